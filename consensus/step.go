@@ -40,7 +40,7 @@ func (c *Core) step(event func(now time.Time)) {
 	for _, certificate := range out.Certificates {
 		c.certified(certificate)
 	}
-	c.alarm.set(c.config.Clock, now, out.Wake, c.tick)
+	c.alarm.set(c.config.Clock, now, out.Wake.Time, c.tick)
 }
 
 // publish shows the application a new view.

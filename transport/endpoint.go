@@ -76,7 +76,7 @@ func (e *Endpoint) start() {
 // Send is safe for concurrent use.
 func (e *Endpoint) Send(to crypto.PublicKey, msg []byte) bool {
 	l := e.byKey[to]
-	return l != nil && l.outbox.push(msg)
+	return l != nil && l.sendQueue.push(msg)
 }
 
 // Receive waits for a message and returns it with its authenticated sender. Peers
@@ -108,7 +108,7 @@ func (e *Endpoint) Close() error {
 		}
 		e.wg.Wait()
 		for _, l := range e.links {
-			l.outbox.close()
+			l.sendQueue.close()
 		}
 		e.inbox.close()
 		e.tcp.forget(e)

@@ -10,12 +10,12 @@ import (
 // that this node dials (outbound.go) and arrive on one that the peer dials
 // (inbound.go), so the two never have to agree on which connection to keep.
 type link struct {
-	endpoint *Endpoint
-	peer     Peer
-	outbox   outbox
-	redial   signal      // cuts a backoff short
-	pinged   atomic.Bool // the outbound connection owes a frame
-	log      throttledLog
+	endpoint  *Endpoint
+	peer      Peer
+	sendQueue sendQueue
+	redial    signal      // cuts a backoff short
+	pinged    atomic.Bool // the outbound connection owes a frame
+	log       throttledLog
 
 	mu       sync.Mutex
 	inbound  *socket // the newest, or nil
@@ -26,16 +26,16 @@ type link struct {
 
 func newLink(e *Endpoint, peer Peer, logger *slog.Logger) *link {
 	return &link{
-		endpoint: e,
-		peer:     peer,
-		outbox:   outbox{ready: newSignal(), queue: queue{limit: e.tcp.config.QueueBytes}},
-		redial:   newSignal(),
-		log:      throttledLog{logger: logger},
+		endpoint:  e,
+		peer:      peer,
+		sendQueue: sendQueue{ready: newSignal(), queue: queue{limit: e.tcp.config.QueueBytes}},
+		redial:    newSignal(),
+		log:       throttledLog{logger: logger},
 	}
 }
 
 func (l *link) status() PeerStatus {
-	queued, dropped := l.outbox.status()
+	queued, dropped := l.sendQueue.status()
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	return PeerStatus{

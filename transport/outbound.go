@@ -69,14 +69,14 @@ func (l *link) answerKeepAlives(keepAlives *frameReader) error {
 // writer on the messages that an earlier one left.
 func (l *link) ping() {
 	l.pinged.Store(true)
-	l.outbox.ready.raise()
+	l.sendQueue.ready.raise()
 }
 
 func (l *link) writeMessages(s *socket, conn *tls.Conn) error {
 	frames := newFrameWriter(conn)
 	for {
 		select {
-		case <-l.outbox.ready:
+		case <-l.sendQueue.ready:
 		case <-s.ctx.Done():
 			return s.ctx.Err()
 		}
@@ -86,7 +86,7 @@ func (l *link) writeMessages(s *socket, conn *tls.Conn) error {
 	}
 }
 
-// drain writes until the outbox is empty. It never waits for more: a batch is what
+// drain writes until the send queue is empty. It never waits for more: a batch is what
 // has piled up during the last write.
 func (l *link) drain(frames *frameWriter) error {
 	if l.pinged.Swap(false) {
@@ -94,11 +94,11 @@ func (l *link) drain(frames *frameWriter) error {
 			return err
 		}
 	}
-	for msg := l.outbox.front(); msg != nil; msg = l.outbox.front() {
+	for msg := l.sendQueue.front(); msg != nil; msg = l.sendQueue.front() {
 		if err := frames.write(msg); err != nil {
 			return err
 		}
-		l.outbox.pop()
+		l.sendQueue.pop()
 	}
 	return frames.flush()
 }

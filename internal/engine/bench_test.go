@@ -125,5 +125,5 @@ func observe(b *testing.B, cast dagtest.Cast, blocks []*dag.Block) wire.Index {
 		}
 		e.Durable(e.now, e.log.next)
 	}
-	return e.sequencer.index
+	return e.sequencer.Last().Index
 }

@@ -104,9 +104,9 @@ func (c *catchup) advance(now time.Time, out *Output, own func(dag.Author) progr
 		}
 	}
 	if c.session != nil {
-		out.wakeBy(c.session.deadline)
+		out.Wake.By(c.session.deadline)
 	} else if !c.recheck.IsZero() {
-		out.wakeBy(c.recheck)
+		out.Wake.By(c.recheck)
 	}
 }
 

@@ -57,7 +57,7 @@ func (c *certifier) advance(now time.Time, out *Output, settled wire.Index, end 
 			}
 			col.due, col.pause = now.Add(col.pause), min(2*col.pause, c.config.heartbeat())
 		}
-		out.wakeBy(col.due)
+		out.Wake.By(col.due)
 	}
 }
 

@@ -3,8 +3,8 @@ package engine
 import (
 	"time"
 
-	"github.com/odontoceti-bft/odontoceti/committer"
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/order"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
@@ -78,7 +78,7 @@ func (c *Config) maxHold() time.Duration {
 // simulator notices faults. Package consensus always leaves it zero.
 type Variant struct {
 	// Rule replaces the decision rule.
-	Rule Rule
+	Rule order.Rule
 	// AwaitBlamed waits for an absent leader however much it is blamed, and
 	// AwaitSilent however often it has timed out.
 	AwaitBlamed, AwaitSilent bool
@@ -88,28 +88,4 @@ type Variant struct {
 	SendBeforeSync bool
 	// IgnoreOwnKey goes on when the own key signs elsewhere. It is Byzantine.
 	IgnoreOwnKey bool
-}
-
-// A Rule decides slots, as the functions of the same names in committer do.
-type Rule interface {
-	// Wave is the number of rounds from a slot to its earliest anchor.
-	Wave() dag.Round
-	Direct(*dag.DAG, *committer.Schedule, committer.Slot) committer.Decision
-	Indirect(*dag.DAG, *committer.Schedule, committer.Slot, *dag.Vertex) committer.Decision
-}
-
-// TwoRound is the protocol's own Rule.
-type TwoRound struct{}
-
-// Wave implements Rule.
-func (TwoRound) Wave() dag.Round { return 2 }
-
-// Direct implements Rule.
-func (TwoRound) Direct(d *dag.DAG, s *committer.Schedule, slot committer.Slot) committer.Decision {
-	return committer.Direct(d, s, slot)
-}
-
-// Indirect implements Rule.
-func (TwoRound) Indirect(d *dag.DAG, s *committer.Schedule, slot committer.Slot, anchor *dag.Vertex) committer.Decision {
-	return committer.Indirect(d, s, slot, anchor)
 }

@@ -4,7 +4,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/odontoceti-bft/odontoceti/committer"
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
@@ -40,14 +39,14 @@ func (c *credit) grant(now time.Time, index wire.Index, config *Config) {
 // costs no credit, so that junk in the peer's log cannot crowd it out.
 func (e *Engine) vouched(from dag.Author, b *dag.Block) bool {
 	c := &e.catchup.sources[from].credit
-	if c.commit != e.sequencer.index+1 || !e.blocked() {
+	if c.commit != e.sequencer.Last().Index+1 || !e.blocked() {
 		return false
 	}
-	if e.sequencer.addsVote(&dag.Vertex{Ref: b.Ref(), Parents: b.Parents()}) {
+	if e.sequencer.AddsVote(&dag.Vertex{Ref: b.Ref(), Parents: b.Parents()}) {
 		return true
 	}
 	// One that lacks parents would bring in a whole chain for the price of one.
-	if c.twins == 0 || !e.ledger.isTwin(b.Ref()) || slices.ContainsFunc(b.Parents(), e.ledger.Lacks) {
+	if c.twins == 0 || !e.graph.IsTwin(b.Ref()) || slices.ContainsFunc(b.Parents(), e.graph.Lacks) {
 		return false
 	}
 	c.twins--
@@ -57,26 +56,5 @@ func (e *Engine) vouched(from dag.Author, b *dag.Block) bool {
 // blocked reports whether the validator has cause, beyond one peer's word, to think
 // that it lacks something.
 func (e *Engine) blocked() bool {
-	return e.stalled() || e.peers.weak(func(p *peer) bool { return p.index > e.sequencer.index })
-}
-
-// addsVote reports whether the absent block v casts a vote on an undecided slot that
-// its author has not cast in the DAG.
-func (d *decider) addsVote(v *dag.Vertex) bool {
-	r := v.Round - 1
-	if r < d.cursor.Round || r > d.dag.Highest() {
-		return false
-	}
-	for slot := d.schedule.First(r); slot.Round == r; slot = d.schedule.Next(slot) {
-		decision := d.lookup(slot)
-		choice, supports := v.Vote(decision.Leader)
-		cast := slices.ContainsFunc(d.dag.At(v.Round, v.Author), func(twin *dag.Vertex) bool {
-			other, _ := twin.Vote(decision.Leader)
-			return other == choice
-		})
-		if decision.Outcome == committer.Undecided && !cast && (!supports || d.dag.Get(choice) != nil) {
-			return true
-		}
-	}
-	return false
+	return e.stalled() || e.peers.weak(func(p *peer) bool { return p.index > e.sequencer.Last().Index })
 }

@@ -30,7 +30,7 @@ func TestAJammedStreamIsReadAgainWithCreditForTwins(t *testing.T) {
 		stream = append(stream, h.cast.Block(author, append(dagtest.Refs(round), stream[len(stream)-1].Ref())))
 	}
 	h.offerStream(1, stream)
-	require.False(t, h.ledger.Lacks(stream[len(stream)-1].Ref()))
+	require.False(t, h.graph.Lacks(stream[len(stream)-1].Ref()))
 }
 
 // offerStream claims to be ahead, and answers every request alike for a while.
@@ -54,7 +54,7 @@ func TestAJamWakesAQuietValidatorButOnlyAStallGivesCredit(t *testing.T) {
 	require.Equal(t, Ordering, h.State())
 	require.False(t, h.vouched(1, twin[0]))
 	h.offerStream(1, twin)
-	require.False(t, h.ledger.Lacks(twin[0].Ref()))
+	require.False(t, h.graph.Lacks(twin[0].Ref()))
 }
 
 func TestSpentCreditIsRenewedEverMoreSlowly(t *testing.T) {
@@ -92,8 +92,8 @@ func TestANewVoteNeedsNoCreditEvenOnATwinParent(t *testing.T) {
 	for _, b := range []*dag.Block{root, repeat, vote} {
 		h.offer(1, b, true)
 	}
-	require.False(t, h.ledger.Lacks(vote.Ref()))
-	require.True(t, h.ledger.Lacks(repeat.Ref()))
+	require.False(t, h.graph.Lacks(vote.Ref()))
+	require.True(t, h.graph.Lacks(repeat.Ref()))
 }
 
 func TestOneCreditTakesOneTwin(t *testing.T) {
@@ -103,11 +103,11 @@ func TestOneCreditTakesOneTwin(t *testing.T) {
 	tip := h.cast.Block(5, append(first[:4:4], root.Ref()))
 	h.arrive(root)
 	h.offer(1, tip, true)
-	require.True(t, h.ledger.Lacks(root.Ref()))
+	require.True(t, h.graph.Lacks(root.Ref()))
 	another := h.cast.Block(5, h.cast.Genesis(), []byte("another"))
 	h.offer(1, root, true)
 	h.offer(1, another, true)
-	require.False(t, h.ledger.Lacks(root.Ref()))
-	require.True(t, h.ledger.Lacks(tip.Ref()))
-	require.True(t, h.ledger.Lacks(another.Ref()))
+	require.False(t, h.graph.Lacks(root.Ref()))
+	require.True(t, h.graph.Lacks(tip.Ref()))
+	require.True(t, h.graph.Lacks(another.Ref()))
 }

@@ -8,7 +8,7 @@
 //
 // A transaction waits in the outbox until the proposer puts it in a block. A
 // peer's block waits in pending until the fetcher or catchup brings its parents.
-// Both enter the ledger, from which the decider and the sequencer read commits.
+// Both enter the graph, from which the decider and the sequencer read commits.
 // The logbook holds back own blocks and commits until they are durable.
 package engine
 
@@ -19,6 +19,9 @@ import (
 
 	"github.com/odontoceti-bft/odontoceti/committer"
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/author"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/order"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/pace"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
@@ -35,17 +38,20 @@ type Engine struct {
 	out, spare *Output
 	err        error // stops the engine for good
 
-	log         logbook
-	syncer      syncer
-	ledger      *ledger
-	sequencer   *sequencer
-	outbox      *outbox
-	proposer    *proposer
-	punctuality *punctuality
-	slack       *slack
+	log         records
+	gate        author.Gate
+	greetings   *author.Greetings
+	waiter      *pace.Waiter
+	syncer      pace.Syncer
+	graph       *order.Graph
+	sequencer   *order.Sequencer
+	outbox      *author.Outbox
+	proposer    *author.Proposer
+	punctuality *pace.Punctuality
+	slack       *pace.Slack
 	fetcher     *fetcher
 	pending     *pending
-	witness     *witness
+	witness     *order.Witness
 	peers       *peers
 	catchup     *catchup
 	certifier   *certifier
@@ -59,42 +65,47 @@ type Engine struct {
 	idle      bool      // as of the last Advance
 	movedAt   time.Time // when the last own block was made, or idleness ended
 	announced time.Time // when all peers were last sent a status
-	decisions DecisionCounts
+	decisions order.DecisionCounts
 }
 
 // New returns an engine with an empty log.
 func New(config Config) *Engine {
 	if config.Variant.Rule == nil {
-		config.Variant.Rule = TwoRound{}
+		config.Variant.Rule = order.TwoRound{}
 	}
 	c := config.Committee
 	e := &Engine{config: config, depth: c.Params().Depth, out: new(Output), spare: new(Output)}
-	e.outbox = &outbox{maxPayload: c.Params().MaxPayloadBytes, maxInFlight: config.InFlightBytes, ticket: 1}
-	e.punctuality = &punctuality{delay: make([]time.Duration, c.Size())}
-	e.slack = &slack{authors: make([]earliness, c.Size())}
+	e.outbox = author.NewOutbox(c.Params().MaxPayloadBytes, config.InFlightBytes)
+	e.punctuality = pace.NewPunctuality(c.Size())
+	e.slack = pace.NewSlack(c.Size())
 	e.fetcher = &fetcher{delay: config.fetchDelay(), retry: config.RetryInterval}
-	e.witness = newWitness(c.Size())
-	e.peers = newPeers(c, config.Self)
+	e.witness = order.NewWitness(c.Size())
+	e.peers = &peers{committee: c, list: make([]peer, c.Size())}
+	e.greetings = author.NewGreetings(c, config.Self)
 	e.catchup = &catchup{config: &e.config, sources: make([]source, c.Size()), lastID: wire.SyncID(config.Nonce)}
 	e.certifier = &certifier{config: &e.config}
-	e.ledger = newLedger(c)
-	e.sequencer = newSequencer(e.config.Variant.Rule, e.ledger)
-	e.pending = newPending(e.ledger, e.fetcher, e.config.PendingBytes)
-	e.proposer = newProposer(&e.config, e.ledger, e.sequencer, e.witness)
+	e.graph = order.NewGraph(c)
+	e.sequencer = order.NewSequencer(e.config.Variant.Rule, e.graph)
+	e.pending = newPending(e.graph, e.fetcher, e.config.PendingBytes)
+	e.proposer = author.NewProposer(config.Self, e.graph, e.sequencer, e.witness)
+	e.waiter = pace.NewWaiter(pace.Waiting{
+		Self: config.Self, LeaderTimeout: config.LeaderTimeout, MinRoundInterval: config.MinRoundInterval,
+		AwaitBlamed: config.Variant.AwaitBlamed, AwaitSilent: config.Variant.AwaitSilent,
+	}, e.graph, e.sequencer, e.proposer.Shuns)
 	return e
 }
 
 // Submit queues transactions of valid sizes, which get the next tickets. The
 // engine keeps their bytes. The driver bounds [Engine.QueuedBytes].
-func (e *Engine) Submit(txs [][]byte) { e.outbox.submit(txs) }
+func (e *Engine) Submit(txs [][]byte) { e.outbox.Submit(txs) }
 
 // QueuedBytes returns the charge for the transactions not yet in a block.
-func (e *Engine) QueuedBytes() int { return e.outbox.queuedBytes }
+func (e *Engine) QueuedBytes() int { return e.outbox.Usage().QueuedBytes }
 
 // Durable reports that the records before end are synced.
 func (e *Engine) Durable(now time.Time, end wire.Position) {
-	e.syncer.synced(now)
-	for _, b := range e.log.synced(end) {
+	e.syncer.Synced(now)
+	for _, b := range e.gate.Synced(end) {
 		if !e.config.Variant.SendBeforeSync {
 			e.broadcast(b)
 		}
@@ -119,12 +130,12 @@ func (e *Engine) Advance(now time.Time) (*Output, error) {
 		e.catchup.advance(now, e.out, e.progress)
 	}
 	e.idle = e.epoch.ended || !e.busy()
-	e.certifier.advance(now, e.out, e.settled, e.log.durable)
+	e.certifier.advance(now, e.out, e.settled, e.gate.Durable())
 	e.announce()
 	if e.markNow || e.log.markDue() {
 		e.mark()
 	}
-	e.syncer.advance(now, e.out, e.idle)
+	e.out.Sync = e.syncer.Advance(now, &e.out.Wake, e.idle, e.out.Sync)
 	if e.err != nil {
 		return nil, e.err
 	}
@@ -138,9 +149,9 @@ func (e *Engine) Advance(now time.Time) (*Output, error) {
 // Progress returns how far the durable log has come.
 func (e *Engine) Progress() Progress {
 	if e.epoch.ended {
-		return Progress{e.log.durable, e.epoch.last, e.log.durable > e.epoch.position}
+		return Progress{e.gate.Durable(), e.epoch.last, e.gate.Durable() > e.epoch.position}
 	}
-	return Progress{Readable: e.log.durable, Committed: e.log.committed}
+	return Progress{Readable: e.gate.Durable(), Committed: e.gate.Committed()}
 }
 
 func (e *Engine) fail(err error) {
@@ -162,15 +173,15 @@ func (e *Engine) broadcast(b *dag.Block) {
 func (e *Engine) accept(b *dag.Block) {
 	ref := b.Ref()
 	e.compareWithTwins(b.Header())
-	if err := e.ledger.add(b, e.log.write(e.out, wire.Block{Block: b})); err != nil {
+	if err := e.graph.Add(b, e.log.write(e.out, wire.Block{Block: b})); err != nil {
 		e.fail(fmt.Errorf("internal error: %w", err))
 		return
 	}
-	e.proposer.silent[ref.Author] = false
-	e.punctuality.added(e.now, e.ledger, ref)
-	e.slack.added(e.now, e.ledger, ref)
+	e.waiter.Added(ref.Author)
+	e.punctuality.Added(e.now, e.graph, ref)
+	e.slack.Added(e.now, e.graph, ref)
 	e.pending.resolve(ref)
-	e.sequencer.added(ref.Round)
+	e.sequencer.Added(ref.Round)
 	e.sequence()
 }
 
@@ -183,26 +194,26 @@ func (e *Engine) acceptReady() {
 
 // sequence takes the decided slots in order.
 func (e *Engine) sequence() {
-	horizon := e.ledger.Horizon()
-	for d := e.sequencer.next(); d.Outcome != committer.Undecided; d = e.sequencer.next() {
-		e.decisions.count(d)
+	horizon := e.graph.Horizon()
+	for d := e.sequencer.Next(); d.Outcome != committer.Undecided; d = e.sequencer.Next() {
+		e.decisions.Count(d)
 		e.out.Decisions = append(e.out.Decisions, d)
 		if d.Outcome == committer.Skip {
-			e.sequencer.pass(d.Slot, false)
+			e.sequencer.Skip(d.Slot)
 			continue
 		}
-		c := e.commit(d.Slot, d.Block)
-		e.sequencer.position = e.log.writeCommit(e.out, c)
-		e.syncer.committed(e.now)
+		c := e.commit(d.Slot, d.Block, e.log.next)
+		e.gate.KeepCommit(c.Index, e.log.write(e.out, c))
+		e.syncer.Committed(e.now)
 	}
 	e.pending.pruned(horizon)
 }
 
-func (e *Engine) commit(slot committer.Slot, leader *dag.Vertex) *wire.Commit {
-	c := e.sequencer.commit(slot, leader)
+func (e *Engine) commit(slot committer.Slot, leader *dag.Vertex, position wire.Position) *wire.Commit {
+	c := e.sequencer.Commit(slot, leader, position)
 	for i, d := range c.Blocks {
 		if d.Author == e.config.Self {
-			e.outbox.deliver(c.Positions[i], c.Index)
+			e.outbox.Deliver(c.Positions[i], c.Index)
 		}
 	}
 	return c
@@ -210,13 +221,13 @@ func (e *Engine) commit(slot committer.Slot, leader *dag.Vertex) *wire.Commit {
 
 // mark writes what a restart cannot learn from the records after it.
 func (e *Engine) mark() {
-	s := e.sequencer
+	last := e.sequencer.Last()
 	e.log.writeMark(e.out, &wire.Mark{
 		Fingerprint: e.config.Committee.Fingerprint(), Self: e.config.Self,
-		Index: s.index, Leader: s.leader, Commit: s.position, Origin: e.origin,
+		Index: last.Index, Leader: last.Leader, Commit: last.Position, Origin: e.origin,
 		Ended: e.epoch.ended, Last: e.epoch.last,
-		Open: e.ledger.openPositions(), Outbox: e.outbox.unsettled(),
-		Newest: e.witness.headers(), Evidence: e.witness.equivocations(),
+		Open: e.graph.OpenPositions(), Outbox: e.outbox.Unsettled(),
+		Newest: e.witness.Headers(), Evidence: e.witness.Equivocations(),
 	}, e.config.markSpacing())
 	e.out.Sync = e.out.Sync || e.markNow
 	e.markNow = false

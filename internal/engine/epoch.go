@@ -27,13 +27,13 @@ func (e *Engine) Applied(index wire.Index) {
 
 // settle acknowledges the transactions that can no longer be taken back.
 func (e *Engine) settle() {
-	settled := e.log.committed
+	settled := e.gate.Committed()
 	if e.config.AwaitApplied || e.epoch.ended {
 		settled = min(settled, e.epoch.applied)
 	}
 	if settled > e.settled {
 		e.settled = settled
-		e.outbox.settle(e.out, settled)
+		e.out.Acks = e.outbox.Settle(e.out.Acks, settled)
 	}
 }
 
@@ -50,12 +50,12 @@ func (e *Engine) End(last wire.Index) ([]Leftover, error) {
 		return nil, errors.New("ending an epoch needs Config.AwaitApplied, or later commits may already be acknowledged")
 	case last < e.epoch.applied:
 		return nil, fmt.Errorf("the epoch cannot end at commit %d, since commit %d is applied", last, e.epoch.applied)
-	case last > e.log.committed:
-		return nil, fmt.Errorf("the epoch cannot end at commit %d, since the last commit is %d", last, e.log.committed)
+	case last > e.gate.Committed():
+		return nil, fmt.Errorf("the epoch cannot end at commit %d, since the last commit is %d", last, e.gate.Committed())
 	}
 	e.epoch = epoch{applied: last, ended: true, last: last, position: e.log.next}
 	e.settle()
-	left := e.outbox.drain()
+	left := e.outbox.Drain()
 	e.markNow = true
 	e.mark()
 	return left, nil

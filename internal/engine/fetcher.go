@@ -49,7 +49,7 @@ func (f *fetcher) advance(now time.Time, out *Output, worth func(*want) bool) {
 		heap.Fix(&f.queue, 0)
 	}
 	if len(f.queue) > 0 {
-		out.wakeBy(f.queue[0].fetch.due)
+		out.Wake.By(f.queue[0].fetch.due)
 	}
 	if requests == nil {
 		return

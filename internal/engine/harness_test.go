@@ -71,7 +71,7 @@ func (h *harness) wait(d time.Duration) {
 			require.NoError(h.t, err)
 			h.sent = append(h.sent, sent{s.To, m})
 		}
-		if again = !h.stalled && h.log.durable < h.log.next; again {
+		if again = !h.stalled && h.gate.Durable() < h.log.next; again {
 			h.Durable(h.clock, h.log.next)
 		}
 	}

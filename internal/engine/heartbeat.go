@@ -8,7 +8,7 @@ import (
 // stuck reports whether the validator has gone a retry interval without the
 // block that it wants to make.
 func (e *Engine) stuck() bool {
-	return !e.epoch.ended && (!e.peers.quorumGreeted() || !e.idle && e.now.Sub(e.movedAt) >= e.config.RetryInterval)
+	return !e.epoch.ended && (!e.greetings.Quorum() || !e.idle && e.now.Sub(e.movedAt) >= e.config.RetryInterval)
 }
 
 // stalled reports whether that has lasted longer than a faulty leader can explain.
@@ -32,7 +32,7 @@ func (e *Engine) announce() {
 	if stuck {
 		interval = e.config.RetryInterval
 	} else if !e.idle {
-		e.out.wakeBy(e.movedAt.Add(e.config.RetryInterval))
+		e.out.Wake.By(e.movedAt.Add(e.config.RetryInterval))
 	}
 	if e.now.Sub(e.announced) >= interval {
 		e.announced = e.now
@@ -44,27 +44,27 @@ func (e *Engine) announce() {
 			}
 		}
 	}
-	e.out.wakeBy(e.announced.Add(interval))
+	e.out.Wake.By(e.announced.Add(interval))
 }
 
 // adjustHold follows the least claim, so a liar can only take the gain away.
 func (e *Engine) adjustHold() {
-	e.slack.beat()
-	left := e.slack.authors[e.config.Self].told
+	e.slack.Beat()
+	left := e.slack.Of(e.config.Self)
 	for a := range e.peers.list {
 		if peer := &e.peers.list[a]; e.silence(peer) < 2 {
 			left = min(left, peer.slack)
 		}
 	}
-	e.slack.adjust(left, e.config.maxHold())
+	e.slack.Adjust(left, e.config.maxHold())
 }
 
 func (e *Engine) sendStatus(to dag.Author, ask bool) {
 	peer := &e.peers.list[to]
 	e.out.send(to, wire.Status{
 		Fingerprint: e.config.Committee.Fingerprint(), Nonce: e.config.Nonce, Echo: peer.nonce, Ask: ask,
-		Index: e.log.committed, Round: e.log.signed, Accepted: e.ledger.accepted(to), Newest: e.witness.newest[to],
-		Slack: e.slack.authors[to].told,
+		Index: e.gate.Committed(), Round: e.gate.Signed(), Accepted: e.graph.Accepted(to), Newest: e.witness.Newest(to),
+		Slack: e.slack.Of(to),
 	})
 }
 
@@ -74,27 +74,30 @@ func (e *Engine) receiveStatus(from dag.Author, m wire.Status) {
 		// This comes first, so that the greeting that allows signing has told its part.
 		ref := m.Newest.Ref(c)
 		e.see(m.Newest, ref)
-		if ref.Round == e.proposer.signed() && e.ledger.Lacks(ref) && !e.ledger.isTwin(ref) && !e.epoch.ended {
+		if ref.Round == e.proposer.Signed() && e.graph.Lacks(ref) && !e.graph.IsTwin(ref) && !e.epoch.ended {
 			e.out.send(from, wire.Fetch{Refs: []dag.Ref{ref}}) // lost with the disk
 		}
 	}
-	e.peers.heard(e.now, from, m, m.Echo == e.config.Nonce)
+	e.peers.heard(e.now, from, m)
+	if m.Echo == e.config.Nonce {
+		e.greetings.Hear(from, m.Round)
+	}
 	peer := &e.peers.list[from]
 	if m.Ask {
-		e.sendStatus(from, !peer.greeted && !e.peers.quorumGreeted())
+		e.sendStatus(from, !e.greetings.From(from) && !e.greetings.Quorum())
 	}
-	e.catchup.claimed(e.now, from, progress{m.Index, m.Round}, e.progress(from), m.Round > e.ledger.Highest()+e.depth)
+	e.catchup.claimed(e.now, from, progress{m.Index, m.Round}, e.progress(from), m.Round > e.graph.Highest()+e.depth)
 
 	// Resend the latest own block unless it is probably still on its way. The peer
 	// fetches whatever it lacks below.
 	settling := e.config.RetryInterval / 2
-	if m.Accepted < e.log.signed && e.now.Sub(e.proposer.proposedAt) >= settling && e.now.Sub(peer.resentAt) >= settling {
+	if m.Accepted < e.gate.Signed() && e.now.Sub(e.waiter.ProposedAt()) >= settling && e.now.Sub(peer.resentAt) >= settling {
 		peer.resentAt = e.now
-		e.share(from, e.ledger.newest(self, m.Accepted, e.log.signed))
+		e.share(from, e.graph.Newest(self, m.Accepted, e.gate.Signed()))
 	}
 }
 
 // progress returns what to hold against the claims of a peer.
 func (e *Engine) progress(peer dag.Author) progress {
-	return progress{e.sequencer.index, e.ledger.accepted(peer)}
+	return progress{e.sequencer.Last().Index, e.graph.Accepted(peer)}
 }

@@ -1,10 +1,10 @@
 package engine
 
 import (
-	"time"
-
 	"github.com/odontoceti-bft/odontoceti/committer"
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/author"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/pace"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
@@ -22,13 +22,13 @@ type Output struct {
 
 	Progress Progress
 	// Acks tell submitters of their commits.
-	Acks         []Ack
+	Acks         []author.Ack
 	Certificates []wire.Certificate
 
 	// Decisions are the slots just sequenced, for observers.
 	Decisions []committer.Decision
 	// Wake is when to call [Engine.Advance] again at the latest.
-	Wake time.Time
+	Wake pace.Alarm
 	// Idle is set if a submission calls for an Advance. Otherwise it is enough to
 	// submit just before the next one.
 	Idle bool
@@ -41,6 +41,17 @@ type Progress struct {
 	Committed wire.Index
 	Ended     bool
 }
+
+// The outbox's types are part of a driver's dealings with the engine.
+type (
+	// A Ticket numbers a submitted transaction.
+	Ticket = author.Ticket
+	// A Leftover is a transaction that missed its epoch.
+	Leftover = author.Leftover
+)
+
+// TransactionOverhead is what a queued transaction is charged beyond its bytes.
+const TransactionOverhead = author.TransactionOverhead
 
 // An Entry is a record and its encoding.
 type Entry struct {
@@ -66,29 +77,6 @@ type Job struct {
 	Stream *wire.SyncRequest
 	Sign   wire.Index
 	End    wire.Position
-}
-
-// A Ticket numbers the transactions submitted to one engine, from 1. Those found
-// in the log at a restart have ticket 0.
-type Ticket uint64
-
-// A Span is a run of consecutive tickets.
-type Span struct {
-	First Ticket
-	Count int
-}
-
-// An Ack says that a commit delivered some transactions, for good.
-type Ack struct {
-	Span
-	Index wire.Index
-}
-
-// wakeBy brings Wake forward to t.
-func (o *Output) wakeBy(t time.Time) {
-	if o.Wake.IsZero() || t.Before(o.Wake) {
-		o.Wake = t
-	}
 }
 
 func (o *Output) send(to dag.Author, m wire.Message) { o.Sends = append(o.Sends, Send{to, m.Encode()}) }

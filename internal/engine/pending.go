@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/order"
 )
 
 // pending holds blocks that cannot enter the DAG yet: those that lack parents, and
@@ -16,7 +17,7 @@ import (
 // parent. One equivocator therefore gets no more twins into the DAG than honest
 // validators have linked.
 type pending struct {
-	ledger  *ledger
+	graph   *order.Graph
 	fetcher *fetcher
 	share   int // bytes for each peer
 
@@ -53,11 +54,11 @@ func (h *held) cost() int { return heldCost(len(h.block.Bytes()), len(h.block.Pa
 
 func heldCost(size, parents int) int { return size + 320*parents + 8<<10 }
 
-func newPending(l *ledger, f *fetcher, totalBytes int) *pending {
+func newPending(l *order.Graph, f *fetcher, totalBytes int) *pending {
 	c := l.Committee()
 	largest := heldCost(c.Params().MaxPayloadBytes+64*c.Size(), c.Size())
 	return &pending{
-		ledger: l, fetcher: f, share: max(totalBytes/c.Size(), 2*largest), peers: make([]holdings, c.Size()),
+		graph: l, fetcher: f, share: max(totalBytes/c.Size(), 2*largest), peers: make([]holdings, c.Size()),
 		blocks: make(map[dag.Ref]*held), wants: make(map[dag.Round]map[dag.Ref]*want),
 	}
 }
@@ -89,7 +90,7 @@ func (p *pending) offer(now time.Time, from dag.Author, b *dag.Block, needed boo
 
 func (p *pending) awaitParents(now time.Time, h *held, urgent bool) {
 	for _, parent := range h.block.Parents() {
-		if !p.ledger.Lacks(parent) {
+		if !p.graph.Lacks(parent) {
 			continue
 		}
 		w := p.wants[parent.Round][parent]
@@ -134,9 +135,9 @@ func (p *pending) next() *dag.Block {
 		p.ready[0], p.ready = nil, p.ready[1:]
 		switch ref := h.block.Ref(); {
 		case p.blocks[ref] != h:
-		case !p.ledger.Lacks(ref):
+		case !p.graph.Lacks(ref):
 			p.drop(h)
-		case h.needed || !p.ledger.isTwin(ref):
+		case h.needed || !p.graph.IsTwin(ref):
 			p.drop(h)
 			return h.block
 		}
@@ -160,7 +161,7 @@ func (p *pending) resolve(ref dag.Ref) {
 
 // pruned resolves the wants of the rounds above from, up to the new horizon.
 func (p *pending) pruned(from dag.Round) {
-	for r := from + 1; r <= p.ledger.Horizon(); r++ {
+	for r := from + 1; r <= p.graph.Horizon(); r++ {
 		if round := p.wants[r]; round != nil {
 			for _, ref := range slices.SortedFunc(maps.Keys(round), dag.Ref.Compare) {
 				p.resolve(ref)
@@ -237,8 +238,8 @@ const fetchReach = 32
 
 // worthFetching reports whether receiving w would help now.
 func (p *pending) worthFetching(w *want) bool {
-	return p.blocks[w.ref] == nil && w.ref.Round <= p.ledger.Highest()+fetchReach &&
-		(w.needed || !p.ledger.isTwin(w.ref))
+	return p.blocks[w.ref] == nil && w.ref.Round <= p.graph.Highest()+fetchReach &&
+		(w.needed || !p.graph.IsTwin(w.ref))
 }
 
 func (p *pending) bytes() (total int) {

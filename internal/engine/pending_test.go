@@ -38,11 +38,11 @@ func TestATwinEntersOnlyForAnotherAuthorsBlock(t *testing.T) {
 	h.wait(h.config.RetryInterval)
 	require.Empty(t, take[wire.Fetch](h))
 	h.arrive(twin)
-	require.Nil(t, h.ledger.Get(twin.Ref()))
+	require.Nil(t, h.graph.Get(twin.Ref()))
 
 	honest := h.cast.Block(1, dagtest.Refs(append(second, onTwin)))
 	h.arrive(honest)
-	require.NotNil(t, h.ledger.Get(honest.Ref()))
+	require.NotNil(t, h.graph.Get(honest.Ref()))
 	require.Zero(t, h.Status().PendingBytes)
 }
 
@@ -62,7 +62,7 @@ func TestAFloodEvictsOnlyTheFloodersBlocks(t *testing.T) {
 	require.Equal(t, dag.Author(1), h.pending.blocks[honest.Ref()].from)
 	require.Less(t, len(h.fetcher.queue), 20)
 	h.arrive(first...)
-	require.NotNil(t, h.ledger.Get(honest.Ref()))
+	require.NotNil(t, h.graph.Get(honest.Ref()))
 }
 
 func TestCatchUpLeavesAPeerThatStallsOrLies(t *testing.T) {
@@ -80,10 +80,10 @@ func TestCatchUpLeavesAPeerThatStallsOrLies(t *testing.T) {
 
 	first := h.blocks(h.cast.Genesis(), 1, 2, 3, 4, 5)
 	h.hear(1, wire.SyncReply{ID: h.catchup.lastID, Sequel: wire.LogEnds, Blocks: first})
-	require.Zero(t, h.ledger.Highest(), "only the peer that was asked is heard")
+	require.Zero(t, h.graph.Highest(), "only the peer that was asked is heard")
 	h.hear(3, wire.SyncReply{ID: h.catchup.lastID, Part: 1, Sequel: wire.AskAgain, Blocks: h.blocks(dagtest.Refs(first), 1)})
 	h.hear(3, wire.SyncReply{ID: h.catchup.lastID, Blocks: first})
-	require.EqualValues(t, 2, h.ledger.Highest())
+	require.EqualValues(t, 2, h.graph.Highest())
 	require.Equal(t, []dag.Author{3}, take[wire.SyncRequest](h))
 }
 
@@ -97,44 +97,21 @@ func TestItTakesWeakStakeToBeStranded(t *testing.T) {
 	require.Equal(t, Stranded, h.State())
 }
 
-func TestOwnBlocksInFlightAreBounded(t *testing.T) {
-	o := outbox{maxPayload: 100, maxInFlight: 300, ticket: 1}
-	cast := dagtest.Equal(1, dag.Params{})
-	for range 10 {
-		o.submit([][]byte{make([]byte, 90)})
-	}
-	position := wire.Position(1)
-	for ; o.ready(0); position++ {
-		l := o.take(0)
-		o.ship(&parcel{block: cast.Block(0, cast.Genesis(), l.transactions...), position: position, tickets: l.tickets}, l.carried)
-	}
-	require.Len(t, o.parcels, 2)
-	require.Empty(t, o.take(0).transactions)
-
-	var out Output
-	o.deliver(2, 9)
-	o.settle(&out, 8)
-	require.False(t, o.ready(0))
-	o.settle(&out, 9)
-	require.True(t, o.ready(0))
-	require.Equal(t, []Ack{{Span{2, 1}, 9}}, out.Acks)
-}
-
 func TestAParentThatFallsBelowTheHorizonIsNoLongerAwaited(t *testing.T) {
 	h := greeted(t, 6)
 	var waiting *dag.Block
-	for parents := h.cast.Genesis(); h.ledger.Horizon() == 0; {
+	for parents := h.cast.Genesis(); h.graph.Horizon() == 0; {
 		if parents[0].Round == h.depth {
 			d := dagtest.Draft(5, parents)
 			d.Parents[0] = dag.Ref{Round: 1, Author: 5}
 			waiting = h.cast.Sign(d)
 			h.arrive(waiting)
-			require.True(t, h.ledger.Lacks(waiting.Ref()))
+			require.True(t, h.graph.Lacks(waiting.Ref()))
 		}
 		round := h.blocks(parents, 1, 2, 3, 4)
 		h.arrive(round...)
 		h.wait(h.config.LeaderTimeout)
 		parents = dagtest.Refs(append(round, h.made[round[0].Ref().Round-1]))
 	}
-	require.False(t, h.ledger.Lacks(waiting.Ref()))
+	require.False(t, h.graph.Lacks(waiting.Ref()))
 }

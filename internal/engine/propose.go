@@ -4,6 +4,7 @@ import (
 	"fmt"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/author"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
@@ -14,26 +15,27 @@ const maxUnsynced = 64
 // After a jam it tries for one more commit, which shows whether it is cut off from
 // the blocks of an honest peer.
 func (e *Engine) busy() bool {
-	return e.ledger.loaded > 0 || e.ledger.Highest() > e.proposer.signed() ||
-		e.outbox.ready(e.ledger.Horizon()) || e.catchup.jammed > e.sequencer.index
+	return e.graph.Loaded() || e.graph.Highest() > e.proposer.Signed() ||
+		e.outbox.Ready(e.graph.Horizon()) || e.catchup.jammed > e.sequencer.Last().Index
 }
 
 // farBehind reports whether filling rounds now would sign much of an outage.
-func (e *Engine) farBehind() bool { return e.peers.beyond(e.ledger.Highest() + e.depth) }
+func (e *Engine) farBehind() bool { return e.peers.beyond(e.graph.Highest() + e.depth) }
 
 // propose makes every own block that is due.
 func (e *Engine) propose() {
 	if e.idle {
-		e.movedAt, e.slack.hold = e.now, 0 // the first block after a pause is never early
+		e.movedAt = e.now
+		e.slack.Pause()
 	}
-	for e.err == nil && e.peers.quorumGreeted() && e.busy() {
-		r := e.proposer.round()
+	for e.err == nil && e.greetings.Quorum() && e.busy() {
+		r := e.proposer.Round()
 		// A new round waits for the disk, which batches work when the disk is slow.
-		unsynced := len(e.log.own)
-		if unsynced >= maxUnsynced || unsynced > 0 && r > e.ledger.frontier() {
+		unsynced := e.gate.Unsynced()
+		if unsynced >= maxUnsynced || unsynced > 0 && r > e.graph.Frontier() {
 			return
 		}
-		if !e.ledger.hasQuorum(r-1) || e.farBehind() || !e.proposer.due(e.now, e.out, r, e.slack.hold) {
+		if !e.graph.HasQuorum(r-1) || e.farBehind() || !e.waiter.Due(e.now, &e.out.Wake, r, e.slack.Hold()) {
 			return
 		}
 		e.sign(r)
@@ -41,29 +43,30 @@ func (e *Engine) propose() {
 }
 
 func (e *Engine) sign(r dag.Round) {
-	var l load
-	if r >= e.ledger.frontier() { // else the block only fills a past round
-		l = e.outbox.take(e.ledger.Horizon())
+	e.waiter.Proposed(e.now)
+	var l author.Load
+	if r >= e.graph.Frontier() { // else the block only fills a past round
+		l = e.outbox.Take(e.graph.Horizon())
 	}
 	b, err := e.config.Sign(dag.Draft{
-		Author: e.config.Self, Round: r, Time: dag.Time(e.now.UnixNano()), Transactions: l.transactions,
-		Parents: e.proposer.propose(e.now, r), Late: e.punctuality.late(e.now, e.ledger, r),
+		Author: e.config.Self, Round: r, Time: dag.Time(e.now.UnixNano()), Transactions: l.Transactions,
+		Parents: e.proposer.Parents(r), Late: e.punctuality.Late(e.now, e.graph, r),
 	})
 	if err != nil {
 		e.fail(fmt.Errorf("signing round %d: %w", r, err))
 		return
 	}
 	if b.TransactionCount() > 0 {
-		e.log.write(e.out, wire.Proposal{Digest: b.Ref().Digest, Carried: l.carried})
-		e.outbox.ship(&parcel{block: b, position: e.log.next, tickets: l.tickets}, l.carried)
+		e.log.write(e.out, wire.Proposal{Digest: b.Ref().Digest, Carried: l.Carried})
+		e.outbox.Ship(b, e.log.next, l)
 	}
-	e.log.own = append(e.log.own, loggedBlock{e.log.next, b})
+	e.gate.KeepBlock(b, e.log.next)
 	e.out.Sync, e.movedAt = true, e.now
 	if e.config.Variant.SendBeforeSync {
 		e.broadcast(b)
 	}
-	e.witness.see(b.Header())
+	e.witness.See(b.Header())
 	e.accept(b)
 	e.acceptReady()
-	e.syncer.proposed(e.now)
+	e.syncer.Proposed(e.now)
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/dagtest"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/author"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
@@ -95,7 +96,7 @@ func TestNothingIsSentOrDeliveredBeforeItIsDurable(t *testing.T) {
 	h.hear(1, wire.Status{})
 	require.Empty(t, h.jobs)
 	h.hear(1, wire.SyncRequest{})
-	require.Equal(t, h.ledger.position(h.ledger.Get(h.made[0].Ref())), h.jobs[0].End)
+	require.Equal(t, h.graph.Position(h.graph.Get(h.made[0].Ref())), h.jobs[0].End)
 	require.Empty(t, take[wire.Block](h))
 	require.Zero(t, h.out.Progress.Committed)
 
@@ -177,7 +178,7 @@ func TestACommitteeOf256AcceptsWhatItsMembersBuild(t *testing.T) {
 
 func TestApplyingMakesRoomForTheNextBlockAtOnce(t *testing.T) {
 	h := greeted(t, 1)
-	h.config.AwaitApplied, h.outbox.maxInFlight = true, 1
+	h.config.AwaitApplied, h.config.InFlightBytes, h.outbox = true, 1, author.NewOutbox(100, 1)
 	for range 2 {
 		h.Submit([][]byte{[]byte("tx")})
 		h.wait(time.Second)
@@ -188,38 +189,4 @@ func TestApplyingMakesRoomForTheNextBlockAtOnce(t *testing.T) {
 	h.Applied(1)
 	h.wait(0)
 	require.Len(t, h.made, 3)
-}
-
-func TestAnEquivocatorIsShunnedOnlyUntilItsTwinsExpire(t *testing.T) {
-	w := newWitness(1)
-	w.compare(dag.Header{Round: 5}, dag.Header{Round: 5, Body: [32]byte{1}})
-	require.True(t, w.shuns(0, 4))
-	require.False(t, w.shuns(0, 5))
-}
-
-func TestACommitSharesItsSyncOnlyWhereBlocksFollowClosely(t *testing.T) {
-	for gap, shares := range map[time.Duration]bool{time.Millisecond: true, 20 * time.Millisecond: false} {
-		var s syncer
-		var early Output
-		for now := time.Unix(1, 0); now.Unix() < 9; now = now.Add(100 * time.Millisecond) {
-			early = Output{}
-			s.committed(now)
-			if s.advance(now, &early, false); early.Sync {
-				s.synced(now.Add(time.Millisecond))
-			}
-			s.proposed(now.Add(gap))
-			s.advance(now.Add(gap), &Output{Sync: true}, false)
-			s.synced(now.Add(gap + time.Millisecond))
-		}
-		require.Equal(t, shares, !early.Sync)
-		require.Equal(t, shares, !early.Wake.IsZero(), "it does not wait for ever")
-	}
-}
-
-func TestTheTimeoutGrowsOnlyAfterAWholeRotationWithoutACommit(t *testing.T) {
-	h := newHarness(t, 6)
-	h.sequencer.leader = 100
-	for r, times := range map[dag.Round]time.Duration{100: 1, 115: 1, 116: 2, 132: 3} {
-		require.Equal(t, times*h.config.LeaderTimeout, h.proposer.timeout(r))
-	}
 }

@@ -22,17 +22,17 @@ func (e *Engine) Receive(now time.Time, from dag.Author, message wire.Message) {
 	case wire.Fetch:
 		blocks := make([]*dag.Vertex, len(m.Refs))
 		for i, ref := range m.Refs {
-			blocks[i] = e.ledger.Get(ref)
+			blocks[i] = e.graph.Get(ref)
 		}
 		e.share(from, blocks...)
 	case wire.SyncRequest:
-		e.out.Jobs = append(e.out.Jobs, Job{To: from, Stream: &m, End: e.log.shareable()})
+		e.out.Jobs = append(e.out.Jobs, Job{To: from, Stream: &m, End: e.gate.Shareable(e.log.next)})
 	case wire.SyncReply:
 		offer := func(b *dag.Block) (fresh, accepted bool) { return e.offer(from, b, true) }
-		e.catchup.receive(now, from, m, offer, func() wire.Index { return e.sequencer.index })
+		e.catchup.receive(now, from, m, offer, func() wire.Index { return e.sequencer.Last().Index })
 	case wire.SignRequest:
 		if m.Index > 0 && m.Index <= e.settled {
-			e.out.Jobs = append(e.out.Jobs, Job{To: from, Sign: m.Index, End: e.log.durable})
+			e.out.Jobs = append(e.out.Jobs, Job{To: from, Sign: m.Index, End: e.gate.Durable()})
 		}
 	case wire.SignReply:
 		e.certifier.receive(e.out, from, m)
@@ -60,13 +60,13 @@ func (e *Engine) Source() (peer dag.Author, ok bool) {
 func (e *Engine) offer(from dag.Author, b *dag.Block, streamed bool) (fresh, accepted bool) {
 	ref := b.Ref()
 	e.see(b.Header(), ref)
-	if e.epoch.ended || e.err != nil || !e.ledger.Lacks(ref) {
+	if e.epoch.ended || e.err != nil || !e.graph.Lacks(ref) {
 		return false, false
 	}
 	e.pending.offer(e.now, from, b, streamed && e.vouched(from, b))
 	e.acceptReady()
 	e.pending.evict(from)
-	return true, !e.ledger.Lacks(ref)
+	return true, !e.graph.Lacks(ref)
 }
 
 // see draws what follows from a verified header alone.
@@ -75,31 +75,28 @@ func (e *Engine) see(h dag.Header, ref dag.Ref) {
 		e.seeOwnKey(ref)
 	}
 	e.compareWithTwins(h)
-	e.witness.see(h)
+	e.witness.See(h)
 }
 
 func (e *Engine) compareWithTwins(h dag.Header) {
-	first := e.witness.compare(e.witness.newest[h.Author], h)
-	for _, twin := range e.ledger.At(h.Round, h.Author) {
-		first = e.witness.compare(e.ledger.entries[twin].header, h) || first
-	}
-	e.markNow = e.markNow || first
+	e.markNow = e.witness.CompareWithTwins(e.graph, h) || e.markNow
 }
 
 // seeOwnKey handles a block under the own key that came from a peer. If this log
 // never had it, it is from before a loss of the disk, or from a second process.
 func (e *Engine) seeOwnKey(ref dag.Ref) {
-	if !e.ledger.Lacks(ref) && ref.Round <= e.proposer.signed() {
+	if !e.graph.Lacks(ref) && ref.Round <= e.proposer.Signed() {
 		return
 	}
-	if e.peers.madeSinceStart(ref.Round) && !e.config.Variant.IgnoreOwnKey {
+	if e.greetings.MadeSinceStart(ref.Round) && !e.config.Variant.IgnoreOwnKey {
 		e.fail(fmt.Errorf("%w: block %v was not made here", ErrKeyInUse, ref))
 	}
-	if ref.Round > e.proposer.signed() {
-		if e.outbox.disown() {
+	if ref.Round > e.proposer.Signed() {
+		if e.outbox.Disown() {
 			e.mark() // before the block is logged, after which a restart would see no gap
 		}
-		e.log.signed, e.markNow = ref.Round, true
+		e.gate.Adopt(ref.Round)
+		e.markNow = true
 	}
 }
 
@@ -107,7 +104,7 @@ func (e *Engine) seeOwnKey(ref dag.Ref) {
 func (e *Engine) share(to dag.Author, blocks ...*dag.Vertex) {
 	job := Job{To: to}
 	for _, v := range blocks {
-		if position := e.ledger.position(v); position != 0 && position < e.log.shareable() {
+		if position := e.graph.Position(v); position != 0 && position < e.gate.Shareable(e.log.next) {
 			job.Blocks = append(job.Blocks, position)
 		}
 	}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/odontoceti-bft/odontoceti/committer"
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/author"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
@@ -27,14 +28,14 @@ func (e *Engine) Resume(m *wire.Mark, position wire.Position, chain []*wire.Comm
 		return err
 	}
 	if len(chain) > 0 {
-		if err := e.sequencer.resume(chain, m.Commit); err != nil {
+		if err := e.sequencer.Resume(chain, m.Commit); err != nil {
 			return err
 		}
 	}
 	for _, at := range m.Open {
 		b, err := load(at)
 		if err == nil {
-			err = e.ledger.add(b, at)
+			err = e.graph.Add(b, at)
 		}
 		if err != nil {
 			return err
@@ -45,23 +46,23 @@ func (e *Engine) Resume(m *wire.Mark, position wire.Position, chain []*wire.Comm
 		if err != nil {
 			return err
 		}
-		e.outbox.ship(&parcel{block: b, position: u.Position, delivered: u.Delivered, recovered: true}, nil)
+		e.outbox.Recover(b, u.Position, u.Delivered, nil)
 	}
 	return nil
 }
 
 func (e *Engine) resumeWitness(m *wire.Mark) error {
 	for _, h := range m.Newest {
-		if int(h.Author) >= len(e.witness.newest) {
+		if int(h.Author) >= e.config.Committee.Size() {
 			return fmt.Errorf("the mark names author %d, who is no member", h.Author)
 		}
-		e.witness.see(h)
+		e.witness.See(h)
 	}
 	for _, proof := range m.Evidence {
 		if err := proof.Verify(e.config.Committee); err != nil {
 			return err
 		}
-		e.witness.compare(proof.First, proof.Second)
+		e.witness.Compare(proof.First, proof.Second)
 	}
 	return nil
 }
@@ -75,11 +76,11 @@ func (e *Engine) Replay(record wire.Record, size int) error {
 		e.proposal = &r
 	case wire.Block:
 		if proposal != nil && proposal.Digest == r.Ref().Digest {
-			e.outbox.ship(&parcel{block: r.Block, position: position, recovered: true}, proposal.Carried)
+			e.outbox.Recover(r.Block, position, 0, proposal.Carried)
 		}
 		e.compareWithTwins(r.Header())
-		e.witness.see(r.Header())
-		return e.ledger.add(r.Block, position)
+		e.witness.See(r.Header())
+		return e.graph.Add(r.Block, position)
 	case *wire.Commit:
 		if !r.Inherited() {
 			return e.replayCommit(r, position)
@@ -90,12 +91,12 @@ func (e *Engine) Replay(record wire.Record, size int) error {
 
 // replayCommit makes the commit again, and checks that it comes out the same.
 func (e *Engine) replayCommit(c *wire.Commit, position wire.Position) error {
-	leader := e.ledger.Get(c.Leader())
+	leader := e.graph.Get(c.Leader())
 	if leader == nil || leader.Delivered {
 		return fmt.Errorf("commit %d has leader %v, which is not an open block", c.Index, c.Leader())
 	}
-	e.commit(committer.Slot{Round: leader.Round, Rank: c.Rank}, leader)
-	if e.sequencer.position = position; e.sequencer.digest != c.Digest() {
+	e.commit(committer.Slot{Round: leader.Round, Rank: c.Rank}, leader, position)
+	if e.sequencer.Last().Digest != c.Digest() {
 		return fmt.Errorf("commit %d does not follow from the records before it", c.Index)
 	}
 	return nil
@@ -106,7 +107,7 @@ func (e *Engine) replayCommit(c *wire.Commit, position wire.Position) error {
 // it acts on any output.
 func (e *Engine) Start(now time.Time, checkpoint *wire.Checkpoint) error {
 	e.now, e.movedAt, e.announced = now, now, now.Add(-e.config.heartbeat())
-	e.log.durable, e.log.committed, e.log.signed = e.log.next, e.sequencer.index, e.proposer.signed()
+	e.gate = author.NewGate(e.log.next, e.sequencer.Last().Index, e.proposer.Signed())
 	if e.log.next == 0 {
 		e.markNow = true
 		e.mark()
@@ -114,7 +115,7 @@ func (e *Engine) Start(now time.Time, checkpoint *wire.Checkpoint) error {
 	if e.epoch.ended {
 		return nil
 	}
-	if checkpoint != nil && checkpoint.Last().Index > e.sequencer.index {
+	if checkpoint != nil && checkpoint.Last().Index > e.sequencer.Last().Index {
 		if err := e.skipTo(checkpoint); err != nil {
 			return err
 		}
@@ -135,12 +136,12 @@ func (e *Engine) skipTo(checkpoint *wire.Checkpoint) error {
 		}
 		position = e.log.write(e.out, chain[i])
 	}
-	if err := e.sequencer.resume(chain, position); err != nil {
+	if err := e.sequencer.Resume(chain, position); err != nil {
 		return err
 	}
-	e.outbox.disown()
-	e.origin, e.markNow = e.sequencer.index, true
-	e.log.commits = append(e.log.commits, loggedCommit{e.log.next, e.origin})
+	e.outbox.Disown()
+	e.origin, e.markNow = e.sequencer.Last().Index, true
+	e.gate.KeepCommit(e.origin, e.log.next)
 	e.mark()
 	return nil
 }

@@ -35,7 +35,7 @@ func withParcel(t *testing.T) *harness {
 	h := greeted(t, 6)
 	h.Submit([][]byte{[]byte("mine")})
 	h.wait(0)
-	require.Len(t, h.outbox.parcels, 1)
+	require.Len(t, h.outbox.Unsettled(), 1)
 	return h
 }
 
@@ -44,7 +44,7 @@ func TestAProposalWithoutItsBlockCountsForNothing(t *testing.T) {
 	h.restart(len(h.written)-1, nil)
 	h.arrive(h.blocks(h.cast.Genesis(), 1)...)
 	h.restart(len(h.written), nil)
-	require.Empty(t, h.outbox.parcels, "the peer's block that follows it is not ours")
+	require.Empty(t, h.outbox.Unsettled(), "the peer's block that follows it is not ours")
 }
 
 func TestAnOutdatedLogGivesUpItsTransactionsWhereverItCrashes(t *testing.T) {
@@ -60,13 +60,13 @@ func TestAnOutdatedLogGivesUpItsTransactionsWhereverItCrashes(t *testing.T) {
 			return
 		}
 		h.restart(before+extra, nil)
-		require.Empty(t, h.outbox.parcels)
+		require.Empty(t, h.outbox.Unsettled())
 	}
 }
 
 func TestACheckpointKeepsAnUnsentOwnBlockButGivesUpItsTransactions(t *testing.T) {
 	h := withParcel(t)
-	state := h.sequencer.schedule.State()
+	state := h.sequencer.Schedule().State()
 	leader := h.blocks(h.cast.Genesis(), 1)[0]
 	h.restart(len(h.written), &wire.Checkpoint{
 		Chain: []wire.Summary{{Index: 1, Blocks: []wire.Delivery{{Ref: leader.Ref()}}}}, ScheduleState: state,

@@ -48,7 +48,7 @@ func holdAfterClaims(t *testing.T, claims ...time.Duration) (hold time.Duration)
 	parents := h.cast.Genesis()
 	for range 60 {
 		for i, claim := range claims {
-			h.hear(dag.Author(i+1), wire.Status{Slack: claim, Accepted: h.log.signed})
+			h.hear(dag.Author(i+1), wire.Status{Slack: claim, Accepted: h.gate.Signed()})
 		}
 		h.wait(200 * ms)
 		blocks, made := h.blocks(parents, 1, 2, 3, 4, 5), len(h.made)
@@ -69,13 +69,13 @@ func TestABlockIsHeldForTheLeastSlackThatAnyoneClaims(t *testing.T) {
 	require.Equal(t, 20*ms, holdAfterClaims(t, huge, 22*ms, 90*ms, huge, huge))
 	require.Equal(t, 20*ms, holdAfterClaims(t, huge, 22*ms, huge, huge), "a silent peer does not count")
 	require.Equal(t, 63*ms, holdAfterClaims(t, huge, huge, huge, huge, huge), "an eighth of the leader timeout")
-	require.Zero(t, holdAfterClaims(t, huge, huge, huge, huge, minGrace))
+	require.Zero(t, holdAfterClaims(t, huge, huge, huge, huge, 2*ms))
 	require.Zero(t, holdAfterClaims(t, huge, huge, huge, huge, math.MinInt64))
 }
 
 func TestTheFirstBlockAfterAPauseIsNotHeld(t *testing.T) {
 	h := greeted(t, 6)
-	h.slack.hold = 50 * ms
+	h.slack.Adjust(time.Second, 50*ms)
 	h.Submit([][]byte{{1}})
 	h.wait(0)
 	require.Len(t, h.made, 1)
@@ -86,6 +86,6 @@ func TestAValidatorThatIsItsOwnQuorumHoldsNothing(t *testing.T) {
 	for range 3 * h.config.heartbeat() / ms {
 		h.Submit([][]byte{{1}})
 		h.wait(ms)
-		require.Zero(t, h.slack.hold)
+		require.Zero(t, h.slack.Hold())
 	}
 }

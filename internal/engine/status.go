@@ -3,8 +3,8 @@ package engine
 import (
 	"time"
 
-	"github.com/odontoceti-bft/odontoceti/committer"
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/order"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
@@ -28,7 +28,7 @@ type Status struct {
 	State                   State
 	Round, Highest, Horizon dag.Round
 	Committed               wire.Index
-	Decisions               DecisionCounts
+	Decisions               order.DecisionCounts
 	Timeouts                uint64
 	CarriedOver, GivenUp    uint64
 	InFlightBytes           int
@@ -46,38 +46,20 @@ type PeerStatus struct {
 	LastError error
 }
 
-// DecisionCounts counts the slots sequenced in this run.
-type DecisionCounts struct {
-	DirectCommits, IndirectCommits, DirectSkips, IndirectSkips uint64
-}
-
-func (c *DecisionCounts) count(d committer.Decision) {
-	switch {
-	case d.Outcome == committer.Commit && d.Direct:
-		c.DirectCommits++
-	case d.Outcome == committer.Commit:
-		c.IndirectCommits++
-	case d.Direct:
-		c.DirectSkips++
-	default:
-		c.IndirectSkips++
-	}
-}
-
 // State returns what the validator was doing at the last event.
 func (e *Engine) State() State {
 	switch {
 	case e.epoch.ended:
 		return Ended
-	case e.catchup.stranded(e.sequencer.index):
+	case e.catchup.stranded(e.sequencer.Last().Index):
 		return Stranded
-	case !e.peers.quorumGreeted():
+	case !e.greetings.Quorum():
 		return Starting
-	case e.farBehind() || e.peers.beyond(e.ledger.Highest()+fetchReach):
+	case e.farBehind() || e.peers.beyond(e.graph.Highest()+fetchReach):
 		return CatchingUp
 	case e.stalled() || e.idle && !e.hearsQuorum():
 		return NoQuorum
-	case e.outbox.inFlight >= e.outbox.maxInFlight && e.settled < e.log.committed:
+	case e.outbox.Usage().InFlightBytes >= e.config.InFlightBytes && e.settled < e.gate.Committed():
 		return Unapplied
 	case !e.idle:
 		return Ordering
@@ -88,26 +70,26 @@ func (e *Engine) State() State {
 // Status returns a snapshot.
 func (e *Engine) Status() Status {
 	s := Status{
-		State: e.State(), Round: e.log.signed, Highest: e.ledger.Highest(), Horizon: e.ledger.Horizon(),
-		Committed: e.log.committed, Decisions: e.decisions, Timeouts: e.proposer.timeouts,
-		CarriedOver: e.outbox.carried, GivenUp: e.outbox.unknown,
-		InFlightBytes: e.outbox.inFlight, PendingBytes: e.pending.bytes(),
+		State: e.State(), Round: e.gate.Signed(), Highest: e.graph.Highest(), Horizon: e.graph.Horizon(),
+		Committed: e.gate.Committed(), Decisions: e.decisions, Timeouts: e.waiter.Timeouts(),
+		CarriedOver: e.outbox.Usage().CarriedOver, GivenUp: e.outbox.Usage().GivenUp,
+		InFlightBytes: e.outbox.Usage().InFlightBytes, PendingBytes: e.pending.bytes(),
 	}
 	for a, p := range e.peers.list {
 		s.Peers = append(s.Peers, PeerStatus{
-			LastHeard: p.heardAt, Round: e.ledger.latest[a], Committed: p.index, Rejected: p.rejected, LastError: p.lastError,
+			LastHeard: p.heardAt, Round: e.graph.Latest(dag.Author(a)), Committed: p.index, Rejected: p.rejected, LastError: p.lastError,
 		})
 	}
-	s.Peers[e.config.Self].Committed = e.log.committed
-	schedule := e.sequencer.schedule
-	for leader := range schedule.Leaders(schedule.First(e.sequencer.cursor.Round + 1).Round) {
+	s.Peers[e.config.Self].Committed = e.gate.Committed()
+	schedule := e.sequencer.Schedule()
+	for leader := range schedule.Leaders(schedule.First(e.sequencer.Cursor().Round + 1).Round) {
 		s.Peers[leader].Leads = true
 	}
 	return s
 }
 
 // Evidence returns the latest equivocation of each validator that has one.
-func (e *Engine) Evidence() []dag.Equivocation { return e.witness.equivocations() }
+func (e *Engine) Evidence() []dag.Equivocation { return e.witness.Equivocations() }
 
 // Signed returns the highest round that the own key is known to have signed.
-func (e *Engine) Signed() dag.Round { return e.proposer.signed() }
+func (e *Engine) Signed() dag.Round { return e.proposer.Signed() }

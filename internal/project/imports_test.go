@@ -47,12 +47,17 @@ func mayImport() map[string]string {
 		"dag":              "crypto internal/limits" + cryptobyte,
 		"committer":        "dag" + cryptobyte,
 		"internal/wire":    "crypto dag committer internal/limits" + cryptobyte,
-		"internal/engine":  engine,
+		"internal/engine":  engine + " internal/engine",
 		"internal/journal": engine + " internal/engine",
 		"consensus":        engine + " internal/engine internal/journal",
 		"transport":        "crypto internal/limits golang.org/x/sync golang.org/x/sys",
 		"wal":              "internal/limits internal/vfs",
 		"internal/vfs":     "golang.org/x/sys github.com/gofrs/flock",
+
+		"internal/engine/order":  engine,
+		"internal/engine/author": engine + " internal/engine/order",
+		"internal/engine/pace":   engine + " internal/engine/order",
+		"internal/engine/supply": engine + " internal/engine/order internal/engine/pace",
 
 		"consensus/consensustest": public + " internal/dagtest",
 		"transport/transporttest": "crypto internal/limits",
@@ -80,10 +85,13 @@ func TestImportsRunOneWay(t *testing.T) {
 			require.NoError(t, err)
 			if host, _, _ := strings.Cut(imported, "/"); !strings.Contains(host, ".") {
 				require.NotEqual(t, "C", imported, name)
-				if path.Dir(name) == "internal/engine" {
+				if strings.HasPrefix(name, "internal/engine/") {
 					require.NotContains(t, []string{"os", "net", "io", "sync", "context", "log", "math"}, host, "%s: the engine is deterministic", name)
 				}
 				continue
+			}
+			if strings.HasPrefix(imported, module+"internal/engine/") {
+				require.True(t, strings.HasPrefix(name, "internal/engine/"), "%s: drivers reach the rooms only through the engine", name)
 			}
 			allowed := slices.ContainsFunc(strings.Fields(mayImport()[path.Dir(name)]), func(entry string) bool {
 				return strings.HasPrefix(strings.TrimPrefix(imported, module)+"/", entry+"/")

@@ -10,7 +10,7 @@ import (
 
 	"github.com/odontoceti-bft/odontoceti/committer"
 	"github.com/odontoceti-bft/odontoceti/dag"
-	"github.com/odontoceti-bft/odontoceti/internal/engine"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/order"
 )
 
 // requireFound checks that some seed exposes a flaw, and passes without it.
@@ -58,7 +58,7 @@ func TestAWeakenedQuorumIsFound(t *testing.T) {
 }
 
 // perBlockBlame is the direct rule as the paper's pseudocode has it.
-type perBlockBlame struct{ engine.TwoRound }
+type perBlockBlame struct{ order.TwoRound }
 
 func (perBlockBlame) Direct(d *dag.DAG, s *committer.Schedule, slot committer.Slot) committer.Decision {
 	c, leader := d.Committee(), s.Leader(slot)

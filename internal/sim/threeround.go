@@ -15,7 +15,7 @@ func TwoThirds(n int) *dag.Budget { return &dag.Budget{Crash: dag.Stake(n-1) / 3
 // its supporters.
 type ThreeRound struct{}
 
-// Wave implements engine.Rule.
+// Wave implements order.Rule.
 func (ThreeRound) Wave() dag.Round { return 3 }
 
 // Direct commits on a quorum of certificates, and skips on a quorum of blame.

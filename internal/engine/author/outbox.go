@@ -1,4 +1,4 @@
-package engine
+package author
 
 import (
 	"slices"
@@ -11,10 +11,10 @@ import (
 // TransactionOverhead is what a queued transaction is charged beyond its bytes.
 const TransactionOverhead = 32
 
-// outbox follows each submitted transaction until it is settled: delivered by a
+// An Outbox follows each submitted transaction until it is settled: delivered by a
 // commit that is durable and, if the epoch may end, known to be within it. A
 // transaction is in the queue or in exactly one parcel, so it is delivered once.
-type outbox struct {
+type Outbox struct {
 	maxPayload, maxInFlight int
 
 	queue       [][]byte
@@ -26,6 +26,37 @@ type outbox struct {
 
 	carried, unknown uint64 // transactions proposed again, and given up on
 }
+
+// A Ticket numbers the transactions submitted to one engine, from 1. Those found
+// in the log at a restart have ticket 0.
+type Ticket uint64
+
+// A Span is a run of consecutive tickets.
+type Span struct {
+	First Ticket
+	Count int
+}
+
+// An Ack says that a commit delivered some transactions, for good.
+type Ack struct {
+	Span
+	Index wire.Index
+}
+
+// NewOutbox returns an outbox that proposes nothing new while maxInFlight bytes of own
+// blocks are unsettled.
+func NewOutbox(maxPayload, maxInFlight int) *Outbox {
+	return &Outbox{maxPayload: maxPayload, maxInFlight: maxInFlight, ticket: 1}
+}
+
+// Usage is how much an outbox holds, and what became of its transactions.
+type Usage struct {
+	QueuedBytes, InFlightBytes int
+	CarriedOver, GivenUp       uint64
+}
+
+// Usage returns a snapshot.
+func (o *Outbox) Usage() Usage { return Usage{o.queuedBytes, o.inFlight, o.carried, o.unknown} }
 
 // A parcel is an own block with transactions.
 type parcel struct {
@@ -41,22 +72,24 @@ func (p *parcel) expired(horizon dag.Round) bool {
 	return p.delivered == 0 && p.block.Ref().Round <= horizon
 }
 
-// A load is the transactions of a block in the making.
-type load struct {
-	transactions [][]byte
+// A Load is the transactions of a block in the making.
+type Load struct {
+	Transactions [][]byte
 	tickets      []Span
-	carried      []wire.Position
+	// Carried are the expired blocks that it takes the place of.
+	Carried []wire.Position
 }
 
-func (o *outbox) submit(txs [][]byte) {
+// Submit queues transactions, which get the next tickets.
+func (o *Outbox) Submit(txs [][]byte) {
 	o.queue = append(o.queue, txs...)
 	for _, tx := range txs {
 		o.queuedBytes += len(tx) + TransactionOverhead
 	}
 }
 
-// ready reports whether take would return any transaction.
-func (o *outbox) ready(horizon dag.Round) bool {
+// Ready reports whether Take would return any transaction.
+func (o *Outbox) Ready(horizon dag.Round) bool {
 	if len(o.queue) > 0 && o.inFlight < o.maxInFlight {
 		return true
 	}
@@ -71,8 +104,8 @@ func (o *outbox) ready(horizon dag.Round) bool {
 	return false
 }
 
-// take fills a block, with expired parcels first.
-func (o *outbox) take(horizon dag.Round) (l load) {
+// Take fills a block, with expired parcels first.
+func (o *Outbox) Take(horizon dag.Round) (l Load) {
 	room := o.maxPayload
 	for _, p := range o.parcels {
 		if p.block.Ref().Round > horizon {
@@ -87,10 +120,10 @@ func (o *outbox) take(horizon dag.Round) (l load) {
 		if room < 0 {
 			break
 		}
-		l.transactions = slices.AppendSeq(l.transactions, p.block.Transactions())
-		l.tickets, l.carried = append(l.tickets, p.tickets...), append(l.carried, p.position)
+		l.Transactions = slices.AppendSeq(l.Transactions, p.block.Transactions())
+		l.tickets, l.Carried = append(l.tickets, p.tickets...), append(l.Carried, p.position)
 	}
-	o.carried += uint64(len(l.transactions))
+	o.carried += uint64(len(l.Transactions))
 
 	count := 0
 	for ; count < len(o.queue) && o.inFlight < o.maxInFlight; count++ {
@@ -101,29 +134,37 @@ func (o *outbox) take(horizon dag.Round) (l load) {
 		o.queuedBytes -= size + TransactionOverhead
 	}
 	if count > 0 {
-		l.transactions, l.tickets = append(l.transactions, o.queue[:count]...), append(l.tickets, Span{o.ticket, count})
+		l.Transactions, l.tickets = append(l.Transactions, o.queue[:count]...), append(l.tickets, Span{o.ticket, count})
 		clear(o.queue[:count])
 		o.queue, o.ticket = o.queue[count:], o.ticket+Ticket(count)
 	}
 	return l
 }
 
-// ship adds a parcel in place of those whose transactions it carries over.
-func (o *outbox) ship(p *parcel, carried []wire.Position) {
+// Ship notes that b, logged at position, has the transactions of l.
+func (o *Outbox) Ship(b *dag.Block, position wire.Position, l Load) {
+	o.add(&parcel{block: b, position: position, tickets: l.tickets}, l.Carried)
+}
+
+// Recover is Ship for a block of an earlier run, which commit delivered has delivered
+// unless that is 0.
+func (o *Outbox) Recover(b *dag.Block, position wire.Position, delivered wire.Index, carried []wire.Position) {
+	o.add(&parcel{block: b, position: position, tickets: []Span{{0, b.TransactionCount()}}, delivered: delivered, recovered: true}, carried)
+}
+
+// add adds a parcel in place of those whose transactions it carries over.
+func (o *Outbox) add(p *parcel, carried []wire.Position) {
 	if len(carried) > 0 {
 		o.remove(func(old *parcel) bool {
 			_, found := slices.BinarySearch(carried, old.position)
 			return found
 		})
 	}
-	if p.recovered {
-		p.tickets = []Span{{0, p.block.TransactionCount()}}
-	}
 	o.parcels = append(o.parcels, p)
 	o.inFlight += len(p.block.Bytes())
 }
 
-func (o *outbox) remove(gone func(*parcel) bool) {
+func (o *Outbox) remove(gone func(*parcel) bool) {
 	o.parcels = slices.DeleteFunc(o.parcels, func(p *parcel) bool {
 		if !gone(p) {
 			return false
@@ -133,8 +174,8 @@ func (o *outbox) remove(gone func(*parcel) bool) {
 	})
 }
 
-// deliver notes that a commit delivered the block at position.
-func (o *outbox) deliver(position wire.Position, index wire.Index) {
+// Deliver notes that a commit delivered the block at position.
+func (o *Outbox) Deliver(position wire.Position, index wire.Index) {
 	if i, found := slices.BinarySearchFunc(o.parcels, position, func(p *parcel, at wire.Position) int {
 		return int(p.position - at)
 	}); found {
@@ -142,25 +183,26 @@ func (o *outbox) deliver(position wire.Position, index wire.Index) {
 	}
 }
 
-// settle acknowledges and forgets what commits up to index delivered.
-func (o *outbox) settle(out *Output, index wire.Index) {
+// Settle forgets what commits up to index delivered, and appends its acks.
+func (o *Outbox) Settle(acks []Ack, index wire.Index) []Ack {
 	o.remove(func(p *parcel) bool {
 		if p.delivered == 0 || p.delivered > index {
 			return false
 		}
 		for _, span := range p.tickets {
 			if span.First != 0 {
-				out.Acks = append(out.Acks, Ack{span, p.delivered})
+				acks = append(acks, Ack{span, p.delivered})
 			}
 		}
 		return true
 	})
+	return acks
 }
 
-// disown gives up the undelivered parcels of earlier runs, when part of history
+// Disown gives up the undelivered parcels of earlier runs, when part of history
 // is missing from the log: they may have been delivered or carried over there. It
 // reports whether there were any.
-func (o *outbox) disown() bool {
+func (o *Outbox) Disown() bool {
 	before := o.unknown
 	o.remove(func(p *parcel) bool {
 		if !p.recovered || p.delivered != 0 {
@@ -178,8 +220,8 @@ type Leftover struct {
 	Transaction []byte
 }
 
-// drain empties the outbox and returns what was in it.
-func (o *outbox) drain() (left []Leftover) {
+// Drain empties the outbox and returns what was in it.
+func (o *Outbox) Drain() (left []Leftover) {
 	collect := func(txs [][]byte, tickets []Span) {
 		for _, span := range tickets {
 			for i, tx := range txs[:span.Count] {
@@ -199,7 +241,8 @@ func (o *outbox) drain() (left []Leftover) {
 	return left
 }
 
-func (o *outbox) unsettled() []wire.Unsettled {
+// Unsettled lists the parcels for a mark.
+func (o *Outbox) Unsettled() []wire.Unsettled {
 	list := make([]wire.Unsettled, len(o.parcels))
 	for i, p := range o.parcels {
 		list[i] = wire.Unsettled{Position: p.position, Delivered: p.delivered}

@@ -1,6 +1,7 @@
-package engine
+package order
 
 import (
+	"slices"
 	"sort"
 
 	"github.com/odontoceti-bft/odontoceti/committer"
@@ -27,8 +28,8 @@ func newDecider(rule Rule, d *dag.DAG, s *committer.Schedule) *decider {
 	return &decider{rule: rule, dag: d, schedule: s, cursor: s.First(1), decided: make(map[committer.Slot]committer.Decision)}
 }
 
-// added notes a new block of round r, which may decide a blocked slot directly.
-func (d *decider) added(r dag.Round) {
+// Added notes a new block of round r, which may decide a blocked slot directly.
+func (d *decider) Added(r dag.Round) {
 	first := sort.Search(len(d.blocked), func(i int) bool { return d.blocked[i].Round+d.rule.Wave() > r })
 	if first < len(d.blocked) && d.lookup(d.blocked[first]).Outcome != committer.Undecided {
 		d.blocked = d.blocked[:first+1]
@@ -42,8 +43,8 @@ func (d *decider) lookup(slot committer.Slot) committer.Decision {
 	return d.rule.Direct(d.dag, d.schedule, slot)
 }
 
-// next returns the decision of the cursor's slot.
-func (d *decider) next() committer.Decision {
+// Next returns the decision of the cursor's slot.
+func (d *decider) Next() committer.Decision {
 	if len(d.blocked) == 0 {
 		d.blocked = append(d.blocked, d.cursor)
 	}
@@ -76,4 +77,25 @@ func (d *decider) pass(slot committer.Slot, changed bool) {
 		clear(d.decided)
 	}
 	d.cursor, d.blocked = d.schedule.Next(slot), d.blocked[:0]
+}
+
+// AddsVote reports whether the absent block v casts a vote on an undecided slot that
+// its author has not cast in the DAG.
+func (d *decider) AddsVote(v *dag.Vertex) bool {
+	r := v.Round - 1
+	if r < d.cursor.Round || r > d.dag.Highest() {
+		return false
+	}
+	for slot := d.schedule.First(r); slot.Round == r; slot = d.schedule.Next(slot) {
+		decision := d.lookup(slot)
+		choice, supports := v.Vote(decision.Leader)
+		cast := slices.ContainsFunc(d.dag.At(v.Round, v.Author), func(twin *dag.Vertex) bool {
+			other, _ := twin.Vote(decision.Leader)
+			return other == choice
+		})
+		if decision.Outcome == committer.Undecided && !cast && (!supports || d.dag.Get(choice) != nil) {
+			return true
+		}
+	}
+	return false
 }

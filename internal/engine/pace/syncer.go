@@ -1,12 +1,12 @@
-package engine
+package pace
 
 import "time"
 
-// syncer decides when a commit asks for a sync. The quorum that makes a commit
+// A Syncer decides when a commit asks for a sync. The quorum that makes a commit
 // often comes just before the last leader, which makes an own block. Syncing at once
 // would then take two syncs a round, and the block would wait for both. So where
 // blocks have been following commits that closely, the commit waits to share a sync.
-type syncer struct {
+type Syncer struct {
 	// gap is the smoothed time from a commit to the next own block, and cost that
 	// from asking for a sync to its end.
 	gap, cost time.Duration
@@ -21,9 +21,10 @@ type syncer struct {
 func smooth(average *time.Duration, sample time.Duration) { *average += (sample - *average) / 8 }
 
 // limit is the longest that a commit waits.
-func (s *syncer) limit() time.Duration { return 3 * s.cost }
+func (s *Syncer) limit() time.Duration { return 3 * s.cost }
 
-func (s *syncer) committed(now time.Time) {
+// Committed notes a commit.
+func (s *Syncer) Committed(now time.Time) {
 	if s.committedAt.IsZero() {
 		s.committedAt = now
 	}
@@ -32,35 +33,39 @@ func (s *syncer) committed(now time.Time) {
 	}
 }
 
-func (s *syncer) proposed(now time.Time) {
+// Proposed notes an own block.
+func (s *Syncer) Proposed(now time.Time) {
 	if !s.committedAt.IsZero() {
 		smooth(&s.gap, min(now.Sub(s.committedAt), 4*s.limit()))
 	}
 	s.committedAt = time.Time{}
 }
 
-func (s *syncer) synced(now time.Time) {
+// Synced notes the end of a sync.
+func (s *Syncer) Synced(now time.Time) {
 	if !s.askedAt.IsZero() {
 		smooth(&s.cost, now.Sub(s.askedAt))
 	}
 	s.askedAt = time.Time{}
 }
 
-// advance asks for the sync that commits are owed, unless an own block is expected.
-func (s *syncer) advance(now time.Time, out *Output, idle bool) {
+// Advance reports whether to sync: if that is asked for already, or commits are owed
+// one and no own block is expected.
+func (s *Syncer) Advance(now time.Time, alarm *Alarm, idle, sync bool) bool {
 	if idle {
 		s.committedAt = time.Time{}
 	}
-	if !s.owedSince.IsZero() && !out.Sync {
+	if !s.owedSince.IsZero() && !sync {
 		due := s.owedSince.Add(s.limit())
-		if out.Sync = idle || s.gap >= s.limit() || !now.Before(due); !out.Sync {
-			out.wakeBy(due)
+		if sync = idle || s.gap >= s.limit() || !now.Before(due); !sync {
+			alarm.By(due)
 		}
 	}
-	if out.Sync {
+	if sync {
 		s.owedSince = time.Time{}
 		if s.askedAt.IsZero() {
 			s.askedAt = now
 		}
 	}
+	return sync
 }

@@ -1,4 +1,4 @@
-package engine
+package order
 
 import (
 	"math/rand/v2"
@@ -14,26 +14,26 @@ import (
 
 // follow checks the decider against committer.Decide after every block.
 func follow(t *testing.T, c *dag.Committee, blocks []*dag.Block, counts *DecisionCounts) {
-	l := newLedger(c)
-	s := newSequencer(TwoRound{}, l)
+	g := NewGraph(c)
+	s := NewSequencer(TwoRound{}, g)
 	for _, b := range blocks {
-		if !l.Lacks(b.Ref()) {
+		if !g.Lacks(b.Ref()) {
 			continue
 		}
-		require.NoError(t, l.add(b, 1))
-		s.added(b.Ref().Round)
+		require.NoError(t, g.Add(b, 1))
+		s.Added(b.Ref().Round)
 		for {
-			want := append(committer.Decide(l.DAG, s.schedule, s.cursor), committer.Decision{})[0]
-			got := s.next()
+			want := append(committer.Decide(g.DAG, s.schedule, s.cursor), committer.Decision{})[0]
+			got := s.Next()
 			require.Equal(t, want.Outcome, got.Outcome, "slot %v", s.cursor)
 			require.Same(t, want.Block, got.Block, "slot %v", s.cursor)
 			if got.Outcome == committer.Undecided {
 				break
 			}
-			if counts.count(got); got.Outcome == committer.Skip {
-				s.pass(got.Slot, false)
+			if counts.Count(got); got.Outcome == committer.Skip {
+				s.Skip(got.Slot)
 			} else {
-				s.commit(got.Slot, got.Block)
+				s.Commit(got.Slot, got.Block, 1)
 			}
 		}
 	}

@@ -1,15 +1,16 @@
-package engine
+package pace
 
 import (
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/order"
 )
 
-// punctuality judges whose blocks come after the quorum of their round.
+// Punctuality judges whose blocks come after the quorum of their round.
 // Own blocks carry the verdicts to the reputation schedule. A validator is judged
 // alike whether it leads or not, so it wins back its slots just as it lost them.
-type punctuality struct {
+type Punctuality struct {
 	// quorums is a ring of the moments at which recent rounds got their quorum.
 	quorums [256]moment
 	// delay is, by author, how long after the quorum its latest block came.
@@ -18,6 +19,9 @@ type punctuality struct {
 	flight   time.Duration
 	proposed moment
 }
+
+// NewPunctuality returns the judge of n authors.
+func NewPunctuality(n int) *Punctuality { return &Punctuality{delay: make([]time.Duration, n)} }
 
 type moment struct {
 	round dag.Round
@@ -30,16 +34,16 @@ const minGrace = 2 * time.Millisecond
 // grace is how much a leader may add to every round before it is better to order
 // its blocks a round later. The first cost falls on all transactions and the second
 // on one in n, so a large committee is stricter.
-func (p *punctuality) grace() time.Duration {
+func (p *Punctuality) grace() time.Duration {
 	return max(minGrace, 3*p.flight/time.Duration(len(p.delay)))
 }
 
-func (p *punctuality) quorum(r dag.Round) *moment { return &p.quorums[r%dag.Round(len(p.quorums))] }
+func (p *Punctuality) quorum(r dag.Round) *moment { return &p.quorums[r%dag.Round(len(p.quorums))] }
 
 // sinceQuorum returns how long round r has had its quorum, or 0 if it has none.
-func (p *punctuality) sinceQuorum(now time.Time, l *ledger, r dag.Round) time.Duration {
+func (p *Punctuality) sinceQuorum(now time.Time, g *order.Graph, r dag.Round) time.Duration {
 	switch q := p.quorum(r); {
-	case r > l.frontier():
+	case r > g.Frontier():
 		return 0
 	case q.round == r:
 		return now.Sub(q.time)
@@ -47,27 +51,27 @@ func (p *punctuality) sinceQuorum(now time.Time, l *ledger, r dag.Round) time.Du
 	return time.Hour // too long ago to remember
 }
 
-// added notes a block that has just entered the DAG.
-func (p *punctuality) added(now time.Time, l *ledger, ref dag.Ref) {
-	if q := p.quorum(ref.Round); q.round < ref.Round && l.hasQuorum(ref.Round) {
+// Added notes a block that has just entered the DAG.
+func (p *Punctuality) Added(now time.Time, g *order.Graph, ref dag.Ref) {
+	if q := p.quorum(ref.Round); q.round < ref.Round && g.HasQuorum(ref.Round) {
 		*q = moment{ref.Round, now}
 		if p.proposed.round == ref.Round {
 			// The cap keeps an outage from excusing lateness for long after it.
 			smooth(&p.flight, min(now.Sub(p.proposed.time), 4*p.flight+time.Second/10))
 		}
 	}
-	if ref.Round == l.latest[ref.Author] {
-		p.delay[ref.Author] = p.sinceQuorum(now, l, ref.Round)
+	if ref.Round == g.Latest(ref.Author) {
+		p.delay[ref.Author] = p.sinceQuorum(now, g, ref.Round)
 	}
 }
 
-// late returns the verdicts for the own block of round r: the authors whose last
+// Late returns the verdicts for the own block of round r: the authors whose last
 // block was late, or whose next one is.
-func (p *punctuality) late(now time.Time, l *ledger, r dag.Round) (authors []dag.Author) {
+func (p *Punctuality) Late(now time.Time, g *order.Graph, r dag.Round) (authors []dag.Author) {
 	p.proposed = moment{r, now}
 	grace := p.grace()
 	for a, delay := range p.delay {
-		if max(delay, p.sinceQuorum(now, l, l.latest[a]+1)) > grace {
+		if max(delay, p.sinceQuorum(now, g, g.Latest(dag.Author(a))+1)) > grace {
 			authors = append(authors, dag.Author(a))
 		}
 	}

@@ -1,0 +1,83 @@
+package author
+
+import (
+	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/wire"
+)
+
+// A Gate keeps own blocks and commits in until they are durable. They take effect
+// inside the engine at once. A crash leaves a prefix of the log, so all that they
+// depend on is durable when they leave.
+type Gate struct {
+	durable wire.Position
+	// The last commit and own block that have passed.
+	committed wire.Index
+	signed    dag.Round
+
+	commits []loggedCommit // not yet durable, oldest first
+	own     []loggedBlock  // not yet durable, oldest first
+}
+
+type loggedCommit struct {
+	position wire.Position
+	index    wire.Index
+}
+
+type loggedBlock struct {
+	position wire.Position
+	block    *dag.Block
+}
+
+// NewGate returns the gate of a log that is durable up to end.
+func NewGate(end wire.Position, committed wire.Index, signed dag.Round) Gate {
+	return Gate{durable: end, committed: committed, signed: signed}
+}
+
+// KeepCommit keeps a commit in until the record at position is durable.
+func (g *Gate) KeepCommit(index wire.Index, position wire.Position) {
+	g.commits = append(g.commits, loggedCommit{position, index})
+}
+
+// KeepBlock keeps an own block in until the record at position is durable.
+func (g *Gate) KeepBlock(b *dag.Block, position wire.Position) {
+	g.own = append(g.own, loggedBlock{position, b})
+}
+
+// Adopt notes that a peer has an own block of round r that this log never had.
+func (g *Gate) Adopt(r dag.Round) { g.signed = r }
+
+// Synced notes that the records before end are durable, and returns the own
+// blocks that may now be sent.
+func (g *Gate) Synced(end wire.Position) (blocks []*dag.Block) {
+	g.durable = max(g.durable, end)
+	for len(g.commits) > 0 && g.commits[0].position < g.durable {
+		g.committed, g.commits = g.commits[0].index, g.commits[1:]
+	}
+	for len(g.own) > 0 && g.own[0].position < g.durable {
+		b := g.own[0].block
+		blocks, g.signed = append(blocks, b), max(g.signed, b.Ref().Round)
+		g.own[0], g.own = loggedBlock{}, g.own[1:]
+	}
+	return blocks
+}
+
+// Shareable returns the end of the records that peers may be sent, in a log that
+// ends at next.
+func (g *Gate) Shareable(next wire.Position) wire.Position {
+	if len(g.own) > 0 {
+		return g.own[0].position
+	}
+	return next
+}
+
+// Durable returns the end of the durable records.
+func (g *Gate) Durable() wire.Position { return g.durable }
+
+// Committed returns the last durable commit.
+func (g *Gate) Committed() wire.Index { return g.committed }
+
+// Signed returns the round of the last own block that has left, or may leave.
+func (g *Gate) Signed() dag.Round { return g.signed }
+
+// Unsynced returns how many own blocks are kept in.
+func (g *Gate) Unsynced() int { return len(g.own) }

@@ -1,0 +1,33 @@
+package author
+
+import (
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/dagtest"
+	"github.com/odontoceti-bft/odontoceti/internal/wire"
+)
+
+func TestOwnBlocksInFlightAreBounded(t *testing.T) {
+	o := NewOutbox(100, 300)
+	cast := dagtest.Equal(1, dag.Params{})
+	for range 10 {
+		o.Submit([][]byte{make([]byte, 90)})
+	}
+	position := wire.Position(1)
+	for ; o.Ready(0); position++ {
+		l := o.Take(0)
+		o.Ship(cast.Block(0, cast.Genesis(), l.Transactions...), position, l)
+	}
+	require.Len(t, o.parcels, 2)
+	require.Empty(t, o.Take(0).Transactions)
+
+	o.Deliver(2, 9)
+	require.Empty(t, o.Settle(nil, 8))
+	require.False(t, o.Ready(0))
+	acks := o.Settle(nil, 9)
+	require.True(t, o.Ready(0))
+	require.Equal(t, []Ack{{Span{2, 1}, 9}}, acks)
+}

@@ -1,0 +1,152 @@
+package order
+
+import (
+	"slices"
+
+	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/wire"
+)
+
+// A Graph is the DAG, with each block's place in the log. Transactions stay in the
+// log, so memory does not grow with their size.
+type Graph struct {
+	*dag.DAG
+	entries map[*dag.Vertex]*entry
+	rounds  map[dag.Round][]*dag.Vertex
+	// open has the undelivered blocks above the horizon in log order, and closed
+	// ones until the next mark.
+	open []*entry
+	// loaded counts the open blocks that have transactions.
+	loaded int
+	// latest is, by author, the highest round accepted.
+	latest []dag.Round
+}
+
+type entry struct {
+	position wire.Position // 0 if the block is known only from a checkpoint
+	header   dag.Header    // zero if it is known only from a commit
+	loaded   bool
+	closed   bool
+}
+
+// NewGraph returns a graph with only genesis.
+func NewGraph(c *dag.Committee) *Graph {
+	return &Graph{
+		DAG: dag.New(c), latest: make([]dag.Round, c.Size()),
+		entries: make(map[*dag.Vertex]*entry), rounds: make(map[dag.Round][]*dag.Vertex),
+	}
+}
+
+// Add enters a block that is logged at position.
+func (g *Graph) Add(b *dag.Block, position wire.Position) error {
+	if err := g.DAG.Add(b); err != nil {
+		return err
+	}
+	e := &entry{position: position, header: b.Header(), loaded: b.TransactionCount() > 0}
+	g.index(b.Ref(), e)
+	g.open = append(g.open, e)
+	if e.loaded {
+		g.loaded++
+	}
+	return nil
+}
+
+// restore enters a block that a past commit delivered.
+func (g *Graph) restore(d wire.Delivery, position wire.Position) {
+	if v := g.Get(d.Ref); v != nil {
+		g.deliver(v)
+	} else if g.Deliver(d.Ref, d.Time); g.Get(d.Ref) != nil {
+		g.index(d.Ref, &entry{position: position, closed: true})
+	}
+}
+
+func (g *Graph) index(ref dag.Ref, e *entry) {
+	v := g.Get(ref)
+	g.entries[v] = e
+	g.rounds[ref.Round] = append(g.rounds[ref.Round], v)
+	g.latest[ref.Author] = max(g.latest[ref.Author], ref.Round)
+}
+
+// deliver marks v delivered and returns its position.
+func (g *Graph) deliver(v *dag.Vertex) wire.Position {
+	e := g.entries[v]
+	g.Deliver(v.Ref, v.Time)
+	g.close(e)
+	return e.position
+}
+
+func (g *Graph) close(e *entry) {
+	if !e.closed && e.loaded {
+		g.loaded--
+	}
+	e.closed = true
+}
+
+// committed moves the horizon after a commit.
+func (g *Graph) committed(leader dag.Round) {
+	from := g.Horizon() + 1
+	g.Prune(leader)
+	for r := from; r <= g.Horizon() && len(g.rounds) > 0; r++ {
+		for _, v := range g.rounds[r] {
+			g.close(g.entries[v])
+			delete(g.entries, v)
+		}
+		delete(g.rounds, r)
+	}
+}
+
+// Position returns where v is logged, or 0 if v is nil or not logged.
+func (g *Graph) Position(v *dag.Vertex) wire.Position {
+	if e := g.entries[v]; e != nil {
+		return e.position
+	}
+	return 0
+}
+
+// OpenPositions returns where the undelivered blocks are logged, ascending.
+func (g *Graph) OpenPositions() []wire.Position {
+	g.open = slices.DeleteFunc(g.open, func(e *entry) bool { return e.closed })
+	positions := make([]wire.Position, len(g.open))
+	for i, e := range g.open {
+		positions[i] = e.position
+	}
+	return positions
+}
+
+// Newest returns the highest block of a in the rounds above floor and up to
+// ceiling, or nil. Of twins it returns the first accepted.
+func (g *Graph) Newest(a dag.Author, floor, ceiling dag.Round) *dag.Vertex {
+	for r := min(ceiling, g.latest[a]); r > max(floor, g.Horizon()); r-- {
+		if blocks := g.At(r, a); len(blocks) > 0 {
+			return blocks[0]
+		}
+	}
+	return nil
+}
+
+// Accepted returns the round up to which no block of a is needed.
+func (g *Graph) Accepted(a dag.Author) dag.Round { return max(g.latest[a], g.Horizon()) }
+
+// HasQuorum reports whether the authors of round r are a quorum.
+func (g *Graph) HasQuorum(r dag.Round) bool { return g.RoundStake(r) >= g.Committee().Quorum() }
+
+// Frontier returns the highest round with a quorum. The round below a block
+// always has one.
+func (g *Graph) Frontier() dag.Round {
+	if g.HasQuorum(g.Highest()) {
+		return g.Highest()
+	}
+	return g.Highest() - 1
+}
+
+// IsTwin reports whether another block has the round and author of the absent ref.
+func (g *Graph) IsTwin(ref dag.Ref) bool { return len(g.At(ref.Round, ref.Author)) > 0 }
+
+// Latest returns the highest round of a that was ever accepted.
+func (g *Graph) Latest(a dag.Author) dag.Round { return g.latest[a] }
+
+// Has reports whether a has a block of round r.
+func (g *Graph) Has(r dag.Round, a dag.Author) bool { return r == 0 || len(g.At(r, a)) > 0 }
+
+// Loaded reports whether any transaction awaits a commit.
+func (g *Graph) Loaded() bool { return g.loaded > 0 }

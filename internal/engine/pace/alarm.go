@@ -1,0 +1,13 @@
+package pace
+
+import "time"
+
+// An Alarm is the earliest moment at which something will be due. The zero value is unset.
+type Alarm struct{ time.Time }
+
+// By brings the alarm forward to t.
+func (a *Alarm) By(t time.Time) {
+	if a.IsZero() || t.Before(a.Time) {
+		a.Time = t
+	}
+}
