@@ -6,6 +6,7 @@ func (n *node) crash() {
 	if n.engine != nil {
 		n.disk.crash(n.rng)
 		n.process = process{}
+		n.network.reconnect(n)
 		n.oracle.crashed(n, false)
 	}
 }

@@ -41,28 +41,42 @@ func (net *network) pack(from dag.Author, bytes []byte) packet {
 	return *last
 }
 
-// send puts a packet on the wire after a pause.
-func (net *network) send(from *node, to dag.Author, p packet, pause time.Duration) {
+// send puts a packet on the wire after a pause. It reports false if the queue is full.
+func (net *network) send(from *node, to dag.Author, p packet, pause time.Duration) bool {
 	model := &net.Network
+	if model.TCP != nil {
+		return from.uplink.push(to, p, pause)
+	}
 	departure := net.now
 	if model.Bandwidth > 0 {
-		from.uplink = max(from.uplink, net.now) + time.Duration(float64(len(p.bytes))/model.Bandwidth*float64(time.Second))
-		departure = from.uplink
+		from.busyUntil = max(from.busyUntil, net.now) + time.Duration(float64(len(p.bytes))/model.Bandwidth*float64(time.Second))
+		departure = from.busyUntil
 	}
+	net.carry(from, to, p, departure+pause)
+	return true
+}
+
+// carry takes a packet from the sender's uplink to the receiver.
+func (net *network) carry(from *node, to dag.Author, p packet, departure time.Duration) {
+	model := &net.Network
+	net.result.Sent[from.author] += int64(len(p.bytes))
 	unstable := net.now < net.Stable
 	if net.cut(from.author, to) || unstable && net.chance(model.Loss) || model.Drop != nil && model.Drop(net.now, from.author, to, p.message) {
 		return
 	}
 	for again := true; again; again = unstable && net.chance(model.Duplication) {
-		arrival := departure + pause + model.Delay(net.rng, from.author, to)
+		arrival := departure + model.Delay(net.rng, from.author, to)
 		if unstable && model.Chaos > 0 && net.chance(0.25) {
 			arrival += net.upTo(model.Chaos)
 		}
-		if model.Ordered {
+		if model.Ordered || model.TCP != nil {
 			arrival = max(arrival, from.arrivals[to])
 			from.arrivals[to] = arrival
 		}
 		net.at(arrival, func() {
+			if net.nodes[to].engine != nil {
+				net.result.Received[to] += int64(len(p.bytes))
+			}
 			for n := net.nodes[to]; n != nil; n = n.twin {
 				n.receive(p)
 			}

@@ -19,7 +19,8 @@ type node struct {
 
 	clockOffset time.Duration
 	clockRate   float64
-	uplink      time.Duration   // when the last message has left
+	uplink      *uplink         // nil unless the network is TCP
+	busyUntil   time.Duration   // otherwise: when the last message has left
 	arrivals    []time.Duration // by receiver: when the last message arrives
 
 	disk    *disk
@@ -52,6 +53,9 @@ func (w *world) addNode(a dag.Author) *node {
 	n := &node{world: w, author: a, disk: new(disk), clockRate: 1, arrivals: make([]time.Duration, w.cast.Size())}
 	if w.Skewed {
 		n.clockOffset, n.clockRate = w.upTo(2*time.Hour)-time.Hour, 0.95+w.rng.Float64()/10
+	}
+	if w.Network.TCP != nil {
+		n.uplink = newUplink(n)
 	}
 	w.nodes = append(w.nodes, n)
 	return n
@@ -91,10 +95,11 @@ func (n *node) start() {
 	config.Nonce, config.AwaitApplied = wire.Nonce(n.rng.Uint64()|1), n.EndAt != 0
 	config.Variant.IgnoreOwnKey = n.attack != nil
 	cache := cacheBytes
-	if n.Load.Rate >= 1000 {
+	if n.Load.Rate >= 1000 || n.Network.TCP != nil {
 		cache = 1 << 40 // blocks are shared, and decoding them again is not
 	}
 	n.process = process{engine: engine.New(config), journal: journal.New(n.cast.Committee, n.disk, cache)}
+	n.network.reconnect(n)
 	if n.ok(n.journal.Recover(n.engine)) && n.survives() && n.ok(n.disk.Sync()) && n.ok(n.engine.Start(n.clock(), n.app.checkpoint)) {
 		n.resume()
 		n.step()
@@ -141,11 +146,11 @@ func (n *node) step() {
 		return
 	}
 	for _, s := range out.Sends {
-		if !n.send(s.To, s.Bytes) {
+		if n.send(s.To, s.Bytes); n.engine == nil {
 			return
 		}
 	}
-	server := journal.Server{Journal: n.journal, Signer: n.cast.Keys[n.author], PartBytes: min(max(partBytes, 100*n.Load.Size), journal.PartBytes)}
+	server := journal.Server{Journal: n.journal, Signer: n.cast.Keys[n.author], PartBytes: n.partBytes()}
 	for _, job := range out.Jobs {
 		if !n.ok(server.Serve(job, func(bytes []byte) bool { return n.send(job.To, bytes) })) || n.engine == nil {
 			return
@@ -159,6 +164,13 @@ func (n *node) step() {
 	}
 }
 
+func (w *world) partBytes() int {
+	if w.Network.TCP != nil {
+		return journal.PartBytes
+	}
+	return min(max(partBytes, 100*w.Load.Size), journal.PartBytes)
+}
+
 func (n *node) alarm(delay time.Duration) {
 	n.wake = n.now + delay
 	n.later(delay, func() {
@@ -169,7 +181,7 @@ func (n *node) alarm(delay time.Duration) {
 	})
 }
 
-// sync and send report whether the node is still up.
+// sync reports whether the node is still up.
 func (n *node) sync() bool {
 	if n.resync = n.syncing; n.syncing {
 		return true
@@ -188,17 +200,19 @@ func (n *node) sync() bool {
 	return true
 }
 
+// send reports whether the message was queued and the node is still up.
 func (n *node) send(to dag.Author, bytes []byte) bool {
+	queued := true
 	switch p := n.network.pack(n.author, bytes); {
 	case to == n.author:
 		n.later(0, func() { n.receive(p) })
 	case n.attack == nil:
 		n.oracle.sent(n, p)
-		n.network.send(n, to, p, 0)
+		queued = n.network.send(n, to, p, 0)
 	case n.attack.send != nil:
 		n.attack.send(to, p)
 	default:
 		n.network.send(n, to, p, 0)
 	}
-	return n.survives()
+	return n.survives() && queued
 }

@@ -62,6 +62,9 @@ type Network struct {
 	Bandwidth float64
 	// Ordered links never let a message overtake another.
 	Ordered bool
+	// TCP, if set, makes the links ordered, and shares each uplink as that transport
+	// does. Otherwise a validator has one unbounded queue for all its peers.
+	TCP *TCP
 
 	// Until Stable, messages are lost and repeated with these probabilities, and one
 	// in four is held up for as much as Chaos.
@@ -71,6 +74,15 @@ type Network struct {
 
 	// Drop, if set, sees each message as it is sent, and may lose it.
 	Drop func(now time.Duration, from, to dag.Author, m wire.Message) bool
+}
+
+// TCP models the TCP transport. A validator has a bounded queue for each peer, which
+// waits while the peer is down, and the queues share its uplink fairly.
+type TCP struct {
+	// QueueBytes is transport.Config.QueueBytes, with the same default.
+	QueueBytes int
+	// LinkRate, if set, limits one link, in bytes per second, or returns 0 for no limit.
+	LinkRate func(from, to dag.Author) float64
 }
 
 // A Cut loses the messages from one side to the other for a while.
@@ -134,6 +146,8 @@ type Result struct {
 	Equivocators map[dag.Author]bool
 	// Signed counts the blocks of each honest validator, by author.
 	Signed []int
+	// Sent and Received count the bytes that left and reached each validator.
+	Sent, Received []int64
 
 	// Twins is the most blocks of one round and author in an honest validator's log.
 	Twins int

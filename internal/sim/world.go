@@ -48,6 +48,7 @@ func Run(s Scenario) (Result, error) {
 	}
 	w := &world{Scenario: s, cast: cast, rng: rand.New(rand.NewPCG(s.Seed, 1))}
 	w.result = Result{Latency: new(latency.Histogram), Equivocators: make(map[dag.Author]bool), Signed: make([]int, cast.Size())}
+	w.result.Sent, w.result.Received = make([]int64, cast.Size()), make([]int64, cast.Size())
 	w.network, w.oracle = newNetwork(w), newOracle(w)
 	for a := range dag.Author(cast.Size()) {
 		w.addNode(a)
