@@ -108,3 +108,60 @@ func TestTheThreeRoundBaselineAgreesUnderChaos(t *testing.T) {
 	}
 	require.NotZero(t, indirect)
 }
+
+// The pause ends well within Bound, so only MaxGap sees it.
+func TestAPauseIsFound(t *testing.T) {
+	requireFound(t, ErrGap, func(seed uint64) Scenario {
+		s := Calm(6, seed)
+		s.MaxGap, s.Load.Until = time.Second, 4*time.Second
+		return s
+	}, func(s *Scenario) {
+		s.Network.Cuts = []Cut{{From: time.Second, Until: 2500 * ms, Side: []dag.Author{2}}}
+	})
+}
+
+func TestAGapCountsOnlyWhileACommitIsOwed(t *testing.T) {
+	for name, excuse := range map[string]func(*Scenario){
+		"nothing waits": func(s *Scenario) { s.Load.Rate = 0.3 },
+		"unstable": func(s *Scenario) {
+			s.Stable, s.Network.Cuts = 3*time.Second, []Cut{{Until: 3 * time.Second, Side: []dag.Author{2}}}
+		},
+		"no quorum": func(s *Scenario) {
+			s.Outages = []Outage{{Author: 0, At: 500 * ms, Until: 3 * time.Second}, {Author: 1, At: 500 * ms, Until: 3 * time.Second}}
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			s := Calm(6, 1)
+			s.MaxGap, s.Load.Until = 2*time.Second, 4*time.Second
+			excuse(&s)
+			require.Less(t, mustRun(t, s).LongestGap, s.MaxGap)
+		})
+	}
+}
+
+func TestASlowCatchUpIsFound(t *testing.T) {
+	requireFound(t, ErrCatchUp, func(seed uint64) Scenario {
+		s := Calm(6, seed)
+		s.MaxCatchUp, s.Load.Until = 3*time.Second, 7*time.Second
+		s.Outages = []Outage{{Author: 2, At: 500 * ms, Until: 3 * time.Second}}
+		return s
+	}, func(s *Scenario) {
+		s.Network.TCP = &TCP{LinkRate: func(_, to dag.Author) float64 { return map[dag.Author]float64{2: 5000}[to] }}
+	})
+}
+
+func TestRepeatsAreFound(t *testing.T) {
+	requireFound(t, ErrTraffic, func(seed uint64) Scenario {
+		s := lasting(6, seed, time.Second)
+		s.MaxBytesRatio = 1.5
+		return s
+	}, func(s *Scenario) { s.Network.Duplication = 0.5 })
+}
+
+func TestASurgeAddsToTheLoad(t *testing.T) {
+	s := Calm(6, 1)
+	s.Load.Until, s.Load.Surge = 3*time.Second, Surge{From: time.Second, Until: 2 * time.Second, Rate: 200}
+	goodput := mustRun(t, s).Goodput
+	require.InDelta(t, 50, goodput[0], 15)
+	require.InDelta(t, 250, goodput[1], 40)
+}

@@ -64,7 +64,10 @@ func (net *network) carry(from *node, to dag.Author, p packet, departure time.Du
 	if net.cut(from.author, to) || unstable && net.chance(model.Loss) || model.Drop != nil && model.Drop(net.now, from.author, to, p.message) {
 		return
 	}
-	for again := true; again; again = unstable && net.chance(model.Duplication) {
+	for copies := 0; copies == 0 || unstable && net.chance(model.Duplication); copies++ {
+		if copies > 0 {
+			net.result.Sent[from.author] += int64(len(p.bytes))
+		}
 		arrival := departure + model.Delay(net.rng, from.author, to)
 		if unstable && model.Chaos > 0 && net.chance(0.25) {
 			arrival += net.upTo(model.Chaos)

@@ -16,6 +16,7 @@ type node struct {
 	attack *attack // nil if honest
 	twin   *node   // another node with the same key
 	app    application
+	pulse  pulse
 
 	clockOffset time.Duration
 	clockRate   float64
@@ -101,7 +102,9 @@ func (n *node) start() {
 	n.process = process{engine: engine.New(config), journal: journal.New(n.cast.Committee, n.disk, cache)}
 	n.network.reconnect(n)
 	if n.ok(n.journal.Recover(n.engine)) && n.survives() && n.ok(n.disk.Sync()) && n.ok(n.engine.Start(n.clock(), n.app.checkpoint)) {
-		n.resume()
+		if n.resume(); n.now > 0 && n.attack == nil {
+			n.oracle.restarted(n)
+		}
 		n.step()
 	}
 }
@@ -138,6 +141,9 @@ func (n *node) step() {
 		return
 	}
 	n.journal.Add(out.Entries)
+	if n.attack == nil {
+		n.oracle.traffic.log(out.Entries)
+	}
 	n.progress, n.idle = out.Progress, out.Idle
 	if n.author == 0 && n.Draw > 0 {
 		n.oracle.draw(out)

@@ -20,6 +20,7 @@ type oracle struct {
 	order []ordered
 	// exposed is, by author, the highest round that it has sent a block of.
 	exposed []dag.Round
+	traffic traffic
 
 	// goal is the commit that every running validator must reach.
 	goal      wire.Index
@@ -46,9 +47,14 @@ type ordered struct {
 	summary wire.Summary
 	blocks  []*dag.Block
 	timed   []time.Duration // when its transactions after the warm-up were submitted
+	// lastDelivered leaves out validators that are catching up, unless one was first.
+	lastDelivered time.Duration
 }
 
-func newOracle(w *world) oracle { return oracle{world: w, exposed: make([]dag.Round, w.cast.Size())} }
+func newOracle(w *world) oracle {
+	n := w.cast.Size()
+	return oracle{world: w, exposed: make([]dag.Round, n), traffic: traffic{logged: make(map[dag.Ref]bool), made: make([]int64, n)}}
+}
 
 func (o *oracle) length() wire.Index { return wire.Index(len(o.order)) }
 
@@ -120,6 +126,9 @@ func (o *oracle) delivered(n *node, c *wire.Commit, blocks []*dag.Block) {
 		o.extend(c.Summary, blocks)
 	}
 	first := &o.order[c.Index-1]
+	if n.pulse.since = o.now; n.pulse.catchUp == nil {
+		first.lastDelivered = o.now
+	}
 	sameBytes := func(a, b *dag.Block) bool { return bytes.Equal(a.Bytes(), b.Bytes()) } // no strategy signs a digest twice
 	if c.Digest() != first.summary.Digest() || !slices.EqualFunc(blocks, first.blocks, sameBytes) {
 		o.fail(ErrAgreement, "commit %d has leader %v on validator %d, and %v on another", c.Index, c.Leader(), n.author, first.summary.Leader())
@@ -138,7 +147,9 @@ func (o *oracle) extend(s wire.Summary, blocks []*dag.Block) {
 			o.fail(ErrAgreement, "commit %d does not follow the one before", s.Index)
 		}
 	}
-	commit := ordered{summary: s, blocks: blocks}
+	commit := ordered{summary: s, blocks: blocks, lastDelivered: o.now}
+	second := int(o.now / time.Second)
+	o.result.Goodput = append(o.result.Goodput, make([]int, second+1-len(o.result.Goodput))...)
 	for _, b := range blocks {
 		author := o.nodes[b.Ref().Author]
 		if author.attack != nil {
@@ -150,6 +161,7 @@ func (o *oracle) extend(s wire.Summary, blocks []*dag.Block) {
 				o.fail(ErrIntegrity, "commit %d has transaction %x, which was not submitted or is already settled", s.Index, data[:min(8, len(data))])
 				return
 			}
+			o.result.Goodput[second]++
 			if tx.index = s.Index; tx.submitted >= o.Load.Warmup {
 				commit.timed = append(commit.timed, tx.submitted)
 			}
@@ -211,10 +223,15 @@ func (o *oracle) judge() {
 	}
 }
 
+// promised reports whether validity covers tx.
+func (o *oracle) promised(tx *transaction) bool {
+	return !tx.excused && !tx.handedBack && tx.origin.engine != nil && !o.MayStarve
+}
+
 func (o *oracle) owed() string {
 	for ; o.unsettled < len(o.transactions); o.unsettled++ {
 		tx := o.transactions[o.unsettled]
-		if tx.index == 0 && !tx.excused && !tx.handedBack && tx.origin.engine != nil && !o.MayStarve {
+		if tx.index == 0 && o.promised(tx) {
 			return fmt.Sprintf("transaction %d of validator %d is not delivered", o.unsettled, tx.origin.author)
 		}
 		o.goal = max(o.goal, tx.index)

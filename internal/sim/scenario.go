@@ -45,6 +45,15 @@ type Scenario struct {
 	// the load, every running honest validator must have made a new commit and
 	// delivered all that it is owed.
 	Stable, Bound time.Duration
+	// MaxGap, if not 0, is the longest that a running honest validator may go without
+	// a commit while a transaction waits. It holds from Stable on, whatever the faulty
+	// do, so long as the honest validators that are up and level hold a quorum.
+	MaxGap time.Duration
+	// MaxCatchUp, if not 0, is how long after a restart, or after Stable if that is
+	// later, a validator may take to be level with the others. MaxGap spares it meanwhile.
+	MaxCatchUp time.Duration
+	// MaxBytesRatio, if not 0, limits [Result.BytesRatio].
+	MaxBytesRatio float64
 	// MayStarve waives validity, for a horizon too shallow to promise it.
 	MayStarve bool
 
@@ -102,6 +111,13 @@ type Load struct {
 	Warmup time.Duration
 	// Exclude are validators that get no load and do not count for latency.
 	Exclude []dag.Author
+	Surge   Surge
+}
+
+// A Surge is more load for a while, which ends no later than the rest.
+type Surge struct {
+	From, Until time.Duration
+	Rate        float64 // per second, beside the usual
 }
 
 // An Outage is a crash, in which any unsynced part of the log may be lost.
@@ -148,12 +164,33 @@ type Result struct {
 	Signed []int
 	// Sent and Received count the bytes that left and reached each validator.
 	Sent, Received []int64
+	// BytesRatio is what honest validators sent, over the least possible: each block
+	// that any of them logged crossing once to each other validator, and heartbeats.
+	BytesRatio float64
+	// LongestGap is what [Scenario.MaxGap] limits, to within 100 ms.
+	LongestGap time.Duration
+	// Goodput counts the transactions first delivered in each second of the run.
+	Goodput []int
+	// CatchUps are those that finished, in that order.
+	CatchUps []CatchUp
 
 	// Twins is the most blocks of one round and author in an honest validator's log.
 	Twins int
 
 	PowerCuts, Checkpoints, Certificates, Leftovers int
 	Picture                                         Picture
+}
+
+// A CatchUp lasts from a restart until the validator is level: it lacks no commit
+// that its peers have all had for a second.
+type CatchUp struct {
+	Author     dag.Author
+	From, Took time.Duration
+	// Missed and Meanwhile are the bytes of the peers' blocks that were committed
+	// without it before From, and that were made after.
+	Missed, Meanwhile int64
+	// Downloaded is all the bytes that it received.
+	Downloaded int64
 }
 
 // A Picture is a few rounds as validator 0 saw them.

@@ -22,6 +22,9 @@ var (
 	ErrLiveness   = errors.New("liveness or validity violated")
 	ErrDurability = errors.New("a delivered commit was lost")
 	ErrHalted     = errors.New("an honest validator stopped")
+	ErrGap        = errors.New("commits paused for too long")
+	ErrCatchUp    = errors.New("catching up took too long")
+	ErrTraffic    = errors.New("too many bytes were sent")
 )
 
 // A world is one run.
@@ -89,32 +92,18 @@ func (w *world) honest() []*node {
 	return slices.DeleteFunc(slices.Clone(w.nodes), func(n *node) bool { return n.attack != nil })
 }
 
-func (w *world) offerLoad() {
-	targets := slices.DeleteFunc(w.honest(), func(n *node) bool { return slices.Contains(w.Load.Exclude, n.author) })
-	var sent int
-	var next func()
-	next = func() {
-		targets[sent%len(targets)].submit()
-		sent++
-		if at := time.Duration(float64(sent) / w.Load.Rate * float64(time.Second)); at < w.Load.Until {
-			w.at(at, next)
-		}
-	}
-	if w.Load.Rate > 0 {
-		w.at(0, next)
-	}
-}
-
 func (w *world) observe() {
 	for _, n := range w.honest() {
 		if n.engine != nil {
 			n.operate()
 		}
 	}
+	w.oracle.checkProgress()
 	w.oracle.judge()
 }
 
 func (w *world) conclude() {
+	w.oracle.checkTraffic()
 	w.result.Commits = w.oracle.length()
 	w.result.Final = make([]engine.Status, w.cast.Size())
 	for _, n := range w.honest() {
