@@ -22,11 +22,11 @@ type pulse struct {
 const level = time.Second
 
 func (o *oracle) restarted(n *node) {
-	c := &CatchUp{Author: n.author, From: o.now}
-	for _, commit := range o.order[min(n.app.applied, o.length()):] {
+	c := &CatchUp{Author: n.author, From: o.now, Missed: o.traffic.madeByPeers(n.author)}
+	for _, commit := range o.order[:min(n.app.applied, o.length())] {
 		for _, b := range commit.blocks {
 			if b.Ref().Author != n.author {
-				c.Missed += int64(len(b.Bytes()))
+				c.Missed -= int64(len(b.Bytes()))
 			}
 		}
 	}

@@ -90,6 +90,9 @@ type Network struct {
 type TCP struct {
 	// QueueBytes is transport.Config.QueueBytes, with the same default.
 	QueueBytes int
+	// Forgetful loses what is sent to a peer that is down, as other transports may.
+	// Otherwise the queues can hold all that it misses.
+	Forgetful bool
 	// LinkRate, if set, limits one link, in bytes per second, or returns 0 for no limit.
 	LinkRate func(from, to dag.Author) float64
 }
@@ -186,8 +189,8 @@ type Result struct {
 type CatchUp struct {
 	Author     dag.Author
 	From, Took time.Duration
-	// Missed and Meanwhile are the bytes of the peers' blocks that were committed
-	// without it before From, and that were made after.
+	// Missed and Meanwhile are the bytes of the peers' blocks that were made before
+	// From and that it had not delivered, and of those made after.
 	Missed, Meanwhile int64
 	// Downloaded is all the bytes that it received.
 	Downloaded int64

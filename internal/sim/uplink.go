@@ -59,6 +59,9 @@ func newUplink(n *node) *uplink {
 
 // push reports whether the queue took p. The faulty do not bound their own queues.
 func (u *uplink) push(to dag.Author, p packet, pause time.Duration) bool {
+	if u.owner.Network.TCP.Forgetful && u.owner.nodes[to].engine == nil {
+		return true
+	}
 	f, cost := u.flows[to], len(p.bytes)+messageOverhead
 	if limit := cmp.Or(u.owner.Network.TCP.QueueBytes, defaultQueueBytes); f.bytes > 0 && f.bytes+cost > limit && u.owner.attack == nil {
 		return false

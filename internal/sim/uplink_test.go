@@ -84,6 +84,15 @@ func TestAFullQueueRefusesAndAnEmptyOneTakesAnything(t *testing.T) {
 	require.True(t, b.send(1, 1))
 }
 
+func TestAForgetfulQueueLosesWhatAPeerMisses(t *testing.T) {
+	b := newBench(TCP{Forgetful: true})
+	b.power(1, false)
+	b.send(1, 1000)
+	b.power(1, true)
+	b.send(1, 100)
+	require.Equal(t, [4][]time.Duration{1: {100}}, b.drain())
+}
+
 func TestAQueueOutlivesItsReceiverButNotItsSender(t *testing.T) {
 	b := newBench(TCP{})
 	b.send(1, 1000)
