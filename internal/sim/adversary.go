@@ -39,7 +39,8 @@ func (a Adversary) corrupt(w *world) {
 	a.Strategy.arm(n, n.attack)
 }
 
-// Strategies returns every strategy.
+// Strategies returns the strategies of [Random], whose seeds depend on this list. See
+// also [Stalls].
 func Strategies() []Strategy {
 	return []Strategy{
 		{"twins", twins}, {"equivocate", equivocate}, {"withhold", withhold}, {"blame", blame},

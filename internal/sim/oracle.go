@@ -21,6 +21,8 @@ type oracle struct {
 	// exposed is, by author, the highest round that it has sent a block of.
 	exposed []dag.Round
 	traffic traffic
+	// schedule is the state of the leaders' schedule after the last commit.
+	schedule []byte
 
 	// goal is the commit that every running validator must reach.
 	goal      wire.Index
@@ -102,6 +104,9 @@ func (o *oracle) sent(n *node, p packet) {
 	for _, b := range blocks {
 		if ref := b.Ref(); ref.Author == n.author && ref.Round > o.exposed[n.author] {
 			o.exposed[n.author] = ref.Round
+			for _, s := range o.spies {
+				s.overhear(ref)
+			}
 			for data := range b.Transactions() {
 				o.lookup(data).sent = true
 			}
@@ -124,6 +129,7 @@ func (o *oracle) delivered(n *node, c *wire.Commit, blocks []*dag.Block) {
 	}
 	if c.Index > o.length() {
 		o.extend(c.Summary, blocks)
+		o.schedule = c.ScheduleState
 	}
 	first := &o.order[c.Index-1]
 	if n.pulse.since = o.now; n.pulse.catchUp == nil {

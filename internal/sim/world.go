@@ -38,6 +38,7 @@ type world struct {
 
 	// nodes has each author's validator at its index, and then any twins.
 	nodes   []*node
+	spies   []*spy
 	network network
 	oracle  oracle
 	result  Result
