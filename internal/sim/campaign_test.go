@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"cmp"
 	"flag"
 	"fmt"
 	"runtime"
@@ -13,18 +14,26 @@ import (
 
 var (
 	firstSeed = flag.Uint64("seed", 0, "first seed of the campaign")
-	seedCount = flag.Uint64("seeds", 0, "number of seeds in the campaign (default 400, or 30 with -short)")
+	seedCount = flag.Uint64("seeds", 0, "number of seeds in a campaign (the default depends on it, and on -short)")
 )
 
+// A campaign is a scenario for every seed, and the test that runs them.
+type campaign struct {
+	test     string
+	scenario func(seed uint64) Scenario
+}
+
+var randomCampaign = campaign{"TestCampaign", Random}
+
 // runSeed fails the test with the command that replays the run.
-func runSeed(t *testing.T, seed uint64) {
-	replay := fmt.Sprintf("go test ./internal/sim -run 'TestCampaign$' -seed %d -seeds 1", seed)
+func (c campaign) runSeed(t *testing.T, seed uint64) {
+	replay := fmt.Sprintf("go test ./internal/sim -run '%s$' -seed %d -seeds 1", c.test, seed)
 	defer func() {
 		if p := recover(); p != nil {
 			t.Errorf("panic: %v\n%s\nreplay: %s", p, stack(), replay)
 		}
 	}()
-	s := Random(seed)
+	s := c.scenario(seed)
 	if _, err := Run(s); err != nil {
 		t.Errorf("%v\n%s\nreplay: %s", err, describe(s), replay)
 	}
@@ -38,28 +47,29 @@ func stack() []byte {
 func describe(s Scenario) string {
 	text := fmt.Sprintf("stakes %v, budget %v, leaders %d, period %d, unpipelined %t, depth %d, stable at %v, trim %t, end at %d, outages %v, power cuts %v",
 		s.Stakes, s.Params.Budget, s.Params.Leaders, s.Params.Period, s.Params.Unpipelined, s.Params.Depth, s.Stable, s.Trim, s.EndAt, s.Outages, s.PowerCuts)
+	text += fmt.Sprintf(", uplink %.3g Mbit/s, load %.0f/s of %d bytes", s.Network.Bandwidth/megabit, s.Load.Rate, s.Load.Size)
 	for _, a := range s.Byzantine {
 		text += fmt.Sprintf(", %d: %s", a.Author, a.Strategy.Name)
 	}
 	return text
 }
 
-func TestCampaign(t *testing.T) {
-	count := *seedCount
-	if count == 0 {
-		count = size(400, 30)
-	}
+// run stops at the first failure, unless -seeds asks for a survey.
+func (c campaign) run(t *testing.T, usual uint64) {
+	count := cmp.Or(*seedCount, usual)
 	var next atomic.Uint64
 	var workers sync.WaitGroup
 	for range runtime.GOMAXPROCS(0) {
 		workers.Go(func() {
-			for i := next.Add(1); i <= count; i = next.Add(1) {
-				runSeed(t, *firstSeed+i-1)
+			for i := next.Add(1); i <= count && (*seedCount != 0 || !t.Failed()); i = next.Add(1) {
+				c.runSeed(t, *firstSeed+i-1)
 			}
 		})
 	}
 	workers.Wait()
 }
+
+func TestCampaign(t *testing.T) { randomCampaign.run(t, size(400, 30)) }
 
 // These seeds once found a fault, in the engine or in the model.
 func TestRegressionSeeds(t *testing.T) {
@@ -70,7 +80,7 @@ func TestRegressionSeeds(t *testing.T) {
 		10350, // as 2014
 		12917, // the model ended an epoch before its checkpoint was durable
 	} {
-		runSeed(t, seed)
+		randomCampaign.runSeed(t, seed)
 	}
 }
 
