@@ -25,7 +25,8 @@ type Core struct {
 	journal        *journal.Journal
 	intake         *intake
 	inbox          *fairQueue[[]byte]
-	jobs           *fairQueue[engine.Job]
+	// Jobs that read much of the log have a queue of their own, so that a block asked for by name waits for none.
+	jobs, bulkJobs *fairQueue[engine.Job]
 
 	// Each signal wakes one goroutine of Run.
 	tick, flush, trim signal
@@ -38,7 +39,6 @@ type Core struct {
 	end  context.CancelCauseFunc
 
 	view       atomic.Pointer[view]
-	source     atomic.Int32 // the peer whose catch-up replies are expected, or -1
 	syncWanted atomic.Bool
 	released   atomic.Uint64
 	strangers  atomic.Uint64
@@ -91,7 +91,8 @@ func New(config Config) (*Core, error) {
 		config: config, self: self, maxTransaction: config.Committee.Params().MaxTransactionBytes,
 		engine:  newEngine(config, self),
 		journal: journal.New(config.Committee, config.Storage, cacheBytes),
-		inbox:   newFairQueue[[]byte](n, inboxBytes), jobs: newFairQueue[engine.Job](n, jobBytes),
+		inbox:   newFairQueue[[]byte](n, inboxBytes),
+		jobs:    newFairQueue[engine.Job](n, jobBytes), bulkJobs: newFairQueue[engine.Job](n, jobBytes),
 		tick: make(signal, 1), flush: make(signal, 1), trim: make(signal, 1),
 		certificates: make(map[wire.Index]*collection), collectors: make(signal, maxCertificates),
 	}
@@ -100,7 +101,6 @@ func New(config Config) (*Core, error) {
 	}
 	c.intake = newIntake(config.QueueBytes, c.tick)
 	c.life, c.end = context.WithCancelCause(context.Background())
-	c.source.Store(-1)
 	if err := c.recover(checkpoint); err != nil {
 		return nil, fmt.Errorf("consensus: cannot start from Config.Storage: %w", err)
 	}
@@ -144,7 +144,7 @@ func (c *Core) Run(ctx context.Context) error {
 	}
 	c.logStart()
 	var group sync.WaitGroup
-	tasks := []func() error{c.keepTime, c.receive, c.serve, c.write, c.trimLog}
+	tasks := []func() error{c.keepTime, c.receive, c.server(c.jobs), c.server(c.bulkJobs), c.write, c.trimLog}
 	for range min(runtime.GOMAXPROCS(0), c.config.Committee.Size()) {
 		tasks = append(tasks, c.verify)
 	}

@@ -216,8 +216,9 @@ func TestWhatAnEarlierCoreLeftUnsyncedIsSyncedFirst(t *testing.T) {
 func TestAStalledDiskStopsTheIntakeOfBlocks(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var stalled atomic.Bool
-		resume := make(chan struct{})
+		resume, transports := make(chan struct{}), make([]consensus.Transport, 6)
 		c := consensustest.New(t, 6, options{Configure: func(i int, c *consensus.Config) {
+			transports[i] = c.Transport
 			c.Storage = hookedStorage{c.Storage, func(operation string) error {
 				if i == 5 && operation == "sync" && stalled.Load() {
 					<-resume
@@ -232,9 +233,15 @@ func TestAStalledDiskStopsTheIntakeOfBlocks(t *testing.T) {
 		last := order(t, c.Core(0), 1)
 		synctest.Wait()
 		status := c.Core(5).Status()
+		for range 60 { // from a peer that heeds no window
+			transports[0].Send(c.Committee().Member(5).Key, make([]byte, 256<<10))
+			synctest.Wait()
+		}
+		dropped := c.Core(5).Status().Peers[0].Dropped
 		close(resume)
 		require.Less(t, status.Highest, c.Core(0).Status().Highest*3/4)
-		require.NotZero(t, status.Peers[0].Dropped)
+		require.Zero(t, status.Peers[0].Dropped, "an honest peer stops sending")
+		require.NotZero(t, dropped)
 		require.NoError(t, nextError(within(t, time.Minute), c.Core(5), last-1))
 	})
 }

@@ -34,13 +34,19 @@ func (c *Core) receive() error {
 // verify hashes and checks messages outside the engine's lock. Several run.
 func (c *Core) verify() error {
 	c.inbox.work(c.life.Done(), func(from dag.Author, msg []byte) {
-		if wire.IsSyncReply(msg) && c.source.Load() != int32(from) {
+		if wire.IsBulk(msg) && !c.expects(from) {
 			return
 		}
 		c.awaitStorage()
 		c.deliver(from, msg)
 	})
 	return nil
+}
+
+func (c *Core) expects(from dag.Author) bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.engine.Expects(from)
 }
 
 func (c *Core) deliver(from dag.Author, msg []byte) {
@@ -58,24 +64,27 @@ func (c *Core) deliver(from dag.Author, msg []byte) {
 	}
 }
 
-func jobCost(job engine.Job) int {
-	if job.Stream != nil {
-		return jobBytes / 4
+func (c *Core) queue(job engine.Job) {
+	if job.Stream != nil || job.List != nil || job.Read != nil {
+		c.bulkJobs.push(job.To, job, jobBytes/4)
+	} else {
+		c.jobs.push(job.To, job, 1<<10+8*len(job.Blocks))
 	}
-	return 1<<10 + 8*len(job.Blocks)
 }
 
-// serve answers peers from the log, taking them in turn.
-func (c *Core) serve() error {
+// server returns a task that answers peers from the log, taking them in turn.
+func (c *Core) server(jobs *fairQueue[engine.Job]) func() error {
 	server := journal.Server{Journal: c.journal, Signer: c.config.Signer, PartBytes: journal.PartBytes}
-	c.jobs.work(c.life.Done(), func(to dag.Author, job engine.Job) {
-		c.stop(server.Serve(job, func(msg []byte) bool {
-			if to == c.self {
-				c.deliver(to, msg)
-				return true
-			}
-			return c.life.Err() == nil && c.config.Transport.Send(c.config.Committee.Member(to).Key, msg)
-		}))
-	})
-	return nil
+	return func() error {
+		jobs.work(c.life.Done(), func(to dag.Author, job engine.Job) {
+			c.stop(server.Serve(job, func(msg []byte) bool {
+				if to == c.self {
+					c.deliver(to, msg)
+					return true
+				}
+				return c.life.Err() == nil && c.config.Transport.Send(c.config.Committee.Member(to).Key, msg)
+			}))
+		})
+		return nil
+	}
 }

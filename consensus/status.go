@@ -109,7 +109,7 @@ func (c *Core) Status() Status {
 		status.Peers = append(status.Peers, PeerStatus{
 			Key: c.config.Committee.Member(a).Key, Leads: p.Leads, Round: p.Round,
 			LastHeard: p.LastHeard, Committed: Index(p.Committed),
-			Dropped: c.inbox.dropped(a) + c.jobs.dropped(a), Rejected: p.Rejected, LastError: p.LastError,
+			Dropped: c.inbox.dropped(a) + c.jobs.dropped(a) + c.bulkJobs.dropped(a), Rejected: p.Rejected, LastError: p.LastError,
 		})
 	}
 	return status

@@ -24,16 +24,11 @@ func (c *Core) step(event func(now time.Time)) {
 	}
 
 	c.store(out)
-	if source, ok := c.engine.Source(); ok {
-		c.source.Store(int32(source))
-	} else {
-		c.source.Store(-1)
-	}
 	for _, send := range out.Sends {
 		c.config.Transport.Send(c.config.Committee.Member(send.To).Key, send.Bytes)
 	}
 	for _, job := range out.Jobs {
-		c.jobs.push(job.To, job, jobCost(job))
+		c.queue(job)
 	}
 	c.intake.update(c.engine.QueuedBytes(), out)
 	c.publish(out.Progress)

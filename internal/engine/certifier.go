@@ -30,7 +30,7 @@ func (c *certifier) find(index wire.Index) int {
 func (c *certifier) start(index wire.Index) {
 	if c.find(index) < 0 {
 		replies := make([]*wire.SignReply, c.config.Committee.Size())
-		c.collections = append(c.collections, &collection{index: index, replies: replies, pause: c.config.fetchDelay()})
+		c.collections = append(c.collections, &collection{index: index, replies: replies, pause: c.config.moment()})
 	}
 }
 

@@ -27,7 +27,7 @@ type Config struct {
 	// of own blocks is unsettled.
 	InFlightBytes int
 	// PendingBytes is shared out among the peers for blocks that cannot be
-	// accepted yet. Each gets room for at least two of the largest.
+	// accepted yet. Each gets room for at least four of the largest.
 	PendingBytes int
 	// MarkBytes, times the committee's size, is the least log between routine marks.
 	MarkBytes int
@@ -42,7 +42,7 @@ func Defaults() Config {
 		MinRoundInterval: time.Millisecond,
 		RetryInterval:    250 * time.Millisecond,
 		InFlightBytes:    8 << 20,
-		PendingBytes:     64 << 20,
+		PendingBytes:     128 << 20,
 		MarkBytes:        16 << 10,
 	}
 }
@@ -51,20 +51,14 @@ func (c *Config) markSpacing() int { return c.MarkBytes * c.Committee.Size() }
 
 // The other intervals follow from RetryInterval.
 
-// fetchDelay gives a missing parent the time to arrive by itself.
-func (c *Config) fetchDelay() time.Duration { return c.RetryInterval / 8 }
+// moment is how far behind a peer may be without anything being amiss.
+func (c *Config) moment() time.Duration { return c.RetryInterval / 8 }
 
 // heartbeat is the time between statuses when nothing is amiss.
 func (c *Config) heartbeat() time.Duration { return 4 * c.RetryInterval }
 
-// patience is how long resending and fetching get before catch-up steps in.
+// patience is how long a block that is lost or withheld may take to be got.
 func (c *Config) patience() time.Duration { return 2 * c.RetryInterval }
-
-// syncTimeout is how long a peer first gets for each part of a catch-up reply.
-func (c *Config) syncTimeout() time.Duration { return 4 * c.RetryInterval }
-
-// pendingLife is how long a block that cannot be accepted is held.
-func (c *Config) pendingLife() time.Duration { return 40 * c.RetryInterval }
 
 // maxHold keeps a held block well within the others' wait for it.
 func (c *Config) maxHold() time.Duration {
@@ -84,6 +78,8 @@ type Variant struct {
 	AwaitBlamed, AwaitSilent bool
 	// NeverHold makes each block as soon as it is due, as the paper does.
 	NeverHold bool
+	// NeverList takes every peer for one of the first release.
+	NeverList bool
 	// SendBeforeSync sends own blocks before they are durable. It is unsafe.
 	SendBeforeSync bool
 	// IgnoreOwnKey goes on when the own key signs elsewhere. It is Byzantine.

@@ -22,6 +22,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/engine/author"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/order"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/pace"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/supply"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
@@ -49,11 +50,13 @@ type Engine struct {
 	proposer    *author.Proposer
 	punctuality *pace.Punctuality
 	slack       *pace.Slack
-	fetcher     *fetcher
-	pending     *pending
 	witness     *order.Witness
 	peers       *peers
-	catchup     *catchup
+	links       *pace.Links
+	uplink      *pace.Uplink
+	window      *pace.Window
+	supply      *supply.Supply
+	feeds       *supply.Feeds
 	certifier   *certifier
 	epoch       epoch
 
@@ -62,10 +65,12 @@ type Engine struct {
 	markNow  bool           // something changed that only a mark records
 	proposal *wire.Proposal // during replay: the record before, if it is one
 
-	idle      bool      // as of the last Advance
-	movedAt   time.Time // when the last own block was made, or idleness ended
-	announced time.Time // when all peers were last sent a status
-	decisions order.DecisionCounts
+	idle        bool      // as of the last Advance
+	movedAt     time.Time // when the last own block was made, or idleness ended
+	committedAt time.Time // when the last commit was made, or idleness ended
+	omitted     omitted
+	announced   time.Time // when all peers were last sent a status
+	decisions   order.DecisionCounts
 }
 
 // New returns an engine with an empty log.
@@ -78,21 +83,33 @@ func New(config Config) *Engine {
 	e.outbox = author.NewOutbox(c.Params().MaxPayloadBytes, config.InFlightBytes)
 	e.punctuality = pace.NewPunctuality(c.Size())
 	e.slack = pace.NewSlack(c.Size())
-	e.fetcher = &fetcher{delay: config.fetchDelay(), retry: config.RetryInterval}
 	e.witness = order.NewWitness(c.Size())
 	e.peers = &peers{committee: c, list: make([]peer, c.Size())}
 	e.greetings = author.NewGreetings(c, config.Self)
-	e.catchup = &catchup{config: &e.config, sources: make([]source, c.Size()), lastID: wire.SyncID(config.Nonce)}
 	e.certifier = &certifier{config: &e.config}
 	e.graph = order.NewGraph(c)
 	e.sequencer = order.NewSequencer(e.config.Variant.Rule, e.graph)
-	e.pending = newPending(e.graph, e.fetcher, e.config.PendingBytes)
 	e.proposer = author.NewProposer(config.Self, e.graph, e.sequencer, e.witness)
 	e.waiter = pace.NewWaiter(pace.Waiting{
 		Self: config.Self, LeaderTimeout: config.LeaderTimeout, MinRoundInterval: config.MinRoundInterval,
 		AwaitBlamed: config.Variant.AwaitBlamed, AwaitSilent: config.Variant.AwaitSilent,
 	}, e.graph, e.sequencer, e.proposer.Shuns)
 	return e
+}
+
+// connect makes the parts that deal with peers.
+func (e *Engine) connect() {
+	c := &e.config
+	e.links = pace.NewLinks(e.now, c.Committee, c.Self, c.Nonce, c.RetryInterval/2)
+	e.window = pace.NewWindow(c.Committee, c.Self, c.LeaderTimeout)
+	e.uplink = pace.NewUplink(c.Committee, e.links, c.LeaderTimeout/2, c.LeaderTimeout/16)
+	config := supply.Config{
+		Self: c.Self, Graph: e.graph, Sequencer: e.sequencer, Links: e.links,
+		RetryInterval: c.RetryInterval, PendingBytes: c.PendingBytes, NeverList: c.Variant.NeverList, FirstID: wire.RequestID(c.Nonce),
+		Accept: e.accept, Send: func(to dag.Author, m wire.Message) { e.out.send(to, m) },
+		Probe: func(to dag.Author) { e.sendStatus(to, true) },
+	}
+	e.supply, e.feeds = supply.New(config), supply.NewFeeds(config, e.window, e.uplink)
 }
 
 // Submit queues transactions of valid sizes, which get the next tickets. The
@@ -104,10 +121,11 @@ func (e *Engine) QueuedBytes() int { return e.outbox.Usage().QueuedBytes }
 
 // Durable reports that the records before end are synced.
 func (e *Engine) Durable(now time.Time, end wire.Position) {
+	e.now = now
 	e.syncer.Synced(now)
 	for _, b := range e.gate.Synced(end) {
 		if !e.config.Variant.SendBeforeSync {
-			e.broadcast(b)
+			e.feeds.Push(now, b)
 		}
 	}
 }
@@ -125,12 +143,12 @@ func (e *Engine) Advance(now time.Time) (*Output, error) {
 	e.now = now
 	e.settle()
 	if !e.epoch.ended {
+		e.supply.Advance(now, &e.out.Wake, e.starved())
 		e.propose()
-		e.fetcher.advance(now, e.out, e.pending.worthFetching)
-		e.catchup.advance(now, e.out, e.progress)
 	}
 	e.idle = e.epoch.ended || !e.busy()
 	e.certifier.advance(now, e.out, e.settled, e.gate.Durable())
+	e.feeds.Advance(now, &e.out.Wake)
 	e.announce()
 	if e.markNow || e.log.markDue() {
 		e.mark()
@@ -160,14 +178,6 @@ func (e *Engine) fail(err error) {
 	}
 }
 
-func (e *Engine) broadcast(b *dag.Block) {
-	for a := range dag.Author(e.config.Committee.Size()) {
-		if a != e.config.Self {
-			e.out.Sends = append(e.out.Sends, Send{a, b.Bytes()})
-		}
-	}
-}
-
 // accept logs a block whose parents are present, adds it to the DAG, and makes
 // the commits that follow.
 func (e *Engine) accept(b *dag.Block) {
@@ -180,16 +190,9 @@ func (e *Engine) accept(b *dag.Block) {
 	e.waiter.Added(ref.Author)
 	e.punctuality.Added(e.now, e.graph, ref)
 	e.slack.Added(e.now, e.graph, ref)
-	e.pending.resolve(ref)
+	e.supply.Added(ref)
 	e.sequencer.Added(ref.Round)
 	e.sequence()
-}
-
-// acceptReady accepts the pending blocks that no longer have to wait.
-func (e *Engine) acceptReady() {
-	for b := e.pending.next(); b != nil; b = e.pending.next() {
-		e.accept(b)
-	}
 }
 
 // sequence takes the decided slots in order.
@@ -205,8 +208,9 @@ func (e *Engine) sequence() {
 		c := e.commit(d.Slot, d.Block, e.log.next)
 		e.gate.KeepCommit(c.Index, e.log.write(e.out, c))
 		e.syncer.Committed(e.now)
+		e.committedAt = e.now
 	}
-	e.pending.pruned(horizon)
+	e.supply.Pruned(horizon)
 }
 
 func (e *Engine) commit(slot committer.Slot, leader *dag.Vertex, position wire.Position) *wire.Commit {

@@ -1,6 +1,8 @@
 package engine
 
 import (
+	"time"
+
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
@@ -16,6 +18,19 @@ func (e *Engine) stalled() bool {
 	return !e.idle && e.now.Sub(e.movedAt) >= e.config.LeaderTimeout+e.config.patience()
 }
 
+// starved returns how long there has been no commit, if that is cause to think that the
+// validator lacks something: weak stake has one more, or faulty leaders cannot explain it.
+func (e *Engine) starved() time.Duration {
+	since := e.now.Sub(e.committedAt)
+	if since >= e.config.patience() && !e.idle && since >= 2*e.config.LeaderTimeout {
+		return since
+	}
+	if (e.idle || since >= e.config.patience()) && e.peers.weak(func(p *peer) bool { return p.index > e.sequencer.Last().Index }) {
+		return max(since, 1)
+	}
+	return 0
+}
+
 // silence returns how long a peer has gone unheard, in heartbeats.
 func (e *Engine) silence(p *peer) int64 { return int64(e.now.Sub(p.heardAt) / e.config.heartbeat()) }
 
@@ -25,8 +40,8 @@ func (e *Engine) hearsQuorum() bool {
 }
 
 // announce sends every peer a status now and then, even when quiet, or one that
-// was cut off would never learn what it missed. When stuck it does so more often
-// and asks for answers, which set off resending in both directions.
+// was cut off would never learn what it missed. When busy it asks for answers, which
+// time the links and show what is lost, and when stuck it does so more often.
 func (e *Engine) announce() {
 	stuck, interval := e.stuck(), e.config.heartbeat()
 	if stuck {
@@ -37,10 +52,9 @@ func (e *Engine) announce() {
 	if e.now.Sub(e.announced) >= interval {
 		e.announced = e.now
 		e.adjustHold()
-		e.pending.expire(e.now.Add(-e.config.pendingLife()))
 		for a := range dag.Author(e.config.Committee.Size()) {
 			if a != e.config.Self {
-				e.sendStatus(a, stuck || e.silence(&e.peers.list[a]) >= 2) // its own heartbeat may be slower
+				e.sendStatus(a, stuck || !e.idle || e.silence(&e.peers.list[a]) >= 2) // its own heartbeat may be slower
 			}
 		}
 	}
@@ -60,9 +74,9 @@ func (e *Engine) adjustHold() {
 }
 
 func (e *Engine) sendStatus(to dag.Author, ask bool) {
-	peer := &e.peers.list[to]
+	nonce, echo := e.links.Stamp(e.now, to, ask)
 	e.out.send(to, wire.Status{
-		Fingerprint: e.config.Committee.Fingerprint(), Nonce: e.config.Nonce, Echo: peer.nonce, Ask: ask,
+		Fingerprint: e.config.Committee.Fingerprint(), Nonce: nonce, Echo: echo, Ask: ask,
 		Index: e.gate.Committed(), Round: e.gate.Signed(), Accepted: e.graph.Accepted(to), Newest: e.witness.Newest(to),
 		Slack: e.slack.Of(to),
 	})
@@ -79,25 +93,21 @@ func (e *Engine) receiveStatus(from dag.Author, m wire.Status) {
 		}
 	}
 	e.peers.heard(e.now, from, m)
-	if m.Echo == e.config.Nonce {
+	if e.links.Heard(e.now, from, m) {
 		e.greetings.Hear(from, m.Round)
 	}
-	peer := &e.peers.list[from]
+	e.uplink.Heard(e.now, from)
+	e.supply.Heard(e.now, from, m)
+	e.window.Taken(from, max(m.Accepted, m.Newest.Round))
+	var tip dag.Round
+	v := e.graph.Newest(self, 0, e.gate.Signed())
+	if v != nil {
+		tip = v.Round
+	}
+	if e.feeds.Heard(e.now, from, m, tip, e.graph.Size(v)) {
+		e.share(from, e.graph.Position(v))
+	}
 	if m.Ask {
 		e.sendStatus(from, !e.greetings.From(from) && !e.greetings.Quorum())
 	}
-	e.catchup.claimed(e.now, from, progress{m.Index, m.Round}, e.progress(from), m.Round > e.graph.Highest()+e.depth)
-
-	// Resend the latest own block unless it is probably still on its way. The peer
-	// fetches whatever it lacks below.
-	settling := e.config.RetryInterval / 2
-	if m.Accepted < e.gate.Signed() && e.now.Sub(e.waiter.ProposedAt()) >= settling && e.now.Sub(peer.resentAt) >= settling {
-		peer.resentAt = e.now
-		e.share(from, e.graph.Newest(self, m.Accepted, e.gate.Signed()))
-	}
-}
-
-// progress returns what to hold against the claims of a peer.
-func (e *Engine) progress(peer dag.Author) progress {
-	return progress{e.sequencer.Last().Index, e.graph.Accepted(peer)}
 }

@@ -5,6 +5,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/author"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/pace"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/supply"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
@@ -65,18 +66,23 @@ type Send struct {
 	Bytes []byte
 }
 
-// A Job is an answer that the engine has allowed. Exactly one of Blocks, Stream
-// and Sign is set.
+// AnswerBytes is where an answer stops: after the block that reaches it.
+const AnswerBytes = supply.AnswerBytes
+
+// A Job is an answer that the engine has allowed. Exactly one of Blocks, Read,
+// Stream, List and Sign is set, and is answered from the records before End.
 type Job struct {
 	// To may be the validator itself: the answer is then received like any other.
 	To dag.Author
-	// Blocks are sent one by one.
-	Blocks []wire.Position
-	// Stream asks for catch-up replies, and Sign for the signature of a commit.
-	// Both are answered from the records before End.
-	Stream *wire.SyncRequest
-	Sign   wire.Index
-	End    wire.Position
+	// Blocks are sent one by one, and Read in bundles.
+	Blocks, Read []wire.Position
+	Stream       *wire.StreamRequest
+	// List leaves out the blocks at the ascending positions in Omit.
+	List *wire.ListRequest
+	Omit []wire.Position
+	// Sign asks for the signature of a commit.
+	Sign wire.Index
+	End  wire.Position
 }
 
 func (o *Output) send(to dag.Author, m wire.Message) { o.Sends = append(o.Sends, Send{to, m.Encode()}) }

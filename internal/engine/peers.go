@@ -14,12 +14,10 @@ type peers struct {
 }
 
 type peer struct {
-	nonce    wire.Nonce
-	heardAt  time.Time
-	index    wire.Index
-	round    dag.Round
-	slack    time.Duration
-	resentAt time.Time
+	heardAt time.Time
+	index   wire.Index
+	round   dag.Round
+	slack   time.Duration
 
 	rejected  uint64
 	lastError error
@@ -28,7 +26,7 @@ type peer struct {
 // heard notes a status.
 func (p *peers) heard(now time.Time, from dag.Author, m wire.Status) {
 	peer := &p.list[from]
-	peer.nonce, peer.heardAt, peer.index, peer.round, peer.slack = m.Nonce, now, m.Index, m.Round, m.Slack
+	peer.heardAt, peer.index, peer.round, peer.slack = now, m.Index, m.Round, m.Slack
 }
 
 // beyond reports whether weak stake claims a round above r.

@@ -12,11 +12,9 @@ import (
 const maxUnsynced = 64
 
 // busy reports whether another round is needed. Otherwise the validator is quiet.
-// After a jam it tries for one more commit, which shows whether it is cut off from
-// the blocks of an honest peer.
 func (e *Engine) busy() bool {
 	return e.graph.Loaded() || e.graph.Highest() > e.proposer.Signed() ||
-		e.outbox.Ready(e.graph.Horizon()) || e.catchup.jammed > e.sequencer.Last().Index
+		e.outbox.Ready(e.graph.Horizon()) || e.supply.Jammed()
 }
 
 // farBehind reports whether filling rounds now would sign much of an outage.
@@ -25,7 +23,7 @@ func (e *Engine) farBehind() bool { return e.peers.beyond(e.graph.Highest() + e.
 // propose makes every own block that is due.
 func (e *Engine) propose() {
 	if e.idle {
-		e.movedAt = e.now
+		e.movedAt, e.committedAt = e.now, e.now
 		e.slack.Pause()
 	}
 	for e.err == nil && e.greetings.Quorum() && e.busy() {
@@ -46,7 +44,7 @@ func (e *Engine) sign(r dag.Round) {
 	e.waiter.Proposed(e.now)
 	var l author.Load
 	if r >= e.graph.Frontier() { // else the block only fills a past round
-		l = e.outbox.Take(e.graph.Horizon())
+		l = e.outbox.Take(e.graph.Horizon(), min(e.window.Room(), e.uplink.Room()))
 	}
 	b, err := e.config.Sign(dag.Draft{
 		Author: e.config.Self, Round: r, Time: dag.Time(e.now.UnixNano()), Transactions: l.Transactions,
@@ -59,14 +57,15 @@ func (e *Engine) sign(r dag.Round) {
 	if b.TransactionCount() > 0 {
 		e.log.write(e.out, wire.Proposal{Digest: b.Ref().Digest, Carried: l.Carried})
 		e.outbox.Ship(b, e.log.next, l)
+		e.window.Sent(r, len(b.Bytes()))
 	}
 	e.gate.KeepBlock(b, e.log.next)
 	e.out.Sync, e.movedAt = true, e.now
 	if e.config.Variant.SendBeforeSync {
-		e.broadcast(b)
+		e.feeds.Push(e.now, b)
 	}
 	e.witness.See(b.Header())
 	e.accept(b)
-	e.acceptReady()
+	e.supply.Drain()
 	e.syncer.Proposed(e.now)
 }

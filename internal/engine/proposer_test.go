@@ -95,7 +95,7 @@ func TestNothingIsSentOrDeliveredBeforeItIsDurable(t *testing.T) {
 	h.hear(1, wire.SignRequest{Index: 1})
 	h.hear(1, wire.Status{})
 	require.Empty(t, h.jobs)
-	h.hear(1, wire.SyncRequest{})
+	h.hear(1, wire.StreamRequest{})
 	require.Equal(t, h.graph.Position(h.graph.Get(h.made[0].Ref())), h.jobs[0].End)
 	require.Empty(t, take[wire.Block](h))
 	require.Zero(t, h.out.Progress.Committed)
@@ -127,7 +127,7 @@ func TestNothingIsSignedUntilAQuorumHasAnsweredThisRun(t *testing.T) {
 	h := newHarness(t, 6)
 	h.Submit([][]byte{[]byte("tx")})
 	for a := dag.Author(1); a < 6; a++ {
-		h.hear(a, wire.Status{Echo: ownNonce + 1})
+		h.hear(a, wire.Status{Echo: ownNonce - 1})
 	}
 	for _, a := range []dag.Author{1, 2, 3, 3} {
 		h.hear(a, wire.Status{Echo: ownNonce})

@@ -16,20 +16,27 @@ func (e *Engine) Receive(now time.Time, from dag.Author, message wire.Message) {
 	}
 	switch m := message.(type) {
 	case wire.Block:
-		e.offer(from, m.Block, false)
+		e.offer(from, m.Block)
+	case wire.Bundle:
+		for _, b := range m.Blocks {
+			e.offer(from, b)
+		}
 	case wire.Status:
 		e.receiveStatus(from, m)
 	case wire.Fetch:
-		blocks := make([]*dag.Vertex, len(m.Refs))
-		for i, ref := range m.Refs {
-			blocks[i] = e.graph.Get(ref)
+		e.fetched(from, m.Refs)
+	case wire.ReadRequest:
+		if len(m.Positions) > 0 {
+			e.out.Jobs = append(e.out.Jobs, Job{To: from, Read: m.Positions, End: e.shareable()})
 		}
-		e.share(from, blocks...)
-	case wire.SyncRequest:
-		e.out.Jobs = append(e.out.Jobs, Job{To: from, Stream: &m, End: e.gate.Shareable(e.log.next)})
-	case wire.SyncReply:
-		offer := func(b *dag.Block) (fresh, accepted bool) { return e.offer(from, b, true) }
-		e.catchup.receive(now, from, m, offer, func() wire.Index { return e.sequencer.Last().Index })
+	case wire.ListRequest:
+		e.out.Jobs = append(e.out.Jobs, Job{To: from, List: &m, Omit: e.omit(), End: e.shareable()})
+	case wire.Listing:
+		e.supply.Listed(now, from, m)
+	case wire.StreamRequest:
+		e.out.Jobs = append(e.out.Jobs, Job{To: from, Stream: &m, End: e.shareable()})
+	case wire.StreamReply:
+		e.supply.Streamed(now, from, m, func(b *dag.Block) { e.offer(from, b) })
 	case wire.SignRequest:
 		if m.Index > 0 && m.Index <= e.settled {
 			e.out.Jobs = append(e.out.Jobs, Job{To: from, Sign: m.Index, End: e.gate.Durable()})
@@ -47,26 +54,22 @@ func (e *Engine) Reject(from dag.Author, err error) uint64 {
 	return peer.rejected
 }
 
-// Source returns the one peer whose catch-up replies are expected, if any.
-func (e *Engine) Source() (peer dag.Author, ok bool) {
-	if e.catchup.session == nil {
-		return 0, false
-	}
-	return e.catchup.session.peer, true
-}
+// Expects reports whether a peer may owe a message for which [wire.IsBulk] holds.
+func (e *Engine) Expects(peer dag.Author) bool { return e.supply.Expects(peer) }
 
-// offer handles a verified block. It reports whether the DAG lacked the block, and
-// whether it has stopped lacking it.
-func (e *Engine) offer(from dag.Author, b *dag.Block, streamed bool) (fresh, accepted bool) {
+// offer handles a verified block.
+func (e *Engine) offer(from dag.Author, b *dag.Block) {
 	ref := b.Ref()
-	e.see(b.Header(), ref)
-	if e.epoch.ended || e.err != nil || !e.graph.Lacks(ref) {
-		return false, false
+	if e.see(b.Header(), ref); e.epoch.ended || e.err != nil {
+		return
 	}
-	e.pending.offer(e.now, from, b, streamed && e.vouched(from, b))
-	e.acceptReady()
-	e.pending.evict(from)
-	return true, !e.graph.Lacks(ref)
+	for _, parent := range b.Parents()[1:] {
+		if parent.Author == e.config.Self {
+			e.feeds.Linked(ref.Author, parent.Round)
+			e.window.Taken(ref.Author, parent.Round)
+		}
+	}
+	e.supply.Offer(e.now, from, b)
 }
 
 // see draws what follows from a verified header alone.
@@ -97,18 +100,5 @@ func (e *Engine) seeOwnKey(ref dag.Ref) {
 		}
 		e.gate.Adopt(ref.Round)
 		e.markNow = true
-	}
-}
-
-// share sends blocks from the log. A nil block is left out.
-func (e *Engine) share(to dag.Author, blocks ...*dag.Vertex) {
-	job := Job{To: to}
-	for _, v := range blocks {
-		if position := e.graph.Position(v); position != 0 && position < e.gate.Shareable(e.log.next) {
-			job.Blocks = append(job.Blocks, position)
-		}
-	}
-	if len(job.Blocks) > 0 {
-		e.out.Jobs = append(e.out.Jobs, job)
 	}
 }

@@ -106,7 +106,8 @@ func (e *Engine) replayCommit(c *wire.Commit, position wire.Position) error {
 // log, the engine skips to it. The driver makes the recovered log durable before
 // it acts on any output.
 func (e *Engine) Start(now time.Time, checkpoint *wire.Checkpoint) error {
-	e.now, e.movedAt, e.announced = now, now, now.Add(-e.config.heartbeat())
+	e.now, e.movedAt, e.committedAt, e.announced = now, now, now, now.Add(-e.config.heartbeat())
+	e.connect()
 	e.gate = author.NewGate(e.log.next, e.sequencer.Last().Index, e.proposer.Signed())
 	if e.log.next == 0 {
 		e.markNow = true

@@ -46,16 +46,19 @@ type PeerStatus struct {
 	LastError error
 }
 
+// behindRounds is how far behind a validator is said to be catching up.
+const behindRounds = 32
+
 // State returns what the validator was doing at the last event.
 func (e *Engine) State() State {
 	switch {
 	case e.epoch.ended:
 		return Ended
-	case e.catchup.stranded(e.sequencer.Last().Index):
+	case e.supply.Stranded():
 		return Stranded
 	case !e.greetings.Quorum():
 		return Starting
-	case e.farBehind() || e.peers.beyond(e.graph.Highest()+fetchReach):
+	case e.farBehind() || e.peers.beyond(e.graph.Highest()+behindRounds):
 		return CatchingUp
 	case e.stalled() || e.idle && !e.hearsQuorum():
 		return NoQuorum
@@ -73,7 +76,7 @@ func (e *Engine) Status() Status {
 		State: e.State(), Round: e.gate.Signed(), Highest: e.graph.Highest(), Horizon: e.graph.Horizon(),
 		Committed: e.gate.Committed(), Decisions: e.decisions, Timeouts: e.waiter.Timeouts(),
 		CarriedOver: e.outbox.Usage().CarriedOver, GivenUp: e.outbox.Usage().GivenUp,
-		InFlightBytes: e.outbox.Usage().InFlightBytes, PendingBytes: e.pending.bytes(),
+		InFlightBytes: e.outbox.Usage().InFlightBytes, PendingBytes: e.supply.Bytes(),
 	}
 	for a, p := range e.peers.list {
 		s.Peers = append(s.Peers, PeerStatus{

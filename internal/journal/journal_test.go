@@ -90,13 +90,13 @@ func TestMemoryIsBoundedThoughNobodyReads(t *testing.T) {
 
 func TestAStreamResumesWithoutGapOrRepeat(t *testing.T) {
 	s := grown(t, 100)
-	server, request := Server{Journal: s.Journal, PartBytes: 400}, wire.SyncRequest{After: 30}
+	server, request := Server{Journal: s.Journal, PartBytes: 400}, wire.StreamRequest{After: 30}
 	var rounds []dag.Round
 	for sequel := wire.AskAgain; sequel == wire.AskAgain; {
 		require.NoError(t, server.Serve(engine.Job{Stream: &request, End: s.progress.Readable}, func(data []byte) bool {
 			m, err := wire.Decoder{Committee: s.cast.Committee}.Decode(0, data)
 			require.NoError(t, err)
-			reply := m.(wire.SyncReply)
+			reply := m.(wire.StreamReply)
 			for _, b := range reply.Blocks {
 				rounds = append(rounds, b.Ref().Round)
 			}
@@ -110,6 +110,51 @@ func TestAStreamResumesWithoutGapOrRepeat(t *testing.T) {
 	}
 }
 
+func (s *solo) answers(t *testing.T, job engine.Job, partBytes int) (messages []wire.Message) {
+	job.End = s.progress.Readable
+	require.NoError(t, Server{Journal: s.Journal, PartBytes: partBytes}.Serve(job, func(data []byte) bool {
+		m, err := wire.Decoder{Committee: s.cast.Committee}.Decode(0, data)
+		require.NoError(t, err)
+		messages = append(messages, m)
+		return true
+	}))
+	return messages
+}
+
+func TestListingsNameEachBlockOnceWhereItCanBeRead(t *testing.T) {
+	s := grown(t, 100)
+	var items []wire.Item
+	pages := 0
+	for page := (wire.Listing{Sequel: wire.AskAgain}); page.Sequel == wire.AskAgain; pages++ {
+		page = s.answers(t, engine.Job{List: &wire.ListRequest{From: page.Next}}, 100)[0].(wire.Listing)
+		items = append(items, page.Items...)
+	}
+	require.Greater(t, pages, 2)
+	require.Len(t, items, 100)
+	for i, item := range items {
+		b := s.answers(t, engine.Job{Read: []wire.Position{item.Position}}, 100)[0].(wire.Bundle).Blocks[0]
+		require.Equal(t, wire.Item{Ref: b.Ref(), Position: item.Position, Size: len(b.Bytes())}, item)
+		require.EqualValues(t, i+1, b.Ref().Round)
+	}
+	page := s.answers(t, engine.Job{List: new(wire.ListRequest), Omit: []wire.Position{items[0].Position}}, PartBytes)[0]
+	require.Equal(t, items[1:], page.(wire.Listing).Items)
+}
+
+func TestAStreamThatTheTransportRefusesStillEnds(t *testing.T) {
+	s := grown(t, 100)
+	var parts []wire.StreamReply
+	require.NoError(t, Server{Journal: s.Journal, PartBytes: 400}.Serve(engine.Job{Stream: new(wire.StreamRequest), End: s.progress.Readable}, func(data []byte) bool {
+		m, err := wire.Decoder{Committee: s.cast.Committee}.Decode(0, data)
+		require.NoError(t, err)
+		fits := len(parts) < 2 || len(data) < 100
+		if fits {
+			parts = append(parts, m.(wire.StreamReply))
+		}
+		return fits
+	}))
+	require.Equal(t, wire.StreamReply{Part: 2, Sequel: wire.AskAgain, Next: parts[1].Next}, parts[2])
+}
+
 func TestALogThatSkippedToACheckpointSaysSo(t *testing.T) {
 	ahead := grown(t, 30)
 	checkpoint, err := ahead.Checkpoint(ahead.progress.Readable, 20)
@@ -118,13 +163,13 @@ func TestALogThatSkippedToACheckpointSaysSo(t *testing.T) {
 	require.NoError(t, err)
 	require.NoError(t, s.run(5))
 	for after, want := range map[wire.Index]wire.Sequel{3: wire.Trimmed, 19: wire.Trimmed, 20: wire.LogEnds} {
-		job := engine.Job{Stream: &wire.SyncRequest{After: after}, End: s.progress.Readable}
+		job := engine.Job{Stream: &wire.StreamRequest{After: after}, End: s.progress.Readable}
 		var reply wire.Message
 		require.NoError(t, Server{Journal: s.Journal, PartBytes: PartBytes}.Serve(job, func(data []byte) bool {
 			reply, err = wire.Decoder{Committee: s.cast.Committee}.Decode(0, data)
 			return err == nil
 		}))
-		require.Equal(t, want, reply.(wire.SyncReply).Sequel, "after %d", after)
+		require.Equal(t, want, reply.(wire.StreamReply).Sequel, "after %d", after)
 	}
 }
 
@@ -138,13 +183,12 @@ func TestNoRequestIsAStorageError(t *testing.T) {
 	}
 	for _, mark := range positions {
 		for _, next := range positions {
-			request := wire.SyncRequest{After: wire.Index(next), From: wire.Bookmark{Mark: mark, Next: next}}
-			answers := 0
-			err := Server{Journal: s.Journal, PartBytes: PartBytes}.Serve(engine.Job{Stream: &request, End: s.progress.Readable}, func([]byte) bool { answers++; return true })
-			require.NoError(t, err, "%+v", request)
-			require.Equal(t, 1, answers)
+			request := wire.StreamRequest{After: wire.Index(next), From: wire.Bookmark{Mark: mark, Next: next}}
+			require.Len(t, s.answers(t, engine.Job{Stream: &request}, PartBytes), 1)
+			require.Len(t, s.answers(t, engine.Job{List: (*wire.ListRequest)(&request)}, PartBytes), 1)
 		}
 	}
+	require.Len(t, s.answers(t, engine.Job{Read: positions}, PartBytes), 1, "and all in it are blocks")
 }
 
 func TestAnAuditNoticesAChangedBlockOrCommit(t *testing.T) {

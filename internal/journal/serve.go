@@ -9,11 +9,13 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
-// PartBytes is the usual size of a catch-up reply. A larger block travels alone.
+// PartBytes is the usual size of a message with many blocks. A larger block travels alone.
 const PartBytes = 1 << 20
 
-// A Server carries out an engine's jobs. No job sends much more than
-// wire.SyncParts times PartBytes.
+// listedParts bounds how much of the log one listing reads.
+const listedParts = 32
+
+// A Server carries out an engine's jobs.
 type Server struct {
 	Journal   *Journal
 	Signer    crypto.Signer
@@ -27,10 +29,14 @@ func (s Server) Serve(job engine.Job, send func([]byte) bool) error {
 	switch {
 	case job.Stream != nil:
 		err = s.stream(*job.Stream, job.End, send)
+	case job.List != nil:
+		err = s.list(*job.List, job.Omit, job.End, send)
+	case job.Read != nil:
+		err = s.bundles(job.Read, job.End, send)
 	case job.Sign != 0:
 		err = s.sign(job.Sign, job.End, send)
 	default:
-		err = s.blocks(job.Blocks, send)
+		err = s.blocks(job.Blocks, job.End, send)
 	}
 	if errors.Is(err, ErrTrimmed) {
 		return nil
@@ -38,18 +44,46 @@ func (s Server) Serve(job engine.Job, send func([]byte) bool) error {
 	return err
 }
 
-func (s Server) blocks(positions []wire.Position, send func([]byte) bool) error {
-	budget := wire.SyncParts * s.PartBytes
+// blocks passes on the blocks at positions before end. Those may be a peer's word, so any
+// other record is left out.
+func (s Server) blocks(positions []wire.Position, end wire.Position, send func([]byte) bool) error {
+	budget := engine.AnswerBytes
 	for _, at := range positions {
+		if at >= end {
+			continue
+		}
 		e, err := s.Journal.entry(at)
 		if errors.Is(err, ErrTrimmed) {
 			continue
 		}
-		if budget -= len(e.Bytes); err != nil || !send(e.Bytes) || budget < 0 {
+		if budget -= len(e.Bytes); err != nil || wire.IsBlock(e.Bytes) && !send(e.Bytes) || budget <= 0 {
 			return err
 		}
 	}
 	return nil
+}
+
+// bundles is blocks, a quarter of a part to a message, so that the peer verifies some while
+// others are on their way.
+func (s Server) bundles(positions []wire.Position, end wire.Position, send func([]byte) bool) error {
+	var bundle [][]byte
+	var size int
+	flush := func() bool {
+		sent := len(bundle) == 0 || send(wire.EncodeBundle(bundle))
+		bundle, size = bundle[:0], 0
+		return sent
+	}
+	err := s.blocks(positions, end, func(block []byte) bool {
+		if size+len(block) > s.PartBytes/4 && !flush() {
+			return false
+		}
+		bundle, size = append(bundle, block), size+len(block)
+		return true
+	})
+	if err == nil {
+		flush()
+	}
+	return err
 }
 
 func (s Server) sign(index wire.Index, end wire.Position, send func([]byte) bool) error {
@@ -63,88 +97,4 @@ func (s Server) sign(index wire.Index, end wire.Position, send func([]byte) bool
 	}
 	send(reply.Encode())
 	return nil
-}
-
-func (s Server) stream(request wire.SyncRequest, end wire.Position, send func([]byte) bool) error {
-	st := &stream{reply: wire.SyncReply{ID: request.ID}, partBytes: s.PartBytes, send: send}
-	switch err := s.Journal.feed(st, request, end); {
-	case errors.Is(err, ErrTrimmed):
-		st.flush(wire.Trimmed)
-	case err != nil:
-		return err
-	default:
-		st.flush(wire.LogEnds)
-	}
-	return nil
-}
-
-// feed gives st the blocks from the request's bookmark on, until st has had enough.
-func (j *Journal) feed(st *stream, request wire.SyncRequest, end wire.Position) error {
-	m, next, err := j.locate(request, end)
-	if err != nil {
-		return err
-	}
-	st.reply.Next = wire.Bookmark{Mark: m.at, Next: next}
-	for _, at := range m.Open {
-		if at < next {
-			continue
-		}
-		if e, err := j.entry(at); err != nil || !st.add(at, e.Bytes) {
-			return err
-		}
-	}
-	return j.scan(max(next, m.at), end, func(at wire.Position, e engine.Entry) (bool, error) {
-		if later, ok := e.Record.(*wire.Mark); ok && later.Origin > request.After {
-			return false, ErrTrimmed
-		}
-		return !wire.IsBlock(e.Bytes) || st.add(at, e.Bytes), nil
-	})
-}
-
-// locate returns where the stream goes on. The bookmark is the peer's word, so
-// one that names no mark is ignored.
-func (j *Journal) locate(request wire.SyncRequest, end wire.Position) (m mark, next wire.Position, err error) {
-	if from := request.From; from.Next != 0 && from.Mark < end && from.Next <= end {
-		e, err := j.entry(from.Mark)
-		if record, ok := e.Record.(*wire.Mark); ok {
-			return mark{record, from.Mark}, from.Next, nil
-		}
-		if err != nil && !errors.Is(err, ErrTrimmed) {
-			return mark{}, 0, err
-		}
-	}
-	m, err = j.markUpTo(end, request.After)
-	return m, 0, err
-}
-
-// A stream packs blocks into the replies to one request.
-type stream struct {
-	reply     wire.SyncReply
-	blocks    [][]byte
-	size      int
-	partBytes int
-	send      func([]byte) bool
-	done      bool
-}
-
-// add reports whether the stream took the block.
-func (s *stream) add(at wire.Position, block []byte) bool {
-	if len(s.blocks) > 0 && s.size+len(block) > s.partBytes {
-		if s.reply.Part < wire.SyncParts-1 {
-			s.flush(wire.NextPart)
-		} else {
-			s.flush(wire.AskAgain)
-		}
-	}
-	s.blocks, s.size, s.reply.Next.Next = append(s.blocks, block), s.size+len(block), at+1
-	return !s.done
-}
-
-func (s *stream) flush(sequel wire.Sequel) {
-	if s.done {
-		return
-	}
-	s.reply.Sequel = sequel
-	s.done = !s.send(s.reply.EncodeWith(s.blocks)) || sequel != wire.NextPart
-	s.reply.Part, s.blocks, s.size = s.reply.Part+1, s.blocks[:0], 0
 }

@@ -242,7 +242,14 @@ func boast(n *node, a *attack) {
 			m.Index, m.Round, m.Newest = m.Index+1e6, m.Round+1e6, dag.Header{}
 			m.Slack = math.MaxInt64
 			n.post(to, m)
-		case wire.SyncReply:
+		case wire.Listing:
+			m.Items, m.Sequel = m.Items[n.rng.IntN(len(m.Items)+1):], wire.AskAgain+wire.Sequel(n.rng.IntN(3))
+			if n.chance(0.75) {
+				n.post(to, m)
+			}
+		case wire.Bundle:
+			n.post(to, wire.Bundle{Blocks: append(slices.Clone(m.Blocks[len(m.Blocks)/2:]), n.future(1e6).Block)})
+		case wire.StreamReply:
 			switch n.rng.IntN(4) {
 			case 0:
 				m.Blocks = m.Blocks[len(m.Blocks)/2:]
@@ -291,6 +298,8 @@ func flood(n *node, a *attack) {
 		n.post(to, n.future(last.Ref().Round+2+dag.Round(n.rng.Uint32()>>n.rng.IntN(33)), filler))
 		n.post(to, wire.Fetch{Refs: last.Parents()})
 		n.post(to, wire.SignRequest{Index: wire.Index(position())})
-		n.post(to, wire.SyncRequest{After: wire.Index(position()), From: wire.Bookmark{Mark: position(), Next: position()}})
+		n.post(to, wire.StreamRequest{After: wire.Index(position()), From: wire.Bookmark{Mark: position(), Next: position()}})
+		n.post(to, wire.ListRequest{After: wire.Index(position()), From: wire.Bookmark{Mark: position(), Next: position()}})
+		n.post(to, wire.ReadRequest{Positions: []wire.Position{position(), position()}})
 	})
 }

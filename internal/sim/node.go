@@ -122,7 +122,7 @@ func (n *node) sign(d dag.Draft) (*dag.Block, error) {
 }
 
 func (n *node) receive(p packet) {
-	if n.engine == nil || n.attack != nil && n.attack.receive != nil && !n.attack.receive(p) {
+	if n.engine == nil || n.attack != nil && n.attack.receive != nil && !n.attack.receive(p) || wire.IsBulk(p.bytes) && !n.engine.Expects(p.from) {
 		return
 	}
 	if p.err != nil {
@@ -171,7 +171,7 @@ func (n *node) step() {
 }
 
 func (w *world) partBytes() int {
-	if w.Network.TCP != nil {
+	if w.Network.TCP != nil || w.Load.Rate >= 1000 {
 		return journal.PartBytes
 	}
 	return min(max(partBytes, 100*w.Load.Size), journal.PartBytes)

@@ -94,7 +94,9 @@ func (o *oracle) sent(n *node, p packet) {
 	switch m := p.message.(type) {
 	case wire.Block:
 		blocks = []*dag.Block{m.Block}
-	case wire.SyncReply:
+	case wire.Bundle:
+		blocks = m.Blocks
+	case wire.StreamReply:
 		blocks = m.Blocks
 	case wire.SignReply:
 		if m.Index > o.length() || m.Digest != o.order[m.Index-1].summary.Digest() {

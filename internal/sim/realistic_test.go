@@ -6,6 +6,10 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
+func TestRealisticCampaign(t *testing.T) {
+	campaign{"TestRealisticCampaign", Realistic}.run(t, size(12, 3))
+}
+
 func TestASeedDeterminesARealisticRun(t *testing.T) {
 	for seed := range size(2, 1) {
 		s := Realistic(seed)

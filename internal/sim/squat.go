@@ -12,20 +12,29 @@ import (
 // that is asked and answered.
 type request struct {
 	from  dag.Author
-	id    wire.SyncID
+	id    wire.RequestID
 	after wire.Index
-	// answer sends a part, of which there may be wire.SyncParts.
+	// answer sends a part, of which there may be wire.StreamParts.
 	answer func(part uint8, sequel wire.Sequel, blocks []*dag.Block)
 }
 
 func (n *node) request(p packet) (request, bool) {
-	m, ok := p.message.(wire.SyncRequest)
-	if !ok {
-		return request{}, false
+	switch m := p.message.(type) {
+	case wire.StreamRequest:
+		return request{p.from, m.ID, m.After, func(part uint8, sequel wire.Sequel, blocks []*dag.Block) {
+			n.post(p.from, wire.StreamReply{ID: m.ID, Part: part, Sequel: sequel, Blocks: blocks})
+		}}, true
+	case wire.ListRequest:
+		return request{p.from, m.ID, m.After, func(_ uint8, sequel wire.Sequel, blocks []*dag.Block) {
+			listing := wire.Listing{ID: m.ID, Sequel: max(sequel, wire.AskAgain)}
+			for _, b := range blocks[:min(len(blocks), wire.MaxItems)] {
+				listing.Items = append(listing.Items, wire.Item{Ref: b.Ref(), Size: len(b.Bytes())})
+			}
+			n.post(p.from, listing)
+			n.post(p.from, wire.Bundle{Blocks: blocks})
+		}}, true
 	}
-	return request{p.from, m.ID, m.After, func(part uint8, sequel wire.Sequel, blocks []*dag.Block) {
-		n.post(p.from, wire.SyncReply{ID: m.ID, Part: part, Sequel: sequel, Blocks: blocks})
-	}}, true
+	return request{}, false
 }
 
 // A squatter keeps those who ask it waiting, by sending each part just before their
@@ -65,7 +74,7 @@ func (s *squatter) hear(p packet) {
 	}
 	a.requests, a.waiting = a.requests+1, true
 	current := a.requests
-	const parts = wire.SyncParts - 1 // the last never comes, so the deadline passes once more
+	const parts = wire.StreamParts - 1 // the last never comes, so the deadline passes once more
 	for part := range uint8(parts) {
 		s.later(time.Duration(part+1)*a.pace, func() {
 			if a.requests == current {
@@ -82,7 +91,7 @@ func (s *spy) bait(ceiling func() dag.Round) func(request) []*dag.Block {
 	var blocks []*dag.Block
 	var last dag.Round
 	given := make([]int, s.cast.Size())
-	answered := make([]wire.SyncID, s.cast.Size())
+	answered := make([]wire.RequestID, s.cast.Size())
 	return func(r request) []*dag.Block {
 		if answered[r.from] == r.id {
 			return nil // they are scarce, and one makes an answer seem useful

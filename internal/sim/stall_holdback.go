@@ -1,9 +1,11 @@
 package sim
 
 import (
+	"slices"
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/limits"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
@@ -32,6 +34,29 @@ func HoldBackJunk() Strategy {
 			return blocks
 		})
 	})
+}
+
+// HoldBackClaims lists what it truly has, as if each block were of the largest size, so that
+// the asker leaves them to it. It then sends them after a pause, or never.
+func HoldBackClaims(pause time.Duration) Strategy {
+	return Strategy{"hold-back-claims", func(n *node, a *attack) {
+		a.send = func(to dag.Author, p packet) {
+			switch m := p.message.(type) {
+			case wire.Listing:
+				m.Items = slices.Clone(m.Items)
+				for i := range m.Items {
+					m.Items[i].Size = []int{0, limits.Message}[to%2]
+				}
+				n.post(to, m)
+			case wire.Bundle:
+				if pause > 0 {
+					n.later(pause, func() { n.post(to, wire.Bundle{Blocks: m.Blocks[:1]}) })
+				}
+			default:
+				n.network.send(n, to, p, 0)
+			}
+		}
+	}}
 }
 
 func holdBack(name string, answerer func(*spy) func(packet)) Strategy {
@@ -69,9 +94,9 @@ func holdBack(name string, answerer func(*spy) func(packet)) Strategy {
 func (s *spy) steadily(supply func(request) []*dag.Block) func(packet) {
 	return func(p packet) {
 		r, _ := s.request(p)
-		for part := range uint8(wire.SyncParts) {
+		for part := range uint8(wire.StreamParts) {
 			sequel := wire.NextPart
-			if part == wire.SyncParts-1 {
+			if part == wire.StreamParts-1 {
 				sequel = wire.AskAgain
 			}
 			s.later(time.Duration(part+1)*2*s.Engine.RetryInterval, func() { r.answer(part, sequel, supply(r)) })

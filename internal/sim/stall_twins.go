@@ -204,7 +204,7 @@ func (s *stuffer) stuff(r request) {
 	s.claim(r.from, false)
 	perPart := max(s.partBytes()/(s.history.Bytes+64*s.cast.Size()), 1)
 	var part uint8
-	for left := int(s.history.Depth); left > 0 && part < wire.SyncParts-1; left, part = left-perPart, part+1 {
+	for left := int(s.history.Depth); left > 0 && part < wire.StreamParts-1; left, part = left-perPart, part+1 {
 		r.answer(part, wire.NextPart, s.twins(min(left, perPart), s.history.Bytes))
 	}
 	r.answer(part, wire.LogEnds, nil)

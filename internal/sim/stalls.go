@@ -7,6 +7,6 @@ func Stalls(h History) []Strategy {
 	return []Strategy{
 		HiddenParent(h), Decoys(h), LeaderBait(h), SendToOne(8), SendToHalf(8),
 		StuffedLogs(h), HoardedChains(h), TwinTrees(History{min(h.Depth, 6), h.Bytes / 16}), LaunderedChains(h),
-		HoldBackLate(), HoldBackTrickle(), HoldBackJunk(),
+		HoldBackLate(), HoldBackTrickle(), HoldBackJunk(), HoldBackClaims(0), HoldBackClaims(tick),
 	}
 }

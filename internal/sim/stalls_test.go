@@ -22,6 +22,31 @@ func beset(n int, strategy Strategy, d time.Duration) Scenario {
 	return s
 }
 
+func TestNoStallPausesCommits(t *testing.T) {
+	light, deep, heavy := History{Depth: 1}, History{Depth: 150}, History{Depth: 12, Bytes: 1 << 20}
+	for _, c := range []struct {
+		history  string
+		strategy Strategy
+		seconds  time.Duration
+	}{
+		{"light", HiddenParent(light), 12}, {"deep", HiddenParent(deep), 14},
+		{"light", Decoys(light), 12}, {"heavy", Decoys(heavy), 8},
+		{"light", LeaderBait(light), 8}, {"deep", LeaderBait(History{Depth: 40}), 10},
+		{"light", SendToOne(8), 8}, {"light", SendToHalf(8), 8},
+		{"deep", StuffedLogs(History{Depth: 400}), 12},
+		{"deep", HoardedChains(deep), 10}, {"heavy", HoardedChains(History{Depth: 8, Bytes: 512 << 10}), 7},
+		{"deep", TwinTrees(History{Depth: 6}), 8}, {"deep", LaunderedChains(deep), 10},
+	} {
+		for _, n := range []int{6, 11}[:size(2, 1)] {
+			t.Run(fmt.Sprintf("%s/%s/%d", c.strategy.Name, c.history, n), func(t *testing.T) {
+				t.Parallel()
+				result := mustRun(t, beset(n, c.strategy, c.seconds*time.Second))
+				t.Logf("longest gap %v, median %.0f ms, bytes ratio %.2f", result.LongestGap, result.Latency.Milliseconds(0.5), result.BytesRatio)
+			})
+		}
+	}
+}
+
 // Once the equivocator is gone, the others need the validator that it cut off.
 func TestStuffedLogsDoNotOutlastTheirAuthor(t *testing.T) {
 	s := beset(6, StuffedLogs(History{Depth: 7, Bytes: 1000 << 10}), 28*time.Second)
@@ -30,7 +55,7 @@ func TestStuffedLogsDoNotOutlastTheirAuthor(t *testing.T) {
 }
 
 func TestNobodyIsHeldBack(t *testing.T) {
-	for _, strategy := range []Strategy{HoldBackLate(), HoldBackTrickle(), HoldBackJunk()} {
+	for _, strategy := range []Strategy{HoldBackLate(), HoldBackTrickle(), HoldBackJunk(), HoldBackClaims(0), HoldBackClaims(tick)} {
 		for _, n := range []int{6, 11}[:size(2, 1)] {
 			t.Run(fmt.Sprintf("%s/%d", strategy.Name, n), func(t *testing.T) {
 				t.Parallel()
@@ -40,7 +65,7 @@ func TestNobodyIsHeldBack(t *testing.T) {
 				s.Outages = []Outage{{Author: 0, At: 1500 * ms, Until: 31500 * ms}}
 				result := mustRun(t, s)
 				require.Len(t, result.CatchUps, 1)
-				require.Greater(t, result.CatchUps[0].Missed, int64(wire.SyncParts*journal.PartBytes), "it takes more than one answer")
+				require.Greater(t, result.CatchUps[0].Missed, int64(wire.StreamParts*journal.PartBytes), "it takes more than one answer")
 				t.Logf("%+v", result.CatchUps[0])
 			})
 		}

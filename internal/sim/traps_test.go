@@ -65,7 +65,7 @@ func hiddenVote(twin, dropSync bool) (s Scenario, sprung *bool) {
 	s.Network.Drop = func(_ time.Duration, from, to dag.Author, m wire.Message) bool {
 		b, ok := m.(wire.Block)
 		if !ok {
-			_, sync := m.(wire.SyncRequest)
+			_, sync := m.(wire.ListRequest)
 			return sync && (dropSync || !*sprung)
 		}
 		ref := b.Ref()

@@ -30,12 +30,16 @@ type kind uint8
 const (
 	kindBlock kind = 1 // a message and a record, encoded by package dag
 
-	kindStatus      kind = 2
-	kindFetch       kind = 3
-	kindSyncRequest kind = 4
-	kindSyncReply   kind = 5
-	kindSignRequest kind = 6
-	kindSignReply   kind = 7
+	kindStatus        kind = 2
+	kindFetch         kind = 3
+	kindStreamRequest kind = 4
+	kindStreamReply   kind = 5
+	kindSignRequest   kind = 6
+	kindSignReply     kind = 7
+	kindListRequest   kind = 8
+	kindListing       kind = 9
+	kindReadRequest   kind = 10
+	kindBundle        kind = 11
 
 	kindCommit   kind = 64
 	kindProposal kind = 65
@@ -62,6 +66,8 @@ func (w *writer) u16(v uint16) { *w = binary.BigEndian.AppendUint16(*w, v) }
 func (w *writer) u64(v uint64) { *w = binary.BigEndian.AppendUint64(*w, v) }
 func (w *writer) raw(b []byte) { *w = append(*w, b...) }
 func (w *writer) count(n int)  { *w = binary.BigEndian.AppendUint32(*w, uint32(n)) }
+
+func (w *writer) varint(v uint64) { *w = binary.AppendUvarint(*w, v) }
 
 func (w *writer) flag(set bool) {
 	if set {
@@ -167,6 +173,18 @@ func (r *reader) round() dag.Round {
 	return dag.Round(v)
 }
 
+func (r *reader) varint(limit uint64) uint64 {
+	v, size := binary.Uvarint(r.rest)
+	if r.need(size != 0); size < 0 || size > 1 && r.rest[size-1] == 0 || v > limit {
+		r.fail(fmt.Errorf("a number is padded or above %d", limit))
+	}
+	if r.err != nil {
+		return 0
+	}
+	r.rest = r.rest[size:]
+	return v
+}
+
 func (r *reader) flag() bool {
 	v := r.u8()
 	if v > 1 {
@@ -184,6 +202,12 @@ func (r *reader) count(itemBytes int) int {
 		return 0
 	}
 	return int(n)
+}
+
+func (r *reader) atMost(blocks, limit int) {
+	if blocks > limit {
+		r.fail(fmt.Errorf("it names %d blocks, more than %d", blocks, limit))
+	}
 }
 
 func (r *reader) bytes() (b []byte) {

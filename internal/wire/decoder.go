@@ -42,14 +42,22 @@ func (d Decoder) Decode(from dag.Author, data []byte) (Message, error) {
 		m = d.status(r)
 	case kindFetch:
 		refs := readList(r, refBytes, r.ref)
-		if len(refs) > MaxFetch {
-			r.fail(fmt.Errorf("it asks for %d blocks, more than %d", len(refs), MaxFetch))
-		}
+		r.atMost(len(refs), MaxFetch)
 		m = Fetch{refs}
-	case kindSyncRequest:
-		m = SyncRequest{ID: SyncID(r.u64()), After: r.index(), From: r.bookmark()}
-	case kindSyncReply:
-		m = d.syncReply(r)
+	case kindStreamRequest:
+		m = r.streamRequest()
+	case kindListRequest:
+		m = ListRequest(r.streamRequest())
+	case kindListing:
+		m = d.listing(r)
+	case kindReadRequest:
+		positions := readList(r, 8, r.position)
+		r.atMost(len(positions), MaxItems)
+		m = ReadRequest{positions}
+	case kindBundle:
+		m = Bundle{d.blocks(r)}
+	case kindStreamReply:
+		m = d.streamReply(r)
 	case kindSignRequest:
 		m = SignRequest{r.index()}
 	case kindSignReply:
@@ -127,25 +135,30 @@ func (d Decoder) status(r *reader) Status {
 // ErrOtherCommittee marks a peer or a log whose agreed parameters are not ours.
 var ErrOtherCommittee = errors.New("it belongs to another committee or has other agreed parameters")
 
-func (d Decoder) syncReply(r *reader) SyncReply {
-	m := SyncReply{ID: SyncID(r.u64()), Part: r.u8(), Sequel: Sequel(r.u8()), Next: r.bookmark()}
-	if m.Part >= SyncParts || m.Sequel > Trimmed || m.Part == SyncParts-1 && m.Sequel == NextPart {
+func (d Decoder) streamReply(r *reader) StreamReply {
+	m := StreamReply{ID: RequestID(r.u64()), Part: r.u8(), Sequel: Sequel(r.u8()), Next: r.bookmark()}
+	if m.Part >= StreamParts || m.Sequel > Trimmed || m.Part == StreamParts-1 && m.Sequel == NextPart {
 		r.fail(fmt.Errorf("part %d with sequel %d is out of range", m.Part, m.Sequel))
 	}
+	m.Blocks = d.blocks(r)
+	return m
+}
+
+func (d Decoder) blocks(r *reader) (blocks []*dag.Block) {
 	for n := r.count(4); n > 0 && r.err == nil; n-- {
 		// The copy keeps one small block from pinning the whole reply.
 		b, err := dag.ParseBlock(d.Committee, bytes.Clone(r.bytes()))
 		if err != nil {
 			r.fail(err)
 		}
-		m.Blocks = append(m.Blocks, b)
+		blocks = append(blocks, b)
 	}
 	if r.err == nil {
-		if err := d.checkAll(m.Blocks); err != nil {
+		if err := d.checkAll(blocks); err != nil {
 			r.fail(err)
 		}
 	}
-	return m
+	return blocks
 }
 
 func (d Decoder) signReply(r *reader, from dag.Author) SignReply {

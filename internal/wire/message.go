@@ -19,14 +19,14 @@ type Block struct{ *dag.Block }
 // Encode returns the block's own bytes.
 func (b Block) Encode() []byte { return b.Bytes() }
 
-// A Nonce tells one run of a validator from its others.
+// A Nonce tells one status of a validator from its others, or in the first release one run.
 type Nonce uint64
 
 // A Status is a heartbeat, a greeting and an acknowledgement.
 type Status struct {
 	Fingerprint crypto.Digest
-	// Echo is the receiver's Nonce as last heard, which shows that the status
-	// was made after the receiver started.
+	// Echo is the receiver's Nonce as last heard, which shows how much of what the
+	// receiver sent had come when the status was made.
 	Nonce, Echo Nonce
 	// Ask requests a status in return.
 	Ask bool
@@ -90,30 +90,36 @@ func (w *writer) bookmark(b Bookmark) {
 
 func (r *reader) bookmark() Bookmark { return Bookmark{r.position(), r.position()} }
 
-// SyncParts is the most replies to one SyncRequest.
-const SyncParts = 8
+// StreamParts is the most replies to one StreamRequest.
+const StreamParts = 8
 
-// A SyncID matches replies to their request.
-type SyncID uint64
+// A RequestID matches replies to their request.
+type RequestID uint64
 
-// A SyncRequest asks for the blocks that the receiver accepted beyond those that
+// A StreamRequest asks for the blocks that the receiver accepted beyond those that
 // commits up to After delivered, in the order in which it accepted them.
-type SyncRequest struct {
-	ID    SyncID
+type StreamRequest struct {
+	ID    RequestID
 	After Index
 	From  Bookmark
 }
 
 // Encode implements Message.
-func (m SyncRequest) Encode() []byte {
-	w := begin(kindSyncRequest, 34)
+func (m StreamRequest) Encode() []byte { return m.encodeAs(kindStreamRequest) }
+
+func (m StreamRequest) encodeAs(k kind) []byte {
+	w := begin(k, 34)
 	w.u64(uint64(m.ID))
 	w.u64(uint64(m.After))
 	w.bookmark(m.From)
 	return w
 }
 
-// A Sequel says what follows a SyncReply.
+func (r *reader) streamRequest() StreamRequest {
+	return StreamRequest{ID: RequestID(r.u64()), After: r.index(), From: r.bookmark()}
+}
+
+// A Sequel says what follows a StreamReply.
 type Sequel uint8
 
 // Every sequel but NextPart ends the answer to a request.
@@ -124,9 +130,9 @@ const (
 	Trimmed // the log no longer has what the request needs
 )
 
-// A SyncReply is one part, numbered from 0, of the answer to a SyncRequest.
-type SyncReply struct {
-	ID     SyncID
+// A StreamReply is one part, numbered from 0, of the answer to a StreamRequest.
+type StreamReply struct {
+	ID     RequestID
 	Part   uint8
 	Sequel Sequel
 	Next   Bookmark
@@ -134,21 +140,11 @@ type SyncReply struct {
 }
 
 // Encode implements Message.
-func (m SyncReply) Encode() []byte {
-	blocks := make([][]byte, len(m.Blocks))
-	for i, b := range m.Blocks {
-		blocks[i] = b.Bytes()
-	}
-	return m.EncodeWith(blocks)
-}
+func (m StreamReply) Encode() []byte { return m.EncodeWith(encodings(m.Blocks)) }
 
 // EncodeWith encodes m with blocks that are already encoded in place of m.Blocks.
-func (m SyncReply) EncodeWith(blocks [][]byte) []byte {
-	size := 32
-	for _, b := range blocks {
-		size += 4 + len(b)
-	}
-	w := begin(kindSyncReply, size)
+func (m StreamReply) EncodeWith(blocks [][]byte) []byte {
+	w := begin(kindStreamReply, 32+listBytes(blocks))
 	w.u64(uint64(m.ID))
 	w.u8(m.Part)
 	w.u8(uint8(m.Sequel))
@@ -156,10 +152,6 @@ func (m SyncReply) EncodeWith(blocks [][]byte) []byte {
 	writeList(&w, blocks, w.bytes)
 	return w
 }
-
-// IsSyncReply tells the one message that is costly to decode, so that it can be
-// dropped unread if it was not asked for.
-func IsSyncReply(data []byte) bool { return len(data) > 1 && kind(data[1]) == kindSyncReply }
 
 // A SignRequest asks the receiver to sign a commit for a certificate.
 type SignRequest struct{ Index Index }

@@ -53,8 +53,8 @@ func newSamples() samples {
 			"block":        Block{b},
 			"status":       Status{cast.Fingerprint(), 1, 2, true, 3, 4, 5, b.Header(), 6},
 			"fetch":        Fetch{b.Parents()},
-			"sync-request": SyncRequest{1, 2, Bookmark{3, 4}},
-			"sync-reply":   SyncReply{1, 2, AskAgain, Bookmark{3, 4}, []*dag.Block{b}},
+			"sync-request": StreamRequest{1, 2, Bookmark{3, 4}},
+			"sync-reply":   StreamReply{1, 2, AskAgain, Bookmark{3, 4}, []*dag.Block{b}},
 			"sign-request": SignRequest{4},
 			"sign-reply":   SignReply{4, previous, certificate.Signatures[1].Signature},
 		},
@@ -70,12 +70,29 @@ func newSamples() samples {
 	}
 }
 
+// later returns the messages that the first release does not know.
+func (s samples) later() map[string]Message {
+	return map[string]Message{
+		"list-request": ListRequest{1, 2, Bookmark{3, 4}},
+		"listing":      Listing{1, AskAgain, Bookmark{3, 4}, []Item{{s.block.Ref(), 500, 6}, {s.block.Parents()[1], 507, 300}}},
+		"read-request": ReadRequest{[]Position{5, 6}},
+		"bundle":       Bundle{[]*dag.Block{s.block}},
+	}
+}
+
+// allSamples has every message.
+func allSamples() samples {
+	s := newSamples()
+	maps.Copy(s.messages, s.later())
+	return s
+}
+
 func (s samples) decode(data []byte) (Message, error) {
 	return Decoder{Committee: s.cast.Committee}.Decode(1, data)
 }
 
 func TestEverythingDecodesToItself(t *testing.T) {
-	s := newSamples()
+	s := allSamples()
 	for name, m := range s.messages {
 		decoded, err := s.decode(m.Encode())
 		require.NoError(t, err, name)
@@ -95,9 +112,9 @@ func TestEverythingDecodesToItself(t *testing.T) {
 }
 
 func TestEverySignatureInAMessageIsVerified(t *testing.T) {
-	s := newSamples()
+	s := allSamples()
 	signatures := []crypto.Signature{s.block.Header().Signature, s.certificate.Signatures[1].Signature}
-	for _, name := range []string{"block", "status", "sync-reply", "sign-reply"} {
+	for _, name := range []string{"block", "status", "sync-reply", "bundle", "sign-reply"} {
 		data := s.messages[name].Encode()
 		for _, signature := range signatures {
 			data = bytes.Replace(data, signature[:], make([]byte, len(signature)), 1)
@@ -110,7 +127,7 @@ func TestEverySignatureInAMessageIsVerified(t *testing.T) {
 }
 
 func TestUnknownKindsAreIgnoredInMessagesAndRefusedInLogs(t *testing.T) {
-	s := newSamples()
+	s := allSamples()
 	m, err := s.decode([]byte{version, 63, 1, 2})
 	require.NoError(t, err)
 	require.Nil(t, m)
@@ -139,7 +156,7 @@ func TestACertificateNeedsWeakStakeOfDistinctSigners(t *testing.T) {
 }
 
 func TestTheCertificateVouchesForAllOfACheckpoint(t *testing.T) {
-	s := newSamples()
+	s := allSamples()
 	data := s.checkpoint.Encode()
 	verified, err := VerifyCheckpoint(s.cast.Committee, data)
 	require.NoError(t, err)
@@ -161,12 +178,12 @@ func TestTheLargestBlockFitsInTheLargestReply(t *testing.T) {
 	for a := range dag.Author(cast.Size()) {
 		d.Late = append(d.Late, a)
 	}
-	_, err := Decoder{Committee: cast.Committee}.Decode(0, SyncReply{Blocks: []*dag.Block{cast.Sign(d)}}.Encode())
+	_, err := Decoder{Committee: cast.Committee}.Decode(0, StreamReply{Blocks: []*dag.Block{cast.Sign(d)}}.Encode())
 	require.NoError(t, err)
 }
 
 func FuzzMessage(f *testing.F) {
-	s := newSamples()
+	s := allSamples()
 	for _, name := range slices.Sorted(maps.Keys(s.messages)) {
 		f.Add(s.messages[name].Encode())
 	}
@@ -181,7 +198,7 @@ func FuzzMessage(f *testing.F) {
 }
 
 func FuzzRecord(f *testing.F) {
-	s := newSamples()
+	s := allSamples()
 	for _, name := range slices.Sorted(maps.Keys(s.records)) {
 		f.Add(s.records[name].Encode())
 	}
@@ -194,7 +211,7 @@ func FuzzRecord(f *testing.F) {
 
 // FuzzCertificate covers all that an outsider is given.
 func FuzzCertificate(f *testing.F) {
-	s := newSamples()
+	s := allSamples()
 	f.Add(s.certificate.Encode())
 	f.Add(s.checkpoint.Encode())
 	f.Add(EncodeFullCommit(s.records["commit"].(*Commit).Summary, []*dag.Block{s.block}))
@@ -210,4 +227,22 @@ func FuzzCertificate(f *testing.F) {
 			require.Equal(t, data, EncodeFullCommit(summary, blocks))
 		}
 	})
+}
+
+func TestAListingNamesOnlyWhatCanExist(t *testing.T) {
+	s := allSamples()
+	for _, m := range []Message{
+		Listing{Sequel: NextPart},
+		Listing{Sequel: LogEnds, Items: []Item{{Ref: dag.Ref{Author: 2}}}},
+		Listing{Sequel: LogEnds, Items: []Item{{Ref: dag.Ref{Round: 1<<62 + 1}}}},
+		Listing{Sequel: LogEnds, Items: []Item{{Size: limits.Message + 1}}},
+		Listing{Sequel: LogEnds, Items: make([]Item, MaxItems+1)},
+		ReadRequest{make([]Position, MaxItems+1)},
+	} {
+		_, err := s.decode(m.Encode())
+		require.Error(t, err)
+	}
+	padded := Listing{Sequel: LogEnds, Items: []Item{{}}}.Encode()
+	_, err := s.decode(append(padded[:len(padded)-1], 0x80, 0))
+	require.ErrorContains(t, err, "padded")
 }

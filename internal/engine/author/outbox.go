@@ -104,11 +104,13 @@ func (o *Outbox) Ready(horizon dag.Round) bool {
 	return false
 }
 
-// Take fills a block, with expired parcels first.
-func (o *Outbox) Take(horizon dag.Round) (l Load) {
+// Take fills a block, with expired parcels first. It stops with the parcel or transaction
+// that reaches about bytes.
+func (o *Outbox) Take(horizon dag.Round, about int) (l Load) {
 	room := o.maxPayload
+	enough := room - min(about, room)
 	for _, p := range o.parcels {
-		if p.block.Ref().Round > horizon {
+		if p.block.Ref().Round > horizon || room <= enough {
 			break
 		}
 		if !p.expired(horizon) {
@@ -126,7 +128,7 @@ func (o *Outbox) Take(horizon dag.Round) (l Load) {
 	o.carried += uint64(len(l.Transactions))
 
 	count := 0
-	for ; count < len(o.queue) && o.inFlight < o.maxInFlight; count++ {
+	for ; count < len(o.queue) && room > enough && o.inFlight < o.maxInFlight; count++ {
 		size := len(o.queue[count])
 		if room -= limits.TransactionPrefix + size; room < 0 {
 			break

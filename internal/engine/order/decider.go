@@ -1,7 +1,6 @@
 package order
 
 import (
-	"slices"
 	"sort"
 
 	"github.com/odontoceti-bft/odontoceti/committer"
@@ -77,25 +76,4 @@ func (d *decider) pass(slot committer.Slot, changed bool) {
 		clear(d.decided)
 	}
 	d.cursor, d.blocked = d.schedule.Next(slot), d.blocked[:0]
-}
-
-// AddsVote reports whether the absent block v casts a vote on an undecided slot that
-// its author has not cast in the DAG.
-func (d *decider) AddsVote(v *dag.Vertex) bool {
-	r := v.Round - 1
-	if r < d.cursor.Round || r > d.dag.Highest() {
-		return false
-	}
-	for slot := d.schedule.First(r); slot.Round == r; slot = d.schedule.Next(slot) {
-		decision := d.lookup(slot)
-		choice, supports := v.Vote(decision.Leader)
-		cast := slices.ContainsFunc(d.dag.At(v.Round, v.Author), func(twin *dag.Vertex) bool {
-			other, _ := twin.Vote(decision.Leader)
-			return other == choice
-		})
-		if decision.Outcome == committer.Undecided && !cast && (!supports || d.dag.Get(choice) != nil) {
-			return true
-		}
-	}
-	return false
 }

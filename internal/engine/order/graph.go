@@ -23,6 +23,8 @@ type Graph struct {
 }
 
 type entry struct {
+	vertex   *dag.Vertex
+	size     int           // 0 if it is known only from a commit
 	position wire.Position // 0 if the block is known only from a checkpoint
 	header   dag.Header    // zero if it is known only from a commit
 	loaded   bool
@@ -42,7 +44,7 @@ func (g *Graph) Add(b *dag.Block, position wire.Position) error {
 	if err := g.DAG.Add(b); err != nil {
 		return err
 	}
-	e := &entry{position: position, header: b.Header(), loaded: b.TransactionCount() > 0}
+	e := &entry{position: position, size: len(b.Bytes()), header: b.Header(), loaded: b.TransactionCount() > 0}
 	g.index(b.Ref(), e)
 	g.open = append(g.open, e)
 	if e.loaded {
@@ -62,7 +64,7 @@ func (g *Graph) restore(d wire.Delivery, position wire.Position) {
 
 func (g *Graph) index(ref dag.Ref, e *entry) {
 	v := g.Get(ref)
-	g.entries[v] = e
+	g.entries[v], e.vertex = e, v
 	g.rounds[ref.Round] = append(g.rounds[ref.Round], v)
 	g.latest[ref.Author] = max(g.latest[ref.Author], ref.Round)
 }
@@ -99,6 +101,14 @@ func (g *Graph) committed(leader dag.Round) {
 func (g *Graph) Position(v *dag.Vertex) wire.Position {
 	if e := g.entries[v]; e != nil {
 		return e.position
+	}
+	return 0
+}
+
+// Size returns the size of v, or 0 if that is not known.
+func (g *Graph) Size(v *dag.Vertex) int {
+	if e := g.entries[v]; e != nil {
+		return e.size
 	}
 	return 0
 }

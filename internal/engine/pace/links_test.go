@@ -1,0 +1,101 @@
+package pace
+
+import (
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/dagtest"
+	"github.com/odontoceti-bft/odontoceti/internal/wire"
+)
+
+const ms = time.Millisecond
+
+// A wiring is the links of validator 0 of six, where peer a is 10a ms away each way.
+type wiring struct {
+	*Links
+	now time.Time
+}
+
+func newWiring() *wiring {
+	w := &wiring{now: time.Unix(1e9, 0)}
+	w.Links = NewLinks(w.now, dagtest.Equal(6, dag.Params{}).Committee, 0, 7, time.Second)
+	for a := dag.Author(1); a < 6; a++ {
+		w.echo(a, 0, 0)
+	}
+	return w
+}
+
+// echo sends a status at now and hears its answer, each with a further delay, and returns when.
+func (w *wiring) echo(peer dag.Author, out, back time.Duration) time.Time {
+	stamp, _ := w.Stamp(w.now, peer, true)
+	there := w.now.Add(time.Duration(peer)*10*ms + out)
+	at := there.Add(time.Duration(peer)*10*ms + back)
+	w.Heard(at, peer, wire.Status{Nonce: wire.Nonce(there.UnixNano()), Echo: stamp})
+	return at
+}
+
+func TestAFaultyPeerCannotSeemFartherThanAQuorum(t *testing.T) {
+	w := newWiring()
+	for range 3 {
+		w.now = w.echo(1, time.Minute, 0)
+	}
+	require.InDelta(t, 100*ms, w.RoundTrip(1), 10)
+	require.InDelta(t, 40*ms, w.RoundTrip(2), 10)
+}
+
+func TestOnlyAnEchoOfThisRunIsFresh(t *testing.T) {
+	w := newWiring()
+	stamp, _ := w.Stamp(w.now.Add(time.Second), 1, false)
+	for echo, fresh := range map[wire.Nonce]bool{0: false, 6: false, stamp: true, stamp + 1: false} {
+		require.Equal(t, fresh, w.Heard(w.now, 1, wire.Status{Echo: echo}))
+	}
+}
+
+func TestARateIsNeverExtrapolatedNorTakenFromTheFaultyAlone(t *testing.T) {
+	w := newWiring()
+	w.Answered(1, 100<<10, time.Minute)
+	require.Zero(t, w.Transfer(3, 100<<10))
+	w.Answered(2, 100<<10, 140*ms)
+	require.InDelta(t, 50*ms, w.Transfer(3, 50<<10), 1e3)
+	require.InDelta(t, 100*ms, w.Transfer(3, 4<<20), 1e3)
+}
+
+func TestTheUplinkFollowsOnlyAQueueThatEveryProbeMeetsOnItsWayOut(t *testing.T) {
+	const size = 100 << 10
+	room := func(out [4]time.Duration, back time.Duration) int {
+		w := newWiring()
+		u, peers := NewUplink(w.committee, w.Links, 250*ms, 30*ms), w.FarthestFirst()
+		w.now = w.now.Add(time.Second)
+		require.Equal(t, []dag.Author{5, 4, 3, 2, 1}, peers)
+		require.Equal(t, 3, u.Start(w.now, peers, size))
+		for i := 2; i < 5; i++ {
+			u.Probed(w.now, peers[i], i*size)
+		}
+		for _, peer := range []dag.Author{1, 2, 3} {
+			u.Heard(w.echo(peer, out[peer], back), peer)
+		}
+		return u.Room()
+	}
+	require.InDelta(t, size*250/50/6, room([4]time.Duration{1: 200 * ms, 2: 150 * ms, 3: 100 * ms}, 0), 100)
+	require.Greater(t, room([4]time.Duration{1: 200 * ms}, 0), 4<<20, "one may be faulty")
+	require.Greater(t, room([4]time.Duration{}, 200*ms), 4<<20, "the queue is the peers' own")
+}
+
+func TestTheWindowIsWhatAQuorumTakesInTime(t *testing.T) {
+	w := NewWindow(dagtest.Equal(6, dag.Params{}).Committee, 0, 500*ms)
+	for a, queued := range []time.Duration{1: 0, 2: 250 * ms, 3: 250 * ms, 4: time.Second, 5: time.Hour}[1:] {
+		w.Timed(dag.Author(a+1), 400<<10, queued)
+	}
+	require.Equal(t, 200<<10, w.Limit())
+	w.Sent(1, 100<<10)
+	w.Sent(2, 100<<10)
+	for _, a := range []dag.Author{1, 2, 3, 3} {
+		w.Taken(a, 1<<40)
+	}
+	require.Zero(t, w.Room())
+	w.Taken(4, 1)
+	require.Equal(t, 100<<10, w.Room())
+}

@@ -1,0 +1,44 @@
+package engine
+
+import (
+	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/wire"
+)
+
+func (e *Engine) shareable() wire.Position { return e.gate.Shareable(e.log.next) }
+
+// share sends blocks from the log.
+func (e *Engine) share(to dag.Author, positions ...wire.Position) {
+	if len(positions) > 0 {
+		e.out.Jobs = append(e.out.Jobs, Job{To: to, Blocks: positions, End: e.shareable()})
+	}
+}
+
+// fetched answers a request by name.
+func (e *Engine) fetched(by dag.Author, refs []dag.Ref) {
+	var positions []wire.Position
+	for _, ref := range refs {
+		if position := e.graph.Position(e.graph.Get(ref)); position != 0 && position < e.shareable() {
+			positions = append(positions, position)
+		}
+	}
+	e.share(by, e.feeds.Unserved(e.now, by, positions)...)
+}
+
+// omitted is what listings leave out, for one own round and commit.
+type omitted struct {
+	round     dag.Round
+	index     wire.Index
+	positions []wire.Position
+}
+
+// omit keeps twins that were taken on a liar's word from spreading through listings.
+func (e *Engine) omit() []wire.Position {
+	o, round, index := &e.omitted, e.proposer.Signed(), e.sequencer.Last().Index
+	if o.round != round || o.index != index {
+		if *o = (omitted{round: round, index: index}); len(e.witness.Equivocations()) > 0 {
+			o.positions = e.graph.Spare(e.config.Self)
+		}
+	}
+	return o.positions
+}

@@ -1,0 +1,111 @@
+package supply
+
+import (
+	"slices"
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/wire"
+)
+
+// Fetching by name takes a round trip for each level of history, so it is only for what is
+// near: a few rounds above the DAG, two levels down, among a modest number of held blocks.
+const (
+	nearRounds = 4
+	nearLevels = 2
+	nearVisits = 1024
+)
+
+// A step is a block reached from one of the lane's peer's own.
+type step struct {
+	*node
+	since time.Time // when that one came
+	level int       // the fetched blocks on the way
+}
+
+// fetch asks the lane's peer for what is missing beneath its own blocks, all of which it has
+// if it is honest. It reports whether that calls for a pass instead.
+func (s *Supply) fetch(l *lane) (deep bool) {
+	s.visits++
+	var steps []step
+	for _, h := range l.shelf.held {
+		if h.ref.Author == l.peer && len(steps) < nearVisits/2 && (len(steps) == 0 || h.ref.Round <= s.Graph.Highest()+nearRounds) {
+			h.visit, steps = s.visits, append(steps, step{node: h.node, since: h.since})
+		}
+	}
+	if len(steps) == 0 {
+		return false
+	}
+	head := steps[0]
+	if head.ref != l.head {
+		l.head, l.onHead, l.unnamed = head.ref, retry{}, false
+	}
+	if head.complete() {
+		s.jammed = s.index() + 1
+	}
+	missing, near := s.descend(steps)
+	if !near || l.unnamed || head.ref.Round > s.Graph.Highest()+nearRounds {
+		return true
+	}
+	return s.askByName(l, missing)
+}
+
+// descend returns the absent blocks beneath some held ones, unless those are too many.
+func (s *Supply) descend(steps []step) (missing []step, near bool) {
+	for i := 0; i < len(steps); i++ {
+		at := steps[i]
+		if at.block == nil {
+			missing = append(missing, at)
+			continue
+		}
+		if at.pulled {
+			at.level++
+		}
+		for _, ref := range at.block.Parents() {
+			if n := s.pending.find(ref); n != nil && n.visit != s.visits && !n.complete() {
+				n.visit, steps = s.visits, append(steps, step{n, at.since, at.level})
+			}
+		}
+		if len(steps) > nearVisits+len(s.lanes) {
+			return nil, false
+		}
+	}
+	return missing, true
+}
+
+func (s *Supply) askByName(l *lane, missing []step) (deep bool) {
+	slices.SortFunc(missing, func(a, b step) int { return a.ref.Compare(b.ref) })
+	var refs []dag.Ref
+	r, bytes := new(request), 0
+	for _, m := range missing {
+		size := s.lanes[m.ref.Author].size
+		due := m.since.Add(s.jitter() + s.authorsTime(l, m.ref, size))
+		if len(m.askers) > 0 {
+			due = latest(due, m.askedAt.Add(s.patience(l, m.node, func(*lane) int { return size })))
+		}
+		switch {
+		case s.now.Before(due):
+			s.wakeBy(l, due)
+		case m.level >= nearLevels:
+			deep = true
+		case bytes < l.window && len(refs) < wire.MaxFetch:
+			refs, bytes = append(refs, m.ref), bytes+size
+			s.want(l, r, m.ref, bytes)
+		}
+	}
+	if len(refs) > 0 {
+		s.open(l, r, wire.Fetch{Refs: refs})
+		return false
+	}
+	if len(missing) > 0 || len(l.shelf.held) > 0 { // another lane may get a part, and lose it again
+		s.wakeBy(l, s.now.Add(s.RetryInterval))
+	}
+	return deep
+}
+
+func latest(a, b time.Time) time.Time {
+	if a.After(b) {
+		return a
+	}
+	return b
+}

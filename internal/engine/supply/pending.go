@@ -1,0 +1,188 @@
+package supply
+
+import (
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/order"
+)
+
+// pending knows the blocks that are outside the DAG, and which wait for which. The lanes
+// own them: a node lasts only while one holds it, holds a child of it, or has asked for it.
+type pending struct {
+	graph *order.Graph
+	nodes map[dag.Round]map[dag.Ref]*node
+	// ready are nodes that were complete when added, and may now be able to enter.
+	ready []*node
+}
+
+type node struct {
+	ref      dag.Ref
+	block    *dag.Block // nil unless it is held
+	holders  []*lane
+	children []*node // the held blocks that have it as a parent
+	// missing counts the parents that are neither in the DAG nor complete.
+	missing int
+	pulled  bool // it came because it was asked for
+
+	askers []*lane // whose open requests name it
+	// askedAt is when it was first asked for. No later request moves it.
+	askedAt time.Time
+	visit   uint64
+}
+
+// complete reports whether the block and all of its history are at hand.
+func (n *node) complete() bool { return n.block != nil && n.missing == 0 }
+
+func (p *pending) find(ref dag.Ref) *node { return p.nodes[ref.Round][ref] }
+
+// node returns the node of a block that the DAG lacks.
+func (p *pending) node(ref dag.Ref) *node {
+	n := p.find(ref)
+	if n == nil {
+		if p.nodes[ref.Round] == nil {
+			p.nodes[ref.Round] = make(map[dag.Ref]*node)
+		}
+		n = &node{ref: ref}
+		p.nodes[ref.Round][ref] = n
+	}
+	return n
+}
+
+func (p *pending) forget(n *node) {
+	if p.find(n.ref) != n {
+		return
+	}
+	if delete(p.nodes[n.ref.Round], n.ref); len(p.nodes[n.ref.Round]) == 0 {
+		delete(p.nodes, n.ref.Round)
+	}
+}
+
+func (p *pending) forgetIfUnused(n *node) {
+	if n.block == nil && len(n.children) == 0 && len(n.askers) == 0 {
+		p.forget(n)
+	}
+}
+
+// fill gives a node its block.
+func (p *pending) fill(n *node, b *dag.Block) {
+	n.block, n.missing = b, 0
+	for _, ref := range b.Parents() {
+		if p.graph.Lacks(ref) {
+			parent := p.node(ref)
+			if parent.children = append(parent.children, n); !parent.complete() {
+				n.missing++
+			}
+		}
+	}
+	if n.complete() {
+		p.ready = append(p.ready, n)
+		p.tellChildren(n, -1)
+	}
+}
+
+// empty takes a node's block away.
+func (p *pending) empty(n *node) {
+	for _, ref := range n.block.Parents() {
+		if parent := p.find(ref); parent != nil {
+			parent.children = without(parent.children, n)
+			p.forgetIfUnused(parent)
+		}
+	}
+	n.block, n.holders = nil, nil
+}
+
+// release ends one lane's hold of a block that has not entered.
+func (p *pending) release(n *node, l *lane) {
+	if n.holders = without(n.holders, l); len(n.holders) > 0 {
+		return
+	}
+	if n.complete() {
+		p.tellChildren(n, +1)
+	}
+	p.empty(n)
+	p.forgetIfUnused(n)
+}
+
+// tellChildren changes what the children of n are missing, and goes on through those
+// that thereby become complete or cease to be.
+func (p *pending) tellChildren(n *node, change int) {
+	for changed := []*node{n}; len(changed) > 0; changed = changed[1:] {
+		for _, child := range changed[0].children {
+			was := child.complete()
+			if child.missing += change; child.complete() == was {
+				continue
+			}
+			if changed = append(changed, child); !was {
+				p.ready = append(p.ready, child)
+			}
+		}
+	}
+}
+
+// resolve notes that the DAG no longer lacks the block of n.
+func (p *pending) resolve(n *node) {
+	if n.complete() {
+		p.ready = append(p.ready, n.children...)
+	} else {
+		p.tellChildren(n, -1)
+	}
+	for _, l := range n.holders {
+		l.shelf.remove(n)
+	}
+	if n.block != nil {
+		p.empty(n)
+	}
+	p.forget(n)
+}
+
+// prune resolves the rounds above from, up to the horizon.
+func (p *pending) prune(from dag.Round) {
+	for r := from + 1; r <= p.graph.Horizon() && len(p.nodes) > 0; r++ {
+		if p.nodes[r] == nil {
+			continue
+		}
+		for _, ref := range slices.SortedFunc(maps.Keys(p.nodes[r]), dag.Ref.Compare) {
+			if n := p.find(ref); n != nil {
+				p.resolve(n)
+			}
+		}
+	}
+}
+
+// next returns a block that may enter with all that it waits for, or nil. It is no twin,
+// and does not rest on one of its own author, so one equivocator gets no more twins into
+// the DAG than others have linked.
+func (p *pending) next() *node {
+	for len(p.ready) > 0 {
+		n := p.ready[0]
+		p.ready[0], p.ready = nil, p.ready[1:]
+		if n.complete() && !p.graph.IsTwin(n.ref) && !p.graph.Lacks(n.block.Parents()[0]) {
+			return n
+		}
+	}
+	return nil
+}
+
+// history returns a complete block and all that it waits for, parents first.
+func (p *pending) history(top *node, visit uint64) []*dag.Block {
+	blocks := []*dag.Block{top.block}
+	for i := 0; i < len(blocks); i++ {
+		for _, ref := range blocks[i].Parents() {
+			if n := p.find(ref); n != nil && n.visit != visit {
+				n.visit, blocks = visit, append(blocks, n.block)
+			}
+		}
+	}
+	slices.SortFunc(blocks, func(a, b *dag.Block) int { return a.Ref().Compare(b.Ref()) })
+	return blocks
+}
+
+func without[T comparable](list []T, item T) []T {
+	if i := slices.Index(list, item); i >= 0 {
+		return slices.Delete(list, i, i+1)
+	}
+	return list
+}

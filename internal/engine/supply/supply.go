@@ -1,0 +1,341 @@
+package supply
+
+import (
+	"slices"
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/order"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/pace"
+	"github.com/odontoceti-bft/odontoceti/internal/wire"
+)
+
+// Config is what the parts of this package are made from.
+type Config struct {
+	Self      dag.Author
+	Graph     *order.Graph
+	Sequencer *order.Sequencer
+	Links     *pace.Links
+	// RetryInterval, PendingBytes and NeverList are those of engine.Config.
+	RetryInterval time.Duration
+	PendingBytes  int
+	NeverList     bool
+	// FirstID differs from that of every other run.
+	FirstID wire.RequestID
+
+	// Accept adds a block to the DAG, and calls [Supply.Added].
+	Accept func(*dag.Block)
+	// Send sends a message, and Probe a status that asks for an answer.
+	Send  func(dag.Author, wire.Message)
+	Probe func(dag.Author)
+}
+
+// plain reports whether a peer is of the first release, which cannot list.
+func (c *Config) plain(peer dag.Author) bool { return c.NeverList || c.Links.Plain(peer) }
+
+// largest returns the cost of the largest block.
+func (c *Config) largest() int {
+	n := c.Graph.Committee().Size()
+	return cost(c.Graph.Committee().Params().MaxPayloadBytes+44*n+128, n)
+}
+
+// share returns a lane's memory: half for what its peer sends unasked, and half for answers.
+func (c *Config) share() int { return max(c.PendingBytes/c.Graph.Committee().Size(), 4*c.largest()) }
+
+// jitter is how much later than others a message may come without being late.
+func (c *Config) jitter() time.Duration { return c.RetryInterval / 8 }
+
+// A Supply gets the blocks that the DAG lacks.
+type Supply struct {
+	Config
+	pending pending
+	lanes   []lane // by author
+	now     time.Time
+	wake    pace.Alarm // the earliest of the lanes'
+	lastID  wire.RequestID
+	visits  uint64
+
+	// behind is set if weak stake claimed a later commit when the lanes last worked.
+	behind bool
+	// pulledAt is when an answer last brought a block into the DAG.
+	pulledAt time.Time
+	// passingSince is when a pass last started with no other going on.
+	passingSince time.Time
+	// jammed is the commit before which a lane last could not get its blocks in, or 0.
+	jammed wire.Index
+}
+
+// A lane is all that is going on with one peer.
+type lane struct {
+	peer  dag.Author
+	shelf shelf
+	wake  pace.Alarm
+
+	// passed is the round up to which the peer's own blocks are no longer on their way,
+	// and size about that of its largest recent one.
+	passed dag.Round
+	size   int
+	// claimed is what its last status said.
+	claimed progress
+
+	// The two reasons to ask it: its lowest held block, and its oldest unmet claim.
+	head   dag.Ref
+	claim  progress
+	onHead retry
+	// onClaim is due once the claim has had time to be met by itself.
+	onClaim retry
+	// unnamed is set if the peer did not answer by name, which it cannot below its horizon.
+	unnamed bool
+
+	request *request // nil if none is open
+	window  int      // bytes to ask for at once
+	losses  int      // doubles the time before a request counts as lost
+	pass    *pass    // nil unless its log is being read
+	turnAt  time.Time
+
+	// trimmed is the commit that it last said it no longer has, since trimmedAt.
+	trimmed   wire.Index
+	trimmedAt time.Time
+}
+
+// progress is how far this validator has come, or a peer claims to have.
+type progress struct {
+	index wire.Index
+	round dag.Round // of the peer's own blocks
+}
+
+func (p progress) covers(claim progress) bool {
+	return p.index >= claim.index && p.round >= claim.round
+}
+
+// A retry spaces the passes made for one reason.
+type retry struct {
+	at    time.Time
+	tries int
+}
+
+// New returns a supply that holds nothing.
+func New(config Config) *Supply {
+	s := &Supply{Config: config, lanes: make([]lane, config.Graph.Committee().Size()), lastID: config.FirstID}
+	s.pending = pending{graph: config.Graph, nodes: make(map[dag.Round]map[dag.Ref]*node)}
+	for a := range s.lanes {
+		s.lanes[a] = lane{peer: dag.Author(a), window: firstWindow}
+	}
+	return s
+}
+
+func (s *Supply) index() wire.Index { return s.Sequencer.Last().Index }
+
+func (s *Supply) progress(l *lane) progress { return progress{s.index(), s.Graph.Accepted(l.peer)} }
+
+func (s *Supply) wakeBy(l *lane, t time.Time) {
+	l.wake.By(t)
+	s.wake.By(t)
+}
+
+// Offer takes a verified block from a peer, asked for or not.
+func (s *Supply) Offer(now time.Time, from dag.Author, b *dag.Block) {
+	s.now = now
+	l, ref := &s.lanes[from], b.Ref()
+	asked := s.answered(l, b)
+	author := &s.lanes[ref.Author]
+	if author.size = max(len(b.Bytes()), author.size-author.size/8); l == author && !asked {
+		l.passed = max(l.passed, ref.Round)
+	}
+	if !s.Graph.Lacks(ref) {
+		return
+	}
+	if !s.Graph.IsTwin(ref) && !slices.ContainsFunc(b.Parents(), s.Graph.Lacks) {
+		s.Accept(b)
+	} else {
+		s.hold(l, b, asked)
+	}
+	if s.Drain(); asked && !s.Graph.Lacks(ref) {
+		s.pulledAt = now
+	}
+	for l.shelf.bytes > s.share() { // the highest is the furthest from entering
+		s.drop(l, l.shelf.held[len(l.shelf.held)-1].node)
+	}
+}
+
+func (s *Supply) hold(l *lane, b *dag.Block, asked bool) {
+	if l.shelf.has(b.Ref()) {
+		return
+	}
+	n := s.pending.node(b.Ref())
+	if n.block == nil {
+		n.pulled = asked
+		s.pending.fill(n, b)
+	}
+	n.holders = append(n.holders, l)
+	if l.shelf.add(held{n, s.now, asked}); n.ref.Author == l.peer {
+		s.wakeBy(l, s.now.Add(s.jitter()))
+	}
+}
+
+func (s *Supply) drop(l *lane, n *node) {
+	l.shelf.remove(n)
+	s.pending.release(n, l)
+}
+
+// Drain accepts the held blocks that no longer have to wait.
+func (s *Supply) Drain() {
+	for n := s.pending.next(); n != nil; n = s.pending.next() {
+		s.admit(n)
+	}
+}
+
+// admit accepts a complete block with all that it waits for.
+func (s *Supply) admit(n *node) {
+	s.visits++
+	for _, b := range s.pending.history(n, s.visits) {
+		if s.Graph.Lacks(b.Ref()) { // the horizon may move meanwhile
+			s.Accept(b)
+		}
+	}
+}
+
+// Added notes that a block has entered the DAG.
+func (s *Supply) Added(ref dag.Ref) {
+	if n := s.pending.find(ref); n != nil {
+		s.pending.resolve(n)
+	}
+}
+
+// Pruned notes that the horizon has moved on from a round.
+func (s *Supply) Pruned(from dag.Round) { s.pending.prune(from) }
+
+// Heard notes a peer's status.
+func (s *Supply) Heard(now time.Time, from dag.Author, m wire.Status) {
+	l := &s.lanes[from]
+	l.claimed, l.passed = progress{m.Index, m.Round}, max(l.passed, max(m.Round, 1)-1) // the last may be just behind
+	if s.progress(l).covers(l.claim) || !l.claimed.covers(l.claim) {
+		l.claim, l.onClaim = l.claimed, retry{at: now.Add(2 * s.RetryInterval)}
+		if m.Round > s.Graph.Highest()+farRounds {
+			l.onClaim.at = now
+		}
+	}
+	s.wakeBy(l, now)
+}
+
+// Advance sends the requests that are due. starved is how long the validator has lacked
+// a commit that it has cause to expect, or 0.
+func (s *Supply) Advance(now time.Time, alarm *pace.Alarm, starved time.Duration) {
+	if s.now = now; starved > 0 {
+		s.takeTurns(alarm, starved)
+	}
+	if !s.wake.IsZero() && !now.Before(s.wake.Time) {
+		s.wake, s.behind = pace.Alarm{}, s.weakAhead(0)
+		for a := range s.lanes {
+			l := &s.lanes[a]
+			if !l.wake.IsZero() && !now.Before(l.wake.Time) {
+				l.wake = pace.Alarm{}
+				s.work(l)
+			}
+			if !l.wake.IsZero() {
+				s.wake.By(l.wake.Time)
+			}
+		}
+	}
+	if !s.wake.IsZero() {
+		alarm.By(s.wake.Time)
+	}
+}
+
+// work opens the lane's next request, or sets its alarm.
+func (s *Supply) work(l *lane) {
+	if l.request != nil {
+		s.checkForLoss(l)
+	}
+	if l.request == nil && l.pass != nil {
+		s.continuePass(l)
+	}
+	if l.request != nil || l.pass != nil {
+		return
+	}
+	if s.fetch(l) && s.due(l, l.onHead) || l.request == nil && !s.progress(l).covers(l.claim) && s.due(l, l.onClaim) {
+		s.startPass(l)
+	}
+}
+
+func (s *Supply) due(l *lane, r retry) bool {
+	if s.now.Before(r.at) {
+		s.wakeBy(l, r.at)
+	}
+	return !s.now.Before(r.at)
+}
+
+// takeTurns lets each lane bring in the twins that it holds. An honest peer's history may
+// have more than a lane can hold, or a twin's vote that nobody has linked. Turns grow
+// further apart, so what a liar gets in grows only with the logarithm of the time.
+func (s *Supply) takeTurns(alarm *pace.Alarm, starved time.Duration) {
+	for a := range s.lanes {
+		l := &s.lanes[a]
+		if len(l.shelf.held) == 0 {
+			continue
+		}
+		if !s.now.Before(l.turnAt) {
+			l.turnAt = s.now.Add(max(2*s.jitter(), starved/8))
+			s.vouch(l)
+		}
+		alarm.By(l.turnAt)
+	}
+}
+
+// vouch admits the lane's complete blocks. Of its peer's own it takes one, which is all
+// that an honest validator that lost its disk needs.
+func (s *Supply) vouch(l *lane) {
+	own := false
+	for _, h := range slices.Clone(l.shelf.held) {
+		if !h.complete() {
+			continue
+		}
+		if h.ref.Author == l.peer {
+			if own {
+				continue
+			}
+			own = true
+		}
+		s.admit(h.node)
+		s.Drain()
+	}
+}
+
+// Jammed reports whether a peer's blocks could not be got in since the last commit. Even a
+// quiet validator then tries for one more, which shows whether that peer is needed.
+func (s *Supply) Jammed() bool { return s.jammed > s.index() }
+
+// Stranded reports whether weak stake has trimmed the next commit, and nobody supplies it.
+func (s *Supply) Stranded() bool {
+	settled := s.now.Add(-4 * s.RetryInterval)
+	return !s.pulledAt.After(settled) &&
+		s.stake(func(l *lane) bool { return l.trimmed == s.index()+1 && !l.trimmedAt.After(settled) }) >= s.Graph.Committee().Weak()
+}
+
+// Expects reports whether a peer's log is being read, or an answer that seemed lost may yet come.
+func (s *Supply) Expects(peer dag.Author) bool {
+	return s.lanes[peer].pass != nil || s.lanes[peer].losses > 0
+}
+
+// Bytes returns the memory that the lanes hold.
+func (s *Supply) Bytes() (total int) {
+	for a := range s.lanes {
+		total += s.lanes[a].shelf.bytes
+	}
+	return total
+}
+
+func (s *Supply) stake(counts func(*lane) bool) (stake dag.Stake) {
+	for a := range s.lanes {
+		if counts(&s.lanes[a]) {
+			stake += s.Graph.Committee().Stake(dag.Author(a))
+		}
+	}
+	return stake
+}
+
+// hasHonest reports whether some stake must include a live honest validator.
+func (s *Supply) hasHonest(stake dag.Stake) bool {
+	c := s.Graph.Committee()
+	return stake > c.TotalStake()-c.Quorum()
+}

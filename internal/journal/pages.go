@@ -1,0 +1,110 @@
+package journal
+
+import (
+	"errors"
+	"slices"
+
+	"github.com/odontoceti-bft/odontoceti/internal/engine"
+	"github.com/odontoceti-bft/odontoceti/internal/wire"
+)
+
+// feed visits the blocks from the request's bookmark on, and keeps next after the last that
+// visit took. It returns what follows.
+func (j *Journal) feed(request wire.StreamRequest, end wire.Position, next *wire.Bookmark, visit func(wire.Position, engine.Entry) (took bool, err error)) (wire.Sequel, error) {
+	sequel := wire.LogEnds
+	offer := func(at wire.Position, e engine.Entry) (bool, error) {
+		if later, ok := e.Record.(*wire.Mark); ok && later.Origin > request.After {
+			return false, ErrTrimmed
+		}
+		if !wire.IsBlock(e.Bytes) {
+			return true, nil
+		}
+		took, err := visit(at, e)
+		if took {
+			next.Next = at + 1
+		} else {
+			sequel = wire.AskAgain
+		}
+		return took, err
+	}
+	m, from, err := j.locate(request, end)
+	if err == nil {
+		*next = wire.Bookmark{Mark: m.at, Next: from}
+		for i := 0; i < len(m.Open) && err == nil && sequel == wire.LogEnds; i++ {
+			if at := m.Open[i]; at >= from {
+				err = j.scan(at, at+1, offer)
+			}
+		}
+	}
+	if err == nil && sequel == wire.LogEnds {
+		err = j.scan(max(from, m.at), end, offer)
+	}
+	if errors.Is(err, ErrTrimmed) {
+		return wire.Trimmed, nil
+	}
+	return sequel, err
+}
+
+// locate returns where the stream goes on. The bookmark is the peer's word, so
+// one that names no mark is ignored.
+func (j *Journal) locate(request wire.StreamRequest, end wire.Position) (m mark, next wire.Position, err error) {
+	if from := request.From; from.Next != 0 && from.Mark < end && from.Next <= end {
+		e, err := j.entry(from.Mark)
+		if record, ok := e.Record.(*wire.Mark); ok {
+			return mark{record, from.Mark}, from.Next, nil
+		}
+		if err != nil && !errors.Is(err, ErrTrimmed) {
+			return mark{}, 0, err
+		}
+	}
+	m, err = j.markUpTo(end, request.After)
+	return m, 0, err
+}
+
+// list names the next blocks, but for those at the ascending positions in omit.
+func (s Server) list(request wire.ListRequest, omit []wire.Position, end wire.Position, send func([]byte) bool) (err error) {
+	m, budget := wire.Listing{ID: request.ID}, listedParts*s.PartBytes
+	m.Sequel, err = s.Journal.feed(wire.StreamRequest(request), end, &m.Next, func(at wire.Position, e engine.Entry) (bool, error) {
+		if budget <= 0 || len(m.Items) == wire.MaxItems {
+			return false, nil
+		}
+		budget -= len(e.Bytes)
+		if _, omitted := slices.BinarySearch(omit, at); omitted {
+			return true, nil
+		}
+		record, err := s.Journal.decode(at, e)
+		if b, ok := record.(wire.Block); ok {
+			m.Items = append(m.Items, wire.Item{Ref: b.Ref(), Position: at, Size: len(e.Bytes)})
+		}
+		return err == nil, err
+	})
+	if err == nil {
+		send(m.Encode())
+	}
+	return err
+}
+
+// stream sends the next blocks themselves, as the first release asks. That forgets its place
+// unless an answer ends, so one that the transport refuses ends early.
+func (s Server) stream(request wire.StreamRequest, end wire.Position, send func([]byte) bool) (err error) {
+	m := wire.StreamReply{ID: request.ID}
+	var blocks [][]byte
+	size, sent, refused := 0, request.From, false
+	m.Sequel, err = s.Journal.feed(request, end, &m.Next, func(_ wire.Position, e engine.Entry) (bool, error) {
+		if len(blocks) > 0 && size+len(e.Bytes) > s.PartBytes {
+			if m.Part == wire.StreamParts-1 {
+				return false, nil
+			}
+			if refused = !send(m.EncodeWith(blocks)); refused {
+				return false, nil
+			}
+			m.Part, sent, blocks, size = m.Part+1, m.Next, blocks[:0], 0
+		}
+		blocks, size = append(blocks, e.Bytes), size+len(e.Bytes)
+		return true, nil
+	})
+	if err == nil && (refused || !send(m.EncodeWith(blocks))) {
+		send(wire.StreamReply{ID: m.ID, Part: m.Part, Sequel: wire.AskAgain, Next: sent}.Encode())
+	}
+	return err
+}

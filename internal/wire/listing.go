@@ -1,0 +1,117 @@
+package wire
+
+import (
+	"fmt"
+	"math"
+
+	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/limits"
+)
+
+// The first release ignores the messages in this file.
+
+// MaxItems is the most blocks that one Listing or ReadRequest may name.
+const MaxItems = 4096
+
+// ItemBytes is about the encoded size of an Item. Its numbers are short, since the names of
+// empty blocks would otherwise add much to a catch-up.
+const ItemBytes = 42
+
+// A ListRequest is a StreamRequest for the names of the blocks, and is answered with one Listing.
+type ListRequest StreamRequest
+
+// Encode implements Message.
+func (m ListRequest) Encode() []byte { return StreamRequest(m).encodeAs(kindListRequest) }
+
+// An Item is one block of its sender's log.
+type Item struct {
+	Ref      dag.Ref
+	Position Position
+	Size     int
+}
+
+// A Listing names blocks in the order in which its sender accepted them. Its sequel is
+// never NextPart.
+type Listing struct {
+	ID     RequestID
+	Sequel Sequel
+	Next   Bookmark
+	Items  []Item
+}
+
+// Encode implements Message.
+func (m Listing) Encode() []byte {
+	w := begin(kindListing, 31+ItemBytes*len(m.Items))
+	w.u64(uint64(m.ID))
+	w.u8(uint8(m.Sequel))
+	w.bookmark(m.Next)
+	var previous Position
+	writeList(&w, m.Items, func(item Item) {
+		w.varint(uint64(item.Ref.Round))
+		w.varint(uint64(item.Ref.Author))
+		w.raw(item.Ref.Digest[:])
+		w.varint(uint64(item.Position - previous))
+		w.varint(uint64(item.Size))
+		previous = item.Position
+	})
+	return w
+}
+
+func (d Decoder) listing(r *reader) Listing {
+	m := Listing{ID: RequestID(r.u64()), Sequel: Sequel(r.u8()), Next: r.bookmark()}
+	var position Position
+	m.Items = readList(r, 36, func() Item {
+		ref := dag.Ref{Round: dag.Round(r.varint(1 << 62)), Author: dag.Author(r.varint(uint64(d.Committee.Size() - 1))), Digest: r.digest()}
+		position += Position(r.varint(math.MaxUint64))
+		return Item{ref, position, int(r.varint(limits.Message))}
+	})
+	if r.atMost(len(m.Items), MaxItems); m.Sequel == NextPart || m.Sequel > Trimmed {
+		r.fail(fmt.Errorf("sequel %d is out of range", m.Sequel))
+	}
+	return m
+}
+
+// A ReadRequest asks for blocks by their positions in the receiver's Listing. It is
+// answered with bundles.
+type ReadRequest struct{ Positions []Position }
+
+// Encode implements Message.
+func (m ReadRequest) Encode() []byte {
+	w := begin(kindReadRequest, 6+8*len(m.Positions))
+	writeList(&w, m.Positions, w.position)
+	return w
+}
+
+// A Bundle is blocks that travel together, so that they can be verified together.
+type Bundle struct{ Blocks []*dag.Block }
+
+// Encode implements Message.
+func (m Bundle) Encode() []byte { return EncodeBundle(encodings(m.Blocks)) }
+
+// EncodeBundle encodes a Bundle of blocks that are already encoded.
+func EncodeBundle(blocks [][]byte) []byte {
+	w := begin(kindBundle, 6+listBytes(blocks))
+	writeList(&w, blocks, w.bytes)
+	return w
+}
+
+// IsBulk tells the messages that are costly to decode, so that they can be dropped unread
+// if they were not asked for.
+func IsBulk(data []byte) bool {
+	return len(data) > 1 && (kind(data[1]) == kindStreamReply || kind(data[1]) == kindBundle)
+}
+
+func encodings(blocks []*dag.Block) [][]byte {
+	encoded := make([][]byte, len(blocks))
+	for i, b := range blocks {
+		encoded[i] = b.Bytes()
+	}
+	return encoded
+}
+
+func listBytes(blocks [][]byte) (size int) {
+	for _, b := range blocks {
+		size += 4 + len(b)
+	}
+	return size
+}
