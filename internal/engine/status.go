@@ -44,7 +44,19 @@ type PeerStatus struct {
 	Committed wire.Index
 	Rejected  uint64
 	LastError error
+
+	Shunned, Unawaited, Unlinked bool
+	Reason                       Reason
 }
+
+// A Reason is why a member is treated with care. consensus.Reason documents each.
+type Reason string
+
+// The reasons.
+const (
+	Equivocated Reason = "equivocated"
+	Silent      Reason = "silent"
+)
 
 // behindRounds is how far behind a validator is said to be catching up.
 const behindRounds = 32
@@ -82,6 +94,14 @@ func (e *Engine) Status() Status {
 		s.Peers = append(s.Peers, PeerStatus{
 			LastHeard: p.heardAt, Round: e.graph.Latest(dag.Author(a)), Committed: p.index, Rejected: p.rejected, LastError: p.lastError,
 		})
+	}
+	for a := range s.Peers {
+		switch p := &s.Peers[a]; {
+		case e.proposer.Shuns(dag.Author(a)):
+			p.Shunned, p.Unawaited, p.Unlinked, p.Reason = true, true, true, Equivocated
+		case e.waiter.Silent(dag.Author(a)):
+			p.Unawaited, p.Reason = true, Silent
+		}
 	}
 	s.Peers[e.config.Self].Committed = e.gate.Committed()
 	schedule := e.sequencer.Schedule()

@@ -42,6 +42,9 @@ func NewWaiter(config Waiting, g *order.Graph, s *order.Sequencer, shuns func(da
 // Added notes that a block of a has entered the DAG.
 func (w *Waiter) Added(a dag.Author) { w.silent[a] = false }
 
+// Silent reports whether a missed a timeout, and has had no block accepted since.
+func (w *Waiter) Silent(a dag.Author) bool { return w.silent[a] && a != w.config.Self }
+
 // Proposed notes an own block.
 func (w *Waiter) Proposed(now time.Time) { w.proposedAt = now }
 
