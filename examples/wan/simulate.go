@@ -45,7 +45,7 @@ func scenario(o options, d *delays) sim.Scenario {
 		}
 	}
 	if o.protocol != "default" {
-		s.Params.Schedule, s.Engine.Variant.NeverHold = dag.RoundRobin, true
+		s.Params.Schedule, s.Engine.Variant.NeverHold, s.Engine.Variant.Trusting = dag.RoundRobin, true, true
 	}
 	if twoThirds(o.protocol) {
 		s.Params.Budget = sim.TwoThirds(o.n)

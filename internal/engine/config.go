@@ -76,6 +76,8 @@ type Variant struct {
 	// AwaitBlamed waits for an absent leader however much it is blamed, and
 	// AwaitSilent however often it has timed out.
 	AwaitBlamed, AwaitSilent bool
+	// Trusting shuns only equivocators, and gives no round a guide.
+	Trusting bool
 	// NeverHold makes each block as soon as it is due, as the paper does.
 	NeverHold bool
 	// NeverList takes every peer for one of the first release.

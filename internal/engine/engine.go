@@ -6,10 +6,8 @@
 // it reports events (Submit, Receive, Durable and the like), calls
 // [Engine.Advance] after each batch of them, and carries out the [Output].
 //
-// A transaction waits in the outbox until the proposer puts it in a block. A
-// peer's block waits in pending until the fetcher or catchup brings its parents.
-// Both enter the graph, from which the decider and the sequencer read commits.
-// The logbook holds back own blocks and commits until they are durable.
+// This package is the wiring. The decisions are in four rooms below it: order, author,
+// supply and pace. docs/architecture.md follows a transaction through them.
 package engine
 
 import (
@@ -57,6 +55,9 @@ type Engine struct {
 	window      *pace.Window
 	supply      *supply.Supply
 	feeds       *supply.Feeds
+	care        *author.Care
+	standing    *pace.Standing
+	reporting   reporting
 	certifier   *certifier
 	epoch       epoch
 
@@ -68,6 +69,7 @@ type Engine struct {
 	idle        bool      // as of the last Advance
 	movedAt     time.Time // when the last own block was made, or idleness ended
 	committedAt time.Time // when the last commit was made, or idleness ended
+	starvedAt   time.Time // when it was first starved since that commit, or zero
 	omitted     omitted
 	announced   time.Time // when all peers were last sent a status
 	decisions   order.DecisionCounts
@@ -89,11 +91,15 @@ func New(config Config) *Engine {
 	e.certifier = &certifier{config: &e.config}
 	e.graph = order.NewGraph(c)
 	e.sequencer = order.NewSequencer(e.config.Variant.Rule, e.graph)
-	e.proposer = author.NewProposer(config.Self, e.graph, e.sequencer, e.witness)
+	e.care = author.NewCare(e.graph)
+	e.standing = pace.NewStanding(c, config.Self, config.LeaderTimeout, 2*config.heartbeat())
+	e.reporting = reporting{told: make([]dag.Round, c.Size()), offered: make([][]dag.Ref, c.Size())}
+	e.proposer = author.NewProposer(config.Self, e.graph, e.sequencer, e.witness, e.care, func(a dag.Author) bool { return e.standing.Shunned(a) != 0 })
 	e.waiter = pace.NewWaiter(pace.Waiting{
 		Self: config.Self, LeaderTimeout: config.LeaderTimeout, MinRoundInterval: config.MinRoundInterval,
-		AwaitBlamed: config.Variant.AwaitBlamed, AwaitSilent: config.Variant.AwaitSilent,
-	}, e.graph, e.sequencer, e.proposer.Shuns)
+		AwaitBlamed: config.Variant.AwaitBlamed, AwaitSilent: config.Variant.AwaitSilent, Trusting: config.Variant.Trusting,
+		Avoids: e.proposer.Avoids, Usual: e.usualDelay, Delayed: func(a dag.Author, by time.Duration) { e.charge(a, wire.Delays, by) },
+	}, e.graph, e.sequencer)
 	return e
 }
 
@@ -107,7 +113,8 @@ func (e *Engine) connect() {
 		Self: c.Self, Graph: e.graph, Sequencer: e.sequencer, Links: e.links,
 		RetryInterval: c.RetryInterval, PendingBytes: c.PendingBytes, NeverList: c.Variant.NeverList, FirstID: wire.RequestID(c.Nonce),
 		Accept: e.accept, Send: func(to dag.Author, m wire.Message) { e.out.send(to, m) },
-		Probe: func(to dag.Author) { e.sendStatus(to, true) },
+		Probe:  func(to dag.Author) { e.sendStatus(to, true) },
+		Doubts: func(a dag.Author) bool { return e.proposer.Barred(a) || e.standing.Doubts(e.now, a) }, Withheld: e.withheld,
 	}
 	e.supply, e.feeds = supply.New(config), supply.NewFeeds(config, e.window, e.uplink)
 }
@@ -150,6 +157,9 @@ func (e *Engine) Advance(now time.Time) (*Output, error) {
 	e.certifier.advance(now, e.out, e.settled, e.gate.Durable())
 	e.feeds.Advance(now, &e.out.Wake)
 	e.announce()
+	if !e.epoch.ended {
+		e.report()
+	}
 	if e.markNow || e.log.markDue() {
 		e.mark()
 	}
@@ -187,7 +197,10 @@ func (e *Engine) accept(b *dag.Block) {
 		e.fail(fmt.Errorf("internal error: %w", err))
 		return
 	}
-	e.waiter.Added(ref.Author)
+	if ref.Author != e.config.Self {
+		e.care.Added(b)
+	}
+	e.waiter.Added(e.now, ref)
 	e.punctuality.Added(e.now, e.graph, ref)
 	e.slack.Added(e.now, e.graph, ref)
 	e.supply.Added(ref)
@@ -197,9 +210,11 @@ func (e *Engine) accept(b *dag.Block) {
 
 // sequence takes the decided slots in order.
 func (e *Engine) sequence() {
-	horizon := e.graph.Horizon()
+	horizon, cursor := e.graph.Horizon(), e.sequencer.Cursor().Round
 	for d := e.sequencer.Next(); d.Outcome != committer.Undecided; d = e.sequencer.Next() {
-		e.decisions.Count(d)
+		if e.decisions.Count(d); !d.Direct && !e.waiter.Guided(d.Slot.Round, cursor) {
+			e.charge(d.Leader, wire.Splits, 2*e.usualDelay())
+		}
 		e.out.Decisions = append(e.out.Decisions, d)
 		if d.Outcome == committer.Skip {
 			e.sequencer.Skip(d.Slot)
@@ -208,7 +223,7 @@ func (e *Engine) sequence() {
 		c := e.commit(d.Slot, d.Block, e.log.next)
 		e.gate.KeepCommit(c.Index, e.log.write(e.out, c))
 		e.syncer.Committed(e.now)
-		e.committedAt = e.now
+		e.committedAt, e.starvedAt = e.now, time.Time{}
 	}
 	e.supply.Pruned(horizon)
 }

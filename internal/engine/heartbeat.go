@@ -18,17 +18,20 @@ func (e *Engine) stalled() bool {
 	return !e.idle && e.now.Sub(e.movedAt) >= e.config.LeaderTimeout+e.config.patience()
 }
 
-// starved returns how long there has been no commit, if that is cause to think that the
-// validator lacks something: weak stake has one more, or faulty leaders cannot explain it.
+// starved returns for how long the validator has had cause to think that it lacks something, or 0:
+// weak stake has a later commit, or faulty leaders cannot explain that there is none.
 func (e *Engine) starved() time.Duration {
 	since := e.now.Sub(e.committedAt)
-	if since >= e.config.patience() && !e.idle && since >= 2*e.config.LeaderTimeout {
-		return since
+	if !e.idle && since < e.config.patience() {
+		return 0
 	}
-	if (e.idle || since >= e.config.patience()) && e.peers.weak(func(p *peer) bool { return p.index > e.sequencer.Last().Index }) {
-		return max(since, 1)
+	if (e.idle || since < 2*e.config.LeaderTimeout) && !e.peers.weak(func(p *peer) bool { return p.index > e.sequencer.Last().Index }) {
+		return 0
 	}
-	return 0
+	if e.starvedAt.IsZero() {
+		e.starvedAt = e.now
+	}
+	return e.now.Sub(e.starvedAt) + 1
 }
 
 // silence returns how long a peer has gone unheard, in heartbeats.

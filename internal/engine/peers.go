@@ -35,9 +35,13 @@ func (p *peers) beyond(r dag.Round) bool { return p.weak(func(p *peer) bool { re
 // weak reports whether a claim is made by weak stake, and so by an honest validator.
 func (p *peers) weak(claims func(*peer) bool) bool { return p.stake(claims) >= p.committee.Weak() }
 
-func (p *peers) stake(counts func(*peer) bool) (stake dag.Stake) {
+func (p *peers) stake(counts func(*peer) bool) dag.Stake {
+	return p.stakeOf(func(a dag.Author) bool { return counts(&p.list[a]) })
+}
+
+func (p *peers) stakeOf(counts func(dag.Author) bool) (stake dag.Stake) {
 	for a := range p.list {
-		if counts(&p.list[a]) {
+		if counts(dag.Author(a)) {
 			stake += p.committee.Stake(dag.Author(a))
 		}
 	}

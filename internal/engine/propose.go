@@ -48,7 +48,7 @@ func (e *Engine) sign(r dag.Round) {
 	}
 	b, err := e.config.Sign(dag.Draft{
 		Author: e.config.Self, Round: r, Time: dag.Time(e.now.UnixNano()), Transactions: l.Transactions,
-		Parents: e.proposer.Parents(r), Late: e.punctuality.Late(e.now, e.graph, r),
+		Parents: e.proposer.Parents(r, e.waiter.Guide(r)), Late: e.late(r),
 	})
 	if err != nil {
 		e.fail(fmt.Errorf("signing round %d: %w", r, err))

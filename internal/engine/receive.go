@@ -31,6 +31,8 @@ func (e *Engine) Receive(now time.Time, from dag.Author, message wire.Message) {
 		}
 	case wire.ListRequest:
 		e.out.Jobs = append(e.out.Jobs, Job{To: from, List: &m, Omit: e.omit(), End: e.shareable()})
+	case wire.Report:
+		e.receiveReport(from, m)
 	case wire.Listing:
 		e.supply.Listed(now, from, m)
 	case wire.StreamRequest:
@@ -82,7 +84,7 @@ func (e *Engine) see(h dag.Header, ref dag.Ref) {
 }
 
 func (e *Engine) compareWithTwins(h dag.Header) {
-	e.markNow = e.witness.CompareWithTwins(e.graph, h) || e.markNow
+	e.accuse(h.Author, func() bool { return e.witness.CompareWithTwins(e.graph, h) })
 }
 
 // seeOwnKey handles a block under the own key that came from a peer. If this log

@@ -25,20 +25,18 @@ func (e *Engine) fetched(by dag.Author, refs []dag.Ref) {
 	e.share(by, e.feeds.Unserved(e.now, by, positions)...)
 }
 
-// omitted is what listings leave out, for one own round and commit.
+// omitted is what listings leave out, until the log grows.
 type omitted struct {
-	round     dag.Round
-	index     wire.Index
+	end       wire.Position
 	positions []wire.Position
 }
 
 // omit keeps twins that were taken on a liar's word from spreading through listings.
 func (e *Engine) omit() []wire.Position {
-	o, round, index := &e.omitted, e.proposer.Signed(), e.sequencer.Last().Index
-	if o.round != round || o.index != index {
-		if *o = (omitted{round: round, index: index}); len(e.witness.Equivocations()) > 0 {
-			o.positions = e.graph.Spare(e.config.Self)
+	if o := &e.omitted; o.end != e.log.next {
+		if *o = (omitted{end: e.log.next}); e.peers.stakeOf(e.proposer.Barred) > 0 {
+			o.positions = e.graph.Spare(e.config.Self, e.care.Offered())
 		}
 	}
-	return o.positions
+	return e.omitted.positions
 }

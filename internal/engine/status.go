@@ -54,8 +54,12 @@ type Reason string
 
 // The reasons.
 const (
-	Equivocated Reason = "equivocated"
-	Silent      Reason = "silent"
+	Equivocated     Reason = "equivocated"
+	Silent          Reason = "silent"
+	DelaysRounds    Reason = "delays-rounds"
+	SplitsVotes     Reason = "splits-votes"
+	WithholdsBlocks Reason = "withholds-blocks"
+	HeavyHistory    Reason = "heavy-history"
 )
 
 // behindRounds is how far behind a validator is said to be catching up.
@@ -95,13 +99,10 @@ func (e *Engine) Status() Status {
 			LastHeard: p.heardAt, Round: e.graph.Latest(dag.Author(a)), Committed: p.index, Rejected: p.rejected, LastError: p.lastError,
 		})
 	}
-	for a := range s.Peers {
-		switch p := &s.Peers[a]; {
-		case e.proposer.Shuns(dag.Author(a)):
-			p.Shunned, p.Unawaited, p.Unlinked, p.Reason = true, true, true, Equivocated
-		case e.waiter.Silent(dag.Author(a)):
-			p.Unawaited, p.Reason = true, Silent
-		}
+	for a := range dag.Author(len(s.Peers)) {
+		p := &s.Peers[a]
+		p.Shunned, p.Reason = e.proposer.Shuns(a), e.reason(a)
+		p.Unawaited, p.Unlinked = p.Shunned || e.waiter.Silent(a), p.Shunned || e.proposer.Wanting(a) != nil
 	}
 	s.Peers[e.config.Self].Committed = e.gate.Committed()
 	schedule := e.sequencer.Schedule()
@@ -109,6 +110,20 @@ func (e *Engine) Status() Status {
 		s.Peers[leader].Leads = true
 	}
 	return s
+}
+
+func (e *Engine) reason(a dag.Author) Reason {
+	switch offence := e.standing.Shunned(a); {
+	case e.proposer.Barred(a):
+		return Equivocated
+	case e.waiter.Silent(a):
+		return Silent
+	case offence != 0:
+		return [...]Reason{wire.Delays: DelaysRounds, wire.Splits: SplitsVotes, wire.Withholds: WithholdsBlocks}[offence]
+	case e.proposer.Wanting(a) != nil:
+		return HeavyHistory
+	}
+	return ""
 }
 
 // Evidence returns the latest equivocation of each validator that has one.

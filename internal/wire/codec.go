@@ -40,6 +40,7 @@ const (
 	kindListing       kind = 9
 	kindReadRequest   kind = 10
 	kindBundle        kind = 11
+	kindReport        kind = 12
 
 	kindCommit   kind = 64
 	kindProposal kind = 65
@@ -95,6 +96,11 @@ func (w *writer) header(h dag.Header) {
 	w.u64(uint64(h.Round))
 	w.raw(h.Body[:])
 	w.raw(h.Signature[:])
+}
+
+func (w *writer) equivocation(e dag.Equivocation) {
+	w.header(e.First)
+	w.header(e.Second)
 }
 
 func writeList[T any](w *writer, items []T, write func(T)) {
@@ -223,6 +229,10 @@ func (r *reader) ref() dag.Ref {
 
 func (r *reader) header() dag.Header {
 	return dag.Header{Author: r.author(), Round: r.round(), Body: r.digest(), Signature: r.signature()}
+}
+
+func (r *reader) equivocation() dag.Equivocation {
+	return dag.Equivocation{First: r.header(), Second: r.header()}
 }
 
 func readList[T any](r *reader, itemBytes int, read func() T) (items []T) {

@@ -54,6 +54,8 @@ func (d Decoder) Decode(from dag.Author, data []byte) (Message, error) {
 		positions := readList(r, 8, r.position)
 		r.atMost(len(positions), MaxItems)
 		m = ReadRequest{positions}
+	case kindReport:
+		m = d.report(r)
 	case kindBundle:
 		m = Bundle{d.blocks(r)}
 	case kindStreamReply:

@@ -118,10 +118,7 @@ func (m *Mark) Encode() []byte {
 		w.u64(uint64(u.Delivered))
 	})
 	writeList(&w, m.Newest, w.header)
-	writeList(&w, m.Evidence, func(e dag.Equivocation) {
-		w.header(e.First)
-		w.header(e.Second)
-	})
+	writeList(&w, m.Evidence, w.equivocation)
 	return w
 }
 
@@ -133,7 +130,7 @@ func (r *reader) mark() *Mark {
 		Open:     readList(r, 8, r.position),
 		Outbox:   readList(r, 16, func() Unsettled { return Unsettled{r.position(), r.index()} }),
 		Newest:   readList(r, headerBytes, r.header),
-		Evidence: readList(r, 2*headerBytes, func() dag.Equivocation { return dag.Equivocation{First: r.header(), Second: r.header()} }),
+		Evidence: readList(r, 2*headerBytes, r.equivocation),
 	}
 }
 

@@ -76,7 +76,10 @@ func (s samples) later() map[string]Message {
 		"list-request": ListRequest{1, 2, Bookmark{3, 4}},
 		"listing":      Listing{1, AskAgain, Bookmark{3, 4}, []Item{{s.block.Ref(), 500, 6}, {s.block.Parents()[1], 507, 300}}},
 		"read-request": ReadRequest{[]Position{5, 6}},
-		"bundle":       Bundle{[]*dag.Block{s.block}},
+		"report": Report{
+			[]Suspicion{{0, Splits}, {1, Withholds}}, s.block.Parents()[:1], s.block.Parents()[1:], s.records["mark"].(*Mark).Evidence,
+		},
+		"bundle": Bundle{[]*dag.Block{s.block}},
 	}
 }
 
@@ -114,7 +117,7 @@ func TestEverythingDecodesToItself(t *testing.T) {
 func TestEverySignatureInAMessageIsVerified(t *testing.T) {
 	s := allSamples()
 	signatures := []crypto.Signature{s.block.Header().Signature, s.certificate.Signatures[1].Signature}
-	for _, name := range []string{"block", "status", "sync-reply", "bundle", "sign-reply"} {
+	for _, name := range []string{"block", "status", "sync-reply", "bundle", "report", "sign-reply"} {
 		data := s.messages[name].Encode()
 		for _, signature := range signatures {
 			data = bytes.Replace(data, signature[:], make([]byte, len(signature)), 1)

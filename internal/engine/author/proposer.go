@@ -11,19 +11,42 @@ type Proposer struct {
 	graph     *order.Graph
 	sequencer *order.Sequencer
 	witness   *order.Witness
+	care      *Care
+	// shunned reports whether an author is shunned for the time that it has cost.
+	shunned func(dag.Author) bool
 
 	// linked is, by author, the highest round that an own block has linked.
 	linked []dag.Round
 }
 
 // NewProposer returns the proposer of validator self.
-func NewProposer(self dag.Author, g *order.Graph, s *order.Sequencer, w *order.Witness) *Proposer {
-	return &Proposer{self: self, graph: g, sequencer: s, witness: w, linked: make([]dag.Round, g.Committee().Size())}
+func NewProposer(self dag.Author, g *order.Graph, s *order.Sequencer, w *order.Witness, c *Care, shunned func(dag.Author) bool) *Proposer {
+	return &Proposer{self: self, graph: g, sequencer: s, witness: w, care: c, shunned: shunned, linked: make([]dag.Round, g.Committee().Size())}
 }
 
-// Shuns reports whether own blocks link a only to make up a quorum.
-func (p *Proposer) Shuns(a dag.Author) bool {
+// Barred reports whether a is a known equivocator, which is linked only to make up a quorum.
+func (p *Proposer) Barred(a dag.Author) bool {
 	return a != p.self && p.witness.Shuns(a, p.graph.Horizon())
+}
+
+// Shuns reports whether own blocks vote for a only to make up a quorum.
+func (p *Proposer) Shuns(a dag.Author) bool { return p.Barred(a) || p.shunned(a) }
+
+// Avoids reports whether the next own block would vote for a's block of round r only to make up a quorum.
+func (p *Proposer) Avoids(r dag.Round, a dag.Author) bool {
+	if r == 0 || a == p.self {
+		return false
+	}
+	blocks := p.graph.At(r, a)
+	return p.Shuns(a) || len(blocks) > 0 && p.care.Heavy(blocks[0])
+}
+
+// Wanting returns the latest block of a if it is to be linked only once a quorum has it, or nil.
+func (p *Proposer) Wanting(a dag.Author) *dag.Vertex {
+	if v := p.graph.Newest(a, p.linked[a], p.graph.Highest()); v != nil && !v.Delivered && !p.Barred(a) && p.Avoids(v.Round, a) {
+		return v
+	}
+	return nil
 }
 
 // Signed returns the highest round that the own key is known to have signed.
@@ -35,45 +58,70 @@ func (p *Proposer) Round() dag.Round {
 	return max(p.Signed()+1, min(p.sequencer.Cursor().Round, p.graph.Frontier()))
 }
 
-// Parents returns the parents of the block of round r: each author's latest block
-// that is not linked yet, and an equivocator's only to make up the quorum.
-func (p *Proposer) Parents(r dag.Round) []dag.Ref {
+// Parents returns the parents of the block of round r: each author's latest block that is not
+// linked yet, and those that it avoids only to make up the quorum. If guide, a block of round r,
+// is not nil, they cast the same votes on others.
+func (p *Proposer) Parents(r dag.Round, guide *dag.Vertex) []dag.Ref {
 	c := p.graph.Committee()
-	parents := make([]dag.Ref, 0, c.Size())
+	parents := make([]dag.Ref, c.Size()) // by author; round 0 for none, unless r is 1
 	var stake dag.Stake
-	link := func(ref dag.Ref) {
-		parents, p.linked[ref.Author] = append(parents, ref), ref.Round
-		if ref.Round == r-1 {
+	choose := func(ref dag.Ref) {
+		if parents[ref.Author] = ref; ref.Round == r-1 {
 			stake += c.Stake(ref.Author)
 		}
 	}
-	link(p.ownParent(r))
 	for a := range dag.Author(c.Size()) {
-		if a == p.self || p.Shuns(a) && r > 1 {
-			continue
-		}
-		if r == 1 {
-			link(dag.Ref{Author: a})
-		} else if v := p.graph.Newest(a, p.linked[a], r-1); v != nil && (v.Round == r-1 || !v.Delivered) {
-			link(v.Ref)
+		choose(p.parent(r, a, guide))
+	}
+	for _, last := range []func(dag.Author) bool{p.Shuns, p.Barred, func(dag.Author) bool { return false }} {
+		for a := dag.Author(0); stake < c.Quorum() && int(a) < c.Size(); a++ {
+			if parents[a].Round != r-1 && a != p.self && !last(a) && p.graph.Has(r-1, a) {
+				choose(p.graph.At(r-1, a)[0].Ref)
+			}
 		}
 	}
-	for a := dag.Author(0); stake < c.Quorum() && int(a) < c.Size(); a++ {
-		if p.Shuns(a) && p.graph.Has(r-1, a) {
-			link(p.graph.At(r-1, a)[0].Ref)
+	linked := append(make([]dag.Ref, 0, c.Size()), parents[p.self])
+	for _, ref := range parents {
+		if ref.Author != p.self && (ref.Round > 0 || r == 1) {
+			linked, p.linked[ref.Author] = append(linked, ref), ref.Round
+			p.care.linked(ref)
 		}
 	}
-	return parents
+	return linked
+}
+
+// parent returns the block of a to link, or its genesis.
+func (p *Proposer) parent(r dag.Round, a dag.Author, guide *dag.Vertex) dag.Ref {
+	if a == p.self {
+		return p.ownParent(r)
+	}
+	ceiling := r - 1
+	if guide != nil {
+		if vote, supports := guide.Vote(a); supports {
+			return vote
+		}
+		ceiling = max(r, 2) - 2
+	}
+	v := p.graph.Newest(a, p.linked[a], ceiling)
+	if v != nil && p.Avoids(v.Round, a) {
+		// An older block casts no vote.
+		if v = p.care.taken(a); v != nil && (v.Round+1 >= r || p.Barred(a)) {
+			v = nil
+		}
+	}
+	if v == nil || v.Round != r-1 && v.Delivered {
+		return dag.Ref{Author: a}
+	}
+	return v.Ref
 }
 
 // ownParent returns the latest own block that peers can accept or do without.
 func (p *Proposer) ownParent(r dag.Round) dag.Ref {
-	self := p.self
-	if v := p.graph.Newest(self, 0, r-1); v != nil {
+	if v := p.graph.Newest(p.self, 0, r-1); v != nil {
 		return v.Ref
 	}
-	if h := p.witness.Newest(self); h.Round > 0 && h.Round <= p.graph.Horizon() {
+	if h := p.witness.Newest(p.self); h.Round > 0 && h.Round <= p.graph.Horizon() {
 		return h.Ref(p.graph.Committee())
 	}
-	return dag.Ref{Author: self}
+	return dag.Ref{Author: p.self}
 }

@@ -42,7 +42,8 @@ type link struct {
 	took  time.Duration
 
 	nonce wire.Nonce
-	plain bool
+	// plain is set if its nonce stands still, and stamps if that last moved as a clock does.
+	plain, stamps bool
 }
 
 // A floor is the least of the samples in this era and the one before, so that a longer route
@@ -90,7 +91,11 @@ func (l *Links) Stamp(now time.Time, to dag.Author, ask bool) (nonce, echo wire.
 // Heard notes a status, and reports whether it was made after this run started.
 func (l *Links) Heard(now time.Time, from dag.Author, m wire.Status) (fresh bool) {
 	k := &l.list[from]
-	k.nonce, k.plain = m.Nonce, k.nonce == m.Nonce
+	if step := time.Duration(m.Nonce - k.nonce); step != 0 {
+		k.nonce, k.plain, k.stamps = m.Nonce, false, step.Abs() < 24*time.Hour
+	} else {
+		k.plain = !k.stamps // or the transport has repeated a status
+	}
 	if m.Echo-l.nonce > wire.Nonce(k.sent) {
 		return false
 	}
@@ -150,6 +155,12 @@ func (l *Links) FarthestFirst() []dag.Author {
 func (l *Links) RoundTrip(peer dag.Author) time.Duration {
 	l.refresh()
 	return min(cmp.Or(l.list[peer].recent(), l.typical), l.typical)
+}
+
+// Typical returns the round trip within which a quorum has lately answered.
+func (l *Links) Typical() time.Duration {
+	l.refresh()
+	return l.typical
 }
 
 // Least returns the round trip within which a quorum answers over empty links.

@@ -37,7 +37,7 @@ func TestTheTimeoutGrowsOnlyAfterAWholeRotationWithoutACommit(t *testing.T) {
 	s := order.NewSequencer(order.TwoRound{}, g)
 	leader := wire.Summary{Index: 1, Blocks: []wire.Delivery{{Ref: dag.Ref{Round: 100}}}}
 	require.NoError(t, s.Resume([]*wire.Commit{{Summary: leader, ScheduleState: s.Schedule().State()}}, 1))
-	w := NewWaiter(Waiting{LeaderTimeout: time.Second}, g, s, nil)
+	w := NewWaiter(Waiting{LeaderTimeout: time.Second}, g, s)
 	for r, times := range map[dag.Round]time.Duration{100: 1, 115: 1, 116: 2, 132: 3} {
 		require.Equal(t, times*time.Second, w.timeout(r))
 	}

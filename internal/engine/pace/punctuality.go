@@ -38,6 +38,9 @@ func (p *Punctuality) grace() time.Duration {
 	return max(minGrace, 3*p.flight/time.Duration(len(p.delay)))
 }
 
+// Flight returns the smoothed time from an own block to the quorum of its round.
+func (p *Punctuality) Flight() time.Duration { return p.flight }
+
 func (p *Punctuality) quorum(r dag.Round) *moment { return &p.quorums[r%dag.Round(len(p.quorums))] }
 
 // sinceQuorum returns how long round r has had its quorum, or 0 if it has none.

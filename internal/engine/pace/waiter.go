@@ -1,6 +1,8 @@
 package pace
 
 import (
+	"iter"
+	"slices"
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/committer"
@@ -8,11 +10,18 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/engine/order"
 )
 
-// Waiting is the settings of a Waiter. engine.Config documents them.
+// Waiting is the settings of a Waiter. engine.Config documents those that it shares.
 type Waiting struct {
-	Self                            dag.Author
-	LeaderTimeout, MinRoundInterval time.Duration
-	AwaitBlamed, AwaitSilent        bool
+	Self                               dag.Author
+	LeaderTimeout, MinRoundInterval    time.Duration
+	AwaitBlamed, AwaitSilent, Trusting bool
+
+	// Avoids reports whether an author's block of a round, present or not, is not to be voted for.
+	Avoids func(dag.Round, dag.Author) bool
+	// Usual returns how long after a round's quorum a punctual validator's block may come.
+	Usual func() time.Duration
+	// Delayed is told of a validator for which a round waited longer than that, and by how much.
+	Delayed func(dag.Author, time.Duration)
 }
 
 // A Waiter chooses the moment of the next own block.
@@ -20,36 +29,54 @@ type Waiter struct {
 	config    Waiting
 	graph     *order.Graph
 	sequencer *order.Sequencer
-	shuns     func(dag.Author) bool
 
 	proposedAt time.Time
 	// The leader timeout runs from the first attempt to build on round waitingOn.
 	waitingOn    dag.Round
 	waitingSince time.Time
 	readySince   time.Time // when that wait ended, or zero
+	// awaited are those for which the round waited when it was last looked at. Any that comes
+	// after dueAt has delayed it.
+	awaited []dag.Author
+	dueAt   time.Time
 	// silent marks, by author, those that missed a timeout and have had no block
 	// accepted since. Nobody waits for them.
 	silent []bool
 
+	guided   dag.Round // the last own round that had a guide
 	timeouts uint64
 }
 
-// NewWaiter returns a waiter that waits for nobody whom shuns names.
-func NewWaiter(config Waiting, g *order.Graph, s *order.Sequencer, shuns func(dag.Author) bool) *Waiter {
-	return &Waiter{config: config, graph: g, sequencer: s, shuns: shuns, silent: make([]bool, g.Committee().Size())}
+// NewWaiter returns a waiter that has not waited yet.
+func NewWaiter(config Waiting, g *order.Graph, s *order.Sequencer) *Waiter {
+	return &Waiter{config: config, graph: g, sequencer: s, silent: make([]bool, g.Committee().Size())}
 }
 
-// Added notes that a block of a has entered the DAG.
-func (w *Waiter) Added(a dag.Author) { w.silent[a] = false }
+// Added notes a block that has entered the DAG.
+func (w *Waiter) Added(now time.Time, ref dag.Ref) {
+	w.silent[ref.Author] = false
+	if i := slices.Index(w.awaited, ref.Author); i >= 0 && ref.Round >= w.waitingOn {
+		w.awaited = slices.Delete(w.awaited, i, i+1)
+		w.config.Delayed(ref.Author, now.Sub(w.dueAt))
+	}
+}
 
 // Silent reports whether a missed a timeout, and has had no block accepted since.
 func (w *Waiter) Silent(a dag.Author) bool { return w.silent[a] && a != w.config.Self }
 
 // Proposed notes an own block.
-func (w *Waiter) Proposed(now time.Time) { w.proposedAt = now }
+func (w *Waiter) Proposed(now time.Time) {
+	w.proposedAt = now
+	w.end(now)
+}
 
-// ProposedAt returns when the last own block was made.
-func (w *Waiter) ProposedAt() time.Time { return w.proposedAt }
+// end charges those that the round has given up on.
+func (w *Waiter) end(now time.Time) {
+	for _, a := range w.awaited {
+		w.config.Delayed(a, now.Sub(w.dueAt))
+	}
+	w.awaited = w.awaited[:0]
+}
 
 // Timeouts returns how many rounds have waited out the leader timeout.
 func (w *Waiter) Timeouts() uint64 { return w.timeouts }
@@ -61,16 +88,13 @@ func (w *Waiter) Due(now time.Time, alarm *Alarm, r dag.Round, hold time.Duratio
 		return true // the others have moved on, so there is nobody to wait for
 	}
 	if w.waitingOn != r-1 {
-		w.waitingOn, w.waitingSince, w.readySince = r-1, now, time.Time{}
+		w.waitingOn, w.waitingSince, w.readySince, w.dueAt = r-1, now, time.Time{}, time.Time{}
 	}
-	if w.awaitsLeader(r-1) || w.awaitsCleanQuorum(r-1) {
-		if timeout := w.waitingSince.Add(w.timeout(r)); now.Before(timeout) {
-			alarm.By(timeout)
-			return false
-		}
-		w.timedOut(r - 1)
+	if until := w.wait(now, r); now.Before(until) {
+		alarm.By(until)
+		return false
 	}
-	if w.readySince.IsZero() {
+	if w.end(now); w.readySince.IsZero() {
 		w.readySince = now
 	}
 	if wait := max(w.config.MinRoundInterval-now.Sub(w.proposedAt), hold-now.Sub(w.readySince)); wait > 0 {
@@ -80,42 +104,87 @@ func (w *Waiter) Due(now time.Time, alarm *Alarm, r dag.Round, hold time.Duratio
 	return true
 }
 
-// timeout grows with each whole rotation of leaders that has brought no commit. Faulty
-// leaders alone cannot cause that, so the network is slower than LeaderTimeout allows.
-func (w *Waiter) timeout(r dag.Round) time.Duration {
-	rotation := 2*dag.Round(w.graph.Committee().Size()) + 4
-	return w.config.LeaderTimeout * time.Duration(1+min((r-w.sequencer.Last().Leader)/rotation, 1000))
-}
-
-func (w *Waiter) awaitsLeader(r dag.Round) bool {
-	schedule := w.sequencer.Schedule()
-	leaders := committer.Awaited(w.graph.DAG, schedule, r)
-	if w.config.AwaitBlamed {
-		leaders = schedule.Leaders(r)
+// wait returns until when the block of round r waits for others at most, or zero.
+func (w *Waiter) wait(now time.Time, r dag.Round) time.Time {
+	timeout, usual := w.waitingSince.Add(w.timeout(r)), w.config.Usual()
+	w.awaited = w.awaited[:0]
+	guide, guided := w.guide(r)
+	if guided && guide != w.config.Self {
+		if w.graph.Has(r, guide) {
+			return time.Time{}
+		}
+		return timeout
 	}
-	for a := range leaders {
-		if a != w.config.Self && !w.graph.Has(r, a) && !w.shuns(a) && (!w.silent[a] || w.config.AwaitSilent) {
-			return true
+
+	if w.awaited = slices.AppendSeq(w.awaited, w.cleanQuorum(r-1)); len(w.awaited) > 0 {
+		// The quorum that began the wait had those that are avoided, so the others are due later.
+		w.dueAt = w.waitingSince.Add(3 * usual)
+	} else {
+		if w.dueAt.IsZero() || w.dueAt.After(now.Add(usual)) {
+			w.dueAt = now.Add(usual)
+		}
+		if w.awaited = slices.AppendSeq(w.awaited, w.leaders(r-1)); guided && len(w.awaited) > 0 && w.dueAt.Before(timeout) {
+			return w.dueAt // all wait for this validator, and will vote as it does
 		}
 	}
-	return false
+	if len(w.awaited) == 0 {
+		return time.Time{}
+	}
+	if !now.Before(timeout) {
+		w.timedOut(r - 1)
+	}
+	return timeout
 }
 
-// awaitsCleanQuorum reports whether round r has a quorum only with equivocators,
-// and may yet get one without them.
-func (w *Waiter) awaitsCleanQuorum(r dag.Round) bool {
+// rotations returns how many whole rotations of leaders before round r have brought no commit.
+// Faulty leaders alone cannot cause one.
+func (w *Waiter) rotations(r dag.Round) dag.Round {
+	return (r - min(r, w.sequencer.Last().Leader)) / (2*dag.Round(w.graph.Committee().Size()) + 4)
+}
+
+// Patient reports whether nothing has committed for so long that the network may be slower than
+// LeaderTimeout allows. Every leader but an equivocator is then awaited, ever longer.
+func (w *Waiter) Patient() bool { return w.rotations(w.graph.Highest()) > 0 }
+
+func (w *Waiter) timeout(r dag.Round) time.Duration {
+	return w.config.LeaderTimeout * time.Duration(1+min(w.rotations(r), 1000))
+}
+
+// leaders yields those of round r that are worth waiting for.
+func (w *Waiter) leaders(r dag.Round) iter.Seq[dag.Author] {
+	return func(yield func(dag.Author) bool) {
+		schedule := w.sequencer.Schedule()
+		leaders := committer.Awaited(w.graph.DAG, schedule, r)
+		if w.config.AwaitBlamed {
+			leaders = schedule.Leaders(r)
+		}
+		for a := range leaders {
+			if a != w.config.Self && !w.graph.Has(r, a) && !w.config.Avoids(r, a) && (!w.silent[a] || w.config.AwaitSilent) && !yield(a) {
+				return
+			}
+		}
+	}
+}
+
+// cleanQuorum yields those that round r lacks, if it has a quorum only with blocks that are
+// avoided, and may yet get one without them.
+func (w *Waiter) cleanQuorum(r dag.Round) iter.Seq[dag.Author] {
 	c := w.graph.Committee()
 	var present, expected dag.Stake
+	var absent []dag.Author
 	for a := range dag.Author(c.Size()) {
 		switch {
-		case w.shuns(a):
+		case w.config.Avoids(r, a):
 		case w.graph.Has(r, a):
 			present += c.Stake(a)
 		case !w.silent[a] && a != w.config.Self:
-			expected += c.Stake(a)
+			absent, expected = append(absent, a), expected+c.Stake(a)
 		}
 	}
-	return present < c.Quorum() && present+expected >= c.Quorum()
+	if present >= c.Quorum() || present+expected < c.Quorum() {
+		absent = nil
+	}
+	return slices.Values(absent)
 }
 
 func (w *Waiter) timedOut(r dag.Round) {

@@ -9,10 +9,10 @@ import (
 )
 
 // Fetching by name takes a round trip for each level of history, so it is only for what is
-// near: a few rounds above the DAG, two levels down, among a modest number of held blocks.
+// near: a few rounds above the DAG, two requests for one block, among a modest number of held blocks.
 const (
 	nearRounds = 4
-	nearLevels = 2
+	maxFetches = 2
 	nearVisits = 1024
 )
 
@@ -20,7 +20,6 @@ const (
 type step struct {
 	*node
 	since time.Time // when that one came
-	level int       // the fetched blocks on the way
 }
 
 // fetch asks the lane's peer for what is missing beneath its own blocks, all of which it has
@@ -38,13 +37,13 @@ func (s *Supply) fetch(l *lane) (deep bool) {
 	}
 	head := steps[0]
 	if head.ref != l.head {
-		l.head, l.onHead, l.unnamed = head.ref, retry{}, false
+		l.head, l.onHead, l.fetches = head.ref, retry{}, 0
 	}
 	if head.complete() {
 		s.jammed = s.index() + 1
 	}
 	missing, near := s.descend(steps)
-	if !near || l.unnamed || head.ref.Round > s.Graph.Highest()+nearRounds {
+	if !near || head.ref.Round > s.Graph.Highest()+nearRounds {
 		return true
 	}
 	return s.askByName(l, missing)
@@ -58,12 +57,9 @@ func (s *Supply) descend(steps []step) (missing []step, near bool) {
 			missing = append(missing, at)
 			continue
 		}
-		if at.pulled {
-			at.level++
-		}
 		for _, ref := range at.block.Parents() {
 			if n := s.pending.find(ref); n != nil && n.visit != s.visits && !n.complete() {
-				n.visit, steps = s.visits, append(steps, step{n, at.since, at.level})
+				n.visit, steps = s.visits, append(steps, step{n, at.since})
 			}
 		}
 		if len(steps) > nearVisits+len(s.lanes) {
@@ -80,13 +76,17 @@ func (s *Supply) askByName(l *lane, missing []step) (deep bool) {
 	for _, m := range missing {
 		size := s.lanes[m.ref.Author].size
 		due := m.since.Add(s.jitter() + s.authorsTime(l, m.ref, size))
-		if len(m.askers) > 0 {
-			due = latest(due, m.askedAt.Add(s.patience(l, m.node, func(*lane) int { return size })))
+		if s.Doubts(m.ref.Author) && m.ref.Author != l.peer && size <= probeBytes {
+			due = m.since
 		}
-		switch {
+		until, honest := s.leftToOthers(l, m.node, size, false)
+		if most := due.Add(s.mostPatience(l, size)); !honest && most.Before(until) {
+			until = most
+		}
+		switch due = latest(due, until); {
 		case s.now.Before(due):
 			s.wakeBy(l, due)
-		case m.level >= nearLevels:
+		case l.fetches >= maxFetches:
 			deep = true
 		case bytes < l.window && len(refs) < wire.MaxFetch:
 			refs, bytes = append(refs, m.ref), bytes+size
@@ -94,6 +94,7 @@ func (s *Supply) askByName(l *lane, missing []step) (deep bool) {
 		}
 	}
 	if len(refs) > 0 {
+		l.fetches++
 		s.open(l, r, wire.Fetch{Refs: refs})
 		return false
 	}

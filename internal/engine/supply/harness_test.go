@@ -47,8 +47,9 @@ func newHarness(t testing.TB, n int) *harness {
 			require.NoError(t, g.Add(b, 1))
 			h.Added(b.Ref())
 		},
-		Send:  func(to dag.Author, m wire.Message) { h.sent = append(h.sent, sent{to, m}) },
-		Probe: h.probe,
+		Send:   func(to dag.Author, m wire.Message) { h.sent = append(h.sent, sent{to, m}) },
+		Probe:  h.probe,
+		Doubts: func(dag.Author) bool { return false }, Withheld: func(dag.Ref, []dag.Author, time.Duration) {},
 	})
 	for a := 1; a < n; a++ {
 		h.probe(dag.Author(a))

@@ -17,10 +17,16 @@ type pass struct {
 	next  wire.Bookmark
 	ended bool   // the peer has no more to list
 	items []item // not yet in the DAG or on the lane's shelf
+	// first is the first item, if the last request was for it.
+	first dag.Ref
+	// gone is the bytes of the items that the lane has been done with since waitingSince.
+	gone         int
+	waitingSince time.Time
 	// mean is the mean size in the last page.
 	mean int
 	// plain is set if the peer is of the first release.
 	plain bool
+	void  bool
 
 	stream
 }
@@ -28,9 +34,10 @@ type pass struct {
 type item struct {
 	wire.Item
 	listedAt time.Time
-	// askedAt is when another lane was first found asking for it.
-	askedAt time.Time
 }
+
+// leastBlock is less than any block, whatever a listing says.
+const leastBlock = 128
 
 // farRounds is how far ahead of the DAG a claim cannot be explained by blocks on their way.
 const farRounds = 32
@@ -79,8 +86,12 @@ func (s *Supply) worthPassing(l *lane) bool {
 
 func (s *Supply) continuePass(l *lane) {
 	p := l.pass
-	if p.plain != s.plain(l.peer) { // that takes two statuses to tell
+	if p.void || p.plain != s.plain(l.peer) { // which takes two statuses to tell
 		l.pass = nil
+		return
+	}
+	if !s.tidy(l) {
+		s.endPass(l)
 		return
 	}
 	if s.read(l) {
@@ -88,7 +99,7 @@ func (s *Supply) continuePass(l *lane) {
 	}
 	full := l.shelf.pulled >= s.share()/2
 	switch {
-	case p.ended && len(p.items) == 0:
+	case len(p.items) == 0 && (p.ended || full && !l.shelf.held[0].complete()):
 		s.endPass(l)
 	case p.ended || full || len(p.items) >= wire.MaxItems:
 		if full && l.shelf.held[0].complete() {
@@ -112,7 +123,14 @@ func (s *Supply) continuePass(l *lane) {
 // read asks for the first listed blocks that are nobody else's to bring, if there are any.
 func (s *Supply) read(l *lane) (asked bool) {
 	p := l.pass
-	s.tidy(l)
+	if len(p.items) == 0 {
+		return false
+	}
+	// The clock restarts only once the lane has had a window's worth, so a trickle does not stop it.
+	if p.waitingSince.IsZero() || p.gone >= l.window {
+		p.waitingSince, p.gone = s.now, 0
+	}
+	insist := s.now.Sub(p.waitingSince) >= s.mostPatience(l, max(l.window, p.items[0].Size))
 	var positions []wire.Position
 	r, bytes, room := new(request), 0, s.share()/2-l.shelf.pulled
 	for i := range p.items {
@@ -122,9 +140,11 @@ func (s *Supply) read(l *lane) (asked bool) {
 		if bytes >= l.window || len(positions) == wire.MaxItems || room <= 0 && !first {
 			break
 		}
-		if _, twice := r.wanted[it.Ref]; !twice && s.free(l, it) {
-			positions, bytes, room = append(positions, it.Position), bytes+it.Size, room-cost(it.Size, len(s.lanes))
-			s.want(l, r, it.Ref, bytes)
+		if _, twice := r.wanted[it.Ref]; !twice && s.free(l, it, insist) {
+			positions, bytes, room = append(positions, it.Position), bytes+max(it.Size, leastBlock), room-cost(it.Size, len(s.lanes))
+			if s.want(l, r, it.Ref, bytes); i == 0 {
+				p.first = it.Ref
+			}
 		}
 	}
 	if len(positions) > 0 {
@@ -133,24 +153,36 @@ func (s *Supply) read(l *lane) (asked bool) {
 	return len(positions) > 0
 }
 
-// tidy drops the items that the lane is done with. If the first is on another's shelf, it
-// waits there for twins. The lane then holds it too, so that the other cannot lose it.
-func (s *Supply) tidy(l *lane) {
+// tidy drops the items that the lane is done with. If the first is on another's shelf, it waits
+// there for twins. The lane then holds it too, so that the other cannot lose it. All that the
+// first needs was listed before it, so tidy reports false if it has come and is not complete.
+func (s *Supply) tidy(l *lane) (sound bool) {
 	p, front := l.pass, true
+	if n := s.pending.find(p.first); s.Graph.Lacks(p.first) && (n == nil || !n.complete()) {
+		return false
+	}
+	p.first, sound = dag.Ref{}, true
 	p.items = slices.DeleteFunc(p.items, func(it item) bool {
-		if !s.Graph.Lacks(it.Ref) {
-			return true
+		done := !s.Graph.Lacks(it.Ref)
+		if n := s.pending.find(it.Ref); !done && front {
+			held := n != nil && n.block != nil
+			sound = sound && (!held || n.complete())
+			if front = held && n.complete() && (l.shelf.pulled < s.share()/2 || l.shelf.has(it.Ref)); front {
+				s.hold(l, n.block, true)
+			}
+			done = front
 		}
-		n := s.pending.find(it.Ref)
-		if front = front && n != nil && n.block != nil && (l.shelf.pulled < s.share()/2 || l.shelf.has(it.Ref)); front {
-			s.hold(l, n.block, true)
+		if done {
+			p.gone += it.Size
 		}
-		return front
+		return done
 	})
+	return sound
 }
 
-// free reports whether an item is absent, and neither its author nor another lane is about to bring it.
-func (s *Supply) free(l *lane, it *item) bool {
+// free reports whether an item is absent, and neither its author nor another lane is about to bring it. If
+// insist is set, only lanes that include an honest one count.
+func (s *Supply) free(l *lane, it *item, insist bool) bool {
 	n := s.pending.find(it.Ref)
 	if n != nil && n.block != nil {
 		return false
@@ -158,13 +190,11 @@ func (s *Supply) free(l *lane, it *item) bool {
 	if wait := s.authorsTime(l, it.Ref, it.Size); wait > 0 && s.now.Before(it.listedAt.Add(s.jitter()+wait)) {
 		return false
 	}
-	if n == nil || len(n.askers) == 0 {
+	if n == nil {
 		return true
 	}
-	if it.askedAt.IsZero() {
-		it.askedAt = n.askedAt
-	}
-	return s.now.Sub(it.askedAt) >= s.patience(l, n, func(asker *lane) int { return asker.request.wanted[it.Ref].ahead })
+	until, honest := s.leftToOthers(l, n, it.Size, true)
+	return !s.now.Before(until) || insist && !honest
 }
 
 // Listed takes a page of a peer's log.
@@ -196,8 +226,8 @@ func (s *Supply) paged(l *lane, next wire.Bookmark, sequel wire.Sequel) {
 
 // endPass puts the next one off. A new head or a new claim starts afresh.
 func (s *Supply) endPass(l *lane) {
-	l.pass, l.unnamed = nil, false
-	for _, r := range []*retry{&l.onHead, &l.onClaim} {
+	l.pass, l.fetches = nil, 0
+	for _, r := range []*retry{&l.onHead, &l.onClaim, &l.onOffer} {
 		r.at, r.tries = latest(r.at, s.now.Add(s.RetryInterval<<r.tries)), min(r.tries+1, 3)
 	}
 	if l.shelf.has(l.head) {

@@ -3,7 +3,6 @@ package supply
 import (
 	"maps"
 	"slices"
-	"time"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/order"
@@ -25,12 +24,9 @@ type node struct {
 	children []*node // the held blocks that have it as a parent
 	// missing counts the parents that are neither in the DAG nor complete.
 	missing int
-	pulled  bool // it came because it was asked for
 
 	askers []*lane // whose open requests name it
-	// askedAt is when it was first asked for. No later request moves it.
-	askedAt time.Time
-	visit   uint64
+	visit  uint64
 }
 
 // complete reports whether the block and all of its history are at hand.
@@ -166,14 +162,18 @@ func (p *pending) next() *node {
 	return nil
 }
 
-// history returns a complete block and all that it waits for, parents first.
-func (p *pending) history(top *node, visit uint64) []*dag.Block {
+// history returns a complete block and all that it waits for, parents first, or nothing if it
+// waits for more than most.
+func (p *pending) history(top *node, visit uint64, most int) []*dag.Block {
 	blocks := []*dag.Block{top.block}
 	for i := 0; i < len(blocks); i++ {
 		for _, ref := range blocks[i].Parents() {
 			if n := p.find(ref); n != nil && n.visit != visit {
 				n.visit, blocks = visit, append(blocks, n.block)
 			}
+		}
+		if len(blocks) > most+1 {
+			return nil
 		}
 	}
 	slices.SortFunc(blocks, func(a, b *dag.Block) int { return a.Ref().Compare(b.Ref()) })

@@ -1,8 +1,6 @@
 package supply
 
 import (
-	"math/bits"
-	"slices"
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
@@ -45,9 +43,7 @@ func (s *Supply) open(l *lane, r *request, m wire.Message) {
 // want adds a block to a request in the making.
 func (s *Supply) want(l *lane, r *request, ref dag.Ref, ahead int) {
 	n := s.pending.node(ref)
-	if n.askers = append(n.askers, l); n.askedAt.IsZero() {
-		n.askedAt = s.now
-	}
+	n.askers = append(n.askers, l)
 	if r.wanted == nil {
 		r.wanted = make(map[dag.Ref]wanted)
 	}
@@ -63,6 +59,13 @@ func (s *Supply) answered(l *lane, b *dag.Block) bool {
 	w, asked := r.wanted[b.Ref()]
 	if !asked {
 		return l.pass != nil && l.pass.reading
+	}
+	if ref := b.Ref(); w.block == nil && len(w.children) > 0 && ref.Author != l.peer && !s.behind && s.Graph.Lacks(ref) {
+		var linkers []dag.Author
+		for _, child := range w.children[:min(len(w.children), len(s.lanes))] {
+			linkers = append(linkers, child.ref.Author)
+		}
+		s.Withheld(ref, linkers, s.jitter()+2*min(s.now.Sub(r.at), s.Links.RoundTrip(l.peer)))
 	}
 	w.askers, r.bytes = without(w.askers, l), r.bytes+len(b.Bytes())
 	if delete(r.wanted, b.Ref()); len(r.wanted) == 0 {
@@ -114,53 +117,16 @@ func (s *Supply) lose(l *lane) {
 	}
 	l.request, l.window = nil, max(l.window/2, leastWindow)
 	if r.bytes > 0 {
+		if l.pass != nil {
+			l.pass.first = dag.Ref{}
+		}
 		return
 	}
 	l.losses = min(l.losses+1, maxLosses)
 	switch {
 	case l.pass == nil:
-		l.unnamed = true
+		l.fetches = maxFetches // the peer cannot answer by name below its horizon
 	case r.wanted != nil: // its log may have changed since the listing
 		s.endPass(l)
 	}
-}
-
-// patience returns how long the lane leaves a block to others, from when it was first
-// asked for. The askers double with each span in which they should have answered, so the
-// faulty can only delay an honest lane by the logarithm of their number. Once one of them
-// must be honest, the delay is probably this validator's own link.
-func (s *Supply) patience(l *lane, n *node, bytes func(asker *lane) int) time.Duration {
-	var stake dag.Stake
-	author := &s.lanes[n.ref.Author]
-	if n.ref.Round > author.passed && author.peer != s.Self && !slices.Contains(n.askers, author) {
-		stake = s.Graph.Committee().Stake(author.peer) // it may be sending the block too
-	}
-	for _, asker := range n.askers {
-		stake += s.Graph.Committee().Stake(asker.peer)
-	}
-	first := n.askers[0]
-	span := s.jitter() + 2*s.Links.RoundTrip(first.peer) + s.transfer(l, bytes(first))
-	if s.hasHonest(stake) {
-		span *= 8
-	}
-	return span * time.Duration(bits.Len(uint(len(n.askers))))
-}
-
-// authorsTime returns how long the lane leaves a block to its author, from when it learned of
-// the block. That is no time at all once the author has sent something later.
-func (s *Supply) authorsTime(l *lane, ref dag.Ref, bytes int) time.Duration {
-	if ref.Author == l.peer || ref.Author == s.Self || ref.Round <= s.lanes[ref.Author].passed {
-		return 0
-	}
-	return s.Links.RoundTrip(ref.Author) + s.transfer(l, bytes)
-}
-
-// transfer is how long another gets for bytes before it is much slower than the lane could be.
-// One slow answer must not make the lane wait for long, unless the others go on without this validator.
-func (s *Supply) transfer(l *lane, bytes int) time.Duration {
-	limit := 8 * s.RetryInterval
-	if s.behind {
-		limit *= 32
-	}
-	return min(3*s.Links.Transfer(l.peer, bytes), limit)
 }

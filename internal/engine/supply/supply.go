@@ -28,6 +28,11 @@ type Config struct {
 	// Send sends a message, and Probe a status that asks for an answer.
 	Send  func(dag.Author, wire.Message)
 	Probe func(dag.Author)
+	// Doubts reports whether a member is not worth waiting for.
+	Doubts func(dag.Author) bool
+	// Withheld is told of a live block that had to be fetched from another than its author, of
+	// the authors of the blocks that waited for it, and of about how long they did.
+	Withheld func(ref dag.Ref, linkers []dag.Author, cost time.Duration)
 }
 
 // plain reports whether a peer is of the first release, which cannot list.
@@ -84,14 +89,22 @@ type lane struct {
 	onHead retry
 	// onClaim is due once the claim has had time to be met by itself.
 	onClaim retry
-	// unnamed is set if the peer did not answer by name, which it cannot below its horizon.
-	unnamed bool
+	// offers are blocks that it would like to link.
+	offers  []dag.Ref
+	onOffer retry
+	// fetches counts the requests by name since the head came.
+	fetches int
 
 	request *request // nil if none is open
 	window  int      // bytes to ask for at once
 	losses  int      // doubles the time before a request counts as lost
 	pass    *pass    // nil unless its log is being read
+	// Its next turn is at turnAt, if the commit turnFor is still lacking.
 	turnAt  time.Time
+	turnFor wire.Index
+	// spent is how many twins its peer's blocks have brought in, less one for each round up to spentAt.
+	spent   int
+	spentAt dag.Round
 
 	// trimmed is the commit that it last said it no longer has, since trimmedAt.
 	trimmed   wire.Index
@@ -164,35 +177,20 @@ func (s *Supply) hold(l *lane, b *dag.Block, asked bool) {
 	}
 	n := s.pending.node(b.Ref())
 	if n.block == nil {
-		n.pulled = asked
 		s.pending.fill(n, b)
 	}
 	n.holders = append(n.holders, l)
 	if l.shelf.add(held{n, s.now, asked}); n.ref.Author == l.peer {
 		s.wakeBy(l, s.now.Add(s.jitter()))
+		if slices.ContainsFunc(b.Parents(), func(p dag.Ref) bool { return s.Graph.Lacks(p) && s.Doubts(p.Author) }) {
+			s.wakeBy(l, s.now)
+		}
 	}
 }
 
 func (s *Supply) drop(l *lane, n *node) {
 	l.shelf.remove(n)
 	s.pending.release(n, l)
-}
-
-// Drain accepts the held blocks that no longer have to wait.
-func (s *Supply) Drain() {
-	for n := s.pending.next(); n != nil; n = s.pending.next() {
-		s.admit(n)
-	}
-}
-
-// admit accepts a complete block with all that it waits for.
-func (s *Supply) admit(n *node) {
-	s.visits++
-	for _, b := range s.pending.history(n, s.visits) {
-		if s.Graph.Lacks(b.Ref()) { // the horizon may move meanwhile
-			s.Accept(b)
-		}
-	}
 }
 
 // Added notes that a block has entered the DAG.
@@ -216,6 +214,29 @@ func (s *Supply) Heard(now time.Time, from dag.Author, m wire.Status) {
 		}
 	}
 	s.wakeBy(l, now)
+}
+
+// Offered notes the blocks that a peer would like to link, and gets them before it does.
+func (s *Supply) Offered(now time.Time, from dag.Author, offers []dag.Ref) {
+	l := &s.lanes[from]
+	if !slices.ContainsFunc(l.offers, s.Graph.Lacks) {
+		l.onOffer = retry{at: now.Add(s.RetryInterval / 2)}
+	}
+	if l.offers = slices.Clone(offers); len(offers) > 0 {
+		s.wakeBy(l, now)
+	}
+}
+
+// Reconsider ends the passes, since a member has turned out to equivocate: what they listed
+// may be twins that nobody needs any more.
+func (s *Supply) Reconsider(now time.Time) {
+	for a := range s.lanes {
+		l := &s.lanes[a]
+		if l.offers = nil; l.pass != nil {
+			l.pass.void = true
+			s.wakeBy(l, now)
+		}
+	}
 }
 
 // Advance sends the requests that are due. starved is how long the validator has lacked
@@ -253,7 +274,9 @@ func (s *Supply) work(l *lane) {
 	if l.request != nil || l.pass != nil {
 		return
 	}
-	if s.fetch(l) && s.due(l, l.onHead) || l.request == nil && !s.progress(l).covers(l.claim) && s.due(l, l.onClaim) {
+	deep := s.fetch(l)
+	if l.request == nil && (deep && s.due(l, l.onHead) || !s.progress(l).covers(l.claim) && s.due(l, l.onClaim) ||
+		slices.ContainsFunc(l.offers, s.Graph.Lacks) && s.due(l, l.onOffer)) {
 		s.startPass(l)
 	}
 }
@@ -263,42 +286,6 @@ func (s *Supply) due(l *lane, r retry) bool {
 		s.wakeBy(l, r.at)
 	}
 	return !s.now.Before(r.at)
-}
-
-// takeTurns lets each lane bring in the twins that it holds. An honest peer's history may
-// have more than a lane can hold, or a twin's vote that nobody has linked. Turns grow
-// further apart, so what a liar gets in grows only with the logarithm of the time.
-func (s *Supply) takeTurns(alarm *pace.Alarm, starved time.Duration) {
-	for a := range s.lanes {
-		l := &s.lanes[a]
-		if len(l.shelf.held) == 0 {
-			continue
-		}
-		if !s.now.Before(l.turnAt) {
-			l.turnAt = s.now.Add(max(2*s.jitter(), starved/8))
-			s.vouch(l)
-		}
-		alarm.By(l.turnAt)
-	}
-}
-
-// vouch admits the lane's complete blocks. Of its peer's own it takes one, which is all
-// that an honest validator that lost its disk needs.
-func (s *Supply) vouch(l *lane) {
-	own := false
-	for _, h := range slices.Clone(l.shelf.held) {
-		if !h.complete() {
-			continue
-		}
-		if h.ref.Author == l.peer {
-			if own {
-				continue
-			}
-			own = true
-		}
-		s.admit(h.node)
-		s.Drain()
-	}
 }
 
 // Jammed reports whether a peer's blocks could not be got in since the last commit. Even a

@@ -124,7 +124,10 @@ func TestMoreTwinsThanALaneHoldsEnterOnlyWhileStarved(t *testing.T) {
 	require.Len(t, h.Graph.At(1, 10), 1)
 	require.True(t, h.Jammed())
 	h.starved = time.Second
-	require.Equal(t, 40, count+h.serve(1, log))
+	for range 10 { // each turn takes what one lane holds
+		count += h.serve(1, log)
+	}
+	require.Equal(t, 40, count)
 	require.True(t, h.has(log[len(log)-1]))
 }
 

@@ -1,0 +1,156 @@
+package pace
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/wire"
+)
+
+// Standing decides whom to shun for the time that they cost. A validator suspects a member
+// for what it has seen itself, and reports that. It shuns one whose reporters must include an
+// honest validator, so all shun nearly the same members at the same time. It never shuns more
+// stake than may be faulty: beyond that the network is at fault, and not its members.
+type Standing struct {
+	committee *dag.Committee
+	self      dag.Author
+	// timeout is the leader timeout, and memory how long a report counts.
+	timeout, memory time.Duration
+
+	members []member // by author
+	// suspects is the own report.
+	suspects []wire.Suspicion
+}
+
+type member struct {
+	// debit is the time that it has lately cost, as of debitAt.
+	debit   time.Duration
+	debitAt time.Time
+	// It is suspected of offence up to until, for a time that grows with level.
+	offence wire.Offence
+	until   time.Time
+	level   int
+
+	shunned   wire.Offence
+	shunnedAt time.Time // when it last was
+
+	reported   []wire.Suspicion
+	reportedAt time.Time
+}
+
+const (
+	// forgiven is the part of all time, one in so many, that a member may cost.
+	forgiven = 50
+	// longestPenalty leaves time for the schedule to let a recovered member lead within a minute.
+	longestPenalty = 40 * time.Second
+)
+
+// NewStanding returns a standing in which all are trusted.
+func NewStanding(c *dag.Committee, self dag.Author, timeout, memory time.Duration) *Standing {
+	return &Standing{committee: c, self: self, timeout: timeout, memory: memory, members: make([]member, c.Size())}
+}
+
+// Charge notes that a member has cost some time, and reports whether that makes it a suspect.
+// What happens while it is shunned, or while the others stop shunning it, is not its doing.
+func (s *Standing) Charge(now time.Time, a dag.Author, offence wire.Offence, cost time.Duration) bool {
+	m := &s.members[a]
+	if cost <= 0 || a == s.self || now.Before(m.until) || now.Sub(m.shunnedAt) < 2*s.timeout {
+		return false
+	}
+	m.debit, m.debitAt = max(m.debit-now.Sub(m.debitAt)/forgiven, 0)+cost, now
+	if m.debit < s.timeout/2 {
+		return false
+	}
+	m.level = min(max(m.level-int(now.Sub(m.until)/longestPenalty), 0)+1, 3)
+	m.debit, m.offence, m.until = 0, offence, now.Add(min(10*s.timeout<<(2*m.level-2), longestPenalty))
+	return true
+}
+
+// Heard notes a peer's report.
+func (s *Standing) Heard(now time.Time, from dag.Author, suspects []wire.Suspicion) (changed bool) {
+	m := &s.members[from]
+	changed = !slices.Equal(m.reported, suspects)
+	m.reported, m.reportedAt = suspects, now
+	return changed
+}
+
+// Update decides anew, and reports whether the own report has changed. The stake of those that
+// are barred already counts as shunned. If tolerant is set, nobody else is.
+func (s *Standing) Update(now time.Time, barred func(dag.Author) bool, tolerant bool) (changed bool) {
+	own := s.worst(barred, func(a dag.Author) uint64 {
+		if m := &s.members[a]; now.Before(m.until) {
+			return uint64(m.until.Sub(now))
+		}
+		return 0
+	})
+	s.suspects = nil
+	for _, a := range own {
+		s.suspects = append(s.suspects, wire.Suspicion{Author: a, Offence: s.members[a].offence})
+	}
+	changed = s.Heard(now, s.self, s.suspects)
+
+	reporters, offences := make([]dag.Stake, len(s.members)), make([]wire.Offence, len(s.members))
+	for from := range s.members {
+		m := &s.members[from]
+		if m.shunned != 0 {
+			m.shunned, m.shunnedAt = 0, now
+		}
+		if now.Sub(m.reportedAt) > s.memory {
+			m.reported = nil
+		}
+		for _, r := range m.reported {
+			reporters[r.Author] += s.committee.Stake(dag.Author(from))
+			offences[r.Author] = max(offences[r.Author], min(r.Offence, wire.Withholds), wire.Delays)
+		}
+	}
+	for _, a := range s.worst(barred, func(a dag.Author) uint64 {
+		if tolerant || reporters[a] <= s.committee.Budget().Byzantine {
+			return 0
+		}
+		return uint64(reporters[a])
+	}) {
+		s.members[a].shunned, s.members[a].shunnedAt = offences[a], now
+	}
+	return changed
+}
+
+// worst returns, ascending, the members with the highest scores above 0 that a quorum can do without.
+func (s *Standing) worst(barred func(dag.Author) bool, score func(dag.Author) uint64) []dag.Author {
+	var authors []dag.Author
+	spare := s.committee.TotalStake() - s.committee.Quorum()
+	for a := range dag.Author(len(s.members)) {
+		if barred(a) {
+			spare -= min(spare, s.committee.Stake(a))
+		} else if score(a) > 0 {
+			authors = append(authors, a)
+		}
+	}
+	slices.SortStableFunc(authors, func(a, b dag.Author) int { return cmp.Compare(score(b), score(a)) })
+	authors = slices.DeleteFunc(authors, func(a dag.Author) bool {
+		fits := s.committee.Stake(a) <= spare
+		if fits {
+			spare -= s.committee.Stake(a)
+		}
+		return !fits
+	})
+	slices.Sort(authors)
+	return authors
+}
+
+// Suspects returns the own report, as of the last Update.
+func (s *Standing) Suspects() []wire.Suspicion { return s.suspects }
+
+// Doubts reports whether this validator suspects or shuns a.
+func (s *Standing) Doubts(now time.Time, a dag.Author) bool {
+	return now.Before(s.members[a].until) || s.Shunned(a) != 0
+}
+
+// Shunned returns what a is shunned for, or 0.
+func (s *Standing) Shunned(a dag.Author) wire.Offence {
+	if a == s.self {
+		return 0
+	}
+	return s.members[a].shunned
+}

@@ -1,0 +1,73 @@
+package wire
+
+import (
+	"fmt"
+
+	"github.com/odontoceti-bft/odontoceti/dag"
+)
+
+// An Offence is a way in which a member has cost the others time. 0 is none.
+type Offence uint8
+
+// The offences. A receiver takes any higher one for an offence too.
+const (
+	Delays    Offence = 1 + iota // it made rounds wait
+	Splits                       // its slot could not be decided directly
+	Withholds                    // its blocks had to be fetched from others
+)
+
+// A Suspicion is what one validator has itself seen of another.
+type Suspicion struct {
+	Author  dag.Author
+	Offence Offence
+}
+
+// A Report tells a peer of members that misbehave, so that all treat them alike. It replaces
+// the sender's last. The first release ignores it.
+type Report struct {
+	Suspects []Suspicion
+	// Offers are blocks that the sender will link once a quorum has them, and Holds those of
+	// the receiver's offers that the sender has.
+	Offers, Holds []dag.Ref
+	Evidence      []dag.Equivocation
+}
+
+// Encode implements Message.
+func (m Report) Encode() []byte {
+	w := begin(kindReport, 64)
+	writeList(&w, m.Suspects, func(s Suspicion) {
+		w.u16(uint16(s.Author))
+		w.u8(uint8(s.Offence))
+	})
+	writeList(&w, m.Offers, w.ref)
+	writeList(&w, m.Holds, w.ref)
+	writeList(&w, m.Evidence, w.equivocation)
+	return w
+}
+
+func (d Decoder) report(r *reader) Report {
+	m := Report{
+		Suspects: readList(r, 3, func() Suspicion { return Suspicion{r.author(), Offence(r.u8())} }),
+		Offers:   readList(r, refBytes, r.ref), Holds: readList(r, refBytes, r.ref),
+		Evidence: readList(r, 2*headerBytes, r.equivocation),
+	}
+	byAuthor(r, d.Committee, m.Suspects, func(s Suspicion) dag.Author { return s.Author })
+	byAuthor(r, d.Committee, m.Offers, func(ref dag.Ref) dag.Author { return ref.Author })
+	byAuthor(r, d.Committee, m.Holds, func(ref dag.Ref) dag.Author { return ref.Author })
+	byAuthor(r, d.Committee, m.Evidence, func(e dag.Equivocation) dag.Author { return e.First.Author })
+	for i := 0; i < len(m.Evidence) && r.err == nil; i++ {
+		if err := m.Evidence[i].Verify(d.Committee); err != nil {
+			r.fail(err)
+		}
+	}
+	return m
+}
+
+// byAuthor checks that a list has members in strictly ascending order.
+func byAuthor[T any](r *reader, c *dag.Committee, items []T, author func(T) dag.Author) {
+	for i, item := range items {
+		if a := author(item); int(a) >= c.Size() || i > 0 && a <= author(items[i-1]) {
+			r.fail(fmt.Errorf("author %d is no member, repeated or out of order", a))
+		}
+	}
+}
