@@ -1,7 +1,7 @@
 // Wan answers "what latency would my committee get?". It runs the real engine in
 // virtual time over wide-area delays, with no cost for computing.
 //
-//	go run ./examples/wan [-n 10] [-crash K] [-slow K] [-protocol paper] [-rtt FILE]
+//	go run ./examples/wan [-n 10] [-crash K] [-slow K] [-faulty K -strategy NAME] [-protocol paper] [-rtt FILE]
 package main
 
 import (
@@ -18,6 +18,8 @@ import (
 
 type options struct {
 	n, rate, crash, slow int
+	faulty               int
+	strategy             string
 	seed                 uint64
 	duration             time.Duration
 	protocol, early      string
@@ -32,6 +34,8 @@ type report struct {
 	N         int     `json:"n"`
 	Crashed   int     `json:"crashed"`
 	Slow      int     `json:"slow"`
+	Faulty    int     `json:"faulty,omitempty"`
+	Strategy  string  `json:"strategy,omitempty"`
 	Rate      int     `json:"rate"`
 	Seed      uint64  `json:"seed"`
 	Simulated bool    `json:"simulated"`
@@ -96,6 +100,9 @@ func (o options) setting(d *delays) string {
 	if o.slow > 0 {
 		text += fmt.Sprintf(", %d slow", o.slow)
 	}
+	if o.faulty > 0 {
+		text += fmt.Sprintf(", %d faulty (%s)", o.faulty, o.strategy)
+	}
 	return fmt.Sprintf("%s, %d tx/s, %s", text, o.rate, d.source)
 }
 
@@ -106,6 +113,8 @@ func parse(args []string, stderr io.Writer) (o options, err error) {
 	flags.IntVar(&o.rate, "rate", 10000, "transactions of 512 bytes per second")
 	flags.IntVar(&o.crash, "crash", 0, "validators that are down, the highest-numbered")
 	flags.IntVar(&o.slow, "slow", 0, "validators that add 400 ms to all that they send, the next highest")
+	flags.IntVar(&o.faulty, "faulty", 0, "validators that follow -strategy and get no load, from number 5 on")
+	flags.StringVar(&o.strategy, "strategy", "", "what the faulty do: one of "+strings.Join(strategies(), ", "))
 	flags.Uint64Var(&o.seed, "seed", 1, "the same seed gives the same output")
 	flags.DurationVar(&o.duration, "duration", 15*time.Second, "virtual time to measure, after the warm-up")
 	flags.StringVar(&o.protocol, "protocol", "default", "one of "+strings.Join(protocols(), ", "))
@@ -146,6 +155,25 @@ func (o options) check() error {
 		return fmt.Errorf("-rate is %d, not from 1 to the %.0f that fit in memory at this -duration", o.rate, maxTransactions/(warmup+o.duration).Seconds())
 	case o.rtt == "" && o.rttP90 != "":
 		return errors.New("-rtt-p90 is given without -rtt")
+	}
+	return o.checkFaulty()
+}
+
+func (o options) checkFaulty() error {
+	tolerated := max((o.n-1)/5-o.crash, 0)
+	switch {
+	case o.faulty == 0 && o.strategy == "":
+		return nil
+	case o.faulty == 0:
+		return errors.New("-strategy is given without -faulty")
+	case o.faulty < 0 || o.faulty > tolerated:
+		return fmt.Errorf("-faulty is %d, but %d validators with %d crashed tolerate from 0 to %d", o.faulty, o.n, o.crash, tolerated)
+	case !slices.Contains(strategies(), o.strategy):
+		return fmt.Errorf("-strategy is %q, not one of %s", o.strategy, strings.Join(strategies(), ", "))
+	case firstFaulty+o.faulty > o.n-o.crash-o.slow:
+		return fmt.Errorf("-slow is %d, which reaches the seats of the faulty, %d to %d", o.slow, firstFaulty, firstFaulty+o.faulty-1)
+	case twoThirds(o.protocol) || o.chartFile != "":
+		return errors.New("-faulty is given with -chart or a protocol whose quorum is two thirds, which are run with crashes only")
 	}
 	return nil
 }

@@ -49,13 +49,22 @@ func TestEarlyProductionHelpsWithCrashes(t *testing.T) {
 	require.Less(t, simulated(t, setting+"on").P90, simulated(t, setting+"off").P90)
 }
 
+func TestTheFaultyFollowTheNamedStrategy(t *testing.T) {
+	const setting = "-n 6 -faulty 1 -strategy "
+	require.Less(t, simulated(t, setting+"behave").P50, simulated(t, setting+"mute").P50)
+}
+
 func TestTheSeedDeterminesTheOutput(t *testing.T) {
 	require.Equal(t, simulated(t, "-seed 5"), simulated(t, "-seed 5"))
 	require.NotEqual(t, simulated(t, "-seed 5").P90, simulated(t, "-seed 6").P90)
 }
 
 func TestBadFlagsAreNamed(t *testing.T) {
-	for _, args := range []string{"-n 0", "-rate 0", "-rate 9999999", "-crash 2", "-slow 10", "-protocol raft", "-early no", "-duration 1ms", "-rtt-p90 x"} {
+	for _, args := range []string{
+		"-n 0", "-rate 0", "-rate 9999999", "-crash 2", "-slow 10", "-protocol raft", "-early no", "-duration 1ms", "-rtt-p90 x",
+		"-faulty 2", "-faulty -1", "-faulty 1 -crash 1", "-strategy mute", "-strategy nap -faulty 1", "-slow 5 -faulty 1 -strategy mute",
+		"-faulty 1 -strategy mute -protocol unsafe",
+	} {
 		require.ErrorContains(t, run(strings.Fields(args), io.Discard, io.Discard), strings.Fields(args)[0]+" is")
 	}
 }

@@ -19,9 +19,17 @@ const (
 	transactionSize = 512
 	maxTransactions = 8e6
 	drawnRounds     = 6
+	firstFaulty     = 5 // the last seat of the smallest committee that tolerates one
 )
 
 func protocols() []string { return []string{"default", "paper", "three-round", "unsafe"} }
+
+func strategies() (names []string) {
+	for _, s := range sim.Slowdowns() {
+		names = append(names, s.Name)
+	}
+	return names
+}
 
 func twoThirds(protocol string) bool { return protocol == "three-round" || protocol == "unsafe" }
 
@@ -44,6 +52,10 @@ func scenario(o options, d *delays) sim.Scenario {
 			s.Outages = append(s.Outages, sim.Outage{Author: a})
 		}
 	}
+	strategy, _ := sim.Slowdown(o.strategy) // the name has been checked
+	for a := range dag.Author(o.faulty) {
+		s.Byzantine = append(s.Byzantine, sim.Adversary{Author: firstFaulty + a, Strategy: strategy})
+	}
 	if o.protocol != "default" {
 		s.Params.Schedule, s.Engine.Variant.NeverHold, s.Engine.Variant.Trusting = dag.RoundRobin, true, true
 	}
@@ -60,7 +72,10 @@ func scenario(o options, d *delays) sim.Scenario {
 // simulate returns a report even if a check failed.
 func simulate(o options, d *delays) (report, sim.Picture, error) {
 	result, err := sim.Run(scenario(o, d))
-	r := report{Protocol: o.protocol, N: o.n, Crashed: o.crash, Slow: o.slow, Rate: o.rate, Seed: o.seed, Simulated: true, Agree: err == nil}
+	r := report{
+		Protocol: o.protocol, N: o.n, Crashed: o.crash, Slow: o.slow, Faulty: o.faulty, Strategy: o.strategy,
+		Rate: o.rate, Seed: o.seed, Simulated: true, Agree: err == nil,
+	}
 	if errors.Is(err, sim.ErrLiveness) {
 		err = errors.Join(errors.New("the committee did not keep up with this load over these delays"), err)
 	}

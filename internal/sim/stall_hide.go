@@ -121,9 +121,9 @@ func LeaderBait(h History) Strategy {
 }
 
 // topLeader returns who has the first slot of round r, going by the commits so far.
-func (s *spy) topLeader(r dag.Round) (dag.Author, bool) {
-	schedule := committer.NewSchedule(s.cast.Committee)
-	if s.oracle.length() == 0 || schedule.Restore(s.oracle.schedule) != nil || r <= s.oracle.order[s.oracle.length()-1].summary.Leader().Round {
+func (w *world) topLeader(r dag.Round) (dag.Author, bool) {
+	schedule := committer.NewSchedule(w.cast.Committee)
+	if w.oracle.length() == 0 || schedule.Restore(w.oracle.schedule) != nil || r <= w.oracle.order[w.oracle.length()-1].summary.Leader().Round {
 		return 0, false
 	}
 	slot := schedule.First(r)
