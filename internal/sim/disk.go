@@ -77,3 +77,10 @@ func (d *disk) twins() (most int) {
 	}
 	return most
 }
+
+func (d *disk) bytes() (total int64) {
+	for _, record := range d.records {
+		total += int64(len(record))
+	}
+	return total
+}

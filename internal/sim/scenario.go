@@ -179,6 +179,8 @@ type Result struct {
 
 	// Twins is the most blocks of one round and author in an honest validator's log.
 	Twins int
+	// LogBytes is the size of the largest log that an honest validator has at the end.
+	LogBytes int64
 
 	PowerCuts, Checkpoints, Certificates, Leftovers int
 	Picture                                         Picture

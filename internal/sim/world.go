@@ -112,6 +112,7 @@ func (w *world) conclude() {
 			continue
 		}
 		w.result.Twins = max(w.result.Twins, n.disk.twins())
+		w.result.LogBytes = max(w.result.LogBytes, n.disk.bytes())
 		w.result.Final[n.author] = n.engine.Status()
 		for _, proof := range n.engine.Evidence() {
 			accused := w.nodes[proof.First.Author]

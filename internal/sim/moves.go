@@ -1,0 +1,237 @@
+package sim
+
+import (
+	"slices"
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/wire"
+)
+
+// A MoveKind is what a [Move] does.
+type MoveKind string
+
+// The kinds of move.
+const (
+	Withhold      MoveKind = "withhold"       // sends no own block
+	Delay         MoveKind = "delay"          // sends own blocks Ms late, and all that follows waits
+	Hold          MoveKind = "hold"           // the same, but what follows overtakes
+	Twin          MoveKind = "twin"           // sends a twin with other votes in place of its block
+	InventParent  MoveKind = "invent-parent"  // sends a twin with a parent that does not exist
+	Decoy         MoveKind = "decoy"          // adds a few far-future blocks that name its block
+	Hoard         MoveKind = "hoard"          // shows each a chain of Count twins of its own
+	Collude       MoveKind = "collude"        // links a chain of Count twins by an accomplice
+	Abstain       MoveKind = "abstain"        // links no more than a quorum
+	Slander       MoveKind = "slander"        // calls validators late
+	ClaimAhead    MoveKind = "claim-ahead"    // claims Count more commits and rounds than it has
+	ClaimSlack    MoveKind = "claim-slack"    // claims that the receiver's blocks come Ms early
+	AnswerSlowly  MoveKind = "answer-slowly"  // answers requests Ms late
+	AnswerNothing MoveKind = "answer-nothing" // answers none
+)
+
+// moveKinds is what the search draws from.
+func moveKinds() []MoveKind {
+	return []MoveKind{
+		Withhold, Delay, Hold, Twin, InventParent, Decoy, Hoard, Collude,
+		Abstain, Slander, ClaimAhead, ClaimSlack, AnswerSlowly, AnswerNothing,
+	}
+}
+
+const (
+	// moveRest is how long [AfterRest] behaves.
+	moveRest = 4 * time.Second
+	// chainPause spaces the chains, which would otherwise take all of the search's time.
+	chainPause = time.Second
+)
+
+// A player is a faulty node that makes moves.
+type player struct {
+	*spy
+	moves []*playedMove
+	round dag.Round // of its engine's last block
+}
+
+type playedMove struct {
+	Move
+	// on is decided once for each own block, so that all receivers are treated alike.
+	on        bool
+	offending func() bool
+	// original and forged are the last block that it replaced, and with what.
+	original  dag.Ref
+	forged    wire.Block
+	nextChain time.Duration
+}
+
+// A parcel is a message on its way through the moves.
+type parcel struct {
+	packet
+	to          dag.Author
+	pause, hold time.Duration
+	dropped     bool
+}
+
+func play(moves []Move) Strategy {
+	return Strategy{"genome", func(n *node, a *attack) {
+		p := &player{spy: newSpy(n)}
+		for _, m := range moves {
+			if !m.By.has(n.place()) {
+				continue
+			}
+			played := &playedMove{Move: m}
+			switch m.When {
+			case OnceTrusted:
+				played.offending = n.spells(0)
+			case AfterRest:
+				played.offending = n.spells(moveRest)
+			}
+			p.moves = append(p.moves, played)
+		}
+		a.draft, a.send, a.receive = p.edit, p.dispatch, p.shield
+	}}
+}
+
+func (p *player) due(m *playedMove, r dag.Round) bool {
+	switch {
+	case p.now < onset, m.Every > 1 && !oneRoundIn(dag.Round(m.Every))(p.node, r):
+		return false
+	case m.When == Leading:
+		return whileLeading(p.node, r)
+	case m.When == FirstSlot:
+		return atRankZero(p.node, r)
+	}
+	return m.offending == nil || m.offending()
+}
+
+// receivers returns the honest validators that a move is done to.
+func (p *player) receivers(m *playedMove) []dag.Author {
+	return slices.DeleteFunc(p.targets(), func(a dag.Author) bool { return !m.To.has(int(a)) })
+}
+
+// edit makes the moves that change what the engine signs.
+func (p *player) edit(d *dag.Draft) {
+	for _, m := range p.moves {
+		switch {
+		case m.Kind == Abstain && p.due(m, d.Round):
+			d.Parents = slices.Clone(d.Parents)
+			p.unlink(d)
+		case m.Kind == Slander && p.due(m, d.Round):
+			d.Late = slices.Sorted(slices.Values(p.receivers(m)))
+		}
+	}
+}
+
+// dispatch passes a message through the moves. One that no move knows goes as it is.
+func (p *player) dispatch(to dag.Author, sent packet) {
+	if b := p.own(sent); b != nil && b.Ref().Round > p.round {
+		p.round = b.Ref().Round
+		for _, m := range p.moves {
+			if m.on = p.due(m, p.round); m.on {
+				p.accompany(m, b)
+			}
+		}
+	}
+	c := parcel{packet: sent, to: to}
+	for _, m := range p.moves {
+		if m.on && m.To.has(int(to)) && p.nodes[to].attack == nil {
+			p.tamper(m, &c)
+		}
+	}
+	switch {
+	case c.dropped:
+	case c.hold > 0:
+		p.later(c.hold, func() { p.network.send(p.node, to, c.packet, c.pause) })
+	default:
+		p.network.send(p.node, to, c.packet, c.pause)
+	}
+}
+
+// tamper has a case for each kind of message. A move that lies in another kind needs
+// a case here and a name in moveKinds.
+func (p *player) tamper(m *playedMove, c *parcel) {
+	switch message := c.message.(type) {
+	case wire.Block:
+		if message.Ref().Author == p.author {
+			p.tamperWithBlock(m, c, message.Block)
+		} else {
+			tamperWithAnswer(m, c)
+		}
+	case wire.Bundle, wire.Listing, wire.StreamReply:
+		tamperWithAnswer(m, c)
+	case wire.Status:
+		switch m.Kind {
+		case ClaimAhead:
+			message.Index, message.Round = message.Index+wire.Index(m.Count), message.Round+dag.Round(m.Count)
+			p.replace(c, message)
+		case ClaimSlack:
+			message.Slack = millis(m.Ms)
+			p.replace(c, message)
+		}
+	}
+}
+
+func (p *player) replace(c *parcel, m wire.Message) { c.packet = p.network.pack(p.author, m.Encode()) }
+
+func tamperWithAnswer(m *playedMove, c *parcel) {
+	switch m.Kind {
+	case AnswerSlowly:
+		c.hold += millis(m.Ms)
+	case AnswerNothing:
+		c.dropped = true
+	}
+}
+
+func (p *player) tamperWithBlock(m *playedMove, c *parcel, b *dag.Block) {
+	switch m.Kind {
+	case Withhold:
+		c.dropped = true
+	case Delay:
+		c.pause += millis(m.Ms)
+	case Hold:
+		c.hold += millis(m.Ms)
+	case Twin, InventParent:
+		if m.original != b.Ref() {
+			m.original, m.forged = b.Ref(), p.forge(b, func(d *dag.Draft) {
+				if p.unlink(d); m.Kind == InventParent {
+					parent := &d.Parents[p.rng.IntN(len(d.Parents))]
+					*parent = p.invent(parent.Round, parent.Author)
+				}
+			})
+		}
+		p.replace(c, m.forged)
+	}
+}
+
+// accompany makes the moves that send more blocks beside a new own one.
+func (p *player) accompany(m *playedMove, b *dag.Block) {
+	history := History{Depth: dag.Round(m.Count)}
+	switch {
+	case m.Kind == Decoy:
+		p.show(p.receivers(m), p.manyDecoys(b.Ref(), min(m.Count, 8))...)
+	case p.now < m.nextChain || !p.quorate(p.top):
+	case m.Kind == Hoard:
+		m.nextChain = p.now + chainPause
+		for _, to := range p.receivers(m) {
+			p.show([]dag.Author{to}, p.chain(p.author, 0, p.top+1, history)...)
+		}
+	case m.Kind == Collude:
+		m.nextChain = p.now + chainPause
+		p.launder(m, b, history)
+	}
+}
+
+// launder sends a block that rests on a chain of an accomplice's twins. With [Withhold]
+// for the same receivers, they see no twin of the node's own.
+func (p *player) launder(m *playedMove, b *dag.Block, h History) {
+	accomplice := p.Byzantine[(p.place()+1)%len(p.Byzantine)].Author
+	r := min(b.Ref().Round-1, p.top)
+	if !p.quorate(r) {
+		return
+	}
+	chain, receivers := p.chain(accomplice, 0, r, h), p.receivers(m)
+	for _, twin := range chain {
+		p.show(receivers, p.decoy(twin.Ref()), twin)
+	}
+	if len(chain) > 0 && chain[len(chain)-1].Ref().Round == r {
+		p.show(receivers, p.block(p.author, r+1, 0, tip(chain)...))
+	}
+}
