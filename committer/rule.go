@@ -44,10 +44,8 @@ type Decision struct {
 // support, or skip the slot if it has a quorum of blame.
 func Direct(d *dag.DAG, s *Schedule, slot Slot) Decision {
 	leader, quorum := s.Leader(slot), d.Committee().Quorum()
-	for _, block := range d.At(slot.Round, leader) {
-		if block.Support() >= quorum {
-			return Decision{slot, leader, Commit, true, block}
-		}
+	if block := d.Supported(slot.Round, leader); block != nil {
+		return Decision{slot, leader, Commit, true, block}
 	}
 	if d.Blame(slot.Round, leader) >= quorum {
 		return Decision{slot, leader, Skip, true, nil}
@@ -66,13 +64,41 @@ func Indirect(d *dag.DAG, s *Schedule, slot Slot, anchor *dag.Vertex) Decision {
 	}
 	decision.Outcome = Skip
 	voters := history(d, anchor, slot.Round)
-	for _, block := range d.At(slot.Round, decision.Leader) {
-		if support(d.Committee(), voters, block.Ref) >= d.Committee().Weak() &&
-			(decision.Block == nil || block.Compare(decision.Block.Ref) < 0) {
-			decision.Outcome, decision.Block = Commit, block
-		}
+	if blocks := d.At(slot.Round, decision.Leader); len(blocks) > 1 {
+		decision.Block = weakTwin(d, voters, slot.Round, decision.Leader)
+	} else if len(blocks) == 1 && support(d.Committee(), voters, blocks[0].Ref) >= d.Committee().Weak() {
+		decision.Block = blocks[0]
+	}
+	if decision.Block != nil {
+		decision.Outcome = Commit
 	}
 	return decision
+}
+
+// weakTwin returns the lowest of a leader's blocks of round r that has weak support
+// among voters, or nil. It goes through the votes, since the twins may be many.
+func weakTwin(d *dag.DAG, voters []*dag.Vertex, r dag.Round, leader dag.Author) (lowest *dag.Vertex) {
+	type vote struct {
+		voter dag.Author
+		block *dag.Vertex
+	}
+	counted, stakes := make(map[vote]bool), make(map[*dag.Vertex]dag.Stake)
+	for _, v := range voters {
+		choice, supports := v.Vote(leader)
+		if !supports || choice.Round != r {
+			continue
+		}
+		block := d.Get(choice)
+		if block == nil || counted[vote{v.Author, block}] {
+			continue
+		}
+		counted[vote{v.Author, block}] = true
+		stakes[block] += d.Committee().Stake(v.Author)
+		if stakes[block] >= d.Committee().Weak() && (lowest == nil || block.Compare(lowest.Ref) < 0) {
+			lowest = block
+		}
+	}
+	return lowest
 }
 
 // support returns the stake of the distinct authors among voters that support

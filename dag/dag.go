@@ -45,7 +45,8 @@ func (v *Vertex) Vote(leader Author) (Ref, bool) {
 
 // A DAG holds one validator's blocks above a horizon, each with all its parents
 // above the horizon. It counts votes as blocks enter, so that reading a count
-// takes constant time. It is not safe for concurrent use.
+// takes constant time. No operation slows as an author adds twins: further blocks
+// for one round. It is not safe for concurrent use.
 type DAG struct {
 	committee *Committee
 	layers    []layer // from the round after the horizon on
@@ -56,6 +57,8 @@ type DAG struct {
 type layer struct {
 	stake Stake  // of the authors with a block
 	seats []seat // by author
+	// crowds has the seats with several blocks, so that the others pay nothing.
+	crowds map[Author]*crowd
 }
 
 type seat struct {
@@ -112,11 +115,26 @@ func (d *DAG) RoundStake(r Round) Stake {
 	return 0
 }
 
+// Supported returns the block of one author and round whose [Vertex.Support] is a
+// quorum, or nil. Should there be several, it is the first that was added.
+func (d *DAG) Supported(r Round, a Author) *Vertex {
+	switch blocks := d.At(r, a); {
+	case len(blocks) > 1:
+		return d.layer(r).crowds[a].supported
+	case len(blocks) == 1 && blocks[0].support >= d.committee.quorum:
+		return blocks[0]
+	}
+	return nil
+}
+
 // Get returns the block ref, or nil.
 func (d *DAG) Get(ref Ref) *Vertex {
-	for _, v := range d.At(ref.Round, ref.Author) {
-		if v.Digest == ref.Digest {
-			return v
+	switch blocks := d.At(ref.Round, ref.Author); {
+	case len(blocks) == 1 && blocks[0].Digest == ref.Digest:
+		return blocks[0]
+	case len(blocks) > 1:
+		if i, ok := d.layer(ref.Round).crowds[ref.Author].places[ref.Digest]; ok {
+			return blocks[i]
 		}
 	}
 	return nil
@@ -139,46 +157,49 @@ func (d *DAG) Add(b *Block) error {
 		return fmt.Errorf("dag: block %v lacks its parent %v", b.ref, b.parents[i])
 	}
 	v := &Vertex{Ref: b.ref, Time: b.time, Parents: b.parents, Late: b.late}
-	d.countVotes(v)
-	d.insert(v)
+	d.countVotes(v, d.insert(v))
 	return nil
 }
 
-// countVotes counts the votes of v, but for those that a twin of v has cast.
-func (d *DAG) countVotes(v *Vertex) {
+// countVotes counts the votes of v, but for those that a twin of v has cast. Twins
+// is nil if it has none.
+func (d *DAG) countVotes(v *Vertex, twins *crowd) {
 	previous := d.layer(v.Round - 1)
 	if previous == nil {
 		return
 	}
-	stake, twins := d.committee.Stake(v.Author), d.At(v.Round, v.Author)
-	others := v.Parents[1:]
+	stake, others := d.committee.Stake(v.Author), v.Parents[1:]
 	for i := range previous.seats {
-		leader := Author(i)
-		var choice Ref // zero for blame, as from Vote
+		leader, s := Author(i), &previous.seats[i]
+		var choice *Ref
 		if leader == v.Author {
-			choice = v.Parents[0]
+			choice = &v.Parents[0]
 		} else if len(others) > 0 && others[0].Author == leader {
-			choice, others = others[0], others[1:]
+			choice, others = &others[0], others[1:]
 		}
-		supports := choice.Round == v.Round-1
-		if !supports {
-			choice = Ref{}
-		}
-		if slices.ContainsFunc(twins, func(twin *Vertex) bool { cast, _ := twin.Vote(leader); return cast == choice }) {
+		if choice == nil || choice.Round != v.Round-1 {
+			if twins == nil || twins.blame(leader) {
+				s.blame += stake
+			}
 			continue
 		}
-		if !supports {
-			previous.seats[i].blame += stake
+		block := s.blocks[0] // Add has checked that the choice is present
+		var rivals *crowd
+		if len(s.blocks) > 1 {
+			rivals = previous.crowds[leader]
+			block = s.blocks[rivals.places[choice.Digest]]
 		}
-		for _, candidate := range previous.seats[i].blocks {
-			if candidate.Ref == choice {
-				candidate.support += stake
+		if twins == nil || twins.back(block) {
+			block.support += stake
+			if rivals != nil && block.support >= d.committee.quorum {
+				rivals.elect(block)
 			}
 		}
 	}
 }
 
-func (d *DAG) insert(v *Vertex) {
+// insert seats v, and returns its crowd if it has twins.
+func (d *DAG) insert(v *Vertex) (twins *crowd) {
 	for d.layer(v.Round) == nil {
 		d.layers = append(d.layers, layer{seats: make([]seat, d.committee.Size())})
 	}
@@ -186,9 +207,15 @@ func (d *DAG) insert(v *Vertex) {
 	s := &l.seats[v.Author]
 	if len(s.blocks) == 0 {
 		l.stake += d.committee.Stake(v.Author)
+	} else {
+		if twins = l.crowds[v.Author]; twins == nil {
+			twins = d.newCrowd(l, s.blocks[0])
+		}
+		twins.join(v)
 	}
 	s.blocks = append(s.blocks, v)
 	d.highest = max(d.highest, v.Round)
+	return twins
 }
 
 // Deliver marks a block as delivered by a commit. So that a DAG can resume from past
@@ -196,6 +223,9 @@ func (d *DAG) insert(v *Vertex) {
 // is above the leader last passed to [DAG.Prune].
 func (d *DAG) Deliver(ref Ref, time Time) {
 	if v := d.Get(ref); v != nil {
+		if twins := d.layer(v.Round).crowds[v.Author]; twins != nil {
+			twins.retire(d, v)
+		}
 		v.Delivered, v.Parents, v.Late = true, nil, nil
 	} else if ref.Round > d.horizon && d.committee.Horizon(ref.Round) <= d.horizon && int(ref.Author) < d.committee.Size() {
 		d.insert(&Vertex{Ref: ref, Time: time, Delivered: true})
