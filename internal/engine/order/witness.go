@@ -1,6 +1,7 @@
 package order
 
 import (
+	"maps"
 	"slices"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
@@ -11,11 +12,20 @@ import (
 type Witness struct {
 	newest   []dag.Header       // by author; zero for none
 	evidence []dag.Equivocation // by author; zero for none
+	// searches has the seats with twins, by their first block.
+	searches map[*dag.Vertex]*search
+}
+
+// A search looks for headers among the twins of one seat, and resumes where it
+// stopped: any number of them may be known only from commits, and so have none.
+type search struct {
+	passed  int
+	headers []dag.Header // at most two, since no header equals both
 }
 
 // NewWitness returns a witness of n authors.
 func NewWitness(n int) *Witness {
-	return &Witness{newest: make([]dag.Header, n), evidence: make([]dag.Equivocation, n)}
+	return &Witness{newest: make([]dag.Header, n), evidence: make([]dag.Equivocation, n), searches: make(map[*dag.Vertex]*search)}
 }
 
 // See notes a verified header.
@@ -45,10 +55,32 @@ func (w *Witness) Shuns(a dag.Author, horizon dag.Round) bool {
 // CompareWithTwins is Compare against every header that h could contradict.
 func (w *Witness) CompareWithTwins(g *Graph, h dag.Header) (first bool) {
 	first = w.Compare(w.newest[h.Author], h)
-	for _, twin := range g.At(h.Round, h.Author) {
-		first = w.Compare(g.entries[twin].header, h) || first
+	switch twins := g.At(h.Round, h.Author); {
+	case len(twins) == 0, h.Round <= w.evidence[h.Author].First.Round:
+	case len(twins) == 1:
+		first = w.Compare(g.entries[twins[0]].header, h)
+	default:
+		for _, other := range w.firstHeaders(g, twins) {
+			first = w.Compare(other, h) || first
+		}
 	}
 	return first
+}
+
+// firstHeaders returns the first two headers that g has of the twins of a seat.
+func (w *Witness) firstHeaders(g *Graph, twins []*dag.Vertex) []dag.Header {
+	s := w.searches[twins[0]]
+	if s == nil {
+		maps.DeleteFunc(w.searches, func(v *dag.Vertex, _ *search) bool { return v.Round <= g.Horizon() })
+		s = new(search)
+		w.searches[twins[0]] = s
+	}
+	for ; s.passed < len(twins) && len(s.headers) < 2; s.passed++ {
+		if h := g.entries[twins[s.passed]].header; h.Round > 0 {
+			s.headers = append(s.headers, h)
+		}
+	}
+	return s.headers
 }
 
 // Newest returns the highest header seen of a, or zero.
