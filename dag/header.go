@@ -82,24 +82,3 @@ func (h Header) check(c *Committee) error {
 	}
 	return nil
 }
-
-// An Equivocation is proof that a validator signed two blocks for one round.
-type Equivocation struct {
-	First  Header `json:"first"`
-	Second Header `json:"second"`
-}
-
-// Verify returns nil only if e proves that member e.First.Author of c
-// equivocated.
-func (e Equivocation) Verify(c *Committee) error {
-	if e.First.Author != e.Second.Author || e.First.Round != e.Second.Round {
-		return errors.New("dag: no equivocation: the blocks differ in author or round")
-	}
-	if e.First.Body == e.Second.Body {
-		return errors.New("dag: no equivocation: the blocks are the same")
-	}
-	if err := e.First.Verify(c); err != nil {
-		return err
-	}
-	return e.Second.Verify(c)
-}
