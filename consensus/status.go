@@ -33,6 +33,29 @@ const (
 	StateStopped State = "stopped"
 )
 
+// A Reason is why a validator shuns a member, does not await it or does not link it.
+// It is empty for none. Later releases may add more.
+//
+// Only [ReasonEquivocated] rests on proof. The others are one validator's
+// observations, which an honest member behind a bad link can cause too.
+type Reason string
+
+const (
+	// ReasonEquivocated signed two blocks for one round: see [Core.Evidence].
+	ReasonEquivocated Reason = "equivocated"
+	// ReasonSilent missed a [Config.LeaderTimeout], and has sent no block since.
+	ReasonSilent Reason = "silent"
+	// ReasonDelaysRounds sends its blocks so late that rounds have waited for them.
+	ReasonDelaysRounds Reason = "delays-rounds"
+	// ReasonSplitsVotes has blocks that reach only some validators in time, so that
+	// its slots are not decided directly.
+	ReasonSplitsVotes Reason = "splits-votes"
+	// ReasonWithholdsBlocks has blocks that peers had to fetch from others.
+	ReasonWithholdsBlocks Reason = "withholds-blocks"
+	// ReasonHeavyHistory has a block that brings a long history, which others may lack.
+	ReasonHeavyHistory Reason = "heavy-history"
+)
+
 // Status is a snapshot of a Core. Counters start at 0 with each Core.
 type Status struct {
 	State State
@@ -85,6 +108,16 @@ type PeerStatus struct {
 	// Rejected counts its invalid messages, and LastError explains the last.
 	Rejected  uint64
 	LastError error
+
+	// Shunned reports that own blocks do not vote for the member, and name it late.
+	Shunned bool
+	// Unawaited reports that rounds do not wait for it.
+	Unawaited bool
+	// Unlinked reports that its latest block is not linked until a quorum is known to
+	// have it, or a quorum needs it.
+	Unlinked bool
+	// Reason explains those three, and is empty if none holds.
+	Reason Reason
 }
 
 // Status returns a snapshot.
@@ -110,6 +143,7 @@ func (c *Core) Status() Status {
 			Key: c.config.Committee.Member(a).Key, Leads: p.Leads, Round: p.Round,
 			LastHeard: p.LastHeard, Committed: Index(p.Committed),
 			Dropped: c.inbox.dropped(a) + c.jobs.dropped(a) + c.bulkJobs.dropped(a), Rejected: p.Rejected, LastError: p.LastError,
+			Shunned: p.Shunned, Unawaited: p.Unawaited, Unlinked: p.Unlinked, Reason: Reason(p.Reason),
 		})
 	}
 	return status
@@ -143,6 +177,7 @@ type observed struct {
 	state        State
 	equivocators int
 	unknown      uint64
+	peers        []PeerStatus // nil at first
 }
 
 // logChanges looks at the status at most once a retry interval.
@@ -169,8 +204,16 @@ func (c *Core) logChanges(seen *observed) {
 			log.Warn("a validator equivocated", "peer", e.First.Author, "round", e.First.Round)
 		}
 	}
+	for a, p := range s.Peers {
+		switch was := seen.peers != nil && seen.peers[a].Shunned; {
+		case p.Shunned && !was:
+			log.Warn("shunning a validator", "peer", a, "reason", p.Reason)
+		case was && !p.Shunned:
+			log.Info("no longer shunning a validator", "peer", a)
+		}
+	}
 	if s.GivenUp > seen.unknown {
 		log.Warn("gave up on transactions of an earlier run; their outcome is unknown", "count", s.GivenUp)
 	}
-	*seen = observed{now, s.State, len(evidence), s.GivenUp}
+	*seen = observed{now, s.State, len(evidence), s.GivenUp, s.Peers}
 }
