@@ -100,6 +100,10 @@ func (snapshot statusCollector) Collect(out chan<- prometheus.Metric) {
 	sending := gauge("peer_queue_bytes", "Bytes that wait to be sent to the peer.", "peer")
 	dropped := counter("peer_dropped_total", "Messages from or to the peer that overflowed a queue.", "peer", "direction")
 	rejected := counter("peer_rejected_total", "Invalid messages from the peer.", "peer")
+	shunned := gauge("peer_shunned", "1 if own blocks do not vote for the peer, and name it late.", "peer")
+	unawaited := gauge("peer_unawaited", "1 if rounds do not wait for the peer.", "peer")
+	unlinked := gauge("peer_unlinked", "1 if the peer's latest block is not linked until a quorum has or needs it.", "peer")
+	reason := gauge("peer_reason", "1 for why the peer is shunned, unawaited or unlinked; otherwise absent.", "peer", "reason")
 	for _, p := range s.Peers {
 		peer := strconv.Itoa(int(p.Validator))
 		up(oneIf(p.Up), peer)
@@ -107,6 +111,12 @@ func (snapshot statusCollector) Collect(out chan<- prometheus.Metric) {
 		dropped(float64(p.core.Dropped), peer, "in")
 		dropped(float64(p.link.Dropped), peer, "out")
 		rejected(float64(p.core.Rejected), peer)
+		shunned(oneIf(p.Shunned), peer)
+		unawaited(oneIf(p.Unawaited), peer)
+		unlinked(oneIf(p.Unlinked), peer)
+		if p.Reason != "" {
+			reason(1, peer, string(p.Reason))
+		}
 	}
 }
 

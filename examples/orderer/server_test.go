@@ -143,7 +143,7 @@ func TestStatusAndMetricsReflectTheWork(t *testing.T) {
 		`commit_latency_seconds_count 1\n`, `fsync_seconds_count [1-9]`, `round [1-9]`, `commit_index [1-9]`,
 		`decisions_total\{kind="direct_commit"\} [1-9]`, `leader_timeouts_total \d`, `peer_up\{peer="0"\} 1`,
 		`queue_bytes\{queue="submitted"\} 0`, `http_requests_total\{code="200",route="/v1/status"\} [1-9]`,
-		`healthy 1`, `equivocators 0`,
+		`healthy 1`, `equivocators 0`, `peer_shunned\{peer="0"\} 0`,
 	} {
 		require.Regexp(t, "\norderer_"+sample, metrics)
 	}

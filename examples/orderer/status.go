@@ -35,6 +35,10 @@ type peerStatus struct {
 	Up        bool             `json:"up"`
 	Committed consensus.Index  `json:"committed"`
 	Round     dag.Round        `json:"round"`
+	Shunned   bool             `json:"shunned"`
+	Unawaited bool             `json:"unawaited"`
+	Unlinked  bool             `json:"unlinked"`
+	Reason    consensus.Reason `json:"reason,omitempty"`
 	// The errors are the last of their kind, and outlast their cause.
 	ConnectionError string `json:"connection_error,omitempty"`
 	MessageError    string `json:"message_error,omitempty"`
@@ -59,6 +63,7 @@ func (v *validator) status() status {
 		s.Peers = append(s.Peers, peerStatus{
 			Validator: author, Key: peer.Key, Address: v.config.peers[author].Addr,
 			Up: link.Connected && v.hears(peer), Committed: peer.Committed, Round: peer.Round,
+			Shunned: peer.Shunned, Unawaited: peer.Unawaited, Unlinked: peer.Unlinked, Reason: peer.Reason,
 			ConnectionError: errorText(link.LastError), MessageError: errorText(peer.LastError),
 			core: peer, link: link,
 		})
