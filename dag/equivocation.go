@@ -39,42 +39,29 @@ const (
 	equivocationBytes = 2 + 2*headerBytes
 )
 
-// MarshalBinary returns the 214 bytes that encode e, for instance in a transaction.
-// It fails only if a round is beyond what a block can have.
-func (e Equivocation) MarshalBinary() ([]byte, error) {
-	if err := e.checkRounds(); err != nil {
-		return nil, err
-	}
+// Bytes returns the 214 bytes that encode e, for instance in a transaction.
+func (e Equivocation) Bytes() []byte {
 	out := append(make([]byte, 0, equivocationBytes), formatVersion, kindEquivocation)
 	for _, h := range [...]Header{e.First, e.Second} {
 		out = binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint16(out, uint16(h.Author)), uint64(h.Round))
 		out = append(append(out, h.Body[:]...), h.Signature[:]...)
 	}
-	return out, nil
+	return out
 }
 
-// UnmarshalBinary decodes the result of [Equivocation.MarshalBinary], and on an error
-// leaves e as it was. It checks only the form: call [Equivocation.Verify] next.
-func (e *Equivocation) UnmarshalBinary(data []byte) error {
+// ParseEquivocation decodes [Equivocation.Bytes], and returns the proof only if it holds in c.
+func ParseEquivocation(c *Committee, data []byte) (Equivocation, error) {
 	switch {
 	case len(data) >= 2 && (data[0] != formatVersion || data[1] != kindEquivocation):
-		return fmt.Errorf("dag: invalid equivocation: it has version %d and kind %d, not %d and %d", data[0], data[1], formatVersion, kindEquivocation)
+		return Equivocation{}, fmt.Errorf("dag: invalid equivocation: it has version %d and kind %d, not %d and %d", data[0], data[1], formatVersion, kindEquivocation)
 	case len(data) != equivocationBytes:
-		return fmt.Errorf("dag: invalid equivocation: it has %d bytes, not %d", len(data), equivocationBytes)
+		return Equivocation{}, fmt.Errorf("dag: invalid equivocation: it has %d bytes, not %d", len(data), equivocationBytes)
 	}
-	decoded := Equivocation{First: decodeHeader(data[2:]), Second: decodeHeader(data[2+headerBytes:])}
-	if err := decoded.checkRounds(); err != nil {
-		return err
+	e := Equivocation{First: decodeHeader(data[2:]), Second: decodeHeader(data[2+headerBytes:])}
+	if err := e.Verify(c); err != nil {
+		return Equivocation{}, err
 	}
-	*e = decoded
-	return nil
-}
-
-func (e Equivocation) checkRounds() error {
-	if r := max(e.First.Round, e.Second.Round); r > maxRound {
-		return fmt.Errorf("dag: invalid equivocation: round %d is out of range", r)
-	}
-	return nil
+	return e, nil
 }
 
 func decodeHeader(data []byte) Header {

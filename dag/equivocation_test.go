@@ -21,9 +21,7 @@ func goldenProof(t testing.TB) (*dag.Committee, dag.Equivocation, []byte) {
 		First:  cast.Block(1, cast.Genesis(), []byte("a")).Header(),
 		Second: cast.Block(1, cast.Genesis(), []byte("b")).Header(),
 	}
-	data, err := proof.MarshalBinary()
-	require.NoError(t, err)
-	return cast.Committee, proof, data
+	return cast.Committee, proof, proof.Bytes()
 }
 
 func TestEquivocationKeepsItsBytes(t *testing.T) {
@@ -31,10 +29,9 @@ func TestEquivocationKeepsItsBytes(t *testing.T) {
 	golden, err := os.ReadFile("testdata/equivocation-v1.txt")
 	require.NoError(t, err)
 	require.Equal(t, strings.TrimSpace(string(golden)), hex.EncodeToString(data))
-	var decoded dag.Equivocation
-	require.NoError(t, decoded.UnmarshalBinary(data))
+	decoded, err := dag.ParseEquivocation(committee, data)
+	require.NoError(t, err)
 	require.Equal(t, proof, decoded)
-	require.NoError(t, decoded.Verify(committee))
 }
 
 func TestEquivocationIsAnObjectInJSON(t *testing.T) {
@@ -48,35 +45,27 @@ func TestEquivocationIsAnObjectInJSON(t *testing.T) {
 }
 
 func TestMalformedEquivocationsNameTheCause(t *testing.T) {
-	_, proof, data := goldenProof(t)
+	committee, _, data := goldenProof(t)
 	with := func(i int, b byte) []byte { return slices.Replace(slices.Clone(data), i, i+1, b) }
 	for cause, bad := range map[string][]byte{
 		"0 bytes, not 214": nil, "1 bytes": data[:1], "213 bytes": data[:213], "215 bytes": append(slices.Clone(data), 0),
-		"version 2": with(0, 2), "kind 128": with(1, 128), "out of range": with(4, 0xff), "is out of range": with(110, 0xff),
+		"version 2": with(0, 2), "kind 128": with(1, 128), "differ in author or round": with(4, 0xff), "not signed": with(200, ^data[200]),
 	} {
-		kept := proof
-		require.ErrorContains(t, kept.UnmarshalBinary(bad), cause)
-		require.Equal(t, proof, kept)
+		_, err := dag.ParseEquivocation(committee, bad)
+		require.ErrorContains(t, err, cause)
 	}
-	proof.Second.Round = 1<<62 + 1
-	_, err := proof.MarshalBinary()
-	require.ErrorContains(t, err, "out of range")
 }
 
-func FuzzUnmarshalEquivocation(f *testing.F) {
+func FuzzParseEquivocation(f *testing.F) {
 	committee, proof, data := goldenProof(f)
 	f.Add(data)
 	f.Fuzz(func(t *testing.T, data []byte) {
-		var e dag.Equivocation
-		if e.UnmarshalBinary(data) != nil {
+		e, err := dag.ParseEquivocation(committee, data)
+		if err != nil {
 			require.Zero(t, e)
 			return
 		}
-		again, err := e.MarshalBinary()
-		require.NoError(t, err)
-		require.Equal(t, data, again, "a value has one encoding")
-		if e.Verify(committee) == nil {
-			require.ElementsMatch(t, [][]byte{proof.First.Body[:], proof.Second.Body[:]}, [][]byte{e.First.Body[:], e.Second.Body[:]})
-		}
+		require.Equal(t, data, e.Bytes(), "a value has one encoding")
+		require.ElementsMatch(t, [][]byte{proof.First.Body[:], proof.Second.Body[:]}, [][]byte{e.First.Body[:], e.Second.Body[:]})
 	})
 }

@@ -1,7 +1,6 @@
 package pace
 
 import (
-	"math"
 	"slices"
 	"time"
 
@@ -18,7 +17,7 @@ type Uplink struct {
 	// spread is the longest time from the first copy to the last, and queue the delay to aim for.
 	spread, queue time.Duration
 
-	rate float64 // bytes per second; infinite until it is measured
+	rate float64 // bytes per second; unmeasured at first
 
 	// The block that is being timed.
 	start, last time.Time // when its first and last copies leave
@@ -33,17 +32,20 @@ type probe struct {
 	ahead int // the bytes sent since the start
 }
 
+// unmeasured is a rate that holds nothing back.
+const unmeasured = 1e18
+
 // leastCopy is the size of block that even the slowest link is given.
 const leastCopy = 16 << 10
 
 // NewUplink returns an uplink that is not known to be narrow.
 func NewUplink(c *dag.Committee, links *Links, spread, queue time.Duration) *Uplink {
-	return &Uplink{committee: c, links: links, spread: spread, queue: queue, rate: math.Inf(1)}
+	return &Uplink{committee: c, links: links, spread: spread, queue: queue, rate: unmeasured}
 }
 
 // Room returns how many bytes a block may have for its copies to leave within the spread.
 func (u *Uplink) Room() int {
-	return int(min(u.rate*u.spread.Seconds()/float64(u.committee.Size()), math.MaxInt32))
+	return int(min(u.rate*u.spread.Seconds()/float64(u.committee.Size()), 1<<30))
 }
 
 // Delay returns how long after the first copy the one that follows some bytes may leave, of
@@ -109,7 +111,7 @@ func (u *Uplink) Heard(now time.Time, from dag.Author) {
 	switch shown := u.best.rate; {
 	case shown > u.rate:
 		u.rate = min(shown, 2*u.rate)
-	case math.IsInf(u.rate, 1):
+	case u.rate == unmeasured:
 		u.rate = shown
 	case !u.best.queued:
 	default: // TCP holds back part of what it is given, so the link is narrower than it seems

@@ -1,7 +1,6 @@
 package supply
 
 import (
-	"math/bits"
 	"slices"
 	"time"
 
@@ -49,7 +48,11 @@ func (s *Supply) leftToOthers(l *lane, n *node, size int, listed bool) (until ti
 // mostPatience returns how long the lane waits for others in all, while none need be honest. The
 // faulty may take turns, so it is a span for each doubling of the committee's size.
 func (s *Supply) mostPatience(l *lane, bytes int) time.Duration {
-	return time.Duration(bits.Len(uint(len(s.lanes)/4))) * s.span(l, s.Links.Typical(), bytes)
+	var spans time.Duration
+	for size := len(s.lanes); size >= 4; size /= 2 {
+		spans++
+	}
+	return spans * s.span(l, s.Links.Typical(), bytes)
 }
 
 // authorsTime returns how long the lane leaves a block to its author, from when it learned of
