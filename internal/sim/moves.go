@@ -16,6 +16,7 @@ const (
 	Withhold      MoveKind = "withhold"       // sends no own block
 	Delay         MoveKind = "delay"          // sends own blocks Ms late, and all that follows waits
 	Hold          MoveKind = "hold"           // the same, but what follows overtakes
+	Ambush        MoveKind = "ambush"         // as [Straddle], early for To; it replaces all the engine's blocks
 	Twin          MoveKind = "twin"           // sends a twin with other votes in place of its block
 	InventParent  MoveKind = "invent-parent"  // sends a twin with a parent that does not exist
 	Decoy         MoveKind = "decoy"          // adds a few far-future blocks that name its block
@@ -32,7 +33,7 @@ const (
 // moveKinds is what the search draws from.
 func moveKinds() []MoveKind {
 	return []MoveKind{
-		Withhold, Delay, Hold, Twin, InventParent, Decoy, Hoard, Collude,
+		Withhold, Delay, Hold, Ambush, Twin, InventParent, Decoy, Hoard, Collude,
 		Abstain, Slander, ClaimAhead, ClaimSlack, AnswerSlowly, AnswerNothing,
 	}
 }
@@ -65,7 +66,6 @@ type playedMove struct {
 // A parcel is a message on its way through the moves.
 type parcel struct {
 	packet
-	to          dag.Author
 	pause, hold time.Duration
 	dropped     bool
 }
@@ -83,6 +83,9 @@ func play(moves []Move) Strategy {
 				played.offending = n.spells(0)
 			case AfterRest:
 				played.offending = n.spells(moveRest)
+			}
+			if m.Kind == Ambush {
+				p.straddle(func(r dag.Round) bool { return p.due(played, r) }, func(to dag.Author) bool { return m.To.has(int(to)) })
 			}
 			p.moves = append(p.moves, played)
 		}
@@ -130,7 +133,8 @@ func (p *player) dispatch(to dag.Author, sent packet) {
 			}
 		}
 	}
-	c := parcel{packet: sent, to: to}
+	// Beside the blocks of an ambush, the engine's would be twins.
+	c := parcel{packet: sent, dropped: p.rise != nil && p.own(sent) != nil}
 	for _, m := range p.moves {
 		if m.on && m.To.has(int(to)) && p.nodes[to].attack == nil {
 			p.tamper(m, &c)

@@ -1,7 +1,6 @@
 package sim
 
 import (
-	"slices"
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
@@ -12,7 +11,7 @@ import (
 func Slowdowns() []Strategy {
 	const ms = time.Millisecond
 	oneInFive := late("late-1-in-5", 480*ms, oneRoundIn(5))
-	everyOther := late("late-1-in-2", 420*ms, oneRoundIn(2))
+	everyOther := overtaken("late-1-in-2", 420*ms, oneRoundIn(2))
 	toOne := SendToOne(0)
 	return []Strategy{
 		Behave(), Mute(),
@@ -63,39 +62,30 @@ func atRankZero(n *node, r dag.Round) bool {
 	return ok && leader == n.author
 }
 
-// pauseBlocks delays own blocks, and so on an ordered link all that follows them.
-func pauseBlocks(when occasion, pause func(n *node, to dag.Author) time.Duration) func(*node, *attack) {
-	return func(n *node, a *attack) {
-		a.send = func(to dag.Author, p packet) {
-			var d time.Duration
-			if b := n.own(p); b != nil && when(n, b.Ref().Round) {
-				d = pause(n, to)
-			}
-			n.network.send(n, to, p, d)
-		}
-	}
-}
-
+// late delays own blocks, and so on an ordered link all that follows them.
 func late(name string, by time.Duration, when occasion) Strategy {
-	return Strategy{name, pauseBlocks(when, func(*node, dag.Author) time.Duration { return by })}
+	return Strategy{name, func(n *node, a *attack) {
+		a.send = func(to dag.Author, p packet) {
+			var pause time.Duration
+			if b := n.own(p); b != nil && when(n, b.Ref().Round) {
+				pause = by
+			}
+			n.network.send(n, to, p, pause)
+		}
+	}}
 }
 
-// Straddle delivers its blocks just before the leader timeout to half of the honest
-// validators and just after it to the rest, so that its slot is neither committed nor
-// skipped at once. It is meant for light validators in adjacent seats.
-func Straddle() Strategy { return Strategy{"straddle", pauseBlocks(inEveryRound, aroundTimeout)} }
-
-// StraddleInTurn is [Straddle] in the rounds whose first slot it has, and else behaves.
-func StraddleInTurn() Strategy {
-	return Strategy{"straddle-in-turn", pauseBlocks(atRankZero, aroundTimeout)}
-}
-
-func aroundTimeout(n *node, to dag.Author) time.Duration {
-	timeout, honest := n.Engine.LeaderTimeout, n.honest()
-	if slices.Index(honest, n.nodes[to]) < len(honest)/2 {
-		return timeout - timeout/25
-	}
-	return timeout + timeout/25
+// overtaken delays own blocks alone, so that an early next block can hide the delay.
+func overtaken(name string, by time.Duration, when occasion) Strategy {
+	return Strategy{name, func(n *node, a *attack) {
+		a.send = func(to dag.Author, p packet) {
+			if b := n.own(p); b != nil && n.nodes[to].attack == nil && when(n, b.Ref().Round) {
+				n.later(by, func() { n.network.send(n, to, p, 0) })
+			} else {
+				n.network.send(n, to, p, 0)
+			}
+		}
+	}}
 }
 
 // twinsOnce shows half of the honest validators two far-future twins, so that only they
