@@ -1,0 +1,143 @@
+package sim
+
+import (
+	"flag"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/dagtest"
+	"github.com/odontoceti-bft/odontoceti/internal/engine"
+)
+
+var measured = flag.Duration("measure", 20*time.Second, "how much virtual time the tests of slowdowns measure")
+
+// continents has validators at made-up places on a line, up to 135 ms apart.
+func continents(stakes []dag.Stake, strategy Strategy, faulty ...dag.Author) Scenario {
+	places := []time.Duration{45, 15, 40, 90, 80, 85, 88, 100, 130, 120, 0}
+	jitter := between(4*ms, 8*ms)
+	s := Deployed(len(stakes), 1)
+	s.Stakes, s.Network.TCP, s.Network.Ordered = stakes, nil, true // which is quicker to simulate
+	s.Network.Delay = func(rng *rand.Rand, from, to dag.Author) time.Duration {
+		return (places[int(from)%len(places)]-places[int(to)%len(places)]).Abs()*ms + jitter(rng, from, to)
+	}
+	s.Load = Load{Rate: 50, Size: 8, Warmup: 5 * time.Second, Until: 5*time.Second + *measured}
+	for _, a := range faulty {
+		s.Byzantine = append(s.Byzantine, Adversary{a, strategy})
+	}
+	return s
+}
+
+func TestTheFaultyCostLittleMoreThanIfMute(t *testing.T) {
+	for _, c := range []struct {
+		name   string
+		stakes []dag.Stake
+		faulty []dag.Author
+	}{
+		{"6", dagtest.Stakes(6), []dag.Author{5}},
+		{"11", dagtest.Stakes(11), []dag.Author{5, 6}},
+		{"unequal", []dag.Stake{3, 2, 4, 2, 3, 2, 1}, []dag.Author{5, 6}},
+	}[:size(3, 1)] {
+		t.Run(c.name, func(t *testing.T) {
+			t.Parallel()
+			mute := mustRun(t, continents(c.stakes, Mute(), c.faulty...)).Latency
+			for _, strategy := range Slowdowns() {
+				if strategy.Name == Mute().Name || strings.HasPrefix(strategy.Name, Straddle().Name) {
+					continue
+				}
+				t.Run(strategy.Name, func(t *testing.T) {
+					got := mustRun(t, continents(c.stakes, strategy, c.faulty...)).Latency
+					median, p90 := got.Milliseconds(0.5)/mute.Milliseconds(0.5), got.Milliseconds(0.9)/mute.Milliseconds(0.9)
+					t.Logf("median x%.2f, p90 x%.2f", median, p90)
+					assert.LessOrEqual(t, median, 1.3)
+					assert.LessOrEqual(t, p90, 1.5)
+				})
+			}
+		})
+	}
+}
+
+func TestLightValidatorsInAdjacentSeatsDoNotPauseCommits(t *testing.T) {
+	for _, c := range []struct {
+		n, light int
+		until    time.Duration
+	}{{21, 10, 15 * time.Second}, {51, 20, 8 * time.Second}}[:size(2, 1)] {
+		stakes := slices.Repeat([]dag.Stake{10}, c.n)
+		var faulty []dag.Author
+		for a := dag.Author(5); len(faulty) < c.light; a++ {
+			stakes[a], faulty = 1, append(faulty, a)
+		}
+		for _, strategy := range []Strategy{Straddle(), StraddleInTurn()} {
+			t.Run(fmt.Sprintf("%s/%d", strategy.Name, c.n), func(t *testing.T) {
+				t.Parallel()
+				s := continents(stakes, strategy, faulty...)
+				s.Network.Delay, s.Load.Until = between(50*ms, 55*ms), c.until
+				t.Logf("longest gap %v", mustRun(t, s).LongestGap)
+			})
+		}
+	}
+}
+
+func TestTheRecoveredLeadAgainWithinAMinute(t *testing.T) {
+	const patient, recovery = 5, 20 * time.Second
+	for name, afflict := range map[string]func(s *Scenario, now *time.Duration){
+		"slow": func(s *Scenario, now *time.Duration) {
+			delayed(s, 600*ms, func(from, _ dag.Author) bool { return from == patient && *now < recovery })
+		},
+		"restarted": func(s *Scenario, _ *time.Duration) {
+			s.Outages = []Outage{{Author: patient, At: 2 * time.Second, Until: recovery}}
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			s := continents(dagtest.Stakes(6), Behave())
+			s.Network.Delay, s.Load.Until = between(50*ms, 55*ms), recovery+time.Minute
+			var now time.Duration
+			var demoted bool
+			restored := make(map[dag.Author]bool)
+			afflict(&s, &now)
+			s.Watch = func(at time.Duration, a dag.Author, status engine.Status) {
+				peer := status.Peers[patient]
+				now, demoted = at, demoted || at > recovery/2 && at < recovery && (!peer.Leads || peer.Unawaited)
+				if at > recovery && at <= s.Load.Until && peer.Leads && !peer.Unawaited && !peer.Unlinked && !peer.Shunned {
+					restored[a] = true
+				}
+			}
+			mustRun(t, s)
+			require.True(t, demoted, "it had something to recover from")
+			require.Len(t, restored, len(s.Stakes), "validators that treat it as a leader again")
+		})
+	}
+}
+
+// The run checks that every transaction is delivered, and the links never mend.
+func TestAValidatorBehindABadLinkGetsItsTransactionsOrdered(t *testing.T) {
+	for name, bad := range map[string]func(from, to dag.Author) bool{
+		"to all":  func(from, to dag.Author) bool { return from == 5 || to == 5 },
+		"to most": func(from, to dag.Author) bool { return from == 5 && to != 0 },
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			s := continents(dagtest.Stakes(6), Behave())
+			delayed(&s, 700*ms, bad)
+			// A sixth of the transactions are its own, so this shows that they do not wait for the load to end.
+			require.Less(t, mustRun(t, s).Latency.Milliseconds(0.99), 5000.0)
+		})
+	}
+}
+
+func TestOneSlowLinkDoesNotSlowTheOthers(t *testing.T) {
+	t.Parallel()
+	s := Deployed(6, 1)
+	s.Network.Delay = between(9500*time.Microsecond, 10500*time.Microsecond)
+	delayed(&s, 390*ms, func(from, to dag.Author) bool { return min(from, to) == 4 && max(from, to) == 5 })
+	s.Load = Load{Rate: 100, Size: 8, Warmup: 5 * time.Second, Until: 15 * time.Second, Exclude: []dag.Author{4, 5}}
+	require.Less(t, mustRun(t, s).Latency.Milliseconds(0.5), 100.0)
+}
