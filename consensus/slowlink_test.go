@@ -11,7 +11,7 @@ import (
 
 // A full block needs about four times RetryInterval to cross these links.
 func TestFullBlocksCrossSlowLinksOnce(t *testing.T) {
-	const payload, rate = 8 << 20, 8 * megabit
+	const rate = 8 * megabit
 	for _, test := range []struct {
 		name          string
 		slow          func(*linkNet)
@@ -27,6 +27,10 @@ func TestFullBlocksCrossSlowLinksOnce(t *testing.T) {
 			skipIfShort(t, test.short)
 			onLinks(t, dag.Params{}, 25*time.Millisecond, 16<<20, func(t *testing.T, c *linkCluster) {
 				test.slow(c.net)
+				payload := 8 << 20
+				if test.shared { // a few MiB are also fetched from others before the link's rate is known
+					payload *= 2
+				}
 				const size = 256 << 10 // with its prefix, so that four fill a block
 				for i := range payload / size {
 					c.submit(i/4%test.authors, size-4)
@@ -35,15 +39,13 @@ func TestFullBlocksCrossSlowLinksOnce(t *testing.T) {
 				took, done := timeUntil(6*wire, func() bool { return c.haveAll(0, 1, 2, 3, 4, 5) })
 				time.Sleep(2 * time.Second) // for late repeats
 				counts := c.net.takeCounts()
-				slowdown, ratio := took.Seconds()/wire.Seconds(), float64(counts.downloaded[5])/payload
+				slowdown, ratio := took.Seconds()/wire.Seconds(), float64(counts.downloaded[5])/float64(payload)
 				t.Logf("done %t after %v, %.2f times the wire's; downloaded %.2f times the payload; most crossings %d",
 					done, took, slowdown, ratio, counts.most)
 
 				assert.Equal(t, 1, counts.most, "crossings of one link by one block")
-				if !test.shared {
-					assert.LessOrEqual(t, slowdown, 1.4, "time, against the wire's")
-				} else { // what is fetched from others before the rate is known shares the link
-					assert.LessOrEqual(t, slowdown, 1.5, "time, against the wire's")
+				assert.LessOrEqual(t, slowdown, 1.4, "time, against the wire's")
+				if test.shared {
 					assert.LessOrEqual(t, ratio, 1.5, "download, against the payload")
 				}
 				c.requireAgreement()

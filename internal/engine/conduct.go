@@ -4,26 +4,34 @@ import (
 	"slices"
 	"time"
 
+	"github.com/odontoceti-bft/odontoceti/committer"
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
 // reporting is the exchange of reports, which goes on only while some member misbehaves.
 type reporting struct {
-	at time.Time // of the last routine look
+	lookedAt, sentAt time.Time
+	offers           []dag.Ref // as last sent
 	// judge is set if the standing is to be decided anew, and urgent if peers should hear at once.
 	judge, urgent bool
 	// told is, by author, the round of the evidence last sent. All of it is sent again now and then.
 	told   []dag.Round
 	toldAt time.Time
-	// offered is, by peer, what it offered and has had no answer to.
-	offered [][]dag.Ref
 }
 
+// lagRounds is how far weak stake can be ahead before the delays that a validator sees are its own.
+const lagRounds = 4
+
+// charge holds a cost against a member, unless it is this validator that is behind.
 func (e *Engine) charge(a dag.Author, offence wire.Offence, cost time.Duration) {
-	if !e.config.Variant.Trusting && e.standing.Charge(e.now, a, offence, cost) {
+	if cost > 0 && !e.config.Variant.Trusting && !e.peers.beyond(e.graph.Highest()+lagRounds) && e.standing.Charge(e.now, a, offence, cost) {
 		e.reporting.judge = true
 	}
+}
+
+func (e *Engine) doubts(a dag.Author) bool {
+	return e.proposer.Barred(a) || e.standing.Doubts(a)
 }
 
 // usualDelay is how long after a round's quorum a leader's block may come free of charge. Less
@@ -32,14 +40,25 @@ func (e *Engine) usualDelay() time.Duration {
 	return min(max(e.punctuality.Flight()*3/4, e.config.moment()), e.config.LeaderTimeout/2)
 }
 
-// withheld charges for a block that had to be fetched from another than its author. If that
-// one is shunned, those that linked it are at fault.
-func (e *Engine) withheld(ref dag.Ref, linkers []dag.Author, cost time.Duration) {
-	if !e.proposer.Shuns(ref.Author) {
-		linkers = []dag.Author{ref.Author}
+// withheld charges for a block that had to be fetched from another than its author. If all shun
+// that one, those that linked it are at fault too.
+func (e *Engine) withheld(ref dag.Ref, overdue bool, linkers []dag.Author, cost time.Duration) {
+	if overdue && (len(linkers) > 0 || e.standing.Shunned(ref.Author) != 0) {
+		e.charge(ref.Author, wire.Withholds, cost)
 	}
-	for _, a := range linkers {
-		e.charge(a, wire.Withholds, cost)
+	for i := 0; i < len(linkers) && e.standing.LongShunned(e.now, ref.Author); i++ {
+		e.charge(linkers[i], wire.Withholds, cost/4)
+	}
+}
+
+// changeRounds is how long after a change of leaders votes may still be split by it.
+const changeRounds = 6
+
+// split charges the leader of a slot that was decided indirectly, unless validators may have
+// disagreed on who leads it or followed a guide. The cursor was at round cursor.
+func (e *Engine) split(d committer.Decision, cursor dag.Round) {
+	if r := d.Slot.Round; r > e.sequencer.Changed()+changeRounds && !e.waiter.Guided(r, cursor) {
+		e.charge(d.Leader, wire.Splits, e.usualDelay())
 	}
 }
 
@@ -61,10 +80,13 @@ func (e *Engine) receiveReport(from dag.Author, m wire.Report) {
 	}
 	r.judge = e.standing.Heard(e.now, from, m.Suspects) || r.judge
 	for _, ref := range m.Holds {
-		e.care.Holds(from, ref)
+		e.care.Holds(e.now, from, ref)
 	}
-	r.offered[from] = slices.DeleteFunc(slices.Clone(m.Offers), func(ref dag.Ref) bool { return e.proposer.Barred(ref.Author) })
-	e.supply.Offered(e.now, from, r.offered[from])
+	offers := slices.DeleteFunc(slices.Clone(m.Offers), func(ref dag.Ref) bool { return e.proposer.Barred(ref.Author) })
+	e.supply.Offered(e.now, from, offers)
+	if holds := slices.DeleteFunc(offers, e.graph.Lacks); len(holds) > 0 {
+		e.out.send(from, wire.Report{Suspects: e.standing.Suspects(), Holds: holds})
+	}
 }
 
 // accuse runs compare, which may find evidence against a and reports whether it is the first.
@@ -79,34 +101,38 @@ func (e *Engine) accuse(a dag.Author, compare func() (first bool)) {
 
 // report decides whom to shun, and tells the peers what they need to do the same.
 func (e *Engine) report() {
-	r, interval := &e.reporting, e.config.RetryInterval/2
-	routine := e.now.Sub(r.at) >= interval
-	if r.judge || routine {
+	r := &e.reporting
+	look := e.now.Sub(r.lookedAt) >= e.config.moment()
+	if look {
+		r.lookedAt = e.now
+	}
+	if look || r.judge {
 		// Shunning by some and not by others splits every vote, and the first release shuns nobody for this.
 		plain := e.peers.stakeOf(e.links.Plain) > e.config.Committee.Budget().Byzantine
 		r.urgent = e.standing.Update(e.now, e.proposer.Barred, plain || e.waiter.Patient()) || r.urgent
 	}
-	if r.judge = false; !routine && !r.urgent {
+	if r.judge = false; !look && !r.urgent {
 		return
 	}
 	m := wire.Report{Suspects: e.standing.Suspects(), Evidence: e.news()}
 	if !e.idle {
-		m.Offers = e.care.Offers(e.now, 2*e.config.heartbeat(), e.proposer.Wanting)
+		m.Offers = e.care.Offers(e.now, 2*e.config.heartbeat(), e.config.RetryInterval/4+3*e.links.Typical(), e.proposer.Wanting)
 	}
-	all := r.urgent || len(m.Evidence) > 0 || !e.idle && len(m.Suspects)+len(m.Offers) > 0
+	again := !e.idle && len(m.Suspects)+len(m.Offers) > 0 && e.now.Sub(r.sentAt) >= e.config.RetryInterval
+	if !r.urgent && !again && len(m.Evidence) == 0 && !slices.ContainsFunc(m.Offers, func(ref dag.Ref) bool { return !slices.Contains(r.offers, ref) }) {
+		return
+	}
+	r.sentAt, r.offers, r.urgent = e.now, m.Offers, false
+	encoded := m.Encode()
 	for a := range dag.Author(e.config.Committee.Size()) {
 		for _, ref := range m.Offers {
 			if a == e.config.Self || a == ref.Author || e.links.Plain(a) { // the last cannot say
-				e.care.Holds(a, ref)
+				e.care.Holds(e.now, a, ref)
 			}
 		}
-		m.Holds = slices.DeleteFunc(r.offered[a], e.graph.Lacks)
-		if r.offered[a] = nil; a != e.config.Self && (all || len(m.Holds) > 0) {
-			e.out.send(a, m)
+		if a != e.config.Self {
+			e.out.Sends = append(e.out.Sends, Send{a, encoded})
 		}
-	}
-	if r.at, r.urgent = e.now, false; all {
-		e.out.Wake.By(e.now.Add(interval))
 	}
 }
 

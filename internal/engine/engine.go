@@ -70,6 +70,7 @@ type Engine struct {
 	movedAt     time.Time // when the last own block was made, or idleness ended
 	committedAt time.Time // when the last commit was made, or idleness ended
 	starvedAt   time.Time // when it was first starved since that commit, or zero
+	detouredAt  time.Time
 	omitted     omitted
 	announced   time.Time // when all peers were last sent a status
 	decisions   order.DecisionCounts
@@ -93,12 +94,13 @@ func New(config Config) *Engine {
 	e.sequencer = order.NewSequencer(e.config.Variant.Rule, e.graph)
 	e.care = author.NewCare(e.graph)
 	e.standing = pace.NewStanding(c, config.Self, config.LeaderTimeout, 2*config.heartbeat())
-	e.reporting = reporting{told: make([]dag.Round, c.Size()), offered: make([][]dag.Ref, c.Size())}
+	e.reporting = reporting{told: make([]dag.Round, c.Size())}
 	e.proposer = author.NewProposer(config.Self, e.graph, e.sequencer, e.witness, e.care, func(a dag.Author) bool { return e.standing.Shunned(a) != 0 })
 	e.waiter = pace.NewWaiter(pace.Waiting{
 		Self: config.Self, LeaderTimeout: config.LeaderTimeout, MinRoundInterval: config.MinRoundInterval,
 		AwaitBlamed: config.Variant.AwaitBlamed, AwaitSilent: config.Variant.AwaitSilent, Trusting: config.Variant.Trusting,
-		Avoids: e.proposer.Avoids, Usual: e.usualDelay, Delayed: func(a dag.Author, by time.Duration) { e.charge(a, wire.Delays, by) },
+		Avoids: e.proposer.Avoids, Doubts: e.doubts,
+		Usual: e.usualDelay, Delayed: func(a dag.Author, by time.Duration) { e.charge(a, wire.Delays, by) },
 	}, e.graph, e.sequencer)
 	return e
 }
@@ -107,14 +109,14 @@ func New(config Config) *Engine {
 func (e *Engine) connect() {
 	c := &e.config
 	e.links = pace.NewLinks(e.now, c.Committee, c.Self, c.Nonce, c.RetryInterval/2)
-	e.window = pace.NewWindow(c.Committee, c.Self, c.LeaderTimeout)
+	e.window = pace.NewWindow(c.Committee, c.Self, c.LeaderTimeout*3/5)
 	e.uplink = pace.NewUplink(c.Committee, e.links, c.LeaderTimeout/2, c.LeaderTimeout/16)
 	config := supply.Config{
 		Self: c.Self, Graph: e.graph, Sequencer: e.sequencer, Links: e.links,
 		RetryInterval: c.RetryInterval, PendingBytes: c.PendingBytes, NeverList: c.Variant.NeverList, FirstID: wire.RequestID(c.Nonce),
 		Accept: e.accept, Send: func(to dag.Author, m wire.Message) { e.out.send(to, m) },
 		Probe:  func(to dag.Author) { e.sendStatus(to, true) },
-		Doubts: func(a dag.Author) bool { return e.proposer.Barred(a) || e.standing.Doubts(e.now, a) }, Withheld: e.withheld,
+		Doubts: e.doubts, Withheld: e.withheld,
 	}
 	e.supply, e.feeds = supply.New(config), supply.NewFeeds(config, e.window, e.uplink)
 }
@@ -159,6 +161,7 @@ func (e *Engine) Advance(now time.Time) (*Output, error) {
 	e.announce()
 	if !e.epoch.ended {
 		e.report()
+		e.detour()
 	}
 	if e.markNow || e.log.markDue() {
 		e.mark()
@@ -212,8 +215,8 @@ func (e *Engine) accept(b *dag.Block) {
 func (e *Engine) sequence() {
 	horizon, cursor := e.graph.Horizon(), e.sequencer.Cursor().Round
 	for d := e.sequencer.Next(); d.Outcome != committer.Undecided; d = e.sequencer.Next() {
-		if e.decisions.Count(d); !d.Direct && !e.waiter.Guided(d.Slot.Round, cursor) {
-			e.charge(d.Leader, wire.Splits, 2*e.usualDelay())
+		if e.decisions.Count(d); !d.Direct {
+			e.split(d, cursor)
 		}
 		e.out.Decisions = append(e.out.Decisions, d)
 		if d.Outcome == committer.Skip {

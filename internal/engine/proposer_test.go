@@ -45,6 +45,7 @@ func TestALeaderThatTimedOutIsAwaitedAgainOnlyAfterItsNextBlock(t *testing.T) {
 	h.arrive(second[:4]...)
 	require.Equal(t, []dag.Round{1, 2, 3}, h.rounds())
 
+	h.wait(10 * h.config.LeaderTimeout) // its penalty
 	late := h.blocks(h.cast.Genesis(), 5)
 	h.arrive(append(late, h.blocks(dagtest.Refs(second), 1, 2, 3, 4)...)...)
 	require.Len(t, h.made, 3)

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
@@ -17,12 +18,20 @@ func (e *Engine) share(to dag.Author, positions ...wire.Position) {
 // fetched answers a request by name.
 func (e *Engine) fetched(by dag.Author, refs []dag.Ref) {
 	var positions []wire.Position
+	repeats := e.links.Plain(by) // whether the peer asks on a timer
 	for _, ref := range refs {
-		if position := e.graph.Position(e.graph.Get(ref)); position != 0 && position < e.shareable() {
+		v := e.graph.Get(ref)
+		if ref.Digest == (crypto.Digest{}) {
+			v, repeats = e.detoured(ref), true
+		}
+		if position := e.graph.Position(v); position != 0 && position < e.shareable() {
 			positions = append(positions, position)
 		}
 	}
-	e.share(by, e.feeds.Unserved(e.now, by, positions)...)
+	if repeats {
+		positions = e.feeds.Unserved(e.now, by, positions)
+	}
+	e.share(by, positions...)
 }
 
 // omitted is what listings leave out, until the log grows.

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
@@ -102,7 +103,7 @@ func (e *Engine) Status() Status {
 	for a := range dag.Author(len(s.Peers)) {
 		p := &s.Peers[a]
 		p.Shunned, p.Reason = e.proposer.Shuns(a), e.reason(a)
-		p.Unawaited, p.Unlinked = p.Shunned || e.waiter.Silent(a), p.Shunned || e.proposer.Wanting(a) != nil
+		p.Unawaited, p.Unlinked = !e.waiter.Awaits(a), p.Shunned || e.proposer.Wanting(a) != nil
 	}
 	s.Peers[e.config.Self].Committed = e.gate.Committed()
 	schedule := e.sequencer.Schedule()
@@ -113,7 +114,7 @@ func (e *Engine) Status() Status {
 }
 
 func (e *Engine) reason(a dag.Author) Reason {
-	switch offence := e.standing.Shunned(a); {
+	switch offence := cmp.Or(e.standing.Shunned(a), e.standing.Suspected(a)); {
 	case e.proposer.Barred(a):
 		return Equivocated
 	case e.waiter.Silent(a):

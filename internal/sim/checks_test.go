@@ -11,6 +11,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/committer"
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/order"
+	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
 // requireFound checks that some seed exposes a flaw, and passes without it.
@@ -53,6 +54,12 @@ func TestAWeakenedQuorumIsFound(t *testing.T) {
 		s := lasting(7, seed, 2*time.Second)
 		s.Params.Depth, s.Params.Schedule, s.Params.Leaders, s.MayStarve = 3, dag.RoundRobin, 7, true
 		s.Engine.LeaderTimeout, s.Network.Chaos, s.Byzantine = 15*ms, 60*ms, byzantine(equivocate, 3)
+		// Reports would have the equivocator barred before it can do harm.
+		s.Network.Drop = func(_ time.Duration, _, _ dag.Author, m wire.Message) bool {
+			_, report := m.(wire.Report)
+			return report
+		}
+		s.Engine.Variant.Trusting = true
 		return s
 	}, func(s *Scenario) { s.Params.Budget = TwoThirds(7) })
 }

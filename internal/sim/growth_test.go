@@ -83,7 +83,7 @@ func TestTwinsDoNotBloatTheLog(t *testing.T) {
 		{"trees 7 deep", 11, treeBurst(7), 4, false},
 		{"trees 9 deep", 11, treeBurst(9), 8, true},
 		{"hoards of 1000 empty", 6, hoardBurst(History{Depth: 1000}), 35, false},
-		{"hoards of 8 of 1 MB", 6, hoardBurst(History{8, 1000 << 10}), 8, false},
+		{"hoards of 8 of 1 MB", 6, hoardBurst(History{8, 1000 << 10}), 11, false},
 		{"hoards of 30 of 1 MB", 6, hoardBurst(History{30, 1000 << 10}), 40, true},
 	} {
 		t.Run(c.name, func(t *testing.T) {
@@ -94,7 +94,7 @@ func TestTwinsDoNotBloatTheLog(t *testing.T) {
 			run := func(strategy Strategy) Result {
 				s := beset(c.n, strategy, c.seconds*time.Second)
 				s.Network.TCP, s.Network.Ordered, s.Network.Bandwidth = nil, true, 10_000*megabit
-				s.Load.Rate, s.Load.Size = 40, 512
+				s.Load.Rate, s.Load.Size = 40, 10500
 				return mustRun(t, s)
 			}
 			flooded, usual := run(c.strategy), run(Behave())

@@ -26,6 +26,8 @@ const (
 	Slander       MoveKind = "slander"        // calls validators late
 	ClaimAhead    MoveKind = "claim-ahead"    // claims Count more commits and rounds than it has
 	ClaimSlack    MoveKind = "claim-slack"    // claims that the receiver's blocks come Ms early
+	Accuse        MoveKind = "accuse"         // reports the validator in seat Count
+	FalseHolds    MoveKind = "false-holds"    // says that it has whatever it is offered, and offers what does not exist
 	AnswerSlowly  MoveKind = "answer-slowly"  // answers requests Ms late
 	AnswerNothing MoveKind = "answer-nothing" // answers none
 )
@@ -34,7 +36,7 @@ const (
 func moveKinds() []MoveKind {
 	return []MoveKind{
 		Withhold, Delay, Hold, Ambush, Twin, InventParent, Decoy, Hoard, Collude,
-		Abstain, Slander, ClaimAhead, ClaimSlack, AnswerSlowly, AnswerNothing,
+		Abstain, Slander, ClaimAhead, ClaimSlack, Accuse, FalseHolds, AnswerSlowly, AnswerNothing,
 	}
 }
 
@@ -89,8 +91,19 @@ func play(moves []Move) Strategy {
 			}
 			p.moves = append(p.moves, played)
 		}
-		a.draft, a.send, a.receive = p.edit, p.dispatch, p.shield
+		a.draft, a.send, a.receive = p.edit, p.dispatch, p.hear
 	}}
+}
+
+func (p *player) hear(heard packet) bool {
+	if report, ok := heard.message.(wire.Report); ok && len(report.Offers) > 0 && p.nodes[heard.from].attack == nil {
+		for _, m := range p.moves {
+			if m.on && m.Kind == FalseHolds && m.To.has(int(heard.from)) {
+				p.post(heard.from, wire.Report{Holds: report.Offers, Offers: []dag.Ref{p.invent(p.top, p.author)}})
+			}
+		}
+	}
+	return p.shield(heard)
 }
 
 func (p *player) due(m *playedMove, r dag.Round) bool {
@@ -161,6 +174,8 @@ func (p *player) tamper(m *playedMove, c *parcel) {
 		}
 	case wire.Bundle, wire.Listing, wire.StreamReply:
 		tamperWithAnswer(m, c)
+	case wire.Report:
+		c.dropped = c.dropped || m.Kind == Accuse // it would replace the accusation
 	case wire.Status:
 		switch m.Kind {
 		case ClaimAhead:
@@ -211,6 +226,10 @@ func (p *player) accompany(m *playedMove, b *dag.Block) {
 	switch {
 	case m.Kind == Decoy:
 		p.show(p.receivers(m), p.manyDecoys(b.Ref(), min(m.Count, 8))...)
+	case m.Kind == Accuse:
+		for _, to := range p.receivers(m) {
+			p.post(to, wire.Report{Suspects: []wire.Suspicion{{Author: dag.Author(m.Count % p.cast.Size()), Offence: wire.Delays}}})
+		}
 	case p.now < m.nextChain || !p.quorate(p.top):
 	case m.Kind == Hoard:
 		m.nextChain = p.now + chainPause

@@ -31,6 +31,9 @@ type offer struct {
 	since   time.Time
 	holders []dag.Author
 	stake   dag.Stake
+	// quorumAt is when they became a quorum, and taken is set once the block may be linked.
+	quorumAt time.Time
+	taken    bool
 }
 
 // heavyBlocks is the most late blocks that a block may bring and still be linked at once. Each
@@ -99,14 +102,16 @@ func (c *Care) linked(ref dag.Ref) {
 }
 
 // Offers returns the blocks to offer. wanting returns an author's block that waits to be linked,
-// or nil. An offer stands until it is linked or has lasted for life.
-func (c *Care) Offers(now time.Time, life time.Duration, wanting func(dag.Author) *dag.Vertex) []dag.Ref {
+// or nil. An offer stands until it is linked or delivered, or has lasted for life. Once a quorum has it, the
+// rest get some more time, since the faulty may be among that quorum.
+func (c *Care) Offers(now time.Time, life, rest time.Duration, wanting func(dag.Author) *dag.Vertex) []dag.Ref {
 	maps.DeleteFunc(c.burdens, func(ref dag.Ref, _ *burden) bool { return c.burden(ref) == nil })
 	for a := range c.offers {
 		o, v := &c.offers[a], wanting(dag.Author(a))
-		if v == nil || o.block != v && (o.block == nil || now.Sub(o.since) > life) {
+		if v == nil || o.block != v && (o.block == nil || o.block.Delivered || now.Sub(o.since) > life+rest) {
 			*o = offer{block: v, since: now}
 		}
+		o.taken = o.taken || !o.quorumAt.IsZero() && now.Sub(o.quorumAt) >= rest
 	}
 	return c.Offered()
 }
@@ -122,15 +127,21 @@ func (c *Care) Offered() (refs []dag.Ref) {
 }
 
 // Holds notes that a validator has a block, or needs no offer of it.
-func (c *Care) Holds(holder dag.Author, ref dag.Ref) {
-	if o := &c.offers[ref.Author]; o.block != nil && o.block.Ref == ref && !slices.Contains(o.holders, holder) {
-		o.holders, o.stake = append(o.holders, holder), o.stake+c.graph.Committee().Stake(holder)
+func (c *Care) Holds(now time.Time, holder dag.Author, ref dag.Ref) {
+	o, committee := &c.offers[ref.Author], c.graph.Committee()
+	if o.block == nil || o.block.Ref != ref || slices.Contains(o.holders, holder) {
+		return
 	}
+	o.holders, o.stake = append(o.holders, holder), o.stake+committee.Stake(holder)
+	if o.stake >= committee.Quorum() && o.quorumAt.IsZero() {
+		o.quorumAt = now
+	}
+	o.taken = o.taken || o.stake == committee.TotalStake()
 }
 
-// taken returns the offered block of a if a quorum has it, or nil.
+// taken returns the offered block of a if it may be linked, or nil.
 func (c *Care) taken(a dag.Author) *dag.Vertex {
-	if o := &c.offers[a]; o.stake >= c.graph.Committee().Quorum() {
+	if o := &c.offers[a]; o.taken {
 		return o.block
 	}
 	return nil

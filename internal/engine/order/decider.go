@@ -15,6 +15,7 @@ type decider struct {
 	dag      *dag.DAG
 	schedule *committer.Schedule
 	cursor   committer.Slot
+	changed  dag.Round // where the schedule last changed
 
 	// blocked starts with the cursor. Each further slot is the anchor of the one
 	// before it, which cannot be decided indirectly until that anchor is decided.
@@ -74,6 +75,7 @@ func (d *decider) pass(slot committer.Slot, changed bool) {
 	delete(d.decided, slot)
 	if changed {
 		clear(d.decided)
+		d.changed = slot.Round
 	}
 	d.cursor, d.blocked = d.schedule.Next(slot), d.blocked[:0]
 }

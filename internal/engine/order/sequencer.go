@@ -88,3 +88,6 @@ func (s *Sequencer) Cursor() committer.Slot { return s.cursor }
 
 // Schedule returns the schedule in force, which the caller must not update.
 func (s *Sequencer) Schedule() *committer.Schedule { return s.schedule }
+
+// Changed returns the round of the last commit that changed the leaders.
+func (s *Sequencer) Changed() dag.Round { return s.changed }

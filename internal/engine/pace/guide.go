@@ -3,7 +3,6 @@ package pace
 import (
 	"encoding/binary"
 
-	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/dag"
 )
 
@@ -16,21 +15,28 @@ import (
 // stuckRounds is how far above the cursor a round is once an anchor has failed it too.
 const stuckRounds = 4
 
+// goldenStep is the golden ratio's part of 2¹⁶.
+const goldenStep = 40503
+
 // guide returns the guide of round r, if it has one. Validators with the same last commit draw the same.
 func (w *Waiter) guide(r dag.Round) (dag.Author, bool) {
 	if r < w.sequencer.Cursor().Round+stuckRounds || w.rotations(r) > 0 || w.config.Trusting {
 		return 0, false
 	}
+	// Rounds step around the stake by the golden ratio, so that no run of seats has two guides in a
+	// row. The last commit sets where they start, so that no seating can be planned for it.
 	c, last := w.graph.Committee(), w.sequencer.Last()
-	draws := crypto.Hash("odontoceti guide", binary.BigEndian.AppendUint64(last.Digest[:], uint64(r)))
-	for i := 0; i < len(draws); i += 8 {
+	point := binary.BigEndian.Uint16(last.Digest[:]) + uint16(r)*goldenStep
+	for range 4 {
 		var a dag.Author
-		for at := dag.Stake(binary.BigEndian.Uint64(draws[i:])) % c.TotalStake(); at >= c.Stake(a); a++ {
+		total := c.TotalStake()
+		for at := total>>16*dag.Stake(point) + total&0xffff*dag.Stake(point)>>16; at >= c.Stake(a); a++ {
 			at -= c.Stake(a)
 		}
 		if !w.config.Avoids(r, a) && !w.Silent(a) {
 			return a, true
 		}
+		point += 1 << 14
 	}
 	return 0, false
 }

@@ -24,6 +24,9 @@ func NewSlack(n int) *Slack { return &Slack{authors: make([]earliness, n)} }
 // Of returns the least slack of a's blocks between the last two beats.
 func (s *Slack) Of(a dag.Author) time.Duration { return s.authors[a].told }
 
+// Arrived returns when the latest block of a entered the DAG.
+func (s *Slack) Arrived(a dag.Author) time.Time { return s.authors[a].arrived }
+
 // Hold returns how long an own block waits once it is due.
 func (s *Slack) Hold() time.Duration { return s.hold }
 

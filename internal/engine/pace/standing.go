@@ -28,13 +28,14 @@ type member struct {
 	// debit is the time that it has lately cost, as of debitAt.
 	debit   time.Duration
 	debitAt time.Time
-	// It is suspected of offence up to until, for a time that grows with level.
-	offence wire.Offence
-	until   time.Time
-	level   int
+	// It is suspected of offence from since to until, for a time that grows with level.
+	offence      wire.Offence
+	since, until time.Time
+	level        int
 
-	shunned   wire.Offence
-	shunnedAt time.Time // when it last was
+	shunned wire.Offence
+	// It last was shunned from shunnedSince to shunnedAt.
+	shunnedSince, shunnedAt time.Time
 
 	reported   []wire.Suspicion
 	reportedAt time.Time
@@ -53,19 +54,46 @@ func NewStanding(c *dag.Committee, self dag.Author, timeout, memory time.Duratio
 }
 
 // Charge notes that a member has cost some time, and reports whether that makes it a suspect.
-// What happens while it is shunned, or while the others stop shunning it, is not its doing.
+// While it is shunned, or the others are ceasing to, only withholding is its own doing.
 func (s *Standing) Charge(now time.Time, a dag.Author, offence wire.Offence, cost time.Duration) bool {
-	m := &s.members[a]
-	if cost <= 0 || a == s.self || now.Before(m.until) || now.Sub(m.shunnedAt) < 2*s.timeout {
+	m, settling := &s.members[a], 2*s.timeout
+	if cost <= 0 || a == s.self || m.until.Sub(now) > settling && s.Suspected(a) != 0 || offence != wire.Withholds && now.Sub(m.shunnedAt) < settling {
 		return false
 	}
-	m.debit, m.debitAt = max(m.debit-now.Sub(m.debitAt)/forgiven, 0)+cost, now
-	if m.debit < s.timeout/2 {
+	m.debit, m.debitAt = m.owes(now)+cost, now
+	if m.debit < s.timeout/2 || m.debit < s.timeout/2+4*s.common(now) {
 		return false
 	}
-	m.level = min(max(m.level-int(now.Sub(m.until)/longestPenalty), 0)+1, 3)
+	m.raise(now)
+	m.since = now
 	m.debit, m.offence, m.until = 0, offence, now.Add(min(10*s.timeout<<(2*m.level-2), longestPenalty))
 	return true
+}
+
+func (m *member) owes(now time.Time) time.Duration {
+	return max(m.debit-now.Sub(m.debitAt)/forgiven, 0)
+}
+
+// common returns what some honest member owes. Where all cost time, none is at fault.
+func (s *Standing) common(now time.Time) time.Duration {
+	authors := make([]dag.Author, len(s.members))
+	for a := range authors {
+		authors[a] = dag.Author(a)
+	}
+	slices.SortFunc(authors, func(a, b dag.Author) int { return cmp.Compare(s.members[b].owes(now), s.members[a].owes(now)) })
+	var stake dag.Stake
+	for _, a := range authors {
+		if stake += s.committee.Stake(a); stake > s.committee.TotalStake()-s.committee.Quorum() {
+			return s.members[a].owes(now)
+		}
+	}
+	return 0
+}
+
+// raise makes the next penalty four times as long, less once for each long spell without one.
+func (m *member) raise(now time.Time) {
+	spells := max(min(now.Sub(m.until), now.Sub(m.shunnedAt)), 0) / longestPenalty
+	m.level = min(m.level-int(min(spells, time.Duration(m.level)))+1, 3)
 }
 
 // Heard notes a peer's report.
@@ -81,7 +109,7 @@ func (s *Standing) Heard(now time.Time, from dag.Author, suspects []wire.Suspici
 func (s *Standing) Update(now time.Time, barred func(dag.Author) bool, tolerant bool) (changed bool) {
 	own := s.worst(barred, func(a dag.Author) uint64 {
 		if m := &s.members[a]; now.Before(m.until) {
-			return uint64(m.until.Sub(now))
+			return uint64(time.Hour - now.Sub(m.since)) // the latest first, so that an old suspect shields nobody
 		}
 		return 0
 	})
@@ -111,7 +139,13 @@ func (s *Standing) Update(now time.Time, barred func(dag.Author) bool, tolerant 
 		}
 		return uint64(reporters[a])
 	}) {
-		s.members[a].shunned, s.members[a].shunnedAt = offences[a], now
+		m := &s.members[a]
+		if now.Sub(m.shunnedAt) > 2*s.timeout {
+			if m.shunnedSince = now; !now.Before(m.until) {
+				m.raise(now) // others saw it first this time
+			}
+		}
+		m.shunned, m.shunnedAt = offences[a], now
 	}
 	return changed
 }
@@ -143,8 +177,23 @@ func (s *Standing) worst(barred func(dag.Author) bool, score func(dag.Author) ui
 func (s *Standing) Suspects() []wire.Suspicion { return s.suspects }
 
 // Doubts reports whether this validator suspects or shuns a.
-func (s *Standing) Doubts(now time.Time, a dag.Author) bool {
-	return now.Before(s.members[a].until) || s.Shunned(a) != 0
+func (s *Standing) Doubts(a dag.Author) bool {
+	return s.Suspected(a) != 0 || s.Shunned(a) != 0
+}
+
+// Suspected returns what this validator itself suspects a of, or 0.
+func (s *Standing) Suspected(a dag.Author) wire.Offence {
+	for _, suspect := range s.suspects {
+		if suspect.Author == a {
+			return suspect.Offence
+		}
+	}
+	return 0
+}
+
+// LongShunned reports whether a has been shunned for so long that every honest validator shuns it.
+func (s *Standing) LongShunned(now time.Time, a dag.Author) bool {
+	return s.Shunned(a) != 0 && now.Sub(s.members[a].shunnedSince) > 2*s.timeout
 }
 
 // Shunned returns what a is shunned for, or 0.

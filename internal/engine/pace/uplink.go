@@ -43,15 +43,24 @@ func NewUplink(c *dag.Committee, links *Links, spread, queue time.Duration) *Upl
 	return &Uplink{committee: c, links: links, spread: spread, queue: queue, rate: unmeasured}
 }
 
+// limit returns the rate to keep to. Over short links TCP recovers quickly by itself, and a
+// delay is more often a busy processor than a queue.
+func (u *Uplink) limit() float64 {
+	if u.links.Least() < u.queue/2 {
+		return unmeasured
+	}
+	return u.rate
+}
+
 // Room returns how many bytes a block may have for its copies to leave within the spread.
 func (u *Uplink) Room() int {
-	return int(min(u.rate*u.spread.Seconds()/float64(u.committee.Size()), 1<<30))
+	return int(min(u.limit()*u.spread.Seconds()/float64(u.committee.Size()), 1<<30))
 }
 
 // Delay returns how long after the first copy the one that follows some bytes may leave, of
 // total bytes in all. As much as fits in the queue leaves at once.
 func (u *Uplink) Delay(ahead, total int) time.Duration {
-	paced := time.Duration(float64(ahead)/u.rate*float64(time.Second)) - u.queue
+	paced := time.Duration(float64(ahead)/u.limit()*float64(time.Second)) - u.queue
 	return max(min(paced, time.Duration(float64(u.spread)*float64(ahead)/float64(total))), 0)
 }
 
@@ -59,7 +68,7 @@ func (u *Uplink) Delay(ahead, total int) time.Duration {
 // start on. That is none if the block is small or another was timed lately, and otherwise enough
 // that those with an empty link are likely to include an honest one.
 func (u *Uplink) Start(start time.Time, peers []dag.Author, size int) (probed int) {
-	if size*len(peers) < 4*leastCopy {
+	if size*len(peers) < 4*leastCopy || u.links.Least() < u.queue/2 {
 		return 0
 	}
 	for stake := dag.Stake(0); probed < len(peers)-1 && (probed < 3 || stake/2 < u.committee.Budget().Byzantine); {

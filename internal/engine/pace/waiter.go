@@ -18,6 +18,8 @@ type Waiting struct {
 
 	// Avoids reports whether an author's block of a round, present or not, is not to be voted for.
 	Avoids func(dag.Round, dag.Author) bool
+	// Doubts reports whether a leader is not worth waiting for.
+	Doubts func(dag.Author) bool
 	// Usual returns how long after a round's quorum a punctual validator's block may come.
 	Usual func() time.Duration
 	// Delayed is told of a validator for which a round waited longer than that, and by how much.
@@ -63,6 +65,14 @@ func (w *Waiter) Added(now time.Time, ref dag.Ref) {
 
 // Silent reports whether a missed a timeout, and has had no block accepted since.
 func (w *Waiter) Silent(a dag.Author) bool { return w.silent[a] && a != w.config.Self }
+
+// Awaits reports whether rounds wait for a when it leads.
+func (w *Waiter) Awaits(a dag.Author) bool {
+	if w.Silent(a) && !w.config.AwaitSilent || w.config.Avoids(w.graph.Highest()+1, a) {
+		return false
+	}
+	return !w.config.Doubts(a) || w.Patient()
+}
 
 // Proposed notes an own block.
 func (w *Waiter) Proposed(now time.Time) {
@@ -113,6 +123,11 @@ func (w *Waiter) wait(now time.Time, r dag.Round) time.Time {
 		if w.graph.Has(r, guide) {
 			return time.Time{}
 		}
+		// It may itself wait for leaders.
+		w.awaited, w.dueAt = append(w.awaited, guide), w.waitingSince.Add(w.config.LeaderTimeout/2+3*usual)
+		if timeout = timeout.Add(3 * usual); !now.Before(timeout) {
+			w.silent[guide] = true
+		}
 		return timeout
 	}
 
@@ -123,8 +138,10 @@ func (w *Waiter) wait(now time.Time, r dag.Round) time.Time {
 		if w.dueAt.IsZero() || w.dueAt.After(now.Add(usual)) {
 			w.dueAt = now.Add(usual)
 		}
-		if w.awaited = slices.AppendSeq(w.awaited, w.leaders(r-1)); guided && len(w.awaited) > 0 && w.dueAt.Before(timeout) {
-			return w.dueAt // all wait for this validator, and will vote as it does
+		if w.awaited = slices.AppendSeq(w.awaited, w.leaders(r-1)); guided && len(w.awaited) > 0 {
+			if brief := w.dueAt.Add(2 * usual); brief.Before(timeout) {
+				return brief // all wait for this validator, and will vote as it does
+			}
 		}
 	}
 	if len(w.awaited) == 0 {
@@ -159,7 +176,7 @@ func (w *Waiter) leaders(r dag.Round) iter.Seq[dag.Author] {
 			leaders = schedule.Leaders(r)
 		}
 		for a := range leaders {
-			if a != w.config.Self && !w.graph.Has(r, a) && !w.config.Avoids(r, a) && (!w.silent[a] || w.config.AwaitSilent) && !yield(a) {
+			if a != w.config.Self && !w.graph.Has(r, a) && w.Awaits(a) && !yield(a) {
 				return
 			}
 		}

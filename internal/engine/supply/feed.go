@@ -44,7 +44,7 @@ type feed struct {
 	owedSince time.Time
 	used      int
 
-	// served has the blocks that a peer of the first release was sent by name, and when.
+	// served has the blocks that it was sent for requests that it repeats, and when.
 	served map[wire.Position]time.Time
 }
 
@@ -187,12 +187,9 @@ func (f *Feeds) Heard(now time.Time, from dag.Author, m wire.Status, r dag.Round
 }
 
 // Unserved returns those of the blocks that a peer asks for which are not on their way to it.
-// The first release asks again on a timer, which would fill a slow link with repeats.
+// A peer that asks again on a timer would otherwise fill a slow link with repeats.
 func (f *Feeds) Unserved(now time.Time, peer dag.Author, positions []wire.Position) []wire.Position {
 	to := &f.list[peer]
-	if !f.Links.Plain(peer) {
-		return positions
-	}
 	if to.served == nil {
 		to.served = make(map[wire.Position]time.Time)
 	}

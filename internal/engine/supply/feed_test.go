@@ -46,12 +46,9 @@ func TestAPeerThatAcceptsNothingIsSentWhatItCanHoldAndThenOnlyTheLatest(t *testi
 	require.True(t, f.Heard(h.clock, 1, wire.Status{Accepted: 50}, 100, 0))
 }
 
-func TestTheFirstReleaseIsNotSentWhatIsStillOnItsWay(t *testing.T) {
+func TestAPeerThatAsksAgainIsNotSentWhatIsStillOnItsWay(t *testing.T) {
 	h := newHarness(t, 6)
 	f := h.feeds()
-	h.plain = true
-	h.status(1, wire.Status{})
-	h.status(1, wire.Status{})
 	require.Len(t, f.Unserved(h.clock, 1, []wire.Position{3}), 1)
 	require.Equal(t, []wire.Position{4}, f.Unserved(h.clock, 1, []wire.Position{3, 4}))
 	h.wait(ms)

@@ -76,6 +76,7 @@ func (s *Supply) askByName(l *lane, missing []step) (deep bool) {
 	for _, m := range missing {
 		size := s.lanes[m.ref.Author].size
 		due := m.since.Add(s.jitter() + s.authorsTime(l, m.ref, size))
+		early := s.now.Before(due)
 		if s.Doubts(m.ref.Author) && m.ref.Author != l.peer && size <= probeBytes {
 			due = m.since
 		}
@@ -90,7 +91,7 @@ func (s *Supply) askByName(l *lane, missing []step) (deep bool) {
 			deep = true
 		case bytes < l.window && len(refs) < wire.MaxFetch:
 			refs, bytes = append(refs, m.ref), bytes+size
-			s.want(l, r, m.ref, bytes)
+			s.want(l, r, m.ref, bytes, early)
 		}
 	}
 	if len(refs) > 0 {

@@ -126,28 +126,39 @@ func (s *Supply) read(l *lane) (asked bool) {
 	if len(p.items) == 0 {
 		return false
 	}
-	// The clock restarts only once the lane has had a window's worth, so a trickle does not stop it.
+	// The clock runs while the lane has nothing to read. Others stop it by bringing a window's
+	// worth, and not by a trickle.
 	if p.waitingSince.IsZero() || p.gone >= l.window {
 		p.waitingSince, p.gone = s.now, 0
 	}
 	insist := s.now.Sub(p.waitingSince) >= s.mostPatience(l, max(l.window, p.items[0].Size))
 	var positions []wire.Position
 	r, bytes, room := new(request), 0, s.share()/2-l.shelf.pulled
+	// The names at the front wait for nothing but twins, so they have room of their own unless those took it.
+	front := 0
+	if len(l.shelf.held) == 0 || !l.shelf.held[0].complete() {
+		front = s.share() / 4
+	}
 	for i := range p.items {
 		it := &p.items[i]
-		// The very first waits for nothing but twins, so it needs no room unless those took it.
-		first := i == 0 && (len(l.shelf.held) == 0 || !l.shelf.held[0].complete())
-		if bytes >= l.window || len(positions) == wire.MaxItems || room <= 0 && !first {
+		if bytes >= l.window || len(positions) == wire.MaxItems || max(room, front) <= 0 {
 			break
 		}
-		if _, twice := r.wanted[it.Ref]; !twice && s.free(l, it, insist) {
-			positions, bytes, room = append(positions, it.Position), bytes+max(it.Size, leastBlock), room-cost(it.Size, len(s.lanes))
-			if s.want(l, r, it.Ref, bytes); i == 0 {
-				p.first = it.Ref
-			}
+		if _, twice := r.wanted[it.Ref]; twice || s.pending.holds(it.Ref) {
+			continue
+		}
+		if !s.free(l, it, insist) {
+			front = 0
+			continue
+		}
+		positions, bytes = append(positions, it.Position), bytes+max(it.Size, leastBlock)
+		room, front = room-cost(it.Size, len(s.lanes)), front-cost(it.Size, len(s.lanes))
+		if s.want(l, r, it.Ref, bytes, false); i == 0 {
+			p.first = it.Ref
 		}
 	}
 	if len(positions) > 0 {
+		p.waitingSince = time.Time{}
 		s.open(l, r, wire.ReadRequest{Positions: positions})
 	}
 	return len(positions) > 0
@@ -180,16 +191,13 @@ func (s *Supply) tidy(l *lane) (sound bool) {
 	return sound
 }
 
-// free reports whether an item is absent, and neither its author nor another lane is about to bring it. If
+// free reports whether neither an absent item's author nor another lane is about to bring it. If
 // insist is set, only lanes that include an honest one count.
 func (s *Supply) free(l *lane, it *item, insist bool) bool {
-	n := s.pending.find(it.Ref)
-	if n != nil && n.block != nil {
-		return false
-	}
 	if wait := s.authorsTime(l, it.Ref, it.Size); wait > 0 && s.now.Before(it.listedAt.Add(s.jitter()+wait)) {
 		return false
 	}
+	n := s.pending.find(it.Ref)
 	if n == nil {
 		return true
 	}
@@ -226,7 +234,7 @@ func (s *Supply) paged(l *lane, next wire.Bookmark, sequel wire.Sequel) {
 
 // endPass puts the next one off. A new head or a new claim starts afresh.
 func (s *Supply) endPass(l *lane) {
-	l.pass, l.fetches = nil, 0
+	l.pass, l.fetches, l.offers = nil, 0, nil // an offer that stands is made again
 	for _, r := range []*retry{&l.onHead, &l.onClaim, &l.onOffer} {
 		r.at, r.tries = latest(r.at, s.now.Add(s.RetryInterval<<r.tries)), min(r.tries+1, 3)
 	}

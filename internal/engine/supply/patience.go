@@ -32,7 +32,7 @@ func (s *Supply) leftToOthers(l *lane, n *node, size int, listed bool) (until ti
 			stake += s.Graph.Committee().Stake(asker.peer)
 			long.By(end)
 		}
-		if asker.losses == 0 && !s.Doubts(asker.peer) || s.Doubts(l.peer) {
+		if asker.losses == 0 && (listed || !s.Doubts(asker.peer)) || s.Doubts(l.peer) {
 			until = latest(until, asker.request.at.Add(span))
 		}
 	}

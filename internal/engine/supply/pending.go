@@ -34,6 +34,11 @@ func (n *node) complete() bool { return n.block != nil && n.missing == 0 }
 
 func (p *pending) find(ref dag.Ref) *node { return p.nodes[ref.Round][ref] }
 
+func (p *pending) holds(ref dag.Ref) bool {
+	n := p.find(ref)
+	return n != nil && n.block != nil
+}
+
 // node returns the node of a block that the DAG lacks.
 func (p *pending) node(ref dag.Ref) *node {
 	n := p.find(ref)

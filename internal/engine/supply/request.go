@@ -23,6 +23,7 @@ type request struct {
 type wanted struct {
 	*node
 	ahead int
+	early bool // it was asked for before its author was overdue
 }
 
 // AnswerBytes is where an answer stops: after the block that reaches it.
@@ -41,13 +42,13 @@ func (s *Supply) open(l *lane, r *request, m wire.Message) {
 }
 
 // want adds a block to a request in the making.
-func (s *Supply) want(l *lane, r *request, ref dag.Ref, ahead int) {
+func (s *Supply) want(l *lane, r *request, ref dag.Ref, ahead int, early bool) {
 	n := s.pending.node(ref)
 	n.askers = append(n.askers, l)
 	if r.wanted == nil {
 		r.wanted = make(map[dag.Ref]wanted)
 	}
-	r.wanted[ref] = wanted{n, ahead}
+	r.wanted[ref] = wanted{n, ahead, early}
 }
 
 // answered notes a block from the lane's peer, and reports whether it was asked for.
@@ -60,12 +61,12 @@ func (s *Supply) answered(l *lane, b *dag.Block) bool {
 	if !asked {
 		return l.pass != nil && l.pass.reading
 	}
-	if ref := b.Ref(); w.block == nil && len(w.children) > 0 && ref.Author != l.peer && !s.behind && s.Graph.Lacks(ref) {
+	if ref := b.Ref(); w.block == nil && ref.Author != l.peer && s.Graph.Lacks(ref) {
 		var linkers []dag.Author
 		for _, child := range w.children[:min(len(w.children), len(s.lanes))] {
 			linkers = append(linkers, child.ref.Author)
 		}
-		s.Withheld(ref, linkers, s.jitter()+2*min(s.now.Sub(r.at), s.Links.RoundTrip(l.peer)))
+		s.Withheld(ref, !w.early, linkers, s.jitter()+2*min(s.now.Sub(r.at), s.Links.RoundTrip(l.peer)))
 	}
 	w.askers, r.bytes = without(w.askers, l), r.bytes+len(b.Bytes())
 	if delete(r.wanted, b.Ref()); len(r.wanted) == 0 {
@@ -117,6 +118,7 @@ func (s *Supply) lose(l *lane) {
 	}
 	l.request, l.window = nil, max(l.window/2, leastWindow)
 	if r.bytes > 0 {
+		l.losses = max(l.losses, 1) // nothing is left to it until it answers in full
 		if l.pass != nil {
 			l.pass.first = dag.Ref{}
 		}

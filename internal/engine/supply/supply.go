@@ -30,9 +30,9 @@ type Config struct {
 	Probe func(dag.Author)
 	// Doubts reports whether a member is not worth waiting for.
 	Doubts func(dag.Author) bool
-	// Withheld is told of a live block that had to be fetched from another than its author, of
-	// the authors of the blocks that waited for it, and of about how long they did.
-	Withheld func(ref dag.Ref, linkers []dag.Author, cost time.Duration)
+	// Withheld is told of a block that came from another than its author: whether the author was
+	// overdue with it, the authors of the blocks that waited for it, and about how long they did.
+	Withheld func(ref dag.Ref, overdue bool, linkers []dag.Author, cost time.Duration)
 }
 
 // plain reports whether a peer is of the first release, which cannot list.
@@ -219,12 +219,14 @@ func (s *Supply) Heard(now time.Time, from dag.Author, m wire.Status) {
 // Offered notes the blocks that a peer would like to link, and gets them before it does.
 func (s *Supply) Offered(now time.Time, from dag.Author, offers []dag.Ref) {
 	l := &s.lanes[from]
+	if len(offers) == 0 {
+		return
+	}
 	if !slices.ContainsFunc(l.offers, s.Graph.Lacks) {
 		l.onOffer = retry{at: now.Add(s.RetryInterval / 2)}
 	}
-	if l.offers = slices.Clone(offers); len(offers) > 0 {
-		s.wakeBy(l, now)
-	}
+	l.offers = slices.Clone(offers)
+	s.wakeBy(l, now)
 }
 
 // Reconsider ends the passes, since a member has turned out to equivocate: what they listed

@@ -116,6 +116,42 @@ func TestDeepHistoryTakesAFewRoundTripsAndComesOnce(t *testing.T) {
 	require.Less(t, h.clock.Sub(start), (10+15)*trip, "with the ten for which serve lingers")
 }
 
+func TestHistoryDrippedByAnotherPeerDoesNotKeepALaneFetchingByName(t *testing.T) {
+	h := newHarness(t, 11)
+	log := hoard(h, 8, false)
+	h.arrive(log[len(log)-1])
+	for range maxFetches {
+		h.wait(again / 2)
+		_, fetches := take[wire.Fetch](h)
+		h.answer(2, fetches[0], log) // just before the answer
+		h.answer(1, fetches[0], log)
+	}
+	h.wait(again / 2)
+	require.Contains(t, asked[wire.ListRequest](h), dag.Author(1))
+}
+
+func TestAPassEndsWhenItsListingLacksAParent(t *testing.T) {
+	h := newHarness(t, 11)
+	log := hoard(h, 40, false)
+	h.arrive(log[len(log)-1])
+	root := len(log) - 41
+	require.Less(t, h.serve(1, slices.Delete(slices.Clone(log), root, root+1)), 40)
+	require.Nil(t, h.lanes[1].pass)
+	h.wait(8 * again)
+	h.serve(1, log)
+	require.True(t, h.has(log[len(log)-1]))
+}
+
+func TestOneAuthorsBlockBringsInOnlySoManyTwins(t *testing.T) {
+	for depth, enters := range map[int]bool{11 * twinsPerMember: true, 11*twinsPerMember + 1: false} {
+		h := newHarness(t, 11)
+		h.PendingBytes = 64 << 20
+		log := hoard(h, depth, true)
+		h.offer(1, log[len(log)-depth-1:]...)
+		require.Equal(t, enters, h.has(log[len(log)-1]))
+	}
+}
+
 func TestMoreTwinsThanALaneHoldsEnterOnlyWhileStarved(t *testing.T) {
 	h := newHarness(t, 11)
 	log := hoard(h, 40, true)

@@ -1,0 +1,63 @@
+package engine
+
+import (
+	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/wire"
+)
+
+// On long links that lose packets, some link is always recovering, and every round waits for
+// it. No block names the missing one yet, but a near peer probably has it. So a round that
+// lasts too long asks the nearest peer for its missing blocks by round and author alone.
+
+// detour asks for them now and then. Nothing depends on an answer.
+func (e *Engine) detour() {
+	r, least := e.proposer.Signed(), e.links.Least()
+	if e.idle || least < e.config.moment() || r < e.graph.Highest()-min(e.graph.Highest(), 1) || e.stalled() {
+		return
+	}
+	due := e.movedAt.Add(least * 2 / 3)
+	if again := e.detouredAt.Add(least / 6); again.After(due) {
+		due = again
+	}
+	if e.now.Before(due) {
+		e.out.Wake.By(due)
+		return
+	}
+	e.detouredAt = e.now
+	e.out.Wake.By(e.now.Add(least / 6))
+	peers, seats := e.links.FarthestFirst(), make(map[dag.Author][]dag.Ref)
+	near := peers[max(len(peers)-2, 0):]
+	for a := range dag.Author(e.config.Committee.Size()) {
+		if e.graph.Has(r, a) || e.witness.Newest(a).Round >= r || a == e.config.Self || e.waiter.Silent(a) || e.proposer.Shuns(a) {
+			continue
+		}
+		helper := near[len(near)-1]
+		if helper == a {
+			helper = near[0]
+		}
+		if helper != a && len(seats[helper]) < wire.MaxFetch {
+			seats[helper] = append(seats[helper], dag.Ref{Round: r, Author: a})
+		}
+	}
+	for _, helper := range near {
+		if len(seats[helper]) > 0 {
+			e.out.send(helper, wire.Fetch{Refs: seats[helper]})
+		}
+	}
+}
+
+// detoured returns the block that a ref without a digest asks for, if it is worth sending: the
+// peer's own copy is probably not about to come, and the uplink has much to spare.
+func (e *Engine) detoured(seat dag.Ref) *dag.Vertex {
+	blocks := e.graph.At(seat.Round, seat.Author)
+	if len(blocks) == 0 || e.graph.Size(blocks[0]) > min(e.uplink.Room()/8, detourBytes) {
+		return nil
+	}
+	if seat.Round == e.graph.Latest(seat.Author) && e.now.Sub(e.slack.Arrived(seat.Author)) < e.config.moment() {
+		return nil
+	}
+	return blocks[0]
+}
+
+// detourBytes is the largest block that is worth sending twice.
+const detourBytes = 64 << 10
