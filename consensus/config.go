@@ -47,8 +47,8 @@ type Config struct {
 	// latency. A validator whose blocks are later than [dag.Params.Depth] rounds
 	// gets no transaction committed. The default is 1 ms.
 	MinRoundInterval time.Duration
-	// RetryInterval is how soon a lost message is made up for. It should be about
-	// the longest round trip. The default is 250 ms.
+	// RetryInterval is the least time before a message counts as lost, and a quarter of
+	// the time between heartbeats. Slow links need no more. The default is 250 ms.
 	RetryInterval time.Duration
 
 	// QueueBytes limits the transactions that wait for a block, each counted with
