@@ -80,7 +80,7 @@ func (e *Engine) receiveReport(from dag.Author, m wire.Report) {
 	}
 	r.judge = e.standing.Heard(e.now, from, m.Suspects) || r.judge
 	for _, ref := range m.Holds {
-		e.care.Holds(e.now, from, ref)
+		e.care.Holds(from, ref)
 	}
 	offers := slices.DeleteFunc(slices.Clone(m.Offers), func(ref dag.Ref) bool { return e.proposer.Barred(ref.Author) })
 	e.supply.Offered(e.now, from, offers)
@@ -94,7 +94,7 @@ func (e *Engine) accuse(a dag.Author, compare func() (first bool)) {
 	before := e.proposer.Barred(a)
 	e.markNow = compare() || e.markNow
 	if !before && e.proposer.Barred(a) && e.supply != nil {
-		e.reporting.judge, e.reporting.urgent, e.omitted = true, true, omitted{}
+		e.reporting.judge, e.reporting.urgent, e.omitted = true, true, [2]omitted{}
 		e.supply.Reconsider(e.now)
 	}
 }
@@ -105,6 +105,7 @@ func (e *Engine) report() {
 	look := e.now.Sub(r.lookedAt) >= e.config.moment()
 	if look {
 		r.lookedAt = e.now
+		e.care.Sweep()
 	}
 	if look || r.judge {
 		// Shunning by some and not by others splits every vote, and the first release shuns nobody for this.
@@ -127,7 +128,7 @@ func (e *Engine) report() {
 	for a := range dag.Author(e.config.Committee.Size()) {
 		for _, ref := range m.Offers {
 			if a == e.config.Self || a == ref.Author || e.links.Plain(a) { // the last cannot say
-				e.care.Holds(e.now, a, ref)
+				e.care.Holds(a, ref)
 			}
 		}
 		if a != e.config.Self {

@@ -71,8 +71,8 @@ type Engine struct {
 	committedAt time.Time // when the last commit was made, or idleness ended
 	starvedAt   time.Time // when it was first starved since that commit, or zero
 	detouredAt  time.Time
-	omitted     omitted
-	announced   time.Time // when all peers were last sent a status
+	omitted     [2]omitted // for lean and for wide listings
+	announced   time.Time  // when all peers were last sent a status
 	decisions   order.DecisionCounts
 }
 
@@ -92,7 +92,7 @@ func New(config Config) *Engine {
 	e.certifier = &certifier{config: &e.config}
 	e.graph = order.NewGraph(c)
 	e.sequencer = order.NewSequencer(e.config.Variant.Rule, e.graph)
-	e.care = author.NewCare(e.graph)
+	e.care = author.NewCare(config.Self, e.graph)
 	e.standing = pace.NewStanding(c, config.Self, config.LeaderTimeout, 2*config.heartbeat())
 	e.reporting = reporting{told: make([]dag.Round, c.Size())}
 	e.proposer = author.NewProposer(config.Self, e.graph, e.sequencer, e.witness, e.care, func(a dag.Author) bool { return e.standing.Shunned(a) != 0 })
@@ -200,9 +200,7 @@ func (e *Engine) accept(b *dag.Block) {
 		e.fail(fmt.Errorf("internal error: %w", err))
 		return
 	}
-	if ref.Author != e.config.Self {
-		e.care.Added(b)
-	}
+	e.care.Added(b)
 	e.waiter.Added(e.now, ref)
 	e.punctuality.Added(e.now, e.graph, ref)
 	e.slack.Added(e.now, e.graph, ref)

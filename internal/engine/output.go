@@ -77,9 +77,9 @@ type Job struct {
 	// Blocks are sent one by one, and Read in bundles.
 	Blocks, Read []wire.Position
 	Stream       *wire.StreamRequest
-	// List leaves out the blocks at the ascending positions in Omit.
+	// List leaves out the blocks for which Omit holds, if it is set. Any goroutine may call it.
 	List *wire.ListRequest
-	Omit []wire.Position
+	Omit func(wire.Position) bool
 	// Sign asks for the signature of a commit.
 	Sign wire.Index
 	End  wire.Position

@@ -39,8 +39,10 @@ func TestAListingLeavesOutTwinsThatNothingNeeds(t *testing.T) {
 	for range 4 {
 		h.wait(h.config.LeaderTimeout)
 	}
-	h.hear(1, wire.ListRequest{})
-	omit := h.jobs[len(h.jobs)-1].Omit
-	require.Contains(t, omit, h.graph.Position(h.graph.Get(junk.Ref())))
-	require.NotContains(t, omit, h.graph.Position(h.graph.Get(first[0].Ref())))
+	for _, wide := range []bool{false, true} {
+		h.hear(1, wire.ListRequest{Wide: wide})
+		omit := h.jobs[len(h.jobs)-1].Omit
+		require.True(t, omit(h.graph.Position(h.graph.Get(junk.Ref()))))
+		require.False(t, omit(h.graph.Position(h.graph.Get(first[0].Ref()))))
+	}
 }

@@ -35,7 +35,7 @@ func (e *Engine) Resume(m *wire.Mark, position wire.Position, chain []*wire.Comm
 	for _, at := range m.Open {
 		b, err := load(at)
 		if err == nil {
-			err = e.graph.Add(b, at)
+			err = e.restore(b, at)
 		}
 		if err != nil {
 			return err
@@ -49,6 +49,14 @@ func (e *Engine) Resume(m *wire.Mark, position wire.Position, chain []*wire.Comm
 		e.outbox.Recover(b, u.Position, u.Delivered, nil)
 	}
 	return nil
+}
+
+func (e *Engine) restore(b *dag.Block, position wire.Position) error {
+	err := e.graph.Add(b, position)
+	if err == nil {
+		e.care.Added(b)
+	}
+	return err
 }
 
 func (e *Engine) resumeWitness(m *wire.Mark) error {
@@ -80,7 +88,7 @@ func (e *Engine) Replay(record wire.Record, size int) error {
 		}
 		e.compareWithTwins(r.Header())
 		e.witness.See(r.Header())
-		return e.graph.Add(r.Block, position)
+		return e.restore(r.Block, position)
 	case *wire.Commit:
 		if !r.Inherited() {
 			return e.replayCommit(r, position)

@@ -1,6 +1,8 @@
 package engine
 
 import (
+	"slices"
+
 	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
@@ -34,18 +36,31 @@ func (e *Engine) fetched(by dag.Author, refs []dag.Ref) {
 	e.share(by, positions...)
 }
 
-// omitted is what listings leave out, until the log grows.
+// omitted is what one kind of listing leaves out, until the log grows.
 type omitted struct {
-	end       wire.Position
-	positions []wire.Position
+	end           wire.Position
+	open, expired []wire.Position // ascending
 }
 
-// omit keeps twins that were taken on a liar's word from spreading through listings.
-func (e *Engine) omit() []wire.Position {
-	if o := &e.omitted; o.end != e.log.next {
-		if *o = (omitted{end: e.log.next}); e.peers.stakeOf(e.proposer.Barred) > 0 {
-			o.positions = e.graph.Spare(e.config.Self, e.care.Offered())
+func (o omitted) has(position wire.Position) bool {
+	_, open := slices.BinarySearch(o.open, position)
+	_, expired := slices.BinarySearch(o.expired, position)
+	return open || expired
+}
+
+// omit keeps what the faulty showed to this validator alone from delaying a peer that needs its blocks.
+// Even a wide listing spreads no twin that was taken on a liar's word.
+func (e *Engine) omit(wide bool) func(wire.Position) bool {
+	o := &e.omitted[0]
+	if wide {
+		o = &e.omitted[1]
+	}
+	if o.end != e.log.next {
+		if *o = (omitted{end: e.log.next}); !wide {
+			o.open, o.expired = e.care.Positions()
+		} else if e.peers.stakeOf(e.proposer.Barred) > 0 {
+			o.open = e.graph.Spare(e.config.Self, e.care.Offered())
 		}
 	}
-	return e.omitted.positions
+	return o.has
 }

@@ -126,7 +126,7 @@ func TestListingsNameEachBlockOnceWhereItCanBeRead(t *testing.T) {
 	var items []wire.Item
 	pages := 0
 	for page := (wire.Listing{Sequel: wire.AskAgain}); page.Sequel == wire.AskAgain; pages++ {
-		page = s.answers(t, engine.Job{List: &wire.ListRequest{From: page.Next}}, 100)[0].(wire.Listing)
+		page = s.answers(t, engine.Job{List: &wire.ListRequest{StreamRequest: wire.StreamRequest{From: page.Next}}}, 100)[0].(wire.Listing)
 		items = append(items, page.Items...)
 	}
 	require.Greater(t, pages, 2)
@@ -136,7 +136,7 @@ func TestListingsNameEachBlockOnceWhereItCanBeRead(t *testing.T) {
 		require.Equal(t, wire.Item{Ref: b.Ref(), Position: item.Position, Size: len(b.Bytes())}, item)
 		require.EqualValues(t, i+1, b.Ref().Round)
 	}
-	page := s.answers(t, engine.Job{List: new(wire.ListRequest), Omit: []wire.Position{items[0].Position}}, PartBytes)[0]
+	page := s.answers(t, engine.Job{List: new(wire.ListRequest), Omit: func(at wire.Position) bool { return at == items[0].Position }}, PartBytes)[0]
 	require.Equal(t, items[1:], page.(wire.Listing).Items)
 }
 
@@ -185,7 +185,7 @@ func TestNoRequestIsAStorageError(t *testing.T) {
 		for _, next := range positions {
 			request := wire.StreamRequest{After: wire.Index(next), From: wire.Bookmark{Mark: mark, Next: next}}
 			require.Len(t, s.answers(t, engine.Job{Stream: &request}, PartBytes), 1)
-			require.Len(t, s.answers(t, engine.Job{List: (*wire.ListRequest)(&request)}, PartBytes), 1)
+			require.Len(t, s.answers(t, engine.Job{List: &wire.ListRequest{StreamRequest: request}}, PartBytes), 1)
 		}
 	}
 	require.Len(t, s.answers(t, engine.Job{Read: positions}, PartBytes), 1, "and all in it are blocks")

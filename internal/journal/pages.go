@@ -2,7 +2,6 @@ package journal
 
 import (
 	"errors"
-	"slices"
 
 	"github.com/odontoceti-bft/odontoceti/internal/engine"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
@@ -61,15 +60,15 @@ func (j *Journal) locate(request wire.StreamRequest, end wire.Position) (m mark,
 	return m, 0, err
 }
 
-// list names the next blocks, but for those at the ascending positions in omit.
-func (s Server) list(request wire.ListRequest, omit []wire.Position, end wire.Position, send func([]byte) bool) (err error) {
+// list names the next blocks, but for those that omit names.
+func (s Server) list(request wire.ListRequest, omit func(wire.Position) bool, end wire.Position, send func([]byte) bool) (err error) {
 	m, budget := wire.Listing{ID: request.ID}, listedParts*s.PartBytes
-	m.Sequel, err = s.Journal.feed(wire.StreamRequest(request), end, &m.Next, func(at wire.Position, e engine.Entry) (bool, error) {
+	m.Sequel, err = s.Journal.feed(request.StreamRequest, end, &m.Next, func(at wire.Position, e engine.Entry) (bool, error) {
 		if budget <= 0 || len(m.Items) == wire.MaxItems {
 			return false, nil
 		}
 		budget -= len(e.Bytes)
-		if _, omitted := slices.BinarySearch(omit, at); omitted {
+		if omit != nil && omit(at) {
 			return true, nil
 		}
 		record, err := s.Journal.decode(at, e)

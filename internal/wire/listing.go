@@ -18,10 +18,18 @@ const MaxItems = 4096
 const ItemBytes = 42
 
 // A ListRequest is a StreamRequest for the names of the blocks, and is answered with one Listing.
-type ListRequest StreamRequest
+type ListRequest struct {
+	StreamRequest
+	// Wide also asks for those that neither a commit nor a block of the receiver has in its history.
+	Wide bool
+}
 
 // Encode implements Message.
-func (m ListRequest) Encode() []byte { return StreamRequest(m).encodeAs(kindListRequest) }
+func (m ListRequest) Encode() []byte {
+	w := m.encodeAs(kindListRequest)
+	w.flag(m.Wide)
+	return w
+}
 
 // An Item is one block of its sender's log.
 type Item struct {

@@ -107,8 +107,8 @@ type StreamRequest struct {
 // Encode implements Message.
 func (m StreamRequest) Encode() []byte { return m.encodeAs(kindStreamRequest) }
 
-func (m StreamRequest) encodeAs(k kind) []byte {
-	w := begin(k, 34)
+func (m StreamRequest) encodeAs(k kind) writer {
+	w := begin(k, 35)
 	w.u64(uint64(m.ID))
 	w.u64(uint64(m.After))
 	w.bookmark(m.From)

@@ -38,7 +38,7 @@ func (p *Proposer) Avoids(r dag.Round, a dag.Author) bool {
 		return false
 	}
 	blocks := p.graph.At(r, a)
-	return p.Shuns(a) || len(blocks) > 0 && p.care.Heavy(blocks[0])
+	return p.Shuns(a) || len(blocks) > 0 && p.care.Wary(blocks[0])
 }
 
 // Wanting returns the latest block of a if it is to be linked only once a quorum has it, or nil.
@@ -84,7 +84,6 @@ func (p *Proposer) Parents(r dag.Round, guide *dag.Vertex) []dag.Ref {
 	for _, ref := range parents {
 		if ref.Author != p.self && (ref.Round > 0 || r == 1) {
 			linked, p.linked[ref.Author] = append(linked, ref), ref.Round
-			p.care.linked(ref)
 		}
 	}
 	return linked

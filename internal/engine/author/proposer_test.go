@@ -24,7 +24,7 @@ func newDesk(t *testing.T, rounds int, shunned ...dag.Author) *desk {
 	cast := dagtest.Equal(6, dag.Params{})
 	g := order.NewGraph(cast.Committee)
 	d := &desk{t: t, cast: cast, rounds: [][]dag.Ref{cast.Genesis()[:5]}}
-	d.Proposer = NewProposer(0, g, order.NewSequencer(order.TwoRound{}, g), order.NewWitness(6), NewCare(g), func(a dag.Author) bool { return slices.Contains(shunned, a) })
+	d.Proposer = NewProposer(0, g, order.NewSequencer(order.TwoRound{}, g), order.NewWitness(6), NewCare(0, g), func(a dag.Author) bool { return slices.Contains(shunned, a) })
 	for r := range rounds {
 		blocks := cast.Round(d.rounds[r])[:5]
 		d.add(blocks...)
@@ -40,10 +40,13 @@ func (d *desk) add(blocks ...*dag.Block) {
 	}
 }
 
+// lightBlocks of those in a chain are not heavy, nor are two more.
+const lightBlocks = 8
+
 // chain adds blocks of validator 5 in the first rounds, and returns the last.
 func (d *desk) chain(length int) (tip []dag.Ref) {
 	for _, below := range d.rounds[:length] {
-		b := d.cast.Block(5, append(slices.Clone(below), tip...))
+		b := d.cast.Block(5, append(slices.Clone(below), tip...), make([]byte, heavyBytes/lightBlocks-2*blockBytes))
 		d.add(b)
 		tip = []dag.Ref{b.Ref()}
 	}
@@ -54,26 +57,32 @@ func (d *desk) next(guide *dag.Vertex) []dag.Ref { return d.Parents(dag.Round(le
 
 func TestALongLateChainIsLinkedOnlyOnceAQuorumHasIt(t *testing.T) {
 	short := newDesk(t, 40)
-	tip := short.chain(heavyBlocks)
+	tip := short.chain(lightBlocks + 2)
 	require.Contains(t, short.next(nil), tip[0])
 
 	d, now := newDesk(t, 40), time.Unix(1, 0)
-	tip = d.chain(heavyBlocks + 1)
+	tip = d.chain(lightBlocks + 3)
 	require.Equal(t, tip, d.care.Offers(now, time.Minute, time.Second, d.Wanting))
-	for _, holder := range []dag.Author{0, 5, 1, 2, 2} {
-		d.care.Holds(now, holder, tip[0])
+	after := func(pause time.Duration, holders ...dag.Author) stage {
+		for _, holder := range holders {
+			d.care.Holds(holder, tip[0])
+		}
+		now = now.Add(pause)
+		d.care.Offers(now, time.Minute, time.Second, d.Wanting)
+		return d.care.offers[5].stage
 	}
-	d.care.Offers(now.Add(time.Second), time.Minute, time.Second, d.Wanting)
-	require.Nil(t, d.care.taken(5))
-	d.care.Holds(now, 3, tip[0])
-	require.Nil(t, d.care.taken(5), "the last one gets some time")
-	d.care.Offers(now.Add(time.Second), time.Minute, time.Second, d.Wanting)
+	require.Equal(t, offered, after(time.Second, 0, 5, 1, 2, 2))
+	require.Equal(t, spreading, after(0, 3))
+	require.Equal(t, spreading, after(1200*time.Millisecond), "the last one gets time for a third of a MiB")
+	require.Equal(t, spread, after(200*time.Millisecond))
+	require.True(t, d.Avoids(tip[0].Round, 5))
+	after(time.Second)
 	require.Contains(t, d.next(nil), tip[0])
 }
 
 func TestABlockThatLinksAHeavyOneIsHeavyToo(t *testing.T) {
 	d := newDesk(t, 40)
-	d.add(d.cast.Block(1, append(slices.Clone(d.rounds[40]), d.chain(heavyBlocks+1)...)), d.cast.Block(2, d.rounds[40]))
+	d.add(d.cast.Block(1, append(slices.Clone(d.rounds[40]), d.chain(lightBlocks+3)...)), d.cast.Block(2, d.rounds[40]))
 	require.True(t, d.Avoids(41, 1))
 	require.False(t, d.Avoids(41, 2))
 }

@@ -99,6 +99,7 @@ type lane struct {
 	window  int      // bytes to ask for at once
 	losses  int      // doubles the time before a request counts as lost
 	pass    *pass    // nil unless its log is being read
+	widen   bool     // the last pass was lean, and brought no commit
 	// Its next turn is at turnAt, if the commit turnFor is still lacking.
 	turnAt  time.Time
 	turnFor wire.Index
@@ -166,7 +167,12 @@ func (s *Supply) Offer(now time.Time, from dag.Author, b *dag.Block) {
 	if s.Drain(); asked && !s.Graph.Lacks(ref) {
 		s.pulledAt = now
 	}
-	for l.shelf.bytes > s.share() { // the highest is the furthest from entering
+	s.evict(l)
+}
+
+// evict keeps the lane to its share. The highest block is the furthest from entering.
+func (s *Supply) evict(l *lane) {
+	for l.shelf.bytes > s.share() {
 		s.drop(l, l.shelf.held[len(l.shelf.held)-1].node)
 	}
 }
@@ -270,16 +276,24 @@ func (s *Supply) work(l *lane) {
 	if l.request != nil {
 		s.checkForLoss(l)
 	}
+	// A wide pass may be as long as the faulty like, so it gives way to the peer's own blocks.
+	if l.request == nil && l.pass != nil && l.pass.wide && !l.pass.plain && s.fetch(l) && l.onHead.tries == 0 {
+		l.pass = nil
+	}
 	if l.request == nil && l.pass != nil {
 		s.continuePass(l)
 	}
 	if l.request != nil || l.pass != nil {
 		return
 	}
-	deep := s.fetch(l)
-	if l.request == nil && (deep && s.due(l, l.onHead) || !s.progress(l).covers(l.claim) && s.due(l, l.onClaim) ||
-		slices.ContainsFunc(l.offers, s.Graph.Lacks) && s.due(l, l.onOffer)) {
-		s.startPass(l)
+	switch deep := s.fetch(l); {
+	case l.request != nil:
+	case deep && s.due(l, l.onHead):
+		s.startPass(l, l.widen && l.onHead.tries > 0)
+	case !s.progress(l).covers(l.claim) && s.due(l, l.onClaim):
+		s.startPass(l, l.widen && l.onClaim.tries > 0)
+	case slices.ContainsFunc(l.offers, s.Graph.Lacks) && s.due(l, l.onOffer):
+		s.startPass(l, true)
 	}
 }
 
