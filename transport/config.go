@@ -28,9 +28,10 @@ const (
 
 // Config configures a [TCP]. Only Signer and Listener are required.
 type Config struct {
-	// Signer is the Ed25519 key by which peers know this node. It signs once in
-	// NewTCP and once in each handshake. A handshake in which it fails is tried
-	// again later.
+	// Signer is the Ed25519 key by which peers know this node. NewTCP calls Public once.
+	// It signs once there, once for each peer of an epoch, and once in each handshake, of which
+	// each peer, and all strangers together, can ask for four a second. A handshake in which it
+	// fails is tried again later.
 	Signer crypto.Signer
 
 	// Listener accepts the peers' connections. Once NewTCP has succeeded it
@@ -43,7 +44,7 @@ type Config struct {
 	Dial func(ctx context.Context, network, addr string) (net.Conn, error)
 
 	// Logger is told of failed connections and rejected strangers, at a bounded
-	// rate. The default discards everything.
+	// rate and on a goroutine of its own. The default discards everything.
 	Logger *slog.Logger
 
 	// QueueBytes limits the messages waiting to be sent to one peer in one

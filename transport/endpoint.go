@@ -13,6 +13,8 @@ type Endpoint struct {
 	tcp      *TCP
 	protocol string
 	inbox    *inbox
+	// strangers is also the ration of peers of the first release, which show no pass.
+	strangers ration
 	// The peers never change, so these need no lock.
 	links []*link
 	byKey map[crypto.PublicKey]*link
@@ -39,10 +41,11 @@ type PeerStatus struct {
 
 func newEndpoint(t *TCP, epoch uint64, peers []Peer) (*Endpoint, error) {
 	e := &Endpoint{
-		tcp:      t,
-		protocol: protocolName(epoch),
-		inbox:    newInbox(receiveBytes),
-		byKey:    make(map[crypto.PublicKey]*link, len(peers)),
+		tcp:       t,
+		protocol:  protocolName(epoch),
+		inbox:     newInbox(receiveBytes),
+		strangers: ration{burst: rationBurst + len(peers)},
+		byKey:     make(map[crypto.PublicKey]*link, len(peers)),
 	}
 	for i, peer := range peers {
 		if peer.Key == t.identity.key {

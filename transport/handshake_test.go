@@ -220,12 +220,18 @@ func TestLobbyEvictsFromTheLargestSource(t *testing.T) {
 // A flakySigner is a hardware module that may be slow or fail.
 type flakySigner struct {
 	crypto.Signer
-	fail  atomic.Bool
-	delay time.Duration
-	busy  atomic.Int64
+	fail                 atomic.Bool
+	delay                time.Duration
+	busy, signs, publics atomic.Int64
+}
+
+func (s *flakySigner) Public() stdcrypto.PublicKey {
+	s.publics.Add(1)
+	return s.Signer.Public()
 }
 
 func (s *flakySigner) Sign(random io.Reader, msg []byte, opts stdcrypto.SignerOpts) ([]byte, error) {
+	s.signs.Add(1)
 	s.busy.Add(1)
 	defer s.busy.Add(-1)
 	if time.Sleep(s.delay); s.fail.Load() {

@@ -10,9 +10,9 @@ import (
 	"crypto/x509/pkix"
 	"errors"
 	"fmt"
-	"io"
 	"math/big"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/crypto"
@@ -25,10 +25,7 @@ const protocolPrefix = "odontoceti/1/"
 // transcript, so a connection cannot be diverted to another epoch.
 func protocolName(epoch uint64) string { return protocolPrefix + strconv.FormatUint(epoch, 10) }
 
-// maxSigning limits the signatures in progress for incoming handshakes. A TLS
-// server signs before it learns who is calling, and strangers must not put a long
-// queue before a hardware module that also signs blocks.
-const maxSigning = 4
+func isProtocol(name string) bool { return strings.HasPrefix(name, protocolPrefix) }
 
 // An identity is a node's key in the form that TLS needs.
 type identity struct {
@@ -43,6 +40,7 @@ func newIdentity(signer crypto.Signer) (*identity, error) {
 	if err != nil {
 		return nil, err
 	}
+	signer = knownSigner{signer, key[:]}
 	// Peers read nothing but the key.
 	template := &x509.Certificate{
 		SerialNumber: big.NewInt(1),
@@ -92,33 +90,29 @@ func (id *identity) config(signer crypto.Signer, protocol string, check func(cry
 	}
 }
 
-func (id *identity) clientConfig(protocol string, peer crypto.PublicKey) *tls.Config {
-	return id.config(id.signer, protocol, func(key crypto.PublicKey) error {
+var errOtherKey = errors.New("the address is served by another key")
+
+func (id *identity) clientConfig(protocol, pass string, peer crypto.PublicKey) *tls.Config {
+	config := id.config(id.signer, protocol, func(key crypto.PublicKey) error {
 		if key != peer {
-			return fmt.Errorf("the address is served by another key, %v", key)
+			return fmt.Errorf("%w, %v", errOtherKey, key)
 		}
 		return nil
 	})
+	config.NextProtos = append(config.NextProtos, pass)
+	return config
 }
 
 // serverConfig is for one handshake, which gives up its wait for the signer when
 // ctx is done.
-func (id *identity) serverConfig(ctx context.Context, protocol string, check func(crypto.PublicKey) error) *tls.Config {
-	return id.config(rationedSigner{id.signer, ctx, id.signing}, protocol, check)
+func (id *identity) serverConfig(ctx context.Context, protocol string, r *ration, check func(crypto.PublicKey) error) *tls.Config {
+	return id.config(rationedSigner{id.signer, ctx, id.signing, r}, protocol, check)
 }
 
-type rationedSigner struct {
+// A knownSigner spares the signer a call for its public key in each handshake.
+type knownSigner struct {
 	crypto.Signer
-	ctx   context.Context
-	slots chan struct{}
+	key ed25519.PublicKey
 }
 
-func (s rationedSigner) Sign(random io.Reader, msg []byte, opts stdcrypto.SignerOpts) ([]byte, error) {
-	select {
-	case s.slots <- struct{}{}:
-		defer func() { <-s.slots }()
-		return s.Signer.Sign(random, msg, opts)
-	case <-s.ctx.Done():
-		return nil, s.ctx.Err()
-	}
-}
+func (s knownSigner) Public() stdcrypto.PublicKey { return s.key }

@@ -1,25 +1,31 @@
 package transport
 
 import (
+	"errors"
 	"log/slog"
 	"sync"
 	"sync/atomic"
+	"time"
 )
 
 // A link is an endpoint's business with one peer. Messages leave on a connection
 // that this node dials (outbound.go) and arrive on one that the peer dials
 // (inbound.go), so the two never have to agree on which connection to keep.
 type link struct {
-	endpoint  *Endpoint
-	peer      Peer
-	sendQueue sendQueue
-	redial    signal      // cuts a backoff short
-	pinged    atomic.Bool // the outbound connection owes a frame
-	log       throttledLog
+	endpoint      *Endpoint
+	peer          Peer
+	sendQueue     sendQueue
+	redial        signal      // cuts a backoff short
+	pinged        atomic.Bool // the outbound connection owes a frame
+	ration        ration
+	pass          string // only the dialer uses it
+	log, startLog throttledLog
+	opened        time.Time
 
 	mu       sync.Mutex
 	inbound  *socket // the newest, or nil
 	outbound bool    // is established
+	reached  bool    // it ever was
 	lastErr  error
 	warned   bool // the log's last word on this peer is a failure
 }
@@ -30,7 +36,10 @@ func newLink(e *Endpoint, peer Peer, logger *slog.Logger) *link {
 		peer:      peer,
 		sendQueue: sendQueue{ready: newSignal(), queue: queue{limit: e.tcp.config.QueueBytes}},
 		redial:    newSignal(),
+		ration:    ration{burst: rationBurst},
 		log:       throttledLog{logger: logger},
+		startLog:  throttledLog{logger: logger, routine: true},
+		opened:    time.Now(),
 	}
 }
 
@@ -56,11 +65,17 @@ func (l *link) failed(err error) {
 	if l.endpoint.ctx.Err() != nil || l.endpoint.tcp.ctx.Err() != nil {
 		return
 	}
-	warned := l.log.warn("peer connection failed", err)
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.lastErr, l.warned = err, l.warned || warned
+	log, msg := &l.log, "peer connection failed"
+	if !l.reached && time.Since(l.opened) < startPatience && !errors.Is(err, errOtherKey) {
+		log, msg = &l.startLog, "waiting for a peer"
+	}
+	l.lastErr, l.warned = err, log.warn(msg, err) || l.warned
 }
+
+// startPatience is how much later than this node a peer may open the epoch without a warning.
+const startPatience = time.Minute
 
 // logRecovery answers a logged failure, and so is throttled along with those.
 func (l *link) logRecovery() {

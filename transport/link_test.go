@@ -160,7 +160,7 @@ func TestPeerThatMisbehavesAtOnceIsCalledEverMoreRarely(t *testing.T) {
 func TestCallsFromAPeerDoNotDefeatTheBackoff(t *testing.T) {
 	const calls = 50
 	inWorld(t, func(w *world) {
-		w.epoch(w.node("a"), 1, "b")
+		w.epoch(w.node("a"), 1, "b").strangers.burst = calls
 		w.sleep(time.Minute)
 		dials, config := w.dials.Load(), w.tlsAs("b")
 		for range calls {
@@ -176,6 +176,7 @@ func TestReconnectStormLeavesTheNewestConnection(t *testing.T) {
 	const storm = 30
 	inWorld(t, func(w *world) {
 		a := w.epoch(w.node("a"), 1, "b")
+		a.strangers.burst = storm
 		config := w.tlsAs("b")
 		var conn *tls.Conn
 		for range storm {

@@ -1,6 +1,7 @@
 package transport
 
 import (
+	"context"
 	"fmt"
 	"log/slog"
 	"sync"
@@ -13,6 +14,8 @@ const logInterval = 30 * time.Second
 // logInterval.
 type throttledLog struct {
 	logger *slog.Logger
+	// routine failures are logged as information.
+	routine bool
 
 	mu         sync.Mutex
 	next       time.Time
@@ -30,7 +33,11 @@ func (l *throttledLog) warn(msg string, err error, args ...any) bool {
 	}
 	l.next, l.suppressed = now.Add(logInterval), 0
 	l.mu.Unlock()
+	level := slog.LevelWarn
+	if l.routine {
+		level = slog.LevelInfo
+	}
 	// An error may repeat what the other side sent, so it is cut short.
-	l.logger.Warn(msg, append(args, "err", fmt.Sprintf("%.300s", err), "suppressed", suppressed)...)
+	l.logger.Log(context.Background(), level, msg, append(args, "err", fmt.Sprintf("%.300s", err), "suppressed", suppressed)...)
 	return true
 }

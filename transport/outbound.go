@@ -24,12 +24,19 @@ func (l *link) keepDialing() {
 // dialAndSend returns how long the connection was established, and why it failed.
 func (l *link) dialAndSend() (time.Duration, error) {
 	e, config := l.endpoint, l.endpoint.tcp.config
+	if l.pass == "" {
+		pass, err := e.tcp.identity.pass(l.peer.Key, e.protocol)
+		if err != nil {
+			return 0, err
+		}
+		l.pass = pass
+	}
 	raw, err := config.dial(e.ctx, l.peer.Addr)
 	if err != nil {
 		return 0, fmt.Errorf("dialing: %w", err)
 	}
 	s := newSocket(e.ctx, raw, config.Timeout)
-	conn := tls.Client(s, e.tcp.identity.clientConfig(e.protocol, l.peer.Key))
+	conn := tls.Client(s, e.tcp.identity.clientConfig(e.protocol, l.pass, l.peer.Key))
 	keepAlives := frameReader{src: conn, limit: 0}
 	// In TLS 1.3 the client finishes before the server has judged it. Waiting for
 	// the first frame keeps messages from being written to a server that refuses.
@@ -51,7 +58,7 @@ func (l *link) dialAndSend() (time.Duration, error) {
 func (l *link) setOutbound(established bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.outbound = established
+	l.outbound, l.reached = established, true
 }
 
 // answerKeepAlives spares the writer a timer, which it would pay for with every

@@ -12,18 +12,20 @@ import (
 	"sync/atomic"
 
 	"github.com/odontoceti-bft/odontoceti/crypto"
+	"github.com/odontoceti-bft/odontoceti/internal/logrelay"
 )
 
 // TCP connects a node to its peers with mutual TLS 1.3, pinned to their keys.
 // One TCP serves any number of epochs on one listener, each through its own
 // [Endpoint]. It is safe for concurrent use.
 type TCP struct {
-	config       Config
-	identity     *identity
-	lobby        *lobby
-	writeBuffers sync.Pool
-	rejected     atomic.Uint64
-	rejectLog    throttledLog
+	config              Config
+	identity            *identity
+	lobby               *lobby
+	writeBuffers        sync.Pool
+	rejected            atomic.Uint64
+	rejectLog, earlyLog throttledLog
+	logRelay            *logrelay.Relay
 
 	ctx      context.Context // done once Close is called
 	cancel   context.CancelFunc
@@ -45,7 +47,11 @@ func NewTCP(config Config) (*TCP, error) {
 	if config, err = config.withDefaults(); err != nil {
 		return nil, err
 	}
+	relay := new(logrelay.Relay)
+	config.Logger = relay.Wrap(config.Logger)
 	t := &TCP{
+		logRelay:  relay,
+		earlyLog:  throttledLog{logger: config.Logger, routine: true},
 		config:    config,
 		identity:  identity,
 		lobby:     newLobby(maxHandshakes),
@@ -100,6 +106,7 @@ func (t *TCP) Close() error {
 			_ = e.Close()
 		}
 		t.wg.Wait()
+		t.logRelay.Flush()
 	})
 	return t.closeErr
 }
@@ -126,6 +133,9 @@ func (t *TCP) accept() {
 	}
 }
 
+// errEarly is usual at every start and change of epoch.
+var errEarly = errors.New("its epoch is not open here")
+
 func (t *TCP) serve(s *socket, g *guest) {
 	conn, link, err := t.authenticate(s, g)
 	if err == nil {
@@ -134,9 +144,13 @@ func (t *TCP) serve(s *socket, g *guest) {
 		return
 	}
 	defer t.lobby.leave(g)
+	log := &t.rejectLog
+	if errors.Is(err, errEarly) {
+		log = &t.earlyLog
+	}
 	if err = s.shut(err); t.ctx.Err() == nil {
 		t.rejected.Add(1)
-		t.rejectLog.warn("rejected a connection", err, "from", fmt.Sprint(s.RemoteAddr()))
+		log.warn("rejected a connection", err, "from", fmt.Sprint(s.RemoteAddr()))
 	}
 }
 
@@ -144,19 +158,20 @@ func (t *TCP) serve(s *socket, g *guest) {
 // has proved its right to.
 func (t *TCP) authenticate(s *socket, g *guest) (*tls.Conn, *link, error) {
 	var claimed *link
+	var early bool
 	conn := tls.Server(s, &tls.Config{
 		SessionTicketsDisabled: true,
 		GetConfigForClient: func(hello *tls.ClientHelloInfo) (*tls.Config, error) {
 			t.lobby.greet(g)
 			e := t.endpointFor(hello.SupportedProtos)
-			if e == nil {
+			if early = e == nil && slices.ContainsFunc(hello.SupportedProtos, isProtocol); e == nil {
 				// An error would reach the caller as "internal error". A name that
 				// it does not offer makes TLS say "no application protocol".
-				return t.identity.serverConfig(s.ctx, protocolPrefix, func(crypto.PublicKey) error {
+				return t.identity.serverConfig(s.ctx, protocolPrefix, new(ration), func(crypto.PublicKey) error {
 					return errors.New("the caller names no epoch")
 				}), nil
 			}
-			return t.identity.serverConfig(s.ctx, e.protocol, func(key crypto.PublicKey) error {
+			return t.identity.serverConfig(s.ctx, e.protocol, e.rationFor(hello.SupportedProtos), func(key crypto.PublicKey) error {
 				if claimed = e.byKey[key]; claimed == nil {
 					return fmt.Errorf("key %v is not a peer in %s", key, e.protocol)
 				}
@@ -164,7 +179,9 @@ func (t *TCP) authenticate(s *socket, g *guest) (*tls.Conn, *link, error) {
 			}), nil
 		},
 	})
-	if err := conn.Handshake(); err != nil {
+	if err := conn.Handshake(); err != nil && early {
+		return nil, nil, fmt.Errorf("%w: %w", errEarly, err)
+	} else if err != nil {
 		return nil, nil, err
 	}
 	return conn, claimed, nil

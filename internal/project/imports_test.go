@@ -49,8 +49,8 @@ func mayImport() map[string]string {
 		"internal/wire":    "crypto dag committer internal/limits" + cryptobyte,
 		"internal/engine":  engine + " internal/engine",
 		"internal/journal": engine + " internal/engine",
-		"consensus":        engine + " internal/engine internal/journal",
-		"transport":        "crypto internal/limits golang.org/x/sync golang.org/x/sys",
+		"consensus":        engine + " internal/engine internal/journal internal/logrelay",
+		"transport":        "crypto internal/limits internal/logrelay golang.org/x/sync golang.org/x/sys",
 		"wal":              "internal/limits internal/vfs",
 		"internal/vfs":     "golang.org/x/sys github.com/gofrs/flock",
 
