@@ -24,6 +24,9 @@ type Commit struct {
 	Index Index
 	// Digest covers this commit and, through the one before, all earlier ones.
 	Digest crypto.Digest
+	// Previous is the digest of the commit before, or for the first the committee's fingerprint.
+	// So the certificate of a commit proves a run of those before it.
+	Previous crypto.Digest
 	// Leader is the block whose commit this is, the last of Blocks.
 	Leader dag.Ref
 	// Time is a median of validators' clocks, and never falls. It is about a round
@@ -56,7 +59,7 @@ func (b Block) Transactions() iter.Seq[[]byte] {
 
 func newCommit(s wire.Summary, blocks []*dag.Block) Commit {
 	c := Commit{
-		Index: Index(s.Index), Digest: s.Digest(), Leader: s.Leader(), Time: time.Unix(0, int64(s.Time)).UTC(),
+		Index: Index(s.Index), Digest: s.Digest(), Previous: s.Previous, Leader: s.Leader(), Time: time.Unix(0, int64(s.Time)).UTC(),
 		Blocks: make([]Block, len(blocks)), summary: s, blocks: blocks,
 	}
 	for i, b := range blocks {

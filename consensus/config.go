@@ -18,7 +18,9 @@ import (
 // Committee and Check, and may differ in the rest.
 type Config struct {
 	Committee *dag.Committee
-	// Signer is the private key of a member. It must not call the Core.
+	// Signer is the private key of a member. New calls Public once. At most two calls of Sign
+	// run at once: one for each round, and one for certificates. While it is slow, hangs or
+	// fails, the validator sits rounds out and still follows the commits. It is tried again.
 	Signer    crypto.Signer
 	Transport Transport
 	// Storage is empty, or was written by this member of this committee.
@@ -27,7 +29,7 @@ type Config struct {
 	// Check refuses a transaction, at Submit and in a peer's block. It must be a
 	// pure function of the bytes and never of application state, or validators
 	// would disagree on which blocks are valid. It is called concurrently, and
-	// must not modify tx.
+	// must not modify tx. A panic counts as a refusal, and is logged.
 	Check func(tx []byte) error
 
 	// Checkpoint starts the validator after a certified commit, for an application
@@ -51,6 +53,10 @@ type Config struct {
 	// the time between heartbeats. Slow links need no more. The default is 250 ms.
 	RetryInterval time.Duration
 
+	// CertificateRate is how many commits a second each peer may have this validator sign for
+	// certificates. Those that it has lately signed for anyone are free. The default is 32.
+	CertificateRate int
+
 	// QueueBytes limits the transactions that wait for a block, each counted with
 	// 32 more bytes. The default is 8 MiB.
 	QueueBytes int
@@ -58,7 +64,8 @@ type Config struct {
 	// that lag. The default is 1 GiB.
 	RetainBytes int64
 
-	// Logger receives changes of state and peers' faults. The default is silent.
+	// Logger receives changes of state and peers' faults, on a goroutine of its own. Lines are
+	// dropped while it is far behind. The default is silent.
 	Logger *slog.Logger
 	// Clock defaults to that of package time.
 	Clock Clock
@@ -76,8 +83,6 @@ const (
 	inboxBytes = 12 << 20
 	// jobBytes bounds the answers owed to each peer.
 	jobBytes = 256 << 10
-	// maxCertificates is how many are collected at a time.
-	maxCertificates = 64
 	// trimInterval is the least time between two trims of the log.
 	trimInterval = time.Second
 )
@@ -88,6 +93,7 @@ func (c *Config) resolve() (self dag.Author, err error) {
 	c.LeaderTimeout = cmp.Or(c.LeaderTimeout, defaults.LeaderTimeout)
 	c.MinRoundInterval = cmp.Or(c.MinRoundInterval, defaults.MinRoundInterval)
 	c.RetryInterval = cmp.Or(c.RetryInterval, defaults.RetryInterval)
+	c.CertificateRate = cmp.Or(c.CertificateRate, defaults.CertificateRate)
 	c.QueueBytes = cmp.Or(c.QueueBytes, 8<<20)
 	c.RetainBytes = cmp.Or(c.RetainBytes, 1<<30)
 	if c.Logger == nil {
@@ -103,6 +109,7 @@ func (c *Config) resolve() (self dag.Author, err error) {
 		within("Config.LeaderTimeout", c.LeaderTimeout, time.Millisecond, time.Hour),
 		within("Config.MinRoundInterval", c.MinRoundInterval, time.Microsecond, time.Minute),
 		within("Config.RetryInterval", c.RetryInterval, time.Millisecond, time.Minute),
+		within("Config.CertificateRate", c.CertificateRate, 1, 1e6),
 		within("Config.QueueBytes", c.QueueBytes, 1, 1<<30),
 		within("Config.RetainBytes", c.RetainBytes, 1, 1<<62),
 	)

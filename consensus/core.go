@@ -6,7 +6,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"runtime"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -14,6 +14,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/engine"
 	"github.com/odontoceti-bft/odontoceti/internal/journal"
+	"github.com/odontoceti-bft/odontoceti/internal/logrelay"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
@@ -28,6 +29,15 @@ type Core struct {
 	// Jobs that read much of the log have a queue of their own, so that a block asked for by name waits for none.
 	jobs, bulkJobs *fairQueue[engine.Job]
 
+	// The engine asks for one signature of each kind at a time, so sending on these never blocks.
+	drafts  chan *dag.Draft
+	attests chan engine.Attest
+
+	// guests are the goroutines that call the signer or Check, which may never return. They do not use the storage.
+	guests                 sync.WaitGroup
+	diskWatch, signerWatch watch
+	logRelay               logrelay.Relay
+
 	// Each signal wakes one goroutine of Run.
 	tick, flush, trim signal
 	// collectors has a token for each certificate that may yet be collected at once.
@@ -41,7 +51,9 @@ type Core struct {
 	view       atomic.Pointer[view]
 	syncWanted atomic.Bool
 	released   atomic.Uint64
+	first      atomic.Uint64 // commit in the log
 	strangers  atomic.Uint64
+	panics     atomic.Uint64
 
 	mu           sync.Mutex // guards the engine and the fields below
 	engine       *engine.Engine
@@ -89,14 +101,16 @@ func New(config Config) (*Core, error) {
 	n := config.Committee.Size()
 	c := &Core{
 		config: config, self: self, maxTransaction: config.Committee.Params().MaxTransactionBytes,
-		engine:  newEngine(config, self),
-		journal: journal.New(config.Committee, config.Storage, cacheBytes),
-		inbox:   newFairQueue[[]byte](n, inboxBytes),
-		jobs:    newFairQueue[engine.Job](n, jobBytes), bulkJobs: newFairQueue[engine.Job](n, jobBytes),
+		engine: newEngine(config, self),
+		drafts: make(chan *dag.Draft, 1), attests: make(chan engine.Attest, 1),
+		inbox: newFairQueue[[]byte](n, inboxBytes),
+		jobs:  newFairQueue[engine.Job](n, jobBytes), bulkJobs: newFairQueue[engine.Job](n, jobBytes),
 		tick: make(signal, 1), flush: make(signal, 1), trim: make(signal, 1),
-		certificates: make(map[wire.Index]*collection), collectors: make(signal, maxCertificates),
+		certificates: make(map[wire.Index]*collection), collectors: make(signal, engine.MaxCertificates),
 	}
-	for range maxCertificates {
+	c.guardParts()
+	c.journal = journal.New(config.Committee, c.config.Storage, cacheBytes)
+	for range engine.MaxCertificates {
 		c.collectors.raise()
 	}
 	c.intake = newIntake(config.QueueBytes, c.tick)
@@ -107,14 +121,22 @@ func New(config Config) (*Core, error) {
 	return c, nil
 }
 
+// guardParts wraps the application's parts, any of which may be slow, hang or fail.
+func (c *Core) guardParts() {
+	config := &c.config
+	c.diskWatch.clock, c.signerWatch.clock = config.Clock, config.Clock
+	config.Storage = watchedStorage{config.Storage, &c.diskWatch}
+	config.Signer = guardSigner(config.Signer, config.Committee.Member(c.self).Key, &c.signerWatch)
+	config.Logger, config.Check = c.logRelay.Wrap(config.Logger), c.guardCheck(config.Check)
+}
+
 func newEngine(config Config, self dag.Author) *engine.Engine {
 	var nonce [8]byte
 	_, _ = rand.Read(nonce[:]) // documented never to fail
 	ec := engine.Defaults()
 	ec.Committee, ec.Self, ec.Nonce = config.Committee, self, wire.Nonce(binary.BigEndian.Uint64(nonce[:])|1)
-	ec.Sign = func(d dag.Draft) (*dag.Block, error) { return d.Sign(config.Committee, config.Signer) }
 	ec.LeaderTimeout, ec.MinRoundInterval, ec.RetryInterval = config.LeaderTimeout, config.MinRoundInterval, config.RetryInterval
-	ec.AwaitApplied = config.AwaitApplied
+	ec.AwaitApplied, ec.CertificateRate = config.AwaitApplied, config.CertificateRate
 	return engine.New(ec)
 }
 
@@ -131,32 +153,36 @@ func (c *Core) recover(checkpoint *wire.Checkpoint) error {
 	}
 	c.view.Store(&view{stale: make(chan struct{})})
 	c.publish(c.engine.Progress())
-	return nil
+	return c.findFirst()
 }
 
 // Run takes part in consensus until ctx is done, and then returns nil. If the
-// storage, the transport or the signer fails, or with [ErrKeyInUse], it returns an
-// [ErrStopped] that wraps the cause. Either way all its goroutines have ended,
-// and every blocked call is released. A Core runs once.
+// storage or the transport fails, or with [ErrKeyInUse], it returns an [ErrStopped]
+// that wraps the cause. Either way every blocked call is released, and all its goroutines
+// have ended, but for one that hangs in the signer, Check or the logger: after a second it
+// is left behind, and does nothing more. A Core runs once.
 func (c *Core) Run(ctx context.Context) error {
 	if c.started.Swap(true) {
 		return errors.New("consensus: Run was called twice; restart with New")
 	}
+	defer c.logRelay.Flush()
 	c.logStart()
-	var group sync.WaitGroup
-	tasks := []func() error{c.keepTime, c.receive, c.server(c.jobs), c.server(c.bulkJobs), c.write, c.trimLog}
-	for range min(runtime.GOMAXPROCS(0), c.config.Committee.Size()) {
-		tasks = append(tasks, c.verify)
+	var own sync.WaitGroup
+	start := func(group *sync.WaitGroup, tasks ...func() error) {
+		for _, task := range tasks {
+			group.Go(func() { c.stop(task()) })
+		}
 	}
-	for _, task := range tasks {
-		group.Go(func() { c.stop(task()) })
-	}
+	start(&own, c.keepTime, c.receive, c.server(c.jobs), c.server(c.bulkJobs), c.write, c.trimLog, c.signCommits)
+	start(&c.guests, c.signBlocks)
+	start(&c.guests, slices.Repeat([]func() error{c.verify}, c.verifiers())...)
 	select {
 	case <-ctx.Done():
 		c.end(ErrStopped)
 	case <-c.life.Done():
 	}
-	group.Wait()
+	own.Wait()
+	c.awaitGuests()
 	c.mu.Lock()
 	c.alarm.cancel()
 	c.mu.Unlock()
@@ -166,6 +192,18 @@ func (c *Core) Run(ctx context.Context) error {
 	}
 	c.config.Logger.Error("stopped", "error", failure.cause)
 	return failure
+}
+
+func (c *Core) awaitGuests() {
+	gone := make(chan struct{})
+	go func() {
+		c.guests.Wait()
+		close(gone)
+	}()
+	select {
+	case <-gone:
+	case <-time.After(logrelay.Grace):
+	}
 }
 
 // A failure is an ErrStopped that the application did not ask for.

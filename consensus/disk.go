@@ -77,9 +77,21 @@ func (c *Core) trimLog() error {
 		if err := c.journal.Trim(c.view.Load().end, wire.Index(c.released.Load()), uint64(c.config.RetainBytes)); err != nil {
 			return err
 		}
+		if err := c.findFirst(); err != nil {
+			return err
+		}
 		stop := c.config.Clock.AfterFunc(trimInterval, rested.raise)
 		c.await(rested)
 		stop()
 	}
 	return nil
+}
+
+// findFirst lets Status name the first commit without calling the storage.
+func (c *Core) findFirst() error {
+	first, err := c.journal.First(c.view.Load().end)
+	if err == nil {
+		c.first.Store(uint64(first))
+	}
+	return err
 }

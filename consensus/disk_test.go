@@ -1,9 +1,7 @@
 package consensus_test
 
 import (
-	stdcrypto "crypto"
 	"errors"
-	"io"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -123,21 +121,6 @@ func TestAFailedReadOrTrimStopsTheCore(t *testing.T) {
 			require.ErrorIs(t, c.Stop(0), broken)
 		})
 	}
-}
-
-type failingSigner struct{ crypto.Signer }
-
-func (failingSigner) Sign(io.Reader, []byte, stdcrypto.SignerOpts) ([]byte, error) {
-	return nil, io.ErrClosedPipe
-}
-
-func TestAFailedSignerStopsTheCore(t *testing.T) {
-	config := alone(t, dagtest.Equal(1, dag.Params{}))
-	config.Signer = failingSigner{config.Signer}
-	core, stop := run(t, config)
-	_, err := core.SubmitWait(t.Context(), []byte("x"))
-	require.ErrorIs(t, err, io.ErrClosedPipe)
-	require.ErrorIs(t, stop(), io.ErrClosedPipe)
 }
 
 func TestAnotherOwnersStorageIsRefused(t *testing.T) {

@@ -1,6 +1,7 @@
 package consensus
 
 import (
+	"bytes"
 	"context"
 	"fmt"
 )
@@ -56,7 +57,7 @@ func (c *Core) EndEpoch(ctx context.Context, last Index) (leftovers [][]byte, er
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for _, l := range c.leftovers {
-		leftovers = append(leftovers, l.Transaction)
+		leftovers = append(leftovers, bytes.Clone(l.Transaction))
 	}
 	c.leftovers = nil
 	return leftovers, nil

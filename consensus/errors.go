@@ -14,8 +14,8 @@ var (
 	// refused by [Config.Check].
 	ErrInvalidTransaction = errors.New("invalid transaction")
 
-	// ErrQueueFull means that the context ended while a transaction waited for
-	// room. It was not queued.
+	// ErrQueueFull means that [Core.TrySubmit] found no room for a transaction, or the
+	// context ended while it waited for room. It was not queued.
 	ErrQueueFull = errors.New("the queue is full")
 
 	// ErrOutcomeUnknown means that [Core.SubmitWait] stopped waiting after it had

@@ -3,6 +3,7 @@ package consensus
 import (
 	"fmt"
 	"math/bits"
+	"runtime"
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
@@ -29,6 +30,15 @@ func (c *Core) receive() error {
 		}
 	}
 	return nil
+}
+
+// verifiers returns how many of verify to run. With one for each peer, a Check that hangs
+// on one peer's transaction holds up no other.
+func (c *Core) verifiers() int {
+	if c.config.Check != nil {
+		return c.config.Committee.Size()
+	}
+	return min(runtime.GOMAXPROCS(0), c.config.Committee.Size())
 }
 
 // verify hashes and checks messages outside the engine's lock. Several run.
@@ -74,14 +84,10 @@ func (c *Core) queue(job engine.Job) {
 
 // server returns a task that answers peers from the log, taking them in turn.
 func (c *Core) server(jobs *fairQueue[engine.Job]) func() error {
-	server := journal.Server{Journal: c.journal, Signer: c.config.Signer, PartBytes: journal.PartBytes}
+	server := journal.Server{Journal: c.journal, PartBytes: journal.PartBytes}
 	return func() error {
 		jobs.work(c.life.Done(), func(to dag.Author, job engine.Job) {
 			c.stop(server.Serve(job, func(msg []byte) bool {
-				if to == c.self {
-					c.deliver(to, msg)
-					return true
-				}
 				return c.life.Err() == nil && c.config.Transport.Send(c.config.Committee.Member(to).Key, msg)
 			}))
 		})

@@ -27,6 +27,11 @@ const (
 	StateStranded State = "stranded"
 	// StateAwaitingApplication proposes no more transactions until [Core.Applied].
 	StateAwaitingApplication State = "awaiting-application"
+	// StateStuckDisk has waited for a call of the [Storage] for longer than [Config.LeaderTimeout]
+	// and twice [Config.RetryInterval], by default a second. See [Status.DiskWait].
+	StateStuckDisk State = "stuck-disk"
+	// StateStuckSigner has waited as long for a signature. See [Status.SignerWait].
+	StateStuckSigner State = "stuck-signer"
 	// StateEnded only serves peers, after [Core.EndEpoch].
 	StateEnded State = "ended"
 	// StateStopped no longer runs.
@@ -61,8 +66,9 @@ type Status struct {
 	State State
 	// Self is the validator's place in the committee.
 	Self dag.Author
-	// Committed is the last commit that [Core.Commits] can yield.
-	Committed Index
+	// First and Committed are the first and the last commit that [Core.Commits] can yield. First
+	// is 0 if the log has none, and rises in the background after [Core.Release].
+	First, Committed Index
 	// Round is that of the last own block, Highest that of any accepted block.
 	// Blocks up to Horizon can no longer be delivered.
 	Round, Highest, Horizon dag.Round
@@ -85,6 +91,13 @@ type Status struct {
 	// Syncs counts calls of [Storage.Sync], and SyncTime sums their durations.
 	Syncs    uint64
 	SyncTime time.Duration
+
+	// DiskWait is the age of the oldest unfinished call of the [Storage], or 0. SignerWait is the
+	// same for [Config.Signer], or for how long it has failed to sign a block.
+	DiskWait, SignerWait time.Duration
+	// SignerErrors counts the signer's failures, and LastSignerError is the last.
+	SignerErrors    uint64
+	LastSignerError error
 
 	// Strangers counts messages from outside the committee.
 	Strangers uint64
@@ -120,11 +133,11 @@ type PeerStatus struct {
 	Reason Reason
 }
 
-// Status returns a snapshot.
+// Status returns a snapshot. It waits for neither the storage, the signer, Check nor the logger.
 func (c *Core) Status() Status {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	s := c.engine.Status()
+	s, now := c.engine.Status(), c.config.Clock.Now()
 	status := Status{
 		State: State(s.State), Self: c.self, Committed: Index(c.view.Load().committed),
 		Round: s.Round, Highest: s.Highest, Horizon: s.Horizon,
@@ -133,9 +146,22 @@ func (c *Core) Status() Status {
 		Timeouts: s.Timeouts, CarriedOver: s.CarriedOver, GivenUp: s.GivenUp,
 		QueuedBytes: c.intake.queuedBytes(), InFlightBytes: s.InFlightBytes, PendingBytes: s.PendingBytes,
 		Syncs: c.syncs, SyncTime: c.syncTime, Strangers: c.strangers.Load(),
+		DiskWait: c.diskWatch.longest(now), SignerWait: c.signerWatch.longest(now),
+		SignerErrors: s.SignerErrors, LastSignerError: s.SignerError,
 	}
-	if c.life.Err() != nil {
+	if first := max(Index(c.first.Load()), Index(s.Origin)+1); first <= status.Committed {
+		status.First = first
+	}
+	if !s.SignerFailingSince.IsZero() {
+		status.SignerWait = max(status.SignerWait, now.Sub(s.SignerFailingSince))
+	}
+	switch stuck := c.config.LeaderTimeout + 2*c.config.RetryInterval; {
+	case c.life.Err() != nil:
 		status.State = StateStopped
+	case status.DiskWait >= stuck:
+		status.State = StateStuckDisk
+	case status.SignerWait >= stuck:
+		status.State = StateStuckSigner
 	}
 	for i, p := range s.Peers {
 		a := dag.Author(i)
@@ -156,64 +182,4 @@ func (c *Core) Evidence() []dag.Equivocation {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	return c.engine.Evidence()
-}
-
-func (c *Core) logStart() {
-	committee := c.config.Committee
-	budget := committee.Budget()
-	c.config.Logger.Info("starting", "author", c.self, "validators", committee.Size(), "fingerprint", committee.Fingerprint(),
-		"stake", committee.TotalStake(), "byzantine_budget", budget.Byzantine, "crash_budget", budget.Crash, "committed", c.view.Load().committed)
-	for a := range dag.Author(committee.Size()) {
-		if committee.Stake(a) <= budget.Byzantine {
-			return
-		}
-	}
-	c.config.Logger.Warn("this committee tolerates no Byzantine validator; that takes six of equal stake")
-}
-
-// observed is what has been logged of the engine.
-type observed struct {
-	at           time.Time
-	state        State
-	equivocators int
-	unknown      uint64
-	peers        []PeerStatus // nil at first
-}
-
-// logChanges looks at the status at most once a retry interval.
-func (c *Core) logChanges(seen *observed) {
-	now := c.config.Clock.Now()
-	if now.Sub(seen.at) < c.config.RetryInterval {
-		return
-	}
-	s, evidence, log := c.Status(), c.Evidence(), c.config.Logger
-	if s.State == StateIdle || s.State == StateOrdering {
-		s.State = StateIdle + " or " + StateOrdering // they alternate too often to log
-	}
-	switch state := s.State; state {
-	case seen.state:
-	case StateStranded:
-		log.Error("no peer retains the commits that this validator lacks; start it from a checkpoint", "committed", s.Committed)
-	case StateNoQuorum, StateAwaitingApplication:
-		log.Warn("stalled", "state", state, "round", s.Round, "committed", s.Committed)
-	default:
-		log.Info("changed state", "state", state, "round", s.Round, "committed", s.Committed)
-	}
-	if len(evidence) > seen.equivocators {
-		for _, e := range evidence {
-			log.Warn("a validator equivocated", "peer", e.First.Author, "round", e.First.Round)
-		}
-	}
-	for a, p := range s.Peers {
-		switch was := seen.peers != nil && seen.peers[a].Shunned; {
-		case p.Shunned && !was:
-			log.Warn("shunning a validator", "peer", a, "reason", p.Reason)
-		case was && !p.Shunned:
-			log.Info("no longer shunning a validator", "peer", a)
-		}
-	}
-	if s.GivenUp > seen.unknown {
-		log.Warn("gave up on transactions of an earlier run; their outcome is unknown", "count", s.GivenUp)
-	}
-	*seen = observed{now, s.State, len(evidence), s.GivenUp, s.Peers}
 }

@@ -4,6 +4,7 @@ import (
 	"log/slog"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -64,5 +65,62 @@ func TestAStoppedValidatorIsUnawaitedForItsSilence(t *testing.T) {
 		p := c.Core(0).Status().Peers[5]
 		require.True(t, p.Unawaited)
 		require.Equal(t, consensus.ReasonSilent, p.Reason)
+	})
+}
+
+func TestStatusNamesTheFirstCommitThatCanBeRead(t *testing.T) {
+	var storage consensus.Storage
+	var checkpoint consensus.Checkpoint
+	o := options{Params: dag.Params{Depth: 4}, Configure: func(i int, c *consensus.Config) {
+		if c.RetainBytes = 1; i == 0 {
+			storage, c.Checkpoint = c.Storage, checkpoint
+		}
+	}}
+	inCluster(t, 6, o, func(t *testing.T, c *cluster) {
+		require.Zero(t, c.Core(0).Status().First)
+		order(t, c.Core(0), 1)
+		first := c.Core(0).Status().First
+		require.EqualValues(t, 1, first)
+		requireLater := func() {
+			t.Helper()
+			time.Sleep(2 * time.Second)
+			require.Greater(t, c.Core(0).Status().First, first)
+			first = c.Core(0).Status().First
+			read(t, c.Core(0), first-1, c.Core(0).Status().Committed)
+			require.ErrorIs(t, nextError(t.Context(), c.Core(0), first-2), consensus.ErrTrimmed)
+		}
+		for range 3 {
+			c.Core(0).Release(order(t, c.Core(0), 30))
+			requireLater()
+		}
+		restart(t, c, 0)
+		require.Equal(t, first, c.Core(0).Status().First)
+
+		require.NoError(t, c.Stop(0))
+		inspection, err := consensus.Inspect(dagtest.Equal(6, o.Params).Committee, storage)
+		require.NoError(t, err)
+		require.Equal(t, first, inspection.First)
+		checkpoint, err = c.Core(1).Checkpoint(t.Context(), order(t, c.Core(1), 10))
+		require.NoError(t, err)
+		c.Start(0)
+		order(t, c.Core(0), 1)
+		requireLater()
+	})
+}
+
+func TestOneCertificateProvesARunOfCommits(t *testing.T) {
+	inCluster(t, 6, options{}, func(t *testing.T, c *cluster) {
+		committee, last := dagtest.Equal(6, dag.Params{}).Committee, order(t, c.Core(0), 2)
+		certificate, err := c.Core(0).Certificate(t.Context(), last)
+		require.NoError(t, err)
+		_, proven, err := certificate.Verify(committee)
+		require.NoError(t, err)
+		for _, commit := range slices.Backward(read(t, c.Core(0), 0, last)) {
+			parsed, err := consensus.ParseCommit(committee, commit.Bytes())
+			require.NoError(t, err)
+			require.Equal(t, proven, parsed.Digest)
+			proven = parsed.Previous
+		}
+		require.Equal(t, committee.Fingerprint(), proven)
 	})
 }

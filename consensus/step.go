@@ -30,6 +30,12 @@ func (c *Core) step(event func(now time.Time)) {
 	for _, job := range out.Jobs {
 		c.queue(job)
 	}
+	if out.Draft != nil {
+		c.drafts <- out.Draft
+	}
+	if out.Attest.Index != 0 {
+		c.attests <- out.Attest
+	}
 	c.intake.update(c.engine.QueuedBytes(), out)
 	c.publish(out.Progress)
 	for _, certificate := range out.Certificates {

@@ -1,6 +1,7 @@
 package consensus
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 )
@@ -12,6 +13,18 @@ import (
 //
 // After an error, tx is not queued.
 func (c *Core) Submit(ctx context.Context, tx []byte) error { return c.submit(ctx, tx, nil) }
+
+// TrySubmit is [Core.Submit], but returns [ErrQueueFull] at once if the queue is full.
+func (c *Core) TrySubmit(tx []byte) error {
+	if err := cmp.Or(c.admit(tx), c.err()); err != nil {
+		return err
+	}
+	room, err := c.intake.add(tx, nil)
+	if room != nil {
+		return ErrQueueFull
+	}
+	return err
+}
 
 // SubmitWait is [Core.Submit], and then waits for the commit that delivers tx and
 // returns its index. If it gives up after tx was queued, the error wraps
@@ -30,7 +43,7 @@ func (c *Core) SubmitWait(ctx context.Context, tx []byte) (Index, error) {
 	return w.index, nil
 }
 
-func (c *Core) submit(ctx context.Context, tx []byte, w *waiter) error {
+func (c *Core) admit(tx []byte) error {
 	if len(tx) == 0 || len(tx) > c.maxTransaction {
 		return fmt.Errorf("%w: it has %d bytes, not from 1 to %d", ErrInvalidTransaction, len(tx), c.maxTransaction)
 	}
@@ -39,7 +52,11 @@ func (c *Core) submit(ctx context.Context, tx []byte, w *waiter) error {
 			return fmt.Errorf("%w: %w", ErrInvalidTransaction, err)
 		}
 	}
-	if err := ctx.Err(); err != nil {
+	return nil
+}
+
+func (c *Core) submit(ctx context.Context, tx []byte, w *waiter) error {
+	if err := cmp.Or(c.admit(tx), ctx.Err()); err != nil {
 		return err
 	}
 	for c.life.Err() == nil {

@@ -40,9 +40,9 @@ func (c *certifier) stop(index wire.Index) {
 	}
 }
 
-// advance asks those who have not signed yet, for commits that are settled here
-// and so logged before end.
-func (c *certifier) advance(now time.Time, out *Output, settled wire.Index, end wire.Position) {
+// advance asks those who have not signed yet, for commits that are settled here. It returns
+// the commits that this validator is to sign itself.
+func (c *certifier) advance(now time.Time, out *Output, settled wire.Index) (own []wire.Index) {
 	for _, col := range c.collections {
 		if col.index > settled {
 			continue
@@ -50,7 +50,7 @@ func (c *certifier) advance(now time.Time, out *Output, settled wire.Index, end 
 		if !now.Before(col.due) {
 			for i, reply := range col.replies {
 				if a := dag.Author(i); reply == nil && a == c.config.Self {
-					out.Jobs = append(out.Jobs, Job{To: a, Sign: col.index, End: end})
+					own = append(own, col.index)
 				} else if reply == nil {
 					out.send(a, wire.SignRequest{Index: col.index})
 				}
@@ -59,6 +59,7 @@ func (c *certifier) advance(now time.Time, out *Output, settled wire.Index, end 
 		}
 		out.Wake.By(col.due)
 	}
+	return own
 }
 
 // receive counts a verified signature.

@@ -12,8 +12,6 @@ import (
 type Config struct {
 	Committee *dag.Committee
 	Self      dag.Author
-	// Sign turns a draft into a block. An error stops the engine.
-	Sign func(dag.Draft) (*dag.Block, error)
 	// Nonce is not zero, and differs from that of every other run.
 	Nonce wire.Nonce
 
@@ -22,6 +20,7 @@ type Config struct {
 	MinRoundInterval time.Duration
 	RetryInterval    time.Duration
 	AwaitApplied     bool
+	CertificateRate  int
 
 	// InFlightBytes stops new transactions from being proposed while this much
 	// of own blocks is unsettled.
@@ -41,6 +40,7 @@ func Defaults() Config {
 		LeaderTimeout:    500 * time.Millisecond,
 		MinRoundInterval: time.Millisecond,
 		RetryInterval:    250 * time.Millisecond,
+		CertificateRate:  32,
 		InFlightBytes:    8 << 20,
 		PendingBytes:     128 << 20,
 		MarkBytes:        16 << 10,

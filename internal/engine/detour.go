@@ -15,11 +15,7 @@ func (e *Engine) detour() {
 	if e.idle || least < e.config.moment() || r < e.graph.Highest()-min(e.graph.Highest(), 1) || e.stalled() {
 		return
 	}
-	due := e.movedAt.Add(least * 2 / 3)
-	if again := e.detouredAt.Add(least / 6); again.After(due) {
-		due = again
-	}
-	if e.now.Before(due) {
+	if due := later(e.movedAt.Add(least*2/3), e.detouredAt.Add(least/6)); e.now.Before(due) {
 		e.out.Wake.By(due)
 		return
 	}

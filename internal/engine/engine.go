@@ -59,6 +59,8 @@ type Engine struct {
 	standing    *pace.Standing
 	reporting   reporting
 	certifier   *certifier
+	notary      *notary
+	signing     signing
 	epoch       epoch
 
 	origin   wire.Index     // the checkpoint that the log last skipped to
@@ -89,7 +91,7 @@ func New(config Config) *Engine {
 	e.witness = order.NewWitness(c.Size())
 	e.peers = &peers{committee: c, list: make([]peer, c.Size())}
 	e.greetings = author.NewGreetings(c, config.Self)
-	e.certifier = &certifier{config: &e.config}
+	e.certifier, e.notary = &certifier{config: &e.config}, newNotary(&e.config)
 	e.graph = order.NewGraph(c)
 	e.sequencer = order.NewSequencer(e.config.Variant.Rule, e.graph)
 	e.care = author.NewCare(config.Self, e.graph)
@@ -140,7 +142,7 @@ func (e *Engine) Durable(now time.Time, end wire.Position) {
 }
 
 // Certify starts collecting a certificate, once the commit is settled. The
-// driver bounds how many are wanted at a time.
+// driver wants at most [MaxCertificates] at a time.
 func (e *Engine) Certify(index wire.Index) { e.certifier.start(index) }
 
 // Abandon stops collecting a certificate.
@@ -155,8 +157,13 @@ func (e *Engine) Advance(now time.Time) (*Output, error) {
 		e.supply.Advance(now, &e.out.Wake, e.starved())
 		e.propose()
 	}
-	e.idle = e.epoch.ended || !e.busy()
-	e.certifier.advance(now, e.out, e.settled, e.gate.Durable())
+	if e.idle = e.epoch.ended || !e.busy(); e.idle {
+		e.signing.failingSince = time.Time{}
+	}
+	for _, index := range e.certifier.advance(now, e.out, e.settled) {
+		e.attest(e.config.Self, index)
+	}
+	e.notary.advance(now, e.out, e.gate.Durable())
 	e.feeds.Advance(now, &e.out.Wake)
 	e.announce()
 	if !e.epoch.ended {

@@ -20,6 +20,9 @@ type harness struct {
 	clock time.Time
 
 	stalled bool // the disk does not finish its syncs
+	hung    bool // the signer does not answer
+	drafts  []dag.Draft
+	attests []wire.Index
 	written []Entry
 	made    []*dag.Block
 	sent    []sent
@@ -39,11 +42,6 @@ func newHarness(t testing.TB, n int) *harness {
 	h := &harness{t: t, cast: dagtest.Equal(n, dag.Params{}), clock: time.Unix(1e9, 0)}
 	config := Defaults()
 	config.Committee, config.Nonce = h.cast.Committee, ownNonce
-	config.Sign = func(d dag.Draft) (*dag.Block, error) {
-		b, err := d.Sign(h.cast.Committee, h.cast.Keys[0])
-		h.made = append(h.made, b)
-		return b, err
-	}
 	h.Engine = New(config)
 	require.NoError(t, h.Start(h.clock, nil))
 	h.wait(0)
@@ -74,7 +72,24 @@ func (h *harness) wait(d time.Duration) {
 		if again = !h.stalled && h.gate.Durable() < h.log.next; again {
 			h.Durable(h.clock, h.log.next)
 		}
+		if out.Draft != nil {
+			h.drafts = append(h.drafts, *out.Draft)
+		}
+		if out.Attest.Index != 0 {
+			h.attests = append(h.attests, out.Attest.Index)
+		}
+		if len(h.drafts) > 0 && !h.hung {
+			again = true
+			h.sign()
+		}
 	}
+}
+
+// sign answers the engine's draft.
+func (h *harness) sign() {
+	require.Len(h.t, h.drafts, 1)
+	h.made, h.drafts = append(h.made, h.cast.Sign(h.drafts[0])), nil
+	h.BlockSigned(h.clock, h.last(), nil)
 }
 
 func (h *harness) hear(from dag.Author, m wire.Message) {

@@ -21,6 +21,11 @@ type Output struct {
 	// Jobs are answers to be read from the log. The driver may drop them.
 	Jobs []Job
 
+	// Draft, unless it is nil, is to be signed for [Engine.BlockSigned], and Attest, unless it is zero,
+	// for [Engine.CommitSigned]. No other of its kind follows until then.
+	Draft  *dag.Draft
+	Attest Attest
+
 	Progress Progress
 	// Acks tell submitters of their commits.
 	Acks         []author.Ack
@@ -66,13 +71,18 @@ type Send struct {
 	Bytes []byte
 }
 
+// An Attest names a commit to sign, which is logged before End.
+type Attest struct {
+	Index wire.Index
+	End   wire.Position
+}
+
 // AnswerBytes is where an answer stops: after the block that reaches it.
 const AnswerBytes = supply.AnswerBytes
 
 // A Job is an answer that the engine has allowed. Exactly one of Blocks, Read,
-// Stream, List and Sign is set, and is answered from the records before End.
+// Stream and List is set, and is answered from the records before End.
 type Job struct {
-	// To may be the validator itself: the answer is then received like any other.
 	To dag.Author
 	// Blocks are sent one by one, and Read in bundles.
 	Blocks, Read []wire.Position
@@ -80,8 +90,6 @@ type Job struct {
 	// List leaves out the blocks for which Omit holds, if it is set. Any goroutine may call it.
 	List *wire.ListRequest
 	Omit func(wire.Position) bool
-	// Sign asks for the signature of a commit.
-	Sign wire.Index
 	End  wire.Position
 }
 

@@ -1,7 +1,7 @@
 package engine
 
 import (
-	"fmt"
+	"time"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/author"
@@ -20,50 +20,101 @@ func (e *Engine) busy() bool {
 // farBehind reports whether filling rounds now would sign much of an outage.
 func (e *Engine) farBehind() bool { return e.peers.beyond(e.graph.Highest() + e.depth) }
 
-// propose makes every own block that is due.
+// signing is the dealings with the signer over own blocks. It may take any time, or fail. The engine goes
+// on meanwhile, and then skips to the cursor, so a slow validator sits rounds out.
+type signing struct {
+	// drafted is set while the driver has a draft, which has load and was made at frontier.
+	drafted  bool
+	load     author.Load
+	frontier dag.Round
+	// void is set if that draft must not become a block.
+	void bool
+	// outrun is set if the others finished more than a round during the last signature.
+	outrun bool
+
+	// Drafts have failed since failingSince, and the next follows the last by pause.
+	failingSince, retryAt time.Time
+	pause                 time.Duration
+
+	errors    uint64 // of blocks and commits
+	lastError error
+}
+
+// propose drafts the next own block if it is due.
 func (e *Engine) propose() {
 	if e.idle {
 		e.movedAt, e.committedAt = e.now, e.now
 		e.slack.Pause()
 	}
-	for e.err == nil && e.greetings.Quorum() && e.busy() {
-		r := e.proposer.Round()
-		// A new round waits for the disk, which batches work when the disk is slow.
-		unsynced := e.gate.Unsynced()
-		if unsynced >= maxUnsynced || unsynced > 0 && r > e.graph.Frontier() {
-			return
-		}
-		if !e.graph.HasQuorum(r-1) || e.farBehind() || !e.waiter.Due(e.now, &e.out.Wake, r, e.slack.Hold()) {
-			return
-		}
-		e.sign(r)
+	if e.err != nil || e.signing.drafted || !e.greetings.Quorum() || !e.busy() {
+		return
+	}
+	if e.now.Before(e.signing.retryAt) {
+		e.out.Wake.By(e.signing.retryAt)
+		return
+	}
+	// A new round waits for the disk, which batches work when the disk is slow.
+	r, unsynced := e.proposer.Round(), e.gate.Unsynced()
+	if unsynced >= maxUnsynced || unsynced > 0 && r > e.graph.Frontier() {
+		return
+	}
+	if e.graph.HasQuorum(r-1) && !e.farBehind() && e.waiter.Due(e.now, &e.out.Wake, r, e.slack.Hold()) {
+		e.draft(r)
 	}
 }
 
-func (e *Engine) sign(r dag.Round) {
+// draft changes only timing, so a draft that comes to nothing needs no undoing.
+func (e *Engine) draft(r dag.Round) {
 	e.waiter.Proposed(e.now)
-	var l author.Load
-	if r >= e.graph.Frontier() { // else the block only fills a past round
-		l = e.outbox.Take(e.graph.Horizon(), min(e.window.Room(), e.uplink.Room()))
+	s := &e.signing
+	s.drafted, s.void, s.frontier = true, false, e.graph.Frontier()
+	if r >= s.frontier || s.outrun { // else the block only fills a past round, and the next follows at once
+		s.load = e.outbox.Next(e.graph.Horizon(), min(e.window.Room(), e.uplink.Room()))
 	}
-	b, err := e.config.Sign(dag.Draft{
-		Author: e.config.Self, Round: r, Time: dag.Time(e.now.UnixNano()), Transactions: l.Transactions,
+	e.out.Draft = &dag.Draft{
+		Author: e.config.Self, Round: r, Time: dag.Time(e.now.UnixNano()), Transactions: s.load.Transactions,
 		Parents: e.proposer.Parents(r, e.waiter.Guide(r)), Late: e.late(r),
-	})
+	}
+}
+
+// BlockSigned answers [Output.Draft], with the block or the signer's error. A block that is dropped
+// here has never left the process, so its round may be signed again, as after a crash.
+func (e *Engine) BlockSigned(now time.Time, b *dag.Block, err error) {
+	s := &e.signing
+	load := s.load
+	e.now, s.drafted, s.load, s.outrun = now, false, author.Load{}, e.graph.Frontier() > s.frontier+1
 	if err != nil {
-		e.fail(fmt.Errorf("signing round %d: %w", r, err))
+		if e.signerFailed(err); s.failingSince.IsZero() {
+			s.failingSince = now
+		}
+		s.pause = min(max(2*s.pause, e.config.moment()), e.config.heartbeat())
+		s.retryAt = now.Add(s.pause)
 		return
 	}
+	s.failingSince, s.pause = time.Time{}, 0
+	if !s.void && !e.epoch.ended && e.err == nil && b.Ref().Round > e.graph.Horizon() {
+		e.issue(b, load)
+	}
+}
+
+func (e *Engine) signerFailed(err error) {
+	e.signing.errors, e.signing.lastError = e.signing.errors+1, err
+	e.notary.pausedUntil = e.now.Add(2 * e.config.heartbeat())
+}
+
+// issue logs an own block, and keeps it in until it is durable.
+func (e *Engine) issue(b *dag.Block, l author.Load) {
 	if b.TransactionCount() > 0 {
 		e.log.write(e.out, wire.Proposal{Digest: b.Ref().Digest, Carried: l.Carried})
 		e.outbox.Ship(b, e.log.next, l)
-		e.window.Sent(r, len(b.Bytes()))
+		e.window.Sent(b.Ref().Round, len(b.Bytes()))
 	}
 	e.gate.KeepBlock(b, e.log.next)
 	e.out.Sync, e.movedAt = true, e.now
 	if e.config.Variant.SendBeforeSync {
 		e.feeds.Push(e.now, b)
 	}
+	e.proposer.Linked(b.Parents())
 	e.witness.See(b.Header())
 	e.accept(b)
 	e.supply.Drain()

@@ -11,7 +11,7 @@ import (
 // Receive handles a message that a [wire.Decoder] has returned for member from.
 func (e *Engine) Receive(now time.Time, from dag.Author, message wire.Message) {
 	e.now = now
-	if _, own := message.(wire.SignReply); from == e.config.Self && !own {
+	if from == e.config.Self {
 		return
 	}
 	switch m := message.(type) {
@@ -40,9 +40,7 @@ func (e *Engine) Receive(now time.Time, from dag.Author, message wire.Message) {
 	case wire.StreamReply:
 		e.supply.Streamed(now, from, m, func(b *dag.Block) { e.offer(from, b) })
 	case wire.SignRequest:
-		if m.Index > 0 && m.Index <= e.settled {
-			e.out.Jobs = append(e.out.Jobs, Job{To: from, Sign: m.Index, End: e.gate.Durable()})
-		}
+		e.attest(from, m.Index)
 	case wire.SignReply:
 		e.certifier.receive(e.out, from, m)
 	}
@@ -97,6 +95,7 @@ func (e *Engine) seeOwnKey(ref dag.Ref) {
 		e.fail(fmt.Errorf("%w: block %v was not made here", ErrKeyInUse, ref))
 	}
 	if ref.Round > e.proposer.Signed() {
+		e.signing.void = true // it may be a twin of this one, or carry what is disowned
 		if e.outbox.Disown() {
 			e.mark() // before the block is logged, after which a restart would see no gap
 		}

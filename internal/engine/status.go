@@ -28,13 +28,18 @@ const (
 type Status struct {
 	State                   State
 	Round, Highest, Horizon dag.Round
-	Committed               wire.Index
-	Decisions               order.DecisionCounts
-	Timeouts                uint64
-	CarriedOver, GivenUp    uint64
-	InFlightBytes           int
-	PendingBytes            int
-	Peers                   []PeerStatus // by author
+	// Origin is the checkpoint that the log last skipped to, or 0.
+	Origin, Committed    wire.Index
+	Decisions            order.DecisionCounts
+	Timeouts             uint64
+	CarriedOver, GivenUp uint64
+	InFlightBytes        int
+	PendingBytes         int
+	SignerErrors         uint64
+	SignerError          error
+	// SignerFailingSince is when own blocks began to fail, or zero if the last did not.
+	SignerFailingSince time.Time
+	Peers              []PeerStatus // by author
 }
 
 // PeerStatus is what an engine knows of one member.
@@ -91,9 +96,10 @@ func (e *Engine) State() State {
 func (e *Engine) Status() Status {
 	s := Status{
 		State: e.State(), Round: e.gate.Signed(), Highest: e.graph.Highest(), Horizon: e.graph.Horizon(),
-		Committed: e.gate.Committed(), Decisions: e.decisions, Timeouts: e.waiter.Timeouts(),
+		Origin: e.origin, Committed: e.gate.Committed(), Decisions: e.decisions, Timeouts: e.waiter.Timeouts(),
 		CarriedOver: e.outbox.Usage().CarriedOver, GivenUp: e.outbox.Usage().GivenUp,
 		InFlightBytes: e.outbox.Usage().InFlightBytes, PendingBytes: e.supply.Bytes(),
+		SignerErrors: e.signing.errors, SignerError: e.signing.lastError, SignerFailingSince: e.signing.failingSince,
 	}
 	for a, p := range e.peers.list {
 		s.Peers = append(s.Peers, PeerStatus{

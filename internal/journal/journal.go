@@ -34,7 +34,13 @@ type Journal struct {
 	storage    Storage
 	cacheBytes int
 
-	writing sync.Mutex // held across Append and Trim
+	// writing is a lock held across Append and Trim. It is a channel so that virtual time passes while
+	// one waits for a slow storage.
+	writing chan struct{}
+
+	// firstCommit is the result of First while the storage starts at firstFrom.
+	firstFrom   wire.Position
+	firstCommit wire.Index
 
 	mu sync.Mutex
 	// recent holds the records from base on: all that are not yet written, and of
@@ -47,7 +53,10 @@ type Journal struct {
 // New returns the journal of a validator of c.
 func New(c *dag.Committee, storage Storage, cacheBytes int) *Journal {
 	_, next := storage.Bounds()
-	return &Journal{committee: c, storage: storage, cacheBytes: cacheBytes, base: wire.Position(next), written: wire.Position(next)}
+	return &Journal{
+		committee: c, storage: storage, cacheBytes: cacheBytes, writing: make(chan struct{}, 1),
+		base: wire.Position(next), written: wire.Position(next),
+	}
 }
 
 // weight estimates the memory of an entry, with its decoded form.
@@ -81,8 +90,8 @@ func (j *Journal) Unwritten() int {
 // Write appends the queued entries to the storage, and returns the end of the log.
 // Syncing is left to the caller.
 func (j *Journal) Write() (wire.Position, error) {
-	j.writing.Lock()
-	defer j.writing.Unlock()
+	j.writing <- struct{}{}
+	defer func() { <-j.writing }()
 	j.mu.Lock()
 	from, entries := j.written, j.recent[j.written-j.base:]
 	j.mu.Unlock()

@@ -34,7 +34,6 @@ func openSolo(checkpoint *wire.Checkpoint, records ...[]byte) (*solo, error) {
 		return nil, err
 	}
 	config.Committee, config.MarkBytes = s.cast.Committee, 1
-	config.Sign = func(d dag.Draft) (*dag.Block, error) { return d.Sign(s.cast.Committee, s.cast.Keys[0]) }
 	s.Journal, s.engine = New(s.cast.Committee, storage, testCache), engine.New(config)
 	if err := s.Recover(s.engine); err != nil {
 		return nil, err
@@ -47,6 +46,11 @@ func (s *solo) run(rounds int) error {
 		s.engine.Submit([][]byte{fmt.Append(nil, i)})
 		s.now = s.now.Add(time.Second)
 		out, err := s.engine.Advance(s.now)
+		if err == nil && out.Draft != nil {
+			s.Add(out.Entries)
+			s.engine.BlockSigned(s.now, s.cast.Sign(*out.Draft), nil)
+			out, err = s.engine.Advance(s.now)
+		}
 		if err != nil {
 			return err
 		}

@@ -1,8 +1,10 @@
 package journal
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/odontoceti-bft/odontoceti/internal/engine"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
@@ -103,10 +105,37 @@ func (j *Journal) Trim(end wire.Position, released wire.Index, retain uint64) er
 	if err != nil {
 		return err
 	}
-	j.writing.Lock()
-	defer j.writing.Unlock()
+	j.writing <- struct{}{}
+	defer func() { <-j.writing }()
 	if err := j.storage.Trim(uint64(m.floor())); err != nil {
 		return fmt.Errorf("trimming the log: %w", err)
 	}
 	return nil
+}
+
+// First returns the commit from which a cursor can read on, unless the log has since skipped to a
+// checkpoint. The log is durable up to end. It is not called beside itself or Trim.
+func (j *Journal) First(end wire.Position) (wire.Index, error) {
+	from := j.first()
+	if from == j.firstFrom {
+		return max(j.firstCommit, 1), nil
+	}
+	var first wire.Index
+	trimmed := func(at wire.Position) bool { return at < from }
+	err := j.scan(from, end, func(_ wire.Position, e engine.Entry) (bool, error) {
+		switch r := e.Record.(type) {
+		case *wire.Mark:
+			first = cmp.Or(first, r.Index+1)
+			return slices.ContainsFunc(r.Open, trimmed), nil
+		case *wire.Commit:
+			if first > 0 && slices.ContainsFunc(r.Positions, trimmed) {
+				first = r.Index + 1
+			}
+		}
+		return true, nil
+	})
+	if err == nil {
+		j.firstFrom, j.firstCommit = from, first
+	}
+	return first, err
 }

@@ -2,9 +2,7 @@ package journal
 
 import (
 	"errors"
-	"fmt"
 
-	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/internal/engine"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
@@ -18,12 +16,11 @@ const listedParts = 32
 // A Server carries out an engine's jobs.
 type Server struct {
 	Journal   *Journal
-	Signer    crypto.Signer
 	PartBytes int
 }
 
 // Serve passes the answer to send, until that returns false. An error means that
-// the storage or the signer has failed: no request can cause one.
+// the storage has failed: no request can cause one.
 func (s Server) Serve(job engine.Job, send func([]byte) bool) error {
 	var err error
 	switch {
@@ -33,8 +30,6 @@ func (s Server) Serve(job engine.Job, send func([]byte) bool) error {
 		err = s.list(*job.List, job.Omit, job.End, send)
 	case job.Read != nil:
 		err = s.bundles(job.Read, job.End, send)
-	case job.Sign != 0:
-		err = s.sign(job.Sign, job.End, send)
 	default:
 		err = s.blocks(job.Blocks, job.End, send)
 	}
@@ -84,17 +79,4 @@ func (s Server) bundles(positions []wire.Position, end wire.Position, send func(
 		flush()
 	}
 	return err
-}
-
-func (s Server) sign(index wire.Index, end wire.Position, send func([]byte) bool) error {
-	c, err := s.Journal.Commit(end, index)
-	if err != nil {
-		return err
-	}
-	reply := wire.SignReply{Index: index, Digest: c.Digest()}
-	if reply.Signature, err = crypto.Sign(s.Signer, wire.Statement(s.Journal.committee, index, reply.Digest)); err != nil {
-		return fmt.Errorf("signing commit %d: %w", index, err)
-	}
-	send(reply.Encode())
-	return nil
 }

@@ -92,7 +92,7 @@ func (n *node) start() {
 		return
 	}
 	config := n.Engine
-	config.Committee, config.Self, config.Sign = n.cast.Committee, n.author, n.sign
+	config.Committee, config.Self = n.cast.Committee, n.author
 	config.Nonce, config.AwaitApplied = wire.Nonce(n.rng.Uint64()|1), n.EndAt != 0
 	config.Variant.IgnoreOwnKey = n.attack != nil
 	cache := cacheBytes
@@ -107,18 +107,6 @@ func (n *node) start() {
 		}
 		n.step()
 	}
-}
-
-func (n *node) sign(d dag.Draft) (*dag.Block, error) {
-	if n.attack != nil && n.attack.draft != nil {
-		n.attack.draft(&d)
-	}
-	b, err := d.Sign(n.cast.Committee, n.cast.Keys[n.author])
-	if err == nil {
-		n.network.signed[b.Header()] = true
-		n.oracle.signed(n, b)
-	}
-	return b, err
 }
 
 func (n *node) receive(p packet) {
@@ -156,12 +144,13 @@ func (n *node) step() {
 			return
 		}
 	}
-	server := journal.Server{Journal: n.journal, Signer: n.cast.Keys[n.author], PartBytes: n.partBytes()}
+	server := journal.Server{Journal: n.journal, PartBytes: n.partBytes()}
 	for _, job := range out.Jobs {
 		if !n.ok(server.Serve(job, func(bytes []byte) bool { return n.send(job.To, bytes) })) || n.engine == nil {
 			return
 		}
 	}
+	n.sign(out.Draft, out.Attest)
 	if delay := max(time.Duration(float64(out.Wake.Sub(now))/n.clockRate), 0) + time.Microsecond; n.wake == 0 || n.now+delay < n.wake {
 		n.alarm(delay)
 	}
@@ -210,8 +199,6 @@ func (n *node) sync() bool {
 func (n *node) send(to dag.Author, bytes []byte) bool {
 	queued := true
 	switch p := n.network.pack(n.author, bytes); {
-	case to == n.author:
-		n.later(0, func() { n.receive(p) })
 	case n.attack == nil:
 		n.oracle.sent(n, p)
 		queued = n.network.send(n, to, p, 0)

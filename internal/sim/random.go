@@ -59,6 +59,9 @@ func Random(seed uint64) Scenario {
 	g.committee()
 	g.network()
 	g.faults()
+	if seed%4 == 2 {
+		g.signers()
+	}
 	return g.Scenario
 }
 
@@ -111,6 +114,23 @@ func (g *generator) network() {
 	// what the regression seeds test.
 	if g.Seed%8 == 1 {
 		delayed(&g.Scenario, 40*time.Millisecond, func(from, to dag.Author) bool { return from%2 == 1 && to%2 == 1 })
+	}
+}
+
+// signers stall and fail until the network stabilizes, and one stays slower than a round.
+func (g *generator) signers() {
+	slow, stable := g.anyone(), g.Stable
+	seed := g.Seed
+	g.Signer = func(now time.Duration, a dag.Author) (call SignerCall) {
+		// Each call draws afresh, so that a scenario can be run twice.
+		rng := rand.New(rand.NewPCG(seed+uint64(a), uint64(now)))
+		if a == slow {
+			call.Takes = 50 * time.Millisecond
+		}
+		if now < stable && rng.IntN(8) == 0 {
+			call = SignerCall{Takes: time.Duration(rng.Int64N(int64(stable - now))), Fails: rng.IntN(2) == 0}
+		}
+		return call
 	}
 }
 

@@ -25,6 +25,8 @@ type Scenario struct {
 	Network Network
 	// SyncTime is the mean duration of a sync.
 	SyncTime time.Duration
+	// Signer, if set, says how each call of a signer goes. Otherwise it takes no time.
+	Signer func(now time.Duration, a dag.Author) SignerCall
 	// Skewed clocks are off by up to an hour, and run up to 5% fast or slow.
 	Skewed bool
 	Load   Load
@@ -61,6 +63,12 @@ type Scenario struct {
 	Draw dag.Round
 	// Watch, if set, sees the status of each honest validator every 100 ms.
 	Watch func(now time.Duration, a dag.Author, s engine.Status)
+}
+
+// A SignerCall is one signature.
+type SignerCall struct {
+	Takes time.Duration
+	Fails bool
 }
 
 // Network is the model of the links.

@@ -18,6 +18,16 @@ func Statement(c *dag.Committee, index Index, digest crypto.Digest) crypto.Diges
 	return crypto.Hash("odontoceti certificate", w)
 }
 
+// SignCommit returns a validator's part of a commit's certificate.
+func SignCommit(c *dag.Committee, signer crypto.Signer, s *Summary) (*SignReply, error) {
+	digest := s.Digest()
+	signature, err := crypto.Sign(signer, Statement(c, s.Index, digest))
+	if err != nil {
+		return nil, fmt.Errorf("signing commit %d: %w", s.Index, err)
+	}
+	return &SignReply{Index: s.Index, Digest: digest, Signature: signature}, nil
+}
+
 // A Certificate proves a commit by signatures of weak stake.
 type Certificate struct {
 	Index  Index

@@ -122,7 +122,9 @@ var errTruncated = errors.New("it is cut short")
 // open checks the version and returns the kind.
 func open(data []byte) (*reader, kind) {
 	r := &reader{rest: data}
-	if v := r.u8(); v != version {
+	if v := r.u8(); v >= ' ' || v == '\t' || v == '\n' || v == '\r' {
+		r.fail(fmt.Errorf("it starts with %+q, and so may be JSON or other text, not the binary format", rune(v)))
+	} else if v != version {
 		r.fail(fmt.Errorf("its format version is %d, and this release reads %d", v, version))
 	}
 	return r, kind(r.u8())

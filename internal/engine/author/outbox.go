@@ -76,6 +76,7 @@ func (p *parcel) expired(horizon dag.Round) bool {
 type Load struct {
 	Transactions [][]byte
 	tickets      []Span
+	queued       int // how many of them are from the queue
 	// Carried are the expired blocks that it takes the place of.
 	Carried []wire.Position
 }
@@ -88,7 +89,7 @@ func (o *Outbox) Submit(txs [][]byte) {
 	}
 }
 
-// Ready reports whether Take would return any transaction.
+// Ready reports whether Next would return any transaction.
 func (o *Outbox) Ready(horizon dag.Round) bool {
 	if len(o.queue) > 0 && o.inFlight < o.maxInFlight {
 		return true
@@ -104,9 +105,9 @@ func (o *Outbox) Ready(horizon dag.Round) bool {
 	return false
 }
 
-// Take fills a block, with expired parcels first. It stops with the parcel or transaction
-// that reaches about bytes.
-func (o *Outbox) Take(horizon dag.Round, about int) (l Load) {
+// Next returns the load of a block, with expired parcels first. It stops with the parcel or transaction
+// that reaches about bytes. They stay here until [Outbox.Ship], and Disown or Drain make the load void.
+func (o *Outbox) Next(horizon dag.Round, about int) (l Load) {
 	room := o.maxPayload
 	enough := room - min(about, room)
 	for _, p := range o.parcels {
@@ -125,26 +126,25 @@ func (o *Outbox) Take(horizon dag.Round, about int) (l Load) {
 		l.Transactions = slices.AppendSeq(l.Transactions, p.block.Transactions())
 		l.tickets, l.Carried = append(l.tickets, p.tickets...), append(l.Carried, p.position)
 	}
-	o.carried += uint64(len(l.Transactions))
-
-	count := 0
-	for ; count < len(o.queue) && room > enough && o.inFlight < o.maxInFlight; count++ {
-		size := len(o.queue[count])
-		if room -= limits.TransactionPrefix + size; room < 0 {
+	for ; l.queued < len(o.queue) && room > enough && o.inFlight < o.maxInFlight; l.queued++ {
+		if room -= limits.TransactionPrefix + len(o.queue[l.queued]); room < 0 {
 			break
 		}
-		o.queuedBytes -= size + TransactionOverhead
 	}
-	if count > 0 {
-		l.Transactions, l.tickets = append(l.Transactions, o.queue[:count]...), append(l.tickets, Span{o.ticket, count})
-		clear(o.queue[:count])
-		o.queue, o.ticket = o.queue[count:], o.ticket+Ticket(count)
+	if l.queued > 0 {
+		l.Transactions, l.tickets = append(l.Transactions, o.queue[:l.queued]...), append(l.tickets, Span{o.ticket, l.queued})
 	}
 	return l
 }
 
 // Ship notes that b, logged at position, has the transactions of l.
 func (o *Outbox) Ship(b *dag.Block, position wire.Position, l Load) {
+	for _, tx := range o.queue[:l.queued] {
+		o.queuedBytes -= len(tx) + TransactionOverhead
+	}
+	clear(o.queue[:l.queued])
+	o.queue, o.ticket = o.queue[l.queued:], o.ticket+Ticket(l.queued)
+	o.carried += uint64(len(l.Transactions) - l.queued)
 	o.add(&parcel{block: b, position: position, tickets: l.tickets}, l.Carried)
 }
 

@@ -83,10 +83,17 @@ func (p *Proposer) Parents(r dag.Round, guide *dag.Vertex) []dag.Ref {
 	linked := append(make([]dag.Ref, 0, c.Size()), parents[p.self])
 	for _, ref := range parents {
 		if ref.Author != p.self && (ref.Round > 0 || r == 1) {
-			linked, p.linked[ref.Author] = append(linked, ref), ref.Round
+			linked = append(linked, ref)
 		}
 	}
 	return linked
+}
+
+// Linked notes the parents of a new own block.
+func (p *Proposer) Linked(parents []dag.Ref) {
+	for _, ref := range parents[1:] {
+		p.linked[ref.Author] = ref.Round
+	}
 }
 
 // parent returns the block of a to link, or its genesis.

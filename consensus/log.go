@@ -1,0 +1,72 @@
+package consensus
+
+import (
+	"math/bits"
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/dag"
+)
+
+func (c *Core) logStart() {
+	committee := c.config.Committee
+	budget := committee.Budget()
+	c.config.Logger.Info("starting", "author", c.self, "validators", committee.Size(), "fingerprint", committee.Fingerprint(),
+		"stake", committee.TotalStake(), "byzantine_budget", budget.Byzantine, "crash_budget", budget.Crash, "committed", c.view.Load().committed)
+	for a := range dag.Author(committee.Size()) {
+		if committee.Stake(a) <= budget.Byzantine {
+			return
+		}
+	}
+	c.config.Logger.Warn("this committee tolerates no Byzantine validator; that takes six of equal stake")
+}
+
+// observed is what has been logged of the engine.
+type observed struct {
+	at           time.Time
+	state        State
+	equivocators int
+	unknown      uint64
+	signerErrors uint64
+	peers        []PeerStatus // nil at first
+}
+
+// logChanges looks at the status at most once a retry interval.
+func (c *Core) logChanges(seen *observed) {
+	now := c.config.Clock.Now()
+	if now.Sub(seen.at) < c.config.RetryInterval {
+		return
+	}
+	s, evidence, log := c.Status(), c.Evidence(), c.config.Logger
+	if s.State == StateIdle || s.State == StateOrdering {
+		s.State = StateIdle + " or " + StateOrdering // they alternate too often to log
+	}
+	switch state := s.State; state {
+	case seen.state:
+	case StateStranded:
+		log.Error("no peer retains the commits that this validator lacks; start it from a checkpoint", "committed", s.Committed)
+	case StateNoQuorum, StateAwaitingApplication, StateStuckDisk, StateStuckSigner:
+		log.Warn("stalled", "state", state, "round", s.Round, "committed", s.Committed)
+	default:
+		log.Info("changed state", "state", state, "round", s.Round, "committed", s.Committed)
+	}
+	if len(evidence) > seen.equivocators {
+		for _, e := range evidence {
+			log.Warn("a validator equivocated", "peer", e.First.Author, "round", e.First.Round)
+		}
+	}
+	for a, p := range s.Peers {
+		switch was := seen.peers != nil && seen.peers[a].Shunned; {
+		case p.Shunned && !was:
+			log.Warn("shunning a validator", "peer", a, "reason", p.Reason)
+		case was && !p.Shunned:
+			log.Info("no longer shunning a validator", "peer", a)
+		}
+	}
+	if bits.Len64(s.SignerErrors) > bits.Len64(seen.signerErrors) {
+		log.Error("the signer failed, and will be tried again", "count", s.SignerErrors, "error", s.LastSignerError)
+	}
+	if s.GivenUp > seen.unknown {
+		log.Warn("gave up on transactions of an earlier run; their outcome is unknown", "count", s.GivenUp)
+	}
+	*seen = observed{now, s.State, len(evidence), s.GivenUp, s.SignerErrors, s.Peers}
+}

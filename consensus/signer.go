@@ -1,0 +1,80 @@
+package consensus
+
+import (
+	stdcrypto "crypto"
+	"crypto/ed25519"
+	"errors"
+	"fmt"
+	"io"
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/crypto"
+	"github.com/odontoceti-bft/odontoceti/internal/engine"
+	"github.com/odontoceti-bft/odontoceti/internal/wire"
+)
+
+// A guardedSigner is an application's signer, which is asked for its public key only once.
+type guardedSigner struct {
+	signer crypto.Signer
+	key    crypto.PublicKey
+	watch  *watch
+}
+
+func guardSigner(signer crypto.Signer, key crypto.PublicKey, w *watch) crypto.Signer {
+	if _, local := signer.(ed25519.PrivateKey); local { // whose signatures need no check
+		return signer
+	}
+	return guardedSigner{signer, key, w}
+}
+
+func (s guardedSigner) Public() stdcrypto.PublicKey { return ed25519.PublicKey(s.key[:]) }
+
+func (s guardedSigner) Sign(random io.Reader, digest []byte, opts stdcrypto.SignerOpts) (signature []byte, err error) {
+	defer s.watch.end(s.watch.begin())
+	defer func() {
+		if p := recover(); p != nil {
+			err = fmt.Errorf("the signer panicked: %v", p)
+		}
+	}()
+	return s.signer.Sign(random, digest, opts)
+}
+
+// signBlocks encodes, hashes and signs the engine's drafts.
+func (c *Core) signBlocks() error {
+	for {
+		select {
+		case <-c.life.Done():
+			return nil
+		case draft := <-c.drafts:
+			b, err := draft.Sign(c.config.Committee, c.config.Signer)
+			if err != nil {
+				err = fmt.Errorf("signing round %d: %w", draft.Round, err)
+			}
+			c.step(func(now time.Time) { c.engine.BlockSigned(now, b, err) })
+		}
+	}
+}
+
+// signCommits reads the commits that the engine wants signed. Run waits for it, since it uses
+// the storage, and so it leaves the signer to a guest.
+func (c *Core) signCommits() error {
+	for {
+		var attest engine.Attest
+		select {
+		case <-c.life.Done():
+			return nil
+		case attest = <-c.attests:
+		}
+		switch commit, err := c.journal.Commit(attest.End, attest.Index); {
+		case errors.Is(err, ErrTrimmed):
+			c.step(func(now time.Time) { c.engine.CommitSigned(now, nil, nil) })
+		case err != nil:
+			return err
+		default:
+			c.guests.Go(func() {
+				reply, err := wire.SignCommit(c.config.Committee, c.config.Signer, &commit.Summary)
+				c.step(func(now time.Time) { c.engine.CommitSigned(now, reply, err) })
+			})
+		}
+	}
+}
