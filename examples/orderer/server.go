@@ -45,7 +45,7 @@ func (s *server) routes() http.Handler {
 	mux := http.NewServeMux()
 	// Methods are checked here, since the mux would refuse them in plain text.
 	route := func(path string, h handler, methods ...string) {
-		mux.Handle(path, promhttp.InstrumentHandlerCounter(s.metrics.requestsTo(path), allow(methods, h)))
+		mux.Handle(path, promhttp.InstrumentHandlerCounter(s.meters.requestsTo(path), allow(methods, h)))
 	}
 	proof := atMost(s.limits.proofs)
 	route("/v1/tx", atMost(s.limits.posts)(s.postTransaction), post)
@@ -55,7 +55,7 @@ func (s *server) routes() http.Handler {
 	route("/v1/commits/{index}/raw", proof(s.aboutCommit(s.getRawCommit)), get)
 	route("/v1/status", s.getStatus, get, head)
 	route("/healthz", s.getHealth, get, head)
-	route("/metrics", atMost(s.limits.scrapes)(s.metrics.serve), get, head)
+	route("/metrics", atMost(s.limits.scrapes)(s.meters.serve), get, head)
 	mux.Handle("/", handler(func(_ http.ResponseWriter, r *http.Request) error {
 		return problemf(http.StatusNotFound, "there is no route %.80q", r.URL.Path)
 	}))

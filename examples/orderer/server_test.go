@@ -148,3 +148,27 @@ func TestStatusAndMetricsReflectTheWork(t *testing.T) {
 		require.Regexp(t, "\norderer_"+sample, metrics)
 	}
 }
+
+// Dashboards and alerts depend on these.
+func TestMetricsKeepTheirNamesTypesAndLabels(t *testing.T) {
+	t.Parallel()
+	c := newCluster(t, 2)
+	c.start(0, defaultLimits())
+	scrape := c.get(0, "/metrics").body
+	for kind, samples := range map[string]string{
+		"gauge": `healthy commit_index round equivocators queue_bytes{queue="submitted"} queue_bytes{queue="proposed"}
+			queue_bytes{queue="pending"} peer_up{peer="1"} peer_queue_bytes{peer="1"} peer_shunned{peer="1"}
+			peer_unawaited{peer="1"} peer_unlinked{peer="1"} state{state="starting"}`,
+		"counter": `leader_timeouts_total carried_over_total decisions_total{kind="direct_commit"}
+			decisions_total{kind="indirect_commit"} decisions_total{kind="direct_skip"} decisions_total{kind="indirect_skip"}
+			peer_dropped_total{direction="in",peer="1"} peer_dropped_total{direction="out",peer="1"} peer_rejected_total{peer="1"}`,
+	} {
+		for sample := range strings.FieldsSeq(samples) {
+			name, _, _ := strings.Cut(sample, "{")
+			require.Contains(t, scrape, "# TYPE orderer_"+name+" "+kind+"\n")
+			require.Contains(t, scrape, "\norderer_"+sample+" ")
+		}
+	}
+	require.Contains(t, scrape, "\norderer_healthy 0\n")
+	require.Contains(t, scrape, "\ngo_sched_gomaxprocs_threads ")
+}

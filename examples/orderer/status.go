@@ -7,13 +7,12 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus"
 	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/dag"
-	"github.com/odontoceti-bft/odontoceti/transport"
 )
 
 // silentRetries is how many retry intervals make a peer silent: five heartbeats.
 const silentRetries = 20
 
-// A status is the answer to /v1/status, and the source of most metrics.
+// A status is the answer to /v1/status.
 type status struct {
 	State               consensus.State    `json:"state"`
 	Validator           dag.Author         `json:"validator"`
@@ -24,8 +23,6 @@ type status struct {
 	Round               dag.Round          `json:"round"`
 	Peers               []peerStatus       `json:"peers"`
 	Evidence            []dag.Equivocation `json:"evidence"`
-
-	core consensus.Status
 }
 
 type peerStatus struct {
@@ -42,9 +39,6 @@ type peerStatus struct {
 	// The errors are the last of their kind, and outlast their cause.
 	ConnectionError string `json:"connection_error,omitempty"`
 	MessageError    string `json:"message_error,omitempty"`
-
-	core consensus.PeerStatus
-	link transport.PeerStatus
 }
 
 func (v *validator) status() status {
@@ -55,25 +49,22 @@ func (v *validator) status() status {
 		MaxTransactionBytes: committee.Params().MaxTransactionBytes,
 		// Empty lists are [] in JSON, not null.
 		Peers: []peerStatus{}, Evidence: append([]dag.Equivocation{}, v.core.Evidence()...),
-		core: core,
 	}
 	for _, link := range v.endpoint.Peers() {
 		author, _ := committee.Author(link.Key)
 		peer := core.Peers[author]
 		s.Peers = append(s.Peers, peerStatus{
 			Validator: author, Key: peer.Key, Address: v.config.peers[author].Addr,
-			Up: link.Connected && v.hears(peer), Committed: peer.Committed, Round: peer.Round,
+			Up: link.Connected && time.Since(peer.LastHeard) < v.silence(), Committed: peer.Committed, Round: peer.Round,
 			Shunned: peer.Shunned, Unawaited: peer.Unawaited, Unlinked: peer.Unlinked, Reason: peer.Reason,
 			ConnectionError: errorText(link.LastError), MessageError: errorText(peer.LastError),
-			core: peer, link: link,
 		})
 	}
 	return s
 }
 
-func (v *validator) hears(peer consensus.PeerStatus) bool {
-	return time.Since(peer.LastHeard) < silentRetries*v.config.retryInterval
-}
+// silence is how long a peer may go unheard and still be up.
+func (v *validator) silence() time.Duration { return silentRetries * v.config.retryInterval }
 
 func healthy(state consensus.State) bool {
 	return state == consensus.StateIdle || state == consensus.StateOrdering

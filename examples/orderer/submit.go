@@ -44,7 +44,7 @@ func (s *server) postTransaction(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	s.metrics.latency.Observe(time.Since(start).Seconds())
+	s.meters.latency.Observe(time.Since(start).Seconds())
 	writeJSON(w, http.StatusOK, receipt{index})
 	return nil
 }

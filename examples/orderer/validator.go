@@ -17,7 +17,7 @@ import (
 // A validator is a Core with its log and its network.
 type validator struct {
 	config   *config
-	metrics  *metrics
+	meters   *meters
 	log      *wal.Log
 	tcp      *transport.TCP
 	endpoint *transport.Endpoint
@@ -30,8 +30,7 @@ func openValidator(c *config, checkpoint consensus.Checkpoint, logger *slog.Logg
 	if err != nil {
 		return nil, err
 	}
-	v := &validator{config: c}
-	v.metrics = newMetrics(v.status)
+	v := &validator{config: c, meters: newMeters()}
 	// The log is trimmed by whole files, so a small retention needs small ones.
 	if v.log, err = wal.Open(c.dataDir, wal.Options{SegmentBytes: min(c.retain/8, 64<<20)}); err != nil {
 		return nil, c.blame("data_dir", err)
@@ -52,13 +51,14 @@ func openValidator(c *config, checkpoint consensus.Checkpoint, logger *slog.Logg
 		return nil, c.blame("committee.validators", err)
 	}
 	v.core, err = consensus.New(consensus.Config{
-		Committee: c.committee, Signer: signer, Transport: v.endpoint, Storage: timedStorage{v.log, v.metrics.fsync},
+		Committee: c.committee, Signer: signer, Transport: v.endpoint, Storage: timedStorage{v.log, v.meters.fsync},
 		LeaderTimeout: c.leaderTimeout, RetryInterval: c.retryInterval, MinRoundInterval: c.minRoundInterval,
 		Checkpoint: checkpoint, RetainBytes: c.retain, Logger: logger,
 	})
 	if err != nil {
 		return nil, c.blame("data_dir", fmt.Errorf("%s: %w", c.dataDir, err))
 	}
+	v.meters.watch(v)
 	return v, nil
 }
 

@@ -60,6 +60,7 @@ func mayImport() map[string]string {
 		"internal/engine/supply": engine + " internal/engine/order internal/engine/pace",
 
 		"consensus/consensustest": public + " internal/dagtest",
+		"consensus/metrics":       "crypto consensus transport github.com/prometheus/client_golang/prometheus",
 		"transport/transporttest": "crypto internal/limits",
 		"wal/storagetest":         "internal/limits",
 		"internal/dagtest":        "crypto dag",
@@ -92,6 +93,10 @@ func TestImportsRunOneWay(t *testing.T) {
 			}
 			if strings.HasPrefix(imported, module+"internal/engine/") {
 				require.True(t, strings.HasPrefix(name, "internal/engine/"), "%s: drivers reach the rooms only through the engine", name)
+			}
+			if imported == module+"consensus/metrics" || strings.HasPrefix(imported, "github.com/prometheus/") {
+				// An entry for consensus would cover consensus/metrics too.
+				require.Contains(t, []string{"consensus/metrics", "examples/orderer"}, path.Dir(name), "%s would link Prometheus into its importers", name)
 			}
 			allowed := slices.ContainsFunc(strings.Fields(mayImport()[path.Dir(name)]), func(entry string) bool {
 				return strings.HasPrefix(strings.TrimPrefix(imported, module)+"/", entry+"/")
