@@ -76,6 +76,7 @@ func TestAMistakeNamesTheFileTheKeyAndTheCause(t *testing.T) {
 		{`"data"`, `"C:\Users\me"`, `line \d+: .data_dir = .*single quotes`},
 		{`"data"`, `"C:\temp\new"`, `data_dir: .*control character.*single quotes`},
 		{`"data"`, `"~/data"`, `data_dir: .*not expanded`},
+		{`"data"`, strings.Repeat("[", 1e6), `line \d+: .data_dir = .*nested more than`},
 		{`"data"`, `""`, `data_dir: it is empty`},
 		{`# leader_timeout = "500ms"`, `leader_timeout = 500`, `leader_timeout: it must be a duration .*not 500`},
 		{`# leader_timeout = "500ms"`, `leader_timeout = 500ms`, `line \d+: .leader_timeout = .*in quotes`},
