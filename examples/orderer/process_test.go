@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"runtime"
 	"strings"
 	"sync"
@@ -162,14 +163,14 @@ func TestASignalStopsItCleanlyWithRequestsOpen(t *testing.T) {
 	for _, signal := range []os.Signal{syscall.SIGTERM, os.Interrupt} {
 		t.Run(signal.String(), func(t *testing.T) {
 			t.Parallel()
-			c := newCluster(t, 2, `request_timeout = "1h"`) // and no quorum, so the post waits
+			c := newCluster(t, 2, `request_timeout = "1h"`, slowToNotice)
 			node := c.launch(0)
-			c.awaitCode(0, "/v1/status", http.StatusOK)
+			c.loseQuorum() // so the post waits
 			c.send("POST /v1/tx HTTP/1.1\r\nHost: a\r\nContent-Length: 9\r\n\r\nhalf")
 			follower, posted := c.follow(0, 0), make(chan answer, 1)
 			go func() { posted <- c.post(0, "waits") }()
 			eventually(t, "the post is queued", func() bool {
-				return !strings.Contains(c.get(0, "/metrics").body, `{queue="submitted"} 0`)
+				return regexp.MustCompile(`queue="(submitted|proposed)"\} [1-9]`).MatchString(c.get(0, "/metrics").body)
 			})
 
 			require.NoError(t, node.Process.Signal(signal))

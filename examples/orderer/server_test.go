@@ -84,20 +84,20 @@ func TestBadRequestsGetJSONErrors(t *testing.T) {
 	require.Equal(t, http.StatusForbidden, readCode(t, fromAPage))
 }
 
-func TestAnUnknownOutcomeDiffersFromARefusal(t *testing.T) {
+func (c *cluster) delivered(tx string) bool {
+	return slices.ContainsFunc(c.history(0, 0), func(commit line) bool {
+		return slices.ContainsFunc(commit.Transactions, func(b []byte) bool { return string(b) == tx })
+	})
+}
+
+func TestAPostWithoutAQuorumIsRefusedAndNeverCommitted(t *testing.T) {
 	t.Parallel()
 	c := newCluster(t, 2, `request_timeout = "200ms"`, `retry_interval = "25ms"`)
 	c.start(0, defaultLimits())
 	requireProblem(t, c.get(0, "/healthz"), http.StatusServiceUnavailable, "starting")
-	requireProblem(t, c.post(0, "queued"), http.StatusGatewayTimeout, "may yet be committed")
+	requireProblem(t, c.post(0, "early"), http.StatusServiceUnavailable, "starting")
 
-	delivered := func(tx string) bool {
-		return slices.ContainsFunc(c.history(0, 0), func(commit line) bool {
-			return slices.ContainsFunc(commit.Transactions, func(b []byte) bool { return string(b) == tx })
-		})
-	}
 	stop := c.start(1, defaultLimits())
-	eventually(t, "the queued transaction is committed", func() bool { return delivered("queued") })
 	c.awaitCode(0, "/healthz", http.StatusOK)
 
 	stop()
@@ -107,13 +107,36 @@ func TestAnUnknownOutcomeDiffersFromARefusal(t *testing.T) {
 
 	c.start(1, defaultLimits())
 	eventually(t, "ordering resumes", func() bool { return c.post(0, "later").code == http.StatusOK })
-	require.False(t, delivered("refused"))
+	require.False(t, c.delivered("early"))
+	require.False(t, c.delivered("refused"))
+}
+
+// slowToNotice keeps a node from noticing, within a test, that it has lost its quorum.
+const slowToNotice = `retry_interval = "1m"`
+
+// loseQuorum starts node 1 of two, and stops it once node 0 has had a quorum.
+func (c *cluster) loseQuorum() {
+	stop := c.start(1, defaultLimits())
+	c.awaitCode(0, "/healthz", http.StatusOK)
+	stop()
+}
+
+func TestAnUnknownOutcomeMayYetBeCommitted(t *testing.T) {
+	t.Parallel()
+	c := newCluster(t, 2, `request_timeout = "200ms"`, slowToNotice)
+	c.start(0, defaultLimits())
+	c.loseQuorum()
+	requireProblem(t, c.post(0, "queued"), http.StatusGatewayTimeout, "may yet be committed")
+	edit(t, configPath(c.dir, 1), slowToNotice, "")
+	c.start(1, defaultLimits())
+	eventually(t, "the queued transaction is committed", func() bool { return c.delivered("queued") })
 }
 
 func TestAFullQueueRefuses(t *testing.T) {
 	t.Parallel()
-	c := newCluster(t, 2, `request_timeout = "100ms"`, `max_transaction_size = "3MiB"`)
+	c := newCluster(t, 2, `request_timeout = "100ms"`, `max_transaction_size = "3MiB"`, slowToNotice)
 	c.start(0, defaultLimits())
+	c.loseQuorum()
 	var a answer
 	for range 8 {
 		if a = c.post(0, strings.Repeat("x", 3<<20)); a.code != http.StatusGatewayTimeout {

@@ -74,8 +74,10 @@ func (s *server) accepting() error {
 	if s.stopping.Err() != nil {
 		return problemf(http.StatusServiceUnavailable, "the validator is stopping")
 	}
-	if state := s.core.Status().State; state == consensus.StateNoQuorum || state == consensus.StateStranded {
+	switch state := s.core.Status().State; {
+	case healthy(state), state == consensus.StateCatchingUp:
+		return nil
+	default: // so that a new kind of stall refuses too
 		return notOrdering(state)
 	}
-	return nil
 }
