@@ -60,6 +60,19 @@ func TestInitWithHostsKeepsHTTPOnLoopback(t *testing.T) {
 	require.Equal(t, "127.0.0.1:7101", got.httpListen)
 }
 
+func TestInitCountsTheHosts(t *testing.T) {
+	for _, n := range []int{1, 4, 6, 7, 100, 101} {
+		c := &cluster{t: t, dir: t.TempDir()}
+		_, err := orderer(t, "init", "-dir", c.dir, "-hosts", "a"+strings.Repeat(",a", n-1))
+		if n > 100 {
+			require.ErrorContains(t, err, "-hosts lists 101, more than 100")
+			continue
+		}
+		require.NoError(t, err)
+		require.Equal(t, n, c.config(n-1).committee.Size())
+	}
+}
+
 func TestARefusedCommandWritesNothing(t *testing.T) {
 	dir := t.TempDir()
 	require.NoError(t, os.WriteFile(nodeDir(dir, 5), []byte("mine"), 0o600))
@@ -70,6 +83,7 @@ func TestARefusedCommandWritesNothing(t *testing.T) {
 		"init -dir D -n 101":                  "overlap",
 		"init -dir D -n 2 -port 65435":        "not from 1 to 65434",
 		"init -dir D -n 2 -hosts a":           "-hosts lists 1, but -n is 2",
+		"init -dir D -n 6 -hosts a":           "-hosts lists 1, but -n is 6",
 		"init -dir D -n 2 -hosts a,":          `"" is not a host`,
 		"init -dir D -n 1 -hosts a:7000":      `"a:7000" is not a host`,
 		"init -dir D -n 1 -hosts 127.0.0.256": `"127.0.0.256" is not a host`,

@@ -42,12 +42,17 @@ func nodeDir(dir string, i int) string    { return filepath.Join(dir, "node-"+st
 func configPath(dir string, i int) string { return filepath.Join(nodeDir(dir, i), "config.toml") }
 
 func initCommand(flags *flag.FlagSet, args []string, stdout io.Writer) error {
-	n := flags.Int("n", 6, "validators")
+	n := flags.Int("n", 6, "validators, unless -hosts lists them")
 	dir := flags.String("dir", "", "the `directory` in which to write node-0, node-1 and so on")
 	port := flags.Int("port", 7000, "node i listens on `port`+i for peers, and on port+100+i for HTTP")
 	hosts := flags.String("hosts", "", "comma-separated `list` of each validator's name or IP address (default: all on "+loopback+")")
 	if err := parseFlags(flags, args, "dir"); err != nil {
 		return err
+	}
+	if *hosts != "" && !given(flags, "n") {
+		if *n = strings.Count(*hosts, ",") + 1; *n > httpOffset {
+			return fmt.Errorf("-hosts lists %d, more than %d, beyond which the ports for peers and for HTTP overlap", *n, httpOffset)
+		}
 	}
 	plans, err := planCluster(*n, *port, *hosts)
 	if err != nil {
@@ -90,7 +95,7 @@ func planCluster(n, port int, hostList string) ([]nodePlan, error) {
 		hosts, listenHost = strings.Split(hostList, ","), ""
 	}
 	if len(hosts) != n {
-		return nil, fmt.Errorf("-hosts lists %d, but -n is %d", len(hosts), n)
+		return nil, fmt.Errorf("-hosts lists %d, but -n is %d: leave -n out, or make them agree", len(hosts), n)
 	}
 	plans, validators := make([]nodePlan, n), make([]transport.Peer, n)
 	for i, host := range hosts {

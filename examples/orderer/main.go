@@ -82,3 +82,9 @@ func parseFlags(flags *flag.FlagSet, args []string, required ...string) error {
 	}
 	return nil
 }
+
+// given tells a flag on the command line from its default.
+func given(flags *flag.FlagSet, name string) (found bool) {
+	flags.Visit(func(f *flag.Flag) { found = found || f.Name == name })
+	return found
+}
