@@ -9,13 +9,11 @@ import (
 	"io"
 	"log/slog"
 	"net"
-	"os"
 	"time"
 
 	"golang.org/x/sync/errgroup"
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
-	"github.com/odontoceti-bft/odontoceti/dag"
 )
 
 // At shutdown, queued transactions get commitGrace to be committed, and then the
@@ -42,19 +40,6 @@ func runCommand(ctx context.Context, flags *flag.FlagSet, args []string, stderr 
 		}
 	}
 	return runNode(ctx, c, checkpoint, defaultLimits(), slog.New(slog.NewTextHandler(stderr, nil)))
-}
-
-// readCheckpoint verifies it too, since the Core would take an empty file for no
-// checkpoint, and would not name the file of a bad one.
-func readCheckpoint(file string, committee *dag.Committee) (consensus.Checkpoint, error) {
-	data, err := os.ReadFile(file)
-	if err != nil {
-		return nil, err
-	}
-	if _, _, err := consensus.Checkpoint(data).Verify(committee); err != nil {
-		return nil, fmt.Errorf("%s is not a checkpoint of this committee: %w", file, err)
-	}
-	return data, nil
 }
 
 // runNode runs a validator and its HTTP server until ctx is done or either fails.
