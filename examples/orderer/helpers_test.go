@@ -11,6 +11,7 @@ import (
 	"net"
 	"net/http"
 	"os"
+	"regexp"
 	"strconv"
 	"strings"
 	"sync"
@@ -84,7 +85,11 @@ func newCluster(t *testing.T, n int, settings ...string) *cluster {
 	for i := range n {
 		for _, setting := range settings {
 			key, _, _ := strings.Cut(setting, " ")
-			edit(t, configPath(c.dir, i), "# "+key+" =", setting+" #")
+			content, err := os.ReadFile(configPath(c.dir, i))
+			require.NoError(t, err)
+			comment := regexp.MustCompile("# +" + key + " =").Find(content)
+			require.NotNil(t, comment, key)
+			edit(t, configPath(c.dir, i), string(comment), setting+" #")
 		}
 	}
 	return c

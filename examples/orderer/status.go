@@ -23,6 +23,7 @@ type status struct {
 	Round               dag.Round          `json:"round"`
 	Peers               []peerStatus       `json:"peers"`
 	Evidence            []dag.Equivocation `json:"evidence"`
+	Committee           committeeView      `json:"committee"`
 }
 
 type peerStatus struct {
@@ -46,7 +47,7 @@ func (v *validator) status() status {
 	s := status{
 		State: core.State, Validator: core.Self, Committed: core.Committed, Round: core.Round,
 		Chain: committee.Params().Chain, Fingerprint: committee.Fingerprint(),
-		MaxTransactionBytes: committee.Params().MaxTransactionBytes,
+		MaxTransactionBytes: committee.Params().MaxTransactionBytes, Committee: viewOf(committee),
 		// Empty lists are [] in JSON, not null.
 		Peers: []peerStatus{}, Evidence: append([]dag.Equivocation{}, v.core.Evidence()...),
 	}
