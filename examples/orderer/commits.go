@@ -13,6 +13,10 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus"
 )
 
+// lastIndexHeader says where a history ends, so that a client can tell one that is cut
+// short even if a proxy ends it cleanly.
+const lastIndexHeader = "Orderer-Last-Index"
+
 func (s *server) getCommits(w http.ResponseWriter, r *http.Request) error {
 	after, follow, err := parseCommitsQuery(r.URL.RawQuery)
 	if err != nil {
@@ -22,34 +26,51 @@ func (s *server) getCommits(w http.ResponseWriter, r *http.Request) error {
 	defer cancel()
 	defer context.AfterFunc(s.stopping, cancel)()
 
-	w.Header().Set("Content-Type", "application/x-ndjson")
+	newest := s.core.Status().Committed
 	out := newStream(w, s.limits.write)
 	defer out.arm() // for the last bytes, which net/http writes
-	newest := s.core.Status().Committed
+	if follow {
+		w.Header().Set("X-Accel-Buffering", "no") // or nginx holds commits back
+		_, err := s.sendCommits(ctx, out, after, newest, true)
+		return err // a follower asks again, and learns why its stream ended
+	}
+	w.Header().Set(lastIndexHeader, fmt.Sprint(max(after, newest)))
+	end := guardEnd(r)
+	whole, err := s.sendCommits(ctx, out, after, newest, false)
+	end(whole || err != nil)
+	if err != nil {
+		w.Header().Del(lastIndexHeader)
+	}
+	return err
+}
+
+// sendCommits reports whether it has sent all up to newest, and stopped there. It
+// returns an error only if it has written nothing.
+func (s *server) sendCommits(ctx context.Context, out *stream, after, newest consensus.Index, follow bool) (whole bool, err error) {
 	// Otherwise the header waits for the first commit, which may be trimmed.
 	started := after >= newest
-	if started && (!out.flush() || !follow) {
-		return nil
+	if started {
+		if sent := out.flush(); !sent || !follow {
+			return sent, nil
+		}
 	}
-	for commit, err := range s.core.Commits(ctx, after) {
-		if err != nil && !started {
-			return err
-		}
-		if err != nil && !follow {
-			// Break the connection, or a part of the history would pass for all of it.
-			out.flush()
-			panic(http.ErrAbortHandler)
-		}
-		if err != nil {
-			out.flush()
-			break // a follower asks again, and learns why
+	for commit, failure := range s.core.Commits(ctx, after) {
+		if failure != nil && !started {
+			return false, failure
 		}
 		started = true
-		if !out.write(commit) || commit.Index >= newest && (!out.flush() || !follow) {
+		if failure != nil || !out.write(commit) {
 			break
 		}
+		if commit.Index < newest {
+			continue
+		}
+		if sent := out.flush(); !sent || !follow {
+			return sent, nil
+		}
 	}
-	return nil
+	out.flush()
+	return false, nil
 }
 
 // parseCommitsQuery is strict, since a misspelt "after" would replay everything.
@@ -89,7 +110,11 @@ type stream struct {
 }
 
 func newStream(w http.ResponseWriter, timeout time.Duration) *stream {
+	w.Header().Set("Content-Type", "application/x-ndjson")
 	s := &stream{w: w, control: http.NewResponseController(w), timeout: timeout}
+	if counted, ok := w.(interface{ Unwrap() http.ResponseWriter }); ok {
+		s.control = http.NewResponseController(counted.Unwrap()) // Prometheus's wrapper hides a failed flush
+	}
 	s.buffer = bufio.NewWriterSize(s, 32<<10)
 	return s
 }

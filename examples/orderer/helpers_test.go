@@ -218,6 +218,7 @@ func (c *cluster) history(i int, after consensus.Index) (commits []line) {
 		require.NotNil(c.t, commit.Transactions)
 		commits = append(commits, commit)
 	}
+	require.Equal(c.t, fmt.Sprint(after), a.header.Get("Orderer-Last-Index"))
 	return commits
 }
 

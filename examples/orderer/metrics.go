@@ -48,7 +48,9 @@ func (m *meters) requestsTo(route string) *prometheus.CounterVec {
 }
 
 func (m *meters) serve(w http.ResponseWriter, r *http.Request) error {
-	promhttp.HandlerFor(m.registry, promhttp.HandlerOpts{}).ServeHTTP(w, r)
+	held := &heldAnswer{ResponseWriter: w, status: http.StatusOK}
+	promhttp.HandlerFor(m.registry, promhttp.HandlerOpts{}).ServeHTTP(held, r)
+	writeSized(w, held.status, held.body.Bytes())
 	return nil
 }
 

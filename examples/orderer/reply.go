@@ -1,10 +1,12 @@
 package main
 
 import (
+	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"net/http"
+	"strconv"
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
 )
@@ -54,15 +56,30 @@ func writeProblem(w http.ResponseWriter, err error) {
 	writeJSON(w, status, map[string]string{"error": message})
 }
 
-// Neither writer reports an error, which can only mean that the client has left.
-
 func writeJSON(w http.ResponseWriter, status int, body any) {
+	encoded, _ := json.Marshal(body) // every type of answer encodes
 	w.Header().Set("Content-Type", "application/json")
-	w.WriteHeader(status)
-	_ = json.NewEncoder(w).Encode(body)
+	writeSized(w, status, append(encoded, '\n'))
 }
 
 func writeBinary(w http.ResponseWriter, body []byte) {
 	w.Header().Set("Content-Type", "application/octet-stream")
-	_, _ = w.Write(body)
+	writeSized(w, http.StatusOK, body)
 }
+
+// writeSized states the length, without which HTTP/1.0 cannot show a cut.
+func writeSized(w http.ResponseWriter, status int, body []byte) {
+	w.Header().Set("Content-Length", strconv.Itoa(len(body)))
+	w.WriteHeader(status)
+	_, _ = w.Write(body) // an error can only mean that the client has left
+}
+
+// A heldAnswer keeps back what another package's handler writes, for writeSized.
+type heldAnswer struct {
+	http.ResponseWriter
+	status int
+	body   bytes.Buffer
+}
+
+func (a *heldAnswer) WriteHeader(status int)      { a.status = status }
+func (a *heldAnswer) Write(p []byte) (int, error) { return a.body.Write(p) }

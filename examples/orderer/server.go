@@ -35,6 +35,7 @@ func newServer(stopping context.Context, v *validator, limits limits, logger *sl
 		// It runs from the end of the header. A stream sets its own.
 		WriteTimeout: limits.read + v.config.requestTimeout + limits.write,
 		IdleTimeout:  limits.idle,
+		ConnContext:  withSocket,
 		ErrorLog:     slog.NewLogLogger(logger.Handler(), slog.LevelWarn),
 	}
 	return s
