@@ -56,6 +56,7 @@ func TestInitWithHostsKeepsHTTPOnLoopback(t *testing.T) {
 	got := c.config(1)
 	require.Equal(t, "a.example:7000", got.peers[0].Addr)
 	require.Equal(t, "[2001:db8::1]:7001", got.peers[1].Addr)
+	require.Equal(t, hostList{"localhost", "127.0.0.1", "::1", "2001:db8::1"}, got.allowedHosts)
 	require.Equal(t, ":7001", got.peerListen)
 	require.Equal(t, "127.0.0.1:7101", got.httpListen)
 }

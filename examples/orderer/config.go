@@ -23,6 +23,10 @@ type config struct {
 	peerListen, httpListen string
 	retain                 int64
 
+	// These are empty for a guard that is off.
+	tlsCertFile, tlsKeyFile, readTokensFile, submitTokensFile string
+	allowedHosts                                              hostList
+
 	requestTimeout, leaderTimeout, retryInterval, minRoundInterval time.Duration
 
 	committee *dag.Committee
@@ -37,17 +41,26 @@ func loadConfig(file string) (*config, error) {
 		return nil, err
 	}
 	t.require("key_file", "data_dir", "http_listen")
+	path := pathFrom(filepath.Dir(file))
 	c := &config{
 		file:             file,
-		keyFile:          read(t, "key_file", "", pathFrom(filepath.Dir(file))),
-		dataDir:          read(t, "data_dir", "", pathFrom(filepath.Dir(file))),
+		keyFile:          read(t, "key_file", "", path),
+		dataDir:          read(t, "data_dir", "", path),
 		peerListen:       read(t, "peer_listen", "", listenAddress),
 		httpListen:       read(t, "http_listen", "", listenAddress),
+		allowedHosts:     read(t, "allowed_hosts", nil, parseHostList),
+		tlsCertFile:      read(t, "tls_cert_file", "", path),
+		tlsKeyFile:       read(t, "tls_key_file", "", path),
+		readTokensFile:   read(t, "read_tokens_file", "", path),
+		submitTokensFile: read(t, "submit_tokens_file", "", path),
 		retain:           read(t, "retain", retainAll, retention),
 		requestTimeout:   read(t, "request_timeout", 10*time.Second, durationIn(time.Millisecond, time.Hour)),
 		leaderTimeout:    read(t, "leader_timeout", 500*time.Millisecond, durationIn(time.Millisecond, time.Hour)),
 		retryInterval:    read(t, "retry_interval", 250*time.Millisecond, durationIn(time.Millisecond, time.Minute)),
 		minRoundInterval: read(t, "min_round_interval", time.Millisecond, durationIn(time.Microsecond, time.Minute)),
+	}
+	if c.tlsCertFile != "" || c.tlsKeyFile != "" {
+		t.require("tls_cert_file", "tls_key_file")
 	}
 	if c.minRoundInterval >= c.leaderTimeout {
 		t.fail("min_round_interval", fmt.Errorf("%v is not below leader_timeout, %v", c.minRoundInterval, c.leaderTimeout))

@@ -58,17 +58,22 @@ func cuts() map[string]func(*cluster) func() {
 
 func TestACutHistoryIsAnErrorInHTTP10(t *testing.T) {
 	for name, start := range cuts() {
-		t.Run(name, func(t *testing.T) {
-			t.Parallel()
-			c := newCluster(t, 1)
-			cut := start(c)
-			c.fill()
-			_, body := c.getOld("/v1/commits")
-			cut()
-			_, err := io.Copy(io.Discard, body)
-			require.ErrorAs(t, err, new(*net.OpError))
-			require.NotErrorIs(t, err, os.ErrDeadlineExceeded)
-		})
+		for _, scheme := range []string{"http", "https"} {
+			t.Run(name+" "+scheme, func(t *testing.T) {
+				t.Parallel()
+				c := newCluster(t, 1)
+				if scheme == "https" {
+					c.useTLS()
+				}
+				cut := start(c)
+				c.fill()
+				_, body := c.getOld("/v1/commits")
+				cut()
+				_, err := io.Copy(io.Discard, body)
+				require.ErrorAs(t, err, new(*net.OpError))
+				require.NotErrorIs(t, err, os.ErrDeadlineExceeded)
+			})
+		}
 	}
 }
 

@@ -2,11 +2,14 @@ package main
 
 import (
 	"bytes"
+	"cmp"
 	"context"
+	"crypto/tls"
 	"encoding/json"
 	"fmt"
 	"io"
 	"log/slog"
+	"maps"
 	"math/rand/v2"
 	"net"
 	"net/http"
@@ -74,11 +77,14 @@ type cluster struct {
 	dir    string
 	port   int
 	client *http.Client
+	// tls is nil for plain HTTP, and header goes with each request.
+	tls    *tls.Config
+	header http.Header
 }
 
 // newCluster uncomments each setting, given as "key = value", in every config.
 func newCluster(t *testing.T, n int, settings ...string) *cluster {
-	c := &cluster{t, t.TempDir(), reservePorts(t, n), &http.Client{Transport: &http.Transport{}, Timeout: patience}}
+	c := &cluster{t: t, dir: t.TempDir(), port: reservePorts(t, n), client: &http.Client{Transport: &http.Transport{}, Timeout: patience}}
 	t.Cleanup(c.client.CloseIdleConnections)
 	_, err := orderer(t, "init", "-n", strconv.Itoa(n), "-dir", c.dir, "-port", strconv.Itoa(c.port))
 	require.NoError(t, err)
@@ -123,8 +129,21 @@ func (c *cluster) start(i int, limits limits) (stop func()) {
 	return stop
 }
 
-func (c *cluster) address(i int) string          { return hostPort(loopback, c.port+httpOffset+i) }
-func (c *cluster) url(i int, path string) string { return "http://" + c.address(i) + path }
+func (c *cluster) address(i int) string { return hostPort(loopback, c.port+httpOffset+i) }
+
+func (c *cluster) url(i int, path string) string {
+	if c.tls != nil {
+		return "https://" + c.address(i) + path
+	}
+	return "http://" + c.address(i) + path
+}
+
+// with returns a client that sends one header.
+func (c *cluster) with(name, value string) *cluster {
+	other := *c
+	other.header = http.Header{name: {value}}
+	return &other
+}
 
 // An answer has code 0 if the request failed.
 type answer struct {
@@ -138,6 +157,8 @@ func (c *cluster) request(i int, method, path string, body io.Reader) answer {
 	if err != nil {
 		return answer{body: err.Error()}
 	}
+	maps.Copy(request.Header, c.header)
+	request.Host = cmp.Or(c.header.Get("Host"), request.Host)
 	response, err := c.client.Do(request)
 	if err != nil {
 		return answer{body: err.Error()}
@@ -177,16 +198,20 @@ func (c *cluster) status(i int) status { return decode[status](c.t, c.get(i, "/v
 func (c *cluster) send(text string) net.Conn {
 	conn, err := net.Dial("tcp", c.address(0))
 	require.NoError(c.t, err)
-	c.t.Cleanup(func() { _ = conn.Close() })
+	socket := conn
+	c.t.Cleanup(func() { _ = socket.Close() })
+	if c.tls != nil {
+		conn = tls.Client(conn, c.tls)
+	}
 	require.NoError(c.t, conn.SetDeadline(time.Now().Add(patience)))
 	_, err = io.WriteString(conn, text)
 	require.NoError(c.t, err)
 	return conn
 }
 
-// follow returns once the server has sent the header.
-func (c *cluster) follow(i int, after consensus.Index) *json.Decoder {
-	response, err := c.client.Get(c.url(i, fmt.Sprint("/v1/commits?follow=true&after=", after)))
+// follow returns once node 0 has sent the header.
+func (c *cluster) follow(after consensus.Index) *json.Decoder {
+	response, err := c.client.Get(c.url(0, fmt.Sprint("/v1/commits?follow=true&after=", after)))
 	require.NoError(c.t, err)
 	c.t.Cleanup(func() { _ = response.Body.Close() })
 	require.Equal(c.t, http.StatusOK, response.StatusCode)

@@ -34,6 +34,7 @@ var configTemplate string
 type nodePlan struct {
 	Self                   int
 	PeerListen, HTTPListen string
+	AllowedHosts           hostList
 	Validators             []transport.Peer
 	signer                 crypto.Signer
 }
@@ -72,7 +73,7 @@ func initCommand(flags *flag.FlagSet, args []string, stdout io.Writer) error {
 		fmt.Fprintln(stdout, "It tolerates NO faulty validator: one Byzantine takes six, and one crash takes four and a budget in the configs.")
 	}
 	if *hosts != "" {
-		fmt.Fprintln(stdout, "Move each node's directory to its host. HTTP has no authentication, so it stays on loopback: see http_listen.")
+		fmt.Fprintln(stdout, "Move each node's directory to its host. HTTP stays on loopback: set up TLS and tokens before you change http_listen.")
 	}
 	fmt.Fprint(stdout, "\nRun each in a process of its own:\n")
 	for i := range plans {
@@ -82,7 +83,7 @@ func initCommand(flags *flag.FlagSet, args []string, stdout io.Writer) error {
 	return nil
 }
 
-func planCluster(n, port int, hostList string) ([]nodePlan, error) {
+func planCluster(n, port int, hostFlag string) ([]nodePlan, error) {
 	if n < 1 || n > httpOffset {
 		return nil, fmt.Errorf("-n is %d, not from 1 to %d, beyond which the ports for peers and for HTTP overlap", n, httpOffset)
 	}
@@ -90,9 +91,9 @@ func planCluster(n, port int, hostList string) ([]nodePlan, error) {
 		return nil, fmt.Errorf("-port is %d, not from 1 to %d, beyond which the last HTTP port is past 65535", port, most)
 	}
 	hosts, listenHost := slices.Repeat([]string{loopback}, n), loopback
-	if hostList != "" {
+	if hostFlag != "" {
 		// Every interface, since behind NAT a host does not own its public address.
-		hosts, listenHost = strings.Split(hostList, ","), ""
+		hosts, listenHost = strings.Split(hostFlag, ","), ""
 	}
 	if len(hosts) != n {
 		return nil, fmt.Errorf("-hosts lists %d, but -n is %d: leave -n out, or make them agree", len(hosts), n)
@@ -103,10 +104,14 @@ func planCluster(n, port int, hostList string) ([]nodePlan, error) {
 		if err := checkPeerHost(host); err != nil {
 			return nil, fmt.Errorf("-hosts: %w", err)
 		}
+		allowed := hostList{"localhost", loopback, "::1"}
+		if !allowed.allows(host) {
+			allowed = append(allowed, canonicalHost(host))
+		}
 		signer, key := crypto.GenerateKey()
 		validators[i] = transport.Peer{Key: key, Addr: hostPort(host, port+i)}
 		plans[i] = nodePlan{
-			Self: i, Validators: validators, signer: signer,
+			Self: i, Validators: validators, signer: signer, AllowedHosts: allowed,
 			PeerListen: hostPort(listenHost, port+i), HTTPListen: hostPort(loopback, port+httpOffset+i),
 		}
 	}

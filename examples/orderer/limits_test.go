@@ -14,8 +14,8 @@ import (
 )
 
 const (
-	followRequest = "GET /v1/commits?follow=true HTTP/1.1\r\nHost: a\r\n\r\n"
-	statusRequest = "GET /v1/status HTTP/1.1\r\nHost: a\r\n\r\n"
+	followRequest = "GET /v1/commits?follow=true HTTP/1.1\r\nHost: localhost\r\n\r\n"
+	statusRequest = "GET /v1/status HTTP/1.1\r\nHost: localhost\r\n\r\n"
 )
 
 // readCode returns the status of the next answer, without waiting for its body.
@@ -41,7 +41,7 @@ func TestPostsInProgressAreBounded(t *testing.T) {
 		t.Run(text, func(t *testing.T) {
 			t.Parallel()
 			c, _ := startAlone(t, adjust)
-			slow := c.send("POST /v1/tx HTTP/1.1\r\nHost: a\r\nExpect: 100-continue\r\nContent-Length: 8\r\n\r\n")
+			slow := c.send("POST /v1/tx HTTP/1.1\r\nHost: localhost\r\nExpect: 100-continue\r\nContent-Length: 8\r\n\r\n")
 			require.Equal(t, http.StatusContinue, readCode(t, slow))
 			requireProblem(t, c.post(0, "one more"), http.StatusTooManyRequests, text)
 			require.NoError(t, slow.Close())
@@ -71,9 +71,9 @@ func TestAnIdleFollowerOutlastsTheTimeoutsThatCutASlowPost(t *testing.T) {
 	t.Parallel()
 	const timeout = 500 * time.Millisecond
 	c, _ := startAlone(t, func(l *limits) { l.read, l.write = timeout, timeout }, `request_timeout = "1ms"`)
-	follower := c.follow(0, 0)
+	follower := c.follow(0)
 	for range 3 { // together they take longer than the server's WriteTimeout
-		slow := c.send("POST /v1/tx HTTP/1.1\r\nHost: a\r\nContent-Length: 9\r\n\r\nhalf")
+		slow := c.send("POST /v1/tx HTTP/1.1\r\nHost: localhost\r\nContent-Length: 9\r\n\r\nhalf")
 		require.Equal(t, http.StatusRequestTimeout, readCode(t, slow))
 	}
 	eventually(t, "a transaction is queued", func() bool {
@@ -107,7 +107,7 @@ func TestAHistoryThatIsCutShortDoesNotLookComplete(t *testing.T) {
 	response, err := c.client.Get(c.url(0, "/v1/commits"))
 	require.NoError(t, err)
 	defer func() { _ = response.Body.Close() }()
-	follower := c.follow(0, 999999999)
+	follower := c.follow(999999999)
 	go stop()
 	require.ErrorIs(t, follower.Decode(new(line)), io.EOF) // shutdown has begun
 	_, err = io.Copy(io.Discard, response.Body)

@@ -1,18 +1,12 @@
 package main
 
 import (
-	"bytes"
 	"context"
 	"crypto/rand"
-	"encoding/json"
 	"errors"
 	"flag"
 	"fmt"
 	"io"
-	"net"
-	"net/http"
-	"net/url"
-	"strings"
 	"sync"
 	"time"
 )
@@ -26,7 +20,7 @@ const (
 
 // A load is clients that each post a transaction as soon as the last is answered.
 type load struct {
-	targets       []string // URLs of /v1/tx
+	targets       []target
 	clients, size int
 	duration      time.Duration
 }
@@ -38,6 +32,11 @@ func loadCommand(ctx context.Context, flags *flag.FlagSet, args []string, stdout
 	flags.IntVar(&l.clients, "clients", 64, "transactions in progress at a time")
 	flags.IntVar(&l.size, "size", 512, "random bytes in a transaction")
 	flags.DurationVar(&l.duration, "duration", 10*time.Second, "how long to post")
+	verify := flags.Bool("verify", false, "then read the commits back, and fail if they are cut short or have too few transactions")
+	var files clientFiles
+	flags.StringVar(&files.submitTokens, "submit-token-file", "", "submit with the first token in this `file` (default with -dir: each config's)")
+	flags.StringVar(&files.readTokens, "read-token-file", "", "read with the first token in this `file` (default with -dir: each config's)")
+	flags.StringVar(&files.authorities, "ca-file", "", "trust the PEM certificates in this `file` (default: the system's, or with -dir each config's)")
 	if err := parseFlags(flags, args); err != nil {
 		return err
 	}
@@ -51,51 +50,25 @@ func loadCommand(ctx context.Context, flags *flag.FlagSet, args []string, stdout
 	case l.duration <= 0 || l.duration > 24*time.Hour:
 		err = fmt.Errorf("-duration is %v, not above 0 and up to 24h", l.duration)
 	case *dir != "":
-		l.targets, err = targetsInDir(*dir)
+		l.targets, err = targetsInDir(*dir, files, *verify)
 	default:
-		l.targets, err = parseTargets(*targets)
+		l.targets, err = parseTargets(*targets, files)
 	}
 	if err != nil {
 		return err
 	}
-	return l.run(ctx).report(stdout)
-}
-
-func targetsInDir(dir string) (targets []string, err error) {
-	for i, n := 0, 1; i < n; i++ {
-		c, err := loadConfig(configPath(dir, i))
-		if err != nil {
-			return nil, err
-		}
-		n = c.committee.Size()
-		host, port, _ := net.SplitHostPort(c.httpListen)
-		if host == "" || net.ParseIP(host).IsUnspecified() {
-			host = loopback
-		}
-		targets = append(targets, (&url.URL{Scheme: "http", Host: net.JoinHostPort(host, port), Path: "/v1/tx"}).String())
+	for _, target := range l.targets {
+		target.transport.MaxIdleConnsPerHost = l.clients
+		defer target.transport.CloseIdleConnections()
 	}
-	return targets, nil
-}
-
-func parseTargets(list string) (targets []string, err error) {
-	for entry := range strings.SplitSeq(list, ",") {
-		base := strings.TrimSpace(entry)
-		if !strings.Contains(base, "://") {
-			base = "http://" + base
-		}
-		u, err := url.Parse(base)
-		if err != nil || !validHost(u.Hostname()) || u.Scheme != "http" && u.Scheme != "https" {
-			return nil, fmt.Errorf("-targets: %q is neither host:port nor an HTTP URL", entry)
-		}
-		targets = append(targets, u.JoinPath("v1", "tx").String())
+	t := l.run(ctx)
+	if err := t.report(stdout); err != nil || !*verify {
+		return err
 	}
-	return targets, nil
+	return t.receipts.verify(ctx, stdout)
 }
 
 func (l load) run(ctx context.Context) *tally {
-	// A bare transport uses no proxy and follows no redirect: only targets get load.
-	transport := &http.Transport{MaxIdleConnsPerHost: l.clients}
-	defer transport.CloseIdleConnections()
 	t := newTally()
 	posting, stopPosting := context.WithTimeout(ctx, l.duration)
 	defer stopPosting()
@@ -104,15 +77,15 @@ func (l load) run(ctx context.Context) *tally {
 	var clients sync.WaitGroup
 	for i := range l.clients {
 		clients.Go(func() {
-			for target := i; posting.Err() == nil; {
+			for turn := i; posting.Err() == nil; {
 				tx := make([]byte, l.size)
 				_, _ = rand.Read(tx) // documented never to fail
-				start := time.Now()
-				if _, err := submit(waiting, transport, l.targets[target%len(l.targets)], tx); err == nil {
-					t.commit(time.Since(start))
+				target, start := l.targets[turn%len(l.targets)], time.Now()
+				if r, err := target.submit(waiting, tx); err == nil {
+					t.commit(target, r, time.Since(start))
 				} else if ctx.Err() == nil {
 					t.fail(err)
-					target++
+					turn++
 					pause(posting, backOff)
 				}
 			}
@@ -122,25 +95,4 @@ func (l load) run(ctx context.Context) *tally {
 	t.stop()
 	clients.Wait()
 	return t
-}
-
-// submit posts tx. A refusal is a problem, with the status of the answer.
-func submit(ctx context.Context, transport http.RoundTripper, target string, tx []byte) (r receipt, err error) {
-	request, err := http.NewRequestWithContext(ctx, http.MethodPost, target, bytes.NewReader(tx))
-	if err != nil {
-		return r, err
-	}
-	response, err := transport.RoundTrip(request)
-	if err != nil {
-		return r, fmt.Errorf("%s: %w", target, err)
-	}
-	defer func() { _ = response.Body.Close() }()
-	body, err := io.ReadAll(io.LimitReader(response.Body, 4096))
-	if err != nil {
-		return r, fmt.Errorf("%s: %w", target, err)
-	}
-	if response.StatusCode != http.StatusOK || json.Unmarshal(body, &r) != nil || r.Index == 0 {
-		return r, problemf(response.StatusCode, "%s: %#.200q", target, bytes.TrimSpace(body))
-	}
-	return r, nil
 }

@@ -52,7 +52,7 @@ func TestNginxPassesOnFollowersAndWholeHistories(t *testing.T) {
 	c := newCluster(t, 1)
 	c.start(0, defaultLimits())
 	front := c.behindNginx("")
-	follower := front.follow(0, 0)
+	follower := front.follow(0)
 	index := front.commit(0, "small")
 	var commit line
 	for commit.Index < index {

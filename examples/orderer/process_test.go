@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"net/url"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -84,10 +85,11 @@ func (c *cluster) startClients(n int) *clients {
 	load := &clients{acks: make([]atomic.Int64, n), stop: func() { cancel(); group.Wait() }}
 	c.t.Cleanup(load.stop)
 	for client := range 2 * n {
+		node := target{base: &url.URL{Scheme: "http", Host: c.address(client % n)}, transport: c.client.Transport.(*http.Transport)}
 		group.Go(func() {
 			for serial := 0; ctx.Err() == nil; serial++ {
 				tx := fmt.Sprint(client, "/", serial)
-				r, err := submit(ctx, c.client.Transport, c.url(client%n, "/v1/tx"), []byte(tx))
+				r, err := node.submit(ctx, []byte(tx))
 				if err != nil {
 					pause(ctx, backOff)
 					continue
@@ -166,8 +168,8 @@ func TestASignalStopsItCleanlyWithRequestsOpen(t *testing.T) {
 			c := newCluster(t, 2, `request_timeout = "1h"`, slowToNotice)
 			node := c.launch(0)
 			c.loseQuorum() // so the post waits
-			c.send("POST /v1/tx HTTP/1.1\r\nHost: a\r\nContent-Length: 9\r\n\r\nhalf")
-			follower, posted := c.follow(0, 0), make(chan answer, 1)
+			c.send("POST /v1/tx HTTP/1.1\r\nHost: localhost\r\nContent-Length: 9\r\n\r\nhalf")
+			follower, posted := c.follow(0), make(chan answer, 1)
 			go func() { posted <- c.post(0, "waits") }()
 			eventually(t, "the post is queued", func() bool {
 				return regexp.MustCompile(`queue="(submitted|proposed)"\} [1-9]`).MatchString(c.get(0, "/metrics").body)

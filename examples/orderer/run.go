@@ -44,6 +44,10 @@ func runCommand(ctx context.Context, flags *flag.FlagSet, args []string, stderr 
 
 // runNode runs a validator and its HTTP server until ctx is done or either fails.
 func runNode(ctx context.Context, c *config, checkpoint consensus.Checkpoint, limits limits, logger *slog.Logger) (err error) {
+	access, err := c.access()
+	if err != nil {
+		return err
+	}
 	v, err := openValidator(c, checkpoint, logger)
 	if err != nil {
 		return err
@@ -54,13 +58,12 @@ func runNode(ctx context.Context, c *config, checkpoint consensus.Checkpoint, li
 	if err != nil {
 		return c.blame("http_listen", err)
 	}
-	logger.Info("serving HTTP", "address", listener.Addr())
-	if !listener.Addr().(*net.TCPAddr).IP.IsLoopback() {
-		logger.Warn("HTTP has no authentication, and listens beyond loopback")
-	}
+	logger.Info("serving HTTP", "address", listener.Addr(), "tls", access.certificate != nil,
+		"submit_tokens", len(access.submitters), "read_tokens", len(access.readers))
+	access.logWeaknesses(logger, !listener.Addr().(*net.TCPAddr).IP.IsLoopback())
 
 	group, stopping := errgroup.WithContext(ctx)
-	server := newServer(stopping, v, limits, logger)
+	server := newServer(stopping, v, access, limits, logger)
 	ordering, stopOrdering := context.WithCancel(context.WithoutCancel(ctx))
 	defer stopOrdering()
 	group.Go(func() error { return v.core.Run(ordering) })

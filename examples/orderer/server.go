@@ -2,6 +2,8 @@ package main
 
 import (
 	"context"
+	"crypto/tls"
+	"log"
 	"log/slog"
 	"net"
 	"net/http"
@@ -17,6 +19,7 @@ import (
 type server struct {
 	*validator
 	http      *http.Server
+	access    access
 	limits    limits
 	postBytes *semaphore.Weighted
 	// stopping is done once shutdown has begun.
@@ -26,17 +29,17 @@ type server struct {
 // A handler either answers, or returns an error having written nothing.
 type handler func(http.ResponseWriter, *http.Request) error
 
-func newServer(stopping context.Context, v *validator, limits limits, logger *slog.Logger) *server {
-	s := &server{validator: v, limits: limits, postBytes: semaphore.NewWeighted(limits.postBytes), stopping: stopping}
+func newServer(stopping context.Context, v *validator, access access, limits limits, logger *slog.Logger) *server {
+	s := &server{validator: v, access: access, limits: limits, postBytes: semaphore.NewWeighted(limits.postBytes), stopping: stopping}
 	s.http = &http.Server{
-		Handler:        s.routes(),
+		Handler:        v.config.allowedHosts.guard(s.routes()),
 		MaxHeaderBytes: 16 << 10,
 		ReadTimeout:    limits.read,
 		// It runs from the end of the header. A stream sets its own.
 		WriteTimeout: limits.read + v.config.requestTimeout + limits.write,
 		IdleTimeout:  limits.idle,
 		ConnContext:  withSocket,
-		ErrorLog:     slog.NewLogLogger(logger.Handler(), slog.LevelWarn),
+		ErrorLog:     log.New(&errorLog{logger: logger, start: time.Now()}, "", 0),
 	}
 	return s
 }
@@ -48,15 +51,19 @@ func (s *server) routes() http.Handler {
 	route := func(path string, h handler, methods ...string) {
 		mux.Handle(path, promhttp.InstrumentHandlerCounter(s.meters.requestsTo(path), allow(methods, h)))
 	}
+	// Tokens come before limits, so that a stranger holds no place.
+	read := func(path string, h handler, methods ...string) {
+		route(path, s.access.readers.guard("reading", h), methods...)
+	}
 	proof := atMost(s.limits.proofs)
-	route("/v1/tx", atMost(s.limits.posts)(s.postTransaction), post)
-	route("/v1/commits", atMost(s.limits.streams)(s.getCommits), get)
-	route("/v1/commits/{index}/certificate", proof(s.aboutCommit(s.getCertificate)), get)
-	route("/v1/commits/{index}/checkpoint", proof(s.aboutCommit(s.getCheckpoint)), get)
-	route("/v1/commits/{index}/raw", proof(s.aboutCommit(s.getRawCommit)), get)
-	route("/v1/status", s.getStatus, get, head)
-	route("/healthz", s.getHealth, get, head)
-	route("/metrics", atMost(s.limits.scrapes)(s.meters.serve), get, head)
+	route("/v1/tx", s.access.submitters.guard("submitting", atMost(s.limits.posts)(s.postTransaction)), post)
+	read("/v1/commits", atMost(s.limits.streams)(s.getCommits), get)
+	read("/v1/commits/{index}/certificate", proof(s.aboutCommit(s.getCertificate)), get)
+	read("/v1/commits/{index}/checkpoint", proof(s.aboutCommit(s.getCheckpoint)), get)
+	read("/v1/commits/{index}/raw", proof(s.aboutCommit(s.getRawCommit)), get)
+	read("/v1/status", s.getStatus, get, head)
+	read("/metrics", atMost(s.limits.scrapes)(s.meters.serve), get, head)
+	route("/healthz", s.getHealth, get, head) // a load balancer has no token
 	mux.Handle("/", handler(func(_ http.ResponseWriter, r *http.Request) error {
 		return problemf(http.StatusNotFound, "there is no route %.80q", r.URL.Path)
 	}))
@@ -92,7 +99,12 @@ func (h handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 
 // serve returns nil if it ends because of shutdown.
 func (s *server) serve(listener net.Listener) error {
-	err := s.http.Serve(limitConnections(s.http, listener, s.limits.connections, s.stopping.Done()))
+	listener = limitConnections(s.http, listener, s.limits.connections, s.stopping.Done())
+	if s.access.certificate != nil {
+		// HTTP/2 is not offered, since the limits count on one request a connection.
+		listener = tls.NewListener(listener, &tls.Config{Certificates: []tls.Certificate{*s.access.certificate}})
+	}
+	err := s.http.Serve(listener)
 	if s.stopping.Err() == nil {
 		return err
 	}

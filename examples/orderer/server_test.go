@@ -80,7 +80,7 @@ func TestBadRequestsGetJSONErrors(t *testing.T) {
 	requireProblem(t, chunked("123456789"), http.StatusRequestEntityTooLarge, "at most 8 bytes")
 	require.Equal(t, http.StatusOK, chunked("12345678").code)
 
-	fromAPage := c.send("POST /v1/tx HTTP/1.1\r\nHost: a\r\nSec-Fetch-Site: cross-site\r\nContent-Length: 1\r\n\r\nx")
+	fromAPage := c.send("POST /v1/tx HTTP/1.1\r\nHost: localhost\r\nSec-Fetch-Site: cross-site\r\nContent-Length: 1\r\n\r\nx")
 	require.Equal(t, http.StatusForbidden, readCode(t, fromAPage))
 }
 

@@ -19,6 +19,7 @@ type tally struct {
 	// end is the later of the end of posting and the last commit.
 	start, end time.Time
 	latencies  latency.Histogram
+	receipts   receipts
 	// counts and examples of errors, by kind.
 	counts   map[string]int
 	examples map[string]error
@@ -28,10 +29,11 @@ func newTally() *tally {
 	return &tally{start: time.Now(), counts: make(map[string]int), examples: make(map[string]error)}
 }
 
-func (t *tally) commit(took time.Duration) {
+func (t *tally) commit(from target, r receipt, took time.Duration) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.latencies.Add(took, 1)
+	t.receipts.add(from, r)
 	t.end = time.Now()
 }
 
