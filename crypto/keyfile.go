@@ -11,6 +11,7 @@ import (
 
 	"golang.org/x/crypto/ssh"
 
+	"github.com/odontoceti-bft/odontoceti/internal/dirsync"
 	"github.com/odontoceti-bft/odontoceti/internal/textfile"
 )
 
@@ -55,9 +56,14 @@ func parsePrivateKey(text []byte) (Signer, error) {
 	return nil, fmt.Errorf("the key is not an Ed25519 key but a %T", parsed)
 }
 
-// WriteKeyFile writes a key from [GenerateKey] to a new file that only its
-// owner can read, as PKCS#8 PEM. It never overwrites a file.
-func WriteKeyFile(path string, key Signer) error {
+// WriteKeyFile writes a key from [GenerateKey] to a new file, as PKCS#8 PEM, and
+// syncs it and the directories above it. It never overwrites a file.
+//
+// On Unix only the owner can read the file. On Windows its mode protects nothing:
+// it inherits the access list of its directory.
+func WriteKeyFile(path string, key Signer) error { return writeKeyFile(path, key, dirsync.Parents) }
+
+func writeKeyFile(path string, key Signer, syncParents func(path string) error) error {
 	if _, err := PublicKeyOf(key); err != nil {
 		return err
 	}
@@ -70,7 +76,10 @@ func WriteKeyFile(path string, key Signer) error {
 		return fmt.Errorf("crypto: writing key: %w", err)
 	}
 	err = pem.Encode(file, &pem.Block{Type: "PRIVATE KEY", Bytes: der})
-	if err = errors.Join(err, file.Sync(), file.Close()); err != nil {
+	if err = errors.Join(err, file.Sync(), file.Close()); err == nil {
+		err = syncParents(path)
+	}
+	if err != nil {
 		return fmt.Errorf("crypto: writing key: %w", errors.Join(err, os.Remove(path)))
 	}
 	return nil

@@ -43,7 +43,7 @@ func mayImport() map[string]string {
 		public     = "crypto dag consensus transport wal golang.org/x/sync"
 	)
 	return map[string]string{
-		"crypto":           "internal/textfile lukechampine.com/blake3 github.com/oasisprotocol/curve25519-voi golang.org/x/crypto",
+		"crypto":           "internal/dirsync internal/textfile lukechampine.com/blake3 github.com/oasisprotocol/curve25519-voi golang.org/x/crypto",
 		"dag":              "crypto internal/limits" + cryptobyte,
 		"committer":        "dag" + cryptobyte,
 		"internal/wire":    "crypto dag committer internal/limits" + cryptobyte,
@@ -52,7 +52,8 @@ func mayImport() map[string]string {
 		"consensus":        engine + " internal/engine internal/journal internal/logrelay",
 		"transport":        "crypto internal/limits internal/logrelay golang.org/x/sync golang.org/x/sys",
 		"wal":              "internal/limits internal/vfs",
-		"internal/vfs":     "golang.org/x/sys github.com/gofrs/flock",
+		"internal/vfs":     "internal/dirsync golang.org/x/sys github.com/gofrs/flock",
+		"internal/dirsync": "golang.org/x/sys",
 
 		"internal/engine/order":  engine,
 		"internal/engine/author": engine + " internal/engine/order",

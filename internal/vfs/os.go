@@ -7,9 +7,10 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"syscall"
 
 	"github.com/gofrs/flock"
+
+	"github.com/odontoceti-bft/odontoceti/internal/dirsync"
 )
 
 const lockName = "LOCK"
@@ -67,7 +68,8 @@ func (d *osDir) acquire(readOnly bool) (err error) {
 func (d *osDir) Path(name string) string      { return filepath.Join(d.path, name) }
 func (d *osDir) Rename(from, to string) error { return d.root.Rename(from, to) }
 func (d *osDir) Remove(name string) error     { return d.root.Remove(name) }
-func (d *osDir) Sync() error                  { return syncDir(d.path) }
+func (d *osDir) Sync() error                  { return dirsync.Dir(d.path) }
+func (d *osDir) SyncParents() error           { return dirsync.Parents(d.path) }
 func (d *osDir) Close() error                 { return errors.Join(d.root.Close(), d.lock.Close()) }
 
 func (d *osDir) List() ([]string, error) {
@@ -86,23 +88,6 @@ func (d *osDir) Open(name string, flag int) (File, error) {
 		return nil, err
 	}
 	return osFile{f}, nil
-}
-
-// SyncParents goes all the way up, since there is no telling which ancestors
-// the caller or an interrupted start has just created.
-func (d *osDir) SyncParents() error {
-	for dir := d.path; dir != filepath.Dir(dir); {
-		dir = filepath.Dir(dir)
-		// A directory that is closed to us, or on a file system that cannot be
-		// written, has no entry of our making.
-		err := syncDir(dir)
-		foreign := errors.Is(err, fs.ErrPermission) || errors.Is(err, errors.ErrUnsupported) ||
-			errors.Is(err, syscall.EROFS) || errors.Is(err, syscall.EINVAL)
-		if err != nil && !foreign {
-			return err
-		}
-	}
-	return nil
 }
 
 type osFile struct{ *os.File }

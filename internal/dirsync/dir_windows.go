@@ -1,4 +1,4 @@
-package vfs
+package dirsync
 
 import (
 	"errors"
@@ -7,9 +7,9 @@ import (
 	"golang.org/x/sys/windows"
 )
 
-// syncDir opens the directory for writing, as FlushFileBuffers demands and
-// os.Open cannot.
-func syncDir(path string) error {
+// Dir makes the entries of a directory durable. It opens the directory for
+// writing, as FlushFileBuffers demands and os.Open cannot.
+func Dir(path string) error {
 	name, err := windows.UTF16PtrFromString(path)
 	if err != nil {
 		return err

@@ -1,13 +1,14 @@
 //go:build !windows
 
-package vfs
+package dirsync
 
 import (
 	"errors"
 	"os"
 )
 
-func syncDir(path string) error {
+// Dir makes the entries of a directory durable.
+func Dir(path string) error {
 	f, err := os.Open(path)
 	if err != nil {
 		return err
