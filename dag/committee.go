@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/odontoceti-bft/odontoceti/crypto"
+	"github.com/odontoceti-bft/odontoceti/internal/keyclass"
 	"github.com/odontoceti-bft/odontoceti/internal/limits"
 )
 
@@ -32,6 +33,9 @@ type Committee struct {
 // NewCommittee returns the committee of 1 to 1,024 members. Their order
 // matters: member i is [Author] i, and every validator must give the same list.
 //
+// It refuses a key of small order, and two keys that differ only in encoding, in
+// sign or by a point of small order, since one secret signs for both.
+//
 // Fewer than six equal members tolerate no Byzantine one, and without a
 // [Params.Budget] not even a crash: see [Committee.Budget].
 func NewCommittee(members []Member, params Params) (*Committee, error) {
@@ -54,6 +58,7 @@ func (c *Committee) enroll() error {
 	if n := len(c.members); n < 1 || n > limits.Validators {
 		return fmt.Errorf("it has %d members, not from 1 to %d", n, limits.Validators)
 	}
+	classes := make(map[keyclass.Class]int)
 	for i, m := range c.members {
 		if earlier, ok := c.authors[m.Key]; ok {
 			return fmt.Errorf("members %d and %d have the same key %v", earlier, i, m.Key)
@@ -62,6 +67,15 @@ func (c *Committee) enroll() error {
 		if err != nil {
 			return fmt.Errorf("member %d: %w", i, err)
 		}
+		class, err := keyclass.Of(m.Key)
+		if err != nil {
+			return fmt.Errorf("member %d: %w", i, err)
+		}
+		if earlier, ok := classes[class]; ok {
+			return fmt.Errorf("members %d and %d have the same key in two forms, %v and %v: one secret signs for both",
+				earlier, i, c.members[earlier].Key, m.Key)
+		}
+		classes[class] = i
 		if m.Stake == 0 {
 			return fmt.Errorf("member %d has Stake 0", i)
 		}

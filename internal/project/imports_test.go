@@ -44,7 +44,7 @@ func mayImport() map[string]string {
 	)
 	return map[string]string{
 		"crypto":           "internal/dirsync internal/textfile lukechampine.com/blake3 github.com/oasisprotocol/curve25519-voi golang.org/x/crypto",
-		"dag":              "crypto internal/limits" + cryptobyte,
+		"dag":              "crypto internal/keyclass internal/limits" + cryptobyte,
 		"committer":        "dag" + cryptobyte,
 		"internal/wire":    "crypto dag committer internal/limits" + cryptobyte,
 		"internal/engine":  engine + " internal/engine",
@@ -64,6 +64,7 @@ func mayImport() map[string]string {
 		"consensus/metrics":       "crypto consensus transport github.com/prometheus/client_golang/prometheus",
 		"transport/transporttest": "crypto internal/limits",
 		"wal/storagetest":         "internal/limits",
+		"internal/keyclass":       "github.com/oasisprotocol/curve25519-voi",
 		"internal/dagtest":        "crypto dag",
 		"internal/sim":            engine + " internal/engine internal/journal internal/dagtest internal/latency",
 
