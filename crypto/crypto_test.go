@@ -136,6 +136,51 @@ func TestPublicKeyText(t *testing.T) {
 	}
 }
 
+// resaved returns ASCII text as editors and shells save it.
+func resaved(text []byte) [][]byte {
+	lines := func(end string) []byte { return bytes.ReplaceAll(text, []byte("\n"), []byte(end)) }
+	var little, big []byte
+	for _, b := range lines("\r\n") {
+		little, big = append(little, b, 0), append(big, 0, b)
+	}
+	return [][]byte{
+		lines("\r\n"), lines("\r"), lines(" \n\t"), little, big,
+		append([]byte("\xff\xfe"), little...), append([]byte("\xfe\xff"), big...),
+		append([]byte("\ufeff"), text...), append([]byte("\n \ufeff"), text...),
+	}
+}
+
+func TestKeysOpenHoweverTheyWereSaved(t *testing.T) {
+	key := ed25519.NewKeyFromSeed(make([]byte, ed25519.SeedSize))
+	public := crypto.PublicKey(key[ed25519.SeedSize:])
+	sshKey, err := ssh.NewPublicKey(key.Public())
+	require.NoError(t, err)
+	pkix, err := x509.MarshalPKIXPublicKey(key.Public())
+	require.NoError(t, err)
+	for _, text := range [][]byte{fmt.Appendln(nil, public), ssh.MarshalAuthorizedKey(sshKey), pem.EncodeToMemory(&pem.Block{Type: "PUBLIC KEY", Bytes: pkix})} {
+		for _, saved := range resaved(text) {
+			var read crypto.PublicKey
+			require.NoError(t, read.UnmarshalText(saved), "%q", saved)
+			require.Equal(t, public, read)
+			_, err := readKey(t, saved)
+			require.ErrorContains(t, err, "is a public key")
+		}
+	}
+	require.ErrorContains(t, new(crypto.PublicKey).UnmarshalText([]byte("\xff\xfea\x00b")), "UTF-16")
+
+	pkcs8, err := x509.MarshalPKCS8PrivateKey(key)
+	require.NoError(t, err)
+	openSSH, err := ssh.MarshalPrivateKey(key, "")
+	require.NoError(t, err)
+	for _, block := range []*pem.Block{{Type: "PRIVATE KEY", Bytes: pkcs8}, openSSH} {
+		for _, saved := range resaved(pem.EncodeToMemory(block)) {
+			read, err := readKey(t, saved)
+			require.NoError(t, err, "%q", saved)
+			require.Equal(t, key, read)
+		}
+	}
+}
+
 func TestDigestsAndSignaturesSurviveJSON(t *testing.T) {
 	type pair struct {
 		Digest    crypto.Digest

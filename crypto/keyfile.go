@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"unicode"
 
 	"golang.org/x/crypto/ssh"
 
@@ -19,6 +20,7 @@ const maxKeyFile = 64 << 10
 
 // ReadKeyFile reads an unencrypted Ed25519 private key: PKCS#8 PEM, as
 // [WriteKeyFile] and "openssl genpkey" write it, or the format of ssh-keygen.
+// The file may be UTF-8 or UTF-16, with or without a byte order mark.
 func ReadKeyFile(path string) (Signer, error) {
 	data, err := textfile.Read(path, maxKeyFile)
 	if err != nil {
@@ -35,7 +37,7 @@ func parsePrivateKey(text []byte) (Signer, error) {
 	if new(PublicKey).UnmarshalText(text) == nil {
 		return nil, errors.New("this is a public key; the private key is needed")
 	}
-	parsed, err := ssh.ParseRawPrivateKey(bytes.TrimSpace(text))
+	parsed, err := ssh.ParseRawPrivateKey(trimLines(text))
 	if bytes.Contains(text, []byte("BEGIN ENCRYPTED")) || errors.As(err, new(*ssh.PassphraseMissingError)) {
 		return nil, errors.New("the key is encrypted; remove its passphrase")
 	}
@@ -86,13 +88,14 @@ func writeKeyFile(path string, key Signer, syncParents func(path string) error) 
 }
 
 // UnmarshalText reads a public key in hexadecimal, as an "ssh-ed25519" line, or
-// as PKIX PEM.
+// as PKIX PEM. The text may be UTF-8 or UTF-16, with or without a byte order mark.
 func (k *PublicKey) UnmarshalText(text []byte) error {
-	text = bytes.TrimSpace(text)
-	var (
-		key PublicKey
-		err error
-	)
+	text, err := textfile.Decode(text)
+	if err != nil {
+		return fmt.Errorf("crypto: bad public key: %w", err)
+	}
+	text = trimLines(text)
+	var key PublicKey
 	switch block, _ := pem.Decode(text); {
 	case block != nil:
 		key, err = parsePKIX(block)
@@ -105,6 +108,17 @@ func (k *PublicKey) UnmarshalText(text []byte) error {
 		*k = key
 	}
 	return err
+}
+
+// trimLines removes what pasting leaves unseen around a key's lines: indents, and
+// the byte order mark of the file that it came from.
+func trimLines(text []byte) []byte {
+	unseen := func(r rune) bool { return unicode.IsSpace(r) || unicode.Is(unicode.Cf, r) }
+	var trimmed []byte
+	for line := range bytes.Lines(text) {
+		trimmed = append(append(trimmed, bytes.TrimFunc(line, unseen)...), '\n')
+	}
+	return bytes.TrimSpace(trimmed)
 }
 
 func parsePKIX(block *pem.Block) (PublicKey, error) {

@@ -26,18 +26,18 @@ func Read(path string, limit int64) ([]byte, error) {
 	if int64(len(data)) > limit {
 		return nil, fmt.Errorf("%s: the file has more than %d bytes", path, limit)
 	}
-	if data, err = decode(data); err != nil {
+	if data, err = Decode(data); err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
 	return data, nil
 }
 
-// decode returns data as UTF-8 with LF line ends and no byte-order mark. It
+// Decode returns data as UTF-8 with LF line ends and no byte-order mark. It
 // knows UTF-16 by its mark, or by the zero byte of a first ASCII character.
-func decode(data []byte) ([]byte, error) {
+func Decode(data []byte) ([]byte, error) {
 	if order := utf16Order(data); order != nil {
 		if len(data)%2 != 0 {
-			return nil, errors.New("the file is UTF-16 but ends in the middle of a character")
+			return nil, errors.New("the text is UTF-16 but ends in the middle of a character")
 		}
 		units := make([]uint16, len(data)/2)
 		for i := range units {
@@ -46,7 +46,7 @@ func decode(data []byte) ([]byte, error) {
 		data = []byte(string(utf16.Decode(units)))
 	}
 	if bytes.IndexByte(data, 0) >= 0 {
-		return nil, errors.New("the file is not UTF-8 or UTF-16 text")
+		return nil, errors.New("it is not UTF-8 or UTF-16 text")
 	}
 	data = bytes.TrimLeft(data, "\ufeff")
 	data = bytes.ReplaceAll(data, []byte("\r\n"), []byte("\n"))
