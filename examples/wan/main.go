@@ -109,7 +109,7 @@ func (o options) setting(d *delays) string {
 func parse(args []string, stderr io.Writer) (o options, err error) {
 	flags := flag.NewFlagSet("wan", flag.ContinueOnError)
 	flags.SetOutput(stderr)
-	flags.IntVar(&o.n, "n", 10, "validators; number i sits in region i mod the number of regions")
+	flags.IntVar(&o.n, "n", 10, "validators; number i sits in region i mod the number of regions, in the order of the columns of -rtt, or of its rows if their names do not precede the times")
 	flags.IntVar(&o.rate, "rate", 10000, "transactions of 512 bytes per second")
 	flags.IntVar(&o.crash, "crash", 0, "validators that are down, the highest-numbered")
 	flags.IntVar(&o.slow, "slow", 0, "validators that add 400 ms to all that they send, the next highest")

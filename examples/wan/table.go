@@ -1,0 +1,79 @@
+package main
+
+import (
+	"bytes"
+	"encoding/csv"
+	"errors"
+	"io"
+	"slices"
+	"strings"
+)
+
+// A table is the cells of a CSV file, without blank rows or the titles above it.
+type table struct {
+	separator rune
+	header    row
+	rows      []row
+	width     int // of the longest row
+}
+
+type row struct {
+	line   int
+	fields []string
+}
+
+// cell returns "" past the end of the row.
+func (r row) cell(column int) string {
+	if column >= len(r.fields) {
+		return ""
+	}
+	return r.fields[column]
+}
+
+func parseTable(text []byte, separator rune) (*table, error) {
+	reader := csv.NewReader(bytes.NewReader(text))
+	reader.Comma, reader.FieldsPerRecord, reader.LazyQuotes = separator, -1, true
+	reader.TrimLeadingSpace = separator != '\t'
+	t := &table{separator: separator}
+	var rows []row
+	for {
+		fields, err := reader.Read()
+		if errors.Is(err, io.EOF) {
+			break
+		}
+		if err != nil {
+			return nil, err
+		}
+		for i := range fields {
+			fields[i] = strings.TrimSpace(fields[i])
+		}
+		for len(fields) > 0 && fields[len(fields)-1] == "" {
+			fields = fields[:len(fields)-1]
+		}
+		if line, _ := reader.FieldPos(0); len(fields) > 1 || len(fields) == 1 && len(rows) > 0 {
+			rows, t.width = append(rows, row{line, fields}), max(t.width, len(fields))
+		}
+	}
+	if len(rows) < 2 {
+		return nil, errors.New("it has no table: expected a row of region names, then a row of times for each region")
+	}
+	t.header, t.rows = rows[0], rows[1:]
+	return t, nil
+}
+
+// likelySeparator prefers the marks that cannot be decimal ones, if most lines have them.
+func likelySeparator(text []byte) rune {
+	lines := slices.DeleteFunc(bytes.Split(text, []byte("\n")), func(line []byte) bool { return len(bytes.TrimSpace(line)) == 0 })
+	for _, mark := range ";\t|" {
+		with := 0
+		for _, line := range lines {
+			if bytes.ContainsRune(bytes.TrimSpace(line), mark) {
+				with++
+			}
+		}
+		if 2*with > len(lines) {
+			return mark
+		}
+	}
+	return ','
+}
