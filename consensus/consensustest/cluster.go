@@ -11,6 +11,9 @@ package consensustest
 
 import (
 	"context"
+	"errors"
+	"fmt"
+	"io"
 	"slices"
 	"sync"
 	"testing"
@@ -23,17 +26,8 @@ import (
 	"github.com/odontoceti-bft/odontoceti/wal"
 )
 
-// Options adjust a cluster. The zero value gives the library's defaults.
-type Options struct {
-	Params dag.Params
-	// Configure may edit the config of validator i before each of its starts, for
-	// instance to set Check, or to wrap or replace Storage.
-	Configure func(i int, config *consensus.Config)
-}
-
-// A Cluster is validators of equal stake, numbered from 0, with keys that are not
-// secret. Its methods are safe for concurrent use, but those that can fail the test
-// belong on the test's goroutine.
+// A Cluster is validators numbered from 0. Its methods are safe for concurrent use,
+// but those that can fail the test belong on the test's goroutine.
 type Cluster struct {
 	t       testing.TB
 	options Options
@@ -54,23 +48,25 @@ type validator struct {
 // is still running has met an error.
 func New(t testing.TB, n int, options Options) *Cluster {
 	t.Helper()
-	cast, err := dagtest.NewCast(dagtest.Stakes(max(n, 0)), options.Params)
+	cast, err := options.cast(n)
 	if err != nil {
 		t.Fatal(err)
 	}
 	c := &Cluster{t: t, options: options, cast: cast, network: transport.NewMemory(), validators: make([]validator, n)}
-	t.Cleanup(func() {
-		for i := range n {
-			if err := c.Stop(i); err != nil {
-				t.Errorf("validator %d: %v", i, err)
-			}
-		}
-	})
+	t.Cleanup(c.stopAll)
 	for i := range n {
 		c.validators[i].log = wal.NewMemory()
 		c.Start(i)
 	}
 	return c
+}
+
+func (c *Cluster) stopAll() {
+	for i := range c.validators {
+		if err := c.Stop(i); err != nil {
+			c.t.Errorf("validator %d: %v", i, err)
+		}
+	}
 }
 
 // Committee returns the cluster's committee.
@@ -99,29 +95,73 @@ func (c *Cluster) Start(i int) {
 	if v.stop != nil {
 		c.t.Fatalf("validator %d has not been stopped", i)
 	}
+	if err := c.start(i, v); err != nil {
+		c.t.Fatalf("validator %d: %v", i, err)
+	}
+}
+
+func (c *Cluster) start(i int, v *validator) error {
+	storage, closeStorage, err := c.openStorage(i)
+	if err != nil {
+		return fmt.Errorf("opening its storage: %w", err)
+	}
+	release := closeStorage
+	defer func() { // also if Configure ends the test
+		if v.stop != nil {
+			return
+		}
+		if err := release(); err != nil {
+			c.t.Errorf("validator %d: %v", i, err)
+		}
+	}()
 	endpoint, err := c.network.Open(c.cast.Member(dag.Author(i)).Key)
 	if err != nil {
-		c.t.Fatal(err)
+		return err
 	}
-	config := consensus.Config{Committee: c.cast.Committee, Signer: c.cast.Keys[i], Transport: endpoint, Storage: v.log}
+	release = func() error { return errors.Join(closeStorage(), endpoint.Close()) }
+	config := consensus.Config{Committee: c.cast.Committee, Signer: c.cast.Keys[i], Transport: endpoint, Storage: storage}
 	if c.options.Configure != nil {
 		c.options.Configure(i, &config)
 	}
 	core, err := consensus.New(config)
 	if err != nil {
-		c.t.Fatalf("validator %d: %v", i, err)
+		return err
 	}
 	ctx, cancel := context.WithCancel(context.Background())
 	result := make(chan error, 1)
 	go func() { result <- core.Run(ctx) }()
 	v.core, v.stop = core, func() error {
 		cancel()
-		defer func() { _ = endpoint.Close() }() // it never fails
-		return <-result
+		err := <-result
+		if closeErr := release(); closeErr != nil {
+			return errors.Join(err, closeErr)
+		}
+		return err
 	}
+	if c.options.OpenStorage != nil {
+		// Cleanups run last first, and it may have added one, as t.TempDir does.
+		c.t.Cleanup(c.stopAll)
+	}
+	return nil
 }
 
-// Stop stops validator i, if it runs, and returns the result of its Run.
+func (c *Cluster) openStorage(i int) (storage consensus.Storage, closeStorage func() error, err error) {
+	storage = c.validators[i].log
+	if c.options.OpenStorage != nil {
+		storage, err = c.options.OpenStorage(i)
+	}
+	return storage, func() error {
+		if closer, ok := storage.(io.Closer); ok {
+			if err := closer.Close(); err != nil {
+				return fmt.Errorf("closing its storage: %w", err)
+			}
+		}
+		return nil
+	}, err
+}
+
+// Stop stops validator i, if it runs, and returns the result of its Run and of
+// closing its storage. One whose Run has failed is also stopped before a restart.
 func (c *Cluster) Stop(i int) error {
 	if stop := c.takeStop(i); stop != nil {
 		return stop()
