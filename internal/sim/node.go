@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"math"
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
@@ -97,7 +98,7 @@ func (n *node) start() {
 	config.Variant.IgnoreOwnKey = n.attack != nil
 	cache := cacheBytes
 	if n.Load.Rate >= 1000 || n.Network.TCP != nil {
-		cache = 1 << 40 // blocks are shared, and decoding them again is not
+		cache = math.MaxInt // blocks are shared, and decoding them again is not
 	}
 	n.process = process{engine: engine.New(config), journal: journal.New(n.cast.Committee, n.disk, cache)}
 	n.network.reconnect(n)

@@ -189,7 +189,7 @@ func (s *Supply) tidy(l *lane) (sound bool) {
 			done = front
 		}
 		if done {
-			p.gone += it.Size
+			p.gone = min(p.gone+it.Size, 1<<30) // above any window, and within 32 bits
 		}
 		return done
 	})
@@ -217,13 +217,13 @@ func (s *Supply) Listed(now time.Time, from dag.Author, m wire.Listing) {
 		return
 	}
 	s.now = now
-	p, bytes := l.pass, 0
+	p, bytes := l.pass, int64(0)
 	for _, it := range m.Items {
-		if bytes += it.Size; s.Graph.Lacks(it.Ref) {
+		if bytes += int64(it.Size); s.Graph.Lacks(it.Ref) {
 			p.items = append(p.items, item{Item: it, listedAt: now})
 		}
 	}
-	p.mean = bytes / max(len(m.Items), 1)
+	p.mean = int(bytes / int64(max(len(m.Items), 1)))
 	s.paged(l, m.Next, m.Sequel)
 }
 
