@@ -62,8 +62,8 @@ func mayImport() map[string]string {
 
 		"consensus/consensustest": public + " internal/dagtest",
 		"consensus/metrics":       "crypto consensus transport github.com/prometheus/client_golang/prometheus",
-		"transport/transporttest": "crypto internal/limits",
-		"wal/storagetest":         "internal/limits",
+		"transport/transporttest": "crypto internal/guard internal/limits",
+		"wal/storagetest":         "internal/guard internal/limits",
 		"internal/keyclass":       "github.com/oasisprotocol/curve25519-voi",
 		"internal/dagtest":        "crypto dag",
 		"internal/sim":            engine + " internal/engine internal/journal internal/dagtest internal/latency",

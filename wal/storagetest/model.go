@@ -4,7 +4,9 @@ import (
 	"bytes"
 	"encoding/binary"
 	"fmt"
+	"math"
 	"math/rand/v2"
+	"slices"
 )
 
 // makeRecord returns bytes that differ from those of other positions.
@@ -35,8 +37,9 @@ func (s *suite) append(sizes ...int) error {
 // store appends records of the model to the storage, then spoils the buffers.
 func (s *suite) store(from, to uint64) error {
 	var batch [][]byte
+	const neighbor = "another's bytes" // in the spare capacity, where append would write
 	for _, r := range s.records[from:to] {
-		batch = append(batch, bytes.Clone(r))
+		batch = append(batch, slices.Concat(r, []byte(neighbor))[:len(r)])
 	}
 	first, err := s.storage.Append(batch...)
 	if err != nil {
@@ -49,8 +52,18 @@ func (s *suite) store(from, to uint64) error {
 		if !bytes.Equal(r, s.records[from+uint64(i)]) {
 			return fmt.Errorf("Append() modified its argument %d", i)
 		}
+		if !bytes.HasPrefix(r[len(r):cap(r)], []byte(neighbor)) {
+			return fmt.Errorf("Append() wrote past the end of its argument %d", i)
+		}
 		clear(r)
 		batch[i] = nil
+	}
+	return nil
+}
+
+func (s *suite) sync() error {
+	if err := s.storage.Sync(); err != nil {
+		return fmt.Errorf("Sync(): %w", err)
 	}
 	return nil
 }
@@ -96,11 +109,53 @@ func (s *suite) scan(from, end uint64, each func(pos uint64, record []byte) erro
 	return nil
 }
 
+// scanBesideTrim is scan for records that Trim may overtake. It stops at end.
+func (s *suite) scanBesideTrim(from, end uint64, each func(pos uint64) error) error {
+	pos := from
+	for record, err := range s.storage.Read(from) {
+		if err != nil {
+			// So the Core tells a trimmed record from a failure. A cursor may also
+			// depend on the record that it yielded last.
+			if first, _ := s.storage.Bounds(); first > max(from+1, pos)-1 {
+				return nil
+			}
+			return fmt.Errorf("Read(%d) failed at position %d, which Bounds() still includes: %w", from, pos, err)
+		}
+		if err = s.compare(pos, record, nil); err == nil && each != nil {
+			err = each(pos)
+		}
+		if pos++; err != nil || pos >= end {
+			return err
+		}
+	}
+	if pos < end {
+		return fmt.Errorf("Read(%d) stopped before position %d without an error", from, pos)
+	}
+	return nil
+}
+
+// bounds are the latest that one goroutine has seen.
+type bounds struct{ first, next uint64 }
+
+func (b *bounds) advance(first, next uint64) error {
+	if first > next {
+		return fmt.Errorf("Bounds() = (%d, %d), which ends before it starts", first, next)
+	}
+	if first < b.first || next < b.next {
+		return fmt.Errorf("Bounds() fell from (%d, %d) to (%d, %d)", b.first, b.next, first, next)
+	}
+	*b = bounds{first, next}
+	return nil
+}
+
 // verify checks all that can be seen of the storage against the model.
 func (s *suite) verify() error {
 	first, next := s.storage.Bounds()
 	if first > s.trimmed || next != s.next() {
 		return fmt.Errorf("Bounds() = (%d, %d), want (at most %d, %d)", first, next, s.trimmed, s.next())
+	}
+	if err := s.seen.advance(first, next); err != nil {
+		return err
 	}
 	if err := s.scan(first, next, nil); err != nil {
 		return err
@@ -108,13 +163,21 @@ func (s *suite) verify() error {
 	if err := s.scan(next, next, nil); err != nil {
 		return err
 	}
+	outside := beyond(next)
 	if first > 0 {
-		if err := s.refuses(first - 1); err != nil {
+		outside = append(outside, first-1, 0)
+	}
+	for _, from := range outside {
+		if err := s.refuses(from); err != nil {
 			return err
 		}
 	}
-	return s.refuses(next + 1)
+	return nil
 }
+
+// beyond returns positions past next, some of which a narrower or signed integer
+// would bring back within the log.
+func beyond(next uint64) []uint64 { return []uint64{next + 1, next + 1<<32, math.MaxUint64} }
 
 // refuses checks that reading outside the bounds yields one error and no more.
 func (s *suite) refuses(from uint64) error {
@@ -123,6 +186,11 @@ func (s *suite) refuses(from uint64) error {
 		if failures++; err == nil || failures > 1 {
 			return fmt.Errorf("Read(%d), out of bounds, yielded more than an error", from)
 		}
+		// The loop may call any method here too.
+		if _, err := s.storage.Append(); err != nil {
+			return fmt.Errorf("Append() after a failed Read: %w", err)
+		}
+		s.storage.Bounds()
 	}
 	if failures == 0 {
 		return fmt.Errorf("Read(%d), out of bounds, yielded no error", from)

@@ -1,6 +1,7 @@
 package storagetest
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"slices"
@@ -26,10 +27,18 @@ func (s *suite) appendSizes() error {
 			return err
 		}
 		if i%2 == 1 {
-			if err := s.storage.Sync(); err != nil {
-				return fmt.Errorf("Sync(): %w", err)
+			if err := s.sync(); err != nil {
+				return err
 			}
 		}
+	}
+	// Records are opaque, though these look like padding, separators and repeats.
+	from := s.next()
+	for _, fill := range []byte{0, 0, 0xff, '\n', ' '} {
+		s.records = append(s.records, bytes.Repeat([]byte{fill}, 64))
+	}
+	if err := s.store(from, s.next()); err != nil {
+		return err
 	}
 	return s.appendFew()
 }
@@ -86,13 +95,15 @@ func (s *suite) appendWhileReading() error {
 		if pos > from {
 			return nil
 		}
-		return errors.Join(s.appendFew(), s.storage.Sync())
+		return errors.Join(s.appendFew(), s.sync())
 	})
 }
 
 func (s *suite) trimSome() error {
-	if s.storage.Trim(s.next()+1) == nil {
-		return errors.New("Trim() past the end returned no error")
+	for _, before := range beyond(s.next()) {
+		if s.storage.Trim(before) == nil {
+			return fmt.Errorf("Trim() past the end, at %d, returned no error", before)
+		}
 	}
 	for _, before := range []uint64{0, 1, s.next() / 2, 3, s.next() - 2} {
 		if err := s.trim(before); err != nil {
@@ -108,24 +119,39 @@ func (s *suite) trimSome() error {
 // trimWhileReading overtakes a Read, and appends so that the space is reused.
 func (s *suite) trimWhileReading() error {
 	from, end := s.trimmed, s.next()
-	pos, failed := from, false
-	for record, err := range s.storage.Read(from) {
-		if failed = err != nil && pos > from; failed {
-			break
+	err := s.scanBesideTrim(from, end, func(pos uint64) error {
+		if pos > from {
+			return nil
 		}
-		if err = s.compare(pos, record, err); err == nil && pos == from {
-			err = errors.Join(s.trim(end), s.append(slices.Repeat([]int{20_000}, 50)...))
-		}
-		if err != nil {
-			return err
-		}
-		pos++
-	}
-	if pos < end && !failed {
-		return fmt.Errorf("Read(%d) stopped before position %d without an error", from, pos)
+		return errors.Join(s.trim(end), s.append(slices.Repeat([]int{20_000}, 50)...))
+	})
+	if err != nil {
+		return err
 	}
 	if err := s.trim(s.next()); err != nil {
 		return err
+	}
+	return s.verify()
+}
+
+// trimAroundReads trims behind a loop and ahead of it. What remains has then
+// moved, and there is more of it than most storages read ahead.
+func (s *suite) trimAroundReads() error {
+	sizes := slices.Repeat([]int{1000}, 300)
+	for _, trim := range []struct{ at, before uint64 }{{100, 100}, {0, 200}, {100, 200}} {
+		from := s.next()
+		if err := s.append(sizes...); err != nil {
+			return err
+		}
+		err := s.scanBesideTrim(from, s.next(), func(pos uint64) error {
+			if pos != from+trim.at {
+				return nil
+			}
+			return errors.Join(s.trim(from+trim.before), s.append(sizes[:100]...))
+		})
+		if err != nil {
+			return err
+		}
 	}
 	return s.verify()
 }
@@ -166,8 +192,8 @@ func (s *suite) concurrent() error {
 
 // follow syncs, reads from pos to the end, and returns where that was.
 func (s *suite) follow(pos uint64) (uint64, error) {
-	if err := s.storage.Sync(); err != nil {
-		return 0, fmt.Errorf("Sync(): %w", err)
+	if err := s.sync(); err != nil {
+		return 0, err
 	}
 	_, next := s.storage.Bounds()
 	if next < pos {

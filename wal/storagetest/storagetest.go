@@ -2,14 +2,17 @@
 // keeps the contract on which consensus relies.
 //
 // It sees only what the methods return, so it cannot tell whether Sync really
-// reaches the disk. Run it with the race detector.
+// reaches the disk, what a crash leaves, or whether Read scans in order to seek.
+// Run it with the race detector, on two processors or more.
 package storagetest
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
 	"iter"
+	"time"
 )
 
 // Storage is an append-only log of opaque records with consecutive positions.
@@ -17,7 +20,7 @@ import (
 // goroutine at a time; the other methods are safe beside every method.
 type Storage interface {
 	// Bounds returns the position of the oldest record and that of the next to
-	// be appended. Both are 0 in a new log.
+	// be appended. Both are 0 in a new log, and neither falls while it is open.
 	Bounds() (first, next uint64)
 	// Append adds records, which may be empty, and returns the position of the
 	// first. It neither keeps nor modifies them.
@@ -27,7 +30,8 @@ type Storage interface {
 	// Read yields the records from a position up to at least the end as of the
 	// call, synced or not. The caller owns each slice, and may call any method
 	// from the loop. A position outside [first, next] yields one error. If Trim
-	// overtakes the loop, it yields an error or the right records.
+	// overtakes the loop, it yields the right records, or an error once Bounds
+	// shows that the record is gone.
 	Read(from uint64) iter.Seq2[[]byte, error]
 	// Trim drops the records before a position, though it may keep more. It
 	// never lowers next, and a position past next is an error.
@@ -42,16 +46,32 @@ type Config struct {
 	// Durable says that Open may be called again, after any Close, and then
 	// returns the same log.
 	Durable bool
+	// Timeout is how long one call, or one step of a Read, may take before it
+	// counts as a hang. A large batch gets longer. The default is 10 seconds.
+	Timeout time.Duration
 }
 
-// TestStorage exercises a storage with some 8 MB of records, and returns an
+const defaultTimeout = 10 * time.Second
+
+// TestStorage exercises a storage with some 15 MB of records, and returns an
 // error that describes the first breach of the contract, if there is one. A
 // storage that trims in coarse units is tested best with small ones.
+//
+// If a call hangs or panics, the error names it and has the stacks, and the
+// storage is left unclosed. In a [testing/synctest] bubble a wait for a mutex
+// stops the clock, so such a hang is reported only outside one.
 func TestStorage(config Config) error {
 	if config.Open == nil {
 		return errors.New("storagetest: Config.Open is nil")
 	}
-	s := &suite{config: config}
+	if config.Timeout < 0 {
+		return fmt.Errorf("storagetest: Config.Timeout is %v; it must not be negative", config.Timeout)
+	}
+	s := &suite{config: config, dog: &watchdog{timeout: cmp.Or(config.Timeout, defaultTimeout)}}
+	return s.dog.supervise(s.run)
+}
+
+func (s *suite) run() error {
 	steps := []struct {
 		name string
 		run  func() error
@@ -70,13 +90,19 @@ func TestStorage(config Config) error {
 		{"trimming everything while reading", s.trimWhileReading},
 		{"reopening after trimming everything", s.reopen},
 		{"appending after trimming everything", s.appendFew},
+		{"trimming some while reading", s.trimAroundReads},
+		{"reading beside Trim", s.raceTrim},
 		{"reopening at the end", s.reopen},
 	}
 	for _, step := range steps {
+		s.dog.locked(func() { s.dog.step = step.name })
 		if err := step.run(); err != nil {
+			// If Close hangs, its report must not hide the breach.
+			s.dog.locked(func() { s.dog.step = fmt.Sprintf("%s: %v; then", step.name, err) })
 			return errors.Join(fmt.Errorf("storagetest: %s: %w", step.name, err), s.close())
 		}
 	}
+	s.dog.locked(func() { s.dog.step = "closing" })
 	if err := s.close(); err != nil {
 		return fmt.Errorf("storagetest: %w", err)
 	}
@@ -86,36 +112,42 @@ func TestStorage(config Config) error {
 // A suite is a storage and a model of what it should hold.
 type suite struct {
 	config  Config
-	storage Storage
+	dog     *watchdog
+	storage watched
+	seen    bounds   // since the storage was opened
 	records [][]byte // all that were ever appended, by position
 	trimmed uint64   // the highest position passed to Trim
 }
 
 func (s *suite) next() uint64 { return uint64(len(s.records)) }
 
-func (s *suite) open() error {
-	storage, err := s.config.Open()
+func (s *suite) open() (err error) {
+	var storage Storage
+	s.dog.watch(newCall("Open()"), func() { storage, err = s.config.Open() })
 	if err != nil {
 		return fmt.Errorf("Open(): %w", err)
 	}
-	s.storage = storage
+	if storage == nil {
+		return errors.New("Open() returned neither a storage nor an error")
+	}
+	s.storage, s.seen = watched{storage, s.dog}, bounds{}
 	return nil
 }
 
-func (s *suite) close() error {
-	closer, ok := s.storage.(io.Closer)
-	s.storage = nil
-	if ok {
-		if err := closer.Close(); err != nil {
-			return fmt.Errorf("Close(): %w", err)
-		}
+func (s *suite) close() (err error) {
+	if closer, ok := s.storage.inner.(io.Closer); ok {
+		s.dog.watch(newCall("Close()"), func() { err = closer.Close() })
+	}
+	s.storage = watched{}
+	if err != nil {
+		return fmt.Errorf("Close(): %w", err)
 	}
 	return nil
 }
 
 func (s *suite) reopen() error {
-	if err := s.storage.Sync(); err != nil {
-		return fmt.Errorf("Sync(): %w", err)
+	if err := s.sync(); err != nil {
+		return err
 	}
 	if s.config.Durable {
 		if err := s.close(); err != nil {
