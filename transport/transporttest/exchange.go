@@ -1,12 +1,15 @@
 package transporttest
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"slices"
 	"sync"
 	"time"
+
+	"github.com/odontoceti-bft/odontoceti/internal/guard"
 )
 
 // exchange sends letters until all have arrived. Only their addressees receive
@@ -20,7 +23,7 @@ func (s *suite) exchange(letters []*letter) error {
 	for node := range nodes {
 		if slices.ContainsFunc(letters, func(l *letter) bool { return slices.Contains(l.to, node) }) {
 			receivers.Go(func() {
-				errs[node] = s.receive(ctx, node, progress)
+				errs[node] = guard.Call(func() error { return s.receive(ctx, node, progress) })
 				cancel(nil)
 			})
 		}
@@ -64,7 +67,7 @@ func (s *suite) sendUntilArrived(ctx context.Context, letters []*letter, progres
 		select {
 		case <-progress:
 		case <-resend:
-			if err := s.send(missing); err != nil {
+			if err := s.send(missing, 1); err != nil {
 				return err
 			}
 			resend, pause = time.After(pause), min(2*pause, 500*time.Millisecond)
@@ -78,14 +81,30 @@ func (s *suite) sendUntilArrived(ctx context.Context, letters []*letter, progres
 	}
 }
 
-// send makes all the deliveries at once, each from its own goroutine.
-func (s *suite) send(deliveries []delivery) error {
+// send makes all the deliveries at once, each some times from its own goroutine.
+func (s *suite) send(deliveries []delivery, times int) error {
 	return promptly("Send blocks", func() error {
 		var senders sync.WaitGroup
-		for _, d := range deliveries {
-			senders.Go(func() { s.transports[d.letter.from].Send(s.keys[d.to], d.letter.sent) })
+		panics := make([]error, len(deliveries))
+		for i, d := range deliveries {
+			senders.Go(func() {
+				panics[i] = guard.Call(func() error {
+					for range times {
+						s.post(d)
+					}
+					return nil
+				})
+			})
 		}
 		senders.Wait()
-		return nil
+		return cmp.Or(panics...)
 	})
+}
+
+func (s *suite) post(d delivery) {
+	// Until it returns, a call counts as accepted, since its message may arrive first.
+	d.letter.unrefused[d.to].Add(1)
+	if !s.transports[d.letter.from].Send(s.keys[d.to], d.letter.sent) {
+		d.letter.unrefused[d.to].Add(-1)
+	}
 }

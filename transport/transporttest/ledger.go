@@ -5,16 +5,22 @@ import (
 	"math/rand/v2"
 	"slices"
 	"sync"
+	"sync/atomic"
 )
 
 // A letter is a message with content like no other's.
 type letter struct {
-	from     int
-	to       []int
-	content  string
-	sent     []byte        // what Send is given, every time
-	received [nodes][]byte // what Receive first returned; guarded by the ledger
+	from      int
+	to        []int
+	content   string
+	sent      []byte              // what Send is given, every time
+	received  [nodes][]byte       // what Receive first returned; guarded by the ledger
+	arrived   [nodes]bool         // guarded likewise
+	unrefused [nodes]atomic.Int32 // calls of Send that have not returned false
 }
+
+// neighbor fills the spare capacity of a sent message, where append would write.
+const neighbor = "another's bytes"
 
 type delivery struct {
 	letter *letter
@@ -31,8 +37,8 @@ type ledger struct {
 func (b *ledger) write(size, from int, to ...int) *letter {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	serial := byte(len(b.letters)) // a test has fewer than 256
-	msg := make([]byte, size)
+	serial := byte(len(b.letters)) // a test has fewer than 255
+	msg := append(make([]byte, size, size+len(neighbor)), neighbor...)[:size]
 	_, _ = rand.NewChaCha8([32]byte{serial}).Read(msg) // never fails
 	msg[0] = serial
 	l := &letter{from: from, to: to, content: string(msg), sent: msg}
@@ -50,7 +56,7 @@ func (b *ledger) record(from, to int, msg []byte) error {
 	l := b.byContent[string(msg)]
 	switch {
 	case l == nil:
-		return fmt.Errorf("node %d received %d bytes that nobody sent: a message was truncated or corrupted", to, len(msg))
+		return fmt.Errorf("node %d received %d bytes that nobody sent: a message was truncated or corrupted, or Send refused it and delivered it", to, len(msg))
 	case from != l.from:
 		return fmt.Errorf("node %d received a message of node %d under the wrong sender", to, l.from)
 	case !slices.Contains(l.to, to):
@@ -61,7 +67,14 @@ func (b *ledger) record(from, to int, msg []byte) error {
 	if l.received[to] == nil {
 		l.received[to] = msg
 	}
+	l.arrived[to] = true
 	return nil
+}
+
+func (b *ledger) expectAgain(l *letter) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	clear(l.arrived[:])
 }
 
 func (b *ledger) missing(letters []*letter) []delivery {
@@ -70,7 +83,7 @@ func (b *ledger) missing(letters []*letter) []delivery {
 	var missing []delivery
 	for _, l := range letters {
 		for _, to := range l.to {
-			if l.received[to] == nil {
+			if !l.arrived[to] {
 				missing = append(missing, delivery{l, to})
 			}
 		}
@@ -78,7 +91,8 @@ func (b *ledger) missing(letters []*letter) []delivery {
 	return missing
 }
 
-// audit checks that no message has changed since it was sent or received.
+// audit checks that no message has changed since it was sent or received, and
+// that none that was refused has arrived.
 func (b *ledger) audit() error {
 	b.mu.Lock()
 	defer b.mu.Unlock()
@@ -86,7 +100,13 @@ func (b *ledger) audit() error {
 		if string(l.sent) != l.content {
 			return fmt.Errorf("a message of %d bytes was modified after it was passed to Send", len(l.sent))
 		}
-		for _, msg := range l.received {
+		if string(l.sent[len(l.sent):cap(l.sent)]) != neighbor {
+			return fmt.Errorf("the transport wrote past the end of a message of %d bytes that was passed to Send", len(l.sent))
+		}
+		for to, msg := range l.received {
+			if msg != nil && l.unrefused[to].Load() == 0 {
+				return fmt.Errorf("a message of %d bytes arrived, though Send returned false for it", len(msg))
+			}
 			if msg != nil && string(msg) != l.content {
 				return fmt.Errorf("a message of %d bytes changed after Receive returned it: its buffer was reused", len(msg))
 			}

@@ -26,6 +26,7 @@ type mutant struct {
 	stopped context.Context
 	send    func(crypto.PublicKey, []byte) bool
 	receive func(context.Context) (crypto.PublicKey, []byte, error)
+	close   func()
 }
 
 func (m *mutant) Send(to crypto.PublicKey, msg []byte) bool { return m.send(to, msg) }
@@ -56,6 +57,11 @@ func (m *mutant) onFull(full func()) {
 	}
 }
 
+// accepts claims to have queued the messages that match.
+func (m *mutant) accepts(match func(to crypto.PublicKey, msg []byte) bool) {
+	m.send = func(to crypto.PublicKey, msg []byte) bool { return match(to, msg) || m.sound.Send(to, msg) }
+}
+
 // judge runs the suite in virtual time.
 func judge(t *testing.T, mutate func(*mutant)) (verdict error) {
 	synctest.Test(t, func(t *testing.T) {
@@ -65,11 +71,16 @@ func judge(t *testing.T, mutate func(*mutant)) (verdict error) {
 			for _, key := range keys {
 				e, err := network.Open(key)
 				require.NoError(t, err)
-				m := &mutant{e, key, keys, stopped, e.Send, e.Receive}
+				m := &mutant{e, key, keys, stopped, e.Send, e.Receive, func() {}}
 				mutate(m)
 				transports = append(transports, m)
 			}
-			return transports, stop, nil
+			return transports, func() {
+				stop()
+				for _, m := range transports {
+					m.(*mutant).close()
+				}
+			}, nil
 		})
 		time.Sleep(time.Hour) // lets delayed messages land
 	})
@@ -81,7 +92,7 @@ func TestLossRepeatsAndReorderingPass(t *testing.T) {
 		var mu sync.Mutex
 		random := rand.New(rand.NewPCG(1, 1))
 		m.send = func(to crypto.PublicKey, msg []byte) bool {
-			if to == m.self || len(msg) > limits.Message || !slices.Contains(m.keys, to) {
+			if to == m.self || len(msg) == 0 || len(msg) > limits.Message || !slices.Contains(m.keys, to) {
 				return false
 			}
 			mu.Lock()
