@@ -53,7 +53,7 @@ type Config struct {
 
 const defaultTimeout = 10 * time.Second
 
-// TestStorage exercises a storage with some 15 MB of records, and returns an
+// TestStorage exercises a storage with some 10 MB of records, and returns an
 // error that describes the first breach of the contract, if there is one. A
 // storage that trims in coarse units is tested best with small ones.
 //

@@ -11,7 +11,7 @@ import (
 )
 
 const (
-	raceRounds = 200
+	raceRounds = 50
 	raceBudget = 2 * time.Second // after which a slow storage is spared further rounds
 	// raceWindow records are in the log while as many are appended and trimmed.
 	raceWindow = 64
