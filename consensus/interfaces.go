@@ -58,7 +58,7 @@ type Storage interface {
 	Read(from uint64) iter.Seq2[[]byte, error]
 
 	// Trim drops the records before a position. It may keep more. A position
-	// above next is an error.
+	// above next is an error. Bounds moves before any Read fails for it.
 	Trim(before uint64) error
 }
 

@@ -1,6 +1,8 @@
 package metrics_test
 
 import (
+	"crypto"
+	"io"
 	"net/http"
 	"net/http/httptest"
 	"strconv"
@@ -12,6 +14,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 	"github.com/stretchr/testify/require"
 
+	"github.com/odontoceti-bft/odontoceti/consensus"
 	"github.com/odontoceti-bft/odontoceti/consensus/consensustest"
 	"github.com/odontoceti-bft/odontoceti/consensus/metrics"
 )
@@ -49,6 +52,43 @@ func TestMetricsFollowACoreOnAnyTransport(t *testing.T) {
 		require.Contains(t, text, `{state="stopped"} 1`)
 		require.NotContains(t, text, `{state="idle"}`)
 	})
+}
+
+type hangingDisk struct {
+	consensus.Storage
+	release chan struct{}
+}
+
+func (d hangingDisk) Append(records ...[]byte) (uint64, error) {
+	<-d.release
+	return d.Storage.Append(records...)
+}
+
+type failingSigner struct{ crypto.Signer }
+
+func (failingSigner) Sign(io.Reader, []byte, crypto.SignerOpts) ([]byte, error) { return nil, io.EOF }
+
+func TestMetricsNameAStuckDiskOrSignerAndForHowLong(t *testing.T) {
+	for _, part := range []string{"disk", "signer"} {
+		synctest.Test(t, func(t *testing.T) {
+			release := make(chan struct{})
+			defer close(release)
+			cluster, registry := consensustest.New(t, 1, consensustest.Options{Configure: func(_ int, c *consensus.Config) {
+				if part == "disk" {
+					c.Storage = hangingDisk{c.Storage, release}
+				} else {
+					c.Signer = failingSigner{c.Signer}
+				}
+			}}), prometheus.NewPedanticRegistry()
+			registry.MustRegister(metrics.NewCollector(cluster.Core(0), metrics.Options{}))
+			require.NoError(t, cluster.Core(0).TrySubmit([]byte("hello")))
+			time.Sleep(time.Minute)
+			text := scrape(t, registry)
+			require.Contains(t, text, `{state="stuck-`+part+`"} 1`)
+			require.Contains(t, text, "\nodontoceti_"+part+"_wait_seconds 60\n")
+			require.Contains(t, text, "\nodontoceti_healthy 0\n")
+		})
+	}
 }
 
 func TestCoresShareARegistryAndSucceedEachOther(t *testing.T) {

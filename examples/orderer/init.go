@@ -155,8 +155,14 @@ func (p nodePlan) write(dir string) error {
 	if err := template.Must(template.New("config").Parse(configTemplate)).Execute(&text, p); err != nil {
 		return err
 	}
-	if err := os.WriteFile(configPath(dir, p.Self), text.Bytes(), 0o644); err != nil {
+	file, err := os.OpenFile(configPath(dir, p.Self), os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o644)
+	if err != nil {
 		return err
 	}
+	_, err = text.WriteTo(file)
+	if err := errors.Join(err, file.Sync(), file.Close()); err != nil {
+		return err
+	}
+	// This also syncs the directory.
 	return crypto.WriteKeyFile(filepath.Join(nodeDir(dir, p.Self), "key.pem"), p.signer)
 }

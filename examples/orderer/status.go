@@ -19,7 +19,9 @@ type status struct {
 	Chain               string             `json:"chain"`
 	Fingerprint         crypto.Digest      `json:"fingerprint"`
 	MaxTransactionBytes int                `json:"max_transaction_bytes"`
+	First               consensus.Index    `json:"first"`
 	Committed           consensus.Index    `json:"committed"`
+	DiskWaitSeconds     float64            `json:"disk_wait_seconds"`
 	Round               dag.Round          `json:"round"`
 	Peers               []peerStatus       `json:"peers"`
 	Evidence            []dag.Equivocation `json:"evidence"`
@@ -45,8 +47,9 @@ type peerStatus struct {
 func (v *validator) status() status {
 	core, committee := v.core.Status(), v.config.committee
 	s := status{
-		State: core.State, Validator: core.Self, Committed: core.Committed, Round: core.Round,
-		Chain: committee.Params().Chain, Fingerprint: committee.Fingerprint(),
+		State: core.State, Validator: core.Self, First: core.First, Committed: core.Committed, Round: core.Round,
+		DiskWaitSeconds: core.DiskWait.Seconds(),
+		Chain:           committee.Params().Chain, Fingerprint: committee.Fingerprint(),
 		MaxTransactionBytes: committee.Params().MaxTransactionBytes, Committee: viewOf(committee),
 		// Empty lists are [] in JSON, not null.
 		Peers: []peerStatus{}, Evidence: append([]dag.Equivocation{}, v.core.Evidence()...),

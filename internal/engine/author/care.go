@@ -32,7 +32,7 @@ const (
 	offered stage = iota
 	// A quorum has it. That may include the faulty, so the rest get time in proportion to its size.
 	spreading
-	// Others' blocks may bring it. Peers get this far at different moments, so own blocks wait a little more.
+	// Others' blocks may bring it. Peers get this far at different moments, so if it was heavy, own blocks wait a little more.
 	spread
 	taken
 )
@@ -78,7 +78,9 @@ func (c *Care) Offers(now time.Time, life, rest time.Duration, wanting func(dag.
 			o.stage, o.since = taken, now
 		}
 		if o.stage == spreading && (o.stake == committee.TotalStake() || !now.Before(o.until)) {
-			o.stage, o.until = spread, now.Add(rest)
+			if o.stage, o.until, o.since = taken, now.Add(rest), now; c.Heavy(o.block) {
+				o.stage = spread
+			}
 			c.tie(o.block.Ref)
 		}
 	}

@@ -72,7 +72,7 @@ func TestTheUplinkFollowsOnlyAQueueThatEveryProbeMeetsOnItsWayOut(t *testing.T) 
 		require.Equal(t, []dag.Author{5, 4, 3, 2, 1}, peers)
 		require.Equal(t, 3, u.Start(w.now, peers, size))
 		for i := 2; i < 5; i++ {
-			u.Probed(w.now, peers[i], i*size)
+			u.Probed(w.now, peers[i], int64(i*size))
 		}
 		for _, peer := range []dag.Author{1, 2, 3} {
 			u.Heard(w.echo(peer, out[peer], back), peer)

@@ -29,7 +29,7 @@ type Uplink struct {
 type probe struct {
 	peer  dag.Author
 	at    time.Time
-	ahead int // the bytes sent since the start
+	ahead int64 // the bytes sent since the start
 }
 
 // unmeasured is a rate that holds nothing back.
@@ -59,7 +59,7 @@ func (u *Uplink) Room() int {
 
 // Delay returns how long after the first copy the one that follows some bytes may leave, of
 // total bytes in all. As much as fits in the queue leaves at once.
-func (u *Uplink) Delay(ahead, total int) time.Duration {
+func (u *Uplink) Delay(ahead, total int64) time.Duration {
 	paced := time.Duration(float64(ahead)/u.limit()*float64(time.Second)) - u.queue
 	return max(min(paced, time.Duration(float64(u.spread)*float64(ahead)/float64(total))), 0)
 }
@@ -67,8 +67,9 @@ func (u *Uplink) Delay(ahead, total int) time.Duration {
 // Start returns how many of the last peers to probe, as a block is sent to each in turn from
 // start on. That is none if the block is small or another was timed lately, and otherwise enough
 // that those with an empty link are likely to include an honest one.
-func (u *Uplink) Start(start time.Time, peers []dag.Author, size int) (probed int) {
-	if size*len(peers) < 4*leastCopy || u.links.Least() < u.queue/2 {
+func (u *Uplink) Start(start time.Time, peers []dag.Author, size int64) (probed int) {
+	total := size * int64(len(peers))
+	if total < 4*leastCopy || u.links.Least() < u.queue/2 {
 		return 0
 	}
 	for stake := dag.Stake(0); probed < len(peers)-1 && (probed < 3 || stake/2 < u.committee.Budget().Byzantine); {
@@ -78,13 +79,13 @@ func (u *Uplink) Start(start time.Time, peers []dag.Author, size int) (probed in
 	if since := start.Sub(u.start); since < u.spread/6*time.Duration(probed) || len(u.probes) > 0 && since < 8*u.spread {
 		return 0
 	}
-	u.last = start.Add(u.Delay((len(peers)-1)*size, len(peers)*size))
+	u.last = start.Add(u.Delay(total-size, total))
 	u.start, u.probes, u.stake, u.best = start, u.probes[:0], 0, reading{}
 	return probed
 }
 
 // Probed notes a status that was sent over an empty link, after some bytes to others.
-func (u *Uplink) Probed(now time.Time, peer dag.Author, ahead int) {
+func (u *Uplink) Probed(now time.Time, peer dag.Author, ahead int64) {
 	u.probes, u.stake = append(u.probes, probe{peer, now, ahead}), u.stake+u.committee.Stake(peer)
 }
 

@@ -25,7 +25,7 @@ type blockCopy struct {
 	block *dag.Block
 	at    time.Time
 	// ahead, unless it is 0, is the bytes of the earlier copies, which a probe is to time.
-	ahead int
+	ahead int64
 }
 
 type feed struct {
@@ -91,16 +91,16 @@ func (f *Feeds) hasRoom(now time.Time, peer dag.Author) bool {
 // Push queues a new own block for each peer. The farthest gets it first, since the round waits
 // longest for that one.
 func (f *Feeds) Push(now time.Time, b *dag.Block) {
-	peers, size := f.Links.FarthestFirst(), len(b.Bytes())
+	peers, size := f.Links.FarthestFirst(), int64(len(b.Bytes()))
 	at := now
 	if len(f.copies) > 0 {
 		at = latest(at, f.copies[len(f.copies)-1].at)
 	}
 	probed := f.uplink.Start(at, peers, size)
 	for i, to := range peers {
-		next := blockCopy{to: to, block: b, at: at.Add(f.uplink.Delay(i*size, len(peers)*size))}
+		next := blockCopy{to: to, block: b, at: at.Add(f.uplink.Delay(int64(i)*size, int64(len(peers))*size))}
 		if i >= len(peers)-probed {
-			next.ahead = i * size
+			next.ahead = int64(i) * size
 		}
 		f.copies, f.list[to].queued = append(f.copies, next), b.Ref().Round
 	}
