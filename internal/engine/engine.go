@@ -102,7 +102,8 @@ func New(config Config) *Engine {
 		Self: config.Self, LeaderTimeout: config.LeaderTimeout, MinRoundInterval: config.MinRoundInterval,
 		AwaitBlamed: config.Variant.AwaitBlamed, AwaitSilent: config.Variant.AwaitSilent, Trusting: config.Variant.Trusting,
 		Avoids: e.proposer.Avoids, Doubts: e.doubts,
-		Usual: e.usualDelay, Delayed: func(a dag.Author, by time.Duration) { e.charge(a, wire.Delays, by) },
+		Usual: e.usualDelay, Tolerance: e.standing.Tolerance,
+		Delayed: func(a dag.Author, by time.Duration) { e.charge(a, wire.Delays, by) },
 	}, e.graph, e.sequencer)
 	return e
 }

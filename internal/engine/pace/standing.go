@@ -46,6 +46,7 @@ const (
 	forgiven = 50
 	// longestPenalty leaves time for the schedule to let a recovered member lead within a minute.
 	longestPenalty = 40 * time.Second
+	maxLevel       = 3
 )
 
 // NewStanding returns a standing in which all are trusted.
@@ -61,14 +62,18 @@ func (s *Standing) Charge(now time.Time, a dag.Author, offence wire.Offence, cos
 		return false
 	}
 	m.debit, m.debitAt = m.owes(now)+cost, now
-	if m.debit < s.timeout/2 || m.debit < s.timeout/2+4*s.common(now) {
+	if limit := s.Tolerance() / 2; m.debit < limit || m.debit < limit+4*s.common(now) {
 		return false
 	}
 	m.raise(now)
-	m.since = now
+	m.since, m.level = now, min(max(m.level, 1+len(s.suspects)), maxLevel) // other suspects count as earlier offences
 	m.debit, m.offence, m.until = 0, offence, now.Add(min(10*s.timeout<<(2*m.level-2), longestPenalty))
 	return true
 }
+
+// Tolerance returns how long a leader may be overdue. It shrinks with each suspect, or many light
+// members could cost a whole timeout each, one after another.
+func (s *Standing) Tolerance() time.Duration { return s.timeout / time.Duration(1+len(s.suspects)) }
 
 func (m *member) owes(now time.Time) time.Duration {
 	return max(m.debit-now.Sub(m.debitAt)/forgiven, 0)
@@ -93,7 +98,7 @@ func (s *Standing) common(now time.Time) time.Duration {
 // raise makes the next penalty four times as long, less once for each long spell without one.
 func (m *member) raise(now time.Time) {
 	spells := max(min(now.Sub(m.until), now.Sub(m.shunnedAt)), 0) / longestPenalty
-	m.level = min(m.level-int(min(spells, time.Duration(m.level)))+1, 3)
+	m.level = min(m.level-int(min(spells, time.Duration(m.level)))+1, maxLevel)
 }
 
 // Heard notes a peer's report.

@@ -81,3 +81,15 @@ func TestWhereAllCostTimeNoneIsSuspected(t *testing.T) {
 		require.False(t, s.Charge(now, dag.Author(1+i%5), wire.Delays, 100*ms))
 	}
 }
+
+func TestEachSuspectLeavesLessPatienceForTheNext(t *testing.T) {
+	s, now := NewStanding(dagtest.Equal(21, dag.Params{}).Committee, 0, 600*ms, 2*time.Second), time.Unix(1e9, 0)
+	for a, limit := range []time.Duration{300 * ms, 150 * ms, 100 * ms} {
+		require.Equal(t, 2*limit, s.Tolerance())
+		require.False(t, s.Charge(now, dag.Author(a+1), wire.Delays, limit-1))
+		require.True(t, s.Charge(now, dag.Author(a+1), wire.Delays, 1))
+		s.Update(now, nobody, false)
+	}
+	s.Update(now.Add(30*time.Second), nobody, false)
+	require.Equal(t, []wire.Suspicion{{Author: 3, Offence: wire.Delays}}, s.Suspects(), "the third gets the longest penalty at once")
+}

@@ -22,6 +22,8 @@ type Waiting struct {
 	Doubts func(dag.Author) bool
 	// Usual returns how long after a round's quorum a punctual validator's block may come.
 	Usual func() time.Duration
+	// Tolerance returns how long after that a leader is waited for.
+	Tolerance func() time.Duration
 	// Delayed is told of a validator for which a round waited longer than that, and by how much.
 	Delayed func(dag.Author, time.Duration)
 }
@@ -138,10 +140,13 @@ func (w *Waiter) wait(now time.Time, r dag.Round) time.Time {
 		if w.dueAt.IsZero() || w.dueAt.After(now.Add(usual)) {
 			w.dueAt = now.Add(usual)
 		}
-		if w.awaited = slices.AppendSeq(w.awaited, w.leaders(r-1)); guided && len(w.awaited) > 0 {
-			if brief := w.dueAt.Add(2 * usual); brief.Before(timeout) {
-				return brief // all wait for this validator, and will vote as it does
-			}
+		w.awaited = slices.AppendSeq(w.awaited, w.leaders(r-1))
+		tolerance := w.config.Tolerance()
+		if guided {
+			tolerance = min(tolerance, 2*usual) // all wait for this validator, and will vote as it does
+		}
+		if brief := w.dueAt.Add(tolerance); len(w.awaited) > 0 && brief.Before(timeout) && w.rotations(r) == 0 {
+			return brief
 		}
 	}
 	if len(w.awaited) == 0 {
