@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/crypto"
+	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/engine"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
@@ -20,8 +21,13 @@ type guardedSigner struct {
 	watch  *watch
 }
 
+func isLocal(signer crypto.Signer) bool {
+	_, local := signer.(ed25519.PrivateKey)
+	return local
+}
+
 func guardSigner(signer crypto.Signer, key crypto.PublicKey, w *watch) crypto.Signer {
-	if _, local := signer.(ed25519.PrivateKey); local { // whose signatures need no check
+	if isLocal(signer) { // whose signatures need no check
 		return signer
 	}
 	return guardedSigner{signer, key, w}
@@ -39,20 +45,25 @@ func (s guardedSigner) Sign(random io.Reader, digest []byte, opts stdcrypto.Sign
 	return s.signer.Sign(random, digest, opts)
 }
 
-// signBlocks encodes, hashes and signs the engine's drafts.
+// signBlocks signs the drafts for a key that is not local.
 func (c *Core) signBlocks() error {
 	for {
 		select {
 		case <-c.life.Done():
 			return nil
 		case draft := <-c.drafts:
-			b, err := draft.Sign(c.config.Committee, c.config.Signer)
-			if err != nil {
-				err = fmt.Errorf("signing round %d: %w", draft.Round, err)
-			}
-			c.step(func(now time.Time) { c.engine.BlockSigned(now, b, err) })
+			c.step(c.sign(draft))
 		}
 	}
+}
+
+// sign encodes, hashes and signs a draft, and returns the event that tells the engine.
+func (c *Core) sign(draft *dag.Draft) func(time.Time) {
+	b, err := draft.Sign(c.config.Committee, c.config.Signer)
+	if err != nil {
+		err = fmt.Errorf("signing round %d: %w", draft.Round, err)
+	}
+	return func(now time.Time) { c.engine.BlockSigned(now, b, err) }
 }
 
 // signCommits reads the commits that the engine wants signed. Run waits for it, since it uses

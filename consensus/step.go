@@ -3,16 +3,28 @@ package consensus
 import (
 	"time"
 
+	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/engine"
 )
 
 // step reports an event to the engine, and carries out what it asks for. Whichever
 // goroutine of Run has an event takes the step, after any slow work of its own.
 func (c *Core) step(event func(now time.Time)) {
+	for draft := c.advance(event); draft != nil; draft = c.advance(c.sign(draft)) {
+		// A key in memory cannot hang, and changing goroutines would delay every round.
+		if !isLocal(c.config.Signer) {
+			c.drafts <- draft
+			return
+		}
+	}
+}
+
+// advance is the part of a step that holds the lock. It returns any draft to sign.
+func (c *Core) advance(event func(now time.Time)) *dag.Draft {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.life.Err() != nil {
-		return
+		return nil
 	}
 	now := c.config.Clock.Now()
 	event(now)
@@ -20,7 +32,7 @@ func (c *Core) step(event func(now time.Time)) {
 	out, err := c.engine.Advance(now)
 	if err != nil {
 		c.stop(err)
-		return
+		return nil
 	}
 
 	c.store(out)
@@ -29,9 +41,6 @@ func (c *Core) step(event func(now time.Time)) {
 	}
 	for _, job := range out.Jobs {
 		c.queue(job)
-	}
-	if out.Draft != nil {
-		c.drafts <- out.Draft
 	}
 	if out.Attest.Index != 0 {
 		c.attests <- out.Attest
@@ -42,6 +51,7 @@ func (c *Core) step(event func(now time.Time)) {
 		c.certified(certificate)
 	}
 	c.alarm.set(c.config.Clock, now, out.Wake.Time, c.tick)
+	return out.Draft
 }
 
 // publish shows the application a new view.

@@ -35,13 +35,16 @@ func Sign(signer Signer, digest Digest) (Signature, error) {
 	if err != nil {
 		return Signature{}, err
 	}
+	if key, local := signer.(ed25519.PrivateKey); local {
+		return Signature(voi.Sign(voi.PrivateKey(key), digest[:])), nil // the same bytes, sooner
+	}
 	raw, err := signer.Sign(rand.Reader, digest[:], crypto.Hash(0))
 	if err != nil {
 		return Signature{}, fmt.Errorf("crypto: signing: %w", err)
 	}
 	// A bad signature would be logged for good and refused by every peer, so
 	// that of an outside signer is checked first.
-	if _, local := signer.(ed25519.PrivateKey); !local && !voi.VerifyWithOptions(public[:], digest[:], raw, zip215()) {
+	if !voi.VerifyWithOptions(public[:], digest[:], raw, zip215()) {
 		return Signature{}, errors.New("crypto: the signer returned an invalid signature")
 	}
 	return Signature(raw), nil
