@@ -14,6 +14,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/odontoceti-bft/odontoceti/internal/rtt"
 )
 
 type options struct {
@@ -59,7 +61,7 @@ func run(args []string, stdout, stderr io.Writer) error {
 	if err != nil {
 		return err
 	}
-	delays, err := loadDelays(o.rtt, o.rttP90)
+	delays, err := rtt.Load(o.rtt, o.rttP90)
 	if err != nil {
 		return err
 	}
@@ -80,7 +82,7 @@ func run(args []string, stdout, stderr io.Writer) error {
 }
 
 // compare runs every protocol in the same setting and draws the chart.
-func compare(o options, delays *delays) error {
+func compare(o options, delays *rtt.Delays) error {
 	var reports []report
 	for _, o.protocol = range protocols() {
 		r, _, err := simulate(o, delays)
@@ -92,8 +94,8 @@ func compare(o options, delays *delays) error {
 	return os.WriteFile(o.chartFile, drawChart(o.setting(delays), reports), 0o644)
 }
 
-func (o options) setting(d *delays) string {
-	text := fmt.Sprintf("%d validators in %d regions", o.n, min(o.n, len(d.regions)))
+func (o options) setting(d *rtt.Delays) string {
+	text := fmt.Sprintf("%d validators in %d regions", o.n, min(o.n, len(d.Regions)))
 	if o.crash > 0 {
 		text += fmt.Sprintf(", %d crashed", o.crash)
 	}
@@ -103,7 +105,7 @@ func (o options) setting(d *delays) string {
 	if o.faulty > 0 {
 		text += fmt.Sprintf(", %d faulty (%s)", o.faulty, o.strategy)
 	}
-	return fmt.Sprintf("%s, %d tx/s, %s", text, o.rate, d.source)
+	return fmt.Sprintf("%s, %d tx/s, %s", text, o.rate, d.Source)
 }
 
 func parse(args []string, stderr io.Writer) (o options, err error) {

@@ -8,6 +8,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/dagtest"
 	"github.com/odontoceti-bft/odontoceti/internal/engine"
+	"github.com/odontoceti-bft/odontoceti/internal/rtt"
 	"github.com/odontoceti-bft/odontoceti/internal/sim"
 )
 
@@ -33,16 +34,16 @@ func strategies() (names []string) {
 
 func twoThirds(protocol string) bool { return protocol == "three-round" || protocol == "unsafe" }
 
-func scenario(o options, d *delays) sim.Scenario {
+func scenario(o options, d *rtt.Delays) sim.Scenario {
 	running := dag.Author(o.n - o.crash)
 	healthy := running - dag.Author(o.slow)
 	s := sim.Scenario{
 		Seed: o.seed, Stakes: dagtest.Stakes(o.n), Engine: engine.Defaults(), SyncTime: syncTime,
 		Network: sim.Network{Bandwidth: bandwidth, Ordered: true, Delay: func(rng *rand.Rand, from, to dag.Author) time.Duration {
 			if from >= healthy {
-				return d.draw(rng, from, to) + slowness
+				return d.Draw(rng, from, to) + slowness
 			}
-			return d.draw(rng, from, to)
+			return d.Draw(rng, from, to)
 		}},
 		Load:  sim.Load{Rate: float64(o.rate), Size: transactionSize, Warmup: warmup, Until: warmup + o.duration},
 		Bound: 2 * time.Minute, Draw: drawnRounds,
@@ -70,7 +71,7 @@ func scenario(o options, d *delays) sim.Scenario {
 }
 
 // simulate returns a report even if a check failed.
-func simulate(o options, d *delays) (report, sim.Picture, error) {
+func simulate(o options, d *rtt.Delays) (report, sim.Picture, error) {
 	result, err := sim.Run(scenario(o, d))
 	r := report{
 		Protocol: o.protocol, N: o.n, Crashed: o.crash, Slow: o.slow, Faulty: o.faulty, Strategy: o.strategy,

@@ -7,6 +7,7 @@ import (
 
 	"github.com/odontoceti-bft/odontoceti/committer"
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/rtt"
 	"github.com/odontoceti-bft/odontoceti/internal/sim"
 )
 
@@ -70,7 +71,7 @@ func (c *canvas) disc(x, y, radius int, l look) {
 	c.printf(`<circle cx="%d" cy="%d" r="%d" fill="%s" stroke="%s" stroke-width="1.5"/>`, x, y, radius, l.fill, l.stroke)
 }
 
-func drawDAG(o options, d *delays, p sim.Picture) []byte {
+func drawDAG(o options, d *rtt.Delays, p sim.Picture) []byte {
 	const left, top, across, down, radius = 190, 100, 110, 38, 11
 	first := ^dag.Round(0)
 	for _, b := range p.Blocks {
@@ -81,7 +82,7 @@ func drawDAG(o options, d *delays, p sim.Picture) []byte {
 	bottom := y(dag.Author(o.n))
 	c := newCanvas(left+across*drawnRounds-40, bottom+60, "The DAG at validator 0, protocol "+o.protocol+" (simulated)", o.setting(d))
 	for a := range dag.Author(o.n) {
-		c.text(left-26, y(a)+4, `text-anchor="end"`, fmt.Sprintf("%.18s  %d", d.regions[d.region(a)], a))
+		c.text(left-26, y(a)+4, `text-anchor="end"`, fmt.Sprintf("%.18s  %d", d.Regions[d.Region(a)], a))
 	}
 	for r := first; r < first+drawnRounds && len(p.Blocks) > 0; r++ {
 		c.text(x(r), top-24, `text-anchor="middle"`, fmt.Sprint("round ", r))

@@ -66,13 +66,14 @@ func mayImport() map[string]string {
 		"wal/storagetest":         "internal/guard internal/limits",
 		"internal/keyclass":       "github.com/oasisprotocol/curve25519-voi",
 		"internal/dagtest":        "crypto dag",
+		"internal/rtt":            "dag internal/textfile",
 		"internal/sim":            engine + " internal/engine internal/journal internal/dagtest internal/latency",
 
 		"examples/cluster":         public + " internal/latency golang.org/x/sys",
 		"examples/customtransport": public,
 		"examples/kvchain":         public + cryptobyte,
 		"examples/orderer":         public + " internal/latency internal/textfile github.com/prometheus github.com/pelletier/go-toml",
-		"examples/wan":             "dag committer internal/engine internal/sim internal/dagtest internal/textfile",
+		"examples/wan":             "dag committer internal/engine internal/sim internal/dagtest internal/rtt",
 	}
 }
 

@@ -1,4 +1,6 @@
-package main
+// Package rtt gives the round-trip times between regions, estimated or read from a
+// CSV file, for the examples that model a wide-area network.
+package rtt
 
 import (
 	"fmt"
@@ -9,24 +11,27 @@ import (
 	"github.com/odontoceti-bft/odontoceti/dag"
 )
 
-// delays are round-trip times between regions, in milliseconds, row to column.
-type delays struct {
-	source   string
-	regions  []string
+// Delays are round-trip times between regions, in milliseconds, row to column.
+type Delays struct {
+	Source   string
+	Regions  []string
 	p50, p90 [][]float64
 }
 
-func (d *delays) region(a dag.Author) int { return int(a) % len(d.regions) }
+// Region returns the index in Regions of where a validator sits.
+func (d *Delays) Region(a dag.Author) int { return int(a) % len(d.Regions) }
 
-// draw returns a one-way delay: normal, with half the round trip's percentiles.
-func (d *delays) draw(rng *rand.Rand, from, to dag.Author) time.Duration {
+// Draw returns a one-way delay: normal, with half the round trip's percentiles.
+func (d *Delays) Draw(rng *rand.Rand, from, to dag.Author) time.Duration {
 	const z90 = 1.28
-	p50, p90 := d.p50[d.region(from)][d.region(to)], d.p90[d.region(from)][d.region(to)]
+	p50, p90 := d.p50[d.Region(from)][d.Region(to)], d.p90[d.Region(from)][d.Region(to)]
 	oneWay := (p50 + rng.NormFloat64()*(p90-p50)/z90) / 2
 	return time.Duration(max(oneWay, 0) * float64(time.Millisecond))
 }
 
-func loadDelays(p50File, p90File string) (*delays, error) {
+// Load reads the medians and, if given, the 90th percentiles. Without p50File it
+// returns estimates.
+func Load(p50File, p90File string) (*Delays, error) {
 	if p50File == "" {
 		return estimate(), nil
 	}
@@ -34,7 +39,7 @@ func loadDelays(p50File, p90File string) (*delays, error) {
 	if err != nil {
 		return nil, err
 	}
-	d := &delays{source: "delays from a file", regions: p50.regions, p50: p50.cells, p90: p50.cells}
+	d := &Delays{Source: "delays from a file", Regions: p50.regions, p50: p50.cells, p90: p50.cells}
 	if p90File == "" {
 		return d, nil
 	}
@@ -42,11 +47,11 @@ func loadDelays(p50File, p90File string) (*delays, error) {
 	if err != nil {
 		return nil, err
 	}
-	if d.p90, err = p90.inOrder(d.regions); err != nil {
+	if d.p90, err = p90.inOrder(d.Regions); err != nil {
 		return nil, fmt.Errorf("%s does not match %s: %w", p90File, p50File, err)
 	}
-	for i, from := range d.regions {
-		for j, to := range d.regions {
+	for i, from := range d.Regions {
+		for j, to := range d.Regions {
 			if d.p90[i][j] < d.p50[i][j] {
 				return nil, fmt.Errorf("%s: from %q to %q, the 90th percentile %g is below the median %g", p90File, from, to, d.p90[i][j], d.p50[i][j])
 			}
@@ -56,7 +61,7 @@ func loadDelays(p50File, p90File string) (*delays, error) {
 }
 
 // estimate derives delays between the paper's regions from their distances.
-func estimate() *delays {
+func estimate() *Delays {
 	const (
 		earthRadius = 6371  // km
 		perKm       = 0.014 // ms there and back: light in fiber, on a route 1.4 times the distance
@@ -72,7 +77,7 @@ func estimate() *delays {
 		{"Stockholm", 59.3, 18.1}, {"Mumbai", 19.1, 72.9}, {"Singapore", 1.4, 103.8},
 		{"Sydney", -33.9, 151.2}, {"Tokyo", 35.7, 139.7}, {"Seoul", 37.6, 127.0},
 	}
-	d := &delays{source: "delays estimated from distances"}
+	d := &Delays{Source: "delays estimated from distances"}
 	for _, a := range places {
 		var p50, p90 []float64
 		for _, b := range places {
@@ -82,7 +87,7 @@ func estimate() *delays {
 			rtt := local + perKm*earthRadius*angle
 			p50, p90 = append(p50, rtt), append(p90, rtt*jitter)
 		}
-		d.regions, d.p50, d.p90 = append(d.regions, a.name), append(d.p50, p50), append(d.p90, p90)
+		d.Regions, d.p50, d.p90 = append(d.Regions, a.name), append(d.p50, p50), append(d.p90, p90)
 	}
 	return d
 }
