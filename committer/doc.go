@@ -8,6 +8,9 @@
 // leader delivers the blocks that [Linearize] returns. [Awaited] tells a
 // proposer which leaders are still worth waiting for.
 //
+// With [dag.Params.Overlap] each strand is such a DAG by itself, and the slots of all
+// are taken in one order. Where the paper has round r+1, read the next of r's strand.
+//
 // Package consensus does all this for a running validator. Use this package to
 // audit, test or study the rule. Its arguments must be non-nil and of one
 // committee.

@@ -41,28 +41,33 @@ const wholeStake = 1 << 16
 // A lineup gives the leaders of a run of rounds. Both lists are ascending and
 // hold more than half of the stake, so each includes an honest validator.
 type lineup struct {
-	// tour takes turns at rank 0, two rounds each.
+	// tour takes turns at rank 0, two rounds of each strand at a time.
 	tour []dag.Author
 	// leaders fill the other ranks.
 	leaders []dag.Author
 }
 
-func (l *lineup) top(r dag.Round) dag.Author { return l.tour[r/2%dag.Round(len(l.tour))] }
+// A turn counts the changes of hands at rank 0.
+type turn uint64
 
-func (l *lineup) slots(r dag.Round) Rank {
-	if _, leads := slices.BinarySearch(l.leaders, l.top(r)); leads {
+func (p *reputation) turn(r dag.Round) turn { return turn(r / p.committee.Overlap() / 2) }
+
+func (l *lineup) top(t turn) dag.Author { return l.tour[t%turn(len(l.tour))] }
+
+func (l *lineup) slots(t turn) Rank {
+	if _, leads := slices.BinarySearch(l.leaders, l.top(t)); leads {
 		return Rank(len(l.leaders))
 	}
 	return Rank(len(l.leaders) + 1)
 }
 
-func (l *lineup) leader(slot Slot) dag.Author {
-	top := l.top(slot.Round)
-	if slot.Rank == 0 {
+func (l *lineup) leader(t turn, rank Rank) dag.Author {
+	top := l.top(t)
+	if rank == 0 {
 		return top
 	}
 	after, _ := slices.BinarySearch(l.leaders, top+1)
-	return l.leaders[(after+int(slot.Rank)-1)%len(l.leaders)]
+	return l.leaders[(after+int(rank)-1)%len(l.leaders)]
 }
 
 func newReputation(c *dag.Committee) *reputation {
@@ -114,9 +119,10 @@ func (p *reputation) committed(blocks []*dag.Vertex) (changed bool) {
 
 	p.since, p.previous = leader.Round+1, p.current
 	p.current.leaders = p.punctual()
-	// A tour is replaced only after each of its members has had both turns, or
+	// A tour is replaced only after each of its members has had a whole turn, or
 	// gamed scores could keep every honest member from rank 0.
-	if p.since > p.tourSince+2*dag.Round(len(p.current.tour)) && !slices.Equal(p.current.tour, p.current.leaders) {
+	k := p.committee.Overlap()
+	if p.since > p.tourSince+2*k*dag.Round(len(p.current.tour))+2*(k-1) && !slices.Equal(p.current.tour, p.current.leaders) {
 		p.current.tour, p.tourSince = p.current.leaders, p.since
 	}
 	p.testimony /= 2

@@ -55,8 +55,8 @@ func Direct(d *dag.DAG, s *Schedule, slot Slot) Decision {
 
 // Indirect applies the indirect rule: commit the leader's block that has weak
 // support in the anchor's history, of several the one with the lowest digest,
-// or else skip the slot. The anchor is the block of the first slot from two
-// rounds later on that is not skipped, or nil if that slot is undecided.
+// or else skip the slot. The anchor is the block of the first slot of the same
+// strand, from two of its rounds later on, that is not skipped, or nil if that slot is undecided.
 func Indirect(d *dag.DAG, s *Schedule, slot Slot, anchor *dag.Vertex) Decision {
 	decision := Decision{Slot: slot, Leader: s.Leader(slot)}
 	if anchor == nil {
@@ -124,23 +124,24 @@ func Decide(d *dag.DAG, s *Schedule, cursor Slot) []Decision {
 	for slot := cursor; slot.Round <= d.Highest(); slot = s.Next(slot) {
 		decisions = append(decisions, Direct(d, s, slot))
 	}
-	// Going down, decisions[beyond:] are those two or more rounds later.
-	var anchor *dag.Vertex
+	// Going down, decisions[beyond:] are those two or more rounds of a strand later.
+	k := d.Committee().Overlap()
+	anchors := make([]*dag.Vertex, k) // by strand
 	beyond := len(decisions)
 	for i, decision := range slices.Backward(decisions) {
-		for ; decisions[beyond-1].Slot.Round >= decision.Slot.Round+2; beyond-- {
+		for ; decisions[beyond-1].Slot.Round >= decision.Slot.Round+2*k; beyond-- {
 			if later := decisions[beyond-1]; later.Outcome != Skip {
-				anchor = later.Block
+				anchors[later.Slot.Round%k] = later.Block
 			}
 		}
 		if decision.Outcome == Undecided {
-			decisions[i] = Indirect(d, s, decision.Slot, anchor)
+			decisions[i] = Indirect(d, s, decision.Slot, anchors[decision.Slot.Round%k])
 		}
 	}
 	return decisions
 }
 
-// Awaited yields the leaders of round r that a proposer of round r+1 should wait
+// Awaited yields the leaders of round r that a proposer who builds on it should wait
 // for until its timeout. By the early-production rule these are only the absent
 // ones with less than weak blame: any more, and no quorum can support them.
 func Awaited(d *dag.DAG, s *Schedule, r dag.Round) iter.Seq[dag.Author] {

@@ -34,15 +34,15 @@ type Schedule struct {
 // NewSchedule returns the schedule of c before its first commit.
 func NewSchedule(c *dag.Committee) *Schedule {
 	p := c.Params()
-	s := &Schedule{committee: c, unpipelined: p.Unpipelined, leaders: Rank(p.Leaders), turn: 1}
+	s := &Schedule{committee: c, unpipelined: p.Unpipelined, leaders: Rank(p.Leaders), turn: c.Overlap()}
 	if p.Schedule == dag.Reputation {
 		s.reputation = newReputation(c)
 	}
-	// Liveness needs honest top leaders in two consecutive rounds. With unequal
+	// Liveness needs honest top leaders in two consecutive rounds of a strand. With unequal
 	// stake every other validator may be Byzantine, so each takes two turns.
 	for a := range dag.Author(c.Size()) {
 		if c.Stake(a) != c.Stake(0) {
-			s.turn = 2
+			s.turn = 2 * c.Overlap()
 		}
 	}
 	return s
@@ -50,10 +50,10 @@ func NewSchedule(c *dag.Committee) *Schedule {
 
 func (s *Schedule) slots(r dag.Round) Rank {
 	switch {
-	case r == 0, s.unpipelined && r%2 == 1:
+	case r == 0, s.unpipelined && r/s.committee.Overlap()%2 == 1:
 		return 0
 	case s.reputation != nil:
-		return s.reputation.lineup(r).slots(r)
+		return s.reputation.lineup(r).slots(s.reputation.turn(r))
 	}
 	return s.leaders
 }
@@ -61,7 +61,7 @@ func (s *Schedule) slots(r dag.Round) Rank {
 // Leader returns the validator that leads slot.
 func (s *Schedule) Leader(slot Slot) dag.Author {
 	if s.reputation != nil {
-		return s.reputation.lineup(slot.Round).leader(slot)
+		return s.reputation.lineup(slot.Round).leader(s.reputation.turn(slot.Round), slot.Rank)
 	}
 	return dag.Author((slot.Round/s.turn + dag.Round(slot.Rank)) % dag.Round(s.committee.Size()))
 }

@@ -69,11 +69,13 @@ func (b *Block) checkParents() error {
 			return fmt.Errorf("parent %v is not by a member", p)
 		case p.Round >= b.header.Round:
 			return fmt.Errorf("parent %v is not of a lower round", p)
+		case p.Round > 0 && (b.header.Round-p.Round)%c.Overlap() != 0:
+			return fmt.Errorf("parent %v is of another strand", p)
 		case p.Round == 0 && p != Ref{Author: p.Author}:
 			return fmt.Errorf("parent %v is not the genesis block", p)
 		case i > 0 && p.Author == self, i > 1 && p.Author <= b.parents[i-1].Author:
 			return fmt.Errorf("parent %v repeats an author or is out of order", p)
-		case p.Round == b.header.Round-1:
+		case p.Round == c.Previous(b.header.Round):
 			previous += c.Stake(p.Author)
 		}
 	}

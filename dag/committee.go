@@ -126,6 +126,9 @@ func (c *Committee) encode() []byte {
 	for _, m := range c.members {
 		out = binary.BigEndian.AppendUint64(append(out, m.Key[:]...), uint64(m.Stake))
 	}
+	if p.Overlap > 1 {
+		out = binary.BigEndian.AppendUint64(out, uint64(p.Overlap))
+	}
 	return out
 }
 
@@ -171,6 +174,14 @@ func (c *Committee) Weak() Stake { return c.weak }
 
 // Budget returns the faulty stake that the committee tolerates.
 func (c *Committee) Budget() Budget { return c.budget }
+
+// Overlap returns [Params.Overlap], at least 1. The rounds that leave one remainder by it are
+// a strand, and a block links only blocks of its own strand.
+func (c *Committee) Overlap() Round { return c.params.strands() }
+
+// Previous returns the round before r in its strand, or 0 for genesis. A block of round r
+// needs a quorum of that round, and votes on its slots.
+func (c *Committee) Previous(r Round) Round { return r - min(r, c.Overlap()) }
 
 // Horizon returns the highest round that can no longer be delivered once a leader
 // of the given round is committed: [Params.Depth] rounds below it.

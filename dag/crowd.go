@@ -68,7 +68,7 @@ func (c *crowd) blame(leader Author) bool {
 func (c *crowd) retire(d *DAG, v *Vertex) {
 	c.delivered = true
 	for _, parent := range v.Parents {
-		if block := d.Get(parent); block != nil && parent.Round == v.Round-1 {
+		if block := d.Get(parent); block != nil && parent.Round == v.previous() {
 			c.backers[block]--
 		}
 	}

@@ -18,15 +18,16 @@ type Vertex struct {
 	// Delivered is set once a commit has delivered the block.
 	Delivered bool
 
+	skipped uint8 // the rounds of other strands since its previous one
 	support Stake
 }
 
-// Support returns the stake of the authors with a block in the next round that
-// has v as a parent.
+// Support returns the stake of the authors with a block in the next round of its
+// strand that has v as a parent.
 func (v *Vertex) Support() Stake { return v.support }
 
-// Vote returns the block of the previous round by leader that v supports. If there is
-// none, v blames the leader, unless it is delivered and so has no votes.
+// Vote returns the block of the [Committee.Previous] round by leader that v supports. If there
+// is none, v blames the leader, unless it is delivered and so has no votes.
 func (v *Vertex) Vote(leader Author) (Ref, bool) {
 	if len(v.Parents) == 0 {
 		return Ref{}, false
@@ -37,11 +38,13 @@ func (v *Vertex) Vote(leader Author) (Ref, bool) {
 			parent = &others[i]
 		}
 	}
-	if parent.Author != leader || parent.Round+1 != v.Round {
+	if parent.Author != leader || parent.Round != v.previous() {
 		return Ref{}, false
 	}
 	return *parent, true
 }
+
+func (v *Vertex) previous() Round { return v.Round - min(v.Round, 1+Round(v.skipped)) }
 
 // A DAG holds one validator's blocks above a horizon, each with all its parents
 // above the horizon. It counts votes as blocks enter, so that reading a count
@@ -95,8 +98,8 @@ func (d *DAG) At(r Round, a Author) []*Vertex {
 	return nil
 }
 
-// Blame returns the stake of the authors with a block in round r+1 that has no
-// parent of round r by a. An equivocator may count as both support and blame.
+// Blame returns the stake of the authors with a block that builds on round r and has
+// no parent of that round by a. An equivocator may count as both support and blame.
 func (d *DAG) Blame(r Round, a Author) Stake {
 	if l := d.layer(r); l != nil && int(a) < len(l.seats) {
 		return l.seats[a].blame
@@ -156,7 +159,7 @@ func (d *DAG) Add(b *Block) error {
 	if i := slices.IndexFunc(b.parents, d.Lacks); i >= 0 {
 		return fmt.Errorf("dag: block %v lacks its parent %v", b.ref, b.parents[i])
 	}
-	v := &Vertex{Ref: b.ref, Time: b.time, Parents: b.parents, Late: b.late}
+	v := &Vertex{Ref: b.ref, Time: b.time, Parents: b.parents, Late: b.late, skipped: uint8(d.committee.Overlap() - 1)}
 	d.countVotes(v, d.insert(v))
 	return nil
 }
@@ -164,7 +167,7 @@ func (d *DAG) Add(b *Block) error {
 // countVotes counts the votes of v, but for those that a twin of v has cast. Twins
 // is nil if it has none.
 func (d *DAG) countVotes(v *Vertex, twins *crowd) {
-	previous := d.layer(v.Round - 1)
+	previous := d.layer(v.previous())
 	if previous == nil {
 		return
 	}
@@ -177,7 +180,7 @@ func (d *DAG) countVotes(v *Vertex, twins *crowd) {
 		} else if len(others) > 0 && others[0].Author == leader {
 			choice, others = &others[0], others[1:]
 		}
-		if choice == nil || choice.Round != v.Round-1 {
+		if choice == nil || choice.Round != v.previous() {
 			if twins == nil || twins.blame(leader) {
 				s.blame += stake
 			}

@@ -21,19 +21,25 @@ type Params struct {
 	// below a fifth of the total, all of it Byzantine.
 	Budget *Budget
 
+	// Overlap is how many blocks a validator makes in the time of one, from 1 to 8: round r
+	// builds on round r−Overlap. A transaction then waits less for its block, which lowers
+	// latency over long links by up to a fifth, for that many times the signatures, messages
+	// and syncs. The default is 1, which [Committee.Params] gives as 0.
+	Overlap int
+
 	// Schedule picks the leaders. The default is [Reputation].
 	Schedule ScheduleKind
 	// Period is the number of rounds between changes of the [Reputation]
-	// schedule, from 1 to 1,000. The default is 20.
+	// schedule, from 1 to 1,000. The default is 20 times Overlap.
 	Period Round
 	// Leaders is the number of leaders in a round of the [RoundRobin] schedule,
 	// from 1 to the size of the committee. The default is 2, or 1 for one member.
 	Leaders int
-	// Unpipelined gives leaders to even rounds only, which is slower.
+	// Unpipelined gives leaders to every other round of a strand only, which is slower.
 	Unpipelined bool
 
 	// Depth is how many rounds a block may lag behind the last committed leader
-	// and still be delivered, from 2 to 4,096. The transactions of a later
+	// and still be delivered, from twice Overlap to 4,096. The transactions of a later
 	// block are proposed again. The default is 1,200.
 	Depth Round
 
@@ -74,17 +80,29 @@ const (
 	maxDepth           = 4096
 	defaultTransaction = 256 << 10
 	defaultPayload     = 1 << 20
+	maxOverlap         = 8
 	maxChain           = 255
 )
+
+func (p *Params) strands() Round { return Round(max(p.Overlap, 1)) }
 
 // resolve fills in the defaults for a committee of n and checks the result.
 func (p Params) resolve(n int) (Params, error) {
 	if len(p.Chain) > maxChain {
 		return p, fmt.Errorf("Params.Chain has %d bytes, more than %d", len(p.Chain), maxChain)
 	}
+	if p.Overlap < 0 || p.Overlap > maxOverlap {
+		return p, fmt.Errorf("Params.Overlap is %d, not from 1 to %d", p.Overlap, maxOverlap)
+	}
+	if p.Overlap == 1 {
+		p.Overlap = 0
+	}
 	p.Depth = cmp.Or(p.Depth, defaultDepth)
 	if p.Depth < minDepth || p.Depth > maxDepth {
 		return p, fmt.Errorf("Params.Depth is %d, not from %d to %d", p.Depth, minDepth, maxDepth)
+	}
+	if p.Depth < minDepth*p.strands() {
+		return p, fmt.Errorf("Params.Depth is %d, less than twice Params.Overlap (%d)", p.Depth, p.Overlap)
 	}
 	p.MaxPayloadBytes = cmp.Or(p.MaxPayloadBytes, defaultPayload)
 	if p.MaxPayloadBytes <= limits.TransactionPrefix || p.MaxPayloadBytes > limits.Payload {
@@ -104,7 +122,7 @@ func (p Params) resolveSchedule(n int) (Params, error) {
 		if p.Leaders != 0 {
 			return p, fmt.Errorf("Params.Leaders is %d, but Params.Schedule is Reputation, which chooses its own", p.Leaders)
 		}
-		if p.Period = cmp.Or(p.Period, defaultPeriod); p.Period > maxPeriod {
+		if p.Period = cmp.Or(p.Period, defaultPeriod*p.strands()); p.Period > maxPeriod {
 			return p, fmt.Errorf("Params.Period is %d, more than %d", p.Period, maxPeriod)
 		}
 	case RoundRobin:

@@ -20,7 +20,7 @@ import (
 
 type options struct {
 	n, rate, crash, slow int
-	faulty               int
+	faulty, overlap      int
 	strategy             string
 	seed                 uint64
 	duration             time.Duration
@@ -38,6 +38,7 @@ type report struct {
 	Slow      int     `json:"slow"`
 	Faulty    int     `json:"faulty,omitempty"`
 	Strategy  string  `json:"strategy,omitempty"`
+	Overlap   int     `json:"overlap,omitempty"`
 	Rate      int     `json:"rate"`
 	Seed      uint64  `json:"seed"`
 	Simulated bool    `json:"simulated"`
@@ -102,6 +103,9 @@ func (o options) setting(d *rtt.Delays) string {
 	if o.slow > 0 {
 		text += fmt.Sprintf(", %d slow", o.slow)
 	}
+	if o.overlap > 1 {
+		text += fmt.Sprintf(", overlap %d", o.overlap)
+	}
 	if o.faulty > 0 {
 		text += fmt.Sprintf(", %d faulty (%s)", o.faulty, o.strategy)
 	}
@@ -113,6 +117,7 @@ func parse(args []string, stderr io.Writer) (o options, err error) {
 	flags.SetOutput(stderr)
 	flags.IntVar(&o.n, "n", 10, "validators; number i sits in region i mod the number of regions, in the order of the columns of -rtt, or of its rows if their names do not precede the times")
 	flags.IntVar(&o.rate, "rate", 10000, "transactions of 512 bytes per second")
+	flags.IntVar(&o.overlap, "overlap", 0, "blocks that a validator makes in the time of one, up to 8")
 	flags.IntVar(&o.crash, "crash", 0, "validators that are down, the highest-numbered")
 	flags.IntVar(&o.slow, "slow", 0, "validators that add 400 ms to all that they send, the next highest")
 	flags.IntVar(&o.faulty, "faulty", 0, "validators that follow -strategy and get no load, from number 5 on")
@@ -155,6 +160,10 @@ func (o options) check() error {
 		return fmt.Errorf("-duration is %v, not from 1s to 10m", o.duration)
 	case o.rate < 1 || float64(o.rate)*(warmup+o.duration).Seconds() > maxTransactions:
 		return fmt.Errorf("-rate is %d, not from 1 to the %.0f that fit in memory at this -duration", o.rate, maxTransactions/(warmup+o.duration).Seconds())
+	case o.overlap < 0 || o.overlap > 8:
+		return fmt.Errorf("-overlap is %d, not from 1 to 8", o.overlap)
+	case o.overlap > 1 && (o.protocol == "three-round" || o.chartFile != "" || o.dagFile != ""):
+		return errors.New("-overlap is given with -chart, -dag or the three-round protocol, which have one strand")
 	case o.rtt == "" && o.rttP90 != "":
 		return errors.New("-rtt-p90 is given without -rtt")
 	}

@@ -38,7 +38,7 @@ func scenario(o options, d *rtt.Delays) sim.Scenario {
 	running := dag.Author(o.n - o.crash)
 	healthy := running - dag.Author(o.slow)
 	s := sim.Scenario{
-		Seed: o.seed, Stakes: dagtest.Stakes(o.n), Engine: engine.Defaults(), SyncTime: syncTime,
+		Seed: o.seed, Stakes: dagtest.Stakes(o.n), Params: dag.Params{Overlap: o.overlap}, Engine: engine.Defaults(), SyncTime: syncTime,
 		Network: sim.Network{Bandwidth: bandwidth, Ordered: true, Delay: func(rng *rand.Rand, from, to dag.Author) time.Duration {
 			if from >= healthy {
 				return d.Draw(rng, from, to) + slowness
@@ -75,7 +75,7 @@ func simulate(o options, d *rtt.Delays) (report, sim.Picture, error) {
 	result, err := sim.Run(scenario(o, d))
 	r := report{
 		Protocol: o.protocol, N: o.n, Crashed: o.crash, Slow: o.slow, Faulty: o.faulty, Strategy: o.strategy,
-		Rate: o.rate, Seed: o.seed, Simulated: true, Agree: err == nil,
+		Overlap: o.overlap, Rate: o.rate, Seed: o.seed, Simulated: true, Agree: err == nil,
 	}
 	if errors.Is(err, sim.ErrLiveness) {
 		err = errors.Join(errors.New("the committee did not keep up with this load over these delays"), err)

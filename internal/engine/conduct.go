@@ -25,7 +25,7 @@ const lagRounds = 4
 
 // charge holds a cost against a member, unless it is this validator that is behind.
 func (e *Engine) charge(a dag.Author, offence wire.Offence, cost time.Duration) {
-	if cost > 0 && !e.config.Variant.Trusting && !e.peers.beyond(e.graph.Highest()+lagRounds) && e.standing.Charge(e.now, a, offence, cost) {
+	if cost > 0 && !e.config.Variant.Trusting && !e.peers.beyond(e.graph.Highest()+lagRounds*e.overlap) && e.standing.Charge(e.now, a, offence, cost) {
 		e.reporting.judge = true
 	}
 }
@@ -57,7 +57,7 @@ const changeRounds = 6
 // split charges the leader of a slot that was decided indirectly, unless validators may have
 // disagreed on who leads it or followed a guide. The cursor was at round cursor.
 func (e *Engine) split(d committer.Decision, cursor dag.Round) {
-	if r := d.Slot.Round; r > e.sequencer.Changed()+changeRounds && !e.waiter.Guided(r, cursor) {
+	if r := d.Slot.Round; r > e.sequencer.Changed()+changeRounds*e.overlap && !e.waiter.Guided(r, cursor) {
 		e.charge(d.Leader, wire.Splits, e.usualDelay())
 	}
 }

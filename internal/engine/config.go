@@ -62,7 +62,7 @@ func (c *Config) patience() time.Duration { return 2 * c.RetryInterval }
 
 // maxHold keeps a held block well within the others' wait for it.
 func (c *Config) maxHold() time.Duration {
-	if c.Variant.NeverHold {
+	if c.Variant.NeverHold || c.Committee.Overlap() > 1 { // where the next block is never far
 		return 0
 	}
 	return c.LeaderTimeout / 8

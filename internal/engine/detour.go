@@ -11,11 +11,16 @@ import (
 
 // detour asks for them now and then. Nothing depends on an answer.
 func (e *Engine) detour() {
-	r, least := e.proposer.Signed(), e.links.Least()
-	if e.idle || least < e.config.moment() || r < e.graph.Highest()-min(e.graph.Highest(), 1) || e.stalled() {
+	c, least := e.config.Committee, e.links.Least()
+	r := c.Previous(e.proposer.Signed() + 1)
+	if e.idle || least < e.config.moment() || e.proposer.Signed() < c.Previous(e.graph.Highest()) || e.stalled() {
 		return
 	}
-	if due := later(e.movedAt.Add(least*2/3), e.detouredAt.Add(least/6)); e.now.Before(due) {
+	began := e.waiter.Since(r)
+	if began.IsZero() {
+		began = e.movedAt
+	}
+	if due := later(began.Add(least*2/3), e.detouredAt.Add(least/6)); e.now.Before(due) {
 		e.out.Wake.By(due)
 		return
 	}

@@ -30,9 +30,9 @@ var ErrKeyInUse = errors.New("this validator's key is signing somewhere else")
 
 // An Engine is one validator. It is not safe for concurrent use.
 type Engine struct {
-	config Config
-	depth  dag.Round
-	now    time.Time
+	config         Config
+	depth, overlap dag.Round
+	now            time.Time
 	// out collects actions, and is swapped with spare when it is handed out.
 	out, spare *Output
 	err        error // stops the engine for good
@@ -84,7 +84,7 @@ func New(config Config) *Engine {
 		config.Variant.Rule = order.TwoRound{}
 	}
 	c := config.Committee
-	e := &Engine{config: config, depth: c.Params().Depth, out: new(Output), spare: new(Output)}
+	e := &Engine{config: config, depth: c.Params().Depth, overlap: c.Overlap(), out: new(Output), spare: new(Output)}
 	e.outbox = author.NewOutbox(c.Params().MaxPayloadBytes, config.InFlightBytes)
 	e.punctuality = pace.NewPunctuality(c.Size())
 	e.slack = pace.NewSlack(c.Size())

@@ -85,7 +85,7 @@ func (e *Engine) sendStatus(to dag.Author, ask bool) {
 	nonce, echo := e.links.Stamp(e.now, to, ask)
 	e.out.send(to, wire.Status{
 		Fingerprint: e.config.Committee.Fingerprint(), Nonce: nonce, Echo: echo, Ask: ask,
-		Index: e.gate.Committed(), Round: e.gate.Signed(), Accepted: e.graph.Accepted(to), Newest: e.witness.Newest(to),
+		Index: e.gate.Committed(), Round: e.gate.Signed(), Accepted: e.sequencer.Accepted(to), Newest: e.witness.Newest(to),
 		Slack: e.slack.Of(to),
 	})
 }

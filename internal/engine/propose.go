@@ -45,6 +45,7 @@ func (e *Engine) propose() {
 	if e.idle {
 		e.movedAt, e.committedAt = e.now, e.now
 		e.slack.Pause()
+		e.waiter.Pause()
 	}
 	if e.err != nil || e.signing.drafted || !e.greetings.Quorum() || !e.busy() {
 		return
@@ -53,19 +54,19 @@ func (e *Engine) propose() {
 		e.out.Wake.By(e.signing.retryAt)
 		return
 	}
-	// A new round waits for the disk, which batches work when the disk is slow.
+	// A strand's new round waits for the disk, which batches work when the disk is slow.
 	r, unsynced := e.proposer.Round(), e.gate.Unsynced()
-	if unsynced >= maxUnsynced || unsynced > 0 && r > e.graph.Frontier() {
+	if unsynced >= maxUnsynced || unsynced >= int(e.overlap) && r > e.graph.Frontier() {
 		return
 	}
-	if e.graph.HasQuorum(r-1) && !e.farBehind() && e.waiter.Due(e.now, &e.out.Wake, r, e.slack.Hold()) {
+	if e.graph.HasQuorum(e.config.Committee.Previous(r)) && !e.farBehind() && e.waiter.Due(e.now, &e.out.Wake, r, e.slack.Hold()) {
 		e.draft(r)
 	}
 }
 
 // draft changes only timing, so a draft that comes to nothing needs no undoing.
 func (e *Engine) draft(r dag.Round) {
-	e.waiter.Proposed(e.now)
+	e.waiter.Proposed(e.now, r)
 	s := &e.signing
 	s.drafted, s.void, s.frontier = true, false, e.graph.Frontier()
 	if r >= s.frontier || s.outrun { // else the block only fills a past round, and the next follows at once

@@ -80,7 +80,7 @@ func (e *Engine) State() State {
 		return Stranded
 	case !e.greetings.Quorum():
 		return Starting
-	case e.farBehind() || e.peers.beyond(e.graph.Highest()+behindRounds):
+	case e.farBehind() || e.peers.beyond(e.graph.Highest()+behindRounds*e.overlap):
 		return CatchingUp
 	case e.stalled() || e.idle && !e.hearsQuorum():
 		return NoQuorum
@@ -109,7 +109,7 @@ func (e *Engine) Status() Status {
 	for a := range dag.Author(len(s.Peers)) {
 		p := &s.Peers[a]
 		p.Shunned, p.Reason = e.proposer.Shuns(a), e.reason(a)
-		p.Unawaited, p.Unlinked = !e.waiter.Awaits(a), p.Shunned || e.proposer.Wanting(a) != nil
+		p.Unawaited, p.Unlinked = !e.waiter.Awaits(a), p.Shunned || e.offering(a)
 	}
 	s.Peers[e.config.Self].Committed = e.gate.Committed()
 	schedule := e.sequencer.Schedule()
@@ -117,6 +117,16 @@ func (e *Engine) Status() Status {
 		s.Peers[leader].Leads = true
 	}
 	return s
+}
+
+// offering reports whether a block of a waits for a quorum to have it.
+func (e *Engine) offering(a dag.Author) bool {
+	for top := range e.graph.Tops(e.graph.Highest()) {
+		if e.proposer.Wanting(top, a) != nil {
+			return true
+		}
+	}
+	return false
 }
 
 func (e *Engine) reason(a dag.Author) Reason {
@@ -127,7 +137,7 @@ func (e *Engine) reason(a dag.Author) Reason {
 		return Silent
 	case offence != 0:
 		return [...]Reason{wire.Delays: DelaysRounds, wire.Splits: SplitsVotes, wire.Withholds: WithholdsBlocks}[offence]
-	case e.proposer.Wanting(a) != nil:
+	case e.offering(a):
 		return HeavyHistory
 	}
 	return ""

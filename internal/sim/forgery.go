@@ -7,7 +7,7 @@ import (
 
 // History is the size of what a strategy hides, or shows all at once.
 type History struct {
-	// Depth is in rounds, and at least 1. Early in a run there may be fewer.
+	// Depth is in rounds of one strand, and at least 1. Early in a run there may be fewer.
 	Depth dag.Round
 	// Bytes is the payload of each block, as far as that is valid.
 	Bytes int
@@ -19,10 +19,10 @@ func (s *spy) seal(d dag.Draft) *dag.Block {
 	return b
 }
 
-// block signs a new block on the honest ones of round r-1, which must be a quorum,
+// block signs a new block on the honest ones of its previous round, which must be a quorum,
 // and on links by the faulty.
 func (s *spy) block(author dag.Author, r dag.Round, bytes int, links ...dag.Ref) *dag.Block {
-	d := dag.Draft{Author: author, Round: r, Time: dag.Time(s.rng.Uint64()), Parents: append([]dag.Ref{{Author: author}}, s.rounds[r-1]...)}
+	d := dag.Draft{Author: author, Round: r, Time: dag.Time(s.rng.Uint64()), Parents: append([]dag.Ref{{Author: author}}, s.rounds[s.cast.Previous(r)]...)}
 	for _, link := range links {
 		if link.Author == author {
 			d.Parents[0] = link
@@ -40,8 +40,9 @@ func (s *spy) block(author dag.Author, r dag.Round, bytes int, links ...dag.Ref)
 // chain signs new blocks, each on the one before, in the h.Depth rounds up to last
 // that are above floor. It leaves out a round that has no quorum to build on.
 func (s *spy) chain(author dag.Author, floor, last dag.Round, h History) (blocks []*dag.Block) {
-	for r := max(floor, last-min(last, h.Depth)) + 1; r <= last; r++ {
-		if s.quorate(r - 1) {
+	k := s.cast.Overlap()
+	for r := last - min(last, h.Depth*k)/k*k; r <= last; r += k {
+		if r > floor && r+h.Depth*k > last && s.quorate(s.cast.Previous(r)) {
 			blocks = append(blocks, s.block(author, r, h.Bytes, tip(blocks)...))
 		}
 	}
@@ -61,13 +62,14 @@ func tip(blocks []*dag.Block) []dag.Ref {
 // The rounds fall, so that a receiver that keeps the nearest keeps the newest.
 func (s *spy) decoy(ref dag.Ref) *dag.Block {
 	s.decoys++
-	d := dag.Draft{Author: s.author, Round: farRound - s.decoys, Parents: []dag.Ref{ref}}
+	k := s.cast.Overlap()
+	d := dag.Draft{Author: s.author, Round: (farRound/k-s.decoys)*k + ref.Round%k, Parents: []dag.Ref{ref}}
 	if ref.Author != s.author {
 		d.Parents = []dag.Ref{{Author: s.author}, ref}
 	}
 	for peer := range dag.Author(s.cast.Size()) {
 		if peer != s.author && peer != ref.Author {
-			d.Parents = append(d.Parents, s.invent(d.Round-1, peer))
+			d.Parents = append(d.Parents, s.invent(s.cast.Previous(d.Round), peer))
 		}
 	}
 	return s.seal(d)

@@ -43,7 +43,7 @@ func launderedBurst(length dag.Round) Strategy {
 		for _, b := range chain {
 			vouch(s, gang[0], b)
 		}
-		s.show(s.targets(), s.block(gang[0], s.top+1, 0, tip(chain)...))
+		s.show(s.targets(), s.block(gang[0], s.next(), 0, tip(chain)...))
 	})
 }
 
@@ -58,7 +58,7 @@ func treeBurst(depth dag.Round) Strategy {
 			}
 			return pair
 		}
-		grow(s.top+1, depth)
+		grow(s.next(), depth)
 	})
 }
 

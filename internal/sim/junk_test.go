@@ -22,7 +22,7 @@ func lastSpy(play func(*spy)) Strategy {
 }
 
 func (s *spy) equivocate() {
-	s.show(s.targets(), s.block(s.author, s.top+1, 0), s.block(s.author, s.top+1, 0))
+	s.show(s.targets(), s.block(s.author, s.next(), 0), s.block(s.author, s.next(), 0))
 }
 
 // release shows a chain at the uplink's rate, its first block last, so that all of it enters at once.
@@ -41,7 +41,7 @@ func TestTimelyBlocksThatNobodyLinkedAreHeavyToo(t *testing.T) {
 	s := beset(11, lastSpy(func(s *spy) {
 		var chain []*dag.Block
 		s.rise = func() {
-			switch r := s.top + 1; {
+			switch r := s.next(); {
 			case r == 10:
 				s.equivocate()
 			case r >= 20 && r <= 120:

@@ -234,7 +234,7 @@ func (p *player) accompany(m *playedMove, b *dag.Block) {
 	case m.Kind == Hoard:
 		m.nextChain = p.now + chainPause
 		for _, to := range p.receivers(m) {
-			p.show([]dag.Author{to}, p.chain(p.author, 0, p.top+1, history)...)
+			p.show([]dag.Author{to}, p.chain(p.author, 0, p.next(), history)...)
 		}
 	case m.Kind == Collude:
 		m.nextChain = p.now + chainPause
@@ -246,7 +246,7 @@ func (p *player) accompany(m *playedMove, b *dag.Block) {
 // for the same receivers, they see no twin of the node's own.
 func (p *player) launder(m *playedMove, b *dag.Block, h History) {
 	accomplice := p.Byzantine[(p.place()+1)%len(p.Byzantine)].Author
-	r := min(b.Ref().Round-1, p.top)
+	r := min(p.cast.Previous(b.Ref().Round), p.top)
 	if !p.quorate(r) {
 		return
 	}
@@ -255,6 +255,6 @@ func (p *player) launder(m *playedMove, b *dag.Block, h History) {
 		p.show(receivers, p.decoy(twin.Ref()), twin)
 	}
 	if len(chain) > 0 && chain[len(chain)-1].Ref().Round == r {
-		p.show(receivers, p.block(p.author, r+1, 0, tip(chain)...))
+		p.show(receivers, p.block(p.author, r+p.cast.Overlap(), 0, tip(chain)...))
 	}
 }

@@ -81,6 +81,9 @@ func (s *spy) overhear(ref dag.Ref) {
 	})
 }
 
+// next returns the highest round that the honest blocks can bear.
+func (s *spy) next() dag.Round { return s.top + s.cast.Overlap() }
+
 func (s *spy) quorate(r dag.Round) bool {
 	var stake dag.Stake
 	for _, ref := range s.rounds[r] {

@@ -41,14 +41,14 @@ func newHider(n *node, h History) *hider {
 // enough past the last.
 func (s *hider) hide(r dag.Round) []*dag.Block {
 	const spacing = 8 // which also leaves the first rounds for bait
-	if r <= s.last+spacing+s.history.Depth {
+	if r <= s.last+(spacing+s.history.Depth)*s.cast.Overlap() {
 		return nil
 	}
 	chain := s.chain(s.author, s.last, r, s.history)
 	if len(chain) > 0 && s.first == 0 {
 		s.first = chain[0].Ref().Round
 	}
-	s.last = r + 1
+	s.last = r + s.cast.Overlap()
 	return chain
 }
 
@@ -65,7 +65,7 @@ func HiddenParent(h History) Strategy {
 		var child []*dag.Block
 		s.repeat(tick, func() {
 			if chain := s.hide(s.top); len(chain) > 0 {
-				child = []*dag.Block{s.block(s.author, s.top+1, 0, tip(chain)...)}
+				child = []*dag.Block{s.block(s.author, s.next(), 0, tip(chain)...)}
 				s.confide(chain)
 			}
 			s.show(s.targets(), child...)
@@ -88,7 +88,7 @@ func Decoys(h History) Strategy {
 			if s.now < misledAt+time.Second {
 				return
 			}
-			if chain := s.hide(s.top + 1); len(chain) > 0 {
+			if chain := s.hide(s.next()); len(chain) > 0 {
 				hidden = tip(chain)
 				mislead()
 				s.confide(chain)
@@ -107,9 +107,9 @@ func LeaderBait(h History) Strategy {
 		s.mute(nil)
 		var last dag.Round
 		s.rise = func() {
-			r := s.top + 1
-			leader, ok := s.topLeader(r + 1)
-			if !ok || s.now < onset || r < last+h.Depth || s.nodes[leader].attack != nil || s.backlogged() {
+			r := s.next()
+			leader, ok := s.topLeader(r + s.cast.Overlap())
+			if !ok || s.now < onset || r < last+h.Depth*s.cast.Overlap() || s.nodes[leader].attack != nil || s.backlogged() {
 				return
 			}
 			chain := s.chain(s.author, last, r, h)

@@ -47,7 +47,7 @@ func HoardedChains(h History) Strategy {
 				return
 			}
 			for _, to := range s.targets() {
-				s.show([]dag.Author{to}, s.chain(s.author, 0, s.top+1, h)...)
+				s.show([]dag.Author{to}, s.chain(s.author, 0, s.next(), h)...)
 			}
 		})
 	}}
@@ -64,9 +64,9 @@ func TwinTrees(h History) Strategy {
 		var grow func(author dag.Author, r, depth dag.Round) dag.Ref
 		grow = func(author dag.Author, r, depth dag.Round) dag.Ref {
 			var links []dag.Ref
-			if depth > 1 && s.quorate(r-2) {
+			if previous := s.cast.Previous(r); depth > 1 && s.quorate(s.cast.Previous(previous)) {
 				for _, a := range pair {
-					links = append(links, grow(a, r-1, depth-1))
+					links = append(links, grow(a, previous, depth-1))
 				}
 			}
 			b := s.block(author, r, h.Bytes, links...)
@@ -75,9 +75,9 @@ func TwinTrees(h History) Strategy {
 		}
 		s.volleys(volleyRounds, func(volley bool) {
 			if volley {
-				grow(s.author, s.top+1, h.Depth)
+				grow(s.author, s.next(), h.Depth)
 			} else {
-				s.show(s.targets(), s.block(s.author, s.top+1, 0))
+				s.show(s.targets(), s.block(s.author, s.next(), 0))
 			}
 		})
 	}}
@@ -100,7 +100,7 @@ func LaunderedChains(h History) Strategy {
 				s.smuggle(chain...)
 				links = append(links, tip(chain)...)
 			}
-			s.show(s.targets(), s.block(s.author, s.top+1, 0, links...))
+			s.show(s.targets(), s.block(s.author, s.next(), 0, links...))
 		})
 	}}
 }
@@ -214,7 +214,7 @@ func (s *stuffer) stuff(r request) {
 func (s *spy) twins(count, bytes int) (blocks []*dag.Block) {
 	for range count {
 		if r := s.top - dag.Round(s.rng.Uint64N(uint64(min(s.top, 200))+1)); s.quorate(r) {
-			blocks = append(blocks, s.block(s.author, r+1, bytes))
+			blocks = append(blocks, s.block(s.author, r+s.cast.Overlap(), bytes))
 		}
 	}
 	return blocks

@@ -28,16 +28,16 @@ func straddling(name string, when occasion) Strategy {
 // straddle makes a block in every round. It times those that are due from the honest
 // quorum, as the timeout is. An engine's blocks would drift, since it waits for leaders too.
 func (s *spy) straddle(due func(dag.Round) bool, early func(dag.Author) bool) {
-	var last []dag.Ref
-	var held *dag.Block
+	last, held := make(map[dag.Round][]dag.Ref), make(map[dag.Round]*dag.Block) // by strand
 	s.rise = func() {
-		if held != nil {
-			s.aroundTimeout(held, early)
+		strand := s.top % s.cast.Overlap()
+		if held[strand] != nil {
+			s.aroundTimeout(held[strand], early)
 		}
-		b := s.block(s.author, s.top+1, 0, last...)
-		last, held = []dag.Ref{b.Ref()}, b
-		if !due(s.top + 1) {
-			held = nil
+		b := s.block(s.author, s.next(), 0, last[strand]...)
+		last[strand], held[strand] = []dag.Ref{b.Ref()}, b
+		if !due(s.next()) {
+			held[strand] = nil
 			s.show(s.targets(), b)
 		}
 	}

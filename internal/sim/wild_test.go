@@ -46,7 +46,7 @@ func TestWildMessagesDoNoHarm(t *testing.T) {
 				}
 			})
 			s.repeat(5*ms, func() {
-				to, r := s.targets()[s.rng.IntN(9)], s.top+1-dag.Round(s.rng.IntN(int(min(s.top, 12))+1))
+				to, r := s.targets()[s.rng.IntN(9)], s.next()-dag.Round(s.rng.IntN(int(min(s.top, 12))+1))
 				links, seen := []dag.Ref(nil), map[dag.Author]bool{}
 				for _, b := range some() {
 					if ref := b.Ref(); ref.Round < r && !seen[ref.Author] {

@@ -52,8 +52,8 @@ func (d Decoder) report(r *reader) Report {
 		Evidence: readList(r, 2*headerBytes, r.equivocation),
 	}
 	byAuthor(r, d.Committee, m.Suspects, func(s Suspicion) dag.Author { return s.Author })
-	byAuthor(r, d.Committee, m.Offers, func(ref dag.Ref) dag.Author { return ref.Author })
-	byAuthor(r, d.Committee, m.Holds, func(ref dag.Ref) dag.Author { return ref.Author })
+	bySeat(r, d.Committee, m.Offers)
+	bySeat(r, d.Committee, m.Holds)
 	byAuthor(r, d.Committee, m.Evidence, func(e dag.Equivocation) dag.Author { return e.First.Author })
 	for i := 0; i < len(m.Evidence) && r.err == nil; i++ {
 		if err := m.Evidence[i].Verify(d.Committee); err != nil {
@@ -68,6 +68,16 @@ func byAuthor[T any](r *reader, c *dag.Committee, items []T, author func(T) dag.
 	for i, item := range items {
 		if a := author(item); int(a) >= c.Size() || i > 0 && a <= author(items[i-1]) {
 			r.fail(fmt.Errorf("author %d is no member, repeated or out of order", a))
+		}
+	}
+}
+
+// bySeat checks that refs are by members, and ascend strictly by author and then by strand.
+func bySeat(r *reader, c *dag.Committee, refs []dag.Ref) {
+	seat := func(ref dag.Ref) dag.Round { return dag.Round(ref.Author)*c.Overlap() + ref.Round%c.Overlap() }
+	for i, ref := range refs {
+		if int(ref.Author) >= c.Size() || i > 0 && seat(ref) <= seat(refs[i-1]) {
+			r.fail(fmt.Errorf("author %d is no member, repeated or out of order", ref.Author))
 		}
 	}
 }

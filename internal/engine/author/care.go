@@ -14,7 +14,7 @@ import (
 type Care struct {
 	Loose
 	self   dag.Author
-	offers []offer // by author
+	offers []offer // by seat
 }
 
 type offer struct {
@@ -42,8 +42,10 @@ const leisureRate = 1 << 20
 
 // NewCare returns the care of validator self, for a graph that has no loose block.
 func NewCare(self dag.Author, g *order.Graph) *Care {
-	return &Care{Loose: newLoose(g), self: self, offers: make([]offer, g.Committee().Size())}
+	return &Care{Loose: newLoose(g), self: self, offers: make([]offer, g.Seats())}
 }
+
+func (c *Care) offer(ref dag.Ref) *offer { return &c.offers[c.graph.Seat(ref.Round, ref.Author)] }
 
 // Added notes a block that has just entered the DAG.
 func (c *Care) Added(b *dag.Block) {
@@ -53,38 +55,44 @@ func (c *Care) Added(b *dag.Block) {
 	}
 	c.tie(b.Parents()...)
 	for _, ref := range b.Parents() {
-		if o := &c.offers[ref.Author]; o.block != nil && o.block.Round <= ref.Round {
+		if o := c.offer(ref); o.block != nil && o.block.Round <= ref.Round {
 			*o = offer{}
 		}
 	}
 }
 
 // Wary reports whether v is not to be linked yet.
-func (c *Care) Wary(v *dag.Vertex) bool { return c.offers[v.Author].stage == spread || c.Heavy(v) }
+func (c *Care) Wary(v *dag.Vertex) bool { return c.offer(v.Ref).stage == spread || c.Heavy(v) }
 
-// Offers returns the blocks to offer. wanting returns an author's block that waits to be linked, or nil.
-// One that finds no quorum within life gives way to a later one. Each later stage lasts at least rest.
-func (c *Care) Offers(now time.Time, life, rest time.Duration, wanting func(dag.Author) *dag.Vertex) []dag.Ref {
-	committee := c.graph.Committee()
-	for a := range c.offers {
-		o, v := &c.offers[a], wanting(dag.Author(a))
-		if v == nil || o.block == nil || o.block.Delivered || o.block != v && (o.stage == offered || o.stage == taken) && now.Sub(o.since) > life+rest {
-			*o = offer{block: v, since: now}
-		}
-		switch {
-		case o.stage == offered && o.stake >= committee.Quorum():
-			o.stage, o.until = spreading, now.Add(rest+time.Duration(c.bytes(o.block))*(time.Second/leisureRate))
-		case o.stage == spread && !now.Before(o.until):
-			o.stage, o.since = taken, now
-		}
-		if o.stage == spreading && (o.stake == committee.TotalStake() || !now.Before(o.until)) {
-			if o.stage, o.until, o.since = taken, now.Add(rest), now; c.Heavy(o.block) {
-				o.stage = spread
+// Offers returns the blocks to offer. wanting is [Proposer.Wanting]. A block that finds no quorum within
+// life gives way to a later one. Each later stage lasts at least rest.
+func (c *Care) Offers(now time.Time, life, rest time.Duration, wanting func(dag.Round, dag.Author) *dag.Vertex) []dag.Ref {
+	for top := range c.graph.Tops(c.graph.Highest()) {
+		for a := range dag.Author(c.graph.Committee().Size()) {
+			o, v := &c.offers[c.graph.Seat(top, a)], wanting(top, a)
+			if v == nil || o.block == nil || o.block.Delivered || o.block != v && (o.stage == offered || o.stage == taken) && now.Sub(o.since) > life+rest {
+				*o = offer{block: v, since: now}
 			}
-			c.tie(o.block.Ref)
+			c.advance(now, o, rest)
 		}
 	}
 	return c.Offered()
+}
+
+func (c *Care) advance(now time.Time, o *offer, rest time.Duration) {
+	committee := c.graph.Committee()
+	switch {
+	case o.stage == offered && o.stake >= committee.Quorum():
+		o.stage, o.until = spreading, now.Add(rest+time.Duration(c.bytes(o.block))*(time.Second/leisureRate))
+	case o.stage == spread && !now.Before(o.until):
+		o.stage, o.since = taken, now
+	}
+	if o.stage == spreading && (o.stake == committee.TotalStake() || !now.Before(o.until)) {
+		if o.stage, o.until, o.since = taken, now.Add(rest), now; c.Heavy(o.block) {
+			o.stage = spread
+		}
+		c.tie(o.block.Ref)
+	}
 }
 
 // Offered returns the standing offers.
@@ -99,14 +107,14 @@ func (c *Care) Offered() (refs []dag.Ref) {
 
 // Holds notes that a validator has a block, or needs no offer of it.
 func (c *Care) Holds(holder dag.Author, ref dag.Ref) {
-	if o := &c.offers[ref.Author]; o.block != nil && o.block.Ref == ref && !slices.Contains(o.holders, holder) {
+	if o := c.offer(ref); o.block != nil && o.block.Ref == ref && !slices.Contains(o.holders, holder) {
 		o.holders, o.stake = append(o.holders, holder), o.stake+c.graph.Committee().Stake(holder)
 	}
 }
 
-// taken returns the offered block of a if it may be linked, or nil.
-func (c *Care) taken(a dag.Author) *dag.Vertex {
-	if o := &c.offers[a]; o.stage == taken {
+// taken returns the offered block of a seat if it may be linked, or nil.
+func (c *Care) taken(seat order.Seat) *dag.Vertex {
+	if o := &c.offers[seat]; o.stage == taken {
 		return o.block
 	}
 	return nil

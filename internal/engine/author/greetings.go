@@ -37,13 +37,13 @@ func (g *Greetings) From(a dag.Author) bool { return g.list[a].heard }
 func (g *Greetings) Quorum() bool { return g.stake >= g.committee.Quorum() }
 
 // MadeSinceStart reports whether a block of round r must be newer than this run.
-// It needed a quorum of round r-1, and any quorum of answers includes an honest
+// It needed a quorum of its previous round, and any quorum of answers includes an honest
 // author of that one. Asking for any quorum, not the first, keeps a false claim
 // from hiding the fact.
 func (g *Greetings) MadeSinceStart(r dag.Round) bool {
 	var stake dag.Stake
 	for a, peer := range g.list {
-		if peer.heard && peer.round+1 < r {
+		if peer.heard && peer.round < g.committee.Previous(r) {
 			stake += g.committee.Stake(dag.Author(a))
 		}
 	}

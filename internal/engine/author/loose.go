@@ -13,7 +13,7 @@ import (
 type Loose struct {
 	graph  *order.Graph
 	blocks map[dag.Ref]*looseBlock
-	// tied is, by author, a block that is known not to be loose, which spares most lookups.
+	// tied is, by seat, a block that is known not to be loose, which spares most lookups.
 	tied []dag.Ref
 	// expired has the ascending positions of those that passed the horizon. It is never changed in place.
 	expired []wire.Position
@@ -41,7 +41,7 @@ const (
 )
 
 func newLoose(g *order.Graph) Loose {
-	return Loose{graph: g, blocks: make(map[dag.Ref]*looseBlock), tied: make([]dag.Ref, g.Committee().Size())}
+	return Loose{graph: g, blocks: make(map[dag.Ref]*looseBlock), tied: make([]dag.Ref, g.Seats())}
 }
 
 func (l *Loose) add(b *dag.Block) {
@@ -59,7 +59,7 @@ func (l *Loose) visit(tops []dag.Ref, enter func(*looseBlock) bool) {
 		refs := stack[len(stack)-1]
 		stack = stack[:len(stack)-1]
 		for _, ref := range refs {
-			if ref == l.tied[ref.Author] {
+			if ref == l.tied[l.graph.Seat(ref.Round, ref.Author)] {
 				continue
 			}
 			if b := l.blocks[ref]; b != nil && b.walk != l.walks {
@@ -78,7 +78,7 @@ func (l *Loose) tie(tops ...dag.Ref) {
 		return true
 	})
 	for _, ref := range tops {
-		l.tied[ref.Author] = ref
+		l.tied[l.graph.Seat(ref.Round, ref.Author)] = ref
 	}
 }
 
@@ -86,7 +86,7 @@ func (l *Loose) tie(tops ...dag.Ref) {
 func (l *Loose) supported(b *looseBlock) bool { return b.Support() >= l.graph.Committee().Weak() }
 
 // Heavy reports whether v brings a twin, or more than heavyBytes that peers may lack. The blocks of each
-// author's last two rounds are free, since those of the honest are often just on their way.
+// author's last two rounds in a strand are free, since those of the honest are often just on their way.
 func (l *Loose) Heavy(v *dag.Vertex) bool {
 	top, round := l.blocks[v.Ref], l.graph.Frontier()+1
 	if top == nil || top.light {
@@ -100,7 +100,7 @@ func (l *Loose) Heavy(v *dag.Vertex) bool {
 				return false
 			case b.twin:
 				bytes += heavyBytes + 1
-			case b.Round+1 < l.graph.Latest(b.Author):
+			case b.Round+2*l.graph.Committee().Overlap() <= l.graph.Latest(b.Author):
 				bytes += b.bytes
 			}
 			return true

@@ -15,13 +15,13 @@ type Proposer struct {
 	// shunned reports whether an author is shunned for the time that it has cost.
 	shunned func(dag.Author) bool
 
-	// linked is, by author, the highest round that an own block has linked.
+	// linked is, by seat, the highest round that an own block has linked.
 	linked []dag.Round
 }
 
 // NewProposer returns the proposer of validator self.
 func NewProposer(self dag.Author, g *order.Graph, s *order.Sequencer, w *order.Witness, c *Care, shunned func(dag.Author) bool) *Proposer {
-	return &Proposer{self: self, graph: g, sequencer: s, witness: w, care: c, shunned: shunned, linked: make([]dag.Round, g.Committee().Size())}
+	return &Proposer{self: self, graph: g, sequencer: s, witness: w, care: c, shunned: shunned, linked: make([]dag.Round, g.Seats())}
 }
 
 // Barred reports whether a is a known equivocator, which is linked only to make up a quorum.
@@ -41,9 +41,10 @@ func (p *Proposer) Avoids(r dag.Round, a dag.Author) bool {
 	return p.Shuns(a) || len(blocks) > 0 && p.care.Wary(blocks[0])
 }
 
-// Wanting returns the latest block of a if it is to be linked only once a quorum has it, or nil.
-func (p *Proposer) Wanting(a dag.Author) *dag.Vertex {
-	if v := p.graph.Newest(a, p.linked[a], p.graph.Highest()); v != nil && !v.Delivered && !p.Barred(a) && p.Avoids(v.Round, a) {
+// Wanting returns the latest block of a in the strand that reaches up to top, if it is to be linked only
+// once a quorum has it, or nil.
+func (p *Proposer) Wanting(top dag.Round, a dag.Author) *dag.Vertex {
+	if v := p.graph.Newest(a, p.linked[p.graph.Seat(top, a)], top); v != nil && !v.Delivered && !p.Barred(a) && p.Avoids(v.Round, a) {
 		return v
 	}
 	return nil
@@ -63,10 +64,11 @@ func (p *Proposer) Round() dag.Round {
 // is not nil, they cast the same votes on others.
 func (p *Proposer) Parents(r dag.Round, guide *dag.Vertex) []dag.Ref {
 	c := p.graph.Committee()
-	parents := make([]dag.Ref, c.Size()) // by author; round 0 for none, unless r is 1
+	parents := make([]dag.Ref, c.Size()) // by author; round 0 for none, unless that is the previous round
+	previous := c.Previous(r)
 	var stake dag.Stake
 	choose := func(ref dag.Ref) {
-		if parents[ref.Author] = ref; ref.Round == r-1 {
+		if parents[ref.Author] = ref; ref.Round == previous {
 			stake += c.Stake(ref.Author)
 		}
 	}
@@ -75,14 +77,14 @@ func (p *Proposer) Parents(r dag.Round, guide *dag.Vertex) []dag.Ref {
 	}
 	for _, last := range []func(dag.Author) bool{p.Shuns, p.Barred, func(dag.Author) bool { return false }} {
 		for a := dag.Author(0); stake < c.Quorum() && int(a) < c.Size(); a++ {
-			if parents[a].Round != r-1 && a != p.self && !last(a) && p.graph.Has(r-1, a) {
-				choose(p.graph.At(r-1, a)[0].Ref)
+			if parents[a].Round != previous && a != p.self && !last(a) && p.graph.Has(previous, a) {
+				choose(p.graph.At(previous, a)[0].Ref)
 			}
 		}
 	}
 	linked := append(make([]dag.Ref, 0, c.Size()), parents[p.self])
 	for _, ref := range parents {
-		if ref.Author != p.self && (ref.Round > 0 || r == 1) {
+		if ref.Author != p.self && (ref.Round > 0 || previous == 0) {
 			linked = append(linked, ref)
 		}
 	}
@@ -92,7 +94,9 @@ func (p *Proposer) Parents(r dag.Round, guide *dag.Vertex) []dag.Ref {
 // Linked notes the parents of a new own block.
 func (p *Proposer) Linked(parents []dag.Ref) {
 	for _, ref := range parents[1:] {
-		p.linked[ref.Author] = ref.Round
+		if ref.Round > 0 {
+			p.linked[p.graph.Seat(ref.Round, ref.Author)] = ref.Round
+		}
 	}
 }
 
@@ -101,33 +105,35 @@ func (p *Proposer) parent(r dag.Round, a dag.Author, guide *dag.Vertex) dag.Ref 
 	if a == p.self {
 		return p.ownParent(r)
 	}
-	ceiling := r - 1
+	previous, seat := p.graph.Committee().Previous(r), p.graph.Seat(r, a)
+	ceiling := previous
 	if guide != nil {
 		if vote, supports := guide.Vote(a); supports {
 			return vote
 		}
-		ceiling = max(r, 2) - 2
+		ceiling = p.graph.Committee().Previous(previous)
 	}
-	v := p.graph.Newest(a, p.linked[a], ceiling)
+	v := p.graph.Newest(a, p.linked[seat], ceiling)
 	if v != nil && p.Avoids(v.Round, a) {
 		// An older block casts no vote.
-		if v = p.care.taken(a); v != nil && (v.Round+1 >= r || p.Barred(a)) {
+		if v = p.care.taken(seat); v != nil && (v.Round >= previous || p.Barred(a)) {
 			v = nil
 		}
 	}
-	if v == nil || v.Round != r-1 && v.Delivered {
+	if v == nil || v.Round != previous && v.Delivered {
 		return dag.Ref{Author: a}
 	}
 	return v.Ref
 }
 
-// ownParent returns the latest own block that peers can accept or do without.
+// ownParent returns the latest own block of the strand that peers can accept or do without.
 func (p *Proposer) ownParent(r dag.Round) dag.Ref {
-	if v := p.graph.Newest(p.self, 0, r-1); v != nil {
+	c := p.graph.Committee()
+	if v := p.graph.Newest(p.self, 0, c.Previous(r)); v != nil {
 		return v.Ref
 	}
-	if h := p.witness.Newest(p.self); h.Round > 0 && h.Round <= p.graph.Horizon() {
-		return h.Ref(p.graph.Committee())
+	if h := p.witness.Newest(p.self); h.Round > 0 && h.Round <= p.graph.Horizon() && (r-h.Round)%c.Overlap() == 0 {
+		return h.Ref(c)
 	}
 	return dag.Ref{Author: p.self}
 }

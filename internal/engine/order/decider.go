@@ -30,10 +30,21 @@ func newDecider(rule Rule, d *dag.DAG, s *committer.Schedule) *decider {
 
 // Added notes a new block of round r, which may decide a blocked slot directly.
 func (d *decider) Added(r dag.Round) {
-	first := sort.Search(len(d.blocked), func(i int) bool { return d.blocked[i].Round+d.rule.Wave() > r })
+	first := sort.Search(len(d.blocked), func(i int) bool { return d.blocked[i].Round+d.wave() >= r+d.dag.Committee().Overlap() })
 	if first < len(d.blocked) && d.lookup(d.blocked[first]).Outcome != committer.Undecided {
 		d.blocked = d.blocked[:first+1]
 	}
+}
+
+// wave is the rounds from a slot to its earliest anchor.
+func (d *decider) wave() dag.Round { return d.rule.Wave() * d.dag.Committee().Overlap() }
+
+// firstOfStrand returns the first slot of round r or a later one of its strand.
+func (d *decider) firstOfStrand(r dag.Round) committer.Slot {
+	for d.schedule.First(r).Round != r {
+		r += d.dag.Committee().Overlap()
+	}
+	return committer.Slot{Round: r}
 }
 
 func (d *decider) lookup(slot committer.Slot) committer.Decision {
@@ -53,14 +64,16 @@ func (d *decider) Next() committer.Decision {
 		slot := d.blocked[last]
 		switch decision := d.lookup(slot); {
 		case decision.Outcome == committer.Undecided:
-			if slot.Round+d.rule.Wave() > d.dag.Highest() {
+			if slot.Round+d.wave() > d.dag.Highest() {
 				return committer.Decision{Slot: d.cursor}
 			}
-			d.blocked = append(d.blocked, d.schedule.First(slot.Round+d.rule.Wave()))
+			d.blocked = append(d.blocked, d.firstOfStrand(slot.Round+d.wave()))
 		case last == 0:
 			return decision
 		case decision.Outcome == committer.Skip:
-			d.blocked[last] = d.schedule.Next(slot)
+			if d.blocked[last] = d.schedule.Next(slot); d.blocked[last].Round != slot.Round {
+				d.blocked[last] = d.firstOfStrand(slot.Round + d.dag.Committee().Overlap())
+			}
 		default:
 			d.blocked = d.blocked[:last]
 			below := d.blocked[last-1]

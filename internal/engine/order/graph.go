@@ -1,6 +1,7 @@
 package order
 
 import (
+	"iter"
 	"slices"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
@@ -19,7 +20,8 @@ type Graph struct {
 	// loaded counts the open blocks that have transactions.
 	loaded int
 	// latest is, by author, the highest round accepted.
-	latest []dag.Round
+	latest   []dag.Round
+	frontier dag.Round
 }
 
 type entry struct {
@@ -67,6 +69,13 @@ func (g *Graph) index(ref dag.Ref, e *entry) {
 	g.entries[v], e.vertex = e, v
 	g.rounds[ref.Round] = append(g.rounds[ref.Round], v)
 	g.latest[ref.Author] = max(g.latest[ref.Author], ref.Round)
+	g.moveFrontier()
+}
+
+func (g *Graph) moveFrontier() {
+	for g.frontier = max(g.frontier, g.Horizon()); g.HasQuorum(g.frontier + 1); {
+		g.frontier++
+	}
 }
 
 // deliver marks v delivered and returns its position.
@@ -88,6 +97,7 @@ func (g *Graph) close(e *entry) {
 func (g *Graph) committed(leader dag.Round) {
 	from := g.Horizon() + 1
 	g.Prune(leader)
+	g.moveFrontier()
 	for r := from; r <= g.Horizon() && len(g.rounds) > 0; r++ {
 		for _, v := range g.rounds[r] {
 			g.close(g.entries[v])
@@ -123,10 +133,14 @@ func (g *Graph) OpenPositions() []wire.Position {
 	return positions
 }
 
-// Newest returns the highest block of a in the rounds above floor and up to
-// ceiling, or nil. Of twins it returns the first accepted.
+// Newest returns the highest block of a in the strand of ceiling, up to there and above
+// floor, or nil. Of twins it returns the first accepted.
 func (g *Graph) Newest(a dag.Author, floor, ceiling dag.Round) *dag.Vertex {
-	for r := min(ceiling, g.latest[a]); r > max(floor, g.Horizon()); r-- {
+	c := g.Committee()
+	if above := ceiling - min(ceiling, g.latest[a]); above > 0 {
+		ceiling -= above / c.Overlap() * c.Overlap()
+	}
+	for r := ceiling; r > max(floor, g.Horizon()); r = c.Previous(r) {
 		if blocks := g.At(r, a); len(blocks) > 0 {
 			return blocks[0]
 		}
@@ -134,20 +148,31 @@ func (g *Graph) Newest(a dag.Author, floor, ceiling dag.Round) *dag.Vertex {
 	return nil
 }
 
-// Accepted returns the round up to which no block of a is needed.
-func (g *Graph) Accepted(a dag.Author) dag.Round { return max(g.latest[a], g.Horizon()) }
+// Tops yields the highest round of each strand up to r.
+func (g *Graph) Tops(r dag.Round) iter.Seq[dag.Round] {
+	return func(yield func(dag.Round) bool) {
+		for top := r; top > g.Committee().Previous(r) && yield(top); top-- {
+		}
+	}
+}
+
+// A Seat numbers one author in one strand.
+type Seat int
+
+// Seats returns how many there are.
+func (g *Graph) Seats() int { return g.Committee().Size() * int(g.Committee().Overlap()) }
+
+// Seat returns that of a in round r. Seats ascend by author, and then by strand.
+func (g *Graph) Seat(r dag.Round, a dag.Author) Seat {
+	k := g.Committee().Overlap()
+	return Seat(dag.Round(a)*k + r%k)
+}
 
 // HasQuorum reports whether the authors of round r are a quorum.
 func (g *Graph) HasQuorum(r dag.Round) bool { return g.RoundStake(r) >= g.Committee().Quorum() }
 
-// Frontier returns the highest round with a quorum. The round below a block
-// always has one.
-func (g *Graph) Frontier() dag.Round {
-	if g.HasQuorum(g.Highest()) {
-		return g.Highest()
-	}
-	return g.Highest() - 1
-}
+// Frontier returns the round up to which all have a quorum, or are pruned.
+func (g *Graph) Frontier() dag.Round { return g.frontier }
 
 // IsTwin reports whether another block has the round and author of the absent ref.
 func (g *Graph) IsTwin(ref dag.Ref) bool { return len(g.At(ref.Round, ref.Author)) > 0 }

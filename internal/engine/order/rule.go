@@ -7,7 +7,7 @@ import (
 
 // A Rule decides slots, as the functions of the same names in committer do.
 type Rule interface {
-	// Wave is the number of rounds from a slot to its earliest anchor.
+	// Wave is the number of rounds of its strand from a slot to its earliest anchor.
 	Wave() dag.Round
 	Direct(*dag.DAG, *committer.Schedule, committer.Slot) committer.Decision
 	Indirect(*dag.DAG, *committer.Schedule, committer.Slot, *dag.Vertex) committer.Decision

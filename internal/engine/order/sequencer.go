@@ -86,6 +86,18 @@ func (s *Sequencer) Last() Last { return s.last }
 // Cursor returns the first slot that is not sequenced.
 func (s *Sequencer) Cursor() committer.Slot { return s.cursor }
 
+// Accepted returns the round up to which no block of a is needed. Its latest block vouches only
+// for its own strand. In the others a gap counts from the cursor on, where a skips no round.
+func (s *Sequencer) Accepted(a dag.Author) dag.Round {
+	latest := s.graph.Latest(a)
+	for r := max(s.graph.Committee().Previous(latest)+1, s.cursor.Round); r < latest; r++ {
+		if !s.graph.Has(r, a) {
+			return r - 1
+		}
+	}
+	return max(latest, s.graph.Horizon())
+}
+
 // Schedule returns the schedule in force, which the caller must not update.
 func (s *Sequencer) Schedule() *committer.Schedule { return s.schedule }
 

@@ -6,7 +6,7 @@ import (
 )
 
 // Spare returns the ascending positions of the undelivered blocks that no peer needs from
-// this validator: those beneath neither its own latest block, nor one that it offers, nor a vote that helps to decide
+// this validator: those beneath neither its own latest blocks, nor one that it offers, nor a vote that helps to decide
 // a slot directly. Every decision can be reached without them, since an anchor is such a vote's
 // parent or is beneath one.
 func (g *Graph) Spare(self dag.Author, offered []dag.Ref) (spare []wire.Position) {
@@ -17,7 +17,9 @@ func (g *Graph) Spare(self dag.Author, offered []dag.Ref) (spare []wire.Position
 			needed[v], walk = true, append(walk, v)
 		}
 	}
-	need(g.Newest(self, 0, g.Highest()))
+	for r := range g.Tops(g.Highest()) {
+		need(g.Newest(self, 0, r))
+	}
 	for _, ref := range offered {
 		need(g.Get(ref))
 	}
@@ -49,11 +51,12 @@ type vote struct {
 
 // decides reports whether v is the first to cast its author's part of a quorum of votes.
 func (g *Graph) decides(v *dag.Vertex, cast map[vote]bool) (first bool) {
+	previous := g.Committee().Previous(v.Round)
 	for leader := range dag.Author(g.Committee().Size()) {
 		var stake dag.Stake
 		choice, supports := v.Vote(leader)
 		if !supports {
-			choice, stake = dag.Ref{Round: v.Round - 1, Author: leader}, g.Blame(v.Round-1, leader)
+			choice, stake = dag.Ref{Round: previous, Author: leader}, g.Blame(previous, leader)
 		} else if block := g.Get(choice); block != nil {
 			stake = block.Support()
 		}

@@ -12,7 +12,7 @@ import (
 // wait for the guide's block and cast the same votes, which decides every slot of the round
 // before if the guide is honest.
 
-// stuckRounds is how far above the cursor a round is once an anchor has failed it too.
+// stuckRounds is how far above the cursor a round is, in its strand, once an anchor has failed it too.
 const stuckRounds = 4
 
 // goldenStep is the golden ratio's part of 2¹⁶.
@@ -20,13 +20,14 @@ const goldenStep = 40503
 
 // guide returns the guide of round r, if it has one. Validators with the same last commit draw the same.
 func (w *Waiter) guide(r dag.Round) (dag.Author, bool) {
-	if r < w.sequencer.Cursor().Round+stuckRounds || w.rotations(r) > 0 || w.config.Trusting {
+	k := w.graph.Committee().Overlap()
+	if r < w.sequencer.Cursor().Round+stuckRounds*k || w.rotations(r) > 0 || w.config.Trusting {
 		return 0, false
 	}
 	// Rounds step around the stake by the golden ratio, so that no run of seats has two guides in a
 	// row. The last commit sets where they start, so that no seating can be planned for it.
 	c, last := w.graph.Committee(), w.sequencer.Last()
-	point := binary.BigEndian.Uint16(last.Digest[:]) + uint16(r)*goldenStep
+	point := binary.BigEndian.Uint16(last.Digest[:]) + uint16(r/k)*goldenStep
 	for range 4 {
 		var a dag.Author
 		total := c.TotalStake()
@@ -56,4 +57,7 @@ func (w *Waiter) Guide(r dag.Round) *dag.Vertex {
 
 // Guided reports whether the own vote on round r may have been a guide's, so that a split is
 // not the leader's doing.
-func (w *Waiter) Guided(r, cursor dag.Round) bool { return r < w.guided && r+1 >= cursor+stuckRounds }
+func (w *Waiter) Guided(r, cursor dag.Round) bool {
+	k := w.graph.Committee().Overlap()
+	return r+k <= w.guided && r+k >= cursor+stuckRounds*k
+}

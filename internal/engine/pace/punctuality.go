@@ -17,7 +17,7 @@ type Punctuality struct {
 	delay []time.Duration
 	// flight is the smoothed time from an own block to its round's quorum.
 	flight   time.Duration
-	proposed moment
+	proposed [8]moment // a ring of own blocks
 }
 
 // NewPunctuality returns the judge of n authors.
@@ -43,13 +43,15 @@ func (p *Punctuality) Flight() time.Duration { return p.flight }
 
 func (p *Punctuality) quorum(r dag.Round) *moment { return &p.quorums[r%dag.Round(len(p.quorums))] }
 
+func (p *Punctuality) own(r dag.Round) *moment { return &p.proposed[r%dag.Round(len(p.proposed))] }
+
 // sinceQuorum returns how long round r has had its quorum, or 0 if it has none.
 func (p *Punctuality) sinceQuorum(now time.Time, g *order.Graph, r dag.Round) time.Duration {
 	switch q := p.quorum(r); {
-	case r > g.Frontier():
-		return 0
 	case q.round == r:
 		return now.Sub(q.time)
+	case r > g.Frontier():
+		return 0
 	}
 	return time.Hour // too long ago to remember
 }
@@ -58,9 +60,9 @@ func (p *Punctuality) sinceQuorum(now time.Time, g *order.Graph, r dag.Round) ti
 func (p *Punctuality) Added(now time.Time, g *order.Graph, ref dag.Ref) {
 	if q := p.quorum(ref.Round); q.round < ref.Round && g.HasQuorum(ref.Round) {
 		*q = moment{ref.Round, now}
-		if p.proposed.round == ref.Round {
+		if own := p.own(ref.Round); own.round == ref.Round {
 			// The cap keeps an outage from excusing lateness for long after it.
-			smooth(&p.flight, min(now.Sub(p.proposed.time), 4*p.flight+time.Second/10))
+			smooth(&p.flight, min(now.Sub(own.time), 4*p.flight+time.Second/10))
 		}
 	}
 	if ref.Round == g.Latest(ref.Author) {
@@ -71,7 +73,7 @@ func (p *Punctuality) Added(now time.Time, g *order.Graph, ref dag.Ref) {
 // Late returns the verdicts for the own block of round r: the authors whose last
 // block was late, or whose next one is.
 func (p *Punctuality) Late(now time.Time, g *order.Graph, r dag.Round) (authors []dag.Author) {
-	p.proposed = moment{r, now}
+	*p.own(r) = moment{r, now}
 	grace := p.grace()
 	for a, delay := range p.delay {
 		if max(delay, p.sinceQuorum(now, g, g.Latest(dag.Author(a))+1)) > grace {

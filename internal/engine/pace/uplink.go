@@ -52,9 +52,9 @@ func (u *Uplink) limit() float64 {
 	return u.rate
 }
 
-// Room returns how many bytes a block may have for its copies to leave within the spread.
+// Room returns how many bytes a block may have for the copies of one in each strand to leave within the spread.
 func (u *Uplink) Room() int {
-	return int(min(u.limit()*u.spread.Seconds()/float64(u.committee.Size()), 1<<30))
+	return int(min(u.limit()*u.spread.Seconds()/float64(u.committee.Size())/float64(u.committee.Overlap()), 1<<30))
 }
 
 // Delay returns how long after the first copy the one that follows some bytes may leave, of

@@ -35,10 +35,11 @@ type Waiter struct {
 	sequencer *order.Sequencer
 
 	proposedAt time.Time
-	// The leader timeout runs from the first attempt to build on round waitingOn.
-	waitingOn    dag.Round
-	waitingSince time.Time
-	readySince   time.Time // when that wait ended, or zero
+	cadence    cadence
+	// The leader timeout runs from the first attempt to build round waitingFor on waitingOn.
+	waitingFor, waitingOn dag.Round
+	waitingSince          time.Time
+	readySince            time.Time // when that wait ended, or zero
 	// awaited are those for which the round waited when it was last looked at. Any that comes
 	// after dueAt has delayed it.
 	awaited []dag.Author
@@ -53,7 +54,8 @@ type Waiter struct {
 
 // NewWaiter returns a waiter that has not waited yet.
 func NewWaiter(config Waiting, g *order.Graph, s *order.Sequencer) *Waiter {
-	return &Waiter{config: config, graph: g, sequencer: s, silent: make([]bool, g.Committee().Size())}
+	c := g.Committee()
+	return &Waiter{config: config, graph: g, sequencer: s, silent: make([]bool, c.Size()), cadence: cadence{last: make([]moment, c.Overlap())}}
 }
 
 // Added notes a block that has entered the DAG.
@@ -76,9 +78,21 @@ func (w *Waiter) Awaits(a dag.Author) bool {
 	return !w.config.Doubts(a) || w.Patient()
 }
 
+// Pause notes that the validator is idle.
+func (w *Waiter) Pause() { clear(w.cadence.last) }
+
+// Since returns when the own block of round r was made, or zero if that is not known.
+func (w *Waiter) Since(r dag.Round) time.Time {
+	if last := w.cadence.last[r%w.graph.Committee().Overlap()]; last.round == r {
+		return last.time
+	}
+	return time.Time{}
+}
+
 // Proposed notes an own block.
-func (w *Waiter) Proposed(now time.Time) {
+func (w *Waiter) Proposed(now time.Time, r dag.Round) {
 	w.proposedAt = now
+	w.cadence.proposed(now, r, w.config.LeaderTimeout)
 	w.end(now)
 }
 
@@ -93,14 +107,14 @@ func (w *Waiter) end(now time.Time) {
 // Timeouts returns how many rounds have waited out the leader timeout.
 func (w *Waiter) Timeouts() uint64 { return w.timeouts }
 
-// Due reports whether the block of round r should be made now. The round before
-// it has a quorum.
+// Due reports whether the block of round r should be made now. Its previous
+// round has a quorum.
 func (w *Waiter) Due(now time.Time, alarm *Alarm, r dag.Round, hold time.Duration) bool {
-	if r <= w.graph.Frontier() {
+	if r <= w.graph.Frontier() || w.graph.HasQuorum(r) {
 		return true // the others have moved on, so there is nobody to wait for
 	}
-	if w.waitingOn != r-1 {
-		w.waitingOn, w.waitingSince, w.readySince, w.dueAt = r-1, now, time.Time{}, time.Time{}
+	if previous := w.graph.Committee().Previous(r); w.waitingFor != r {
+		w.waitingFor, w.waitingOn, w.waitingSince, w.readySince, w.dueAt = r, previous, now, time.Time{}, time.Time{}
 	}
 	if until := w.wait(now, r); now.Before(until) {
 		alarm.By(until)
@@ -109,7 +123,7 @@ func (w *Waiter) Due(now time.Time, alarm *Alarm, r dag.Round, hold time.Duratio
 	if w.end(now); w.readySince.IsZero() {
 		w.readySince = now
 	}
-	if wait := max(w.config.MinRoundInterval-now.Sub(w.proposedAt), hold-now.Sub(w.readySince)); wait > 0 {
+	if wait := max(max(w.config.MinRoundInterval, w.cadence.spacing())-now.Sub(w.proposedAt), hold-now.Sub(w.readySince)); wait > 0 {
 		alarm.By(now.Add(wait))
 		return false
 	}
@@ -133,14 +147,14 @@ func (w *Waiter) wait(now time.Time, r dag.Round) time.Time {
 		return timeout
 	}
 
-	if w.awaited = slices.AppendSeq(w.awaited, w.cleanQuorum(r-1)); len(w.awaited) > 0 {
+	if w.awaited = slices.AppendSeq(w.awaited, w.cleanQuorum(w.waitingOn)); len(w.awaited) > 0 {
 		// The quorum that began the wait had those that are avoided, so the others are due later.
 		w.dueAt = w.waitingSince.Add(3 * usual)
 	} else {
 		if w.dueAt.IsZero() || w.dueAt.After(now.Add(usual)) {
 			w.dueAt = now.Add(usual)
 		}
-		w.awaited = slices.AppendSeq(w.awaited, w.leaders(r-1))
+		w.awaited = slices.AppendSeq(w.awaited, w.leaders(w.waitingOn))
 		tolerance := w.config.Tolerance()
 		if guided {
 			tolerance = min(tolerance, 2*usual) // all wait for this validator, and will vote as it does
@@ -153,7 +167,7 @@ func (w *Waiter) wait(now time.Time, r dag.Round) time.Time {
 		return time.Time{}
 	}
 	if !now.Before(timeout) {
-		w.timedOut(r - 1)
+		w.timedOut(w.waitingOn)
 	}
 	return timeout
 }
@@ -161,7 +175,8 @@ func (w *Waiter) wait(now time.Time, r dag.Round) time.Time {
 // rotations returns how many whole rotations of leaders before round r have brought no commit.
 // Faulty leaders alone cannot cause one.
 func (w *Waiter) rotations(r dag.Round) dag.Round {
-	return (r - min(r, w.sequencer.Last().Leader)) / (2*dag.Round(w.graph.Committee().Size()) + 4)
+	c := w.graph.Committee()
+	return (r - min(r, w.sequencer.Last().Leader)) / c.Overlap() / (2*dag.Round(c.Size()) + 4)
 }
 
 // Patient reports whether nothing has committed for so long that the network may be slower than

@@ -28,7 +28,7 @@ func (s *Supply) fetch(l *lane) (deep bool) {
 	s.visits++
 	var steps []step
 	for _, h := range l.shelf.held {
-		if h.ref.Author == l.peer && len(steps) < nearVisits/2 && (len(steps) == 0 || h.ref.Round <= s.Graph.Highest()+nearRounds) {
+		if h.ref.Author == l.peer && len(steps) < nearVisits/2 && (len(steps) == 0 || h.ref.Round <= s.above(nearRounds)) {
 			h.visit, steps = s.visits, append(steps, step{node: h.node, since: h.since})
 		}
 	}
@@ -43,7 +43,7 @@ func (s *Supply) fetch(l *lane) (deep bool) {
 		s.jammed = s.index() + 1
 	}
 	missing, near := s.descend(steps)
-	if !near || head.ref.Round > s.Graph.Highest()+nearRounds {
+	if !near || head.ref.Round > s.above(nearRounds) {
 		return true
 	}
 	return s.askByName(l, missing)

@@ -48,7 +48,7 @@ const farRounds = 32
 
 func (s *Supply) weakAhead(rounds dag.Round) bool {
 	return s.stake(func(l *lane) bool {
-		return l.claimed.index > s.index() && l.claimed.round >= s.Graph.Highest()+rounds
+		return l.claimed.index > s.index() && l.claimed.round >= s.above(rounds)
 	}) >= s.Graph.Committee().Weak()
 }
 

@@ -140,7 +140,12 @@ func New(config Config) *Supply {
 
 func (s *Supply) index() wire.Index { return s.Sequencer.Last().Index }
 
-func (s *Supply) progress(l *lane) progress { return progress{s.index(), s.Graph.Accepted(l.peer)} }
+// above returns the round that lies so many rounds of a strand above the DAG.
+func (s *Supply) above(rounds dag.Round) dag.Round {
+	return s.Graph.Highest() + rounds*s.Graph.Committee().Overlap()
+}
+
+func (s *Supply) progress(l *lane) progress { return progress{s.index(), s.Sequencer.Accepted(l.peer)} }
 
 func (s *Supply) wakeBy(l *lane, t time.Time) {
 	l.wake.By(t)
@@ -215,7 +220,7 @@ func (s *Supply) Heard(now time.Time, from dag.Author, m wire.Status) {
 	l.claimed, l.passed = progress{m.Index, m.Round}, max(l.passed, max(m.Round, 1)-1) // the last may be just behind
 	if s.progress(l).covers(l.claim) || !l.claimed.covers(l.claim) {
 		l.claim, l.onClaim = l.claimed, retry{at: now.Add(2 * s.RetryInterval)}
-		if m.Round > s.Graph.Highest()+farRounds {
+		if m.Round > s.above(farRounds) {
 			l.onClaim.at = now
 		}
 	}
