@@ -94,7 +94,7 @@ func (e *Engine) accuse(a dag.Author, compare func() (first bool)) {
 	before := e.proposer.Barred(a)
 	e.markNow = compare() || e.markNow
 	if !before && e.proposer.Barred(a) && e.supply != nil {
-		e.reporting.judge, e.reporting.urgent, e.omitted = true, true, [2]omitted{}
+		e.reporting.judge, e.reporting.urgent, e.omitted[wire.WithVotes] = true, true, omitted{}
 		e.supply.Reconsider(e.now)
 	}
 }
@@ -123,7 +123,7 @@ func (e *Engine) report() {
 	if !r.urgent && !again && len(m.Evidence) == 0 && !slices.ContainsFunc(m.Offers, func(ref dag.Ref) bool { return !slices.Contains(r.offers, ref) }) {
 		return
 	}
-	r.sentAt, r.offers, r.urgent = e.now, m.Offers, false
+	r.sentAt, r.offers, r.urgent, e.omitted[wire.WithOffers] = e.now, m.Offers, false, omitted{}
 	encoded := m.Encode()
 	for a := range dag.Author(e.config.Committee.Size()) {
 		for _, ref := range m.Offers {

@@ -73,8 +73,8 @@ type Engine struct {
 	committedAt time.Time // when the last commit was made, or idleness ended
 	starvedAt   time.Time // when it was first starved since that commit, or zero
 	detouredAt  time.Time
-	omitted     [2]omitted // for lean and for wide listings
-	announced   time.Time  // when all peers were last sent a status
+	omitted     [wire.Scopes]omitted
+	announced   time.Time // when all peers were last sent a status
 	decisions   order.DecisionCounts
 }
 
@@ -101,7 +101,7 @@ func New(config Config) *Engine {
 	e.waiter = pace.NewWaiter(pace.Waiting{
 		Self: config.Self, LeaderTimeout: config.LeaderTimeout, MinRoundInterval: config.MinRoundInterval,
 		AwaitBlamed: config.Variant.AwaitBlamed, AwaitSilent: config.Variant.AwaitSilent, Trusting: config.Variant.Trusting,
-		Avoids: e.proposer.Avoids, Doubts: e.doubts,
+		Avoids: e.proposer.Avoids, Reluctance: e.proposer.Reluctance, Doubts: e.doubts,
 		Usual: e.usualDelay, Tolerance: e.standing.Tolerance,
 		Delayed: func(a dag.Author, by time.Duration) { e.charge(a, wire.Delays, by) },
 	}, e.graph, e.sequencer)

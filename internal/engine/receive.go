@@ -30,7 +30,7 @@ func (e *Engine) Receive(now time.Time, from dag.Author, message wire.Message) {
 			e.out.Jobs = append(e.out.Jobs, Job{To: from, Read: m.Positions, End: e.shareable()})
 		}
 	case wire.ListRequest:
-		e.out.Jobs = append(e.out.Jobs, Job{To: from, List: &m, Omit: e.omit(m.Wide), End: e.shareable()})
+		e.out.Jobs = append(e.out.Jobs, Job{To: from, List: &m, Omit: e.omit(m.Scope), End: e.shareable()})
 	case wire.Report:
 		e.receiveReport(from, m)
 	case wire.Listing:

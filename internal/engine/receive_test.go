@@ -39,8 +39,8 @@ func TestAListingLeavesOutTwinsThatNothingNeeds(t *testing.T) {
 	for range 4 {
 		h.wait(h.config.LeaderTimeout)
 	}
-	for _, wide := range []bool{false, true} {
-		h.hear(1, wire.ListRequest{Wide: wide})
+	for scope := range wire.Scopes {
+		h.hear(1, wire.ListRequest{Scope: scope})
 		omit := h.jobs[len(h.jobs)-1].Omit
 		require.True(t, omit(h.graph.Position(h.graph.Get(junk.Ref()))))
 		require.False(t, omit(h.graph.Position(h.graph.Get(first[0].Ref()))))

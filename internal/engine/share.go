@@ -49,18 +49,19 @@ func (o omitted) has(position wire.Position) bool {
 }
 
 // omit keeps what the faulty showed to this validator alone from delaying a peer that needs its blocks.
-// Even a wide listing spreads no twin that was taken on a liar's word.
-func (e *Engine) omit(wide bool) func(wire.Position) bool {
-	o := &e.omitted[0]
-	if wide {
-		o = &e.omitted[1]
+// Even the widest listing spreads no twin that was taken on a liar's word.
+func (e *Engine) omit(scope wire.Scope) func(wire.Position) bool {
+	o := &e.omitted[scope]
+	if o.end == e.log.next {
+		return o.has
 	}
-	if o.end != e.log.next {
-		if *o = (omitted{end: e.log.next}); !wide {
-			o.open, o.expired = e.care.Positions()
-		} else if e.peers.stakeOf(e.proposer.Barred) > 0 {
-			o.open = e.graph.Spare(e.config.Self, e.care.Offered())
-		}
+	switch *o = (omitted{end: e.log.next}); {
+	case scope == wire.Lean:
+		o.open, o.expired = e.care.Positions(nil)
+	case scope == wire.WithOffers:
+		o.open, o.expired = e.care.Positions(e.care.Offered())
+	case e.peers.stakeOf(e.proposer.Barred) > 0:
+		o.open = e.graph.Spare(e.config.Self)
 	}
 	return o.has
 }

@@ -301,7 +301,7 @@ func flood(n *node, a *attack) {
 		n.post(to, wire.SignRequest{Index: wire.Index(position())})
 		n.post(to, wire.StreamRequest{After: wire.Index(position()), From: wire.Bookmark{Mark: position(), Next: position()}})
 		n.post(to, wire.ListRequest{
-			StreamRequest: wire.StreamRequest{After: wire.Index(position()), From: wire.Bookmark{Mark: position(), Next: position()}}, Wide: n.chance(0.5),
+			StreamRequest: wire.StreamRequest{After: wire.Index(position()), From: wire.Bookmark{Mark: position(), Next: position()}}, Scope: wire.Scope(n.rng.IntN(int(wire.Scopes))),
 		})
 		n.post(to, wire.ReadRequest{Positions: []wire.Position{position(), position()}})
 	})

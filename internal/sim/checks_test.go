@@ -2,6 +2,7 @@ package sim
 
 import (
 	"errors"
+	"flag"
 	"slices"
 	"testing"
 	"time"
@@ -28,8 +29,13 @@ func requireFound(t *testing.T, want error, sound func(seed uint64) Scenario, fl
 	t.Fatalf("no seed led to: %v", want)
 }
 
+var overlap = flag.Int("overlap", 0, "Params.Overlap for the named scenarios that set none")
+
 func mustRun(t *testing.T, s Scenario) Result {
 	t.Helper()
+	if s.Params.Overlap == 0 && *overlap > 1 {
+		s.Params.Overlap, s.Params.Depth = *overlap, s.Params.Depth*dag.Round(*overlap)
+	}
 	result, err := Run(s)
 	require.NoError(t, err, "seed %d: %s", s.Seed, describe(s))
 	return result

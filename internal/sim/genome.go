@@ -24,6 +24,7 @@ type Setting struct {
 	NearMs, SpreadMs int
 	// Seconds is how long the load lasts.
 	Seconds int
+	Overlap int
 }
 
 // A Move is one small misdeed. All that apply to a message act on it, in order.
@@ -66,7 +67,7 @@ func (g Genome) Scenario() Scenario { return g.Setting.scenario(play(g.Moves)) }
 
 func (t Setting) scenario(strategy Strategy) Scenario {
 	s := Deployed(len(t.Stakes), t.Seed)
-	s.Stakes, s.Load.Size = t.Stakes, 512
+	s.Stakes, s.Params.Overlap, s.Load.Size = t.Stakes, t.Overlap, 512
 	s.Load.Warmup, s.Load.Until = 2*onset, time.Duration(t.Seconds)*time.Second
 	rng := rand.New(rand.NewPCG(t.Seed, 3))
 	places := make([]time.Duration, len(t.Stakes))

@@ -1,12 +1,14 @@
 package sim
 
 import (
+	"slices"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/require"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
 // The tests in this file put large blocks that nobody needs into honest logs.
@@ -25,14 +27,27 @@ func (s *spy) equivocate() {
 	s.show(s.targets(), s.block(s.author, s.next(), 0), s.block(s.author, s.next(), 0))
 }
 
-// release shows a chain at the uplink's rate, its first block last, so that all of it enters at once.
-func (s *spy) release(to []dag.Author, h History, done func()) {
-	chain, at := s.chain(s.author, 0, s.top, h), s.now
-	for _, b := range append(chain[1:], chain[0]) {
+// paced shows blocks at the uplink's rate.
+func (s *spy) paced(to []dag.Author, blocks []*dag.Block, done func()) {
+	at := s.now
+	for _, b := range blocks {
 		s.at(at, func() { s.show(to, b) })
 		at += time.Duration(1.05e9 * float64(len(to)*len(b.Bytes())) / s.Network.Bandwidth)
 	}
 	s.at(at+500*ms, done)
+}
+
+// release shows a chain with its first block last, so that all of it enters at once.
+func (s *spy) release(to []dag.Author, h History, done func()) {
+	chain := s.chain(s.author, 0, s.top, h)
+	s.paced(to, append(chain[1:], chain[0]), done)
+}
+
+// park shows a chain beneath a block that all have linked, so that nobody offers it.
+func (s *spy) park(to []dag.Author, h History, done func(chain []*dag.Block)) {
+	s.show(s.targets(), s.block(s.author, s.top, 0))
+	chain := s.chain(s.author, 0, s.cast.Previous(s.top), h)
+	s.later(300*ms, func() { s.paced(to, chain, func() { done(chain) }) })
 }
 
 // A barred member shows validator 0 a block in good time in each round, until an accomplice links the last.
@@ -73,11 +88,16 @@ func TestAnOfferDelaysNothingThatIsNeeded(t *testing.T) {
 }
 
 // The faulty member's word completes the quorum for an offer, and the one that lacks it is needed.
+// More junk lies before it in the logs.
 func TestTheLastHonestValidatorGetsTimeForAnOffer(t *testing.T) {
 	t.Parallel()
 	s := beset(6, lastSpy(func(s *spy) {
-		s.at(6*time.Second, func() { s.release(s.targets()[1:], History{100, 256 << 10}, func() {}) })
-	}), 30*time.Second)
+		s.at(8*time.Second, func() {
+			s.park(s.targets()[1:], History{240, 256 << 10}, func([]*dag.Block) {
+				s.release(s.targets()[1:], History{100, 256 << 10}, func() {})
+			})
+		})
+	}), 50*time.Second)
 	s.Network.Bandwidth = 100 * megabit
 	s.Network.TCP.LinkRate = func(_, to dag.Author) float64 {
 		if to == 0 {
@@ -85,7 +105,36 @@ func TestTheLastHonestValidatorGetsTimeForAnOffer(t *testing.T) {
 		}
 		return 0
 	}
-	require.Greater(t, mustRun(t, s).LogBytes, int64(25<<20))
+	require.Greater(t, mustRun(t, s).LogBytes, int64(80<<20))
+}
+
+// A bait makes the block of validator 2 seem heavy to validator 1, which is then shown one that is far heavier.
+func TestAQuorumIsMadeUpWithTheLightestBlocks(t *testing.T) {
+	t.Parallel()
+	for _, lag := range []time.Duration{0, 700 * ms} {
+		s, baited := Deployed(6, 1), false
+		s.Network.Bandwidth, s.Load.Until = 20*megabit, 15*time.Second
+		delayed(&s, lag, func(from, to dag.Author) bool { return baited && from == 2 && to == 1 })
+		s.Byzantine = []Adversary{{0, Strategy{"bait", func(n *node, _ *attack) {
+			s := newSpy(n)
+			var bait *dag.Block
+			var parked []dag.Ref
+			s.mute(func(p packet) {
+				if b, ok := p.message.(wire.Block); ok && bait != nil && slices.Contains(b.Parents(), bait.Ref()) {
+					s.show([]dag.Author{1}, s.block(s.author, b.Ref().Round, 0, parked...))
+					bait = nil
+				}
+			})
+			s.repeat(tick, func() { s.claim(2, false) }) // so that it keeps sending its blocks
+			s.at(2*time.Second, func() {
+				s.park([]dag.Author{1}, History{20, 1 << 20}, func(chain []*dag.Block) {
+					parked, bait, baited = tip(chain), s.block(s.author, tip(chain)[0].Round+2, 260<<10), true
+					s.show([]dag.Author{2}, bait)
+				})
+			})
+		}}}}
+		require.Greater(t, mustRun(t, s).LogBytes, int64(20<<20))
+	}
 }
 
 // While validator 0 is down, each of the others is given a chain of its own, which sinks below the horizon.

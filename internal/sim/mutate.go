@@ -64,6 +64,9 @@ func (b *breeder) seat(t *Setting, n int) {
 
 func (b *breeder) space(t *Setting) {
 	t.NearMs, t.SpreadMs = pick(&b.generator, 10, 20, 40, 80), pick(&b.generator, 0, 40, 140)
+	if t.Overlap = 0; t.NearMs >= 40 { // nearer, it makes too many blocks to simulate quickly
+		t.Overlap = pick(&b.generator, 0, 2, 4)
+	}
 }
 
 func (b *breeder) mask() Mask {

@@ -57,6 +57,11 @@ func Random(seed uint64) Scenario {
 	}
 	g.Engine.Variant.NeverList = seed%8 == 3 // no draw, so that the other seeds stay as they are
 	g.committee()
+	if seed%5 == 1 || seed%5 == 3 {
+		g.Params.Overlap = 2 + int(seed/5%7)
+		g.Params.Depth *= dag.Round(g.Params.Overlap)
+		g.Engine.MinRoundInterval /= 2
+	}
 	g.network()
 	g.faults()
 	if seed%4 == 2 {

@@ -49,6 +49,9 @@ func Realistic(seed uint64) Scenario {
 		}
 	}
 	g.Skewed = g.oneIn(2)
+	if seed%3 == 2 {
+		g.Params.Overlap = []int{4, 2, 4, 3}[seed/3%4]
+	}
 	g.distances()
 	g.misfortunes()
 	g.demand()

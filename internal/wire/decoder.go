@@ -47,7 +47,7 @@ func (d Decoder) Decode(from dag.Author, data []byte) (Message, error) {
 	case kindStreamRequest:
 		m = r.streamRequest()
 	case kindListRequest:
-		m = ListRequest{r.streamRequest(), r.flag()}
+		m = r.listRequest()
 	case kindListing:
 		m = d.listing(r)
 	case kindReadRequest:

@@ -20,15 +20,36 @@ const ItemBytes = 42
 // A ListRequest is a StreamRequest for the names of the blocks, and is answered with one Listing.
 type ListRequest struct {
 	StreamRequest
-	// Wide also asks for those that neither a commit nor a block of the receiver has in its history.
-	Wide bool
+	Scope Scope
 }
+
+// A Scope says which blocks a listing names.
+type Scope uint8
+
+const (
+	// Lean is the history of the lister's own blocks and commits.
+	Lean Scope = iota
+	// WithOffers adds that of its offers.
+	WithOffers
+	// WithVotes is all that may have helped it to decide.
+	WithVotes
+	// Scopes is how many there are.
+	Scopes
+)
 
 // Encode implements Message.
 func (m ListRequest) Encode() []byte {
 	w := m.encodeAs(kindListRequest)
-	w.flag(m.Wide)
+	w.u8(uint8(m.Scope))
 	return w
+}
+
+func (r *reader) listRequest() ListRequest {
+	m := ListRequest{r.streamRequest(), Scope(r.u8())}
+	if m.Scope >= Scopes {
+		r.fail(fmt.Errorf("scope %d is out of range", m.Scope))
+	}
+	return m
 }
 
 // An Item is one block of its sender's log.

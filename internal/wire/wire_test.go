@@ -73,7 +73,7 @@ func newSamples() samples {
 // later returns the messages that the first release does not know.
 func (s samples) later() map[string]Message {
 	return map[string]Message{
-		"list-request": ListRequest{StreamRequest{1, 2, Bookmark{3, 4}}, true},
+		"list-request": ListRequest{StreamRequest{1, 2, Bookmark{3, 4}}, WithOffers},
 		"listing":      Listing{1, AskAgain, Bookmark{3, 4}, []Item{{s.block.Ref(), 500, 6}, {s.block.Parents()[1], 507, 300}}},
 		"read-request": ReadRequest{[]Position{5, 6}},
 		"report": Report{

@@ -37,8 +37,8 @@ const (
 	taken
 )
 
-// leisureRate is the bytes a second at which the last peers are taken to fetch an offer.
-const leisureRate = 1 << 20
+// fetchTime is how long the last peers are taken to need for some bytes: a second for each MiB.
+func fetchTime(bytes int64) time.Duration { return time.Duration(bytes) * (time.Second >> 20) }
 
 // NewCare returns the care of validator self, for a graph that has no loose block.
 func NewCare(self dag.Author, g *order.Graph) *Care {
@@ -83,7 +83,12 @@ func (c *Care) advance(now time.Time, o *offer, rest time.Duration) {
 	committee := c.graph.Committee()
 	switch {
 	case o.stage == offered && o.stake >= committee.Quorum():
-		o.stage, o.until = spreading, now.Add(rest+time.Duration(c.bytes(o.block))*(time.Second/leisureRate))
+		ahead, bytes := []dag.Ref{o.block.Ref}, int64(0)
+		if c.Heavy(o.block) { // it comes in one listing with the other offers
+			ahead = c.Offered()
+		}
+		c.history(ahead, func(b *looseBlock) { bytes += b.bytes })
+		o.stage, o.until = spreading, now.Add(rest+fetchTime(bytes))
 	case o.stage == spread && !now.Before(o.until):
 		o.stage, o.since = taken, now
 	}

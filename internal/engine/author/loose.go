@@ -23,13 +23,14 @@ type Loose struct {
 type looseBlock struct {
 	*dag.Vertex
 	position wire.Position
-	bytes    int
+	bytes    int64
 	twin     bool
 
-	// A light block stays so. A heavy one is weighed again after round heavyIn.
-	light   bool
-	heavyIn dag.Round
-	walk    uint64
+	// A light block stays so. A heavy one is weighed again after round weighedIn.
+	light     bool
+	weight    int64
+	weighedIn dag.Round
+	walk      uint64
 }
 
 const (
@@ -48,7 +49,7 @@ func (l *Loose) add(b *dag.Block) {
 	ref := b.Ref()
 	v := l.graph.Get(ref)
 	l.blocks[ref] = &looseBlock{
-		Vertex: v, position: l.graph.Position(v), bytes: len(b.Bytes()) + blockBytes, twin: len(l.graph.At(ref.Round, ref.Author)) > 1,
+		Vertex: v, position: l.graph.Position(v), bytes: int64(len(b.Bytes())) + blockBytes, twin: len(l.graph.At(ref.Round, ref.Author)) > 1,
 	}
 }
 
@@ -73,10 +74,7 @@ func (l *Loose) visit(tops []dag.Ref, enter func(*looseBlock) bool) {
 
 // tie takes some blocks and their history out.
 func (l *Loose) tie(tops ...dag.Ref) {
-	l.visit(tops, func(b *looseBlock) bool {
-		delete(l.blocks, b.Ref)
-		return true
-	})
+	l.history(tops, func(b *looseBlock) { delete(l.blocks, b.Ref) })
 	for _, ref := range tops {
 		l.tied[l.graph.Seat(ref.Round, ref.Author)] = ref
 	}
@@ -85,38 +83,42 @@ func (l *Loose) tie(tops ...dag.Ref) {
 // supported reports whether an honest validator has linked b, so that all must get it anyway.
 func (l *Loose) supported(b *looseBlock) bool { return b.Support() >= l.graph.Committee().Weak() }
 
-// Heavy reports whether v brings a twin, or more than heavyBytes that peers may lack. The blocks of each
-// author's last two rounds in a strand are free, since those of the honest are often just on their way.
-func (l *Loose) Heavy(v *dag.Vertex) bool {
+// Heavy reports whether v brings a twin, or more than heavyBytes that peers may lack.
+func (l *Loose) Heavy(v *dag.Vertex) bool { return l.weight(v) > 0 }
+
+// weight returns those bytes, or 0 if v is not heavy. The blocks of each author's last two rounds in a
+// strand are free, since those of the honest are often just on their way.
+func (l *Loose) weight(v *dag.Vertex) int64 {
 	top, round := l.blocks[v.Ref], l.graph.Frontier()+1
 	if top == nil || top.light {
-		return false
+		return 0
 	}
-	if top.heavyIn != round {
-		var bytes int
+	if top.weighedIn != round {
+		var bytes int64
+		var twins bool
 		l.visit([]dag.Ref{v.Ref}, func(b *looseBlock) bool {
-			switch {
-			case bytes > heavyBytes || l.supported(b):
+			if l.supported(b) {
 				return false
-			case b.twin:
-				bytes += heavyBytes + 1
-			case b.Round+2*l.graph.Committee().Overlap() <= l.graph.Latest(b.Author):
+			}
+			if twins = twins || b.twin; b.twin || b.Round+2*l.graph.Committee().Overlap() <= l.graph.Latest(b.Author) {
 				bytes += b.bytes
 			}
 			return true
 		})
-		top.light, top.heavyIn = bytes <= heavyBytes, round
+		if top.light = !twins && bytes <= heavyBytes; top.light {
+			return 0
+		}
+		top.weight, top.weighedIn = max(bytes, heavyBytes), round
 	}
-	return !top.light
+	return top.weight
 }
 
-// bytes returns the size of all that v brings.
-func (l *Loose) bytes(v *dag.Vertex) (total int) {
-	l.visit([]dag.Ref{v.Ref}, func(b *looseBlock) bool {
-		total += b.bytes
+// history visits all that some blocks bring.
+func (l *Loose) history(tops []dag.Ref, visit func(*looseBlock)) {
+	l.visit(tops, func(b *looseBlock) bool {
+		visit(b)
 		return true
 	})
-	return total
 }
 
 // Sweep forgets the blocks that were delivered or have expired.
@@ -136,12 +138,15 @@ func (l *Loose) Sweep() {
 	}
 }
 
-// Positions returns where the loose blocks are logged, and those that lately expired so. Both lists
-// ascend, and never change.
-func (l *Loose) Positions() (open, expired []wire.Position) {
+// Positions returns where the loose blocks are logged, but for the history of some, and those that lately
+// expired so. Both lists ascend, and never change.
+func (l *Loose) Positions(but []dag.Ref) (open, expired []wire.Position) {
 	l.Sweep()
+	l.history(but, func(*looseBlock) {})
 	for _, b := range l.blocks {
-		open = append(open, b.position)
+		if b.walk != l.walks {
+			open = append(open, b.position)
+		}
 	}
 	slices.Sort(open)
 	return open, l.expired

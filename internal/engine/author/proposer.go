@@ -75,12 +75,8 @@ func (p *Proposer) Parents(r dag.Round, guide *dag.Vertex) []dag.Ref {
 	for a := range dag.Author(c.Size()) {
 		choose(p.parent(r, a, guide))
 	}
-	for _, last := range []func(dag.Author) bool{p.Shuns, p.Barred, func(dag.Author) bool { return false }} {
-		for a := dag.Author(0); stake < c.Quorum() && int(a) < c.Size(); a++ {
-			if parents[a].Round != previous && a != p.self && !last(a) && p.graph.Has(previous, a) {
-				choose(p.graph.At(previous, a)[0].Ref)
-			}
-		}
+	for _, v := range p.fill(previous, stake, func(a dag.Author) bool { return parents[a].Round == previous }) {
+		choose(v.Ref)
 	}
 	linked := append(make([]dag.Ref, 0, c.Size()), parents[p.self])
 	for _, ref := range parents {

@@ -6,10 +6,10 @@ import (
 )
 
 // Spare returns the ascending positions of the undelivered blocks that no peer needs from
-// this validator: those beneath neither its own latest blocks, nor one that it offers, nor a vote that helps to decide
+// this validator: those beneath neither its own latest blocks nor a vote that helps to decide
 // a slot directly. Every decision can be reached without them, since an anchor is such a vote's
 // parent or is beneath one.
-func (g *Graph) Spare(self dag.Author, offered []dag.Ref) (spare []wire.Position) {
+func (g *Graph) Spare(self dag.Author) (spare []wire.Position) {
 	needed := make(map[*dag.Vertex]bool)
 	var walk []*dag.Vertex
 	need := func(v *dag.Vertex) {
@@ -19,9 +19,6 @@ func (g *Graph) Spare(self dag.Author, offered []dag.Ref) (spare []wire.Position
 	}
 	for r := range g.Tops(g.Highest()) {
 		need(g.Newest(self, 0, r))
-	}
-	for _, ref := range offered {
-		need(g.Get(ref))
 	}
 	cast := make(map[vote]bool)
 	for _, e := range g.open {

@@ -18,6 +18,8 @@ type Waiting struct {
 
 	// Avoids reports whether an author's block of a round, present or not, is not to be voted for.
 	Avoids func(dag.Round, dag.Author) bool
+	// Reluctance returns how much longer a round should wait, since its quorum has a heavy block.
+	Reluctance func(dag.Round) time.Duration
 	// Doubts reports whether a leader is not worth waiting for.
 	Doubts func(dag.Author) bool
 	// Usual returns how long after a round's quorum a punctual validator's block may come.
@@ -123,6 +125,7 @@ func (w *Waiter) Due(now time.Time, alarm *Alarm, r dag.Round, hold time.Duratio
 	if w.end(now); w.readySince.IsZero() {
 		w.readySince = now
 	}
+	hold = max(hold, min(w.config.Reluctance(r), 4*w.config.LeaderTimeout))
 	if wait := max(max(w.config.MinRoundInterval, w.cadence.spacing())-now.Sub(w.proposedAt), hold-now.Sub(w.readySince)); wait > 0 {
 		alarm.By(now.Add(wait))
 		return false

@@ -9,7 +9,7 @@ import (
 )
 
 // A pass goes through a peer's log, from this validator's last commit to the end. A lean one has
-// the history of the peer's blocks and commits, parents first. A wide one also has its offers and
+// the history of the peer's blocks and commits, parents first. A wider one also has its offers or
 // every vote behind its commits, and so perhaps much that the faulty showed to that peer alone.
 // The peer lists the names, and the lane reads the first that no other lane is getting, so
 // lanes share the work and each block comes once.
@@ -27,7 +27,7 @@ type pass struct {
 	mean int
 	// plain is set if the peer is of the first release.
 	plain bool
-	wide  bool
+	scope wire.Scope
 	void  bool
 	// from is the last commit at its start.
 	from wire.Index
@@ -52,7 +52,7 @@ func (s *Supply) weakAhead(rounds dag.Round) bool {
 	}) >= s.Graph.Committee().Weak()
 }
 
-func (s *Supply) startPass(l *lane, wide bool) {
+func (s *Supply) startPass(l *lane, scope wire.Scope) {
 	if !s.worthPassing(l) {
 		s.wakeBy(l, s.now.Add(s.RetryInterval/2))
 		return
@@ -64,7 +64,7 @@ func (s *Supply) startPass(l *lane, wide bool) {
 			}
 		}
 	}
-	l.pass = &pass{plain: s.plain(l.peer), wide: wide, from: s.index()}
+	l.pass = &pass{plain: s.plain(l.peer), scope: scope, from: s.index()}
 	s.continuePass(l)
 }
 
@@ -120,7 +120,7 @@ func (s *Supply) continuePass(l *lane) {
 		if p.stream = (stream{after: m.After}); p.plain {
 			s.open(l, &request{id: m.ID}, m)
 		} else {
-			s.open(l, &request{id: m.ID}, wire.ListRequest{StreamRequest: m, Wide: p.wide})
+			s.open(l, &request{id: m.ID}, wire.ListRequest{StreamRequest: m, Scope: p.scope})
 		}
 	}
 }
@@ -239,7 +239,7 @@ func (s *Supply) paged(l *lane, next wire.Bookmark, sequel wire.Sequel) {
 
 // endPass puts the next one off. A new head or a new claim starts afresh.
 func (s *Supply) endPass(l *lane) {
-	l.widen = !l.pass.wide && l.pass.from == s.index()
+	l.widen = l.pass.scope == wire.Lean && l.pass.from == s.index()
 	l.pass, l.fetches, l.offers = nil, 0, nil // an offer that stands is made again
 	for _, r := range []*retry{&l.onHead, &l.onClaim, &l.onOffer} {
 		r.at, r.tries = latest(r.at, s.now.Add(s.RetryInterval<<r.tries)), min(r.tries+1, 3)

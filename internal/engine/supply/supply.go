@@ -281,8 +281,8 @@ func (s *Supply) work(l *lane) {
 	if l.request != nil {
 		s.checkForLoss(l)
 	}
-	// A wide pass may be as long as the faulty like, so it gives way to the peer's own blocks.
-	if l.request == nil && l.pass != nil && l.pass.wide && !l.pass.plain && s.fetch(l) && l.onHead.tries == 0 {
+	// A wider pass may be as long as the faulty like, so it gives way to the peer's own blocks.
+	if l.request == nil && l.pass != nil && l.pass.scope != wire.Lean && !l.pass.plain && s.fetch(l) && l.onHead.tries == 0 {
 		l.pass = nil
 	}
 	if l.request == nil && l.pass != nil {
@@ -294,12 +294,19 @@ func (s *Supply) work(l *lane) {
 	switch deep := s.fetch(l); {
 	case l.request != nil:
 	case deep && s.due(l, l.onHead):
-		s.startPass(l, l.widen && l.onHead.tries > 0)
+		s.startPass(l, l.scope(l.onHead))
 	case !s.progress(l).covers(l.claim) && s.due(l, l.onClaim):
-		s.startPass(l, l.widen && l.onClaim.tries > 0)
+		s.startPass(l, l.scope(l.onClaim))
 	case slices.ContainsFunc(l.offers, s.Graph.Lacks) && s.due(l, l.onOffer):
-		s.startPass(l, true)
+		s.startPass(l, wire.WithOffers)
 	}
+}
+
+func (l *lane) scope(reason retry) wire.Scope {
+	if l.widen && reason.tries > 0 {
+		return wire.WithVotes
+	}
+	return wire.Lean
 }
 
 func (s *Supply) due(l *lane, r retry) bool {
