@@ -56,13 +56,14 @@ func TestTimelyBlocksThatNobodyLinkedAreHeavyToo(t *testing.T) {
 	s := beset(11, lastSpy(func(s *spy) {
 		var chain []*dag.Block
 		s.rise = func() {
-			switch r := s.next(); {
-			case r == 10:
+			switch r, k := s.next(), s.cast.Overlap(); {
+			case r%k != 0:
+			case r == 10*k:
 				s.equivocate()
-			case r >= 20 && r <= 120:
+			case r >= 20*k && r <= 120*k:
 				chain = append(chain, s.block(s.author, r, 200<<10, tip(chain)...))
 				s.show(s.targets()[:1], chain[len(chain)-1])
-			case r == 121:
+			case r == 121*k:
 				s.show(s.targets()[:1], s.block(s.author-1, r, 0, tip(chain)...))
 			}
 		}
@@ -128,7 +129,7 @@ func TestAQuorumIsMadeUpWithTheLightestBlocks(t *testing.T) {
 			s.repeat(tick, func() { s.claim(2, false) }) // so that it keeps sending its blocks
 			s.at(2*time.Second, func() {
 				s.park([]dag.Author{1}, History{20, 1 << 20}, func(chain []*dag.Block) {
-					parked, bait, baited = tip(chain), s.block(s.author, tip(chain)[0].Round+2, 260<<10), true
+					parked, bait, baited = tip(chain), s.block(s.author, tip(chain)[0].Round+2*s.cast.Overlap(), 260<<10), true
 					s.show([]dag.Author{2}, bait)
 				})
 			})

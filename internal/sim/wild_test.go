@@ -49,11 +49,11 @@ func TestWildMessagesDoNoHarm(t *testing.T) {
 				to, r := s.targets()[s.rng.IntN(9)], s.next()-dag.Round(s.rng.IntN(int(min(s.top, 12))+1))
 				links, seen := []dag.Ref(nil), map[dag.Author]bool{}
 				for _, b := range some() {
-					if ref := b.Ref(); ref.Round < r && !seen[ref.Author] {
+					if ref := b.Ref(); ref.Round < r && (r-ref.Round)%s.cast.Overlap() == 0 && !seen[ref.Author] {
 						links, seen[ref.Author] = append(links, ref), true
 					}
 				}
-				if s.quorate(r - 1) {
+				if s.quorate(s.cast.Previous(r)) {
 					made = append(made, s.block(dag.Author(9+s.rng.IntN(2)), r, 0, links...))
 				}
 				s.show([]dag.Author{to}, some()...)
