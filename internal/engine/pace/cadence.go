@@ -17,7 +17,7 @@ type cadence struct {
 
 // The blocks of a lap are spread over this part of it. It is below 1, so the spacing itself never
 // keeps a lap long.
-const lapShare = 0.9
+const lapShare = 0.8
 
 // proposed notes an own block of round r. No lap counts as longer than limit.
 func (c *cadence) proposed(now time.Time, r dag.Round, limit time.Duration) {
