@@ -43,10 +43,11 @@ func Example() {
 
 func TestAllViewsCommitPrefixesOfOneOrder(t *testing.T) {
 	commits := 0
-	for seed := range uint64(60) {
+	for seed := range uint64(67) {
 		rng := rand.New(rand.NewPCG(seed, 0))
-		cast := dagtest.Equal(6+5*rng.IntN(2), dag.Params{Period: dag.Round(1 + rng.IntN(3)), Depth: dag.Round(2 + rng.IntN(5))})
-		blocks := cast.Random(rng, 16)
+		k := max(int(seed)-58, 1)
+		cast := dagtest.Equal(6+5*rng.IntN(2), dag.Params{Overlap: k, Period: dag.Round(1 + rng.IntN(3)), Depth: dag.Round(k * (2 + rng.IntN(5)))})
+		blocks := cast.Random(rng, 8+8*k)
 		whole := newReader(cast.Committee)
 		whole.read(t, blocks)
 		commits += len(whole.commits)

@@ -3,6 +3,7 @@ package dag_test
 import (
 	"bytes"
 	"encoding/json"
+	"errors"
 	"math/rand/v2"
 	"slices"
 	"testing"
@@ -44,6 +45,24 @@ func TestInvalidBlocksNameTheCause(t *testing.T) {
 		_, err := d.Sign(cast.Committee, cast.Keys[2])
 		require.ErrorContains(t, err, cause)
 	}
+}
+
+func TestParentsAreOfTheBlocksStrand(t *testing.T) {
+	cast := dagtest.Equal(6, dag.Params{Overlap: 3})
+	sign := func(r, quorum, other dag.Round) error {
+		d := dag.Draft{Round: r, Parents: cast.Genesis()}
+		for a := range d.Parents {
+			d.Parents[a].Round = quorum
+		}
+		d.Parents[5].Round = other
+		_, err := d.Sign(cast.Committee, cast.Keys[0])
+		return err
+	}
+	require.NoError(t, errors.Join(sign(2, 0, 0), sign(3, 0, 0), sign(7, 4, 1), sign(7, 4, 0)))
+	require.ErrorContains(t, sign(7, 4, 6), "another strand")
+	require.ErrorContains(t, sign(2, 1, 1), "another strand")
+	require.ErrorContains(t, sign(7, 1, 4), "less than the quorum")
+	require.ErrorContains(t, sign(4, 0, 0), "less than the quorum")
 }
 
 func TestNoBitOfABlockCanChange(t *testing.T) {

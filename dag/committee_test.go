@@ -58,6 +58,9 @@ func TestThresholdsIntersect(t *testing.T) {
 func TestBadCommitteesNameTheCause(t *testing.T) {
 	for cause, params := range map[string]dag.Params{
 		"Params.Chain has 256":             {Chain: strings.Repeat("x", 256)},
+		"Params.Overlap is 9":              {Overlap: 9},
+		"Params.Overlap is -1":             {Overlap: -1},
+		"less than twice Params.Overlap":   {Overlap: 4, Depth: 7},
 		"Params.Depth is 1":                {Depth: 1},
 		"Params.Leaders is 7":              {Schedule: dag.RoundRobin, Leaders: 7},
 		"Params.Leaders is 2, but":         {Leaders: 2},
@@ -100,10 +103,17 @@ func TestEveryAgreedParameterIsInTheFingerprint(t *testing.T) {
 	}
 	for _, params := range []dag.Params{
 		{}, {Chain: "a"}, {Epoch: 1}, {Budget: &dag.Budget{Crash: 1}}, {Schedule: dag.RoundRobin}, {Period: 3},
-		{Schedule: dag.RoundRobin, Leaders: 3}, {Unpipelined: true}, {Depth: 9}, {MaxTransactionBytes: 9}, {MaxPayloadBytes: 2 << 20},
+		{Schedule: dag.RoundRobin, Leaders: 3}, {Unpipelined: true}, {Depth: 9}, {Overlap: 2, Period: 20}, {Overlap: 3, Period: 20},
+		{MaxTransactionBytes: 9}, {MaxPayloadBytes: 2 << 20},
 	} {
 		add(dagtest.Stakes(6), params)
 	}
 	add([]dag.Stake{2, 1}, dag.Params{})
 	add([]dag.Stake{1, 2}, dag.Params{})
+}
+
+func TestAnOverlapOfOneIsNone(t *testing.T) {
+	none, one := dagtest.Equal(6, dag.Params{}), dagtest.Equal(6, dag.Params{Overlap: 1})
+	require.Equal(t, none.Fingerprint(), one.Fingerprint())
+	require.Equal(t, none.Params(), one.Params())
 }

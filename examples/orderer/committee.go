@@ -17,6 +17,7 @@ type committeeView struct {
 	Period              dag.Round        `json:"period"`
 	Leaders             int              `json:"leaders"`
 	Pipelined           bool             `json:"pipelined"`
+	Overlap             dag.Round        `json:"overlap"`
 	Depth               dag.Round        `json:"depth"`
 	MaxTransactionBytes int              `json:"max_transaction_bytes"`
 	MaxPayloadBytes     int              `json:"max_payload_bytes"`
@@ -38,7 +39,7 @@ func viewOf(c *dag.Committee) committeeView {
 	view := committeeView{
 		Chain: p.Chain, Epoch: p.Epoch, Budget: (*budgetView)(p.Budget), Quorum: c.Quorum(), Weak: c.Weak(),
 		Schedule: p.Schedule, Period: p.Period, Leaders: p.Leaders, Pipelined: !p.Unpipelined,
-		Depth: p.Depth, MaxTransactionBytes: p.MaxTransactionBytes, MaxPayloadBytes: p.MaxPayloadBytes,
+		Overlap: c.Overlap(), Depth: p.Depth, MaxTransactionBytes: p.MaxTransactionBytes, MaxPayloadBytes: p.MaxPayloadBytes,
 	}
 	for a := range dag.Author(c.Size()) {
 		view.Validators = append(view.Validators, memberView(c.Member(a)))

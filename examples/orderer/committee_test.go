@@ -14,13 +14,13 @@ import (
 type clientStatus struct {
 	Fingerprint crypto.Digest
 	Committee   struct {
-		Chain                                                 string
-		Epoch, Quorum, Weak, Schedule, Period, Leaders, Depth uint64
-		Pipelined                                             bool
-		Transaction                                           uint64 `json:"max_transaction_bytes"`
-		Payload                                               uint64 `json:"max_payload_bytes"`
-		Budget                                                *dag.Budget
-		Validators                                            []dag.Member
+		Chain                                                          string
+		Epoch, Quorum, Weak, Schedule, Period, Leaders, Overlap, Depth uint64
+		Pipelined                                                      bool
+		Transaction                                                    uint64 `json:"max_transaction_bytes"`
+		Payload                                                        uint64 `json:"max_payload_bytes"`
+		Budget                                                         *dag.Budget
+		Validators                                                     []dag.Member
 	}
 }
 
@@ -31,6 +31,7 @@ func TestAClientRebuildsTheFingerprintFromTheStatus(t *testing.T) {
 	}{
 		"defaults":           {nil, 1 << 20},
 		"small transactions": {[]string{`max_transaction_size = 100`, `depth = 50`}, 1 << 20},
+		"overlap":            {[]string{`overlap = 4`}, 1 << 20},
 		"large transactions": {[]string{`max_transaction_size = "2MiB"`}, 2<<20 + 4},
 		"budget":             {[]string{`budget = { byzantine = 0, crash = 2 }`}, 1 << 20},
 	} {
@@ -46,7 +47,7 @@ func TestAClientRebuildsTheFingerprintFromTheStatus(t *testing.T) {
 			committee, err := dag.NewCommittee(got.Validators, dag.Params{
 				Chain: got.Chain, Epoch: got.Epoch, Budget: got.Budget, Schedule: dag.ScheduleKind(got.Schedule),
 				Period: dag.Round(got.Period), Leaders: int(got.Leaders), Unpipelined: !got.Pipelined,
-				Depth: dag.Round(got.Depth), MaxTransactionBytes: int(got.Transaction), MaxPayloadBytes: int(got.Payload),
+				Overlap: int(got.Overlap), Depth: dag.Round(got.Depth), MaxTransactionBytes: int(got.Transaction), MaxPayloadBytes: int(got.Payload),
 			})
 			require.NoError(t, err)
 			require.Equal(t, s.Fingerprint, committee.Fingerprint())
@@ -60,6 +61,9 @@ func TestAClientRebuildsTheFingerprintFromTheStatus(t *testing.T) {
 			require.NoError(t, err)
 			encoded, err = binary.Append(encoded, binary.BigEndian, got.Validators)
 			require.NoError(t, err)
+			if got.Overlap > 1 {
+				encoded = binary.BigEndian.AppendUint64(encoded, got.Overlap)
+			}
 			require.Equal(t, s.Fingerprint, crypto.Hash("odontoceti committee", encoded))
 		})
 	}

@@ -85,6 +85,7 @@ func readParams(t *table) dag.Params {
 	p := dag.Params{
 		Chain:               read(t, "chain", "", chainName),
 		MaxTransactionBytes: int(read(t, "max_transaction_size", 0, sizeIn(1, largestPayload-lengthBytes))),
+		Overlap:             int(read(t, "overlap", 0, integerIn(1, 8))),
 		Depth:               dag.Round(read(t, "depth", 0, integerIn(2, 4096))),
 	}
 	p.MaxPayloadBytes = max(usualPayload, p.MaxTransactionBytes+lengthBytes)

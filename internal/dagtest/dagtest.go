@@ -104,21 +104,22 @@ func Refs(blocks []*dag.Block) []dag.Ref {
 // Random returns rounds of blocks, parents first. Each links a random quorum and
 // names random members late, and as much stake as is tolerated equivocates.
 func (c Cast) Random(rng *rand.Rand, rounds int) []*dag.Block {
-	previous := make([][]dag.Ref, c.Size())
+	genesis := make([][]dag.Ref, c.Size())
 	copies, spare := make([]int, c.Size()), c.Budget().Byzantine
 	for _, a := range rng.Perm(c.Size()) {
-		previous[a], copies[a] = []dag.Ref{{Author: dag.Author(a)}}, 1
+		genesis[a], copies[a] = []dag.Ref{{Author: dag.Author(a)}}, 1
 		if stake := c.Stake(dag.Author(a)); stake <= spare {
 			spare, copies[a] = spare-stake, 2
 		}
 	}
 	var blocks []*dag.Block
-	for range rounds {
-		next, shunned := make([][]dag.Ref, c.Size()), rng.IntN(c.Size())
+	strands := slices.Repeat([][][]dag.Ref{genesis}, int(c.Overlap()))
+	for i := range rounds {
+		previous, next, shunned := strands[i%len(strands)], make([][]dag.Ref, c.Size()), rng.IntN(c.Size())
 		for a := range next {
 			for twin := range copies[a] {
 				d := Draft(dag.Author(a), c.randomQuorum(rng, previous, shunned), []byte{byte(twin)})
-				d.Time = dag.Time(rng.IntN(1000))
+				d.Round, d.Time = dag.Round(i+1), dag.Time(rng.IntN(1000))
 				for late := range dag.Author(c.Size()) {
 					if rng.IntN(2) == 0 {
 						d.Late = append(d.Late, late)
@@ -128,7 +129,7 @@ func (c Cast) Random(rng *rand.Rand, rounds int) []*dag.Block {
 				blocks, next[a] = append(blocks, b), append(next[a], b.Ref())
 			}
 		}
-		previous = next
+		strands[i%len(strands)] = next
 	}
 	return blocks
 }

@@ -1,7 +1,10 @@
 package engine
 
 import (
+	"slices"
+
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/pace"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
@@ -51,7 +54,7 @@ func (e *Engine) detour() {
 // peer's own copy is probably not about to come, and the uplink has much to spare.
 func (e *Engine) detoured(seat dag.Ref) *dag.Vertex {
 	blocks := e.graph.At(seat.Round, seat.Author)
-	if len(blocks) == 0 || e.graph.Size(blocks[0]) > min(e.uplink.Room()/8, detourBytes) {
+	if len(blocks) == 0 || !e.canSpare(e.graph.Size(blocks[0])) {
 		return nil
 	}
 	if seat.Round == e.graph.Latest(seat.Author) && e.now.Sub(e.slack.Arrived(seat.Author)) < e.config.moment() {
@@ -62,3 +65,24 @@ func (e *Engine) detoured(seat dag.Ref) *dag.Vertex {
 
 // detourBytes is the largest block that is worth sending twice.
 const detourBytes = 64 << 10
+
+func (e *Engine) canSpare(bytes int) bool { return bytes <= min(e.uplink.Room()/8, detourBytes) }
+
+// relay passes a new block on to those that report its author, but are too few to have it shunned. Otherwise
+// they would fetch in every round, fall behind, and be shunned in its place.
+func (e *Engine) relay(b *dag.Block) {
+	ref := b.Ref()
+	accusers := e.standing.Accusers(ref.Author)
+	if len(accusers) == 0 || ref.Round < e.graph.Frontier() || e.proposer.Avoids(ref.Round, ref.Author) || !e.canSpare(len(b.Bytes())) {
+		return
+	}
+	// A few do so in each round, since some may be faulty or miss it too.
+	if !slices.Contains(slices.Collect(pace.Draw(e.config.Committee, 0, ref.Round)), e.config.Self) {
+		return
+	}
+	for _, to := range accusers {
+		if to != ref.Author {
+			e.out.send(to, wire.Block{Block: b})
+		}
+	}
+}

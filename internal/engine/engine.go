@@ -209,6 +209,9 @@ func (e *Engine) accept(b *dag.Block) {
 		return
 	}
 	e.care.Added(b)
+	if ref.Author != e.config.Self {
+		e.relay(b)
+	}
 	e.waiter.Added(e.now, ref)
 	e.punctuality.Added(e.now, e.graph, ref)
 	e.slack.Added(e.now, e.graph, ref)

@@ -88,3 +88,15 @@ func TestTheSearchFindsAPlantedWeakness(t *testing.T) {
 		require.NoError(t, err)
 	}
 }
+
+// The search found this: the victims hold too little stake to have the faulty shunned. Without relays
+// the median doubles.
+func TestBlocksAreRelayedToAFewThatMissThem(t *testing.T) {
+	t.Parallel()
+	harm, err := NewSearch(0, nil, nil).Measure(Genome{
+		Setting{Seed: 1, Stakes: []dag.Stake{1, 1, 5, 1, 1, 1, 1, 3, 2, 5, 5}, Faulty: []dag.Author{0, 1, 6, 8}, NearMs: 80, Seconds: 20},
+		[]Move{{Kind: Delay, By: Everyone, To: 1<<3 | 1<<4 | 1<<7, When: Always, Every: 5, Ms: 1000}},
+	})
+	require.NoError(t, err)
+	require.Less(t, harm.Median, 1.6)
+}

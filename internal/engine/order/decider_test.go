@@ -41,14 +41,18 @@ func follow(t *testing.T, c *dag.Committee, blocks []*dag.Block, counts *Decisio
 
 func TestTheDeciderAgreesWithDecideOnRandomDAGs(t *testing.T) {
 	var counts DecisionCounts
-	for seed := range uint64(80) {
+	for seed := range uint64(108) {
 		rng := rand.New(rand.NewPCG(seed, 0))
-		params := dag.Params{Period: dag.Round(1 + rng.IntN(3)), Depth: 3, Unpipelined: seed%5 == 0}
+		k := 1
+		if seed >= 80 {
+			k = 2 + int(seed%7)
+		}
+		params := dag.Params{Overlap: k, Period: dag.Round(1 + rng.IntN(3)), Depth: dag.Round(3 * k), Unpipelined: seed%5 == 0}
 		if seed%2 == 0 {
 			params.Period, params.Schedule, params.Leaders = 0, dag.RoundRobin, 1+rng.IntN(6)
 		}
 		cast := dagtest.Equal(6+rng.IntN(6), params)
-		follow(t, cast.Committee, dagtest.Shuffle(rng, cast.Random(rng, 20)), &counts)
+		follow(t, cast.Committee, dagtest.Shuffle(rng, cast.Random(rng, 14+6*k)), &counts)
 	}
 	require.NotZero(t, min(counts.DirectCommits, counts.DirectSkips, counts.IndirectCommits, counts.IndirectSkips), "%+v", counts)
 }

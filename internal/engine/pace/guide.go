@@ -2,6 +2,7 @@ package pace
 
 import (
 	"encoding/binary"
+	"iter"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
 )
@@ -18,26 +19,35 @@ const stuckRounds = 4
 // goldenStep is the golden ratio's part of 2¹⁶.
 const goldenStep = 40503
 
+// Draw yields four members, a quarter of the stake apart. Each step moves them on by the golden ratio,
+// so that no run of seats comes first twice in a row.
+func Draw(c *dag.Committee, start uint16, step dag.Round) iter.Seq[dag.Author] {
+	return func(yield func(dag.Author) bool) {
+		for i := range uint16(4) {
+			point, total := dag.Stake(start+uint16(step)*goldenStep+i<<14), c.TotalStake()
+			var a dag.Author
+			for at := total>>16*point + total&0xffff*point>>16; at >= c.Stake(a); a++ {
+				at -= c.Stake(a)
+			}
+			if !yield(a) {
+				return
+			}
+		}
+	}
+}
+
 // guide returns the guide of round r, if it has one. Validators with the same last commit draw the same.
 func (w *Waiter) guide(r dag.Round) (dag.Author, bool) {
 	k := w.graph.Committee().Overlap()
 	if r < w.sequencer.Cursor().Round+stuckRounds*k || w.rotations(r) > 0 || w.config.Trusting {
 		return 0, false
 	}
-	// Rounds step around the stake by the golden ratio, so that no run of seats has two guides in a
-	// row. The last commit sets where they start, so that no seating can be planned for it.
-	c, last := w.graph.Committee(), w.sequencer.Last()
-	point := binary.BigEndian.Uint16(last.Digest[:]) + uint16(r/k)*goldenStep
-	for range 4 {
-		var a dag.Author
-		total := c.TotalStake()
-		for at := total>>16*dag.Stake(point) + total&0xffff*dag.Stake(point)>>16; at >= c.Stake(a); a++ {
-			at -= c.Stake(a)
-		}
+	// The last commit sets where the draws start, so that no seating can be planned for them.
+	last := w.sequencer.Last()
+	for a := range Draw(w.graph.Committee(), binary.BigEndian.Uint16(last.Digest[:]), r/k) {
 		if !w.config.Avoids(r, a) && !w.Silent(a) {
 			return a, true
 		}
-		point += 1 << 14
 	}
 	return 0, false
 }

@@ -39,6 +39,8 @@ type member struct {
 
 	reported   []wire.Suspicion
 	reportedAt time.Time
+	// accusers are the peers that report it.
+	accusers []dag.Author
 }
 
 const (
@@ -125,6 +127,9 @@ func (s *Standing) Update(now time.Time, barred func(dag.Author) bool, tolerant 
 	changed = s.Heard(now, s.self, s.suspects)
 
 	reporters, offences := make([]dag.Stake, len(s.members)), make([]wire.Offence, len(s.members))
+	for a := range s.members {
+		s.members[a].accusers = s.members[a].accusers[:0]
+	}
 	for from := range s.members {
 		m := &s.members[from]
 		if m.shunned != 0 {
@@ -134,6 +139,9 @@ func (s *Standing) Update(now time.Time, barred func(dag.Author) bool, tolerant 
 			m.reported = nil
 		}
 		for _, r := range m.reported {
+			if accused := &s.members[r.Author]; dag.Author(from) != s.self {
+				accused.accusers = append(accused.accusers, dag.Author(from))
+			}
 			reporters[r.Author] += s.committee.Stake(dag.Author(from))
 			offences[r.Author] = max(offences[r.Author], min(r.Offence, wire.Withholds), wire.Delays)
 		}
@@ -180,6 +188,9 @@ func (s *Standing) worst(barred func(dag.Author) bool, score func(dag.Author) ui
 
 // Suspects returns the own report, as of the last Update.
 func (s *Standing) Suspects() []wire.Suspicion { return s.suspects }
+
+// Accusers returns the peers that report a, as of the last Update. The slice is read-only.
+func (s *Standing) Accusers(a dag.Author) []dag.Author { return s.members[a].accusers }
 
 // Doubts reports whether this validator suspects or shuns a.
 func (s *Standing) Doubts(a dag.Author) bool {

@@ -81,7 +81,7 @@ func (w *Waiter) Awaits(a dag.Author) bool {
 }
 
 // Pause notes that the validator is idle.
-func (w *Waiter) Pause() { clear(w.cadence.last) }
+func (w *Waiter) Pause() { w.cadence.pause() }
 
 // Since returns when the own block of round r was made, or zero if that is not known.
 func (w *Waiter) Since(r dag.Round) time.Time {

@@ -1,0 +1,69 @@
+package sim
+
+import (
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/dagtest"
+	"github.com/odontoceti-bft/odontoceti/internal/engine"
+	"github.com/odontoceti-bft/odontoceti/internal/wire"
+)
+
+func overlapped(s Scenario, k int) Scenario {
+	s.Params.Overlap = k
+	return s
+}
+
+func TestOverlapLowersLatency(t *testing.T) {
+	t.Parallel()
+	s := continents(dagtest.Stakes(6), Behave())
+	s.Load.Until = 12 * time.Second
+	require.Less(t, mustRun(t, overlapped(s, 4)).Latency.Milliseconds(0.5), 0.9*mustRun(t, overlapped(s, 1)).Latency.Milliseconds(0.5))
+}
+
+// A burst comes first, so that the spacing is that of a busy committee.
+func TestALoneTransactionIsNoSlowerWithOverlapAndQuietFollows(t *testing.T) {
+	t.Parallel()
+	for name, s := range map[string]Scenario{"far": continents(dagtest.Stakes(11), Behave()), "near": Deployed(6, 1)} {
+		s.Load = Load{Rate: 0.5, Size: 8, Warmup: 5 * time.Second, Until: 40 * time.Second, Surge: Surge{Until: 3 * time.Second, Rate: 100}}
+		plain := mustRun(t, overlapped(s, 1)).Latency
+		for _, k := range []int{2, 4, 8}[:size(3, 1)] {
+			idle := 0
+			s.Watch = func(_ time.Duration, a dag.Author, status engine.Status) {
+				if a == 0 && status.State == engine.Idle {
+					idle++
+				}
+			}
+			got := mustRun(t, overlapped(s, k)).Latency
+			t.Logf("%s, overlap %d: median x%.2f, p90 x%.2f", name, k, got.Milliseconds(0.5)/plain.Milliseconds(0.5), got.Milliseconds(0.9)/plain.Milliseconds(0.9))
+			require.Less(t, got.Milliseconds(0.5), 1.1*plain.Milliseconds(0.5), "%s, overlap %d", name, k)
+			require.Greater(t, idle, 250, "of 400 looks")
+		}
+	}
+}
+
+// With one crashed every block is needed, and no later block of the strand can name the lost one.
+func TestABlockThatIsLostInOneStrandIsNoticed(t *testing.T) {
+	t.Parallel()
+	s := overlapped(Deployed(6, 1), 4)
+	s.Outages, s.Load.Until = []Outage{{Author: 5}}, 4*time.Second
+	s.Network.Drop = func(_ time.Duration, _, _ dag.Author, m wire.Message) bool {
+		b, ok := m.(wire.Block)
+		return ok && b.Ref().Author == 1 && b.Ref().Round == 50
+	}
+	require.Greater(t, mustRun(t, s).Final[0].Highest, dag.Round(100))
+}
+
+func TestNoStallPausesCommitsWithOverlap(t *testing.T) {
+	for _, strategy := range append(Stalls(History{Depth: 10, Bytes: 16 << 10}), Straddle()) {
+		t.Run(strategy.Name, func(t *testing.T) {
+			t.Parallel()
+			s := overlapped(beset(6, strategy, 7*time.Second), 4)
+			s.Network.Delay = between(60*ms, 80*ms)
+			mustRun(t, s)
+		})
+	}
+}
