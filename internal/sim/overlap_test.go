@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"slices"
 	"testing"
 	"time"
 
@@ -66,4 +67,33 @@ func TestNoStallPausesCommitsWithOverlap(t *testing.T) {
 			mustRun(t, s)
 		})
 	}
+}
+
+// The cursor passes rounds without slots before they have a quorum.
+func TestBlocksLostInARoundWithoutSlotsAreNoticed(t *testing.T) {
+	t.Parallel()
+	s := overlapped(Deployed(6, 1), 4)
+	s.Params.Unpipelined, s.Stable, s.Load.Until = true, time.Second, 2*time.Second
+	s.Network.Drop = func(now time.Duration, _, _ dag.Author, m wire.Message) bool {
+		b, ok := m.(wire.Block)
+		return ok && now < time.Second && b.Ref().Round == 4 && b.Ref().Author < 3
+	}
+	mustRun(t, s)
+}
+
+// For one lap the faulty show validator 0 a full twin, which makes its blocks heavy. Then they are mute.
+func TestWaitsForALighterQuorumDoNotAddUp(t *testing.T) {
+	t.Parallel()
+	const k, lap = 4, 30
+	full := slices.Repeat([][]byte{make([]byte, 255<<10)}, 4)
+	mustRun(t, overlapped(beset(11, Strategy{"full-twins", func(n *node, a *attack) {
+		a.send = func(to dag.Author, p packet) {
+			switch b := n.own(p); {
+			case b != nil && b.Ref().Round/k == lap && to == 0:
+				n.post(to, n.forge(b, func(d *dag.Draft) { d.Transactions = full }))
+			case b != nil && b.Ref().Round/k <= lap, n.engine.Signed()/k <= lap:
+				n.network.send(n, to, p, 0)
+			}
+		}
+	}}, 4*time.Second), k))
 }

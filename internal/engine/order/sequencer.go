@@ -87,10 +87,11 @@ func (s *Sequencer) Last() Last { return s.last }
 func (s *Sequencer) Cursor() committer.Slot { return s.cursor }
 
 // Accepted returns the round up to which no block of a is needed. Its latest block vouches only
-// for its own strand. In the others a gap counts from the cursor on, where a skips no round.
+// for its own strand. In the others a gap counts unless a may have skipped it: below the cursor, in a
+// round with a quorum.
 func (s *Sequencer) Accepted(a dag.Author) dag.Round {
 	latest := s.graph.Latest(a)
-	for r := max(s.graph.Committee().Previous(latest)+1, s.cursor.Round); r < latest; r++ {
+	for r := max(s.graph.Committee().Previous(latest)+1, min(s.cursor.Round, s.graph.Frontier()+1)); r < latest; r++ {
 		if !s.graph.Has(r, a) {
 			return r - 1
 		}

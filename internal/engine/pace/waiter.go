@@ -8,6 +8,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/committer"
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/order"
+	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
 // Waiting is the settings of a Waiter. engine.Config documents those that it shares.
@@ -49,6 +50,10 @@ type Waiter struct {
 	// silent marks, by author, those that missed a timeout and have had no block
 	// accepted since. Nobody waits for them.
 	silent []bool
+
+	// A heavy block has been put off since reluctantSince, while commit reluctantFor was the next.
+	reluctantFor   wire.Index
+	reluctantSince time.Time
 
 	guided   dag.Round // the last own round that had a guide
 	timeouts uint64
@@ -125,12 +130,24 @@ func (w *Waiter) Due(now time.Time, alarm *Alarm, r dag.Round, hold time.Duratio
 	if w.end(now); w.readySince.IsZero() {
 		w.readySince = now
 	}
-	hold = max(hold, min(w.config.Reluctance(r), 4*w.config.LeaderTimeout))
-	if wait := max(max(w.config.MinRoundInterval, w.cadence.spacing())-now.Sub(w.proposedAt), hold-now.Sub(w.readySince)); wait > 0 {
+	if wait := max(max(w.config.MinRoundInterval, w.cadence.spacing())-now.Sub(w.proposedAt), hold-now.Sub(w.readySince), w.reluctance(now, r)); wait > 0 {
 		alarm.By(now.Add(wait))
 		return false
 	}
 	return true
+}
+
+// reluctance returns how much longer to put off linking a heavy block. The rounds between two commits
+// share one such wait, since the faulty can make honest blocks seem heavy in each.
+func (w *Waiter) reluctance(now time.Time, r dag.Round) time.Duration {
+	wait := min(w.config.Reluctance(r), 4*w.config.LeaderTimeout)
+	if wait == 0 {
+		return 0
+	}
+	if next := w.sequencer.Last().Index + 1; w.reluctantFor != next {
+		w.reluctantFor, w.reluctantSince = next, now
+	}
+	return wait - now.Sub(w.reluctantSince)
 }
 
 // wait returns until when the block of round r waits for others at most, or zero.
