@@ -73,6 +73,7 @@ func mayImport() map[string]string {
 		"examples/customtransport": public,
 		"examples/kvchain":         public + cryptobyte,
 		"examples/orderer":         public + " internal/latency internal/textfile github.com/prometheus github.com/pelletier/go-toml",
+		"examples/realwan":         public + " internal/latency internal/rtt golang.org/x/sys",
 		"examples/wan":             "dag committer internal/engine internal/sim internal/dagtest internal/rtt",
 	}
 }

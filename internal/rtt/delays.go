@@ -21,6 +21,11 @@ type Delays struct {
 // Region returns the index in Regions of where a validator sits.
 func (d *Delays) Region(a dag.Author) int { return int(a) % len(d.Regions) }
 
+// Median returns a one-way delay without jitter: half the median round trip.
+func (d *Delays) Median(from, to dag.Author) time.Duration {
+	return time.Duration(d.p50[d.Region(from)][d.Region(to)] / 2 * float64(time.Millisecond))
+}
+
 // Draw returns a one-way delay: normal, with half the round trip's percentiles.
 func (d *Delays) Draw(rng *rand.Rand, from, to dag.Author) time.Duration {
 	const z90 = 1.28

@@ -1,0 +1,54 @@
+//go:build linux
+
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"flag"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/odontoceti-bft/odontoceti/internal/rtt"
+)
+
+func main() {
+	if os.Getenv(validatorVariable) != "" {
+		os.Exit(validatorMain())
+	}
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
+	err := run(ctx, os.Args[1:], os.Stdout, os.Stderr)
+	stop()
+	if err != nil && !errors.Is(err, flag.ErrHelp) {
+		fmt.Fprintln(os.Stderr, "realwan:", err)
+		os.Exit(1)
+	}
+}
+
+func run(ctx context.Context, args []string, stdout, stderr io.Writer) error {
+	o, err := parse(args, stderr)
+	if err != nil {
+		return err
+	}
+	delays, err := rtt.Load(o.rtt, "")
+	if err != nil {
+		return err
+	}
+	r, err := measure(ctx, o, delays, stderr)
+	if err != nil {
+		return err
+	}
+	if o.json {
+		err = json.NewEncoder(stdout).Encode(r)
+	} else {
+		err = r.print(stdout, o.setting(delays))
+	}
+	if !r.Agree {
+		err = errors.Join(err, errors.New("the validators committed different orders"))
+	}
+	return err
+}
