@@ -118,13 +118,15 @@ func (c *checker) deliver(validator int, index consensus.Index, digest crypto.Di
 	c.compare(validator, index, commitMark{digest, s.hash})
 }
 
+func originOf(tx []byte) int { return int(binary.BigEndian.Uint64(tx) >> numberBits) }
+
 // identify fails for a transaction that was not submitted.
 func (c *checker) identify(tx []byte) (origin int, number uint64, ok bool) {
 	if len(tx) != c.size {
 		return 0, 0, false
 	}
 	id := binary.BigEndian.Uint64(tx)
-	origin, number = int(id>>numberBits), id&(1<<numberBits-1)
+	origin, number = originOf(tx), id&(1<<numberBits-1)
 	// The newest may be delivered before its Submit has returned.
 	return origin, number, origin < len(c.submitted) && number <= c.submitted[origin].Load() && bytes.Equal(tx[headBytes:], c.body(id))
 }

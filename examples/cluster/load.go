@@ -39,7 +39,7 @@ func (e *experiment) pace(ctx context.Context, n int) error {
 	return nil
 }
 
-// saturate lets the backpressure of Submit set the rate.
+// saturate lets the backpressure of Submit, or the window, set the rate.
 func (e *experiment) saturate(ctx context.Context, i int) (err error) {
 	for tx := make([]byte, e.size); err == nil && ctx.Err() == nil; {
 		err = e.submit(ctx, i, tx)
@@ -48,7 +48,9 @@ func (e *experiment) saturate(ctx context.Context, i int) (err error) {
 }
 
 func (e *experiment) submit(ctx context.Context, i int, tx []byte) error {
-	err := e.checker.submit(i, tx, func() error { return e.validators[i].Submit(ctx, tx) })
+	err := e.window.admit(ctx, i, func() error {
+		return e.checker.submit(i, tx, func() error { return e.validators[i].Submit(ctx, tx) })
+	})
 	if ctx.Err() != nil {
 		return nil //nolint:nilerr // the phase is over, and tx is not counted as submitted
 	}

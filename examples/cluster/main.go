@@ -1,7 +1,7 @@
 // Cluster runs a committee in one process, on loopback TCP with TLS and with file
 // logs. It offers a load, and checks that every validator delivers it alike.
 //
-//	go run ./examples/cluster [-n 6] [-rate 10000] [-crash K] [-json]
+//	go run ./examples/cluster [-n 6] [-rate 10000] [-window W] [-crash K] [-json]
 package main
 
 import (
@@ -21,6 +21,7 @@ import (
 
 type options struct {
 	n, rate, size, crash int
+	inFlight             int
 	duration, warmup     time.Duration
 	dir                  string
 	json                 bool
@@ -31,6 +32,7 @@ type report struct {
 	N       int `json:"n"`
 	Crashed int `json:"crashed"`
 	Size    int `json:"size"`
+	Window  int `json:"window,omitempty"`
 	// Offered is -rate, and TPS what the slowest validator committed per second.
 	Offered int     `json:"offered"`
 	TPS     float64 `json:"tps"`
@@ -79,6 +81,7 @@ func parse(args []string, stderr io.Writer) (o options, err error) {
 	flags.SetOutput(stderr)
 	flags.IntVar(&o.n, "n", 6, "validators")
 	flags.IntVar(&o.rate, "rate", 10000, "transactions offered per second; 0 saturates")
+	flags.IntVar(&o.inFlight, "window", 0, "most transactions submitted and not yet committed by the slowest validator; waiting for room is not latency (default: no limit)")
 	flags.IntVar(&o.size, "size", 512, "bytes in a transaction")
 	flags.DurationVar(&o.duration, "duration", 5*time.Second, "how long to measure")
 	flags.DurationVar(&o.warmup, "warmup", time.Second, "how long to run before measuring")
@@ -95,6 +98,8 @@ func parse(args []string, stderr io.Writer) (o options, err error) {
 		err = fmt.Errorf("-n is %d, not from 1 to 100; examples/wan simulates larger committees", o.n)
 	case o.rate < 0 || o.rate > 1e8:
 		err = fmt.Errorf("-rate is %d, not from 0 to 100000000", o.rate)
+	case o.inFlight < 0:
+		err = fmt.Errorf("-window is %d, which is negative", o.inFlight)
 	case o.size < 1 || o.size > maxSize:
 		err = fmt.Errorf("-size is %d, not from %d to %d", o.size, headBytes, maxSize)
 	case o.size < headBytes:
@@ -113,6 +118,9 @@ func (r report) print(w io.Writer) error {
 	offered := fmt.Sprintf("%d tx/s", r.Offered)
 	if r.Offered == 0 {
 		offered = "as much as is taken"
+	}
+	if r.Window > 0 {
+		offered += fmt.Sprintf(", at most %d in flight", r.Window)
 	}
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
 	fmt.Fprintf(table, "validators\t%d, of which %d crashed\n", r.N, r.Crashed)

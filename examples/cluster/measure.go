@@ -27,6 +27,7 @@ type experiment struct {
 	validators []*validator
 	crashers   []context.CancelFunc
 	checker    *checker
+	window     *window
 	progress   io.Writer
 }
 
@@ -40,7 +41,7 @@ func measure(ctx context.Context, o options, progress io.Writer) (r report, err 
 	if o.dir, err = os.MkdirTemp(o.dir, "odontoceti-"); err != nil {
 		return r, err
 	}
-	e := &experiment{options: o, checker: newChecker(o.n, o.size), progress: progress}
+	e := &experiment{options: o, checker: newChecker(o.n, o.size), window: newWindow(o.inFlight, o.n-o.crash), progress: progress}
 	defer func() {
 		for _, v := range e.validators {
 			err = errors.Join(err, v.close())
@@ -88,6 +89,7 @@ func (e *experiment) follow(ctx context.Context, i int) error {
 			return fmt.Errorf("validator %d: %w", i, err)
 		}
 		e.checker.deliver(i, commit.Index, commit.Digest, commit.Transactions())
+		e.window.deliver(i, commit.Transactions())
 		v.Release(commit.Index)
 	}
 	return nil
@@ -119,7 +121,7 @@ func (e *experiment) conduct(ctx context.Context) (r report, err error) {
 		slowest = min(slowest, count-before[i])
 	}
 	r = report{
-		N: e.n, Crashed: e.crash, Size: e.size, Offered: e.rate, TPS: math.Round(float64(slowest) / seconds),
+		N: e.n, Crashed: e.crash, Size: e.size, Window: e.inFlight, Offered: e.rate, TPS: math.Round(float64(slowest) / seconds),
 		CPU:    (cpuTime() - cpu).Round(10 * time.Millisecond).Seconds(),
 		Rounds: math.Round(float64(e.validators[0].Status().Round-round) / seconds),
 	}
