@@ -11,6 +11,7 @@ import (
 	"io"
 	"os"
 	"os/signal"
+	"runtime/debug"
 	"syscall"
 
 	"github.com/odontoceti-bft/odontoceti/internal/rtt"
@@ -20,6 +21,7 @@ func main() {
 	if os.Getenv(validatorVariable) != "" {
 		os.Exit(validatorMain())
 	}
+	debug.SetGCPercent(400) // the router's live heap is small, and packets pass through it quickly
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
 	err := run(ctx, os.Args[1:], os.Stdout, os.Stderr)
 	stop()

@@ -28,6 +28,8 @@ const (
 	deviceSocket      = 3
 	// exitPatience is how long a validator has to clean up before it is killed.
 	exitPatience = 5 * time.Second
+	// routerAdvantage is in steps of nice.
+	routerAdvantage = 10
 )
 
 type update struct {
@@ -59,6 +61,7 @@ func startProcess(ctx context.Context, a dag.Author, args []string, folder strin
 		p.command.Env = append(os.Environ(), fmt.Sprintf("%s=%d", validatorVariable, a), folderVariable+"="+folder)
 		p.command.SysProcAttr, p.command.ExtraFiles, p.command.Stderr = isolation(ownUser), []*os.File{theirs}, stderr
 		if err = p.start(); err == nil {
+			p.yieldToRouter()
 			return p, nil
 		}
 	}
@@ -77,6 +80,15 @@ func (p *process) start() error {
 	p.input, p.updates = input, json.NewDecoder(output)
 	p.command.Cancel, p.command.WaitDelay = input.Close, exitPatience
 	return p.command.Start()
+}
+
+// yieldToRouter lowers the priority of all the validator's threads. TCP takes a
+// late router for a full queue, which does more harm than a late validator.
+func (p *process) yieldToRouter() {
+	if inverted, err := unix.Getpriority(unix.PRIO_PROCESS, 0); err == nil {
+		nice := 20 - inverted
+		_ = unix.Setpriority(unix.PRIO_PGRP, p.command.Process.Pid, nice+routerAdvantage) // the report shows any lateness
+	}
 }
 
 func (p *process) next() (u update, err error) {
