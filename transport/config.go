@@ -40,11 +40,13 @@ type Config struct {
 
 	// Dial connects to a [Peer.Addr], with network "tcp". It must return when
 	// ctx is done, and its connections, like the Listener's, must support
-	// deadlines. The default is [net.Dialer.DialContext].
+	// deadlines. On long links they should also be a [syscall.Conn], or bursts of
+	// load are slower. The default is [net.Dialer.DialContext].
 	Dial func(ctx context.Context, network, addr string) (net.Conn, error)
 
 	// Logger is told of failed connections and rejected strangers, at a bounded
-	// rate and on a goroutine of its own. The default discards everything.
+	// rate and on a goroutine of its own, and once of a kernel setting that slows
+	// long links. The default discards everything.
 	Logger *slog.Logger
 
 	// QueueBytes limits the messages waiting to be sent to one peer in one

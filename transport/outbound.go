@@ -48,9 +48,11 @@ func (l *link) dialAndSend() (time.Duration, error) {
 	l.setOutbound(true)
 	defer l.setOutbound(false)
 	l.logRecovery()
+	path := e.tcp.pathOf(raw)
+	e.tcp.hint.consider(path)
 	err = s.run(
 		func() error { return l.answerKeepAlives(&keepAlives) },
-		func() error { return l.writeMessages(s, conn) },
+		func() error { return l.writeMessages(s, conn, path.longestLull()) },
 	)
 	return time.Since(start), fmt.Errorf("sending: %w", err)
 }
@@ -61,8 +63,8 @@ func (l *link) setOutbound(established bool) {
 	l.outbound, l.reached = established, true
 }
 
-// answerKeepAlives spares the writer a timer, which it would pay for with every
-// message.
+// answerKeepAlives spares the writer of a short link a timer, which it would pay
+// for with every message.
 func (l *link) answerKeepAlives(keepAlives *frameReader) error {
 	for {
 		l.ping()
@@ -79,11 +81,19 @@ func (l *link) ping() {
 	l.sendQueue.ready.raise()
 }
 
-func (l *link) writeMessages(s *socket, conn *tls.Conn) error {
+// writeMessages ends each lull of longestLull with a keep-alive, unless that is 0.
+func (l *link) writeMessages(s *socket, conn *tls.Conn, longestLull time.Duration) error {
 	frames := newFrameWriter(conn)
+	lull := time.NewTimer(0)
+	lull.Stop()
 	for {
+		if longestLull > 0 {
+			lull.Reset(longestLull)
+		}
 		select {
 		case <-l.sendQueue.ready:
+		case <-lull.C:
+			l.pinged.Store(true)
 		case <-s.ctx.Done():
 			return s.ctx.Err()
 		}

@@ -25,6 +25,8 @@ type TCP struct {
 	writeBuffers        sync.Pool
 	rejected            atomic.Uint64
 	rejectLog, earlyLog throttledLog
+	hint                hint
+	pathOf              func(net.Conn) path
 	logRelay            *logrelay.Relay
 
 	ctx      context.Context // done once Close is called
@@ -56,6 +58,8 @@ func NewTCP(config Config) (*TCP, error) {
 		identity:  identity,
 		lobby:     newLobby(maxHandshakes),
 		rejectLog: throttledLog{logger: config.Logger},
+		hint:      hint{logger: config.Logger},
+		pathOf:    pathOf,
 		endpoints: make(map[string]*Endpoint),
 	}
 	t.ctx, t.cancel = context.WithCancel(context.Background())

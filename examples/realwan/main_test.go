@@ -39,13 +39,13 @@ func small(t *testing.T, roundTrip int, logs, args string) []string {
 }
 
 // tool runs to the end, and requires that no log is left.
-func tool(t *testing.T, roundTrip int, args string) (r report, stderr string, err error) {
+func tool(t *testing.T, roundTrip int, args string, more ...string) (r report, stderr string, err error) {
 	// All processes write to a file at once, as they would to a terminal.
 	log, err := os.Create(filepath.Join(t.TempDir(), "stderr"))
 	require.NoError(t, err)
 	var stdout bytes.Buffer
 	logs := t.TempDir()
-	err = run(t.Context(), small(t, roundTrip, logs, "-json -cc reno "+args), &stdout, log)
+	err = run(t.Context(), append(small(t, roundTrip, logs, "-json -cc reno "+args), more...), &stdout, log)
 	require.NoError(t, log.Close())
 	require.True(t, isEmpty(logs))
 	if errors.Is(err, errNoNetwork) {
@@ -73,6 +73,16 @@ func TestACommitteeAgreesNoSoonerThanItsDelaysAllow(t *testing.T) {
 	require.Equal(t, 40.0, r.Offered)
 	require.Equal(t, 1.0, r.Delivered)
 	require.GreaterOrEqual(t, *r.P50, 100.0, "a commit takes two delays")
+}
+
+// Only here does the transport meet a real kernel on a long link.
+func TestEachValidatorHintsOnceAtSmallBuffers(t *testing.T) {
+	t.Parallel()
+	for setting, want := range map[string]int{"65536": 3, "4194304": 0} {
+		_, log, err := tool(t, 40, "-n 3 -v", "-sysctl", "net.ipv4.tcp_wmem=4096 16384 "+setting)
+		require.NoError(t, err)
+		require.Equal(t, want, strings.Count(log, "small socket buffers"), log)
+	}
 }
 
 func TestWhatTheKernelRefusesIsNamed(t *testing.T) {

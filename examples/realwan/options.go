@@ -60,7 +60,7 @@ func parse(args []string, stderr io.Writer) (o options, err error) {
 	flags.Float64Var(&o.mbit, "mbit", 0, "each validator's uplink in Mbit/s, with a queue of 100 ms (default: no limit)")
 	flags.Uint64Var(&o.seed, "seed", 1, "seeds the losses; timing is real, so runs still differ")
 	flags.StringVar(&o.congestion, "cc", "cubic", "TCP's congestion control")
-	flags.Func("sysctl", "a `setting` for the validators' namespaces, such as net.ipv4.tcp_slow_start_after_idle=0; may be repeated", func(s string) error {
+	flags.Func("sysctl", "a `setting` for the validators' namespaces, such as net.ipv4.tcp_sack=0; may be repeated", func(s string) error {
 		o.sysctls = append(o.sysctls, s)
 		return nil
 	})
