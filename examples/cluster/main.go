@@ -21,7 +21,7 @@ import (
 
 type options struct {
 	n, rate, size, crash int
-	inFlight             int
+	inFlight, overlap    int
 	duration, warmup     time.Duration
 	dir                  string
 	json                 bool
@@ -82,6 +82,7 @@ func parse(args []string, stderr io.Writer) (o options, err error) {
 	flags.IntVar(&o.n, "n", 6, "validators")
 	flags.IntVar(&o.rate, "rate", 10000, "transactions offered per second; 0 saturates")
 	flags.IntVar(&o.inFlight, "window", 0, "most transactions submitted and not yet committed by the slowest validator; waiting for room is not latency (default: no limit)")
+	flags.IntVar(&o.overlap, "overlap", 0, "blocks that a validator makes in the time of one, up to 8")
 	flags.IntVar(&o.size, "size", 512, "bytes in a transaction")
 	flags.DurationVar(&o.duration, "duration", 5*time.Second, "how long to measure")
 	flags.DurationVar(&o.warmup, "warmup", time.Second, "how long to run before measuring")
@@ -98,6 +99,8 @@ func parse(args []string, stderr io.Writer) (o options, err error) {
 		err = fmt.Errorf("-n is %d, not from 1 to 100; examples/wan simulates larger committees", o.n)
 	case o.rate < 0 || o.rate > 1e8:
 		err = fmt.Errorf("-rate is %d, not from 0 to 100000000", o.rate)
+	case o.overlap < 0 || o.overlap > 8:
+		err = fmt.Errorf("-overlap is %d, not from 1 to 8", o.overlap)
 	case o.inFlight < 0:
 		err = fmt.Errorf("-window is %d, which is negative", o.inFlight)
 	case o.size < 1 || o.size > maxSize:

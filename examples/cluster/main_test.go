@@ -15,7 +15,7 @@ import (
 )
 
 func TestClustersAgree(t *testing.T) {
-	for _, args := range []string{"-n 1 -rate 0", "-n 6", "-n 6 -crash 1 -size 16", "-n 6 -crash 1 -rate 0 -window 50"} {
+	for _, args := range []string{"-n 1 -rate 0", "-n 6", "-n 6 -overlap 4 -crash 1", "-n 6 -crash 1 -size 16", "-n 6 -crash 1 -rate 0 -window 50"} {
 		var stdout bytes.Buffer
 		args := append(strings.Fields("-json -warmup 100ms -duration 300ms "+args), "-dir", t.TempDir())
 		require.NoError(t, run(t.Context(), args, &stdout, io.Discard))
@@ -30,7 +30,7 @@ func TestClustersAgree(t *testing.T) {
 }
 
 func TestBadFlagsAreNamed(t *testing.T) {
-	for _, args := range []string{"-n 0", "-rate -1", "-window -1", "-size 3", "-size 999999", "-duration 0s", "-warmup -1s", "-crash 2"} {
+	for _, args := range []string{"-n 0", "-rate -1", "-window -1", "-overlap 9", "-size 3", "-size 999999", "-duration 0s", "-warmup -1s", "-crash 2"} {
 		require.ErrorContains(t, run(t.Context(), strings.Fields(args), io.Discard, io.Discard), strings.Fields(args)[0]+" is")
 	}
 }

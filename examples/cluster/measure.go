@@ -50,7 +50,7 @@ func measure(ctx context.Context, o options, progress io.Writer) (r report, err 
 			err = errors.Join(err, os.RemoveAll(o.dir))
 		}
 	}()
-	if e.validators, err = openValidators(o.n, o.dir); err != nil {
+	if e.validators, err = openValidators(o.n, o.overlap, o.dir); err != nil {
 		return r, err
 	}
 	fmt.Fprintf(progress, "%d validators on loopback TCP, logs in %s\n", o.n, o.dir)

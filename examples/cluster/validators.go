@@ -25,7 +25,7 @@ type validator struct {
 
 // openValidators makes a committee of n, with their logs under dir. The caller
 // closes them, also after an error.
-func openValidators(n int, dir string) (validators []*validator, err error) {
+func openValidators(n, overlap int, dir string) (validators []*validator, err error) {
 	members, peers := make([]dag.Member, n), make([]transport.Peer, n)
 	for i := range n {
 		signer, key := crypto.GenerateKey()
@@ -40,7 +40,7 @@ func openValidators(n int, dir string) (validators []*validator, err error) {
 		validators = append(validators, &validator{signer: signer, tcp: tcp, opened: []io.Closer{tcp}})
 		members[i], peers[i] = dag.Member{Key: key, Stake: 1}, transport.Peer{Key: key, Addr: listener.Addr().String()}
 	}
-	committee, err := dag.NewCommittee(members, dag.Params{Chain: "cluster"})
+	committee, err := dag.NewCommittee(members, dag.Params{Chain: "cluster", Overlap: overlap})
 	for i := 0; i < n && err == nil; i++ {
 		err = validators[i].open(committee, peers, filepath.Join(dir, fmt.Sprint("node-", i)))
 	}

@@ -49,6 +49,7 @@ func parse(args []string, stderr io.Writer) (o options, err error) {
 	}
 	flags.IntVar(&o.n, "n", 10, "validators; number i sits in region i mod the number of regions")
 	flags.IntVar(&o.crash, "crash", 0, "validators that are down, the highest-numbered")
+	flags.IntVar(&o.params.Overlap, "overlap", 0, "blocks that a validator makes in the time of one, up to 8")
 	flags.IntVar(&o.load.rate, "rate", 10000, "transactions per second, while there is no pause")
 	flags.IntVar(&o.size, "size", 512, "bytes in a transaction")
 	flags.DurationVar(&o.load.warmup, "warmup", 10*time.Second, "how long to run before measuring")
@@ -118,6 +119,9 @@ func (o options) setting(d *rtt.Delays) string {
 		parts = append(parts, fmt.Sprintf("%d crashed", o.crash))
 	}
 	parts = append(parts, d.Source, o.congestion)
+	if o.params.Overlap > 1 {
+		parts = append(parts, fmt.Sprintf("overlap %d", o.params.Overlap))
+	}
 	if o.loss > 0 {
 		parts = append(parts, fmt.Sprintf("%.3g%% loss", 100*o.loss))
 	}

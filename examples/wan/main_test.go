@@ -61,7 +61,7 @@ func TestTheSeedDeterminesTheOutput(t *testing.T) {
 
 func TestBadFlagsAreNamed(t *testing.T) {
 	for _, args := range []string{
-		"-n 0", "-rate 0", "-rate 9999999", "-crash 2", "-slow 10", "-protocol raft", "-early no", "-duration 1ms", "-rtt-p90 x",
+		"-n 0", "-overlap 9", "-overlap 2 -protocol three-round", "-rate 0", "-rate 9999999", "-crash 2", "-slow 10", "-protocol raft", "-early no", "-duration 1ms", "-rtt-p90 x",
 		"-faulty 2", "-faulty -1", "-faulty 1 -crash 1", "-strategy mute", "-strategy nap -faulty 1", "-slow 5 -faulty 1 -strategy mute",
 		"-faulty 1 -strategy mute -protocol unsafe",
 	} {
