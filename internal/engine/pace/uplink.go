@@ -64,6 +64,11 @@ func (u *Uplink) Delay(ahead, total int64) time.Duration {
 	return max(min(paced, time.Duration(float64(u.spread)*float64(ahead)/float64(total))), 0)
 }
 
+// Busy returns how long the copies of a block, of total bytes, keep the next from leaving.
+func (u *Uplink) Busy(total int64) time.Duration {
+	return min(time.Duration(float64(total)/u.limit()*float64(time.Second)), u.spread)
+}
+
 // Start returns how many of the last peers to probe, as a block is sent to each in turn from
 // start on. That is none if the block is small or another was timed lately, and otherwise enough
 // that those with an empty link are likely to include an honest one.

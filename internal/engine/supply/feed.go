@@ -18,6 +18,8 @@ type Feeds struct {
 	uplink *pace.Uplink
 	list   []feed      // by author
 	copies []blockCopy // by time
+	// freeAt is when the uplink should have carried them.
+	freeAt time.Time
 }
 
 type blockCopy struct {
@@ -92,10 +94,8 @@ func (f *Feeds) hasRoom(now time.Time, peer dag.Author) bool {
 // longest for that one.
 func (f *Feeds) Push(now time.Time, b *dag.Block) {
 	peers, size := f.Links.FarthestFirst(), int64(len(b.Bytes()))
-	at := now
-	if len(f.copies) > 0 {
-		at = latest(at, f.copies[len(f.copies)-1].at)
-	}
+	at := latest(now, f.freeAt)
+	f.freeAt = at.Add(f.uplink.Busy(int64(len(peers)) * size))
 	probed := f.uplink.Start(at, peers, size)
 	for i, to := range peers {
 		next := blockCopy{to: to, block: b, at: at.Add(f.uplink.Delay(int64(i)*size, int64(len(peers))*size))}
