@@ -15,7 +15,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/dagtest"
 )
 
-func goldenProof(t testing.TB) (*dag.Committee, dag.Equivocation, []byte) {
+func goldenProof() (*dag.Committee, dag.Equivocation, []byte) {
 	cast := dagtest.Equal(2, dag.Params{Chain: "golden", Epoch: 3, Depth: 2})
 	proof := dag.Equivocation{
 		First:  cast.Block(1, cast.Genesis(), []byte("a")).Header(),
@@ -25,7 +25,7 @@ func goldenProof(t testing.TB) (*dag.Committee, dag.Equivocation, []byte) {
 }
 
 func TestEquivocationKeepsItsBytes(t *testing.T) {
-	committee, proof, data := goldenProof(t)
+	committee, proof, data := goldenProof()
 	golden, err := os.ReadFile("testdata/equivocation-v1.txt")
 	require.NoError(t, err)
 	require.Equal(t, strings.TrimSpace(string(golden)), hex.EncodeToString(data))
@@ -35,7 +35,7 @@ func TestEquivocationKeepsItsBytes(t *testing.T) {
 }
 
 func TestEquivocationIsAnObjectInJSON(t *testing.T) {
-	_, proof, _ := goldenProof(t)
+	_, proof, _ := goldenProof()
 	header := func(h dag.Header) string {
 		return fmt.Sprintf(`{"author":1,"round":1,"body":"%x","signature":"%x"}`, h.Body[:], h.Signature[:])
 	}
@@ -45,7 +45,7 @@ func TestEquivocationIsAnObjectInJSON(t *testing.T) {
 }
 
 func TestMalformedEquivocationsNameTheCause(t *testing.T) {
-	committee, _, data := goldenProof(t)
+	committee, _, data := goldenProof()
 	with := func(i int, b byte) []byte { return slices.Replace(slices.Clone(data), i, i+1, b) }
 	for cause, bad := range map[string][]byte{
 		"0 bytes, not 214": nil, "1 bytes": data[:1], "213 bytes": data[:213], "215 bytes": append(slices.Clone(data), 0),
@@ -57,7 +57,7 @@ func TestMalformedEquivocationsNameTheCause(t *testing.T) {
 }
 
 func FuzzParseEquivocation(f *testing.F) {
-	committee, proof, data := goldenProof(f)
+	committee, proof, data := goldenProof()
 	f.Add(data)
 	f.Fuzz(func(t *testing.T, data []byte) {
 		e, err := dag.ParseEquivocation(committee, data)

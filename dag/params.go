@@ -23,7 +23,7 @@ type Params struct {
 
 	// Overlap is how many blocks a validator makes in the time of one, from 1 to 8: round r
 	// builds on round r−Overlap. A transaction then waits less for its block, which lowers
-	// latency over long links by up to a fifth, for that many times the signatures, messages
+	// latency over long links by about a seventh, for that many times the signatures, messages
 	// and syncs. The default is 1, which [Committee.Params] gives as 0.
 	Overlap int
 

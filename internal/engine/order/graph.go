@@ -151,7 +151,10 @@ func (g *Graph) Newest(a dag.Author, floor, ceiling dag.Round) *dag.Vertex {
 // Tops yields the highest round of each strand up to r.
 func (g *Graph) Tops(r dag.Round) iter.Seq[dag.Round] {
 	return func(yield func(dag.Round) bool) {
-		for top := r; top > g.Committee().Previous(r) && yield(top); top-- {
+		for top := r; top > g.Committee().Previous(r); top-- {
+			if !yield(top) {
+				return
+			}
 		}
 	}
 }
