@@ -156,3 +156,19 @@ func TestACatchUpSkipsWhatExpiredUnlinked(t *testing.T) {
 	require.Greater(t, result.LogBytes, int64(10<<20))
 	require.Less(t, result.CatchUps[0].Downloaded, int64(4<<20))
 }
+
+// They are their authors' latest, and too old to be on their way.
+func TestOldFullBlocksOfManyMembersAreOfferedFirst(t *testing.T) {
+	t.Parallel()
+	s := beset(16, Strategy{"old-and-full", func(n *node, _ *attack) {
+		s := newSpy(n)
+		s.mute(nil)
+		s.at(9*time.Second, func() { // once the penalty for silence has lapsed
+			key := s.block(s.author, s.top-4, 0)
+			first := s.block(s.author, s.top-3, 1<<20, key.Ref())
+			s.paced(s.targets()[:1], []*dag.Block{first, s.block(s.author, s.top-2, 1<<20, first.Ref()), key}, func() {})
+		})
+	}}, 12*time.Second)
+	s.Network.Bandwidth = 100 * megabit
+	require.Greater(t, mustRun(t, s).LogBytes, int64(6<<20))
+}

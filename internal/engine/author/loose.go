@@ -86,8 +86,8 @@ func (l *Loose) supported(b *looseBlock) bool { return b.Support() >= l.graph.Co
 // Heavy reports whether v brings a twin, or more than heavyBytes that peers may lack.
 func (l *Loose) Heavy(v *dag.Vertex) bool { return l.weight(v) > 0 }
 
-// weight returns those bytes, or 0 if v is not heavy. The blocks of each author's last two rounds in a
-// strand are free, since those of the honest are often just on their way.
+// weight returns those bytes, or 0 if v is not heavy. An author's blocks of a strand's last two rounds
+// are free, since those of the honest are often just on their way.
 func (l *Loose) weight(v *dag.Vertex) int64 {
 	top, round := l.blocks[v.Ref], l.graph.Frontier()+1
 	if top == nil || top.light {
@@ -100,7 +100,7 @@ func (l *Loose) weight(v *dag.Vertex) int64 {
 			if l.supported(b) {
 				return false
 			}
-			if twins = twins || b.twin; b.twin || b.Round+2*l.graph.Committee().Overlap() <= l.graph.Latest(b.Author) {
+			if twins = twins || b.twin; b.twin || b.Round+2*l.graph.Committee().Overlap() <= max(l.graph.Latest(b.Author), l.graph.Frontier()) {
 				bytes += b.bytes
 			}
 			return true

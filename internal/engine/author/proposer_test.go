@@ -40,7 +40,7 @@ func (d *desk) add(blocks ...*dag.Block) {
 	}
 }
 
-// lightBlocks of those in a chain are not heavy, nor are two more.
+// lightBlocks of those in a chain are not heavy.
 const lightBlocks = 8
 
 // chain adds blocks of validator 5 in the first rounds, and returns the last.
@@ -57,7 +57,7 @@ func (d *desk) next(guide *dag.Vertex) []dag.Ref { return d.Parents(dag.Round(le
 
 func TestALongLateChainIsLinkedOnlyOnceAQuorumHasIt(t *testing.T) {
 	short := newDesk(t, 40)
-	tip := short.chain(lightBlocks + 2)
+	tip := short.chain(lightBlocks)
 	require.Contains(t, short.next(nil), tip[0])
 
 	d, now := newDesk(t, 40), time.Unix(1, 0)

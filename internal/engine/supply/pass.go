@@ -46,10 +46,13 @@ const leastBlock = 128
 // farRounds is how far ahead of the DAG a claim cannot be explained by blocks on their way.
 const farRounds = 32
 
-func (s *Supply) weakAhead(rounds dag.Round) bool {
-	return s.stake(func(l *lane) bool {
-		return l.claimed.index > s.index() && l.claimed.round >= s.above(rounds)
-	}) >= s.Graph.Committee().Weak()
+// ahead reports whether the lane's peer claims a later commit, and so many more rounds.
+func (s *Supply) ahead(l *lane, rounds dag.Round) bool {
+	return l.claimed.index > s.index() && l.claimed.round >= s.above(rounds)
+}
+
+func (s *Supply) farBehind() bool {
+	return s.stake(func(l *lane) bool { return s.ahead(l, farRounds) }) >= s.Graph.Committee().Weak()
 }
 
 func (s *Supply) startPass(l *lane, scope wire.Scope) {
@@ -85,7 +88,7 @@ func (s *Supply) worthPassing(l *lane) bool {
 	if s.plain(l.peer) {
 		return s.worthStreaming(l, stake)
 	}
-	return !s.hasHonest(stake) || 4*passes*wire.ItemBytes <= mean || !s.weakAhead(farRounds)
+	return !s.hasHonest(stake) || 4*passes*wire.ItemBytes <= mean || !s.farBehind()
 }
 
 func (s *Supply) continuePass(l *lane) {

@@ -60,7 +60,7 @@ type Supply struct {
 	lastID  wire.RequestID
 	visits  uint64
 
-	// behind is set if weak stake claimed a later commit when the lanes last worked.
+	// behind is set if the others seemed to go on without this validator when the lanes last worked.
 	behind bool
 	// pulledAt is when an answer last brought a block into the DAG.
 	pulledAt time.Time
@@ -80,8 +80,9 @@ type lane struct {
 	// and size about that of its largest recent one.
 	passed dag.Round
 	size   int
-	// claimed is what its last status said.
+	// claimed is what its last status said, at heardAt.
 	claimed progress
+	heardAt time.Time
 
 	// The two reasons to ask it: its lowest held block, and its oldest unmet claim.
 	head   dag.Ref
@@ -217,6 +218,7 @@ func (s *Supply) Pruned(from dag.Round) { s.pending.prune(from) }
 // Heard notes a peer's status.
 func (s *Supply) Heard(now time.Time, from dag.Author, m wire.Status) {
 	l := &s.lanes[from]
+	l.heardAt = now
 	l.claimed, l.passed = progress{m.Index, m.Round}, max(l.passed, max(m.Round, 1)-1) // the last may be just behind
 	if s.progress(l).covers(l.claim) || !l.claimed.covers(l.claim) {
 		l.claim, l.onClaim = l.claimed, retry{at: now.Add(2 * s.RetryInterval)}
@@ -240,12 +242,12 @@ func (s *Supply) Offered(now time.Time, from dag.Author, offers []dag.Ref) {
 	s.wakeBy(l, now)
 }
 
-// Reconsider ends the passes, since a member has turned out to equivocate: what they listed
+// Reconsider ends the passes that are not lean, since a member has turned out to equivocate: what they listed
 // may be twins that nobody needs any more.
 func (s *Supply) Reconsider(now time.Time) {
 	for a := range s.lanes {
 		l := &s.lanes[a]
-		if l.offers = nil; l.pass != nil {
+		if l.offers = nil; l.pass != nil && l.pass.scope != wire.Lean {
 			l.pass.void = true
 			s.wakeBy(l, now)
 		}
@@ -259,7 +261,7 @@ func (s *Supply) Advance(now time.Time, alarm *pace.Alarm, starved time.Duration
 		s.takeTurns(alarm, starved)
 	}
 	if !s.wake.IsZero() && !now.Before(s.wake.Time) {
-		s.wake, s.behind = pace.Alarm{}, s.weakAhead(0)
+		s.wake, s.behind = pace.Alarm{}, s.seemsBehind()
 		for a := range s.lanes {
 			l := &s.lanes[a]
 			if !l.wake.IsZero() && !now.Before(l.wake.Time) {
@@ -274,6 +276,14 @@ func (s *Supply) Advance(now time.Time, alarm *pace.Alarm, starved time.Duration
 	if !s.wake.IsZero() {
 		alarm.By(s.wake.Time)
 	}
+}
+
+// seemsBehind also counts the peers whose statuses are overdue, since those may be waiting behind
+// blocks on this validator's own link.
+func (s *Supply) seemsBehind() bool {
+	return s.stake(func(l *lane) bool {
+		return s.ahead(l, 0) || !l.heardAt.IsZero() && s.now.Sub(l.heardAt) > 8*s.RetryInterval
+	}) >= s.Graph.Committee().Weak()
 }
 
 // work opens the lane's next request, or sets its alarm.

@@ -195,6 +195,21 @@ func TestLanesShareACatchUpAndTakeOverFromOneThatStalls(t *testing.T) {
 	require.EqualValues(t, 100, h.Graph.Highest())
 }
 
+// The faulty can prove a new equivocation whenever the horizon moves.
+func TestNewEvidenceDoesNotRestartACatchUp(t *testing.T) {
+	h := newHarness(t, 6)
+	h.PendingBytes = 64 << 20
+	log := slices.Concat(h.rounds(100, 0)...)
+	for a := dag.Author(1); a < 6; a++ {
+		h.status(a, wire.Status{Index: 500, Round: 100})
+	}
+	_, lists := take[wire.ListRequest](h)
+	h.Reconsider(h.clock)
+	h.answer(1, lists[0], log)
+	require.Len(t, h.sent, 1)
+	require.IsType(t, wire.ReadRequest{}, h.sent[0].message)
+}
+
 func TestAStreamGoesOnFromItsLastGoodPart(t *testing.T) {
 	h := newHarness(t, 6)
 	h.plain = true
