@@ -23,7 +23,7 @@ func (e *Engine) detour() {
 	if began.IsZero() {
 		began = e.movedAt
 	}
-	if due := later(began.Add(least*2/3), e.detouredAt.Add(least/6)); e.now.Before(due) {
+	if due := pace.Later(began.Add(least*2/3), e.detouredAt.Add(least/6)); e.now.Before(due) {
 		e.out.Wake.By(due)
 		return
 	}

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/pace"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
@@ -57,11 +58,11 @@ func (n *notary) advance(now time.Time, out *Output, end wire.Position) {
 		if len(a.wanted) == 0 {
 			continue
 		}
-		paid := later(a.paidUntil, now)
+		paid := pace.Later(a.paidUntil, now)
 		if n.turn != n.config.Self {
 			paid = paid.Add(time.Second / time.Duration(n.config.CertificateRate))
 		}
-		if due := later(paid.Add(-time.Second), n.pausedUntil); now.Before(due) {
+		if due := pace.Later(paid.Add(-time.Second), n.pausedUntil); now.Before(due) {
 			out.Wake.By(due)
 			continue
 		}
@@ -87,13 +88,6 @@ func (n *notary) finish(reply *wire.SignReply) (askers []dag.Author) {
 		n.order = n.order[1:]
 	}
 	return askers
-}
-
-func later(a, b time.Time) time.Time {
-	if a.After(b) {
-		return a
-	}
-	return b
 }
 
 // CommitSigned answers [Output.Attest], with the signer's error or the signature. Both are nil if the

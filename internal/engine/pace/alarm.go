@@ -11,3 +11,11 @@ func (a *Alarm) By(t time.Time) {
 		a.Time = t
 	}
 }
+
+// Later returns the later of two moments.
+func Later(a, b time.Time) time.Time {
+	if a.After(b) {
+		return a
+	}
+	return b
+}

@@ -94,7 +94,7 @@ func (f *Feeds) hasRoom(now time.Time, peer dag.Author) bool {
 // longest for that one.
 func (f *Feeds) Push(now time.Time, b *dag.Block) {
 	peers, size := f.Links.FarthestFirst(), int64(len(b.Bytes()))
-	at := latest(now, f.freeAt)
+	at := pace.Later(now, f.freeAt)
 	f.freeAt = at.Add(f.uplink.Busy(int64(len(peers)) * size))
 	probed := f.uplink.Start(at, peers, size)
 	for i, to := range peers {

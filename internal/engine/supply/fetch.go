@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/pace"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
@@ -84,7 +85,7 @@ func (s *Supply) askByName(l *lane, missing []step) (deep bool) {
 		if most := due.Add(s.mostPatience(l, size)); !honest && most.Before(until) {
 			until = most
 		}
-		switch due = latest(due, until); {
+		switch due = pace.Later(due, until); {
 		case s.now.Before(due):
 			s.wakeBy(l, due)
 		case l.fetches >= maxFetches:
@@ -103,11 +104,4 @@ func (s *Supply) askByName(l *lane, missing []step) (deep bool) {
 		s.wakeBy(l, s.now.Add(s.RetryInterval))
 	}
 	return deep
-}
-
-func latest(a, b time.Time) time.Time {
-	if a.After(b) {
-		return a
-	}
-	return b
 }

@@ -84,7 +84,7 @@ func (h *harness) wait(d time.Duration) {
 			h.clock = end
 			return
 		}
-		h.clock = latest(alarm.Time, h.clock)
+		h.clock = pace.Later(alarm.Time, h.clock)
 	}
 }
 

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/pace"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
@@ -245,7 +246,7 @@ func (s *Supply) endPass(l *lane) {
 	l.widen = l.pass.scope == wire.Lean && l.pass.from == s.index()
 	l.pass, l.fetches, l.offers = nil, 0, nil // an offer that stands is made again
 	for _, r := range []*retry{&l.onHead, &l.onClaim, &l.onOffer} {
-		r.at, r.tries = latest(r.at, s.now.Add(s.RetryInterval<<r.tries)), min(r.tries+1, 3)
+		r.at, r.tries = pace.Later(r.at, s.now.Add(s.RetryInterval<<r.tries)), min(r.tries+1, 3)
 	}
 	if l.shelf.has(l.head) {
 		s.jammed = s.index() + 1

@@ -33,7 +33,7 @@ func (s *Supply) leftToOthers(l *lane, n *node, size int, listed bool) (until ti
 			long.By(end)
 		}
 		if asker.losses == 0 && (listed || !s.Doubts(asker.peer)) || s.Doubts(l.peer) {
-			until = latest(until, asker.request.at.Add(span))
+			until = pace.Later(until, asker.request.at.Add(span))
 		}
 	}
 	if author := &s.lanes[n.ref.Author]; stake > 0 && n.ref.Round > author.passed && author.peer != s.Self && !slices.Contains(n.askers, author) && !s.Doubts(author.peer) {

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/pace"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
@@ -19,7 +20,7 @@ type stream struct {
 // worthStreaming lets a lane repeat what passes of the given stake may bring only if none of
 // them need be honest, and they have stopped bringing anything or have taken long.
 func (s *Supply) worthStreaming(l *lane, stake dag.Stake) bool {
-	idle := s.now.Sub(latest(s.pulledAt, s.passingSince)) - 2*s.Links.RoundTrip(l.peer)
+	idle := s.now.Sub(pace.Later(s.pulledAt, s.passingSince)) - 2*s.Links.RoundTrip(l.peer)
 	return idle > 64*s.RetryInterval || !s.hasHonest(stake) && (idle > 2*s.RetryInterval || s.now.Sub(s.passingSince) > 16*s.RetryInterval)
 }
 
