@@ -31,6 +31,7 @@ type Commit struct {
 	Leader dag.Ref
 	// Time is a median of validators' clocks, and never falls. It is about a round
 	// old. After an idle spell it is only a lower bound, and in round 1 it is 1970.
+	// [Config.MaxTimeLag] keeps a validator's transactions out of such commits.
 	Time time.Time
 	// Blocks are those that the commit delivers, in order.
 	Blocks []Block

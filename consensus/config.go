@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"math"
 	"reflect"
 	"time"
 
@@ -52,6 +53,11 @@ type Config struct {
 	// RetryInterval is the least time before a message counts as lost, and a quarter of
 	// the time between heartbeats. Slow links need no more. The default is 250 ms.
 	RetryInterval time.Duration
+	// MaxTimeLag, if not 0, keeps a transaction queued until its [Commit.Time] cannot be more than
+	// this before its submission, give or take the difference between honest clocks. After an idle
+	// spell that costs one empty round. A clock that is further ahead than this delays the
+	// validator's transactions by the excess. The default is no limit.
+	MaxTimeLag time.Duration
 
 	// CertificateRate is how many commits a second each peer may have this validator sign for
 	// certificates. Those that it has lately signed for anyone are free. The default is 32.
@@ -109,6 +115,7 @@ func (c *Config) resolve() (self dag.Author, err error) {
 		within("Config.LeaderTimeout", c.LeaderTimeout, time.Millisecond, time.Hour),
 		within("Config.MinRoundInterval", c.MinRoundInterval, time.Microsecond, time.Minute),
 		within("Config.RetryInterval", c.RetryInterval, time.Millisecond, time.Minute),
+		within("Config.MaxTimeLag", c.MaxTimeLag, 0, math.MaxInt64),
 		within("Config.CertificateRate", c.CertificateRate, 1, 1e6),
 		within("Config.QueueBytes", c.QueueBytes, 1, 1<<30),
 		within("Config.RetainBytes", c.RetainBytes, 1, 1<<62),

@@ -136,6 +136,7 @@ func newEngine(config Config, self dag.Author) *engine.Engine {
 	ec := engine.Defaults()
 	ec.Committee, ec.Self, ec.Nonce = config.Committee, self, wire.Nonce(binary.BigEndian.Uint64(nonce[:])|1)
 	ec.LeaderTimeout, ec.MinRoundInterval, ec.RetryInterval = config.LeaderTimeout, config.MinRoundInterval, config.RetryInterval
+	ec.MaxTimeLag = config.MaxTimeLag
 	ec.AwaitApplied, ec.CertificateRate = config.AwaitApplied, config.CertificateRate
 	return engine.New(ec)
 }

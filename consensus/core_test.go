@@ -36,6 +36,7 @@ func TestBadConfigsNameTheField(t *testing.T) {
 		"Config.LeaderTimeout is 500ns":       func(c *consensus.Config) { c.LeaderTimeout = 500 },
 		"Config.RetryInterval is -1s":         func(c *consensus.Config) { c.RetryInterval = -time.Second },
 		"(1s) is not below Config.LeaderTime": func(c *consensus.Config) { c.MinRoundInterval = time.Second },
+		"Config.MaxTimeLag is -1ns":           func(c *consensus.Config) { c.MaxTimeLag = -1 },
 		"Config.QueueBytes is -1":             func(c *consensus.Config) { c.QueueBytes = -1 },
 		"Config.RetainBytes is -1":            func(c *consensus.Config) { c.RetainBytes = -1 },
 		"Config.Checkpoint: malformed":        func(c *consensus.Config) { c.Checkpoint = []byte("junk") },

@@ -28,7 +28,9 @@ func (c *Core) advance(event func(now time.Time)) *dag.Draft {
 	}
 	now := c.config.Clock.Now()
 	event(now)
-	c.intake.moveTo(c.engine)
+	if c.intake.moveTo(c.engine); c.config.MaxTimeLag > 0 {
+		now = c.config.Clock.Now() // some may have been submitted since the first reading
+	}
 	out, err := c.engine.Advance(now)
 	if err != nil {
 		c.stop(err)

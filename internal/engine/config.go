@@ -19,6 +19,7 @@ type Config struct {
 	LeaderTimeout    time.Duration
 	MinRoundInterval time.Duration
 	RetryInterval    time.Duration
+	MaxTimeLag       time.Duration
 	AwaitApplied     bool
 	CertificateRate  int
 

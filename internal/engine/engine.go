@@ -125,7 +125,8 @@ func (e *Engine) connect() {
 }
 
 // Submit queues transactions of valid sizes, which get the next tickets. The
-// engine keeps their bytes. The driver bounds [Engine.QueuedBytes].
+// engine keeps their bytes. The driver bounds [Engine.QueuedBytes]. They count as
+// submitted at the time of the next Advance.
 func (e *Engine) Submit(txs [][]byte) { e.outbox.Submit(txs) }
 
 // QueuedBytes returns the charge for the transactions not yet in a block.

@@ -3,6 +3,7 @@ package engine
 import (
 	"time"
 
+	"github.com/odontoceti-bft/odontoceti/committer"
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/author"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
@@ -42,6 +43,9 @@ type signing struct {
 
 // propose drafts the next own block if it is due.
 func (e *Engine) propose() {
+	if e.config.MaxTimeLag > 0 {
+		e.outbox.Stamp(dag.Time(e.now.Add(-e.config.MaxTimeLag).UnixNano()))
+	}
 	if e.idle {
 		e.movedAt, e.committedAt = e.now, e.now
 		e.slack.Pause()
@@ -69,12 +73,17 @@ func (e *Engine) draft(r dag.Round) {
 	e.waiter.Proposed(e.now, r)
 	s := &e.signing
 	s.drafted, s.void, s.frontier = true, false, e.graph.Frontier()
+	parents := e.proposer.Parents(r, e.waiter.Guide(r))
 	if r >= s.frontier || s.outrun { // else the block only fills a past round, and the next follows at once
-		s.load = e.outbox.Next(e.graph.Horizon(), min(e.window.Room(), e.uplink.Room()))
+		var dated dag.Time
+		if e.config.MaxTimeLag > 0 { // no later leader is dated earlier than this one would be, if honest clocks agree
+			dated = committer.Time(e.graph.DAG, &dag.Vertex{Ref: dag.Ref{Round: r}, Parents: parents}, e.sequencer.Last().Time)
+		}
+		s.load = e.outbox.Next(e.graph.Horizon(), min(e.window.Room(), e.uplink.Room()), dated)
 	}
 	e.out.Draft = &dag.Draft{
 		Author: e.config.Self, Round: r, Time: dag.Time(e.now.UnixNano()), Transactions: s.load.Transactions,
-		Parents: e.proposer.Parents(r, e.waiter.Guide(r)), Late: e.late(r),
+		Parents: parents, Late: e.late(r),
 	}
 }
 

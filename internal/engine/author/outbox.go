@@ -19,7 +19,8 @@ type Outbox struct {
 
 	queue       [][]byte
 	queuedBytes int
-	ticket      Ticket // of queue[0]
+	ticket      Ticket     // of queue[0]
+	earliest    []dag.Time // that the commit of each in the queue may be dated; empty without Stamp
 
 	parcels  []*parcel // in log order, which is by round
 	inFlight int       // the size of their blocks
@@ -89,7 +90,17 @@ func (o *Outbox) Submit(txs [][]byte) {
 	}
 }
 
-// Ready reports whether Next would return any transaction.
+// Stamp sets the earliest time for the commit of what was submitted since the last call.
+func (o *Outbox) Stamp(earliest dag.Time) {
+	for i := len(o.earliest) - 1; i >= 0 && o.earliest[i] > earliest; i-- {
+		o.earliest[i] = earliest // the clock was set back, and its old error must not hold up the queue
+	}
+	for len(o.earliest) < len(o.queue) {
+		o.earliest = append(o.earliest, earliest)
+	}
+}
+
+// Ready reports whether Next would return any transaction, for a block that is dated late enough.
 func (o *Outbox) Ready(horizon dag.Round) bool {
 	if len(o.queue) > 0 && o.inFlight < o.maxInFlight {
 		return true
@@ -107,7 +118,8 @@ func (o *Outbox) Ready(horizon dag.Round) bool {
 
 // Next returns the load of a block, with expired parcels first. It stops with the parcel or transaction
 // that reaches about bytes. They stay here until [Outbox.Ship], and Disown or Drain make the load void.
-func (o *Outbox) Next(horizon dag.Round, about int) (l Load) {
+// It takes nothing from the queue that is stamped later than dated.
+func (o *Outbox) Next(horizon dag.Round, about int, dated dag.Time) (l Load) {
 	room := o.maxPayload
 	enough := room - min(about, room)
 	for _, p := range o.parcels {
@@ -127,7 +139,7 @@ func (o *Outbox) Next(horizon dag.Round, about int) (l Load) {
 		l.tickets, l.Carried = append(l.tickets, p.tickets...), append(l.Carried, p.position)
 	}
 	for ; l.queued < len(o.queue) && room > enough && o.inFlight < o.maxInFlight; l.queued++ {
-		if room -= limits.TransactionPrefix + len(o.queue[l.queued]); room < 0 {
+		if room -= limits.TransactionPrefix + len(o.queue[l.queued]); room < 0 || l.queued < len(o.earliest) && o.earliest[l.queued] > dated {
 			break
 		}
 	}
@@ -144,6 +156,7 @@ func (o *Outbox) Ship(b *dag.Block, position wire.Position, l Load) {
 	}
 	clear(o.queue[:l.queued])
 	o.queue, o.ticket = o.queue[l.queued:], o.ticket+Ticket(l.queued)
+	o.earliest = o.earliest[min(l.queued, len(o.earliest)):]
 	o.carried += uint64(len(l.Transactions) - l.queued)
 	o.add(&parcel{block: b, position: position, tickets: l.tickets}, l.Carried)
 }
@@ -239,7 +252,7 @@ func (o *Outbox) Drain() (left []Leftover) {
 		collect(slices.Collect(p.block.Transactions()), p.tickets)
 	}
 	collect(o.queue, []Span{{o.ticket, len(o.queue)}})
-	o.parcels, o.inFlight, o.queue, o.queuedBytes = nil, 0, nil, 0
+	o.parcels, o.inFlight, o.queue, o.queuedBytes, o.earliest = nil, 0, nil, 0, nil
 	return left
 }
 

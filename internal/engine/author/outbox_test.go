@@ -18,11 +18,11 @@ func TestOwnBlocksInFlightAreBounded(t *testing.T) {
 	}
 	position := wire.Position(1)
 	for ; o.Ready(0); position++ {
-		l := o.Next(0, 100)
+		l := o.Next(0, 100, 0)
 		o.Ship(cast.Block(0, cast.Genesis(), l.Transactions...), position, l)
 	}
 	require.Len(t, o.parcels, 2)
-	require.Empty(t, o.Next(0, 100).Transactions)
+	require.Empty(t, o.Next(0, 100, 0).Transactions)
 
 	o.Deliver(2, 9)
 	require.Empty(t, o.Settle(nil, 8))
