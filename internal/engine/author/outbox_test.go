@@ -31,3 +31,24 @@ func TestOwnBlocksInFlightAreBounded(t *testing.T) {
 	require.True(t, o.Ready(0))
 	require.Equal(t, []Ack{{Span{2, 1}, 9}}, acks)
 }
+
+func TestStampedTransactionsWaitForABlockThatIsLateEnough(t *testing.T) {
+	o := NewOutbox(100, 1000)
+	for _, earliest := range []dag.Time{10, 20, 30} {
+		o.Submit([][]byte{{1}, {2}})
+		o.Stamp(earliest)
+	}
+	require.Len(t, o.Next(0, 100, 20).Transactions, 4)
+	require.Empty(t, o.Next(0, 100, 9).Transactions, "each draft is judged afresh")
+	require.True(t, o.Ready(0))
+
+	cast, l := dagtest.Equal(1, dag.Params{}), o.Next(0, 100, 10)
+	o.Ship(cast.Block(0, cast.Genesis(), l.Transactions...), 1, l)
+	require.Empty(t, o.Next(0, 100, 19).Transactions)
+	require.Len(t, o.Next(1, 100, 0).Transactions, 2, "what is carried over has passed already")
+
+	o.Stamp(15)
+	require.Len(t, o.Next(0, 100, 15).Transactions, 4, "the clock was set back")
+	o.Drain()
+	require.Empty(t, o.earliest)
+}
