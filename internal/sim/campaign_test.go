@@ -48,6 +48,7 @@ func describe(s Scenario) string {
 	text := fmt.Sprintf("stakes %v, budget %v, leaders %d, period %d, unpipelined %t, depth %d, stable at %v, trim %t, end at %d, outages %v, power cuts %v",
 		s.Stakes, s.Params.Budget, s.Params.Leaders, s.Params.Period, s.Params.Unpipelined, s.Params.Depth, s.Stable, s.Trim, s.EndAt, s.Outages, s.PowerCuts)
 	text += fmt.Sprintf(", overlap %d, uplink %.3g Mbit/s, load %.0f/s of %d bytes", s.Params.Overlap, s.Network.Bandwidth/megabit, s.Load.Rate, s.Load.Size)
+	text += fmt.Sprintf(", time lag %v", s.MaxTimeLag)
 	for _, a := range s.Byzantine {
 		text += fmt.Sprintf(", %d: %s", a.Author, a.Strategy.Name)
 	}
@@ -80,6 +81,7 @@ func TestRegressionSeeds(t *testing.T) {
 		10350, // as 2014
 		12917, // the model ended an epoch before its checkpoint was durable
 	} {
+		require.Zero(t, Random(seed).MaxTimeLag, "it would change the run of seed %d", seed)
 		randomCampaign.runSeed(t, seed)
 	}
 }

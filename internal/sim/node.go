@@ -56,6 +56,9 @@ func (w *world) addNode(a dag.Author) *node {
 	if w.Skewed {
 		n.clockOffset, n.clockRate = w.upTo(2*time.Hour)-time.Hour, 0.95+w.rng.Float64()/10
 	}
+	if w.MaxTimeLag > 0 {
+		n.clockOffset /= 10000
+	}
 	if w.Network.TCP != nil {
 		n.uplink = newUplink(n)
 	}
@@ -63,8 +66,10 @@ func (w *world) addNode(a dag.Author) *node {
 	return n
 }
 
-func (n *node) clock() time.Time {
-	return time.Unix(1e9, 0).Add(n.clockOffset + time.Duration(float64(n.now)*n.clockRate))
+func (n *node) clock() time.Time { return n.clockAt(n.now) }
+
+func (n *node) clockAt(t time.Duration) time.Time {
+	return time.Unix(1e9, 0).Add(n.clockOffset + time.Duration(float64(t)*n.clockRate))
 }
 
 // later runs do after d, unless the process has died by then.

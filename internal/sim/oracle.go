@@ -169,6 +169,7 @@ func (o *oracle) extend(s wire.Summary, blocks []*dag.Block) {
 				o.fail(ErrIntegrity, "commit %d has transaction %x, which was not submitted or is already settled", s.Index, data[:min(8, len(data))])
 				return
 			}
+			o.checkTimeLag(tx, &s)
 			o.result.Goodput[second]++
 			if tx.index = s.Index; tx.submitted >= o.Load.Warmup {
 				commit.timed = append(commit.timed, tx.submitted)
@@ -176,6 +177,26 @@ func (o *oracle) extend(s wire.Summary, blocks []*dag.Block) {
 		}
 	}
 	o.order = append(o.order, commit)
+}
+
+func (o *oracle) checkTimeLag(tx *transaction, s *wire.Summary) {
+	if o.MaxTimeLag == 0 {
+		return
+	}
+	// Clocks run evenly, so they have differed most at the start or now.
+	lag, skew := tx.origin.clockAt(tx.submitted).Sub(time.Unix(0, int64(s.Time))), max(o.skew(0), o.skew(o.now))
+	if lag > o.MaxTimeLag+skew {
+		o.fail(ErrTimeLag, "commit %d is dated %v before a submission to validator %d, and clocks differ by %v", s.Index, lag, tx.origin.author, skew)
+	}
+}
+
+// skew returns the greatest difference between honest clocks at t.
+func (o *oracle) skew(t time.Duration) time.Duration {
+	var clocks []time.Time
+	for _, n := range o.honest() {
+		clocks = append(clocks, n.clockAt(t))
+	}
+	return slices.MaxFunc(clocks, time.Time.Compare).Sub(slices.MinFunc(clocks, time.Time.Compare))
 }
 
 func (o *oracle) acknowledged(tx *transaction, index wire.Index) {

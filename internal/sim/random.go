@@ -67,6 +67,11 @@ func Random(seed uint64) Scenario {
 	if seed%4 == 2 {
 		g.signers()
 	}
+	// A generator of its own leaves the other draws as they are.
+	if g.rng = rand.New(rand.NewPCG(seed, 5)); g.oneIn(5) {
+		g.MaxTimeLag = pick[time.Duration](g, 1, 20, 100, 500) * time.Millisecond
+		g.Engine.MaxTimeLag = g.MaxTimeLag
+	}
 	return g.Scenario
 }
 

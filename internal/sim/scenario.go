@@ -27,7 +27,8 @@ type Scenario struct {
 	SyncTime time.Duration
 	// Signer, if set, says how each call of a signer goes. Otherwise it takes no time.
 	Signer func(now time.Duration, a dag.Author) SignerCall
-	// Skewed clocks are off by up to an hour, and run up to 5% fast or slow.
+	// Skewed clocks are off by up to an hour, and run up to 5% fast or slow. With a
+	// MaxTimeLag they are off by up to 360 ms, since one that is ahead delays its transactions.
 	Skewed bool
 	Load   Load
 
@@ -56,6 +57,9 @@ type Scenario struct {
 	MaxCatchUp time.Duration
 	// MaxBytesRatio, if not 0, limits [Result.BytesRatio].
 	MaxBytesRatio float64
+	// MaxTimeLag, if not 0, is how long before its submission a transaction's commit may be
+	// dated, beyond the difference between honest clocks.
+	MaxTimeLag time.Duration
 	// MayStarve waives validity, for a horizon too shallow to promise it.
 	MayStarve bool
 

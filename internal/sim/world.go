@@ -24,6 +24,7 @@ var (
 	ErrHalted     = errors.New("an honest validator stopped")
 	ErrGap        = errors.New("commits paused for too long")
 	ErrCatchUp    = errors.New("catching up took too long")
+	ErrTimeLag    = errors.New("a commit is dated too long before its transaction")
 	ErrTraffic    = errors.New("too many bytes were sent")
 )
 

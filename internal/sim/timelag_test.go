@@ -1,0 +1,32 @@
+package sim
+
+import (
+	"math"
+	"testing"
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/dag"
+)
+
+// misdated has idle spells, and two faulty validators that date their blocks as a test says.
+func misdated(seed uint64, date func(*node) dag.Time) Scenario {
+	s := lasting(11, seed, 6*time.Second)
+	s.Load.Rate, s.Network.Chaos, s.Params.Overlap = 1, 100*ms, 1+int(seed%2)*3
+	s.MaxTimeLag, s.Engine.MaxTimeLag = 20*ms, 20*ms
+	s.Byzantine = byzantine(func(n *node, a *attack) { a.draft = func(d *dag.Draft) { d.Time = date(n) } }, 3, 8)
+	return s
+}
+
+func TestFalseTimesNeitherBreakMaxTimeLagNorStarve(t *testing.T) {
+	for seed := range size(4, 2) {
+		mustRun(t, misdated(seed, func(*node) dag.Time { return math.MinInt64 }))
+		mustRun(t, misdated(seed, func(*node) dag.Time { return math.MaxInt64 }))
+		mustRun(t, misdated(seed, func(n *node) dag.Time { return dag.Time(n.rng.Uint64()) }))
+	}
+}
+
+func TestACommitThatIsDatedTooEarlyIsFound(t *testing.T) {
+	sound := func(seed uint64) Scenario { return misdated(seed, func(*node) dag.Time { return 0 }) }
+	requireFound(t, ErrTimeLag, sound, func(s *Scenario) { s.Engine.MaxTimeLag = 0 })
+	requireFound(t, ErrTimeLag, sound, func(s *Scenario) { s.Engine.MaxTimeLag = 2 * time.Second })
+}
