@@ -60,6 +60,7 @@ func mayImport() map[string]string {
 		"internal/engine/pace":   engine + " internal/engine/order",
 		"internal/engine/supply": engine + " internal/engine/order internal/engine/pace",
 
+		"consensus/chain":         public + cryptobyte,
 		"consensus/consensustest": public + " internal/dagtest",
 		"consensus/metrics":       "crypto consensus transport github.com/prometheus/client_golang/prometheus",
 		"transport/transporttest": "crypto internal/guard internal/limits",

@@ -1,0 +1,85 @@
+package chain
+
+import (
+	"bytes"
+	"slices"
+
+	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/dag"
+)
+
+// maxCommits makes a block due even if it is empty. Only blocks let a Core's log be trimmed, and
+// a faulty validator can cause commits for ever.
+const maxCommits = 10_000
+
+// A builder cuts an epoch's commits into blocks. It depends on nothing but a place and the commits
+// after it, so all validators cut alike, wherever they start.
+type builder struct {
+	place
+	commits      int
+	spent        []int // of each validator's share
+	active       []bool
+	evidence     [][]byte
+	transactions []Transaction
+}
+
+func newBuilder(p place) *builder {
+	n := len(p.epoch.validators)
+	p.convicted = slices.Clone(p.convicted)
+	return &builder{place: p, spent: make([]int, n), active: make([]bool, n)}
+}
+
+// waiting reports whether only time is lacking for a block.
+func (b *builder) waiting() bool {
+	return len(b.transactions) > 0 || len(b.evidence) > 0 || b.commits >= maxCommits
+}
+
+// due returns the earliest time of the next block.
+func (b *builder) due() dag.Time { return b.time + dag.Time(b.epoch.rules.Interval) }
+
+// add takes the next commit, and returns the block that it completes, if any.
+func (b *builder) add(commit consensus.Commit) *entry {
+	for _, block := range commit.Blocks {
+		b.active[block.Ref.Author] = true
+		for envelope := range block.Transactions() {
+			b.take(block.Ref.Author, envelope)
+		}
+	}
+	return b.reach(commit.Index, dag.Time(commit.Time.UnixNano()))
+}
+
+func (b *builder) take(proposer dag.Author, envelope []byte) {
+	switch content := envelope[envelopeBytes:]; envelope[0] {
+	case envelopeTransaction:
+		// An honest validator stays within its share: see pool.
+		if spent := b.spent[proposer] + cost(len(content)); spent <= b.epoch.share() {
+			// The copy lets go of a block that may be mostly padding.
+			b.spent[proposer], b.transactions = spent, append(b.transactions, Transaction{proposer, bytes.Clone(content)})
+		}
+	case envelopeEvidence:
+		evidence, err := dag.ParseEquivocation(b.epoch.committee, content)
+		if at, known := slices.BinarySearch(b.convicted, evidence.First.Author); err == nil && !known {
+			b.convicted, b.evidence = slices.Insert(b.convicted, at, evidence.First.Author), append(b.evidence, bytes.Clone(content))
+		}
+	}
+}
+
+// reach ends a commit.
+func (b *builder) reach(commit consensus.Index, time dag.Time) *entry {
+	if b.commit, b.commits = commit, b.commits+1; !b.waiting() || time < b.due() {
+		return nil
+	}
+	var participants []dag.Author
+	for a, active := range b.active {
+		if active {
+			participants = append(participants, dag.Author(a))
+		}
+	}
+	content := newBody(participants, b.evidence, b.transactions)
+	h := head{
+		height: b.height + 1, epoch: b.epoch.number, time: time, previous: b.hash,
+		commit: commit, convicted: b.convicted, size: uint32(len(content)), content: content.digest(),
+	}
+	*b = *newBuilder(b.epoch.after(h))
+	return &entry{header: &header{head: h}, body: content}
+}

@@ -1,0 +1,23 @@
+// Package chain makes a blockchain of package consensus: numbered blocks, signed headers,
+// changes of validators, followers that hold no stake, and light clients.
+//
+// # Running a node
+//
+// Write an [Application], agree on a [Genesis], and call [New] and [Node.Run]. A restart is the
+// same code on the same [Disk]. A node whose key is among the current validators orders
+// transactions. Any other follows its [Config.Sources], and becomes a validator when its key joins.
+//
+// # Applying
+//
+// The node asks the application what it last applied, and then applies each later block once, in
+// order. An application may store its state after every block, now and then, or never, since the
+// node keeps the blocks to replay. To start from a snapshot, restore the application alone: the
+// node finds the signed header of its height, and refuses a state whose hash is another.
+//
+// # Trusting nobody
+//
+// Validators sign a [Header] for each block, with the state hash and the next validators. A node
+// whose own result differs stops with [ErrDiverged]. Every node is a [Source] of the feed of
+// headers and blocks, which a [Verifier] checks against the genesis. [Handler] and [HTTP] carry
+// it, and so can any other RPC layer.
+package chain

@@ -1,0 +1,284 @@
+package chain
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/dag"
+)
+
+// timeLag is the default of a Core's MaxTimeLag: more than a round takes across continents.
+const timeLag = 500 * time.Millisecond
+
+// A duty is a validator's work in one epoch: it runs the Core, feeds it, and makes blocks of its commits.
+//
+// It does not call EndEpoch, which needs the epoch's last commit: a node that learns of the end from a feed
+// never has that. The Core is just stopped, and the pool knows what missed the epoch.
+type duty struct {
+	*Node
+	epoch  *epoch
+	config consensus.Config
+	core   atomic.Pointer[consensus.Core]
+	built  chan *entry
+	// commit is the last that the builder has taken.
+	commit atomic.Uint64
+	// due is when a block that lacks only time may be made, or 0. tick is raised when it is set.
+	due  atomic.Int64
+	tick signal
+
+	cancel context.CancelFunc
+	done   chan struct{}
+}
+
+func epochLog(number uint64) string { return fmt.Sprint("epoch-", number) }
+
+// startDuty makes the blocks after p.
+func (n *Node) startDuty(p place) (_ *duty, err error) {
+	e := p.epoch
+	d := &duty{Node: n, epoch: e, built: make(chan *entry), tick: make(signal, 1), done: make(chan struct{})}
+	c := &d.config
+	c.MaxTimeLag, c.Logger = timeLag, n.config.Logger.With("epoch", e.number)
+	if n.config.Tune != nil {
+		n.config.Tune(c)
+	}
+	c.Committee, c.Signer, c.Checkpoint, c.AwaitApplied = e.committee, n.config.Signer, nil, false
+	c.Check = func(envelope []byte) error { return e.checkEnvelope(envelope, n.config.Check) }
+	if c.Storage, err = n.config.Disk.Open(epochLog(e.number)); err != nil {
+		return nil, err
+	}
+	if c.Transport, err = n.config.Network.open(e.number, e.validators); err == nil {
+		err = d.newCore()
+	}
+	if err != nil {
+		return nil, errors.Join(err, d.close())
+	}
+	var ctx context.Context
+	ctx, d.cancel = context.WithCancel(n.life)
+	go func() {
+		defer close(d.done)
+		n.stop(d.serve(ctx, p))
+	}()
+	return d, nil
+}
+
+func (d *duty) newCore() error {
+	core, err := consensus.New(d.config)
+	if err == nil {
+		d.core.Store(core)
+	}
+	return err
+}
+
+// progress changes while the builder takes commits. It is 0 for a nil duty.
+func (d *duty) progress() uint64 {
+	if d == nil {
+		return 0
+	}
+	return d.commit.Load()
+}
+
+// stop does nothing to a nil duty.
+func (d *duty) stop() error {
+	if d == nil {
+		return nil
+	}
+	d.cancel()
+	<-d.done
+	return d.close()
+}
+
+func (d *duty) close() error {
+	return errors.Join(release(d.config.Transport), release(d.config.Storage))
+}
+
+// A restart ends a Core that is behind all that its peers keep. The next starts at a checkpoint.
+type restart struct {
+	checkpoint consensus.Checkpoint
+	at         place
+}
+
+func (*restart) Error() string { return "the core restarts from a checkpoint" }
+
+func (d *duty) serve(ctx context.Context, from place) error {
+	for {
+		core := d.core.Load()
+		round := core.Status().Round
+		var again *restart
+		if err := d.run(ctx, core, from); !errors.As(err, &again) {
+			return err
+		}
+		if core.Status().Round == round { // so no transaction has left
+			d.pool.recall()
+		} else if lost := d.pool.abandon(); lost > 0 {
+			d.Node.config.Logger.Warn("gave up transactions that may have been proposed before a checkpoint", "count", lost)
+		}
+		d.config.Checkpoint, from = again.checkpoint, again.at
+		if err := d.newCore(); err != nil {
+			return err
+		}
+	}
+}
+
+// run returns nil once ctx is done.
+func (d *duty) run(parent context.Context, core *consensus.Core, from place) error {
+	tasks, ctx := errgroup.WithContext(parent)
+	tasks.Go(func() error { return core.Run(ctx) })
+	for _, task := range []func(context.Context, *consensus.Core) error{
+		func(ctx context.Context, core *consensus.Core) error { return d.build(ctx, core, from) },
+		d.propose, d.keepTime, d.accuse, d.rescue,
+	} {
+		tasks.Go(func() error {
+			// Run reports why a Core has stopped.
+			if err := task(ctx, core); ctx.Err() == nil && !errors.Is(err, consensus.ErrStopped) {
+				return err
+			}
+			return nil
+		})
+	}
+	return tasks.Wait()
+}
+
+func (d *duty) build(ctx context.Context, core *consensus.Core, from place) error {
+	for {
+		err := d.buildFrom(ctx, core, from)
+		if !errors.Is(err, consensus.ErrTrimmed) {
+			return err
+		}
+		// The store is older than the Core's log, and a feed has to close the gap.
+		v, err := d.await(ctx, func(v *view) bool { return v.signed.epoch.number == d.epoch.number && v.signed.height > from.height })
+		if err != nil {
+			return err
+		}
+		from = v.signed
+	}
+}
+
+func (d *duty) buildFrom(ctx context.Context, core *consensus.Core, from place) (err error) {
+	b := newBuilder(from)
+	releases := releases{depth: d.epoch.committee.Params().Depth}
+	for commit, err := range core.Commits(ctx, from.commit) {
+		if err != nil {
+			return err
+		}
+		d.commit.Store(uint64(commit.Index))
+		block := b.add(commit)
+		if !b.waiting() {
+			d.due.Store(0)
+		} else if d.due.Swap(int64(b.due())) == 0 {
+			d.tick.raise()
+		}
+		if block == nil {
+			continue
+		}
+		select {
+		case d.built <- block:
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+		if index := releases.add(commit, d.view.Load().signed.commit); index > 0 {
+			core.Release(index)
+		}
+	}
+	return nil
+}
+
+// releases keeps a Core's log for two depths of rounds before the last signed block, since
+// a peer's checkpoint needs one.
+type releases struct {
+	depth dag.Round
+	marks []releaseMark // at least a depth apart
+}
+
+type releaseMark struct {
+	index consensus.Index
+	round dag.Round
+}
+
+// add takes the last commit of a block, and returns one to release, or 0.
+func (r *releases) add(commit consensus.Commit, signed consensus.Index) (index consensus.Index) {
+	if len(r.marks) == 0 || commit.Leader.Round >= r.marks[len(r.marks)-1].round+r.depth {
+		r.marks = append(r.marks, releaseMark{commit.Index, commit.Leader.Round})
+	}
+	for len(r.marks) > 2 && r.marks[2].index <= signed {
+		index, r.marks = r.marks[0].index, r.marks[1:]
+	}
+	return index
+}
+
+func (d *duty) propose(ctx context.Context, core *consensus.Core) error {
+	for envelope := []byte{envelopeTransaction}; ; {
+		tx, changed := d.pool.hand(d.epoch)
+		err := ctx.Err()
+		if changed != nil {
+			err = d.wait(ctx, changed)
+		} else if envelope = append(envelope[:envelopeBytes], tx...); err == nil {
+			err = core.Submit(ctx, envelope)
+		}
+		if errors.Is(err, consensus.ErrInvalidTransaction) {
+			d.pool.withdraw(tx)
+			d.Node.config.Logger.Error("Config.Check refused a transaction that it had accepted", "error", err)
+		} else if err != nil {
+			return err
+		}
+	}
+}
+
+// keepTime causes commits while a block waits for their time to pass, so that it needs no further traffic.
+func (d *duty) keepTime(ctx context.Context, core *consensus.Core) (err error) {
+	for err == nil {
+		due := d.due.Load()
+		if due == 0 {
+			err = d.wait(ctx, d.tick)
+			continue
+		}
+		// The least wait lets the builder take the last tick's commit, and the most distrusts the clock.
+		err = pause(ctx, min(max(time.Until(time.Unix(0, due)), 2*time.Millisecond), d.rules.Interval))
+		if err == nil && d.due.Load() == due {
+			_, err = core.SubmitWait(ctx, []byte{envelopeTick})
+		}
+	}
+	return err
+}
+
+// accuse submits the evidence that no block has had.
+func (d *duty) accuse(ctx context.Context, core *consensus.Core) (err error) {
+	accused := make(map[dag.Author]bool)
+	for ; err == nil; err = pause(ctx, beat) {
+		if signed := d.view.Load().signed; signed.epoch.number == d.epoch.number {
+			for _, a := range signed.convicted {
+				accused[a] = true
+			}
+		}
+		for _, evidence := range core.Evidence() {
+			if a := evidence.First.Author; !accused[a] {
+				accused[a] = core.TrySubmit(append([]byte{envelopeEvidence}, evidence.Bytes()...)) == nil
+			}
+		}
+	}
+	return err
+}
+
+// rescue ends with a restart if the Core is stranded. The checkpoint is that of the last signed block,
+// so the builder misses no commit.
+func (d *duty) rescue(ctx context.Context, core *consensus.Core) (err error) {
+	for turn := 0; err == nil; err = pause(ctx, beat) {
+		status, at := core.Status(), d.view.Load().signed
+		if status.State != consensus.StateStranded || at.epoch.number != d.epoch.number || at.commit <= status.Committed {
+			continue
+		}
+		turn = (turn + 1) % len(d.epoch.validators)
+		from := d.epoch.validators[turn].Key
+		checkpoint, err := peer{d.mesh, from}.checkpoint(ctx, at)
+		if err == nil {
+			return &restart{checkpoint, at}
+		}
+		d.Node.config.Logger.Debug("got no checkpoint", "peer", from, "error", err)
+	}
+	return err
+}

@@ -1,0 +1,102 @@
+package chain
+
+import (
+	"bytes"
+	"fmt"
+	"net"
+	"slices"
+	"strconv"
+	"unicode/utf8"
+
+	"github.com/odontoceti-bft/odontoceti/crypto"
+	"github.com/odontoceti-bft/odontoceti/dag"
+)
+
+// A Validator is one member of an epoch.
+type Validator struct {
+	Key   crypto.PublicKey `json:"key"`
+	Stake dag.Stake        `json:"stake"`
+	// Addr tells the [Network] where it is, in at most 255 bytes of UTF-8. If all in the
+	// genesis are "host:port", all later ones must be.
+	Addr string `json:"addr"`
+}
+
+const maxAddrBytes = 255
+
+// An epoch is one set of validators. It is immutable.
+type epoch struct {
+	rules      *rules
+	number     uint64
+	validators []Validator // by key
+	committee  *dag.Committee
+}
+
+func (r *rules) epoch(number uint64, validators []Validator) (*epoch, error) {
+	e := &epoch{rules: r, number: number, validators: sorted(validators)}
+	if err := e.enroll(); err != nil {
+		return nil, fmt.Errorf("%w for epoch %d: %w", ErrBadValidators, number, err)
+	}
+	return e, nil
+}
+
+func (e *epoch) enroll() (err error) {
+	r := e.rules
+	for _, v := range e.validators {
+		if len(v.Addr) > maxAddrBytes || !utf8.ValidString(v.Addr) {
+			return fmt.Errorf("the address of %v is not UTF-8 of at most %d bytes", v.Key, maxAddrBytes)
+		}
+		if r.addressed && !isHostPort(v.Addr) {
+			return fmt.Errorf("the address of %v is %q, not host:port", v.Key, v.Addr)
+		}
+	}
+	if e.committee, err = dag.NewCommittee(members(e.validators), r.params(e.number)); err != nil {
+		return err
+	}
+	if e.share() < 2*cost(r.Params.MaxTransactionBytes) {
+		return fmt.Errorf("Genesis.MaxBlockBytes (%d) has no room for two transactions of Params.MaxTransactionBytes (%d) from each of %d validators",
+			r.MaxBlockBytes, r.Params.MaxTransactionBytes, len(e.validators))
+	}
+	return nil
+}
+
+// share returns what one validator's transactions may cost in a block.
+func (e *epoch) share() int { return e.rules.MaxBlockBytes / len(e.validators) }
+
+// cost returns what a transaction of some size is charged.
+func cost(size int) int { return size + 32 }
+
+// threshold returns the stake that signs a header. Any two such sets have an honest validator in
+// common, so no height gets two headers even if honest applications disagree. It is at most a quorum.
+func (e *epoch) threshold() dag.Stake {
+	byzantine := e.committee.Budget().Byzantine
+	return byzantine + (e.committee.TotalStake()-byzantine)/2 + 1
+}
+
+func (e *epoch) consistsOf(validators []Validator) bool {
+	return slices.Equal(e.validators, sorted(validators))
+}
+
+func (e *epoch) has(key crypto.PublicKey) bool {
+	_, member := e.committee.Author(key)
+	return member
+}
+
+func byKey(a, b Validator) int { return bytes.Compare(a.Key[:], b.Key[:]) }
+
+func sorted(validators []Validator) []Validator {
+	return slices.SortedFunc(slices.Values(validators), byKey)
+}
+
+func members(validators []Validator) (list []dag.Member) {
+	for _, v := range validators {
+		list = append(list, dag.Member{Key: v.Key, Stake: v.Stake})
+	}
+	return list
+}
+
+// isHostPort looks nothing up, since all nodes must come to the same answer.
+func isHostPort(addr string) bool {
+	host, port, err := net.SplitHostPort(addr)
+	number, _ := strconv.ParseUint(port, 10, 32)
+	return err == nil && host != "" && number > 0 && number < 1<<16
+}

@@ -1,0 +1,157 @@
+package chain
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"sync/atomic"
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/crypto"
+)
+
+// A guest answers one peer on the mesh. Each has its own goroutine and pace, so none can crowd out another.
+type guest struct {
+	*Node
+	key      crypto.PublicKey
+	requests chan []byte
+
+	// submitted is the last request whose transactions were queued, which is not done twice. adopted
+	// is the cost of all since the peer was last a validator.
+	submitted uint64
+	adopted   atomic.Int64
+
+	// checkpoint is being read, and is of commit of epoch.
+	checkpoint consensus.Checkpoint
+	epoch      uint64
+	commit     consensus.Index
+}
+
+// After an answer a guest rests, which holds it to 100 requests and 32 MiB a second.
+const restTime, restPerByte = 10 * time.Millisecond, 30 * time.Nanosecond
+
+func (g *guest) serve(ctx context.Context, t consensus.Transport) {
+	for {
+		var expired <-chan time.Time
+		if g.checkpoint != nil {
+			expired = time.After(time.Minute)
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-expired:
+			g.checkpoint = nil
+		case request := <-g.requests:
+			answer := g.answer(ctx, request)
+			if answer != nil {
+				t.Send(g.key, answer)
+			}
+			_ = pause(ctx, restTime+restPerByte*time.Duration(len(request)+len(answer)))
+		}
+	}
+}
+
+// answer returns nil for a request that is of no known kind.
+func (g *guest) answer(ctx context.Context, request []byte) []byte {
+	k := kind(request[1])
+	r := open(k, request)
+	id := r.u64()
+	var content []byte
+	var err error
+	switch k {
+	case kindFeedRequest:
+		content, err = g.feed(r)
+	case kindCheckpointRequest:
+		content, err = g.readCheckpoint(ctx, r)
+	case kindSubmitRequest:
+		err = g.adopt(id, r)
+	default:
+		return nil
+	}
+	w := begin(kindReply)
+	w.u64(id)
+	if w.flag(err == nil); err != nil {
+		content = fmt.Appendf(nil, "%.200s", err.Error())
+	}
+	w.raw(content)
+	return w
+}
+
+func (g *guest) feed(r *reader) ([]byte, error) {
+	c, v := r.cursor(), g.view.Load()
+	if err := errors.Join(r.finish("request"), c.begin(v.span)); err != nil {
+		return nil, err
+	}
+	var pieces []byte
+	for len(pieces) < replyBytes {
+		piece, err := g.piece(v, &c)
+		if err != nil && !errors.Is(err, io.EOF) {
+			return nil, err
+		}
+		if piece == nil {
+			break
+		}
+		pieces = append(pieces, piece...)
+	}
+	var w writer
+	w.cursor(c)
+	w.raw(pieces)
+	return w, nil
+}
+
+func (g *guest) readCheckpoint(ctx context.Context, r *reader) ([]byte, error) {
+	epoch, commit, offset := r.u64(), consensus.Index(r.u64()), uint64(r.u32())
+	if err := r.finish("request"); err != nil {
+		return nil, err
+	}
+	if g.checkpoint == nil || g.epoch != epoch || g.commit != commit {
+		v := g.view.Load()
+		if v.duty == nil || v.duty.epoch.number != epoch || commit > v.signed.commit || !v.duty.epoch.has(g.key) {
+			return nil, errors.New("no Core has that commit")
+		}
+		// A checkpoint costs much reading, and signatures from the peers.
+		if err := pause(ctx, beat); err != nil {
+			return nil, err
+		}
+		ctx, cancel := context.WithTimeout(ctx, answerTimeout)
+		defer cancel()
+		checkpoint, err := v.duty.core.Load().Checkpoint(ctx, commit)
+		if err != nil {
+			return nil, err
+		}
+		g.checkpoint, g.epoch, g.commit = checkpoint, epoch, commit
+	}
+	rest := g.checkpoint[min(offset, uint64(len(g.checkpoint))):]
+	return rest[:min(len(rest), replyBytes)], nil
+}
+
+// adopt queues the transactions of a validator that has left, up to what its pool could hold.
+func (g *guest) adopt(id uint64, r *reader) error {
+	e, total := g.view.Load().signed.epoch, int64(0)
+	txs := readList(r, func() []byte {
+		tx := r.bytes()
+		total += int64(cost(len(tx)))
+		r.require(total <= int64(max(replyBytes, cost(g.rules.Params.MaxTransactionBytes))))
+		return tx
+	})
+	switch err := r.finish("request"); {
+	case err != nil || id == g.submitted:
+		return err
+	case !e.has(g.key) && e.has(g.Node.key) && g.adopted.Load()+total <= 2*queueBytes+int64(g.rules.MaxBlockBytes/2):
+	default:
+		return errors.New("it takes no transactions from this peer now")
+	}
+	for _, tx := range txs {
+		if err := g.admit(tx); err != nil {
+			return err
+		}
+	}
+	if g.pool.add(txs...) != nil {
+		return consensus.ErrQueueFull
+	}
+	g.submitted = id
+	g.adopted.Add(total)
+	return nil
+}

@@ -1,0 +1,529 @@
+package chain
+
+import (
+	"context"
+	"crypto/ed25519"
+	"errors"
+	"fmt"
+	"io"
+	"iter"
+	"maps"
+	"math/rand/v2"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/crypto"
+	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/transport"
+	"github.com/odontoceti-bft/odontoceti/wal"
+)
+
+func signerOf(i int) crypto.Signer {
+	seed := crypto.Hash("test", []byte{byte(i)})
+	return ed25519.NewKeyFromSeed(seed[:])
+}
+
+func keyOf(i int) crypto.PublicKey { return crypto.PublicKey(signerOf(i).Public().(ed25519.PublicKey)) }
+
+func validatorsOf(hosts ...int) (list []Validator) {
+	for _, i := range hosts {
+		list = append(list, Validator{Key: keyOf(i), Stake: 1, Addr: fmt.Sprintf("host-%d:1", i)})
+	}
+	return list
+}
+
+func upTo(n int) (hosts []int) {
+	for i := range n {
+		hosts = append(hosts, i)
+	}
+	return hosts
+}
+
+func genesisOf(n int) Genesis {
+	return Genesis{Validators: validatorsOf(upTo(n)...), Params: dag.Params{Chain: "test"}}
+}
+
+var errCrash = errors.New("the power is off")
+
+// A fuse crashes a host at a chosen call of its disk or application.
+type fuse struct {
+	mu sync.Mutex
+	// left counts down to the crash, unless it is 0.
+	left  int
+	blown bool
+}
+
+func (f *fuse) step() error {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if f.left--; f.left == 0 {
+		f.blown = true
+	}
+	if f.blown {
+		return errCrash
+	}
+	return nil
+}
+
+// arm sets the steps that are left, but mends no fuse that has blown.
+func (f *fuse) arm(left int) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.left = left
+}
+
+func (f *fuse) mend() {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.left, f.blown = 0, false
+}
+
+// A disk loses some of what is not synced when the power fails.
+type disk struct {
+	fuse *fuse
+	// cores has the logs of Cores count as steps too.
+	cores   bool
+	mu      sync.Mutex
+	logs    map[string]*volatile
+	removed map[string]bool
+	writes  int
+}
+
+type volatile struct {
+	*wal.Memory
+	disk   *disk
+	name   string
+	synced uint64
+	open   bool
+}
+
+func (d *disk) Open(name string) (consensus.Storage, error) {
+	if err := d.fuse.step(); err != nil {
+		return nil, err
+	}
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if d.logs[name] == nil {
+		d.logs[name] = &volatile{Memory: wal.NewMemory(), disk: d, name: name}
+	}
+	if d.removed[name] || d.logs[name].open {
+		return nil, fmt.Errorf("%s is removed or open", name)
+	}
+	d.logs[name].open = true
+	return d.logs[name], nil
+}
+
+func (d *disk) Remove(name string) error {
+	if err := d.fuse.step(); err != nil {
+		return err
+	}
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if l := d.logs[name]; l != nil && l.open {
+		return fmt.Errorf("%s is open", name)
+	}
+	delete(d.logs, name)
+	d.removed[name] = true
+	return nil
+}
+
+func (d *disk) names() []string {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return slices.Sorted(maps.Keys(d.logs))
+}
+
+func (d *disk) written() int {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return d.writes
+}
+
+// powerOff keeps a random part of what is not synced.
+func (d *disk) powerOff(t testing.TB, random *rand.Rand) {
+	for _, name := range d.names() {
+		l, kept := d.logs[name], wal.NewMemory()
+		first, next := l.Bounds()
+		for at := range l.synced + random.Uint64N(next-l.synced+1) {
+			var record []byte
+			for record = range l.Read(max(at, first)) {
+				break
+			}
+			_, err := kept.Append(record)
+			require.NoError(t, err)
+		}
+		require.NoError(t, kept.Trim(first))
+		l.Memory = kept
+	}
+}
+
+func (l *volatile) step() error {
+	if strings.HasPrefix(l.name, "epoch-") && !l.disk.cores {
+		return nil
+	}
+	return l.disk.fuse.step()
+}
+
+func (l *volatile) Append(records ...[]byte) (uint64, error) {
+	if err := l.step(); err != nil {
+		return 0, err
+	}
+	l.disk.mu.Lock()
+	defer l.disk.mu.Unlock()
+	l.disk.writes += len(records)
+	return l.Memory.Append(records...)
+}
+
+func (l *volatile) Sync() error {
+	if err := l.step(); err != nil {
+		return err
+	}
+	l.disk.mu.Lock()
+	defer l.disk.mu.Unlock()
+	_, l.synced = l.Bounds()
+	return nil
+}
+
+func (l *volatile) Trim(before uint64) error {
+	return errors.Join(l.Sync(), l.Memory.Trim(before))
+}
+
+func (l *volatile) Close() error {
+	l.disk.mu.Lock()
+	defer l.disk.mu.Unlock()
+	l.open = false
+	return nil
+}
+
+// A ledger is an application that keeps its blocks. The transaction "set 1 2 3" names the next
+// validators by host, and "set 1*5" gives one more stake.
+type ledger struct {
+	fuse *fuse
+	mu   sync.Mutex
+	// blocks start after base, which is that of a snapshot.
+	base    Height
+	blocks  []*Block
+	results map[Height]Result
+	// corrupt may change a result.
+	corrupt func(*Block, *Result)
+}
+
+func (l *ledger) Last(context.Context) (Height, Result, error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	height := l.base + Height(len(l.blocks))
+	return height, l.results[height], nil
+}
+
+func (l *ledger) Apply(ctx context.Context, b *Block) (Result, error) {
+	if err := l.fuse.step(); err != nil {
+		return Result{}, err
+	}
+	height, last, _ := l.Last(ctx)
+	if b.Height != height+1 {
+		return Result{}, fmt.Errorf("got block %d after block %d", b.Height, height)
+	}
+	result := Result{State: crypto.Hash("ledger", append(last.State[:], b.Hash[:]...))}
+	for _, tx := range b.Transactions {
+		if hosts, found := strings.CutPrefix(string(tx.Data), "set"); found {
+			result.Validators = []Validator{}
+			for _, field := range strings.Fields(hosts) {
+				host, stake, _ := strings.Cut(field, "*")
+				i, _ := strconv.Atoi(host)
+				more, _ := strconv.Atoi(stake)
+				v := validatorsOf(i)[0]
+				v.Stake = dag.Stake(max(more, 1))
+				result.Validators = append(result.Validators, v)
+			}
+		}
+	}
+	if l.corrupt != nil {
+		l.corrupt(b, &result)
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.blocks, l.results[b.Height] = append(l.blocks, b), result
+	return result, l.fuse.step()
+}
+
+func (l *ledger) all() []*Block {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return slices.Clone(l.blocks)
+}
+
+// restore gives l the state that from had at a height.
+func (l *ledger) restore(from *ledger, height Height) {
+	from.mu.Lock()
+	defer from.mu.Unlock()
+	l.base, l.blocks, l.results = height, nil, map[Height]Result{height: from.results[height]}
+}
+
+// counts returns how often each transaction was applied.
+func (l *ledger) counts() map[string]int {
+	counts := make(map[string]int)
+	for _, b := range l.all() {
+		for _, tx := range b.Transactions {
+			counts[string(tx.Data)]++
+		}
+	}
+	return counts
+}
+
+// A world is hosts in one process, for virtual time.
+type world struct {
+	t       testing.TB
+	genesis Genesis
+	random  *rand.Rand
+	delay   time.Duration // one way
+
+	mu       sync.Mutex
+	hosts    map[int]*host
+	channels map[uint64]*transport.Memory
+	// filter may drop or replace a message.
+	filter func(channel uint64, from, to crypto.PublicKey, msg []byte) []byte
+}
+
+type host struct {
+	*Node
+	world  *world
+	number int
+	fuse   fuse
+	disk   *disk
+	ledger *ledger
+	config Config
+	cancel context.CancelFunc
+	result chan error
+}
+
+func newWorld(t testing.TB, genesis Genesis) *world {
+	w := &world{t: t, genesis: genesis, random: rand.New(rand.NewPCG(1, 2)), hosts: make(map[int]*host), channels: make(map[uint64]*transport.Memory)}
+	t.Cleanup(func() {
+		for _, h := range w.hosts {
+			require.NoError(t, h.stop(), "host %d", h.number)
+		}
+	})
+	return w
+}
+
+// running returns a world in which n validators run.
+func running(t testing.TB, n int) *world {
+	w := newWorld(t, genesisOf(n))
+	w.start(upTo(n)...)
+	return w
+}
+
+func (w *world) host(i int) *host {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.hosts[i] == nil {
+		h := &host{world: w, number: i}
+		h.wipe()
+		h.config = Config{Genesis: w.genesis, Signer: signerOf(i), Network: w.network(keyOf(i))}
+		w.hosts[i] = h
+	}
+	return w.hosts[i]
+}
+
+func (h *host) wipe() {
+	h.disk = &disk{fuse: &h.fuse, logs: make(map[string]*volatile), removed: make(map[string]bool)}
+	h.ledger = &ledger{fuse: &h.fuse, results: make(map[Height]Result)}
+}
+
+// follower starts host i without a key.
+func (w *world) follower(i int, sources ...Source) *host {
+	h := w.host(i)
+	h.config.Signer, h.config.Network, h.config.Sources = nil, nil, sources
+	w.start(i)
+	return h
+}
+
+func (w *world) start(hosts ...int) {
+	for _, i := range hosts {
+		h := w.host(i)
+		h.config.Disk, h.config.Application = h.disk, h.ledger
+		node, err := New(h.config)
+		require.NoError(w.t, err)
+		ctx, cancel := context.WithCancel(context.Background())
+		result := make(chan error, 1)
+		w.mu.Lock()
+		h.Node, h.cancel, h.result = node, cancel, result
+		w.mu.Unlock()
+		go func() { result <- node.Run(ctx) }()
+	}
+}
+
+func (h *host) stop() error {
+	if h.result == nil {
+		return nil
+	}
+	h.cancel()
+	return h.ended()
+}
+
+// ended waits for Run to return by itself.
+func (h *host) ended() error {
+	defer func() { h.result = nil }()
+	select {
+	case err := <-h.result:
+		return err
+	case <-time.After(time.Minute):
+		h.cancel()
+		return errors.Join(errors.New("it was still running"), <-h.result)
+	}
+}
+
+// source returns the current node of host i, across its restarts.
+func (w *world) source(i int) Source {
+	current := func() *Node {
+		w.mu.Lock()
+		defer w.mu.Unlock()
+		return w.hosts[i].Node
+	}
+	return sourceFuncs{
+		func(ctx context.Context, q Query) (feed, error) { return current().Feed(ctx, q) },
+		func(ctx context.Context, tx []byte) error { return current().Submit(ctx, tx) },
+	}
+}
+
+type feed = io.ReadCloser
+
+type sourceFuncs struct {
+	feed   func(context.Context, Query) (feed, error)
+	submit func(context.Context, []byte) error
+}
+
+func (s sourceFuncs) Feed(ctx context.Context, q Query) (feed, error) { return s.feed(ctx, q) }
+func (s sourceFuncs) Submit(ctx context.Context, tx []byte) error     { return s.submit(ctx, tx) }
+
+// An endpoint reaches only the peers that it lists, as one of TCP does.
+type endpoint struct {
+	*transport.MemoryEndpoint
+	world   *world
+	channel uint64
+	key     crypto.PublicKey
+	peers   []transport.Peer
+}
+
+func (w *world) network(key crypto.PublicKey) Network {
+	return func(channel uint64, peers []transport.Peer) (consensus.Transport, error) {
+		w.mu.Lock()
+		defer w.mu.Unlock()
+		if w.channels[channel] == nil {
+			w.channels[channel] = transport.NewMemory()
+		}
+		e, err := w.channels[channel].Open(key)
+		return endpoint{e, w, channel, key, peers}, err
+	}
+}
+
+func (w *world) setFilter(filter func(channel uint64, from, to crypto.PublicKey, msg []byte) []byte) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.filter = filter
+}
+
+func (e endpoint) lists(key crypto.PublicKey) bool {
+	return slices.ContainsFunc(e.peers, func(p transport.Peer) bool { return p.Key == key })
+}
+
+func (e endpoint) Send(to crypto.PublicKey, msg []byte) bool {
+	e.world.mu.Lock()
+	if e.world.filter != nil {
+		msg = e.world.filter(e.channel, e.key, to, msg)
+	}
+	e.world.mu.Unlock()
+	switch {
+	case !e.lists(to) || msg == nil:
+		return false
+	case e.world.delay == 0:
+		return e.MemoryEndpoint.Send(to, msg)
+	}
+	time.AfterFunc(e.world.delay, func() { e.MemoryEndpoint.Send(to, msg) })
+	return true
+}
+
+func (e endpoint) Receive(ctx context.Context) (crypto.PublicKey, []byte, error) {
+	for {
+		if from, msg, err := e.MemoryEndpoint.Receive(ctx); err != nil || e.lists(from) {
+			return from, msg, err
+		}
+	}
+}
+
+func (w *world) context() context.Context {
+	ctx, cancel := context.WithTimeout(context.Background(), time.Minute)
+	w.t.Cleanup(cancel)
+	return ctx
+}
+
+// commit returns the height of a transaction once host i has it signed.
+func (w *world) commit(i int, tx string) Height {
+	w.t.Helper()
+	height, err := w.host(i).SubmitWait(w.context(), []byte(tx))
+	require.NoError(w.t, err, "%.20q through host %d", tx, i)
+	return height
+}
+
+// grow makes some blocks through host i, and returns the last height.
+func (w *world) grow(i, blocks int) (height Height) {
+	w.t.Helper()
+	for range blocks {
+		height = w.commit(i, fmt.Sprint("filler ", w.random.Uint64()))
+	}
+	return height
+}
+
+func (w *world) reach(height Height, hosts ...int) {
+	w.t.Helper()
+	for _, i := range hosts {
+		h := w.host(i)
+		_, err := h.await(w.context(), func(v *view) bool { return v.signed.height >= height && v.applied >= height })
+		require.NoError(w.t, err, "host %d is at %d, not %d", i, h.Status().Signed.Height, height)
+	}
+}
+
+// agree waits for the chain to rest, and requires that the hosts have one well-formed chain.
+func (w *world) agree(hosts ...int) []*Block {
+	w.t.Helper()
+	var top Height
+	for last := ^top; last != top; {
+		last = top
+		time.Sleep(2 * time.Second)
+		for _, i := range hosts {
+			top = max(top, w.host(i).Status().Applied)
+		}
+	}
+	w.reach(top, hosts...)
+	first := w.host(hosts[0])
+	want := first.ledger.all()
+	for _, i := range hosts[1:] {
+		h := w.host(i)
+		require.Equal(w.t, first.Status().Signed, h.Status().Signed, "host %d", i)
+		require.Equal(w.t, want[h.ledger.base:], append([]*Block{}, h.ledger.all()...), "host %d", i)
+	}
+	for i, b := range want {
+		require.Equal(w.t, Height(i+1), b.Height)
+		if i > 0 {
+			require.Equal(w.t, want[i-1].Hash, b.Previous)
+			require.GreaterOrEqual(w.t, b.Time.Sub(want[i-1].Time), first.rules.Interval)
+		}
+	}
+	return want
+}
+
+func collect[T any](t testing.TB, seq iter.Seq2[T, error]) (items []T) {
+	t.Helper()
+	for item, err := range seq {
+		require.NoError(t, err)
+		items = append(items, item)
+	}
+	return items
+}

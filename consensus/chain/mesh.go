@@ -1,0 +1,219 @@
+package chain
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/crypto"
+)
+
+const (
+	meshChannel = math.MaxUint64
+	// meshEpochs is for how many epochs a validator stays a peer, counting its last.
+	meshEpochs = 8
+)
+
+// The mesh is the channel on which validators vote and ask each other for what they lack. Unlike a Core's,
+// it outlasts epochs, so a validator finds its peers there however many it has missed.
+type mesh struct {
+	node *Node
+
+	mu sync.Mutex
+	// link is nil while the channel is closed.
+	link  *link
+	calls map[callID]chan reply
+}
+
+// A link is the channel with one set of peers.
+type link struct {
+	transport consensus.Transport
+	peers     []Validator // by key, without stakes or the node itself
+	guests    map[crypto.PublicKey]*guest
+	cancel    context.CancelFunc
+	tasks     sync.WaitGroup
+}
+
+type callID struct {
+	peer crypto.PublicKey
+	id   uint64
+}
+
+type reply struct {
+	granted bool
+	content []byte
+}
+
+func newMesh(n *Node) *mesh { return &mesh{node: n, calls: make(map[callID]chan reply)} }
+
+func (m *mesh) current() *link {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.link
+}
+
+// enter opens the channel to the validators of e and of the epochs just before.
+func (m *mesh) enter(e *epoch) error {
+	n := m.node
+	if n.config.Network == nil {
+		return nil
+	}
+	recent := make(map[crypto.PublicKey]Validator)
+	for number := e.number - min(e.number, meshEpochs-1); number <= e.number; number++ {
+		validators, err := n.store.validators(number)
+		if err != nil {
+			return err
+		}
+		for _, v := range validators {
+			recent[v.Key] = Validator{Key: v.Key, Addr: v.Addr}
+		}
+	}
+	if _, listed := recent[n.key]; !listed && len(n.config.Sources) > 0 {
+		return m.close() // the peers would only turn it away
+	}
+	delete(recent, n.key)
+	peers, old := slices.SortedFunc(maps.Values(recent), byKey), m.current()
+	if old == nil || !slices.Equal(old.peers, peers) {
+		if err := errors.Join(m.close(), m.open(peers, old)); err != nil {
+			return err
+		}
+	}
+	for key, g := range m.current().guests {
+		if e.has(key) {
+			g.adopted.Store(0)
+		}
+	}
+	return nil
+}
+
+func (m *mesh) open(peers []Validator, old *link) (err error) {
+	l := &link{peers: peers, guests: make(map[crypto.PublicKey]*guest)}
+	if l.transport, err = m.node.config.Network.open(meshChannel, peers); err != nil {
+		return err
+	}
+	var ctx context.Context
+	ctx, l.cancel = context.WithCancel(m.node.life)
+	for _, p := range peers {
+		g := &guest{Node: m.node, key: p.Key, requests: make(chan []byte, 4)}
+		if old != nil && old.guests[p.Key] != nil {
+			g = old.guests[p.Key]
+		}
+		l.guests[p.Key] = g
+		l.tasks.Go(func() { g.serve(ctx, l.transport) })
+	}
+	l.tasks.Go(func() { m.receive(ctx, l) })
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.link = l
+	return nil
+}
+
+func (m *mesh) close() error {
+	m.mu.Lock()
+	l := m.link
+	m.link = nil
+	m.mu.Unlock()
+	if l == nil {
+		return nil
+	}
+	l.cancel()
+	l.tasks.Wait()
+	return release(l.transport)
+}
+
+// receive drops what is malformed or unknown, as if it were lost.
+func (m *mesh) receive(ctx context.Context, l *link) {
+	for {
+		from, msg, err := l.transport.Receive(ctx)
+		if err != nil {
+			if ctx.Err() == nil {
+				m.node.stop(fmt.Errorf("receiving from the network: %w", err))
+			}
+			return
+		}
+		g := l.guests[from]
+		if g == nil || len(msg) < 2 {
+			continue
+		}
+		switch kind(msg[1]) {
+		case kindVote:
+			if v, err := decodeVote(msg); err == nil {
+				m.node.tally.add(from, v)
+			}
+		case kindReply:
+			m.answer(from, msg)
+		default:
+			offer(g.requests, msg)
+		}
+	}
+}
+
+// offer sends unless that would block.
+func offer[T any](to chan<- T, value T) {
+	select {
+	case to <- value:
+	default:
+	}
+}
+
+func (m *mesh) answer(from crypto.PublicKey, msg []byte) {
+	r := open(kindReply, msg)
+	id, answer := r.u64(), reply{r.flag(), r.tail()}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if r.finish("reply") == nil {
+		offer(m.calls[callID{from, id}], answer)
+	}
+}
+
+func (m *mesh) send(to crypto.PublicKey, msg []byte) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if m.link != nil {
+		m.link.transport.Send(to, msg)
+	}
+}
+
+func (m *mesh) broadcast(e *epoch, msg []byte) {
+	for _, v := range e.validators {
+		m.send(v.Key, msg)
+	}
+}
+
+var errRefused = errors.New("the peer has refused")
+
+// call repeats a request, ever more rarely, until it has an answer or ctx is done.
+func (m *mesh) call(ctx context.Context, to crypto.PublicKey, k kind, content []byte) ([]byte, error) {
+	id, answered := callID{to, rand.Uint64()}, make(chan reply, 1)
+	m.mu.Lock()
+	m.calls[id] = answered
+	m.mu.Unlock()
+	defer func() {
+		m.mu.Lock()
+		defer m.mu.Unlock()
+		delete(m.calls, id)
+	}()
+	w := begin(k)
+	w.u64(id.id)
+	w.raw(content)
+	for wait := 2 * beat; ; wait = min(2*wait, time.Minute) {
+		m.send(to, w)
+		select {
+		case r := <-answered:
+			if !r.granted {
+				return nil, fmt.Errorf("%w: %.200q", errRefused, r.content)
+			}
+			return r.content, nil
+		case <-time.After(wait):
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		}
+	}
+}

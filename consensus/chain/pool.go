@@ -1,0 +1,175 @@
+package chain
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"sync"
+
+	"github.com/odontoceti-bft/odontoceti/dag"
+)
+
+// queueBytes limits the transactions that wait to be handed to a Core.
+const queueBytes = 8 << 20
+
+// A pool follows a validator's transactions until a block has them, so that it knows which missed an
+// epoch. Each is queued or handed to the current Core.
+//
+// It hands over half of the validator's share of a block. The other half is for what an earlier run had proposed.
+type pool struct {
+	mu          sync.Mutex
+	queue       []string
+	queueCost   int
+	handed      map[string]handed
+	handedCost  int
+	handedCount uint64
+	// changed is closed when there may be more room or more work. It is nil if nobody waits.
+	changed chan struct{}
+}
+
+type handed struct {
+	order  uint64
+	copies int
+}
+
+func newPool() *pool { return &pool{handed: make(map[string]handed)} }
+
+func (p *pool) watch() <-chan struct{} {
+	if p.changed == nil {
+		p.changed = make(chan struct{})
+	}
+	return p.changed
+}
+
+func (p *pool) wake() {
+	if p.changed != nil {
+		close(p.changed)
+		p.changed = nil
+	}
+}
+
+// add queues copies of all, or returns a channel to wait on for room.
+func (p *pool) add(txs ...[]byte) (changed <-chan struct{}) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.queueCost >= queueBytes {
+		return p.watch()
+	}
+	for _, tx := range txs {
+		p.queue, p.queueCost = append(p.queue, string(tx)), p.queueCost+cost(len(tx))
+	}
+	p.wake()
+	return nil
+}
+
+func (p *pool) pop() string {
+	tx := p.queue[0]
+	p.queue[0], p.queue = "", p.queue[1:]
+	if p.queueCost -= cost(len(tx)); p.queueCost < queueBytes {
+		p.wake()
+	}
+	return tx
+}
+
+// hand returns the next transaction for the Core of e, or a channel to wait on.
+func (p *pool) hand(e *epoch) (tx string, changed <-chan struct{}) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if len(p.queue) == 0 || p.handedCost+cost(len(p.queue[0])) > e.share()/2 {
+		return "", p.watch()
+	}
+	tx = p.pop()
+	p.handedCount++
+	p.handed[tx], p.handedCost = handed{p.handedCount, p.handed[tx].copies + 1}, p.handedCost+cost(len(tx))
+	return tx, nil
+}
+
+func (p *pool) settle(tx string) {
+	h, found := p.handed[tx]
+	if h.copies--; h.copies > 0 {
+		p.handed[tx] = h
+	} else {
+		delete(p.handed, tx)
+	}
+	if found {
+		p.handedCost -= cost(len(tx))
+	}
+}
+
+// withdraw forgets a transaction that the Core did not take.
+func (p *pool) withdraw(tx string) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.settle(tx)
+}
+
+// delivered forgets the own transactions of a block. If several crashes have filled the validator's share,
+// some of the others may have been dropped. It then gives them up, and returns how many they were.
+func (p *pool) delivered(e *epoch, self dag.Author, block *Block) (lost int) {
+	p.mu.Lock()
+	var spent int
+	for _, tx := range block.Transactions {
+		if tx.Proposer == self {
+			p.settle(string(tx.Data))
+			spent += cost(len(tx.Data))
+		}
+	}
+	p.wake()
+	p.mu.Unlock()
+	if spent > e.share()/2 && spent+cost(e.rules.Params.MaxTransactionBytes) > e.share() {
+		return p.abandon()
+	}
+	return 0
+}
+
+// takeBack empties handed, and returns it oldest first.
+func (p *pool) takeBack() (txs []string) {
+	for _, tx := range slices.SortedFunc(maps.Keys(p.handed), func(a, b string) int { return cmp.Compare(p.handed[a].order, p.handed[b].order) }) {
+		txs = append(txs, slices.Repeat([]string{tx}, p.handed[tx].copies)...)
+	}
+	clear(p.handed)
+	p.handedCost = 0
+	p.wake()
+	return txs
+}
+
+// recall queues again what a Core that has stopped can no longer get into a block.
+func (p *pool) recall() {
+	p.mu.Lock()
+	txs := p.takeBack()
+	p.mu.Unlock()
+	p.putBack(txs)
+}
+
+// abandon gives up what is handed over, since its fate is unknown, and returns how many they were.
+func (p *pool) abandon() int {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return len(p.takeBack())
+}
+
+// take removes up to about size from the queue, or returns a channel to wait on.
+func (p *pool) take(size int) (txs []string, changed <-chan struct{}) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if len(p.queue) == 0 {
+		return nil, p.watch()
+	}
+	for len(p.queue) > 0 {
+		if size -= cost(len(p.queue[0])); size < 0 && len(txs) > 0 {
+			break
+		}
+		txs = append(txs, p.pop())
+	}
+	return txs, nil
+}
+
+func (p *pool) putBack(txs []string) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for _, tx := range txs {
+		p.queueCost += cost(len(tx))
+	}
+	p.queue = slices.Insert(p.queue, 0, txs...)
+	p.wake()
+}

@@ -1,0 +1,32 @@
+package chain
+
+import (
+	"context"
+	"io"
+)
+
+// A Source is a node as seen from outside: a [Node] itself, or a client such as that of [HTTP].
+// Nothing that it sends is trusted. It must be safe for concurrent use.
+type Source interface {
+	// Feed returns the bytes that answer a query, for a [Verifier]. Reading waits for blocks that
+	// are yet to be signed, and fails once ctx is done. If the first block is no longer kept, the error
+	// wraps consensus.ErrTrimmed.
+	Feed(ctx context.Context, query Query) (io.ReadCloser, error)
+
+	// Submit passes a transaction on, and does not keep tx.
+	Submit(ctx context.Context, tx []byte) error
+}
+
+// A Query selects a run of blocks. Their feed begins with the last header of each epoch that
+// ends after Trusted and before From.
+type Query struct {
+	// Trusted is the height from which the reader verifies, or 0 for the genesis.
+	Trusted Height
+	// From is the first block, above Trusted. 0 means the newest; if that is not above Trusted, a
+	// feed with a Count is empty, and one without begins after Trusted.
+	From Height
+	// Count is the number of blocks. 0 means no end.
+	Count uint64
+	// HeadersOnly leaves out all but their headers.
+	HeadersOnly bool
+}
