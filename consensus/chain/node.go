@@ -90,7 +90,7 @@ func (n *Node) Run(ctx context.Context) (err error) {
 	if n.started.Swap(true) {
 		return errors.New("chain: Run was called twice; restart with New")
 	}
-	defer context.AfterFunc(ctx, func() { n.end(consensus.ErrStopped) })()
+	defer context.AfterFunc(ctx, func() { n.end(new(stopped)) })()
 	if n.store, err = openStore(n.rules, n.config.Disk); err != nil {
 		n.stop(err)
 		return n.failure()
@@ -112,25 +112,35 @@ func (n *Node) Run(ctx context.Context) (err error) {
 	return errors.Join(n.failure(), closing)
 }
 
+// A stopped is why a node has stopped. Its cause is nil if the caller of Run asked for that.
+type stopped struct{ cause error }
+
+func (s *stopped) Is(target error) bool { return target == consensus.ErrStopped }
+func (s *stopped) Unwrap() error        { return s.cause }
+
+func (s *stopped) Error() string {
+	if s.cause == nil {
+		return "chain: the node has stopped"
+	}
+	return "chain: the node has stopped: " + s.cause.Error()
+}
+
 // stop stops the node for a cause. Only the first counts.
 func (n *Node) stop(cause error) {
-	switch {
-	case errors.Is(cause, consensus.ErrStopped): // from a Core, or from an application that calls the node
-		n.end(fmt.Errorf("chain: %w", cause))
-	case cause != nil:
-		n.end(fmt.Errorf("chain: %w: %w", consensus.ErrStopped, cause))
+	if cause != nil {
+		n.end(&stopped{cause})
 	}
 }
 
 // err returns why the node has stopped, or nil.
 func (n *Node) err() error { return context.Cause(n.life) }
 
-// failure is err, but nil for a stop that the caller of Run asked for.
+// failure is err, but nil for a stop that was asked for.
 func (n *Node) failure() error {
-	if err := n.err(); err != consensus.ErrStopped { //nolint:errorlint // each failure wraps it
-		return err
+	if errors.Unwrap(n.err()) == nil {
+		return nil
 	}
-	return nil
+	return n.err()
 }
 
 // await returns the first view of an open store that is ready.

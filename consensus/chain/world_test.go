@@ -1,17 +1,15 @@
 package chain
 
 import (
+	"cmp"
 	"context"
 	"crypto/ed25519"
 	"errors"
 	"fmt"
 	"io"
 	"iter"
-	"maps"
 	"math/rand/v2"
 	"slices"
-	"strconv"
-	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -22,7 +20,6 @@ import (
 	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/transport"
-	"github.com/odontoceti-bft/odontoceti/wal"
 )
 
 func signerOf(i int) crypto.Signer {
@@ -50,233 +47,6 @@ func genesisOf(n int) Genesis {
 	return Genesis{Validators: validatorsOf(upTo(n)...), Params: dag.Params{Chain: "test"}}
 }
 
-var errCrash = errors.New("the power is off")
-
-// A fuse crashes a host at a chosen call of its disk or application.
-type fuse struct {
-	mu sync.Mutex
-	// left counts down to the crash, unless it is 0.
-	left  int
-	blown bool
-}
-
-func (f *fuse) step() error {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	if f.left--; f.left == 0 {
-		f.blown = true
-	}
-	if f.blown {
-		return errCrash
-	}
-	return nil
-}
-
-// arm sets the steps that are left, but mends no fuse that has blown.
-func (f *fuse) arm(left int) {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	f.left = left
-}
-
-func (f *fuse) mend() {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	f.left, f.blown = 0, false
-}
-
-// A disk loses some of what is not synced when the power fails.
-type disk struct {
-	fuse *fuse
-	// cores has the logs of Cores count as steps too.
-	cores   bool
-	mu      sync.Mutex
-	logs    map[string]*volatile
-	removed map[string]bool
-	writes  int
-}
-
-type volatile struct {
-	*wal.Memory
-	disk   *disk
-	name   string
-	synced uint64
-	open   bool
-}
-
-func (d *disk) Open(name string) (consensus.Storage, error) {
-	if err := d.fuse.step(); err != nil {
-		return nil, err
-	}
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	if d.logs[name] == nil {
-		d.logs[name] = &volatile{Memory: wal.NewMemory(), disk: d, name: name}
-	}
-	if d.removed[name] || d.logs[name].open {
-		return nil, fmt.Errorf("%s is removed or open", name)
-	}
-	d.logs[name].open = true
-	return d.logs[name], nil
-}
-
-func (d *disk) Remove(name string) error {
-	if err := d.fuse.step(); err != nil {
-		return err
-	}
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	if l := d.logs[name]; l != nil && l.open {
-		return fmt.Errorf("%s is open", name)
-	}
-	delete(d.logs, name)
-	d.removed[name] = true
-	return nil
-}
-
-func (d *disk) names() []string {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	return slices.Sorted(maps.Keys(d.logs))
-}
-
-func (d *disk) written() int {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	return d.writes
-}
-
-// powerOff keeps a random part of what is not synced.
-func (d *disk) powerOff(t testing.TB, random *rand.Rand) {
-	for _, name := range d.names() {
-		l, kept := d.logs[name], wal.NewMemory()
-		first, next := l.Bounds()
-		for at := range l.synced + random.Uint64N(next-l.synced+1) {
-			var record []byte
-			for record = range l.Read(max(at, first)) {
-				break
-			}
-			_, err := kept.Append(record)
-			require.NoError(t, err)
-		}
-		require.NoError(t, kept.Trim(first))
-		l.Memory = kept
-	}
-}
-
-func (l *volatile) step() error {
-	if strings.HasPrefix(l.name, "epoch-") && !l.disk.cores {
-		return nil
-	}
-	return l.disk.fuse.step()
-}
-
-func (l *volatile) Append(records ...[]byte) (uint64, error) {
-	if err := l.step(); err != nil {
-		return 0, err
-	}
-	l.disk.mu.Lock()
-	defer l.disk.mu.Unlock()
-	l.disk.writes += len(records)
-	return l.Memory.Append(records...)
-}
-
-func (l *volatile) Sync() error {
-	if err := l.step(); err != nil {
-		return err
-	}
-	l.disk.mu.Lock()
-	defer l.disk.mu.Unlock()
-	_, l.synced = l.Bounds()
-	return nil
-}
-
-func (l *volatile) Trim(before uint64) error {
-	return errors.Join(l.Sync(), l.Memory.Trim(before))
-}
-
-func (l *volatile) Close() error {
-	l.disk.mu.Lock()
-	defer l.disk.mu.Unlock()
-	l.open = false
-	return nil
-}
-
-// A ledger is an application that keeps its blocks. The transaction "set 1 2 3" names the next
-// validators by host, and "set 1*5" gives one more stake.
-type ledger struct {
-	fuse *fuse
-	mu   sync.Mutex
-	// blocks start after base, which is that of a snapshot.
-	base    Height
-	blocks  []*Block
-	results map[Height]Result
-	// corrupt may change a result.
-	corrupt func(*Block, *Result)
-}
-
-func (l *ledger) Last(context.Context) (Height, Result, error) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	height := l.base + Height(len(l.blocks))
-	return height, l.results[height], nil
-}
-
-func (l *ledger) Apply(ctx context.Context, b *Block) (Result, error) {
-	if err := l.fuse.step(); err != nil {
-		return Result{}, err
-	}
-	height, last, _ := l.Last(ctx)
-	if b.Height != height+1 {
-		return Result{}, fmt.Errorf("got block %d after block %d", b.Height, height)
-	}
-	result := Result{State: crypto.Hash("ledger", append(last.State[:], b.Hash[:]...))}
-	for _, tx := range b.Transactions {
-		if hosts, found := strings.CutPrefix(string(tx.Data), "set"); found {
-			result.Validators = []Validator{}
-			for _, field := range strings.Fields(hosts) {
-				host, stake, _ := strings.Cut(field, "*")
-				i, _ := strconv.Atoi(host)
-				more, _ := strconv.Atoi(stake)
-				v := validatorsOf(i)[0]
-				v.Stake = dag.Stake(max(more, 1))
-				result.Validators = append(result.Validators, v)
-			}
-		}
-	}
-	if l.corrupt != nil {
-		l.corrupt(b, &result)
-	}
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.blocks, l.results[b.Height] = append(l.blocks, b), result
-	return result, l.fuse.step()
-}
-
-func (l *ledger) all() []*Block {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	return slices.Clone(l.blocks)
-}
-
-// restore gives l the state that from had at a height.
-func (l *ledger) restore(from *ledger, height Height) {
-	from.mu.Lock()
-	defer from.mu.Unlock()
-	l.base, l.blocks, l.results = height, nil, map[Height]Result{height: from.results[height]}
-}
-
-// counts returns how often each transaction was applied.
-func (l *ledger) counts() map[string]int {
-	counts := make(map[string]int)
-	for _, b := range l.all() {
-		for _, tx := range b.Transactions {
-			counts[string(tx.Data)]++
-		}
-	}
-	return counts
-}
-
 // A world is hosts in one process, for virtual time.
 type world struct {
 	t       testing.TB
@@ -297,6 +67,7 @@ type host struct {
 	number int
 	fuse   fuse
 	disk   *disk
+	files  Disk // in place of disk, if set
 	ledger *ledger
 	config Config
 	cancel context.CancelFunc
@@ -348,7 +119,7 @@ func (w *world) follower(i int, sources ...Source) *host {
 func (w *world) start(hosts ...int) {
 	for _, i := range hosts {
 		h := w.host(i)
-		h.config.Disk, h.config.Application = h.disk, h.ledger
+		h.config.Disk, h.config.Application = cmp.Or[Disk](h.files, h.disk), h.ledger
 		node, err := New(h.config)
 		require.NoError(w.t, err)
 		ctx, cancel := context.WithCancel(context.Background())
@@ -382,14 +153,24 @@ func (h *host) ended() error {
 
 // source returns the current node of host i, across its restarts.
 func (w *world) source(i int) Source {
-	current := func() *Node {
+	current := func() Source {
 		w.mu.Lock()
 		defer w.mu.Unlock()
-		return w.hosts[i].Node
+		if h := w.hosts[i]; h != nil && h.Node != nil {
+			return h.Node
+		}
+		return down()
 	}
 	return sourceFuncs{
 		func(ctx context.Context, q Query) (feed, error) { return current().Feed(ctx, q) },
 		func(ctx context.Context, tx []byte) error { return current().Submit(ctx, tx) },
+	}
+}
+
+func down() sourceFuncs {
+	return sourceFuncs{
+		func(context.Context, Query) (feed, error) { return nil, errCrash },
+		func(context.Context, []byte) error { return errCrash },
 	}
 }
 

@@ -1,0 +1,187 @@
+package chain
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/odontoceti-bft/odontoceti/consensus"
+)
+
+// tampering passes each piece of the feeds that have bodies through change.
+func tampering(honest Source, change func(ctx context.Context, piece []byte) ([]byte, error)) Source {
+	return sourceFuncs{submit: honest.Submit, feed: func(ctx context.Context, q Query) (feed, error) {
+		inner, err := honest.Feed(ctx, q)
+		if err != nil || q.HeadersOnly {
+			return inner, err
+		}
+		return newStream(ctx, func(ctx context.Context) ([]byte, error) {
+			piece := make([]byte, 1<<20)
+			size, err := inner.Read(piece)
+			if err != nil {
+				return nil, err
+			}
+			return change(ctx, piece[:size])
+		}), nil
+	}}
+}
+
+func hang(ctx context.Context) error {
+	<-ctx.Done()
+	return ctx.Err()
+}
+
+func badSources() map[string]func(honest Source) Source {
+	requery := func(change func(*Query)) func(Source) Source {
+		return func(honest Source) Source {
+			return sourceFuncs{submit: honest.Submit, feed: func(ctx context.Context, q Query) (feed, error) {
+				change(&q)
+				return honest.Feed(ctx, q)
+			}}
+		}
+	}
+	tamper := func(change func(context.Context, []byte) ([]byte, error)) func(Source) Source {
+		return func(honest Source) Source { return tampering(honest, change) }
+	}
+	return map[string]func(Source) Source{
+		"is down": func(Source) Source { return down() },
+		"never answers": func(Source) Source {
+			return sourceFuncs{func(ctx context.Context, _ Query) (feed, error) { return nil, hang(ctx) }, func(ctx context.Context, _ []byte) error { return hang(ctx) }}
+		},
+		"shows an idle chain": requery(func(q *Query) { q.Trusted, q.From = 1<<40, 0 }),
+		"leaves out bodies":   requery(func(q *Query) { q.HeadersOnly = true }),
+		"skips a block":       requery(func(q *Query) { q.From += min(q.From, 1) }),
+		"repeats old blocks":  requery(func(q *Query) { q.Trusted, q.From = 0, 1 }),
+		"flips a bit":         tamper(func(_ context.Context, p []byte) ([]byte, error) { p[len(p)-1] ^= 1; return p, nil }),
+		"stalls":              tamper(func(ctx context.Context, _ []byte) ([]byte, error) { return nil, hang(ctx) }),
+		"drips":               tamper(func(ctx context.Context, p []byte) ([]byte, error) { return p, pause(ctx, 200*time.Millisecond) }),
+		"ends early":          tamper(func(_ context.Context, p []byte) ([]byte, error) { return p, io.EOF }),
+	}
+}
+
+func TestAFollowerKeepsUpWhileMostSourcesMisbehave(t *testing.T) {
+	for name, spoil := range badSources() {
+		t.Run(name, func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				w := running(t, 1)
+				w.grow(0, 20)
+				w.commit(0, "set 0*2")
+				f := w.follower(1, spoil(w.source(0)), spoil(w.source(0)), spoil(w.source(0)), w.source(0))
+				w.grow(0, 100)
+				for range 100 { // and it stays with the honest one
+					height := w.grow(0, 1)
+					synctest.Wait()
+					require.Equal(t, height, f.Status().Signed.Height)
+				}
+				w.agree(0, 1)
+			})
+		})
+	}
+}
+
+func TestAFollowerReopensItsOnlySource(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := running(t, 1)
+		dead := make(chan struct{}, 1)
+		w.follower(1, tampering(w.source(0), func(ctx context.Context, piece []byte) ([]byte, error) {
+			select {
+			case <-dead:
+				return nil, hang(ctx)
+			default:
+				return piece, nil
+			}
+		}))
+		w.reach(w.grow(0, 2), 1)
+		dead <- struct{}{}
+		w.reach(w.grow(0, 1), 1)
+		require.NoError(t, w.host(0).stop())
+		w.start(0)
+		w.reach(w.grow(0, 1), 1)
+	})
+}
+
+func TestAFollowerGetsLargeBlocksOverASlowLink(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := running(t, 1)
+		slow := tampering(w.source(0), func(ctx context.Context, piece []byte) ([]byte, error) {
+			return piece, pause(ctx, time.Duration(len(piece))*30*time.Microsecond)
+		})
+		w.follower(1, slow, slow)
+		w.commit(0, fmt.Sprintf("%200000s", "six seconds"))
+		w.reach(w.commit(0, fmt.Sprintf("%200000s", "and six more")), 1)
+	})
+}
+
+func TestFollowersAreAMessageBehindAndStuckOnesCostNothing(t *testing.T) {
+	const delay = 50 * time.Millisecond
+	latency := func(followers int) (applied, signed time.Duration) {
+		synctest.Test(t, func(t *testing.T) {
+			w := newWorld(t, genesisOf(6))
+			w.delay = delay
+			w.start(upTo(6)...)
+			for i := range followers {
+				if i%2 == 0 {
+					w.follower(6+i, w.source(0))
+					continue
+				}
+				stuck, err := w.host(0).Feed(t.Context(), Query{From: 1})
+				require.NoError(t, err)
+				t.Cleanup(func() { require.NoError(t, stuck.Close()) })
+			}
+			for i := range 10 {
+				time.Sleep(time.Second)
+				start, height := time.Now(), Height(i+1)
+				require.NoError(t, w.host(0).Submit(t.Context(), fmt.Append(nil, i)))
+				_, err := w.host(0).await(w.context(), func(v *view) bool { return v.applied >= height })
+				require.NoError(t, err)
+				applied += time.Since(start)
+				for f := 0; f < followers; f += 2 {
+					w.reach(height, 6+f)
+				}
+				signed += time.Since(start)
+			}
+		})
+		return applied / 10, signed / 10
+	}
+	alone, _ := latency(0)
+	applied, followed := latency(20)
+	require.LessOrEqual(t, applied, alone*11/10)
+	require.LessOrEqual(t, followed-applied, 2*delay)
+}
+
+func TestFollowersServeAndPassOnInTurn(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := running(t, 1)
+		w.follower(1, w.source(2), w.source(0))
+		w.follower(2, badSources()["never answers"](nil), w.source(1))
+		for i := range 4 {
+			w.commit(2, fmt.Sprint(i))
+		}
+		start := time.Now()
+		w.commit(2, "the dead source is tried last")
+		require.Less(t, time.Since(start), time.Second)
+		require.Len(t, w.agree(0, 1, 2), 5)
+
+		require.NoError(t, w.host(0).stop())
+		require.ErrorIs(t, w.host(1).Submit(t.Context(), []byte("round the circle")), consensus.ErrOutcomeUnknown)
+	})
+}
+
+func TestAFollowerBecomesAValidatorWhenItsKeyJoins(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := running(t, 1)
+		w.host(1).config.Sources = []Source{w.source(0)}
+		w.start(1)
+		w.commit(1, "as a follower")
+		require.Nil(t, w.host(1).Status().Core)
+		w.commit(1, "set 1")
+		require.NoError(t, w.host(0).stop())
+		last := w.commit(1, "alone")
+		require.Equal(t, keyOf(1), w.host(1).ledger.all()[last-1].Validators[0].Key)
+	})
+}

@@ -1,0 +1,121 @@
+package chain
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"net/http/httptest"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/transport"
+)
+
+// onTCP gives the hosts real sockets and files. The first n are the genesis.
+func onTCP(t testing.TB, n, hosts int) *world {
+	w, validators := newWorld(t, genesisOf(n)), validatorsOf(upTo(hosts)...)
+	for i := range hosts {
+		listener, err := net.Listen("tcp", "127.0.0.1:0")
+		require.NoError(t, err)
+		tcp, err := transport.NewTCP(transport.Config{Signer: signerOf(i), Listener: listener})
+		require.NoError(t, err)
+		h := w.host(i)
+		h.config.Network, h.files, validators[i].Addr = TCP(tcp), Dir(t.TempDir()), listener.Addr().String()
+		h.ledger.directory = validators
+		t.Cleanup(func() { require.NoError(t, errors.Join(h.stop(), tcp.Close())) })
+	}
+	copy(w.genesis.Validators, validators)
+	return w
+}
+
+func serve(t testing.TB, source Source) string {
+	server := httptest.NewServer(http.StripPrefix("/chain", Handler(source)))
+	t.Cleanup(func() {
+		server.CloseClientConnections()
+		server.Close()
+	})
+	return server.URL + "/chain/"
+}
+
+func TestAChainOnTCPAndFilesWithFollowersOnHTTP(t *testing.T) {
+	w := onTCP(t, 3, 4)
+	w.host(3).config.Sources = []Source{HTTP(serve(t, w.source(0)), nil)}
+	w.start(upTo(4)...)
+	last := HTTP(serve(t, w.source(4)), nil)
+	w.host(4).ledger.directory = w.host(0).ledger.directory
+	f := w.follower(4, HTTP(serve(t, w.source(3)), nil))
+	defer func() { require.NoError(t, f.stop()) }()
+	taken := w.load([]int{2}, func() {
+		w.commit(4, fmt.Sprintf("%262144s", "through two followers"))
+		w.commit(0, "set 0 1 3")
+	})
+	require.NoError(t, w.host(1).stop())
+	w.start(1)
+	for _, tx := range taken {
+		_, err := f.await(w.context(), func(*view) bool { return f.ledger.counts()[tx] > 0 })
+		require.NoError(t, err)
+	}
+	height := w.commit(3, "through the new validator")
+	light, err := NewVerifier(w.genesis, Header{})
+	require.NoError(t, err)
+	block, err := light.Block(w.context(), last, height)
+	require.NoError(t, err)
+	require.Equal(t, w.host(3).ledger.all()[height-1], block)
+	requireOnce(t, f.ledger, taken)
+}
+
+func TestHTTPCarriesErrors(t *testing.T) {
+	for _, sentinel := range []error{consensus.ErrTrimmed, consensus.ErrInvalidTransaction, consensus.ErrQueueFull} {
+		cause := fmt.Errorf("<b>\n%w", sentinel)
+		client := HTTP(serve(t, sourceFuncs{
+			func(context.Context, Query) (feed, error) { return nil, cause },
+			func(context.Context, []byte) error { return cause },
+		}), nil)
+		_, err := client.Feed(t.Context(), Query{})
+		require.ErrorIs(t, err, sentinel)
+		require.NotContains(t, err.Error(), "\n")
+		require.ErrorIs(t, client.Submit(t.Context(), []byte("a")), sentinel)
+	}
+
+	broken := HTTP(serve(t, sourceFuncs{feed: func(ctx context.Context, _ Query) (feed, error) {
+		return newStream(ctx, func(context.Context) ([]byte, error) { return []byte("some"), errCrash }), nil
+	}}), nil)
+	feed, err := broken.Feed(t.Context(), Query{})
+	require.NoError(t, err)
+	_, err = io.ReadAll(feed)
+	require.ErrorIs(t, err, io.ErrUnexpectedEOF)
+	require.NoError(t, feed.Close())
+}
+
+func TestTheHandlerRefusesBadRequests(t *testing.T) {
+	for _, c := range []struct {
+		method, target, body string
+		status               int
+	}{
+		{"GET", "/feed?from=-1", "", http.StatusBadRequest},
+		{"GET", "/feed?from=2&trusted=2", "", http.StatusBadRequest},
+		{"GET", "/feed?trusted=18446744073709551615", "", http.StatusBadRequest},
+		{"GET", "/feed?headers=<script>", "", http.StatusBadRequest},
+		{"GET", "/transactions", "", http.StatusMethodNotAllowed},
+		{"POST", "/transactions", strings.Repeat("a", consensus.MaxMessageBytes+1), http.StatusUnprocessableEntity},
+		{"POST", "/transactions", "a", http.StatusServiceUnavailable},
+	} {
+		response := httptest.NewRecorder()
+		Handler(down()).ServeHTTP(response, httptest.NewRequest(c.method, c.target, strings.NewReader(c.body)))
+		require.Equal(t, c.status, response.Code, c.target)
+		require.Contains(t, response.Header().Get("Content-Type"), "text/plain")
+	}
+}
+
+func TestTheDefaultClientFollowsNoRedirect(t *testing.T) {
+	server := httptest.NewServer(http.RedirectHandler(serve(t, canned(nil))+"feed", http.StatusFound))
+	defer server.Close()
+	_, err := HTTP(server.URL, nil).Feed(t.Context(), Query{})
+	require.ErrorContains(t, err, "302")
+}

@@ -1,0 +1,93 @@
+package chain
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+
+	"github.com/odontoceti-bft/odontoceti/crypto"
+	"github.com/odontoceti-bft/odontoceti/dag"
+)
+
+// A ledger is an application that keeps its blocks. The transaction "set 1 2 3" names the next
+// validators by host, and "set 1*5" gives one more stake.
+type ledger struct {
+	fuse *fuse
+	mu   sync.Mutex
+	// blocks start after base, which is that of a snapshot.
+	base    Height
+	blocks  []*Block
+	results map[Height]Result
+	// directory has the addresses by host, if they are real.
+	directory []Validator
+	// corrupt may change a result.
+	corrupt func(*Block, *Result)
+}
+
+func (l *ledger) Last(context.Context) (Height, Result, error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	height := l.base + Height(len(l.blocks))
+	return height, l.results[height], nil
+}
+
+func (l *ledger) Apply(ctx context.Context, b *Block) (Result, error) {
+	if err := l.fuse.step(); err != nil {
+		return Result{}, err
+	}
+	height, last, _ := l.Last(ctx)
+	if b.Height != height+1 {
+		return Result{}, fmt.Errorf("got block %d after block %d", b.Height, height)
+	}
+	result := Result{State: crypto.Hash("ledger", append(last.State[:], b.Hash[:]...))}
+	for _, tx := range b.Transactions {
+		if hosts, found := strings.CutPrefix(string(tx.Data), "set"); found {
+			result.Validators = []Validator{}
+			for _, field := range strings.Fields(hosts) {
+				host, stake, _ := strings.Cut(field, "*")
+				i, _ := strconv.Atoi(host)
+				more, _ := strconv.Atoi(stake)
+				v := validatorsOf(i)[0]
+				if l.directory != nil {
+					v = l.directory[i]
+				}
+				v.Stake = dag.Stake(max(more, 1))
+				result.Validators = append(result.Validators, v)
+			}
+		}
+	}
+	if l.corrupt != nil {
+		l.corrupt(b, &result)
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.blocks, l.results[b.Height] = append(l.blocks, b), result
+	return result, l.fuse.step()
+}
+
+func (l *ledger) all() []*Block {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return slices.Clone(l.blocks)
+}
+
+// restore gives l the state that from had at a height.
+func (l *ledger) restore(from *ledger, height Height) {
+	from.mu.Lock()
+	defer from.mu.Unlock()
+	l.base, l.blocks, l.results = height, nil, map[Height]Result{height: from.results[height]}
+}
+
+// counts returns how often each transaction was applied.
+func (l *ledger) counts() map[string]int {
+	counts := make(map[string]int)
+	for _, b := range l.all() {
+		for _, tx := range b.Transactions {
+			counts[string(tx.Data)]++
+		}
+	}
+	return counts
+}

@@ -1,0 +1,161 @@
+package chain
+
+import (
+	"fmt"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/odontoceti-bft/odontoceti/consensus"
+)
+
+// forgetful returns a world of six, of which five run and keep little.
+func forgetful(t *testing.T) *world {
+	g := genesisOf(6)
+	g.Params.Depth = 8
+	w := newWorld(t, g)
+	for i := range 6 {
+		w.host(i).config.Tune = func(c *consensus.Config) { c.RetainBytes = 1 }
+	}
+	w.start(upTo(5)...)
+	return w
+}
+
+// outrun makes blocks until the Cores of the running hosts have trimmed commits after a height.
+func (w *world) outrun(hosts ...int) (height Height) {
+	from := w.host(0).Status().Core.Committed
+	for _, i := range hosts {
+		for w.host(i).Status().Core.First <= from+1 {
+			height = w.commit(0, fmt.Sprintf("%30000d", w.random.Uint64()))
+			require.Less(w.t, height, Height(500))
+		}
+	}
+	return height
+}
+
+func TestAValidatorBehindItsPeersLogsRecoversUnaided(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := forgetful(t)
+		w.start(5)
+		w.reach(w.grow(0, 3), 5)
+		require.NoError(t, w.host(5).stop())
+		w.outrun(upTo(5)...)
+		w.start(5)
+		w.commit(5, "taken while stranded")
+		require.NoError(t, w.host(4).stop())
+		w.commit(5, "it is needed now")
+		w.agree(0, 1, 2, 3, 5)
+		requireOnce(t, w.host(0).ledger, []string{"taken while stranded"})
+	})
+}
+
+func TestAValidatorStartsFromASnapshot(t *testing.T) {
+	for _, lived := range []bool{false, true} {
+		synctest.Test(t, func(t *testing.T) {
+			w := forgetful(t)
+			if lived {
+				w.start(5)
+				w.reach(w.grow(0, 2), 5)
+				require.NoError(t, w.host(5).stop())
+			}
+			w.commit(0, "set 0*9 1*9 2*9 3*9 4*9 5*9")
+			w.commit(0, "set 0 1 2 3 4 5")
+			snapshot := w.outrun(upTo(5)...)
+			w.reach(w.grow(0, 3), upTo(5)...)
+			for i := range 5 {
+				w.host(i).Release(snapshot)
+			}
+			h := w.host(5)
+			h.ledger.restore(w.host(0).ledger, snapshot)
+			w.start(5)
+			w.commit(5, "through the restored one")
+			require.NoError(t, w.host(4).stop())
+			w.commit(5, "it is needed now")
+			require.Equal(t, snapshot+1, h.Status().First)
+			require.Equal(t, []string{"bodies", "epoch-2", "epochs", "headers"}, h.disk.names())
+
+			require.NoError(t, h.stop())
+			w.start(5)
+			last := w.commit(5, "after a restart")
+			w.agree(0, 1, 2, 3, 5)
+			light, err := NewVerifier(w.genesis, Header{})
+			require.NoError(t, err)
+			_, err = light.Block(t.Context(), h, last)
+			require.NoError(t, err, "it has the epochs' headers too")
+			_, err = light.Block(t.Context(), h, snapshot)
+			require.ErrorIs(t, err, consensus.ErrTrimmed)
+		})
+	}
+}
+
+func TestASnapshotAtAnyHeightSurvivesACrashAtEveryStep(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := running(t, 1)
+		for _, tx := range []string{"a", "set 0*2", "set 0*3", "b", "c"} {
+			w.commit(0, tx)
+		}
+		f := w.follower(1, w.source(0))
+		for height := Height(1); height <= 5; height++ {
+			for step, crashed := 1, true; crashed; step++ {
+				require.NoError(t, f.stop())
+				f.wipe()
+				f.ledger.restore(w.host(0).ledger, height)
+				f.fuse.arm(step)
+				w.start(1)
+				time.Sleep(2 * time.Second)
+				crashed = w.revive(1)
+				f.fuse.arm(0)
+				w.agree(0, 1)
+			}
+		}
+	})
+}
+
+func TestAForgedSnapshotIsRefused(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := running(t, 1)
+		w.grow(0, 3)
+		f := w.host(1)
+		f.ledger.restore(w.host(0).ledger, 2)
+		f.ledger.results[2] = w.host(0).ledger.results[1]
+		w.follower(1, w.source(0))
+		require.ErrorIs(t, f.ended(), ErrDiverged)
+		require.Empty(t, f.ledger.all())
+
+		f.ledger.restore(w.host(0).ledger, 2)
+		w.start(1)
+		w.agree(0, 1)
+	})
+}
+
+func TestReleaseDropsBlocksAndKeepsTheEpochs(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := running(t, 1)
+		h := w.host(0)
+		w.commit(0, "set 0*2")
+		last := w.grow(0, 5)
+		h.Release(3)
+		synctest.Wait()
+		require.Equal(t, Height(4), h.Status().First)
+		_, err := h.Feed(t.Context(), Query{From: 3})
+		require.ErrorIs(t, err, consensus.ErrTrimmed)
+		light, err := NewVerifier(w.genesis, Header{})
+		require.NoError(t, err)
+		_, err = light.Block(t.Context(), h, 4)
+		require.NoError(t, err)
+
+		h.Release(last + 100)
+		synctest.Wait()
+		require.NoError(t, h.stop())
+		w.start(0)
+		require.Equal(t, last+1, w.grow(0, 1))
+		require.Equal(t, last+1, h.Status().First)
+
+		require.NoError(t, h.stop())
+		h.ledger.restore(h.ledger, 2)
+		w.start(0)
+		require.ErrorIs(t, h.ended(), consensus.ErrTrimmed)
+	})
+}
