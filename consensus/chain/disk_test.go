@@ -117,14 +117,9 @@ func (d *disk) powerOff(t testing.TB, random *rand.Rand) {
 	for _, name := range d.names() {
 		l, kept := d.logs[name], wal.NewMemory()
 		first, next := l.Bounds()
-		for at := range l.synced + random.Uint64N(next-l.synced+1) {
-			var record []byte
-			for record = range l.Read(max(at, first)) {
-				break
-			}
-			_, err := kept.Append(record)
-			require.NoError(t, err)
-		}
+		records := append(make([][]byte, first), collect(t, l.Read(first))...)
+		_, err := kept.Append(records[:l.synced+random.Uint64N(next-l.synced+1)]...)
+		require.NoError(t, err)
 		require.NoError(t, kept.Trim(first))
 		l.Memory = kept
 	}

@@ -9,7 +9,7 @@ import (
 )
 
 // A position numbers the records of one log.
-type position = uint64
+type position uint64
 
 // A log is a storage that may be read while it is being closed.
 type log struct {
@@ -55,7 +55,8 @@ func (l *log) bounds() (first, next position) {
 	if l.storage == nil {
 		return 0, 0
 	}
-	return l.storage.Bounds()
+	low, high := l.storage.Bounds()
+	return position(low), position(high)
 }
 
 // append returns once the records are durable.
@@ -64,14 +65,14 @@ func (l *log) append(records ...[]byte) (position, error) {
 	if err != nil {
 		return 0, l.failed("appending to", err)
 	}
-	return first, l.failed("syncing", l.storage.Sync())
+	return position(first), l.failed("syncing", l.storage.Sync())
 }
 
 func (l *log) trim(before position) error {
 	if first, _ := l.bounds(); before <= first {
 		return nil
 	}
-	return l.failed("trimming", l.storage.Trim(before))
+	return l.failed("trimming", l.storage.Trim(uint64(before)))
 }
 
 func (l *log) read(at position) ([]byte, error) {
@@ -80,8 +81,8 @@ func (l *log) read(at position) ([]byte, error) {
 	if l.storage == nil {
 		return nil, consensus.ErrStopped
 	}
-	for record, err := range l.storage.Read(at) {
-		if first, _ := l.storage.Bounds(); err != nil && at < first {
+	for record, err := range l.storage.Read(uint64(at)) {
+		if first, _ := l.storage.Bounds(); err != nil && at < position(first) {
 			return nil, consensus.ErrTrimmed
 		}
 		return record, l.failed("reading", err)
@@ -89,8 +90,8 @@ func (l *log) read(at position) ([]byte, error) {
 	return nil, l.damaged(at, errors.New("it is missing"))
 }
 
-// search returns the first position from low and below high for which a rising predicate holds, or high.
-func search(low, high position, holds func(position) (bool, error)) (position, error) {
+// search returns the first number from low and below high for which a rising predicate holds, or high.
+func search[T ~uint64](low, high T, holds func(T) (bool, error)) (T, error) {
 	for low < high {
 		middle := low + (high-low)/2
 		switch found, err := holds(middle); {

@@ -200,11 +200,9 @@ func (m *mesh) call(ctx context.Context, to crypto.PublicKey, k kind, content []
 		defer m.mu.Unlock()
 		delete(m.calls, id)
 	}()
-	w := begin(k)
-	w.u64(id.id)
-	w.raw(content)
+	msg := request(k, id.id, content)
 	for wait := 2 * beat; ; wait = min(2*wait, time.Minute) {
-		m.send(to, w)
+		m.send(to, msg)
 		select {
 		case r := <-answered:
 			if !r.granted {

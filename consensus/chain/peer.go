@@ -31,13 +31,35 @@ func (r *reader) cursor() cursor {
 	return cursor{Query{Trusted: r.height(), From: r.height(), Count: r.u64(), HeadersOnly: r.flag()}, r.u32(), r.flag()}
 }
 
+func request(k kind, id uint64, content []byte) []byte {
+	w := begin(k)
+	w.u64(id)
+	w.raw(content)
+	return w
+}
+
+func feedRequest(c cursor) (w writer) {
+	w.cursor(c)
+	return w
+}
+
+func submitRequest(txs []string) (w writer) {
+	writeList(&w, txs, func(tx string) { w.bytes([]byte(tx)) })
+	return w
+}
+
+func checkpointRequest(epoch uint64, commit consensus.Index, offset int) (w writer) {
+	w.u64(epoch)
+	w.u64(uint64(commit))
+	w.u32(uint32(offset))
+	return w
+}
+
 // Feed is that of a Source, but ends at the peer's newest block.
 func (p peer) Feed(ctx context.Context, query Query) (io.ReadCloser, error) {
 	c := cursor{Query: query}
 	return newStream(ctx, func(ctx context.Context) ([]byte, error) {
-		var w writer
-		w.cursor(c)
-		content, err := p.mesh.call(ctx, p.key, kindFeedRequest, w)
+		content, err := p.mesh.call(ctx, p.key, kindFeedRequest, feedRequest(c))
 		if err != nil {
 			return nil, err
 		}
@@ -54,9 +76,7 @@ func (p peer) Feed(ctx context.Context, query Query) (io.ReadCloser, error) {
 func (p peer) submit(ctx context.Context, txs []string) error {
 	ctx, cancel := context.WithTimeout(ctx, 2*answerTimeout)
 	defer cancel()
-	var w writer
-	writeList(&w, txs, func(tx string) { w.bytes([]byte(tx)) })
-	_, err := p.mesh.call(ctx, p.key, kindSubmitRequest, w)
+	_, err := p.mesh.call(ctx, p.key, kindSubmitRequest, submitRequest(txs))
 	return err
 }
 
@@ -69,12 +89,8 @@ func (p peer) checkpoint(ctx context.Context, at place) (checkpoint consensus.Ch
 	// An honest one has about 130 bytes for each block of a depth, and twins may add to that.
 	limit := replyBytes + 1024*committee.Size()*int(committee.Params().Depth)
 	for more := true; more; {
-		var w writer
-		w.u64(at.epoch.number)
-		w.u64(uint64(at.commit))
-		w.u32(uint32(len(checkpoint)))
 		attempt, cancel := context.WithTimeout(ctx, 2*answerTimeout)
-		piece, err := p.mesh.call(attempt, p.key, kindCheckpointRequest, w)
+		piece, err := p.mesh.call(attempt, p.key, kindCheckpointRequest, checkpointRequest(at.epoch.number, at.commit, len(checkpoint)))
 		if cancel(); err != nil {
 			return nil, err
 		}

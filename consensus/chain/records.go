@@ -132,7 +132,7 @@ func (s *store) putHeader(to span, r record) (span, error) {
 		r.run = r.height + 1
 	}
 	w := begin(kindHeaderRecord)
-	for _, field := range []uint64{r.start, r.end, uint64(r.run), r.entered} {
+	for _, field := range []uint64{uint64(r.start), uint64(r.end), uint64(r.run), r.entered} {
 		w.u64(field)
 	}
 	w.raw(r.encode())
@@ -149,7 +149,7 @@ func (s *store) recordAt(at position) (record, error) {
 		return record{}, err
 	}
 	r := open(kindHeaderRecord, data)
-	found := record{extent: extent{r.u64(), r.u64()}, run: r.height(), entered: r.u64()}
+	found := record{extent: extent{position(r.u64()), position(r.u64())}, run: r.height(), entered: r.u64()}
 	found.header, err = decodeHeader(r.tail())
 	return found, s.headers.damaged(at, errors.Join(r.finish("record"), err))
 }
@@ -189,14 +189,14 @@ func (s *store) span() (found span, err error) {
 
 func (s *store) findFirst(in span) (span, error) {
 	oldest, _ := s.bodies.bounds()
-	first, err := search(uint64(max(in.first, in.last.run)), uint64(in.height())+1, func(height uint64) (bool, error) {
-		r, err := s.record(in, Height(height))
+	first, err := search(max(in.first, in.last.run), in.height()+1, func(height Height) (bool, error) {
+		r, err := s.record(in, height)
 		if errors.Is(err, consensus.ErrTrimmed) {
 			return false, nil
 		}
 		return r.start >= oldest, err
 	})
-	in.first = Height(first)
+	in.first = first
 	return in, err
 }
 

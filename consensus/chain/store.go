@@ -64,7 +64,7 @@ func (s *store) claim() error {
 // ended returns how many epochs have their last header stored.
 func (s *store) ended() uint64 {
 	_, next := s.epochs.bounds()
-	return max(next, 1) - 1
+	return uint64(max(next, 1) - 1)
 }
 
 // ending returns the last header of an epoch.

@@ -67,11 +67,13 @@ type host struct {
 	number int
 	fuse   fuse
 	disk   *disk
-	files  Disk // in place of disk, if set
 	ledger *ledger
-	config Config
-	cancel context.CancelFunc
-	result chan error
+	// files and application replace those two, if they are set.
+	files       Disk
+	application Application
+	config      Config
+	cancel      context.CancelFunc
+	result      chan error
 }
 
 func newWorld(t testing.TB, genesis Genesis) *world {
@@ -119,7 +121,7 @@ func (w *world) follower(i int, sources ...Source) *host {
 func (w *world) start(hosts ...int) {
 	for _, i := range hosts {
 		h := w.host(i)
-		h.config.Disk, h.config.Application = cmp.Or[Disk](h.files, h.disk), h.ledger
+		h.config.Disk, h.config.Application = cmp.Or[Disk](h.files, h.disk), cmp.Or[Application](h.application, h.ledger)
 		node, err := New(h.config)
 		require.NoError(w.t, err)
 		ctx, cancel := context.WithCancel(context.Background())

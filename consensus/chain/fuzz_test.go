@@ -1,0 +1,91 @@
+package chain
+
+import (
+	"bytes"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+)
+
+// Whatever a feed holds, a verifier yields only entries that were signed, in their order.
+func FuzzFeed(f *testing.F) {
+	s := newSample(f)
+	light, err := NewVerifier(s.genesis, Header{})
+	require.NoError(f, err)
+	signed := collect(f, light.Read(bytes.NewReader(s.feed)))
+	f.Add(s.feed)
+	f.Fuzz(func(t *testing.T, data []byte) {
+		var last Height
+		for e, err := range light.Read(bytes.NewReader(data)) {
+			if err != nil {
+				return
+			}
+			require.Greater(t, e.Header.Height, last)
+			last = e.Header.Height
+			if require.Equal(t, signed[last-1].Header, e.Header); e.Block != nil {
+				require.Equal(t, signed[last-1].Block, e.Block)
+			}
+		}
+	})
+}
+
+func TestEveryChangeToAFeedIsFound(t *testing.T) {
+	s := newSample(t)
+	light, err := NewVerifier(s.genesis, Header{})
+	require.NoError(t, err)
+	blocks := func(data []byte) (count int) {
+		for e, err := range light.Read(bytes.NewReader(data)) {
+			if err == nil && e.Block != nil {
+				count++
+			}
+		}
+		return count
+	}
+	require.Equal(t, len(s.entries), blocks(s.feed))
+	for i := range s.feed {
+		changed := bytes.Clone(s.feed)
+		changed[i] ^= 1
+		require.Less(t, blocks(changed), len(s.entries), "byte %d", i)
+		require.Less(t, blocks(s.feed[:i]), len(s.entries))
+	}
+}
+
+// A fuzzer cannot sign, so this reaches the decoders behind the signatures. Each value has one encoding.
+func FuzzParts(f *testing.F) {
+	s := newSample(f)
+	for _, e := range s.entries {
+		f.Add(e.encode())
+		f.Add([]byte(e.body))
+	}
+	f.Add(s.vote.encode())
+	f.Fuzz(func(t *testing.T, data []byte) {
+		if h, err := decodeHeader(data); err == nil {
+			require.Equal(t, data, h.encode())
+		}
+		if v, err := decodeVote(data); err == nil {
+			require.Equal(t, data, v.encode())
+		}
+		if b, err := s.rules.first.block(head{}, data); err == nil {
+			var evidence [][]byte
+			for _, e := range b.Evidence {
+				evidence = append(evidence, e.Bytes())
+			}
+			require.Equal(t, body(data), newBody(b.Participants, evidence, b.Transactions))
+		}
+	})
+}
+
+// No request of a peer stops a node, or gets an answer that is too large to send.
+func FuzzRequest(f *testing.F) {
+	s := newSample(f)
+	for _, request := range s.requests() {
+		f.Add(request)
+	}
+	g := s.guest(f)
+	f.Fuzz(func(t *testing.T, request []byte) {
+		if len(request) >= 2 {
+			require.LessOrEqual(t, len(g.answer(t.Context(), request)), 2*replyBytes)
+			require.NoError(t, g.err())
+		}
+	})
+}
