@@ -72,7 +72,8 @@ func mayImport() map[string]string {
 
 		"examples/cluster":         public + " internal/latency golang.org/x/sys",
 		"examples/customtransport": public,
-		"examples/kvchain":         public + cryptobyte,
+		"examples/kvchain":         "crypto dag consensus transport" + cryptobyte,
+		"examples/minichain":       "crypto dag consensus/chain transport",
 		"examples/orderer":         public + " internal/latency internal/textfile github.com/prometheus github.com/pelletier/go-toml",
 		"examples/realwan":         public + " internal/latency internal/rtt golang.org/x/sys",
 		"examples/wan":             "dag committer internal/engine internal/sim internal/dagtest internal/rtt",
