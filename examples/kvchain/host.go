@@ -3,56 +3,105 @@ package main
 import (
 	"context"
 	"errors"
-	"log/slog"
+	"fmt"
 	"net"
+	"net/http"
+	"os"
+	"path/filepath"
 
+	"github.com/odontoceti-bft/odontoceti/consensus/chain"
 	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/transport"
 )
 
-// A host is one of the demo's machines: a key, a folder, and one listener that
-// serves all epochs.
+// A host is one of the demo's machines.
 type host struct {
-	name   string
-	signer crypto.Signer
-	key    crypto.PublicKey
-	addr   string
-	disk   folder
-	tcp    *transport.TCP
-	node   *node // nil while it is down
+	name string
+	file stateFile
+	// config has what differs between hosts and lasts over restarts.
+	config chain.Config
+
+	// A host that only follows has none of these.
+	key  crypto.PublicKey
+	addr string
+	tcp  *transport.TCP
+
+	app  *application
+	node *chain.Node
+	// stop returns once the node has stopped. It may be called again.
+	stop   func()
+	server *http.Server // nil unless it serves
 }
 
-func newHost(name string, disk folder) (*host, error) {
+func newHost(name, dir string) (*host, error) {
+	return &host{
+		name: name, file: stateFile(filepath.Join(dir, "state.json")), stop: func() {},
+		config: chain.Config{Disk: chain.Dir(filepath.Join(dir, "chain"))},
+	}, os.MkdirAll(dir, 0o700)
+}
+
+// equip gives the host what a validator needs: a key, and one listener for all epochs.
+func (h *host) equip() error {
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		return err
+	}
+	h.config.Signer, h.key = crypto.GenerateKey()
+	if h.tcp, err = transport.NewTCP(transport.Config{Signer: h.config.Signer, Listener: listener}); err != nil {
+		return errors.Join(err, listener.Close())
+	}
+	h.addr, h.config.Network = listener.Addr().String(), chain.TCP(h.tcp)
+	return nil
+}
+
+func (h *host) validator(stake dag.Stake) chain.Validator {
+	return chain.Validator{Key: h.key, Stake: stake, Addr: h.addr}
+}
+
+// open makes a node of whatever the disk holds: nothing, an earlier run or a snapshot.
+func (h *host) open(genesis chain.Genesis, first state) (err error) {
+	if h.app, err = openApplication(genesis, first, h.file); err != nil {
+		return err
+	}
+	config := h.config
+	config.Genesis, config.Application = genesis, h.app
+	config.Check = func(tx []byte) error { return check(genesis.Params.Chain, tx) }
+	h.node, err = chain.New(config)
+	return err
+}
+
+// run runs the open node in the background, and tells fail if it fails.
+func (h *host) run(fail func(error)) {
+	ctx, cancel := context.WithCancel(context.Background())
+	stopped := make(chan struct{})
+	h.stop = func() { cancel(); <-stopped }
+	go func() {
+		defer close(stopped)
+		if err := h.node.Run(ctx); err != nil {
+			fail(fmt.Errorf("%s: %w", h.name, err))
+		}
+	}()
+}
+
+// serve offers the open node over HTTP, and returns a client of it.
+func (h *host) serve() (chain.Source, error) {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
 		return nil, err
 	}
-	h := &host{name: name, addr: listener.Addr().String(), disk: disk}
-	h.signer, h.key = crypto.GenerateKey()
-	if h.tcp, err = transport.NewTCP(transport.Config{Signer: h.signer, Listener: listener}); err != nil {
-		return nil, errors.Join(err, listener.Close())
-	}
-	return h, nil
+	h.server = &http.Server{Handler: chain.Handler(h.node)}
+	go func() { _ = h.server.Serve(listener) }() // its clients report a failure
+	return chain.HTTP("http://"+listener.Addr().String(), nil), nil
 }
 
-func (h *host) validator(stake dag.Stake) validator { return validator{h.key, stake, h.addr} }
-
-func (h *host) start(forward func(context.Context, []byte) error) (err error) {
-	h.node, err = startNode(config{
-		signer: h.signer, disk: h.disk, forward: forward, logger: slog.New(slog.DiscardHandler),
-		connect: func(e epoch) (endpoint, error) { return h.tcp.Open(e.Number, e.peers()) },
-	})
+func (h *host) close() (err error) {
+	h.stop()
+	if h.server != nil {
+		err = h.server.Close()
+	}
+	if h.tcp != nil {
+		err = errors.Join(err, h.tcp.Close())
+	}
 	return err
 }
-
-func (h *host) stop() error {
-	n := h.node
-	if n == nil {
-		return nil
-	}
-	h.node = nil
-	return n.stop()
-}
-
-func (h *host) close() error { return errors.Join(h.stop(), h.tcp.Close()) }

@@ -1,25 +1,27 @@
-// Kvchain is a small blockchain of account balances, and a demo that takes it
-// through a change of validators, a restart and a start from a snapshot.
+// Kvchain is a small blockchain of account balances on package chain, and a demo that
+// takes it through a change of validators, a restart and a start from a snapshot, with
+// a follower and a light client.
 //
 //	go run ./examples/kvchain
 //
 // # Where to look
 //
-//	tx.go        signed transactions, and the stateless check
-//	account.go   replay protection that survives reordering
-//	state.go     the rules, and the state hash
-//	record.go    what is stored after each commit
-//	follow.go    the loop that applies commits, and the handover
-//	snapshot.go  what lets a new node trust a state
+//	tx.go           signed transactions, and the stateless check
+//	account.go      replay protection that survives reordering
+//	state.go        the rules, and the state hash
+//	application.go  what package chain calls
+//	statefile.go    the stored state, which is also a snapshot
+//	host.go         starting a validator or a follower
+//	light.go        the light client
 //
 // # Limits
 //
 // One admin key chooses the validators. A malformed set is refused, but the chain
 // stops if the admin names validators of which no quorum ever runs.
 //
-// There are no fees, so nothing deters spam. Each commit copies and stores the whole
-// state. Clients, forwarding and snapshots are function calls where a real node has
-// a network service.
+// There are no fees, so nothing deters spam. Each block copies and hashes the whole
+// state, and no block is ever released. Reading a state or a snapshot is a function
+// call where a real node has a network service.
 package main
 
 import (
@@ -52,10 +54,9 @@ func run(ctx context.Context, out io.Writer) error {
 	if err != nil {
 		return err
 	}
-	d := &demo{out: out, dir: dir}
+	ctx, fail := context.WithCancelCause(ctx)
+	defer fail(nil)
+	d := &demo{out: out, dir: dir, fail: fail}
 	err = d.play(ctx)
-	for _, h := range d.hosts {
-		err = errors.Join(err, h.close())
-	}
-	return errors.Join(err, os.RemoveAll(dir))
+	return errors.Join(err, d.close(), os.RemoveAll(dir))
 }

@@ -11,10 +11,11 @@ func TestTheDemo(t *testing.T) {
 	var out strings.Builder
 	require.NoError(t, run(t.Context(), &out), out.String())
 	require.Contains(t, out.String(), "All state hashes agree")
+	require.Contains(t, out.String(), "has the state hash above")
 }
 
 func TestTheDemosAuditNoticesAForkAndAWrongBalance(t *testing.T) {
-	first, alice := testGenesis(t), person("alice").key
+	first, alice := testState(t), person("alice").key
 	forked := first
 	forked.Refused++
 	require.NoError(t, audit([]state{first, first}, alice, funds))

@@ -5,36 +5,30 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"iter"
 	"maps"
 	"math"
 	"slices"
 
-	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain"
 	"github.com/odontoceti-bft/odontoceti/crypto"
 )
 
-// A state is a function of the genesis and the commits alone. Once shared it is
+// A state is a function of the genesis and the blocks alone. Once shared it is
 // never modified.
 type state struct {
-	Chain string
-	// Admin is the key that may change the validators.
-	Admin crypto.PublicKey
-
-	// Index is the last commit of Epoch that is applied, or 0. Digest is that of the
-	// last commit applied, in whichever epoch.
-	Epoch  epoch
-	Index  consensus.Index
-	Digest crypto.Digest
-
+	// Height is that of the last block applied.
+	Height chain.Height
+	// Admin is the key that may change the Roster.
+	Admin  crypto.PublicKey
+	Roster roster
 	// The balances never sum to more than 64 bits, so no credit can overflow.
 	Accounts map[crypto.PublicKey]account
-	// Refused counts the committed transactions that broke a rule.
+	// Refused counts the transactions in blocks that broke a rule.
 	Refused uint64
 }
 
-func genesis(chain string, admin crypto.PublicKey, validators []validator, balances map[crypto.PublicKey]uint64) (state, error) {
-	s := state{Chain: chain, Admin: admin, Epoch: epoch{Validators: validators}, Accounts: make(map[crypto.PublicKey]account)}
+func firstState(genesis chain.Genesis, admin crypto.PublicKey, balances map[crypto.PublicKey]uint64) (state, error) {
+	s := state{Admin: admin, Roster: roster{Validators: genesis.Validators}, Accounts: make(map[crypto.PublicKey]account)}
 	var supply uint64
 	for key, balance := range balances {
 		if balance > math.MaxUint64-supply {
@@ -42,37 +36,26 @@ func genesis(chain string, admin crypto.PublicKey, validators []validator, balan
 		}
 		s.Accounts[key], supply = account{Balance: balance}, supply+balance
 	}
-	_, err := s.Epoch.committee(chain)
-	return s, err
+	return s, nil
 }
 
-// apply returns the state after the next commit, and why it refused what it did.
+// apply returns the state after the next block, and why it refused what it did.
 // It cannot fail: a Byzantine validator may propose anything that passes [check],
 // and that must not halt the chain.
-func (s state) apply(digest crypto.Digest, txs iter.Seq[[]byte]) (_ state, refusals []error) {
-	s.Index, s.Digest, s.Accounts = s.Index+1, digest, maps.Clone(s.Accounts)
-	// The transactions after a change still count: they are within the epoch, so
-	// nobody would submit them again.
-	var next *epoch
-	for data := range txs {
-		tx, err := parseTransaction(data) // check has verified the signature
+func (s state) apply(genesis chain.Genesis, block *chain.Block) (_ state, refusals []error) {
+	s.Height, s.Accounts = block.Height, maps.Clone(s.Accounts)
+	for _, proposed := range block.Transactions {
+		tx, err := parseTransaction(proposed.Data) // check has verified the signature
 		switch {
 		case err != nil:
 		case tx.transfer != nil:
 			err = s.pay(tx.from, *tx.transfer)
-		case next != nil:
-			err = errors.New("this commit has already changed the validators")
 		default:
-			if err = s.allow(tx.from, *tx.change); err == nil {
-				next = tx.change
-			}
+			err = s.appoint(genesis, tx.from, *tx.change)
 		}
 		if err != nil {
 			s.Refused, refusals = s.Refused+1, append(refusals, err)
 		}
-	}
-	if next != nil {
-		s.Epoch, s.Index = *next, 0
 	}
 	return s, refusals
 }
@@ -98,23 +81,30 @@ func (s *state) pay(from crypto.PublicKey, t transfer) error {
 	return nil
 }
 
-// allow vets a change while it can still be refused. Once the epoch has ended, a
-// set that cannot start would halt the chain for good.
-func (s *state) allow(from crypto.PublicKey, next epoch) error {
+func (s *state) appoint(genesis chain.Genesis, from crypto.PublicKey, next roster) error {
 	if from != s.Admin {
 		return fmt.Errorf("%v may not change the validators", from)
 	}
-	if next.Number != s.Epoch.Number+1 {
-		return fmt.Errorf("epoch %d does not follow epoch %d", next.Number, s.Epoch.Number)
+	if next.Number != s.Roster.Number+1 {
+		return fmt.Errorf("roster %d does not follow roster %d", next.Number, s.Roster.Number)
 	}
-	_, err := next.committee(s.Chain)
-	return err
+	// Validators that cannot start would halt the chain for good.
+	if err := genesis.CheckValidators(next.Validators); err != nil {
+		return err
+	}
+	s.Roster = next
+	return nil
 }
 
-// hash covers every field.
+// result always names the validators. The node starts an epoch when they differ.
+func (s state) result() chain.Result {
+	return chain.Result{State: s.hash(), Validators: s.Roster.Validators}
+}
+
+// hash covers every field, so a signed header vouches for a whole snapshot.
 func (s state) hash() crypto.Digest {
-	out := s.Epoch.append(append(appendString(nil, s.Chain), s.Admin[:]...))
-	out = binary.BigEndian.AppendUint64(append(out, s.Digest[:]...), uint64(s.Index))
+	out := binary.BigEndian.AppendUint64(nil, uint64(s.Height))
+	out = s.Roster.append(append(out, s.Admin[:]...))
 	out = binary.BigEndian.AppendUint64(out, s.Refused)
 	byKey := func(a, b crypto.PublicKey) int { return bytes.Compare(a[:], b[:]) }
 	for _, key := range slices.SortedFunc(maps.Keys(s.Accounts), byKey) {
@@ -125,12 +115,4 @@ func (s state) hash() crypto.Digest {
 		}
 	}
 	return crypto.Hash("kvchain state", out)
-}
-
-// before reports whether s is at an earlier point of the chain than other.
-func (s state) before(other state) bool {
-	if s.Epoch.Number != other.Epoch.Number {
-		return s.Epoch.Number < other.Epoch.Number
-	}
-	return s.Index < other.Index
 }

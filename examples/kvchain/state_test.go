@@ -12,19 +12,19 @@ import (
 	"github.com/odontoceti-bft/odontoceti/crypto"
 )
 
-// applied applies one commit. Its transactions pass the check, as in any real one.
+// applied applies one block. Its transactions pass the check, as in any real one.
 func applied(t *testing.T, s state, txs ...[]byte) (state, []error) {
 	for _, tx := range txs {
 		require.NoError(t, check(testChain, tx))
 	}
-	return s.apply(crypto.Digest{1}, slices.Values(txs))
+	return s.apply(testGenesis(), blockAfter(s, txs...))
 }
 
 func requireRefused(t *testing.T, s state, tx []byte, reason string) state {
 	next, refusals := applied(t, s, tx)
 	require.Len(t, refusals, 1)
 	require.ErrorContains(t, refusals[0], reason)
-	require.Equal(t, s.Epoch, next.Epoch)
+	require.Equal(t, s.Roster, next.Roster)
 	require.Len(t, next.Accounts, len(s.Accounts))
 	for key, a := range s.Accounts {
 		require.Equal(t, a.Balance, next.Accounts[key].Balance)
@@ -35,7 +35,7 @@ func requireRefused(t *testing.T, s state, tx []byte, reason string) state {
 func balance(s state, name string) uint64 { return s.Accounts[person(name).key].Balance }
 
 func TestCheckRefusesAnyDamageAndAnotherChain(t *testing.T) {
-	for _, tx := range [][]byte{transferTx(t, "alice", 0, "bob", 1), changeTx(t, "admin", epochOf(1, 1))} {
+	for _, tx := range [][]byte{transferTx(t, "alice", 0, "bob", 1), changeTx(t, "admin", rosterOf(1, 1))} {
 		require.NoError(t, check(testChain, tx))
 		require.ErrorContains(t, check("other", tx), `for chain "other"`)
 		require.Error(t, check(testChain, append(slices.Clone(tx), 0)))
@@ -49,7 +49,7 @@ func TestCheckRefusesAnyDamageAndAnotherChain(t *testing.T) {
 }
 
 func TestTransfersPayOnceInAnyOrder(t *testing.T) {
-	random, s := rand.New(rand.NewPCG(1, 2)), testGenesis(t)
+	random, s := rand.New(rand.NewPCG(1, 2)), testState(t)
 	for window := range uint64(2) {
 		var txs [][]byte
 		for i := range uint64(nonceWindow) {
@@ -65,7 +65,7 @@ func TestTransfersPayOnceInAnyOrder(t *testing.T) {
 }
 
 func TestBadTransfersMoveNothing(t *testing.T) {
-	s := testGenesis(t)
+	s := testState(t)
 	requireRefused(t, s, transferTx(t, "alice", 0, "bob", 0), "the amount 0")
 	requireRefused(t, s, transferTx(t, "alice", 0, "bob", math.MaxUint64), "the balance")
 	requireRefused(t, s, transferTx(t, "alice", nonceWindow, "bob", 1), "too far ahead")
@@ -74,7 +74,7 @@ func TestBadTransfersMoveNothing(t *testing.T) {
 }
 
 func TestAnOverdraftCannotBeReplayedOnceThereAreFunds(t *testing.T) {
-	s, _ := applied(t, testGenesis(t), transferTx(t, "alice", 0, "bob", 1))
+	s, _ := applied(t, testState(t), transferTx(t, "alice", 0, "bob", 1))
 	overdraft := transferTx(t, "bob", 0, "carol", 5)
 	s, _ = applied(t, requireRefused(t, s, overdraft, "the balance"), transferTx(t, "alice", 1, "bob", 10))
 	requireRefused(t, s, overdraft, "nonce 0 is used")
@@ -82,33 +82,33 @@ func TestAnOverdraftCannotBeReplayedOnceThereAreFunds(t *testing.T) {
 
 func TestTheSupplyNeitherGrowsNorOverflows(t *testing.T) {
 	balances := map[crypto.PublicKey]uint64{person("alice").key: math.MaxUint64 - 1, person("bob").key: 1}
-	s, err := genesis(testChain, person("admin").key, six(0).Validators, balances)
+	s, err := firstState(testGenesis(), person("admin").key, balances)
 	require.NoError(t, err)
 	s, refusals := applied(t, s, transferTx(t, "alice", 0, "alice", 9), transferTx(t, "alice", 1, "bob", math.MaxUint64-1))
 	require.Empty(t, refusals)
 	require.Equal(t, []uint64{0, math.MaxUint64}, []uint64{balance(s, "alice"), balance(s, "bob")})
 
 	balances[person("carol").key] = 1
-	_, err = genesis(testChain, person("admin").key, six(0).Validators, balances)
+	_, err = firstState(testGenesis(), person("admin").key, balances)
 	require.ErrorContains(t, err, "more than 64 bits")
 }
 
 func TestABadChangeIsRefused(t *testing.T) {
-	s := testGenesis(t)
+	s := testState(t)
 	requireRefused(t, s, changeTx(t, "alice", six(1)), "may not change")
-	for reason, damage := range map[string]func(e *epoch){
-		"epoch 0 does not follow": func(e *epoch) { e.Number = 0 },
-		"epoch 2 does not follow": func(e *epoch) { e.Number = 2 },
-		"0 members":               func(e *epoch) { e.Validators = nil },
-		"same key":                func(e *epoch) { e.Validators[1].Key = e.Validators[0].Key },
-		"member 1":                func(e *epoch) { e.Validators[1].Key = crypto.PublicKey{} },
-		"Stake 0":                 func(e *epoch) { e.Validators[1].Stake = 0 },
-		"beyond 64 bits":          func(e *epoch) { e.Validators[1].Stake = math.MaxUint64 },
-		"validator 1":             func(e *epoch) { e.Validators[1].Addr = "" },
-		"validator 2":             func(e *epoch) { e.Validators[2].Addr = "127.0.0.1:" },
-		"validator 3":             func(e *epoch) { e.Validators[3].Addr = "127.0.0.1:0" },
-		"validator 4":             func(e *epoch) { e.Validators[4].Addr = "127.0.0.1:65536" },
-		"validator 5":             func(e *epoch) { e.Validators[5].Addr = ":7000" },
+	for reason, damage := range map[string]func(r *roster){
+		"roster 0 does not follow": func(r *roster) { r.Number = 0 },
+		"roster 2 does not follow": func(r *roster) { r.Number = 2 },
+		"0 members":                func(r *roster) { r.Validators = nil },
+		"same key":                 func(r *roster) { r.Validators[1].Key = r.Validators[0].Key },
+		"small order":              func(r *roster) { r.Validators[1].Key = crypto.PublicKey{} },
+		"Stake 0":                  func(r *roster) { r.Validators[1].Stake = 0 },
+		"beyond 64 bits":           func(r *roster) { r.Validators[1].Stake = math.MaxUint64 },
+		`is "", not`:               func(r *roster) { r.Validators[1].Addr = "" },
+		`"127.0.0.1:"`:             func(r *roster) { r.Validators[2].Addr = "127.0.0.1:" },
+		`"127.0.0.1:0"`:            func(r *roster) { r.Validators[3].Addr = "127.0.0.1:0" },
+		`"127.0.0.1:65536"`:        func(r *roster) { r.Validators[4].Addr = "127.0.0.1:65536" },
+		`":7000"`:                  func(r *roster) { r.Validators[5].Addr = ":7000" },
 	} {
 		next := six(1)
 		damage(&next)
@@ -116,38 +116,42 @@ func TestABadChangeIsRefused(t *testing.T) {
 	}
 }
 
-func TestAChangeEndsTheEpochAfterItsWholeCommit(t *testing.T) {
+func TestAChangeCountsOnceAndSparesTheRestOfItsBlock(t *testing.T) {
 	change, pay := changeTx(t, "admin", reshuffled()), transferTx(t, "alice", 0, "bob", 5)
-	s, refusals := applied(t, testGenesis(t), change, changeTx(t, "admin", six(1)), pay)
+	s, refusals := applied(t, testState(t), change, changeTx(t, "admin", six(1)), pay)
 	require.Len(t, refusals, 1)
-	require.Equal(t, reshuffled(), s.Epoch)
-	require.Zero(t, s.Index)
+	require.Equal(t, reshuffled().Validators, s.result().Validators)
 	require.EqualValues(t, 5, balance(s, "bob"))
 
-	// Neither counts again in the next epoch.
+	// Neither counts again in a later block.
 	requireRefused(t, s, change, "does not follow")
 	requireRefused(t, s, pay, "nonce 0 is used")
 }
 
+func TestAChangeToTheSameValidatorsCannotBeReplayed(t *testing.T) {
+	same := changeTx(t, "admin", six(1))
+	s, refusals := applied(t, testState(t), same)
+	require.Empty(t, refusals)
+	requireRefused(t, s, same, "does not follow")
+}
+
 func TestTheHashCoversEveryField(t *testing.T) {
 	alice := person("alice").key
-	hashes := map[crypto.Digest]bool{testGenesis(t).hash(): true}
+	hashes := map[crypto.Digest]bool{testState(t).hash(): true}
 	for i, edit := range []func(s *state){
-		func(s *state) { s.Chain = "other" },
 		func(s *state) { s.Admin = alice },
-		func(s *state) { s.Epoch.Number++ },
-		func(s *state) { s.Epoch.Validators[0].Key = alice },
-		func(s *state) { s.Epoch.Validators[0].Stake++ },
-		func(s *state) { s.Epoch.Validators[0].Addr += "0" },
-		func(s *state) { s.Index++ },
-		func(s *state) { s.Digest[0]++ },
+		func(s *state) { s.Roster.Number++ },
+		func(s *state) { s.Roster.Validators[0].Key = alice },
+		func(s *state) { s.Roster.Validators[0].Stake++ },
+		func(s *state) { s.Roster.Validators[0].Addr += "0" },
+		func(s *state) { s.Height++ },
 		func(s *state) { s.Refused++ },
 		func(s *state) { s.Accounts[alice] = account{Balance: 1} },
 		func(s *state) { s.Accounts[alice] = account{Balance: funds, Next: 2} },
 		func(s *state) { s.Accounts[alice] = account{Balance: funds, Used: 2} },
 		func(s *state) { s.Accounts = map[crypto.PublicKey]account{s.Admin: {Balance: funds}} },
 	} {
-		s := testGenesis(t)
+		s := testState(t)
 		edit(&s)
 		require.False(t, hashes[s.hash()], "edit %d", i)
 		hashes[s.hash()] = true
@@ -157,16 +161,16 @@ func TestTheHashCoversEveryField(t *testing.T) {
 func FuzzApply(f *testing.F) {
 	f.Add(transferTx(f, "alice", 0, "bob", 1))
 	f.Add(changeTx(f, "admin", reshuffled()))
-	first := testGenesis(f)
+	first := testState(f)
 	accounts := maps.Clone(first.Accounts)
 	f.Fuzz(func(t *testing.T, tx []byte) {
-		s, _ := first.apply(crypto.Digest{}, slices.Values([][]byte{tx}))
+		s, _ := first.apply(testGenesis(), blockAfter(first, tx))
 		var supply uint64
 		for _, a := range s.Accounts {
 			supply += a.Balance
 		}
 		require.EqualValues(t, funds, supply)
 		require.Equal(t, accounts, first.Accounts, "apply modified the state before")
-		committeeOf(t, s.Epoch)
+		require.NoError(t, testGenesis().CheckValidators(s.result().Validators))
 	})
 }

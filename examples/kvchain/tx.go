@@ -15,7 +15,7 @@ import (
 //	sender (32) | kind (1) | body | signature (64)
 const (
 	kindTransfer = 1 // body: nonce (8) | recipient (32) | amount (8)
-	kindChange   = 2 // body: the epoch that it starts
+	kindChange   = 2 // body: the next roster
 
 	maxTransactionBytes = 32 << 10
 )
@@ -24,9 +24,7 @@ const (
 type transaction struct {
 	from     crypto.PublicKey
 	transfer *transfer
-	// change asks for new validators. It counts only in the epoch before the one
-	// that it names, which is its replay protection.
-	change *epoch
+	change   *roster
 }
 
 type transfer struct {
@@ -40,7 +38,7 @@ func signTransfer(chain string, sender crypto.Signer, t transfer) ([]byte, error
 	return sign(chain, sender, binary.BigEndian.AppendUint64(body, t.amount))
 }
 
-func signChange(chain string, admin crypto.Signer, next epoch) ([]byte, error) {
+func signChange(chain string, admin crypto.Signer, next roster) ([]byte, error) {
 	return sign(chain, admin, next.append([]byte{kindChange}))
 }
 
@@ -62,7 +60,7 @@ func signedDigest(chain string, unsigned []byte) crypto.Digest {
 	return crypto.Hash("kvchain transaction", append(appendString(nil, chain), unsigned...))
 }
 
-// check is the chain's [consensus.Config.Check]. Validators run it at different
+// check is the nodes' Config.Check. Validators run it at different
 // points of the order, so it must not look at balances, nonces or who the admin is.
 func check(chain string, data []byte) error {
 	tx, err := parseTransaction(data)
@@ -86,7 +84,7 @@ func parseTransaction(data []byte) (tx transaction, err error) {
 		t := new(transfer)
 		tx.transfer, ok = t, ok && in.ReadUint64(&t.nonce) && in.CopyBytes(t.to[:]) && in.ReadUint64(&t.amount)
 	case kindChange:
-		tx.change = new(epoch)
+		tx.change = new(roster)
 		ok = ok && tx.change.read(&in)
 	default:
 		ok = false

@@ -8,19 +8,20 @@ import (
 
 // A wallet is the client's side of an account. It is not safe for concurrent use.
 type wallet struct {
+	chain  string
 	signer crypto.Signer
 	key    crypto.PublicKey
 	nonce  uint64 // of the next transfer
 }
 
-// transfer signs the next transfer, to be submitted anywhere. It first waits until a
-// current validator n has the nonce within its window, as it then is in any order.
-func (w *wallet) transfer(ctx context.Context, n *node, to crypto.PublicKey, amount uint64) ([]byte, error) {
-	s, err := n.await(ctx, func(s state) bool { return w.nonce < s.Accounts[w.key].Next+nonceWindow })
+// transfer signs the next transfer, to be submitted anywhere. It first waits until
+// app has the nonce within its window, as it then is in any order.
+func (w *wallet) transfer(ctx context.Context, app *application, to crypto.PublicKey, amount uint64) ([]byte, error) {
+	_, err := app.await(ctx, func(s state) bool { return w.nonce < s.Accounts[w.key].Next+nonceWindow })
 	if err != nil {
 		return nil, err
 	}
-	tx, err := signTransfer(s.Chain, w.signer, transfer{w.nonce, to, amount})
+	tx, err := signTransfer(w.chain, w.signer, transfer{w.nonce, to, amount})
 	if err == nil {
 		w.nonce++
 	}
