@@ -10,12 +10,14 @@ import (
 // An Application is the state machine of a chain. A node calls it from one goroutine, and
 // stops at any error.
 type Application interface {
-	// Last returns the height of the last block whose effects the application has, and what Apply
-	// returned for it. Before the first block that is 0, and the result is ignored. It is called once.
+	// Last returns the height of the last block whose effects the application has, or 0, and what Apply
+	// returned for it, the validators too. It is called once. To have the node find a state that is
+	// damaged or forged, compute the hash anew.
 	Last(ctx context.Context) (Height, Result, error)
 
 	// Apply executes the next block, which it may keep. The result must depend on nothing but the
-	// blocks. Whatever is stored, store the height and the result atomically with it.
+	// blocks. Whatever is stored, store the height and the result atomically with it. On a
+	// validator the header is signed only afterwards: see [Node.Await].
 	//
 	// A faulty validator may propose any transaction that passes [Config.Check], any number of
 	// times. So skip those that break a rule, and return an error only for local trouble.
@@ -52,9 +54,13 @@ func confirm(own, signed *header) error {
 		return fmt.Errorf("block %d is %v here, but the validators signed %v: more of them are faulty than is tolerated",
 			own.height, own.hash(), signed.hash())
 	case own.state == signed.state && own.digest() != signed.digest():
-		return fmt.Errorf("%w at height %d: it names other validators than they signed", ErrDiverged, own.height)
+		return otherValidators(own.height)
 	}
 	return confirmState(own.height, own.state, signed.state)
+}
+
+func otherValidators(height Height) error {
+	return fmt.Errorf("%w at height %d: it names other validators than they signed", ErrDiverged, height)
 }
 
 func confirmState(height Height, own, signed crypto.Digest) error {

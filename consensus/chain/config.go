@@ -15,15 +15,15 @@ import (
 	"github.com/odontoceti-bft/odontoceti/wal"
 )
 
-// Config describes one node. It needs the first three fields, and either a Signer and a Network,
-// or Sources, or all of them.
+// Config describes one node. It needs a Genesis, an Application and a Disk, and either a Signer
+// and a Network, or Sources, or all of them.
 type Config struct {
 	Genesis     Genesis
 	Application Application
 	Disk        Disk
 
-	// Signer makes the node a validator in each epoch that has its key. Beside what
-	// [consensus.Config.Signer] says, it signs one header at a time.
+	// Signer makes the node a validator in each epoch that has its key, so set it before the key
+	// joins. Beside what [consensus.Config.Signer] says, it signs one header at a time.
 	Signer  crypto.Signer
 	Network Network
 
@@ -35,8 +35,8 @@ type Config struct {
 	// alike on all nodes.
 	Check func(tx []byte) error
 
-	// Tune may change the timeouts and limits of each epoch's Core. Changes to its first four
-	// fields, Check, Checkpoint and AwaitApplied are ignored.
+	// Tune may change the timeouts and limits of each epoch's Core. The node itself sets Committee,
+	// Signer, Transport, Storage, Check, Checkpoint and AwaitApplied.
 	Tune func(*consensus.Config)
 	// Logger receives changes of epoch and the faults of peers and sources. The default is silent.
 	Logger *slog.Logger

@@ -169,6 +169,9 @@ func (d *driver) skip(e *entry) error {
 	if err := confirmState(d.height, d.result.State, e.state); err != nil {
 		return err
 	}
+	if v := d.result.Validators; v != nil && !e.beyond.epoch.consistsOf(v) {
+		return otherValidators(d.height)
+	}
 	d.snapshot = false
 	d.config.Logger.Info("started from a snapshot", "height", e.height)
 	_, end := d.store.bodies.bounds()

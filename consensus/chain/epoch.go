@@ -33,13 +33,13 @@ type epoch struct {
 
 func (r *rules) epoch(number uint64, validators []Validator) (*epoch, error) {
 	e := &epoch{rules: r, number: number, validators: sorted(validators)}
-	if err := e.enroll(); err != nil {
-		return nil, fmt.Errorf("%w for epoch %d: %w", ErrBadValidators, number, err)
+	if err := e.enroll(validators); err != nil {
+		return nil, fmt.Errorf("%w: %w", ErrBadValidators, err)
 	}
 	return e, nil
 }
 
-func (e *epoch) enroll() (err error) {
+func (e *epoch) enroll(given []Validator) (err error) {
 	r := e.rules
 	for _, v := range e.validators {
 		if len(v.Addr) > maxAddrBytes || !utf8.ValidString(v.Addr) {
@@ -49,7 +49,7 @@ func (e *epoch) enroll() (err error) {
 			return fmt.Errorf("the address of %v is %q, not host:port", v.Key, v.Addr)
 		}
 	}
-	if e.committee, err = dag.NewCommittee(members(e.validators), r.params(e.number)); err != nil {
+	if e.committee, err = committeeOf(given, r.params(e.number)); err != nil {
 		return err
 	}
 	if e.share() < 2*cost(r.Params.MaxTransactionBytes) {
@@ -85,6 +85,15 @@ func byKey(a, b Validator) int { return bytes.Compare(a.Key[:], b.Key[:]) }
 
 func sorted(validators []Validator) []Validator {
 	return slices.SortedFunc(slices.Values(validators), byKey)
+}
+
+// committeeOf orders the validators by key. An error numbers them as they were given.
+func committeeOf(validators []Validator, params dag.Params) (*dag.Committee, error) {
+	committee, err := dag.NewCommittee(members(sorted(validators)), params)
+	if err != nil {
+		_, err = dag.NewCommittee(members(validators), params)
+	}
+	return committee, err
 }
 
 func members(validators []Validator) (list []dag.Member) {

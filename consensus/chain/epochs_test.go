@@ -136,3 +136,16 @@ func TestBadValidatorsStopTheNodeBeforeTheEpochEnds(t *testing.T) {
 		})
 	}
 }
+
+func TestALeaverPassesItsQueueToOneThatIsUp(t *testing.T) {
+	for range 10 { // it asks them in a random order
+		synctest.Test(t, func(t *testing.T) {
+			w := newWorld(t, genesisOf(6))
+			w.delay = 20 * time.Millisecond
+			w.start(upTo(6)...)
+			taken := w.load([]int{5}, func() { w.commit(0, "set 0 1 2 3 4 6") })
+			time.Sleep(3 * time.Second)
+			requireOnce(t, w.host(0).ledger, taken)
+		})
+	}
+}

@@ -27,7 +27,9 @@ func (s supplier) String() string {
 type lead struct {
 	supplier
 	height Height
-	err    error
+	// moved is set if the supplier has left the epoch in which the node was, and so has stopped that Core.
+	moved bool
+	err   error
 }
 
 // A follower gets from others what the node lacks. It reads one feed at a time. Beside that it asks each supplier
@@ -135,7 +137,7 @@ func (f *follower) probe(ctx context.Context) {
 		attempt, cancel := context.WithTimeout(ctx, answerTimeout)
 		defer cancel()
 		l.err = f.read(attempt, l.supplier, from, Query{Count: 1, HeadersOnly: true}, func(e *entry) bool {
-			l.height = e.height
+			l.height, l.moved = e.height, e.beyond.epoch != from.epoch
 			return true
 		})
 		select {
@@ -151,8 +153,9 @@ func (f *follower) hear(ctx context.Context, l lead) {
 		f.complain(l.supplier, l.err)
 	}
 	// A source's feed stays open, so it is worth opening before there is a block.
-	if f.ended == nil && v.duty == nil && (l.height > v.signed.height || l.err == nil && l.source >= 0) {
-		f.turnTo(ctx, l.supplier, v)
+	ahead := l.height > v.signed.height
+	if f.ended == nil && (v.duty == nil && (ahead || l.err == nil && l.source >= 0) || ahead && l.moved) {
+		f.turnTo(ctx, l.supplier, v, false)
 	}
 	f.arm(v)
 }
@@ -190,21 +193,21 @@ func (f *follower) review(ctx context.Context) {
 	at := slices.Index(suppliers, f.current)
 	for i := range suppliers {
 		if s := suppliers[(at+1+i)%len(suppliers)]; f.shown[s] > v.signed.height {
-			f.turnTo(ctx, s, v)
+			f.turnTo(ctx, s, v, len(v.unsigned) > 0 || v.duty.progress() != f.commit)
 			return
 		}
 	}
 	clear(f.shown) // they are no longer suppliers
 }
 
-// turnTo reads the feed of s in place of any other.
-func (f *follower) turnTo(ctx context.Context, s supplier, v *view) {
+// turnTo reads the feed of s in place of any other. A validator whose Core is making the blocks needs only headers.
+func (f *follower) turnTo(ctx context.Context, s supplier, v *view, making bool) {
 	q := Query{From: v.signed.height + 1}
 	switch {
 	case v.snapshot:
 		q = Query{From: v.applied, Count: 1, HeadersOnly: true}
 	case v.duty != nil:
-		q.Count, q.HeadersOnly = uint64(f.shown[s]-v.signed.height), len(v.unsigned) > 0 || v.duty.progress() != f.commit
+		q.Count, q.HeadersOnly = uint64(f.shown[s]-v.signed.height), making
 	}
 	f.cancel()
 	ctx, cancel := context.WithCancel(ctx)

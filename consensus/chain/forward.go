@@ -113,12 +113,18 @@ func (n *Node) handOn(ctx context.Context) error {
 			}
 			continue
 		}
+		// An empty request finds one that is up and has entered the epoch. It then gets the transactions
+		// for long enough that another need not, which could order them twice.
 		validators := v.signed.epoch.validators
-		if err = (peer{n.mesh, validators[turn%len(validators)].Key}).submit(ctx, txs); err == nil {
+		to := peer{n.mesh, validators[turn%len(validators)].Key}
+		if err = to.submit(ctx, nil, 2*beat); err == nil {
+			err = to.submit(ctx, txs, disfavor)
+		}
+		if err == nil {
 			continue
 		}
 		turn++
-		// A refusal comes from one that has yet to enter the epoch. Silence may mean that none lists this node any more.
+		// Silence may mean that no validator lists this node any more.
 		for !errors.Is(err, errRefused) && len(txs) > 0 && n.forwarder.forward(ctx, []byte(txs[0])) == nil {
 			txs = txs[1:]
 		}

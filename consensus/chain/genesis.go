@@ -16,6 +16,8 @@ import (
 type Genesis struct {
 	// Validators are those of epoch 0, in any order.
 	Validators []Validator
+	// State, unless it is zero, is the hash that the application must have before the first block.
+	State crypto.Digest
 	// Params hold in every epoch. Chain is required, and Epoch is 0.
 	Params dag.Params
 	// Interval is the least difference between the times of two blocks, from 10 ms to an hour.
@@ -56,7 +58,6 @@ func (g Genesis) resolve() (*rules, error) {
 }
 
 func newRules(g Genesis) (*rules, error) {
-	g.Validators = sorted(g.Validators)
 	g.Interval, g.MaxBlockBytes = cmp.Or(g.Interval, 100*time.Millisecond), cmp.Or(g.MaxBlockBytes, 64<<20)
 	switch {
 	case g.Params.Chain == "":
@@ -68,15 +69,16 @@ func newRules(g Genesis) (*rules, error) {
 	case g.MaxBlockBytes < 1 || g.MaxBlockBytes > 1<<30:
 		return nil, fmt.Errorf("Genesis.MaxBlockBytes is %d, not from 1 to %d", g.MaxBlockBytes, 1<<30)
 	}
-	committee, err := dag.NewCommittee(members(g.Validators), g.Params)
+	committee, err := committeeOf(g.Validators, g.Params)
 	if err != nil {
 		return nil, err
 	}
-	g.Params = committee.Params()
+	g.Params, g.Validators = committee.Params(), sorted(g.Validators)
 	r := &rules{Genesis: g, addressed: !slices.ContainsFunc(g.Validators, func(v Validator) bool { return !isHostPort(v.Addr) })}
 
 	var w writer
 	w.digest(committee.Fingerprint())
+	w.digest(g.State)
 	w.u64(uint64(g.Interval))
 	w.u64(uint64(g.MaxBlockBytes))
 	w.validators(g.Validators)

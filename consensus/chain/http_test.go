@@ -64,9 +64,9 @@ func TestAChainOnTCPAndFilesWithFollowersOnHTTP(t *testing.T) {
 	height := w.commit(3, "through the new validator")
 	light, err := NewVerifier(w.genesis, Header{})
 	require.NoError(t, err)
-	block, err := light.Block(w.context(), last, height)
+	e, err := light.Block(w.context(), last, height)
 	require.NoError(t, err)
-	require.Equal(t, w.host(3).ledger.all()[height-1], block)
+	require.Equal(t, w.host(3).ledger.all()[height-1], e.Block)
 	requireOnce(t, f.ledger, taken)
 }
 

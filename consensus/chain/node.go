@@ -156,6 +156,13 @@ func (n *Node) await(ctx context.Context, ready func(*view) bool) (*view, error)
 	}
 }
 
+// Await returns once the block of a height is applied, and its signed header is stored. The validators
+// have then confirmed the application's state.
+func (n *Node) Await(ctx context.Context, height Height) error {
+	_, err := n.await(ctx, func(v *view) bool { return min(v.applied, v.signed.height) >= height })
+	return err
+}
+
 // wait blocks until event, or returns why it will not.
 func (n *Node) wait(ctx context.Context, event <-chan struct{}) error {
 	select {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"time"
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
 	"github.com/odontoceti-bft/odontoceti/crypto"
@@ -73,8 +74,8 @@ func (p peer) Feed(ctx context.Context, query Query) (io.ReadCloser, error) {
 	}), nil
 }
 
-func (p peer) submit(ctx context.Context, txs []string) error {
-	ctx, cancel := context.WithTimeout(ctx, 2*answerTimeout)
+func (p peer) submit(ctx context.Context, txs []string, patience time.Duration) error {
+	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
 	_, err := p.mesh.call(ctx, p.key, kindSubmitRequest, submitRequest(txs))
 	return err

@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/crypto"
 )
 
 // recover brings the application and the store level, whichever is ahead, and enters the epoch.
@@ -51,6 +52,9 @@ func (d *driver) replay() error {
 	if d.height < d.signed.height && d.height+1 < d.span.first {
 		return fmt.Errorf("the application is at height %d, and needs a later snapshot: %w", d.height, trimmed(d.height+1))
 	}
+	if first := d.rules.State; d.height == 0 && first != (crypto.Digest{}) && d.result.State != first {
+		return fmt.Errorf("%w at height 0: its state hash is %v, but Genesis.State is %v", ErrDiverged, d.result.State, first)
+	}
 	if d.height > 0 {
 		r, err := d.store.record(d.span, d.height)
 		if err == nil {
@@ -96,8 +100,12 @@ func (d *driver) replayBlock(e *epoch, r record) error {
 // further still has been restored from a snapshot.
 func (d *driver) resume() error {
 	blocks, err := d.store.unsigned(d.signed, d.span.last.end)
-	if d.snapshot = d.height-d.signed.height > Height(len(blocks)); err != nil || d.snapshot {
+	if d.snapshot = d.height-d.signed.height > Height(len(blocks)); err != nil {
 		return err
+	}
+	if d.snapshot {
+		d.config.Logger.Info("waiting for the header of a snapshot", "height", d.height)
+		return nil
 	}
 	for i, b := range blocks[:d.height-d.signed.height] {
 		result := d.result

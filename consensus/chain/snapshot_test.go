@@ -123,6 +123,9 @@ func TestAForgedSnapshotIsRefused(t *testing.T) {
 		w.follower(1, w.source(0))
 		require.ErrorIs(t, f.ended(), ErrDiverged)
 		require.Empty(t, f.ledger.all())
+		f.ledger.results[2] = Result{State: w.host(0).ledger.results[2].State, Validators: validatorsOf(1)}
+		w.start(1)
+		require.ErrorIs(t, f.ended(), ErrDiverged)
 
 		f.ledger.restore(w.host(0).ledger, 2)
 		w.start(1)
@@ -157,5 +160,18 @@ func TestReleaseDropsBlocksAndKeepsTheEpochs(t *testing.T) {
 		h.ledger.restore(h.ledger, 2)
 		w.start(0)
 		require.ErrorIs(t, h.ended(), consensus.ErrTrimmed)
+	})
+}
+
+func TestAnotherFirstStateIsRefused(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		g := genesisOf(1)
+		g.State[0] = 1
+		w := newWorld(t, g)
+		w.start(0)
+		require.ErrorIs(t, w.host(0).ended(), ErrDiverged)
+		w.host(0).ledger.results[0] = Result{State: g.State}
+		w.start(0)
+		w.grow(0, 1)
 	})
 }

@@ -17,13 +17,13 @@ type Source interface {
 	Submit(ctx context.Context, tx []byte) error
 }
 
-// A Query selects a run of blocks. Their feed begins with the last header of each epoch that
-// ends after Trusted and before From.
+// A Query selects a run of blocks. If epochs end between Trusted and From, the feed begins with
+// the last header of each, by which the reader learns the validators.
 type Query struct {
 	// Trusted is the height from which the reader verifies, or 0 for the genesis.
 	Trusted Height
-	// From is the first block, above Trusted. 0 means the newest; if that is not above Trusted, a
-	// feed with a Count is empty, and one without begins after Trusted.
+	// From is the first block, above Trusted. 0 means the source's newest. If it has none above
+	// Trusted, the feed is then empty, or without a Count waits for the next.
 	From Height
 	// Count is the number of blocks. 0 means no end.
 	Count uint64

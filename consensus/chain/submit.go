@@ -9,9 +9,11 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus"
 )
 
-// Submit takes a copy of tx. A validator queues it, and blocks while the queue is full. It then gets
-// into exactly one block, also if the epoch ends or the validator leaves, and into at most one if the
-// node stops first. Any other node returns once one of its sources has taken it, and can promise no more.
+// Submit takes a copy of tx. A validator queues it, and blocks while the queue is full. It then gets into
+// exactly one block, also if the epoch ends, and into at most one if the node stops first.
+//
+// Any other node returns once one of its sources has taken it. Likewise a validator that leaves passes its
+// queue to one that stays. If that other party fails meanwhile, tx may be lost or ordered twice.
 //
 // Errors wrap [consensus.ErrInvalidTransaction] and [consensus.ErrQueueFull] as those of a Core do, and
 // [consensus.ErrOutcomeUnknown] if a source that failed may have taken it.
@@ -46,7 +48,7 @@ func (n *Node) SubmitWait(ctx context.Context, tx []byte) (Height, error) {
 	}
 	err := n.wait(ctx, w.found)
 	if err == nil {
-		_, err = n.await(ctx, func(v *view) bool { return v.signed.height >= w.height })
+		err = n.Await(ctx, w.height)
 	}
 	if err != nil {
 		return 0, fmt.Errorf("%w: %w", consensus.ErrOutcomeUnknown, err)

@@ -82,13 +82,13 @@ func (v *Verifier) Header(ctx context.Context, source Source, height Height) (He
 	return e.Header, err
 }
 
-// Block asks a source for the block of a height above the trusted one, and waits if that is yet to come.
-func (v *Verifier) Block(ctx context.Context, source Source, height Height) (*Block, error) {
+// Block asks a source for the block of a height above the trusted one, with its header, and waits if
+// that is yet to come.
+func (v *Verifier) Block(ctx context.Context, source Source, height Height) (Entry, error) {
 	if height == 0 {
-		return nil, errors.New("chain: there is no block 0: the first is 1")
+		return Entry{}, errors.New("chain: there is no block 0: the first is 1")
 	}
-	e, err := v.fetch(ctx, source, Query{From: height})
-	return e.Block, err
+	return v.fetch(ctx, source, Query{From: height})
 }
 
 func (v *Verifier) fetch(ctx context.Context, source Source, q Query) (last Entry, err error) {

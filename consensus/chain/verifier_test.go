@@ -47,7 +47,7 @@ func TestALightClientGoesFromAnyHeaderToAnyLaterOne(t *testing.T) {
 			for _, want := range blocks[trusted.Height:] {
 				got, err := light.Block(t.Context(), source, want.Height)
 				require.NoError(t, err)
-				require.Equal(t, want, got)
+				require.Equal(t, want, got.Block)
 				proof := readFeed(t, source, Query{Trusted: trusted.Height, From: want.Height, Count: 1, HeadersOnly: true})
 				require.Len(t, collect(t, light.Read(bytes.NewReader(proof))), int(1+want.Epoch-blocks[trusted.Height].Epoch))
 			}
@@ -79,8 +79,8 @@ func TestAFeedOfFutureBlocksHasTheEpochsBetween(t *testing.T) {
 		require.NoError(t, err)
 		found := make(chan *Block)
 		go func() {
-			block, _ := light.Block(t.Context(), w.host(0), 3)
-			found <- block
+			e, _ := light.Block(t.Context(), w.host(0), 3)
+			found <- e.Block
 		}()
 		for _, tx := range []string{"a", "set 0*2", "b"} {
 			w.commit(0, tx)

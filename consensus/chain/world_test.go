@@ -268,7 +268,7 @@ func (w *world) reach(height Height, hosts ...int) {
 	w.t.Helper()
 	for _, i := range hosts {
 		h := w.host(i)
-		_, err := h.await(w.context(), func(v *view) bool { return v.signed.height >= height && v.applied >= height })
+		err := h.Await(w.context(), height)
 		require.NoError(w.t, err, "host %d is at %d, not %d", i, h.Status().Signed.Height, height)
 	}
 }

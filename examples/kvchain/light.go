@@ -23,14 +23,14 @@ func newLightClient(genesis chain.Genesis, source chain.Source) (lightClient, er
 // proveTransaction returns the block of a height, if it has tx. Whether the rules
 // took tx shows only in the state.
 func (c lightClient) proveTransaction(ctx context.Context, height chain.Height, tx []byte) (*chain.Block, error) {
-	block, err := c.verifier.Block(ctx, c.source, height)
+	proven, err := c.verifier.Block(ctx, c.source, height)
 	if err != nil {
 		return nil, err
 	}
-	if !slices.ContainsFunc(block.Transactions, func(t chain.Transaction) bool { return bytes.Equal(t.Data, tx) }) {
+	if !slices.ContainsFunc(proven.Block.Transactions, func(t chain.Transaction) bool { return bytes.Equal(t.Data, tx) }) {
 		return nil, fmt.Errorf("block %d does not have the transaction", height)
 	}
-	return block, nil
+	return proven.Block, nil
 }
 
 // proveState checks a state from anyone against the signed header of its height.

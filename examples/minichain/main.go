@@ -75,10 +75,9 @@ func main() {
 	// A light client needs only the genesis, and does not trust the node that it asks.
 	verifier, err := chain.NewVerifier(genesis, chain.Header{})
 	check(err)
-	block, err := verifier.Block(ctx, nodes[0], height)
+	proven, err := verifier.Block(ctx, nodes[0], height)
 	check(err)
-	header, err := verifier.Header(ctx, nodes[0], height)
-	check(err)
+	block, header := proven.Block, proven.Header
 	fmt.Printf("Proven: block %d of epoch %d has %s.\n", block.Height, block.Epoch, block.Transactions[0].Data)
 	fmt.Printf("Proven: the sum is then 5: %t.\n", header.State == hash(5))
 }
