@@ -20,7 +20,8 @@ type Block struct {
 	// Epoch counts the changes of validators before this block.
 	Epoch uint64
 	// Time is a median of validators' clocks, at least [Genesis.Interval] after that of the block
-	// before. It is no more than half a second before an honest validator took any of the transactions.
+	// before. If honest clocks agree and the network is timely, it is at most half a second (the Core's
+	// MaxTimeLag) and a few rounds before any of the transactions was proposed, whoever did that.
 	Time time.Time
 	// Hash covers the block and, through Previous, the genesis and all earlier blocks.
 	Hash, Previous crypto.Digest

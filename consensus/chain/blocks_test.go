@@ -164,3 +164,40 @@ func TestSubmitRefusesWhatNoBlockMayHave(t *testing.T) {
 		require.ErrorContains(t, w.host(0).Run(t.Context()), "twice")
 	})
 }
+
+type slowLedger struct {
+	*ledger
+	takes time.Duration
+}
+
+func (l slowLedger) Apply(ctx context.Context, b *Block) (Result, error) {
+	if err := pause(ctx, l.takes); err != nil {
+		return Result{}, err
+	}
+	return l.ledger.Apply(ctx, b)
+}
+
+func TestASlowApplicationGetsFewerBlocks(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := newWorld(t, genesisOf(1))
+		h := w.host(0)
+		h.config.Disk, h.config.Application = h.disk, slowLedger{h.ledger, 200 * time.Millisecond}
+		node, err := New(h.config)
+		require.NoError(t, err)
+		w.background(func(ctx context.Context) { _ = node.Run(ctx) })
+		w.background(func(ctx context.Context) {
+			for pause(ctx, 50*time.Millisecond) == nil {
+				_ = node.Submit(ctx, []byte("x"))
+			}
+		})
+		var latency time.Duration
+		for range 3 {
+			time.Sleep(20 * time.Second)
+			start := time.Now()
+			_, err = node.SubmitWait(t.Context(), []byte("y"))
+			require.NoError(t, err)
+			latency = time.Since(start)
+		}
+		require.Less(t, latency, 2*time.Second, "at 20 bytes a second")
+	})
+}

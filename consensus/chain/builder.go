@@ -16,9 +16,11 @@ const maxCommits = 10_000
 // after it, so all validators cut alike, wherever they start.
 type builder struct {
 	place
-	commits      int
-	spent        []int // of each validator's share
-	active       []bool
+	commits int
+	spent   []int // of each validator's share
+	active  []bool
+	// witnesses have had anything ordered since the block began to wait.
+	witnesses    []bool
 	evidence     [][]byte
 	transactions []Transaction
 }
@@ -26,16 +28,28 @@ type builder struct {
 func newBuilder(p place) *builder {
 	n := len(p.epoch.validators)
 	p.convicted = slices.Clone(p.convicted)
-	return &builder{place: p, spent: make([]int, n), active: make([]bool, n)}
+	return &builder{place: p, spent: make([]int, n), active: make([]bool, n), witnesses: make([]bool, n)}
 }
 
-// waiting reports whether only time is lacking for a block.
+// waiting reports whether there is cause for a block.
 func (b *builder) waiting() bool {
 	return len(b.transactions) > 0 || len(b.evidence) > 0 || b.commits >= maxCommits
 }
 
 // due returns the earliest time of the next block.
 func (b *builder) due() dag.Time { return b.time + dag.Time(b.epoch.rules.Interval) }
+
+// witnessed reports whether an honest validator is among the witnesses. Its MaxTimeLag makes the time fresh.
+// A faulty one alone could have a block dated back to when the committee was last busy.
+func (b *builder) witnessed() bool {
+	var stake dag.Stake
+	for a, witness := range b.witnesses {
+		if witness {
+			stake += b.epoch.validators[a].Stake
+		}
+	}
+	return stake > b.epoch.committee.Budget().Byzantine
+}
 
 // add takes the next commit, and returns the block that it completes, if any.
 func (b *builder) add(commit consensus.Commit) *entry {
@@ -49,6 +63,7 @@ func (b *builder) add(commit consensus.Commit) *entry {
 }
 
 func (b *builder) take(proposer dag.Author, envelope []byte) {
+	b.witnesses[proposer] = true
 	switch content := envelope[envelopeBytes:]; envelope[0] {
 	case envelopeTransaction:
 		// An honest validator stays within its share: see pool.
@@ -66,7 +81,10 @@ func (b *builder) take(proposer dag.Author, envelope []byte) {
 
 // reach ends a commit.
 func (b *builder) reach(commit consensus.Index, time dag.Time) *entry {
-	if b.commit, b.commits = commit, b.commits+1; !b.waiting() || time < b.due() {
+	if b.commit, b.commits = commit, b.commits+1; !b.waiting() {
+		clear(b.witnesses)
+	}
+	if time < b.due() || !b.witnessed() {
 		return nil
 	}
 	var participants []dag.Author

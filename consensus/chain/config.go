@@ -1,6 +1,7 @@
 package chain
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -31,9 +32,17 @@ type Config struct {
 	// honest one is enough. A validator reads them when it has fallen behind.
 	Sources []Source
 
+	// Trusted, unless it is zero, is a header from someone whom the operator trusts. It guards a node that starts
+	// far behind against a fork by the keys of validators who have left: no such fork reaches its height.
+	Trusted Header
+
 	// Check refuses a transaction, as [consensus.Config.Check] does: from its bytes alone, and
 	// alike on all nodes.
 	Check func(tx []byte) error
+
+	// RetainBlocks is how many of the newest blocks [Node.Release] keeps, for peers and followers that lag.
+	// The default is 1,000.
+	RetainBlocks Height
 
 	// Tune may change the timeouts and limits of each epoch's Core. The node itself sets Committee,
 	// Signer, Transport, Storage, Check, Checkpoint and AwaitApplied.
@@ -84,9 +93,12 @@ func (c *Config) resolve() (key crypto.PublicKey, err error) {
 	if c.Logger == nil {
 		c.Logger = slog.New(slog.DiscardHandler)
 	}
+	c.RetainBlocks, c.Trusted.Next = cmp.Or(c.RetainBlocks, 1000), slices.Clone(c.Trusted.Next)
 	switch c.Sources = slices.Clone(c.Sources); {
 	case c.Application == nil:
 		return key, errors.New("Config.Application is nil")
+	case c.Trusted.Height > 0 && len(c.Trusted.Next) == 0:
+		return key, errors.New("Config.Trusted names no validators")
 	case c.Disk == nil:
 		return key, errors.New("Config.Disk is nil")
 	case slices.Contains(c.Sources, nil):

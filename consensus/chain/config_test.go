@@ -38,4 +38,6 @@ func TestAnotherNetworkMayHaveOtherAddresses(t *testing.T) {
 	g := genesisOf(1)
 	g.Validators[0].Addr = "/run/validator.sock"
 	require.NoError(t, g.CheckValidators([]Validator{{Key: keyOf(1), Stake: 1}}))
+	g.Validators[0].Addr = ":9000"
+	require.ErrorIs(t, g.CheckValidators([]Validator{{Key: keyOf(1), Stake: 1}}), ErrBadValidators)
 }

@@ -31,6 +31,8 @@ type driver struct {
 type applied struct {
 	*header
 	extent
+	// recalled marks a result from the store. It may be that of an application that has been mended since.
+	recalled bool
 }
 
 func (d *driver) publish() {
@@ -53,10 +55,6 @@ func (d *driver) top() (_ place, open bool) {
 // drive returns only with an error.
 func (d *driver) drive() (err error) {
 	for err == nil {
-		if err = d.count(); err != nil {
-			break
-		}
-		d.publish()
 		var built <-chan *entry
 		if _, open := d.top(); open && d.duty != nil {
 			built = d.duty.built
@@ -68,9 +66,15 @@ func (d *driver) drive() (err error) {
 		case e := <-built:
 			err = d.extend(e)
 		case e := <-d.fetched:
-			err = d.adopt(e)
+			err = d.adopt(e.entry)
+			close(e.done)
 		case <-d.trim:
-			d.span, err = d.store.trim(d.span, Height(d.released.Load()))
+			newest := d.signed.height
+			d.span, err = d.store.trim(d.span, min(Height(d.released.Load()), newest-min(newest, d.config.RetainBlocks)))
+			d.publish()
+		}
+		if err == nil {
+			err = d.count()
 		}
 	}
 	return err
@@ -79,17 +83,17 @@ func (d *driver) drive() (err error) {
 // count seals the blocks that have enough votes.
 func (d *driver) count() error {
 	for len(d.unsigned) > 0 {
-		e := d.signed.epoch
-		signed, err := d.tally.judge(e, d.unsigned[0].header)
+		e, first := d.signed.epoch, d.unsigned[0]
+		signed, err := d.tally.judge(e, first.header)
+		if signed == nil && first.recalled {
+			return nil //nolint:nilerr // a signed header will tell
+		}
 		if signed == nil {
-			if err != nil {
-				d.publish() // so that the own vote is cast
-			}
 			return err
 		}
 		beyond, err := e.beyond(signed)
 		if err == nil {
-			err = d.seal(signed, d.unsigned[0].extent, beyond)
+			err = d.seal(signed, first.extent, beyond)
 		}
 		if err != nil {
 			return err
@@ -115,15 +119,14 @@ func (d *driver) extend(e *entry) error {
 	if err != nil {
 		return err
 	}
-	if self, member := top.epoch.committee.Author(d.key); member {
-		if lost := d.pool.delivered(top.epoch, self, block); lost > 0 {
-			d.config.Logger.Warn("gave up transactions that may not have fitted into a block", "count", lost)
-		}
-	}
 	d.watchers.notify(block)
+	if self, member := top.epoch.committee.Author(d.key); member {
+		d.giveUp(d.pool.delivered(top.epoch, self, block))
+	}
 	own, err := d.apply(top.epoch, e.head, block)
 	if err == nil {
-		d.unsigned = append(d.unsigned, applied{own, at})
+		d.unsigned = append(d.unsigned, applied{header: own, extent: at})
+		d.publish()
 	}
 	return err
 }
@@ -152,10 +155,22 @@ func (d *driver) adopt(e *entry) error {
 	if len(d.unsigned) == 0 {
 		return nil
 	}
-	if err := confirm(d.unsigned[0].header, e.header); err != nil {
+	first := d.unsigned[0]
+	err := confirm(first.header, e.header)
+	if err == nil {
+		return d.seal(e.header, first.extent, e.beyond)
+	}
+	if !first.recalled {
 		return err
 	}
-	return d.seal(e.header, d.unsigned[0].extent, e.beyond)
+	// The application may have been restored since, so only its own height can tell.
+	if err, d.duty = d.duty.stop(), nil; err != nil {
+		return err
+	}
+	d.giveUp(d.pool.abandon())
+	d.snapshot, d.unsigned = true, nil
+	d.publish()
+	return d.skip(e)
 }
 
 // skip takes the headers that lead to the application's snapshot.
@@ -186,10 +201,12 @@ func (d *driver) seal(h *header, at extent, beyond place) (err error) {
 	}
 	d.signed, d.unsigned = beyond, d.unsigned[min(1, len(d.unsigned)):]
 	d.tally.forget(h.height)
+	if d.publish(); Height(d.released.Load()) >= d.span.first {
+		d.trim.raise()
+	}
 	if beyond.epoch.number == entered && at.start != at.end {
 		return nil
 	}
-	d.publish() // followers, and among them those that join, need not wait for the rest
 	return d.enter()
 }
 

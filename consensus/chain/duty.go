@@ -1,9 +1,11 @@
 package chain
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"math/rand/v2"
 	"sync/atomic"
 	"time"
 
@@ -26,9 +28,9 @@ type duty struct {
 	config consensus.Config
 	core   atomic.Pointer[consensus.Core]
 	built  chan *entry
-	// commit is the last that the builder has taken.
-	commit atomic.Uint64
-	// due is when a block that lacks only time may be made, or 0. tick is raised when it is set.
+	// time is that of the last commit that the builder has taken.
+	time atomic.Int64
+	// due is when a waiting block may be made, or 0. tick is raised when it is set.
 	due  atomic.Int64
 	tick signal
 
@@ -43,11 +45,12 @@ func (n *Node) startDuty(p place) (_ *duty, err error) {
 	e := p.epoch
 	d := &duty{Node: n, epoch: e, built: make(chan *entry), tick: make(signal, 1), done: make(chan struct{})}
 	c := &d.config
-	c.MaxTimeLag, c.Logger = timeLag, n.config.Logger.With("epoch", e.number)
+	c.Logger = n.config.Logger.With("epoch", e.number)
 	if n.config.Tune != nil {
 		n.config.Tune(c)
 	}
 	c.Committee, c.Signer, c.Checkpoint, c.AwaitApplied = e.committee, n.config.Signer, nil, false
+	c.MaxTimeLag = cmp.Or(c.MaxTimeLag, timeLag)
 	c.Check = func(envelope []byte) error { return e.checkEnvelope(envelope, n.config.Check) }
 	if c.Storage, err = n.config.Disk.Open(epochLog(e.number)); err != nil {
 		return nil, err
@@ -75,12 +78,12 @@ func (d *duty) newCore() error {
 	return err
 }
 
-// progress changes while the builder takes commits. It is 0 for a nil duty.
-func (d *duty) progress() uint64 {
+// progress returns how far the builder has come, or 0 for a nil duty.
+func (d *duty) progress() dag.Time {
 	if d == nil {
 		return 0
 	}
-	return d.commit.Load()
+	return dag.Time(d.time.Load())
 }
 
 // stop does nothing to a nil duty.
@@ -108,19 +111,19 @@ func (*restart) Error() string { return "the core restarts from a checkpoint" }
 func (d *duty) serve(ctx context.Context, from place) error {
 	for {
 		core := d.core.Load()
-		round := core.Status().Round
 		var again *restart
 		if err := d.run(ctx, core, from); !errors.As(err, &again) {
 			return err
 		}
-		if core.Status().Round == round { // so no transaction has left
-			d.pool.recall()
-		} else if lost := d.pool.abandon(); lost > 0 {
-			d.Node.config.Logger.Warn("gave up transactions that may have been proposed before a checkpoint", "count", lost)
-		}
 		d.config.Checkpoint, from = again.checkpoint, again.at
 		if err := d.newCore(); err != nil {
 			return err
+		}
+		// All blocks up to the checkpoint are applied, and no later commit delivers a round below its horizon.
+		if core.Status().Round <= d.core.Load().Status().Horizon {
+			d.pool.recall()
+		} else {
+			d.giveUp(d.pool.abandon())
 		}
 	}
 }
@@ -144,73 +147,6 @@ func (d *duty) run(parent context.Context, core *consensus.Core, from place) err
 	return tasks.Wait()
 }
 
-func (d *duty) build(ctx context.Context, core *consensus.Core, from place) error {
-	for {
-		err := d.buildFrom(ctx, core, from)
-		if !errors.Is(err, consensus.ErrTrimmed) {
-			return err
-		}
-		// The store is older than the Core's log, and a feed has to close the gap.
-		v, err := d.await(ctx, func(v *view) bool { return v.signed.epoch.number == d.epoch.number && v.signed.height > from.height })
-		if err != nil {
-			return err
-		}
-		from = v.signed
-	}
-}
-
-func (d *duty) buildFrom(ctx context.Context, core *consensus.Core, from place) (err error) {
-	b := newBuilder(from)
-	releases := releases{depth: d.epoch.committee.Params().Depth}
-	for commit, err := range core.Commits(ctx, from.commit) {
-		if err != nil {
-			return err
-		}
-		d.commit.Store(uint64(commit.Index))
-		block := b.add(commit)
-		if !b.waiting() {
-			d.due.Store(0)
-		} else if d.due.Swap(int64(b.due())) == 0 {
-			d.tick.raise()
-		}
-		if block == nil {
-			continue
-		}
-		select {
-		case d.built <- block:
-		case <-ctx.Done():
-			return ctx.Err()
-		}
-		if index := releases.add(commit, d.view.Load().signed.commit); index > 0 {
-			core.Release(index)
-		}
-	}
-	return nil
-}
-
-// releases keeps a Core's log for two depths of rounds before the last signed block, since
-// a peer's checkpoint needs one.
-type releases struct {
-	depth dag.Round
-	marks []releaseMark // at least a depth apart
-}
-
-type releaseMark struct {
-	index consensus.Index
-	round dag.Round
-}
-
-// add takes the last commit of a block, and returns one to release, or 0.
-func (r *releases) add(commit consensus.Commit, signed consensus.Index) (index consensus.Index) {
-	if len(r.marks) == 0 || commit.Leader.Round >= r.marks[len(r.marks)-1].round+r.depth {
-		r.marks = append(r.marks, releaseMark{commit.Index, commit.Leader.Round})
-	}
-	for len(r.marks) > 2 && r.marks[2].index <= signed {
-		index, r.marks = r.marks[0].index, r.marks[1:]
-	}
-	return index
-}
-
 func (d *duty) propose(ctx context.Context, core *consensus.Core) error {
 	for envelope := []byte{envelopeTransaction}; ; {
 		tx, changed := d.pool.hand(d.epoch)
@@ -229,7 +165,7 @@ func (d *duty) propose(ctx context.Context, core *consensus.Core) error {
 	}
 }
 
-// keepTime causes commits while a block waits for their time to pass, so that it needs no further traffic.
+// keepTime causes commits while a block waits for its time or for witnesses, so that it needs no further traffic.
 func (d *duty) keepTime(ctx context.Context, core *consensus.Core) (err error) {
 	for err == nil {
 		due := d.due.Load()
@@ -267,7 +203,7 @@ func (d *duty) accuse(ctx context.Context, core *consensus.Core) (err error) {
 // rescue ends with a restart if the Core is stranded. The checkpoint is that of the last signed block,
 // so the builder misses no commit.
 func (d *duty) rescue(ctx context.Context, core *consensus.Core) (err error) {
-	for turn := 0; err == nil; err = pause(ctx, beat) {
+	for turn := rand.IntN(len(d.epoch.validators)); err == nil; err = pause(ctx, beat) {
 		status, at := core.Status(), d.view.Load().signed
 		if status.State != consensus.StateStranded || at.epoch.number != d.epoch.number || at.commit <= status.Committed {
 			continue

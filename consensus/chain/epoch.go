@@ -45,7 +45,7 @@ func (e *epoch) enroll(given []Validator) (err error) {
 		if len(v.Addr) > maxAddrBytes || !utf8.ValidString(v.Addr) {
 			return fmt.Errorf("the address of %v is not UTF-8 of at most %d bytes", v.Key, maxAddrBytes)
 		}
-		if r.addressed && !isHostPort(v.Addr) {
+		if formOf(v.Addr) < r.form {
 			return fmt.Errorf("the address of %v is %q, not host:port", v.Key, v.Addr)
 		}
 	}
@@ -66,7 +66,7 @@ func (e *epoch) share() int { return e.rules.MaxBlockBytes / len(e.validators) }
 func cost(size int) int { return size + 32 }
 
 // threshold returns the stake that signs a header. Any two such sets have an honest validator in
-// common, so no height gets two headers even if honest applications disagree. It is at most a quorum.
+// common, so applications that disagree halt the chain and do not fork it. It is at most a quorum.
 func (e *epoch) threshold() dag.Stake {
 	byzantine := e.committee.Budget().Byzantine
 	return byzantine + (e.committee.TotalStake()-byzantine)/2 + 1
@@ -103,9 +103,24 @@ func members(validators []Validator) (list []dag.Member) {
 	return list
 }
 
-// isHostPort looks nothing up, since all nodes must come to the same answer.
-func isHostPort(addr string) bool {
+// An addrForm is how much an address looks like one of TCP.
+type addrForm uint8
+
+const (
+	anyAddr addrForm = iota
+	// withPort is all that transport.TCP needs to open.
+	withPort
+	withHostAndPortNumber
+)
+
+// formOf looks nothing up, since all nodes must come to the same answer.
+func formOf(addr string) addrForm {
 	host, port, err := net.SplitHostPort(addr)
-	number, _ := strconv.ParseUint(port, 10, 32)
-	return err == nil && host != "" && number > 0 && number < 1<<16
+	if err != nil || port == "" {
+		return anyAddr
+	}
+	if number, err := strconv.ParseUint(port, 10, 16); err != nil || number == 0 || host == "" {
+		return withPort
+	}
+	return withHostAndPortNumber
 }

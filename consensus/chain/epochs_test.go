@@ -1,7 +1,12 @@
 package chain
 
 import (
+	"bytes"
+	"cmp"
+	"context"
 	"fmt"
+	"maps"
+	"slices"
 	"sync"
 	"testing"
 	"testing/synctest"
@@ -10,6 +15,9 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/crypto"
+	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/wal"
 )
 
 // load submits to each host in turn while during runs, and returns what was taken.
@@ -148,4 +156,88 @@ func TestALeaverPassesItsQueueToOneThatIsUp(t *testing.T) {
 			requireOnce(t, w.host(0).ledger, taken)
 		})
 	}
+}
+
+// Once an epoch has ended, only a faulty member still has its DAG. It shows that to a laggard slowly.
+func TestALaggardIsNotHeldByADrippedOldEpoch(t *testing.T) {
+	for _, drip := range []bool{false, true} {
+		t.Run(fmt.Sprint("drip=", drip), func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				w := newWorld(t, genesisOf(6))
+				w.delay = 10 * time.Millisecond
+				r, err := w.genesis.resolve()
+				require.NoError(t, err)
+				seen := make(map[dag.Ref]*dag.Block)
+				w.setFilter(func(channel uint64, from, to crypto.PublicKey, msg []byte) []byte {
+					if channel == 0 && (to == keyOf(5) || from == keyOf(5) && to == keyOf(0)) {
+						if b, err := dag.ParseBlock(r.first.committee, bytes.Clone(msg)); err == nil {
+							seen[b.Ref()] = b
+						}
+					}
+					return msg
+				})
+				w.start(upTo(4)...) // 4 is down for a few seconds
+				network, err := w.network(keyOf(5)).open(0, r.Validators)
+				require.NoError(t, err)
+				core, err := consensus.New(consensus.Config{Committee: r.first.committee, Signer: signerOf(5), Transport: network, Storage: wal.NewMemory()})
+				require.NoError(t, err)
+				ctx, cancel := context.WithCancel(t.Context())
+				var run sync.WaitGroup
+				run.Go(func() { _ = core.Run(ctx) })
+				for range 40 {
+					_, err := core.SubmitWait(w.context(), []byte{envelopeTick})
+					require.NoError(t, err)
+				}
+				w.reach(w.commit(0, "set 0*9 1*9 2*9 3*9 4*9 5*9"), upTo(4)...)
+				cancel()
+				run.Wait()
+				time.Sleep(time.Second)
+				w.setFilter(nil)
+				blocks := slices.SortedFunc(maps.Values(seen), func(a, b *dag.Block) int { return cmp.Compare(a.Ref().Round, b.Ref().Round) })
+				require.NotEmpty(t, blocks)
+
+				w.host(4).config.Sources = []Source{w.source(0)}
+				w.start(4)
+				start := time.Now()
+				if drip {
+					w.background(func(ctx context.Context) {
+						for i, b := range blocks {
+							if i > 0 && b.Ref().Round != blocks[i-1].Ref().Round && b.Ref().Round > 3 {
+								if pause(ctx, min(max(100*time.Millisecond, time.Since(start)/6), 40*time.Second)) != nil {
+									return
+								}
+							}
+							_ = pause(ctx, time.Millisecond)
+							network.Send(keyOf(4), b.Bytes())
+						}
+					})
+				}
+				wait, stop := context.WithTimeout(t.Context(), 10*time.Second)
+				defer stop()
+				_, err = w.host(0).SubmitWait(wait, []byte("five honest validators run"))
+				require.NoError(t, err)
+			})
+		})
+	}
+}
+
+func TestALeaversTransactionsAreOrderedOnceThoughRepliesAreLost(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := running(t, 7)
+		w.grow(0, 1)
+		var until time.Time
+		w.setFilter(func(channel uint64, from, to crypto.PublicKey, msg []byte) []byte {
+			if until.IsZero() && channel == meshChannel && bytes.HasSuffix(msg, []byte("pay")) {
+				until = time.Now().Add(11 * time.Second)
+			}
+			if channel == 0 && from == keyOf(6) || to == keyOf(6) && time.Now().Before(until) {
+				return nil
+			}
+			return msg
+		})
+		require.NoError(t, w.host(6).Submit(t.Context(), []byte("pay")))
+		w.commit(0, "set 0 1 2 3 4 5")
+		time.Sleep(time.Minute)
+		require.Equal(t, 1, w.host(0).ledger.counts()["pay"])
+	})
 }

@@ -79,7 +79,7 @@ func TestNoHeaderIsSignedIfApplicationsDisagree(t *testing.T) {
 }
 
 // rogue runs a bare Core with the key of host i, which proposes whatever it is given.
-func (w *world) rogue(i int) (*consensus.Core, *epoch) {
+func (w *world) rogue(i int) *consensus.Core {
 	r, err := w.genesis.resolve()
 	require.NoError(w.t, err)
 	network, err := w.network(keyOf(i)).open(0, r.Validators)
@@ -87,7 +87,7 @@ func (w *world) rogue(i int) (*consensus.Core, *epoch) {
 	core, err := consensus.New(consensus.Config{Committee: r.first.committee, Signer: signerOf(i), Transport: network, Storage: wal.NewMemory()})
 	require.NoError(w.t, err)
 	w.background(func(ctx context.Context) { _ = core.Run(ctx) })
-	return core, r.first
+	return core
 }
 
 func (w *world) background(task func(context.Context)) {
@@ -105,7 +105,7 @@ func TestAFaultyProposerGetsOnlyItsShare(t *testing.T) {
 		w.delay = 10 * time.Millisecond
 		w.start(upTo(5)...)
 		w.follower(6, w.source(0))
-		core, _ := w.rogue(5)
+		core := w.rogue(5)
 		w.background(func(ctx context.Context) {
 			for pause(ctx, time.Millisecond) == nil {
 				_ = core.TrySubmit(append([]byte{envelopeTransaction}, make([]byte, 968)...))
@@ -131,6 +131,7 @@ func TestEndlessEmptyCommitsStillLetTheLogBeTrimmed(t *testing.T) {
 		b.take(0, []byte{envelopeTick})
 		require.Nil(t, b.reach(i+1, dag.Time(time.Hour)))
 	}
+	b.take(0, []byte{envelopeTick})
 	require.Equal(t, consensus.Index(maxCommits), b.reach(maxCommits, dag.Time(time.Hour)).commit)
 	require.False(t, b.waiting())
 }
@@ -290,5 +291,48 @@ func TestASignerThatHangsHoldsUpNothing(t *testing.T) {
 		w.grow(0, 3)
 		w.agree(upTo(6)...)
 		require.NoError(t, w.host(5).stop())
+	})
+}
+
+func TestAFaultyProposerCannotBackdate(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := newWorld(t, genesisOf(6))
+		w.delay = 10 * time.Millisecond
+		w.start(upTo(5)...)
+		core := w.rogue(5)
+		var worst time.Duration
+		for i := range 3 {
+			height := w.grow(0, 1)
+			time.Sleep(time.Second)
+			for range 1 + i%3 { // moves the commits' time past the interval
+				_, err := core.SubmitWait(w.context(), []byte{envelopeTick})
+				require.NoError(t, err)
+			}
+			time.Sleep(time.Minute)
+			sent := time.Now()
+			require.NoError(t, core.TrySubmit(append([]byte{envelopeTransaction}, "after the deadline"...)))
+			w.reach(height+1, 0)
+			worst = max(worst, sent.Sub(w.host(0).ledger.all()[height].Time))
+		}
+		require.Less(t, worst, time.Second, "the block is dated that long before its transaction existed")
+	})
+}
+
+func TestVotesOfOnePeerWakeNoReader(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := newWorld(t, genesisOf(6))
+		w.start(upTo(5)...)
+		flooder, err := w.network(keyOf(5)).open(meshChannel, w.genesis.Validators)
+		require.NoError(t, err)
+		synctest.Wait()
+		views := 0
+		for i := range 1000 {
+			before := w.host(0).view.Load()
+			flooder.Send(keyOf(0), vote{height: 1, state: crypto.Digest{byte(i)}}.encode())
+			if synctest.Wait(); w.host(0).view.Load() != before {
+				views++
+			}
+		}
+		require.Less(t, views, 10, "views published in no time, each of which wakes every feed")
 	})
 }

@@ -55,6 +55,11 @@ func (s *store) next(in span, c *cursor) ([]byte, error) {
 		return nil, nil
 	}
 	r, err := s.record(in, c.From)
+	if errors.Is(err, consensus.ErrTrimmed) && c.HeadersOnly {
+		if r.header, err = s.endingAfter(c.From - 1); err == nil && (r.header == nil || r.height != c.From) {
+			err = trimmed(c.From)
+		}
+	}
 	if err != nil {
 		return nil, err
 	}

@@ -1,128 +1,98 @@
 package chain
 
 import (
+	"cmp"
 	"context"
 	"fmt"
-	"io"
+	"maps"
 	"slices"
 	"sync"
 	"time"
+
+	"github.com/odontoceti-bft/odontoceti/dag"
 )
 
-// A supplier is a source or a peer.
-type supplier struct {
-	// source is an index of Config.Sources, or -1 for peer.
-	source int
-	peer   peer
-}
-
-func (s supplier) String() string {
-	if s.source < 0 {
-		return "peer " + s.peer.key.String()
-	}
-	return fmt.Sprint("source ", s.source)
-}
-
-// A lead is the height of the newest signed header that a supplier has shown, or 0.
-type lead struct {
-	supplier
-	height Height
-	// moved is set if the supplier has left the epoch in which the node was, and so has stopped that Core.
-	moved bool
-	err   error
-}
-
-// A follower gets from others what the node lacks. It reads one feed at a time. Beside that it asks each supplier
-// in turn for its newest header, which cannot be forged. If one has shown a height that the node does not reach
-// soon, the next supplier that is ahead gets its turn. So a source that lies, stalls, drips or hides blocks costs
-// one turn, and no source is ever left for want of blocks that do not exist.
+// A follower gets from others what the node lacks, one feed at a time.
 //
-// A validator needs a feed only when it has missed votes, or its Core is of no help.
+// It asks each supplier in turn for its newest header, which cannot be forged. If the node does not soon reach a
+// height that was shown, it changes to the supplier that is ahead and has waited longest. So whatever the others
+// send or withhold, an honest one gets a whole turn in each rotation, and keeps it once the node is level.
 type follower struct {
 	*Node
 	tasks sync.WaitGroup
 	leads chan lead
-	shown map[supplier]Height
-	asked int // counts the probes
+	// shown has the suppliers that are ahead, and newest is the highest epoch that any has shown.
+	shown  map[supplier]Height
+	newest uint64
+	// turns has the number of each supplier's last turn.
+	turns        map[supplier]uint64
+	turn, probes uint64
 
-	// current is the supplier whose turn it is. ended is nil unless its feed is being read.
+	// ended is nil unless the feed of current is being read, which began at height began.
 	current supplier
+	began   Height
 	cancel  context.CancelFunc
 	ended   chan error
 
-	// While deadline is not nil, the node is to reach goal by then. It started at since, with its
-	// builder at commit.
-	deadline <-chan time.Time
-	patience time.Duration
-	goal     Height
-	since    place
-	commit   uint64
-	// complained is when a failure was last logged.
+	// While deadline is not nil, the node is to get from height since to goal by then. Once it has
+	// failed to, it is late until it is level.
+	deadline    <-chan time.Time
+	patience    time.Duration
+	since, goal Height
+	late        bool
+
+	// made has, for each of the last beats, the time of the builder's last commit. The oldest is first.
+	made       [8]dag.Time
 	complained time.Time
 }
 
+// A lead is a supplier's answer to a probe. Its place is zero if it is not ahead.
+type lead struct {
+	supplier
+	place
+	err error
+}
+
+// A report is what Status shows of the follower.
+type report struct {
+	known Height
+	err   error
+}
+
 func (n *Node) follow(ctx context.Context) error {
-	f := &follower{Node: n, leads: make(chan lead), shown: make(map[supplier]Height), patience: beat, cancel: func() {}}
+	f := &follower{Node: n, leads: make(chan lead), shown: make(map[supplier]Height), turns: make(map[supplier]uint64), patience: beat}
 	defer f.tasks.Wait()
 	ticker := time.NewTicker(beat)
 	defer ticker.Stop()
-	for f.probe(ctx); ; {
+	for f.probe(ctx); ; f.steer(ctx) {
 		select {
 		case <-ctx.Done():
 			return nil
 		case <-ticker.C:
+			f.made = [8]dag.Time(append(f.made[1:], f.view.Load().duty.progress()))
 			f.probe(ctx)
 		case l := <-f.leads:
 			f.hear(ctx, l)
 		case <-f.deadline:
-			f.review(ctx)
+			f.review()
 		case err := <-f.ended:
-			f.ended = nil
+			if f.ended = nil; err != nil || f.view.Load().signed.height == f.began {
+				delete(f.shown, f.current) // until it is probed again
+			}
 			f.complain(f.current, err)
 		}
 	}
 }
 
 func (f *follower) complain(s supplier, err error) {
-	if err != nil && f.life.Err() == nil && time.Since(f.complained) > 10*time.Second {
+	if err == nil || f.life.Err() != nil {
+		return
+	}
+	f.report.Store(&report{f.report.Load().known, fmt.Errorf("%v: %w", s, err)})
+	if time.Since(f.complained) > 10*time.Second {
 		f.complained = time.Now()
 		f.config.Logger.Warn("cannot follow a feed", "from", s.String(), "error", err)
 	}
-}
-
-func (f *follower) suppliers() (list []supplier) {
-	for i := range f.config.Sources {
-		list = append(list, supplier{source: i})
-	}
-	// Those that have left are of use only to a node that is no further than they are.
-	for _, v := range f.view.Load().signed.epoch.validators {
-		if v.Key != f.key && f.mesh.current() != nil {
-			list = append(list, supplier{-1, peer{f.mesh, v.Key}})
-		}
-	}
-	return list
-}
-
-// read passes on the verified entries of a feed, until take returns false.
-func (f *follower) read(ctx context.Context, s supplier, from place, q Query, take func(*entry) bool) (err error) {
-	var feed io.ReadCloser
-	if q.Trusted = from.height; s.source < 0 {
-		feed, err = s.peer.Feed(ctx, q)
-	} else {
-		feed, err = f.config.Sources[s.source].Feed(ctx, q)
-	}
-	if err != nil {
-		return err
-	}
-	closeFeed := sync.OnceValue(feed.Close)
-	defer context.AfterFunc(ctx, func() { _ = closeFeed() })()
-	defer func() { _ = closeFeed() }()
-	for e, err := range from.read(feed) {
-		if err != nil || !take(e) {
-			return err
-		}
-	}
-	return nil
 }
 
 // probe asks the next supplier for its newest header.
@@ -131,13 +101,13 @@ func (f *follower) probe(ctx context.Context) {
 	if len(suppliers) == 0 {
 		return
 	}
-	l := lead{supplier: suppliers[f.asked%len(suppliers)]}
-	f.asked++
+	l := lead{supplier: suppliers[f.probes%uint64(len(suppliers))]}
+	f.probes++
 	f.tasks.Go(func() {
 		attempt, cancel := context.WithTimeout(ctx, answerTimeout)
 		defer cancel()
 		l.err = f.read(attempt, l.supplier, from, Query{Count: 1, HeadersOnly: true}, func(e *entry) bool {
-			l.height, l.moved = e.height, e.beyond.epoch != from.epoch
+			l.place = e.beyond
 			return true
 		})
 		select {
@@ -149,83 +119,99 @@ func (f *follower) probe(ctx context.Context) {
 
 func (f *follower) hear(ctx context.Context, l lead) {
 	v := f.view.Load()
-	if f.shown[l.supplier] = l.height; l.err != nil && l.source >= 0 {
+	if l.source >= 0 { // that a peer is down is the Core's to tell
 		f.complain(l.supplier, l.err)
 	}
-	// A source's feed stays open, so it is worth opening before there is a block.
-	ahead := l.height > v.signed.height
-	if f.ended == nil && (v.duty == nil && (ahead || l.err == nil && l.source >= 0) || ahead && l.moved) {
-		f.turnTo(ctx, l.supplier, v, false)
+	switch last := f.report.Load(); {
+	case l.height > v.signed.height:
+		f.shown[l.supplier], f.newest = l.height, max(f.newest, l.epoch.number)
+		f.report.Store(&report{max(last.known, l.height), last.err})
+	case l.err == nil && l.source >= 0 && len(f.shown) == 0 && f.ended == nil && v.duty == nil:
+		f.turnTo(ctx, l.supplier, v) // a source's feed stays open, and so has the next block at once
 	}
-	f.arm(v)
 }
 
-// arm sets the deadline, if the node is behind and has none.
-func (f *follower) arm(v *view) {
-	if f.deadline != nil {
+// review ends the turn unless the goal is reached.
+func (f *follower) review() {
+	height := f.view.Load().signed.height
+	if f.deadline = nil; height >= f.goal {
+		f.patience, f.late = max(f.patience/2, beat), false
 		return
 	}
-	f.goal = 0
-	for s, height := range f.shown {
-		if f.goal = max(f.goal, height); height <= v.signed.height {
-			delete(f.shown, s)
-		}
-	}
-	if f.goal > v.signed.height {
-		f.deadline, f.since, f.commit = time.After(f.patience), v.signed, v.duty.progress()
-	}
-}
-
-func (f *follower) review(ctx context.Context) {
-	v := f.view.Load()
-	f.deadline = nil
-	defer f.arm(v)
-	switch {
-	case v.signed.height >= f.goal:
-		f.patience = max(f.patience/2, beat)
+	if f.late = true; f.ended == nil {
 		return
-	case f.ended != nil && time.Duration(v.signed.time-f.since.time) > 2*f.patience:
-		return // it gains on the chain
-	case f.ended != nil && v.signed.height == f.since.height:
-		f.patience = min(2*f.patience, 2*time.Minute) // the next block may be large
 	}
-	suppliers := f.suppliers()
-	at := slices.Index(suppliers, f.current)
-	for i := range suppliers {
-		if s := suppliers[(at+1+i)%len(suppliers)]; f.shown[s] > v.signed.height {
-			f.turnTo(ctx, s, v, len(v.unsigned) > 0 || v.duty.progress() != f.commit)
-			return
-		}
+	f.cancel()
+	// Longer turns waste less on changing, and one must last for the largest block.
+	if f.ended, f.patience = nil, min(2*f.patience, 2*time.Minute); height > f.since {
+		f.patience = min(f.patience, max(f.patience/4, 8*time.Second))
 	}
-	clear(f.shown) // they are no longer suppliers
 }
 
-// turnTo reads the feed of s in place of any other. A validator whose Core is making the blocks needs only headers.
-func (f *follower) turnTo(ctx context.Context, s supplier, v *view, making bool) {
+// steer starts a turn if the node needs a feed and has none, and keeps a deadline while it is behind.
+func (f *follower) steer(ctx context.Context) {
+	v, suppliers := f.view.Load(), f.suppliers()
+	listed := make(map[supplier]bool, len(suppliers))
+	for _, s := range suppliers {
+		listed[s] = true
+	}
+	maps.DeleteFunc(f.turns, func(s supplier, _ uint64) bool { return !listed[s] })
+	maps.DeleteFunc(f.shown, func(s supplier, height Height) bool { return !listed[s] || height <= v.signed.height })
+	ahead := slices.DeleteFunc(suppliers, func(s supplier) bool { return f.shown[s] == 0 })
+	if len(ahead) == 0 {
+		f.late = f.late && f.report.Load().known > v.signed.height
+		return
+	}
+	if f.ended == nil && f.needsFeed(v) {
+		f.turnTo(ctx, slices.MinFunc(ahead, func(a, b supplier) int { return cmp.Compare(f.turns[a], f.turns[b]) }), v)
+	}
+	if f.deadline == nil {
+		f.deadline, f.since, f.goal = time.After(f.patience), v.signed.height, slices.Max(slices.Collect(maps.Values(f.shown)))
+	}
+}
+
+// needsFeed is asked while the node is behind. A validator has its own ways to get there, so it needs one
+// only if the epoch is over, if it has missed votes, or if its Core does not gain on the chain.
+func (f *follower) needsFeed(v *view) bool {
+	gains := time.Duration(v.duty.progress()-f.made[0]) > time.Duration(len(f.made))*beat*5/4
+	return v.duty == nil || f.newest > v.signed.epoch.number || f.late && (len(v.unsigned) > 0 || !gains)
+}
+
+func (f *follower) turnTo(ctx context.Context, s supplier, v *view) {
 	q := Query{From: v.signed.height + 1}
 	switch {
 	case v.snapshot:
 		q = Query{From: v.applied, Count: 1, HeadersOnly: true}
+	case len(v.unsigned) > 0:
+		q.Count, q.HeadersOnly = uint64(min(max(f.shown[s], q.From), v.applied)-v.signed.height), true
 	case v.duty != nil:
-		q.Count, q.HeadersOnly = uint64(f.shown[s]-v.signed.height), making
+		q.Count = uint64(f.shown[s] - v.signed.height)
 	}
-	f.cancel()
 	ctx, cancel := context.WithCancel(ctx)
 	ended := make(chan error, 1)
-	f.current, f.cancel, f.ended = s, cancel, ended
+	f.turn++
+	f.current, f.began, f.turns[s], f.cancel, f.ended, f.deadline = s, v.signed.height, f.turn, cancel, ended, nil
 	f.tasks.Go(func() {
 		defer cancel()
 		ended <- f.read(ctx, s, v.signed, q, func(e *entry) bool {
-			if q.HeadersOnly && !v.snapshot {
-				_, _ = f.await(ctx, func(v *view) bool { return v.applied >= e.height }) // the select reports the end
-			}
-			select {
-			case f.fetched <- e:
-			case <-ctx.Done():
-				return false
-			}
 			// A follower whose key has joined leaves the rest to its Core.
-			return q.Count > 0 || !e.beyond.epoch.has(f.key)
+			return f.deliver(ctx, e) && (q.Count > 0 || !e.beyond.epoch.has(f.key))
 		})
 	})
+}
+
+// deliver reports whether the driver has taken an entry and dealt with it.
+func (n *Node) deliver(ctx context.Context, e *entry) bool {
+	done := make(chan struct{})
+	select {
+	case n.fetched <- delivery{e, done}:
+		return n.wait(ctx, done) == nil
+	case <-ctx.Done():
+		return false
+	}
+}
+
+type delivery struct {
+	*entry
+	done chan struct{}
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -184,4 +185,104 @@ func TestAFollowerBecomesAValidatorWhenItsKeyJoins(t *testing.T) {
 		last := w.commit(1, "alone")
 		require.Equal(t, keyOf(1), w.host(1).ledger.all()[last-1].Validators[0].Key)
 	})
+}
+
+// The second source fails at once, as one that has trimmed does, and the first then answers a probe that it held.
+func TestAnHonestSourceGetsItsTurn(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := running(t, 1)
+		top, honest := w.grow(0, 5), w.source(0)
+		failed := make(chan struct{}, 1)
+		var probes, turns atomic.Int64
+		first := sourceFuncs{submit: honest.Submit, feed: func(ctx context.Context, q Query) (feed, error) {
+			if !q.HeadersOnly {
+				return nil, hang(ctx)
+			}
+			if probes.Add(1) > 1 {
+				select {
+				case <-failed:
+				case <-time.After(4 * time.Second):
+				case <-ctx.Done():
+				}
+			}
+			time.Sleep(time.Millisecond)
+			return honest.Feed(ctx, q)
+		}}
+		second := sourceFuncs{submit: honest.Submit, feed: func(ctx context.Context, q Query) (feed, error) {
+			if !q.HeadersOnly {
+				offer(failed, struct{}{})
+				return nil, consensus.ErrTrimmed
+			}
+			time.Sleep(100 * time.Millisecond)
+			return honest.Feed(ctx, q)
+		}}
+		third := sourceFuncs{submit: honest.Submit, feed: func(ctx context.Context, q Query) (feed, error) {
+			if time.Sleep(200 * time.Millisecond); !q.HeadersOnly {
+				turns.Add(1)
+			}
+			return honest.Feed(ctx, q)
+		}}
+		f := w.follower(1, first, second, third)
+		time.Sleep(10 * time.Second)
+		require.Equal(t, top, f.Status().Signed.Height, "the honest source had %d turns", turns.Load())
+	})
+}
+
+func TestASlowSourceIsLeftForAFastOne(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := running(t, 1)
+		for range 200 {
+			w.grow(0, 1)
+			time.Sleep(1100 * time.Millisecond)
+		}
+		slow := tampering(w.source(0), func(ctx context.Context, p []byte) ([]byte, error) { return p, pause(ctx, 240*time.Millisecond) })
+		f, start := w.follower(1, slow, w.source(0)), time.Now()
+		_, err := f.await(t.Context(), func(v *view) bool { return v.signed.height == 200 })
+		require.NoError(t, err)
+		require.Less(t, time.Since(start), 10*time.Second, "to fetch a chain that is 220 s old")
+	})
+}
+
+// The key of epoch 0 has left, and signs another history.
+func TestATrustedHeaderStopsAForkByOldKeys(t *testing.T) {
+	for _, forged := range [][]string{{"a", "b", "c", "d", "e"}, {"set 2", "b"}, {"a", "b", "c", "set 1"}} {
+		synctest.Test(t, func(t *testing.T) {
+			w, fork := running(t, 1), running(t, 1)
+			w.start(1)
+			fork.start(2)
+			w.reach(w.commit(0, "set 1"), 1)
+			w.grow(1, 2)
+			trusted := w.host(1).Status().Signed
+			top, through := w.grow(1, 2), 0
+			for _, tx := range forged {
+				if height := fork.commit(through, tx); tx == "set 2" {
+					fork.reach(height, 2)
+					through = 2
+				}
+			}
+			forkTop := fork.host(through).Status().Signed.Height
+			for _, snapshot := range []Height{0, forkTop} {
+				f := w.host(3)
+				require.NoError(t, f.stop())
+				f.wipe()
+				f.config.Trusted = trusted
+				f.ledger.restore(fork.host(through).ledger, snapshot)
+				w.follower(3, fork.source(through))
+				time.Sleep(5 * time.Second)
+				require.Less(t, f.Status().Signed.Height, trusted.Height)
+				require.ErrorContains(t, f.Status().LastFeedError, "fork")
+			}
+
+			f := w.follower(4, fork.source(through))
+			w.reach(forkTop, 4)
+			require.NoError(t, f.stop())
+			f.config.Trusted = trusted
+			w.start(4)
+			require.ErrorContains(t, f.ended(), "fork")
+
+			w.host(5).config.Trusted = trusted
+			w.follower(5, w.source(1))
+			w.reach(top, 5)
+		})
+	}
 }

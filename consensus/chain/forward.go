@@ -20,7 +20,8 @@ const (
 	disfavor = 30 * time.Second
 )
 
-// A forwarder passes transactions to the sources in turn, so one that swallows them cannot get every repeat.
+// A forwarder passes transactions to the sources in turn, so one that swallows them gets every repeat
+// only while the others have lately failed.
 type forwarder struct {
 	sources []Source
 
@@ -47,8 +48,12 @@ func (f *forwarder) forward(ctx context.Context, tx []byte) error {
 	defer f.finish(digest)
 	var last error
 	outcome := consensus.ErrQueueFull
-	for _, i := range order {
-		attempt, cancel := context.WithTimeout(ctx, answerTimeout)
+	for tried, i := range order {
+		patience := answerTimeout
+		if deadline, set := ctx.Deadline(); set && tried < len(order)-1 {
+			patience = min(patience, time.Until(deadline)/2) // the next gets a chance too
+		}
+		attempt, cancel := context.WithTimeout(ctx, patience)
 		last = f.sources[i].Submit(attempt, tx)
 		if cancel(); last == nil {
 			return nil
@@ -56,10 +61,12 @@ func (f *forwarder) forward(ctx context.Context, tx []byte) error {
 		if !errors.Is(last, consensus.ErrQueueFull) && !errors.Is(last, consensus.ErrInvalidTransaction) {
 			outcome = consensus.ErrOutcomeUnknown
 		}
+		if !errors.Is(ctx.Err(), context.Canceled) {
+			f.failed(i)
+		}
 		if ctx.Err() != nil {
 			return fmt.Errorf("%w: %w", outcome, ctx.Err())
 		}
-		f.failed(i)
 	}
 	return fmt.Errorf("%w: no source took it, and the last said: %v", outcome, last) //nolint:errorlint // a source's verdict is not the node's
 }

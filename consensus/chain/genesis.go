@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/crypto"
@@ -45,8 +44,8 @@ type rules struct {
 	Genesis
 	id    crypto.Digest
 	first *epoch
-	// addressed is set if all first validators have a host and port. All later ones must then too.
-	addressed bool
+	// form is the least of the first validators. No later one may have less.
+	form addrForm
 }
 
 func (g Genesis) resolve() (*rules, error) {
@@ -74,7 +73,10 @@ func newRules(g Genesis) (*rules, error) {
 		return nil, err
 	}
 	g.Params, g.Validators = committee.Params(), sorted(g.Validators)
-	r := &rules{Genesis: g, addressed: !slices.ContainsFunc(g.Validators, func(v Validator) bool { return !isHostPort(v.Addr) })}
+	r := &rules{Genesis: g, form: withHostAndPortNumber}
+	for _, v := range g.Validators {
+		r.form = min(r.form, formOf(v.Addr))
+	}
 
 	var w writer
 	w.digest(committee.Fingerprint())

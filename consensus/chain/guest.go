@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -18,9 +19,9 @@ type guest struct {
 	key      crypto.PublicKey
 	requests chan []byte
 
-	// submitted is the last request whose transactions were queued, which is not done twice. adopted
+	// submitted are the last requests whose transactions were queued, which is not done twice. adopted
 	// is the cost of all since the peer was last a validator.
-	submitted uint64
+	submitted []uint64
 	adopted   atomic.Int64
 
 	// checkpoint is being read, and is of commit of epoch.
@@ -66,7 +67,7 @@ func (g *guest) answer(ctx context.Context, request []byte) []byte {
 	case kindCheckpointRequest:
 		content, err = g.readCheckpoint(ctx, r)
 	case kindSubmitRequest:
-		err = g.adopt(id, r)
+		err = g.adopt(ctx, id, r)
 	default:
 		return nil
 	}
@@ -128,7 +129,7 @@ func (g *guest) readCheckpoint(ctx context.Context, r *reader) ([]byte, error) {
 }
 
 // adopt queues the transactions of a validator that has left, up to what its pool could hold.
-func (g *guest) adopt(id uint64, r *reader) error {
+func (g *guest) adopt(ctx context.Context, id uint64, r *reader) error {
 	e, total := g.view.Load().signed.epoch, int64(0)
 	txs := readList(r, func() []byte {
 		tx := r.bytes()
@@ -137,21 +138,21 @@ func (g *guest) adopt(id uint64, r *reader) error {
 		return tx
 	})
 	switch err := r.finish("request"); {
-	case err != nil || id == g.submitted:
+	case err != nil || slices.Contains(g.submitted, id):
 		return err
 	case !e.has(g.key) && e.has(g.Node.key) && g.adopted.Load()+total <= 2*queueBytes+int64(g.rules.MaxBlockBytes/2):
 	default:
 		return errors.New("it takes no transactions from this peer now")
 	}
 	for _, tx := range txs {
-		if err := g.admit(tx); err != nil {
+		if err := detach(ctx, "Config.Check", func() error { return g.admit(tx) }); err != nil {
 			return err
 		}
 	}
 	if g.pool.add(txs...) != nil {
 		return consensus.ErrQueueFull
 	}
-	g.submitted = id
+	g.submitted = append(g.submitted[max(len(g.submitted)-255, 0):], id)
 	g.adopted.Add(total)
 	return nil
 }

@@ -25,6 +25,13 @@ type Header struct {
 	EndsEpoch bool        `json:"ends_epoch"`
 }
 
+func (t Header) nextEpoch() uint64 {
+	if t.EndsEpoch {
+		return t.Epoch + 1
+	}
+	return t.Epoch
+}
+
 // A header is a block's head and its result. It is immutable once it has signatures.
 type header struct {
 	head

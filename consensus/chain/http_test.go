@@ -1,6 +1,7 @@
 package chain
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -10,6 +11,7 @@ import (
 	"net/http/httptest"
 	"strings"
 	"testing"
+	"testing/synctest"
 
 	"github.com/stretchr/testify/require"
 
@@ -118,4 +120,40 @@ func TestTheDefaultClientFollowsNoRedirect(t *testing.T) {
 	defer server.Close()
 	_, err := HTTP(server.URL, nil).Feed(t.Context(), Query{})
 	require.ErrorContains(t, err, "302")
+}
+
+func TestIdleFeedsLockNobodyOut(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := running(t, 1)
+		w.grow(0, 1)
+		handler := Handler(w.host(0))
+		get := func(ctx context.Context, query string) int {
+			recorder := httptest.NewRecorder()
+			handler.ServeHTTP(recorder, httptest.NewRequestWithContext(ctx, http.MethodGet, "/feed?"+query, nil))
+			return recorder.Code
+		}
+		for range maxFeeds {
+			w.background(func(ctx context.Context) {
+				defer func() { _ = recover() }() // ErrAbortHandler
+				get(ctx, "from=1000000000000")
+			})
+		}
+		synctest.Wait()
+		require.Equal(t, http.StatusOK, get(t.Context(), "from=1&count=1"))
+	})
+}
+
+func TestAHungSourceIsTriedLastBehindAHandler(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := running(t, 1)
+		handler, failed := Handler(w.follower(1, badSources()["never answers"](nil), w.source(0))), 0
+		for i := range 10 {
+			recorder := httptest.NewRecorder()
+			handler.ServeHTTP(recorder, httptest.NewRequest(http.MethodPost, "/transactions", bytes.NewReader(fmt.Append(nil, i))))
+			if recorder.Code != http.StatusAccepted {
+				failed++
+			}
+		}
+		require.Zero(t, failed)
+	})
 }

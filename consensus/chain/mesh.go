@@ -22,7 +22,7 @@ const (
 )
 
 // The mesh is the channel on which validators vote and ask each other for what they lack. Unlike a Core's,
-// it outlasts epochs, so a validator finds its peers there however many it has missed.
+// it outlasts epochs, so a validator that has missed some still finds those of its peers that remain.
 type mesh struct {
 	node *Node
 
@@ -189,8 +189,9 @@ func (m *mesh) broadcast(e *epoch, msg []byte) {
 
 var errRefused = errors.New("the peer has refused")
 
-// call repeats a request, ever more rarely, until it has an answer or ctx is done.
-func (m *mesh) call(ctx context.Context, to crypto.PublicKey, k kind, content []byte) ([]byte, error) {
+// call repeats a request, ever more rarely, until it has an answer or ctx is done. It is slower to repeat one
+// that moves bulk, in either direction.
+func (m *mesh) call(ctx context.Context, to crypto.PublicKey, k kind, content []byte, bulk bool) ([]byte, error) {
 	id, answered := callID{to, rand.Uint64()}, make(chan reply, 1)
 	m.mu.Lock()
 	m.calls[id] = answered
@@ -201,7 +202,11 @@ func (m *mesh) call(ctx context.Context, to crypto.PublicKey, k kind, content []
 		delete(m.calls, id)
 	}()
 	msg := request(k, id.id, content)
-	for wait := 2 * beat; ; wait = min(2*wait, time.Minute) {
+	wait := beat / 2
+	if bulk {
+		wait = 2 * beat
+	}
+	for ; ; wait = min(2*wait, time.Minute) {
 		m.send(to, msg)
 		select {
 		case r := <-answered:

@@ -31,7 +31,8 @@ type Node struct {
 	watchers  watchers
 
 	// fetched carries verified entries of a feed to the driver.
-	fetched  chan *entry
+	fetched  chan delivery
+	report   atomic.Pointer[report]
 	released atomic.Uint64
 	trim     signal
 
@@ -75,9 +76,10 @@ func New(config Config) (*Node, error) {
 	}
 	n := &Node{
 		config: config, rules: r, key: key, pool: newPool(), tally: newTally(), forwarder: newForwarder(config.Sources),
-		fetched: make(chan *entry), trim: make(signal, 1),
+		fetched: make(chan delivery), trim: make(signal, 1),
 	}
 	n.mesh = newMesh(n)
+	n.report.Store(new(report))
 	n.life, n.end = context.WithCancelCause(context.Background())
 	n.view.Store(&view{stale: make(chan struct{})})
 	return n, nil
@@ -185,38 +187,9 @@ func pause(ctx context.Context, d time.Duration) error {
 }
 
 // Release tells the node that the application will never need the blocks up to height again, even after a
-// crash. They are dropped in the background, so leave those that peers, followers and snapshots may need. The last
-// header of each epoch stays. Without Release a node keeps every block.
+// crash. They are dropped in the background, but for [Config.RetainBlocks] and the last header of each epoch.
+// Without Release a node keeps every block.
 func (n *Node) Release(height Height) {
 	n.released.Store(uint64(height))
 	n.trim.raise()
-}
-
-// Status is a snapshot of a node.
-type Status struct {
-	// Applied is the application's height.
-	Applied Height
-	// Signed is the last header that is signed and stored, or zero. On a validator it trails Applied by a
-	// message delay.
-	Signed Header
-	// First is the oldest block that [Node.Feed] can yield, or 0 if there is none.
-	First Height
-	// Core is the status of the current epoch's Core, or nil if the node is no validator.
-	Core *consensus.Status
-}
-
-// Status returns a snapshot. It waits for nothing.
-func (n *Node) Status() Status {
-	v := n.view.Load()
-	s := Status{Applied: v.applied}
-	if v.signed.height > 0 {
-		s.Signed = v.span.last.export(v.signed.epoch)
-	}
-	if v.span.first <= v.signed.height {
-		s.First = v.span.first
-	}
-	if v.duty != nil {
-		s.Core = new(v.duty.core.Load().Status())
-	}
-	return s
 }

@@ -60,7 +60,7 @@ func checkpointRequest(epoch uint64, commit consensus.Index, offset int) (w writ
 func (p peer) Feed(ctx context.Context, query Query) (io.ReadCloser, error) {
 	c := cursor{Query: query}
 	return newStream(ctx, func(ctx context.Context) ([]byte, error) {
-		content, err := p.mesh.call(ctx, p.key, kindFeedRequest, feedRequest(c))
+		content, err := p.mesh.call(ctx, p.key, kindFeedRequest, feedRequest(c), !query.HeadersOnly)
 		if err != nil {
 			return nil, err
 		}
@@ -77,7 +77,7 @@ func (p peer) Feed(ctx context.Context, query Query) (io.ReadCloser, error) {
 func (p peer) submit(ctx context.Context, txs []string, patience time.Duration) error {
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
-	_, err := p.mesh.call(ctx, p.key, kindSubmitRequest, submitRequest(txs))
+	_, err := p.mesh.call(ctx, p.key, kindSubmitRequest, submitRequest(txs), len(txs) > 0)
 	return err
 }
 
@@ -91,7 +91,7 @@ func (p peer) checkpoint(ctx context.Context, at place) (checkpoint consensus.Ch
 	limit := replyBytes + 1024*committee.Size()*int(committee.Params().Depth)
 	for more := true; more; {
 		attempt, cancel := context.WithTimeout(ctx, 2*answerTimeout)
-		piece, err := p.mesh.call(attempt, p.key, kindCheckpointRequest, checkpointRequest(at.epoch.number, at.commit, len(checkpoint)))
+		piece, err := p.mesh.call(attempt, p.key, kindCheckpointRequest, checkpointRequest(at.epoch.number, at.commit, len(checkpoint)), true)
 		if cancel(); err != nil {
 			return nil, err
 		}

@@ -23,6 +23,8 @@ type pool struct {
 	handed      map[string]handed
 	handedCost  int
 	handedCount uint64
+	// held is set while blocks wait to be applied. More of them would only wait longer.
+	held bool
 	// changed is closed when there may be more room or more work. It is nil if nobody waits.
 	changed chan struct{}
 }
@@ -75,13 +77,22 @@ func (p *pool) pop() string {
 func (p *pool) hand(e *epoch) (tx string, changed <-chan struct{}) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if len(p.queue) == 0 || p.handedCost+cost(len(p.queue[0])) > e.share()/2 {
+	if len(p.queue) == 0 || p.held || p.handedCost+cost(len(p.queue[0])) > e.share()/2 {
 		return "", p.watch()
 	}
 	tx = p.pop()
 	p.handedCount++
 	p.handed[tx], p.handedCost = handed{p.handedCount, p.handed[tx].copies + 1}, p.handedCost+cost(len(tx))
 	return tx, nil
+}
+
+func (p *pool) hold(held bool) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.held && !held {
+		p.wake()
+	}
+	p.held = held
 }
 
 func (p *pool) settle(tx string) {
@@ -104,8 +115,8 @@ func (p *pool) withdraw(tx string) {
 }
 
 // delivered forgets the own transactions of a block. If several crashes have filled the validator's share,
-// some of the others may have been dropped. It then gives them up, and returns how many they were.
-func (p *pool) delivered(e *epoch, self dag.Author, block *Block) (lost int) {
+// some of the others may have been dropped. It then gives them up, and returns them.
+func (p *pool) delivered(e *epoch, self dag.Author, block *Block) (lost []string) {
 	p.mu.Lock()
 	var spent int
 	for _, tx := range block.Transactions {
@@ -119,7 +130,7 @@ func (p *pool) delivered(e *epoch, self dag.Author, block *Block) (lost int) {
 	if spent > e.share()/2 && spent+cost(e.rules.Params.MaxTransactionBytes) > e.share() {
 		return p.abandon()
 	}
-	return 0
+	return nil
 }
 
 // takeBack empties handed, and returns it oldest first.
@@ -141,11 +152,11 @@ func (p *pool) recall() {
 	p.putBack(txs)
 }
 
-// abandon gives up what is handed over, since its fate is unknown, and returns how many they were.
-func (p *pool) abandon() int {
+// abandon gives up what is handed over, since its fate is unknown, and returns it.
+func (p *pool) abandon() []string {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	return len(p.takeBack())
+	return p.takeBack()
 }
 
 // take removes up to about size from the queue, or returns a channel to wait on.

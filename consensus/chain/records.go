@@ -205,6 +205,12 @@ func (s *store) trim(in span, height Height) (span, error) {
 	if height = min(height, in.height()); height == 0 || height < in.first {
 		return in, nil
 	}
+	oldest := func() position {
+		headers, _ := s.headers.bounds()
+		bodies, _ := s.bodies.bounds()
+		return headers + bodies
+	}
+	before := oldest()
 	r, err := s.record(in, height)
 	if err == nil {
 		err = s.bodies.trim(r.end)
@@ -212,7 +218,7 @@ func (s *store) trim(in span, height Height) (span, error) {
 	if err == nil {
 		err = s.headers.trim(in.at - position(in.height()-height))
 	}
-	if err != nil {
+	if err != nil || oldest() == before {
 		return in, err
 	}
 	return s.findFirst(in)

@@ -16,6 +16,9 @@ func (d *driver) recover() (err error) {
 	if d.signed, err = d.store.beyond(d.span); err != nil {
 		return err
 	}
+	if err := d.checkTrusted(); err != nil {
+		return err
+	}
 	d.tally.forget(d.signed.height)
 	if d.height, d.result, err = d.config.Application.Last(d.life); err != nil {
 		return fmt.Errorf("asking the application for its last block: %w", err)
@@ -30,6 +33,24 @@ func (d *driver) recover() (err error) {
 	}
 	d.publish()
 	return d.enter()
+}
+
+// checkTrusted refuses a store that is on a fork from Config.Trusted.
+func (d *driver) checkTrusted() error {
+	t := d.config.Trusted
+	if t.Height == 0 || d.signed.height == 0 {
+		return nil
+	}
+	if number := t.nextEpoch(); d.signed.epoch.number > number {
+		e, err := d.store.epoch(number)
+		if err != nil {
+			return err
+		}
+		if !e.consistsOf(t.Next) {
+			return fmt.Errorf("epoch %d is on a fork from Config.Trusted", number)
+		}
+	}
+	return t.admits(d.span.last.header, d.signed.epoch)
 }
 
 // beyond returns the place after the last header.
@@ -116,7 +137,7 @@ func (d *driver) resume() error {
 		if err != nil {
 			return err
 		}
-		d.unsigned = append(d.unsigned, applied{own, b.extent})
+		d.unsigned = append(d.unsigned, applied{own, b.extent, b.height < d.height})
 	}
 	return nil
 }

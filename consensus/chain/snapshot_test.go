@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/crypto"
 )
 
 // forgetful returns a world of six, of which five run and keep little.
@@ -154,7 +155,10 @@ func TestReleaseDropsBlocksAndKeepsTheEpochs(t *testing.T) {
 		require.NoError(t, h.stop())
 		w.start(0)
 		require.Equal(t, last+1, w.grow(0, 1))
-		require.Equal(t, last+1, h.Status().First)
+		synctest.Wait()
+		require.Equal(t, last, h.Status().First, "the newest is retained")
+		_, err = light.Header(t.Context(), h, 1)
+		require.NoError(t, err)
 
 		require.NoError(t, h.stop())
 		h.ledger.restore(h.ledger, 2)
@@ -173,5 +177,69 @@ func TestAnotherFirstStateIsRefused(t *testing.T) {
 		w.host(0).ledger.results[0] = Result{State: g.State}
 		w.start(0)
 		w.grow(0, 1)
+	})
+}
+
+func TestAValidatorThatWasCutOffLosesNoTransaction(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := forgetful(t)
+		w.start(5)
+		w.reach(w.grow(0, 3), 5)
+		time.Sleep(2 * time.Second)
+		w.setFilter(func(_ uint64, from, to crypto.PublicKey, msg []byte) []byte {
+			if from == keyOf(5) || to == keyOf(5) {
+				return nil
+			}
+			return msg
+		})
+		require.NoError(t, w.host(5).Submit(t.Context(), []byte("pay")))
+		w.outrun(upTo(5)...)
+		w.setFilter(nil)
+		time.Sleep(30 * time.Second)
+		w.commit(5, "it is back")
+		require.Equal(t, 1, w.host(5).ledger.counts()["pay"])
+	})
+}
+
+func TestATrueSnapshotMendsADivergedValidator(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := newWorld(t, genesisOf(6))
+		h := w.host(5)
+		h.ledger.corrupt = spoilState(1, 1)
+		w.setFilter(func(channel uint64, _, to crypto.PublicKey, msg []byte) []byte {
+			if channel == meshChannel && to == keyOf(5) { // the votes are late
+				return nil
+			}
+			return msg
+		})
+		w.start(upTo(6)...)
+		top := w.grow(0, 3)
+		time.Sleep(time.Second)
+		w.setFilter(nil)
+		require.ErrorIs(t, h.ended(), ErrDiverged)
+		h.ledger.corrupt = nil
+		h.ledger.restore(w.host(0).ledger, top)
+		w.start(5)
+		w.commit(5, "mended")
+		w.agree(upTo(6)...)
+	})
+}
+
+func TestALaggardThatNeedsASnapshotSaysSo(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := running(t, 6)
+		w.reach(w.grow(0, 2), 5)
+		require.NoError(t, w.host(5).stop())
+		w.commit(0, "set 0*9 1*9 2*9 3*9 4*9 5*9")
+		last := w.grow(0, 1)
+		w.reach(last, upTo(5)...)
+		for i := range 5 {
+			w.host(i).Release(last)
+		}
+		w.start(5)
+		time.Sleep(5 * time.Second)
+		s := w.host(5).Status()
+		require.Equal(t, last, s.Known)
+		require.ErrorContains(t, s.LastFeedError, consensus.ErrTrimmed.Error())
 	})
 }

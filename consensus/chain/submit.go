@@ -2,6 +2,7 @@ package chain
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"sync"
@@ -10,7 +11,8 @@ import (
 )
 
 // Submit takes a copy of tx. A validator queues it, and blocks while the queue is full. It then gets into
-// exactly one block, also if the epoch ends, and into at most one if the node stops first.
+// exactly one block, also if the epoch ends, and into at most one if the node stops first or has just
+// crashed repeatedly, or if the others no longer keep the commits that it lacks.
 //
 // Any other node returns once one of its sources has taken it. Likewise a validator that leaves passes its
 // queue to one that stays. If that other party fails meanwhile, tx may be lost or ordered twice.
@@ -47,6 +49,9 @@ func (n *Node) SubmitWait(ctx context.Context, tx []byte) (Height, error) {
 		return 0, err
 	}
 	err := n.wait(ctx, w.found)
+	if err == nil && w.height == 0 {
+		err = errors.New("the node has lost track of it")
+	}
 	if err == nil {
 		err = n.Await(ctx, w.height)
 	}
@@ -75,7 +80,7 @@ type watchers struct {
 
 type watcher struct {
 	tx     string
-	height Height // set before found is closed
+	height Height // set before found is closed; 0 if the transaction was given up
 	found  chan struct{}
 }
 
@@ -103,10 +108,26 @@ func (ws *watchers) notify(block *Block) {
 	ws.mu.Lock()
 	defer ws.mu.Unlock()
 	for i := 0; i < len(block.Transactions) && len(ws.byTx) > 0; i++ {
-		if list := ws.byTx[string(block.Transactions[i].Data)]; len(list) > 0 {
-			w := list[0]
-			w.height, ws.byTx[w.tx] = block.Height, list[1:]
-			close(w.found)
-		}
+		ws.answer(string(block.Transactions[i].Data), block.Height)
+	}
+}
+
+func (ws *watchers) answer(tx string, height Height) {
+	if list := ws.byTx[tx]; len(list) > 0 {
+		list[0].height, ws.byTx[tx] = height, list[1:]
+		close(list[0].found)
+	}
+}
+
+// giveUp tells of transactions that may or may not be ordered.
+func (n *Node) giveUp(txs []string) {
+	if len(txs) == 0 {
+		return
+	}
+	n.config.Logger.Warn("gave up transactions whose outcome is unknown", "count", len(txs))
+	n.watchers.mu.Lock()
+	defer n.watchers.mu.Unlock()
+	for _, tx := range txs {
+		n.watchers.answer(tx, 0)
 	}
 }

@@ -28,11 +28,7 @@ func NewVerifier(genesis Genesis, trusted Header) (*Verifier, error) {
 	if trusted.Height == 0 {
 		return &Verifier{start: r.origin()}, nil
 	}
-	number := trusted.Epoch
-	if trusted.EndsEpoch {
-		number++
-	}
-	e, err := r.epoch(number, trusted.Next)
+	e, err := r.epoch(trusted.nextEpoch(), trusted.Next)
 	if err != nil {
 		return nil, fmt.Errorf("chain: the trusted header: %w", err)
 	}

@@ -2,7 +2,6 @@ package chain
 
 import (
 	"context"
-	"fmt"
 	"maps"
 	"time"
 
@@ -47,7 +46,7 @@ func (n *Node) vote(ctx context.Context) error {
 			}
 			repeatAt = time.Now().Add(beat)
 		}
-		if len(cast) == len(v.unsigned) || !e.has(n.key) {
+		if len(cast) >= len(v.unsigned) || !e.has(n.key) {
 			var repeat <-chan time.Time
 			if len(cast) > 0 {
 				repeat = time.After(time.Until(repeatAt))
@@ -74,31 +73,14 @@ func (n *Node) vote(ctx context.Context) error {
 	}
 }
 
-// sign leaves a signer that hangs behind once ctx is done.
 func (n *Node) sign(ctx context.Context, e *epoch, h *header) (vote, error) {
-	v := vote{height: h.height, header: h.digest(), state: h.state}
+	digest := h.digest()
 	var signature crypto.Signature
-	done := make(chan error, 1)
-	go func() {
-		done <- guard("the signer", func() (err error) {
-			signature, err = crypto.Sign(n.config.Signer, e.statement(v.header))
-			return err
-		})
-	}()
-	select {
-	case err := <-done:
-		return vote{v.height, v.header, v.state, signature}, err
-	case <-ctx.Done():
-		return v, ctx.Err()
+	if err := detach(ctx, "the signer", func() (err error) {
+		signature, err = crypto.Sign(n.config.Signer, e.statement(digest))
+		return err
+	}); err != nil {
+		return vote{height: h.height}, err
 	}
-}
-
-// guard turns a panic in the user's code into an error.
-func guard(name string, call func() error) (err error) {
-	defer func() {
-		if p := recover(); p != nil {
-			err = fmt.Errorf("%s panicked: %.300v", name, fmt.Sprint(p))
-		}
-	}()
-	return call()
+	return vote{h.height, digest, h.state, signature}, nil
 }

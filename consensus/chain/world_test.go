@@ -99,7 +99,7 @@ func (w *world) host(i int) *host {
 	if w.hosts[i] == nil {
 		h := &host{world: w, number: i}
 		h.wipe()
-		h.config = Config{Genesis: w.genesis, Signer: signerOf(i), Network: w.network(keyOf(i))}
+		h.config = Config{Genesis: w.genesis, Signer: signerOf(i), Network: w.network(keyOf(i)), RetainBlocks: 1}
 		w.hosts[i] = h
 	}
 	return w.hosts[i]

@@ -1,0 +1,37 @@
+package chain
+
+import "github.com/odontoceti-bft/odontoceti/consensus"
+
+// Status is a snapshot of a node.
+type Status struct {
+	// Applied is the application's height.
+	Applied Height
+	// Signed is the last header that is signed and stored, or zero. On a validator it trails Applied by a
+	// message delay, and it stays below while a snapshot's header is not found.
+	Signed Header
+	// First is the oldest block that [Node.Feed] can yield, or 0 if there is none.
+	First Height
+	// Known is the highest signed height that the node has heard of. It is behind while that is above Signed.
+	Known Height
+	// LastFeedError is why a feed last failed, or nil if none has. If it stays behind, this tells why:
+	// for instance, that its sources no longer have the next block, and it needs a snapshot.
+	LastFeedError error
+	// Core is the status of the current epoch's Core, or nil if none runs.
+	Core *consensus.Status
+}
+
+// Status returns a snapshot. It waits for nothing.
+func (n *Node) Status() Status {
+	v, r := n.view.Load(), n.report.Load()
+	s := Status{Applied: v.applied, Known: max(r.known, v.signed.height), LastFeedError: r.err}
+	if v.signed.height > 0 {
+		s.Signed = v.span.last.export(v.signed.epoch)
+	}
+	if v.span.first <= v.signed.height {
+		s.First = v.span.first
+	}
+	if v.duty != nil {
+		s.Core = new(v.duty.core.Load().Status())
+	}
+	return s
+}
