@@ -201,3 +201,25 @@ func TestASlowApplicationGetsFewerBlocks(t *testing.T) {
 		require.Less(t, latency, 2*time.Second, "at 20 bytes a second")
 	})
 }
+
+// All are honest. Some take 150 ms for a block, and a light load comes through the others.
+func TestASlowValidatorsTransactionIsOrdered(t *testing.T) {
+	for _, slow := range []int{1, 4} {
+		t.Run(fmt.Sprint(slow), func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				w := newWorld(t, genesisOf(6))
+				w.delay = 20 * time.Millisecond
+				for i := range slow {
+					w.host(5 - i).ledger.corrupt = func(*Block, *Result) { time.Sleep(150 * time.Millisecond) }
+				}
+				w.start(upTo(6)...)
+				w.load([]int{0, 1}, func() {
+					time.Sleep(3 * time.Second)
+					require.NoError(t, w.host(5).Submit(t.Context(), []byte("pay")))
+					time.Sleep(5 * time.Second)
+					require.Equal(t, 1, w.host(0).ledger.counts()["pay"], "at height %d", w.host(0).Status().Applied)
+				})
+			})
+		})
+	}
+}

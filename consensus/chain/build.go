@@ -28,7 +28,8 @@ func (d *duty) buildFrom(ctx context.Context, core *consensus.Core, from place) 
 	b := newBuilder(from)
 	releases := releases{depth: d.epoch.committee.Params().Depth}
 	// backlog is the last commit that the Core had made when the driver took the last block.
-	var backlog consensus.Index
+	// While the builder is behind that, transactions go in one batch for each backlog that it has worked off.
+	var backlog, batchAt consensus.Index
 	defer d.pool.hold(false)
 	for commit, err := range core.Commits(ctx, from.commit) {
 		if err != nil {
@@ -47,7 +48,10 @@ func (d *duty) buildFrom(ctx context.Context, core *consensus.Core, from place) 
 		if block == nil {
 			continue
 		}
-		d.pool.hold(commit.Index < backlog)
+		if commit.Index < backlog && commit.Index >= batchAt {
+			d.pool.hold(true)
+			batchAt = backlog
+		}
 		select {
 		case d.built <- block:
 			backlog = core.Status().Committed

@@ -1,6 +1,9 @@
 package chain
 
-import "fmt"
+import (
+	"fmt"
+	"slices"
+)
 
 // window is how many blocks a validator may apply beyond the last signed header.
 const window = 128
@@ -66,7 +69,7 @@ func (d *driver) drive() (err error) {
 		case e := <-built:
 			err = d.extend(e)
 		case e := <-d.fetched:
-			err = d.adopt(e.entry)
+			err = d.adopt(e)
 			close(e.done)
 		case <-d.trim:
 			newest := d.signed.height
@@ -86,7 +89,9 @@ func (d *driver) count() error {
 		e, first := d.signed.epoch, d.unsigned[0]
 		signed, err := d.tally.judge(e, first.header)
 		if signed == nil && first.recalled {
-			return nil //nolint:nilerr // a signed header will tell
+			// A signed header will tell, or the votes on the application's own result.
+			own := slices.IndexFunc(d.unsigned, func(a applied) bool { return !a.recalled })
+			_, err = d.tally.judge(e, d.unsigned[own].header)
 		}
 		if signed == nil {
 			return err
@@ -141,14 +146,14 @@ func (d *driver) apply(e *epoch, h head, block *Block) (*header, error) {
 }
 
 // adopt takes a signed entry of a feed.
-func (d *driver) adopt(e *entry) error {
+func (d *driver) adopt(e delivery) error {
 	switch {
 	case d.snapshot:
 		return d.skip(e)
 	case e.height != d.signed.height+1:
 		return nil
 	case e.body != nil:
-		if err := d.extend(e); err != nil {
+		if err := d.extend(e.entry); err != nil {
 			return err
 		}
 	}
@@ -174,9 +179,9 @@ func (d *driver) adopt(e *entry) error {
 }
 
 // skip takes the headers that lead to the application's snapshot.
-func (d *driver) skip(e *entry) error {
+func (d *driver) skip(e delivery) error {
 	if e.height < d.height {
-		return d.store.putEnding(e.header)
+		return d.store.putEndings(e.path...)
 	}
 	if e.height > d.height {
 		return nil
@@ -186,6 +191,9 @@ func (d *driver) skip(e *entry) error {
 	}
 	if v := d.result.Validators; v != nil && !e.beyond.epoch.consistsOf(v) {
 		return otherValidators(d.height)
+	}
+	if err := d.store.putEndings(e.path...); err != nil || d.store.ended() < e.epoch {
+		return err // it is from a feed that began before the snapshot was noticed
 	}
 	d.snapshot = false
 	d.config.Logger.Info("started from a snapshot", "height", e.height)

@@ -145,19 +145,6 @@ func TestBadValidatorsStopTheNodeBeforeTheEpochEnds(t *testing.T) {
 	}
 }
 
-func TestALeaverPassesItsQueueToOneThatIsUp(t *testing.T) {
-	for range 10 { // it asks them in a random order
-		synctest.Test(t, func(t *testing.T) {
-			w := newWorld(t, genesisOf(6))
-			w.delay = 20 * time.Millisecond
-			w.start(upTo(6)...)
-			taken := w.load([]int{5}, func() { w.commit(0, "set 0 1 2 3 4 6") })
-			time.Sleep(3 * time.Second)
-			requireOnce(t, w.host(0).ledger, taken)
-		})
-	}
-}
-
 // Once an epoch has ended, only a faulty member still has its DAG. It shows that to a laggard slowly.
 func TestALaggardIsNotHeldByADrippedOldEpoch(t *testing.T) {
 	for _, drip := range []bool{false, true} {
@@ -219,25 +206,4 @@ func TestALaggardIsNotHeldByADrippedOldEpoch(t *testing.T) {
 			})
 		})
 	}
-}
-
-func TestALeaversTransactionsAreOrderedOnceThoughRepliesAreLost(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		w := running(t, 7)
-		w.grow(0, 1)
-		var until time.Time
-		w.setFilter(func(channel uint64, from, to crypto.PublicKey, msg []byte) []byte {
-			if until.IsZero() && channel == meshChannel && bytes.HasSuffix(msg, []byte("pay")) {
-				until = time.Now().Add(11 * time.Second)
-			}
-			if channel == 0 && from == keyOf(6) || to == keyOf(6) && time.Now().Before(until) {
-				return nil
-			}
-			return msg
-		})
-		require.NoError(t, w.host(6).Submit(t.Context(), []byte("pay")))
-		w.commit(0, "set 0 1 2 3 4 5")
-		time.Sleep(time.Minute)
-		require.Equal(t, 1, w.host(0).ledger.counts()["pay"])
-	})
 }

@@ -336,3 +336,26 @@ func TestVotesOfOnePeerWakeNoReader(t *testing.T) {
 		require.Less(t, views, 10, "views published in no time, each of which wakes every feed")
 	})
 }
+
+func TestARestartDoesNotHideThatAllDiverged(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := newWorld(t, genesisOf(6))
+		w.delay = 60 * time.Millisecond
+		for i := range 6 {
+			w.host(i).ledger.corrupt = spoilState(1, byte(i))
+		}
+		w.start(upTo(6)...)
+		w.load(upTo(6), func() { time.Sleep(3 * time.Second) })
+		for round := range 3 {
+			for i := range 6 {
+				applied := w.host(i).Status().Applied
+				require.ErrorIs(t, w.host(i).ended(), ErrDiverged, "restart %d, host %d, applied %d", round, i, applied)
+			}
+			w.start(upTo(6)...)
+			w.load(upTo(6), func() { time.Sleep(3 * time.Second) })
+		}
+		for i := range 6 {
+			_ = w.host(i).ended()
+		}
+	})
+}

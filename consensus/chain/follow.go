@@ -27,6 +27,7 @@ type follower struct {
 	// turns has the number of each supplier's last turn.
 	turns        map[supplier]uint64
 	turn, probes uint64
+	rotation     rotation
 
 	// ended is nil unless the feed of current is being read, which began at height began.
 	current supplier
@@ -34,16 +35,25 @@ type follower struct {
 	cancel  context.CancelFunc
 	ended   chan error
 
-	// While deadline is not nil, the node is to get from height since to goal by then. Once it has
+	// While deadline is not nil, the node is to get to goal by then. Once it has
 	// failed to, it is late until it is level.
-	deadline    <-chan time.Time
-	patience    time.Duration
-	since, goal Height
-	late        bool
+	deadline <-chan time.Time
+	patience time.Duration
+	goal     Height
+	late     bool
 
 	// made has, for each of the last beats, the time of the builder's last commit. The oldest is first.
 	made       [8]dag.Time
 	complained time.Time
+}
+
+// A rotation gives each supplier that is ahead one turn, all of one length.
+type rotation struct {
+	// turn and height are those before it began.
+	turn   uint64
+	height Height
+	// cut is set if a turn was too short.
+	cut bool
 }
 
 // A lead is a supplier's answer to a probe. Its place is zero if it is not ahead.
@@ -133,19 +143,23 @@ func (f *follower) hear(ctx context.Context, l lead) {
 
 // review ends the turn unless the goal is reached.
 func (f *follower) review() {
-	height := f.view.Load().signed.height
-	if f.deadline = nil; height >= f.goal {
-		f.patience, f.late = max(f.patience/2, beat), false
-		return
+	f.deadline, f.late = nil, f.view.Load().signed.height < f.goal
+	if f.late && f.ended != nil {
+		f.cancel()
+		f.ended, f.rotation.cut = nil, true
 	}
-	if f.late = true; f.ended == nil {
-		return
+}
+
+// rotate begins a rotation. Longer turns waste less on changing, and one must last for the largest block.
+func (f *follower) rotate(height Height) {
+	longest := time.Hour
+	if height > f.rotation.height {
+		longest = max(f.patience/2, 8*time.Second)
 	}
-	f.cancel()
-	// Longer turns waste less on changing, and one must last for the largest block.
-	if f.ended, f.patience = nil, min(2*f.patience, 2*time.Minute); height > f.since {
-		f.patience = min(f.patience, max(f.patience/4, 8*time.Second))
+	if f.rotation.cut {
+		f.patience = min(2*f.patience, longest)
 	}
+	f.rotation = rotation{turn: f.turn, height: height}
 }
 
 // steer starts a turn if the node needs a feed and has none, and keeps a deadline while it is behind.
@@ -159,14 +173,16 @@ func (f *follower) steer(ctx context.Context) {
 	maps.DeleteFunc(f.shown, func(s supplier, height Height) bool { return !listed[s] || height <= v.signed.height })
 	ahead := slices.DeleteFunc(suppliers, func(s supplier) bool { return f.shown[s] == 0 })
 	if len(ahead) == 0 {
-		f.late = f.late && f.report.Load().known > v.signed.height
+		if f.report.Load().known <= v.signed.height {
+			f.late, f.deadline, f.patience, f.rotation.cut = false, nil, beat, false
+		}
 		return
 	}
 	if f.ended == nil && f.needsFeed(v) {
 		f.turnTo(ctx, slices.MinFunc(ahead, func(a, b supplier) int { return cmp.Compare(f.turns[a], f.turns[b]) }), v)
 	}
 	if f.deadline == nil {
-		f.deadline, f.since, f.goal = time.After(f.patience), v.signed.height, slices.Max(slices.Collect(maps.Values(f.shown)))
+		f.deadline, f.goal = time.After(f.patience), slices.Max(slices.Collect(maps.Values(f.shown)))
 	}
 }
 
@@ -187,31 +203,50 @@ func (f *follower) turnTo(ctx context.Context, s supplier, v *view) {
 	case v.duty != nil:
 		q.Count = uint64(f.shown[s] - v.signed.height)
 	}
+	if f.turns[s] > f.rotation.turn {
+		f.rotate(v.signed.height)
+	}
 	ctx, cancel := context.WithCancel(ctx)
 	ended := make(chan error, 1)
 	f.turn++
 	f.current, f.began, f.turns[s], f.cancel, f.ended, f.deadline = s, v.signed.height, f.turn, cancel, ended, nil
 	f.tasks.Go(func() {
 		defer cancel()
+		var path []*header
+		var size int
 		ended <- f.read(ctx, s, v.signed, q, func(e *entry) bool {
+			if v.snapshot && e.height < v.applied {
+				if e.next == nil {
+					return true
+				}
+				if path, size = append(path, e.header), size+len(e.encode()); size < pathBytes {
+					return true
+				}
+			}
+			taken := f.deliver(ctx, delivery{e, path, make(chan struct{})})
+			path, size = nil, 0
 			// A follower whose key has joined leaves the rest to its Core.
-			return f.deliver(ctx, e) && (q.Count > 0 || !e.beyond.epoch.has(f.key))
+			return taken && (q.Count > 0 || !e.beyond.epoch.has(f.key))
 		})
 	})
 }
 
-// deliver reports whether the driver has taken an entry and dealt with it.
-func (n *Node) deliver(ctx context.Context, e *entry) bool {
-	done := make(chan struct{})
+// A delivery is an entry for the driver, which closes done when it has dealt with it.
+type delivery struct {
+	*entry
+	// path has the ends of the epochs on the way to a snapshot. They are held back until they have
+	// led there, up to pathBytes, since they may be a fork by old keys.
+	path []*header
+	done chan struct{}
+}
+
+const pathBytes = 128 << 20
+
+func (n *Node) deliver(ctx context.Context, d delivery) bool {
 	select {
-	case n.fetched <- delivery{e, done}:
-		return n.wait(ctx, done) == nil
+	case n.fetched <- d:
+		return n.wait(ctx, d.done) == nil
 	case <-ctx.Done():
 		return false
 	}
-}
-
-type delivery struct {
-	*entry
-	done chan struct{}
 }

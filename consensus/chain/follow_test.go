@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"io"
-	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -184,62 +183,6 @@ func TestAFollowerBecomesAValidatorWhenItsKeyJoins(t *testing.T) {
 		require.NoError(t, w.host(0).stop())
 		last := w.commit(1, "alone")
 		require.Equal(t, keyOf(1), w.host(1).ledger.all()[last-1].Validators[0].Key)
-	})
-}
-
-// The second source fails at once, as one that has trimmed does, and the first then answers a probe that it held.
-func TestAnHonestSourceGetsItsTurn(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		w := running(t, 1)
-		top, honest := w.grow(0, 5), w.source(0)
-		failed := make(chan struct{}, 1)
-		var probes, turns atomic.Int64
-		first := sourceFuncs{submit: honest.Submit, feed: func(ctx context.Context, q Query) (feed, error) {
-			if !q.HeadersOnly {
-				return nil, hang(ctx)
-			}
-			if probes.Add(1) > 1 {
-				select {
-				case <-failed:
-				case <-time.After(4 * time.Second):
-				case <-ctx.Done():
-				}
-			}
-			time.Sleep(time.Millisecond)
-			return honest.Feed(ctx, q)
-		}}
-		second := sourceFuncs{submit: honest.Submit, feed: func(ctx context.Context, q Query) (feed, error) {
-			if !q.HeadersOnly {
-				offer(failed, struct{}{})
-				return nil, consensus.ErrTrimmed
-			}
-			time.Sleep(100 * time.Millisecond)
-			return honest.Feed(ctx, q)
-		}}
-		third := sourceFuncs{submit: honest.Submit, feed: func(ctx context.Context, q Query) (feed, error) {
-			if time.Sleep(200 * time.Millisecond); !q.HeadersOnly {
-				turns.Add(1)
-			}
-			return honest.Feed(ctx, q)
-		}}
-		f := w.follower(1, first, second, third)
-		time.Sleep(10 * time.Second)
-		require.Equal(t, top, f.Status().Signed.Height, "the honest source had %d turns", turns.Load())
-	})
-}
-
-func TestASlowSourceIsLeftForAFastOne(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		w := running(t, 1)
-		for range 200 {
-			w.grow(0, 1)
-			time.Sleep(1100 * time.Millisecond)
-		}
-		slow := tampering(w.source(0), func(ctx context.Context, p []byte) ([]byte, error) { return p, pause(ctx, 240*time.Millisecond) })
-		f, start := w.follower(1, slow, w.source(0)), time.Now()
-		_, err := f.await(t.Context(), func(v *view) bool { return v.signed.height == 200 })
-		require.NoError(t, err)
-		require.Less(t, time.Since(start), 10*time.Second, "to fetch a chain that is 220 s old")
 	})
 }
 

@@ -131,8 +131,8 @@ func (g *guest) readCheckpoint(ctx context.Context, r *reader) ([]byte, error) {
 // adopt queues the transactions of a validator that has left, up to what its pool could hold.
 func (g *guest) adopt(ctx context.Context, id uint64, r *reader) error {
 	e, total := g.view.Load().signed.epoch, int64(0)
-	txs := readList(r, func() []byte {
-		tx := r.bytes()
+	txs := readList(r, func() string {
+		tx := string(r.bytes())
 		total += int64(cost(len(tx)))
 		r.require(total <= int64(max(replyBytes, cost(g.rules.Params.MaxTransactionBytes))))
 		return tx
@@ -145,13 +145,11 @@ func (g *guest) adopt(ctx context.Context, id uint64, r *reader) error {
 		return errors.New("it takes no transactions from this peer now")
 	}
 	for _, tx := range txs {
-		if err := detach(ctx, "Config.Check", func() error { return g.admit(tx) }); err != nil {
+		if err := detach(ctx, "Config.Check", func() error { return g.admit([]byte(tx)) }); err != nil {
 			return err
 		}
 	}
-	if g.pool.add(txs...) != nil {
-		return consensus.ErrQueueFull
-	}
+	g.pool.putBack(txs)
 	g.submitted = append(g.submitted[max(len(g.submitted)-255, 0):], id)
 	g.adopted.Add(total)
 	return nil

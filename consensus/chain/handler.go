@@ -1,6 +1,7 @@
 package chain
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -24,7 +25,7 @@ const (
 // Handler serves a source to the clients of [HTTP]:
 //
 //	GET  /feed?trusted=0&from=1&count=0&headers=false   the fields of a [Query], each optional
-//	POST /transactions                                  the body is one transaction
+//	POST /transactions?wait=2s                          the body is one transaction, which waits at most that long for room
 //
 // It takes 64 transactions at a time, and serves the newest 1,024 feeds. It drops a client that stalls for 30 seconds.
 // It is open to all. Wrap it to restrict who may submit, and in [http.StripPrefix] to mount it below a path.
@@ -160,8 +161,11 @@ func (h *handler) submit(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return fmt.Errorf("%w: %w", consensus.ErrInvalidTransaction, err)
 	}
-	// Less than a forwarder waits, so that it learns of a full queue for sure.
-	ctx, cancel := context.WithTimeout(r.Context(), answerTimeout*2/5)
+	wait, err := time.ParseDuration(cmp.Or(r.URL.Query().Get("wait"), "2s"))
+	if err != nil || wait <= 0 {
+		return fmt.Errorf("%w: wait is no duration such as 500ms", errBadQuery)
+	}
+	ctx, cancel := context.WithTimeout(r.Context(), min(wait, 2*time.Second))
 	defer cancel()
 	if err = h.source.Submit(ctx, tx); err == nil {
 		w.WriteHeader(http.StatusAccepted)

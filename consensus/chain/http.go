@@ -7,6 +7,7 @@ import (
 	"io"
 	"net/http"
 	"strings"
+	"time"
 )
 
 // HTTP returns the source that a [Handler] serves at a URL such as "http://host:8080". A nil client is one
@@ -29,8 +30,12 @@ func (r remote) Feed(ctx context.Context, q Query) (io.ReadCloser, error) {
 }
 
 func (r remote) Submit(ctx context.Context, tx []byte) error {
+	path := "/transactions"
+	if deadline, set := ctx.Deadline(); set { // the server gives up first, and so can tell that its queue is full
+		path += fmt.Sprintf("?wait=%dms", max(time.Until(deadline).Milliseconds()*3/4, 1))
+	}
 	// The client may read the body after it has returned.
-	body, err := r.request(ctx, http.MethodPost, "/transactions", bytes.NewReader(bytes.Clone(tx)), http.StatusAccepted)
+	body, err := r.request(ctx, http.MethodPost, path, bytes.NewReader(bytes.Clone(tx)), http.StatusAccepted)
 	if err == nil {
 		_ = body.Close()
 	}

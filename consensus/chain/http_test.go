@@ -157,3 +157,14 @@ func TestAHungSourceIsTriedLastBehindAHandler(t *testing.T) {
 		require.Zero(t, failed)
 	})
 }
+
+func TestAFollowersHandlerTellsOfAFullQueue(t *testing.T) {
+	w := newWorld(t, genesisOf(6))
+	full := sourceFuncs{feed: down().feed, submit: func(ctx context.Context, _ []byte) error {
+		return errors.Join(consensus.ErrQueueFull, hang(ctx))
+	}}
+	f := w.follower(7, HTTP(serve(t, full), nil))
+	response := httptest.NewRecorder()
+	Handler(f).ServeHTTP(response, httptest.NewRequest(http.MethodPost, "/transactions", strings.NewReader("a")))
+	require.Equal(t, http.StatusTooManyRequests, response.Code, response.Body.String())
+}

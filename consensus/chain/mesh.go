@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -17,19 +16,28 @@ import (
 
 const (
 	meshChannel = math.MaxUint64
-	// meshEpochs is for how many epochs a validator stays a peer, counting its last.
-	meshEpochs = 8
+	// A validator stays a peer for meshEpochs, counting its last, and for at least meshTime.
+	meshEpochs, meshTime = 8, time.Minute
 )
 
 // The mesh is the channel on which validators vote and ask each other for what they lack. Unlike a Core's,
 // it outlasts epochs, so a validator that has missed some still finds those of its peers that remain.
 type mesh struct {
 	node *Node
+	// recent are the validators that stay peers, and entered is the number of epochs that it covers. Only enter uses them.
+	recent  map[crypto.PublicKey]recent
+	entered uint64
 
 	mu sync.Mutex
 	// link is nil while the channel is closed.
 	link  *link
 	calls map[callID]chan reply
+}
+
+type recent struct {
+	addr  string
+	epoch uint64
+	left  time.Time // zero while it is a validator
 }
 
 // A link is the channel with one set of peers.
@@ -51,7 +59,9 @@ type reply struct {
 	content []byte
 }
 
-func newMesh(n *Node) *mesh { return &mesh{node: n, calls: make(map[callID]chan reply)} }
+func newMesh(n *Node) *mesh {
+	return &mesh{node: n, recent: make(map[crypto.PublicKey]recent), calls: make(map[callID]chan reply)}
+}
 
 func (m *mesh) current() *link {
 	m.mu.Lock()
@@ -65,21 +75,33 @@ func (m *mesh) enter(e *epoch) error {
 	if n.config.Network == nil {
 		return nil
 	}
-	recent := make(map[crypto.PublicKey]Validator)
-	for number := e.number - min(e.number, meshEpochs-1); number <= e.number; number++ {
+	for number := max(m.entered, e.number-min(e.number, meshEpochs-1)); number <= e.number; number++ {
 		validators, err := n.store.validators(number)
 		if err != nil {
 			return err
 		}
 		for _, v := range validators {
-			recent[v.Key] = Validator{Key: v.Key, Addr: v.Addr}
+			m.recent[v.Key] = recent{addr: v.Addr, epoch: number}
 		}
 	}
-	if _, listed := recent[n.key]; !listed && len(n.config.Sources) > 0 {
+	m.entered = e.number + 1
+	var peers []Validator
+	for key, r := range m.recent {
+		if r.left.IsZero() && r.epoch < e.number {
+			r.left = time.Now()
+			m.recent[key] = r
+		}
+		if r.epoch+meshEpochs <= e.number && time.Since(r.left) > meshTime {
+			delete(m.recent, key)
+		} else if key != n.key {
+			peers = append(peers, Validator{Key: key, Addr: r.addr})
+		}
+	}
+	if _, listed := m.recent[n.key]; !listed && len(n.config.Sources) > 0 {
 		return m.close() // the peers would only turn it away
 	}
-	delete(recent, n.key)
-	peers, old := slices.SortedFunc(maps.Values(recent), byKey), m.current()
+	slices.SortFunc(peers, byKey)
+	old := m.current()
 	if old == nil || !slices.Equal(old.peers, peers) {
 		if err := errors.Join(m.close(), m.open(peers, old)); err != nil {
 			return err

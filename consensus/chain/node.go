@@ -159,9 +159,9 @@ func (n *Node) await(ctx context.Context, ready func(*view) bool) (*view, error)
 }
 
 // Await returns once the block of a height is applied, and its signed header is stored. The validators
-// have then confirmed the application's state.
+// have then confirmed the application's state. It also waits for the end of any replay, so 0 tells that the node has started.
 func (n *Node) Await(ctx context.Context, height Height) error {
-	_, err := n.await(ctx, func(v *view) bool { return min(v.applied, v.signed.height) >= height })
+	_, err := n.await(ctx, func(v *view) bool { return v.applied >= v.signed.height && v.signed.height >= height })
 	return err
 }
 

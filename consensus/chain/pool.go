@@ -23,8 +23,10 @@ type pool struct {
 	handed      map[string]handed
 	handedCost  int
 	handedCount uint64
-	// held is set while blocks wait to be applied. More of them would only wait longer.
-	held bool
+	// held is set while blocks wait to be applied, since more of them would only wait longer. Then
+	// only quota transactions are handed over.
+	held  bool
+	quota int
 	// changed is closed when there may be more room or more work. It is nil if nobody waits.
 	changed chan struct{}
 }
@@ -50,16 +52,14 @@ func (p *pool) wake() {
 	}
 }
 
-// add queues copies of all, or returns a channel to wait on for room.
-func (p *pool) add(txs ...[]byte) (changed <-chan struct{}) {
+// add queues a copy of tx, or returns a channel to wait on for room.
+func (p *pool) add(tx []byte) (changed <-chan struct{}) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.queueCost >= queueBytes {
 		return p.watch()
 	}
-	for _, tx := range txs {
-		p.queue, p.queueCost = append(p.queue, string(tx)), p.queueCost+cost(len(tx))
-	}
+	p.queue, p.queueCost = append(p.queue, string(tx)), p.queueCost+cost(len(tx))
 	p.wake()
 	return nil
 }
@@ -77,22 +77,23 @@ func (p *pool) pop() string {
 func (p *pool) hand(e *epoch) (tx string, changed <-chan struct{}) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if len(p.queue) == 0 || p.held || p.handedCost+cost(len(p.queue[0])) > e.share()/2 {
+	if len(p.queue) == 0 || p.held && p.quota <= 0 || p.handedCost+cost(len(p.queue[0])) > e.share()/2 {
 		return "", p.watch()
 	}
 	tx = p.pop()
-	p.handedCount++
+	p.handedCount, p.quota = p.handedCount+1, max(p.quota-1, 0)
 	p.handed[tx], p.handedCost = handed{p.handedCount, p.handed[tx].copies + 1}, p.handedCost+cost(len(tx))
 	return tx, nil
 }
 
+// hold lets what is queued go, and if held is set nothing more until the next call.
 func (p *pool) hold(held bool) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.held && !held {
+	if p.held {
 		p.wake()
 	}
-	p.held = held
+	p.held, p.quota = held, len(p.queue)
 }
 
 func (p *pool) settle(tx string) {
@@ -175,6 +176,7 @@ func (p *pool) take(size int) (txs []string, changed <-chan struct{}) {
 	return txs, nil
 }
 
+// putBack queues transactions first, however full the queue is.
 func (p *pool) putBack(txs []string) {
 	p.mu.Lock()
 	defer p.mu.Unlock()

@@ -136,7 +136,7 @@ func (s *store) putHeader(to span, r record) (span, error) {
 		w.u64(field)
 	}
 	w.raw(r.encode())
-	if err := s.putEnding(r.header); err != nil {
+	if err := s.putEndings(r.header); err != nil {
 		return to, err
 	}
 	at, err := s.headers.append(w)

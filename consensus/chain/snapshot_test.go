@@ -1,6 +1,7 @@
 package chain
 
 import (
+	"context"
 	"fmt"
 	"testing"
 	"testing/synctest"
@@ -241,5 +242,60 @@ func TestALaggardThatNeedsASnapshotSaysSo(t *testing.T) {
 		s := w.host(5).Status()
 		require.Equal(t, last, s.Known)
 		require.ErrorContains(t, s.LastFeedError, consensus.ErrTrimmed.Error())
+	})
+}
+
+// One honest source, whose headers of 130 epochs take 130 s to arrive.
+func TestASnapshotBehindManyEpochsStarts(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := running(t, 1)
+		for i := range 130 {
+			w.commit(0, fmt.Sprint("set 0*", i+2))
+		}
+		top := w.grow(0, 1)
+		slow := sourceFuncs{feed: func(ctx context.Context, q Query) (feed, error) {
+			inner, err := w.source(0).Feed(ctx, q)
+			if err != nil {
+				return nil, err
+			}
+			return newStream(ctx, func(ctx context.Context) ([]byte, error) {
+				if err := pause(ctx, time.Second); err != nil {
+					return nil, err
+				}
+				return inner.(*stream).next()
+			}), nil
+		}}
+		w.host(1).ledger.restore(w.host(0).ledger, top)
+		f := w.follower(1, slow)
+		took := timeToReach(f, top, 15*time.Minute)
+		require.Less(t, took, 15*time.Minute, "%d epochs are stored", f.store.ended())
+	})
+}
+
+// The snapshot and Config.Trusted are true, and the second source is honest.
+func TestAForkLeavesNothingInATrustedNode(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w, fork := running(t, 1), running(t, 1)
+		w.start(1)
+		w.grow(0, 1)
+		w.reach(w.commit(0, "set 1"), 1)
+		top := w.commit(1, "set 1*2")
+		fork.commit(0, "set 0*7")
+		f := w.host(3)
+		f.config.Trusted = w.host(1).Status().Signed
+		f.ledger.restore(w.host(1).ledger, top)
+		w.follower(3, fork.source(0), w.source(1))
+		w.reach(top, 3)
+
+		light, err := NewVerifier(w.genesis, Header{})
+		require.NoError(t, err)
+		first, err := light.Header(w.context(), f, 1)
+		require.False(t, err == nil && first.Hash == fork.host(0).Status().Signed.Hash, "it serves the fork's header")
+		_, err = light.Header(w.context(), f, top)
+		require.NoError(t, err, "a light client")
+		require.NoError(t, f.stop())
+		w.start(3)
+		time.Sleep(time.Second)
+		require.NoError(t, f.stop(), "a restart")
 	})
 }

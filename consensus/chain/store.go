@@ -80,10 +80,27 @@ func (s *store) ending(number uint64) (*header, error) {
 	return h, s.epochs.damaged(position(number+1), err)
 }
 
-// putEnding stores the last header of an epoch, unless an interrupted run has.
-func (s *store) putEnding(h *header) (err error) {
-	if h.next != nil && h.epoch == s.ended() {
-		_, err = s.epochs.append(h.encode())
+// putEndings stores those of some rising headers that end the next epochs, unless an interrupted run has.
+func (s *store) putEndings(headers ...*header) (err error) {
+	var records [][]byte
+	ended := s.ended()
+	for _, h := range headers {
+		if h.epoch >= ended {
+			if h.next != nil && h.epoch == ended+uint64(len(records)) {
+				records = append(records, h.encode())
+			}
+			continue
+		}
+		known, err := s.ending(h.epoch)
+		if err != nil {
+			return err
+		}
+		if (h.next != nil || h.height >= known.height) && h.digest() != known.digest() {
+			return fmt.Errorf("header %d contradicts the stored end of epoch %d: the validators have signed a fork", h.height, h.epoch)
+		}
+	}
+	if records != nil {
+		_, err = s.epochs.append(records...)
 	}
 	return err
 }

@@ -38,9 +38,8 @@ func (t *tally) add(from crypto.PublicKey, v vote) {
 		t.votes[v.height] = make(map[crypto.PublicKey]*ballot)
 	}
 	if old := t.votes[v.height][from]; old == nil || !old.forged && old.vote != v {
-		if t.votes[v.height][from] = (&ballot{vote: v}); v.height == t.signed+1 {
-			t.changed.raise()
-		}
+		t.votes[v.height][from] = &ballot{vote: v}
+		t.changed.raise()
 	}
 }
 
