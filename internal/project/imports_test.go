@@ -14,7 +14,10 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-const module = "github.com/odontoceti-bft/odontoceti/"
+const (
+	module   = "github.com/odontoceti-bft/odontoceti/"
+	cometBFT = "github.com/cometbft"
+)
 
 // files returns the content of each file in the repository with the given suffix.
 func files(t *testing.T, suffix string) map[string]string {
@@ -70,6 +73,10 @@ func mayImport() map[string]string {
 		"internal/rtt":            "dag internal/textfile",
 		"internal/sim":            engine + " internal/engine internal/journal internal/dagtest internal/latency",
 
+		"examples/abci":                   public + " examples/abci internal/latency internal/textfile golang.org/x/net " + cometBFT,
+		"examples/abci/abcinode":          public + cryptobyte + " " + cometBFT,
+		"examples/abci/internal/localnet": public + " examples/abci/abcinode",
+
 		"examples/cluster":         public + " internal/latency golang.org/x/sys",
 		"examples/customtransport": public,
 		"examples/kvchain":         "crypto dag consensus transport" + cryptobyte,
@@ -110,4 +117,17 @@ func TestImportsRunOneWay(t *testing.T) {
 			require.True(t, allowed, "%s may not import %s", name, imported)
 		}
 	}
+}
+
+// The go command refuses an import, also in a test, that go.mod does not require.
+func TestTheLibraryNeverDependsOnCometBFT(t *testing.T) {
+	modules := files(t, "go.mod")
+	require.Contains(t, modules["examples/abci/go.mod"], cometBFT)
+	for _, text := range []string{modules["go.mod"], files(t, "go.sum")["go.sum"]} {
+		require.NotEmpty(t, text)
+		require.NotContains(t, text, cometBFT)
+		require.NotContains(t, text, module+"examples/abci")
+	}
+	require.NotRegexp(t, `(?m)^replace\b`, modules["go.mod"])
+	require.NoFileExists(t, "../../go.work", "a workspace would lend the library the example's requirements")
 }

@@ -1,0 +1,57 @@
+package abcinode
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"runtime/debug"
+
+	abci "github.com/cometbft/cometbft/abci/types"
+)
+
+// An Application is the part of [abci.Application] that a node calls. It makes one call at a time,
+// and no other between a block's first ProcessProposal and its Commit.
+type Application interface {
+	Info(context.Context, *abci.RequestInfo) (*abci.ResponseInfo, error)
+	Query(context.Context, *abci.RequestQuery) (*abci.ResponseQuery, error)
+	CheckTx(context.Context, *abci.RequestCheckTx) (*abci.ResponseCheckTx, error)
+	InitChain(context.Context, *abci.RequestInitChain) (*abci.ResponseInitChain, error)
+	PrepareProposal(context.Context, *abci.RequestPrepareProposal) (*abci.ResponsePrepareProposal, error)
+	ProcessProposal(context.Context, *abci.RequestProcessProposal) (*abci.ResponseProcessProposal, error)
+	FinalizeBlock(context.Context, *abci.RequestFinalizeBlock) (*abci.ResponseFinalizeBlock, error)
+	Commit(context.Context, *abci.RequestCommit) (*abci.ResponseCommit, error)
+}
+
+// errBroken marks an application that has panicked or hung up. Its state is then unknown, so
+// the node stops even if the call was only a client's.
+var errBroken = errors.New("the application is broken")
+
+// call returns a response that is not nil, or an error that names the method.
+func call[Request, Response any](ctx context.Context, name string, method func(context.Context, *Request) (*Response, error), request *Request) (response *Response, err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("%s: %w: panic: %v\n%s", name, errBroken, cause, debug.Stack())
+		}
+	}()
+	if response, err = method(ctx, request); err != nil {
+		return nil, fmt.Errorf("%s: %w", name, err)
+	}
+	if response == nil {
+		return nil, fmt.Errorf("%s: the application gave no response to it", name)
+	}
+	return response, nil
+}
+
+// A turn is a mutex that is fair, so that clients cannot starve blocks, and that can be given up on.
+type turn chan struct{}
+
+func (t turn) take(ctx context.Context) error {
+	select {
+	case t <- struct{}{}:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+func (t turn) yield() { <-t }

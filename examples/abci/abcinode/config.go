@@ -1,0 +1,73 @@
+package abcinode
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain"
+	"github.com/odontoceti-bft/odontoceti/crypto"
+	"github.com/odontoceti-bft/odontoceti/transport"
+)
+
+// Config describes one node. It needs the first three fields, and either the next three, or Sources,
+// or all of them.
+type Config struct {
+	Genesis Genesis
+	App     Application
+	// Dir holds the blocks in "chain", and the results of the last ones in "journal".
+	Dir string
+
+	// Signer makes the node a validator whenever its key is one.
+	Signer crypto.Signer
+	// Listener accepts the other validators. [Node.Run] closes it.
+	Listener net.Listener
+	// Locate returns the "host:port" of a validator. It is called for each attempt to connect, from
+	// any goroutine, so it may learn of new ones.
+	Locate func(crypto.PublicKey) (string, error)
+
+	// Sources are as in [chain.Config]: each is another node's [Node.Source].
+	Sources []chain.Source
+	// RetainBlocks is as in [chain.Config]: so many stay, whatever RetainHeight the application returns.
+	RetainBlocks chain.Height
+
+	// SkipPrepare orders a transaction without showing it to PrepareProposal. Set it if that is slow,
+	// or answers from a mempool of the application's own.
+	SkipPrepare bool
+	// Logger is silent by default.
+	Logger *slog.Logger
+}
+
+func (c *Config) resolve() error {
+	if c.Logger == nil {
+		c.Logger = slog.New(slog.DiscardHandler)
+	}
+	switch {
+	case c.App == nil:
+		return errors.New("Config.App is nil")
+	case c.Dir == "":
+		return errors.New("Config.Dir is empty")
+	case (c.Signer == nil) != (c.Listener == nil) || (c.Signer == nil) != (c.Locate == nil):
+		return errors.New("only some of Config.Signer, Config.Listener and Config.Locate are set")
+	}
+	return nil
+}
+
+func (c *Config) listen() (*transport.TCP, error) {
+	return transport.NewTCP(transport.Config{Signer: c.Signer, Listener: c.Listener, Dial: c.dial, Logger: c.Logger})
+}
+
+// dial connects to a validator, whose address on the chain is its key.
+func (c *Config) dial(ctx context.Context, network, name string) (net.Conn, error) {
+	var key crypto.PublicKey
+	if err := key.UnmarshalText([]byte(name)); err != nil {
+		return nil, err
+	}
+	address, err := c.Locate(key)
+	if err != nil {
+		return nil, fmt.Errorf("locating the validator: %w", err)
+	}
+	return new(net.Dialer).DialContext(ctx, network, address)
+}

@@ -1,0 +1,120 @@
+package abcinode
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	abci "github.com/cometbft/cometbft/abci/types"
+	cmtproto "github.com/cometbft/cometbft/proto/tendermint/types"
+	cmt "github.com/cometbft/cometbft/types"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain"
+	"github.com/odontoceti-bft/odontoceti/crypto"
+	"github.com/odontoceti-bft/odontoceti/dag"
+)
+
+// Genesis is all on which the nodes of a chain must agree, beside the application. The first three
+// fields are required.
+type Genesis struct {
+	ChainID string
+	// Time is passed to InitChain. Nodes do not wait for it.
+	Time       time.Time
+	Validators []Validator
+	// AppState is passed to InitChain.
+	AppState []byte
+	// Params default to CometBFT's. Block.MaxBytes becomes [chain.Genesis.MaxBlockBytes].
+	Params *cmt.ConsensusParams
+
+	// Interval is [chain.Genesis.Interval], and Overlap is [dag.Params.Overlap].
+	Interval time.Duration
+	Overlap  int
+	// MaxTxBytes is the size of the largest transaction. The default is 256 KiB.
+	MaxTxBytes int
+}
+
+// Chain checks g, and returns the genesis for a [chain.Verifier]. It covers every field, so nodes
+// that differ in one never connect.
+func (g Genesis) Chain() (chain.Genesis, error) {
+	o, err := g.resolve()
+	return o.chain, err
+}
+
+// An origin is a Genesis that is checked, in the forms that a node needs.
+type origin struct {
+	chain      chain.Genesis
+	request    *abci.RequestInitChain
+	validators validatorSet
+	params     cmt.ConsensusParams
+}
+
+func (g Genesis) resolve() (origin, error) {
+	o, err := newOrigin(g)
+	if err != nil {
+		return origin{}, fmt.Errorf("abcinode: bad genesis: %w", err)
+	}
+	// Its errors have a prefix of their own.
+	return o, o.chain.CheckValidators(o.chain.Validators)
+}
+
+func newOrigin(g Genesis) (o origin, err error) {
+	const defaultTxBytes, mostTxBytes = 256 << 10, 4<<20 - 64
+	if g.MaxTxBytes == 0 {
+		g.MaxTxBytes = defaultTxBytes
+	}
+	if g.Params == nil {
+		g.Params = cmt.DefaultConsensusParams()
+	}
+	switch {
+	case g.ChainID == "" || len(g.ChainID) > cmt.MaxChainIDLen:
+		return o, fmt.Errorf("the chain ID has %d bytes, not from 1 to %d", len(g.ChainID), cmt.MaxChainIDLen)
+	case g.Time.IsZero():
+		return o, errors.New("it has no time")
+	case g.MaxTxBytes < 0 || g.MaxTxBytes > mostTxBytes:
+		return o, fmt.Errorf("the largest transaction has %d bytes, not from 1 to %d", g.MaxTxBytes, mostTxBytes)
+	}
+	params := g.Params.ToProto()
+	if o.params, err = updateParams(cmt.ConsensusParams{}, &params); err != nil {
+		return o, err
+	}
+	if o.validators, err = newValidatorSet(g.Validators); err != nil {
+		return o, err
+	}
+	o.request = &abci.RequestInitChain{
+		Time: g.Time.UTC(), ChainId: g.ChainID, ConsensusParams: &params, Validators: o.validators.toUpdates(),
+		AppStateBytes: slices.Clone(g.AppState), InitialHeight: 1,
+	}
+	encoded, err := o.request.Marshal()
+	size := envelopeBytes + g.MaxTxBytes
+	o.chain = chain.Genesis{
+		Validators: o.validators.toChain(), Interval: g.Interval, MaxBlockBytes: maxBlockBytes(o.params),
+		Params: dag.Params{
+			Chain: fmt.Sprintf("%s/%v", g.ChainID, crypto.Hash("odontoceti abci genesis", encoded)), Overlap: g.Overlap,
+			MaxTransactionBytes: size, MaxPayloadBytes: max(1<<20, size+4),
+		},
+	}
+	return o, err
+}
+
+func maxBlockBytes(params cmt.ConsensusParams) int {
+	if params.Block.MaxBytes == -1 {
+		return cmt.MaxBlockSizeBytes
+	}
+	return int(params.Block.MaxBytes)
+}
+
+// updateParams refuses what CometBFT does, and what no node here could honor. update may be nil.
+func updateParams(params cmt.ConsensusParams, update *cmtproto.ConsensusParams) (cmt.ConsensusParams, error) {
+	params = params.Update(update)
+	if err := params.ValidateBasic(); err != nil {
+		return params, fmt.Errorf("bad consensus parameters: %w", err)
+	}
+	if height := params.ABCI.VoteExtensionsEnableHeight; height != 0 {
+		return params, fmt.Errorf("the consensus parameters enable vote extensions at height %d, but there are no votes to extend", height)
+	}
+	if !cmt.IsValidPubkeyType(params.Validator, cmt.ABCIPubKeyTypeEd25519) {
+		return params, errors.New("the consensus parameters rule out Ed25519 keys, and no other kind can sign here")
+	}
+	return params, nil
+}

@@ -1,0 +1,175 @@
+package abcinode
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"path/filepath"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain"
+	"github.com/odontoceti-bft/odontoceti/crypto"
+	"github.com/odontoceti-bft/odontoceti/transport"
+)
+
+// stopGrace is how long a node that stops lets the application finish a block.
+const stopGrace = 10 * time.Second
+
+// A Node is one validator or follower with its application. Its methods are safe for concurrent use. Those
+// that call the application wait until it has been replayed, and after [Node.Run] return an error
+// that wraps [consensus.ErrStopped].
+type Node struct {
+	config  Config
+	origin  origin
+	key     crypto.PublicKey // zero without a signer
+	address []byte
+	chain   *chain.Node
+	// Run sets these before the chain starts.
+	journal journal
+	tcp     *transport.TCP
+
+	// turn is held for each call of the application.
+	turn    turn
+	view    atomic.Pointer[view]
+	waiters waiters
+	// ready is closed once the application has the blocks that were stored.
+	ready chan struct{}
+
+	started atomic.Bool
+	// life ends when the node stops, with an ErrStopped as its cause.
+	life context.Context
+	end  context.CancelCauseFunc
+	// calls is the context of the application's calls. It outlasts life, since an application that
+	// is left between FinalizeBlock and Commit must be restarted.
+	calls context.Context
+	abort context.CancelFunc
+}
+
+// A view is the state after the last Commit, which is nil before the handshake.
+type view struct {
+	*state
+	// stale is closed when there is a newer view.
+	stale chan struct{}
+}
+
+// New checks config. It opens nothing.
+func New(config Config) (_ *Node, err error) {
+	if err := config.resolve(); err != nil {
+		return nil, fmt.Errorf("abcinode: bad config: %w", err)
+	}
+	n := &Node{config: config, turn: make(turn, 1), ready: make(chan struct{})}
+	if n.origin, err = config.Genesis.resolve(); err != nil {
+		return nil, err
+	}
+	c := chain.Config{
+		Genesis: n.origin.chain, Application: executor{n}, Disk: chain.Dir(filepath.Join(config.Dir, "chain")),
+		Signer: config.Signer, Sources: config.Sources, Check: checkEnvelope, RetainBlocks: config.RetainBlocks, Logger: config.Logger,
+	}
+	if config.Signer != nil {
+		if n.key, err = crypto.PublicKeyOf(config.Signer); err != nil {
+			return nil, fmt.Errorf("abcinode: unusable Config.Signer: %w", err)
+		}
+		n.address = Validator{Key: n.key}.address()
+		c.Network = func(channel uint64, peers []transport.Peer) (consensus.Transport, error) {
+			return n.tcp.Open(channel, peers)
+		}
+	}
+	if n.chain, err = chain.New(c); err != nil {
+		return nil, err
+	}
+	n.view.Store(&view{stale: make(chan struct{})})
+	n.life, n.end = context.WithCancelCause(context.Background())
+	n.calls, n.abort = context.WithCancel(context.Background())
+	return n, nil
+}
+
+// Run is [chain.Node.Run]. It finishes the block that the application has begun, and makes no call of
+// it after it has returned. A node runs once.
+func (n *Node) Run(ctx context.Context) error {
+	if n.started.Swap(true) {
+		return errors.New("abcinode: Run was called twice; restart with New")
+	}
+	defer context.AfterFunc(ctx, func() { n.end(consensus.ErrStopped) })()
+	var tasks sync.WaitGroup
+	tasks.Go(func() {
+		<-n.life.Done()
+		defer n.abort()
+		defer time.AfterFunc(stopGrace, n.abort).Stop()
+		n.turn <- struct{}{} // the last call has returned
+	})
+	tasks.Go(n.open)
+	tasks.Go(n.hasten)
+	err := n.runChain()
+	n.fail(err)
+	tasks.Wait()
+	if cause := context.Cause(n.life); cause != consensus.ErrStopped { //nolint:errorlint // each failure wraps it
+		return cause
+	}
+	return err
+}
+
+func (n *Node) runChain() (err error) {
+	if n.config.Signer != nil {
+		if n.tcp, err = n.config.listen(); err != nil {
+			return errors.Join(err, n.config.Listener.Close())
+		}
+		defer func() { err = errors.Join(err, n.tcp.Close()) }()
+	}
+	if n.journal, err = openJournal(filepath.Join(n.config.Dir, "journal")); err != nil {
+		return err
+	}
+	return errors.Join(n.chain.Run(n.life), n.journal.Close())
+}
+
+// fail stops the node, unless cause is nil. Only the first counts.
+func (n *Node) fail(cause error) {
+	if errors.Is(cause, consensus.ErrStopped) {
+		n.end(fmt.Errorf("abcinode: %w", cause))
+	} else if cause != nil {
+		n.end(fmt.Errorf("abcinode: %w: %w", consensus.ErrStopped, cause))
+	}
+}
+
+func (n *Node) state() *state { return n.view.Load().state }
+
+func (n *Node) publish(s *state) {
+	close(n.view.Swap(&view{s, make(chan struct{})}).stale)
+}
+
+// receive waits for a value, or returns why there will be none.
+func receive[T any](ctx context.Context, n *Node, from <-chan T) (value T, err error) {
+	select {
+	case value = <-from:
+	case <-ctx.Done():
+		err = ctx.Err()
+	case <-n.life.Done():
+		err = context.Cause(n.life)
+	}
+	return value, err
+}
+
+// serve runs a client's calls in one turn.
+func (n *Node) serve(ctx context.Context, calls func(*state) error) error {
+	if _, err := receive(ctx, n, n.ready); err != nil {
+		return err
+	}
+	select {
+	case n.turn <- struct{}{}:
+		defer n.turn.yield()
+	case <-ctx.Done():
+		return ctx.Err()
+	case <-n.life.Done():
+	}
+	if n.life.Err() != nil {
+		return context.Cause(n.life)
+	}
+	err := calls(n.state())
+	if errors.Is(err, errBroken) {
+		n.fail(err)
+		return fmt.Errorf("abcinode: %w: %w", consensus.ErrStopped, errBroken) // the stack is not for clients
+	}
+	return err
+}

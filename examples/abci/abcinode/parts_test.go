@@ -1,0 +1,147 @@
+package abcinode
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/cometbft/cometbft/abci/example/kvstore"
+	abci "github.com/cometbft/cometbft/abci/types"
+	cmt "github.com/cometbft/cometbft/types"
+	"github.com/stretchr/testify/require"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain"
+	"github.com/odontoceti-bft/odontoceti/crypto"
+	"github.com/odontoceti-bft/odontoceti/dag"
+)
+
+func sampleState(t testing.TB) (*state, []byte) {
+	set, err := newValidatorSet([]Validator{{crypto.PublicKey{1}, 1}, {crypto.PublicKey{2}, 3}, {crypto.PublicKey{3}, 6}})
+	require.NoError(t, err)
+	s := &state{Commitment: Commitment{Height: 1, AppHash: []byte("hash")}, next: set, later: set[:2], params: *cmt.DefaultConsensusParams()}
+	_, s.votes = describe(s, &chain.Block{})
+	encoding, err := s.complete()
+	require.NoError(t, err)
+	return s, encoding
+}
+
+func FuzzState(f *testing.F) {
+	s, encoding := sampleState(f)
+	decoded, err := decodeState(encoding)
+	require.NoError(f, err)
+	require.Equal(f, s, decoded)
+	for size := range encoding {
+		_, err := decodeState(encoding[:size])
+		require.Error(f, err)
+	}
+	f.Add(encoding)
+	f.Fuzz(func(_ *testing.T, data []byte) {
+		if s, err := decodeState(data); err == nil {
+			describe(s, &chain.Block{})
+		}
+	})
+}
+
+func TestTheJournalIsBoundedAndKeepsWhatARestartFound(t *testing.T) {
+	j, err := openJournal(t.TempDir())
+	require.NoError(t, err)
+	defer func() { require.NoError(t, j.Close()) }()
+	s, first := sampleState(t)
+	require.NoError(t, j.put(first))
+	s.Height++
+	second, err := s.complete()
+	require.NoError(t, err)
+	for range 5 {
+		_, err := j.Append(slices.Repeat([][]byte{second}, journalDepth-2)...)
+		require.NoError(t, err)
+		require.NoError(t, j.put(second))
+		recalled, err := j.recall(1)
+		require.NoError(t, err)
+		require.NotNil(t, recalled)
+	}
+	from, to := j.Bounds()
+	require.Less(t, to-from, uint64(3*journalDepth))
+}
+
+func TestEvidenceAndProposer(t *testing.T) {
+	s, _ := sampleState(t)
+	block := &chain.Block{
+		Height: 2, Time: time.Unix(5, 0), Validators: s.next.toChain(), Participants: []dag.Author{1, 2},
+		Evidence: []dag.Equivocation{{First: dag.Header{Author: 1}}},
+	}
+	request, _ := describe(s, block)
+	require.Equal(t, []abci.Misbehavior{{
+		Type: abci.MisbehaviorType_DUPLICATE_VOTE, Validator: s.next[1].toABCI(), Height: 2, Time: block.Time, TotalVotingPower: 10,
+	}}, request.Misbehavior)
+
+	drawn := make(map[string]int)
+	for block.Height = range 4000 {
+		request, _ := describe(s, block)
+		drawn[string(request.ProposerAddress)]++
+	}
+	require.Len(t, drawn, 2)
+	require.InDelta(t, 3000, drawn[string(s.next[1].address())], 100)
+}
+
+// A judge counts the calls of ProcessProposal, and checks that no two proposals share a hash.
+type judge struct {
+	abci.Application
+	t     *testing.T
+	calls int
+	seen  map[string][][]byte
+}
+
+func (j *judge) ProcessProposal(ctx context.Context, request *abci.RequestProcessProposal) (*abci.ResponseProcessProposal, error) {
+	if earlier, found := j.seen[string(request.Hash)]; found {
+		require.Equal(j.t, earlier, request.Txs)
+	}
+	j.calls, j.seen[string(request.Hash)] = j.calls+1, request.Txs
+	return j.Application.ProcessProposal(ctx, request)
+}
+
+func TestAFaultyValidatorsGarbageNeverReachesTheKVStore(t *testing.T) {
+	block := &chain.Block{Validators: make([]chain.Validator, 3)}
+	var want [][]byte
+	for i := range 1500 {
+		proposer, tx := dag.Author(i%3), fmt.Appendf(nil, "key%d=value", i)
+		if proposer == 0 || i == 700 {
+			tx = []byte("garbage")
+		} else {
+			want = append(want, tx)
+		}
+		block.Transactions = append(block.Transactions, chain.Transaction{Proposer: proposer, Data: seal(tx)}, chain.Transaction{Data: []byte{envelopeTick}})
+	}
+	app := &judge{Application: kvstore.NewInMemoryApplication(), t: t, seen: make(map[string][][]byte)}
+	s := newScreen(app, abci.RequestFinalizeBlock{Height: 3, Hash: []byte("hash")}, block)
+	require.NoError(t, s.run(t.Context()))
+	require.Equal(t, want, s.proposal().Txs)
+	require.LessOrEqual(t, app.calls, 2+2*maxTrials+1)
+
+	execute := func(request *abci.RequestFinalizeBlock) error {
+		_, err := app.FinalizeBlock(t.Context(), request)
+		require.NoError(t, err)
+		_, err = call(t.Context(), "Commit", app.Commit, &abci.RequestCommit{})
+		return err
+	}
+	require.NoError(t, execute(s.proposal()))
+	require.ErrorIs(t, execute(&abci.RequestFinalizeBlock{Txs: s.txs}), errBroken)
+}
+
+type naysayer struct {
+	abci.BaseApplication
+	status abci.ResponseProcessProposal_ProposalStatus
+}
+
+func (n naysayer) ProcessProposal(context.Context, *abci.RequestProcessProposal) (*abci.ResponseProcessProposal, error) {
+	return &abci.ResponseProcessProposal{Status: n.status}, nil
+}
+
+func TestAnApplicationThatAcceptsNothingIsAnError(t *testing.T) {
+	for status, reason := range map[abci.ResponseProcessProposal_ProposalStatus]string{
+		abci.ResponseProcessProposal_REJECT: "even without transactions", abci.ResponseProcessProposal_UNKNOWN: "UNKNOWN",
+	} {
+		require.ErrorContains(t, newScreen(naysayer{status: status}, abci.RequestFinalizeBlock{}, &chain.Block{}).run(t.Context()), reason)
+	}
+}

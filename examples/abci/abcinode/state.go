@@ -1,0 +1,130 @@
+package abcinode
+
+import (
+	"errors"
+	"slices"
+
+	abci "github.com/cometbft/cometbft/abci/types"
+	cmtproto "github.com/cometbft/cometbft/proto/tendermint/types"
+	cmt "github.com/cometbft/cometbft/types"
+	"golang.org/x/crypto/cryptobyte"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain"
+	"github.com/odontoceti-bft/odontoceti/crypto"
+)
+
+// A Commitment is what the state hash in a block's header stands for.
+type Commitment struct {
+	Height  chain.Height
+	AppHash []byte
+	// ResultsHash is CometBFT's Merkle root of the code, data and gas of the block's transactions.
+	ResultsHash crypto.Digest
+	// Rest covers the validators, the consensus parameters, and the state hash before.
+	Rest crypto.Digest
+}
+
+// State returns the [chain.Header.State] of the height. A light client that compares the two
+// may trust AppHash and ResultsHash.
+func (c Commitment) State() crypto.Digest {
+	return crypto.Hash("odontoceti abci state", slices.Concat(c.ResultsHash[:], c.Rest[:], c.AppHash))
+}
+
+// A state is what a node must remember of a block, and the application does not. All nodes have
+// the same, and it is immutable once complete.
+type state struct {
+	Commitment
+	previous crypto.Digest
+	// votes tell who took part in the block.
+	votes abci.CommitInfo
+	// next are the validators of the next block, and later those of the one after it.
+	next, later validatorSet
+	params      cmt.ConsensusParams
+	// laterHash is later.hash(), which each submission needs.
+	laterHash []byte
+}
+
+const (
+	stateVersion = 1
+	// maxAppHashBytes keeps the journal small. Hashes in use have 32.
+	maxAppHashBytes = 1 << 10
+)
+
+func (s *state) result() chain.Result {
+	return chain.Result{State: s.State(), Validators: s.next.toChain()}
+}
+
+// changing reports whether new validators wait for one more block.
+func (s *state) changing() bool { return !slices.Equal(s.next, s.later) }
+
+// complete sets Rest and laterHash, and returns the encoding. Rest covers all of it, so a journal that has been
+// copied from another node need not be trusted.
+func (s *state) complete() ([]byte, error) {
+	var b cryptobyte.Builder
+	field := func(data []byte, err error) {
+		if b.AddUint24LengthPrefixed(func(b *cryptobyte.Builder) { b.AddBytes(data) }); err != nil {
+			b.SetError(err)
+		}
+	}
+	b.AddUint8(stateVersion)
+	b.AddUint64(uint64(s.Height))
+	b.AddBytes(s.previous[:])
+	b.AddBytes(s.ResultsHash[:])
+	field(s.AppHash, nil)
+	field(s.votes.Marshal())
+	field(new(s.params.ToProto()).Marshal())
+	for _, set := range []validatorSet{s.next, s.later} {
+		b.AddUint16(uint16(len(set)))
+		for _, v := range set {
+			b.AddBytes(v.Key[:])
+			b.AddUint64(uint64(v.Power))
+		}
+	}
+	data, err := b.Bytes()
+	s.Rest, s.laterHash = restOf(data), s.later.hash()
+	return data, err
+}
+
+func restOf(encoding []byte) crypto.Digest { return crypto.Hash("odontoceti abci rest", encoding) }
+
+func decodeState(data []byte) (*state, error) {
+	var (
+		s                      = &state{Commitment: Commitment{Rest: restOf(data)}}
+		in                     = cryptobyte.String(data)
+		version                uint8
+		appHash, votes, params cryptobyte.String
+		update                 cmtproto.ConsensusParams
+	)
+	if !in.ReadUint8(&version) || version != stateVersion {
+		return nil, errors.New("it is of an unknown version")
+	}
+	ok := in.ReadUint64((*uint64)(&s.Height)) && in.CopyBytes(s.previous[:]) && in.CopyBytes(s.ResultsHash[:]) &&
+		in.ReadUint24LengthPrefixed(&appHash) && in.ReadUint24LengthPrefixed(&votes) && in.ReadUint24LengthPrefixed(&params) &&
+		readValidators(&in, &s.next) && readValidators(&in, &s.later) && in.Empty() &&
+		s.votes.Unmarshal(votes) == nil && update.Unmarshal(params) == nil
+	if !ok {
+		return nil, errors.New("it is malformed")
+	}
+	var err error
+	s.AppHash, s.laterHash = appHash, s.later.hash()
+	s.params, err = updateParams(cmt.ConsensusParams{}, &update)
+	return s, err
+}
+
+func readValidators(in *cryptobyte.String, set *validatorSet) bool {
+	var count uint16
+	if !in.ReadUint16(&count) {
+		return false
+	}
+	var list []Validator
+	for range count {
+		var key crypto.PublicKey
+		var power uint64
+		if !in.CopyBytes(key[:]) || !in.ReadUint64(&power) {
+			return false
+		}
+		list = append(list, Validator{key, int64(power)})
+	}
+	var err error
+	*set, err = newValidatorSet(list)
+	return err == nil
+}

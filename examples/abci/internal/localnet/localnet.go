@@ -1,0 +1,143 @@
+// Package localnet runs nodes in one process, over loopback TCP and with logs in files, for the
+// demonstration, the benchmark and the tests.
+package localnet
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"path/filepath"
+	"sync"
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain"
+	"github.com/odontoceti-bft/odontoceti/crypto"
+	"github.com/odontoceti-bft/odontoceti/examples/abci/abcinode"
+)
+
+// A Net is some members, of which the first are the validators of the genesis. One goroutine uses it.
+type Net struct {
+	// Genesis and RetainBlocks may be changed before the first Start.
+	Genesis      abcinode.Genesis
+	RetainBlocks chain.Height
+	Members      []*Member
+
+	addresses sync.Map // of crypto.PublicKey to string
+}
+
+// A Member is a key and a directory, and the node that last ran on them.
+type Member struct {
+	*abcinode.Node
+	Key crypto.PublicKey
+	Dir string
+
+	signer crypto.Signer
+	cancel context.CancelFunc
+	wait   func() error
+}
+
+// New makes the keys of some validators, each of power 10, and of some spare members.
+func New(dir string, validators, spares int) *Net {
+	n := &Net{Genesis: abcinode.Genesis{ChainID: "local", Time: time.Now(), Interval: 10 * time.Millisecond}}
+	for i := range validators + spares {
+		m := &Member{Dir: filepath.Join(dir, fmt.Sprint("node-", i))}
+		if m.signer, m.Key = crypto.GenerateKey(); i < validators {
+			n.Genesis.Validators = append(n.Genesis.Validators, abcinode.Validator{Key: m.Key, Power: 10})
+		}
+		n.Members = append(n.Members, m)
+	}
+	return n
+}
+
+// Start runs a member that is not running, on a new port.
+func (n *Net) Start(m *Member, app abcinode.Application, sources ...chain.Source) error {
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		return err
+	}
+	node, err := abcinode.New(abcinode.Config{
+		Genesis: n.Genesis, App: app, Dir: m.Dir, Signer: m.signer, Listener: listener, Locate: n.locate,
+		Sources: sources, RetainBlocks: n.RetainBlocks,
+	})
+	if err != nil {
+		return errors.Join(err, listener.Close())
+	}
+	n.addresses.Store(m.Key, listener.Addr().String())
+	ctx, cancel := context.WithCancel(context.Background())
+	stopped := make(chan error, 1)
+	go func() {
+		err := node.Run(ctx)
+		n.addresses.Delete(m.Key) // the port may become another program's
+		stopped <- err
+	}()
+	m.Node, m.cancel, m.wait = node, cancel, sync.OnceValue(func() error { return <-stopped })
+	return nil
+}
+
+func (n *Net) locate(key crypto.PublicKey) (string, error) {
+	if address, found := n.addresses.Load(key); found {
+		return address.(string), nil
+	}
+	return "", errors.New("it is not running")
+}
+
+// Wait returns what the member's Run does, once that ends by itself.
+func (m *Member) Wait() error {
+	defer m.cancel()
+	return m.wait()
+}
+
+// Stop ends the member's Run, if it has had one, and returns what that does.
+func (m *Member) Stop() error {
+	if m.Node == nil {
+		return nil
+	}
+	m.cancel()
+	return m.wait()
+}
+
+// Stop stops all members.
+func (n *Net) Stop() (err error) {
+	for _, m := range n.Members {
+		err = errors.Join(err, m.Stop())
+	}
+	return err
+}
+
+// Await polls until the status of each of the members meets a condition.
+func Await(ctx context.Context, members []*Member, condition func(abcinode.Status) bool) error {
+	for _, m := range members {
+		for !condition(m.Status()) {
+			select {
+			case <-time.After(2 * time.Millisecond):
+			case <-ctx.Done():
+				return fmt.Errorf("waiting for %s at height %d: %w", filepath.Base(m.Dir), m.Status().Applied, ctx.Err())
+			}
+		}
+	}
+	return nil
+}
+
+// Agree waits until the members have all committed one signed block of at least some height, and
+// nothing later. It returns an error if their app hashes then differ.
+func Agree(ctx context.Context, members []*Member, height chain.Height) (agreed abcinode.Commitment, err error) {
+	for i := 0; i < len(members); i++ {
+		var own abcinode.Commitment
+		if err := Await(ctx, members[i:i+1], func(s abcinode.Status) bool {
+			own = s.Committed
+			return own.Height >= height && s.Signed.Height == own.Height && s.Signed.State == own.State()
+		}); err != nil {
+			return agreed, err
+		}
+		switch {
+		case i == 0:
+			agreed, height = own, own.Height
+		case own.Height > height:
+			height, i = own.Height, -1
+		case string(own.AppHash) != string(agreed.AppHash):
+			return agreed, fmt.Errorf("the app hashes of height %d are %X and %X", height, agreed.AppHash, own.AppHash)
+		}
+	}
+	return agreed, nil
+}
