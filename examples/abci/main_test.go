@@ -1,0 +1,112 @@
+package main
+
+import (
+	"bytes"
+	"encoding/json"
+	"io"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+)
+
+func command(t *testing.T, args ...string) (string, error) {
+	var out bytes.Buffer
+	err := dispatch(t.Context(), args, &out, io.Discard)
+	return out.String(), err
+}
+
+func TestDemo(t *testing.T) {
+	out, err := command(t)
+	require.NoError(t, err)
+	require.Contains(t, out, "All six validators have the app hash 0E00000000000000")
+}
+
+func TestBench(t *testing.T) {
+	for _, load := range []string{"-rate=500", "-window=20"} {
+		out, err := command(t, "bench", "-n=2", "-warmup=0", "-duration=200ms", load)
+		require.NoError(t, err)
+		var r report
+		require.NoError(t, json.Unmarshal([]byte(out), &r))
+		require.Positive(t, r.P50)
+	}
+}
+
+func TestBadCommands(t *testing.T) {
+	dir := t.TempDir()
+	_, err := command(t, "init", "-n=1", "-dir", dir)
+	require.NoError(t, err)
+	home, stranger := filepath.Join(dir, "node-0"), filepath.Join(dir, "stranger")
+	_, err = command(t, "keygen", "-home", stranger)
+	require.NoError(t, err)
+	for reason, args := range map[string][]string{
+		"unknown command":     {"swim"},
+		"unexpected argument": {"demo", "now"},
+		"-dir is required":    {"init"},
+		"is not empty":        {"init", "-dir", dir},
+		"chain ID":            {"init", "-dir", dir, "-chain="},
+		"-size must":          {"bench", "-size=1"},
+		"exists":              {"keygen", "-home", home},
+		"not a URL":           {"run", "-home", home, "-follow", "127.0.0.1:1"},
+		"neither tcp://":      {"run", "-home", home, "-app", "127.0.0.1:1"},
+		"missing port":        {"run", "-home", home, "-app", "tcp://127.0.0.1"},
+		"needs -follow":       {"run", "-home", filepath.Join(dir, "keyless")},
+		"or give -listen":     {"run", "-home", stranger},
+	} {
+		_, err := command(t, args...)
+		require.ErrorContains(t, err, reason)
+	}
+}
+
+func TestFilesAsPeopleEditThem(t *testing.T) {
+	dir := t.TempDir()
+	_, err := command(t, "init", "-n=2", "-dir", dir)
+	require.NoError(t, err)
+	// editor returns a function that saves a file anew, as Windows would, with one replacement.
+	editor := func(name string) func(old, replacement string) string {
+		path := filepath.Join(dir, name)
+		text, err := os.ReadFile(path)
+		require.NoError(t, err)
+		return func(old, replacement string) string {
+			edited := "\ufeff" + strings.ReplaceAll(strings.Replace(string(text), old, replacement, 1), "\n", "\r\n")
+			require.NoError(t, os.WriteFile(path, []byte(edited), 0o600))
+			return path
+		}
+	}
+	edit := editor(genesisName)
+	genesis, err := readGenesis(edit("{", "{\"app_state\": {\n  \"a b\": \"<é>\"\n},"))
+	require.NoError(t, err)
+	require.Equal(t, `{"a b":"<é>"}`, string(genesis.AppState))
+	for reason, change := range map[string][2]string{
+		`line 3: invalid character`:   {`abci",`, `abci"`},
+		`unknown field "chainid"`:     {"chain_id", "chainid"},
+		`"validators.power" has a st`: {`"power": 10`, `"power": "10"`},
+		`key of validator 1`:          {`"key": "`, `"key": "0`},
+		`genesis_time is`:             {`"genesis_time": "`, `"genesis_time": "at `},
+		`interval is "100"`:           {"100ms", "100"},
+		`text after`:                  {"\n}\n", "\n}}"},
+		`ends too early`:              {"\n}\n", ""},
+		`vote extensions`:             {`enable_height": 0`, `enable_height": 1`},
+	} {
+		_, err := readGenesis(edit(change[0], change[1]))
+		require.ErrorContains(t, err, reason)
+		require.ErrorContains(t, err, genesisName)
+	}
+
+	edit = editor(bookName)
+	key := genesis.Validators[0].Key
+	address, err := addressBook(edit(" 127.0.0.1:7000", "\t [::1]:7000 # moved")).locate(key)
+	require.NoError(t, err)
+	require.Equal(t, "[::1]:7000", address)
+	for reason, change := range map[string][2]string{
+		`line 2: "127.0.0.1" is not`: {":7000", ""},
+		"line 2: it is not a key":    {" 127", ",127"},
+		"listed twice":               {genesis.Validators[1].Key.String(), key.String()},
+		"has no address":             {key.String(), "#"},
+	} {
+		_, err := addressBook(edit(change[0], change[1])).locate(key)
+		require.ErrorContains(t, err, reason)
+	}
+}
