@@ -44,3 +44,16 @@ func TestVersion1IsUnchanged(t *testing.T) {
 	require.NoError(t, err)
 	require.Equal(t, string(golden), text.String())
 }
+
+func TestLaterFormatsAreUnchanged(t *testing.T) {
+	var text strings.Builder
+	fingerprint := dagtest.Equal(2, dag.Params{Overlap: 4}).Fingerprint()
+	fmt.Fprintf(&text, "fingerprint/overlap %x\n", fingerprint[:])
+	later := newSamples().later()
+	for _, name := range slices.Sorted(maps.Keys(later)) {
+		fmt.Fprintf(&text, "message/%s %x\n", name, later[name].Encode())
+	}
+	golden, err := os.ReadFile("testdata/later.txt")
+	require.NoError(t, err)
+	require.Equal(t, string(golden), text.String())
+}

@@ -1,0 +1,33 @@
+package chain
+
+import (
+	"os"
+	"testing"
+	"testing/synctest"
+
+	"github.com/stretchr/testify/require"
+)
+
+// testdata/stored is the directory of a lone validator with an overlap of 2. It has applied "a", "set 0*2", "b"
+// and "c", and stopped before the header of the last was stored.
+func TestAStoredDirectoryOpensReplaysAndContinues(t *testing.T) {
+	const hash = "5243a1706c152194985e2cd52f17c91f95e6b48eaf1e6e1be174b5d5d001e980"
+	dir := t.TempDir()
+	require.NoError(t, os.CopyFS(dir, os.DirFS("testdata/stored")))
+	synctest.Test(t, func(t *testing.T) {
+		g := genesisOf(1)
+		g.Params.Overlap = 2
+		w := newWorld(t, g)
+		h := w.host(0)
+		h.files = Dir(dir)
+		w.start(0)
+		w.reach(4, 0)
+		require.Equal(t, hash, h.Status().Signed.Hash.String(), "the Core's log gives the same block again")
+		require.Equal(t, map[string]int{"a": 1, "set 0*2": 1, "b": 1, "c": 1}, h.ledger.counts())
+		light, err := NewVerifier(g, Header{})
+		require.NoError(t, err)
+		e, err := light.Block(t.Context(), h, w.commit(0, "d"))
+		require.NoError(t, err)
+		require.Equal(t, hash, e.Block.Previous.String())
+	})
+}
