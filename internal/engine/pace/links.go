@@ -24,7 +24,8 @@ type Links struct {
 	// The round trips within which a quorum answers, lately and at best.
 	typical, least time.Duration
 	farthest       []dag.Author
-	stale          bool
+	// unsorted counts the samples since they were computed.
+	unsorted int
 }
 
 type link struct {
@@ -70,7 +71,7 @@ func (f *floor) value() time.Duration { return min(f.least, f.older) }
 
 // NewLinks returns the links of a run that starts now.
 func NewLinks(now time.Time, c *dag.Committee, self dag.Author, nonce wire.Nonce, guess time.Duration) *Links {
-	l := &Links{committee: c, self: self, nonce: nonce, start: now, list: make([]link, c.Size()), guess: guess, stale: true}
+	l := &Links{committee: c, self: self, nonce: nonce, start: now, list: make([]link, c.Size()), guess: guess, unsorted: c.Size()}
 	for a := range dag.Author(c.Size()) {
 		if a != self {
 			l.farthest = append(l.farthest, a)
@@ -105,7 +106,7 @@ func (l *Links) Heard(now time.Time, from dag.Author, m wire.Status) (fresh bool
 			trip := max(now.Sub(l.start)-stamp, 1)
 			k.trips = [3]time.Duration{trip, cmp.Or(k.trips[0], trip), cmp.Or(k.trips[1], trip)}
 			k.least.add(stamp, trip)
-			l.stale = true
+			l.unsorted++
 		}
 		k.probe = 0
 	}
@@ -169,9 +170,10 @@ func (l *Links) Least() time.Duration {
 	return l.least
 }
 
+// refresh sorts only for every few samples in a large committee, or each heartbeat would take quadratic time.
 func (l *Links) refresh() {
-	if l.stale {
-		l.typical, l.least, l.stale = l.quorum((*link).recent), l.quorum((*link).empty), false
+	if l.unsorted > len(l.list)/32 {
+		l.typical, l.least, l.unsorted = l.quorum((*link).recent), l.quorum((*link).empty), 0
 		slices.SortStableFunc(l.farthest, func(a, b dag.Author) int {
 			return cmp.Compare(cmp.Or(l.Empty(b), time.Hour), cmp.Or(l.Empty(a), time.Hour))
 		})
