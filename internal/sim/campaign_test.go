@@ -5,6 +5,7 @@ import (
 	"flag"
 	"fmt"
 	"runtime"
+	"runtime/debug"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -16,6 +17,12 @@ var (
 	firstSeed = flag.Uint64("seed", 0, "first seed of the campaign")
 	seedCount = flag.Uint64("seeds", 0, "number of seeds in a campaign (the default depends on it, and on -short)")
 )
+
+func TestMain(m *testing.M) {
+	debug.SetGCPercent(300) // a run makes much garbage, and keeps little
+	debug.SetMemoryLimit(3 << 30)
+	m.Run()
+}
 
 // A campaign is a scenario for every seed, and the test that runs them.
 type campaign struct {
@@ -70,10 +77,14 @@ func (c campaign) run(t *testing.T, usual uint64) {
 	workers.Wait()
 }
 
-func TestCampaign(t *testing.T) { randomCampaign.run(t, size(400, 30)) }
+func TestCampaign(t *testing.T) {
+	t.Parallel()
+	randomCampaign.run(t, size(400, 30))
+}
 
 // These seeds once found a fault, in the engine or in the model.
 func TestRegressionSeeds(t *testing.T) {
+	t.Parallel()
 	for _, seed := range []uint64{
 		1100,  // a peer's changing claims hid that the validator was stranded
 		2014,  // the model restored a trimmed log from a copy, but not its application
@@ -94,6 +105,7 @@ func size(full, short uint64) uint64 {
 }
 
 func TestASeedDeterminesTheRun(t *testing.T) {
+	t.Parallel()
 	for seed := range size(20, 3) {
 		first, err := Run(Random(seed))
 		require.NoError(t, err)

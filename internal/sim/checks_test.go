@@ -56,6 +56,7 @@ func equivocators(seed uint64) Scenario {
 }
 
 func TestAWeakenedQuorumIsFound(t *testing.T) {
+	t.Parallel()
 	requireFound(t, ErrAgreement, func(seed uint64) Scenario {
 		s := lasting(7, seed, 2*time.Second)
 		s.Params.Depth, s.Params.Schedule, s.Params.Leaders, s.MayStarve = 3, dag.RoundRobin, 7, true
@@ -90,10 +91,12 @@ func (perBlockBlame) Direct(d *dag.DAG, s *committer.Schedule, slot committer.Sl
 }
 
 func TestPerBlockBlameIsFound(t *testing.T) {
+	t.Parallel()
 	requireFound(t, ErrAgreement, equivocators, func(s *Scenario) { s.Engine.Variant.Rule = perBlockBlame{} })
 }
 
 func TestSendingBeforeSyncIsFound(t *testing.T) {
+	t.Parallel()
 	requireFound(t, ErrDoubleSign, func(seed uint64) Scenario {
 		s := Calm(6, seed)
 		s.Stable, s.Network.Loss = time.Second, 0.3
@@ -103,6 +106,7 @@ func TestSendingBeforeSyncIsFound(t *testing.T) {
 }
 
 func TestAStallIsFound(t *testing.T) {
+	t.Parallel()
 	requireFound(t, ErrLiveness, func(seed uint64) Scenario {
 		s := Calm(6, seed)
 		s.Outages = []Outage{{Author: 0, At: 300 * time.Millisecond}}
@@ -111,6 +115,7 @@ func TestAStallIsFound(t *testing.T) {
 }
 
 func TestTheThreeRoundBaselineAgreesUnderChaos(t *testing.T) {
+	t.Parallel()
 	var indirect uint64
 	for seed := range size(10, 2) {
 		s := Calm(7, seed)
@@ -124,6 +129,7 @@ func TestTheThreeRoundBaselineAgreesUnderChaos(t *testing.T) {
 
 // The pause ends well within Bound, so only MaxGap sees it.
 func TestAPauseIsFound(t *testing.T) {
+	t.Parallel()
 	requireFound(t, ErrGap, func(seed uint64) Scenario {
 		s := Calm(6, seed)
 		s.MaxGap, s.Load.Until = time.Second, 4*time.Second
@@ -134,6 +140,7 @@ func TestAPauseIsFound(t *testing.T) {
 }
 
 func TestAGapCountsOnlyWhileACommitIsOwed(t *testing.T) {
+	t.Parallel()
 	for name, excuse := range map[string]func(*Scenario){
 		"nothing waits": func(s *Scenario) { s.Load.Rate = 0.3 },
 		"unstable": func(s *Scenario) {
@@ -153,6 +160,7 @@ func TestAGapCountsOnlyWhileACommitIsOwed(t *testing.T) {
 }
 
 func TestASlowCatchUpIsFound(t *testing.T) {
+	t.Parallel()
 	requireFound(t, ErrCatchUp, func(seed uint64) Scenario {
 		s := Calm(6, seed)
 		s.MaxCatchUp, s.Load.Until = 3*time.Second, 7*time.Second
@@ -164,6 +172,7 @@ func TestASlowCatchUpIsFound(t *testing.T) {
 }
 
 func TestRepeatsAreFound(t *testing.T) {
+	t.Parallel()
 	requireFound(t, ErrTraffic, func(seed uint64) Scenario {
 		s := lasting(6, seed, time.Second)
 		s.MaxBytesRatio = 1.5
@@ -172,6 +181,7 @@ func TestRepeatsAreFound(t *testing.T) {
 }
 
 func TestASurgeAddsToTheLoad(t *testing.T) {
+	t.Parallel()
 	s := Calm(6, 1)
 	s.Load.Until, s.Load.Surge = 3*time.Second, Surge{From: time.Second, Until: 2 * time.Second, Rate: 200}
 	goodput := mustRun(t, s).Goodput

@@ -41,12 +41,14 @@ func framing(link func(time.Duration) bool) Strategy {
 }
 
 func TestAnOfferThatAnotherLinksFirstMakesWayForTheNext(t *testing.T) {
+	t.Parallel()
 	s := beset(6, framing(func(d time.Duration) bool { return d < time.Second }), 8*time.Second)
 	delayed(&s, 125*ms, func(from, _ dag.Author) bool { return from == 0 })
 	require.Less(t, mustRun(t, s).Latency.Milliseconds(0.99), 1500.0)
 }
 
 func TestAFetchThatOutrunsAnHonestAuthorDoesNotRenewItsPenalty(t *testing.T) {
+	t.Parallel()
 	s := beset(6, framing(func(d time.Duration) bool { return d > 3900*ms && d < 4800*ms }), 14*time.Second)
 	var now time.Duration
 	var shunned, lately bool

@@ -71,6 +71,7 @@ func hoardBurst(h History) Strategy {
 }
 
 func TestTwinsDoNotBloatTheLog(t *testing.T) {
+	t.Parallel()
 	for _, c := range []struct {
 		name     string
 		n        int

@@ -30,12 +30,14 @@ func once(r dag.Round, act func(*spy)) Strategy {
 }
 
 func TestFullBlocksFedToOneValidatorDoNotSaturateItsUplink(t *testing.T) {
+	t.Parallel()
 	s := beset(6, once(60, func(s *spy) { s.show(s.targets()[:1], s.chain(s.author, 0, s.top, History{6, 1 << 20})...) }), 15*time.Second)
 	s.Network.Bandwidth = 20 * megabit
 	mustRun(t, s)
 }
 
 func TestAReadThatIsNeverAnsweredDoesNotMakeTheOtherLanesRepeatEachOther(t *testing.T) {
+	t.Parallel()
 	s := beset(6, Strategy{"aged-read", func(n *node, a *attack) {
 		asked := false
 		a.receive = func(p packet) bool {

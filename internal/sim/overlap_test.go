@@ -59,6 +59,7 @@ func TestABlockThatIsLostInOneStrandIsNoticed(t *testing.T) {
 }
 
 func TestNoStallPausesCommitsWithOverlap(t *testing.T) {
+	t.Parallel()
 	for _, strategy := range append(Stalls(History{Depth: 10, Bytes: 16 << 10}), Straddle()) {
 		t.Run(strategy.Name, func(t *testing.T) {
 			t.Parallel()

@@ -7,10 +7,12 @@ import (
 )
 
 func TestRealisticCampaign(t *testing.T) {
+	t.Parallel()
 	campaign{"TestRealisticCampaign", Realistic}.run(t, size(12, 3))
 }
 
 func TestASeedDeterminesARealisticRun(t *testing.T) {
+	t.Parallel()
 	for seed := range size(2, 1) {
 		s := Realistic(seed)
 		s.Load.Until = 3 * onset

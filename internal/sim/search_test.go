@@ -16,6 +16,7 @@ import (
 var searchTime = flag.Duration("search", 0, "how long TestSearch searches; above 10m it needs -timeout 0")
 
 func TestSearch(t *testing.T) {
+	t.Parallel()
 	if *searchTime == 0 {
 		t.Skip("it needs -search")
 	}
@@ -41,6 +42,7 @@ func TestSearch(t *testing.T) {
 
 // To replay a genome that the search prints, add it here.
 func TestSeededGenomes(t *testing.T) {
+	t.Parallel()
 	six := Setting{Seed: 1, Stakes: dagtest.Stakes(6), Faulty: []dag.Author{5}, NearMs: 40, SpreadMs: 40, Seconds: 8}
 	light := Setting{Seed: 2, Stakes: []dag.Stake{10, 1, 1, 10, 10, 10, 10}, Faulty: []dag.Author{1, 2}, NearMs: 40, Seconds: 8}
 	genomes := []Genome{

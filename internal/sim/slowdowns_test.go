@@ -36,6 +36,7 @@ func continents(stakes []dag.Stake, strategy Strategy, faulty ...dag.Author) Sce
 }
 
 func TestTheFaultyCostLittleMoreThanIfMute(t *testing.T) {
+	t.Parallel()
 	for _, c := range []struct {
 		name   string
 		stakes []dag.Stake
@@ -65,6 +66,7 @@ func TestTheFaultyCostLittleMoreThanIfMute(t *testing.T) {
 }
 
 func TestLightValidatorsInAdjacentSeatsDoNotPauseCommits(t *testing.T) {
+	t.Parallel()
 	for _, c := range []struct {
 		n, light int
 		until    time.Duration
@@ -86,6 +88,7 @@ func TestLightValidatorsInAdjacentSeatsDoNotPauseCommits(t *testing.T) {
 }
 
 func TestTheRecoveredLeadAgainWithinAMinute(t *testing.T) {
+	t.Parallel()
 	const patient, recovery = 5, 20 * time.Second
 	for name, afflict := range map[string]func(s *Scenario, now *time.Duration){
 		"slow": func(s *Scenario, now *time.Duration) {
@@ -119,6 +122,7 @@ func TestTheRecoveredLeadAgainWithinAMinute(t *testing.T) {
 
 // The run checks that every transaction is delivered, and the links never mend.
 func TestAValidatorBehindABadLinkGetsItsTransactionsOrdered(t *testing.T) {
+	t.Parallel()
 	for name, bad := range map[string]func(from, to dag.Author) bool{
 		"to all":  func(from, to dag.Author) bool { return from == 5 || to == 5 },
 		"to most": func(from, to dag.Author) bool { return from == 5 && to != 0 },

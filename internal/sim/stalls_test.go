@@ -23,6 +23,7 @@ func beset(n int, strategy Strategy, d time.Duration) Scenario {
 }
 
 func TestNoStallPausesCommits(t *testing.T) {
+	t.Parallel()
 	light, deep, heavy := History{Depth: 1}, History{Depth: 150}, History{Depth: 12, Bytes: 1 << 20}
 	for _, c := range []struct {
 		history  string
@@ -49,12 +50,14 @@ func TestNoStallPausesCommits(t *testing.T) {
 
 // Once the equivocator is gone, the others need the validator that it cut off.
 func TestStuffedLogsDoNotOutlastTheirAuthor(t *testing.T) {
+	t.Parallel()
 	s := beset(6, StuffedLogs(History{Depth: 7, Bytes: 1000 << 10}), 28*time.Second)
 	s.Stable, s.Outages = 20*time.Second, []Outage{{Author: 5, At: 20 * time.Second}}
 	mustRun(t, s)
 }
 
 func TestNobodyIsHeldBack(t *testing.T) {
+	t.Parallel()
 	for _, strategy := range []Strategy{HoldBackLate(), HoldBackTrickle(), HoldBackJunk(), HoldBackClaims(0), HoldBackClaims(tick)} {
 		for _, n := range []int{6, 11}[:size(2, 1)] {
 			t.Run(fmt.Sprintf("%s/%d", strategy.Name, n), func(t *testing.T) {

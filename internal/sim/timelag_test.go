@@ -18,6 +18,7 @@ func misdated(seed uint64, date func(*node) dag.Time) Scenario {
 }
 
 func TestFalseTimesNeitherBreakMaxTimeLagNorStarve(t *testing.T) {
+	t.Parallel()
 	for seed := range size(4, 2) {
 		mustRun(t, misdated(seed, func(*node) dag.Time { return math.MinInt64 }))
 		mustRun(t, misdated(seed, func(*node) dag.Time { return math.MaxInt64 }))
@@ -26,6 +27,7 @@ func TestFalseTimesNeitherBreakMaxTimeLagNorStarve(t *testing.T) {
 }
 
 func TestACommitThatIsDatedTooEarlyIsFound(t *testing.T) {
+	t.Parallel()
 	sound := func(seed uint64) Scenario { return misdated(seed, func(*node) dag.Time { return 0 }) }
 	requireFound(t, ErrTimeLag, sound, func(s *Scenario) { s.Engine.MaxTimeLag = 0 })
 	requireFound(t, ErrTimeLag, sound, func(s *Scenario) { s.Engine.MaxTimeLag = 2 * time.Second })

@@ -82,6 +82,7 @@ func hiddenVote(twin, dropSync bool) (s Scenario, sprung *bool) {
 }
 
 func TestHorizonsDiffer(t *testing.T) {
+	t.Parallel()
 	for _, twin := range []bool{false, true} {
 		s, sprung := hiddenVote(twin, false)
 		mustRun(t, s)
@@ -94,6 +95,7 @@ func TestHorizonsDiffer(t *testing.T) {
 }
 
 func TestExpiredTransactionsAreDeliveredOnceAcrossRestarts(t *testing.T) {
+	t.Parallel()
 	for after := 60; after < int(size(400, 100)); after += 11 {
 		s := lasting(6, uint64(after), 2*time.Second)
 		s.Params.Depth, s.Network.Cuts = 3, []Cut{{From: 100 * ms, Until: 1500 * ms, Side: []dag.Author{0}, OneWay: true}}
@@ -105,6 +107,7 @@ func TestExpiredTransactionsAreDeliveredOnceAcrossRestarts(t *testing.T) {
 }
 
 func TestASecondOfLatenessIsSafeAtTheFastestPace(t *testing.T) {
+	t.Parallel()
 	if testing.Short() {
 		t.Skip("thousands of rounds")
 	}
@@ -120,6 +123,7 @@ func TestASecondOfLatenessIsSafeAtTheFastestPace(t *testing.T) {
 }
 
 func TestAValidatorCutOffWhileOthersFallQuietStillLearns(t *testing.T) {
+	t.Parallel()
 	s := Calm(6, 1)
 	s.Load.Exclude, s.Network.Cuts = []dag.Author{5}, []Cut{{From: 200 * ms, Until: 5 * time.Second, Side: []dag.Author{5}}}
 	s.Watch = func(now time.Duration, a dag.Author, status engine.Status) {
@@ -132,6 +136,7 @@ func TestAValidatorCutOffWhileOthersFallQuietStillLearns(t *testing.T) {
 }
 
 func TestAValidatorFarBehindDoesNotSignTheOutage(t *testing.T) {
+	t.Parallel()
 	s := lasting(6, 1, 10*time.Second)
 	s.Params.Depth, s.Outages = 5, []Outage{{Author: 5, At: 100 * ms, Until: 9900 * ms}}
 	result := mustRun(t, s)
@@ -140,6 +145,7 @@ func TestAValidatorFarBehindDoesNotSignTheOutage(t *testing.T) {
 }
 
 func TestALostDiskSignsNoRoundThatPeersHaveSeen(t *testing.T) {
+	t.Parallel()
 	for seed := range size(12, 2) {
 		s := lasting(6, seed, 3*time.Second)
 		s.Params.Depth = []dag.Round{3, 50}[seed/2%2]
@@ -159,6 +165,7 @@ func TestALostDiskSignsNoRoundThatPeersHaveSeen(t *testing.T) {
 }
 
 func TestALostDiskRejoinsAQuietCommitteeThatNeedsIt(t *testing.T) {
+	t.Parallel()
 	s := Calm(6, 1)
 	s.Params.Budget, s.Stable = &dag.Budget{Crash: 1}, 4*time.Second
 	s.Outages = []Outage{{Author: 2, At: 2 * time.Second, Until: 3 * time.Second, Damage: Wiped}, {Author: 3, At: 2 * time.Second}}
@@ -166,6 +173,7 @@ func TestALostDiskRejoinsAQuietCommitteeThatNeedsIt(t *testing.T) {
 }
 
 func TestAStrandedValidatorResumesFromACheckpoint(t *testing.T) {
+	t.Parallel()
 	for seed := range size(9, 2) {
 		s := lasting(6, seed, 4*time.Second)
 		s.Params.Depth, s.Params.Period, s.Trim = 3+dag.Round(seed), 1+dag.Round(seed%3), true
@@ -177,6 +185,7 @@ func TestAStrandedValidatorResumesFromACheckpoint(t *testing.T) {
 }
 
 func TestScheduleChangesSurviveCrashesAndGaming(t *testing.T) {
+	t.Parallel()
 	changes := 0
 	for seed := range size(24, 3) {
 		s := lasting(6, seed, 2*time.Second)
@@ -194,6 +203,7 @@ func TestScheduleChangesSurviveCrashesAndGaming(t *testing.T) {
 }
 
 func TestASlowValidatorLosesItsSlotsKeepsItsTransactionsAndRecovers(t *testing.T) {
+	t.Parallel()
 	s := lasting(6, 1, 12*time.Second)
 	var now time.Duration
 	delayed(&s, 150*ms, func(from, _ dag.Author) bool { return from == 4 && now < 8*time.Second })
@@ -208,6 +218,7 @@ func TestASlowValidatorLosesItsSlotsKeepsItsTransactionsAndRecovers(t *testing.T
 }
 
 func TestNothingPastTheEndOfAnEpochCounts(t *testing.T) {
+	t.Parallel()
 	var leftovers, certificates int
 	for seed := range size(20, 3) {
 		s := lasting(6, seed, 2*time.Second)
@@ -224,6 +235,7 @@ func TestNothingPastTheEndOfAnEpochCounts(t *testing.T) {
 
 // With one validator's votes withheld, every honest vote is needed.
 func TestCommitsGoOnWithVotesWithheldAndAValidatorKeptBehind(t *testing.T) {
+	t.Parallel()
 	for _, behind := range []time.Duration{20 * ms, 40 * ms, 80 * ms} {
 		s := lasting(6, 1, 2*time.Second)
 		s.Params.Schedule, s.Params.Leaders, s.Byzantine = dag.RoundRobin, 1, byzantine(blame, 5)
@@ -234,6 +246,7 @@ func TestCommitsGoOnWithVotesWithheldAndAValidatorKeptBehind(t *testing.T) {
 }
 
 func TestLightEquivocatorsInEveryOtherSeatDoNotStall(t *testing.T) {
+	t.Parallel()
 	for seed := range size(6, 1) {
 		s := Calm(6, seed)
 		s.Stakes, s.Params.Schedule, s.Params.Leaders = []dag.Stake{10, 1, 10, 1, 10, 1}, dag.RoundRobin, 1
@@ -243,6 +256,7 @@ func TestLightEquivocatorsInEveryOtherSeatDoNotStall(t *testing.T) {
 }
 
 func TestFloodsStayWithinBounds(t *testing.T) {
+	t.Parallel()
 	s := lasting(6, 1, 8*time.Second)
 	s.Byzantine = byzantine(flood, 5)
 	most := 0
@@ -255,12 +269,14 @@ func TestFloodsStayWithinBounds(t *testing.T) {
 }
 
 func TestATwinThatAnHonestBlockNeedsIsAccepted(t *testing.T) {
+	t.Parallel()
 	result := mustRun(t, equivocators(1))
 	require.Greater(t, result.Twins, 1)
 	require.Equal(t, map[dag.Author]bool{3: true, 8: true}, result.Equivocators)
 }
 
 func TestCatchingUpOutrunsLiars(t *testing.T) {
+	t.Parallel()
 	const outage = 20 * time.Second
 	for seed := range size(3, 1) {
 		s := lasting(11, seed, outage+outage/4)
@@ -281,6 +297,7 @@ func TestCatchingUpOutrunsLiars(t *testing.T) {
 }
 
 func TestPowerMayFailAtEveryWriteSyncAndSend(t *testing.T) {
+	t.Parallel()
 	for _, n := range []int{1, 6} {
 		for after := range int(size(120, 20)) {
 			for _, all := range []bool{false, true} {
@@ -295,6 +312,7 @@ func TestPowerMayFailAtEveryWriteSyncAndSend(t *testing.T) {
 }
 
 func TestTheLargestCommitteesAndSizes(t *testing.T) {
+	t.Parallel()
 	if testing.Short() {
 		t.Skip("large")
 	}
@@ -314,6 +332,7 @@ func TestTheLargestCommitteesAndSizes(t *testing.T) {
 }
 
 func TestHoldingEarlyBlocksLowersLatency(t *testing.T) {
+	t.Parallel()
 	median := func(neverHold bool) float64 {
 		s := lasting(6, 1, 10*time.Second)
 		s.Load.Warmup, s.Load.Rate, s.Engine.Variant.NeverHold = 3*time.Second, 100, neverHold

@@ -56,6 +56,7 @@ func (b *bench) drain() [4][]time.Duration {
 }
 
 func TestASmallMessageWaitsOnlyForItsOwnQueue(t *testing.T) {
+	t.Parallel()
 	b := newBench(TCP{})
 	b.send(1, 5000)
 	b.send(1, 100)
@@ -66,6 +67,7 @@ func TestASmallMessageWaitsOnlyForItsOwnQueue(t *testing.T) {
 }
 
 func TestASlowLinkLeavesItsShareToTheOthers(t *testing.T) {
+	t.Parallel()
 	b := newBench(TCP{LinkRate: func(_, to dag.Author) float64 { return []float64{0, 0, 0, 100}[to] }})
 	for to := dag.Author(1); to < 4; to++ {
 		b.send(to, 900)
@@ -74,6 +76,7 @@ func TestASlowLinkLeavesItsShareToTheOthers(t *testing.T) {
 }
 
 func TestAFullQueueRefusesAndAnEmptyOneTakesAnything(t *testing.T) {
+	t.Parallel()
 	b := newBench(TCP{QueueBytes: 2 * (100 + messageOverhead)})
 	require.True(t, b.send(1, 1000))
 	require.False(t, b.send(1, 1))
@@ -85,6 +88,7 @@ func TestAFullQueueRefusesAndAnEmptyOneTakesAnything(t *testing.T) {
 }
 
 func TestAForgetfulQueueLosesWhatAPeerMisses(t *testing.T) {
+	t.Parallel()
 	b := newBench(TCP{Forgetful: true})
 	b.power(1, false)
 	b.send(1, 1000)
@@ -94,6 +98,7 @@ func TestAForgetfulQueueLosesWhatAPeerMisses(t *testing.T) {
 }
 
 func TestAQueueOutlivesItsReceiverButNotItsSender(t *testing.T) {
+	t.Parallel()
 	b := newBench(TCP{})
 	b.send(1, 1000)
 	b.send(2, 1000)
