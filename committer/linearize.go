@@ -52,7 +52,7 @@ func Time(d *dag.DAG, leader *dag.Vertex, previous dag.Time) dag.Time {
 	readings := make([]reading, 0, len(leader.Parents))
 	var total dag.Stake
 	for _, ref := range leader.Parents {
-		if parent := d.Get(ref); parent != nil && ref.Round == d.Committee().Previous(leader.Round) {
+		if parent := d.Get(ref); parent != nil && ref.Round == d.Committee().PreviousRound(leader.Round) {
 			stake := d.Committee().Stake(ref.Author)
 			readings = append(readings, reading{parent.Time, stake})
 			total += stake

@@ -75,7 +75,7 @@ func (b *Block) checkParents() error {
 			return fmt.Errorf("parent %v is not the genesis block", p)
 		case i > 0 && p.Author == self, i > 1 && p.Author <= b.parents[i-1].Author:
 			return fmt.Errorf("parent %v repeats an author or is out of order", p)
-		case p.Round == c.Previous(b.header.Round):
+		case p.Round == c.PreviousRound(b.header.Round):
 			previous += c.Stake(p.Author)
 		}
 	}

@@ -179,9 +179,9 @@ func (c *Committee) Budget() Budget { return c.budget }
 // a strand, and a block links only blocks of its own strand.
 func (c *Committee) Overlap() Round { return c.params.strands() }
 
-// Previous returns the round before r in its strand, or 0 for genesis. A block of round r
+// PreviousRound returns the round before r in its strand, or 0 for genesis. A block of round r
 // needs a quorum of that round, and votes on its slots.
-func (c *Committee) Previous(r Round) Round { return r - min(r, c.Overlap()) }
+func (c *Committee) PreviousRound(r Round) Round { return r - min(r, c.Overlap()) }
 
 // Horizon returns the highest round that can no longer be delivered once a leader
 // of the given round is committed: [Params.Depth] rounds below it.

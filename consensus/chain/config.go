@@ -42,7 +42,7 @@ type Config struct {
 
 	// RetainBlocks is how many of the newest blocks [Node.Release] keeps, for peers and followers that lag.
 	// The default is 1,000.
-	RetainBlocks Height
+	RetainBlocks uint64
 
 	// Tune may change the timeouts and limits of each epoch's Core. The node itself sets Committee,
 	// Signer, Transport, Storage, Check, Checkpoint and AwaitApplied.

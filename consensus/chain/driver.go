@@ -73,7 +73,7 @@ func (d *driver) drive() (err error) {
 			close(e.done)
 		case <-d.trim:
 			newest := d.signed.height
-			d.span, err = d.store.trim(d.span, min(Height(d.released.Load()), newest-min(newest, d.config.RetainBlocks)))
+			d.span, err = d.store.trim(d.span, min(Height(d.released.Load()), newest-min(newest, Height(d.config.RetainBlocks))))
 			d.publish()
 		}
 		if err == nil {

@@ -15,8 +15,8 @@ import (
 // detour asks for them now and then. Nothing depends on an answer.
 func (e *Engine) detour() {
 	c, least := e.config.Committee, e.links.Least()
-	r := c.Previous(e.proposer.Signed() + 1)
-	if e.idle || least < e.config.moment() || e.proposer.Signed() < c.Previous(e.graph.Highest()) || e.stalled() {
+	r := c.PreviousRound(e.proposer.Signed() + 1)
+	if e.idle || least < e.config.moment() || e.proposer.Signed() < c.PreviousRound(e.graph.Highest()) || e.stalled() {
 		return
 	}
 	began := e.waiter.Since(r)

@@ -63,7 +63,7 @@ func (e *Engine) propose() {
 	if unsynced >= maxUnsynced || unsynced >= int(e.overlap) && r > e.graph.Frontier() {
 		return
 	}
-	if e.graph.HasQuorum(e.config.Committee.Previous(r)) && !e.farBehind() && e.waiter.Due(e.now, &e.out.Wake, r, e.slack.Hold()) {
+	if e.graph.HasQuorum(e.config.Committee.PreviousRound(r)) && !e.farBehind() && e.waiter.Due(e.now, &e.out.Wake, r, e.slack.Hold()) {
 		e.draft(r)
 	}
 }

@@ -77,7 +77,7 @@ func (n *node) forge(b *dag.Block, edit func(*dag.Draft)) wire.Block {
 // unlink drops random parents for as long as a quorum remains.
 func (n *node) unlink(d *dag.Draft) {
 	weigh := func(p dag.Ref) dag.Stake {
-		if p.Round == n.cast.Previous(d.Round) {
+		if p.Round == n.cast.PreviousRound(d.Round) {
 			return n.cast.Stake(p.Author)
 		}
 		return 0
@@ -215,7 +215,7 @@ func phantom(n *node, a *attack) {
 		n.post(to, n.forge(b, func(d *dag.Draft) {
 			n.unlink(d)
 			i := n.rng.IntN(len(d.Parents))
-			if previous := n.cast.Previous(d.Round); d.Parents[0].Round != previous {
+			if previous := n.cast.PreviousRound(d.Round); d.Parents[0].Round != previous {
 				r, k := min(victim.Status().Horizon+dag.Round(n.rng.IntN(2)), previous), n.cast.Overlap()
 				i, d.Parents[0].Round = 0, r+(previous-r)%k
 			}
@@ -226,10 +226,10 @@ func phantom(n *node, a *attack) {
 
 // future returns a block far ahead, whose parents do not exist.
 func (n *node) future(r dag.Round, txs ...[]byte) wire.Block {
-	d := dag.Draft{Author: n.author, Round: r, Parents: []dag.Ref{n.invent(n.cast.Previous(r), n.author)}, Transactions: txs}
+	d := dag.Draft{Author: n.author, Round: r, Parents: []dag.Ref{n.invent(n.cast.PreviousRound(r), n.author)}, Transactions: txs}
 	for peer := range dag.Author(n.cast.Size()) {
 		if peer != n.author {
-			d.Parents = append(d.Parents, n.invent(n.cast.Previous(r), peer))
+			d.Parents = append(d.Parents, n.invent(n.cast.PreviousRound(r), peer))
 		}
 	}
 	return wire.Block{Block: n.cast.Sign(d)}

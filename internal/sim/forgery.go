@@ -22,7 +22,7 @@ func (s *spy) seal(d dag.Draft) *dag.Block {
 // block signs a new block on the honest ones of its previous round, which must be a quorum,
 // and on links by the faulty.
 func (s *spy) block(author dag.Author, r dag.Round, bytes int, links ...dag.Ref) *dag.Block {
-	d := dag.Draft{Author: author, Round: r, Time: dag.Time(s.rng.Uint64()), Parents: append([]dag.Ref{{Author: author}}, s.rounds[s.cast.Previous(r)]...)}
+	d := dag.Draft{Author: author, Round: r, Time: dag.Time(s.rng.Uint64()), Parents: append([]dag.Ref{{Author: author}}, s.rounds[s.cast.PreviousRound(r)]...)}
 	for _, link := range links {
 		if link.Author == author {
 			d.Parents[0] = link
@@ -42,7 +42,7 @@ func (s *spy) block(author dag.Author, r dag.Round, bytes int, links ...dag.Ref)
 func (s *spy) chain(author dag.Author, floor, last dag.Round, h History) (blocks []*dag.Block) {
 	k := s.cast.Overlap()
 	for r := last - min(last, h.Depth*k)/k*k; r <= last; r += k {
-		if r > floor && r+h.Depth*k > last && s.quorate(s.cast.Previous(r)) {
+		if r > floor && r+h.Depth*k > last && s.quorate(s.cast.PreviousRound(r)) {
 			blocks = append(blocks, s.block(author, r, h.Bytes, tip(blocks)...))
 		}
 	}
@@ -69,7 +69,7 @@ func (s *spy) decoy(ref dag.Ref) *dag.Block {
 	}
 	for peer := range dag.Author(s.cast.Size()) {
 		if peer != s.author && peer != ref.Author {
-			d.Parents = append(d.Parents, s.invent(s.cast.Previous(d.Round), peer))
+			d.Parents = append(d.Parents, s.invent(s.cast.PreviousRound(d.Round), peer))
 		}
 	}
 	return s.seal(d)

@@ -52,7 +52,7 @@ func treeBurst(depth dag.Round) Strategy {
 		var grow func(r, depth dag.Round) []dag.Ref
 		grow = func(r, depth dag.Round) (pair []dag.Ref) {
 			for i := 0; i < 2 && depth > 0; i++ {
-				b := s.block(gang[i], r, 0, grow(s.cast.Previous(r), depth-1)...)
+				b := s.block(gang[i], r, 0, grow(s.cast.PreviousRound(r), depth-1)...)
 				vouch(s, gang[1-i], b)
 				pair = append(pair, b.Ref())
 			}

@@ -46,7 +46,7 @@ func (s *spy) release(to []dag.Author, h History, done func()) {
 // park shows a chain beneath a block that all have linked, so that nobody offers it.
 func (s *spy) park(to []dag.Author, h History, done func(chain []*dag.Block)) {
 	s.show(s.targets(), s.block(s.author, s.top, 0))
-	chain := s.chain(s.author, 0, s.cast.Previous(s.top), h)
+	chain := s.chain(s.author, 0, s.cast.PreviousRound(s.top), h)
 	s.later(300*ms, func() { s.paced(to, chain, func() { done(chain) }) })
 }
 

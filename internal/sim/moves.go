@@ -246,7 +246,7 @@ func (p *player) accompany(m *playedMove, b *dag.Block) {
 // for the same receivers, they see no twin of the node's own.
 func (p *player) launder(m *playedMove, b *dag.Block, h History) {
 	accomplice := p.Byzantine[(p.place()+1)%len(p.Byzantine)].Author
-	r := min(p.cast.Previous(b.Ref().Round), p.top)
+	r := min(p.cast.PreviousRound(b.Ref().Round), p.top)
 	if !p.quorate(r) {
 		return
 	}

@@ -98,7 +98,7 @@ func (s *spy) bait(ceiling func() dag.Round) func(request) []*dag.Block {
 		}
 		answered[r.from] = r.id
 		for given[r.from] == len(blocks) && last+1 < ceiling() {
-			if last++; s.quorate(s.cast.Previous(last)) {
+			if last++; s.quorate(s.cast.PreviousRound(last)) {
 				blocks = append(blocks, s.block(s.author, last, 0))
 			}
 		}

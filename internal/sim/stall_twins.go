@@ -64,7 +64,7 @@ func TwinTrees(h History) Strategy {
 		var grow func(author dag.Author, r, depth dag.Round) dag.Ref
 		grow = func(author dag.Author, r, depth dag.Round) dag.Ref {
 			var links []dag.Ref
-			if previous := s.cast.Previous(r); depth > 1 && s.quorate(s.cast.Previous(previous)) {
+			if previous := s.cast.PreviousRound(r); depth > 1 && s.quorate(s.cast.PreviousRound(previous)) {
 				for _, a := range pair {
 					links = append(links, grow(a, previous, depth-1))
 				}

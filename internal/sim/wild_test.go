@@ -53,7 +53,7 @@ func TestWildMessagesDoNoHarm(t *testing.T) {
 						links, seen[ref.Author] = append(links, ref), true
 					}
 				}
-				if s.quorate(s.cast.Previous(r)) {
+				if s.quorate(s.cast.PreviousRound(r)) {
 					made = append(made, s.block(dag.Author(9+s.rng.IntN(2)), r, 0, links...))
 				}
 				s.show([]dag.Author{to}, some()...)

@@ -31,7 +31,7 @@ type Config struct {
 	// Sources are as in [chain.Config]: each is another node's [Node.Source].
 	Sources []chain.Source
 	// RetainBlocks is as in [chain.Config]: so many stay, whatever RetainHeight the application returns.
-	RetainBlocks chain.Height
+	RetainBlocks uint64
 
 	// SkipPrepare orders a transaction without showing it to PrepareProposal. Set it if that is slow,
 	// or answers from a mempool of the application's own.

@@ -46,7 +46,7 @@ func (p *Proposer) cost(v *dag.Vertex) int64 {
 // round r links a heavy one to make up its quorum: as long as the peers would need to fetch that.
 func (p *Proposer) Reluctance(r dag.Round) time.Duration {
 	c := p.graph.Committee()
-	previous := c.Previous(r)
+	previous := c.PreviousRound(r)
 	if p.graph.RoundStake(previous) == c.TotalStake() {
 		return 0
 	}

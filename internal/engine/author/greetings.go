@@ -43,7 +43,7 @@ func (g *Greetings) Quorum() bool { return g.stake >= g.committee.Quorum() }
 func (g *Greetings) MadeSinceStart(r dag.Round) bool {
 	var stake dag.Stake
 	for a, peer := range g.list {
-		if peer.heard && peer.round < g.committee.Previous(r) {
+		if peer.heard && peer.round < g.committee.PreviousRound(r) {
 			stake += g.committee.Stake(dag.Author(a))
 		}
 	}

@@ -65,7 +65,7 @@ func (p *Proposer) Round() dag.Round {
 func (p *Proposer) Parents(r dag.Round, guide *dag.Vertex) []dag.Ref {
 	c := p.graph.Committee()
 	parents := make([]dag.Ref, c.Size()) // by author; round 0 for none, unless that is the previous round
-	previous := c.Previous(r)
+	previous := c.PreviousRound(r)
 	var stake dag.Stake
 	choose := func(ref dag.Ref) {
 		if parents[ref.Author] = ref; ref.Round == previous {
@@ -101,13 +101,13 @@ func (p *Proposer) parent(r dag.Round, a dag.Author, guide *dag.Vertex) dag.Ref 
 	if a == p.self {
 		return p.ownParent(r)
 	}
-	previous, seat := p.graph.Committee().Previous(r), p.graph.Seat(r, a)
+	previous, seat := p.graph.Committee().PreviousRound(r), p.graph.Seat(r, a)
 	ceiling := previous
 	if guide != nil {
 		if vote, supports := guide.Vote(a); supports {
 			return vote
 		}
-		ceiling = p.graph.Committee().Previous(previous)
+		ceiling = p.graph.Committee().PreviousRound(previous)
 	}
 	v := p.graph.Newest(a, p.linked[seat], ceiling)
 	if v != nil && p.Avoids(v.Round, a) {
@@ -125,7 +125,7 @@ func (p *Proposer) parent(r dag.Round, a dag.Author, guide *dag.Vertex) dag.Ref 
 // ownParent returns the latest own block of the strand that peers can accept or do without.
 func (p *Proposer) ownParent(r dag.Round) dag.Ref {
 	c := p.graph.Committee()
-	if v := p.graph.Newest(p.self, 0, c.Previous(r)); v != nil {
+	if v := p.graph.Newest(p.self, 0, c.PreviousRound(r)); v != nil {
 		return v.Ref
 	}
 	if h := p.witness.Newest(p.self); h.Round > 0 && h.Round <= p.graph.Horizon() && (r-h.Round)%c.Overlap() == 0 {

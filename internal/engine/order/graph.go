@@ -140,7 +140,7 @@ func (g *Graph) Newest(a dag.Author, floor, ceiling dag.Round) *dag.Vertex {
 	if above := ceiling - min(ceiling, g.latest[a]); above > 0 {
 		ceiling -= above / c.Overlap() * c.Overlap()
 	}
-	for r := ceiling; r > max(floor, g.Horizon()); r = c.Previous(r) {
+	for r := ceiling; r > max(floor, g.Horizon()); r = c.PreviousRound(r) {
 		if blocks := g.At(r, a); len(blocks) > 0 {
 			return blocks[0]
 		}
@@ -151,7 +151,7 @@ func (g *Graph) Newest(a dag.Author, floor, ceiling dag.Round) *dag.Vertex {
 // Tops yields the highest round of each strand up to r.
 func (g *Graph) Tops(r dag.Round) iter.Seq[dag.Round] {
 	return func(yield func(dag.Round) bool) {
-		for top := r; top > g.Committee().Previous(r); top-- {
+		for top := r; top > g.Committee().PreviousRound(r); top-- {
 			if !yield(top) {
 				return
 			}

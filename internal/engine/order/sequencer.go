@@ -91,7 +91,7 @@ func (s *Sequencer) Cursor() committer.Slot { return s.cursor }
 // round with a quorum.
 func (s *Sequencer) Accepted(a dag.Author) dag.Round {
 	latest := s.graph.Latest(a)
-	for r := max(s.graph.Committee().Previous(latest)+1, min(s.cursor.Round, s.graph.Frontier()+1)); r < latest; r++ {
+	for r := max(s.graph.Committee().PreviousRound(latest)+1, min(s.cursor.Round, s.graph.Frontier()+1)); r < latest; r++ {
 		if !s.graph.Has(r, a) {
 			return r - 1
 		}

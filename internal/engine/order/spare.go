@@ -48,7 +48,7 @@ type vote struct {
 
 // decides reports whether v is the first to cast its author's part of a quorum of votes.
 func (g *Graph) decides(v *dag.Vertex, cast map[vote]bool) (first bool) {
-	previous := g.Committee().Previous(v.Round)
+	previous := g.Committee().PreviousRound(v.Round)
 	for leader := range dag.Author(g.Committee().Size()) {
 		var stake dag.Stake
 		choice, supports := v.Vote(leader)

@@ -120,7 +120,7 @@ func (w *Waiter) Due(now time.Time, alarm *Alarm, r dag.Round, hold time.Duratio
 	if r <= w.graph.Frontier() || w.graph.HasQuorum(r) {
 		return true // the others have moved on, so there is nobody to wait for
 	}
-	if previous := w.graph.Committee().Previous(r); w.waitingFor != r {
+	if previous := w.graph.Committee().PreviousRound(r); w.waitingFor != r {
 		w.waitingFor, w.waitingOn, w.waitingSince, w.readySince, w.dueAt = r, previous, now, time.Time{}, time.Time{}
 	}
 	if until := w.wait(now, r); now.Before(until) {

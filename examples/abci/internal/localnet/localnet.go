@@ -20,7 +20,7 @@ import (
 type Net struct {
 	// Genesis and RetainBlocks may be changed before the first Start.
 	Genesis      abcinode.Genesis
-	RetainBlocks chain.Height
+	RetainBlocks uint64
 	Members      []*Member
 
 	addresses sync.Map // of crypto.PublicKey to string
