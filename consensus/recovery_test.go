@@ -103,6 +103,24 @@ func TestAStrandedValidatorSaysSoAndStartsFromACheckpoint(t *testing.T) {
 	}
 }
 
+func TestNoRoundOfACheckpointIsSignedAgain(t *testing.T) {
+	for _, overlap := range []int{1, 4} {
+		synctest.Test(t, func(t *testing.T) {
+			cast := dagtest.Equal(1, dag.Params{Overlap: overlap})
+			core, stop := run(t, alone(t, cast))
+			last := order(t, core, 5)
+			config := alone(t, cast)
+			var err error
+			config.Checkpoint, err = core.Checkpoint(within(t, time.Minute), last)
+			require.NoError(t, err)
+			require.NoError(t, stop())
+			core, _ = run(t, config)
+			require.LessOrEqual(t, order(t, core, 1), last+consensus.Index(overlap))
+			require.Zero(t, core.Status().CarriedOver)
+		})
+	}
+}
+
 func TestAnEmptyDiskLearnsItsLastRoundBeforeSigning(t *testing.T) {
 	forgetful := func(_ int, c *consensus.Config) { c.Storage = wal.NewMemory() }
 	inCluster(t, 6, options{Configure: forgetful}, func(t *testing.T, c *cluster) {

@@ -129,6 +129,18 @@ func TestMaxTimeLagOnlyDelaysAValidatorWhoseClockIsAhead(t *testing.T) {
 	})
 }
 
+func TestAClockThatIsAheadCausesFewRounds(t *testing.T) {
+	for _, overlap := range []int{1, 4} {
+		withLag(t, 6, overlap, timeLag, aheadClock{time.Hour}, func(t *testing.T, c *cluster) {
+			start := time.Now()
+			_, err := c.Core(0).SubmitWait(within(t, time.Hour), []byte("tx"))
+			require.NoError(t, err)
+			require.Greater(t, time.Since(start), time.Hour-2*timeLag)
+			require.Less(t, c.Core(0).Status().Highest, dag.Round(80*overlap), "at full speed a strand would have 36,000 rounds or more")
+		})
+	}
+}
+
 // A submittingClock lets a minute pass and a transaction in, just after one of its readings.
 type submittingClock struct {
 	aheadClock

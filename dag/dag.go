@@ -26,7 +26,7 @@ type Vertex struct {
 // strand that has v as a parent.
 func (v *Vertex) Support() Stake { return v.support }
 
-// Vote returns the block of the [Committee.Previous] round by leader that v supports. If there
+// Vote returns the block of the [Committee.PreviousRound] by leader that v supports. If there
 // is none, v blames the leader, unless it is delivered and so has no votes.
 func (v *Vertex) Vote(leader Author) (Ref, bool) {
 	if len(v.Parents) == 0 {

@@ -138,7 +138,8 @@ func (e *Engine) report() {
 }
 
 // news returns the evidence that peers should hear: all of it now and then while there is traffic,
-// and otherwise only what is new enough to keep an equivocator barred.
+// and otherwise only what is new enough to keep an equivocator barred. That against the own key
+// stays here, since its block may not be durable.
 func (e *Engine) news() (evidence []dag.Equivocation) {
 	r := &e.reporting
 	again := !e.idle && e.now.Sub(r.toldAt) >= 8*e.config.heartbeat()
@@ -147,7 +148,7 @@ func (e *Engine) news() (evidence []dag.Equivocation) {
 	}
 	for _, proof := range e.witness.Equivocations() {
 		a, round := proof.First.Author, proof.First.Round
-		if round > e.graph.Horizon() && (again || round > r.told[a] && r.told[a] <= e.graph.Horizon()+e.depth/2) {
+		if a != e.config.Self && round > e.graph.Horizon() && (again || round > r.told[a] && r.told[a] <= e.graph.Horizon()+e.depth/2) {
 			evidence, r.told[a] = append(evidence, proof), round
 		}
 	}

@@ -61,6 +61,7 @@ type Engine struct {
 	certifier   *certifier
 	notary      *notary
 	signing     signing
+	dating      dating
 	epoch       epoch
 
 	origin   wire.Index     // the checkpoint that the log last skipped to
@@ -162,6 +163,9 @@ func (e *Engine) Advance(now time.Time) (*Output, error) {
 	if e.idle = e.epoch.ended || !e.busy(); e.idle {
 		e.signing.failingSince = time.Time{}
 	}
+	if now.Before(e.dating.restUntil) {
+		e.out.Wake.By(e.dating.restUntil)
+	}
 	for _, index := range e.certifier.advance(now, e.out, e.settled) {
 		e.attest(e.config.Self, index)
 	}
@@ -171,9 +175,9 @@ func (e *Engine) Advance(now time.Time) (*Output, error) {
 	if !e.epoch.ended {
 		e.report()
 		e.detour()
-	}
-	if e.markNow || e.log.markDue() {
-		e.mark()
+		if e.markNow || e.log.markDue() {
+			e.mark()
+		}
 	}
 	e.out.Sync = e.syncer.Advance(now, &e.out.Wake, e.idle, e.out.Sync)
 	if e.err != nil {

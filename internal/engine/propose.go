@@ -3,7 +3,6 @@ package engine
 import (
 	"time"
 
-	"github.com/odontoceti-bft/odontoceti/committer"
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/author"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
@@ -15,11 +14,11 @@ const maxUnsynced = 64
 // busy reports whether another round is needed. Otherwise the validator is quiet.
 func (e *Engine) busy() bool {
 	return e.graph.Loaded() || e.graph.Highest() > e.proposer.Signed() ||
-		e.outbox.Ready(e.graph.Horizon()) || e.supply.Jammed()
+		e.outbox.Ready(e.graph.Horizon()) && !e.now.Before(e.dating.restUntil) || e.supply.Jammed()
 }
 
-// farBehind reports whether filling rounds now would sign much of an outage.
-func (e *Engine) farBehind() bool { return e.peers.beyond(e.graph.Highest() + e.depth) }
+// outOfDepth reports whether filling rounds now would sign much of an outage.
+func (e *Engine) outOfDepth() bool { return e.peers.beyond(e.graph.Highest() + e.depth) }
 
 // signing is the dealings with the signer over own blocks. It may take any time, or fail. The engine goes
 // on meanwhile, and then skips to the cursor, so a slow validator sits rounds out.
@@ -43,10 +42,7 @@ type signing struct {
 
 // propose drafts the next own block if it is due.
 func (e *Engine) propose() {
-	if e.config.MaxTimeLag > 0 {
-		e.outbox.Stamp(dag.Time(e.now.Add(-e.config.MaxTimeLag).UnixNano()))
-	}
-	if e.idle {
+	if e.stamp(); e.idle {
 		e.movedAt, e.committedAt = e.now, e.now
 		e.slack.Pause()
 		e.waiter.Pause()
@@ -63,7 +59,7 @@ func (e *Engine) propose() {
 	if unsynced >= maxUnsynced || unsynced >= int(e.overlap) && r > e.graph.Frontier() {
 		return
 	}
-	if e.graph.HasQuorum(e.config.Committee.PreviousRound(r)) && !e.farBehind() && e.waiter.Due(e.now, &e.out.Wake, r, e.slack.Hold()) {
+	if e.graph.HasQuorum(e.config.Committee.PreviousRound(r)) && !e.outOfDepth() && e.waiter.Due(e.now, &e.out.Wake, r, e.slack.Hold()) {
 		e.draft(r)
 	}
 }
@@ -75,11 +71,7 @@ func (e *Engine) draft(r dag.Round) {
 	s.drafted, s.void, s.frontier = true, false, e.graph.Frontier()
 	parents := e.proposer.Parents(r, e.waiter.Guide(r))
 	if r >= s.frontier || s.outrun { // else the block only fills a past round, and the next follows at once
-		var dated dag.Time
-		if e.config.MaxTimeLag > 0 { // no later leader is dated earlier than this one would be, if honest clocks agree
-			dated = committer.Time(e.graph.DAG, &dag.Vertex{Ref: dag.Ref{Round: r}, Parents: parents}, e.sequencer.Last().Time)
-		}
-		s.load = e.outbox.Next(e.graph.Horizon(), min(e.window.Room(), e.uplink.Room()), dated)
+		s.load = e.outbox.Next(e.graph.Horizon(), min(e.window.Room(), e.uplink.Room()), e.date(r, parents))
 	}
 	e.out.Draft = &dag.Draft{
 		Author: e.config.Self, Round: r, Time: dag.Time(e.now.UnixNano()), Transactions: s.load.Transactions,

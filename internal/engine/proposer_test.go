@@ -191,3 +191,30 @@ func TestApplyingMakesRoomForTheNextBlockAtOnce(t *testing.T) {
 	h.wait(0)
 	require.Len(t, h.made, 3)
 }
+
+func TestAnOwnSignatureDoesNotLeaveAsEvidenceBeforeItIsDurable(t *testing.T) {
+	h := newHarness(t, 6)
+	for a := range dag.Author(5) {
+		h.hear(a+1, wire.Status{Echo: ownNonce, Round: 1})
+	}
+	h.stalled = true
+	h.Submit([][]byte{[]byte("tx")})
+	h.wait(0)
+	h.hear(1, wire.Block{Block: h.cast.Block(0, h.cast.Genesis())}) // from before the disk was lost
+	h.wait(50 * time.Millisecond)
+	require.Equal(t, 1, h.gate.Unsynced())
+	require.Len(t, h.Evidence(), 1)
+	require.Empty(t, take[wire.Report](h))
+}
+
+func TestAnEngineWritesNothingOnceItsEpochHasEnded(t *testing.T) {
+	h := greeted(t, 6)
+	h.config.AwaitApplied = true
+	_, err := h.End(0)
+	require.NoError(t, err)
+	h.wait(0)
+	written := len(h.written)
+	h.arrive(h.cast.Block(1, h.cast.Genesis()), h.cast.Block(1, h.cast.Genesis(), []byte("twin")))
+	require.Len(t, h.Evidence(), 1)
+	require.Len(t, h.written, written)
+}

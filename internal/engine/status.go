@@ -80,7 +80,7 @@ func (e *Engine) State() State {
 		return Stranded
 	case !e.greetings.Quorum():
 		return Starting
-	case e.farBehind() || e.peers.beyond(e.graph.Highest()+behindRounds*e.overlap):
+	case e.outOfDepth() || e.peers.beyond(e.graph.Highest()+behindRounds*e.overlap):
 		return CatchingUp
 	case e.stalled() || e.idle && !e.hearsQuorum():
 		return NoQuorum

@@ -100,6 +100,14 @@ func (o *Outbox) Stamp(earliest dag.Time) {
 	}
 }
 
+// Earliest returns the stamp of the first in the queue, or 0.
+func (o *Outbox) Earliest() dag.Time {
+	if len(o.earliest) == 0 {
+		return 0
+	}
+	return o.earliest[0]
+}
+
 // Ready reports whether Next would return any transaction, for a block that is dated late enough.
 func (o *Outbox) Ready(horizon dag.Round) bool {
 	if len(o.queue) > 0 && o.inFlight < o.maxInFlight {

@@ -26,7 +26,7 @@ func NewProposer(self dag.Author, g *order.Graph, s *order.Sequencer, w *order.W
 
 // Barred reports whether a is a known equivocator, which is linked only to make up a quorum.
 func (p *Proposer) Barred(a dag.Author) bool {
-	return a != p.self && p.witness.Shuns(a, p.graph.Horizon())
+	return a != p.self && p.witness.Bars(a, p.graph.Horizon())
 }
 
 // Shuns reports whether own blocks vote for a only to make up a quorum.
@@ -56,7 +56,8 @@ func (p *Proposer) Signed() dag.Round { return p.witness.Newest(p.self).Round }
 // Round returns the round of the next own block. Rounds are skipped only below
 // the cursor: from there on, a missing vote could keep a slot undecided.
 func (p *Proposer) Round() dag.Round {
-	return max(p.Signed()+1, min(p.sequencer.Cursor().Round, p.graph.Frontier()))
+	signed := max(p.Signed(), p.graph.Latest(p.self)) // a checkpoint has own blocks without their signatures
+	return max(signed+1, min(p.sequencer.Cursor().Round, p.graph.Frontier()))
 }
 
 // Parents returns the parents of the block of round r: each author's latest block that is not

@@ -46,9 +46,9 @@ func (w *Witness) Compare(a, b dag.Header) (first bool) {
 	return known == 0
 }
 
-// Shuns reports whether a has equivocated above the horizon. It does not last,
-// since an honest validator that lost its disk may equivocate once.
-func (w *Witness) Shuns(a dag.Author, horizon dag.Round) bool {
+// Bars reports whether a has equivocated above the horizon. It does not last,
+// since an honest validator that lost its disk may equivocate.
+func (w *Witness) Bars(a dag.Author, horizon dag.Round) bool {
 	return w.evidence[a].First.Round > horizon
 }
 

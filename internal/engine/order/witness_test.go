@@ -11,6 +11,6 @@ import (
 func TestAnEquivocatorIsShunnedOnlyUntilItsTwinsExpire(t *testing.T) {
 	w := NewWitness(1)
 	w.Compare(dag.Header{Round: 5}, dag.Header{Round: 5, Body: [32]byte{1}})
-	require.True(t, w.Shuns(0, 4))
-	require.False(t, w.Shuns(0, 5))
+	require.True(t, w.Bars(0, 4))
+	require.False(t, w.Bars(0, 5))
 }

@@ -84,6 +84,23 @@ func TestTheUplinkFollowsOnlyAQueueThatEveryProbeMeetsOnItsWayOut(t *testing.T) 
 	require.Greater(t, room([4]time.Duration{}, 200*ms), 4<<20, "the queue is the peers' own")
 }
 
+// Empty blocks are not held back by the window, and are too small to measure the link with.
+func TestCopiesWaitNoLongerThanTheSpreadAndARateThatIsTooLowRises(t *testing.T) {
+	const spread, interval = 250 * ms, 5 * ms
+	w := newWiring()
+	u := NewUplink(w.committee, w.Links, spread, 30*ms)
+	u.rate = 100e3
+	var waited, longest time.Duration
+	for range 1000 {
+		w.now = w.now.Add(interval)
+		waited = u.Reserve(w.now, 3000).Sub(w.now)
+		longest = max(longest, waited)
+	}
+	require.Equal(t, spread, longest)
+	require.Zero(t, waited)
+	require.InDelta(t, 800e3, u.rate, 1, "the first doubling above the 600 kB/s that are sent")
+}
+
 func TestTheWindowIsWhatAQuorumTakesInTime(t *testing.T) {
 	w := NewWindow(dagtest.Equal(6, dag.Params{}).Committee, 0, 500*ms)
 	for a, queued := range []time.Duration{1: 0, 2: 250 * ms, 3: 250 * ms, 4: time.Second, 5: time.Hour}[1:] {

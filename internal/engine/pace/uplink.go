@@ -18,6 +18,8 @@ type Uplink struct {
 	spread, queue time.Duration
 
 	rate float64 // bytes per second; unmeasured at first
+	// freeAt is when the copies of the blocks so far should have left.
+	freeAt time.Time
 
 	// The block that is being timed.
 	start, last time.Time // when its first and last copies leave
@@ -64,9 +66,16 @@ func (u *Uplink) Delay(ahead, total int64) time.Duration {
 	return max(min(paced, time.Duration(float64(u.spread)*float64(ahead)/float64(total))), 0)
 }
 
-// Busy returns how long the copies of a block, of total bytes, keep the next from leaving.
-func (u *Uplink) Busy(total int64) time.Duration {
-	return min(time.Duration(float64(total)/u.limit()*float64(time.Second)), u.spread)
+// Reserve returns when the first copy of a block may leave, of total bytes in all: after those of the
+// blocks before it, but within the spread. If they take longer, the rate is below what the rounds
+// need, and it rises. Should the link be that narrow, the queue moves to where the window and the probes see it.
+func (u *Uplink) Reserve(now time.Time, total int64) time.Time {
+	if u.freeAt.Sub(now) > u.spread {
+		u.freeAt, u.rate = now.Add(u.spread), min(2*u.rate, unmeasured)
+	}
+	start := Later(now, u.freeAt)
+	u.freeAt = start.Add(min(time.Duration(float64(total)/u.limit()*float64(time.Second)), u.spread))
+	return start
 }
 
 // Start returns how many of the last peers to probe, as a block is sent to each in turn from

@@ -18,8 +18,6 @@ type Feeds struct {
 	uplink *pace.Uplink
 	list   []feed      // by author
 	copies []blockCopy // by time
-	// freeAt is when the uplink should have carried them.
-	freeAt time.Time
 }
 
 type blockCopy struct {
@@ -94,8 +92,7 @@ func (f *Feeds) hasRoom(now time.Time, peer dag.Author) bool {
 // longest for that one.
 func (f *Feeds) Push(now time.Time, b *dag.Block) {
 	peers, size := f.Links.FarthestFirst(), int64(len(b.Bytes()))
-	at := pace.Later(now, f.freeAt)
-	f.freeAt = at.Add(f.uplink.Busy(int64(len(peers)) * size))
+	at := f.uplink.Reserve(now, int64(len(peers))*size)
 	probed := f.uplink.Start(at, peers, size)
 	for i, to := range peers {
 		next := blockCopy{to: to, block: b, at: at.Add(f.uplink.Delay(int64(i)*size, int64(len(peers))*size))}
