@@ -40,14 +40,10 @@ func (e *Engine) usualDelay() time.Duration {
 	return min(max(e.punctuality.Flight()*3/4, e.config.moment()), e.config.LeaderTimeout/2)
 }
 
-// withheld charges for a block that had to be fetched from another than its author. If all shun
-// that one, those that linked it are at fault too.
-func (e *Engine) withheld(ref dag.Ref, overdue bool, linkers []dag.Author, cost time.Duration) {
-	if overdue && (len(linkers) > 0 || e.standing.Shunned(ref.Author) != 0) {
-		e.charge(ref.Author, wire.Withholds, cost)
-	}
-	for i := 0; i < len(linkers) && e.standing.LongShunned(e.now, ref.Author); i++ {
-		e.charge(linkers[i], wire.Withholds, cost/4)
+// withheld charges for an overdue block that had to be fetched from another than its author.
+func (e *Engine) withheld(author dag.Author, awaited bool, cost time.Duration) {
+	if awaited || e.standing.Shunned(author) != 0 {
+		e.charge(author, wire.Withholds, cost)
 	}
 }
 

@@ -87,7 +87,7 @@ func play(moves []Move) Strategy {
 				played.offending = n.spells(moveRest)
 			}
 			if m.Kind == Ambush {
-				p.straddle(func(r dag.Round) bool { return p.due(played, r) }, func(to dag.Author) bool { return m.To.has(int(to)) })
+				p.straddle(aroundTimeout, func(r dag.Round) bool { return p.due(played, r) }, func(to dag.Author) bool { return m.To.has(int(to)) })
 			}
 			p.moves = append(p.moves, played)
 		}

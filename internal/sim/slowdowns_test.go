@@ -87,6 +87,19 @@ func TestLightValidatorsInAdjacentSeatsDoNotPauseCommits(t *testing.T) {
 	}
 }
 
+// Each offends only once, so shunning comes too late. Without guides the gap is 4.5 s.
+func TestLeadersThatSplitTheirVotesInTurnDoNotPauseCommits(t *testing.T) {
+	t.Parallel()
+	stakes := slices.Repeat([]dag.Stake{30}, 31)
+	var faulty []dag.Author
+	for a := dag.Author(5); a < 30; a++ {
+		stakes[a], faulty = 1, append(faulty, a)
+	}
+	s := continents(stakes, SplitInTurn(), faulty...)
+	s.Network.Delay, s.Load.Until, s.MaxGap = between(50*ms, 55*ms), 14*time.Second, 2*time.Second
+	mustRun(t, s)
+}
+
 func TestTheRecoveredLeadAgainWithinAMinute(t *testing.T) {
 	t.Parallel()
 	const patient, recovery = 5, 20 * time.Second

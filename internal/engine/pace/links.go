@@ -210,28 +210,9 @@ func (l *Links) Answered(peer dag.Author, bytes int, took time.Duration) {
 	}
 }
 
-// transfer never goes beyond what was seen, since a short answer understates the rate.
-func (k *link) transfer(bytes int) time.Duration {
-	return time.Duration(float64(k.took) * min(float64(bytes)/float64(k.bytes), 1))
-}
-
-// Transfer returns how long the peer would need for some bytes, beyond a round trip. For
-// one that is not measured, it is the least that another needs, if one of those is honest.
-func (l *Links) Transfer(peer dag.Author, bytes int) (least time.Duration) {
-	if k := &l.list[peer]; k.bytes > 0 {
-		return k.transfer(bytes)
-	}
-	var stake dag.Stake
-	for a := range l.list {
-		if k := &l.list[a]; k.bytes > 0 {
-			if stake == 0 || k.transfer(bytes) < least {
-				least = k.transfer(bytes)
-			}
-			stake += l.committee.Stake(dag.Author(a))
-		}
-	}
-	if stake <= l.committee.Budget().Byzantine {
-		return 0
-	}
-	return least
+// Transfer returns how long the peer would need for some bytes, beyond a round trip, or 0 if that is not
+// measured. It never goes beyond what was seen, since a short answer understates the rate.
+func (l *Links) Transfer(peer dag.Author, bytes int) time.Duration {
+	k := &l.list[peer]
+	return time.Duration(float64(k.took) * min(float64(bytes)/float64(max(k.bytes, 1)), 1))
 }

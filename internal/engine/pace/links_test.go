@@ -54,13 +54,12 @@ func TestOnlyAnEchoOfThisRunIsFresh(t *testing.T) {
 	}
 }
 
-func TestARateIsNeverExtrapolatedNorTakenFromTheFaultyAlone(t *testing.T) {
+func TestARateIsNeverExtrapolatedNorTakenFromAnother(t *testing.T) {
 	w := newWiring()
-	w.Answered(1, 100<<10, time.Minute)
-	require.Zero(t, w.Transfer(3, 100<<10))
 	w.Answered(2, 100<<10, 140*ms)
-	require.InDelta(t, 50*ms, w.Transfer(3, 50<<10), 1e3)
-	require.InDelta(t, 100*ms, w.Transfer(3, 4<<20), 1e3)
+	require.Zero(t, w.Transfer(3, 100<<10))
+	require.InDelta(t, 50*ms, w.Transfer(2, 50<<10), 1e3)
+	require.InDelta(t, 100*ms, w.Transfer(2, 4<<20), 1e3)
 }
 
 func TestTheUplinkFollowsOnlyAQueueThatEveryProbeMeetsOnItsWayOut(t *testing.T) {

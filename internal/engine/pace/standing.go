@@ -33,9 +33,9 @@ type member struct {
 	since, until time.Time
 	level        int
 
-	shunned wire.Offence
-	// It last was shunned from shunnedSince to shunnedAt.
-	shunnedSince, shunnedAt time.Time
+	// It last was shunned at shunnedAt.
+	shunned   wire.Offence
+	shunnedAt time.Time
 
 	reported   []wire.Suspicion
 	reportedAt time.Time
@@ -152,13 +152,7 @@ func (s *Standing) Update(now time.Time, barred func(dag.Author) bool, tolerant 
 		}
 		return uint64(reporters[a])
 	}) {
-		m := &s.members[a]
-		if now.Sub(m.shunnedAt) > 2*s.timeout {
-			if m.shunnedSince = now; !now.Before(m.until) {
-				m.raise(now) // others saw it first this time
-			}
-		}
-		m.shunned, m.shunnedAt = offences[a], now
+		s.members[a].shunned, s.members[a].shunnedAt = offences[a], now
 	}
 	return changed
 }
@@ -205,11 +199,6 @@ func (s *Standing) Suspected(a dag.Author) wire.Offence {
 		}
 	}
 	return 0
-}
-
-// LongShunned reports whether a has been shunned for so long that every honest validator shuns it.
-func (s *Standing) LongShunned(now time.Time, a dag.Author) bool {
-	return s.Shunned(a) != 0 && now.Sub(s.members[a].shunnedSince) > 2*s.timeout
 }
 
 // Shunned returns what a is shunned for, or 0.

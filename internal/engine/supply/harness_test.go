@@ -49,7 +49,7 @@ func newHarness(t testing.TB, n int) *harness {
 		},
 		Send:   func(to dag.Author, m wire.Message) { h.sent = append(h.sent, sent{to, m}) },
 		Probe:  h.probe,
-		Doubts: func(dag.Author) bool { return false }, Withheld: func(dag.Ref, bool, []dag.Author, time.Duration) {},
+		Doubts: func(dag.Author) bool { return false }, Withheld: func(dag.Author, bool, time.Duration) {},
 	})
 	for a := 1; a < n; a++ {
 		h.probe(dag.Author(a))

@@ -61,12 +61,8 @@ func (s *Supply) answered(l *lane, b *dag.Block) bool {
 	if !asked {
 		return l.pass != nil && l.pass.reading
 	}
-	if ref := b.Ref(); w.block == nil && ref.Author != l.peer && s.Graph.Lacks(ref) {
-		var linkers []dag.Author
-		for _, child := range w.children[:min(len(w.children), len(s.lanes))] {
-			linkers = append(linkers, child.ref.Author)
-		}
-		s.Withheld(ref, !w.early, linkers, s.jitter()+2*min(s.now.Sub(r.at), s.Links.RoundTrip(l.peer)))
+	if ref := b.Ref(); !w.early && w.block == nil && ref.Author != l.peer && s.Graph.Lacks(ref) {
+		s.Withheld(ref.Author, len(w.children) > 0, s.jitter()+2*min(s.now.Sub(r.at), s.Links.RoundTrip(l.peer)))
 	}
 	w.askers, r.bytes = without(w.askers, l), r.bytes+len(b.Bytes())
 	if delete(r.wanted, b.Ref()); len(r.wanted) == 0 {

@@ -30,9 +30,9 @@ type Config struct {
 	Probe func(dag.Author)
 	// Doubts reports whether a member is not worth waiting for.
 	Doubts func(dag.Author) bool
-	// Withheld is told of a block that came from another than its author: whether the author was
-	// overdue with it, the authors of the blocks that waited for it, and about how long they did.
-	Withheld func(ref dag.Ref, overdue bool, linkers []dag.Author, cost time.Duration)
+	// Withheld is told of an overdue block that came from another than its author: whether held blocks
+	// waited for it, and about how long.
+	Withheld func(author dag.Author, awaited bool, cost time.Duration)
 }
 
 // plain reports whether a peer is of the first release, which cannot list.
