@@ -143,14 +143,14 @@ type statusReply struct {
 	Height      chain.Height  `json:"height"`
 	AppHash     string        `json:"app_hash"`
 	ResultsHash crypto.Digest `json:"results_hash"`
-	Rest        crypto.Digest `json:"rest"`
+	RecordHash  crypto.Digest `json:"record_hash"`
 	Signed      *chain.Header `json:"signed"`
 }
 
 func (s routes) status(w http.ResponseWriter, _ *http.Request) {
 	status := s.node.Status()
 	c := status.Committed
-	body := statusReply{status.Core != nil, status.First, c.Height, hex.EncodeToString(c.AppHash), c.ResultsHash, c.Rest, nil}
+	body := statusReply{status.Core != nil, status.First, c.Height, hex.EncodeToString(c.AppHash), c.ResultsHash, c.RecordHash, nil}
 	if status.Signed.Height > 0 {
 		body.Signed = &status.Signed
 	}

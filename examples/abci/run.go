@@ -105,7 +105,7 @@ func (o *runOptions) run(ctx context.Context) (err error) {
 		return fmt.Errorf("-http: %w", err)
 	}
 	defer func() { _ = clients.Close() }()
-	if c.App = app; c.Signer != nil {
+	if c.Application = app; c.Signer != nil {
 		if c.Listener, err = net.Listen("tcp", o.listen); err != nil {
 			return fmt.Errorf("-listen: %w", err)
 		}
@@ -122,7 +122,7 @@ func (o *runOptions) run(ctx context.Context) (err error) {
 }
 
 // dialPatiently gives an application that was started with the node half a minute to listen.
-func dialPatiently(ctx context.Context, address string, logger *slog.Logger) (*abcinode.Socket, error) {
+func dialPatiently(ctx context.Context, address string, logger *slog.Logger) (abcinode.Socket, error) {
 	ctx, cancel := context.WithTimeout(ctx, 30*time.Second)
 	defer cancel()
 	for attempt := 0; ; attempt++ {

@@ -15,8 +15,8 @@ import (
 // Config describes one node. It needs the first three fields, and either the next three, or Sources,
 // or all of them.
 type Config struct {
-	Genesis Genesis
-	App     Application
+	Genesis     Genesis
+	Application Application
 	// Dir holds the blocks in "chain", and the results of the last ones in "journal".
 	Dir string
 
@@ -45,8 +45,8 @@ func (c *Config) resolve() error {
 		c.Logger = slog.New(slog.DiscardHandler)
 	}
 	switch {
-	case c.App == nil:
-		return errors.New("Config.App is nil")
+	case c.Application == nil:
+		return errors.New("Config.Application is nil")
 	case c.Dir == "":
 		return errors.New("Config.Dir is empty")
 	case (c.Signer == nil) != (c.Listener == nil) || (c.Signer == nil) != (c.Locate == nil):

@@ -34,7 +34,7 @@ func Example() {
 	stopped := make(chan error)
 
 	node, err := abcinode.New(abcinode.Config{
-		Genesis: genesis, App: kvstore.NewInMemoryApplication(), Dir: dir, Signer: signer, Listener: listener,
+		Genesis: genesis, Application: kvstore.NewInMemoryApplication(), Dir: dir, Signer: signer, Listener: listener,
 		Locate: func(key crypto.PublicKey) (string, error) { return addresses[key], nil },
 	})
 	check(err)

@@ -36,7 +36,7 @@ func (x executor) execute(block *chain.Block) (*state, error) {
 	if err := context.Cause(x.life); err != nil {
 		return nil, err
 	}
-	app, before := x.config.App, x.state()
+	app, before := x.config.Application, x.state()
 	described, votes := describe(before, block)
 	screen := newScreen(app, described, block)
 	if err := screen.run(x.calls); err != nil {

@@ -19,7 +19,7 @@ func (x executor) Last(ctx context.Context) (chain.Height, chain.Result, error) 
 		return 0, chain.Result{}, err
 	}
 	defer x.turn.yield()
-	info, err := call(x.calls, "Info", x.config.App.Info, &abci.RequestInfo{
+	info, err := call(x.calls, "Info", x.config.Application.Info, &abci.RequestInfo{
 		Version: version.TMCoreSemVer, BlockVersion: version.BlockProtocol, P2PVersion: version.P2PProtocol, AbciVersion: version.ABCIVersion,
 	})
 	var s *state
@@ -41,7 +41,7 @@ func (x executor) Last(ctx context.Context) (chain.Height, chain.Result, error) 
 }
 
 func (x executor) initChain() (*state, error) {
-	response, err := call(x.calls, "InitChain", x.config.App.InitChain, x.origin.request)
+	response, err := call(x.calls, "InitChain", x.config.Application.InitChain, x.origin.request)
 	if err != nil {
 		return nil, err
 	}

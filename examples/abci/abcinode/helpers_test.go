@@ -58,7 +58,7 @@ func (w *world) agree(height chain.Height) abcinode.Commitment {
 }
 
 // overSocket serves app with CometBFT's own server, and connects to it.
-func overSocket(t *testing.T, app abci.Application) (_ *abcinode.Socket, stop func() error) {
+func overSocket(t *testing.T, app abci.Application) (_ abcinode.Socket, stop func() error) {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	require.NoError(t, err)
 	server := abciserver.NewSocketServerWithListener(listener, app)

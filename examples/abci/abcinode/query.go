@@ -18,7 +18,7 @@ func (n *Node) Query(ctx context.Context, request *abci.RequestQuery) (response 
 	var height chain.Height
 	err = n.serve(ctx, func(s *state) (err error) {
 		height = s.Height
-		response, err = call(n.calls, "Query", n.config.App.Query, request)
+		response, err = call(n.calls, "Query", n.config.Application.Query, request)
 		return err
 	})
 	if err == nil {

@@ -15,17 +15,23 @@ import (
 // A Socket is an [Application] in another process, reached by CometBFT's socket protocol. Unlike
 // CometBFT's own client, it returns from a call when the context is done. That closes the connection.
 // It never reconnects, since an application that has restarted needs a new handshake.
-type Socket struct {
+type Socket interface {
+	Application
+	// Close hangs up. Call it after [Node.Run] has returned.
+	Close() error
+}
+
+type socket struct {
 	consensus, mempool, query link
 }
 
 // Dial connects to an application at "tcp://host:port" or "unix://path".
-func Dial(ctx context.Context, address string) (*Socket, error) {
+func Dial(ctx context.Context, address string) (Socket, error) {
 	network, rest, _ := strings.Cut(address, "://")
 	if network != "tcp" && network != "unix" || rest == "" {
 		return nil, fmt.Errorf("abcinode: the address %q is neither tcp://host:port nor unix://path", address)
 	}
-	s := new(Socket)
+	s := new(socket)
 	for _, l := range s.links() {
 		conn, err := new(net.Dialer).DialContext(ctx, network, rest)
 		if err != nil {
@@ -36,10 +42,9 @@ func Dial(ctx context.Context, address string) (*Socket, error) {
 	return s, nil
 }
 
-func (s *Socket) links() []*link { return []*link{&s.consensus, &s.mempool, &s.query} }
+func (s *socket) links() []*link { return []*link{&s.consensus, &s.mempool, &s.query} }
 
-// Close hangs up. Call it after [Node.Run] has returned.
-func (s *Socket) Close() (err error) {
+func (s *socket) Close() (err error) {
 	for _, l := range s.links() {
 		if l.conn == nil {
 			continue
@@ -94,50 +99,42 @@ func (l *link) exchange(request *abci.Request) (*abci.Response, error) {
 	return &response, err
 }
 
-// Info uses the query connection.
-func (s *Socket) Info(ctx context.Context, request *abci.RequestInfo) (*abci.ResponseInfo, error) {
+func (s *socket) Info(ctx context.Context, request *abci.RequestInfo) (*abci.ResponseInfo, error) {
 	response, err := s.query.ask(ctx, abci.ToRequestInfo(request))
 	return response.GetInfo(), err
 }
 
-// Query uses the query connection.
-func (s *Socket) Query(ctx context.Context, request *abci.RequestQuery) (*abci.ResponseQuery, error) {
+func (s *socket) Query(ctx context.Context, request *abci.RequestQuery) (*abci.ResponseQuery, error) {
 	response, err := s.query.ask(ctx, abci.ToRequestQuery(request))
 	return response.GetQuery(), err
 }
 
-// CheckTx uses the mempool connection.
-func (s *Socket) CheckTx(ctx context.Context, request *abci.RequestCheckTx) (*abci.ResponseCheckTx, error) {
+func (s *socket) CheckTx(ctx context.Context, request *abci.RequestCheckTx) (*abci.ResponseCheckTx, error) {
 	response, err := s.mempool.ask(ctx, abci.ToRequestCheckTx(request))
 	return response.GetCheckTx(), err
 }
 
-// InitChain uses the consensus connection.
-func (s *Socket) InitChain(ctx context.Context, request *abci.RequestInitChain) (*abci.ResponseInitChain, error) {
+func (s *socket) InitChain(ctx context.Context, request *abci.RequestInitChain) (*abci.ResponseInitChain, error) {
 	response, err := s.consensus.ask(ctx, abci.ToRequestInitChain(request))
 	return response.GetInitChain(), err
 }
 
-// PrepareProposal uses the consensus connection.
-func (s *Socket) PrepareProposal(ctx context.Context, request *abci.RequestPrepareProposal) (*abci.ResponsePrepareProposal, error) {
+func (s *socket) PrepareProposal(ctx context.Context, request *abci.RequestPrepareProposal) (*abci.ResponsePrepareProposal, error) {
 	response, err := s.consensus.ask(ctx, abci.ToRequestPrepareProposal(request))
 	return response.GetPrepareProposal(), err
 }
 
-// ProcessProposal uses the consensus connection.
-func (s *Socket) ProcessProposal(ctx context.Context, request *abci.RequestProcessProposal) (*abci.ResponseProcessProposal, error) {
+func (s *socket) ProcessProposal(ctx context.Context, request *abci.RequestProcessProposal) (*abci.ResponseProcessProposal, error) {
 	response, err := s.consensus.ask(ctx, abci.ToRequestProcessProposal(request))
 	return response.GetProcessProposal(), err
 }
 
-// FinalizeBlock uses the consensus connection.
-func (s *Socket) FinalizeBlock(ctx context.Context, request *abci.RequestFinalizeBlock) (*abci.ResponseFinalizeBlock, error) {
+func (s *socket) FinalizeBlock(ctx context.Context, request *abci.RequestFinalizeBlock) (*abci.ResponseFinalizeBlock, error) {
 	response, err := s.consensus.ask(ctx, abci.ToRequestFinalizeBlock(request))
 	return response.GetFinalizeBlock(), err
 }
 
-// Commit uses the consensus connection.
-func (s *Socket) Commit(ctx context.Context, _ *abci.RequestCommit) (*abci.ResponseCommit, error) {
+func (s *socket) Commit(ctx context.Context, _ *abci.RequestCommit) (*abci.ResponseCommit, error) {
 	response, err := s.consensus.ask(ctx, abci.ToRequestCommit())
 	return response.GetCommit(), err
 }

@@ -19,14 +19,15 @@ type Commitment struct {
 	AppHash []byte
 	// ResultsHash is CometBFT's Merkle root of the code, data and gas of the block's transactions.
 	ResultsHash crypto.Digest
-	// Rest covers the validators, the consensus parameters, and the state hash before.
-	Rest crypto.Digest
+	// RecordHash is that of the block's record in the journal, which also has the votes, the validators,
+	// the consensus parameters, and the state hash before.
+	RecordHash crypto.Digest
 }
 
 // State returns the [chain.Header.State] of the height. A light client that compares the two
 // may trust AppHash and ResultsHash.
 func (c Commitment) State() crypto.Digest {
-	return crypto.Hash("odontoceti abci state", slices.Concat(c.ResultsHash[:], c.Rest[:], c.AppHash))
+	return crypto.Hash("odontoceti abci state", slices.Concat(c.ResultsHash[:], c.RecordHash[:], c.AppHash))
 }
 
 // A state is what a node must remember of a block, and the application does not. All nodes have
@@ -56,8 +57,8 @@ func (s *state) result() chain.Result {
 // changing reports whether new validators wait for one more block.
 func (s *state) changing() bool { return !slices.Equal(s.next, s.later) }
 
-// complete sets Rest and laterHash, and returns the encoding. Rest covers all of it, so a journal that has been
-// copied from another node need not be trusted.
+// complete sets RecordHash and laterHash, and returns the record. The state hash covers all of it, so a journal
+// that has been copied from another node need not be trusted.
 func (s *state) complete() ([]byte, error) {
 	var b cryptobyte.Builder
 	field := func(data []byte, err error) {
@@ -80,15 +81,15 @@ func (s *state) complete() ([]byte, error) {
 		}
 	}
 	data, err := b.Bytes()
-	s.Rest, s.laterHash = restOf(data), s.later.hash()
+	s.RecordHash, s.laterHash = hashRecord(data), s.later.hash()
 	return data, err
 }
 
-func restOf(encoding []byte) crypto.Digest { return crypto.Hash("odontoceti abci rest", encoding) }
+func hashRecord(record []byte) crypto.Digest { return crypto.Hash("odontoceti abci record", record) }
 
 func decodeState(data []byte) (*state, error) {
 	var (
-		s                      = &state{Commitment: Commitment{Rest: restOf(data)}}
+		s                      = &state{Commitment: Commitment{RecordHash: hashRecord(data)}}
 		in                     = cryptobyte.String(data)
 		version                uint8
 		appHash, votes, params cryptobyte.String

@@ -68,7 +68,7 @@ func (n *Node) admit(ctx context.Context, tx []byte, receipt *Receipt) (admitted
 			return refusal("it has %d bytes, more than %d", len(tx), room)
 		}
 		admitted = bytes.Clone(tx) // the application may keep it
-		receipt.Check, err = call(n.calls, "CheckTx", n.config.App.CheckTx, &abci.RequestCheckTx{Tx: admitted, Type: abci.CheckTxType_New})
+		receipt.Check, err = call(n.calls, "CheckTx", n.config.Application.CheckTx, &abci.RequestCheckTx{Tx: admitted, Type: abci.CheckTxType_New})
 		switch check, gas := receipt.Check, s.params.Block.MaxGas; {
 		case err != nil:
 		case check.Code != abci.CodeTypeOK:
@@ -97,7 +97,7 @@ func (n *Node) prepare(s *state, tx []byte) ([]byte, error) {
 	for i, vote := range s.votes.Votes {
 		request.LocalLastCommit.Votes[i] = abci.ExtendedVoteInfo{Validator: vote.Validator, BlockIdFlag: vote.BlockIdFlag}
 	}
-	response, err := call(n.calls, "PrepareProposal", n.config.App.PrepareProposal, request)
+	response, err := call(n.calls, "PrepareProposal", n.config.Application.PrepareProposal, request)
 	switch {
 	case err != nil:
 		return nil, err

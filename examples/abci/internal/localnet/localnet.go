@@ -57,7 +57,7 @@ func (n *Net) Start(m *Member, app abcinode.Application, sources ...chain.Source
 		return err
 	}
 	node, err := abcinode.New(abcinode.Config{
-		Genesis: n.Genesis, App: app, Dir: m.Dir, Signer: m.signer, Listener: listener, Locate: n.locate,
+		Genesis: n.Genesis, Application: app, Dir: m.Dir, Signer: m.signer, Listener: listener, Locate: n.locate,
 		Sources: sources, RetainBlocks: n.RetainBlocks,
 	})
 	if err != nil {
