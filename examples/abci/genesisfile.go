@@ -46,7 +46,7 @@ func readGenesis(path string) (abcinode.Genesis, error) {
 }
 
 func parseGenesis(text []byte) (g abcinode.Genesis, err error) {
-	file := genesisFile{Interval: "0s", Params: cmt.DefaultConsensusParams()}
+	file := genesisFile{Interval: "0s", Params: abcinode.DefaultParams()}
 	if err := decodeStrictly(text, &file); err != nil {
 		return g, err
 	}

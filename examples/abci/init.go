@@ -8,9 +8,8 @@ import (
 	"path/filepath"
 	"time"
 
-	cmt "github.com/cometbft/cometbft/types"
-
 	"github.com/odontoceti-bft/odontoceti/crypto"
+	"github.com/odontoceti-bft/odontoceti/examples/abci/abcinode"
 )
 
 // The files of a chain's directory, and of each node's.
@@ -36,7 +35,7 @@ func initCommand(in invocation) error {
 	}
 	file := genesisFile{
 		ChainID: *chainID, Time: time.Now().UTC().Format(time.RFC3339), Interval: "100ms", Overlap: 1, MaxTxBytes: 256 << 10,
-		Params: cmt.DefaultConsensusParams(),
+		Params: abcinode.DefaultParams(),
 	}
 	book := "# The key and address of each validator. Nodes notice changes without a restart.\n"
 	signers := make([]crypto.Signer, *n)

@@ -11,7 +11,6 @@ import (
 	cmt "github.com/cometbft/cometbft/types"
 
 	"github.com/odontoceti-bft/odontoceti/consensus/chain"
-	"github.com/odontoceti-bft/odontoceti/crypto"
 )
 
 // An executor is a node as the chain's application, which keeps these methods out of its API.
@@ -86,7 +85,7 @@ func (x executor) advance(before *state, count int, response *abci.ResponseFinal
 		return nil, fmt.Errorf("the app hash has %d bytes, more than %d", len(response.AppHash), maxAppHashBytes)
 	}
 	s = &state{previous: before.State(), next: before.later, later: before.later, Commitment: Commitment{
-		Height: before.Height + 1, AppHash: bytes.Clone(response.AppHash), ResultsHash: crypto.Digest(cmt.NewResults(response.TxResults).Hash()),
+		Height: before.Height + 1, AppHash: bytes.Clone(response.AppHash), ResultsHash: hashResults(response.TxResults),
 	}}
 	if len(response.ValidatorUpdates) > 0 {
 		if s.later, err = s.next.update(response.ValidatorUpdates); err != nil {

@@ -7,8 +7,8 @@ import (
 	"time"
 
 	abci "github.com/cometbft/cometbft/abci/types"
-	cmtproto "github.com/cometbft/cometbft/proto/tendermint/types"
 	cmt "github.com/cometbft/cometbft/types"
+	"golang.org/x/crypto/cryptobyte"
 
 	"github.com/odontoceti-bft/odontoceti/consensus/chain"
 	"github.com/odontoceti-bft/odontoceti/crypto"
@@ -24,7 +24,7 @@ type Genesis struct {
 	Validators []Validator
 	// AppState is passed to InitChain.
 	AppState []byte
-	// Params default to CometBFT's. Block.MaxBytes becomes [chain.Genesis.MaxBlockBytes].
+	// Params default to [DefaultParams]. Block.MaxBytes becomes [chain.Genesis.MaxBlockBytes].
 	Params *cmt.ConsensusParams
 
 	// Interval is [chain.Genesis.Interval], and Overlap is [dag.Params.Overlap].
@@ -64,13 +64,15 @@ func newOrigin(g Genesis) (o origin, err error) {
 		g.MaxTxBytes = defaultTxBytes
 	}
 	if g.Params == nil {
-		g.Params = cmt.DefaultConsensusParams()
+		g.Params = DefaultParams()
 	}
 	switch {
 	case g.ChainID == "" || len(g.ChainID) > cmt.MaxChainIDLen:
 		return o, fmt.Errorf("the chain ID has %d bytes, not from 1 to %d", len(g.ChainID), cmt.MaxChainIDLen)
 	case g.Time.IsZero():
 		return o, errors.New("it has no time")
+	case g.Time.UTC().Year() < 1 || g.Time.UTC().Year() > 9999: // ABCI cannot carry it
+		return o, fmt.Errorf("its time is in the year %d, not from 1 to 9999", g.Time.UTC().Year())
 	case g.MaxTxBytes < 0 || g.MaxTxBytes > mostTxBytes:
 		return o, fmt.Errorf("the largest transaction has %d bytes, not from 1 to %d", g.MaxTxBytes, mostTxBytes)
 	}
@@ -85,36 +87,27 @@ func newOrigin(g Genesis) (o origin, err error) {
 		Time: g.Time.UTC(), ChainId: g.ChainID, ConsensusParams: &params, Validators: o.validators.toUpdates(),
 		AppStateBytes: slices.Clone(g.AppState), InitialHeight: 1,
 	}
-	encoded, err := o.request.Marshal()
+	hash, err := hashGenesis(g, o)
 	size := envelopeBytes + g.MaxTxBytes
 	o.chain = chain.Genesis{
 		Validators: o.validators.toChain(), Interval: g.Interval, MaxBlockBytes: maxBlockBytes(o.params),
 		Params: dag.Params{
-			Chain: fmt.Sprintf("%s/%v", g.ChainID, crypto.Hash("odontoceti abci genesis", encoded)), Overlap: g.Overlap,
+			Chain: fmt.Sprintf("%s/%v", g.ChainID, hash), Overlap: g.Overlap,
 			MaxTransactionBytes: size, MaxPayloadBytes: max(1<<20, size+4),
 		},
 	}
 	return o, err
 }
 
-func maxBlockBytes(params cmt.ConsensusParams) int {
-	if params.Block.MaxBytes == -1 {
-		return cmt.MaxBlockSizeBytes
-	}
-	return int(params.Block.MaxBytes)
-}
-
-// updateParams refuses what CometBFT does, and what no node here could honor. update may be nil.
-func updateParams(params cmt.ConsensusParams, update *cmtproto.ConsensusParams) (cmt.ConsensusParams, error) {
-	params = params.Update(update)
-	if err := params.ValidateBasic(); err != nil {
-		return params, fmt.Errorf("bad consensus parameters: %w", err)
-	}
-	if height := params.ABCI.VoteExtensionsEnableHeight; height != 0 {
-		return params, fmt.Errorf("the consensus parameters enable vote extensions at height %d, but there are no votes to extend", height)
-	}
-	if !cmt.IsValidPubkeyType(params.Validator, cmt.ABCIPubKeyTypeEd25519) {
-		return params, errors.New("the consensus parameters rule out Ed25519 keys, and no other kind can sign here")
-	}
-	return params, nil
+// hashGenesis covers what InitChain is told. The chain's own genesis covers the other fields.
+func hashGenesis(g Genesis, o origin) (crypto.Digest, error) {
+	var b cryptobyte.Builder
+	addBytes(&b, []byte(g.ChainID))
+	b.AddUint64(uint64(g.Time.Unix()))
+	b.AddUint32(uint32(g.Time.Nanosecond()))
+	addParams(&b, o.params)
+	addValidators(&b, o.validators)
+	b.AddBytes(g.AppState)
+	data, err := b.Bytes()
+	return crypto.Hash("odontoceti abci genesis", data), err
 }

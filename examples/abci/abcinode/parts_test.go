@@ -9,7 +9,6 @@ import (
 
 	"github.com/cometbft/cometbft/abci/example/kvstore"
 	abci "github.com/cometbft/cometbft/abci/types"
-	cmt "github.com/cometbft/cometbft/types"
 	"github.com/stretchr/testify/require"
 
 	"github.com/odontoceti-bft/odontoceti/consensus/chain"
@@ -20,7 +19,7 @@ import (
 func sampleState(t testing.TB) (*state, []byte) {
 	set, err := newValidatorSet([]Validator{{crypto.PublicKey{1}, 1}, {crypto.PublicKey{2}, 3}, {crypto.PublicKey{3}, 6}})
 	require.NoError(t, err)
-	s := &state{Commitment: Commitment{Height: 1, AppHash: []byte("hash")}, next: set, later: set[:2], params: *cmt.DefaultConsensusParams()}
+	s := &state{Commitment: Commitment{Height: 1, AppHash: []byte("hash")}, next: set, later: set[:2], params: *DefaultParams()}
 	_, s.votes = describe(s, &chain.Block{})
 	encoding, err := s.complete()
 	require.NoError(t, err)

@@ -93,6 +93,7 @@ func TestBadGenesis(t *testing.T) {
 	for reason, spoil := range map[string]func(*abcinode.Genesis){
 		"chain ID":     func(g *abcinode.Genesis) { g.ChainID = "" },
 		"no time":      func(g *abcinode.Genesis) { g.Time = time.Time{} },
+		"year 10000":   func(g *abcinode.Genesis) { g.Time = time.Date(10000, 1, 1, 0, 0, 0, 0, time.UTC) },
 		"no validator": func(g *abcinode.Genesis) { g.Validators = nil },
 		"power 0":      func(g *abcinode.Genesis) { g.Validators[0].Power = 0 },
 		"same key":     func(g *abcinode.Genesis) { g.Validators[0] = g.Validators[1] },

@@ -94,7 +94,7 @@ func TestCallsFollowTheSpecification(t *testing.T) {
 	app := apps[0]
 	require.Equal(t, version.ABCIVersion, app.info.AbciVersion)
 	require.Equal(t, &abci.RequestInitChain{
-		Time: w.Genesis.Time.UTC(), ChainId: "local", ConsensusParams: new(cmt.DefaultConsensusParams().ToProto()),
+		Time: w.Genesis.Time.UTC(), ChainId: "local", ConsensusParams: new(abcinode.DefaultParams().ToProto()),
 		Validators: cmt.TM2PB.ValidatorUpdates(sets[1]), AppStateBytes: w.Genesis.AppState, InitialHeight: 1,
 	}, app.initChain)
 
@@ -137,7 +137,7 @@ func TestCallsFollowTheSpecification(t *testing.T) {
 
 func TestTheApplicationJudgesEachSubmission(t *testing.T) {
 	w := newWorld(t, 1, 0)
-	w.Genesis.MaxTxBytes, w.Genesis.Params = 20, cmt.DefaultConsensusParams()
+	w.Genesis.MaxTxBytes, w.Genesis.Params = 20, abcinode.DefaultParams()
 	w.Genesis.Params.Block.MaxGas = 10
 	app := newRecorder(t, ledger{})
 	m := w.start(0, app)

@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	abci "github.com/cometbft/cometbft/abci/types"
-	cmtproto "github.com/cometbft/cometbft/proto/tendermint/types"
 	cmt "github.com/cometbft/cometbft/types"
 	"golang.org/x/crypto/cryptobyte"
 
@@ -61,25 +60,15 @@ func (s *state) changing() bool { return !slices.Equal(s.next, s.later) }
 // that has been copied from another node need not be trusted.
 func (s *state) complete() ([]byte, error) {
 	var b cryptobyte.Builder
-	field := func(data []byte, err error) {
-		if b.AddUint24LengthPrefixed(func(b *cryptobyte.Builder) { b.AddBytes(data) }); err != nil {
-			b.SetError(err)
-		}
-	}
 	b.AddUint8(stateVersion)
 	b.AddUint64(uint64(s.Height))
 	b.AddBytes(s.previous[:])
 	b.AddBytes(s.ResultsHash[:])
-	field(s.AppHash, nil)
-	field(s.votes.Marshal())
-	field(new(s.params.ToProto()).Marshal())
-	for _, set := range []validatorSet{s.next, s.later} {
-		b.AddUint16(uint16(len(set)))
-		for _, v := range set {
-			b.AddBytes(v.Key[:])
-			b.AddUint64(uint64(v.Power))
-		}
-	}
+	addBytes(&b, s.AppHash)
+	addVotes(&b, s.votes)
+	addParams(&b, s.params)
+	addValidators(&b, s.next)
+	addValidators(&b, s.later)
 	data, err := b.Bytes()
 	s.RecordHash, s.laterHash = hashRecord(data), s.later.hash()
 	return data, err
@@ -89,43 +78,20 @@ func hashRecord(record []byte) crypto.Digest { return crypto.Hash("odontoceti ab
 
 func decodeState(data []byte) (*state, error) {
 	var (
-		s                      = &state{Commitment: Commitment{RecordHash: hashRecord(data)}}
-		in                     = cryptobyte.String(data)
-		version                uint8
-		appHash, votes, params cryptobyte.String
-		update                 cmtproto.ConsensusParams
+		s       = &state{Commitment: Commitment{RecordHash: hashRecord(data)}}
+		in      = cryptobyte.String(data)
+		version uint8
 	)
 	if !in.ReadUint8(&version) || version != stateVersion {
 		return nil, errors.New("it is of an unknown version")
 	}
 	ok := in.ReadUint64((*uint64)(&s.Height)) && in.CopyBytes(s.previous[:]) && in.CopyBytes(s.ResultsHash[:]) &&
-		in.ReadUint24LengthPrefixed(&appHash) && in.ReadUint24LengthPrefixed(&votes) && in.ReadUint24LengthPrefixed(&params) &&
-		readValidators(&in, &s.next) && readValidators(&in, &s.later) && in.Empty() &&
-		s.votes.Unmarshal(votes) == nil && update.Unmarshal(params) == nil
+		readBytes(&in, &s.AppHash) && readVotes(&in, &s.votes) && readParams(&in, &s.params) &&
+		readValidators(&in, &s.next) && readValidators(&in, &s.later) && in.Empty()
 	if !ok {
 		return nil, errors.New("it is malformed")
 	}
-	var err error
-	s.AppHash, s.laterHash = appHash, s.later.hash()
-	s.params, err = updateParams(cmt.ConsensusParams{}, &update)
+	s.laterHash = s.later.hash()
+	_, err := updateParams(s.params, nil)
 	return s, err
-}
-
-func readValidators(in *cryptobyte.String, set *validatorSet) bool {
-	var count uint16
-	if !in.ReadUint16(&count) {
-		return false
-	}
-	var list []Validator
-	for range count {
-		var key crypto.PublicKey
-		var power uint64
-		if !in.CopyBytes(key[:]) || !in.ReadUint64(&power) {
-			return false
-		}
-		list = append(list, Validator{key, int64(power)})
-	}
-	var err error
-	*set, err = newValidatorSet(list)
-	return err == nil
 }
