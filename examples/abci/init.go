@@ -1,6 +1,7 @@
 package main
 
 import (
+	"encoding/base64"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -84,7 +85,8 @@ func keygenCommand(in invocation) error {
 	if err := writeKey(*home, signer); err != nil {
 		return err
 	}
-	fmt.Fprintln(in.stdout, key)
+	// The files take hexadecimal, and the kvstore base64. It would misread the former, and stop the chain.
+	fmt.Fprintf(in.stdout, "hex: %v\nbase64: %s\n", key, base64.StdEncoding.EncodeToString(key[:]))
 	return nil
 }
 

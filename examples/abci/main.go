@@ -22,7 +22,7 @@ const usage = `usage: abci [COMMAND [flags]]
 
   demo     run six validators with CometBFT's kvstore, and exit (the default)
   init     write the genesis, address book and keys of a new chain
-  keygen   write one private key, and print its public half
+  keygen   write one private key, and print its public half in hexadecimal and base64
   run      run one node against an application's socket
   kvstore  serve CometBFT's kvstore on a socket, to try run with
   bench    measure validators in this process, with an application that does nothing

@@ -2,6 +2,7 @@ package main
 
 import (
 	"bytes"
+	"encoding/base64"
 	"encoding/json"
 	"io"
 	"os"
@@ -10,6 +11,8 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/odontoceti-bft/odontoceti/crypto"
 )
 
 func command(t *testing.T, args ...string) (string, error) {
@@ -32,6 +35,17 @@ func TestBench(t *testing.T) {
 		require.NoError(t, json.Unmarshal([]byte(out), &r))
 		require.Positive(t, r.P50)
 	}
+}
+
+func TestKeygenPrintsBothForms(t *testing.T) {
+	home := t.TempDir()
+	out, err := command(t, "keygen", "-home", home)
+	require.NoError(t, err)
+	signer, err := crypto.ReadKeyFile(filepath.Join(home, keyName))
+	require.NoError(t, err)
+	key, err := crypto.PublicKeyOf(signer)
+	require.NoError(t, err)
+	require.Equal(t, "hex: "+key.String()+"\nbase64: "+base64.StdEncoding.EncodeToString(key[:])+"\n", out)
 }
 
 func TestBadCommands(t *testing.T) {
