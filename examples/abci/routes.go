@@ -138,19 +138,27 @@ func (s routes) query(r *http.Request) (int, any) {
 }
 
 type statusReply struct {
-	Validator   bool          `json:"validator"`
-	First       chain.Height  `json:"first_height"`
-	Height      chain.Height  `json:"height"`
-	AppHash     string        `json:"app_hash"`
-	ResultsHash crypto.Digest `json:"results_hash"`
-	RecordHash  crypto.Digest `json:"record_hash"`
-	Signed      *chain.Header `json:"signed"`
+	Validator     bool          `json:"validator"`
+	First         chain.Height  `json:"first_height"`
+	Height        chain.Height  `json:"height"`
+	AppHash       string        `json:"app_hash"`
+	ResultsHash   crypto.Digest `json:"results_hash"`
+	RecordHash    crypto.Digest `json:"record_hash"`
+	Signed        *chain.Header `json:"signed"`
+	Known         chain.Height  `json:"known_height"`
+	LastFeedError string        `json:"last_feed_error,omitempty"`
 }
 
 func (s routes) status(w http.ResponseWriter, _ *http.Request) {
 	status := s.node.Status()
 	c := status.Committed
-	body := statusReply{status.Core != nil, status.First, c.Height, hex.EncodeToString(c.AppHash), c.ResultsHash, c.RecordHash, nil}
+	body := statusReply{
+		Validator: status.Core != nil, First: status.First, Height: c.Height, Known: status.Known,
+		AppHash: hex.EncodeToString(c.AppHash), ResultsHash: c.ResultsHash, RecordHash: c.RecordHash,
+	}
+	if status.LastFeedError != nil {
+		body.LastFeedError = status.LastFeedError.Error()
+	}
 	if status.Signed.Height > 0 {
 		body.Signed = &status.Signed
 	}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"io"
 	"net/http"
+	"net/http/httptest"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -81,6 +82,7 @@ func TestAValidatorAndAFollowerOverSockets(t *testing.T) {
 		{"POST", follower + "/tx", "k:<b>é", 200, `"height":1,"result":{"code":0`},
 		{"GET", follower + "/query?data=k", "", 200, `"text":"\u003cb\u003eé"`},
 		{"GET", follower + "/status", "", 200, `"validator":false,"first_height":1,"height":1,"app_hash":"0200000000000000"`},
+		{"GET", follower + "/status", "", 200, `"known_height":1`},
 		{"POST", validator + "/tx", "raw=\xff", 200, `"height":2`},
 		{"GET", validator + "/query?hex=726177", "", 200, `"value":{"base64":"/w=="}`},
 		{"POST", validator + "/tx", "garbage", 422, `"check":{"code":2`},
@@ -108,6 +110,14 @@ func TestAValidatorAndAFollowerOverSockets(t *testing.T) {
 	require.Eventually(t, func() bool {
 		_, answer := ask(t, "GET", follower+"/query?data=a", "")
 		return strings.Contains(answer, `"text":"b"`)
+	}, time.Minute, 5*time.Millisecond)
+
+	broken := httptest.NewServer(http.NotFoundHandler())
+	t.Cleanup(broken.Close)
+	stranded, _ := node("stranded", "d", "-follow", broken.URL)
+	require.Eventually(t, func() bool {
+		_, answer := ask(t, "GET", stranded+"/status", "")
+		return strings.Contains(answer, `"known_height":0,"last_feed_error":"`) && strings.Contains(answer, "answered 404")
 	}, time.Minute, 5*time.Millisecond)
 
 	require.NoError(t, stopFollower())
