@@ -5,7 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
+	"strings"
 	"time"
 
 	cmt "github.com/cometbft/cometbft/types"
@@ -47,7 +47,7 @@ func readGenesis(path string) (abcinode.Genesis, error) {
 
 func parseGenesis(text []byte) (g abcinode.Genesis, err error) {
 	file := genesisFile{Interval: "0s", Params: abcinode.DefaultParams()}
-	if err := decodeStrictly(text, &file); err != nil {
+	if err := decodeStrictly(text, &file, "app_state"); err != nil {
 		return g, err
 	}
 	g = abcinode.Genesis{ChainID: file.ChainID, Params: file.Params, Overlap: file.Overlap, MaxTxBytes: file.MaxTxBytes}
@@ -72,27 +72,27 @@ func parseGenesis(text []byte) (g abcinode.Genesis, err error) {
 		}
 		g.AppState = compact.Bytes()
 	}
-	_, err = g.Chain()
-	return g, err
+	if _, err := g.Chain(); err != nil {
+		return g, errors.New(inFileTerms(err.Error()))
+	}
+	return g, nil
 }
 
-// decodeStrictly refuses unknown fields and trailing text, and names the line of an error if it can.
-func decodeStrictly(text []byte, value any) error {
-	line := func(offset int64) int { return 1 + bytes.Count(text[:min(offset, int64(len(text)))], []byte("\n")) }
-	decoder := json.NewDecoder(bytes.NewReader(text))
-	decoder.DisallowUnknownFields()
-	err := decoder.Decode(value)
-	if bad, ok := errors.AsType[*json.SyntaxError](err); ok {
-		return fmt.Errorf("line %d: %w", line(bad.Offset), err)
-	}
-	if bad, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
-		return fmt.Errorf("line %d: %q has a %s, where it needs a value of type %v", line(bad.Offset), bad.Field, bad.Value, bad.Type)
-	}
-	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
-		return errors.New("it is empty, or ends too early")
-	}
-	if end := decoder.InputOffset(); err == nil && len(bytes.TrimSpace(text[end:])) > 0 {
-		return fmt.Errorf("there is text after the closing brace in line %d", line(end))
-	}
-	return err
+// inFileTerms replaces the Go fields that an error of [abcinode.Genesis.Chain] names with the file's keys.
+func inFileTerms(message string) string {
+	return strings.NewReplacer(
+		"Genesis.Interval", "interval",
+		"Params.Overlap", "overlap",
+		"Params.MaxTransactionBytes", "max_tx_bytes + 1", // the chain counts the envelope
+		"Genesis.MaxBlockBytes", "consensus_params.block.max_bytes",
+		"block.MaxBytes", "block.max_bytes",
+		"block.MaxGas", "block.max_gas",
+		"evidence.MaxAgeNumBlocks", "evidence.max_age_num_blocks",
+		"evidence.MaxAgeDuration", "evidence.max_age_duration",
+		"evidence.MaxBytesEvidence", "evidence.max_bytes",
+		"evidence.MaxBytes", "evidence.max_bytes",
+		"ABCI.VoteExtensionsEnableHeight", "abci.vote_extensions_enable_height",
+		"params.Validator.PubKeyTypes", "validator.pub_key_types",
+		"Validator.PubKeyTypes", "validator.pub_key_types",
+	).Replace(message)
 }

@@ -109,6 +109,31 @@ func TestFilesAsPeopleEditThem(t *testing.T) {
 		require.ErrorContains(t, err, genesisName)
 	}
 
+	for _, c := range []struct{ old, replacement, reason string }{
+		{`"genesis_time"`, `"chain_id": "b", "genesis_time"`, `line 3: "chain_id" is given twice`},
+		{`"power": 10`, `"power": 10, "Power": 1`, `"Power" is given twice`},
+		{`"max_gas": -1`, `"max_gas": 5, "max_gas": -1`, `"max_gas" is given twice`},
+		{`{`, `{"app_state": 1, "app_state": 2,`, `"app_state" is given twice`},
+		{`"validators": [`, `"validators": [1,`, "it needs an object"},
+		{`"100ms"`, `"1ms"`, ": interval is 1ms"},
+		{`"overlap": 1`, `"overlap": 99`, ": overlap is 99"},
+		{`55600190`, `1048576`, "consensus_params.block.max_bytes (1048576) has no room for two transactions of max_tx_bytes + 1"},
+		{`55600190`, `0`, "block.max_bytes cannot"},
+		{`55600190`, `1`, "evidence.max_bytes is greater"},
+		{`"max_gas": -1`, `"max_gas": -2`, "block.max_gas must"},
+		{`blocks": 100000`, `blocks": 0`, "evidence.max_age_num_blocks must"},
+		{`duration": `, `duration": -`, "evidence.max_age_duration must"},
+		{`bytes": 1048576`, `bytes": -1`, "evidence.max_bytes must"},
+		{`enable_height": 0`, `enable_height": -1`, "abci.vote_extensions_enable_height cannot"},
+		{`"ed25519"`, `"rsa"`, ": validator.pub_key_types[0]"},
+		{`"ed25519"`, ``, "len(validator.pub_key_types)"},
+	} {
+		_, err := readGenesis(edit(c.old, c.replacement))
+		require.ErrorContains(t, err, c.reason)
+	}
+	_, err = readGenesis(edit("{", `{"app_state": {"a": 1e999, "A": 2},`))
+	require.NoError(t, err, "the app state is for the application to judge")
+
 	edit = editor(bookName)
 	key := genesis.Validators[0].Key
 	address, err := addressBook(edit(" 127.0.0.1:7000", "\t [::1]:7000 # moved")).locate(key)
