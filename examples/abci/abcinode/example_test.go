@@ -29,7 +29,10 @@ func Example() {
 	check(err)
 	signer, key := crypto.GenerateKey()
 	addresses := map[crypto.PublicKey]string{key: listener.Addr().String()}
-	genesis := abcinode.Genesis{ChainID: "example", Time: time.Now(), Validators: []abcinode.Validator{{Key: key, Power: 1}}}
+	genesis := abcinode.Genesis{ // the same on every node
+		ChainID: "example", Time: time.Date(2026, time.January, 1, 0, 0, 0, 0, time.UTC),
+		Validators: []abcinode.Validator{{Key: key, Power: 1}},
+	}
 	ctx, stop := context.WithCancel(context.Background())
 	stopped := make(chan error)
 
