@@ -35,6 +35,10 @@ type Config struct {
 
 	// SkipPrepare orders a transaction without showing it to PrepareProposal. Set it if that is slow,
 	// or answers from a mempool of the application's own.
+	//
+	// Without it, a transaction is checked and prepared again by each node that it is passed to. So a
+	// rewrite must be idempotent, and its result must pass CheckTx. Otherwise [Node.SubmitWait] on a
+	// follower waits for bytes that are never committed, or the transaction is refused.
 	SkipPrepare bool
 	// Logger is silent by default.
 	Logger *slog.Logger

@@ -25,6 +25,7 @@ func (s source) Submit(ctx context.Context, envelope []byte) error {
 	if !found {
 		return nil // a tick, from a validator that has left: those that remain make their own
 	}
+	// The sender may be anyone, so it cannot be trusted to have called PrepareProposal.
 	_, err := s.node.Submit(ctx, tx)
 	return err
 }
