@@ -39,7 +39,7 @@ func (e *epoch) conclude(h head, r Result) (*header, error) {
 	if r.Validators == nil || e.consistsOf(r.Validators) {
 		return concluded, nil
 	}
-	next, err := e.rules.epoch(e.number+1, r.Validators)
+	next, err := e.rules.epoch(e.number+1, r.Validators, crypto.Digest{})
 	if err != nil {
 		return nil, fmt.Errorf("the application's result for block %d: %w", h.height, err)
 	}

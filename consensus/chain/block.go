@@ -48,6 +48,8 @@ type head struct {
 	epoch    uint64
 	time     dag.Time
 	previous crypto.Digest
+	// origin is that of the epoch. So one true header proves the ends of all epochs before it.
+	origin crypto.Digest
 	// commit is the last that went into the block, and convicted are those against whom the
 	// epoch has had evidence. With them, a node can make the next block from a header alone.
 	commit    consensus.Index
@@ -62,6 +64,7 @@ func (w *writer) head(h head) {
 	w.u64(h.epoch)
 	w.u64(uint64(h.time))
 	w.digest(h.previous)
+	w.digest(h.origin)
 	w.u64(uint64(h.commit))
 	writeList(w, h.convicted, w.author)
 	w.u32(h.size)
@@ -70,7 +73,7 @@ func (w *writer) head(h head) {
 
 func (r *reader) head() head {
 	return head{
-		height: r.height(), epoch: r.u64(), time: dag.Time(r.u64()), previous: r.digest(),
+		height: r.height(), epoch: r.u64(), time: dag.Time(r.u64()), previous: r.digest(), origin: r.digest(),
 		commit: consensus.Index(r.u64()), convicted: readList(r, r.author), size: r.u32(), content: r.digest(),
 	}
 }

@@ -223,3 +223,22 @@ func TestASlowValidatorsTransactionIsOrdered(t *testing.T) {
 		})
 	}
 }
+
+type aheadClock time.Duration
+
+func (c aheadClock) Now() time.Time { return time.Now().Add(time.Duration(c)) }
+
+func (aheadClock) AfterFunc(d time.Duration, f func()) func() bool { return time.AfterFunc(d, f).Stop }
+
+// Its tick for a block of the others stays queued for as long as the clock is ahead.
+func TestAClockThatIsAheadCausesNoEmptyBlocks(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := newWorld(t, genesisOf(6))
+		w.host(5).config.Tune = func(c *consensus.Config) { c.Clock = aheadClock(time.Minute) }
+		w.start(upTo(6)...)
+		w.grow(0, 2)
+		time.Sleep(2 * time.Minute)
+		require.Len(t, w.agree(upTo(6)...), 2)
+		require.Less(t, w.host(0).Status().Core.Committed, consensus.Index(500), "at full speed there would be 300,000")
+	})
+}

@@ -95,7 +95,7 @@ func (b *builder) reach(commit consensus.Index, time dag.Time) *entry {
 	}
 	content := newBody(participants, b.evidence, b.transactions)
 	h := head{
-		height: b.height + 1, epoch: b.epoch.number, time: time, previous: b.hash,
+		height: b.height + 1, epoch: b.epoch.number, time: time, previous: b.hash, origin: b.epoch.origin,
 		commit: commit, convicted: b.convicted, size: uint32(len(content)), content: content.digest(),
 	}
 	*b = *newBuilder(b.epoch.after(h))

@@ -45,7 +45,7 @@ type Config struct {
 	RetainBlocks uint64
 
 	// Tune may change the timeouts and limits of each epoch's Core. The node itself sets Committee,
-	// Signer, Transport, Storage, Check, Checkpoint and AwaitApplied.
+	// Signer, Transport, Storage, Check, Checkpoint and AwaitApplied, and takes a MaxTimeLag of 0 for half a second.
 	Tune func(*consensus.Config)
 	// Logger receives changes of epoch and the faults of peers and sources. The default is silent.
 	Logger *slog.Logger

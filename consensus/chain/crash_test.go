@@ -3,7 +3,10 @@ package chain
 import (
 	"flag"
 	"fmt"
+	"io"
+	"iter"
 	"math/rand/v2"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -45,7 +48,8 @@ func (w *world) insist(through int, tx string, victims ...int) (revived bool) {
 
 // The application refuses a block twice or out of turn, and the disk a log that was removed.
 func TestACrashAtEveryStep(t *testing.T) {
-	for name, victims := range map[string][]int{"one that stays": {0}, "one that leaves": {1}, "one that joins": {2}, "all": {0, 1, 2}} {
+	const inCores = "all, also in the logs of Cores"
+	for name, victims := range map[string][]int{"one that stays": {0}, "one that leaves": {1}, "one that joins": {2}, "all": {0, 1, 2}, inCores: {0, 1, 2}} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			step := 1
@@ -55,6 +59,7 @@ func TestACrashAtEveryStep(t *testing.T) {
 					w.random = rand.New(rand.NewPCG(uint64(step), 0))
 					w.host(2).config.Sources = []Source{w.source(0)}
 					for _, i := range victims {
+						w.host(i).disk.cores = name == inCores
 						w.host(i).fuse.arm(step)
 					}
 					w.start(0, 1, 2)
@@ -183,5 +188,45 @@ func TestADiskOfAnotherChainIsRefused(t *testing.T) {
 		h.config.Genesis.Interval = time.Second
 		w.start(0)
 		require.ErrorIs(t, h.ended(), consensus.ErrOtherCommittee)
+	})
+}
+
+type eofDisk struct {
+	Disk
+	broken *atomic.Bool
+}
+
+type eofLog struct {
+	consensus.Storage
+	broken *atomic.Bool
+}
+
+func (d eofDisk) Open(name string) (consensus.Storage, error) {
+	s, err := d.Disk.Open(name)
+	if name == "headers" {
+		return eofLog{s, d.broken}, err
+	}
+	return s, err
+}
+
+func (l eofLog) Read(from uint64) iter.Seq2[[]byte, error] {
+	if l.broken.Load() {
+		return func(yield func([]byte, error) bool) { yield(nil, fmt.Errorf("short file: %w", io.EOF)) }
+	}
+	return l.Storage.Read(from)
+}
+
+func TestAStorageErrorThatWrapsEOFStopsTheNode(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := newWorld(t, genesisOf(1))
+		var broken atomic.Bool
+		h := w.host(0)
+		h.files = eofDisk{h.disk, &broken}
+		w.start(0)
+		w.grow(0, 3)
+		broken.Store(true)
+		_, err := h.Feed(t.Context(), Query{From: 1})
+		require.Error(t, err)
+		require.ErrorContains(t, h.ended(), "short file")
 	})
 }

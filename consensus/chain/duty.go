@@ -120,7 +120,9 @@ func (d *duty) serve(ctx context.Context, from place) error {
 			return err
 		}
 		// All blocks up to the checkpoint are applied, and no later commit delivers a round below its horizon.
-		if core.Status().Round <= d.core.Load().Status().Horizon {
+		// But a Core that had got there by itself has not skipped, and proposes its expired blocks again.
+		s := d.core.Load().Status()
+		if skipped := s.First == 0 || s.First > from.commit; skipped && core.Status().Round <= s.Horizon {
 			d.pool.recall()
 		} else {
 			d.giveUp(d.pool.abandon())
@@ -211,6 +213,9 @@ func (d *duty) rescue(ctx context.Context, core *consensus.Core) (err error) {
 		turn = (turn + 1) % len(d.epoch.validators)
 		from := d.epoch.validators[turn].Key
 		checkpoint, err := peer{d.mesh, from}.checkpoint(ctx, at)
+		if core.Status().Committed >= at.commit {
+			continue
+		}
 		if err == nil {
 			return &restart{checkpoint, at}
 		}

@@ -29,10 +29,13 @@ type epoch struct {
 	number     uint64
 	validators []Validator // by key
 	committee  *dag.Committee
+	// origin is the digest of the header that ended the epoch before, or the genesis id. It is
+	// zero if the epoch is known only from a trusted header.
+	origin crypto.Digest
 }
 
-func (r *rules) epoch(number uint64, validators []Validator) (*epoch, error) {
-	e := &epoch{rules: r, number: number, validators: sorted(validators)}
+func (r *rules) epoch(number uint64, validators []Validator, origin crypto.Digest) (*epoch, error) {
+	e := &epoch{rules: r, number: number, validators: sorted(validators), origin: origin}
 	if err := e.enroll(validators); err != nil {
 		return nil, fmt.Errorf("%w: %w", ErrBadValidators, err)
 	}

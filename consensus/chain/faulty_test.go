@@ -249,7 +249,7 @@ func TestAFaultyValidatorOnTheMesh(t *testing.T) {
 func TestForgedVotesSignNothing(t *testing.T) {
 	r, err := genesisOf(6).resolve()
 	require.NoError(t, err)
-	e, own, tally := r.first, &header{head: head{height: 1}}, newTally()
+	e, own, tally := r.first, &header{head: head{height: 1, origin: r.id}}, newTally()
 	cast := func(from, signer int) (*header, error) {
 		signature, err := crypto.Sign(signerOf(signer), e.statement(own.digest()))
 		require.NoError(t, err)

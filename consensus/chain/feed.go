@@ -39,7 +39,7 @@ func (c *cursor) begin(in span) error {
 // next returns the next piece of a feed, or nil if there is none yet.
 func (s *store) next(in span, c *cursor) ([]byte, error) {
 	if c.done {
-		return nil, io.EOF
+		return nil, errFeedEnded
 	}
 	if c.part == 0 && c.Trusted+1 < c.From {
 		h, err := s.endingAfter(c.Trusted)
@@ -85,7 +85,11 @@ func (s *store) next(in span, c *cursor) ([]byte, error) {
 	return piece, nil
 }
 
-var errBadCursor = errors.New("the block has no such part")
+var (
+	errBadCursor = errors.New("the block has no such part")
+	// errFeedEnded is not io.EOF, which the error of a storage may wrap.
+	errFeedEnded = errors.New("the feed has ended")
+)
 
 // endingAfter returns the first header above a height that ends an epoch, or nil.
 func (s *store) endingAfter(height Height) (first *header, err error) {
@@ -103,7 +107,7 @@ func (s *store) endingAfter(height Height) (first *header, err error) {
 // piece is store.next, and stops the node if the disk has failed.
 func (n *Node) piece(v *view, c *cursor) ([]byte, error) {
 	piece, err := n.store.next(v.span, c)
-	if err != nil && !errors.Is(err, io.EOF) && !errors.Is(err, consensus.ErrTrimmed) && !errors.Is(err, errBadCursor) {
+	if err != nil && !errors.Is(err, errFeedEnded) && !errors.Is(err, consensus.ErrTrimmed) && !errors.Is(err, errBadCursor) {
 		n.stop(err)
 		return nil, n.err()
 	}
@@ -132,6 +136,9 @@ func (n *Node) Feed(ctx context.Context, query Query) (io.ReadCloser, error) {
 			return piece != nil || err != nil
 		}); ended != nil {
 			return nil, ended
+		}
+		if errors.Is(err, errFeedEnded) {
+			return nil, io.EOF
 		}
 		return piece, err
 	}), nil

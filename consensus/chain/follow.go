@@ -24,6 +24,9 @@ type follower struct {
 	// shown has the suppliers that are ahead, and newest is the highest epoch that any has shown.
 	shown  map[supplier]Height
 	newest uint64
+	// reached is, while that is ahead, where the last probe of a supplier ended. The next goes on
+	// from there, or each would verify again all the epochs that the node lacks.
+	reached map[supplier]place
 	// turns has the number of each supplier's last turn.
 	turns        map[supplier]uint64
 	turn, probes uint64
@@ -56,7 +59,7 @@ type rotation struct {
 	cut bool
 }
 
-// A lead is a supplier's answer to a probe. Its place is zero if it is not ahead.
+// A lead is a supplier's answer to a probe. Its place is zero if it has failed to show any.
 type lead struct {
 	supplier
 	place
@@ -70,7 +73,8 @@ type report struct {
 }
 
 func (n *Node) follow(ctx context.Context) error {
-	f := &follower{Node: n, leads: make(chan lead), shown: make(map[supplier]Height), turns: make(map[supplier]uint64), patience: beat}
+	f := &follower{Node: n, leads: make(chan lead), patience: beat}
+	f.shown, f.reached, f.turns = make(map[supplier]Height), make(map[supplier]place), make(map[supplier]uint64)
 	defer f.tasks.Wait()
 	ticker := time.NewTicker(beat)
 	defer ticker.Stop()
@@ -113,6 +117,9 @@ func (f *follower) probe(ctx context.Context) {
 	}
 	l := lead{supplier: suppliers[f.probes%uint64(len(suppliers))]}
 	f.probes++
+	if last := f.reached[l.supplier]; last.height > from.height {
+		from = last
+	}
 	f.tasks.Go(func() {
 		attempt, cancel := context.WithTimeout(ctx, answerTimeout)
 		defer cancel()
@@ -120,6 +127,9 @@ func (f *follower) probe(ctx context.Context) {
 			l.place = e.beyond
 			return true
 		})
+		if l.err == nil && l.height == 0 {
+			l.place = from
+		}
 		select {
 		case f.leads <- l:
 		case <-ctx.Done():
@@ -129,6 +139,7 @@ func (f *follower) probe(ctx context.Context) {
 
 func (f *follower) hear(ctx context.Context, l lead) {
 	v := f.view.Load()
+	f.reached[l.supplier] = l.place
 	if l.source >= 0 { // that a peer is down is the Core's to tell
 		f.complain(l.supplier, l.err)
 	}
@@ -171,6 +182,7 @@ func (f *follower) steer(ctx context.Context) {
 	}
 	maps.DeleteFunc(f.turns, func(s supplier, _ uint64) bool { return !listed[s] })
 	maps.DeleteFunc(f.shown, func(s supplier, height Height) bool { return !listed[s] || height <= v.signed.height })
+	maps.DeleteFunc(f.reached, func(s supplier, p place) bool { return !listed[s] || p.height <= v.signed.height })
 	ahead := slices.DeleteFunc(suppliers, func(s supplier) bool { return f.shown[s] == 0 })
 	if len(ahead) == 0 {
 		if f.report.Load().known <= v.signed.height {

@@ -159,13 +159,12 @@ func TestFollowersServeAndPassOnInTurn(t *testing.T) {
 		w := running(t, 1)
 		w.follower(1, w.source(2), w.source(0))
 		w.follower(2, badSources()["never answers"](nil), w.source(1))
-		for i := range 4 {
+		start := time.Now()
+		for i := range 40 {
 			w.commit(2, fmt.Sprint(i))
 		}
-		start := time.Now()
-		w.commit(2, "the dead source is tried last")
-		require.Less(t, time.Since(start), time.Second)
-		require.Len(t, w.agree(0, 1, 2), 5)
+		require.Less(t, time.Since(start), 2*answerTimeout+40*w.host(0).rules.Interval, "the dead source is tried first only once")
+		require.Len(t, w.agree(0, 1, 2), 40)
 
 		require.NoError(t, w.host(0).stop())
 		require.ErrorIs(t, w.host(1).Submit(t.Context(), []byte("round the circle")), consensus.ErrOutcomeUnknown)

@@ -34,7 +34,7 @@ type Genesis struct {
 func (g Genesis) CheckValidators(validators []Validator) error {
 	r, err := g.resolve()
 	if err == nil {
-		_, err = r.epoch(1, validators)
+		_, err = r.epoch(1, validators, crypto.Digest{})
 	}
 	return err
 }
@@ -85,7 +85,7 @@ func newRules(g Genesis) (*rules, error) {
 	w.u64(uint64(g.MaxBlockBytes))
 	w.validators(g.Validators)
 	r.id = crypto.Hash("odontoceti genesis", w)
-	r.first, err = r.epoch(0, g.Validators)
+	r.first, err = r.epoch(0, g.Validators, r.id)
 	return r, err
 }
 

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"slices"
 	"sync/atomic"
 	"time"
@@ -88,7 +87,7 @@ func (g *guest) feed(r *reader) ([]byte, error) {
 	var pieces []byte
 	for len(pieces) < replyBytes {
 		piece, err := g.piece(v, &c)
-		if err != nil && !errors.Is(err, io.EOF) {
+		if err != nil && !errors.Is(err, errFeedEnded) {
 			return nil, err
 		}
 		if piece == nil {

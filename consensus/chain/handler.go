@@ -24,9 +24,10 @@ const (
 
 // Handler serves a source to the clients of [HTTP]:
 //
-//	GET  /feed?trusted=0&from=1&count=0&headers=false   the fields of a [Query], each optional
-//	POST /transactions?wait=2s                          the body is one transaction, which waits at most that long for room
+//	GET  /feed?trusted=0&from=1&count=0&headers_only=false   the fields of a [Query], each optional
+//	POST /transactions?timeout=2s                            the body is one transaction, which waits for room that long, at most 2s
 //
+// Any other parameter is refused.
 // It takes 64 transactions at a time, and serves the newest 1,024 feeds. It drops a client that stalls for 30 seconds.
 // It is open to all. Wrap it to restrict who may submit, and in [http.StripPrefix] to mount it below a path.
 func Handler(source Source) http.Handler {
@@ -96,8 +97,10 @@ func parseQuery(values url.Values) (q Query, err error) {
 			*(*uint64)(&q.From), err = strconv.ParseUint(value, 10, 64)
 		case "count":
 			q.Count, err = strconv.ParseUint(value, 10, 64)
-		case "headers":
+		case "headers_only":
 			q.HeadersOnly, err = strconv.ParseBool(value)
+		default:
+			return q, fmt.Errorf("there is no parameter %.40q", name)
 		}
 		if err != nil {
 			return q, fmt.Errorf("%s: %w", name, errors.Unwrap(err))
@@ -138,7 +141,7 @@ func (h *handler) feed(w http.ResponseWriter, r *http.Request) error {
 			panic(http.ErrAbortHandler)
 		}
 		_, failed := w.Write(buffer[:size])
-		if flushed := control.Flush(); failed != nil || flushed != nil && !errors.Is(flushed, http.ErrNotSupported) || errors.Is(err, io.EOF) {
+		if flushed := control.Flush(); failed != nil || flushed != nil && !errors.Is(flushed, http.ErrNotSupported) || err == io.EOF {
 			break
 		}
 		if err != nil {
@@ -161,11 +164,12 @@ func (h *handler) submit(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return fmt.Errorf("%w: %w", consensus.ErrInvalidTransaction, err)
 	}
-	wait, err := time.ParseDuration(cmp.Or(r.URL.Query().Get("wait"), "2s"))
-	if err != nil || wait <= 0 {
-		return fmt.Errorf("%w: wait is no duration such as 500ms", errBadQuery)
+	values := r.URL.Query()
+	timeout, err := time.ParseDuration(cmp.Or(values.Get("timeout"), "2s"))
+	if values.Del("timeout"); err != nil || timeout <= 0 || len(values) > 0 {
+		return fmt.Errorf("%w: the one parameter is timeout, a duration such as 500ms", errBadQuery)
 	}
-	ctx, cancel := context.WithTimeout(r.Context(), min(wait, 2*time.Second))
+	ctx, cancel := context.WithTimeout(r.Context(), min(timeout, 2*time.Second))
 	defer cancel()
 	if err = h.source.Submit(ctx, tx); err == nil {
 		w.WriteHeader(http.StatusAccepted)

@@ -90,6 +90,9 @@ func (e *epoch) verify(h *header) error {
 	if h.epoch != e.number {
 		return fmt.Errorf("header %d is of epoch %d, and the validators that are known are those of epoch %d", h.height, h.epoch, e.number)
 	}
+	if h.origin != e.origin && e.origin != (crypto.Digest{}) {
+		return fmt.Errorf("header %d is on a fork: it follows another start of epoch %d", h.height, e.number)
+	}
 	statement := e.statement(h.digest())
 	var stake dag.Stake
 	for i, s := range h.signatures {
@@ -112,7 +115,7 @@ func (e *epoch) beyond(h *header) (place, error) {
 	if h.next == nil {
 		return e.after(h.head), nil
 	}
-	next, err := e.rules.epoch(e.number+1, h.next)
+	next, err := e.rules.epoch(e.number+1, h.next, h.digest())
 	return place{height: h.height, hash: h.hash(), time: h.time, epoch: next}, err
 }
 

@@ -25,14 +25,14 @@ type remote struct {
 }
 
 func (r remote) Feed(ctx context.Context, q Query) (io.ReadCloser, error) {
-	path := fmt.Sprintf("/feed?trusted=%d&from=%d&count=%d&headers=%t", q.Trusted, q.From, q.Count, q.HeadersOnly)
+	path := fmt.Sprintf("/feed?trusted=%d&from=%d&count=%d&headers_only=%t", q.Trusted, q.From, q.Count, q.HeadersOnly)
 	return r.request(ctx, http.MethodGet, path, nil, http.StatusOK)
 }
 
 func (r remote) Submit(ctx context.Context, tx []byte) error {
 	path := "/transactions"
 	if deadline, set := ctx.Deadline(); set { // the server gives up first, and so can tell that its queue is full
-		path += fmt.Sprintf("?wait=%dms", max(time.Until(deadline).Milliseconds()*3/4, 1))
+		path += fmt.Sprintf("?timeout=%dms", max(time.Until(deadline).Milliseconds()*3/4, 1))
 	}
 	// The client may read the body after it has returned.
 	body, err := r.request(ctx, http.MethodPost, path, bytes.NewReader(bytes.Clone(tx)), http.StatusAccepted)

@@ -109,9 +109,12 @@ func (n *Node) Run(ctx context.Context) (err error) {
 		_ = pause(n.life, 2*beat) // the last votes tell the others, should all differ
 	}
 	n.stop(err)
+	failure := n.failure()
+	if errors.Is(err, ErrDiverged) { // also if ctx has ended meanwhile
+		failure = &stopped{err}
+	}
 	tasks.Wait()
-	closing := errors.Join(d.duty.stop(), n.mesh.close(), n.store.close())
-	return errors.Join(n.failure(), closing)
+	return errors.Join(failure, d.duty.stop(), n.mesh.close(), n.store.close())
 }
 
 // A stopped is why a node has stopped. Its cause is nil if the caller of Run asked for that.
@@ -159,9 +162,10 @@ func (n *Node) await(ctx context.Context, ready func(*view) bool) (*view, error)
 }
 
 // Await returns once the block of a height is applied, and its signed header is stored. The validators
-// have then confirmed the application's state. It also waits for the end of any replay, so 0 tells that the node has started.
+// have then confirmed the application's state. It also waits for the end of any replay and for the
+// header of a snapshot, so 0 tells that the node has started.
 func (n *Node) Await(ctx context.Context, height Height) error {
-	_, err := n.await(ctx, func(v *view) bool { return v.applied >= v.signed.height && v.signed.height >= height })
+	_, err := n.await(ctx, func(v *view) bool { return !v.snapshot && v.applied >= v.signed.height && v.signed.height >= height })
 	return err
 }
 

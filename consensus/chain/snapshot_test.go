@@ -3,6 +3,7 @@ package chain
 import (
 	"context"
 	"fmt"
+	"slices"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -297,5 +298,47 @@ func TestAForkLeavesNothingInATrustedNode(t *testing.T) {
 		w.start(3)
 		time.Sleep(time.Second)
 		require.NoError(t, f.stop(), "a restart")
+	})
+}
+
+func TestAForgedSnapshotIsNeverAwaitedAndIsReportedWhateverEndsTheRun(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := running(t, 1)
+		w.grow(0, 3)
+		f := w.host(1)
+		f.ledger.restore(w.host(0).ledger, 2)
+		f.ledger.results[2] = w.host(0).ledger.results[1]
+		w.follower(1, w.source(0))
+		ctx, cancel := context.WithTimeout(t.Context(), beat)
+		defer cancel()
+		require.ErrorIs(t, f.Await(ctx, 0), context.DeadlineExceeded)
+		require.ErrorIs(t, f.stop(), ErrDiverged)
+	})
+}
+
+// An old key signs another end of its epoch, with the true successors, and a source puts it before true headers.
+func TestATrueHeaderProvesTheEndsOfAllEpochsBeforeIt(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w, fork := running(t, 1), running(t, 1)
+		w.start(1)
+		w.grow(0, 3)
+		early := w.host(0).Status().Signed
+		end := w.commit(0, "set 1")
+		w.reach(end, 1)
+		top := w.grow(1, 2)
+		fork.commit(0, "set 1")
+		spliced := canned(slices.Concat(
+			readFeed(t, fork.source(0), Query{From: 1, Count: 1, HeadersOnly: true}),
+			readFeed(t, w.source(1), Query{Trusted: end, From: top, Count: 1, HeadersOnly: true}),
+		))
+		f := w.host(3)
+		f.ledger.restore(w.host(1).ledger, top)
+		w.follower(3, spliced, w.source(1))
+		w.reach(top, 3)
+		require.ErrorContains(t, f.Status().LastFeedError, "fork")
+		light, err := NewVerifier(w.genesis, early)
+		require.NoError(t, err)
+		_, err = light.Header(w.context(), f, top)
+		require.NoError(t, err)
 	})
 }

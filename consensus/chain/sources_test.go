@@ -141,3 +141,33 @@ func TestASlowSourceIsLeftForAFastOne(t *testing.T) {
 		require.Less(t, time.Since(start), 10*time.Second, "to fetch a chain that is 220 s old")
 	})
 }
+
+func TestProbesReadEachEpochOnce(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := running(t, 1)
+		for i := range 60 {
+			w.commit(0, fmt.Sprint("set 0*", i+2))
+		}
+		top := w.grow(0, 1)
+		var probes, rest atomic.Int64
+		counted := sourceFuncs{feed: func(ctx context.Context, q Query) (feed, error) {
+			n := &rest
+			if q.From == 0 {
+				n = &probes
+			}
+			inner, err := w.source(0).Feed(ctx, q)
+			if err != nil {
+				return nil, err
+			}
+			return newStream(ctx, func(context.Context) ([]byte, error) {
+				p, err := inner.(*stream).next()
+				n.Add(int64(len(p)))
+				return p, err
+			}), nil
+		}}
+		w.host(1).application = slowLedger{w.host(1).ledger, 200 * time.Millisecond}
+		w.follower(1, counted)
+		w.reach(top, 1)
+		require.Less(t, probes.Load(), rest.Load(), "bytes")
+	})
+}

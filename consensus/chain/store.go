@@ -117,9 +117,12 @@ func (s *store) validators(number uint64) ([]Validator, error) {
 }
 
 func (s *store) epoch(number uint64) (*epoch, error) {
-	validators, err := s.validators(number)
+	if number == 0 {
+		return s.rules.first, nil
+	}
+	h, err := s.ending(number - 1)
 	if err != nil {
 		return nil, err
 	}
-	return s.rules.epoch(number, validators)
+	return s.rules.epoch(number, h.next, h.digest())
 }

@@ -11,7 +11,7 @@ import (
 // testdata/stored is the directory of a lone validator with an overlap of 2. It has applied "a", "set 0*2", "b"
 // and "c", and stopped before the header of the last was stored.
 func TestAStoredDirectoryOpensReplaysAndContinues(t *testing.T) {
-	const hash = "5243a1706c152194985e2cd52f17c91f95e6b48eaf1e6e1be174b5d5d001e980"
+	const hash = "6b56ea7af7f3740b32c32a967ad7b731e5bf4bb660b12691615b7c04914583be"
 	dir := t.TempDir()
 	require.NoError(t, os.CopyFS(dir, os.DirFS("testdata/stored")))
 	synctest.Test(t, func(t *testing.T) {

@@ -12,13 +12,13 @@ import (
 
 // Submit takes a copy of tx. A validator queues it, and blocks while the queue is full. It then gets into
 // exactly one block, also if the epoch ends, and into at most one if the node stops first or has just
-// crashed repeatedly, or if the others no longer keep the commits that it lacks.
+// crashed with much in flight, or if the others no longer keep the commits that it lacks.
 //
 // Any other node returns once one of its sources has taken it. Likewise a validator that leaves passes its
 // queue to one that stays. If that other party fails meanwhile, tx may be lost or ordered twice.
 //
-// Errors wrap [consensus.ErrInvalidTransaction] and [consensus.ErrQueueFull] as those of a Core do, and
-// [consensus.ErrOutcomeUnknown] if a source that failed may have taken it.
+// Errors wrap [consensus.ErrInvalidTransaction] and [consensus.ErrQueueFull] as those of a Core do, the first
+// also if every source calls tx invalid, and [consensus.ErrOutcomeUnknown] if a source that failed may have taken it.
 func (n *Node) Submit(ctx context.Context, tx []byte) error {
 	if err := n.admit(tx); err != nil {
 		return err

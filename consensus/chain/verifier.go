@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"io"
 	"iter"
+
+	"github.com/odontoceti-bft/odontoceti/crypto"
 )
 
 // A Verifier is a light client. It checks feeds against a genesis or a trusted header, and keeps no
@@ -28,7 +30,7 @@ func NewVerifier(genesis Genesis, trusted Header) (*Verifier, error) {
 	if trusted.Height == 0 {
 		return &Verifier{start: r.origin()}, nil
 	}
-	e, err := r.epoch(trusted.nextEpoch(), trusted.Next)
+	e, err := r.epoch(trusted.nextEpoch(), trusted.Next, crypto.Digest{})
 	if err != nil {
 		return nil, fmt.Errorf("chain: the trusted header: %w", err)
 	}

@@ -2,6 +2,7 @@ package chain
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
 	"io"
@@ -108,16 +109,18 @@ func TestHeadersThatProveNothing(t *testing.T) {
 	g.Interval = 2 * r.Interval
 	other, err := g.resolve()
 	require.NoError(t, err)
-	second, err := r.epoch(1, validatorsOf(6))
-	require.NoError(t, err)
 	item := func(e *epoch, h head, next []Validator, hosts ...int) []byte {
+		h.origin = cmp.Or(h.origin, r.id)
 		return frame(sign(t, e, &header{head: h, next: next}, hosts...).encode(), false)
 	}
-	first := head{height: 1, previous: r.id}
+	first := head{height: 1, previous: r.id, origin: r.id}
+	beyond, err := r.first.beyond(&header{head: first, next: validatorsOf(6)})
+	require.NoError(t, err)
+	second := beyond.epoch
 	good, ending := item(r.first, first, nil, 0, 1, 2, 3), item(r.first, first, second.validators, 0, 1, 2, 3)
 	light, err := NewVerifier(genesisOf(6), Header{})
 	require.NoError(t, err)
-	_, err = light.Header(t.Context(), canned(slices.Concat(ending, item(second, head{height: 5, epoch: 1}, nil, 6))), 5)
+	_, err = light.Header(t.Context(), canned(slices.Concat(ending, item(second, head{height: 5, epoch: 1, origin: second.origin}, nil, 6))), 5)
 	require.NoError(t, err)
 
 	for want, data := range map[string][]byte{
@@ -125,6 +128,7 @@ func TestHeadersThatProveNothing(t *testing.T) {
 		"twice":                     item(r.first, head{height: 5}, nil, 0, 1, 2, 2),
 		"not signed by":             item(other.first, head{height: 5}, nil, 0, 1, 2, 3),
 		"is of epoch 1":             item(second, head{height: 5, epoch: 1}, nil, 6),
+		"another start of epoch 1":  slices.Concat(ending, item(second, head{height: 5, epoch: 1}, nil, 6)),
 		"is of epoch 0":             slices.Concat(ending, item(r.first, head{height: 5}, nil, 0, 1, 2, 3)),
 		"1 does not follow":         slices.Concat(good, good),
 		"2 does not follow":         slices.Concat(good, item(r.first, head{height: 2}, nil, 0, 1, 2, 3)),

@@ -1,0 +1,51 @@
+package chain
+
+import (
+	"context"
+	"errors"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/odontoceti-bft/odontoceti/consensus"
+)
+
+func TestNoClientCanLeaveAllToASourceThatSwallows(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := running(t, 1)
+		honest := sourceFuncs{feed: w.source(0).Feed, submit: func(ctx context.Context, tx []byte) error {
+			if string(tx) == "invalid" {
+				return consensus.ErrInvalidTransaction
+			}
+			if err := pause(ctx, 40*time.Millisecond); err != nil {
+				return err
+			}
+			return w.source(0).Submit(ctx, tx)
+		}}
+		f := w.follower(1, honest, sourceFuncs{feed: w.source(0).Feed, submit: func(context.Context, []byte) error { return nil }})
+		for range 100 {
+			impatient, cancel := context.WithTimeout(t.Context(), 10*time.Millisecond)
+			_ = f.Submit(impatient, []byte("junk"))
+			cancel()
+			_ = f.Submit(t.Context(), []byte("invalid"))
+			require.NoError(t, f.Submit(t.Context(), []byte("pay")))
+		}
+		w.agree(0)
+		require.Greater(t, w.host(0).ledger.counts()["pay"], 15, "of 100, where half are expected")
+	})
+}
+
+func TestAFollowerSumsUpTheAnswersOfItsSources(t *testing.T) {
+	invalid, full := consensus.ErrInvalidTransaction, consensus.ErrQueueFull
+	for _, c := range []struct{ first, second, want error }{
+		{invalid, invalid, invalid}, {invalid, full, full}, {full, errCrash, consensus.ErrOutcomeUnknown}, {invalid, nil, nil},
+	} {
+		answering := func(err error) Source { return sourceFuncs{submit: func(context.Context, []byte) error { return err }} }
+		err := newForwarder([]Source{answering(c.first), answering(c.second)}).forward(t.Context(), []byte("tx"))
+		for _, sentinel := range []error{invalid, full, consensus.ErrOutcomeUnknown, nil} {
+			require.Equal(t, errors.Is(c.want, sentinel), errors.Is(err, sentinel), "%v and %v gave %v", c.first, c.second, err)
+		}
+	}
+}
