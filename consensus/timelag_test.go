@@ -131,12 +131,12 @@ func TestMaxTimeLagOnlyDelaysAValidatorWhoseClockIsAhead(t *testing.T) {
 
 func TestAClockThatIsAheadCausesFewRounds(t *testing.T) {
 	for _, overlap := range []int{1, 4} {
-		withLag(t, 6, overlap, timeLag, aheadClock{time.Hour}, func(t *testing.T, c *cluster) {
+		withLag(t, 6, overlap, timeLag, aheadClock{2 * time.Minute}, func(t *testing.T, c *cluster) {
 			start := time.Now()
 			_, err := c.Core(0).SubmitWait(within(t, time.Hour), []byte("tx"))
 			require.NoError(t, err)
-			require.Greater(t, time.Since(start), time.Hour-2*timeLag)
-			require.Less(t, c.Core(0).Status().Highest, dag.Round(80*overlap), "at full speed a strand would have 36,000 rounds or more")
+			require.Greater(t, time.Since(start), 2*time.Minute-2*timeLag)
+			require.Less(t, c.Core(0).Status().Highest, dag.Round(60*overlap), "at full speed a strand would have 1,200 rounds")
 		})
 	}
 }
