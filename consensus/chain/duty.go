@@ -121,8 +121,9 @@ func (d *duty) serve(ctx context.Context, from place) error {
 		}
 		// All blocks up to the checkpoint are applied, and no later commit delivers a round below its horizon.
 		// But a Core that had got there by itself has not skipped, and proposes its expired blocks again.
+		// Only the new one knows of a block that was being synced.
 		s := d.core.Load().Status()
-		if skipped := s.First == 0 || s.First > from.commit; skipped && core.Status().Round <= s.Horizon {
+		if skipped := s.First == 0 || s.First > from.commit; skipped && max(core.Status().Round, s.Round) <= s.Horizon {
 			d.pool.recall()
 		} else {
 			d.giveUp(d.pool.abandon())

@@ -16,12 +16,12 @@ import (
 const (
 	// answerTimeout is how long a source or a peer has to answer a small request.
 	answerTimeout = 5 * time.Second
-	// A source that has given no verdict on a transaction within hangTime is tried last for disfavor.
-	hangTime, disfavor = 900 * time.Millisecond, 30 * time.Second
+	// A source that has given no verdict within hangTime, and hangPerByte for the upload, is tried last for disfavor.
+	hangTime, hangPerByte, disfavor = 900 * time.Millisecond, 10 * time.Microsecond, 30 * time.Second
 )
 
-// A forwarder tries the sources in random order, so one that swallows transactions does not get every repeat. No
-// client can change that order: only a source that hangs loses its place.
+// A forwarder tries the sources in random order, so one that swallows transactions does not get every repeat. Only
+// a source that hangs loses its place, and not one that refuses, or that a client has given too little time.
 type forwarder struct {
 	sources []Source
 
@@ -61,7 +61,7 @@ func (f *forwarder) forward(ctx context.Context, tx []byte) error {
 		case errors.Is(last, consensus.ErrQueueFull):
 			full = true
 		case !errors.Is(last, consensus.ErrInvalidTransaction):
-			if unknown = true; time.Since(start) >= hangTime {
+			if unknown = true; time.Since(start) >= min(hangTime+hangPerByte*time.Duration(len(tx)), answerTimeout) {
 				f.hung(i)
 			}
 		}

@@ -21,7 +21,10 @@ func (e *Engine) stamp() {
 	if e.config.MaxTimeLag == 0 {
 		return
 	}
-	e.outbox.Stamp(dag.Time(e.now.Add(-e.config.MaxTimeLag).UnixNano()))
+	before := e.outbox.Earliest()
+	if e.outbox.Stamp(dag.Time(e.now.Add(-e.config.MaxTimeLag).UnixNano())); e.outbox.Earliest() < before {
+		e.dating = dating{} // the clock was set back
+	}
 	if e.idle {
 		e.dating.tries = 0
 	}
