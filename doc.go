@@ -6,6 +6,9 @@
 // This package has no code. The library is:
 //
 //   - consensus: the Core, which runs one validator. Start there.
+//   - consensus/chain: a blockchain on the Core, with signed headers, changing validators,
+//     followers and light clients.
+//   - consensus/metrics: a Prometheus collector.
 //   - dag: the Committee, and blocks.
 //   - crypto: keys, key files and digests.
 //   - transport: TCP with mutual TLS, and an in-memory network.

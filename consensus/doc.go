@@ -10,8 +10,8 @@
 // # Submitting
 //
 // [Core.Submit] queues a transaction, and blocks while the queue is full. A queued
-// transaction is committed once, unless the validator stops first, and then at
-// most once. [Core.SubmitWait] also waits for the commit. Equal bytes submitted
+// transaction is committed once, unless the validator stops or is cut off, or the
+// epoch ends first, and then at most once. [Core.SubmitWait] also waits for the commit. Equal bytes submitted
 // twice are two transactions, and a Byzantine validator may propose anything:
 // replay protection is the application's.
 //

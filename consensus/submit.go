@@ -8,7 +8,8 @@ import (
 
 // Submit queues a copy of tx, and blocks while the queue is full. A queued
 // transaction is not yet durable. It is committed exactly once if the validator
-// keeps running, and at most once if not. Transactions may be committed in
+// keeps running, its blocks reach the others within [dag.Params.Depth] rounds and the
+// epoch goes on, and at most once if not. Transactions may be committed in
 // another order than that of submission.
 //
 // After an error, tx is not queued.
