@@ -141,7 +141,7 @@ func (h *handler) feed(w http.ResponseWriter, r *http.Request) error {
 			panic(http.ErrAbortHandler)
 		}
 		_, failed := w.Write(buffer[:size])
-		if flushed := control.Flush(); failed != nil || flushed != nil && !errors.Is(flushed, http.ErrNotSupported) || err == io.EOF {
+		if flushed := control.Flush(); failed != nil || flushed != nil && !errors.Is(flushed, http.ErrNotSupported) || err == io.EOF { //nolint:errorlint // a storage error may wrap it
 			break
 		}
 		if err != nil {

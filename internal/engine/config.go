@@ -77,7 +77,7 @@ type Variant struct {
 	// AwaitBlamed waits for an absent leader however much it is blamed, and
 	// AwaitSilent however often it has timed out.
 	AwaitBlamed, AwaitSilent bool
-	// Trusting shuns only equivocators, and gives no round a guide.
+	// Trusting shuns only equivocators, finds no block heavy, and gives no round a guide.
 	Trusting bool
 	// NeverHold makes each block as soon as it is due, as the paper does.
 	NeverHold bool

@@ -213,7 +213,9 @@ func (e *Engine) accept(b *dag.Block) {
 		e.fail(fmt.Errorf("internal error: %w", err))
 		return
 	}
-	e.care.Added(b)
+	if !e.config.Variant.Trusting {
+		e.care.Added(b)
+	}
 	if ref.Author != e.config.Self {
 		e.relay(b)
 	}
