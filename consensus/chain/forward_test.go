@@ -49,3 +49,39 @@ func TestAFollowerSumsUpTheAnswersOfItsSources(t *testing.T) {
 		}
 	}
 }
+
+func TestAShortDeadlineGivesNoTransactionToTwoSources(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		taken := 0
+		answeringAfter := func(delay time.Duration) Source {
+			return sourceFuncs{submit: func(ctx context.Context, _ []byte) error { taken++; return pause(ctx, delay) }}
+		}
+		f := newForwarder([]Source{answeringAfter(300 * time.Millisecond), answeringAfter(time.Millisecond)})
+		for i := range 60 {
+			ctx, cancel := context.WithTimeout(t.Context(), time.Duration(10+20*i)*time.Millisecond)
+			if err := f.forward(ctx, []byte("pay")); err != nil {
+				require.ErrorIs(t, err, consensus.ErrOutcomeUnknown)
+			}
+			cancel()
+			require.Equal(t, i+1, taken)
+		}
+	})
+}
+
+func TestAHungSourceLosesItsPlaceWithinTheHandlersDeadline(t *testing.T) {
+	for _, size := range []int{100, 20_000, 100_000} {
+		synctest.Test(t, func(t *testing.T) {
+			tried := 0
+			f := newForwarder([]Source{
+				sourceFuncs{submit: func(ctx context.Context, _ []byte) error { tried++; <-ctx.Done(); return ctx.Err() }},
+				sourceFuncs{submit: func(context.Context, []byte) error { return nil }},
+			})
+			for range 50 {
+				ctx, cancel := context.WithTimeout(t.Context(), 2*time.Second)
+				require.NoError(t, f.forward(ctx, make([]byte, size)))
+				cancel()
+			}
+			require.Equal(t, 1, tried, "with %d bytes", size)
+		})
+	}
+}

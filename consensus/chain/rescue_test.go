@@ -92,3 +92,25 @@ func TestALateCheckpointOrdersNothingTwice(t *testing.T) {
 		require.Equal(t, 1, w.host(0).ledger.counts()["pay"])
 	})
 }
+
+func TestAFailingSignerIsNotTakenForAClockThatIsAhead(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := newWorld(t, genesisOf(6))
+		w.delay = 10 * time.Millisecond
+		h, signer := w.host(5), &switchedSigner{Signer: signerOf(5)}
+		h.config.Signer = signer
+		w.start(upTo(6)...)
+		w.reach(w.grow(0, 2), 5)
+		time.Sleep(3 * time.Minute) // the last commit's time grows stale
+		signer.off.Store(true)
+		require.NoError(t, h.Submit(t.Context(), []byte("pay")))
+		time.Sleep(10 * time.Second)
+		for range 60 {
+			time.Sleep(time.Second)
+			require.Equal(t, consensus.StateStuckSigner, h.Status().Core.State)
+		}
+		signer.off.Store(false)
+		time.Sleep(3 * time.Second)
+		require.Equal(t, 1, w.host(0).ledger.counts()["pay"])
+	})
+}

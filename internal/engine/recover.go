@@ -53,7 +53,7 @@ func (e *Engine) Resume(m *wire.Mark, position wire.Position, chain []*wire.Comm
 
 func (e *Engine) restore(b *dag.Block, position wire.Position) error {
 	err := e.graph.Add(b, position)
-	if err == nil {
+	if err == nil && !e.config.Variant.Trusting {
 		e.care.Added(b)
 	}
 	return err
