@@ -47,12 +47,11 @@ func (f *forwarder) forward(ctx context.Context, tx []byte) error {
 	defer f.finish(digest)
 	var last error
 	var unknown, full bool
-	hang := hangTime + hangPerByte*time.Duration(len(tx))
 	for tried, i := range order {
 		patience := answerTimeout
 		if deadline, set := ctx.Deadline(); set && tried < len(order)-1 {
-			// The next gets a chance too, but only once this one hangs: both might take the transaction.
-			patience = min(patience, max(time.Until(deadline)/2, hang))
+			// The next gets a chance too. Both may then take the transaction, so this one is not hurried.
+			patience = min(patience, max(time.Until(deadline)/2, hangTime))
 		}
 		attempt, cancel := context.WithTimeout(ctx, patience)
 		start := time.Now()
@@ -63,7 +62,7 @@ func (f *forwarder) forward(ctx context.Context, tx []byte) error {
 		case errors.Is(last, consensus.ErrQueueFull):
 			full = true
 		case !errors.Is(last, consensus.ErrInvalidTransaction):
-			if unknown = true; time.Since(start) >= min(hang, answerTimeout) {
+			if unknown = true; time.Since(start) >= min(hangTime+hangPerByte*time.Duration(len(tx)), answerTimeout) {
 				f.hung(i)
 			}
 		}

@@ -50,7 +50,7 @@ func TestAFollowerSumsUpTheAnswersOfItsSources(t *testing.T) {
 	}
 }
 
-func TestAShortDeadlineGivesNoTransactionToTwoSources(t *testing.T) {
+func TestAShortDeadlineHurriesNoSource(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		taken := 0
 		answeringAfter := func(delay time.Duration) Source {
@@ -68,8 +68,8 @@ func TestAShortDeadlineGivesNoTransactionToTwoSources(t *testing.T) {
 	})
 }
 
-func TestAHungSourceLosesItsPlaceWithinTheHandlersDeadline(t *testing.T) {
-	for _, size := range []int{100, 20_000, 100_000} {
+func TestAHungSourceIsPassedOverWithinTheHandlersDeadline(t *testing.T) {
+	for _, size := range []int{100, 20_000, 256 << 10, 1 << 20} {
 		synctest.Test(t, func(t *testing.T) {
 			tried := 0
 			f := newForwarder([]Source{
@@ -81,7 +81,8 @@ func TestAHungSourceLosesItsPlaceWithinTheHandlersDeadline(t *testing.T) {
 				require.NoError(t, f.forward(ctx, make([]byte, size)))
 				cancel()
 			}
-			require.Equal(t, 1, tried, "with %d bytes", size)
+			// A large transaction may have spent its second in the upload, so the source keeps its place.
+			require.Equal(t, size == 100, tried == 1, "tried %d times with %d bytes", tried, size)
 		})
 	}
 }

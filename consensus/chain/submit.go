@@ -15,7 +15,7 @@ import (
 // crashed with much in flight, or if the others no longer keep the commits that it lacks.
 //
 // Any other node returns once one of its sources has taken it. Likewise a validator that leaves passes its
-// queue to one that stays. If that other party fails or hangs meanwhile, tx may be lost or ordered twice.
+// queue to one that stays. If that other party fails or answers too late, tx may be lost or ordered twice.
 //
 // Errors wrap [consensus.ErrInvalidTransaction] and [consensus.ErrQueueFull] as those of a Core do, the first
 // also if every source calls tx invalid, and [consensus.ErrOutcomeUnknown] if a source that failed may have taken it.

@@ -10,8 +10,9 @@ import (
 // dating keeps a transaction out of blocks that are dated too early for MaxTimeLag. Two laps make the
 // time fresh. If that is not enough, the own clock is ahead, and more rounds would not help.
 type dating struct {
-	// tries counts the own blocks in a row that were too early for the first in the queue.
-	tries dag.Round
+	// tries counts the own rounds in a row that were too early for the first in the queue, up to last.
+	// A round that is drafted again, because the signer failed, says nothing new about the clock.
+	tries, last dag.Round
 	// Until restUntil the queue is no cause for a round.
 	restUntil time.Time
 }
@@ -37,7 +38,10 @@ func (e *Engine) date(r dag.Round, parents []dag.Ref) dag.Time {
 	}
 	dated := committer.Time(e.graph.DAG, &dag.Vertex{Ref: dag.Ref{Round: r}, Parents: parents}, e.sequencer.Last().Time)
 	d, earliest := &e.dating, e.outbox.Earliest()
-	if d.tries++; earliest <= dated || e.behind() {
+	if r > d.last {
+		d.tries, d.last = d.tries+1, r
+	}
+	if earliest <= dated || e.behind() {
 		*d = dating{}
 	} else if d.tries > 2*e.overlap {
 		// Should the parents be old for another reason, this at most doubles the wait.

@@ -1,10 +1,14 @@
 package engine
 
 import (
+	"io"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/dagtest"
 )
 
 func TestARestEndsWhenTheClockIsSetBack(t *testing.T) {
@@ -19,4 +23,33 @@ func TestARestEndsWhenTheClockIsSetBack(t *testing.T) {
 	h.now = h.now.Add(-time.Hour)
 	h.stamp()
 	require.True(t, h.busy())
+}
+
+// The peers' clocks are far behind, and they follow each own block.
+func TestAClockThatIsAheadRestsHoweverOftenTheSignerFails(t *testing.T) {
+	for failures := range 4 {
+		h := greeted(t, 6)
+		h.config.MaxTimeLag, h.hung = 500*time.Millisecond, true
+		h.Submit([][]byte{[]byte("tx")})
+		parents, calls := h.cast.Genesis(), 0
+		for end := h.clock.Add(time.Minute); h.clock.Before(end); {
+			if h.wait(10 * time.Millisecond); len(h.drafts) == 0 {
+				continue
+			}
+			if calls++; calls%4 < failures {
+				h.drafts = nil
+				h.BlockSigned(h.clock, nil, io.EOF)
+				continue
+			}
+			h.sign()
+			round := []*dag.Block{h.last()}
+			for a := range dag.Author(5) {
+				round = append(round, h.cast.Block(a+1, parents))
+			}
+			h.arrive(round[1:]...)
+			parents = dagtest.Refs(round)
+		}
+		require.Greater(t, len(h.made), 3, "with %d failures in 4", failures)
+		require.Less(t, len(h.made), 60, "with %d failures in 4", failures)
+	}
 }

@@ -90,7 +90,7 @@ func (e *Engine) BlockSigned(now time.Time, b *dag.Block, err error) {
 			s.failingSince = now
 		}
 		s.pause = min(max(2*s.pause, e.config.moment()), e.config.heartbeat())
-		s.retryAt, e.dating = now.Add(s.pause), dating{} // only blocks that were made put the clock in doubt
+		s.retryAt = now.Add(s.pause)
 		return
 	}
 	s.failingSince, s.pause = time.Time{}, 0
