@@ -47,11 +47,11 @@ func (f *forwarder) forward(ctx context.Context, tx []byte) error {
 	defer f.finish(digest)
 	var last error
 	var unknown, full bool
+	allowance := min(hangTime+hangPerByte*time.Duration(len(tx)), answerTimeout)
 	for tried, i := range order {
 		patience := answerTimeout
 		if deadline, set := ctx.Deadline(); set && tried < len(order)-1 {
-			// The next gets a chance too. Both may then take the transaction, so this one is not hurried.
-			patience = min(patience, max(time.Until(deadline)/2, hangTime))
+			patience = min(patience, share(time.Until(deadline), allowance))
 		}
 		attempt, cancel := context.WithTimeout(ctx, patience)
 		start := time.Now()
@@ -62,7 +62,7 @@ func (f *forwarder) forward(ctx context.Context, tx []byte) error {
 		case errors.Is(last, consensus.ErrQueueFull):
 			full = true
 		case !errors.Is(last, consensus.ErrInvalidTransaction):
-			if unknown = true; time.Since(start) >= min(hangTime+hangPerByte*time.Duration(len(tx)), answerTimeout) {
+			if unknown = true; time.Since(start) >= allowance {
 				f.hung(i)
 			}
 		}
@@ -71,6 +71,15 @@ func (f *forwarder) forward(ctx context.Context, tx []byte) error {
 		}
 	}
 	return fmt.Errorf("%w: no source took it, and the last said: %v", outcome(unknown, full), last) //nolint:errorlint // one source's verdict is not the node's
+}
+
+// share returns how much of the time left a source gets when others come after it. If its allowance fits, it gets
+// that, so one that is passed over also loses its place. None is hurried, since two may then take the transaction.
+func share(left, allowance time.Duration) time.Duration {
+	if allowance < left {
+		return max(left/2, allowance)
+	}
+	return max(left/2, hangTime)
 }
 
 // outcome sums up the answers of sources that did not take a transaction. It is invalid only if all say so.

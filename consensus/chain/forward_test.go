@@ -82,7 +82,31 @@ func TestAHungSourceIsPassedOverWithinTheHandlersDeadline(t *testing.T) {
 				cancel()
 			}
 			// A large transaction may have spent its second in the upload, so the source keeps its place.
-			require.Equal(t, size == 100, tried == 1, "tried %d times with %d bytes", tried, size)
+			require.Equal(t, size <= 20_000, tried == 1, "tried %d times with %d bytes", tried, size)
 		})
+	}
+}
+
+func TestHungSourcesFailOnlyAsManyCallsAsThereAreOfThem(t *testing.T) {
+	for _, hung := range []int{1, 2, 5} {
+		for _, size := range []int{1, 100, 5_000, 50_000} {
+			for _, deadline := range []time.Duration{1500 * time.Millisecond, 2 * time.Second, 4 * time.Second} {
+				synctest.Test(t, func(t *testing.T) {
+					sources := []Source{sourceFuncs{submit: func(ctx context.Context, _ []byte) error { return pause(ctx, 150*time.Millisecond) }}}
+					for range hung {
+						sources = append(sources, sourceFuncs{submit: func(ctx context.Context, _ []byte) error { return hang(ctx) }})
+					}
+					f, failed := newForwarder(sources), 0
+					for start := time.Now(); time.Since(start) < disfavor; {
+						ctx, cancel := context.WithTimeout(t.Context(), deadline)
+						if f.forward(ctx, make([]byte, size)) != nil {
+							failed++
+						}
+						cancel()
+					}
+					require.LessOrEqual(t, failed, hung, "%d bytes within %v", size, deadline)
+				})
+			}
+		}
 	}
 }
