@@ -29,7 +29,8 @@ func (c *Core) Applied(index Index) {
 // that applies commits: a full queue drains only as commits are applied. Those that a
 // [Core.SubmitWait] is waiting for are left out: that call returns [ErrEpochEnded]
 // instead. Each is handed back once, even across a restart, so calling EndEpoch again
-// is safe. Like any queued transaction, they are lost if the process then crashes.
+// is safe; only a log restored from an earlier copy hands them back again. Like any
+// queued transaction, they are lost if the process then crashes.
 //
 // The Core stops ordering, and writes nothing more, but keeps serving peers that have
 // yet to finish the epoch. Run it for as long as a validator may lag, such as until

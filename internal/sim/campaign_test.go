@@ -91,6 +91,8 @@ func TestRegressionSeeds(t *testing.T) {
 		6755,  // the model probed for progress while every validator was still down
 		10350, // as 2014
 		12917, // the model ended an epoch before its checkpoint was durable
+		33643, // the model expected a log to know of leftovers handed back after it was copied
+		36230, // as 33643
 	} {
 		require.Zero(t, Random(seed).MaxTimeLag, "it would change the run of seed %d", seed)
 		randomCampaign.runSeed(t, seed)

@@ -1,6 +1,9 @@
 package sim
 
-import "time"
+import (
+	"slices"
+	"time"
+)
 
 func (n *node) crash() {
 	if n.engine != nil {
@@ -14,7 +17,7 @@ func (n *node) crash() {
 func (n *node) plan(o Outage) {
 	replacement, app := new(disk), application{}
 	if o.Damage == Outdated {
-		n.at(o.At/2, func() { replacement, app = n.disk.clone(), n.app })
+		n.at(o.copiedAt(), func() { replacement, app = n.disk.clone(), n.app })
 	}
 	n.at(o.At, func() {
 		n.crash()
@@ -30,6 +33,16 @@ func (n *node) plan(o Outage) {
 			n.start()
 		})
 	}
+}
+
+// copiedAt is when the copy was taken that an [Outdated] disk is restored from.
+func (o Outage) copiedAt() time.Duration { return o.At / 2 }
+
+// forgot reports whether the disk has since been restored from a copy older than t.
+func (n *node) forgot(t time.Duration) bool {
+	return slices.ContainsFunc(n.Outages, func(o Outage) bool {
+		return o.Author == n.author && o.Damage == Outdated && o.copiedAt() <= t && t <= o.At && o.At <= n.now
+	})
 }
 
 // survives counts one write, sync or send, and reports whether the power stays on.

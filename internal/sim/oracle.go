@@ -43,6 +43,7 @@ type transaction struct {
 	index        wire.Index // of the commit that delivered it
 	acknowledged bool
 	handedBack   bool
+	handedBackAt time.Duration
 }
 
 type ordered struct {
@@ -209,10 +210,11 @@ func (o *oracle) acknowledged(tx *transaction, index wire.Index) {
 func (o *oracle) handedBack(leftovers []engine.Leftover) {
 	for _, l := range leftovers {
 		tx := o.lookup(l.Transaction)
-		if tx.index != 0 && !tx.origin.damaged || tx.handedBack || l.Ticket != 0 && tx.origin.app.tickets[l.Ticket-1] != tx {
+		twice := tx.handedBack && !tx.origin.forgot(tx.handedBackAt)
+		if tx.index != 0 && !tx.origin.damaged || twice || l.Ticket != 0 && tx.origin.app.tickets[l.Ticket-1] != tx {
 			o.fail(ErrIntegrity, "transaction %x was handed back though committed, twice, or with another's ticket", l.Transaction[:8])
 		}
-		tx.handedBack = true
+		tx.handedBack, tx.handedBackAt = true, o.now
 		o.result.Leftovers++
 	}
 }
