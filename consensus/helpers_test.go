@@ -100,6 +100,11 @@ func alone(t *testing.T, cast dagtest.Cast) consensus.Config {
 func run(t *testing.T, config consensus.Config) (*consensus.Core, func() error) {
 	core, err := consensus.New(config)
 	require.NoError(t, err)
+	return core, launch(t, core)
+}
+
+// launch is run for a Core that the test has made.
+func launch(t *testing.T, core *consensus.Core) func() error {
 	ctx, cancel := context.WithCancel(context.Background())
 	result := make(chan error, 1)
 	go func() { result <- core.Run(ctx) }()
@@ -108,7 +113,7 @@ func run(t *testing.T, config consensus.Config) (*consensus.Core, func() error) 
 		return <-result
 	})
 	t.Cleanup(func() { _ = stop() })
-	return core, stop
+	return stop
 }
 
 // hookedStorage calls before ahead of each operation, which fails if it does.

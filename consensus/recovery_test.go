@@ -114,8 +114,12 @@ func TestNoRoundOfACheckpointIsSignedAgain(t *testing.T) {
 			config.Checkpoint, err = core.Checkpoint(within(t, time.Minute), last)
 			require.NoError(t, err)
 			require.NoError(t, stop())
-			core, _ = run(t, config)
-			require.LessOrEqual(t, order(t, core, 1), last+consensus.Index(overlap))
+			core, err = consensus.New(config)
+			require.NoError(t, err)
+			// Queued before Run, it is in the first block, which is lost if its round is an old one.
+			require.NoError(t, core.TrySubmit([]byte("first")))
+			launch(t, core)
+			require.Contains(t, tally(read(t, core, last, last+1)), "first")
 			require.Zero(t, core.Status().CarriedOver)
 		})
 	}
