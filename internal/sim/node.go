@@ -134,6 +134,9 @@ func (n *node) step() {
 	if !n.ok(err) {
 		return
 	}
+	if n.trace != nil {
+		n.trace.output(n.author, out)
+	}
 	n.journal.Add(out.Entries)
 	if n.attack == nil {
 		n.oracle.traffic.log(out.Entries)

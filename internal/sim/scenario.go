@@ -63,6 +63,8 @@ type Scenario struct {
 	// MayStarve waives validity, for a horizon too shallow to promise it.
 	MayStarve bool
 
+	// Trace asks for [Result.Outputs].
+	Trace bool
 	// Draw is how many rounds after the warm-up to keep in [Result.Picture].
 	Draw dag.Round
 	// Watch, if set, sees the status of each honest validator every 100 ms.
@@ -171,6 +173,8 @@ type Result struct {
 	Commits wire.Index
 	// Digest covers every commit and its moment on every validator.
 	Digest uint64
+	// Outputs covers every output and status of every engine, if the scenario asks for a trace.
+	Outputs uint64
 	// Final is the last status of each honest validator, by author.
 	Final []engine.Status
 	// Equivocators are those against whom an honest validator has evidence.

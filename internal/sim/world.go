@@ -42,6 +42,7 @@ type world struct {
 	spies   []*spy
 	network network
 	oracle  oracle
+	trace   *trace // nil unless the scenario asks for one
 	result  Result
 }
 
@@ -55,6 +56,9 @@ func Run(s Scenario) (Result, error) {
 	w.result = Result{Latency: new(latency.Histogram), Equivocators: make(map[dag.Author]bool), Signed: make([]int, cast.Size())}
 	w.result.Sent, w.result.Received = make([]int64, cast.Size()), make([]int64, cast.Size())
 	w.network, w.oracle = newNetwork(w), newOracle(w)
+	if s.Trace {
+		w.trace = newTrace()
+	}
 	for a := range dag.Author(cast.Size()) {
 		w.addNode(a)
 	}
@@ -96,6 +100,9 @@ func (w *world) honest() []*node {
 
 func (w *world) observe() {
 	for _, n := range w.honest() {
+		if n.engine != nil && w.trace != nil {
+			w.trace.status(n.engine.Status())
+		}
 		if n.engine != nil {
 			n.operate()
 		}
@@ -106,6 +113,9 @@ func (w *world) observe() {
 
 func (w *world) conclude() {
 	w.oracle.checkTraffic()
+	if w.trace != nil {
+		w.result.Outputs = w.trace.digest.Sum64()
+	}
 	w.result.Commits = w.oracle.length()
 	w.result.Final = make([]engine.Status, w.cast.Size())
 	for _, n := range w.honest() {
