@@ -58,10 +58,10 @@ func (c *Core) Certificate(ctx context.Context, index Index) (Certificate, error
 	if _, err := c.journal.Commit(v.end, index.wire()); err != nil {
 		return nil, c.readError(index, err)
 	}
-	if err := c.wait(ctx, c.collectors); err != nil {
+	if err := c.life.Wait(ctx, c.collectors); err != nil {
 		return nil, err
 	}
-	defer c.collectors.raise()
+	defer func() { c.collectors <- struct{}{} }()
 	col := c.join(index.wire())
 	defer c.leave(index.wire(), col)
 	for {
@@ -111,7 +111,7 @@ func (c *Core) join(index wire.Index) *collection {
 		col = &collection{done: make(chan struct{})}
 		c.certificates[index] = col
 		c.engine.Certify(index)
-		c.tick.raise()
+		c.tick.Raise()
 	}
 	col.callers++
 	return col

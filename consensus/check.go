@@ -1,9 +1,10 @@
 package consensus
 
 import (
-	"fmt"
 	"math/bits"
 	"runtime/debug"
+
+	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
 )
 
 // guardCheck turns a panic into a refusal. Otherwise one transaction would kill every honest process.
@@ -17,7 +18,7 @@ func (c *Core) guardCheck(check func([]byte) error) func([]byte) error {
 			if p == nil {
 				return
 			}
-			err = fmt.Errorf("Config.Check panicked: %.300v", fmt.Sprint(p)) // it may repeat the transaction
+			err = lifecycle.Panicked("Config.Check", p)
 			if count := c.panics.Add(1); bits.OnesCount64(count) == 1 {
 				c.config.Logger.Error("refused a transaction", "count", count, "error", err, "stack", string(debug.Stack()))
 			}

@@ -133,14 +133,14 @@ func (c *Core) awaitAfter(ctx context.Context, index Index) (*view, error) {
 		switch v := c.view.Load(); {
 		case ctx.Err() != nil:
 			return nil, ctx.Err()
-		case c.life.Err() != nil:
-			return nil, c.err()
+		case c.life.Ended():
+			return nil, c.life.Err()
 		case v.committed > index.wire():
 			return v, nil
 		case v.ended:
 			return nil, fmt.Errorf("%w at commit %d", ErrEpochEnded, v.committed)
 		default:
-			_ = c.wait(ctx, v.stale) // the cases above report why it ended
+			_ = c.life.Wait(ctx, v.stale) // the cases above report why it ended
 		}
 	}
 }
@@ -150,6 +150,6 @@ func (c *Core) readError(index Index, err error) error {
 	if errors.Is(err, ErrTrimmed) {
 		return fmt.Errorf("commit %d: %w", index, err)
 	}
-	c.stop(err)
-	return c.err()
+	c.life.Fail(err)
+	return c.life.Err()
 }

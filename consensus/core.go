@@ -14,6 +14,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/engine"
 	"github.com/odontoceti-bft/odontoceti/internal/journal"
+	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
 	"github.com/odontoceti-bft/odontoceti/internal/logrelay"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
@@ -39,14 +40,12 @@ type Core struct {
 	logRelay               logrelay.Relay
 
 	// Each signal wakes one goroutine of Run.
-	tick, flush, trim signal
+	tick, flush, trim lifecycle.Signal
 	// collectors has a token for each certificate that may yet be collected at once.
-	collectors signal
+	collectors chan struct{}
 
-	started atomic.Bool
-	// life ends when the Core stops, with an ErrStopped as its cause.
-	life context.Context
-	end  context.CancelCauseFunc
+	// life ends when the Core stops, with an error that is an ErrStopped.
+	life *lifecycle.Life
 
 	view       atomic.Pointer[view]
 	syncWanted atomic.Bool
@@ -74,16 +73,6 @@ type view struct {
 	stale chan struct{}
 }
 
-// A signal coalesces wake-ups.
-type signal chan struct{}
-
-func (s signal) raise() {
-	select {
-	case s <- struct{}{}:
-	default:
-	}
-}
-
 // New returns a Core that has recovered from config.Storage. It sends nothing and
 // appends nothing before [Core.Run], and one that never runs needs no cleanup.
 func New(config Config) (*Core, error) {
@@ -105,16 +94,16 @@ func New(config Config) (*Core, error) {
 		drafts: make(chan *dag.Draft, 1), attests: make(chan engine.Attest, 1),
 		inbox: newFairQueue[[]byte](n, inboxBytes),
 		jobs:  newFairQueue[engine.Job](n, jobBytes), bulkJobs: newFairQueue[engine.Job](n, jobBytes),
-		tick: make(signal, 1), flush: make(signal, 1), trim: make(signal, 1),
-		certificates: make(map[wire.Index]*collection), collectors: make(signal, engine.MaxCertificates),
+		tick: lifecycle.NewSignal(), flush: lifecycle.NewSignal(), trim: lifecycle.NewSignal(),
+		certificates: make(map[wire.Index]*collection), collectors: make(chan struct{}, engine.MaxCertificates),
 	}
 	c.guardParts()
 	c.journal = journal.New(config.Committee, c.config.Storage, cacheBytes)
 	for range engine.MaxCertificates {
-		c.collectors.raise()
+		c.collectors <- struct{}{}
 	}
 	c.intake = newIntake(config.QueueBytes, c.tick)
-	c.life, c.end = context.WithCancelCause(context.Background())
+	c.life = lifecycle.New(ErrStopped, newFailure)
 	if err := c.recover(checkpoint); err != nil {
 		return nil, fmt.Errorf("consensus: cannot start from Config.Storage: %w", err)
 	}
@@ -163,7 +152,7 @@ func (c *Core) recover(checkpoint *wire.Checkpoint) error {
 // have ended, but for one that hangs in the signer, Check or the logger: after a second it
 // is left behind, and does nothing more. A Core runs once.
 func (c *Core) Run(ctx context.Context) error {
-	if c.started.Swap(true) {
+	if !c.life.Start() {
 		return errors.New("consensus: Run was called twice; restart with New")
 	}
 	defer c.logRelay.Flush()
@@ -171,7 +160,7 @@ func (c *Core) Run(ctx context.Context) error {
 	var own sync.WaitGroup
 	start := func(group *sync.WaitGroup, tasks ...func() error) {
 		for _, task := range tasks {
-			group.Go(func() { c.stop(task()) })
+			group.Go(func() { c.life.Fail(task()) })
 		}
 	}
 	start(&own, c.keepTime, c.receive, c.server(c.jobs), c.server(c.bulkJobs), c.write, c.trimLog, c.signCommits)
@@ -179,58 +168,25 @@ func (c *Core) Run(ctx context.Context) error {
 	start(&c.guests, slices.Repeat([]func() error{c.verify}, c.verifiers())...)
 	select {
 	case <-ctx.Done():
-		c.end(ErrStopped)
+		c.life.Stop()
 	case <-c.life.Done():
 	}
 	own.Wait()
-	c.awaitGuests()
+	lifecycle.WaitBriefly(c.guests.Wait)
 	c.mu.Lock()
 	c.alarm.cancel()
 	c.mu.Unlock()
-	var failure *failure
-	if !errors.As(c.err(), &failure) {
-		return nil
+	var failed *failure
+	if errors.As(c.life.Err(), &failed) {
+		c.config.Logger.Error("stopped", "error", failed.cause)
 	}
-	c.config.Logger.Error("stopped", "error", failure.cause)
-	return failure
-}
-
-func (c *Core) awaitGuests() {
-	gone := make(chan struct{})
-	go func() {
-		c.guests.Wait()
-		close(gone)
-	}()
-	select {
-	case <-gone:
-	case <-time.After(logrelay.Grace):
-	}
+	return c.life.Failure()
 }
 
 // A failure is an ErrStopped that the application did not ask for.
 type failure struct{ cause error }
 
+func newFailure(cause error) error { return &failure{cause} }
+
 func (f *failure) Error() string   { return ErrStopped.Error() + ": " + f.cause.Error() }
 func (f *failure) Unwrap() []error { return []error{ErrStopped, f.cause} }
-
-// stop stops the Core for a cause. Only the first counts.
-func (c *Core) stop(cause error) {
-	if cause != nil {
-		c.end(&failure{cause})
-	}
-}
-
-// err returns why the Core has stopped, or nil.
-func (c *Core) err() error { return context.Cause(c.life) }
-
-// wait blocks until event, or returns why it will not.
-func (c *Core) wait(ctx context.Context, event <-chan struct{}) error {
-	select {
-	case <-event:
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
-	case <-c.life.Done():
-		return c.err()
-	}
-}

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/internal/engine"
+	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
@@ -13,9 +14,9 @@ func (c *Core) store(out *engine.Output) {
 	unwritten := c.journal.Add(out.Entries)
 	if out.Sync || unwritten >= backlogBytes {
 		c.syncWanted.Store(true)
-		c.flush.raise()
+		c.flush.Raise()
 	} else if unwritten >= appendBytes {
-		c.flush.raise()
+		c.flush.Raise()
 	}
 }
 
@@ -50,7 +51,7 @@ func (c *Core) await(event <-chan struct{}) bool {
 	case <-event:
 	case <-c.life.Done():
 	}
-	return c.life.Err() == nil
+	return !c.life.Ended()
 }
 
 // awaitStorage blocks while the storage is too far behind.
@@ -68,11 +69,11 @@ func (c *Core) Release(index Index) {
 	for old := c.released.Load(); uint64(index) > old && !c.released.CompareAndSwap(old, uint64(index)); {
 		old = c.released.Load()
 	}
-	c.trim.raise()
+	c.trim.Raise()
 }
 
 func (c *Core) trimLog() error {
-	rested := make(signal, 1)
+	rested := lifecycle.NewSignal()
 	for c.await(c.trim) {
 		if err := c.journal.Trim(c.view.Load().end, wire.Index(c.released.Load()), uint64(c.config.RetainBytes)); err != nil {
 			return err
@@ -80,7 +81,7 @@ func (c *Core) trimLog() error {
 		if err := c.findFirst(); err != nil {
 			return err
 		}
-		stop := c.config.Clock.AfterFunc(trimInterval, rested.raise)
+		stop := c.config.Clock.AfterFunc(trimInterval, rested.Raise)
 		c.await(rested)
 		stop()
 	}

@@ -16,7 +16,7 @@ func (c *Core) Applied(index Index) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.engine.Applied(index.wire())
-	c.tick.raise()
+	c.tick.Raise()
 }
 
 // EndEpoch makes commit last, whole, the final one. Every validator must choose the
@@ -49,9 +49,9 @@ func (c *Core) EndEpoch(ctx context.Context, last Index) (leftovers [][]byte, er
 	if err != nil {
 		return nil, fmt.Errorf("consensus: %w", err)
 	}
-	c.tick.raise()
+	c.tick.Raise()
 	for v := c.view.Load(); !v.ended; v = c.view.Load() {
-		if err := c.wait(ctx, v.stale); err != nil {
+		if err := c.life.Wait(ctx, v.stale); err != nil {
 			return nil, err
 		}
 	}

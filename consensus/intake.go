@@ -6,13 +6,14 @@ import (
 	"sync"
 
 	"github.com/odontoceti-bft/odontoceti/internal/engine"
+	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
 )
 
 // intake gathers submissions between the engine's steps, so that a submitter
 // never waits for the engine's lock.
 type intake struct {
 	limit int
-	tick  signal
+	tick  lifecycle.Signal
 
 	mu     sync.Mutex
 	fresh  [][]byte      // not yet moved to the engine
@@ -36,7 +37,7 @@ type waiter struct {
 
 const arenaBytes = 64 << 10
 
-func newIntake(limit int, tick signal) *intake {
+func newIntake(limit int, tick lifecycle.Signal) *intake {
 	return &intake{limit: limit, tick: tick, next: 1, waiters: make(map[engine.Ticket]*waiter)}
 }
 
@@ -61,7 +62,7 @@ func (in *intake) add(tx []byte, w *waiter) (room <-chan struct{}, err error) {
 	in.freshBytes += len(tx) + engine.TransactionOverhead
 	if in.idle {
 		in.idle = false
-		in.tick.raise()
+		in.tick.Raise()
 	}
 	return nil, nil
 }
@@ -107,7 +108,7 @@ func (in *intake) update(queuedBytes int, out *engine.Output) {
 		in.makeRoom()
 	}
 	if in.idle = out.Idle; in.idle && len(in.fresh) > 0 {
-		in.tick.raise()
+		in.tick.Raise()
 	}
 	for _, ack := range out.Acks {
 		for i := 0; i < ack.Count && len(in.waiters) > 0; i++ {

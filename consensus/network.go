@@ -18,8 +18,8 @@ const messageOverhead = 256
 // receive sorts messages by sender as fast as they come, so that a flood overflows
 // its sender's inbox and not the transport.
 func (c *Core) receive() error {
-	for c.life.Err() == nil {
-		key, msg, err := c.config.Transport.Receive(c.life)
+	for !c.life.Ended() {
+		key, msg, err := c.config.Transport.Receive(c.life.Context())
 		if err != nil {
 			return fmt.Errorf("receiving from the transport: %w", err)
 		}
@@ -87,8 +87,8 @@ func (c *Core) server(jobs *fairQueue[engine.Job]) func() error {
 	server := journal.Server{Journal: c.journal, PartBytes: journal.PartBytes}
 	return func() error {
 		jobs.work(c.life.Done(), func(to dag.Author, job engine.Job) {
-			c.stop(server.Serve(job, func(msg []byte) bool {
-				return c.life.Err() == nil && c.config.Transport.Send(c.config.Committee.Member(to).Key, msg)
+			c.life.Fail(server.Serve(job, func(msg []byte) bool {
+				return !c.life.Ended() && c.config.Transport.Send(c.config.Committee.Member(to).Key, msg)
 			}))
 		})
 		return nil

@@ -11,6 +11,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/engine"
+	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
@@ -37,12 +38,11 @@ func (s guardedSigner) Public() stdcrypto.PublicKey { return ed25519.PublicKey(s
 
 func (s guardedSigner) Sign(random io.Reader, digest []byte, opts stdcrypto.SignerOpts) (signature []byte, err error) {
 	defer s.watch.end(s.watch.begin())
-	defer func() {
-		if p := recover(); p != nil {
-			err = fmt.Errorf("the signer panicked: %v", p)
-		}
-	}()
-	return s.signer.Sign(random, digest, opts)
+	err = lifecycle.Guard("the signer", func() error {
+		signature, err = s.signer.Sign(random, digest, opts)
+		return err
+	})
+	return signature, err
 }
 
 // signBlocks signs the drafts for a key that is not local.

@@ -156,7 +156,7 @@ func (c *Core) Status() Status {
 		status.SignerWait = max(status.SignerWait, now.Sub(s.SignerFailingSince))
 	}
 	switch stuck := c.config.LeaderTimeout + 2*c.config.RetryInterval; {
-	case c.life.Err() != nil:
+	case c.life.Ended():
 		status.State = StateStopped
 	case status.DiskWait >= stuck:
 		status.State = StateStuckDisk

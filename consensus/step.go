@@ -5,6 +5,7 @@ import (
 
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/engine"
+	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
 )
 
 // step reports an event to the engine, and carries out what it asks for. Whichever
@@ -23,7 +24,7 @@ func (c *Core) step(event func(now time.Time)) {
 func (c *Core) advance(event func(now time.Time)) *dag.Draft {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.life.Err() != nil {
+	if c.life.Ended() {
 		return nil
 	}
 	now := c.config.Clock.Now()
@@ -33,7 +34,7 @@ func (c *Core) advance(event func(now time.Time)) *dag.Draft {
 	}
 	out, err := c.engine.Advance(now)
 	if err != nil {
-		c.stop(err)
+		c.life.Fail(err)
 		return nil
 	}
 
@@ -90,10 +91,10 @@ type alarm struct {
 	stop func() bool
 }
 
-func (a *alarm) set(clock Clock, now, at time.Time, ring signal) {
+func (a *alarm) set(clock Clock, now, at time.Time, ring lifecycle.Signal) {
 	if a.stop == nil || at.Before(a.at) || !a.at.After(now) {
 		a.cancel()
-		a.at, a.stop = at, clock.AfterFunc(at.Sub(now), ring.raise)
+		a.at, a.stop = at, clock.AfterFunc(at.Sub(now), ring.Raise)
 	}
 }
 

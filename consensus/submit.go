@@ -17,7 +17,7 @@ func (c *Core) Submit(ctx context.Context, tx []byte) error { return c.submit(ct
 
 // TrySubmit is [Core.Submit], but returns [ErrQueueFull] at once if the queue is full.
 func (c *Core) TrySubmit(tx []byte) error {
-	if err := cmp.Or(c.admit(tx), c.err()); err != nil {
+	if err := cmp.Or(c.admit(tx), c.life.Err()); err != nil {
 		return err
 	}
 	room, err := c.intake.add(tx, nil)
@@ -35,7 +35,7 @@ func (c *Core) SubmitWait(ctx context.Context, tx []byte) (Index, error) {
 	if err := c.submit(ctx, tx, w); err != nil {
 		return 0, err
 	}
-	if err := c.wait(ctx, w.done); err != nil && c.intake.withdraw(w) {
+	if err := c.life.Wait(ctx, w.done); err != nil && c.intake.withdraw(w) {
 		return 0, fmt.Errorf("%w: %w", ErrOutcomeUnknown, err)
 	}
 	if w.index == 0 {
@@ -60,14 +60,14 @@ func (c *Core) submit(ctx context.Context, tx []byte, w *waiter) error {
 	if err := cmp.Or(c.admit(tx), ctx.Err()); err != nil {
 		return err
 	}
-	for c.life.Err() == nil {
+	for !c.life.Ended() {
 		room, err := c.intake.add(tx, w)
 		if room == nil {
 			return err
 		}
-		if err := c.wait(ctx, room); err != nil && c.life.Err() == nil {
+		if err := c.life.Wait(ctx, room); err != nil && !c.life.Ended() {
 			return fmt.Errorf("%w: %w", ErrQueueFull, err)
 		}
 	}
-	return c.err()
+	return c.life.Err()
 }

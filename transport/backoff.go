@@ -4,6 +4,8 @@ import (
 	"context"
 	"math/rand/v2"
 	"time"
+
+	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
 )
 
 const (
@@ -16,7 +18,7 @@ type backoff struct{ ceiling time.Duration }
 
 // wait sleeps about twice as long as the last time, or until interrupted. The
 // jitter keeps the peers of a restarted node from all calling at once.
-func (b *backoff) wait(ctx context.Context, interrupt signal) {
+func (b *backoff) wait(ctx context.Context, interrupt lifecycle.Signal) {
 	b.ceiling = min(max(2*b.ceiling, minBackoff), maxBackoff)
 	pause := b.ceiling - rand.N(b.ceiling/2)
 	// Some of it is always served, or two nodes whose connections break at once
@@ -25,7 +27,7 @@ func (b *backoff) wait(ctx context.Context, interrupt signal) {
 	sleep(ctx, pause-pause/16, interrupt)
 }
 
-func sleep(ctx context.Context, d time.Duration, interrupt signal) {
+func sleep(ctx context.Context, d time.Duration, interrupt lifecycle.Signal) {
 	select {
 	case <-time.After(d):
 	case <-interrupt:

@@ -20,7 +20,7 @@ func (l *link) serve(s *socket, conn *tls.Conn) {
 
 	// The peer is back: stop waiting to call it. If it restarted, the connection
 	// to it may be dead, which a write finds out at once.
-	l.redial.raise()
+	l.redial.Raise()
 	l.ping()
 
 	err := s.run(

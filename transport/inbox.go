@@ -7,6 +7,7 @@ import (
 	"sync"
 
 	"github.com/odontoceti-bft/odontoceti/crypto"
+	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
 )
 
 var errClosed = fmt.Errorf("transport: %w", net.ErrClosed)
@@ -15,7 +16,7 @@ var errClosed = fmt.Errorf("transport: %w", net.ErrClosed)
 // take turns, so one that floods delays only itself.
 type inbox struct {
 	limit   int // of each sender's queue
-	arrived signal
+	arrived lifecycle.Signal
 	done    chan struct{}
 
 	mu      sync.Mutex
@@ -26,13 +27,13 @@ type inbox struct {
 type sender struct {
 	key   crypto.PublicKey
 	queue queue
-	room  signal
+	room  lifecycle.Signal
 }
 
 func newInbox(limit int) *inbox {
 	return &inbox{
 		limit:   limit,
-		arrived: newSignal(),
+		arrived: lifecycle.NewSignal(),
 		done:    make(chan struct{}),
 		senders: make(map[crypto.PublicKey]*sender),
 	}
@@ -40,7 +41,7 @@ func newInbox(limit int) *inbox {
 
 // offer queues msg if it can. If not, room tells when to try again; it is nil
 // if the inbox is closed.
-func (in *inbox) offer(from crypto.PublicKey, msg []byte) (ok bool, room signal) {
+func (in *inbox) offer(from crypto.PublicKey, msg []byte) (ok bool, room lifecycle.Signal) {
 	in.mu.Lock()
 	defer in.mu.Unlock()
 	if in.senders == nil {
@@ -48,7 +49,7 @@ func (in *inbox) offer(from crypto.PublicKey, msg []byte) (ok bool, room signal)
 	}
 	s := in.senders[from]
 	if s == nil {
-		s = &sender{key: from, queue: queue{limit: in.limit}, room: newSignal()}
+		s = &sender{key: from, queue: queue{limit: in.limit}, room: lifecycle.NewSignal()}
 		in.senders[from] = s
 	}
 	if s.queue.empty() {
@@ -57,7 +58,7 @@ func (in *inbox) offer(from crypto.PublicKey, msg []byte) (ok bool, room signal)
 	if !s.queue.push(msg) {
 		return false, s.room
 	}
-	in.arrived.raise()
+	in.arrived.Raise()
 	return true, nil
 }
 
@@ -103,7 +104,7 @@ func (in *inbox) take() (crypto.PublicKey, []byte) {
 	if !s.queue.empty() {
 		in.turns.push(s)
 	}
-	s.room.raise()
+	s.room.Raise()
 	return s.key, msg
 }
 

@@ -6,6 +6,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
 )
 
 // A link is an endpoint's business with one peer. Messages leave on a connection
@@ -15,8 +17,8 @@ type link struct {
 	endpoint      *Endpoint
 	peer          Peer
 	sendQueue     sendQueue
-	redial        signal      // cuts a backoff short
-	pinged        atomic.Bool // the outbound connection owes a frame
+	redial        lifecycle.Signal // cuts a backoff short
+	pinged        atomic.Bool      // the outbound connection owes a frame
 	ration        ration
 	pass          string // only the dialer uses it
 	log, startLog throttledLog
@@ -34,8 +36,8 @@ func newLink(e *Endpoint, peer Peer, logger *slog.Logger) *link {
 	return &link{
 		endpoint:  e,
 		peer:      peer,
-		sendQueue: sendQueue{ready: newSignal(), queue: queue{limit: e.tcp.config.QueueBytes}},
-		redial:    newSignal(),
+		sendQueue: sendQueue{ready: lifecycle.NewSignal(), queue: queue{limit: e.tcp.config.QueueBytes}},
+		redial:    lifecycle.NewSignal(),
 		ration:    ration{burst: rationBurst},
 		log:       throttledLog{logger: logger},
 		startLog:  throttledLog{logger: logger, routine: true},

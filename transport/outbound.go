@@ -78,7 +78,7 @@ func (l *link) answerKeepAlives(keepAlives *frameReader) error {
 // writer on the messages that an earlier one left.
 func (l *link) ping() {
 	l.pinged.Store(true)
-	l.sendQueue.ready.raise()
+	l.sendQueue.ready.Raise()
 }
 
 // writeMessages ends each lull of longestLull with a keep-alive, unless that is 0.

@@ -67,15 +67,3 @@ func (f *fifo[T]) pop() T {
 	}
 	return v
 }
-
-// A signal wakes one waiter. If there is none, it is kept for the next.
-type signal chan struct{}
-
-func newSignal() signal { return make(signal, 1) }
-
-func (s signal) raise() {
-	select {
-	case s <- struct{}{}:
-	default:
-	}
-}

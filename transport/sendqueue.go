@@ -1,11 +1,15 @@
 package transport
 
-import "sync"
+import (
+	"sync"
+
+	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
+)
 
 // A sendQueue holds what is to be sent to one peer. It has many writers and one
 // reader, and outlives connections.
 type sendQueue struct {
-	ready signal
+	ready lifecycle.Signal
 
 	mu      sync.Mutex
 	queue   queue
@@ -21,7 +25,7 @@ func (q *sendQueue) push(msg []byte) bool {
 	}
 	q.mu.Unlock()
 	if ok {
-		q.ready.raise()
+		q.ready.Raise()
 	}
 	return ok
 }

@@ -6,13 +6,12 @@ import (
 	"log/slog"
 	"sync"
 	"time"
+
+	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
 )
 
-const (
-	maxLines = 256
-	// Grace is how long a shutdown waits for a call into the application that cannot be cancelled.
-	Grace = time.Second
-)
+// maxLines is how many lines may wait. It covers a burst, and bounds the memory behind a logger that hangs.
+const maxLines = 256
 
 // A Relay passes lines on in order, on a goroutine that runs only while there are any.
 type Relay struct {
@@ -30,7 +29,7 @@ type line struct {
 // Wrap returns a logger that writes to target through r, and drops lines while too many wait.
 func (r *Relay) Wrap(target *slog.Logger) *slog.Logger { return slog.New(handler{r, target.Handler()}) }
 
-// Flush waits until all lines are written, or for [Grace].
+// Flush waits until all lines are written, or for [lifecycle.Grace].
 func (r *Relay) Flush() {
 	r.mu.Lock()
 	drained := r.drained
@@ -38,7 +37,7 @@ func (r *Relay) Flush() {
 	if drained != nil {
 		select {
 		case <-drained:
-		case <-time.After(Grace):
+		case <-time.After(lifecycle.Grace):
 		}
 	}
 }

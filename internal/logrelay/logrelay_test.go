@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
 )
 
 type writer func(string)
@@ -35,7 +37,7 @@ func TestAHangingLoggerCostsOnlyLinesAndSaysHowMany(t *testing.T) {
 		}
 		start := time.Now()
 		relay.Flush()
-		require.Equal(t, Grace, time.Since(start))
+		require.Equal(t, lifecycle.Grace, time.Since(start))
 
 		close(release)
 		relay.Flush()

@@ -6,16 +6,16 @@ import (
 
 	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/codec"
 )
 
 // Statement returns the digest that a validator of c signs to certify a commit.
 func Statement(c *dag.Committee, index Index, digest crypto.Digest) crypto.Digest {
-	fingerprint := c.Fingerprint()
 	var w writer
-	w.raw(fingerprint[:])
-	w.u64(uint64(index))
-	w.raw(digest[:])
-	return crypto.Hash("odontoceti certificate", w)
+	w.Digest(c.Fingerprint())
+	w.U64(uint64(index))
+	w.Digest(digest)
+	return crypto.Hash("odontoceti certificate", w.Writer)
 }
 
 // SignCommit returns a validator's part of a commit's certificate.
@@ -45,21 +45,21 @@ type Signature struct {
 // Encode returns the certificate's bytes.
 func (c Certificate) Encode() []byte {
 	w := begin(kindCertificate, 46+66*len(c.Signatures))
-	w.u64(uint64(c.Index))
-	w.raw(c.Digest[:])
-	writeList(&w, c.Signatures, func(s Signature) {
-		w.u16(uint16(s.Author))
-		w.raw(s.Signature[:])
+	w.U64(uint64(c.Index))
+	w.Digest(c.Digest)
+	codec.WriteList(&w.Writer, c.Signatures, func(s Signature) {
+		w.U16(uint16(s.Author))
+		w.Signature(s.Signature)
 	})
-	return w
+	return w.Writer
 }
 
 // VerifyCertificate returns the certificate in data if it proves a commit of c.
 func VerifyCertificate(c *dag.Committee, data []byte) (Certificate, error) {
 	r := openAs(kindCertificate, data)
-	cert := Certificate{Index: r.index(), Digest: r.digest()}
-	cert.Signatures = readList(r, 66, func() Signature { return Signature{r.author(), r.signature()} })
-	if err := r.finish("certificate"); err != nil {
+	cert := Certificate{Index: r.index(), Digest: r.Digest()}
+	cert.Signatures = codec.ReadList(r.Reader, 66, func() Signature { return Signature{r.author(), r.Signature()} })
+	if err := r.Finish("certificate"); err != nil {
 		return Certificate{}, err
 	}
 	statement := Statement(c, cert.Index, cert.Digest)
@@ -94,21 +94,21 @@ func (c *Checkpoint) Last() *Summary { return &c.Chain[len(c.Chain)-1] }
 // Encode returns the checkpoint's bytes.
 func (c *Checkpoint) Encode() []byte {
 	w := begin(kindCheckpoint, 0)
-	w.bytes(c.Certificate)
-	w.bytes(c.ScheduleState)
-	writeList(&w, c.Chain, w.summary)
-	return w
+	w.Bytes(c.Certificate)
+	w.Bytes(c.ScheduleState)
+	codec.WriteList(&w.Writer, c.Chain, w.summary)
+	return w.Writer
 }
 
 // VerifyCheckpoint returns the checkpoint in data if its certificate, through
 // the chain of digests, vouches for every part of it.
 func VerifyCheckpoint(c *dag.Committee, data []byte) (*Checkpoint, error) {
 	r := openAs(kindCheckpoint, data)
-	cp := &Checkpoint{Certificate: r.bytes(), ScheduleState: r.bytes(), Chain: readList(r, summaryBytes+deliveryBytes, r.summary)}
+	cp := &Checkpoint{Certificate: r.Bytes(), ScheduleState: r.Bytes(), Chain: codec.ReadList(r.Reader, summaryBytes+deliveryBytes, r.summary)}
 	if len(cp.Chain) == 0 {
-		r.fail(errors.New("it has no commit"))
+		r.Fail(errors.New("it has no commit"))
 	}
-	if err := r.finish("checkpoint"); err != nil {
+	if err := r.Finish("checkpoint"); err != nil {
 		return nil, err
 	}
 	cert, err := VerifyCertificate(c, cp.Certificate)

@@ -7,6 +7,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/committer"
 	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/codec"
 )
 
 // A Summary is all that a commit's digest covers. It is the same on every
@@ -43,9 +44,9 @@ func (s *Summary) Leader() dag.Ref { return s.Blocks[len(s.Blocks)-1].Ref }
 
 // Digest returns the digest of the commit.
 func (s *Summary) Digest() crypto.Digest {
-	w := make(writer, 0, summaryBytes+deliveryBytes*len(s.Blocks))
+	w := writer{make(codec.Writer, 0, summaryBytes+deliveryBytes*len(s.Blocks))}
 	w.summary(*s)
-	return crypto.Hash("odontoceti commit", w)
+	return crypto.Hash("odontoceti commit", w.Writer)
 }
 
 // Horizon returns the highest round that no commit after s can deliver.
@@ -58,22 +59,22 @@ func (s *Summary) Completes(last *Summary, c *dag.Committee) bool {
 }
 
 func (w *writer) summary(s Summary) {
-	w.u64(uint64(s.Index))
-	w.raw(s.Previous[:])
-	w.u16(uint16(s.Rank))
-	w.u64(uint64(s.Time))
-	w.raw(s.Schedule[:])
-	writeList(w, s.Blocks, func(d Delivery) {
+	w.U64(uint64(s.Index))
+	w.Digest(s.Previous)
+	w.U16(uint16(s.Rank))
+	w.U64(uint64(s.Time))
+	w.Digest(s.Schedule)
+	codec.WriteList(&w.Writer, s.Blocks, func(d Delivery) {
 		w.ref(d.Ref)
-		w.u64(uint64(d.Time))
+		w.U64(uint64(d.Time))
 	})
 }
 
-func (r *reader) summary() Summary {
-	s := Summary{Index: r.index(), Previous: r.digest(), Rank: committer.Rank(r.u16()), Time: dag.Time(r.u64()), Schedule: r.digest()}
-	s.Blocks = readList(r, deliveryBytes, func() Delivery { return Delivery{r.ref(), dag.Time(r.u64())} })
+func (r reader) summary() Summary {
+	s := Summary{Index: r.index(), Previous: r.Digest(), Rank: committer.Rank(r.U16()), Time: dag.Time(r.U64()), Schedule: r.Digest()}
+	s.Blocks = codec.ReadList(r.Reader, deliveryBytes, func() Delivery { return Delivery{r.ref(), dag.Time(r.U64())} })
 	if s.Index == 0 || len(s.Blocks) == 0 {
-		r.fail(errors.New("a commit has index 0 or no leader"))
+		r.Fail(errors.New("a commit has index 0 or no leader"))
 	}
 	return s
 }
@@ -88,10 +89,10 @@ func EncodeFullCommit(s Summary, blocks []*dag.Block) []byte {
 	w := begin(kindFullCommit, 0)
 	w.summary(s)
 	for _, b := range blocks {
-		w.bytes(b.Bytes())
-		clear(signatureOf(w[len(w)-len(b.Bytes()):]))
+		w.Bytes(b.Bytes())
+		clear(signatureOf(w.Writer[len(w.Writer)-len(b.Bytes()):]))
 	}
-	return w
+	return w.Writer
 }
 
 // DecodeFullCommit returns a commit and the blocks that it names, which keep data.
@@ -99,8 +100,8 @@ func DecodeFullCommit(c *dag.Committee, data []byte) (Summary, []*dag.Block, err
 	r := openAs(kindFullCommit, data)
 	s := r.summary()
 	var blocks []*dag.Block
-	for i := 0; i < len(s.Blocks) && r.err == nil; i++ {
-		b, err := dag.ParseBlock(c, r.bytes())
+	for i := 0; i < len(s.Blocks) && r.Err() == nil; i++ {
+		b, err := dag.ParseBlock(c, r.Bytes())
 		if err == nil && (Delivery{b.Ref(), b.Time()}) != s.Blocks[i] {
 			err = fmt.Errorf("block %v is not the one that it names", b.Ref())
 		}
@@ -108,10 +109,10 @@ func DecodeFullCommit(c *dag.Committee, data []byte) (Summary, []*dag.Block, err
 			err = fmt.Errorf("block %v has a signature", b.Ref())
 		}
 		if blocks = append(blocks, b); err != nil {
-			r.fail(err)
+			r.Fail(err)
 		}
 	}
-	if err := r.finish("commit"); err != nil {
+	if err := r.Finish("commit"); err != nil {
 		return Summary{}, nil, err
 	}
 	return s, blocks, nil

@@ -6,6 +6,7 @@ import (
 	"fmt"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/codec"
 	"github.com/odontoceti-bft/odontoceti/internal/limits"
 )
 
@@ -27,8 +28,8 @@ func (d Decoder) Decode(from dag.Author, data []byte) (Message, error) {
 		return nil, fmt.Errorf("the message has %d bytes, more than %d", len(data), limits.Message)
 	}
 	r, k := open(data)
-	if r.err != nil {
-		return nil, r.finish("message")
+	if r.Err() != nil {
+		return nil, r.Finish("message")
 	}
 	var m Message
 	switch k {
@@ -41,7 +42,7 @@ func (d Decoder) Decode(from dag.Author, data []byte) (Message, error) {
 	case kindStatus:
 		m = d.status(r)
 	case kindFetch:
-		refs := readList(r, refBytes, r.ref)
+		refs := codec.ReadList(r.Reader, refBytes, r.ref)
 		r.atMost(len(refs), MaxFetch)
 		m = Fetch{refs}
 	case kindStreamRequest:
@@ -51,7 +52,7 @@ func (d Decoder) Decode(from dag.Author, data []byte) (Message, error) {
 	case kindListing:
 		m = d.listing(r)
 	case kindReadRequest:
-		positions := readList(r, 8, r.position)
+		positions := codec.ReadList(r.Reader, 8, r.position)
 		r.atMost(len(positions), MaxItems)
 		m = ReadRequest{positions}
 	case kindReport:
@@ -67,7 +68,7 @@ func (d Decoder) Decode(from dag.Author, data []byte) (Message, error) {
 	default:
 		return nil, nil
 	}
-	if err := r.finish("message"); err != nil {
+	if err := r.Finish("message"); err != nil {
 		return nil, err
 	}
 	return m, nil
@@ -120,15 +121,15 @@ func (d Decoder) checkTransactions(b *dag.Block) error {
 	return nil
 }
 
-func (d Decoder) status(r *reader) Status {
+func (d Decoder) status(r reader) Status {
 	m := r.status()
 	switch ours := d.Committee.Fingerprint(); {
-	case r.err != nil:
+	case r.Err() != nil:
 	case m.Fingerprint != ours:
-		r.fail(fmt.Errorf("%w: its fingerprint is %v, and ours is %v", ErrOtherCommittee, m.Fingerprint, ours))
+		r.Fail(fmt.Errorf("%w: its fingerprint is %v, and ours is %v", ErrOtherCommittee, m.Fingerprint, ours))
 	case m.Newest != dag.Header{}:
 		if err := d.verify(m.Newest); err != nil {
-			r.fail(err)
+			r.Fail(err)
 		}
 	}
 	return m
@@ -137,36 +138,36 @@ func (d Decoder) status(r *reader) Status {
 // ErrOtherCommittee marks a peer or a log whose agreed parameters are not ours.
 var ErrOtherCommittee = errors.New("it belongs to another committee or has other agreed parameters")
 
-func (d Decoder) streamReply(r *reader) StreamReply {
-	m := StreamReply{ID: RequestID(r.u64()), Part: r.u8(), Sequel: Sequel(r.u8()), Next: r.bookmark()}
+func (d Decoder) streamReply(r reader) StreamReply {
+	m := StreamReply{ID: RequestID(r.U64()), Part: r.U8(), Sequel: Sequel(r.U8()), Next: r.bookmark()}
 	if m.Part >= StreamParts || m.Sequel > Trimmed || m.Part == StreamParts-1 && m.Sequel == NextPart {
-		r.fail(fmt.Errorf("part %d with sequel %d is out of range", m.Part, m.Sequel))
+		r.Fail(fmt.Errorf("part %d with sequel %d is out of range", m.Part, m.Sequel))
 	}
 	m.Blocks = d.blocks(r)
 	return m
 }
 
-func (d Decoder) blocks(r *reader) (blocks []*dag.Block) {
-	for n := r.count(4); n > 0 && r.err == nil; n-- {
+func (d Decoder) blocks(r reader) (blocks []*dag.Block) {
+	for n := r.Count(4); n > 0 && r.Err() == nil; n-- {
 		// The copy keeps one small block from pinning the whole reply.
-		b, err := dag.ParseBlock(d.Committee, bytes.Clone(r.bytes()))
+		b, err := dag.ParseBlock(d.Committee, bytes.Clone(r.Bytes()))
 		if err != nil {
-			r.fail(err)
+			r.Fail(err)
 		}
 		blocks = append(blocks, b)
 	}
-	if r.err == nil {
+	if r.Err() == nil {
 		if err := d.checkAll(blocks); err != nil {
-			r.fail(err)
+			r.Fail(err)
 		}
 	}
 	return blocks
 }
 
-func (d Decoder) signReply(r *reader, from dag.Author) SignReply {
-	m := SignReply{Index: r.index(), Digest: r.digest(), Signature: r.signature()}
-	if r.err == nil && !d.Committee.Verify(from, Statement(d.Committee, m.Index, m.Digest), m.Signature) {
-		r.fail(fmt.Errorf("the signature of commit %d is not its sender's", m.Index))
+func (d Decoder) signReply(r reader, from dag.Author) SignReply {
+	m := SignReply{Index: r.index(), Digest: r.Digest(), Signature: r.Signature()}
+	if r.Err() == nil && !d.Committee.Verify(from, Statement(d.Committee, m.Index, m.Digest), m.Signature) {
+		r.Fail(fmt.Errorf("the signature of commit %d is not its sender's", m.Index))
 	}
 	return m
 }

@@ -5,6 +5,7 @@ import (
 	"math"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/codec"
 	"github.com/odontoceti-bft/odontoceti/internal/limits"
 )
 
@@ -40,14 +41,14 @@ const (
 // Encode implements Message.
 func (m ListRequest) Encode() []byte {
 	w := m.encodeAs(kindListRequest)
-	w.u8(uint8(m.Scope))
-	return w
+	w.U8(uint8(m.Scope))
+	return w.Writer
 }
 
-func (r *reader) listRequest() ListRequest {
-	m := ListRequest{r.streamRequest(), Scope(r.u8())}
+func (r reader) listRequest() ListRequest {
+	m := ListRequest{r.streamRequest(), Scope(r.U8())}
 	if m.Scope >= Scopes {
-		r.fail(fmt.Errorf("scope %d is out of range", m.Scope))
+		r.Fail(fmt.Errorf("scope %d is out of range", m.Scope))
 	}
 	return m
 }
@@ -71,31 +72,31 @@ type Listing struct {
 // Encode implements Message.
 func (m Listing) Encode() []byte {
 	w := begin(kindListing, 31+ItemBytes*len(m.Items))
-	w.u64(uint64(m.ID))
-	w.u8(uint8(m.Sequel))
+	w.U64(uint64(m.ID))
+	w.U8(uint8(m.Sequel))
 	w.bookmark(m.Next)
 	var previous Position
-	writeList(&w, m.Items, func(item Item) {
-		w.varint(uint64(item.Ref.Round))
-		w.varint(uint64(item.Ref.Author))
-		w.raw(item.Ref.Digest[:])
-		w.varint(uint64(item.Position - previous))
-		w.varint(uint64(item.Size))
+	codec.WriteList(&w.Writer, m.Items, func(item Item) {
+		w.Varint(uint64(item.Ref.Round))
+		w.Varint(uint64(item.Ref.Author))
+		w.Digest(item.Ref.Digest)
+		w.Varint(uint64(item.Position - previous))
+		w.Varint(uint64(item.Size))
 		previous = item.Position
 	})
-	return w
+	return w.Writer
 }
 
-func (d Decoder) listing(r *reader) Listing {
-	m := Listing{ID: RequestID(r.u64()), Sequel: Sequel(r.u8()), Next: r.bookmark()}
+func (d Decoder) listing(r reader) Listing {
+	m := Listing{ID: RequestID(r.U64()), Sequel: Sequel(r.U8()), Next: r.bookmark()}
 	var position Position
-	m.Items = readList(r, 36, func() Item {
-		ref := dag.Ref{Round: dag.Round(r.varint(1 << 62)), Author: dag.Author(r.varint(uint64(d.Committee.Size() - 1))), Digest: r.digest()}
-		position += Position(r.varint(math.MaxUint64))
-		return Item{ref, position, int(r.varint(limits.Message))}
+	m.Items = codec.ReadList(r.Reader, 36, func() Item {
+		ref := dag.Ref{Round: dag.Round(r.Varint(1 << 62)), Author: dag.Author(r.Varint(uint64(d.Committee.Size() - 1))), Digest: r.Digest()}
+		position += Position(r.Varint(math.MaxUint64))
+		return Item{ref, position, int(r.Varint(limits.Message))}
 	})
 	if r.atMost(len(m.Items), MaxItems); m.Sequel == NextPart || m.Sequel > Trimmed {
-		r.fail(fmt.Errorf("sequel %d is out of range", m.Sequel))
+		r.Fail(fmt.Errorf("sequel %d is out of range", m.Sequel))
 	}
 	return m
 }
@@ -107,8 +108,8 @@ type ReadRequest struct{ Positions []Position }
 // Encode implements Message.
 func (m ReadRequest) Encode() []byte {
 	w := begin(kindReadRequest, 6+8*len(m.Positions))
-	writeList(&w, m.Positions, w.position)
-	return w
+	codec.WriteList(&w.Writer, m.Positions, w.position)
+	return w.Writer
 }
 
 // A Bundle is blocks that travel together, so that they can be verified together.
@@ -120,14 +121,14 @@ func (m Bundle) Encode() []byte { return EncodeBundle(encodings(m.Blocks)) }
 // EncodeBundle encodes a Bundle of blocks that are already encoded.
 func EncodeBundle(blocks [][]byte) []byte {
 	w := begin(kindBundle, 6+listBytes(blocks))
-	writeList(&w, blocks, w.bytes)
-	return w
+	codec.WriteList(&w.Writer, blocks, w.Bytes)
+	return w.Writer
 }
 
 // IsBulk tells the messages that are costly to decode, so that they can be dropped unread
 // if they were not asked for.
 func IsBulk(data []byte) bool {
-	return len(data) > 1 && (kind(data[1]) == kindStreamReply || kind(data[1]) == kindBundle)
+	return len(data) > 1 && (codec.Kind(data[1]) == kindStreamReply || codec.Kind(data[1]) == kindBundle)
 }
 
 func encodings(blocks []*dag.Block) [][]byte {

@@ -5,6 +5,7 @@ import (
 
 	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/codec"
 )
 
 // A Message is one of the types in this file.
@@ -45,23 +46,23 @@ type Status struct {
 // Encode implements Message.
 func (m Status) Encode() []byte {
 	w := begin(kindStatus, 200)
-	w.raw(m.Fingerprint[:])
-	w.u64(uint64(m.Nonce))
-	w.u64(uint64(m.Echo))
-	w.flag(m.Ask)
-	w.u64(uint64(m.Index))
-	w.u64(uint64(m.Round))
-	w.u64(uint64(m.Accepted))
+	w.Digest(m.Fingerprint)
+	w.U64(uint64(m.Nonce))
+	w.U64(uint64(m.Echo))
+	w.Flag(m.Ask)
+	w.U64(uint64(m.Index))
+	w.U64(uint64(m.Round))
+	w.U64(uint64(m.Accepted))
 	w.header(m.Newest)
-	w.u64(uint64(m.Slack))
-	return w
+	w.U64(uint64(m.Slack))
+	return w.Writer
 }
 
-func (r *reader) status() Status {
+func (r reader) status() Status {
 	return Status{
-		Fingerprint: r.digest(), Nonce: Nonce(r.u64()), Echo: Nonce(r.u64()), Ask: r.flag(),
+		Fingerprint: r.Digest(), Nonce: Nonce(r.U64()), Echo: Nonce(r.U64()), Ask: r.Flag(),
 		Index: r.index(), Round: r.round(), Accepted: r.round(), Newest: r.header(),
-		Slack: time.Duration(r.u64()),
+		Slack: time.Duration(r.U64()),
 	}
 }
 
@@ -74,8 +75,8 @@ type Fetch struct{ Refs []dag.Ref }
 // Encode implements Message.
 func (m Fetch) Encode() []byte {
 	w := begin(kindFetch, 6+refBytes*len(m.Refs))
-	writeList(&w, m.Refs, w.ref)
-	return w
+	codec.WriteList(&w.Writer, m.Refs, w.ref)
+	return w.Writer
 }
 
 // A Bookmark is a place in the stream of blocks that a peer serves from its log:
@@ -88,7 +89,7 @@ func (w *writer) bookmark(b Bookmark) {
 	w.position(b.Next)
 }
 
-func (r *reader) bookmark() Bookmark { return Bookmark{r.position(), r.position()} }
+func (r reader) bookmark() Bookmark { return Bookmark{r.position(), r.position()} }
 
 // StreamParts is the most replies to one StreamRequest.
 const StreamParts = 8
@@ -105,18 +106,18 @@ type StreamRequest struct {
 }
 
 // Encode implements Message.
-func (m StreamRequest) Encode() []byte { return m.encodeAs(kindStreamRequest) }
+func (m StreamRequest) Encode() []byte { return m.encodeAs(kindStreamRequest).Writer }
 
-func (m StreamRequest) encodeAs(k kind) writer {
-	w := begin(k, 35)
-	w.u64(uint64(m.ID))
-	w.u64(uint64(m.After))
+func (m StreamRequest) encodeAs(kind codec.Kind) writer {
+	w := begin(kind, 35)
+	w.U64(uint64(m.ID))
+	w.U64(uint64(m.After))
 	w.bookmark(m.From)
 	return w
 }
 
-func (r *reader) streamRequest() StreamRequest {
-	return StreamRequest{ID: RequestID(r.u64()), After: r.index(), From: r.bookmark()}
+func (r reader) streamRequest() StreamRequest {
+	return StreamRequest{ID: RequestID(r.U64()), After: r.index(), From: r.bookmark()}
 }
 
 // A Sequel says what follows a StreamReply.
@@ -145,12 +146,12 @@ func (m StreamReply) Encode() []byte { return m.EncodeWith(encodings(m.Blocks)) 
 // EncodeWith encodes m with blocks that are already encoded in place of m.Blocks.
 func (m StreamReply) EncodeWith(blocks [][]byte) []byte {
 	w := begin(kindStreamReply, 32+listBytes(blocks))
-	w.u64(uint64(m.ID))
-	w.u8(m.Part)
-	w.u8(uint8(m.Sequel))
+	w.U64(uint64(m.ID))
+	w.U8(m.Part)
+	w.U8(uint8(m.Sequel))
 	w.bookmark(m.Next)
-	writeList(&w, blocks, w.bytes)
-	return w
+	codec.WriteList(&w.Writer, blocks, w.Bytes)
+	return w.Writer
 }
 
 // A SignRequest asks the receiver to sign a commit for a certificate.
@@ -159,8 +160,8 @@ type SignRequest struct{ Index Index }
 // Encode implements Message.
 func (m SignRequest) Encode() []byte {
 	w := begin(kindSignRequest, 10)
-	w.u64(uint64(m.Index))
-	return w
+	w.U64(uint64(m.Index))
+	return w.Writer
 }
 
 // A SignReply is its sender's signature of [Statement].
@@ -173,8 +174,8 @@ type SignReply struct {
 // Encode implements Message.
 func (m SignReply) Encode() []byte {
 	w := begin(kindSignReply, 106)
-	w.u64(uint64(m.Index))
-	w.raw(m.Digest[:])
-	w.raw(m.Signature[:])
-	return w
+	w.U64(uint64(m.Index))
+	w.Digest(m.Digest)
+	w.Signature(m.Signature)
+	return w.Writer
 }

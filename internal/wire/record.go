@@ -6,6 +6,7 @@ import (
 
 	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/codec"
 )
 
 // A Record is a Block, a *Commit, a Proposal or a *Mark. A log starts with a
@@ -36,15 +37,15 @@ func (c *Commit) Encode() []byte {
 	w := begin(kindCommit, 18+summaryBytes+(deliveryBytes+8)*len(c.Blocks)+len(c.ScheduleState))
 	w.summary(c.Summary)
 	w.position(c.Before)
-	writeList(&w, c.Positions, w.position)
-	w.bytes(c.ScheduleState)
-	return w
+	codec.WriteList(&w.Writer, c.Positions, w.position)
+	w.Bytes(c.ScheduleState)
+	return w.Writer
 }
 
-func (r *reader) commit() *Commit {
-	c := &Commit{Summary: r.summary(), Before: r.position(), Positions: readList(r, 8, r.position), ScheduleState: r.bytes()}
+func (r reader) commit() *Commit {
+	c := &Commit{Summary: r.summary(), Before: r.position(), Positions: codec.ReadList(r.Reader, 8, r.position), ScheduleState: r.Bytes()}
 	if !c.Inherited() && len(c.Positions) != len(c.Blocks) {
-		r.fail(errors.New("a commit's blocks and positions differ in number"))
+		r.Fail(errors.New("a commit's blocks and positions differ in number"))
 	}
 	return c
 }
@@ -61,9 +62,9 @@ type Proposal struct {
 // Encode implements Record.
 func (p Proposal) Encode() []byte {
 	w := begin(kindProposal, 38+8*len(p.Carried))
-	w.raw(p.Digest[:])
-	writeList(&w, p.Carried, w.position)
-	return w
+	w.Digest(p.Digest)
+	codec.WriteList(&w.Writer, p.Carried, w.position)
+	return w.Writer
 }
 
 // A Mark sums up the log before it, so that a restart, a cursor or a lagging
@@ -103,40 +104,40 @@ type Unsettled struct {
 // Encode implements Record.
 func (m *Mark) Encode() []byte {
 	w := begin(kindMark, 128+8*len(m.Open)+16*len(m.Outbox)+headerBytes*len(m.Newest))
-	w.raw(m.Fingerprint[:])
-	w.u16(uint16(m.Self))
-	w.u64(uint64(m.Index))
-	w.u64(uint64(m.Leader))
+	w.Digest(m.Fingerprint)
+	w.U16(uint16(m.Self))
+	w.U64(uint64(m.Index))
+	w.U64(uint64(m.Leader))
 	w.position(m.Commit)
-	w.u64(uint64(m.Origin))
-	w.flag(m.Ended)
-	w.u64(uint64(m.Last))
-	w.u64(m.Bytes)
-	writeList(&w, m.Open, w.position)
-	writeList(&w, m.Outbox, func(u Unsettled) {
+	w.U64(uint64(m.Origin))
+	w.Flag(m.Ended)
+	w.U64(uint64(m.Last))
+	w.U64(m.Bytes)
+	codec.WriteList(&w.Writer, m.Open, w.position)
+	codec.WriteList(&w.Writer, m.Outbox, func(u Unsettled) {
 		w.position(u.Position)
-		w.u64(uint64(u.Delivered))
+		w.U64(uint64(u.Delivered))
 	})
-	writeList(&w, m.Newest, w.header)
-	writeList(&w, m.Evidence, w.equivocation)
-	return w
+	codec.WriteList(&w.Writer, m.Newest, w.header)
+	codec.WriteList(&w.Writer, m.Evidence, w.equivocation)
+	return w.Writer
 }
 
-func (r *reader) mark() *Mark {
+func (r reader) mark() *Mark {
 	return &Mark{
-		Fingerprint: r.digest(), Self: r.author(),
+		Fingerprint: r.Digest(), Self: r.author(),
 		Index: r.index(), Leader: r.round(), Commit: r.position(), Origin: r.index(),
-		Ended: r.flag(), Last: r.index(), Bytes: r.u64(),
-		Open:     readList(r, 8, r.position),
-		Outbox:   readList(r, 16, func() Unsettled { return Unsettled{r.position(), r.index()} }),
-		Newest:   readList(r, headerBytes, r.header),
-		Evidence: readList(r, 2*headerBytes, r.equivocation),
+		Ended: r.Flag(), Last: r.index(), Bytes: r.U64(),
+		Open:     codec.ReadList(r.Reader, 8, r.position),
+		Outbox:   codec.ReadList(r.Reader, 16, func() Unsettled { return Unsettled{r.position(), r.index()} }),
+		Newest:   codec.ReadList(r.Reader, headerBytes, r.header),
+		Evidence: codec.ReadList(r.Reader, 2*headerBytes, r.equivocation),
 	}
 }
 
 // IsBlock tells a block record without the cost of decoding it.
 func IsBlock(data []byte) bool {
-	return len(data) > 1 && data[0] == version && kind(data[1]) == kindBlock
+	return len(data) > 1 && data[0] == codec.Version && codec.Kind(data[1]) == kindBlock
 }
 
 // DecodeRecord returns the record in data, which it keeps. A block's signature
@@ -155,13 +156,13 @@ func DecodeRecord(c *dag.Committee, data []byte) (Record, error) {
 	case kindCommit:
 		record = r.commit()
 	case kindProposal:
-		record = Proposal{r.digest(), readList(r, 8, r.position)}
+		record = Proposal{r.Digest(), codec.ReadList(r.Reader, 8, r.position)}
 	case kindMark:
 		record = r.mark()
 	default:
-		r.fail(fmt.Errorf("its kind %d is unknown to this release", k))
+		r.Fail(fmt.Errorf("its kind %d is unknown to this release", k))
 	}
-	if err := r.finish("record"); err != nil {
+	if err := r.Finish("record"); err != nil {
 		return nil, err
 	}
 	return record, nil

@@ -11,6 +11,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/committer"
 	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/codec"
 	"github.com/odontoceti-bft/odontoceti/internal/dagtest"
 	"github.com/odontoceti-bft/odontoceti/internal/limits"
 )
@@ -131,12 +132,12 @@ func TestEverySignatureInAMessageIsVerified(t *testing.T) {
 
 func TestUnknownKindsAreIgnoredInMessagesAndRefusedInLogs(t *testing.T) {
 	s := allSamples()
-	m, err := s.decode([]byte{version, 63, 1, 2})
+	m, err := s.decode([]byte{codec.Version, 63, 1, 2})
 	require.NoError(t, err)
 	require.Nil(t, m)
-	_, err = s.decode([]byte{version + 1, byte(kindFetch)})
+	_, err = s.decode([]byte{codec.Version + 1, byte(kindFetch)})
 	require.ErrorContains(t, err, "format version is 2")
-	_, err = DecodeRecord(s.cast.Committee, []byte{version, 127})
+	_, err = DecodeRecord(s.cast.Committee, []byte{codec.Version, 127})
 	require.ErrorContains(t, err, "kind 127 is unknown")
 }
 

@@ -25,14 +25,14 @@ func (x executor) Apply(ctx context.Context, block *chain.Block) (chain.Result, 
 	defer x.turn.yield()
 	s, err := x.execute(block)
 	if err != nil {
-		x.fail(fmt.Errorf("applying block %d: %w", block.Height, err)) // before a client sees half a block
+		x.life.Fail(fmt.Errorf("applying block %d: %w", block.Height, err)) // before a client sees half a block
 		return chain.Result{}, err
 	}
 	return s.result(), nil
 }
 
 func (x executor) execute(block *chain.Block) (*state, error) {
-	if err := context.Cause(x.life); err != nil {
+	if err := x.life.Err(); err != nil {
 		return nil, err
 	}
 	app, before := x.config.Application, x.state()
@@ -72,7 +72,7 @@ func (x executor) execute(block *chain.Block) (*state, error) {
 		x.chain.Release(chain.Height(retain - 1))
 	}
 	x.publish(s)
-	x.waiters.notify(block.Height, screen, response.TxResults)
+	x.answerWaiters(block.Height, screen, response.TxResults)
 	return s, nil
 }
 

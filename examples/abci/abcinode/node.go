@@ -12,6 +12,8 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain"
 	"github.com/odontoceti-bft/odontoceti/crypto"
+	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
+	"github.com/odontoceti-bft/odontoceti/internal/waiters"
 	"github.com/odontoceti-bft/odontoceti/transport"
 )
 
@@ -34,14 +36,12 @@ type Node struct {
 	// turn is held for each call of the application.
 	turn    turn
 	view    atomic.Pointer[view]
-	waiters waiters
+	waiters waiters.Registry[outcome]
 	// ready is closed once the application has the blocks that were stored.
 	ready chan struct{}
 
-	started atomic.Bool
-	// life ends when the node stops, with an ErrStopped as its cause.
-	life context.Context
-	end  context.CancelCauseFunc
+	// life ends when the node stops, with an error that is an ErrStopped.
+	life *lifecycle.Life
 	// calls is the context of the application's calls. It outlasts life, since an application that
 	// is left between FinalizeBlock and Commit must be restarted.
 	calls context.Context
@@ -81,7 +81,7 @@ func New(config Config) (_ *Node, err error) {
 		return nil, err
 	}
 	n.view.Store(&view{stale: make(chan struct{})})
-	n.life, n.end = context.WithCancelCause(context.Background())
+	n.life = lifecycle.New(consensus.ErrStopped, failure)
 	n.calls, n.abort = context.WithCancel(context.Background())
 	return n, nil
 }
@@ -89,10 +89,10 @@ func New(config Config) (_ *Node, err error) {
 // Run is [chain.Node.Run]. It finishes the block that the application has begun, and makes no call of
 // it after it has returned. A node runs once.
 func (n *Node) Run(ctx context.Context) error {
-	if n.started.Swap(true) {
+	if !n.life.Start() {
 		return errors.New("abcinode: Run was called twice; restart with New")
 	}
-	defer context.AfterFunc(ctx, func() { n.end(consensus.ErrStopped) })()
+	defer context.AfterFunc(ctx, n.life.Stop)()
 	var tasks sync.WaitGroup
 	tasks.Go(func() {
 		<-n.life.Done()
@@ -103,10 +103,10 @@ func (n *Node) Run(ctx context.Context) error {
 	tasks.Go(n.open)
 	tasks.Go(n.hasten)
 	err := n.runChain()
-	n.fail(err)
+	n.life.Fail(err)
 	tasks.Wait()
-	if cause := context.Cause(n.life); cause != consensus.ErrStopped { //nolint:errorlint // each failure wraps it
-		return cause
+	if failed := n.life.Failure(); failed != nil {
+		return failed
 	}
 	return err
 }
@@ -121,16 +121,15 @@ func (n *Node) runChain() (err error) {
 	if n.journal, err = openJournal(filepath.Join(n.config.Dir, "journal")); err != nil {
 		return err
 	}
-	return errors.Join(n.chain.Run(n.life), n.journal.Close())
+	return errors.Join(n.chain.Run(n.life.Context()), n.journal.Close())
 }
 
-// fail stops the node, unless cause is nil. Only the first counts.
-func (n *Node) fail(cause error) {
+// failure returns the error of a node that a cause has stopped. It wraps ErrStopped once.
+func failure(cause error) error {
 	if errors.Is(cause, consensus.ErrStopped) {
-		n.end(fmt.Errorf("abcinode: %w", cause))
-	} else if cause != nil {
-		n.end(fmt.Errorf("abcinode: %w: %w", consensus.ErrStopped, cause))
+		return fmt.Errorf("abcinode: %w", cause)
 	}
+	return fmt.Errorf("abcinode: %w: %w", consensus.ErrStopped, cause)
 }
 
 func (n *Node) state() *state { return n.view.Load().state }
@@ -139,21 +138,9 @@ func (n *Node) publish(s *state) {
 	close(n.view.Swap(&view{s, make(chan struct{})}).stale)
 }
 
-// receive waits for a value, or returns why there will be none.
-func receive[T any](ctx context.Context, n *Node, from <-chan T) (value T, err error) {
-	select {
-	case value = <-from:
-	case <-ctx.Done():
-		err = ctx.Err()
-	case <-n.life.Done():
-		err = context.Cause(n.life)
-	}
-	return value, err
-}
-
 // serve runs a client's calls in one turn.
 func (n *Node) serve(ctx context.Context, calls func(*state) error) error {
-	if _, err := receive(ctx, n, n.ready); err != nil {
+	if err := n.life.Wait(ctx, n.ready); err != nil {
 		return err
 	}
 	select {
@@ -163,13 +150,13 @@ func (n *Node) serve(ctx context.Context, calls func(*state) error) error {
 		return ctx.Err()
 	case <-n.life.Done():
 	}
-	if n.life.Err() != nil {
-		return context.Cause(n.life)
+	if n.life.Ended() {
+		return n.life.Err()
 	}
 	err := calls(n.state())
 	if errors.Is(err, errBroken) {
-		n.fail(err)
-		return fmt.Errorf("abcinode: %w: %w", consensus.ErrStopped, errBroken) // the stack is not for clients
+		n.life.Fail(err)
+		return failure(errBroken) // the stack is not for clients
 	}
 	return err
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain"
+	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
 )
 
 // A Receipt tells how far a transaction has come, also beside an error.
@@ -38,12 +39,12 @@ func (n *Node) SubmitWait(ctx context.Context, tx []byte) (receipt Receipt, err 
 	if tx, err = n.admit(ctx, tx, &receipt); err != nil {
 		return receipt, err
 	}
-	applied, remove := n.waiters.add(string(tx))
+	applied, remove := n.waiters.Add(tx)
 	defer remove()
 	if err := n.chain.Submit(ctx, seal(tx)); err != nil {
 		return receipt, err
 	}
-	o, err := receive(ctx, n, applied)
+	o, err := lifecycle.Receive(ctx, n.life, applied)
 	if err == nil {
 		err = n.chain.Await(ctx, o.height)
 	}
@@ -107,4 +108,25 @@ func (n *Node) prepare(s *state, tx []byte) ([]byte, error) {
 		return tx, nil // what it adds would be added again for every submission
 	}
 	return nil, refusal("PrepareProposal returned %d others in its place", len(response.Txs))
+}
+
+// An outcome is what a call of SubmitWait learns. It has no result if the transaction was dropped from its block.
+type outcome struct {
+	height chain.Height
+	result *abci.ExecTxResult
+}
+
+// answerWaiters answers one waiter for each transaction of a block. results are those of the transactions that were kept.
+func (n *Node) answerWaiters(height chain.Height, block *screen, results []*abci.ExecTxResult) {
+	if n.waiters.Empty() {
+		return
+	}
+	for i, tx := range block.txs {
+		o := outcome{height: height}
+		if block.kept[i] == 1 {
+			o.result = results[0]
+			results = results[1:]
+		}
+		n.waiters.Answer(tx, o)
+	}
 }
