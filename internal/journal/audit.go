@@ -35,7 +35,8 @@ func (j *Journal) Audit() (Audit, error) {
 		return Audit{}, damaged(m.at, fmt.Errorf("author %d is no member", m.Self))
 	}
 	config := engine.Defaults()
-	config.Committee, config.Self = j.committee, m.Self
+	config.Committee = j.committee
+	config.Self = m.Self
 	a := auditor{journal: j, Audit: Audit{Self: m.Self, Engine: engine.New(config)}}
 	if err := j.scan(j.first(), j.written, a.visit); err != nil {
 		return Audit{}, err
@@ -57,15 +58,19 @@ func (a *auditor) visit(at wire.Position, e engine.Entry) (bool, error) {
 	a.Bytes += uint64(len(e.Bytes))
 	switch r := record.(type) {
 	case wire.Block:
-		a.Blocks, a.Transactions = a.Blocks+1, a.Transactions+uint64(r.TransactionCount())
-		if err = r.Header().Verify(a.journal.committee); err != nil {
+		a.Blocks++
+		a.Transactions += uint64(r.TransactionCount())
+		err = r.Header().Verify(a.journal.committee)
+		if err != nil {
 			err = damaged(at, err)
 		}
 	case *wire.Mark:
 		if r.Origin > a.Last {
-			a.First, a.previous = 0, nil
+			a.First = 0
+			a.previous = nil
 		}
-		a.Last, a.marked = r.Index, true
+		a.Last = r.Index
+		a.marked = true
 	case *wire.Commit:
 		if !r.Inherited() {
 			err = a.commit(at, r)
@@ -78,7 +83,8 @@ func (a *auditor) commit(at wire.Position, c *wire.Commit) error {
 	if a.previous != nil && (c.Index != a.previous.Index+1 || c.Previous != a.previous.Digest()) {
 		return damaged(at, fmt.Errorf("commit %d does not follow commit %d", c.Index, a.previous.Index))
 	}
-	a.previous, a.Last = c, c.Index
+	a.previous = c
+	a.Last = c.Index
 	switch _, err := a.journal.blocks(c); {
 	case errors.Is(err, ErrTrimmed):
 		a.First = 0

@@ -35,14 +35,16 @@ func (c *Cursor) Next(end wire.Position) (*wire.Commit, []*dag.Block, error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	c.after, c.at = commit.Index, at+1
+	c.after = commit.Index
+	c.at = at + 1
 	return commit, blocks, nil
 }
 
 func (j *Journal) blocks(c *wire.Commit) (blocks []*dag.Block, err error) {
 	blocks = make([]*dag.Block, len(c.Positions))
 	for i, at := range c.Positions {
-		if blocks[i], err = j.block(at); err != nil {
+		blocks[i], err = j.block(at)
+		if err != nil {
 			return nil, err
 		}
 		if blocks[i].Ref() != c.Blocks[i].Ref {
@@ -70,7 +72,8 @@ func (j *Journal) find(from, end wire.Position, index wire.Index) (commit *wire.
 			}
 		case *wire.Commit:
 			if r.Index == index && !r.Inherited() {
-				commit, position = r, at
+				commit = r
+				position = at
 			}
 		}
 		return commit == nil, nil

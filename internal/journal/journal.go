@@ -93,14 +93,17 @@ func (j *Journal) Write() (wire.Position, error) {
 	j.writing <- struct{}{}
 	defer func() { <-j.writing }()
 	j.mu.Lock()
-	from, entries := j.written, j.recent[j.written-j.base:]
+	from := j.written
+	entries := j.recent[j.written-j.base:]
 	j.mu.Unlock()
 	if len(entries) == 0 {
 		return from, nil
 	}
-	records, size := make([][]byte, len(entries)), 0
+	records := make([][]byte, len(entries))
+	size := 0
 	for i, e := range entries {
-		records[i], size = e.Bytes, size+weight(e)
+		records[i] = e.Bytes
+		size += weight(e)
 	}
 	first, err := j.storage.Append(records...)
 	if err != nil {
@@ -112,10 +115,13 @@ func (j *Journal) Write() (wire.Position, error) {
 
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	j.written, j.unwritten = from+wire.Position(len(entries)), j.unwritten-size
+	j.written = from + wire.Position(len(entries))
+	j.unwritten -= size
 	for j.recentBytes > j.cacheBytes && j.base < j.written {
 		j.recentBytes -= weight(j.recent[0])
-		j.recent[0], j.recent, j.base = engine.Entry{}, j.recent[1:], j.base+1
+		j.recent[0] = engine.Entry{} // so that the collector may take it
+		j.recent = j.recent[1:]
+		j.base++
 	}
 	return j.written, nil
 }
@@ -135,9 +141,12 @@ func (j *Journal) cached(position wire.Position) (e engine.Entry, base wire.Posi
 	return e, j.base
 }
 
+// A visitor sees one entry of the log, and reports whether it wants the next.
+type visitor func(at wire.Position, e engine.Entry) (more bool, err error)
+
 // scan visits the entries from position from up to end, until visit returns false
 // or an error. A block read from the storage is left undecoded, with a nil Record.
-func (j *Journal) scan(from, end wire.Position, visit func(wire.Position, engine.Entry) (bool, error)) error {
+func (j *Journal) scan(from, end wire.Position, visit visitor) error {
 	for more := true; more && from < end; {
 		var err error
 		switch e, base := j.cached(from); {
@@ -157,18 +166,21 @@ func (j *Journal) scan(from, end wire.Position, visit func(wire.Position, engine
 	return nil
 }
 
-func (j *Journal) scanStorage(at, end wire.Position, visit func(wire.Position, engine.Entry) (bool, error)) (more bool, err error) {
+func (j *Journal) scanStorage(at, end wire.Position, visit visitor) (more bool, err error) {
 	for data, readErr := range j.storage.Read(uint64(at)) {
-		if err = readErr; err != nil {
+		err = readErr
+		if err != nil {
 			break
 		}
 		e := engine.Entry{Bytes: data}
 		if !wire.IsBlock(data) {
-			if e.Record, err = wire.DecodeRecord(j.committee, data); err != nil {
+			e.Record, err = wire.DecodeRecord(j.committee, data)
+			if err != nil {
 				return false, damaged(at, err)
 			}
 		}
-		if more, err = visit(at, e); !more || err != nil || at+1 == end {
+		more, err = visit(at, e)
+		if !more || err != nil || at+1 == end {
 			return more, err
 		}
 		at++
@@ -203,7 +215,8 @@ func (j *Journal) decode(at wire.Position, e engine.Entry) (record wire.Record, 
 	if e.Record != nil {
 		return e.Record, nil
 	}
-	if record, err = wire.DecodeRecord(j.committee, e.Bytes); err != nil {
+	record, err = wire.DecodeRecord(j.committee, e.Bytes)
+	if err != nil {
 		return nil, damaged(at, err)
 	}
 	return record, nil

@@ -29,12 +29,15 @@ type solo struct {
 
 func openSolo(checkpoint *wire.Checkpoint, records ...[]byte) (*solo, error) {
 	s := &solo{cast: dagtest.Equal(1, dag.Params{Depth: 3}), now: time.Unix(1e9, 0)}
-	storage, config := wal.NewMemory(), engine.Defaults()
+	storage := wal.NewMemory()
+	config := engine.Defaults()
 	if _, err := storage.Append(records...); err != nil {
 		return nil, err
 	}
-	config.Committee, config.MarkBytes = s.cast.Committee, 1
-	s.Journal, s.engine = New(s.cast.Committee, storage, testCache), engine.New(config)
+	config.Committee = s.cast.Committee
+	config.MarkBytes = 1
+	s.Journal = New(s.cast.Committee, storage, testCache)
+	s.engine = engine.New(config)
 	if err := s.Recover(s.engine); err != nil {
 		return nil, err
 	}
@@ -94,7 +97,8 @@ func TestMemoryIsBoundedThoughNobodyReads(t *testing.T) {
 
 func TestAStreamResumesWithoutGapOrRepeat(t *testing.T) {
 	s := grown(t, 100)
-	server, request := Server{Journal: s.Journal, PartBytes: 400}, wire.StreamRequest{After: 30}
+	server := Server{Journal: s.Journal, PartBytes: 400}
+	request := wire.StreamRequest{After: 30}
 	var rounds []dag.Round
 	for sequel := wire.AskAgain; sequel == wire.AskAgain; {
 		require.NoError(t, server.Serve(engine.Job{Stream: &request, End: s.progress.Readable}, func(data []byte) bool {
@@ -104,7 +108,8 @@ func TestAStreamResumesWithoutGapOrRepeat(t *testing.T) {
 			for _, b := range reply.Blocks {
 				rounds = append(rounds, b.Ref().Round)
 			}
-			sequel, request.From = reply.Sequel, reply.Next
+			sequel = reply.Sequel
+			request.From = reply.Next
 			return true
 		}))
 	}
@@ -130,7 +135,8 @@ func TestListingsNameEachBlockOnceWhereItCanBeRead(t *testing.T) {
 	var items []wire.Item
 	pages := 0
 	for page := (wire.Listing{Sequel: wire.AskAgain}); page.Sequel == wire.AskAgain; pages++ {
-		page = s.answers(t, engine.Job{List: &wire.ListRequest{StreamRequest: wire.StreamRequest{From: page.Next}}}, 100)[0].(wire.Listing)
+		page = s.answers(t, engine.Job{List: &wire.ListRequest{StreamRequest: wire.StreamRequest{From: page.Next}}},
+			100)[0].(wire.Listing)
 		items = append(items, page.Items...)
 	}
 	require.Greater(t, pages, 2)
@@ -140,14 +146,20 @@ func TestListingsNameEachBlockOnceWhereItCanBeRead(t *testing.T) {
 		require.Equal(t, wire.Item{Ref: b.Ref(), Position: item.Position, Size: len(b.Bytes())}, item)
 		require.EqualValues(t, i+1, b.Ref().Round)
 	}
-	page := s.answers(t, engine.Job{List: new(wire.ListRequest), Omit: func(at wire.Position) bool { return at == items[0].Position }}, PartBytes)[0]
+	page := s.answers(t, engine.Job{
+		List: new(wire.ListRequest),
+		Omit: func(at wire.Position) bool { return at == items[0].Position },
+	}, PartBytes)[0]
 	require.Equal(t, items[1:], page.(wire.Listing).Items)
 }
 
 func TestAStreamThatTheTransportRefusesStillEnds(t *testing.T) {
 	s := grown(t, 100)
 	var parts []wire.StreamReply
-	require.NoError(t, Server{Journal: s.Journal, PartBytes: 400}.Serve(engine.Job{Stream: new(wire.StreamRequest), End: s.progress.Readable}, func(data []byte) bool {
+	require.NoError(t, Server{Journal: s.Journal, PartBytes: 400}.Serve(engine.Job{
+		Stream: new(wire.StreamRequest),
+		End:    s.progress.Readable,
+	}, func(data []byte) bool {
 		m, err := wire.Decoder{Committee: s.cast.Committee}.Decode(0, data)
 		require.NoError(t, err)
 		fits := len(parts) < 2 || len(data) < 100
@@ -225,7 +237,8 @@ func FuzzRecover(f *testing.F) {
 		s, err := openSolo(nil, records...)
 		if err == nil {
 			_, auditErr := s.Audit()
-			if err = s.run(3); err == nil {
+			err = s.run(3)
+			if err == nil {
 				_, _, err = s.Cursor(0).Next(s.progress.Readable)
 				_ = s.Trim(s.progress.Readable, s.progress.Committed, 0)
 			}

@@ -33,7 +33,8 @@ func (m mark) floor() wire.Position {
 
 // lastMark returns the last mark before end, and checks whose it is.
 func (j *Journal) lastMark(end wire.Position) (mark, error) {
-	for at, first := end, j.first(); at > first; at-- {
+	first := j.first()
+	for at := end; at > first; at-- {
 		e, err := j.entry(at - 1)
 		if err != nil {
 			return mark{}, err
@@ -68,7 +69,8 @@ func (j *Journal) search(end wire.Position, early func(*wire.Mark) bool) (mark, 
 		case err != nil:
 			return mark{}, err
 		case found.Mark != nil && early(found.Mark):
-			best, low = found, found.at+1
+			best = found
+			low = found.at + 1
 		default:
 			end = middle
 		}
@@ -99,11 +101,13 @@ func (j *Journal) Trim(end wire.Position, released wire.Index, retain uint64) er
 	m, err := j.search(last.at+1, func(m *wire.Mark) bool {
 		return m.Index <= released && m.Leader <= horizon && last.Bytes-m.Bytes >= retain
 	})
-	if errors.Is(err, ErrTrimmed) || err == nil && m.floor() <= j.first() {
-		return nil
-	}
-	if err != nil {
+	switch {
+	case errors.Is(err, ErrTrimmed):
+		return nil // no mark is early enough
+	case err != nil:
 		return err
+	case m.floor() <= j.first():
+		return nil
 	}
 	j.writing <- struct{}{}
 	defer func() { <-j.writing }()
@@ -135,7 +139,8 @@ func (j *Journal) First(end wire.Position) (wire.Index, error) {
 		return true, nil
 	})
 	if err == nil {
-		j.firstFrom, j.firstCommit = from, first
+		j.firstFrom = from
+		j.firstCommit = first
 	}
 	return first, err
 }

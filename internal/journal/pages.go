@@ -7,11 +7,11 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
-// feed visits the blocks from the request's bookmark on, and keeps next after the last that
-// visit took. It returns what follows.
-func (j *Journal) feed(request wire.StreamRequest, end wire.Position, next *wire.Bookmark, visit func(wire.Position, engine.Entry) (took bool, err error)) (wire.Sequel, error) {
+// walk visits the blocks from the request's bookmark on, until visit declines one. It keeps next
+// just after the last block that visit took, and returns what follows that.
+func (j *Journal) walk(request wire.StreamRequest, end wire.Position, next *wire.Bookmark, visit visitor) (wire.Sequel, error) {
 	sequel := wire.LogEnds
-	offer := func(at wire.Position, e engine.Entry) (bool, error) {
+	visitIfBlock := func(at wire.Position, e engine.Entry) (bool, error) {
 		if later, ok := e.Record.(*wire.Mark); ok && later.Origin > request.After {
 			return false, ErrTrimmed
 		}
@@ -31,12 +31,12 @@ func (j *Journal) feed(request wire.StreamRequest, end wire.Position, next *wire
 		*next = wire.Bookmark{Mark: m.at, Next: from}
 		for i := 0; i < len(m.Open) && err == nil && sequel == wire.LogEnds; i++ {
 			if at := m.Open[i]; at >= from {
-				err = j.scan(at, at+1, offer)
+				err = j.scan(at, at+1, visitIfBlock)
 			}
 		}
 	}
 	if err == nil && sequel == wire.LogEnds {
-		err = j.scan(max(from, m.at), end, offer)
+		err = j.scan(max(from, m.at), end, visitIfBlock)
 	}
 	if errors.Is(err, ErrTrimmed) {
 		return wire.Trimmed, nil
@@ -62,8 +62,9 @@ func (j *Journal) locate(request wire.StreamRequest, end wire.Position) (m mark,
 
 // list names the next blocks, but for those that omit names.
 func (s Server) list(request wire.ListRequest, omit func(wire.Position) bool, end wire.Position, send func([]byte) bool) (err error) {
-	m, budget := wire.Listing{ID: request.ID}, listedParts*s.PartBytes
-	m.Sequel, err = s.Journal.feed(request.StreamRequest, end, &m.Next, func(at wire.Position, e engine.Entry) (bool, error) {
+	m := wire.Listing{ID: request.ID}
+	budget := listedParts * s.PartBytes
+	m.Sequel, err = s.Journal.walk(request.StreamRequest, end, &m.Next, func(at wire.Position, e engine.Entry) (bool, error) {
 		if budget <= 0 || len(m.Items) == wire.MaxItems {
 			return false, nil
 		}
@@ -88,22 +89,35 @@ func (s Server) list(request wire.ListRequest, omit func(wire.Position) bool, en
 func (s Server) stream(request wire.StreamRequest, end wire.Position, send func([]byte) bool) (err error) {
 	m := wire.StreamReply{ID: request.ID}
 	var blocks [][]byte
-	size, sent, refused := 0, request.From, false
-	m.Sequel, err = s.Journal.feed(request, end, &m.Next, func(_ wire.Position, e engine.Entry) (bool, error) {
+	size := 0
+	sent := request.From
+	refused := false
+	m.Sequel, err = s.Journal.walk(request, end, &m.Next, func(_ wire.Position, e engine.Entry) (bool, error) {
 		if len(blocks) > 0 && size+len(e.Bytes) > s.PartBytes {
 			if m.Part == wire.StreamParts-1 {
 				return false, nil
 			}
-			if refused = !send(m.EncodeWith(blocks)); refused {
+			refused = !send(m.EncodeWith(blocks))
+			if refused {
 				return false, nil
 			}
-			m.Part, sent, blocks, size = m.Part+1, m.Next, blocks[:0], 0
+			m.Part++
+			sent = m.Next
+			blocks = blocks[:0]
+			size = 0
 		}
-		blocks, size = append(blocks, e.Bytes), size+len(e.Bytes)
+		blocks = append(blocks, e.Bytes)
+		size += len(e.Bytes)
 		return true, nil
 	})
-	if err == nil && (refused || !send(m.EncodeWith(blocks))) {
+	if err != nil {
+		return err
+	}
+	if !refused {
+		refused = !send(m.EncodeWith(blocks))
+	}
+	if refused {
 		send(wire.StreamReply{ID: m.ID, Part: m.Part, Sequel: wire.AskAgain, Next: sent}.Encode())
 	}
-	return err
+	return nil
 }

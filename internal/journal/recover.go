@@ -22,11 +22,11 @@ func (j *Journal) Recover(e *engine.Engine) error {
 	var chain []*wire.Commit
 	if m.Index > 0 {
 		chain, err = j.chain(m.Commit)
+		if err != nil {
+			return err
+		}
 	}
-	if err == nil {
-		err = e.Resume(m.Mark, m.at, chain, j.block)
-	}
-	if err != nil {
+	if err := e.Resume(m.Mark, m.at, chain, j.block); err != nil {
 		return err
 	}
 	return j.scan(m.at, end, func(at wire.Position, entry engine.Entry) (bool, error) {
@@ -51,7 +51,9 @@ func (j *Journal) chain(at wire.Position) (chain []*wire.Commit, err error) {
 		if len(chain) > 0 && chain[len(chain)-1].Previous != c.Digest() {
 			return nil, damaged(at, errors.New("it is not the commit that the next one names"))
 		}
-		if chain, at = append(chain, c), c.Before; c.Completes(&chain[0].Summary, j.committee) {
+		chain = append(chain, c)
+		at = c.Before
+		if c.Completes(&chain[0].Summary, j.committee) {
 			slices.Reverse(chain)
 			return chain, nil
 		}

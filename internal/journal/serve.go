@@ -51,28 +51,44 @@ func (s Server) blocks(positions []wire.Position, end wire.Position, send func([
 		if errors.Is(err, ErrTrimmed) {
 			continue
 		}
-		if budget -= len(e.Bytes); err != nil || wire.IsBlock(e.Bytes) && !send(e.Bytes) || budget <= 0 {
+		if err != nil {
 			return err
+		}
+		if wire.IsBlock(e.Bytes) {
+			if sent := send(e.Bytes); !sent {
+				return nil
+			}
+		}
+		budget -= len(e.Bytes)
+		if budget <= 0 {
+			return nil
 		}
 	}
 	return nil
 }
 
-// bundles is blocks, a quarter of a part to a message, so that the peer verifies some while
-// others are on their way.
+// bundles is like blocks, but packs them into messages of a quarter of a part, so that the
+// peer can verify some while others are on their way.
 func (s Server) bundles(positions []wire.Position, end wire.Position, send func([]byte) bool) error {
 	var bundle [][]byte
 	var size int
 	flush := func() bool {
-		sent := len(bundle) == 0 || send(wire.EncodeBundle(bundle))
-		bundle, size = bundle[:0], 0
+		if len(bundle) == 0 {
+			return true
+		}
+		sent := send(wire.EncodeBundle(bundle))
+		bundle = bundle[:0]
+		size = 0
 		return sent
 	}
 	err := s.blocks(positions, end, func(block []byte) bool {
-		if size+len(block) > s.PartBytes/4 && !flush() {
-			return false
+		if size+len(block) > s.PartBytes/4 {
+			if sent := flush(); !sent {
+				return false
+			}
 		}
-		bundle, size = append(bundle, block), size+len(block)
+		bundle = append(bundle, block)
+		size += len(block)
 		return true
 	})
 	if err == nil {

@@ -90,7 +90,8 @@ func (n *node) unlink(d *dag.Draft) {
 		switch i := n.rng.IntN(len(d.Parents)); {
 		case stake-weigh(d.Parents[i]) < n.cast.Quorum():
 		case i == 0:
-			stake, d.Parents[0] = stake-weigh(d.Parents[0]), dag.Ref{Author: n.author}
+			stake -= weigh(d.Parents[0])
+			d.Parents[0] = dag.Ref{Author: n.author}
 		default:
 			stake -= weigh(d.Parents[i])
 			d.Parents = slices.Delete(d.Parents, i, i+1)
@@ -142,7 +143,8 @@ func equivocate(n *node, a *attack) {
 	a.send = func(to dag.Author, p packet) {
 		b := n.own(p)
 		if b != nil && (original == nil || b.Ref().Round > original.Ref().Round) {
-			original, share = b, n.rng.Float64()
+			original = b
+			share = n.rng.Float64()
 			forged = [2]wire.Block{n.forge(b, n.unlink), n.forge(b, n.unlink)}
 		}
 		if b != nil && b.Ref() == original.Ref() && n.chance(share) {
@@ -167,7 +169,8 @@ func withhold(n *node, a *attack) {
 func blame(n *node, a *attack) {
 	a.draft = func(d *dag.Draft) {
 		n.unlink(d)
-		d.Late, d.Time = nil, dag.Time(n.rng.Uint64())
+		d.Late = nil
+		d.Time = dag.Time(n.rng.Uint64())
 		for peer := range dag.Author(n.cast.Size()) {
 			if n.nodes[peer].attack == nil {
 				d.Late = append(d.Late, peer)
@@ -207,7 +210,8 @@ func invalid(n *node, a *attack) {
 // phantom links blocks that do not exist, often just at the receiver's horizon.
 func phantom(n *node, a *attack) {
 	a.send = func(to dag.Author, p packet) {
-		b, victim := n.own(p), n.nodes[to].engine
+		b := n.own(p)
+		victim := n.nodes[to].engine
 		if b == nil || victim == nil || n.chance(0.5) {
 			n.network.send(n, to, p, 0)
 			return
@@ -216,8 +220,10 @@ func phantom(n *node, a *attack) {
 			n.unlink(d)
 			i := n.rng.IntN(len(d.Parents))
 			if previous := n.cast.PreviousRound(d.Round); d.Parents[0].Round != previous {
-				r, k := min(victim.Status().Horizon+dag.Round(n.rng.IntN(2)), previous), n.cast.Overlap()
-				i, d.Parents[0].Round = 0, r+(previous-r)%k
+				r := min(victim.Status().Horizon+dag.Round(n.rng.IntN(2)), previous)
+				k := n.cast.Overlap()
+				i = 0
+				d.Parents[0].Round = r + (previous-r)%k
 			}
 			d.Parents[i] = n.invent(d.Parents[i].Round, d.Parents[i].Author)
 		}))
@@ -240,11 +246,14 @@ func boast(n *node, a *attack) {
 	a.send = func(to dag.Author, p packet) {
 		switch m := p.message.(type) {
 		case wire.Status:
-			m.Index, m.Round, m.Newest = m.Index+1e6, m.Round+1e6, dag.Header{}
+			m.Index += 1e6
+			m.Round += 1e6
+			m.Newest = dag.Header{}
 			m.Slack = math.MaxInt64
 			n.post(to, m)
 		case wire.Listing:
-			m.Items, m.Sequel = m.Items[n.rng.IntN(len(m.Items)+1):], wire.AskAgain+wire.Sequel(n.rng.IntN(3))
+			m.Items = m.Items[n.rng.IntN(len(m.Items)+1):]
+			m.Sequel = wire.AskAgain + wire.Sequel(n.rng.IntN(3))
 			if n.chance(0.75) {
 				n.post(to, m)
 			}
@@ -255,9 +264,11 @@ func boast(n *node, a *attack) {
 			case 0:
 				m.Blocks = m.Blocks[len(m.Blocks)/2:]
 			case 1:
-				m.Blocks, m.Sequel = nil, wire.Trimmed
+				m.Blocks = nil
+				m.Sequel = wire.Trimmed
 			case 2:
-				m.Blocks, m.Sequel = []*dag.Block{n.future(1e6).Block}, wire.AskAgain
+				m.Blocks = []*dag.Block{n.future(1e6).Block}
+				m.Sequel = wire.AskAgain
 			default:
 				return
 			}
@@ -271,10 +282,13 @@ func boast(n *node, a *attack) {
 // alternate behaves until it has earned its slots, and then misbehaves.
 func alternate(n *node, a *attack) {
 	var bad attack
-	[]func(*node, *attack){withhold, cliffhanger, equivocate}[n.rng.IntN(3)](n, &bad)
+	misdeeds := []func(*node, *attack){withhold, cliffhanger, equivocate}
+	arm := misdeeds[n.rng.IntN(len(misdeeds))]
+	arm(n, &bad)
 	blame(n, &bad)
 	n.every(n.Engine.LeaderTimeout/2, func() {
-		if *a = (attack{}); n.chance(0.5) {
+		*a = attack{}
+		if n.chance(0.5) {
 			*a = bad
 		}
 	})
@@ -294,14 +308,16 @@ func flood(n *node, a *attack) {
 		if last == nil {
 			return
 		}
-		to, position := n.anyone(), func() wire.Position { return wire.Position(n.rng.Uint64() >> n.rng.IntN(65)) }
+		to := n.anyone()
+		position := func() wire.Position { return wire.Position(n.rng.Uint64() >> n.rng.IntN(65)) }
 		n.post(to, n.forge(last, func(d *dag.Draft) { d.Transactions = [][]byte{filler} }))
 		n.post(to, n.future(last.Ref().Round+2+dag.Round(n.rng.Uint32()>>n.rng.IntN(33)), filler))
 		n.post(to, wire.Fetch{Refs: last.Parents()})
 		n.post(to, wire.SignRequest{Index: wire.Index(position())})
 		n.post(to, wire.StreamRequest{After: wire.Index(position()), From: wire.Bookmark{Mark: position(), Next: position()}})
 		n.post(to, wire.ListRequest{
-			StreamRequest: wire.StreamRequest{After: wire.Index(position()), From: wire.Bookmark{Mark: position(), Next: position()}}, Scope: wire.Scope(n.rng.IntN(int(wire.Scopes))),
+			StreamRequest: wire.StreamRequest{After: wire.Index(position()), From: wire.Bookmark{Mark: position(), Next: position()}},
+			Scope:         wire.Scope(n.rng.IntN(int(wire.Scopes))),
 		})
 		n.post(to, wire.ReadRequest{Positions: []wire.Position{position(), position()}})
 	})

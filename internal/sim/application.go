@@ -28,7 +28,8 @@ func (n *node) submit() {
 	}
 	tx, bytes := n.oracle.newTransaction(n)
 	n.app.tickets = append(n.app.tickets, tx)
-	if n.engine.Submit([][]byte{bytes}); n.idle {
+	n.engine.Submit([][]byte{bytes})
+	if n.idle {
 		n.step()
 	}
 }
@@ -43,7 +44,10 @@ func (n *node) resume() {
 	} else if committed := n.engine.Progress().Committed; committed < app.applied {
 		n.fail(ErrDurability, "validator %d had delivered commit %d, and restarted with %d", n.author, app.applied, committed)
 	}
-	app.cursor, app.tickets, app.leftovers, app.wanted = n.journal.Cursor(app.applied), nil, nil, make(map[wire.Index]bool)
+	app.cursor = n.journal.Cursor(app.applied)
+	app.tickets = nil
+	app.leftovers = nil
+	app.wanted = make(map[wire.Index]bool)
 	if n.EndAt != 0 && n.attack == nil {
 		n.confirm()
 	}
@@ -81,7 +85,8 @@ func (n *node) apply(out *engine.Output) {
 // confirmSoon lets the engine run ahead of the application.
 func (n *node) confirmSoon() {
 	n.later(time.Microsecond+n.upTo(10*n.SyncTime), func() {
-		if n.confirm(); n.engine != nil {
+		n.confirm()
+		if n.engine != nil {
 			n.step()
 		}
 	})
@@ -94,7 +99,10 @@ func (n *node) confirm() {
 	}
 	if n.engine.Progress().Committed < n.EndAt { // as Core.EndEpoch does, wait for a checkpoint to be durable
 		n.confirmSoon()
-	} else if left, err := n.engine.End(n.EndAt); n.ok(err) {
+		return
+	}
+	left, err := n.engine.End(n.EndAt)
+	if n.ok(err) {
 		n.app.leftovers = append(n.app.leftovers, left...)
 	}
 }
@@ -105,7 +113,8 @@ func (n *node) operate() {
 		n.Watch(n.now, n.author, n.engine.Status())
 	}
 	if n.Trim {
-		if !n.ok(n.journal.Trim(n.progress.Readable, n.app.applied, 0)) {
+		err := n.journal.Trim(n.progress.Readable, n.app.applied, 0)
+		if !n.ok(err) {
 			return
 		}
 		if n.engine.State() == engine.Stranded {
@@ -138,7 +147,8 @@ func (n *node) rescue() {
 			return
 		}
 		checkpoint.Certificate = n.certificate(checkpoint.Last()).Encode()
-		if n.app.checkpoint, err = wire.VerifyCheckpoint(n.cast.Committee, checkpoint.Encode()); n.ok(err) {
+		n.app.checkpoint, err = wire.VerifyCheckpoint(n.cast.Committee, checkpoint.Encode())
+		if n.ok(err) {
 			n.result.Checkpoints++
 			n.crash()
 			n.oracle.crashed(n, true)

@@ -52,9 +52,12 @@ func stack() []byte {
 }
 
 func describe(s Scenario) string {
-	text := fmt.Sprintf("stakes %v, budget %v, leaders %d, period %d, unpipelined %t, depth %d, stable at %v, trim %t, end at %d, outages %v, power cuts %v",
-		s.Stakes, s.Params.Budget, s.Params.Leaders, s.Params.Period, s.Params.Unpipelined, s.Params.Depth, s.Stable, s.Trim, s.EndAt, s.Outages, s.PowerCuts)
-	text += fmt.Sprintf(", overlap %d, uplink %.3g Mbit/s, load %.0f/s of %d bytes", s.Params.Overlap, s.Network.Bandwidth/megabit, s.Load.Rate, s.Load.Size)
+	text := fmt.Sprintf("stakes %v, budget %v, leaders %d, period %d, unpipelined %t, depth %d, "+
+		"stable at %v, trim %t, end at %d, outages %v, power cuts %v",
+		s.Stakes, s.Params.Budget, s.Params.Leaders, s.Params.Period, s.Params.Unpipelined,
+		s.Params.Depth, s.Stable, s.Trim, s.EndAt, s.Outages, s.PowerCuts)
+	text += fmt.Sprintf(", overlap %d, uplink %.3g Mbit/s, load %.0f/s of %d bytes",
+		s.Params.Overlap, s.Network.Bandwidth/megabit, s.Load.Rate, s.Load.Size)
 	text += fmt.Sprintf(", time lag %v", s.MaxTimeLag)
 	for _, a := range s.Byzantine {
 		text += fmt.Sprintf(", %d: %s", a.Author, a.Strategy.Name)

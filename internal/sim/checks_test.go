@@ -34,7 +34,8 @@ var overlap = flag.Int("overlap", 0, "Params.Overlap for the named scenarios tha
 func mustRun(t *testing.T, s Scenario) Result {
 	t.Helper()
 	if s.Params.Overlap == 0 && *overlap > 1 {
-		s.Params.Overlap, s.Params.Depth = *overlap, s.Params.Depth*dag.Round(*overlap)
+		s.Params.Overlap = *overlap
+		s.Params.Depth = s.Params.Depth * dag.Round(*overlap)
 	}
 	result, err := Run(s)
 	require.NoError(t, err, "seed %d: %s", s.Seed, describe(s))
@@ -50,7 +51,9 @@ func byzantine(arm func(*node, *attack), authors ...dag.Author) (adversaries []A
 
 func equivocators(seed uint64) Scenario {
 	s := Calm(11, seed)
-	s.Stable, s.Load.Until, s.Network.Chaos = 3*time.Second, 3*time.Second, 100*time.Millisecond
+	s.Stable = 3 * time.Second
+	s.Load.Until = 3 * time.Second
+	s.Network.Chaos = 100 * time.Millisecond
 	s.Byzantine = byzantine(equivocate, 3, 8)
 	return s
 }
@@ -59,8 +62,13 @@ func TestAWeakenedQuorumIsFound(t *testing.T) {
 	t.Parallel()
 	requireFound(t, ErrAgreement, func(seed uint64) Scenario {
 		s := lasting(7, seed, 2*time.Second)
-		s.Params.Depth, s.Params.Schedule, s.Params.Leaders, s.MayStarve = 3, dag.RoundRobin, 7, true
-		s.Engine.LeaderTimeout, s.Network.Chaos, s.Byzantine = 15*ms, 60*ms, byzantine(equivocate, 3)
+		s.Params.Depth = 3
+		s.Params.Schedule = dag.RoundRobin
+		s.Params.Leaders = 7
+		s.MayStarve = true
+		s.Engine.LeaderTimeout = 15 * ms
+		s.Network.Chaos = 60 * ms
+		s.Byzantine = byzantine(equivocate, 3)
 		// Reports would have the equivocator barred before it can do harm.
 		s.Network.Drop = func(_ time.Duration, _, _ dag.Author, m wire.Message) bool {
 			_, report := m.(wire.Report)
@@ -75,7 +83,8 @@ func TestAWeakenedQuorumIsFound(t *testing.T) {
 type perBlockBlame struct{ order.TwoRound }
 
 func (perBlockBlame) Direct(d *dag.DAG, s *committer.Schedule, slot committer.Slot) committer.Decision {
-	c, leader := d.Committee(), s.Leader(slot)
+	c := d.Committee()
+	leader := s.Leader(slot)
 	for _, block := range d.At(slot.Round, leader) {
 		var blame dag.Stake
 		for a := range dag.Author(c.Size()) {
@@ -99,7 +108,8 @@ func TestSendingBeforeSyncIsFound(t *testing.T) {
 	t.Parallel()
 	requireFound(t, ErrDoubleSign, func(seed uint64) Scenario {
 		s := Calm(6, seed)
-		s.Stable, s.Network.Loss = time.Second, 0.3
+		s.Stable = time.Second
+		s.Network.Loss = 0.3
 		s.PowerCuts = []PowerCut{{Author: 0, After: 30 + int(seed), All: true}}
 		return s
 	}, func(s *Scenario) { s.Engine.Variant.SendBeforeSync = true })
@@ -119,8 +129,13 @@ func TestTheThreeRoundBaselineAgreesUnderChaos(t *testing.T) {
 	var indirect uint64
 	for seed := range size(10, 2) {
 		s := Calm(7, seed)
-		s.Params.Schedule, s.Params.Budget, s.Engine.Variant.Rule = dag.RoundRobin, TwoThirds(7), ThreeRound{}
-		s.Stable, s.Load.Until, s.Network.Chaos, s.Engine.LeaderTimeout = 3*time.Second, 3*time.Second, 300*time.Millisecond, 40*time.Millisecond
+		s.Params.Schedule = dag.RoundRobin
+		s.Params.Budget = TwoThirds(7)
+		s.Engine.Variant.Rule = ThreeRound{}
+		s.Stable = 3 * time.Second
+		s.Load.Until = 3 * time.Second
+		s.Network.Chaos = 300 * time.Millisecond
+		s.Engine.LeaderTimeout = 40 * time.Millisecond
 		counts := mustRun(t, s).Final[0].Decisions
 		indirect += counts.IndirectCommits + counts.IndirectSkips
 	}
@@ -132,7 +147,8 @@ func TestAPauseIsFound(t *testing.T) {
 	t.Parallel()
 	requireFound(t, ErrGap, func(seed uint64) Scenario {
 		s := Calm(6, seed)
-		s.MaxGap, s.Load.Until = time.Second, 4*time.Second
+		s.MaxGap = time.Second
+		s.Load.Until = 4 * time.Second
 		return s
 	}, func(s *Scenario) {
 		s.Network.Cuts = []Cut{{From: time.Second, Until: 2500 * ms, Side: []dag.Author{2}}}
@@ -144,7 +160,8 @@ func TestAGapCountsOnlyWhileACommitIsOwed(t *testing.T) {
 	for name, excuse := range map[string]func(*Scenario){
 		"nothing waits": func(s *Scenario) { s.Load.Rate = 0.3 },
 		"unstable": func(s *Scenario) {
-			s.Stable, s.Network.Cuts = 3*time.Second, []Cut{{Until: 3 * time.Second, Side: []dag.Author{2}}}
+			s.Stable = 3 * time.Second
+			s.Network.Cuts = []Cut{{Until: 3 * time.Second, Side: []dag.Author{2}}}
 		},
 		"no quorum": func(s *Scenario) {
 			s.Outages = []Outage{{Author: 0, At: 500 * ms, Until: 3 * time.Second}, {Author: 1, At: 500 * ms, Until: 3 * time.Second}}
@@ -152,7 +169,8 @@ func TestAGapCountsOnlyWhileACommitIsOwed(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			s := Calm(6, 1)
-			s.MaxGap, s.Load.Until = 2*time.Second, 4*time.Second
+			s.MaxGap = 2 * time.Second
+			s.Load.Until = 4 * time.Second
 			excuse(&s)
 			require.Less(t, mustRun(t, s).LongestGap, s.MaxGap)
 		})
@@ -163,7 +181,8 @@ func TestASlowCatchUpIsFound(t *testing.T) {
 	t.Parallel()
 	requireFound(t, ErrCatchUp, func(seed uint64) Scenario {
 		s := Calm(6, seed)
-		s.MaxCatchUp, s.Load.Until = 3*time.Second, 7*time.Second
+		s.MaxCatchUp = 3 * time.Second
+		s.Load.Until = 7 * time.Second
 		s.Outages = []Outage{{Author: 2, At: 500 * ms, Until: 3 * time.Second}}
 		return s
 	}, func(s *Scenario) {
@@ -183,7 +202,8 @@ func TestRepeatsAreFound(t *testing.T) {
 func TestASurgeAddsToTheLoad(t *testing.T) {
 	t.Parallel()
 	s := Calm(6, 1)
-	s.Load.Until, s.Load.Surge = 3*time.Second, Surge{From: time.Second, Until: 2 * time.Second, Rate: 200}
+	s.Load.Until = 3 * time.Second
+	s.Load.Surge = Surge{From: time.Second, Until: 2 * time.Second, Rate: 200}
 	goodput := mustRun(t, s).Goodput
 	require.InDelta(t, 50, goodput[0], 15)
 	require.InDelta(t, 250, goodput[1], 40)

@@ -15,15 +15,21 @@ func (n *node) crash() {
 }
 
 func (n *node) plan(o Outage) {
-	replacement, app := new(disk), application{}
+	replacement := new(disk)
+	app := application{}
 	if o.Damage == Outdated {
-		n.at(o.copiedAt(), func() { replacement, app = n.disk.clone(), n.app })
+		n.at(o.copiedAt(), func() {
+			replacement = n.disk.clone()
+			app = n.app
+		})
 	}
 	n.at(o.At, func() {
 		n.crash()
 		n.outages++
 		if o.Damage != Intact {
-			n.disk, n.damaged, n.app = replacement, true, app
+			n.disk = replacement
+			n.damaged = true
+			n.app = app
 			n.oracle.crashed(n, true)
 		}
 	})
@@ -47,7 +53,8 @@ func (n *node) forgot(t time.Duration) bool {
 
 // survives counts one write, sync or send, and reports whether the power stays on.
 func (n *node) survives() bool {
-	if n.operations++; len(n.cuts) == 0 || n.operations <= n.cuts[0].After || n.now >= n.Stable {
+	n.operations++
+	if len(n.cuts) == 0 || n.operations <= n.cuts[0].After || n.now >= n.Stable {
 		return n.engine != nil
 	}
 	all := n.cuts[0].All

@@ -49,7 +49,8 @@ func (d *disk) Trim(before uint64) error {
 		return fmt.Errorf("trimming to %d, beyond the synced %d", before, d.synced)
 	}
 	if before > d.first {
-		d.records, d.first = d.records[before-d.first:], before
+		d.records = d.records[before-d.first:]
+		d.first = before
 	}
 	return nil
 }

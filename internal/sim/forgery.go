@@ -22,7 +22,12 @@ func (s *spy) seal(d dag.Draft) *dag.Block {
 // block signs a new block on the honest ones of its previous round, which must be a quorum,
 // and on links by the faulty.
 func (s *spy) block(author dag.Author, r dag.Round, bytes int, links ...dag.Ref) *dag.Block {
-	d := dag.Draft{Author: author, Round: r, Time: dag.Time(s.rng.Uint64()), Parents: append([]dag.Ref{{Author: author}}, s.rounds[s.cast.PreviousRound(r)]...)}
+	d := dag.Draft{
+		Author:  author,
+		Round:   r,
+		Time:    dag.Time(s.rng.Uint64()),
+		Parents: append([]dag.Ref{{Author: author}}, s.rounds[s.cast.PreviousRound(r)]...),
+	}
 	for _, link := range links {
 		if link.Author == author {
 			d.Parents[0] = link
@@ -32,7 +37,8 @@ func (s *spy) block(author dag.Author, r dag.Round, bytes int, links ...dag.Ref)
 	}
 	for room := min(bytes, s.cast.Params().MaxPayloadBytes); room > limits.TransactionPrefix; {
 		tx := s.padding[:min(len(s.padding), room-limits.TransactionPrefix)]
-		d.Transactions, room = append(d.Transactions, tx), room-limits.TransactionPrefix-len(tx)
+		d.Transactions = append(d.Transactions, tx)
+		room -= limits.TransactionPrefix + len(tx)
 	}
 	return s.seal(d)
 }

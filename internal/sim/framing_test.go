@@ -62,7 +62,8 @@ func TestAFetchThatOutrunsAnHonestAuthorDoesNotRenewItsPenalty(t *testing.T) {
 		return 40 * ms
 	}
 	s.Watch = func(at time.Duration, _ dag.Author, status engine.Status) {
-		now, lately = at, status.Peers[0].Shunned
+		now = at
+		lately = status.Peers[0].Shunned
 		shunned = shunned || lately
 	}
 	mustRun(t, s)

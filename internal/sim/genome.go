@@ -67,8 +67,11 @@ func (g Genome) Scenario() Scenario { return g.Setting.scenario(play(g.Moves)) }
 
 func (t Setting) scenario(strategy Strategy) Scenario {
 	s := Deployed(len(t.Stakes), t.Seed)
-	s.Stakes, s.Params.Overlap, s.Load.Size = t.Stakes, t.Overlap, 512
-	s.Load.Warmup, s.Load.Until = 2*onset, time.Duration(t.Seconds)*time.Second
+	s.Stakes = t.Stakes
+	s.Params.Overlap = t.Overlap
+	s.Load.Size = 512
+	s.Load.Warmup = 2 * onset
+	s.Load.Until = time.Duration(t.Seconds) * time.Second
 	rng := rand.New(rand.NewPCG(t.Seed, 3))
 	places := make([]time.Duration, len(t.Stakes))
 	for i := range places {

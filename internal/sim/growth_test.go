@@ -94,8 +94,11 @@ func TestTwinsDoNotBloatTheLog(t *testing.T) {
 			t.Parallel()
 			run := func(strategy Strategy) Result {
 				s := beset(c.n, strategy, c.seconds*time.Second)
-				s.Network.TCP, s.Network.Ordered, s.Network.Bandwidth = nil, true, 10_000*megabit
-				s.Load.Rate, s.Load.Size = 40, 10500
+				s.Network.TCP = nil
+				s.Network.Ordered = true
+				s.Network.Bandwidth = 10_000 * megabit
+				s.Load.Rate = 40
+				s.Load.Size = 10500
 				return mustRun(t, s)
 			}
 			flooded, usual := run(c.strategy), run(Behave())

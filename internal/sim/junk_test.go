@@ -17,7 +17,8 @@ import (
 func lastSpy(play func(*spy)) Strategy {
 	return Strategy{"last-spy", func(n *node, _ *attack) {
 		s := newSpy(n)
-		if s.mute(nil); int(s.author) == s.cast.Size()-1 {
+		s.mute(nil)
+		if int(s.author) == s.cast.Size()-1 {
 			play(s)
 		}
 	}}
@@ -56,7 +57,9 @@ func TestTimelyBlocksThatNobodyLinkedAreHeavyToo(t *testing.T) {
 	s := beset(11, lastSpy(func(s *spy) {
 		var chain []*dag.Block
 		s.rise = func() {
-			switch r, k := s.next(), s.cast.Overlap(); {
+			r := s.next()
+			k := s.cast.Overlap()
+			switch {
 			case r%k != 0:
 			case r == 10*k:
 				s.equivocate()
@@ -113,8 +116,10 @@ func TestTheLastHonestValidatorGetsTimeForAnOffer(t *testing.T) {
 func TestAQuorumIsMadeUpWithTheLightestBlocks(t *testing.T) {
 	t.Parallel()
 	for _, lag := range []time.Duration{0, 700 * ms} {
-		s, baited := Deployed(6, 1), false
-		s.Network.Bandwidth, s.Load.Until = 20*megabit, 15*time.Second
+		s := Deployed(6, 1)
+		baited := false
+		s.Network.Bandwidth = 20 * megabit
+		s.Load.Until = 15 * time.Second
 		delayed(&s, lag, func(from, to dag.Author) bool { return baited && from == 2 && to == 1 })
 		s.Byzantine = []Adversary{{0, Strategy{"bait", func(n *node, _ *attack) {
 			s := newSpy(n)
@@ -129,7 +134,9 @@ func TestAQuorumIsMadeUpWithTheLightestBlocks(t *testing.T) {
 			s.repeat(tick, func() { s.claim(2, false) }) // so that it keeps sending its blocks
 			s.at(2*time.Second, func() {
 				s.park([]dag.Author{1}, History{20, 1 << 20}, func(chain []*dag.Block) {
-					parked, bait, baited = tip(chain), s.block(s.author, tip(chain)[0].Round+2*s.cast.Overlap(), 260<<10), true
+					parked = tip(chain)
+					bait = s.block(s.author, tip(chain)[0].Round+2*s.cast.Overlap(), 260<<10)
+					baited = true
 					s.show([]dag.Author{2}, bait)
 				})
 			})
@@ -150,7 +157,8 @@ func TestACatchUpSkipsWhatExpiredUnlinked(t *testing.T) {
 		})
 	}), 15*time.Second)
 	s.Byzantine = s.Byzantine[1:] // the outage takes the other's part of the budget
-	s.Params.Depth, s.Network.TCP.Forgetful = 200, true
+	s.Params.Depth = 200
+	s.Network.TCP.Forgetful = true
 	s.Outages = []Outage{{Author: 0, At: 4 * time.Second, Until: 13 * time.Second}}
 	result := mustRun(t, s)
 	require.Greater(t, result.LogBytes, int64(10<<20))

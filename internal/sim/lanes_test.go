@@ -31,7 +31,9 @@ func once(r dag.Round, act func(*spy)) Strategy {
 
 func TestFullBlocksFedToOneValidatorDoNotSaturateItsUplink(t *testing.T) {
 	t.Parallel()
-	s := beset(6, once(60, func(s *spy) { s.show(s.targets()[:1], s.chain(s.author, 0, s.top, History{6, 1 << 20})...) }), 15*time.Second)
+	s := beset(6, once(60, func(s *spy) {
+		s.show(s.targets()[:1], s.chain(s.author, 0, s.top, History{6, 1 << 20})...)
+	}), 15*time.Second)
 	s.Network.Bandwidth = 20 * megabit
 	mustRun(t, s)
 }
@@ -59,8 +61,11 @@ func TestAReadThatIsNeverAnsweredDoesNotMakeTheOtherLanesRepeatEachOther(t *test
 			}
 		}
 	}}, 48*time.Second)
-	s.Network.Bandwidth, s.Network.TCP.Forgetful, s.Load.Size = 20*megabit, true, 8<<10
-	s.Load.Rate, s.Outages = 0.4*s.capacity(), []Outage{{Author: 0, At: 1500 * ms, Until: 31500 * ms}}
+	s.Network.Bandwidth = 20 * megabit
+	s.Network.TCP.Forgetful = true
+	s.Load.Size = 8 << 10
+	s.Load.Rate = 0.4 * s.capacity()
+	s.Outages = []Outage{{Author: 0, At: 1500 * ms, Until: 31500 * ms}}
 	c := mustRun(t, s).CatchUps[0]
 	require.LessOrEqual(t, float64(c.Downloaded-c.Meanwhile)/float64(c.Missed), 1.5)
 }

@@ -21,7 +21,8 @@ func LieLow(s Strategy, rest time.Duration) Strategy {
 	}
 	return Strategy{name, func(n *node, a *attack) {
 		s.arm(n, a)
-		offend, offending := a.send, n.spells(rest)
+		offend := a.send
+		offending := n.spells(rest)
 		a.send = func(to dag.Author, p packet) {
 			if offend != nil && offending() {
 				offend(to, p)
@@ -38,7 +39,8 @@ func (n *node) spells(rest time.Duration) (offending func() bool) {
 	next := onset + (offence+rest)*time.Duration(n.place())/time.Duration(len(n.Byzantine))
 	n.every(tick, func() {
 		if n.now >= next && (rest > 0 || n.trusted()) {
-			until, next = n.now+offence, n.now+offence+rest
+			until = n.now + offence
+			next = n.now + offence + rest
 		}
 	})
 	return func() bool { return n.now < until }

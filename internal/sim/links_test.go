@@ -14,7 +14,9 @@ import (
 // narrow has ten validators far apart, whose load takes a share of each uplink.
 func narrow(bandwidth, share float64) Scenario {
 	s := Deployed(10, 1)
-	s.Network.Bandwidth, s.Network.Delay, s.MaxBytesRatio = bandwidth, between(40*ms, 100*ms), 1.5
+	s.Network.Bandwidth = bandwidth
+	s.Network.Delay = between(40*ms, 100*ms)
+	s.MaxBytesRatio = 1.5
 	s.Load.Size = 4 << 10
 	s.Load.Rate = share * s.capacity()
 	return s
@@ -29,7 +31,9 @@ func TestNarrowUplinksCarryAModerateLoad(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			s := narrow(100*megabit, 0.37)
-			s.Network.Cuts, s.Load.Warmup, s.Load.Until = hiccup, 10*time.Second, 15*time.Second
+			s.Network.Cuts = hiccup
+			s.Load.Warmup = 10 * time.Second
+			s.Load.Until = 15 * time.Second
 			require.Less(t, mustRun(t, s).Latency.Milliseconds(0.5), 600.0)
 		})
 	}
@@ -38,13 +42,15 @@ func TestNarrowUplinksCarryAModerateLoad(t *testing.T) {
 func TestOverloadKeepsGoodputAndPasses(t *testing.T) {
 	t.Parallel()
 	s := narrow(20*megabit, 0.2)
-	s.Load.Warmup, s.Load.Until = 2*time.Second, 6*time.Second
+	s.Load.Warmup = 2 * time.Second
+	s.Load.Until = 6 * time.Second
 	usual := mustRun(t, s).Latency.Milliseconds(0.5)
 
 	// At the least goodput allowed, the backlog is gone 34 s after the surge.
 	const from, until = 2, 17
 	s.Load.Surge = Surge{From: from * time.Second, Until: until * time.Second, Rate: 1.3 * s.capacity()}
-	s.Load.Warmup, s.Load.Until = 52*time.Second, 56*time.Second
+	s.Load.Warmup = 52 * time.Second
+	s.Load.Until = 56 * time.Second
 	result := mustRun(t, s)
 	var delivered int
 	during := result.Goodput[from+3 : until]
@@ -59,7 +65,9 @@ func TestCatchUpNeedsLittleMoreThanTheLoad(t *testing.T) {
 	t.Parallel()
 	run := func(t *testing.T, s Scenario, load float64, down time.Duration) {
 		// One source alone, with 0.3 of the load to spare, needs 3.3 times the outage.
-		s.Network.Bandwidth, s.Network.TCP.Forgetful, s.MaxCatchUp = 1.3*load, true, 5*down
+		s.Network.Bandwidth = 1.3 * load
+		s.Network.TCP.Forgetful = true
+		s.MaxCatchUp = 5 * down
 		s.Outages = []Outage{{Author: 0, At: time.Second, Until: time.Second + down}}
 		s.Load.Until = s.Outages[0].Until + s.MaxCatchUp + tick
 		result := mustRun(t, s)

@@ -5,13 +5,13 @@ import (
 	"time"
 )
 
-func (w *world) offerLoad() {
+func (w *world) scheduleLoad() {
 	targets := slices.DeleteFunc(w.honest(), func(n *node) bool { return slices.Contains(w.Load.Exclude, n.author) })
-	w.offer(targets, w.Load.Rate, 0, w.Load.Until)
-	w.offer(targets, w.Load.Surge.Rate, w.Load.Surge.From, w.Load.Surge.Until)
+	w.submitAtRate(targets, w.Load.Rate, 0, w.Load.Until)
+	w.submitAtRate(targets, w.Load.Surge.Rate, w.Load.Surge.From, w.Load.Surge.Until)
 }
 
-func (w *world) offer(targets []*node, rate float64, from, until time.Duration) {
+func (w *world) submitAtRate(targets []*node, rate float64, from, until time.Duration) {
 	var sent int
 	var next func()
 	next = func() {

@@ -87,11 +87,15 @@ func play(moves []Move) Strategy {
 				played.offending = n.spells(moveRest)
 			}
 			if m.Kind == Ambush {
-				p.straddle(aroundTimeout, func(r dag.Round) bool { return p.due(played, r) }, func(to dag.Author) bool { return m.To.has(int(to)) })
+				due := func(r dag.Round) bool { return p.due(played, r) }
+				early := func(to dag.Author) bool { return m.To.has(int(to)) }
+				p.straddle(aroundTimeout, due, early)
 			}
 			p.moves = append(p.moves, played)
 		}
-		a.draft, a.send, a.receive = p.edit, p.dispatch, p.hear
+		a.draft = p.edit
+		a.send = p.dispatch
+		a.receive = p.hear
 	}}
 }
 
@@ -141,7 +145,8 @@ func (p *player) dispatch(to dag.Author, sent packet) {
 	if b := p.own(sent); b != nil && b.Ref().Round > p.round {
 		p.round = b.Ref().Round
 		for _, m := range p.moves {
-			if m.on = p.due(m, p.round); m.on {
+			m.on = p.due(m, p.round)
+			if m.on {
 				p.accompany(m, b)
 			}
 		}
@@ -179,7 +184,8 @@ func (p *player) tamper(m *playedMove, c *parcel) {
 	case wire.Status:
 		switch m.Kind {
 		case ClaimAhead:
-			message.Index, message.Round = message.Index+wire.Index(m.Count), message.Round+dag.Round(m.Count)
+			message.Index += wire.Index(m.Count)
+			message.Round += dag.Round(m.Count)
 			p.replace(c, message)
 		case ClaimSlack:
 			message.Slack = millis(m.Ms)
@@ -209,8 +215,10 @@ func (p *player) tamperWithBlock(m *playedMove, c *parcel, b *dag.Block) {
 		c.hold += millis(m.Ms)
 	case Twin, InventParent:
 		if m.original != b.Ref() {
-			m.original, m.forged = b.Ref(), p.forge(b, func(d *dag.Draft) {
-				if p.unlink(d); m.Kind == InventParent {
+			m.original = b.Ref()
+			m.forged = p.forge(b, func(d *dag.Draft) {
+				p.unlink(d)
+				if m.Kind == InventParent {
 					parent := &d.Parents[p.rng.IntN(len(d.Parents))]
 					*parent = p.invent(parent.Round, parent.Author)
 				}
@@ -250,7 +258,8 @@ func (p *player) launder(m *playedMove, b *dag.Block, h History) {
 	if !p.quorate(r) {
 		return
 	}
-	chain, receivers := p.chain(accomplice, 0, r, h), p.receivers(m)
+	chain := p.chain(accomplice, 0, r, h)
+	receivers := p.receivers(m)
 	for _, twin := range chain {
 		p.show(receivers, p.decoy(twin.Ref()), twin)
 	}

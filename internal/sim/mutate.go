@@ -32,10 +32,12 @@ func (b *breeder) genome() Genome {
 
 // seat draws the stakes, and gives the faulty as much as the budget allows.
 func (b *breeder) seat(t *Setting, n int) {
-	t.Stakes, t.Faulty = dagtest.Stakes(n), nil
+	t.Stakes = dagtest.Stakes(n)
+	t.Faulty = nil
 	order := b.rng.Perm(n)
 	if b.oneIn(2) { // adjacent seats get consecutive slots
-		for i, first := 0, order[0]; i < n; i++ {
+		first := order[0]
+		for i := range n {
 			order[i] = (first + i) % n
 		}
 	}
@@ -63,8 +65,10 @@ func (b *breeder) seat(t *Setting, n int) {
 }
 
 func (b *breeder) space(t *Setting) {
-	t.NearMs, t.SpreadMs = pick(&b.generator, 10, 20, 40, 80), pick(&b.generator, 0, 40, 140)
-	if t.Overlap = 0; t.NearMs >= 40 { // nearer, it makes too many blocks to simulate quickly
+	t.NearMs = pick(&b.generator, 10, 20, 40, 80)
+	t.SpreadMs = pick(&b.generator, 0, 40, 140)
+	t.Overlap = 0
+	if t.NearMs >= 40 { // nearer, it makes too many blocks to simulate quickly
 		t.Overlap = pick(&b.generator, 0, 2, 4)
 	}
 }
@@ -92,7 +96,8 @@ func (b *breeder) mutate(g Genome) Genome {
 		case draw == 1:
 			b.space(&g.Setting)
 		case draw == 2:
-			g.Setting.Seed, g.Setting.Seconds = b.rng.Uint64N(1<<16), pick(&b.generator, b.seconds...)
+			g.Setting.Seed = b.rng.Uint64N(1 << 16)
+			g.Setting.Seconds = pick(&b.generator, b.seconds...)
 		case draw <= 4 && len(g.Moves) < maxMoves:
 			g.Moves = slices.Insert(g.Moves, b.rng.IntN(len(g.Moves)+1), b.move())
 		case draw == 5 && len(g.Moves) > 1:
@@ -105,7 +110,8 @@ func (b *breeder) mutate(g Genome) Genome {
 }
 
 func (b *breeder) tweak(m *Move, n int) {
-	switch other := b.move(); b.rng.IntN(8) {
+	other := b.move()
+	switch b.rng.IntN(8) {
 	case 0:
 		m.Kind = other.Kind
 	case 1:
@@ -119,7 +125,8 @@ func (b *breeder) tweak(m *Move, n int) {
 	case 5:
 		m.Every = other.Every
 	case 6:
-		m.Ms, m.Count = other.Ms, other.Count
+		m.Ms = other.Ms
+		m.Count = other.Count
 	default:
 		m.Ms = max(m.Ms+b.rng.IntN(81)-40, 0)
 	}

@@ -61,7 +61,8 @@ func (net *network) carry(from *node, to dag.Author, p packet, departure time.Du
 	model := &net.Network
 	net.result.Sent[from.author] += int64(len(p.bytes))
 	unstable := net.now < net.Stable
-	if net.cut(from.author, to) || unstable && net.chance(model.Loss) || model.Drop != nil && model.Drop(net.now, from.author, to, p.message) {
+	if net.cut(from.author, to) || unstable && net.chance(model.Loss) ||
+		model.Drop != nil && model.Drop(net.now, from.author, to, p.message) {
 		return
 	}
 	for copies := 0; copies == 0 || unstable && net.chance(model.Duplication); copies++ {

@@ -54,7 +54,8 @@ const (
 func (w *world) addNode(a dag.Author) *node {
 	n := &node{world: w, author: a, disk: new(disk), clockRate: 1, arrivals: make([]time.Duration, w.cast.Size())}
 	if w.Skewed {
-		n.clockOffset, n.clockRate = w.upTo(2*time.Hour)-time.Hour, 0.95+w.rng.Float64()/10
+		n.clockOffset = w.upTo(2*time.Hour) - time.Hour
+		n.clockRate = 0.95 + w.rng.Float64()/10
 	}
 	if w.MaxTimeLag > 0 {
 		n.clockOffset /= 10000
@@ -98,8 +99,10 @@ func (n *node) start() {
 		return
 	}
 	config := n.Engine
-	config.Committee, config.Self = n.cast.Committee, n.author
-	config.Nonce, config.AwaitApplied = wire.Nonce(n.rng.Uint64()|1), n.EndAt != 0
+	config.Committee = n.cast.Committee
+	config.Self = n.author
+	config.Nonce = wire.Nonce(n.rng.Uint64() | 1)
+	config.AwaitApplied = n.EndAt != 0
 	config.Variant.IgnoreOwnKey = n.attack != nil
 	cache := cacheBytes
 	if n.Load.Rate >= 1000 || n.Network.TCP != nil {
@@ -107,16 +110,40 @@ func (n *node) start() {
 	}
 	n.process = process{engine: engine.New(config), journal: journal.New(n.cast.Committee, n.disk, cache)}
 	n.network.reconnect(n)
-	if n.ok(n.journal.Recover(n.engine)) && n.survives() && n.ok(n.disk.Sync()) && n.ok(n.engine.Start(n.clock(), n.app.checkpoint)) {
-		if n.resume(); n.now > 0 && n.attack == nil {
-			n.oracle.restarted(n)
-		}
-		n.step()
+	if up := n.recover(); !up {
+		return
 	}
+	n.resume()
+	if n.now > 0 && n.attack == nil {
+		n.oracle.restarted(n)
+	}
+	n.step()
+}
+
+// recover brings a new engine to the end of the log, and reports whether the node is still up.
+func (n *node) recover() bool {
+	if err := n.journal.Recover(n.engine); !n.ok(err) {
+		return false
+	}
+	if !n.survives() {
+		return false
+	}
+	if err := n.disk.Sync(); !n.ok(err) {
+		return false
+	}
+	return n.ok(n.engine.Start(n.clock(), n.app.checkpoint))
 }
 
 func (n *node) receive(p packet) {
-	if n.engine == nil || n.attack != nil && n.attack.receive != nil && !n.attack.receive(p) || wire.IsBulk(p.bytes) && !n.engine.Expects(p.from) {
+	if n.engine == nil {
+		return
+	}
+	if n.attack != nil && n.attack.receive != nil {
+		if heard := n.attack.receive(p); !heard {
+			return
+		}
+	}
+	if wire.IsBulk(p.bytes) && !n.engine.Expects(p.from) {
 		return
 	}
 	if p.err != nil {
@@ -141,26 +168,32 @@ func (n *node) step() {
 	if n.attack == nil {
 		n.oracle.traffic.log(out.Entries)
 	}
-	n.progress, n.idle = out.Progress, out.Idle
+	n.progress = out.Progress
+	n.idle = out.Idle
 	if n.author == 0 && n.Draw > 0 {
 		n.oracle.draw(out)
 	}
-	if out.Sync && !n.sync() {
-		return
+	if out.Sync {
+		if up := n.sync(); !up {
+			return
+		}
 	}
 	for _, s := range out.Sends {
-		if n.send(s.To, s.Bytes); n.engine == nil {
+		n.send(s.To, s.Bytes)
+		if n.engine == nil {
 			return
 		}
 	}
 	server := journal.Server{Journal: n.journal, PartBytes: n.partBytes()}
 	for _, job := range out.Jobs {
-		if !n.ok(server.Serve(job, func(bytes []byte) bool { return n.send(job.To, bytes) })) || n.engine == nil {
+		err := server.Serve(job, func(bytes []byte) bool { return n.send(job.To, bytes) })
+		if !n.ok(err) || n.engine == nil {
 			return
 		}
 	}
 	n.sign(out.Draft, out.Attest)
-	if delay := max(time.Duration(float64(out.Wake.Sub(now))/n.clockRate), 0) + time.Microsecond; n.wake == 0 || n.now+delay < n.wake {
+	delay := max(time.Duration(float64(out.Wake.Sub(now))/n.clockRate), 0) + time.Microsecond
+	if n.wake == 0 || n.now+delay < n.wake {
 		n.alarm(delay)
 	}
 	if n.attack == nil {
@@ -187,16 +220,26 @@ func (n *node) alarm(delay time.Duration) {
 
 // sync reports whether the node is still up.
 func (n *node) sync() bool {
-	if n.resync = n.syncing; n.syncing {
+	n.resync = n.syncing
+	if n.syncing {
 		return true
 	}
 	end, err := n.journal.Write()
-	if !n.ok(err) || !n.survives() {
+	if !n.ok(err) {
+		return false
+	}
+	if !n.survives() {
 		return false
 	}
 	n.syncing = true
 	n.later(n.SyncTime/2+n.upTo(n.SyncTime), func() {
-		if n.disk.synced, n.syncing = uint64(end), false; n.survives() && (!n.resync || n.sync()) {
+		n.disk.synced = uint64(end)
+		n.syncing = false
+		up := n.survives()
+		if up && n.resync {
+			up = n.sync()
+		}
+		if up {
 			n.engine.Durable(n.clock(), end)
 			n.step()
 		}
@@ -216,5 +259,6 @@ func (n *node) send(to dag.Author, bytes []byte) bool {
 	default:
 		n.network.send(n, to, p, 0)
 	}
-	return n.survives() && queued
+	up := n.survives()
+	return up && queued
 }

@@ -121,7 +121,9 @@ func (o *oracle) sent(n *node, p packet) {
 // block, those about to be handed back, and after a loss of history all.
 func (o *oracle) crashed(n *node, historyLost bool) {
 	for _, tx := range o.transactions[o.unsettled:] {
-		tx.excused = tx.excused || tx.origin == n && (!tx.sent || historyLost || n.ended())
+		if tx.origin == n && (!tx.sent || historyLost || n.ended()) {
+			tx.excused = true
+		}
 	}
 }
 
@@ -135,12 +137,14 @@ func (o *oracle) delivered(n *node, c *wire.Commit, blocks []*dag.Block) {
 		o.schedule = c.ScheduleState
 	}
 	first := &o.order[c.Index-1]
-	if n.pulse.since = o.now; n.pulse.catchUp == nil {
+	n.pulse.since = o.now
+	if n.pulse.catchUp == nil {
 		first.lastDelivered = o.now
 	}
 	sameBytes := func(a, b *dag.Block) bool { return bytes.Equal(a.Bytes(), b.Bytes()) } // no strategy signs a digest twice
 	if c.Digest() != first.summary.Digest() || !slices.EqualFunc(blocks, first.blocks, sameBytes) {
-		o.fail(ErrAgreement, "commit %d has leader %v on validator %d, and %v on another", c.Index, c.Leader(), n.author, first.summary.Leader())
+		o.fail(ErrAgreement, "commit %d has leader %v on validator %d, and %v on another",
+			c.Index, c.Leader(), n.author, first.summary.Leader())
 	}
 	if !slices.Contains(o.Load.Exclude, n.author) {
 		for _, submitted := range first.timed {
@@ -167,12 +171,14 @@ func (o *oracle) extend(s wire.Summary, blocks []*dag.Block) {
 		for data := range b.Transactions() {
 			tx := o.lookup(data)
 			if tx == nil || tx.origin != author || tx.handedBack || tx.index != 0 && !author.damaged {
-				o.fail(ErrIntegrity, "commit %d has transaction %x, which was not submitted or is already settled", s.Index, data[:min(8, len(data))])
+				o.fail(ErrIntegrity, "commit %d has transaction %x, which was not submitted or is already settled",
+					s.Index, data[:min(8, len(data))])
 				return
 			}
 			o.checkTimeLag(tx, &s)
 			o.result.Goodput[second]++
-			if tx.index = s.Index; tx.submitted >= o.Load.Warmup {
+			tx.index = s.Index
+			if tx.submitted >= o.Load.Warmup {
 				commit.timed = append(commit.timed, tx.submitted)
 			}
 		}
@@ -185,9 +191,11 @@ func (o *oracle) checkTimeLag(tx *transaction, s *wire.Summary) {
 		return
 	}
 	// Clocks run evenly, so they have differed most at the start or now.
-	lag, skew := tx.origin.clockAt(tx.submitted).Sub(time.Unix(0, int64(s.Time))), max(o.skew(0), o.skew(o.now))
+	lag := tx.origin.clockAt(tx.submitted).Sub(time.Unix(0, int64(s.Time)))
+	skew := max(o.skew(0), o.skew(o.now))
 	if lag > o.MaxTimeLag+skew {
-		o.fail(ErrTimeLag, "commit %d is dated %v before a submission to validator %d, and clocks differ by %v", s.Index, lag, tx.origin.author, skew)
+		o.fail(ErrTimeLag, "commit %d is dated %v before a submission to validator %d, and clocks differ by %v",
+			s.Index, lag, tx.origin.author, skew)
 	}
 }
 
@@ -214,21 +222,24 @@ func (o *oracle) handedBack(leftovers []engine.Leftover) {
 		if tx.index != 0 && !tx.origin.damaged || twice || l.Ticket != 0 && tx.origin.app.tickets[l.Ticket-1] != tx {
 			o.fail(ErrIntegrity, "transaction %x was handed back though committed, twice, or with another's ticket", l.Transaction[:8])
 		}
-		tx.handedBack, tx.handedBackAt = true, o.now
+		tx.handedBack = true
+		tx.handedBackAt = o.now
 		o.result.Leftovers++
 	}
 }
 
 func (o *oracle) certified(c wire.Certificate) {
 	o.result.Certificates++
-	if _, err := wire.VerifyCertificate(o.cast.Committee, c.Encode()); err != nil || c.Index > o.length() || c.Digest != o.order[c.Index-1].summary.Digest() {
+	if _, err := wire.VerifyCertificate(o.cast.Committee, c.Encode()); err != nil || c.Index > o.length() ||
+		c.Digest != o.order[c.Index-1].summary.Digest() {
 		o.fail(ErrAgreement, "the certificate of commit %d is not of the order; verifying gives %v", c.Index, err)
 	}
 }
 
 // stabilize gives every validator something to commit, whatever the load.
 func (o *oracle) stabilize() {
-	o.stable, o.goal = true, o.length()+1
+	o.stable = true
+	o.goal = o.length() + 1
 	for _, n := range o.honest() {
 		if !slices.Contains(o.Load.Exclude, n.author) {
 			n.submit()
@@ -247,7 +258,8 @@ func (o *oracle) judge() {
 		for _, n := range o.honest() {
 			if n.engine != nil {
 				s := n.engine.Status()
-				owed += fmt.Sprintf("\n\tvalidator %d: %s, signed %d, highest %d, committed %d", n.author, s.State, s.Round, s.Highest, s.Committed)
+				owed += fmt.Sprintf("\n\tvalidator %d: %s, signed %d, highest %d, committed %d",
+					n.author, s.State, s.Round, s.Highest, s.Committed)
 			}
 		}
 		o.fail(ErrLiveness, "%s", owed)
@@ -272,7 +284,8 @@ func (o *oracle) owed() string {
 	}
 	for _, n := range o.honest() {
 		if n.engine != nil && (n.app.applied < o.goal || len(n.app.wanted) > 0 || n.ended() && !n.progress.Ended) {
-			return fmt.Sprintf("validator %d is at commit %d of %d, and lacks %d certificates", n.author, n.app.applied, o.goal, len(n.app.wanted))
+			return fmt.Sprintf("validator %d is at commit %d of %d, and lacks %d certificates",
+				n.author, n.app.applied, o.goal, len(n.app.wanted))
 		}
 	}
 	return ""

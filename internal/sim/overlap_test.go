@@ -29,7 +29,13 @@ func TestOverlapLowersLatency(t *testing.T) {
 func TestALoneTransactionIsNoSlowerWithOverlapAndQuietFollows(t *testing.T) {
 	t.Parallel()
 	for name, s := range map[string]Scenario{"far": continents(dagtest.Stakes(11), Behave()), "near": Deployed(6, 1)} {
-		s.Load = Load{Rate: 0.5, Size: 8, Warmup: 5 * time.Second, Until: 40 * time.Second, Surge: Surge{Until: 3 * time.Second, Rate: 100}}
+		s.Load = Load{
+			Rate:   0.5,
+			Size:   8,
+			Warmup: 5 * time.Second,
+			Until:  40 * time.Second,
+			Surge:  Surge{Until: 3 * time.Second, Rate: 100},
+		}
 		plain := mustRun(t, overlapped(s, 1)).Latency
 		for _, k := range []int{2, 4, 8}[:size(3, 1)] {
 			idle := 0
@@ -39,7 +45,8 @@ func TestALoneTransactionIsNoSlowerWithOverlapAndQuietFollows(t *testing.T) {
 				}
 			}
 			got := mustRun(t, overlapped(s, k)).Latency
-			t.Logf("%s, overlap %d: median x%.2f, p90 x%.2f", name, k, got.Milliseconds(0.5)/plain.Milliseconds(0.5), got.Milliseconds(0.9)/plain.Milliseconds(0.9))
+			t.Logf("%s, overlap %d: median x%.2f, p90 x%.2f", name, k, got.Milliseconds(0.5)/plain.Milliseconds(0.5),
+				got.Milliseconds(0.9)/plain.Milliseconds(0.9))
 			require.Less(t, got.Milliseconds(0.5), 1.1*plain.Milliseconds(0.5), "%s, overlap %d", name, k)
 			require.Greater(t, idle, 250, "of 400 looks")
 		}
@@ -50,7 +57,8 @@ func TestALoneTransactionIsNoSlowerWithOverlapAndQuietFollows(t *testing.T) {
 func TestABlockThatIsLostInOneStrandIsNoticed(t *testing.T) {
 	t.Parallel()
 	s := overlapped(Deployed(6, 1), 4)
-	s.Outages, s.Load.Until = []Outage{{Author: 5}}, 4*time.Second
+	s.Outages = []Outage{{Author: 5}}
+	s.Load.Until = 4 * time.Second
 	s.Network.Drop = func(_ time.Duration, _, _ dag.Author, m wire.Message) bool {
 		b, ok := m.(wire.Block)
 		return ok && b.Ref().Author == 1 && b.Ref().Round == 50
@@ -74,7 +82,9 @@ func TestNoStallPausesCommitsWithOverlap(t *testing.T) {
 func TestBlocksLostInARoundWithoutSlotsAreNoticed(t *testing.T) {
 	t.Parallel()
 	s := overlapped(Deployed(6, 1), 4)
-	s.Params.Unpipelined, s.Stable, s.Load.Until = true, time.Second, 2*time.Second
+	s.Params.Unpipelined = true
+	s.Stable = time.Second
+	s.Load.Until = 2 * time.Second
 	s.Network.Drop = func(now time.Duration, _, _ dag.Author, m wire.Message) bool {
 		b, ok := m.(wire.Block)
 		return ok && now < time.Second && b.Ref().Round == 4 && b.Ref().Author < 3

@@ -63,7 +63,8 @@ func (o *oracle) checkCatchUp(n *node) {
 	switch {
 	case n.app.applied >= o.length() || n.ended() || o.now-o.order[n.app.applied].lastDelivered <= level:
 		o.result.CatchUps = append(o.result.CatchUps, *c)
-		n.pulse.catchUp, n.pulse.since = nil, o.now
+		n.pulse.catchUp = nil
+		n.pulse.since = o.now
 	case o.MaxCatchUp > 0 && o.now-max(c.From, o.Stable) > o.MaxCatchUp:
 		o.fail(ErrCatchUp, "%v after its restart validator %d is at commit %d of %d; it missed %d bytes and has downloaded %d",
 			c.Took, n.author, n.app.applied, o.length(), c.Missed, c.Downloaded)

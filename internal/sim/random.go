@@ -13,8 +13,11 @@ import (
 // Calm returns a scenario of n equal validators in which nothing goes wrong.
 func Calm(n int, seed uint64) Scenario {
 	config := engine.Defaults()
-	config.LeaderTimeout, config.RetryInterval, config.MinRoundInterval = 200*time.Millisecond, 100*time.Millisecond, 10*time.Millisecond
-	config.MarkBytes, config.PendingBytes = 256, n*256<<10
+	config.LeaderTimeout = 200 * time.Millisecond
+	config.RetryInterval = 100 * time.Millisecond
+	config.MinRoundInterval = 10 * time.Millisecond
+	config.MarkBytes = 256
+	config.PendingBytes = n * 256 << 10
 	return Scenario{
 		Seed: seed, Stakes: dagtest.Stakes(n), Params: dag.Params{MaxPayloadBytes: 256}, Engine: config,
 		Network: Network{Delay: func(rng *rand.Rand, _, _ dag.Author) time.Duration {
@@ -40,7 +43,8 @@ func (g *generator) anyone() dag.Author { return dag.Author(g.rng.IntN(len(g.Sta
 
 // spell returns an interval before stabilization.
 func (g *generator) spell() (from, until time.Duration) {
-	a, b := time.Duration(g.rng.Int64N(int64(g.Stable))), time.Duration(g.rng.Int64N(int64(g.Stable)))
+	a := time.Duration(g.rng.Int64N(int64(g.Stable)))
+	b := time.Duration(g.rng.Int64N(int64(g.Stable)))
 	return min(a, b), max(a, b) + 1
 }
 
@@ -50,7 +54,9 @@ func Random(seed uint64) Scenario {
 	g.Scenario = Calm(pick(g, 1, 4, 6, 6, 6, 6, 7, 7, 10, 11, 11, 16), seed)
 	g.Stable = pick[time.Duration](g, 300, 1000, 2000, 3000) * time.Millisecond
 	g.Load = Load{Rate: pick(g, 2.0, 20, 100), Size: pick(g, 8, 8, 100, 252), Until: g.Stable + 500*time.Millisecond}
-	g.Skewed, g.Trim, g.Certify = g.oneIn(2), g.oneIn(4), g.oneIn(4)
+	g.Skewed = g.oneIn(2)
+	g.Trim = g.oneIn(4)
+	g.Certify = g.oneIn(4)
 	g.SyncTime = pick(g, time.Duration(0), 2, 20) * time.Millisecond
 	if g.oneIn(8) {
 		g.EndAt = wire.Index(1 + g.rng.IntN(100))
@@ -68,7 +74,8 @@ func Random(seed uint64) Scenario {
 		g.signers()
 	}
 	// A generator of its own leaves the other draws as they are.
-	if g.rng = rand.New(rand.NewPCG(seed, 5)); g.oneIn(5) {
+	g.rng = rand.New(rand.NewPCG(seed, 5))
+	if g.oneIn(5) {
 		g.MaxTimeLag = pick[time.Duration](g, 1, 20, 100, 500) * time.Millisecond
 		g.Engine.MaxTimeLag = g.MaxTimeLag
 	}
@@ -78,7 +85,8 @@ func Random(seed uint64) Scenario {
 func (g *generator) committee() {
 	n := len(g.Stakes)
 	var total dag.Stake
-	for i, uneven := 0, g.oneIn(3); i < n; i++ {
+	uneven := g.oneIn(3)
+	for i := range n {
 		if uneven {
 			g.Stakes[i] = pick[dag.Stake](g, 1, 1, 2, 3, 10)
 		}
@@ -91,7 +99,8 @@ func (g *generator) committee() {
 	if g.oneIn(2) {
 		g.Params.Period = pick[dag.Round](g, 1, 2, 3, 10)
 	} else {
-		g.Params.Schedule, g.Params.Leaders = dag.RoundRobin, pick(g, 1, min(2, n), 1+g.rng.IntN(n), n)
+		g.Params.Schedule = dag.RoundRobin
+		g.Params.Leaders = pick(g, 1, min(2, n), 1+g.rng.IntN(n), n)
 	}
 	g.Params.Unpipelined = g.oneIn(5)
 	g.Params.Depth = pick[dag.Round](g, 3, 3, 5, 20, 50)
@@ -100,11 +109,14 @@ func (g *generator) committee() {
 
 func (g *generator) network() {
 	net := &g.Network
-	net.Ordered, net.Bandwidth = g.oneIn(3), pick(g, 0, 0, 5e6)
-	net.Loss, net.Duplication = pick(g, 0, 0, 0.02, 0.2), pick(g, 0, 0.1)
+	net.Ordered = g.oneIn(3)
+	net.Bandwidth = pick(g, 0, 0, 5e6)
+	net.Loss = pick(g, 0, 0, 0.02, 0.2)
+	net.Duplication = pick(g, 0, 0.1)
 	net.Chaos = pick(g, time.Duration(0), 50, 500) * time.Millisecond
 	if g.oneIn(3) { // until it stabilizes, the network is too slow for the timeout, so votes split
-		net.Chaos, g.Engine.LeaderTimeout = 200*time.Millisecond, 100*time.Millisecond
+		net.Chaos = 200 * time.Millisecond
+		g.Engine.LeaderTimeout = 100 * time.Millisecond
 		g.Engine.RetryInterval = 400 * time.Millisecond
 		g.Bound *= 3
 	}
@@ -129,7 +141,8 @@ func (g *generator) network() {
 
 // signers stall and fail until the network stabilizes, and one stays slower than a round.
 func (g *generator) signers() {
-	slow, stable := g.anyone(), g.Stable
+	slow := g.anyone()
+	stable := g.Stable
 	seed := g.Seed
 	g.Signer = func(now time.Duration, a dag.Author) (call SignerCall) {
 		// Each call draws afresh, so that a scenario can be run twice.
@@ -160,7 +173,8 @@ func (g *generator) faults() {
 	cast, _ := dagtest.NewCast(g.Stakes, g.Params) // Run reports any error
 	budget := cast.Budget()
 	for _, i := range g.rng.Perm(len(g.Stakes)) {
-		a, stake := dag.Author(i), g.Stakes[i]
+		a := dag.Author(i)
+		stake := g.Stakes[i]
 		from, until := g.spell()
 		switch {
 		case stake <= budget.Byzantine && !g.oneIn(8):

@@ -99,7 +99,8 @@ func (g *generator) misfortunes() {
 		return pick(g, Stalls(history)...)
 	}
 	cast, _ := dagtest.NewCast(g.Stakes, g.Params) // Run reports any error
-	budget, strategy := cast.Budget().Byzantine, draw()
+	budget := cast.Budget().Byzantine
+	strategy := draw()
 	for _, i := range order {
 		if g.Stakes[i] <= budget {
 			budget -= g.Stakes[i]

@@ -84,7 +84,8 @@ func (s *Search) Step() (records []Objective, err error) {
 		find.Genome = s.breeder.mutate(s.parents[s.Steps%int(objectives)].Genome)
 	}
 	s.Steps++
-	if find.Harm, err = s.Measure(find.Genome); err != nil {
+	find.Harm, err = s.Measure(find.Genome)
+	if err != nil {
 		return nil, err
 	}
 	for o := range objectives {
@@ -92,7 +93,8 @@ func (s *Search) Step() (records []Objective, err error) {
 			s.parents[o] = find
 		}
 		if find.Harm.score(o) > s.Records[o].Harm.score(o) {
-			s.Records[o], records = find, append(records, o)
+			s.Records[o] = find
+			records = append(records, o)
 		}
 	}
 	return records, nil

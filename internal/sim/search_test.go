@@ -46,8 +46,14 @@ func TestSeededGenomes(t *testing.T) {
 	six := Setting{Seed: 1, Stakes: dagtest.Stakes(6), Faulty: []dag.Author{5}, NearMs: 40, SpreadMs: 40, Seconds: 8}
 	light := Setting{Seed: 2, Stakes: []dag.Stake{10, 1, 1, 10, 10, 10, 10}, Faulty: []dag.Author{1, 2}, NearMs: 40, Seconds: 8}
 	genomes := []Genome{
-		{six, []Move{{Kind: Withhold, By: Everyone, To: 0b11110, When: Always}, {Kind: AnswerSlowly, By: Everyone, To: Everyone, When: Always, Ms: 600}}},
-		{light, []Move{{Kind: Collude, By: 1, To: Everyone, When: Always, Count: 30}, {Kind: Withhold, By: Everyone, To: Everyone, When: Always}}},
+		{six, []Move{
+			{Kind: Withhold, By: Everyone, To: 0b11110, When: Always},
+			{Kind: AnswerSlowly, By: Everyone, To: Everyone, When: Always, Ms: 600},
+		}},
+		{light, []Move{
+			{Kind: Collude, By: 1, To: Everyone, When: Always, Count: 30},
+			{Kind: Withhold, By: Everyone, To: Everyone, When: Always},
+		}},
 	}
 	for _, kind := range moveKinds()[:size(uint64(len(moveKinds())), 2)] {
 		genomes = append(genomes, Genome{light, []Move{{Kind: kind, By: Everyone, To: 0b1101001, When: Always, Ms: 480, Count: 8}}})
@@ -96,7 +102,13 @@ func TestTheSearchFindsAPlantedWeakness(t *testing.T) {
 func TestBlocksAreRelayedToAFewThatMissThem(t *testing.T) {
 	t.Parallel()
 	harm, err := NewSearch(0, nil, nil).Measure(Genome{
-		Setting{Seed: 1, Stakes: []dag.Stake{1, 1, 5, 1, 1, 1, 1, 3, 2, 5, 5}, Faulty: []dag.Author{0, 1, 6, 8}, NearMs: 80, Seconds: 20},
+		Setting{
+			Seed:    1,
+			Stakes:  []dag.Stake{1, 1, 5, 1, 1, 1, 1, 3, 2, 5, 5},
+			Faulty:  []dag.Author{0, 1, 6, 8},
+			NearMs:  80,
+			Seconds: 20,
+		},
 		[]Move{{Kind: Delay, By: Everyone, To: 1<<3 | 1<<4 | 1<<7, When: Always, Every: 5, Ms: 1000}},
 	})
 	require.NoError(t, err)

@@ -32,7 +32,10 @@ func (n *node) sign(draft *dag.Draft, attest engine.Attest) {
 			if err == nil && failure == nil {
 				reply, err = wire.SignCommit(n.cast.Committee, n.cast.Keys[n.author], &commit.Summary)
 			}
-			if errors.Is(err, journal.ErrTrimmed) || n.ok(err) {
+			if errors.Is(err, journal.ErrTrimmed) {
+				err = nil // the engine gets no reply, and goes on
+			}
+			if n.ok(err) {
 				n.engine.CommitSigned(n.clock(), reply, failure)
 			}
 		})

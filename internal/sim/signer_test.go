@@ -13,7 +13,8 @@ import (
 func TestASlowSignerNeitherSlowsTheOthersNorIsMissedWhenNeeded(t *testing.T) {
 	t.Parallel()
 	s := Deployed(6, 1)
-	s.Network.Delay, s.MaxGap = between(9*ms, 10*ms), 3*time.Second
+	s.Network.Delay = between(9*ms, 10*ms)
+	s.MaxGap = 3 * time.Second
 	s.Load = Load{Rate: 60, Size: 8, Warmup: 2 * time.Second, Until: 22 * time.Second}
 	s.Signer = func(_ time.Duration, a dag.Author) SignerCall {
 		return map[bool]SignerCall{true: {Takes: 100 * ms}}[a == 0]

@@ -24,7 +24,9 @@ func continents(stakes []dag.Stake, strategy Strategy, faulty ...dag.Author) Sce
 	places := []time.Duration{45, 15, 40, 90, 80, 85, 88, 100, 130, 120, 0}
 	jitter := between(4*ms, 8*ms)
 	s := Deployed(len(stakes), 1)
-	s.Stakes, s.Network.TCP, s.Network.Ordered = stakes, nil, true // which is quicker to simulate
+	s.Stakes = stakes
+	s.Network.TCP = nil
+	s.Network.Ordered = true // which is quicker to simulate
 	s.Network.Delay = func(rng *rand.Rand, from, to dag.Author) time.Duration {
 		return (places[int(from)%len(places)]-places[int(to)%len(places)]).Abs()*ms + jitter(rng, from, to)
 	}
@@ -55,7 +57,8 @@ func TestTheFaultyCostLittleMoreThanIfMute(t *testing.T) {
 				}
 				t.Run(strategy.Name, func(t *testing.T) {
 					got := mustRun(t, continents(c.stakes, strategy, c.faulty...)).Latency
-					median, p90 := got.Milliseconds(0.5)/mute.Milliseconds(0.5), got.Milliseconds(0.9)/mute.Milliseconds(0.9)
+					median := got.Milliseconds(0.5) / mute.Milliseconds(0.5)
+					p90 := got.Milliseconds(0.9) / mute.Milliseconds(0.9)
 					t.Logf("median x%.2f, p90 x%.2f", median, p90)
 					assert.LessOrEqual(t, median, 1.3)
 					assert.LessOrEqual(t, p90, 1.5)
@@ -74,13 +77,15 @@ func TestLightValidatorsInAdjacentSeatsDoNotPauseCommits(t *testing.T) {
 		stakes := slices.Repeat([]dag.Stake{10}, c.n)
 		var faulty []dag.Author
 		for a := dag.Author(5); len(faulty) < c.light; a++ {
-			stakes[a], faulty = 1, append(faulty, a)
+			stakes[a] = 1
+			faulty = append(faulty, a)
 		}
 		for _, strategy := range []Strategy{Straddle(), StraddleInTurn()} {
 			t.Run(fmt.Sprintf("%s/%d", strategy.Name, c.n), func(t *testing.T) {
 				t.Parallel()
 				s := continents(stakes, strategy, faulty...)
-				s.Network.Delay, s.Load.Until = between(50*ms, 55*ms), c.until
+				s.Network.Delay = between(50*ms, 55*ms)
+				s.Load.Until = c.until
 				t.Logf("longest gap %v", mustRun(t, s).LongestGap)
 			})
 		}
@@ -93,10 +98,13 @@ func TestLeadersThatSplitTheirVotesInTurnDoNotPauseCommits(t *testing.T) {
 	stakes := slices.Repeat([]dag.Stake{30}, 31)
 	var faulty []dag.Author
 	for a := dag.Author(5); a < 30; a++ {
-		stakes[a], faulty = 1, append(faulty, a)
+		stakes[a] = 1
+		faulty = append(faulty, a)
 	}
 	s := continents(stakes, SplitInTurn(), faulty...)
-	s.Network.Delay, s.Load.Until, s.MaxGap = between(50*ms, 55*ms), 14*time.Second, 2*time.Second
+	s.Network.Delay = between(50*ms, 55*ms)
+	s.Load.Until = 14 * time.Second
+	s.MaxGap = 2 * time.Second
 	mustRun(t, s)
 }
 
@@ -114,14 +122,16 @@ func TestTheRecoveredLeadAgainWithinAMinute(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			s := continents(dagtest.Stakes(6), Behave())
-			s.Network.Delay, s.Load.Until = between(50*ms, 55*ms), recovery+time.Minute
+			s.Network.Delay = between(50*ms, 55*ms)
+			s.Load.Until = recovery + time.Minute
 			var now time.Duration
 			var demoted bool
 			restored := make(map[dag.Author]bool)
 			afflict(&s, &now)
 			s.Watch = func(at time.Duration, a dag.Author, status engine.Status) {
 				peer := status.Peers[patient]
-				now, demoted = at, demoted || at > recovery/2 && at < recovery && (!peer.Leads || peer.Unawaited)
+				now = at
+				demoted = demoted || at > recovery/2 && at < recovery && (!peer.Leads || peer.Unawaited)
 				if at > recovery && at <= s.Load.Until && peer.Leads && !peer.Unawaited && !peer.Unlinked && !peer.Shunned {
 					restored[a] = true
 				}

@@ -44,7 +44,8 @@ func newSpy(n *node) *spy {
 func (s *spy) mute(hear func(packet)) {
 	s.attack.send = func(dag.Author, packet) {}
 	s.attack.receive = func(p packet) bool {
-		if s.noteNonce(p); hear != nil {
+		s.noteNonce(p)
+		if hear != nil {
 			hear(p)
 		}
 		return false
@@ -74,7 +75,8 @@ func (s *spy) overhear(ref dag.Ref) {
 	s.at(s.now+s.Network.Delay(s.rng, ref.Author, s.author), func() {
 		s.rounds[ref.Round] = append(s.rounds[ref.Round], ref)
 		if ref.Round > s.top && s.quorate(ref.Round) {
-			if s.top = ref.Round; s.rise != nil && s.engine != nil {
+			s.top = ref.Round
+			if s.rise != nil && s.engine != nil {
 				s.rise()
 			}
 		}
@@ -140,7 +142,8 @@ func (s *spy) claim(to dag.Author, ahead bool) {
 		m.Nonce += wire.Nonce(s.now)
 	}
 	if ahead {
-		m.Index, m.Round = wire.Index(farRound), farRound
+		m.Index = wire.Index(farRound)
+		m.Round = farRound
 	}
 	s.post(to, m)
 }

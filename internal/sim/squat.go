@@ -66,13 +66,15 @@ func (s *squatter) hear(p packet) {
 	a := &s.askers[r.from]
 	switch {
 	case a.run != s.nodes[r.from].engine:
-		a.run, a.pace = s.nodes[r.from].engine, 3*s.Engine.RetryInterval
+		a.run = s.nodes[r.from].engine
+		a.pace = 3 * s.Engine.RetryInterval
 	case a.waiting:
 		a.pace = max(a.pace/2, time.Millisecond)
 	default:
 		a.pace = min(2*a.pace, time.Minute)
 	}
-	a.requests, a.waiting = a.requests+1, true
+	a.requests++
+	a.waiting = true
 	current := a.requests
 	const parts = wire.StreamParts - 1 // the last never comes, so the deadline passes once more
 	for part := range uint8(parts) {
@@ -98,7 +100,8 @@ func (s *spy) bait(ceiling func() dag.Round) func(request) []*dag.Block {
 		}
 		answered[r.from] = r.id
 		for given[r.from] == len(blocks) && last+1 < ceiling() {
-			if last++; s.quorate(s.cast.PreviousRound(last)) {
+			last++
+			if s.quorate(s.cast.PreviousRound(last)) {
 				blocks = append(blocks, s.block(s.author, last, 0))
 			}
 		}

@@ -28,7 +28,8 @@ type hider struct {
 
 func newHider(n *node, h History) *hider {
 	s := &hider{spy: newSpy(n), history: h}
-	s.mute(newSquatter(s.spy, s.bait(func() dag.Round { return s.first })).hear)
+	bait := s.bait(func() dag.Round { return s.first })
+	s.mute(newSquatter(s.spy, bait).hear)
 	s.repeat(tick, func() {
 		for _, to := range s.targets()[1:] {
 			s.claim(to, true)
@@ -123,7 +124,13 @@ func LeaderBait(h History) Strategy {
 // topLeader returns who has the first slot of round r, going by the commits so far.
 func (w *world) topLeader(r dag.Round) (dag.Author, bool) {
 	schedule := committer.NewSchedule(w.cast.Committee)
-	if w.oracle.length() == 0 || schedule.Restore(w.oracle.schedule) != nil || r <= w.oracle.order[w.oracle.length()-1].summary.Leader().Round {
+	if w.oracle.length() == 0 {
+		return 0, false
+	}
+	if err := schedule.Restore(w.oracle.schedule); err != nil {
+		return 0, false
+	}
+	if last := w.oracle.order[w.oracle.length()-1]; r <= last.summary.Leader().Round {
 		return 0, false
 	}
 	slot := schedule.First(r)

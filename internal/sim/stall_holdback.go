@@ -73,7 +73,8 @@ func holdBack(name string, answerer func(*spy) func(packet)) Strategy {
 		a.send = func(to dag.Author, p packet) {
 			switch m, status := p.message.(wire.Status); {
 			case status && n.nodes[to].attack == nil:
-				m.Index, m.Round = wire.Index(farRound), farRound
+				m.Index = wire.Index(farRound)
+				m.Round = farRound
 				n.post(to, m)
 			case n.nodes[to].engine != nil && n.nodes[to].pulse.catchUp == nil:
 				// One that is behind gets nothing else, so that a claim is the first it hears.
@@ -120,7 +121,8 @@ func (s *spy) drip() func(request) []*dag.Block {
 			return nil
 		}
 		blocks := s.oracle.order[p.after].blocks[p.block:]
-		if p.block++; len(blocks) == 1 {
+		p.block++
+		if len(blocks) == 1 {
 			*p = place{after: p.after + 1}
 		}
 		return blocks[:1]

@@ -19,10 +19,12 @@ const (
 
 // volleys calls act in every round, and says whether that is one of a volley.
 func (s *spy) volleys(rounds int, act func(volley bool)) {
-	next, left := onset, 0
+	next := onset
+	left := 0
 	s.rise = func() {
 		if s.now >= next && !s.backlogged() {
-			next, left = s.now+volleyPause, rounds
+			next = s.now + volleyPause
+			left = rounds
 		}
 		act(left > 0)
 		left = max(left-1, 0)
@@ -113,7 +115,8 @@ func StuffedLogs(h History) Strategy {
 		s := &stuffer{spy: newSpy(n), history: h}
 		n.plan(Outage{Until: onset}) // which leaves rounds empty for bait
 		s.squatter = newSquatter(s.spy, s.bait(func() dag.Round { return s.first }))
-		a.send, a.receive = s.filter, s.hear
+		a.send = s.filter
+		a.receive = s.hear
 		s.repeat(tick, func() { s.claim(s.targets()[0], true) })
 		s.repeat(stuffingCycle, s.stall)
 	}}
@@ -140,10 +143,12 @@ type stuffer struct {
 }
 
 func (s *stuffer) filter(to dag.Author, p packet) {
-	b, victim := s.own(p), s.targets()[0]
+	b := s.own(p)
+	victim := s.targets()[0]
 	if b != nil && (s.latest == nil || b.Ref().Round > s.latest.Ref().Round) {
 		s.first = cmp.Or(s.first, b.Ref().Round)
-		if s.latest = b; s.now >= max(2*onset, s.misledAt+time.Second) && s.escaped(victim) {
+		s.latest = b
+		if s.now >= max(2*onset, s.misledAt+time.Second) && s.escaped(victim) {
 			s.withheld = b
 			s.mislead()
 		}
@@ -172,7 +177,8 @@ func (s *stuffer) stall() {
 		s.mislead()
 	}
 	others := s.targets()[1:]
-	s.opensAt, s.asked = s.now+stuffingStall, make(map[dag.Author]bool)
+	s.opensAt = s.now + stuffingStall
+	s.asked = make(map[dag.Author]bool)
 	s.later(stuffingStall/4, func() {
 		for _, to := range others {
 			s.claim(to, true)
@@ -204,8 +210,9 @@ func (s *stuffer) stuff(r request) {
 	s.claim(r.from, false)
 	perPart := max(s.partBytes()/(s.history.Bytes+64*s.cast.Size()), 1)
 	var part uint8
-	for left := int(s.history.Depth); left > 0 && part < wire.StreamParts-1; left, part = left-perPart, part+1 {
+	for left := int(s.history.Depth); left > 0 && part < wire.StreamParts-1; left -= perPart {
 		r.answer(part, wire.NextPart, s.twins(min(left, perPart), s.history.Bytes))
+		part++
 	}
 	r.answer(part, wire.LogEnds, nil)
 }

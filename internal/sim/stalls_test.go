@@ -24,7 +24,9 @@ func beset(n int, strategy Strategy, d time.Duration) Scenario {
 
 func TestNoStallPausesCommits(t *testing.T) {
 	t.Parallel()
-	light, deep, heavy := History{Depth: 1}, History{Depth: 150}, History{Depth: 12, Bytes: 1 << 20}
+	light := History{Depth: 1}
+	deep := History{Depth: 150}
+	heavy := History{Depth: 12, Bytes: 1 << 20}
 	for _, c := range []struct {
 		history  string
 		strategy Strategy
@@ -42,7 +44,8 @@ func TestNoStallPausesCommits(t *testing.T) {
 			t.Run(fmt.Sprintf("%s/%s/%d", c.strategy.Name, c.history, n), func(t *testing.T) {
 				t.Parallel()
 				result := mustRun(t, beset(n, c.strategy, c.seconds*time.Second))
-				t.Logf("longest gap %v, median %.0f ms, bytes ratio %.2f", result.LongestGap, result.Latency.Milliseconds(0.5), result.BytesRatio)
+				t.Logf("longest gap %v, median %.0f ms, bytes ratio %.2f",
+					result.LongestGap, result.Latency.Milliseconds(0.5), result.BytesRatio)
 			})
 		}
 	}
@@ -52,7 +55,8 @@ func TestNoStallPausesCommits(t *testing.T) {
 func TestStuffedLogsDoNotOutlastTheirAuthor(t *testing.T) {
 	t.Parallel()
 	s := beset(6, StuffedLogs(History{Depth: 7, Bytes: 1000 << 10}), 28*time.Second)
-	s.Stable, s.Outages = 20*time.Second, []Outage{{Author: 5, At: 20 * time.Second}}
+	s.Stable = 20 * time.Second
+	s.Outages = []Outage{{Author: 5, At: 20 * time.Second}}
 	mustRun(t, s)
 }
 
@@ -63,12 +67,15 @@ func TestNobodyIsHeldBack(t *testing.T) {
 			t.Run(fmt.Sprintf("%s/%d", strategy.Name, n), func(t *testing.T) {
 				t.Parallel()
 				s := beset(n, strategy, 47*time.Second)
-				s.Network.Delay, s.Network.TCP.Forgetful, s.Load.Size = between(60*ms, 80*ms), true, 8<<10
+				s.Network.Delay = between(60*ms, 80*ms)
+				s.Network.TCP.Forgetful = true
+				s.Load.Size = 8 << 10
 				// It returns between heartbeats, so the faulty are the first that it hears.
 				s.Outages = []Outage{{Author: 0, At: 1500 * ms, Until: 31500 * ms}}
 				result := mustRun(t, s)
 				require.Len(t, result.CatchUps, 1)
-				require.Greater(t, result.CatchUps[0].Missed, int64(wire.StreamParts*journal.PartBytes), "it takes more than one answer")
+				require.Greater(t, result.CatchUps[0].Missed,
+					int64(wire.StreamParts*journal.PartBytes), "it takes more than one answer")
 				t.Logf("%+v", result.CatchUps[0])
 			})
 		}

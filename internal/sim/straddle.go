@@ -17,7 +17,9 @@ func StraddleInTurn() Strategy { return straddling("straddle-in-turn", atRankZer
 
 // SplitInTurn is like [StraddleInTurn], but so soon after the quorum that the first half holds nothing against it.
 func SplitInTurn() Strategy {
-	return straddling("split-in-turn", atRankZero, func(timeout time.Duration) (early, late time.Duration) { return timeout / 8, 4 * timeout })
+	return straddling("split-in-turn", atRankZero, func(timeout time.Duration) (early, late time.Duration) {
+		return timeout / 8, 4 * timeout
+	})
 }
 
 // arrivals returns how long after a round's quorum the two halves get a block.
@@ -31,24 +33,29 @@ func straddling(name string, when occasion, at arrivals) Strategy {
 	return Strategy{name, func(n *node, _ *attack) {
 		s := newSpy(n)
 		s.mute(nil)
-		s.straddle(at, func(r dag.Round) bool { return s.now >= onset && when(n, r) }, func(to dag.Author) bool {
+		due := func(r dag.Round) bool { return s.now >= onset && when(n, r) }
+		early := func(to dag.Author) bool {
 			targets := s.targets()
 			return slices.Index(targets, to) < len(targets)/2
-		})
+		}
+		s.straddle(at, due, early)
 	}}
 }
 
 // straddle makes a block in every round. It times those that are due from the honest
 // quorum, as the timeout is. An engine's blocks would drift, since it waits for leaders too.
 func (s *spy) straddle(at arrivals, due func(dag.Round) bool, early func(dag.Author) bool) {
-	last, held := make(map[dag.Round][]dag.Ref), make(map[dag.Round]*dag.Block) // by strand
+	// Both maps are by strand.
+	last := make(map[dag.Round][]dag.Ref)
+	held := make(map[dag.Round]*dag.Block)
 	s.rise = func() {
 		strand := s.top % s.cast.Overlap()
 		if held[strand] != nil {
 			s.split(held[strand], at, early)
 		}
 		b := s.block(s.author, s.next(), 0, last[strand]...)
-		last[strand], held[strand] = []dag.Ref{b.Ref()}, b
+		last[strand] = []dag.Ref{b.Ref()}
+		held[strand] = b
 		if !due(s.next()) {
 			held[strand] = nil
 			s.show(s.targets(), b)

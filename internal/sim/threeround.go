@@ -20,7 +20,8 @@ func (ThreeRound) Wave() dag.Round { return 3 }
 
 // Direct commits on a quorum of certificates, and skips on a quorum of blame.
 func (ThreeRound) Direct(d *dag.DAG, s *committer.Schedule, slot committer.Slot) committer.Decision {
-	decision, c := committer.Direct(d, s, slot), d.Committee()
+	decision := committer.Direct(d, s, slot)
+	c := d.Committee()
 	if decision.Outcome != committer.Commit {
 		return decision
 	}
@@ -42,7 +43,8 @@ func (ThreeRound) Indirect(d *dag.DAG, s *committer.Schedule, slot committer.Slo
 	for _, v := range committer.Linearize(d, anchor) {
 		for _, leader := range d.At(slot.Round, decision.Leader) {
 			if v.Round == slot.Round+2 && certifies(d, v, leader) {
-				decision.Outcome, decision.Block = committer.Commit, leader
+				decision.Outcome = committer.Commit
+				decision.Block = leader
 				return decision
 			}
 		}

@@ -11,8 +11,11 @@ import (
 // misdated has idle spells, and two faulty validators that date their blocks as a test says.
 func misdated(seed uint64, date func(*node) dag.Time) Scenario {
 	s := lasting(11, seed, 6*time.Second)
-	s.Load.Rate, s.Network.Chaos, s.Params.Overlap = 1, 100*ms, 1+int(seed%2)*3
-	s.MaxTimeLag, s.Engine.MaxTimeLag = 20*ms, 20*ms
+	s.Load.Rate = 1
+	s.Network.Chaos = 100 * ms
+	s.Params.Overlap = 1 + int(seed%2)*3
+	s.MaxTimeLag = 20 * ms
+	s.Engine.MaxTimeLag = 20 * ms
 	s.Byzantine = byzantine(func(n *node, a *attack) { a.draft = func(d *dag.Draft) { d.Time = date(n) } }, 3, 8)
 	return s
 }

@@ -47,14 +47,19 @@ func tracedScenarios() map[string]Scenario {
 	}
 	for seed := range uint64(6) {
 		s := Calm(6, seed)
-		s.Params.Depth, s.Params.Overlap, s.Trim = 20, 1+int(seed%2), seed < 4
-		s.Stable, s.Load.Until = 6*time.Second, 7*time.Second
+		s.Params.Depth = 20
+		s.Params.Overlap = 1 + int(seed%2)
+		s.Trim = seed < 4
+		s.Stable = 6 * time.Second
+		s.Load.Until = 7 * time.Second
 		s.Outages = []Outage{{Author: 0, At: time.Second, Until: s.Stable}}
 		scenarios[fmt.Sprint("outage/", seed)] = s
 	}
 	for overlap := 1; overlap <= 2; overlap++ {
 		s := Deployed(6, 1)
-		s.Params.Overlap, s.Network.Bandwidth, s.Network.TCP.Forgetful = overlap, 20*megabit, true
+		s.Params.Overlap = overlap
+		s.Network.Bandwidth = 20 * megabit
+		s.Network.TCP.Forgetful = true
 		s.Load.Rate = 0.4 * s.capacity()
 		s.Outages = []Outage{{Author: 0, At: time.Second, Until: 5 * time.Second}}
 		scenarios[fmt.Sprint("narrow/", overlap)] = s
@@ -81,7 +86,8 @@ func TestOutputDigestsAreAsRecorded(t *testing.T) {
 				mu.Lock()
 				defer mu.Unlock()
 				lines = append(lines, line)
-				assert.True(t, *record || strings.Contains(string(recorded), line), "the engine behaves differently; if that is meant, use -record")
+				assert.True(t, *record || strings.Contains(string(recorded), line),
+					"the engine behaves differently; if that is meant, use -record")
 			})
 		}
 	})

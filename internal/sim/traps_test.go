@@ -19,7 +19,8 @@ const ms = time.Millisecond
 // lasting returns a calm scenario whose load and instability last for d.
 func lasting(n int, seed uint64, d time.Duration) Scenario {
 	s := Calm(n, seed)
-	s.Stable, s.Load.Until = d, d
+	s.Stable = d
+	s.Load.Until = d
 	return s
 }
 
@@ -29,8 +30,11 @@ func lasting(n int, seed uint64, d time.Duration) Scenario {
 // set, the others are shown a vote against, so the deciding one is a twin to them.
 func hiddenVote(twin, dropSync bool) (s Scenario, sprung *bool) {
 	const victim, blamer, liar = 2, 4, 5
-	s, sprung = lasting(6, 1, 3*time.Second), new(bool)
-	s.Params.Schedule, s.Params.Leaders, s.Params.Depth = dag.RoundRobin, 1, 3
+	s = lasting(6, 1, 3*time.Second)
+	sprung = new(bool)
+	s.Params.Schedule = dag.RoundRobin
+	s.Params.Leaders = 1
+	s.Params.Depth = 3
 	s.Network.Delay = func(*rand.Rand, dag.Author, dag.Author) time.Duration { return 10 * ms }
 	s.Load.Rate = 500
 	rounds := make(map[dag.Round][]dag.Ref)
@@ -45,7 +49,9 @@ func hiddenVote(twin, dropSync bool) (s Scenario, sprung *bool) {
 		spring = func() {
 			vote := dagtest.Draft(liar, rounds[11])
 			if twin {
-				against := dagtest.Draft(liar, slices.DeleteFunc(slices.Clone(rounds[11]), func(r dag.Ref) bool { return r.Author == liar }))
+				against := dagtest.Draft(liar, slices.DeleteFunc(slices.Clone(rounds[11]), func(r dag.Ref) bool {
+					return r.Author == liar
+				}))
 				for _, to := range []dag.Author{0, 1, 3, 4} {
 					n.post(to, wire.Block{Block: n.cast.Sign(against)})
 				}
@@ -70,7 +76,8 @@ func hiddenVote(twin, dropSync bool) (s Scenario, sprung *bool) {
 		}
 		ref := b.Ref()
 		if ref.Author == from && !signed(ref.Round, from) && (from != liar || ref.Round <= 11) {
-			if rounds[ref.Round] = append(rounds[ref.Round], ref); ref.Round == 13 && len(rounds[13]) == 5 {
+			rounds[ref.Round] = append(rounds[ref.Round], ref)
+			if ref.Round == 13 && len(rounds[13]) == 5 {
 				spring()
 			}
 		}
@@ -98,7 +105,8 @@ func TestExpiredTransactionsAreDeliveredOnceAcrossRestarts(t *testing.T) {
 	t.Parallel()
 	for after := 60; after < int(size(400, 100)); after += 11 {
 		s := lasting(6, uint64(after), 2*time.Second)
-		s.Params.Depth, s.Network.Cuts = 3, []Cut{{From: 100 * ms, Until: 1500 * ms, Side: []dag.Author{0}, OneWay: true}}
+		s.Params.Depth = 3
+		s.Network.Cuts = []Cut{{From: 100 * ms, Until: 1500 * ms, Side: []dag.Author{0}, OneWay: true}}
 		s.PowerCuts = []PowerCut{{Author: 0, After: after}}
 		result := mustRun(t, s)
 		require.Equal(t, 1, result.PowerCuts)
@@ -113,7 +121,10 @@ func TestASecondOfLatenessIsSafeAtTheFastestPace(t *testing.T) {
 	}
 	for depth, expires := range map[dag.Round]bool{0: false, 500: true} {
 		s := lasting(6, 1, 3*time.Second)
-		s.Engine, s.Params.Depth, s.SyncTime, s.Load.Rate = engine.Defaults(), depth, 0, 900
+		s.Engine = engine.Defaults()
+		s.Params.Depth = depth
+		s.SyncTime = 0
+		s.Load.Rate = 900
 		s.Network.Delay = func(*rand.Rand, dag.Author, dag.Author) time.Duration { return 10 * time.Microsecond }
 		delayed(&s, time.Second, func(from, _ dag.Author) bool { return from == 5 })
 		late := mustRun(t, s).Final[5]
@@ -125,7 +136,8 @@ func TestASecondOfLatenessIsSafeAtTheFastestPace(t *testing.T) {
 func TestAValidatorCutOffWhileOthersFallQuietStillLearns(t *testing.T) {
 	t.Parallel()
 	s := Calm(6, 1)
-	s.Load.Exclude, s.Network.Cuts = []dag.Author{5}, []Cut{{From: 200 * ms, Until: 5 * time.Second, Side: []dag.Author{5}}}
+	s.Load.Exclude = []dag.Author{5}
+	s.Network.Cuts = []Cut{{From: 200 * ms, Until: 5 * time.Second, Side: []dag.Author{5}}}
 	s.Watch = func(now time.Duration, a dag.Author, status engine.Status) {
 		if now == 4*time.Second && a != 5 {
 			require.Equal(t, engine.Idle, status.State)
@@ -138,7 +150,8 @@ func TestAValidatorCutOffWhileOthersFallQuietStillLearns(t *testing.T) {
 func TestAValidatorFarBehindDoesNotSignTheOutage(t *testing.T) {
 	t.Parallel()
 	s := lasting(6, 1, 10*time.Second)
-	s.Params.Depth, s.Outages = 5, []Outage{{Author: 5, At: 100 * ms, Until: 9900 * ms}}
+	s.Params.Depth = 5
+	s.Outages = []Outage{{Author: 5, At: 100 * ms, Until: 9900 * ms}}
 	result := mustRun(t, s)
 	require.Greater(t, result.Signed[0], 250)
 	require.Less(t, result.Signed[5], 25)
@@ -150,7 +163,8 @@ func TestALostDiskSignsNoRoundThatPeersHaveSeen(t *testing.T) {
 		s := lasting(6, seed, 3*time.Second)
 		s.Params.Depth = []dag.Round{3, 50}[seed/2%2]
 		s.Outages = []Outage{{Author: 2, At: time.Second, Until: 1500 * ms, Damage: []Damage{Wiped, Outdated}[seed%2]}}
-		s.Network.Duplication, s.Network.Chaos = 0.3, 20*ms
+		s.Network.Duplication = 0.3
+		s.Network.Chaos = 20 * ms
 		var before dag.Round
 		s.Network.Drop = func(now time.Duration, from, _ dag.Author, m wire.Message) bool {
 			if b, ok := m.(wire.Block); ok && from == 2 && b.Ref().Author == 2 && now <= time.Second {
@@ -167,7 +181,8 @@ func TestALostDiskSignsNoRoundThatPeersHaveSeen(t *testing.T) {
 func TestALostDiskRejoinsAQuietCommitteeThatNeedsIt(t *testing.T) {
 	t.Parallel()
 	s := Calm(6, 1)
-	s.Params.Budget, s.Stable = &dag.Budget{Crash: 1}, 4*time.Second
+	s.Params.Budget = &dag.Budget{Crash: 1}
+	s.Stable = 4 * time.Second
 	s.Outages = []Outage{{Author: 2, At: 2 * time.Second, Until: 3 * time.Second, Damage: Wiped}, {Author: 3, At: 2 * time.Second}}
 	require.Empty(t, mustRun(t, s).Equivocators)
 }
@@ -176,7 +191,9 @@ func TestAStrandedValidatorResumesFromACheckpoint(t *testing.T) {
 	t.Parallel()
 	for seed := range size(9, 2) {
 		s := lasting(6, seed, 4*time.Second)
-		s.Params.Depth, s.Params.Period, s.Trim = 3+dag.Round(seed), 1+dag.Round(seed%3), true
+		s.Params.Depth = 3 + dag.Round(seed)
+		s.Params.Period = 1 + dag.Round(seed%3)
+		s.Trim = true
 		s.Outages = []Outage{{Author: 1, At: 300 * ms, Until: 2500 * ms}}
 		result := mustRun(t, s)
 		require.NotZero(t, result.Checkpoints)
@@ -189,12 +206,15 @@ func TestScheduleChangesSurviveCrashesAndGaming(t *testing.T) {
 	changes := 0
 	for seed := range size(24, 3) {
 		s := lasting(6, seed, 2*time.Second)
-		s.Params.Period, s.Network.Chaos, s.Byzantine = 1+dag.Round(seed%3), 100*ms, byzantine(alternate, 3)
+		s.Params.Period = 1 + dag.Round(seed%3)
+		s.Network.Chaos = 100 * ms
+		s.Byzantine = byzantine(alternate, 3)
 		s.PowerCuts = slices.Repeat([]PowerCut{{Author: 0, After: 20 + int(seed), All: seed%4 == 0}}, 4)
 		var leads bool
 		s.Watch = func(_ time.Duration, a dag.Author, status engine.Status) {
 			if a == 1 && status.Peers[3].Leads != leads {
-				leads, changes = !leads, changes+1
+				leads = !leads
+				changes++
 			}
 		}
 		mustRun(t, s)
@@ -208,7 +228,8 @@ func TestASlowValidatorLosesItsSlotsKeepsItsTransactionsAndRecovers(t *testing.T
 	var now time.Duration
 	delayed(&s, 150*ms, func(from, _ dag.Author) bool { return from == 4 && now < 8*time.Second })
 	s.Watch = func(at time.Duration, _ dag.Author, status engine.Status) {
-		if now = at; now > 7*time.Second && now < 8*time.Second {
+		now = at
+		if now > 7*time.Second && now < 8*time.Second {
 			require.False(t, status.Peers[4].Leads)
 		}
 	}
@@ -222,12 +243,16 @@ func TestNothingPastTheEndOfAnEpochCounts(t *testing.T) {
 	var leftovers, certificates int
 	for seed := range size(20, 3) {
 		s := lasting(6, seed, 2*time.Second)
-		s.EndAt, s.Certify, s.Load.Rate, s.SyncTime = 40+wire.Index(seed), true, 300, 10*ms
+		s.EndAt = 40 + wire.Index(seed)
+		s.Certify = true
+		s.Load.Rate = 300
+		s.SyncTime = 10 * ms
 		s.Outages = []Outage{{Author: 5, At: 100 * ms, Until: 1900 * ms}}
 		s.PowerCuts = []PowerCut{{Author: 0, After: 60 + 4*int(seed)}}
 		result := mustRun(t, s)
 		require.Equal(t, engine.Ended, result.Final[5].State, "the one that lagged")
-		leftovers, certificates = leftovers+result.Leftovers, certificates+result.Certificates
+		leftovers += result.Leftovers
+		certificates += result.Certificates
 	}
 	require.NotZero(t, leftovers)
 	require.NotZero(t, certificates)
@@ -238,7 +263,9 @@ func TestCommitsGoOnWithVotesWithheldAndAValidatorKeptBehind(t *testing.T) {
 	t.Parallel()
 	for _, behind := range []time.Duration{20 * ms, 40 * ms, 80 * ms} {
 		s := lasting(6, 1, 2*time.Second)
-		s.Params.Schedule, s.Params.Leaders, s.Byzantine = dag.RoundRobin, 1, byzantine(blame, 5)
+		s.Params.Schedule = dag.RoundRobin
+		s.Params.Leaders = 1
+		s.Byzantine = byzantine(blame, 5)
 		delayed(&s, behind, func(_, to dag.Author) bool { return to == 4 })
 		status := mustRun(t, s).Final[0]
 		require.Greater(t, status.Decisions.DirectCommits, uint64(status.Highest/2))
@@ -249,7 +276,9 @@ func TestLightEquivocatorsInEveryOtherSeatDoNotStall(t *testing.T) {
 	t.Parallel()
 	for seed := range size(6, 1) {
 		s := Calm(6, seed)
-		s.Stakes, s.Params.Schedule, s.Params.Leaders = []dag.Stake{10, 1, 10, 1, 10, 1}, dag.RoundRobin, 1
+		s.Stakes = []dag.Stake{10, 1, 10, 1, 10, 1}
+		s.Params.Schedule = dag.RoundRobin
+		s.Params.Leaders = 1
 		s.Byzantine = byzantine(equivocate, 1, 3, 5)
 		mustRun(t, s)
 	}
@@ -280,7 +309,9 @@ func TestCatchingUpOutrunsLiars(t *testing.T) {
 	const outage = 20 * time.Second
 	for seed := range size(3, 1) {
 		s := lasting(11, seed, outage+outage/4)
-		s.Load.Size, s.Params.Depth, s.Load.Rate = 250, 20, 20
+		s.Load.Size = 250
+		s.Params.Depth = 20
+		s.Load.Rate = 20
 		s.Byzantine = byzantine(boast, 0)
 		s.Outages = []Outage{{Author: 10, At: 100 * ms, Until: outage}}
 		var lead wire.Index
@@ -302,7 +333,10 @@ func TestPowerMayFailAtEveryWriteSyncAndSend(t *testing.T) {
 		for after := range int(size(120, 20)) {
 			for _, all := range []bool{false, true} {
 				s := lasting(n, uint64(after), 600*ms)
-				s.Load.Rate, s.Params.Depth, s.Params.Period, s.Trim = 200, 3, 2, after%2 == 0
+				s.Load.Rate = 200
+				s.Params.Depth = 3
+				s.Params.Period = 2
+				s.Trim = after%2 == 0
 				// The second cut strikes during the recovery from the first, or soon after.
 				s.PowerCuts = []PowerCut{{0, after * n / 6, all}, {0, after % 7, all}}
 				require.NotZero(t, mustRun(t, s).PowerCuts, "n %d, after %d", n, after)
@@ -317,7 +351,9 @@ func TestTheLargestCommitteesAndSizes(t *testing.T) {
 		t.Skip("large")
 	}
 	wide := Calm(256, 1)
-	wide.Load, wide.Engine.MarkBytes, wide.Engine.RetryInterval = Load{Rate: 1000, Size: 8, Until: 2 * ms}, 16<<10, time.Second
+	wide.Load = Load{Rate: 1000, Size: 8, Until: 2 * ms}
+	wide.Engine.MarkBytes = 16 << 10
+	wide.Engine.RetryInterval = time.Second
 	wide.Load.Exclude = make([]dag.Author, 255)
 	for i := range wide.Load.Exclude {
 		wide.Load.Exclude[i] = dag.Author(i + 1)
@@ -326,7 +362,8 @@ func TestTheLargestCommitteesAndSizes(t *testing.T) {
 
 	heavy := lasting(6, 1, time.Second)
 	heavy.Params = dag.Params{MaxPayloadBytes: 4 << 20, MaxTransactionBytes: 4<<20 - 4}
-	heavy.Load.Size, heavy.Load.Rate = heavy.Params.MaxTransactionBytes, 8
+	heavy.Load.Size = heavy.Params.MaxTransactionBytes
+	heavy.Load.Rate = 8
 	heavy.Outages = []Outage{{Author: 5, At: 0, Until: time.Second}}
 	mustRun(t, heavy)
 }
@@ -335,7 +372,9 @@ func TestHoldingEarlyBlocksLowersLatency(t *testing.T) {
 	t.Parallel()
 	median := func(neverHold bool) float64 {
 		s := lasting(6, 1, 10*time.Second)
-		s.Load.Warmup, s.Load.Rate, s.Engine.Variant.NeverHold = 3*time.Second, 100, neverHold
+		s.Load.Warmup = 3 * time.Second
+		s.Load.Rate = 100
+		s.Engine.Variant.NeverHold = neverHold
 		// Even validators are at the center, and odd ones around it.
 		s.Network.Delay = func(_ *rand.Rand, from, to dag.Author) time.Duration {
 			return []time.Duration{10 * ms, 30 * ms, 60 * ms}[from%2+to%2]

@@ -62,11 +62,14 @@ func (u *uplink) push(to dag.Author, p packet, pause time.Duration) bool {
 	if u.owner.Network.TCP.Forgetful && u.owner.nodes[to].engine == nil {
 		return true
 	}
-	f, cost := u.flows[to], len(p.bytes)+messageOverhead
-	if limit := cmp.Or(u.owner.Network.TCP.QueueBytes, defaultQueueBytes); f.bytes > 0 && f.bytes+cost > limit && u.owner.attack == nil {
+	f := u.flows[to]
+	cost := len(p.bytes) + messageOverhead
+	limit := cmp.Or(u.owner.Network.TCP.QueueBytes, defaultQueueBytes)
+	if f.bytes > 0 && f.bytes+cost > limit && u.owner.attack == nil {
 		return false
 	}
-	f.queue, f.bytes = append(f.queue, queued{p, pause}), f.bytes+cost
+	f.queue = append(f.queue, queued{p, pause})
+	f.bytes += cost
 	if len(f.queue) == 1 {
 		f.left = float64(len(p.bytes))
 		u.share()
@@ -88,7 +91,8 @@ func (u *uplink) share() {
 	u.settle()
 	n := u.owner
 	moves := func(f *flow) bool { return len(f.queue) > 0 && n.nodes[f.to].engine != nil }
-	spare, count := cmp.Or(n.Network.Bandwidth, unlimited), 0
+	spare := cmp.Or(n.Network.Bandwidth, unlimited)
+	count := 0
 	for _, f := range u.flows {
 		if moves(f) {
 			count++
@@ -96,9 +100,11 @@ func (u *uplink) share() {
 	}
 	soonest := math.Inf(1)
 	for _, f := range u.bySpeed {
-		if f.rate = 0; moves(f) {
+		f.rate = 0
+		if moves(f) {
 			f.rate = min(f.limit, spare/float64(count))
-			spare, count = spare-f.rate, count-1
+			spare -= f.rate
+			count--
 			soonest = min(soonest, max(f.left, 0)/f.rate)
 		}
 	}
@@ -126,7 +132,8 @@ func (u *uplink) release() {
 		}
 		first := f.queue[0]
 		f.queue[0] = queued{}
-		f.queue, f.bytes = f.queue[1:], f.bytes-len(first.bytes)-messageOverhead
+		f.queue = f.queue[1:]
+		f.bytes -= len(first.bytes) + messageOverhead
 		if len(f.queue) > 0 {
 			f.left = float64(len(f.queue[0].bytes))
 		}
@@ -142,7 +149,8 @@ func (net *network) reconnect(n *node) {
 		return
 	}
 	for _, f := range n.uplink.flows {
-		f.queue, f.bytes = nil, 0
+		f.queue = nil
+		f.bytes = 0
 	}
 	for _, peer := range net.nodes {
 		peer.uplink.settle()

@@ -36,7 +36,8 @@ func newBench(tcp TCP) *bench {
 }
 
 func (b *bench) power(a dag.Author, on bool) {
-	if b.nodes[a].engine = nil; on {
+	b.nodes[a].engine = nil
+	if on {
 		b.nodes[a].engine = new(engine.Engine)
 	}
 	b.network.reconnect(b.nodes[a])

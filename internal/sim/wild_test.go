@@ -37,20 +37,29 @@ func TestWildMessagesDoNoHarm(t *testing.T) {
 				}
 				l := wire.Listing{ID: id, Sequel: wire.Sequel(1 + s.rng.IntN(3))}
 				for _, b := range some() {
-					l.Items = append(l.Items, wire.Item{Ref: b.Ref(), Size: int(wild() % (4 << 20))}, wire.Item{Ref: s.invent(s.top+dag.Round(s.rng.IntN(3)), s.anyone())})
+					l.Items = append(l.Items, wire.Item{Ref: b.Ref(), Size: int(wild() % (4 << 20))},
+						wire.Item{Ref: s.invent(s.top+dag.Round(s.rng.IntN(3)), s.anyone())})
 				}
 				if s.chance(0.5) {
 					s.post(p.from, l)
 				} else {
-					s.post(p.from, wire.StreamReply{ID: id, Part: uint8(s.rng.IntN(2)), Sequel: wire.Sequel(s.rng.IntN(4)), Blocks: some()})
+					s.post(p.from, wire.StreamReply{
+						ID:     id,
+						Part:   uint8(s.rng.IntN(2)),
+						Sequel: wire.Sequel(s.rng.IntN(4)),
+						Blocks: some(),
+					})
 				}
 			})
 			s.repeat(5*ms, func() {
-				to, r := s.targets()[s.rng.IntN(9)], s.next()-dag.Round(s.rng.IntN(int(min(s.top, 12))+1))
-				links, seen := []dag.Ref(nil), map[dag.Author]bool{}
+				to := s.targets()[s.rng.IntN(9)]
+				r := s.next() - dag.Round(s.rng.IntN(int(min(s.top, 12))+1))
+				links := []dag.Ref(nil)
+				seen := map[dag.Author]bool{}
 				for _, b := range some() {
 					if ref := b.Ref(); ref.Round < r && (r-ref.Round)%s.cast.Overlap() == 0 && !seen[ref.Author] {
-						links, seen[ref.Author] = append(links, ref), true
+						links = append(links, ref)
+						seen[ref.Author] = true
 					}
 				}
 				if s.quorate(s.cast.PreviousRound(r)) {
@@ -65,7 +74,11 @@ func TestWildMessagesDoNoHarm(t *testing.T) {
 						Index: wire.Index(wild()), Round: dag.Round(wild()), Accepted: dag.Round(wild()), Slack: time.Duration(wild()),
 					})
 				case 1:
-					s.post(to, wire.Report{Offers: []dag.Ref{ref}, Holds: []dag.Ref{ref}, Suspects: []wire.Suspicion{{Author: s.anyone(), Offence: wire.Offence(wild())}}})
+					s.post(to, wire.Report{
+						Offers:   []dag.Ref{ref},
+						Holds:    []dag.Ref{ref},
+						Suspects: []wire.Suspicion{{Author: s.anyone(), Offence: wire.Offence(wild())}},
+					})
 				case 2:
 					s.post(to, wire.Fetch{Refs: []dag.Ref{{Round: dag.Round(wild()), Author: dag.Author(wild())}, ref}})
 				case 3:
@@ -73,7 +86,9 @@ func TestWildMessagesDoNoHarm(t *testing.T) {
 				}
 			})
 		}}, 4*time.Second)
-		s.Seed, s.Params.Depth, s.MayStarve = seed, []dag.Round{0, 10}[seed%2], true
+		s.Seed = seed
+		s.Params.Depth = []dag.Round{0, 10}[seed%2]
+		s.MayStarve = true
 		mustRun(t, s)
 	}
 }

@@ -54,8 +54,10 @@ func Run(s Scenario) (Result, error) {
 	}
 	w := &world{Scenario: s, cast: cast, rng: rand.New(rand.NewPCG(s.Seed, 1))}
 	w.result = Result{Latency: new(latency.Histogram), Equivocators: make(map[dag.Author]bool), Signed: make([]int, cast.Size())}
-	w.result.Sent, w.result.Received = make([]int64, cast.Size()), make([]int64, cast.Size())
-	w.network, w.oracle = newNetwork(w), newOracle(w)
+	w.result.Sent = make([]int64, cast.Size())
+	w.result.Received = make([]int64, cast.Size())
+	w.network = newNetwork(w)
+	w.oracle = newOracle(w)
 	if s.Trace {
 		w.trace = newTrace()
 	}
@@ -74,7 +76,7 @@ func Run(s Scenario) (Result, error) {
 	for _, n := range w.nodes {
 		w.at(0, n.start)
 	}
-	w.offerLoad()
+	w.scheduleLoad()
 	w.at(s.Stable+1, w.oracle.stabilize) // after the last restart
 	w.every(100*time.Millisecond, w.observe)
 

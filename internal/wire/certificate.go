@@ -104,7 +104,11 @@ func (c *Checkpoint) Encode() []byte {
 // the chain of digests, vouches for every part of it.
 func VerifyCheckpoint(c *dag.Committee, data []byte) (*Checkpoint, error) {
 	r := openAs(kindCheckpoint, data)
-	cp := &Checkpoint{Certificate: r.Bytes(), ScheduleState: r.Bytes(), Chain: codec.ReadList(r.Reader, summaryBytes+deliveryBytes, r.summary)}
+	cp := &Checkpoint{
+		Certificate:   r.Bytes(),
+		ScheduleState: r.Bytes(),
+		Chain:         codec.ReadList(r.Reader, summaryBytes+deliveryBytes, r.summary),
+	}
 	if len(cp.Chain) == 0 {
 		r.Fail(errors.New("it has no commit"))
 	}

@@ -58,7 +58,7 @@ func (w *writer) position(p Position) { w.U64(uint64(p)) }
 func (w *writer) ref(r dag.Ref) {
 	w.U64(uint64(r.Round))
 	w.U16(uint16(r.Author))
-	w.Digest(r.Digest)
+	w.Raw(r.Digest[:]) // lists of refs are long, and this spares each a copy
 }
 
 func (w *writer) header(h dag.Header) {
@@ -87,10 +87,12 @@ func (r reader) index() Index       { return Index(r.U64()) }
 func (r reader) position() Position { return Position(r.U64()) }
 func (r reader) author() dag.Author { return dag.Author(r.U16()) }
 
-// round refuses rounds whose sums could overflow.
+// maxRound is low enough that a sum of rounds cannot overflow.
+const maxRound = 1 << 62
+
 func (r reader) round() dag.Round {
 	v := r.U64()
-	if v > 1<<62 {
+	if v > maxRound {
 		r.Fail(fmt.Errorf("round %d is out of range", v))
 	}
 	return dag.Round(v)

@@ -90,7 +90,8 @@ func EncodeFullCommit(s Summary, blocks []*dag.Block) []byte {
 	w.summary(s)
 	for _, b := range blocks {
 		w.Bytes(b.Bytes())
-		clear(signatureOf(w.Writer[len(w.Writer)-len(b.Bytes()):]))
+		written := w.Writer[len(w.Writer)-len(b.Bytes()):]
+		clear(signatureOf(written))
 	}
 	return w.Writer
 }
@@ -102,15 +103,15 @@ func DecodeFullCommit(c *dag.Committee, data []byte) (Summary, []*dag.Block, err
 	var blocks []*dag.Block
 	for i := 0; i < len(s.Blocks) && r.Err() == nil; i++ {
 		b, err := dag.ParseBlock(c, r.Bytes())
-		if err == nil && (Delivery{b.Ref(), b.Time()}) != s.Blocks[i] {
-			err = fmt.Errorf("block %v is not the one that it names", b.Ref())
-		}
-		if err == nil && b.Header().Signature != (crypto.Signature{}) {
-			err = fmt.Errorf("block %v has a signature", b.Ref())
-		}
-		if blocks = append(blocks, b); err != nil {
+		switch {
+		case err != nil:
 			r.Fail(err)
+		case Delivery{b.Ref(), b.Time()} != s.Blocks[i]:
+			r.Fail(fmt.Errorf("block %v is not the one that it names", b.Ref()))
+		case b.Header().Signature != crypto.Signature{}:
+			r.Fail(fmt.Errorf("block %v has a signature", b.Ref()))
 		}
+		blocks = append(blocks, b)
 	}
 	if err := r.Finish("commit"); err != nil {
 		return Summary{}, nil, err

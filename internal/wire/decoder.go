@@ -85,16 +85,16 @@ func (d Decoder) verify(h dag.Header) error {
 
 func (d Decoder) block(data []byte) (*dag.Block, error) {
 	b, err := dag.ParseBlock(d.Committee, data)
-	if err == nil {
-		err = d.verify(b.Header())
+	if err != nil {
+		return nil, err
 	}
-	if err == nil {
-		err = d.checkTransactions(b)
+	if err := d.verify(b.Header()); err != nil {
+		return nil, err
 	}
-	return b, err
+	return b, d.checkTransactions(b)
 }
 
-// checkAll is block, after parsing, for many.
+// checkAll checks the signatures and transactions of parsed blocks. It verifies the signatures in one batch.
 func (d Decoder) checkAll(blocks []*dag.Block) error {
 	var headers []dag.Header
 	for _, b := range blocks {
@@ -102,11 +102,15 @@ func (d Decoder) checkAll(blocks []*dag.Block) error {
 			headers = append(headers, b.Header())
 		}
 	}
-	err := dag.VerifyHeaders(d.Committee, headers)
-	for i := 0; i < len(blocks) && err == nil; i++ {
-		err = d.checkTransactions(blocks[i])
+	if err := dag.VerifyHeaders(d.Committee, headers); err != nil {
+		return err
 	}
-	return err
+	for _, b := range blocks {
+		if err := d.checkTransactions(b); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (d Decoder) checkTransactions(b *dag.Block) error {
@@ -128,9 +132,7 @@ func (d Decoder) status(r reader) Status {
 	case m.Fingerprint != ours:
 		r.Fail(fmt.Errorf("%w: its fingerprint is %v, and ours is %v", ErrOtherCommittee, m.Fingerprint, ours))
 	case m.Newest != dag.Header{}:
-		if err := d.verify(m.Newest); err != nil {
-			r.Fail(err)
-		}
+		r.Fail(d.verify(m.Newest))
 	}
 	return m
 }
@@ -151,15 +153,11 @@ func (d Decoder) blocks(r reader) (blocks []*dag.Block) {
 	for n := r.Count(4); n > 0 && r.Err() == nil; n-- {
 		// The copy keeps one small block from pinning the whole reply.
 		b, err := dag.ParseBlock(d.Committee, bytes.Clone(r.Bytes()))
-		if err != nil {
-			r.Fail(err)
-		}
+		r.Fail(err)
 		blocks = append(blocks, b)
 	}
 	if r.Err() == nil {
-		if err := d.checkAll(blocks); err != nil {
-			r.Fail(err)
-		}
+		r.Fail(d.checkAll(blocks))
 	}
 	return blocks
 }

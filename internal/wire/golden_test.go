@@ -26,7 +26,11 @@ func TestVersion1IsUnchanged(t *testing.T) {
 	}
 	digest("fingerprint", s.cast.Fingerprint())
 	digest("fingerprint/defaults", dagtest.Equal(2, dag.Params{}).Fingerprint())
-	digest("fingerprint/round-robin", dagtest.Equal(2, dag.Params{Schedule: dag.RoundRobin, Unpipelined: true, Budget: &dag.Budget{}}).Fingerprint())
+	digest("fingerprint/round-robin", dagtest.Equal(2, dag.Params{
+		Schedule:    dag.RoundRobin,
+		Unpipelined: true,
+		Budget:      &dag.Budget{},
+	}).Fingerprint())
 	digest("block-digest", s.block.Ref().Digest)
 	commit := s.records["commit"].(*Commit)
 	digest("commit-digest", commit.Digest())

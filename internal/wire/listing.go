@@ -79,7 +79,7 @@ func (m Listing) Encode() []byte {
 	codec.WriteList(&w.Writer, m.Items, func(item Item) {
 		w.Varint(uint64(item.Ref.Round))
 		w.Varint(uint64(item.Ref.Author))
-		w.Digest(item.Ref.Digest)
+		w.Raw(item.Ref.Digest[:])
 		w.Varint(uint64(item.Position - previous))
 		w.Varint(uint64(item.Size))
 		previous = item.Position
@@ -91,11 +91,16 @@ func (d Decoder) listing(r reader) Listing {
 	m := Listing{ID: RequestID(r.U64()), Sequel: Sequel(r.U8()), Next: r.bookmark()}
 	var position Position
 	m.Items = codec.ReadList(r.Reader, 36, func() Item {
-		ref := dag.Ref{Round: dag.Round(r.Varint(1 << 62)), Author: dag.Author(r.Varint(uint64(d.Committee.Size() - 1))), Digest: r.Digest()}
+		ref := dag.Ref{
+			Round:  dag.Round(r.Varint(maxRound)),
+			Author: dag.Author(r.Varint(uint64(d.Committee.Size() - 1))),
+			Digest: r.Digest(),
+		}
 		position += Position(r.Varint(math.MaxUint64))
 		return Item{ref, position, int(r.Varint(limits.Message))}
 	})
-	if r.atMost(len(m.Items), MaxItems); m.Sequel == NextPart || m.Sequel > Trimmed {
+	r.atMost(len(m.Items), MaxItems)
+	if m.Sequel == NextPart || m.Sequel > Trimmed {
 		r.Fail(fmt.Errorf("sequel %d is out of range", m.Sequel))
 	}
 	return m

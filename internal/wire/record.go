@@ -43,7 +43,12 @@ func (c *Commit) Encode() []byte {
 }
 
 func (r reader) commit() *Commit {
-	c := &Commit{Summary: r.summary(), Before: r.position(), Positions: codec.ReadList(r.Reader, 8, r.position), ScheduleState: r.Bytes()}
+	c := &Commit{
+		Summary:       r.summary(),
+		Before:        r.position(),
+		Positions:     codec.ReadList(r.Reader, 8, r.position),
+		ScheduleState: r.Bytes(),
+	}
 	if !c.Inherited() && len(c.Positions) != len(c.Blocks) {
 		r.Fail(errors.New("a commit's blocks and positions differ in number"))
 	}

@@ -57,9 +57,7 @@ func (d Decoder) report(r reader) Report {
 	bySeat(r, d.Committee, m.Holds)
 	byAuthor(r, d.Committee, m.Evidence, func(e dag.Equivocation) dag.Author { return e.First.Author })
 	for i := 0; i < len(m.Evidence) && r.Err() == nil; i++ {
-		if err := m.Evidence[i].Verify(d.Committee); err != nil {
-			r.Fail(err)
-		}
+		r.Fail(m.Evidence[i].Verify(d.Committee))
 	}
 	return m
 }

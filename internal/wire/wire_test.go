@@ -29,18 +29,28 @@ type samples struct {
 func newSamples() samples {
 	cast := dagtest.Equal(2, dag.Params{Chain: "golden", Epoch: 3, Depth: 2})
 	draft := dagtest.Draft(1, dagtest.Refs(cast.Round(cast.Genesis())), []byte("a"), []byte("bc"))
-	draft.Time, draft.Late = 1_700_000_000_000_000_000, []dag.Author{0}
-	b, state := cast.Sign(draft), committer.NewSchedule(cast.Committee).State()
+	draft.Time = 1_700_000_000_000_000_000
+	draft.Late = []dag.Author{0}
+	b := cast.Sign(draft)
+	state := committer.NewSchedule(cast.Committee).State()
 	twin := cast.Block(1, b.Parents())
 
 	var chain []Summary
 	previous := cast.Fingerprint()
 	for i := range Index(4) {
-		s := Summary{Index: i + 1, Previous: previous, Rank: 1, Time: 5, Schedule: ScheduleDigest(state), Blocks: []Delivery{{b.Ref(), b.Time()}}}
+		s := Summary{
+			Index:    i + 1,
+			Previous: previous,
+			Rank:     1,
+			Time:     5,
+			Schedule: ScheduleDigest(state),
+			Blocks:   []Delivery{{b.Ref(), b.Time()}},
+		}
 		if i > 0 {
 			s.Blocks[0].Round += dag.Round(i)
 		}
-		chain, previous = append(chain, s), s.Digest()
+		chain = append(chain, s)
+		previous = s.Digest()
 	}
 	certificate := Certificate{Index: 4, Digest: previous}
 	for a, key := range cast.Keys {
