@@ -2,8 +2,8 @@ package chain
 
 import (
 	"context"
-	"fmt"
 
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/crypto"
 )
 
@@ -33,39 +33,19 @@ type Result struct {
 	Validators []Validator
 }
 
-// conclude returns the header that a block of e gets from its result.
-func (e *epoch) conclude(h head, r Result) (*header, error) {
-	concluded := &header{head: h, state: r.State}
-	if r.Validators == nil || e.consistsOf(r.Validators) {
-		return concluded, nil
-	}
-	next, err := e.rules.epoch(e.number+1, r.Validators, crypto.Digest{})
-	if err != nil {
-		return nil, fmt.Errorf("the application's result for block %d: %w", h.height, err)
-	}
-	concluded.next = next.validators
-	return concluded, nil
+// application is an Application as the node's inner packages see it.
+type application struct{ outer Application }
+
+func (a application) Last(ctx context.Context) (format.Height, format.Result, error) {
+	height, result, err := a.outer.Last(ctx)
+	return format.Height(height), result.inner(), err
 }
 
-// confirm compares the application's header with the signed one.
-func confirm(own, signed *header) error {
-	switch {
-	case own.hash() != signed.hash():
-		return fmt.Errorf("block %d is %v here, but the validators signed %v: more of them are faulty than is tolerated",
-			own.height, own.hash(), signed.hash())
-	case own.state == signed.state && own.digest() != signed.digest():
-		return otherValidators(own.height)
-	}
-	return confirmState(own.height, own.state, signed.state)
+func (a application) Apply(ctx context.Context, block *format.Block) (format.Result, error) {
+	result, err := a.outer.Apply(ctx, outerBlock(block))
+	return result.inner(), err
 }
 
-func otherValidators(height Height) error {
-	return fmt.Errorf("%w at height %d: it names other validators than they signed", ErrDiverged, height)
-}
-
-func confirmState(height Height, own, signed crypto.Digest) error {
-	if own != signed {
-		return fmt.Errorf("%w at height %d: its state hash is %v, but they signed %v", ErrDiverged, height, own, signed)
-	}
-	return nil
+func (r Result) inner() format.Result {
+	return format.Result{State: r.State, Validators: innerValidators(r.Validators)}
 }

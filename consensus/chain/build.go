@@ -5,18 +5,19 @@ import (
 	"errors"
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/dag"
 )
 
 // build passes the blocks after a place to the driver.
-func (d *duty) build(ctx context.Context, core *consensus.Core, from place) error {
+func (d *duty) build(ctx context.Context, core *consensus.Core, from format.Place) error {
 	for {
 		err := d.buildFrom(ctx, core, from)
 		if !errors.Is(err, consensus.ErrTrimmed) {
 			return err
 		}
 		// The store is older than the Core's log, and a feed has to close the gap.
-		v, err := d.await(ctx, func(v *view) bool { return v.signed.epoch.number == d.epoch.number && v.signed.height > from.height })
+		v, err := d.await(ctx, func(v *view) bool { return v.signed.Epoch.Number == d.epoch.Number && v.signed.Height > from.Height })
 		if err != nil {
 			return err
 		}
@@ -24,14 +25,14 @@ func (d *duty) build(ctx context.Context, core *consensus.Core, from place) erro
 	}
 }
 
-func (d *duty) buildFrom(ctx context.Context, core *consensus.Core, from place) (err error) {
-	b := newBuilder(from)
-	releases := releases{depth: d.epoch.committee.Params().Depth}
+func (d *duty) buildFrom(ctx context.Context, core *consensus.Core, from format.Place) (err error) {
+	b := format.NewBuilder(from)
+	releases := releases{depth: d.epoch.Committee.Params().Depth}
 	// backlog is the last commit that the Core had made when the driver took the last block.
 	// While the builder is behind that, transactions go in one batch for each backlog that it has worked off.
 	var backlog, batchAt consensus.Index
 	defer d.pool.hold(false)
-	for commit, err := range core.Commits(ctx, from.commit) {
+	for commit, err := range core.Commits(ctx, from.Commit) {
 		if err != nil {
 			return err
 		}
@@ -39,10 +40,10 @@ func (d *duty) buildFrom(ctx context.Context, core *consensus.Core, from place) 
 		if commit.Index >= backlog {
 			d.pool.hold(false)
 		}
-		block := b.add(commit)
-		if !b.waiting() {
+		block := b.Add(innerCommit(commit))
+		if !b.Waiting() {
 			d.due.Store(0)
-		} else if d.due.Swap(int64(b.due())) == 0 {
+		} else if d.due.Swap(int64(b.Due())) == 0 {
 			d.tick.raise()
 		}
 		if block == nil {
@@ -58,7 +59,7 @@ func (d *duty) buildFrom(ctx context.Context, core *consensus.Core, from place) 
 		case <-ctx.Done():
 			return ctx.Err()
 		}
-		if index := releases.add(commit, d.view.Load().signed.commit); index > 0 {
+		if index := releases.add(commit, d.view.Load().signed.Commit); index > 0 {
 			core.Release(index)
 		}
 	}
@@ -86,4 +87,12 @@ func (r *releases) add(commit consensus.Commit, signed consensus.Index) (index c
 		index, r.marks = r.marks[0].index, r.marks[1:]
 	}
 	return index
+}
+
+func innerCommit(c consensus.Commit) format.Commit {
+	commit := format.Commit{Index: c.Index, Time: dag.Time(c.Time.UnixNano()), Round: c.Leader.Round}
+	for _, block := range c.Blocks {
+		commit.Proposals = append(commit.Proposals, format.Proposal{Author: block.Ref.Author, Envelopes: block.Transactions()})
+	}
+	return commit
 }

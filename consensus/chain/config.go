@@ -11,6 +11,7 @@ import (
 	"slices"
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/transport"
 	"github.com/odontoceti-bft/odontoceti/wal"
@@ -116,7 +117,7 @@ func (c *Config) resolve() (key crypto.PublicKey, err error) {
 	return key, nil
 }
 
-func (n Network) open(channel uint64, validators []Validator) (consensus.Transport, error) {
+func (n Network) open(channel uint64, validators []format.Validator) (consensus.Transport, error) {
 	peers := make([]transport.Peer, len(validators))
 	for i, v := range validators {
 		peers[i] = transport.Peer{Key: v.Key, Addr: v.Addr}

@@ -12,6 +12,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/dag"
 )
 
@@ -24,10 +25,10 @@ const timeLag = 500 * time.Millisecond
 // never has that. The Core is just stopped, and the pool knows what missed the epoch.
 type duty struct {
 	*Node
-	epoch  *epoch
+	epoch  *format.Epoch
 	config consensus.Config
 	core   atomic.Pointer[consensus.Core]
-	built  chan *entry
+	built  chan *format.Entry
 	// time is that of the last commit that the builder has taken.
 	time atomic.Int64
 	// due is when a waiting block may be made, or 0. tick is raised when it is set.
@@ -41,21 +42,21 @@ type duty struct {
 func epochLog(number uint64) string { return fmt.Sprint("epoch-", number) }
 
 // startDuty makes the blocks after p.
-func (n *Node) startDuty(p place) (_ *duty, err error) {
-	e := p.epoch
-	d := &duty{Node: n, epoch: e, built: make(chan *entry), tick: make(signal, 1), done: make(chan struct{})}
+func (n *Node) startDuty(p format.Place) (_ *duty, err error) {
+	e := p.Epoch
+	d := &duty{Node: n, epoch: e, built: make(chan *format.Entry), tick: make(signal, 1), done: make(chan struct{})}
 	c := &d.config
-	c.Logger = n.config.Logger.With("epoch", e.number)
+	c.Logger = n.config.Logger.With("epoch", e.Number)
 	if n.config.Tune != nil {
 		n.config.Tune(c)
 	}
-	c.Committee, c.Signer, c.Checkpoint, c.AwaitApplied = e.committee, n.config.Signer, nil, false
+	c.Committee, c.Signer, c.Checkpoint, c.AwaitApplied = e.Committee, n.config.Signer, nil, false
 	c.MaxTimeLag = cmp.Or(c.MaxTimeLag, timeLag)
-	c.Check = func(envelope []byte) error { return e.checkEnvelope(envelope, n.config.Check) }
-	if c.Storage, err = n.config.Disk.Open(epochLog(e.number)); err != nil {
+	c.Check = func(envelope []byte) error { return e.CheckEnvelope(envelope, n.config.Check) }
+	if c.Storage, err = n.config.Disk.Open(epochLog(e.Number)); err != nil {
 		return nil, err
 	}
-	if c.Transport, err = n.config.Network.open(e.number, e.validators); err == nil {
+	if c.Transport, err = n.config.Network.open(e.Number, e.Validators); err == nil {
 		err = d.newCore()
 	}
 	if err != nil {
@@ -103,12 +104,12 @@ func (d *duty) close() error {
 // A restart ends a Core that is behind all that its peers keep. The next starts at a checkpoint.
 type restart struct {
 	checkpoint consensus.Checkpoint
-	at         place
+	at         format.Place
 }
 
 func (*restart) Error() string { return "the core restarts from a checkpoint" }
 
-func (d *duty) serve(ctx context.Context, from place) error {
+func (d *duty) serve(ctx context.Context, from format.Place) error {
 	for {
 		core := d.core.Load()
 		var again *restart
@@ -123,7 +124,7 @@ func (d *duty) serve(ctx context.Context, from place) error {
 		// But a Core that had got there by itself has not skipped, and proposes its expired blocks again.
 		// Only the new one knows of a block that was being synced.
 		s := d.core.Load().Status()
-		if skipped := s.First == 0 || s.First > from.commit; skipped && max(core.Status().Round, s.Round) <= s.Horizon {
+		if skipped := s.First == 0 || s.First > from.Commit; skipped && max(core.Status().Round, s.Round) <= s.Horizon {
 			d.pool.recall()
 		} else {
 			d.giveUp(d.pool.abandon())
@@ -132,7 +133,7 @@ func (d *duty) serve(ctx context.Context, from place) error {
 }
 
 // run returns nil once ctx is done.
-func (d *duty) run(parent context.Context, core *consensus.Core, from place) error {
+func (d *duty) run(parent context.Context, core *consensus.Core, from format.Place) error {
 	tasks, ctx := errgroup.WithContext(parent)
 	tasks.Go(func() error { return core.Run(ctx) })
 	for _, task := range []func(context.Context, *consensus.Core) error{
@@ -151,12 +152,12 @@ func (d *duty) run(parent context.Context, core *consensus.Core, from place) err
 }
 
 func (d *duty) propose(ctx context.Context, core *consensus.Core) error {
-	for envelope := []byte{envelopeTransaction}; ; {
+	for envelope := []byte{format.EnvelopeTransaction}; ; {
 		tx, changed := d.pool.hand(d.epoch)
 		err := ctx.Err()
 		if changed != nil {
 			err = d.wait(ctx, changed)
-		} else if envelope = append(envelope[:envelopeBytes], tx...); err == nil {
+		} else if envelope = format.AppendTransaction(envelope[:0], tx); err == nil {
 			err = core.Submit(ctx, envelope)
 		}
 		if errors.Is(err, consensus.ErrInvalidTransaction) {
@@ -179,7 +180,7 @@ func (d *duty) keepTime(ctx context.Context, core *consensus.Core) (err error) {
 		// The least wait lets the builder take the last tick's commit, and the most distrusts the clock.
 		err = pause(ctx, min(max(time.Until(time.Unix(0, due)), 2*time.Millisecond), d.rules.Interval))
 		if err == nil && d.due.Load() == due {
-			_, err = core.SubmitWait(ctx, []byte{envelopeTick})
+			_, err = core.SubmitWait(ctx, []byte{format.EnvelopeTick})
 		}
 	}
 	return err
@@ -189,14 +190,14 @@ func (d *duty) keepTime(ctx context.Context, core *consensus.Core) (err error) {
 func (d *duty) accuse(ctx context.Context, core *consensus.Core) (err error) {
 	accused := make(map[dag.Author]bool)
 	for ; err == nil; err = pause(ctx, beat) {
-		if signed := d.view.Load().signed; signed.epoch.number == d.epoch.number {
-			for _, a := range signed.convicted {
+		if signed := d.view.Load().signed; signed.Epoch.Number == d.epoch.Number {
+			for _, a := range signed.Convicted {
 				accused[a] = true
 			}
 		}
 		for _, evidence := range core.Evidence() {
 			if a := evidence.First.Author; !accused[a] {
-				accused[a] = core.TrySubmit(append([]byte{envelopeEvidence}, evidence.Bytes()...)) == nil
+				accused[a] = core.TrySubmit(append([]byte{format.EnvelopeEvidence}, evidence.Bytes()...)) == nil
 			}
 		}
 	}
@@ -206,15 +207,15 @@ func (d *duty) accuse(ctx context.Context, core *consensus.Core) (err error) {
 // rescue ends with a restart if the Core is stranded. The checkpoint is that of the last signed block,
 // so the builder misses no commit.
 func (d *duty) rescue(ctx context.Context, core *consensus.Core) (err error) {
-	for turn := rand.IntN(len(d.epoch.validators)); err == nil; err = pause(ctx, beat) {
+	for turn := rand.IntN(len(d.epoch.Validators)); err == nil; err = pause(ctx, beat) {
 		status, at := core.Status(), d.view.Load().signed
-		if status.State != consensus.StateStranded || at.epoch.number != d.epoch.number || at.commit <= status.Committed {
+		if status.State != consensus.StateStranded || at.Epoch.Number != d.epoch.Number || at.Commit <= status.Committed {
 			continue
 		}
-		turn = (turn + 1) % len(d.epoch.validators)
-		from := d.epoch.validators[turn].Key
+		turn = (turn + 1) % len(d.epoch.Validators)
+		from := d.epoch.Validators[turn].Key
 		checkpoint, err := peer{d.mesh, from}.checkpoint(ctx, at)
-		if core.Status().Committed >= at.commit {
+		if core.Status().Committed >= at.Commit {
 			continue
 		}
 		if err == nil {

@@ -15,6 +15,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/wal"
@@ -157,7 +158,7 @@ func TestALaggardIsNotHeldByADrippedOldEpoch(t *testing.T) {
 				seen := make(map[dag.Ref]*dag.Block)
 				w.setFilter(func(channel uint64, from, to crypto.PublicKey, msg []byte) []byte {
 					if channel == 0 && (to == keyOf(5) || from == keyOf(5) && to == keyOf(0)) {
-						if b, err := dag.ParseBlock(r.first.committee, bytes.Clone(msg)); err == nil {
+						if b, err := dag.ParseBlock(r.First.Committee, bytes.Clone(msg)); err == nil {
 							seen[b.Ref()] = b
 						}
 					}
@@ -166,13 +167,13 @@ func TestALaggardIsNotHeldByADrippedOldEpoch(t *testing.T) {
 				w.start(upTo(4)...) // 4 is down for a few seconds
 				network, err := w.network(keyOf(5)).open(0, r.Validators)
 				require.NoError(t, err)
-				core, err := consensus.New(consensus.Config{Committee: r.first.committee, Signer: signerOf(5), Transport: network, Storage: wal.NewMemory()})
+				core, err := consensus.New(consensus.Config{Committee: r.First.Committee, Signer: signerOf(5), Transport: network, Storage: wal.NewMemory()})
 				require.NoError(t, err)
 				ctx, cancel := context.WithCancel(t.Context())
 				var run sync.WaitGroup
 				run.Go(func() { _ = core.Run(ctx) })
 				for range 40 {
-					_, err := core.SubmitWait(w.context(), []byte{envelopeTick})
+					_, err := core.SubmitWait(w.context(), []byte{format.EnvelopeTick})
 					require.NoError(t, err)
 				}
 				w.reach(w.commit(0, "set 0*9 1*9 2*9 3*9 4*9 5*9"), upTo(4)...)

@@ -16,8 +16,10 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/chaintest"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/crypto"
-	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/codec"
 	"github.com/odontoceti-bft/odontoceti/wal"
 )
 
@@ -84,7 +86,7 @@ func (w *world) rogue(i int) *consensus.Core {
 	require.NoError(w.t, err)
 	network, err := w.network(keyOf(i)).open(0, r.Validators)
 	require.NoError(w.t, err)
-	core, err := consensus.New(consensus.Config{Committee: r.first.committee, Signer: signerOf(i), Transport: network, Storage: wal.NewMemory()})
+	core, err := consensus.New(consensus.Config{Committee: r.First.Committee, Signer: signerOf(i), Transport: network, Storage: wal.NewMemory()})
 	require.NoError(w.t, err)
 	w.background(func(ctx context.Context) { _ = core.Run(ctx) })
 	return core
@@ -108,7 +110,7 @@ func TestAFaultyProposerGetsOnlyItsShare(t *testing.T) {
 		core := w.rogue(5)
 		w.background(func(ctx context.Context) {
 			for pause(ctx, time.Millisecond) == nil {
-				_ = core.TrySubmit(append([]byte{envelopeTransaction}, make([]byte, 968)...))
+				_ = core.TrySubmit(append([]byte{format.EnvelopeTransaction}, make([]byte, 968)...))
 			}
 		})
 		taken := w.load(upTo(5), func() { time.Sleep(2 * time.Second) })
@@ -123,38 +125,6 @@ func TestAFaultyProposerGetsOnlyItsShare(t *testing.T) {
 	})
 }
 
-func TestEndlessEmptyCommitsStillLetTheLogBeTrimmed(t *testing.T) {
-	r, err := genesisOf(1).resolve()
-	require.NoError(t, err)
-	b := newBuilder(r.origin())
-	for i := range consensus.Index(maxCommits - 1) {
-		b.take(0, []byte{envelopeTick})
-		require.Nil(t, b.reach(i+1, dag.Time(time.Hour)))
-	}
-	b.take(0, []byte{envelopeTick})
-	require.Equal(t, consensus.Index(maxCommits), b.reach(maxCommits, dag.Time(time.Hour)).commit)
-	require.False(t, b.waiting())
-}
-
-func twins(t testing.TB, e *epoch, i int, round dag.Round) (blocks [2]*dag.Block) {
-	self, _ := e.committee.Author(keyOf(i))
-	parents := []dag.Ref{{Author: self, Round: round - 1}}
-	for a := range dag.Author(e.committee.Size()) {
-		if a != self {
-			parents = append(parents, dag.Ref{Author: a, Round: round - 1})
-		}
-	}
-	for j := range parents {
-		parents[j].Digest[0] = byte(round - 1)
-	}
-	for j := range blocks {
-		var err error
-		blocks[j], err = dag.Draft{Author: self, Round: round, Time: dag.Time(j), Parents: parents}.Sign(e.committee, signerOf(i))
-		require.NoError(t, err)
-	}
-	return blocks
-}
-
 func TestEvidenceIsAgreedOnceInAnEpoch(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		w := newWorld(t, genesisOf(6))
@@ -164,7 +134,7 @@ func TestEvidenceIsAgreedOnceInAnEpoch(t *testing.T) {
 		network, err := w.network(keyOf(5)).open(0, r.Validators)
 		require.NoError(t, err)
 		synctest.Wait()
-		for _, b := range twins(t, r.first, 5, 1) {
+		for _, b := range chaintest.Twins(t, r.First, 5, 1) {
 			for i := range 5 {
 				require.True(t, network.Send(keyOf(i), b.Bytes()))
 			}
@@ -178,23 +148,10 @@ func TestEvidenceIsAgreedOnceInAnEpoch(t *testing.T) {
 		require.Len(t, blocks[0].Evidence, 1)
 		require.Equal(t, keyOf(5), blocks[0].Validators[blocks[0].Evidence[0].First.Author].Key)
 
-		b, other := newBuilder(w.host(1).view.Load().signed), twins(t, r.first, 5, 2)
-		b.take(0, append([]byte{envelopeEvidence}, dag.Equivocation{First: other[0].Header(), Second: other[1].Header()}.Bytes()...))
-		require.False(t, b.waiting(), "a builder that starts from a header knows of the first")
+		b := format.NewBuilder(w.host(1).view.Load().signed)
+		b.Add(format.Commit{Proposals: []format.Proposal{chaintest.Proposal(0, chaintest.Accusation(t, r.First, 5, 2))}})
+		require.False(t, b.Waiting(), "a builder that starts from a header knows of the first")
 	})
-}
-
-func TestEnvelopesThatNoCoreTakes(t *testing.T) {
-	r, err := genesisOf(6).resolve()
-	require.NoError(t, err)
-	h := twins(t, r.first, 5, 1)[0].Header()
-	for _, envelope := range [][]byte{
-		{envelopeTransaction}, {envelopeTick, 0}, {envelopeEvidence}, {3},
-		append([]byte{envelopeEvidence}, dag.Equivocation{First: h, Second: h}.Bytes()...),
-		make([]byte, 2+r.Params.MaxTransactionBytes),
-	} {
-		require.Error(t, r.first.checkEnvelope(envelope, nil))
-	}
 }
 
 // A faulty validator garbles, forges and floods on the mesh for the whole run, through crashes of another and epochs.
@@ -211,26 +168,26 @@ func TestAFaultyValidatorOnTheMesh(t *testing.T) {
 			return msg
 		})
 		w.start(upTo(10)...)
-		flooder, err := w.network(keyOf(10)).open(meshChannel, w.genesis.Validators)
+		flooder, err := w.network(keyOf(10)).open(meshChannel, innerValidators(w.genesis.Validators))
 		require.NoError(t, err)
 		w.background(func(ctx context.Context) {
 			random := rand.New(rand.NewPCG(5, 6))
 			for pause(ctx, 5*time.Millisecond) == nil {
-				request := begin(kindFeedRequest + kind(random.IntN(4)))
-				request.u64(random.Uint64())
-				switch kind(request[1]) {
-				case kindFeedRequest:
-					request.cursor(cursor{Query: Query{From: Height(random.IntN(9)), HeadersOnly: random.IntN(2) == 0}, part: uint32(random.IntN(4))})
-				case kindSubmitRequest:
-					writeList(&request, [][]byte{[]byte("smuggled")}, request.bytes)
+				request := codec.Begin(format.KindFeedRequest+codec.Kind(random.IntN(4)), 0)
+				request.U64(random.Uint64())
+				switch codec.Kind(request[1]) {
+				case format.KindFeedRequest:
+					writeCursor(&request, format.Cursor{Query: format.Query{From: format.Height(random.IntN(9)), HeadersOnly: random.IntN(2) == 0}, Part: uint32(random.IntN(4))})
+				case format.KindSubmitRequest:
+					codec.WriteList(&request, [][]byte{[]byte("smuggled")}, request.Bytes)
 				default:
-					request.u64(uint64(random.IntN(2)))
-					request.u64(uint64(random.IntN(40)))
-					request.u32(random.Uint32() >> random.IntN(33))
+					request.U64(uint64(random.IntN(2)))
+					request.U64(uint64(random.IntN(40)))
+					request.U32(random.Uint32() >> random.IntN(33))
 				}
 				to := keyOf(random.IntN(10))
 				flooder.Send(to, request)
-				flooder.Send(to, vote{height: Height(random.IntN(20)), header: crypto.Hash("", request)}.encode())
+				flooder.Send(to, vote{height: format.Height(random.IntN(20)), header: crypto.Hash("", request)}.encode())
 			}
 		})
 		w.grow(0, 2)
@@ -249,11 +206,11 @@ func TestAFaultyValidatorOnTheMesh(t *testing.T) {
 func TestForgedVotesSignNothing(t *testing.T) {
 	r, err := genesisOf(6).resolve()
 	require.NoError(t, err)
-	e, own, tally := r.first, &header{head: head{height: 1, origin: r.id}}, newTally()
-	cast := func(from, signer int) (*header, error) {
-		signature, err := crypto.Sign(signerOf(signer), e.statement(own.digest()))
+	e, own, tally := r.First, &format.Header{Head: format.Head{Height: 1, Origin: r.ID}}, newTally()
+	cast := func(from, signer int) (*format.Header, error) {
+		signature, err := crypto.Sign(signerOf(signer), e.Statement(own.Digest()))
 		require.NoError(t, err)
-		tally.add(keyOf(from), vote{height: 1, header: own.digest(), signature: signature})
+		tally.add(keyOf(from), vote{height: 1, header: own.Digest(), signature: signature})
 		return tally.judge(e, own)
 	}
 	for _, v := range [][2]int{{0, 0}, {1, 1}, {2, 2}, {2, 2}, {3, 2}, {7, 7}} {
@@ -263,9 +220,9 @@ func TestForgedVotesSignNothing(t *testing.T) {
 	}
 	signed, err := cast(4, 4)
 	require.NoError(t, err)
-	require.NoError(t, e.verify(signed))
+	require.NoError(t, e.Verify(signed))
 
-	for height := range Height(10 * window) {
+	for height := range format.Height(10 * window) {
 		tally.add(keyOf(5), vote{height: height})
 	}
 	require.Len(t, tally.votes, 2*window)
@@ -305,12 +262,12 @@ func TestAFaultyProposerCannotBackdate(t *testing.T) {
 			height := w.grow(0, 1)
 			time.Sleep(time.Second)
 			for range 1 + i%3 { // moves the commits' time past the interval
-				_, err := core.SubmitWait(w.context(), []byte{envelopeTick})
+				_, err := core.SubmitWait(w.context(), []byte{format.EnvelopeTick})
 				require.NoError(t, err)
 			}
 			time.Sleep(time.Minute)
 			sent := time.Now()
-			require.NoError(t, core.TrySubmit(append([]byte{envelopeTransaction}, "after the deadline"...)))
+			require.NoError(t, core.TrySubmit(append([]byte{format.EnvelopeTransaction}, "after the deadline"...)))
 			w.reach(height+1, 0)
 			worst = max(worst, sent.Sub(w.host(0).ledger.all()[height].Time))
 		}
@@ -322,7 +279,7 @@ func TestVotesOfOnePeerWakeNoReader(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		w := newWorld(t, genesisOf(6))
 		w.start(upTo(5)...)
-		flooder, err := w.network(keyOf(5)).open(meshChannel, w.genesis.Validators)
+		flooder, err := w.network(keyOf(5)).open(meshChannel, innerValidators(w.genesis.Validators))
 		require.NoError(t, err)
 		synctest.Wait()
 		views := 0

@@ -5,109 +5,15 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"math"
 
-	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/store"
 )
-
-func (q Query) check() error {
-	if q.From != 0 && q.From <= q.Trusted || q.Trusted == math.MaxUint64 {
-		return fmt.Errorf("height %d is not above the trusted height %d", q.From, q.Trusted)
-	}
-	return nil
-}
-
-// A cursor is how far a feed has come. Its query is what remains.
-type cursor struct {
-	Query
-	// part is 0 before the header of From, and then counts the parts of its body from 1.
-	part uint32
-	done bool
-}
-
-// begin fixes the first height.
-func (c *cursor) begin(in span) error {
-	if err := c.check(); err != nil {
-		return err
-	}
-	if c.From == 0 {
-		c.From, c.done = max(in.height(), c.Trusted+1), c.done || c.Count > 0 && in.height() <= c.Trusted
-	}
-	return nil
-}
-
-// next returns the next piece of a feed, or nil if there is none yet.
-func (s *store) next(in span, c *cursor) ([]byte, error) {
-	if c.done {
-		return nil, errFeedEnded
-	}
-	if c.part == 0 && c.Trusted+1 < c.From {
-		h, err := s.endingAfter(c.Trusted)
-		if err != nil {
-			return nil, err
-		}
-		if h != nil && h.height < c.From {
-			c.Trusted = h.height
-			return frame(h.encode(), false), nil
-		}
-	}
-	if c.From > in.height() {
-		return nil, nil
-	}
-	r, err := s.record(in, c.From)
-	if errors.Is(err, consensus.ErrTrimmed) && c.HeadersOnly {
-		if r.header, err = s.endingAfter(c.From - 1); err == nil && (r.header == nil || r.height != c.From) {
-			err = trimmed(c.From)
-		}
-	}
-	if err != nil {
-		return nil, err
-	}
-	var piece []byte
-	switch at := r.start + position(c.part) - 1; {
-	case !c.HeadersOnly && c.From < in.first:
-		return nil, trimmed(c.From)
-	case c.part == 0:
-		piece = frame(r.encode(), !c.HeadersOnly)
-	case c.HeadersOnly || at >= r.end:
-		return nil, errBadCursor
-	default:
-		p, err := s.part(at)
-		if err != nil {
-			return nil, err
-		}
-		piece = p.data
-	}
-	if c.part++; c.HeadersOnly || position(c.part) > r.end-r.start {
-		c.Trusted, c.From, c.part, c.done = c.From, c.From+1, 0, c.Count == 1
-		c.Count = max(c.Count, 1) - 1
-	}
-	return piece, nil
-}
-
-var (
-	errBadCursor = errors.New("the block has no such part")
-	// errFeedEnded is not io.EOF, which the error of a storage may wrap.
-	errFeedEnded = errors.New("the feed has ended")
-)
-
-// endingAfter returns the first header above a height that ends an epoch, or nil.
-func (s *store) endingAfter(height Height) (first *header, err error) {
-	_, err = search(0, s.ended(), func(number uint64) (bool, error) {
-		h, err := s.ending(number)
-		if err != nil || h.height <= height {
-			return false, err
-		}
-		first = h
-		return true, nil
-	})
-	return first, err
-}
 
 // piece is store.next, and stops the node if the disk has failed.
-func (n *Node) piece(v *view, c *cursor) ([]byte, error) {
-	piece, err := n.store.next(v.span, c)
-	if err != nil && !errors.Is(err, errFeedEnded) && !errors.Is(err, consensus.ErrTrimmed) && !errors.Is(err, errBadCursor) {
+func (n *Node) piece(v *view, c *format.Cursor) ([]byte, error) {
+	piece, err := n.store.Next(v.contents, c)
+	if store.IsFailure(err) {
 		n.stop(err)
 		return nil, n.err()
 	}
@@ -121,13 +27,13 @@ func (n *Node) Feed(ctx context.Context, query Query) (io.ReadCloser, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := cursor{Query: query}
-	if err := c.begin(v.span); err != nil {
+	c := format.Cursor{Query: query.inner()}
+	if err := c.Begin(v.contents.Height()); err != nil {
 		return nil, fmt.Errorf("chain: %w", err)
 	}
 	// So that a block that is gone is an error here, and not after the headers that lead to it.
-	probe := cursor{Query: Query{Trusted: c.From - 1, From: c.From, HeadersOnly: c.HeadersOnly}}
-	if _, err := n.piece(v, &probe); err != nil && !c.done {
+	probe := format.Cursor{Query: format.Query{Trusted: c.From - 1, From: c.From, HeadersOnly: c.HeadersOnly}}
+	if _, err := n.piece(v, &probe); err != nil && !c.Done {
 		return nil, err
 	}
 	return newStream(ctx, func(ctx context.Context) (piece []byte, err error) {
@@ -137,7 +43,7 @@ func (n *Node) Feed(ctx context.Context, query Query) (io.ReadCloser, error) {
 		}); ended != nil {
 			return nil, ended
 		}
-		if errors.Is(err, errFeedEnded) {
+		if errors.Is(err, store.ErrFeedEnded) {
 			return nil, io.EOF
 		}
 		return piece, err

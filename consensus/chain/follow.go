@@ -9,6 +9,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/dag"
 )
 
@@ -22,11 +23,11 @@ type follower struct {
 	tasks sync.WaitGroup
 	leads chan lead
 	// shown has the suppliers that are ahead, and newest is the highest epoch that any has shown.
-	shown  map[supplier]Height
+	shown  map[supplier]format.Height
 	newest uint64
 	// reached is, while that is ahead, where the last probe of a supplier ended. The next goes on
 	// from there, or each would verify again all the epochs that the node lacks.
-	reached map[supplier]place
+	reached map[supplier]format.Place
 	// turns has the number of each supplier's last turn.
 	turns        map[supplier]uint64
 	turn, probes uint64
@@ -34,7 +35,7 @@ type follower struct {
 
 	// ended is nil unless the feed of current is being read, which began at height began.
 	current supplier
-	began   Height
+	began   format.Height
 	cancel  context.CancelFunc
 	ended   chan error
 
@@ -42,7 +43,7 @@ type follower struct {
 	// failed to, it is late until it is level.
 	deadline <-chan time.Time
 	patience time.Duration
-	goal     Height
+	goal     format.Height
 	late     bool
 
 	// made has, for each of the last beats, the time of the builder's last commit. The oldest is first.
@@ -54,7 +55,7 @@ type follower struct {
 type rotation struct {
 	// turn and height are those before it began.
 	turn   uint64
-	height Height
+	height format.Height
 	// cut is set if a turn was too short.
 	cut bool
 }
@@ -62,19 +63,19 @@ type rotation struct {
 // A lead is a supplier's answer to a probe. Its place is zero if it has failed to show any.
 type lead struct {
 	supplier
-	place
+	format.Place
 	err error
 }
 
 // A report is what Status shows of the follower.
 type report struct {
-	known Height
+	known format.Height
 	err   error
 }
 
 func (n *Node) follow(ctx context.Context) error {
 	f := &follower{Node: n, leads: make(chan lead), patience: beat}
-	f.shown, f.reached, f.turns = make(map[supplier]Height), make(map[supplier]place), make(map[supplier]uint64)
+	f.shown, f.reached, f.turns = make(map[supplier]format.Height), make(map[supplier]format.Place), make(map[supplier]uint64)
 	defer f.tasks.Wait()
 	ticker := time.NewTicker(beat)
 	defer ticker.Stop()
@@ -90,7 +91,7 @@ func (n *Node) follow(ctx context.Context) error {
 		case <-f.deadline:
 			f.review()
 		case err := <-f.ended:
-			if f.ended = nil; err != nil || f.view.Load().signed.height == f.began {
+			if f.ended = nil; err != nil || f.view.Load().signed.Height == f.began {
 				delete(f.shown, f.current) // until it is probed again
 			}
 			f.complain(f.current, err)
@@ -117,18 +118,18 @@ func (f *follower) probe(ctx context.Context) {
 	}
 	l := lead{supplier: suppliers[f.probes%uint64(len(suppliers))]}
 	f.probes++
-	if last := f.reached[l.supplier]; last.height > from.height {
+	if last := f.reached[l.supplier]; last.Height > from.Height {
 		from = last
 	}
 	f.tasks.Go(func() {
 		attempt, cancel := context.WithTimeout(ctx, answerTimeout)
 		defer cancel()
-		l.err = f.read(attempt, l.supplier, from, Query{Count: 1, HeadersOnly: true}, func(e *entry) bool {
-			l.place = e.beyond
+		l.err = f.read(attempt, l.supplier, from, format.Query{Count: 1, HeadersOnly: true}, func(e *format.Entry) bool {
+			l.Place = e.Beyond
 			return true
 		})
-		if l.err == nil && l.height == 0 {
-			l.place = from
+		if l.err == nil && l.Height == 0 {
+			l.Place = from
 		}
 		select {
 		case f.leads <- l:
@@ -139,14 +140,14 @@ func (f *follower) probe(ctx context.Context) {
 
 func (f *follower) hear(ctx context.Context, l lead) {
 	v := f.view.Load()
-	f.reached[l.supplier] = l.place
+	f.reached[l.supplier] = l.Place
 	if l.source >= 0 { // that a peer is down is the Core's to tell
 		f.complain(l.supplier, l.err)
 	}
 	switch last := f.report.Load(); {
-	case l.height > v.signed.height:
-		f.shown[l.supplier], f.newest = l.height, max(f.newest, l.epoch.number)
-		f.report.Store(&report{max(last.known, l.height), last.err})
+	case l.Height > v.signed.Height:
+		f.shown[l.supplier], f.newest = l.Height, max(f.newest, l.Epoch.Number)
+		f.report.Store(&report{max(last.known, l.Height), last.err})
 	case l.err == nil && l.source >= 0 && len(f.shown) == 0 && f.ended == nil && v.duty == nil:
 		f.turnTo(ctx, l.supplier, v) // a source's feed stays open, and so has the next block at once
 	}
@@ -154,7 +155,7 @@ func (f *follower) hear(ctx context.Context, l lead) {
 
 // review ends the turn unless the goal is reached.
 func (f *follower) review() {
-	f.deadline, f.late = nil, f.view.Load().signed.height < f.goal
+	f.deadline, f.late = nil, f.view.Load().signed.Height < f.goal
 	if f.late && f.ended != nil {
 		f.cancel()
 		f.ended, f.rotation.cut = nil, true
@@ -162,7 +163,7 @@ func (f *follower) review() {
 }
 
 // rotate begins a rotation. Longer turns waste less on changing, and one must last for the largest block.
-func (f *follower) rotate(height Height) {
+func (f *follower) rotate(height format.Height) {
 	longest := time.Hour
 	if height > f.rotation.height {
 		longest = max(f.patience/2, 8*time.Second)
@@ -181,11 +182,11 @@ func (f *follower) steer(ctx context.Context) {
 		listed[s] = true
 	}
 	maps.DeleteFunc(f.turns, func(s supplier, _ uint64) bool { return !listed[s] })
-	maps.DeleteFunc(f.shown, func(s supplier, height Height) bool { return !listed[s] || height <= v.signed.height })
-	maps.DeleteFunc(f.reached, func(s supplier, p place) bool { return !listed[s] || p.height <= v.signed.height })
+	maps.DeleteFunc(f.shown, func(s supplier, height format.Height) bool { return !listed[s] || height <= v.signed.Height })
+	maps.DeleteFunc(f.reached, func(s supplier, p format.Place) bool { return !listed[s] || p.Height <= v.signed.Height })
 	ahead := slices.DeleteFunc(suppliers, func(s supplier) bool { return f.shown[s] == 0 })
 	if len(ahead) == 0 {
-		if f.report.Load().known <= v.signed.height {
+		if f.report.Load().known <= v.signed.Height {
 			f.late, f.deadline, f.patience, f.rotation.cut = false, nil, beat, false
 		}
 		return
@@ -202,53 +203,53 @@ func (f *follower) steer(ctx context.Context) {
 // only if the epoch is over, if it has missed votes, or if its Core does not gain on the chain.
 func (f *follower) needsFeed(v *view) bool {
 	gains := time.Duration(v.duty.progress()-f.made[0]) > time.Duration(len(f.made))*beat*5/4
-	return v.duty == nil || f.newest > v.signed.epoch.number || f.late && (len(v.unsigned) > 0 || !gains)
+	return v.duty == nil || f.newest > v.signed.Epoch.Number || f.late && (len(v.unsigned) > 0 || !gains)
 }
 
 func (f *follower) turnTo(ctx context.Context, s supplier, v *view) {
-	q := Query{From: v.signed.height + 1}
+	q := format.Query{From: v.signed.Height + 1}
 	switch {
 	case v.snapshot:
-		q = Query{From: v.applied, Count: 1, HeadersOnly: true}
+		q = format.Query{From: v.applied, Count: 1, HeadersOnly: true}
 	case len(v.unsigned) > 0:
-		q.Count, q.HeadersOnly = uint64(min(max(f.shown[s], q.From), v.applied)-v.signed.height), true
+		q.Count, q.HeadersOnly = uint64(min(max(f.shown[s], q.From), v.applied)-v.signed.Height), true
 	case v.duty != nil:
-		q.Count = uint64(f.shown[s] - v.signed.height)
+		q.Count = uint64(f.shown[s] - v.signed.Height)
 	}
 	if f.turns[s] > f.rotation.turn {
-		f.rotate(v.signed.height)
+		f.rotate(v.signed.Height)
 	}
 	ctx, cancel := context.WithCancel(ctx)
 	ended := make(chan error, 1)
 	f.turn++
-	f.current, f.began, f.turns[s], f.cancel, f.ended, f.deadline = s, v.signed.height, f.turn, cancel, ended, nil
+	f.current, f.began, f.turns[s], f.cancel, f.ended, f.deadline = s, v.signed.Height, f.turn, cancel, ended, nil
 	f.tasks.Go(func() {
 		defer cancel()
-		var path []*header
+		var path []*format.Header
 		var size int
-		ended <- f.read(ctx, s, v.signed, q, func(e *entry) bool {
-			if v.snapshot && e.height < v.applied {
-				if e.next == nil {
+		ended <- f.read(ctx, s, v.signed, q, func(e *format.Entry) bool {
+			if v.snapshot && e.Height < v.applied {
+				if e.Next == nil {
 					return true
 				}
-				if path, size = append(path, e.header), size+len(e.encode()); size < pathBytes {
+				if path, size = append(path, e.Header), size+len(e.Encode()); size < pathBytes {
 					return true
 				}
 			}
 			taken := f.deliver(ctx, delivery{e, path, make(chan struct{})})
 			path, size = nil, 0
 			// A follower whose key has joined leaves the rest to its Core.
-			return taken && (q.Count > 0 || !e.beyond.epoch.has(f.key))
+			return taken && (q.Count > 0 || !e.Beyond.Epoch.Has(f.key))
 		})
 	})
 }
 
 // A delivery is an entry for the driver, which closes done when it has dealt with it.
 type delivery struct {
-	*entry
+	*format.Entry
 	// path has the ends of the epochs on the way to a snapshot. They are held back until they have
 	// led there, up to pathBytes, since they may be a fork by old keys.
-	path []*header
+	path []*format.Header
 	done chan struct{}
 }
 

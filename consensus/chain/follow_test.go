@@ -137,7 +137,7 @@ func TestFollowersAreAMessageBehindAndStuckOnesCostNothing(t *testing.T) {
 				time.Sleep(time.Second)
 				start, height := time.Now(), Height(i+1)
 				require.NoError(t, w.host(0).Submit(t.Context(), fmt.Append(nil, i)))
-				_, err := w.host(0).await(w.context(), func(v *view) bool { return v.applied >= height })
+				_, err := w.host(0).await(w.context(), func(v *view) bool { return Height(v.applied) >= height })
 				require.NoError(t, err)
 				applied += time.Since(start)
 				for f := 0; f < followers; f += 2 {

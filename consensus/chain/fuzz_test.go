@@ -5,6 +5,8 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 )
 
 // Whatever a feed holds, a verifier yields only entries that were signed, in their order.
@@ -54,23 +56,23 @@ func TestEveryChangeToAFeedIsFound(t *testing.T) {
 func FuzzParts(f *testing.F) {
 	s := newSample(f)
 	for _, e := range s.entries {
-		f.Add(e.encode())
-		f.Add([]byte(e.body))
+		f.Add(e.Encode())
+		f.Add([]byte(e.Body))
 	}
 	f.Add(s.vote.encode())
 	f.Fuzz(func(t *testing.T, data []byte) {
-		if h, err := decodeHeader(data); err == nil {
-			require.Equal(t, data, h.encode())
+		if h, err := format.DecodeHeader(data); err == nil {
+			require.Equal(t, data, h.Encode())
 		}
 		if v, err := decodeVote(data); err == nil {
 			require.Equal(t, data, v.encode())
 		}
-		if b, err := s.rules.first.block(head{}, data); err == nil {
+		if b, err := s.rules.First.Block(format.Head{}, data); err == nil {
 			var evidence [][]byte
 			for _, e := range b.Evidence {
 				evidence = append(evidence, e.Bytes())
 			}
-			require.Equal(t, body(data), newBody(b.Participants, evidence, b.Transactions))
+			require.Equal(t, format.Body(data), format.NewBody(b.Participants, evidence, b.Transactions))
 		}
 	})
 }

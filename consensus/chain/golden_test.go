@@ -4,20 +4,24 @@ import (
 	"encoding/hex"
 	"fmt"
 	"os"
+	"slices"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/chaintest"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/store"
 	"github.com/odontoceti-bft/odontoceti/dag"
 )
 
 // A sample is a made-up chain of three blocks. The first has evidence, and the second ends epoch 0.
 type sample struct {
 	genesis Genesis
-	rules   *rules
-	entries []*entry
+	rules   *format.Rules
+	entries []*format.Entry
 	feed    []byte
 	vote    vote
 }
@@ -28,36 +32,38 @@ func newSample(t testing.TB) *sample {
 	var err error
 	s.rules, err = s.genesis.resolve()
 	require.NoError(t, err)
-	pair, at := twins(t, s.rules.first, 1, 1), s.rules.origin()
+	at := s.rules.Start()
 	for i, envelopes := range [][][]byte{
-		{[]byte("\x00first"), {envelopeTick}, append([]byte{envelopeEvidence}, dag.Equivocation{First: pair[0].Header(), Second: pair[1].Header()}.Bytes()...)},
+		{[]byte("\x00first"), format.Tick(), chaintest.Accusation(t, s.rules.First, 1, 1)},
 		{[]byte("\x00second"), []byte("\x00set 0")},
 		{[]byte("\x00third")},
 	} {
-		b := newBuilder(at)
+		size := len(at.Epoch.Validators)
+		commit := format.Commit{Index: at.Commit + 7, Time: dag.Time(time.Date(2026, 1, 1+i, 0, 0, 0, 0, time.UTC).UnixNano())}
 		for j, envelope := range envelopes {
-			b.active[j%len(b.active)] = true
-			b.take(dag.Author(j%len(b.active)), envelope)
+			commit.Proposals = append(commit.Proposals, chaintest.Proposal(dag.Author(j%size), envelope))
 		}
-		e := b.reach(at.commit+7, dag.Time(time.Date(2026, 1, 1+i, 0, 0, 0, 0, time.UTC).UnixNano()))
-		if e.state[0], e.signers = byte(i+1), at.epoch; i == 1 {
-			e.next = validatorsOf(0)
+		e := format.NewBuilder(at).Add(commit)
+		e.State[0] = byte(i + 1)
+		if i == 1 {
+			e.Next = chaintest.Validators(0)
 		}
-		sign(t, at.epoch, e.header, upTo(len(b.active))...)
-		at, err = at.epoch.beyond(e.header)
+		chaintest.Sign(t, at.Epoch, e.Header, upTo(size)...)
+		at, err = at.Epoch.Beyond(e.Header)
 		require.NoError(t, err)
-		s.entries, s.feed = append(s.entries, e), append(append(s.feed, frame(e.encode(), true)...), e.body...)
+		s.entries = append(s.entries, e)
+		s.feed = slices.Concat(s.feed, format.Frame(e.Header, true), e.Body)
 	}
 	first := s.entries[0]
-	s.vote = vote{1, first.digest(), first.state, first.signatures[0].Signature}
+	s.vote = vote{1, first.Digest(), first.State, first.Signatures[0].Signature}
 	return s
 }
 
 func (s *sample) requests() map[string][]byte {
 	return map[string][]byte{
-		"feed-request":       request(kindFeedRequest, 9, feedRequest(cursor{Query: Query{From: 3, Count: 1}})),
-		"checkpoint-request": request(kindCheckpointRequest, 9, checkpointRequest(1, 7, 0)),
-		"submit-request":     request(kindSubmitRequest, 9, submitRequest([]string{"left", "over"})),
+		"feed-request":       request(format.KindFeedRequest, 9, feedRequest(format.Cursor{Query: format.Query{From: 3, Count: 1}})),
+		"checkpoint-request": request(format.KindCheckpointRequest, 9, checkpointRequest(1, 7, 0)),
+		"submit-request":     request(format.KindSubmitRequest, 9, submitRequest([]string{"left", "over"})),
 	}
 }
 
@@ -67,17 +73,17 @@ func (s *sample) guest(t testing.TB) *guest {
 	h.config.Disk, h.config.Application = h.disk, h.ledger
 	n, err := New(h.config)
 	require.NoError(t, err)
-	n.store, err = openStore(s.rules, h.disk)
+	n.store, err = store.Open(s.rules, h.disk)
 	require.NoError(t, err)
 	d := &driver{Node: n}
 	for _, e := range s.entries {
-		at, err := n.store.putBody(opening{e.head, d.result.State}, e.body)
+		at, err := n.store.PutBody(store.Opening{Head: e.Head, Before: d.result.State}, e.Body)
 		require.NoError(t, err)
-		d.span, err = n.store.putHeader(d.span, record{header: e.header, extent: at, entered: e.epoch})
+		d.contents, err = n.store.PutHeader(d.contents, store.Record{Header: e.Header, Extent: at, Entered: e.Epoch})
 		require.NoError(t, err)
-		d.result.State = e.state
+		d.result.State = e.State
 	}
-	d.signed, err = n.store.beyond(d.span)
+	d.signed, err = n.store.Beyond(d.contents)
 	require.NoError(t, err)
 	d.publish()
 	return &guest{Node: n, key: keyOf(1)}
@@ -88,8 +94,8 @@ func TestGoldenBytes(t *testing.T) {
 	g := s.guest(t)
 	var got strings.Builder
 	add := func(name string, data []byte) { fmt.Fprintf(&got, "%s %s\n", name, hex.EncodeToString(data)) }
-	fingerprint := s.rules.first.committee.Fingerprint()
-	add("genesis-id", s.rules.id[:])
+	fingerprint := s.rules.First.Committee.Fingerprint()
+	add("genesis-id", s.rules.ID[:])
 	add("fingerprint", fingerprint[:])
 	add("feed", s.feed)
 	add("vote", s.vote.encode())
@@ -99,9 +105,9 @@ func TestGoldenBytes(t *testing.T) {
 			add("reply", g.answer(t.Context(), s.requests()[name]))
 		}
 	}
-	for _, l := range []*log{g.store.epochs, g.store.headers, g.store.bodies} {
-		for _, record := range collect(t, l.storage.Read(0)) {
-			add(l.name, record)
+	for _, name := range []string{"epochs", "headers", "bodies"} {
+		for _, record := range collect(t, g.config.Disk.(*disk).logs[name].Read(0)) {
+			add(name, record)
 		}
 	}
 	want, err := os.ReadFile("testdata/formats.txt")

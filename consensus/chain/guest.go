@@ -9,7 +9,11 @@ import (
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/store"
 	"github.com/odontoceti-bft/odontoceti/crypto"
+	"github.com/odontoceti-bft/odontoceti/internal/codec"
+	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
 )
 
 // A guest answers one peer on the mesh. Each has its own goroutine and pace, so none can crowd out another.
@@ -55,39 +59,39 @@ func (g *guest) serve(ctx context.Context, t consensus.Transport) {
 
 // answer returns nil for a request that is of no known kind.
 func (g *guest) answer(ctx context.Context, request []byte) []byte {
-	k := kind(request[1])
-	r := open(k, request)
-	id := r.u64()
+	k := codec.Kind(request[1])
+	r := codec.OpenAs(k, request)
+	id := r.U64()
 	var content []byte
 	var err error
 	switch k {
-	case kindFeedRequest:
+	case format.KindFeedRequest:
 		content, err = g.feed(r)
-	case kindCheckpointRequest:
+	case format.KindCheckpointRequest:
 		content, err = g.readCheckpoint(ctx, r)
-	case kindSubmitRequest:
+	case format.KindSubmitRequest:
 		err = g.adopt(ctx, id, r)
 	default:
 		return nil
 	}
-	w := begin(kindReply)
-	w.u64(id)
-	if w.flag(err == nil); err != nil {
+	w := codec.Begin(format.KindReply, 0)
+	w.U64(id)
+	if w.Flag(err == nil); err != nil {
 		content = fmt.Appendf(nil, "%.200s", err.Error())
 	}
-	w.raw(content)
+	w.Raw(content)
 	return w
 }
 
-func (g *guest) feed(r *reader) ([]byte, error) {
-	c, v := r.cursor(), g.view.Load()
-	if err := errors.Join(r.finish("request"), c.begin(v.span)); err != nil {
+func (g *guest) feed(r *codec.Reader) ([]byte, error) {
+	c, v := readCursor(r), g.view.Load()
+	if err := errors.Join(r.Finish("request"), c.Begin(v.contents.Height())); err != nil {
 		return nil, err
 	}
 	var pieces []byte
 	for len(pieces) < replyBytes {
 		piece, err := g.piece(v, &c)
-		if err != nil && !errors.Is(err, errFeedEnded) {
+		if err != nil && !errors.Is(err, store.ErrFeedEnded) {
 			return nil, err
 		}
 		if piece == nil {
@@ -95,20 +99,20 @@ func (g *guest) feed(r *reader) ([]byte, error) {
 		}
 		pieces = append(pieces, piece...)
 	}
-	var w writer
-	w.cursor(c)
-	w.raw(pieces)
+	var w codec.Writer
+	writeCursor(&w, c)
+	w.Raw(pieces)
 	return w, nil
 }
 
-func (g *guest) readCheckpoint(ctx context.Context, r *reader) ([]byte, error) {
-	epoch, commit, offset := r.u64(), consensus.Index(r.u64()), uint64(r.u32())
-	if err := r.finish("request"); err != nil {
+func (g *guest) readCheckpoint(ctx context.Context, r *codec.Reader) ([]byte, error) {
+	epoch, commit, offset := r.U64(), consensus.Index(r.U64()), uint64(r.U32())
+	if err := r.Finish("request"); err != nil {
 		return nil, err
 	}
 	if g.checkpoint == nil || g.epoch != epoch || g.commit != commit {
 		v := g.view.Load()
-		if v.duty == nil || v.duty.epoch.number != epoch || commit > v.signed.commit || !v.duty.epoch.has(g.key) {
+		if v.duty == nil || v.duty.epoch.Number != epoch || commit > v.signed.Commit || !v.duty.epoch.Has(g.key) {
 			return nil, errors.New("no Core has that commit")
 		}
 		// A checkpoint costs much reading, and signatures from the peers.
@@ -128,23 +132,25 @@ func (g *guest) readCheckpoint(ctx context.Context, r *reader) ([]byte, error) {
 }
 
 // adopt queues the transactions of a validator that has left, up to what its pool could hold.
-func (g *guest) adopt(ctx context.Context, id uint64, r *reader) error {
-	e, total := g.view.Load().signed.epoch, int64(0)
-	txs := readList(r, func() string {
-		tx := string(r.bytes())
-		total += int64(cost(len(tx)))
-		r.require(total <= int64(max(replyBytes, cost(g.rules.Params.MaxTransactionBytes))))
+func (g *guest) adopt(ctx context.Context, id uint64, r *codec.Reader) error {
+	e, total := g.view.Load().signed.Epoch, int64(0)
+	txs := codec.ReadList(r, 4, func() string {
+		tx := string(r.Bytes())
+		total += int64(format.Cost(len(tx)))
+		if total > int64(max(replyBytes, g.rules.MaxCost())) {
+			r.Fail(errors.New("it has too much"))
+		}
 		return tx
 	})
-	switch err := r.finish("request"); {
+	switch err := r.Finish("request"); {
 	case err != nil || slices.Contains(g.submitted, id):
 		return err
-	case !e.has(g.key) && e.has(g.Node.key) && g.adopted.Load()+total <= 2*queueBytes+int64(g.rules.MaxBlockBytes/2):
+	case !e.Has(g.key) && e.Has(g.Node.key) && g.adopted.Load()+total <= 2*queueBytes+int64(g.rules.MaxBlockBytes/2):
 	default:
 		return errors.New("it takes no transactions from this peer now")
 	}
 	for _, tx := range txs {
-		if err := detach(ctx, "Config.Check", func() error { return g.admit([]byte(tx)) }); err != nil {
+		if err := lifecycle.Detach(ctx, "Config.Check", func() error { return g.admit([]byte(tx)) }); err != nil {
 			return err
 		}
 	}

@@ -106,7 +106,7 @@ func parseQuery(values url.Values) (q Query, err error) {
 			return q, fmt.Errorf("%s: %w", name, errors.Unwrap(err))
 		}
 	}
-	return q, q.check()
+	return q, q.inner().Check()
 }
 
 func (h *handler) feed(w http.ResponseWriter, r *http.Request) error {

@@ -10,7 +10,7 @@ import (
 // or failing that to a source.
 func (n *Node) handOn(ctx context.Context) error {
 	for turn := rand.IntN(1 << 16); ; {
-		v, err := n.await(ctx, func(v *view) bool { return !v.signed.epoch.has(n.key) })
+		v, err := n.await(ctx, func(v *view) bool { return !v.signed.Epoch.Has(n.key) })
 		if err != nil {
 			return err
 		}
@@ -25,7 +25,7 @@ func (n *Node) handOn(ctx context.Context) error {
 		}
 		// An empty request finds one that is up and has entered the epoch. It then gets the transactions
 		// for long enough that another need not, which could order them twice.
-		validators := v.signed.epoch.validators
+		validators := v.signed.Epoch.Validators
 		to := peer{n.mesh, validators[turn%len(validators)].Key}
 		if err = to.submit(ctx, nil, 2*beat); err == nil {
 			err = to.submit(ctx, txs, disfavor)

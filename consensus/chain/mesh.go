@@ -11,7 +11,9 @@ import (
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/crypto"
+	"github.com/odontoceti-bft/odontoceti/internal/codec"
 )
 
 const (
@@ -43,7 +45,7 @@ type recent struct {
 // A link is the channel with one set of peers.
 type link struct {
 	transport consensus.Transport
-	peers     []Validator // by key, without stakes or the node itself
+	peers     []format.Validator // by key, without stakes or the node itself
 	guests    map[crypto.PublicKey]*guest
 	cancel    context.CancelFunc
 	tasks     sync.WaitGroup
@@ -70,13 +72,13 @@ func (m *mesh) current() *link {
 }
 
 // enter opens the channel to the validators of e and of the epochs just before.
-func (m *mesh) enter(e *epoch) error {
+func (m *mesh) enter(e *format.Epoch) error {
 	n := m.node
 	if n.config.Network == nil {
 		return nil
 	}
-	for number := max(m.entered, e.number-min(e.number, meshEpochs-1)); number <= e.number; number++ {
-		validators, err := n.store.validators(number)
+	for number := max(m.entered, e.Number-min(e.Number, meshEpochs-1)); number <= e.Number; number++ {
+		validators, err := n.store.Validators(number)
 		if err != nil {
 			return err
 		}
@@ -84,23 +86,23 @@ func (m *mesh) enter(e *epoch) error {
 			m.recent[v.Key] = recent{addr: v.Addr, epoch: number}
 		}
 	}
-	m.entered = e.number + 1
-	var peers []Validator
+	m.entered = e.Number + 1
+	var peers []format.Validator
 	for key, r := range m.recent {
-		if r.left.IsZero() && r.epoch < e.number {
+		if r.left.IsZero() && r.epoch < e.Number {
 			r.left = time.Now()
 			m.recent[key] = r
 		}
-		if r.epoch+meshEpochs <= e.number && time.Since(r.left) > meshTime {
+		if r.epoch+meshEpochs <= e.Number && time.Since(r.left) > meshTime {
 			delete(m.recent, key)
 		} else if key != n.key {
-			peers = append(peers, Validator{Key: key, Addr: r.addr})
+			peers = append(peers, format.Validator{Key: key, Addr: r.addr})
 		}
 	}
 	if _, listed := m.recent[n.key]; !listed && len(n.config.Sources) > 0 {
 		return m.close() // the peers would only turn it away
 	}
-	slices.SortFunc(peers, byKey)
+	peers = format.Sorted(peers)
 	old := m.current()
 	if old == nil || !slices.Equal(old.peers, peers) {
 		if err := errors.Join(m.close(), m.open(peers, old)); err != nil {
@@ -108,14 +110,14 @@ func (m *mesh) enter(e *epoch) error {
 		}
 	}
 	for key, g := range m.current().guests {
-		if e.has(key) {
+		if e.Has(key) {
 			g.adopted.Store(0)
 		}
 	}
 	return nil
 }
 
-func (m *mesh) open(peers []Validator, old *link) (err error) {
+func (m *mesh) open(peers []format.Validator, old *link) (err error) {
 	l := &link{peers: peers, guests: make(map[crypto.PublicKey]*guest)}
 	if l.transport, err = m.node.config.Network.open(meshChannel, peers); err != nil {
 		return err
@@ -164,12 +166,12 @@ func (m *mesh) receive(ctx context.Context, l *link) {
 		if g == nil || len(msg) < 2 {
 			continue
 		}
-		switch kind(msg[1]) {
-		case kindVote:
+		switch codec.Kind(msg[1]) {
+		case format.KindVote:
 			if v, err := decodeVote(msg); err == nil {
 				m.node.tally.add(from, v)
 			}
-		case kindReply:
+		case format.KindReply:
 			m.answer(from, msg)
 		default:
 			offer(g.requests, msg)
@@ -186,11 +188,11 @@ func offer[T any](to chan<- T, value T) {
 }
 
 func (m *mesh) answer(from crypto.PublicKey, msg []byte) {
-	r := open(kindReply, msg)
-	id, answer := r.u64(), reply{r.flag(), r.tail()}
+	r := codec.OpenAs(format.KindReply, msg)
+	id, answer := r.U64(), reply{r.Flag(), r.Tail()}
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if r.finish("reply") == nil {
+	if r.Finish("reply") == nil {
 		offer(m.calls[callID{from, id}], answer)
 	}
 }
@@ -203,8 +205,8 @@ func (m *mesh) send(to crypto.PublicKey, msg []byte) {
 	}
 }
 
-func (m *mesh) broadcast(e *epoch, msg []byte) {
-	for _, v := range e.validators {
+func (m *mesh) broadcast(e *format.Epoch, msg []byte) {
+	for _, v := range e.Validators {
 		m.send(v.Key, msg)
 	}
 }
@@ -213,7 +215,7 @@ var errRefused = errors.New("the peer has refused")
 
 // call repeats a request, ever more rarely, until it has an answer or ctx is done. It is slower to repeat one
 // that moves bulk, in either direction.
-func (m *mesh) call(ctx context.Context, to crypto.PublicKey, k kind, content []byte, bulk bool) ([]byte, error) {
+func (m *mesh) call(ctx context.Context, to crypto.PublicKey, k codec.Kind, content []byte, bulk bool) ([]byte, error) {
 	id, answered := callID{to, rand.Uint64()}, make(chan reply, 1)
 	m.mu.Lock()
 	m.calls[id] = answered

@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/store"
 	"github.com/odontoceti-bft/odontoceti/crypto"
 )
 
@@ -20,10 +22,10 @@ const beat = 500 * time.Millisecond
 // wraps [consensus.ErrStopped].
 type Node struct {
 	config Config
-	rules  *rules
+	rules  *format.Rules
 	key    crypto.PublicKey // zero without a signer
 
-	store     *store // set before the first view
+	store     *store.Store // set before the first view
 	pool      *pool
 	tally     *tally
 	mesh      *mesh
@@ -47,11 +49,11 @@ type Node struct {
 type view struct {
 	// signed is the place after the last stored header, which is that of span. Its epoch is
 	// nil until the store is open.
-	signed place
-	span   span
+	signed   format.Place
+	contents store.Contents
 	// applied is the application's height. unsigned has its headers above signed.
-	applied  Height
-	unsigned []*header
+	applied  format.Height
+	unsigned []*format.Header
 	// snapshot is set while the application is ahead of the store, and waits for its header.
 	snapshot bool
 	duty     *duty // nil unless a Core runs
@@ -93,7 +95,7 @@ func (n *Node) Run(ctx context.Context) (err error) {
 		return errors.New("chain: Run was called twice; restart with New")
 	}
 	defer context.AfterFunc(ctx, func() { n.end(new(stopped)) })()
-	if n.store, err = openStore(n.rules, n.config.Disk); err != nil {
+	if n.store, err = store.Open(n.rules, n.config.Disk); err != nil {
 		n.stop(err)
 		return n.failure()
 	}
@@ -114,7 +116,7 @@ func (n *Node) Run(ctx context.Context) (err error) {
 		failure = &stopped{err}
 	}
 	tasks.Wait()
-	return errors.Join(failure, d.duty.stop(), n.mesh.close(), n.store.close())
+	return errors.Join(failure, d.duty.stop(), n.mesh.close(), n.store.Close())
 }
 
 // A stopped is why a node has stopped. Its cause is nil if the caller of Run asked for that.
@@ -152,7 +154,7 @@ func (n *Node) failure() error {
 func (n *Node) await(ctx context.Context, ready func(*view) bool) (*view, error) {
 	for {
 		v := n.view.Load()
-		if ctx.Err() == nil && n.life.Err() == nil && v.signed.epoch != nil && ready(v) {
+		if ctx.Err() == nil && n.life.Err() == nil && v.signed.Epoch != nil && ready(v) {
 			return v, nil
 		}
 		if err := n.wait(ctx, v.stale); err != nil {
@@ -165,7 +167,9 @@ func (n *Node) await(ctx context.Context, ready func(*view) bool) (*view, error)
 // have then confirmed the application's state. It also waits for the end of any replay and for the
 // header of a snapshot, so 0 tells that the node has started.
 func (n *Node) Await(ctx context.Context, height Height) error {
-	_, err := n.await(ctx, func(v *view) bool { return !v.snapshot && v.applied >= v.signed.height && v.signed.height >= height })
+	_, err := n.await(ctx, func(v *view) bool {
+		return !v.snapshot && v.applied >= v.signed.Height && v.signed.Height >= format.Height(height)
+	})
 	return err
 }
 

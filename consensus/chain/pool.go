@@ -6,6 +6,7 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/dag"
 )
 
@@ -59,7 +60,7 @@ func (p *pool) add(tx []byte) (changed <-chan struct{}) {
 	if p.queueCost >= queueBytes {
 		return p.watch()
 	}
-	p.queue, p.queueCost = append(p.queue, string(tx)), p.queueCost+cost(len(tx))
+	p.queue, p.queueCost = append(p.queue, string(tx)), p.queueCost+format.Cost(len(tx))
 	p.wake()
 	return nil
 }
@@ -67,22 +68,22 @@ func (p *pool) add(tx []byte) (changed <-chan struct{}) {
 func (p *pool) pop() string {
 	tx := p.queue[0]
 	p.queue[0], p.queue = "", p.queue[1:]
-	if p.queueCost -= cost(len(tx)); p.queueCost < queueBytes {
+	if p.queueCost -= format.Cost(len(tx)); p.queueCost < queueBytes {
 		p.wake()
 	}
 	return tx
 }
 
 // hand returns the next transaction for the Core of e, or a channel to wait on.
-func (p *pool) hand(e *epoch) (tx string, changed <-chan struct{}) {
+func (p *pool) hand(e *format.Epoch) (tx string, changed <-chan struct{}) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if len(p.queue) == 0 || p.held && p.quota <= 0 || p.handedCost+cost(len(p.queue[0])) > e.share()/2 {
+	if len(p.queue) == 0 || p.held && p.quota <= 0 || p.handedCost+format.Cost(len(p.queue[0])) > e.Share()/2 {
 		return "", p.watch()
 	}
 	tx = p.pop()
 	p.handedCount, p.quota = p.handedCount+1, max(p.quota-1, 0)
-	p.handed[tx], p.handedCost = handed{p.handedCount, p.handed[tx].copies + 1}, p.handedCost+cost(len(tx))
+	p.handed[tx], p.handedCost = handed{p.handedCount, p.handed[tx].copies + 1}, p.handedCost+format.Cost(len(tx))
 	return tx, nil
 }
 
@@ -104,7 +105,7 @@ func (p *pool) settle(tx string) {
 		delete(p.handed, tx)
 	}
 	if found {
-		p.handedCost -= cost(len(tx))
+		p.handedCost -= format.Cost(len(tx))
 	}
 }
 
@@ -117,18 +118,18 @@ func (p *pool) withdraw(tx string) {
 
 // delivered forgets the own transactions of a block. If several crashes have filled the validator's share,
 // some of the others may have been dropped. It then gives them up, and returns them.
-func (p *pool) delivered(e *epoch, self dag.Author, block *Block) (lost []string) {
+func (p *pool) delivered(e *format.Epoch, self dag.Author, block *format.Block) (lost []string) {
 	p.mu.Lock()
 	var spent int
 	for _, tx := range block.Transactions {
 		if tx.Proposer == self {
 			p.settle(string(tx.Data))
-			spent += cost(len(tx.Data))
+			spent += format.Cost(len(tx.Data))
 		}
 	}
 	p.wake()
 	p.mu.Unlock()
-	if spent > e.share()/2 && spent+cost(e.rules.Params.MaxTransactionBytes) > e.share() {
+	if spent > e.Share()/2 && spent+format.Cost(e.Rules.Params.MaxTransactionBytes) > e.Share() {
 		return p.abandon()
 	}
 	return nil
@@ -168,7 +169,7 @@ func (p *pool) take(size int) (txs []string, changed <-chan struct{}) {
 		return nil, p.watch()
 	}
 	for len(p.queue) > 0 {
-		if size -= cost(len(p.queue[0])); size < 0 && len(txs) > 0 {
+		if size -= format.Cost(len(p.queue[0])); size < 0 && len(txs) > 0 {
 			break
 		}
 		txs = append(txs, p.pop())
@@ -181,7 +182,7 @@ func (p *pool) putBack(txs []string) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	for _, tx := range txs {
-		p.queueCost += cost(len(tx))
+		p.queueCost += format.Cost(len(tx))
 	}
 	p.queue = slices.Insert(p.queue, 0, txs...)
 	p.wake()

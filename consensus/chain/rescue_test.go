@@ -12,7 +12,9 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/crypto"
+	"github.com/odontoceti-bft/odontoceti/internal/codec"
 )
 
 type switchedSigner struct {
@@ -72,16 +74,16 @@ func TestALateCheckpointOrdersNothingTwice(t *testing.T) {
 			switch {
 			case channel == 0 && deliver.Load() == nil && (from == keyOf(4) && to == keyOf(5) || from == keyOf(5) && to == keyOf(4)):
 				return nil
-			case channel == meshChannel && kind(msg[1]) == kindCheckpointRequest:
+			case channel == meshChannel && codec.Kind(msg[1]) == format.KindCheckpointRequest:
 				id = msg[2:10]
-			case channel == meshChannel && kind(msg[1]) == kindReply && bytes.Equal(msg[2:10], id) && msg[10] == 1:
+			case channel == meshChannel && codec.Kind(msg[1]) == format.KindReply && bytes.Equal(msg[2:10], id) && msg[10] == 1:
 				deliver.Store(new(func() { senders[from].send(to, msg) }))
 				return nil
 			}
 			return msg
 		})
 		w.until(func() bool { return deliver.Load() != nil })
-		at := h.view.Load().signed.commit
+		at := h.view.Load().signed.Commit
 		w.until(func() bool { return h.Status().Core.Committed >= at })
 		w.setFilter(nil)
 		(*deliver.Load())()

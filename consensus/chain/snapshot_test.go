@@ -269,7 +269,7 @@ func TestASnapshotBehindManyEpochsStarts(t *testing.T) {
 		w.host(1).ledger.restore(w.host(0).ledger, top)
 		f := w.follower(1, slow)
 		took := timeToReach(f, top, 15*time.Minute)
-		require.Less(t, took, 15*time.Minute, "%d epochs are stored", f.store.ended())
+		require.Less(t, took, 15*time.Minute, "%d epochs are stored", f.store.Ended())
 	})
 }
 

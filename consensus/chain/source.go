@@ -3,6 +3,8 @@ package chain
 import (
 	"context"
 	"io"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 )
 
 // A Source is a node as seen from outside: a [Node] itself, or a client such as that of [HTTP].
@@ -29,4 +31,12 @@ type Query struct {
 	Count uint64
 	// HeadersOnly leaves out all but their headers.
 	HeadersOnly bool
+}
+
+func (q Query) inner() format.Query {
+	return format.Query{Trusted: format.Height(q.Trusted), From: format.Height(q.From), Count: q.Count, HeadersOnly: q.HeadersOnly}
+}
+
+func outerQuery(q format.Query) Query {
+	return Query{Trusted: Height(q.Trusted), From: Height(q.From), Count: q.Count, HeadersOnly: q.HeadersOnly}
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 )
 
 // withholding answers probes truly, and sends no block.
@@ -27,7 +28,7 @@ func timeToReach(h *host, height Height, limit time.Duration) time.Duration {
 	ctx, cancel := context.WithTimeout(context.Background(), limit)
 	defer cancel()
 	start := time.Now()
-	_, _ = h.await(ctx, func(v *view) bool { return v.signed.height >= height })
+	_, _ = h.await(ctx, func(v *view) bool { return v.signed.Height >= format.Height(height) })
 	return time.Since(start)
 }
 
@@ -136,7 +137,7 @@ func TestASlowSourceIsLeftForAFastOne(t *testing.T) {
 		}
 		slow := tampering(w.source(0), func(ctx context.Context, p []byte) ([]byte, error) { return p, pause(ctx, 240*time.Millisecond) })
 		f, start := w.follower(1, slow, w.source(0)), time.Now()
-		_, err := f.await(t.Context(), func(v *view) bool { return v.signed.height == 200 })
+		_, err := f.await(t.Context(), func(v *view) bool { return v.signed.Height == 200 })
 		require.NoError(t, err)
 		require.Less(t, time.Since(start), 10*time.Second, "to fetch a chain that is 220 s old")
 	})

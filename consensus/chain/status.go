@@ -23,12 +23,12 @@ type Status struct {
 // Status returns a snapshot. It waits for nothing.
 func (n *Node) Status() Status {
 	v, r := n.view.Load(), n.report.Load()
-	s := Status{Applied: v.applied, Known: max(r.known, v.signed.height), LastFeedError: r.err}
-	if v.signed.height > 0 {
-		s.Signed = v.span.last.export(v.signed.epoch)
+	s := Status{Applied: Height(v.applied), Known: Height(max(r.known, v.signed.Height)), LastFeedError: r.err}
+	if v.signed.Height > 0 {
+		s.Signed = outerHeader(v.contents.Last.Header, v.signed.Epoch)
 	}
-	if v.span.first <= v.signed.height {
-		s.First = v.span.first
+	if v.contents.First <= v.signed.Height {
+		s.First = Height(v.contents.First)
 	}
 	if v.duty != nil {
 		s.Core = new(v.duty.core.Load().Status())

@@ -8,6 +8,8 @@ import (
 	"sync"
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
 )
 
 // Submit takes a copy of tx. A validator queues it, and blocks while the queue is full. It then gets into
@@ -27,7 +29,7 @@ func (n *Node) Submit(ctx context.Context, tx []byte) error {
 	if err != nil {
 		return err
 	}
-	if !v.signed.epoch.has(n.key) {
+	if !v.signed.Epoch.Has(n.key) {
 		return n.forwarder.forward(ctx, tx)
 	}
 	for changed := n.pool.add(tx); changed != nil; changed = n.pool.add(tx) {
@@ -62,9 +64,9 @@ func (n *Node) SubmitWait(ctx context.Context, tx []byte) (Height, error) {
 }
 
 func (n *Node) admit(tx []byte) error {
-	err := n.rules.checkSize(tx)
+	err := n.rules.CheckSize(tx)
 	if err == nil && n.config.Check != nil {
-		err = guard("Config.Check", func() error { return n.config.Check(tx) })
+		err = lifecycle.Guard("Config.Check", func() error { return n.config.Check(tx) })
 	}
 	if err != nil {
 		return fmt.Errorf("%w: %w", consensus.ErrInvalidTransaction, err)
@@ -104,11 +106,11 @@ func (ws *watchers) remove(w *watcher) {
 }
 
 // notify answers one watcher for each transaction.
-func (ws *watchers) notify(block *Block) {
+func (ws *watchers) notify(block *format.Block) {
 	ws.mu.Lock()
 	defer ws.mu.Unlock()
 	for i := 0; i < len(block.Transactions) && len(ws.byTx) > 0; i++ {
-		ws.answer(string(block.Transactions[i].Data), block.Height)
+		ws.answer(string(block.Transactions[i].Data), Height(block.Height))
 	}
 }
 

@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"io"
 	"sync"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 )
 
 // A supplier is a source or a peer.
@@ -26,7 +28,7 @@ func (n *Node) suppliers() (list []supplier) {
 	for i := range n.config.Sources {
 		list = append(list, supplier{source: i})
 	}
-	for _, v := range n.view.Load().signed.epoch.validators {
+	for _, v := range n.view.Load().signed.Epoch.Validators {
 		if v.Key != n.key && n.mesh.current() != nil {
 			list = append(list, supplier{-1, peer{n.mesh, v.Key}})
 		}
@@ -35,12 +37,12 @@ func (n *Node) suppliers() (list []supplier) {
 }
 
 // read passes on the verified entries of a feed, until take returns false.
-func (n *Node) read(ctx context.Context, s supplier, from place, q Query, take func(*entry) bool) (err error) {
+func (n *Node) read(ctx context.Context, s supplier, from format.Place, q format.Query, take func(*format.Entry) bool) (err error) {
 	var feed io.ReadCloser
-	if q.Trusted = from.height; s.source < 0 {
-		feed, err = s.peer.Feed(ctx, q)
+	if q.Trusted = from.Height; s.source < 0 {
+		feed, err = s.peer.Feed(ctx, outerQuery(q))
 	} else {
-		feed, err = n.config.Sources[s.source].Feed(ctx, q)
+		feed, err = n.config.Sources[s.source].Feed(ctx, outerQuery(q))
 	}
 	if err != nil {
 		return err
@@ -48,28 +50,17 @@ func (n *Node) read(ctx context.Context, s supplier, from place, q Query, take f
 	closeFeed := sync.OnceValue(feed.Close)
 	defer context.AfterFunc(ctx, func() { _ = closeFeed() })()
 	defer func() { _ = closeFeed() }()
-	for e, err := range from.read(feed) {
+	parser := format.NewFeedParser(from)
+	for {
+		e, err := readEntry(parser, feed)
+		if err == io.EOF { //nolint:errorlint // the failure of a source may wrap it
+			return nil
+		}
 		if err == nil {
-			err = n.config.Trusted.admits(e.header, e.beyond.epoch)
+			err = n.config.Trusted.trusted().Admits(e.Header, e.Beyond.Epoch)
 		}
 		if err != nil || !take(e) {
 			return err
 		}
 	}
-	return nil
-}
-
-// admits returns an error if a signed header, after which the validators are those of next, is on a fork from t.
-// The zero t admits all.
-func (t Header) admits(h *header, next *epoch) error {
-	switch number := t.nextEpoch(); {
-	case t.Height == 0:
-	case h.height == t.Height && (h.hash() != t.Hash || h.state != t.State),
-		h.height > t.Height && h.epoch < number,
-		h.height == t.Height && next.number != number,
-		h.height < t.Height && next.number > t.Epoch,
-		next.number == number && !next.consistsOf(t.Next):
-		return fmt.Errorf("header %d is on a fork from Config.Trusted", h.height)
-	}
-	return nil
 }

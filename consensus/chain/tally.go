@@ -5,6 +5,7 @@ import (
 	"maps"
 	"sync"
 
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/dag"
 )
@@ -15,8 +16,8 @@ type tally struct {
 	changed signal
 
 	mu     sync.Mutex
-	signed Height
-	votes  map[Height]map[crypto.PublicKey]*ballot
+	signed format.Height
+	votes  map[format.Height]map[crypto.PublicKey]*ballot
 }
 
 type ballot struct {
@@ -25,7 +26,7 @@ type ballot struct {
 }
 
 func newTally() *tally {
-	return &tally{changed: make(signal, 1), votes: make(map[Height]map[crypto.PublicKey]*ballot)}
+	return &tally{changed: make(signal, 1), votes: make(map[format.Height]map[crypto.PublicKey]*ballot)}
 }
 
 func (t *tally) add(from crypto.PublicKey, v vote) {
@@ -43,23 +44,23 @@ func (t *tally) add(from crypto.PublicKey, v vote) {
 	}
 }
 
-func (t *tally) forget(signed Height) {
+func (t *tally) forget(signed format.Height) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.signed = signed
-	maps.DeleteFunc(t.votes, func(h Height, _ map[crypto.PublicKey]*ballot) bool { return h <= signed })
+	maps.DeleteFunc(t.votes, func(h format.Height, _ map[crypto.PublicKey]*ballot) bool { return h <= signed })
 }
 
 // judge returns own with signatures once it has enough, and an error once it never can have.
-func (t *tally) judge(e *epoch, own *header) (*header, error) {
+func (t *tally) judge(e *format.Epoch, own *format.Header) (*format.Header, error) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	digest := own.digest()
+	digest := own.Digest()
 	var agreeing, others dag.Stake
 	states := make(map[crypto.Digest]dag.Stake)
 	var commonest crypto.Digest
-	for _, v := range e.validators {
-		switch b := t.votes[own.height][v.Key]; {
+	for _, v := range e.Validators {
+		switch b := t.votes[own.Height][v.Key]; {
 		case b == nil || b.forged:
 		case b.header == digest:
 			agreeing += v.Stake
@@ -70,36 +71,36 @@ func (t *tally) judge(e *epoch, own *header) (*header, error) {
 			}
 		}
 	}
-	if total := e.committee.TotalStake(); others > total-e.threshold() { // which is more than can be faulty
-		if commonest == own.state {
-			return nil, fmt.Errorf("%w at height %d: stake %d of %d signed other validators or another block", ErrDiverged, own.height, others, total)
+	if total := e.Committee.TotalStake(); others > total-e.Threshold() { // which is more than can be faulty
+		if commonest == own.State {
+			return nil, fmt.Errorf("%w at height %d: stake %d of %d signed other validators or another block", ErrDiverged, own.Height, others, total)
 		}
 		return nil, fmt.Errorf("%w at height %d: its state hash is %v, but stake %d of %d signed others, most of it %v",
-			ErrDiverged, own.height, own.state, others, total, commonest)
+			ErrDiverged, own.Height, own.State, others, total, commonest)
 	}
-	if agreeing < e.threshold() {
+	if agreeing < e.Threshold() {
 		return nil, nil
 	}
 	return t.collect(e, own, digest), nil
 }
 
 // collect returns nil if too many of the votes are forged.
-func (t *tally) collect(e *epoch, own *header, digest crypto.Digest) *header {
-	signed, statement := &header{head: own.head, state: own.state, next: own.next}, e.statement(digest)
+func (t *tally) collect(e *format.Epoch, own *format.Header, digest crypto.Digest) *format.Header {
+	signed, statement := &format.Header{Head: own.Head, State: own.State, Next: own.Next}, e.Statement(digest)
 	var stake dag.Stake
-	for a, v := range e.validators {
-		b := t.votes[own.height][v.Key]
+	for a, v := range e.Validators {
+		b := t.votes[own.Height][v.Key]
 		if b == nil || b.header != digest {
 			continue
 		}
 		if !b.checked {
-			b.checked, b.forged = true, !e.committee.Verify(dag.Author(a), statement, b.signature)
+			b.checked, b.forged = true, !e.Committee.Verify(dag.Author(a), statement, b.signature)
 		}
 		if b.forged {
 			continue
 		}
-		signed.signatures = append(signed.signatures, signature{dag.Author(a), b.signature})
-		if stake += v.Stake; stake >= e.threshold() {
+		signed.Signatures = append(signed.Signatures, format.Signature{Author: dag.Author(a), Signature: b.signature})
+		if stake += v.Stake; stake >= e.Threshold() {
 			return signed
 		}
 	}

@@ -2,12 +2,13 @@ package chain
 
 import (
 	"context"
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
 	"iter"
+	"slices"
 
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/crypto"
 )
 
@@ -17,25 +18,26 @@ import (
 // It believes an epoch's validators for ever. If their keys may be sold once they have left, start from
 // a header that is younger than that.
 type Verifier struct {
-	start   place
+	start   format.Place
 	trusted Header
 }
 
 // NewVerifier returns a Verifier of the headers after trusted, or of all if that is the zero Header.
 func NewVerifier(genesis Genesis, trusted Header) (*Verifier, error) {
-	r, err := genesis.resolve()
+	rules, err := genesis.resolve()
 	if err != nil {
 		return nil, err
 	}
 	if trusted.Height == 0 {
-		return &Verifier{start: r.origin()}, nil
+		return &Verifier{start: rules.Start()}, nil
 	}
-	e, err := r.epoch(trusted.nextEpoch(), trusted.Next, crypto.Digest{})
+	t := trusted.trusted()
+	e, err := rules.Epoch(t.NextEpoch(), t.Next, crypto.Digest{})
 	if err != nil {
 		return nil, fmt.Errorf("chain: the trusted header: %w", err)
 	}
-	trusted.Next = sorted(trusted.Next)
-	return &Verifier{start: place{height: trusted.Height, hash: trusted.Hash, epoch: e}, trusted: trusted}, nil
+	trusted.Next = outerValidators(e.Validators)
+	return &Verifier{start: format.Place{Height: t.Height, Hash: t.Hash, Epoch: e}, trusted: trusted}, nil
 }
 
 // An Entry is one verified item of a feed.
@@ -50,34 +52,71 @@ type Entry struct {
 // that is not signed, and one block.
 func (v *Verifier) Read(feed io.Reader) iter.Seq2[Entry, error] {
 	return func(yield func(Entry, error) bool) {
-		for e, err := range v.start.read(feed) {
-			var exported Entry
-			if err == nil {
-				exported.Header = e.export(e.beyond.epoch)
-			}
-			if err == nil && e.body != nil {
-				exported.Block, err = e.signers.block(e.head, e.body)
+		parser := format.NewFeedParser(v.start)
+		for {
+			entry, err := nextEntry(parser, feed)
+			if err == io.EOF { //nolint:errorlint // the failure of a source may wrap it
+				return
 			}
 			if err != nil {
 				yield(Entry{}, fmt.Errorf("chain: reading the feed: %w", err))
 				return
 			}
-			if !yield(exported, nil) {
+			if !yield(entry, nil) {
 				return
 			}
 		}
 	}
 }
 
+// readEntry returns io.EOF if the feed has ended before the entry.
+func readEntry(parser *format.FeedParser, feed io.Reader) (*format.Entry, error) {
+	for {
+		field := make([]byte, parser.Need())
+		_, err := io.ReadFull(feed, field)
+		if err == io.EOF && !parser.BetweenItems() {
+			return nil, io.ErrUnexpectedEOF
+		}
+		if err != nil {
+			return nil, err
+		}
+		e, err := parser.Take(field)
+		if e != nil || err != nil {
+			return e, err
+		}
+	}
+}
+
+func nextEntry(parser *format.FeedParser, feed io.Reader) (Entry, error) {
+	e, err := readEntry(parser, feed)
+	if err != nil {
+		return Entry{}, err
+	}
+	entry := Entry{Header: outerHeader(e.Header, e.Beyond.Epoch)}
+	if e.Body == nil {
+		return entry, nil
+	}
+	block, err := e.Signers.Block(e.Head, e.Body)
+	if err != nil {
+		return Entry{}, err
+	}
+	entry.Block = outerBlock(block)
+	return entry, nil
+}
+
 // Header asks a source for the header of a height above the trusted one, and waits if that is yet to come.
 // Height 0 means the newest that the source shows, which may be the trusted header itself.
 func (v *Verifier) Header(ctx context.Context, source Source, height Height) (Header, error) {
 	e, err := v.fetch(ctx, source, Query{From: height, HeadersOnly: true})
-	if err == nil && e.Header.Height == 0 {
-		e.Header = v.trusted
-		e.Header.Next = sorted(e.Header.Next)
+	if err != nil {
+		return Header{}, err
 	}
-	return e.Header, err
+	if e.Header.Height > 0 {
+		return e.Header, nil
+	}
+	trusted := v.trusted
+	trusted.Next = slices.Clone(trusted.Next)
+	return trusted, nil
 }
 
 // Block asks a source for the block of a height above the trusted one, with its header, and waits if
@@ -89,9 +128,11 @@ func (v *Verifier) Block(ctx context.Context, source Source, height Height) (Ent
 	return v.fetch(ctx, source, Query{From: height})
 }
 
-func (v *Verifier) fetch(ctx context.Context, source Source, q Query) (last Entry, err error) {
-	q.Trusted, q.Count = v.start.height, 1
-	if err := q.check(); err != nil {
+// fetch returns the entry of q.From, or if that is 0 the last of the feed, which may be none.
+func (v *Verifier) fetch(ctx context.Context, source Source, q Query) (Entry, error) {
+	q.Trusted = Height(v.start.Height)
+	q.Count = 1
+	if err := q.inner().Check(); err != nil {
 		return Entry{}, fmt.Errorf("chain: %w", err)
 	}
 	feed, err := source.Feed(ctx, q)
@@ -99,97 +140,20 @@ func (v *Verifier) fetch(ctx context.Context, source Source, q Query) (last Entr
 		return Entry{}, err
 	}
 	defer func() { _ = feed.Close() }()
+
+	var last Entry
 	for e, err := range v.Read(feed) {
 		if err != nil {
 			return Entry{}, err
 		}
-		if last = e; q.From != 0 && e.Header.Height >= q.From {
+		last = e
+		if q.From != 0 && e.Header.Height >= q.From {
 			break
 		}
 	}
-	if q.From != 0 && (last.Header.Height != q.From || !q.HeadersOnly && last.Block == nil) {
+	lacksBody := !q.HeadersOnly && last.Block == nil
+	if q.From != 0 && (last.Header.Height != q.From || lacksBody) {
 		return Entry{}, fmt.Errorf("chain: the source has left out block %d", q.From)
 	}
 	return last, nil
-}
-
-// An entry is a block on its way to be applied, or an item of a feed. It may lack a body, or a signed result.
-type entry struct {
-	*header
-	body body
-	// signers is the epoch of a signed header, and beyond the place after it.
-	signers *epoch
-	beyond  place
-}
-
-// read yields the verified entries of a feed that starts after p.
-func (p place) read(feed io.Reader) iter.Seq2[*entry, error] {
-	return func(yield func(*entry, error) bool) {
-		for at := p; ; {
-			var prefix [framePrefix]byte
-			if _, err := io.ReadFull(feed, prefix[:]); err == io.EOF {
-				return
-			} else if err != nil {
-				yield(nil, err)
-				return
-			}
-			e, err := at.readEntry(prefix, feed)
-			if !yield(e, err) || err != nil {
-				return
-			}
-			at = e.beyond
-		}
-	}
-}
-
-// An item of a feed is
-//
-//	flag: a body follows | length u32 | header | body, of the size that the header gives
-const framePrefix = 1 + 4
-
-func frame(header []byte, withBody bool) []byte {
-	w := make(writer, 0, framePrefix+len(header))
-	w.flag(withBody)
-	w.bytes(header)
-	return w
-}
-
-func (p place) readEntry(prefix [framePrefix]byte, feed io.Reader) (*entry, error) {
-	size := binary.BigEndian.Uint32(prefix[1:])
-	if prefix[0] > 1 || size > maxHeaderBytes {
-		return nil, fmt.Errorf("it is no feed: an item starts with %x", prefix)
-	}
-	data, err := readExactly(feed, size)
-	if err != nil {
-		return nil, err
-	}
-	e := &entry{signers: p.epoch}
-	if e.header, err = decodeHeader(data); err != nil {
-		return nil, err
-	}
-	if err := p.epoch.verify(e.header); err != nil {
-		return nil, err
-	}
-	if e.height <= p.height || e.height == p.height+1 && !p.precedes(e.head) {
-		return nil, fmt.Errorf("header %d does not follow header %d", e.height, p.height)
-	}
-	if e.beyond, err = p.epoch.beyond(e.header); err != nil || prefix[0] == 0 {
-		return e, err
-	}
-	if int64(e.size) > int64(p.epoch.rules.MaxBlockBytes+bodySlack) {
-		return nil, fmt.Errorf("block %d has %d bytes, more than Genesis.MaxBlockBytes allows", e.height, e.size)
-	}
-	if e.body, err = readExactly(feed, e.size); err != nil {
-		return nil, err
-	}
-	return e, e.check(e.body)
-}
-
-func readExactly(r io.Reader, size uint32) ([]byte, error) {
-	data := make([]byte, size)
-	_, err := io.ReadFull(r, data)
-	if err == io.EOF {
-		err = io.ErrUnexpectedEOF
-	}
-	return data, err
 }

@@ -12,8 +12,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/odontoceti-bft/odontoceti/crypto"
-	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/chaintest"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 )
 
 func readFeed(t testing.TB, source Source, q Query) []byte {
@@ -90,18 +90,6 @@ func TestAFeedOfFutureBlocksHasTheEpochsBetween(t *testing.T) {
 	})
 }
 
-// sign gives h the signatures of some hosts.
-func sign(t testing.TB, e *epoch, h *header, hosts ...int) *header {
-	for _, i := range hosts {
-		s, err := crypto.Sign(signerOf(i), e.statement(h.digest()))
-		require.NoError(t, err)
-		a, _ := e.committee.Author(keyOf(i))
-		h.signatures = append(h.signatures, signature{a, s})
-	}
-	slices.SortFunc(h.signatures, func(a, b signature) int { return int(a.author) - int(b.author) })
-	return h
-}
-
 func TestHeadersThatProveNothing(t *testing.T) {
 	g := genesisOf(6)
 	r, err := g.resolve()
@@ -109,49 +97,35 @@ func TestHeadersThatProveNothing(t *testing.T) {
 	g.Interval = 2 * r.Interval
 	other, err := g.resolve()
 	require.NoError(t, err)
-	item := func(e *epoch, h head, next []Validator, hosts ...int) []byte {
-		h.origin = cmp.Or(h.origin, r.id)
-		return frame(sign(t, e, &header{head: h, next: next}, hosts...).encode(), false)
+	item := func(e *format.Epoch, h format.Head, next []format.Validator, hosts ...int) []byte {
+		h.Origin = cmp.Or(h.Origin, r.ID)
+		return format.Frame(chaintest.Sign(t, e, &format.Header{Head: h, Next: next}, hosts...), false)
 	}
-	first := head{height: 1, previous: r.id, origin: r.id}
-	beyond, err := r.first.beyond(&header{head: first, next: validatorsOf(6)})
+	first := format.Head{Height: 1, Previous: r.ID, Origin: r.ID}
+	beyond, err := r.First.Beyond(&format.Header{Head: first, Next: chaintest.Validators(6)})
 	require.NoError(t, err)
-	second := beyond.epoch
-	good, ending := item(r.first, first, nil, 0, 1, 2, 3), item(r.first, first, second.validators, 0, 1, 2, 3)
+	second := beyond.Epoch
+	good, ending := item(r.First, first, nil, 0, 1, 2, 3), item(r.First, first, second.Validators, 0, 1, 2, 3)
 	light, err := NewVerifier(genesisOf(6), Header{})
 	require.NoError(t, err)
-	_, err = light.Header(t.Context(), canned(slices.Concat(ending, item(second, head{height: 5, epoch: 1, origin: second.origin}, nil, 6))), 5)
+	_, err = light.Header(t.Context(), canned(slices.Concat(ending, item(second, format.Head{Height: 5, Epoch: 1, Origin: second.Origin}, nil, 6))), 5)
 	require.NoError(t, err)
 
 	for want, data := range map[string][]byte{
-		"less than 4":               item(r.first, head{height: 5}, nil, 0, 1, 2),
-		"twice":                     item(r.first, head{height: 5}, nil, 0, 1, 2, 2),
-		"not signed by":             item(other.first, head{height: 5}, nil, 0, 1, 2, 3),
-		"is of epoch 1":             item(second, head{height: 5, epoch: 1}, nil, 6),
-		"another start of epoch 1":  slices.Concat(ending, item(second, head{height: 5, epoch: 1}, nil, 6)),
-		"is of epoch 0":             slices.Concat(ending, item(r.first, head{height: 5}, nil, 0, 1, 2, 3)),
+		"less than 4":               item(r.First, format.Head{Height: 5}, nil, 0, 1, 2),
+		"twice":                     item(r.First, format.Head{Height: 5}, nil, 0, 1, 2, 2),
+		"not signed by":             item(other.First, format.Head{Height: 5}, nil, 0, 1, 2, 3),
+		"is of epoch 1":             item(second, format.Head{Height: 5, Epoch: 1}, nil, 6),
+		"another start of epoch 1":  slices.Concat(ending, item(second, format.Head{Height: 5, Epoch: 1}, nil, 6)),
+		"is of epoch 0":             slices.Concat(ending, item(r.First, format.Head{Height: 5}, nil, 0, 1, 2, 3)),
 		"1 does not follow":         slices.Concat(good, good),
-		"2 does not follow":         slices.Concat(good, item(r.first, head{height: 2}, nil, 0, 1, 2, 3)),
+		"2 does not follow":         slices.Concat(good, item(r.First, format.Head{Height: 2}, nil, 0, 1, 2, 3)),
 		"left out block 5":          good,
-		"source has left out":       item(r.first, head{height: 6}, nil, 0, 1, 2, 3),
+		"source has left out":       item(r.First, format.Head{Height: 6}, nil, 0, 1, 2, 3),
 		"no feed":                   []byte("<html>"),
-		"more than Genesis.MaxBloc": append([]byte{1}, item(r.first, head{height: 5, size: 1 << 31}, nil, 0, 1, 2, 3)[1:]...),
+		"more than Genesis.MaxBloc": append([]byte{1}, item(r.First, format.Head{Height: 5, Size: 1 << 31}, nil, 0, 1, 2, 3)[1:]...),
 	} {
 		_, err := light.Header(t.Context(), canned(data), 5)
 		require.ErrorContains(t, err, want)
-	}
-}
-
-func TestTheThresholdIsAQuorumAtMostAndAnyTwoShareAnHonestSigner(t *testing.T) {
-	for n := 1; n <= 16; n++ {
-		for _, budget := range []*dag.Budget{nil, {}, {Crash: 1}, {Byzantine: 1, Crash: 1}, {Crash: 5}, {Byzantine: 3}} {
-			g := genesisOf(n)
-			g.Params.Budget = budget
-			if r, err := g.resolve(); err == nil {
-				c, threshold := r.first.committee, r.first.threshold()
-				require.LessOrEqual(t, threshold, c.Quorum())
-				require.Greater(t, 2*threshold, c.TotalStake()+c.Budget().Byzantine)
-			}
-		}
 	}
 }

@@ -5,12 +5,15 @@ import (
 	"maps"
 	"time"
 
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/crypto"
+	"github.com/odontoceti-bft/odontoceti/internal/codec"
+	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
 )
 
 // A vote is one validator's signature of a header.
 type vote struct {
-	height Height
+	height format.Height
 	header crypto.Digest
 	// state only explains a difference.
 	state     crypto.Digest
@@ -18,35 +21,35 @@ type vote struct {
 }
 
 func (v vote) encode() []byte {
-	w := begin(kindVote)
-	w.u64(uint64(v.height))
-	w.digest(v.header)
-	w.digest(v.state)
-	w.raw(v.signature[:])
+	w := codec.Begin(format.KindVote, 0)
+	w.U64(uint64(v.height))
+	w.Digest(v.header)
+	w.Digest(v.state)
+	w.Raw(v.signature[:])
 	return w
 }
 
 func decodeVote(data []byte) (vote, error) {
-	r := open(kindVote, data)
-	v := vote{r.height(), r.digest(), r.digest(), r.signature()}
-	return v, r.finish("vote")
+	r := codec.OpenAs(format.KindVote, data)
+	v := vote{format.Height(r.U64()), r.Digest(), r.Digest(), r.Signature()}
+	return v, r.Finish("vote")
 }
 
 // vote signs the unsigned headers, and repeats each vote until its header is signed.
 func (n *Node) vote(ctx context.Context) error {
-	cast := make(map[Height]vote)
+	cast := make(map[format.Height]vote)
 	var repeatAt time.Time
 	for failing := false; ; {
 		v := n.view.Load()
-		e := v.signed.epoch
-		maps.DeleteFunc(cast, func(h Height, _ vote) bool { return h <= v.signed.height })
+		e := v.signed.Epoch
+		maps.DeleteFunc(cast, func(h format.Height, _ vote) bool { return h <= v.signed.Height })
 		if len(cast) == 0 || !time.Now().Before(repeatAt) {
 			for _, old := range cast {
 				n.mesh.broadcast(e, old.encode())
 			}
 			repeatAt = time.Now().Add(beat)
 		}
-		if len(cast) >= len(v.unsigned) || !e.has(n.key) {
+		if len(cast) >= len(v.unsigned) || !e.Has(n.key) {
 			var repeat <-chan time.Time
 			if len(cast) > 0 {
 				repeat = time.After(time.Until(repeatAt))
@@ -73,14 +76,14 @@ func (n *Node) vote(ctx context.Context) error {
 	}
 }
 
-func (n *Node) sign(ctx context.Context, e *epoch, h *header) (vote, error) {
-	digest := h.digest()
+func (n *Node) sign(ctx context.Context, e *format.Epoch, h *format.Header) (vote, error) {
+	digest := h.Digest()
 	var signature crypto.Signature
-	if err := detach(ctx, "the signer", func() (err error) {
-		signature, err = crypto.Sign(n.config.Signer, e.statement(digest))
+	if err := lifecycle.Detach(ctx, "the signer", func() (err error) {
+		signature, err = crypto.Sign(n.config.Signer, e.Statement(digest))
 		return err
 	}); err != nil {
-		return vote{height: h.height}, err
+		return vote{height: h.Height}, err
 	}
-	return vote{h.height, digest, h.state, signature}, nil
+	return vote{h.Height, digest, h.State, signature}, nil
 }

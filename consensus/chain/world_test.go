@@ -3,7 +3,6 @@ package chain
 import (
 	"cmp"
 	"context"
-	"crypto/ed25519"
 	"errors"
 	"fmt"
 	"io"
@@ -17,31 +16,19 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/chaintest"
 	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/transport"
 )
 
-func signerOf(i int) crypto.Signer {
-	seed := crypto.Hash("test", []byte{byte(i)})
-	return ed25519.NewKeyFromSeed(seed[:])
-}
+func signerOf(i int) crypto.Signer { return chaintest.Signer(i) }
 
-func keyOf(i int) crypto.PublicKey { return crypto.PublicKey(signerOf(i).Public().(ed25519.PublicKey)) }
+func keyOf(i int) crypto.PublicKey { return chaintest.Key(i) }
 
-func validatorsOf(hosts ...int) (list []Validator) {
-	for _, i := range hosts {
-		list = append(list, Validator{Key: keyOf(i), Stake: 1, Addr: fmt.Sprintf("host-%d:1", i)})
-	}
-	return list
-}
+func validatorsOf(hosts ...int) []Validator { return outerValidators(chaintest.Validators(hosts...)) }
 
-func upTo(n int) (hosts []int) {
-	for i := range n {
-		hosts = append(hosts, i)
-	}
-	return hosts
-}
+func upTo(n int) []int { return chaintest.UpTo(n) }
 
 func genesisOf(n int) Genesis {
 	return Genesis{Validators: validatorsOf(upTo(n)...), Params: dag.Params{Chain: "test"}}

@@ -1,15 +1,16 @@
-package chain
+package store
 
 import (
 	"errors"
 	"fmt"
+	"io"
 	"sync"
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
 )
 
-// A position numbers the records of one log.
-type position uint64
+// A Position numbers the records of one log.
+type Position uint64
 
 // A log is a storage that may be read while it is being closed.
 type log struct {
@@ -24,17 +25,22 @@ func (l *log) open(disk Disk) error {
 		return l.failed("opening", err)
 	}
 	l.storage = storage
-	return l.failed("syncing", storage.Sync()) // an earlier run may not have
+	// An earlier run may have left records that it never synced.
+	return l.failed("syncing", storage.Sync())
 }
 
 func (l *log) close() error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	storage := l.storage
+	closer, closable := l.storage.(io.Closer)
 	l.storage = nil
-	return l.failed("closing", release(storage))
+	if !closable {
+		return nil
+	}
+	return l.failed("closing", closer.Close())
 }
 
+// failed says which log an error of the storage is from. It returns nil for nil.
 func (l *log) failed(doing string, err error) error {
 	if err != nil {
 		return fmt.Errorf("%s the log of %s: %w", doing, l.name, err)
@@ -42,50 +48,65 @@ func (l *log) failed(doing string, err error) error {
 	return nil
 }
 
-func (l *log) damaged(at position, err error) error {
+// damaged says which record an error is about. It returns nil for nil.
+func (l *log) damaged(at Position, err error) error {
 	if err != nil {
 		return fmt.Errorf("record %d in the log of %s is unusable: %w", at, l.name, err)
 	}
 	return nil
 }
 
-func (l *log) bounds() (first, next position) {
+// start returns the position of the first record that is kept.
+func (l *log) start() Position {
+	first, _ := l.bounds()
+	return Position(first)
+}
+
+// end returns the position of the next record to be appended.
+func (l *log) end() Position {
+	_, next := l.bounds()
+	return Position(next)
+}
+
+func (l *log) bounds() (first, next uint64) {
 	l.mu.RLock()
 	defer l.mu.RUnlock()
 	if l.storage == nil {
 		return 0, 0
 	}
-	low, high := l.storage.Bounds()
-	return position(low), position(high)
+	return l.storage.Bounds()
 }
 
 // append returns once the records are durable.
-func (l *log) append(records ...[]byte) (position, error) {
+func (l *log) append(records ...[]byte) (Position, error) {
 	first, err := l.storage.Append(records...)
 	if err != nil {
 		return 0, l.failed("appending to", err)
 	}
-	return position(first), l.failed("syncing", l.storage.Sync())
+	return Position(first), l.failed("syncing", l.storage.Sync())
 }
 
-func (l *log) trim(before position) error {
-	if first, _ := l.bounds(); before <= first {
+func (l *log) trim(before Position) error {
+	if before <= l.start() {
 		return nil
 	}
 	return l.failed("trimming", l.storage.Trim(uint64(before)))
 }
 
-func (l *log) read(at position) ([]byte, error) {
+func (l *log) read(at Position) ([]byte, error) {
 	l.mu.RLock()
 	defer l.mu.RUnlock()
 	if l.storage == nil {
 		return nil, consensus.ErrStopped
 	}
 	for record, err := range l.storage.Read(uint64(at)) {
-		if first, _ := l.storage.Bounds(); err != nil && at < position(first) {
+		if err == nil {
+			return record, nil
+		}
+		if first, _ := l.storage.Bounds(); at < Position(first) {
 			return nil, consensus.ErrTrimmed
 		}
-		return record, l.failed("reading", err)
+		return nil, l.failed("reading", err)
 	}
 	return nil, l.damaged(at, errors.New("it is missing"))
 }
@@ -94,7 +115,8 @@ func (l *log) read(at position) ([]byte, error) {
 func search[T ~uint64](low, high T, holds func(T) (bool, error)) (T, error) {
 	for low < high {
 		middle := low + (high-low)/2
-		switch found, err := holds(middle); {
+		found, err := holds(middle)
+		switch {
 		case err != nil:
 			return 0, err
 		case found:

@@ -1,0 +1,136 @@
+package format
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/crypto"
+	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/codec"
+)
+
+// A Height is the twin of chain.Height.
+type Height uint64
+
+// A Head is the part of a block that is in its header.
+type Head struct {
+	Height   Height
+	Epoch    uint64
+	Time     dag.Time
+	Previous crypto.Digest
+	// Origin is that of the epoch. So one true header proves the ends of all epochs before it.
+	Origin crypto.Digest
+	// Commit is the last that went into the block, and Convicted are those against whom the
+	// epoch has had evidence. With them, a node can make the next block from a header alone.
+	Commit    consensus.Index
+	Convicted []dag.Author
+	// Size and Content are the length and the digest of the body.
+	Size    uint32
+	Content crypto.Digest
+}
+
+// Hash returns the hash of the block.
+func (h Head) Hash() crypto.Digest {
+	var w codec.Writer
+	WriteHead(&w, h)
+	return crypto.Hash("odontoceti chain block", w)
+}
+
+// Check returns an error unless b is the body that h names.
+func (h Head) Check(b Body) error {
+	if b.digest() != h.Content {
+		return fmt.Errorf("the body of block %d is not the one that its header names", h.Height)
+	}
+	return nil
+}
+
+// A Body is the rest of a block, encoded.
+type Body []byte
+
+// NewBody encodes a body.
+func NewBody(participants []dag.Author, evidence [][]byte, txs []Transaction) Body {
+	size := 3*lengthBytes + authorBytes*len(participants) + (lengthBytes+evidenceBytes)*len(evidence)
+	for _, tx := range txs {
+		size += authorBytes + lengthBytes + len(tx.Data)
+	}
+	w := make(codec.Writer, 0, size)
+	writeAuthors(&w, participants)
+	codec.WriteList(&w, evidence, w.Bytes)
+	codec.WriteList(&w, txs, func(tx Transaction) {
+		w.U16(uint16(tx.Proposer))
+		w.Bytes(tx.Data)
+	})
+	return Body(w)
+}
+
+func (b Body) digest() crypto.Digest { return crypto.Hash("odontoceti chain body", b) }
+
+// A Block is a head with its body decoded. chain.Block documents the fields.
+type Block struct {
+	Head
+	// Validators are shared with the block's epoch, and must not be changed.
+	Validators   []Validator
+	Participants []dag.Author
+	Evidence     []dag.Equivocation
+	Transactions []Transaction
+}
+
+// A Transaction is the twin of chain.Transaction.
+type Transaction struct {
+	Proposer dag.Author
+	Data     []byte
+}
+
+// Block decodes a block of e. The transactions are slices of b.
+func (e *Epoch) Block(h Head, b Body) (*Block, error) {
+	r := codec.NewReader(b)
+	member := func() dag.Author {
+		a := dag.Author(r.U16())
+		if int(a) >= len(e.Validators) {
+			r.Fail(fmt.Errorf("there is no validator %d", a))
+		}
+		return a
+	}
+	block := &Block{Head: h, Validators: e.Validators}
+	block.Participants = codec.ReadList(r, authorBytes, member)
+	block.Evidence = codec.ReadList(r, lengthBytes+evidenceBytes, func() dag.Equivocation {
+		evidence, err := dag.ParseEquivocation(e.Committee, r.Bytes())
+		r.Fail(err)
+		return evidence
+	})
+	room := e.Rules.MaxBlockBytes
+	block.Transactions = codec.ReadList(r, authorBytes+lengthBytes, func() Transaction {
+		tx := Transaction{Proposer: member(), Data: r.Bytes()}
+		room -= Cost(len(tx.Data))
+		if room < 0 {
+			r.Fail(errors.New("its transactions cost more than Genesis.MaxBlockBytes"))
+		}
+		return tx
+	})
+	if err := r.Finish(fmt.Sprint("body of block ", h.Height)); err != nil {
+		return nil, err
+	}
+	return block, nil
+}
+
+// A Place is the point after a block, with all that the next one depends on.
+type Place struct {
+	Height Height
+	Hash   crypto.Digest
+	Time   dag.Time
+	// Epoch is that of the next block. Commit and Convicted belong to it, and so are zero at its start.
+	Epoch     *Epoch
+	Commit    consensus.Index
+	Convicted []dag.Author
+}
+
+// After returns the place after a block of e that does not end e.
+func (e *Epoch) After(h Head) Place {
+	return Place{Height: h.Height, Hash: h.Hash(), Time: h.Time, Epoch: e, Commit: h.Commit, Convicted: h.Convicted}
+}
+
+// Precedes reports whether h is of the next block.
+func (p Place) Precedes(h Head) bool {
+	return h.Height == p.Height+1 && h.Previous == p.Hash && h.Epoch == p.Epoch.Number
+}

@@ -1,0 +1,155 @@
+package format
+
+import (
+	"bytes"
+	"iter"
+	"slices"
+
+	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/dag"
+)
+
+// A Commit is what a chain reads of a consensus.Commit.
+type Commit struct {
+	Index consensus.Index
+	Time  dag.Time
+	// Round is that of its leader.
+	Round dag.Round
+	// Proposals has one item for each of the DAG's blocks that it delivers.
+	Proposals []Proposal
+}
+
+// A Proposal is one validator's part of a commit. Each envelope has passed [Epoch.CheckEnvelope].
+type Proposal struct {
+	Author    dag.Author
+	Envelopes iter.Seq[[]byte]
+}
+
+// A Builder cuts an epoch's commits into blocks. It depends on nothing but a place and the commits
+// after it, so all validators cut alike, wherever they start.
+type Builder struct {
+	// last is the place after the last block.
+	last Place
+
+	// The rest is the block that is being made.
+	commits      int
+	convicted    []dag.Author
+	evidence     [][]byte
+	transactions []Transaction
+	// spent is how much of its share each validator has used.
+	spent []int
+	// active marks the authors of the commits' blocks.
+	active []bool
+	// witnesses marks those that have had anything ordered since the block began to wait.
+	witnesses []bool
+}
+
+// NewBuilder returns a Builder of the blocks after a place.
+func NewBuilder(last Place) *Builder {
+	n := len(last.Epoch.Validators)
+	return &Builder{
+		last:      last,
+		convicted: slices.Clone(last.Convicted),
+		spent:     make([]int, n),
+		active:    make([]bool, n),
+		witnesses: make([]bool, n),
+	}
+}
+
+// Waiting reports whether there is cause for a block.
+func (b *Builder) Waiting() bool {
+	return len(b.transactions) > 0 || len(b.evidence) > 0 || b.commits >= maxCommits
+}
+
+// Due returns the earliest time of the next block.
+func (b *Builder) Due() dag.Time { return b.last.Time + dag.Time(b.last.Epoch.Rules.Interval) }
+
+// Add takes the next commit, and returns the block that it completes, or nil. The block has no result yet.
+func (b *Builder) Add(commit Commit) *Entry {
+	for _, proposal := range commit.Proposals {
+		b.active[proposal.Author] = true
+		for envelope := range proposal.Envelopes {
+			b.take(proposal.Author, envelope)
+		}
+	}
+	b.commits++
+	if !b.Waiting() {
+		clear(b.witnesses)
+	}
+	if commit.Time < b.Due() || !b.witnessed() {
+		return nil
+	}
+	return b.cut(commit)
+}
+
+func (b *Builder) take(proposer dag.Author, envelope []byte) {
+	b.witnesses[proposer] = true
+	switch envelope[0] {
+	case EnvelopeTransaction:
+		b.takeTransaction(proposer, envelope[envelopeBytes:])
+	case EnvelopeEvidence:
+		b.takeEvidence(envelope[envelopeBytes:])
+	}
+}
+
+// takeTransaction drops what is beyond the proposer's share. An honest validator's pool stays within that.
+func (b *Builder) takeTransaction(proposer dag.Author, tx []byte) {
+	spent := b.spent[proposer] + Cost(len(tx))
+	if spent > b.last.Epoch.Share() {
+		return
+	}
+	b.spent[proposer] = spent
+	// The copy lets go of a block of the DAG that may be mostly padding.
+	b.transactions = append(b.transactions, Transaction{Proposer: proposer, Data: bytes.Clone(tx)})
+}
+
+func (b *Builder) takeEvidence(content []byte) {
+	evidence, err := dag.ParseEquivocation(b.last.Epoch.Committee, content)
+	if err != nil {
+		return
+	}
+	at, known := slices.BinarySearch(b.convicted, evidence.First.Author)
+	if known {
+		return
+	}
+	b.convicted = slices.Insert(b.convicted, at, evidence.First.Author)
+	b.evidence = append(b.evidence, bytes.Clone(content))
+}
+
+// witnessed reports whether an honest validator is among the witnesses. Its MaxTimeLag makes the time fresh.
+// A faulty one alone could have a block dated back to when the committee was last busy.
+func (b *Builder) witnessed() bool {
+	committee := b.last.Epoch.Committee
+	var stake dag.Stake
+	for a, witness := range b.witnesses {
+		if witness {
+			stake += committee.Stake(dag.Author(a))
+		}
+	}
+	return stake > committee.Budget().Byzantine
+}
+
+// cut ends the block with a commit, and begins the next.
+func (b *Builder) cut(commit Commit) *Entry {
+	var participants []dag.Author
+	for a, active := range b.active {
+		if active {
+			participants = append(participants, dag.Author(a))
+		}
+	}
+	e := b.last.Epoch
+	body := NewBody(participants, b.evidence, b.transactions)
+	head := Head{
+		Height:    b.last.Height + 1,
+		Epoch:     e.Number,
+		Time:      commit.Time,
+		Previous:  b.last.Hash,
+		Origin:    e.Origin,
+		Commit:    commit.Index,
+		Convicted: b.convicted,
+		Size:      uint32(len(body)),
+		Content:   body.digest(),
+	}
+	*b = *NewBuilder(e.After(head))
+	return &Entry{Header: &Header{Head: head}, Body: body}
+}

@@ -1,0 +1,108 @@
+package format
+
+import (
+	"bytes"
+	"fmt"
+	"slices"
+	"unicode/utf8"
+
+	"github.com/odontoceti-bft/odontoceti/crypto"
+	"github.com/odontoceti-bft/odontoceti/dag"
+)
+
+// A Validator is the twin of chain.Validator.
+type Validator struct {
+	Key   crypto.PublicKey
+	Stake dag.Stake
+	Addr  string
+}
+
+// An Epoch is one set of validators. It is immutable.
+type Epoch struct {
+	Rules  *Rules
+	Number uint64
+	// Validators ascend by key, so a dag.Author is an index into them.
+	Validators []Validator
+	Committee  *dag.Committee
+	// Origin is the digest of the header that ended the epoch before, or the genesis id. It is
+	// zero if the epoch is known only from a trusted header.
+	Origin crypto.Digest
+}
+
+// Epoch returns an epoch of the chain, or an [ErrBadValidators] if none can start with the validators.
+func (r *Rules) Epoch(number uint64, validators []Validator, origin crypto.Digest) (*Epoch, error) {
+	e := &Epoch{Rules: r, Number: number, Validators: Sorted(validators), Origin: origin}
+	if err := e.enroll(validators); err != nil {
+		return nil, fmt.Errorf("%w: %w", ErrBadValidators, err)
+	}
+	return e, nil
+}
+
+// enroll checks the validators, and makes their committee.
+func (e *Epoch) enroll(given []Validator) error {
+	r := e.Rules
+	for _, v := range e.Validators {
+		if len(v.Addr) > maxAddrBytes || !utf8.ValidString(v.Addr) {
+			return fmt.Errorf("the address of %v is not UTF-8 of at most %d bytes", v.Key, maxAddrBytes)
+		}
+		if formOf(v.Addr) < r.form {
+			return fmt.Errorf("the address of %v is %q, not host:port", v.Key, v.Addr)
+		}
+	}
+	committee, err := committeeOf(given, r.coreParams(e.Number))
+	if err != nil {
+		return err
+	}
+	e.Committee = committee
+	if e.Share() < 2*r.MaxCost() {
+		return fmt.Errorf("Genesis.MaxBlockBytes (%d) has no room for two transactions of Params.MaxTransactionBytes (%d) from each of %d validators",
+			r.MaxBlockBytes, r.Params.MaxTransactionBytes, len(e.Validators))
+	}
+	return nil
+}
+
+// Share returns what one validator's transactions may cost in a block.
+func (e *Epoch) Share() int { return e.Rules.MaxBlockBytes / len(e.Validators) }
+
+// Threshold returns the stake that signs a header. Any two such sets have an honest validator in
+// common, so applications that disagree halt the chain and do not fork it. It is at most a quorum.
+func (e *Epoch) Threshold() dag.Stake {
+	byzantine := e.Committee.Budget().Byzantine
+	return byzantine + (e.Committee.TotalStake()-byzantine)/2 + 1
+}
+
+// ConsistsOf reports whether the epoch has just these validators, in any order.
+func (e *Epoch) ConsistsOf(validators []Validator) bool {
+	return slices.Equal(e.Validators, Sorted(validators))
+}
+
+// Has reports whether a key is that of a validator of the epoch.
+func (e *Epoch) Has(key crypto.PublicKey) bool {
+	_, member := e.Committee.Author(key)
+	return member
+}
+
+// Sorted returns a copy of validators that ascends by key.
+func Sorted(validators []Validator) []Validator {
+	return slices.SortedFunc(slices.Values(validators), func(a, b Validator) int {
+		return bytes.Compare(a.Key[:], b.Key[:])
+	})
+}
+
+// committeeOf orders the validators by key. An error numbers them as they were given.
+func committeeOf(validators []Validator, params dag.Params) (*dag.Committee, error) {
+	committee, err := dag.NewCommittee(members(Sorted(validators)), params)
+	if err != nil {
+		_, err = dag.NewCommittee(members(validators), params)
+		return nil, err
+	}
+	return committee, nil
+}
+
+func members(validators []Validator) []dag.Member {
+	var list []dag.Member
+	for _, v := range validators {
+		list = append(list, dag.Member{Key: v.Key, Stake: v.Stake})
+	}
+	return list
+}

@@ -1,0 +1,9 @@
+package format
+
+import "errors"
+
+// Package chain exports these errors, and documents them.
+var (
+	ErrDiverged      = errors.New("the application's result differs from the validators'")
+	ErrBadValidators = errors.New("bad validators")
+)

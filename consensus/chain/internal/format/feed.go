@@ -1,0 +1,125 @@
+package format
+
+import (
+	"encoding/binary"
+	"fmt"
+
+	"github.com/odontoceti-bft/odontoceti/internal/codec"
+)
+
+// An Entry is an item of a feed, or a block that a [Builder] has made. The former may lack a body,
+// and the latter lacks a result and signatures.
+type Entry struct {
+	*Header
+	Body Body
+	// Signers is the epoch of a signed header, and Beyond is the place after it.
+	Signers *Epoch
+	Beyond  Place
+}
+
+// An item of a feed is a prefix, a header, and perhaps a body:
+//
+//	flag: a body follows | length u32 | header | body, of the size that the header gives
+const prefixBytes = 1 + lengthBytes
+
+// Frame returns an item of a feed up to its body.
+func Frame(h *Header, withBody bool) []byte {
+	header := h.Encode()
+	w := make(codec.Writer, 0, prefixBytes+len(header))
+	w.Flag(withBody)
+	w.Bytes(header)
+	return w
+}
+
+// A FeedParser verifies a feed, field by field. It asks for no body until it has verified the header
+// that gives its size, so it never holds more than a header that is not signed, and one block.
+type FeedParser struct {
+	// at is the place after the last whole entry.
+	at    Place
+	field feedField
+	need  int
+	// withBody and entry are what is known of the item that is being read.
+	withBody bool
+	entry    *Entry
+}
+
+type feedField uint8
+
+const (
+	prefixField feedField = iota
+	headerField
+	bodyField
+)
+
+// NewFeedParser returns the parser of a feed that starts after a place.
+func NewFeedParser(after Place) *FeedParser {
+	return &FeedParser{at: after, need: prefixBytes}
+}
+
+// Need returns the size of the next field.
+func (p *FeedParser) Need() int { return p.need }
+
+// BetweenItems reports whether the feed may end here.
+func (p *FeedParser) BetweenItems() bool { return p.field == prefixField }
+
+// Take reads the next field, which it keeps. It returns the entry that the field completes, or nil.
+// After an error the parser must not be used.
+func (p *FeedParser) Take(field []byte) (*Entry, error) {
+	switch p.field {
+	case prefixField:
+		return nil, p.takePrefix(field)
+	case headerField:
+		return p.takeHeader(field)
+	}
+	if err := p.entry.Check(field); err != nil {
+		return nil, err
+	}
+	p.entry.Body = field
+	return p.complete(), nil
+}
+
+func (p *FeedParser) takePrefix(prefix []byte) error {
+	size := binary.BigEndian.Uint32(prefix[1:])
+	if prefix[0] > 1 || size > maxHeaderBytes {
+		return fmt.Errorf("it is no feed: an item starts with %x", prefix)
+	}
+	p.withBody = prefix[0] == 1
+	p.field = headerField
+	p.need = int(size)
+	return nil
+}
+
+func (p *FeedParser) takeHeader(data []byte) (*Entry, error) {
+	h, err := DecodeHeader(data)
+	if err != nil {
+		return nil, err
+	}
+	signers := p.at.Epoch
+	if err := signers.Verify(h); err != nil {
+		return nil, err
+	}
+	isNext := h.Height == p.at.Height+1
+	if h.Height <= p.at.Height || (isNext && !p.at.Precedes(h.Head)) {
+		return nil, fmt.Errorf("header %d does not follow header %d", h.Height, p.at.Height)
+	}
+	beyond, err := signers.Beyond(h)
+	if err != nil {
+		return nil, err
+	}
+	p.entry = &Entry{Header: h, Signers: signers, Beyond: beyond}
+	if !p.withBody {
+		return p.complete(), nil
+	}
+	if int64(h.Size) > int64(signers.Rules.MaxBlockBytes+bodySlack) {
+		return nil, fmt.Errorf("block %d has %d bytes, more than Genesis.MaxBlockBytes allows", h.Height, h.Size)
+	}
+	p.field = bodyField
+	p.need = int(h.Size)
+	return nil, nil
+}
+
+func (p *FeedParser) complete() *Entry {
+	entry := p.entry
+	*p = *NewFeedParser(entry.Beyond)
+	return entry
+}

@@ -1,0 +1,72 @@
+package format
+
+import (
+	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/crypto"
+	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/codec"
+)
+
+// These are the kinds of all the messages and records of a chain. They are listed in one place so
+// that no number is used twice.
+const (
+	KindHeader codec.Kind = 160 + iota
+	KindGenesisRecord
+	KindHeaderRecord
+	KindPartRecord
+	KindVote
+	KindFeedRequest
+	KindCheckpointRequest
+	KindSubmitRequest
+	KindReply
+)
+
+func writeAuthors(w *codec.Writer, authors []dag.Author) {
+	codec.WriteList(w, authors, func(a dag.Author) { w.U16(uint16(a)) })
+}
+
+func writeValidators(w *codec.Writer, validators []Validator) {
+	codec.WriteList(w, validators, func(v Validator) {
+		w.Raw(v.Key[:])
+		w.U64(uint64(v.Stake))
+		w.Bytes([]byte(v.Addr))
+	})
+}
+
+func readValidators(r *codec.Reader) []Validator {
+	return codec.ReadList(r, leastValidatorBytes, func() Validator {
+		return Validator{
+			Key:   crypto.PublicKey(r.Digest()),
+			Stake: dag.Stake(r.U64()),
+			Addr:  string(r.Bytes()),
+		}
+	})
+}
+
+// WriteHead writes the fields of a head.
+func WriteHead(w *codec.Writer, h Head) {
+	w.U64(uint64(h.Height))
+	w.U64(h.Epoch)
+	w.U64(uint64(h.Time))
+	w.Digest(h.Previous)
+	w.Digest(h.Origin)
+	w.U64(uint64(h.Commit))
+	writeAuthors(w, h.Convicted)
+	w.U32(h.Size)
+	w.Digest(h.Content)
+}
+
+// ReadHead reads what [WriteHead] wrote.
+func ReadHead(r *codec.Reader) Head {
+	return Head{
+		Height:    Height(r.U64()),
+		Epoch:     r.U64(),
+		Time:      dag.Time(r.U64()),
+		Previous:  r.Digest(),
+		Origin:    r.Digest(),
+		Commit:    consensus.Index(r.U64()),
+		Convicted: codec.ReadList(r, authorBytes, func() dag.Author { return dag.Author(r.U16()) }),
+		Size:      r.U32(),
+		Content:   r.Digest(),
+	}
+}

@@ -1,0 +1,46 @@
+package format
+
+import "time"
+
+// These are the sizes and durations that all nodes of a chain share, so none of them may change.
+// Package tuning has those that each node may choose for itself.
+const (
+	// defaultInterval makes ten blocks a second, each of which costs two syncs and a signature.
+	defaultInterval = 100 * time.Millisecond
+	// minInterval leaves time for those syncs, and maxInterval keeps sums of times far from overflow.
+	minInterval = 10 * time.Millisecond
+	maxInterval = time.Hour
+
+	// defaultBlockBytes holds two of the largest transactions from each of 127 validators.
+	defaultBlockBytes = 64 << 20
+	// maxBlockBytes keeps the size of a body within an int of 32 bits.
+	maxBlockBytes = 1 << 30
+
+	// transactionOverhead is what a transaction is charged beyond its bytes, so that tiny ones
+	// cannot take much more memory than they pay for.
+	transactionOverhead = 32
+
+	// maxCommits makes a block due even if it is empty. Only blocks let a Core's log be trimmed, and
+	// a faulty validator can cause commits for ever.
+	maxCommits = 10_000
+
+	// maxValidators is the size of the largest committee.
+	maxValidators = 1024
+	// maxAddrBytes holds any name of a host.
+	maxAddrBytes = 255
+	// maxHeaderBytes holds the header of the largest committee, with the longest addresses.
+	maxHeaderBytes = 512 << 10
+	// bodySlack is the most that a body has beyond Genesis.MaxBlockBytes: three counts, and each
+	// member as a participant and with evidence.
+	bodySlack = 3*lengthBytes + maxValidators*(authorBytes+lengthBytes+evidenceBytes)
+)
+
+// These are the sizes of encoded fields.
+const (
+	lengthBytes    = 4
+	authorBytes    = 2
+	signatureBytes = 64
+	evidenceBytes  = 214
+	// leastValidatorBytes are a key, a stake and an empty address.
+	leastValidatorBytes = 32 + 8 + lengthBytes
+)

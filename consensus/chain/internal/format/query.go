@@ -1,0 +1,56 @@
+package format
+
+import (
+	"fmt"
+	"math"
+)
+
+// A Query is the twin of chain.Query.
+type Query struct {
+	Trusted     Height
+	From        Height
+	Count       uint64
+	HeadersOnly bool
+}
+
+// Check returns an error if no block can answer q.
+func (q Query) Check() error {
+	if (q.From != 0 && q.From <= q.Trusted) || q.Trusted == math.MaxUint64 {
+		return fmt.Errorf("height %d is not above the trusted height %d", q.From, q.Trusted)
+	}
+	return nil
+}
+
+// A Cursor is how far a feed has come. Its query is what remains.
+type Cursor struct {
+	Query
+	// Part is 0 before the header of From, and then counts the parts of its body from 1.
+	Part uint32
+	Done bool
+}
+
+// Begin fixes the first height, for a source whose newest block is known.
+func (c *Cursor) Begin(newest Height) error {
+	if err := c.Check(); err != nil {
+		return err
+	}
+	if c.From != 0 {
+		return nil
+	}
+	c.From = max(newest, c.Trusted+1)
+	if c.Count > 0 && newest <= c.Trusted {
+		c.Done = true
+	}
+	return nil
+}
+
+// Advance moves on to the next block.
+func (c *Cursor) Advance() {
+	c.Trusted = c.From
+	c.From++
+	c.Part = 0
+	if c.Count > 0 {
+		c.Count--
+		c.Done = c.Count == 0
+	}
+}

@@ -1,0 +1,137 @@
+package store
+
+import (
+	"slices"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
+	"github.com/odontoceti-bft/odontoceti/crypto"
+	"github.com/odontoceti-bft/odontoceti/internal/codec"
+)
+
+// An Extent is the records of one body. It is empty if the body was skipped for a snapshot.
+type Extent struct{ Start, End Position }
+
+// Empty reports whether there is no body.
+func (e Extent) Empty() bool { return e.Start == e.End }
+
+// An Opening is what is stored before a body.
+type Opening struct {
+	format.Head
+	// Before is the state hash of the block before, which may not be signed yet. So a restart
+	// knows the result of every block but the last, and the application knows that one.
+	Before crypto.Digest
+}
+
+// A part is a record of the log of bodies.
+type part struct {
+	// opening is nil unless the part is the first of its body.
+	opening *Opening
+	data    []byte
+}
+
+func (p part) encode() []byte {
+	w := codec.Begin(format.KindPartRecord, 0)
+	w.Flag(p.opening != nil)
+	if p.opening != nil {
+		format.WriteHead(&w, p.opening.Head)
+		w.Digest(p.opening.Before)
+	}
+	w.Raw(p.data)
+	return w
+}
+
+func (s *Store) part(at Position) (part, error) {
+	data, err := s.bodies.read(at)
+	if err != nil {
+		return part{}, err
+	}
+	var p part
+	r := codec.OpenAs(format.KindPartRecord, data)
+	if r.Flag() {
+		p.opening = &Opening{Head: format.ReadHead(r), Before: r.Digest()}
+	}
+	p.data = r.Tail()
+	return p, s.bodies.damaged(at, r.Finish("record"))
+}
+
+// PutBody returns once a body is durable.
+func (s *Store) PutBody(o Opening, b format.Body) (Extent, error) {
+	var records [][]byte
+	for data := range slices.Chunk(b, tuning.PartBytes) {
+		p := part{data: data}
+		if records == nil {
+			p.opening = &o
+		}
+		records = append(records, p.encode())
+	}
+	start, err := s.bodies.append(records...)
+	return Extent{Start: start, End: start + Position(len(records))}, err
+}
+
+// NoBody returns the extent of a snapshot's header. It is empty, and lies after every stored body.
+func (s *Store) NoBody() Extent {
+	end := s.bodies.end()
+	return Extent{Start: end, End: end}
+}
+
+// Body reads the body of a head.
+func (s *Store) Body(h format.Head, e Extent) (format.Body, error) {
+	var b format.Body
+	for at := e.Start; at < e.End; at++ {
+		p, err := s.part(at)
+		if err != nil {
+			return nil, err
+		}
+		b = append(b, p.data...)
+	}
+	return b, s.bodies.damaged(e.Start, h.Check(b))
+}
+
+// An Unsigned is a block whose whole body is stored, but no header.
+type Unsigned struct {
+	Opening
+	Extent
+}
+
+// Unsigned returns the blocks that follow the last header, which is at a place. One that a crash
+// cut short does not count.
+func (s *Store) Unsigned(in Contents, signed format.Place) ([]Unsigned, error) {
+	var blocks []Unsigned
+	var current Unsigned
+	var lacking int
+	end := s.bodies.end()
+	for at := in.Last.End; at < end; at++ {
+		p, err := s.part(at)
+		if err != nil {
+			return nil, err
+		}
+		if p.opening != nil {
+			current = Unsigned{Opening: *p.opening, Extent: Extent{Start: at}}
+			lacking = int(p.opening.Size)
+		}
+		lacking -= len(p.data)
+		if lacking == 0 {
+			current.End = at + 1
+			blocks = attach(signed, blocks, current)
+		}
+	}
+	return blocks, nil
+}
+
+// attach adds a block to those that follow a place, if it follows the place or one of them. A
+// block that was stored again so replaces the first, and all after that.
+func attach(signed format.Place, blocks []Unsigned, b Unsigned) []Unsigned {
+	if b.Height <= signed.Height || b.Height-signed.Height-1 > format.Height(len(blocks)) {
+		return blocks
+	}
+	kept := blocks[:b.Height-signed.Height-1]
+	before := signed
+	if len(kept) > 0 {
+		before = signed.Epoch.After(kept[len(kept)-1].Head)
+	}
+	if !before.Precedes(b.Head) {
+		return blocks
+	}
+	return append(kept, b)
+}

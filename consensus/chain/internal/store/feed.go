@@ -1,0 +1,122 @@
+package store
+
+import (
+	"errors"
+
+	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+)
+
+var (
+	// ErrFeedEnded is not io.EOF, which the error of a storage may wrap.
+	ErrFeedEnded = errors.New("the feed has ended")
+
+	errBadCursor = errors.New("the block has no such part")
+)
+
+// IsFailure reports whether an error from reading a feed means that the disk has failed.
+// No query or cursor can cause such an error.
+func IsFailure(err error) bool {
+	return err != nil &&
+		!errors.Is(err, ErrFeedEnded) &&
+		!errors.Is(err, errBadCursor) &&
+		!errors.Is(err, consensus.ErrTrimmed)
+}
+
+// Next returns the next piece of a feed and moves the cursor, or returns nil if there is none yet.
+func (s *Store) Next(in Contents, c *format.Cursor) ([]byte, error) {
+	if c.Done {
+		return nil, ErrFeedEnded
+	}
+	if c.Part == 0 && c.Trusted+1 < c.From {
+		// The reader learns the validators from the endings that lie before its first block.
+		h, err := s.endingAfter(c.Trusted)
+		if err != nil {
+			return nil, err
+		}
+		if h != nil && h.Height < c.From {
+			c.Trusted = h.Height
+			return format.Frame(h, false), nil
+		}
+	}
+	if c.From > in.Height() {
+		return nil, nil
+	}
+	if c.HeadersOnly {
+		return s.nextHeader(in, c)
+	}
+	return s.nextOfBlock(in, c)
+}
+
+func (s *Store) nextHeader(in Contents, c *format.Cursor) ([]byte, error) {
+	h, err := s.header(in, c.From)
+	if err != nil {
+		return nil, err
+	}
+	if c.Part != 0 {
+		return nil, errBadCursor
+	}
+	c.Advance()
+	return format.Frame(h, false), nil
+}
+
+// header also finds an ending whose block is trimmed.
+func (s *Store) header(in Contents, height format.Height) (*format.Header, error) {
+	r, err := s.Record(in, height)
+	if !errors.Is(err, consensus.ErrTrimmed) {
+		return r.Header, err
+	}
+	h, err := s.endingAfter(height - 1)
+	if err != nil {
+		return nil, err
+	}
+	if h == nil || h.Height != height {
+		return nil, Trimmed(height)
+	}
+	return h, nil
+}
+
+func (s *Store) nextOfBlock(in Contents, c *format.Cursor) ([]byte, error) {
+	r, err := s.Record(in, c.From)
+	if err != nil {
+		return nil, err
+	}
+	if c.From < in.First {
+		return nil, Trimmed(c.From)
+	}
+	parts := r.End - r.Start
+	var piece []byte
+	switch {
+	case c.Part == 0:
+		piece = format.Frame(r.Header, true)
+	case Position(c.Part) > parts:
+		return nil, errBadCursor
+	default:
+		p, err := s.part(r.Start + Position(c.Part) - 1)
+		if err != nil {
+			return nil, err
+		}
+		piece = p.data
+	}
+	c.Part++
+	if Position(c.Part) > parts {
+		c.Advance()
+	}
+	return piece, nil
+}
+
+// Pieces joins the next pieces of a feed, until they have size bytes or there are no more yet.
+func (s *Store) Pieces(in Contents, c *format.Cursor, size int) ([]byte, error) {
+	var pieces []byte
+	for len(pieces) < size && !c.Done {
+		piece, err := s.Next(in, c)
+		if err != nil {
+			return nil, err
+		}
+		if piece == nil {
+			break
+		}
+		pieces = append(pieces, piece...)
+	}
+	return pieces, nil
+}

@@ -1,0 +1,96 @@
+// Package store keeps a chain on the disk, and reads feeds from there. docs/formats.md specifies the records.
+//
+// One goroutine writes, and any may read. The store keeps no note of what it holds: each write
+// returns the new [Contents], and a reader passes in the ones that it knows. So a reader sees
+// only what is durable, and never half of a write.
+//
+// A body is durable before its header is written, and so is the end of an epoch.
+package store
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/internal/codec"
+)
+
+// A Disk is chain.Disk.
+type Disk interface {
+	Open(name string) (consensus.Storage, error)
+	Remove(name string) error
+}
+
+// EpochLog returns the name of the log of an epoch's Core, which lies beside the store's own.
+func EpochLog(number uint64) string { return fmt.Sprint("epoch-", number) }
+
+// A Store is three logs.
+type Store struct {
+	rules *format.Rules
+	// epochs names the genesis, and then has the last header of each epoch. It is never trimmed.
+	epochs *log
+	// headers has the signed headers by rising height, with a gap wherever a snapshot was restored.
+	headers *log
+	// bodies has each block that was about to be applied, in parts.
+	bodies *log
+}
+
+// Open opens the store of a chain, which is empty if the disk is new.
+func Open(rules *format.Rules, disk Disk) (*Store, error) {
+	s := &Store{
+		rules:   rules,
+		epochs:  &log{name: "epochs"},
+		headers: &log{name: "headers"},
+		bodies:  &log{name: "bodies"},
+	}
+	if err := s.open(disk); err != nil {
+		return nil, errors.Join(err, s.Close())
+	}
+	return s, nil
+}
+
+func (s *Store) open(disk Disk) error {
+	for _, l := range []*log{s.epochs, s.headers, s.bodies} {
+		if err := l.open(disk); err != nil {
+			return err
+		}
+	}
+	if s.epochs.end() == 0 {
+		return s.claim()
+	}
+	return s.checkClaim()
+}
+
+// Close closes the logs. A later read returns consensus.ErrStopped.
+func (s *Store) Close() error {
+	return errors.Join(s.bodies.close(), s.headers.close(), s.epochs.close())
+}
+
+// claim marks a new store with the genesis.
+func (s *Store) claim() error {
+	if s.headers.end() > 0 {
+		return errors.New("the disk has headers, but its log of epochs is empty")
+	}
+	w := codec.Begin(format.KindGenesisRecord, 0)
+	w.Digest(s.rules.ID)
+	_, err := s.epochs.append(w)
+	return err
+}
+
+// checkClaim refuses the store of another genesis.
+func (s *Store) checkClaim() error {
+	data, err := s.epochs.read(0)
+	if err != nil {
+		return err
+	}
+	r := codec.OpenAs(format.KindGenesisRecord, data)
+	id := r.Digest()
+	if err := r.Finish("record"); err != nil {
+		return s.epochs.damaged(0, err)
+	}
+	if id != s.rules.ID {
+		return fmt.Errorf("%w: the disk is that of genesis %v, not %v", consensus.ErrOtherCommittee, id, s.rules.ID)
+	}
+	return nil
+}
