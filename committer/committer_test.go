@@ -21,14 +21,15 @@ func Example() {
 	if err != nil {
 		panic(err)
 	}
-	graph, schedule := dag.New(committee), committer.NewSchedule(committee)
+	graph := dag.New(committee)
+	schedule := committer.NewSchedule(committee)
 	var parent dag.Ref // genesis
 	for round := dag.Round(1); round <= 2; round++ {
 		block, err := dag.Draft{Round: round, Parents: []dag.Ref{parent}}.Sign(committee, key)
-		if err == nil {
-			err = graph.Add(block)
-		}
 		if err != nil {
+			panic(err)
+		}
+		if err := graph.Add(block); err != nil {
 			panic(err)
 		}
 		parent = block.Ref()
@@ -45,8 +46,11 @@ func TestAllViewsCommitPrefixesOfOneOrder(t *testing.T) {
 	commits := 0
 	for seed := range uint64(67) {
 		rng := rand.New(rand.NewPCG(seed, 0))
-		k := max(int(seed)-58, 1)
-		cast := dagtest.Equal(6+5*rng.IntN(2), dag.Params{Overlap: k, Period: dag.Round(1 + rng.IntN(3)), Depth: dag.Round(k * (2 + rng.IntN(5)))})
+		k := max(int(seed)-58, 1) // the last seeds have an overlap of 2 to 8
+		size := 6 + 5*rng.IntN(2)
+		period := dag.Round(1 + rng.IntN(3))
+		depth := dag.Round(k * (2 + rng.IntN(5)))
+		cast := dagtest.Equal(size, dag.Params{Overlap: k, Period: period, Depth: depth})
 		blocks := cast.Random(rng, 8+8*k)
 		whole := newReader(cast.Committee)
 		whole.read(t, blocks)
@@ -143,14 +147,18 @@ func TestGamedScoresCannotPreventTwoHonestTopLeadersInARow(t *testing.T) {
 			rng := rand.New(rand.NewPCG(seed, 0))
 			cast, err := dagtest.NewCast(stakes, dag.Params{Period: dag.Round(1 + seed%3)})
 			require.NoError(t, err)
-			n, spare := cast.Size(), cast.Budget().Byzantine
+			n := cast.Size()
+			spare := cast.Budget().Byzantine
 			honest := make([]bool, n)
 			for _, a := range rng.Perm(n) {
-				if honest[a] = stakes[a] > spare; !honest[a] {
+				honest[a] = stakes[a] > spare
+				if !honest[a] {
 					spare -= stakes[a]
 				}
 			}
-			s, lastPair, previous := committer.NewSchedule(cast.Committee), dag.Round(0), false
+			s := committer.NewSchedule(cast.Committee)
+			var lastPair dag.Round
+			previous := false
 			for r := dag.Round(1); r < 300; r++ {
 				top := honest[s.Leader(committer.Slot{Round: r})]
 				if top && previous {
@@ -175,7 +183,8 @@ func worstTestimony(t *testing.T, cast dagtest.Cast, s *committer.Schedule, r da
 		}
 		trial := committer.NewSchedule(cast.Committee)
 		require.NoError(t, trial.Restore(s.State()))
-		if testify(trial, r, late...); !honest[trial.Leader(committer.Slot{Round: r + 1})] {
+		testify(trial, r, late...)
+		if !honest[trial.Leader(committer.Slot{Round: r + 1})] {
 			break
 		}
 	}

@@ -19,7 +19,8 @@ import (
 func TestTheReputationScheduleOfVersion1IsUnchanged(t *testing.T) {
 	cast, err := dagtest.NewCast([]dag.Stake{1, 2, 3, 1, 2, 3, 7}, dag.Params{Period: 3})
 	require.NoError(t, err)
-	s, random := committer.NewSchedule(cast.Committee), rand.NewPCG(1, 1)
+	s := committer.NewSchedule(cast.Committee)
+	random := rand.NewPCG(1, 1)
 	var trace strings.Builder
 	for r := dag.Round(1); r <= 100; r++ {
 		var late []dag.Author

@@ -26,16 +26,18 @@ func history(d *dag.DAG, top *dag.Vertex, floor dag.Round) []*dag.Vertex {
 	seen := make(map[*dag.Vertex]bool)
 	for i := 0; i < len(blocks); i++ {
 		if blocks[i].Round-1 <= floor {
-			continue
+			continue // none of its parents is above the floor
 		}
 		for _, ref := range blocks[i].Parents {
 			if ref.Round <= floor {
 				continue
 			}
-			if parent := d.Get(ref); parent != nil && !parent.Delivered && !seen[parent] {
-				seen[parent] = true
-				blocks = append(blocks, parent)
+			parent := d.Get(ref)
+			if parent == nil || parent.Delivered || seen[parent] {
+				continue
 			}
+			seen[parent] = true
+			blocks = append(blocks, parent)
 		}
 	}
 	return blocks
@@ -52,16 +54,19 @@ func Time(d *dag.DAG, leader *dag.Vertex, previous dag.Time) dag.Time {
 	readings := make([]reading, 0, len(leader.Parents))
 	var total dag.Stake
 	for _, ref := range leader.Parents {
-		if parent := d.Get(ref); parent != nil && ref.Round == d.Committee().PreviousRound(leader.Round) {
-			stake := d.Committee().Stake(ref.Author)
-			readings = append(readings, reading{parent.Time, stake})
-			total += stake
+		parent := d.Get(ref)
+		if parent == nil || ref.Round != d.Committee().PreviousRound(leader.Round) {
+			continue
 		}
+		stake := d.Committee().Stake(ref.Author)
+		readings = append(readings, reading{parent.Time, stake})
+		total += stake
 	}
 	slices.SortFunc(readings, func(a, b reading) int { return cmp.Compare(a.time, b.time) })
 	var below dag.Stake
 	for _, r := range readings {
-		if below += r.stake; below > total/2 {
+		below += r.stake
+		if below > total/2 {
 			return max(r.time, previous)
 		}
 	}

@@ -23,7 +23,8 @@ type naive struct {
 // stake returns that of the authors who have a block of round r among some, for which votes holds.
 func (n naive) stake(some []*dag.Block, r dag.Round, votes func(parents []dag.Ref) bool) (stake dag.Stake) {
 	for a := range dag.Author(n.committee.Size()) {
-		if slices.ContainsFunc(some, func(b *dag.Block) bool { return b.Ref().Round == r && b.Ref().Author == a && votes(b.Parents()) }) {
+		counts := func(b *dag.Block) bool { return b.Ref().Round == r && b.Ref().Author == a && votes(b.Parents()) }
+		if slices.ContainsFunc(some, counts) {
 			stake += n.committee.Stake(a)
 		}
 	}
@@ -34,8 +35,14 @@ func (n naive) stake(some []*dag.Block, r dag.Round, votes func(parents []dag.Re
 func (n naive) supported(slot committer.Slot, some []*dag.Block, stake dag.Stake) (lowest dag.Ref) {
 	for _, b := range n.blocks {
 		ref := b.Ref()
-		if ref.Round == slot.Round && ref.Author == n.schedule.Leader(slot) && (lowest.Round == 0 || ref.Compare(lowest) < 0) &&
-			n.stake(some, slot.Round+n.k, func(parents []dag.Ref) bool { return slices.Contains(parents, ref) }) >= stake {
+		if ref.Round != slot.Round || ref.Author != n.schedule.Leader(slot) {
+			continue
+		}
+		supports := func(parents []dag.Ref) bool { return slices.Contains(parents, ref) }
+		if n.stake(some, slot.Round+n.k, supports) < stake {
+			continue
+		}
+		if lowest.Round == 0 || ref.Compare(lowest) < 0 {
 			lowest = ref
 		}
 	}
@@ -55,18 +62,23 @@ func (n naive) history(top dag.Ref) (blocks []*dag.Block) {
 	return blocks
 }
 
+func (n naive) reaches(r dag.Round) bool {
+	return slices.ContainsFunc(n.blocks, func(b *dag.Block) bool { return b.Ref().Round >= r })
+}
+
 func (n naive) decide(slot committer.Slot) (committer.Outcome, dag.Ref) {
 	if ref := n.supported(slot, n.blocks, n.committee.Quorum()); ref.Round > 0 {
 		return committer.Commit, ref
 	}
-	if n.stake(n.blocks, slot.Round+n.k, func(parents []dag.Ref) bool {
-		return !slices.ContainsFunc(parents, func(p dag.Ref) bool { return p.Round == slot.Round && p.Author == n.schedule.Leader(slot) })
-	}) >= n.committee.Quorum() {
+	byLeader := func(p dag.Ref) bool { return p.Round == slot.Round && p.Author == n.schedule.Leader(slot) }
+	blames := func(parents []dag.Ref) bool { return !slices.ContainsFunc(parents, byLeader) }
+	if n.stake(n.blocks, slot.Round+n.k, blames) >= n.committee.Quorum() {
 		return committer.Skip, dag.Ref{}
 	}
-	for r := slot.Round + 2*n.k; slices.ContainsFunc(n.blocks, func(b *dag.Block) bool { return b.Ref().Round >= r }); r += n.k {
+	for r := slot.Round + 2*n.k; n.reaches(r); r += n.k {
 		for rank := range slices.Collect(n.schedule.Leaders(r)) {
-			switch outcome, anchor := n.decide(committer.Slot{Round: r, Rank: committer.Rank(rank)}); outcome {
+			outcome, anchor := n.decide(committer.Slot{Round: r, Rank: committer.Rank(rank)})
+			switch outcome {
 			case committer.Undecided:
 				return committer.Undecided, dag.Ref{}
 			case committer.Commit:
@@ -88,7 +100,8 @@ func TestDecideAgreesWithANaiveRuleAtEveryOverlap(t *testing.T) {
 			rng := rand.New(rand.NewPCG(seed, uint64(k)))
 			params := dag.Params{Overlap: k, Unpipelined: seed == 5}
 			if seed%2 == 0 {
-				params.Schedule, params.Leaders = dag.RoundRobin, 1+rng.IntN(3)
+				params.Schedule = dag.RoundRobin
+				params.Leaders = 1 + rng.IntN(3)
 			}
 			cast := dagtest.Equal(6, params)
 			blocks := dagtest.Shuffle(rng, cast.Random(rng, 8*k))
@@ -112,12 +125,16 @@ func TestEveryMemberOfATourHasTwoRoundsInARowInEachStrand(t *testing.T) {
 	for k := dag.Round(1); k <= 8; k++ {
 		for period := dag.Round(1); period <= 2*k+1; period++ {
 			s := committer.NewSchedule(dagtest.Equal(6, dag.Params{Overlap: int(k), Period: period}).Committee)
-			runs, last := make(map[dag.Author]dag.Round), dag.Author(0)
-			for r, run := dag.Round(1), dag.Round(0); r <= 40*k; r++ {
+			runs := make(map[dag.Author]dag.Round) // the longest of each member
+			var last dag.Author
+			var run dag.Round
+			for r := dag.Round(1); r <= 40*k; r++ {
 				top := s.Leader(committer.Slot{Round: r})
-				if run++; top != last {
-					run, last = 1, top
+				if top != last {
+					last = top
+					run = 0
 				}
+				run++
 				runs[top] = max(runs[top], run)
 				testify(s, r, 0, 5)
 			}

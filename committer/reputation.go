@@ -6,8 +6,6 @@ import (
 	"math/bits"
 	"slices"
 
-	"golang.org/x/crypto/cryptobyte"
-
 	"github.com/odontoceti-bft/odontoceti/dag"
 )
 
@@ -47,13 +45,11 @@ type lineup struct {
 	leaders []dag.Author
 }
 
-// A turn counts the changes of hands at rank 0.
-type turn uint64
-
 func (p *reputation) turn(r dag.Round) turn { return turn(r / p.committee.Overlap() / 2) }
 
 func (l *lineup) top(t turn) dag.Author { return l.tour[t%turn(len(l.tour))] }
 
+// slots has one for each leader, and one more if the top is not among them.
 func (l *lineup) slots(t turn) Rank {
 	if _, leads := slices.BinarySearch(l.leaders, l.top(t)); leads {
 		return Rank(len(l.leaders))
@@ -61,6 +57,7 @@ func (l *lineup) slots(t turn) Rank {
 	return Rank(len(l.leaders) + 1)
 }
 
+// leader gives the ranks after the top to the leaders that follow it, in a circle.
 func (l *lineup) leader(t turn, rank Rank) dag.Author {
 	top := l.top(t)
 	if rank == 0 {
@@ -73,9 +70,14 @@ func (l *lineup) leader(t turn, rank Rank) dag.Author {
 func newReputation(c *dag.Committee) *reputation {
 	all := everyone(c)
 	return &reputation{
-		committee: c, period: c.Params().Period,
-		since: 1, tourSince: 1, current: lineup{all, all}, previous: lineup{all, all},
-		lateness: make([]weight, c.Size()), heard: make([]uint16, c.Size()),
+		committee: c,
+		period:    c.Params().Period,
+		since:     1,
+		current:   lineup{tour: all, leaders: all},
+		previous:  lineup{tour: all, leaders: all},
+		tourSince: 1,
+		lateness:  make([]weight, c.Size()),
+		heard:     make([]uint16, c.Size()),
 	}
 }
 
@@ -94,6 +96,7 @@ func (p *reputation) lineup(r dag.Round) *lineup {
 	return &p.current
 }
 
+// hear counts a delivered block's testimony.
 func (p *reputation) hear(block *dag.Vertex) {
 	if dag.Round(p.heard[block.Author]) >= p.period {
 		return
@@ -101,13 +104,14 @@ func (p *reputation) hear(block *dag.Vertex) {
 	p.heard[block.Author]++
 	hi, lo := bits.Mul64(uint64(p.committee.Stake(block.Author)), wholeStake)
 	share, _ := bits.Div64(hi, lo, uint64(p.committee.TotalStake()))
-	w := weight(share) + 1
+	w := weight(share) + 1 // so that the lightest author counts too
 	p.testimony += w
 	for _, a := range block.Late {
 		p.lateness[a] += w
 	}
 }
 
+// committed hears the blocks of a commit, and reports whether the lineup has changed.
 func (p *reputation) committed(blocks []*dag.Vertex) (changed bool) {
 	for _, block := range blocks {
 		p.hear(block)
@@ -116,21 +120,39 @@ func (p *reputation) committed(blocks []*dag.Vertex) (changed bool) {
 	if leader.Round+1 < p.since+p.period {
 		return false
 	}
+	return p.startPeriod(leader.Round + 1)
+}
 
-	p.since, p.previous = leader.Round+1, p.current
+// startPeriod sets the lineup from round r on, and reports whether it has changed.
+func (p *reputation) startPeriod(r dag.Round) (changed bool) {
+	p.since = r
+	p.previous = p.current
 	p.current.leaders = p.punctual()
-	// A tour is replaced only after each of its members has had a whole turn, or
-	// gamed scores could keep every honest member from rank 0.
-	k := p.committee.Overlap()
-	if p.since > p.tourSince+2*k*dag.Round(len(p.current.tour))+2*(k-1) && !slices.Equal(p.current.tour, p.current.leaders) {
-		p.current.tour, p.tourSince = p.current.leaders, p.since
+	if p.tourFinished() && !slices.Equal(p.current.tour, p.current.leaders) {
+		p.current.tour = p.current.leaders
+		p.tourSince = r
 	}
+	p.fade()
+	return p.tourSince == r || !slices.Equal(p.current.leaders, p.previous.leaders)
+}
+
+// tourFinished reports whether each member of the tour has had a whole turn. Were it
+// replaced sooner, gamed scores could keep every honest member from rank 0.
+func (p *reputation) tourFinished() bool {
+	turnLength := 2 * p.committee.Overlap()
+	wholeTurns := turnLength * dag.Round(len(p.current.tour))
+	// The tour may have begun within a turn, whose remaining rounds do not count.
+	brokenTurn := turnLength - 1
+	return p.since >= p.tourSince+brokenTurn+wholeTurns
+}
+
+// fade halves the weight of the testimony so far, and lets every author be heard again.
+func (p *reputation) fade() {
 	p.testimony /= 2
 	for a := range p.lateness {
 		p.lateness[a] /= 2
 	}
 	clear(p.heard)
-	return p.tourSince == p.since || !slices.Equal(p.current.leaders, p.previous.leaders)
 }
 
 // punctual returns the validators that are not named too often, and of the
@@ -140,7 +162,8 @@ func (p *reputation) punctual() []dag.Author {
 	slices.SortStableFunc(ranked, func(a, b dag.Author) int { return cmp.Compare(p.lateness[a], p.lateness[b]) })
 	var stake dag.Stake
 	for i, a := range ranked {
-		if p.lateness[a] > p.testimony/4 && stake > p.committee.TotalStake()/2 {
+		oftenLate := p.lateness[a] > p.testimony/4
+		if oftenLate && stake > p.committee.TotalStake()/2 {
 			ranked = ranked[:i]
 			break
 		}
@@ -166,10 +189,13 @@ const (
 func (p *reputation) encode() []byte {
 	be := binary.BigEndian
 	out := make([]byte, 0, stateHead+stateAuthor*len(p.lateness))
-	out = be.AppendUint64(be.AppendUint64(out, uint64(p.since)), uint64(p.tourSince))
+	out = be.AppendUint64(out, uint64(p.since))
+	out = be.AppendUint64(out, uint64(p.tourSince))
 	out = be.AppendUint32(out, uint32(p.testimony))
 	for a, w := range p.lateness {
-		out = be.AppendUint16(be.AppendUint32(append(out, 0), uint32(w)), p.heard[a])
+		out = append(out, 0) // the bits of the lists are set below
+		out = be.AppendUint32(out, uint32(w))
+		out = be.AppendUint16(out, p.heard[a])
 	}
 	for bit, list := range p.lists() {
 		for _, a := range *list {
@@ -179,26 +205,41 @@ func (p *reputation) encode() []byte {
 	return out
 }
 
-// decode leaves p as it was if state is malformed.
+// decode reports whether state is well formed, and otherwise leaves p as it was.
 func (p *reputation) decode(state []byte) bool {
-	next := reputation{committee: p.committee, period: p.period, lateness: make([]weight, len(p.lateness)), heard: make([]uint16, len(p.heard))}
-	s := cryptobyte.String(state)
-	ok := s.ReadUint64((*uint64)(&next.since)) && s.ReadUint64((*uint64)(&next.tourSince)) &&
-		s.ReadUint32((*uint32)(&next.testimony))
-	for a := range next.lateness {
-		var member uint8
-		ok = ok && s.ReadUint8(&member) && member < 1<<4 && s.ReadUint32((*uint32)(&next.lateness[a])) && s.ReadUint16(&next.heard[a])
-		for bit, list := range next.lists() {
-			if member&(1<<bit) != 0 {
+	size := p.committee.Size()
+	if len(state) != stateHead+stateAuthor*size {
+		return false
+	}
+	be := binary.BigEndian
+	next := reputation{
+		committee: p.committee,
+		period:    p.period,
+		since:     dag.Round(be.Uint64(state)),
+		tourSince: dag.Round(be.Uint64(state[8:])),
+		testimony: weight(be.Uint32(state[16:])),
+		lateness:  make([]weight, size),
+		heard:     make([]uint16, size),
+	}
+	lists := next.lists()
+	for a := range size {
+		entry := state[stateHead+stateAuthor*a:]
+		listBits := entry[0]
+		if listBits >= 1<<len(lists) {
+			return false
+		}
+		for bit, list := range lists {
+			if listBits&(1<<bit) != 0 {
 				*list = append(*list, dag.Author(a))
 			}
 		}
+		next.lateness[a] = weight(be.Uint32(entry[1:]))
+		next.heard[a] = be.Uint16(entry[5:])
 	}
-	for _, list := range next.lists() {
-		ok = ok && len(*list) > 0
-	}
-	if !ok || !s.Empty() {
-		return false
+	for _, list := range lists {
+		if len(*list) == 0 {
+			return false
+		}
 	}
 	*p = next
 	return true

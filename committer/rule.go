@@ -43,12 +43,12 @@ type Decision struct {
 // Direct applies the direct rule: commit the leader's block that has a quorum of
 // support, or skip the slot if it has a quorum of blame.
 func Direct(d *dag.DAG, s *Schedule, slot Slot) Decision {
-	leader, quorum := s.Leader(slot), d.Committee().Quorum()
+	leader := s.Leader(slot)
 	if block := d.Supported(slot.Round, leader); block != nil {
-		return Decision{slot, leader, Commit, true, block}
+		return Decision{Slot: slot, Leader: leader, Outcome: Commit, Direct: true, Block: block}
 	}
-	if d.Blame(slot.Round, leader) >= quorum {
-		return Decision{slot, leader, Skip, true, nil}
+	if d.Blame(slot.Round, leader) >= d.Committee().Quorum() {
+		return Decision{Slot: slot, Leader: leader, Outcome: Skip, Direct: true}
 	}
 	return Decision{Slot: slot, Leader: leader}
 }
@@ -56,33 +56,42 @@ func Direct(d *dag.DAG, s *Schedule, slot Slot) Decision {
 // Indirect applies the indirect rule: commit the leader's block that has weak
 // support in the anchor's history, of several the one with the lowest digest,
 // or else skip the slot. The anchor is the block of the first slot of the same
-// strand, from two of its rounds later on, that is not skipped, or nil if that slot is undecided.
+// strand, from two of its rounds later on, that is not skipped, or nil if that
+// slot is undecided.
 func Indirect(d *dag.DAG, s *Schedule, slot Slot, anchor *dag.Vertex) Decision {
-	decision := Decision{Slot: slot, Leader: s.Leader(slot)}
+	leader := s.Leader(slot)
 	if anchor == nil {
-		return decision
+		return Decision{Slot: slot, Leader: leader}
 	}
-	decision.Outcome = Skip
 	voters := history(d, anchor, slot.Round)
-	if blocks := d.At(slot.Round, decision.Leader); len(blocks) > 1 {
-		decision.Block = weakTwin(d, voters, slot.Round, decision.Leader)
-	} else if len(blocks) == 1 && support(d.Committee(), voters, blocks[0].Ref) >= d.Committee().Weak() {
-		decision.Block = blocks[0]
+	if block := weakBlock(d, voters, slot.Round, leader); block != nil {
+		return Decision{Slot: slot, Leader: leader, Outcome: Commit, Block: block}
 	}
-	if decision.Block != nil {
-		decision.Outcome = Commit
-	}
-	return decision
+	return Decision{Slot: slot, Leader: leader, Outcome: Skip}
 }
 
-// weakTwin returns the lowest of a leader's blocks of round r that has weak support
-// among voters, or nil. It goes through the votes, since the twins may be many.
+// weakBlock returns the lowest of a leader's blocks of round r that has weak support
+// among voters, or nil. A block without twins, the usual case, is counted without maps.
+func weakBlock(d *dag.DAG, voters []*dag.Vertex, r dag.Round, leader dag.Author) *dag.Vertex {
+	blocks := d.At(r, leader)
+	switch {
+	case len(blocks) > 1:
+		return weakTwin(d, voters, r, leader)
+	case len(blocks) == 1 && support(d.Committee(), voters, blocks[0].Ref) >= d.Committee().Weak():
+		return blocks[0]
+	}
+	return nil
+}
+
+// weakTwin is weakBlock for a leader with twins. It goes through the votes, since the
+// twins may be many.
 func weakTwin(d *dag.DAG, voters []*dag.Vertex, r dag.Round, leader dag.Author) (lowest *dag.Vertex) {
 	type vote struct {
 		voter dag.Author
 		block *dag.Vertex
 	}
-	counted, stakes := make(map[vote]bool), make(map[*dag.Vertex]dag.Stake)
+	counted := make(map[vote]bool)
+	stakes := make(map[*dag.Vertex]dag.Stake)
 	for _, v := range voters {
 		choice, supports := v.Vote(leader)
 		if !supports || choice.Round != r {
@@ -94,19 +103,22 @@ func weakTwin(d *dag.DAG, voters []*dag.Vertex, r dag.Round, leader dag.Author) 
 		}
 		counted[vote{v.Author, block}] = true
 		stakes[block] += d.Committee().Stake(v.Author)
-		if stakes[block] >= d.Committee().Weak() && (lowest == nil || block.Compare(lowest.Ref) < 0) {
+		if stakes[block] < d.Committee().Weak() {
+			continue
+		}
+		if lowest == nil || block.Compare(lowest.Ref) < 0 {
 			lowest = block
 		}
 	}
 	return lowest
 }
 
-// support returns the stake of the distinct authors among voters that support
-// the block leader.
-func support(c *dag.Committee, voters []*dag.Vertex, leader dag.Ref) (stake dag.Stake) {
+// support returns the stake of the distinct authors among voters that support block.
+func support(c *dag.Committee, voters []*dag.Vertex, block dag.Ref) (stake dag.Stake) {
 	counted := make([]bool, c.Size())
 	for _, v := range voters {
-		if choice, _ := v.Vote(leader.Author); choice == leader && !counted[v.Author] {
+		choice, _ := v.Vote(block.Author)
+		if choice == block && !counted[v.Author] {
 			counted[v.Author] = true
 			stake += c.Stake(v.Author)
 		}
@@ -115,30 +127,39 @@ func support(c *dag.Committee, voters []*dag.Vertex, leader dag.Ref) (stake dag.
 }
 
 // Decide returns the decision of every slot from the cursor, which is the first
-// slot not yet sequenced, to the highest round. Its cost follows that window.
+// slot not yet sequenced, to the highest round. Its cost follows the number of those slots.
 func Decide(d *dag.DAG, s *Schedule, cursor Slot) []Decision {
-	var decisions []Decision
 	if cursor.Round <= d.Horizon() {
 		cursor = s.First(d.Horizon() + 1)
 	}
+	var decisions []Decision
 	for slot := cursor; slot.Round <= d.Highest(); slot = s.Next(slot) {
 		decisions = append(decisions, Direct(d, s, slot))
 	}
-	// Going down, decisions[beyond:] are those two or more rounds of a strand later.
-	k := d.Committee().Overlap()
-	anchors := make([]*dag.Vertex, k) // by strand
-	beyond := len(decisions)
+	decideIndirectly(d, s, decisions)
+	return decisions
+}
+
+// decideIndirectly applies the indirect rule to the undecided among consecutive slots.
+// It goes from the last to the first, so that each anchor is settled before it is needed.
+func decideIndirectly(d *dag.DAG, s *Schedule, decisions []Decision) {
+	strands := d.Committee().Overlap()
+	// The slots after decisions[candidate] are late enough to be anchors. For each strand,
+	// anchors has the block of the first of them that is not skipped, or nil if it is undecided.
+	candidate := len(decisions) - 1
+	anchors := make([]*dag.Vertex, strands)
 	for i, decision := range slices.Backward(decisions) {
-		for ; decisions[beyond-1].Slot.Round >= decision.Slot.Round+2*k; beyond-- {
-			if later := decisions[beyond-1]; later.Outcome != Skip {
-				anchors[later.Slot.Round%k] = later.Block
+		round := decision.Slot.Round
+		for decisions[candidate].Slot.Round >= round+2*strands {
+			if later := decisions[candidate]; later.Outcome != Skip {
+				anchors[later.Slot.Round%strands] = later.Block
 			}
+			candidate--
 		}
 		if decision.Outcome == Undecided {
-			decisions[i] = Indirect(d, s, decision.Slot, anchors[decision.Slot.Round%k])
+			decisions[i] = Indirect(d, s, decision.Slot, anchors[round%strands])
 		}
 	}
-	return decisions
 }
 
 // Awaited yields the leaders of round r that a proposer who builds on it should wait
@@ -147,7 +168,11 @@ func Decide(d *dag.DAG, s *Schedule, cursor Slot) []Decision {
 func Awaited(d *dag.DAG, s *Schedule, r dag.Round) iter.Seq[dag.Author] {
 	return func(yield func(dag.Author) bool) {
 		for leader := range s.Leaders(r) {
-			if len(d.At(r, leader)) == 0 && d.Blame(r, leader) < d.Committee().Weak() && !yield(leader) {
+			present := len(d.At(r, leader)) > 0
+			if present || d.Blame(r, leader) >= d.Committee().Weak() {
+				continue
+			}
+			if !yield(leader) {
 				return
 			}
 		}

@@ -16,17 +16,20 @@ type Slot struct {
 	Rank  Rank
 }
 
+// A turn is the run of rounds for which one validator keeps rank 0. Turns count from 0.
+type turn uint64
+
 // A Schedule assigns slots to validators, as the committee's [dag.Params] say.
-// It is a function of the commits so far, which [Schedule.Update]
-// feeds it, and knows the rounds from that of the last one on. It is not safe for
+// It is a function of the commits so far, which it learns from [Schedule.Update],
+// and knows the rounds from that of the last one on. It is not safe for
 // concurrent use.
 type Schedule struct {
 	committee   *dag.Committee
 	unpipelined bool
 
 	// Round-robin only.
-	leaders Rank
-	turn    dag.Round // rounds for which a validator keeps a rank
+	leaders    Rank
+	turnLength dag.Round // the rounds for which a validator keeps a rank
 
 	reputation *reputation // nil for round-robin
 }
@@ -34,23 +37,26 @@ type Schedule struct {
 // NewSchedule returns the schedule of c before its first commit.
 func NewSchedule(c *dag.Committee) *Schedule {
 	p := c.Params()
-	s := &Schedule{committee: c, unpipelined: p.Unpipelined, leaders: Rank(p.Leaders), turn: c.Overlap()}
+	s := &Schedule{committee: c, unpipelined: p.Unpipelined, leaders: Rank(p.Leaders), turnLength: c.Overlap()}
 	if p.Schedule == dag.Reputation {
 		s.reputation = newReputation(c)
 	}
 	// Liveness needs honest top leaders in two consecutive rounds of a strand. With unequal
-	// stake every other validator may be Byzantine, so each takes two turns.
+	// stake every other validator may be Byzantine, so a turn has two such rounds.
 	for a := range dag.Author(c.Size()) {
 		if c.Stake(a) != c.Stake(0) {
-			s.turn = 2 * c.Overlap()
+			s.turnLength = 2 * c.Overlap()
 		}
 	}
 	return s
 }
 
+// slots returns the number of slots in round r.
 func (s *Schedule) slots(r dag.Round) Rank {
 	switch {
-	case r == 0, s.unpipelined && r/s.committee.Overlap()%2 == 1:
+	case r == 0:
+		return 0
+	case s.unpipelined && r/s.committee.Overlap()%2 == 1: // every other round of a strand
 		return 0
 	case s.reputation != nil:
 		return s.reputation.lineup(r).slots(s.reputation.turn(r))
@@ -63,7 +69,8 @@ func (s *Schedule) Leader(slot Slot) dag.Author {
 	if s.reputation != nil {
 		return s.reputation.lineup(slot.Round).leader(s.reputation.turn(slot.Round), slot.Rank)
 	}
-	return dag.Author((slot.Round/s.turn + dag.Round(slot.Rank)) % dag.Round(s.committee.Size()))
+	current := turn(slot.Round / s.turnLength)
+	return dag.Author((current + turn(slot.Rank)) % turn(s.committee.Size()))
 }
 
 // Leaders yields the leaders of round r by rank.
@@ -97,7 +104,10 @@ func (s *Schedule) Next(slot Slot) Slot {
 // delivered. If changed, the slots of later rounds may have new leaders, and every
 // decision that is not yet sequenced is void.
 func (s *Schedule) Update(blocks []*dag.Vertex) (changed bool) {
-	return s.reputation != nil && len(blocks) > 0 && s.reputation.committed(blocks)
+	if s.reputation == nil || len(blocks) == 0 {
+		return false
+	}
+	return s.reputation.committed(blocks)
 }
 
 // State returns all that the schedule has learned from commits.
@@ -110,8 +120,12 @@ func (s *Schedule) State() []byte {
 
 // Restore resumes from a [Schedule.State] of the same committee.
 func (s *Schedule) Restore(state []byte) error {
-	if s.reputation == nil && len(state) == 0 || s.reputation != nil && s.reputation.decode(state) {
-		return nil
+	wellFormed := len(state) == 0 // round-robin learns nothing
+	if s.reputation != nil {
+		wellFormed = s.reputation.decode(state)
 	}
-	return errors.New("committer: the schedule's state is malformed or of another committee")
+	if !wellFormed {
+		return errors.New("committer: the schedule's state is malformed or of another committee")
+	}
+	return nil
 }

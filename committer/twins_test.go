@@ -32,7 +32,8 @@ func crowded(rng *rand.Rand, cast dagtest.Cast, rounds int) (blocks []*dag.Block
 					}
 				}
 				b := cast.Block(dag.Author(a), parents, []byte{byte(twin)})
-				blocks, next[a] = append(blocks, b), append(next[a], b.Ref())
+				blocks = append(blocks, b)
+				next[a] = append(next[a], b.Ref())
 			}
 		}
 		previous = next
@@ -48,7 +49,11 @@ func (n naiveCount) add(d *dag.DAG, b *dag.Block) {
 	v := dag.Vertex{Ref: b.Ref(), Parents: b.Parents()}
 	for leader := range dag.Author(d.Committee().Size()) {
 		choice, supports := v.Vote(leader)
-		if slices.ContainsFunc(d.At(v.Round, v.Author), func(twin *dag.Vertex) bool { cast, _ := twin.Vote(leader); return cast == choice }) {
+		votesAlike := func(twin *dag.Vertex) bool {
+			other, _ := twin.Vote(leader)
+			return other == choice
+		}
+		if slices.ContainsFunc(d.At(v.Round, v.Author), votesAlike) {
 			continue
 		}
 		if !supports {
@@ -64,9 +69,10 @@ func naiveIndirect(d *dag.DAG, twins []*dag.Vertex, anchor *dag.Vertex) (lowest 
 	for _, block := range twins {
 		var stake dag.Stake
 		for a := range dag.Author(d.Committee().Size()) {
-			if slices.ContainsFunc(voters, func(v *dag.Vertex) bool {
+			supports := func(v *dag.Vertex) bool {
 				return v.Author == a && v.Round == block.Round+1 && slices.Contains(v.Parents, block.Ref)
-			}) {
+			}
+			if slices.ContainsFunc(voters, supports) {
 				stake += d.Committee().Stake(a)
 			}
 		}
@@ -103,7 +109,9 @@ func TestManyTwinsMatchANaiveCount(t *testing.T) {
 	require.NoError(t, err)
 	for seed := range uint64(24) {
 		rng := rand.New(rand.NewPCG(seed, 1))
-		d, s, count := dag.New(cast.Committee), committer.NewSchedule(cast.Committee), naiveCount{}
+		d := dag.New(cast.Committee)
+		s := committer.NewSchedule(cast.Committee)
+		count := naiveCount{}
 		blocks := dagtest.Shuffle(rng, crowded(rng, cast, 6))
 		for i, b := range blocks {
 			if d.Lacks(b.Ref()) {
@@ -127,8 +135,10 @@ func TestManyTwinsMatchANaiveCount(t *testing.T) {
 // and the history are those of the last one.
 func BenchmarkTwins(b *testing.B) {
 	cast := dagtest.Equal(11, dag.Params{})
-	s, slot := committer.NewSchedule(cast.Committee), committer.Slot{Round: 2}
-	first, leader := cast.Round(cast.Genesis()), s.Leader(slot)
+	s := committer.NewSchedule(cast.Committee)
+	slot := committer.Slot{Round: 2}
+	first := cast.Round(cast.Genesis())
+	leader := s.Leader(slot)
 	for _, twins := range []int{1, 100, 20000} {
 		second := cast.Round(dagtest.Refs(first))
 		blocks := slices.Concat(first, second)
@@ -138,7 +148,8 @@ func BenchmarkTwins(b *testing.B) {
 		}
 		third := cast.Round(dagtest.Refs(second))
 		top := cast.Block(0, dagtest.Refs(third))
-		blocks = append(append(blocks, third...), top)
+		blocks = append(blocks, third...)
+		blocks = append(blocks, top)
 		build := func() *dag.DAG {
 			d := dag.New(cast.Committee)
 			for _, block := range blocks {

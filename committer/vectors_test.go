@@ -42,9 +42,11 @@ func TestVectors(t *testing.T) {
 		data, err := os.ReadFile(file)
 		require.NoError(t, err)
 		cases := 0
-		for decoder := json.NewDecoder(bytes.NewReader(data)); decoder.More(); cases++ {
+		decoder := json.NewDecoder(bytes.NewReader(data))
+		for decoder.More() {
+			cases++
 			var v vector
-			require.NoError(t, decoder.Decode(&v), "%s, case %d", file, cases+1)
+			require.NoError(t, decoder.Decode(&v), "%s, case %d", file, cases)
 			t.Run(v.Name, v.check)
 		}
 		require.NotZero(t, cases, "%s has no cases", file)
@@ -80,7 +82,8 @@ func (v vector) check(t *testing.T) {
 }
 
 func (v vector) build(t *testing.T, cast dagtest.Cast) (blocks []*dag.Block, names map[dag.Ref]string) {
-	refs, names := make(map[string]dag.Ref), make(map[dag.Ref]string)
+	refs := make(map[string]dag.Ref)
+	names = make(map[dag.Ref]string)
 	for _, ref := range cast.Genesis() {
 		refs[fmt.Sprintf("0.%d", ref.Author)] = ref
 	}
@@ -102,7 +105,9 @@ func (v vector) build(t *testing.T, cast dagtest.Cast) (blocks []*dag.Block, nam
 			draft.Transactions = [][]byte{fmt.Append(nil, id, nonce)}
 			b := cast.Sign(draft)
 			if int(b.Ref().Digest[0])*twins[fmt.Sprint(round, author)]/256 == twin {
-				blocks, refs[id], names[b.Ref()] = append(blocks, b), b.Ref(), id
+				blocks = append(blocks, b)
+				refs[id] = b.Ref()
+				names[b.Ref()] = id
 				break
 			}
 			require.Less(t, nonce, 1<<16, "the twins of %s are not numbered from 0", id)
@@ -119,8 +124,12 @@ func parseID(t *testing.T, line string) (round dag.Round, author dag.Author, twi
 
 func describe(d committer.Decision, names map[dag.Ref]string) string {
 	text := fmt.Sprint(d.Slot.Round, d.Slot.Rank, d.Leader, d.Outcome)
-	if d.Outcome != committer.Undecided {
-		text += map[bool]string{true: " direct", false: " indirect"}[d.Direct]
+	switch {
+	case d.Outcome == committer.Undecided:
+	case d.Direct:
+		text += " direct"
+	default:
+		text += " indirect"
 	}
 	if d.Block != nil {
 		text += " " + names[d.Block.Ref]
@@ -134,11 +143,15 @@ type reader struct {
 	schedule *committer.Schedule
 	cursor   committer.Slot
 	commits  [][]dag.Ref
+	decide   decideFunc
 }
+
+// A decideFunc is [committer.Decide], or a stand-in for it.
+type decideFunc func(*dag.DAG, *committer.Schedule, committer.Slot) []committer.Decision
 
 func newReader(c *dag.Committee) *reader {
 	s := committer.NewSchedule(c)
-	return &reader{dag: dag.New(c), schedule: s, cursor: s.First(1)}
+	return &reader{dag: dag.New(c), schedule: s, cursor: s.First(1), decide: committer.Decide}
 }
 
 // read decides after every block.
@@ -152,11 +165,14 @@ func (r *reader) read(t *testing.T, blocks []*dag.Block) {
 }
 
 func (r *reader) sequence() {
-	for _, d := range committer.Decide(r.dag, r.schedule, r.cursor) {
+	for _, d := range r.decide(r.dag, r.schedule, r.cursor) {
 		if d.Outcome == committer.Undecided {
 			return
 		}
-		changed := d.Outcome == committer.Commit && r.commit(d.Block)
+		changed := false
+		if d.Outcome == committer.Commit {
+			changed = r.commit(d.Block)
+		}
 		r.cursor = r.schedule.Next(d.Slot)
 		if changed {
 			r.sequence()
