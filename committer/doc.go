@@ -8,6 +8,9 @@
 // leader delivers the blocks that [Linearize] returns. [Awaited] tells a
 // proposer which leaders are still worth waiting for.
 //
+// Tests check that no two views decide differently, over every case of a few small
+// committees. docs/verification.md says what that covers.
+//
 // With [dag.Params.Overlap] each strand is such a DAG by itself, and the slots of all
 // are taken in one order. Where the paper has round r+1, read the next of r's strand.
 //
