@@ -37,7 +37,8 @@ func Example() {
 	defer func() { check(log.Close()) }()
 
 	ctx, cancel := context.WithCancel(context.Background())
-	stopped, lastApplied := make(chan error), consensus.Index(0)
+	stopped := make(chan error)
+	lastApplied := consensus.Index(0)
 
 	core, err := consensus.New(consensus.Config{Committee: committee, Signer: key, Transport: network, Storage: log})
 	check(err)

@@ -16,7 +16,8 @@ import (
 func BenchmarkCatchUp(b *testing.B) {
 	const outage = 30 * time.Second
 	load := func(ctx context.Context, core *consensus.Core) {
-		tx, start := make([]byte, 512), time.Now()
+		tx := make([]byte, 512)
+		start := time.Now()
 		for sent := 0; ctx.Err() == nil; time.Sleep(time.Millisecond) {
 			for sent < int(time.Since(start).Seconds()*2000) && core.Submit(ctx, tx) == nil {
 				sent++
@@ -29,10 +30,12 @@ func BenchmarkCatchUp(b *testing.B) {
 		var stops []func()
 		for i := range 5 {
 			core, stop := network.start(b, i, load)
-			peer, stops = core, append(stops, stop)
+			peer = core
+			stops = append(stops, stop)
 		}
 		time.Sleep(outage)
-		start, missed := time.Now(), peer.Status()
+		start := time.Now()
+		missed := peer.Status()
 		core, stop := network.start(b, 5)
 		for commit, err := range core.Commits(b.Context(), 0) {
 			require.NoError(b, err)

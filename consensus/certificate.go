@@ -66,7 +66,8 @@ func (c *Core) Certificate(ctx context.Context, index Index) (Certificate, error
 	defer c.leave(index.wire(), col)
 	for {
 		// The epoch may yet turn out to end before the commit.
-		if v, err = c.awaitCommit(ctx, index); err != nil {
+		v, err = c.awaitCommit(ctx, index)
+		if err != nil {
 			return nil, err
 		}
 		select {
@@ -90,7 +91,8 @@ func (c *Core) Checkpoint(ctx context.Context, index Index) (Checkpoint, error) 
 	if err != nil {
 		return nil, c.readError(index, err)
 	}
-	if checkpoint.Certificate, err = c.Certificate(ctx, index); err != nil {
+	checkpoint.Certificate, err = c.Certificate(ctx, index)
+	if err != nil {
 		return nil, err
 	}
 	return checkpoint.Encode(), nil
@@ -120,7 +122,8 @@ func (c *Core) join(index wire.Index) *collection {
 func (c *Core) leave(index wire.Index, col *collection) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if col.callers--; col.callers == 0 && c.certificates[index] == col {
+	col.callers--
+	if col.callers == 0 && c.certificates[index] == col {
 		delete(c.certificates, index)
 		c.engine.Abandon(index)
 	}

@@ -124,7 +124,8 @@ func (c *Config) resolve() (self dag.Author, err error) {
 		return 0, err
 	}
 	if c.MinRoundInterval >= c.LeaderTimeout {
-		return 0, fmt.Errorf("Config.MinRoundInterval (%v) is not below Config.LeaderTimeout (%v)", c.MinRoundInterval, c.LeaderTimeout)
+		return 0, fmt.Errorf("Config.MinRoundInterval (%v) is not below Config.LeaderTimeout (%v)",
+			c.MinRoundInterval, c.LeaderTimeout)
 	}
 	key, err := crypto.PublicKeyOf(c.Signer)
 	if err != nil {

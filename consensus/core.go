@@ -82,7 +82,8 @@ func New(config Config) (*Core, error) {
 	}
 	var checkpoint *wire.Checkpoint
 	if len(config.Checkpoint) > 0 {
-		if checkpoint, err = wire.VerifyCheckpoint(config.Committee, config.Checkpoint); err != nil {
+		checkpoint, err = wire.VerifyCheckpoint(config.Committee, config.Checkpoint)
+		if err != nil {
 			return nil, fmt.Errorf("consensus: bad config: Config.Checkpoint: %w", err)
 		}
 		config.Checkpoint = nil
@@ -113,20 +114,27 @@ func New(config Config) (*Core, error) {
 // guardParts wraps the application's parts, any of which may be slow, hang or fail.
 func (c *Core) guardParts() {
 	config := &c.config
-	c.diskWatch.clock, c.signerWatch.clock = config.Clock, config.Clock
+	c.diskWatch.clock = config.Clock
+	c.signerWatch.clock = config.Clock
 	config.Storage = watchedStorage{config.Storage, &c.diskWatch}
 	config.Signer = guardSigner(config.Signer, config.Committee.Member(c.self).Key, &c.signerWatch)
-	config.Logger, config.Check = c.logRelay.Wrap(config.Logger), c.guardCheck(config.Check)
+	config.Logger = c.logRelay.Wrap(config.Logger)
+	config.Check = c.guardCheck(config.Check)
 }
 
 func newEngine(config Config, self dag.Author) *engine.Engine {
 	var nonce [8]byte
 	_, _ = rand.Read(nonce[:]) // documented never to fail
 	ec := engine.Defaults()
-	ec.Committee, ec.Self, ec.Nonce = config.Committee, self, wire.Nonce(binary.BigEndian.Uint64(nonce[:])|1)
-	ec.LeaderTimeout, ec.MinRoundInterval, ec.RetryInterval = config.LeaderTimeout, config.MinRoundInterval, config.RetryInterval
+	ec.Committee = config.Committee
+	ec.Self = self
+	ec.Nonce = wire.Nonce(binary.BigEndian.Uint64(nonce[:]) | 1)
+	ec.LeaderTimeout = config.LeaderTimeout
+	ec.MinRoundInterval = config.MinRoundInterval
+	ec.RetryInterval = config.RetryInterval
 	ec.MaxTimeLag = config.MaxTimeLag
-	ec.AwaitApplied, ec.CertificateRate = config.AwaitApplied, config.CertificateRate
+	ec.AwaitApplied = config.AwaitApplied
+	ec.CertificateRate = config.CertificateRate
 	return engine.New(ec)
 }
 

@@ -83,8 +83,14 @@ func TestPeersRefuseABlockThatFailsTheCheck(t *testing.T) {
 func TestAnIdleClusterWritesNothingAndWakesAtOnce(t *testing.T) {
 	var operations, messages atomic.Int64
 	count := func(_ int, c *consensus.Config) {
-		c.Storage = hookedStorage{c.Storage, func(string) error { operations.Add(1); return nil }}
-		c.Transport = tappedTransport{c.Transport, func(crypto.PublicKey, []byte) bool { messages.Add(1); return true }}
+		c.Storage = hookedStorage{c.Storage, func(string) error {
+			operations.Add(1)
+			return nil
+		}}
+		c.Transport = tappedTransport{c.Transport, func(crypto.PublicKey, []byte) bool {
+			messages.Add(1)
+			return true
+		}}
 	}
 	inCluster(t, 6, options{Configure: count}, func(t *testing.T, c *cluster) {
 		order(t, c.Core(0), 10)
@@ -116,7 +122,9 @@ func TestAnIdleValidatorNoticesThatItsQuorumIsGone(t *testing.T) {
 func TestSubmitPushesBackWithoutAQuorumAndRecovers(t *testing.T) {
 	small := func(_ int, c *consensus.Config) { c.QueueBytes = 10 << 10 }
 	inCluster(t, 6, options{Configure: small}, func(t *testing.T, c *cluster) {
-		core, tx, accepted := c.Core(0), bytes.Repeat([]byte("x"), 1<<10), 0
+		core := c.Core(0)
+		tx := bytes.Repeat([]byte("x"), 1<<10)
+		accepted := 0
 		order(t, core, 1)
 		c.Partition(4, 5)
 		var err error
@@ -146,18 +154,34 @@ func TestGivingUpSaysWhetherTheTransactionMayCommit(t *testing.T) {
 }
 
 func TestStoppingAtAnyMomentReleasesEveryCaller(t *testing.T) {
-	o := options{Configure: func(_ int, c *consensus.Config) { c.QueueBytes, c.AwaitApplied = 100, true }}
+	o := options{Configure: func(_ int, c *consensus.Config) {
+		c.QueueBytes = 100
+		c.AwaitApplied = true
+	}}
 	for seed := range uint64(25) {
 		inCluster(t, 6, o, func(t *testing.T, c *cluster) {
-			core, forever := c.Core(0), context.Background()
+			core := c.Core(0)
+			forever := context.Background()
 			var callers sync.WaitGroup
 			for _, call := range []func() error{
 				func() error { return core.Submit(forever, make([]byte, 200)) },
-				func() error { _, err := core.SubmitWait(forever, []byte("x")); return err },
+				func() error {
+					_, err := core.SubmitWait(forever, []byte("x"))
+					return err
+				},
 				func() error { return nextError(forever, core, 1e6) },
-				func() error { _, err := core.Certificate(forever, 1); return err },
-				func() error { _, err := core.Checkpoint(forever, 1e6); return err },
-				func() error { _, err := core.EndEpoch(forever, 1e6); return err },
+				func() error {
+					_, err := core.Certificate(forever, 1)
+					return err
+				},
+				func() error {
+					_, err := core.Checkpoint(forever, 1e6)
+					return err
+				},
+				func() error {
+					_, err := core.EndEpoch(forever, 1e6)
+					return err
+				},
 			} {
 				callers.Go(func() {
 					err := call()
@@ -202,7 +226,8 @@ func TestStatusAndCommitsDescribeTheRun(t *testing.T) {
 
 func TestAStrangersMessageIsCounted(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		cast, network := dagtest.Equal(1, dag.Params{}), transport.NewMemory()
+		cast := dagtest.Equal(1, dag.Params{})
+		network := transport.NewMemory()
 		config := alone(t, cast)
 		var err error
 		config.Transport, err = network.Open(cast.Member(0).Key)

@@ -38,7 +38,8 @@ func (c *Core) write() error {
 			return fmt.Errorf("syncing the log: %w", err)
 		}
 		c.step(func(now time.Time) {
-			c.syncs, c.syncTime = c.syncs+1, c.syncTime+now.Sub(start)
+			c.syncs++
+			c.syncTime += now.Sub(start)
 			c.engine.Durable(now, end)
 		})
 	}

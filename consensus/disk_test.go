@@ -33,7 +33,8 @@ type fillingDisk struct {
 func (d *fillingDisk) Append(records ...[]byte) (uint64, error) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if d.left--; d.left < 0 {
+	d.left--
+	if d.left < 0 {
 		return 0, syscall.ENOSPC
 	}
 	d.written = append(d.written, records...)
@@ -43,7 +44,8 @@ func (d *fillingDisk) Append(records ...[]byte) (uint64, error) {
 func (d *fillingDisk) Sync() error {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if d.left--; d.left < 0 {
+	d.left--
+	if d.left < 0 {
 		return syscall.ENOSPC
 	}
 	d.durable = d.written
@@ -59,7 +61,8 @@ func (d *fillingDisk) has(record []byte) bool {
 func TestAFullDiskStopsTheCoreWithNothingUnsyncedSent(t *testing.T) {
 	for operations := 1; operations < 16; operations++ {
 		synctest.Test(t, func(t *testing.T) {
-			disk, mended := &fillingDisk{Memory: wal.NewMemory(), left: operations}, wal.NewMemory()
+			disk := &fillingDisk{Memory: wal.NewMemory(), left: operations}
+			mended := wal.NewMemory()
 			storage := consensus.Storage(disk)
 			c := consensustest.New(t, 6, options{Configure: func(i int, c *consensus.Config) {
 				if i == 0 {
@@ -114,7 +117,8 @@ func TestAFailedReadOrTrimStopsTheCore(t *testing.T) {
 			last := order(t, c.Core(0), 100)
 			restart(t, c, 0)
 			armed.Store(true)
-			if c.Core(0).Release(last); failing == "read" {
+			c.Core(0).Release(last)
+			if failing == "read" {
 				require.ErrorIs(t, nextError(t.Context(), c.Core(0), 0), broken)
 			}
 			synctest.Wait()
@@ -134,7 +138,8 @@ func TestAnotherOwnersStorageIsRefused(t *testing.T) {
 		config.Signer = cast.Keys[1]
 		_, err := consensus.New(config)
 		require.ErrorIs(t, err, consensus.ErrOtherValidator)
-		config.Signer, config.Committee = cast.Keys[0], dagtest.Equal(6, dag.Params{Epoch: 1}).Committee
+		config.Signer = cast.Keys[0]
+		config.Committee = dagtest.Equal(6, dag.Params{Epoch: 1}).Committee
 		_, err = consensus.New(config)
 		require.ErrorIs(t, err, consensus.ErrOtherCommittee)
 
@@ -149,7 +154,10 @@ func TestAnotherOwnersStorageIsRefused(t *testing.T) {
 func TestReleaseTrimsAllButTheRetainedWindow(t *testing.T) {
 	const retain = 100 << 10
 	var storage consensus.Storage
-	o := options{Params: dag.Params{Depth: 5}, Configure: func(_ int, c *consensus.Config) { c.RetainBytes, storage = retain, c.Storage }}
+	o := options{Params: dag.Params{Depth: 5}, Configure: func(_ int, c *consensus.Config) {
+		c.RetainBytes = retain
+		storage = c.Storage
+	}}
 	inCluster(t, 1, o, func(t *testing.T, c *cluster) {
 		last := order(t, c.Core(0), 500)
 		all := read(t, c.Core(0), 0, last)
@@ -199,7 +207,8 @@ func TestWhatAnEarlierCoreLeftUnsyncedIsSyncedFirst(t *testing.T) {
 func TestAStalledDiskStopsTheIntakeOfBlocks(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var stalled atomic.Bool
-		resume, transports := make(chan struct{}), make([]consensus.Transport, 6)
+		resume := make(chan struct{})
+		transports := make([]consensus.Transport, 6)
 		c := consensustest.New(t, 6, options{Configure: func(i int, c *consensus.Config) {
 			transports[i] = c.Transport
 			c.Storage = hookedStorage{c.Storage, func(operation string) error {

@@ -19,7 +19,8 @@ func gated() options {
 
 func TestNothingIsAcknowledgedOrCertifiedBeforeItIsApplied(t *testing.T) {
 	inCluster(t, 1, gated(), func(t *testing.T, c *cluster) {
-		core, acked := c.Core(0), make(chan consensus.Index, 1)
+		core := c.Core(0)
+		acked := make(chan consensus.Index, 1)
 		go func() {
 			index, _ := core.SubmitWait(t.Context(), []byte("x"))
 			acked <- index
@@ -46,9 +47,17 @@ func TestEachTransactionIsInTheEpochOrHandedBackOnce(t *testing.T) {
 				restart(t, c, 0)
 			}
 			core := c.Core(0)
-			last, waited, certified := core.Status().Committed/2, make(chan error), make(chan error)
-			go func() { _, err := core.SubmitWait(t.Context(), []byte("awaited")); waited <- err }()
-			go func() { _, err := core.Certificate(t.Context(), last+1); certified <- err }()
+			last := core.Status().Committed / 2
+			waited := make(chan error)
+			certified := make(chan error)
+			go func() {
+				_, err := core.SubmitWait(t.Context(), []byte("awaited"))
+				waited <- err
+			}()
+			go func() {
+				_, err := core.Certificate(t.Context(), last+1)
+				certified <- err
+			}()
 			time.Sleep(time.Second)
 
 			counts := tally(read(t, core, 0, last))
@@ -95,7 +104,10 @@ func TestAnEpochCannotEndWhereMoreMayBeAcknowledged(t *testing.T) {
 }
 
 func TestATrimKeepsWhatMayYetBeHandedBack(t *testing.T) {
-	o := options{Params: dag.Params{Depth: 2}, Configure: func(_ int, c *consensus.Config) { c.AwaitApplied, c.RetainBytes = true, 1 }}
+	o := options{Params: dag.Params{Depth: 2}, Configure: func(_ int, c *consensus.Config) {
+		c.AwaitApplied = true
+		c.RetainBytes = 1
+	}}
 	inCluster(t, 1, o, func(t *testing.T, c *cluster) {
 		for range 200 {
 			require.NoError(t, c.Core(0).Submit(t.Context(), []byte("tx")))

@@ -24,7 +24,13 @@ func ExampleCore_EndEpoch() {
 		check(err)
 		endpoint, err := transport.NewMemory().Open(key)
 		check(err)
-		core, err := consensus.New(consensus.Config{Committee: committee, Signer: signer, Transport: endpoint, Storage: wal.NewMemory(), AwaitApplied: true})
+		core, err := consensus.New(consensus.Config{
+			Committee:    committee,
+			Signer:       signer,
+			Transport:    endpoint,
+			Storage:      wal.NewMemory(),
+			AwaitApplied: true,
+		})
 		check(err)
 		running.Go(func() { check(core.Run(ctx)) })
 		return core

@@ -14,7 +14,8 @@ import (
 
 // Six validators in memory order a transaction, and prove it to a light client.
 func Example() {
-	keys, members := make([]crypto.Signer, 6), make([]dag.Member, 6)
+	keys := make([]crypto.Signer, 6)
+	members := make([]dag.Member, 6)
 	for i := range members {
 		keys[i], members[i].Key = crypto.GenerateKey()
 		members[i].Stake = 1
@@ -31,7 +32,12 @@ func Example() {
 	for i, key := range keys {
 		endpoint, err := network.Open(members[i].Key)
 		check(err)
-		validator, err := consensus.New(consensus.Config{Committee: committee, Signer: key, Transport: endpoint, Storage: wal.NewMemory()})
+		validator, err := consensus.New(consensus.Config{
+			Committee: committee,
+			Signer:    key,
+			Transport: endpoint,
+			Storage:   wal.NewMemory(),
+		})
 		check(err)
 		running.Go(func() { check(validator.Run(ctx)) })
 		core = validator

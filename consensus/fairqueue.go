@@ -42,7 +42,8 @@ func (q *fairQueue[T]) push(peer dag.Author, item T, cost int) {
 		l.dropped++
 		return
 	}
-	l.items, l.cost = append(l.items, costed[T]{item, cost}), l.cost+cost
+	l.items = append(l.items, costed[T]{item, cost})
+	l.cost += cost
 	if !l.active {
 		l.active = true
 		q.turns <- peer
@@ -75,7 +76,8 @@ func (q *fairQueue[T]) release(peer dag.Author) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	l := &q.lanes[peer]
-	if l.active = len(l.items) > 0; l.active {
+	l.active = len(l.items) > 0
+	if l.active {
 		q.turns <- peer
 	}
 }

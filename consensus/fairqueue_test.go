@@ -17,7 +17,8 @@ func TestLanesAreBoundedAndTakeTurns(t *testing.T) {
 	var handled []int
 	done := make(chan struct{})
 	q.work(done, func(_ dag.Author, item int) {
-		if handled = append(handled, item); len(handled) == 4 {
+		handled = append(handled, item)
+		if len(handled) == 4 {
 			close(done)
 		}
 	})

@@ -55,7 +55,8 @@ func read(t *testing.T, core *consensus.Core, after, last consensus.Index) (comm
 	for commit, err := range core.Commits(within(t, time.Minute), after) {
 		require.NoError(t, err)
 		require.Equal(t, after+1+consensus.Index(len(commits)), commit.Index)
-		if commits = append(commits, commit); commit.Index == last {
+		commits = append(commits, commit)
+		if commit.Index == last {
 			break
 		}
 	}

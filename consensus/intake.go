@@ -56,9 +56,11 @@ func (in *intake) add(tx []byte, w *waiter) (room <-chan struct{}, err error) {
 		return in.room, nil
 	}
 	if w != nil {
-		w.ticket, in.waiters[in.next] = in.next, w
+		w.ticket = in.next
+		in.waiters[in.next] = w
 	}
-	in.fresh, in.next = append(in.fresh, in.copy(tx)), in.next+1
+	in.fresh = append(in.fresh, in.copy(tx))
+	in.next++
 	in.freshBytes += len(tx) + engine.TransactionOverhead
 	if in.idle {
 		in.idle = false
@@ -84,7 +86,8 @@ func (in *intake) copy(tx []byte) []byte {
 		in.arena = make([]byte, arenaBytes)
 	}
 	n := copy(in.arena, tx)
-	tx, in.arena = in.arena[:n:n], in.arena[n:]
+	tx = in.arena[:n:n]
+	in.arena = in.arena[n:]
 	return tx
 }
 
@@ -97,17 +100,21 @@ func (in *intake) moveTo(e *engine.Engine) {
 func (in *intake) move(e *engine.Engine) {
 	e.Submit(in.fresh)
 	clear(in.fresh)
-	in.fresh, in.freshBytes, in.engineBytes = in.fresh[:0], 0, e.QueuedBytes()
+	in.fresh = in.fresh[:0]
+	in.freshBytes = 0
+	in.engineBytes = e.QueuedBytes()
 }
 
 // update takes in the result of a step.
 func (in *intake) update(queuedBytes int, out *engine.Output) {
 	in.mu.Lock()
 	defer in.mu.Unlock()
-	if in.engineBytes = queuedBytes; !in.full() {
+	in.engineBytes = queuedBytes
+	if !in.full() {
 		in.makeRoom()
 	}
-	if in.idle = out.Idle; in.idle && len(in.fresh) > 0 {
+	in.idle = out.Idle
+	if in.idle && len(in.fresh) > 0 {
 		in.tick.Raise()
 	}
 	for _, ack := range out.Acks {

@@ -127,7 +127,8 @@ func TestCatchUpOnLinksLittleFasterThanTheLoad(t *testing.T) {
 		c.rejoin(5)
 
 		// Only the spare rate shortens the lag, and headers take some of that.
-		back, wire := time.Now(), wireTime(int(load*away.Seconds()), spare*load)
+		back := time.Now()
+		wire := wireTime(int(load*away.Seconds()), spare*load)
 		took, done := timeUntil(3*wire, func() bool {
 			then := time.Now().Add(-time.Second)
 			for _, r := range c.submitted(then.Add(-50*time.Millisecond), then) {

@@ -76,7 +76,9 @@ func (c *linkCluster) rejoin(i int) {
 func (c *linkCluster) submit(author, size int) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	core, mark, start := c.Core(author), len(c.receipts), time.Now()
+	core := c.Core(author)
+	mark := len(c.receipts)
+	start := time.Now()
 	c.receipts = append(c.receipts, linkReceipt{submitted: start})
 	go func() {
 		if index, err := core.SubmitWait(c.t.Context(), markedTransaction(uint64(mark), size)); err == nil {

@@ -123,7 +123,8 @@ func (n *linkNet) setDownlink(to int, rate float64) {
 func (n *linkNet) setAbsent(host int, absent bool) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	n.hosts[host].absent, n.hosts[host].inbox = absent, nil
+	n.hosts[host].absent = absent
+	n.hosts[host].inbox = nil
 }
 
 // hold stops all links for a while, and lets their queues fill.
@@ -161,9 +162,11 @@ func (n *linkNet) send(from, to int, msg []byte) bool {
 		return false
 	}
 	n.count(link, msg)
-	link.queue, link.queued = append(link.queue, msg), link.queued+len(msg)
+	link.queue = append(link.queue, msg)
+	link.queued += len(msg)
 	if pipe := link.pipe; len(link.queue) == 1 {
-		if pipe.busy = append(pipe.busy, link); len(pipe.busy) == 1 {
+		pipe.busy = append(pipe.busy, link)
+		if len(pipe.busy) == 1 {
 			n.transmit(pipe)
 		}
 	}
@@ -193,12 +196,16 @@ func (n *linkNet) transmit(pipe *netPipe) {
 	time.AfterFunc(max(0, time.Until(n.heldUntil))+wireTime(size, pipe.rate), func() {
 		n.mu.Lock()
 		defer n.mu.Unlock()
-		if link.sent += size; link.sent == len(link.queue[0]) {
+		link.sent += size
+		if link.sent == len(link.queue[0]) {
 			n.arrive(link, link.queue[0])
 			link.queue[0] = nil
-			link.queue, link.queued, link.sent = link.queue[1:], link.queued-link.sent, 0
+			link.queue = link.queue[1:]
+			link.queued -= link.sent
+			link.sent = 0
 		}
-		if pipe.busy = pipe.busy[1:]; len(link.queue) > 0 {
+		pipe.busy = pipe.busy[1:]
+		if len(link.queue) > 0 {
 			pipe.busy = append(pipe.busy, link)
 		}
 		if len(pipe.busy) > 0 {
@@ -208,7 +215,8 @@ func (n *linkNet) transmit(pipe *netPipe) {
 }
 
 func (n *linkNet) arrive(link *netLink, msg []byte) {
-	host, at := n.hosts[link.to], time.Now().Add(n.delay)
+	host := n.hosts[link.to]
+	at := time.Now().Add(n.delay)
 	if host.absent {
 		return
 	}

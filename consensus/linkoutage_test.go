@@ -17,7 +17,8 @@ func medianLatency(receipts []linkReceipt) time.Duration {
 	}
 	latencies := make([]time.Duration, len(receipts))
 	for i, r := range receipts {
-		if latencies[i] = r.latency; r.index == 0 {
+		latencies[i] = r.latency
+		if r.index == 0 {
 			latencies[i] = time.Since(r.submitted)
 		}
 	}

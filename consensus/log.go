@@ -11,7 +11,8 @@ func (c *Core) logStart() {
 	committee := c.config.Committee
 	budget := committee.Budget()
 	c.config.Logger.Info("starting", "author", c.self, "validators", committee.Size(), "fingerprint", committee.Fingerprint(),
-		"stake", committee.TotalStake(), "byzantine_budget", budget.Byzantine, "crash_budget", budget.Crash, "committed", c.view.Load().committed)
+		"stake", committee.TotalStake(), "byzantine_budget", budget.Byzantine,
+		"crash_budget", budget.Crash, "committed", c.view.Load().committed)
 	for a := range dag.Author(committee.Size()) {
 		if committee.Stake(a) <= budget.Byzantine {
 			return
@@ -36,7 +37,9 @@ func (c *Core) logChanges(seen *observed) {
 	if now.Sub(seen.at) < c.config.RetryInterval {
 		return
 	}
-	s, evidence, log := c.Status(), c.Evidence(), c.config.Logger
+	s := c.Status()
+	evidence := c.Evidence()
+	log := c.config.Logger
 	if s.State == StateIdle || s.State == StateOrdering {
 		s.State = StateIdle + " or " + StateOrdering // they alternate too often to log
 	}

@@ -50,8 +50,10 @@ func (s *remoteSigner) Sign(random io.Reader, digest []byte, opts stdcrypto.Sign
 
 func (s *remoteSigner) options() options {
 	return options{Configure: func(i int, c *consensus.Config) {
-		if c.MinRoundInterval = 10 * time.Millisecond; i == 0 {
-			s.Signer, c.Signer = c.Signer, s
+		c.MinRoundInterval = 10 * time.Millisecond
+		if i == 0 {
+			s.Signer = c.Signer
+			c.Signer = s
 		}
 	}}
 }
@@ -172,7 +174,8 @@ func TestAPeersRequestsSpendLittleOfTheSignerAndStopNothing(t *testing.T) {
 	o := signer.options()
 	configure := o.Configure
 	o.Configure = func(i int, c *consensus.Config) {
-		if configure(i, c); i == 5 {
+		configure(i, c)
+		if i == 5 {
 			mouth = c.Transport
 		}
 	}
@@ -204,7 +207,8 @@ func TestAStuckDiskIsNamed(t *testing.T) {
 	for _, stuck := range []string{"append", "sync", "read", "trim"} {
 		var hang latch
 		o := options{Params: dag.Params{Depth: 2}, Configure: func(i int, c *consensus.Config) {
-			if c.RetainBytes = 1; i == 0 {
+			c.RetainBytes = 1
+			if i == 0 {
 				c.Storage = hookedStorage{c.Storage, func(operation string) error {
 					if operation == stuck {
 						return hang.pass()

@@ -69,7 +69,9 @@ func TestAStrandedValidatorSaysSoAndStartsFromACheckpoint(t *testing.T) {
 		var checkpoint consensus.Checkpoint
 		fresh := wal.NewMemory()
 		o := options{Params: dag.Params{Depth: 5, Period: 3}, Configure: func(_ int, c *consensus.Config) {
-			if c.RetainBytes, c.Checkpoint = 1, checkpoint; checkpoint != nil && !keepsDisk {
+			c.RetainBytes = 1
+			c.Checkpoint = checkpoint
+			if checkpoint != nil && !keepsDisk {
 				c.Storage = fresh
 			}
 		}}
@@ -140,7 +142,8 @@ func inCompany(t *testing.T, test func(t *testing.T, c *cluster, cast dagtest.Ca
 	var mouth consensus.Transport
 	o := options{Configure: func(i int, c *consensus.Config) {
 		if i == 5 {
-			mouth, c.Transport = c.Transport, tappedTransport{c.Transport, func(crypto.PublicKey, []byte) bool { return false }}
+			mouth = c.Transport
+			c.Transport = tappedTransport{c.Transport, func(crypto.PublicKey, []byte) bool { return false }}
 		}
 	}}
 	inCluster(t, 6, o, func(t *testing.T, c *cluster) {
@@ -201,9 +204,11 @@ func TestJunkAndRequestFloodsAreCountedAndHoldUpNobody(t *testing.T) {
 func TestCommitsAreIdenticalThoughSignaturesDiffer(t *testing.T) {
 	inCompany(t, func(t *testing.T, c *cluster, cast dagtest.Cast, send func(dag.Author, []byte)) {
 		b := cast.Block(5, cast.Genesis(), []byte("signed twice"))
-		digest, original := b.Ref().Digest, b.Header().Signature
+		digest := b.Ref().Digest
+		original := b.Header().Signature
 		for to := range dag.Author(5) {
-			signature, err := voi.PrivateKey(cast.Keys[5].(ed25519.PrivateKey)).Sign(nil, digest[:], &voi.Options{AddedRandomness: true})
+			signature, err := voi.PrivateKey(cast.Keys[5].(ed25519.PrivateKey)).Sign(nil,
+				digest[:], &voi.Options{AddedRandomness: true})
 			require.NoError(t, err)
 			send(to, bytes.Replace(b.Bytes(), original[:], signature, 1))
 		}

@@ -39,7 +39,8 @@ func TestFullBlocksCrossSlowLinksOnce(t *testing.T) {
 				took, done := timeUntil(6*wire, func() bool { return c.haveAll(0, 1, 2, 3, 4, 5) })
 				time.Sleep(2 * time.Second) // for late repeats
 				counts := c.net.takeCounts()
-				slowdown, ratio := took.Seconds()/wire.Seconds(), float64(counts.downloaded[5])/float64(payload)
+				slowdown := took.Seconds() / wire.Seconds()
+				ratio := float64(counts.downloaded[5]) / float64(payload)
 				t.Logf("done %t after %v, %.2f times the wire's; downloaded %.2f times the payload; most crossings %d",
 					done, took, slowdown, ratio, counts.most)
 

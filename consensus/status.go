@@ -137,7 +137,8 @@ type PeerStatus struct {
 func (c *Core) Status() Status {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	s, now := c.engine.Status(), c.config.Clock.Now()
+	s := c.engine.Status()
+	now := c.config.Clock.Now()
 	status := Status{
 		State: State(s.State), Self: c.self, Committed: Index(c.view.Load().committed),
 		Round: s.Round, Highest: s.Highest, Horizon: s.Horizon,

@@ -33,7 +33,8 @@ func TestShunningShowsInTheStatusAndIsLoggedAsItChanges(t *testing.T) {
 		case 0:
 			c.Logger = slog.New(slog.NewTextHandler(log, nil))
 		case 5:
-			mouth, c.Transport = c.Transport, tappedTransport{c.Transport, func(crypto.PublicKey, []byte) bool { return false }}
+			mouth = c.Transport
+			c.Transport = tappedTransport{c.Transport, func(crypto.PublicKey, []byte) bool { return false }}
 		}
 	}}
 	inCluster(t, 6, o, func(t *testing.T, c *cluster) {
@@ -72,8 +73,10 @@ func TestStatusNamesTheFirstCommitThatCanBeRead(t *testing.T) {
 	var storage consensus.Storage
 	var checkpoint consensus.Checkpoint
 	o := options{Params: dag.Params{Depth: 4}, Configure: func(i int, c *consensus.Config) {
-		if c.RetainBytes = 1; i == 0 {
-			storage, c.Checkpoint = c.Storage, checkpoint
+		c.RetainBytes = 1
+		if i == 0 {
+			storage = c.Storage
+			c.Checkpoint = checkpoint
 		}
 	}}
 	inCluster(t, 6, o, func(t *testing.T, c *cluster) {
@@ -110,7 +113,8 @@ func TestStatusNamesTheFirstCommitThatCanBeRead(t *testing.T) {
 
 func TestOneCertificateProvesARunOfCommits(t *testing.T) {
 	inCluster(t, 6, options{}, func(t *testing.T, c *cluster) {
-		committee, last := dagtest.Equal(6, dag.Params{}).Committee, order(t, c.Core(0), 2)
+		committee := dagtest.Equal(6, dag.Params{}).Committee
+		last := order(t, c.Core(0), 2)
 		certificate, err := c.Core(0).Certificate(t.Context(), last)
 		require.NoError(t, err)
 		_, proven, err := certificate.Verify(committee)

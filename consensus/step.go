@@ -29,7 +29,8 @@ func (c *Core) advance(event func(now time.Time)) *dag.Draft {
 	}
 	now := c.config.Clock.Now()
 	event(now)
-	if c.intake.moveTo(c.engine); c.config.MaxTimeLag > 0 {
+	c.intake.moveTo(c.engine)
+	if c.config.MaxTimeLag > 0 {
 		now = c.config.Clock.Now() // some may have been submitted since the first reading
 	}
 	out, err := c.engine.Advance(now)
@@ -94,7 +95,8 @@ type alarm struct {
 func (a *alarm) set(clock Clock, now, at time.Time, ring lifecycle.Signal) {
 	if a.stop == nil || at.Before(a.at) || !a.at.After(now) {
 		a.cancel()
-		a.at, a.stop = at, clock.AfterFunc(at.Sub(now), ring.Raise)
+		a.at = at
+		a.stop = clock.AfterFunc(at.Sub(now), ring.Raise)
 	}
 }
 

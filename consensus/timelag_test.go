@@ -25,7 +25,9 @@ func withLag(t *testing.T, n, overlap int, lag time.Duration, clock consensus.Cl
 		if net == nil { // made inside the bubble
 			net = newLinkNet(n, lagDelay, 1<<20)
 		}
-		if config.MaxTimeLag, config.Transport = lag, (linkTransport{net, config.Committee, i}); i == 0 {
+		config.MaxTimeLag = lag
+		config.Transport = (linkTransport{net, config.Committee, i})
+		if i == 0 {
 			config.Clock = clock
 		}
 	}}
@@ -71,7 +73,10 @@ func TestMaxTimeLagHoldsAtFirstAndAfterIdling(t *testing.T) {
 // The outage leaves a round open whose blocks are a minute old when it gets its quorum.
 func TestMaxTimeLagHoldsAfterAMinuteWithoutAQuorum(t *testing.T) {
 	for _, overlap := range []int{1, 4} {
-		inCluster(t, 6, options{Params: dag.Params{Overlap: overlap}, Configure: func(_ int, c *consensus.Config) { c.MaxTimeLag = timeLag }}, func(t *testing.T, c *cluster) {
+		inCluster(t, 6, options{
+			Params:    dag.Params{Overlap: overlap},
+			Configure: func(_ int, c *consensus.Config) { c.MaxTimeLag = timeLag },
+		}, func(t *testing.T, c *cluster) {
 			order(t, c.Core(0), 1)
 			c.Partition(4, 5)
 			require.NoError(t, c.Core(0).Submit(t.Context(), []byte("early")))

@@ -71,7 +71,8 @@ func (s watchedStorage) Read(from uint64) iter.Seq2[[]byte, error] {
 		defer func() { s.watch.end(began) }()
 		for record, err := range s.storage.Read(from) {
 			s.watch.end(began)
-			if began = s.watch.begin(); !yield(record, err) {
+			began = s.watch.begin()
+			if !yield(record, err) {
 				return
 			}
 		}

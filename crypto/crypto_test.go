@@ -62,7 +62,10 @@ func TestSignChecksAnOutsideSigner(t *testing.T) {
 	require.NoError(t, sign(func(s []byte) ([]byte, error) { return s, nil }))
 	require.ErrorIs(t, sign(func([]byte) ([]byte, error) { return nil, offline }), offline)
 	require.ErrorContains(t, sign(func(s []byte) ([]byte, error) { return s[1:], nil }), "invalid signature")
-	require.ErrorContains(t, sign(func(s []byte) ([]byte, error) { s[0]++; return s, nil }), "invalid signature")
+	require.ErrorContains(t, sign(func(s []byte) ([]byte, error) {
+		s[0]++
+		return s, nil
+	}), "invalid signature")
 }
 
 func TestBadSignersAreErrors(t *testing.T) {
@@ -128,7 +131,11 @@ func TestPublicKeyText(t *testing.T) {
 	require.NoError(t, err)
 	hex, err := public.MarshalText()
 	require.NoError(t, err)
-	for _, text := range [][]byte{hex, ssh.MarshalAuthorizedKey(sshKey), pem.EncodeToMemory(&pem.Block{Type: "PUBLIC KEY", Bytes: der})} {
+	for _, text := range [][]byte{
+		hex,
+		ssh.MarshalAuthorizedKey(sshKey),
+		pem.EncodeToMemory(&pem.Block{Type: "PUBLIC KEY", Bytes: der}),
+	} {
 		var read crypto.PublicKey
 		require.NoError(t, read.UnmarshalText(text))
 		require.Equal(t, public, read)
@@ -141,7 +148,8 @@ func resaved(text []byte) [][]byte {
 	lines := func(end string) []byte { return bytes.ReplaceAll(text, []byte("\n"), []byte(end)) }
 	var little, big []byte
 	for _, b := range lines("\r\n") {
-		little, big = append(little, b, 0), append(big, 0, b)
+		little = append(little, b, 0)
+		big = append(big, 0, b)
 	}
 	return [][]byte{
 		lines("\r\n"), lines("\r"), lines(" \n\t"), little, big,
@@ -157,7 +165,11 @@ func TestKeysOpenHoweverTheyWereSaved(t *testing.T) {
 	require.NoError(t, err)
 	pkix, err := x509.MarshalPKIXPublicKey(key.Public())
 	require.NoError(t, err)
-	for _, text := range [][]byte{fmt.Appendln(nil, public), ssh.MarshalAuthorizedKey(sshKey), pem.EncodeToMemory(&pem.Block{Type: "PUBLIC KEY", Bytes: pkix})} {
+	for _, text := range [][]byte{
+		fmt.Appendln(nil, public),
+		ssh.MarshalAuthorizedKey(sshKey),
+		pem.EncodeToMemory(&pem.Block{Type: "PUBLIC KEY", Bytes: pkix}),
+	} {
 		for _, saved := range resaved(text) {
 			var read crypto.PublicKey
 			require.NoError(t, read.UnmarshalText(saved), "%q", saved)

@@ -78,7 +78,8 @@ func writeKeyFile(path string, key Signer, syncParents func(path string) error) 
 		return fmt.Errorf("crypto: writing key: %w", err)
 	}
 	err = pem.Encode(file, &pem.Block{Type: "PRIVATE KEY", Bytes: der})
-	if err = errors.Join(err, file.Sync(), file.Close()); err == nil {
+	err = errors.Join(err, file.Sync(), file.Close())
+	if err == nil {
 		err = syncParents(path)
 	}
 	if err != nil {

@@ -10,7 +10,8 @@ import (
 
 func TestAKeyFileStaysOnlyIfItsPathIsSynced(t *testing.T) {
 	key, _ := GenerateKey()
-	path, broken := filepath.Join(t.TempDir(), "key.pem"), errors.New("broken disk")
+	path := filepath.Join(t.TempDir(), "key.pem")
+	broken := errors.New("broken disk")
 	err := writeKeyFile(path, key, func(synced string) error {
 		read, err := ReadKeyFile(synced)
 		require.NoError(t, err)

@@ -58,7 +58,8 @@ func (b *Block) Bytes() []byte { return b.encoded }
 
 // checkParents applies the rules of validity that concern links.
 func (b *Block) checkParents() error {
-	c, self := b.committee, b.header.Author
+	c := b.committee
+	self := b.header.Author
 	if len(b.parents) == 0 || b.parents[0].Author != self {
 		return errors.New("the first parent is not by the author")
 	}

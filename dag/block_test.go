@@ -17,7 +17,8 @@ import (
 func secondRound() (dagtest.Cast, dag.Draft) {
 	cast := dagtest.Equal(6, dag.Params{MaxPayloadBytes: 40, MaxTransactionBytes: 10})
 	d := dagtest.Draft(2, dagtest.Refs(cast.Round(cast.Genesis())), []byte("a"), []byte("bc"))
-	d.Time, d.Late = 7, []dag.Author{1, 4}
+	d.Time = 7
+	d.Late = []dag.Author{1, 4}
 	return cast, d
 }
 
@@ -131,7 +132,8 @@ func TestEquivocationNeedsTwoSignedBlocksOfOneRound(t *testing.T) {
 
 func TestDAGTakesOnlyBlocksWithTheirParents(t *testing.T) {
 	cast := dagtest.Equal(1, dag.Params{Depth: 2})
-	d, chain := dag.New(cast.Committee), cast.Round(cast.Genesis())
+	d := dag.New(cast.Committee)
+	chain := cast.Round(cast.Genesis())
 	for i := range 3 {
 		chain = append(chain, cast.Round(dagtest.Refs(chain[i:]))...)
 	}
@@ -149,7 +151,8 @@ func TestTalliesMatchANaiveCount(t *testing.T) {
 	cast, err := dagtest.NewCast([]dag.Stake{1, 2, 3, 1, 2, 3, 4}, dag.Params{})
 	require.NoError(t, err)
 	rng := rand.New(rand.NewPCG(1, 1))
-	blocks, d := dagtest.Shuffle(rng, cast.Random(rng, 12)), dag.New(cast.Committee)
+	blocks := dagtest.Shuffle(rng, cast.Random(rng, 12))
+	d := dag.New(cast.Committee)
 	for _, b := range blocks {
 		require.NoError(t, d.Add(b))
 	}
@@ -163,8 +166,12 @@ func TestTalliesMatchANaiveCount(t *testing.T) {
 	}
 	for _, leader := range dagtest.Refs(blocks) {
 		inSlot := func(p dag.Ref) bool { return p.Round == leader.Round && p.Author == leader.Author }
-		require.Equal(t, count(leader.Round+1, func(b *dag.Block) bool { return slices.Contains(b.Parents(), leader) }), d.Get(leader).Support())
-		require.Equal(t, count(leader.Round+1, func(b *dag.Block) bool { return !slices.ContainsFunc(b.Parents(), inSlot) }), d.Blame(leader.Round, leader.Author))
+		require.Equal(t, count(leader.Round+1, func(b *dag.Block) bool {
+			return slices.Contains(b.Parents(), leader)
+		}), d.Get(leader).Support())
+		require.Equal(t, count(leader.Round+1, func(b *dag.Block) bool {
+			return !slices.ContainsFunc(b.Parents(), inSlot)
+		}), d.Blame(leader.Round, leader.Author))
 	}
 }
 

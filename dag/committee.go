@@ -93,17 +93,21 @@ func (c *Committee) setThresholds() error {
 	s := c.total
 	if c.params.Budget == nil {
 		fifths := func(k Stake) Stake { return k*(s/5) + k*(s%5)/5 } // ⌊k·s/5⌋ without overflow
-		c.quorum, c.weak = fifths(4)+1, fifths(2)+1
+		c.quorum = fifths(4) + 1
+		c.weak = fifths(2) + 1
 		c.budget = Budget{Byzantine: s - c.quorum}
 		return nil
 	}
 	c.budget = *c.params.Budget
 	c.params.Budget = &c.budget
-	f, crash := c.budget.Byzantine, c.budget.Crash
+	f := c.budget.Byzantine
+	crash := c.budget.Crash
 	if f > (s-1)/5 || crash > (s-1-5*f)/3 {
-		return fmt.Errorf("Params.Budget is Byzantine %d and Crash %d, but the total stake %d is below 5·Byzantine + 3·Crash + 1", f, crash, s)
+		return fmt.Errorf("Params.Budget is Byzantine %d and Crash %d, but the total stake %d is below 5·Byzantine + 3·Crash + 1",
+			f, crash, s)
 	}
-	c.quorum, c.weak = s-f-crash, s-3*f-2*crash
+	c.quorum = s - f - crash
+	c.weak = s - 3*f - 2*crash
 	return nil
 }
 

@@ -23,7 +23,8 @@ func committeeOfKeys(keys ...crypto.PublicKey) (*dag.Committee, error) {
 // unreduced encodes y as y + 2²⁵⁵ - 19, which fits for y below 19.
 func unreduced(y byte) crypto.PublicKey {
 	key := crypto.PublicKey(bytes.Repeat([]byte{0xff}, 32))
-	key[0], key[31] = 0xed+y, 0x7f
+	key[0] = 0xed + y
+	key[31] = 0x7f
 	return key
 }
 

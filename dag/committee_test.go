@@ -47,7 +47,10 @@ func TestThresholdsIntersect(t *testing.T) {
 			}
 			return sum
 		}
-		s, q, w, f := c.TotalStake(), c.Quorum(), c.Weak(), c.Budget().Byzantine
+		s := c.TotalStake()
+		q := c.Quorum()
+		w := c.Weak()
+		f := c.Budget().Byzantine
 		require.Positive(t, sum(q, w).Cmp(sum(s, f)), "a quorum and weak stake share an honest validator")
 		require.GreaterOrEqual(t, sum(q, q).Cmp(sum(s, f, w)), 0, "two quorums share weak honest stake")
 		require.Greater(t, w, f+c.Budget().Crash, "weak stake has a live honest validator")
@@ -113,7 +116,8 @@ func TestEveryAgreedParameterIsInTheFingerprint(t *testing.T) {
 }
 
 func TestAnOverlapOfOneIsNone(t *testing.T) {
-	none, one := dagtest.Equal(6, dag.Params{}), dagtest.Equal(6, dag.Params{Overlap: 1})
+	none := dagtest.Equal(6, dag.Params{})
+	one := dagtest.Equal(6, dag.Params{Overlap: 1})
 	require.Equal(t, none.Fingerprint(), one.Fingerprint())
 	require.Equal(t, none.Params(), one.Params())
 }

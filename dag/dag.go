@@ -32,7 +32,8 @@ func (v *Vertex) Vote(leader Author) (Ref, bool) {
 	if len(v.Parents) == 0 {
 		return Ref{}, false
 	}
-	parent, others := &v.Parents[0], v.Parents[1:]
+	parent := &v.Parents[0]
+	others := v.Parents[1:]
 	if leader != v.Author {
 		if i := sort.Search(len(others), func(i int) bool { return others[i].Author >= leader }); i < len(others) {
 			parent = &others[i]
@@ -171,14 +172,17 @@ func (d *DAG) countVotes(v *Vertex, twins *crowd) {
 	if previous == nil {
 		return
 	}
-	stake, others := d.committee.Stake(v.Author), v.Parents[1:]
+	stake := d.committee.Stake(v.Author)
+	others := v.Parents[1:]
 	for i := range previous.seats {
-		leader, s := Author(i), &previous.seats[i]
+		leader := Author(i)
+		s := &previous.seats[i]
 		var choice *Ref
 		if leader == v.Author {
 			choice = &v.Parents[0]
 		} else if len(others) > 0 && others[0].Author == leader {
-			choice, others = &others[0], others[1:]
+			choice = &others[0]
+			others = others[1:]
 		}
 		if choice == nil || choice.Round != v.previous() {
 			if twins == nil || twins.blame(leader) {
@@ -211,7 +215,8 @@ func (d *DAG) insert(v *Vertex) (twins *crowd) {
 	if len(s.blocks) == 0 {
 		l.stake += d.committee.Stake(v.Author)
 	} else {
-		if twins = l.crowds[v.Author]; twins == nil {
+		twins = l.crowds[v.Author]
+		if twins == nil {
 			twins = d.newCrowd(l, s.blocks[0])
 		}
 		twins.join(v)
@@ -229,7 +234,9 @@ func (d *DAG) Deliver(ref Ref, time Time) {
 		if twins := d.layer(v.Round).crowds[v.Author]; twins != nil {
 			twins.retire(d, v)
 		}
-		v.Delivered, v.Parents, v.Late = true, nil, nil
+		v.Delivered = true
+		v.Parents = nil
+		v.Late = nil
 	} else if ref.Round > d.horizon && d.committee.Horizon(ref.Round) <= d.horizon && int(ref.Author) < d.committee.Size() {
 		d.insert(&Vertex{Ref: ref, Time: time, Delivered: true})
 	}
@@ -241,5 +248,6 @@ func (d *DAG) Prune(leader Round) {
 	horizon := max(d.horizon, d.committee.Horizon(leader))
 	pruned := min(horizon-d.horizon, Round(len(d.layers)))
 	clear(d.layers[:pruned])
-	d.layers, d.horizon = d.layers[pruned:], horizon
+	d.layers = d.layers[pruned:]
+	d.horizon = horizon
 }

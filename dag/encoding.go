@@ -68,7 +68,8 @@ func (d Draft) Sign(c *Committee, signer crypto.Signer) (*Block, error) {
 	if key != c.Member(d.Author).Key {
 		return nil, fmt.Errorf("dag: key %v is not that of author %d", key, d.Author)
 	}
-	if b.header.Signature, err = crypto.Sign(signer, b.ref.Digest); err != nil {
+	b.header.Signature, err = crypto.Sign(signer, b.ref.Digest)
+	if err != nil {
 		return nil, err
 	}
 	copy(b.encoded[signatureOffset:], b.header.Signature[:])
@@ -185,7 +186,8 @@ func (b *Block) readLate(s *cryptobyte.String) error {
 
 func (b *Block) readPayload(s *cryptobyte.String) error {
 	p := &b.committee.params
-	if b.payload = *s; len(b.payload) > p.MaxPayloadBytes {
+	b.payload = *s
+	if len(b.payload) > p.MaxPayloadBytes {
 		return fmt.Errorf("its payload has %d bytes, more than %d", len(b.payload), p.MaxPayloadBytes)
 	}
 	for ; !s.Empty(); b.count++ {

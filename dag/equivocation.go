@@ -53,7 +53,8 @@ func (e Equivocation) Bytes() []byte {
 func ParseEquivocation(c *Committee, data []byte) (Equivocation, error) {
 	switch {
 	case len(data) >= 2 && (data[0] != formatVersion || data[1] != kindEquivocation):
-		return Equivocation{}, fmt.Errorf("dag: invalid equivocation: it has version %d and kind %d, not %d and %d", data[0], data[1], formatVersion, kindEquivocation)
+		return Equivocation{}, fmt.Errorf("dag: invalid equivocation: it has version %d and kind %d, not %d and %d",
+			data[0], data[1], formatVersion, kindEquivocation)
 	case len(data) != equivocationBytes:
 		return Equivocation{}, fmt.Errorf("dag: invalid equivocation: it has %d bytes, not %d", len(data), equivocationBytes)
 	}

@@ -48,8 +48,14 @@ func TestMalformedEquivocationsNameTheCause(t *testing.T) {
 	committee, _, data := goldenProof()
 	with := func(i int, b byte) []byte { return slices.Replace(slices.Clone(data), i, i+1, b) }
 	for cause, bad := range map[string][]byte{
-		"0 bytes, not 214": nil, "1 bytes": data[:1], "213 bytes": data[:213], "215 bytes": append(slices.Clone(data), 0),
-		"version 2": with(0, 2), "kind 128": with(1, 128), "differ in author or round": with(4, 0xff), "not signed": with(200, ^data[200]),
+		"0 bytes, not 214":          nil,
+		"1 bytes":                   data[:1],
+		"213 bytes":                 data[:213],
+		"215 bytes":                 append(slices.Clone(data), 0),
+		"version 2":                 with(0, 2),
+		"kind 128":                  with(1, 128),
+		"differ in author or round": with(4, 0xff),
+		"not signed":                with(200, ^data[200]),
 	} {
 		_, err := dag.ParseEquivocation(committee, bad)
 		require.ErrorContains(t, err, cause)

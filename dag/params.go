@@ -106,12 +106,14 @@ func (p Params) resolve(n int) (Params, error) {
 	}
 	p.MaxPayloadBytes = cmp.Or(p.MaxPayloadBytes, defaultPayload)
 	if p.MaxPayloadBytes <= limits.TransactionPrefix || p.MaxPayloadBytes > limits.Payload {
-		return p, fmt.Errorf("Params.MaxPayloadBytes is %d, not from %d to %d", p.MaxPayloadBytes, limits.TransactionPrefix+1, limits.Payload)
+		return p, fmt.Errorf("Params.MaxPayloadBytes is %d, not from %d to %d",
+			p.MaxPayloadBytes, limits.TransactionPrefix+1, limits.Payload)
 	}
 	fits := p.MaxPayloadBytes - limits.TransactionPrefix
 	p.MaxTransactionBytes = cmp.Or(p.MaxTransactionBytes, min(defaultTransaction, fits))
 	if p.MaxTransactionBytes < 1 || p.MaxTransactionBytes > fits {
-		return p, fmt.Errorf("Params.MaxTransactionBytes is %d, not from 1 to the %d that Params.MaxPayloadBytes (%d) has room for", p.MaxTransactionBytes, fits, p.MaxPayloadBytes)
+		return p, fmt.Errorf("Params.MaxTransactionBytes is %d, not from 1 to the %d that Params.MaxPayloadBytes (%d) has room for",
+			p.MaxTransactionBytes, fits, p.MaxPayloadBytes)
 	}
 	return p.resolveSchedule(n)
 }
@@ -122,14 +124,16 @@ func (p Params) resolveSchedule(n int) (Params, error) {
 		if p.Leaders != 0 {
 			return p, fmt.Errorf("Params.Leaders is %d, but Params.Schedule is Reputation, which chooses its own", p.Leaders)
 		}
-		if p.Period = cmp.Or(p.Period, defaultPeriod*p.strands()); p.Period > maxPeriod {
+		p.Period = cmp.Or(p.Period, defaultPeriod*p.strands())
+		if p.Period > maxPeriod {
 			return p, fmt.Errorf("Params.Period is %d, more than %d", p.Period, maxPeriod)
 		}
 	case RoundRobin:
 		if p.Period != 0 {
 			return p, fmt.Errorf("Params.Period is %d, but Params.Schedule is RoundRobin, which never changes", p.Period)
 		}
-		if p.Leaders = cmp.Or(p.Leaders, min(defaultLeaders, n)); p.Leaders < 1 || p.Leaders > n {
+		p.Leaders = cmp.Or(p.Leaders, min(defaultLeaders, n))
+		if p.Leaders < 1 || p.Leaders > n {
 			return p, fmt.Errorf("Params.Leaders is %d, not from 1 to the %d members", p.Leaders, n)
 		}
 	default:

@@ -22,7 +22,8 @@ func BenchmarkRound(b *testing.B) {
 			for i := range n {
 				signers[i], _ = crypto.GenerateKey()
 			}
-			endpoints, msg := onLoopback(b, signers), randomBytes(1, size)
+			endpoints := onLoopback(b, signers)
+			msg := randomBytes(1, size)
 			run := func(rounds int) {
 				group, ctx := errgroup.WithContext(b.Context())
 				for _, e := range endpoints {

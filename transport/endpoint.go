@@ -58,7 +58,8 @@ func newEndpoint(t *TCP, epoch uint64, peers []Peer) (*Endpoint, error) {
 			return nil, fmt.Errorf("transport: peers[%d]: Key %v is listed twice", i, peer.Key)
 		}
 		l := newLink(e, peer, t.config.Logger.With("epoch", epoch, "peer", peer.Key.String()))
-		e.links, e.byKey[peer.Key] = append(e.links, l), l
+		e.links = append(e.links, l)
+		e.byKey[peer.Key] = l
 	}
 	return e, nil
 }

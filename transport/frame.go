@@ -71,7 +71,8 @@ func (r *frameReader) read() ([]byte, error) {
 		if err != nil {
 			return nil, fmt.Errorf("after %d of a frame's %d bytes: %w", len(msg)+n, size, err)
 		}
-		msg, r.delivered = grown, min(r.delivered+n, limits.Message)
+		msg = grown
+		r.delivered = min(r.delivered+n, limits.Message)
 	}
 	return msg, nil
 }

@@ -56,7 +56,8 @@ func FuzzFrameReader(f *testing.F) {
 	// padding reaches large frames without large inputs.
 	f.Fuzz(func(t *testing.T, data []byte, padding uint32) {
 		rest := append(bytes.Clone(data), bytes.Repeat([]byte{1}, int(padding%(5*baseAllowance)))...)
-		src, arrived := iotest.HalfReader(bytes.NewReader(rest)), 0
+		src := iotest.HalfReader(bytes.NewReader(rest))
+		arrived := 0
 		r := frameReader{limit: limits.Message, src: readerFunc(func(p []byte) (int, error) {
 			if len(p) > max(baseAllowance, allowanceFactor*arrived) {
 				t.Fatalf("a buffer of %d bytes after %d have arrived", len(p), arrived)
@@ -73,7 +74,8 @@ func FuzzFrameReader(f *testing.F) {
 				return
 			}
 			size := int64(binary.BigEndian.Uint32(rest))
-			if rest = rest[headerSize:]; size > limits.Message || size > int64(len(rest)) {
+			rest = rest[headerSize:]
+			if size > limits.Message || size > int64(len(rest)) {
 				require.Error(t, err)
 				return
 			}

@@ -55,7 +55,10 @@ func notB() map[string]func(*world) *tls.Config {
 		"no epoch":    changed(func(c *tls.Config) { c.NextProtos = []string{protocolPrefix} }),
 		"other epoch": changed(func(c *tls.Config) { c.NextProtos = []string{"odontoceti/1/2"} }),
 		"version 2":   changed(func(c *tls.Config) { c.NextProtos = []string{"odontoceti/2/1"} }),
-		"TLS 1.2":     changed(func(c *tls.Config) { c.MinVersion, c.MaxVersion = tls.VersionTLS12, tls.VersionTLS12 }),
+		"TLS 1.2": changed(func(c *tls.Config) {
+			c.MinVersion = tls.VersionTLS12
+			c.MaxVersion = tls.VersionTLS12
+		}),
 		"b's certificate behind its own": func(w *world) *tls.Config {
 			config := w.tlsAs("x")
 			own := &config.Certificates[0]
@@ -98,7 +101,8 @@ func TestOnlyThePeerIsSentTo(t *testing.T) {
 			a := w.epoch(w.node("a"), 1, "b")
 			a.Send(keyOf("b"), []byte("secret"))
 			w.sleep(20 * time.Millisecond)
-			heard, status = total.Load(), a.Peers()[0]
+			heard = total.Load()
+			status = a.Peers()[0]
 		})
 		return heard, status
 	}
@@ -128,7 +132,9 @@ func TestNoSessionIsResumed(t *testing.T) {
 	inWorld(t, func(w *world) {
 		w.epoch(w.node("a"), 1, "b")
 		config := w.tlsAs("b")
-		config.SessionTicketsDisabled, config.ClientSessionCache, config.ServerName = false, tls.NewLRUClientSessionCache(1), "a"
+		config.SessionTicketsDisabled = false
+		config.ClientSessionCache = tls.NewLRUClientSessionCache(1)
+		config.ServerName = "a"
 		for range 2 {
 			conn, err := w.callA(config)
 			require.NoError(w, err)
@@ -234,7 +240,8 @@ func (s *flakySigner) Sign(random io.Reader, msg []byte, opts stdcrypto.SignerOp
 	s.signs.Add(1)
 	s.busy.Add(1)
 	defer s.busy.Add(-1)
-	if time.Sleep(s.delay); s.fail.Load() {
+	time.Sleep(s.delay)
+	if s.fail.Load() {
 		return nil, errors.New("module offline")
 	}
 	return s.Signer.Sign(random, msg, opts)

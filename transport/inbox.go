@@ -112,6 +112,7 @@ func (in *inbox) take() (crypto.PublicKey, []byte) {
 func (in *inbox) close() {
 	in.mu.Lock()
 	defer in.mu.Unlock()
-	in.senders, in.turns = nil, fifo[*sender]{}
+	in.senders = nil
+	in.turns = fifo[*sender]{}
 	close(in.done)
 }

@@ -69,11 +69,14 @@ func (l *link) failed(err error) {
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	log, msg := &l.log, "peer connection failed"
+	log := &l.log
+	msg := "peer connection failed"
 	if !l.reached && time.Since(l.opened) < startPatience && !errors.Is(err, errOtherKey) {
-		log, msg = &l.startLog, "waiting for a peer"
+		log = &l.startLog
+		msg = "waiting for a peer"
 	}
-	l.lastErr, l.warned = err, log.warn(msg, err) || l.warned
+	l.lastErr = err
+	l.warned = log.warn(msg, err) || l.warned
 }
 
 // startPatience is how much later than this node a peer may open the epoch without a warning.

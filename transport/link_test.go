@@ -18,7 +18,8 @@ import (
 func TestIdleConnectionsLastAndCostLittle(t *testing.T) {
 	inWorld(t, func(w *world) {
 		a, b := w.pair(func(c *Config) { c.Timeout = minTimeout })
-		dials, writes := w.dials.Load(), w.writes.Load()
+		dials := w.dials.Load()
+		writes := w.writes.Load()
 		w.sleep(100 * keepAliveInterval)
 		require.Equal(w, dials, w.dials.Load())
 		require.EqualValues(w, 2*100, w.writes.Load()-writes)
@@ -95,7 +96,8 @@ func TestBackpressureIsBoundedAndLosesNothing(t *testing.T) {
 	inWorld(t, func(w *world) {
 		a, b := w.pair()
 		dials := w.dials.Load()
-		msg, queued := randomBytes(1, 1<<20), 0
+		msg := randomBytes(1, 1<<20)
+		queued := 0
 		for range 30 {
 			if a.Send(keyOf("b"), msg) {
 				queued++
@@ -162,7 +164,8 @@ func TestCallsFromAPeerDoNotDefeatTheBackoff(t *testing.T) {
 	inWorld(t, func(w *world) {
 		w.epoch(w.node("a"), 1, "b").strangers.burst = calls
 		w.sleep(time.Minute)
-		dials, config := w.dials.Load(), w.tlsAs("b")
+		dials := w.dials.Load()
+		config := w.tlsAs("b")
 		for range calls {
 			_, err := w.callA(config)
 			require.NoError(w, err)

@@ -85,7 +85,8 @@ func (l *lobby) evictOne() {
 	largest := 0
 	for _, g := range l.guests {
 		if size := l.crowds[g.crowd]; size > largest {
-			victim, largest = g, size
+			victim = g
+			largest = size
 		}
 	}
 	if victim != nil {
@@ -102,7 +103,8 @@ func (l *lobby) remove(g *guest) {
 }
 
 func (l *lobby) count(c crowd, delta int) {
-	if l.crowds[c] += delta; l.crowds[c] == 0 {
+	l.crowds[c] += delta
+	if l.crowds[c] == 0 {
 		delete(l.crowds, c)
 	}
 }

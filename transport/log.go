@@ -25,13 +25,15 @@ type throttledLog struct {
 // warn reports whether it wrote the line.
 func (l *throttledLog) warn(msg string, err error, args ...any) bool {
 	l.mu.Lock()
-	now, suppressed := time.Now(), l.suppressed
+	now := time.Now()
+	suppressed := l.suppressed
 	if now.Before(l.next) {
 		l.suppressed++
 		l.mu.Unlock()
 		return false
 	}
-	l.next, l.suppressed = now.Add(logInterval), 0
+	l.next = now.Add(logInterval)
+	l.suppressed = 0
 	l.mu.Unlock()
 	level := slog.LevelWarn
 	if l.routine {

@@ -58,7 +58,9 @@ type MemoryEndpoint struct {
 func (e *MemoryEndpoint) Send(to crypto.PublicKey, msg []byte) bool {
 	m := e.network
 	m.mu.RLock()
-	open, peer, deliver := m.endpoints[e.key] == e, m.endpoints[to], m.filter
+	open := m.endpoints[e.key] == e
+	peer := m.endpoints[to]
+	deliver := m.filter
 	m.mu.RUnlock()
 	if !open || peer == nil || peer == e || !validSize(msg) {
 		return false

@@ -30,7 +30,9 @@ func TestMemoryConforms(t *testing.T) {
 func TestMemoryIsBoundedAndFairPerSender(t *testing.T) {
 	inWorld(t, func(w *world) {
 		network := NewMemory()
-		a, b, c := join(w, network, keyOf("a")), join(w, network, keyOf("b")), join(w, network, keyOf("c"))
+		a := join(w, network, keyOf("a"))
+		b := join(w, network, keyOf("b"))
+		c := join(w, network, keyOf("c"))
 		flood := randomBytes(1, 1<<20)
 		for i := range 20 {
 			require.Equal(w, i < 15, b.Send(keyOf("a"), flood))

@@ -23,7 +23,8 @@ func (l *link) keepDialing() {
 
 // dialAndSend returns how long the connection was established, and why it failed.
 func (l *link) dialAndSend() (time.Duration, error) {
-	e, config := l.endpoint, l.endpoint.tcp.config
+	e := l.endpoint
+	config := l.endpoint.tcp.config
 	if l.pass == "" {
 		pass, err := e.tcp.identity.pass(l.peer.Key, e.protocol)
 		if err != nil {
@@ -60,7 +61,8 @@ func (l *link) dialAndSend() (time.Duration, error) {
 func (l *link) setOutbound(established bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.outbound, l.reached = established, true
+	l.outbound = established
+	l.reached = true
 }
 
 // answerKeepAlives spares the writer of a short link a timer, which it would pay

@@ -28,7 +28,8 @@ func pathOf(conn net.Conn) (p path) {
 	})
 	// The fallbacks are for a service whose /proc is hidden.
 	p.restartsAfterIdle = tcpSetting("slow_start_after_idle", 1) != 0
-	p.sendBuffer, p.receiveBuffer = tcpSetting("wmem", 0), tcpSetting("rmem", 0)
+	p.sendBuffer = tcpSetting("wmem", 0)
+	p.receiveBuffer = tcpSetting("rmem", 0)
 	return p
 }
 

@@ -48,7 +48,8 @@ func (n *pipeNet) dial(ctx context.Context, _, addr string) (net.Conn, error) {
 	go n.relay(near, far)
 	go n.relay(far, near)
 	n.open.Add(2)
-	dialed, accepted := &pipeConn{Conn: client, net: n, dialed: true}, &pipeConn{Conn: server, net: n}
+	dialed := &pipeConn{Conn: client, net: n, dialed: true}
+	accepted := &pipeConn{Conn: server, net: n}
 	select {
 	case l.conns <- accepted:
 		return dialed, nil
@@ -76,7 +77,8 @@ func (n *pipeNet) relay(dst, src net.Conn) {
 			_ = dst.Close()
 			return
 		}
-		if _, err = dst.Write(buf[:size]); err != nil {
+		_, err = dst.Write(buf[:size])
+		if err != nil {
 			return
 		}
 	}

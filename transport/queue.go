@@ -49,7 +49,8 @@ func (f *fifo[T]) push(v T) {
 		ring := make([]T, max(8, 2*f.size))
 		n := copy(ring, f.ring[f.head:])
 		copy(ring[n:], f.ring[:f.head])
-		f.ring, f.head = ring, 0
+		f.ring = ring
+		f.head = 0
 	}
 	f.ring[(f.head+f.size)%len(f.ring)] = v
 	f.size++

@@ -22,7 +22,8 @@ func TestQueueMatchesAList(t *testing.T) {
 			fits := total+len(msg)+messageOverhead <= limit
 			require.Equal(t, fits, q.push(msg))
 			if fits {
-				list, total = append(list, msg), total+len(msg)+messageOverhead
+				list = append(list, msg)
+				total = total + len(msg) + messageOverhead
 			} else {
 				refused++
 			}

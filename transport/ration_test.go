@@ -30,7 +30,8 @@ func TestCallersSpendOnlyTheirOwnRationOfSignatures(t *testing.T) {
 				signer := &flakySigner{Signer: signerOf("a")}
 				a := w.epoch(w.node("a", func(c *Config) { c.Signer = signer }), 1, "b", "c")
 				w.sleep(0)
-				before, config := signer.signs.Load(), w.tlsAs("x")
+				before := signer.signs.Load()
+				config := w.tlsAs("x")
 				config.NextProtos = offer(w)
 				for range 50 {
 					_, err := w.callA(config)

@@ -58,5 +58,6 @@ func (q *sendQueue) status() (queued int, dropped uint64) {
 func (q *sendQueue) close() {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	q.queue, q.closed = queue{}, true
+	q.queue = queue{}
+	q.closed = true
 }

@@ -46,7 +46,8 @@ func NewTCP(config Config) (*TCP, error) {
 	if err != nil {
 		return nil, fmt.Errorf("transport: Config.Signer: %w", err)
 	}
-	if config, err = config.withDefaults(); err != nil {
+	config, err = config.withDefaults()
+	if err != nil {
 		return nil, err
 	}
 	relay := new(logrelay.Relay)
@@ -152,7 +153,8 @@ func (t *TCP) serve(s *socket, g *guest) {
 	if errors.Is(err, errEarly) {
 		log = &t.earlyLog
 	}
-	if err = s.shut(err); t.ctx.Err() == nil {
+	err = s.shut(err)
+	if t.ctx.Err() == nil {
 		t.rejected.Add(1)
 		log.warn("rejected a connection", err, "from", fmt.Sprint(s.RemoteAddr()))
 	}
@@ -168,7 +170,8 @@ func (t *TCP) authenticate(s *socket, g *guest) (*tls.Conn, *link, error) {
 		GetConfigForClient: func(hello *tls.ClientHelloInfo) (*tls.Config, error) {
 			t.lobby.greet(g)
 			e := t.endpointFor(hello.SupportedProtos)
-			if early = e == nil && slices.ContainsFunc(hello.SupportedProtos, isProtocol); e == nil {
+			early = e == nil && slices.ContainsFunc(hello.SupportedProtos, isProtocol)
+			if e == nil {
 				// An error would reach the caller as "internal error". A name that
 				// it does not offer makes TLS say "no application protocol".
 				return t.identity.serverConfig(s.ctx, protocolPrefix, new(ration), func(crypto.PublicKey) error {
@@ -176,7 +179,8 @@ func (t *TCP) authenticate(s *socket, g *guest) (*tls.Conn, *link, error) {
 				}), nil
 			}
 			return t.identity.serverConfig(s.ctx, e.protocol, e.rationFor(hello.SupportedProtos), func(key crypto.PublicKey) error {
-				if claimed = e.byKey[key]; claimed == nil {
+				claimed = e.byKey[key]
+				if claimed == nil {
 					return fmt.Errorf("key %v is not a peer in %s", key, e.protocol)
 				}
 				return nil

@@ -32,7 +32,8 @@ func onLoopback(t testing.TB, signers []crypto.Signer) []*Endpoint {
 		node, err := NewTCP(Config{Signer: signer, Listener: listener})
 		require.NoError(t, err)
 		t.Cleanup(func() { require.NoError(t, node.Close()) })
-		nodes, peers = append(nodes, node), append(peers, Peer{node.identity.key, listener.Addr().String()})
+		nodes = append(nodes, node)
+		peers = append(peers, Peer{node.identity.key, listener.Addr().String()})
 	}
 	for _, node := range nodes {
 		e, err := node.Open(1, peers)
@@ -91,8 +92,12 @@ func TestBadPeersAreNamed(t *testing.T) {
 func TestEpochsShareAListener(t *testing.T) {
 	inWorld(t, func(w *world) {
 		a1, b1 := w.pair()
-		a, b, c := a1.tcp, b1.tcp, w.node("c")
-		a2, b2, c2 := w.epoch(a, 2, "b", "c"), w.epoch(b, 2, "a"), w.epoch(c, 2, "a")
+		a := a1.tcp
+		b := b1.tcp
+		c := w.node("c")
+		a2 := w.epoch(a, 2, "b", "c")
+		b2 := w.epoch(b, 2, "a")
+		c2 := w.epoch(c, 2, "a")
 		_, err := a.Open(2, nil)
 		require.ErrorContains(w, err, "epoch 2 is already open")
 
@@ -137,7 +142,8 @@ type failingListener struct {
 }
 
 func (l *failingListener) Accept() (net.Conn, error) {
-	if l.calls.Add(1); l.failing.Load() {
+	l.calls.Add(1)
+	if l.failing.Load() {
 		return nil, errors.New("too many open files")
 	}
 	return l.Listener.Accept()
@@ -147,7 +153,10 @@ func TestAcceptErrorsAreRetriedWithoutSpinning(t *testing.T) {
 	inWorld(t, func(w *world) {
 		listener := &failingListener{}
 		listener.failing.Store(true)
-		a := w.epoch(w.node("a", func(c *Config) { listener.Listener, c.Listener = c.Listener, listener }), 1, "b")
+		a := w.epoch(w.node("a", func(c *Config) {
+			listener.Listener = c.Listener
+			c.Listener = listener
+		}), 1, "b")
 		w.sleep(time.Minute)
 		require.Less(w, listener.calls.Load(), int64(70))
 		listener.failing.Store(false)

@@ -26,7 +26,8 @@ func (c segmentCache) get(id segmentID) *segment {
 
 func (c *segmentCache) add(s *segment) (evicted []*segment) {
 	if n := len(*c); n == maxCachedSegments {
-		evicted, *c = []*segment{(*c)[n-1]}, (*c)[:n-1]
+		evicted = []*segment{(*c)[n-1]}
+		*c = (*c)[:n-1]
 	}
 	s.retain()
 	*c = slices.Insert(*c, 0, s)

@@ -18,7 +18,8 @@ import (
 
 // holdSyncs makes each sync of a file wait for its result, and counts them.
 func holdSyncs(d *fakeDisk) (result chan error, count *atomic.Int32) {
-	result, count = make(chan error), new(atomic.Int32)
+	result = make(chan error)
+	count = new(atomic.Int32)
 	d.hook = func(op string) error {
 		if op != "sync" {
 			return nil
@@ -141,7 +142,8 @@ func TestRecyclingUnderAReaderIsNotCorruption(t *testing.T) {
 		require.NoError(t, err)
 		fill(t, l, 2, 1, 5000)
 		*d.beforeRead = func() {
-			if n--; n == -1 {
+			n--
+			if n == -1 {
 				require.NoError(t, l.Trim(1))
 				fill(t, l, 1, 1, 5000)
 			}
@@ -159,8 +161,14 @@ func TestCloseBesideOtherMethods(t *testing.T) {
 		fill(t, l, 5, 1, 3000)
 		var started, stopped sync.WaitGroup
 		for _, call := range []func() error{
-			func() error { _, err := l.Append(make([]byte, 300)); return err },
-			func() error { _, err := readOne(l, 1); return err },
+			func() error {
+				_, err := l.Append(make([]byte, 300))
+				return err
+			},
+			func() error {
+				_, err := readOne(l, 1)
+				return err
+			},
 			l.Sync,
 		} {
 			started.Add(1)

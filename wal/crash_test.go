@@ -32,7 +32,8 @@ func newTrial(t *testing.T, name string, seed int) *trial {
 func (tr *trial) failAt(n int, err error) (failedOp *string) {
 	failedOp = new(string)
 	tr.disk.hook = func(op string) error {
-		if n--; n == -1 {
+		n--
+		if n == -1 {
 			*failedOp = op
 		}
 		if n < 0 {
@@ -60,7 +61,8 @@ func (tr *trial) open() (*Log, error) {
 	for i, r := range got {
 		require.True(tr.t, bytes.Equal(tr.records[first+uint64(i)], r), "%s: record %d", tr.name, i)
 	}
-	tr.records, tr.durable = tr.records[:next], next
+	tr.records = tr.records[:next]
+	tr.durable = next
 	return l, nil
 }
 
@@ -99,7 +101,8 @@ func (tr *trial) run(script string, cause error) {
 	l, err := tr.open()
 	if err == nil {
 		for _, op := range script {
-			if err = tr.step(l, op); err != nil {
+			err = tr.step(l, op)
+			if err != nil {
 				tr.requireStopped(l, cause)
 				break
 			}

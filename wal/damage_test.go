@@ -69,7 +69,8 @@ func TestDamageToTheHeaderIsReported(t *testing.T) {
 func TestWitnessIsFoundAcrossReadBuffers(t *testing.T) {
 	// A second write after a sync has begun lies anywhere in its block.
 	for witness := int64(readAheadBytes - frameSize); witness < readAheadBytes+2*headerSize; witness++ {
-		d, s := newFakeDisk(0), salt{1, 2, 3, 4, 5, 6, 7, 8}
+		d := newFakeDisk(0)
+		s := salt{1, 2, 3, 4, 5, 6, 7, 8}
 		file := resize(encodeHeader(segmentID{}, s), int(witness))
 		d.put(firstSegment, appendFrame(file, s, witness, frame{ordinal: 9, synced: 100}))
 		requireCorrupt(t, requireRefused(t, d), firstSegment, blockSize)
@@ -146,10 +147,22 @@ func TestDamageToASealedSegmentIsReportedWhenRead(t *testing.T) {
 		good   int
 		offset int64
 	}{
-		"header":    {func(b []byte) []byte { b[30]++; return b }, 2, 0},
-		"frame":     {func(b []byte) []byte { b[second+12]++; return b }, 3, second},
-		"record":    {func(b []byte) []byte { b[second+99]++; return b }, 3, second},
-		"index":     {func(b []byte) []byte { b[index+entrySize]++; return b }, 3, index + entrySize},
+		"header": {func(b []byte) []byte {
+			b[30]++
+			return b
+		}, 2, 0},
+		"frame": {func(b []byte) []byte {
+			b[second+12]++
+			return b
+		}, 3, second},
+		"record": {func(b []byte) []byte {
+			b[second+99]++
+			return b
+		}, 3, second},
+		"index": {func(b []byte) []byte {
+			b[index+entrySize]++
+			return b
+		}, 3, index + entrySize},
 		"shortened": {func(b []byte) []byte { return b[:index+entrySize] }, 2, index - entrySize},
 		"extended":  {func(b []byte) []byte { return resize(b, len(b)+entrySize) }, 2, index + entrySize},
 		"emptied":   {func(b []byte) []byte { return b[:headerSize] }, 2, headerSize},

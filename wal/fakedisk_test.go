@@ -71,7 +71,8 @@ func (d *fakeDisk) roll(n uint64) uint64 { return d.random.Uint64() % n }
 // put places a durable file on the disk.
 func (d *fakeDisk) put(name string, b []byte) {
 	n := &inode{cache: bytes.Clone(b), platter: bytes.Clone(b), dirty: map[int]bool{}}
-	d.names[name], d.durable[name] = n, n
+	d.names[name] = n
+	d.durable[name] = n
 }
 
 func (d *fakeDisk) contents() map[string][]byte {
@@ -89,7 +90,9 @@ func (d *fakeDisk) losePower() {
 		}
 	}
 	survivors := d.durable
-	d.names, d.durable, d.pending = map[string]*inode{}, map[string]*inode{}, nil
+	d.names = map[string]*inode{}
+	d.durable = map[string]*inode{}
+	d.pending = nil
 	for _, name := range slices.Sorted(maps.Keys(survivors)) {
 		d.writeBackBadly(survivors[name])
 		d.put(name, survivors[name].platter)
@@ -135,7 +138,8 @@ func (d *fakeDisk) changeName(op, from, to string) error {
 			c.inode = &inode{dirty: map[int]bool{}}
 			d.creations++
 		}
-		if missing = c.inode == nil; !failed && !missing {
+		missing = c.inode == nil
+		if !failed && !missing {
 			c.apply(d.names)
 			d.pending = append(d.pending, c)
 		}
@@ -161,7 +165,8 @@ func (d *fakeDisk) List() ([]string, error) {
 func (d *fakeDisk) Sync() error {
 	return d.do("syncdir", func(failed bool) {
 		if !failed {
-			d.durable, d.pending = maps.Clone(d.names), nil
+			d.durable = maps.Clone(d.names)
+			d.pending = nil
 		}
 	})
 }
@@ -203,7 +208,8 @@ func (f *fakeFile) ReadAt(b []byte, off int64) (int, error) {
 
 func (f *fakeFile) WriteAt(bufs [][]byte, off int64) error {
 	return f.disk.do("write", func(failed bool) {
-		b, start := slices.Concat(bufs...), int(off)
+		b := slices.Concat(bufs...)
+		start := int(off)
 		if failed {
 			b = b[:f.disk.roll(uint64(len(b))+1)]
 		}

@@ -67,9 +67,12 @@ func FuzzSegment(f *testing.F) {
 	f.Add(golden[firstSegment][:blockSize+30])
 	// Without padding, mutations mostly hit something.
 	s := salt([]byte("saltsalt"))
-	dense, index := encodeHeader(segmentID{}, s), []byte(nil)
+	dense := encodeHeader(segmentID{}, s)
+	index := []byte(nil)
 	for i, record := range []string{"orca", "", "narwhal"} {
-		off, ordinal, length := uint32(len(dense)), uint32(i), uint32(len(record))
+		off := uint32(len(dense))
+		ordinal := uint32(i)
+		length := uint32(len(record))
 		dense = append(appendFrame(dense, s, int64(off), frame{ordinal, length, off, checksum([]byte(record))}), record...)
 		index = appendEntry(index, ordinal, entry{off, length})
 	}

@@ -69,7 +69,8 @@ func (l *Log) first() uint64 {
 // neither keeps nor modifies them. It does not wait for a Sync, unless sixteen
 // segments have been filled without one.
 func (l *Log) Append(records ...[]byte) (first uint64, err error) {
-	if first, err = l.writable(); err != nil {
+	first, err = l.writable()
+	if err != nil {
 		return 0, err
 	}
 	if err := checkAppend(records); err != nil {
@@ -106,7 +107,8 @@ func (l *Log) appendSome(records [][]byte) (n int, backlog bool, err error) {
 	if _, err := l.writable(); err != nil {
 		return 0, false, err
 	}
-	if n = l.writer.fit(records); n == 0 {
+	n = l.writer.fit(records)
+	if n == 0 {
 		if err := l.rotate(); err != nil {
 			return 0, false, l.fail("start a segment", err)
 		}
@@ -115,10 +117,12 @@ func (l *Log) appendSome(records [][]byte) (n int, backlog bool, err error) {
 
 	l.mu.Lock()
 	active := l.live[len(l.live)-1]
-	index, synced := active.index, active.syncedEnd
+	index := active.index
+	synced := active.syncedEnd
 	l.mu.Unlock()
 
-	if index, err = l.writer.write(index, records[:n], synced); err != nil {
+	index, err = l.writer.write(index, records[:n], synced)
+	if err != nil {
 		return 0, false, l.fail("append", err)
 	}
 
@@ -136,7 +140,8 @@ func (l *Log) rotate() error {
 	id := segmentID{sequence: l.writer.segment.sequence + 1, first: l.next}
 	var spare string
 	if n := len(l.spares); n > 0 {
-		spare, l.spares = l.spares[n-1], l.spares[:n-1]
+		spare = l.spares[n-1]
+		l.spares = l.spares[:n-1]
 	}
 	l.mu.Unlock()
 
@@ -147,7 +152,8 @@ func (l *Log) rotate() error {
 
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.segments, l.live = append(l.segments, id), append(l.live, s)
+	l.segments = append(l.segments, id)
+	l.live = append(l.live, s)
 	return nil
 }
 
@@ -178,7 +184,8 @@ func (l *Log) Close() error {
 		l.mu.Unlock()
 		return nil
 	}
-	l.closed, l.err = true, errClosed
+	l.closed = true
+	l.err = errClosed
 	for l.syncing {
 		l.idle.Wait()
 	}
@@ -187,7 +194,9 @@ func (l *Log) Close() error {
 	l.writeMu.Lock() // An Append may still be writing.
 	defer l.writeMu.Unlock()
 	l.mu.Lock()
-	live, cached, spares := l.live, l.cache.dropBefore(l.next), l.spares
+	live := l.live
+	cached := l.cache.dropBefore(l.next)
+	spares := l.spares
 	l.mu.Unlock()
 
 	for _, s := range live {

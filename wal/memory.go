@@ -78,7 +78,8 @@ func (m *Memory) Trim(before uint64) error {
 	if before > m.first {
 		n := before - m.first
 		clear(m.records[:n]) // or the array would keep them alive
-		m.first, m.records = before, m.records[n:]
+		m.first = before
+		m.records = m.records[n:]
 	}
 	return nil
 }

@@ -75,11 +75,13 @@ func open(dir vfs.Dir, opts Options, salts io.Reader) (*Log, error) {
 		if opts.ReadOnly {
 			flag = os.O_RDONLY
 		}
-		if last, err = openSegment(dir, segments[len(segments)-1], flag); err != nil {
+		last, err = openSegment(dir, segments[len(segments)-1], flag)
+		if err != nil {
 			return nil, err
 		}
 		defer last.release()
-		if t, err = scanTail(last); err != nil {
+		t, err = scanTail(last)
+		if err != nil {
 			return nil, err
 		}
 		l.next = last.first + uint64(len(t.index))

@@ -71,7 +71,8 @@ func (l *Log) readSome(pos, n uint64, scratch *[]byte) ([][]byte, error) {
 	}
 	s := at.open
 	if s == nil {
-		if s, err = l.openSealed(at.id); err != nil {
+		s, err = l.openSealed(at.id)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -81,8 +82,11 @@ func (l *Log) readSome(pos, n uint64, scratch *[]byte) ([][]byte, error) {
 	var entries []entry
 	if at.index != nil {
 		entries = at.index[ordinal:min(ordinal+n, uint64(len(at.index)))]
-	} else if entries, err = s.readIndex(at.count, ordinal, n); err != nil {
-		return nil, err
+	} else {
+		entries, err = s.readIndex(at.count, ordinal, n)
+		if err != nil {
+			return nil, err
+		}
 	}
 	return s.readRecords(ordinal, entries, scratch)
 }

@@ -31,7 +31,8 @@ func (l *Log) recover(last *segment, t tail, temps []string) error {
 		}
 	case t.durable == 0:
 		// Nothing would remain of last, so the copy replaces it.
-		id, l.segments = last.segmentID, l.segments[:len(l.segments)-1]
+		id = last.segmentID
+		l.segments = l.segments[:len(l.segments)-1]
 	default:
 		if err := last.seal(t.end, t.index[:t.durable]); err != nil {
 			return err
@@ -46,7 +47,8 @@ func (l *Log) recover(last *segment, t tail, temps []string) error {
 	if err != nil {
 		return err
 	}
-	if err = l.copyTail(s, last, t); err == nil {
+	err = l.copyTail(s, last, t)
+	if err == nil {
 		s.syncedEnd = l.writer.cut()
 		err = s.persist(l.dir)
 	}
@@ -54,7 +56,8 @@ func (l *Log) recover(last *segment, t tail, temps []string) error {
 		s.release()
 		return err
 	}
-	l.segments, l.live = append(l.segments, id), []*liveSegment{s}
+	l.segments = append(l.segments, id)
+	l.live = []*liveSegment{s}
 	return nil
 }
 
@@ -67,7 +70,8 @@ func (l *Log) copyTail(to *liveSegment, from *segment, t tail) error {
 		if err != nil {
 			return err
 		}
-		if to.index, err = l.writer.write(to.index, records, 0); err != nil {
+		to.index, err = l.writer.write(to.index, records, 0)
+		if err != nil {
 			return err
 		}
 		i += len(records)

@@ -24,12 +24,14 @@ func scanTail(s *segment) (tail, error) {
 		f, ok := sc.record(off, len(t.index))
 		if !ok {
 			off = alignUp(off)
-			if f, ok = sc.record(off, len(t.index)); !ok {
+			f, ok = sc.record(off, len(t.index))
+			if !ok {
 				break
 			}
 		}
 		e := entry{offset: uint32(off), length: f.length}
-		t.index, t.end = append(t.index, e), e.end()
+		t.index = append(t.index, e)
+		t.end = e.end()
 		synced = max(synced, int64(f.synced))
 	}
 	synced = max(synced, sc.maxSynced(t.end))
@@ -67,8 +69,10 @@ func (sc *scanner) window(off, n int64) []byte {
 		return nil
 	}
 	if off < sc.start || min(off+max(n, 1), sc.size) > sc.start+int64(len(sc.buf)) {
-		sc.start, sc.buf = off, sc.buf[:min(int64(cap(sc.buf)), sc.size-off)]
-		if sc.err = sc.readAt(sc.buf, off); sc.err != nil {
+		sc.start = off
+		sc.buf = sc.buf[:min(int64(cap(sc.buf)), sc.size-off)]
+		sc.err = sc.readAt(sc.buf, off)
+		if sc.err != nil {
 			return nil
 		}
 	}

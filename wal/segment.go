@@ -40,7 +40,8 @@ func openSegment(dir vfs.Dir, id segmentID, flag int) (*segment, error) {
 }
 
 func (s *segment) readHeader() (err error) {
-	if s.size, err = s.file.Size(); err != nil {
+	s.size, err = s.file.Size()
+	if err != nil {
 		return fmt.Errorf("wal: %w", err)
 	}
 	b := make([]byte, headerSize)
@@ -119,7 +120,8 @@ func (s *segment) readIndex(count, ordinal, n uint64) ([]entry, error) {
 		if !ok || e.start() < end || e.end() > indexStart {
 			break // It is an error only for a reader that gets this far.
 		}
-		entries, end = append(entries, e), e.end()
+		entries = append(entries, e)
+		end = e.end()
 	}
 	if len(entries) == 0 {
 		return nil, s.corrupt(off, "the index entry of record %d is damaged", s.first+ordinal)
@@ -134,7 +136,8 @@ const readAheadBytes = 256 << 10
 // start at an ordinal. Each has memory of its own, so that keeping one does not
 // keep its neighbours alive.
 func (s *segment) readRecords(ordinal uint64, entries []entry, scratch *[]byte) ([][]byte, error) {
-	start, n := entries[0].start(), 1
+	start := entries[0].start()
+	n := 1
 	for n < len(entries) && entries[n].end()-start <= readAheadBytes {
 		n++
 	}

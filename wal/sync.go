@@ -35,7 +35,9 @@ func (l *Log) flush() error {
 	l.writeMu.Lock()
 	end := l.writer.cut()
 	l.mu.Lock()
-	live, next, err := slices.Clone(l.live), l.next, l.err
+	live := slices.Clone(l.live)
+	next := l.next
+	err := l.err
 	l.mu.Unlock()
 	l.writeMu.Unlock()
 	if err != nil {
@@ -43,7 +45,8 @@ func (l *Log) flush() error {
 	}
 
 	// In order, since a name vouches for all the segments before it.
-	full, active := live[:len(live)-1], live[len(live)-1]
+	full := live[:len(live)-1]
+	active := live[len(live)-1]
 	for _, s := range full {
 		if err := s.seal(s.index[len(s.index)-1].end(), s.index); err != nil {
 			return l.fail("seal a segment", err)
@@ -57,7 +60,8 @@ func (l *Log) flush() error {
 	}
 
 	l.mu.Lock()
-	l.synced, active.syncedEnd = next, end
+	l.synced = next
+	active.syncedEnd = end
 	l.live = slices.Delete(l.live, 0, len(full))
 	l.mu.Unlock()
 	for _, s := range full {

@@ -47,23 +47,31 @@ func (w *writer) start(id segmentID, spare string) (*liveSegment, error) {
 	if _, err := io.ReadFull(w.salts, s.salt[:]); err != nil {
 		return nil, err
 	}
-	name, flag := spare, os.O_RDWR
+	name := spare
+	flag := os.O_RDWR
 	if spare == "" {
-		name, flag = id.name(tempSuffix), os.O_RDWR|os.O_CREATE|os.O_EXCL
+		name = id.name(tempSuffix)
+		flag = os.O_RDWR | os.O_CREATE | os.O_EXCL
 	}
 	var err error
-	if s.file, err = w.dir.Open(name, flag); err != nil {
+	s.file, err = w.dir.Open(name, flag)
+	if err != nil {
 		return nil, err
 	}
 	s.retain()
-	if s.size, err = s.file.Size(); err == nil {
+	s.size, err = s.file.Size()
+	if err == nil {
 		err = s.file.WriteAt([][]byte{encodeHeader(id, s.salt), zeros[headerSize:blockSize]}, 0)
 	}
 	if err != nil {
 		s.release()
 		return nil, err
 	}
-	w.segment, w.count, w.end, w.offset, w.allocated = s, 0, headerSize, headerSize, s.size
+	w.segment = s
+	w.count = 0
+	w.end = headerSize
+	w.offset = headerSize
+	w.allocated = s.size
 	return &liveSegment{segment: s, tempName: name}, nil
 }
 
@@ -83,7 +91,8 @@ func (w *writer) fit(records [][]byte) int {
 // write adds records to the segment, which is durable up to synced, and appends
 // their entries to index.
 func (w *writer) write(index []entry, records [][]byte, synced int64) ([]entry, error) {
-	frames, bufs := slices.Grow(w.frames[:0], len(records)*frameSize), w.bufs[:0]
+	frames := slices.Grow(w.frames[:0], len(records)*frameSize)
+	bufs := w.bufs[:0]
 	start := w.offset
 	for _, r := range records {
 		f := frame{ordinal: w.count, length: uint32(len(r)), synced: uint32(synced), recordSum: checksum(r)}
@@ -91,7 +100,9 @@ func (w *writer) write(index []entry, records [][]byte, synced int64) ([]entry, 
 		frames = appendFrame(frames, w.segment.salt, w.offset, f)
 		bufs = append(bufs, frames[len(frames)-frameSize:], r)
 		index = append(index, e)
-		w.count, w.end, w.offset = w.count+1, e.end(), e.end()
+		w.count++
+		w.end = e.end()
+		w.offset = e.end()
 	}
 	w.unsynced += w.end - start
 
@@ -105,7 +116,8 @@ func (w *writer) write(index []entry, records [][]byte, synced int64) ([]entry, 
 
 	err := w.segment.file.WriteAt(bufs, start)
 	clear(bufs) // The records are the caller's.
-	w.frames, w.bufs = frames, bufs
+	w.frames = frames
+	w.bufs = bufs
 	return index, err
 }
 

@@ -130,7 +130,8 @@ func (c *Cluster) start(i int, v *validator) error {
 	ctx, cancel := context.WithCancel(context.Background())
 	result := make(chan error, 1)
 	go func() { result <- core.Run(ctx) }()
-	v.core, v.stop = core, func() error {
+	v.core = core
+	v.stop = func() error {
 		cancel()
 		err := <-result
 		if closeErr := release(); closeErr != nil {
@@ -173,7 +174,8 @@ func (c *Cluster) takeStop(i int) (stop func() error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	v := c.validator(i)
-	stop, v.stop = v.stop, nil
+	stop = v.stop
+	v.stop = nil
 	return stop
 }
 

@@ -26,7 +26,8 @@ func TestStakesAndKeysAreTheCallers(t *testing.T) {
 		var want []dag.Member
 		for i, stake := range options.Stakes {
 			signer, key := dagtest.Key(100 + i)
-			options.Signers, want = append(options.Signers, signer), append(want, dag.Member{Key: key, Stake: stake})
+			options.Signers = append(options.Signers, signer)
+			want = append(want, dag.Member{Key: key, Stake: stake})
 		}
 		cluster := consensustest.New(t, 3, options)
 		for i, member := range want {
@@ -151,8 +152,10 @@ func TestBadOptionsNameTheCause(t *testing.T) {
 		"Options.Signers has 1 keys for 2":  {Signers: []crypto.Signer{key}},
 		"Options.Signers[1]":                {Signers: []crypto.Signer{key, nil}},
 		"the same key":                      {Signers: []crypto.Signer{key, key}},
-		"opening its storage: wal":          {OpenStorage: func(int) (consensus.Storage, error) { return wal.Open("", wal.Options{}) }},
-		"Config.Storage":                    {OpenStorage: func(int) (consensus.Storage, error) { return nil, nil }},
+		"opening its storage: wal": {OpenStorage: func(int) (consensus.Storage, error) {
+			return wal.Open("", wal.Options{})
+		}},
+		"Config.Storage": {OpenStorage: func(int) (consensus.Storage, error) { return nil, nil }},
 	} {
 		require.Contains(t, failureOf(t, 2, options), cause)
 	}

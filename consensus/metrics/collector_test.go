@@ -28,7 +28,8 @@ func scrape(t *testing.T, registry *prometheus.Registry) string {
 
 func TestMetricsFollowACoreOnAnyTransport(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		cluster, registry := consensustest.New(t, 6, consensustest.Options{}), prometheus.NewPedanticRegistry()
+		cluster := consensustest.New(t, 6, consensustest.Options{})
+		registry := prometheus.NewPedanticRegistry()
 		core := cluster.Core(1)
 		registry.MustRegister(metrics.NewCollector(core, metrics.Options{}))
 		_, err := core.SubmitWait(t.Context(), []byte("hello"))
@@ -36,7 +37,8 @@ func TestMetricsFollowACoreOnAnyTransport(t *testing.T) {
 		require.NoError(t, cluster.Stop(5))
 		time.Sleep(time.Minute) // of virtual time
 
-		text, s := scrape(t, registry), core.Status()
+		text := scrape(t, registry)
+		s := core.Status()
 		for sample, value := range map[string]uint64{
 			`healthy`: 1, `state{state="idle"}`: 1, `commit_index`: uint64(s.Committed), `round`: uint64(s.Round),
 			`syncs_total`: s.Syncs, `decisions_total{kind="direct_commit"}`: s.DirectCommits,
@@ -73,13 +75,14 @@ func TestMetricsNameAStuckDiskOrSignerAndForHowLong(t *testing.T) {
 		synctest.Test(t, func(t *testing.T) {
 			release := make(chan struct{})
 			defer close(release)
-			cluster, registry := consensustest.New(t, 1, consensustest.Options{Configure: func(_ int, c *consensus.Config) {
+			cluster := consensustest.New(t, 1, consensustest.Options{Configure: func(_ int, c *consensus.Config) {
 				if part == "disk" {
 					c.Storage = hangingDisk{c.Storage, release}
 				} else {
 					c.Signer = failingSigner{c.Signer}
 				}
-			}}), prometheus.NewPedanticRegistry()
+			}})
+			registry := prometheus.NewPedanticRegistry()
 			registry.MustRegister(metrics.NewCollector(cluster.Core(0), metrics.Options{}))
 			require.NoError(t, cluster.Core(0).TrySubmit([]byte("hello")))
 			time.Sleep(time.Minute)
@@ -93,7 +96,8 @@ func TestMetricsNameAStuckDiskOrSignerAndForHowLong(t *testing.T) {
 
 func TestCoresShareARegistryAndSucceedEachOther(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		cluster, registry := consensustest.New(t, 2, consensustest.Options{}), prometheus.NewPedanticRegistry()
+		cluster := consensustest.New(t, 2, consensustest.Options{})
+		registry := prometheus.NewPedanticRegistry()
 		collector := func(i int) prometheus.Collector {
 			return metrics.NewCollector(cluster.Core(i), metrics.Options{Namespace: "app"})
 		}

@@ -67,7 +67,8 @@ func benchCommand(ctx context.Context, in invocation) error {
 	for _, s := range b.sinks {
 		all.Merge(&s.latencies)
 	}
-	r.P50, r.P90 = all.Milliseconds(0.5), all.Milliseconds(0.9)
+	r.P50 = all.Milliseconds(0.5)
+	r.P90 = all.Milliseconds(0.9)
 	return json.NewEncoder(in.stdout).Encode(r)
 }
 
@@ -82,7 +83,8 @@ type report struct {
 }
 
 func (b *bench) run(parent context.Context, net *localnet.Net, r *report) error {
-	net.Genesis.Interval, b.start = b.interval, time.Now()
+	net.Genesis.Interval = b.interval
+	b.start = time.Now()
 	for i, m := range net.Members {
 		b.sinks = append(b.sinks, &sink{bench: b, node: byte(i), progress: make(chan struct{}, 1)})
 		if err := net.Start(m, b.sinks[i]); err != nil {
@@ -94,9 +96,15 @@ func (b *bench) run(parent context.Context, net *localnet.Net, r *report) error 
 		group.Go(func() error { return b.offer(ctx, m, b.sinks[i]) })
 	}
 	sleep(ctx, b.warmup-time.Since(b.start))
-	from, txs, blocks := time.Now(), b.slowest(), b.sinks[0].blocks.Load()
+	from := time.Now()
+	txs := b.slowest()
+	blocks := b.sinks[0].blocks.Load()
 	sleep(ctx, b.warmup+b.duration-time.Since(b.start))
-	*r = report{Offered: b.rate, Rate: int64(float64(b.slowest()-txs) / time.Since(from).Seconds()), Blocks: b.sinks[0].blocks.Load() - blocks}
+	*r = report{
+		Offered: b.rate,
+		Rate:    int64(float64(b.slowest()-txs) / time.Since(from).Seconds()),
+		Blocks:  b.sinks[0].blocks.Load() - blocks,
+	}
 	return group.Wait()
 }
 
@@ -112,7 +120,8 @@ func (b *bench) slowest() int64 {
 func (b *bench) offer(ctx context.Context, m *localnet.Member, s *sink) error {
 	ctx, cancel := context.WithTimeout(ctx, b.warmup+b.duration+time.Minute)
 	defer cancel()
-	tx, sent := make([]byte, b.size), int64(0)
+	tx := make([]byte, b.size)
+	sent := int64(0)
 	_, _ = rand.Read(tx)
 	for tx[8] = s.node; time.Since(b.start) < b.warmup+b.duration; sent++ {
 		var due time.Duration
@@ -142,7 +151,8 @@ func (s *sink) await(ctx context.Context, own int64) {
 }
 
 func (s *sink) FinalizeBlock(ctx context.Context, request *abci.RequestFinalizeBlock) (*abci.ResponseFinalizeBlock, error) {
-	b, now := s.bench, time.Since(s.bench.start)
+	b := s.bench
+	now := time.Since(s.bench.start)
 	for _, tx := range request.Txs {
 		if tx[8] != s.node {
 			continue

@@ -51,10 +51,12 @@ func parseGenesis(text []byte) (g abcinode.Genesis, err error) {
 		return g, err
 	}
 	g = abcinode.Genesis{ChainID: file.ChainID, Params: file.Params, Overlap: file.Overlap, MaxTxBytes: file.MaxTxBytes}
-	if g.Time, err = time.Parse(time.RFC3339, file.Time); err != nil {
+	g.Time, err = time.Parse(time.RFC3339, file.Time)
+	if err != nil {
 		return g, fmt.Errorf("genesis_time is %.80q, not a time such as 2026-01-31T12:00:00Z", file.Time)
 	}
-	if g.Interval, err = time.ParseDuration(file.Interval); err != nil {
+	g.Interval, err = time.ParseDuration(file.Interval)
+	if err != nil {
 		return g, fmt.Errorf("interval is %.80q, not a duration such as 100ms", file.Interval)
 	}
 	g.Validators = make([]abcinode.Validator, len(file.Validators))

@@ -71,7 +71,8 @@ func initCommand(in invocation) error {
 	}
 	fmt.Fprintln(in.stdout, "Start an application for each node, and then:")
 	for i, home := range homes {
-		fmt.Fprintf(in.stdout, "  abci run -home \"%s\" -http 127.0.0.1:%d -app tcp://127.0.0.1:%d\n", home, *port+most+i, *port+2*most+i)
+		fmt.Fprintf(in.stdout, "  abci run -home \"%s\" -http 127.0.0.1:%d -app tcp://127.0.0.1:%d\n",
+			home, *port+most+i, *port+2*most+i)
 	}
 	return nil
 }

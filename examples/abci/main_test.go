@@ -52,7 +52,8 @@ func TestBadCommands(t *testing.T) {
 	dir := t.TempDir()
 	_, err := command(t, "init", "-n=1", "-dir", dir)
 	require.NoError(t, err)
-	home, stranger := filepath.Join(dir, "node-0"), filepath.Join(dir, "stranger")
+	home := filepath.Join(dir, "node-0")
+	stranger := filepath.Join(dir, "stranger")
 	_, err = command(t, "keygen", "-home", stranger)
 	require.NoError(t, err)
 	for reason, args := range map[string][]string{

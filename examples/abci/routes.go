@@ -47,7 +47,8 @@ func parameters(r *http.Request, parsers map[string]func(string) error) error {
 
 func boolean(into *bool) func(string) error {
 	return func(text string) (err error) {
-		if *into, err = strconv.ParseBool(text); err != nil {
+		*into, err = strconv.ParseBool(text)
+		if err != nil {
 			return errors.New("it is neither true nor false")
 		}
 		return nil
@@ -82,9 +83,11 @@ func (s routes) submit(r *http.Request) (int, any) {
 	} else if err != nil {
 		return http.StatusBadRequest, failure{"reading the transaction: " + err.Error()}
 	}
-	submit, status := s.node.Submit, http.StatusAccepted
+	submit := s.node.Submit
+	status := http.StatusAccepted
 	if wait {
-		submit, status = s.node.SubmitWait, http.StatusOK
+		submit = s.node.SubmitWait
+		status = http.StatusOK
 	}
 	receipt, err := submit(r.Context(), tx)
 	body := txReply{Height: receipt.Height}
@@ -95,7 +98,8 @@ func (s routes) submit(r *http.Request) (int, any) {
 		body.Result = &txResult{x.Code, x.Codespace, newBlob(x.Data), x.Log, x.GasWanted, x.GasUsed, x.Events}
 	}
 	if err != nil {
-		status, body.failure = statusOf(err), explain(err)
+		status = statusOf(err)
+		body.failure = explain(err)
 	}
 	return status, body
 }
@@ -113,12 +117,22 @@ type queryReply struct {
 func (s routes) query(r *http.Request) (int, any) {
 	var q abci.RequestQuery
 	err := parameters(r, map[string]func(string) error{
-		"path":  func(text string) error { q.Path = text; return nil },
-		"data":  func(text string) error { q.Data = []byte(text); return nil },
-		"hex":   func(text string) (err error) { q.Data, err = hex.DecodeString(text); return err },
+		"path": func(text string) error {
+			q.Path = text
+			return nil
+		},
+		"data": func(text string) error {
+			q.Data = []byte(text)
+			return nil
+		},
+		"hex": func(text string) (err error) {
+			q.Data, err = hex.DecodeString(text)
+			return err
+		},
 		"prove": boolean(&q.Prove),
 		"height": func(text string) (err error) {
-			if q.Height, err = strconv.ParseInt(text, 10, 64); err != nil || q.Height < 0 {
+			q.Height, err = strconv.ParseInt(text, 10, 64)
+			if err != nil || q.Height < 0 {
 				return errors.New("it is not a whole number from 0")
 			}
 			return nil

@@ -36,7 +36,8 @@ func runCommand(ctx context.Context, in invocation) error {
 	in.StringVar(&o.book, "addresses", "", "the validators' address `file` (default: "+bookName+" beside -home)")
 	in.StringVar(&o.app, "app", defaultApp, "the application's `address`, tcp://host:port or unix://path")
 	in.StringVar(&o.listen, "listen", "", "the `host:port` on which to accept validators (default: the node's own in -addresses)")
-	in.StringVar(&o.http, "http", "127.0.0.1:7100", "the `host:port` on which to serve clients and followers, without TLS or passwords")
+	in.StringVar(&o.http, "http", "127.0.0.1:7100",
+		"the `host:port` on which to serve clients and followers, without TLS or passwords")
 	in.BoolVar(&o.config.SkipPrepare, "skip-prepare", false, "never call PrepareProposal")
 	in.Func("follow", "another node's `URL`, to follow while this one is no validator; may be repeated", o.follow)
 	if err := in.parse("home", "http"); err != nil {
@@ -61,7 +62,8 @@ func (o *runOptions) follow(address string) error {
 func (o *runOptions) load() (err error) {
 	c := &o.config
 	c.Dir = filepath.Join(o.home, "data")
-	if c.Genesis, err = readGenesis(cmp.Or(o.genesis, filepath.Join(o.home, "..", genesisName))); err != nil {
+	c.Genesis, err = readGenesis(cmp.Or(o.genesis, filepath.Join(o.home, "..", genesisName)))
+	if err != nil {
 		return err
 	}
 	signer, err := crypto.ReadKeyFile(filepath.Join(o.home, keyName))
@@ -83,13 +85,15 @@ func (o *runOptions) load() (err error) {
 	if err != nil && !errors.Is(err, errNotListed) {
 		return err
 	}
-	if o.listen = cmp.Or(o.listen, listed); o.listen == "" {
+	o.listen = cmp.Or(o.listen, listed)
+	if o.listen == "" {
 		return fmt.Errorf("%w, the node's own key: add a line, or give -listen", err)
 	}
 	if len(c.Sources) == 0 && !slices.ContainsFunc(c.Genesis.Validators, func(v abcinode.Validator) bool { return v.Key == key }) {
 		c.Logger.Warn("the key is not in the genesis, so the node needs -follow until it is a validator", "key", key)
 	}
-	c.Signer, c.Locate = signer, book.locate
+	c.Signer = signer
+	c.Locate = book.locate
 	return nil
 }
 
@@ -105,8 +109,10 @@ func (o *runOptions) run(ctx context.Context) (err error) {
 		return fmt.Errorf("-http: %w", err)
 	}
 	defer func() { _ = clients.Close() }()
-	if c.Application = app; c.Signer != nil {
-		if c.Listener, err = net.Listen("tcp", o.listen); err != nil {
+	c.Application = app
+	if c.Signer != nil {
+		c.Listener, err = net.Listen("tcp", o.listen)
+		if err != nil {
 			return fmt.Errorf("-listen: %w", err)
 		}
 		defer func() { _ = c.Listener.Close() }()
@@ -134,7 +140,8 @@ func dialPatiently(ctx context.Context, address string, logger *slog.Logger) (ab
 		if attempt == 0 {
 			logger.Info("waiting for the application", "error", err)
 		}
-		if sleep(ctx, 100*time.Millisecond); ctx.Err() != nil {
+		sleep(ctx, 100*time.Millisecond)
+		if ctx.Err() != nil {
 			return nil, err
 		}
 	}

@@ -29,7 +29,8 @@ func (w logWatch) Write(line []byte) (int, error) {
 // daemon runs a command until stop, and returns the address that it serves.
 func daemon(t *testing.T, args ...string) (address string, stop func() error) {
 	ctx, cancel := context.WithCancel(t.Context())
-	log, stopped := make(logWatch, 1), make(chan error, 1)
+	log := make(logWatch, 1)
+	stopped := make(chan error, 1)
 	go func() { stopped <- dispatch(ctx, args, io.Discard, log) }()
 	select {
 	case address = <-log:
@@ -68,7 +69,14 @@ func TestAValidatorAndAFollowerOverSockets(t *testing.T) {
 	require.NoError(t, err)
 	node := func(name, socket string, args ...string) (string, func() error) {
 		app, _ := daemon(t, "kvstore", "-listen", "unix://"+filepath.Join(dir, socket))
-		address, stop := daemon(t, append([]string{"run", "-home", filepath.Join(dir, name), "-app", app, "-http=127.0.0.1:0"}, args...)...)
+		address, stop := daemon(t, append([]string{
+			"run",
+			"-home",
+			filepath.Join(dir, name),
+			"-app",
+			app,
+			"-http=127.0.0.1:0",
+		}, args...)...)
 		return "http://" + address, stop
 	}
 	validator, stop := node("node-0", "a", "-listen=127.0.0.1:0")

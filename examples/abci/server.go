@@ -53,7 +53,9 @@ func serve(ctx context.Context, listener net.Listener, node *abcinode.Node, logg
 }
 
 func newHandler(node *abcinode.Node) http.Handler {
-	r, mux, slots := routes{node}, http.NewServeMux(), make(chan struct{}, maxRequests)
+	r := routes{node}
+	mux := http.NewServeMux()
+	slots := make(chan struct{}, maxRequests)
 	limited := func(answer func(*http.Request) (int, any)) http.HandlerFunc {
 		return func(w http.ResponseWriter, request *http.Request) {
 			select {

@@ -100,7 +100,8 @@ func (c *checker) startTiming() time.Time {
 // deliver takes a validator's next commit.
 func (c *checker) deliver(validator int, index consensus.Index, digest crypto.Digest, txs iter.Seq[[]byte]) {
 	s := &c.streams[validator]
-	now, timedFrom := time.Since(c.epoch), time.Duration(c.timedFrom.Load())
+	now := time.Since(c.epoch)
+	timedFrom := time.Duration(c.timedFrom.Load())
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for tx := range txs {
@@ -109,7 +110,8 @@ func (c *checker) deliver(validator int, index consensus.Index, digest crypto.Di
 			s.foreign++
 			continue
 		}
-		s.count, s.hash = s.count+1, maphash.Comparable(c.seed, [2]uint64{s.hash, binary.BigEndian.Uint64(tx)})
+		s.count++
+		s.hash = maphash.Comparable(c.seed, [2]uint64{s.hash, binary.BigEndian.Uint64(tx)})
 		s.see(origin, number)
 		if at := time.Duration(binary.BigEndian.Uint64(tx[8:])); origin == validator && at >= timedFrom {
 			s.latency.Add(now-at, 1)
@@ -126,13 +128,15 @@ func (c *checker) identify(tx []byte) (origin int, number uint64, ok bool) {
 		return 0, 0, false
 	}
 	id := binary.BigEndian.Uint64(tx)
-	origin, number = originOf(tx), id&(1<<numberBits-1)
+	origin = originOf(tx)
+	number = id & (1<<numberBits - 1)
 	// The newest may be delivered before its Submit has returned.
 	return origin, number, origin < len(c.submitted) && number <= c.submitted[origin].Load() && bytes.Equal(tx[headBytes:], c.body(id))
 }
 
 func (s *stream) see(origin int, number uint64) {
-	word, bit := number/64, uint64(1)<<(number%64)
+	word := number / 64
+	bit := uint64(1) << (number % 64)
 	for uint64(len(s.seen[origin])) <= word {
 		s.seen[origin] = append(s.seen[origin], 0)
 	}
@@ -161,7 +165,8 @@ func (c *checker) compare(validator int, index consensus.Index, mark commitMark)
 	for _, reached := range c.reached {
 		passed = min(passed, reached)
 	}
-	c.commits, c.base = c.commits[passed-c.base:], passed
+	c.commits = c.commits[passed-c.base:]
+	c.base = passed
 }
 
 // retire stops expecting commits of a validator.
@@ -224,7 +229,8 @@ func (c *checker) verdict(survivors int) verdict {
 			}
 		}
 		hashes = append(hashes, s.hash)
-		v.Lost, v.Duplicated = max(v.Lost, v.Submitted-min(distinct, v.Submitted)), max(v.Duplicated, s.duplicated)
+		v.Lost = max(v.Lost, v.Submitted-min(distinct, v.Submitted))
+		v.Duplicated = max(v.Duplicated, s.duplicated)
 		v.Agree = v.Agree && s.foreign == 0 && distinct <= v.Submitted && s.hash == hashes[0]
 	})
 	c.mu.Lock()

@@ -28,7 +28,8 @@ func (e *experiment) offer(parent context.Context, n int, duration time.Duration
 
 // pace submits on a fixed timetable, and makes up for any delay.
 func (e *experiment) pace(ctx context.Context, n int) error {
-	tx, start := make([]byte, e.size), time.Now()
+	tx := make([]byte, e.size)
+	start := time.Now()
 	for sent := 0; ctx.Err() == nil; time.Sleep(time.Millisecond) {
 		for due := int(time.Since(start).Seconds() * float64(e.rate)); sent <= due && ctx.Err() == nil; sent++ {
 			if err := e.submit(ctx, sent%n, tx); err != nil {

@@ -81,7 +81,8 @@ func parse(args []string, stderr io.Writer) (o options, err error) {
 	flags.SetOutput(stderr)
 	flags.IntVar(&o.n, "n", 6, "validators")
 	flags.IntVar(&o.rate, "rate", 10000, "transactions offered per second; 0 saturates")
-	flags.IntVar(&o.inFlight, "window", 0, "most transactions submitted and not yet committed by the slowest validator; waiting for room is not latency (default: no limit)")
+	flags.IntVar(&o.inFlight, "window", 0,
+		"most transactions submitted and not yet committed by the slowest validator; waiting for room is not latency (default: no limit)")
 	flags.IntVar(&o.overlap, "overlap", 0, "blocks that a validator makes in the time of one, up to 8")
 	flags.IntVar(&o.size, "size", 512, "bytes in a transaction")
 	flags.DurationVar(&o.duration, "duration", 5*time.Second, "how long to measure")

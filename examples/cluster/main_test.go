@@ -15,7 +15,13 @@ import (
 )
 
 func TestClustersAgree(t *testing.T) {
-	for _, args := range []string{"-n 1 -rate 0", "-n 6", "-n 6 -overlap 4 -crash 1", "-n 6 -crash 1 -size 16", "-n 6 -crash 1 -rate 0 -window 50"} {
+	for _, args := range []string{
+		"-n 1 -rate 0",
+		"-n 6",
+		"-n 6 -overlap 4 -crash 1",
+		"-n 6 -crash 1 -size 16",
+		"-n 6 -crash 1 -rate 0 -window 50",
+	} {
 		var stdout bytes.Buffer
 		args := append(strings.Fields("-json -warmup 100ms -duration 300ms "+args), "-dir", t.TempDir())
 		require.NoError(t, run(t.Context(), args, &stdout, io.Discard))
@@ -48,9 +54,13 @@ func TestTheCheckerNoticesEachViolation(t *testing.T) {
 		"repeat":    {func(s stream) stream { return append(s, s[0]) }, crypto.Digest{}, verdict{Duplicated: 1}},
 		"order":     {func(s stream) stream { return stream{s[1], s[0]} }, crypto.Digest{}, verdict{}},
 		"invention": {func(s stream) stream { return append(s, []byte("x")) }, crypto.Digest{}, verdict{}},
-		"damage":    {func(s stream) stream { s[0][20]++; return s }, crypto.Digest{}, verdict{Lost: 1}},
+		"damage": {func(s stream) stream {
+			s[0][20]++
+			return s
+		}, crypto.Digest{}, verdict{Lost: 1}},
 	} {
-		c, txs := newChecker(2, 32), stream{make([]byte, 32), make([]byte, 32)}
+		c := newChecker(2, 32)
+		txs := stream{make([]byte, 32), make([]byte, 32)}
 		for origin, tx := range txs {
 			require.NoError(t, c.submit(origin, tx, func() error { return nil }))
 		}

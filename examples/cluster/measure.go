@@ -38,7 +38,8 @@ func measure(ctx context.Context, o options, progress io.Writer) (r report, err 
 			return r, fmt.Errorf("-dir: %w", err)
 		}
 	}
-	if o.dir, err = os.MkdirTemp(o.dir, "odontoceti-"); err != nil {
+	o.dir, err = os.MkdirTemp(o.dir, "odontoceti-")
+	if err != nil {
 		return r, err
 	}
 	e := &experiment{options: o, checker: newChecker(o.n, o.size), window: newWindow(o.inFlight, o.n-o.crash), progress: progress}
@@ -50,7 +51,8 @@ func measure(ctx context.Context, o options, progress io.Writer) (r report, err 
 			err = errors.Join(err, os.RemoveAll(o.dir))
 		}
 	}()
-	if e.validators, err = openValidators(o.n, o.overlap, o.dir); err != nil {
+	e.validators, err = openValidators(o.n, o.overlap, o.dir)
+	if err != nil {
 		return r, err
 	}
 	fmt.Fprintf(progress, "%d validators on loopback TCP, logs in %s\n", o.n, o.dir)
@@ -74,7 +76,9 @@ func measure(ctx context.Context, o options, progress io.Writer) (r report, err 
 	}
 	r.verdict = e.checker.verdict(o.n - o.crash)
 	latencies := e.checker.latencies()
-	r.P50, r.P90, r.P99 = latencies.Milliseconds(0.5), latencies.Milliseconds(0.9), latencies.Milliseconds(0.99)
+	r.P50 = latencies.Milliseconds(0.5)
+	r.P90 = latencies.Milliseconds(0.9)
+	r.P99 = latencies.Milliseconds(0.99)
 	return r, nil
 }
 
@@ -112,11 +116,15 @@ func (e *experiment) conduct(ctx context.Context) (r report, err error) {
 		fmt.Fprintf(e.progress, "validator %d stopped\n", i)
 	}
 
-	start, cpu, round, before := e.checker.startTiming(), cpuTime(), e.validators[0].Status().Round, e.checker.counts()
+	start := e.checker.startTiming()
+	cpu := cpuTime()
+	round := e.validators[0].Status().Round
+	before := e.checker.counts()
 	if err := e.offer(ctx, survivors, e.duration, "measuring"); err != nil {
 		return r, err
 	}
-	seconds, slowest := time.Since(start).Seconds(), uint64(math.MaxUint64)
+	seconds := time.Since(start).Seconds()
+	slowest := uint64(math.MaxUint64)
 	for i, count := range e.checker.counts()[:survivors] {
 		slowest = min(slowest, count-before[i])
 	}
@@ -156,7 +164,8 @@ func (e *experiment) await(ctx context.Context, done func() bool) bool {
 	var delivered uint64
 	for deadline := time.Now().Add(patience); !done(); time.Sleep(10 * time.Millisecond) {
 		if now := e.checker.counts()[0]; now != delivered {
-			delivered, deadline = now, time.Now().Add(patience)
+			delivered = now
+			deadline = time.Now().Add(patience)
 		}
 		if ctx.Err() != nil || time.Now().After(deadline) {
 			return false
@@ -177,7 +186,8 @@ func (e *experiment) show(ctx context.Context, phase string) {
 		}
 		var memory runtime.MemStats
 		runtime.ReadMemStats(&memory)
-		status, count := e.validators[0].Status(), e.checker.counts()[0]
+		status := e.validators[0].Status()
+		count := e.checker.counts()[0]
 		fmt.Fprintf(e.progress, "%s: %6d tx/s, round %d, commit %d, memory %d MB, disk %d MB\n", phase,
 			count-before, status.Round, status.Committed, (memory.Sys-memory.HeapReleased)/1e6, diskBytes(e.dir)/1e6)
 		before = count

@@ -26,7 +26,8 @@ type validator struct {
 // openValidators makes a committee of n, with their logs under dir. The caller
 // closes them, also after an error.
 func openValidators(n, overlap int, dir string) (validators []*validator, err error) {
-	members, peers := make([]dag.Member, n), make([]transport.Peer, n)
+	members := make([]dag.Member, n)
+	peers := make([]transport.Peer, n)
 	for i := range n {
 		signer, key := crypto.GenerateKey()
 		listener, err := net.Listen("tcp", "127.0.0.1:0")
@@ -38,7 +39,8 @@ func openValidators(n, overlap int, dir string) (validators []*validator, err er
 			return validators, errors.Join(err, listener.Close())
 		}
 		validators = append(validators, &validator{signer: signer, tcp: tcp, opened: []io.Closer{tcp}})
-		members[i], peers[i] = dag.Member{Key: key, Stake: 1}, transport.Peer{Key: key, Addr: listener.Addr().String()}
+		members[i] = dag.Member{Key: key, Stake: 1}
+		peers[i] = transport.Peer{Key: key, Addr: listener.Addr().String()}
 	}
 	committee, err := dag.NewCommittee(members, dag.Params{Chain: "cluster", Overlap: overlap})
 	for i := 0; i < n && err == nil; i++ {

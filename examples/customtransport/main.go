@@ -45,7 +45,8 @@ func run(ctx context.Context, out io.Writer) (err error) {
 	}
 	defer func() { err = errors.Join(err, os.RemoveAll(dir)) }()
 
-	signers, keys := make([]crypto.Signer, validators), make([]crypto.PublicKey, validators)
+	signers := make([]crypto.Signer, validators)
+	keys := make([]crypto.PublicKey, validators)
 	members := make([]dag.Member, validators)
 	for i := range validators {
 		signers[i], keys[i] = crypto.GenerateKey()
@@ -62,7 +63,12 @@ func run(ctx context.Context, out io.Writer) (err error) {
 			return err
 		}
 		defer sockets.Close()
-		core, err := consensus.New(consensus.Config{Committee: committee, Signer: signer, Transport: sockets, Storage: wal.NewMemory()})
+		core, err := consensus.New(consensus.Config{
+			Committee: committee,
+			Signer:    signer,
+			Transport: sockets,
+			Storage:   wal.NewMemory(),
+		})
 		if err != nil {
 			return err
 		}

@@ -84,12 +84,16 @@ func listen(signer crypto.Signer, paths map[crypto.PublicKey]string) (*unixTrans
 		}
 	}
 	t.repeat(t.acceptor(listener))
-	t.tasks.Go(func() { <-t.life.Done(); _ = listener.Close() })
+	t.tasks.Go(func() {
+		<-t.life.Done()
+		_ = listener.Close()
+	})
 	return t, nil
 }
 
 func (t *unixTransport) Send(to crypto.PublicKey, msg []byte) bool {
-	p, size := t.peers[to], int64(len(msg))
+	p := t.peers[to]
+	size := int64(len(msg))
 	if p == nil || size == 0 || size > consensus.MaxMessageBytes || t.life.Err() != nil || !p.room.TryAcquire(size) {
 		return false
 	}
@@ -171,7 +175,10 @@ func (t *unixTransport) acceptor(listener net.Listener) func() {
 				hangUpOld()
 			}
 			current[from] = hangUp
-			t.tasks.Go(func() { defer hangUp(); t.read(ctx, from, conn) })
+			t.tasks.Go(func() {
+				defer hangUp()
+				t.read(ctx, from, conn)
+			})
 		}
 	}
 }
@@ -194,7 +201,10 @@ func (t *unixTransport) read(ctx context.Context, from crypto.PublicKey, conn io
 // handshake returns the key that the other side proves to hold. Whatever the
 // outcome, conn is closed when ctx ends.
 func (t *unixTransport) handshake(ctx context.Context, conn *tls.Conn) (crypto.PublicKey, error) {
-	t.tasks.Go(func() { <-ctx.Done(); _ = conn.NetConn().Close() })
+	t.tasks.Go(func() {
+		<-ctx.Done()
+		_ = conn.NetConn().Close()
+	})
 	limit, cancel := context.WithTimeout(ctx, handshakeTimeout)
 	defer cancel()
 	if err := conn.HandshakeContext(limit); err != nil {

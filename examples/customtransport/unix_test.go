@@ -88,9 +88,11 @@ func requireHangUp(t *testing.T, conn net.Conn) {
 
 func TestOnlyAPeerWithAValidFrameIsHeard(t *testing.T) {
 	p := newPair(t)
-	receiver, path := open(t, p.signers[0], p.paths), p.paths[p.keys[0]]
+	receiver := open(t, p.signers[0], p.paths)
+	path := p.paths[p.keys[0]]
 	stranger, _ := crypto.GenerateKey()
-	honest, impostor := settings(t, p.signers[1]), settings(t, p.signers[1]).Clone()
+	honest := settings(t, p.signers[1])
+	impostor := settings(t, p.signers[1]).Clone()
 	impostor.Certificates = []tls.Certificate{{Certificate: honest.Certificates[0].Certificate, PrivateKey: stranger}}
 	for name, c := range map[string]struct {
 		config *tls.Config
@@ -153,7 +155,8 @@ func TestAPeerIsReachedAgainAfterItsRestart(t *testing.T) {
 
 func TestTheQueueOfAnAbsentPeerIsBounded(t *testing.T) {
 	for size, fit := range map[int]int{1: queueMessages, 1 << 20: queueBytes >> 20} {
-		p, msg := newPair(t), make([]byte, size)
+		p := newPair(t)
+		msg := make([]byte, size)
 		sender := open(t, p.signers[0], p.paths)
 		for range fit {
 			require.True(t, sender.Send(p.keys[1], msg))

@@ -30,6 +30,7 @@ func (a *account) use(nonce uint64) error {
 	}
 	a.Used |= 1 << (nonce - a.Next)
 	run := bits.TrailingZeros64(^a.Used)
-	a.Next, a.Used = a.Next+uint64(run), a.Used>>run
+	a.Next += uint64(run)
+	a.Used = a.Used >> run
 	return nil
 }

@@ -50,7 +50,8 @@ func (a *application) Apply(_ context.Context, block *chain.Block) (chain.Result
 	}
 	a.mu.Lock()
 	close(a.changed)
-	a.current, a.changed = next, make(chan struct{})
+	a.current = next
+	a.changed = make(chan struct{})
 	a.mu.Unlock()
 	return next.result(), nil
 }
@@ -65,7 +66,8 @@ func (a *application) state() state {
 func (a *application) await(ctx context.Context, ready func(state) bool) (state, error) {
 	for {
 		a.mu.Lock()
-		s, changed := a.current, a.changed
+		s := a.current
+		changed := a.changed
 		a.mu.Unlock()
 		if ready(s) {
 			return s, nil

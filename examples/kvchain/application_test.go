@@ -20,7 +20,8 @@ func opened(t *testing.T, file stateFile) *application {
 
 func TestARestartResumesFromTheLastStoredState(t *testing.T) {
 	file := tempFile(t)
-	app, results := opened(t, file), make(map[chain.Height]chain.Result)
+	app := opened(t, file)
+	results := make(map[chain.Height]chain.Result)
 	for i := range uint64(saveInterval + 1) {
 		block := blockAfter(app.state(), transferTx(t, "alice", 2*i, "bob", 1), changeTx(t, "admin", reshuffled()))
 		result, err := app.Apply(t.Context(), block)
@@ -34,7 +35,8 @@ func TestARestartResumesFromTheLastStoredState(t *testing.T) {
 }
 
 func TestAFailedSaveIsAnErrorAndKeepsTheOldState(t *testing.T) {
-	file, old := tempFile(t), testState(t)
+	file := tempFile(t)
+	old := testState(t)
 	old.Height = saveInterval - 1
 	require.NoError(t, file.save(old))
 	require.NoError(t, os.Mkdir(string(file)+".new", 0o700))
@@ -51,7 +53,8 @@ func TestADamagedFileIsAnError(t *testing.T) {
 }
 
 func TestASnapshotCannotReplaceTheFirstState(t *testing.T) {
-	file, forged := tempFile(t), testState(t)
+	file := tempFile(t)
+	forged := testState(t)
 	forged.Admin = person("eve").key
 	require.NoError(t, file.save(forged))
 	require.Equal(t, testState(t), opened(t, file).state())

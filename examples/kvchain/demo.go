@@ -109,7 +109,8 @@ func (d *demo) catchUp(ctx context.Context) error {
 }
 
 func (d *demo) join(ctx context.Context) error {
-	h, snapshot := d.hosts[joiner], d.hosts[laggard].app.state()
+	h := d.hosts[joiner]
+	snapshot := d.hosts[laggard].app.state()
 	d.say("G knows only the genesis, and is offered two snapshots of height %d.", snapshot.Height)
 	forged := snapshot
 	forged.Admin = d.bob
@@ -143,10 +144,12 @@ func (d *demo) follow(ctx context.Context) error {
 		return err
 	}
 	var err error
-	if d.receipt.tx, err = d.coin(ctx); err != nil {
+	d.receipt.tx, err = d.coin(ctx)
+	if err != nil {
 		return err
 	}
-	if d.receipt.height, err = h.node.SubmitWait(ctx, d.receipt.tx); err != nil {
+	d.receipt.height, err = h.node.SubmitWait(ctx, d.receipt.tx)
+	if err != nil {
 		return err
 	}
 	return d.report(ctx, h)
@@ -156,7 +159,8 @@ func (d *demo) compare(ctx context.Context) (err error) {
 	// A block needs a transaction, so all come to rest at that of the last transfer.
 	states := make([]state, len(d.hosts))
 	for i, h := range d.hosts {
-		if states[i], err = h.app.await(ctx, d.alice.settled); err != nil {
+		states[i], err = h.app.await(ctx, d.alice.settled)
+		if err != nil {
 			return err
 		}
 	}

@@ -29,7 +29,11 @@ func rosterOf(number uint64, stakes ...dag.Stake) roster {
 	r := roster{Number: number}
 	for i, stake := range stakes {
 		if stake > 0 {
-			r.Validators = append(r.Validators, chain.Validator{Key: person(i).key, Stake: stake, Addr: fmt.Sprint("127.0.0.1:", 7000+i)})
+			r.Validators = append(r.Validators, chain.Validator{
+				Key:   person(i).key,
+				Stake: stake,
+				Addr:  fmt.Sprint("127.0.0.1:", 7000+i),
+			})
 		}
 	}
 	return r

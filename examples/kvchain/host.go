@@ -48,10 +48,12 @@ func (h *host) equip() error {
 		return err
 	}
 	h.config.Signer, h.key = crypto.GenerateKey()
-	if h.tcp, err = transport.NewTCP(transport.Config{Signer: h.config.Signer, Listener: listener}); err != nil {
+	h.tcp, err = transport.NewTCP(transport.Config{Signer: h.config.Signer, Listener: listener})
+	if err != nil {
 		return errors.Join(err, listener.Close())
 	}
-	h.addr, h.config.Network = listener.Addr().String(), chain.TCP(h.tcp)
+	h.addr = listener.Addr().String()
+	h.config.Network = chain.TCP(h.tcp)
 	return nil
 }
 
@@ -61,11 +63,13 @@ func (h *host) validator(stake dag.Stake) chain.Validator {
 
 // open makes a node of whatever the disk holds: nothing, an earlier run or a snapshot.
 func (h *host) open(genesis chain.Genesis, first state) (err error) {
-	if h.app, err = openApplication(genesis, first, h.file); err != nil {
+	h.app, err = openApplication(genesis, first, h.file)
+	if err != nil {
 		return err
 	}
 	config := h.config
-	config.Genesis, config.Application = genesis, h.app
+	config.Genesis = genesis
+	config.Application = h.app
 	config.Check = func(tx []byte) error { return check(genesis.Params.Chain, tx) }
 	h.node, err = chain.New(config)
 	return err
@@ -75,7 +79,10 @@ func (h *host) open(genesis chain.Genesis, first state) (err error) {
 func (h *host) run(fail func(error)) {
 	ctx, cancel := context.WithCancel(context.Background())
 	stopped := make(chan struct{})
-	h.stop = func() { cancel(); <-stopped }
+	h.stop = func() {
+		cancel()
+		<-stopped
+	}
 	go func() {
 		defer close(stopped)
 		if err := h.node.Run(ctx); err != nil {

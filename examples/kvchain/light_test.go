@@ -13,7 +13,8 @@ func TestTheLightClientProvesOnlyWhatIsTrue(t *testing.T) {
 	require.NoError(t, err)
 	require.NoError(t, h.equip())
 	defer func() { require.NoError(t, h.close()) }()
-	genesis, first := newGenesis(testChain, []chain.Validator{h.validator(1)}), testState(t)
+	genesis := newGenesis(testChain, []chain.Validator{h.validator(1)})
+	first := testState(t)
 	first.Roster.Validators = genesis.Validators
 	require.NoError(t, h.open(genesis, first))
 	h.run(func(err error) { t.Error(err) })

@@ -15,7 +15,8 @@ func TestTheDemo(t *testing.T) {
 }
 
 func TestTheDemosAuditNoticesAForkAndAWrongBalance(t *testing.T) {
-	first, alice := testState(t), person("alice").key
+	first := testState(t)
+	alice := person("alice").key
 	forked := first
 	forked.Refused++
 	require.NoError(t, audit([]state{first, first}, alice, funds))

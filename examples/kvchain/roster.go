@@ -38,7 +38,8 @@ func (r *roster) read(in *cryptobyte.String) bool {
 			length uint32
 			addr   []byte
 		)
-		if !in.CopyBytes(v.Key[:]) || !in.ReadUint64((*uint64)(&v.Stake)) || !in.ReadUint32(&length) || !in.ReadBytes(&addr, int(length)) {
+		if !in.CopyBytes(v.Key[:]) || !in.ReadUint64((*uint64)(&v.Stake)) || !in.ReadUint32(&length) ||
+			!in.ReadBytes(&addr, int(length)) {
 			return false
 		}
 		v.Addr = string(addr)

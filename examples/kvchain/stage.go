@@ -55,7 +55,8 @@ func (d *demo) prepare() (err error) {
 		if err != nil {
 			return err
 		}
-		if d.hosts = append(d.hosts, h); i < joiner {
+		d.hosts = append(d.hosts, h)
+		if i < joiner {
 			validators = append(validators, h.validator(10))
 		}
 	}

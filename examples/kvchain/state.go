@@ -34,7 +34,8 @@ func firstState(genesis chain.Genesis, admin crypto.PublicKey, balances map[cryp
 		if balance > math.MaxUint64-supply {
 			return state{}, errors.New("the balances sum to more than 64 bits")
 		}
-		s.Accounts[key], supply = account{Balance: balance}, supply+balance
+		s.Accounts[key] = account{Balance: balance}
+		supply += balance
 	}
 	return s, nil
 }
@@ -43,7 +44,8 @@ func firstState(genesis chain.Genesis, admin crypto.PublicKey, balances map[cryp
 // It cannot fail: a Byzantine validator may propose anything that passes [check],
 // and that must not halt the chain.
 func (s state) apply(genesis chain.Genesis, block *chain.Block) (_ state, refusals []error) {
-	s.Height, s.Accounts = block.Height, maps.Clone(s.Accounts)
+	s.Height = block.Height
+	s.Accounts = maps.Clone(s.Accounts)
 	for _, proposed := range block.Transactions {
 		tx, err := parseTransaction(proposed.Data) // check has verified the signature
 		switch {
@@ -54,7 +56,8 @@ func (s state) apply(genesis chain.Genesis, block *chain.Block) (_ state, refusa
 			err = s.appoint(genesis, tx.from, *tx.change)
 		}
 		if err != nil {
-			s.Refused, refusals = s.Refused+1, append(refusals, err)
+			s.Refused++
+			refusals = append(refusals, err)
 		}
 	}
 	return s, refusals

@@ -49,7 +49,8 @@ func TestCheckRefusesAnyDamageAndAnotherChain(t *testing.T) {
 }
 
 func TestTransfersPayOnceInAnyOrder(t *testing.T) {
-	random, s := rand.New(rand.NewPCG(1, 2)), testState(t)
+	random := rand.New(rand.NewPCG(1, 2))
+	s := testState(t)
 	for window := range uint64(2) {
 		var txs [][]byte
 		for i := range uint64(nonceWindow) {
@@ -117,7 +118,8 @@ func TestABadChangeIsRefused(t *testing.T) {
 }
 
 func TestAChangeCountsOnceAndSparesTheRestOfItsBlock(t *testing.T) {
-	change, pay := changeTx(t, "admin", reshuffled()), transferTx(t, "alice", 0, "bob", 5)
+	change := changeTx(t, "admin", reshuffled())
+	pay := transferTx(t, "alice", 0, "bob", 5)
 	s, refusals := applied(t, testState(t), change, changeTx(t, "admin", six(1)), pay)
 	require.Len(t, refusals, 1)
 	require.Equal(t, reshuffled().Validators, s.result().Validators)

@@ -82,7 +82,8 @@ func parseTransaction(data []byte) (tx transaction, err error) {
 	switch kind {
 	case kindTransfer:
 		t := new(transfer)
-		tx.transfer, ok = t, ok && in.ReadUint64(&t.nonce) && in.CopyBytes(t.to[:]) && in.ReadUint64(&t.amount)
+		tx.transfer = t
+		ok = ok && in.ReadUint64(&t.nonce) && in.CopyBytes(t.to[:]) && in.ReadUint64(&t.amount)
 	case kindChange:
 		tx.change = new(roster)
 		ok = ok && tx.change.read(&in)

@@ -29,12 +29,15 @@ func main() {
 	defer cancel()
 
 	// Five machines have a key and a port each.
-	keys, listeners, validators := make([]crypto.Signer, 5), make([]net.Listener, 5), make([]chain.Validator, 5)
+	keys := make([]crypto.Signer, 5)
+	listeners := make([]net.Listener, 5)
+	validators := make([]chain.Validator, 5)
 	for i := range validators {
 		listeners[i], err = net.Listen("tcp", "127.0.0.1:0")
 		check(err)
 		signer, key := crypto.GenerateKey()
-		keys[i], validators[i] = signer, chain.Validator{Key: key, Stake: 1, Addr: listeners[i].Addr().String()}
+		keys[i] = signer
+		validators[i] = chain.Validator{Key: key, Stake: 1, Addr: listeners[i].Addr().String()}
 	}
 
 	// All agree on a genesis, in which the first four are validators.
@@ -59,7 +62,8 @@ func main() {
 			check(node.Run(ctx))
 			check(tcp.Close())
 		})
-		nodes, sources = append(nodes, node), append(sources, node)
+		nodes = append(nodes, node)
+		sources = append(sources, node)
 	}
 
 	// Any node takes a transaction. The second one here makes the fifth node a validator.
@@ -77,7 +81,8 @@ func main() {
 	check(err)
 	proven, err := verifier.Block(ctx, nodes[0], height)
 	check(err)
-	block, header := proven.Block, proven.Header
+	block := proven.Block
+	header := proven.Header
 	fmt.Printf("Proven: block %d of epoch %d has %s.\n", block.Height, block.Epoch, block.Transactions[0].Data)
 	fmt.Printf("Proven: the sum is then 5: %t.\n", header.State == hash(5))
 }

@@ -13,10 +13,12 @@ type access struct {
 }
 
 func (c *config) access() (a access, err error) {
-	if a.readers, err = readTokenSet(c.readTokensFile); err != nil {
+	a.readers, err = readTokenSet(c.readTokensFile)
+	if err != nil {
 		return a, c.blame("read_tokens_file", err)
 	}
-	if a.submitters, err = readTokenSet(c.submitTokensFile); err != nil {
+	a.submitters, err = readTokenSet(c.submitTokensFile)
+	if err != nil {
 		return a, c.blame("submit_tokens_file", err)
 	}
 	if c.tlsCertFile == "" {
@@ -26,7 +28,8 @@ func (c *config) access() (a access, err error) {
 	if err != nil {
 		return a, c.blame("tls_cert_file", err)
 	}
-	if a.certificate, err = readKeyPair(chain, c.tlsKeyFile); err != nil {
+	a.certificate, err = readKeyPair(chain, c.tlsKeyFile)
+	if err != nil {
 		return a, c.blame("tls_key_file", err)
 	}
 	a.certificate.Leaf = chain[0]

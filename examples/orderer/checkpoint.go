@@ -19,7 +19,8 @@ func readCheckpoint(file string, committee *dag.Committee) (consensus.Checkpoint
 	if err != nil {
 		return nil, err
 	}
-	if _, _, err = consensus.Checkpoint(data).Verify(committee); err == nil {
+	_, _, err = consensus.Checkpoint(data).Verify(committee)
+	if err == nil {
 		return data, nil
 	}
 	if found := mistakenForCheckpoint(data, committee); found != "" {

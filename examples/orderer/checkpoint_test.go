@@ -14,7 +14,8 @@ func TestAFileThatIsNoCheckpointIsNamedForWhatItIs(t *testing.T) {
 	c := newCluster(t, 1)
 	c.start(0, defaultLimits())
 	c.commit(0, "one")
-	good, certificate := c.get(0, "/v1/commits/1/checkpoint").body, c.get(0, "/v1/commits/1/certificate")
+	good := c.get(0, "/v1/commits/1/checkpoint").body
+	certificate := c.get(0, "/v1/commits/1/certificate")
 	file := filepath.Join(c.dir, "checkpoint")
 	for _, test := range []struct{ content, want string }{
 		{c.get(0, "/v1/commits/999/checkpoint").body, `it is JSON with the error "there is no such commit`},

@@ -135,7 +135,8 @@ func TestLoadCountsCommitsAndErrors(t *testing.T) {
 func TestInspectFindsDamageAndChangesNothing(t *testing.T) {
 	t.Parallel()
 	c := newCluster(t, 1)
-	file, data := configPath(c.dir, 0), c.config(0).dataDir
+	file := configPath(c.dir, 0)
+	data := c.config(0).dataDir
 	_, err := orderer(t, "inspect", "-config", file)
 	require.ErrorIs(t, err, fs.ErrNotExist)
 	require.NoDirExists(t, data)

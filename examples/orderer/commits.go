@@ -90,7 +90,8 @@ func parseCommitsQuery(raw string) (after consensus.Index, follow bool, err erro
 			}
 			after = consensus.Index(n)
 		case name == "follow":
-			if follow, err = strconv.ParseBool(value); err != nil {
+			follow, err = strconv.ParseBool(value)
+			if err != nil {
 				return 0, false, fmt.Errorf("follow is %.80q, not true or false", value)
 			}
 		default:

@@ -45,9 +45,17 @@ func TestAClientRebuildsTheFingerprintFromTheStatus(t *testing.T) {
 			require.Equal(t, test.payload, got.Payload)
 
 			committee, err := dag.NewCommittee(got.Validators, dag.Params{
-				Chain: got.Chain, Epoch: got.Epoch, Budget: got.Budget, Schedule: dag.ScheduleKind(got.Schedule),
-				Period: dag.Round(got.Period), Leaders: int(got.Leaders), Unpipelined: !got.Pipelined,
-				Overlap: int(got.Overlap), Depth: dag.Round(got.Depth), MaxTransactionBytes: int(got.Transaction), MaxPayloadBytes: int(got.Payload),
+				Chain:               got.Chain,
+				Epoch:               got.Epoch,
+				Budget:              got.Budget,
+				Schedule:            dag.ScheduleKind(got.Schedule),
+				Period:              dag.Round(got.Period),
+				Leaders:             int(got.Leaders),
+				Unpipelined:         !got.Pipelined,
+				Overlap:             int(got.Overlap),
+				Depth:               dag.Round(got.Depth),
+				MaxTransactionBytes: int(got.Transaction),
+				MaxPayloadBytes:     int(got.Payload),
 			})
 			require.NoError(t, err)
 			require.Equal(t, s.Fingerprint, committee.Fingerprint())

@@ -72,7 +72,8 @@ func loadConfig(file string) (*config, error) {
 	if err := t.err(); err != nil {
 		return nil, fmt.Errorf("%s: %w", file, err)
 	}
-	if c.committee, err = dag.NewCommittee(members, params); err != nil {
+	c.committee, err = dag.NewCommittee(members, params)
+	if err != nil {
 		return nil, c.blame(faultyKey(members, params), err)
 	}
 	return c, nil
@@ -101,17 +102,20 @@ func readParams(t *table) dag.Params {
 
 func readValidators(agreed *table) (members []dag.Member, peers []transport.Peer) {
 	agreed.require("validators")
-	keys, addresses := make(map[crypto.PublicKey]int), make(map[string]int)
+	keys := make(map[crypto.PublicKey]int)
+	addresses := make(map[string]int)
 	for i, t := range agreed.children("validators") {
 		t.require("key", "address")
-		key, address := read(t, "key", crypto.PublicKey{}, publicKey), read(t, "address", "", peerAddress)
+		key := read(t, "key", crypto.PublicKey{}, publicKey)
+		address := read(t, "address", "", peerAddress)
 		if earlier, ok := keys[key]; ok {
 			t.fail("key", fmt.Errorf("validator %d has the same", earlier))
 		}
 		if earlier, ok := addresses[strings.ToLower(address)]; ok {
 			t.fail("address", fmt.Errorf("validator %d has the same", earlier))
 		}
-		keys[key], addresses[strings.ToLower(address)] = i, i
+		keys[key] = i
+		addresses[strings.ToLower(address)] = i
 		members = append(members, dag.Member{Key: key, Stake: dag.Stake(read(t, "stake", 1, integerIn(1, math.MaxInt64)))})
 		peers = append(peers, transport.Peer{Key: key, Addr: address})
 	}
@@ -145,7 +149,8 @@ func (c *config) identity() (crypto.Signer, dag.Author, error) {
 	}
 	self, ok := c.committee.Author(key)
 	if !ok {
-		return nil, 0, c.blame("key_file", fmt.Errorf("%s has the public key %v, which is not among committee.validators", c.keyFile, key))
+		return nil, 0, c.blame("key_file",
+			fmt.Errorf("%s has the public key %v, which is not among committee.validators", c.keyFile, key))
 	}
 	return signer, self, nil
 }

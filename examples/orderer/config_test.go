@@ -60,7 +60,8 @@ func TestAMistakeNamesTheFileTheKeyAndTheCause(t *testing.T) {
 	good := c.config(0)
 	original, err := os.ReadFile(good.file)
 	require.NoError(t, err)
-	key, address := good.peers[1].Key.String(), `address = "`+good.peers[1].Addr+`"`
+	key := good.peers[1].Key.String()
+	address := `address = "` + good.peers[1].Addr + `"`
 	mistakes := []struct{ from, to, want string }{
 		{`data_dir`, `datadir`, `unknown key "datadir".* data_dir`},
 		{`stake =`, `steak =`, `unknown key "committee.validators\[0\].steak"`},

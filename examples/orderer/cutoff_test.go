@@ -49,7 +49,8 @@ func cuts() map[string]func(*cluster) func() {
 		},
 		"slow": func(c *cluster) func() {
 			limits := defaultLimits()
-			limits.streams, limits.write = 1, 500*time.Millisecond
+			limits.streams = 1
+			limits.write = 500 * time.Millisecond
 			c.start(0, limits)
 			return func() { c.awaitCode(0, "/v1/commits?after=999999999", http.StatusOK) }
 		},

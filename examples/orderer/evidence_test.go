@@ -24,7 +24,12 @@ func (c *cluster) equivocate() {
 	require.NoError(c.t, err)
 	eventually(c.t, "there is evidence", func() bool {
 		for time := range dag.Time(2) {
-			twin, err := dag.Draft{Author: self, Round: 1, Time: time, Parents: []dag.Ref{{Author: self}, {}}}.Sign(config.committee, signer)
+			twin, err := dag.Draft{
+				Author:  self,
+				Round:   1,
+				Time:    time,
+				Parents: []dag.Ref{{Author: self}, {}},
+			}.Sign(config.committee, signer)
 			require.NoError(c.t, err)
 			endpoint.Send(config.peers[0].Key, twin.Bytes())
 		}

@@ -84,7 +84,12 @@ type cluster struct {
 
 // newCluster uncomments each setting, given as "key = value", in every config.
 func newCluster(t *testing.T, n int, settings ...string) *cluster {
-	c := &cluster{t: t, dir: t.TempDir(), port: reservePorts(t, n), client: &http.Client{Transport: &http.Transport{}, Timeout: patience}}
+	c := &cluster{
+		t:      t,
+		dir:    t.TempDir(),
+		port:   reservePorts(t, n),
+		client: &http.Client{Transport: &http.Transport{}, Timeout: patience},
+	}
 	t.Cleanup(c.client.CloseIdleConnections)
 	_, err := orderer(t, "init", "-n", strconv.Itoa(n), "-dir", c.dir, "-port", strconv.Itoa(c.port))
 	require.NoError(t, err)
@@ -117,7 +122,8 @@ func (c *cluster) config(i int) *config {
 // start runs node i in this process until stop is called, or the test ends.
 func (c *cluster) start(i int, limits limits) (stop func()) {
 	ctx, cancel := context.WithCancel(context.Background())
-	config, done := c.config(i), make(chan error, 1)
+	config := c.config(i)
+	done := make(chan error, 1)
 	go func() { done <- runNode(ctx, config, nil, limits, slog.New(slog.DiscardHandler)) }()
 	stop = sync.OnceFunc(func() {
 		c.client.CloseIdleConnections()

@@ -51,7 +51,8 @@ func initCommand(flags *flag.FlagSet, args []string, stdout io.Writer) error {
 		return err
 	}
 	if *hosts != "" && !given(flags, "n") {
-		if *n = strings.Count(*hosts, ",") + 1; *n > httpOffset {
+		*n = strings.Count(*hosts, ",") + 1
+		if *n > httpOffset {
 			return fmt.Errorf("-hosts lists %d, more than %d, beyond which the ports for peers and for HTTP overlap", *n, httpOffset)
 		}
 	}
@@ -90,15 +91,18 @@ func planCluster(n, port int, hostFlag string) ([]nodePlan, error) {
 	if most := 65535 - httpOffset - (n - 1); port < 1 || port > most {
 		return nil, fmt.Errorf("-port is %d, not from 1 to %d, beyond which the last HTTP port is past 65535", port, most)
 	}
-	hosts, listenHost := slices.Repeat([]string{loopback}, n), loopback
+	hosts := slices.Repeat([]string{loopback}, n)
+	listenHost := loopback
 	if hostFlag != "" {
 		// Every interface, since behind NAT a host does not own its public address.
-		hosts, listenHost = strings.Split(hostFlag, ","), ""
+		hosts = strings.Split(hostFlag, ",")
+		listenHost = ""
 	}
 	if len(hosts) != n {
 		return nil, fmt.Errorf("-hosts lists %d, but -n is %d: leave -n out, or make them agree", len(hosts), n)
 	}
-	plans, validators := make([]nodePlan, n), make([]transport.Peer, n)
+	plans := make([]nodePlan, n)
+	validators := make([]transport.Peer, n)
 	for i, host := range hosts {
 		host = strings.Trim(host, " []")
 		if err := checkPeerHost(host); err != nil {

@@ -74,7 +74,8 @@ type interruptible struct {
 func (s interruptible) Read(from uint64) iter.Seq2[[]byte, error] {
 	return func(yield func([]byte, error) bool) {
 		for record, err := range s.Storage.Read(from) {
-			if err = cmp.Or(err, context.Cause(s.ctx)); !yield(record, err) || err != nil {
+			err = cmp.Or(err, context.Cause(s.ctx))
+			if !yield(record, err) || err != nil {
 				return
 			}
 		}

@@ -28,7 +28,8 @@ func readCode(t *testing.T, conn net.Conn) (code int) {
 }
 
 func startAlone(t *testing.T, adjust func(*limits), settings ...string) (*cluster, func()) {
-	c, limits := newCluster(t, 1, settings...), defaultLimits()
+	c := newCluster(t, 1, settings...)
+	limits := defaultLimits()
 	adjust(&limits)
 	return c, c.start(0, limits)
 }
@@ -52,7 +53,10 @@ func TestPostsInProgressAreBounded(t *testing.T) {
 
 func TestConnectionsAreBoundedAndIdleOnesMakeRoom(t *testing.T) {
 	t.Parallel()
-	c, _ := startAlone(t, func(l *limits) { l.connections, l.idle = 1, time.Hour })
+	c, _ := startAlone(t, func(l *limits) {
+		l.connections = 1
+		l.idle = time.Hour
+	})
 	// The cluster's client has left an idle connection.
 	follower := c.send(followRequest)
 	require.Equal(t, http.StatusOK, readCode(t, follower))
@@ -70,7 +74,10 @@ func TestConnectionsAreBoundedAndIdleOnesMakeRoom(t *testing.T) {
 func TestAnIdleFollowerOutlastsTheTimeoutsThatCutASlowPost(t *testing.T) {
 	t.Parallel()
 	const timeout = 500 * time.Millisecond
-	c, _ := startAlone(t, func(l *limits) { l.read, l.write = timeout, timeout }, `request_timeout = "1ms"`)
+	c, _ := startAlone(t, func(l *limits) {
+		l.read = timeout
+		l.write = timeout
+	}, `request_timeout = "1ms"`)
 	follower := c.follow(0)
 	for range 3 { // together they take longer than the server's WriteTimeout
 		slow := c.send("POST /v1/tx HTTP/1.1\r\nHost: localhost\r\nContent-Length: 9\r\n\r\nhalf")
@@ -89,7 +96,10 @@ func TestAnIdleFollowerOutlastsTheTimeoutsThatCutASlowPost(t *testing.T) {
 
 func TestAFollowerThatNeverReadsLosesItsPlace(t *testing.T) {
 	t.Parallel()
-	c, _ := startAlone(t, func(l *limits) { l.streams, l.write = 1, 200*time.Millisecond })
+	c, _ := startAlone(t, func(l *limits) {
+		l.streams = 1
+		l.write = 200 * time.Millisecond
+	})
 	require.Equal(t, http.StatusOK, readCode(t, c.send(followRequest)))
 	requireProblem(t, c.get(0, "/v1/commits"), http.StatusTooManyRequests, "in progress")
 	eventually(t, "the follower is cut", func() bool {

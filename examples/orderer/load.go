@@ -34,9 +34,12 @@ func loadCommand(ctx context.Context, flags *flag.FlagSet, args []string, stdout
 	flags.DurationVar(&l.duration, "duration", 10*time.Second, "how long to post")
 	verify := flags.Bool("verify", false, "then read the commits back, and fail if they are cut short or have too few transactions")
 	var files clientFiles
-	flags.StringVar(&files.submitTokens, "submit-token-file", "", "submit with the first token in this `file` (default with -dir: each config's)")
-	flags.StringVar(&files.readTokens, "read-token-file", "", "read with the first token in this `file` (default with -dir: each config's)")
-	flags.StringVar(&files.authorities, "ca-file", "", "trust the PEM certificates in this `file` (default: the system's, or with -dir each config's)")
+	flags.StringVar(&files.submitTokens, "submit-token-file", "",
+		"submit with the first token in this `file` (default with -dir: each config's)")
+	flags.StringVar(&files.readTokens, "read-token-file", "",
+		"read with the first token in this `file` (default with -dir: each config's)")
+	flags.StringVar(&files.authorities, "ca-file", "",
+		"trust the PEM certificates in this `file` (default: the system's, or with -dir each config's)")
 	if err := parseFlags(flags, args); err != nil {
 		return err
 	}
@@ -80,7 +83,8 @@ func (l load) run(ctx context.Context) *tally {
 			for turn := i; posting.Err() == nil; {
 				tx := make([]byte, l.size)
 				_, _ = rand.Read(tx) // documented never to fail
-				target, start := l.targets[turn%len(l.targets)], time.Now()
+				target := l.targets[turn%len(l.targets)]
+				start := time.Now()
 				if r, err := target.submit(waiting, tx); err == nil {
 					t.commit(target, r, time.Since(start))
 				} else if ctx.Err() == nil {

@@ -40,7 +40,11 @@ func newMeters() *meters {
 
 // watch adds the metrics of v's Core.
 func (m *meters) watch(v *validator) {
-	m.registry.MustRegister(metrics.NewCollector(v.core, metrics.Options{Namespace: "orderer", Endpoint: v.endpoint, Silence: v.silence()}))
+	m.registry.MustRegister(metrics.NewCollector(v.core, metrics.Options{
+		Namespace: "orderer",
+		Endpoint:  v.endpoint,
+		Silence:   v.silence(),
+	}))
 }
 
 func (m *meters) requestsTo(route string) *prometheus.CounterVec {

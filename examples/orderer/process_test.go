@@ -49,7 +49,8 @@ func (c *cluster) launch(i int, flags ...string) *process {
 	require.NoError(c.t, err)
 	ctx, cancel := context.WithTimeout(context.Background(), 3*patience)
 	p := &process{Cmd: exec.CommandContext(ctx, self, append([]string{"run", "-config", configPath(c.dir, i)}, flags...)...)}
-	p.Env, p.Stderr = append(os.Environ(), asOrderer+"=1", "GORACE=atexit_sleep_ms=0"), &p.stderr
+	p.Env = append(os.Environ(), asOrderer+"=1", "GORACE=atexit_sleep_ms=0")
+	p.Stderr = &p.stderr
 	p.wait = sync.OnceValue(func() int {
 		defer cancel()
 		_ = p.Wait()
@@ -82,7 +83,10 @@ type clients struct {
 func (c *cluster) startClients(n int) *clients {
 	ctx, cancel := context.WithCancel(context.Background())
 	var group sync.WaitGroup
-	load := &clients{acks: make([]atomic.Int64, n), stop: func() { cancel(); group.Wait() }}
+	load := &clients{acks: make([]atomic.Int64, n), stop: func() {
+		cancel()
+		group.Wait()
+	}}
 	c.t.Cleanup(load.stop)
 	for client := range 2 * n {
 		node := target{base: &url.URL{Scheme: "http", Host: c.address(client % n)}, transport: c.client.Transport.(*http.Transport)}
@@ -112,7 +116,8 @@ func (l *clients) awaitProgress(t *testing.T, nodes ...int) {
 
 func TestSixProcessesAgreeAndLoseNothingThroughKills(t *testing.T) {
 	t.Parallel()
-	c, all := newCluster(t, 6), []int{0, 1, 2, 3, 4, 5}
+	c := newCluster(t, 6)
+	all := []int{0, 1, 2, 3, 4, 5}
 	var nodes []*process
 	for i := range all {
 		nodes = append(nodes, c.launch(i))
@@ -169,7 +174,8 @@ func TestASignalStopsItCleanlyWithRequestsOpen(t *testing.T) {
 			node := c.launch(0)
 			c.loseQuorum() // so the post waits
 			c.send("POST /v1/tx HTTP/1.1\r\nHost: localhost\r\nContent-Length: 9\r\n\r\nhalf")
-			follower, posted := c.follow(0), make(chan answer, 1)
+			follower := c.follow(0)
+			posted := make(chan answer, 1)
 			go func() { posted <- c.post(0, "waits") }()
 			eventually(t, "the post is queued", func() bool {
 				return regexp.MustCompile(`queue="(submitted|proposed)"\} [1-9]`).MatchString(c.get(0, "/metrics").body)

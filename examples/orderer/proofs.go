@@ -36,7 +36,8 @@ func (s *server) aboutCommit(answer func(context.Context, http.ResponseWriter, c
 		defer cancel()
 		err := answer(ctx, w, index)
 		if errors.Is(err, context.DeadlineExceeded) {
-			return problemf(http.StatusServiceUnavailable, "too few validators signed commit %d in time: they are unreachable, behind, or have trimmed it", index)
+			return problemf(http.StatusServiceUnavailable,
+				"too few validators signed commit %d in time: they are unreachable, behind, or have trimmed it", index)
 		}
 		return err
 	}

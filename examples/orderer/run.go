@@ -35,7 +35,8 @@ func runCommand(ctx context.Context, flags *flag.FlagSet, args []string, stderr 
 	}
 	var checkpoint consensus.Checkpoint
 	if *checkpointFile != "" {
-		if checkpoint, err = readCheckpoint(*checkpointFile, c.committee); err != nil {
+		checkpoint, err = readCheckpoint(*checkpointFile, c.committee)
+		if err != nil {
 			return fmt.Errorf("-checkpoint: %w", err)
 		}
 	}

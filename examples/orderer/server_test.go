@@ -139,7 +139,8 @@ func TestAFullQueueRefuses(t *testing.T) {
 	c.loseQuorum()
 	var a answer
 	for range 8 {
-		if a = c.post(0, strings.Repeat("x", 3<<20)); a.code != http.StatusGatewayTimeout {
+		a = c.post(0, strings.Repeat("x", 3<<20))
+		if a.code != http.StatusGatewayTimeout {
 			break
 		}
 	}

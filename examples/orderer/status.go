@@ -45,7 +45,8 @@ type peerStatus struct {
 }
 
 func (v *validator) status() status {
-	core, committee := v.core.Status(), v.config.committee
+	core := v.core.Status()
+	committee := v.config.committee
 	s := status{
 		State: core.State, Validator: core.Self, First: core.First, Committed: core.Committed, Round: core.Round,
 		DiskWaitSeconds: core.DiskWait.Seconds(),

@@ -58,7 +58,8 @@ func (t *tally) stop() {
 func (t *tally) report(w io.Writer) error {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	committed, seconds := t.latencies.Count(), t.end.Sub(t.start).Seconds()
+	committed := t.latencies.Count()
+	seconds := t.end.Sub(t.start).Seconds()
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
 	fmt.Fprintf(table, "committed\t%d in %.1f s\n", committed, seconds)
 	if committed > 0 {

@@ -17,10 +17,12 @@ type clientFiles struct{ submitTokens, readTokens, authorities string }
 // target returns one without an address.
 func (f clientFiles) target() (t target, err error) {
 	t.transport = &http.Transport{TLSClientConfig: new(tls.Config)}
-	if t.submitToken, err = firstToken(f.submitTokens); err != nil {
+	t.submitToken, err = firstToken(f.submitTokens)
+	if err != nil {
 		return t, fmt.Errorf("the token for submitting: %w", err)
 	}
-	if t.readToken, err = firstToken(f.readTokens); err != nil {
+	t.readToken, err = firstToken(f.readTokens)
+	if err != nil {
 		return t, fmt.Errorf("the token for reading: %w", err)
 	}
 	if f.authorities == "" {

@@ -71,7 +71,8 @@ func readTokenSet(file string) (set tokenSet, err error) {
 
 // has takes the same time whichever token matches, if any.
 func (set tokenSet) has(token string) bool {
-	digest, found := sha256.Sum256([]byte(token)), 0
+	digest := sha256.Sum256([]byte(token))
+	found := 0
 	for _, known := range set {
 		found |= subtle.ConstantTimeCompare(digest[:], known[:])
 	}

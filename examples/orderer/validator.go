@@ -32,7 +32,8 @@ func openValidator(c *config, checkpoint consensus.Checkpoint, logger *slog.Logg
 	}
 	v := &validator{config: c, meters: newMeters()}
 	// The log is trimmed by whole files, so a small retention needs small ones.
-	if v.log, err = wal.Open(c.dataDir, wal.Options{SegmentBytes: min(c.retain/8, 64<<20)}); err != nil {
+	v.log, err = wal.Open(c.dataDir, wal.Options{SegmentBytes: min(c.retain/8, 64<<20)})
+	if err != nil {
 		return nil, c.blame("data_dir", err)
 	}
 	defer func() {
@@ -44,10 +45,12 @@ func openValidator(c *config, checkpoint consensus.Checkpoint, logger *slog.Logg
 	if err != nil {
 		return nil, c.blame("peer_listen", err)
 	}
-	if v.tcp, err = transport.NewTCP(transport.Config{Signer: signer, Listener: listener, Logger: logger}); err != nil {
+	v.tcp, err = transport.NewTCP(transport.Config{Signer: signer, Listener: listener, Logger: logger})
+	if err != nil {
 		return nil, errors.Join(err, listener.Close())
 	}
-	if v.endpoint, err = v.tcp.Open(c.committee.Params().Epoch, c.peers); err != nil {
+	v.endpoint, err = v.tcp.Open(c.committee.Params().Epoch, c.peers)
+	if err != nil {
 		return nil, c.blame("committee.validators", err)
 	}
 	v.core, err = consensus.New(consensus.Config{

@@ -25,11 +25,13 @@ type receipts struct {
 }
 
 func (s *receipts) add(from target, r receipt) {
-	if s.count++; s.count == 1 || r.Index < s.first {
+	s.count++
+	if s.count == 1 || r.Index < s.first {
 		s.first = r.Index
 	}
 	if r.Index > s.last {
-		s.last, s.source = r.Index, from
+		s.last = r.Index
+		s.source = from
 	}
 }
 
@@ -42,7 +44,8 @@ func (s receipts) verify(ctx context.Context, stdout io.Writer) error {
 	case last < s.last:
 		return fmt.Errorf("-verify: the history is cut short: it ends with commit %d, but a receipt names %d", last, s.last)
 	case transactions < s.count:
-		return fmt.Errorf("-verify: commits %d to %d have %d transactions, but %d were acknowledged", s.first, last, transactions, s.count)
+		return fmt.Errorf("-verify: commits %d to %d have %d transactions, but %d were acknowledged",
+			s.first, last, transactions, s.count)
 	}
 	_, err = fmt.Fprintf(stdout, "\nRead back commits %d to %d, whole, with %d transactions.\n", s.first, last, transactions)
 	return err

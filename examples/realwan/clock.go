@@ -30,9 +30,11 @@ func cpuTime() time.Duration {
 func watchCPU(ctx context.Context, from, until time.Time) (used, late time.Duration) {
 	const interval = 50 * time.Millisecond
 	sleepUntil(ctx, from)
-	before, samples := cpuTime(), time.Duration(0)
+	before := cpuTime()
+	samples := time.Duration(0)
 	for due := from; !due.After(until) && sleepUntil(ctx, due); due = due.Add(interval) {
-		late, samples = late+time.Since(due), samples+1
+		late += time.Since(due)
+		samples++
 	}
 	return cpuTime() - before, late / max(samples, 1)
 }

@@ -29,7 +29,8 @@ func (d *delayLine) add(f flight) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	i := sort.Search(len(d.flights), func(i int) bool { return d.flights[i].arrival.After(f.arrival) })
-	if d.flights = slices.Insert(d.flights, i, f); i == 0 {
+	d.flights = slices.Insert(d.flights, i, f)
+	if i == 0 {
 		select {
 		case d.earlier <- struct{}{}:
 		default:
@@ -61,8 +62,10 @@ func (d *delayLine) take() (f flight, wait time.Duration) {
 	if len(d.flights) == 0 {
 		return f, time.Hour
 	}
-	if wait = time.Until(d.flights[0].arrival); wait <= 0 {
-		f, d.flights[0] = d.flights[0], flight{}
+	wait = time.Until(d.flights[0].arrival)
+	if wait <= 0 {
+		f = d.flights[0]
+		d.flights[0] = flight{}
 		d.flights = d.flights[1:]
 	}
 	return f, wait

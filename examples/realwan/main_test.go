@@ -107,7 +107,8 @@ func TestNothingIsLeftWhoeverIsStopped(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			logs := t.TempDir()
 			command := exec.CommandContext(t.Context(), "/proc/self/exe", small(t, 10, logs, "-cc reno -duration 20s")...)
-			command.Env, command.SysProcAttr = append(os.Environ(), toolVariable+"=1"), &syscall.SysProcAttr{Setpgid: true}
+			command.Env = append(os.Environ(), toolVariable+"=1")
+			command.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
 			pipe, err := command.StderrPipe()
 			require.NoError(t, err)
 			require.NoError(t, command.Start())

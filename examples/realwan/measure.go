@@ -98,7 +98,8 @@ func (e *experiment) await(ctx context.Context, step string, limit time.Duration
 	for i, p := range e.processes {
 		readers.Go(func() {
 			u, err := p.next()
-			if results[i] = u.Result; err != nil {
+			results[i] = u.Result
+			if err != nil {
 				e.abort(err)
 			}
 		})

@@ -121,7 +121,8 @@ func dialerWith(congestion string) (*net.Dialer, error) {
 		return nil, err
 	}
 	if err := errors.Join(choose(trial), unix.Close(trial)); err != nil {
-		return nil, fmt.Errorf("-cc is %q, which the kernel refuses (see net.ipv4.tcp_available_congestion_control): %w", congestion, err)
+		return nil, fmt.Errorf("-cc is %q, which the kernel refuses (see net.ipv4.tcp_available_congestion_control): %w",
+			congestion, err)
 	}
 	return &net.Dialer{Control: func(_, _ string, conn syscall.RawConn) error {
 		var refusal error

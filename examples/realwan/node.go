@@ -71,13 +71,16 @@ func (n *node) open(o options, self dag.Author, folder string) error {
 		return err
 	}
 	signer := signerOf(self)
-	if n.tcp, err = transport.NewTCP(transport.Config{Signer: signer, Listener: listener, Dial: dialer.DialContext, Logger: logger}); err != nil {
+	n.tcp, err = transport.NewTCP(transport.Config{Signer: signer, Listener: listener, Dial: dialer.DialContext, Logger: logger})
+	if err != nil {
 		return errors.Join(err, listener.Close())
 	}
-	if n.endpoint, err = n.tcp.Open(o.params.Epoch, peers); err != nil {
+	n.endpoint, err = n.tcp.Open(o.params.Epoch, peers)
+	if err != nil {
 		return err
 	}
-	if n.log, err = wal.Open(folder, wal.Options{}); err != nil {
+	n.log, err = wal.Open(folder, wal.Options{})
+	if err != nil {
 		return err
 	}
 	n.core, err = consensus.New(consensus.Config{

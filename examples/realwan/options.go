@@ -40,7 +40,8 @@ type options struct {
 func (o options) running() int { return o.n - o.crash }
 
 func parse(args []string, stderr io.Writer) (o options, err error) {
-	o.args, o.params.Chain = args, "realwan"
+	o.args = args
+	o.params.Chain = "realwan"
 	flags := flag.NewFlagSet("realwan", flag.ContinueOnError)
 	flags.SetOutput(stderr)
 	flags.Usage = func() {
@@ -67,7 +68,8 @@ func parse(args []string, stderr io.Writer) (o options, err error) {
 	})
 	flags.BoolFunc("round-robin", "two round-robin leaders in place of the reputation schedule", func(s string) error {
 		on, err := strconv.ParseBool(s)
-		if o.params.Schedule = dag.Reputation; on {
+		o.params.Schedule = dag.Reputation
+		if on {
 			o.params.Schedule = dag.RoundRobin
 		}
 		return err

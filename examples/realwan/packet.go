@@ -23,7 +23,8 @@ func (p packet) destination() netip.Addr { return netip.AddrFrom4([4]byte(p[virt
 
 // wireBytes counts the IP and TCP headers once for each segment of a batch.
 func (p packet) wireBytes() int {
-	ip, segment := p[virtioHeader:], int(binary.NativeEndian.Uint16(p[4:]))
+	ip := p[virtioHeader:]
+	segment := int(binary.NativeEndian.Uint16(p[4:]))
 	tcp := 4 * int(ip[0]&15)
 	if segment == 0 || len(ip) <= tcp+12 {
 		return len(ip)

@@ -20,7 +20,11 @@ func TestTheTimetableCountsWhatItMakesDue(t *testing.T) {
 	require.Equal(t, 5500*ms, timetable{rate: 2, burst: 2000 * ms, pause: 3000 * ms}.due(5))
 	rng := rand.New(rand.NewPCG(1, 2))
 	for range 1000 {
-		load := timetable{rate: 1 + rng.IntN(1e4), burst: time.Duration(1+rng.IntN(3000)) * ms, pause: time.Duration(rng.IntN(3)) * time.Second}
+		load := timetable{
+			rate:  1 + rng.IntN(1e4),
+			burst: time.Duration(1+rng.IntN(3000)) * ms,
+			pause: time.Duration(rng.IntN(3)) * time.Second,
+		}
 		at := time.Duration(1+rng.IntN(20000)) * ms
 		count := load.dueBefore(at)
 		require.Less(t, load.due(count-1), at)
@@ -29,7 +33,8 @@ func TestTheTimetableCountsWhatItMakesDue(t *testing.T) {
 }
 
 func TestAnUplinkQueuesThenDrops(t *testing.T) {
-	up, now := uplink{mbit: 1}, time.Unix(1, 0)
+	up := uplink{mbit: 1}
+	now := time.Unix(1, 0)
 	for _, want := range []time.Duration{40 * ms, 80 * ms, 120 * ms} {
 		leaves, queued := up.enqueue(now, 5000)
 		require.True(t, queued)
@@ -42,7 +47,8 @@ func TestAnUplinkQueuesThenDrops(t *testing.T) {
 }
 
 func TestAnUplinkLosesItsShare(t *testing.T) {
-	up, lost := uplink{loss: 0.1, rng: rand.New(rand.NewPCG(1, 2))}, 0
+	up := uplink{loss: 0.1, rng: rand.New(rand.NewPCG(1, 2))}
+	lost := 0
 	for range 10000 {
 		if up.loses() {
 			lost++
@@ -56,7 +62,8 @@ func TestABatchCountsTheHeadersOfEachSegment(t *testing.T) {
 	for payload, segments := range map[int]int{0: 1, 1000: 1, 1001: 2, 3000: 3} {
 		p := make(packet, virtioHeader+headers+payload)
 		binary.NativeEndian.PutUint16(p[4:], 1000)
-		p[virtioHeader], p[virtioHeader+ipHeader+12] = 0x45, 8<<4
+		p[virtioHeader] = 0x45
+		p[virtioHeader+ipHeader+12] = 8 << 4
 		require.Equal(t, payload+segments*headers, p.wireBytes())
 	}
 }
@@ -65,7 +72,9 @@ func TestPacketsArriveOnTimeAndInOrder(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
 		defer cancel()
-		line, start, arrived := newDelayLine(), time.Now(), ""
+		line := newDelayLine()
+		start := time.Now()
+		arrived := ""
 		go func() {
 			for i, delay := range []time.Duration{90 * ms, 10 * ms, 90 * ms, 10 * ms} {
 				synctest.Wait()
@@ -88,14 +97,24 @@ func TestTheReportHidesNothing(t *testing.T) {
 	}
 	r := summarize(o, results, traffic{wireBytes: 1500})
 	require.Equal(t, report{
-		N: 2, Rate: 10, Offered: 10, TPS: 8, P50: new(200.0), P90: new(300.0), Delivered: 0.95, BytesRatio: new(1.5), Agree: true, Commits: 2,
+		N:          2,
+		Rate:       10,
+		Offered:    10,
+		TPS:        8,
+		P50:        new(200.0),
+		P90:        new(300.0),
+		Delivered:  0.95,
+		BytesRatio: new(1.5),
+		Agree:      true,
+		Commits:    2,
 	}, r)
 	var text strings.Builder
 	require.NoError(t, r.print(&text, ""))
 	require.Contains(t, text.String(), "p50 200 ms, p90 300 ms, p99 never")
 
 	require.True(t, summarize(o, results, traffic{late: 3 * ms}).CPULimited)
-	results[1].Late, results[1].Digests[1] = 3*ms, 9
+	results[1].Late = 3 * ms
+	results[1].Digests[1] = 9
 	require.True(t, summarize(o, results, traffic{}).CPULimited)
 	require.False(t, summarize(o, results, traffic{}).Agree)
 	require.Equal(t, report{N: 2, Rate: 10, Offered: 10, Agree: true}, summarize(o, make([]result, 2), traffic{}))

@@ -53,14 +53,18 @@ func startProcess(ctx context.Context, a dag.Author, args []string, folder strin
 	if err != nil {
 		return nil, fmt.Errorf("making a socket pair: %w", err)
 	}
-	p, theirs := &process{author: a, socket: os.NewFile(uintptr(pair[0]), "ours")}, os.NewFile(uintptr(pair[1]), "theirs")
+	p := &process{author: a, socket: os.NewFile(uintptr(pair[0]), "ours")}
+	theirs := os.NewFile(uintptr(pair[1]), "theirs")
 	defer func() { _ = theirs.Close() }()
 	for _, ownUser := range []bool{false, true} {
 		p.command = exec.CommandContext(ctx, "/proc/self/exe", args...)
 		p.command.Args[0] = "realwan"
 		p.command.Env = append(os.Environ(), fmt.Sprintf("%s=%d", validatorVariable, a), folderVariable+"="+folder)
-		p.command.SysProcAttr, p.command.ExtraFiles, p.command.Stderr = isolation(ownUser), []*os.File{theirs}, stderr
-		if err = p.start(); err == nil {
+		p.command.SysProcAttr = isolation(ownUser)
+		p.command.ExtraFiles = []*os.File{theirs}
+		p.command.Stderr = stderr
+		err = p.start()
+		if err == nil {
 			p.yieldToRouter()
 			return p, nil
 		}
@@ -77,8 +81,10 @@ func (p *process) start() error {
 	if err != nil {
 		return err
 	}
-	p.input, p.updates = input, json.NewDecoder(output)
-	p.command.Cancel, p.command.WaitDelay = input.Close, exitPatience
+	p.input = input
+	p.updates = json.NewDecoder(output)
+	p.command.Cancel = input.Close
+	p.command.WaitDelay = exitPatience
 	return p.command.Start()
 }
 

@@ -46,16 +46,22 @@ type report struct {
 }
 
 func summarize(o options, results []result, t traffic) report {
-	seconds, peers := o.load.duration.Seconds(), float64(len(results)-1)
+	seconds := o.load.duration.Seconds()
+	peers := float64(len(results) - 1)
 	r := report{N: o.n, Crashed: o.crash, Rate: o.load.rate, Offered: math.Round(float64(o.load.measured()) / seconds)}
-	latencies, slowest, committed := new(latency.Histogram), results[0].Committed, 0.0
-	cpu, late := t.cpu, time.Duration(0)
+	latencies := new(latency.Histogram)
+	slowest := results[0].Committed
+	committed := 0.0
+	cpu := t.cpu
+	late := time.Duration(0)
 	for _, seen := range results {
 		for d, count := range seen.Latencies {
 			latencies.Add(d, count)
 		}
-		slowest, committed = min(slowest, seen.Committed), committed+float64(seen.Committed)/float64(len(results))
-		cpu, late = cpu+seen.CPU, max(late, seen.Late)
+		slowest = min(slowest, seen.Committed)
+		committed += float64(seen.Committed) / float64(len(results))
+		cpu += seen.CPU
+		late = max(late, seen.Late)
 	}
 	r.TPS = math.Round(float64(slowest) / seconds)
 	r.Delivered = float64(latencies.Count()) / (float64(o.load.measured()) * float64(len(results)))
@@ -66,13 +72,17 @@ func summarize(o options, results []result, t traffic) report {
 		}
 		return new(math.Round(latencies.Milliseconds(q / r.Delivered)))
 	}
-	r.P50, r.P90, r.P99 = quantile(0.5), quantile(0.9), quantile(0.99)
+	r.P50 = quantile(0.5)
+	r.P90 = quantile(0.9)
+	r.P99 = quantile(0.99)
 	if committed > 0 {
 		r.BytesRatio = new(hundredths(float64(t.wireBytes) / (committed * float64(o.size) * peers)))
 	}
 	r.Commits, r.Agree = compareOrders(results)
-	r.Cores, r.CPULimited = hundredths(cpu.Seconds()/seconds), max(t.late, late) > tolerableLateness
-	r.RouterLate, r.ValidatorLate = hundredths(1000*t.late.Seconds()), hundredths(1000*late.Seconds())
+	r.Cores = hundredths(cpu.Seconds() / seconds)
+	r.CPULimited = max(t.late, late) > tolerableLateness
+	r.RouterLate = hundredths(1000 * t.late.Seconds())
+	r.ValidatorLate = hundredths(1000 * late.Seconds())
 	return r
 }
 
@@ -98,10 +108,13 @@ func (r report) print(w io.Writer, setting string) error {
 	}
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
 	fmt.Fprintf(table, "measured\t%s\n", setting)
-	fmt.Fprintf(table, "latency\tp50 %s, p90 %s, p99 %s\n", show("%.0f ms", r.P50, "never"), show("%.0f ms", r.P90, "never"), show("%.0f ms", r.P99, "never"))
-	fmt.Fprintf(table, "committed\t%.0f of %.0f tx/s at the slowest validator, and %.1f%% in the end\n", r.TPS, r.Offered, math.Floor(1000*r.Delivered)/10)
+	fmt.Fprintf(table, "latency\tp50 %s, p90 %s, p99 %s\n", show("%.0f ms", r.P50, "never"),
+		show("%.0f ms", r.P90, "never"), show("%.0f ms", r.P99, "never"))
+	fmt.Fprintf(table, "committed\t%.0f of %.0f tx/s at the slowest validator, and %.1f%% in the end\n",
+		r.TPS, r.Offered, math.Floor(1000*r.Delivered)/10)
 	fmt.Fprintf(table, "on the wire\t%s\n", show("%.2f times the least possible", r.BytesRatio, "all in vain"))
 	fmt.Fprintf(table, "all agreed\t%t, over %d commits\n", r.Agree, r.Commits)
-	fmt.Fprintf(table, "cpu\t%s: %.1f of %d cores, router %.1f ms late, validators %.1f ms\n", limit, r.Cores, runtime.NumCPU(), r.RouterLate, r.ValidatorLate)
+	fmt.Fprintf(table, "cpu\t%s: %.1f of %d cores, router %.1f ms late, validators %.1f ms\n",
+		limit, r.Cores, runtime.NumCPU(), r.RouterLate, r.ValidatorLate)
 	return table.Flush()
 }

@@ -32,7 +32,8 @@ type router struct {
 func startRouter(o options, delays *rtt.Delays, devices []*os.File) *router {
 	r := &router{delays: delays, authors: make(map[netip.Addr]dag.Author)}
 	for a := range dag.Author(len(devices)) {
-		r.authors[address(a)], r.lines = a, append(r.lines, newDelayLine())
+		r.authors[address(a)] = a
+		r.lines = append(r.lines, newDelayLine())
 	}
 	ctx, cancel := context.WithCancel(context.Background())
 	var workers sync.WaitGroup
@@ -88,7 +89,10 @@ type traffic struct {
 // watch returns the traffic between two times.
 func (r *router) watch(ctx context.Context, from, until time.Time) traffic {
 	sleepUntil(ctx, from)
-	bytes, forwarded, late, cpu := r.wireBytes.Load(), r.forwarded.Load(), r.late.Load(), cpuTime()
+	bytes := r.wireBytes.Load()
+	forwarded := r.forwarded.Load()
+	late := r.late.Load()
+	cpu := cpuTime()
 	sleepUntil(ctx, until)
 	return traffic{
 		wireBytes: r.wireBytes.Load() - bytes,

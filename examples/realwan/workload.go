@@ -49,7 +49,8 @@ func (w workload) run(parent context.Context) (r result, err error) {
 	group.Go(func() error { return unlessDone(ctx, w.follow(ctx, &r)) })
 	cpu, late := watchCPU(ctx, w.start.Add(w.load.warmup), w.start.Add(w.load.end()))
 	err = cmp.Or(group.Wait(), parent.Err())
-	r.CPU, r.Late = cpu, late
+	r.CPU = cpu
+	r.Late = late
 	return r, err
 }
 
@@ -96,7 +97,8 @@ func (w workload) follow(ctx context.Context, r *result) error {
 			}
 		}
 		r.Digests = append(r.Digests, binary.BigEndian.Uint64(commit.Digest[:]))
-		if w.core.Release(commit.Index); missing == 0 {
+		w.core.Release(commit.Index)
+		if missing == 0 {
 			break
 		}
 	}

@@ -73,7 +73,8 @@ func run(args []string, stdout, stderr io.Writer) error {
 		_, err = fmt.Fprintf(stdout, "simulated: %s\nprotocol   %s, %d leaders\nlatency    p50 %.0f ms, p90 %.0f ms, p99 %.0f ms\nall agreed %t\n",
 			o.setting(delays), r.Protocol, r.Leaders, r.P50, r.P90, r.P99, r.Agree)
 	}
-	if err = errors.Join(failure, err); err == nil && o.dagFile != "" {
+	err = errors.Join(failure, err)
+	if err == nil && o.dagFile != "" {
 		err = os.WriteFile(o.dagFile, drawDAG(o, delays, picture), 0o644)
 	}
 	if err == nil && o.chartFile != "" {
@@ -159,7 +160,8 @@ func (o options) check() error {
 	case o.duration < time.Second || o.duration > 10*time.Minute:
 		return fmt.Errorf("-duration is %v, not from 1s to 10m", o.duration)
 	case o.rate < 1 || float64(o.rate)*(warmup+o.duration).Seconds() > maxTransactions:
-		return fmt.Errorf("-rate is %d, not from 1 to the %.0f that fit in memory at this -duration", o.rate, maxTransactions/(warmup+o.duration).Seconds())
+		return fmt.Errorf("-rate is %d, not from 1 to the %.0f that fit in memory at this -duration",
+			o.rate, maxTransactions/(warmup+o.duration).Seconds())
 	case o.overlap < 0 || o.overlap > 8:
 		return fmt.Errorf("-overlap is %d, not from 1 to 8", o.overlap)
 	case o.overlap > 1 && (o.protocol == "three-round" || o.chartFile != "" || o.dagFile != ""):

@@ -61,8 +61,10 @@ func TestTheSeedDeterminesTheOutput(t *testing.T) {
 
 func TestBadFlagsAreNamed(t *testing.T) {
 	for _, args := range []string{
-		"-n 0", "-overlap 9", "-overlap 2 -protocol three-round", "-rate 0", "-rate 9999999", "-crash 2", "-slow 10", "-protocol raft", "-early no", "-duration 1ms", "-rtt-p90 x",
-		"-faulty 2", "-faulty -1", "-faulty 1 -crash 1", "-strategy mute", "-strategy nap -faulty 1", "-slow 5 -faulty 1 -strategy mute",
+		"-n 0", "-overlap 9", "-overlap 2 -protocol three-round", "-rate 0", "-rate 9999999", "-crash 2",
+		"-slow 10", "-protocol raft", "-early no", "-duration 1ms", "-rtt-p90 x",
+		"-faulty 2", "-faulty -1", "-faulty 1 -crash 1", "-strategy mute",
+		"-strategy nap -faulty 1", "-slow 5 -faulty 1 -strategy mute",
 		"-faulty 1 -strategy mute -protocol unsafe",
 	} {
 		require.ErrorContains(t, run(strings.Fields(args), io.Discard, io.Discard), strings.Fields(args)[0]+" is")
@@ -70,7 +72,8 @@ func TestBadFlagsAreNamed(t *testing.T) {
 }
 
 func TestPicturesAreWellFormedWhateverRegionsAreCalled(t *testing.T) {
-	dag, chart := filepath.Join(t.TempDir(), "dag.svg"), filepath.Join(t.TempDir(), "chart.svg")
+	dag := filepath.Join(t.TempDir(), "dag.svg")
+	chart := filepath.Join(t.TempDir(), "chart.svg")
 	simulated(t, "-n 6 -crash 1", "-rtt", write(t, "x,<script>&\n<script>&,100"), "-dag", dag, "-chart", chart)
 	for file, want := range map[string]string{dag: "<script>&  5", chart: "three-round"} {
 		data, err := os.ReadFile(file)

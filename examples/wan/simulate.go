@@ -38,7 +38,11 @@ func scenario(o options, d *rtt.Delays) sim.Scenario {
 	running := dag.Author(o.n - o.crash)
 	healthy := running - dag.Author(o.slow)
 	s := sim.Scenario{
-		Seed: o.seed, Stakes: dagtest.Stakes(o.n), Params: dag.Params{Overlap: o.overlap}, Engine: engine.Defaults(), SyncTime: syncTime,
+		Seed:     o.seed,
+		Stakes:   dagtest.Stakes(o.n),
+		Params:   dag.Params{Overlap: o.overlap},
+		Engine:   engine.Defaults(),
+		SyncTime: syncTime,
 		Network: sim.Network{Bandwidth: bandwidth, Ordered: true, Delay: func(rng *rand.Rand, from, to dag.Author) time.Duration {
 			if from >= healthy {
 				return d.Draw(rng, from, to) + slowness
@@ -46,10 +50,12 @@ func scenario(o options, d *rtt.Delays) sim.Scenario {
 			return d.Draw(rng, from, to)
 		}},
 		Load:  sim.Load{Rate: float64(o.rate), Size: transactionSize, Warmup: warmup, Until: warmup + o.duration},
-		Bound: 2 * time.Minute, Draw: drawnRounds,
+		Bound: 2 * time.Minute,
+		Draw:  drawnRounds,
 	}
 	for a := healthy; int(a) < o.n; a++ {
-		if s.Load.Exclude = append(s.Load.Exclude, a); a >= running {
+		s.Load.Exclude = append(s.Load.Exclude, a)
+		if a >= running {
 			s.Outages = append(s.Outages, sim.Outage{Author: a})
 		}
 	}
@@ -58,7 +64,9 @@ func scenario(o options, d *rtt.Delays) sim.Scenario {
 		s.Byzantine = append(s.Byzantine, sim.Adversary{Author: firstFaulty + a, Strategy: strategy})
 	}
 	if o.protocol != "default" {
-		s.Params.Schedule, s.Engine.Variant.NeverHold, s.Engine.Variant.Trusting = dag.RoundRobin, true, true
+		s.Params.Schedule = dag.RoundRobin
+		s.Engine.Variant.NeverHold = true
+		s.Engine.Variant.Trusting = true
 	}
 	if twoThirds(o.protocol) {
 		s.Params.Budget = sim.TwoThirds(o.n)
@@ -66,7 +74,8 @@ func scenario(o options, d *rtt.Delays) sim.Scenario {
 	if o.protocol == "three-round" {
 		s.Engine.Variant.Rule = sim.ThreeRound{}
 	}
-	s.Engine.Variant.AwaitSilent, s.Engine.Variant.AwaitBlamed = o.early != "on", o.early == "off"
+	s.Engine.Variant.AwaitSilent = o.early != "on"
+	s.Engine.Variant.AwaitBlamed = o.early == "off"
 	return s
 }
 
@@ -83,7 +92,9 @@ func simulate(o options, d *rtt.Delays) (report, sim.Picture, error) {
 	if err != nil {
 		return r, result.Picture, err
 	}
-	r.P50, r.P90, r.P99 = result.Latency.Milliseconds(0.5), result.Latency.Milliseconds(0.9), result.Latency.Milliseconds(0.99)
+	r.P50 = result.Latency.Milliseconds(0.5)
+	r.P90 = result.Latency.Milliseconds(0.9)
+	r.P99 = result.Latency.Milliseconds(0.99)
 	for _, peer := range result.Final[0].Peers {
 		if peer.Leads {
 			r.Leaders++

@@ -90,7 +90,8 @@ func drawDAG(o options, d *rtt.Delays, p sim.Picture) []byte {
 	for _, b := range p.Blocks {
 		for _, parent := range b.Parents() {
 			if parent.Round >= first {
-				c.printf(`<path d="M%d %dL%d %d" stroke="%s" stroke-width="0.6"/>`, x(b.Ref().Round), y(b.Ref().Author), x(parent.Round), y(parent.Author), faint)
+				c.printf(`<path d="M%d %dL%d %d" stroke="%s" stroke-width="0.6"/>`, x(b.Ref().Round),
+					y(b.Ref().Author), x(parent.Round), y(parent.Author), faint)
 			}
 		}
 	}

@@ -105,28 +105,35 @@ func Refs(blocks []*dag.Block) []dag.Ref {
 // names random members late, and as much stake as is tolerated equivocates.
 func (c Cast) Random(rng *rand.Rand, rounds int) []*dag.Block {
 	genesis := make([][]dag.Ref, c.Size())
-	copies, spare := make([]int, c.Size()), c.Budget().Byzantine
+	copies := make([]int, c.Size())
+	spare := c.Budget().Byzantine
 	for _, a := range rng.Perm(c.Size()) {
-		genesis[a], copies[a] = []dag.Ref{{Author: dag.Author(a)}}, 1
+		genesis[a] = []dag.Ref{{Author: dag.Author(a)}}
+		copies[a] = 1
 		if stake := c.Stake(dag.Author(a)); stake <= spare {
-			spare, copies[a] = spare-stake, 2
+			spare -= stake
+			copies[a] = 2
 		}
 	}
 	var blocks []*dag.Block
 	strands := slices.Repeat([][][]dag.Ref{genesis}, int(c.Overlap()))
 	for i := range rounds {
-		previous, next, shunned := strands[i%len(strands)], make([][]dag.Ref, c.Size()), rng.IntN(c.Size())
+		previous := strands[i%len(strands)]
+		next := make([][]dag.Ref, c.Size())
+		shunned := rng.IntN(c.Size())
 		for a := range next {
 			for twin := range copies[a] {
 				d := Draft(dag.Author(a), c.randomQuorum(rng, previous, shunned), []byte{byte(twin)})
-				d.Round, d.Time = dag.Round(i+1), dag.Time(rng.IntN(1000))
+				d.Round = dag.Round(i + 1)
+				d.Time = dag.Time(rng.IntN(1000))
 				for late := range dag.Author(c.Size()) {
 					if rng.IntN(2) == 0 {
 						d.Late = append(d.Late, late)
 					}
 				}
 				b := c.Sign(d)
-				blocks, next[a] = append(blocks, b), append(next[a], b.Ref())
+				blocks = append(blocks, b)
+				next[a] = append(next[a], b.Ref())
 			}
 		}
 		strands[i%len(strands)] = next
@@ -159,7 +166,9 @@ func Shuffle(rng *rand.Rand, blocks []*dag.Block) []*dag.Block {
 		i := rng.IntN(len(rest))
 		b := rest[i]
 		if !slices.ContainsFunc(b.Parents(), func(p dag.Ref) bool { return p.Round > 0 && !placed[p] }) {
-			placed[b.Ref()], order, rest = true, append(order, b), slices.Delete(rest, i, i+1)
+			placed[b.Ref()] = true
+			order = append(order, b)
+			rest = slices.Delete(rest, i, i+1)
 		}
 	}
 	return order

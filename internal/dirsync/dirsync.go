@@ -21,7 +21,8 @@ func parents(path string, sync func(dir string) error) error {
 	}
 	for err == nil && path != filepath.Dir(path) {
 		path = filepath.Dir(path)
-		if err = sync(path); cannotBeSynced(err) {
+		err = sync(path)
+		if cannotBeSynced(err) {
 			err = nil
 		}
 	}

@@ -52,7 +52,9 @@ func (r *Relay) push(l line) {
 	if r.dropped > 0 {
 		l.record.AddAttrs(slog.Int("lines_dropped", r.dropped))
 	}
-	if r.lines, r.dropped = append(r.lines, l), 0; r.drained == nil {
+	r.lines = append(r.lines, l)
+	r.dropped = 0
+	if r.drained == nil {
 		r.drained = make(chan struct{})
 		go r.drain()
 	}
@@ -69,10 +71,12 @@ func (r *Relay) pop() (l line, ok bool) {
 	defer r.mu.Unlock()
 	if len(r.lines) == 0 {
 		close(r.drained)
-		r.lines, r.drained = nil, nil
+		r.lines = nil
+		r.drained = nil
 		return l, false
 	}
-	l, r.lines = r.lines[0], r.lines[1:]
+	l = r.lines[0]
+	r.lines = r.lines[1:]
 	return l, true
 }
 

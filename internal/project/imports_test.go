@@ -21,7 +21,8 @@ const (
 
 // files returns the content of each file in the repository with the given suffix.
 func files(t *testing.T, suffix string) map[string]string {
-	root, found := os.DirFS("../.."), make(map[string]string)
+	root := os.DirFS("../..")
+	found := make(map[string]string)
 	require.NoError(t, fs.WalkDir(root, ".", func(name string, entry fs.DirEntry, err error) error {
 		if err == nil && entry.IsDir() && entry.Name() == ".git" {
 			return fs.SkipDir
@@ -105,16 +106,19 @@ func TestImportsRunOneWay(t *testing.T) {
 			if host, _, _ := strings.Cut(imported, "/"); !strings.Contains(host, ".") {
 				require.NotEqual(t, "C", imported, name)
 				if strings.HasPrefix(name, "internal/engine/") {
-					require.NotContains(t, []string{"os", "net", "io", "sync", "context", "log", "math"}, host, "%s: the engine is deterministic", name)
+					require.NotContains(t, []string{"os", "net", "io", "sync", "context", "log", "math"},
+						host, "%s: the engine is deterministic", name)
 				}
 				continue
 			}
 			if strings.HasPrefix(imported, module+"internal/engine/") {
-				require.True(t, strings.HasPrefix(name, "internal/engine/"), "%s: drivers reach the rooms only through the engine", name)
+				require.True(t, strings.HasPrefix(name, "internal/engine/"),
+					"%s: drivers reach the rooms only through the engine", name)
 			}
 			if imported == module+"consensus/metrics" || strings.HasPrefix(imported, "github.com/prometheus/") {
 				// An entry for consensus would cover consensus/metrics too.
-				require.Contains(t, []string{"consensus/metrics", "examples/orderer"}, path.Dir(name), "%s would link Prometheus into its importers", name)
+				require.Contains(t, []string{"consensus/metrics", "examples/orderer"},
+					path.Dir(name), "%s would link Prometheus into its importers", name)
 			}
 			allowed := slices.ContainsFunc(strings.Fields(mayImport()[path.Dir(name)]), func(entry string) bool {
 				return strings.HasPrefix(strings.TrimPrefix(imported, module)+"/", entry+"/")

@@ -23,7 +23,8 @@ func TestGoSnippetsComeFromCodeThatCompiles(t *testing.T) {
 	for name, page := range files(t, ".md") {
 		for _, match := range regexp.MustCompile("(?s)```go\n(.*?)```").FindAllStringSubmatch(page, -1) {
 			snippets++
-			require.True(t, strings.Contains(code.String(), unindented(match[1])), "%s has a snippet that is in no Go file:\n%s", name, match[1])
+			require.True(t, strings.Contains(code.String(), unindented(match[1])),
+				"%s has a snippet that is in no Go file:\n%s", name, match[1])
 		}
 	}
 	require.NotZero(t, snippets)

@@ -29,7 +29,8 @@ func (d *Delays) Median(from, to dag.Author) time.Duration {
 // Draw returns a one-way delay: normal, with half the round trip's percentiles.
 func (d *Delays) Draw(rng *rand.Rand, from, to dag.Author) time.Duration {
 	const z90 = 1.28
-	p50, p90 := d.p50[d.Region(from)][d.Region(to)], d.p90[d.Region(from)][d.Region(to)]
+	p50 := d.p50[d.Region(from)][d.Region(to)]
+	p90 := d.p90[d.Region(from)][d.Region(to)]
 	oneWay := (p50 + rng.NormFloat64()*(p90-p50)/z90) / 2
 	return time.Duration(max(oneWay, 0) * float64(time.Millisecond))
 }
@@ -52,13 +53,15 @@ func Load(p50File, p90File string) (*Delays, error) {
 	if err != nil {
 		return nil, err
 	}
-	if d.p90, err = p90.inOrder(d.Regions); err != nil {
+	d.p90, err = p90.inOrder(d.Regions)
+	if err != nil {
 		return nil, fmt.Errorf("%s does not match %s: %w", p90File, p50File, err)
 	}
 	for i, from := range d.Regions {
 		for j, to := range d.Regions {
 			if d.p90[i][j] < d.p50[i][j] {
-				return nil, fmt.Errorf("%s: from %q to %q, the 90th percentile %g is below the median %g", p90File, from, to, d.p90[i][j], d.p50[i][j])
+				return nil, fmt.Errorf("%s: from %q to %q, the 90th percentile %g is below the median %g",
+					p90File, from, to, d.p90[i][j], d.p50[i][j])
 			}
 		}
 	}
@@ -90,9 +93,12 @@ func estimate() *Delays {
 			sinB, cosB := math.Sincos(b.latitude * math.Pi / 180)
 			angle := math.Acos(min(sinA*sinB+cosA*cosB*math.Cos((a.longitude-b.longitude)*math.Pi/180), 1))
 			rtt := local + perKm*earthRadius*angle
-			p50, p90 = append(p50, rtt), append(p90, rtt*jitter)
+			p50 = append(p50, rtt)
+			p90 = append(p90, rtt*jitter)
 		}
-		d.Regions, d.p50, d.p90 = append(d.Regions, a.name), append(d.p50, p50), append(d.p90, p90)
+		d.Regions = append(d.Regions, a.name)
+		d.p50 = append(d.p50, p50)
+		d.p90 = append(d.p90, p90)
 	}
 	return d
 }

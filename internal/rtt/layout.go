@@ -14,10 +14,12 @@ type layout struct {
 }
 
 func findLayout(t *table, numbers *numberParser) (l layout, err error) {
-	if l.names, err = findNames(t, numbers); err != nil {
+	l.names, err = findNames(t, numbers)
+	if err != nil {
 		return l, err
 	}
-	if l.times, err = findTimes(t, l.names); err != nil {
+	l.times, err = findTimes(t, l.names)
+	if err != nil {
 		return l, err
 	}
 	return l, l.checkRemarks(t, numbers)
@@ -57,7 +59,8 @@ func findNames(t *table, numbers *numberParser) (int, error) {
 		byChance := best == 0 && numbers.resemblesTime(t.rows[0].cell(rival))
 		differs := slices.ContainsFunc(t.rows, func(r row) bool { return !strings.EqualFold(r.cell(best), r.cell(rival)) })
 		if differs && !byChance {
-			return 0, fmt.Errorf("columns %d and %d both name every region: keep only the one that says where each row is from", best+1, rival+1)
+			return 0, fmt.Errorf("columns %d and %d both name every region: keep only the one that says where each row is from",
+				best+1, rival+1)
 		}
 	}
 	return best, nil
@@ -66,7 +69,8 @@ func findNames(t *table, numbers *numberParser) (int, error) {
 // findTimes returns the columns whose headings name a row.
 func findTimes(t *table, names int) (times []int, err error) {
 	for _, r := range t.rows {
-		name, at := r.cell(names), -1
+		name := r.cell(names)
+		at := -1
 		for column, heading := range t.header.fields {
 			if column == names || name == "" || !strings.EqualFold(heading, name) {
 				continue
@@ -109,7 +113,8 @@ func (l layout) checkRemarks(t *table, numbers *numberParser) error {
 			switch heading := t.header.cell(column); {
 			case heading == "" && column < min(l.names, times[0]): // the rows are numbered
 			case heading == "":
-				return fmt.Errorf("line %d: it has %d times for %d regions: %q in column %d has no heading", r.line, len(l.times)+1, len(l.times), cell, column+1)
+				return fmt.Errorf("line %d: it has %d times for %d regions: %q in column %d has no heading",
+					r.line, len(l.times)+1, len(l.times), cell, column+1)
 			case !announcesRemarks(heading):
 				return fmt.Errorf(`region %q has no row, though line %d has the time %q for it: add the row, or call the column "notes"`, heading, r.line, cell)
 			case maySplit:

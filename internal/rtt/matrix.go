@@ -79,7 +79,8 @@ func (m *matrix) find(region string) int {
 func (m *matrix) inOrder(regions []string) ([][]float64, error) {
 	var places []int
 	for _, name := range regions {
-		if places = append(places, m.find(name)); m.find(name) < 0 {
+		places = append(places, m.find(name))
+		if m.find(name) < 0 {
 			return nil, fmt.Errorf("it lacks region %q", name)
 		}
 	}

@@ -29,14 +29,16 @@ func (p *numberParser) resemblesTime(field string) bool { return p.loose.MatchSt
 func (p *numberParser) parse(field string) (float64, error) {
 	var number, mark string
 	if match := p.pattern.FindStringSubmatch(field); match != nil {
-		number, mark = match[1], match[2]
+		number = match[1]
+		mark = match[2]
 	}
 	value, err := strconv.ParseFloat(strings.Replace(number, ",", ".", 1), 64)
 	switch {
 	case err != nil || value > maxRoundTrip:
 		return 0, fmt.Errorf("%q is not a number of milliseconds from 0 to %d, without thousands separators", field, maxRoundTrip)
 	case mark != "" && p.mark != "" && mark != p.mark:
-		return 0, fmt.Errorf("%q has %q where earlier numbers have %q: use one decimal mark and no thousands separators", field, mark, p.mark)
+		return 0, fmt.Errorf("%q has %q where earlier numbers have %q: use one decimal mark and no thousands separators",
+			field, mark, p.mark)
 	case mark != "":
 		p.mark = mark
 	}

@@ -32,7 +32,9 @@ func (r row) cell(column int) string {
 
 func parseTable(text []byte, separator rune) (*table, error) {
 	reader := csv.NewReader(bytes.NewReader(text))
-	reader.Comma, reader.FieldsPerRecord, reader.LazyQuotes = separator, -1, true
+	reader.Comma = separator
+	reader.FieldsPerRecord = -1
+	reader.LazyQuotes = true
 	reader.TrimLeadingSpace = separator != '\t'
 	t := &table{separator: separator}
 	var rows []row
@@ -51,13 +53,15 @@ func parseTable(text []byte, separator rune) (*table, error) {
 			fields = fields[:len(fields)-1]
 		}
 		if line, _ := reader.FieldPos(0); len(fields) > 1 || len(fields) == 1 && len(rows) > 0 {
-			rows, t.width = append(rows, row{line, fields}), max(t.width, len(fields))
+			rows = append(rows, row{line, fields})
+			t.width = max(t.width, len(fields))
 		}
 	}
 	if len(rows) < 2 {
 		return nil, errors.New("it has no table: expected a row of region names, then a row of times for each region")
 	}
-	t.header, t.rows = rows[0], rows[1:]
+	t.header = rows[0]
+	t.rows = rows[1:]
 	return t, nil
 }
 

@@ -15,7 +15,8 @@ func TestShortAndInterruptedWritesAreResumed(t *testing.T) {
 	calls := 0
 	err := writeFully(manyBuffers(), 0, func(bufs [][]byte, off int64) (int, error) {
 		require.EqualValues(t, len(got), off)
-		if calls++; calls%3 == 0 {
+		calls++
+		if calls%3 == 0 {
 			return -1, syscall.EINTR
 		}
 		b := slices.Concat(bufs...)

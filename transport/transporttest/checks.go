@@ -61,7 +61,8 @@ func (s *suite) checkRefusals(senders int) error {
 func (s *suite) checkDelivery() error {
 	var letters []*letter
 	for from := range nodes {
-		next, last := (from+1)%nodes, (from+2)%nodes
+		next := (from + 1) % nodes
+		last := (from + 2) % nodes
 		// Sizes on both sides of common buffer sizes and length fields.
 		for _, size := range []int{1, 2, 255, 256, 2000, 16 << 10, 64<<10 - 1, 64 << 10, 200_000} {
 			letters = append(letters, s.ledger.write(size, from, next, last))
@@ -95,7 +96,8 @@ func (s *suite) checkConcurrentSends() error {
 	var crowd []delivery
 	for i := range 8 {
 		l := s.ledger.write(50+500*i, 0, 1)
-		letters, crowd = append(letters, l), append(crowd, delivery{l, 1})
+		letters = append(letters, l)
+		crowd = append(crowd, delivery{l, 1})
 	}
 	if err := s.send(crowd, 100); err != nil {
 		return err
@@ -129,7 +131,8 @@ func (s *suite) checkInterruptedReceives() error {
 
 func (s *suite) checkStalledPeer() error {
 	// Enough to fill a queue that counts bytes, and one that counts messages.
-	large, small := s.ledger.write(1<<20, 0, 1), s.ledger.write(1<<10, 0, 1)
+	large := s.ledger.write(1<<20, 0, 1)
+	small := s.ledger.write(1<<10, 0, 1)
 	err := promptly("Send blocks while the peer does not receive", func() error {
 		for range 64 {
 			s.post(delivery{large, 1})

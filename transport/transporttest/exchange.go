@@ -58,7 +58,8 @@ func (s *suite) receive(ctx context.Context, node int, progress chan<- struct{})
 // an error to report.
 func (s *suite) sendUntilArrived(ctx context.Context, letters []*letter, progress <-chan struct{}) error {
 	deadline := time.After(deliveryTimeout)
-	resend, pause := time.After(0), 50*time.Millisecond
+	resend := time.After(0)
+	pause := 50 * time.Millisecond
 	for {
 		missing := s.ledger.missing(letters)
 		if len(missing) == 0 {
@@ -70,7 +71,8 @@ func (s *suite) sendUntilArrived(ctx context.Context, letters []*letter, progres
 			if err := s.send(missing, 1); err != nil {
 				return err
 			}
-			resend, pause = time.After(pause), min(2*pause, 500*time.Millisecond)
+			resend = time.After(pause)
+			pause = min(2*pause, 500*time.Millisecond)
 		case <-deadline:
 			first := missing[0]
 			return fmt.Errorf("a message of %d bytes from node %d to node %d did not arrive in %v",

@@ -30,7 +30,10 @@ func TestSubtlerFlawsAreFound(t *testing.T) {
 		}},
 		"accepts an empty message once connected": {"an empty message was accepted", func(m *mutant) {
 			var connected atomic.Bool
-			m.onReceive(func(from key, msg []byte) (key, []byte) { connected.Store(true); return from, msg })
+			m.onReceive(func(from key, msg []byte) (key, []byte) {
+				connected.Store(true)
+				return from, msg
+			})
 			m.accepts(func(_ key, msg []byte) bool { return len(msg) == 0 && connected.Load() })
 		}},
 		"accepts too much": {"oversized", func(m *mutant) {
@@ -43,7 +46,10 @@ func TestSubtlerFlawsAreFound(t *testing.T) {
 			m.accepts(func(to key, _ []byte) bool { return to == key{} })
 		}},
 		"refuses what it delivers": {"though Send returned false", func(m *mutant) {
-			m.send = func(to key, msg []byte) bool { m.sound.Send(to, msg); return false }
+			m.send = func(to key, msg []byte) bool {
+				m.sound.Send(to, msg)
+				return false
+			}
 		}},
 		"appends to the message": {"wrote past the end", func(m *mutant) {
 			var mu sync.Mutex
@@ -85,7 +91,10 @@ func TestSubtlerFlawsAreFound(t *testing.T) {
 		}},
 		"takes its buffers back on closing": {"its buffer was reused", func(m *mutant) {
 			var last []byte
-			m.onReceive(func(from key, msg []byte) (key, []byte) { last = msg; return from, msg })
+			m.onReceive(func(from key, msg []byte) (key, []byte) {
+				last = msg
+				return from, msg
+			})
 			m.close = func() { clear(last) }
 		}},
 		"times out when idle": {"failed before its context was done", func(m *mutant) {
@@ -101,7 +110,8 @@ func TestSubtlerFlawsAreFound(t *testing.T) {
 				if expired != nil {
 					return from, nil, expired
 				}
-				if from, msg, err = m.sound.Receive(ctx); errors.Is(err, context.DeadlineExceeded) {
+				from, msg, err = m.sound.Receive(ctx)
+				if errors.Is(err, context.DeadlineExceeded) {
 					expired = err
 				}
 				return from, msg, err

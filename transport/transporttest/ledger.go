@@ -45,7 +45,8 @@ func (b *ledger) write(size, from int, to ...int) *letter {
 	if b.byContent == nil {
 		b.byContent = make(map[string]*letter)
 	}
-	b.letters, b.byContent[l.content] = append(b.letters, l), l
+	b.letters = append(b.letters, l)
+	b.byContent[l.content] = l
 	return l
 }
 

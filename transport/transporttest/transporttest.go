@@ -65,7 +65,8 @@ func TestTransport(connect func(signers []crypto.Signer, keys []crypto.PublicKey
 	if connect == nil {
 		return errors.New("transporttest: connect is nil")
 	}
-	signers, keys := make([]crypto.Signer, nodes), make([]crypto.PublicKey, nodes)
+	signers := make([]crypto.Signer, nodes)
+	keys := make([]crypto.PublicKey, nodes)
 	for i := range nodes {
 		signers[i], keys[i] = crypto.GenerateKey()
 	}
@@ -76,7 +77,10 @@ func TestTransport(connect func(signers []crypto.Signer, keys []crypto.PublicKey
 	s := &suite{keys: keys, transports: transports}
 	err = s.run()
 	if stop != nil {
-		err = errors.Join(err, promptly("closing the transports hangs", func() error { stop(); return nil }))
+		err = errors.Join(err, promptly("closing the transports hangs", func() error {
+			stop()
+			return nil
+		}))
 	}
 	if err == nil {
 		err = s.ledger.audit() // Closing must not take back a buffer either.
@@ -107,7 +111,8 @@ func (s *suite) run() error {
 	} {
 		err := check()
 		// Damage to a message explains other failures, so it comes first.
-		if err = errors.Join(s.ledger.audit(), err); err != nil {
+		err = errors.Join(s.ledger.audit(), err)
+		if err != nil {
 			return err
 		}
 	}

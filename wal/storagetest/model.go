@@ -95,7 +95,8 @@ func (s *suite) compare(pos uint64, got []byte, err error) error {
 func (s *suite) scan(from, end uint64, each func(pos uint64, record []byte) error) error {
 	pos := from
 	for record, err := range s.storage.Read(from) {
-		if err = s.compare(pos, record, err); err == nil && each != nil {
+		err = s.compare(pos, record, err)
+		if err == nil && each != nil {
 			err = each(pos, record)
 		}
 		if err != nil {
@@ -121,10 +122,12 @@ func (s *suite) scanBesideTrim(from, end uint64, each func(pos uint64) error) er
 			}
 			return fmt.Errorf("Read(%d) failed at position %d, which Bounds() still includes: %w", from, pos, err)
 		}
-		if err = s.compare(pos, record, nil); err == nil && each != nil {
+		err = s.compare(pos, record, nil)
+		if err == nil && each != nil {
 			err = each(pos)
 		}
-		if pos++; err != nil || pos >= end {
+		pos++
+		if err != nil || pos >= end {
 			return err
 		}
 	}
@@ -183,7 +186,8 @@ func beyond(next uint64) []uint64 { return []uint64{next + 1, next + 1<<32, math
 func (s *suite) refuses(from uint64) error {
 	failures := 0
 	for _, err := range s.storage.Read(from) {
-		if failures++; err == nil || failures > 1 {
+		failures++
+		if err == nil || failures > 1 {
 			return fmt.Errorf("Read(%d), out of bounds, yielded more than an error", from)
 		}
 		// The loop may call any method here too.

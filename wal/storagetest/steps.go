@@ -118,7 +118,8 @@ func (s *suite) trimSome() error {
 
 // trimWhileReading overtakes a Read, and appends so that the space is reused.
 func (s *suite) trimWhileReading() error {
-	from, end := s.trimmed, s.next()
+	from := s.trimmed
+	end := s.next()
 	err := s.scanBesideTrim(from, end, func(pos uint64) error {
 		if pos > from {
 			return nil
@@ -177,7 +178,8 @@ func (s *suite) concurrent() error {
 	}
 	var err error
 	for pos := start; pos < s.next() && err == nil; pos += batch {
-		if err = s.store(pos, pos+batch); err == nil && pos == start+batches/2*batch {
+		err = s.store(pos, pos+batch)
+		if err == nil && pos == start+batches/2*batch {
 			err = s.trim(start)
 		}
 		appended <- struct{}{}

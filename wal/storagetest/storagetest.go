@@ -130,7 +130,8 @@ func (s *suite) open() (err error) {
 	if storage == nil {
 		return errors.New("Open() returned neither a storage nor an error")
 	}
-	s.storage, s.seen = watched{storage, s.dog}, bounds{}
+	s.storage = watched{storage, s.dog}
+	s.seen = bounds{}
 	return nil
 }
 

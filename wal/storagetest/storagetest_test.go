@@ -30,9 +30,11 @@ func (f *flawed) open() (storagetest.Storage, error) {
 	case f.flaw == "loses a record on reopening" && n > 0:
 		f.records = f.records[:n-1]
 	case f.flaw == "forgets its position when empty" && f.first == uint64(n):
-		f.first, f.records = 0, nil
+		f.first = 0
+		f.records = nil
 	case f.flaw == "counts from 1" && n == 0:
-		f.first, f.records = 1, [][]byte{nil}
+		f.first = 1
+		f.records = [][]byte{nil}
 	}
 	return f, nil
 }
@@ -96,7 +98,8 @@ func (f *flawed) Trim(before uint64) error {
 		case "trims backwards":
 			f.first = before
 		case "moves its bounds late":
-			f.first, f.hidden = f.hidden, max(f.hidden, before)
+			f.first = f.hidden
+			f.hidden = max(f.hidden, before)
 			if before < 1200 { // so that only an overtaken loop meets the flaw
 				f.first = f.hidden
 			}

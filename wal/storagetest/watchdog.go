@@ -78,7 +78,8 @@ func (w *watchdog) tick() error {
 		if c.yielding {
 			continue
 		}
-		if c.ticks++; c.ticks > c.limit {
+		c.ticks++
+		if c.ticks > c.limit {
 			complaint := fmt.Sprintf("storagetest: %s: %s hangs%s", w.step, c.name, w.beside(c))
 			return guard.Hang(complaint, w.timeout/ticksPerTimeout*time.Duration(c.limit))
 		}
@@ -106,11 +107,18 @@ func (w *watchdog) beside(hung *call) string {
 func (w *watchdog) watch(c *call, f func()) {
 	var abandoned error
 	var step string
-	w.locked(func() { w.calls, abandoned, step = append(w.calls, c), w.abandoned, w.step })
+	w.locked(func() {
+		w.calls = append(w.calls, c)
+		abandoned = w.abandoned
+		step = w.step
+	})
 	if abandoned != nil {
 		runtime.Goexit()
 	}
-	if err := guard.Call(func() error { f(); return nil }); err != nil {
+	if err := guard.Call(func() error {
+		f()
+		return nil
+	}); err != nil {
 		// The storage may have left a lock held, so not even Close is safe.
 		w.abandon(fmt.Errorf("storagetest: %s: %s: %w", step, c.name, err))
 		runtime.Goexit()

@@ -39,7 +39,10 @@ func (w watched) Read(from uint64) iter.Seq2[[]byte, error] {
 			for record, err := range records {
 				w.dog.locked(func() { c.yielding = true })
 				more := yield(record, err)
-				w.dog.locked(func() { c.yielding, c.ticks = false, 0 })
+				w.dog.locked(func() {
+					c.yielding = false
+					c.ticks = 0
+				})
 				if !more {
 					break
 				}

@@ -33,7 +33,8 @@ func call[Request, Response any](ctx context.Context, name string, method func(c
 			err = fmt.Errorf("%s: %w: panic: %v\n%s", name, errBroken, cause, debug.Stack())
 		}
 	}()
-	if response, err = method(ctx, request); err != nil {
+	response, err = method(ctx, request)
+	if err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
 	if response == nil {

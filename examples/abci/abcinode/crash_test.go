@@ -32,11 +32,13 @@ func TestACrashAtAnyCallLosesAndRepeatsNothing(t *testing.T) {
 }
 
 func crashAndRecover(t *testing.T, point string, visit int64) {
-	w, errCrash := newWorld(t, 1, 0), errors.New("crash")
+	w := newWorld(t, 1, 0)
+	errCrash := errors.New("crash")
 	app := newRecorder(t, ledger{})
 	app.hook = func(reached string) error {
 		if reached == point {
-			if visit--; visit == 0 {
+			visit--
+			if visit == 0 {
 				return errCrash
 			}
 		}
@@ -82,7 +84,9 @@ func crashAndRecover(t *testing.T, point string, visit int64) {
 
 func TestAStopFinishesTheBlock(t *testing.T) {
 	w := newWorld(t, 1, 0)
-	app, begun, proceed := newRecorder(t, ledger{}), make(chan struct{}), make(chan struct{})
+	app := newRecorder(t, ledger{})
+	begun := make(chan struct{})
+	proceed := make(chan struct{})
 	app.hook = func(point string) error {
 		if point == "FinalizeBlock" {
 			close(begun)
@@ -146,7 +150,8 @@ func TestTheHandshakeTakesAnyTrueEarlierState(t *testing.T) {
 func TestABrokenApplicationStopsTheNode(t *testing.T) {
 	for _, point := range []string{"CheckTx", "PrepareProposal", "Commit"} {
 		for _, remote := range []bool{false, true} {
-			w, recorder := newWorld(t, 1, 0), newRecorder(t, ledger{})
+			w := newWorld(t, 1, 0)
+			recorder := newRecorder(t, ledger{})
 			var app abcinode.Application = recorder
 			crash := func() error { panic("at the disco") }
 			if remote {
@@ -169,7 +174,8 @@ func TestABrokenApplicationStopsTheNode(t *testing.T) {
 }
 
 func TestAClientsErrorStopsTheNodeOnlyOverASocket(t *testing.T) {
-	w, app := newWorld(t, 1, 0), newRecorder(t, ledger{})
+	w := newWorld(t, 1, 0)
+	app := newRecorder(t, ledger{})
 	app.hook = func(point string) error {
 		if point == "Query" {
 			return errors.New("no such path")

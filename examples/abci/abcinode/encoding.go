@@ -85,7 +85,8 @@ func readVotes(in *cryptobyte.String, votes *abci.CommitInfo) bool {
 	return readList(in, &votes.Votes, func(v *abci.VoteInfo) bool {
 		var present uint8
 		ok := readBytes(in, &v.Validator.Address) && readInt64(in, &v.Validator.Power) && in.ReadUint8(&present)
-		if v.BlockIdFlag = cmtproto.BlockIDFlagAbsent; present == 1 {
+		v.BlockIdFlag = cmtproto.BlockIDFlagAbsent
+		if present == 1 {
 			v.BlockIdFlag = cmtproto.BlockIDFlagCommit
 		}
 		return ok && present <= 1
@@ -106,7 +107,8 @@ func addParams(b *cryptobyte.Builder, p cmt.ConsensusParams) {
 
 func readParams(in *cryptobyte.String, p *cmt.ConsensusParams) bool {
 	return readInt64(in, &p.Block.MaxBytes) && readInt64(in, &p.Block.MaxGas) &&
-		readInt64(in, &p.Evidence.MaxAgeNumBlocks) && readInt64(in, &p.Evidence.MaxAgeDuration) && readInt64(in, &p.Evidence.MaxBytes) &&
+		readInt64(in, &p.Evidence.MaxAgeNumBlocks) && readInt64(in, &p.Evidence.MaxAgeDuration) &&
+		readInt64(in, &p.Evidence.MaxBytes) &&
 		readList(in, &p.Validator.PubKeyTypes, func(name *string) bool { return readBytes(in, name) }) &&
 		in.ReadUint64(&p.Version.App) && readInt64(in, &p.ABCI.VoteExtensionsEnableHeight) && readBytes(in, &p.Authority.Authority)
 }

@@ -35,7 +35,8 @@ func (x executor) execute(block *chain.Block) (*state, error) {
 	if err := x.life.Err(); err != nil {
 		return nil, err
 	}
-	app, before := x.config.Application, x.state()
+	app := x.config.Application
+	before := x.state()
 	described, votes := describe(before, block)
 	screen := newScreen(app, described, block)
 	if err := screen.run(x.calls); err != nil {
@@ -88,7 +89,8 @@ func (x executor) advance(before *state, count int, response *abci.ResponseFinal
 		Height: before.Height + 1, AppHash: bytes.Clone(response.AppHash), ResultsHash: hashResults(response.TxResults),
 	}}
 	if len(response.ValidatorUpdates) > 0 {
-		if s.later, err = s.next.update(response.ValidatorUpdates); err != nil {
+		s.later, err = s.next.update(response.ValidatorUpdates)
+		if err != nil {
 			return nil, fmt.Errorf("%w: %w", chain.ErrBadValidators, err)
 		}
 		// The chain would notice a block later, when the application has committed them.

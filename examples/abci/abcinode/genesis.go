@@ -77,10 +77,12 @@ func newOrigin(g Genesis) (o origin, err error) {
 		return o, fmt.Errorf("the largest transaction has %d bytes, not from 1 to %d", g.MaxTxBytes, mostTxBytes)
 	}
 	params := g.Params.ToProto()
-	if o.params, err = updateParams(cmt.ConsensusParams{}, &params); err != nil {
+	o.params, err = updateParams(cmt.ConsensusParams{}, &params)
+	if err != nil {
 		return o, err
 	}
-	if o.validators, err = newValidatorSet(g.Validators); err != nil {
+	o.validators, err = newValidatorSet(g.Validators)
+	if err != nil {
 		return o, err
 	}
 	o.request = &abci.RequestInitChain{

@@ -56,7 +56,8 @@ func TestGoldenGenesis(t *testing.T) {
 	}, got)
 	assert.Equal(t, "cf467c3b3973601778bd58eb27a09cec3d6a31543cb60cec7d201db1cef2c033", hash.String())
 
-	genesis.Params, genesis.MaxTxBytes = DefaultParams(), 2000000
+	genesis.Params = DefaultParams()
+	genesis.MaxTxBytes = 2000000
 	genesis.Params.Block.MaxBytes = -1
 	got, err = genesis.Chain()
 	require.NoError(t, err)
@@ -70,7 +71,10 @@ func TestGoldenRecordAndState(t *testing.T) {
 		Commitment: Commitment{Height: 5, AppHash: []byte("app"), ResultsHash: crypto.Digest{0xbb}},
 		previous:   crypto.Digest{0xaa}, next: validatorSet{a, b}, later: validatorSet{b},
 		votes: abci.CommitInfo{Votes: []abci.VoteInfo{
-			{Validator: a.toABCI(), BlockIdFlag: cmtproto.BlockIDFlagCommit}, {Validator: b.toABCI(), BlockIdFlag: cmtproto.BlockIDFlagAbsent},
+			{
+				Validator:   a.toABCI(),
+				BlockIdFlag: cmtproto.BlockIDFlagCommit,
+			}, {Validator: b.toABCI(), BlockIdFlag: cmtproto.BlockIDFlagAbsent},
 		}},
 		params: cmt.ConsensusParams{
 			Block:     cmt.BlockParams{MaxBytes: 0x100, MaxGas: -1},

@@ -20,7 +20,10 @@ func (x executor) Last(ctx context.Context) (chain.Height, chain.Result, error) 
 	}
 	defer x.turn.yield()
 	info, err := call(x.calls, "Info", x.config.Application.Info, &abci.RequestInfo{
-		Version: version.TMCoreSemVer, BlockVersion: version.BlockProtocol, P2PVersion: version.P2PProtocol, AbciVersion: version.ABCIVersion,
+		Version:      version.TMCoreSemVer,
+		BlockVersion: version.BlockProtocol,
+		P2PVersion:   version.P2PProtocol,
+		AbciVersion:  version.ABCIVersion,
 	})
 	var s *state
 	switch {
@@ -58,7 +61,8 @@ func (x executor) initChain() (*state, error) {
 		}
 	}
 	s := &state{Commitment: Commitment{AppHash: bytes.Clone(response.AppHash)}, next: genesis, later: genesis}
-	if s.params, err = x.adoptParams(x.origin.params, response.ConsensusParams); err != nil {
+	s.params, err = x.adoptParams(x.origin.params, response.ConsensusParams)
+	if err != nil {
 		return nil, fmt.Errorf("InitChain: %w", err)
 	}
 	_, err = s.complete()
@@ -74,7 +78,8 @@ func (x executor) resume(height chain.Height, appHash []byte) (*state, error) {
 		return nil, fmt.Errorf("the application is at height %d, of which this node's journal has no record: "+
 			"restart the application if it has outlived a crash of the node, or else reset it, so that it is replayed", height)
 	case !bytes.Equal(s.AppHash, appHash):
-		return nil, fmt.Errorf("%w: Info gave the app hash %X for height %d, but FinalizeBlock gave %X", chain.ErrDiverged, appHash, height, s.AppHash)
+		return nil, fmt.Errorf("%w: Info gave the app hash %X for height %d, but FinalizeBlock gave %X",
+			chain.ErrDiverged, appHash, height, s.AppHash)
 	}
 	return s, nil
 }

@@ -105,7 +105,13 @@ type recorder struct {
 }
 
 func newRecorder(t *testing.T, from ledger) *recorder {
-	return &recorder{t: t, ledger: from, expected: []string{"Info"}, hook: func(string) error { return nil }, respond: func(*abci.ResponseFinalizeBlock) {}}
+	return &recorder{
+		t:        t,
+		ledger:   from,
+		expected: []string{"Info"},
+		hook:     func(string) error { return nil },
+		respond:  func(*abci.ResponseFinalizeBlock) {},
+	}
 }
 
 func betweenBlocks() []string {
@@ -129,7 +135,8 @@ func record[R any](r *recorder, name string, effect func() (response *R, next []
 
 func (r *recorder) Info(_ context.Context, request *abci.RequestInfo) (*abci.ResponseInfo, error) {
 	return record(r, "Info", func() (*abci.ResponseInfo, []string) {
-		if r.info = request; r.height == 0 {
+		r.info = request
+		if r.height == 0 {
 			return &abci.ResponseInfo{}, []string{"InitChain"}
 		}
 		return &abci.ResponseInfo{LastBlockHeight: r.height, LastBlockAppHash: r.hash}, betweenBlocks()
@@ -182,7 +189,8 @@ func (r *recorder) ProcessProposal(_ context.Context, request *abci.RequestProce
 		assert.Equal(r.t, r.height+1, request.Height)
 		status := abci.ResponseProcessProposal_REJECT
 		if !slices.ContainsFunc(request.Txs, func(tx []byte) bool { return strings.HasPrefix(string(tx), "bad") }) {
-			status, r.accepted = abci.ResponseProcessProposal_ACCEPT, request
+			status = abci.ResponseProcessProposal_ACCEPT
+			r.accepted = request
 		}
 		return &abci.ResponseProcessProposal{Status: status}, []string{"ProcessProposal", "FinalizeBlock"}
 	})
@@ -196,7 +204,8 @@ func (r *recorder) FinalizeBlock(_ context.Context, b *abci.RequestFinalizeBlock
 		})
 		// The hash covers the whole request, so one that a replay changes stops the node.
 		hash := sha256.Sum256(fmt.Append(slices.Clone(r.hash), b))
-		r.blocks, r.staged = append(r.blocks, b), ledger{b.Height, hash[:], slices.Clone(r.txs)}
+		r.blocks = append(r.blocks, b)
+		r.staged = ledger{b.Height, hash[:], slices.Clone(r.txs)}
 		response := &abci.ResponseFinalizeBlock{AppHash: hash[:]}
 		for _, tx := range b.Txs {
 			r.staged.txs = append(r.staged.txs, string(tx))

@@ -61,7 +61,8 @@ func New(config Config) (_ *Node, err error) {
 		return nil, fmt.Errorf("abcinode: bad config: %w", err)
 	}
 	n := &Node{config: config, turn: make(turn, 1), ready: make(chan struct{})}
-	if n.origin, err = config.Genesis.resolve(); err != nil {
+	n.origin, err = config.Genesis.resolve()
+	if err != nil {
 		return nil, err
 	}
 	c := chain.Config{
@@ -69,7 +70,8 @@ func New(config Config) (_ *Node, err error) {
 		Signer: config.Signer, Sources: config.Sources, Check: checkEnvelope, RetainBlocks: config.RetainBlocks, Logger: config.Logger,
 	}
 	if config.Signer != nil {
-		if n.key, err = crypto.PublicKeyOf(config.Signer); err != nil {
+		n.key, err = crypto.PublicKeyOf(config.Signer)
+		if err != nil {
 			return nil, fmt.Errorf("abcinode: unusable Config.Signer: %w", err)
 		}
 		n.address = Validator{Key: n.key}.address()
@@ -77,7 +79,8 @@ func New(config Config) (_ *Node, err error) {
 			return n.tcp.Open(channel, peers)
 		}
 	}
-	if n.chain, err = chain.New(c); err != nil {
+	n.chain, err = chain.New(c)
+	if err != nil {
 		return nil, err
 	}
 	n.view.Store(&view{stale: make(chan struct{})})
@@ -113,12 +116,14 @@ func (n *Node) Run(ctx context.Context) error {
 
 func (n *Node) runChain() (err error) {
 	if n.config.Signer != nil {
-		if n.tcp, err = n.config.listen(); err != nil {
+		n.tcp, err = n.config.listen()
+		if err != nil {
 			return errors.Join(err, n.config.Listener.Close())
 		}
 		defer func() { err = errors.Join(err, n.tcp.Close()) }()
 	}
-	if n.journal, err = openJournal(filepath.Join(n.config.Dir, "journal")); err != nil {
+	n.journal, err = openJournal(filepath.Join(n.config.Dir, "journal"))
+	if err != nil {
 		return err
 	}
 	return errors.Join(n.chain.Run(n.life.Context()), n.journal.Close())

@@ -96,7 +96,8 @@ func (j *judge) ProcessProposal(ctx context.Context, request *abci.RequestProces
 	if earlier, found := j.seen[string(request.Hash)]; found {
 		require.Equal(j.t, earlier, request.Txs)
 	}
-	j.calls, j.seen[string(request.Hash)] = j.calls+1, request.Txs
+	j.calls++
+	j.seen[string(request.Hash)] = request.Txs
 	return j.Application.ProcessProposal(ctx, request)
 }
 
@@ -104,13 +105,15 @@ func TestAFaultyValidatorsGarbageNeverReachesTheKVStore(t *testing.T) {
 	block := &chain.Block{Validators: make([]chain.Validator, 3)}
 	var want [][]byte
 	for i := range 1500 {
-		proposer, tx := dag.Author(i%3), fmt.Appendf(nil, "key%d=value", i)
+		proposer := dag.Author(i % 3)
+		tx := fmt.Appendf(nil, "key%d=value", i)
 		if proposer == 0 || i == 700 {
 			tx = []byte("garbage")
 		} else {
 			want = append(want, tx)
 		}
-		block.Transactions = append(block.Transactions, chain.Transaction{Proposer: proposer, Data: seal(tx)}, chain.Transaction{Data: []byte{envelopeTick}})
+		block.Transactions = append(block.Transactions, chain.Transaction{Proposer: proposer, Data: seal(tx)},
+			chain.Transaction{Data: []byte{envelopeTick}})
 	}
 	app := &judge{Application: kvstore.NewInMemoryApplication(), t: t, seen: make(map[string][][]byte)}
 	s := newScreen(app, abci.RequestFinalizeBlock{Height: 3, Hash: []byte("hash")}, block)
@@ -141,6 +144,7 @@ func TestAnApplicationThatAcceptsNothingIsAnError(t *testing.T) {
 	for status, reason := range map[abci.ResponseProcessProposal_ProposalStatus]string{
 		abci.ResponseProcessProposal_REJECT: "even without transactions", abci.ResponseProcessProposal_UNKNOWN: "UNKNOWN",
 	} {
-		require.ErrorContains(t, newScreen(naysayer{status: status}, abci.RequestFinalizeBlock{}, &chain.Block{}).run(t.Context()), reason)
+		require.ErrorContains(t, newScreen(naysayer{status: status},
+			abci.RequestFinalizeBlock{}, &chain.Block{}).run(t.Context()), reason)
 	}
 }

@@ -49,7 +49,8 @@ func TestABadResponseStopsTheNodeBeforeCommit(t *testing.T) {
 	} {
 		t.Run(reason, func(t *testing.T) {
 			t.Parallel()
-			w, app := newWorld(t, 1, 0), newRecorder(t, ledger{})
+			w := newWorld(t, 1, 0)
+			app := newRecorder(t, ledger{})
 			app.respond = func(r *response) { spoil(r, w.Members[0].Key) }
 			m := w.start(0, app)
 			_, err := m.SubmitWait(w.ctx, []byte("one"))
@@ -81,7 +82,8 @@ func TestInitChainMayOnlyConfirmTheValidators(t *testing.T) {
 }
 
 func TestAResultThatDiffersIsNeverAnswered(t *testing.T) {
-	w, app := newWorld(t, 1, 1), newRecorder(t, ledger{})
+	w := newWorld(t, 1, 1)
+	app := newRecorder(t, ledger{})
 	app.respond = func(r *abci.ResponseFinalizeBlock) { r.TxResults[0].Code++ }
 	m := w.start(1, app, w.start(0, newRecorder(t, ledger{})).Source())
 	receipt, err := m.SubmitWait(w.ctx, []byte("one"))
@@ -110,7 +112,8 @@ func TestBadGenesis(t *testing.T) {
 
 func TestASocketGivesUpWithItsContext(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
-	app, proceed := newRecorder(t, ledger{}), make(chan struct{})
+	app := newRecorder(t, ledger{})
+	proceed := make(chan struct{})
 	defer close(proceed)
 	app.hook = func(string) error {
 		cancel()

@@ -20,7 +20,8 @@ func describe(before *state, block *chain.Block) (request abci.RequestFinalizeBl
 	for _, v := range before.next {
 		vote := abci.VoteInfo{Validator: v.toABCI(), BlockIdFlag: cmtproto.BlockIDFlagAbsent}
 		if present[v.Key] {
-			vote.BlockIdFlag, participants = cmtproto.BlockIDFlagCommit, append(participants, v)
+			vote.BlockIdFlag = cmtproto.BlockIDFlagCommit
+			participants = append(participants, v)
 		}
 		votes.Votes = append(votes.Votes, vote)
 	}

@@ -31,10 +31,16 @@ type screen struct {
 }
 
 func newScreen(app Application, request abci.RequestFinalizeBlock, block *chain.Block) *screen {
-	s := &screen{app: app, request: request, txs: make([][]byte, 0, len(block.Transactions)), groups: make([][]int, len(block.Validators))}
+	s := &screen{
+		app:     app,
+		request: request,
+		txs:     make([][]byte, 0, len(block.Transactions)),
+		groups:  make([][]int, len(block.Validators)),
+	}
 	for _, t := range block.Transactions {
 		if tx, found := unseal(t.Data); found {
-			s.groups[t.Proposer], s.txs = append(s.groups[t.Proposer], len(s.txs)), append(s.txs, tx)
+			s.groups[t.Proposer] = append(s.groups[t.Proposer], len(s.txs))
+			s.txs = append(s.txs, tx)
 		}
 	}
 	s.kept = slices.Repeat([]byte{1}, len(s.txs))
@@ -72,7 +78,8 @@ func (s *screen) add(ctx context.Context, indexes []int) error {
 	if accepted, err := s.try(ctx); accepted || err != nil {
 		return err
 	}
-	if s.mark(indexes, 0); len(indexes) == 1 {
+	s.mark(indexes, 0)
+	if len(indexes) == 1 {
 		return nil
 	}
 	if err := s.add(ctx, indexes[:len(indexes)/2]); err != nil {

@@ -37,7 +37,8 @@ func Dial(ctx context.Context, address string) (Socket, error) {
 		if err != nil {
 			return nil, errors.Join(fmt.Errorf("abcinode: cannot reach the application: %w", err), s.Close())
 		}
-		l.conn, l.buffer = conn, bufio.NewReadWriter(bufio.NewReader(conn), bufio.NewWriter(conn))
+		l.conn = conn
+		l.buffer = bufio.NewReadWriter(bufio.NewReader(conn), bufio.NewWriter(conn))
 	}
 	return s, nil
 }

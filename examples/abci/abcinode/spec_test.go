@@ -61,7 +61,11 @@ func TestCallsFollowTheSpecification(t *testing.T) {
 
 	// Each change takes effect with no further traffic.
 	changes := make(map[chain.Height]*cmt.Validator)
-	for _, v := range []abcinode.Validator{{Key: w.Members[6].Key, Power: 12}, {Key: w.Members[2].Key, Power: 3}, {Key: w.Members[3].Key}} {
+	for _, v := range []abcinode.Validator{
+		{Key: w.Members[6].Key, Power: 12},
+		{Key: w.Members[2].Key, Power: 3},
+		{Key: w.Members[3].Key},
+	} {
 		height := w.submit(0, powerTx(v.Key, v.Power)).Height
 		changes[height] = cmt.NewValidator(ed25519.PubKey(v.Key[:]), v.Power)
 		require.NoError(t, localnet.Await(w.ctx, w.Members[:1], func(s abcinode.Status) bool { return s.Signed.Height > height }))
@@ -137,7 +141,8 @@ func TestCallsFollowTheSpecification(t *testing.T) {
 
 func TestTheApplicationJudgesEachSubmission(t *testing.T) {
 	w := newWorld(t, 1, 0)
-	w.Genesis.MaxTxBytes, w.Genesis.Params = 20, abcinode.DefaultParams()
+	w.Genesis.MaxTxBytes = 20
+	w.Genesis.Params = abcinode.DefaultParams()
 	w.Genesis.Params.Block.MaxGas = 10
 	app := newRecorder(t, ledger{})
 	m := w.start(0, app)
@@ -183,8 +188,10 @@ func (pruner) Commit(context.Context, *abci.RequestCommit) (*abci.ResponseCommit
 
 func TestRetainHeightReleasesEarlierBlocks(t *testing.T) {
 	w := newWorld(t, 1, 0)
-	w.RetainBlocks, w.Genesis.MaxTxBytes = 1, 4_000_000 // a log drops whole files of 64 MiB
-	m, tx := w.start(0, pruner{}), string(make([]byte, w.Genesis.MaxTxBytes))
+	w.RetainBlocks = 1
+	w.Genesis.MaxTxBytes = 4_000_000 // a log drops whole files of 64 MiB
+	m := w.start(0, pruner{})
+	tx := string(make([]byte, w.Genesis.MaxTxBytes))
 	for range 19 {
 		require.LessOrEqual(t, m.Status().First, chain.Height(1))
 		w.submit(0, tx)

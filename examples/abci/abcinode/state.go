@@ -70,7 +70,8 @@ func (s *state) complete() ([]byte, error) {
 	addValidators(&b, s.next)
 	addValidators(&b, s.later)
 	data, err := b.Bytes()
-	s.RecordHash, s.laterHash = hashRecord(data), s.later.hash()
+	s.RecordHash = hashRecord(data)
+	s.laterHash = s.later.hash()
 	return data, err
 }
 

@@ -26,7 +26,8 @@ type Receipt struct {
 // Submit has the application check tx, and then is [chain.Node.Submit], with the same errors. If the
 // application refuses it, the error wraps [consensus.ErrInvalidTransaction].
 func (n *Node) Submit(ctx context.Context, tx []byte) (receipt Receipt, err error) {
-	if tx, err = n.admit(ctx, tx, &receipt); err != nil {
+	tx, err = n.admit(ctx, tx, &receipt)
+	if err != nil {
 		return receipt, err
 	}
 	return receipt, n.chain.Submit(ctx, seal(tx))
@@ -36,7 +37,8 @@ func (n *Node) Submit(ctx context.Context, tx []byte) (receipt Receipt, err erro
 // and signed. If it gives up after tx was taken, the error wraps [consensus.ErrOutcomeUnknown].
 // If tx was dropped from the block, it wraps [consensus.ErrInvalidTransaction].
 func (n *Node) SubmitWait(ctx context.Context, tx []byte) (receipt Receipt, err error) {
-	if tx, err = n.admit(ctx, tx, &receipt); err != nil {
+	tx, err = n.admit(ctx, tx, &receipt)
+	if err != nil {
 		return receipt, err
 	}
 	applied, remove := n.waiters.Add(tx)
@@ -51,7 +53,9 @@ func (n *Node) SubmitWait(ctx context.Context, tx []byte) (receipt Receipt, err 
 	if err != nil {
 		return receipt, fmt.Errorf("%w: %w", consensus.ErrOutcomeUnknown, err)
 	}
-	if receipt.Height, receipt.Result = o.height, o.result; o.result == nil {
+	receipt.Height = o.height
+	receipt.Result = o.result
+	if o.result == nil {
 		return receipt, refusal("it was dropped from block %d, which ProcessProposal had rejected", o.height)
 	}
 	return receipt, nil
@@ -69,7 +73,10 @@ func (n *Node) admit(ctx context.Context, tx []byte, receipt *Receipt) (admitted
 			return refusal("it has %d bytes, more than %d", len(tx), room)
 		}
 		admitted = bytes.Clone(tx) // the application may keep it
-		receipt.Check, err = call(n.calls, "CheckTx", n.config.Application.CheckTx, &abci.RequestCheckTx{Tx: admitted, Type: abci.CheckTxType_New})
+		receipt.Check, err = call(n.calls, "CheckTx", n.config.Application.CheckTx, &abci.RequestCheckTx{
+			Tx:   admitted,
+			Type: abci.CheckTxType_New,
+		})
 		switch check, gas := receipt.Check, s.params.Block.MaxGas; {
 		case err != nil:
 		case check.Code != abci.CodeTypeOK:

@@ -17,7 +17,8 @@ func (n *Node) hasten() {
 		var again <-chan time.Time
 		v := n.view.Load()
 		// A node has no Core during a replay and between epochs, and nothing tells when it gets one.
-		if v.state != nil && v.changing() && (n.chain.Status().Core == nil || n.chain.Submit(n.life.Context(), []byte{envelopeTick}) != nil) {
+		if v.state != nil && v.changing() &&
+			(n.chain.Status().Core == nil || n.chain.Submit(n.life.Context(), []byte{envelopeTick}) != nil) {
 			again = time.After(50 * time.Millisecond)
 		}
 		select {

@@ -41,7 +41,8 @@ func newValidatorSet(validators []Validator) (validatorSet, error) {
 		if v.Power <= 0 {
 			return nil, fmt.Errorf("validator %v has power %d", v.Key, v.Power)
 		}
-		if room -= v.Power; room < 0 {
+		room -= v.Power
+		if room < 0 {
 			return nil, fmt.Errorf("the total power exceeds %d", cmt.MaxTotalVotingPower)
 		}
 	}
@@ -52,7 +53,8 @@ func newValidatorSet(validators []Validator) (validatorSet, error) {
 
 // update returns the set after updates, by the rules of the specification.
 func (s validatorSet) update(updates []abci.ValidatorUpdate) (validatorSet, error) {
-	powers, updated := make(map[crypto.PublicKey]int64), make(map[crypto.PublicKey]bool)
+	powers := make(map[crypto.PublicKey]int64)
+	updated := make(map[crypto.PublicKey]bool)
 	for _, v := range s {
 		powers[v.Key] = v.Power
 	}
@@ -68,7 +70,8 @@ func (s validatorSet) update(updates []abci.ValidatorUpdate) (validatorSet, erro
 		if u.Power == 0 && powers[key] == 0 {
 			return nil, fmt.Errorf("%v is removed, but is no validator", key)
 		}
-		updated[key], powers[key] = true, u.Power
+		updated[key] = true
+		powers[key] = u.Power
 	}
 	var list []Validator
 	for key, power := range powers {

@@ -42,7 +42,8 @@ func New(dir string, validators, spares int) *Net {
 	n := &Net{Genesis: abcinode.Genesis{ChainID: "local", Time: time.Now(), Interval: 10 * time.Millisecond}}
 	for i := range validators + spares {
 		m := &Member{Dir: filepath.Join(dir, fmt.Sprint("node-", i))}
-		if m.signer, m.Key = crypto.GenerateKey(); i < validators {
+		m.signer, m.Key = crypto.GenerateKey()
+		if i < validators {
 			n.Genesis.Validators = append(n.Genesis.Validators, abcinode.Validator{Key: m.Key, Power: 10})
 		}
 		n.Members = append(n.Members, m)
@@ -71,7 +72,9 @@ func (n *Net) Start(m *Member, app abcinode.Application, sources ...chain.Source
 		n.addresses.Delete(m.Key) // the port may become another program's
 		stopped <- err
 	}()
-	m.Node, m.cancel, m.wait = node, cancel, sync.OnceValue(func() error { return <-stopped })
+	m.Node = node
+	m.cancel = cancel
+	m.wait = sync.OnceValue(func() error { return <-stopped })
 	return nil
 }
 
@@ -132,9 +135,11 @@ func Agree(ctx context.Context, members []*Member, height chain.Height) (agreed 
 		}
 		switch {
 		case i == 0:
-			agreed, height = own, own.Height
+			agreed = own
+			height = own.Height
 		case own.Height > height:
-			height, i = own.Height, -1
+			height = own.Height
+			i = -1
 		case string(own.AppHash) != string(agreed.AppHash):
 			return agreed, fmt.Errorf("the app hashes of height %d are %X and %X", height, agreed.AppHash, own.AppHash)
 		}
