@@ -11,15 +11,15 @@ import (
 	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/engine"
+	"github.com/odontoceti-bft/odontoceti/internal/knownkey"
 	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
-// A guardedSigner is an application's signer, which is asked for its public key only once.
+// A guardedSigner is an application's signer whose calls are timed, and whose panic is an error.
 type guardedSigner struct {
-	signer crypto.Signer
-	key    crypto.PublicKey
-	watch  *watch
+	crypto.Signer
+	watch *watch
 }
 
 func isLocal(signer crypto.Signer) bool {
@@ -28,18 +28,16 @@ func isLocal(signer crypto.Signer) bool {
 }
 
 func guardSigner(signer crypto.Signer, key crypto.PublicKey, w *watch) crypto.Signer {
-	if isLocal(signer) { // whose signatures need no check
-		return signer
+	if isLocal(signer) {
+		return signer // wrapped, it would have each of its signatures verified
 	}
-	return guardedSigner{signer, key, w}
+	return guardedSigner{knownkey.Signer{Signer: signer, Key: key}, w}
 }
-
-func (s guardedSigner) Public() stdcrypto.PublicKey { return ed25519.PublicKey(s.key[:]) }
 
 func (s guardedSigner) Sign(random io.Reader, digest []byte, opts stdcrypto.SignerOpts) (signature []byte, err error) {
 	defer s.watch.end(s.watch.begin())
 	err = lifecycle.Guard("the signer", func() error {
-		signature, err = s.signer.Sign(random, digest, opts)
+		signature, err = s.Signer.Sign(random, digest, opts)
 		return err
 	})
 	return signature, err

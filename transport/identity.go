@@ -2,7 +2,6 @@ package transport
 
 import (
 	"context"
-	stdcrypto "crypto"
 	"crypto/ed25519"
 	"crypto/rand"
 	"crypto/tls"
@@ -16,6 +15,7 @@ import (
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/crypto"
+	"github.com/odontoceti-bft/odontoceti/internal/knownkey"
 )
 
 // protocolPrefix names version 1 of the wire protocol.
@@ -40,7 +40,7 @@ func newIdentity(signer crypto.Signer) (*identity, error) {
 	if err != nil {
 		return nil, err
 	}
-	signer = knownSigner{signer, key[:]}
+	signer = knownkey.Signer{Signer: signer, Key: key}
 	// Peers read nothing but the key.
 	template := &x509.Certificate{
 		SerialNumber: big.NewInt(1),
@@ -108,11 +108,3 @@ func (id *identity) clientConfig(protocol, pass string, peer crypto.PublicKey) *
 func (id *identity) serverConfig(ctx context.Context, protocol string, r *ration, check func(crypto.PublicKey) error) *tls.Config {
 	return id.config(rationedSigner{id.signer, ctx, id.signing, r}, protocol, check)
 }
-
-// A knownSigner spares the signer a call for its public key in each handshake.
-type knownSigner struct {
-	crypto.Signer
-	key ed25519.PublicKey
-}
-
-func (s knownSigner) Public() stdcrypto.PublicKey { return s.key }

@@ -6,6 +6,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/internal/health"
 )
 
 // A family is the samples of one name.
@@ -26,7 +27,7 @@ type sample struct {
 func families() []family {
 	const gauge, counter = prometheus.GaugeValue, prometheus.CounterValue
 	return []family{
-		single(gauge, "healthy", "1 if the state is idle or ordering.", func(s snapshot) int { return oneIf(healthy(s.State)) }),
+		single(gauge, "healthy", "1 if the state is idle or ordering.", func(s snapshot) int { return oneIf(health.Good(s.State)) }),
 		single(gauge, "commit_index", "Index of the newest commit.", func(s snapshot) consensus.Index { return s.Committed }),
 		single(gauge, "first_commit_index", "Index of the oldest commit in the log, or 0.", func(s snapshot) consensus.Index {
 			return s.First
@@ -66,10 +67,6 @@ func families() []family {
 		{counter, "peer_dropped_total", "Messages from or to the peer that overflowed a queue.", []string{"peer", "direction"}, eachPeer(drops)},
 		{gauge, "peer_reason", "1 for why the peer is shunned, unawaited or unlinked; otherwise absent.", []string{"peer", "reason"}, eachPeer(reason)},
 	}
-}
-
-func healthy(state consensus.State) bool {
-	return state == consensus.StateIdle || state == consensus.StateOrdering
 }
 
 func state(s snapshot) []sample { return []sample{sampleOf(1, string(s.State))} }

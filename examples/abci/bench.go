@@ -3,7 +3,6 @@ package main
 import (
 	"context"
 	"crypto/rand"
-	"encoding/binary"
 	"encoding/json"
 	"errors"
 	"math"
@@ -15,14 +14,23 @@ import (
 
 	"github.com/odontoceti-bft/odontoceti/examples/abci/internal/localnet"
 	"github.com/odontoceti-bft/odontoceti/internal/latency"
+	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
+	"github.com/odontoceti-bft/odontoceti/internal/load"
 )
 
 // A benchmark's transaction starts with the time at which it was due, and the node that it was given to.
-const stampBytes = 8 + 1
+const (
+	nodeOffset = load.StampBytes
+	stampBytes = nodeOffset + 1
+)
+
+// drainTime is how long after the load's end a node may take to execute all that it was given.
+const drainTime = time.Minute
 
 type bench struct {
-	nodes, size, rate, window  int
-	interval, warmup, duration time.Duration
+	nodes, size, inFlight int
+	interval              time.Duration
+	timetable             load.Timetable // whose Rate is 0 to saturate
 
 	start time.Time
 	sinks []*sink
@@ -35,7 +43,7 @@ type sink struct {
 	node  byte
 	// txs counts all that it has executed, and own those that were submitted to its node.
 	txs, own, blocks atomic.Int64
-	progress         chan struct{}
+	progress         lifecycle.Signal
 	latencies        latency.Histogram // of its own that were due while measuring
 }
 
@@ -43,11 +51,11 @@ func benchCommand(ctx context.Context, in invocation) error {
 	var b bench
 	in.IntVar(&b.nodes, "n", 6, "validators")
 	in.IntVar(&b.size, "size", 512, "`bytes` in a transaction")
-	in.IntVar(&b.rate, "rate", 0, "transactions a second in all, or 0 for as many as -window allows")
-	in.IntVar(&b.window, "window", 30000, "the most transactions that are submitted and not yet executed, without -rate")
+	in.IntVar(&b.timetable.Rate, "rate", 0, "transactions a second in all, or 0 for as many as -window allows")
+	in.IntVar(&b.inFlight, "window", 30000, "the most transactions that are submitted and not yet executed, without -rate")
 	in.DurationVar(&b.interval, "interval", 10*time.Millisecond, "the least time between blocks")
-	in.DurationVar(&b.warmup, "warmup", 5*time.Second, "how long to run before measuring")
-	in.DurationVar(&b.duration, "duration", 15*time.Second, "how long to measure")
+	in.DurationVar(&b.timetable.Warmup, "warmup", 5*time.Second, "how long to run before measuring")
+	in.DurationVar(&b.timetable.Duration, "duration", 15*time.Second, "how long to measure")
 	dir := in.String("dir", "", "the `directory` below which the logs are written (default: the temporary one)")
 	switch err := in.parse(); {
 	case err != nil:
@@ -56,7 +64,7 @@ func benchCommand(ctx context.Context, in invocation) error {
 		return errors.New("-n must be from 1 to 100")
 	case b.size < stampBytes || b.size > 256<<10:
 		return errors.New("-size must be from 9 to 262144")
-	case b.rate < 0 || b.warmup < 0 || b.duration <= 0 || b.window < b.nodes:
+	case b.timetable.Rate < 0 || b.timetable.Warmup < 0 || b.timetable.Duration <= 0 || b.inFlight < b.nodes:
 		return errors.New("-rate and -warmup must not be negative, -duration must be positive, and -window at least -n")
 	}
 	var r report
@@ -86,22 +94,22 @@ func (b *bench) run(parent context.Context, net *localnet.Net, r *report) error 
 	net.Genesis.Interval = b.interval
 	b.start = time.Now()
 	for i, m := range net.Members {
-		b.sinks = append(b.sinks, &sink{bench: b, node: byte(i), progress: make(chan struct{}, 1)})
+		b.sinks = append(b.sinks, &sink{bench: b, node: byte(i), progress: lifecycle.NewSignal()})
 		if err := net.Start(m, b.sinks[i]); err != nil {
 			return err
 		}
 	}
 	group, ctx := errgroup.WithContext(parent)
 	for i, m := range net.Members {
-		group.Go(func() error { return b.offer(ctx, m, b.sinks[i]) })
+		group.Go(func() error { return b.submitShare(ctx, m, b.sinks[i]) })
 	}
-	sleep(ctx, b.warmup-time.Since(b.start))
+	b.sleepUntil(ctx, b.timetable.Warmup)
 	from := time.Now()
 	txs := b.slowest()
 	blocks := b.sinks[0].blocks.Load()
-	sleep(ctx, b.warmup+b.duration-time.Since(b.start))
+	b.sleepUntil(ctx, b.timetable.End())
 	*r = report{
-		Offered: b.rate,
+		Offered: b.timetable.Rate,
 		Rate:    int64(float64(b.slowest()-txs) / time.Since(from).Seconds()),
 		Blocks:  b.sinks[0].blocks.Load() - blocks,
 	}
@@ -116,26 +124,42 @@ func (b *bench) slowest() int64 {
 	return least
 }
 
-// offer submits one node's share, and then waits for all of it, so that the slowest count too.
-func (b *bench) offer(ctx context.Context, m *localnet.Member, s *sink) error {
-	ctx, cancel := context.WithTimeout(ctx, b.warmup+b.duration+time.Minute)
+func (b *bench) sleepUntil(ctx context.Context, at time.Duration) {
+	_ = lifecycle.Pause(ctx, at-time.Since(b.start)) // those who submit report that ctx is done
+}
+
+// submitShare submits one node's share, and then waits for all of it, so that the slowest count too.
+func (b *bench) submitShare(ctx context.Context, m *localnet.Member, s *sink) error {
+	ctx, cancel := context.WithTimeout(ctx, b.timetable.End()+drainTime)
 	defer cancel()
+	submitting, stopSubmitting := context.WithDeadline(ctx, b.start.Add(b.timetable.End()))
+	defer stopSubmitting()
+
 	tx := make([]byte, b.size)
-	sent := int64(0)
-	_, _ = rand.Read(tx)
-	for tx[8] = s.node; time.Since(b.start) < b.warmup+b.duration; sent++ {
-		var due time.Duration
-		if b.rate > 0 {
-			due = time.Duration(float64(sent*int64(b.nodes)+int64(s.node)) / float64(b.rate) * float64(time.Second))
-			sleep(ctx, min(due, b.warmup+b.duration)-time.Since(b.start))
-		} else {
-			s.await(ctx, sent+1-int64(b.window/b.nodes))
-			due = time.Since(b.start)
-		}
-		binary.BigEndian.PutUint64(tx, uint64(due))
-		if _, err := m.Submit(ctx, tx); err != nil {
-			return err
-		}
+	_, _ = rand.Read(tx) // documented never to fail
+	tx[nodeOffset] = s.node
+	var sent int64
+	submit := func(due time.Duration) error {
+		load.Stamp(tx, due)
+		sent++
+		_, err := m.Submit(ctx, tx)
+		return err
+	}
+
+	var err error
+	if b.timetable.Rate > 0 {
+		share := load.Share{Start: b.start, Index: int(s.node), Count: b.nodes}
+		err = b.timetable.Follow(submitting, share, func(_ int64, due time.Duration) error { return submit(due) })
+	} else {
+		err = load.Saturate(submitting, 1, func(int) error {
+			s.await(ctx, sent+1-int64(b.inFlight/b.nodes))
+			return submit(time.Since(b.start))
+		})
+	}
+	// A node that is behind its timetable when the load ends has not failed.
+	outOfTime := ctx.Err() == nil && errors.Is(err, context.DeadlineExceeded)
+	if err != nil && !outOfTime {
+		return err
 	}
 	s.await(ctx, sent)
 	return ctx.Err()
@@ -154,28 +178,16 @@ func (s *sink) FinalizeBlock(ctx context.Context, request *abci.RequestFinalizeB
 	b := s.bench
 	now := time.Since(s.bench.start)
 	for _, tx := range request.Txs {
-		if tx[8] != s.node {
+		if tx[nodeOffset] != s.node {
 			continue
 		}
 		s.own.Add(1)
-		if due := time.Duration(binary.BigEndian.Uint64(tx)); due >= b.warmup && due < b.warmup+b.duration {
+		if due := load.StampOf(tx); b.timetable.Measures(due) {
 			s.latencies.Add(now-due, 1)
 		}
 	}
 	s.txs.Add(int64(len(request.Txs)))
 	s.blocks.Add(1)
-	select {
-	case s.progress <- struct{}{}:
-	default:
-	}
+	s.progress.Raise()
 	return s.BaseApplication.FinalizeBlock(ctx, request)
-}
-
-func sleep(ctx context.Context, d time.Duration) {
-	if d > 0 {
-		select {
-		case <-time.After(d):
-		case <-ctx.Done():
-		}
-	}
 }

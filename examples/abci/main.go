@@ -9,13 +9,14 @@ package main
 
 import (
 	"context"
-	"errors"
 	"flag"
 	"fmt"
 	"io"
 	"os"
 	"os/signal"
 	"syscall"
+
+	"github.com/odontoceti-bft/odontoceti/internal/command"
 )
 
 const usage = `usage: abci [COMMAND [flags]]
@@ -33,10 +34,7 @@ const usage = `usage: abci [COMMAND [flags]]
 func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop) // a second signal kills
-	if err := dispatch(ctx, os.Args[1:], os.Stdout, os.Stderr); err != nil && !errors.Is(err, flag.ErrHelp) {
-		fmt.Fprintln(os.Stderr, "abci:", err)
-		os.Exit(1)
-	}
+	command.Finish("abci", dispatch(ctx, os.Args[1:], os.Stdout, os.Stderr))
 }
 
 // An invocation is one command's arguments and output.
@@ -75,14 +73,5 @@ func dispatch(ctx context.Context, args []string, stdout, stderr io.Writer) erro
 
 // parse also refuses stray arguments, and an empty required flag.
 func (in invocation) parse(required ...string) error {
-	err := in.Parse(in.args)
-	if err == nil && in.NArg() > 0 {
-		err = fmt.Errorf("unexpected argument %q; %q lists the flags", in.Arg(0), in.Name()+" -h")
-	}
-	for _, name := range required {
-		if err == nil && in.Lookup(name).Value.String() == "" {
-			err = fmt.Errorf("-%s is required", name)
-		}
-	}
-	return err
+	return command.ParseFlags(in.FlagSet, in.args, required...)
 }

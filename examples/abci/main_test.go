@@ -15,21 +15,21 @@ import (
 	"github.com/odontoceti-bft/odontoceti/crypto"
 )
 
-func command(t *testing.T, args ...string) (string, error) {
+func invoke(t *testing.T, args ...string) (string, error) {
 	var out bytes.Buffer
 	err := dispatch(t.Context(), args, &out, io.Discard)
 	return out.String(), err
 }
 
 func TestDemo(t *testing.T) {
-	out, err := command(t)
+	out, err := invoke(t)
 	require.NoError(t, err)
 	require.Contains(t, out, "All six validators have the app hash 0E00000000000000")
 }
 
 func TestBench(t *testing.T) {
 	for _, load := range []string{"-rate=500", "-window=20"} {
-		out, err := command(t, "bench", "-n=2", "-warmup=0", "-duration=200ms", load)
+		out, err := invoke(t, "bench", "-n=2", "-warmup=0", "-duration=200ms", load)
 		require.NoError(t, err)
 		var r report
 		require.NoError(t, json.Unmarshal([]byte(out), &r))
@@ -39,7 +39,7 @@ func TestBench(t *testing.T) {
 
 func TestKeygenPrintsBothForms(t *testing.T) {
 	home := t.TempDir()
-	out, err := command(t, "keygen", "-home", home)
+	out, err := invoke(t, "keygen", "-home", home)
 	require.NoError(t, err)
 	signer, err := crypto.ReadKeyFile(filepath.Join(home, keyName))
 	require.NoError(t, err)
@@ -50,11 +50,11 @@ func TestKeygenPrintsBothForms(t *testing.T) {
 
 func TestBadCommands(t *testing.T) {
 	dir := t.TempDir()
-	_, err := command(t, "init", "-n=1", "-dir", dir)
+	_, err := invoke(t, "init", "-n=1", "-dir", dir)
 	require.NoError(t, err)
 	home := filepath.Join(dir, "node-0")
 	stranger := filepath.Join(dir, "stranger")
-	_, err = command(t, "keygen", "-home", stranger)
+	_, err = invoke(t, "keygen", "-home", stranger)
 	require.NoError(t, err)
 	for reason, args := range map[string][]string{
 		"unknown command":     {"swim"},
@@ -70,14 +70,14 @@ func TestBadCommands(t *testing.T) {
 		"needs -follow":       {"run", "-home", filepath.Join(dir, "keyless")},
 		"or give -listen":     {"run", "-home", stranger},
 	} {
-		_, err := command(t, args...)
+		_, err := invoke(t, args...)
 		require.ErrorContains(t, err, reason)
 	}
 }
 
 func TestFilesAsPeopleEditThem(t *testing.T) {
 	dir := t.TempDir()
-	_, err := command(t, "init", "-n=2", "-dir", dir)
+	_, err := invoke(t, "init", "-n=2", "-dir", dir)
 	require.NoError(t, err)
 	// editor returns a function that saves a file anew, as Windows would, with one replacement.
 	editor := func(name string) func(old, replacement string) string {

@@ -19,6 +19,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain"
 	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/examples/abci/abcinode"
+	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
 )
 
 // defaultApp is where applications for CometBFT listen unless told otherwise.
@@ -140,8 +141,7 @@ func dialPatiently(ctx context.Context, address string, logger *slog.Logger) (ab
 		if attempt == 0 {
 			logger.Info("waiting for the application", "error", err)
 		}
-		sleep(ctx, 100*time.Millisecond)
-		if ctx.Err() != nil {
+		if lifecycle.Pause(ctx, 100*time.Millisecond) != nil {
 			return nil, err
 		}
 	}

@@ -65,7 +65,7 @@ func TestAValidatorAndAFollowerOverSockets(t *testing.T) {
 	dir, err := os.MkdirTemp("", "abci") // a socket's path must be short
 	require.NoError(t, err)
 	t.Cleanup(func() { require.NoError(t, os.RemoveAll(dir)) })
-	_, err = command(t, "init", "-n=1", "-dir", dir)
+	_, err = invoke(t, "init", "-n=1", "-dir", dir)
 	require.NoError(t, err)
 	node := func(name, socket string, args ...string) (string, func() error) {
 		app, _ := daemon(t, "kvstore", "-listen", "unix://"+filepath.Join(dir, socket))

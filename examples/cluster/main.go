@@ -1,5 +1,5 @@
 // Cluster runs a committee in one process, on loopback TCP with TLS and with file
-// logs. It offers a load, and checks that every validator delivers it alike.
+// logs. It submits a load, and checks that every validator delivers it alike.
 //
 //	go run ./examples/cluster [-n 6] [-rate 10000] [-window W] [-crash K] [-json]
 package main
@@ -12,11 +12,12 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"os/signal"
 	"runtime/debug"
 	"syscall"
 	"text/tabwriter"
 	"time"
+
+	"github.com/odontoceti-bft/odontoceti/internal/command"
 )
 
 type options struct {
@@ -50,13 +51,7 @@ func main() {
 	if os.Getenv("GOGC") == "" {
 		debug.SetGCPercent(400) // the live heap is small, and blocks pass through it quickly
 	}
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	err := run(ctx, os.Args[1:], os.Stdout, os.Stderr)
-	stop()
-	if err != nil && !errors.Is(err, flag.ErrHelp) {
-		fmt.Fprintln(os.Stderr, "cluster:", err)
-		os.Exit(1)
-	}
+	command.Main("cluster", run, os.Interrupt, syscall.SIGTERM)
 }
 
 func run(ctx context.Context, args []string, stdout, stderr io.Writer) error {

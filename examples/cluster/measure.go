@@ -27,7 +27,7 @@ type experiment struct {
 	validators []*validator
 	crashers   []context.CancelFunc
 	checker    *checker
-	window     *window
+	limit      *flightLimit
 	progress   io.Writer
 }
 
@@ -42,7 +42,7 @@ func measure(ctx context.Context, o options, progress io.Writer) (r report, err 
 	if err != nil {
 		return r, err
 	}
-	e := &experiment{options: o, checker: newChecker(o.n, o.size), window: newWindow(o.inFlight, o.n-o.crash), progress: progress}
+	e := &experiment{options: o, checker: newChecker(o.n, o.size), limit: newFlightLimit(o.inFlight, o.n-o.crash), progress: progress}
 	defer func() {
 		for _, v := range e.validators {
 			err = errors.Join(err, v.close())
@@ -93,7 +93,7 @@ func (e *experiment) follow(ctx context.Context, i int) error {
 			return fmt.Errorf("validator %d: %w", i, err)
 		}
 		e.checker.deliver(i, commit.Index, commit.Digest, commit.Transactions())
-		e.window.deliver(i, commit.Transactions())
+		e.limit.deliver(i, commit.Transactions())
 		v.Release(commit.Index)
 	}
 	return nil
@@ -104,7 +104,7 @@ func (e *experiment) conduct(ctx context.Context) (r report, err error) {
 	if !e.await(ctx, e.connected) {
 		return r, errors.Join(errors.New("the validators did not connect"), ctx.Err())
 	}
-	if err := e.offer(ctx, e.n, e.warmup, "warming up"); err != nil {
+	if err := e.applyLoad(ctx, e.n, e.warmup, "warming up"); err != nil {
 		return r, err
 	}
 	for i := survivors; i < e.n; i++ {
@@ -120,7 +120,7 @@ func (e *experiment) conduct(ctx context.Context) (r report, err error) {
 	cpu := cpuTime()
 	round := e.validators[0].Status().Round
 	before := e.checker.counts()
-	if err := e.offer(ctx, survivors, e.duration, "measuring"); err != nil {
+	if err := e.applyLoad(ctx, survivors, e.duration, "measuring"); err != nil {
 		return r, err
 	}
 	seconds := time.Since(start).Seconds()
@@ -162,7 +162,8 @@ func (e *experiment) idle(survivors int) bool {
 // await polls done for as long as transactions are still being delivered.
 func (e *experiment) await(ctx context.Context, done func() bool) bool {
 	var delivered uint64
-	for deadline := time.Now().Add(patience); !done(); time.Sleep(10 * time.Millisecond) {
+	deadline := time.Now().Add(patience)
+	for !done() {
 		if now := e.checker.counts()[0]; now != delivered {
 			delivered = now
 			deadline = time.Now().Add(patience)
@@ -170,6 +171,7 @@ func (e *experiment) await(ctx context.Context, done func() bool) bool {
 		if ctx.Err() != nil || time.Now().After(deadline) {
 			return false
 		}
+		time.Sleep(10 * time.Millisecond)
 	}
 	return true
 }
@@ -178,7 +180,8 @@ func (e *experiment) await(ctx context.Context, done func() bool) bool {
 func (e *experiment) show(ctx context.Context, phase string) {
 	ticker := time.NewTicker(time.Second)
 	defer ticker.Stop()
-	for before := e.checker.counts()[0]; ; {
+	before := e.checker.counts()[0]
+	for {
 		select {
 		case <-ctx.Done():
 			return

@@ -17,6 +17,7 @@ import (
 	"text/template"
 
 	"github.com/odontoceti-bft/odontoceti/crypto"
+	"github.com/odontoceti-bft/odontoceti/internal/command"
 	"github.com/odontoceti-bft/odontoceti/transport"
 )
 
@@ -47,7 +48,7 @@ func initCommand(flags *flag.FlagSet, args []string, stdout io.Writer) error {
 	dir := flags.String("dir", "", "the `directory` in which to write node-0, node-1 and so on")
 	port := flags.Int("port", 7000, "node i listens on `port`+i for peers, and on port+100+i for HTTP")
 	hosts := flags.String("hosts", "", "comma-separated `list` of each validator's name or IP address (default: all on "+loopback+")")
-	if err := parseFlags(flags, args, "dir"); err != nil {
+	if err := command.ParseFlags(flags, args, "dir"); err != nil {
 		return err
 	}
 	if *hosts != "" && !given(flags, "n") {

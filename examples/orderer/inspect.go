@@ -12,13 +12,14 @@ import (
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/command"
 	"github.com/odontoceti-bft/odontoceti/wal"
 )
 
 func inspectCommand(ctx context.Context, flags *flag.FlagSet, args []string, stdout io.Writer) error {
 	file := flags.String("config", "", "the config `file` of any validator of the committee")
 	data := flags.String("data", "", "the `directory` to check (default: the config's data_dir)")
-	if err := parseFlags(flags, args, "config"); err != nil {
+	if err := command.ParseFlags(flags, args, "config"); err != nil {
 		return err
 	}
 	c, err := loadConfig(*file)

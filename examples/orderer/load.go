@@ -7,8 +7,13 @@ import (
 	"flag"
 	"fmt"
 	"io"
-	"sync"
 	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/odontoceti-bft/odontoceti/internal/command"
+	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
+	"github.com/odontoceti-bft/odontoceti/internal/load"
 )
 
 const (
@@ -18,15 +23,15 @@ const (
 	backOff = 100 * time.Millisecond
 )
 
-// A load is clients that each post a transaction as soon as the last is answered.
-type load struct {
+// A loadTest is clients that each post a transaction as soon as the last is answered.
+type loadTest struct {
 	targets       []target
 	clients, size int
 	duration      time.Duration
 }
 
 func loadCommand(ctx context.Context, flags *flag.FlagSet, args []string, stdout io.Writer) (err error) {
-	var l load
+	var l loadTest
 	dir := flags.String("dir", "", "post to the cluster that init wrote to this `directory`")
 	targets := flags.String("targets", "", "post to this comma-separated `list` of host:port or URLs")
 	flags.IntVar(&l.clients, "clients", 64, "transactions in progress at a time")
@@ -40,7 +45,7 @@ func loadCommand(ctx context.Context, flags *flag.FlagSet, args []string, stdout
 		"read with the first token in this `file` (default with -dir: each config's)")
 	flags.StringVar(&files.authorities, "ca-file", "",
 		"trust the PEM certificates in this `file` (default: the system's, or with -dir each config's)")
-	if err := parseFlags(flags, args); err != nil {
+	if err := command.ParseFlags(flags, args); err != nil {
 		return err
 	}
 	switch {
@@ -64,39 +69,39 @@ func loadCommand(ctx context.Context, flags *flag.FlagSet, args []string, stdout
 		target.transport.MaxIdleConnsPerHost = l.clients
 		defer target.transport.CloseIdleConnections()
 	}
-	t := l.run(ctx)
-	if err := t.report(stdout); err != nil || !*verify {
+	seen := l.run(ctx)
+	if err := seen.report(stdout); err != nil || !*verify {
 		return err
 	}
-	return t.receipts.verify(ctx, stdout)
+	return seen.receipts.verify(ctx, stdout)
 }
 
-func (l load) run(ctx context.Context) *tally {
-	t := newTally()
+func (l loadTest) run(ctx context.Context) *outcomes {
+	seen := newOutcomes()
 	posting, stopPosting := context.WithTimeout(ctx, l.duration)
 	defer stopPosting()
 	waiting, stopWaiting := context.WithTimeout(ctx, l.duration+lastAnswers)
 	defer stopWaiting()
-	var clients sync.WaitGroup
-	for i := range l.clients {
-		clients.Go(func() {
-			for turn := i; posting.Err() == nil; {
-				tx := make([]byte, l.size)
-				_, _ = rand.Read(tx) // documented never to fail
-				target := l.targets[turn%len(l.targets)]
-				start := time.Now()
-				if r, err := target.submit(waiting, tx); err == nil {
-					t.commit(target, r, time.Since(start))
-				} else if ctx.Err() == nil {
-					t.fail(err)
-					turn++
-					pause(posting, backOff)
-				}
-			}
-		})
+	// Each client starts at a target of its own, and goes on to the next after every failure.
+	failures := make([]int, l.clients)
+	post := func(client int) error {
+		tx := make([]byte, l.size)
+		_, _ = rand.Read(tx) // documented never to fail
+		target := l.targets[(client+failures[client])%len(l.targets)]
+		start := time.Now()
+		if r, err := target.submit(waiting, tx); err == nil {
+			seen.commit(target, r, time.Since(start))
+		} else if ctx.Err() == nil {
+			seen.fail(err)
+			failures[client]++
+			_ = lifecycle.Pause(posting, backOff) // Saturate notices the end
+		}
+		return nil
 	}
+	var clients errgroup.Group
+	clients.Go(func() error { return load.Saturate(posting, l.clients, post) })
 	<-posting.Done()
-	t.stop()
-	clients.Wait()
-	return t
+	seen.stop()
+	_ = clients.Wait() // post counts its failures, and returns none
+	return seen
 }

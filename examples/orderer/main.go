@@ -17,6 +17,8 @@ import (
 	"os"
 	"os/signal"
 	"syscall"
+
+	"github.com/odontoceti-bft/odontoceti/internal/command"
 )
 
 const usage = `usage: orderer COMMAND [flags]
@@ -33,11 +35,7 @@ const usage = `usage: orderer COMMAND [flags]
 func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop) // a second signal kills
-	err := dispatch(ctx, os.Args[1:], os.Stdout, os.Stderr)
-	if err != nil && !errors.Is(err, flag.ErrHelp) {
-		fmt.Fprintln(os.Stderr, "orderer:", err)
-		os.Exit(1)
-	}
+	command.Finish("orderer", dispatch(ctx, os.Args[1:], os.Stdout, os.Stderr))
 }
 
 func dispatch(ctx context.Context, args []string, stdout, stderr io.Writer) error {
@@ -45,9 +43,11 @@ func dispatch(ctx context.Context, args []string, stdout, stderr io.Writer) erro
 		fmt.Fprint(stderr, usage)
 		return errors.New("no command")
 	}
-	flags := flag.NewFlagSet("orderer "+args[0], flag.ContinueOnError)
+	name := args[0]
+	args = args[1:]
+	flags := flag.NewFlagSet("orderer "+name, flag.ContinueOnError)
 	flags.SetOutput(stderr)
-	switch command, args := args[0], args[1:]; command {
+	switch name {
 	case "init":
 		return initCommand(flags, args, stdout)
 	case "keygen":
@@ -63,24 +63,8 @@ func dispatch(ctx context.Context, args []string, stdout, stderr io.Writer) erro
 		return nil
 	default:
 		fmt.Fprint(stderr, usage)
-		return fmt.Errorf("unknown command %q", command)
+		return fmt.Errorf("unknown command %q", name)
 	}
-}
-
-// parseFlags also refuses stray arguments, and an empty required flag.
-func parseFlags(flags *flag.FlagSet, args []string, required ...string) error {
-	if err := flags.Parse(args); err != nil {
-		return err
-	}
-	if flags.NArg() > 0 {
-		return fmt.Errorf("unexpected argument %q; %q lists the flags", flags.Arg(0), flags.Name()+" -h")
-	}
-	for _, name := range required {
-		if flags.Lookup(name).Value.String() == "" {
-			return fmt.Errorf("-%s is required", name)
-		}
-	}
-	return nil
 }
 
 // given tells a flag on the command line from its default.

@@ -20,6 +20,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
 )
 
 // asOrderer is the variable that makes the test binary run main.
@@ -95,7 +96,7 @@ func (c *cluster) startClients(n int) *clients {
 				tx := fmt.Sprint(client, "/", serial)
 				r, err := node.submit(ctx, []byte(tx))
 				if err != nil {
-					pause(ctx, backOff)
+					_ = lifecycle.Pause(ctx, backOff)
 					continue
 				}
 				load.index.Store(tx, r.Index)

@@ -14,6 +14,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/internal/command"
 )
 
 // At shutdown, queued transactions get commitGrace to be committed, and then the
@@ -26,7 +27,7 @@ const (
 func runCommand(ctx context.Context, flags *flag.FlagSet, args []string, stderr io.Writer) error {
 	file := flags.String("config", "", "the validator's config `file`")
 	checkpointFile := flags.String("checkpoint", "", "skip ahead to the checkpoint in this `file`, unless the log has come that far")
-	if err := parseFlags(flags, args, "config"); err != nil {
+	if err := command.ParseFlags(flags, args, "config"); err != nil {
 		return err
 	}
 	c, err := loadConfig(*file)

@@ -7,6 +7,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus"
 	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/health"
 )
 
 // silentRetries is how many retry intervals make a peer silent: five heartbeats.
@@ -71,10 +72,6 @@ func (v *validator) status() status {
 // silence is how long a peer may go unheard and still be up.
 func (v *validator) silence() time.Duration { return silentRetries * v.config.retryInterval }
 
-func healthy(state consensus.State) bool {
-	return state == consensus.StateIdle || state == consensus.StateOrdering
-}
-
 func notOrdering(state consensus.State) error {
 	return problemf(http.StatusServiceUnavailable, "the validator is not ordering: its state is %s", state)
 }
@@ -93,7 +90,7 @@ func (s *server) getStatus(w http.ResponseWriter, _ *http.Request) error {
 
 func (s *server) getHealth(w http.ResponseWriter, _ *http.Request) error {
 	state := s.core.Status().State
-	if !healthy(state) {
+	if !health.Good(state) {
 		return notOrdering(state)
 	}
 	writeJSON(w, http.StatusOK, map[string]consensus.State{"state": state})

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/internal/health"
 )
 
 // A receipt is the answer to a transaction that is committed.
@@ -75,7 +76,7 @@ func (s *server) accepting() error {
 		return problemf(http.StatusServiceUnavailable, "the validator is stopping")
 	}
 	switch state := s.core.Status().State; {
-	case healthy(state), state == consensus.StateCatchingUp:
+	case health.Good(state), state == consensus.StateCatchingUp:
 		return nil
 	default: // so that a new kind of stall refuses too
 		return notOrdering(state)

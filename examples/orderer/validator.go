@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
 	"github.com/odontoceti-bft/odontoceti/transport"
 	"github.com/odontoceti-bft/odontoceti/wal"
 )
@@ -71,7 +72,8 @@ func (v *validator) applyRetention(ctx context.Context) {
 	if v.config.retain == retainAll {
 		return
 	}
-	for pause(ctx, 250*time.Millisecond) {
+	const interval = 250 * time.Millisecond // the Core trims at most once a second anyway
+	for lifecycle.Pause(ctx, interval) == nil {
 		v.core.Release(v.core.Status().Committed)
 	}
 }
@@ -82,14 +84,4 @@ func (v *validator) close() (err error) {
 		err = v.tcp.Close()
 	}
 	return errors.Join(err, v.log.Close())
-}
-
-// pause returns false if ctx is done before d has passed.
-func pause(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(d):
-		return true
-	}
 }

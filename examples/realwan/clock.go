@@ -7,14 +7,13 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
 )
 
 // sleepUntil returns false if ctx is done.
 func sleepUntil(ctx context.Context, at time.Time) bool {
-	select {
-	case <-time.After(time.Until(at)):
-	case <-ctx.Done():
-	}
+	_ = lifecycle.Pause(ctx, time.Until(at)) // ctx is checked next
 	return ctx.Err() == nil
 }
 
@@ -32,7 +31,10 @@ func watchCPU(ctx context.Context, from, until time.Time) (used, late time.Durat
 	sleepUntil(ctx, from)
 	before := cpuTime()
 	samples := time.Duration(0)
-	for due := from; !due.After(until) && sleepUntil(ctx, due); due = due.Add(interval) {
+	for due := from; !due.After(until); due = due.Add(interval) {
+		if running := sleepUntil(ctx, due); !running {
+			break
+		}
 		late += time.Since(due)
 		samples++
 	}

@@ -8,11 +8,13 @@ import (
 	"sort"
 	"sync"
 	"time"
+
+	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
 )
 
 // A delayLine holds the packets that are on their way to one validator.
 type delayLine struct {
-	earlier chan struct{} // the first flight has changed
+	earlier lifecycle.Signal // the first flight has changed
 
 	mu      sync.Mutex
 	flights []flight // by arrival, and then in the order of add
@@ -23,7 +25,7 @@ type flight struct {
 	packet  packet
 }
 
-func newDelayLine() *delayLine { return &delayLine{earlier: make(chan struct{}, 1)} }
+func newDelayLine() *delayLine { return &delayLine{earlier: lifecycle.NewSignal()} }
 
 func (d *delayLine) add(f flight) {
 	d.mu.Lock()
@@ -31,16 +33,14 @@ func (d *delayLine) add(f flight) {
 	i := sort.Search(len(d.flights), func(i int) bool { return d.flights[i].arrival.After(f.arrival) })
 	d.flights = slices.Insert(d.flights, i, f)
 	if i == 0 {
-		select {
-		case d.earlier <- struct{}{}:
-		default:
-		}
+		d.earlier.Raise()
 	}
 }
 
 // run calls arrive for each flight when it is due, until ctx is done.
 func (d *delayLine) run(ctx context.Context, arrive func(flight)) {
-	for timer := time.NewTimer(0); ctx.Err() == nil; {
+	timer := time.NewTimer(0)
+	for ctx.Err() == nil {
 		f, wait := d.take()
 		if wait <= 0 {
 			arrive(f)

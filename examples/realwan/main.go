@@ -6,14 +6,12 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
-	"flag"
-	"fmt"
 	"io"
 	"os"
-	"os/signal"
 	"runtime/debug"
 	"syscall"
 
+	"github.com/odontoceti-bft/odontoceti/internal/command"
 	"github.com/odontoceti-bft/odontoceti/internal/rtt"
 )
 
@@ -22,13 +20,7 @@ func main() {
 		os.Exit(validatorMain())
 	}
 	debug.SetGCPercent(400) // the router's live heap is small, and packets pass through it quickly
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
-	err := run(ctx, os.Args[1:], os.Stdout, os.Stderr)
-	stop()
-	if err != nil && !errors.Is(err, flag.ErrHelp) {
-		fmt.Fprintln(os.Stderr, "realwan:", err)
-		os.Exit(1)
-	}
+	command.Main("realwan", run, os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
 }
 
 func run(ctx context.Context, args []string, stdout, stderr io.Writer) error {

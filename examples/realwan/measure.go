@@ -71,7 +71,7 @@ func measure(ctx context.Context, o options, delays *rtt.Delays, stderr io.Write
 	if _, err := e.await(ctx, "connect to each other", patience); err != nil {
 		return r, err
 	}
-	fmt.Fprintf(stderr, "%d validators are connected; the load lasts %v\n", o.running(), o.load.end())
+	fmt.Fprintf(stderr, "%d validators are connected; the load lasts %v\n", o.running(), o.timetable.End())
 	return e.conduct(ctx, router)
 }
 
@@ -81,8 +81,8 @@ func (e *experiment) conduct(ctx context.Context, router *router) (report, error
 		_ = json.NewEncoder(p.input).Encode(start) // await tells why one has ended
 	}
 	watched := make(chan traffic, 1)
-	go func() { watched <- router.watch(ctx, start.Add(e.load.warmup), start.Add(e.load.end())) }()
-	results, err := e.await(ctx, "finish", e.load.end()+drainTime+patience)
+	go func() { watched <- router.watch(ctx, start.Add(e.timetable.Warmup), start.Add(e.timetable.End())) }()
+	results, err := e.await(ctx, "finish", e.timetable.End()+drainTime+patience)
 	if err != nil {
 		return report{}, err
 	}

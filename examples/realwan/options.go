@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/load"
 	"github.com/odontoceti-bft/odontoceti/internal/rtt"
 )
 
@@ -27,7 +28,7 @@ type options struct {
 	args           []string
 	n, crash, size int
 	params         dag.Params
-	load           timetable
+	timetable      load.Timetable
 	rtt            string
 	loss, mbit     float64
 	seed           uint64
@@ -51,12 +52,12 @@ func parse(args []string, stderr io.Writer) (o options, err error) {
 	flags.IntVar(&o.n, "n", 10, "validators; number i sits in region i mod the number of regions")
 	flags.IntVar(&o.crash, "crash", 0, "validators that are down, the highest-numbered")
 	flags.IntVar(&o.params.Overlap, "overlap", 0, "blocks that a validator makes in the time of one, up to 8")
-	flags.IntVar(&o.load.rate, "rate", 10000, "transactions per second, while there is no pause")
+	flags.IntVar(&o.timetable.Rate, "rate", 10000, "transactions per second, while there is no pause")
 	flags.IntVar(&o.size, "size", 512, "bytes in a transaction")
-	flags.DurationVar(&o.load.warmup, "warmup", 10*time.Second, "how long to run before measuring")
-	flags.DurationVar(&o.load.duration, "duration", 15*time.Second, "time to measure, after the warm-up")
-	flags.DurationVar(&o.load.burst, "burst", 2*time.Second, "how long the load lasts between pauses")
-	flags.DurationVar(&o.load.pause, "pause", 0, "how long the load stops after each burst")
+	flags.DurationVar(&o.timetable.Warmup, "warmup", 10*time.Second, "how long to run before measuring")
+	flags.DurationVar(&o.timetable.Duration, "duration", 15*time.Second, "time to measure, after the warm-up")
+	flags.DurationVar(&o.timetable.Burst, "burst", 2*time.Second, "how long the load lasts between pauses")
+	flags.DurationVar(&o.timetable.Pause, "pause", 0, "how long the load stops after each burst")
 	flags.StringVar(&o.rtt, "rtt", "", "CSV `file` of median round-trip times in ms, row to column (default: estimates for 13 regions)")
 	flags.Float64Var(&o.loss, "loss", 0, "share of packets lost; segments that the kernel sends as one batch are lost together")
 	flags.Float64Var(&o.mbit, "mbit", 0, "each validator's uplink in Mbit/s, with a queue of 100 ms (default: no limit)")
@@ -92,8 +93,8 @@ func (o options) check() error {
 		return fmt.Errorf("-n is %d, not from 2 to %d; examples/wan simulates larger committees", o.n, maxValidators)
 	case o.crash < 0 || o.crash > (o.n-1)/5:
 		return fmt.Errorf("-crash is %d, but %d validators tolerate from 0 to %d", o.crash, o.n, (o.n-1)/5)
-	case o.size < stampBytes || o.size > maxSize:
-		return fmt.Errorf("-size is %d, not from %d to %d", o.size, stampBytes, maxSize)
+	case o.size < load.StampBytes || o.size > maxSize:
+		return fmt.Errorf("-size is %d, not from %d to %d", o.size, load.StampBytes, maxSize)
 	case !(o.loss >= 0 && o.loss < 1): // also NaN
 		return fmt.Errorf("-loss is %g, not at least 0 and below 1: 0.01 loses one packet in a hundred", o.loss)
 	case o.mbit != 0 && !(o.mbit >= 0.1 && o.mbit <= 1e6):
@@ -108,7 +109,7 @@ func (o options) check() error {
 			return fmt.Errorf("-sysctl is %q: choose the congestion control with -cc", setting)
 		}
 	}
-	if err := o.load.check(); err != nil {
+	if err := checkTimetable(o.timetable); err != nil {
 		return err
 	}
 	_, _, err := newCommittee(o)
@@ -131,4 +132,22 @@ func (o options) setting(d *rtt.Delays) string {
 		parts = append(parts, fmt.Sprintf("uplinks of %g Mbit/s", o.mbit))
 	}
 	return strings.Join(append(parts, o.sysctls...), ", ")
+}
+
+func checkTimetable(t load.Timetable) error {
+	switch {
+	case t.Rate < 1 || t.Rate > 1e6:
+		return fmt.Errorf("-rate is %d, not from 1 to 1000000", t.Rate)
+	case t.Warmup < 0 || t.Warmup > maxDuration:
+		return fmt.Errorf("-warmup is %v, not from 0s to 10m", t.Warmup)
+	case t.Duration < time.Second || t.Duration > maxDuration:
+		return fmt.Errorf("-duration is %v, not from 1s to 10m", t.Duration)
+	case t.Burst < time.Millisecond || t.Burst > maxDuration:
+		return fmt.Errorf("-burst is %v, not from 1ms to 10m", t.Burst)
+	case t.Pause < 0 || t.Pause > maxDuration:
+		return fmt.Errorf("-pause is %v, not from 0s to 10m", t.Pause)
+	case t.Measured() == 0:
+		return fmt.Errorf("-pause is %v, which leaves no transaction in the %v that are measured", t.Pause, t.Duration)
+	}
+	return nil
 }

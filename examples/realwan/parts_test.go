@@ -12,25 +12,11 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/odontoceti-bft/odontoceti/internal/load"
 )
 
 const ms = time.Millisecond
-
-func TestTheTimetableCountsWhatItMakesDue(t *testing.T) {
-	require.Equal(t, 5500*ms, timetable{rate: 2, burst: 2000 * ms, pause: 3000 * ms}.due(5))
-	rng := rand.New(rand.NewPCG(1, 2))
-	for range 1000 {
-		load := timetable{
-			rate:  1 + rng.IntN(1e4),
-			burst: time.Duration(1+rng.IntN(3000)) * ms,
-			pause: time.Duration(rng.IntN(3)) * time.Second,
-		}
-		at := time.Duration(1+rng.IntN(20000)) * ms
-		count := load.dueBefore(at)
-		require.Less(t, load.due(count-1), at)
-		require.GreaterOrEqual(t, load.due(count), at)
-	}
-}
 
 func TestAnUplinkQueuesThenDrops(t *testing.T) {
 	up := uplink{mbit: 1}
@@ -90,7 +76,7 @@ func TestPacketsArriveOnTimeAndInOrder(t *testing.T) {
 }
 
 func TestTheReportHidesNothing(t *testing.T) {
-	o := options{n: 2, size: 100, load: timetable{rate: 10, burst: time.Second, duration: time.Second}}
+	o := options{n: 2, size: 100, timetable: load.Timetable{Rate: 10, Burst: time.Second, Duration: time.Second}}
 	results := []result{
 		{Latencies: map[time.Duration]uint64{100 * ms: 9, 200 * ms: 1}, Committed: 12, Digests: []uint64{1, 2, 3}},
 		{Latencies: map[time.Duration]uint64{300 * ms: 9}, Committed: 8, Digests: []uint64{1, 2}},

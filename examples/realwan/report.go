@@ -46,9 +46,9 @@ type report struct {
 }
 
 func summarize(o options, results []result, t traffic) report {
-	seconds := o.load.duration.Seconds()
+	seconds := o.timetable.Duration.Seconds()
 	peers := float64(len(results) - 1)
-	r := report{N: o.n, Crashed: o.crash, Rate: o.load.rate, Offered: math.Round(float64(o.load.measured()) / seconds)}
+	r := report{N: o.n, Crashed: o.crash, Rate: o.timetable.Rate, Offered: math.Round(float64(o.timetable.Measured()) / seconds)}
 	latencies := new(latency.Histogram)
 	slowest := results[0].Committed
 	committed := 0.0
@@ -64,7 +64,7 @@ func summarize(o options, results []result, t traffic) report {
 		late = max(late, seen.Late)
 	}
 	r.TPS = math.Round(float64(slowest) / seconds)
-	r.Delivered = float64(latencies.Count()) / (float64(o.load.measured()) * float64(len(results)))
+	r.Delivered = float64(latencies.Count()) / (float64(o.timetable.Measured()) * float64(len(results)))
 	// What was never committed counts as the slowest.
 	quantile := func(q float64) *float64 {
 		if q > r.Delivered {

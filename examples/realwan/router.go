@@ -67,7 +67,11 @@ func (r *router) collect(from dag.Author, device *os.File, up *uplink) {
 			continue
 		}
 		r.wireBytes.Add(int64(p.wireBytes()))
-		if to, running := r.authors[p.destination()]; running && !up.loses() {
+		to, running := r.authors[p.destination()]
+		if !running {
+			continue
+		}
+		if lost := up.loses(); !lost {
 			r.lines[to].add(flight{leaves.Add(r.delays.Median(from, to)), slices.Clone(p)})
 		}
 	}
@@ -79,7 +83,7 @@ func (r *router) deliver(f flight, device *os.File) {
 	_, _ = device.Write(f.packet) // a refused packet is a lost one
 }
 
-// traffic is what a router did in some span of time.
+// traffic is what a router did between two times.
 type traffic struct {
 	wireBytes int64
 	late      time.Duration // of the mean packet

@@ -66,7 +66,7 @@ func validatorMain() (status int) {
 // listen returns when the tool no longer wants this validator.
 func (v *validator) listen(input io.Reader) {
 	var start time.Time
-	if json.NewDecoder(input).Decode(&start) == nil {
+	if err := json.NewDecoder(input).Decode(&start); err == nil {
 		v.start <- time.Now().Add(time.Until(start)) // now on the monotonic clock
 		_, _ = io.Copy(io.Discard, input)
 	}

@@ -13,12 +13,12 @@ import (
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/load"
 )
 
 const (
-	// A transaction starts with the time at which it was due, so that waiting in
-	// Submit counts as latency.
-	stampBytes = 8
+	// minSleep keeps the load from waking for every transaction, which would take the CPU from the validators.
+	minSleep = 2 * time.Millisecond
 	// drainTime is how long after the load's end a commit still counts.
 	drainTime = 5 * time.Second
 	// resolution keeps the table of latencies small.
@@ -33,7 +33,7 @@ type result struct {
 	CPU, Late time.Duration            // see watchCPU
 }
 
-// A workload offers one validator's share of the load, and times all commits.
+// A workload submits one validator's share of the load, and times all commits.
 type workload struct {
 	options
 	self  dag.Author
@@ -42,12 +42,12 @@ type workload struct {
 }
 
 func (w workload) run(parent context.Context) (r result, err error) {
-	ctx, cancel := context.WithDeadline(parent, w.start.Add(w.load.end()+drainTime))
+	ctx, cancel := context.WithDeadline(parent, w.start.Add(w.timetable.End()+drainTime))
 	defer cancel()
 	group, ctx := errgroup.WithContext(ctx)
-	group.Go(func() error { return unlessDone(ctx, w.offer(ctx)) })
+	group.Go(func() error { return unlessDone(ctx, w.submit(ctx)) })
 	group.Go(func() error { return unlessDone(ctx, w.follow(ctx, &r)) })
-	cpu, late := watchCPU(ctx, w.start.Add(w.load.warmup), w.start.Add(w.load.end()))
+	cpu, late := watchCPU(ctx, w.start.Add(w.timetable.Warmup), w.start.Add(w.timetable.End()))
 	err = cmp.Or(group.Wait(), parent.Err())
 	r.CPU = cpu
 	r.Late = late
@@ -62,36 +62,29 @@ func unlessDone(ctx context.Context, err error) error {
 	return err
 }
 
-func (w workload) offer(ctx context.Context) error {
+func (w workload) submit(ctx context.Context) error {
 	tx := make([]byte, w.size)
-	for number, all := int64(w.self), w.load.dueBefore(w.load.end()); number < all; number += int64(w.running()) {
-		due := w.load.due(number)
-		if wait := due - time.Since(w.start); wait > 0 {
-			// Waking for every transaction would take the CPU from the validators.
-			sleepUntil(ctx, time.Now().Add(max(wait, 2*time.Millisecond)))
-		}
-		binary.BigEndian.PutUint64(tx, uint64(due))
-		if err := w.core.Submit(ctx, tx); err != nil {
-			return err
-		}
-	}
-	return nil
+	share := load.Share{Start: w.start, Index: int(w.self), Count: w.running(), MinSleep: minSleep}
+	return w.timetable.Follow(ctx, share, func(_ int64, due time.Duration) error {
+		load.Stamp(tx, due)
+		return w.core.Submit(ctx, tx)
+	})
 }
 
 // follow returns once every measured transaction is committed.
 func (w workload) follow(ctx context.Context, r *result) error {
 	r.Latencies = make(map[time.Duration]uint64)
-	missing := w.load.measured()
+	missing := w.timetable.Measured()
 	for commit, err := range w.core.Commits(ctx, 0) {
 		if err != nil {
 			return err
 		}
 		now := time.Since(w.start)
 		for tx := range commit.Transactions() {
-			if w.load.measures(now) {
+			if w.timetable.Measures(now) {
 				r.Committed++
 			}
-			if due := time.Duration(binary.BigEndian.Uint64(tx)); w.load.measures(due) {
+			if due := load.StampOf(tx); w.timetable.Measures(due) {
 				r.Latencies[(now-due).Round(resolution)]++
 				missing--
 			}

@@ -15,6 +15,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/odontoceti-bft/odontoceti/internal/command"
 	"github.com/odontoceti-bft/odontoceti/internal/rtt"
 )
 
@@ -51,10 +52,7 @@ type report struct {
 }
 
 func main() {
-	if err := run(os.Args[1:], os.Stdout, os.Stderr); err != nil && !errors.Is(err, flag.ErrHelp) {
-		fmt.Fprintln(os.Stderr, "wan:", err)
-		os.Exit(1)
-	}
+	command.Finish("wan", run(os.Args[1:], os.Stdout, os.Stderr))
 }
 
 func run(args []string, stdout, stderr io.Writer) error {
@@ -70,7 +68,8 @@ func run(args []string, stdout, stderr io.Writer) error {
 	if o.json {
 		err = json.NewEncoder(stdout).Encode(r)
 	} else {
-		_, err = fmt.Fprintf(stdout, "simulated: %s\nprotocol   %s, %d leaders\nlatency    p50 %.0f ms, p90 %.0f ms, p99 %.0f ms\nall agreed %t\n",
+		_, err = fmt.Fprintf(stdout, "simulated: %s\nprotocol   %s, %d leaders\n"+
+			"latency    p50 %.0f ms, p90 %.0f ms, p99 %.0f ms\nall agreed %t\n",
 			o.setting(delays), r.Protocol, r.Leaders, r.P50, r.P90, r.P99, r.Agree)
 	}
 	err = errors.Join(failure, err)
@@ -86,7 +85,8 @@ func run(args []string, stdout, stderr io.Writer) error {
 // compare runs every protocol in the same setting and draws the chart.
 func compare(o options, delays *rtt.Delays) error {
 	var reports []report
-	for _, o.protocol = range protocols() {
+	for _, protocol := range protocols() {
+		o.protocol = protocol
 		r, _, err := simulate(o, delays)
 		if err != nil {
 			return fmt.Errorf("-protocol %s: %w", o.protocol, err)
@@ -116,7 +116,8 @@ func (o options) setting(d *rtt.Delays) string {
 func parse(args []string, stderr io.Writer) (o options, err error) {
 	flags := flag.NewFlagSet("wan", flag.ContinueOnError)
 	flags.SetOutput(stderr)
-	flags.IntVar(&o.n, "n", 10, "validators; number i sits in region i mod the number of regions, in the order of the columns of -rtt, or of its rows if their names do not precede the times")
+	flags.IntVar(&o.n, "n", 10, "validators; number i sits in region i mod the number of regions, "+
+		"in the order of the columns of -rtt, or of its rows if their names do not precede the times")
 	flags.IntVar(&o.rate, "rate", 10000, "transactions of 512 bytes per second")
 	flags.IntVar(&o.overlap, "overlap", 0, "blocks that a validator makes in the time of one, up to 8")
 	flags.IntVar(&o.crash, "crash", 0, "validators that are down, the highest-numbered")

@@ -116,12 +116,12 @@ func drawDAG(o options, d *rtt.Delays, p sim.Picture) []byte {
 }
 
 func drawChart(setting string, reports []report) []byte {
-	const left, top, span, down, bar = 110, 70, 500, 50, 17
+	const left, top, longestBar, down, bar = 110, 70, 500, 50, 17
 	longest := 1.0
 	for _, r := range reports {
 		longest = max(longest, r.P90)
 	}
-	c := newCanvas(left+span+130, top+down*len(reports), "Latency from submit to commit (simulated)", setting)
+	c := newCanvas(left+longestBar+130, top+down*len(reports), "Latency from submit to commit (simulated)", setting)
 	for i, r := range reports {
 		y := top + down*i
 		c.text(left-10, y+bar+4, `text-anchor="end"`, r.Protocol)
@@ -129,7 +129,7 @@ func drawChart(setting string, reports []report) []byte {
 			name, fill string
 			ms         float64
 		}{{"median", blue, r.P50}, {"p90", lightBlue, r.P90}} {
-			length := int(span * b.ms / longest)
+			length := int(longestBar * b.ms / longest)
 			c.printf(`<rect x="%d" y="%d" width="%d" height="%d" fill="%s"/>`, left, y+bar*j, length, bar-1, b.fill)
 			c.text(left+length+6, y+bar*j+12, "", fmt.Sprintf("%s %.0f ms", b.name, b.ms))
 		}

@@ -45,6 +45,7 @@ func mayImport() map[string]string {
 		cryptobyte = " golang.org/x/crypto/cryptobyte"
 		engine     = "crypto dag committer internal/limits internal/wire"
 		public     = "crypto dag consensus transport wal golang.org/x/sync"
+		measuring  = " internal/command internal/latency internal/lifecycle internal/load"
 	)
 	return map[string]string{
 		"crypto":           "internal/dirsync internal/textfile lukechampine.com/blake3 github.com/oasisprotocol/curve25519-voi golang.org/x/crypto",
@@ -53,8 +54,8 @@ func mayImport() map[string]string {
 		"internal/wire":    "crypto dag committer internal/codec internal/limits",
 		"internal/engine":  engine + " internal/engine",
 		"internal/journal": engine + " internal/engine",
-		"consensus":        engine + " internal/engine internal/journal internal/lifecycle internal/logrelay",
-		"transport":        "crypto internal/lifecycle internal/limits internal/logrelay golang.org/x/sync golang.org/x/sys",
+		"consensus":        engine + " internal/engine internal/journal internal/knownkey internal/lifecycle internal/logrelay",
+		"transport":        "crypto internal/knownkey internal/lifecycle internal/limits internal/logrelay golang.org/x/sync golang.org/x/sys",
 		"wal":              "internal/limits internal/vfs",
 		"internal/vfs":     "internal/dirsync golang.org/x/sys github.com/gofrs/flock",
 		"internal/dirsync": "golang.org/x/sys",
@@ -69,27 +70,30 @@ func mayImport() map[string]string {
 		"consensus/chain/internal/format":    "crypto dag consensus internal/codec",
 		"consensus/chain/internal/store":     "crypto consensus internal/codec",
 		"consensus/consensustest":            public + " internal/dagtest",
-		"consensus/metrics":                  "crypto consensus transport github.com/prometheus/client_golang/prometheus",
+		"consensus/metrics":                  "crypto consensus transport internal/health github.com/prometheus/client_golang/prometheus",
 		"transport/transporttest":            "crypto internal/guard internal/limits",
 		"wal/storagetest":                    "internal/guard internal/limits",
 		"internal/keyclass":                  "github.com/oasisprotocol/curve25519-voi",
 		"internal/codec":                     "crypto",
 		"internal/logrelay":                  "internal/lifecycle",
+		"internal/knownkey":                  "crypto",
+		"internal/health":                    "consensus",
+		"internal/load":                      "internal/lifecycle golang.org/x/sync",
 		"internal/dagtest":                   "crypto dag",
 		"internal/rtt":                       "dag internal/textfile",
 		"internal/sim":                       engine + " internal/engine internal/journal internal/dagtest internal/latency",
 
-		"examples/abci":                   public + " examples/abci internal/latency internal/textfile golang.org/x/net " + cometBFT,
+		"examples/abci":                   public + measuring + " examples/abci internal/textfile golang.org/x/net " + cometBFT,
 		"examples/abci/abcinode":          public + cryptobyte + " internal/codec internal/lifecycle internal/waiters " + cometBFT,
 		"examples/abci/internal/localnet": public + " examples/abci/abcinode",
 
-		"examples/cluster":         public + " internal/latency golang.org/x/sys",
+		"examples/cluster":         public + measuring + " golang.org/x/sys",
 		"examples/customtransport": public,
 		"examples/kvchain":         "crypto dag consensus transport" + cryptobyte,
 		"examples/minichain":       "crypto dag consensus/chain transport",
-		"examples/orderer":         public + " internal/latency internal/textfile github.com/prometheus github.com/pelletier/go-toml",
-		"examples/realwan":         public + " internal/latency internal/rtt golang.org/x/sys",
-		"examples/wan":             "dag committer internal/engine internal/sim internal/dagtest internal/rtt",
+		"examples/orderer":         public + measuring + " internal/health internal/textfile github.com/prometheus github.com/pelletier/go-toml",
+		"examples/realwan":         public + measuring + " internal/rtt golang.org/x/sys",
+		"examples/wan":             "dag committer internal/command internal/engine internal/sim internal/dagtest internal/rtt",
 	}
 }
 

@@ -14,14 +14,14 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-func TestTheWindowWaitsForTheSlowestSurvivor(t *testing.T) {
+func TestTheFlightLimitWaitsForTheSlowestSurvivor(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		const size, survivors, doomed = 3, 2, 2
-		w := newWindow(size, survivors)
+		l := newFlightLimit(size, survivors)
 		fill := func() (admitted int) {
 			ctx, cancel := context.WithTimeout(t.Context(), time.Second)
 			defer cancel()
-			for admitted <= size && w.admit(ctx, 0, func() error { return nil }) == nil {
+			for admitted <= size && l.admit(ctx, 0, func() error { return nil }) == nil {
 				admitted++
 			}
 			return admitted
@@ -31,10 +31,10 @@ func TestTheWindowWaitsForTheSlowestSurvivor(t *testing.T) {
 			for _, origin := range origins {
 				txs = append(txs, binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(nil, origin<<numberBits), 0))
 			}
-			w.deliver(validator, slices.Values(txs))
+			l.deliver(validator, slices.Values(txs))
 		}
-		require.Error(t, w.admit(t.Context(), 0, func() error { return errors.New("refused") }))
-		require.NoError(t, w.admit(t.Context(), doomed, func() error { return nil }))
+		require.Error(t, l.admit(t.Context(), 0, func() error { return errors.New("refused") }))
+		require.NoError(t, l.admit(t.Context(), doomed, func() error { return nil }))
 		require.Equal(t, size, fill(), "neither of those is in flight")
 		deliver(0, 0, doomed, 0, 0)
 		require.Zero(t, fill(), "validator 1 has delivered nothing")
@@ -44,7 +44,7 @@ func TestTheWindowWaitsForTheSlowestSurvivor(t *testing.T) {
 }
 
 // A transaction that is alone in flight shares its block with no other.
-func TestAWindowOfOneAdmitsATransactionARound(t *testing.T) {
+func TestAFlightLimitOfOneAdmitsATransactionARound(t *testing.T) {
 	for _, args := range []string{"-rate 0", "-rate 100000"} {
 		o, err := parse(strings.Fields("-n 1 -window 1 -warmup 0s -duration 300ms "+args), io.Discard)
 		require.NoError(t, err)
