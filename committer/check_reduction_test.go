@@ -83,7 +83,7 @@ func sortedVerdicts(t *testing.T, st *stage, symmetry seating) map[string]verdic
 		for first, size := range symmetry.classes() {
 			slices.Sort(hands[first:][:size])
 		}
-		key := fmt.Sprint(r.direct, r.view.twins, hands)
+		key := fmt.Sprint(r.direct, string(r.view.twins), hands)
 		if earlier, ok := verdicts[key]; ok && earlier != r.verdict {
 			t.Fatalf("%v, but a view like it gave %v", r, earlier)
 		}

@@ -25,7 +25,7 @@ const (
 	nearCommit shape = "near commit"
 	nearSkip   shape = "near skip"
 	// A split slot is never decided directly. Its deciding vote, for weak support, is in
-	// the history of every anchor but the first, so the wrong anchor gives another verdict.
+	// the history of every anchor but the first, so only that one skips it.
 	split shape = "split"
 )
 
@@ -158,7 +158,6 @@ func neverAlike(dag.Author) bool { return false }
 // A survey is what has been seen in the towers so far.
 type survey struct {
 	towers, views int
-	last          []shape // of the last tower
 	// patterns has the direct outcomes of all slots, as each view ends.
 	patterns                       map[string]bool
 	indirectCommits, indirectSkips int
@@ -246,12 +245,27 @@ func searchTowers(cast dagtest.Cast, equivocator dag.Author, slots int, decide d
 	seen := survey{patterns: make(map[string]bool)}
 	options := slices.Repeat([][]shape{{split, nearCommit, nearSkip}}, slots)
 	for shapes := range choices(options, neverAlike) {
-		seen.last = slices.Clone(shapes)
 		if fork := newTower(cast, equivocator, shapes).findFork(decide, &seen); fork != nil {
 			return seen, fmt.Errorf("with the shapes %q, %w", shapes, fork)
 		}
 	}
 	return seen, nil
+}
+
+// decideAsStated is [committer.Decide], which once a view has its highest round must equal
+// a plain search for each anchor. All anchors after the first give one verdict, so a
+// wrong choice among those would show as no fork, but only as a decision at the wrong time.
+func decideAsStated(t *testing.T, highest dag.Round) decideFunc {
+	return func(d *dag.DAG, s *committer.Schedule, cursor committer.Slot) []committer.Decision {
+		got := committer.Decide(d, s, cursor)
+		if d.Highest() < highest {
+			return got
+		}
+		if want := noMistake.decide(d, s, cursor); !slices.Equal(want, got) {
+			t.Fatalf("Decide gave %v, not %v", got, want)
+		}
+		return got
+	}
 }
 
 func TestNoTwoViewsChooseDifferentAnchorsOrOrders(t *testing.T) {
@@ -272,7 +286,8 @@ func TestNoTwoViewsChooseDifferentAnchorsOrOrders(t *testing.T) {
 		slots := c.leaders * c.rounds
 		for _, equivocator := range c.equivocators {
 			t.Run(fmt.Sprint(c.name, " faulty ", equivocator), func(t *testing.T) {
-				seen, fork := searchTowers(cast, equivocator, slots, committer.Decide)
+				highest := dag.Round(c.rounds) + cast.Overlap()
+				seen, fork := searchTowers(cast, equivocator, slots, decideAsStated(t, highest))
 				require.NoError(t, fork)
 				t.Logf("%d towers, %d views", seen.towers, seen.views)
 
