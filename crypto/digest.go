@@ -20,8 +20,10 @@ type Digest [32]byte
 // so digests of different domains never collide, and data is not copied.
 func Hash(domain string, data []byte) Digest {
 	inner := blake3.Sum256(data)
-	var outer [64]byte
-	return blake3.Sum256(append(append(outer[:0], domain...), inner[:]...))
+	var buffer [64]byte // on the stack, and large enough for the project's domains
+	outer := append(buffer[:0], domain...)
+	outer = append(outer, inner[:]...)
+	return blake3.Sum256(outer)
 }
 
 // String returns d in hexadecimal.

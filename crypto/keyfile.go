@@ -16,6 +16,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/textfile"
 )
 
+// maxKeyFile is far above any key's size. It keeps a wrong path from filling the memory.
 const maxKeyFile = 64 << 10
 
 // ReadKeyFile reads an unencrypted Ed25519 private key: PKCS#8 PEM, as
@@ -117,7 +118,8 @@ func trimLines(text []byte) []byte {
 	unseen := func(r rune) bool { return unicode.IsSpace(r) || unicode.Is(unicode.Cf, r) }
 	var trimmed []byte
 	for line := range bytes.Lines(text) {
-		trimmed = append(append(trimmed, bytes.TrimFunc(line, unseen)...), '\n')
+		trimmed = append(trimmed, bytes.TrimFunc(line, unseen)...)
+		trimmed = append(trimmed, '\n')
 	}
 	return bytes.TrimSpace(trimmed)
 }

@@ -36,7 +36,8 @@ func Sign(signer Signer, digest Digest) (Signature, error) {
 		return Signature{}, err
 	}
 	if key, local := signer.(ed25519.PrivateKey); local {
-		return Signature(voi.Sign(voi.PrivateKey(key), digest[:])), nil // the same bytes, sooner
+		// This gives the same signature as the standard library, in less time.
+		return Signature(voi.Sign(voi.PrivateKey(key), digest[:])), nil
 	}
 	raw, err := signer.Sign(rand.Reader, digest[:], crypto.Hash(0))
 	if err != nil {

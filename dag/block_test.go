@@ -147,7 +147,7 @@ func TestDAGTakesOnlyBlocksWithTheirParents(t *testing.T) {
 	require.NoError(t, d.Add(chain[2]), "its parent is below the horizon")
 }
 
-func TestTalliesMatchANaiveCount(t *testing.T) {
+func TestVotesMatchANaiveCount(t *testing.T) {
 	cast, err := dagtest.NewCast([]dag.Stake{1, 2, 3, 1, 2, 3, 4}, dag.Params{})
 	require.NoError(t, err)
 	rng := rand.New(rand.NewPCG(1, 1))

@@ -1,12 +1,12 @@
 package dag
 
 import (
-	"encoding/binary"
 	"fmt"
 	"math"
 	"slices"
 
 	"github.com/odontoceti-bft/odontoceti/crypto"
+	"github.com/odontoceti-bft/odontoceti/internal/codec"
 	"github.com/odontoceti-bft/odontoceti/internal/keyclass"
 	"github.com/odontoceti-bft/odontoceti/internal/limits"
 )
@@ -40,24 +40,36 @@ type Committee struct {
 // [Params.Budget] not even a crash: see [Committee.Budget].
 func NewCommittee(members []Member, params Params) (*Committee, error) {
 	c := &Committee{members: slices.Clone(members), authors: make(map[crypto.PublicKey]Author)}
-	err := c.enroll()
-	if err == nil {
-		c.params, err = params.resolve(len(members))
-	}
-	if err == nil {
-		err = c.setThresholds()
-	}
-	if err != nil {
+	if err := c.build(params); err != nil {
 		return nil, fmt.Errorf("dag: bad committee: %w", err)
 	}
-	c.fingerprint = crypto.Hash("odontoceti committee", c.encode())
 	return c, nil
 }
 
+// build checks the members and the parameters, and derives all else from them.
+func (c *Committee) build(params Params) error {
+	if err := c.enroll(); err != nil {
+		return err
+	}
+	resolved, err := params.resolve(len(c.members))
+	if err != nil {
+		return err
+	}
+	c.params = resolved
+	if err := c.setThresholds(); err != nil {
+		return err
+	}
+	c.fingerprint = crypto.Hash("odontoceti committee", c.encode())
+	return nil
+}
+
+// enroll checks each member, and sums the stake. No secret may sign for two members: one holder
+// could then vote twice, and a signature would not show which of the two had made it.
 func (c *Committee) enroll() error {
 	if n := len(c.members); n < 1 || n > limits.Validators {
 		return fmt.Errorf("it has %d members, not from 1 to %d", n, limits.Validators)
 	}
+	// Keys that differ in their bytes can still have one secret. Such keys are of one class.
 	classes := make(map[keyclass.Class]int)
 	for i, m := range c.members {
 		if earlier, ok := c.authors[m.Key]; ok {
@@ -118,22 +130,30 @@ func (c *Committee) encode() []byte {
 	if !p.Unpipelined {
 		pipelined = 1
 	}
-	out := append([]byte{formatVersion, byte(len(p.Chain))}, p.Chain...)
-	for _, field := range []uint64{
-		p.Epoch, uint64(c.quorum), uint64(c.weak),
-		uint64(p.Schedule), uint64(p.Period), uint64(p.Leaders), pipelined,
-		uint64(p.Depth), uint64(p.MaxTransactionBytes), uint64(p.MaxPayloadBytes),
-		uint64(len(c.members)),
-	} {
-		out = binary.BigEndian.AppendUint64(out, field)
-	}
+	var w codec.Writer
+	w.U8(codec.Version)
+	w.U8(uint8(len(p.Chain)))
+	w.Raw([]byte(p.Chain))
+	w.U64(p.Epoch)
+	w.U64(uint64(c.quorum))
+	w.U64(uint64(c.weak))
+	w.U64(uint64(p.Schedule))
+	w.U64(uint64(p.Period))
+	w.U64(uint64(p.Leaders))
+	w.U64(pipelined)
+	w.U64(uint64(p.Depth))
+	w.U64(uint64(p.MaxTransactionBytes))
+	w.U64(uint64(p.MaxPayloadBytes))
+	w.U64(uint64(len(c.members)))
 	for _, m := range c.members {
-		out = binary.BigEndian.AppendUint64(append(out, m.Key[:]...), uint64(m.Stake))
+		w.Raw(m.Key[:])
+		w.U64(uint64(m.Stake))
 	}
+	// Without overlap the field is left out, so that stored fingerprints of such committees hold.
 	if p.Overlap > 1 {
-		out = binary.BigEndian.AppendUint64(out, uint64(p.Overlap))
+		w.U64(uint64(p.Overlap))
 	}
-	return out
+	return w
 }
 
 // Size returns the number of members.

@@ -2,20 +2,27 @@ package dag
 
 import "github.com/odontoceti-bft/odontoceti/crypto"
 
-// A crowd indexes the twins of one seat. Their author chooses how many there are,
-// so nothing may go through them all.
+// A crowd indexes the twins of one seat: the blocks that one author has signed for one round.
+// The author chooses how many there are, so no operation may go through them all.
 type crowd struct {
-	places    map[crypto.Digest]int // in the seat's blocks
-	supported *Vertex               // the earliest with a quorum of support
+	// places has the index of each twin in the seat's blocks.
+	places map[crypto.Digest]int
+	// supported is the earliest twin that has a quorum of support, or nil.
+	supported *Vertex
 
-	// The votes that a further twin does not cast again. They follow [Vertex.Vote],
-	// by which a delivered twin supports no block of any leader.
-	backers   map[*Vertex]int // by block of the previous round: the undelivered twins that support it
-	blamed    []bool          // by leader
-	delivered bool            // some twin is, which stands for blame of every leader
+	// An author's stake counts once for each vote, however many of its twins cast it. The fields
+	// below record the votes that have been counted. They follow [Vertex.Vote], by which a
+	// delivered twin supports no block of any leader.
+
+	// backers counts, for each block of the previous round, the undelivered twins that support it.
+	backers map[*Vertex]int
+	// blamed tells, for each leader, whether a twin has blamed it.
+	blamed []bool
+	// delivered is set once any twin is delivered. That stands for blame of every leader.
+	delivered bool
 }
 
-// newCrowd gives l the crowd of a block that was alone, and whose votes are counted.
+// newCrowd adds a crowd to l when the block first gets a twin. The votes of first are already counted.
 func (d *DAG) newCrowd(l *layer, first *Vertex) *crowd {
 	c := &crowd{places: make(map[crypto.Digest]int), backers: make(map[*Vertex]int), blamed: make([]bool, len(l.seats))}
 	c.join(first)
@@ -40,7 +47,9 @@ func (d *DAG) newCrowd(l *layer, first *Vertex) *crowd {
 func (c *crowd) join(v *Vertex) {
 	place := len(c.places)
 	c.places[v.Digest] = place
-	c.delivered = c.delivered || v.Delivered
+	if v.Delivered {
+		c.delivered = true
+	}
 }
 
 // elect notes a twin that has a quorum of support.

@@ -18,7 +18,8 @@ type Vertex struct {
 	// Delivered is set once a commit has delivered the block.
 	Delivered bool
 
-	skipped uint8 // the rounds of other strands since its previous one
+	// skipped is how many rounds, all of other strands, lie between this round and the previous of its strand.
+	skipped uint8
 	support Stake
 }
 
@@ -161,7 +162,8 @@ func (d *DAG) Add(b *Block) error {
 		return fmt.Errorf("dag: block %v lacks its parent %v", b.ref, b.parents[i])
 	}
 	v := &Vertex{Ref: b.ref, Time: b.time, Parents: b.parents, Late: b.late, skipped: uint8(d.committee.Overlap() - 1)}
-	d.countVotes(v, d.insert(v))
+	twins := d.insert(v)
+	d.countVotes(v, twins)
 	return nil
 }
 
@@ -173,6 +175,7 @@ func (d *DAG) countVotes(v *Vertex, twins *crowd) {
 		return
 	}
 	stake := d.committee.Stake(v.Author)
+	// The other parents are sorted by author, as the seats are, so one walk finds each leader's.
 	others := v.Parents[1:]
 	for i := range previous.seats {
 		leader := Author(i)
@@ -185,9 +188,7 @@ func (d *DAG) countVotes(v *Vertex, twins *crowd) {
 			others = others[1:]
 		}
 		if choice == nil || choice.Round != v.previous() {
-			if twins == nil || twins.blame(leader) {
-				s.blame += stake
-			}
+			s.addBlame(leader, stake, twins)
 			continue
 		}
 		block := s.blocks[0] // Add has checked that the choice is present
@@ -196,13 +197,26 @@ func (d *DAG) countVotes(v *Vertex, twins *crowd) {
 			rivals = previous.crowds[leader]
 			block = s.blocks[rivals.places[choice.Digest]]
 		}
-		if twins == nil || twins.back(block) {
-			block.support += stake
-			if rivals != nil && block.support >= d.committee.quorum {
-				rivals.elect(block)
+		if twins != nil {
+			if counts := twins.back(block); !counts {
+				continue
 			}
 		}
+		block.support += stake
+		if rivals != nil && block.support >= d.committee.quorum {
+			rivals.elect(block)
+		}
 	}
+}
+
+// addBlame counts a voter's stake against the seat's leader, unless one of the voter's twins has done so.
+func (s *seat) addBlame(leader Author, stake Stake, twins *crowd) {
+	if twins != nil {
+		if counts := twins.blame(leader); !counts {
+			return
+		}
+	}
+	s.blame += stake
 }
 
 // insert seats v, and returns its crowd if it has twins.
@@ -237,7 +251,10 @@ func (d *DAG) Deliver(ref Ref, time Time) {
 		v.Delivered = true
 		v.Parents = nil
 		v.Late = nil
-	} else if ref.Round > d.horizon && d.committee.Horizon(ref.Round) <= d.horizon && int(ref.Author) < d.committee.Size() {
+		return
+	}
+	aboveLeader := d.committee.Horizon(ref.Round) > d.horizon
+	if ref.Round > d.horizon && !aboveLeader && int(ref.Author) < d.committee.Size() {
 		d.insert(&Vertex{Ref: ref, Time: time, Delivered: true})
 	}
 }

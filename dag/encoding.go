@@ -7,9 +7,8 @@ import (
 	"fmt"
 	"slices"
 
-	"golang.org/x/crypto/cryptobyte"
-
 	"github.com/odontoceti-bft/odontoceti/crypto"
+	"github.com/odontoceti-bft/odontoceti/internal/codec"
 	"github.com/odontoceti-bft/odontoceti/internal/limits"
 )
 
@@ -27,15 +26,12 @@ import (
 // Messages and log records begin with a version and a kind too, so that the same
 // bytes are a block, its message and its record.
 const (
-	formatVersion = 1
-	kindBlock     = 1
+	kindBlock codec.Kind = 1
 
 	signatureOffset = 2 + 2 + 8
 	bodyOffset      = signatureOffset + len(crypto.Signature{})
 	refBytes        = 8 + 2 + len(crypto.Digest{})
 )
-
-var errTruncated = errors.New("it is cut short")
 
 // A Draft is a block before it is signed.
 type Draft struct {
@@ -86,23 +82,25 @@ func (d Draft) encode() []byte {
 	for _, tx := range d.Transactions {
 		size += limits.TransactionPrefix + len(tx)
 	}
-	be := binary.BigEndian
-	out := append(make([]byte, 0, size), formatVersion, kindBlock)
-	out = be.AppendUint64(be.AppendUint16(out, uint16(d.Author)), uint64(d.Round))
-	out = be.AppendUint64(out[:bodyOffset], uint64(d.Time))
-	out = be.AppendUint16(out, uint16(len(parents)))
+	w := codec.Begin(kindBlock, size)
+	w.U16(uint16(d.Author))
+	w.U64(uint64(d.Round))
+	w.Signature(crypto.Signature{})
+	w.U64(uint64(d.Time))
+	w.U16(uint16(len(parents)))
 	for _, p := range parents {
-		out = be.AppendUint16(be.AppendUint64(out, uint64(p.Round)), uint16(p.Author))
-		out = append(out, p.Digest[:]...)
+		w.U64(uint64(p.Round))
+		w.U16(uint16(p.Author))
+		w.Raw(p.Digest[:])
 	}
-	out = be.AppendUint16(out, uint16(len(d.Late)))
+	w.U16(uint16(len(d.Late)))
 	for _, a := range d.Late {
-		out = be.AppendUint16(out, uint16(a))
+		w.U16(uint16(a))
 	}
 	for _, tx := range d.Transactions {
-		out = append(be.AppendUint32(out, uint32(len(tx))), tx...)
+		w.Bytes(tx)
 	}
-	return out
+	return w
 }
 
 // ParseBlock decodes a block and checks all that makes it valid in c except its
@@ -113,52 +111,63 @@ func ParseBlock(c *Committee, data []byte) (*Block, error) {
 		return nil, errNoCommittee
 	}
 	b := &Block{committee: c, encoded: data}
-	s := cryptobyte.String(data)
-	for _, read := range []func(*Block, *cryptobyte.String) error{
-		(*Block).readHeader, (*Block).readParents, (*Block).readLate, (*Block).readPayload,
-	} {
-		if err := read(b, &s); err != nil {
-			return nil, fmt.Errorf("dag: invalid block: %w", err)
-		}
+	if err := b.read(codec.NewReader(data)); err != nil {
+		return nil, fmt.Errorf("dag: invalid block: %w", err)
 	}
 	b.header.Body = crypto.Hash("odontoceti body", data[bodyOffset:])
 	b.ref = b.header.Ref(c)
 	return b, nil
 }
 
-func (b *Block) readHeader(s *cryptobyte.String) error {
-	var version, kind uint8
-	if !s.ReadUint8(&version) || !s.ReadUint8(&kind) {
-		return errTruncated
+// read fills in the block. It checks each part before it reads the next.
+func (b *Block) read(r *codec.Reader) error {
+	if err := b.readHeader(r); err != nil {
+		return err
 	}
-	if version != formatVersion || kind != kindBlock {
+	if err := b.readParents(r); err != nil {
+		return err
+	}
+	if err := b.readLate(r); err != nil {
+		return err
+	}
+	b.payload = r.Tail()
+	return b.countTransactions()
+}
+
+func (b *Block) readHeader(r *codec.Reader) error {
+	version := r.U8()
+	kind := codec.Kind(r.U8())
+	if err := r.Err(); err != nil {
+		return err
+	}
+	if version != codec.Version || kind != kindBlock {
 		return fmt.Errorf("version %d and kind %d are not those of a block", version, kind)
 	}
-	var time uint64
-	h := &b.header
-	if !s.ReadUint16((*uint16)(&h.Author)) || !s.ReadUint64((*uint64)(&h.Round)) ||
-		!s.CopyBytes(h.Signature[:]) || !s.ReadUint64(&time) {
-		return errTruncated
+	b.header.Author = Author(r.U16())
+	b.header.Round = Round(r.U64())
+	b.header.Signature = r.Signature()
+	b.time = Time(r.U64())
+	if err := r.Err(); err != nil {
+		return err
 	}
-	b.time = Time(time)
-	return h.check(b.committee)
+	return b.header.check(b.committee)
 }
 
 // readList returns the bytes of a list with at most one item for each member.
-func (b *Block) readList(s *cryptobyte.String, itemBytes int) ([]byte, error) {
-	var count uint16
-	var items []byte
-	if !s.ReadUint16(&count) || !s.ReadBytes(&items, int(count)*itemBytes) {
-		return nil, errTruncated
+func (b *Block) readList(r *codec.Reader, itemBytes int) ([]byte, error) {
+	count := int(r.U16())
+	items := r.Raw(count * itemBytes)
+	if err := r.Err(); err != nil {
+		return nil, err
 	}
-	if int(count) > b.committee.Size() {
+	if count > b.committee.Size() {
 		return nil, fmt.Errorf("it names %d authors, in a committee of %d", count, b.committee.Size())
 	}
 	return items, nil
 }
 
-func (b *Block) readParents(s *cryptobyte.String) error {
-	items, err := b.readList(s, refBytes)
+func (b *Block) readParents(r *codec.Reader) error {
+	items, err := b.readList(r, refBytes)
 	if err != nil {
 		return err
 	}
@@ -173,8 +182,8 @@ func (b *Block) readParents(s *cryptobyte.String) error {
 	return b.checkParents()
 }
 
-func (b *Block) readLate(s *cryptobyte.String) error {
-	items, err := b.readList(s, 2)
+func (b *Block) readLate(r *codec.Reader) error {
+	items, err := b.readList(r, 2)
 	if err != nil {
 		return err
 	}
@@ -184,23 +193,23 @@ func (b *Block) readLate(s *cryptobyte.String) error {
 	return b.checkLate()
 }
 
-func (b *Block) readPayload(s *cryptobyte.String) error {
+// countTransactions also checks the size of each, and that they fill the payload exactly.
+func (b *Block) countTransactions() error {
 	p := &b.committee.params
-	b.payload = *s
 	if len(b.payload) > p.MaxPayloadBytes {
 		return fmt.Errorf("its payload has %d bytes, more than %d", len(b.payload), p.MaxPayloadBytes)
 	}
-	for ; !s.Empty(); b.count++ {
-		var size uint32
-		if !s.ReadUint32(&size) {
-			return errTruncated
+	r := codec.NewReader(b.payload)
+	for r.Len() > 0 {
+		size := r.U32()
+		if err := r.Err(); err != nil {
+			return err
 		}
 		if size == 0 || size > uint32(p.MaxTransactionBytes) {
 			return fmt.Errorf("transaction %d has %d bytes, not from 1 to %d", b.count, size, p.MaxTransactionBytes)
 		}
-		if !s.Skip(int(size)) {
-			return errTruncated
-		}
+		r.Raw(int(size))
+		b.count++
 	}
-	return nil
+	return r.Err()
 }

@@ -1,11 +1,11 @@
 package dag
 
 import (
-	"encoding/binary"
 	"errors"
 	"fmt"
 
 	"github.com/odontoceti-bft/odontoceti/crypto"
+	"github.com/odontoceti-bft/odontoceti/internal/codec"
 )
 
 // An Equivocation is proof that a validator signed two blocks for one round.
@@ -33,7 +33,7 @@ func (e Equivocation) Verify(c *Committee) error {
 //
 //	version u8 | kind u8 | twice: author u16, round u64, body [32], signature [64]
 const (
-	kindEquivocation = 131
+	kindEquivocation codec.Kind = 131
 
 	headerBytes       = refBytes + len(crypto.Signature{})
 	equivocationBytes = 2 + 2*headerBytes
@@ -41,33 +41,33 @@ const (
 
 // Bytes returns the 214 bytes that encode e, for instance in a transaction.
 func (e Equivocation) Bytes() []byte {
-	out := append(make([]byte, 0, equivocationBytes), formatVersion, kindEquivocation)
+	w := codec.Begin(kindEquivocation, equivocationBytes)
 	for _, h := range [...]Header{e.First, e.Second} {
-		out = binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint16(out, uint16(h.Author)), uint64(h.Round))
-		out = append(append(out, h.Body[:]...), h.Signature[:]...)
+		w.U16(uint16(h.Author))
+		w.U64(uint64(h.Round))
+		w.Digest(h.Body)
+		w.Signature(h.Signature)
 	}
-	return out
+	return w
 }
 
 // ParseEquivocation decodes [Equivocation.Bytes], and returns the proof only if it holds in c.
 func ParseEquivocation(c *Committee, data []byte) (Equivocation, error) {
 	switch {
-	case len(data) >= 2 && (data[0] != formatVersion || data[1] != kindEquivocation):
+	case len(data) >= 2 && (data[0] != codec.Version || codec.Kind(data[1]) != kindEquivocation):
 		return Equivocation{}, fmt.Errorf("dag: invalid equivocation: it has version %d and kind %d, not %d and %d",
-			data[0], data[1], formatVersion, kindEquivocation)
+			data[0], data[1], codec.Version, kindEquivocation)
 	case len(data) != equivocationBytes:
 		return Equivocation{}, fmt.Errorf("dag: invalid equivocation: it has %d bytes, not %d", len(data), equivocationBytes)
 	}
-	e := Equivocation{First: decodeHeader(data[2:]), Second: decodeHeader(data[2+headerBytes:])}
+	r := codec.NewReader(data[2:]) // it cannot fail, since the length is right
+	e := Equivocation{First: readHeader(r), Second: readHeader(r)}
 	if err := e.Verify(c); err != nil {
 		return Equivocation{}, err
 	}
 	return e, nil
 }
 
-func decodeHeader(data []byte) Header {
-	return Header{
-		Author: Author(binary.BigEndian.Uint16(data)), Round: Round(binary.BigEndian.Uint64(data[2:])),
-		Body: crypto.Digest(data[10:]), Signature: crypto.Signature(data[refBytes:]),
-	}
+func readHeader(r *codec.Reader) Header {
+	return Header{Author: Author(r.U16()), Round: Round(r.U64()), Body: r.Digest(), Signature: r.Signature()}
 }

@@ -23,11 +23,12 @@ type Header struct {
 // Ref returns the name that the block has in committee c, which must not be nil.
 // Its digest is what the author signs.
 func (h Header) Ref(c *Committee) Ref {
-	var buffer [74]byte
+	var buffer [len(c.fingerprint) + refBytes]byte // on the stack, since every block comes through here
 	signed := append(buffer[:0], c.fingerprint[:]...)
 	signed = binary.BigEndian.AppendUint16(signed, uint16(h.Author))
 	signed = binary.BigEndian.AppendUint64(signed, uint64(h.Round))
-	return Ref{h.Round, h.Author, crypto.Hash("odontoceti block", append(signed, h.Body[:]...))}
+	signed = append(signed, h.Body[:]...)
+	return Ref{h.Round, h.Author, crypto.Hash("odontoceti block", signed)}
 }
 
 // Verify returns an error unless the author is a member of c and signed h for c.
@@ -50,7 +51,8 @@ func VerifyHeaders(c *Committee, headers []Header) error {
 		if c != nil && verifyBatch(c, chunk) {
 			continue
 		}
-		for _, h := range chunk { // to name the cause
+		// A batch does not say which header is bad, so each is verified alone.
+		for _, h := range chunk {
 			if err := h.Verify(c); err != nil {
 				return err
 			}
