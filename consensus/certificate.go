@@ -58,6 +58,7 @@ func (c *Core) Certificate(ctx context.Context, index Index) (Certificate, error
 	if _, err := c.journal.Commit(v.end, index.wire()); err != nil {
 		return nil, c.readError(index, err)
 	}
+	// The engine collects only so many certificates at once, so a caller first takes a token.
 	if err := c.life.Wait(ctx, c.collectors); err != nil {
 		return nil, err
 	}
@@ -105,6 +106,7 @@ func (c *Core) awaitCommit(ctx context.Context, index Index) (*view, error) {
 	return c.awaitAfter(ctx, index-1)
 }
 
+// join adds a caller to the collection of a certificate, which the first caller starts.
 func (c *Core) join(index wire.Index) *collection {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -119,6 +121,7 @@ func (c *Core) join(index wire.Index) *collection {
 	return col
 }
 
+// leave undoes join. The last caller to leave abandons a collection that is not finished.
 func (c *Core) leave(index wire.Index, col *collection) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -129,7 +132,7 @@ func (c *Core) leave(index wire.Index, col *collection) {
 	}
 }
 
-// certified is called in a step.
+// certified answers the callers that wait for a certificate. It is called in a step, which holds the lock.
 func (c *Core) certified(certificate wire.Certificate) {
 	if col := c.certificates[certificate.Index]; col != nil {
 		col.certificate = certificate.Encode()

@@ -1,7 +1,6 @@
 package consensus
 
 import (
-	"math/bits"
 	"runtime/debug"
 
 	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
@@ -19,7 +18,7 @@ func (c *Core) guardCheck(check func([]byte) error) func([]byte) error {
 				return
 			}
 			err = lifecycle.Panicked("Config.Check", p)
-			if count := c.panics.Add(1); bits.OnesCount64(count) == 1 {
+			if count := c.panics.Add(1); worthLogging(count) {
 				c.config.Logger.Error("refused a transaction", "count", count, "error", err, "stack", string(debug.Stack()))
 			}
 		}()

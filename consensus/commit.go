@@ -60,8 +60,14 @@ func (b Block) Transactions() iter.Seq[[]byte] {
 
 func newCommit(s wire.Summary, blocks []*dag.Block) Commit {
 	c := Commit{
-		Index: Index(s.Index), Digest: s.Digest(), Previous: s.Previous, Leader: s.Leader(), Time: time.Unix(0, int64(s.Time)).UTC(),
-		Blocks: make([]Block, len(blocks)), summary: s, blocks: blocks,
+		Index:    Index(s.Index),
+		Digest:   s.Digest(),
+		Previous: s.Previous,
+		Leader:   s.Leader(),
+		Time:     time.Unix(0, int64(s.Time)).UTC(),
+		Blocks:   make([]Block, len(blocks)),
+		summary:  s,
+		blocks:   blocks,
 	}
 	for i, b := range blocks {
 		c.Blocks[i] = Block{b.Ref(), time.Unix(0, int64(b.Time())).UTC(), b}

@@ -77,22 +77,6 @@ type Config struct {
 	Clock Clock
 }
 
-// Sizes that need no tuning.
-const (
-	// cacheBytes of the newest records spare the storage most reads.
-	cacheBytes = 16 << 20
-	// Records are appended ahead of a sync from appendBytes on. From backlogBytes
-	// on, no message is taken until the storage has caught up.
-	appendBytes  = 256 << 10
-	backlogBytes = 32 << 20
-	// inboxBytes, for each peer, holds a whole answer to a catch-up request.
-	inboxBytes = 12 << 20
-	// jobBytes bounds the answers owed to each peer.
-	jobBytes = 256 << 10
-	// trimInterval is the least time between two trims of the log.
-	trimInterval = time.Second
-)
-
 // resolve fills in the defaults and checks the result.
 func (c *Config) resolve() (self dag.Author, err error) {
 	defaults := engine.Defaults()
@@ -100,8 +84,8 @@ func (c *Config) resolve() (self dag.Author, err error) {
 	c.MinRoundInterval = cmp.Or(c.MinRoundInterval, defaults.MinRoundInterval)
 	c.RetryInterval = cmp.Or(c.RetryInterval, defaults.RetryInterval)
 	c.CertificateRate = cmp.Or(c.CertificateRate, defaults.CertificateRate)
-	c.QueueBytes = cmp.Or(c.QueueBytes, 8<<20)
-	c.RetainBytes = cmp.Or(c.RetainBytes, 1<<30)
+	c.QueueBytes = cmp.Or(c.QueueBytes, defaultQueueBytes)
+	c.RetainBytes = cmp.Or(c.RetainBytes, defaultRetainBytes)
 	if c.Logger == nil {
 		c.Logger = slog.New(slog.DiscardHandler)
 	}
@@ -110,15 +94,17 @@ func (c *Config) resolve() (self dag.Author, err error) {
 	}
 	err = errors.Join(
 		checkCommittee(c.Committee),
-		required("Config.Signer", c.Signer), required("Config.Transport", c.Transport),
-		required("Config.Storage", c.Storage), required("Config.Clock", c.Clock),
-		within("Config.LeaderTimeout", c.LeaderTimeout, time.Millisecond, time.Hour),
-		within("Config.MinRoundInterval", c.MinRoundInterval, time.Microsecond, time.Minute),
-		within("Config.RetryInterval", c.RetryInterval, time.Millisecond, time.Minute),
+		required("Config.Signer", c.Signer),
+		required("Config.Transport", c.Transport),
+		required("Config.Storage", c.Storage),
+		required("Config.Clock", c.Clock),
+		within("Config.LeaderTimeout", c.LeaderTimeout, minLeaderTimeout, maxLeaderTimeout),
+		within("Config.MinRoundInterval", c.MinRoundInterval, minRoundInterval, maxRoundInterval),
+		within("Config.RetryInterval", c.RetryInterval, minRetryInterval, maxRetryInterval),
 		within("Config.MaxTimeLag", c.MaxTimeLag, 0, math.MaxInt64),
-		within("Config.CertificateRate", c.CertificateRate, 1, 1e6),
-		within("Config.QueueBytes", c.QueueBytes, 1, 1<<30),
-		within("Config.RetainBytes", c.RetainBytes, 1, 1<<62),
+		within("Config.CertificateRate", c.CertificateRate, 1, maxCertificateRate),
+		within("Config.QueueBytes", c.QueueBytes, 1, maxQueueBytes),
+		within("Config.RetainBytes", c.RetainBytes, 1, maxRetainBytes),
 	)
 	if err != nil {
 		return 0, err

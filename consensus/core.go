@@ -6,7 +6,6 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -27,7 +26,8 @@ type Core struct {
 	journal        *journal.Journal
 	intake         *intake
 	inbox          *fairQueue[[]byte]
-	// Jobs that read much of the log have a queue of their own, so that a block asked for by name waits for none.
+	// Jobs that read much of the log have a queue of their own, so that a request for
+	// a few blocks by name does not wait behind them.
 	jobs, bulkJobs *fairQueue[engine.Job]
 
 	// The engine asks for one signature of each kind at a time, so sending on these never blocks.
@@ -49,10 +49,10 @@ type Core struct {
 
 	view       atomic.Pointer[view]
 	syncWanted atomic.Bool
-	released   atomic.Uint64
-	first      atomic.Uint64 // commit in the log
-	strangers  atomic.Uint64
-	panics     atomic.Uint64
+	released   atomic.Uint64 // the highest index given to Release
+	first      atomic.Uint64 // the index of the first commit in the log
+	strangers  atomic.Uint64 // counts messages from outside the committee
+	panics     atomic.Uint64 // counts those of Config.Check
 
 	mu           sync.Mutex // guards the engine and the fields below
 	engine       *engine.Engine
@@ -90,13 +90,20 @@ func New(config Config) (*Core, error) {
 	}
 	n := config.Committee.Size()
 	c := &Core{
-		config: config, self: self, maxTransaction: config.Committee.Params().MaxTransactionBytes,
-		engine: newEngine(config, self),
-		drafts: make(chan *dag.Draft, 1), attests: make(chan engine.Attest, 1),
-		inbox: newFairQueue[[]byte](n, inboxBytes),
-		jobs:  newFairQueue[engine.Job](n, jobBytes), bulkJobs: newFairQueue[engine.Job](n, jobBytes),
-		tick: lifecycle.NewSignal(), flush: lifecycle.NewSignal(), trim: lifecycle.NewSignal(),
-		certificates: make(map[wire.Index]*collection), collectors: make(chan struct{}, engine.MaxCertificates),
+		config:         config,
+		self:           self,
+		maxTransaction: config.Committee.Params().MaxTransactionBytes,
+		engine:         newEngine(config, self),
+		drafts:         make(chan *dag.Draft, 1),
+		attests:        make(chan engine.Attest, 1),
+		inbox:          newFairQueue[[]byte](n, inboxBytes),
+		jobs:           newFairQueue[engine.Job](n, jobBytes),
+		bulkJobs:       newFairQueue[engine.Job](n, jobBytes),
+		tick:           lifecycle.NewSignal(),
+		flush:          lifecycle.NewSignal(),
+		trim:           lifecycle.NewSignal(),
+		certificates:   make(map[wire.Index]*collection),
+		collectors:     make(chan struct{}, engine.MaxCertificates),
 	}
 	c.guardParts()
 	c.journal = journal.New(config.Committee, c.config.Storage, cacheBytes)
@@ -122,13 +129,18 @@ func (c *Core) guardParts() {
 	config.Check = c.guardCheck(config.Check)
 }
 
+// randomNonce returns a nonce that is never 0.
+func randomNonce() wire.Nonce {
+	var random [8]byte
+	_, _ = rand.Read(random[:]) // documented never to fail
+	return wire.Nonce(binary.BigEndian.Uint64(random[:]) | 1)
+}
+
 func newEngine(config Config, self dag.Author) *engine.Engine {
-	var nonce [8]byte
-	_, _ = rand.Read(nonce[:]) // documented never to fail
 	ec := engine.Defaults()
 	ec.Committee = config.Committee
 	ec.Self = self
-	ec.Nonce = wire.Nonce(binary.BigEndian.Uint64(nonce[:]) | 1)
+	ec.Nonce = randomNonce()
 	ec.LeaderTimeout = config.LeaderTimeout
 	ec.MinRoundInterval = config.MinRoundInterval
 	ec.RetryInterval = config.RetryInterval
@@ -173,7 +185,9 @@ func (c *Core) Run(ctx context.Context) error {
 	}
 	start(&own, c.keepTime, c.receive, c.server(c.jobs), c.server(c.bulkJobs), c.write, c.trimLog, c.signCommits)
 	start(&c.guests, c.signBlocks)
-	start(&c.guests, slices.Repeat([]func() error{c.verify}, c.verifiers())...)
+	for range c.verifiers() {
+		start(&c.guests, c.verify)
+	}
 	select {
 	case <-ctx.Done():
 		c.life.Stop()

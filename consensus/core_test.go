@@ -63,7 +63,7 @@ func TestSubmitChecksAndCopies(t *testing.T) {
 		require.NoError(t, core.Submit(t.Context(), tx))
 		require.NoError(t, core.Submit(t.Context(), tx))
 		clear(tx)
-		require.Equal(t, map[string]int{"same": 2, "tx 0": 1}, tally(read(t, c.Core(3), 0, order(t, core, 1))))
+		require.Equal(t, map[string]int{"same": 2, "tx 0": 1}, occurrences(read(t, c.Core(3), 0, order(t, core, 1))))
 	})
 }
 
@@ -75,7 +75,7 @@ func TestPeersRefuseABlockThatFailsTheCheck(t *testing.T) {
 	}
 	inCluster(t, 6, options{Configure: lax}, func(t *testing.T, c *cluster) {
 		require.NoError(t, c.Core(5).Submit(t.Context(), []byte("bad")))
-		require.NotContains(t, tally(read(t, c.Core(0), 0, order(t, c.Core(0), 5))), "bad")
+		require.NotContains(t, occurrences(read(t, c.Core(0), 0, order(t, c.Core(0), 5))), "bad")
 		require.ErrorContains(t, c.Core(0).Status().Peers[5].LastError, "it is bad")
 	})
 }
@@ -136,7 +136,7 @@ func TestSubmitPushesBackWithoutAQuorumAndRecovers(t *testing.T) {
 		require.Equal(t, consensus.StateNoQuorum, core.Status().State)
 
 		c.Partition()
-		require.Equal(t, accepted-1, tally(read(t, c.Core(5), 0, order(t, core, 1)))[string(tx)])
+		require.Equal(t, accepted-1, occurrences(read(t, c.Core(5), 0, order(t, core, 1)))[string(tx)])
 	})
 }
 
@@ -149,7 +149,7 @@ func TestGivingUpSaysWhetherTheTransactionMayCommit(t *testing.T) {
 		require.ErrorIs(t, err, context.DeadlineExceeded)
 		require.NotErrorIs(t, err, consensus.ErrOutcomeUnknown)
 		c.Partition()
-		require.Equal(t, map[string]int{"late": 1, "tx 0": 1}, tally(read(t, c.Core(1), 0, order(t, c.Core(0), 1))))
+		require.Equal(t, map[string]int{"late": 1, "tx 0": 1}, occurrences(read(t, c.Core(1), 0, order(t, c.Core(0), 1))))
 	})
 }
 

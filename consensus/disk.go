@@ -57,8 +57,13 @@ func (c *Core) await(event <-chan struct{}) bool {
 
 // awaitStorage blocks while the storage is too far behind.
 func (c *Core) awaitStorage() {
-	for v := c.view.Load(); c.journal.Unwritten() >= backlogBytes && c.await(v.stale); {
-		v = c.view.Load()
+	for !c.life.Ended() {
+		// The view is loaded first, so that a sync that ends after the test is not missed.
+		v := c.view.Load()
+		if c.journal.Unwritten() < backlogBytes {
+			return
+		}
+		c.await(v.stale)
 	}
 }
 
@@ -67,16 +72,26 @@ func (c *Core) awaitStorage() {
 // [Config.RetainBytes] and the last [dag.Params.Depth] rounds. Without Release the
 // log keeps everything. It is cheap enough to call for every commit.
 func (c *Core) Release(index Index) {
-	for old := c.released.Load(); uint64(index) > old && !c.released.CompareAndSwap(old, uint64(index)); {
-		old = c.released.Load()
+	defer c.trim.Raise()
+	// Calls may come from several goroutines, and the index must never fall.
+	for {
+		old := c.released.Load()
+		if uint64(index) <= old {
+			return
+		}
+		if swapped := c.released.CompareAndSwap(old, uint64(index)); swapped {
+			return
+		}
 	}
-	c.trim.Raise()
 }
 
+// trimLog trims the log after each Release, but at most once in a trimInterval.
 func (c *Core) trimLog() error {
 	rested := lifecycle.NewSignal()
 	for c.await(c.trim) {
-		if err := c.journal.Trim(c.view.Load().end, wire.Index(c.released.Load()), uint64(c.config.RetainBytes)); err != nil {
+		end := c.view.Load().end
+		released := wire.Index(c.released.Load())
+		if err := c.journal.Trim(end, released, uint64(c.config.RetainBytes)); err != nil {
 			return err
 		}
 		if err := c.findFirst(); err != nil {

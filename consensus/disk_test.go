@@ -151,7 +151,7 @@ func TestAnotherOwnersStorageIsRefused(t *testing.T) {
 	})
 }
 
-func TestReleaseTrimsAllButTheRetainedWindow(t *testing.T) {
+func TestReleaseTrimsAllButTheRetainedBytes(t *testing.T) {
 	const retain = 100 << 10
 	var storage consensus.Storage
 	o := options{Params: dag.Params{Depth: 5}, Configure: func(_ int, c *consensus.Config) {
@@ -180,7 +180,7 @@ func TestReleaseTrimsAllButTheRetainedWindow(t *testing.T) {
 	})
 }
 
-func TestARestartReadsOnlyTheRecentWindow(t *testing.T) {
+func TestARestartReadsOnlyTheRecentRecords(t *testing.T) {
 	var reads atomic.Int64
 	o := options{Params: dag.Params{Depth: 5}, Configure: func(_ int, c *consensus.Config) {
 		c.Storage = hookedStorage{c.Storage, func(operation string) error {

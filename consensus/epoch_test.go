@@ -60,7 +60,7 @@ func TestEachTransactionIsInTheEpochOrHandedBackOnce(t *testing.T) {
 			}()
 			time.Sleep(time.Second)
 
-			counts := tally(read(t, core, 0, last))
+			counts := occurrences(read(t, core, 0, last))
 			leftovers, err := core.EndEpoch(t.Context(), last)
 			require.NoError(t, err)
 			require.NotEmpty(t, leftovers)

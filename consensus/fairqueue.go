@@ -68,7 +68,9 @@ func (q *fairQueue[T]) take(peer dag.Author) T {
 	defer q.mu.Unlock()
 	l := &q.lanes[peer]
 	head := l.items[0]
-	l.items[0], l.items, l.cost = costed[T]{}, l.items[1:], l.cost-head.cost
+	l.items[0] = costed[T]{} // or the array would keep the item alive
+	l.items = l.items[1:]
+	l.cost -= head.cost
 	return head.item
 }
 

@@ -33,7 +33,7 @@ func TestDirectoriesOfVersion1OpenReplayAndContinue(t *testing.T) {
 	whole, _ := network.start(t, 0)
 	commits := read(t, whole, 0, last)
 	require.Equal(t, digest, commits[last-1].Digest.String())
-	require.Len(t, tally(commits), 40)
+	require.Len(t, occurrences(commits), 40)
 
 	skipped, _ := network.start(t, 1)
 	require.ErrorIs(t, nextError(t.Context(), skipped, checkpoint-1), consensus.ErrTrimmed)

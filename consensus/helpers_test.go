@@ -79,8 +79,8 @@ func requireSame(t *testing.T, want, got []consensus.Commit) {
 	}
 }
 
-// tally counts how often each transaction occurs.
-func tally(commits []consensus.Commit) map[string]int {
+// occurrences counts how often each transaction occurs.
+func occurrences(commits []consensus.Commit) map[string]int {
 	counts := make(map[string]int)
 	for _, commit := range commits {
 		for tx := range commit.Transactions() {

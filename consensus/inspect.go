@@ -31,7 +31,13 @@ func Inspect(committee *dag.Committee, storage Storage) (Inspection, error) {
 		return Inspection{}, fmt.Errorf("consensus: inspecting the storage: %w", err)
 	}
 	return Inspection{
-		Self: a.Self, Round: a.Engine.Signed(), First: Index(a.First), Last: Index(a.Last),
-		Blocks: a.Blocks, Transactions: a.Transactions, Bytes: a.Bytes, Evidence: a.Engine.Evidence(),
+		Self:         a.Self,
+		Round:        a.Engine.Signed(),
+		First:        Index(a.First),
+		Last:         Index(a.Last),
+		Blocks:       a.Blocks,
+		Transactions: a.Transactions,
+		Bytes:        a.Bytes,
+		Evidence:     a.Engine.Evidence(),
 	}, nil
 }

@@ -2,7 +2,6 @@ package consensus
 
 import (
 	"bytes"
-	"slices"
 	"sync"
 
 	"github.com/odontoceti-bft/odontoceti/internal/engine"
@@ -34,8 +33,6 @@ type waiter struct {
 	index  Index // set before done is closed; 0 if the epoch ended first
 	done   chan struct{}
 }
-
-const arenaBytes = 64 << 10
 
 func newIntake(limit int, tick lifecycle.Signal) *intake {
 	return &intake{limit: limit, tick: tick, next: 1, waiters: make(map[engine.Ticket]*waiter)}
@@ -79,7 +76,7 @@ func (in *intake) queuedBytes() int {
 
 // copy allocates once for many small transactions.
 func (in *intake) copy(tx []byte) []byte {
-	if len(tx) > arenaBytes/8 {
+	if len(tx) > maxArenaTransaction {
 		return bytes.Clone(tx)
 	}
 	if len(tx) > len(in.arena) {
@@ -131,7 +128,7 @@ func (in *intake) makeRoom() {
 	}
 }
 
-// answer reports whether the ticket had a waiter.
+// answer tells the ticket's waiter its commit, and reports whether there was a waiter.
 func (in *intake) answer(ticket engine.Ticket, index Index) bool {
 	w := in.waiters[ticket]
 	if w != nil {
@@ -142,7 +139,7 @@ func (in *intake) answer(ticket engine.Ticket, index Index) bool {
 	return w != nil
 }
 
-// withdraw reports whether w was still without an answer.
+// withdraw forgets w, and reports whether it was still without an answer.
 func (in *intake) withdraw(w *waiter) bool {
 	in.mu.Lock()
 	defer in.mu.Unlock()
@@ -151,7 +148,8 @@ func (in *intake) withdraw(w *waiter) bool {
 	return waiting
 }
 
-// end ends the engine's epoch. No submission slips in between.
+// end ends the engine's epoch. It holds the lock throughout, so every submission either reaches the
+// engine first or is refused.
 func (in *intake) end(e *engine.Engine, last Index) ([]engine.Leftover, error) {
 	in.mu.Lock()
 	defer in.mu.Unlock()
@@ -170,5 +168,11 @@ func (in *intake) turnAway(left []engine.Leftover) []engine.Leftover {
 	in.mu.Lock()
 	defer in.mu.Unlock()
 	in.closed = true
-	return slices.DeleteFunc(left, func(l engine.Leftover) bool { return in.answer(l.Ticket, 0) })
+	var unclaimed []engine.Leftover
+	for _, l := range left {
+		if answered := in.answer(l.Ticket, 0); !answered {
+			unclaimed = append(unclaimed, l)
+		}
+	}
+	return unclaimed
 }

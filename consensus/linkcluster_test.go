@@ -72,7 +72,7 @@ func (c *linkCluster) rejoin(i int) {
 	c.Start(i)
 }
 
-// submit offers a marked transaction, and does not wait for it.
+// submit queues a marked transaction, and does not wait for it.
 func (c *linkCluster) submit(author, size int) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -89,7 +89,7 @@ func (c *linkCluster) submit(author, size int) {
 	}()
 }
 
-// load offers rate bytes a second, spread over the first authors, until the test ends.
+// load submits rate bytes a second, spread over the first authors, until the test ends.
 func (c *linkCluster) load(authors int, rate float64) {
 	const size = 8 << 10
 	go func() {

@@ -164,7 +164,8 @@ func (n *linkNet) send(from, to int, msg []byte) bool {
 	n.count(link, msg)
 	link.queue = append(link.queue, msg)
 	link.queued += len(msg)
-	if pipe := link.pipe; len(link.queue) == 1 {
+	pipe := link.pipe
+	if len(link.queue) == 1 {
 		pipe.busy = append(pipe.busy, link)
 		if len(pipe.busy) == 1 {
 			n.transmit(pipe)
@@ -238,7 +239,8 @@ func (n *linkNet) receive(ctx context.Context, self int) (from int, msg []byte, 
 		if len(host.inbox) > 0 {
 			first := host.inbox[0]
 			if !first.at.After(time.Now()) {
-				host.inbox[0], host.inbox = netArrival{}, host.inbox[1:]
+				host.inbox[0] = netArrival{}
+				host.inbox = host.inbox[1:]
 				n.mu.Unlock()
 				return first.from, first.msg, nil
 			}

@@ -29,7 +29,7 @@ func medianLatency(receipts []linkReceipt) time.Duration {
 func TestLatencyReturnsToNormalAfterAnOutage(t *testing.T) {
 	// The load takes a third of each downlink, so the wire clears the backlog in 5 s.
 	const load, downlink = 8 * megabit, 20 * megabit
-	const outage, recovery, window = 10 * time.Second, 15 * time.Second, 2 * time.Second
+	const outage, recovery, period = 10 * time.Second, 15 * time.Second, 2 * time.Second
 	for _, test := range []struct {
 		name string
 		cut  func(*linkNet, time.Duration)
@@ -42,23 +42,23 @@ func TestLatencyReturnsToNormalAfterAnOutage(t *testing.T) {
 				}
 				start := time.Now()
 				c.load(6, load)
-				time.Sleep(window + time.Second)
-				before := medianLatency(c.submitted(start, start.Add(window)))
+				time.Sleep(period + time.Second)
+				before := medianLatency(c.submitted(start, start.Add(period)))
 
 				test.cut(c.net, outage)
 				time.Sleep(outage)
 				var after time.Duration
 				var backlog int
-				// Leaving at the first normal window saves CPU.
-				took, normal := timeUntil(recovery+window+time.Second, func() bool {
+				// Leaving at the first normal period saves CPU.
+				took, normal := timeUntil(recovery+period+time.Second, func() bool {
 					until := time.Now().Add(-time.Second)
-					after = medianLatency(c.submitted(until.Add(-window), until))
+					after = medianLatency(c.submitted(until.Add(-period), until))
 					backlog = len(slices.DeleteFunc(c.submitted(start, until), func(r linkReceipt) bool { return r.index != 0 }))
 					return after <= before*5/4 && backlog == 0
 				})
 				ratio := float64(slices.Max(c.net.takeCounts().downloaded)) / (load * 5 / 6 * time.Since(start).Seconds())
 				t.Logf("median latency %v before, and %v from %v after the outage; %d still wait; downloaded %.2f times the load",
-					before, after, took-window-time.Second, backlog, ratio)
+					before, after, took-period-time.Second, backlog, ratio)
 
 				assert.True(t, normal, "latency stayed high, or a backlog remains")
 				c.requireAgreement()

@@ -7,6 +7,10 @@ import (
 	"github.com/odontoceti-bft/odontoceti/dag"
 )
 
+// worthLogging picks the 1st, 2nd, 4th, 8th and so on of the events that others can cause at
+// will, so that a flood of them does not reach the logger.
+func worthLogging(count uint64) bool { return bits.OnesCount64(count) == 1 }
+
 func (c *Core) logStart() {
 	committee := c.config.Committee
 	budget := committee.Budget()
@@ -26,7 +30,7 @@ type observed struct {
 	at           time.Time
 	state        State
 	equivocators int
-	unknown      uint64
+	givenUp      uint64
 	signerErrors uint64
 	peers        []PeerStatus // nil at first
 }
@@ -58,18 +62,27 @@ func (c *Core) logChanges(seen *observed) {
 		}
 	}
 	for a, p := range s.Peers {
-		switch was := seen.peers != nil && seen.peers[a].Shunned; {
+		was := seen.peers != nil && seen.peers[a].Shunned
+		switch {
 		case p.Shunned && !was:
 			log.Warn("shunning a validator", "peer", a, "reason", p.Reason)
 		case was && !p.Shunned:
 			log.Info("no longer shunning a validator", "peer", a)
 		}
 	}
+	// Failures of the signer are logged each time that their count has doubled.
 	if bits.Len64(s.SignerErrors) > bits.Len64(seen.signerErrors) {
 		log.Error("the signer failed, and will be tried again", "count", s.SignerErrors, "error", s.LastSignerError)
 	}
-	if s.GivenUp > seen.unknown {
+	if s.GivenUp > seen.givenUp {
 		log.Warn("gave up on transactions of an earlier run; their outcome is unknown", "count", s.GivenUp)
 	}
-	*seen = observed{now, s.State, len(evidence), s.GivenUp, s.SignerErrors, s.Peers}
+	*seen = observed{
+		at:           now,
+		state:        s.State,
+		equivocators: len(evidence),
+		givenUp:      s.GivenUp,
+		signerErrors: s.SignerErrors,
+		peers:        s.Peers,
+	}
 }

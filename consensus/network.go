@@ -2,7 +2,6 @@ package consensus
 
 import (
 	"fmt"
-	"math/bits"
 	"runtime"
 	"time"
 
@@ -11,9 +10,6 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/journal"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
-
-// messageOverhead is what a queued message is charged beyond its bytes.
-const messageOverhead = 256
 
 // receive sorts messages by sender as fast as they come, so that a flood overflows
 // its sender's inbox and not the transport.
@@ -60,7 +56,8 @@ func (c *Core) expects(from dag.Author) bool {
 }
 
 func (c *Core) deliver(from dag.Author, msg []byte) {
-	message, err := wire.Decoder{Committee: c.config.Committee, Check: c.config.Check}.Decode(from, msg)
+	decoder := wire.Decoder{Committee: c.config.Committee, Check: c.config.Check}
+	message, err := decoder.Decode(from, msg)
 	var rejected uint64
 	c.step(func(now time.Time) {
 		if err != nil {
@@ -69,16 +66,16 @@ func (c *Core) deliver(from dag.Author, msg []byte) {
 			c.engine.Receive(now, from, message)
 		}
 	})
-	if bits.OnesCount64(rejected) == 1 { // so a flood does not reach the logger
+	if worthLogging(rejected) {
 		c.config.Logger.Warn("rejected a message", "peer", from, "count", rejected, "error", err)
 	}
 }
 
 func (c *Core) queue(job engine.Job) {
 	if job.Stream != nil || job.List != nil || job.Read != nil {
-		c.bulkJobs.push(job.To, job, jobBytes/4)
+		c.bulkJobs.push(job.To, job, bulkJobCost)
 	} else {
-		c.jobs.push(job.To, job, 1<<10+8*len(job.Blocks))
+		c.jobs.push(job.To, job, jobOverhead+positionBytes*len(job.Blocks))
 	}
 }
 
@@ -87,9 +84,14 @@ func (c *Core) server(jobs *fairQueue[engine.Job]) func() error {
 	server := journal.Server{Journal: c.journal, PartBytes: journal.PartBytes}
 	return func() error {
 		jobs.work(c.life.Done(), func(to dag.Author, job engine.Job) {
-			c.life.Fail(server.Serve(job, func(msg []byte) bool {
-				return !c.life.Ended() && c.config.Transport.Send(c.config.Committee.Member(to).Key, msg)
-			}))
+			key := c.config.Committee.Member(to).Key
+			send := func(msg []byte) bool {
+				if c.life.Ended() {
+					return false
+				}
+				return c.config.Transport.Send(key, msg)
+			}
+			c.life.Fail(server.Serve(job, send))
 		})
 		return nil
 	}

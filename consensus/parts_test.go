@@ -65,7 +65,7 @@ func (l *latch) close() { l.shut.Store(new(make(chan struct{}))) }
 
 func (l *latch) open() { close(*l.shut.Swap(nil)) }
 
-func (l *latch) pass() error {
+func (l *latch) enter() error {
 	if shut := l.shut.Load(); shut != nil {
 		<-*shut
 	}
@@ -110,7 +110,7 @@ func TestASlowSignerSitsRoundsOutAndIsThereWhenNeeded(t *testing.T) {
 
 func TestAHangingSignerIsNamedAndHoldsUpNothingElse(t *testing.T) {
 	var hang latch
-	inCluster(t, 6, (&remoteSigner{before: hang.pass}).options(), func(t *testing.T, c *cluster) {
+	inCluster(t, 6, (&remoteSigner{before: hang.enter}).options(), func(t *testing.T, c *cluster) {
 		order(t, c.Core(0), 1)
 		time.Sleep(time.Second)
 		hang.close()
@@ -125,7 +125,7 @@ func TestAHangingSignerIsNamedAndHoldsUpNothingElse(t *testing.T) {
 		require.InDelta(t, 61, status.SignerWait.Seconds(), 1)
 
 		hang.open()
-		require.Equal(t, 1, tally(read(t, c.Core(1), 0, order(t, c.Core(0), 1)))["held up"])
+		require.Equal(t, 1, occurrences(read(t, c.Core(1), 0, order(t, c.Core(0), 1)))["held up"])
 		require.Less(t, c.Core(0).Status().SignerWait, time.Second)
 
 		hang.close()
@@ -158,7 +158,7 @@ func TestASignerThatFailsIsTriedAgain(t *testing.T) {
 			require.InDelta(t, 64, status.SignerErrors, 4, "it backs off to once a second")
 
 			failing.Store(false)
-			require.Equal(t, 1, tally(read(t, c.Core(0), 0, order(t, c.Core(0), 1)))["kept"])
+			require.Equal(t, 1, occurrences(read(t, c.Core(0), 0, order(t, c.Core(0), 1)))["kept"])
 			require.Zero(t, c.Core(0).Status().SignerWait)
 		})
 	}
@@ -211,7 +211,7 @@ func TestAStuckDiskIsNamed(t *testing.T) {
 			if i == 0 {
 				c.Storage = hookedStorage{c.Storage, func(operation string) error {
 					if operation == stuck {
-						return hang.pass()
+						return hang.enter()
 					}
 					return nil
 				}}
@@ -248,7 +248,7 @@ func TestACheckThatPanicsRefusesAndOneThatHangsHoldsUpOnePeer(t *testing.T) {
 		if i < 13 {
 			c.Check = func(tx []byte) error {
 				if string(tx) == "hang" {
-					return hang.pass()
+					return hang.enter()
 				}
 				return map[bool]error{true: io.EOF}[tx[2] == 0]
 			}
@@ -271,7 +271,7 @@ func TestACheckThatPanicsRefusesAndOneThatHangsHoldsUpOnePeer(t *testing.T) {
 func TestAHangingLoggerHoldsUpNothing(t *testing.T) {
 	var hang latch
 	o := options{Configure: func(_ int, c *consensus.Config) {
-		c.Logger = slog.New(slog.NewTextHandler(writerFunc(func(string) { _ = hang.pass() }), nil))
+		c.Logger = slog.New(slog.NewTextHandler(writerFunc(func(string) { _ = hang.enter() }), nil))
 	}}
 	synctest.Test(t, func(t *testing.T) {
 		hang.close()

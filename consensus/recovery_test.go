@@ -56,7 +56,7 @@ func TestACertificateProvesACommitToAnOutsider(t *testing.T) {
 		parsed, err := consensus.ParseCommit(c.Committee(), commit.Bytes())
 		require.NoError(t, err)
 		require.Equal(t, []any{last, commit.Digest, commit.Digest}, []any{index, digest, parsed.Digest})
-		require.Contains(t, tally([]consensus.Commit{parsed}), "tx 2")
+		require.Contains(t, occurrences([]consensus.Commit{parsed}), "tx 2")
 		_, err = consensus.ParseCommit(c.Committee(), bytes.Replace(commit.Bytes(), []byte("tx 2"), []byte("tx 9"), 1))
 		require.Error(t, err)
 		_, _, err = certificate.Verify(dagtest.Equal(6, dag.Params{Epoch: 1}).Committee)
@@ -121,7 +121,7 @@ func TestNoRoundOfACheckpointIsSignedAgain(t *testing.T) {
 			// Queued before Run, it is in the first block, which is lost if its round is an old one.
 			require.NoError(t, core.TrySubmit([]byte("first")))
 			launch(t, core)
-			require.Contains(t, tally(read(t, core, last, last+1)), "first")
+			require.Contains(t, occurrences(read(t, core, last, last+1)), "first")
 			require.Zero(t, core.Status().CarriedOver)
 		})
 	}
@@ -132,7 +132,7 @@ func TestAnEmptyDiskLearnsItsLastRoundBeforeSigning(t *testing.T) {
 	inCluster(t, 6, options{Configure: forgetful}, func(t *testing.T, c *cluster) {
 		order(t, c.Core(0), 5)
 		restart(t, c, 0)
-		require.Equal(t, 2, tally(read(t, c.Core(0), 0, order(t, c.Core(0), 1)))["tx 0"])
+		require.Equal(t, 2, occurrences(read(t, c.Core(0), 0, order(t, c.Core(0), 1)))["tx 0"])
 		require.Empty(t, c.Core(1).Evidence())
 	})
 }
@@ -213,7 +213,7 @@ func TestCommitsAreIdenticalThoughSignaturesDiffer(t *testing.T) {
 			send(to, bytes.Replace(b.Bytes(), original[:], signature, 1))
 		}
 		last := order(t, c.Core(0), 3)
-		require.Contains(t, tally(read(t, c.Core(0), 0, last)), "signed twice")
+		require.Contains(t, occurrences(read(t, c.Core(0), 0, last)), "signed twice")
 		requireSame(t, read(t, c.Core(0), 0, last), read(t, c.Core(1), 0, last))
 	})
 }

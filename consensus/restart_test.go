@@ -141,12 +141,12 @@ func TestStreamsStayIdenticalAcrossRestartsUnderLoad(t *testing.T) {
 	for i, commit := range longest {
 		require.EqualValues(t, i+1, commit.Index)
 	}
-	for tx, count := range tally(longest) {
+	for tx, count := range occurrences(longest) {
 		require.Equal(t, 1, count, tx)
 	}
 	for tx, index := range acked.Range {
 		if index := index.(consensus.Index); int(index) <= len(longest) {
-			require.Contains(t, tally(longest[index-1:index]), tx)
+			require.Contains(t, occurrences(longest[index-1:index]), tx)
 		}
 	}
 	core, _ := network.start(t, 0)

@@ -64,8 +64,8 @@ func (c *Core) sign(draft *dag.Draft) func(time.Time) {
 	return func(now time.Time) { c.engine.BlockSigned(now, b, err) }
 }
 
-// signCommits reads the commits that the engine wants signed. Run waits for it, since it uses
-// the storage, and so it leaves the signer to a guest.
+// signCommits reads the commits that the engine wants signed. It uses the storage, so Run must wait
+// for it to end. It therefore never calls the signer, which may hang, but starts a guest to do that.
 func (c *Core) signCommits() error {
 	for {
 		var attest engine.Attest

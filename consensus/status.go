@@ -140,15 +140,29 @@ func (c *Core) Status() Status {
 	s := c.engine.Status()
 	now := c.config.Clock.Now()
 	status := Status{
-		State: State(s.State), Self: c.self, Committed: Index(c.view.Load().committed),
-		Round: s.Round, Highest: s.Highest, Horizon: s.Horizon,
-		DirectCommits: s.Decisions.DirectCommits, IndirectCommits: s.Decisions.IndirectCommits,
-		DirectSkips: s.Decisions.DirectSkips, IndirectSkips: s.Decisions.IndirectSkips,
-		Timeouts: s.Timeouts, CarriedOver: s.CarriedOver, GivenUp: s.GivenUp,
-		QueuedBytes: c.intake.queuedBytes(), InFlightBytes: s.InFlightBytes, PendingBytes: s.PendingBytes,
-		Syncs: c.syncs, SyncTime: c.syncTime, Strangers: c.strangers.Load(),
-		DiskWait: c.diskWatch.longest(now), SignerWait: c.signerWatch.longest(now),
-		SignerErrors: s.SignerErrors, LastSignerError: s.SignerError,
+		State:           State(s.State),
+		Self:            c.self,
+		Committed:       Index(c.view.Load().committed),
+		Round:           s.Round,
+		Highest:         s.Highest,
+		Horizon:         s.Horizon,
+		DirectCommits:   s.Decisions.DirectCommits,
+		IndirectCommits: s.Decisions.IndirectCommits,
+		DirectSkips:     s.Decisions.DirectSkips,
+		IndirectSkips:   s.Decisions.IndirectSkips,
+		Timeouts:        s.Timeouts,
+		CarriedOver:     s.CarriedOver,
+		GivenUp:         s.GivenUp,
+		QueuedBytes:     c.intake.queuedBytes(),
+		InFlightBytes:   s.InFlightBytes,
+		PendingBytes:    s.PendingBytes,
+		Syncs:           c.syncs,
+		SyncTime:        c.syncTime,
+		Strangers:       c.strangers.Load(),
+		DiskWait:        c.diskWatch.longest(now),
+		SignerWait:      c.signerWatch.longest(now),
+		SignerErrors:    s.SignerErrors,
+		LastSignerError: s.SignerError,
 	}
 	if first := max(Index(c.first.Load()), Index(s.Origin)+1); first <= status.Committed {
 		status.First = first
@@ -156,7 +170,8 @@ func (c *Core) Status() Status {
 	if !s.SignerFailingSince.IsZero() {
 		status.SignerWait = max(status.SignerWait, now.Sub(s.SignerFailingSince))
 	}
-	switch stuck := c.config.LeaderTimeout + 2*c.config.RetryInterval; {
+	stuck := c.config.stuckAfter()
+	switch {
 	case c.life.Ended():
 		status.State = StateStopped
 	case status.DiskWait >= stuck:
@@ -167,10 +182,18 @@ func (c *Core) Status() Status {
 	for i, p := range s.Peers {
 		a := dag.Author(i)
 		status.Peers = append(status.Peers, PeerStatus{
-			Key: c.config.Committee.Member(a).Key, Leads: p.Leads, Round: p.Round,
-			LastHeard: p.LastHeard, Committed: Index(p.Committed),
-			Dropped: c.inbox.dropped(a) + c.jobs.dropped(a) + c.bulkJobs.dropped(a), Rejected: p.Rejected, LastError: p.LastError,
-			Shunned: p.Shunned, Unawaited: p.Unawaited, Unlinked: p.Unlinked, Reason: Reason(p.Reason),
+			Key:       c.config.Committee.Member(a).Key,
+			Leads:     p.Leads,
+			Round:     p.Round,
+			LastHeard: p.LastHeard,
+			Committed: Index(p.Committed),
+			Dropped:   c.inbox.dropped(a) + c.jobs.dropped(a) + c.bulkJobs.dropped(a),
+			Rejected:  p.Rejected,
+			LastError: p.LastError,
+			Shunned:   p.Shunned,
+			Unawaited: p.Unawaited,
+			Unlinked:  p.Unlinked,
+			Reason:    Reason(p.Reason),
 		})
 	}
 	return status

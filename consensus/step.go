@@ -11,12 +11,14 @@ import (
 // step reports an event to the engine, and carries out what it asks for. Whichever
 // goroutine of Run has an event takes the step, after any slow work of its own.
 func (c *Core) step(event func(now time.Time)) {
-	for draft := c.advance(event); draft != nil; draft = c.advance(c.sign(draft)) {
-		// A key in memory cannot hang, and changing goroutines would delay every round.
-		if !isLocal(c.config.Signer) {
-			c.drafts <- draft
-			return
-		}
+	draft := c.advance(event)
+	// A key in memory cannot hang, so it signs here: changing goroutines would delay every round.
+	for draft != nil && isLocal(c.config.Signer) {
+		signed := c.sign(draft)
+		draft = c.advance(signed)
+	}
+	if draft != nil {
+		c.drafts <- draft
 	}
 }
 
@@ -31,7 +33,8 @@ func (c *Core) advance(event func(now time.Time)) *dag.Draft {
 	event(now)
 	c.intake.moveTo(c.engine)
 	if c.config.MaxTimeLag > 0 {
-		now = c.config.Clock.Now() // some may have been submitted since the first reading
+		// The engine dates submissions by now, and some may have come since the clock was read.
+		now = c.config.Clock.Now()
 	}
 	out, err := c.engine.Advance(now)
 	if err != nil {
@@ -67,7 +70,7 @@ func (c *Core) publish(p engine.Progress) {
 	if p.Ended && !old.ended {
 		c.leftovers = c.intake.turnAway(c.leftovers)
 	}
-	c.view.Store(&view{p.Readable, p.Committed, p.Ended, make(chan struct{})})
+	c.view.Store(&view{end: p.Readable, committed: p.Committed, ended: p.Ended, stale: make(chan struct{})})
 	close(old.stale)
 }
 
@@ -85,8 +88,8 @@ func (c *Core) keepTime() error {
 	}
 }
 
-// An alarm raises a signal no later than asked. Most steps put their deadline
-// back, so it rather rings early than sets a timer each time.
+// An alarm raises a signal no later than asked. Most steps move the deadline to a later time.
+// The alarm then keeps its timer and rings early, which is cheaper than a new timer for each step.
 type alarm struct {
 	at   time.Time
 	stop func() bool

@@ -35,8 +35,11 @@ func (c *Core) SubmitWait(ctx context.Context, tx []byte) (Index, error) {
 	if err := c.submit(ctx, tx, w); err != nil {
 		return 0, err
 	}
-	if err := c.life.Wait(ctx, w.done); err != nil && c.intake.withdraw(w) {
-		return 0, fmt.Errorf("%w: %w", ErrOutcomeUnknown, err)
+	if err := c.life.Wait(ctx, w.done); err != nil {
+		// An answer may have come at the same moment, and then it counts.
+		if unanswered := c.intake.withdraw(w); unanswered {
+			return 0, fmt.Errorf("%w: %w", ErrOutcomeUnknown, err)
+		}
 	}
 	if w.index == 0 {
 		return 0, ErrEpochEnded

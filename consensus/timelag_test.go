@@ -85,7 +85,7 @@ func TestMaxTimeLagHoldsAfterAMinuteWithoutAQuorum(t *testing.T) {
 			lag, _ := dated(t, c.Core(0))
 			require.LessOrEqual(t, lag, timeLag)
 			requireQuiet(t, c.Core(0))
-			require.Equal(t, 1, tally(read(t, c.Core(0), 0, c.Core(0).Status().Committed))["early"])
+			require.Equal(t, 1, occurrences(read(t, c.Core(0), 0, c.Core(0).Status().Committed))["early"])
 		})
 	}
 }
@@ -171,9 +171,9 @@ func TestMaxTimeLagCoversASubmissionDuringAStep(t *testing.T) {
 		clock.core.Store(c.Core(0))
 		last := order(t, c.Core(0), 2)
 		commits := read(t, c.Core(0), first, last)
-		require.Equal(t, 1, tally(commits)["between"])
+		require.Equal(t, 1, occurrences(commits)["between"])
 		for i, commit := range commits {
-			if tally(commits[i : i+1])["between"] > 0 {
+			if occurrences(commits[i : i+1])["between"] > 0 {
 				require.LessOrEqual(t, submitted.Sub(commit.Time), time.Minute/2)
 			}
 		}

@@ -9,8 +9,13 @@ import (
 )
 
 const (
+	// minBackoff is short, so that a connection that broke by chance is soon back.
 	minBackoff = 10 * time.Millisecond
+	// maxBackoff bounds how long a peer that has come back may go unnoticed.
 	maxBackoff = 2 * time.Second
+	// One part in firmParts of each pause cannot be interrupted. Otherwise two nodes whose
+	// connections break at once would interrupt each other in a tight loop.
+	firmParts = 16
 )
 
 // A backoff spaces out attempts that keep failing. The zero value starts afresh.
@@ -21,10 +26,9 @@ type backoff struct{ ceiling time.Duration }
 func (b *backoff) wait(ctx context.Context, interrupt lifecycle.Signal) {
 	b.ceiling = min(max(2*b.ceiling, minBackoff), maxBackoff)
 	pause := b.ceiling - rand.N(b.ceiling/2)
-	// Some of it is always served, or two nodes whose connections break at once
-	// would interrupt each other in a tight loop.
-	sleep(ctx, pause/16, nil)
-	sleep(ctx, pause-pause/16, interrupt)
+	firm := pause / firmParts
+	sleep(ctx, firm, nil)
+	sleep(ctx, pause-firm, interrupt)
 }
 
 func sleep(ctx context.Context, d time.Duration, interrupt lifecycle.Signal) {

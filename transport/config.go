@@ -13,6 +13,7 @@ import (
 )
 
 const (
+	// defaultQueueBytes holds a whole answer to a peer that is catching up, beside the live blocks.
 	defaultQueueBytes = 16 << 20
 	// receiveBytes can be less than the send queue: when it is reached, the
 	// sender is slowed down and nothing is lost.
@@ -21,9 +22,12 @@ const (
 	// keepAliveInterval belongs to the protocol, not to Config, so that peers
 	// with different timeouts get along.
 	keepAliveInterval = 2 * time.Second
-	minTimeout        = 2 * keepAliveInterval
-	defaultTimeout    = 10 * time.Second
-	maxTimeout        = time.Hour
+	// minTimeout lets one keep-alive be late without ending the connection.
+	minTimeout = 2 * keepAliveInterval
+	// defaultTimeout outlasts several retransmissions on a long link that loses packets.
+	defaultTimeout = 10 * time.Second
+	// maxTimeout only catches a mistake of units.
+	maxTimeout = time.Hour
 )
 
 // Config configures a [TCP]. Only Signer and Listener are required.

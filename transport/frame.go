@@ -66,8 +66,10 @@ func (r *frameReader) read() ([]byte, error) {
 	}
 	var msg []byte
 	for len(msg) < int(size) {
-		grown := make([]byte, min(int(size), max(baseAllowance, allowanceFactor*r.delivered)))
-		n, err := io.ReadFull(r.src, grown[copy(grown, msg):])
+		allowance := max(baseAllowance, allowanceFactor*r.delivered)
+		grown := make([]byte, min(int(size), allowance))
+		copy(grown, msg)
+		n, err := io.ReadFull(r.src, grown[len(msg):])
 		if err != nil {
 			return nil, fmt.Errorf("after %d of a frame's %d bytes: %w", len(msg)+n, size, err)
 		}

@@ -213,7 +213,10 @@ func TestHalfOpenFloodIsBoundedAndLetsPeersIn(t *testing.T) {
 func TestLobbyEvictsFromTheLargestSource(t *testing.T) {
 	l := newLobby(4)
 	var evicted []string
-	for _, from := range []string{"192.0.2.1:1", "[2001:db8::1]:1", "[2001:db8::2]:1", "192.0.2.2:1", "[::ffff:192.0.2.2]:2", "192.0.2.3:1", "192.0.2.4:1"} {
+	callers := []string{
+		"192.0.2.1:1", "[2001:db8::1]:1", "[2001:db8::2]:1", "192.0.2.2:1", "[::ffff:192.0.2.2]:2", "192.0.2.3:1", "192.0.2.4:1",
+	}
+	for _, from := range callers {
 		var g *guest
 		g = l.enter(net.TCPAddrFromAddrPort(netip.MustParseAddrPort(from)), func(error) {
 			evicted = append(evicted, from)

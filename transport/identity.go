@@ -92,14 +92,14 @@ func (id *identity) config(signer crypto.Signer, protocol string, check func(cry
 
 var errOtherKey = errors.New("the address is served by another key")
 
-func (id *identity) clientConfig(protocol, pass string, peer crypto.PublicKey) *tls.Config {
+func (id *identity) clientConfig(protocol, voucher string, peer crypto.PublicKey) *tls.Config {
 	config := id.config(id.signer, protocol, func(key crypto.PublicKey) error {
 		if key != peer {
 			return fmt.Errorf("%w, %v", errOtherKey, key)
 		}
 		return nil
 	})
-	config.NextProtos = append(config.NextProtos, pass)
+	config.NextProtos = append(config.NextProtos, voucher)
 	return config
 }
 

@@ -11,7 +11,7 @@ import (
 
 // serve receives from an authenticated connection until it fails or is replaced.
 func (l *link) serve(s *socket, conn *tls.Conn) {
-	if !l.attach(s) {
+	if attached := l.attach(s); !attached {
 		_ = s.shut(errClosed)
 		return
 	}
@@ -27,7 +27,7 @@ func (l *link) serve(s *socket, conn *tls.Conn) {
 		func() error { return l.readMessages(s, conn) },
 		func() error { return writeKeepAlives(s.ctx, conn) },
 	)
-	if l.detach(s) {
+	if current := l.detach(s); current {
 		l.failed(fmt.Errorf("receiving: %w", err))
 	}
 }
@@ -48,7 +48,7 @@ func (l *link) attach(s *socket) bool {
 	return true
 }
 
-// detach reports whether s was still the inbound connection.
+// detach undoes attach, and reports whether s was still the inbound connection.
 func (l *link) detach(s *socket) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -74,17 +74,20 @@ func (l *link) readMessages(s *socket, conn *tls.Conn) error {
 	frames := frameReader{src: conn, limit: limits.Message}
 	for {
 		msg, err := frames.read()
-		if err == nil && msg != nil {
-			err = l.endpoint.inbox.put(s.ctx, l.peer.Key, msg)
-		}
 		if err != nil {
+			return err
+		}
+		if msg == nil {
+			continue // a keep-alive
+		}
+		if err := l.endpoint.inbox.put(s.ctx, l.peer.Key, msg); err != nil {
 			return err
 		}
 	}
 }
 
-// writeKeepAlives goes on while reading is held up by a full inbox, which is how
-// the peer tells backpressure from death. The first tells it that it is accepted.
+// writeKeepAlives goes on while a full inbox holds up reading, so the peer can tell a slow receiver
+// from a dead one. The first keep-alive also tells the peer that its connection was accepted.
 func writeKeepAlives(ctx context.Context, conn *tls.Conn) error {
 	var keepAlive [headerSize]byte
 	ticks := time.Tick(keepAliveInterval)

@@ -39,9 +39,9 @@ func newInbox(limit int) *inbox {
 	}
 }
 
-// offer queues msg if it can. If not, room tells when to try again; it is nil
+// tryPut queues msg if it can. If not, room tells when to try again; it is nil
 // if the inbox is closed.
-func (in *inbox) offer(from crypto.PublicKey, msg []byte) (ok bool, room lifecycle.Signal) {
+func (in *inbox) tryPut(from crypto.PublicKey, msg []byte) (ok bool, room lifecycle.Signal) {
 	in.mu.Lock()
 	defer in.mu.Unlock()
 	if in.senders == nil {
@@ -55,7 +55,8 @@ func (in *inbox) offer(from crypto.PublicKey, msg []byte) (ok bool, room lifecyc
 	if s.queue.empty() {
 		in.turns.push(s)
 	}
-	if !s.queue.push(msg) {
+	// An empty queue takes any message, so a sender that was just given a turn has one.
+	if pushed := s.queue.push(msg); !pushed {
 		return false, s.room
 	}
 	in.arrived.Raise()
@@ -65,7 +66,7 @@ func (in *inbox) offer(from crypto.PublicKey, msg []byte) (ok bool, room lifecyc
 // put queues msg, waiting for room until ctx is done.
 func (in *inbox) put(ctx context.Context, from crypto.PublicKey, msg []byte) error {
 	for {
-		ok, room := in.offer(from, msg)
+		ok, room := in.tryPut(from, msg)
 		if ok {
 			return nil
 		}

@@ -20,14 +20,14 @@ type link struct {
 	redial        lifecycle.Signal // cuts a backoff short
 	pinged        atomic.Bool      // the outbound connection owes a frame
 	ration        ration
-	pass          string // only the dialer uses it
+	voucher       string // only the dialer uses it
 	log, startLog throttledLog
 	opened        time.Time
 
 	mu       sync.Mutex
 	inbound  *socket // the newest, or nil
-	outbound bool    // is established
-	reached  bool    // it ever was
+	outbound bool    // the outbound connection is established
+	reached  bool    // an outbound connection has been established at some time
 	lastErr  error
 	warned   bool // the log's last word on this peer is a failure
 }
@@ -76,17 +76,22 @@ func (l *link) failed(err error) {
 		msg = "waiting for a peer"
 	}
 	l.lastErr = err
-	l.warned = log.warn(msg, err) || l.warned
+	if written := log.warn(msg, err); written {
+		l.warned = true
+	}
 }
 
 // startPatience is how much later than this node a peer may open the epoch without a warning.
 const startPatience = time.Minute
 
-// logRecovery answers a logged failure, and so is throttled along with those.
+// logRecovery says that the peer is connected again. It does so only after a failure was logged,
+// so it needs no throttle of its own.
 func (l *link) logRecovery() {
 	l.mu.Lock()
 	recovered := l.warned && l.connected()
-	l.warned = l.warned && !recovered
+	if recovered {
+		l.warned = false
+	}
 	l.mu.Unlock()
 	if recovered {
 		l.log.logger.Info("peer connected")

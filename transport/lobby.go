@@ -8,8 +8,11 @@ import (
 	"sync"
 )
 
-// maxHandshakes is the size of a lobby.
+// maxHandshakes is the size of a lobby. It bounds the memory and goroutines that strangers can tie up.
 const maxHandshakes = 512
+
+// hostPrefixBits is the length of the IPv6 prefix that one host is commonly given.
+const hostPrefixBits = 64
 
 var errEvicted = errors.New("too many handshakes at once")
 
@@ -117,5 +120,5 @@ func sourceOf(addr net.Addr) netip.Prefix {
 		return netip.Prefix{}
 	}
 	ip := tcp.AddrPort().Addr().Unmap().WithZone("")
-	return netip.PrefixFrom(ip, min(ip.BitLen(), 64)).Masked()
+	return netip.PrefixFrom(ip, min(ip.BitLen(), hostPrefixBits)).Masked()
 }

@@ -8,7 +8,12 @@ import (
 	"time"
 )
 
-const logInterval = 30 * time.Second
+const (
+	// logInterval keeps a failure that lasts from filling the log, and still shows that it lasts.
+	logInterval = 30 * time.Second
+	// maxErrorText is how many characters of an error are logged. It may repeat what the other side sent.
+	maxErrorText = 300
+)
 
 // A throttledLog reports failures that others can cause at will, once in a
 // logInterval.
@@ -39,7 +44,7 @@ func (l *throttledLog) warn(msg string, err error, args ...any) bool {
 	if l.routine {
 		level = slog.LevelInfo
 	}
-	// An error may repeat what the other side sent, so it is cut short.
-	l.logger.Log(context.Background(), level, msg, append(args, "err", fmt.Sprintf("%.300s", err), "suppressed", suppressed)...)
+	args = append(args, "err", fmt.Sprintf("%.*s", maxErrorText, err), "suppressed", suppressed)
+	l.logger.Log(context.Background(), level, msg, args...)
 	return true
 }

@@ -69,7 +69,7 @@ func (e *MemoryEndpoint) Send(to crypto.PublicKey, msg []byte) bool {
 		return true
 	}
 	// msg may be part of a larger buffer, which the receiver must not pin.
-	ok, _ := peer.inbox.offer(e.key, bytes.Clone(msg))
+	ok, _ := peer.inbox.tryPut(e.key, bytes.Clone(msg))
 	return ok
 }
 

@@ -21,9 +21,10 @@ func join(t require.TestingT, network *Memory, key crypto.PublicKey) *MemoryEndp
 func TestMemoryConforms(t *testing.T) {
 	inWorld(t, func(w *world) {
 		network := NewMemory()
-		require.NoError(w, transporttest.TestTransport(func(_ []crypto.Signer, keys []crypto.PublicKey) ([]transporttest.Transport, func(), error) {
+		connect := func(_ []crypto.Signer, keys []crypto.PublicKey) ([]transporttest.Transport, func(), error) {
 			return []transporttest.Transport{join(w, network, keys[0]), join(w, network, keys[1]), join(w, network, keys[2])}, nil, nil
-		}))
+		}
+		require.NoError(w, transporttest.TestTransport(connect))
 	})
 }
 

@@ -24,20 +24,20 @@ func (l *link) keepDialing() {
 // dialAndSend returns how long the connection was established, and why it failed.
 func (l *link) dialAndSend() (time.Duration, error) {
 	e := l.endpoint
-	config := l.endpoint.tcp.config
-	if l.pass == "" {
-		pass, err := e.tcp.identity.pass(l.peer.Key, e.protocol)
+	config := e.tcp.config
+	if l.voucher == "" {
+		voucher, err := e.tcp.identity.voucher(l.peer.Key, e.protocol)
 		if err != nil {
 			return 0, err
 		}
-		l.pass = pass
+		l.voucher = voucher
 	}
 	raw, err := config.dial(e.ctx, l.peer.Addr)
 	if err != nil {
 		return 0, fmt.Errorf("dialing: %w", err)
 	}
 	s := newSocket(e.ctx, raw, config.Timeout)
-	conn := tls.Client(s, e.tcp.identity.clientConfig(e.protocol, l.pass, l.peer.Key))
+	conn := tls.Client(s, e.tcp.identity.clientConfig(e.protocol, l.voucher, l.peer.Key))
 	keepAlives := frameReader{src: conn, limit: 0}
 	// In TLS 1.3 the client finishes before the server has judged it. Waiting for
 	// the first frame keeps messages from being written to a server that refuses.
@@ -65,8 +65,8 @@ func (l *link) setOutbound(established bool) {
 	l.reached = true
 }
 
-// answerKeepAlives spares the writer of a short link a timer, which it would pay
-// for with every message.
+// answerKeepAlives has the writer send a keep-alive for each that comes from the peer. So the writer
+// of a short link needs no timer of its own, which it would have to reset for every message.
 func (l *link) answerKeepAlives(keepAlives *frameReader) error {
 	for {
 		l.ping()
@@ -83,7 +83,8 @@ func (l *link) ping() {
 	l.sendQueue.ready.Raise()
 }
 
-// writeMessages ends each lull of longestLull with a keep-alive, unless that is 0.
+// writeMessages sends what is queued. If longestLull is not 0, it also sends a keep-alive
+// whenever it has been silent for that long.
 func (l *link) writeMessages(s *socket, conn *tls.Conn, longestLull time.Duration) error {
 	frames := newFrameWriter(conn)
 	lull := time.NewTimer(0)

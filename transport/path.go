@@ -8,7 +8,8 @@ import (
 const (
 	// longRoundTrip is where a few more round trips begin to show in latency.
 	longRoundTrip = 20 * time.Millisecond
-	// lullMargin is half of what Linux's retransmission timeout adds to a round trip at least.
+	// Linux's retransmission timeout is at least a round trip and 200 ms. lullMargin is half of
+	// those 200 ms, so that a keep-alive leaves well before the timeout.
 	lullMargin = 100 * time.Millisecond
 )
 

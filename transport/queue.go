@@ -41,12 +41,16 @@ type fifo[T any] struct {
 	head, size int
 }
 
-// maxIdleRing is the longest ring that an empty fifo keeps after a burst.
-const maxIdleRing = 1024
+const (
+	// minRing is the length of the first ring, which spares a quiet fifo from growing.
+	minRing = 8
+	// maxIdleRing is the longest ring that an empty fifo keeps, so that a burst does not hold memory for good.
+	maxIdleRing = 1024
+)
 
 func (f *fifo[T]) push(v T) {
 	if f.size == len(f.ring) {
-		ring := make([]T, max(8, 2*f.size))
+		ring := make([]T, max(minRing, 2*f.size))
 		n := copy(ring, f.ring[f.head:])
 		copy(ring[n:], f.ring[:f.head])
 		f.ring = ring

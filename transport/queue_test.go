@@ -29,7 +29,8 @@ func TestQueueMatchesAList(t *testing.T) {
 			}
 		} else if len(list) > 0 {
 			require.Same(t, &list[0][0], &q.pop()[0])
-			list, total = list[1:], total-len(list[0])-messageOverhead
+			total -= len(list[0]) + messageOverhead
+			list = list[1:]
 		}
 		require.Equal(t, total, q.bytes)
 	}

@@ -14,27 +14,34 @@ import (
 )
 
 // A TLS server signs before it learns who is calling, and the signer may be a hardware module
-// that also signs blocks. So signatures are rationed. A peer shows a pass in its ClientHello, which
-// gives it a ration that strangers cannot spend. A pass authenticates nothing.
+// that also signs blocks. So signatures are rationed. A peer shows a voucher in its ClientHello,
+// which gives it a ration that strangers cannot spend. A voucher authenticates nothing.
 const (
-	passPrefix = "odontoceti/pass/"
+	// These two are part of the wire protocol.
+	voucherPrefix = "odontoceti/pass/"
+	voucherDomain = "odontoceti pass"
 
-	// Each ration has room for rationBurst signatures, and grows back by one in a rationInterval.
+	// Each ration has room for rationBurst signatures, which covers a peer's quick retries. It
+	// grows back by one in a rationInterval, which leaves the signer free for blocks.
 	rationBurst    = 16
 	rationInterval = 250 * time.Millisecond
-	// maxSigning limits the signatures in progress for incoming handshakes.
+	// maxSigning limits the signatures in progress for incoming handshakes, so that a slow signer
+	// does not have a queue of them in front of the next block.
 	maxSigning = 4
 )
 
 var errRationSpent = errors.New("too many handshakes: the caller's ration of signatures is spent")
 
+// A ration limits the rate of signatures. Each one costs a rationInterval of future time.
 type ration struct {
 	burst int
 
-	mu        sync.Mutex
+	mu sync.Mutex
+	// paidUntil is when the ration will be whole again.
 	paidUntil time.Time
 }
 
+// take spends one signature, and reports whether there was one to spend.
 func (r *ration) take() bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -56,7 +63,7 @@ type rationedSigner struct {
 }
 
 func (s rationedSigner) Sign(random io.Reader, msg []byte, opts stdcrypto.SignerOpts) ([]byte, error) {
-	if !s.ration.take() {
+	if granted := s.ration.take(); !granted {
 		return nil, errRationSpent
 	}
 	select {
@@ -68,27 +75,40 @@ func (s rationedSigner) Sign(random io.Reader, msg []byte, opts stdcrypto.Signer
 	}
 }
 
-func passDigest(acceptor crypto.PublicKey, protocol string) crypto.Digest {
-	return crypto.Hash("odontoceti pass", append(acceptor[:], protocol...))
+func voucherDigest(acceptor crypto.PublicKey, protocol string) crypto.Digest {
+	return crypto.Hash(voucherDomain, append(acceptor[:], protocol...))
 }
 
-// pass returns the ALPN name by which a peer knows this node's calls.
-func (id *identity) pass(peer crypto.PublicKey, protocol string) (string, error) {
-	signature, err := crypto.Sign(id.signer, passDigest(peer, protocol))
-	return fmt.Sprintf("%s%v/%v", passPrefix, id.key, signature), err
+// voucher returns the ALPN name by which a peer knows this node's calls.
+func (id *identity) voucher(peer crypto.PublicKey, protocol string) (string, error) {
+	signature, err := crypto.Sign(id.signer, voucherDigest(peer, protocol))
+	return fmt.Sprintf("%s%v/%v", voucherPrefix, id.key, signature), err
 }
 
-// rationFor returns the ration of the peer whose pass is the last of the names offered, or
-// else that which all other callers share.
-func (e *Endpoint) rationFor(offered []string) *ration {
-	text, isPass := strings.CutPrefix(offered[len(offered)-1], passPrefix)
-	keyText, signatureText, _ := strings.Cut(text, "/")
-	var key crypto.PublicKey
-	var signature crypto.Signature
-	if isPass && key.UnmarshalText([]byte(keyText)) == nil && signature.UnmarshalText([]byte(signatureText)) == nil {
-		if l := e.byKey[key]; l != nil && crypto.Verify(key, passDigest(e.tcp.identity.key, e.protocol), signature) {
-			return &l.ration
-		}
+// parseVoucher returns who claims to have made a voucher, and the signature that would prove it.
+func parseVoucher(name string) (key crypto.PublicKey, signature crypto.Signature, ok bool) {
+	text, ok := strings.CutPrefix(name, voucherPrefix)
+	if !ok {
+		return key, signature, false
 	}
-	return &e.strangers
+	keyText, signatureText, _ := strings.Cut(text, "/")
+	if err := key.UnmarshalText([]byte(keyText)); err != nil {
+		return key, signature, false
+	}
+	err := signature.UnmarshalText([]byte(signatureText))
+	return key, signature, err == nil
+}
+
+// rationFor returns the ration of the peer whose voucher is the last of a caller's ALPN names, or
+// else the ration that all other callers share.
+func (e *Endpoint) rationFor(names []string) *ration {
+	key, signature, ok := parseVoucher(names[len(names)-1])
+	if !ok {
+		return &e.strangers
+	}
+	l := e.byKey[key]
+	if l == nil || !crypto.Verify(key, voucherDigest(e.tcp.identity.key, e.protocol), signature) {
+		return &e.strangers
+	}
+	return &l.ration
 }

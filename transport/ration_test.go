@@ -13,12 +13,12 @@ func TestCallersSpendOnlyTheirOwnRationOfSignatures(t *testing.T) {
 	passOf := func(w *world, from, to, protocol string) string {
 		id, err := newIdentity(signerOf(from))
 		require.NoError(w, err)
-		pass, err := id.pass(keyOf(to), protocol)
+		voucher, err := id.voucher(keyOf(to), protocol)
 		require.NoError(w, err)
-		return pass
+		return voucher
 	}
-	for name, offer := range map[string]func(*world) []string{
-		"no pass":         func(*world) []string { return []string{protocolName(1)} },
+	for name, names := range map[string]func(*world) []string{
+		"no voucher":      func(*world) []string { return []string{protocolName(1)} },
 		"no protocol":     func(*world) []string { return nil },
 		"a stranger's":    func(w *world) []string { return []string{protocolName(1), passOf(w, "x", "a", protocolName(1))} },
 		"a faulty peer's": func(w *world) []string { return []string{protocolName(1), passOf(w, "c", "a", protocolName(1))} },
@@ -32,7 +32,7 @@ func TestCallersSpendOnlyTheirOwnRationOfSignatures(t *testing.T) {
 				w.sleep(0)
 				before := signer.signs.Load()
 				config := w.tlsAs("x")
-				config.NextProtos = offer(w)
+				config.NextProtos = names(w)
 				for range 50 {
 					_, err := w.callA(config)
 					require.Error(w, err)

@@ -19,7 +19,10 @@ type sendQueue struct {
 
 func (q *sendQueue) push(msg []byte) bool {
 	q.mu.Lock()
-	ok := !q.closed && validSize(msg) && q.queue.push(msg)
+	ok := false
+	if !q.closed && validSize(msg) {
+		ok = q.queue.push(msg)
+	}
 	if !ok {
 		q.dropped++
 	}

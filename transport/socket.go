@@ -17,8 +17,14 @@ const (
 	// crypto/tls would buffer 256 KiB for a stranger.
 	maxHandshakeBytes = 16 << 10
 
+	// Each buffer holds many TLS records, so that one system call moves them all. Every inbound
+	// connection has a read buffer of its own, while the write buffers are shared and can be larger.
 	readBufferSize  = 128 << 10
 	writeBufferSize = 256 << 10
+
+	// A read deadline is set late by one part in slackParts of the timeout, so that a busy
+	// connection has to move it only now and then.
+	slackParts = 8
 )
 
 var errLongHandshake = fmt.Errorf("the handshake exceeds %d bytes", maxHandshakeBytes)
@@ -102,8 +108,7 @@ func (s *socket) Read(p []byte) (int, error) {
 // readUnlessSilent fails if nothing arrives for s.timeout. Time spent outside it,
 // as under backpressure, does not count.
 func (s *socket) readUnlessSilent(p []byte) (int, error) {
-	// The slack lets a busy connection move its deadline only now and then.
-	if slack := s.timeout / 8; time.Since(s.armed) > slack {
+	if slack := s.timeout / slackParts; time.Since(s.armed) > slack {
 		s.armed = time.Now()
 		if err := s.SetReadDeadline(s.armed.Add(s.timeout + slack)); err != nil {
 			return 0, err

@@ -173,23 +173,24 @@ func (t *TCP) authenticate(s *socket, g *guest) (*tls.Conn, *link, error) {
 			early = e == nil && slices.ContainsFunc(hello.SupportedProtos, isProtocol)
 			if e == nil {
 				// An error would reach the caller as "internal error". A name that
-				// it does not offer makes TLS say "no application protocol".
-				return t.identity.serverConfig(s.ctx, protocolPrefix, new(ration), func(crypto.PublicKey) error {
-					return errors.New("the caller names no epoch")
-				}), nil
+				// it did not ask for makes TLS say "no application protocol".
+				refuse := func(crypto.PublicKey) error { return errors.New("the caller names no epoch") }
+				return t.identity.serverConfig(s.ctx, protocolPrefix, new(ration), refuse), nil
 			}
-			return t.identity.serverConfig(s.ctx, e.protocol, e.rationFor(hello.SupportedProtos), func(key crypto.PublicKey) error {
+			findLink := func(key crypto.PublicKey) error {
 				claimed = e.byKey[key]
 				if claimed == nil {
 					return fmt.Errorf("key %v is not a peer in %s", key, e.protocol)
 				}
 				return nil
-			}), nil
+			}
+			return t.identity.serverConfig(s.ctx, e.protocol, e.rationFor(hello.SupportedProtos), findLink), nil
 		},
 	})
-	if err := conn.Handshake(); err != nil && early {
-		return nil, nil, fmt.Errorf("%w: %w", errEarly, err)
-	} else if err != nil {
+	if err := conn.Handshake(); err != nil {
+		if early {
+			err = fmt.Errorf("%w: %w", errEarly, err)
+		}
 		return nil, nil, err
 	}
 	return conn, claimed, nil

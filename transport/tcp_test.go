@@ -44,12 +44,13 @@ func onLoopback(t testing.TB, signers []crypto.Signer) []*Endpoint {
 }
 
 func TestTCPConforms(t *testing.T) {
-	require.NoError(t, transporttest.TestTransport(func(signers []crypto.Signer, _ []crypto.PublicKey) (transports []transporttest.Transport, _ func(), _ error) {
+	connect := func(signers []crypto.Signer, _ []crypto.PublicKey) (transports []transporttest.Transport, _ func(), _ error) {
 		for _, e := range onLoopback(t, signers) {
 			transports = append(transports, e)
 		}
 		return transports, nil, nil
-	}))
+	}
+	require.NoError(t, transporttest.TestTransport(connect))
 }
 
 func TestBadConfigNamesTheField(t *testing.T) {

@@ -72,7 +72,8 @@ func (w *world) epoch(node *TCP, epoch uint64, names ...string) *Endpoint {
 
 // pair returns nodes "a" and "b", connected in epoch 1.
 func (w *world) pair(options ...func(*Config)) (a, b *Endpoint) {
-	a, b = w.epoch(w.node("a", options...), 1, "a", "b"), w.epoch(w.node("b", options...), 1, "a", "b")
+	a = w.epoch(w.node("a", options...), 1, "a", "b")
+	b = w.epoch(w.node("b", options...), 1, "a", "b")
 	w.sleep(time.Second)
 	require.True(w, a.Peers()[0].Connected && b.Peers()[0].Connected)
 	return a, b

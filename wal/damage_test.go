@@ -55,7 +55,8 @@ func TestDamageToTheHeaderIsReported(t *testing.T) {
 	file := d.names[firstSegment].cache
 	for off := range headerSize {
 		file[off] ^= 2
-		if err := requireRefused(t, d); off >= 8 && off < 12 {
+		err := requireRefused(t, d)
+		if off >= 8 && off < 12 {
 			require.ErrorContains(t, err, "this release reads only version 1")
 		} else {
 			requireCorrupt(t, err, firstSegment, 0)

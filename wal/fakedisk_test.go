@@ -105,8 +105,10 @@ func (d *fakeDisk) writeBackBadly(n *inode) {
 	}
 	// Rare damage leaves good frames after bad ones, which is the hard case.
 	odds := []uint64{2, 4, 16, 1 << 30}[d.roll(4)]
-	for off, size := 0, min(len(n.platter), len(n.cache)); off < size; off += sectorSize {
-		if sector := n.platter[off:min(off+sectorSize, size)]; n.dirty[off/blockSize] {
+	size := min(len(n.platter), len(n.cache))
+	for off := 0; off < size; off += sectorSize {
+		if n.dirty[off/blockSize] {
+			sector := n.platter[off:min(off+sectorSize, size)]
 			switch d.roll(odds) {
 			case 0: // lost
 			case 1:

@@ -42,7 +42,17 @@ const (
 	headerSize = 40
 	frameSize  = 28 // without the record
 	entrySize  = 12
-	blockSize  = 4096
+	// saltOffset is where the salt is in a header, and frameSumOffset where the last sum is in a frame.
+	saltOffset     = 28
+	frameSumOffset = 24
+
+	// blockSize is the unit in which the kernel writes a file, and so what a torn write can harm.
+	blockSize = 4096
+
+	// Each number in a segment's name has nameDigits hexadecimal digits. It has at most nameBits
+	// bits, so that counting on from it cannot overflow.
+	nameDigits = 16
+	nameBits   = 63
 
 	segmentSuffix = ".wal"
 	tempSuffix    = ".tmp"
@@ -66,12 +76,11 @@ func (id segmentID) name(suffix string) string {
 }
 
 func parseName(name, suffix string) (id segmentID, ok bool) {
-	if len(name) != 33+len(suffix) {
+	if len(name) != 2*nameDigits+len("-")+len(suffix) {
 		return id, false
 	}
-	// Few enough bits that counting on from them cannot overflow.
-	sequence, err1 := strconv.ParseUint(name[:16], 16, 63)
-	first, err2 := strconv.ParseUint(name[17:33], 16, 63)
+	sequence, err1 := strconv.ParseUint(name[:nameDigits], 16, nameBits)
+	first, err2 := strconv.ParseUint(name[nameDigits+1:][:nameDigits], 16, nameBits)
 	id = segmentID{sequence, first}
 	return id, err1 == nil && err2 == nil && id.name(suffix) == name
 }
@@ -106,10 +115,13 @@ func appendFrame(b []byte, s salt, off int64, f frame) []byte {
 
 // parseFrame decodes the start of b, which was read at off.
 func parseFrame(b []byte, s salt, off int64) (f frame, ok bool) {
-	if len(b) < frameSize || salt(b) != s || le.Uint32(b[24:]) != crc32.Update(uint32(off), castagnoli, b[:24]) {
+	if len(b) < frameSize || salt(b) != s {
 		return f, false
 	}
-	f = frame{le.Uint32(b[8:]), le.Uint32(b[12:]), le.Uint32(b[16:]), le.Uint32(b[20:])}
+	if le.Uint32(b[frameSumOffset:]) != crc32.Update(uint32(off), castagnoli, b[:frameSumOffset]) {
+		return f, false
+	}
+	f = frame{ordinal: le.Uint32(b[8:]), length: le.Uint32(b[12:]), synced: le.Uint32(b[16:]), recordSum: le.Uint32(b[20:])}
 	return f, f.length <= limits.Record && int64(f.synced) <= off
 }
 
@@ -131,6 +143,7 @@ func appendEntry(b []byte, ordinal uint32, e entry) []byte {
 }
 
 func parseEntry(b []byte, ordinal uint32) (e entry, ok bool) {
-	e = entry{le.Uint32(b), le.Uint32(b[4:])}
-	return e, le.Uint32(b[8:]) == crc32.Update(ordinal, castagnoli, b[:8]) && e.length <= limits.Record
+	e = entry{offset: le.Uint32(b), length: le.Uint32(b[4:])}
+	intact := le.Uint32(b[8:]) == crc32.Update(ordinal, castagnoli, b[:8])
+	return e, intact && e.length <= limits.Record
 }

@@ -52,7 +52,8 @@ func (m *Memory) Read(from uint64) iter.Seq2[[]byte, error] {
 			return
 		}
 		for pos := from; pos < end; pos++ {
-			if record, err := m.record(pos); !yield(record, err) || err != nil {
+			record, err := m.record(pos)
+			if more := yield(record, err); !more || err != nil {
 				return
 			}
 		}

@@ -12,6 +12,7 @@ import (
 )
 
 const (
+	// defaultSegmentBytes makes new files rare, and keeps short the scan of the newest one in Open.
 	defaultSegmentBytes = 64 << 20
 	// maxSegmentBytes keeps offsets, and the index after them, within 32 bits.
 	maxSegmentBytes = 1 << 30

@@ -26,8 +26,9 @@ func (l *Log) Read(from uint64) iter.Seq2[[]byte, error] {
 			return
 		}
 		var scratch []byte
-		// The read-ahead grows with the evidence that this is a scan.
-		for pos, n := from, uint64(1); pos < end; {
+		// Many callers want one record. So the first read fetches one, and each later read twice as many.
+		n := uint64(1)
+		for pos := from; pos < end; {
 			records, err := l.readSome(pos, min(n, end-pos), &scratch)
 			// Trim may have given the file to a new segment meanwhile. Then
 			// neither the records nor the damage mean anything.
@@ -127,7 +128,8 @@ func (l *Log) openSealed(id segmentID) (*segment, error) {
 	}
 	var evicted []*segment
 	l.mu.Lock()
-	if l.readableLocked(id.first) == nil { // or nothing would evict it in time
+	// If a Trim or Close has come meanwhile, nothing would evict the segment in time.
+	if l.readableLocked(id.first) == nil {
 		evicted = l.cache.add(s)
 	}
 	l.mu.Unlock()

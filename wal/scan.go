@@ -23,11 +23,12 @@ func scanTail(s *segment) (tail, error) {
 		off := t.end
 		f, ok := sc.record(off, len(t.index))
 		if !ok {
+			// After a sync, the next frame starts at a block boundary.
 			off = alignUp(off)
 			f, ok = sc.record(off, len(t.index))
-			if !ok {
-				break
-			}
+		}
+		if !ok {
+			break
 		}
 		e := entry{offset: uint32(off), length: f.length}
 		t.index = append(t.index, e)
@@ -37,7 +38,7 @@ func scanTail(s *segment) (tail, error) {
 	synced = max(synced, sc.maxSynced(t.end))
 
 	damage := t.end
-	if pad := alignUp(t.end) - t.end; bytes.HasPrefix(sc.window(t.end, pad), zeros[:pad]) {
+	if pad := alignUp(t.end) - t.end; bytes.HasPrefix(sc.peek(t.end, pad), zeros[:pad]) {
 		damage += pad
 	}
 	if sc.err != nil {
@@ -62,9 +63,9 @@ type scanner struct {
 	err   error
 }
 
-// window returns bytes from off on: at least n, unless the file ends first or
+// peek returns bytes from off on: at least n, unless the file ends first or
 // the buffer is smaller. They are valid until the next call.
-func (sc *scanner) window(off, n int64) []byte {
+func (sc *scanner) peek(off, n int64) []byte {
 	if sc.err != nil || off >= sc.size {
 		return nil
 	}
@@ -81,14 +82,14 @@ func (sc *scanner) window(off, n int64) []byte {
 
 // record reports whether the record of an ordinal is at off, and intact.
 func (sc *scanner) record(off int64, ordinal int) (frame, bool) {
-	f, ok := parseFrame(sc.window(off, frameSize), sc.salt, off)
+	f, ok := parseFrame(sc.peek(off, frameSize), sc.salt, off)
 	if !ok || int(f.ordinal) != ordinal {
 		return f, false
 	}
 	var sum uint32
 	off += frameSize
 	for end := off + int64(f.length); off < end; {
-		b := sc.window(off, 1)
+		b := sc.peek(off, 1)
 		if len(b) == 0 {
 			return f, false
 		}
@@ -103,7 +104,7 @@ func (sc *scanner) record(off int64, ordinal int) (frame, bool) {
 // finds frames by their salt, since the lengths that lead to them may be lost.
 func (sc *scanner) maxSynced(off int64) (synced int64) {
 	for {
-		b := sc.window(off, frameSize)
+		b := sc.peek(off, frameSize)
 		if len(b) < frameSize {
 			return synced
 		}

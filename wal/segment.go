@@ -54,7 +54,7 @@ func (s *segment) readHeader() (err error) {
 	if v := le.Uint32(b[len(magic):]); v != version {
 		return fmt.Errorf("wal: %s has format version %d, and this release reads only version %d", s.path, v, version)
 	}
-	s.salt = salt(b[28:])
+	s.salt = salt(b[saltOffset:])
 	if !bytes.Equal(b, encodeHeader(s.segmentID, s.salt)) {
 		return s.corrupt(0, "the header is damaged, or belongs to a file of another name")
 	}
@@ -129,7 +129,8 @@ func (s *segment) readIndex(count, ordinal, n uint64) ([]entry, error) {
 	return entries, nil
 }
 
-// readAheadBytes bounds a read of more than one record.
+// readAheadBytes bounds a read of more than one record. It makes a scan's system calls few,
+// and wastes little on a reader that stops early.
 const readAheadBytes = 256 << 10
 
 // readRecords returns the records of one or more of the leading entries, which

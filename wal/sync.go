@@ -44,7 +44,7 @@ func (l *Log) flush() error {
 		return err // A write has failed, so end may be past what was written.
 	}
 
-	// In order, since a name vouches for all the segments before it.
+	// The segments are made durable in order, since a segment's name vouches for all before it.
 	full := live[:len(live)-1]
 	active := live[len(live)-1]
 	for _, s := range full {
@@ -72,8 +72,11 @@ func (l *Log) flush() error {
 
 // persist makes the contents of the segment durable, and then its name.
 func (s *liveSegment) persist(dir vfs.Dir) error {
-	if err := s.file.Sync(); err != nil || s.tempName == "" {
+	if err := s.file.Sync(); err != nil {
 		return err
+	}
+	if s.tempName == "" {
+		return nil
 	}
 	if err := dir.Rename(s.tempName, s.name(segmentSuffix)); err != nil {
 		return err

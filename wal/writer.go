@@ -13,9 +13,15 @@ import (
 // preceded by zeros, many blocks at a time. Large writes are not: for them,
 // writing everything twice costs more than the journal does.
 const (
+	// zeroAheadBytes is how many zeros are written at a time.
 	zeroAheadBytes = 512 << 10
+	// smallSyncBytes is the most that a sync may carry for its writes to count as small.
 	smallSyncBytes = 48 << 10
 )
+
+// averagedSyncs is about how many recent syncs the average of their sizes reflects. So one
+// sync of unusual size does not start or stop the writing of zeros.
+const averagedSyncs = 8
 
 // zeros is never written to.
 var zeros [blockSize + zeroAheadBytes]byte
@@ -33,7 +39,7 @@ type writer struct {
 	allocated int64  // the file has blocks up to here
 
 	unsynced int64 // bytes written since the last cut
-	perSync  int64 // moving average of the same
+	perSync  int64 // the moving average of the bytes written between two cuts
 
 	// Reused between writes.
 	frames []byte
@@ -125,7 +131,7 @@ func (w *writer) write(index []entry, records [][]byte, synced int64) ([]entry, 
 // be synced, and returns where their frames end.
 func (w *writer) cut() int64 {
 	w.offset = alignUp(w.end)
-	w.perSync += (w.unsynced - w.perSync) / 8
+	w.perSync += (w.unsynced - w.perSync) / averagedSyncs
 	w.unsynced = 0
 	return w.end
 }

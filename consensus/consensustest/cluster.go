@@ -151,14 +151,17 @@ func (c *Cluster) openStorage(i int) (storage consensus.Storage, closeStorage fu
 	if c.options.OpenStorage != nil {
 		storage, err = c.options.OpenStorage(i)
 	}
-	return storage, func() error {
-		if closer, ok := storage.(io.Closer); ok {
-			if err := closer.Close(); err != nil {
-				return fmt.Errorf("closing its storage: %w", err)
-			}
+	closeStorage = func() error {
+		closer, ok := storage.(io.Closer)
+		if !ok {
+			return nil
+		}
+		if err := closer.Close(); err != nil {
+			return fmt.Errorf("closing its storage: %w", err)
 		}
 		return nil
-	}, err
+	}
+	return storage, closeStorage, err
 }
 
 // Stop stops validator i, if it runs, and returns the result of its Run and of

@@ -27,6 +27,9 @@ type Options struct {
 	Silence time.Duration
 }
 
+// defaultSilence lets a peer miss a few heartbeats before it counts as down.
+const defaultSilence = 5 * time.Second
+
 // NewCollector returns the collector of one Core, running or not. Each scrape takes
 // one snapshot of it. It panics if core is nil.
 //
@@ -38,7 +41,7 @@ func NewCollector(core *consensus.Core, options Options) prometheus.Collector {
 		panic("metrics: the Core is nil") // here, and not in some later scrape
 	}
 	options.Namespace = cmp.Or(options.Namespace, "odontoceti")
-	options.Silence = cmp.Or(options.Silence, 5*time.Second)
+	options.Silence = cmp.Or(options.Silence, defaultSilence)
 	c := &collector{core: core, options: options, families: families()}
 	for _, f := range c.families {
 		c.descs = append(c.descs, prometheus.NewDesc(options.Namespace+"_"+f.name, f.help, f.labels, nil))

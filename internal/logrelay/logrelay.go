@@ -1,4 +1,5 @@
-// Package logrelay keeps a logger that is slow, hangs or panics from doing so to its callers.
+// Package logrelay calls the application's logger on a goroutine of its own. So a logger that
+// is slow, hangs or panics does no harm to the code that logs.
 package logrelay
 
 import (

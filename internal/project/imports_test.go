@@ -49,7 +49,7 @@ func mayImport() map[string]string {
 	)
 	return map[string]string{
 		"crypto":           "internal/dirsync internal/textfile lukechampine.com/blake3 github.com/oasisprotocol/curve25519-voi golang.org/x/crypto",
-		"dag":              "crypto internal/keyclass internal/limits" + cryptobyte,
+		"dag":              "crypto internal/codec internal/keyclass internal/limits",
 		"committer":        "dag" + cryptobyte,
 		"internal/wire":    "crypto dag committer internal/codec internal/limits",
 		"internal/engine":  engine + " internal/engine",
@@ -84,7 +84,7 @@ func mayImport() map[string]string {
 		"internal/sim":                       engine + " internal/engine internal/journal internal/dagtest internal/latency",
 
 		"examples/abci":                   public + measuring + " examples/abci internal/textfile golang.org/x/net " + cometBFT,
-		"examples/abci/abcinode":          public + cryptobyte + " internal/codec internal/lifecycle internal/waiters " + cometBFT,
+		"examples/abci/abcinode":          public + " internal/codec internal/lifecycle internal/waiters " + cometBFT,
 		"examples/abci/internal/localnet": public + " examples/abci/abcinode",
 
 		"examples/cluster":         public + measuring + " golang.org/x/sys",

@@ -104,7 +104,9 @@ func (l layout) checkRemarks(t *table, numbers *numberParser) error {
 		maySplit := false // a time so far may be the first half of one with a decimal comma
 		for column, cell := range r.fields {
 			if _, isTime := slices.BinarySearch(times, column); isTime {
-				maySplit = maySplit || t.separator == ',' && isWhole(cell) && isWhole(r.cell(column+1))
+				if t.separator == ',' && isWhole(cell) && isWhole(r.cell(column+1)) {
+					maySplit = true
+				}
 				continue
 			}
 			if column == l.names || !numbers.resemblesTime(cell) {
@@ -116,9 +118,11 @@ func (l layout) checkRemarks(t *table, numbers *numberParser) error {
 				return fmt.Errorf("line %d: it has %d times for %d regions: %q in column %d has no heading",
 					r.line, len(l.times)+1, len(l.times), cell, column+1)
 			case !announcesRemarks(heading):
-				return fmt.Errorf(`region %q has no row, though line %d has the time %q for it: add the row, or call the column "notes"`, heading, r.line, cell)
+				return fmt.Errorf(`region %q has no row, though line %d has the time %q for it: `+
+					`add the row, or call the column "notes"`, heading, r.line, cell)
 			case maySplit:
-				return fmt.Errorf("line %d, column %q: %q may be a time that a decimal comma has pushed aside: use decimal points, or put a word in the remark", r.line, heading, cell)
+				return fmt.Errorf("line %d, column %q: %q may be a time that a decimal comma has pushed aside: "+
+					"use decimal points, or put a word in the remark", r.line, heading, cell)
 			}
 		}
 	}

@@ -52,7 +52,9 @@ func parseTable(text []byte, separator rune) (*table, error) {
 		for len(fields) > 0 && fields[len(fields)-1] == "" {
 			fields = fields[:len(fields)-1]
 		}
-		if line, _ := reader.FieldPos(0); len(fields) > 1 || len(fields) == 1 && len(rows) > 0 {
+		isTitle := len(fields) == 1 && len(rows) == 0
+		if len(fields) > 0 && !isTitle {
+			line, _ := reader.FieldPos(0)
 			rows = append(rows, row{line, fields})
 			t.width = max(t.width, len(fields))
 		}

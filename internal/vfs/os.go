@@ -100,6 +100,9 @@ func (f osFile) Size() (int64, error) {
 	return info.Size(), nil
 }
 
+// coalesceBytes is enough that a system call costs little beside the bytes that it writes.
+const coalesceBytes = 256 << 10
+
 // writeCoalesced stands in for a vectored write: it copies small buffers
 // together so that each does not cost a system call.
 func writeCoalesced(f io.WriterAt, bufs [][]byte, off int64) error {
@@ -107,7 +110,7 @@ func writeCoalesced(f io.WriterAt, bufs [][]byte, off int64) error {
 	for _, b := range bufs {
 		size += len(b)
 	}
-	w := bufio.NewWriterSize(io.NewOffsetWriter(f, off), min(size, 256<<10))
+	w := bufio.NewWriterSize(io.NewOffsetWriter(f, off), min(size, coalesceBytes))
 	for _, b := range bufs {
 		if _, err := w.Write(b); err != nil {
 			return err

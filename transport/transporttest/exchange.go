@@ -59,7 +59,7 @@ func (s *suite) receive(ctx context.Context, node int, progress chan<- struct{})
 func (s *suite) sendUntilArrived(ctx context.Context, letters []*letter, progress <-chan struct{}) error {
 	deadline := time.After(deliveryTimeout)
 	resend := time.After(0)
-	pause := 50 * time.Millisecond
+	pause := minResendPause
 	for {
 		missing := s.ledger.missing(letters)
 		if len(missing) == 0 {
@@ -72,7 +72,7 @@ func (s *suite) sendUntilArrived(ctx context.Context, letters []*letter, progres
 				return err
 			}
 			resend = time.After(pause)
-			pause = min(2*pause, 500*time.Millisecond)
+			pause = min(2*pause, maxResendPause)
 		case <-deadline:
 			first := missing[0]
 			return fmt.Errorf("a message of %d bytes from node %d to node %d did not arrive in %v",

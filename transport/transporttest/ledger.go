@@ -22,6 +22,13 @@ type letter struct {
 // neighbor fills the spare capacity of a sent message, where append would write.
 const neighbor = "another's bytes"
 
+// A received message may have this much capacity. That allows for a buffer that was rounded up, but
+// not for a small message that is a slice of a large one.
+const (
+	maxSpareFactor = 4
+	maxSpareBytes  = 16 << 10
+)
+
 type delivery struct {
 	letter *letter
 	to     int
@@ -57,12 +64,13 @@ func (b *ledger) record(from, to int, msg []byte) error {
 	l := b.byContent[string(msg)]
 	switch {
 	case l == nil:
-		return fmt.Errorf("node %d received %d bytes that nobody sent: a message was truncated or corrupted, or Send refused it and delivered it", to, len(msg))
+		return fmt.Errorf("node %d received %d bytes that nobody sent: "+
+			"a message was truncated or corrupted, or Send refused it and delivered it", to, len(msg))
 	case from != l.from:
 		return fmt.Errorf("node %d received a message of node %d under the wrong sender", to, l.from)
 	case !slices.Contains(l.to, to):
 		return fmt.Errorf("node %d received a message meant for node %d", to, l.to[0])
-	case cap(msg) > 4*len(msg)+16<<10:
+	case cap(msg) > maxSpareFactor*len(msg)+maxSpareBytes:
 		return fmt.Errorf("a received message of %d bytes pins a buffer of %d", len(msg), cap(msg))
 	}
 	if l.received[to] == nil {

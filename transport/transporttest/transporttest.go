@@ -31,6 +31,11 @@ const (
 	// for a set of messages. Both allow for a busy machine.
 	callTimeout     = 10 * time.Second
 	deliveryTimeout = 30 * time.Second
+
+	// The pause before lost messages are sent again doubles between these. So a transport that is
+	// still connecting costs little time, and a slow one is not flooded.
+	minResendPause = 50 * time.Millisecond
+	maxResendPause = 500 * time.Millisecond
 )
 
 // TestTransport tests a transport, and returns an error that describes the first

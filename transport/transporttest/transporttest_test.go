@@ -65,7 +65,7 @@ func (m *mutant) accepts(match func(to crypto.PublicKey, msg []byte) bool) {
 // judge runs the suite in virtual time.
 func judge(t *testing.T, mutate func(*mutant)) (verdict error) {
 	synctest.Test(t, func(t *testing.T) {
-		verdict = transporttest.TestTransport(func(_ []crypto.Signer, keys []crypto.PublicKey) (transports []transporttest.Transport, _ func(), _ error) {
+		connect := func(_ []crypto.Signer, keys []crypto.PublicKey) (transports []transporttest.Transport, _ func(), _ error) {
 			network := transport.NewMemory()
 			stopped, stop := context.WithCancel(context.Background())
 			for _, key := range keys {
@@ -81,7 +81,8 @@ func judge(t *testing.T, mutate func(*mutant)) (verdict error) {
 					m.(*mutant).close()
 				}
 			}, nil
-		})
+		}
+		verdict = transporttest.TestTransport(connect)
 		time.Sleep(time.Hour) // lets delayed messages land
 	})
 	return verdict

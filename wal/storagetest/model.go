@@ -115,8 +115,8 @@ func (s *suite) scanBesideTrim(from, end uint64, each func(pos uint64) error) er
 	pos := from
 	for record, err := range s.storage.Read(from) {
 		if err != nil {
-			// So the Core tells a trimmed record from a failure. A cursor may also
-			// depend on the record that it yielded last.
+			// The Core asks Bounds to tell a trimmed record from a failure. A Read may also
+			// fail because the record that it yielded last was trimmed.
 			if first, _ := s.storage.Bounds(); first > max(from+1, pos)-1 {
 				return nil
 			}

@@ -13,19 +13,21 @@ import (
 const (
 	raceRounds = 50
 	raceBudget = 2 * time.Second // after which a slow storage is spared further rounds
-	// raceWindow records are in the log while as many are appended and trimmed.
-	raceWindow = 64
+	// raceRecords records are in the log while as many are appended and trimmed.
+	raceRecords = 64
 	// Records of one size let a wrong one pass any check of its length.
 	raceRecordBytes = 256
 	raceReaders     = 3
 	// raceReads ends a round's reading, or virtual time could never advance.
-	raceReads = 8 * raceWindow
+	raceReads = 8 * raceRecords
+	// raceYields bounds the writer's wait for a reader, since the readers may all have finished.
+	raceYields = 100
 )
 
 // raceTrim reads the oldest records while another goroutine trims them. The gap
 // between checking a position and fetching it is short, so it takes many trims.
 func (s *suite) raceTrim() error {
-	sizes := slices.Repeat([]int{raceRecordBytes}, raceWindow)
+	sizes := slices.Repeat([]int{raceRecordBytes}, raceRecords)
 	if err := s.append(sizes...); err != nil {
 		return err
 	}
@@ -64,12 +66,13 @@ func (r *race) run() error {
 
 func (r *race) write() error {
 	const batch = 16
-	for i := range uint64(raceWindow) {
+	for i := range uint64(raceRecords) {
 		// A fast storage would be done before the readers had woken.
-		for seen, tries := r.reads.Load(), 0; r.reads.Load() == seen && tries < 100; tries++ {
+		seen := r.reads.Load()
+		for tries := 0; r.reads.Load() == seen && tries < raceYields; tries++ {
 			runtime.Gosched()
 		}
-		before := r.end - raceWindow + i + 1
+		before := r.end - raceRecords + i + 1
 		r.trimming.Store(before)
 		if err := r.trim(before); err != nil {
 			return err
@@ -94,7 +97,7 @@ func (r *race) read(offset uint64) error {
 			return fmt.Errorf("Bounds() starts at %d, past the last Trim(%d)", seen.first, trimming)
 		}
 		// A long scan keeps the reader inside the storage, where Trim can meet it.
-		from := min(max(seen.first, trimming-raceWindow)+offset, seen.next)
+		from := min(max(seen.first, trimming-raceRecords)+offset, seen.next)
 		r.reads.Add(1)
 		if err := r.scanBesideTrim(from, min(from+32, seen.next), nil); err != nil {
 			return err

@@ -115,10 +115,11 @@ func (w *watchdog) watch(c *call, f func()) {
 	if abandoned != nil {
 		runtime.Goexit()
 	}
-	if err := guard.Call(func() error {
+	err := guard.Call(func() error {
 		f()
 		return nil
-	}); err != nil {
+	})
+	if err != nil {
 		// The storage may have left a lock held, so not even Close is safe.
 		w.abandon(fmt.Errorf("storagetest: %s: %s: %w", step, c.name, err))
 		runtime.Goexit()
