@@ -35,8 +35,12 @@ func initCommand(in invocation) error {
 		return fmt.Errorf("-port must be from 1 to %d", 1<<16-3*most)
 	}
 	file := genesisFile{
-		ChainID: *chainID, Time: time.Now().UTC().Format(time.RFC3339), Interval: "100ms", Overlap: 1, MaxTxBytes: 256 << 10,
-		Params: abcinode.DefaultParams(),
+		ChainID:    *chainID,
+		Time:       time.Now().UTC().Format(time.RFC3339),
+		Interval:   "100ms",
+		Overlap:    1,
+		MaxTxBytes: 256 << 10,
+		Params:     abcinode.DefaultParams(),
 	}
 	book := "# The key and address of each validator. Nodes notice changes without a restart.\n"
 	signers := make([]crypto.Signer, *n)
@@ -63,10 +67,11 @@ func initCommand(in invocation) error {
 			return err
 		}
 	}
-	if err := errors.Join(
+	err = errors.Join(
 		os.WriteFile(filepath.Join(*dir, genesisName), append(genesis, '\n'), 0o644),
 		os.WriteFile(filepath.Join(*dir, bookName), []byte(book), 0o644),
-	); err != nil {
+	)
+	if err != nil {
 		return err
 	}
 	fmt.Fprintln(in.stdout, "Start an application for each node, and then:")

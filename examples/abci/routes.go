@@ -167,8 +167,13 @@ func (s routes) status(w http.ResponseWriter, _ *http.Request) {
 	status := s.node.Status()
 	c := status.Committed
 	body := statusReply{
-		Validator: status.Core != nil, First: status.First, Height: c.Height, Known: status.Known,
-		AppHash: hex.EncodeToString(c.AppHash), ResultsHash: c.ResultsHash, RecordHash: c.RecordHash,
+		Validator:   status.Core != nil,
+		First:       status.First,
+		Height:      c.Height,
+		Known:       status.Known,
+		AppHash:     hex.EncodeToString(c.AppHash),
+		ResultsHash: c.ResultsHash,
+		RecordHash:  c.RecordHash,
 	}
 	if status.LastFeedError != nil {
 		body.LastFeedError = status.LastFeedError.Error()

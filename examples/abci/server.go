@@ -21,8 +21,9 @@ const (
 	// chainPath is where followers and light clients are served.
 	chainPath = "/chain"
 
-	maxConnections, maxRequests = 2048, 256
-	requestTimeout              = 30 * time.Second
+	maxConnections = 2048
+	maxRequests    = 256
+	requestTimeout = 30 * time.Second
 )
 
 // serve answers clients until ctx is done.
@@ -34,8 +35,13 @@ func serve(ctx context.Context, listener net.Listener, node *abcinode.Node, logg
 		logger.Warn("anyone who reaches the HTTP port may submit and query")
 	}
 	server := &http.Server{
-		Handler: handler, MaxHeaderBytes: 64 << 10, ErrorLog: slog.NewLogLogger(logger.Handler(), slog.LevelWarn),
-		ReadHeaderTimeout: 5 * time.Second, ReadTimeout: requestTimeout, WriteTimeout: 2 * requestTimeout, IdleTimeout: time.Minute,
+		Handler:           handler,
+		MaxHeaderBytes:    64 << 10,
+		ErrorLog:          slog.NewLogLogger(logger.Handler(), slog.LevelWarn),
+		ReadHeaderTimeout: 5 * time.Second,
+		ReadTimeout:       requestTimeout,
+		WriteTimeout:      2 * requestTimeout,
+		IdleTimeout:       time.Minute,
 	}
 	logger.Info("serving HTTP", "address", listener.Addr())
 	failed := make(chan error, 1)

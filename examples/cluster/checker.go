@@ -63,8 +63,13 @@ type stream struct {
 
 func newChecker(n, size int) *checker {
 	c := &checker{
-		size: size, pad: make([]byte, padChoices+size), seed: maphash.MakeSeed(), epoch: time.Now(),
-		submitted: make([]atomic.Uint64, n), streams: make([]stream, n), reached: make([]consensus.Index, n),
+		size:      size,
+		pad:       make([]byte, padChoices+size),
+		seed:      maphash.MakeSeed(),
+		epoch:     time.Now(),
+		submitted: make([]atomic.Uint64, n),
+		streams:   make([]stream, n),
+		reached:   make([]consensus.Index, n),
 	}
 	_, _ = rand.NewChaCha8([32]byte{}).Read(c.pad) // never fails
 	c.timedFrom.Store(math.MaxInt64)
@@ -131,7 +136,8 @@ func (c *checker) identify(tx []byte) (origin int, number uint64, ok bool) {
 	origin = originOf(tx)
 	number = id & (1<<numberBits - 1)
 	// The newest may be delivered before its Submit has returned.
-	return origin, number, origin < len(c.submitted) && number <= c.submitted[origin].Load() && bytes.Equal(tx[headBytes:], c.body(id))
+	submitted := origin < len(c.submitted) && number <= c.submitted[origin].Load()
+	return origin, number, submitted && bytes.Equal(tx[headBytes:], c.body(id))
 }
 
 func (s *stream) see(origin int, number uint64) {
@@ -231,11 +237,15 @@ func (c *checker) verdict(survivors int) verdict {
 		hashes = append(hashes, s.hash)
 		v.Lost = max(v.Lost, v.Submitted-min(distinct, v.Submitted))
 		v.Duplicated = max(v.Duplicated, s.duplicated)
-		v.Agree = v.Agree && s.foreign == 0 && distinct <= v.Submitted && s.hash == hashes[0]
+		if s.foreign > 0 || distinct > v.Submitted || s.hash != hashes[0] {
+			v.Agree = false
+		}
 	})
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	v.Agree = v.Agree && !c.diverged
+	if c.diverged {
+		v.Agree = false
+	}
 	return v
 }
 

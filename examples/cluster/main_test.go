@@ -36,7 +36,10 @@ func TestClustersAgree(t *testing.T) {
 }
 
 func TestBadFlagsAreNamed(t *testing.T) {
-	for _, args := range []string{"-n 0", "-rate -1", "-window -1", "-overlap 9", "-size 3", "-size 999999", "-duration 0s", "-warmup -1s", "-crash 2"} {
+	bad := []string{
+		"-n 0", "-rate -1", "-window -1", "-overlap 9", "-size 3", "-size 999999", "-duration 0s", "-warmup -1s", "-crash 2",
+	}
+	for _, args := range bad {
 		require.ErrorContains(t, run(t.Context(), strings.Fields(args), io.Discard, io.Discard), strings.Fields(args)[0]+" is")
 	}
 }

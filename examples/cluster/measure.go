@@ -129,9 +129,14 @@ func (e *experiment) conduct(ctx context.Context) (r report, err error) {
 		slowest = min(slowest, count-before[i])
 	}
 	r = report{
-		N: e.n, Crashed: e.crash, Size: e.size, Window: e.inFlight, Offered: e.rate, TPS: math.Round(float64(slowest) / seconds),
-		CPU:    (cpuTime() - cpu).Round(10 * time.Millisecond).Seconds(),
-		Rounds: math.Round(float64(e.validators[0].Status().Round-round) / seconds),
+		N:       e.n,
+		Crashed: e.crash,
+		Size:    e.size,
+		Window:  e.inFlight,
+		Offered: e.rate,
+		TPS:     math.Round(float64(slowest) / seconds),
+		CPU:     (cpuTime() - cpu).Round(10 * time.Millisecond).Seconds(),
+		Rounds:  math.Round(float64(e.validators[0].Status().Round-round) / seconds),
 	}
 	// If this gives up, the verdict counts what is missing.
 	e.await(ctx, func() bool { return e.checker.verdict(survivors).err() == nil && e.idle(survivors) })

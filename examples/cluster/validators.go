@@ -60,8 +60,12 @@ func (v *validator) open(committee *dag.Committee, peers []transport.Peer, dir s
 	}
 	v.opened = append(v.opened, log)
 	v.Core, err = consensus.New(consensus.Config{
-		Committee: committee, Signer: v.signer, Transport: endpoint, Storage: log,
-		QueueBytes: 1 << 20, RetainBytes: 64 << 20,
+		Committee:   committee,
+		Signer:      v.signer,
+		Transport:   endpoint,
+		Storage:     log,
+		QueueBytes:  1 << 20,
+		RetainBytes: 64 << 20,
 	})
 	return err
 }

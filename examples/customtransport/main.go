@@ -22,7 +22,10 @@ import (
 	"github.com/odontoceti-bft/odontoceti/wal"
 )
 
-const validators, transactions = 6, 600
+const (
+	validators   = 6
+	transactions = 600
+)
 
 func main() {
 	if len(os.Args) > 1 {

@@ -69,11 +69,13 @@ func listen(signer crypto.Signer, paths map[crypto.PublicKey]string) (*unixTrans
 		return nil, err
 	}
 	t := &unixTransport{peers: make(map[crypto.PublicKey]*peer), inbox: make(chan message), tls: &tls.Config{
-		Certificates: []tls.Certificate{{Certificate: [][]byte{certificate}, PrivateKey: signer}},
-		MinVersion:   tls.VersionTLS13, SessionTicketsDisabled: true,
+		Certificates:           []tls.Certificate{{Certificate: [][]byte{certificate}, PrivateKey: signer}},
+		MinVersion:             tls.VersionTLS13,
+		SessionTicketsDisabled: true,
 		// These skip authorities and names, but not the proof that the other side
 		// holds its certificate's key. The callers of handshake judge that key.
-		InsecureSkipVerify: true, ClientAuth: tls.RequireAnyClientCert,
+		InsecureSkipVerify: true,
+		ClientAuth:         tls.RequireAnyClientCert,
 	}}
 	t.life, t.stop = context.WithCancel(context.Background())
 	for key, path := range paths {
@@ -94,7 +96,10 @@ func listen(signer crypto.Signer, paths map[crypto.PublicKey]string) (*unixTrans
 func (t *unixTransport) Send(to crypto.PublicKey, msg []byte) bool {
 	p := t.peers[to]
 	size := int64(len(msg))
-	if p == nil || size == 0 || size > consensus.MaxMessageBytes || t.life.Err() != nil || !p.room.TryAcquire(size) {
+	if p == nil || size == 0 || size > consensus.MaxMessageBytes || t.life.Err() != nil {
+		return false
+	}
+	if !p.room.TryAcquire(size) {
 		return false
 	}
 	select {
@@ -163,7 +168,11 @@ func (t *unixTransport) write(to crypto.PublicKey, path string, p *peer) {
 func (t *unixTransport) acceptor(listener net.Listener) func() {
 	current := make(map[crypto.PublicKey]context.CancelFunc)
 	return func() {
-		for socket, err := listener.Accept(); err == nil; socket, err = listener.Accept() {
+		for {
+			socket, err := listener.Accept()
+			if err != nil {
+				return
+			}
 			ctx, hangUp := context.WithCancel(t.life)
 			conn := tls.Server(socket, t.tls)
 			from, err := t.handshake(ctx, conn)
@@ -184,8 +193,14 @@ func (t *unixTransport) acceptor(listener net.Listener) func() {
 }
 
 func (t *unixTransport) read(ctx context.Context, from crypto.PublicKey, conn io.Reader) {
-	var size uint32
-	for binary.Read(conn, binary.BigEndian, &size) == nil && size > 0 && size <= consensus.MaxMessageBytes {
+	for {
+		var size uint32
+		if err := binary.Read(conn, binary.BigEndian, &size); err != nil {
+			return
+		}
+		if size == 0 || size > consensus.MaxMessageBytes {
+			return
+		}
 		data := make([]byte, size) // never reused, since the Core keeps it
 		if _, err := io.ReadFull(conn, data); err != nil {
 			return

@@ -5,12 +5,12 @@ import (
 	"math/bits"
 )
 
-// nonceWindow is how many transfers a sender may have in flight.
-const nonceWindow = 64
+// nonceRange is how many transfers a sender may have in flight.
+const nonceRange = 64
 
 // An account counts its nonces from 0. Transfers may be committed out of order, so
 // demanding the very next nonce would refuse honest ones. It takes any unused nonce
-// within the window instead.
+// among the next nonceRange instead.
 type account struct {
 	Balance uint64
 	// Next is the lowest unused nonce. Bit i of Used says that Next+i is used.
@@ -25,12 +25,12 @@ func (a *account) use(nonce uint64) error {
 	if a.hasUsed(nonce) {
 		return fmt.Errorf("nonce %d is used", nonce)
 	}
-	if nonce-a.Next >= nonceWindow {
+	if nonce-a.Next >= nonceRange {
 		return fmt.Errorf("nonce %d is too far ahead of the unused nonce %d", nonce, a.Next)
 	}
 	a.Used |= 1 << (nonce - a.Next)
 	run := bits.TrailingZeros64(^a.Used)
 	a.Next += uint64(run)
-	a.Used = a.Used >> run
+	a.Used >>= run
 	return nil
 }

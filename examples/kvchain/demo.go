@@ -15,7 +15,10 @@ func (d *demo) play(ctx context.Context) error {
 	if err := d.prepare(); err != nil {
 		return err
 	}
-	for _, act := range []func(context.Context) error{d.launch, d.transfer, d.cheat, d.change, d.catchUp, d.join, d.follow, d.compare, d.prove} {
+	acts := []func(context.Context) error{
+		d.launch, d.transfer, d.cheat, d.change, d.catchUp, d.join, d.follow, d.compare, d.prove,
+	}
+	for _, act := range acts {
 		if err := act(ctx); err != nil {
 			if cause := context.Cause(ctx); !errors.Is(err, cause) {
 				err = errors.Join(cause, err) // a node's failure is why the act gave up
@@ -87,7 +90,7 @@ func (d *demo) change(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	// All fit in one nonce window, so none waits for a block of the stalled epoch.
+	// All fit in one range of nonces, so none waits for a block of the stalled epoch.
 	up := slices.Concat(d.hosts[:laggard], d.hosts[leaver:joiner])
 	if err := d.pay(ctx, 30, up...); err != nil {
 		return err

@@ -35,10 +35,13 @@ type host struct {
 }
 
 func newHost(name, dir string) (*host, error) {
-	return &host{
-		name: name, file: stateFile(filepath.Join(dir, "state.json")), stop: func() {},
+	h := &host{
+		name:   name,
+		file:   stateFile(filepath.Join(dir, "state.json")),
+		stop:   func() {},
 		config: chain.Config{Disk: chain.Dir(filepath.Join(dir, "chain"))},
-	}, os.MkdirAll(dir, 0o700)
+	}
+	return h, os.MkdirAll(dir, 0o700)
 }
 
 // equip gives the host what a validator needs: a key, and one listener for all epochs.
@@ -91,7 +94,7 @@ func (h *host) run(fail func(error)) {
 	}()
 }
 
-// serve offers the open node over HTTP, and returns a client of it.
+// serve serves the open node over HTTP, and returns a client of it.
 func (h *host) serve() (chain.Source, error) {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {

@@ -21,7 +21,8 @@ func (r roster) append(out []byte) []byte {
 	out = binary.BigEndian.AppendUint64(out, r.Number)
 	out = binary.BigEndian.AppendUint32(out, uint32(len(r.Validators)))
 	for _, v := range r.Validators {
-		out = binary.BigEndian.AppendUint64(append(out, v.Key[:]...), uint64(v.Stake))
+		out = append(out, v.Key[:]...)
+		out = binary.BigEndian.AppendUint64(out, uint64(v.Stake))
 		out = appendString(out, v.Addr)
 	}
 	return out

@@ -107,7 +107,8 @@ func (s state) result() chain.Result {
 // hash covers every field, so a signed header vouches for a whole snapshot.
 func (s state) hash() crypto.Digest {
 	out := binary.BigEndian.AppendUint64(nil, uint64(s.Height))
-	out = s.Roster.append(append(out, s.Admin[:]...))
+	out = append(out, s.Admin[:]...)
+	out = s.Roster.append(out)
 	out = binary.BigEndian.AppendUint64(out, s.Refused)
 	byKey := func(a, b crypto.PublicKey) int { return bytes.Compare(a[:], b[:]) }
 	for _, key := range slices.SortedFunc(maps.Keys(s.Accounts), byKey) {

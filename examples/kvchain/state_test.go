@@ -51,25 +51,25 @@ func TestCheckRefusesAnyDamageAndAnotherChain(t *testing.T) {
 func TestTransfersPayOnceInAnyOrder(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))
 	s := testState(t)
-	for window := range uint64(2) {
+	for batch := range uint64(2) {
 		var txs [][]byte
-		for i := range uint64(nonceWindow) {
-			tx := transferTx(t, "alice", window*nonceWindow+i, "bob", 1)
+		for i := range uint64(nonceRange) {
+			tx := transferTx(t, "alice", batch*nonceRange+i, "bob", 1)
 			txs = append(txs, tx, tx)
 		}
 		random.Shuffle(len(txs), func(i, j int) { txs[i], txs[j] = txs[j], txs[i] })
 		s, _ = applied(t, s, txs...)
 	}
-	require.Equal(t, account{Balance: funds - 2*nonceWindow, Next: 2 * nonceWindow}, s.Accounts[person("alice").key])
-	require.EqualValues(t, 2*nonceWindow, balance(s, "bob"))
-	require.EqualValues(t, 2*nonceWindow, s.Refused)
+	require.Equal(t, account{Balance: funds - 2*nonceRange, Next: 2 * nonceRange}, s.Accounts[person("alice").key])
+	require.EqualValues(t, 2*nonceRange, balance(s, "bob"))
+	require.EqualValues(t, 2*nonceRange, s.Refused)
 }
 
 func TestBadTransfersMoveNothing(t *testing.T) {
 	s := testState(t)
 	requireRefused(t, s, transferTx(t, "alice", 0, "bob", 0), "the amount 0")
 	requireRefused(t, s, transferTx(t, "alice", 0, "bob", math.MaxUint64), "the balance")
-	requireRefused(t, s, transferTx(t, "alice", nonceWindow, "bob", 1), "too far ahead")
+	requireRefused(t, s, transferTx(t, "alice", nonceRange, "bob", 1), "too far ahead")
 	requireRefused(t, s, transferTx(t, "alice", math.MaxUint64, "bob", 1), "too far ahead")
 	requireRefused(t, s, transferTx(t, "bob", 0, "alice", 1), "no account")
 }

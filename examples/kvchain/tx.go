@@ -34,8 +34,11 @@ type transfer struct {
 }
 
 func signTransfer(chain string, sender crypto.Signer, t transfer) ([]byte, error) {
-	body := append(binary.BigEndian.AppendUint64([]byte{kindTransfer}, t.nonce), t.to[:]...)
-	return sign(chain, sender, binary.BigEndian.AppendUint64(body, t.amount))
+	body := []byte{kindTransfer}
+	body = binary.BigEndian.AppendUint64(body, t.nonce)
+	body = append(body, t.to[:]...)
+	body = binary.BigEndian.AppendUint64(body, t.amount)
+	return sign(chain, sender, body)
 }
 
 func signChange(chain string, admin crypto.Signer, next roster) ([]byte, error) {
@@ -75,27 +78,38 @@ func check(chain string, data []byte) error {
 }
 
 // parseTransaction does not verify the signature.
-func parseTransaction(data []byte) (tx transaction, err error) {
+func parseTransaction(data []byte) (transaction, error) {
+	var tx transaction
 	in := cryptobyte.String(data)
-	var kind uint8
-	ok := in.CopyBytes(tx.from[:]) && in.ReadUint8(&kind)
-	switch kind {
-	case kindTransfer:
-		t := new(transfer)
-		tx.transfer = t
-		ok = ok && in.ReadUint64(&t.nonce) && in.CopyBytes(t.to[:]) && in.ReadUint64(&t.amount)
-	case kindChange:
-		tx.change = new(roster)
-		ok = ok && tx.change.read(&in)
-	default:
-		ok = false
-	}
+	ok := tx.read(&in)
 	if !ok || len(in) != len(crypto.Signature{}) {
 		return transaction{}, errors.New("it is not a well-formed transfer or change of validators")
 	}
 	return tx, nil
 }
 
+// read takes all but the signature from in, and reports whether that was well formed.
+func (tx *transaction) read(in *cryptobyte.String) bool {
+	var kind uint8
+	if !in.CopyBytes(tx.from[:]) || !in.ReadUint8(&kind) {
+		return false
+	}
+	switch kind {
+	case kindTransfer:
+		tx.transfer = new(transfer)
+		return tx.transfer.read(in)
+	case kindChange:
+		tx.change = new(roster)
+		return tx.change.read(in)
+	}
+	return false
+}
+
+func (t *transfer) read(in *cryptobyte.String) bool {
+	return in.ReadUint64(&t.nonce) && in.CopyBytes(t.to[:]) && in.ReadUint64(&t.amount)
+}
+
 func appendString(out []byte, s string) []byte {
-	return append(binary.BigEndian.AppendUint32(out, uint32(len(s))), s...)
+	out = binary.BigEndian.AppendUint32(out, uint32(len(s)))
+	return append(out, s...)
 }

@@ -15,9 +15,9 @@ type wallet struct {
 }
 
 // transfer signs the next transfer, to be submitted anywhere. It first waits until
-// app has the nonce within its window, as it then is in any order.
+// the nonce is within the range that app's state takes. It then stays so, in whatever order transfers are committed.
 func (w *wallet) transfer(ctx context.Context, app *application, to crypto.PublicKey, amount uint64) ([]byte, error) {
-	_, err := app.await(ctx, func(s state) bool { return w.nonce < s.Accounts[w.key].Next+nonceWindow })
+	_, err := app.await(ctx, func(s state) bool { return w.nonce < s.Accounts[w.key].Next+nonceRange })
 	if err != nil {
 		return nil, err
 	}

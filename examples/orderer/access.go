@@ -39,7 +39,8 @@ func (c *config) access() (a access, err error) {
 // logWeaknesses only warns, since the other validators count on this one to run.
 func (a access) logWeaknesses(logger *slog.Logger, beyondLoopback bool) {
 	if a.certificate != nil {
-		if leaf, now := a.certificate.Leaf, time.Now(); now.Before(leaf.NotBefore) || now.After(leaf.NotAfter) {
+		leaf := a.certificate.Leaf
+		if now := time.Now(); now.Before(leaf.NotBefore) || now.After(leaf.NotAfter) {
 			logger.Warn("the TLS certificate is not valid now", "from", leaf.NotBefore, "until", leaf.NotAfter)
 		}
 	}

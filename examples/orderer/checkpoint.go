@@ -24,7 +24,8 @@ func readCheckpoint(file string, committee *dag.Committee) (consensus.Checkpoint
 		return data, nil
 	}
 	if found := mistakenForCheckpoint(data, committee); found != "" {
-		return nil, fmt.Errorf("%s is not a checkpoint: it is %s; save the binary answer of /v1/commits/latest/checkpoint with curl -f -o", file, found)
+		return nil, fmt.Errorf("%s is not a checkpoint: it is %s; "+
+			"save the binary answer of /v1/commits/latest/checkpoint with curl -f -o", file, found)
 	}
 	return nil, fmt.Errorf("%s is not a checkpoint of this committee: %w", file, err)
 }

@@ -67,7 +67,7 @@ func (t target) submit(ctx context.Context, tx []byte) (r receipt, err error) {
 	if err != nil {
 		return r, fmt.Errorf("%s: %w", address, err)
 	}
-	if json.Unmarshal(body, &r) != nil || r.Index == 0 {
+	if err := json.Unmarshal(body, &r); err != nil || r.Index == 0 {
 		return r, unwanted(address, response.StatusCode, body, t.submitToken)
 	}
 	return r, nil

@@ -59,7 +59,10 @@ func (s *server) sendCommits(ctx context.Context, out *stream, after, newest con
 			return false, failure
 		}
 		started = true
-		if failure != nil || !out.write(commit) {
+		if failure != nil {
+			break
+		}
+		if written := out.write(commit); !written {
 			break
 		}
 		if commit.Index < newest {
@@ -126,8 +129,11 @@ func (s *stream) write(commit consensus.Commit) bool {
 	fmt.Fprintf(s.buffer, `{"index":%d,"digest":"%s","transactions":[`, commit.Index, commit.Digest)
 	separator := ""
 	for tx := range commit.Transactions() {
-		piece := append(append(s.buffer.AvailableBuffer(), separator...), '"')
-		if _, err := s.buffer.Write(append(base64.StdEncoding.AppendEncode(piece, tx), '"')); err != nil {
+		piece := append(s.buffer.AvailableBuffer(), separator...)
+		piece = append(piece, '"')
+		piece = base64.StdEncoding.AppendEncode(piece, tx)
+		piece = append(piece, '"')
+		if _, err := s.buffer.Write(piece); err != nil {
 			return false
 		}
 		separator = ","
@@ -140,7 +146,13 @@ func (s *stream) write(commit consensus.Commit) bool {
 // since one that has passed need not be extensible.
 func (s *stream) flush() bool {
 	s.arm()
-	return s.buffer.Flush() == nil && s.control.Flush() == nil && s.control.SetWriteDeadline(time.Time{}) == nil
+	if err := s.buffer.Flush(); err != nil {
+		return false
+	}
+	if err := s.control.Flush(); err != nil {
+		return false
+	}
+	return s.control.SetWriteDeadline(time.Time{}) == nil
 }
 
 func (s *stream) Write(p []byte) (int, error) {

@@ -37,9 +37,19 @@ type memberView struct {
 func viewOf(c *dag.Committee) committeeView {
 	p := c.Params()
 	view := committeeView{
-		Chain: p.Chain, Epoch: p.Epoch, Budget: (*budgetView)(p.Budget), Quorum: c.Quorum(), Weak: c.Weak(),
-		Schedule: p.Schedule, Period: p.Period, Leaders: p.Leaders, Pipelined: !p.Unpipelined,
-		Overlap: c.Overlap(), Depth: p.Depth, MaxTransactionBytes: p.MaxTransactionBytes, MaxPayloadBytes: p.MaxPayloadBytes,
+		Chain:               p.Chain,
+		Epoch:               p.Epoch,
+		Budget:              (*budgetView)(p.Budget),
+		Quorum:              c.Quorum(),
+		Weak:                c.Weak(),
+		Schedule:            p.Schedule,
+		Period:              p.Period,
+		Leaders:             p.Leaders,
+		Pipelined:           !p.Unpipelined,
+		Overlap:             c.Overlap(),
+		Depth:               p.Depth,
+		MaxTransactionBytes: p.MaxTransactionBytes,
+		MaxPayloadBytes:     p.MaxPayloadBytes,
 	}
 	for a := range dag.Author(c.Size()) {
 		view.Validators = append(view.Validators, memberView(c.Member(a)))

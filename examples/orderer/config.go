@@ -81,7 +81,11 @@ func loadConfig(file string) (*config, error) {
 
 func readParams(t *table) dag.Params {
 	// A block spends four bytes on the length of each transaction.
-	const lengthBytes, usualPayload, largestPayload = 4, 1 << 20, 4 << 20
+	const (
+		lengthBytes    = 4
+		usualPayload   = 1 << 20
+		largestPayload = 4 << 20
+	)
 	t.require("chain")
 	p := dag.Params{
 		Chain:               read(t, "chain", "", chainName),
@@ -116,7 +120,8 @@ func readValidators(agreed *table) (members []dag.Member, peers []transport.Peer
 		}
 		keys[key] = i
 		addresses[strings.ToLower(address)] = i
-		members = append(members, dag.Member{Key: key, Stake: dag.Stake(read(t, "stake", 1, integerIn(1, math.MaxInt64)))})
+		stake := dag.Stake(read(t, "stake", 1, integerIn(1, math.MaxInt64)))
+		members = append(members, dag.Member{Key: key, Stake: stake})
 		peers = append(peers, transport.Peer{Key: key, Addr: address})
 	}
 	return members, peers

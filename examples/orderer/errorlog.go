@@ -22,14 +22,25 @@ type errorLog struct {
 func (l *errorLog) Write(p []byte) (int, error) {
 	line := strings.TrimSpace(string(p))
 	cause, handshake := strings.CutPrefix(line, "http: TLS handshake error ")
-	switch now, next := time.Since(l.start), l.next.Load(); {
-	case !handshake:
+	if !handshake {
 		l.logger.Warn(line)
-	case int64(now) >= next && l.next.CompareAndSwap(next, int64(now+handshakeLogInterval)):
+		return len(p), nil
+	}
+	if granted := l.takeTurn(); granted {
 		// It is the client's failure, and often only a probe of the port.
 		l.logger.Info("a TLS handshake failed", "err", fmt.Sprintf("%.300s", cause), "suppressed", l.suppressed.Swap(0))
-	default:
+	} else {
 		l.suppressed.Add(1)
 	}
 	return len(p), nil
+}
+
+// takeTurn reports whether a failed handshake may be logged now. Of calls that come at once, one may.
+func (l *errorLog) takeTurn() bool {
+	now := time.Since(l.start)
+	next := l.next.Load()
+	if int64(now) < next {
+		return false
+	}
+	return l.next.CompareAndSwap(next, int64(now+handshakeLogInterval))
 }

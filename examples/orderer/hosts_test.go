@@ -16,7 +16,8 @@ func TestARequestForAnotherHostIsRefused(t *testing.T) {
 	for host := range strings.FieldsSeq("localhost LOCALHOST.:80 127.0.0.1:1 [::1] [0:0::1]:7100 orderer.test") {
 		require.Equal(t, http.StatusOK, c.with("Host", host).get(0, "/v1/status").code, host)
 	}
-	for host := range strings.FieldsSeq("page.test page.test:7100 localhost.page.test a.orderer.test 127.0.0.1.page.test 127.0.0.2 :80 localhost:x") {
+	const strangers = "page.test page.test:7100 localhost.page.test a.orderer.test 127.0.0.1.page.test 127.0.0.2 :80 localhost:x"
+	for host := range strings.FieldsSeq(strangers) {
 		page := c.with("Host", host)
 		page.header.Set("Origin", "http://"+host)
 		page.header.Set("Sec-Fetch-Site", "same-origin")

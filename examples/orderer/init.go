@@ -75,7 +75,8 @@ func initCommand(flags *flag.FlagSet, args []string, stdout io.Writer) error {
 		fmt.Fprintln(stdout, "It tolerates NO faulty validator: one Byzantine takes six, and one crash takes four and a budget in the configs.")
 	}
 	if *hosts != "" {
-		fmt.Fprintln(stdout, "Move each node's directory to its host. HTTP stays on loopback: set up TLS and tokens before you change http_listen.")
+		fmt.Fprintln(stdout, "Move each node's directory to its host. "+
+			"HTTP stays on loopback: set up TLS and tokens before you change http_listen.")
 	}
 	fmt.Fprint(stdout, "\nRun each in a process of its own:\n")
 	for i := range plans {
@@ -116,8 +117,12 @@ func planCluster(n, port int, hostFlag string) ([]nodePlan, error) {
 		signer, key := crypto.GenerateKey()
 		validators[i] = transport.Peer{Key: key, Addr: hostPort(host, port+i)}
 		plans[i] = nodePlan{
-			Self: i, Validators: validators, signer: signer, AllowedHosts: allowed,
-			PeerListen: hostPort(listenHost, port+i), HTTPListen: hostPort(loopback, port+httpOffset+i),
+			Self:         i,
+			Validators:   validators,
+			signer:       signer,
+			AllowedHosts: allowed,
+			PeerListen:   hostPort(listenHost, port+i),
+			HTTPListen:   hostPort(loopback, port+httpOffset+i),
 		}
 	}
 	return plans, nil
@@ -157,7 +162,8 @@ func writeCluster(dir string, plans []nodePlan) (err error) {
 
 func (p nodePlan) write(dir string) error {
 	var text bytes.Buffer
-	if err := template.Must(template.New("config").Parse(configTemplate)).Execute(&text, p); err != nil {
+	form := template.Must(template.New("config").Parse(configTemplate))
+	if err := form.Execute(&text, p); err != nil {
 		return err
 	}
 	file, err := os.OpenFile(configPath(dir, p.Self), os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o644)

@@ -76,7 +76,7 @@ func (s interruptible) Read(from uint64) iter.Seq2[[]byte, error] {
 	return func(yield func([]byte, error) bool) {
 		for record, err := range s.Storage.Read(from) {
 			err = cmp.Or(err, context.Cause(s.ctx))
-			if !yield(record, err) || err != nil {
+			if more := yield(record, err); !more || err != nil {
 				return
 			}
 		}

@@ -23,8 +23,15 @@ type limits struct {
 
 func defaultLimits() limits {
 	return limits{
-		connections: 4096, posts: 2048, streams: 256, proofs: 16, scrapes: 16, postBytes: 64 << 20,
-		read: 10 * time.Second, write: 10 * time.Second, idle: time.Minute,
+		connections: 4096,
+		posts:       2048,
+		streams:     256,
+		proofs:      16,
+		scrapes:     16,
+		postBytes:   64 << 20,
+		read:        10 * time.Second,
+		write:       10 * time.Second,
+		idle:        time.Minute,
 	}
 }
 

@@ -64,7 +64,8 @@ func TestLoadDetectsAHistoryThatAProxyEndedCleanly(t *testing.T) {
 		var promised receipts
 		promised.add(proxy, receipt{2})
 		promised.add(proxy, receipt{1})
-		if err := promised.verify(t.Context(), io.Discard); test.want == "" {
+		err := promised.verify(t.Context(), io.Discard)
+		if test.want == "" {
 			require.NoError(t, err)
 		} else {
 			require.ErrorContains(t, err, test.want)

@@ -22,15 +22,18 @@ func newMeters() *meters {
 	m := &meters{
 		registry: prometheus.NewRegistry(),
 		latency: prometheus.NewHistogram(prometheus.HistogramOpts{
-			Name: "orderer_commit_latency_seconds", Help: "Time from receiving a transaction to acknowledging it.",
+			Name:    "orderer_commit_latency_seconds",
+			Help:    "Time from receiving a transaction to acknowledging it.",
 			Buckets: prometheus.ExponentialBuckets(0.001, 2, 15),
 		}),
 		fsync: prometheus.NewHistogram(prometheus.HistogramOpts{
-			Name: "orderer_fsync_seconds", Help: "Time of each sync of the log.",
+			Name:    "orderer_fsync_seconds",
+			Help:    "Time of each sync of the log.",
 			Buckets: prometheus.ExponentialBuckets(0.000125, 2, 15),
 		}),
 		requests: prometheus.NewCounterVec(prometheus.CounterOpts{
-			Name: "orderer_http_requests_total", Help: "HTTP requests that have been answered.",
+			Name: "orderer_http_requests_total",
+			Help: "HTTP requests that have been answered.",
 		}, []string{"route", "code"}),
 	}
 	m.registry.MustRegister(m.latency, m.fsync, m.requests,

@@ -238,7 +238,8 @@ func TestAStrandedNodeResumesFromACheckpoint(t *testing.T) {
 	requireProblem(t, c.post(5, "hopeless"), http.StatusServiceUnavailable, "stranded")
 	stop()
 
-	checkpoint, file := c.get(0, "/v1/commits/latest/checkpoint"), filepath.Join(c.dir, "checkpoint")
+	checkpoint := c.get(0, "/v1/commits/latest/checkpoint")
+	file := filepath.Join(c.dir, "checkpoint")
 	require.Equal(t, http.StatusOK, checkpoint.code, checkpoint.body)
 	require.NoError(t, os.WriteFile(file, []byte(checkpoint.body[1:]), 0o600))
 	_, err := orderer(t, "run", "-config", configPath(c.dir, 5), "-checkpoint", file)

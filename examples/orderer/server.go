@@ -101,7 +101,7 @@ func (h handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 func (s *server) serve(listener net.Listener) error {
 	listener = limitConnections(s.http, listener, s.limits.connections, s.stopping.Done())
 	if s.access.certificate != nil {
-		// HTTP/2 is not offered, since the limits count on one request a connection.
+		// HTTP/2 is left off, since the limits count on one request a connection.
 		listener = tls.NewListener(listener, &tls.Config{Certificates: []tls.Certificate{*s.access.certificate}})
 	}
 	err := s.http.Serve(listener)

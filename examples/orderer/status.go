@@ -49,21 +49,36 @@ func (v *validator) status() status {
 	core := v.core.Status()
 	committee := v.config.committee
 	s := status{
-		State: core.State, Validator: core.Self, First: core.First, Committed: core.Committed, Round: core.Round,
-		DiskWaitSeconds: core.DiskWait.Seconds(),
-		Chain:           committee.Params().Chain, Fingerprint: committee.Fingerprint(),
-		MaxTransactionBytes: committee.Params().MaxTransactionBytes, Committee: viewOf(committee),
+		State:               core.State,
+		Validator:           core.Self,
+		First:               core.First,
+		Committed:           core.Committed,
+		Round:               core.Round,
+		DiskWaitSeconds:     core.DiskWait.Seconds(),
+		Chain:               committee.Params().Chain,
+		Fingerprint:         committee.Fingerprint(),
+		MaxTransactionBytes: committee.Params().MaxTransactionBytes,
+		Committee:           viewOf(committee),
 		// Empty lists are [] in JSON, not null.
-		Peers: []peerStatus{}, Evidence: append([]dag.Equivocation{}, v.core.Evidence()...),
+		Peers:    []peerStatus{},
+		Evidence: append([]dag.Equivocation{}, v.core.Evidence()...),
 	}
 	for _, link := range v.endpoint.Peers() {
 		author, _ := committee.Author(link.Key)
 		peer := core.Peers[author]
 		s.Peers = append(s.Peers, peerStatus{
-			Validator: author, Key: peer.Key, Address: v.config.peers[author].Addr,
-			Up: link.Connected && time.Since(peer.LastHeard) < v.silence(), Committed: peer.Committed, Round: peer.Round,
-			Shunned: peer.Shunned, Unawaited: peer.Unawaited, Unlinked: peer.Unlinked, Reason: peer.Reason,
-			ConnectionError: errorText(link.LastError), MessageError: errorText(peer.LastError),
+			Validator:       author,
+			Key:             peer.Key,
+			Address:         v.config.peers[author].Addr,
+			Up:              link.Connected && time.Since(peer.LastHeard) < v.silence(),
+			Committed:       peer.Committed,
+			Round:           peer.Round,
+			Shunned:         peer.Shunned,
+			Unawaited:       peer.Unawaited,
+			Unlinked:        peer.Unlinked,
+			Reason:          peer.Reason,
+			ConnectionError: errorText(link.LastError),
+			MessageError:    errorText(peer.LastError),
 		})
 	}
 	return s

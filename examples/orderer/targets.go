@@ -73,7 +73,8 @@ func parseTargets(list string, files clientFiles) (targets []target, err error) 
 
 // targetsInDir takes from each config the files that are not given.
 func targetsInDir(dir string, given clientFiles, reads bool) (targets []target, err error) {
-	for i, n := 0, 1; i < n; i++ {
+	n := 1 // until a config has told the size of the committee
+	for i := 0; i < n; i++ {
 		c, err := loadConfig(configPath(dir, i))
 		if err != nil {
 			return nil, err

@@ -55,9 +55,16 @@ func openValidator(c *config, checkpoint consensus.Checkpoint, logger *slog.Logg
 		return nil, c.blame("committee.validators", err)
 	}
 	v.core, err = consensus.New(consensus.Config{
-		Committee: c.committee, Signer: signer, Transport: v.endpoint, Storage: timedStorage{v.log, v.meters.fsync},
-		LeaderTimeout: c.leaderTimeout, RetryInterval: c.retryInterval, MinRoundInterval: c.minRoundInterval,
-		Checkpoint: checkpoint, RetainBytes: c.retain, Logger: logger,
+		Committee:        c.committee,
+		Signer:           signer,
+		Transport:        v.endpoint,
+		Storage:          timedStorage{v.log, v.meters.fsync},
+		LeaderTimeout:    c.leaderTimeout,
+		RetryInterval:    c.retryInterval,
+		MinRoundInterval: c.minRoundInterval,
+		Checkpoint:       checkpoint,
+		RetainBytes:      c.retain,
+		Logger:           logger,
 	})
 	if err != nil {
 		return nil, c.blame("data_dir", fmt.Errorf("%s: %w", c.dataDir, err))

@@ -84,7 +84,12 @@ func (n *node) open(o options, self dag.Author, folder string) error {
 		return err
 	}
 	n.core, err = consensus.New(consensus.Config{
-		Committee: committee, Signer: signer, Transport: n.endpoint, Storage: n.log, Logger: logger, RetainBytes: retainBytes,
+		Committee:   committee,
+		Signer:      signer,
+		Transport:   n.endpoint,
+		Storage:     n.log,
+		Logger:      logger,
+		RetainBytes: retainBytes,
 	})
 	return err
 }

@@ -38,8 +38,11 @@ func validatorMain() (status int) {
 		return 1
 	}
 	v := &validator{
-		options: o, self: dag.Author(self), log: filepath.Join(folder, fmt.Sprint("node-", self)),
-		start: make(chan time.Time, 1), updates: json.NewEncoder(os.Stdout),
+		options: o,
+		self:    dag.Author(self),
+		log:     filepath.Join(folder, fmt.Sprint("node-", self)),
+		start:   make(chan time.Time, 1),
+		updates: json.NewEncoder(os.Stdout),
 	}
 	// The tool may be dead, and then nobody else removes the logs.
 	signal.Ignore(syscall.SIGPIPE, syscall.SIGTTOU)

@@ -83,8 +83,17 @@ func scenario(o options, d *rtt.Delays) sim.Scenario {
 func simulate(o options, d *rtt.Delays) (report, sim.Picture, error) {
 	result, err := sim.Run(scenario(o, d))
 	r := report{
-		Protocol: o.protocol, N: o.n, Crashed: o.crash, Slow: o.slow, Faulty: o.faulty, Strategy: o.strategy,
-		Overlap: o.overlap, Rate: o.rate, Seed: o.seed, Simulated: true, Agree: err == nil,
+		Protocol:  o.protocol,
+		N:         o.n,
+		Crashed:   o.crash,
+		Slow:      o.slow,
+		Faulty:    o.faulty,
+		Strategy:  o.strategy,
+		Overlap:   o.overlap,
+		Rate:      o.rate,
+		Seed:      o.seed,
+		Simulated: true,
+		Agree:     err == nil,
 	}
 	if errors.Is(err, sim.ErrLiveness) {
 		err = errors.Join(errors.New("the committee did not keep up with this load over these delays"), err)

@@ -25,7 +25,8 @@ type canvas struct{ bytes.Buffer }
 
 func newCanvas(width, height int, title, subtitle string) *canvas {
 	c := new(canvas)
-	c.printf(`<svg xmlns="http://www.w3.org/2000/svg" width="%d" height="%d" viewBox="0 0 %[1]d %[2]d" font-family="sans-serif" font-size="12" fill="%s">`, width, height, ink)
+	c.printf(`<svg xmlns="http://www.w3.org/2000/svg" width="%d" height="%d" viewBox="0 0 %[1]d %[2]d" `+
+		`font-family="sans-serif" font-size="12" fill="%s">`, width, height, ink)
 	c.printf(`<rect width="%d" height="%d" fill="white"/>`, width, height)
 	c.text(16, 26, `font-size="15" font-weight="bold"`, title)
 	c.text(16, 45, "", subtitle)
@@ -72,7 +73,11 @@ func (c *canvas) disc(x, y, radius int, l look) {
 }
 
 func drawDAG(o options, d *rtt.Delays, p sim.Picture) []byte {
-	const left, top, across, down, radius = 190, 100, 110, 38, 11
+	const (
+		left, top    = 190, 100 // of the first block
+		across, down = 110, 38  // from one block to the next
+		radius       = 11
+	)
 	first := ^dag.Round(0)
 	for _, b := range p.Blocks {
 		first = min(first, b.Ref().Round)
@@ -116,7 +121,12 @@ func drawDAG(o options, d *rtt.Delays, p sim.Picture) []byte {
 }
 
 func drawChart(setting string, reports []report) []byte {
-	const left, top, longestBar, down, bar = 110, 70, 500, 50, 17
+	const (
+		left, top  = 110, 70 // of the first bar
+		longestBar = 500
+		down       = 50 // from one protocol to the next
+		bar        = 17 // the thickness of a bar
+	)
 	longest := 1.0
 	for _, r := range reports {
 		longest = max(longest, r.P90)

@@ -27,7 +27,9 @@ type Application interface {
 var errBroken = errors.New("the application is broken")
 
 // call returns a response that is not nil, or an error that names the method.
-func call[Request, Response any](ctx context.Context, name string, method func(context.Context, *Request) (*Response, error), request *Request) (response *Response, err error) {
+func call[Request, Response any](
+	ctx context.Context, name string, method func(context.Context, *Request) (*Response, error), request *Request,
+) (response *Response, err error) {
 	defer func() {
 		if cause := recover(); cause != nil {
 			err = fmt.Errorf("%s: %w: panic: %v\n%s", name, errBroken, cause, debug.Stack())

@@ -2,120 +2,129 @@ package abcinode
 
 import (
 	"encoding/binary"
+	"fmt"
+	"math"
+	"time"
 
 	abci "github.com/cometbft/cometbft/abci/types"
 	"github.com/cometbft/cometbft/crypto/merkle"
 	cmtproto "github.com/cometbft/cometbft/proto/tendermint/types"
 	cmt "github.com/cometbft/cometbft/types"
-	"golang.org/x/crypto/cryptobyte"
 
 	"github.com/odontoceti-bft/odontoceti/crypto"
+	"github.com/odontoceti-bft/odontoceti/internal/codec"
 )
 
 // What is hashed is written field by field, as docs/abci.md specifies. CometBFT's own encodings gain
 // fields between its versions, and nodes that link different ones must agree.
 
-func addBytes(b *cryptobyte.Builder, data []byte) {
-	b.AddUint16LengthPrefixed(func(b *cryptobyte.Builder) { b.AddBytes(data) })
+// A writer adds ABCI's types to those of a [codec.Writer].
+type writer struct {
+	codec.Writer
+	// err is set if a field was too long to be written.
+	err error
 }
 
-func readBytes[T ~string | ~[]byte](in *cryptobyte.String, into *T) bool {
-	var data cryptobyte.String
-	ok := in.ReadUint16LengthPrefixed(&data)
-	*into = T(data)
-	return ok
-}
+// A reader reads what a writer wrote.
+type reader struct{ *codec.Reader }
 
-func readInt64[T ~int64](in *cryptobyte.String, into *T) bool {
-	var n uint64
-	ok := in.ReadUint64(&n)
-	*into = T(n)
-	return ok
-}
+// The least bytes that an item of each list takes.
+const (
+	shortBytes     = 2
+	validatorBytes = len(crypto.PublicKey{}) + 8
+	voteBytes      = shortBytes + 8 + 1
+)
 
-func addList[T any](b *cryptobyte.Builder, list []T, add func(T)) {
-	b.AddUint32(uint32(len(list)))
-	for _, item := range list {
-		add(item)
+func (w *writer) i64(v int64) { w.U64(uint64(v)) }
+func (r reader) i64() int64   { return int64(r.U64()) }
+
+// short writes data after its length in two bytes.
+func (w *writer) short(data []byte) {
+	if len(data) > math.MaxUint16 {
+		w.err = fmt.Errorf("a field has %d bytes, more than %d", len(data), math.MaxUint16)
 	}
+	w.U16(uint16(len(data)))
+	w.Raw(data)
 }
 
-func readList[T any](in *cryptobyte.String, into *[]T, read func(*T) bool) bool {
-	var count uint32
-	ok := in.ReadUint32(&count)
-	for ; ok && count > 0; count-- {
-		var item T
-		ok = read(&item)
-		*into = append(*into, item)
-	}
-	return ok
-}
+func (r reader) short() []byte { return r.Raw(int(r.U16())) }
 
-func addValidators(b *cryptobyte.Builder, set validatorSet) {
-	addList(b, set, func(v Validator) {
-		b.AddBytes(v.Key[:])
-		b.AddUint64(uint64(v.Power))
+func (w *writer) text(s string) { w.short([]byte(s)) }
+func (r reader) text() string   { return string(r.short()) }
+
+func (w *writer) validators(set validatorSet) {
+	codec.WriteList(&w.Writer, set, func(v Validator) {
+		w.Raw(v.Key[:])
+		w.i64(v.Power)
 	})
 }
 
-func readValidators(in *cryptobyte.String, set *validatorSet) bool {
-	var list []Validator
-	if !readList(in, &list, func(v *Validator) bool { return in.CopyBytes(v.Key[:]) && readInt64(in, &v.Power) }) {
-		return false
+func (r reader) validators() validatorSet {
+	list := codec.ReadList(r.Reader, validatorBytes, func() Validator {
+		return Validator{Key: crypto.PublicKey(r.Digest()), Power: r.i64()}
+	})
+	set, err := newValidatorSet(list)
+	r.Fail(err)
+	return set
+}
+
+// votes leaves out the round, which is always 0.
+func (w *writer) votes(votes abci.CommitInfo) {
+	codec.WriteList(&w.Writer, votes.Votes, func(v abci.VoteInfo) {
+		w.short(v.Validator.Address)
+		w.i64(v.Validator.Power)
+		w.Flag(v.BlockIdFlag == cmtproto.BlockIDFlagCommit)
+	})
+}
+
+func (r reader) votes() abci.CommitInfo {
+	return abci.CommitInfo{Votes: codec.ReadList(r.Reader, voteBytes, r.vote)}
+}
+
+func (r reader) vote() (v abci.VoteInfo) {
+	v.Validator.Address = r.short()
+	v.Validator.Power = r.i64()
+	v.BlockIdFlag = cmtproto.BlockIDFlagAbsent
+	if present := r.Flag(); present {
+		v.BlockIdFlag = cmtproto.BlockIDFlagCommit
 	}
-	var err error
-	*set, err = newValidatorSet(list)
-	return err == nil
+	return v
 }
 
-// addVotes leaves out the round, which is always 0.
-func addVotes(b *cryptobyte.Builder, votes abci.CommitInfo) {
-	addList(b, votes.Votes, func(v abci.VoteInfo) {
-		addBytes(b, v.Validator.Address)
-		b.AddUint64(uint64(v.Validator.Power))
-		if v.BlockIdFlag == cmtproto.BlockIDFlagCommit {
-			b.AddUint8(1)
-		} else {
-			b.AddUint8(0)
-		}
-	})
+func (w *writer) params(p cmt.ConsensusParams) {
+	w.i64(p.Block.MaxBytes)
+	w.i64(p.Block.MaxGas)
+	w.i64(p.Evidence.MaxAgeNumBlocks)
+	w.i64(int64(p.Evidence.MaxAgeDuration))
+	w.i64(p.Evidence.MaxBytes)
+	codec.WriteList(&w.Writer, p.Validator.PubKeyTypes, w.text)
+	w.U64(p.Version.App)
+	w.i64(p.ABCI.VoteExtensionsEnableHeight)
+	w.text(p.Authority.Authority)
 }
 
-func readVotes(in *cryptobyte.String, votes *abci.CommitInfo) bool {
-	return readList(in, &votes.Votes, func(v *abci.VoteInfo) bool {
-		var present uint8
-		ok := readBytes(in, &v.Validator.Address) && readInt64(in, &v.Validator.Power) && in.ReadUint8(&present)
-		v.BlockIdFlag = cmtproto.BlockIDFlagAbsent
-		if present == 1 {
-			v.BlockIdFlag = cmtproto.BlockIDFlagCommit
-		}
-		return ok && present <= 1
-	})
-}
-
-func addParams(b *cryptobyte.Builder, p cmt.ConsensusParams) {
-	b.AddUint64(uint64(p.Block.MaxBytes))
-	b.AddUint64(uint64(p.Block.MaxGas))
-	b.AddUint64(uint64(p.Evidence.MaxAgeNumBlocks))
-	b.AddUint64(uint64(p.Evidence.MaxAgeDuration))
-	b.AddUint64(uint64(p.Evidence.MaxBytes))
-	addList(b, p.Validator.PubKeyTypes, func(name string) { addBytes(b, []byte(name)) })
-	b.AddUint64(p.Version.App)
-	b.AddUint64(uint64(p.ABCI.VoteExtensionsEnableHeight))
-	addBytes(b, []byte(p.Authority.Authority))
-}
-
-func readParams(in *cryptobyte.String, p *cmt.ConsensusParams) bool {
-	return readInt64(in, &p.Block.MaxBytes) && readInt64(in, &p.Block.MaxGas) &&
-		readInt64(in, &p.Evidence.MaxAgeNumBlocks) && readInt64(in, &p.Evidence.MaxAgeDuration) &&
-		readInt64(in, &p.Evidence.MaxBytes) &&
-		readList(in, &p.Validator.PubKeyTypes, func(name *string) bool { return readBytes(in, name) }) &&
-		in.ReadUint64(&p.Version.App) && readInt64(in, &p.ABCI.VoteExtensionsEnableHeight) && readBytes(in, &p.Authority.Authority)
+func (r reader) params() (p cmt.ConsensusParams) {
+	p.Block.MaxBytes = r.i64()
+	p.Block.MaxGas = r.i64()
+	p.Evidence.MaxAgeNumBlocks = r.i64()
+	p.Evidence.MaxAgeDuration = time.Duration(r.i64())
+	p.Evidence.MaxBytes = r.i64()
+	p.Validator.PubKeyTypes = codec.ReadList(r.Reader, shortBytes, r.text)
+	p.Version.App = r.U64()
+	p.ABCI.VoteExtensionsEnableHeight = r.i64()
+	p.Authority.Authority = r.text()
+	return p
 }
 
 // hashResults is the LastResultsHash of CometBFT v0.40, so each leaf is in protobuf.
 func hashResults(results []*abci.ExecTxResult) crypto.Digest {
-	const codeTag, dataTag, gasWantedTag, gasUsedTag = 1 << 3, 2<<3 | 2, 5 << 3, 6 << 3
+	// A tag is the field's number times 8, plus 2 if the field is a byte string.
+	const (
+		codeTag      = 1 << 3
+		dataTag      = 2<<3 | 2
+		gasWantedTag = 5 << 3
+		gasUsedTag   = 6 << 3
+	)
 	field := func(leaf []byte, tag byte, n uint64) []byte {
 		if n == 0 {
 			return leaf
@@ -125,7 +134,8 @@ func hashResults(results []*abci.ExecTxResult) crypto.Digest {
 	leaves := make([][]byte, len(results))
 	for i, r := range results {
 		leaf := field(nil, codeTag, uint64(r.Code))
-		leaf = append(field(leaf, dataTag, uint64(len(r.Data))), r.Data...)
+		leaf = field(leaf, dataTag, uint64(len(r.Data)))
+		leaf = append(leaf, r.Data...)
 		leaf = field(leaf, gasWantedTag, uint64(r.GasWanted))
 		leaves[i] = field(leaf, gasUsedTag, uint64(r.GasUsed))
 	}

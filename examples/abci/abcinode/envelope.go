@@ -1,6 +1,9 @@
 package abcinode
 
-import "errors"
+import (
+	"errors"
+	"slices"
+)
 
 // Each transaction of the chain starts with one byte that tells what it is.
 const (
@@ -12,7 +15,7 @@ const (
 )
 
 func seal(tx []byte) []byte {
-	return append(append(make([]byte, 0, envelopeBytes+len(tx)), envelopeTx), tx...)
+	return slices.Concat([]byte{envelopeTx}, tx)
 }
 
 // unseal returns the application's transaction, if the envelope has one.

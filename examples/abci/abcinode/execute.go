@@ -86,7 +86,9 @@ func (x executor) advance(before *state, count int, response *abci.ResponseFinal
 		return nil, fmt.Errorf("the app hash has %d bytes, more than %d", len(response.AppHash), maxAppHashBytes)
 	}
 	s = &state{previous: before.State(), next: before.later, later: before.later, Commitment: Commitment{
-		Height: before.Height + 1, AppHash: bytes.Clone(response.AppHash), ResultsHash: hashResults(response.TxResults),
+		Height:      before.Height + 1,
+		AppHash:     bytes.Clone(response.AppHash),
+		ResultsHash: hashResults(response.TxResults),
 	}}
 	if len(response.ValidatorUpdates) > 0 {
 		s.later, err = s.next.update(response.ValidatorUpdates)

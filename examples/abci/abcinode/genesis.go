@@ -8,7 +8,6 @@ import (
 
 	abci "github.com/cometbft/cometbft/abci/types"
 	cmt "github.com/cometbft/cometbft/types"
-	"golang.org/x/crypto/cryptobyte"
 
 	"github.com/odontoceti-bft/odontoceti/consensus/chain"
 	"github.com/odontoceti-bft/odontoceti/crypto"
@@ -59,7 +58,10 @@ func (g Genesis) resolve() (origin, error) {
 }
 
 func newOrigin(g Genesis) (o origin, err error) {
-	const defaultTxBytes, mostTxBytes = 256 << 10, 4<<20 - 64
+	const (
+		defaultTxBytes = 256 << 10
+		mostTxBytes    = 4<<20 - 64 // the largest payload of a block, less room for the framing
+	)
 	if g.MaxTxBytes == 0 {
 		g.MaxTxBytes = defaultTxBytes
 	}
@@ -86,16 +88,24 @@ func newOrigin(g Genesis) (o origin, err error) {
 		return o, err
 	}
 	o.request = &abci.RequestInitChain{
-		Time: g.Time.UTC(), ChainId: g.ChainID, ConsensusParams: &params, Validators: o.validators.toUpdates(),
-		AppStateBytes: slices.Clone(g.AppState), InitialHeight: 1,
+		Time:            g.Time.UTC(),
+		ChainId:         g.ChainID,
+		ConsensusParams: &params,
+		Validators:      o.validators.toUpdates(),
+		AppStateBytes:   slices.Clone(g.AppState),
+		InitialHeight:   1,
 	}
 	hash, err := hashGenesis(g, o)
 	size := envelopeBytes + g.MaxTxBytes
 	o.chain = chain.Genesis{
-		Validators: o.validators.toChain(), Interval: g.Interval, MaxBlockBytes: maxBlockBytes(o.params),
+		Validators:    o.validators.toChain(),
+		Interval:      g.Interval,
+		MaxBlockBytes: maxBlockBytes(o.params),
 		Params: dag.Params{
-			Chain: fmt.Sprintf("%s/%v", g.ChainID, hash), Overlap: g.Overlap,
-			MaxTransactionBytes: size, MaxPayloadBytes: max(1<<20, size+4),
+			Chain:               fmt.Sprintf("%s/%v", g.ChainID, hash),
+			Overlap:             g.Overlap,
+			MaxTransactionBytes: size,
+			MaxPayloadBytes:     max(1<<20, size+4),
 		},
 	}
 	return o, err
@@ -103,13 +113,12 @@ func newOrigin(g Genesis) (o origin, err error) {
 
 // hashGenesis covers what InitChain is told. The chain's own genesis covers the other fields.
 func hashGenesis(g Genesis, o origin) (crypto.Digest, error) {
-	var b cryptobyte.Builder
-	addBytes(&b, []byte(g.ChainID))
-	b.AddUint64(uint64(g.Time.Unix()))
-	b.AddUint32(uint32(g.Time.Nanosecond()))
-	addParams(&b, o.params)
-	addValidators(&b, o.validators)
-	b.AddBytes(g.AppState)
-	data, err := b.Bytes()
-	return crypto.Hash("odontoceti abci genesis", data), err
+	var w writer
+	w.text(g.ChainID)
+	w.i64(g.Time.Unix())
+	w.U32(uint32(g.Time.Nanosecond()))
+	w.params(o.params)
+	w.validators(o.validators)
+	w.Raw(g.AppState)
+	return crypto.Hash("odontoceti abci genesis", w.Writer), w.err
 }

@@ -22,13 +22,16 @@ func openJournal(dir string) (journal, error) {
 
 func (j journal) put(encoding []byte) error {
 	at, err := j.Append(encoding)
-	if err == nil {
-		err = j.Sync()
+	if err != nil {
+		return err
 	}
-	if err == nil && at > journalDepth {
-		err = j.Trim(at - journalDepth)
+	if err := j.Sync(); err != nil {
+		return err
 	}
-	return err
+	if at <= journalDepth {
+		return nil
+	}
+	return j.Trim(at - journalDepth)
 }
 
 // recall returns the state of a height, or nil. It stores it anew, or a node that crashes again

@@ -66,8 +66,14 @@ func New(config Config) (_ *Node, err error) {
 		return nil, err
 	}
 	c := chain.Config{
-		Genesis: n.origin.chain, Application: executor{n}, Disk: chain.Dir(filepath.Join(config.Dir, "chain")),
-		Signer: config.Signer, Sources: config.Sources, Check: checkEnvelope, RetainBlocks: config.RetainBlocks, Logger: config.Logger,
+		Genesis:      n.origin.chain,
+		Application:  executor{n},
+		Disk:         chain.Dir(filepath.Join(config.Dir, "chain")),
+		Signer:       config.Signer,
+		Sources:      config.Sources,
+		Check:        checkEnvelope,
+		RetainBlocks: config.RetainBlocks,
+		Logger:       config.Logger,
 	}
 	if config.Signer != nil {
 		n.key, err = crypto.PublicKeyOf(config.Signer)
@@ -97,12 +103,7 @@ func (n *Node) Run(ctx context.Context) error {
 	}
 	defer context.AfterFunc(ctx, n.life.Stop)()
 	var tasks sync.WaitGroup
-	tasks.Go(func() {
-		<-n.life.Done()
-		defer n.abort()
-		defer time.AfterFunc(stopGrace, n.abort).Stop()
-		n.turn <- struct{}{} // the last call has returned
-	})
+	tasks.Go(n.endCalls)
 	tasks.Go(n.open)
 	tasks.Go(n.hasten)
 	err := n.runChain()
@@ -112,6 +113,16 @@ func (n *Node) Run(ctx context.Context) error {
 		return failed
 	}
 	return err
+}
+
+// endCalls waits for the node to stop, and then for the application's last call to return. If that
+// takes longer than stopGrace, it cancels the call.
+func (n *Node) endCalls() {
+	<-n.life.Done()
+	defer n.abort()
+	timer := time.AfterFunc(stopGrace, n.abort)
+	defer timer.Stop()
+	n.turn <- struct{}{} // the turn is never yielded, so there is no further call
 }
 
 func (n *Node) runChain() (err error) {
@@ -140,7 +151,8 @@ func failure(cause error) error {
 func (n *Node) state() *state { return n.view.Load().state }
 
 func (n *Node) publish(s *state) {
-	close(n.view.Swap(&view{s, make(chan struct{})}).stale)
+	old := n.view.Swap(&view{state: s, stale: make(chan struct{})})
+	close(old.stale)
 }
 
 // serve runs a client's calls in one turn.

@@ -29,15 +29,22 @@ func describe(before *state, block *chain.Block) (request abci.RequestFinalizeBl
 		participants = before.next
 	}
 	request = abci.RequestFinalizeBlock{
-		Hash: block.Hash[:], Height: int64(block.Height), Time: block.Time, DecidedLastCommit: before.votes,
-		NextValidatorsHash: before.laterHash, ProposerAddress: participants.draw(block.Height).address(),
+		Hash:               block.Hash[:],
+		Height:             int64(block.Height),
+		Time:               block.Time,
+		DecidedLastCommit:  before.votes,
+		NextValidatorsHash: before.laterHash,
+		ProposerAddress:    participants.draw(block.Height).address(),
 	}
 	for _, evidence := range block.Evidence {
 		// Evidence names a round of this epoch, and no height. This block has the same validators.
 		culprit := block.Validators[evidence.First.Author]
 		request.Misbehavior = append(request.Misbehavior, abci.Misbehavior{
-			Type: abci.MisbehaviorType_DUPLICATE_VOTE, Validator: Validator{culprit.Key, int64(culprit.Stake)}.toABCI(),
-			Height: request.Height, Time: request.Time, TotalVotingPower: before.next.power(),
+			Type:             abci.MisbehaviorType_DUPLICATE_VOTE,
+			Validator:        Validator{culprit.Key, int64(culprit.Stake)}.toABCI(),
+			Height:           request.Height,
+			Time:             request.Time,
+			TotalVotingPower: before.next.power(),
 		})
 	}
 	return request, votes

@@ -53,15 +53,20 @@ func (s *screen) run(ctx context.Context) error {
 		return err
 	}
 	clear(s.kept)
-	if accepted, err := s.try(ctx); err != nil {
+	accepted, err := s.try(ctx)
+	if err != nil {
 		return err
-	} else if !accepted {
-		return errors.New("ProcessProposal rejects the block even without transactions: the application may need some that PrepareProposal adds")
 	}
-	// Each has its own budget, so a faulty one cannot use up that of the others. They take turns to be first.
+	if !accepted {
+		return errors.New("ProcessProposal rejects the block even without transactions: " +
+			"the application may need some that PrepareProposal adds")
+	}
+	// Each validator has its own budget of trials, so a faulty one cannot use up that of the others.
+	// The validators take turns to be first.
 	for i := range s.groups {
 		s.trials = maxTrials
-		if err := s.add(ctx, s.groups[(s.request.Height+int64(i))%int64(len(s.groups))]); err != nil {
+		validator := (s.request.Height + int64(i)) % int64(len(s.groups))
+		if err := s.add(ctx, s.groups[validator]); err != nil {
 			return err
 		}
 	}
@@ -114,8 +119,14 @@ func (s *screen) proposal() *abci.RequestFinalizeBlock {
 func (s *screen) try(ctx context.Context) (accepted bool, err error) {
 	p := s.proposal()
 	response, err := call(ctx, "ProcessProposal", s.app.ProcessProposal, &abci.RequestProcessProposal{
-		Txs: p.Txs, ProposedLastCommit: p.DecidedLastCommit, Misbehavior: p.Misbehavior, Hash: p.Hash, Height: p.Height,
-		Time: p.Time, NextValidatorsHash: p.NextValidatorsHash, ProposerAddress: p.ProposerAddress,
+		Txs:                p.Txs,
+		ProposedLastCommit: p.DecidedLastCommit,
+		Misbehavior:        p.Misbehavior,
+		Hash:               p.Hash,
+		Height:             p.Height,
+		Time:               p.Time,
+		NextValidatorsHash: p.NextValidatorsHash,
+		ProposerAddress:    p.ProposerAddress,
 	})
 	if err != nil {
 		return false, err

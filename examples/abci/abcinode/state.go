@@ -6,10 +6,10 @@ import (
 
 	abci "github.com/cometbft/cometbft/abci/types"
 	cmt "github.com/cometbft/cometbft/types"
-	"golang.org/x/crypto/cryptobyte"
 
 	"github.com/odontoceti-bft/odontoceti/consensus/chain"
 	"github.com/odontoceti-bft/odontoceti/crypto"
+	"github.com/odontoceti-bft/odontoceti/internal/codec"
 )
 
 // A Commitment is what the state hash in a block's header stands for.
@@ -59,37 +59,38 @@ func (s *state) changing() bool { return !slices.Equal(s.next, s.later) }
 // complete sets RecordHash and laterHash, and returns the record. The state hash covers all of it, so a journal
 // that has been copied from another node need not be trusted.
 func (s *state) complete() ([]byte, error) {
-	var b cryptobyte.Builder
-	b.AddUint8(stateVersion)
-	b.AddUint64(uint64(s.Height))
-	b.AddBytes(s.previous[:])
-	b.AddBytes(s.ResultsHash[:])
-	addBytes(&b, s.AppHash)
-	addVotes(&b, s.votes)
-	addParams(&b, s.params)
-	addValidators(&b, s.next)
-	addValidators(&b, s.later)
-	data, err := b.Bytes()
-	s.RecordHash = hashRecord(data)
+	var w writer
+	w.U8(stateVersion)
+	w.U64(uint64(s.Height))
+	w.Digest(s.previous)
+	w.Digest(s.ResultsHash)
+	w.short(s.AppHash)
+	w.votes(s.votes)
+	w.params(s.params)
+	w.validators(s.next)
+	w.validators(s.later)
+	s.RecordHash = hashRecord(w.Writer)
 	s.laterHash = s.later.hash()
-	return data, err
+	return w.Writer, w.err
 }
 
 func hashRecord(record []byte) crypto.Digest { return crypto.Hash("odontoceti abci record", record) }
 
 func decodeState(data []byte) (*state, error) {
-	var (
-		s       = &state{Commitment: Commitment{RecordHash: hashRecord(data)}}
-		in      = cryptobyte.String(data)
-		version uint8
-	)
-	if !in.ReadUint8(&version) || version != stateVersion {
+	r := reader{codec.NewReader(data)}
+	if version := r.U8(); version != stateVersion {
 		return nil, errors.New("it is of an unknown version")
 	}
-	ok := in.ReadUint64((*uint64)(&s.Height)) && in.CopyBytes(s.previous[:]) && in.CopyBytes(s.ResultsHash[:]) &&
-		readBytes(&in, &s.AppHash) && readVotes(&in, &s.votes) && readParams(&in, &s.params) &&
-		readValidators(&in, &s.next) && readValidators(&in, &s.later) && in.Empty()
-	if !ok {
+	s := &state{Commitment: Commitment{RecordHash: hashRecord(data)}}
+	s.Height = chain.Height(r.U64())
+	s.previous = r.Digest()
+	s.ResultsHash = r.Digest()
+	s.AppHash = r.short()
+	s.votes = r.votes()
+	s.params = r.params()
+	s.next = r.validators()
+	s.later = r.validators()
+	if r.Finish("record") != nil {
 		return nil, errors.New("it is malformed")
 	}
 	s.laterHash = s.later.hash()

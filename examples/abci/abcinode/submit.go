@@ -77,7 +77,9 @@ func (n *Node) admit(ctx context.Context, tx []byte, receipt *Receipt) (admitted
 			Tx:   admitted,
 			Type: abci.CheckTxType_New,
 		})
-		switch check, gas := receipt.Check, s.params.Block.MaxGas; {
+		check := receipt.Check
+		gas := s.params.Block.MaxGas
+		switch {
 		case err != nil:
 		case check.Code != abci.CodeTypeOK:
 			err = refusal("CheckTx returned code %d", check.Code)
@@ -95,8 +97,12 @@ func (n *Node) admit(ctx context.Context, tx []byte, receipt *Receipt) (admitted
 // what it executes: the kvstore accepts "a:b", but panics in Commit unless that has become "a=b".
 func (n *Node) prepare(s *state, tx []byte) ([]byte, error) {
 	request := &abci.RequestPrepareProposal{
-		MaxTxBytes: int64(maxBlockBytes(s.params)), Txs: [][]byte{tx}, Height: int64(s.Height) + 1, Time: time.Now().UTC(),
-		NextValidatorsHash: s.laterHash, ProposerAddress: n.address,
+		MaxTxBytes:         int64(maxBlockBytes(s.params)),
+		Txs:                [][]byte{tx},
+		Height:             int64(s.Height) + 1,
+		Time:               time.Now().UTC(),
+		NextValidatorsHash: s.laterHash,
+		ProposerAddress:    n.address,
 	}
 	if !slices.ContainsFunc(s.next, func(v Validator) bool { return v.Key == n.key }) {
 		request.ProposerAddress = s.next[0].address() // applications look it up

@@ -58,8 +58,14 @@ func (n *Net) Start(m *Member, app abcinode.Application, sources ...chain.Source
 		return err
 	}
 	node, err := abcinode.New(abcinode.Config{
-		Genesis: n.Genesis, Application: app, Dir: m.Dir, Signer: m.signer, Listener: listener, Locate: n.locate,
-		Sources: sources, RetainBlocks: n.RetainBlocks,
+		Genesis:      n.Genesis,
+		Application:  app,
+		Dir:          m.Dir,
+		Signer:       m.signer,
+		Listener:     listener,
+		Locate:       n.locate,
+		Sources:      sources,
+		RetainBlocks: n.RetainBlocks,
 	})
 	if err != nil {
 		return errors.Join(err, listener.Close())
@@ -127,10 +133,11 @@ func Await(ctx context.Context, members []*Member, condition func(abcinode.Statu
 func Agree(ctx context.Context, members []*Member, height chain.Height) (agreed abcinode.Commitment, err error) {
 	for i := 0; i < len(members); i++ {
 		var own abcinode.Commitment
-		if err := Await(ctx, members[i:i+1], func(s abcinode.Status) bool {
+		settled := func(s abcinode.Status) bool {
 			own = s.Committed
 			return own.Height >= height && s.Signed.Height == own.Height && s.Signed.State == own.State()
-		}); err != nil {
+		}
+		if err := Await(ctx, members[i:i+1], settled); err != nil {
 			return agreed, err
 		}
 		switch {
@@ -139,7 +146,7 @@ func Agree(ctx context.Context, members []*Member, height chain.Height) (agreed 
 			height = own.Height
 		case own.Height > height:
 			height = own.Height
-			i = -1
+			i = -1 // start again, at the new height
 		case string(own.AppHash) != string(agreed.AppHash):
 			return agreed, fmt.Errorf("the app hashes of height %d are %X and %X", height, agreed.AppHash, own.AppHash)
 		}
