@@ -7,9 +7,8 @@ import (
 	"flag"
 	"fmt"
 	"io"
+	"sync"
 	"time"
-
-	"golang.org/x/sync/errgroup"
 
 	"github.com/odontoceti-bft/odontoceti/internal/command"
 	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
@@ -84,7 +83,7 @@ func (l loadTest) run(ctx context.Context) *outcomes {
 	defer stopWaiting()
 	// Each client starts at a target of its own, and goes on to the next after every failure.
 	failures := make([]int, l.clients)
-	post := func(client int) error {
+	post := func(client int) {
 		tx := make([]byte, l.size)
 		_, _ = rand.Read(tx) // documented never to fail
 		target := l.targets[(client+failures[client])%len(l.targets)]
@@ -96,12 +95,16 @@ func (l loadTest) run(ctx context.Context) *outcomes {
 			failures[client]++
 			_ = lifecycle.Pause(posting, backOff) // Saturate notices the end
 		}
-		return nil
 	}
-	var clients errgroup.Group
-	clients.Go(func() error { return load.Saturate(posting, l.clients, post) })
+	var clients sync.WaitGroup
+	clients.Go(func() {
+		_ = load.Saturate(posting, l.clients, func(client int) error {
+			post(client)
+			return nil // a failure is counted, and the client goes on
+		})
+	})
 	<-posting.Done()
 	seen.stop()
-	_ = clients.Wait() // post counts its failures, and returns none
+	clients.Wait()
 	return seen
 }

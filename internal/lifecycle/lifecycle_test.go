@@ -95,10 +95,14 @@ func TestAPanicBecomesAShortError(t *testing.T) {
 
 func TestACallThatHangsIsLeftBehind(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		release := make(chan error)
+		release := make(chan struct{})
+		hang := func() error {
+			<-release
+			return nil
+		}
 		defer close(release)
 		start := time.Now()
-		require.ErrorIs(t, Detach(cancelled(), "Apply", func() error { return <-release }), context.Canceled)
+		require.ErrorIs(t, Detach(cancelled(), "Apply", hang), context.Canceled)
 		WaitBriefly(func() {})
 		require.Zero(t, time.Since(start))
 		WaitBriefly(func() { <-release })
