@@ -65,7 +65,6 @@ func scenario(o options, d *rtt.Delays) sim.Scenario {
 	}
 	if o.protocol != "default" {
 		s.Params.Schedule = dag.RoundRobin
-		s.Engine.Variant.NeverHold = true
 		s.Engine.Variant.Trusting = true
 	}
 	if twoThirds(o.protocol) {

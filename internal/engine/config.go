@@ -61,14 +61,6 @@ func (c *Config) heartbeat() time.Duration { return 4 * c.RetryInterval }
 // patience is how long a block that is lost or withheld may take to be got.
 func (c *Config) patience() time.Duration { return 2 * c.RetryInterval }
 
-// maxHold keeps a held block well within the others' wait for it.
-func (c *Config) maxHold() time.Duration {
-	if c.Variant.NeverHold || c.Committee.Overlap() > 1 { // where the next block is never far
-		return 0
-	}
-	return c.LeaderTimeout / 8
-}
-
 // A Variant departs from the protocol, for comparisons and to show that the
 // simulator notices faults. Package consensus always leaves it zero.
 type Variant struct {
@@ -79,8 +71,6 @@ type Variant struct {
 	AwaitBlamed, AwaitSilent bool
 	// Trusting shuns only equivocators, finds no block heavy, and gives no round a guide.
 	Trusting bool
-	// NeverHold makes each block as soon as it is due, as the paper does.
-	NeverHold bool
 	// NeverList takes every peer for one of the first release.
 	NeverList bool
 	// SendBeforeSync sends own blocks before they are durable. It is unsafe.

@@ -57,7 +57,7 @@ func (e *Engine) detoured(seat dag.Ref) *dag.Vertex {
 	if len(blocks) == 0 || !e.canSpare(e.graph.Size(blocks[0])) {
 		return nil
 	}
-	if seat.Round == e.graph.Latest(seat.Author) && e.now.Sub(e.slack.Arrived(seat.Author)) < e.config.moment() {
+	if seat.Round == e.graph.Latest(seat.Author) && e.now.Sub(e.punctuality.Arrived(seat.Author)) < e.config.moment() {
 		return nil
 	}
 	return blocks[0]

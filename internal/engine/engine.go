@@ -47,7 +47,6 @@ type Engine struct {
 	outbox      *author.Outbox
 	proposer    *author.Proposer
 	punctuality *pace.Punctuality
-	slack       *pace.Slack
 	witness     *order.Witness
 	peers       *peers
 	links       *pace.Links
@@ -88,7 +87,6 @@ func New(config Config) *Engine {
 	e := &Engine{config: config, depth: c.Params().Depth, overlap: c.Overlap(), out: new(Output), spare: new(Output)}
 	e.outbox = author.NewOutbox(c.Params().MaxPayloadBytes, config.InFlightBytes)
 	e.punctuality = pace.NewPunctuality(c.Size())
-	e.slack = pace.NewSlack(c.Size())
 	e.witness = order.NewWitness(c.Size())
 	e.peers = &peers{committee: c, list: make([]peer, c.Size())}
 	e.greetings = author.NewGreetings(c, config.Self)
@@ -221,7 +219,6 @@ func (e *Engine) accept(b *dag.Block) {
 	}
 	e.waiter.Added(e.now, ref)
 	e.punctuality.Added(e.now, e.graph, ref)
-	e.slack.Added(e.now, e.graph, ref)
 	e.supply.Added(ref)
 	e.sequencer.Added(ref.Round)
 	e.sequence()

@@ -59,7 +59,6 @@ func (e *Engine) announce() {
 	}
 	if e.now.Sub(e.announced) >= interval {
 		e.announced = e.now
-		e.adjustHold()
 		for a := range dag.Author(e.config.Committee.Size()) {
 			if a != e.config.Self {
 				e.sendStatus(a, stuck || !e.idle || e.silence(&e.peers.list[a]) >= 2) // its own heartbeat may be slower
@@ -69,24 +68,11 @@ func (e *Engine) announce() {
 	e.out.Wake.By(e.announced.Add(interval))
 }
 
-// adjustHold follows the least claim, so a liar can only take the gain away.
-func (e *Engine) adjustHold() {
-	e.slack.Beat()
-	left := e.slack.Of(e.config.Self)
-	for a := range e.peers.list {
-		if peer := &e.peers.list[a]; e.silence(peer) < 2 {
-			left = min(left, peer.slack)
-		}
-	}
-	e.slack.Adjust(left, e.config.maxHold())
-}
-
 func (e *Engine) sendStatus(to dag.Author, ask bool) {
 	nonce, echo := e.links.Stamp(e.now, to, ask)
 	e.out.send(to, wire.Status{
 		Fingerprint: e.config.Committee.Fingerprint(), Nonce: nonce, Echo: echo, Ask: ask,
 		Index: e.gate.Committed(), Round: e.gate.Signed(), Accepted: e.sequencer.Accepted(to), Newest: e.witness.Newest(to),
-		Slack: e.slack.Of(to),
 	})
 }
 

@@ -17,7 +17,6 @@ type peer struct {
 	heardAt time.Time
 	index   wire.Index
 	round   dag.Round
-	slack   time.Duration
 
 	rejected  uint64
 	lastError error
@@ -26,7 +25,7 @@ type peer struct {
 // heard notes a status.
 func (p *peers) heard(now time.Time, from dag.Author, m wire.Status) {
 	peer := &p.list[from]
-	peer.heardAt, peer.index, peer.round, peer.slack = now, m.Index, m.Round, m.Slack
+	peer.heardAt, peer.index, peer.round = now, m.Index, m.Round
 }
 
 // beyond reports whether weak stake claims a round above r.

@@ -44,7 +44,6 @@ type signing struct {
 func (e *Engine) propose() {
 	if e.stamp(); e.idle {
 		e.movedAt, e.committedAt = e.now, e.now
-		e.slack.Pause()
 		e.waiter.Pause()
 	}
 	if e.err != nil || e.signing.drafted || !e.greetings.Quorum() || !e.busy() {
@@ -59,7 +58,7 @@ func (e *Engine) propose() {
 	if unsynced >= maxUnsynced || unsynced >= int(e.overlap) && r > e.graph.Frontier() {
 		return
 	}
-	if e.graph.HasQuorum(e.config.Committee.PreviousRound(r)) && !e.outOfDepth() && e.waiter.Due(e.now, &e.out.Wake, r, e.slack.Hold()) {
+	if e.graph.HasQuorum(e.config.Committee.PreviousRound(r)) && !e.outOfDepth() && e.waiter.Due(e.now, &e.out.Wake, r) {
 		e.draft(r)
 	}
 }

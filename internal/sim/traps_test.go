@@ -367,21 +367,3 @@ func TestTheLargestCommitteesAndSizes(t *testing.T) {
 	heavy.Outages = []Outage{{Author: 5, At: 0, Until: time.Second}}
 	mustRun(t, heavy)
 }
-
-func TestHoldingEarlyBlocksLowersLatency(t *testing.T) {
-	t.Parallel()
-	median := func(neverHold bool) float64 {
-		s := lasting(6, 1, 10*time.Second)
-		s.Load.Warmup = 3 * time.Second
-		s.Load.Rate = 100
-		s.Engine.Variant.NeverHold = neverHold
-		// Even validators are at the center, and odd ones around it.
-		s.Network.Delay = func(_ *rand.Rand, from, to dag.Author) time.Duration {
-			return []time.Duration{10 * ms, 30 * ms, 60 * ms}[from%2+to%2]
-		}
-		result, err := Run(s)
-		require.NoError(t, err)
-		return result.Latency.Milliseconds(0.5)
-	}
-	require.Less(t, median(false), 0.95*median(true))
-}

@@ -14,14 +14,17 @@ type Punctuality struct {
 	// quorums is a ring of the moments at which recent rounds got their quorum.
 	quorums [256]moment
 	// delay is, by author, how long after the quorum its latest block came.
-	delay []time.Duration
+	delay   []time.Duration
+	arrived []time.Time
 	// flight is the smoothed time from an own block to its round's quorum.
 	flight   time.Duration
 	proposed [8]moment // a ring of own blocks
 }
 
 // NewPunctuality returns the judge of n authors.
-func NewPunctuality(n int) *Punctuality { return &Punctuality{delay: make([]time.Duration, n)} }
+func NewPunctuality(n int) *Punctuality {
+	return &Punctuality{delay: make([]time.Duration, n), arrived: make([]time.Time, n)}
+}
 
 type moment struct {
 	round dag.Round
@@ -37,6 +40,9 @@ const minGrace = 2 * time.Millisecond
 func (p *Punctuality) grace() time.Duration {
 	return max(minGrace, 3*p.flight/time.Duration(len(p.delay)))
 }
+
+// Arrived returns when the latest block of a entered the DAG.
+func (p *Punctuality) Arrived(a dag.Author) time.Time { return p.arrived[a] }
 
 // Flight returns the smoothed time from an own block to the quorum of its round.
 func (p *Punctuality) Flight() time.Duration { return p.flight }
@@ -66,6 +72,7 @@ func (p *Punctuality) Added(now time.Time, g *order.Graph, ref dag.Ref) {
 		}
 	}
 	if ref.Round == g.Latest(ref.Author) {
+		p.arrived[ref.Author] = now
 		p.delay[ref.Author] = p.sinceQuorum(now, g, ref.Round)
 	}
 }

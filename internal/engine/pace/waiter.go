@@ -42,7 +42,6 @@ type Waiter struct {
 	// The leader timeout runs from the first attempt to build round waitingFor on waitingOn.
 	waitingFor, waitingOn dag.Round
 	waitingSince          time.Time
-	readySince            time.Time // when that wait ended, or zero
 	// awaited are those for which the round waited when it was last looked at. Any that comes
 	// after dueAt has delayed it.
 	awaited []dag.Author
@@ -116,21 +115,19 @@ func (w *Waiter) Timeouts() uint64 { return w.timeouts }
 
 // Due reports whether the block of round r should be made now. Its previous
 // round has a quorum.
-func (w *Waiter) Due(now time.Time, alarm *Alarm, r dag.Round, hold time.Duration) bool {
+func (w *Waiter) Due(now time.Time, alarm *Alarm, r dag.Round) bool {
 	if r <= w.graph.Frontier() || w.graph.HasQuorum(r) {
 		return true // the others have moved on, so there is nobody to wait for
 	}
 	if previous := w.graph.Committee().PreviousRound(r); w.waitingFor != r {
-		w.waitingFor, w.waitingOn, w.waitingSince, w.readySince, w.dueAt = r, previous, now, time.Time{}, time.Time{}
+		w.waitingFor, w.waitingOn, w.waitingSince, w.dueAt = r, previous, now, time.Time{}
 	}
 	if until := w.wait(now, r); now.Before(until) {
 		alarm.By(until)
 		return false
 	}
-	if w.end(now); w.readySince.IsZero() {
-		w.readySince = now
-	}
-	if wait := max(max(w.config.MinRoundInterval, w.cadence.spacing())-now.Sub(w.proposedAt), hold-now.Sub(w.readySince), w.reluctance(now, r)); wait > 0 {
+	w.end(now)
+	if wait := max(max(w.config.MinRoundInterval, w.cadence.spacing())-now.Sub(w.proposedAt), w.reluctance(now, r)); wait > 0 {
 		alarm.By(now.Add(wait))
 		return false
 	}
