@@ -72,7 +72,7 @@ func (c *Core) deliver(from dag.Author, msg []byte) {
 }
 
 func (c *Core) queue(job engine.Job) {
-	if job.Stream != nil || job.List != nil || job.Read != nil {
+	if job.List != nil || job.Read != nil {
 		c.bulkJobs.push(job.To, job, bulkJobCost)
 	} else {
 		c.jobs.push(job.To, job, jobOverhead+positionBytes*len(job.Blocks))

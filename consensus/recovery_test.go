@@ -191,7 +191,7 @@ func TestJunkAndRequestFloodsAreCountedAndHoldUpNobody(t *testing.T) {
 		synctest.Wait()
 		require.EqualValues(t, 3, c.Core(0).Status().Peers[5].Rejected)
 
-		requests := [][]byte{wire.StreamRequest{}.Encode(), wire.SignRequest{Index: wire.Index(last)}.Encode(), make([]byte, 1<<20)}
+		requests := [][]byte{wire.ListRequest{}.Encode(), wire.SignRequest{Index: wire.Index(last)}.Encode(), make([]byte, 1<<20)}
 		for _, msg := range slices.Repeat(requests, 300) {
 			send(0, msg)
 		}
@@ -220,7 +220,7 @@ func TestCommitsAreIdenticalThoughSignaturesDiffer(t *testing.T) {
 
 func TestAnUnaskedCatchUpReplyIsDroppedUnread(t *testing.T) {
 	inCompany(t, func(t *testing.T, c *cluster, _ dagtest.Cast, send func(dag.Author, []byte)) {
-		send(0, wire.StreamReply{}.EncodeWith([][]byte{[]byte("would be rejected")}))
+		send(0, wire.EncodeBundle([][]byte{[]byte("would be rejected")}))
 		synctest.Wait()
 		require.Zero(t, c.Core(0).Status().Peers[5].Rejected)
 	})

@@ -104,9 +104,7 @@ func (e *Engine) report() {
 		e.care.Sweep()
 	}
 	if look || r.judge {
-		// Shunning by some and not by others splits every vote, and the first release shuns nobody for this.
-		plain := e.peers.stakeOf(e.links.Plain) > e.config.Committee.Budget().Byzantine
-		r.urgent = e.standing.Update(e.now, e.proposer.Barred, plain || e.waiter.Patient()) || r.urgent
+		r.urgent = e.standing.Update(e.now, e.proposer.Barred, e.waiter.Patient()) || r.urgent
 	}
 	if r.judge = false; !look && !r.urgent {
 		return
@@ -123,7 +121,7 @@ func (e *Engine) report() {
 	encoded := m.Encode()
 	for a := range dag.Author(e.config.Committee.Size()) {
 		for _, ref := range m.Offers {
-			if a == e.config.Self || a == ref.Author || e.links.Plain(a) { // the last cannot say
+			if a == e.config.Self || a == ref.Author {
 				e.care.Holds(a, ref)
 			}
 		}

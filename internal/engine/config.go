@@ -71,8 +71,6 @@ type Variant struct {
 	AwaitBlamed, AwaitSilent bool
 	// Trusting shuns only equivocators, finds no block heavy, and gives no round a guide.
 	Trusting bool
-	// NeverList takes every peer for one of the first release.
-	NeverList bool
 	// SendBeforeSync sends own blocks before they are durable. It is unsafe.
 	SendBeforeSync bool
 	// IgnoreOwnKey goes on when the own key signs elsewhere. It is Byzantine.

@@ -115,7 +115,7 @@ func (e *Engine) connect() {
 	e.uplink = pace.NewUplink(c.Committee, e.links, c.LeaderTimeout/2, c.LeaderTimeout/16)
 	config := supply.Config{
 		Self: c.Self, Graph: e.graph, Sequencer: e.sequencer, Links: e.links,
-		RetryInterval: c.RetryInterval, PendingBytes: c.PendingBytes, NeverList: c.Variant.NeverList, FirstID: wire.RequestID(c.Nonce),
+		RetryInterval: c.RetryInterval, PendingBytes: c.PendingBytes, FirstID: wire.RequestID(c.Nonce),
 		Accept: e.accept, Send: func(to dag.Author, m wire.Message) { e.out.send(to, m) },
 		Probe:  func(to dag.Author) { e.sendStatus(to, true) },
 		Doubts: e.doubts, Withheld: e.withheld,

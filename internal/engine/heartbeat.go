@@ -73,6 +73,7 @@ func (e *Engine) sendStatus(to dag.Author, ask bool) {
 	e.out.send(to, wire.Status{
 		Fingerprint: e.config.Committee.Fingerprint(), Nonce: nonce, Echo: echo, Ask: ask,
 		Index: e.gate.Committed(), Round: e.gate.Signed(), Accepted: e.sequencer.Accepted(to), Newest: e.witness.Newest(to),
+		Badge: wire.ThisRelease.Badge(),
 	})
 }
 

@@ -80,13 +80,12 @@ type Attest struct {
 // AnswerBytes is where an answer stops: after the block that reaches it.
 const AnswerBytes = supply.AnswerBytes
 
-// A Job is an answer that the engine has allowed. Exactly one of Blocks, Read,
-// Stream and List is set, and is answered from the records before End.
+// A Job is an answer that the engine has allowed. Exactly one of Blocks, Read
+// and List is set, and is answered from the records before End.
 type Job struct {
 	To dag.Author
 	// Blocks are sent one by one, and Read in bundles.
 	Blocks, Read []wire.Position
-	Stream       *wire.StreamRequest
 	// List leaves out the blocks for which Omit holds, if it is set. Any goroutine may call it.
 	List *wire.ListRequest
 	Omit func(wire.Position) bool

@@ -96,7 +96,7 @@ func TestNothingIsSentOrDeliveredBeforeItIsDurable(t *testing.T) {
 	h.hear(1, wire.SignRequest{Index: 1})
 	h.hear(1, wire.Status{})
 	require.Empty(t, h.jobs)
-	h.hear(1, wire.StreamRequest{})
+	h.hear(1, wire.ListRequest{})
 	require.Equal(t, h.graph.Position(h.graph.Get(h.made[0].Ref())), h.jobs[0].End)
 	require.Empty(t, take[wire.Block](h))
 	require.Zero(t, h.out.Progress.Committed)

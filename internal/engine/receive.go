@@ -35,10 +35,6 @@ func (e *Engine) Receive(now time.Time, from dag.Author, message wire.Message) {
 		e.receiveReport(from, m)
 	case wire.Listing:
 		e.supply.Listed(now, from, m)
-	case wire.StreamRequest:
-		e.out.Jobs = append(e.out.Jobs, Job{To: from, Stream: &m, End: e.shareable()})
-	case wire.StreamReply:
-		e.supply.Streamed(now, from, m, func(b *dag.Block) { e.offer(from, b) })
 	case wire.SignRequest:
 		e.attest(from, m.Index)
 	case wire.SignReply:

@@ -20,7 +20,7 @@ func (e *Engine) share(to dag.Author, positions ...wire.Position) {
 // fetched answers a request by name.
 func (e *Engine) fetched(by dag.Author, refs []dag.Ref) {
 	var positions []wire.Position
-	repeats := e.links.Plain(by) // whether the peer asks on a timer
+	repeats := false // whether the peer asks on a timer
 	for _, ref := range refs {
 		v := e.graph.Get(ref)
 		if ref.Digest == (crypto.Digest{}) {

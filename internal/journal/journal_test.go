@@ -95,23 +95,17 @@ func TestMemoryIsBoundedThoughNobodyReads(t *testing.T) {
 	}
 }
 
-func TestAStreamResumesWithoutGapOrRepeat(t *testing.T) {
+func TestAListingResumesWithoutGapOrRepeat(t *testing.T) {
 	s := grown(t, 100)
-	server := Server{Journal: s.Journal, PartBytes: 400}
-	request := wire.StreamRequest{After: 30}
+	request := wire.ListRequest{After: 30}
 	var rounds []dag.Round
 	for sequel := wire.AskAgain; sequel == wire.AskAgain; {
-		require.NoError(t, server.Serve(engine.Job{Stream: &request, End: s.progress.Readable}, func(data []byte) bool {
-			m, err := wire.Decoder{Committee: s.cast.Committee}.Decode(0, data)
-			require.NoError(t, err)
-			reply := m.(wire.StreamReply)
-			for _, b := range reply.Blocks {
-				rounds = append(rounds, b.Ref().Round)
-			}
-			sequel = reply.Sequel
-			request.From = reply.Next
-			return true
-		}))
+		page := s.answers(t, engine.Job{List: &request}, 100)[0].(wire.Listing)
+		for _, item := range page.Items {
+			rounds = append(rounds, item.Ref.Round)
+		}
+		sequel = page.Sequel
+		request.From = page.Next
 	}
 	require.InDelta(t, 26, float64(rounds[0]), 5)
 	for i, r := range rounds {
@@ -135,7 +129,7 @@ func TestListingsNameEachBlockOnceWhereItCanBeRead(t *testing.T) {
 	var items []wire.Item
 	pages := 0
 	for page := (wire.Listing{Sequel: wire.AskAgain}); page.Sequel == wire.AskAgain; pages++ {
-		page = s.answers(t, engine.Job{List: &wire.ListRequest{StreamRequest: wire.StreamRequest{From: page.Next}}},
+		page = s.answers(t, engine.Job{List: &wire.ListRequest{From: page.Next}},
 			100)[0].(wire.Listing)
 		items = append(items, page.Items...)
 	}
@@ -153,24 +147,6 @@ func TestListingsNameEachBlockOnceWhereItCanBeRead(t *testing.T) {
 	require.Equal(t, items[1:], page.(wire.Listing).Items)
 }
 
-func TestAStreamThatTheTransportRefusesStillEnds(t *testing.T) {
-	s := grown(t, 100)
-	var parts []wire.StreamReply
-	require.NoError(t, Server{Journal: s.Journal, PartBytes: 400}.Serve(engine.Job{
-		Stream: new(wire.StreamRequest),
-		End:    s.progress.Readable,
-	}, func(data []byte) bool {
-		m, err := wire.Decoder{Committee: s.cast.Committee}.Decode(0, data)
-		require.NoError(t, err)
-		fits := len(parts) < 2 || len(data) < 100
-		if fits {
-			parts = append(parts, m.(wire.StreamReply))
-		}
-		return fits
-	}))
-	require.Equal(t, wire.StreamReply{Part: 2, Sequel: wire.AskAgain, Next: parts[1].Next}, parts[2])
-}
-
 func TestALogThatSkippedToACheckpointSaysSo(t *testing.T) {
 	ahead := grown(t, 30)
 	checkpoint, err := ahead.Checkpoint(ahead.progress.Readable, 20)
@@ -179,13 +155,13 @@ func TestALogThatSkippedToACheckpointSaysSo(t *testing.T) {
 	require.NoError(t, err)
 	require.NoError(t, s.run(5))
 	for after, want := range map[wire.Index]wire.Sequel{3: wire.Trimmed, 19: wire.Trimmed, 20: wire.LogEnds} {
-		job := engine.Job{Stream: &wire.StreamRequest{After: after}, End: s.progress.Readable}
+		job := engine.Job{List: &wire.ListRequest{After: after}, End: s.progress.Readable}
 		var reply wire.Message
 		require.NoError(t, Server{Journal: s.Journal, PartBytes: PartBytes}.Serve(job, func(data []byte) bool {
 			reply, err = wire.Decoder{Committee: s.cast.Committee}.Decode(0, data)
 			return err == nil
 		}))
-		require.Equal(t, want, reply.(wire.StreamReply).Sequel, "after %d", after)
+		require.Equal(t, want, reply.(wire.Listing).Sequel, "after %d", after)
 	}
 }
 
@@ -199,9 +175,8 @@ func TestNoRequestIsAStorageError(t *testing.T) {
 	}
 	for _, mark := range positions {
 		for _, next := range positions {
-			request := wire.StreamRequest{After: wire.Index(next), From: wire.Bookmark{Mark: mark, Next: next}}
-			require.Len(t, s.answers(t, engine.Job{Stream: &request}, PartBytes), 1)
-			require.Len(t, s.answers(t, engine.Job{List: &wire.ListRequest{StreamRequest: request}}, PartBytes), 1)
+			request := wire.ListRequest{After: wire.Index(next), From: wire.Bookmark{Mark: mark, Next: next}}
+			require.Len(t, s.answers(t, engine.Job{List: &request}, PartBytes), 1)
 		}
 	}
 	require.Len(t, s.answers(t, engine.Job{Read: positions}, PartBytes), 1, "and all in it are blocks")

@@ -9,7 +9,7 @@ import (
 
 // walk visits the blocks from the request's bookmark on, until visit declines one. It keeps next
 // just after the last block that visit took, and returns what follows that.
-func (j *Journal) walk(request wire.StreamRequest, end wire.Position, next *wire.Bookmark, visit visitor) (wire.Sequel, error) {
+func (j *Journal) walk(request wire.ListRequest, end wire.Position, next *wire.Bookmark, visit visitor) (wire.Sequel, error) {
 	sequel := wire.LogEnds
 	visitIfBlock := func(at wire.Position, e engine.Entry) (bool, error) {
 		if later, ok := e.Record.(*wire.Mark); ok && later.Origin > request.After {
@@ -44,9 +44,9 @@ func (j *Journal) walk(request wire.StreamRequest, end wire.Position, next *wire
 	return sequel, err
 }
 
-// locate returns where the stream goes on. The bookmark is the peer's word, so
+// locate returns where the listing goes on. The bookmark is the peer's word, so
 // one that names no mark is ignored.
-func (j *Journal) locate(request wire.StreamRequest, end wire.Position) (m mark, next wire.Position, err error) {
+func (j *Journal) locate(request wire.ListRequest, end wire.Position) (m mark, next wire.Position, err error) {
 	if from := request.From; from.Next != 0 && from.Mark < end && from.Next <= end {
 		e, err := j.entry(from.Mark)
 		if record, ok := e.Record.(*wire.Mark); ok {
@@ -64,7 +64,7 @@ func (j *Journal) locate(request wire.StreamRequest, end wire.Position) (m mark,
 func (s Server) list(request wire.ListRequest, omit func(wire.Position) bool, end wire.Position, send func([]byte) bool) (err error) {
 	m := wire.Listing{ID: request.ID}
 	budget := listedParts * s.PartBytes
-	m.Sequel, err = s.Journal.walk(request.StreamRequest, end, &m.Next, func(at wire.Position, e engine.Entry) (bool, error) {
+	m.Sequel, err = s.Journal.walk(request, end, &m.Next, func(at wire.Position, e engine.Entry) (bool, error) {
 		if budget <= 0 || len(m.Items) == wire.MaxItems {
 			return false, nil
 		}
@@ -82,42 +82,4 @@ func (s Server) list(request wire.ListRequest, omit func(wire.Position) bool, en
 		send(m.Encode())
 	}
 	return err
-}
-
-// stream sends the next blocks themselves, as the first release asks. That forgets its place
-// unless an answer ends, so one that the transport refuses ends early.
-func (s Server) stream(request wire.StreamRequest, end wire.Position, send func([]byte) bool) (err error) {
-	m := wire.StreamReply{ID: request.ID}
-	var blocks [][]byte
-	size := 0
-	sent := request.From
-	refused := false
-	m.Sequel, err = s.Journal.walk(request, end, &m.Next, func(_ wire.Position, e engine.Entry) (bool, error) {
-		if len(blocks) > 0 && size+len(e.Bytes) > s.PartBytes {
-			if m.Part == wire.StreamParts-1 {
-				return false, nil
-			}
-			refused = !send(m.EncodeWith(blocks))
-			if refused {
-				return false, nil
-			}
-			m.Part++
-			sent = m.Next
-			blocks = blocks[:0]
-			size = 0
-		}
-		blocks = append(blocks, e.Bytes)
-		size += len(e.Bytes)
-		return true, nil
-	})
-	if err != nil {
-		return err
-	}
-	if !refused {
-		refused = !send(m.EncodeWith(blocks))
-	}
-	if refused {
-		send(wire.StreamReply{ID: m.ID, Part: m.Part, Sequel: wire.AskAgain, Next: sent}.Encode())
-	}
-	return nil
 }

@@ -24,8 +24,6 @@ type Server struct {
 func (s Server) Serve(job engine.Job, send func([]byte) bool) error {
 	var err error
 	switch {
-	case job.Stream != nil:
-		err = s.stream(*job.Stream, job.End, send)
 	case job.List != nil:
 		err = s.list(*job.List, job.Omit, job.End, send)
 	case job.Read != nil:

@@ -3,7 +3,6 @@ package sim
 import (
 	"bytes"
 	"encoding/binary"
-	"math"
 	"slices"
 	"time"
 
@@ -249,7 +248,6 @@ func boast(n *node, a *attack) {
 			m.Index += 1e6
 			m.Round += 1e6
 			m.Newest = dag.Header{}
-			m.Slack = math.MaxInt64
 			n.post(to, m)
 		case wire.Listing:
 			m.Items = m.Items[n.rng.IntN(len(m.Items)+1):]
@@ -259,20 +257,6 @@ func boast(n *node, a *attack) {
 			}
 		case wire.Bundle:
 			n.post(to, wire.Bundle{Blocks: append(slices.Clone(m.Blocks[len(m.Blocks)/2:]), n.future(1e6).Block)})
-		case wire.StreamReply:
-			switch n.rng.IntN(4) {
-			case 0:
-				m.Blocks = m.Blocks[len(m.Blocks)/2:]
-			case 1:
-				m.Blocks = nil
-				m.Sequel = wire.Trimmed
-			case 2:
-				m.Blocks = []*dag.Block{n.future(1e6).Block}
-				m.Sequel = wire.AskAgain
-			default:
-				return
-			}
-			n.post(to, m)
 		default:
 			n.network.send(n, to, p, 0)
 		}
@@ -314,10 +298,10 @@ func flood(n *node, a *attack) {
 		n.post(to, n.future(last.Ref().Round+2+dag.Round(n.rng.Uint32()>>n.rng.IntN(33)), filler))
 		n.post(to, wire.Fetch{Refs: last.Parents()})
 		n.post(to, wire.SignRequest{Index: wire.Index(position())})
-		n.post(to, wire.StreamRequest{After: wire.Index(position()), From: wire.Bookmark{Mark: position(), Next: position()}})
 		n.post(to, wire.ListRequest{
-			StreamRequest: wire.StreamRequest{After: wire.Index(position()), From: wire.Bookmark{Mark: position(), Next: position()}},
-			Scope:         wire.Scope(n.rng.IntN(int(wire.Scopes))),
+			After: wire.Index(position()),
+			From:  wire.Bookmark{Mark: position(), Next: position()},
+			Scope: wire.Scope(n.rng.IntN(int(wire.Scopes))),
 		})
 		n.post(to, wire.ReadRequest{Positions: []wire.Position{position(), position()}})
 	})

@@ -25,7 +25,7 @@ const (
 	Abstain       MoveKind = "abstain"        // links no more than a quorum
 	Slander       MoveKind = "slander"        // calls validators late
 	ClaimAhead    MoveKind = "claim-ahead"    // claims Count more commits and rounds than it has
-	ClaimSlack    MoveKind = "claim-slack"    // claims that the receiver's blocks come Ms early
+	ClaimRelease  MoveKind = "claim-release"  // states that it runs release Count
 	Accuse        MoveKind = "accuse"         // reports the validator in seat Count
 	FalseHolds    MoveKind = "false-holds"    // says that it has whatever it is offered, and offers what does not exist
 	AnswerSlowly  MoveKind = "answer-slowly"  // answers requests Ms late
@@ -36,7 +36,7 @@ const (
 func moveKinds() []MoveKind {
 	return []MoveKind{
 		Withhold, Delay, Hold, Ambush, Twin, InventParent, Decoy, Hoard, Collude,
-		Abstain, Slander, ClaimAhead, ClaimSlack, Accuse, FalseHolds, AnswerSlowly, AnswerNothing,
+		Abstain, Slander, ClaimAhead, ClaimRelease, Accuse, FalseHolds, AnswerSlowly, AnswerNothing,
 	}
 }
 
@@ -177,7 +177,7 @@ func (p *player) tamper(m *playedMove, c *parcel) {
 		} else {
 			tamperWithAnswer(m, c)
 		}
-	case wire.Bundle, wire.Listing, wire.StreamReply:
+	case wire.Bundle, wire.Listing:
 		tamperWithAnswer(m, c)
 	case wire.Report:
 		c.dropped = c.dropped || m.Kind == Accuse // it would replace the accusation
@@ -187,8 +187,8 @@ func (p *player) tamper(m *playedMove, c *parcel) {
 			message.Index += wire.Index(m.Count)
 			message.Round += dag.Round(m.Count)
 			p.replace(c, message)
-		case ClaimSlack:
-			message.Slack = millis(m.Ms)
+		case ClaimRelease:
+			message.Badge = wire.Release(m.Count).Badge()
 			p.replace(c, message)
 		}
 	}

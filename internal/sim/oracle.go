@@ -97,8 +97,6 @@ func (o *oracle) sent(n *node, p packet) {
 		blocks = []*dag.Block{m.Block}
 	case wire.Bundle:
 		blocks = m.Blocks
-	case wire.StreamReply:
-		blocks = m.Blocks
 	case wire.SignReply:
 		if m.Index > o.length() || m.Digest != o.order[m.Index-1].summary.Digest() {
 			o.fail(ErrAgreement, "validator %d signed commit %d, which is not in the order", n.author, m.Index)

@@ -61,7 +61,6 @@ func Random(seed uint64) Scenario {
 	if g.oneIn(8) {
 		g.EndAt = wire.Index(1 + g.rng.IntN(100))
 	}
-	g.Engine.Variant.NeverList = seed%8 == 3 // no draw, so that the other seeds stay as they are
 	g.committee()
 	if seed%5 == 1 || seed%5 == 3 {
 		g.Params.Overlap = 2 + int(seed/5%7)

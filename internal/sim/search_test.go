@@ -77,7 +77,7 @@ func TestTheSearchFindsAPlantedWeakness(t *testing.T) {
 	flawed.Alter = func(s *Scenario) {
 		s.Network.Drop = func(now time.Duration, _, to dag.Author, m wire.Message) bool {
 			switch m.(type) {
-			case wire.Fetch, wire.ListRequest, wire.StreamRequest:
+			case wire.Fetch, wire.ListRequest:
 				return now >= onset && to != s.Byzantine[0].Author
 			}
 			return false

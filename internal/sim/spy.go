@@ -135,7 +135,7 @@ func (s *spy) show(to []dag.Author, blocks ...*dag.Block) {
 }
 
 // claim tells a validator that the node is far ahead, or else that it has nothing. To every
-// other validator it passes for the first release.
+// other validator its nonce stands still, as if its clock did.
 func (s *spy) claim(to dag.Author, ahead bool) {
 	m := wire.Status{Fingerprint: s.cast.Fingerprint(), Nonce: 1, Echo: s.nonces[to], Accepted: farRound}
 	if to%2 == 0 {

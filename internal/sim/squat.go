@@ -14,27 +14,27 @@ type request struct {
 	from  dag.Author
 	id    wire.RequestID
 	after wire.Index
-	// answer sends a part, of which there may be wire.StreamParts.
-	answer func(part uint8, sequel wire.Sequel, blocks []*dag.Block)
+	// answer sends a listing of some blocks, and the blocks before they are asked for.
+	answer func(sequel wire.Sequel, blocks []*dag.Block)
 }
 
+// answerParts is how many answers a strategy gives to one request at most.
+const answerParts = 8
+
 func (n *node) request(p packet) (request, bool) {
-	switch m := p.message.(type) {
-	case wire.StreamRequest:
-		return request{p.from, m.ID, m.After, func(part uint8, sequel wire.Sequel, blocks []*dag.Block) {
-			n.post(p.from, wire.StreamReply{ID: m.ID, Part: part, Sequel: sequel, Blocks: blocks})
-		}}, true
-	case wire.ListRequest:
-		return request{p.from, m.ID, m.After, func(_ uint8, sequel wire.Sequel, blocks []*dag.Block) {
-			listing := wire.Listing{ID: m.ID, Sequel: max(sequel, wire.AskAgain)}
-			for _, b := range blocks[:min(len(blocks), wire.MaxItems)] {
-				listing.Items = append(listing.Items, wire.Item{Ref: b.Ref(), Size: len(b.Bytes())})
-			}
-			n.post(p.from, listing)
-			n.post(p.from, wire.Bundle{Blocks: blocks})
-		}}, true
+	m, asked := p.message.(wire.ListRequest)
+	if !asked {
+		return request{}, false
 	}
-	return request{}, false
+	answer := func(sequel wire.Sequel, blocks []*dag.Block) {
+		listing := wire.Listing{ID: m.ID, Sequel: sequel}
+		for _, b := range blocks[:min(len(blocks), wire.MaxItems)] {
+			listing.Items = append(listing.Items, wire.Item{Ref: b.Ref(), Size: len(b.Bytes())})
+		}
+		n.post(p.from, listing)
+		n.post(p.from, wire.Bundle{Blocks: blocks})
+	}
+	return request{p.from, m.ID, m.After, answer}, true
 }
 
 // A squatter keeps those who ask it waiting, by sending each part just before their
@@ -76,12 +76,12 @@ func (s *squatter) hear(p packet) {
 	a.requests++
 	a.waiting = true
 	current := a.requests
-	const parts = wire.StreamParts - 1 // the last never comes, so the deadline passes once more
+	const parts = answerParts - 1 // the last never comes, so the deadline passes once more
 	for part := range uint8(parts) {
 		s.later(time.Duration(part+1)*a.pace, func() {
 			if a.requests == current {
 				a.waiting = part < parts-1
-				r.answer(part, wire.NextPart, s.supply(r))
+				r.answer(wire.AskAgain, s.supply(r))
 			}
 		})
 	}

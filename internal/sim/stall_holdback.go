@@ -95,12 +95,8 @@ func holdBack(name string, answerer func(*spy) func(packet)) Strategy {
 func (s *spy) steadily(supply func(request) []*dag.Block) func(packet) {
 	return func(p packet) {
 		r, _ := s.request(p)
-		for part := range uint8(wire.StreamParts) {
-			sequel := wire.NextPart
-			if part == wire.StreamParts-1 {
-				sequel = wire.AskAgain
-			}
-			s.later(time.Duration(part+1)*2*s.Engine.RetryInterval, func() { r.answer(part, sequel, supply(r)) })
+		for part := range uint8(answerParts) {
+			s.later(time.Duration(part+1)*2*s.Engine.RetryInterval, func() { r.answer(wire.AskAgain, supply(r)) })
 		}
 	}
 }

@@ -196,7 +196,7 @@ func (s *stuffer) hear(p packet) bool {
 		s.squatter.hear(p)
 	case !s.asked[r.from]: // one twin first, which suggests that a stream needs them
 		s.asked[r.from] = true
-		r.answer(0, wire.LogEnds, s.twins(1, 0))
+		r.answer(wire.LogEnds, s.twins(1, 0))
 	default:
 		s.later(s.opensAt-2*tick-s.now, func() { s.stuff(r) })
 	}
@@ -210,11 +210,11 @@ func (s *stuffer) stuff(r request) {
 	s.claim(r.from, false)
 	perPart := max(s.partBytes()/(s.history.Bytes+64*s.cast.Size()), 1)
 	var part uint8
-	for left := int(s.history.Depth); left > 0 && part < wire.StreamParts-1; left -= perPart {
-		r.answer(part, wire.NextPart, s.twins(min(left, perPart), s.history.Bytes))
+	for left := int(s.history.Depth); left > 0 && part < answerParts-1; left -= perPart {
+		r.answer(wire.AskAgain, s.twins(min(left, perPart), s.history.Bytes))
 		part++
 	}
-	r.answer(part, wire.LogEnds, nil)
+	r.answer(wire.LogEnds, nil)
 }
 
 // twins returns new blocks of recent rounds, whose parents everyone has.

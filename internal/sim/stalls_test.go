@@ -8,8 +8,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
-	"github.com/odontoceti-bft/odontoceti/internal/journal"
-	"github.com/odontoceti-bft/odontoceti/internal/wire"
+	"github.com/odontoceti-bft/odontoceti/internal/engine"
 )
 
 // beset has as many of the last validators follow a strategy as n equal ones tolerate.
@@ -75,7 +74,7 @@ func TestNobodyIsHeldBack(t *testing.T) {
 				result := mustRun(t, s)
 				require.Len(t, result.CatchUps, 1)
 				require.Greater(t, result.CatchUps[0].Missed,
-					int64(wire.StreamParts*journal.PartBytes), "it takes more than one answer")
+					int64(2*engine.AnswerBytes), "it takes more than one answer")
 				t.Logf("%+v", result.CatchUps[0])
 			})
 		}

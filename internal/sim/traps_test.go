@@ -97,7 +97,7 @@ func TestHorizonsDiffer(t *testing.T) {
 
 		s, _ = hiddenVote(twin, true)
 		_, err := Run(s)
-		require.ErrorIs(t, err, ErrLiveness, "without the stream from the peer that is ahead")
+		require.ErrorIs(t, err, ErrLiveness, "without the listing from the peer that is ahead")
 	}
 }
 

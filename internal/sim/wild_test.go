@@ -27,8 +27,6 @@ func TestWildMessagesDoNoHarm(t *testing.T) {
 				switch m := p.message.(type) {
 				case wire.ListRequest:
 					id = m.ID
-				case wire.StreamRequest:
-					id = m.ID
 				case wire.Fetch, wire.ReadRequest:
 					s.post(p.from, wire.Bundle{Blocks: some()})
 					return
@@ -43,12 +41,7 @@ func TestWildMessagesDoNoHarm(t *testing.T) {
 				if s.chance(0.5) {
 					s.post(p.from, l)
 				} else {
-					s.post(p.from, wire.StreamReply{
-						ID:     id,
-						Part:   uint8(s.rng.IntN(2)),
-						Sequel: wire.Sequel(s.rng.IntN(4)),
-						Blocks: some(),
-					})
+					s.post(p.from, wire.Bundle{Blocks: some()})
 				}
 			})
 			s.repeat(5*ms, func() {
@@ -71,7 +64,7 @@ func TestWildMessagesDoNoHarm(t *testing.T) {
 				case 0:
 					s.post(to, wire.Status{
 						Fingerprint: s.cast.Fingerprint(), Nonce: wire.Nonce(wild()), Echo: s.nonces[to], Ask: true,
-						Index: wire.Index(wild()), Round: dag.Round(wild()), Accepted: dag.Round(wild()), Slack: time.Duration(wild()),
+						Index: wire.Index(wild()), Round: dag.Round(wild()), Accepted: dag.Round(wild()), Badge: -wire.Badge(wild()),
 					})
 				case 1:
 					s.post(to, wire.Report{

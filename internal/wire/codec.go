@@ -23,8 +23,8 @@ const (
 
 	kindStatus        codec.Kind = 2
 	kindFetch         codec.Kind = 3
-	kindStreamRequest codec.Kind = 4
-	kindStreamReply   codec.Kind = 5
+	kindStreamRequest codec.Kind = 4 // retired, and never to be used again
+	kindStreamReply   codec.Kind = 5 // likewise
 	kindSignRequest   codec.Kind = 6
 	kindSignReply     codec.Kind = 7
 	kindListRequest   codec.Kind = 8

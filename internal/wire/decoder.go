@@ -45,8 +45,6 @@ func (d Decoder) Decode(from dag.Author, data []byte) (Message, error) {
 		refs := codec.ReadList(r.Reader, refBytes, r.ref)
 		r.atMost(len(refs), MaxFetch)
 		m = Fetch{refs}
-	case kindStreamRequest:
-		m = r.streamRequest()
 	case kindListRequest:
 		m = r.listRequest()
 	case kindListing:
@@ -59,12 +57,12 @@ func (d Decoder) Decode(from dag.Author, data []byte) (Message, error) {
 		m = d.report(r)
 	case kindBundle:
 		m = Bundle{d.blocks(r)}
-	case kindStreamReply:
-		m = d.streamReply(r)
 	case kindSignRequest:
 		m = SignRequest{r.index()}
 	case kindSignReply:
 		m = d.signReply(r, from)
+	case kindStreamRequest, kindStreamReply:
+		r.Fail(errFirstRelease)
 	default:
 		return nil, nil
 	}
@@ -139,15 +137,6 @@ func (d Decoder) status(r reader) Status {
 
 // ErrOtherCommittee marks a peer or a log whose agreed parameters are not ours.
 var ErrOtherCommittee = errors.New("it belongs to another committee or has other agreed parameters")
-
-func (d Decoder) streamReply(r reader) StreamReply {
-	m := StreamReply{ID: RequestID(r.U64()), Part: r.U8(), Sequel: Sequel(r.U8()), Next: r.bookmark()}
-	if m.Part >= StreamParts || m.Sequel > Trimmed || m.Part == StreamParts-1 && m.Sequel == NextPart {
-		r.Fail(fmt.Errorf("part %d with sequel %d is out of range", m.Part, m.Sequel))
-	}
-	m.Blocks = d.blocks(r)
-	return m
-}
 
 func (d Decoder) blocks(r reader) (blocks []*dag.Block) {
 	for n := r.Count(4); n > 0 && r.Err() == nil; n-- {

@@ -1,8 +1,10 @@
 package wire
 
 import (
+	"encoding/hex"
 	"fmt"
 	"maps"
+	"math"
 	"os"
 	"slices"
 	"strings"
@@ -44,9 +46,41 @@ func TestVersion1IsUnchanged(t *testing.T) {
 	line("checkpoint", s.checkpoint.Encode())
 	line("commit", EncodeFullCommit(commit.Summary, []*dag.Block{s.block}))
 
+	kept, _ := version1(t)
+	require.Equal(t, kept, text.String())
+}
+
+// version1 returns the lines of the golden file that this release still writes, and the messages that it has retired.
+func version1(t *testing.T) (kept string, retired [][]byte) {
 	golden, err := os.ReadFile("testdata/v1.txt")
 	require.NoError(t, err)
-	require.Equal(t, string(golden), text.String())
+	for line := range strings.Lines(string(golden)) {
+		if !strings.HasPrefix(line, "message/sync-") {
+			kept += line
+			continue
+		}
+		data, err := hex.DecodeString(strings.Fields(line)[1])
+		require.NoError(t, err)
+		retired = append(retired, data)
+	}
+	return kept, retired
+}
+
+func TestAPeerOfTheFirstReleaseIsToldApartWhenItTriesToCatchUp(t *testing.T) {
+	_, retired := version1(t)
+	require.Len(t, retired, 2)
+	for _, data := range retired {
+		_, err := newSamples().decode(data)
+		require.ErrorContains(t, err, "upgrade one release at a time")
+	}
+}
+
+func TestABadgeIsNoHintToTheSecondReleaseAndAHintIsNoBadge(t *testing.T) {
+	require.Negative(t, ThisRelease.Badge())
+	require.Equal(t, ThisRelease, ThisRelease.Badge().Release())
+	for _, badge := range []Badge{0, 3, math.MaxInt64, math.MinInt64} {
+		require.Equal(t, Unstated, badge.Release())
+	}
 }
 
 func TestLaterFormatsAreUnchanged(t *testing.T) {

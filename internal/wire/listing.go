@@ -9,8 +9,6 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/limits"
 )
 
-// The first release ignores the messages in this file.
-
 // MaxItems is the most blocks that one Listing or ReadRequest may name.
 const MaxItems = 4096
 
@@ -18,9 +16,27 @@ const MaxItems = 4096
 // empty blocks would otherwise add much to a catch-up.
 const ItemBytes = 42
 
-// A ListRequest is a StreamRequest for the names of the blocks, and is answered with one Listing.
+// A Bookmark is a place in a peer's log, which it lists in this order: first the blocks
+// that a mark names as open, then those after the mark. Only the peer interprets it. The
+// zero Bookmark lets the peer find the place.
+type Bookmark struct{ Mark, Next Position }
+
+func (w *writer) bookmark(b Bookmark) {
+	w.position(b.Mark)
+	w.position(b.Next)
+}
+
+func (r reader) bookmark() Bookmark { return Bookmark{r.position(), r.position()} }
+
+// A RequestID matches a Listing to its request.
+type RequestID uint64
+
+// A ListRequest asks for the names of the blocks that the receiver accepted beyond those that
+// commits up to After delivered. It is answered with one Listing.
 type ListRequest struct {
-	StreamRequest
+	ID    RequestID
+	After Index
+	From  Bookmark
 	Scope Scope
 }
 
@@ -40,13 +56,16 @@ const (
 
 // Encode implements Message.
 func (m ListRequest) Encode() []byte {
-	w := m.encodeAs(kindListRequest)
+	w := begin(kindListRequest, 35)
+	w.U64(uint64(m.ID))
+	w.U64(uint64(m.After))
+	w.bookmark(m.From)
 	w.U8(uint8(m.Scope))
 	return w.Writer
 }
 
 func (r reader) listRequest() ListRequest {
-	m := ListRequest{r.streamRequest(), Scope(r.U8())}
+	m := ListRequest{ID: RequestID(r.U64()), After: r.index(), From: r.bookmark(), Scope: Scope(r.U8())}
 	if m.Scope >= Scopes {
 		r.Fail(fmt.Errorf("scope %d is out of range", m.Scope))
 	}
@@ -60,8 +79,17 @@ type Item struct {
 	Size     int
 }
 
-// A Listing names blocks in the order in which its sender accepted them. Its sequel is
-// never NextPart.
+// A Sequel says what follows a Listing.
+type Sequel uint8
+
+// The sequels.
+const (
+	AskAgain Sequel = 1 + iota // the log has more, from Next on
+	LogEnds
+	Trimmed // the log no longer has what the request needs
+)
+
+// A Listing names blocks in the order in which its sender accepted them.
 type Listing struct {
 	ID     RequestID
 	Sequel Sequel
@@ -100,7 +128,7 @@ func (d Decoder) listing(r reader) Listing {
 		return Item{ref, position, int(r.Varint(limits.Message))}
 	})
 	r.atMost(len(m.Items), MaxItems)
-	if m.Sequel == NextPart || m.Sequel > Trimmed {
+	if m.Sequel < AskAgain || m.Sequel > Trimmed {
 		r.Fail(fmt.Errorf("sequel %d is out of range", m.Sequel))
 	}
 	return m
@@ -133,7 +161,7 @@ func EncodeBundle(blocks [][]byte) []byte {
 // IsBulk tells the messages that are costly to decode, so that they can be dropped unread
 // if they were not asked for.
 func IsBulk(data []byte) bool {
-	return len(data) > 1 && (codec.Kind(data[1]) == kindStreamReply || codec.Kind(data[1]) == kindBundle)
+	return len(data) > 1 && codec.Kind(data[1]) == kindBundle
 }
 
 func encodings(blocks []*dag.Block) [][]byte {

@@ -1,14 +1,12 @@
 package wire
 
 import (
-	"time"
-
 	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/codec"
 )
 
-// A Message is one of the types in this file.
+// A Message is what one validator sends to another.
 type Message interface {
 	// Encode returns the bytes to send, which the caller must not change.
 	Encode() []byte
@@ -20,7 +18,7 @@ type Block struct{ *dag.Block }
 // Encode returns the block's own bytes.
 func (b Block) Encode() []byte { return b.Bytes() }
 
-// A Nonce tells one status of a validator from its others, or in the first release one run.
+// A Nonce tells one status of a validator from its others.
 type Nonce uint64
 
 // A Status is a heartbeat, a greeting and an acknowledgement.
@@ -38,9 +36,8 @@ type Status struct {
 	Accepted dag.Round
 	// Newest is the receiver's highest block that the sender has seen, or zero.
 	Newest dag.Header
-	// Slack is the least time by which the receiver's recent blocks came before the
-	// quorum of their round.
-	Slack time.Duration
+	// Badge states the release that the sender runs.
+	Badge Badge
 }
 
 // Encode implements Message.
@@ -54,7 +51,7 @@ func (m Status) Encode() []byte {
 	w.U64(uint64(m.Round))
 	w.U64(uint64(m.Accepted))
 	w.header(m.Newest)
-	w.U64(uint64(m.Slack))
+	w.U64(uint64(m.Badge))
 	return w.Writer
 }
 
@@ -62,7 +59,7 @@ func (r reader) status() Status {
 	return Status{
 		Fingerprint: r.Digest(), Nonce: Nonce(r.U64()), Echo: Nonce(r.U64()), Ask: r.Flag(),
 		Index: r.index(), Round: r.round(), Accepted: r.round(), Newest: r.header(),
-		Slack: time.Duration(r.U64()),
+		Badge: Badge(r.U64()),
 	}
 }
 
@@ -76,81 +73,6 @@ type Fetch struct{ Refs []dag.Ref }
 func (m Fetch) Encode() []byte {
 	w := begin(kindFetch, 6+refBytes*len(m.Refs))
 	codec.WriteList(&w.Writer, m.Refs, w.ref)
-	return w.Writer
-}
-
-// A Bookmark is a place in the stream of blocks that a peer serves from its log:
-// first the blocks that a mark lists as open, then those after the mark. Only the
-// peer interprets it. The zero Bookmark lets the peer find the place.
-type Bookmark struct{ Mark, Next Position }
-
-func (w *writer) bookmark(b Bookmark) {
-	w.position(b.Mark)
-	w.position(b.Next)
-}
-
-func (r reader) bookmark() Bookmark { return Bookmark{r.position(), r.position()} }
-
-// StreamParts is the most replies to one StreamRequest.
-const StreamParts = 8
-
-// A RequestID matches replies to their request.
-type RequestID uint64
-
-// A StreamRequest asks for the blocks that the receiver accepted beyond those that
-// commits up to After delivered, in the order in which it accepted them.
-type StreamRequest struct {
-	ID    RequestID
-	After Index
-	From  Bookmark
-}
-
-// Encode implements Message.
-func (m StreamRequest) Encode() []byte { return m.encodeAs(kindStreamRequest).Writer }
-
-func (m StreamRequest) encodeAs(kind codec.Kind) writer {
-	w := begin(kind, 35)
-	w.U64(uint64(m.ID))
-	w.U64(uint64(m.After))
-	w.bookmark(m.From)
-	return w
-}
-
-func (r reader) streamRequest() StreamRequest {
-	return StreamRequest{ID: RequestID(r.U64()), After: r.index(), From: r.bookmark()}
-}
-
-// A Sequel says what follows a StreamReply.
-type Sequel uint8
-
-// Every sequel but NextPart ends the answer to a request.
-const (
-	NextPart Sequel = iota
-	AskAgain        // the log has more, from Next on
-	LogEnds
-	Trimmed // the log no longer has what the request needs
-)
-
-// A StreamReply is one part, numbered from 0, of the answer to a StreamRequest.
-type StreamReply struct {
-	ID     RequestID
-	Part   uint8
-	Sequel Sequel
-	Next   Bookmark
-	Blocks []*dag.Block
-}
-
-// Encode implements Message.
-func (m StreamReply) Encode() []byte { return m.EncodeWith(encodings(m.Blocks)) }
-
-// EncodeWith encodes m with blocks that are already encoded in place of m.Blocks.
-func (m StreamReply) EncodeWith(blocks [][]byte) []byte {
-	w := begin(kindStreamReply, 32+listBytes(blocks))
-	w.U64(uint64(m.ID))
-	w.U8(m.Part)
-	w.U8(uint8(m.Sequel))
-	w.bookmark(m.Next)
-	codec.WriteList(&w.Writer, blocks, w.Bytes)
 	return w.Writer
 }
 

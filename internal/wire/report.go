@@ -24,7 +24,7 @@ type Suspicion struct {
 }
 
 // A Report tells a peer of members that misbehave, so that all treat them alike. It replaces
-// the sender's last. The first release ignores it.
+// the sender's last.
 type Report struct {
 	Suspects []Suspicion
 	// Offers are blocks that the sender will link once a quorum has them, and Holds those of

@@ -64,8 +64,6 @@ func newSamples() samples {
 			"block":        Block{b},
 			"status":       Status{cast.Fingerprint(), 1, 2, true, 3, 4, 5, b.Header(), 6},
 			"fetch":        Fetch{b.Parents()},
-			"sync-request": StreamRequest{1, 2, Bookmark{3, 4}},
-			"sync-reply":   StreamReply{1, 2, AskAgain, Bookmark{3, 4}, []*dag.Block{b}},
 			"sign-request": SignRequest{4},
 			"sign-reply":   SignReply{4, previous, certificate.Signatures[1].Signature},
 		},
@@ -84,7 +82,7 @@ func newSamples() samples {
 // later returns the messages that the first release does not know.
 func (s samples) later() map[string]Message {
 	return map[string]Message{
-		"list-request": ListRequest{StreamRequest{1, 2, Bookmark{3, 4}}, WithOffers},
+		"list-request": ListRequest{1, 2, Bookmark{3, 4}, WithOffers},
 		"listing":      Listing{1, AskAgain, Bookmark{3, 4}, []Item{{s.block.Ref(), 500, 6}, {s.block.Parents()[1], 507, 300}}},
 		"read-request": ReadRequest{[]Position{5, 6}},
 		"report": Report{
@@ -128,7 +126,7 @@ func TestEverythingDecodesToItself(t *testing.T) {
 func TestEverySignatureInAMessageIsVerified(t *testing.T) {
 	s := allSamples()
 	signatures := []crypto.Signature{s.block.Header().Signature, s.certificate.Signatures[1].Signature}
-	for _, name := range []string{"block", "status", "sync-reply", "bundle", "report", "sign-reply"} {
+	for _, name := range []string{"block", "status", "bundle", "report", "sign-reply"} {
 		data := s.messages[name].Encode()
 		for _, signature := range signatures {
 			data = bytes.Replace(data, signature[:], make([]byte, len(signature)), 1)
@@ -192,7 +190,7 @@ func TestTheLargestBlockFitsInTheLargestReply(t *testing.T) {
 	for a := range dag.Author(cast.Size()) {
 		d.Late = append(d.Late, a)
 	}
-	_, err := Decoder{Committee: cast.Committee}.Decode(0, StreamReply{Blocks: []*dag.Block{cast.Sign(d)}}.Encode())
+	_, err := Decoder{Committee: cast.Committee}.Decode(0, Bundle{Blocks: []*dag.Block{cast.Sign(d)}}.Encode())
 	require.NoError(t, err)
 }
 
@@ -246,7 +244,7 @@ func FuzzCertificate(f *testing.F) {
 func TestAListingNamesOnlyWhatCanExist(t *testing.T) {
 	s := allSamples()
 	for _, m := range []Message{
-		Listing{Sequel: NextPart},
+		Listing{Sequel: 0},
 		Listing{Sequel: LogEnds, Items: []Item{{Ref: dag.Ref{Author: 2}}}},
 		Listing{Sequel: LogEnds, Items: []Item{{Ref: dag.Ref{Round: 1<<62 + 1}}}},
 		Listing{Sequel: LogEnds, Items: []Item{{Size: limits.Message + 1}}},

@@ -43,8 +43,6 @@ type link struct {
 	took  time.Duration
 
 	nonce wire.Nonce
-	// plain is set if its nonce stands still, and stamps if that last moved as a clock does.
-	plain, stamps bool
 }
 
 // A floor is the least of the samples in this era and the one before, so that a longer route
@@ -92,11 +90,7 @@ func (l *Links) Stamp(now time.Time, to dag.Author, ask bool) (nonce, echo wire.
 // Heard notes a status, and reports whether it was made after this run started.
 func (l *Links) Heard(now time.Time, from dag.Author, m wire.Status) (fresh bool) {
 	k := &l.list[from]
-	if step := time.Duration(m.Nonce - k.nonce); step != 0 {
-		k.nonce, k.plain, k.stamps = m.Nonce, false, step.Abs() < 24*time.Hour
-	} else {
-		k.plain = !k.stamps // or the transport has repeated a status
-	}
+	k.nonce = m.Nonce
 	if m.Echo-l.nonce > wire.Nonce(k.sent) {
 		return false
 	}
@@ -122,9 +116,6 @@ func (l *Links) Echoed(peer dag.Author) time.Time { return l.start.Add(l.list[pe
 // Elapsed returns how long after the start of the run t is.
 func (l *Links) Elapsed(t time.Time) time.Duration { return t.Sub(l.start) }
 
-// Plain reports whether the peer runs the first release, whose nonce never changes.
-func (l *Links) Plain(peer dag.Author) bool { return l.list[peer].plain }
-
 // recent is the least of a few samples, so that one outage does not count.
 func (k *link) recent() time.Duration { return slices.Min(k.trips[:]) }
 
@@ -136,7 +127,7 @@ func (k *link) empty() time.Duration { return k.least.value() }
 func (l *Links) Queued(peer dag.Author, trip time.Duration) time.Duration {
 	k := &l.list[peer]
 	both := max(trip-k.empty(), 0)
-	if outward := k.outward - k.leastOutward.value(); !k.plain && outward >= 0 {
+	if outward := k.outward - k.leastOutward.value(); outward >= 0 {
 		return min(both, outward)
 	}
 	return both

@@ -29,7 +29,6 @@ type harness struct {
 	starved time.Duration
 	sent    []sent
 	stamps  []wire.Nonce // by peer, of the last status
-	plain   bool         // the peers are of the first release
 }
 
 type sent struct {
@@ -65,10 +64,9 @@ func (h *harness) probe(to dag.Author) { h.stamps[to], _ = h.Links.Stamp(h.clock
 
 // status delivers one that echoes the last sent.
 func (h *harness) status(from dag.Author, m wire.Status) wire.Status {
-	if m.Nonce, m.Echo = 1, h.stamps[from]; !h.plain {
-		m.Nonce = wire.Nonce(h.clock.UnixNano()) + wire.Nonce(len(h.sent))
-		h.clock = h.clock.Add(1)
-	}
+	m.Nonce = wire.Nonce(h.clock.UnixNano()) + wire.Nonce(len(h.sent))
+	m.Echo = h.stamps[from]
+	h.clock = h.clock.Add(1)
 	h.Links.Heard(h.clock, from, m)
 	h.Heard(h.clock, from, m)
 	h.wait(0)

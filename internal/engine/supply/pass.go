@@ -25,15 +25,11 @@ type pass struct {
 	gone         int
 	waitingSince time.Time
 	// mean is the mean size in the last page.
-	mean int
-	// plain is set if the peer is of the first release.
-	plain bool
+	mean  int
 	scope wire.Scope
 	void  bool
 	// from is the last commit at its start.
 	from wire.Index
-
-	stream
 }
 
 type item struct {
@@ -57,7 +53,7 @@ func (s *Supply) farBehind() bool {
 }
 
 func (s *Supply) startPass(l *lane, scope wire.Scope) {
-	if !s.worthPassing(l) {
+	if !s.worthPassing() {
 		s.wakeBy(l, s.now.Add(s.RetryInterval/2))
 		return
 	}
@@ -68,13 +64,13 @@ func (s *Supply) startPass(l *lane, scope wire.Scope) {
 			}
 		}
 	}
-	l.pass = &pass{plain: s.plain(l.peer), scope: scope, from: s.index()}
+	l.pass = &pass{scope: scope, from: s.index()}
 	s.continuePass(l)
 }
 
 // worthPassing spares a validator that is far behind, which any honest peer can help, from
-// paying for the same names, or with the first release the same blocks, many times over.
-func (s *Supply) worthPassing(l *lane) bool {
+// paying for the same names many times over.
+func (s *Supply) worthPassing() bool {
 	passes, mean := 1, 0
 	stake := s.stake(func(other *lane) bool {
 		if other.pass != nil {
@@ -82,19 +78,12 @@ func (s *Supply) worthPassing(l *lane) bool {
 		}
 		return other.pass != nil
 	})
-	if stake == 0 {
-		s.passingSince = s.now
-		return true
-	}
-	if s.plain(l.peer) {
-		return s.worthStreaming(l, stake)
-	}
 	return !s.hasHonest(stake) || 4*passes*wire.ItemBytes <= mean || !s.farBehind()
 }
 
 func (s *Supply) continuePass(l *lane) {
 	p := l.pass
-	if p.void || p.plain != s.plain(l.peer) { // which takes two statuses to tell
+	if p.void {
 		l.pass = nil
 		return
 	}
@@ -116,16 +105,11 @@ func (s *Supply) continuePass(l *lane) {
 		}
 		s.wakeBy(l, s.now.Add(s.jitter()/2))
 	default:
-		if p.id == 0 || p.plain { // a page that was taken for lost is still good when it comes
+		if p.id == 0 { // a page that was taken for lost is still good when it comes
 			s.lastID++
 			p.id = s.lastID
 		}
-		m := wire.StreamRequest{ID: p.id, After: s.index(), From: p.next}
-		if p.stream = (stream{after: m.After}); p.plain {
-			s.open(l, &request{id: m.ID}, m)
-		} else {
-			s.open(l, &request{id: m.ID}, wire.ListRequest{StreamRequest: m, Scope: p.scope})
-		}
+		s.open(l, &request{id: p.id}, wire.ListRequest{ID: p.id, After: s.index(), From: p.next, Scope: p.scope})
 	}
 }
 

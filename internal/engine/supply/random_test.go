@@ -22,7 +22,7 @@ func TestRandomMessagesAdmitNoOrphanAndLeakNothing(t *testing.T) {
 		params := dag.Params{MaxPayloadBytes: 64, MaxTransactionBytes: 8, Depth: 8, Overlap: 1 << (seed % 3)}
 		cast := dagtest.Equal(6, params)
 		blocks, g := cast.Random(rng, 40), order.NewGraph(cast.Committee)
-		h := &harness{t: t, cast: cast, clock: time.Unix(1e9, 0), stamps: make([]wire.Nonce, 6), plain: rng.IntN(5) == 0}
+		h := &harness{t: t, cast: cast, clock: time.Unix(1e9, 0), stamps: make([]wire.Nonce, 6)}
 		h.Supply = New(Config{
 			Graph: g, Sequencer: order.NewSequencer(order.TwoRound{}, g), Links: pace.NewLinks(h.clock, cast.Committee, 0, 7, again),
 			RetryInterval: again, PendingBytes: rng.IntN(2) * 600_000,
@@ -75,9 +75,6 @@ func (h *harness) misbehave(rng *rand.Rand, blocks []*dag.Block, pick func() *da
 			rng.Shuffle(len(m.Items), func(a, b int) { m.Items[a], m.Items[b] = m.Items[b], m.Items[a] })
 			m.Items, m.Sequel = slices.Repeat(m.Items[:9], 2), wire.Sequel(1+rng.IntN(3))
 			h.Listed(h.clock, s.to, m)
-		case listed && answer == 1:
-			m := wire.StreamReply{ID: r.id, Part: uint8(rng.IntN(2)), Sequel: wire.Sequel(rng.IntN(4)), Blocks: []*dag.Block{pick(), pick()}}
-			h.Streamed(h.clock, s.to, m, func(b *dag.Block) { h.Offer(h.clock, s.to, b) })
 		default:
 			h.answer(s.to, s.message, blocks)
 		}

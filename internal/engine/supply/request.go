@@ -59,7 +59,7 @@ func (s *Supply) answered(l *lane, b *dag.Block) bool {
 	}
 	w, asked := r.wanted[b.Ref()]
 	if !asked {
-		return l.pass != nil && l.pass.reading
+		return false
 	}
 	if ref := b.Ref(); !w.early && w.block == nil && ref.Author != l.peer && s.Graph.Lacks(ref) {
 		s.Withheld(ref.Author, len(w.children) > 0, s.jitter()+2*min(s.now.Sub(r.at), s.Links.RoundTrip(l.peer)))

@@ -16,10 +16,9 @@ type Config struct {
 	Graph     *order.Graph
 	Sequencer *order.Sequencer
 	Links     *pace.Links
-	// RetryInterval, PendingBytes and NeverList are those of engine.Config.
+	// RetryInterval and PendingBytes are those of engine.Config.
 	RetryInterval time.Duration
 	PendingBytes  int
-	NeverList     bool
 	// FirstID differs from that of every other run.
 	FirstID wire.RequestID
 
@@ -34,9 +33,6 @@ type Config struct {
 	// waited for it, and about how long.
 	Withheld func(author dag.Author, awaited bool, cost time.Duration)
 }
-
-// plain reports whether a peer is of the first release, which cannot list.
-func (c *Config) plain(peer dag.Author) bool { return c.NeverList || c.Links.Plain(peer) }
 
 // largest returns the cost of the largest block.
 func (c *Config) largest() int {
@@ -64,8 +60,6 @@ type Supply struct {
 	behind bool
 	// pulledAt is when an answer last brought a block into the DAG.
 	pulledAt time.Time
-	// passingSince is when a pass last started with no other going on.
-	passingSince time.Time
 	// jammed is the commit before which a lane last could not get its blocks in, or 0.
 	jammed wire.Index
 }
@@ -292,7 +286,7 @@ func (s *Supply) work(l *lane) {
 		s.checkForLoss(l)
 	}
 	// A wider pass may be as long as the faulty like, so it gives way to the peer's own blocks.
-	if l.request == nil && l.pass != nil && l.pass.scope != wire.Lean && !l.pass.plain && s.fetch(l) && l.onHead.tries == 0 {
+	if l.request == nil && l.pass != nil && l.pass.scope != wire.Lean && s.fetch(l) && l.onHead.tries == 0 {
 		l.pass = nil
 	}
 	if l.request == nil && l.pass != nil {

@@ -210,24 +210,6 @@ func TestNewEvidenceDoesNotRestartACatchUp(t *testing.T) {
 	require.IsType(t, wire.ReadRequest{}, h.sent[0].message)
 }
 
-func TestAStreamGoesOnFromItsLastGoodPart(t *testing.T) {
-	h := newHarness(t, 6)
-	h.plain = true
-	rounds := h.rounds(3, 0)
-	h.status(1, wire.Status{})
-	h.status(1, wire.Status{Index: 500, Round: 100})
-	_, requests := take[wire.StreamRequest](h)
-	for _, part := range []uint8{1, 0, 3} {
-		m := wire.StreamReply{ID: requests[0].ID, Part: part, Next: wire.Bookmark{Next: wire.Position(10 + part)}, Blocks: rounds[min(part, 2)]}
-		h.Streamed(h.clock, 1, m, func(b *dag.Block) { h.Offer(h.clock, 1, b) })
-	}
-	require.EqualValues(t, 3, h.Graph.Highest())
-	h.wait(again)
-	h.status(1, wire.Status{Index: 500, Round: 100})
-	_, requests = take[wire.StreamRequest](h)
-	require.EqualValues(t, 11, requests[0].From.Next)
-}
-
 func TestItTakesWeakStakeToBeStranded(t *testing.T) {
 	h := newHarness(t, 6)
 	for a := dag.Author(1); a <= 3; a++ {
