@@ -219,8 +219,11 @@ func (s *Supply) paged(l *lane, next wire.Bookmark, sequel wire.Sequel) {
 	l.pass.id, l.pass.next, l.pass.ended = 0, next, sequel != wire.AskAgain
 	if sequel != wire.Trimmed {
 		l.trimmed = 0
-	} else if l.trimmed != s.index()+1 {
-		l.trimmed, l.trimmedAt = s.index()+1, s.now
+	} else {
+		if l.trimmed <= s.index() {
+			l.trimmedAt = s.now
+		}
+		l.trimmed = max(l.claimed.index, s.index()+1)
 	}
 	s.close(l)
 }

@@ -58,8 +58,9 @@ type Supply struct {
 
 	// behind is set if the others seemed to go on without this validator when the lanes last worked.
 	behind bool
-	// pulledAt is when an answer last brought a block into the DAG.
-	pulledAt time.Time
+	// At gainedAt the commits last came a whole interval further in their own time, to gained.
+	gainedAt time.Time
+	gained   dag.Time
 	// jammed is the commit before which a lane last could not get its blocks in, or 0.
 	jammed wire.Index
 }
@@ -102,7 +103,7 @@ type lane struct {
 	spent   int
 	spentAt dag.Round
 
-	// trimmed is the commit that it last said it no longer has, since trimmedAt.
+	// Since trimmedAt it has answered that it lacks what comes next. That counts below commit trimmed, which it had reached.
 	trimmed   wire.Index
 	trimmedAt time.Time
 }
@@ -164,9 +165,7 @@ func (s *Supply) Offer(now time.Time, from dag.Author, b *dag.Block) {
 	} else {
 		s.hold(l, b, asked)
 	}
-	if s.Drain(); asked && !s.Graph.Lacks(ref) {
-		s.pulledAt = now
-	}
+	s.Drain()
 	s.evict(l)
 }
 
@@ -251,6 +250,11 @@ func (s *Supply) Reconsider(now time.Time) {
 // Advance sends the requests that are due. starved is how long the validator has lacked
 // a commit that it has cause to expect, or 0.
 func (s *Supply) Advance(now time.Time, alarm *pace.Alarm, starved time.Duration) {
+	if reached := s.Sequencer.Last().Time; s.gained == 0 {
+		s.gained = reached
+	} else if time.Duration(reached-s.gained) >= 4*s.RetryInterval {
+		s.gained, s.gainedAt = reached, now
+	}
 	if s.now = now; starved > 0 {
 		s.takeTurns(alarm, starved)
 	}
@@ -324,11 +328,11 @@ func (s *Supply) due(l *lane, r retry) bool {
 // quiet validator then tries for one more, which shows whether that peer is needed.
 func (s *Supply) Jammed() bool { return s.jammed > s.index() }
 
-// Stranded reports whether weak stake has trimmed the next commit, and nobody supplies it.
+// Stranded reports whether weak stake has trimmed the next commit, and nobody supplies commits as fast as they were made.
 func (s *Supply) Stranded() bool {
 	settled := s.now.Add(-4 * s.RetryInterval)
-	return !s.pulledAt.After(settled) &&
-		s.stake(func(l *lane) bool { return l.trimmed == s.index()+1 && !l.trimmedAt.After(settled) }) >= s.Graph.Committee().Weak()
+	return !s.gainedAt.After(settled) &&
+		s.stake(func(l *lane) bool { return l.trimmed > s.index() && !l.trimmedAt.After(settled) }) >= s.Graph.Committee().Weak()
 }
 
 // Expects reports whether a peer's log is being read, or an answer that seemed lost may yet come.
