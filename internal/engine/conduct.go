@@ -6,6 +6,7 @@ import (
 
 	"github.com/odontoceti-bft/odontoceti/committer"
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/pace"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
@@ -25,7 +26,7 @@ const lagRounds = 4
 
 // charge holds a cost against a member, unless it is this validator that is behind.
 func (e *Engine) charge(a dag.Author, offence wire.Offence, cost time.Duration) {
-	if cost > 0 && !e.config.Variant.Trusting && !e.peers.beyond(e.graph.Highest()+lagRounds*e.overlap) && e.standing.Charge(e.now, a, offence, cost) {
+	if cost > 0 && !e.config.Variant.Trusting && e.lag() < pace.Lagging && e.standing.Charge(e.now, a, offence, cost) {
 		e.reporting.judge = true
 	}
 }

@@ -5,6 +5,7 @@ import (
 
 	"github.com/odontoceti-bft/odontoceti/committer"
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/pace"
 )
 
 // dating keeps a transaction out of blocks that are dated too early for MaxTimeLag. Two laps make the
@@ -41,7 +42,7 @@ func (e *Engine) date(r dag.Round, parents []dag.Ref) dag.Time {
 	if r > d.last {
 		d.tries, d.last = d.tries+1, r
 	}
-	if earliest <= dated || e.behind() {
+	if earliest <= dated || e.lag() > pace.Level {
 		*d = dating{}
 	} else if d.tries > 2*e.overlap {
 		// Should the parents be old for another reason, this at most doubles the wait.

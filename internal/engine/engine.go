@@ -117,8 +117,8 @@ func (e *Engine) connect() {
 		Self: c.Self, Graph: e.graph, Sequencer: e.sequencer, Links: e.links,
 		RetryInterval: c.RetryInterval, PendingBytes: c.PendingBytes, FirstID: wire.RequestID(c.Nonce),
 		Accept: e.accept, Send: func(to dag.Author, m wire.Message) { e.out.send(to, m) },
-		Probe:  func(to dag.Author) { e.sendStatus(to, true) },
-		Doubts: e.doubts, Withheld: e.withheld,
+		Probe: func(to dag.Author) { e.sendStatus(to, true) },
+		Lag:   e.lag, Doubts: e.doubts, Withheld: e.withheld,
 	}
 	e.supply, e.feeds = supply.New(config), supply.NewFeeds(config, e.window, e.uplink)
 }

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/pace"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
@@ -18,11 +19,6 @@ func (e *Engine) stalled() bool {
 	return !e.idle && e.now.Sub(e.movedAt) >= e.config.LeaderTimeout+e.config.patience()
 }
 
-// behind reports whether weak stake claims a later commit.
-func (e *Engine) behind() bool {
-	return e.peers.weak(func(p *peer) bool { return p.index > e.sequencer.Last().Index })
-}
-
 // starved returns for how long the validator has had cause to think that it lacks something, or 0:
 // weak stake has a later commit, or faulty leaders cannot explain that there is none.
 func (e *Engine) starved() time.Duration {
@@ -30,7 +26,7 @@ func (e *Engine) starved() time.Duration {
 	if !e.idle && since < e.config.patience() {
 		return 0
 	}
-	if (e.idle || since < 2*e.config.LeaderTimeout) && !e.behind() {
+	if (e.idle || since < 2*e.config.LeaderTimeout) && e.lag() == pace.Level {
 		return 0
 	}
 	if e.starvedAt.IsZero() {

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/pace"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
@@ -28,12 +29,6 @@ func (p *peers) heard(now time.Time, from dag.Author, m wire.Status) {
 	peer.heardAt, peer.index, peer.round = now, m.Index, m.Round
 }
 
-// beyond reports whether weak stake claims a round above r.
-func (p *peers) beyond(r dag.Round) bool { return p.weak(func(p *peer) bool { return p.round > r }) }
-
-// weak reports whether a claim is made by weak stake, and so by an honest validator.
-func (p *peers) weak(claims func(*peer) bool) bool { return p.stake(claims) >= p.committee.Weak() }
-
 func (p *peers) stake(counts func(*peer) bool) dag.Stake {
 	return p.stakeOf(func(a dag.Author) bool { return counts(&p.list[a]) })
 }
@@ -45,4 +40,32 @@ func (p *peers) stakeOf(counts func(dag.Author) bool) (stake dag.Stake) {
 		}
 	}
 	return stake
+}
+
+// lag returns the highest degree that weak stake claims, and so an honest validator.
+func (e *Engine) lag() pace.Lag {
+	var claims [pace.OutOfDepth + 1]dag.Stake
+	highest := e.graph.Highest()
+	for a, p := range e.peers.list {
+		lag := pace.Level
+		switch {
+		case p.round > highest+e.depth:
+			lag = pace.OutOfDepth
+		case p.round > highest+behindRounds*e.overlap:
+			lag = pace.Far
+		case p.round > highest+lagRounds*e.overlap:
+			lag = pace.Lagging
+		case p.index > e.sequencer.Last().Index:
+			lag = pace.Trailing
+		}
+		claims[lag] += e.config.Committee.Stake(dag.Author(a))
+	}
+	var stake dag.Stake
+	for lag := pace.OutOfDepth; lag > pace.Level; lag-- {
+		stake += claims[lag]
+		if stake >= e.config.Committee.Weak() {
+			return lag
+		}
+	}
+	return pace.Level
 }

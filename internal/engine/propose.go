@@ -5,6 +5,7 @@ import (
 
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/author"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/pace"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
@@ -16,9 +17,6 @@ func (e *Engine) busy() bool {
 	return e.graph.Loaded() || e.graph.Highest() > e.proposer.Signed() ||
 		e.outbox.Ready(e.graph.Horizon()) && !e.now.Before(e.dating.restUntil) || e.supply.Jammed()
 }
-
-// outOfDepth reports whether filling rounds now would sign much of an outage.
-func (e *Engine) outOfDepth() bool { return e.peers.beyond(e.graph.Highest() + e.depth) }
 
 // signing is the dealings with the signer over own blocks. It may take any time, or fail. The engine goes
 // on meanwhile, and then skips to the cursor, so a slow validator sits rounds out.
@@ -58,7 +56,7 @@ func (e *Engine) propose() {
 	if unsynced >= maxUnsynced || unsynced >= int(e.overlap) && r > e.graph.Frontier() {
 		return
 	}
-	if e.graph.HasQuorum(e.config.Committee.PreviousRound(r)) && !e.outOfDepth() && e.waiter.Due(e.now, &e.out.Wake, r) {
+	if e.graph.HasQuorum(e.config.Committee.PreviousRound(r)) && e.lag() < pace.OutOfDepth && e.waiter.Due(e.now, &e.out.Wake, r) {
 		e.draft(r)
 	}
 }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/order"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/pace"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
@@ -80,7 +81,7 @@ func (e *Engine) State() State {
 		return Stranded
 	case !e.greetings.Quorum():
 		return Starting
-	case e.outOfDepth() || e.peers.beyond(e.graph.Highest()+behindRounds*e.overlap):
+	case e.lag() >= pace.Far:
 		return CatchingUp
 	case e.stalled() || e.idle && !e.hearsQuorum():
 		return NoQuorum

@@ -46,8 +46,8 @@ func newHarness(t testing.TB, n int) *harness {
 			require.NoError(t, g.Add(b, 1))
 			h.Added(b.Ref())
 		},
-		Send:   func(to dag.Author, m wire.Message) { h.sent = append(h.sent, sent{to, m}) },
-		Probe:  h.probe,
+		Send:  func(to dag.Author, m wire.Message) { h.sent = append(h.sent, sent{to, m}) },
+		Probe: h.probe, Lag: h.lag,
 		Doubts: func(dag.Author) bool { return false }, Withheld: func(dag.Author, bool, time.Duration) {},
 	})
 	for a := 1; a < n; a++ {
@@ -170,4 +170,11 @@ func listing(id wire.RequestID, log []*dag.Block) wire.Listing {
 		m.Items = append(m.Items, wire.Item{Ref: b.Ref(), Position: wire.Position(i), Size: len(b.Bytes())})
 	}
 	return m
+}
+
+func (h *harness) lag() pace.Lag {
+	if h.stake(func(l *lane) bool { return l.claimed.round > h.above(farRounds) }) >= h.cast.Weak() {
+		return pace.Far
+	}
+	return pace.Level
 }

@@ -43,15 +43,6 @@ const leastBlock = 128
 // farRounds is how far ahead of the DAG a claim cannot be explained by blocks on their way.
 const farRounds = 32
 
-// ahead reports whether the lane's peer claims a later commit, and so many more rounds.
-func (s *Supply) ahead(l *lane, rounds dag.Round) bool {
-	return l.claimed.index > s.index() && l.claimed.round >= s.above(rounds)
-}
-
-func (s *Supply) farBehind() bool {
-	return s.stake(func(l *lane) bool { return s.ahead(l, farRounds) }) >= s.Graph.Committee().Weak()
-}
-
 func (s *Supply) startPass(l *lane, scope wire.Scope) {
 	if !s.worthPassing() {
 		s.wakeBy(l, s.now.Add(s.RetryInterval/2))
@@ -78,7 +69,7 @@ func (s *Supply) worthPassing() bool {
 		}
 		return other.pass != nil
 	})
-	return !s.hasHonest(stake) || 4*passes*wire.ItemBytes <= mean || !s.farBehind()
+	return !s.hasHonest(stake) || 4*passes*wire.ItemBytes <= mean || s.Lag() < pace.Far
 }
 
 func (s *Supply) continuePass(l *lane) {

@@ -35,7 +35,7 @@ func TestRandomMessagesAdmitNoOrphanAndLeakNothing(t *testing.T) {
 				}
 			},
 			Send:  func(to dag.Author, m wire.Message) { h.sent = append(h.sent, sent{to, m}) },
-			Probe: h.probe, Doubts: func(a dag.Author) bool { return a == 3 }, Withheld: func(dag.Author, bool, time.Duration) {},
+			Probe: h.probe, Lag: h.lag, Doubts: func(a dag.Author) bool { return a == 3 }, Withheld: func(dag.Author, bool, time.Duration) {},
 		})
 		nearTheTop := func() *dag.Block {
 			return blocks[min(max(int(g.Highest())*7+rng.IntN(70)-35, 0), len(blocks)-1)]

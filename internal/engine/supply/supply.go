@@ -27,6 +27,8 @@ type Config struct {
 	// Send sends a message, and Probe a status that asks for an answer.
 	Send  func(dag.Author, wire.Message)
 	Probe func(dag.Author)
+	// Lag returns how far behind the validator is.
+	Lag func() pace.Lag
 	// Doubts reports whether a member is not worth waiting for.
 	Doubts func(dag.Author) bool
 	// Withheld is told of an overdue block that came from another than its author: whether held blocks
@@ -279,8 +281,8 @@ func (s *Supply) Advance(now time.Time, alarm *pace.Alarm, starved time.Duration
 // seemsBehind also counts the peers whose statuses are overdue, since those may be waiting behind
 // blocks on this validator's own link.
 func (s *Supply) seemsBehind() bool {
-	return s.stake(func(l *lane) bool {
-		return s.ahead(l, 0) || !l.heardAt.IsZero() && s.now.Sub(l.heardAt) > 8*s.RetryInterval
+	return s.Lag() > pace.Level || s.stake(func(l *lane) bool {
+		return !l.heardAt.IsZero() && s.now.Sub(l.heardAt) > 8*s.RetryInterval
 	}) >= s.Graph.Committee().Weak()
 }
 
