@@ -8,6 +8,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/dagtest"
 	"github.com/odontoceti-bft/odontoceti/internal/engine"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
 	"github.com/odontoceti-bft/odontoceti/internal/rtt"
 	"github.com/odontoceti-bft/odontoceti/internal/sim"
 )
@@ -65,7 +66,7 @@ func scenario(o options, d *rtt.Delays) sim.Scenario {
 	}
 	if o.protocol != "default" {
 		s.Params.Schedule = dag.RoundRobin
-		s.Engine.Variant.Trusting = true
+		s.Engine.Variant.Without |= tuning.Suspicion
 	}
 	if twoThirds(o.protocol) {
 		s.Params.Budget = sim.TwoThirds(o.n)
@@ -73,8 +74,12 @@ func scenario(o options, d *rtt.Delays) sim.Scenario {
 	if o.protocol == "three-round" {
 		s.Engine.Variant.Rule = sim.ThreeRound{}
 	}
-	s.Engine.Variant.AwaitSilent = o.early != "on"
-	s.Engine.Variant.AwaitBlamed = o.early == "off"
+	if o.early != "on" {
+		s.Engine.Variant.Without |= tuning.SkipSilent
+	}
+	if o.early == "off" {
+		s.Engine.Variant.Without |= tuning.EarlyProduction
+	}
 	return s
 }
 

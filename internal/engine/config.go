@@ -5,6 +5,7 @@ import (
 
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/order"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
@@ -38,41 +39,35 @@ type Config struct {
 // Defaults returns the library's settings.
 func Defaults() Config {
 	return Config{
-		LeaderTimeout:    500 * time.Millisecond,
-		MinRoundInterval: time.Millisecond,
-		RetryInterval:    250 * time.Millisecond,
-		CertificateRate:  32,
-		InFlightBytes:    8 << 20,
-		PendingBytes:     128 << 20,
-		MarkBytes:        16 << 10,
+		LeaderTimeout:    tuning.DefaultLeaderTimeout,
+		MinRoundInterval: tuning.DefaultMinRoundInterval,
+		RetryInterval:    tuning.DefaultRetryInterval,
+		CertificateRate:  tuning.DefaultCertificateRate,
+		InFlightBytes:    tuning.DefaultInFlightBytes,
+		PendingBytes:     tuning.DefaultPendingBytes,
+		MarkBytes:        tuning.DefaultMarkBytes,
 	}
 }
-
-func (c *Config) markSpacing() int { return c.MarkBytes * c.Committee.Size() }
-
-// The other intervals follow from RetryInterval.
-
-// moment is how far behind a peer may be without anything being amiss.
-func (c *Config) moment() time.Duration { return c.RetryInterval / 8 }
-
-// heartbeat is the time between statuses when nothing is amiss.
-func (c *Config) heartbeat() time.Duration { return 4 * c.RetryInterval }
-
-// patience is how long a block that is lost or withheld may take to be got.
-func (c *Config) patience() time.Duration { return 2 * c.RetryInterval }
 
 // A Variant departs from the protocol, for comparisons and to show that the
 // simulator notices faults. Package consensus always leaves it zero.
 type Variant struct {
 	// Rule replaces the decision rule.
 	Rule order.Rule
-	// AwaitBlamed waits for an absent leader however much it is blamed, and
-	// AwaitSilent however often it has timed out.
-	AwaitBlamed, AwaitSilent bool
-	// Trusting shuns only equivocators, finds no block heavy, and gives no round a guide.
-	Trusting bool
+	// Without has the policies that are switched off.
+	Without tuning.Policy
 	// SendBeforeSync sends own blocks before they are durable. It is unsafe.
 	SendBeforeSync bool
 	// IgnoreOwnKey goes on when the own key signs elsewhere. It is Byzantine.
 	IgnoreOwnKey bool
 }
+
+// The limits that a driver shares with the engine.
+const (
+	// TransactionOverhead is what a queued transaction counts beyond its bytes.
+	TransactionOverhead = tuning.TransactionOverhead
+	// MaxCertificates is how many a driver may collect at a time.
+	MaxCertificates = tuning.MostCertificates
+	// AnswerBytes is where an answer stops: after the block that reaches it.
+	AnswerBytes = tuning.AnswerBytes
+)

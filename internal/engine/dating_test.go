@@ -15,13 +15,15 @@ func TestARestEndsWhenTheClockIsSetBack(t *testing.T) {
 	h := newHarness(t, 6)
 	h.config.MaxTimeLag = time.Second
 	h.Submit([][]byte{[]byte("tx")})
-	h.stamp()
-	h.dating.restUntil = h.now.Add(time.Minute)
+	h.dateQueue()
+	for r := range dag.Round(3) {
+		h.pace.Rest.TooEarly(h.now, r+1, time.Minute, time.Minute)
+	}
 	h.now = h.now.Add(time.Second)
-	h.stamp()
+	h.dateQueue()
 	require.False(t, h.busy())
 	h.now = h.now.Add(-time.Hour)
-	h.stamp()
+	h.dateQueue()
 	require.True(t, h.busy())
 }
 
@@ -33,10 +35,12 @@ func TestAClockThatIsAheadRestsHoweverOftenTheSignerFails(t *testing.T) {
 		h.Submit([][]byte{[]byte("tx")})
 		parents, calls := h.cast.Genesis(), 0
 		for end := h.clock.Add(time.Minute); h.clock.Before(end); {
-			if h.wait(10 * time.Millisecond); len(h.drafts) == 0 {
+			h.wait(10 * time.Millisecond)
+			if len(h.drafts) == 0 {
 				continue
 			}
-			if calls++; calls%4 < failures {
+			calls++
+			if calls%4 < failures {
 				h.drafts = nil
 				h.BlockSigned(h.clock, nil, io.EOF)
 				continue

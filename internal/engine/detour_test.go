@@ -7,13 +7,14 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
 func TestASlowRoundAsksForItsMissingSeats(t *testing.T) {
 	h := greeted(t, 6)
 	h.arrive(h.blocks(h.cast.Genesis(), 1, 2)...)
-	trip := h.links.Least()
+	trip := h.pace.Links.Least()
 	h.wait(trip / 2)
 	require.Empty(t, take[wire.Fetch](h), "they may well be on their way")
 
@@ -32,7 +33,7 @@ func TestASlowRoundAsksForItsMissingSeats(t *testing.T) {
 
 func TestASeatIsAnsweredOnceAndOnlyWhenItsBlockIsOverdueAndSmall(t *testing.T) {
 	h := greeted(t, 6)
-	h.arrive(h.cast.Block(1, h.cast.Genesis(), []byte("tx")), h.cast.Block(2, h.cast.Genesis(), make([]byte, detourBytes)))
+	h.arrive(h.cast.Block(1, h.cast.Genesis(), []byte("tx")), h.cast.Block(2, h.cast.Genesis(), make([]byte, tuning.ExtraCopyBytes)))
 	ask := wire.Fetch{Refs: []dag.Ref{{Round: 1, Author: 1}, {Round: 1, Author: 2}, {Round: 1, Author: 3}}}
 	h.jobs = nil
 	h.hear(4, ask)

@@ -31,8 +31,8 @@ func (e *Engine) settle() {
 	if e.config.AwaitApplied || e.epoch.ended {
 		settled = min(settled, e.epoch.applied)
 	}
-	if settled > e.settled {
-		e.settled = settled
+	if settled > e.certifier.Settled() {
+		e.certifier.Settle(settled)
 		e.out.Acks = e.outbox.Settle(e.out.Acks, settled)
 	}
 }
@@ -56,7 +56,6 @@ func (e *Engine) End(last wire.Index) ([]Leftover, error) {
 	e.epoch = epoch{applied: last, ended: true, last: last, position: e.log.next}
 	e.settle()
 	left := e.outbox.Drain()
-	e.markNow = true
-	e.mark()
+	e.markAndSync()
 	return left, nil
 }

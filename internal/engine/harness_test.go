@@ -63,13 +63,17 @@ func (h *harness) wait(d time.Duration) {
 	for again := true; again; {
 		out, err := h.Advance(h.clock)
 		require.NoError(h.t, err)
-		h.out, h.jobs, h.written = *out, append(h.jobs, out.Jobs...), append(h.written, out.Entries...)
+		require.NoError(h.t, h.Check())
+		h.out = *out
+		h.jobs = append(h.jobs, out.Jobs...)
+		h.written = append(h.written, out.Entries...)
 		for _, s := range out.Sends {
 			m, err := wire.Decoder{Committee: h.cast.Committee, Verified: func(dag.Header) bool { return true }}.Decode(0, s.Bytes)
 			require.NoError(h.t, err)
 			h.sent = append(h.sent, sent{s.To, m})
 		}
-		if again = !h.stalled && h.gate.Durable() < h.log.next; again {
+		again = !h.stalled && h.gate.Durable() < h.log.next
+		if again {
 			h.Durable(h.clock, h.log.next)
 		}
 		if out.Draft != nil {

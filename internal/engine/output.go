@@ -5,7 +5,6 @@ import (
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/author"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/pace"
-	"github.com/odontoceti-bft/odontoceti/internal/engine/supply"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
@@ -56,9 +55,6 @@ type (
 	Leftover = author.Leftover
 )
 
-// TransactionOverhead is what a queued transaction is charged beyond its bytes.
-const TransactionOverhead = author.TransactionOverhead
-
 // An Entry is a record and its encoding.
 type Entry struct {
 	Record wire.Record
@@ -76,9 +72,6 @@ type Attest struct {
 	Index wire.Index
 	End   wire.Position
 }
-
-// AnswerBytes is where an answer stops: after the block that reaches it.
-const AnswerBytes = supply.AnswerBytes
 
 // A Job is an answer that the engine has allowed. Exactly one of Blocks, Read
 // and List is set, and is answered from the records before End.

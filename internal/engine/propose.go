@@ -3,119 +3,160 @@ package engine
 import (
 	"time"
 
+	"github.com/odontoceti-bft/odontoceti/committer"
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/author"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/conduct"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/pace"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
-// maxUnsynced bounds the own blocks that fill past rounds ahead of the disk.
-const maxUnsynced = 64
-
-// busy reports whether another round is needed. Otherwise the validator is quiet.
+// busy reports whether another round is needed. Otherwise the validator is idle.
 func (e *Engine) busy() bool {
-	return e.graph.Loaded() || e.graph.Highest() > e.proposer.Signed() ||
-		e.outbox.Ready(e.graph.Horizon()) && !e.now.Before(e.dating.restUntil) || e.supply.Jammed()
+	if e.graph.Loaded() || e.graph.Highest() > e.proposer.Signed() || e.supply.Jammed() {
+		return true
+	}
+	return e.outbox.Ready(e.graph.Horizon()) && !e.now.Before(e.pace.Rest.Until())
 }
 
-// signing is the dealings with the signer over own blocks. It may take any time, or fail. The engine goes
-// on meanwhile, and then skips to the cursor, so a slow validator sits rounds out.
-type signing struct {
-	// drafted is set while the driver has a draft, which has load and was made at frontier.
-	drafted  bool
-	load     author.Load
-	frontier dag.Round
-	// void is set if that draft must not become a block.
-	void bool
-	// outrun is set if the others finished more than a round during the last signature.
-	outrun bool
-
-	// Drafts have failed since failingSince, and the next follows the last by pause.
-	failingSince, retryAt time.Time
-	pause                 time.Duration
-
-	errors    uint64 // of blocks and commits
-	lastError error
+func (e *Engine) noteActivity() {
+	idle := e.epoch.ended || !e.busy()
+	e.pace.Activity.SetIdle(idle)
+	if idle {
+		e.pace.Signer.Unneeded()
+	}
+	if until := e.pace.Rest.Until(); e.now.Before(until) {
+		e.out.Wake.By(until)
+	}
 }
 
 // propose drafts the next own block if it is due.
 func (e *Engine) propose() {
-	if e.stamp(); e.idle {
-		e.movedAt, e.committedAt = e.now, e.now
-		e.waiter.Pause()
+	e.dateQueue()
+	if e.pace.Activity.Idle() {
+		e.pace.WasIdle(e.now)
 	}
-	if e.err != nil || e.signing.drafted || !e.greetings.Quorum() || !e.busy() {
+	if e.err != nil || !e.proposer.MayDraft() || !e.busy() {
 		return
 	}
-	if e.now.Before(e.signing.retryAt) {
-		e.out.Wake.By(e.signing.retryAt)
+	if retryAt := e.pace.Signer.NextBlock(); e.now.Before(retryAt) {
+		e.out.Wake.By(retryAt)
 		return
 	}
+	r := e.proposer.Round()
+	if !e.possible(r) {
+		return
+	}
+	if due := e.dueAt(r); e.now.Before(due) {
+		e.out.Wake.By(due)
+		return
+	}
+	e.draft(r)
+}
+
+// possible reports whether the block of round r lacks nothing but perhaps its time. Whatever it
+// lacks comes as an event, so there is no alarm to set.
+func (e *Engine) possible(r dag.Round) bool {
 	// A strand's new round waits for the disk, which batches work when the disk is slow.
-	r, unsynced := e.proposer.Round(), e.gate.Unsynced()
-	if unsynced >= maxUnsynced || unsynced >= int(e.overlap) && r > e.graph.Frontier() {
-		return
+	unsynced := e.gate.Unsynced()
+	if unsynced >= tuning.MostUnsynced || unsynced >= int(e.config.Committee.Overlap()) && r > e.graph.Frontier() {
+		return false
 	}
-	if e.graph.HasQuorum(e.config.Committee.PreviousRound(r)) && e.lag() < pace.OutOfDepth && e.waiter.Due(e.now, &e.out.Wake, r) {
-		e.draft(r)
+	return e.graph.HasQuorum(e.config.Committee.PreviousRound(r)) && e.conduct.Lag() < conduct.OutOfDepth
+}
+
+// dueAt returns when to look again at the block of round r, or a time that has come if it is due.
+func (e *Engine) dueAt(r dag.Round) time.Time {
+	if r <= e.graph.Frontier() || e.graph.HasQuorum(r) {
+		return e.now // the others have moved on, so there is nobody to wait for
 	}
+	if until := e.conduct.AwaitUntil(e.now, r); e.now.Before(until) {
+		return until
+	}
+	return pace.Later(e.pace.Spacing.Next(), e.conduct.ReluctantUntil(e.now, r))
 }
 
 // draft changes only timing, so a draft that comes to nothing needs no undoing.
 func (e *Engine) draft(r dag.Round) {
-	e.waiter.Proposed(e.now, r)
-	s := &e.signing
-	s.drafted, s.void, s.frontier = true, false, e.graph.Frontier()
-	parents := e.proposer.Parents(r, e.waiter.Guide(r))
-	if r >= s.frontier || s.outrun { // else the block only fills a past round, and the next follows at once
-		s.load = e.outbox.Next(e.graph.Horizon(), min(e.window.Room(), e.uplink.Room()), e.date(r, parents))
+	e.pace.Drafted(e.now, r)
+	e.conduct.EndWait(e.now)
+	parents := e.conduct.Parents(r, e.proposer.OwnParent(r))
+	var load author.Load
+	if !e.proposer.Fills(r) {
+		load = e.outbox.Next(e.graph.Horizon(), e.pace.Room(), e.date(r, parents))
 	}
+	e.proposer.Drafted(r, load)
 	e.out.Draft = &dag.Draft{
-		Author: e.config.Self, Round: r, Time: dag.Time(e.now.UnixNano()), Transactions: s.load.Transactions,
-		Parents: parents, Late: e.late(r),
+		Author:       e.config.Self,
+		Round:        r,
+		Time:         dag.Time(e.now.UnixNano()),
+		Parents:      parents,
+		Late:         e.conduct.Late(e.now),
+		Transactions: load.Transactions,
 	}
 }
 
-// BlockSigned answers [Output.Draft], with the block or the signer's error. A block that is dropped
-// here has never left the process, so its round may be signed again, as after a crash.
+// BlockSigned answers [Output.Draft], with the block or the signer's error.
 func (e *Engine) BlockSigned(now time.Time, b *dag.Block, err error) {
-	s := &e.signing
-	load := s.load
-	e.now, s.drafted, s.load, s.outrun = now, false, author.Load{}, e.graph.Frontier() > s.frontier+1
+	e.now = now
+	load, valid := e.proposer.Finish()
 	if err != nil {
-		if e.signerFailed(err); s.failingSince.IsZero() {
-			s.failingSince = now
-		}
-		s.pause = min(max(2*s.pause, e.config.moment()), e.config.heartbeat())
-		s.retryAt = now.Add(s.pause)
+		e.pace.Signer.BlockFailed(now, err)
 		return
 	}
-	s.failingSince, s.pause = time.Time{}, 0
-	if !s.void && !e.epoch.ended && e.err == nil && b.Ref().Round > e.graph.Horizon() {
+	e.pace.Signer.BlockSigned()
+	if valid && !e.epoch.ended && e.err == nil {
 		e.issue(b, load)
 	}
 }
 
-func (e *Engine) signerFailed(err error) {
-	e.signing.errors, e.signing.lastError = e.signing.errors+1, err
-	e.notary.pausedUntil = e.now.Add(2 * e.config.heartbeat())
-}
-
 // issue logs an own block, and keeps it in until it is durable.
-func (e *Engine) issue(b *dag.Block, l author.Load) {
+func (e *Engine) issue(b *dag.Block, load author.Load) {
 	if b.TransactionCount() > 0 {
-		e.log.write(e.out, wire.Proposal{Digest: b.Ref().Digest, Carried: l.Carried})
-		e.outbox.Ship(b, e.log.next, l)
-		e.window.Sent(b.Ref().Round, len(b.Bytes()))
+		e.log.write(e.out, wire.Proposal{Digest: b.Ref().Digest, Carried: load.Carried})
+		e.outbox.Ship(b, e.log.next, load)
+		e.pace.Window.Sent(b.Ref().Round, len(b.Bytes()))
 	}
 	e.gate.KeepBlock(b, e.log.next)
-	e.out.Sync, e.movedAt = true, e.now
+	e.out.Sync = true
 	if e.config.Variant.SendBeforeSync {
-		e.feeds.Push(e.now, b)
+		e.sendAll(e.sender.Push(e.now, b))
 	}
-	e.proposer.Linked(b.Parents())
+	e.conduct.Linked(b.Parents())
 	e.witness.See(b.Header())
 	e.accept(b)
-	e.supply.Drain()
-	e.syncer.Proposed(e.now)
+	e.acceptReady()
+	e.pace.Activity.Proposed(e.now)
+	e.pace.Syncer.Proposed(e.now)
+}
+
+// dateQueue sets, for MaxTimeLag, how early the commit of what was just submitted may be dated.
+func (e *Engine) dateQueue() {
+	if e.config.MaxTimeLag == 0 {
+		return
+	}
+	before := e.outbox.Earliest()
+	e.outbox.Date(dag.Time(e.now.Add(-e.config.MaxTimeLag).UnixNano()))
+	if e.outbox.Earliest() < before { // the clock was set back
+		e.pace.Rest.End()
+	}
+}
+
+// date returns, for MaxTimeLag, the time that a block would get as a leader. If honest clocks agree,
+// no later leader is dated earlier.
+func (e *Engine) date(r dag.Round, parents []dag.Ref) dag.Time {
+	if e.config.MaxTimeLag == 0 {
+		return 0
+	}
+	block := &dag.Vertex{Ref: dag.Ref{Round: r}, Parents: parents}
+	dated := committer.Time(e.graph.DAG, block, e.sequencer.Last().Time)
+	earliest := e.outbox.Earliest()
+	if earliest <= dated || e.conduct.Lag() > conduct.Level { // one that is behind has old parents anyway
+		e.pace.Rest.End()
+		return dated
+	}
+	submitted := time.Unix(0, int64(earliest)).Add(e.config.MaxTimeLag)
+	e.pace.Rest.TooEarly(e.now, r, time.Duration(earliest-dated), e.now.Sub(submitted))
+	return dated
 }

@@ -179,7 +179,8 @@ func TestACommitteeOf256AcceptsWhatItsMembersBuild(t *testing.T) {
 
 func TestApplyingMakesRoomForTheNextBlockAtOnce(t *testing.T) {
 	h := greeted(t, 1)
-	h.config.AwaitApplied, h.config.InFlightBytes, h.outbox = true, 1, author.NewOutbox(100, 1)
+	h.config.AwaitApplied = true
+	h.outbox = author.NewOutbox(100, 1)
 	for range 2 {
 		h.Submit([][]byte{[]byte("tx")})
 		h.wait(time.Second)

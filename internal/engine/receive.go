@@ -1,12 +1,18 @@
 package engine
 
 import (
+	"errors"
 	"fmt"
 	"time"
 
+	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/order"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
+
+// ErrKeyInUse means that the validator's key signed a block elsewhere during this run.
+var ErrKeyInUse = errors.New("this validator's key is signing somewhere else")
 
 // Receive handles a message that a [wire.Decoder] has returned for member from.
 func (e *Engine) Receive(now time.Time, from dag.Author, message wire.Message) {
@@ -16,56 +22,103 @@ func (e *Engine) Receive(now time.Time, from dag.Author, message wire.Message) {
 	}
 	switch m := message.(type) {
 	case wire.Block:
-		e.offer(from, m.Block)
+		e.receiveBlock(from, m.Block)
 	case wire.Bundle:
 		for _, b := range m.Blocks {
-			e.offer(from, b)
+			e.receiveBlock(from, b)
 		}
 	case wire.Status:
 		e.receiveStatus(from, m)
-	case wire.Fetch:
-		e.fetched(from, m.Refs)
-	case wire.ReadRequest:
-		if len(m.Positions) > 0 {
-			e.out.Jobs = append(e.out.Jobs, Job{To: from, Read: m.Positions, End: e.shareable()})
-		}
-	case wire.ListRequest:
-		e.out.Jobs = append(e.out.Jobs, Job{To: from, List: &m, Omit: e.omit(m.Scope), End: e.shareable()})
 	case wire.Report:
 		e.receiveReport(from, m)
+	case wire.Fetch:
+		e.receiveFetch(from, m)
+	case wire.ListRequest:
+		e.serve(Job{To: from, List: &m, Omit: e.conduct.Omit(m.Scope, e.log.next).Has})
 	case wire.Listing:
-		e.supply.Listed(now, from, m)
+		e.supply.HearListing(now, from, m)
+	case wire.ReadRequest:
+		e.serve(Job{To: from, Read: m.Positions})
 	case wire.SignRequest:
-		e.attest(from, m.Index)
+		e.apply(e.certifier.HearRequest(from, m))
 	case wire.SignReply:
-		e.certifier.receive(e.out, from, m)
+		e.apply(e.certifier.HearReply(from, m))
 	}
 }
 
-// Reject counts a message from a member that the decoder refused, and returns
-// that member's count.
-func (e *Engine) Reject(from dag.Author, err error) uint64 {
-	peer := &e.peers.list[from]
-	peer.rejected, peer.lastError = peer.rejected+1, err
-	return peer.rejected
-}
+// Reject counts a message from a member that the decoder refused, and returns that member's count.
+func (e *Engine) Reject(from dag.Author, err error) uint64 { return e.conduct.Reject(from, err) }
 
 // Expects reports whether a peer may owe a message for which [wire.IsBulk] holds.
 func (e *Engine) Expects(peer dag.Author) bool { return e.supply.Expects(peer) }
 
-// offer handles a verified block.
-func (e *Engine) offer(from dag.Author, b *dag.Block) {
-	ref := b.Ref()
-	if e.see(b.Header(), ref); e.epoch.ended || e.err != nil {
+func (e *Engine) receiveBlock(from dag.Author, b *dag.Block) {
+	e.see(b.Header(), b.Ref())
+	if e.epoch.ended || e.err != nil {
 		return
 	}
-	for _, parent := range b.Parents()[1:] {
-		if parent.Author == e.config.Self {
-			e.feeds.Linked(ref.Author, parent.Round)
-			e.window.Taken(ref.Author, parent.Round)
+	e.sender.HearBlock(b)
+	withheld := e.supply.Receive(e.now, from, b)
+	if withheld != nil {
+		e.conduct.Withheld(e.now, *withheld)
+	}
+	e.acceptReady()
+	e.supply.Evict(from)
+}
+
+func (e *Engine) receiveStatus(from dag.Author, m wire.Status) {
+	// This comes first, so that the greeting that allows signing has told its part.
+	if m.Newest.Round > 0 && m.Newest.Author == e.config.Self {
+		e.seeOwnNewest(from, m.Newest)
+	}
+	stamp, fresh := e.greetings.Hear(from, m)
+	if fresh {
+		e.pace.Links.Heard(e.now, from, stamp, m)
+	}
+	e.pace.Uplink.Heard(e.now, from)
+	e.conduct.HearStatus(e.now, from, m)
+	e.supply.HearStatus(e.now, from)
+	e.detours.HearStatus(from)
+
+	latest := e.graph.Newest(e.config.Self, 0, e.gate.Signed())
+	if lacks := e.sender.HearStatus(e.now, from, m, latest); lacks {
+		e.serve(Job{To: from, Blocks: []wire.Position{e.graph.Position(latest)}})
+	}
+	if m.Ask {
+		needsGreeting := !e.greetings.From(from) && !e.greetings.Quorum()
+		e.sendStatus(from, needsGreeting)
+	}
+}
+
+func (e *Engine) receiveReport(from dag.Author, m wire.Report) {
+	for _, proof := range m.Evidence {
+		e.found(e.witness.Compare(proof.First, proof.Second))
+	}
+	offers, answer := e.conduct.HearReport(e.now, from, m)
+	e.supply.HearOffers(e.now, from, offers)
+	if answer != nil {
+		e.out.send(from, *answer)
+	}
+}
+
+// receiveFetch answers a request by name. A ref without a digest asks for a detour.
+func (e *Engine) receiveFetch(from dag.Author, m wire.Fetch) {
+	var positions []wire.Position
+	detour := false
+	for _, ref := range m.Refs {
+		v := e.graph.Get(ref)
+		if ref.Digest == (crypto.Digest{}) {
+			v = e.detours.Find(e.now, ref)
+			detour = true
+		}
+		if position := e.graph.Position(v); position != 0 && position < e.gate.Servable(e.log.next) {
+			positions = append(positions, position)
 		}
 	}
-	e.supply.Offer(e.now, from, b)
+	if detour {
+		positions = e.detours.Answer(e.now, from, positions)
+	}
+	e.serve(Job{To: from, Blocks: positions})
 }
 
 // see draws what follows from a verified header alone.
@@ -73,12 +126,28 @@ func (e *Engine) see(h dag.Header, ref dag.Ref) {
 	if h.Author == e.config.Self {
 		e.seeOwnKey(ref)
 	}
-	e.compareWithTwins(h)
+	e.found(e.witness.CompareWithTwins(h))
 	e.witness.See(h)
 }
 
-func (e *Engine) compareWithTwins(h dag.Header) {
-	e.accuse(h.Author, func() bool { return e.witness.CompareWithTwins(e.graph, h) })
+// found acts on the witness's finding, if there is one.
+func (e *Engine) found(f order.Finding) {
+	if f.IsFirst() {
+		e.log.mustMark = true
+	}
+	if barred := e.conduct.Found(f); barred {
+		e.supply.Reconsider(e.now)
+	}
+}
+
+// seeOwnNewest handles the newest header under the own key that a peer has.
+func (e *Engine) seeOwnNewest(from dag.Author, h dag.Header) {
+	ref := h.Ref(e.config.Committee)
+	e.see(h, ref)
+	lostWithTheDisk := ref.Round == e.proposer.Signed() && e.graph.Lacks(ref) && !e.graph.IsTwin(ref)
+	if lostWithTheDisk && !e.epoch.ended {
+		e.out.send(from, wire.Fetch{Refs: []dag.Ref{ref}})
+	}
 }
 
 // seeOwnKey handles a block under the own key that came from a peer. If this log
@@ -90,12 +159,13 @@ func (e *Engine) seeOwnKey(ref dag.Ref) {
 	if e.greetings.MadeSinceStart(ref.Round) && !e.config.Variant.IgnoreOwnKey {
 		e.fail(fmt.Errorf("%w: block %v was not made here", ErrKeyInUse, ref))
 	}
-	if ref.Round > e.proposer.Signed() {
-		e.signing.void = true // it may be a twin of this one, or carry what is disowned
-		if e.outbox.Disown() {
-			e.mark() // before the block is logged, after which a restart would see no gap
-		}
-		e.gate.Adopt(ref.Round)
-		e.markNow = true
+	if ref.Round <= e.proposer.Signed() {
+		return
 	}
+	e.proposer.Void() // its draft may be a twin of this block, or carry what is disowned
+	if disowned := e.outbox.Disown(); disowned {
+		e.mark() // before the block is logged, after which a restart would see no gap
+	}
+	e.gate.Adopt(ref.Round)
+	e.log.mustMark = true
 }

@@ -14,7 +14,7 @@ func TestAParentThatFallsBelowTheHorizonIsNoLongerAwaited(t *testing.T) {
 	h := greeted(t, 6)
 	var waiting *dag.Block
 	for parents := h.cast.Genesis(); h.graph.Horizon() == 0; {
-		if parents[0].Round == h.depth {
+		if parents[0].Round == h.cast.Params().Depth {
 			d := dagtest.Draft(5, parents)
 			d.Parents[0] = dag.Ref{Round: 1, Author: 5}
 			waiting = h.cast.Sign(d)

@@ -1,19 +1,34 @@
 package engine
 
-import "github.com/odontoceti-bft/odontoceti/internal/wire"
+import (
+	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
+	"github.com/odontoceti-bft/odontoceti/internal/wire"
+)
 
-// records numbers what the engine writes, and spaces the marks.
+// records numbers what the engine writes, and spaces the marks. A mark is a record with all that
+// a restart cannot learn from the records after it.
 type records struct {
-	next      wire.Position
-	bytes     uint64 // of all records ever written
-	markAfter uint64 // the value of bytes at which the next routine mark is due
+	next   wire.Position
+	bytes  uint64     // of all records ever written
+	origin wire.Index // the checkpoint that the log last skipped to
+	// proposal is, during replay, the record before if it is one.
+	proposal *wire.Proposal
+
+	markSpacing int    // the least bytes between routine marks
+	markAfter   uint64 // the value of bytes at which the next routine mark is due
+	mustMark    bool   // something has changed that only a mark records
 }
 
-// markCost is how many times larger than a mark the log between marks is at least.
-const markCost = 8
+// resume continues at a mark, which is yet to be replayed.
+func (l *records) resume(m *wire.Mark, position wire.Position) {
+	l.next = position
+	l.bytes = m.Bytes
+	l.origin = m.Origin
+	l.markAfter = m.Bytes + uint64(l.markSpacing+(tuning.MarkSpacing+1)*len(m.Encode()))
+}
 
-// pass accounts for one record, written or replayed.
-func (l *records) pass(size int) wire.Position {
+// count accounts for one record, written or replayed, and returns its position.
+func (l *records) count(size int) wire.Position {
 	l.next++
 	l.bytes += uint64(size)
 	return l.next - 1
@@ -21,14 +36,29 @@ func (l *records) pass(size int) wire.Position {
 
 func (l *records) write(out *Output, record wire.Record) wire.Position {
 	data := record.Encode()
-	out.Entries = append(out.Entries, Entry{record, data})
-	return l.pass(len(data))
+	out.Entries = append(out.Entries, Entry{Record: record, Bytes: data})
+	return l.count(len(data))
 }
 
-func (l *records) writeMark(out *Output, m *wire.Mark, spacing int) {
-	m.Bytes = l.bytes
-	l.write(out, m)
-	l.markAfter = l.bytes + max(uint64(spacing), markCost*(l.bytes-m.Bytes))
+func (l *records) markDue() bool { return l.mustMark || l.bytes >= l.markAfter }
+
+func (e *Engine) markAndSync() {
+	e.log.mustMark = true
+	e.mark()
 }
 
-func (l *records) markDue() bool { return l.bytes >= l.markAfter }
+func (e *Engine) mark() {
+	l := &e.log
+	last := e.sequencer.Last()
+	before := l.bytes
+	l.write(e.out, &wire.Mark{
+		Fingerprint: e.config.Committee.Fingerprint(), Self: e.config.Self, Bytes: before,
+		Index: last.Index, Leader: last.Leader, Commit: last.Position, Origin: l.origin,
+		Ended: e.epoch.ended, Last: e.epoch.last,
+		Open: e.graph.OpenPositions(), Outbox: e.outbox.Unsettled(),
+		Newest: e.witness.Headers(), Evidence: e.witness.Equivocations(),
+	})
+	l.markAfter = l.bytes + max(uint64(l.markSpacing), tuning.MarkSpacing*(l.bytes-before))
+	e.out.Sync = e.out.Sync || l.mustMark
+	l.mustMark = false
+}

@@ -16,13 +16,12 @@ var ErrOtherValidator = errors.New("it belongs to another validator")
 
 // Resume starts recovery at the last mark of the log, found at position. chain is
 // the commits from the horizon to the mark. load returns the block at a position.
-// The driver then passes the mark and every later record to [Engine.Replay].
+// The driver then hands the mark and every later record to [Engine.Replay].
 func (e *Engine) Resume(m *wire.Mark, position wire.Position, chain []*wire.Commit, load func(wire.Position) (*dag.Block, error)) error {
 	if m.Self != e.config.Self {
 		return fmt.Errorf("%w: author %d, and this key is that of author %d", ErrOtherValidator, m.Self, e.config.Self)
 	}
-	e.log.next, e.log.bytes, e.origin = position, m.Bytes, m.Origin
-	e.log.markAfter = m.Bytes + uint64(e.config.markSpacing()+(markCost+1)*len(m.Encode()))
+	e.log.resume(m, position)
 	e.epoch = epoch{applied: m.Last, ended: m.Ended, last: m.Last}
 	if err := e.resumeWitness(m); err != nil {
 		return err
@@ -34,10 +33,10 @@ func (e *Engine) Resume(m *wire.Mark, position wire.Position, chain []*wire.Comm
 	}
 	for _, at := range m.Open {
 		b, err := load(at)
-		if err == nil {
-			err = e.restore(b, at)
-		}
 		if err != nil {
+			return err
+		}
+		if err := e.restore(b, at); err != nil {
 			return err
 		}
 	}
@@ -52,11 +51,11 @@ func (e *Engine) Resume(m *wire.Mark, position wire.Position, chain []*wire.Comm
 }
 
 func (e *Engine) restore(b *dag.Block, position wire.Position) error {
-	err := e.graph.Add(b, position)
-	if err == nil && !e.config.Variant.Trusting {
-		e.care.Added(b)
+	if err := e.graph.Add(b, position); err != nil {
+		return err
 	}
-	return err
+	e.conduct.Restored(b)
+	return nil
 }
 
 func (e *Engine) resumeWitness(m *wire.Mark) error {
@@ -77,16 +76,19 @@ func (e *Engine) resumeWitness(m *wire.Mark) error {
 
 // Replay applies the next record of the log, which is size bytes long.
 func (e *Engine) Replay(record wire.Record, size int) error {
-	position, proposal := e.log.pass(size), e.proposal
-	e.proposal = nil
+	position := e.log.count(size)
+	proposal := e.log.proposal
+	e.log.proposal = nil
 	switch r := record.(type) {
 	case wire.Proposal:
-		e.proposal = &r
+		e.log.proposal = &r
 	case wire.Block:
 		if proposal != nil && proposal.Digest == r.Ref().Digest {
 			e.outbox.Recover(r.Block, position, 0, proposal.Carried)
 		}
-		e.compareWithTwins(r.Header())
+		if found := e.witness.CompareWithTwins(r.Header()); found.IsFirst() {
+			e.log.mustMark = true
+		}
 		e.witness.See(r.Header())
 		return e.restore(r.Block, position)
 	case *wire.Commit:
@@ -114,12 +116,13 @@ func (e *Engine) replayCommit(c *wire.Commit, position wire.Position) error {
 // log, the engine skips to it. The driver makes the recovered log durable before
 // it acts on any output.
 func (e *Engine) Start(now time.Time, checkpoint *wire.Checkpoint) error {
-	e.now, e.movedAt, e.committedAt, e.announced = now, now, now, now.Add(-e.config.heartbeat())
-	e.connect()
+	e.now = now
+	e.announcedAt = now.Add(-e.settings.Heartbeat())
+	e.greetings.Start(now)
+	e.pace.Start(now)
 	e.gate = author.NewGate(e.log.next, e.sequencer.Last().Index, e.proposer.Signed())
 	if e.log.next == 0 {
-		e.markNow = true
-		e.mark()
+		e.markAndSync()
 	}
 	if e.epoch.ended {
 		return nil
@@ -149,8 +152,8 @@ func (e *Engine) skipTo(checkpoint *wire.Checkpoint) error {
 		return err
 	}
 	e.outbox.Disown()
-	e.origin, e.markNow = e.sequencer.Last().Index, true
-	e.gate.KeepCommit(e.origin, e.log.next)
-	e.mark()
+	e.log.origin = e.sequencer.Last().Index
+	e.gate.KeepCommit(e.log.origin, e.log.next)
+	e.markAndSync()
 	return nil
 }

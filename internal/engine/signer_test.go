@@ -61,24 +61,7 @@ func TestADraftThatFailedIsMadeAgainWithAllItsVotes(t *testing.T) {
 	failed := h.drafts[0]
 	h.drafts, h.hung = nil, false
 	h.BlockSigned(h.clock, nil, io.EOF)
-	h.wait(h.config.moment())
+	h.wait(h.settings.Moment())
 	require.Len(t, failed.Parents, 6)
 	require.Equal(t, failed.Parents, h.last().Parents())
-}
-
-func TestAPeerThatAsksForMuchDoesNotKeepOthersWaiting(t *testing.T) {
-	h := greeted(t, 6)
-	h.settled = 1000
-	for index := range wire.Index(500) {
-		h.hear(1, wire.SignRequest{Index: index + 1})
-	}
-	h.hear(2, wire.SignRequest{Index: 900})
-	h.hear(2, wire.SignRequest{Index: 1001})
-	for done := 0; done < len(h.attests); done++ {
-		h.CommitSigned(h.clock, nil, nil)
-		h.wait(0)
-	}
-	require.Equal(t, []wire.Index{1, 900, 2}, h.attests[:3])
-	require.Len(t, h.attests, h.config.CertificateRate+1)
-	require.Equal(t, MaxCertificates-h.config.CertificateRate, h.notary.waiting)
 }

@@ -1,12 +1,11 @@
 package engine
 
 import (
-	"cmp"
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/conduct"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/order"
-	"github.com/odontoceti-bft/odontoceti/internal/engine/pace"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
@@ -49,31 +48,13 @@ type PeerStatus struct {
 	LastHeard time.Time
 	Round     dag.Round
 	Committed wire.Index
-	Rejected  uint64
-	LastError error
-
-	Shunned, Unawaited, Unlinked bool
-	Reason                       Reason
+	Release   wire.Release
+	conduct.Description
 }
-
-// A Reason is why a member is treated with care. consensus.Reason documents each.
-type Reason string
-
-// The reasons.
-const (
-	Equivocated     Reason = "equivocated"
-	Silent          Reason = "silent"
-	DelaysRounds    Reason = "delays-rounds"
-	SplitsVotes     Reason = "splits-votes"
-	WithholdsBlocks Reason = "withholds-blocks"
-	HeavyHistory    Reason = "heavy-history"
-)
-
-// behindRounds is how far behind a validator is said to be catching up.
-const behindRounds = 32
 
 // State returns what the validator was doing at the last event.
 func (e *Engine) State() State {
+	idle := e.pace.Activity.Idle()
 	switch {
 	case e.epoch.ended:
 		return Ended
@@ -81,13 +62,13 @@ func (e *Engine) State() State {
 		return Stranded
 	case !e.greetings.Quorum():
 		return Starting
-	case e.lag() >= pace.Far:
+	case e.conduct.Lag() >= conduct.Far:
 		return CatchingUp
-	case e.stalled() || e.idle && !e.hearsQuorum():
+	case e.pace.Activity.Stalled(e.now) || idle && !e.conduct.HearsQuorum(e.now):
 		return NoQuorum
-	case e.outbox.Usage().InFlightBytes >= e.config.InFlightBytes && e.settled < e.gate.Committed():
+	case e.outbox.Full() && e.certifier.Settled() < e.gate.Committed():
 		return Unapplied
-	case !e.idle:
+	case !idle:
 		return Ordering
 	}
 	return Idle
@@ -95,53 +76,46 @@ func (e *Engine) State() State {
 
 // Status returns a snapshot.
 func (e *Engine) Status() Status {
-	s := Status{
-		State: e.State(), Round: e.gate.Signed(), Highest: e.graph.Highest(), Horizon: e.graph.Horizon(),
-		Origin: e.origin, Committed: e.gate.Committed(), Decisions: e.decisions, Timeouts: e.waiter.Timeouts(),
-		CarriedOver: e.outbox.Usage().CarriedOver, GivenUp: e.outbox.Usage().GivenUp,
-		InFlightBytes: e.outbox.Usage().InFlightBytes, PendingBytes: e.supply.Bytes(),
-		SignerErrors: e.signing.errors, SignerError: e.signing.lastError, SignerFailingSince: e.signing.failingSince,
+	usage, signer := e.outbox.Usage(), e.pace.Signer.Health()
+	return Status{
+		State:              e.State(),
+		Round:              e.gate.Signed(),
+		Highest:            e.graph.Highest(),
+		Horizon:            e.graph.Horizon(),
+		Origin:             e.log.origin,
+		Committed:          e.gate.Committed(),
+		Decisions:          e.sequencer.Counts(),
+		Timeouts:           e.conduct.Timeouts(),
+		CarriedOver:        usage.CarriedOver,
+		GivenUp:            usage.GivenUp,
+		InFlightBytes:      usage.InFlightBytes,
+		PendingBytes:       e.supply.Bytes(),
+		SignerErrors:       signer.Errors,
+		SignerError:        signer.LastError,
+		SignerFailingSince: signer.FailingSince,
+		Peers:              e.peers(),
 	}
-	for a, p := range e.peers.list {
-		s.Peers = append(s.Peers, PeerStatus{
-			LastHeard: p.heardAt, Round: e.graph.Latest(dag.Author(a)), Committed: p.index, Rejected: p.rejected, LastError: p.lastError,
-		})
-	}
-	for a := range dag.Author(len(s.Peers)) {
-		p := &s.Peers[a]
-		p.Shunned, p.Reason = e.proposer.Shuns(a), e.reason(a)
-		p.Unawaited, p.Unlinked = !e.waiter.Awaits(a), p.Shunned || e.offering(a)
-	}
-	s.Peers[e.config.Self].Committed = e.gate.Committed()
-	schedule := e.sequencer.Schedule()
-	for leader := range schedule.Leaders(schedule.First(e.sequencer.Cursor().Round + 1).Round) {
-		s.Peers[leader].Leads = true
-	}
-	return s
 }
 
-// offering reports whether a block of a waits for a quorum to have it.
-func (e *Engine) offering(a dag.Author) bool {
-	for top := range e.graph.Tops(e.graph.Highest()) {
-		if e.proposer.Wanting(top, a) != nil {
-			return true
+func (e *Engine) peers() []PeerStatus {
+	peers := make([]PeerStatus, e.config.Committee.Size())
+	for a := range dag.Author(len(peers)) {
+		claim := e.conduct.Claim(a)
+		peers[a] = PeerStatus{
+			LastHeard:   claim.HeardAt,
+			Round:       e.graph.Latest(a),
+			Committed:   claim.Index,
+			Release:     claim.Release,
+			Description: e.conduct.Describe(a),
 		}
 	}
-	return false
-}
-
-func (e *Engine) reason(a dag.Author) Reason {
-	switch offence := cmp.Or(e.standing.Shunned(a), e.standing.Suspected(a)); {
-	case e.proposer.Barred(a):
-		return Equivocated
-	case e.waiter.Silent(a):
-		return Silent
-	case offence != 0:
-		return [...]Reason{wire.Delays: DelaysRounds, wire.Splits: SplitsVotes, wire.Withholds: WithholdsBlocks}[offence]
-	case e.offering(a):
-		return HeavyHistory
+	peers[e.config.Self].Committed = e.gate.Committed()
+	schedule := e.sequencer.Schedule()
+	next := schedule.First(e.sequencer.Cursor().Round + 1).Round
+	for leader := range schedule.Leaders(next) {
+		peers[leader].Leads = true
 	}
-	return ""
+	return peers
 }
 
 // Evidence returns the latest equivocation of each validator that has one.

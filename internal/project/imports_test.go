@@ -42,15 +42,16 @@ func files(t *testing.T, suffix string) map[string]string {
 // entry also covers the packages below it.
 func mayImport() map[string]string {
 	const (
-		cryptobyte = " golang.org/x/crypto/cryptobyte"
-		engine     = "crypto dag committer internal/limits internal/wire"
-		public     = "crypto dag consensus transport wal golang.org/x/sync"
-		measuring  = " internal/command internal/latency internal/lifecycle internal/load"
+		cryptobyte  = " golang.org/x/crypto/cryptobyte"
+		engine      = "crypto dag committer internal/limits internal/wire"
+		belowAuthor = engine + " internal/engine/tuning internal/engine/order"
+		public      = "crypto dag consensus transport wal golang.org/x/sync"
+		measuring   = " internal/command internal/latency internal/lifecycle internal/load"
 	)
 	return map[string]string{
 		"crypto":           "internal/dirsync internal/textfile lukechampine.com/blake3 github.com/oasisprotocol/curve25519-voi golang.org/x/crypto",
 		"dag":              "crypto internal/codec internal/keyclass internal/limits",
-		"committer":        "dag" + cryptobyte,
+		"committer":        "dag",
 		"internal/wire":    "crypto dag committer internal/codec internal/limits",
 		"internal/engine":  engine + " internal/engine",
 		"internal/journal": engine + " internal/engine",
@@ -60,10 +61,13 @@ func mayImport() map[string]string {
 		"internal/vfs":     "internal/dirsync golang.org/x/sys github.com/gofrs/flock",
 		"internal/dirsync": "golang.org/x/sys",
 
-		"internal/engine/order":  engine,
-		"internal/engine/author": engine + " internal/engine/order",
-		"internal/engine/pace":   engine + " internal/engine/order",
-		"internal/engine/supply": engine + " internal/engine/order internal/engine/pace",
+		"internal/engine/order":         engine,
+		"internal/engine/author":        belowAuthor,
+		"internal/engine/pace":          belowAuthor,
+		"internal/engine/conduct/heavy": belowAuthor,
+		"internal/engine/conduct":       belowAuthor + " internal/engine/pace internal/engine/conduct/heavy",
+		"internal/engine/supply":        belowAuthor + " internal/engine/pace internal/engine/conduct",
+		"internal/engine/certify":       belowAuthor + " internal/engine/pace",
 
 		"consensus/chain":                    public + " internal/codec internal/lifecycle internal/waiters",
 		"consensus/chain/internal/chaintest": "crypto dag consensus/chain/internal/format",
@@ -115,9 +119,9 @@ func TestImportsRunOneWay(t *testing.T) {
 				}
 				continue
 			}
-			if strings.HasPrefix(imported, module+"internal/engine/") {
+			if strings.HasPrefix(imported, module+"internal/engine/") && path.Base(imported) != "tuning" {
 				require.True(t, strings.HasPrefix(name, "internal/engine/"),
-					"%s: drivers reach the rooms only through the engine", name)
+					"%s: drivers reach its packages only through the engine", name)
 			}
 			if imported == module+"consensus/metrics" || strings.HasPrefix(imported, "github.com/prometheus/") {
 				// An entry for consensus would cover consensus/metrics too.

@@ -13,7 +13,7 @@ import (
 )
 
 // beingReworked lists the directories that are not yet held to the rule.
-func beingReworked() []string { return []string{"internal/engine/", "consensus/chain/", "committer/"} }
+func beingReworked() []string { return []string{"consensus/chain/"} }
 
 // hiddenSteps returns the lines of the if and switch statements whose first clause is
 // anything but a declaration.

@@ -12,6 +12,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/committer"
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/order"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
@@ -74,7 +75,7 @@ func TestAWeakenedQuorumIsFound(t *testing.T) {
 			_, report := m.(wire.Report)
 			return report
 		}
-		s.Engine.Variant.Trusting = true
+		s.Engine.Variant.Without = tuning.Suspicion
 		return s
 	}, func(s *Scenario) { s.Params.Budget = TwoThirds(7) })
 }

@@ -161,6 +161,9 @@ func (n *node) step() {
 	if !n.ok(err) {
 		return
 	}
+	if err := n.engine.Check(); err != nil && n.attack == nil {
+		n.fail(ErrInvariant, "validator %d: %v", n.author, err)
+	}
 	if n.trace != nil {
 		n.trace.output(n.author, out)
 	}

@@ -22,6 +22,7 @@ var (
 	ErrLiveness   = errors.New("liveness or validity violated")
 	ErrDurability = errors.New("a delivered commit was lost")
 	ErrHalted     = errors.New("an honest validator stopped")
+	ErrInvariant  = errors.New("an invariant of the engine does not hold")
 	ErrGap        = errors.New("commits paused for too long")
 	ErrCatchUp    = errors.New("catching up took too long")
 	ErrTimeLag    = errors.New("a commit is dated too long before its transaction")

@@ -1,6 +1,8 @@
 package author
 
 import (
+	"fmt"
+
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
@@ -51,19 +53,22 @@ func (g *Gate) Adopt(r dag.Round) { g.signed = r }
 func (g *Gate) Synced(end wire.Position) (blocks []*dag.Block) {
 	g.durable = max(g.durable, end)
 	for len(g.commits) > 0 && g.commits[0].position < g.durable {
-		g.committed, g.commits = g.commits[0].index, g.commits[1:]
+		g.committed = g.commits[0].index
+		g.commits = g.commits[1:]
 	}
 	for len(g.own) > 0 && g.own[0].position < g.durable {
 		b := g.own[0].block
-		blocks, g.signed = append(blocks, b), max(g.signed, b.Ref().Round)
-		g.own[0], g.own = loggedBlock{}, g.own[1:]
+		blocks = append(blocks, b)
+		g.signed = max(g.signed, b.Ref().Round)
+		g.own[0] = loggedBlock{} // frees the block
+		g.own = g.own[1:]
 	}
 	return blocks
 }
 
-// Shareable returns the end of the records that peers may be sent, in a log that
+// Servable returns the end of the records that peers may be sent, in a log that
 // ends at next.
-func (g *Gate) Shareable(next wire.Position) wire.Position {
+func (g *Gate) Servable(next wire.Position) wire.Position {
 	if len(g.own) > 0 {
 		return g.own[0].position
 	}
@@ -81,3 +86,29 @@ func (g *Gate) Signed() dag.Round { return g.signed }
 
 // Unsynced returns how many own blocks are kept in.
 func (g *Gate) Unsynced() int { return len(g.own) }
+
+// Check returns the first invariant of the gate that does not hold, or nil. The log ends at
+// next, and has the commits up to committed.
+func (g *Gate) Check(next wire.Position, committed wire.Index) error {
+	newest := g.committed
+	if len(g.commits) > 0 {
+		newest = g.commits[len(g.commits)-1].index
+	}
+	switch {
+	case g.durable > next:
+		return fmt.Errorf("the log is durable up to %d, but ends at %d", g.durable, next)
+	case newest != committed:
+		return fmt.Errorf("the gate knows of commit %d, but the last is %d", newest, committed)
+	case len(g.commits) > 0 && g.commits[0].index <= g.committed:
+		return fmt.Errorf("commit %d has left before it is durable", g.commits[0].index)
+	}
+	var below dag.Round
+	for _, kept := range g.own {
+		r := kept.block.Ref().Round
+		if r <= below || kept.position < g.durable {
+			return fmt.Errorf("the own block of round %d is kept in out of turn", r)
+		}
+		below = r
+	}
+	return nil
+}

@@ -1,37 +1,79 @@
 package author
 
-import "github.com/odontoceti-bft/odontoceti/dag"
+import (
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/wire"
+)
 
 // Greetings are the peers' first answers to this run. Until they come from a quorum
 // nothing is signed, in case the log is empty or outdated.
+//
+// An answer counts only if it is fresh: made after this run started. To tell, each status that
+// this validator sends has a stamp, which is the time since the start. Its nonce is that of the
+// run plus the stamp, and a peer's status echoes the last nonce that it has heard.
 type Greetings struct {
 	committee *dag.Committee
-	list      []greeting // by author
-	stake     dag.Stake
+	nonce     wire.Nonce
+	start     time.Time
+	peers     []greeting // by author
+	stake     dag.Stake  // of those that have answered
 }
 
 type greeting struct {
-	heard bool
-	round dag.Round // that the peer claimed
+	lastStamp time.Duration // that the peer was sent
+	lastNonce wire.Nonce    // that the peer sent
+
+	answered bool
+	round    dag.Round // that the peer claimed in its first answer
 }
 
-// NewGreetings returns the greetings of validator self, which has only its own.
-func NewGreetings(c *dag.Committee, self dag.Author) *Greetings {
-	g := &Greetings{committee: c, list: make([]greeting, c.Size())}
-	g.Hear(self, 0)
+// NewGreetings returns the greetings of validator self, which has only its own. The nonce
+// differs from that of every other run.
+func NewGreetings(c *dag.Committee, self dag.Author, nonce wire.Nonce) *Greetings {
+	g := &Greetings{committee: c, nonce: nonce, peers: make([]greeting, c.Size())}
+	g.count(self, 0)
 	return g
 }
 
-// Hear notes a status that was made after this run started.
-func (g *Greetings) Hear(from dag.Author, round dag.Round) {
-	if !g.list[from].heard {
-		g.list[from] = greeting{true, round}
-		g.stake += g.committee.Stake(from)
+// Start notes the start of the run.
+func (g *Greetings) Start(now time.Time) { g.start = now }
+
+// Stamp sets the nonce and the echo of a status for a peer. It returns the stamp, which is
+// above 0 and above all that the peer was sent before.
+func (g *Greetings) Stamp(now time.Time, to dag.Author, m *wire.Status) time.Duration {
+	peer := &g.peers[to]
+	peer.lastStamp = max(peer.lastStamp+1, now.Sub(g.start))
+	m.Nonce = g.nonce + wire.Nonce(peer.lastStamp)
+	m.Echo = peer.lastNonce
+	return peer.lastStamp
+}
+
+// Hear notes a peer's status. If that is fresh, it returns the stamp that it echoes.
+func (g *Greetings) Hear(from dag.Author, m wire.Status) (stamp time.Duration, fresh bool) {
+	peer := &g.peers[from]
+	peer.lastNonce = m.Nonce
+	echoed := m.Echo - g.nonce
+	if echoed > wire.Nonce(peer.lastStamp) {
+		return 0, false
 	}
+	g.count(from, m.Round)
+	return time.Duration(echoed), true
+}
+
+func (g *Greetings) count(from dag.Author, round dag.Round) {
+	peer := &g.peers[from]
+	if peer.answered {
+		return
+	}
+	peer.answered = true
+	peer.round = round
+	g.stake += g.committee.Stake(from)
 }
 
 // From reports whether a has answered.
-func (g *Greetings) From(a dag.Author) bool { return g.list[a].heard }
+func (g *Greetings) From(a dag.Author) bool { return g.peers[a].answered }
 
 // Quorum reports whether the validator may sign.
 func (g *Greetings) Quorum() bool { return g.stake >= g.committee.Quorum() }
@@ -42,8 +84,8 @@ func (g *Greetings) Quorum() bool { return g.stake >= g.committee.Quorum() }
 // from hiding the fact.
 func (g *Greetings) MadeSinceStart(r dag.Round) bool {
 	var stake dag.Stake
-	for a, peer := range g.list {
-		if peer.heard && peer.round < g.committee.PreviousRound(r) {
+	for a, peer := range g.peers {
+		if peer.answered && peer.round < g.committee.PreviousRound(r) {
 			stake += g.committee.Stake(dag.Author(a))
 		}
 	}

@@ -1,15 +1,15 @@
 package author
 
 import (
+	"cmp"
+	"fmt"
 	"slices"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
 	"github.com/odontoceti-bft/odontoceti/internal/limits"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
-
-// TransactionOverhead is what a queued transaction is charged beyond its bytes.
-const TransactionOverhead = 32
 
 // An Outbox follows each submitted transaction until it is settled: delivered by a
 // commit that is durable and, if the epoch may end, known to be within it. A
@@ -20,27 +20,27 @@ type Outbox struct {
 	queue       [][]byte
 	queuedBytes int
 	ticket      Ticket     // of queue[0]
-	earliest    []dag.Time // that the commit of each in the queue may be dated; empty without Stamp
+	earliest    []dag.Time // that the commit of each in the queue may be dated; empty without Date
 
 	parcels  []*parcel // in log order, which is by round
 	inFlight int       // the size of their blocks
 
-	carried, unknown uint64 // transactions proposed again, and given up on
+	carried, givenUp uint64 // transactions proposed again, and given up on
 }
 
 // A Ticket numbers the transactions submitted to one engine, from 1. Those found
 // in the log at a restart have ticket 0.
 type Ticket uint64
 
-// A Span is a run of consecutive tickets.
-type Span struct {
+// A Batch is a run of consecutive tickets.
+type Batch struct {
 	First Ticket
 	Count int
 }
 
 // An Ack says that a commit delivered some transactions, for good.
 type Ack struct {
-	Span
+	Batch
 	Index wire.Index
 }
 
@@ -57,13 +57,18 @@ type Usage struct {
 }
 
 // Usage returns a snapshot.
-func (o *Outbox) Usage() Usage { return Usage{o.queuedBytes, o.inFlight, o.carried, o.unknown} }
+func (o *Outbox) Usage() Usage {
+	return Usage{QueuedBytes: o.queuedBytes, InFlightBytes: o.inFlight, CarriedOver: o.carried, GivenUp: o.givenUp}
+}
+
+// Full reports whether so much is unsettled that nothing new is proposed.
+func (o *Outbox) Full() bool { return o.inFlight >= o.maxInFlight }
 
 // A parcel is an own block with transactions.
 type parcel struct {
 	block     *dag.Block
 	position  wire.Position
-	tickets   []Span // in the order of the transactions
+	tickets   []Batch // in the order of the transactions
 	delivered wire.Index
 	recovered bool // made by an earlier run
 }
@@ -76,7 +81,7 @@ func (p *parcel) expired(horizon dag.Round) bool {
 // A Load is the transactions of a block in the making.
 type Load struct {
 	Transactions [][]byte
-	tickets      []Span
+	tickets      []Batch
 	queued       int // how many of them are from the queue
 	// Carried are the expired blocks that it takes the place of.
 	Carried []wire.Position
@@ -86,12 +91,12 @@ type Load struct {
 func (o *Outbox) Submit(txs [][]byte) {
 	o.queue = append(o.queue, txs...)
 	for _, tx := range txs {
-		o.queuedBytes += len(tx) + TransactionOverhead
+		o.queuedBytes += len(tx) + tuning.TransactionOverhead
 	}
 }
 
-// Stamp sets the earliest time for the commit of what was submitted since the last call.
-func (o *Outbox) Stamp(earliest dag.Time) {
+// Date sets the earliest time for the commit of what was submitted since the last call.
+func (o *Outbox) Date(earliest dag.Time) {
 	for i := len(o.earliest) - 1; i >= 0 && o.earliest[i] > earliest; i-- {
 		o.earliest[i] = earliest // the clock was set back, and its old error must not hold up the queue
 	}
@@ -100,7 +105,7 @@ func (o *Outbox) Stamp(earliest dag.Time) {
 	}
 }
 
-// Earliest returns the stamp of the first in the queue, or 0.
+// Earliest returns the earliest time for the commit of the first in the queue, or 0.
 func (o *Outbox) Earliest() dag.Time {
 	if len(o.earliest) == 0 {
 		return 0
@@ -110,7 +115,7 @@ func (o *Outbox) Earliest() dag.Time {
 
 // Ready reports whether Next would return any transaction, for a block that is dated late enough.
 func (o *Outbox) Ready(horizon dag.Round) bool {
-	if len(o.queue) > 0 && o.inFlight < o.maxInFlight {
+	if len(o.queue) > 0 && !o.Full() {
 		return true
 	}
 	for _, p := range o.parcels {
@@ -126,7 +131,7 @@ func (o *Outbox) Ready(horizon dag.Round) bool {
 
 // Next returns the load of a block, with expired parcels first. It stops with the parcel or transaction
 // that reaches about bytes. They stay here until [Outbox.Ship], and Disown or Drain make the load void.
-// It takes nothing from the queue that is stamped later than dated.
+// It takes nothing from the queue whose earliest time is later than dated.
 func (o *Outbox) Next(horizon dag.Round, about int, dated dag.Time) (l Load) {
 	room := o.maxPayload
 	enough := room - min(about, room)
@@ -144,15 +149,20 @@ func (o *Outbox) Next(horizon dag.Round, about int, dated dag.Time) (l Load) {
 			break
 		}
 		l.Transactions = slices.AppendSeq(l.Transactions, p.block.Transactions())
-		l.tickets, l.Carried = append(l.tickets, p.tickets...), append(l.Carried, p.position)
+		l.tickets = append(l.tickets, p.tickets...)
+		l.Carried = append(l.Carried, p.position)
 	}
-	for ; l.queued < len(o.queue) && room > enough && o.inFlight < o.maxInFlight; l.queued++ {
-		if room -= limits.TransactionPrefix + len(o.queue[l.queued]); room < 0 || l.queued < len(o.earliest) && o.earliest[l.queued] > dated {
+	for l.queued < len(o.queue) && room > enough && !o.Full() {
+		room -= limits.TransactionPrefix + len(o.queue[l.queued])
+		tooEarly := l.queued < len(o.earliest) && o.earliest[l.queued] > dated
+		if room < 0 || tooEarly {
 			break
 		}
+		l.queued++
 	}
 	if l.queued > 0 {
-		l.Transactions, l.tickets = append(l.Transactions, o.queue[:l.queued]...), append(l.tickets, Span{o.ticket, l.queued})
+		l.Transactions = append(l.Transactions, o.queue[:l.queued]...)
+		l.tickets = append(l.tickets, Batch{First: o.ticket, Count: l.queued})
 	}
 	return l
 }
@@ -160,10 +170,11 @@ func (o *Outbox) Next(horizon dag.Round, about int, dated dag.Time) (l Load) {
 // Ship notes that b, logged at position, has the transactions of l.
 func (o *Outbox) Ship(b *dag.Block, position wire.Position, l Load) {
 	for _, tx := range o.queue[:l.queued] {
-		o.queuedBytes -= len(tx) + TransactionOverhead
+		o.queuedBytes -= len(tx) + tuning.TransactionOverhead
 	}
 	clear(o.queue[:l.queued])
-	o.queue, o.ticket = o.queue[l.queued:], o.ticket+Ticket(l.queued)
+	o.queue = o.queue[l.queued:]
+	o.ticket += Ticket(l.queued)
 	o.earliest = o.earliest[min(l.queued, len(o.earliest)):]
 	o.carried += uint64(len(l.Transactions) - l.queued)
 	o.add(&parcel{block: b, position: position, tickets: l.tickets}, l.Carried)
@@ -172,7 +183,8 @@ func (o *Outbox) Ship(b *dag.Block, position wire.Position, l Load) {
 // Recover is Ship for a block of an earlier run, which commit delivered has delivered
 // unless that is 0.
 func (o *Outbox) Recover(b *dag.Block, position wire.Position, delivered wire.Index, carried []wire.Position) {
-	o.add(&parcel{block: b, position: position, tickets: []Span{{0, b.TransactionCount()}}, delivered: delivered, recovered: true}, carried)
+	tickets := []Batch{{Count: b.TransactionCount()}}
+	o.add(&parcel{block: b, position: position, tickets: tickets, delivered: delivered, recovered: true}, carried)
 }
 
 // add adds a parcel in place of those whose transactions it carries over.
@@ -199,9 +211,10 @@ func (o *Outbox) remove(gone func(*parcel) bool) {
 
 // Deliver notes that a commit delivered the block at position.
 func (o *Outbox) Deliver(position wire.Position, index wire.Index) {
-	if i, found := slices.BinarySearchFunc(o.parcels, position, func(p *parcel, at wire.Position) int {
-		return int(p.position - at)
-	}); found {
+	i, found := slices.BinarySearchFunc(o.parcels, position, func(p *parcel, at wire.Position) int {
+		return cmp.Compare(p.position, at)
+	})
+	if found {
 		o.parcels[i].delivered = index
 	}
 }
@@ -212,9 +225,9 @@ func (o *Outbox) Settle(acks []Ack, index wire.Index) []Ack {
 		if p.delivered == 0 || p.delivered > index {
 			return false
 		}
-		for _, span := range p.tickets {
-			if span.First != 0 {
-				acks = append(acks, Ack{span, p.delivered})
+		for _, batch := range p.tickets {
+			if batch.First != 0 {
+				acks = append(acks, Ack{batch, p.delivered})
 			}
 		}
 		return true
@@ -226,15 +239,15 @@ func (o *Outbox) Settle(acks []Ack, index wire.Index) []Ack {
 // is missing from the log: they may have been delivered or carried over there. It
 // reports whether there were any.
 func (o *Outbox) Disown() bool {
-	before := o.unknown
+	before := o.givenUp
 	o.remove(func(p *parcel) bool {
 		if !p.recovered || p.delivered != 0 {
 			return false
 		}
-		o.unknown += uint64(p.block.TransactionCount())
+		o.givenUp += uint64(p.block.TransactionCount())
 		return true
 	})
-	return o.unknown > before
+	return o.givenUp > before
 }
 
 // A Leftover is a transaction that missed its epoch.
@@ -245,22 +258,26 @@ type Leftover struct {
 
 // Drain empties the outbox and returns what was in it.
 func (o *Outbox) Drain() (left []Leftover) {
-	collect := func(txs [][]byte, tickets []Span) {
-		for _, span := range tickets {
-			for i, tx := range txs[:span.Count] {
+	collect := func(txs [][]byte, tickets []Batch) {
+		for _, batch := range tickets {
+			for i, tx := range txs[:batch.Count] {
 				left = append(left, Leftover{Transaction: tx})
-				if span.First != 0 {
-					left[len(left)-1].Ticket = span.First + Ticket(i)
+				if batch.First != 0 {
+					left[len(left)-1].Ticket = batch.First + Ticket(i)
 				}
 			}
-			txs = txs[span.Count:]
+			txs = txs[batch.Count:]
 		}
 	}
 	for _, p := range o.parcels {
 		collect(slices.Collect(p.block.Transactions()), p.tickets)
 	}
-	collect(o.queue, []Span{{o.ticket, len(o.queue)}})
-	o.parcels, o.inFlight, o.queue, o.queuedBytes, o.earliest = nil, 0, nil, 0, nil
+	collect(o.queue, []Batch{{o.ticket, len(o.queue)}})
+	o.parcels = nil
+	o.inFlight = 0
+	o.queue = nil
+	o.queuedBytes = 0
+	o.earliest = nil
 	return left
 }
 
@@ -271,4 +288,32 @@ func (o *Outbox) Unsettled() []wire.Unsettled {
 		list[i] = wire.Unsettled{Position: p.position, Delivered: p.delivered}
 	}
 	return list
+}
+
+// Check returns the first invariant of the outbox that does not hold, or nil.
+func (o *Outbox) Check() error {
+	if o.queuedBytes < len(o.queue)*tuning.TransactionOverhead || len(o.queue) == 0 && o.queuedBytes != 0 {
+		return fmt.Errorf("%d queued transactions are counted as %d bytes", len(o.queue), o.queuedBytes)
+	}
+	bytes := 0
+	for i, p := range o.parcels {
+		if i > 0 && p.position <= o.parcels[i-1].position {
+			return fmt.Errorf("own block %v is unsettled twice, or out of order", p.block.Ref())
+		}
+		tickets := 0
+		for _, batch := range p.tickets {
+			if batch.First+Ticket(batch.Count) > o.ticket && batch.First != 0 {
+				return fmt.Errorf("ticket %d is both queued and in block %v", o.ticket, p.block.Ref())
+			}
+			tickets += batch.Count
+		}
+		if tickets != p.block.TransactionCount() {
+			return fmt.Errorf("block %v has %d transactions and %d tickets", p.block.Ref(), p.block.TransactionCount(), tickets)
+		}
+		bytes += len(p.block.Bytes())
+	}
+	if bytes != o.inFlight {
+		return fmt.Errorf("%d bytes of unsettled blocks are counted as %d", bytes, o.inFlight)
+	}
+	return nil
 }

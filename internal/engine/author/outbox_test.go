@@ -29,14 +29,14 @@ func TestOwnBlocksInFlightAreBounded(t *testing.T) {
 	require.False(t, o.Ready(0))
 	acks := o.Settle(nil, 9)
 	require.True(t, o.Ready(0))
-	require.Equal(t, []Ack{{Span{2, 1}, 9}}, acks)
+	require.Equal(t, []Ack{{Batch{2, 1}, 9}}, acks)
 }
 
-func TestStampedTransactionsWaitForABlockThatIsLateEnough(t *testing.T) {
+func TestDatedTransactionsWaitForABlockThatIsLateEnough(t *testing.T) {
 	o := NewOutbox(100, 1000)
 	for _, earliest := range []dag.Time{10, 20, 30} {
 		o.Submit([][]byte{{1}, {2}})
-		o.Stamp(earliest)
+		o.Date(earliest)
 	}
 	require.Len(t, o.Next(0, 100, 20).Transactions, 4)
 	require.Empty(t, o.Next(0, 100, 9).Transactions, "each draft is judged afresh")
@@ -47,7 +47,7 @@ func TestStampedTransactionsWaitForABlockThatIsLateEnough(t *testing.T) {
 	require.Empty(t, o.Next(0, 100, 19).Transactions)
 	require.Len(t, o.Next(1, 100, 0).Transactions, 2, "what is carried over has passed already")
 
-	o.Stamp(15)
+	o.Date(15)
 	require.Len(t, o.Next(0, 100, 15).Transactions, 4, "the clock was set back")
 	o.Drain()
 	require.Empty(t, o.earliest)

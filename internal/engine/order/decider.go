@@ -30,7 +30,9 @@ func newDecider(rule Rule, d *dag.DAG, s *committer.Schedule) *decider {
 
 // Added notes a new block of round r, which may decide a blocked slot directly.
 func (d *decider) Added(r dag.Round) {
-	first := sort.Search(len(d.blocked), func(i int) bool { return d.blocked[i].Round+d.wave() >= r+d.dag.Committee().Overlap() })
+	// The block votes only on slots whose earliest anchor is above it.
+	above := r + d.dag.Committee().Overlap()
+	first := sort.Search(len(d.blocked), func(i int) bool { return d.blocked[i].Round+d.wave() >= above })
 	if first < len(d.blocked) && d.lookup(d.blocked[first]).Outcome != committer.Undecided {
 		d.blocked = d.blocked[:first+1]
 	}
@@ -45,6 +47,14 @@ func (d *decider) firstOfStrand(r dag.Round) committer.Slot {
 		r += d.dag.Committee().Overlap()
 	}
 	return committer.Slot{Round: r}
+}
+
+// nextOfStrand returns the slot after another in its strand.
+func (d *decider) nextOfStrand(slot committer.Slot) committer.Slot {
+	if next := d.schedule.Next(slot); next.Round == slot.Round {
+		return next
+	}
+	return d.firstOfStrand(slot.Round + d.dag.Committee().Overlap())
 }
 
 func (d *decider) lookup(slot committer.Slot) committer.Decision {
@@ -71,9 +81,7 @@ func (d *decider) Next() committer.Decision {
 		case last == 0:
 			return decision
 		case decision.Outcome == committer.Skip:
-			if d.blocked[last] = d.schedule.Next(slot); d.blocked[last].Round != slot.Round {
-				d.blocked[last] = d.firstOfStrand(slot.Round + d.dag.Committee().Overlap())
-			}
+			d.blocked[last] = d.nextOfStrand(slot)
 		default:
 			d.blocked = d.blocked[:last]
 			below := d.blocked[last-1]
@@ -82,13 +90,14 @@ func (d *decider) Next() committer.Decision {
 	}
 }
 
-// pass moves the cursor beyond a sequenced slot. If the schedule changed there,
+// moveBeyond moves the cursor beyond a sequenced slot. If the schedule changed there,
 // all that was decided under the old one is void.
-func (d *decider) pass(slot committer.Slot, changed bool) {
+func (d *decider) moveBeyond(slot committer.Slot, changed bool) {
 	delete(d.decided, slot)
 	if changed {
 		clear(d.decided)
 		d.changed = slot.Round
 	}
-	d.cursor, d.blocked = d.schedule.Next(slot), d.blocked[:0]
+	d.cursor = d.schedule.Next(slot)
+	d.blocked = d.blocked[:0]
 }

@@ -30,11 +30,13 @@ func follow(t *testing.T, c *dag.Committee, blocks []*dag.Block, counts *Decisio
 			if got.Outcome == committer.Undecided {
 				break
 			}
-			if counts.Count(got); got.Outcome == committer.Skip {
+			counts.Count(got)
+			if got.Outcome == committer.Skip {
 				s.Skip(got.Slot)
 			} else {
 				s.Commit(got.Slot, got.Block, 1)
 			}
+			require.NoError(t, s.Check())
 		}
 	}
 }
@@ -66,7 +68,8 @@ func TestAScheduleChangeVoidsWhatWasDecidedAhead(t *testing.T) {
 		top := schedule.Leader(committer.Slot{Round: r})
 		for a := range dag.Author(6) {
 			d := dagtest.Draft(a, parents)
-			if d.Late = []dag.Author{1, 2}; r < 30 && a%2 == 0 {
+			d.Late = []dag.Author{1, 2}
+			if r < 30 && a%2 == 0 {
 				d.Parents = slices.DeleteFunc(d.Parents, func(p dag.Ref) bool { return p.Author == top && a != top })
 			}
 			blocks = append(blocks, cast.Sign(d))

@@ -20,7 +20,8 @@ type Graph struct {
 	// loaded counts the open blocks that have transactions.
 	loaded int
 	// latest is, by author, the highest round accepted.
-	latest   []dag.Round
+	latest []dag.Round
+	// frontier is the round up to which all have a quorum, or are pruned.
 	frontier dag.Round
 }
 
@@ -59,21 +60,26 @@ func (g *Graph) Add(b *dag.Block, position wire.Position) error {
 func (g *Graph) restore(d wire.Delivery, position wire.Position) {
 	if v := g.Get(d.Ref); v != nil {
 		g.deliver(v)
-	} else if g.Deliver(d.Ref, d.Time); g.Get(d.Ref) != nil {
+		return
+	}
+	g.Deliver(d.Ref, d.Time)
+	if g.Get(d.Ref) != nil { // it is above the horizon
 		g.index(d.Ref, &entry{position: position, closed: true})
 	}
 }
 
 func (g *Graph) index(ref dag.Ref, e *entry) {
 	v := g.Get(ref)
-	g.entries[v], e.vertex = e, v
+	e.vertex = v
+	g.entries[v] = e
 	g.rounds[ref.Round] = append(g.rounds[ref.Round], v)
 	g.latest[ref.Author] = max(g.latest[ref.Author], ref.Round)
 	g.moveFrontier()
 }
 
 func (g *Graph) moveFrontier() {
-	for g.frontier = max(g.frontier, g.Horizon()); g.HasQuorum(g.frontier + 1); {
+	g.frontier = max(g.frontier, g.Horizon())
+	for g.HasQuorum(g.frontier + 1) {
 		g.frontier++
 	}
 }
@@ -123,6 +129,17 @@ func (g *Graph) Size(v *dag.Vertex) int {
 	return 0
 }
 
+// Open yields the undelivered blocks above the horizon, in log order.
+func (g *Graph) Open() iter.Seq[*dag.Vertex] {
+	return func(yield func(*dag.Vertex) bool) {
+		for _, e := range g.open {
+			if !e.closed && !yield(e.vertex) {
+				return
+			}
+		}
+	}
+}
+
 // OpenPositions returns where the undelivered blocks are logged, ascending.
 func (g *Graph) OpenPositions() []wire.Position {
 	g.open = slices.DeleteFunc(g.open, func(e *entry) bool { return e.closed })
@@ -158,6 +175,9 @@ func (g *Graph) Tops(r dag.Round) iter.Seq[dag.Round] {
 		}
 	}
 }
+
+// Laps returns the distance between rounds that are count rounds of one strand apart.
+func (g *Graph) Laps(count dag.Round) dag.Round { return count * g.Committee().Overlap() }
 
 // A Seat numbers one author in one strand.
 type Seat int

@@ -10,9 +10,9 @@ import (
 // A Sequencer turns committed leaders into the chain of commits.
 type Sequencer struct {
 	*decider
-	graph *Graph
-
-	last Last
+	graph  *Graph
+	last   Last
+	counts DecisionCounts
 }
 
 // Last describes the last commit. Before the first, Digest is the committee's fingerprint.
@@ -34,7 +34,8 @@ func NewSequencer(rule Rule, g *Graph) *Sequencer {
 // caller logs the result at position.
 func (s *Sequencer) Commit(slot committer.Slot, leader *dag.Vertex, position wire.Position) *wire.Commit {
 	blocks := committer.Linearize(s.dag, leader)
-	s.pass(slot, s.schedule.Update(blocks))
+	changed := s.schedule.Update(blocks)
+	s.moveBeyond(slot, changed)
 	state := s.schedule.State()
 	c := &wire.Commit{
 		Summary: wire.Summary{
@@ -45,14 +46,15 @@ func (s *Sequencer) Commit(slot committer.Slot, leader *dag.Vertex, position wir
 		Before: s.last.Position, Positions: make([]wire.Position, len(blocks)), ScheduleState: state,
 	}
 	for i, v := range blocks {
-		c.Blocks[i], c.Positions[i] = wire.Delivery{Ref: v.Ref, Time: v.Time}, s.graph.deliver(v)
+		c.Blocks[i] = wire.Delivery{Ref: v.Ref, Time: v.Time}
+		c.Positions[i] = s.graph.deliver(v)
 	}
 	s.reach(&c.Summary, position)
 	return c
 }
 
 func (s *Sequencer) reach(c *wire.Summary, position wire.Position) {
-	s.last = Last{c.Index, c.Digest(), c.Time, c.Leader().Round, position}
+	s.last = Last{Index: c.Index, Digest: c.Digest(), Time: c.Time, Leader: c.Leader().Round, Position: position}
 	s.graph.committed(s.last.Leader)
 }
 
@@ -64,7 +66,7 @@ func (s *Sequencer) Resume(chain []*wire.Commit, position wire.Position) error {
 		return err
 	}
 	s.reach(&last.Summary, position)
-	s.pass(committer.Slot{Round: s.last.Leader, Rank: last.Rank}, true)
+	s.moveBeyond(committer.Slot{Round: s.last.Leader, Rank: last.Rank}, true)
 	for _, c := range chain {
 		for i, d := range c.Blocks {
 			var at wire.Position
@@ -77,27 +79,20 @@ func (s *Sequencer) Resume(chain []*wire.Commit, position wire.Position) error {
 	return nil
 }
 
-// Skip passes a slot that is decided to be skipped.
-func (s *Sequencer) Skip(slot committer.Slot) { s.pass(slot, false) }
+// Skip moves the cursor beyond a slot that is decided to be skipped.
+func (s *Sequencer) Skip(slot committer.Slot) { s.moveBeyond(slot, false) }
+
+// Count notes a decision that is being sequenced.
+func (s *Sequencer) Count(d committer.Decision) { s.counts.Count(d) }
+
+// Counts returns the decisions of this run.
+func (s *Sequencer) Counts() DecisionCounts { return s.counts }
 
 // Last returns the last commit.
 func (s *Sequencer) Last() Last { return s.last }
 
 // Cursor returns the first slot that is not sequenced.
 func (s *Sequencer) Cursor() committer.Slot { return s.cursor }
-
-// Accepted returns the round up to which no block of a is needed. Its latest block vouches only
-// for its own strand. In the others a gap counts unless a may have skipped it: below the cursor, in a
-// round with a quorum.
-func (s *Sequencer) Accepted(a dag.Author) dag.Round {
-	latest := s.graph.Latest(a)
-	for r := max(s.graph.Committee().PreviousRound(latest)+1, min(s.cursor.Round, s.graph.Frontier()+1)); r < latest; r++ {
-		if !s.graph.Has(r, a) {
-			return r - 1
-		}
-	}
-	return max(latest, s.graph.Horizon())
-}
 
 // Schedule returns the schedule in force, which the caller must not update.
 func (s *Sequencer) Schedule() *committer.Schedule { return s.schedule }

@@ -10,22 +10,39 @@ import (
 // A Witness keeps, past the horizon, proof of what each validator has signed: its
 // highest block, which it needs if it loses its disk, and its latest equivocation.
 type Witness struct {
+	graph    *Graph
 	newest   []dag.Header       // by author; zero for none
 	evidence []dag.Equivocation // by author; zero for none
-	// searches has the seats with twins, by their first block.
+	// searches has the sets of twins, by their first block.
 	searches map[*dag.Vertex]*search
 }
 
-// A search looks for headers among the twins of one seat, and resumes where it
+// A search looks for headers among the twins of one round and author, and resumes where it
 // stopped: any number of them may be known only from commits, and so have none.
 type search struct {
-	passed  int
+	next    int
 	headers []dag.Header // at most two, since no header equals both
 }
 
-// NewWitness returns a witness of n authors.
-func NewWitness(n int) *Witness {
-	return &Witness{newest: make([]dag.Header, n), evidence: make([]dag.Equivocation, n), searches: make(map[*dag.Vertex]*search)}
+// A Finding is new evidence that an author has equivocated. The zero value is none.
+type Finding struct {
+	Author dag.Author
+	// Round is where it equivocated, and Before the round of the evidence that this replaces, or 0.
+	Round, Before dag.Round
+}
+
+// IsFirst reports whether f is the first evidence against its author.
+func (f Finding) IsFirst() bool { return f.Round > 0 && f.Before == 0 }
+
+// NewWitness returns a witness that has seen nothing.
+func NewWitness(g *Graph) *Witness {
+	size := g.Committee().Size()
+	return &Witness{
+		graph:    g,
+		newest:   make([]dag.Header, size),
+		evidence: make([]dag.Equivocation, size),
+		searches: make(map[*dag.Vertex]*search),
+	}
 }
 
 // See notes a verified header.
@@ -35,53 +52,53 @@ func (w *Witness) See(h dag.Header) {
 	}
 }
 
-// Compare keeps two verified headers of one author if they prove an equivocation.
-// It reports whether this is the first against the author.
-func (w *Witness) Compare(a, b dag.Header) (first bool) {
-	known := w.evidence[b.Author].First.Round
+// Compare keeps two verified headers of one author if they prove a later equivocation than is known.
+func (w *Witness) Compare(a, b dag.Header) Finding {
+	known := w.EquivocatedIn(b.Author)
 	if a.Round != b.Round || a.Body == b.Body || a.Round <= known {
-		return false
+		return Finding{}
 	}
 	w.evidence[b.Author] = dag.Equivocation{First: a, Second: b}
-	return known == 0
-}
-
-// Bars reports whether a has equivocated above the horizon. It does not last,
-// since an honest validator that lost its disk may equivocate.
-func (w *Witness) Bars(a dag.Author, horizon dag.Round) bool {
-	return w.evidence[a].First.Round > horizon
+	return Finding{Author: b.Author, Round: b.Round, Before: known}
 }
 
 // CompareWithTwins is Compare against every header that h could contradict.
-func (w *Witness) CompareWithTwins(g *Graph, h dag.Header) (first bool) {
-	first = w.Compare(w.newest[h.Author], h)
-	switch twins := g.At(h.Round, h.Author); {
-	case len(twins) == 0, h.Round <= w.evidence[h.Author].First.Round:
-	case len(twins) == 1:
-		first = w.Compare(g.entries[twins[0]].header, h)
-	default:
-		for _, other := range w.firstHeaders(g, twins) {
-			first = w.Compare(other, h) || first
+func (w *Witness) CompareWithTwins(h dag.Header) Finding {
+	found := w.Compare(w.newest[h.Author], h)
+	twins := w.graph.At(h.Round, h.Author)
+	if len(twins) == 0 || h.Round <= w.EquivocatedIn(h.Author) {
+		return found
+	}
+	if len(twins) == 1 {
+		return w.Compare(w.graph.entries[twins[0]].header, h)
+	}
+	for _, other := range w.firstHeaders(twins) {
+		found = w.Compare(other, h)
+		if found.Round > 0 {
+			break
 		}
 	}
-	return first
+	return found
 }
 
-// firstHeaders returns the first two headers that g has of the twins of a seat.
-func (w *Witness) firstHeaders(g *Graph, twins []*dag.Vertex) []dag.Header {
+// firstHeaders returns the first two headers that the graph has of some twins.
+func (w *Witness) firstHeaders(twins []*dag.Vertex) []dag.Header {
 	s := w.searches[twins[0]]
 	if s == nil {
-		maps.DeleteFunc(w.searches, func(v *dag.Vertex, _ *search) bool { return v.Round <= g.Horizon() })
+		maps.DeleteFunc(w.searches, func(v *dag.Vertex, _ *search) bool { return v.Round <= w.graph.Horizon() })
 		s = new(search)
 		w.searches[twins[0]] = s
 	}
-	for ; s.passed < len(twins) && len(s.headers) < 2; s.passed++ {
-		if h := g.entries[twins[s.passed]].header; h.Round > 0 {
+	for ; s.next < len(twins) && len(s.headers) < 2; s.next++ {
+		if h := w.graph.entries[twins[s.next]].header; h.Round > 0 {
 			s.headers = append(s.headers, h)
 		}
 	}
 	return s.headers
 }
+
+// EquivocatedIn returns the round of the latest evidence against a, or 0.
+func (w *Witness) EquivocatedIn(a dag.Author) dag.Round { return w.evidence[a].First.Round }
 
 // Newest returns the highest header seen of a, or zero.
 func (w *Witness) Newest(a dag.Author) dag.Header { return w.newest[a] }

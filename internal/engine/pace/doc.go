@@ -1,5 +1,6 @@
-// Package pace measures how fast things go, and decides whom to wait for and how long.
-// A mistake here costs only time.
+// Package pace measures how fast links, rounds and the disk are, and from that decides how large
+// an own block is, when its copies leave, and when to sync. It judges no member. A mistake here
+// costs only time.
 //
 // Its invariants:
 //   - It changes nothing in the DAG, signs nothing and sends nothing.

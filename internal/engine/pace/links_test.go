@@ -8,10 +8,16 @@ import (
 
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/dagtest"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
 const ms = time.Millisecond
+
+// settings give copies 250 ms to leave, and the window a target of 300 ms.
+func settings() *tuning.Settings {
+	return &tuning.Settings{LeaderTimeout: 500 * ms, RetryInterval: 250 * ms}
+}
 
 // A wiring is the links of validator 0 of six, where peer a is 10a ms away each way.
 type wiring struct {
@@ -21,7 +27,8 @@ type wiring struct {
 
 func newWiring() *wiring {
 	w := &wiring{now: time.Unix(1e9, 0)}
-	w.Links = NewLinks(w.now, dagtest.Equal(6, dag.Params{}).Committee, 0, 7, time.Second)
+	w.Links = NewLinks(dagtest.Equal(6, dag.Params{}).Committee, 0, settings())
+	w.start = w.now.Add(-time.Second)
 	for a := dag.Author(1); a < 6; a++ {
 		w.echo(a, 0, 0)
 	}
@@ -30,10 +37,11 @@ func newWiring() *wiring {
 
 // echo sends a status at now and hears its answer, each with a further delay, and returns when.
 func (w *wiring) echo(peer dag.Author, out, back time.Duration) time.Time {
-	stamp, _ := w.Stamp(w.now, peer, true)
+	stamp := w.Stamp(w.now)
+	w.Probed(peer, stamp)
 	there := w.now.Add(time.Duration(peer)*10*ms + out)
 	at := there.Add(time.Duration(peer)*10*ms + back)
-	w.Heard(at, peer, wire.Status{Nonce: wire.Nonce(there.UnixNano()), Echo: stamp})
+	w.Heard(at, peer, stamp, wire.Status{Nonce: wire.Nonce(there.UnixNano()), Echo: wire.Nonce(stamp)})
 	return at
 }
 
@@ -44,14 +52,6 @@ func TestAFaultyPeerCannotSeemFartherThanAQuorum(t *testing.T) {
 	}
 	require.InDelta(t, 100*ms, w.RoundTrip(1), 10)
 	require.InDelta(t, 40*ms, w.RoundTrip(2), 10)
-}
-
-func TestOnlyAnEchoOfThisRunIsFresh(t *testing.T) {
-	w := newWiring()
-	stamp, _ := w.Stamp(w.now.Add(time.Second), 1, false)
-	for echo, fresh := range map[wire.Nonce]bool{0: false, 6: false, stamp: true, stamp + 1: false} {
-		require.Equal(t, fresh, w.Heard(w.now, 1, wire.Status{Echo: echo}))
-	}
 }
 
 func TestARateIsNeverExtrapolatedNorTakenFromAnother(t *testing.T) {
@@ -66,10 +66,10 @@ func TestTheUplinkFollowsOnlyAQueueThatEveryProbeMeetsOnItsWayOut(t *testing.T) 
 	const size = 100 << 10
 	room := func(out [4]time.Duration, back time.Duration) int {
 		w := newWiring()
-		u, peers := NewUplink(w.committee, w.Links, 250*ms, 30*ms), w.FarthestFirst()
+		u, peers := NewUplink(w.committee, w.Links, settings()), w.FarthestFirst()
 		w.now = w.now.Add(time.Second)
 		require.Equal(t, []dag.Author{5, 4, 3, 2, 1}, peers)
-		require.Equal(t, 3, u.Start(w.now, peers, size))
+		require.Equal(t, 3, u.Measure(w.now, peers, size))
 		for i := 2; i < 5; i++ {
 			u.Probed(w.now, peers[i], int64(i*size))
 		}
@@ -84,10 +84,10 @@ func TestTheUplinkFollowsOnlyAQueueThatEveryProbeMeetsOnItsWayOut(t *testing.T) 
 }
 
 // Empty blocks are not held back by the window, and are too small to measure the link with.
-func TestCopiesWaitNoLongerThanTheSpreadAndARateThatIsTooLowRises(t *testing.T) {
-	const spread, interval = 250 * ms, 5 * ms
+func TestCopiesWaitNoLongerThanCopyTimeAndARateThatIsTooLowRises(t *testing.T) {
+	const copyTime, interval = 250 * ms, 5 * ms
 	w := newWiring()
-	u := NewUplink(w.committee, w.Links, spread, 30*ms)
+	u := NewUplink(w.committee, w.Links, settings())
 	u.rate = 100e3
 	var waited, longest time.Duration
 	for range 1000 {
@@ -95,23 +95,23 @@ func TestCopiesWaitNoLongerThanTheSpreadAndARateThatIsTooLowRises(t *testing.T) 
 		waited = u.Reserve(w.now, 3000).Sub(w.now)
 		longest = max(longest, waited)
 	}
-	require.Equal(t, spread, longest)
+	require.Equal(t, copyTime, longest)
 	require.Zero(t, waited)
 	require.InDelta(t, 800e3, u.rate, 1, "the first doubling above the 600 kB/s that are sent")
 }
 
 func TestTheWindowIsWhatAQuorumTakesInTime(t *testing.T) {
-	w := NewWindow(dagtest.Equal(6, dag.Params{}).Committee, 0, 500*ms)
-	for a, queued := range []time.Duration{1: 0, 2: 250 * ms, 3: 250 * ms, 4: time.Second, 5: time.Hour}[1:] {
+	w := NewWindow(dagtest.Equal(6, dag.Params{}).Committee, 0, settings())
+	for a, queued := range []time.Duration{1: 0, 2: 150 * ms, 3: 150 * ms, 4: 600 * ms, 5: time.Hour}[1:] {
 		w.Timed(dag.Author(a+1), 400<<10, queued)
 	}
 	require.Equal(t, 200<<10, w.Limit())
 	w.Sent(1, 100<<10)
 	w.Sent(2, 100<<10)
 	for _, a := range []dag.Author{1, 2, 3, 3} {
-		w.Taken(a, 1<<40)
+		w.Received(a, 1<<40)
 	}
 	require.Zero(t, w.Room())
-	w.Taken(4, 1)
+	w.Received(4, 1)
 	require.Equal(t, 100<<10, w.Room())
 }

@@ -1,12 +1,17 @@
 package pace
 
-import "time"
+import (
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
+)
 
 // A Syncer decides when a commit asks for a sync. The quorum that makes a commit
 // often comes just before the last leader, which makes an own block. Syncing at once
 // would then take two syncs a round, and the block would wait for both. So where
 // blocks have been following commits that closely, the commit waits to share a sync.
 type Syncer struct {
+	settings *tuning.Settings
 	// gap is the smoothed time from a commit to the next own block, and cost that
 	// from asking for a sync to its end.
 	gap, cost time.Duration
@@ -16,12 +21,6 @@ type Syncer struct {
 	owedSince   time.Time // the first commit for which no sync was asked
 	askedAt     time.Time // the oldest request that is unanswered
 }
-
-// smooth moves an average an eighth of the way to a sample.
-func smooth(average *time.Duration, sample time.Duration) { *average += (sample - *average) / 8 }
-
-// limit is the longest that a commit waits.
-func (s *Syncer) limit() time.Duration { return 3 * s.cost }
 
 // Committed notes a commit.
 func (s *Syncer) Committed(now time.Time) {
@@ -36,7 +35,7 @@ func (s *Syncer) Committed(now time.Time) {
 // Proposed notes an own block.
 func (s *Syncer) Proposed(now time.Time) {
 	if !s.committedAt.IsZero() {
-		smooth(&s.gap, min(now.Sub(s.committedAt), 4*s.limit()))
+		s.gap = tuning.Smooth(s.gap, min(now.Sub(s.committedAt), tuning.MostSyncGap(s.cost)))
 	}
 	s.committedAt = time.Time{}
 }
@@ -44,28 +43,29 @@ func (s *Syncer) Proposed(now time.Time) {
 // Synced notes the end of a sync.
 func (s *Syncer) Synced(now time.Time) {
 	if !s.askedAt.IsZero() {
-		smooth(&s.cost, now.Sub(s.askedAt))
+		s.cost = tuning.Smooth(s.cost, now.Sub(s.askedAt))
 	}
 	s.askedAt = time.Time{}
 }
 
-// Advance reports whether to sync: if that is asked for already, or commits are owed
+// Advance reports whether to sync: if that is needed anyway, or commits are owed
 // one and no own block is expected.
-func (s *Syncer) Advance(now time.Time, alarm *Alarm, idle, sync bool) bool {
+func (s *Syncer) Advance(now time.Time, alarm *Alarm, idle, needed bool) bool {
 	if idle {
 		s.committedAt = time.Time{}
 	}
-	if !s.owedSince.IsZero() && !sync {
-		due := s.owedSince.Add(s.limit())
-		if sync = idle || s.gap >= s.limit() || !now.Before(due); !sync {
-			alarm.By(due)
-		}
+	if !needed && s.owedSince.IsZero() {
+		return false
 	}
-	if sync {
-		s.owedSince = time.Time{}
-		if s.askedAt.IsZero() {
-			s.askedAt = now
-		}
+	wait := tuning.SyncWait(s.cost)
+	blockFollows := !idle && s.gap < wait && s.settings.Uses(tuning.SharedSync)
+	if due := s.owedSince.Add(wait); !needed && blockFollows && now.Before(due) {
+		alarm.By(due)
+		return false
 	}
-	return sync
+	s.owedSince = time.Time{}
+	if s.askedAt.IsZero() {
+		s.askedAt = now
+	}
+	return true
 }

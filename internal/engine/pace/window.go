@@ -2,10 +2,12 @@ package pace
 
 import (
 	"cmp"
+	"fmt"
 	"slices"
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
 )
 
 // A Window makes own blocks follow the links. It limits the bytes that a quorum has not yet
@@ -14,95 +16,127 @@ import (
 type Window struct {
 	committee *dag.Committee
 	self      dag.Author
-	// target is how much longer than on an empty link a block may take.
-	target time.Duration
+	settings  *tuning.Settings
 
-	peers           []outlet // by author
-	limit, inFlight int
-	stale           bool     // a peer's limit has changed
-	flights         []flight // by round
-}
-
-type outlet struct {
-	taken dag.Round // the highest own block that the peer has
+	receivers []receiver // by author
+	// limit is what a quorum of them can take. It is stale once any of theirs has changed.
 	limit int
+	stale bool
+
+	blocks     []sentBlock // that a quorum has yet to receive, by round
+	unreceived int         // their bytes
 }
 
-type flight struct {
+type receiver struct {
+	has   dag.Round // the highest own block that it has
+	limit int       // the bytes that it can take within the target time
+}
+
+type sentBlock struct {
 	round dag.Round
 	bytes int
 	stake dag.Stake // that has it
 }
 
-// A limit starts at leastLimit, so that a block is about what TCP sends before it knows the
-// link, and never falls below.
-const leastLimit = 2 * leastCopy
+// unlimited is more bytes than any block has, and fits in 32 bits.
+const unlimited = 1 << 30
 
 // NewWindow returns the window of validator self.
-func NewWindow(c *dag.Committee, self dag.Author, target time.Duration) *Window {
-	w := &Window{committee: c, self: self, target: target, peers: slices.Repeat([]outlet{{limit: leastLimit}}, c.Size()), stale: true}
-	w.peers[self].limit = 1 << 30
-	return w
+func NewWindow(c *dag.Committee, self dag.Author, settings *tuning.Settings) *Window {
+	receivers := slices.Repeat([]receiver{{limit: tuning.LeastWindowBytes}}, c.Size())
+	receivers[self].limit = unlimited
+	return &Window{committee: c, self: self, settings: settings, receivers: receivers, stale: true}
 }
 
-// Limit returns how many bytes may be in flight: what a quorum can take.
+// Limit returns how many bytes may be unreceived: what a quorum can take.
 func (w *Window) Limit() int {
-	if w.stale {
-		authors := make([]dag.Author, len(w.peers))
-		for a := range authors {
-			authors[a] = dag.Author(a)
+	if !w.stale {
+		return w.limit
+	}
+	w.stale = false
+	widestFirst := make([]dag.Author, len(w.receivers))
+	for a := range widestFirst {
+		widestFirst[a] = dag.Author(a)
+	}
+	slices.SortFunc(widestFirst, func(a, b dag.Author) int { return cmp.Compare(w.receivers[b].limit, w.receivers[a].limit) })
+	var stake dag.Stake
+	for _, a := range widestFirst {
+		w.limit = w.receivers[a].limit
+		stake += w.committee.Stake(a)
+		if stake >= w.committee.Quorum() {
+			break
 		}
-		slices.SortFunc(authors, func(a, b dag.Author) int { return cmp.Compare(w.peers[b].limit, w.peers[a].limit) })
-		for stake := dag.Stake(0); stake < w.committee.Quorum(); authors = authors[1:] {
-			stake, w.limit = stake+w.committee.Stake(authors[0]), w.peers[authors[0]].limit
-		}
-		w.stale = false
 	}
 	return w.limit
 }
 
-// InFlight returns the bytes that a quorum has yet to receive.
-func (w *Window) InFlight() int { return w.inFlight }
+// Unreceived returns the bytes that a quorum has yet to receive.
+func (w *Window) Unreceived() int { return w.unreceived }
 
 // Room returns how many bytes of transactions the next block should have. It is at most half
 // of the limit, so that one block crosses while another is acknowledged.
-func (w *Window) Room() int { return min(w.Limit()-w.inFlight, w.Limit()/2) }
+func (w *Window) Room() int {
+	if !w.settings.Uses(tuning.Window) {
+		return unlimited
+	}
+	return min(w.Limit()-w.unreceived, w.Limit()/2)
+}
 
 // Sent notes an own block with transactions.
 func (w *Window) Sent(r dag.Round, bytes int) {
-	w.inFlight += bytes
-	w.flights = append(w.flights, flight{round: r, bytes: bytes})
-	w.Taken(w.self, r)
+	w.unreceived += bytes
+	w.blocks = append(w.blocks, sentBlock{round: r, bytes: bytes})
+	w.Received(w.self, r)
 }
 
-// Taken notes that a peer has the own block of round r, and needs no earlier one sent.
-func (w *Window) Taken(peer dag.Author, r dag.Round) {
-	if len(w.flights) == 0 {
+// Received notes that a peer has the own block of round r, and needs no earlier one sent.
+func (w *Window) Received(peer dag.Author, r dag.Round) {
+	if len(w.blocks) == 0 {
 		return
 	}
-	before := w.peers[peer].taken
-	w.peers[peer].taken = max(before, min(r, w.flights[len(w.flights)-1].round))
-	for i := len(w.flights) - 1; i >= 0 && w.flights[i].round > before; i-- {
-		if w.flights[i].round <= r {
-			w.flights[i].stake += w.committee.Stake(peer)
+	before := w.receivers[peer].has
+	w.receivers[peer].has = max(before, min(r, w.blocks[len(w.blocks)-1].round))
+	for i := len(w.blocks) - 1; i >= 0 && w.blocks[i].round > before; i-- {
+		if w.blocks[i].round <= r {
+			w.blocks[i].stake += w.committee.Stake(peer)
 		}
 	}
-	for len(w.flights) > 0 && w.flights[0].stake >= w.committee.Quorum() {
-		w.inFlight, w.flights = w.inFlight-w.flights[0].bytes, w.flights[1:]
+	for len(w.blocks) > 0 && w.blocks[0].stake >= w.committee.Quorum() {
+		w.unreceived -= w.blocks[0].bytes
+		w.blocks = w.blocks[1:]
 	}
 }
 
 // Used returns how much of the limit a block of some bytes, sent now, puts to the test.
-func (w *Window) Used(bytes int) int { return max(w.inFlight, 2*bytes) }
+func (w *Window) Used(bytes int) int { return max(w.unreceived, 2*bytes) }
 
 // Timed notes that a block was delayed by queued on its way to a peer, while used bytes of
 // the limit were in use.
 func (w *Window) Timed(peer dag.Author, used int, queued time.Duration) {
-	p := &w.peers[peer]
-	limit := int(float64(used) * min(float64(w.target)/float64(max(queued, 1)), 4))
-	if queued <= w.target {
-		limit = max(limit, p.limit)
+	to := &w.receivers[peer]
+	target := w.settings.WindowTarget()
+	factor := min(float64(target)/float64(max(queued, 1)), tuning.WindowGrowth)
+	limit := max(int(float64(used)*factor), tuning.LeastWindowBytes)
+	if queued <= target {
+		limit = max(limit, to.limit)
 	}
-	limit = max(limit, leastLimit)
-	w.stale, p.limit = w.stale || limit != p.limit, limit
+	if limit != to.limit {
+		to.limit = limit
+		w.stale = true
+	}
+}
+
+// Check returns an error if the window has lost count, which would stop own blocks for good.
+func (w *Window) Check() error {
+	bytes := 0
+	for _, b := range w.blocks {
+		bytes += b.bytes
+		if b.stake > w.committee.TotalStake() {
+			return fmt.Errorf("a receiver of the own block of round %d is counted twice", b.round)
+		}
+	}
+	if bytes != w.unreceived {
+		return fmt.Errorf("%d unreceived bytes are counted as %d", bytes, w.unreceived)
+	}
+	return nil
 }

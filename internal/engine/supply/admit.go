@@ -5,68 +5,107 @@ import (
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
-	"github.com/odontoceti-bft/odontoceti/internal/engine/pace"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/conduct"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
 )
 
-// twinsPerMember, times the committee's size, is how many twins one author's blocks may bring in at
-// once. An honest author's bring those that it linked before it knew, which are fewer.
-const twinsPerMember = 32
+// Receive takes a verified block from a peer, asked for or not. It returns what the block shows
+// its author to have withheld, or nil. The caller then adds to the DAG all that [Supply.Next]
+// returns, and calls [Supply.Evict].
+func (s *Supply) Receive(now time.Time, from dag.Author, b *dag.Block) *conduct.Withholding {
+	s.now = now
+	l, ref := &s.lanes[from], b.Ref()
+	asked, withheld := s.answered(l, b)
 
-// Drain accepts the held blocks that no longer have to wait.
-func (s *Supply) Drain() {
-	for n := s.pending.next(); n != nil; n = s.pending.next() {
-		// The allowance grows back by a twin a round.
-		l, round := &s.lanes[n.ref.Author], s.Graph.Highest()
-		l.spent, l.spentAt = l.spent-int(min(round-l.spentAt, dag.Round(l.spent))), round
-		l.spent += s.admit(n, twinsPerMember*len(s.lanes)-l.spent)
+	author := &s.lanes[ref.Author]
+	author.blockBytes = max(len(b.Bytes()), tuning.Decay(author.blockBytes))
+	if from == ref.Author && !asked {
+		l.sentUpTo = max(l.sentUpTo, ref.Round)
 	}
+
+	switch {
+	case !s.Graph.Lacks(ref):
+	case s.Graph.IsTwin(ref) || slices.ContainsFunc(b.Parents(), s.Graph.Lacks):
+		s.hold(l, b, asked)
+	default:
+		s.entering = append(s.entering, b)
+	}
+	return withheld
 }
 
-// admit accepts a complete block with all that it waits for, unless those are more than most
-// blocks, and returns how many they were.
-func (s *Supply) admit(n *node, most int) int {
-	s.visits++
-	blocks := s.pending.history(n, s.visits, most)
-	for _, b := range blocks {
-		if s.Graph.Lacks(b.Ref()) { // the horizon may move meanwhile
-			s.Accept(b)
+// Next returns a block that may enter the DAG now, or nil. The caller adds it, and tells
+// [Supply.Added] and [Supply.Pruned], before it asks for another.
+func (s *Supply) Next() *dag.Block {
+	for {
+		if b := s.nextEntering(); b != nil {
+			return b
 		}
-	}
-	return max(len(blocks)-1, 0)
-}
-
-// takeTurns lets each lane bring in the twins that it holds. An honest peer's history may
-// have more than a lane can hold, or a twin's vote that nobody has linked. Turns grow
-// further apart, so what a liar gets in grows only with the logarithm of the time.
-func (s *Supply) takeTurns(alarm *pace.Alarm, starved time.Duration) {
-	for a := range s.lanes {
-		l := &s.lanes[a]
-		if len(l.shelf.held) == 0 {
+		if n := s.pending.next(); n != nil {
+			s.admit(n)
 			continue
 		}
-		if l.turnFor != s.index()+1 || !s.now.Before(l.turnAt) {
-			l.turnFor, l.turnAt = s.index()+1, s.now.Add(s.RetryInterval/2+starved/8)
-			s.vouch(l)
+		if len(s.turn.left) == 0 {
+			return nil
 		}
-		alarm.By(l.turnAt)
+		s.continueTurn()
 	}
 }
 
-// vouch admits the lane's complete blocks. Of its peer's own it takes one, which is all
-// that an honest validator that lost its disk needs.
-func (s *Supply) vouch(l *lane) {
-	own := false
-	for _, h := range slices.Clone(l.shelf.held) {
-		if !h.complete() {
-			continue
+func (s *Supply) nextEntering() *dag.Block {
+	for len(s.entering) > 0 {
+		b := s.entering[0]
+		s.entering[0] = nil // frees the block
+		if len(s.entering) == 1 {
+			s.entering = s.entering[:0] // keeps the buffer for the usual single block
+		} else {
+			s.entering = s.entering[1:]
 		}
-		if h.ref.Author == l.peer {
-			if own {
-				continue
-			}
-			own = true
+		if s.Graph.Lacks(b.Ref()) { // the horizon may have moved meanwhile
+			return b
 		}
-		s.admit(h.node, len(l.shelf.held))
-		s.Drain()
 	}
+	return nil
+}
+
+// Added notes that a block has entered the DAG.
+func (s *Supply) Added(ref dag.Ref) {
+	if n := s.pending.find(ref); n != nil {
+		s.pending.resolve(n)
+	}
+}
+
+// Pruned notes that the horizon has moved on from a round.
+func (s *Supply) Pruned(from dag.Round) { s.pending.prune(from) }
+
+// Evict keeps a peer's lane to its share. The highest block is the furthest from entering.
+func (s *Supply) Evict(peer dag.Author) {
+	l := &s.lanes[peer]
+	for len(l.shelf.held) > 0 && l.shelf.bytes > s.share() {
+		s.drop(l, l.shelf.held[len(l.shelf.held)-1].node)
+	}
+}
+
+// hold puts a block on the lane's shelf.
+func (s *Supply) hold(l *lane, b *dag.Block, asked bool) {
+	if l.shelf.has(b.Ref()) {
+		return
+	}
+	n := s.pending.node(b.Ref())
+	if n.block == nil {
+		s.pending.fill(n, b)
+	}
+	n.holders = append(n.holders, l)
+	l.shelf.add(held{node: n, since: s.now, asked: asked})
+	if n.ref.Author != l.peer {
+		return
+	}
+	s.wakeBy(l, s.now.Add(s.Settings.Moment()))
+	if slices.ContainsFunc(b.Parents(), func(p dag.Ref) bool { return s.Graph.Lacks(p) && s.fetchesAtOnce(p.Author) }) {
+		s.wakeBy(l, s.now)
+	}
+}
+
+func (s *Supply) drop(l *lane, n *node) {
+	l.shelf.remove(n)
+	s.pending.release(n, l)
 }

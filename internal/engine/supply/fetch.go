@@ -6,102 +6,100 @@ import (
 
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/pace"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
 // Fetching by name takes a round trip for each level of history, so it is only for what is
 // near: a few rounds above the DAG, two requests for one block, among a modest number of held blocks.
-const (
-	nearRounds = 4
-	maxFetches = 2
-	nearVisits = 1024
-)
 
-// A step is a block reached from one of the lane's peer's own.
-type step struct {
+// An ancestor is a block in the history of one by the lane's peer, or that block itself.
+type ancestor struct {
 	*node
-	since time.Time // when that one came
+	since time.Time // when the peer's block came
 }
 
 // fetch asks the lane's peer for what is missing beneath its own blocks, all of which it has
-// if it is honest. It reports whether that calls for a pass instead.
+// if it is honest. It reports whether that lies too deep, and calls for a survey instead.
 func (s *Supply) fetch(l *lane) (deep bool) {
-	s.visits++
-	var steps []step
-	for _, h := range l.shelf.held {
-		if h.ref.Author == l.peer && len(steps) < nearVisits/2 && (len(steps) == 0 || h.ref.Round <= s.above(nearRounds)) {
-			h.visit, steps = s.visits, append(steps, step{node: h.node, since: h.since})
-		}
-	}
-	if len(steps) == 0 {
+	near := s.Graph.Highest() + s.Graph.Laps(tuning.NearRounds)
+	tops := ownBlocks(l, near)
+	if len(tops) == 0 {
 		return false
 	}
-	head := steps[0]
-	if head.ref != l.head {
-		l.head, l.onHead, l.fetches = head.ref, retry{}, 0
+	head := tops[0]
+	if head.ref != l.head.ref {
+		l.head = headReason{ref: head.ref}
 	}
 	if head.complete() {
-		s.jammed = s.index() + 1
+		s.jam()
 	}
-	missing, near := s.descend(steps)
-	if !near || head.ref.Round > s.above(nearRounds) {
+	if head.ref.Round > near {
+		return true
+	}
+	missing, few := s.pending.missingBeneath(tops, tuning.MostFetchVisits+len(s.lanes))
+	if !few {
 		return true
 	}
 	return s.askByName(l, missing)
 }
 
-// descend returns the absent blocks beneath some held ones, unless those are too many.
-func (s *Supply) descend(steps []step) (missing []step, near bool) {
-	for i := 0; i < len(steps); i++ {
-		at := steps[i]
-		if at.block == nil {
-			missing = append(missing, at)
-			continue
+// ownBlocks returns the lowest held block of the lane's peer, and its further ones up to a round.
+// They leave half of the visits for what lies beneath them.
+func ownBlocks(l *lane, upTo dag.Round) (blocks []ancestor) {
+	for _, h := range l.shelf.held {
+		if len(blocks) == tuning.MostFetchVisits/2 || len(blocks) > 0 && h.ref.Round > upTo {
+			break
 		}
-		for _, ref := range at.block.Parents() {
-			if n := s.pending.find(ref); n != nil && n.visit != s.visits && !n.complete() {
-				n.visit, steps = s.visits, append(steps, step{n, at.since})
-			}
-		}
-		if len(steps) > nearVisits+len(s.lanes) {
-			return nil, false
+		if h.ref.Author == l.peer {
+			blocks = append(blocks, ancestor{node: h.node, since: h.since})
 		}
 	}
-	return missing, true
+	return blocks
 }
 
-func (s *Supply) askByName(l *lane, missing []step) (deep bool) {
-	slices.SortFunc(missing, func(a, b step) int { return a.ref.Compare(b.ref) })
+func (s *Supply) askByName(l *lane, missing []ancestor) (deep bool) {
+	slices.SortFunc(missing, func(a, b ancestor) int { return a.ref.Compare(b.ref) })
+	r := &request{state: fetching}
 	var refs []dag.Ref
-	r, bytes := new(request), 0
+	bytes := 0
 	for _, m := range missing {
-		size := s.lanes[m.ref.Author].size
-		due := m.since.Add(s.jitter() + s.authorsTime(l, m.ref, size))
-		early := s.now.Before(due)
-		if s.Doubts(m.ref.Author) && m.ref.Author != l.peer && size <= probeBytes {
-			due = m.since
-		}
-		until, honest := s.leftToOthers(l, m.node, size, false)
-		if most := due.Add(s.mostPatience(l, size)); !honest && most.Before(until) {
-			until = most
-		}
-		switch due = pace.Later(due, until); {
+		size := s.lanes[m.ref.Author].blockBytes
+		overdueAt := m.since.Add(s.Settings.Moment() + s.authorsTime(l, m.ref, size))
+		switch due := s.fetchAt(l, m, size, overdueAt); {
 		case s.now.Before(due):
 			s.wakeBy(l, due)
-		case l.fetches >= maxFetches:
+		case l.head.fetches >= tuning.MostFetches:
 			deep = true
-		case bytes < l.window && len(refs) < wire.MaxFetch:
-			refs, bytes = append(refs, m.ref), bytes+size
-			s.want(l, r, m.ref, bytes, early)
+		case bytes < l.askBytes && len(refs) < wire.MaxFetch:
+			refs = append(refs, m.ref)
+			bytes += size
+			s.want(l, r, m.ref, wanted{ahead: bytes, early: s.now.Before(overdueAt)})
 		}
 	}
 	if len(refs) > 0 {
-		l.fetches++
+		l.head.fetches++
 		s.open(l, r, wire.Fetch{Refs: refs})
 		return false
 	}
-	if len(missing) > 0 || len(l.shelf.held) > 0 { // another lane may get a part, and lose it again
-		s.wakeBy(l, s.now.Add(s.RetryInterval))
-	}
+	s.wakeBy(l, s.now.Add(s.Settings.RecheckHeld()))
 	return deep
+}
+
+// fetchAt returns when the lane asks for a missing block of about some size, whose author is overdue from some time on.
+func (s *Supply) fetchAt(l *lane, m ancestor, size int, overdueAt time.Time) time.Time {
+	due := overdueAt
+	if s.fetchesAtOnce(m.ref.Author) && m.ref.Author != l.peer && size <= tuning.QuickFetchBytes {
+		due = m.since
+	}
+	until, honest := s.leftToOthers(l, m.node, size, fetching)
+	if latest := due.Add(s.longestDeferral(l, size)); !honest && latest.Before(until) {
+		until = latest
+	}
+	return pace.Later(due, until)
+}
+
+// fetchesAtOnce reports whether a missing block of some author is not left to it at all.
+func (s *Supply) fetchesAtOnce(author dag.Author) bool {
+	return !s.Conduct.Trusts(author) && s.Settings.Uses(tuning.QuickFetch)
 }

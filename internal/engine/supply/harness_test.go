@@ -8,8 +8,10 @@ import (
 
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/dagtest"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/conduct"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/order"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/pace"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
@@ -28,7 +30,9 @@ type harness struct {
 	clock   time.Time
 	starved time.Duration
 	sent    []sent
-	stamps  []wire.Nonce // by peer, of the last status
+	stamps  []time.Duration // by peer, of the last status
+	// added, unless it is nil, runs after each block that enters the DAG.
+	added func()
 }
 
 type sent struct {
@@ -37,58 +41,93 @@ type sent struct {
 }
 
 func newHarness(t testing.TB, n int) *harness {
-	h := &harness{t: t, cast: dagtest.Equal(n, dag.Params{MaxPayloadBytes: 8 << 10}), clock: time.Unix(1e9, 0), stamps: make([]wire.Nonce, n)}
-	g := order.NewGraph(h.cast.Committee)
-	h.Supply = New(Config{
-		Graph: g, Sequencer: order.NewSequencer(order.TwoRound{}, g), Links: pace.NewLinks(h.clock, h.cast.Committee, 0, 7, again),
-		RetryInterval: again,
-		Accept: func(b *dag.Block) {
-			require.NoError(t, g.Add(b, 1))
-			h.Added(b.Ref())
-		},
-		Send:  func(to dag.Author, m wire.Message) { h.sent = append(h.sent, sent{to, m}) },
-		Probe: h.probe, Lag: h.lag,
-		Doubts: func(dag.Author) bool { return false }, Withheld: func(dag.Author, bool, time.Duration) {},
-	})
-	for a := 1; a < n; a++ {
+	return harnessFor(t, dagtest.Equal(n, dag.Params{MaxPayloadBytes: 8 << 10}))
+}
+
+func harnessFor(t testing.TB, cast dagtest.Cast) *harness {
+	h := &harness{t: t, cast: cast, clock: time.Unix(1e9, 0), stamps: make([]time.Duration, cast.Size())}
+	g := order.NewGraph(cast.Committee)
+	settings := &tuning.Settings{LeaderTimeout: 2 * again, RetryInterval: again}
+	c := conduct.Config{
+		Settings: settings, Graph: g, Sequencer: order.NewSequencer(order.TwoRound{}, g), Witness: order.NewWitness(g),
+		Pace: pace.New(0, g, settings),
+	}
+	h.Supply = New(Config{Settings: settings, Graph: g, Sequencer: c.Sequencer, Witness: c.Witness, Pace: c.Pace, Conduct: conduct.New(c)})
+	h.Pace.Start(h.clock)
+	for a := 1; a < cast.Size(); a++ {
 		h.probe(dag.Author(a))
 	}
 	h.clock = h.clock.Add(trip)
-	for a := 1; a < n; a++ {
+	for a := 1; a < cast.Size(); a++ {
 		h.status(dag.Author(a), wire.Status{})
 	}
 	return h
 }
 
-func (h *harness) probe(to dag.Author) { h.stamps[to], _ = h.Links.Stamp(h.clock, to, true) }
+func (h *harness) probe(to dag.Author) {
+	h.stamps[to] = max(h.stamps[to]+1, h.Pace.Links.Stamp(h.clock))
+	h.Pace.Links.Probed(to, h.stamps[to])
+}
+
+func (h *harness) send(sends []Send) {
+	for _, s := range sends {
+		if s.Message == nil {
+			h.probe(s.To)
+		} else {
+			h.sent = append(h.sent, sent{s.To, s.Message})
+		}
+	}
+}
 
 // status delivers one that echoes the last sent.
 func (h *harness) status(from dag.Author, m wire.Status) wire.Status {
 	m.Nonce = wire.Nonce(h.clock.UnixNano()) + wire.Nonce(len(h.sent))
-	m.Echo = h.stamps[from]
+	m.Echo = wire.Nonce(h.stamps[from])
 	h.clock = h.clock.Add(1)
-	h.Links.Heard(h.clock, from, m)
-	h.Heard(h.clock, from, m)
+	h.Pace.Links.Heard(h.clock, from, h.stamps[from], m)
+	h.Conduct.HearStatus(h.clock, from, m)
+	h.HearStatus(h.clock, from)
 	h.wait(0)
 	return m
 }
 
-// wait lets time pass, and wakes the supply only when it has asked for that.
-func (h *harness) wait(d time.Duration) {
-	for end := h.clock.Add(d); ; {
-		var alarm pace.Alarm
-		h.Advance(h.clock, &alarm, h.starved)
-		if alarm.IsZero() || alarm.After(end) {
-			h.clock = end
-			return
+func (h *harness) acceptReady() {
+	for b := h.Next(); b != nil; b = h.Next() {
+		require.NoError(h.t, h.Graph.Add(b, 1))
+		h.Added(b.Ref())
+		if h.added != nil {
+			h.added()
 		}
-		h.clock = pace.Later(alarm.Time, h.clock)
 	}
 }
 
-func (h *harness) offer(from dag.Author, blocks ...*dag.Block) {
+// step does what the engine does in one Advance, and returns when to do so again.
+func (h *harness) step() (alarm pace.Alarm) {
+	if h.starved > 0 {
+		for peer := range dag.Author(h.cast.Size()) {
+			h.BeginTurn(h.clock, &alarm, peer, h.starved)
+			h.acceptReady()
+		}
+	}
+	h.send(h.Advance(h.clock, &alarm))
+	require.NoError(h.t, h.Check())
+	return alarm
+}
+
+// wait lets time pass, and wakes the supply only when it has asked for that.
+func (h *harness) wait(d time.Duration) {
+	end := h.clock.Add(d)
+	for alarm := h.step(); alarm.Rings(end); alarm = h.step() {
+		h.clock = pace.Later(alarm.Time, h.clock)
+	}
+	h.clock = end
+}
+
+func (h *harness) receive(from dag.Author, blocks ...*dag.Block) {
 	for _, b := range blocks {
-		h.Offer(h.clock, from, b)
+		h.Receive(h.clock, from, b)
+		h.acceptReady()
+		h.Evict(from)
 	}
 	h.wait(0)
 }
@@ -96,7 +135,7 @@ func (h *harness) offer(from dag.Author, blocks ...*dag.Block) {
 // arrive delivers blocks from their authors.
 func (h *harness) arrive(blocks ...*dag.Block) {
 	for _, b := range blocks {
-		h.offer(b.Ref().Author, b)
+		h.receive(b.Ref().Author, b)
 	}
 }
 
@@ -154,27 +193,20 @@ func (h *harness) answer(peer dag.Author, request wire.Message, log []*dag.Block
 			}
 		}
 	case wire.ListRequest:
-		h.Listed(h.clock, peer, listing(m.ID, log))
+		h.HearListing(h.clock, peer, page(m.ID, log))
 	case wire.ReadRequest:
 		for _, at := range m.Positions {
 			blocks = append(blocks, log[at])
 		}
 	}
-	h.offer(peer, blocks...)
+	h.receive(peer, blocks...)
 	return len(blocks)
 }
 
-func listing(id wire.RequestID, log []*dag.Block) wire.Listing {
+func page(id wire.RequestID, log []*dag.Block) wire.Listing {
 	m := wire.Listing{ID: id, Sequel: wire.LogEnds}
 	for i, b := range log {
 		m.Items = append(m.Items, wire.Item{Ref: b.Ref(), Position: wire.Position(i), Size: len(b.Bytes())})
 	}
 	return m
-}
-
-func (h *harness) lag() pace.Lag {
-	if h.stake(func(l *lane) bool { return l.claimed.round > h.above(farRounds) }) >= h.cast.Weak() {
-		return pace.Far
-	}
-	return pace.Level
 }

@@ -15,6 +15,8 @@ type pending struct {
 	nodes map[dag.Round]map[dag.Ref]*node
 	// ready are nodes that were complete when added, and may now be able to enter.
 	ready []*node
+	// walks counts the walks over the nodes.
+	walks uint64
 }
 
 type node struct {
@@ -26,7 +28,7 @@ type node struct {
 	missing int
 
 	askers []*lane // whose open requests name it
-	visit  uint64
+	walk   uint64  // the last that reached it
 }
 
 // complete reports whether the block and all of its history are at hand.
@@ -37,6 +39,11 @@ func (p *pending) find(ref dag.Ref) *node { return p.nodes[ref.Round][ref] }
 func (p *pending) holds(ref dag.Ref) bool {
 	n := p.find(ref)
 	return n != nil && n.block != nil
+}
+
+func (p *pending) isComplete(ref dag.Ref) bool {
+	n := p.find(ref)
+	return n != nil && n.complete()
 }
 
 // node returns the node of a block that the DAG lacks.
@@ -56,7 +63,8 @@ func (p *pending) forget(n *node) {
 	if p.find(n.ref) != n {
 		return
 	}
-	if delete(p.nodes[n.ref.Round], n.ref); len(p.nodes[n.ref.Round]) == 0 {
+	delete(p.nodes[n.ref.Round], n.ref)
+	if len(p.nodes[n.ref.Round]) == 0 {
 		delete(p.nodes, n.ref.Round)
 	}
 }
@@ -69,11 +77,13 @@ func (p *pending) forgetIfUnused(n *node) {
 
 // fill gives a node its block.
 func (p *pending) fill(n *node, b *dag.Block) {
-	n.block, n.missing = b, 0
+	n.block = b
+	n.missing = 0
 	for _, ref := range b.Parents() {
 		if p.graph.Lacks(ref) {
 			parent := p.node(ref)
-			if parent.children = append(parent.children, n); !parent.complete() {
+			parent.children = append(parent.children, n)
+			if !parent.complete() {
 				n.missing++
 			}
 		}
@@ -92,12 +102,14 @@ func (p *pending) empty(n *node) {
 			p.forgetIfUnused(parent)
 		}
 	}
-	n.block, n.holders = nil, nil
+	n.block = nil
+	n.holders = nil
 }
 
 // release ends one lane's hold of a block that has not entered.
 func (p *pending) release(n *node, l *lane) {
-	if n.holders = without(n.holders, l); len(n.holders) > 0 {
+	n.holders = without(n.holders, l)
+	if len(n.holders) > 0 {
 		return
 	}
 	if n.complete() {
@@ -113,10 +125,12 @@ func (p *pending) tellChildren(n *node, change int) {
 	for changed := []*node{n}; len(changed) > 0; changed = changed[1:] {
 		for _, child := range changed[0].children {
 			was := child.complete()
-			if child.missing += change; child.complete() == was {
+			child.missing += change
+			if child.complete() == was {
 				continue
 			}
-			if changed = append(changed, child); !was {
+			changed = append(changed, child)
+			if !was {
 				p.ready = append(p.ready, child)
 			}
 		}
@@ -159,7 +173,8 @@ func (p *pending) prune(from dag.Round) {
 func (p *pending) next() *node {
 	for len(p.ready) > 0 {
 		n := p.ready[0]
-		p.ready[0], p.ready = nil, p.ready[1:]
+		p.ready[0] = nil // frees the node
+		p.ready = p.ready[1:]
 		if n.complete() && !p.graph.IsTwin(n.ref) && !p.graph.Lacks(n.block.Parents()[0]) {
 			return n
 		}
@@ -169,12 +184,14 @@ func (p *pending) next() *node {
 
 // history returns a complete block and all that it waits for, parents first, or nothing if it
 // waits for more than most.
-func (p *pending) history(top *node, visit uint64, most int) []*dag.Block {
+func (p *pending) history(top *node, most int) []*dag.Block {
+	p.walks++
 	blocks := []*dag.Block{top.block}
 	for i := 0; i < len(blocks); i++ {
 		for _, ref := range blocks[i].Parents() {
-			if n := p.find(ref); n != nil && n.visit != visit {
-				n.visit, blocks = visit, append(blocks, n.block)
+			if n := p.find(ref); n != nil && n.walk != p.walks {
+				n.walk = p.walks
+				blocks = append(blocks, n.block)
 			}
 		}
 		if len(blocks) > most+1 {
@@ -183,6 +200,33 @@ func (p *pending) history(top *node, visit uint64, most int) []*dag.Block {
 	}
 	slices.SortFunc(blocks, func(a, b *dag.Block) int { return a.Ref().Compare(b.Ref()) })
 	return blocks
+}
+
+// missingBeneath returns the absent blocks beneath some held ones, unless it takes more than most
+// visits to find them.
+func (p *pending) missingBeneath(tops []ancestor, most int) (missing []ancestor, few bool) {
+	p.walks++
+	for _, top := range tops {
+		top.walk = p.walks
+	}
+	reached := tops
+	for i := 0; i < len(reached); i++ {
+		at := reached[i]
+		if at.block == nil {
+			missing = append(missing, at)
+			continue
+		}
+		for _, ref := range at.block.Parents() {
+			if n := p.find(ref); n != nil && n.walk != p.walks && !n.complete() {
+				n.walk = p.walks
+				reached = append(reached, ancestor{node: n, since: at.since})
+			}
+		}
+		if len(reached) > most {
+			return nil, false
+		}
+	}
+	return missing, true
 }
 
 func without[T comparable](list []T, item T) []T {

@@ -11,7 +11,6 @@ import (
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/dagtest"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/order"
-	"github.com/odontoceti-bft/odontoceti/internal/engine/pace"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
@@ -21,28 +20,22 @@ func TestRandomMessagesAdmitNoOrphanAndLeakNothing(t *testing.T) {
 		rng := rand.New(rand.NewPCG(seed, 1))
 		params := dag.Params{MaxPayloadBytes: 64, MaxTransactionBytes: 8, Depth: 8, Overlap: 1 << (seed % 3)}
 		cast := dagtest.Equal(6, params)
-		blocks, g := cast.Random(rng, 40), order.NewGraph(cast.Committee)
-		h := &harness{t: t, cast: cast, clock: time.Unix(1e9, 0), stamps: make([]wire.Nonce, 6)}
-		h.Supply = New(Config{
-			Graph: g, Sequencer: order.NewSequencer(order.TwoRound{}, g), Links: pace.NewLinks(h.clock, cast.Committee, 0, 7, again),
-			RetryInterval: again, PendingBytes: rng.IntN(2) * 600_000,
-			Accept: func(b *dag.Block) {
-				require.NoError(t, g.Add(b, 1), "seed %d", seed)
-				h.Added(b.Ref())
-				if from := g.Horizon(); rng.IntN(10) == 0 {
-					g.Prune(g.Highest())
-					h.Pruned(from)
-				}
-			},
-			Send:  func(to dag.Author, m wire.Message) { h.sent = append(h.sent, sent{to, m}) },
-			Probe: h.probe, Lag: h.lag, Doubts: func(a dag.Author) bool { return a == 3 }, Withheld: func(dag.Author, bool, time.Duration) {},
-		})
+		h := harnessFor(t, cast)
+		h.PendingBytes = rng.IntN(2) * 600_000
+		blocks, g := cast.Random(rng, 40), h.Graph
+		h.Witness.Compare(dag.Header{Author: 3, Round: 20}, dag.Header{Author: 3, Round: 20, Body: [32]byte{1}}) // which bars it
+		h.added = func() {
+			if from := g.Horizon(); rng.IntN(10) == 0 {
+				g.Prune(g.Highest())
+				h.Pruned(from)
+			}
+		}
 		nearTheTop := func() *dag.Block {
 			return blocks[min(max(int(g.Highest())*7+rng.IntN(70)-35, 0), len(blocks)-1)]
 		}
 		for range 500 {
 			h.misbehave(rng, blocks, nearTheTop)
-			h.Advance(h.clock, new(pace.Alarm), h.starved)
+			h.step()
 			h.checkPending(g, seed)
 		}
 		require.Positive(t, g.Highest(), "seed %d", seed)
@@ -53,7 +46,7 @@ func (h *harness) misbehave(rng *rand.Rand, blocks []*dag.Block, pick func() *da
 	peer := dag.Author(1 + rng.IntN(5))
 	switch move := rng.IntN(10); {
 	case move < 3:
-		h.Offer(h.clock, peer, pick())
+		h.receive(peer, pick())
 	case move == 3:
 		h.probe(peer)
 		h.status(peer, wire.Status{Index: wire.Index(rng.IntN(2)), Round: dag.Round(rng.IntN(90))})
@@ -61,20 +54,21 @@ func (h *harness) misbehave(rng *rand.Rand, blocks []*dag.Block, pick func() *da
 		h.starved = time.Duration(rng.IntN(4)/3) * time.Second
 		h.clock = h.clock.Add(time.Duration(rng.IntN(400)) * ms)
 	case move == 5:
-		if h.Offered(h.clock, peer, []dag.Ref{pick().Ref()}); rng.IntN(10) == 0 {
+		h.HearOffers(h.clock, peer, []dag.Ref{pick().Ref()})
+		if rng.IntN(10) == 0 {
 			h.Reconsider(h.clock)
 		}
 	case len(h.sent) > 0:
 		i := rng.IntN(len(h.sent))
 		s := h.sent[i]
 		h.sent = slices.Delete(h.sent, i, i+1)
-		r := h.lanes[s.to].request
-		switch listed, answer := r != nil && r.wanted == nil, rng.IntN(5); {
-		case listed && answer == 0:
-			m := listing(r.id, blocks)
+		l := &h.lanes[s.to]
+		switch answer := rng.IntN(5); {
+		case l.state() == listing && answer == 0:
+			m := page(l.survey.id, blocks)
 			rng.Shuffle(len(m.Items), func(a, b int) { m.Items[a], m.Items[b] = m.Items[b], m.Items[a] })
 			m.Items, m.Sequel = slices.Repeat(m.Items[:9], 2), wire.Sequel(1+rng.IntN(3))
-			h.Listed(h.clock, s.to, m)
+			h.HearListing(h.clock, s.to, m)
 		default:
 			h.answer(s.to, s.message, blocks)
 		}

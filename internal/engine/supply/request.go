@@ -4,6 +4,8 @@ import (
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/conduct"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
@@ -11,120 +13,121 @@ import (
 // may take any time over a slow link. Others step in if it is slow, and it is lost only
 // once the peer has echoed a status that was sent well after it.
 type request struct {
+	state  state // fetching, listing or reading
 	at     time.Time
 	probed bool
-	// wanted has the blocks still owed, each with the bytes expected up to and including it.
-	wanted map[dag.Ref]wanted
-	bytes  int // received
-	// id is set instead for a page of a pass.
-	id wire.RequestID
+	// wanted has the blocks that are still owed, unless the lane is listing.
+	wanted   map[dag.Ref]wanted
+	received int // bytes
 }
 
 type wanted struct {
 	*node
-	ahead int
+	ahead int  // the bytes that are expected up to and including it
 	early bool // it was asked for before its author was overdue
 }
 
-// AnswerBytes is where an answer stops: after the block that reaches it.
-const AnswerBytes = 4 << 20
-
-const (
-	firstWindow = 32 << 10
-	leastWindow = 8 << 10
-	maxLosses   = 5
-)
-
-func (s *Supply) open(l *lane, r *request, m wire.Message) {
-	r.at, l.request = s.now, r
-	s.Send(l.peer, m)
-	s.wakeBy(l, s.now.Add(s.grace(l)))
-}
-
 // want adds a block to a request in the making.
-func (s *Supply) want(l *lane, r *request, ref dag.Ref, ahead int, early bool) {
-	n := s.pending.node(ref)
-	n.askers = append(n.askers, l)
+func (s *Supply) want(l *lane, r *request, ref dag.Ref, w wanted) {
+	w.node = s.pending.node(ref)
+	w.askers = append(w.askers, l)
 	if r.wanted == nil {
 		r.wanted = make(map[dag.Ref]wanted)
 	}
-	r.wanted[ref] = wanted{n, ahead, early}
+	r.wanted[ref] = w
 }
 
-// answered notes a block from the lane's peer, and reports whether it was asked for.
-func (s *Supply) answered(l *lane, b *dag.Block) bool {
-	r := l.request
+// open sends a request.
+func (s *Supply) open(l *lane, r *request, m wire.Message) {
+	r.at = s.now
+	l.request = r
+	s.sends.add(l.peer, m)
+	s.wakeBy(l, s.now.Add(s.Settings.LossGrace(l.losses)))
+}
+
+// answered notes a block from the lane's peer. It reports whether that was asked for, and
+// whether its author should have sent it.
+func (s *Supply) answered(l *lane, b *dag.Block) (asked bool, withheld *conduct.Withholding) {
+	r, ref := l.request, b.Ref()
 	if r == nil {
-		return false
+		return false, nil
 	}
-	w, asked := r.wanted[b.Ref()]
+	w, asked := r.wanted[ref]
 	if !asked {
-		return false
+		return false, nil
 	}
-	if ref := b.Ref(); !w.early && w.block == nil && ref.Author != l.peer && s.Graph.Lacks(ref) {
-		s.Withheld(ref.Author, len(w.children) > 0, s.jitter()+2*min(s.now.Sub(r.at), s.Links.RoundTrip(l.peer)))
+	took := s.now.Sub(r.at)
+	if !w.early && w.block == nil && ref.Author != l.peer && s.Graph.Lacks(ref) {
+		roundTrip := min(took, s.Pace.Links.RoundTrip(l.peer))
+		withheld = &conduct.Withholding{Author: ref.Author, Needed: len(w.children) > 0, Cost: s.Settings.WithholdingCost(roundTrip)}
 	}
-	w.askers, r.bytes = without(w.askers, l), r.bytes+len(b.Bytes())
-	if delete(r.wanted, b.Ref()); len(r.wanted) == 0 {
-		s.resize(l, r.bytes, s.now.Sub(r.at))
+	w.askers = without(w.askers, l)
+	r.received += len(b.Bytes())
+	delete(r.wanted, ref)
+	if len(r.wanted) == 0 {
+		s.Pace.Links.Answered(l.peer, r.received, took)
+		s.resize(l, r.received, took)
 		s.close(l)
 	}
-	return true
+	return true, withheld
 }
 
-// resize keeps an answer to a few round trips, so that live blocks never wait long behind it.
+// resize sets how much the lane asks for next, after an answer of some bytes.
 func (s *Supply) resize(l *lane, bytes int, took time.Duration) {
-	s.Links.Answered(l.peer, bytes, took)
-	switch target := max(3*s.Links.Least(), s.RetryInterval/2); {
+	switch target := s.Settings.AnswerTarget(s.Pace.Links.Least()); {
+	case !s.Settings.Uses(tuning.AnswerSizing):
+		l.askBytes = tuning.AnswerBytes
 	case took > 2*target:
-		l.window = max(l.window/2, leastWindow)
+		l.askLess()
 	case took < target:
-		l.window = min(max(l.window, 4*bytes), AnswerBytes)
+		l.askBytes = min(max(l.askBytes, tuning.AskGrowth*bytes), tuning.AnswerBytes)
 	}
 }
+
+func (l *lane) askLess() { l.askBytes = max(l.askBytes/2, tuning.LeastAskBytes) }
 
 // close ends a request that was answered.
 func (s *Supply) close(l *lane) {
-	l.request, l.losses = nil, max(l.losses-1, 0)
+	l.request = nil
+	l.losses = max(l.losses-1, 0)
 	s.wakeBy(l, s.now)
 }
 
-// grace covers the peer's reading its disk, and a link that reorders.
-func (s *Supply) grace(l *lane) time.Duration { return s.RetryInterval << l.losses }
-
 func (s *Supply) checkForLoss(l *lane) {
 	r := l.request
-	after := r.at.Add(s.grace(l))
+	after := r.at.Add(s.Settings.LossGrace(l.losses))
 	switch {
 	case s.now.Before(after):
 		s.wakeBy(l, after)
-	case !s.Links.Echoed(l.peer).Before(after):
+	case !s.Pace.Links.Echoed(l.peer).Before(after):
 		s.lose(l)
 	case !r.probed:
 		r.probed = true
-		s.Probe(l.peer)
+		s.sends.probe(l.peer)
 	}
 }
 
+// lose ends a request whose answer, or the rest of it, will not come.
 func (s *Supply) lose(l *lane) {
 	r := l.request
 	for _, w := range r.wanted {
 		w.askers = without(w.askers, l)
 		s.pending.forgetIfUnused(w.node)
 	}
-	l.request, l.window = nil, max(l.window/2, leastWindow)
-	if r.bytes > 0 {
+	l.request = nil
+	l.askLess()
+	if r.received > 0 {
 		l.losses = max(l.losses, 1) // nothing is left to it until it answers in full
-		if l.pass != nil {
-			l.pass.first = dag.Ref{}
+		if l.survey != nil {
+			l.survey.first = dag.Ref{}
 		}
 		return
 	}
-	l.losses = min(l.losses+1, maxLosses)
+	l.losses = min(l.losses+1, tuning.MostLosses)
 	switch {
-	case l.pass == nil:
-		l.fetches = maxFetches // the peer cannot answer by name below its horizon
-	case r.wanted != nil: // its log may have changed since the listing
-		s.endPass(l)
+	case l.survey == nil:
+		l.head.fetches = tuning.MostFetches // the peer cannot answer by name below its horizon
+	case r.state != listing: // its log may have changed since the listing
+		s.endSurvey(l)
 	}
 }

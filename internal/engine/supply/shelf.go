@@ -10,8 +10,8 @@ import (
 // A shelf is the blocks that one lane holds.
 type shelf struct {
 	held []held // by ref, and so parents first
-	// bytes is the cost of all, and pulled that of those which the lane asked for.
-	bytes, pulled int
+	// bytes is the memory of all, and askedBytes that of those which the lane asked for.
+	bytes, askedBytes int
 }
 
 type held struct {
@@ -19,11 +19,6 @@ type held struct {
 	since time.Time
 	asked bool
 }
-
-// cost covers a held block and a node for each of its parents.
-func cost(size, parents int) int { return size + 256*parents + 512 }
-
-func costOf(b *dag.Block) int { return cost(len(b.Bytes()), len(b.Parents())) }
 
 func (s *shelf) search(ref dag.Ref) (int, bool) {
 	return slices.BinarySearchFunc(s.held, ref, func(h held, ref dag.Ref) int { return h.ref.Compare(ref) })
@@ -34,24 +29,29 @@ func (s *shelf) has(ref dag.Ref) bool {
 	return found
 }
 
+// waitsForTwins reports whether the lowest block has all its history at hand, and still cannot enter.
+func (s *shelf) waitsForTwins() bool { return len(s.held) > 0 && s.held[0].complete() }
+
 func (s *shelf) add(h held) {
 	i, _ := s.search(h.ref)
 	s.held = slices.Insert(s.held, i, h)
-	s.charge(h, costOf(h.block))
+	s.count(h, memoryOf(h.block))
 }
 
 func (s *shelf) remove(n *node) {
 	i, _ := s.search(n.ref)
-	s.charge(s.held[i], -costOf(n.block))
+	s.count(s.held[i], -memoryOf(n.block))
 	if i == 0 && len(s.held) > 1 { // as is usual
-		s.held[0], s.held = held{}, s.held[1:]
+		s.held[0] = held{}
+		s.held = s.held[1:]
 	} else {
 		s.held = slices.Delete(s.held, i, i+1)
 	}
 }
 
-func (s *shelf) charge(h held, bytes int) {
-	if s.bytes += bytes; h.asked {
-		s.pulled += bytes
+func (s *shelf) count(h held, bytes int) {
+	s.bytes += bytes
+	if h.asked {
+		s.askedBytes += bytes
 	}
 }

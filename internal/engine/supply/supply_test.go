@@ -10,6 +10,7 @@ import (
 
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/dagtest"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
@@ -24,11 +25,11 @@ func lacking(t *testing.T, n int) (h *harness, missing *dag.Block, second []*dag
 func TestAMissingParentIsLeftToItsAuthorAndThenAskedOfOnePeer(t *testing.T) {
 	h, missing, second := lacking(t, 6)
 	h.arrive(second[:4]...)
-	h.wait(h.jitter() + trip - ms)
+	h.wait(h.Settings.Moment() + trip - ms)
 	require.Empty(t, h.sent)
 	h.wait(2 * ms)
 	require.Equal(t, []dag.Author{1}, asked[wire.Fetch](h))
-	h.offer(1, missing)
+	h.receive(1, missing)
 	h.wait(time.Minute)
 	require.Empty(t, h.sent)
 	require.True(t, h.has(second[3]))
@@ -41,7 +42,7 @@ func TestAnHonestPeerIsAskedSoonHoweverManyFaultyOnesAreAskedFirst(t *testing.T)
 	h.arrive(append(second[:9:9], second[49])...)
 	h.wait(ms)
 	h.arrive(second[20])
-	h.wait(6 * (h.jitter() + 2*trip))
+	h.wait(6 * (h.Settings.Moment() + 2*trip))
 	require.Contains(t, asked[wire.Fetch](h), dag.Author(21))
 }
 
@@ -76,7 +77,7 @@ func TestATwinEntersOnlyWithAnotherAuthorsBlock(t *testing.T) {
 func TestAFloodEvictsOnlyFromItsOwnLane(t *testing.T) {
 	h := newHarness(t, 6)
 	rounds := h.rounds(3, 0)
-	h.offer(5, rounds[2][0]) // relayed first, so as to be able to lose it
+	h.receive(5, rounds[2][0]) // relayed first, so as to be able to lose it
 	h.arrive(rounds[2][0])
 	for i := range 200 {
 		parents := dagtest.Refs(rounds[0])
@@ -120,7 +121,7 @@ func TestHistoryDrippedByAnotherPeerDoesNotKeepALaneFetchingByName(t *testing.T)
 	h := newHarness(t, 11)
 	log := hoard(h, 8, false)
 	h.arrive(log[len(log)-1])
-	for range maxFetches {
+	for range tuning.MostFetches {
 		h.wait(again / 2)
 		_, fetches := take[wire.Fetch](h)
 		h.answer(2, fetches[0], log) // just before the answer
@@ -130,24 +131,24 @@ func TestHistoryDrippedByAnotherPeerDoesNotKeepALaneFetchingByName(t *testing.T)
 	require.Contains(t, asked[wire.ListRequest](h), dag.Author(1))
 }
 
-func TestAPassEndsWhenItsListingLacksAParent(t *testing.T) {
+func TestASurveyEndsWhenItsListingLacksAParent(t *testing.T) {
 	h := newHarness(t, 11)
 	log := hoard(h, 40, false)
 	h.arrive(log[len(log)-1])
 	root := len(log) - 41
 	require.Less(t, h.serve(1, slices.Delete(slices.Clone(log), root, root+1)), 40)
-	require.Nil(t, h.lanes[1].pass)
+	require.Nil(t, h.lanes[1].survey)
 	h.wait(8 * again)
 	h.serve(1, log)
 	require.True(t, h.has(log[len(log)-1]))
 }
 
 func TestOneAuthorsBlockBringsInOnlySoManyTwins(t *testing.T) {
-	for depth, enters := range map[int]bool{11 * twinsPerMember: true, 11*twinsPerMember + 1: false} {
+	for depth, enters := range map[int]bool{11 * tuning.TwinsPerMember: true, 11*tuning.TwinsPerMember + 1: false} {
 		h := newHarness(t, 11)
 		h.PendingBytes = 64 << 20
 		log := hoard(h, depth, true)
-		h.offer(1, log[len(log)-depth-1:]...)
+		h.receive(1, log[len(log)-depth-1:]...)
 		require.Equal(t, enters, h.has(log[len(log)-1]))
 	}
 }
@@ -217,13 +218,13 @@ func TestItTakesWeakStakeToBeStranded(t *testing.T) {
 		h.status(a, wire.Status{Index: 1e6, Round: 1e6})
 		peers, lists := take[wire.ListRequest](h)
 		for i, peer := range peers {
-			h.Listed(h.clock, peer, wire.Listing{ID: lists[i].ID, Sequel: wire.Trimmed})
+			h.HearListing(h.clock, peer, wire.Listing{ID: lists[i].ID, Sequel: wire.Trimmed})
 		}
 		h.wait(4 * again)
 		h.wait(0)
 		peers, lists = take[wire.ListRequest](h)
 		for i, peer := range peers {
-			h.Listed(h.clock, peer, wire.Listing{ID: lists[i].ID, Sequel: wire.Trimmed})
+			h.HearListing(h.clock, peer, wire.Listing{ID: lists[i].ID, Sequel: wire.Trimmed})
 		}
 	}
 	require.True(t, h.Stranded())
@@ -235,7 +236,7 @@ func TestPendingCountsWhatANaiveWalkFinds(t *testing.T) {
 		h, rng := newHarness(t, 11), rand.New(rand.NewPCG(seed, 0))
 		blocks := h.cast.Random(rng, 8)
 		for range 4 * len(blocks) {
-			h.offer(dag.Author(1+rng.IntN(3)), blocks[rng.IntN(len(blocks))])
+			h.receive(dag.Author(1+rng.IntN(3)), blocks[rng.IntN(len(blocks))])
 			complete := make(map[dag.Ref]bool)
 			for _, b := range blocks {
 				n := h.pending.find(b.Ref())

@@ -1,0 +1,79 @@
+package engine
+
+import (
+	"fmt"
+
+	"github.com/odontoceti-bft/odontoceti/committer"
+	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/wire"
+)
+
+// acceptReady accepts the peers' blocks that need not wait any longer.
+func (e *Engine) acceptReady() {
+	for b := e.supply.Next(); b != nil; b = e.supply.Next() {
+		e.accept(b)
+	}
+}
+
+// takeTurns lets a validator that is starved accept the twins that its lanes hold.
+func (e *Engine) takeTurns() {
+	starved := e.supply.Starved(e.now)
+	if starved <= 0 {
+		return
+	}
+	for peer := range dag.Author(e.config.Committee.Size()) {
+		e.supply.BeginTurn(e.now, &e.out.Wake, peer, starved)
+		e.acceptReady()
+	}
+}
+
+// accept logs a block whose parents are present, adds it to the DAG, and makes
+// the commits that follow.
+func (e *Engine) accept(b *dag.Block) {
+	ref := b.Ref()
+	e.found(e.witness.CompareWithTwins(b.Header()))
+	position := e.log.write(e.out, wire.Block{Block: b})
+	if err := e.graph.Add(b, position); err != nil {
+		e.fail(fmt.Errorf("internal error: %w", err))
+		return
+	}
+	e.sequencer.Added(ref.Round)
+	e.pace.Rounds.Added(e.now, ref.Round)
+	e.conduct.Added(e.now, b)
+	e.supply.Added(ref)
+	for _, peer := range e.conduct.RelayTo(b) {
+		e.out.send(peer, wire.Block{Block: b})
+	}
+	e.sequence()
+}
+
+// sequence takes the decided slots in order.
+func (e *Engine) sequence() {
+	horizon, cursor := e.graph.Horizon(), e.sequencer.Cursor().Round
+	for d := e.sequencer.Next(); d.Outcome != committer.Undecided; d = e.sequencer.Next() {
+		e.sequencer.Count(d)
+		e.conduct.Decided(e.now, d, cursor)
+		e.out.Decisions = append(e.out.Decisions, d)
+		if d.Outcome == committer.Skip {
+			e.sequencer.Skip(d.Slot)
+			continue
+		}
+		c := e.commit(d.Slot, d.Block, e.log.next)
+		position := e.log.write(e.out, c)
+		e.gate.KeepCommit(c.Index, position)
+		e.pace.Syncer.Committed(e.now)
+		e.pace.Activity.Committed(e.now)
+	}
+	e.supply.Pruned(horizon)
+}
+
+// commit makes the commit of a slot, which is logged at position.
+func (e *Engine) commit(slot committer.Slot, leader *dag.Vertex, position wire.Position) *wire.Commit {
+	c := e.sequencer.Commit(slot, leader, position)
+	for i, d := range c.Blocks {
+		if d.Author == e.config.Self {
+			e.outbox.Deliver(c.Positions[i], c.Index)
+		}
+	}
+	return c
+}

@@ -1,0 +1,15 @@
+package certify
+
+import (
+	"fmt"
+
+	"github.com/odontoceti-bft/odontoceti/internal/wire"
+)
+
+// Check returns an error if a commit is being signed that could yet be taken back. The last durable one is committed.
+func (c *Certifier) Check(committed wire.Index) error {
+	if c.notary.signing > c.settled || c.settled > committed {
+		return fmt.Errorf("commit %d is being signed, %d is settled and %d is durable", c.notary.signing, c.settled, committed)
+	}
+	return nil
+}

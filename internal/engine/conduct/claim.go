@@ -1,0 +1,124 @@
+package conduct
+
+import (
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
+	"github.com/odontoceti-bft/odontoceti/internal/wire"
+)
+
+// A Claim is what a peer's last status said of it. Only that of weak stake can be believed.
+type Claim struct {
+	HeardAt time.Time // zero if there was none
+	Index   wire.Index
+	Round   dag.Round // of its own last block
+	Release wire.Release
+}
+
+// A Lag is how far behind this validator is. It is the one answer to that question in the engine.
+type Lag uint8
+
+// The degrees, each of which includes those before it.
+const (
+	Level Lag = iota
+	// Trailing lacks a commit that others have.
+	Trailing
+	// Lagging is so many rounds behind that the delays which it sees are its own.
+	Lagging
+	// Far is further behind than blocks on their way can explain.
+	Far
+	// OutOfDepth is more than Depth rounds behind, so any block that it made would expire.
+	OutOfDepth
+)
+
+// HearStatus notes a peer's status.
+func (c *Conduct) HearStatus(now time.Time, from dag.Author, m wire.Status) {
+	c.members[from].claim = Claim{HeardAt: now, Index: m.Index, Round: m.Round, Release: m.Badge.Release()}
+}
+
+// Claim returns the last of a peer.
+func (c *Conduct) Claim(peer dag.Author) Claim { return c.members[peer].claim }
+
+// Unheard returns how long ago a peer's last status came.
+func (c *Conduct) Unheard(now time.Time, peer dag.Author) time.Duration {
+	return now.Sub(c.members[peer].claim.HeardAt)
+}
+
+// HearsQuorum reports whether a quorum has been heard lately, counting this validator.
+func (c *Conduct) HearsQuorum(now time.Time) bool {
+	var stake dag.Stake
+	for a := range dag.Author(len(c.members)) {
+		if a == c.self || c.Unheard(now, a) < c.settings.PeerGone() {
+			stake += c.committee.Stake(a)
+		}
+	}
+	return stake >= c.committee.Quorum()
+}
+
+// Lag returns the highest degree that weak stake claims, and so an honest validator.
+func (c *Conduct) Lag() Lag {
+	var claimed [OutOfDepth + 1]dag.Stake
+	scale := c.lagScale()
+	for a := range c.members {
+		claim := &c.members[a].claim
+		if lag := scale.of(claim); lag > Level {
+			claimed[lag] += c.committee.Stake(dag.Author(a))
+		}
+	}
+	var stake dag.Stake
+	for lag := OutOfDepth; lag > Level; lag-- {
+		stake += claimed[lag]
+		if stake >= c.committee.Weak() {
+			return lag
+		}
+	}
+	return Level
+}
+
+// ClaimsFar reports whether one peer claims that this validator is Far behind, which may be a lie.
+func (c *Conduct) ClaimsFar(peer dag.Author) bool {
+	return c.members[peer].claim.Round > c.lagScale().far
+}
+
+// MayLag reports whether the others may be going on without this validator. Beside Lag it counts
+// the peers whose statuses are overdue, since those may be queued behind blocks on its own link.
+func (c *Conduct) MayLag(now time.Time) bool {
+	var overdue dag.Stake
+	for a := range dag.Author(len(c.members)) {
+		if !c.Claim(a).HeardAt.IsZero() && c.Unheard(now, a) > c.settings.StatusOverdue() {
+			overdue += c.committee.Stake(a)
+		}
+	}
+	return overdue >= c.committee.Weak() || c.Lag() > Level
+}
+
+// A lagScale has, for each degree, the most that a claim may be without reaching it.
+type lagScale struct {
+	trailing                 wire.Index
+	lagging, far, outOfDepth dag.Round
+}
+
+func (c *Conduct) lagScale() lagScale {
+	highest := c.graph.Highest()
+	return lagScale{
+		trailing:   c.sequencer.Last().Index,
+		lagging:    highest + c.graph.Laps(tuning.LaggingRounds),
+		far:        highest + c.graph.Laps(tuning.FarRounds),
+		outOfDepth: highest + c.depth,
+	}
+}
+
+func (s *lagScale) of(claim *Claim) Lag {
+	switch {
+	case claim.Round > s.outOfDepth:
+		return OutOfDepth
+	case claim.Round > s.far:
+		return Far
+	case claim.Round > s.lagging:
+		return Lagging
+	case claim.Index > s.trailing:
+		return Trailing
+	}
+	return Level
+}

@@ -1,0 +1,85 @@
+package conduct
+
+import (
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/conduct/heavy"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/order"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/pace"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
+	"github.com/odontoceti-bft/odontoceti/internal/wire"
+)
+
+// Config is what a Conduct is made from. It only reads these.
+type Config struct {
+	Self      dag.Author
+	Settings  *tuning.Settings
+	Graph     *order.Graph
+	Sequencer *order.Sequencer
+	Witness   *order.Witness
+	Pace      pace.Pace
+}
+
+// Conduct is one validator's view of the members.
+type Conduct struct {
+	self      dag.Author
+	committee *dag.Committee
+	depth     dag.Round
+	settings  *tuning.Settings
+	graph     *order.Graph
+	sequencer *order.Sequencer
+	witness   *order.Witness
+	pace      pace.Pace
+
+	members []member // by author
+	// suspects is the members that this validator suspects itself, ascending.
+	suspects []wire.Suspicion
+	reports  reports
+
+	wait wait
+	// lastGuided is the last own round that had a guide.
+	lastGuided dag.Round
+	// linked is, by seat, the highest round that an own block has linked.
+	linked     []dag.Round
+	loose      *heavy.Loose
+	reluctance reluctance
+	omitted    [wire.Scopes]Omitted
+}
+
+// New returns a view in which all are trusted.
+func New(config Config) *Conduct {
+	g := config.Graph
+	return &Conduct{
+		self:      config.Self,
+		committee: g.Committee(),
+		depth:     g.Committee().Params().Depth,
+		settings:  config.Settings,
+		graph:     g,
+		sequencer: config.Sequencer,
+		witness:   config.Witness,
+		pace:      config.Pace,
+		members:   make([]member, g.Committee().Size()),
+		linked:    make([]dag.Round, g.Seats()),
+		loose:     heavy.New(config.Self, g, config.Settings),
+	}
+}
+
+// Restored notes a block that has entered the DAG from the log.
+func (c *Conduct) Restored(b *dag.Block) { c.loose.Added(b) }
+
+// Added notes a block that has just entered the DAG.
+func (c *Conduct) Added(now time.Time, b *dag.Block) {
+	c.loose.Added(b)
+	ref := b.Ref()
+	m := &c.members[ref.Author]
+	m.silent = false
+	if ref.Round == c.graph.Latest(ref.Author) {
+		m.arrivedAt = now
+		m.delay = c.pace.Rounds.SinceQuorum(now, ref.Round)
+	}
+	c.stopAwaiting(now, ref)
+}
+
+// spareStake returns the stake that a quorum can do without.
+func (c *Conduct) spareStake() dag.Stake { return c.committee.TotalStake() - c.committee.Quorum() }

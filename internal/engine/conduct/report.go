@@ -1,0 +1,153 @@
+package conduct
+
+import (
+	"slices"
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/order"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
+	"github.com/odontoceti-bft/odontoceti/internal/wire"
+)
+
+// reports is the state of this validator's reports, which tell the peers of suspects, evidence
+// and offers. There are none while all members behave.
+type reports struct {
+	// mustReview is set if states may have changed, and urgent if peers should hear at once.
+	mustReview, urgent bool
+	// lookedAt is the last routine look for something to report.
+	lookedAt time.Time
+
+	sentAt        time.Time
+	sentOffers    []dag.Ref
+	allEvidenceAt time.Time
+}
+
+// Found notes the witness's finding, and reports whether that has just barred a member.
+func (c *Conduct) Found(f order.Finding) (barred bool) {
+	if !c.bars(f.Author, f.Round) || c.bars(f.Author, f.Before) {
+		return false
+	}
+	c.reports.mustReview = true
+	c.reports.urgent = true
+	c.omitted[wire.WithVotes] = Omitted{}
+	return true
+}
+
+// HearReport notes a peer's report, but for its evidence. It returns the blocks on offer that are
+// worth getting, and an answer if the peer is to be told that some are here already.
+func (c *Conduct) HearReport(now time.Time, from dag.Author, m wire.Report) (offers []dag.Ref, answer *wire.Report) {
+	if changed := c.noteReport(now, from, m.Suspects); changed {
+		c.reports.mustReview = true
+	}
+	for _, ref := range m.Holds {
+		c.loose.Holds(from, ref)
+	}
+	var holds []dag.Ref
+	for _, ref := range m.Offers {
+		if c.State(ref.Author) == Barred {
+			continue
+		}
+		offers = append(offers, ref)
+		if !c.graph.Lacks(ref) {
+			holds = append(holds, ref)
+		}
+	}
+	if len(holds) == 0 {
+		return offers, nil
+	}
+	return offers, &wire.Report{Suspects: c.suspects, Holds: holds}
+}
+
+// Advance reviews the members if that is due, and returns a report for all peers, or nil.
+func (c *Conduct) Advance(now time.Time) *wire.Report {
+	r := &c.reports
+	routine := now.Sub(r.lookedAt) >= c.settings.Moment()
+	if routine {
+		r.lookedAt = now
+		c.loose.Sweep()
+	}
+	if routine || r.mustReview {
+		changed := c.review(now)
+		r.urgent = r.urgent || changed
+		r.mustReview = false
+	}
+	if !routine && !r.urgent {
+		return nil
+	}
+	m := wire.Report{Suspects: c.suspects, Evidence: c.evidenceToSend(now), Offers: c.renewOffers(now)}
+	if !c.worthSending(now, m) {
+		return nil
+	}
+	c.noteSent(now, m)
+	return &m
+}
+
+func (c *Conduct) worthSending(now time.Time, m wire.Report) bool {
+	r := &c.reports
+	newOffer := slices.ContainsFunc(m.Offers, func(ref dag.Ref) bool { return !slices.Contains(r.sentOffers, ref) })
+	if r.urgent || len(m.Evidence) > 0 || newOffer {
+		return true
+	}
+	repeat := !c.pace.Activity.Idle() && now.Sub(r.sentAt) >= c.settings.ReportInterval()
+	return repeat && len(m.Suspects)+len(m.Offers) > 0
+}
+
+func (c *Conduct) noteSent(now time.Time, m wire.Report) {
+	c.reports.sentAt = now
+	c.reports.sentOffers = m.Offers
+	c.reports.urgent = false
+	c.omitted[wire.WithOffers] = Omitted{}
+	for _, ref := range m.Offers {
+		c.loose.Holds(c.self, ref)
+		c.loose.Holds(ref.Author, ref)
+	}
+}
+
+// evidenceToSend returns all evidence now and then while there is traffic, and otherwise only what
+// is needed to keep an equivocator barred. That against the own key stays here, since its block
+// may not be durable.
+func (c *Conduct) evidenceToSend(now time.Time) (evidence []dag.Equivocation) {
+	all := !c.pace.Activity.Idle() && now.Sub(c.reports.allEvidenceAt) >= c.settings.EvidenceInterval()
+	if all {
+		c.reports.allEvidenceAt = now
+	}
+	horizon := c.graph.Horizon()
+	for _, proof := range c.witness.Equivocations() {
+		a, round := proof.First.Author, proof.First.Round
+		m := &c.members[a]
+		if a == c.self || round <= horizon {
+			continue
+		}
+		halfExpired := m.evidenceSent <= horizon+c.depth/2
+		if all || round > m.evidenceSent && halfExpired {
+			evidence = append(evidence, proof)
+			m.evidenceSent = round
+		}
+	}
+	return evidence
+}
+
+// renewOffers moves each offer on, and returns those that stand. An idle validator makes none.
+func (c *Conduct) renewOffers(now time.Time) []dag.Ref {
+	if c.pace.Activity.Idle() || !c.settings.Uses(tuning.Offers) {
+		return nil
+	}
+	roundTrip := c.pace.Links.Typical()
+	for top := range c.graph.Tops(c.graph.Highest()) {
+		for a := range dag.Author(len(c.members)) {
+			c.loose.Offer(now, c.graph.Seat(top, a), c.needsOffer(top, a), roundTrip)
+		}
+	}
+	return c.loose.Offered()
+}
+
+// needsOffer returns the latest block of a in the strand that reaches up to top, if it is to be
+// linked only once the peers have it, or nil.
+func (c *Conduct) needsOffer(top dag.Round, a dag.Author) *dag.Vertex {
+	v := c.graph.Newest(a, c.linked[c.graph.Seat(top, a)], top)
+	if v == nil || v.Delivered || c.State(a) == Barred || !c.avoids(v.Round, a) {
+		return nil
+	}
+	return v
+}

@@ -1,0 +1,42 @@
+package pace
+
+import (
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
+)
+
+// Rest keeps a validator from making rounds in vain. With MaxTimeLag a transaction stays queued
+// while blocks are dated too early for it. Two rounds of a strand make the date fresh. If that
+// is not enough, the own clock is ahead, and more rounds would not help.
+type Rest struct {
+	settings *tuning.Settings
+	overlap  dag.Round
+	// tries counts the own rounds in a row that were too early, up to round last. A round that is
+	// drafted again, because the signer failed, says nothing new about the clock.
+	tries, last dag.Round
+	until       time.Time
+}
+
+// Until returns the time before which the queue is no cause for a round.
+func (r *Rest) Until() time.Time { return r.until }
+
+// End notes that the clock no longer seems ahead.
+func (r *Rest) End() { *r = Rest{settings: r.settings, overlap: r.overlap} }
+
+// pause notes that the validator is idle, so that the next rounds start with an old date.
+func (r *Rest) pause() { r.tries = 0 }
+
+// TooEarly notes an own block whose date is short by some time of what the first in the queue
+// needs. That one has been queued for waited.
+func (r *Rest) TooEarly(now time.Time, round dag.Round, short, waited time.Duration) {
+	if round > r.last {
+		r.tries++
+		r.last = round
+	}
+	if r.tries > tuning.DatingRounds*r.overlap && r.settings.Uses(tuning.Rest) {
+		// Should the parents be old for another reason, this at most doubles the wait.
+		r.until = now.Add(min(short, waited))
+	}
+}

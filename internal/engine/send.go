@@ -1,0 +1,83 @@
+package engine
+
+import (
+	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/supply"
+	"github.com/odontoceti-bft/odontoceti/internal/wire"
+)
+
+// announce sends every peer a status now and then, even when idle, or one that was cut off would
+// never learn what it missed. When busy it asks for answers, which time the links and show what is
+// lost, and when stuck it does so more often.
+func (e *Engine) announce() {
+	idle := e.pace.Activity.Idle()
+	stuckAt := e.pace.Activity.StuckAt()
+	stuck := !e.epoch.ended && !e.greetings.Quorum() || !idle && !e.now.Before(stuckAt)
+	interval := e.settings.Heartbeat()
+	if stuck {
+		interval = e.settings.StuckAfter()
+	} else if !idle {
+		e.out.Wake.By(stuckAt)
+	}
+	if e.now.Sub(e.announcedAt) >= interval {
+		e.announcedAt = e.now
+		for peer := range dag.Author(e.config.Committee.Size()) {
+			if peer != e.config.Self {
+				overdue := e.conduct.Unheard(e.now, peer) >= e.settings.StatusOverdue()
+				e.sendStatus(peer, stuck || !idle || overdue)
+			}
+		}
+	}
+	e.out.Wake.By(e.announcedAt.Add(interval))
+}
+
+// sendStatus sends a status, which is a probe if it asks for an answer.
+func (e *Engine) sendStatus(to dag.Author, ask bool) {
+	m := wire.Status{
+		Fingerprint: e.config.Committee.Fingerprint(),
+		Badge:       wire.ThisRelease.Badge(),
+		Ask:         ask,
+		Index:       e.gate.Committed(),
+		Round:       e.gate.Signed(),
+		Accepted:    e.supply.Accepted(to),
+		Newest:      e.witness.Newest(to),
+	}
+	stamp := e.greetings.Stamp(e.now, to, &m)
+	if ask {
+		e.pace.Links.Probed(to, stamp)
+	}
+	e.out.send(to, m)
+}
+
+// report tells all peers of the members that misbehave, if there is anything to tell.
+func (e *Engine) report() {
+	m := e.conduct.Advance(e.now)
+	if m == nil {
+		return
+	}
+	encoded := m.Encode()
+	for peer := range dag.Author(e.config.Committee.Size()) {
+		if peer != e.config.Self {
+			e.out.Sends = append(e.out.Sends, Send{To: peer, Bytes: encoded})
+		}
+	}
+}
+
+func (e *Engine) sendAll(sends []supply.Send) {
+	for _, s := range sends {
+		if s.Message == nil {
+			e.sendStatus(s.To, true)
+		} else {
+			e.out.send(s.To, s.Message)
+		}
+	}
+}
+
+// serve has the driver answer a peer from the part of the log that may leave.
+func (e *Engine) serve(job Job) {
+	if job.List == nil && len(job.Blocks)+len(job.Read) == 0 {
+		return
+	}
+	job.End = e.gate.Servable(e.log.next)
+	e.out.Jobs = append(e.out.Jobs, job)
+}

@@ -1,0 +1,60 @@
+package supply
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+)
+
+// Check returns the first invariant of this package that does not hold, or nil. It is meant to run
+// after every step, so of a lane's blocks it looks only at the lowest and the highest.
+func (s *Supply) Check() error {
+	if len(s.entering)+len(s.pending.ready)+len(s.turn.left) > 0 {
+		return errors.New("blocks that may enter the DAG have not been taken")
+	}
+	inUse := false
+	for a := range s.lanes {
+		l := &s.lanes[a]
+		if err := s.checkLane(l); err != nil {
+			return fmt.Errorf("the lane of peer %d: %w", a, err)
+		}
+		inUse = inUse || len(l.shelf.held) > 0 || l.request != nil
+	}
+	if !inUse && len(s.pending.nodes) > 0 {
+		return errors.New("the names of blocks are kept that no lane holds or has asked for")
+	}
+	return nil
+}
+
+func (s *Supply) checkLane(l *lane) error {
+	switch state := l.state(); {
+	case (state == listing || state == reading) && l.survey == nil:
+		return errors.New("it is listing or reading without a survey")
+	case (state == fetching || state == reading) && len(l.request.wanted) == 0:
+		return errors.New("its open request wants nothing")
+	case len(l.shelf.held) == 0 && l.shelf.bytes != 0:
+		return fmt.Errorf("its empty shelf is counted as %d bytes", l.shelf.bytes)
+	case len(l.shelf.held) == 0:
+		return nil
+	case l.shelf.bytes > s.share() || l.shelf.askedBytes > l.shelf.bytes:
+		return fmt.Errorf("it holds %d bytes, %d of them asked for, and its share is %d", l.shelf.bytes, l.shelf.askedBytes, s.share())
+	}
+	lowest, highest := l.shelf.held[0], l.shelf.held[len(l.shelf.held)-1]
+	return errors.Join(s.checkHeld(l, lowest.node), s.checkHeld(l, highest.node))
+}
+
+func (s *Supply) checkHeld(l *lane, n *node) error {
+	if n.block == nil || s.pending.find(n.ref) != n || !slices.Contains(n.holders, l) || !s.Graph.Lacks(n.ref) {
+		return fmt.Errorf("block %v is on its shelf, but not pending", n.ref)
+	}
+	missing := 0
+	for _, ref := range n.block.Parents() {
+		if s.Graph.Lacks(ref) && !s.pending.isComplete(ref) {
+			missing++
+		}
+	}
+	if missing != n.missing {
+		return fmt.Errorf("block %v lacks %d parents, and is counted as lacking %d", n.ref, missing, n.missing)
+	}
+	return nil
+}

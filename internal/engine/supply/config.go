@@ -1,0 +1,67 @@
+package supply
+
+import (
+	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/conduct"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/order"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/pace"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
+	"github.com/odontoceti-bft/odontoceti/internal/wire"
+)
+
+// Config is what the parts of this package are made from. They tell Pace what they measure, and
+// only read the rest.
+type Config struct {
+	Self      dag.Author
+	Settings  *tuning.Settings
+	Graph     *order.Graph
+	Sequencer *order.Sequencer
+	Witness   *order.Witness
+	Pace      pace.Pace
+	Conduct   *conduct.Conduct
+	// PendingBytes is that of engine.Config.
+	PendingBytes int
+	// FirstID differs from that of every other run.
+	FirstID wire.RequestID
+}
+
+// A Send is a message for a peer. A nil Message stands for a probe: a status that asks for an
+// answer, which only the caller can make.
+type Send struct {
+	To      dag.Author
+	Message wire.Message
+}
+
+// sends collects the result of one call, which is valid until the next.
+type sends []Send
+
+func (s *sends) reset() {
+	clear(*s)
+	*s = (*s)[:0]
+}
+
+func (s *sends) add(to dag.Author, m wire.Message) { *s = append(*s, Send{To: to, Message: m}) }
+
+func (s *sends) probe(to dag.Author) { s.add(to, nil) }
+
+// memoryFor returns what a block of some size takes while it is held.
+func memoryFor(size, parents int) int {
+	return size + tuning.HeldBlockBytes + parents*tuning.HeldParentBytes
+}
+
+func memoryOf(b *dag.Block) int { return memoryFor(len(b.Bytes()), len(b.Parents())) }
+
+// largest returns the memory of the largest block.
+func (c *Config) largest() int {
+	members := c.Graph.Committee().Size()
+	size := c.Graph.Committee().Params().MaxPayloadBytes + tuning.BlockHeadBytes + members*tuning.MemberBytes
+	return memoryFor(size, members)
+}
+
+// share returns a lane's memory.
+func (c *Config) share() int {
+	return max(c.PendingBytes/c.Graph.Committee().Size(), tuning.LeastLaneBlocks*c.largest())
+}
+
+// halfShare returns the part of that which is for answers. The other half is for what the peer sends unasked.
+func (c *Config) halfShare() int { return c.share() / 2 }

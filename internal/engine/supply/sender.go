@@ -1,0 +1,195 @@
+package supply
+
+import (
+	"slices"
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/pace"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
+	"github.com/odontoceti-bft/odontoceti/internal/wire"
+)
+
+// A Sender decides which own blocks each peer is sent, and when. A peer gets every one once, unless
+// it is so far behind that the block would only clog its link or overflow its lane. It then
+// gets the latest when there is room, and asks for the rest.
+type Sender struct {
+	Config
+	outlets []outlet    // by author
+	copies  []blockCopy // that have yet to leave, by time
+	sends   sends
+}
+
+type blockCopy struct {
+	to    dag.Author
+	block *dag.Block
+	at    time.Time
+	// ahead, unless it is 0, is the bytes of the earlier copies, which a probe is to time.
+	ahead int64
+}
+
+// An outlet is what has been sent to one peer.
+type outlet struct {
+	// unaccepted is the memory, by round, of blocks that its lane may be holding.
+	unaccepted lapsingSum[dag.Round]
+	// unechoed is the bytes, by stamp, that may be on the link.
+	unechoed lapsingSum[time.Duration]
+
+	queued  dag.Round // the last own block among the copies, or 0
+	sent    dag.Round // the last own block, at sentAt
+	sentAt  time.Time
+	resends int // lately
+
+	unprobed int // bytes since probedAt
+	probedAt time.Time
+	// owedSince is when the probe that is being timed left, or zero, and used what it tests of the window.
+	owedSince time.Time
+	used      int
+}
+
+// NewSender returns a sender that has sent nothing.
+func NewSender(config Config) *Sender {
+	return &Sender{Config: config, outlets: make([]outlet, config.Graph.Committee().Size())}
+}
+
+// Push queues a new own block for each peer, and returns what may leave at once. That is valid until
+// the next call. The farthest peer gets it first, since the round waits longest for that one.
+func (s *Sender) Push(now time.Time, b *dag.Block) []Send {
+	peers := s.Pace.Links.FarthestFirst()
+	if !s.Settings.Uses(tuning.FarthestFirst) {
+		peers = slices.Sorted(slices.Values(peers))
+	}
+	uplink := s.Pace.Uplink
+	size := int64(len(b.Bytes()))
+	total := int64(len(peers)) * size
+	start := uplink.Reserve(now, total)
+	probed := uplink.Measure(start, peers, size)
+	for i, to := range peers {
+		ahead := int64(i) * size
+		next := blockCopy{to: to, block: b, at: start.Add(uplink.Delay(ahead, total))}
+		if i >= len(peers)-probed {
+			next.ahead = ahead
+		}
+		s.copies = append(s.copies, next)
+		s.outlets[to].queued = b.Ref().Round
+	}
+	return s.Advance(now, new(pace.Alarm))
+}
+
+// Advance returns the copies that are due, for each peer that has room. They are valid until the next call.
+func (s *Sender) Advance(now time.Time, alarm *pace.Alarm) []Send {
+	s.sends.reset()
+	for len(s.copies) > 0 && !now.Before(s.copies[0].at) {
+		s.send(now, s.copies[0])
+		s.copies[0] = blockCopy{} // frees the block
+		s.copies = s.copies[1:]
+	}
+	if len(s.copies) > 0 {
+		alarm.By(s.copies[0].at)
+	}
+	return s.sends
+}
+
+func (s *Sender) send(now time.Time, c blockCopy) {
+	o := &s.outlets[c.to]
+	round, size := c.block.Ref().Round, len(c.block.Bytes())
+	if o.queued == round {
+		o.queued = 0
+	}
+	if !s.hasRoom(now, c.to) {
+		return
+	}
+	linkIsEmpty := min(o.unechoed.total, o.unaccepted.total) <= tuning.ProbeBytes
+	if c.ahead > 0 && linkIsEmpty {
+		s.Pace.Uplink.Probed(now, c.to, c.ahead)
+		s.sends.probe(c.to)
+	}
+	s.sends.add(c.to, wire.Block{Block: c.block})
+	o.resends = max(o.resends-1, 0)
+	s.noteSent(now, o, round, size)
+	s.probeAfter(now, c.to, size)
+}
+
+// probeAfter may follow a block with a probe, whose echo makes room again and tells the window
+// how long the block took.
+func (s *Sender) probeAfter(now time.Time, peer dag.Author, size int) {
+	o := &s.outlets[peer]
+	used := s.Pace.Window.Used(size)
+	routine := o.unprobed >= tuning.ProbeBytes && now.Sub(o.probedAt) >= s.Settings.ProbeInterval()
+	testsWindow := o.owedSince.IsZero() && 2*used >= s.Pace.Window.Limit()
+	if !routine && !testsWindow && o.unprobed < tuning.UrgentProbeBytes {
+		return
+	}
+	o.unprobed = 0
+	o.probedAt = now
+	if o.owedSince.IsZero() {
+		o.owedSince = now
+		o.used = used
+	}
+	s.sends.probe(peer)
+}
+
+func (s *Sender) noteSent(now time.Time, o *outlet, r dag.Round, size int) {
+	if r > o.sent {
+		o.unaccepted.add(r, memoryFor(size, len(s.outlets)))
+	}
+	o.unechoed.add(s.Pace.Links.Stamp(now), size)
+	o.unprobed += size
+	o.sent = r
+	o.sentAt = now
+}
+
+// hasRoom reports whether both the link to a peer and its lane can take another block.
+func (s *Sender) hasRoom(now time.Time, peer dag.Author) bool {
+	if !s.Settings.Uses(tuning.SkipSlowPeers) {
+		return true
+	}
+	laneRoom := min(s.halfShare()-s.largest(), tuning.UnechoedBytes)
+	return s.linkHasRoom(now, peer) && s.outlets[peer].unaccepted.total < laneRoom
+}
+
+// linkHasRoom is false once the peer has fallen behind the quorum, in both bytes and time.
+func (s *Sender) linkHasRoom(now time.Time, peer dag.Author) bool {
+	o, links := &s.outlets[peer], s.Pace.Links
+	late := !o.owedSince.IsZero() && now.Sub(o.owedSince) > s.Settings.EchoLate(max(links.Empty(peer), links.Least()))
+	behind := o.unechoed.total >= s.Pace.Window.Unreceived()+tuning.BehindBytes
+	return o.unechoed.total < tuning.UnechoedBytes && (!late || !behind)
+}
+
+// HearBlock notes a peer's block, which shows which own block the peer has.
+func (s *Sender) HearBlock(b *dag.Block) {
+	peer := b.Ref().Author
+	for _, parent := range b.Parents()[1:] {
+		if parent.Author == s.Self {
+			s.outlets[peer].unaccepted.lapse(parent.Round)
+			s.Pace.Window.Received(peer, parent.Round)
+		}
+	}
+}
+
+// HearStatus notes a peer's status. It reports whether to send the peer the latest own block that
+// may leave, unless that is nil: if it was never sent, or is lost.
+func (s *Sender) HearStatus(now time.Time, from dag.Author, m wire.Status, latest *dag.Vertex) bool {
+	o, links := &s.outlets[from], s.Pace.Links
+	echoed := links.Echoed(from)
+	has := max(m.Accepted, m.Newest.Round)
+	s.Pace.Window.Received(from, has)
+	o.unaccepted.lapse(m.Accepted)
+	o.unechoed.lapse(links.Stamp(echoed))
+	if !o.owedSince.IsZero() && !echoed.Before(o.owedSince) {
+		s.Pace.Window.Timed(from, o.used, links.Queued(from, now.Sub(echoed)))
+		o.owedSince = time.Time{}
+	}
+	waited := echoed.Sub(o.sentAt) >= s.Settings.ResendGrace(o.resends)
+	switch {
+	case latest == nil || has >= latest.Round || o.queued > 0:
+		return false
+	case o.sent < latest.Round && s.hasRoom(now, from):
+	case o.sent > m.Newest.Round && s.linkHasRoom(now, from) && waited: // it is lost
+		o.resends = min(o.resends+1, tuning.MostLosses)
+	default:
+		return false
+	}
+	s.noteSent(now, o, latest.Round, s.Graph.Size(latest))
+	return true
+}

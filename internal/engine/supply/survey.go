@@ -1,0 +1,156 @@
+package supply
+
+import (
+	"slices"
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/conduct"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/pace"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
+	"github.com/odontoceti-bft/odontoceti/internal/wire"
+)
+
+// A survey goes through a peer's log, from this validator's last commit to the end. The peer lists
+// the names of its blocks page by page, parents first. The lane reads the first that no other lane
+// is getting, so lanes share the work and each block comes once.
+//
+// A lean survey has only the history of the peer's own blocks and commits. A wider one also has
+// its offers, or every vote behind its commits, and so perhaps much that the faulty showed to
+// that peer alone.
+type survey struct {
+	scope wire.Scope
+	from  wire.Index // the last commit at its start
+	void  bool       // it ends at the next chance
+
+	// The listing.
+	id        wire.RequestID // of the request for the next page, or 0
+	next      wire.Bookmark
+	ended     bool // the peer has no more to list
+	meanBytes int  // of the blocks in the last page
+
+	// The reading.
+	items []item // not yet in the DAG or on the lane's shelf
+	// first is the first item, if the last request was for it.
+	first dag.Ref
+	// The lane has had nothing to read since waitingSince, and others have brought some bytes meanwhile.
+	waitingSince time.Time
+	brought      int
+}
+
+type item struct {
+	wire.Item
+	listedAt time.Time
+}
+
+func (s *Supply) startSurvey(l *lane, scope wire.Scope) {
+	if s.enoughSurveys() {
+		s.wakeBy(l, s.now.Add(s.Settings.RecheckSurveys()))
+		return
+	}
+	if l.shelf.askedBytes > s.halfShare()/2 { // left by a survey that failed
+		for _, h := range slices.Backward(slices.Clone(l.shelf.held)) {
+			if h.asked {
+				s.drop(l, h.node)
+			}
+		}
+	}
+	l.survey = &survey{scope: scope, from: s.lastIndex()}
+	s.continueSurvey(l)
+}
+
+// enoughSurveys spares a validator that is far behind, which any honest peer can help, from
+// paying for the same names many times over.
+func (s *Supply) enoughSurveys() bool {
+	var stake dag.Stake
+	var surveys, meanBytes int
+	for a := range s.lanes {
+		if other := s.lanes[a].survey; other != nil {
+			stake += s.Graph.Committee().Stake(dag.Author(a))
+			surveys++
+			meanBytes = max(meanBytes, other.meanBytes)
+		}
+	}
+	namesWeigh := tuning.ListedShare*(surveys+1)*wire.ItemBytes > meanBytes
+	return s.hasHonest(stake) && namesWeigh && s.Conduct.Lag() >= conduct.Far && s.Settings.Uses(tuning.FewSurveys)
+}
+
+// continueSurvey reads what is listed, or else asks for the next page, waits or ends.
+func (s *Supply) continueSurvey(l *lane) {
+	v := l.survey
+	if v.void {
+		l.survey = nil
+		return
+	}
+	sound := s.tidy(l)
+	s.Evict(l.peer)
+	if !sound {
+		s.endSurvey(l)
+		return
+	}
+	s.read(l)
+	if l.state() == reading {
+		return
+	}
+	full := l.shelf.askedBytes >= s.halfShare()
+	jammed := full && l.shelf.waitsForTwins()
+	switch {
+	case len(v.items) == 0 && (v.ended || full && !jammed):
+		s.endSurvey(l)
+	case v.ended || full || len(v.items) >= wire.MaxItems:
+		if jammed {
+			s.jam()
+		}
+		s.wakeBy(l, s.now.Add(s.Settings.RecheckListed()))
+	default:
+		s.list(l)
+	}
+}
+
+// list asks for the next page.
+func (s *Supply) list(l *lane) {
+	v := l.survey
+	if v.id == 0 { // a page that was taken for lost is still good when it comes
+		s.lastID++
+		v.id = s.lastID
+	}
+	s.open(l, &request{state: listing}, wire.ListRequest{ID: v.id, After: s.lastIndex(), From: v.next, Scope: v.scope})
+}
+
+// HearListing takes a page of a peer's log.
+func (s *Supply) HearListing(now time.Time, from dag.Author, m wire.Listing) {
+	l := &s.lanes[from]
+	if l.state() != listing || l.survey.id != m.ID {
+		return
+	}
+	s.now = now
+	v := l.survey
+	var bytes int64
+	for _, it := range m.Items {
+		bytes += int64(it.Size)
+		if s.Graph.Lacks(it.Ref) {
+			v.items = append(v.items, item{Item: it, listedAt: now})
+		}
+	}
+	v.meanBytes = int(bytes / int64(max(len(m.Items), 1)))
+	v.id = 0
+	v.next = m.Next
+	v.ended = m.Sequel != wire.AskAgain
+	s.noteSequel(l, m.Sequel)
+	s.close(l)
+}
+
+// endSurvey puts the next one off. A new head or a new claim starts afresh.
+func (s *Supply) endSurvey(l *lane) {
+	l.widen = l.survey.scope == wire.Lean && l.survey.from == s.lastIndex()
+	l.survey = nil
+	l.head.fetches = 0
+	l.offers.refs = nil // an offer that stands is made again
+	for _, r := range []*retry{&l.head.retry, &l.claim.retry, &l.offers.retry} {
+		r.at = pace.Later(r.at, s.now.Add(s.Settings.SurveyPause(r.tries)))
+		r.tries = min(r.tries+1, tuning.MostSurveyTries)
+	}
+	if l.shelf.has(l.head.ref) {
+		s.jam()
+	}
+}

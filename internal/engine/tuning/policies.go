@@ -1,0 +1,70 @@
+package tuning
+
+// A Policy is a local rule that the protocol would be safe without, or a set of such rules.
+// Each has a scenario in internal/sim that gets clearly worse when it is switched off.
+type Policy uint64
+
+// The policies, by the package that applies them. docs/protocol.md describes each.
+const (
+	// Package conduct: whom to wait for.
+
+	EarlyProduction Policy = 1 << iota // A leader that has weak blame is not awaited.
+	SkipSilent                         // A leader that has missed a timeout is not awaited.
+	CleanQuorum                        // A round waits for a quorum that has no avoided block.
+	Patience                           // The timeout grows while nothing commits.
+	Guides                             // While the cursor is stuck, all vote as one member does.
+	LateList                           // Own blocks name the members whose blocks come late.
+
+	// Package conduct: whom to suspect.
+
+	ChargeDelays       // A member is charged for keeping a round waiting.
+	ChargeSplits       // A leader is charged for a slot that is decided indirectly.
+	ChargeWithholding  // An author is charged for a block that had to be fetched from another.
+	CommonDebt         // Nobody is suspected for what honest members cost too.
+	GrowingPenalty     // A member that offends again is suspected for longer.
+	ShrinkingTolerance // Each suspect leaves less tolerance for the next.
+	Shunning           // Own blocks do not vote for a member that enough peers suspect.
+	Barring            // Own blocks do not link an equivocator.
+	Relays             // A block is sent on to those who report its author.
+
+	// Package conduct: what to link and to list.
+
+	HeavyBlocks  // A block that brings much history which peers may lack is not linked at once.
+	Offers       // A block that is not linked at once is offered to the peers, and linked once they have it.
+	LightestFill // A quorum that needs avoided blocks takes the lightest.
+	Reluctance   // A round waits for absent members before it links a heavy block.
+	LeanListings // A listing leaves out what only the faulty may have shown this validator.
+	SpareTwins   // Even the widest listing leaves out the twins that no decision needs.
+
+	// Package supply: getting blocks.
+
+	AuthorsTime   // A missing block is left to its author for a while.
+	OthersTime    // A missing block is left for a while to the peers that were already asked.
+	QuickFetch    // A suspect's missing block is fetched at once.
+	Detours       // A slow round asks a near peer for its missing blocks.
+	FewSurveys    // A validator that is far behind surveys only a few peers' logs.
+	AnswerSizing  // A request is sized so that its answer takes a few round trips.
+	TwinAllowance // One author's blocks may bring in only so many twins.
+	Turns         // A starved validator lets each lane bring in the twins that it holds.
+	Jam           // A quiet validator makes rounds while a peer's blocks cannot enter.
+
+	// Packages supply and pace: sending blocks.
+
+	Window        // An own block is no larger than a quorum can take in time.
+	Pacing        // The copies of an own block leave at the rate of the uplink.
+	FarthestFirst // The farthest peer gets its copy first.
+	SkipSlowPeers // A peer that has fallen behind is sent only the latest block.
+
+	// Package pace: when to make a block or to sync.
+
+	Spacing    // With overlap, own blocks are spread over the time of a round.
+	SharedSync // A commit waits briefly to share its sync with the next own block.
+	Rest       // A validator whose clock is ahead makes no rounds for transactions that must wait.
+)
+
+// Suspicion is the policies without which a validator takes every member but an equivocator
+// for honest, as in the paper.
+const Suspicion = ChargeDelays | ChargeSplits | ChargeWithholding | Guides | HeavyBlocks | LeanListings
+
+// Uses reports whether a policy is on.
+func (s *Settings) Uses(p Policy) bool { return s.Without&p == 0 }
