@@ -84,13 +84,16 @@ func (c *Conduct) ClaimsFar(peer dag.Author) bool {
 // MayLag reports whether the others may be going on without this validator. Beside Lag it counts
 // the peers whose statuses are overdue, since those may be queued behind blocks on its own link.
 func (c *Conduct) MayLag(now time.Time) bool {
-	var overdue dag.Stake
+	var stake dag.Stake
+	scale := c.lagScale()
 	for a := range dag.Author(len(c.members)) {
-		if !c.Claim(a).HeardAt.IsZero() && c.Unheard(now, a) > c.settings.StatusOverdue() {
-			overdue += c.committee.Stake(a)
+		claim := &c.members[a].claim
+		overdue := !claim.HeardAt.IsZero() && c.Unheard(now, a) > c.settings.StatusOverdue()
+		if overdue || scale.of(claim) > Level {
+			stake += c.committee.Stake(a)
 		}
 	}
-	return overdue >= c.committee.Weak() || c.Lag() > Level
+	return stake >= c.committee.Weak()
 }
 
 // A lagScale has, for each degree, the most that a claim may be without reaching it.

@@ -146,3 +146,15 @@ func TestCheckFindsAMemberThatIsShunnedWithoutCause(t *testing.T) {
 	h.members[4] = h.members[5]
 	require.ErrorContains(t, h.Check(), "a quorum can spare")
 }
+
+// On a narrow downlink some peers' statuses get through, and others are queued behind blocks.
+func TestPeersThatAreAheadAndPeersThatAreOverdueCountTogether(t *testing.T) {
+	h := newHarness(t, 6)
+	h.HearStatus(h.now, 1, wire.Status{})
+	h.pause(3 * time.Second)
+	h.HearStatus(h.now, 2, wire.Status{Index: 1})
+	require.False(t, h.MayLag(h.now))
+	h.HearStatus(h.now, 3, wire.Status{Index: 1})
+	require.True(t, h.MayLag(h.now))
+	require.Equal(t, Level, h.Lag())
+}
