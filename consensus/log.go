@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
 // worthLogging picks the 1st, 2nd, 4th, 8th and so on of the events that others can cause at
@@ -32,7 +33,8 @@ type observed struct {
 	equivocators int
 	givenUp      uint64
 	signerErrors uint64
-	peers        []PeerStatus // nil at first
+	peers        []PeerStatus   // nil at first
+	releases     []wire.Release // by author; nil at first
 }
 
 // logChanges looks at the status at most once a retry interval.
@@ -50,7 +52,7 @@ func (c *Core) logChanges(seen *observed) {
 	switch state := s.State; state {
 	case seen.state:
 	case StateStranded:
-		log.Error("no peer retains the commits that this validator lacks; start it from a checkpoint", "committed", s.Committed)
+		log.Error("peers no longer retain the commits that this validator lacks; start it from a checkpoint", "committed", s.Committed)
 	case StateNoQuorum, StateAwaitingApplication, StateStuckDisk, StateStuckSigner:
 		log.Warn("stalled", "state", state, "round", s.Round, "committed", s.Committed)
 	default:
@@ -70,6 +72,12 @@ func (c *Core) logChanges(seen *observed) {
 			log.Info("no longer shunning a validator", "peer", a)
 		}
 	}
+	releases := c.releases()
+	for a, release := range releases {
+		if release != wire.Unstated && (seen.releases == nil || seen.releases[a] != release) {
+			log.Info("a peer states its release", "peer", a, "release", release)
+		}
+	}
 	// Failures of the signer are logged each time that their count has doubled.
 	if bits.Len64(s.SignerErrors) > bits.Len64(seen.signerErrors) {
 		log.Error("the signer failed, and will be tried again", "count", s.SignerErrors, "error", s.LastSignerError)
@@ -84,5 +92,13 @@ func (c *Core) logChanges(seen *observed) {
 		givenUp:      s.GivenUp,
 		signerErrors: s.SignerErrors,
 		peers:        s.Peers,
+		releases:     releases,
 	}
+}
+
+// releases returns, by author, what each peer last stated.
+func (c *Core) releases() []wire.Release {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.engine.Releases()
 }

@@ -23,7 +23,7 @@ const (
 	StateNoQuorum State = "no-quorum"
 	// StateCatchingUp is far behind its peers, and fetching what it missed.
 	StateCatchingUp State = "catching-up"
-	// StateStranded is behind what any peer retains. It needs a [Config.Checkpoint].
+	// StateStranded lacks commits that its peers no longer retain. It needs a [Config.Checkpoint].
 	StateStranded State = "stranded"
 	// StateAwaitingApplication proposes no more transactions until [Core.Applied].
 	StateAwaitingApplication State = "awaiting-application"

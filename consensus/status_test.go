@@ -55,6 +55,8 @@ func TestShunningShowsInTheStatusAndIsLoggedAsItChanges(t *testing.T) {
 		time.Sleep(3 * time.Second)
 		require.False(t, c.Core(0).Status().Peers[5].Shunned)
 		require.Equal(t, 1, logged(`"no longer shunning a validator" peer=5`))
+		require.Equal(t, 1, logged(`"a peer states its release" peer=1 release=3`))
+		require.Zero(t, logged(`"a peer states its release" peer=5`), "it has sent no status")
 	})
 }
 

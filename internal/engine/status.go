@@ -48,7 +48,6 @@ type PeerStatus struct {
 	LastHeard time.Time
 	Round     dag.Round
 	Committed wire.Index
-	Release   wire.Release
 	conduct.Description
 }
 
@@ -105,7 +104,6 @@ func (e *Engine) peers() []PeerStatus {
 			LastHeard:   claim.HeardAt,
 			Round:       e.graph.Latest(a),
 			Committed:   claim.Index,
-			Release:     claim.Release,
 			Description: e.conduct.Describe(a),
 		}
 	}
@@ -123,3 +121,12 @@ func (e *Engine) Evidence() []dag.Equivocation { return e.witness.Equivocations(
 
 // Signed returns the highest round that the own key is known to have signed.
 func (e *Engine) Signed() dag.Round { return e.proposer.Signed() }
+
+// Releases returns, by author, the release that each peer has stated.
+func (e *Engine) Releases() []wire.Release {
+	releases := make([]wire.Release, e.config.Committee.Size())
+	for a := range dag.Author(len(releases)) {
+		releases[a] = e.conduct.Claim(a).Release
+	}
+	return releases
+}
