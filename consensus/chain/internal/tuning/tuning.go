@@ -2,5 +2,172 @@
 // its reason. Nodes may differ in them. Those on which all must agree are in format/limits.go.
 package tuning
 
-// PartBytes is the most of a body in one record, and so what a stuck reader of a feed holds.
-const PartBytes = 256 << 10
+import "time"
+
+// AnswerTimeout is how long a source or a peer has to answer a small request. It allows for a new
+// connection across continents, with a lost packet or two.
+const AnswerTimeout = 5 * time.Second
+
+// Blocks and their headers.
+const (
+	// MaxUnsigned is how many blocks a validator may apply beyond the last signed header. At the
+	// least interval that is over a second, so votes that cross continents hold up nothing.
+	MaxUnsigned = 128
+	// TallyHeights is how far beyond the last signed header votes are kept. A peer may be
+	// MaxUnsigned beyond a header that is itself that far beyond the node's.
+	TallyHeights = 2 * MaxUnsigned
+	// VoteRepeat is the time between repeats of a vote, which may have been lost. It is more than
+	// a round trip across continents.
+	VoteRepeat = 500 * time.Millisecond
+	// SignerRetry spares a signer that has failed, and lets one that is mended soon be of use.
+	SignerRetry = 500 * time.Millisecond
+	// Farewell is how long a node that has diverged goes on voting. Should all nodes differ, its
+	// votes are what tells the others, so they are repeated twice.
+	Farewell = 2 * VoteRepeat
+
+	// PartBytes is the most of a body in one record, and so what a stuck reader of a feed holds.
+	PartBytes = 256 << 10
+	// RetainBlocks is the default of Config.RetainBlocks: 100 seconds of a busy chain, enough for a restart.
+	RetainBlocks = 1000
+)
+
+// The Core of an epoch.
+const (
+	// TimeLag is the default of its MaxTimeLag: more than a round takes across continents.
+	TimeLag = 500 * time.Millisecond
+	// LeastTickWait lets the builder take the commit of one tick before the next is sent.
+	LeastTickWait = 2 * time.Millisecond
+	// InspectInterval is the time between two looks at its status and its evidence. Each takes the
+	// Core's lock, and nothing that they find is more urgent.
+	InspectInterval = 500 * time.Millisecond
+	// KeptDepths is how many depths of rounds its log keeps before the last signed block. A
+	// checkpoint needs one, and the other is for a peer whose last signed block is older.
+	KeptDepths = 2
+	// ProposalBytes is about the most that it is handed at once. The machine takes a step for each handful.
+	ProposalBytes = 256 << 10
+)
+
+// Checkpoints.
+const (
+	// CheckpointDelay comes before making a checkpoint for a peer. It limits how often a peer can
+	// cause the reading and the signatures that one costs.
+	CheckpointDelay = 500 * time.Millisecond
+	// CheckpointKept is how long a checkpoint is kept after a peer has asked for a piece of it.
+	// That peer has given up by then.
+	CheckpointKept = time.Minute
+	// CatchUpTime is how long a Core has at first to reach a commit that is signed, before the node asks
+	// for a checkpoint. It allows for a few lost requests. It doubles with each checkpoint that has not
+	// brought the Core level, up to LongestCatchUpTime, so that a slow link is not filled with them.
+	CatchUpTime        = 2 * time.Second
+	LongestCatchUpTime = time.Minute
+	// CheckpointTurn is how long the first peer that is asked has for a whole checkpoint. It allows for
+	// CheckpointDelay, and for a few round trips across continents. It doubles with each peer that
+	// is too slow, up to LongestCheckpointTurn, in which the largest crosses a slow link.
+	CheckpointTurn        = 2 * time.Second
+	LongestCheckpointTurn = 10 * time.Minute
+	// CheckpointBytesPerBlock limits a checkpoint, for each block of a depth of rounds. An honest
+	// one has about 130, and twins may add to that.
+	CheckpointBytesPerBlock = 1024
+)
+
+// The mesh.
+const (
+	// A validator stays a peer for PeerEpochs, counting its last, and for at least PeerTime. One
+	// that was down for so many epochs still finds its peers, and one that has left has time to
+	// hand over its queue, however short the epochs are.
+	PeerEpochs = 8
+	PeerTime   = time.Minute
+
+	// ReplyBytes is about the most that one request or reply carries. Peers take a piece of a
+	// checkpoint that is shorter for the last, so this one must not change.
+	ReplyBytes = 1 << 20
+	// ReasonLength is how many characters of a refusal's reason are sent or shown.
+	ReasonLength = 200
+
+	// A request is repeated after FirstRepeat, which is about a round trip across continents. One
+	// that moves bulk, in either direction, gets FirstBulkRepeat for the transfer. Each repeat
+	// then waits twice as long, up to LongestRepeat.
+	FirstRepeat     = 250 * time.Millisecond
+	FirstBulkRepeat = time.Second
+	LongestRepeat   = time.Minute
+
+	// GuestRequests of one peer may wait. An honest one has a probe, a feed, a checkpoint and
+	// leftovers under way at most.
+	GuestRequests = 4
+	// After each answer a peer waits GuestRest, and GuestRestPerByte for the request and the
+	// answer. That holds it to 100 requests and 32 MiB a second.
+	GuestRest        = 10 * time.Millisecond
+	GuestRestPerByte = 30 * time.Nanosecond
+)
+
+// Following feeds.
+const (
+	// ProbeInterval is the time between two requests for a newest header, each to the next supplier.
+	// It is how soon a node can notice that it is behind, and costs one header each time.
+	ProbeInterval = 500 * time.Millisecond
+	// FeedTurn is how long a node has at first to reach a height that it was shown. It is more than
+	// a round trip across continents.
+	FeedTurn = 500 * time.Millisecond
+	// Turns grow to LongFeedTurn while they bring blocks, since longer ones would save little on
+	// changing. They grow to LongestFeedTurn while they bring none, since one must last for the largest block.
+	LongFeedTurn    = 8 * time.Second
+	LongestFeedTurn = time.Hour
+	// A validator's Core gains on the chain if it has worked off GainTime of commits during the last
+	// GainProbes. That is a quarter more than has gone by, measured for long enough to smooth out a burst.
+	GainProbes = 8
+	GainTime   = GainProbes * ProbeInterval * 5 / 4
+	// EntriesPerStep is the most entries of one feed that are verified in one step of the machine,
+	// so that a long feed holds up no vote.
+	EntriesPerStep = 16
+	// PathBytes is the most that is held of the ends of epochs on the way to a snapshot. It is
+	// enough for 200,000 epochs of six validators.
+	PathBytes = 128 << 20
+	// ComplaintInterval keeps a supplier that fails at once from flooding the log.
+	ComplaintInterval = 10 * time.Second
+)
+
+// Transactions.
+const (
+	// QueueBytes limits those that wait to be handed to a Core. It is the default of a Core's own queue.
+	QueueBytes = 8 << 20
+
+	// A source may take HangTime to give its verdict, and HangTimePerByte for the upload, before it
+	// loses its place. Two such allowances fit into SubmitTimeout, and the upload may run at 100 kB/s.
+	HangTime        = 900 * time.Millisecond
+	HangTimePerByte = 10 * time.Microsecond
+	// Disfavor is how long a source that has hung is tried last. One that is dead so costs
+	// AnswerTimeout no more often than that, and one that is slow costs no larger part of the time.
+	Disfavor = 30 * time.Second
+
+	// HandOverTurn is how long the first validator is given leftovers. It allows two repeats of the
+	// greeting. It doubles with each turn that ends with a batch unanswered, up to HandOverTimeout,
+	// so that batches do not pile up on a slow link.
+	HandOverTurn = time.Second
+	// HandOverTimeout is how long a validator has to say that it has a batch. It is long, since giving
+	// that to another could order it twice.
+	HandOverTimeout = 30 * time.Second
+	// HandOverRetry is the pause after a validator has failed to take them, which it does until it
+	// has entered the epoch.
+	HandOverRetry = 125 * time.Millisecond
+	// RememberedHandOvers is how many of a leaver's requests are known again if they are repeated.
+	// An honest one has no more under way than it has peers.
+	RememberedHandOvers = 256
+)
+
+// HTTP.
+const (
+	// MaxFeeds and MaxSubmissions bound the memory that clients can take: PartBytes for each
+	// feed, and a message for each submission.
+	MaxFeeds       = 1024
+	MaxSubmissions = 64
+	// SubmitTimeout is the longest that a transaction waits for room in the queue, and
+	// AdmitTimeout for its place among the submissions. Together they are within AnswerTimeout.
+	SubmitTimeout = 2 * time.Second
+	AdmitTimeout  = AnswerTimeout / 2
+	// TransferTimeout is how long a client may take to send a transaction, or to take
+	// TransferBytes of a feed. Only one that has stalled is that slow.
+	TransferTimeout = 30 * time.Second
+	TransferBytes   = 32 << 10
+	// ErrorBodyBytes is how much of a server's refusal is shown, which may be a whole page from a proxy.
+	ErrorBodyBytes = 300
+)

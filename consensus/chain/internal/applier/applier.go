@@ -1,0 +1,86 @@
+// Package applier alone calls the application and writes the store. It carries out one [Command] at a
+// time, and returns the [State] that results. Which command comes next is the machine's decision.
+//
+// Its calls block for as long as the disk and the application take. It has no goroutine, clock or
+// randomness, so the simulator runs it as a node does. It keeps these in order:
+//
+//  1. A body is durable before it is applied, so the application is never ahead of the store.
+//  2. A header is durable before a State has it.
+package applier
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/store"
+)
+
+// An Application is chain.Application, in the types of package format.
+type Application interface {
+	Last(ctx context.Context) (format.Height, format.Result, error)
+	Apply(ctx context.Context, block *format.Block) (format.Result, error)
+}
+
+// Config is what an Applier is made from.
+type Config struct {
+	Rules       *format.Rules
+	Store       *store.Store
+	Application Application
+	Trusted     format.Trusted
+}
+
+// An Applier is not safe for concurrent use.
+type Applier struct {
+	Config
+	state State
+	// result is that of the last block that the application has.
+	result format.Result
+	// replayed is the epoch of the last block that was replayed. An epoch is too costly to make for each.
+	replayed *format.Epoch
+}
+
+// New returns an Applier whose first command must be [Recover].
+func New(config Config) *Applier { return &Applier{Config: config} }
+
+// A Command is one of the types of this package that say what an [Applier] is to do.
+type Command interface {
+	run(ctx context.Context, a *Applier, out *Outcome) error
+}
+
+// An Outcome is what a command has led to.
+type Outcome struct {
+	State *State
+	// Block is the one that [Extend] has applied, and otherwise nil.
+	Block *format.Block
+	// Recent is set by the commands that bring a node into an epoch without having been in those before.
+	// It has the last of those epochs, oldest first.
+	Recent []Membership
+}
+
+// A Membership is the validators of one epoch.
+type Membership struct {
+	Epoch      uint64
+	Validators []format.Validator
+}
+
+// Do carries out a command. After an error the Applier must not be used.
+func (a *Applier) Do(ctx context.Context, command Command) (Outcome, error) {
+	var out Outcome
+	if err := command.run(ctx, a, &out); err != nil {
+		return Outcome{}, err
+	}
+	out.State = new(a.state)
+	return out, nil
+}
+
+// apply returns the header, still unsigned, that the application's result gives a block of e.
+func (a *Applier) apply(ctx context.Context, e *format.Epoch, block *format.Block) (*format.Header, error) {
+	result, err := a.Application.Apply(ctx, block)
+	if err != nil {
+		return nil, fmt.Errorf("applying block %d: %w", block.Height, err)
+	}
+	a.state.Applied = block.Height
+	a.result = result
+	return e.Conclude(block.Head, result)
+}

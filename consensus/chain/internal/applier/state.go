@@ -1,0 +1,76 @@
+package applier
+
+import (
+	"fmt"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/store"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
+	"github.com/odontoceti-bft/odontoceti/crypto"
+)
+
+// A State is how far the store and the application have come. It is immutable.
+type State struct {
+	// Signed is the place after the last stored header, which is that of Contents.
+	Signed   format.Place
+	Contents store.Contents
+	// Applied is the application's height.
+	Applied format.Height
+	// Unsigned are the blocks after Signed that are applied.
+	Unsigned []Unsigned
+	// Snapshot is set while the application is ahead of all that is stored, and waits for its header.
+	Snapshot bool
+}
+
+// An Unsigned is a block that is applied, with the header that the application's result gives it.
+type Unsigned struct {
+	Header *format.Header
+	// Digest is that of Header.
+	Digest crypto.Digest
+	// Recalled marks a result from the store. It may be that of an application that has been mended since.
+	Recalled bool
+
+	body store.Extent
+}
+
+// Replaying reports whether the application lacks blocks that are signed and stored.
+func (s *State) Replaying() bool { return s.Applied < s.Signed.Height }
+
+// Top returns the place after the last applied block. It is in the epoch of Signed, even if that block ends it.
+func (s *State) Top() format.Place {
+	if len(s.Unsigned) == 0 {
+		return s.Signed
+	}
+	return s.Signed.Epoch.After(s.Unsigned[len(s.Unsigned)-1].Header.Head)
+}
+
+// Extensible reports whether the block after [State.Top] may be applied. Nothing is applied after
+// a block that ends an epoch until its header is signed, so all unsigned blocks are of one epoch.
+func (s *State) Extensible() bool {
+	if len(s.Unsigned) == 0 {
+		return true
+	}
+	last := s.Unsigned[len(s.Unsigned)-1]
+	return last.Header.Next == nil && len(s.Unsigned) < tuning.MaxUnsigned
+}
+
+// Check returns an error if the state breaks an invariant.
+func (s *State) Check() error {
+	ahead := s.Applied - min(s.Applied, s.Signed.Height)
+	switch {
+	case s.Contents.Height() != s.Signed.Height:
+		return fmt.Errorf("header %d counts as signed, but the last stored is %d", s.Signed.Height, s.Contents.Height())
+	case s.Snapshot && (ahead == 0 || len(s.Unsigned) > 0):
+		return fmt.Errorf("the snapshot of height %d is not ahead of all that is stored", s.Applied)
+	case !s.Snapshot && ahead != format.Height(len(s.Unsigned)):
+		return fmt.Errorf("%d blocks are applied beyond the last header, and %d are unsigned", ahead, len(s.Unsigned))
+	}
+	before := State{Signed: s.Signed}
+	for i, u := range s.Unsigned {
+		before.Unsigned = s.Unsigned[:i]
+		if !before.Extensible() || !before.Top().Precedes(u.Header.Head) {
+			return fmt.Errorf("block %d was applied out of turn", u.Header.Height)
+		}
+	}
+	return nil
+}

@@ -1,0 +1,183 @@
+// Package follow gets from others the blocks and headers that a node lacks, and chooses whose.
+//
+// A supplier is a source or a peer. The node probes each in turn: it asks for the newest header,
+// which cannot be forged. If it does not soon reach a height that it was shown, it reads the feed of
+// the supplier that is ahead and has waited longest, for one turn. So whatever the others send or
+// withhold, an honest supplier gets a whole turn in each rotation, and keeps it once the node is level.
+//
+// The package is deterministic, and does no I/O. It asks peers through the mesh, and sources through [Actions].
+package follow
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/alarm"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/mesh"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
+	"github.com/odontoceti-bft/odontoceti/crypto"
+	"github.com/odontoceti-bft/odontoceti/dag"
+)
+
+// Config is what a Follower is made from.
+type Config struct {
+	// Self is the node's key, or zero.
+	Self    crypto.PublicKey
+	Sources int
+	Trusted format.Trusted
+	Mesh    *mesh.Mesh
+}
+
+// Progress is how far the node has come.
+type Progress struct {
+	// Signed is the place after the last stored header, and Applied is the application's height.
+	Signed  format.Place
+	Applied format.Height
+	// Snapshot is set while the application is ahead of all that is stored, and waits for its header.
+	Snapshot bool
+	// Validating is set while a Core runs. Built is then the time of the last commit that was taken from it.
+	Validating bool
+	Built      dag.Time
+}
+
+// lacksVotes reports whether blocks are applied that have no signed header yet.
+func (p *Progress) lacksVotes() bool { return !p.Snapshot && p.Applied > p.Signed.Height }
+
+// A Report is what a node's status shows of the follower.
+type Report struct {
+	// Known is the highest height that a supplier has shown.
+	Known format.Height
+	// Err is why a feed last failed, or nil.
+	Err error
+}
+
+// A Complaint is a supplier's failure that is worth a line in the log.
+type Complaint struct {
+	Supplier Supplier
+	Err      error
+}
+
+// A Follower reads one feed at a time, beside its probes.
+type Follower struct {
+	self    crypto.PublicKey
+	sources int
+	reader  reader
+
+	// probes are those under way. The next is sent at probeAt, and probed counts all so far.
+	probes  []*probe
+	probeAt time.Time
+	probed  uint64
+	// shown has the newest height of each supplier that is ahead, and newestEpoch is the highest epoch that any has shown.
+	shown       map[Supplier]format.Height
+	newestEpoch uint64
+	// reached has, while that is ahead, the place at which the last probe of a supplier ended. The next
+	// goes on from there, or each would verify again all the epochs that the node lacks.
+	reached map[Supplier]format.Place
+
+	// turn is nil unless a feed is being read.
+	turn *turn
+	rota rota
+	// coreUntil is the end of the Core's own turn, which follows that of a feed and lasts as long.
+	coreUntil time.Time
+
+	// While deadline is not zero, the node is to get to goal by then. Once it has failed to, it is
+	// late until it is level.
+	deadline time.Time
+	goal     format.Height
+	late     bool
+	// built has Progress.Built at each of the last probes. The oldest is first.
+	built [tuning.GainProbes]dag.Time
+
+	report       Report
+	complaint    *Complaint
+	complainedAt time.Time
+}
+
+// New returns a Follower that has read nothing.
+func New(config Config) *Follower {
+	return &Follower{
+		self:    config.Self,
+		sources: config.Sources,
+		reader:  reader{mesh: config.Mesh, trusted: config.Trusted, ofSources: make(map[FeedID]*reading)},
+		shown:   make(map[Supplier]format.Height),
+		reached: make(map[Supplier]format.Place),
+		rota:    rota{length: tuning.FeedTurn, last: make(map[Supplier]uint64)},
+	}
+}
+
+// SourceRead takes the bytes that a [Read] asked for, and keeps them.
+func (f *Follower) SourceRead(feed FeedID, data []byte) {
+	if r := f.reader.ofSources[feed]; r != nil {
+		r.asked = false
+		r.field = data
+	}
+}
+
+// SourceEnded tells that a [Read] has failed, or with a nil error that the feed had no further byte.
+func (f *Follower) SourceEnded(feed FeedID, err error) {
+	r := f.reader.ofSources[feed]
+	if r == nil {
+		return
+	}
+	r.drained = true
+	if err != nil {
+		r.end(err)
+	}
+}
+
+// Advance reads on, and changes to another supplier if that is due.
+func (f *Follower) Advance(now time.Time, p *Progress, wake *alarm.Alarm) {
+	probed := f.sendProbe(now, p)
+	heard := f.readProbes(now, p, wake)
+	ended := f.readTurn(now, p, wake)
+	reviewed := f.review(now, p)
+	coreHadItsTurn := alarm.Reached(now, f.coreUntil)
+	if coreHadItsTurn {
+		f.coreUntil = time.Time{}
+	}
+	if probed || heard || ended || reviewed || coreHadItsTurn {
+		f.steer(now, p)
+		f.readTurn(now, p, wake)
+	}
+	wake.Set(f.probeAt)
+	wake.Set(f.deadline)
+	wake.Set(f.coreUntil)
+}
+
+// Flush ends a step. It returns what the driver must do, and any complaint.
+func (f *Follower) Flush() (Actions, *Complaint) {
+	actions := f.reader.actions
+	complaint := f.complaint
+	f.reader.actions = Actions{}
+	f.complaint = nil
+	return actions, complaint
+}
+
+// Report returns what a node's status shows.
+func (f *Follower) Report() Report { return f.report }
+
+func (f *Follower) complain(now time.Time, s Supplier, err error) {
+	if err == nil {
+		return
+	}
+	f.report.Err = fmt.Errorf("%v: %w", s, err)
+	if now.Sub(f.complainedAt) > tuning.ComplaintInterval {
+		f.complainedAt = now
+		f.complaint = &Complaint{Supplier: s, Err: err}
+	}
+}
+
+// suppliers returns the sources, and the other validators of an epoch if the mesh reaches them.
+func (f *Follower) suppliers(e *format.Epoch) []Supplier {
+	var list []Supplier
+	for i := range f.sources {
+		list = append(list, Supplier{source: i})
+	}
+	for _, v := range e.Validators {
+		if f.reader.mesh.IsPeer(v.Key) {
+			list = append(list, Supplier{source: -1, peer: v.Key})
+		}
+	}
+	return list
+}

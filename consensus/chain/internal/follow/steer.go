@@ -1,0 +1,77 @@
+package follow
+
+import (
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/alarm"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
+)
+
+// review ends the turn if the deadline has come before the goal. It reports whether the deadline has come.
+func (f *Follower) review(now time.Time, p *Progress) bool {
+	if !alarm.Reached(now, f.deadline) {
+		return false
+	}
+	f.deadline = time.Time{}
+	f.late = p.Signed.Height < f.goal
+	if f.late && f.turn != nil {
+		f.rota.cut = true
+		f.endTurn(now)
+	}
+	return true
+}
+
+// steer begins a turn if the node needs a feed and has none, and keeps a deadline while it is behind.
+func (f *Follower) steer(now time.Time, p *Progress) {
+	ahead := f.ahead(p)
+	if len(ahead) == 0 {
+		if f.report.Known <= p.Signed.Height {
+			f.late = false
+			f.deadline = time.Time{}
+			f.rota.shorten()
+		}
+		return
+	}
+	if f.turn == nil && f.needsFeed(p) {
+		f.beginTurn(now, p, ahead)
+	}
+	if f.deadline.IsZero() {
+		f.deadline = now.Add(f.rota.length)
+		f.goal = 0
+		for _, s := range ahead {
+			f.goal = max(f.goal, f.shown[s])
+		}
+	}
+}
+
+// ahead returns the suppliers that have shown more than the node has, and forgets what is outdated.
+func (f *Follower) ahead(p *Progress) []Supplier {
+	suppliers := f.suppliers(p.Signed.Epoch)
+	listed := make(map[Supplier]bool, len(suppliers))
+	for _, s := range suppliers {
+		listed[s] = true
+	}
+	outdated := func(s Supplier, height format.Height) bool { return !listed[s] || height <= p.Signed.Height }
+	f.rota.keepOnly(listed)
+	maps.DeleteFunc(f.shown, outdated)
+	maps.DeleteFunc(f.reached, func(s Supplier, place format.Place) bool { return outdated(s, place.Height) })
+	return slices.DeleteFunc(suppliers, func(s Supplier) bool { return f.shown[s] == 0 })
+}
+
+// needsFeed is asked while the node is behind. A validator has its own ways to get there, so it needs
+// one only if the epoch is over, or once it is late.
+//
+// A feed competes with the Core for the link, and brings the same transactions. So a Core that gains
+// on the chain has every other turn to itself. It gets no more than that, since its gain may be the
+// work of one faulty peer, who can so at most double the time.
+func (f *Follower) needsFeed(p *Progress) bool {
+	if !p.Validating || f.newestEpoch > p.Signed.Epoch.Number {
+		return true
+	}
+	gains := time.Duration(p.Built-f.built[0]) > tuning.GainTime
+	coreHasTheTurn := gains && !f.coreUntil.IsZero() && !p.lacksVotes()
+	return f.late && !coreHasTheTurn
+}

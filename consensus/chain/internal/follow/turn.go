@@ -1,0 +1,140 @@
+package follow
+
+import (
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/alarm"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
+)
+
+// A Delivery is a signed entry for the node to take.
+type Delivery struct {
+	*format.Entry
+	// Path has the ends of the epochs on the way to a snapshot. They are held back until they have
+	// led there, up to tuning.PathBytes, since they may be a fork by old keys.
+	Path []*format.Header
+}
+
+// A turn is the reading of one supplier's feed.
+type turn struct {
+	*reading
+	// beganAt and began are the time and the node's height at the start.
+	beganAt time.Time
+	began   format.Height
+	// endless is set if the query has no count.
+	endless bool
+	// snapshot is the height whose header the feed is to lead to, or 0.
+	snapshot  format.Height
+	path      []*format.Header
+	pathBytes int
+
+	// delivery is set from when an entry is read until the node has dealt with it, which it has
+	// begun to if taken is set. Nothing more is read meanwhile.
+	delivery *Delivery
+	taken    bool
+}
+
+// beginTurn gives the turn to the candidate that has waited longest.
+func (f *Follower) beginTurn(now time.Time, p *Progress, candidates []Supplier) {
+	s := f.rota.next(candidates, p.Signed.Height)
+	q := query(p, f.shown[s])
+	f.turn = &turn{reading: f.reader.open(s, p.Signed, q), beganAt: now, began: p.Signed.Height, endless: q.Count == 0}
+	if p.Snapshot {
+		f.turn.snapshot = p.Applied
+	}
+	f.deadline = time.Time{}
+}
+
+// query returns what the node asks of a supplier that has shown a height.
+func query(p *Progress, shown format.Height) format.Query {
+	next := p.Signed.Height + 1
+	switch {
+	case p.Snapshot:
+		return format.Query{From: p.Applied, Count: 1, HeadersOnly: true}
+	case p.lacksVotes():
+		last := min(max(shown, next), p.Applied)
+		return format.Query{From: next, Count: uint64(last - p.Signed.Height), HeadersOnly: true}
+	case p.Validating:
+		return format.Query{From: next, Count: uint64(shown - p.Signed.Height)}
+	}
+	return format.Query{From: next}
+}
+
+func (f *Follower) endTurn(now time.Time) {
+	// A feed that had nothing to bring may have been open for long, so its time counts only up to a turn.
+	f.coreUntil = now.Add(min(now.Sub(f.turn.beganAt), f.rota.length))
+	f.reader.close(f.turn.reading)
+	f.turn = nil
+}
+
+// readTurn reads up to the next delivery, and reports whether the feed has ended.
+func (f *Follower) readTurn(now time.Time, p *Progress, wake *alarm.Alarm) bool {
+	t := f.turn
+	if t == nil || t.delivery != nil {
+		return false
+	}
+	f.readDelivery(now, t, wake)
+	if !t.ended {
+		return false
+	}
+	if t.err != nil || p.Signed.Height == t.began {
+		delete(f.shown, t.supplier) // until it is probed again
+	}
+	f.complain(now, t.supplier, t.err)
+	f.endTurn(now)
+	return true
+}
+
+func (f *Follower) readDelivery(now time.Time, t *turn, wake *alarm.Alarm) {
+	for range tuning.EntriesPerStep {
+		entry := f.reader.next(now, t.reading)
+		if entry == nil {
+			return
+		}
+		if !t.holdBack(entry) {
+			t.delivery = &Delivery{Entry: entry, Path: t.path}
+			t.path = nil
+			t.pathBytes = 0
+			return
+		}
+	}
+	wake.Set(now)
+}
+
+// holdBack reports whether an entry is only on the way to a snapshot, and then keeps it if it ends an epoch.
+func (t *turn) holdBack(entry *format.Entry) bool {
+	if entry.Height >= t.snapshot {
+		return false
+	}
+	if entry.Next == nil {
+		return true
+	}
+	t.path = append(t.path, entry.Header)
+	t.pathBytes += len(entry.Encode())
+	return t.pathBytes < tuning.PathBytes
+}
+
+// Take returns the next entry for the node, or nil. The node calls [Follower.Resume] when it has dealt with it.
+func (f *Follower) Take() *Delivery {
+	t := f.turn
+	if t == nil || t.delivery == nil || t.taken {
+		return nil
+	}
+	t.taken = true
+	return t.delivery
+}
+
+// Resume lets the feed go on after the entry that was taken, unless its turn has ended meanwhile.
+func (f *Follower) Resume() {
+	t := f.turn
+	if t == nil || !t.taken {
+		return
+	}
+	// A follower whose key has joined leaves the rest of an endless feed to its Core.
+	if t.endless && t.delivery.Beyond.Epoch.Has(f.self) {
+		t.end(nil)
+	}
+	t.delivery = nil
+	t.taken = false
+}

@@ -1,0 +1,120 @@
+package machine
+
+import (
+	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/applier"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
+	"github.com/odontoceti-bft/odontoceti/dag"
+)
+
+// building is how far a Core's commits have been cut into blocks. They are read one at a time, and
+// none while a block waits for the applier. So a slow application leaves them in the Core's log.
+type building struct {
+	builder *format.Builder
+	// from is the height after which the builder began, and taken is the last commit that it has had.
+	from  format.Height
+	taken consensus.Index
+	// reading is set while a commit is asked for, and trimmed if the Core does not have it.
+	reading, trimmed bool
+
+	// block is made and waits for the applier, or is nil. round is that of its last commit.
+	block *format.Entry
+	round dag.Round
+
+	// backlog is the last commit that the Core had made when the applier took the last block. It is
+	// to be found out if measure is set. While the builder is behind that, the pool lets its transactions
+	// go in one lot for each backlog that is worked off. The next lot goes at commit nextLot.
+	backlog, nextLot consensus.Index
+	measure          bool
+
+	// marks are commits that ended a block, at least a depth of rounds apart.
+	marks []mark
+}
+
+type mark struct {
+	index consensus.Index
+	round dag.Round
+}
+
+func newBuilding(from format.Place) building {
+	return building{builder: format.NewBuilder(from), from: from.Height, taken: from.Commit}
+}
+
+func (m *Machine) requestCommit() {
+	b := &m.duty.building
+	if signed := m.state.Signed; b.trimmed && signed.Height > b.from {
+		*b = newBuilding(signed)
+	}
+	if b.reading || b.trimmed || b.block != nil {
+		return
+	}
+	b.reading = true
+	m.out.Core.Read = &CommitRequest{After: b.taken, Measure: b.measure}
+}
+
+// CommitsTrimmed answers a [CommitRequest] for a commit that is not in the Core's log. The store is
+// then older than that log, and a feed has to close the gap.
+func (m *Machine) CommitsTrimmed() {
+	if m.duty.running() {
+		m.duty.reading = false
+		m.duty.trimmed = true
+		m.duty.ticking = false // The tick may be in one of those commits.
+		m.pool.Resume()
+	}
+}
+
+// Committed answers a [CommitRequest] with the commit, and with what it asked to be measured.
+func (m *Machine) Committed(commit format.Commit, measured consensus.Index) {
+	d := m.duty
+	if !d.running() {
+		return
+	}
+	d.reading = false
+	d.taken = commit.Index
+	d.built = commit.Time
+	if d.measure {
+		d.measure = false
+		d.backlog = measured
+	}
+	d.noteTick(commit)
+	d.block = d.builder.Add(commit)
+	d.round = commit.Round
+
+	switch {
+	case commit.Index >= d.backlog:
+		m.pool.Resume()
+	case d.block != nil && commit.Index >= d.nextLot:
+		m.pool.Hold()
+		d.nextLot = d.backlog
+	}
+}
+
+// takeBuilt returns the command that applies the block that the builder has made, unless a feed was first.
+func (m *Machine) takeBuilt() applier.Command {
+	d := m.duty
+	if !d.running() || d.block == nil || !m.state.Extensible() {
+		return nil
+	}
+	block := d.block
+	d.block = nil
+	d.measure = true
+	m.releaseCommits(mark{index: block.Commit, round: d.round})
+	if block.Height <= m.state.Applied {
+		return nil
+	}
+	return applier.Extend{Entry: block}
+}
+
+// releaseCommits lets the Core trim its log, but for what a peer's checkpoint may need.
+func (m *Machine) releaseCommits(latest mark) {
+	d := m.duty
+	depth := d.epoch.Committee.Params().Depth
+	if len(d.marks) == 0 || latest.round >= d.marks[len(d.marks)-1].round+depth {
+		d.marks = append(d.marks, latest)
+	}
+	for len(d.marks) > tuning.KeptDepths && d.marks[tuning.KeptDepths].index <= m.state.Signed.Commit {
+		m.out.Core.Release = d.marks[0].index
+		d.marks = d.marks[1:]
+	}
+}

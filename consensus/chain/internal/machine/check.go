@@ -1,0 +1,50 @@
+package machine
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
+)
+
+// Check returns an error if an invariant is broken. They all hold after each [Machine.Advance]. It
+// takes time in proportion to the pool, so only the simulator calls it.
+func (m *Machine) Check() error {
+	if m.state == nil {
+		return nil
+	}
+	return errors.Join(m.state.Check(), m.pool.Check(m.state.Signed.Epoch), m.checkDuty(), m.checkVotes())
+}
+
+// checkDuty holds that a Core runs just for the epoch in which the node is a validator.
+func (m *Machine) checkDuty() error {
+	s := m.state
+	due := m.started && !s.Snapshot && s.Signed.Epoch.Has(m.config.Self)
+	switch {
+	case due != (m.duty != nil):
+		return fmt.Errorf("in epoch %d, that the node should validate is %t, and that it does is not", s.Signed.Epoch.Number, due)
+	case due && m.duty.epoch.Number != s.Signed.Epoch.Number:
+		return fmt.Errorf("the Core is of epoch %d, and the node is in epoch %d", m.duty.epoch.Number, s.Signed.Epoch.Number)
+	case !due && m.pool.Handed():
+		return errors.New("transactions are handed to a Core, but there is none")
+	case due && !m.duty.running() && m.task == nil && m.failure == nil:
+		return errors.New("the Core does not run, and nothing is under way that would start it")
+	}
+	return nil
+}
+
+// checkVotes holds that the node votes only for its own results, in order, and keeps few of the others' votes.
+func (m *Machine) checkVotes() error {
+	signed := m.state.Signed.Height
+	for i, vote := range m.voter.cast {
+		if i >= len(m.state.Unsigned) || vote.Header != m.state.Unsigned[i].Digest {
+			return fmt.Errorf("the vote for height %d is not for unsigned block %d", vote.Height, i+1)
+		}
+	}
+	for height := range m.tally.ballots {
+		if height <= signed || height-signed > tuning.TallyHeights {
+			return fmt.Errorf("votes are kept for height %d, and the last header is %d", height, signed)
+		}
+	}
+	return nil
+}

@@ -1,0 +1,98 @@
+package machine
+
+import (
+	"log/slog"
+	"slices"
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/applier"
+	"github.com/odontoceti-bft/odontoceti/crypto"
+)
+
+// followState plans what a new state of the applier calls for, beside further commands.
+func (m *Machine) followState(now time.Time, before *applier.State) {
+	s := m.state
+	switch {
+	case s.Replaying():
+	case !m.started:
+		m.started = true
+		m.enter(now)
+	case s.Snapshot && !before.Snapshot:
+		// The blocks up to the snapshot are never seen, so nobody knows which transactions they have.
+		m.endDuty()
+		m.giveUp(m.pool.Abandon())
+	case before.Snapshot && !s.Snapshot:
+		m.note(slog.LevelInfo, "started from a snapshot", "height", s.Signed.Height)
+		m.enter(now)
+	case s.Signed.Epoch.Number != before.Signed.Epoch.Number:
+		m.enter(now)
+	}
+}
+
+// enter takes up the node's part in the epoch after the last header, and retires the one before.
+//
+// An epoch's last header is durable before its Core and its log go. Whoever lags can then get the
+// epoch's blocks from a feed, and no restart signs in that epoch again.
+func (m *Machine) enter(now time.Time) {
+	s := m.state
+	e := s.Signed.Epoch
+	m.endDuty()
+	m.connect(now)
+	m.pool.Enter(e)
+	if s.Snapshot {
+		m.note(slog.LevelInfo, "waiting for the header of a snapshot", "height", s.Applied)
+		return
+	}
+	if e.Has(m.config.Self) {
+		m.duty = newDuty(e, m.config.Self)
+		m.planned = append(m.planned, StartCore{e})
+	}
+	if old := s.Contents.Last.Entered; old < e.Number {
+		m.planned = append(m.planned, RemoveLog{old})
+	}
+	m.note(slog.LevelInfo, "entered an epoch",
+		"epoch", e.Number, "height", s.Signed.Height, "validators", len(e.Validators), "validating", m.duty != nil)
+}
+
+func (m *Machine) endDuty() {
+	if m.duty == nil {
+		return
+	}
+	m.endDownload()
+	m.duty = nil
+	// A restart that was planned while the epoch's last header was being stored is of no use.
+	m.planned = slices.DeleteFunc(m.planned, is[RestartCore])
+	m.planned = append(m.planned, StopCore{})
+}
+
+// connecting reports whether the mesh's channel is about to be opened, so that a message would be lost.
+func (m *Machine) connecting() bool {
+	return is[OpenMesh](m.task) || slices.ContainsFunc(m.planned, is[OpenMesh])
+}
+
+func is[T Task](task Task) bool {
+	_, is := task.(T)
+	return is
+}
+
+// connect opens the mesh to the validators of the current epoch and of those just before.
+func (m *Machine) connect(now time.Time) {
+	self := m.config.Self
+	if self == (crypto.PublicKey{}) {
+		return
+	}
+	m.roster.Enter(now, m.state.Signed.Epoch)
+	if !m.roster.Lists(self) && m.config.Sources > 0 {
+		// The peers would only turn it away.
+		changed := m.mesh.Close()
+		if changed {
+			m.planned = append(m.planned, CloseMesh{})
+		}
+		return
+	}
+	peers := m.roster.Peers(self)
+	changed := m.mesh.Open(peers)
+	if changed {
+		m.planned = append(m.planned, OpenMesh{peers})
+	}
+}

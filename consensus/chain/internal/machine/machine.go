@@ -1,0 +1,176 @@
+// Package machine makes every decision of a node of a chain, as a deterministic state machine: events in,
+// actions out. It has no goroutine, lock, I/O or clock, so the simulator runs exactly what chain.Node runs.
+//
+// A driver reports each event by a method of [Machine], then calls [Machine.Advance], and carries out the
+// [Output]. Whatever takes time is an action, whose end is a later event. So a slow disk, application or
+// signer holds up only what depends on it.
+//
+//	Events                                   Concern                        File
+//	Done                                     what to apply, seal and enter  tasks.go, epochs.go
+//	Committed, CommitsTrimmed                cutting commits into blocks    build.go
+//	Submit, Proposed, Forwarded              what the Core is to order      propose.go
+//	Inspected                                when to skip to a checkpoint   rescue.go
+//	Signed, Receive                          votes for headers              vote.go, tally.go
+//	FeedServed, CheckpointMade, Vetted       peers' requests                serve.go
+//	SourceRead, SourceEnded                  feeds                          package follow
+//
+// It is the root of the rooms. It asks applier, follow, pool and mesh, which return values and never call back.
+package machine
+
+import (
+	"errors"
+	"log/slog"
+	"math/rand/v2"
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/alarm"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/applier"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/follow"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/mesh"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/pool"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
+	"github.com/odontoceti-bft/odontoceti/crypto"
+)
+
+// Config is what a Machine is made from.
+type Config struct {
+	Rules *format.Rules
+	// Self is the node's key. It is zero if the node has no signer, and so no network.
+	Self crypto.PublicKey
+	// Sources is how many the node has.
+	Sources      int
+	Trusted      format.Trusted
+	RetainBlocks uint64
+	// Random makes every draw. It must differ from that of the node's other runs.
+	Random *rand.Rand
+}
+
+// A Machine is one run of one node. It is not safe for concurrent use.
+type Machine struct {
+	config Config
+	out    Output
+
+	// state is the applier's last, or nil before it has recovered.
+	state *applier.State
+	// task is the one that is under way, or nil. planned are those that must follow it.
+	task    Task
+	planned []Task
+	// delivery is the entry of a feed that is being dealt with, or nil.
+	delivery *follow.Delivery
+	// released is the height that the application has released. trimDue is set if that may free a block.
+	released format.Height
+	trimDue  bool
+
+	// started is set once the replay is over, and the node takes part in the chain.
+	started bool
+	roster  mesh.Roster
+	// duty is nil unless the node is a validator of the epoch, and has no snapshot to confirm.
+	duty *duty
+
+	mesh     *mesh.Mesh
+	pool     *pool.Pool
+	follower *follow.Follower
+	voter    voter
+	tally    tally
+	// loans are the checkpoints that peers are reading.
+	loans []*loan
+
+	// failure stops the node at stopAt. Until then it only votes and answers.
+	failure error
+	stopAt  time.Time
+}
+
+// New returns a Machine whose first [Machine.Advance] begins the recovery.
+func New(config Config) *Machine {
+	network := mesh.New(config.Random)
+	return &Machine{
+		config:   config,
+		planned:  []Task{Apply{applier.Recover{}}},
+		mesh:     network,
+		pool:     pool.New(config.Rules, network),
+		follower: follow.New(follow.Config{Self: config.Self, Sources: config.Sources, Trusted: config.Trusted, Mesh: network}),
+		tally:    tally{ballots: make(map[format.Height]map[crypto.PublicKey]*ballot)},
+	}
+}
+
+// Advance acts on the events so far and on the time that has gone by. After an error the node must stop.
+func (m *Machine) Advance(now time.Time) (Output, error) {
+	var wake alarm.Alarm
+	connected := m.started && !m.connecting()
+	if connected && m.failure == nil {
+		m.follow(now, &wake)
+	}
+	if m.task == nil && m.failure == nil {
+		m.beginTask(now, &wake)
+	}
+	if connected {
+		m.vote(now, &wake)
+		m.serve(now, &wake)
+		m.out.Forward = m.pool.HandOver(now, m.state.Signed.Epoch, m.config.Self, &wake)
+	}
+	if m.duty.running() {
+		m.requestCommit()
+		m.propose(now, &wake)
+		m.watchCore(now, &wake)
+	}
+	if alarm.Reached(now, m.stopAt) {
+		return Output{}, m.failure
+	}
+	wake.Set(m.stopAt)
+
+	out := m.out
+	m.out = Output{}
+	out.Sends = m.mesh.Flush(now, &wake)
+	out.Wake = wake.At()
+	return out, nil
+}
+
+// Receive takes a message from the mesh.
+func (m *Machine) Receive(from crypto.PublicKey, msg []byte) {
+	if vote, isVote := m.mesh.Receive(from, msg); isVote {
+		m.tally.add(from, vote)
+	}
+}
+
+// SourceRead answers a [follow.Read] with its bytes, which the machine keeps.
+func (m *Machine) SourceRead(feed follow.FeedID, data []byte) { m.follower.SourceRead(feed, data) }
+
+// SourceEnded answers a [follow.Read] that has failed, or with a nil error one that found no further byte.
+func (m *Machine) SourceEnded(feed follow.FeedID, err error) { m.follower.SourceEnded(feed, err) }
+
+// Following returns what a node's status shows of its feeds.
+func (m *Machine) Following() follow.Report { return m.follower.Report() }
+
+// Failure returns why the node has to stop, or nil. [Machine.Advance] may not have returned that yet.
+func (m *Machine) Failure() error { return m.failure }
+
+func (m *Machine) follow(now time.Time, wake *alarm.Alarm) {
+	progress := follow.Progress{Signed: m.state.Signed, Applied: m.state.Applied, Snapshot: m.state.Snapshot}
+	if m.duty != nil {
+		progress.Validating = true
+		progress.Built = m.duty.built
+	}
+	m.follower.Advance(now, &progress, wake)
+	feeds, complaint := m.follower.Flush()
+	m.out.Feeds = feeds
+	if complaint != nil {
+		m.note(slog.LevelWarn, "cannot follow a feed", "from", complaint.Supplier.String(), "error", complaint.Err)
+	}
+}
+
+// fail stops the node. One that has diverged first goes on voting for a moment.
+func (m *Machine) fail(now time.Time, err error) {
+	if m.failure != nil {
+		return
+	}
+	m.failure = err
+	m.stopAt = now
+	if errors.Is(err, format.ErrDiverged) {
+		m.stopAt = now.Add(tuning.Farewell)
+	}
+}
+
+func (m *Machine) note(level slog.Level, message string, args ...any) {
+	m.out.Notes = append(m.out.Notes, Note{Level: level, Message: message, Args: args})
+}

@@ -1,0 +1,172 @@
+package machine
+
+import (
+	"log/slog"
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/alarm"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/mesh"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
+	"github.com/odontoceti-bft/odontoceti/dag"
+)
+
+// A rescue restarts a Core from a checkpoint when the node has signed blocks that the Core does not get to.
+//
+// The Core is given a signed commit and a time, both fixed beforehand. If it misses that, the node asks for a
+// checkpoint, whatever else the Core has received. So no peer can put off the decision by sending it a little.
+// A Core that knows itself to be stranded only saves the wait.
+type rescue struct {
+	// The Core is to reach goal by deadline, unless that is zero. It had catchUpTime for that.
+	goal        consensus.Index
+	deadline    time.Time
+	catchUpTime time.Duration
+
+	// download is nil unless a peer has the turn, which lasts for turnLength.
+	download   *download
+	turnLength time.Duration
+	lottery    mesh.Lottery
+
+	// skipping is the place of the checkpoint, while the Core is being restarted.
+	skipping format.Place
+}
+
+// watchCore asks for the Core's status when that is due, and goes on with any download.
+func (m *Machine) watchCore(now time.Time, wake *alarm.Alarm) {
+	d := m.duty
+	if dl := d.rescue.download; dl != nil && !dl.complete {
+		m.continueDownload(now, wake)
+	}
+	if alarm.Reached(now, d.inspectAt) {
+		d.inspectAt = time.Time{}
+		m.out.Core.Inspect = true
+	}
+	wake.Set(d.inspectAt)
+}
+
+func (m *Machine) continueDownload(now time.Time, wake *alarm.Alarm) {
+	d := m.duty
+	r := &d.rescue
+	dl := r.download
+	err := dl.advance(now, m.mesh)
+	switch {
+	case err != nil:
+		m.note(slog.LevelDebug, "got no checkpoint", "peer", dl.peer, "error", err)
+		m.endDownload()
+	case dl.complete:
+		d.inspectSoon(now)
+	case alarm.Reached(now, dl.deadline):
+		m.note(slog.LevelDebug, "got no checkpoint in time", "peer", dl.peer, "time", r.turnLength)
+		m.endDownload()
+		r.turnLength = min(2*r.turnLength, tuning.LongestCheckpointTurn)
+		d.inspectSoon(now)
+	default:
+		wake.Set(dl.deadline)
+	}
+}
+
+// inspectSoon brings the next inspection forward, unless one is under way.
+func (d *duty) inspectSoon(now time.Time) {
+	if !d.inspectAt.IsZero() {
+		d.inspectAt = now
+	}
+}
+
+func (m *Machine) endDownload() {
+	r := &m.duty.rescue
+	if r.download != nil {
+		m.mesh.Cancel(r.download.call)
+		r.download = nil
+	}
+}
+
+// Inspected answers [CoreActions.Inspect] with the Core's status and evidence.
+func (m *Machine) Inspected(now time.Time, status consensus.Status, evidence []dag.Equivocation) {
+	d := m.duty
+	if !d.running() {
+		return
+	}
+	d.inspectAt = now.Add(tuning.InspectInterval)
+	m.accuse(evidence)
+
+	r := &d.rescue
+	signed := m.state.Signed
+	switch {
+	case status.Committed >= signed.Commit:
+		m.endDownload()
+		*r = newRescue()
+	case r.download != nil && status.Committed >= r.download.at.Commit:
+		m.endDownload()
+	case r.download != nil:
+		m.considerSkipping(now, status)
+	case r.overdue(now, status, signed.Commit):
+		m.beginDownload(now)
+	}
+}
+
+func newRescue() rescue {
+	return rescue{catchUpTime: tuning.CatchUpTime, turnLength: tuning.CheckpointTurn}
+}
+
+// overdue reports whether a Core that is behind a signed commit needs a checkpoint. It sets the next goal when one is reached.
+func (r *rescue) overdue(now time.Time, status consensus.Status, signed consensus.Index) bool {
+	if r.deadline.IsZero() || status.Committed >= r.goal {
+		r.goal = signed
+		r.deadline = now.Add(r.catchUpTime)
+	}
+	if status.State == consensus.StateStuckDisk {
+		return false // Stopping such a Core would hang the node, which can still follow the feed.
+	}
+	return status.State == consensus.StateStranded || alarm.Reached(now, r.deadline)
+}
+
+// beginDownload asks for the checkpoint of the last signed block, so that the builder misses no commit.
+func (m *Machine) beginDownload(now time.Time) {
+	r := &m.duty.rescue
+	peer, found := m.mesh.Draw(&r.lottery, m.duty.epoch)
+	if found {
+		r.download = &download{peer: peer, at: m.state.Signed, deadline: now.Add(r.turnLength)}
+	}
+}
+
+// considerSkipping restarts the Core once its checkpoint has come, unless that would cost transactions for nothing.
+//
+// A block of the Core above the checkpoint's horizon may yet be delivered, so its transactions could only be
+// given up. But such a Core lacks less than a depth of rounds, which every honest peer keeps.
+func (m *Machine) considerSkipping(now time.Time, status consensus.Status) {
+	d := m.duty
+	r := &d.rescue
+	dl := r.download
+	if !dl.complete {
+		return
+	}
+	m.endDownload()
+	r.catchUpTime = min(2*r.catchUpTime, tuning.LongestCatchUpTime)
+	r.goal = dl.at.Commit
+	r.deadline = now.Add(r.catchUpTime)
+	if m.pool.Handed() && status.Round > dl.horizon && status.State != consensus.StateStranded {
+		return
+	}
+	m.note(slog.LevelInfo, "skipping to a checkpoint", "epoch", d.epoch.Number, "from", status.Committed, "to", dl.at.Commit)
+	r.skipping = dl.at
+	d.run = nil
+	m.planned = append(m.planned, RestartCore{dl.bytes})
+}
+
+// restarted goes on with the Core that has started from a checkpoint.
+func (m *Machine) restarted(now time.Time, result TaskResult) {
+	at := m.duty.rescue.skipping
+	m.duty.begin(now, at)
+	m.pool.Resume()
+	// All blocks up to the checkpoint are applied, and no later commit delivers a round below its horizon.
+	// But a Core that had got there by itself has not skipped, and proposes its expired blocks again.
+	// Only the new one knows of a block that was being synced.
+	started := result.Started
+	skipped := started.First == 0 || started.First > at.Commit
+	if skipped && max(result.Stopped.Round, started.Round) <= started.Horizon {
+		m.pool.Recall()
+	} else {
+		m.giveUp(m.pool.Abandon())
+	}
+}

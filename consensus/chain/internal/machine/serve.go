@@ -1,0 +1,130 @@
+package machine
+
+import (
+	"errors"
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/alarm"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/mesh"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/store"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
+)
+
+// A Job is the slow part of the answer to a peer's request. It is one of the types below.
+type Job interface{ isJob() }
+
+type (
+	// ServeFeed is answered by [Machine.FeedServed], with the result of its Read.
+	ServeFeed struct {
+		request  mesh.Request
+		contents store.Contents
+		cursor   format.Cursor
+	}
+	// MakeCheckpoint asks the Core of an epoch for a checkpoint, for at most tuning.AnswerTimeout. It is
+	// answered by [Machine.CheckpointMade], also if that Core has stopped.
+	MakeCheckpoint struct {
+		request mesh.Request
+		Commit  consensus.Index
+	}
+	// Vet asks whether transactions are valid. It is answered by [Machine.Vetted].
+	Vet struct {
+		request      mesh.Request
+		Transactions []string
+	}
+)
+
+func (ServeFeed) isJob()      {}
+func (MakeCheckpoint) isJob() {}
+func (Vet) isJob()            {}
+
+var (
+	errNoCommit    = errors.New("no Core has that commit")
+	errNoLeftovers = errors.New("it takes no transactions from this peer now")
+)
+
+// serve begins to answer the requests whose turn it is.
+func (m *Machine) serve(now time.Time, wake *alarm.Alarm) {
+	for {
+		request, found := m.mesh.NextRequest(now, m.pool.MaxBatchCost())
+		if !found {
+			break
+		}
+		switch body := request.Body.(type) {
+		case mesh.FeedRequest:
+			m.serveFeed(now, request, body.Cursor)
+		case mesh.CheckpointRequest:
+			m.serveCheckpoint(now, request, body)
+		case mesh.SubmitRequest:
+			m.serveLeaver(now, request, body.Transactions)
+		}
+	}
+	m.tendLoans(now, wake)
+}
+
+// answer grants a request, or refuses it if there is an error.
+func (m *Machine) answer(now time.Time, request mesh.Request, content []byte, err error) {
+	if err != nil {
+		m.mesh.Refuse(now, request, err)
+	} else {
+		m.mesh.Grant(now, request, content)
+	}
+}
+
+func (m *Machine) serveFeed(now time.Time, request mesh.Request, cursor format.Cursor) {
+	if err := cursor.Begin(m.state.Signed.Height); err != nil {
+		m.mesh.Refuse(now, request, err)
+		return
+	}
+	m.out.Jobs = append(m.out.Jobs, ServeFeed{request: request, contents: m.state.Contents, cursor: cursor})
+}
+
+// Read returns the content of the reply. Any goroutine may call it.
+func (j ServeFeed) Read(s *store.Store) ([]byte, error) {
+	pieces, err := s.Pieces(j.contents, &j.cursor, tuning.ReplyBytes)
+	if err != nil {
+		return nil, err
+	}
+	return mesh.FeedReply{Next: j.cursor, Pieces: pieces}.Encode(), nil
+}
+
+// FeedServed answers a [ServeFeed].
+func (m *Machine) FeedServed(now time.Time, job ServeFeed, content []byte, err error) {
+	if store.IsFailure(err) {
+		m.fail(now, err)
+		return
+	}
+	m.answer(now, job.request, content, err)
+}
+
+func (m *Machine) serveLeaver(now time.Time, request mesh.Request, txs []string) {
+	switch {
+	case m.pool.HasAdopted(request.Peer, request.ID):
+		m.mesh.Grant(now, request, nil)
+	case !m.takesLeftovers(request, txs):
+		m.mesh.Refuse(now, request, errNoLeftovers)
+	case len(txs) == 0:
+		m.mesh.Grant(now, request, nil)
+	default:
+		m.out.Jobs = append(m.out.Jobs, Vet{request: request, Transactions: txs})
+	}
+}
+
+// takesLeftovers reports whether the node is a validator, and the peer is none and has not handed over too much.
+func (m *Machine) takesLeftovers(request mesh.Request, txs []string) bool {
+	e := m.state.Signed.Epoch
+	return e.Has(m.config.Self) && !e.Has(request.Peer) && m.pool.MayAdopt(request.Peer, txs)
+}
+
+// Vetted answers a [Vet], with the error of the first transaction that is not valid.
+func (m *Machine) Vetted(now time.Time, job Vet, err error) {
+	request := job.request
+	if err == nil && !m.takesLeftovers(request, job.Transactions) {
+		err = errNoLeftovers // An epoch has begun meanwhile.
+	}
+	if err == nil {
+		m.pool.Adopt(request.Peer, request.ID, job.Transactions)
+	}
+	m.answer(now, request, nil, err)
+}

@@ -1,0 +1,162 @@
+package machine
+
+import (
+	"slices"
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/alarm"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/applier"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/follow"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+)
+
+// Release takes the height up to which the application needs no block again.
+func (m *Machine) Release(height format.Height) {
+	m.trimDue = m.trimDue || height != m.released
+	m.released = height
+}
+
+// Done answers [Output.Task].
+func (m *Machine) Done(now time.Time, result TaskResult) {
+	task := m.task
+	m.task = nil
+	if result.Err != nil {
+		m.fail(now, result.Err)
+		return
+	}
+	switch task := task.(type) {
+	case Apply:
+		m.applied(now, task.Command, result.Outcome)
+	case StartCore:
+		m.duty.begin(now, m.state.Top())
+	case RestartCore:
+		m.restarted(now, result)
+	}
+}
+
+// applied takes the outcome of one of the applier's commands.
+func (m *Machine) applied(now time.Time, command applier.Command, outcome applier.Outcome) {
+	before := m.state
+	m.state = outcome.State
+	m.out.State = m.state
+	m.tally.forget(m.state.Signed.Height)
+	m.voter.forget(m.state)
+	for _, past := range outcome.Recent {
+		m.roster.Add(past.Epoch, past.Validators)
+	}
+	switch command.(type) {
+	case applier.Extend:
+		m.delivered(outcome.Block)
+	case applier.Seal:
+		m.trimDue = m.trimDue || m.released >= m.state.Contents.First
+	case applier.Skip:
+		m.dropDelivery()
+	}
+	if m.delivery != nil && !m.state.Snapshot && m.delivery.Height <= m.state.Signed.Height {
+		m.dropDelivery()
+	}
+	m.followState(now, before)
+}
+
+// beginTask chooses the next task, while none is under way.
+func (m *Machine) beginTask(now time.Time, wake *alarm.Alarm) {
+	if len(m.planned) == 0 {
+		command, err := m.nextCommand(now, wake)
+		if err != nil {
+			m.fail(now, err)
+			return
+		}
+		if command != nil {
+			m.planned = append(m.planned, Apply{command})
+		}
+	}
+	if len(m.planned) > 0 {
+		m.task = m.planned[0]
+		m.planned = slices.Delete(m.planned, 0, 1)
+		m.out.Task = m.task
+	}
+}
+
+// nextCommand returns what the applier is to do next, or nil. A block is taken from whichever has it
+// first, the own Core or a feed. Headers come before blocks, since users wait for those.
+func (m *Machine) nextCommand(now time.Time, wake *alarm.Alarm) (applier.Command, error) {
+	if m.state.Replaying() {
+		return applier.Replay{}, nil
+	}
+	command, err := m.countVotes()
+	if command != nil || err != nil {
+		return command, err
+	}
+	if m.trimDue {
+		m.trimDue = false
+		newest := m.state.Signed.Height
+		unretained := newest - min(newest, format.Height(m.config.RetainBlocks))
+		return applier.Trim{Height: min(m.released, unretained)}, nil
+	}
+	if m.delivery == nil {
+		m.delivery = m.follower.Take()
+	}
+	if m.delivery != nil {
+		command, err = m.adopt(m.delivery)
+		if command != nil || err != nil {
+			return command, err
+		}
+		m.dropDelivery()
+		wake.Set(now) // The follower reads on in the next step.
+	}
+	return m.takeBuilt(), nil
+}
+
+// countVotes returns the command that seals the first unsigned block, if that has enough votes.
+func (m *Machine) countVotes() (applier.Command, error) {
+	unsigned := m.state.Unsigned
+	if len(unsigned) == 0 || !m.tally.changed {
+		return nil, nil
+	}
+	m.tally.changed = false
+	e := m.state.Signed.Epoch
+	signed, err := m.tally.judge(e, unsigned[0])
+	if signed == nil && unsigned[0].Recalled {
+		// Votes against a recalled result prove nothing about the application as it is now. A signed header
+		// will tell, or the votes on its own result, which the last unsigned block always has.
+		own := slices.IndexFunc(unsigned, func(u applier.Unsigned) bool { return !u.Recalled })
+		_, err = m.tally.judge(e, unsigned[own])
+	}
+	if signed == nil {
+		return nil, err
+	}
+	beyond, err := e.Beyond(signed)
+	if err != nil {
+		return nil, err
+	}
+	return applier.Seal{Header: signed, Beyond: beyond}, nil
+}
+
+// adopt returns the next command for a signed entry of a feed, or nil if the entry is of no further use.
+func (m *Machine) adopt(d *follow.Delivery) (applier.Command, error) {
+	s := m.state
+	switch {
+	case s.Snapshot:
+		return applier.Skip{Entry: d.Entry, Path: d.Path}, nil
+	case d.Height != s.Signed.Height+1:
+		return nil, nil
+	case len(s.Unsigned) == 0 && d.Body == nil:
+		return nil, nil
+	case len(s.Unsigned) == 0:
+		return applier.Extend{Entry: d.Entry}, nil
+	}
+	err := format.Confirm(s.Unsigned[0].Header, d.Header)
+	switch {
+	case err == nil:
+		return applier.Seal{Header: d.Header, Beyond: d.Beyond}, nil
+	case s.Unsigned[0].Recalled:
+		// The application may have been restored since, so only the header of its own height can tell.
+		return applier.Disown{}, nil
+	}
+	return nil, err
+}
+
+func (m *Machine) dropDelivery() {
+	m.delivery = nil
+	m.follower.Resume()
+}

@@ -1,0 +1,93 @@
+package machine
+
+import (
+	"log/slog"
+	"slices"
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/alarm"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/applier"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/mesh"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
+	"github.com/odontoceti-bft/odontoceti/crypto"
+)
+
+// A voter signs the unsigned headers in order, and repeats each vote until its header is signed.
+type voter struct {
+	// cast are the votes for the first unsigned blocks, which are next repeated at repeatAt.
+	cast     []mesh.Vote
+	repeatAt time.Time
+
+	// signing is the vote that is at the signer, and epoch is that of its block. It is nil if there is none.
+	signing mesh.Vote
+	epoch   *format.Epoch
+	// retryAt is when the signer is next asked, if it failed the last time. Otherwise it is zero.
+	retryAt time.Time
+}
+
+func (m *Machine) vote(now time.Time, wake *alarm.Alarm) {
+	v := &m.voter
+	s := m.state
+	e := s.Signed.Epoch
+	if len(v.cast) > 0 {
+		if alarm.Reached(now, v.repeatAt) {
+			for _, vote := range v.cast {
+				m.mesh.Broadcast(e, vote)
+			}
+			v.repeatAt = now.Add(tuning.VoteRepeat)
+		}
+		wake.Set(v.repeatAt)
+	}
+
+	if v.epoch != nil || len(v.cast) == len(s.Unsigned) || !e.Has(m.config.Self) {
+		return
+	}
+	if now.Before(v.retryAt) {
+		wake.Set(v.retryAt)
+		return
+	}
+	next := s.Unsigned[len(v.cast)]
+	v.signing = mesh.Vote{Height: next.Header.Height, Header: next.Digest, State: next.Header.State}
+	v.epoch = e
+	m.out.Sign = new(e.Statement(next.Digest))
+}
+
+// forget drops the votes for blocks that are no longer unsigned.
+func (v *voter) forget(s *applier.State) {
+	v.cast = slices.DeleteFunc(v.cast, func(vote mesh.Vote) bool { return !awaitsVote(s, vote) })
+}
+
+// awaitsVote reports whether a vote is for one of the unsigned blocks.
+func awaitsVote(s *applier.State, vote mesh.Vote) bool {
+	if vote.Height <= s.Signed.Height {
+		return false
+	}
+	i := vote.Height - s.Signed.Height - 1
+	return i < format.Height(len(s.Unsigned)) && s.Unsigned[i].Digest == vote.Header
+}
+
+// Signed answers [Output.Sign], with the signature or the signer's error.
+func (m *Machine) Signed(now time.Time, signature crypto.Signature, err error) {
+	v := &m.voter
+	vote := v.signing
+	e := v.epoch
+	v.epoch = nil
+	if err != nil {
+		if v.retryAt.IsZero() {
+			m.note(slog.LevelWarn, "cannot sign a header", "height", vote.Height, "error", err)
+		}
+		v.retryAt = now.Add(tuning.SignerRetry)
+		return
+	}
+	v.retryAt = time.Time{}
+	vote.Signature = signature
+	// The others may need the vote even if this node has the header by now.
+	m.mesh.Broadcast(e, vote)
+	m.tally.add(m.config.Self, vote)
+	if len(v.cast) == 0 {
+		v.repeatAt = now.Add(tuning.VoteRepeat)
+	}
+	v.cast = append(v.cast, vote)
+	v.forget(m.state)
+}

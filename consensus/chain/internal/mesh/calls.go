@@ -1,0 +1,84 @@
+package mesh
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/alarm"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
+	"github.com/odontoceti-bft/odontoceti/crypto"
+)
+
+// ErrRefused marks the answer of a peer that will not do what it was asked.
+var ErrRefused = errors.New("the peer has refused")
+
+// A Call is a request to a peer, which is repeated ever more rarely until it is answered or
+// cancelled. It has no deadline of its own: that belongs to the whole job of which it is a part.
+type Call struct {
+	to  crypto.PublicKey
+	id  RequestID
+	msg []byte
+
+	repeatAt time.Time
+	wait     time.Duration
+
+	done    bool
+	content []byte
+	err     error
+}
+
+// Done reports whether the peer has answered.
+func (c *Call) Done() bool { return c.done }
+
+// Result returns the answer, or an [ErrRefused].
+func (c *Call) Result() ([]byte, error) { return c.content, c.err }
+
+// Call sends a request.
+func (m *Mesh) Call(now time.Time, to crypto.PublicKey, body Body) *Call {
+	id := RequestID(m.random.Uint64())
+	c := &Call{to: to, id: id, msg: EncodeRequest(id, body), wait: tuning.FirstRepeat}
+	if body.movesBulk() {
+		c.wait = tuning.FirstBulkRepeat
+	}
+	c.repeatAt = now.Add(c.wait)
+	m.calls = append(m.calls, c)
+	m.send(to, c.msg)
+	return c
+}
+
+// Cancel ends the repeats of a call, which may be nil or done.
+func (m *Mesh) Cancel(c *Call) {
+	m.calls = slices.DeleteFunc(m.calls, func(other *Call) bool { return other == c })
+}
+
+func (m *Mesh) repeatCalls(now time.Time, wake *alarm.Alarm) {
+	for _, c := range m.calls {
+		if alarm.Reached(now, c.repeatAt) {
+			m.send(c.to, c.msg)
+			c.wait = min(2*c.wait, tuning.LongestRepeat)
+			c.repeatAt = now.Add(c.wait)
+		}
+		wake.Set(c.repeatAt)
+	}
+}
+
+func (m *Mesh) takeReply(from crypto.PublicKey, msg []byte) {
+	reply, err := DecodeReply(msg)
+	if err != nil {
+		return
+	}
+	i := slices.IndexFunc(m.calls, func(c *Call) bool { return c.to == from && c.id == reply.ID })
+	if i < 0 {
+		return
+	}
+	c := m.calls[i]
+	m.Cancel(c)
+	c.done = true
+	if reply.Granted {
+		c.content = reply.Content
+	} else {
+		c.err = fmt.Errorf("%w: %.*q", ErrRefused, tuning.ReasonLength, reply.Content)
+	}
+}

@@ -1,0 +1,124 @@
+// Package mesh is what validators say to each other beside their Cores: votes for headers, and
+// requests for what they lack. Unlike a Core's channel the mesh outlasts epochs, so a validator that
+// has missed some still finds those of its peers that remain.
+//
+// The package decides who the peers are, when a request is repeated, and when a peer gets its next
+// answer. It knows nothing of what is asked for, and does no I/O: messages come in through
+// [Mesh.Receive], and go out through [Mesh.Flush].
+package mesh
+
+import (
+	"cmp"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/alarm"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/crypto"
+	"github.com/odontoceti-bft/odontoceti/internal/codec"
+)
+
+// Channel is the number of the network's channel that the mesh uses.
+const Channel = math.MaxUint64
+
+// A Send is a message for a peer.
+type Send struct {
+	To    crypto.PublicKey
+	Bytes []byte
+}
+
+// A Mesh is one validator's end of the mesh. It starts closed.
+type Mesh struct {
+	random *rand.Rand
+
+	open  bool
+	peers []format.Validator
+	// guests has each peer, and waiting has those whose requests wait, in the order in which they came.
+	guests  map[crypto.PublicKey]*guest
+	waiting []*guest
+
+	calls []*Call
+	sends []Send
+}
+
+// New returns a Mesh that draws the ids of its requests from random. They must differ from those of an earlier run.
+func New(random *rand.Rand) *Mesh { return &Mesh{random: random} }
+
+// Open sets the peers, and reports whether they are other than before. What is known of those that stay is kept.
+func (m *Mesh) Open(peers []format.Validator) (changed bool) {
+	if m.open && slices.Equal(m.peers, peers) {
+		return false
+	}
+	m.setPeers(peers)
+	m.open = true
+	return true
+}
+
+// Close drops all peers, and reports whether the mesh was open.
+func (m *Mesh) Close() (changed bool) {
+	changed = m.open
+	m.setPeers(nil)
+	m.open = false
+	return changed
+}
+
+func (m *Mesh) setPeers(peers []format.Validator) {
+	guests := make(map[crypto.PublicKey]*guest, len(peers))
+	for _, peer := range peers {
+		guests[peer.Key] = cmp.Or(m.guests[peer.Key], &guest{key: peer.Key})
+	}
+	m.peers = peers
+	m.guests = guests
+	m.waiting = slices.DeleteFunc(m.waiting, func(g *guest) bool { return !m.IsPeer(g.key) })
+}
+
+// IsPeer reports whether the mesh reaches a key.
+func (m *Mesh) IsPeer(key crypto.PublicKey) bool { return m.guests[key] != nil }
+
+// Receive takes a message. It returns a vote, and keeps a request for [Mesh.NextRequest] and a reply
+// for its [Call]. It drops what is malformed or from a stranger, as if it were lost.
+func (m *Mesh) Receive(from crypto.PublicKey, msg []byte) (vote Vote, isVote bool) {
+	if !m.IsPeer(from) {
+		return Vote{}, false
+	}
+	_, kind := codec.Open(msg)
+	switch kind {
+	case format.KindVote:
+		vote, err := DecodeVote(msg)
+		return vote, err == nil
+	case format.KindReply:
+		m.takeReply(from, msg)
+	case format.KindFeedRequest, format.KindCheckpointRequest, format.KindSubmitRequest:
+		m.takeRequest(from, msg)
+	}
+	return Vote{}, false
+}
+
+// Broadcast sends a vote to the other validators of an epoch.
+func (m *Mesh) Broadcast(e *format.Epoch, vote Vote) {
+	msg := vote.Encode()
+	for _, v := range e.Validators {
+		m.send(v.Key, msg)
+	}
+}
+
+func (m *Mesh) send(to crypto.PublicKey, msg []byte) {
+	if m.IsPeer(to) {
+		m.sends = append(m.sends, Send{To: to, Bytes: msg})
+	}
+}
+
+// Flush ends a step. It returns what is to be sent, and sets the alarm for the next repeat or answer.
+func (m *Mesh) Flush(now time.Time, wake *alarm.Alarm) []Send {
+	m.repeatCalls(now, wake)
+	for _, g := range m.waiting {
+		if !g.busy {
+			wake.Set(g.restUntil)
+		}
+	}
+	sends := m.sends
+	m.sends = nil
+	return sends
+}

@@ -1,0 +1,188 @@
+package mesh
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/crypto"
+	"github.com/odontoceti-bft/odontoceti/internal/codec"
+)
+
+// A Vote is one validator's signature of a header.
+type Vote struct {
+	Height format.Height
+	Header crypto.Digest
+	// State only explains a difference.
+	State     crypto.Digest
+	Signature crypto.Signature
+}
+
+// Encode returns the vote's message.
+func (v Vote) Encode() []byte {
+	w := codec.Begin(format.KindVote, 0)
+	w.U64(uint64(v.Height))
+	w.Digest(v.Header)
+	w.Digest(v.State)
+	w.Signature(v.Signature)
+	return w
+}
+
+// DecodeVote decodes what [Vote.Encode] returned. It does not check the signature.
+func DecodeVote(msg []byte) (Vote, error) {
+	r := codec.OpenAs(format.KindVote, msg)
+	v := Vote{Height: format.Height(r.U64()), Header: r.Digest(), State: r.Digest(), Signature: r.Signature()}
+	return v, r.Finish("vote")
+}
+
+// A RequestID ties a reply to its request. A repeat of a request has the same.
+type RequestID uint64
+
+// A Body is what a request asks for: a [FeedRequest], a [CheckpointRequest] or a [SubmitRequest].
+type Body interface {
+	kind() codec.Kind
+	write(w *codec.Writer)
+	// movesBulk reports whether the request or its reply may be large.
+	movesBulk() bool
+}
+
+// A FeedRequest asks for the next pieces of a feed. The reply is a [FeedReply].
+type FeedRequest struct{ Cursor format.Cursor }
+
+func (FeedRequest) kind() codec.Kind        { return format.KindFeedRequest }
+func (f FeedRequest) write(w *codec.Writer) { writeCursor(w, f.Cursor) }
+func (f FeedRequest) movesBulk() bool       { return !f.Cursor.HeadersOnly }
+
+// A CheckpointRequest asks for a piece of the checkpoint of a commit. The reply is that piece.
+type CheckpointRequest struct {
+	Epoch  uint64
+	Commit consensus.Index
+	Offset uint32
+}
+
+func (CheckpointRequest) kind() codec.Kind { return format.KindCheckpointRequest }
+func (CheckpointRequest) movesBulk() bool  { return true }
+
+func (c CheckpointRequest) write(w *codec.Writer) {
+	w.U64(c.Epoch)
+	w.U64(uint64(c.Commit))
+	w.U32(c.Offset)
+}
+
+// A SubmitRequest hands over the transactions of a validator that has left. The reply is empty.
+type SubmitRequest struct{ Transactions []string }
+
+func (SubmitRequest) kind() codec.Kind  { return format.KindSubmitRequest }
+func (s SubmitRequest) movesBulk() bool { return len(s.Transactions) > 0 }
+
+func (s SubmitRequest) write(w *codec.Writer) {
+	codec.WriteList(w, s.Transactions, func(tx string) { w.Bytes([]byte(tx)) })
+}
+
+// EncodeRequest returns the message of a request.
+func EncodeRequest(id RequestID, body Body) []byte {
+	w := codec.Begin(body.kind(), 0)
+	w.U64(uint64(id))
+	body.write(&w)
+	return w
+}
+
+// DecodeRequest decodes what [EncodeRequest] returned. It fails for transactions that cost more than
+// maxCost together. With an error it still returns the id, if it could read that.
+func DecodeRequest(msg []byte, maxCost int) (RequestID, Body, error) {
+	r, kind := codec.Open(msg)
+	id := RequestID(r.U64())
+	var body Body
+	switch kind {
+	case format.KindFeedRequest:
+		body = FeedRequest{Cursor: readCursor(r)}
+	case format.KindCheckpointRequest:
+		body = CheckpointRequest{Epoch: r.U64(), Commit: consensus.Index(r.U64()), Offset: r.U32()}
+	case format.KindSubmitRequest:
+		body = SubmitRequest{Transactions: readTransactions(r, maxCost)}
+	default:
+		r.Fail(fmt.Errorf("its kind is %d", kind))
+	}
+	return id, body, r.Finish("request")
+}
+
+func readTransactions(r *codec.Reader, room int) []string {
+	const lengthBytes = 4
+	var txs []string
+	for range r.Count(lengthBytes) {
+		tx := r.Bytes()
+		room -= format.Cost(len(tx))
+		if room < 0 {
+			r.Fail(errors.New("it has too many transactions"))
+			return nil
+		}
+		txs = append(txs, string(tx))
+	}
+	return txs
+}
+
+// A Reply answers a request. If it is not granted, its content says why.
+type Reply struct {
+	ID      RequestID
+	Granted bool
+	Content []byte
+}
+
+// Encode returns the reply's message.
+func (r Reply) Encode() []byte {
+	w := codec.Begin(format.KindReply, 0)
+	w.U64(uint64(r.ID))
+	w.Flag(r.Granted)
+	w.Raw(r.Content)
+	return w
+}
+
+// DecodeReply decodes what [Reply.Encode] returned. The content is a slice of msg.
+func DecodeReply(msg []byte) (Reply, error) {
+	r := codec.OpenAs(format.KindReply, msg)
+	reply := Reply{ID: RequestID(r.U64()), Granted: r.Flag(), Content: r.Tail()}
+	return reply, r.Finish("reply")
+}
+
+// A FeedReply is the content of the reply to a [FeedRequest].
+type FeedReply struct {
+	// Next is what to ask for next.
+	Next format.Cursor
+	// Pieces are empty if the peer has no more.
+	Pieces []byte
+}
+
+// Encode returns the content.
+func (f FeedReply) Encode() []byte {
+	var w codec.Writer
+	writeCursor(&w, f.Next)
+	w.Raw(f.Pieces)
+	return w
+}
+
+// DecodeFeedReply decodes what [FeedReply.Encode] returned. The pieces are a slice of content.
+func DecodeFeedReply(content []byte) (FeedReply, error) {
+	r := codec.NewReader(content)
+	reply := FeedReply{Next: readCursor(r), Pieces: r.Tail()}
+	return reply, r.Finish("reply")
+}
+
+func writeCursor(w *codec.Writer, c format.Cursor) {
+	w.U64(uint64(c.Trusted))
+	w.U64(uint64(c.From))
+	w.U64(c.Count)
+	w.Flag(c.HeadersOnly)
+	w.U32(c.Part)
+	w.Flag(c.Done)
+}
+
+func readCursor(r *codec.Reader) format.Cursor {
+	query := format.Query{
+		Trusted:     format.Height(r.U64()),
+		From:        format.Height(r.U64()),
+		Count:       r.U64(),
+		HeadersOnly: r.Flag(),
+	}
+	return format.Cursor{Query: query, Part: r.U32(), Done: r.Flag()}
+}
