@@ -13,7 +13,9 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
 )
 
 func TestBlocksAreFewFullAndAlike(t *testing.T) {
@@ -58,12 +60,12 @@ func TestTimeIsFreshAndAnIdleChainWritesNothing(t *testing.T) {
 			submitted := time.Now()
 			b := w.host(1).ledger.all
 			require.Equal(t, Height(i+1), w.commit(1, fmt.Sprint(i)))
-			require.WithinRange(t, b()[i].Time, submitted.Add(-timeLag), time.Now())
+			require.WithinRange(t, b()[i].Time, submitted.Add(-tuning.TimeLag), time.Now())
 		}
 		w.agree(upTo(7)...)
 		written := func() (sum int) {
 			for i := range 7 {
-				sum += w.host(i).disk.written()
+				sum += w.host(i).disk.Written()
 			}
 			return sum
 		}
@@ -171,7 +173,7 @@ type slowLedger struct {
 }
 
 func (l slowLedger) Apply(ctx context.Context, b *Block) (Result, error) {
-	if err := pause(ctx, l.takes); err != nil {
+	if err := lifecycle.Pause(ctx, l.takes); err != nil {
 		return Result{}, err
 	}
 	return l.ledger.Apply(ctx, b)
@@ -186,7 +188,7 @@ func TestASlowApplicationGetsFewerBlocks(t *testing.T) {
 		require.NoError(t, err)
 		w.background(func(ctx context.Context) { _ = node.Run(ctx) })
 		w.background(func(ctx context.Context) {
-			for pause(ctx, 50*time.Millisecond) == nil {
+			for lifecycle.Pause(ctx, 50*time.Millisecond) == nil {
 				_ = node.Submit(ctx, []byte("x"))
 			}
 		})

@@ -12,6 +12,7 @@ import (
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/transport"
 	"github.com/odontoceti-bft/odontoceti/wal"
@@ -29,7 +30,7 @@ type Config struct {
 	Signer  crypto.Signer
 	Network Network
 
-	// Sources are where a node that is no validator gets blocks, and passes transactions to. One
+	// Sources are where a node that is no validator gets blocks, and forwards transactions to. One
 	// honest one is enough. A validator reads them when it has fallen behind.
 	Sources []Source
 
@@ -94,8 +95,10 @@ func (c *Config) resolve() (key crypto.PublicKey, err error) {
 	if c.Logger == nil {
 		c.Logger = slog.New(slog.DiscardHandler)
 	}
-	c.RetainBlocks, c.Trusted.Next = cmp.Or(c.RetainBlocks, 1000), slices.Clone(c.Trusted.Next)
-	switch c.Sources = slices.Clone(c.Sources); {
+	c.RetainBlocks = cmp.Or(c.RetainBlocks, tuning.RetainBlocks)
+	c.Trusted.Next = slices.Clone(c.Trusted.Next)
+	c.Sources = slices.Clone(c.Sources)
+	switch {
 	case c.Application == nil:
 		return key, errors.New("Config.Application is nil")
 	case c.Trusted.Height > 0 && len(c.Trusted.Next) == 0:
@@ -111,7 +114,8 @@ func (c *Config) resolve() (key crypto.PublicKey, err error) {
 	case c.Signer == nil:
 		return key, nil
 	}
-	if key, err = crypto.PublicKeyOf(c.Signer); err != nil {
+	key, err = crypto.PublicKeyOf(c.Signer)
+	if err != nil {
 		return key, fmt.Errorf("unusable Config.Signer: %w", err)
 	}
 	return key, nil

@@ -14,6 +14,9 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/chaintest"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/mesh"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 	"github.com/odontoceti-bft/odontoceti/crypto"
 )
 
@@ -22,10 +25,10 @@ var moreSeeds = flag.Int("seeds", 0, "run this many seeds of random crashes")
 // revive restarts the hosts that have crashed, and reports whether there were any.
 func (w *world) revive(hosts ...int) (revived bool) {
 	for _, i := range hosts {
-		if h := w.host(i); h.err() != nil {
-			require.ErrorIs(w.t, h.ended(), errCrash)
-			h.disk.powerOff(w.t, w.random)
-			h.fuse.mend()
+		if h := w.host(i); h.life.Ended() {
+			require.ErrorIs(w.t, h.ended(), chaintest.ErrCrash)
+			require.NoError(w.t, h.disk.PowerOff(w.random))
+			h.fuse.Mend()
 			w.start(i)
 			revived = true
 		}
@@ -59,8 +62,8 @@ func TestACrashAtEveryStep(t *testing.T) {
 					w.random = rand.New(rand.NewPCG(uint64(step), 0))
 					w.host(2).config.Sources = []Source{w.source(0)}
 					for _, i := range victims {
-						w.host(i).disk.cores = name == inCores
-						w.host(i).fuse.arm(step)
+						w.host(i).disk.Cores = name == inCores
+						w.host(i).fuse.Arm(step)
 					}
 					w.start(0, 1, 2)
 					crashed = false
@@ -70,11 +73,11 @@ func TestACrashAtEveryStep(t *testing.T) {
 					time.Sleep(5 * time.Second)
 					crashed = w.revive(victims...) || crashed
 					for _, i := range victims {
-						w.host(i).fuse.arm(0)
+						w.host(i).fuse.Arm(0)
 					}
 					w.agree(0, 1, 2)
-					require.Equal(t, []string{"bodies", "epoch-2", "epochs", "headers"}, w.host(0).disk.names())
-					require.Equal(t, []string{"bodies", "epochs", "headers"}, w.host(1).disk.names())
+					require.Equal(t, []string{"bodies", "epoch-2", "epochs", "headers"}, w.host(0).disk.Names())
+					require.Equal(t, []string{"bodies", "epochs", "headers"}, w.host(1).disk.Names())
 				})
 				require.False(t, t.Failed(), "at step %d", step)
 			}
@@ -96,7 +99,7 @@ func TestRandomCrashesAndLossUnderLoad(t *testing.T) {
 				w.random, w.delay = rand.New(rand.NewPCG(uint64(seed), 1)), 30*time.Millisecond
 				loss := rand.New(rand.NewPCG(uint64(seed), 2))
 				w.setFilter(func(channel uint64, _, _ crypto.PublicKey, msg []byte) []byte {
-					if channel == meshChannel && loss.IntN(10) == 0 {
+					if channel == mesh.Channel && loss.IntN(10) == 0 {
 						return nil
 					}
 					return msg
@@ -104,21 +107,21 @@ func TestRandomCrashesAndLossUnderLoad(t *testing.T) {
 				w.host(6).config.Sources = []Source{w.source(1), w.source(2)}
 				victims := upTo(7)[1:]
 				for _, i := range victims {
-					w.host(i).disk.cores = true
+					w.host(i).disk.Cores = true
 				}
 				w.start(upTo(7)...)
 				taken := w.load([]int{0}, func() {
 					for i, set := range []string{"a", "set 0 1 2 3 4 6", "b", "set 0 1 2 3 5 6", "set 0 1 2 3 4 5 6", "c"} {
 						for range 1 + i%3 {
 							if h := w.host(victims[w.random.IntN(len(victims))]); !w.revive(h.number) {
-								h.fuse.arm(1 + w.random.IntN(30))
+								h.fuse.Arm(1 + w.random.IntN(30))
 							}
 						}
 						w.insist(0, set, victims...)
 					}
 				})
 				for _, i := range victims {
-					w.host(i).fuse.arm(0)
+					w.host(i).fuse.Arm(0)
 				}
 				time.Sleep(5 * time.Second)
 				w.revive(victims...)
@@ -160,7 +163,7 @@ func TestBlocksThatNobodyHadSignedAreSignedAfterARestartOfAll(t *testing.T) {
 		taken := w.load([]int{0, 1}, func() { time.Sleep(3 * time.Second) })
 		time.Sleep(time.Second)
 		for i := range 2 {
-			require.Equal(t, Height(window), w.host(i).Status().Applied)
+			require.Equal(t, Height(tuning.MaxUnsigned), w.host(i).Status().Applied)
 			require.Zero(t, w.host(i).Status().Signed.Height)
 			require.NoError(t, w.host(i).stop())
 		}
@@ -173,7 +176,7 @@ func TestBlocksThatNobodyHadSignedAreSignedAfterARestartOfAll(t *testing.T) {
 }
 
 func cutMesh(channel uint64, _, _ crypto.PublicKey, msg []byte) []byte {
-	if channel == meshChannel {
+	if channel == mesh.Channel {
 		return nil
 	}
 	return msg

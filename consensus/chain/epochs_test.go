@@ -16,8 +16,10 @@ import (
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
 	"github.com/odontoceti-bft/odontoceti/wal"
 )
 
@@ -59,7 +61,8 @@ func TestValidatorsJoinAndLeaveAndNothingIsLost(t *testing.T) {
 			w := newWorld(t, genesisOf(6))
 			w.delay = 20 * time.Millisecond
 			for i := range 8 {
-				if w.host(i); sources {
+				w.host(i)
+				if sources {
 					w.host(i).config.Sources = []Source{w.source((i + 1) % 4)}
 				}
 			}
@@ -74,8 +77,8 @@ func TestValidatorsJoinAndLeaveAndNothingIsLost(t *testing.T) {
 			blocks := w.agree(upTo(8)...)
 			requireOnce(t, w.host(0).ledger, taken)
 			require.EqualValues(t, 3, blocks[len(blocks)-1].Epoch)
-			require.Equal(t, []string{"bodies", "epoch-3", "epochs", "headers"}, w.host(0).disk.names())
-			require.Equal(t, []string{"bodies", "epochs", "headers"}, w.host(5).disk.names())
+			require.Equal(t, []string{"bodies", "epoch-3", "epochs", "headers"}, w.host(0).disk.Names())
+			require.Equal(t, []string{"bodies", "epochs", "headers"}, w.host(5).disk.Names())
 			require.Nil(t, w.host(5).Status().Core)
 			require.NotNil(t, w.host(6).Status().Core)
 
@@ -99,7 +102,7 @@ func TestALaggardCrossesManyEpochsWithoutSources(t *testing.T) {
 		w := running(t, 6)
 		w.grow(0, 2)
 		require.NoError(t, w.host(5).stop())
-		for i := range 3 * meshEpochs {
+		for i := range 3 * tuning.PeerEpochs {
 			w.commit(0, fmt.Sprintf("set 0*%d 1*9 2*9 3*9 4*9 5*9", 9+i%2))
 		}
 		w.start(5)
@@ -191,11 +194,11 @@ func TestALaggardIsNotHeldByADrippedOldEpoch(t *testing.T) {
 					w.background(func(ctx context.Context) {
 						for i, b := range blocks {
 							if i > 0 && b.Ref().Round != blocks[i-1].Ref().Round && b.Ref().Round > 3 {
-								if pause(ctx, min(max(100*time.Millisecond, time.Since(start)/6), 40*time.Second)) != nil {
+								if lifecycle.Pause(ctx, min(max(100*time.Millisecond, time.Since(start)/6), 40*time.Second)) != nil {
 									return
 								}
 							}
-							_ = pause(ctx, time.Millisecond)
+							_ = lifecycle.Pause(ctx, time.Millisecond)
 							network.Send(keyOf(4), b.Bytes())
 						}
 					})

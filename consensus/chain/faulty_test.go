@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"context"
 	stdcrypto "crypto"
-	"fmt"
 	"io"
 	"math/rand/v2"
 	"slices"
@@ -18,8 +17,9 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/chaintest"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/mesh"
 	"github.com/odontoceti-bft/odontoceti/crypto"
-	"github.com/odontoceti-bft/odontoceti/internal/codec"
+	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
 	"github.com/odontoceti-bft/odontoceti/wal"
 )
 
@@ -109,7 +109,7 @@ func TestAFaultyProposerGetsOnlyItsShare(t *testing.T) {
 		w.follower(6, w.source(0))
 		core := w.rogue(5)
 		w.background(func(ctx context.Context) {
-			for pause(ctx, time.Millisecond) == nil {
+			for lifecycle.Pause(ctx, time.Millisecond) == nil {
 				_ = core.TrySubmit(append([]byte{format.EnvelopeTransaction}, make([]byte, 968)...))
 			}
 		})
@@ -148,10 +148,27 @@ func TestEvidenceIsAgreedOnceInAnEpoch(t *testing.T) {
 		require.Len(t, blocks[0].Evidence, 1)
 		require.Equal(t, keyOf(5), blocks[0].Validators[blocks[0].Evidence[0].First.Author].Key)
 
-		b := format.NewBuilder(w.host(1).view.Load().signed)
+		b := format.NewBuilder(w.host(1).view.Load().Signed)
 		b.Add(format.Commit{Proposals: []format.Proposal{chaintest.Proposal(0, chaintest.Accusation(t, r.First, 5, 2))}})
 		require.False(t, b.Waiting(), "a builder that starts from a header knows of the first")
 	})
+}
+
+func randomRequest(random *rand.Rand) []byte {
+	id := mesh.RequestID(random.Uint64())
+	query := format.Query{From: format.Height(random.IntN(9)), HeadersOnly: random.IntN(2) == 0}
+	checkpoint := mesh.CheckpointRequest{
+		Epoch:  random.Uint64N(2),
+		Commit: consensus.Index(random.IntN(40)),
+		Offset: random.Uint32() >> random.IntN(33),
+	}
+	requests := [][]byte{
+		mesh.EncodeRequest(id, mesh.FeedRequest{Cursor: format.Cursor{Query: query, Part: random.Uint32N(4)}}),
+		mesh.EncodeRequest(id, mesh.SubmitRequest{Transactions: []string{"smuggled"}}),
+		mesh.EncodeRequest(id, checkpoint),
+		mesh.Reply{ID: id, Granted: true, Content: []byte("nobody asked")}.Encode(),
+	}
+	return requests[random.IntN(len(requests))]
 }
 
 // A faulty validator garbles, forges and floods on the mesh for the whole run, through crashes of another and epochs.
@@ -161,33 +178,22 @@ func TestAFaultyValidatorOnTheMesh(t *testing.T) {
 		w.delay = 20 * time.Millisecond
 		random := rand.New(rand.NewPCG(3, 4))
 		w.setFilter(func(channel uint64, from, _ crypto.PublicKey, msg []byte) []byte {
-			if channel == meshChannel && from == keyOf(9) {
+			if channel == mesh.Channel && from == keyOf(9) {
 				msg = bytes.Clone(msg)
 				msg[len(msg)-1-random.IntN(len(msg)-1)]++
 			}
 			return msg
 		})
 		w.start(upTo(10)...)
-		flooder, err := w.network(keyOf(10)).open(meshChannel, innerValidators(w.genesis.Validators))
+		flooder, err := w.network(keyOf(10)).open(mesh.Channel, innerValidators(w.genesis.Validators))
 		require.NoError(t, err)
 		w.background(func(ctx context.Context) {
 			random := rand.New(rand.NewPCG(5, 6))
-			for pause(ctx, 5*time.Millisecond) == nil {
-				request := codec.Begin(format.KindFeedRequest+codec.Kind(random.IntN(4)), 0)
-				request.U64(random.Uint64())
-				switch codec.Kind(request[1]) {
-				case format.KindFeedRequest:
-					writeCursor(&request, format.Cursor{Query: format.Query{From: format.Height(random.IntN(9)), HeadersOnly: random.IntN(2) == 0}, Part: uint32(random.IntN(4))})
-				case format.KindSubmitRequest:
-					codec.WriteList(&request, [][]byte{[]byte("smuggled")}, request.Bytes)
-				default:
-					request.U64(uint64(random.IntN(2)))
-					request.U64(uint64(random.IntN(40)))
-					request.U32(random.Uint32() >> random.IntN(33))
-				}
+			for lifecycle.Pause(ctx, 5*time.Millisecond) == nil {
+				request := randomRequest(random)
 				to := keyOf(random.IntN(10))
 				flooder.Send(to, request)
-				flooder.Send(to, vote{height: format.Height(random.IntN(20)), header: crypto.Hash("", request)}.encode())
+				flooder.Send(to, mesh.Vote{Height: format.Height(random.IntN(20)), Header: crypto.Hash("", request)}.Encode())
 			}
 		})
 		w.grow(0, 2)
@@ -201,31 +207,6 @@ func TestAFaultyValidatorOnTheMesh(t *testing.T) {
 		w.agree(upTo(9)...)
 		require.Zero(t, w.host(0).ledger.counts()["smuggled"])
 	})
-}
-
-func TestForgedVotesSignNothing(t *testing.T) {
-	r, err := genesisOf(6).resolve()
-	require.NoError(t, err)
-	e, own, tally := r.First, &format.Header{Head: format.Head{Height: 1, Origin: r.ID}}, newTally()
-	cast := func(from, signer int) (*format.Header, error) {
-		signature, err := crypto.Sign(signerOf(signer), e.Statement(own.Digest()))
-		require.NoError(t, err)
-		tally.add(keyOf(from), vote{height: 1, header: own.Digest(), signature: signature})
-		return tally.judge(e, own)
-	}
-	for _, v := range [][2]int{{0, 0}, {1, 1}, {2, 2}, {2, 2}, {3, 2}, {7, 7}} {
-		signed, err := cast(v[0], v[1])
-		require.NoError(t, err)
-		require.Nil(t, signed, fmt.Sprint(v))
-	}
-	signed, err := cast(4, 4)
-	require.NoError(t, err)
-	require.NoError(t, e.Verify(signed))
-
-	for height := range format.Height(10 * window) {
-		tally.add(keyOf(5), vote{height: height})
-	}
-	require.Len(t, tally.votes, 2*window)
 }
 
 type hungSigner struct {
@@ -279,14 +260,15 @@ func TestVotesOfOnePeerWakeNoReader(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		w := newWorld(t, genesisOf(6))
 		w.start(upTo(5)...)
-		flooder, err := w.network(keyOf(5)).open(meshChannel, innerValidators(w.genesis.Validators))
+		flooder, err := w.network(keyOf(5)).open(mesh.Channel, innerValidators(w.genesis.Validators))
 		require.NoError(t, err)
 		synctest.Wait()
 		views := 0
 		for i := range 1000 {
 			before := w.host(0).view.Load()
-			flooder.Send(keyOf(0), vote{height: 1, state: crypto.Digest{byte(i)}}.encode())
-			if synctest.Wait(); w.host(0).view.Load() != before {
+			flooder.Send(keyOf(0), mesh.Vote{Height: 1, State: crypto.Digest{byte(i)}}.Encode())
+			synctest.Wait()
+			if w.host(0).view.Load() != before {
 				views++
 			}
 		}

@@ -10,12 +10,12 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/store"
 )
 
-// piece is store.next, and stops the node if the disk has failed.
+// piece returns the next piece of a feed, and stops the node if the disk has failed.
 func (n *Node) piece(v *view, c *format.Cursor) ([]byte, error) {
-	piece, err := n.store.Next(v.contents, c)
+	piece, err := n.store.Next(v.Contents, c)
 	if store.IsFailure(err) {
-		n.stop(err)
-		return nil, n.err()
+		n.life.Fail(err)
+		return nil, n.life.Err()
 	}
 	return piece, err
 }
@@ -28,19 +28,21 @@ func (n *Node) Feed(ctx context.Context, query Query) (io.ReadCloser, error) {
 		return nil, err
 	}
 	c := format.Cursor{Query: query.inner()}
-	if err := c.Begin(v.contents.Height()); err != nil {
+	if err := c.Begin(v.Contents.Height()); err != nil {
 		return nil, fmt.Errorf("chain: %w", err)
 	}
 	// So that a block that is gone is an error here, and not after the headers that lead to it.
 	probe := format.Cursor{Query: format.Query{Trusted: c.From - 1, From: c.From, HeadersOnly: c.HeadersOnly}}
-	if _, err := n.piece(v, &probe); err != nil && !c.Done {
+	_, err = n.piece(v, &probe)
+	if err != nil && !c.Done {
 		return nil, err
 	}
 	return newStream(ctx, func(ctx context.Context) (piece []byte, err error) {
-		if _, ended := n.await(ctx, func(v *view) bool {
+		_, ended := n.await(ctx, func(v *view) bool {
 			piece, err = n.piece(v, &c)
 			return piece != nil || err != nil
-		}); ended != nil {
+		})
+		if ended != nil {
 			return nil, ended
 		}
 		if errors.Is(err, store.ErrFeedEnded) {

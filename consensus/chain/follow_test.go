@@ -11,6 +11,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
+	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
 )
 
 // tampering passes each piece of the feeds that have bodies through change.
@@ -59,8 +61,10 @@ func badSources() map[string]func(honest Source) Source {
 		"repeats old blocks":  requery(func(q *Query) { q.Trusted, q.From = 0, 1 }),
 		"flips a bit":         tamper(func(_ context.Context, p []byte) ([]byte, error) { p[len(p)-1] ^= 1; return p, nil }),
 		"stalls":              tamper(func(ctx context.Context, _ []byte) ([]byte, error) { return nil, hang(ctx) }),
-		"drips":               tamper(func(ctx context.Context, p []byte) ([]byte, error) { return p, pause(ctx, 200*time.Millisecond) }),
-		"ends early":          tamper(func(_ context.Context, p []byte) ([]byte, error) { return p, io.EOF }),
+		"drips": tamper(func(ctx context.Context, p []byte) ([]byte, error) {
+			return p, lifecycle.Pause(ctx, 200*time.Millisecond)
+		}),
+		"ends early": tamper(func(_ context.Context, p []byte) ([]byte, error) { return p, io.EOF }),
 	}
 }
 
@@ -109,7 +113,7 @@ func TestAFollowerGetsLargeBlocksOverASlowLink(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		w := running(t, 1)
 		slow := tampering(w.source(0), func(ctx context.Context, piece []byte) ([]byte, error) {
-			return piece, pause(ctx, time.Duration(len(piece))*30*time.Microsecond)
+			return piece, lifecycle.Pause(ctx, time.Duration(len(piece))*30*time.Microsecond)
 		})
 		w.follower(1, slow, slow)
 		w.commit(0, fmt.Sprintf("%200000s", "six seconds"))
@@ -137,7 +141,7 @@ func TestFollowersAreAMessageBehindAndStuckOnesCostNothing(t *testing.T) {
 				time.Sleep(time.Second)
 				start, height := time.Now(), Height(i+1)
 				require.NoError(t, w.host(0).Submit(t.Context(), fmt.Append(nil, i)))
-				_, err := w.host(0).await(w.context(), func(v *view) bool { return Height(v.applied) >= height })
+				_, err := w.host(0).await(w.context(), func(v *view) bool { return Height(v.Applied) >= height })
 				require.NoError(t, err)
 				applied += time.Since(start)
 				for f := 0; f < followers; f += 2 {
@@ -163,7 +167,7 @@ func TestFollowersServeAndPassOnInTurn(t *testing.T) {
 		for i := range 40 {
 			w.commit(2, fmt.Sprint(i))
 		}
-		require.Less(t, time.Since(start), 2*answerTimeout+40*w.host(0).rules.Interval, "the dead source is tried first only once")
+		require.Less(t, time.Since(start), 2*tuning.AnswerTimeout+40*w.host(0).rules.Interval, "the dead source is tried first only once")
 		require.Len(t, w.agree(0, 1, 2), 40)
 
 		require.NoError(t, w.host(0).stop())

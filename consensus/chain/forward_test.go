@@ -3,6 +3,7 @@ package chain
 import (
 	"context"
 	"errors"
+	"math/rand/v2"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -10,7 +11,14 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/chaintest"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
+	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
 )
+
+func seededForwarder(sources []Source) *forwarder {
+	return newForwarder(sources, rand.New(rand.NewPCG(1, 2)))
+}
 
 func TestNoClientCanLeaveAllToASourceThatSwallows(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
@@ -19,7 +27,7 @@ func TestNoClientCanLeaveAllToASourceThatSwallows(t *testing.T) {
 			if string(tx) == "invalid" {
 				return consensus.ErrInvalidTransaction
 			}
-			if err := pause(ctx, 40*time.Millisecond); err != nil {
+			if err := lifecycle.Pause(ctx, 40*time.Millisecond); err != nil {
 				return err
 			}
 			return w.source(0).Submit(ctx, tx)
@@ -40,10 +48,10 @@ func TestNoClientCanLeaveAllToASourceThatSwallows(t *testing.T) {
 func TestAFollowerSumsUpTheAnswersOfItsSources(t *testing.T) {
 	invalid, full := consensus.ErrInvalidTransaction, consensus.ErrQueueFull
 	for _, c := range []struct{ first, second, want error }{
-		{invalid, invalid, invalid}, {invalid, full, full}, {full, errCrash, consensus.ErrOutcomeUnknown}, {invalid, nil, nil},
+		{invalid, invalid, invalid}, {invalid, full, full}, {full, chaintest.ErrCrash, consensus.ErrOutcomeUnknown}, {invalid, nil, nil},
 	} {
 		answering := func(err error) Source { return sourceFuncs{submit: func(context.Context, []byte) error { return err }} }
-		err := newForwarder([]Source{answering(c.first), answering(c.second)}).forward(t.Context(), []byte("tx"))
+		err := seededForwarder([]Source{answering(c.first), answering(c.second)}).forward(t.Context(), []byte("tx"))
 		for _, sentinel := range []error{invalid, full, consensus.ErrOutcomeUnknown, nil} {
 			require.Equal(t, errors.Is(c.want, sentinel), errors.Is(err, sentinel), "%v and %v gave %v", c.first, c.second, err)
 		}
@@ -54,9 +62,9 @@ func TestAShortDeadlineHurriesNoSource(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		taken := 0
 		answeringAfter := func(delay time.Duration) Source {
-			return sourceFuncs{submit: func(ctx context.Context, _ []byte) error { taken++; return pause(ctx, delay) }}
+			return sourceFuncs{submit: func(ctx context.Context, _ []byte) error { taken++; return lifecycle.Pause(ctx, delay) }}
 		}
-		f := newForwarder([]Source{answeringAfter(300 * time.Millisecond), answeringAfter(time.Millisecond)})
+		f := seededForwarder([]Source{answeringAfter(300 * time.Millisecond), answeringAfter(time.Millisecond)})
 		for i := range 60 {
 			ctx, cancel := context.WithTimeout(t.Context(), time.Duration(10+20*i)*time.Millisecond)
 			if err := f.forward(ctx, []byte("pay")); err != nil {
@@ -68,11 +76,11 @@ func TestAShortDeadlineHurriesNoSource(t *testing.T) {
 	})
 }
 
-func TestAHungSourceIsPassedOverWithinTheHandlersDeadline(t *testing.T) {
+func TestAHungSourceIsSkippedWithinTheHandlersDeadline(t *testing.T) {
 	for _, size := range []int{100, 20_000, 256 << 10, 1 << 20} {
 		synctest.Test(t, func(t *testing.T) {
 			tried := 0
-			f := newForwarder([]Source{
+			f := seededForwarder([]Source{
 				sourceFuncs{submit: func(ctx context.Context, _ []byte) error { tried++; <-ctx.Done(); return ctx.Err() }},
 				sourceFuncs{submit: func(context.Context, []byte) error { return nil }},
 			})
@@ -92,12 +100,12 @@ func TestHungSourcesFailOnlyAsManyCallsAsThereAreOfThem(t *testing.T) {
 		for _, size := range []int{1, 100, 5_000, 50_000} {
 			for _, deadline := range []time.Duration{1500 * time.Millisecond, 2 * time.Second, 4 * time.Second} {
 				synctest.Test(t, func(t *testing.T) {
-					sources := []Source{sourceFuncs{submit: func(ctx context.Context, _ []byte) error { return pause(ctx, 150*time.Millisecond) }}}
+					sources := []Source{sourceFuncs{submit: func(ctx context.Context, _ []byte) error { return lifecycle.Pause(ctx, 150*time.Millisecond) }}}
 					for range hung {
 						sources = append(sources, sourceFuncs{submit: func(ctx context.Context, _ []byte) error { return hang(ctx) }})
 					}
-					f, failed := newForwarder(sources), 0
-					for start := time.Now(); time.Since(start) < disfavor; {
+					f, failed := seededForwarder(sources), 0
+					for start := time.Now(); time.Since(start) < tuning.Disfavor; {
 						ctx, cancel := context.WithTimeout(t.Context(), deadline)
 						if f.forward(ctx, make([]byte, size)) != nil {
 							failed++

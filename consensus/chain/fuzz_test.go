@@ -3,10 +3,13 @@ package chain
 import (
 	"bytes"
 	"testing"
+	"testing/synctest"
 
 	"github.com/stretchr/testify/require"
 
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/mesh"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 )
 
 // Whatever a feed holds, a verifier yields only entries that were signed, in their order.
@@ -24,7 +27,8 @@ func FuzzFeed(f *testing.F) {
 			}
 			require.Greater(t, e.Header.Height, last)
 			last = e.Header.Height
-			if require.Equal(t, signed[last-1].Header, e.Header); e.Block != nil {
+			require.Equal(t, signed[last-1].Header, e.Header)
+			if e.Block != nil {
 				require.Equal(t, signed[last-1].Block, e.Block)
 			}
 		}
@@ -59,13 +63,13 @@ func FuzzParts(f *testing.F) {
 		f.Add(e.Encode())
 		f.Add([]byte(e.Body))
 	}
-	f.Add(s.vote.encode())
+	f.Add(s.vote.Encode())
 	f.Fuzz(func(t *testing.T, data []byte) {
 		if h, err := format.DecodeHeader(data); err == nil {
 			require.Equal(t, data, h.Encode())
 		}
-		if v, err := decodeVote(data); err == nil {
-			require.Equal(t, data, v.encode())
+		if v, err := mesh.DecodeVote(data); err == nil {
+			require.Equal(t, data, v.Encode())
 		}
 		if b, err := s.rules.First.Block(format.Head{}, data); err == nil {
 			var evidence [][]byte
@@ -83,11 +87,12 @@ func FuzzRequest(f *testing.F) {
 	for _, request := range s.requests() {
 		f.Add(request)
 	}
-	g := s.guest(f)
 	f.Fuzz(func(t *testing.T, request []byte) {
-		if len(request) >= 2 {
-			require.LessOrEqual(t, len(g.answer(t.Context(), request)), 2*replyBytes)
-			require.NoError(t, g.err())
-		}
+		synctest.Test(t, func(t *testing.T) {
+			h := s.stored(t)
+			reply := s.asker(t, h)(request)
+			require.LessOrEqual(t, len(reply), 2*tuning.ReplyBytes)
+			require.NoError(t, h.life.Err())
+		})
 	})
 }

@@ -1,19 +1,22 @@
 package chain
 
 import (
-	"encoding/hex"
+	"context"
 	"fmt"
 	"os"
 	"slices"
-	"strings"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/stretchr/testify/require"
 
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/chaintest"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/mesh"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/store"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
+	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/dag"
 )
 
@@ -23,7 +26,7 @@ type sample struct {
 	rules   *format.Rules
 	entries []*format.Entry
 	feed    []byte
-	vote    vote
+	vote    mesh.Vote
 }
 
 func newSample(t testing.TB) *sample {
@@ -55,63 +58,79 @@ func newSample(t testing.TB) *sample {
 		s.feed = slices.Concat(s.feed, format.Frame(e.Header, true), e.Body)
 	}
 	first := s.entries[0]
-	s.vote = vote{1, first.Digest(), first.State, first.Signatures[0].Signature}
+	s.vote = mesh.Vote{Height: 1, Header: first.Digest(), State: first.State, Signature: first.Signatures[0].Signature}
 	return s
 }
 
 func (s *sample) requests() map[string][]byte {
 	return map[string][]byte{
-		"feed-request":       request(format.KindFeedRequest, 9, feedRequest(format.Cursor{Query: format.Query{From: 3, Count: 1}})),
-		"checkpoint-request": request(format.KindCheckpointRequest, 9, checkpointRequest(1, 7, 0)),
-		"submit-request":     request(format.KindSubmitRequest, 9, submitRequest([]string{"left", "over"})),
+		"feed-request":       mesh.EncodeRequest(9, mesh.FeedRequest{Cursor: format.Cursor{Query: format.Query{From: 3, Count: 1}}}),
+		"checkpoint-request": mesh.EncodeRequest(9, mesh.CheckpointRequest{Epoch: 1, Commit: 7}),
+		"submit-request":     mesh.EncodeRequest(9, mesh.SubmitRequest{Transactions: []string{"left", "over"}}),
 	}
 }
 
-// guest returns that of the validator that has left, at the one that stays and has stored the sample.
-func (s *sample) guest(t testing.TB) *guest {
+// stored returns the validator that stays, with the sample on its disk and applied. It does not run yet.
+func (s *sample) stored(t testing.TB) *host {
 	h := newWorld(t, s.genesis).host(0)
-	h.config.Disk, h.config.Application = h.disk, h.ledger
-	n, err := New(h.config)
+	disk, err := store.Open(s.rules, h.disk)
 	require.NoError(t, err)
-	n.store, err = store.Open(s.rules, h.disk)
-	require.NoError(t, err)
-	d := &driver{Node: n}
+	var contents store.Contents
+	var state crypto.Digest
 	for _, e := range s.entries {
-		at, err := n.store.PutBody(store.Opening{Head: e.Head, Before: d.result.State}, e.Body)
+		at, err := disk.PutBody(store.Opening{Head: e.Head, Before: state}, e.Body)
 		require.NoError(t, err)
-		d.contents, err = n.store.PutHeader(d.contents, store.Record{Header: e.Header, Extent: at, Entered: e.Epoch})
+		contents, err = disk.PutHeader(contents, store.Record{Header: e.Header, Extent: at, Entered: e.Epoch})
 		require.NoError(t, err)
-		d.result.State = e.State
+		state = e.State
 	}
-	d.signed, err = n.store.Beyond(d.contents)
+	require.NoError(t, disk.Close())
+	h.ledger.base = Height(len(s.entries))
+	h.ledger.results[h.ledger.base] = Result{State: state}
+	return h
+}
+
+// asker starts the host, and returns how the validator that has left gets its reply, or nil, to a request.
+func (s *sample) asker(t testing.TB, h *host) func(request []byte) []byte {
+	h.world.start(0)
+	leaver, err := h.world.network(keyOf(1)).open(mesh.Channel, s.rules.Validators)
 	require.NoError(t, err)
-	d.publish()
-	return &guest{Node: n, key: keyOf(1)}
+	synctest.Wait()
+	return func(request []byte) []byte {
+		leaver.Send(keyOf(0), request)
+		ctx, cancel := context.WithTimeout(t.Context(), 2*tuning.AnswerTimeout)
+		defer cancel()
+		_, reply, _ := leaver.Receive(ctx)
+		return reply
+	}
 }
 
 func TestGoldenBytes(t *testing.T) {
-	s := newSample(t)
-	g := s.guest(t)
-	var got strings.Builder
-	add := func(name string, data []byte) { fmt.Fprintf(&got, "%s %s\n", name, hex.EncodeToString(data)) }
-	fingerprint := s.rules.First.Committee.Fingerprint()
-	add("genesis-id", s.rules.ID[:])
-	add("fingerprint", fingerprint[:])
-	add("feed", s.feed)
-	add("vote", s.vote.encode())
-	for _, name := range []string{"feed-request", "checkpoint-request", "submit-request"} {
-		add(name, s.requests()[name])
-		if name != "checkpoint-request" { // which is refused, in words that may change
-			add("reply", g.answer(t.Context(), s.requests()[name]))
+	synctest.Test(t, func(t *testing.T) {
+		s := newSample(t)
+		h := s.stored(t)
+		line := func(name string, data []byte) string { return fmt.Sprintf("%s %x\n", name, data) }
+		var records string
+		for _, name := range []string{"epochs", "headers", "bodies"} {
+			log, err := h.disk.Open(name)
+			require.NoError(t, err)
+			for _, record := range collect(t, log.Read(0)) {
+				records += line(name, record)
+			}
+			require.NoError(t, release(log))
 		}
-	}
-	for _, name := range []string{"epochs", "headers", "bodies"} {
-		for _, record := range collect(t, g.config.Disk.(*disk).logs[name].Read(0)) {
-			add(name, record)
+		fingerprint := s.rules.First.Committee.Fingerprint()
+		got := line("genesis-id", s.rules.ID[:]) + line("fingerprint", fingerprint[:]) + line("feed", s.feed) + line("vote", s.vote.Encode())
+		ask := s.asker(t, h)
+		for _, name := range []string{"feed-request", "checkpoint-request", "submit-request"} {
+			got += line(name, s.requests()[name])
+			if name != "checkpoint-request" { // which is refused, in words that may change
+				got += line("reply", ask(s.requests()[name]))
+			}
 		}
-	}
-	want, err := os.ReadFile("testdata/formats.txt")
-	require.NoError(t, err)
-	require.Equal(t, string(want), got.String())
-	require.Equal(t, s.feed, readFeed(t, g.Node, Query{From: 1, Count: 3}))
+		want, err := os.ReadFile("testdata/formats.txt")
+		require.NoError(t, err)
+		require.Equal(t, string(want), got+records)
+		require.Equal(t, s.feed, readFeed(t, h, Query{From: 1, Count: 3}))
+	})
 }

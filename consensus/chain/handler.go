@@ -14,12 +14,7 @@ import (
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
-)
-
-const (
-	maxFeeds, maxSubmissions = 1024, 64
-	// transferTimeout is how long a client may take to send a transaction, or to take 32 KiB of a feed.
-	transferTimeout = 30 * time.Second
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 )
 
 // Handler serves a source to the clients of [HTTP]:
@@ -31,15 +26,19 @@ const (
 // It takes 64 transactions at a time, and serves the newest 1,024 feeds. It drops a client that stalls for 30 seconds.
 // It is open to all. Wrap it to restrict who may submit, and in [http.StripPrefix] to mount it below a path.
 func Handler(source Source) http.Handler {
-	h, mux := &handler{source: source, submissions: make(chan struct{}, maxSubmissions)}, http.NewServeMux()
-	for pattern, serve := range map[string]func(http.ResponseWriter, *http.Request) error{"GET /feed": h.feed, "POST /transactions": h.submit} {
-		mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) {
-			if err := serve(w, r); err != nil {
-				http.Error(w, err.Error(), statusOf(err))
-			}
-		})
-	}
+	h := &handler{source: source, submissions: make(chan struct{}, tuning.MaxSubmissions)}
+	mux := http.NewServeMux()
+	mux.HandleFunc("GET /feed", reportingErrors(h.feed))
+	mux.HandleFunc("POST /transactions", reportingErrors(h.submit))
 	return mux
+}
+
+func reportingErrors(serve func(http.ResponseWriter, *http.Request) error) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		if err := serve(w, r); err != nil {
+			http.Error(w, err.Error(), statusOf(err))
+		}
+	}
 }
 
 type handler struct {
@@ -55,7 +54,8 @@ func (h *handler) admit(ctx context.Context) (_ context.Context, leave func()) {
 	ctx, cancel := context.WithCancel(ctx)
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if h.feeds = append(h.feeds, &cancel); len(h.feeds) > maxFeeds {
+	h.feeds = append(h.feeds, &cancel)
+	if len(h.feeds) > tuning.MaxFeeds {
 		(*h.feeds[0])()
 		h.feeds = h.feeds[1:]
 	}
@@ -92,9 +92,9 @@ func parseQuery(values url.Values) (q Query, err error) {
 	for name := range values {
 		switch value := values.Get(name); name {
 		case "trusted":
-			*(*uint64)(&q.Trusted), err = strconv.ParseUint(value, 10, 64)
+			q.Trusted, err = parseHeight(value)
 		case "from":
-			*(*uint64)(&q.From), err = strconv.ParseUint(value, 10, 64)
+			q.From, err = parseHeight(value)
 		case "count":
 			q.Count, err = strconv.ParseUint(value, 10, 64)
 		case "headers_only":
@@ -107,6 +107,11 @@ func parseQuery(values url.Values) (q Query, err error) {
 		}
 	}
 	return q, q.inner().Check()
+}
+
+func parseHeight(value string) (Height, error) {
+	number, err := strconv.ParseUint(value, 10, 64)
+	return Height(number), err
 }
 
 func (h *handler) feed(w http.ResponseWriter, r *http.Request) error {
@@ -125,54 +130,86 @@ func (h *handler) feed(w http.ResponseWriter, r *http.Request) error {
 	w.Header().Set("X-Content-Type-Options", "nosniff")
 	w.Header().Set("Cache-Control", "no-store")
 	w.Header().Set("X-Accel-Buffering", "no") // or nginx would hold blocks back
-	control, buffer := http.NewResponseController(w), make([]byte, 32<<10)
-	// A feed that is ended may be stuck in a write.
-	released := make(chan struct{})
-	keep := context.AfterFunc(ctx, func() { _ = control.SetWriteDeadline(time.Now()); close(released) })
-	defer func() {
-		if !keep() {
-			<-released
-		}
-	}()
-	for size := 0; r.Method != http.MethodHead; size, err = feed.Read(buffer) {
-		// A writer that cannot set deadlines or flush still works, only worse.
-		_ = control.SetWriteDeadline(time.Now().Add(transferTimeout))
+	if r.Method != http.MethodHead {
+		copyFeed(ctx, w, feed)
+	}
+	return nil
+}
+
+// copyFeed writes a feed to a client until it ends or the client has gone. If it is cut short it
+// aborts the response, so that the client does not take that for the end.
+func copyFeed(ctx context.Context, w http.ResponseWriter, feed io.Reader) {
+	// A writer that cannot set deadlines or flush still works, only worse.
+	control := http.NewResponseController(w)
+	defer interruptWrites(ctx, control)()
+	buffer := make([]byte, tuning.TransferBytes)
+	var size int // The first write is empty, and sends the status.
+	var readErr error
+	for {
+		_ = control.SetWriteDeadline(time.Now().Add(tuning.TransferTimeout))
 		if ctx.Err() != nil {
 			panic(http.ErrAbortHandler)
 		}
-		_, failed := w.Write(buffer[:size])
-		if flushed := control.Flush(); failed != nil || flushed != nil && !errors.Is(flushed, http.ErrNotSupported) || err == io.EOF { //nolint:errorlint // a storage error may wrap it
-			break
+		_, writeErr := w.Write(buffer[:size])
+		flushErr := control.Flush()
+		gone := writeErr != nil || (flushErr != nil && !errors.Is(flushErr, http.ErrNotSupported))
+		if gone || readErr == io.EOF { //nolint:errorlint // a storage error may wrap it
+			return
 		}
-		if err != nil {
-			panic(http.ErrAbortHandler) // so the client does not take it for the end
+		if readErr != nil {
+			panic(http.ErrAbortHandler)
 		}
-		_ = control.SetWriteDeadline(time.Time{}) // the chain may be idle for long
+		_ = control.SetWriteDeadline(time.Time{}) // The chain may be idle for long.
+		size, readErr = feed.Read(buffer)
 	}
-	return nil //nolint:nilerr // the client has gone
+}
+
+// interruptWrites ends a write that is stuck once ctx is done. After stop it no longer uses control.
+func interruptWrites(ctx context.Context, control *http.ResponseController) (stop func()) {
+	interrupted := make(chan struct{})
+	prevent := context.AfterFunc(ctx, func() {
+		_ = control.SetWriteDeadline(time.Now())
+		close(interrupted)
+	})
+	return func() {
+		prevented := prevent()
+		if !prevented {
+			<-interrupted
+		}
+	}
 }
 
 func (h *handler) submit(w http.ResponseWriter, r *http.Request) error {
 	select {
 	case h.submissions <- struct{}{}:
 		defer func() { <-h.submissions }()
-	case <-time.After(answerTimeout / 2):
+	case <-time.After(tuning.AdmitTimeout):
 		return fmt.Errorf("%w: too many requests at once", consensus.ErrQueueFull)
 	}
-	_ = http.NewResponseController(w).SetReadDeadline(time.Now().Add(transferTimeout))
+	_ = http.NewResponseController(w).SetReadDeadline(time.Now().Add(tuning.TransferTimeout))
 	tx, err := io.ReadAll(http.MaxBytesReader(w, r.Body, consensus.MaxMessageBytes))
 	if err != nil {
 		return fmt.Errorf("%w: %w", consensus.ErrInvalidTransaction, err)
 	}
-	values := r.URL.Query()
-	timeout, err := time.ParseDuration(cmp.Or(values.Get("timeout"), "2s"))
-	if values.Del("timeout"); err != nil || timeout <= 0 || len(values) > 0 {
-		return fmt.Errorf("%w: the one parameter is timeout, a duration such as 500ms", errBadQuery)
+	timeout, err := parseTimeout(r.URL.Query())
+	if err != nil {
+		return err
 	}
-	ctx, cancel := context.WithTimeout(r.Context(), min(timeout, 2*time.Second))
+	ctx, cancel := context.WithTimeout(r.Context(), timeout)
 	defer cancel()
-	if err = h.source.Submit(ctx, tx); err == nil {
-		w.WriteHeader(http.StatusAccepted)
+	if err := h.source.Submit(ctx, tx); err != nil {
+		return err
 	}
-	return err
+	w.WriteHeader(http.StatusAccepted)
+	return nil
+}
+
+// parseTimeout returns how long a transaction may wait for room.
+func parseTimeout(values url.Values) (time.Duration, error) {
+	timeout, err := time.ParseDuration(cmp.Or(values.Get("timeout"), tuning.SubmitTimeout.String()))
+	values.Del("timeout")
+	if err != nil || timeout <= 0 || len(values) > 0 {
+		return 0, fmt.Errorf("%w: the one parameter is timeout, a duration such as 500ms", errBadQuery)
+	}
+	return min(timeout, tuning.SubmitTimeout), nil
 }

@@ -8,6 +8,8 @@ import (
 	"net/http"
 	"strings"
 	"time"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 )
 
 // HTTP returns the source that a [Handler] serves at a URL such as "http://host:8080". A nil client is one
@@ -55,7 +57,7 @@ func (r remote) request(ctx context.Context, method, path string, body io.Reader
 		return response.Body, nil
 	}
 	defer func() { _ = response.Body.Close() }()
-	reason, _ := io.ReadAll(io.LimitReader(response.Body, 300))
+	reason, _ := io.ReadAll(io.LimitReader(response.Body, tuning.ErrorBodyBytes))
 	err = fmt.Errorf("%s answered %d: %q", request.URL.Redacted(), response.StatusCode, bytes.TrimSpace(reason))
 	if sentinel := statuses()[response.StatusCode]; sentinel != nil {
 		return nil, fmt.Errorf("chain: %w: %w", sentinel, err)

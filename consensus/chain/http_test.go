@@ -16,6 +16,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/chaintest"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 	"github.com/odontoceti-bft/odontoceti/transport"
 )
 
@@ -86,7 +88,7 @@ func TestHTTPCarriesErrors(t *testing.T) {
 	}
 
 	broken := HTTP(serve(t, sourceFuncs{feed: func(ctx context.Context, _ Query) (feed, error) {
-		return newStream(ctx, func(context.Context) ([]byte, error) { return []byte("some"), errCrash }), nil
+		return newStream(ctx, func(context.Context) ([]byte, error) { return []byte("some"), chaintest.ErrCrash }), nil
 	}}), nil)
 	feed, err := broken.Feed(t.Context(), Query{})
 	require.NoError(t, err)
@@ -135,7 +137,7 @@ func TestIdleFeedsLockNobodyOut(t *testing.T) {
 			handler.ServeHTTP(recorder, httptest.NewRequestWithContext(ctx, http.MethodGet, "/feed?"+query, nil))
 			return recorder.Code
 		}
-		for range maxFeeds {
+		for range tuning.MaxFeeds {
 			w.background(func(ctx context.Context) {
 				defer func() { _ = recover() }() // ErrAbortHandler
 				get(ctx, "from=1000000000000")

@@ -10,6 +10,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/mesh"
 	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/dag"
 )
@@ -118,7 +119,7 @@ func TestALeaversTransactionsAreOrderedOnceThoughRepliesAreLost(t *testing.T) {
 		w.grow(0, 1)
 		var until time.Time
 		w.setFilter(func(channel uint64, from, to crypto.PublicKey, msg []byte) []byte {
-			if until.IsZero() && channel == meshChannel && bytes.HasSuffix(msg, []byte("pay")) {
+			if until.IsZero() && channel == mesh.Channel && bytes.HasSuffix(msg, []byte("pay")) {
 				until = time.Now().Add(11 * time.Second)
 			}
 			if channel == 0 && from == keyOf(6) || to == keyOf(6) && time.Now().Before(until) {

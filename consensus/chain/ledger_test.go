@@ -8,6 +8,7 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/chaintest"
 	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/dag"
 )
@@ -15,7 +16,7 @@ import (
 // A ledger is an application that keeps its blocks. The transaction "set 1 2 3" names the next
 // validators by host, and "set 1*5" gives one more stake.
 type ledger struct {
-	fuse *fuse
+	fuse *chaintest.Fuse
 	mu   sync.Mutex
 	// blocks start after base, which is that of a snapshot.
 	base    Height
@@ -35,7 +36,7 @@ func (l *ledger) Last(context.Context) (Height, Result, error) {
 }
 
 func (l *ledger) Apply(ctx context.Context, b *Block) (Result, error) {
-	if err := l.fuse.step(); err != nil {
+	if err := l.fuse.Step(); err != nil {
 		return Result{}, err
 	}
 	height, last, _ := l.Last(ctx)
@@ -65,7 +66,7 @@ func (l *ledger) Apply(ctx context.Context, b *Block) (Result, error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.blocks, l.results[b.Height] = append(l.blocks, b), result
-	return result, l.fuse.step()
+	return result, l.fuse.Step()
 }
 
 func (l *ledger) all() []*Block {

@@ -12,7 +12,9 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/chaintest"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/mesh"
 	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/internal/codec"
 )
@@ -24,9 +26,15 @@ type switchedSigner struct {
 
 func (s *switchedSigner) Sign(random io.Reader, digest []byte, opts stdcrypto.SignerOpts) ([]byte, error) {
 	if s.off.Load() {
-		return nil, errCrash
+		return nil, chaintest.ErrCrash
 	}
 	return s.Signer.Sign(random, digest, opts)
+}
+
+func (n *Node) meshTransport() consensus.Transport {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return n.link.transport
 }
 
 func (w *world) until(holds func() bool) {
@@ -66,24 +74,24 @@ func TestALateCheckpointOrdersNothingTwice(t *testing.T) {
 		signer.off.Store(true)
 		var id []byte
 		var deliver atomic.Pointer[func()]
-		senders := map[crypto.PublicKey]*mesh{}
+		senders := map[crypto.PublicKey]consensus.Transport{}
 		for i := range 5 {
-			senders[keyOf(i)] = w.host(i).mesh
+			senders[keyOf(i)] = w.host(i).meshTransport()
 		}
 		w.setFilter(func(channel uint64, from, to crypto.PublicKey, msg []byte) []byte {
 			switch {
 			case channel == 0 && deliver.Load() == nil && (from == keyOf(4) && to == keyOf(5) || from == keyOf(5) && to == keyOf(4)):
 				return nil
-			case channel == meshChannel && codec.Kind(msg[1]) == format.KindCheckpointRequest:
+			case channel == mesh.Channel && codec.Kind(msg[1]) == format.KindCheckpointRequest:
 				id = msg[2:10]
-			case channel == meshChannel && codec.Kind(msg[1]) == format.KindReply && bytes.Equal(msg[2:10], id) && msg[10] == 1:
-				deliver.Store(new(func() { senders[from].send(to, msg) }))
+			case channel == mesh.Channel && codec.Kind(msg[1]) == format.KindReply && bytes.Equal(msg[2:10], id) && msg[10] == 1:
+				deliver.Store(new(func() { senders[from].Send(to, msg) }))
 				return nil
 			}
 			return msg
 		})
 		w.until(func() bool { return deliver.Load() != nil })
-		at := h.view.Load().signed.Commit
+		at := h.view.Load().Signed.Commit
 		w.until(func() bool { return h.Status().Core.Committed >= at })
 		w.setFilter(nil)
 		(*deliver.Load())()

@@ -11,7 +11,10 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/mesh"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 	"github.com/odontoceti-bft/odontoceti/crypto"
+	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
 )
 
 // forgetful returns a world of six, of which five run and keep little.
@@ -77,7 +80,7 @@ func TestAValidatorStartsFromASnapshot(t *testing.T) {
 			require.NoError(t, w.host(4).stop())
 			w.commit(5, "it is needed now")
 			require.Equal(t, snapshot+1, h.Status().First)
-			require.Equal(t, []string{"bodies", "epoch-2", "epochs", "headers"}, h.disk.names())
+			require.Equal(t, []string{"bodies", "epoch-2", "epochs", "headers"}, h.disk.Names())
 
 			require.NoError(t, h.stop())
 			w.start(5)
@@ -105,11 +108,11 @@ func TestASnapshotAtAnyHeightSurvivesACrashAtEveryStep(t *testing.T) {
 				require.NoError(t, f.stop())
 				f.wipe()
 				f.ledger.restore(w.host(0).ledger, height)
-				f.fuse.arm(step)
+				f.fuse.Arm(step)
 				w.start(1)
 				time.Sleep(2 * time.Second)
 				crashed = w.revive(1)
-				f.fuse.arm(0)
+				f.fuse.Arm(0)
 				w.agree(0, 1)
 			}
 		}
@@ -209,7 +212,7 @@ func TestATrueSnapshotMendsADivergedValidator(t *testing.T) {
 		h := w.host(5)
 		h.ledger.corrupt = spoilState(1, 1)
 		w.setFilter(func(channel uint64, _, to crypto.PublicKey, msg []byte) []byte {
-			if channel == meshChannel && to == keyOf(5) { // the votes are late
+			if channel == mesh.Channel && to == keyOf(5) { // the votes are late
 				return nil
 			}
 			return msg
@@ -260,7 +263,7 @@ func TestASnapshotBehindManyEpochsStarts(t *testing.T) {
 				return nil, err
 			}
 			return newStream(ctx, func(ctx context.Context) ([]byte, error) {
-				if err := pause(ctx, time.Second); err != nil {
+				if err := lifecycle.Pause(ctx, time.Second); err != nil {
 					return nil, err
 				}
 				return inner.(*stream).next()
@@ -309,7 +312,7 @@ func TestAForgedSnapshotIsNeverAwaitedAndIsReportedWhateverEndsTheRun(t *testing
 		f.ledger.restore(w.host(0).ledger, 2)
 		f.ledger.results[2] = w.host(0).ledger.results[1]
 		w.follower(1, w.source(0))
-		ctx, cancel := context.WithTimeout(t.Context(), beat)
+		ctx, cancel := context.WithTimeout(t.Context(), tuning.Farewell/2)
 		defer cancel()
 		require.ErrorIs(t, f.Await(ctx, 0), context.DeadlineExceeded)
 		require.ErrorIs(t, f.stop(), ErrDiverged)

@@ -11,6 +11,8 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
 )
 
 var soakTime = flag.Duration("soak", 0, "how long TestSoak runs")
@@ -25,7 +27,8 @@ func (c *census) add(tx []byte, change int) (open int) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if id := binary.BigEndian.Uint64(tx); tx[0] == 0 {
-		if c.balance[id] += change; c.balance[id] == 0 {
+		c.balance[id] += change
+		if c.balance[id] == 0 {
 			delete(c.balance, id)
 		}
 	}
@@ -59,8 +62,9 @@ func TestSoak(t *testing.T) {
 	var tasks sync.WaitGroup
 	for _, i := range []int{1, 2, 5, 6, 7} {
 		tasks.Go(func() {
-			for id, tx := uint64(i), make([]byte, 512); pause(ctx, 2*time.Millisecond) == nil; id += 8 {
-				if binary.BigEndian.PutUint64(tx, id); w.source(i).Submit(t.Context(), tx) == nil {
+			for id, tx := uint64(i), make([]byte, 512); lifecycle.Pause(ctx, 2*time.Millisecond) == nil; id += 8 {
+				binary.BigEndian.PutUint64(tx, id)
+				if w.source(i).Submit(t.Context(), tx) == nil {
 					seen.add(tx, -1)
 				}
 			}
@@ -68,11 +72,11 @@ func TestSoak(t *testing.T) {
 	}
 	first := w.host(0).Node
 	tasks.Go(func() {
-		for n := 0; pause(ctx, beat) == nil; n++ {
+		for n := 0; lifecycle.Pause(ctx, 500*time.Millisecond) == nil; n++ {
 			_ = first.Submit(ctx, fmt.Appendf(nil, "set 0*%d 1*100 2*100 3*100 4*100 %d*100", 100+n%2, 5+n/12%2))
 		}
 	})
-	for turn := 0; pause(ctx, 4*time.Second) == nil; turn++ {
+	for turn := 0; lifecycle.Pause(ctx, 4*time.Second) == nil; turn++ {
 		require.NoError(t, w.host(4).stop())
 		time.Sleep(2 * time.Second)
 		w.start(4)
@@ -88,7 +92,7 @@ func TestSoak(t *testing.T) {
 		}
 	}
 	tasks.Wait()
-	require.Eventually(t, func() bool { return seen.add([]byte("any left"), 0) == 0 }, time.Minute, beat)
+	require.Eventually(t, func() bool { return seen.add([]byte("any left"), 0) == 0 }, time.Minute, 500*time.Millisecond)
 	w.agree(upTo(8)...)
 	require.Empty(t, seen.balance)
 }

@@ -15,7 +15,7 @@ type Source interface {
 	// wraps consensus.ErrTrimmed.
 	Feed(ctx context.Context, query Query) (io.ReadCloser, error)
 
-	// Submit passes a transaction on, and does not keep tx.
+	// Submit takes a transaction for the chain, and does not keep tx.
 	Submit(ctx context.Context, tx []byte) error
 }
 

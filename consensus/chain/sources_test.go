@@ -12,6 +12,8 @@ import (
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
+	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
 )
 
 // withholding answers probes truly, and sends no block.
@@ -28,7 +30,7 @@ func timeToReach(h *host, height Height, limit time.Duration) time.Duration {
 	ctx, cancel := context.WithTimeout(context.Background(), limit)
 	defer cancel()
 	start := time.Now()
-	_, _ = h.await(ctx, func(v *view) bool { return v.signed.Height >= format.Height(height) })
+	_, _ = h.await(ctx, func(v *view) bool { return v.Signed.Height >= format.Height(height) })
 	return time.Since(start)
 }
 
@@ -43,7 +45,7 @@ func TestEachSourceThatWithholdsCostsOneTurn(t *testing.T) {
 					sources = append(sources, withholding(w.source(0)))
 				}
 				took := timeToReach(w.follower(1, append(sources, w.source(0))...), top, time.Hour)
-				require.Less(t, took, time.Duration(faulty+1)*3*beat)
+				require.Less(t, took, time.Duration(faulty+1)*3*tuning.FeedTurn)
 			})
 		})
 	}
@@ -92,7 +94,7 @@ func TestAnHonestSourceGetsItsTurn(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		w := running(t, 1)
 		top, honest := w.grow(0, 5), w.source(0)
-		failed := make(chan struct{}, 1)
+		failed := lifecycle.NewSignal()
 		var probes, turns atomic.Int64
 		first := sourceFuncs{submit: honest.Submit, feed: func(ctx context.Context, q Query) (feed, error) {
 			if !q.HeadersOnly {
@@ -110,14 +112,15 @@ func TestAnHonestSourceGetsItsTurn(t *testing.T) {
 		}}
 		second := sourceFuncs{submit: honest.Submit, feed: func(ctx context.Context, q Query) (feed, error) {
 			if !q.HeadersOnly {
-				offer(failed, struct{}{})
+				failed.Raise()
 				return nil, consensus.ErrTrimmed
 			}
 			time.Sleep(100 * time.Millisecond)
 			return honest.Feed(ctx, q)
 		}}
 		third := sourceFuncs{submit: honest.Submit, feed: func(ctx context.Context, q Query) (feed, error) {
-			if time.Sleep(200 * time.Millisecond); !q.HeadersOnly {
+			time.Sleep(200 * time.Millisecond)
+			if !q.HeadersOnly {
 				turns.Add(1)
 			}
 			return honest.Feed(ctx, q)
@@ -135,9 +138,11 @@ func TestASlowSourceIsLeftForAFastOne(t *testing.T) {
 			w.grow(0, 1)
 			time.Sleep(1100 * time.Millisecond)
 		}
-		slow := tampering(w.source(0), func(ctx context.Context, p []byte) ([]byte, error) { return p, pause(ctx, 240*time.Millisecond) })
+		slow := tampering(w.source(0), func(ctx context.Context, p []byte) ([]byte, error) {
+			return p, lifecycle.Pause(ctx, 240*time.Millisecond)
+		})
 		f, start := w.follower(1, slow, w.source(0)), time.Now()
-		_, err := f.await(t.Context(), func(v *view) bool { return v.signed.Height == 200 })
+		_, err := f.await(t.Context(), func(v *view) bool { return v.Signed.Height == 200 })
 		require.NoError(t, err)
 		require.Less(t, time.Since(start), 10*time.Second, "to fetch a chain that is 220 s old")
 	})

@@ -22,16 +22,17 @@ type Status struct {
 
 // Status returns a snapshot. It waits for nothing.
 func (n *Node) Status() Status {
-	v, r := n.view.Load(), n.report.Load()
-	s := Status{Applied: Height(v.applied), Known: Height(max(r.known, v.signed.Height)), LastFeedError: r.err}
-	if v.signed.Height > 0 {
-		s.Signed = outerHeader(v.contents.Last.Header, v.signed.Epoch)
+	v := n.view.Load()
+	following := n.following.Load()
+	s := Status{Applied: Height(v.Applied), Known: Height(max(following.Known, v.Signed.Height)), LastFeedError: following.Err}
+	if v.Signed.Height > 0 {
+		s.Signed = outerHeader(v.Contents.Last.Header, v.Signed.Epoch)
 	}
-	if v.contents.First <= v.signed.Height {
-		s.First = Height(v.contents.First)
+	if v.Contents.First <= v.Signed.Height {
+		s.First = Height(v.Contents.First)
 	}
-	if v.duty != nil {
-		s.Core = new(v.duty.core.Load().Status())
+	if core := n.core.Load(); core != nil {
+		s.Core = new(core.Status())
 	}
 	return s
 }

@@ -52,8 +52,8 @@ type host struct {
 	*Node
 	world  *world
 	number int
-	fuse   fuse
-	disk   *disk
+	fuse   chaintest.Fuse
+	disk   *chaintest.Disk
 	ledger *ledger
 	// files and application replace those two, if they are set.
 	files       Disk
@@ -93,14 +93,16 @@ func (w *world) host(i int) *host {
 }
 
 func (h *host) wipe() {
-	h.disk = &disk{fuse: &h.fuse, logs: make(map[string]*volatile), removed: make(map[string]bool)}
+	h.disk = chaintest.NewDisk(&h.fuse)
 	h.ledger = &ledger{fuse: &h.fuse, results: make(map[Height]Result)}
 }
 
 // follower starts host i without a key.
 func (w *world) follower(i int, sources ...Source) *host {
 	h := w.host(i)
-	h.config.Signer, h.config.Network, h.config.Sources = nil, nil, sources
+	h.config.Signer = nil
+	h.config.Network = nil
+	h.config.Sources = sources
 	w.start(i)
 	return h
 }
@@ -158,8 +160,8 @@ func (w *world) source(i int) Source {
 
 func down() sourceFuncs {
 	return sourceFuncs{
-		func(context.Context, Query) (feed, error) { return nil, errCrash },
-		func(context.Context, []byte) error { return errCrash },
+		func(context.Context, Query) (feed, error) { return nil, chaintest.ErrCrash },
+		func(context.Context, []byte) error { return chaintest.ErrCrash },
 	}
 }
 
@@ -222,7 +224,8 @@ func (e endpoint) Send(to crypto.PublicKey, msg []byte) bool {
 
 func (e endpoint) Receive(ctx context.Context) (crypto.PublicKey, []byte, error) {
 	for {
-		if from, msg, err := e.MemoryEndpoint.Receive(ctx); err != nil || e.lists(from) {
+		from, msg, err := e.MemoryEndpoint.Receive(ctx)
+		if err != nil || e.lists(from) {
 			return from, msg, err
 		}
 	}

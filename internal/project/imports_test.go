@@ -15,8 +15,9 @@ import (
 )
 
 const (
-	module   = "github.com/odontoceti-bft/odontoceti/"
-	cometBFT = "github.com/cometbft"
+	module     = "github.com/odontoceti-bft/odontoceti/"
+	cometBFT   = "github.com/cometbft"
+	chainRooms = "consensus/chain/internal/"
 )
 
 // files returns the content of each file in the repository with the given suffix.
@@ -39,7 +40,7 @@ func files(t *testing.T, suffix string) map[string]string {
 }
 
 // mayImport lists what each package may import beside the standard library. An
-// entry also covers the packages below it.
+// entry also covers the packages below it, unless it ends with a full stop.
 func mayImport() map[string]string {
 	const (
 		cryptobyte  = " golang.org/x/crypto/cryptobyte"
@@ -47,7 +48,12 @@ func mayImport() map[string]string {
 		belowAuthor = engine + " internal/engine/tuning internal/engine/order"
 		public      = "crypto dag consensus transport wal golang.org/x/sync"
 		measuring   = " internal/command internal/latency internal/lifecycle internal/load"
+		core        = " consensus."
 	)
+	rooms := func(names ...string) string {
+		return " " + chainRooms + strings.Join(names, " "+chainRooms)
+	}
+	room := "crypto dag" + core + rooms("alarm", "format", "tuning")
 	return map[string]string{
 		"crypto":           "internal/dirsync internal/textfile lukechampine.com/blake3 github.com/oasisprotocol/curve25519-voi golang.org/x/crypto",
 		"dag":              "crypto internal/codec internal/keyclass internal/limits",
@@ -69,23 +75,30 @@ func mayImport() map[string]string {
 		"internal/engine/supply":        belowAuthor + " internal/engine/pace internal/engine/conduct",
 		"internal/engine/certify":       belowAuthor + " internal/engine/pace",
 
-		"consensus/chain":                    public + " internal/codec internal/lifecycle internal/waiters",
-		"consensus/chain/internal/chaintest": "crypto dag consensus/chain/internal/format",
-		"consensus/chain/internal/format":    "crypto dag consensus internal/codec",
-		"consensus/chain/internal/store":     "crypto consensus internal/codec",
-		"consensus/consensustest":            public + " internal/dagtest",
-		"consensus/metrics":                  "crypto consensus transport internal/health github.com/prometheus/client_golang/prometheus",
-		"transport/transporttest":            "crypto internal/guard internal/limits",
-		"wal/storagetest":                    "internal/guard internal/limits",
-		"internal/keyclass":                  "github.com/oasisprotocol/curve25519-voi",
-		"internal/codec":                     "crypto",
-		"internal/logrelay":                  "internal/lifecycle",
-		"internal/knownkey":                  "crypto",
-		"internal/health":                    "consensus",
-		"internal/load":                      "internal/lifecycle golang.org/x/sync",
-		"internal/dagtest":                   "crypto dag",
-		"internal/rtt":                       "dag internal/textfile",
-		"internal/sim":                       engine + " internal/engine internal/journal internal/dagtest internal/latency",
+		"consensus/consensustest": public + " internal/dagtest",
+		"consensus/metrics":       "crypto consensus transport internal/health github.com/prometheus/client_golang/prometheus",
+		"transport/transporttest": "crypto internal/guard internal/limits",
+		"wal/storagetest":         "internal/guard internal/limits",
+		"internal/keyclass":       "github.com/oasisprotocol/curve25519-voi",
+		"internal/codec":          "crypto",
+		"internal/logrelay":       "internal/lifecycle",
+		"internal/knownkey":       "crypto",
+		"internal/health":         "consensus",
+		"internal/load":           "internal/lifecycle golang.org/x/sync",
+		"internal/dagtest":        "crypto dag",
+		"internal/rtt":            "dag internal/textfile",
+		"internal/sim":            engine + " internal/engine internal/journal internal/dagtest internal/latency",
+
+		"consensus/chain":                    "crypto dag consensus transport wal internal/lifecycle internal/waiters",
+		"consensus/chain/internal/format":    "crypto dag internal/codec" + core,
+		"consensus/chain/internal/store":     room + " internal/codec",
+		"consensus/chain/internal/applier":   room + rooms("store"),
+		"consensus/chain/internal/mesh":      room + " internal/codec",
+		"consensus/chain/internal/follow":    room + rooms("mesh"),
+		"consensus/chain/internal/pool":      room + rooms("mesh"),
+		"consensus/chain/internal/machine":   room + rooms("store", "applier", "mesh", "follow", "pool") + " internal/wire",
+		"consensus/chain/internal/chaintest": room + " wal",
+		"consensus/chain/internal/chainsim":  "crypto dag consensus internal/engine internal/journal internal/wire",
 
 		"examples/abci":                   public + measuring + " examples/abci internal/textfile golang.org/x/net " + cometBFT,
 		"examples/abci/abcinode":          public + " internal/codec internal/lifecycle internal/waiters " + cometBFT,
@@ -117,6 +130,9 @@ func TestImportsRunOneWay(t *testing.T) {
 					require.NotContains(t, []string{"os", "net", "io", "sync", "context", "log", "math"},
 						host, "%s: the engine is deterministic", name)
 				}
+				if slices.Contains([]string{"machine", "follow", "pool", "mesh"}, strings.TrimPrefix(path.Dir(name), chainRooms)) {
+					require.NotContains(t, []string{"os", "net", "io", "sync", "context"}, host, "%s: the chain's machine is deterministic", name)
+				}
 				continue
 			}
 			if strings.HasPrefix(imported, module+"internal/engine/") && path.Base(imported) != "tuning" {
@@ -129,7 +145,8 @@ func TestImportsRunOneWay(t *testing.T) {
 					path.Dir(name), "%s would link Prometheus into its importers", name)
 			}
 			allowed := slices.ContainsFunc(strings.Fields(mayImport()[path.Dir(name)]), func(entry string) bool {
-				return strings.HasPrefix(strings.TrimPrefix(imported, module)+"/", entry+"/")
+				local := strings.TrimPrefix(imported, module)
+				return local+"." == entry || strings.HasPrefix(local+"/", entry+"/")
 			})
 			require.True(t, allowed, "%s may not import %s", name, imported)
 		}

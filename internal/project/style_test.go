@@ -4,16 +4,11 @@ import (
 	"go/ast"
 	"go/parser"
 	"go/token"
-	"slices"
-	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 )
-
-// beingReworked lists the directories that are not yet held to the rule.
-func beingReworked() []string { return []string{"consensus/chain/"} }
 
 // hiddenSteps returns the lines of the if and switch statements whose first clause is
 // anything but a declaration.
@@ -50,9 +45,6 @@ func isDeclaration(statement ast.Stmt) bool {
 // A reader takes an if for a question, and so overlooks a step that is hidden in it.
 func TestTheFirstClauseOfAnIfOrSwitchOnlyDeclares(t *testing.T) {
 	for name, content := range files(t, ".go") {
-		if slices.ContainsFunc(beingReworked(), func(dir string) bool { return strings.HasPrefix(name, dir) }) {
-			continue
-		}
 		for _, line := range hiddenSteps(t, name, content) {
 			t.Errorf("%s:%d: give the first clause of this if or switch a statement of its own", name, line)
 		}

@@ -1,0 +1,221 @@
+package chain
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"sync"
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/machine"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/store"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
+	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
+)
+
+// A duty is a Core that runs, and the goroutines that carry out the machine's actions on it.
+type duty struct {
+	config consensus.Config
+	core   *consensus.Core
+
+	// The machine asks for one of each at a time, so sending on these never blocks.
+	reads       chan *machine.CommitRequest
+	proposals   chan *machine.Proposal
+	inspections lifecycle.Signal
+
+	cancel     context.CancelFunc
+	goroutines sync.WaitGroup
+}
+
+func (d *duty) dispatch(actions machine.CoreActions) {
+	if actions.Read != nil {
+		d.reads <- actions.Read
+	}
+	if actions.Propose != nil {
+		d.proposals <- actions.Propose
+	}
+	if actions.Inspect {
+		d.inspections.Raise()
+	}
+	if actions.Release > 0 {
+		d.core.Release(actions.Release)
+	}
+}
+
+func (n *Node) startCore(e *format.Epoch) (err error) {
+	config := consensus.Config{Logger: n.config.Logger.With("epoch", e.Number)}
+	if n.config.Tune != nil {
+		n.config.Tune(&config)
+	}
+	config.Committee = e.Committee
+	config.Signer = n.config.Signer
+	config.Checkpoint = nil
+	config.AwaitApplied = false
+	config.MaxTimeLag = cmp.Or(config.MaxTimeLag, tuning.TimeLag)
+	config.Check = func(envelope []byte) error { return e.CheckEnvelope(envelope, n.config.Check) }
+	config.Storage, err = n.config.Disk.Open(store.EpochLog(e.Number))
+	if err != nil {
+		return err
+	}
+	config.Transport, err = n.config.Network.open(e.Number, e.Validators)
+	if err != nil {
+		return errors.Join(err, release(config.Storage))
+	}
+	_, err = n.runCore(config)
+	return err
+}
+
+// runCore returns the status from which the Core starts. If it fails, it closes the config's log and channel.
+func (n *Node) runCore(config consensus.Config) (consensus.Status, error) {
+	core, err := consensus.New(config)
+	if err != nil {
+		return consensus.Status{}, errors.Join(err, release(config.Transport), release(config.Storage))
+	}
+	status := core.Status()
+	config.Checkpoint = nil
+	ctx, cancel := context.WithCancel(n.life.Context())
+	d := &duty{
+		config:      config,
+		core:        core,
+		reads:       make(chan *machine.CommitRequest, 1),
+		proposals:   make(chan *machine.Proposal, 1),
+		inspections: lifecycle.NewSignal(),
+		cancel:      cancel,
+	}
+	n.core.Store(core)
+	n.setDuty(d)
+	d.goroutines.Go(func() { n.life.Fail(core.Run(ctx)) })
+	for _, loop := range []func(context.Context, *duty) error{n.readCommits, n.propose, n.inspect} {
+		d.goroutines.Go(func() {
+			// Run reports why a Core has stopped.
+			if err := loop(ctx, d); ctx.Err() == nil && !errors.Is(err, consensus.ErrStopped) {
+				n.life.Fail(err)
+			}
+		})
+	}
+	return status, nil
+}
+
+func (n *Node) setDuty(d *duty) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.duty = d
+}
+
+// haltCore returns once the Core can cause no further event. Its log and its channel stay open.
+func (n *Node) haltCore() *duty {
+	d := n.duty
+	n.setDuty(nil)
+	d.cancel()
+	d.goroutines.Wait()
+	return d
+}
+
+func (n *Node) stopCore() error {
+	if n.duty == nil {
+		return nil
+	}
+	d := n.haltCore()
+	// The status of a validator that stays shows the old Core until the next has started.
+	if v := n.view.Load(); v.Snapshot || !v.Signed.Epoch.Has(n.key) {
+		n.core.Store(nil)
+	}
+	return errors.Join(release(d.config.Transport), release(d.config.Storage))
+}
+
+func (n *Node) restartCore(checkpoint consensus.Checkpoint) machine.TaskResult {
+	old := n.haltCore()
+	if err := n.life.Err(); err != nil { // The old Core may have failed, and then its log must not be used.
+		return machine.TaskResult{Err: errors.Join(err, release(old.config.Transport), release(old.config.Storage))}
+	}
+	config := old.config
+	config.Checkpoint = checkpoint
+	started, err := n.runCore(config)
+	return machine.TaskResult{Err: err, Stopped: old.core.Status(), Started: started}
+}
+
+func (n *Node) readCommits(ctx context.Context, d *duty) error {
+	request, err := lifecycle.Receive(ctx, n.life, d.reads)
+	for err == nil {
+		request, err = n.readCommitsFrom(ctx, d, request)
+	}
+	return err
+}
+
+// readCommitsFrom answers requests for as long as each is for the commit after the last. It returns the first other one.
+func (n *Node) readCommitsFrom(ctx context.Context, d *duty, request *machine.CommitRequest) (*machine.CommitRequest, error) {
+	measured := d.measure(request)
+	for commit, err := range d.core.Commits(ctx, request.After) {
+		if errors.Is(err, consensus.ErrTrimmed) {
+			break
+		}
+		if err != nil {
+			return nil, err
+		}
+		inner := innerCommit(commit)
+		n.step(func(time.Time) { n.machine.Committed(inner, measured) })
+		request, err = lifecycle.Receive(ctx, n.life, d.reads)
+		if err != nil || request.After != commit.Index {
+			return request, err
+		}
+		measured = d.measure(request)
+	}
+	n.step(func(time.Time) { n.machine.CommitsTrimmed() })
+	return lifecycle.Receive(ctx, n.life, d.reads)
+}
+
+func (d *duty) measure(request *machine.CommitRequest) consensus.Index {
+	if !request.Measure {
+		return 0
+	}
+	return d.core.Status().Committed
+}
+
+func innerCommit(c consensus.Commit) format.Commit {
+	commit := format.Commit{Index: c.Index, Time: dag.Time(c.Time.UnixNano()), Round: c.Leader.Round}
+	commit.Proposals = make([]format.Proposal, len(c.Blocks))
+	for i, block := range c.Blocks {
+		commit.Proposals[i] = format.Proposal{Author: block.Ref.Author, Envelopes: block.Transactions()}
+	}
+	return commit
+}
+
+func (n *Node) propose(ctx context.Context, d *duty) error {
+	var envelope []byte
+	for {
+		proposal, err := lifecycle.Receive(ctx, n.life, d.proposals)
+		if err != nil {
+			return err
+		}
+		for _, own := range proposal.Envelopes {
+			if err := d.core.Submit(ctx, own); err != nil {
+				return err
+			}
+		}
+		var refusals []machine.Refusal
+		for _, tx := range proposal.Transactions {
+			envelope = format.AppendTransaction(envelope[:0], tx)
+			err := d.core.Submit(ctx, envelope)
+			if errors.Is(err, consensus.ErrInvalidTransaction) {
+				refusals = append(refusals, machine.Refusal{Transaction: tx, Err: err})
+			} else if err != nil {
+				return err
+			}
+		}
+		n.step(func(time.Time) { n.machine.Proposed(refusals) })
+	}
+}
+
+func (n *Node) inspect(ctx context.Context, d *duty) error {
+	for {
+		if err := n.life.Wait(ctx, d.inspections); err != nil {
+			return err
+		}
+		status := d.core.Status()
+		evidence := d.core.Evidence()
+		n.step(func(now time.Time) { n.machine.Inspected(now, status, evidence) })
+	}
+}

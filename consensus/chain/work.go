@@ -1,0 +1,83 @@
+package chain
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/applier"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/machine"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/store"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
+	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
+)
+
+// work carries out the machine's tasks until the node stops. So it is the one goroutine that calls
+// the application, writes the store, and opens or closes anything.
+func (n *Node) work() {
+	a := applier.New(applier.Config{
+		Rules:       n.rules,
+		Store:       n.store,
+		Application: application{n.config.Application},
+		Trusted:     n.config.Trusted.trusted(),
+	})
+	for {
+		task, err := lifecycle.Receive(context.Background(), n.life, n.tasks)
+		if err != nil || n.life.Ended() {
+			return
+		}
+		result := n.perform(a, task)
+		n.step(func(now time.Time) { n.machine.Done(now, result) })
+	}
+}
+
+func (n *Node) perform(a *applier.Applier, task machine.Task) (result machine.TaskResult) {
+	switch task := task.(type) {
+	case machine.Apply:
+		result.Outcome, result.Err = a.Do(n.life.Context(), task.Command)
+	case machine.OpenMesh:
+		result.Err = n.openMesh(task.Peers)
+	case machine.CloseMesh:
+		result.Err = n.closeMesh()
+	case machine.StartCore:
+		if err := n.startCore(task.Epoch); err != nil {
+			result.Err = fmt.Errorf("starting epoch %d: %w", task.Epoch.Number, err)
+		}
+	case machine.RestartCore:
+		result = n.restartCore(task.Checkpoint)
+	case machine.StopCore:
+		result.Err = n.stopCore()
+	case machine.RemoveLog:
+		if err := n.config.Disk.Remove(store.EpochLog(task.Epoch)); err != nil {
+			result.Err = fmt.Errorf("removing the log of epoch %d: %w", task.Epoch, err)
+		}
+	}
+	return result
+}
+
+// serve does the slow part of an answer to a peer. The Core is the one that ran when the machine asked.
+func (n *Node) serve(job machine.Job, core *consensus.Core) {
+	switch job := job.(type) {
+	case machine.ServeFeed:
+		content, err := job.Read(n.store)
+		n.step(func(now time.Time) { n.machine.FeedServed(now, job, content, err) })
+	case machine.MakeCheckpoint:
+		ctx, cancel := context.WithTimeout(n.life.Context(), tuning.AnswerTimeout)
+		defer cancel()
+		checkpoint, err := core.Checkpoint(ctx, job.Commit)
+		n.step(func(now time.Time) { n.machine.CheckpointMade(now, job, checkpoint, err) })
+	case machine.Vet:
+		err := lifecycle.Detach(n.life.Context(), "Config.Check", func() error { return n.admitAll(job.Transactions) })
+		n.step(func(now time.Time) { n.machine.Vetted(now, job, err) })
+	}
+}
+
+func (n *Node) admitAll(txs []string) error {
+	for _, tx := range txs {
+		if err := n.admit([]byte(tx)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
