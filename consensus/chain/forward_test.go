@@ -95,6 +95,32 @@ func TestAHungSourceIsSkippedWithinTheHandlersDeadline(t *testing.T) {
 	}
 }
 
+// A client sends one transaction after another. One of two sources is mute, or gives each verdict just in time.
+func TestASourceThatAnswersLateCostsNoMoreThanTwiceAMuteOne(t *testing.T) {
+	timeLost := func(submit func(context.Context, []byte) error) (lost time.Duration) {
+		synctest.Test(t, func(t *testing.T) {
+			f := seededForwarder([]Source{sourceFuncs{submit: submit}, sourceFuncs{submit: func(context.Context, []byte) error { return nil }}})
+			for range 3000 {
+				start := time.Now()
+				require.NoError(t, f.forward(t.Context(), []byte("pay")))
+				lost += time.Since(start)
+				time.Sleep(100 * time.Millisecond)
+			}
+		})
+		return lost
+	}
+	mute := timeLost(func(ctx context.Context, _ []byte) error { return hang(ctx) })
+	for _, verdict := range []error{nil, consensus.ErrQueueFull, consensus.ErrInvalidTransaction} {
+		for _, after := range []time.Duration{time.Second, tuning.AnswerTimeout - time.Millisecond} {
+			late := timeLost(func(context.Context, []byte) error {
+				time.Sleep(after)
+				return verdict
+			})
+			require.LessOrEqual(t, late, 2*mute, "%v after %v", verdict, after)
+		}
+	}
+}
+
 func TestHungSourcesFailOnlyAsManyCallsAsThereAreOfThem(t *testing.T) {
 	for _, hung := range []int{1, 2, 5} {
 		for _, size := range []int{1, 100, 5_000, 50_000} {

@@ -90,17 +90,22 @@ func (p *Pool) Hand(e *format.Epoch) []string {
 // nextLane returns the lane whose transaction goes to the Core next, or nil. It is the one that has
 // least there, so no lane waits for the length of another.
 //
-// A leaver has no stake to lose, so its leftovers may be junk. All leftovers together therefore get
-// half of the budget, or one transaction, and a client's transaction finds room at once.
+// A leaver has no stake to lose, so its leftovers may be junk. The leavers therefore share half of the
+// budget equally, so that a client's transaction finds room at once. One that is too large for its
+// leaver's part waits until the Core has no other leftovers.
 func (p *Pool) nextLane(budget int) *lane {
 	var best *lane
+	var active int
 	for _, l := range p.leavers {
+		if l.queuedCost+l.handedCost > 0 {
+			active++
+		}
 		if l.ready(p.held) && (best == nil || l.precedes(best)) {
 			best = &l.lane
 		}
 	}
-	leftovers := p.handedCost() - p.own.handedCost
-	if best != nil && leftovers > 0 && leftovers+best.nextCost() > budget/2 {
+	hasLeftovers := p.handedCost() > p.own.handedCost
+	if best != nil && hasLeftovers && best.handedCost+best.nextCost() > budget/2/active {
 		best = nil
 	}
 	if p.own.ready(p.held) && (best == nil || !best.precedes(&p.own)) {

@@ -1,0 +1,142 @@
+package chainsim
+
+import (
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/machine"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
+	"github.com/odontoceti-bft/odontoceti/internal/journal"
+	"github.com/odontoceti-bft/odontoceti/internal/wire"
+)
+
+// act carries out what the machine asks of the Core.
+func (c *core) act(actions machine.CoreActions) {
+	if actions.Read != nil {
+		c.wanted = actions.Read
+		c.measured = consensus.Index(c.progress.Committed)
+		c.later(0, func() error { return nil })
+	}
+	if actions.Propose != nil {
+		c.later(0, func() error { return c.propose(actions.Propose) })
+	}
+	if actions.Inspect {
+		c.tell(func(now time.Time) { c.process.machine.Inspected(now, c.status(), c.engine.Evidence()) })
+	}
+	if actions.Release > 0 && c.process.world.config.Forgetful && c.process.fault == nil {
+		c.later(0, func() error { return c.journal.Trim(c.progress.Readable, wire.Index(actions.Release), 0) })
+	}
+}
+
+// readCommit answers the machine's request, if the commit is made.
+func (c *core) readCommit() error {
+	request := c.wanted
+	if request == nil || wire.Index(request.After) >= c.progress.Committed {
+		return nil
+	}
+	c.wanted = nil
+	if c.cursor == nil || c.cursorAt != request.After {
+		c.cursor = c.journal.Cursor(wire.Index(request.After))
+	}
+	m := c.process.machine
+	record, blocks, err := c.cursor.Next(c.progress.Readable)
+	if errors.Is(err, journal.ErrTrimmed) {
+		c.cursor = nil
+		c.tell(func(time.Time) { m.CommitsTrimmed() })
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	commit := format.Commit{Index: consensus.Index(record.Index), Time: record.Time, Round: record.Leader().Round}
+	for _, b := range blocks {
+		commit.Proposals = append(commit.Proposals, format.Proposal{Author: b.Ref().Author, Envelopes: b.Transactions()})
+	}
+	c.cursorAt = commit.Index
+	c.tell(func(time.Time) { m.Committed(commit, c.measured) })
+	return nil
+}
+
+func (c *core) propose(proposal *machine.Proposal) error {
+	envelopes := slices.Clone(proposal.Envelopes)
+	for _, tx := range proposal.Transactions {
+		envelopes = append(envelopes, format.AppendTransaction(nil, tx))
+	}
+	for _, envelope := range envelopes {
+		if err := c.epoch.CheckEnvelope(envelope, nil); err != nil {
+			return err
+		}
+	}
+	c.engine.Submit(envelopes)
+	c.tell(func(time.Time) { c.process.machine.Proposed(nil) })
+	return nil
+}
+
+// status has the fields that the machine reads.
+func (c *core) status() consensus.Status {
+	s := c.engine.Status()
+	status := consensus.Status{
+		State:     consensus.State(s.State),
+		Committed: consensus.Index(c.progress.Committed),
+		Round:     s.Round,
+		Horizon:   s.Horizon,
+	}
+	first, err := c.journal.First(c.progress.Readable)
+	if err != nil {
+		c.process.world.fail(ErrHalted, "host %d: %v", c.process.number, err)
+	}
+	first = max(first, s.Origin+1)
+	if first <= c.progress.Committed {
+		status.First = consensus.Index(first)
+	}
+	if c.process.world.hidesStranded && status.State == consensus.StateStranded {
+		status.State = consensus.StateCatchingUp
+	}
+	c.process.stranded = c.process.stranded || status.State == consensus.StateStranded
+	return status
+}
+
+var errNoCheckpoint = errors.New("the checkpoint was not made in time")
+
+// checkpoint makes that of a commit, and calls done once.
+func (c *core) checkpoint(index wire.Index, done func(consensus.Checkpoint, error)) {
+	answered := false
+	answer := func(checkpoint consensus.Checkpoint, err error) {
+		if !answered {
+			answered = true
+			done(checkpoint, err)
+		}
+	}
+	c.process.world.After(tuning.AnswerTimeout, func() {
+		answer(nil, errNoCheckpoint)
+		if c.alive() && c.certified[index] != nil {
+			delete(c.certified, index)
+			c.engine.Abandon(index)
+		}
+	})
+	var attempt func() error
+	attempt = func() error {
+		if answered {
+			return nil
+		}
+		if index > c.progress.Committed {
+			c.later(pollInterval, attempt)
+			return nil
+		}
+		checkpoint, err := c.journal.Checkpoint(c.progress.Readable, index)
+		if err != nil {
+			answer(nil, err)
+			return nil //nolint:nilerr // The peer is told.
+		}
+		c.engine.Certify(index)
+		c.certified[index] = append(c.certified[index], func(certificate wire.Certificate) {
+			checkpoint.Certificate = certificate.Encode()
+			answer(checkpoint.Encode(), nil)
+		})
+		return nil
+	}
+	c.later(0, attempt)
+}

@@ -1,0 +1,91 @@
+package chainsim
+
+import (
+	"slices"
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/mesh"
+	"github.com/odontoceti-bft/odontoceti/dag"
+)
+
+// A Fault is how a faulty host departs from an honest one. Its Core also keeps its whole log.
+// The zero value departs in nothing else.
+type Fault struct {
+	// Send gets each message of the host in place of the network. It may use [World.Inject].
+	Send func(Message)
+	// Receive sees each message for the host.
+	Receive func(Message)
+	// Signed sees each block that its Core has signed.
+	Signed func(*format.Epoch, dag.Draft)
+	// SourceDelay is how much longer it takes, as a source, for each piece of a feed and each transaction.
+	SourceDelay time.Duration
+}
+
+// Corrupt makes a host faulty, or changes its fault.
+func (w *World) Corrupt(host int, fault Fault) {
+	h := w.hosts[host]
+	h.fault = &fault
+	for _, t := range w.oracle.transactions {
+		if slices.Contains(t.holders, h) {
+			w.oracle.held(h, t)
+		}
+	}
+}
+
+// never is longer than any run.
+const never = 1000 * time.Hour
+
+// Mute sends nothing.
+func Mute() Fault { return Fault{Send: func(Message) {}, SourceDelay: never} }
+
+// Garble changes a byte of each message on the mesh, so its votes are forged and its answers false.
+func Garble(w *World) Fault {
+	return Fault{Send: func(m Message) {
+		if m.Channel == mesh.Channel {
+			m.Bytes = slices.Clone(m.Bytes)
+			m.Bytes[w.random.IntN(len(m.Bytes))]++
+		}
+		w.Inject(m)
+	}}
+}
+
+// VoteTwoWays tells every other host of another header than the true one.
+func VoteTwoWays(w *World) Fault {
+	return Fault{Send: func(m Message) {
+		vote, err := mesh.DecodeVote(m.Bytes)
+		if m.Channel == mesh.Channel && err == nil && m.To%2 == 0 {
+			vote.Header[0]++
+			vote.State[0]++
+			m.Bytes = vote.Encode()
+		}
+		w.Inject(m)
+	}}
+}
+
+// Equivocate sends every other validator a twin of each of its blocks, with a transaction of its own.
+func Equivocate(w *World, host int) Fault {
+	return Fault{Signed: func(e *format.Epoch, draft dag.Draft) {
+		draft.Transactions = [][]byte{format.AppendTransaction(nil, "from a twin")}
+		twin, err := draft.Sign(e.Committee, w.hosts[host].signer)
+		if err != nil {
+			return
+		}
+		for i, v := range e.Validators {
+			if to := w.byKey[v.Key].number; i%2 == 0 && to != host {
+				w.Inject(Message{Channel: e.Number, From: host, To: to, Bytes: twin.Bytes()})
+			}
+		}
+	}}
+}
+
+// Dawdle is honest but for its answers, as a peer and as a source, each of which comes late.
+func Dawdle(w *World, by time.Duration) Fault {
+	return Fault{SourceDelay: by, Send: func(m Message) {
+		if _, err := mesh.DecodeReply(m.Bytes); m.Channel == mesh.Channel && err == nil {
+			w.After(by, func() { w.Inject(m) })
+		} else {
+			w.Inject(m)
+		}
+	}}
+}

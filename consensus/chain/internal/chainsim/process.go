@@ -1,0 +1,178 @@
+package chainsim
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/applier"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/follow"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/machine"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/mesh"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/pool"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/store"
+	"github.com/odontoceti-bft/odontoceti/crypto"
+	"github.com/odontoceti-bft/odontoceti/internal/wire"
+)
+
+// A process drives a machine as chain.Node does. It is all that a crash takes.
+type process struct {
+	*host
+	startedAt time.Duration
+
+	machine   *machine.Machine
+	store     *store.Store
+	applier   *applier.Applier
+	forwarder *pool.Forwarder
+	feeds     map[follow.FeedID]*sourceFeed
+
+	// state is the last that the machine has shown, or nil.
+	state *applier.State
+	// peers are those to which the mesh's channel is open.
+	peers []format.Validator
+	core  *core // nil unless one runs
+	// stranded is set once a Core has told the machine that it is.
+	stranded bool
+	timer    timer
+}
+
+// workTime is the most that a task, a job, a signature or a sync takes.
+const workTime = 4 * time.Millisecond
+
+func (p *process) alive() bool { return p.host.process == p }
+
+// later reports an event to the machine after some time, unless the process has died by then.
+func (p *process) later(d time.Duration, event func(now time.Time)) {
+	p.world.After(d, func() {
+		if p.alive() {
+			event(p.world.clock())
+			p.step()
+		}
+	})
+}
+
+// work is later, for something that takes the disk or the processor a moment.
+func (p *process) work(event func(now time.Time)) { p.later(p.world.upTo(workTime), event) }
+
+func (p *process) lists(key crypto.PublicKey) bool {
+	return slices.ContainsFunc(p.peers, func(v format.Validator) bool { return v.Key == key })
+}
+
+// step advances the machine, checks its invariants, and carries out its output.
+func (p *process) step() {
+	if !p.alive() {
+		return
+	}
+	w := p.world
+	out, err := p.machine.Advance(w.clock())
+	if err != nil {
+		p.stop(err)
+		return
+	}
+	if p.flaw != nil {
+		p.flaw(&out)
+	}
+	if err := p.machine.Check(); err != nil {
+		w.fail(ErrInvariant, "host %d: %v", p.number, err)
+	}
+	if out.State != nil {
+		p.state = out.State
+		w.oracle.showed(p.host, out.State)
+	}
+	w.oracle.gaveUp(p, out.GivenUp)
+
+	for _, send := range out.Sends {
+		if p.lists(send.To) {
+			p.send(mesh.Channel, send.To, send.Bytes)
+		}
+	}
+	if out.Task != nil {
+		p.work(func(now time.Time) { p.machine.Done(now, p.perform(out.Task)) })
+	}
+	if out.Sign != nil {
+		signature, err := crypto.Sign(p.signer, *out.Sign)
+		p.work(func(now time.Time) { p.machine.Signed(now, signature, err) })
+	}
+	if p.core != nil {
+		p.core.act(out.Core)
+	}
+	for _, job := range out.Jobs {
+		p.serve(job)
+	}
+	p.readSources(out.Feeds)
+	if out.Forward != "" {
+		p.forward(out.Forward, func(err error) {
+			p.later(0, func(now time.Time) { p.machine.Forwarded(now, err == nil) })
+		})
+	}
+	p.timer.set(w, out.Wake, p.step)
+}
+
+func (p *process) perform(task machine.Task) (result machine.TaskResult) {
+	switch task := task.(type) {
+	case machine.Apply:
+		result.Outcome, result.Err = p.applier.Do(context.Background(), task.Command)
+	case machine.OpenMesh:
+		p.peers = task.Peers
+	case machine.CloseMesh:
+		p.peers = nil
+	case machine.StartCore:
+		result.Err = p.startCore(task.Epoch)
+	case machine.RestartCore:
+		result = p.restartCore(task.Checkpoint)
+	case machine.StopCore:
+		result.Err = p.stopCore()
+	case machine.RemoveLog:
+		result.Err = p.disk.Remove(store.EpochLog(task.Epoch))
+	}
+	return result
+}
+
+func (p *process) serve(job machine.Job) {
+	switch job := job.(type) {
+	case machine.ServeFeed:
+		p.work(func(now time.Time) {
+			content, err := job.Read(p.store)
+			p.machine.FeedServed(now, job, content, err)
+		})
+	case machine.MakeCheckpoint:
+		p.core.checkpoint(wire.Index(job.Commit), func(checkpoint consensus.Checkpoint, err error) {
+			p.work(func(now time.Time) { p.machine.CheckpointMade(now, job, checkpoint, err) })
+		})
+	case machine.Vet:
+		p.work(func(now time.Time) {
+			var errs []error
+			for _, tx := range job.Transactions {
+				p.world.oracle.handedOn(p.host, tx)
+				errs = append(errs, p.world.rules.CheckSize([]byte(tx)))
+			}
+			p.machine.Vetted(now, job, cmp.Or(errs...))
+		})
+	}
+}
+
+// A timer has at most one useful alarm on the agenda.
+type timer struct{ at time.Duration }
+
+// set makes ring run no later than a time, unless that is zero.
+func (t *timer) set(w *World, when time.Time, ring func()) {
+	if when.IsZero() {
+		return
+	}
+	// A step takes some time, so one that asks for the next at once does not stop the clock.
+	wait := max(when.Sub(w.clock()), time.Microsecond)
+	at := w.now + wait
+	if t.at != 0 && t.at <= at {
+		return
+	}
+	t.at = at
+	w.After(wait, func() {
+		if t.at == at {
+			t.at = 0
+			ring()
+		}
+	})
+}

@@ -1,0 +1,58 @@
+package chainsim
+
+import (
+	"flag"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+)
+
+var (
+	seeds     = flag.Uint64("seeds", 24, "how many random worlds to run")
+	firstSeed = flag.Uint64("first", 0, "the seed of the first")
+)
+
+func TestRandomWorlds(t *testing.T) {
+	count := *seeds
+	if testing.Short() {
+		count = 3
+	}
+	var all []Counts
+	for seed := *firstSeed; seed < *firstSeed+count; seed++ {
+		w, err := Random(seed)
+		assert.NoError(t, err, "seed %d", seed)
+		all = append(all, w.Counts())
+	}
+	for name, of := range map[string]func(Counts) int{
+		"blocks":       func(c Counts) int { return c.Blocks },
+		"epochs":       func(c Counts) int { return c.Epochs },
+		"transactions": func(c Counts) int { return c.Transactions },
+		"evidence":     func(c Counts) int { return c.Evidence },
+		"crashes":      func(c Counts) int { return c.Crashes },
+		"checkpoints":  func(c Counts) int { return c.Checkpoints },
+		"snapshots":    func(c Counts) int { return c.Snapshots },
+		"leftovers":    func(c Counts) int { return c.HandedOn },
+	} {
+		var sum int
+		for _, c := range all {
+			sum += of(c)
+		}
+		t.Log(name, sum)
+		assert.True(t, sum > 0 || count < 20, "no world has reached any %s", name)
+	}
+}
+
+func TestASeedRepeatsARun(t *testing.T) {
+	trace := func(seed uint64) uint64 {
+		w, err := Random(seed)
+		require.NoError(t, err)
+		return w.Trace()
+	}
+	var traces []uint64
+	for seed := range uint64(3) {
+		traces = append(traces, trace(seed))
+		require.Equal(t, traces[seed], trace(seed), "seed %d", seed)
+		require.NotContains(t, traces[:seed], traces[seed])
+	}
+}
