@@ -29,7 +29,7 @@ func TestAParentThatFallsBelowTheHorizonIsNoLongerAwaited(t *testing.T) {
 	require.False(t, h.graph.Lacks(waiting.Ref()))
 }
 
-func TestAListingLeavesOutTwinsThatNothingNeeds(t *testing.T) {
+func TestOnlyTheWidestListingHasTwinsThatNothingNeeds(t *testing.T) {
 	h := greeted(t, 11)
 	h.Submit([][]byte{{1}})
 	first := h.blocks(h.cast.Genesis(), 1, 2, 3, 4, 5, 6, 7, 8, 10)
@@ -42,7 +42,7 @@ func TestAListingLeavesOutTwinsThatNothingNeeds(t *testing.T) {
 	for scope := range wire.Scopes {
 		h.hear(1, wire.ListRequest{Scope: scope})
 		omit := h.jobs[len(h.jobs)-1].Omit
-		require.True(t, omit(h.graph.Position(h.graph.Get(junk.Ref()))))
+		require.Equal(t, scope != wire.WithVotes, omit(h.graph.Position(h.graph.Get(junk.Ref()))))
 		require.False(t, omit(h.graph.Position(h.graph.Get(first[0].Ref()))))
 	}
 }

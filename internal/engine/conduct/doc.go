@@ -14,11 +14,11 @@
 // Others' reports can also take a member straight from Trusted to Shunned. The state answers
 // the three questions that matter:
 //
-//	          Do rounds wait for it?   Do own blocks link it?              Are its blocks fetched at once?
-//	Trusted   yes, unless silent       yes, unless the block is heavy      no
-//	Suspect   no                       the same                            yes
-//	Shunned   no                       later, or if the quorum needs it    yes
-//	Barred    no                       only if the quorum needs it         yes
+//	          Do rounds wait for it?   Do own blocks link it?              Is its answer waited for?
+//	Trusted   yes, unless silent       yes, unless the block is heavy      yes
+//	Suspect   no                       the same                            no
+//	Shunned   no                       later, or if the quorum needs it    no
+//	Barred    no                       only if the quorum needs it         no
 //
 // A member is silent from a timeout that it misses until its next block.
 //

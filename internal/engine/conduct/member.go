@@ -66,7 +66,7 @@ func (c *Conduct) bars(a dag.Author, r dag.Round) bool {
 	return r > c.graph.Horizon() && a != c.self && c.settings.Uses(tuning.Barring)
 }
 
-// Trusts reports whether what a should send is worth waiting for. If not, it is fetched from others at once.
+// Trusts reports whether an answer that a owes is worth waiting for. If not, others are asked at once.
 func (c *Conduct) Trusts(a dag.Author) bool { return c.State(a) == Trusted }
 
 // Wants reports whether the next block of a is expected, and would get this validator's vote.

@@ -30,7 +30,6 @@ func (c *Conduct) Found(f order.Finding) (barred bool) {
 	}
 	c.reports.mustReview = true
 	c.reports.urgent = true
-	c.omitted[wire.WithVotes] = Omitted{}
 	return true
 }
 

@@ -129,17 +129,6 @@ func (g *Graph) Size(v *dag.Vertex) int {
 	return 0
 }
 
-// Open yields the undelivered blocks above the horizon, in log order.
-func (g *Graph) Open() iter.Seq[*dag.Vertex] {
-	return func(yield func(*dag.Vertex) bool) {
-		for _, e := range g.open {
-			if !e.closed && !yield(e.vertex) {
-				return
-			}
-		}
-	}
-}
-
 // OpenPositions returns where the undelivered blocks are logged, ascending.
 func (g *Graph) OpenPositions() []wire.Position {
 	g.open = slices.DeleteFunc(g.open, func(e *entry) bool { return e.closed })

@@ -96,12 +96,8 @@ func (s *Supply) hold(l *lane, b *dag.Block, asked bool) {
 	}
 	n.holders = append(n.holders, l)
 	l.shelf.add(held{node: n, since: s.now, asked: asked})
-	if n.ref.Author != l.peer {
-		return
-	}
-	s.wakeBy(l, s.now.Add(s.Settings.Moment()))
-	if slices.ContainsFunc(b.Parents(), func(p dag.Ref) bool { return s.Graph.Lacks(p) && s.fetchesAtOnce(p.Author) }) {
-		s.wakeBy(l, s.now)
+	if n.ref.Author == l.peer {
+		s.wakeBy(l, s.now.Add(s.Settings.Moment()))
 	}
 }
 

@@ -9,25 +9,13 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
 )
 
-// To save bytes, a lane leaves a block for a while to its author, and to other lanes that have asked
-// for it. That is all that other peers can affect in a lane, and it is bounded in this file.
+// To save bytes, a lane leaves a block for a while to the other lanes that have asked for it.
+// That is all that other peers can affect in a lane, and it is bounded in this file.
 
 // answerTime returns the time in which a peer should bring some bytes, going by what the lane can do.
 func (s *Supply) answerTime(l *lane, roundTrip time.Duration, bytes int) time.Duration {
-	return s.Settings.AnswerTime(roundTrip, s.transferTime(l, bytes))
-}
-
-func (s *Supply) transferTime(l *lane, bytes int) time.Duration {
-	return s.Settings.TransferTime(s.Pace.Links.Transfer(l.peer, bytes), s.mayLag)
-}
-
-// authorsTime returns how long the lane leaves a block to its author, from when it learned of
-// the block. That is no time at all once the author has sent something later.
-func (s *Supply) authorsTime(l *lane, ref dag.Ref, bytes int) time.Duration {
-	if ref.Author == l.peer || !s.mayBeOnItsWay(ref) || !s.Settings.Uses(tuning.AuthorsTime) {
-		return 0
-	}
-	return s.Pace.Links.RoundTrip(ref.Author) + s.transferTime(l, bytes)
+	transfer := s.Settings.TransferTime(s.Pace.Links.Transfer(l.peer, bytes), s.mayLag)
+	return s.Settings.AnswerTime(roundTrip, transfer)
 }
 
 // mayBeOnItsWay reports whether the author of a block may yet send it unasked.

@@ -65,8 +65,7 @@ func (s *Supply) askByName(l *lane, missing []ancestor) (deep bool) {
 	bytes := 0
 	for _, m := range missing {
 		size := s.lanes[m.ref.Author].blockBytes
-		overdueAt := m.since.Add(s.Settings.Moment() + s.authorsTime(l, m.ref, size))
-		switch due := s.fetchAt(l, m, size, overdueAt); {
+		switch due := s.fetchAt(l, m, size); {
 		case s.now.Before(due):
 			s.wakeBy(l, due)
 		case l.head.fetches >= tuning.MostFetches:
@@ -74,7 +73,7 @@ func (s *Supply) askByName(l *lane, missing []ancestor) (deep bool) {
 		case bytes < l.askBytes && len(refs) < wire.MaxFetch:
 			refs = append(refs, m.ref)
 			bytes += size
-			s.want(l, r, m.ref, wanted{ahead: bytes, early: s.now.Before(overdueAt)})
+			s.want(l, r, m.ref, bytes)
 		}
 	}
 	if len(refs) > 0 {
@@ -86,20 +85,13 @@ func (s *Supply) askByName(l *lane, missing []ancestor) (deep bool) {
 	return deep
 }
 
-// fetchAt returns when the lane asks for a missing block of about some size, whose author is overdue from some time on.
-func (s *Supply) fetchAt(l *lane, m ancestor, size int, overdueAt time.Time) time.Time {
-	due := overdueAt
-	if s.fetchesAtOnce(m.ref.Author) && m.ref.Author != l.peer && size <= tuning.QuickFetchBytes {
-		due = m.since
-	}
+// fetchAt returns when the lane asks for a missing block of about some size. The block first gets
+// a moment to come by itself.
+func (s *Supply) fetchAt(l *lane, m ancestor, size int) time.Time {
+	due := m.since.Add(s.Settings.Moment())
 	until, honest := s.leftToOthers(l, m.node, size, fetching)
 	if latest := due.Add(s.longestDeferral(l, size)); !honest && latest.Before(until) {
 		until = latest
 	}
 	return pace.Later(due, until)
-}
-
-// fetchesAtOnce reports whether a missing block of some author is not left to it at all.
-func (s *Supply) fetchesAtOnce(author dag.Author) bool {
-	return !s.Conduct.Trusts(author) && s.Settings.Uses(tuning.QuickFetch)
 }

@@ -41,7 +41,7 @@ func (s *Supply) read(l *lane) {
 		bytes += max(it.Size, tuning.LeastBlockBytes)
 		room -= memoryFor(it.Size, len(s.lanes))
 		frontRoom -= memoryFor(it.Size, len(s.lanes))
-		s.want(l, r, it.Ref, wanted{ahead: bytes})
+		s.want(l, r, it.Ref, bytes)
 		if i == 0 {
 			v.first = it.Ref
 		}
@@ -63,12 +63,9 @@ func (s *Supply) waitedEnough(l *lane) bool {
 	return s.now.Sub(v.waitingSince) >= s.longestDeferral(l, max(l.askBytes, v.items[0].Size))
 }
 
-// isLeftToAnother reports whether an absent item's author or another lane is about to bring it. If
+// isLeftToAnother reports whether another lane is about to bring an absent item. If
 // insist is set, only lanes that include an honest one count.
-func (s *Supply) isLeftToAnother(l *lane, it *item, insist bool) bool {
-	if wait := s.authorsTime(l, it.Ref, it.Size); wait > 0 && s.now.Before(it.listedAt.Add(s.Settings.Moment()+wait)) {
-		return true
-	}
+func (s *Supply) isLeftToAnother(l *lane, it *wire.Item, insist bool) bool {
 	n := s.pending.find(it.Ref)
 	if n == nil {
 		return false
@@ -92,7 +89,7 @@ func (s *Supply) tidy(l *lane) (sound bool) {
 		}
 	}
 	v.items = slices.Delete(v.items, 0, done)
-	v.items = slices.DeleteFunc(v.items, func(it item) bool { return !s.Graph.Lacks(it.Ref) })
+	v.items = slices.DeleteFunc(v.items, func(it wire.Item) bool { return !s.Graph.Lacks(it.Ref) })
 	return sound
 }
 

@@ -23,18 +23,17 @@ type request struct {
 
 type wanted struct {
 	*node
-	ahead int  // the bytes that are expected up to and including it
-	early bool // it was asked for before its author was overdue
+	ahead int // the bytes that are expected up to and including it
 }
 
 // want adds a block to a request in the making.
-func (s *Supply) want(l *lane, r *request, ref dag.Ref, w wanted) {
-	w.node = s.pending.node(ref)
-	w.askers = append(w.askers, l)
+func (s *Supply) want(l *lane, r *request, ref dag.Ref, ahead int) {
+	n := s.pending.node(ref)
+	n.askers = append(n.askers, l)
 	if r.wanted == nil {
 		r.wanted = make(map[dag.Ref]wanted)
 	}
-	r.wanted[ref] = w
+	r.wanted[ref] = wanted{node: n, ahead: ahead}
 }
 
 // open sends a request.
@@ -57,7 +56,7 @@ func (s *Supply) answered(l *lane, b *dag.Block) (asked bool, withheld *conduct.
 		return false, nil
 	}
 	took := s.now.Sub(r.at)
-	if !w.early && w.block == nil && ref.Author != l.peer && s.Graph.Lacks(ref) {
+	if w.block == nil && ref.Author != l.peer && s.Graph.Lacks(ref) {
 		roundTrip := min(took, s.Pace.Links.RoundTrip(l.peer))
 		withheld = &conduct.Withholding{Author: ref.Author, Needed: len(w.children) > 0, Cost: s.Settings.WithholdingCost(roundTrip)}
 	}

@@ -22,10 +22,10 @@ func lacking(t *testing.T, n int) (h *harness, missing *dag.Block, second []*dag
 	return h, rounds[0][n-2], rounds[1]
 }
 
-func TestAMissingParentIsLeftToItsAuthorAndThenAskedOfOnePeer(t *testing.T) {
+func TestAMissingParentGetsAMomentAndIsThenAskedOfOnePeer(t *testing.T) {
 	h, missing, second := lacking(t, 6)
 	h.arrive(second[:4]...)
-	h.wait(h.Settings.Moment() + trip - ms)
+	h.wait(h.Settings.Moment() - ms)
 	require.Empty(t, h.sent)
 	h.wait(2 * ms)
 	require.Equal(t, []dag.Author{1}, asked[wire.Fetch](h))

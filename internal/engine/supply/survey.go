@@ -30,17 +30,12 @@ type survey struct {
 	meanBytes int  // of the blocks in the last page
 
 	// The reading.
-	items []item // not yet in the DAG or on the lane's shelf
+	items []wire.Item // not yet in the DAG or on the lane's shelf
 	// first is the first item, if the last request was for it.
 	first dag.Ref
 	// The lane has had nothing to read since waitingSince, and others have brought some bytes meanwhile.
 	waitingSince time.Time
 	brought      int
-}
-
-type item struct {
-	wire.Item
-	listedAt time.Time
 }
 
 func (s *Supply) startSurvey(l *lane, scope wire.Scope) {
@@ -129,7 +124,7 @@ func (s *Supply) HearListing(now time.Time, from dag.Author, m wire.Listing) {
 	for _, it := range m.Items {
 		bytes += int64(it.Size)
 		if s.Graph.Lacks(it.Ref) {
-			v.items = append(v.items, item{Item: it, listedAt: now})
+			v.items = append(v.items, it)
 		}
 	}
 	v.meanBytes = int(bytes / int64(max(len(m.Items), 1)))

@@ -4,7 +4,7 @@ package tuning
 // Each has a scenario in internal/sim that gets clearly worse when it is switched off.
 type Policy uint64
 
-// The policies, by the package that applies them. docs/protocol.md describes each.
+// The policies, by the package that applies them. docs/policies.md describes each.
 const (
 	// Package conduct: whom to wait for.
 
@@ -34,13 +34,10 @@ const (
 	LightestFill // A quorum that needs avoided blocks takes the lightest.
 	Reluctance   // A round waits for absent members before it links a heavy block.
 	LeanListings // A listing leaves out what only the faulty may have shown this validator.
-	SpareTwins   // Even the widest listing leaves out the twins that no decision needs.
 
 	// Package supply: getting blocks.
 
-	AuthorsTime   // A missing block is left to its author for a while.
 	OthersTime    // A missing block is left for a while to the peers that were already asked.
-	QuickFetch    // A suspect's missing block is fetched at once.
 	Detours       // A slow round asks a near peer for its missing blocks.
 	FewSurveys    // A validator that is far behind surveys only a few peers' logs.
 	AnswerSizing  // A request is sized so that its answer takes a few round trips.
@@ -60,6 +57,9 @@ const (
 	Spacing    // With overlap, own blocks are spread over the time of a round.
 	SharedSync // A commit waits briefly to share its sync with the next own block.
 	Rest       // A validator whose clock is ahead makes no rounds for transactions that must wait.
+
+	// Policies is all of them.
+	Policies Policy = 1<<iota - 1
 )
 
 // Suspicion is the policies without which a validator takes every member but an equivocator

@@ -109,8 +109,6 @@ const (
 	MostFetches = 2
 	// MostFetchVisits bounds the work of looking beneath a lane's held blocks.
 	MostFetchVisits = 1024
-	// QuickFetchBytes is the largest block of a suspect that is fetched at once, and so perhaps twice.
-	QuickFetchBytes = 32 << 10
 	// ListedShare is how many times larger than the names that all surveys list for it a block is
 	// at least, or a validator that is far behind starts no further survey.
 	ListedShare = 4
