@@ -52,8 +52,7 @@ func (s *spy) park(to []dag.Author, h History, done func(chain []*dag.Block)) {
 }
 
 // A barred member shows validator 0 a block in good time in each round, until an accomplice links the last.
-func TestTimelyBlocksThatNobodyLinkedAreHeavyToo(t *testing.T) {
-	t.Parallel()
+func unlinkedChain() Scenario {
 	s := beset(11, lastSpy(func(s *spy) {
 		var chain []*dag.Block
 		s.rise = func() {
@@ -72,22 +71,33 @@ func TestTimelyBlocksThatNobodyLinkedAreHeavyToo(t *testing.T) {
 		}
 	}), 8*time.Second)
 	s.Network.Bandwidth = 100 * megabit
+	return s
+}
+
+func TestTimelyBlocksThatNobodyLinkedAreHeavyToo(t *testing.T) {
+	t.Parallel()
+	s := unlinkedChain()
 	require.Greater(t, mustRun(t, s).LogBytes, int64(19<<20))
 }
 
-// While all fetch what validator 0 offers, it links a chain that is too deep to fetch by name, or one block.
+// While all fetch what validator 0 offers, it links a chain of some depth.
+func largeOffer(depth dag.Round) Scenario {
+	s := beset(6, lastSpy(func(s *spy) {
+		s.at(4*time.Second, func() {
+			s.release(s.targets()[:1], History{75, 256 << 10}, func() {
+				s.show(s.targets()[:1], s.chain(s.author, 0, s.top-3, History{Depth: depth})...)
+			})
+		})
+	}), 20*time.Second)
+	s.Network.Bandwidth = 20 * megabit
+	return s
+}
+
+// A chain of five is too deep to fetch by name.
 func TestAnOfferDelaysNothingThatIsNeeded(t *testing.T) {
 	t.Parallel()
 	for _, depth := range []dag.Round{1, 5} {
-		s := beset(6, lastSpy(func(s *spy) {
-			s.at(4*time.Second, func() {
-				s.release(s.targets()[:1], History{75, 256 << 10}, func() {
-					s.show(s.targets()[:1], s.chain(s.author, 0, s.top-3, History{Depth: depth})...)
-				})
-			})
-		}), 20*time.Second)
-		s.Network.Bandwidth = 20 * megabit
-		require.Greater(t, mustRun(t, s).LogBytes, int64(18<<20))
+		require.Greater(t, mustRun(t, largeOffer(depth)).LogBytes, int64(18<<20))
 	}
 }
 
@@ -112,42 +122,51 @@ func TestTheLastHonestValidatorGetsTimeForAnOffer(t *testing.T) {
 	require.Greater(t, mustRun(t, s).LogBytes, int64(80<<20))
 }
 
-// A bait makes the block of validator 2 seem heavy to validator 1, which is then shown one that is far heavier.
-func TestAQuorumIsMadeUpWithTheLightestBlocks(t *testing.T) {
-	t.Parallel()
-	for _, lag := range []time.Duration{0, 700 * ms} {
-		s := Deployed(6, 1)
-		baited := false
-		s.Network.Bandwidth = 20 * megabit
-		s.Load.Until = 15 * time.Second
-		delayed(&s, lag, func(from, to dag.Author) bool { return baited && from == 2 && to == 1 })
-		s.Byzantine = []Adversary{{0, Strategy{"bait", func(n *node, _ *attack) {
-			s := newSpy(n)
-			var bait *dag.Block
-			var parked []dag.Ref
-			s.mute(func(p packet) {
-				if b, ok := p.message.(wire.Block); ok && bait != nil && slices.Contains(b.Parents(), bait.Ref()) {
-					s.show([]dag.Author{1}, s.block(s.author, b.Ref().Round, 0, parked...))
-					bait = nil
+// A twin makes the block of validator 2 seem heavy to validator 1, which is then shown one that is
+// far heavier. From then on the blocks of validator 2 take longer by lag.
+func baitedQuorum(lag time.Duration) Scenario {
+	s := Deployed(6, 1)
+	baited := false
+	s.Network.Bandwidth = 20 * megabit
+	s.Load.Until = 15 * time.Second
+	delayed(&s, lag, func(from, to dag.Author) bool { return baited && from == 2 && to != 0 })
+	s.Byzantine = []Adversary{{0, Strategy{"bait", func(n *node, _ *attack) {
+		s := newSpy(n)
+		var bait *dag.Block
+		var parked []dag.Ref
+		s.mute(func(p packet) {
+			if b, ok := p.message.(wire.Block); ok && bait != nil && slices.Contains(b.Parents(), bait.Ref()) {
+				s.show([]dag.Author{1}, s.block(s.author, b.Ref().Round, 0, parked...))
+				bait = nil
+			}
+		})
+		s.repeat(tick, func() { s.claim(2, false) }) // so that it keeps sending its blocks
+		s.at(2*time.Second, func() {
+			s.park([]dag.Author{1}, History{20, 1 << 20}, func(chain []*dag.Block) {
+				s.rise = func() {
+					s.rise = nil
+					parked = tip(chain)
+					bait = s.block(s.author, s.next(), 0)
+					baited = true
+					s.show([]dag.Author{1}, s.block(s.author, s.next(), 0))
+					s.show([]dag.Author{2}, bait)
 				}
 			})
-			s.repeat(tick, func() { s.claim(2, false) }) // so that it keeps sending its blocks
-			s.at(2*time.Second, func() {
-				s.park([]dag.Author{1}, History{20, 1 << 20}, func(chain []*dag.Block) {
-					parked = tip(chain)
-					bait = s.block(s.author, tip(chain)[0].Round+2*s.cast.Overlap(), 260<<10)
-					baited = true
-					s.show([]dag.Author{2}, bait)
-				})
-			})
-		}}}}
+		})
+	}}}}
+	return s
+}
+
+func TestAQuorumIsMadeUpWithTheLightestBlocks(t *testing.T) {
+	t.Parallel()
+	for _, lag := range []time.Duration{0, 1200 * ms} {
+		s := baitedQuorum(lag)
 		require.Greater(t, mustRun(t, s).LogBytes, int64(20<<20))
 	}
 }
 
 // While validator 0 is down, each of the others is given a chain of its own, which sinks below the horizon.
-func TestACatchUpSkipsWhatExpiredUnlinked(t *testing.T) {
-	t.Parallel()
+func junkDuringAnOutage() Scenario {
 	s := beset(11, lastSpy(func(s *spy) {
 		s.at(4500*ms, func() {
 			s.equivocate()
@@ -160,6 +179,12 @@ func TestACatchUpSkipsWhatExpiredUnlinked(t *testing.T) {
 	s.Params.Depth = 200
 	s.Network.TCP.Forgetful = true
 	s.Outages = []Outage{{Author: 0, At: 4 * time.Second, Until: 13 * time.Second}}
+	return s
+}
+
+func TestACatchUpSkipsWhatExpiredUnlinked(t *testing.T) {
+	t.Parallel()
+	s := junkDuringAnOutage()
 	result := mustRun(t, s)
 	require.Greater(t, result.LogBytes, int64(10<<20))
 	require.Less(t, result.CatchUps[0].Downloaded, int64(4<<20))

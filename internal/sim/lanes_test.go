@@ -29,12 +29,17 @@ func once(r dag.Round, act func(*spy)) Strategy {
 	}}
 }
 
-func TestFullBlocksFedToOneValidatorDoNotSaturateItsUplink(t *testing.T) {
-	t.Parallel()
+func fullBlocksForOne() Scenario {
 	s := beset(6, once(60, func(s *spy) {
 		s.show(s.targets()[:1], s.chain(s.author, 0, s.top, History{6, 1 << 20})...)
 	}), 15*time.Second)
 	s.Network.Bandwidth = 20 * megabit
+	return s
+}
+
+func TestFullBlocksFedToOneValidatorDoNotSaturateItsUplink(t *testing.T) {
+	t.Parallel()
+	s := fullBlocksForOne()
 	mustRun(t, s)
 }
 

@@ -107,6 +107,9 @@ type TCP struct {
 	// Forgetful loses what is sent to a peer that is down, as other transports may.
 	// Otherwise the queues can hold all that it misses.
 	Forgetful bool
+	// RouterQueue, if not 0, is how much of the uplink's traffic the next router can hold. A message
+	// that is sent behind more loses packets, and TCP needs two round trips to recover.
+	RouterQueue time.Duration
 	// LinkRate, if set, limits one link, in bytes per second, or returns 0 for no limit.
 	LinkRate func(from, to dag.Author) float64
 }

@@ -97,11 +97,9 @@ func TestTheSearchFindsAPlantedWeakness(t *testing.T) {
 	}
 }
 
-// The search found this: the victims hold too little stake to have the faulty shunned. Without relays
-// the median doubles.
-func TestBlocksAreRelayedToAFewThatMissThem(t *testing.T) {
-	t.Parallel()
-	harm, err := NewSearch(0, nil, nil).Measure(Genome{
+// The search found this: the victims hold too little stake to have the faulty shunned.
+func lateToAFew() Genome {
+	return Genome{
 		Setting{
 			Seed:    1,
 			Stakes:  []dag.Stake{1, 1, 5, 1, 1, 1, 1, 3, 2, 5, 5},
@@ -110,7 +108,12 @@ func TestBlocksAreRelayedToAFewThatMissThem(t *testing.T) {
 			Seconds: 20,
 		},
 		[]Move{{Kind: Delay, By: Everyone, To: 1<<3 | 1<<4 | 1<<7, When: Always, Every: 5, Ms: 1000}},
-	})
+	}
+}
+
+func TestBlocksAreRelayedToAFewThatMissThem(t *testing.T) {
+	t.Parallel()
+	harm, err := NewSearch(0, nil, nil).Measure(lateToAFew())
 	require.NoError(t, err)
 	require.Less(t, harm.Median, 1.6)
 }

@@ -74,17 +74,10 @@ func TestLightValidatorsInAdjacentSeatsDoNotPauseCommits(t *testing.T) {
 		n, light int
 		until    time.Duration
 	}{{21, 10, 15 * time.Second}, {51, 20, 8 * time.Second}}[:size(2, 1)] {
-		stakes := slices.Repeat([]dag.Stake{10}, c.n)
-		var faulty []dag.Author
-		for a := dag.Author(5); len(faulty) < c.light; a++ {
-			stakes[a] = 1
-			faulty = append(faulty, a)
-		}
 		for _, strategy := range []Strategy{Straddle(), StraddleInTurn()} {
 			t.Run(fmt.Sprintf("%s/%d", strategy.Name, c.n), func(t *testing.T) {
 				t.Parallel()
-				s := continents(stakes, strategy, faulty...)
-				s.Network.Delay = between(50*ms, 55*ms)
+				s := lightSeats(c.n, c.light, strategy)
 				s.Load.Until = c.until
 				t.Logf("longest gap %v", mustRun(t, s).LongestGap)
 			})
@@ -92,9 +85,8 @@ func TestLightValidatorsInAdjacentSeatsDoNotPauseCommits(t *testing.T) {
 	}
 }
 
-// Each offends only once, so shunning comes too late. Without guides the gap is 4.5 s.
-func TestLeadersThatSplitTheirVotesInTurnDoNotPauseCommits(t *testing.T) {
-	t.Parallel()
+// Each offends only once, so shunning comes too late.
+func splittingInTurn() Scenario {
 	stakes := slices.Repeat([]dag.Stake{30}, 31)
 	var faulty []dag.Author
 	for a := dag.Author(5); a < 30; a++ {
@@ -104,6 +96,12 @@ func TestLeadersThatSplitTheirVotesInTurnDoNotPauseCommits(t *testing.T) {
 	s := continents(stakes, SplitInTurn(), faulty...)
 	s.Network.Delay = between(50*ms, 55*ms)
 	s.Load.Until = 14 * time.Second
+	return s
+}
+
+func TestLeadersThatSplitTheirVotesInTurnDoNotPauseCommits(t *testing.T) {
+	t.Parallel()
+	s := splittingInTurn()
 	s.MaxGap = 2 * time.Second
 	mustRun(t, s)
 }

@@ -68,13 +68,32 @@ func (u *uplink) push(to dag.Author, p packet, pause time.Duration) bool {
 	if f.bytes > 0 && f.bytes+cost > limit && u.owner.attack == nil {
 		return false
 	}
-	f.queue = append(f.queue, queued{p, pause})
+	f.queue = append(f.queue, queued{p, pause + u.recovery(to)})
 	f.bytes += cost
 	if len(f.queue) == 1 {
 		f.left = float64(len(p.bytes))
 		u.share()
 	}
 	return true
+}
+
+// recovery returns how long a message that is sent now is held up by packets that the router drops.
+func (u *uplink) recovery(to dag.Author) time.Duration {
+	n := u.owner
+	if n.Network.TCP.RouterQueue == 0 {
+		return 0
+	}
+	u.settle()
+	var backlog float64
+	for _, f := range u.flows {
+		if f.rate > 0 {
+			backlog += float64(f.bytes-len(f.queue[0].bytes)) + f.left
+		}
+	}
+	if backlog <= n.Network.Bandwidth*n.Network.TCP.RouterQueue.Seconds() {
+		return 0
+	}
+	return 4 * n.Network.Delay(n.rng, n.author, to)
 }
 
 // settle accounts for what has been sent since the rates were set.
