@@ -13,7 +13,7 @@ type Endpoint struct {
 	tcp      *TCP
 	protocol string
 	inbox    *inbox
-	// strangers is also the ration of peers of the first release, which show no voucher.
+	// strangers is the ration of all callers that show no voucher.
 	strangers ration
 	// The peers never change, so these need no lock.
 	links []*link

@@ -209,3 +209,14 @@ func TestASurgeAddsToTheLoad(t *testing.T) {
 	require.InDelta(t, 50, goodput[0], 15)
 	require.InDelta(t, 250, goodput[1], 40)
 }
+
+func TestABrokenInvariantIsFound(t *testing.T) {
+	t.Parallel()
+	requireFound(t, ErrInvariant, func(seed uint64) Scenario { return Calm(6, seed) }, func(s *Scenario) {
+		s.Byzantine = byzantine(func(n *node, _ *attack) {
+			// The disk of an honest validator reports a sync of records that it was never given.
+			honest := n.nodes[0]
+			n.at(500*ms, func() { honest.engine.Durable(honest.clock(), 1<<40) })
+		}, 5)
+	})
+}

@@ -27,7 +27,7 @@ func (s *Sequencer) Check() error {
 	}
 	last := g.open[len(g.open)-1]
 	if !last.closed && slices.ContainsFunc(last.vertex.Parents, g.Lacks) {
-		return fmt.Errorf("block %v is in the DAG without a parent", last.vertex.Ref)
+		return fmt.Errorf("block %v is in the DAG without its parents", last.vertex.Ref)
 	}
 	return nil
 }

@@ -114,4 +114,8 @@ func TestTheWindowIsWhatAQuorumTakesInTime(t *testing.T) {
 	require.Zero(t, w.Room())
 	w.Received(4, 1)
 	require.Equal(t, 100<<10, w.Room())
+
+	require.NoError(t, w.Check())
+	w.unreceived++
+	require.Error(t, w.Check())
 }
