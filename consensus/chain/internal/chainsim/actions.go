@@ -82,6 +82,7 @@ func (c *core) status() consensus.Status {
 		State:     consensus.State(s.State),
 		Committed: consensus.Index(c.progress.Committed),
 		Round:     s.Round,
+		Highest:   s.Highest,
 		Horizon:   s.Horizon,
 	}
 	first, err := c.journal.First(c.progress.Readable)

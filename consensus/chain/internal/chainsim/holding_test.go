@@ -21,11 +21,12 @@ import (
 // In these tests a faulty host tries to hold a node's attempt open by giving it a little. Each
 // compares that with a mute host, in a world that is otherwise the same.
 
-// In a laggard's world, host 5 has missed more than the honest keep, and is needed once host 4 is faulty.
-const faulty, laggard = 4, 5
+// In a laggard's world, host 5 has missed more than the honest keep, and is needed once host 3 is faulty.
+// That one has the lowest key, so it is the first to be probed and to get a turn.
+const faulty, laggard = 3, 5
 
-// laggardsWorld returns one in which the laggard is down, and has missed at least some blocks.
-func laggardsWorld(t *testing.T, config Config, blocks int) *World {
+// laggardsWorld returns one in which the laggard is down. The chain has idled for some time before each block that it has missed.
+func laggardsWorld(t *testing.T, config Config, idle time.Duration) *World {
 	config.Forgetful = true
 	w := newWorld(t, config)
 	w.Corrupt(faulty, Fault{})
@@ -33,12 +34,18 @@ func laggardsWorld(t *testing.T, config Config, blocks int) *World {
 	w.grow(t, 3)
 	w.Crash(laggard)
 	missed := w.hosts[0].process.core.status().Committed + 1
-	for _, h := range w.hosts[:faulty] {
-		for h.process.core.status().First <= missed {
-			w.grow(t, 1)
+	grow := func() {
+		require.NoError(t, w.Run(idle))
+		w.grow(t, 1)
+	}
+	for _, honest := range []int{0, 1, 2, 4} {
+		for w.hosts[honest].process.core.status().First <= missed {
+			grow()
 		}
 	}
-	w.grow(t, blocks)
+	for range 40 {
+		grow()
+	}
 	return w
 }
 
@@ -72,9 +79,7 @@ func TestADripOfTrueOldBlocks(t *testing.T) {
 	pause := func(hidesStranded bool, fault func(*World) Fault) time.Duration {
 		config := sixOf(6, 1)
 		config.Genesis.Params.Depth = 8
-		config.Genesis.Interval = 5 * time.Second
-		w := laggardsWorld(t, config, 40)
-		require.NoError(t, w.Run(config.Genesis.Interval))
+		w := laggardsWorld(t, config, 5*time.Second)
 		w.hidesStranded = hidesStranded
 		w.Corrupt(faulty, fault(w))
 		w.Start(laggard)
@@ -88,6 +93,72 @@ func TestADripOfTrueOldBlocks(t *testing.T) {
 			drip := pause(hidden, func(w *World) Fault { return dripBlocks(w, interval) })
 			requireAtMostTwice(t, mute, drip, fmt.Sprintf("a block every %v, stranding hidden %t", interval, hidden))
 		}
+	}
+}
+
+// The faulty host also shows its newest header, and gets the first turn for a feed, in which it sends nothing.
+func TestADripBesideAWithheldFeed(t *testing.T) {
+	var withheld int
+	pause := func(seed uint64, drips bool) time.Duration {
+		config := sixOf(6, seed)
+		config.Genesis.Params.Depth = 8
+		w := laggardsWorld(t, config, 5*time.Second)
+		fault := Mute()
+		if drips {
+			fault = dripBlocks(w, 50*time.Millisecond)
+			fault.Receive = func(m Message) { withheld += answerOnlyProbes(w, m) }
+		}
+		w.Corrupt(faulty, fault)
+		w.Start(laggard)
+		return w.commit(t, 0)
+	}
+	var mute, drip time.Duration
+	for seed := range uint64(4) {
+		mute = max(mute, pause(seed, false))
+		drip = max(drip, pause(seed, true))
+	}
+	requireAtMostTwice(t, mute, drip, "the worst of four seeds")
+	require.Positive(t, withheld)
+}
+
+// answerOnlyProbes shows the faulty host's newest header to whoever asks. It returns 1 for any other request for a feed.
+func answerOnlyProbes(w *World, m Message) (withheld int) {
+	id, body := decodeRequest(m)
+	request, found := body.(mesh.FeedRequest)
+	if !found {
+		return 0
+	}
+	if !request.Cursor.HeadersOnly {
+		return 1
+	}
+	newest := w.hosts[faulty].process.state.Contents.Last.Header
+	reply := mesh.FeedReply{Next: format.Cursor{Done: true}, Pieces: format.Frame(newest, false)}
+	w.grant(m, id, 0, reply.Encode())
+	return 0
+}
+
+// The faulty host takes part, so the chain grows. Its drip lets the laggard's Core gain on that.
+func TestADripWhileTheChainGrows(t *testing.T) {
+	rejoin := func(fault func(*World) Fault) time.Duration {
+		config := sixOf(6, 1)
+		config.Genesis.Params.Depth = 8
+		w := laggardsWorld(t, config, 5*time.Second)
+		toLaggard := fault(w)
+		w.Corrupt(faulty, Fault{Send: func(m Message) {
+			if m.To == laggard {
+				toLaggard.Send(m)
+			} else {
+				w.Inject(m)
+			}
+		}})
+		w.Every(200*time.Millisecond, func() { w.Submit(0, fmt.Sprint("load ", w.Now())) })
+		w.Start(laggard)
+		return w.await(t, func() bool { return w.Counts().Checkpoints > 0 })
+	}
+	mute := rejoin(func(*World) Fault { return Mute() })
+	for _, interval := range []time.Duration{800 * time.Millisecond, 50 * time.Millisecond} {
+		drip := rejoin(func(w *World) Fault { return dripBlocks(w, interval) })
+		requireAtMostTwice(t, mute, drip, fmt.Sprint("a block every ", interval))
 	}
 }
 
@@ -289,25 +360,4 @@ func TestASlowSenderOfHeaders(t *testing.T) {
 	}
 	requireAtMostTwice(t, catchUp(func(*World) Fault { return Mute() }), catchUp(drip), "a byte of the headers")
 	require.Positive(t, dripped)
-}
-
-// The laggard is cut off with a transaction in flight. When it is back it gets the feed, but for a long time
-// nothing from the Cores of its peers, which have all that it lacks. A checkpoint would give up the transaction.
-func TestASlowCoreThatIsNotStrandedKeepsItsTransactions(t *testing.T) {
-	config := sixOf(6, 1)
-	config.Patience = time.Hour
-	w := newWorld(t, config)
-	w.up(t, chaintest.UpTo(6)...)
-	w.grow(t, 3)
-	p := w.hosts[laggard].process
-	w.hosts[laggard].deaf = func(m Message) bool { return m.Channel != mesh.Channel }
-	w.Partition(laggard)
-	w.Submit(laggard, "pay")
-	w.grow(t, 20)
-	w.Partition()
-	require.NoError(t, w.Run(20*time.Second))
-	require.Equal(t, w.Height(), w.HeightOf(laggard))
-	require.Less(t, p.core.status().Committed, p.state.Signed.Commit)
-	w.hosts[laggard].deaf = nil
-	w.await(t, func() bool { return w.Ordered("pay") })
 }

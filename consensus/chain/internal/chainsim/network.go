@@ -38,6 +38,9 @@ func (w *World) Partition(side ...int) { w.side = side }
 // Lose makes the network lose messages with a probability, and repeat as many late.
 func (w *World) Lose(probability float64) { w.loss = probability }
 
+// Throttle limits the messages to a host to some bytes a second.
+func (w *World) Throttle(host, bandwidth int) { w.hosts[host].bandwidth = bandwidth }
+
 func (w *World) reaches(from, to int) bool {
 	return slices.Contains(w.side, from) == slices.Contains(w.side, to)
 }
@@ -50,7 +53,7 @@ func (w *World) Inject(m Message) {
 	if !w.reaches(m.From, m.To) || w.random.Float64() < w.loss {
 		return
 	}
-	arrive := func() { w.hosts[m.To].receive(m) }
+	arrive := func() { w.hosts[m.To].download(m) }
 	w.After(w.delay(), arrive)
 	if w.random.Float64() < w.loss {
 		w.After(w.upTo(lateBy), arrive)
@@ -68,6 +71,17 @@ func (h *host) send(channel uint64, to crypto.PublicKey, bytes []byte) {
 	default:
 		h.world.Inject(m)
 	}
+}
+
+// download takes a message through the host's link, after those that came before.
+func (h *host) download(m Message) {
+	if h.bandwidth == 0 {
+		h.receive(m)
+		return
+	}
+	w := h.world
+	h.linkFreeAt = max(h.linkFreeAt, w.now) + time.Duration(len(m.Bytes))*time.Second/time.Duration(h.bandwidth)
+	w.After(h.linkFreeAt-w.now, func() { h.receive(m) })
 }
 
 func (h *host) receive(m Message) {

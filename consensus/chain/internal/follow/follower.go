@@ -12,12 +12,12 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/odontoceti-bft/odontoceti/consensus"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/alarm"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/mesh"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 	"github.com/odontoceti-bft/odontoceti/crypto"
-	"github.com/odontoceti-bft/odontoceti/dag"
 )
 
 // Config is what a Follower is made from.
@@ -36,9 +36,9 @@ type Progress struct {
 	Applied format.Height
 	// Snapshot is set while the application is ahead of all that is stored, and waits for its header.
 	Snapshot bool
-	// Validating is set while a Core runs. Built is then the time of the last commit that was taken from it.
+	// Validating is set while a Core runs. Taken is then the last commit that was taken from it.
 	Validating bool
-	Built      dag.Time
+	Taken      consensus.Index
 }
 
 // lacksVotes reports whether blocks are applied that have no signed header yet.
@@ -78,16 +78,15 @@ type Follower struct {
 	// turn is nil unless a feed is being read.
 	turn *turn
 	rota rota
-	// coreUntil is the end of the Core's own turn, which follows that of a feed and lasts as long.
+	// coreUntil is the end of the Core's own turn, or zero. taken is Progress.Taken when a feed's turn was last cut.
 	coreUntil time.Time
+	taken     consensus.Index
 
 	// While deadline is not zero, the node is to get to goal by then. Once it has failed to, it is
 	// late until it is level.
 	deadline time.Time
 	goal     format.Height
 	late     bool
-	// built has Progress.Built at each of the last probes. The oldest is first.
-	built [tuning.GainProbes]dag.Time
 
 	report       Report
 	complaint    *Complaint

@@ -26,9 +26,6 @@ func (f *Follower) sendProbe(now time.Time, p *Progress) bool {
 		return false
 	}
 	f.probeAt = now.Add(tuning.ProbeInterval)
-	copy(f.built[:], f.built[1:])
-	f.built[len(f.built)-1] = p.Built
-
 	suppliers := f.suppliers(p.Signed.Epoch)
 	if len(suppliers) == 0 {
 		return true
@@ -97,6 +94,6 @@ func (f *Follower) hear(now time.Time, p *Progress, pr *probe) {
 	// A source's feed stays open, so a node that is level has the next block at once.
 	idle := len(f.shown) == 0 && f.turn == nil && !p.Validating
 	if idle && pr.err == nil && !s.isPeer() {
-		f.beginTurn(now, p, []Supplier{s})
+		f.beginTurn(p, []Supplier{s})
 	}
 }

@@ -19,7 +19,8 @@ func (f *Follower) review(now time.Time, p *Progress) bool {
 	f.late = p.Signed.Height < f.goal
 	if f.late && f.turn != nil {
 		f.rota.cut = true
-		f.endTurn(now)
+		f.endTurn()
+		f.giveCoreATurn(now, p)
 	}
 	return true
 }
@@ -36,7 +37,7 @@ func (f *Follower) steer(now time.Time, p *Progress) {
 		return
 	}
 	if f.turn == nil && f.needsFeed(p) {
-		f.beginTurn(now, p, ahead)
+		f.beginTurn(p, ahead)
 	}
 	if f.deadline.IsZero() {
 		f.deadline = now.Add(f.rota.length)
@@ -62,16 +63,21 @@ func (f *Follower) ahead(p *Progress) []Supplier {
 }
 
 // needsFeed is asked while the node is behind. A validator has its own ways to get there, so it needs
-// one only if the epoch is over, or once it is late.
-//
-// A feed competes with the Core for the link, and brings the same transactions. So a Core that gains
-// on the chain has every other turn to itself. It gets no more than that, since its gain may be the
-// work of one faulty peer, who can so at most double the time.
+// one only if the epoch is over, or once it is late and its Core does not have the turn.
 func (f *Follower) needsFeed(p *Progress) bool {
 	if !p.Validating || f.newestEpoch > p.Signed.Epoch.Number {
 		return true
 	}
-	gains := time.Duration(p.Built-f.built[0]) > tuning.GainTime
-	coreHasTheTurn := gains && !f.coreUntil.IsZero() && !p.lacksVotes()
-	return f.late && !coreHasTheTurn
+	return f.late && (f.coreUntil.IsZero() || p.lacksVotes())
+}
+
+// giveCoreATurn leaves the link to a Core that has moved, after a feed that has not got ahead of it.
+//
+// On a slow link a feed starves the Core, and brings the same transactions. But the Core's pace may be the work of one
+// faulty peer. So it is measured only against a feed, and to keep the turn that peer must be as fast as an honest one.
+func (f *Follower) giveCoreATurn(now time.Time, p *Progress) {
+	if p.Validating && p.Taken != f.taken && p.Taken >= p.Signed.Commit {
+		f.coreUntil = now.Add(tuning.CoreTurns * f.rota.length)
+	}
+	f.taken = p.Taken
 }

@@ -19,9 +19,8 @@ type Delivery struct {
 // A turn is the reading of one supplier's feed.
 type turn struct {
 	*reading
-	// beganAt and began are the time and the node's height at the start.
-	beganAt time.Time
-	began   format.Height
+	// began is the node's height at the start.
+	began format.Height
 	// endless is set if the query has no count.
 	endless bool
 	// snapshot is the height whose header the feed is to lead to, or 0.
@@ -36,10 +35,10 @@ type turn struct {
 }
 
 // beginTurn gives the turn to the candidate that has waited longest.
-func (f *Follower) beginTurn(now time.Time, p *Progress, candidates []Supplier) {
+func (f *Follower) beginTurn(p *Progress, candidates []Supplier) {
 	s := f.rota.next(candidates, p.Signed.Height)
 	q := query(p, f.shown[s])
-	f.turn = &turn{reading: f.reader.open(s, p.Signed, q), beganAt: now, began: p.Signed.Height, endless: q.Count == 0}
+	f.turn = &turn{reading: f.reader.open(s, p.Signed, q), began: p.Signed.Height, endless: q.Count == 0}
 	if p.Snapshot {
 		f.turn.snapshot = p.Applied
 	}
@@ -61,9 +60,7 @@ func query(p *Progress, shown format.Height) format.Query {
 	return format.Query{From: next}
 }
 
-func (f *Follower) endTurn(now time.Time) {
-	// A feed that had nothing to bring may have been open for long, so its time counts only up to a turn.
-	f.coreUntil = now.Add(min(now.Sub(f.turn.beganAt), f.rota.length))
+func (f *Follower) endTurn() {
 	f.reader.close(f.turn.reading)
 	f.turn = nil
 }
@@ -82,7 +79,7 @@ func (f *Follower) readTurn(now time.Time, p *Progress, wake *alarm.Alarm) bool 
 		delete(f.shown, t.supplier) // until it is probed again
 	}
 	f.complain(now, t.supplier, t.err)
-	f.endTurn(now)
+	f.endTurn()
 	return true
 }
 

@@ -72,7 +72,6 @@ func (m *Machine) Committed(commit format.Commit, measured consensus.Index) {
 	}
 	d.reading = false
 	d.taken = commit.Index
-	d.built = commit.Time
 	if d.measure {
 		d.measure = false
 		d.backlog = measured

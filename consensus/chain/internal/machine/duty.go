@@ -13,10 +13,8 @@ import (
 // The Core is never told that its epoch has ended. That needs the epoch's last commit, which a node that learns
 // of the end from a feed never has. It is just stopped, and the pool knows what missed the epoch.
 type duty struct {
-	epoch *format.Epoch
-	self  dag.Author
-	// built is the time of the last commit that the builder has taken.
-	built  dag.Time
+	epoch  *format.Epoch
+	self   dag.Author
 	rescue rescue
 	// run is nil while the Core is being started or restarted.
 	*run

@@ -106,9 +106,9 @@ func (m *Machine) Advance(now time.Time) (Output, error) {
 	}
 	if connected {
 		m.vote(now, &wake)
-		m.serve(now, &wake)
 		m.out.Forward = m.pool.HandOver(now, m.state.Signed.Epoch, m.config.Self, &wake)
 	}
+	m.serve(now, &wake)
 	if m.duty.running() {
 		m.requestCommit()
 		m.propose(now, &wake)
@@ -149,7 +149,9 @@ func (m *Machine) follow(now time.Time, wake *alarm.Alarm) {
 	progress := follow.Progress{Signed: m.state.Signed, Applied: m.state.Applied, Snapshot: m.state.Snapshot}
 	if m.duty != nil {
 		progress.Validating = true
-		progress.Built = m.duty.built
+	}
+	if m.duty.running() {
+		progress.Taken = m.duty.taken
 	}
 	m.follower.Advance(now, &progress, wake)
 	feeds, complaint := m.follower.Flush()

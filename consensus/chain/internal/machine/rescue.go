@@ -130,10 +130,10 @@ func (m *Machine) beginDownload(now time.Time) {
 	}
 }
 
-// considerSkipping restarts the Core once its checkpoint has come, unless that would cost transactions for nothing.
+// considerSkipping restarts the Core once its checkpoint has come, unless the Core is only slow.
 //
-// A block of the Core above the checkpoint's horizon may yet be delivered, so its transactions could only be
-// given up. But such a Core lacks less than a depth of rounds, which every honest peer keeps.
+// A Core that has come above the checkpoint's horizon lacks less than a depth of rounds, which every honest peer
+// keeps. A restart would throw away what it is downloading, and give up the transactions in its blocks.
 func (m *Machine) considerSkipping(now time.Time, status consensus.Status) {
 	d := m.duty
 	r := &d.rescue
@@ -145,7 +145,7 @@ func (m *Machine) considerSkipping(now time.Time, status consensus.Status) {
 	r.catchUpTime = min(2*r.catchUpTime, tuning.LongestCatchUpTime)
 	r.goal = dl.at.Commit
 	r.deadline = now.Add(r.catchUpTime)
-	if m.pool.Handed() && status.Round > dl.horizon && status.State != consensus.StateStranded {
+	if status.Highest > dl.horizon && status.State != consensus.StateStranded {
 		return
 	}
 	m.note(slog.LevelInfo, "skipping to a checkpoint", "epoch", d.epoch.Number, "from", status.Committed, "to", dl.at.Commit)

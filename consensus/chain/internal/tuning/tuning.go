@@ -56,9 +56,9 @@ const (
 	// That peer has given up by then.
 	CheckpointKept = time.Minute
 	// CatchUpTime is how long a Core has at first to reach a commit that is signed, before the node asks
-	// for a checkpoint. It allows for a few lost requests. It doubles with each checkpoint that has not
+	// for a checkpoint. It allows for a lost request or two. It doubles with each checkpoint that has not
 	// brought the Core level, up to LongestCatchUpTime, so that a slow link is not filled with them.
-	CatchUpTime        = 2 * time.Second
+	CatchUpTime        = time.Second
 	LongestCatchUpTime = time.Minute
 	// CheckpointTurn is how long the first peer that is asked has for a whole checkpoint. It allows for
 	// CheckpointDelay, and for a few round trips across continents. It doubles with each peer that
@@ -112,10 +112,9 @@ const (
 	// changing. They grow to LongestFeedTurn while they bring none, since one must last for the largest block.
 	LongFeedTurn    = 8 * time.Second
 	LongestFeedTurn = time.Hour
-	// A validator's Core gains on the chain if it has worked off GainTime of commits during the last
-	// GainProbes. That is a quarter more than has gone by, measured for long enough to smooth out a burst.
-	GainProbes = 8
-	GainTime   = GainProbes * ProbeInterval * 5 / 4
+	// CoreTurns is how many turns' time a Core has to itself after a feed has not got ahead of it. Such feeds so
+	// take a small part of a slow link, and a faulty peer's feed delays the next by a few turns only.
+	CoreTurns = 4
 	// EntriesPerStep is the most entries of one feed that are verified in one step of the machine,
 	// so that a long feed holds up no vote.
 	EntriesPerStep = 16
