@@ -48,7 +48,8 @@ func BenchmarkFollowers(b *testing.B) {
 				watches := make([]stopwatch, 6+followers*3/4)
 				for i := range watches {
 					h := w.host(i)
-					h.config.Genesis.Interval, h.application = interval, &watches[i]
+					h.config.Genesis.Interval = interval
+					h.application = &watches[i]
 					if i < 6 {
 						w.start(i)
 					} else {
@@ -63,7 +64,8 @@ func BenchmarkFollowers(b *testing.B) {
 					require.NoError(b, err)
 					b.Cleanup(func() { _ = stuck.Close() })
 				}
-				for sent, start := 0, time.Now(); b.Loop(); sent++ {
+				start := time.Now()
+				for sent := 0; b.Loop(); sent++ {
 					time.Sleep(time.Until(start.Add(time.Duration(sent) * time.Second / 2000)))
 					require.NoError(b, w.host(sent%6).Submit(b.Context(), stamp()))
 				}

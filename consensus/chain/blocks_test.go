@@ -31,7 +31,8 @@ func TestBlocksAreFewFullAndAlike(t *testing.T) {
 					require.NoError(t, w.host(i%n).Submit(t.Context(), fmt.Append(nil, i)))
 					time.Sleep(10 * time.Millisecond)
 				}
-				blocks, seen := w.agree(upTo(n)...), 0
+				blocks := w.agree(upTo(n)...)
+				seen := 0
 				require.LessOrEqual(t, len(blocks), 12)
 				for _, b := range blocks {
 					require.NotEmpty(t, b.Transactions)
@@ -183,7 +184,8 @@ func TestASlowApplicationGetsFewerBlocks(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		w := newWorld(t, genesisOf(1))
 		h := w.host(0)
-		h.config.Disk, h.config.Application = h.disk, slowLedger{h.ledger, 200 * time.Millisecond}
+		h.config.Disk = h.disk
+		h.config.Application = slowLedger{h.ledger, 200 * time.Millisecond}
 		node, err := New(h.config)
 		require.NoError(t, err)
 		w.background(func(ctx context.Context) { _ = node.Run(ctx) })

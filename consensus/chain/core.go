@@ -23,7 +23,7 @@ type duty struct {
 
 	// The machine asks for one of each at a time, so sending on these never blocks.
 	reads       chan *machine.CommitRequest
-	proposals   chan *machine.Proposal
+	handfuls    chan *machine.Handful
 	inspections lifecycle.Signal
 
 	cancel     context.CancelFunc
@@ -35,7 +35,7 @@ func (d *duty) dispatch(actions machine.CoreActions) {
 		d.reads <- actions.Read
 	}
 	if actions.Propose != nil {
-		d.proposals <- actions.Propose
+		d.handfuls <- actions.Propose
 	}
 	if actions.Inspect {
 		d.inspections.Raise()
@@ -81,7 +81,7 @@ func (n *Node) runCore(config consensus.Config) (consensus.Status, error) {
 		config:      config,
 		core:        core,
 		reads:       make(chan *machine.CommitRequest, 1),
-		proposals:   make(chan *machine.Proposal, 1),
+		handfuls:    make(chan *machine.Handful, 1),
 		inspections: lifecycle.NewSignal(),
 		cancel:      cancel,
 	}
@@ -91,7 +91,8 @@ func (n *Node) runCore(config consensus.Config) (consensus.Status, error) {
 	for _, loop := range []func(context.Context, *duty) error{n.readCommits, n.propose, n.inspect} {
 		d.goroutines.Go(func() {
 			// Run reports why a Core has stopped.
-			if err := loop(ctx, d); ctx.Err() == nil && !errors.Is(err, consensus.ErrStopped) {
+			err := loop(ctx, d)
+			if ctx.Err() == nil && !errors.Is(err, consensus.ErrStopped) {
 				n.life.Fail(err)
 			}
 		})
@@ -186,17 +187,17 @@ func innerCommit(c consensus.Commit) format.Commit {
 func (n *Node) propose(ctx context.Context, d *duty) error {
 	var envelope []byte
 	for {
-		proposal, err := lifecycle.Receive(ctx, n.life, d.proposals)
+		handful, err := lifecycle.Receive(ctx, n.life, d.handfuls)
 		if err != nil {
 			return err
 		}
-		for _, own := range proposal.Envelopes {
+		for _, own := range handful.Envelopes {
 			if err := d.core.Submit(ctx, own); err != nil {
 				return err
 			}
 		}
 		var refusals []machine.Refusal
-		for _, tx := range proposal.Transactions {
+		for _, tx := range handful.Transactions {
 			envelope = format.AppendTransaction(envelope[:0], tx)
 			err := d.core.Submit(ctx, envelope)
 			if errors.Is(err, consensus.ErrInvalidTransaction) {

@@ -96,7 +96,8 @@ func TestRandomCrashesAndLossUnderLoad(t *testing.T) {
 			t.Parallel()
 			synctest.Test(t, func(t *testing.T) {
 				w := newWorld(t, genesisOf(6))
-				w.random, w.delay = rand.New(rand.NewPCG(uint64(seed), 1)), 30*time.Millisecond
+				w.random = rand.New(rand.NewPCG(uint64(seed), 1))
+				w.delay = 30 * time.Millisecond
 				loss := rand.New(rand.NewPCG(uint64(seed), 2))
 				w.setFilter(func(channel uint64, _, _ crypto.PublicKey, msg []byte) []byte {
 					if channel == mesh.Channel && loss.IntN(10) == 0 {
@@ -113,7 +114,9 @@ func TestRandomCrashesAndLossUnderLoad(t *testing.T) {
 				taken := w.load([]int{0}, func() {
 					for i, set := range []string{"a", "set 0 1 2 3 4 6", "b", "set 0 1 2 3 5 6", "set 0 1 2 3 4 5 6", "c"} {
 						for range 1 + i%3 {
-							if h := w.host(victims[w.random.IntN(len(victims))]); !w.revive(h.number) {
+							h := w.host(victims[w.random.IntN(len(victims))])
+							revived := w.revive(h.number)
+							if !revived {
 								h.fuse.Arm(1 + w.random.IntN(30))
 							}
 						}

@@ -26,11 +26,12 @@ import (
 // load submits to each host in turn while during runs, and returns what was taken.
 func (w *world) load(hosts []int, during func()) (taken []string) {
 	var task sync.WaitGroup
-	done, prefix := make(chan struct{}), w.random.Uint32()
+	done := make(chan struct{})
+	prefix := w.random.Uint32()
 	task.Go(func() {
 		for i := 0; ; i++ {
 			tx := fmt.Sprint("load ", prefix, i)
-			if w.source(hosts[i%len(hosts)]).Submit(w.t.Context(), []byte(tx)) == nil {
+			if err := w.source(hosts[i%len(hosts)]).Submit(w.t.Context(), []byte(tx)); err == nil {
 				taken = append(taken, tx)
 			}
 			select {
@@ -61,9 +62,9 @@ func TestValidatorsJoinAndLeaveAndNothingIsLost(t *testing.T) {
 			w := newWorld(t, genesisOf(6))
 			w.delay = 20 * time.Millisecond
 			for i := range 8 {
-				w.host(i)
+				h := w.host(i)
 				if sources {
-					w.host(i).config.Sources = []Source{w.source((i + 1) % 4)}
+					h.config.Sources = []Source{w.source((i + 1) % 4)}
 				}
 			}
 			w.start(upTo(8)...)
@@ -116,14 +117,29 @@ func TestALaggardCrossesManyEpochsWithoutSources(t *testing.T) {
 
 func TestBadValidatorsStopTheNodeBeforeTheEpochEnds(t *testing.T) {
 	for name, spoil := range map[string]func([]Validator) []Validator{
-		"none":       func([]Validator) []Validator { return []Validator{} },
-		"twice":      func(v []Validator) []Validator { return append(v, v[0]) },
-		"no stake":   func(v []Validator) []Validator { v[0].Stake = 0; return v },
-		"zero key":   func(v []Validator) []Validator { clear(v[0].Key[:]); return v },
-		"no port":    func(v []Validator) []Validator { v[0].Addr = "host"; return v },
-		"no address": func(v []Validator) []Validator { v[0].Addr = ""; return v },
-		"not UTF-8":  func(v []Validator) []Validator { v[0].Addr = "\xff:1"; return v },
-		"too many":   func([]Validator) []Validator { return validatorsOf(upTo(200)...) },
+		"none":  func([]Validator) []Validator { return []Validator{} },
+		"twice": func(v []Validator) []Validator { return append(v, v[0]) },
+		"no stake": func(v []Validator) []Validator {
+			v[0].Stake = 0
+			return v
+		},
+		"zero key": func(v []Validator) []Validator {
+			clear(v[0].Key[:])
+			return v
+		},
+		"no port": func(v []Validator) []Validator {
+			v[0].Addr = "host"
+			return v
+		},
+		"no address": func(v []Validator) []Validator {
+			v[0].Addr = ""
+			return v
+		},
+		"not UTF-8": func(v []Validator) []Validator {
+			v[0].Addr = "\xff:1"
+			return v
+		},
+		"too many": func([]Validator) []Validator { return validatorsOf(upTo(200)...) },
 	} {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
@@ -194,7 +210,8 @@ func TestALaggardIsNotHeldByADrippedOldEpoch(t *testing.T) {
 					w.background(func(ctx context.Context) {
 						for i, b := range blocks {
 							if i > 0 && b.Ref().Round != blocks[i-1].Ref().Round && b.Ref().Round > 3 {
-								if lifecycle.Pause(ctx, min(max(100*time.Millisecond, time.Since(start)/6), 40*time.Second)) != nil {
+								wait := min(max(100*time.Millisecond, time.Since(start)/6), 40*time.Second)
+								if err := lifecycle.Pause(ctx, wait); err != nil {
 									return
 								}
 							}

@@ -39,7 +39,8 @@ func TestANodeThatDivergesStopsAndTheRestGoOn(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
 				w := newWorld(t, genesisOf(6))
-				w.host(5).ledger.corrupt, w.host(6).ledger.corrupt = corrupt, corrupt
+				w.host(5).ledger.corrupt = corrupt
+				w.host(6).ledger.corrupt = corrupt
 				w.start(upTo(6)...)
 				w.follower(6, w.source(0))
 				w.grow(0, 4)
@@ -96,13 +97,17 @@ func (w *world) background(task func(context.Context)) {
 	ctx, cancel := context.WithCancel(context.Background())
 	var done sync.WaitGroup
 	done.Go(func() { task(ctx) })
-	w.t.Cleanup(func() { cancel(); done.Wait() })
+	w.t.Cleanup(func() {
+		cancel()
+		done.Wait()
+	})
 }
 
 func TestAFaultyProposerGetsOnlyItsShare(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		g := genesisOf(6)
-		g.Params.MaxTransactionBytes, g.MaxBlockBytes = 1000, 6*5000
+		g.Params.MaxTransactionBytes = 1000
+		g.MaxBlockBytes = 6 * 5000
 		w := newWorld(t, g)
 		w.delay = 10 * time.Millisecond
 		w.start(upTo(5)...)

@@ -15,7 +15,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
 )
 
-// tampering passes each piece of the feeds that have bodies through change.
+// tampering lets change replace each piece of the feeds that have bodies.
 func tampering(honest Source, change func(ctx context.Context, piece []byte) ([]byte, error)) Source {
 	return sourceFuncs{submit: honest.Submit, feed: func(ctx context.Context, q Query) (feed, error) {
 		inner, err := honest.Feed(ctx, q)
@@ -59,8 +59,11 @@ func badSources() map[string]func(honest Source) Source {
 		"leaves out bodies":   requery(func(q *Query) { q.HeadersOnly = true }),
 		"skips a block":       requery(func(q *Query) { q.From += min(q.From, 1) }),
 		"repeats old blocks":  requery(func(q *Query) { q.Trusted, q.From = 0, 1 }),
-		"flips a bit":         tamper(func(_ context.Context, p []byte) ([]byte, error) { p[len(p)-1] ^= 1; return p, nil }),
-		"stalls":              tamper(func(ctx context.Context, _ []byte) ([]byte, error) { return nil, hang(ctx) }),
+		"flips a bit": tamper(func(_ context.Context, p []byte) ([]byte, error) {
+			p[len(p)-1] ^= 1
+			return p, nil
+		}),
+		"stalls": tamper(func(ctx context.Context, _ []byte) ([]byte, error) { return nil, hang(ctx) }),
 		"drips": tamper(func(ctx context.Context, p []byte) ([]byte, error) {
 			return p, lifecycle.Pause(ctx, 200*time.Millisecond)
 		}),
@@ -139,7 +142,8 @@ func TestFollowersAreAMessageBehindAndStuckOnesCostNothing(t *testing.T) {
 			}
 			for i := range 10 {
 				time.Sleep(time.Second)
-				start, height := time.Now(), Height(i+1)
+				start := time.Now()
+				height := Height(i + 1)
 				require.NoError(t, w.host(0).Submit(t.Context(), fmt.Append(nil, i)))
 				_, err := w.host(0).await(w.context(), func(v *view) bool { return Height(v.Applied) >= height })
 				require.NoError(t, err)
@@ -158,7 +162,7 @@ func TestFollowersAreAMessageBehindAndStuckOnesCostNothing(t *testing.T) {
 	require.LessOrEqual(t, followed-applied, 2*delay)
 }
 
-func TestFollowersServeAndPassOnInTurn(t *testing.T) {
+func TestFollowersServeAndForwardInTurn(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		w := running(t, 1)
 		w.follower(1, w.source(2), w.source(0))
@@ -193,15 +197,18 @@ func TestAFollowerBecomesAValidatorWhenItsKeyJoins(t *testing.T) {
 func TestATrustedHeaderStopsAForkByOldKeys(t *testing.T) {
 	for _, forged := range [][]string{{"a", "b", "c", "d", "e"}, {"set 2", "b"}, {"a", "b", "c", "set 1"}} {
 		synctest.Test(t, func(t *testing.T) {
-			w, fork := running(t, 1), running(t, 1)
+			w := running(t, 1)
+			fork := running(t, 1)
 			w.start(1)
 			fork.start(2)
 			w.reach(w.commit(0, "set 1"), 1)
 			w.grow(1, 2)
 			trusted := w.host(1).Status().Signed
-			top, through := w.grow(1, 2), 0
+			top := w.grow(1, 2)
+			through := 0
 			for _, tx := range forged {
-				if height := fork.commit(through, tx); tx == "set 2" {
+				height := fork.commit(through, tx)
+				if tx == "set 2" {
 					fork.reach(height, 2)
 					through = 2
 				}

@@ -46,7 +46,8 @@ func TestNoClientCanLeaveAllToASourceThatSwallows(t *testing.T) {
 }
 
 func TestAFollowerSumsUpTheAnswersOfItsSources(t *testing.T) {
-	invalid, full := consensus.ErrInvalidTransaction, consensus.ErrQueueFull
+	invalid := consensus.ErrInvalidTransaction
+	full := consensus.ErrQueueFull
 	for _, c := range []struct{ first, second, want error }{
 		{invalid, invalid, invalid}, {invalid, full, full}, {full, chaintest.ErrCrash, consensus.ErrOutcomeUnknown}, {invalid, nil, nil},
 	} {
@@ -62,7 +63,10 @@ func TestAShortDeadlineHurriesNoSource(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		taken := 0
 		answeringAfter := func(delay time.Duration) Source {
-			return sourceFuncs{submit: func(ctx context.Context, _ []byte) error { taken++; return lifecycle.Pause(ctx, delay) }}
+			return sourceFuncs{submit: func(ctx context.Context, _ []byte) error {
+				taken++
+				return lifecycle.Pause(ctx, delay)
+			}}
 		}
 		f := seededForwarder([]Source{answeringAfter(300 * time.Millisecond), answeringAfter(time.Millisecond)})
 		for i := range 60 {
@@ -81,7 +85,11 @@ func TestAHungSourceIsSkippedWithinTheHandlersDeadline(t *testing.T) {
 		synctest.Test(t, func(t *testing.T) {
 			tried := 0
 			f := seededForwarder([]Source{
-				sourceFuncs{submit: func(ctx context.Context, _ []byte) error { tried++; <-ctx.Done(); return ctx.Err() }},
+				sourceFuncs{submit: func(ctx context.Context, _ []byte) error {
+					tried++
+					<-ctx.Done()
+					return ctx.Err()
+				}},
 				sourceFuncs{submit: func(context.Context, []byte) error { return nil }},
 			})
 			for range 50 {
@@ -130,10 +138,11 @@ func TestHungSourcesFailOnlyAsManyCallsAsThereAreOfThem(t *testing.T) {
 					for range hung {
 						sources = append(sources, sourceFuncs{submit: func(ctx context.Context, _ []byte) error { return hang(ctx) }})
 					}
-					f, failed := seededForwarder(sources), 0
+					f := seededForwarder(sources)
+					failed := 0
 					for start := time.Now(); time.Since(start) < tuning.Disfavor; {
 						ctx, cancel := context.WithTimeout(t.Context(), deadline)
-						if f.forward(ctx, make([]byte, size)) != nil {
+						if err := f.forward(ctx, make([]byte, size)); err != nil {
 							failed++
 						}
 						cancel()

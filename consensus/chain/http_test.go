@@ -23,14 +23,17 @@ import (
 
 // onTCP gives the hosts real sockets and files. The first n are the genesis.
 func onTCP(t testing.TB, n, hosts int) *world {
-	w, validators := newWorld(t, genesisOf(n)), validatorsOf(upTo(hosts)...)
+	w := newWorld(t, genesisOf(n))
+	validators := validatorsOf(upTo(hosts)...)
 	for i := range hosts {
 		listener, err := net.Listen("tcp", "127.0.0.1:0")
 		require.NoError(t, err)
 		tcp, err := transport.NewTCP(transport.Config{Signer: signerOf(i), Listener: listener})
 		require.NoError(t, err)
 		h := w.host(i)
-		h.config.Network, h.files, validators[i].Addr = TCP(tcp), Dir(t.TempDir()), listener.Addr().String()
+		h.config.Network = TCP(tcp)
+		h.files = Dir(t.TempDir())
+		validators[i].Addr = listener.Addr().String()
 		h.ledger.directory = validators
 		t.Cleanup(func() { require.NoError(t, errors.Join(h.stop(), tcp.Close())) })
 	}
@@ -151,7 +154,8 @@ func TestIdleFeedsLockNobodyOut(t *testing.T) {
 func TestAHungSourceIsTriedLastBehindAHandler(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		w := running(t, 1)
-		handler, failed := Handler(w.follower(1, badSources()["never answers"](nil), w.source(0))), 0
+		handler := Handler(w.follower(1, badSources()["never answers"](nil), w.source(0)))
+		failed := 0
 		for i := range 10 {
 			recorder := httptest.NewRecorder()
 			handler.ServeHTTP(recorder, httptest.NewRequest(http.MethodPost, "/transactions", bytes.NewReader(fmt.Append(nil, i))))

@@ -22,7 +22,8 @@ func TestALeaverAmongQuickEpochs(t *testing.T) {
 			t.Run(fmt.Sprint("sources=", sources, ",", delay), func(t *testing.T) {
 				synctest.Test(t, func(t *testing.T) {
 					g := genesisOf(4)
-					g.Interval, g.MaxBlockBytes = 10*time.Millisecond, 4<<20
+					g.Interval = 10 * time.Millisecond
+					g.MaxBlockBytes = 4 << 20
 					w := newWorld(t, g)
 					w.delay = delay
 					for i := range 4 {
@@ -44,7 +45,8 @@ func TestALeaverAmongQuickEpochs(t *testing.T) {
 					w.start(0, 1, 2)
 					w.load([]int{0, 1}, func() { time.Sleep(time.Second) })
 					time.Sleep(2 * time.Minute)
-					counts, times := w.host(0).ledger.counts(), make(map[int]int)
+					counts := w.host(0).ledger.counts()
+					times := make(map[int]int)
 					for i := range count {
 						times[counts[fmt.Sprintf("%-100000d", i)]]++
 					}
@@ -60,7 +62,8 @@ func TestALeaverBesideFullQueues(t *testing.T) {
 	const epochs = 12
 	synctest.Test(t, func(t *testing.T) {
 		g := genesisOf(2)
-		g.Interval, g.MaxBlockBytes = time.Second, 2<<20
+		g.Interval = time.Second
+		g.MaxBlockBytes = 2 << 20
 		w := newWorld(t, g)
 		w.delay = 10 * time.Millisecond
 		for i := range 2 {
@@ -100,7 +103,7 @@ func TestALeaverBesideFullQueues(t *testing.T) {
 	})
 }
 
-func TestALeaverPassesItsQueueToOneThatIsUp(t *testing.T) {
+func TestALeaverHandsItsQueueToOneThatIsUp(t *testing.T) {
 	for range 10 { // it asks them in a random order
 		synctest.Test(t, func(t *testing.T) {
 			w := newWorld(t, genesisOf(6))

@@ -65,7 +65,8 @@ func (l *ledger) Apply(ctx context.Context, b *Block) (Result, error) {
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.blocks, l.results[b.Height] = append(l.blocks, b), result
+	l.blocks = append(l.blocks, b)
+	l.results[b.Height] = result
 	return result, l.fuse.Step()
 }
 
@@ -79,7 +80,9 @@ func (l *ledger) all() []*Block {
 func (l *ledger) restore(from *ledger, height Height) {
 	from.mu.Lock()
 	defer from.mu.Unlock()
-	l.base, l.blocks, l.results = height, nil, map[Height]Result{height: from.results[height]}
+	l.base = height
+	l.blocks = nil
+	l.results = map[Height]Result{height: from.results[height]}
 }
 
 // counts returns how often each transaction was applied.

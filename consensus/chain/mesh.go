@@ -11,8 +11,8 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/mesh"
 )
 
-// A link is the mesh's channel to one set of peers, and the goroutine that receives from it.
-type link struct {
+// A meshEnd is the mesh's channel to one set of peers, and the goroutine that receives from it.
+type meshEnd struct {
 	transport consensus.Transport
 	cancel    context.CancelFunc
 	receiver  sync.WaitGroup
@@ -27,27 +27,27 @@ func (n *Node) openMesh(peers []format.Validator) error {
 		return err
 	}
 	ctx, cancel := context.WithCancel(n.life.Context())
-	l := &link{transport: t, cancel: cancel}
-	n.setLink(l)
+	l := &meshEnd{transport: t, cancel: cancel}
+	n.setMeshEnd(l)
 	l.receiver.Go(func() { n.receive(ctx, t) })
 	return nil
 }
 
 func (n *Node) closeMesh() error {
-	l := n.link
+	l := n.meshEnd
 	if l == nil {
 		return nil
 	}
-	n.setLink(nil)
+	n.setMeshEnd(nil)
 	l.cancel()
 	l.receiver.Wait()
 	return release(l.transport)
 }
 
-func (n *Node) setLink(l *link) {
+func (n *Node) setMeshEnd(l *meshEnd) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	n.link = l
+	n.meshEnd = l
 }
 
 func (n *Node) receive(ctx context.Context, t consensus.Transport) {

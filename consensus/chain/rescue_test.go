@@ -34,7 +34,7 @@ func (s *switchedSigner) Sign(random io.Reader, digest []byte, opts stdcrypto.Si
 func (n *Node) meshTransport() consensus.Transport {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	return n.link.transport
+	return n.meshEnd.transport
 }
 
 func (w *world) until(holds func() bool) {
@@ -55,7 +55,8 @@ func TestALateCheckpointOrdersNothingTwice(t *testing.T) {
 		for i := range 4 {
 			w.host(i).config.Tune = func(c *consensus.Config) { c.RetainBytes = 1 }
 		}
-		h, signer := w.host(5), &switchedSigner{Signer: signerOf(5)}
+		h := w.host(5)
+		signer := &switchedSigner{Signer: signerOf(5)}
 		h.config.Signer = signer
 		w.start(upTo(6)...)
 		w.reach(w.grow(0, 3), 5)
@@ -107,7 +108,8 @@ func TestAFailingSignerIsNotTakenForAClockThatIsAhead(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		w := newWorld(t, genesisOf(6))
 		w.delay = 10 * time.Millisecond
-		h, signer := w.host(5), &switchedSigner{Signer: signerOf(5)}
+		h := w.host(5)
+		signer := &switchedSigner{Signer: signerOf(5)}
 		h.config.Signer = signer
 		w.start(upTo(6)...)
 		w.reach(w.grow(0, 2), 5)

@@ -279,7 +279,8 @@ func TestASnapshotBehindManyEpochsStarts(t *testing.T) {
 // The snapshot and Config.Trusted are true, and the second source is honest.
 func TestAForkLeavesNothingInATrustedNode(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		w, fork := running(t, 1), running(t, 1)
+		w := running(t, 1)
+		fork := running(t, 1)
 		w.start(1)
 		w.grow(0, 1)
 		w.reach(w.commit(0, "set 1"), 1)
@@ -322,7 +323,8 @@ func TestAForgedSnapshotIsNeverAwaitedAndIsReportedWhateverEndsTheRun(t *testing
 // An old key signs another end of its epoch, with the true successors, and a source puts it before true headers.
 func TestATrueHeaderProvesTheEndsOfAllEpochsBeforeIt(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		w, fork := running(t, 1), running(t, 1)
+		w := running(t, 1)
+		fork := running(t, 1)
 		w.start(1)
 		w.grow(0, 3)
 		early := w.host(0).Status().Signed

@@ -26,7 +26,8 @@ type census struct {
 func (c *census) add(tx []byte, change int) (open int) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if id := binary.BigEndian.Uint64(tx); tx[0] == 0 {
+	id := binary.BigEndian.Uint64(tx)
+	if tx[0] == 0 {
 		c.balance[id] += change
 		if c.balance[id] == 0 {
 			delete(c.balance, id)
@@ -41,11 +42,13 @@ func TestSoak(t *testing.T) {
 	if *soakTime == 0 {
 		t.Skip("it needs -soak")
 	}
-	w, seen := onTCP(t, 6, 8), census{balance: make(map[uint64]int)}
+	w := onTCP(t, 6, 8)
+	seen := census{balance: make(map[uint64]int)}
 	sources := []Source{HTTP(serve(t, w.source(0)), nil), HTTP(serve(t, w.source(1)), nil)}
 	for i := range 8 {
 		h := w.host(i)
-		h.config.Sources, h.config.RetainBlocks = sources, 0
+		h.config.Sources = sources
+		h.config.RetainBlocks = 0
 		h.ledger.corrupt = func(b *Block, _ *Result) {
 			for j := 0; i == 7 && j < len(b.Transactions); j++ {
 				seen.add(b.Transactions[j].Data, +1)
@@ -53,7 +56,8 @@ func TestSoak(t *testing.T) {
 			b.Transactions = nil
 		}
 	}
-	w.host(7).config.Signer, w.host(7).config.Network = nil, nil
+	w.host(7).config.Signer = nil
+	w.host(7).config.Network = nil
 	w.start(upTo(8)...)
 	defer func() { require.NoError(t, w.host(7).stop()) }()
 
@@ -62,9 +66,10 @@ func TestSoak(t *testing.T) {
 	var tasks sync.WaitGroup
 	for _, i := range []int{1, 2, 5, 6, 7} {
 		tasks.Go(func() {
-			for id, tx := uint64(i), make([]byte, 512); lifecycle.Pause(ctx, 2*time.Millisecond) == nil; id += 8 {
+			tx := make([]byte, 512)
+			for id := uint64(i); lifecycle.Pause(ctx, 2*time.Millisecond) == nil; id += 8 {
 				binary.BigEndian.PutUint64(tx, id)
-				if w.source(i).Submit(t.Context(), tx) == nil {
+				if err := w.source(i).Submit(t.Context(), tx); err == nil {
 					seen.add(tx, -1)
 				}
 			}

@@ -93,14 +93,16 @@ func TestTurnsAreShortAgainOnceTheNodeIsLevel(t *testing.T) {
 func TestAnHonestSourceGetsItsTurn(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		w := running(t, 1)
-		top, honest := w.grow(0, 5), w.source(0)
+		top := w.grow(0, 5)
+		honest := w.source(0)
 		failed := lifecycle.NewSignal()
 		var probes, turns atomic.Int64
 		first := sourceFuncs{submit: honest.Submit, feed: func(ctx context.Context, q Query) (feed, error) {
 			if !q.HeadersOnly {
 				return nil, hang(ctx)
 			}
-			if probes.Add(1) > 1 {
+			count := probes.Add(1)
+			if count > 1 {
 				select {
 				case <-failed:
 				case <-time.After(4 * time.Second):
@@ -141,7 +143,8 @@ func TestASlowSourceIsLeftForAFastOne(t *testing.T) {
 		slow := tampering(w.source(0), func(ctx context.Context, p []byte) ([]byte, error) {
 			return p, lifecycle.Pause(ctx, 240*time.Millisecond)
 		})
-		f, start := w.follower(1, slow, w.source(0)), time.Now()
+		f := w.follower(1, slow, w.source(0))
+		start := time.Now()
 		_, err := f.await(t.Context(), func(v *view) bool { return v.Signed.Height == 200 })
 		require.NoError(t, err)
 		require.Less(t, time.Since(start), 10*time.Second, "to fetch a chain that is 220 s old")

@@ -62,9 +62,9 @@ func (n *Node) show(out *machine.Output) {
 
 // dispatch gives each action to the goroutine that carries it out.
 func (n *Node) dispatch(out *machine.Output) {
-	if n.link != nil {
+	if n.meshEnd != nil {
 		for _, send := range out.Sends {
-			n.link.transport.Send(send.To, send.Bytes)
+			n.meshEnd.transport.Send(send.To, send.Bytes)
 		}
 	}
 	if out.Task != nil {

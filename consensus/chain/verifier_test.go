@@ -36,7 +36,8 @@ func TestALightClientGoesFromAnyHeaderToAnyLaterOne(t *testing.T) {
 		for _, tx := range []string{"a", "b", "set 0 2", "set 0 1*2", "c", "d", "set 0 1", "e"} {
 			w.commit(0, tx)
 		}
-		blocks, source := w.agree(0, 1, 2), w.host(0)
+		blocks := w.agree(0, 1, 2)
+		source := w.host(0)
 		require.NoError(t, w.host(1).stop())
 		require.NoError(t, source.stop())
 		w.start(0) // with no live peer
@@ -105,7 +106,8 @@ func TestHeadersThatProveNothing(t *testing.T) {
 	beyond, err := r.First.Beyond(&format.Header{Head: first, Next: chaintest.Validators(6)})
 	require.NoError(t, err)
 	second := beyond.Epoch
-	good, ending := item(r.First, first, nil, 0, 1, 2, 3), item(r.First, first, second.Validators, 0, 1, 2, 3)
+	good := item(r.First, first, nil, 0, 1, 2, 3)
+	ending := item(r.First, first, second.Validators, 0, 1, 2, 3)
 	light, err := NewVerifier(genesisOf(6), Header{})
 	require.NoError(t, err)
 	_, err = light.Header(t.Context(), canned(slices.Concat(ending, item(second, format.Head{Height: 5, Epoch: 1, Origin: second.Origin}, nil, 6))), 5)

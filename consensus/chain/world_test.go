@@ -110,13 +110,16 @@ func (w *world) follower(i int, sources ...Source) *host {
 func (w *world) start(hosts ...int) {
 	for _, i := range hosts {
 		h := w.host(i)
-		h.config.Disk, h.config.Application = cmp.Or[Disk](h.files, h.disk), cmp.Or[Application](h.application, h.ledger)
+		h.config.Disk = cmp.Or[Disk](h.files, h.disk)
+		h.config.Application = cmp.Or[Application](h.application, h.ledger)
 		node, err := New(h.config)
 		require.NoError(w.t, err)
 		ctx, cancel := context.WithCancel(context.Background())
 		result := make(chan error, 1)
 		w.mu.Lock()
-		h.Node, h.cancel, h.result = node, cancel, result
+		h.Node = node
+		h.cancel = cancel
+		h.result = result
 		w.mu.Unlock()
 		go func() { result <- node.Run(ctx) }()
 	}

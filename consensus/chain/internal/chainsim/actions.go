@@ -60,9 +60,9 @@ func (c *core) readCommit() error {
 	return nil
 }
 
-func (c *core) propose(proposal *machine.Proposal) error {
-	envelopes := slices.Clone(proposal.Envelopes)
-	for _, tx := range proposal.Transactions {
+func (c *core) propose(handful *machine.Handful) error {
+	envelopes := slices.Clone(handful.Envelopes)
+	for _, tx := range handful.Transactions {
 		envelopes = append(envelopes, format.AppendTransaction(nil, tx))
 	}
 	for _, envelope := range envelopes {

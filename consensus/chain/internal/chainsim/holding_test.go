@@ -250,7 +250,7 @@ func TestAnEjectedValidatorsJunk(t *testing.T) {
 	}
 }
 
-// The faulty host answers a leaver's greeting at once, and each batch late. It keeps what it gets, as it always could.
+// The faulty host answers a leaver's inquiry at once, and each batch late. It keeps what it gets, as it always could.
 func TestASlowTakerOfLeftovers(t *testing.T) {
 	const leaver = 6
 	pause := func(seed uint64, after time.Duration) (took time.Duration, asked bool) {

@@ -76,7 +76,8 @@ func randomConfig(seed uint64, random *rand.Rand) Config {
 	// One honest source is enough, if it is not itself behind. Hosts 0 and 1 are honest, and always validate.
 	for host := range randomHosts {
 		config.Sources[host] = []int{(host + 1) % 2}
-		if other := random.IntN(randomHosts); other != host {
+		other := random.IntN(randomHosts)
+		if other != host {
 			config.Sources[host] = append(config.Sources[host], other)
 		}
 	}
@@ -86,7 +87,8 @@ func randomConfig(seed uint64, random *rand.Rand) Config {
 func (w *World) corruptAtRandom() {
 	host := 2 + w.random.IntN(randomHosts-2)
 	faults := []Fault{Mute(), Garble(w), VoteTwoWays(w), Equivocate(w, host), Dawdle(w, 900*time.Millisecond)}
-	if i := w.random.IntN(len(faults) + 2); i < len(faults) {
+	i := w.random.IntN(len(faults) + 2)
+	if i < len(faults) {
 		w.Corrupt(host, faults[i])
 	}
 }

@@ -28,11 +28,11 @@ type building struct {
 	backlog, nextLot consensus.Index
 	measure          bool
 
-	// marks are commits that ended a block, at least a depth of rounds apart.
-	marks []mark
+	// milestones are commits that ended a block, at least a depth of rounds apart.
+	milestones []milestone
 }
 
-type mark struct {
+type milestone struct {
 	index consensus.Index
 	round dag.Round
 }
@@ -98,7 +98,7 @@ func (m *Machine) takeBuilt() applier.Command {
 	block := d.block
 	d.block = nil
 	d.measure = true
-	m.releaseCommits(mark{index: block.Commit, round: d.round})
+	m.releaseCommits(milestone{index: block.Commit, round: d.round})
 	if block.Height <= m.state.Applied {
 		return nil
 	}
@@ -106,14 +106,14 @@ func (m *Machine) takeBuilt() applier.Command {
 }
 
 // releaseCommits lets the Core trim its log, but for what a peer's checkpoint may need.
-func (m *Machine) releaseCommits(latest mark) {
+func (m *Machine) releaseCommits(latest milestone) {
 	d := m.duty
 	depth := d.epoch.Committee.Params().Depth
-	if len(d.marks) == 0 || latest.round >= d.marks[len(d.marks)-1].round+depth {
-		d.marks = append(d.marks, latest)
+	if len(d.milestones) == 0 || latest.round >= d.milestones[len(d.milestones)-1].round+depth {
+		d.milestones = append(d.milestones, latest)
 	}
-	for len(d.marks) > tuning.KeptDepths && d.marks[tuning.KeptDepths].index <= m.state.Signed.Commit {
-		m.out.Core.Release = d.marks[0].index
-		d.marks = d.marks[1:]
+	for len(d.milestones) > tuning.KeptDepths && d.milestones[tuning.KeptDepths].index <= m.state.Signed.Commit {
+		m.out.Core.Release = d.milestones[0].index
+		d.milestones = d.milestones[1:]
 	}
 }

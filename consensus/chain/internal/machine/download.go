@@ -33,7 +33,8 @@ func (d *download) advance(now time.Time, network *mesh.Mesh) error {
 		if !d.call.Done() {
 			return nil
 		}
-		if err := d.takePiece(); err != nil || d.complete {
+		err := d.takePiece()
+		if err != nil || d.complete {
 			return err
 		}
 	}

@@ -128,7 +128,8 @@ func (m *Machine) Advance(now time.Time) (Output, error) {
 
 // Receive takes a message from the mesh.
 func (m *Machine) Receive(from crypto.PublicKey, msg []byte) {
-	if vote, isVote := m.mesh.Receive(from, msg); isVote {
+	vote, isVote := m.mesh.Receive(from, msg)
+	if isVote {
 		m.tally.add(from, vote)
 	}
 }

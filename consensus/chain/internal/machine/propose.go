@@ -12,7 +12,7 @@ import (
 
 // proposing is what a Core has been given to order, beside the pool's transactions.
 type proposing struct {
-	// busy is set while a proposal is under way, and envelopes wait for the next.
+	// busy is set while a handful is under way, and envelopes wait for the next.
 	busy      bool
 	envelopes [][]byte
 
@@ -41,7 +41,7 @@ func (m *Machine) Full() bool { return m.pool.Full() }
 // Forwarded answers [Output.Forward].
 func (m *Machine) Forwarded(now time.Time, taken bool) { m.pool.Forwarded(now, taken) }
 
-// Proposed answers a [Proposal], once the Core has queued all of it that it does not refuse.
+// Proposed answers a [Handful], once the Core has queued all of it that it does not refuse.
 func (m *Machine) Proposed(refusals []Refusal) {
 	if !m.duty.running() {
 		return
@@ -63,7 +63,7 @@ func (m *Machine) propose(now time.Time, wake *alarm.Alarm) {
 	if len(txs) == 0 && len(d.envelopes) == 0 {
 		return
 	}
-	m.out.Core.Propose = &Proposal{Envelopes: d.envelopes, Transactions: txs}
+	m.out.Core.Propose = &Handful{Envelopes: d.envelopes, Transactions: txs}
 	d.envelopes = nil
 	d.busy = true
 }

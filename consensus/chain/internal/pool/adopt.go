@@ -13,7 +13,7 @@ import (
 // transactions that it had taken, and that no block has.
 type leaver struct {
 	key crypto.PublicKey
-	lane
+	tray
 	// requests are the last whose transactions were adopted, which is not done twice.
 	requests []mesh.RequestID
 	// adopted is the cost of all since the leaver was last a validator, and of what was left of earlier ones then.
@@ -48,7 +48,7 @@ func (p *Pool) MayAdopt(from crypto.PublicKey, txs []string) bool {
 	return total <= 2*tuning.QueueBytes+int64(p.rules.MaxBlockBytes/2)
 }
 
-// Adopt queues a leaver's transactions in a lane of their own.
+// Adopt queues a leaver's transactions in a tray of their own.
 func (p *Pool) Adopt(from crypto.PublicKey, id mesh.RequestID, txs []string) {
 	l := p.leaver(from)
 	if l == nil {

@@ -56,10 +56,10 @@ func NewForwarding(tx []byte, deadline time.Time) *Forwarding {
 // Begin draws the order of the sources.
 func (f *Forwarder) Begin(now time.Time, w *Forwarding) error {
 	if len(f.lastUntil) == 0 {
-		return errors.New("chain: the node is no validator, and has no Config.Sources to pass a transaction to")
+		return errors.New("chain: the node is no validator, and has no Config.Sources to forward a transaction to")
 	}
 	if f.underWay[w.digest] {
-		return fmt.Errorf("%w: the same transaction is being passed on", consensus.ErrQueueFull)
+		return fmt.Errorf("%w: the same transaction is being forwarded", consensus.ErrQueueFull)
 	}
 	f.underWay[w.digest] = true
 	var last []int

@@ -12,7 +12,7 @@ import (
 )
 
 // A handOver gets rid of what a validator had queued when it left. The current validators take turns. One is
-// first greeted with an empty request, to find that it is up and has entered the epoch, and then gets one batch
+// first asked with an empty request, to find that it is up and has entered the epoch, and then gets one batch
 // after another. If it is silent, the sources have the next turn.
 //
 // A turn ends at a time that is fixed beforehand, so whoever answers slowly holds up only the batch that it has.
@@ -24,8 +24,8 @@ type handOver struct {
 	// until is when the state ends by itself. It is zero while idle.
 	until time.Time
 	// to is the validator that has the turn.
-	to       crypto.PublicKey
-	greeting *mesh.Call
+	to      crypto.PublicKey
+	inquiry *mesh.Call
 	// batches are those that have no answer yet. No validator has two.
 	batches []*batch
 	// forwarded is the transaction that the sources have been asked to take, or nil.
@@ -36,8 +36,8 @@ type handOverState uint8
 
 const (
 	idle handOverState = iota
-	// greeting and then sending are a validator's turn.
-	greeting
+	// inquiry and then sending are a validator's turn.
+	inquiry
 	sending
 	// forwarding is the sources' turn.
 	forwarding
@@ -74,7 +74,8 @@ func (p *Pool) HandOver(now time.Time, e *format.Epoch, self crypto.PublicKey, w
 	h := &p.handOver
 	p.endBatches(now)
 	p.endState(now)
-	if l := p.firstQueued(); l != nil && !e.Has(self) {
+	l := p.firstQueued()
+	if l != nil && !e.Has(self) {
 		if h.state == idle {
 			p.beginTurn(now, e)
 		}
@@ -93,9 +94,9 @@ func (p *Pool) HandOver(now time.Time, e *format.Epoch, self crypto.PublicKey, w
 	return forward
 }
 
-// firstQueued returns the first lane that has a transaction queued, or nil. So those of the node's own clients leave first.
-func (p *Pool) firstQueued() *lane {
-	for l := range p.lanes() {
+// firstQueued returns the first tray that has a transaction queued, or nil. So those of the node's own clients leave first.
+func (p *Pool) firstQueued() *tray {
+	for l := range p.trays() {
 		if len(l.queued) > 0 {
 			return l
 		}
@@ -109,8 +110,8 @@ func (p *Pool) beginTurn(now time.Time, e *format.Epoch) {
 	switch {
 	case found:
 		h.to = to
-		h.greeting = p.mesh.Call(now, to, mesh.SubmitRequest{})
-		h.enter(greeting, now.Add(tuning.HandOverTurn))
+		h.inquiry = p.mesh.Call(now, to, mesh.SubmitRequest{})
+		h.enter(inquiry, now.Add(tuning.HandOverTurn))
 	case len(h.batches) == 0: // The mesh is closed.
 		h.enter(forwarding, now.Add(h.turnLength))
 	}
@@ -147,12 +148,12 @@ func (p *Pool) endBatches(now time.Time) {
 func (p *Pool) endState(now time.Time) {
 	h := &p.handOver
 	switch {
-	case h.state == greeting && h.greeting.Done():
-		p.greeted(now)
+	case h.state == inquiry && h.inquiry.Done():
+		p.answered(now)
 	case !alarm.Reached(now, h.until):
-	case h.state == greeting:
+	case h.state == inquiry:
 		// Silence may mean that no validator lists this node any more.
-		p.mesh.Cancel(h.greeting)
+		p.mesh.Cancel(h.inquiry)
 		h.enter(forwarding, now.Add(h.turnLength))
 	case len(h.batches) > 0 && h.state == sending:
 		h.turnLength = min(2*h.turnLength, tuning.HandOverTimeout)
@@ -162,10 +163,10 @@ func (p *Pool) endState(now time.Time) {
 	}
 }
 
-// greeted takes the answer to the greeting, whose time counts as part of the turn.
-func (p *Pool) greeted(now time.Time) {
+// answered takes the answer to the inquiry, whose time counts as part of the turn.
+func (p *Pool) answered(now time.Time) {
 	h := &p.handOver
-	if _, refusal := h.greeting.Result(); refusal != nil {
+	if _, refusal := h.inquiry.Result(); refusal != nil {
 		h.rest(now)
 		return
 	}

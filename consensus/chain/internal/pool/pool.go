@@ -30,7 +30,7 @@ type Pool struct {
 	mesh  *mesh.Mesh
 
 	// own has the transactions of the node's clients.
-	own lane
+	own tray
 	// leavers are the validators that have handed over their leftovers, in the order in which they began to.
 	leavers []*leaver
 	// handings counts the transactions that were ever handed to a Core.
@@ -46,12 +46,12 @@ func New(rules *format.Rules, m *mesh.Mesh) *Pool {
 	return &Pool{rules: rules, mesh: m, handOver: handOver{turnLength: tuning.HandOverTurn}}
 }
 
-// lanes yields the own lane, and then those of the leavers.
-func (p *Pool) lanes() iter.Seq[*lane] {
-	return func(yield func(*lane) bool) {
+// trays yields the own tray, and then those of the leavers.
+func (p *Pool) trays() iter.Seq[*tray] {
+	return func(yield func(*tray) bool) {
 		more := yield(&p.own)
 		for i := 0; more && i < len(p.leavers); i++ {
-			more = yield(&p.leavers[i].lane)
+			more = yield(&p.leavers[i].tray)
 		}
 	}
 }
@@ -75,8 +75,8 @@ func budget(e *format.Epoch) int { return e.Share() / 2 }
 // Hand returns the next transactions for the Core of an epoch, which may be none.
 func (p *Pool) Hand(e *format.Epoch) []string {
 	var txs []string
-	for size := 0; size < tuning.ProposalBytes; {
-		l := p.nextLane(budget(e))
+	for size := 0; size < tuning.HandfulBytes; {
+		l := p.nextTray(budget(e))
 		if l == nil || p.handedCost()+l.nextCost() > budget(e) {
 			break
 		}
@@ -87,21 +87,21 @@ func (p *Pool) Hand(e *format.Epoch) []string {
 	return txs
 }
 
-// nextLane returns the lane whose transaction goes to the Core next, or nil. It is the one that has
-// least there, so no lane waits for the length of another.
+// nextTray returns the tray whose transaction goes to the Core next, or nil. It is the one that has
+// least there, so no tray waits for the length of another.
 //
 // A leaver has no stake to lose, so its leftovers may be junk. The leavers therefore share half of the
 // budget equally, so that a client's transaction finds room at once. One that is too large for its
 // leaver's part waits until the Core has no other leftovers.
-func (p *Pool) nextLane(budget int) *lane {
-	var best *lane
+func (p *Pool) nextTray(budget int) *tray {
+	var best *tray
 	var active int
 	for _, l := range p.leavers {
 		if l.queuedCost+l.handedCost > 0 {
 			active++
 		}
 		if l.ready(p.held) && (best == nil || l.precedes(best)) {
-			best = &l.lane
+			best = &l.tray
 		}
 	}
 	hasLeftovers := p.handedCost() > p.own.handedCost
@@ -115,7 +115,7 @@ func (p *Pool) nextLane(budget int) *lane {
 }
 
 func (p *Pool) handedCost() (total int) {
-	for l := range p.lanes() {
+	for l := range p.trays() {
 		total += l.handedCost
 	}
 	return total
@@ -128,7 +128,7 @@ func (p *Pool) Handed() bool { return p.handedCost() > 0 }
 // next Hold or [Pool.Resume].
 func (p *Pool) Hold() {
 	p.held = true
-	for l := range p.lanes() {
+	for l := range p.trays() {
 		l.quota = len(l.queued)
 	}
 }
@@ -140,7 +140,7 @@ func (p *Pool) Resume() { p.held = false }
 func (p *Pool) Withdraw(tx string) { p.settle([]byte(tx)) }
 
 func (p *Pool) settle(tx []byte) {
-	for l := range p.lanes() {
+	for l := range p.trays() {
 		found := l.settle(tx)
 		if found {
 			return
@@ -166,14 +166,14 @@ func (p *Pool) Delivered(e *format.Epoch, self dag.Author, block *format.Block) 
 
 // Recall queues again what was handed to a Core that can no longer get it into a block.
 func (p *Pool) Recall() {
-	for l := range p.lanes() {
+	for l := range p.trays() {
 		l.pushFront(l.takeBack())
 	}
 }
 
 // Abandon gives up what was handed to the Core, since its fate is unknown, and returns it.
 func (p *Pool) Abandon() (givenUp []string) {
-	for l := range p.lanes() {
+	for l := range p.trays() {
 		givenUp = append(givenUp, l.takeBack()...)
 	}
 	return givenUp
@@ -184,7 +184,7 @@ func (p *Pool) Check(e *format.Epoch) error {
 	if p.handedCost() > budget(e) {
 		return fmt.Errorf("the Core has transactions that cost %d, more than %d", p.handedCost(), budget(e))
 	}
-	for l := range p.lanes() {
+	for l := range p.trays() {
 		if err := l.check(); err != nil {
 			return err
 		}

@@ -1,7 +1,7 @@
 // Package store keeps a chain on the disk, and reads feeds from there. docs/formats.md specifies the records.
 //
 // One goroutine writes, and any may read. The store keeps no note of what it holds: each write
-// returns the new [Contents], and a reader passes in the ones that it knows. So a reader sees
+// returns the new [Contents], and a reader brings the ones that it knows. So a reader sees
 // only what is durable, and never half of a write.
 //
 // A body is durable before its header is written, and so is the end of an epoch.

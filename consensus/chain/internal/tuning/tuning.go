@@ -43,8 +43,8 @@ const (
 	// KeptDepths is how many depths of rounds its log keeps before the last signed block. A
 	// checkpoint needs one, and the other is for a peer whose last signed block is older.
 	KeptDepths = 2
-	// ProposalBytes is about the most that it is handed at once. The machine takes a step for each handful.
-	ProposalBytes = 256 << 10
+	// HandfulBytes is about the most that it is handed at once. The machine takes a step for each handful.
+	HandfulBytes = 256 << 10
 )
 
 // Checkpoints.
@@ -139,7 +139,7 @@ const (
 	Disfavor = 30 * time.Second
 
 	// HandOverTurn is how long the first validator is given leftovers. It allows two repeats of the
-	// greeting. It doubles with each turn that ends with a batch unanswered, up to HandOverTimeout,
+	// inquiry. It doubles with each turn that ends with a batch unanswered, up to HandOverTimeout,
 	// so that batches do not pile up on a slow link.
 	HandOverTurn = time.Second
 	// HandOverTimeout is how long a validator has to say that it has a batch. It is long, since giving

@@ -9,9 +9,9 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 )
 
-// A lane is the transactions of one origin, in the order in which they came: those of the node's own
+// A tray is the transactions of one origin, in the order in which they came: those of the node's own
 // clients, or the leftovers of one validator that has left. The zero value is empty.
-type lane struct {
+type tray struct {
 	queued     []string
 	queuedCost int
 	// quota is how many of the queued may be handed to the Core while the pool is held.
@@ -20,7 +20,7 @@ type lane struct {
 	// handed has those that the Core has. Equal bytes are as many transactions as were submitted.
 	handed     map[string]handed
 	handedCost int
-	// handedAt is the number of its last handing, counted over all lanes.
+	// handedAt is the number of its last handing, counted over all trays.
 	handedAt uint64
 }
 
@@ -37,20 +37,20 @@ func totalCost(txs []string) (total int) {
 	return total
 }
 
-func (l *lane) pushBack(txs ...string) {
+func (l *tray) pushBack(txs ...string) {
 	l.queued = append(l.queued, txs...)
 	l.queuedCost += totalCost(txs)
 }
 
-func (l *lane) pushFront(txs []string) {
+func (l *tray) pushFront(txs []string) {
 	l.queued = slices.Insert(l.queued, 0, txs...)
 	l.queuedCost += totalCost(txs)
 }
 
 // nextCost returns the cost of the first queued transaction, which must be there.
-func (l *lane) nextCost() int { return format.Cost(len(l.queued[0])) }
+func (l *tray) nextCost() int { return format.Cost(len(l.queued[0])) }
 
-func (l *lane) pop() string {
+func (l *tray) pop() string {
 	tx := l.queued[0]
 	l.queuedCost -= l.nextCost()
 	l.queued[0] = "" // so that its bytes can be freed
@@ -59,7 +59,7 @@ func (l *lane) pop() string {
 }
 
 // popBatch removes the first queued transactions, as many as fit into a cost, and at least one.
-func (l *lane) popBatch(room int) []string {
+func (l *tray) popBatch(room int) []string {
 	var txs []string
 	for len(l.queued) > 0 && (txs == nil || l.nextCost() <= room) {
 		room -= l.nextCost()
@@ -69,16 +69,16 @@ func (l *lane) popBatch(room int) []string {
 }
 
 // ready reports whether a transaction waits, and may be handed to the Core.
-func (l *lane) ready(held bool) bool { return len(l.queued) > 0 && (!held || l.quota > 0) }
+func (l *tray) ready(held bool) bool { return len(l.queued) > 0 && (!held || l.quota > 0) }
 
-// precedes reports whether the lane has a better claim to the Core than another: it has less there, or
+// precedes reports whether the tray has a better claim to the Core than another: it has less there, or
 // as much and has waited longer.
-func (l *lane) precedes(other *lane) bool {
+func (l *tray) precedes(other *tray) bool {
 	return cmp.Or(cmp.Compare(l.handedCost, other.handedCost), cmp.Compare(l.handedAt, other.handedAt)) < 0
 }
 
 // hand moves the first queued transaction to those that the Core has, and returns it.
-func (l *lane) hand(number uint64) string {
+func (l *tray) hand(number uint64) string {
 	if l.handed == nil {
 		l.handed = make(map[string]handed)
 	}
@@ -91,7 +91,7 @@ func (l *lane) hand(number uint64) string {
 }
 
 // settle forgets one copy of a handed transaction, and reports whether there was one.
-func (l *lane) settle(tx []byte) bool {
+func (l *tray) settle(tx []byte) bool {
 	h, found := l.handed[string(tx)]
 	if !found {
 		return false
@@ -107,7 +107,7 @@ func (l *lane) settle(tx []byte) bool {
 }
 
 // takeBack forgets the handed transactions, and returns them oldest first.
-func (l *lane) takeBack() []string {
+func (l *tray) takeBack() []string {
 	byAge := func(a, b string) int { return cmp.Compare(l.handed[a].last, l.handed[b].last) }
 	var txs []string
 	for _, tx := range slices.SortedFunc(maps.Keys(l.handed), byAge) {
@@ -120,7 +120,7 @@ func (l *lane) takeBack() []string {
 	return txs
 }
 
-func (l *lane) check() error {
+func (l *tray) check() error {
 	if total := totalCost(l.queued); total != l.queuedCost {
 		return fmt.Errorf("the queued transactions cost %d, and %d is on the books", total, l.queuedCost)
 	}
