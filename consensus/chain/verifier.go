@@ -74,7 +74,7 @@ func readEntry(parser *format.FeedParser, feed io.Reader) (*format.Entry, error)
 	for {
 		field := make([]byte, parser.Need())
 		_, err := io.ReadFull(feed, field)
-		if err == io.EOF && !parser.BetweenItems() {
+		if err == io.EOF && !parser.BetweenItems() { //nolint:errorlint // the failure of a source may wrap it
 			return nil, io.ErrUnexpectedEOF
 		}
 		if err != nil {

@@ -70,7 +70,7 @@ func (c Trim) run(_ context.Context, a *Applier, _ *Outcome) (err error) {
 // Disown drops the unsigned blocks, and takes the application's state for a snapshot.
 type Disown struct{}
 
-func (Disown) run(_ context.Context, a *Applier, _ *Outcome) error {
+func (Disown) run(_ context.Context, a *Applier, _ *Outcome) error { //nolint:unparam // It is a Command.
 	a.state.Unsigned = nil
 	a.state.Snapshot = true
 	return nil

@@ -118,26 +118,27 @@ func (c *core) checkpoint(index wire.Index, done func(consensus.Checkpoint, erro
 			c.engine.Abandon(index)
 		}
 	})
-	var attempt func() error
-	attempt = func() error {
-		if answered {
-			return nil
-		}
-		if index > c.progress.Committed {
-			c.later(pollInterval, attempt)
-			return nil
-		}
-		checkpoint, err := c.journal.Checkpoint(c.progress.Readable, index)
-		if err != nil {
-			answer(nil, err)
-			return nil //nolint:nilerr // The peer is told.
-		}
-		c.engine.Certify(index)
-		c.certified[index] = append(c.certified[index], func(certificate wire.Certificate) {
-			checkpoint.Certificate = certificate.Encode()
-			answer(checkpoint.Encode(), nil)
-		})
+	c.later(0, func() error { return c.certify(index, answer) })
+}
+
+// certify waits for a commit, and collects the certificate that completes its checkpoint.
+func (c *core) certify(index wire.Index, answer func(consensus.Checkpoint, error)) error {
+	if index > c.progress.Committed {
+		c.later(pollInterval, func() error { return c.certify(index, answer) })
 		return nil
 	}
-	c.later(0, attempt)
+	checkpoint, err := c.journal.Checkpoint(c.progress.Readable, index)
+	if errors.Is(err, journal.ErrTrimmed) {
+		answer(nil, err)
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	c.engine.Certify(index)
+	c.certified[index] = append(c.certified[index], func(certificate wire.Certificate) {
+		checkpoint.Certificate = certificate.Encode()
+		answer(checkpoint.Encode(), nil)
+	})
+	return nil
 }

@@ -36,18 +36,18 @@ func (w *World) up(t *testing.T, hosts ...int) {
 	require.NoError(t, w.Run(10*workTime))
 }
 
-// commit returns how long a new transaction takes from a host into a signed block.
-func (w *World) commit(t *testing.T, host int) time.Duration {
+// commit returns how long a new transaction takes from host 0 into a signed block.
+func (w *World) commit(t *testing.T) time.Duration {
 	t.Helper()
 	tx := fmt.Sprint("at ", w.Now())
-	w.Submit(host, tx)
+	w.Submit(0, tx)
 	return w.await(t, func() bool { return w.Ordered(tx) })
 }
 
 func (w *World) grow(t *testing.T, blocks int) {
 	t.Helper()
 	for range blocks {
-		w.commit(t, 0)
+		w.commit(t)
 	}
 }
 

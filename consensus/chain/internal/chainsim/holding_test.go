@@ -83,7 +83,7 @@ func TestADripOfTrueOldBlocks(t *testing.T) {
 		w.hidesStranded = hidesStranded
 		w.Corrupt(faulty, fault(w))
 		w.Start(laggard)
-		took := w.commit(t, 0)
+		took := w.commit(t)
 		require.Positive(t, w.Counts().Checkpoints)
 		return took
 	}
@@ -110,7 +110,7 @@ func TestADripBesideAWithheldFeed(t *testing.T) {
 		}
 		w.Corrupt(faulty, fault)
 		w.Start(laggard)
-		return w.commit(t, 0)
+		return w.commit(t)
 	}
 	var mute, drip time.Duration
 	for seed := range uint64(4) {
@@ -203,7 +203,7 @@ func TestADrippedCheckpoint(t *testing.T) {
 		w := laggardsWorld(t, config, 0)
 		w.Corrupt(faulty, fault(w))
 		restartUntilAsked(t, w)
-		return w.commit(t, 0)
+		return w.commit(t)
 	}
 	mute := pause(func(*World) Fault { return Mute() })
 	for _, after := range []time.Duration{9 * time.Second, tuning.CheckpointTurn * 9 / 10} {
@@ -236,7 +236,7 @@ func TestAnEjectedValidatorsJunk(t *testing.T) {
 			handOver(6, id, junk...)
 		}
 		for range 5 {
-			client = max(client, w.commit(t, 0))
+			client = max(client, w.commit(t))
 		}
 		w.oracle.accepted(w.hosts[7], "left over")
 		handOver(7, 0, "left over")

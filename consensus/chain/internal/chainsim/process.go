@@ -42,7 +42,7 @@ type process struct {
 // workTime is the most that a task, a job, a signature or a sync takes.
 const workTime = 4 * time.Millisecond
 
-func (p *process) alive() bool { return p.host.process == p }
+func (p *process) alive() bool { return p.process == p }
 
 // later reports an event to the machine after some time, unless the process has died by then.
 func (p *process) later(d time.Duration, event func(now time.Time)) {

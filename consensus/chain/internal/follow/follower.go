@@ -4,6 +4,7 @@
 // which cannot be forged. If it does not soon reach a height that it was shown, it reads the feed of
 // the supplier that is ahead and has waited longest, for one turn. So whatever the others send or
 // withhold, an honest supplier gets a whole turn in each rotation, and keeps it once the node is level.
+// A validator's own Core competes with the feed, and has a turn of its own when the feed was not faster.
 //
 // The package is deterministic, and does no I/O. It asks peers through the mesh, and sources through [Actions].
 package follow

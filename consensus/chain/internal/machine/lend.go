@@ -41,7 +41,7 @@ func (m *Machine) serveCheckpoint(now time.Time, request mesh.Request, asked mes
 
 func (m *Machine) mayLend(request mesh.Request, asked mesh.CheckpointRequest) bool {
 	d := m.duty
-	return d.running() && d.epoch.Number == asked.Epoch && d.epoch.Has(request.Peer) && asked.Commit <= m.state.Signed.Commit
+	return d.running() && d.epoch.Number == asked.Epoch && d.epoch.Has(request.Peer) && asked.Commit > 0 && asked.Commit <= m.state.Signed.Commit
 }
 
 // tendLoans begins to make the checkpoints that have waited, and drops those that nobody reads.

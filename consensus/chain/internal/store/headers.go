@@ -25,7 +25,7 @@ func (r Record) encode() []byte {
 	w.U64(uint64(r.End))
 	w.U64(uint64(r.unbroken))
 	w.U64(r.Entered)
-	w.Raw(r.Header.Encode())
+	w.Raw(r.Encode())
 	return w
 }
 
