@@ -31,7 +31,10 @@ func (n *Node) Submit(ctx context.Context, tx []byte) error {
 		return n.forwarder.forward(ctx, tx)
 	}
 	for {
-		room := n.enqueue(tx)
+		room, needsStep := n.enqueue(tx)
+		if needsStep {
+			n.step(func(time.Time) {})
+		}
 		if room == nil {
 			return nil
 		}
@@ -46,18 +49,17 @@ func (n *Node) Submit(ctx context.Context, tx []byte) error {
 }
 
 // enqueue queues a copy of tx, or returns a channel to wait on for room.
-func (n *Node) enqueue(tx []byte) (room <-chan struct{}) {
-	n.step(func(time.Time) {
-		queued := n.machine.Submit(tx)
-		if queued {
-			return
-		}
-		if n.room == nil {
-			n.room = make(chan struct{})
-		}
-		room = n.room
-	})
-	return room
+func (n *Node) enqueue(tx []byte) (room <-chan struct{}, needsStep bool) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	queued := n.machine.Submit(tx)
+	if queued {
+		return nil, !n.machine.Proposing()
+	}
+	if n.room == nil {
+		n.room = make(chan struct{})
+	}
+	return n.room, false
 }
 
 // SubmitWait is [Node.Submit], and then waits for the next block with the same bytes to be applied and signed.

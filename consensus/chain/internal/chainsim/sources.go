@@ -117,7 +117,9 @@ func (h *host) submit(tx string, done func(error)) {
 	default:
 		p.machine.Submit([]byte(tx))
 		h.world.oracle.accepted(h, tx)
-		p.step()
+		if !p.machine.Proposing() {
+			p.step()
+		}
 		done(nil)
 	}
 }

@@ -9,9 +9,9 @@
 //	Done                                     what to apply, seal and enter  tasks.go, epochs.go
 //	Committed, CommitsTrimmed                cutting commits into blocks    build.go
 //	Submit, Proposed, Forwarded              what the Core is to order      propose.go
-//	Inspected                                when to skip to a checkpoint   rescue.go
+//	Inspected                                when to skip to a checkpoint   rescue.go, download.go
 //	Signed, Receive                          votes for headers              vote.go, tally.go
-//	FeedServed, CheckpointMade, Vetted       peers' requests                serve.go
+//	FeedServed, CheckpointMade, Vetted       peers' requests                serve.go, lend.go
 //	SourceRead, SourceEnded                  feeds                          package follow
 //
 // It is the root of the rooms. It asks applier, follow, pool and mesh, which return values and never call back.

@@ -35,6 +35,10 @@ type Refusal struct {
 // Submit queues a copy of a valid transaction, and reports whether there was room.
 func (m *Machine) Submit(tx []byte) bool { return m.pool.Add(tx) }
 
+// Proposing reports whether a [Handful] is under way. A [Machine.Submit] then needs no Advance, since the
+// step that answers the handful takes the transaction along.
+func (m *Machine) Proposing() bool { return m.duty.running() && m.duty.busy }
+
 // Full reports whether [Machine.Submit] would refuse a transaction.
 func (m *Machine) Full() bool { return m.pool.Full() }
 
