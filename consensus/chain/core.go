@@ -16,8 +16,8 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
 )
 
-// A duty is a Core that runs, and the goroutines that carry out the machine's actions on it.
-type duty struct {
+// A runningCore is a Core that runs, and the goroutines that carry out the machine's actions on it.
+type runningCore struct {
 	config consensus.Config
 	core   *consensus.Core
 
@@ -30,18 +30,18 @@ type duty struct {
 	goroutines sync.WaitGroup
 }
 
-func (d *duty) dispatch(actions machine.CoreActions) {
+func (r *runningCore) dispatch(actions machine.CoreActions) {
 	if actions.Read != nil {
-		d.reads <- actions.Read
+		r.reads <- actions.Read
 	}
 	if actions.Propose != nil {
-		d.handfuls <- actions.Propose
+		r.handfuls <- actions.Propose
 	}
 	if actions.Inspect {
-		d.inspections.Raise()
+		r.inspections.Raise()
 	}
 	if actions.Release > 0 {
-		d.core.Release(actions.Release)
+		r.core.Release(actions.Release)
 	}
 }
 
@@ -77,7 +77,7 @@ func (n *Node) runCore(config consensus.Config) (consensus.Status, error) {
 	status := core.Status()
 	config.Checkpoint = nil
 	ctx, cancel := context.WithCancel(n.life.Context())
-	d := &duty{
+	r := &runningCore{
 		config:      config,
 		core:        core,
 		reads:       make(chan *machine.CommitRequest, 1),
@@ -86,12 +86,12 @@ func (n *Node) runCore(config consensus.Config) (consensus.Status, error) {
 		cancel:      cancel,
 	}
 	n.core.Store(core)
-	n.setDuty(d)
-	d.goroutines.Go(func() { n.life.Fail(core.Run(ctx)) })
-	for _, loop := range []func(context.Context, *duty) error{n.readCommits, n.propose, n.inspect} {
-		d.goroutines.Go(func() {
+	n.setCore(r)
+	r.goroutines.Go(func() { n.life.Fail(core.Run(ctx)) })
+	for _, loop := range []func(context.Context, *runningCore) error{n.readCommits, n.propose, n.inspect} {
+		r.goroutines.Go(func() {
 			// Run reports why a Core has stopped.
-			err := loop(ctx, d)
+			err := loop(ctx, r)
 			if ctx.Err() == nil && !errors.Is(err, consensus.ErrStopped) {
 				n.life.Fail(err)
 			}
@@ -100,31 +100,31 @@ func (n *Node) runCore(config consensus.Config) (consensus.Status, error) {
 	return status, nil
 }
 
-func (n *Node) setDuty(d *duty) {
+func (n *Node) setCore(r *runningCore) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	n.duty = d
+	n.running = r
 }
 
 // haltCore returns once the Core can cause no further event. Its log and its channel stay open.
-func (n *Node) haltCore() *duty {
-	d := n.duty
-	n.setDuty(nil)
-	d.cancel()
-	d.goroutines.Wait()
-	return d
+func (n *Node) haltCore() *runningCore {
+	r := n.running
+	n.setCore(nil)
+	r.cancel()
+	r.goroutines.Wait()
+	return r
 }
 
 func (n *Node) stopCore() error {
-	if n.duty == nil {
+	if n.running == nil {
 		return nil
 	}
-	d := n.haltCore()
+	r := n.haltCore()
 	// The status of a validator that stays shows the old Core until the next has started.
 	if v := n.view.Load(); v.Snapshot || !v.Signed.Epoch.Has(n.key) {
 		n.core.Store(nil)
 	}
-	return errors.Join(release(d.config.Transport), release(d.config.Storage))
+	return errors.Join(release(r.config.Transport), release(r.config.Storage))
 }
 
 func (n *Node) restartCore(checkpoint consensus.Checkpoint) machine.TaskResult {
@@ -138,18 +138,18 @@ func (n *Node) restartCore(checkpoint consensus.Checkpoint) machine.TaskResult {
 	return machine.TaskResult{Err: err, Stopped: old.core.Status(), Started: started}
 }
 
-func (n *Node) readCommits(ctx context.Context, d *duty) error {
-	request, err := lifecycle.Receive(ctx, n.life, d.reads)
+func (n *Node) readCommits(ctx context.Context, r *runningCore) error {
+	request, err := lifecycle.Receive(ctx, n.life, r.reads)
 	for err == nil {
-		request, err = n.readCommitsFrom(ctx, d, request)
+		request, err = n.readCommitsFrom(ctx, r, request)
 	}
 	return err
 }
 
 // readCommitsFrom answers requests for as long as each is for the commit after the last. It returns the first other one.
-func (n *Node) readCommitsFrom(ctx context.Context, d *duty, request *machine.CommitRequest) (*machine.CommitRequest, error) {
-	measured := d.measure(request)
-	for commit, err := range d.core.Commits(ctx, request.After) {
+func (n *Node) readCommitsFrom(ctx context.Context, r *runningCore, request *machine.CommitRequest) (*machine.CommitRequest, error) {
+	measured := r.measure(request)
+	for commit, err := range r.core.Commits(ctx, request.After) {
 		if errors.Is(err, consensus.ErrTrimmed) {
 			break
 		}
@@ -158,21 +158,21 @@ func (n *Node) readCommitsFrom(ctx context.Context, d *duty, request *machine.Co
 		}
 		inner := innerCommit(commit)
 		n.step(func(time.Time) { n.machine.Committed(inner, measured) })
-		request, err = lifecycle.Receive(ctx, n.life, d.reads)
+		request, err = lifecycle.Receive(ctx, n.life, r.reads)
 		if err != nil || request.After != commit.Index {
 			return request, err
 		}
-		measured = d.measure(request)
+		measured = r.measure(request)
 	}
 	n.step(func(time.Time) { n.machine.CommitsTrimmed() })
-	return lifecycle.Receive(ctx, n.life, d.reads)
+	return lifecycle.Receive(ctx, n.life, r.reads)
 }
 
-func (d *duty) measure(request *machine.CommitRequest) consensus.Index {
+func (r *runningCore) measure(request *machine.CommitRequest) consensus.Index {
 	if !request.Measure {
 		return 0
 	}
-	return d.core.Status().Committed
+	return r.core.Status().Committed
 }
 
 func innerCommit(c consensus.Commit) format.Commit {
@@ -184,22 +184,22 @@ func innerCommit(c consensus.Commit) format.Commit {
 	return commit
 }
 
-func (n *Node) propose(ctx context.Context, d *duty) error {
+func (n *Node) propose(ctx context.Context, r *runningCore) error {
 	var envelope []byte
 	for {
-		handful, err := lifecycle.Receive(ctx, n.life, d.handfuls)
+		handful, err := lifecycle.Receive(ctx, n.life, r.handfuls)
 		if err != nil {
 			return err
 		}
 		for _, own := range handful.Envelopes {
-			if err := d.core.Submit(ctx, own); err != nil {
+			if err := r.core.Submit(ctx, own); err != nil {
 				return err
 			}
 		}
 		var refusals []machine.Refusal
 		for _, tx := range handful.Transactions {
 			envelope = format.AppendTransaction(envelope[:0], tx)
-			err := d.core.Submit(ctx, envelope)
+			err := r.core.Submit(ctx, envelope)
 			if errors.Is(err, consensus.ErrInvalidTransaction) {
 				refusals = append(refusals, machine.Refusal{Transaction: tx, Err: err})
 			} else if err != nil {
@@ -210,13 +210,13 @@ func (n *Node) propose(ctx context.Context, d *duty) error {
 	}
 }
 
-func (n *Node) inspect(ctx context.Context, d *duty) error {
+func (n *Node) inspect(ctx context.Context, r *runningCore) error {
 	for {
-		if err := n.life.Wait(ctx, d.inspections); err != nil {
+		if err := n.life.Wait(ctx, r.inspections); err != nil {
 			return err
 		}
-		status := d.core.Status()
-		evidence := d.core.Evidence()
+		status := r.core.Status()
+		evidence := r.core.Evidence()
 		n.step(func(now time.Time) { n.machine.Inspected(now, status, evidence) })
 	}
 }

@@ -52,9 +52,9 @@ type Node struct {
 	// room is closed when the queue has room. It is nil if nobody waits for that.
 	room  chan struct{}
 	feeds map[follow.FeedID]sourceFeed
-	// meshEnd and duty are nil unless the mesh is open, and a Core runs. Only the goroutine of Run changes them.
+	// meshEnd and running are nil unless the mesh is open, and a Core runs. Only the goroutine of Run changes them.
 	meshEnd *meshEnd
-	duty    *duty
+	running *runningCore
 }
 
 // A view is the state that the node shows. It is immutable.

@@ -73,8 +73,8 @@ func (n *Node) dispatch(out *machine.Output) {
 	if out.Sign != nil {
 		n.statements <- *out.Sign
 	}
-	if n.duty != nil {
-		n.duty.dispatch(out.Core)
+	if n.running != nil {
+		n.running.dispatch(out.Core)
 	}
 	for _, job := range out.Jobs {
 		core := n.core.Load()

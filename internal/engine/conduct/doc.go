@@ -20,7 +20,8 @@
 //	Shunned   no                       later, or if the quorum needs it    no
 //	Barred    no                       only if the quorum needs it         no
 //
-// A member is silent from a timeout that it misses until its next block.
+// A member is silent from a timeout that it misses until its next block. Once nothing has
+// committed for a whole rotation of leaders, nobody is shunned and rounds wait for suspects too.
 //
 // The invariants, which [Conduct.Check] checks:
 //   - A validator trusts itself.

@@ -10,10 +10,11 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/codec"
 )
 
-// A Height is the twin of chain.Height.
+// A Height mirrors chain.Height.
 type Height uint64
 
-// A Head is the part of a block that is in its header.
+// A Head is the part of a block that is in its header. [WriteHead] encodes it, for the hash,
+// the header and the store.
 type Head struct {
 	Height   Height
 	Epoch    uint64
@@ -76,7 +77,7 @@ type Block struct {
 	Transactions []Transaction
 }
 
-// A Transaction is the twin of chain.Transaction.
+// A Transaction mirrors chain.Transaction.
 type Transaction struct {
 	Proposer dag.Author
 	Data     []byte

@@ -10,7 +10,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/dag"
 )
 
-// A Validator is the twin of chain.Validator.
+// A Validator mirrors chain.Validator.
 type Validator struct {
 	Key   crypto.PublicKey
 	Stake dag.Stake

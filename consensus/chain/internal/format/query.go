@@ -5,7 +5,7 @@ import (
 	"math"
 )
 
-// A Query is the twin of chain.Query.
+// A Query mirrors chain.Query.
 type Query struct {
 	Trusted     Height
 	From        Height

@@ -6,7 +6,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/crypto"
 )
 
-// A Result is the twin of chain.Result.
+// A Result mirrors chain.Result.
 type Result struct {
 	State      crypto.Digest
 	Validators []Validator

@@ -11,7 +11,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/codec"
 )
 
-// Genesis is the twin of chain.Genesis.
+// Genesis mirrors chain.Genesis.
 type Genesis struct {
 	Validators    []Validator
 	State         crypto.Digest

@@ -14,7 +14,7 @@
 //	FeedServed, CheckpointMade, Vetted       peers' requests                serve.go, lend.go
 //	SourceRead, SourceEnded                  feeds                          package follow
 //
-// It is the root of the rooms. It asks applier, follow, pool and mesh, which return values and never call back.
+// It asks applier, follow, pool and mesh, which return values and never call back.
 package machine
 
 import (
