@@ -41,7 +41,8 @@ type Transaction struct {
 	Data     []byte
 }
 
-// outerBlock returns a block that the application may keep and change. It shares the transactions' bytes.
+// outerBlock returns a block that the application may keep and change. It shares nothing with b, in
+// which the node goes on to look for the transactions that it has proposed.
 func outerBlock(b *format.Block) *Block {
 	block := &Block{
 		Height:       Height(b.Height),
@@ -50,12 +51,19 @@ func outerBlock(b *format.Block) *Block {
 		Hash:         b.Hash(),
 		Previous:     b.Previous,
 		Validators:   outerValidators(b.Validators),
-		Participants: b.Participants,
-		Evidence:     b.Evidence,
+		Participants: slices.Clone(b.Participants),
+		Evidence:     slices.Clone(b.Evidence),
 	}
 	block.Transactions = slices.Grow(block.Transactions, len(b.Transactions))
+	size := 0
 	for _, tx := range b.Transactions {
-		block.Transactions = append(block.Transactions, Transaction(tx))
+		size += len(tx.Data)
+	}
+	copies := make([]byte, 0, size)
+	for _, tx := range b.Transactions {
+		start := len(copies)
+		copies = append(copies, tx.Data...)
+		block.Transactions = append(block.Transactions, Transaction{Proposer: tx.Proposer, Data: slices.Clip(copies[start:])})
 	}
 	return block
 }

@@ -246,3 +246,23 @@ func TestAClockThatIsAheadCausesNoEmptyBlocks(t *testing.T) {
 		require.Less(t, w.host(0).Status().Core.Committed, consensus.Index(500), "at full speed there would be 300,000")
 	})
 }
+
+func TestAnApplicationMayChangeTheBytesOfATransaction(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := newWorld(t, genesisOf(6))
+		for i := range 6 {
+			w.host(i).ledger.corrupt = func(b *Block, _ *Result) {
+				for _, tx := range b.Transactions {
+					if string(tx.Data) == "pay" {
+						copy(tx.Data, "PAY") // as decrypting in place does
+					}
+				}
+			}
+		}
+		w.start(upTo(6)...)
+		w.commit(0, "pay")
+		w.commit(1, "set 0*2 1 2 3 4 5") // A new epoch proposes again what seems to have missed the last.
+		w.reach(w.grow(0, 3), 1)
+		require.Equal(t, 1, w.host(1).ledger.counts()["PAY"])
+	})
+}

@@ -54,7 +54,9 @@ func (m *Machine) continueDownload(now time.Time, wake *alarm.Alarm) {
 	case err != nil:
 		m.note(slog.LevelDebug, "got no checkpoint", "peer", dl.peer, "error", err)
 		m.endDownload()
+		r.shortenTurn()
 	case dl.complete:
+		r.shortenTurn()
 		d.inspectSoon(now)
 	case alarm.Reached(now, dl.deadline):
 		m.note(slog.LevelDebug, "got no checkpoint in time", "peer", dl.peer, "time", r.turnLength)
@@ -64,6 +66,15 @@ func (m *Machine) continueDownload(now time.Time, wake *alarm.Alarm) {
 	default:
 		wake.Set(dl.deadline)
 	}
+}
+
+// shortenTurn follows a turn that has ended early. Turns so grow only while most peers are too slow,
+// which the faulty alone cannot bring about.
+func (r *rescue) shortenTurn() { r.turnLength = max(r.turnLength/2, tuning.CheckpointTurn) }
+
+// hasCheckpoint reports whether one has come, and it is yet to be decided whether to skip to it.
+func (d *duty) hasCheckpoint() bool {
+	return d.running() && d.rescue.download != nil && d.rescue.download.complete
 }
 
 // inspectSoon brings the next inspection forward, unless one is under way.
@@ -134,11 +145,12 @@ func (m *Machine) beginDownload(now time.Time) {
 //
 // A Core that has come above the checkpoint's horizon lacks less than a depth of rounds, which every honest peer
 // keeps. A restart would throw away what it is downloading, and give up the transactions in its blocks.
+// The Core may come that far during a task, so the decision waits until the restart can begin at once.
 func (m *Machine) considerSkipping(now time.Time, status consensus.Status) {
 	d := m.duty
 	r := &d.rescue
 	dl := r.download
-	if !dl.complete {
+	if !dl.complete || m.task != nil || len(m.planned) > 0 {
 		return
 	}
 	m.endDownload()

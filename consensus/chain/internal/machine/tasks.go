@@ -60,6 +60,11 @@ func (m *Machine) applied(now time.Time, command applier.Command, outcome applie
 
 // beginTask chooses the next task, while none is under way.
 func (m *Machine) beginTask(now time.Time, wake *alarm.Alarm) {
+	if len(m.planned) == 0 && m.duty.hasCheckpoint() { // The next inspection decides on a restart.
+		m.duty.inspectSoon(now)
+		wake.Set(m.duty.inspectAt)
+		return
+	}
 	if len(m.planned) == 0 {
 		command, err := m.nextCommand(now, wake)
 		if err != nil {

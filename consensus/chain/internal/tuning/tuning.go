@@ -62,7 +62,8 @@ const (
 	LongestCatchUpTime = time.Minute
 	// CheckpointTurn is how long the first peer that is asked has for a whole checkpoint. It allows for
 	// CheckpointDelay, and for a few round trips across continents. It doubles with each peer that
-	// is too slow, up to LongestCheckpointTurn, in which the largest crosses a slow link.
+	// is too slow, up to LongestCheckpointTurn, in which the largest crosses a slow link. It halves
+	// with each that answers or refuses in time.
 	CheckpointTurn        = 2 * time.Second
 	LongestCheckpointTurn = 10 * time.Minute
 	// CheckpointBytesPerBlock limits a checkpoint, for each block of a depth of rounds. An honest
