@@ -60,19 +60,17 @@ func (m *Machine) endDuty() {
 	}
 	m.endDownload()
 	m.duty = nil
-	// A restart that was planned while the epoch's last header was being stored is of no use.
-	m.planned = slices.DeleteFunc(m.planned, is[RestartCore])
 	m.planned = append(m.planned, StopCore{})
 }
 
 // connecting reports whether the mesh's channel is about to be opened, so that a message would be lost.
 func (m *Machine) connecting() bool {
-	return is[OpenMesh](m.task) || slices.ContainsFunc(m.planned, is[OpenMesh])
+	return opensMesh(m.task) || slices.ContainsFunc(m.planned, opensMesh)
 }
 
-func is[T Task](task Task) bool {
-	_, is := task.(T)
-	return is
+func opensMesh(task Task) bool {
+	_, opens := task.(OpenMesh)
+	return opens
 }
 
 // connect opens the mesh to the validators of the current epoch and of those just before.

@@ -62,7 +62,6 @@ func (m *Machine) applied(now time.Time, command applier.Command, outcome applie
 func (m *Machine) beginTask(now time.Time, wake *alarm.Alarm) {
 	if len(m.planned) == 0 && m.duty.hasCheckpoint() { // The next inspection decides on a restart.
 		m.duty.inspectSoon(now)
-		wake.Set(m.duty.inspectAt)
 		return
 	}
 	if len(m.planned) == 0 {
