@@ -57,7 +57,7 @@ func (c *Core) advance(event func(now time.Time)) *dag.Draft {
 	for _, certificate := range out.Certificates {
 		c.certified(certificate)
 	}
-	c.alarm.set(c.config.Clock, now, out.Wake.Time, c.tick)
+	c.alarm.set(c.config.Clock, now, out.Wake.At(), c.tick)
 	return out.Draft
 }
 

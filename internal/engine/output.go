@@ -3,8 +3,8 @@ package engine
 import (
 	"github.com/odontoceti-bft/odontoceti/committer"
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/alarm"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/author"
-	"github.com/odontoceti-bft/odontoceti/internal/engine/pace"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
@@ -33,7 +33,7 @@ type Output struct {
 	// Decisions are the slots just sequenced, for observers.
 	Decisions []committer.Decision
 	// Wake is when to call [Engine.Advance] again at the latest.
-	Wake pace.Alarm
+	Wake alarm.Alarm
 	// Idle is set if a submission calls for an Advance. Otherwise it is enough to
 	// submit just before the next one.
 	Idle bool

@@ -27,7 +27,7 @@ func (e *Engine) noteActivity() {
 		e.pace.Signer.Unneeded()
 	}
 	if until := e.pace.Rest.Until(); e.now.Before(until) {
-		e.out.Wake.By(until)
+		e.out.Wake.Set(until)
 	}
 }
 
@@ -41,7 +41,7 @@ func (e *Engine) propose() {
 		return
 	}
 	if retryAt := e.pace.Signer.NextBlock(); e.now.Before(retryAt) {
-		e.out.Wake.By(retryAt)
+		e.out.Wake.Set(retryAt)
 		return
 	}
 	r := e.proposer.Round()
@@ -49,7 +49,7 @@ func (e *Engine) propose() {
 		return
 	}
 	if due := e.dueAt(r); e.now.Before(due) {
-		e.out.Wake.By(due)
+		e.out.Wake.Set(due)
 		return
 	}
 	e.draft(r)

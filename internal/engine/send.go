@@ -17,7 +17,7 @@ func (e *Engine) announce() {
 	if stuck {
 		interval = e.settings.StuckAfter()
 	} else if !idle {
-		e.out.Wake.By(stuckAt)
+		e.out.Wake.Set(stuckAt)
 	}
 	if e.now.Sub(e.announcedAt) >= interval {
 		e.announcedAt = e.now
@@ -28,7 +28,7 @@ func (e *Engine) announce() {
 			}
 		}
 	}
-	e.out.Wake.By(e.announcedAt.Add(interval))
+	e.out.Wake.Set(e.announcedAt.Add(interval))
 }
 
 // sendStatus sends a status, which is a probe if it asks for an answer.

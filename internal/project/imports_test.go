@@ -44,7 +44,7 @@ func files(t *testing.T, suffix string) map[string]string {
 func mayImport() map[string]string {
 	const (
 		cryptobyte  = " golang.org/x/crypto/cryptobyte"
-		engine      = "crypto dag committer internal/limits internal/wire"
+		engine      = "crypto dag committer internal/alarm internal/limits internal/wire"
 		belowAuthor = engine + " internal/engine/tuning internal/engine/order"
 		public      = "crypto dag consensus transport wal golang.org/x/sync"
 		measuring   = " internal/command internal/latency internal/lifecycle internal/load"
@@ -53,7 +53,7 @@ func mayImport() map[string]string {
 	rooms := func(names ...string) string {
 		return " " + chainRooms + strings.Join(names, " "+chainRooms)
 	}
-	room := "crypto dag" + core + rooms("alarm", "format", "tuning")
+	room := "crypto dag" + core + " internal/alarm" + rooms("format", "tuning")
 	return map[string]string{
 		"crypto":           "internal/dirsync internal/textfile lukechampine.com/blake3 github.com/oasisprotocol/curve25519-voi golang.org/x/crypto",
 		"dag":              "crypto internal/codec internal/keyclass internal/limits",

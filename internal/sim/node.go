@@ -195,7 +195,7 @@ func (n *node) step() {
 		}
 	}
 	n.sign(out.Draft, out.Attest)
-	delay := max(time.Duration(float64(out.Wake.Sub(now))/n.clockRate), 0) + time.Microsecond
+	delay := max(time.Duration(float64(out.Wake.At().Sub(now))/n.clockRate), 0) + time.Microsecond
 	if n.wake == 0 || n.now+delay < n.wake {
 		n.alarm(delay)
 	}

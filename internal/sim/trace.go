@@ -23,7 +23,7 @@ func newTrace() *trace { return &trace{digest: fnv.New64a()} }
 
 // output adds one step of validator a. The blocks that a job sends are covered by what their receiver does.
 func (t *trace) output(a dag.Author, out *engine.Output) {
-	t.numbers(uint64(a), uint64(out.Wake.UnixNano()), bit(out.Sync), bit(out.Idle))
+	t.numbers(uint64(a), uint64(out.Wake.At().UnixNano()), bit(out.Sync), bit(out.Idle))
 	t.numbers(uint64(out.Progress.Readable), uint64(out.Progress.Committed), bit(out.Progress.Ended))
 	t.numbers(uint64(out.Attest.Index), uint64(out.Attest.End))
 	for _, entry := range out.Entries {

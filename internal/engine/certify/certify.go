@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/alarm"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/pace"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
@@ -91,7 +92,7 @@ func (c *Certifier) find(index wire.Index) *collection {
 }
 
 // Advance asks those who have not signed yet, and has the next commit signed.
-func (c *Certifier) Advance(now time.Time, alarm *pace.Alarm) (actions Actions) {
+func (c *Certifier) Advance(now time.Time, wake *alarm.Alarm) (actions Actions) {
 	var own []wire.Index
 	for _, col := range c.collections {
 		if col.index > c.settled {
@@ -105,12 +106,12 @@ func (c *Certifier) Advance(now time.Time, alarm *pace.Alarm) (actions Actions) 
 			col.pause = c.config.Settings.Backoff(col.pause)
 			col.due = now.Add(col.pause)
 		}
-		alarm.By(col.due)
+		wake.Set(col.due)
 	}
 	for _, index := range own { // only now, since this may end a collection
 		c.request(&actions, c.config.Self, index)
 	}
-	actions.Sign = c.notary.next(now, alarm)
+	actions.Sign = c.notary.next(now, wake)
 	return actions
 }
 

@@ -7,6 +7,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/alarm"
 	"github.com/odontoceti-bft/odontoceti/internal/dagtest"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/pace"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
@@ -30,24 +31,24 @@ func TestAPeerThatAsksForMuchDoesNotKeepOthersWaiting(t *testing.T) {
 	c.HearRequest(2, wire.SignRequest{Index: 900})
 	c.HearRequest(2, wire.SignRequest{Index: 1001})
 	var signed []wire.Index
-	var alarm pace.Alarm
-	for actions := c.Advance(now, &alarm); actions.Sign != 0; actions = c.Advance(now, &alarm) {
+	var wake alarm.Alarm
+	for actions := c.Advance(now, &wake); actions.Sign != 0; actions = c.Advance(now, &wake) {
 		signed = append(signed, actions.Sign)
 		c.Signed(nil)
 	}
 	require.Equal(t, []wire.Index{1, 900, 2}, signed[:3])
 	require.Len(t, signed, rate+1)
 	require.Equal(t, tuning.MostCertificates-rate, c.notary.waiting)
-	require.Equal(t, now.Add(time.Second/rate), alarm.Time)
+	require.Equal(t, now.Add(time.Second/rate), wake.At())
 }
 
 func TestACertificateNeedsASettledCommitAndWeakStakeOnOneDigest(t *testing.T) {
 	c, now := newCertifier(), time.Unix(1e9, 0)
 	c.Collect(5)
-	require.Zero(t, c.Advance(now, new(pace.Alarm)))
+	require.Zero(t, c.Advance(now, new(alarm.Alarm)))
 
 	c.Settle(5)
-	actions := c.Advance(now, new(pace.Alarm))
+	actions := c.Advance(now, new(alarm.Alarm))
 	require.Len(t, actions.Sends, 5)
 	require.EqualValues(t, 5, actions.Sign)
 	require.NoError(t, c.Check(5))

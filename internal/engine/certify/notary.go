@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/alarm"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/pace"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
@@ -44,7 +45,7 @@ func (n *notary) want(by dag.Author, index wire.Index) {
 }
 
 // next returns the commit to sign now, or 0. It takes the askers in rotation.
-func (n *notary) next(now time.Time, alarm *pace.Alarm) wire.Index {
+func (n *notary) next(now time.Time, wake *alarm.Alarm) wire.Index {
 	if n.waiting == 0 || n.signing != 0 {
 		return 0
 	}
@@ -60,7 +61,7 @@ func (n *notary) next(now time.Time, alarm *pace.Alarm) wire.Index {
 		}
 		due := pace.Later(paidUntil.Add(-tuning.SignatureBurst), n.config.Signer.NextCommit())
 		if now.Before(due) {
-			alarm.By(due)
+			wake.Set(due)
 			continue
 		}
 		a.paidUntil = paidUntil

@@ -4,6 +4,6 @@
 //
 // Its invariants:
 //   - It changes nothing in the DAG, signs nothing and sends nothing.
-//   - Every wait ends, and sets the [Alarm] for its end.
+//   - Every wait ends, and sets the alarm for its end.
 //   - What peers claim can shorten a wait, and lengthen it only up to a local limit.
 package pace

@@ -3,6 +3,7 @@ package pace
 import (
 	"time"
 
+	"github.com/odontoceti-bft/odontoceti/internal/alarm"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
 )
 
@@ -50,7 +51,7 @@ func (s *Syncer) Synced(now time.Time) {
 
 // Advance reports whether to sync: if that is needed anyway, or commits are owed
 // one and no own block is expected.
-func (s *Syncer) Advance(now time.Time, alarm *Alarm, idle, needed bool) bool {
+func (s *Syncer) Advance(now time.Time, wake *alarm.Alarm, idle, needed bool) bool {
 	if idle {
 		s.committedAt = time.Time{}
 	}
@@ -60,7 +61,7 @@ func (s *Syncer) Advance(now time.Time, alarm *Alarm, idle, needed bool) bool {
 	wait := tuning.SyncWait(s.cost)
 	blockFollows := !idle && s.gap < wait && s.settings.Uses(tuning.SharedSync)
 	if due := s.owedSince.Add(wait); !needed && blockFollows && now.Before(due) {
-		alarm.By(due)
+		wake.Set(due)
 		return false
 	}
 	s.owedSince = time.Time{}

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/alarm"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/pace"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
 )
@@ -32,7 +33,7 @@ func (s *Supply) leftToOthers(l *lane, n *node, size int, next state) (until tim
 	}
 	committee := s.Graph.Committee()
 	var stake dag.Stake
-	var ifHonest pace.Alarm
+	var ifHonest alarm.Alarm
 	for _, asker := range n.askers {
 		bytes := size
 		if next == reading {
@@ -41,7 +42,7 @@ func (s *Supply) leftToOthers(l *lane, n *node, size int, next state) (until tim
 		answerTime := s.answerTime(l, s.Pace.Links.RoundTrip(asker.peer), bytes)
 		if end := asker.request.at.Add(tuning.HonestAnswerTimes * answerTime); s.now.Before(end) {
 			stake += committee.Stake(asker.peer)
-			ifHonest.By(end)
+			ifHonest.Set(end)
 		}
 		reliable := asker.losses == 0 && (next == reading || s.Conduct.Trusts(asker.peer))
 		if reliable || !s.Conduct.Trusts(l.peer) {
@@ -53,7 +54,7 @@ func (s *Supply) leftToOthers(l *lane, n *node, size int, next state) (until tim
 		stake += committee.Stake(author.peer)
 	}
 	if s.hasHonest(stake) {
-		return ifHonest.Time, true
+		return ifHonest.At(), true
 	}
 	return until, false
 }

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/alarm"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/pace"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
@@ -27,7 +28,7 @@ func NewDetours(config Config) *Detours {
 }
 
 // Advance returns the requests that are due.
-func (d *Detours) Advance(now time.Time, alarm *pace.Alarm) []Send {
+func (d *Detours) Advance(now time.Time, wake *alarm.Alarm) []Send {
 	committee, activity := d.Graph.Committee(), d.Pace.Activity
 	roundTrip := d.Pace.Links.Least()
 	signed := d.Witness.Newest(d.Self).Round
@@ -42,11 +43,11 @@ func (d *Detours) Advance(now time.Time, alarm *pace.Alarm) []Send {
 	}
 	due := pace.Later(began.Add(tuning.DetourAfter(roundTrip)), d.askedAt.Add(tuning.DetourInterval(roundTrip)))
 	if now.Before(due) {
-		alarm.By(due)
+		wake.Set(due)
 		return nil
 	}
 	d.askedAt = now
-	alarm.By(now.Add(tuning.DetourInterval(roundTrip)))
+	wake.Set(now.Add(tuning.DetourInterval(roundTrip)))
 	return d.ask(round)
 }
 

@@ -7,6 +7,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/alarm"
 	"github.com/odontoceti-bft/odontoceti/internal/dagtest"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/conduct"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/order"
@@ -102,23 +103,23 @@ func (h *harness) acceptReady() {
 }
 
 // step does what the engine does in one Advance, and returns when to do so again.
-func (h *harness) step() (alarm pace.Alarm) {
+func (h *harness) step() (wake alarm.Alarm) {
 	if h.starved > 0 {
 		for peer := range dag.Author(h.cast.Size()) {
-			h.BeginTurn(h.clock, &alarm, peer, h.starved)
+			h.BeginTurn(h.clock, &wake, peer, h.starved)
 			h.acceptReady()
 		}
 	}
-	h.send(h.Advance(h.clock, &alarm))
+	h.send(h.Advance(h.clock, &wake))
 	require.NoError(h.t, h.Check())
-	return alarm
+	return wake
 }
 
 // wait lets time pass, and wakes the supply only when it has asked for that.
 func (h *harness) wait(d time.Duration) {
 	end := h.clock.Add(d)
-	for alarm := h.step(); alarm.Rings(end); alarm = h.step() {
-		h.clock = pace.Later(alarm.Time, h.clock)
+	for wake := h.step(); wake.Rings(end); wake = h.step() {
+		h.clock = pace.Later(wake.At(), h.clock)
 	}
 	h.clock = end
 }

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
-	"github.com/odontoceti-bft/odontoceti/internal/engine/pace"
+	"github.com/odontoceti-bft/odontoceti/internal/alarm"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
@@ -73,11 +73,11 @@ func (s *Sender) Push(now time.Time, b *dag.Block) []Send {
 		s.copies = append(s.copies, next)
 		s.outlets[to].queued = b.Ref().Round
 	}
-	return s.Advance(now, new(pace.Alarm))
+	return s.Advance(now, new(alarm.Alarm))
 }
 
 // Advance returns the copies that are due, for each peer that has room. They are valid until the next call.
-func (s *Sender) Advance(now time.Time, alarm *pace.Alarm) []Send {
+func (s *Sender) Advance(now time.Time, wake *alarm.Alarm) []Send {
 	s.sends.reset()
 	for len(s.copies) > 0 && !now.Before(s.copies[0].at) {
 		s.send(now, s.copies[0])
@@ -85,7 +85,7 @@ func (s *Sender) Advance(now time.Time, alarm *pace.Alarm) []Send {
 		s.copies = s.copies[1:]
 	}
 	if len(s.copies) > 0 {
-		alarm.By(s.copies[0].at)
+		wake.Set(s.copies[0].at)
 	}
 	return s.sends
 }

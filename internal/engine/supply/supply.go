@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
-	"github.com/odontoceti-bft/odontoceti/internal/engine/pace"
+	"github.com/odontoceti-bft/odontoceti/internal/alarm"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
@@ -16,7 +16,7 @@ type Supply struct {
 	lanes   []lane // by author
 	pending pending
 	now     time.Time
-	wake    pace.Alarm // the earliest of the lanes'
+	wake    alarm.Alarm // the earliest of the lanes'
 	sends   sends
 	lastID  wire.RequestID
 
@@ -112,29 +112,29 @@ func (s *Supply) Reconsider(now time.Time) {
 }
 
 // Advance returns the requests that are due. They are valid until the next call.
-func (s *Supply) Advance(now time.Time, alarm *pace.Alarm) []Send {
+func (s *Supply) Advance(now time.Time, wake *alarm.Alarm) []Send {
 	s.now = now
 	s.sends.reset()
 	s.noteGain()
 	if s.wake.Rings(now) {
-		s.wake = pace.Alarm{}
+		s.wake = alarm.Alarm{}
 		s.mayLag = s.Conduct.MayLag(now)
 		for a := range s.lanes {
 			l := &s.lanes[a]
 			if l.wake.Rings(now) {
-				l.wake = pace.Alarm{}
+				l.wake = alarm.Alarm{}
 				s.work(l)
 			}
-			s.wake.Join(l.wake)
+			s.wake.Set(l.wake.At())
 		}
 	}
-	alarm.Join(s.wake)
+	wake.Set(s.wake.At())
 	return s.sends
 }
 
 func (s *Supply) wakeBy(l *lane, t time.Time) {
-	l.wake.By(t)
-	s.wake.By(t)
+	l.wake.Set(t)
+	s.wake.Set(t)
 }
 
 // work opens the lane's next request, or sets its alarm. Each stage may lead to the next.

@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/alarm"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/conduct"
-	"github.com/odontoceti-bft/odontoceti/internal/engine/pace"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
@@ -76,7 +76,7 @@ type turn struct {
 
 // BeginTurn gives a peer's lane its turn, if that is due for a validator which has been starved for
 // some time. The caller then adds to the DAG all that [Supply.Next] returns.
-func (s *Supply) BeginTurn(now time.Time, alarm *pace.Alarm, peer dag.Author, starved time.Duration) {
+func (s *Supply) BeginTurn(now time.Time, wake *alarm.Alarm, peer dag.Author, starved time.Duration) {
 	l := &s.lanes[peer]
 	if len(l.shelf.held) == 0 {
 		return
@@ -86,7 +86,7 @@ func (s *Supply) BeginTurn(now time.Time, alarm *pace.Alarm, peer dag.Author, st
 		l.twins.turnAt = now.Add(s.Settings.TurnPause(starved))
 		s.turn = turn{lane: l, left: slices.Clone(l.shelf.held)}
 	}
-	alarm.By(l.twins.turnAt)
+	wake.Set(l.twins.turnAt)
 }
 
 // continueTurn tries the turn's next block.

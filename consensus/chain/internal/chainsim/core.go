@@ -187,7 +187,7 @@ func (c *core) advance() error {
 		}
 		delete(c.certified, certificate.Index)
 	}
-	c.timer.set(w, out.Wake.Time, func() { c.step(func() error { return nil }) })
+	c.timer.set(w, out.Wake.At(), func() { c.step(func() error { return nil }) })
 	return c.readCommit()
 }
 

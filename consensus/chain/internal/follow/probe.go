@@ -5,9 +5,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/alarm"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
+	"github.com/odontoceti-bft/odontoceti/internal/alarm"
 )
 
 var errNoAnswer = fmt.Errorf("it has not shown its newest header within %v", tuning.AnswerTimeout)

@@ -3,9 +3,9 @@ package follow
 import (
 	"time"
 
-	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/alarm"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
+	"github.com/odontoceti-bft/odontoceti/internal/alarm"
 )
 
 // A Delivery is a signed entry for the node to take.

@@ -5,9 +5,9 @@ import (
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
-	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/alarm"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/mesh"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
+	"github.com/odontoceti-bft/odontoceti/internal/alarm"
 )
 
 // A loan is the checkpoint that one peer is reading. It is kept, since another of the same commit may have other signatures.

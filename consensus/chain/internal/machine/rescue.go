@@ -5,11 +5,11 @@ import (
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
-	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/alarm"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/mesh"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/alarm"
 )
 
 // A rescue restarts a Core from a checkpoint when the node has signed blocks that the Core does not get to.

@@ -5,11 +5,11 @@ import (
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
-	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/alarm"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/mesh"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/store"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
+	"github.com/odontoceti-bft/odontoceti/internal/alarm"
 )
 
 // A Job is the slow part of the answer to a peer's request. It is one of the types below.

@@ -5,12 +5,12 @@ import (
 	"slices"
 	"time"
 
-	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/alarm"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/applier"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/mesh"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 	"github.com/odontoceti-bft/odontoceti/crypto"
+	"github.com/odontoceti-bft/odontoceti/internal/alarm"
 )
 
 // A voter signs the unsigned headers in order, and repeats each vote until its header is signed.

@@ -6,9 +6,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/alarm"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 	"github.com/odontoceti-bft/odontoceti/crypto"
+	"github.com/odontoceti-bft/odontoceti/internal/alarm"
 )
 
 // ErrRefused marks the answer of a peer that will not do what it was asked.

@@ -14,9 +14,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/alarm"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/crypto"
+	"github.com/odontoceti-bft/odontoceti/internal/alarm"
 	"github.com/odontoceti-bft/odontoceti/internal/codec"
 )
 

@@ -1,4 +1,5 @@
-// Package alarm lets the parts of a machine, which have no timers, say when they next need a step.
+// Package alarm lets the parts of the engine and of a chain's machine, which have no timers,
+// say when they next need a step.
 package alarm
 
 import "time"
@@ -18,3 +19,6 @@ func (a *Alarm) At() time.Time { return a.at }
 
 // Reached reports whether t has come. A zero t never does.
 func Reached(now, t time.Time) bool { return !t.IsZero() && !now.Before(t) }
+
+// Rings reports whether the alarm is set, and its time has come.
+func (a *Alarm) Rings(now time.Time) bool { return Reached(now, a.at) }
