@@ -2,6 +2,7 @@ package chain
 
 import (
 	"context"
+	"slices"
 
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/crypto"
@@ -42,10 +43,27 @@ func (a application) Last(ctx context.Context) (format.Height, format.Result, er
 }
 
 func (a application) Apply(ctx context.Context, block *format.Block) (format.Result, error) {
-	result, err := a.outer.Apply(ctx, outerBlock(block))
+	result, err := a.outer.Apply(ctx, ownBlock(block))
 	return result.inner(), err
 }
 
 func (r Result) inner() format.Result {
 	return format.Result{State: r.State, Validators: innerValidators(r.Validators)}
+}
+
+// ownBlock returns a block that the application may keep and change. It shares nothing with b, in
+// which the node goes on to look for the transactions that it has proposed.
+func ownBlock(b *format.Block) *Block {
+	block := outerBlock(b)
+	size := 0
+	for _, tx := range block.Transactions {
+		size += len(tx.Data)
+	}
+	copies := make([]byte, 0, size)
+	for i, tx := range block.Transactions {
+		start := len(copies)
+		copies = append(copies, tx.Data...)
+		block.Transactions[i].Data = slices.Clip(copies[start:])
+	}
+	return block
 }

@@ -41,8 +41,7 @@ type Transaction struct {
 	Data     []byte
 }
 
-// outerBlock returns a block that the application may keep and change. It shares nothing with b, in
-// which the node goes on to look for the transactions that it has proposed.
+// outerBlock returns b as users see it. It shares the transactions' bytes.
 func outerBlock(b *format.Block) *Block {
 	block := &Block{
 		Height:       Height(b.Height),
@@ -55,15 +54,8 @@ func outerBlock(b *format.Block) *Block {
 		Evidence:     slices.Clone(b.Evidence),
 	}
 	block.Transactions = slices.Grow(block.Transactions, len(b.Transactions))
-	size := 0
 	for _, tx := range b.Transactions {
-		size += len(tx.Data)
-	}
-	copies := make([]byte, 0, size)
-	for _, tx := range b.Transactions {
-		start := len(copies)
-		copies = append(copies, tx.Data...)
-		block.Transactions = append(block.Transactions, Transaction{Proposer: tx.Proposer, Data: slices.Clip(copies[start:])})
+		block.Transactions = append(block.Transactions, Transaction(tx))
 	}
 	return block
 }
