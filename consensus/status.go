@@ -69,7 +69,11 @@ type Status struct {
 	// First and Committed are the first and the last commit that [Core.Commits] can yield. First
 	// is 0 if the log has none, and rises in the background after [Core.Release].
 	First, Committed Index
-	// Round is that of the last own block, Highest that of any accepted block.
+	// Ordered is the last commit that the committee is known to have made, as of its last heartbeats.
+	// It is above Committed while this validator downloads what it has missed.
+	Ordered Index
+	// Round is that of the last own block, Highest that of any accepted block. A validator that is
+	// behind votes ahead of what it has accepted, and Round is then the higher.
 	// Blocks up to Horizon can no longer be delivered.
 	Round, Highest, Horizon dag.Round
 
@@ -143,6 +147,7 @@ func (c *Core) Status() Status {
 		State:           State(s.State),
 		Self:            c.self,
 		Committed:       Index(c.view.Load().committed),
+		Ordered:         Index(s.Ordered),
 		Round:           s.Round,
 		Highest:         s.Highest,
 		Horizon:         s.Horizon,

@@ -40,7 +40,8 @@ func TestMetricsFollowACoreOnAnyTransport(t *testing.T) {
 		text := scrape(t, registry)
 		s := core.Status()
 		for sample, value := range map[string]uint64{
-			`healthy`: 1, `state{state="idle"}`: 1, `commit_index`: uint64(s.Committed), `round`: uint64(s.Round),
+			`healthy`: 1, `state{state="idle"}`: 1, `commit_index`: uint64(s.Committed), `ordered_index`: uint64(s.Ordered),
+			`round`:       uint64(s.Round),
 			`syncs_total`: s.Syncs, `decisions_total{kind="direct_commit"}`: s.DirectCommits,
 			`peer_up{peer="0"}`: 1, `peer_up{peer="5"}`: 0, `peer_dropped_total{direction="in",peer="2"}`: 0,
 		} {

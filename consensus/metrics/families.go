@@ -31,6 +31,8 @@ func families() []family {
 			func(s snapshot) int { return oneIf(health.Good(s.State)) }),
 		single(gauge, "commit_index", "Index of the newest commit.",
 			func(s snapshot) consensus.Index { return s.Committed }),
+		single(gauge, "ordered_index", "Index of the newest commit that the committee is known to have made.",
+			func(s snapshot) consensus.Index { return s.Ordered }),
 		single(gauge, "first_commit_index", "Index of the oldest commit in the log, or 0.",
 			func(s snapshot) consensus.Index { return s.First }),
 		single(gauge, "round", "Round of this validator's newest block.",

@@ -22,6 +22,7 @@ type status struct {
 	MaxTransactionBytes int                `json:"max_transaction_bytes"`
 	First               consensus.Index    `json:"first"`
 	Committed           consensus.Index    `json:"committed"`
+	Ordered             consensus.Index    `json:"ordered"`
 	DiskWaitSeconds     float64            `json:"disk_wait_seconds"`
 	Round               dag.Round          `json:"round"`
 	Peers               []peerStatus       `json:"peers"`
@@ -53,6 +54,7 @@ func (v *validator) status() status {
 		Validator:           core.Self,
 		First:               core.First,
 		Committed:           core.Committed,
+		Ordered:             core.Ordered,
 		Round:               core.Round,
 		DiskWaitSeconds:     core.DiskWait.Seconds(),
 		Chain:               committee.Params().Chain,

@@ -8,11 +8,18 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
-// acceptReady accepts the peers' blocks that need not wait any longer.
+// acceptReady accepts the blocks that need not wait any longer.
 func (e *Engine) acceptReady() {
-	for b := e.supply.Next(); b != nil; b = e.supply.Next() {
+	for b := e.nextReady(); b != nil && e.err == nil; b = e.nextReady() {
 		e.accept(b)
 	}
+}
+
+func (e *Engine) nextReady() *dag.Block {
+	if b := e.supply.Next(); b != nil {
+		return b
+	}
+	return e.detached.Attachable()
 }
 
 // takeTurns lets a validator that is starved accept the twins that its lanes hold.
@@ -70,9 +77,9 @@ func (e *Engine) sequence() {
 // commit makes the commit of a slot, which is logged at position.
 func (e *Engine) commit(slot committer.Slot, leader *dag.Vertex, position wire.Position) *wire.Commit {
 	c := e.sequencer.Commit(slot, leader, position)
-	for i, d := range c.Blocks {
+	for _, d := range c.Blocks {
 		if d.Author == e.config.Self {
-			e.outbox.Deliver(c.Positions[i], c.Index)
+			e.outbox.Deliver(d.Ref, c.Index)
 		}
 	}
 	return c

@@ -14,6 +14,7 @@
 //	author   which round may be signed, with which transactions, and when it may leave
 //	pace     how fast links, rounds and the disk are
 //	conduct  what is known of each member, and so whom to wait for and to link
+//	ahead    which blocks to vouch for, and to build on while behind
 //	supply   which blocks to hold, ask for, admit and send
 //	certify  the signatures of commits
 //

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"time"
 
+	"github.com/odontoceti-bft/odontoceti/internal/engine/ahead"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/author"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/certify"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/conduct"
@@ -34,10 +35,14 @@ type Engine struct {
 	greetings *author.Greetings
 	proposer  *author.Proposer
 	outbox    *author.Outbox
+	detached  *author.Detached
 	gate      author.Gate
 
 	pace    pace.Pace
 	conduct *conduct.Conduct
+
+	voter   *ahead.Voter
+	voucher *ahead.Voucher
 
 	supply  *supply.Supply
 	sender  *supply.Sender
@@ -66,13 +71,20 @@ func New(config Config) *Engine {
 	e.witness = order.NewWitness(e.graph)
 
 	e.greetings = author.NewGreetings(committee, self, config.Nonce)
-	e.proposer = author.NewProposer(self, e.graph, e.sequencer, e.witness, e.greetings)
+	e.detached = author.NewDetached(e.graph)
+	e.proposer = author.NewProposer(self, e.graph, e.sequencer, e.witness, e.greetings, e.detached)
 	e.outbox = author.NewOutbox(committee.Params().MaxPayloadBytes, config.InFlightBytes)
 
 	e.pace = pace.New(self, e.graph, e.settings)
 	e.conduct = conduct.New(conduct.Config{
 		Self: self, Settings: e.settings, Graph: e.graph, Sequencer: e.sequencer, Witness: e.witness, Pace: e.pace,
 	})
+
+	aheadConfig := ahead.Config{
+		Self: self, Settings: e.settings, Graph: e.graph, Sequencer: e.sequencer, Witness: e.witness, Conduct: e.conduct,
+	}
+	e.voter = ahead.NewVoter(aheadConfig)
+	e.voucher = ahead.NewVoucher(aheadConfig)
 
 	supplyConfig := supply.Config{
 		Self: self, Settings: e.settings, Graph: e.graph, Sequencer: e.sequencer, Witness: e.witness, Pace: e.pace,
@@ -100,7 +112,9 @@ func (e *Engine) QueuedBytes() int { return e.outbox.Usage().QueuedBytes }
 func (e *Engine) Durable(now time.Time, end wire.Position) {
 	e.now = now
 	e.pace.Syncer.Synced(now)
-	for _, b := range e.gate.Synced(end) {
+	own := e.gate.Synced(end)
+	e.sendTips() // they are small, and a round may wait for them
+	for _, b := range own {
 		if !e.config.Variant.SendBeforeSync {
 			e.sendAll(e.sender.Push(now, b))
 		}
@@ -115,10 +129,12 @@ func (e *Engine) Advance(now time.Time) (*Output, error) {
 	e.settle()
 	if !e.epoch.ended {
 		e.takeTurns()
+		e.askForTips()
 		e.sendAll(e.supply.Advance(now, wake))
 		e.propose()
 	}
 	e.noteActivity()
+	e.sendTips()
 	e.apply(e.certifier.Advance(now, wake))
 	e.sendAll(e.sender.Advance(now, wake))
 	e.announce()
@@ -160,6 +176,7 @@ func (e *Engine) Check() error {
 		e.sequencer.Check(),
 		e.proposer.Check(),
 		e.outbox.Check(),
+		e.detached.Check(),
 		e.gate.Check(e.log.next, e.sequencer.Last().Index),
 		e.pace.Window.Check(),
 		e.conduct.Check(),

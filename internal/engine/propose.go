@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"slices"
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/committer"
@@ -15,6 +16,9 @@ import (
 // busy reports whether another round is needed. Otherwise the validator is idle.
 func (e *Engine) busy() bool {
 	if e.graph.Loaded() || e.graph.Highest() > e.proposer.Signed() || e.supply.Jammed() {
+		return true
+	}
+	if e.voter.Awaited(e.proposer.Signed() + 1) {
 		return true
 	}
 	return e.outbox.Ready(e.graph.Horizon()) && !e.now.Before(e.pace.Rest.Until())
@@ -44,26 +48,59 @@ func (e *Engine) propose() {
 		e.out.Wake.Set(retryAt)
 		return
 	}
-	r := e.proposer.Round()
-	if !e.possible(r) {
+	r := e.nextRound()
+	switch {
+	case !e.mayKeepAnother():
+	case e.graph.HasQuorum(e.config.Committee.PreviousRound(r)):
+		e.proposeOnDAG(r)
+	default:
+		e.proposeOnTips(r)
+	}
+}
+
+func (e *Engine) nextRound() dag.Round { return max(e.proposer.Round(), e.voter.Floor()) }
+
+// mayKeepAnother reports whether there is room for another own block, should it have to wait for
+// the disk or for its parents. Whatever makes room comes as an event, so there is no alarm to set.
+func (e *Engine) mayKeepAnother() bool {
+	oldest := e.detached.GivesWay()
+	return e.gate.Unsynced() < tuning.MostUnsynced && (oldest == 0 || e.voter.Accepted(oldest))
+}
+
+// proposeOnDAG drafts the block of round r if it is due. The DAG has a quorum for it to build on.
+func (e *Engine) proposeOnDAG(r dag.Round) {
+	// A strand's new round waits for the disk, which batches work when the disk is slow.
+	awaitsDisk := e.gate.Unsynced() >= int(e.config.Committee.Overlap()) && r > e.graph.Frontier()
+	if awaitsDisk || e.conduct.Lag() >= conduct.OutOfDepth {
 		return
 	}
 	if due := e.dueAt(r); e.now.Before(due) {
 		e.out.Wake.Set(due)
 		return
 	}
-	e.draft(r)
+	e.beginDraft(r)
+	parents := e.conduct.Parents(r, e.proposer.OwnParent(r))
+	var load author.Load
+	if !e.proposer.Fills(r) {
+		load = e.outbox.Next(e.graph.Horizon(), e.pace.Room(), e.date(r, parents))
+	}
+	e.draft(r, parents, e.conduct.Late(e.now), load)
 }
 
-// possible reports whether the block of round r lacks nothing but perhaps its time. Whatever it
-// lacks comes as an event, so there is no alarm to set.
-func (e *Engine) possible(r dag.Round) bool {
-	// A strand's new round waits for the disk, which batches work when the disk is slow.
-	unsynced := e.gate.Unsynced()
-	if unsynced >= tuning.MostUnsynced || unsynced >= int(e.config.Committee.Overlap()) && r > e.graph.Frontier() {
-		return false
+// proposeOnTips drafts the block of round r if the peers' tips give it a quorum to build on. The peers
+// have done the waiting for leaders. It names nobody as late, since it has not seen their blocks come.
+func (e *Engine) proposeOnTips(r dag.Round) {
+	stuck := !e.now.Before(e.pace.Activity.StuckAt())
+	parents := e.voter.Parents(r, e.proposer.OwnParent(r), stuck)
+	if parents == nil {
+		return
 	}
-	return e.graph.HasQuorum(e.config.Committee.PreviousRound(r)) && e.conduct.Lag() < conduct.OutOfDepth
+	e.beginDraft(r)
+	var load author.Load
+	if !e.supply.Stranded() { // it would never learn what became of them
+		load = e.outbox.Next(e.graph.Horizon(), e.pace.Room(), e.voter.Dated())
+	}
+	e.draft(r, parents, nil, load)
 }
 
 // dueAt returns when to look again at the block of round r, or a time that has come if it is due.
@@ -77,22 +114,21 @@ func (e *Engine) dueAt(r dag.Round) time.Time {
 	return pace.Later(e.pace.Spacing.Next(), e.conduct.ReluctantUntil(e.now, r))
 }
 
-// draft changes only timing, so a draft that comes to nothing needs no undoing.
-func (e *Engine) draft(r dag.Round) {
+// beginDraft changes only timing, so a draft that comes to nothing needs no undoing.
+func (e *Engine) beginDraft(r dag.Round) {
 	e.pace.Drafted(e.now, r)
+	e.pace.Window.LeaveBehind(e.conduct.LeftBehind(e.now))
 	e.conduct.EndWait(e.now)
-	parents := e.conduct.Parents(r, e.proposer.OwnParent(r))
-	var load author.Load
-	if !e.proposer.Fills(r) {
-		load = e.outbox.Next(e.graph.Horizon(), e.pace.Room(), e.date(r, parents))
-	}
+}
+
+func (e *Engine) draft(r dag.Round, parents []dag.Ref, late []dag.Author, load author.Load) {
 	e.proposer.Drafted(r, load)
 	e.out.Draft = &dag.Draft{
 		Author:       e.config.Self,
 		Round:        r,
 		Time:         dag.Time(e.now.UnixNano()),
 		Parents:      parents,
-		Late:         e.conduct.Late(e.now),
+		Late:         late,
 		Transactions: load.Transactions,
 	}
 }
@@ -125,7 +161,13 @@ func (e *Engine) issue(b *dag.Block, load author.Load) {
 	}
 	e.conduct.Linked(b.Parents())
 	e.witness.See(b.Header())
-	e.accept(b)
+	if slices.ContainsFunc(b.Parents(), e.graph.Lacks) {
+		position := e.log.write(e.out, wire.Detached{Block: b})
+		e.detached.Add(b, position)
+	} else {
+		e.accept(b)
+		e.voucher.Built(e.now, b.Ref().Round, e.log.next)
+	}
 	e.acceptReady()
 	e.pace.Activity.Proposed(e.now)
 	e.pace.Syncer.Proposed(e.now)

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"time"
@@ -33,6 +34,10 @@ func (e *Engine) Receive(now time.Time, from dag.Author, message wire.Message) {
 		e.receiveReport(from, m)
 	case wire.Fetch:
 		e.receiveFetch(from, m)
+	case wire.TipsRequest:
+		e.receiveTipsRequest(from, m)
+	case wire.Tips:
+		e.voter.HearTips(now, from, m, e.proposer.Signed())
 	case wire.ListRequest:
 		e.serve(Job{To: from, List: &m, Omit: e.conduct.Omit(m.Scope, e.log.next).Has})
 	case wire.Listing:
@@ -57,7 +62,7 @@ func (e *Engine) receiveBlock(from dag.Author, b *dag.Block) {
 	if e.epoch.ended || e.err != nil {
 		return
 	}
-	e.sender.HearBlock(b)
+	e.sender.HearBlock(e.now, b)
 	withheld := e.supply.Receive(e.now, from, b)
 	if withheld != nil {
 		e.conduct.Withheld(e.now, *withheld)
@@ -80,9 +85,9 @@ func (e *Engine) receiveStatus(from dag.Author, m wire.Status) {
 	e.supply.HearStatus(e.now, from)
 	e.detours.HearStatus(from)
 
-	latest := e.graph.Newest(e.config.Self, 0, e.gate.Signed())
+	latest := e.latest()
 	if lacks := e.sender.HearStatus(e.now, from, m, latest); lacks {
-		e.serve(Job{To: from, Blocks: []wire.Position{e.graph.Position(latest)}})
+		e.serve(Job{To: from, Blocks: []wire.Position{latest.Position}})
 	}
 	if m.Ask {
 		needsGreeting := !e.greetings.From(from) && !e.greetings.Quorum()
@@ -111,7 +116,8 @@ func (e *Engine) receiveFetch(from dag.Author, m wire.Fetch) {
 			v = e.detours.Find(e.now, ref)
 			detour = true
 		}
-		if position := e.graph.Position(v); position != 0 && position < e.gate.Servable(e.log.next) {
+		position := cmp.Or(e.graph.Position(v), e.detached.Position(ref))
+		if position != 0 && position < e.gate.Servable(e.log.next) {
 			positions = append(positions, position)
 		}
 	}
@@ -144,7 +150,8 @@ func (e *Engine) found(f order.Finding) {
 func (e *Engine) seeOwnNewest(from dag.Author, h dag.Header) {
 	ref := h.Ref(e.config.Committee)
 	e.see(h, ref)
-	lostWithTheDisk := ref.Round == e.proposer.Signed() && e.graph.Lacks(ref) && !e.graph.IsTwin(ref)
+	unknown := e.graph.Lacks(ref) && !e.graph.IsTwin(ref) && !e.detached.MayHaveMade(ref)
+	lostWithTheDisk := unknown && ref.Round == e.proposer.Signed()
 	if lostWithTheDisk && !e.epoch.ended {
 		e.out.send(from, wire.Fetch{Refs: []dag.Ref{ref}})
 	}
@@ -153,7 +160,8 @@ func (e *Engine) seeOwnNewest(from dag.Author, h dag.Header) {
 // seeOwnKey handles a block under the own key that came from a peer. If this log
 // never had it, it is from before a loss of the disk, or from a second process.
 func (e *Engine) seeOwnKey(ref dag.Ref) {
-	if !e.graph.Lacks(ref) && ref.Round <= e.proposer.Signed() {
+	known := !e.graph.Lacks(ref) || e.detached.MayHaveMade(ref)
+	if known && ref.Round <= e.proposer.Signed() {
 		return
 	}
 	if e.greetings.MadeSinceStart(ref.Round) && !e.config.Variant.IgnoreOwnKey {

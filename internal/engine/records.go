@@ -1,6 +1,8 @@
 package engine
 
 import (
+	"slices"
+
 	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
@@ -51,11 +53,13 @@ func (e *Engine) mark() {
 	l := &e.log
 	last := e.sequencer.Last()
 	before := l.bytes
+	open := append(e.graph.OpenPositions(), e.detached.Positions()...)
+	slices.Sort(open)
 	l.write(e.out, &wire.Mark{
 		Fingerprint: e.config.Committee.Fingerprint(), Self: e.config.Self, Bytes: before,
 		Index: last.Index, Leader: last.Leader, Commit: last.Position, Origin: l.origin,
 		Ended: e.epoch.ended, Last: e.epoch.last,
-		Open: e.graph.OpenPositions(), Outbox: e.outbox.Unsettled(),
+		Open: open, Outbox: e.outbox.Unsettled(),
 		Newest: e.witness.Headers(), Evidence: e.witness.Equivocations(),
 	})
 	l.markAfter = l.bytes + max(uint64(l.markSpacing), tuning.MarkSpacing*(l.bytes-before))

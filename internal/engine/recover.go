@@ -15,9 +15,9 @@ import (
 var ErrOtherValidator = errors.New("it belongs to another validator")
 
 // Resume starts recovery at the last mark of the log, found at position. chain is
-// the commits from the horizon to the mark. load returns the block at a position.
+// the commits from the horizon to the mark. load returns the record at a position.
 // The driver then hands the mark and every later record to [Engine.Replay].
-func (e *Engine) Resume(m *wire.Mark, position wire.Position, chain []*wire.Commit, load func(wire.Position) (*dag.Block, error)) error {
+func (e *Engine) Resume(m *wire.Mark, position wire.Position, chain []*wire.Commit, load func(wire.Position) (wire.Record, error)) error {
 	if m.Self != e.config.Self {
 		return fmt.Errorf("%w: author %d, and this key is that of author %d", ErrOtherValidator, m.Self, e.config.Self)
 	}
@@ -32,16 +32,16 @@ func (e *Engine) Resume(m *wire.Mark, position wire.Position, chain []*wire.Comm
 		}
 	}
 	for _, at := range m.Open {
-		b, err := load(at)
+		b, detached, err := loadBlock(at, load)
 		if err != nil {
 			return err
 		}
-		if err := e.restore(b, at); err != nil {
+		if err := e.restore(b, at, detached); err != nil {
 			return err
 		}
 	}
 	for _, u := range m.Outbox {
-		b, err := load(u.Position)
+		b, _, err := loadBlock(u.Position, load)
 		if err != nil {
 			return err
 		}
@@ -50,7 +50,26 @@ func (e *Engine) Resume(m *wire.Mark, position wire.Position, chain []*wire.Comm
 	return nil
 }
 
-func (e *Engine) restore(b *dag.Block, position wire.Position) error {
+// loadBlock returns the block at a position that a mark names.
+func loadBlock(at wire.Position, load func(wire.Position) (wire.Record, error)) (b *dag.Block, detached bool, err error) {
+	record, err := load(at)
+	if err != nil {
+		return nil, false, err
+	}
+	switch r := record.(type) {
+	case wire.Block:
+		return r.Block, false, nil
+	case wire.Detached:
+		return r.Block, true, nil
+	}
+	return nil, false, fmt.Errorf("record %d of the log is unusable: it is a %T, not a block", at, record)
+}
+
+func (e *Engine) restore(b *dag.Block, position wire.Position, detached bool) error {
+	if detached {
+		e.detached.Add(b, position)
+		return nil
+	}
 	if err := e.graph.Add(b, position); err != nil {
 		return err
 	}
@@ -83,20 +102,28 @@ func (e *Engine) Replay(record wire.Record, size int) error {
 	case wire.Proposal:
 		e.log.proposal = &r
 	case wire.Block:
-		if proposal != nil && proposal.Digest == r.Ref().Digest {
-			e.outbox.Recover(r.Block, position, 0, proposal.Carried)
-		}
-		if found := e.witness.CompareWithTwins(r.Header()); found.IsFirst() {
-			e.log.mustMark = true
-		}
-		e.witness.See(r.Header())
-		return e.restore(r.Block, position)
+		e.replayBlock(r.Block, position, proposal)
+		return e.restore(r.Block, position, false)
+	case wire.Detached:
+		e.replayBlock(r.Block, position, proposal)
+		return e.restore(r.Block, position, true)
 	case *wire.Commit:
 		if !r.Inherited() {
 			return e.replayCommit(r, position)
 		}
 	}
 	return nil
+}
+
+// replayBlock draws what follows from a block, and from the proposal before it unless that is nil.
+func (e *Engine) replayBlock(b *dag.Block, position wire.Position, proposal *wire.Proposal) {
+	if proposal != nil && proposal.Digest == b.Ref().Digest {
+		e.outbox.Recover(b, position, 0, proposal.Carried)
+	}
+	if found := e.witness.CompareWithTwins(b.Header()); found.IsFirst() {
+		e.log.mustMark = true
+	}
+	e.witness.See(b.Header())
 }
 
 // replayCommit makes the commit again, and checks that it comes out the same.
@@ -133,6 +160,7 @@ func (e *Engine) Start(now time.Time, checkpoint *wire.Checkpoint) error {
 		}
 	}
 	e.sequence()
+	e.acceptReady()
 	return nil
 }
 

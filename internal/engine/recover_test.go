@@ -5,7 +5,6 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/dagtest"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
@@ -18,8 +17,8 @@ func (h *harness) restart(records int, checkpoint *wire.Checkpoint) {
 	for ; ; at-- {
 		if m, ok := h.written[at].Record.(*wire.Mark); ok {
 			require.Zero(h.t, m.Index, "the harness loads no commits")
-			require.NoError(h.t, h.Resume(m, wire.Position(at), nil, func(p wire.Position) (*dag.Block, error) {
-				return h.written[p].Record.(wire.Block).Block, nil
+			require.NoError(h.t, h.Resume(m, wire.Position(at), nil, func(p wire.Position) (wire.Record, error) {
+				return h.written[p].Record, nil
 			}))
 			break
 		}

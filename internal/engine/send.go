@@ -51,10 +51,12 @@ func (e *Engine) sendStatus(to dag.Author, ask bool) {
 
 // report tells all peers of the members that misbehave, if there is anything to tell.
 func (e *Engine) report() {
-	m := e.conduct.Advance(e.now)
-	if m == nil {
-		return
+	if m := e.conduct.Advance(e.now); m != nil {
+		e.broadcast(*m)
 	}
+}
+
+func (e *Engine) broadcast(m wire.Message) {
 	encoded := m.Encode()
 	for peer := range dag.Author(e.config.Committee.Size()) {
 		if peer != e.config.Self {
@@ -71,6 +73,17 @@ func (e *Engine) sendAll(sends []supply.Send) {
 			e.out.send(s.To, s.Message)
 		}
 	}
+}
+
+// latest returns the last own block that may leave.
+func (e *Engine) latest() (latest supply.Latest) {
+	if v := e.graph.Newest(e.config.Self, 0, e.gate.Signed()); v != nil {
+		latest = supply.Latest{Round: v.Round, Size: e.graph.Size(v), Position: e.graph.Position(v)}
+	}
+	if b := e.detached.Newest(e.gate.Signed()); b != nil && b.Ref().Round > latest.Round {
+		latest = supply.Latest{Round: b.Ref().Round, Size: len(b.Bytes()), Position: e.detached.Position(b.Ref())}
+	}
+	return latest
 }
 
 // serve has the driver answer a peer from the part of the log that may leave.

@@ -29,7 +29,9 @@ type Status struct {
 	State                   State
 	Round, Highest, Horizon dag.Round
 	// Origin is the checkpoint that the log last skipped to, or 0.
-	Origin, Committed    wire.Index
+	Origin, Committed wire.Index
+	// Ordered is the last commit that an honest validator is known to have made.
+	Ordered              wire.Index
 	Decisions            order.DecisionCounts
 	Timeouts             uint64
 	CarriedOver, GivenUp uint64
@@ -83,6 +85,7 @@ func (e *Engine) Status() Status {
 		Horizon:            e.graph.Horizon(),
 		Origin:             e.log.origin,
 		Committed:          e.gate.Committed(),
+		Ordered:            e.ordered(),
 		Decisions:          e.sequencer.Counts(),
 		Timeouts:           e.conduct.Timeouts(),
 		CarriedOver:        usage.CarriedOver,
@@ -94,6 +97,13 @@ func (e *Engine) Status() Status {
 		SignerFailingSince: signer.FailingSince,
 		Peers:              e.peers(),
 	}
+}
+
+func (e *Engine) ordered() wire.Index {
+	if e.epoch.ended {
+		return e.epoch.last
+	}
+	return max(e.gate.Committed(), e.conduct.Ordered())
 }
 
 func (e *Engine) peers() []PeerStatus {

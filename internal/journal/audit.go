@@ -60,10 +60,9 @@ func (a *auditor) visit(at wire.Position, e engine.Entry) (bool, error) {
 	case wire.Block:
 		a.Blocks++
 		a.Transactions += uint64(r.TransactionCount())
-		err = r.Header().Verify(a.journal.committee)
-		if err != nil {
-			err = damaged(at, err)
-		}
+		err = a.verify(at, r.Block)
+	case wire.Detached:
+		err = a.verify(at, r.Block)
 	case *wire.Mark:
 		if r.Origin > a.Last {
 			a.First = 0
@@ -77,6 +76,13 @@ func (a *auditor) visit(at wire.Position, e engine.Entry) (bool, error) {
 		}
 	}
 	return err == nil, err
+}
+
+func (a *auditor) verify(at wire.Position, b *dag.Block) error {
+	if err := b.Header().Verify(a.journal.committee); err != nil {
+		return damaged(at, err)
+	}
+	return nil
 }
 
 func (a *auditor) commit(at wire.Position, c *wire.Commit) error {

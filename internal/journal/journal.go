@@ -222,13 +222,18 @@ func (j *Journal) decode(at wire.Position, e engine.Entry) (record wire.Record, 
 	return record, nil
 }
 
-// read returns the record at a position that another record says holds an R.
-func read[R wire.Record](j *Journal, at wire.Position) (none R, err error) {
+// record returns the record at a position.
+func (j *Journal) record(at wire.Position) (wire.Record, error) {
 	e, err := j.entry(at)
 	if err != nil {
-		return none, err
+		return nil, err
 	}
-	record, err := j.decode(at, e)
+	return j.decode(at, e)
+}
+
+// read returns the record at a position that another record says holds an R.
+func read[R wire.Record](j *Journal, at wire.Position) (none R, err error) {
+	record, err := j.record(at)
 	if err != nil {
 		return none, err
 	}

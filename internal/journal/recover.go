@@ -26,7 +26,7 @@ func (j *Journal) Recover(e *engine.Engine) error {
 			return err
 		}
 	}
-	if err := e.Resume(m.Mark, m.at, chain, j.block); err != nil {
+	if err := e.Resume(m.Mark, m.at, chain, j.record); err != nil {
 		return err
 	}
 	return j.scan(m.at, end, func(at wire.Position, entry engine.Entry) (bool, error) {

@@ -52,8 +52,8 @@ func (s Server) blocks(positions []wire.Position, end wire.Position, send func([
 		if err != nil {
 			return err
 		}
-		if wire.IsBlock(e.Bytes) {
-			if sent := send(e.Bytes); !sent {
+		if block := blockIn(e); block != nil {
+			if sent := send(block); !sent {
 				return nil
 			}
 		}
@@ -61,6 +61,17 @@ func (s Server) blocks(positions []wire.Position, end wire.Position, send func([
 		if budget <= 0 {
 			return nil
 		}
+	}
+	return nil
+}
+
+// blockIn returns the bytes of the block that an entry has, or nil.
+func blockIn(e engine.Entry) []byte {
+	if wire.IsBlock(e.Bytes) {
+		return e.Bytes
+	}
+	if own, ok := e.Record.(wire.Detached); ok {
+		return own.Bytes()
 	}
 	return nil
 }

@@ -72,6 +72,7 @@ func mayImport() map[string]string {
 		"internal/engine/pace":          belowAuthor,
 		"internal/engine/conduct/heavy": belowAuthor,
 		"internal/engine/conduct":       belowAuthor + " internal/engine/pace internal/engine/conduct/heavy",
+		"internal/engine/ahead":         belowAuthor + " internal/engine/conduct",
 		"internal/engine/supply":        belowAuthor + " internal/engine/pace internal/engine/conduct",
 		"internal/engine/certify":       belowAuthor + " internal/engine/pace",
 

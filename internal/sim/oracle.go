@@ -21,6 +21,7 @@ type oracle struct {
 	// exposed is, by author, the highest round that it has sent a block of.
 	exposed []dag.Round
 	traffic traffic
+	headers headers
 	// schedule is the state of the leaders' schedule after the last commit.
 	schedule []byte
 
@@ -52,11 +53,17 @@ type ordered struct {
 	timed   []time.Duration // when its transactions after the warm-up were submitted
 	// lastDelivered leaves out validators that are catching up, unless one was first.
 	lastDelivered time.Duration
+	// stake is that of the honest validators that have delivered it.
+	stake dag.Stake
 }
 
 func newOracle(w *world) oracle {
 	n := w.cast.Size()
-	return oracle{world: w, exposed: make([]dag.Round, n), traffic: traffic{logged: make(map[dag.Ref]bool), made: make([]int64, n)}}
+	return oracle{
+		world: w, exposed: make([]dag.Round, n),
+		traffic: traffic{logged: make(map[dag.Ref]bool), made: make([]int64, n)},
+		headers: headers{signed: make([]wire.Index, n)},
+	}
 }
 
 func (o *oracle) length() wire.Index { return wire.Index(len(o.order)) }
@@ -149,6 +156,7 @@ func (o *oracle) delivered(n *node, c *wire.Commit, blocks []*dag.Block) {
 			o.result.Latency.Add(o.now-submitted, 1)
 		}
 	}
+	o.signHeaders(n, c.Index)
 	o.result.Digest = o.result.Digest*1099511628211 + binary.BigEndian.Uint64(c.Previous[:]) + uint64(o.now)
 }
 

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
 )
 
 // A pulse is what the oracle knows of one honest validator's progress.
@@ -18,8 +19,8 @@ type pulse struct {
 	received, made int64
 }
 
-// level is how long after its peers a validator that has caught up may commit.
-const level = time.Second
+// levelWithin is how long after its peers a validator that has caught up may commit.
+const levelWithin = time.Second
 
 func (o *oracle) restarted(n *node) {
 	c := &CatchUp{Author: n.author, From: o.now, Missed: o.traffic.madeByPeers(n.author)}
@@ -35,24 +36,33 @@ func (o *oracle) restarted(n *node) {
 
 // checkProgress is called often enough to stand for every moment.
 func (o *oracle) checkProgress() {
-	var able dag.Stake
+	var up, level dag.Stake
 	honest := o.honest()
 	for _, n := range honest {
 		if n.engine != nil && n.pulse.catchUp != nil {
 			o.checkCatchUp(n)
 		}
 		if n.engine != nil && n.pulse.catchUp == nil {
-			able += o.cast.Stake(n.author)
+			level += o.cast.Stake(n.author)
+		}
+		if n.engine != nil && (n.pulse.catchUp == nil || o.votesAhead(n)) {
+			up += o.cast.Stake(n.author)
 		}
 	}
+	able := up >= o.cast.Quorum() && level >= o.cast.Weak()
 	for _, n := range honest {
 		// Without an honest quorum the faulty may stop the committee at will.
-		if !o.stable || able < o.cast.Quorum() || n.engine == nil || n.pulse.catchUp != nil || n.ended() {
+		if !o.stable || !able || n.engine == nil || n.pulse.catchUp != nil || n.ended() {
 			n.pulse.since = o.now
 		} else {
 			o.checkGap(n)
 		}
 	}
+}
+
+// votesAhead reports whether a validator owes its votes while it catches up. One that has lost its disk counts as faulty.
+func (o *oracle) votesAhead(n *node) bool {
+	return !n.damaged && o.Engine.Variant.Without&tuning.VoteAhead == 0
 }
 
 func (o *oracle) checkCatchUp(n *node) {
@@ -61,7 +71,7 @@ func (o *oracle) checkCatchUp(n *node) {
 	c.Downloaded = o.result.Received[n.author] - n.pulse.received
 	c.Meanwhile = o.traffic.madeByPeers(n.author) - n.pulse.made
 	switch {
-	case n.app.applied >= o.length() || n.ended() || o.now-o.order[n.app.applied].lastDelivered <= level:
+	case n.app.applied >= o.length() || n.ended() || o.now-o.order[n.app.applied].lastDelivered <= levelWithin:
 		o.result.CatchUps = append(o.result.CatchUps, *c)
 		n.pulse.catchUp = nil
 		n.pulse.since = o.now

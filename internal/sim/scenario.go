@@ -50,7 +50,8 @@ type Scenario struct {
 	Stable, Bound time.Duration
 	// MaxGap, if not 0, is the longest that a running honest validator may go without
 	// a commit while a transaction waits. It holds from Stable on, whatever the faulty
-	// do, so long as the honest validators that are up and level hold a quorum.
+	// do, so long as the honest validators that are up hold a quorum, and those that are
+	// level hold weak stake.
 	MaxGap time.Duration
 	// MaxCatchUp, if not 0, is how long after a restart, or after Stable if that is
 	// later, a validator may take to be level with the others. MaxGap spares it meanwhile.
@@ -173,7 +174,11 @@ type PowerCut struct {
 type Result struct {
 	// Latency is from submission to each healthy validator's commit.
 	Latency *latency.Histogram
-	Commits wire.Index
+	// HeaderLatency is from submission until enough honest stake has the commit to sign a chain's
+	// header for it. HeaderGap is the longest time between two such moments, while the load counts.
+	HeaderLatency *latency.Histogram
+	HeaderGap     time.Duration
+	Commits       wire.Index
 	// Digest covers every commit and its moment on every validator.
 	Digest uint64
 	// Outputs covers every output and status of every engine, if the scenario asks for a trace.

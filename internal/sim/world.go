@@ -54,7 +54,10 @@ func Run(s Scenario) (Result, error) {
 		return Result{}, err
 	}
 	w := &world{Scenario: s, cast: cast, rng: rand.New(rand.NewPCG(s.Seed, 1))}
-	w.result = Result{Latency: new(latency.Histogram), Equivocators: make(map[dag.Author]bool), Signed: make([]int, cast.Size())}
+	w.result = Result{
+		Latency: new(latency.Histogram), HeaderLatency: new(latency.Histogram),
+		Equivocators: make(map[dag.Author]bool), Signed: make([]int, cast.Size()),
+	}
 	w.result.Sent = make([]int64, cast.Size())
 	w.result.Received = make([]int64, cast.Size())
 	w.network = newNetwork(w)

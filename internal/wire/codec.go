@@ -32,10 +32,13 @@ const (
 	kindReadRequest   codec.Kind = 10
 	kindBundle        codec.Kind = 11
 	kindReport        codec.Kind = 12
+	kindTipsRequest   codec.Kind = 13
+	kindTips          codec.Kind = 14
 
 	kindCommit   codec.Kind = 64
 	kindProposal codec.Kind = 65
 	kindMark     codec.Kind = 66
+	kindDetached codec.Kind = 67
 
 	kindCertificate codec.Kind = 128
 	kindCheckpoint  codec.Kind = 129

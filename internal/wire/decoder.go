@@ -55,6 +55,10 @@ func (d Decoder) Decode(from dag.Author, data []byte) (Message, error) {
 		m = ReadRequest{positions}
 	case kindReport:
 		m = d.report(r)
+	case kindTipsRequest:
+		m = TipsRequest{r.round()}
+	case kindTips:
+		m = d.tips(r)
 	case kindBundle:
 		m = Bundle{d.blocks(r)}
 	case kindSignRequest:

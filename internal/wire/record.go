@@ -9,7 +9,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/codec"
 )
 
-// A Record is a Block, a *Commit, a Proposal or a *Mark. A log starts with a
+// A Record is a Block, a Detached, a *Commit, a Proposal or a *Mark. A log starts with a
 // Mark, and has every block before the blocks and commits that need it.
 type Record interface {
 	// Encode returns the bytes to store, which the caller must not change.
@@ -72,6 +72,23 @@ func (p Proposal) Encode() []byte {
 	return w.Writer
 }
 
+// A Detached is the record of an own block that was signed before its parents were in the log. It
+// only keeps the signature and the transactions safe. The block is logged again once it enters the DAG.
+type Detached struct{ *dag.Block }
+
+// Encode implements Record.
+func (d Detached) Encode() []byte {
+	w := begin(kindDetached, 6+len(d.Bytes()))
+	w.Bytes(d.Bytes())
+	return w.Writer
+}
+
+func (r reader) detached(c *dag.Committee) Detached {
+	b, err := dag.ParseBlock(c, r.Bytes())
+	r.Fail(err)
+	return Detached{b}
+}
+
 // A Mark sums up the log before it, so that a restart, a cursor or a lagging
 // peer can begin there. From mark to mark, Index, Leader and Bytes never fall.
 type Mark struct {
@@ -91,7 +108,8 @@ type Mark struct {
 	// Bytes is the size of all records ever written before this one.
 	Bytes uint64
 
-	// Open lists, ascending, the undelivered blocks above the horizon.
+	// Open lists, ascending, the undelivered blocks above the horizon, and the Detached records
+	// that are still needed.
 	Open []Position
 	// Outbox lists, ascending, the own blocks whose transactions are unsettled.
 	Outbox []Unsettled
@@ -162,6 +180,8 @@ func DecodeRecord(c *dag.Committee, data []byte) (Record, error) {
 		record = r.commit()
 	case kindProposal:
 		record = Proposal{r.Digest(), codec.ReadList(r.Reader, 8, r.position)}
+	case kindDetached:
+		record = r.detached(c)
 	case kindMark:
 		record = r.mark()
 	default:

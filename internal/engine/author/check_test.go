@@ -23,7 +23,7 @@ func newAuthor() *author {
 	cast := dagtest.Equal(1, dag.Params{})
 	g := order.NewGraph(cast.Committee)
 	a := &author{
-		proposer: NewProposer(0, g, order.NewSequencer(order.TwoRound{}, g), order.NewWitness(g), NewGreetings(cast.Committee, 0, nonce)),
+		proposer: NewProposer(0, g, order.NewSequencer(order.TwoRound{}, g), order.NewWitness(g), NewGreetings(cast.Committee, 0, nonce), NewDetached(g)),
 		outbox:   NewOutbox(100, 1000),
 		gate:     NewGate(1, 0, 0),
 	}

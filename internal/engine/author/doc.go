@@ -6,5 +6,6 @@
 //   - Nothing is signed before a quorum has answered this run: see [Greetings].
 //   - Each round signed is above every one that the key is known to have signed: see [Proposer].
 //   - No own block or commit leaves before it is durable: see [Gate].
+//   - An own block that is not in the DAG is kept until a peer has it for good: see [Detached].
 //   - A transaction is queued or in exactly one block that may yet be delivered: see [Outbox].
 package author

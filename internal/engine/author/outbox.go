@@ -1,7 +1,6 @@
 package author
 
 import (
-	"cmp"
 	"fmt"
 	"slices"
 
@@ -209,10 +208,10 @@ func (o *Outbox) remove(gone func(*parcel) bool) {
 	})
 }
 
-// Deliver notes that a commit delivered the block at position.
-func (o *Outbox) Deliver(position wire.Position, index wire.Index) {
-	i, found := slices.BinarySearchFunc(o.parcels, position, func(p *parcel, at wire.Position) int {
-		return cmp.Compare(p.position, at)
+// Deliver notes that a commit delivered an own block.
+func (o *Outbox) Deliver(ref dag.Ref, index wire.Index) {
+	i, found := slices.BinarySearchFunc(o.parcels, ref, func(p *parcel, ref dag.Ref) int {
+		return p.block.Ref().Compare(ref)
 	})
 	if found {
 		o.parcels[i].delivered = index

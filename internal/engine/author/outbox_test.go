@@ -17,14 +17,17 @@ func TestOwnBlocksInFlightAreBounded(t *testing.T) {
 		o.Submit([][]byte{make([]byte, 90)})
 	}
 	position := wire.Position(1)
+	last := cast.Genesis()
 	for ; o.Ready(0); position++ {
 		l := o.Next(0, 100, 0)
-		o.Ship(cast.Block(0, cast.Genesis(), l.Transactions...), position, l)
+		b := cast.Block(0, last, l.Transactions...)
+		o.Ship(b, position, l)
+		last = []dag.Ref{b.Ref()}
 	}
 	require.Len(t, o.parcels, 2)
 	require.Empty(t, o.Next(0, 100, 0).Transactions)
 
-	o.Deliver(2, 9)
+	o.Deliver(last[0], 9)
 	require.Empty(t, o.Settle(nil, 8))
 	require.False(t, o.Ready(0))
 	acks := o.Settle(nil, 9)

@@ -16,6 +16,7 @@ type Proposer struct {
 	sequencer *order.Sequencer
 	witness   *order.Witness
 	greetings *Greetings
+	detached  *Detached
 
 	draft draft
 	// outrun is set if the others finished more than a round during the last signature.
@@ -31,8 +32,8 @@ type draft struct {
 }
 
 // NewProposer returns the proposer of validator self.
-func NewProposer(self dag.Author, g *order.Graph, s *order.Sequencer, w *order.Witness, greetings *Greetings) *Proposer {
-	return &Proposer{self: self, graph: g, sequencer: s, witness: w, greetings: greetings}
+func NewProposer(self dag.Author, g *order.Graph, s *order.Sequencer, w *order.Witness, greetings *Greetings, d *Detached) *Proposer {
+	return &Proposer{self: self, graph: g, sequencer: s, witness: w, greetings: greetings, detached: d}
 }
 
 // Signed returns the highest round that the own key is known to have signed.
@@ -56,8 +57,12 @@ func (p *Proposer) Fills(r dag.Round) bool { return r < p.graph.Frontier() && !p
 // strand that peers can accept or do without.
 func (p *Proposer) OwnParent(r dag.Round) dag.Ref {
 	c := p.graph.Committee()
-	if v := p.graph.Newest(p.self, 0, c.PreviousRound(r)); v != nil {
+	detached := p.detached.newestOfStrand(r)
+	if v := p.graph.Newest(p.self, detached.Round, c.PreviousRound(r)); v != nil {
 		return v.Ref
+	}
+	if detached.Round > 0 {
+		return detached
 	}
 	newest := p.witness.Newest(p.self)
 	pruned := newest.Round > 0 && newest.Round <= p.graph.Horizon()

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/order"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
@@ -74,6 +75,15 @@ func (c *Conduct) Lag() Lag {
 		}
 	}
 	return Level
+}
+
+// Ordered returns the highest commit that an honest peer claims.
+func (c *Conduct) Ordered() wire.Index {
+	claimed := make([]wire.Index, len(c.members))
+	for a := range c.members {
+		claimed[a] = c.members[a].claim.Index
+	}
+	return order.HonestlyReached(c.committee, claimed)
 }
 
 // ClaimsFar reports whether one peer claims that this validator is Far behind, which may be a lie.

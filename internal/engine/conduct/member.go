@@ -25,8 +25,10 @@ type member struct {
 	claim      Claim
 	report     []wire.Suspicion // whom it suspects, as of reportedAt
 	reportedAt time.Time
-	rejected   uint64 // its messages that could not be decoded
-	lastError  error
+	// behindUntil is when its last request for tips lapses.
+	behindUntil time.Time
+	rejected    uint64 // its messages that could not be decoded
+	lastError   error
 
 	// How its blocks come. The latest did at arrivedAt, which was delay after its round's quorum.
 	arrivedAt time.Time

@@ -30,6 +30,15 @@ type Window struct {
 type receiver struct {
 	has   dag.Round // the highest own block that it has
 	limit int       // the bytes that it can take within the target time
+	// leftBehind is set while it counts as taking any block at once.
+	leftBehind bool
+}
+
+func (r *receiver) takes() int {
+	if r.leftBehind {
+		return unlimited
+	}
+	return r.limit
 }
 
 type sentBlock struct {
@@ -58,10 +67,10 @@ func (w *Window) Limit() int {
 	for a := range widestFirst {
 		widestFirst[a] = dag.Author(a)
 	}
-	slices.SortFunc(widestFirst, func(a, b dag.Author) int { return cmp.Compare(w.receivers[b].limit, w.receivers[a].limit) })
+	slices.SortFunc(widestFirst, func(a, b dag.Author) int { return cmp.Compare(w.receivers[b].takes(), w.receivers[a].takes()) })
 	var stake dag.Stake
 	for _, a := range widestFirst {
-		w.limit = w.receivers[a].limit
+		w.limit = w.receivers[a].takes()
 		stake += w.committee.Stake(a)
 		if stake >= w.committee.Quorum() {
 			break
@@ -104,6 +113,20 @@ func (w *Window) Received(peer dag.Author, r dag.Round) {
 	for len(w.blocks) > 0 && w.blocks[0].stake >= w.committee.Quorum() {
 		w.unreceived -= w.blocks[0].bytes
 		w.blocks = w.blocks[1:]
+	}
+}
+
+// LeaveBehind sets the peers that need none of the own blocks so far, and limit none of the next.
+// They vote without them, and catch up at their own pace.
+func (w *Window) LeaveBehind(peers []dag.Author) {
+	for a := range dag.Author(len(w.receivers)) {
+		to := &w.receivers[a]
+		left := slices.Contains(peers, a)
+		w.stale = w.stale || left != to.leftBehind
+		to.leftBehind = left
+		if left && len(w.blocks) > 0 {
+			w.Received(a, w.blocks[len(w.blocks)-1].round)
+		}
 	}
 }
 

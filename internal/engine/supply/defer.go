@@ -6,6 +6,7 @@ import (
 
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/alarm"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/order"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/pace"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
 )
@@ -35,6 +36,9 @@ func (s *Supply) leftToOthers(l *lane, n *node, size int, next state) (until tim
 	var stake dag.Stake
 	var ifHonest alarm.Alarm
 	for _, asker := range n.askers {
+		if next == fetching && s.Conduct.Behind(s.now, asker.peer) {
+			continue // it has built on the block, but need not have it
+		}
 		bytes := size
 		if next == reading {
 			bytes = max(size, asker.request.wanted[n.ref].ahead)
@@ -53,7 +57,7 @@ func (s *Supply) leftToOthers(l *lane, n *node, size int, next state) (until tim
 	if stake > 0 && s.mayBeOnItsWay(n.ref) && !slices.Contains(n.askers, author) && s.Conduct.Trusts(author.peer) {
 		stake += committee.Stake(author.peer)
 	}
-	if s.hasHonest(stake) {
+	if order.HasHonest(committee, stake) {
 		return ifHonest.At(), true
 	}
 	return until, false

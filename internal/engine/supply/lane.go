@@ -31,7 +31,8 @@ type lane struct {
 	widen    bool     // the last survey was lean, and brought no commit
 	trimmed  trimmed
 
-	twins twins
+	twins  twins
+	around around
 }
 
 // A state is what a lane is doing.

@@ -156,9 +156,12 @@ func (s *Sender) linkHasRoom(now time.Time, peer dag.Author) bool {
 	return o.unechoed.total < tuning.UnechoedBytes && (!late || !behind)
 }
 
-// HearBlock notes a peer's block, which shows which own block the peer has.
-func (s *Sender) HearBlock(b *dag.Block) {
+// HearBlock notes a peer's block, which shows which own block the peer has, unless the peer is behind.
+func (s *Sender) HearBlock(now time.Time, b *dag.Block) {
 	peer := b.Ref().Author
+	if s.Conduct.Behind(now, peer) {
+		return
+	}
 	for _, parent := range b.Parents()[1:] {
 		if parent.Author == s.Self {
 			s.outlets[peer].unaccepted.lapse(parent.Round)
@@ -167,9 +170,16 @@ func (s *Sender) HearBlock(b *dag.Block) {
 	}
 }
 
-// HearStatus notes a peer's status. It reports whether to send the peer the latest own block that
-// may leave, unless that is nil: if it was never sent, or is lost.
-func (s *Sender) HearStatus(now time.Time, from dag.Author, m wire.Status, latest *dag.Vertex) bool {
+// Latest is the last own block that may leave. Its round is 0 if there is none.
+type Latest struct {
+	Round    dag.Round
+	Size     int
+	Position wire.Position
+}
+
+// HearStatus notes a peer's status. It reports whether to send the peer the latest own block: if
+// that was never sent, or is lost.
+func (s *Sender) HearStatus(now time.Time, from dag.Author, m wire.Status, latest Latest) bool {
 	o, links := &s.outlets[from], s.Pace.Links
 	echoed := links.Echoed(from)
 	has := max(m.Accepted, m.Newest.Round)
@@ -182,7 +192,7 @@ func (s *Sender) HearStatus(now time.Time, from dag.Author, m wire.Status, lates
 	}
 	waited := echoed.Sub(o.sentAt) >= s.Settings.ResendGrace(o.resends)
 	switch {
-	case latest == nil || has >= latest.Round || o.queued > 0:
+	case has >= latest.Round || o.queued > 0:
 		return false
 	case o.sent < latest.Round && s.hasRoom(now, from):
 	case o.sent > m.Newest.Round && s.linkHasRoom(now, from) && waited: // it is lost
@@ -190,6 +200,6 @@ func (s *Sender) HearStatus(now time.Time, from dag.Author, m wire.Status, lates
 	default:
 		return false
 	}
-	s.noteSent(now, o, latest.Round, s.Graph.Size(latest))
+	s.noteSent(now, o, latest.Round, latest.Size)
 	return true
 }

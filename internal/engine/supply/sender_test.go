@@ -12,9 +12,9 @@ import (
 )
 
 // push sends an own block.
-func (h *harness) push(s *Sender, b *dag.Block) *dag.Vertex {
+func (h *harness) push(s *Sender, b *dag.Block) Latest {
 	h.send(s.Push(h.clock, b))
-	return &dag.Vertex{Ref: b.Ref()}
+	return Latest{Round: b.Ref().Round}
 }
 
 func TestABlockIsSentAgainOnlyOnEvidenceOfLossAndEverLessOften(t *testing.T) {
@@ -36,7 +36,7 @@ func TestABlockIsSentAgainOnlyOnEvidenceOfLossAndEverLessOften(t *testing.T) {
 func TestAPeerThatAcceptsNothingIsSentWhatItCanHoldAndThenOnlyTheLatest(t *testing.T) {
 	h := newHarness(t, 2)
 	s, sent := NewSender(h.Config), 0
-	var latest *dag.Vertex
+	var latest Latest
 	for parents := h.cast.Genesis(); parents[0].Round < 100; parents = dagtest.Refs(h.cast.Round(parents)) {
 		b := h.cast.Block(0, parents, make([]byte, 4<<10))
 		latest = h.push(s, b)

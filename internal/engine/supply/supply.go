@@ -129,6 +129,7 @@ func (s *Supply) Advance(now time.Time, wake *alarm.Alarm) []Send {
 		}
 	}
 	wake.Set(s.wake.At())
+	s.askAround(wake)
 	return s.sends
 }
 
@@ -206,9 +207,3 @@ func (s *Supply) Bytes() (total int) {
 }
 
 func (s *Supply) lastIndex() wire.Index { return s.Sequencer.Last().Index }
-
-// hasHonest reports whether some stake must include a live honest validator.
-func (s *Supply) hasHonest(stake dag.Stake) bool {
-	c := s.Graph.Committee()
-	return stake > c.TotalStake()-c.Quorum()
-}

@@ -6,6 +6,7 @@ import (
 
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/conduct"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/order"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/pace"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
@@ -67,7 +68,7 @@ func (s *Supply) enoughSurveys() bool {
 		}
 	}
 	namesWeigh := tuning.ListedShare*(surveys+1)*wire.ItemBytes > meanBytes
-	return s.hasHonest(stake) && namesWeigh && s.Conduct.Lag() >= conduct.Far && s.Settings.Uses(tuning.FewSurveys)
+	return order.HasHonest(s.Graph.Committee(), stake) && namesWeigh && s.Conduct.Lag() >= conduct.Far && s.Settings.Uses(tuning.FewSurveys)
 }
 
 // continueSurvey reads what is listed, or else asks for the next page, waits or ends.

@@ -146,6 +146,24 @@ func (s *Settings) OfferGrace() time.Duration { return s.RetryInterval / 2 }
 // FetchTime is how long the slowest honest peer is taken to need for some bytes: a second for each MiB.
 func FetchTime(bytes int64) time.Duration { return time.Duration(bytes) * (time.Second >> 20) }
 
+// Voting ahead.
+
+// BehindAfter is how long the DAG may lack the quorum beneath an honest peer's block before the
+// validator counts as behind. A block that is on its way, or is fetched, comes sooner.
+func (s *Settings) BehindAfter() time.Duration { return s.RetryInterval }
+
+// TipsInterval is the time between requests for tips. Each answer makes up for tips that were lost.
+func (s *Settings) TipsInterval() time.Duration { return s.RetryInterval }
+
+// TipsLife is how long a request for tips lasts. It outlasts several lost ones.
+func (s *Settings) TipsLife() time.Duration { return 4 * s.TipsInterval() }
+
+// AroundPause is how long one peer gets to answer before the next is asked, by a validator that has
+// been stuck for some time. It grows, so that a block on a slow link is not asked for many times.
+func (s *Settings) AroundPause(stuck time.Duration) time.Duration {
+	return s.RetryInterval/2 + stuck/8
+}
+
 // Getting blocks.
 
 // MostLosses is the number of losses in a row at which the pauses that follow them stop doubling.

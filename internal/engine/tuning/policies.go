@@ -35,8 +35,13 @@ const (
 	Reluctance   // A round waits for absent members before it links a heavy block.
 	LeanListings // A listing leaves out what only the faulty may have shown this validator.
 
+	// Package ahead.
+
+	VoteAhead // A validator that is behind votes on blocks that its peers vouch for.
+
 	// Package supply: getting blocks.
 
+	AskAround     // A stuck validator asks all peers in turn for the parents of a block whose author is behind.
 	OthersTime    // A missing block is left for a while to the peers that were already asked.
 	Detours       // A slow round asks a near peer for its missing blocks.
 	FewSurveys    // A validator that is far behind surveys only a few peers' logs.

@@ -16,6 +16,12 @@ const (
 	// FreshRounds is how many of an author's last rounds add no weight, since the blocks of the
 	// honest are often just on their way.
 	FreshRounds = 2
+	// FilledRounds is how far below the top a validator that is behind begins to vote, at most. The
+	// cursor is usually nearer.
+	FilledRounds = 4
+	// DetachedRounds is how many own blocks are kept that were signed before their parents came.
+	// It covers the filled rounds, and a round trip to peers whose rounds are far quicker.
+	DetachedRounds = 16
 	// DatingRounds is how many rounds it takes for a block to be dated by blocks that are all new.
 	DatingRounds = 2
 )

@@ -101,6 +101,9 @@ func (l *Loose) walk(tops []dag.Ref, enter func(*looseBlock) bool) {
 // gone reports whether b was delivered or has expired, and only awaits the next Sweep.
 func (l *Loose) gone(b *looseBlock) bool { return b.Delivered || b.Round <= l.graph.Horizon() }
 
+// Has reports whether v is loose.
+func (l *Loose) Has(v *dag.Vertex) bool { return l.blocks[v.Ref] != nil && !v.Delivered }
+
 // history visits all that some blocks bring.
 func (l *Loose) history(tops []dag.Ref, visit func(*looseBlock)) {
 	l.walk(tops, func(b *looseBlock) bool {

@@ -1,0 +1,66 @@
+package ahead
+
+import (
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/alarm"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/order"
+)
+
+// A validator is behind if an honest peer has signed a round, and the quorum on which that block
+// rests is still not in the own DAG some time later. One round is timed at once.
+type lag struct {
+	// target is the round that is timed, and since is when an honest peer was seen to have signed it.
+	target dag.Round
+	since  time.Time
+	behind bool
+}
+
+// timeLag times the next round if the last has been reached.
+func (v *Voter) timeLag(now time.Time, wake *alarm.Alarm) {
+	l := &v.lag
+	if v.reached(l.target) {
+		wasLate := !l.since.IsZero() && now.Sub(l.since) >= v.Settings.BehindAfter()
+		*l = lag{}
+		if !v.anyHonestIsBeyond() {
+			return
+		}
+		*l = lag{target: order.HonestlyReached(v.committee, v.signedRounds()), since: now, behind: wasLate}
+	}
+	if due := l.since.Add(v.Settings.BehindAfter()); now.Before(due) {
+		wake.Set(due)
+	} else {
+		l.behind = true
+	}
+}
+
+// reached reports whether the DAG has all that a block of round r needs.
+func (v *Voter) reached(r dag.Round) bool { return v.committee.PreviousRound(r) <= v.Graph.Frontier() }
+
+// anyHonestIsBeyond reports whether an honest peer has signed a round that is not reached.
+func (v *Voter) anyHonestIsBeyond() bool {
+	var stake dag.Stake
+	for a := range dag.Author(len(v.peers)) {
+		if !v.reached(v.signedBy(a)) {
+			stake += v.committee.Stake(a)
+		}
+	}
+	return order.HasHonest(v.committee, stake)
+}
+
+func (v *Voter) signedRounds() []dag.Round {
+	rounds := make([]dag.Round, len(v.peers))
+	for a := range dag.Author(len(rounds)) {
+		rounds[a] = v.signedBy(a)
+	}
+	return rounds
+}
+
+// signedBy returns the highest round that a peer is seen to have signed, or says that it has.
+func (v *Voter) signedBy(a dag.Author) dag.Round {
+	if a == v.Self {
+		return 0
+	}
+	return max(v.Witness.Newest(a).Round, v.Conduct.Claim(a).Round)
+}

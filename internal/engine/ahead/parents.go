@@ -1,0 +1,90 @@
+package ahead
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+
+	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/order"
+)
+
+// A tally is the stake that has built on a block, and the stake that has it.
+type tally struct {
+	ref          dag.Ref
+	linked, held dag.Stake
+}
+
+// Parents returns parents for the own block of round r, or nil if the tips do not give a quorum yet.
+// The first is own, unless the peers name a later own block.
+//
+// They are the blocks on which an honest peer has built, so that every validator gets them anyway.
+// The tips of weak stake are awaited: those include enough honest ones to name a leader whom all
+// the honest support. The faulty can keep the honest from building on the same quorum, though. So
+// a validator that is stuck makes it up with blocks that an honest peer merely has.
+func (v *Voter) Parents(r dag.Round, own dag.Ref, stuck bool) []dag.Ref {
+	previous := v.committee.PreviousRound(r)
+	if v.askedAt.IsZero() || v.heard(previous) < v.committee.Weak() {
+		return nil
+	}
+	chosen := make([]dag.Ref, len(v.peers)) // by author; of round 0 for none
+	var stake dag.Stake
+	if own.Round == previous {
+		chosen[v.Self] = own
+		stake = v.committee.Stake(v.Self)
+	}
+	for _, t := range v.tallies(previous) {
+		needed := stuck && stake < v.committee.Quorum()
+		vouched := order.HasHonest(v.committee, t.linked) || needed && order.HasHonest(v.committee, t.held)
+		if vouched && chosen[t.ref.Author].Round == 0 {
+			chosen[t.ref.Author] = t.ref
+			stake += v.committee.Stake(t.ref.Author)
+		}
+	}
+	if stake < v.committee.Quorum() {
+		return nil
+	}
+	parents := []dag.Ref{cmp.Or(chosen[v.Self], own)}
+	for _, ref := range chosen {
+		if ref.Round > 0 && ref.Author != v.Self {
+			parents = append(parents, ref)
+		}
+	}
+	return parents
+}
+
+// heard returns the stake that has sent tips of round r.
+func (v *Voter) heard(r dag.Round) (stake dag.Stake) {
+	for a := range dag.Author(len(v.peers)) {
+		if len(v.peers[a].of(r)) > 0 {
+			stake += v.committee.Stake(a)
+		}
+	}
+	return stake
+}
+
+// tallies returns the blocks of round r that any peer names. Those on which an honest peer has built
+// come first, and then those that most stake has.
+func (v *Voter) tallies(r dag.Round) []tally {
+	byRef := make(map[dag.Ref]tally)
+	for a := range dag.Author(len(v.peers)) {
+		for _, tip := range v.peers[a].of(r) {
+			t := byRef[tip.ref]
+			t.ref = tip.ref
+			t.held += v.committee.Stake(a)
+			if tip.linked {
+				t.linked += v.committee.Stake(a)
+			}
+			byRef[tip.ref] = t
+		}
+	}
+	surelyLinked := func(t tally) dag.Stake {
+		if order.HasHonest(v.committee, t.linked) {
+			return t.linked
+		}
+		return 0
+	}
+	return slices.SortedFunc(maps.Values(byRef), func(a, b tally) int {
+		return cmp.Or(cmp.Compare(surelyLinked(b), surelyLinked(a)), cmp.Compare(b.held, a.held), a.ref.Compare(b.ref))
+	})
+}

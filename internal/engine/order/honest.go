@@ -1,0 +1,30 @@
+package order
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/odontoceti-bft/odontoceti/dag"
+)
+
+// HasHonest reports whether some stake must include a live honest validator.
+func HasHonest(c *dag.Committee, stake dag.Stake) bool { return stake > c.TotalStake()-c.Quorum() }
+
+// HonestlyReached takes a value for each author, and returns the highest that a live honest
+// validator must have reached. The faulty cannot raise that beyond the highest honest value.
+func HonestlyReached[V cmp.Ordered](c *dag.Committee, byAuthor []V) (reached V) {
+	highestFirst := make([]dag.Author, len(byAuthor))
+	for a := range highestFirst {
+		highestFirst[a] = dag.Author(a)
+	}
+	slices.SortFunc(highestFirst, func(a, b dag.Author) int { return cmp.Compare(byAuthor[b], byAuthor[a]) })
+	var stake dag.Stake
+	for _, a := range highestFirst {
+		reached = byAuthor[a]
+		stake += c.Stake(a)
+		if HasHonest(c, stake) {
+			break
+		}
+	}
+	return reached
+}

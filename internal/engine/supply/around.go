@@ -1,0 +1,69 @@
+package supply
+
+import (
+	"slices"
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/alarm"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
+	"github.com/odontoceti-bft/odontoceti/internal/wire"
+)
+
+// A peer that is behind cannot serve the parents of its own blocks. Nearly always an honest peer has
+// built on them too, and they come through that one's lane. But one may be a block that an honest
+// peer merely has, and nothing shows which peer that is. So a validator that has long lacked a
+// quorum asks around for such parents, one peer after another.
+
+// around is the asking for what lies beneath one lane's blocks.
+type around struct {
+	askedAt time.Time
+	asked   dag.Author
+}
+
+func (s *Supply) askAround(wake *alarm.Alarm) {
+	if s.Pace.Activity.Idle() || !s.Settings.Uses(tuning.AskAround) {
+		return
+	}
+	stuckSince := s.Pace.Activity.ProposedAt()
+	if due := stuckSince.Add(s.Settings.RecoveryTime()); s.now.Before(due) {
+		return // a validator that is stuck wakes for its statuses
+	}
+	pause := s.Settings.AroundPause(s.now.Sub(stuckSince))
+	for _, peer := range s.Conduct.BehindPeers(s.now) {
+		l := &s.lanes[peer]
+		if s.now.Sub(l.around.askedAt) >= pause {
+			l.around.askedAt = s.now
+			s.askNextFor(l)
+		}
+		wake.Set(l.around.askedAt.Add(pause))
+	}
+}
+
+// askNextFor asks the next peer for what the blocks of the lane's peer lack, unless a peer that should have it has been asked.
+func (s *Supply) askNextFor(l *lane) {
+	near := s.Graph.Highest() + s.Graph.Laps(tuning.NearRounds)
+	tops := ownBlocks(l, near)
+	if len(tops) == 0 || tops[0].ref.Round > near {
+		return
+	}
+	missing, _ := s.pending.missingBeneath(tops, tuning.MostFetchVisits+len(s.lanes))
+	level := func(asker *lane) bool { return !s.Conduct.Behind(s.now, asker.peer) && s.Conduct.Trusts(asker.peer) }
+	var refs []dag.Ref
+	for _, m := range missing {
+		justAsked := slices.ContainsFunc(m.askers, level) && !s.Pace.Activity.Stalled(s.now)
+		if !justAsked && len(refs) < wire.MaxFetch {
+			refs = append(refs, m.ref)
+		}
+	}
+	if len(refs) == 0 {
+		return
+	}
+	for range s.lanes {
+		l.around.asked = (l.around.asked + 1) % dag.Author(len(s.lanes))
+		if to := l.around.asked; to != s.Self && to != l.peer {
+			s.sends.add(to, wire.Fetch{Refs: refs})
+			return
+		}
+	}
+}
