@@ -70,9 +70,21 @@ func TestACommitteeAgreesNoSoonerThanItsDelaysAllow(t *testing.T) {
 	require.NoError(t, err)
 	require.True(t, r.Agree)
 	require.Positive(t, r.Commits)
+	require.Nil(t, r.Away)
 	require.Equal(t, 40.0, r.Offered)
 	require.Equal(t, 1.0, r.Delivered)
 	require.GreaterOrEqual(t, *r.P50, 100.0, "a commit takes two delays")
+}
+
+func TestAValidatorReturnsAsAnotherLeaves(t *testing.T) {
+	t.Parallel()
+	r, _, err := tool(t, 20, "-n 6 -warmup 500ms -away 1s -mbit 100")
+	require.NoError(t, err)
+	require.True(t, r.Agree)
+	require.Equal(t, 1.0, r.Delivered, "the measured load needs the votes of the one that returned")
+	require.Positive(t, r.Away.LongestGap)
+	require.NotNil(t, r.Away.CatchUp)
+	require.NotNil(t, r.Away.SpareBytesPerSecond)
 }
 
 // Only here does the transport meet a real kernel on a long link.
@@ -154,6 +166,32 @@ func TestBadFlagsAreNamed(t *testing.T) {
 		_, err := parse(strings.Fields(args), io.Discard)
 		require.ErrorContains(t, err, strings.Fields(args)[0]+" is")
 	}
+}
+
+func TestABadAwayIsExplained(t *testing.T) {
+	for args, want := range map[string]string{
+		"-away -1s":               "not from 0s to 10m",
+		"-away 11m":               "not from 0s to 10m",
+		"-away 5s -n 5":           "-n is 5",
+		"-away 5s -n 10 -crash 1": "-crash is 1",
+		"-away 5s -pause 1s":      "-pause is 1s",
+	} {
+		_, err := parse(strings.Fields(args), io.Discard)
+		require.ErrorContains(t, err, "-away is", args)
+		require.ErrorContains(t, err, want, args)
+	}
+	for _, args := range []string{"-away 30s -n 6", "-away 5s -n 11 -crash 1", "-away 0s -n 2 -pause 1s"} {
+		_, err := parse(strings.Fields(args), io.Discard)
+		require.NoError(t, err, args)
+	}
+}
+
+func TestTheOutageLiesBetweenWarmUpAndMeasuring(t *testing.T) {
+	o, err := parse(strings.Fields("-n 6 -warmup 2s -away 30s -duration 5s"), io.Discard)
+	require.NoError(t, err)
+	require.Equal(t, 2*time.Second, o.leaveTime())
+	require.Equal(t, 32*time.Second, o.returnTime())
+	require.Equal(t, 37*time.Second, o.timetable.End())
 }
 
 func TestFlagsReachTheCommittee(t *testing.T) {

@@ -3,12 +3,14 @@
 package main
 
 import (
+	"context"
 	"crypto/ed25519"
 	"errors"
 	"log/slog"
 	"net"
 	"net/netip"
 	"os"
+	"sync"
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
 	"github.com/odontoceti-bft/odontoceti/crypto"
@@ -44,42 +46,48 @@ func newCommittee(o options) (*dag.Committee, []transport.Peer, error) {
 	return committee, peers, err
 }
 
-// A node is the library as an application embeds it.
+// A node is the library as an application embeds it. It may be opened again after close.
 type node struct {
+	options
+	self   dag.Author
+	folder string
+	fail   func(error) // is told if the core stops by itself
+
 	tcp      *transport.TCP
 	endpoint *transport.Endpoint
 	log      *wal.Log
 	core     *consensus.Core
+	stopCore func()
 }
 
-// open is followed by close, also after an error.
-func (n *node) open(o options, self dag.Author, folder string) error {
-	committee, peers, err := newCommittee(o)
+// open starts the node. It is followed by close, also after an error.
+func (n *node) open() error {
+	committee, peers, err := newCommittee(n.options)
 	if err != nil {
 		return err
 	}
-	dialer, err := dialerWith(o.congestion)
+	dialer, err := dialerWith(n.congestion)
 	if err != nil {
 		return err
 	}
 	var logger *slog.Logger
-	if o.verbose {
-		logger = slog.New(slog.NewTextHandler(os.Stderr, nil)).With("validator", self)
+	if n.verbose {
+		logger = slog.New(slog.NewTextHandler(os.Stderr, nil)).With("validator", n.self)
 	}
-	listener, err := net.Listen("tcp", peers[self].Addr)
+	listener, err := net.Listen("tcp", peers[n.self].Addr)
 	if err != nil {
 		return err
 	}
-	signer := signerOf(self)
+	signer := signerOf(n.self)
 	n.tcp, err = transport.NewTCP(transport.Config{Signer: signer, Listener: listener, Dial: dialer.DialContext, Logger: logger})
 	if err != nil {
 		return errors.Join(err, listener.Close())
 	}
-	n.endpoint, err = n.tcp.Open(o.params.Epoch, peers)
+	n.endpoint, err = n.tcp.Open(n.params.Epoch, peers)
 	if err != nil {
 		return err
 	}
-	n.log, err = wal.Open(folder, wal.Options{})
+	n.log, err = wal.Open(n.folder, wal.Options{})
 	if err != nil {
 		return err
 	}
@@ -89,9 +97,27 @@ func (n *node) open(o options, self dag.Author, folder string) error {
 		Transport:   n.endpoint,
 		Storage:     n.log,
 		Logger:      logger,
-		RetainBytes: retainBytes,
+		RetainBytes: retainBytes + n.roomForBacklog(),
 	})
-	return err
+	if err != nil {
+		return err
+	}
+	n.startCore()
+	return nil
+}
+
+func (n *node) startCore() {
+	ctx, cancel := context.WithCancel(context.Background())
+	var runner sync.WaitGroup
+	runner.Go(func() {
+		if err := n.core.Run(ctx); err != nil {
+			n.fail(err)
+		}
+	})
+	n.stopCore = func() {
+		cancel()
+		runner.Wait()
+	}
 }
 
 func (n *node) connected() (peers int) {
@@ -103,12 +129,19 @@ func (n *node) connected() (peers int) {
 	return peers
 }
 
+// close does nothing to a node that is closed.
 func (n *node) close() (err error) {
+	if n.stopCore != nil {
+		n.stopCore()
+		n.stopCore = nil
+	}
 	if n.tcp != nil {
 		err = n.tcp.Close()
+		n.tcp = nil
 	}
 	if n.log != nil {
 		err = errors.Join(err, n.log.Close())
+		n.log = nil
 	}
 	return err
 }

@@ -29,6 +29,7 @@ type options struct {
 	n, crash, size int
 	params         dag.Params
 	timetable      load.Timetable
+	away           time.Duration
 	rtt            string
 	loss, mbit     float64
 	seed           uint64
@@ -39,6 +40,9 @@ type options struct {
 }
 
 func (o options) running() int { return o.n - o.crash }
+
+// tolerated is how many validators may be down at once.
+func (o options) tolerated() int { return (o.n - 1) / 5 }
 
 func parse(args []string, stderr io.Writer) (o options, err error) {
 	o.args = args
@@ -58,6 +62,7 @@ func parse(args []string, stderr io.Writer) (o options, err error) {
 	flags.DurationVar(&o.timetable.Duration, "duration", 15*time.Second, "time to measure, after the warm-up")
 	flags.DurationVar(&o.timetable.Burst, "burst", 2*time.Second, "how long the load lasts between pauses")
 	flags.DurationVar(&o.timetable.Pause, "pause", 0, "how long the load stops after each burst")
+	flags.DurationVar(&o.away, "away", 0, "how long one validator is down between the warm-up and the measuring; as it returns, another stops for good")
 	flags.StringVar(&o.rtt, "rtt", "", "CSV `file` of median round-trip times in ms, row to column (default: estimates for 13 regions)")
 	flags.Float64Var(&o.loss, "loss", 0, "share of packets lost; segments that the kernel sends as one batch are lost together")
 	flags.Float64Var(&o.mbit, "mbit", 0, "each validator's uplink in Mbit/s, with a queue of 100 ms (default: no limit)")
@@ -84,15 +89,19 @@ func parse(args []string, stderr io.Writer) (o options, err error) {
 	if flags.NArg() > 0 {
 		return o, fmt.Errorf("unexpected argument %q", flags.Arg(0))
 	}
-	return o, o.check()
+	if err := o.check(); err != nil {
+		return o, err
+	}
+	o.timetable.Warmup += o.away // so that every figure is of the time after the return
+	return o, nil
 }
 
 func (o options) check() error {
 	switch {
 	case o.n < 2 || o.n > maxValidators:
 		return fmt.Errorf("-n is %d, not from 2 to %d; examples/wan simulates larger committees", o.n, maxValidators)
-	case o.crash < 0 || o.crash > (o.n-1)/5:
-		return fmt.Errorf("-crash is %d, but %d validators tolerate from 0 to %d", o.crash, o.n, (o.n-1)/5)
+	case o.crash < 0 || o.crash > o.tolerated():
+		return fmt.Errorf("-crash is %d, but %d validators tolerate from 0 to %d", o.crash, o.n, o.tolerated())
 	case o.size < load.StampBytes || o.size > maxSize:
 		return fmt.Errorf("-size is %d, not from %d to %d", o.size, load.StampBytes, maxSize)
 	case !(o.loss >= 0 && o.loss < 1): // also NaN
@@ -112,14 +121,37 @@ func (o options) check() error {
 	if err := checkTimetable(o.timetable); err != nil {
 		return err
 	}
+	if err := o.checkAway(); err != nil {
+		return err
+	}
 	_, _, err := newCommittee(o)
 	return err
+}
+
+func (o options) checkAway() error {
+	switch {
+	case o.away == 0:
+		return nil
+	case o.away < 0 || o.away > maxDuration:
+		return fmt.Errorf("-away is %v, not from 0s to 10m", o.away)
+	case o.tolerated() == 0:
+		return fmt.Errorf("-away is %v, but -n is %d: it takes 6 validators to tolerate one that is down", o.away, o.n)
+	case o.crash == o.tolerated():
+		return fmt.Errorf("-away is %v, but -crash is %d: %d validators tolerate no more that are down", o.away, o.crash, o.n)
+	case o.timetable.Pause != 0:
+		return fmt.Errorf("-away is %v, but -pause is %v: a pause in the load would count as a gap between commits",
+			o.away, o.timetable.Pause)
+	}
+	return nil
 }
 
 func (o options) setting(d *rtt.Delays) string {
 	parts := []string{fmt.Sprintf("%d validators in %d regions", o.n, min(o.n, len(d.Regions)))}
 	if o.crash > 0 {
 		parts = append(parts, fmt.Sprintf("%d crashed", o.crash))
+	}
+	if o.away > 0 {
+		parts = append(parts, fmt.Sprintf("one away for %v", o.away))
 	}
 	parts = append(parts, d.Source, o.congestion)
 	if o.params.Overlap > 1 {

@@ -43,28 +43,35 @@ type report struct {
 	RouterLate    float64 `json:"router_late_ms"`
 	ValidatorLate float64 `json:"validator_late_ms"`
 	CPULimited    bool    `json:"cpu_limited"`
+	// Away is nil without -away. With it, TPS, the latencies and Delivered count only the
+	// validators that stayed, and Commits leaves out the one that stopped for good.
+	Away *awayReport `json:"away,omitempty"`
 }
 
 func summarize(o options, results []result, t traffic) report {
 	seconds := o.timetable.Duration.Seconds()
-	peers := float64(len(results) - 1)
+	stayed := results[:o.staying()]
 	r := report{N: o.n, Crashed: o.crash, Rate: o.timetable.Rate, Offered: math.Round(float64(o.timetable.Measured()) / seconds)}
 	latencies := new(latency.Histogram)
 	slowest := results[0].Committed
-	committed := 0.0
-	cpu := t.cpu
-	late := time.Duration(0)
-	for _, seen := range results {
+	own := 0.0 // the transactions that a validator commits without receiving them, summed
+	for _, seen := range stayed {
 		for d, count := range seen.Latencies {
 			latencies.Add(d, count)
 		}
 		slowest = min(slowest, seen.Committed)
-		committed += float64(seen.Committed) / float64(len(results))
+		own += float64(seen.Committed) / float64(len(stayed))
+	}
+	committed := 0.0
+	cpu := t.cpu
+	late := time.Duration(0)
+	for _, seen := range results {
+		committed += float64(seen.Committed)
 		cpu += seen.CPU
 		late = max(late, seen.Late)
 	}
 	r.TPS = math.Round(float64(slowest) / seconds)
-	r.Delivered = float64(latencies.Count()) / (float64(o.timetable.Measured()) * float64(len(results)))
+	r.Delivered = float64(latencies.Count()) / (float64(o.timetable.Measured()) * float64(len(stayed)))
 	// What was never committed counts as the slowest.
 	quantile := func(q float64) *float64 {
 		if q > r.Delivered {
@@ -75,10 +82,15 @@ func summarize(o options, results []result, t traffic) report {
 	r.P50 = quantile(0.5)
 	r.P90 = quantile(0.9)
 	r.P99 = quantile(0.99)
-	if committed > 0 {
-		r.BytesRatio = new(hundredths(float64(t.wireBytes) / (committed * float64(o.size) * peers)))
+	if received := committed - own; received > 0 {
+		r.BytesRatio = new(hundredths(float64(t.wireBytes) / (received * float64(o.size))))
 	}
 	r.Commits, r.Agree = compareOrders(results)
+	if o.away > 0 {
+		returned := results[o.returning()]
+		r.Commits, _ = compareOrders(append(slices.Clone(stayed), returned))
+		r.Away = summarizeAway(o, stayed, returned)
+	}
 	r.Cores = hundredths(cpu.Seconds() / seconds)
 	r.CPULimited = max(t.late, late) > tolerableLateness
 	r.RouterLate = hundredths(1000 * t.late.Seconds())
@@ -113,6 +125,9 @@ func (r report) print(w io.Writer, setting string) error {
 	fmt.Fprintf(table, "committed\t%.0f of %.0f tx/s at the slowest validator, and %.1f%% in the end\n",
 		r.TPS, r.Offered, math.Floor(1000*r.Delivered)/10)
 	fmt.Fprintf(table, "on the wire\t%s\n", show("%.2f times the least possible", r.BytesRatio, "all in vain"))
+	if r.Away != nil {
+		r.Away.print(table)
+	}
 	fmt.Fprintf(table, "all agreed\t%t, over %d commits\n", r.Agree, r.Commits)
 	fmt.Fprintf(table, "cpu\t%s: %.1f of %d cores, router %.1f ms late, validators %.1f ms\n",
 		limit, r.Cores, runtime.NumCPU(), r.RouterLate, r.ValidatorLate)

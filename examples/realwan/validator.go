@@ -3,6 +3,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -14,8 +15,6 @@ import (
 	"strconv"
 	"syscall"
 	"time"
-
-	"golang.org/x/sync/errgroup"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
 )
@@ -79,19 +78,22 @@ func (v *validator) run(ctx context.Context) (err error) {
 	if err := applySysctls(v.sysctls); err != nil {
 		return err
 	}
-	n := new(node)
+	ctx, fail := context.WithCancelCause(ctx)
+	defer fail(nil)
+	n := &node{options: v.options, self: v.self, folder: v.log, fail: fail}
 	defer func() { err = errors.Join(err, n.close()) }()
-	if err := n.open(v.options, v.self, v.log); err != nil {
+	if err := n.open(); err != nil {
 		return err
 	}
 	if err := v.updates.Encode(update{}); err != nil {
 		return err
 	}
+	if err := v.takePart(ctx, n); err != nil {
+		return cmp.Or(context.Cause(ctx), err)
+	}
 	// The core runs on after the result, since the others may still need it.
-	group, ctx := errgroup.WithContext(ctx)
-	group.Go(func() error { return n.core.Run(ctx) })
-	group.Go(func() error { return v.takePart(ctx, n) })
-	return group.Wait()
+	<-ctx.Done()
+	return context.Cause(ctx)
 }
 
 func (v *validator) takePart(ctx context.Context, n *node) error {
@@ -107,7 +109,7 @@ func (v *validator) takePart(ctx context.Context, n *node) error {
 	case <-ctx.Done():
 		return ctx.Err()
 	case start := <-v.start:
-		r, err := workload{v.options, v.self, n.core, start}.run(ctx)
+		r, err := workload{v.options, v.self, n, start}.run(ctx)
 		if err != nil {
 			return err
 		}

@@ -7,6 +7,7 @@ import (
 	"context"
 	"encoding/binary"
 	"errors"
+	"fmt"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -27,17 +28,24 @@ const (
 
 // A result is what one validator saw.
 type result struct {
-	Latencies map[time.Duration]uint64 // of the transactions that were due while measuring
-	Committed int64                    // transactions while measuring, whenever they were due
-	Digests   []uint64                 // the head of each commit's
-	CPU, Late time.Duration            // see watchCPU
+	Latencies  map[time.Duration]uint64 // of the transactions that were due while measuring
+	Committed  int64                    // transactions while measuring, whenever they were due
+	Digests    []uint64                 // the head of each commit's
+	Deliveries []delivery               // one for each digest, with -away
+	CPU, Late  time.Duration            // see watchCPU
+}
+
+// A delivery is a commit's arrival at one validator.
+type delivery struct {
+	At    time.Duration // since the start
+	Bytes int64         // of its transactions
 }
 
 // A workload submits one validator's share of the load, and times all commits.
 type workload struct {
 	options
 	self  dag.Author
-	core  *consensus.Core
+	node  *node
 	start time.Time
 }
 
@@ -45,8 +53,17 @@ func (w workload) run(parent context.Context) (r result, err error) {
 	ctx, cancel := context.WithDeadline(parent, w.start.Add(w.timetable.End()+drainTime))
 	defer cancel()
 	group, ctx := errgroup.WithContext(ctx)
-	group.Go(func() error { return unlessDone(ctx, w.submit(ctx)) })
-	group.Go(func() error { return unlessDone(ctx, w.follow(ctx, &r)) })
+	r.Latencies = make(map[time.Duration]uint64)
+	follow := w.follow
+	switch {
+	case int(w.self) < w.staying():
+		group.Go(func() error { return unlessDone(ctx, w.submit(ctx)) })
+	case w.self == w.returning():
+		follow = w.leaveAndReturn
+	default:
+		follow = w.leaveForGood
+	}
+	group.Go(func() error { return unlessDone(ctx, follow(ctx, &r)) })
 	cpu, late := watchCPU(ctx, w.start.Add(w.timetable.Warmup), w.start.Add(w.timetable.End()))
 	err = cmp.Or(group.Wait(), parent.Err())
 	r.CPU = cpu
@@ -64,23 +81,30 @@ func unlessDone(ctx context.Context, err error) error {
 
 func (w workload) submit(ctx context.Context) error {
 	tx := make([]byte, w.size)
-	share := load.Share{Start: w.start, Index: int(w.self), Count: w.running(), MinSleep: minSleep}
+	share := load.Share{Start: w.start, Index: int(w.self), Count: w.staying(), MinSleep: minSleep}
 	return w.timetable.Follow(ctx, share, func(_ int64, due time.Duration) error {
 		load.Stamp(tx, due)
-		return w.core.Submit(ctx, tx)
+		return w.node.core.Submit(ctx, tx)
 	})
 }
 
-// follow returns once every measured transaction is committed.
+// follow adds to r the commits that it lacks, and returns once every measured transaction is committed.
 func (w workload) follow(ctx context.Context, r *result) error {
-	r.Latencies = make(map[time.Duration]uint64)
 	missing := w.timetable.Measured()
-	for commit, err := range w.core.Commits(ctx, 0) {
+	last := consensus.Index(len(r.Digests))
+	for commit, err := range w.node.core.Commits(ctx, last) {
 		if err != nil {
 			return err
 		}
+		// Digests are compared by their place, which must therefore be the index.
+		if commit.Index != last+1 {
+			return fmt.Errorf("commit %d came after commit %d", commit.Index, last)
+		}
+		last = commit.Index
 		now := time.Since(w.start)
+		bytes := int64(0)
 		for tx := range commit.Transactions() {
+			bytes += int64(len(tx))
 			if w.timetable.Measures(now) {
 				r.Committed++
 			}
@@ -90,7 +114,10 @@ func (w workload) follow(ctx context.Context, r *result) error {
 			}
 		}
 		r.Digests = append(r.Digests, binary.BigEndian.Uint64(commit.Digest[:]))
-		w.core.Release(commit.Index)
+		if w.away > 0 {
+			r.Deliveries = append(r.Deliveries, delivery{At: now, Bytes: bytes})
+		}
+		w.node.core.Release(commit.Index)
 		if missing == 0 {
 			break
 		}
