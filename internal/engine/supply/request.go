@@ -71,15 +71,20 @@ func (s *Supply) answered(l *lane, b *dag.Block) (asked bool, withheld *conduct.
 	return true, withheld
 }
 
-// resize sets how much the lane asks for next, after an answer of some bytes.
+// resize sets how much the lane asks for next, after an answer of some bytes: what would have taken
+// the target time. A quick answer may just have been short, so it never lowers that.
 func (s *Supply) resize(l *lane, bytes int, took time.Duration) {
-	switch target := s.Settings.AnswerTarget(s.Pace.Links.Least()); {
-	case !s.Settings.Uses(tuning.AnswerSizing):
+	if !s.Settings.Uses(tuning.AnswerSizing) {
 		l.askBytes = tuning.AnswerBytes
-	case took > 2*target:
-		l.askLess()
-	case took < target:
-		l.askBytes = min(max(l.askBytes, tuning.AskGrowth*bytes), tuning.AnswerBytes)
+		return
+	}
+	target := s.Settings.AnswerTarget(s.Pace.Links.Least())
+	factor := min(float64(target)/float64(max(took, 1)), tuning.AskGrowth)
+	fitting := int(min(float64(bytes)*factor, tuning.AnswerBytes))
+	if took <= target {
+		l.askBytes = max(l.askBytes, fitting)
+	} else {
+		l.askBytes = max(fitting, l.askBytes/2, tuning.LeastAskBytes)
 	}
 }
 

@@ -202,10 +202,11 @@ func (s *Settings) TransferTime(own time.Duration, behind bool) time.Duration {
 	return min(3*own, 8*s.RetryInterval)
 }
 
-// AnswerTarget is how long an answer should take: a few round trips, so that the link is seldom
-// idle and live blocks never wait long behind it.
+// AnswerTarget is how long an answer should take. The link is idle for one round trip of it, so six
+// keep it busy enough. But live blocks and tips wait behind it, so on long links it is fewer.
 func (s *Settings) AnswerTarget(roundTrip time.Duration) time.Duration {
-	return max(3*roundTrip, s.RetryInterval/2)
+	longest := max(3*roundTrip, 3*s.RetryInterval)
+	return min(max(6*roundTrip, s.RetryInterval), longest)
 }
 
 // RecheckHeld is how often a lane looks again at held blocks that it left to others. Another lane

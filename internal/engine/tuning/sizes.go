@@ -104,7 +104,7 @@ const (
 	// long link for a round trip.
 	AnswerBytes = 4 << 20
 	// A lane asks for FirstAskBytes at once, about what TCP sends before it knows the link, and
-	// never for less than LeastAskBytes. It asks for AskGrowth times more after a quick answer.
+	// never for less than LeastAskBytes. It asks for up to AskGrowth times more after a quick answer.
 	FirstAskBytes = 32 << 10
 	LeastAskBytes = 8 << 10
 	AskGrowth     = 4
