@@ -134,11 +134,11 @@ func (e *Engine) Advance(now time.Time) (*Output, error) {
 		e.propose()
 	}
 	e.noteActivity()
-	e.sendTips()
 	e.apply(e.certifier.Advance(now, wake))
 	e.sendAll(e.sender.Advance(now, wake))
 	e.announce()
 	if !e.epoch.ended {
+		e.vouch()
 		e.report()
 		e.sendAll(e.detours.Advance(now, wake))
 		if e.log.markDue() {

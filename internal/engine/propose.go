@@ -8,7 +8,6 @@ import (
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/author"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/conduct"
-	"github.com/odontoceti-bft/odontoceti/internal/engine/pace"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
@@ -78,8 +77,12 @@ func (e *Engine) proposeOnDAG(r dag.Round) {
 		e.out.Wake.Set(due)
 		return
 	}
+	parents := e.conduct.Parents(e.now, r, e.proposer.OwnParent(r))
+	if parents == nil {
+		e.out.Wake.Set(e.now.Add(e.settings.Moment()))
+		return
+	}
 	e.beginDraft(r)
-	parents := e.conduct.Parents(r, e.proposer.OwnParent(r))
 	var load author.Load
 	if !e.proposer.Fills(r) {
 		load = e.outbox.Next(e.graph.Horizon(), e.pace.Room(), e.date(r, parents))
@@ -111,13 +114,13 @@ func (e *Engine) dueAt(r dag.Round) time.Time {
 	if until := e.conduct.AwaitUntil(e.now, r); e.now.Before(until) {
 		return until
 	}
-	return pace.Later(e.pace.Spacing.Next(), e.conduct.ReluctantUntil(e.now, r))
+	return e.pace.Spacing.Next()
 }
 
 // beginDraft changes only timing, so a draft that comes to nothing needs no undoing.
 func (e *Engine) beginDraft(r dag.Round) {
 	e.pace.Drafted(e.now, r)
-	e.pace.Window.LeaveBehind(e.conduct.LeftBehind(e.now))
+	e.pace.Window.LeaveBehind(e.conduct.LeftBehind())
 	e.conduct.EndWait(e.now)
 }
 
@@ -166,7 +169,6 @@ func (e *Engine) issue(b *dag.Block, load author.Load) {
 		e.detached.Add(b, position)
 	} else {
 		e.accept(b)
-		e.voucher.Built(e.now, b.Ref().Round, e.log.next)
 	}
 	e.acceptReady()
 	e.pace.Activity.Proposed(e.now)

@@ -62,7 +62,7 @@ func (e *Engine) receiveBlock(from dag.Author, b *dag.Block) {
 	if e.epoch.ended || e.err != nil {
 		return
 	}
-	e.sender.HearBlock(e.now, b)
+	e.sender.HearBlock(b)
 	withheld := e.supply.Receive(e.now, from, b)
 	if withheld != nil {
 		e.conduct.Withheld(e.now, *withheld)
@@ -85,9 +85,9 @@ func (e *Engine) receiveStatus(from dag.Author, m wire.Status) {
 	e.supply.HearStatus(e.now, from)
 	e.detours.HearStatus(from)
 
-	latest := e.latest()
-	if lacks := e.sender.HearStatus(e.now, from, m, latest); lacks {
-		e.serve(Job{To: from, Blocks: []wire.Position{latest.Position}})
+	own := e.resendable(from, m.Accepted)
+	if lacks := e.sender.HearStatus(e.now, from, m, own); lacks {
+		e.serve(Job{To: from, Blocks: own.Positions})
 	}
 	if m.Ask {
 		needsGreeting := !e.greetings.From(from) && !e.greetings.Quorum()

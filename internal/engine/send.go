@@ -75,15 +75,20 @@ func (e *Engine) sendAll(sends []supply.Send) {
 	}
 }
 
-// latest returns the last own block that may leave.
-func (e *Engine) latest() (latest supply.Latest) {
-	if v := e.graph.Newest(e.config.Self, 0, e.gate.Signed()); v != nil {
-		latest = supply.Latest{Round: v.Round, Size: e.graph.Size(v), Position: e.graph.Position(v)}
+// resendable returns what a peer that has accepted the own blocks up to some round is sent, should it
+// lack any. That is the latest, from which it finds the others in this log. But it would not find
+// detached ones there, so it gets those too, unless it is behind and has no use for them yet.
+func (e *Engine) resendable(peer dag.Author, accepted dag.Round) (r supply.Resendable) {
+	if !e.conduct.Behind(peer) {
+		for b, position := range e.detached.Between(accepted, e.gate.Signed()) {
+			r.Add(b.Ref().Round, len(b.Bytes()), position)
+			r.Detached = true
+		}
 	}
-	if b := e.detached.Newest(e.gate.Signed()); b != nil && b.Ref().Round > latest.Round {
-		latest = supply.Latest{Round: b.Ref().Round, Size: len(b.Bytes()), Position: e.detached.Position(b.Ref())}
+	if v := e.graph.Newest(e.config.Self, r.Round, e.gate.Signed()); v != nil {
+		r.Add(v.Round, e.graph.Size(v), e.graph.Position(v))
 	}
-	return latest
+	return r
 }
 
 // serve has the driver answer a peer from the part of the log that may leave.

@@ -14,14 +14,17 @@ func (e *Engine) askForTips() {
 }
 
 func (e *Engine) receiveTipsRequest(from dag.Author, m wire.TipsRequest) {
-	if e.epoch.ended {
-		return
-	}
 	e.conduct.HearBehind(e.now, from)
-	answered := e.voucher.HearRequest(e.now, from, m, e.log.next)
-	if answered && e.gate.Durable() < e.log.next {
+	e.voucher.HearRequest(e.now, from, m)
+}
+
+// vouch makes tips for the peers that are behind, and has them made durable.
+func (e *Engine) vouch() {
+	made := e.voucher.Advance(e.now, e.log.next)
+	if made && e.gate.Durable() < e.log.next {
 		e.out.Sync = true
 	}
+	e.sendTips()
 }
 
 // sendTips sends the tips that have become durable.

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/limits"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
@@ -31,7 +32,7 @@ func (b Bank) Strategy() Strategy {
 	return Strategy{"bank", func(n *node, a *attack) {
 		link := &wideLink{node: n}
 		banking := func() bool { return n.now >= onset && n.now < b.Until }
-		payload := n.fullPayload()
+		payload := n.payload(n.cast.Params().MaxPayloadBytes)
 		a.draft = func(d *dag.Draft) {
 			if banking() {
 				d.Transactions = payload
@@ -40,9 +41,9 @@ func (b Bank) Strategy() Strategy {
 		a.send = func(to dag.Author, p packet) {
 			switch {
 			case n.now < onset || banking() && !b.isVictim(n, to):
-				link.send(to, p)
+				link.send(to, p, 0)
 			case b.Drip > 0 && n.own(p) == nil:
-				n.later(b.Drip, func() { link.send(to, p) })
+				n.later(b.Drip, func() { link.send(to, p, 0) })
 			}
 		}
 		a.receive = func(p packet) bool {
@@ -64,11 +65,12 @@ func (b Bank) isVictim(n *node, a dag.Author) bool {
 	return place >= 0 && (place-first+len(honest))%len(honest) < b.Victims
 }
 
-// fullPayload returns transactions that fill a block.
-func (n *node) fullPayload() [][]byte {
+// payload returns transactions of about some bytes, or as many as fit in a block.
+func (n *node) payload(bytes int) [][]byte {
 	params := n.cast.Params()
-	size := min(params.MaxTransactionBytes, params.MaxPayloadBytes/4) - 8
-	return slices.Repeat([][]byte{make([]byte, size)}, params.MaxPayloadBytes/(size+8))
+	bytes = min(bytes, params.MaxPayloadBytes)
+	each := min(params.MaxTransactionBytes, bytes/4)
+	return slices.Repeat([][]byte{make([]byte, each-limits.TransactionPrefix)}, bytes/each)
 }
 
 // lieTo answers an honest validator's offers and requests for tips with what would suit it, if it were true.
@@ -103,7 +105,7 @@ type wideLink struct {
 	freeAt time.Duration
 }
 
-func (l *wideLink) send(to dag.Author, p packet) {
+func (l *wideLink) send(to dag.Author, p packet, pause time.Duration) {
 	l.freeAt = max(l.freeAt, l.now) + time.Duration(float64(len(p.bytes))/wideUplink*float64(time.Second))
-	l.network.carry(l.node, to, p, l.freeAt)
+	l.network.carry(l.node, to, p, l.freeAt+pause)
 }

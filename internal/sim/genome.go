@@ -25,6 +25,8 @@ type Setting struct {
 	// Seconds is how long the load lasts.
 	Seconds int
 	Overlap int
+	// Mbit, if not 0, is each uplink.
+	Mbit int
 }
 
 // A Move is one small misdeed. All that apply to a message act on it, in order.
@@ -37,6 +39,8 @@ type Move struct {
 	Every int
 	// Ms is a time, and Count a number of blocks, for the kinds that need one.
 	Ms, Count int
+	// TurnSeconds, if not 0, is how often To moves on by a seat.
+	TurnSeconds int
 }
 
 // A Mask has a bit for each index. Indexes from 64 on share the bits again.
@@ -55,6 +59,7 @@ const (
 	Always      Trigger = "always"
 	Leading     Trigger = "leading"
 	FirstSlot   Trigger = "first-slot"
+	AtLast      Trigger = "at-last" // in the last quarter of the load
 	OnceTrusted Trigger = "once-trusted"
 	AfterRest   Trigger = "after-rest"
 )
@@ -69,6 +74,10 @@ func (t Setting) scenario(strategy Strategy) Scenario {
 	s := Deployed(len(t.Stakes), t.Seed)
 	s.Stakes = t.Stakes
 	s.Params.Overlap = t.Overlap
+	if t.Mbit > 0 {
+		s.Network.Bandwidth = float64(t.Mbit) * megabit
+		s.Bound = 2 * time.Minute // for a victim to download all that the faulty have sent
+	}
 	s.Load.Size = 512
 	s.Load.Warmup = 2 * onset
 	s.Load.Until = time.Duration(t.Seconds) * time.Second

@@ -30,6 +30,10 @@ const (
 	FalseHolds    MoveKind = "false-holds"    // says that it has whatever it is offered, and offers what does not exist
 	AnswerSlowly  MoveKind = "answer-slowly"  // answers requests Ms late
 	AnswerNothing MoveKind = "answer-nothing" // answers none
+	Ignore        MoveKind = "ignore"         // sends nothing at all
+	FillBlocks    MoveKind = "fill-blocks"    // puts Count times 32 KiB into its blocks, and has the uplink for that
+	ClaimBehind   MoveKind = "claim-behind"   // asks for tips
+	FalseTips     MoveKind = "false-tips"     // answers a request for tips with blocks that do not exist
 )
 
 // moveKinds is what the search draws from.
@@ -37,6 +41,7 @@ func moveKinds() []MoveKind {
 	return []MoveKind{
 		Withhold, Delay, Hold, Ambush, Twin, InventParent, Decoy, Hoard, Collude,
 		Abstain, Slander, ClaimAhead, ClaimRelease, Accuse, FalseHolds, AnswerSlowly, AnswerNothing,
+		Ignore, FillBlocks, ClaimBehind, FalseTips,
 	}
 }
 
@@ -45,6 +50,10 @@ const (
 	moveRest = 4 * time.Second
 	// chainPause spaces the chains, which would otherwise take all of the search's time.
 	chainPause = time.Second
+	// fillUnit is what [FillBlocks] counts in, and mostFilled what all the faulty put into their blocks
+	// in one run, which would otherwise take all of the search's memory.
+	fillUnit   = 32 << 10
+	mostFilled = 512 << 20
 )
 
 // A player is a faulty node that makes moves.
@@ -52,6 +61,9 @@ type player struct {
 	*spy
 	moves []*playedMove
 	round dag.Round // of its engine's last block
+	// wide is set once it has filled a block, and filled is their bytes.
+	wide   *wideLink
+	filled int
 }
 
 type playedMove struct {
@@ -88,7 +100,7 @@ func play(moves []Move) Strategy {
 			}
 			if m.Kind == Ambush {
 				due := func(r dag.Round) bool { return p.due(played, r) }
-				early := func(to dag.Author) bool { return m.To.has(int(to)) }
+				early := func(to dag.Author) bool { return p.targeted(played, to) }
 				p.straddle(aroundTimeout, due, early)
 			}
 			p.moves = append(p.moves, played)
@@ -100,14 +112,35 @@ func play(moves []Move) Strategy {
 }
 
 func (p *player) hear(heard packet) bool {
-	if report, ok := heard.message.(wire.Report); ok && len(report.Offers) > 0 && p.nodes[heard.from].attack == nil {
-		for _, m := range p.moves {
-			if m.on && m.Kind == FalseHolds && m.To.has(int(heard.from)) {
-				p.post(heard.from, wire.Report{Holds: report.Offers, Offers: []dag.Ref{p.invent(p.top, p.author)}})
-			}
+	for _, m := range p.moves {
+		if m.on && p.targeted(m, heard.from) {
+			p.answer(m, heard)
 		}
 	}
 	return p.shield(heard)
+}
+
+// answer makes the moves that lie in answer to an honest validator.
+func (p *player) answer(m *playedMove, heard packet) {
+	switch message := heard.message.(type) {
+	case wire.Report:
+		if m.Kind == FalseHolds && len(message.Offers) > 0 {
+			p.post(heard.from, wire.Report{Holds: message.Offers, Offers: []dag.Ref{p.invent(p.top, p.author)}})
+		}
+	case wire.TipsRequest:
+		if m.Kind == FalseTips {
+			p.post(heard.from, p.falseTips(message.Round))
+		}
+	}
+}
+
+// targeted reports whether a move is done to a validator now.
+func (p *player) targeted(m *playedMove, a dag.Author) bool {
+	seat := int(a)
+	if m.TurnSeconds > 0 {
+		seat = (seat + int(p.now/time.Second)/m.TurnSeconds) % p.cast.Size()
+	}
+	return m.To.has(seat) && p.nodes[a].attack == nil
 }
 
 func (p *player) due(m *playedMove, r dag.Round) bool {
@@ -116,6 +149,8 @@ func (p *player) due(m *playedMove, r dag.Round) bool {
 		return false
 	case m.When == Leading:
 		return whileLeading(p.node, r)
+	case m.When == AtLast:
+		return p.now >= p.Load.Until*3/4
 	case m.When == FirstSlot:
 		return atRankZero(p.node, r)
 	}
@@ -124,7 +159,7 @@ func (p *player) due(m *playedMove, r dag.Round) bool {
 
 // receivers returns the honest validators that a move is done to.
 func (p *player) receivers(m *playedMove) []dag.Author {
-	return slices.DeleteFunc(p.targets(), func(a dag.Author) bool { return !m.To.has(int(a)) })
+	return slices.DeleteFunc(p.targets(), func(a dag.Author) bool { return !p.targeted(m, a) })
 }
 
 // edit makes the moves that change what the engine signs.
@@ -136,8 +171,21 @@ func (p *player) edit(d *dag.Draft) {
 			p.unlink(d)
 		case m.Kind == Slander && p.due(m, d.Round):
 			d.Late = slices.Sorted(slices.Values(p.receivers(m)))
+		case m.Kind == FillBlocks && p.due(m, d.Round):
+			p.fill(d, m.Count*fillUnit)
 		}
 	}
+}
+
+func (p *player) fill(d *dag.Draft, bytes int) {
+	if p.filled >= mostFilled/len(p.Byzantine) {
+		return
+	}
+	if p.wide == nil {
+		p.wide = &wideLink{node: p.node}
+	}
+	d.Transactions = p.payload(bytes)
+	p.filled += min(bytes, p.cast.Params().MaxPayloadBytes)
 }
 
 // dispatch passes a message through the moves. One that no move knows goes as it is.
@@ -154,15 +202,23 @@ func (p *player) dispatch(to dag.Author, sent packet) {
 	// Beside the blocks of an ambush, the engine's would be twins.
 	c := parcel{packet: sent, dropped: p.rise != nil && p.own(sent) != nil}
 	for _, m := range p.moves {
-		if m.on && m.To.has(int(to)) && p.nodes[to].attack == nil {
+		if m.on && p.targeted(m, to) {
 			p.tamper(m, &c)
 		}
 	}
 	switch {
 	case c.dropped:
 	case c.hold > 0:
-		p.later(c.hold, func() { p.network.send(p.node, to, c.packet, c.pause) })
+		p.later(c.hold, func() { p.pass(to, c) })
 	default:
+		p.pass(to, c)
+	}
+}
+
+func (p *player) pass(to dag.Author, c parcel) {
+	if p.wide != nil {
+		p.wide.send(to, c.packet, c.pause)
+	} else {
 		p.network.send(p.node, to, c.packet, c.pause)
 	}
 }
@@ -170,6 +226,7 @@ func (p *player) dispatch(to dag.Author, sent packet) {
 // tamper has a case for each kind of message. A move that lies in another kind needs
 // a case here and a name in moveKinds.
 func (p *player) tamper(m *playedMove, c *parcel) {
+	c.dropped = c.dropped || m.Kind == Ignore
 	switch message := c.message.(type) {
 	case wire.Block:
 		if message.Ref().Author == p.author {
@@ -177,7 +234,7 @@ func (p *player) tamper(m *playedMove, c *parcel) {
 		} else {
 			tamperWithAnswer(m, c)
 		}
-	case wire.Bundle, wire.Listing:
+	case wire.Bundle, wire.Listing, wire.Tips:
 		tamperWithAnswer(m, c)
 	case wire.Report:
 		c.dropped = c.dropped || m.Kind == Accuse // it would replace the accusation
@@ -237,6 +294,10 @@ func (p *player) accompany(m *playedMove, b *dag.Block) {
 	case m.Kind == Accuse:
 		for _, to := range p.receivers(m) {
 			p.post(to, wire.Report{Suspects: []wire.Suspicion{{Author: dag.Author(m.Count % p.cast.Size()), Offence: wire.Delays}}})
+		}
+	case m.Kind == ClaimBehind:
+		for _, to := range p.receivers(m) {
+			p.post(to, wire.TipsRequest{})
 		}
 	case p.now < m.nextChain || !p.quorate(p.top):
 	case m.Kind == Hoard:

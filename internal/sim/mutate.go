@@ -24,11 +24,27 @@ func (b *breeder) genome() Genome {
 	g := Genome{Setting: Setting{Seed: b.rng.Uint64N(1 << 16), Seconds: pick(&b.generator, b.seconds...)}}
 	b.seat(&g.Setting, pick(&b.generator, b.sizes...))
 	b.space(&g.Setting)
+	if b.oneIn(6) {
+		g.Setting.Mbit = 100
+		g.Moves = b.bank(len(g.Setting.Stakes))
+	}
 	for range 1 + b.rng.IntN(3) {
 		g.Moves = append(g.Moves, b.move())
 	}
 	return g
 }
+
+// bank returns the moves of a [Bank] among n validators. They do harm only together, so no climb would find them.
+func (b *breeder) bank(n int) []Move {
+	victims := pick(&b.generator, Mask(1)<<b.rng.IntN(n), Mask(1)<<((n-1)/5)-1, b.mask())
+	return []Move{
+		{Kind: FillBlocks, By: Everyone, When: Always, Count: 32},
+		{Kind: Ignore, By: Everyone, To: victims, When: Always, TurnSeconds: b.turn()},
+		{Kind: Ignore, By: Everyone, To: Everyone, When: AtLast},
+	}
+}
+
+func (b *breeder) turn() int { return pick(&b.generator, 0, 0, 0, 1, 3) }
 
 // seat draws the stakes, and gives the faulty as much as the budget allows.
 func (b *breeder) seat(t *Setting, n int) {
@@ -67,6 +83,7 @@ func (b *breeder) seat(t *Setting, n int) {
 func (b *breeder) space(t *Setting) {
 	t.NearMs = pick(&b.generator, 10, 20, 40, 80)
 	t.SpreadMs = pick(&b.generator, 0, 40, 140)
+	t.Mbit = pick(&b.generator, 0, 100)
 	t.Overlap = 0
 	if t.NearMs >= 40 { // nearer, it makes too many blocks to simulate quickly
 		t.Overlap = pick(&b.generator, 0, 2, 4)
@@ -81,8 +98,8 @@ func (b *breeder) move() Move {
 	g := &b.generator
 	return Move{
 		Kind: pick(g, moveKinds()...), By: pick(g, Everyone, b.mask()), To: b.mask(),
-		When: pick(g, Always, Always, Always, Leading, FirstSlot, OnceTrusted, AfterRest), Every: pick(g, 1, 1, 1, 2, 3, 5, 16),
-		Ms: pick(g, 0, 30, 100, 240, 420, 480, 520, 600, 1000), Count: pick(g, 1, 2, 8, 30, 150),
+		When: pick(g, Always, Always, Always, Leading, FirstSlot, AtLast, OnceTrusted, AfterRest), Every: pick(g, 1, 1, 1, 2, 3, 5, 16),
+		Ms: pick(g, 0, 30, 100, 240, 420, 480, 520, 600, 1000), Count: pick(g, 1, 2, 8, 30, 150), TurnSeconds: b.turn(),
 	}
 }
 
@@ -124,6 +141,7 @@ func (b *breeder) tweak(m *Move, n int) {
 		m.When = other.When
 	case 5:
 		m.Every = other.Every
+		m.TurnSeconds = other.TurnSeconds
 	case 6:
 		m.Ms = other.Ms
 		m.Count = other.Count

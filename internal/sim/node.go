@@ -105,7 +105,7 @@ func (n *node) start() {
 	config.AwaitApplied = n.EndAt != 0
 	config.Variant.IgnoreOwnKey = n.attack != nil
 	cache := cacheBytes
-	if n.Load.Rate >= 1000 || n.Network.TCP != nil {
+	if busy := n.Load.Rate >= 1000 || n.Network.TCP != nil; busy && !n.Trim { // a cache would serve what is trimmed
 		cache = math.MaxInt // blocks are shared, and decoding them again is not
 	}
 	n.process = process{engine: engine.New(config), journal: journal.New(n.cast.Committee, n.disk, cache)}

@@ -40,6 +40,8 @@ var (
 	p90        = percentile("p90", 0.9)
 	p99        = percentile("p99", 0.99)
 	longestGap = measure{"longest gap, ms", func(r Result) float64 { return float64(r.LongestGap.Milliseconds()) }}
+	headerGap  = measure{"longest gap between headers, ms", func(r Result) float64 { return float64(r.HeaderGap.Milliseconds()) }}
+	headerP99  = measure{"p99 latency to a header, ms", func(r Result) float64 { return r.HeaderLatency.Milliseconds(0.99) }}
 	logSize    = measure{"largest log, kB", func(r Result) float64 { return float64(r.LogBytes) / 1e3 }}
 	sentBytes  = measure{"sent by validator 0, kB", func(r Result) float64 { return float64(r.Sent[0]) / 1e3 }}
 	download   = measure{"download to catch up, kB", func(r Result) float64 { return float64(r.CatchUps[0].Downloaded) / 1e3 }}

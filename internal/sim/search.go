@@ -13,28 +13,32 @@ type Objective int
 const (
 	LongestGap Objective = iota
 	HighestLatency
+	LatestHeader
 	LargestLog
 	objectives
 )
 
-func (o Objective) String() string { return [...]string{"gap", "latency", "log"}[o] }
+func (o Objective) String() string { return [...]string{"gap", "latency", "header", "log"}[o] }
 
 // Harm is what a genome achieves.
 type Harm struct {
 	Gap time.Duration
 	// Median and P90 are latencies, over those with the faulty mute.
 	Median, P90 float64
+	// Header is the 99th percentile of the time from submission to a chain's signed header.
+	Header time.Duration
 	// Log is the largest honest log, over that with the faulty behaving.
 	Log float64
 }
 
 func (h Harm) String() string {
-	return fmt.Sprintf("gap %v, median x%.2f, p90 x%.2f, log x%.2f", h.Gap.Round(time.Millisecond), h.Median, h.P90, h.Log)
+	return fmt.Sprintf("gap %v, median x%.2f, p90 x%.2f, header %v, log x%.2f",
+		h.Gap.Round(time.Millisecond), h.Median, h.P90, h.Header.Round(time.Millisecond), h.Log)
 }
 
 func (h Harm) score(o Objective) float64 {
 	// Both latencies count, so that a rise of either is a step up.
-	return [...]float64{h.Gap.Seconds(), h.Median + h.P90, h.Log}[o]
+	return [...]float64{h.Gap.Seconds(), h.Median + h.P90, h.Header.Seconds(), h.Log}[o]
 }
 
 // A Find is a genome that has been run.
@@ -112,7 +116,7 @@ func (s *Search) Measure(g Genome) (Harm, error) {
 	}
 	return Harm{
 		Gap: r.LongestGap, Median: r.Latency.Milliseconds(0.5) / base.median, P90: r.Latency.Milliseconds(0.9) / base.p90,
-		Log: float64(r.LogBytes) / base.log,
+		Header: millis(int(r.HeaderLatency.Milliseconds(0.99))), Log: float64(r.LogBytes) / base.log,
 	}, nil
 }
 

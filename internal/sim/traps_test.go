@@ -204,7 +204,7 @@ func TestAStrandedValidatorResumesFromACheckpoint(t *testing.T) {
 func TestScheduleChangesSurviveCrashesAndGaming(t *testing.T) {
 	t.Parallel()
 	changes := 0
-	for seed := range size(24, 3) {
+	for seed := range size(32, 3) {
 		s := lasting(6, seed, 2*time.Second)
 		s.Params.Period = 1 + dag.Round(seed%3)
 		s.Network.Chaos = 100 * ms

@@ -33,11 +33,12 @@ func trials() []trial {
 		{tuning.Barring, "Barring", "an equivocator shows each validator 8 MB of its own", hoarded(), sentBytes},
 		{tuning.Relays, "Relays", "four of eleven are late to a few", lateToAFew().Scenario(), median},
 
-		{tuning.HeavyBlocks, "HeavyBlocks", "one validator alone is shown 19 MiB of history", largeOffer(1), longestGap},
+		{tuning.LinkingBudget, "LinkingBudget", "one validator alone is shown 19 MiB of history", largeOffer(1), longestGap},
+		{tuning.Rationing, "Rationing", "one of six sends full blocks to all but a changing victim", banked(6, 20, takingTurns()), headerP99},
 		{tuning.Offers, "Offers", "an honest validator has a bad link to most", badLink(), p99},
-		{tuning.LightestFill, "LightestFill", "a quorum needs either a block on 20 MiB of history or one on a twin", baitedQuorum(0), longestGap},
-		{tuning.Reluctance, "Reluctance", "the same, and the lighter one is 1.2 s late", baitedQuorum(1200 * ms), longestGap},
 		{tuning.LeanListings, "LeanListings", "the logs of a returning validator's peers are full of junk", junkDuringAnOutage(), download},
+
+		{tuning.VoteAhead, "VoteAhead", "one of six returns after 30 s, as another leaves", relief(6, 30*time.Second), headerGap},
 
 		{tuning.OthersTime, "OthersTime", "one of sixteen returns after 6 s", returning(), download},
 		{tuning.Detours, "Detours", "all links lose one message in 500", lossy(0.002), p90},

@@ -95,3 +95,15 @@ func TestLaterFormatsAreUnchanged(t *testing.T) {
 	require.NoError(t, err)
 	require.Equal(t, string(golden), text.String())
 }
+
+func TestTheFormatsOfVotingAheadAreUnchanged(t *testing.T) {
+	var text strings.Builder
+	messages, detached := newSamples().votingAhead()
+	for _, name := range slices.Sorted(maps.Keys(messages)) {
+		fmt.Fprintf(&text, "message/%s %x\n", name, messages[name].Encode())
+	}
+	fmt.Fprintf(&text, "record/detached %x\n", detached.Encode())
+	golden, err := os.ReadFile("testdata/ahead.txt")
+	require.NoError(t, err)
+	require.Equal(t, string(golden), text.String())
+}

@@ -92,10 +92,22 @@ func (s samples) later() map[string]Message {
 	}
 }
 
-// allSamples has every message.
+// votingAhead returns what the second release does not know either.
+func (s samples) votingAhead() (map[string]Message, Record) {
+	parents := slices.SortedFunc(slices.Values(s.block.Parents()), dag.Ref.Compare)
+	return map[string]Message{
+		"tips-request": TipsRequest{7},
+		"tips":         Tips{1, 2, []dag.Round{3}, parents, []dag.Ref{s.block.Ref()}},
+	}, Detached{s.block}
+}
+
+// allSamples has every message and record.
 func allSamples() samples {
 	s := newSamples()
 	maps.Copy(s.messages, s.later())
+	messages, detached := s.votingAhead()
+	maps.Copy(s.messages, messages)
+	s.records["detached"] = detached
 	return s
 }
 
@@ -257,4 +269,18 @@ func TestAListingNamesOnlyWhatCanExist(t *testing.T) {
 	padded := Listing{Sequel: LogEnds, Items: []Item{{}}}.Encode()
 	_, err := s.decode(append(padded[:len(padded)-1], 0x80, 0))
 	require.ErrorContains(t, err, "padded")
+}
+
+func TestTipsMustFitTheCommittee(t *testing.T) {
+	s := allSamples()
+	one := []dag.Round{0}
+	for cause, tips := range map[string]Tips{
+		"2 strands":    {Accepted: []dag.Round{0, 0}},
+		"by no member": {Accepted: one, Linked: []dag.Ref{{Round: 1, Author: 2}}},
+		"repeated":     {Accepted: one, Held: []dag.Ref{{Round: 1}, {Round: 1}}},
+		"more than":    {Accepted: one, Held: make([]dag.Ref, MaxItems+1)},
+	} {
+		_, err := s.decode(tips.Encode())
+		require.ErrorContains(t, err, cause)
+	}
 }

@@ -3,7 +3,7 @@
 //
 // A block names its parents, and its author need not have them. So the [Voter] of a validator that
 // is behind asks its peers for tips: the names of the blocks at the top of their DAGs. The [Voucher]
-// of each peer sends those whenever it makes a block itself. The Voter then chooses parents that
+// of each peer sends those whenever it makes a block itself, if it lacks votes. The Voter then chooses parents that
 // enough peers have named. Meanwhile the validator catches up as usual, and decides every commit
 // for itself, from blocks that it has checked.
 //

@@ -9,73 +9,83 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
-// A Voucher makes tips for the peers that are behind. It keeps each in until the log is durable as
-// far as it was when the tips were made, since a peer's block may come to depend on them.
+// A Voucher makes tips for the peers that are behind, while their votes are needed. Otherwise those
+// have better use for their links. It keeps tips in until the log is durable as far as it was when
+// they were made, since a peer's block may come to depend on them.
 type Voucher struct {
 	Config
-	kept     []Send   // oldest first
-	answered []answer // by author
-	durable  wire.Position
+	peers       []listener // by author
+	neededUntil time.Time
+	sends       []Send
+}
+
+// A listener is a peer that has asked for tips.
+type listener struct {
+	askedAt time.Time
+	// next is the lowest round for which it has yet to be given tips, since it last asked.
+	next dag.Round
+	// kept are the tips that have yet to leave, or nil. They were made when the log ended at end.
+	kept *wire.Tips
+	end  wire.Position
 }
 
 // A Send is tips for a peer.
 type Send struct {
 	To   dag.Author
 	Tips wire.Tips
-	end  wire.Position // of the log when they were made
-}
-
-// An answer is the last to a peer's request.
-type answer struct {
-	at  time.Time
-	end wire.Position
 }
 
 // NewVoucher returns a voucher that has been asked nothing.
 func NewVoucher(config Config) *Voucher {
-	return &Voucher{Config: config, answered: make([]answer, config.Graph.Committee().Size())}
+	return &Voucher{Config: config, peers: make([]listener, config.Graph.Committee().Size())}
 }
 
-// HearRequest makes tips for every round that a peer may still sign and this validator has signed,
-// in a log that ends at end. It reports whether it did, which it does only so often.
-func (v *Voucher) HearRequest(now time.Time, from dag.Author, m wire.TipsRequest, end wire.Position) bool {
-	last := &v.answered[from]
-	if last.end > v.durable || now.Sub(last.at) < v.Settings.TipsInterval()/2 {
+// HearRequest notes a peer's request, unless it asks too often. Tips then begin anew from the round
+// that it names, which makes up for any that were lost.
+func (v *Voucher) HearRequest(now time.Time, from dag.Author, m wire.TipsRequest) {
+	if peer := &v.peers[from]; now.Sub(peer.askedAt) >= v.Settings.TipsInterval()/2 {
+		peer.askedAt = now
+		peer.next = m.Round
+	}
+}
+
+// Advance makes tips for the rounds that this validator has signed since the last, in a log that ends
+// at end. It reports whether it made any, so that the log must be synced.
+func (v *Voucher) Advance(now time.Time, end wire.Position) (made bool) {
+	behind := v.Conduct.BehindPeers()
+	if len(behind) > 0 && v.Conduct.LacksVotes(now) {
+		v.neededUntil = now.Add(v.Settings.NeededFor())
+	}
+	if !now.Before(v.neededUntil) {
 		return false
 	}
-	*last = answer{at: now, end: end}
-	v.keep(from, v.tips(max(m.Round, v.floor()), v.Graph.Latest(v.Self)), end)
-	return true
+	signed := v.Graph.Latest(v.Self)
+	for _, a := range behind {
+		peer := &v.peers[a]
+		if peer.kept != nil || peer.next > signed {
+			continue
+		}
+		tips := v.tips(max(peer.next, v.floor()), signed)
+		tips.Accepted = v.accepted(a)
+		peer.kept = &tips
+		peer.end = end
+		peer.next = signed + 1
+		made = true
+	}
+	return made
 }
 
-// Built makes tips for each peer that is behind, after an own block of round r has entered the DAG.
-// The peer's block of that round then casts the same votes.
-func (v *Voucher) Built(now time.Time, r dag.Round, end wire.Position) {
-	behind := v.Conduct.BehindPeers(now)
-	if len(behind) == 0 {
-		return
-	}
-	tips := v.tips(r, r)
-	for _, peer := range behind {
-		v.keep(peer, tips, end)
-	}
-}
-
-// Release returns the tips that may leave once the log is durable up to a position.
+// Release returns the tips that may leave once the log is durable up to a position. They are valid until the next call.
 func (v *Voucher) Release(durable wire.Position) []Send {
-	v.durable = durable
-	count := 0
-	for count < len(v.kept) && v.kept[count].end <= durable {
-		count++
+	clear(v.sends)
+	v.sends = v.sends[:0]
+	for a := range dag.Author(len(v.peers)) {
+		if peer := &v.peers[a]; peer.kept != nil && peer.end <= durable {
+			v.sends = append(v.sends, Send{To: a, Tips: *peer.kept})
+			peer.kept = nil
+		}
 	}
-	released := slices.Clone(v.kept[:count])
-	v.kept = slices.Delete(v.kept, 0, count)
-	return released
-}
-
-func (v *Voucher) keep(to dag.Author, tips wire.Tips, end wire.Position) {
-	tips.Accepted = v.accepted(to)
-	v.kept = append(v.kept, Send{To: to, Tips: tips, end: end})
+	return v.sends
 }
 
 // floor returns the lowest round that is worth a vote. That is the one to which this validator would

@@ -3,6 +3,7 @@ package author
 import (
 	"cmp"
 	"fmt"
+	"iter"
 	"slices"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
@@ -66,14 +67,15 @@ func (d *Detached) Attachable() *dag.Block {
 	return nil
 }
 
-// Newest returns the highest block up to a round, or nil.
-func (d *Detached) Newest(upTo dag.Round) *dag.Block {
-	for _, kept := range slices.Backward(d.blocks) {
-		if kept.block.Ref().Round <= upTo {
-			return kept.block
+// Between yields the blocks above one round and up to another, lowest first, and where they are logged.
+func (d *Detached) Between(above, upTo dag.Round) iter.Seq2[*dag.Block, wire.Position] {
+	return func(yield func(*dag.Block, wire.Position) bool) {
+		for _, kept := range d.blocks {
+			if r := kept.block.Ref().Round; r > above && r <= upTo && !yield(kept.block, kept.position) {
+				return
+			}
 		}
 	}
-	return nil
 }
 
 // newestOfStrand returns the highest block in the strand of round r, or a ref of round 0.

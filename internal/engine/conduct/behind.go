@@ -1,40 +1,47 @@
 package conduct
 
 import (
+	"slices"
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
 )
 
-// A peer is behind, by its own word, for a while after each request for tips. Its blocks then do
-// not show that it has their parents, and it cannot answer for them.
+// A peer is behind, by its own word, for a while after each request for tips. Its blocks then come
+// a hop late, do not show that it has their parents, and it cannot answer for those.
 
 // HearBehind notes a peer's request for tips.
 func (c *Conduct) HearBehind(now time.Time, from dag.Author) {
 	c.members[from].behindUntil = now.Add(c.settings.TipsLife())
+	if i, found := slices.BinarySearch(c.behind, from); !found {
+		c.behind = slices.Insert(c.behind, i, from)
+		c.budget.Ration(true)
+	}
+}
+
+// lapseBehind forgets the requests that are too old.
+func (c *Conduct) lapseBehind(now time.Time) {
+	for a := range c.members {
+		if m := &c.members[a]; !now.Before(m.behindUntil) {
+			m.behindUntil = time.Time{}
+		}
+	}
+	c.behind = slices.DeleteFunc(c.behind, func(a dag.Author) bool { return !c.Behind(a) })
+	c.budget.Ration(len(c.behind) > 0)
 }
 
 // Behind reports whether a peer says that it is behind.
-func (c *Conduct) Behind(now time.Time, peer dag.Author) bool {
-	return now.Before(c.members[peer].behindUntil)
-}
+func (c *Conduct) Behind(a dag.Author) bool { return !c.members[a].behindUntil.IsZero() }
 
-// BehindPeers returns, ascending, those that say that they are behind.
-func (c *Conduct) BehindPeers(now time.Time) (peers []dag.Author) {
-	for a := range dag.Author(len(c.members)) {
-		if c.Behind(now, a) {
-			peers = append(peers, a)
-		}
-	}
-	return peers
-}
+// BehindPeers returns, ascending, the peers that say so. The slice is read-only.
+func (c *Conduct) BehindPeers() []dag.Author { return c.behind }
 
 // LeftBehind returns the peers that own blocks need not reach in time, although the quorum may
 // need their votes: as many of those that are behind as a quorum can spare. The others must keep up,
 // or ordering would outrun delivery.
-func (c *Conduct) LeftBehind(now time.Time) (peers []dag.Author) {
+func (c *Conduct) LeftBehind() (peers []dag.Author) {
 	spare := c.spareStake()
-	for _, a := range c.BehindPeers(now) {
+	for _, a := range c.behind {
 		if stake := c.committee.Stake(a); stake <= spare {
 			spare -= stake
 			peers = append(peers, a)
@@ -43,8 +50,23 @@ func (c *Conduct) LeftBehind(now time.Time) (peers []dag.Author) {
 	return peers
 }
 
-// AnswersFor reports whether v is in the history of an own block or a commit, from which every peer gets it.
-func (c *Conduct) AnswersFor(v *dag.Vertex) bool { return !c.loose.Has(v) }
+// LacksVotes reports whether the committee seems unable to go on without those that are behind: the
+// last own block had no quorum without them and avoided blocks, the next is overdue, or nothing gets decided.
+func (c *Conduct) LacksVotes(now time.Time) bool {
+	signed := c.graph.Latest(c.self)
+	previous := c.committee.PreviousRound(signed)
+	var level dag.Stake
+	for a := range dag.Author(len(c.members)) {
+		if !c.Behind(a) && c.graph.Has(previous, a) && !c.avoids(previous, a) {
+			level += c.committee.Stake(a)
+		}
+	}
+	overdue := !c.pace.Activity.Idle() && !now.Before(c.pace.Activity.StuckAt())
+	return level < c.committee.Quorum() || overdue || c.stuck(signed, c.sequencer.Cursor().Round)
+}
+
+// AnswersFor reports whether v is not loose, so that every peer can get it from this validator.
+func (c *Conduct) AnswersFor(v *dag.Vertex) bool { return !c.budget.IsLoose(v) }
 
 // Affords reports whether an own block could link v.
-func (c *Conduct) Affords(v *dag.Vertex) bool { return c.loose.Weight(v) == 0 }
+func (c *Conduct) Affords(v *dag.Vertex) bool { return c.budget.Affords(v) }

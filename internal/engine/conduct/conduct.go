@@ -4,7 +4,7 @@ import (
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
-	"github.com/odontoceti-bft/odontoceti/internal/engine/conduct/heavy"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/conduct/budget"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/order"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/pace"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
@@ -36,15 +36,17 @@ type Conduct struct {
 	// suspects is the members that this validator suspects itself, ascending.
 	suspects []wire.Suspicion
 	reports  reports
+	// behind is the peers that say that they are, ascending.
+	behind []dag.Author
 
 	wait wait
 	// lastGuided is the last own round that had a guide.
 	lastGuided dag.Round
 	// linked is, by seat, the highest round that an own block has linked.
-	linked     []dag.Round
-	loose      *heavy.Loose
-	reluctance reluctance
-	omitted    [wire.Scopes]Omitted
+	linked    []dag.Round
+	budget    *budget.Budget
+	shortfall shortfall
+	omitted   [wire.Scopes]Omitted
 }
 
 // New returns a view in which all are trusted.
@@ -61,16 +63,16 @@ func New(config Config) *Conduct {
 		pace:      config.Pace,
 		members:   make([]member, g.Committee().Size()),
 		linked:    make([]dag.Round, g.Seats()),
-		loose:     heavy.New(config.Self, g, config.Settings),
+		budget:    budget.New(config.Self, g, config.Settings),
 	}
 }
 
 // Restored notes a block that has entered the DAG from the log.
-func (c *Conduct) Restored(b *dag.Block) { c.loose.Added(b) }
+func (c *Conduct) Restored(b *dag.Block) { c.budget.Added(b) }
 
 // Added notes a block that has just entered the DAG.
 func (c *Conduct) Added(now time.Time, b *dag.Block) {
-	c.loose.Added(b)
+	c.budget.Added(b)
 	ref := b.Ref()
 	m := &c.members[ref.Author]
 	m.silent = false

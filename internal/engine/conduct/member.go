@@ -25,7 +25,7 @@ type member struct {
 	claim      Claim
 	report     []wire.Suspicion // whom it suspects, as of reportedAt
 	reportedAt time.Time
-	// behindUntil is when its last request for tips lapses.
+	// behindUntil is when its last request for tips lapses, or zero once it has.
 	behindUntil time.Time
 	rejected    uint64 // its messages that could not be decoded
 	lastError   error
@@ -103,7 +103,7 @@ func (c *Conduct) avoids(r dag.Round, a dag.Author) bool {
 		return true
 	}
 	blocks := c.graph.At(r, a)
-	return len(blocks) > 0 && c.loose.MustWait(blocks[0])
+	return len(blocks) > 0 && c.budget.MustWait(blocks[0])
 }
 
 // silence notes that a has missed a timeout.

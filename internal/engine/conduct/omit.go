@@ -34,9 +34,9 @@ func (c *Conduct) Omit(scope wire.Scope, end wire.Position) Omitted {
 	}
 	var offered []dag.Ref
 	if scope == wire.WithOffers {
-		offered = c.loose.Offered()
+		offered = c.budget.Offered()
 	}
 	o.end = end
-	o.open, o.expired = c.loose.Positions(offered)
+	o.open, o.expired = c.budget.Positions(offered)
 	return *o
 }

@@ -6,35 +6,159 @@ import (
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
-	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
-	"github.com/odontoceti-bft/odontoceti/internal/wire"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/conduct/budget"
 )
 
+// A choice is the parents of an own block in the making.
+type choice struct {
+	previous dag.Round
+	byAuthor []dag.Ref // of round 0 for none
+	// voted is the stake of those that are of the previous round.
+	voted dag.Stake
+	bill  *budget.Bill
+}
+
+// shortfall is the round that has been waiting for a quorum that fits the budget, and since when.
+type shortfall struct {
+	round dag.Round
+	since time.Time
+}
+
 // Parents returns the parents of the own block of round r, whose first is own. The others are each
-// author's latest block that is not linked yet, and avoided ones only to make up the quorum. If the
-// round has a guide, they cast the same votes as its block.
-func (c *Conduct) Parents(r dag.Round, own dag.Ref) []dag.Ref {
-	guide := c.follow(r)
-	previous := c.committee.PreviousRound(r)
-	byAuthor := make([]dag.Ref, len(c.members)) // of round 0 for none, unless that is the previous round
-	votesFor := make([]bool, len(c.members))
-	for a := range dag.Author(len(c.members)) {
-		byAuthor[a] = own
-		if a != c.self {
-			byAuthor[a] = c.parent(r, a, guide)
+// author's latest block that is not linked yet, the cheapest first and as far as the budget goes, and
+// avoided ones only to make up the quorum. If the round has a guide, they cast the same votes as its block.
+//
+// It returns nil while no quorum fits the budget. The caller then asks again after a moment, since
+// blocks get cheaper as the peers confirm them, and the budget grows.
+func (c *Conduct) Parents(now time.Time, r dag.Round, own dag.Ref) []dag.Ref {
+	ch := &choice{previous: c.committee.PreviousRound(r), byAuthor: make([]dag.Ref, len(c.members)), bill: c.budget.Bill(r)}
+	if ch.previous == 0 {
+		return c.genesis()
+	}
+	c.choose(ch, own)
+	c.chooseLatest(ch, r)
+	if c.shortfall.round == r {
+		ch.bill.Extend(now.Sub(c.shortfall.since))
+	}
+	c.fillQuorum(ch)
+	if ch.voted < c.committee.Quorum() {
+		if c.shortfall.round != r {
+			c.shortfall = shortfall{round: r, since: now}
+			c.reports.urgent = true
 		}
-		votesFor[a] = byAuthor[a].Round == previous
+		return nil
 	}
-	for _, v := range c.fill(previous, votesFor) {
-		byAuthor[v.Author] = v.Ref
-	}
+	ch.bill.Spend()
 	parents := append(make([]dag.Ref, 0, len(c.members)), own)
-	for _, ref := range byAuthor {
-		if ref.Author != c.self && (ref.Round > 0 || previous == 0) {
+	for _, ref := range ch.byAuthor {
+		if ref.Round > 0 && ref.Author != c.self {
 			parents = append(parents, ref)
 		}
 	}
 	return parents
+}
+
+// genesis returns the parents of a block that builds on round 0.
+func (c *Conduct) genesis() []dag.Ref {
+	parents := []dag.Ref{{Author: c.self}}
+	for a := range dag.Author(len(c.members)) {
+		if a != c.self {
+			parents = append(parents, dag.Ref{Author: a})
+		}
+	}
+	return parents
+}
+
+func (c *Conduct) choose(ch *choice, ref dag.Ref) {
+	ch.byAuthor[ref.Author] = ref
+	if ref.Round == ch.previous {
+		ch.voted += c.committee.Stake(ref.Author)
+	}
+}
+
+// chooseLatest chooses the guide's votes, and for each other peer the latest block that may be linked.
+func (c *Conduct) chooseLatest(ch *choice, r dag.Round) {
+	guide := c.follow(r)
+	highest := ch.previous
+	if guide != nil {
+		highest = c.committee.PreviousRound(ch.previous) // an older block casts no vote
+	}
+	var latest []*dag.Vertex
+	for a := range dag.Author(len(c.members)) {
+		if a == c.self {
+			continue
+		}
+		if vote := c.voteOf(guide, a); vote != nil {
+			ch.bill.Force(vote) // the guide's block fitted the budget, and has it in its history
+			c.choose(ch, vote.Ref)
+		} else if v := c.linkable(r, a, highest); v != nil {
+			latest = append(latest, v)
+		}
+	}
+	slices.SortStableFunc(latest, c.cheapestFirst)
+	for _, v := range latest {
+		if fits := ch.bill.Add(v); fits {
+			c.choose(ch, v.Ref)
+		}
+	}
+}
+
+// voteOf returns the block of a that a guide's block supports, or nil.
+func (c *Conduct) voteOf(guide *dag.Vertex, a dag.Author) *dag.Vertex {
+	if guide == nil {
+		return nil
+	}
+	vote, supports := guide.Vote(a)
+	if !supports {
+		return nil
+	}
+	return c.graph.Get(vote)
+}
+
+// linkable returns the latest block of peer a up to some round that the own block of round r may link, or nil.
+func (c *Conduct) linkable(r dag.Round, a dag.Author, highest dag.Round) *dag.Vertex {
+	previous := c.committee.PreviousRound(r)
+	seat := c.graph.Seat(r, a)
+	v := c.graph.Newest(a, c.linked[seat], highest)
+	if v != nil && c.avoids(v.Round, a) {
+		v = c.budget.Confirmed(seat)
+		if v != nil && (v.Round >= previous || c.State(a) == Barred) {
+			v = nil
+		}
+	}
+	if v == nil || v.Round != previous && v.Delivered {
+		return nil
+	}
+	return v
+}
+
+// fillQuorum adds the blocks of the previous round that the quorum needs, as far as the budget goes.
+func (c *Conduct) fillQuorum(ch *choice) {
+	if ch.voted >= c.committee.Quorum() {
+		return
+	}
+	var rest []*dag.Vertex
+	for a := range dag.Author(len(c.members)) {
+		if a != c.self && ch.byAuthor[a].Round != ch.previous {
+			rest = append(rest, c.graph.At(ch.previous, a)...)
+		}
+	}
+	slices.SortStableFunc(rest, func(a, b *dag.Vertex) int {
+		return cmp.Or(cmp.Compare(c.State(a.Author), c.State(b.Author)), c.cheapestFirst(a, b))
+	})
+	for _, v := range rest {
+		needed := ch.voted < c.committee.Quorum() && ch.byAuthor[v.Author].Round != ch.previous
+		if !needed {
+			continue
+		}
+		if fits := ch.bill.Add(v); fits {
+			c.choose(ch, v.Ref)
+		}
+	}
+}
+
+func (c *Conduct) cheapestFirst(a, b *dag.Vertex) int {
+	return cmp.Compare(c.budget.Price(a), c.budget.Price(b))
 }
 
 // Linked notes the parents of a new own block.
@@ -44,114 +168,4 @@ func (c *Conduct) Linked(parents []dag.Ref) {
 			c.linked[c.graph.Seat(ref.Round, ref.Author)] = ref.Round
 		}
 	}
-}
-
-// parent returns the block of peer a for the own block of round r to link, or its genesis.
-func (c *Conduct) parent(r dag.Round, a dag.Author, guide *dag.Vertex) dag.Ref {
-	previous := c.committee.PreviousRound(r)
-	highest := previous
-	if guide != nil {
-		if vote, supports := guide.Vote(a); supports {
-			return vote
-		}
-		highest = c.committee.PreviousRound(previous) // an older block casts no vote
-	}
-	seat := c.graph.Seat(r, a)
-	v := c.graph.Newest(a, c.linked[seat], highest)
-	if v != nil && c.avoids(v.Round, a) {
-		v = c.loose.Taken(seat)
-		if v != nil && (v.Round >= previous || c.State(a) == Barred) {
-			v = nil
-		}
-	}
-	if v == nil || v.Round != previous && v.Delivered {
-		return dag.Ref{Author: a}
-	}
-	return v.Ref
-}
-
-// fill returns the blocks that a quorum of round r needs beside those of the chosen authors. It
-// takes the lightest first. Only the faulty can make a block far heavier than HeavyBytes, so it
-// takes such a one only while an honest block is absent.
-func (c *Conduct) fill(r dag.Round, chosen []bool) []*dag.Vertex {
-	var stake dag.Stake
-	for a := range dag.Author(len(chosen)) {
-		if chosen[a] {
-			stake += c.committee.Stake(a)
-		}
-	}
-	if stake >= c.committee.Quorum() {
-		return nil
-	}
-	var rest []*dag.Vertex
-	for a := range dag.Author(len(chosen)) {
-		if blocks := c.graph.At(r, a); len(blocks) > 0 && a != c.self && !chosen[a] {
-			rest = append(rest, blocks[0])
-		}
-	}
-	if c.settings.Uses(tuning.LightestFill) {
-		slices.SortStableFunc(rest, func(a, b *dag.Vertex) int { return cmp.Compare(c.burden(a), c.burden(b)) })
-	}
-	for i, v := range rest {
-		stake += c.committee.Stake(v.Author)
-		if stake >= c.committee.Quorum() {
-			return rest[:i+1]
-		}
-	}
-	return rest
-}
-
-// burden returns the weight of v, and more for an author that is known to misbehave.
-func (c *Conduct) burden(v *dag.Vertex) int64 {
-	weight := c.loose.Weight(v)
-	switch c.State(v.Author) {
-	case Barred:
-		return weight + tuning.BarredBytes
-	case Shunned:
-		return weight + tuning.ShunnedBytes
-	}
-	return weight
-}
-
-// reluctance is the wait before a heavy block is linked. The rounds between two commits share one,
-// since the faulty can make honest blocks seem heavy in each.
-type reluctance struct {
-	before wire.Index // the commit that was next when it began
-	since  time.Time
-}
-
-// ReluctantUntil returns until when the own block of round r waits for absent members, whatever is
-// thought of them, before it links a heavy block to make up its quorum, or zero. That is as long as
-// the peers would need to fetch that block.
-func (c *Conduct) ReluctantUntil(now time.Time, r dag.Round) time.Time {
-	wait := min(tuning.FetchTime(c.fillWeight(c.committee.PreviousRound(r))), c.settings.MostReluctance())
-	if wait == 0 || !c.settings.Uses(tuning.Reluctance) {
-		return time.Time{}
-	}
-	if next := c.sequencer.Last().Index + 1; c.reluctance.before != next {
-		c.reluctance = reluctance{before: next, since: now}
-	}
-	return c.reluctance.since.Add(wait)
-}
-
-// fillWeight returns how much more than an honest block the heaviest weighs that a quorum of round
-// r needs now. It is 0 if no block is absent that could take its place.
-func (c *Conduct) fillWeight(r dag.Round) int64 {
-	if c.graph.RoundStake(r) == c.committee.TotalStake() {
-		return 0
-	}
-	clean := make([]bool, len(c.members))
-	for a := range dag.Author(len(c.members)) {
-		clean[a] = c.graph.Has(r, a) && !c.avoids(r, a)
-	}
-	var heaviest int64
-	var authors dag.Stake
-	for _, v := range slices.Backward(c.fill(r, clean)) {
-		authors += c.committee.Stake(v.Author)
-		if authors > c.committee.Budget().Byzantine { // an honest one has linked about so much already
-			return max(heaviest-c.loose.Weight(v), 0)
-		}
-		heaviest = max(heaviest, c.loose.Weight(v))
-	}
-	return heaviest
 }

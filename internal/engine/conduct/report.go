@@ -40,7 +40,7 @@ func (c *Conduct) HearReport(now time.Time, from dag.Author, m wire.Report) (off
 		c.reports.mustReview = true
 	}
 	for _, ref := range m.Holds {
-		c.loose.Holds(from, ref)
+		c.budget.Holds(from, ref)
 	}
 	var holds []dag.Ref
 	for _, ref := range m.Offers {
@@ -64,7 +64,8 @@ func (c *Conduct) Advance(now time.Time) *wire.Report {
 	routine := now.Sub(r.lookedAt) >= c.settings.Moment()
 	if routine {
 		r.lookedAt = now
-		c.loose.Sweep()
+		c.budget.Sweep()
+		c.lapseBehind(now)
 	}
 	if routine || r.mustReview {
 		changed := c.review(now)
@@ -98,8 +99,8 @@ func (c *Conduct) noteSent(now time.Time, m wire.Report) {
 	c.reports.urgent = false
 	c.omitted[wire.WithOffers] = Omitted{}
 	for _, ref := range m.Offers {
-		c.loose.Holds(c.self, ref)
-		c.loose.Holds(ref.Author, ref)
+		c.budget.Holds(c.self, ref)
+		c.budget.Holds(ref.Author, ref)
 	}
 }
 
@@ -135,10 +136,10 @@ func (c *Conduct) renewOffers(now time.Time) []dag.Ref {
 	roundTrip := c.pace.Links.Typical()
 	for top := range c.graph.Tops(c.graph.Highest()) {
 		for a := range dag.Author(len(c.members)) {
-			c.loose.Offer(now, c.graph.Seat(top, a), c.needsOffer(top, a), roundTrip)
+			c.budget.Offer(now, c.graph.Seat(top, a), c.needsOffer(top, a), roundTrip)
 		}
 	}
-	return c.loose.Offered()
+	return c.budget.Offered()
 }
 
 // needsOffer returns the latest block of a in the strand that reaches up to top, if it is to be

@@ -22,7 +22,7 @@ type around struct {
 }
 
 func (s *Supply) askAround(wake *alarm.Alarm) {
-	if s.Pace.Activity.Idle() || !s.Settings.Uses(tuning.AskAround) {
+	if s.Pace.Activity.Idle() {
 		return
 	}
 	stuckSince := s.Pace.Activity.ProposedAt()
@@ -30,7 +30,7 @@ func (s *Supply) askAround(wake *alarm.Alarm) {
 		return // a validator that is stuck wakes for its statuses
 	}
 	pause := s.Settings.AroundPause(s.now.Sub(stuckSince))
-	for _, peer := range s.Conduct.BehindPeers(s.now) {
+	for _, peer := range s.Conduct.BehindPeers() {
 		l := &s.lanes[peer]
 		if s.now.Sub(l.around.askedAt) >= pause {
 			l.around.askedAt = s.now
@@ -48,7 +48,7 @@ func (s *Supply) askNextFor(l *lane) {
 		return
 	}
 	missing, _ := s.pending.missingBeneath(tops, tuning.MostFetchVisits+len(s.lanes))
-	level := func(asker *lane) bool { return !s.Conduct.Behind(s.now, asker.peer) && s.Conduct.Trusts(asker.peer) }
+	level := func(asker *lane) bool { return !s.Conduct.Behind(asker.peer) && s.Conduct.Trusts(asker.peer) }
 	var refs []dag.Ref
 	for _, m := range missing {
 		justAsked := slices.ContainsFunc(m.askers, level) && !s.Pace.Activity.Stalled(s.now)

@@ -36,7 +36,7 @@ func (s *Supply) leftToOthers(l *lane, n *node, size int, next state) (until tim
 	var stake dag.Stake
 	var ifHonest alarm.Alarm
 	for _, asker := range n.askers {
-		if next == fetching && s.Conduct.Behind(s.now, asker.peer) {
+		if next == fetching && s.Conduct.Behind(asker.peer) {
 			continue // it has built on the block, but need not have it
 		}
 		bytes := size

@@ -157,9 +157,9 @@ func (s *Sender) linkHasRoom(now time.Time, peer dag.Author) bool {
 }
 
 // HearBlock notes a peer's block, which shows which own block the peer has, unless the peer is behind.
-func (s *Sender) HearBlock(now time.Time, b *dag.Block) {
+func (s *Sender) HearBlock(b *dag.Block) {
 	peer := b.Ref().Author
-	if s.Conduct.Behind(now, peer) {
+	if s.Conduct.Behind(peer) {
 		return
 	}
 	for _, parent := range b.Parents()[1:] {
@@ -170,20 +170,28 @@ func (s *Sender) HearBlock(now time.Time, b *dag.Block) {
 	}
 }
 
-// Latest is the last own block that may leave. Its round is 0 if there is none.
-type Latest struct {
-	Round    dag.Round
-	Size     int
-	Position wire.Position
+// Resendable is own blocks that may leave, of which the last has some round, or none if that is 0.
+type Resendable struct {
+	Round     dag.Round
+	Size      int
+	Positions []wire.Position
+	// Detached is set if some are, so that it is not enough for a peer to have seen the last.
+	Detached bool
 }
 
-// HearStatus notes a peer's status. It reports whether to send the peer the latest own block: if
-// that was never sent, or is lost.
-func (s *Sender) HearStatus(now time.Time, from dag.Author, m wire.Status, latest Latest) bool {
+// Add adds a block that is later than the others.
+func (r *Resendable) Add(round dag.Round, size int, position wire.Position) {
+	r.Round = round
+	r.Size += size
+	r.Positions = append(r.Positions, position)
+}
+
+// HearStatus notes a peer's status. It reports whether to send the peer some own blocks: if the
+// last was never sent, or they are lost.
+func (s *Sender) HearStatus(now time.Time, from dag.Author, m wire.Status, own Resendable) bool {
 	o, links := &s.outlets[from], s.Pace.Links
 	echoed := links.Echoed(from)
-	has := max(m.Accepted, m.Newest.Round)
-	s.Pace.Window.Received(from, has)
+	s.Pace.Window.Received(from, max(m.Accepted, m.Newest.Round))
 	o.unaccepted.lapse(m.Accepted)
 	o.unechoed.lapse(links.Stamp(echoed))
 	if !o.owedSince.IsZero() && !echoed.Before(o.owedSince) {
@@ -191,15 +199,19 @@ func (s *Sender) HearStatus(now time.Time, from dag.Author, m wire.Status, lates
 		o.owedSince = time.Time{}
 	}
 	waited := echoed.Sub(o.sentAt) >= s.Settings.ResendGrace(o.resends)
+	seen := m.Newest.Round
+	if own.Detached {
+		seen = m.Accepted
+	}
 	switch {
-	case has >= latest.Round || o.queued > 0:
+	case max(m.Accepted, seen) >= own.Round || o.queued > 0:
 		return false
-	case o.sent < latest.Round && s.hasRoom(now, from):
-	case o.sent > m.Newest.Round && s.linkHasRoom(now, from) && waited: // it is lost
+	case o.sent < own.Round && s.hasRoom(now, from):
+	case o.sent > seen && s.linkHasRoom(now, from) && waited: // it is lost
 		o.resends = min(o.resends+1, tuning.MostLosses)
 	default:
 		return false
 	}
-	s.noteSent(now, o, latest.Round, latest.Size)
+	s.noteSent(now, o, own.Round, own.Size)
 	return true
 }

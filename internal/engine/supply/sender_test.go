@@ -12,9 +12,9 @@ import (
 )
 
 // push sends an own block.
-func (h *harness) push(s *Sender, b *dag.Block) Latest {
+func (h *harness) push(s *Sender, b *dag.Block) Resendable {
 	h.send(s.Push(h.clock, b))
-	return Latest{Round: b.Ref().Round}
+	return Resendable{Round: b.Ref().Round}
 }
 
 func TestABlockIsSentAgainOnlyOnEvidenceOfLossAndEverLessOften(t *testing.T) {
@@ -33,10 +33,10 @@ func TestABlockIsSentAgainOnlyOnEvidenceOfLossAndEverLessOften(t *testing.T) {
 	require.False(t, resends(wire.Status{}))
 }
 
-func TestAPeerThatAcceptsNothingIsSentWhatItCanHoldAndThenOnlyTheLatest(t *testing.T) {
+func TestAPeerThatAcceptsNothingIsSentWhatItCanHoldAndThenOnlyTheResendable(t *testing.T) {
 	h := newHarness(t, 2)
 	s, sent := NewSender(h.Config), 0
-	var latest Latest
+	var latest Resendable
 	for parents := h.cast.Genesis(); parents[0].Round < 100; parents = dagtest.Refs(h.cast.Round(parents)) {
 		b := h.cast.Block(0, parents, make([]byte, 4<<10))
 		latest = h.push(s, b)

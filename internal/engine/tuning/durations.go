@@ -77,9 +77,6 @@ func (s *Settings) GuideDue(roundTime time.Duration) time.Duration {
 // MostTimeouts bounds how many times LeaderTimeout a round waits while nothing commits, so that the product cannot overflow.
 const MostTimeouts = 1001
 
-// MostReluctance bounds the wait before a heavy block is linked, so that it fits within the promised gap between commits.
-func (s *Settings) MostReluctance() time.Duration { return 4 * s.LeaderTimeout }
-
 // LateGrace is how much a leader may add to every round before it is better to order its blocks
 // a round later. The first cost falls on all transactions and the second on one in n, so a large
 // committee is stricter. The floor keeps scheduling noise on a fast network from counting.
@@ -131,13 +128,24 @@ func (s *Settings) EvidenceInterval() time.Duration { return 8 * s.Heartbeat() }
 
 // Offering blocks.
 
-// OfferLife is how long an offer may go without a quorum before the author's latest block takes its place.
+// OfferLife is how long an offer may go without most validators holding it before the author's latest block takes its place.
 func (s *Settings) OfferLife() time.Duration { return 2 * s.Heartbeat() }
 
-// OfferStage is the least time for each later stage of an offer: a peer needs a round trip each to
-// hear of it, to list it and to read it.
-func (s *Settings) OfferStage(roundTrip time.Duration) time.Duration {
+// OfferTime is how long a peer needs for a small block on offer: a round trip each to hear of it, to
+// list it and to read it.
+func (s *Settings) OfferTime(roundTrip time.Duration) time.Duration {
 	return s.RetryInterval/4 + 3*roundTrip
+}
+
+// ConfirmationSpread is how much later than here a peer's offer of the same block may be confirmed,
+// less the time that an own block takes to reach it.
+func (s *Settings) ConfirmationSpread(roundTrip time.Duration) time.Duration {
+	return s.Moment() + roundTrip
+}
+
+// BudgetGrowth is how much a budget grows while a round waits for a quorum that fits: by itself each second.
+func BudgetGrowth(budget int64, waited time.Duration) int64 {
+	return budget / 1000 * waited.Milliseconds()
 }
 
 // OfferGrace is how long an offered block may take to come by itself, before its lane asks for it.
@@ -145,6 +153,16 @@ func (s *Settings) OfferGrace() time.Duration { return s.RetryInterval / 2 }
 
 // FetchTime is how long the slowest honest peer is taken to need for some bytes: a second for each MiB.
 func FetchTime(bytes int64) time.Duration { return time.Duration(bytes) * (time.Second >> 20) }
+
+// HeadStart is how much of the FetchTime of an offer is not waited for once a quorum holds it. That is
+// enough for all that an honest author has in flight, and little enough that a validator which lacks it
+// soon commits again. While a peer is behind, a quarter is always waited for, so that it can catch up.
+func HeadStart(fetchTime time.Duration, peerIsBehind bool) time.Duration {
+	if peerIsBehind {
+		fetchTime -= fetchTime / 4
+	}
+	return min(fetchTime, FetchTime(DefaultInFlightBytes))
+}
 
 // Voting ahead.
 
@@ -157,6 +175,10 @@ func (s *Settings) TipsInterval() time.Duration { return s.RetryInterval }
 
 // TipsLife is how long a request for tips lasts. It outlasts several lost ones.
 func (s *Settings) TipsLife() time.Duration { return 4 * s.TipsInterval() }
+
+// NeededFor is how long tips go on after the last sign that votes are lacking, so that a faulty member
+// gains little by taking part now and then.
+func (s *Settings) NeededFor() time.Duration { return 2 * s.Heartbeat() }
 
 // AroundPause is how long one peer gets to answer before the next is asked, by a validator that has
 // been stuck for some time. It grows, so that a block on a slow link is not asked for many times.
@@ -202,11 +224,11 @@ func (s *Settings) TransferTime(own time.Duration, behind bool) time.Duration {
 	return min(3*own, 8*s.RetryInterval)
 }
 
-// AnswerTarget is how long an answer should take. The link is idle for one round trip of it, so six
+// AnswerTarget is how long an answer should take. The link is idle for one round trip of it, so eight
 // keep it busy enough. But live blocks and tips wait behind it, so on long links it is fewer.
 func (s *Settings) AnswerTarget(roundTrip time.Duration) time.Duration {
 	longest := max(3*roundTrip, 3*s.RetryInterval)
-	return min(max(6*roundTrip, s.RetryInterval), longest)
+	return min(max(8*roundTrip, s.RetryInterval), longest)
 }
 
 // RecheckHeld is how often a lane looks again at held blocks that it left to others. Another lane

@@ -29,11 +29,10 @@ const (
 
 	// Package conduct: what to link and to list.
 
-	HeavyBlocks  // A block that brings much history which peers may lack is not linked at once.
-	Offers       // A block that is not linked at once is offered to the peers, and linked once they have it.
-	LightestFill // A quorum that needs avoided blocks takes the lightest.
-	Reluctance   // A round waits for absent members before it links a heavy block.
-	LeanListings // A listing leaves out what only the faulty may have shown this validator.
+	LinkingBudget // What an own block obliges the peers to fetch must fit a budget.
+	Rationing     // That budget is small while a peer is behind.
+	Offers        // A block that is not linked at once is offered to the peers, and linked once they have it.
+	LeanListings  // A listing leaves out what only the faulty may have shown this validator.
 
 	// Package ahead.
 
@@ -69,7 +68,7 @@ const (
 
 // Suspicion is the policies without which a validator takes every member but an equivocator
 // for honest, as in the paper.
-const Suspicion = ChargeDelays | ChargeSplits | ChargeWithholding | Guides | HeavyBlocks | LeanListings
+const Suspicion = ChargeDelays | ChargeSplits | ChargeWithholding | Guides | LinkingBudget | LeanListings
 
 // Uses reports whether a policy is on.
 func (s *Settings) Uses(p Policy) bool { return s.Without&p == 0 }

@@ -13,9 +13,6 @@ const (
 	StuckRounds = 4
 	// ChangeRounds is how long after a change of leaders votes may still be split by it.
 	ChangeRounds = 6
-	// FreshRounds is how many of an author's last rounds add no weight, since the blocks of the
-	// honest are often just on their way.
-	FreshRounds = 2
 	// FilledRounds is how far below the top a validator that is behind begins to vote, at most. The
 	// cursor is usually nearer.
 	FilledRounds = 4
@@ -64,20 +61,24 @@ const (
 	KeptSignatures = 1024
 )
 
-// Heavy blocks.
+// Linking blocks.
 const (
-	// HeavyBytes is the most loose history that a block may bring and still be linked at once.
-	// The slowest honest peer needs a quarter of a second for it.
-	HeavyBytes = 256 << 10
-	// BlockWorkBytes is added to each block's weight for the work that even an empty one makes.
+	// FreeBlocks is how many loose blocks of the ordinary size each author gets free: its latest, and
+	// one before that came late.
+	FreeBlocks = 2
+	// BlockWorkBytes is added to each block's size for the work that even an empty one makes.
 	BlockWorkBytes = 1 << 10
-	// A quorum that needs avoided blocks counts a shunned or a barred author's as this much
-	// heavier. An honest block is never much heavier than HeavyBytes, so it comes first.
-	ShunnedBytes = 2 * HeavyBytes
-	BarredBytes  = 4 * HeavyBytes
+	// RationShare is the part of the budget, one in so many, that is left while a peer is behind. It
+	// covers a few small blocks that came late.
+	RationShare = 64
 	// MostExpired bounds the memory for loose blocks that have passed the horizon.
 	MostExpired = 1 << 16
 )
+
+// LinkBudget is the most bytes that own blocks may oblige some peers to fetch from this validator,
+// in all strands together. It is two full blocks of the default size for each, but no more than a
+// link of 100 Mbit/s sends in under a second and a half.
+func LinkBudget(peers int64) int64 { return min(peers*2<<20, 16<<20) }
 
 // Draws is how many members are drawn to guide or to relay. They are evenly apart in stake, so
 // some are honest.
@@ -162,4 +163,4 @@ const (
 
 // Decay returns what is left of the size of an author's largest block after each further one, so
 // that it follows the load within a few rounds.
-func Decay(bytes int) int { return bytes - bytes/8 }
+func Decay[Size int | int64](bytes Size) Size { return bytes - bytes/8 }

@@ -1,0 +1,165 @@
+package budget
+
+import (
+	"slices"
+
+	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/order"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
+	"github.com/odontoceti-bft/odontoceti/internal/wire"
+)
+
+// A Budget is the loose blocks, what has been spent on linking them, and the offers that are to end that.
+type Budget struct {
+	self      dag.Author
+	graph     *order.Graph
+	committee *dag.Committee
+	settings  *tuning.Settings
+
+	blocks map[dag.Ref]*looseBlock
+	// tied is, by seat, a block that is known not to be loose, which spares most lookups.
+	tied []dag.Ref
+	// expired has the ascending positions of those that passed the horizon. It is never changed in place.
+	expired []wire.Position
+	walks   uint64
+
+	ordinary ordinary
+	// era changes with anything that may lower the price of a block.
+	era   uint64
+	bills uint64
+	spent []spending
+	// rationed is set while a peer is behind.
+	rationed bool
+
+	seats []seat
+}
+
+type looseBlock struct {
+	*dag.Vertex
+	position wire.Position
+	bytes    int64
+	twin     bool
+
+	// price is that of linking it alone, as of an era. One that is free stays so.
+	price    int64
+	pricedIn uint64
+
+	walk uint64 // the last that reached it
+	bill uint64 // the last that paid for it
+}
+
+// New returns the budget of validator self, whose graph has no block.
+func New(self dag.Author, g *order.Graph, settings *tuning.Settings) *Budget {
+	return &Budget{
+		self:      self,
+		graph:     g,
+		committee: g.Committee(),
+		settings:  settings,
+		blocks:    make(map[dag.Ref]*looseBlock),
+		tied:      make([]dag.Ref, g.Seats()),
+		ordinary:  ordinary{byAuthor: make([]int64, g.Committee().Size())},
+		era:       1,
+		seats:     make([]seat, g.Seats()),
+	}
+}
+
+// Added notes a block that has just entered the DAG.
+func (l *Budget) Added(b *dag.Block) {
+	ref := b.Ref()
+	bytes := int64(len(b.Bytes())) + tuning.BlockWorkBytes
+	if mayRise := l.ordinary.note(ref.Author, bytes); mayRise {
+		l.era++
+	}
+	if ref.Author == l.self {
+		l.tie(b.Parents()...)
+		l.endOffers(b.Parents())
+		l.ordinary.stale = true
+		return
+	}
+	v := l.graph.Get(ref)
+	l.blocks[ref] = &looseBlock{
+		Vertex:   v,
+		position: l.graph.Position(v),
+		bytes:    bytes,
+		twin:     len(l.graph.At(ref.Round, ref.Author)) > 1,
+	}
+}
+
+// IsLoose reports whether v is loose.
+func (l *Budget) IsLoose(v *dag.Vertex) bool { return l.blocks[v.Ref] != nil && !v.Delivered }
+
+// walk visits the loose history of some blocks, and goes beneath those for which enter holds.
+func (l *Budget) walk(tops []dag.Ref, enter func(*looseBlock) bool) {
+	l.walks++
+	stack := [][]dag.Ref{tops}
+	for len(stack) > 0 {
+		refs := stack[len(stack)-1]
+		stack = stack[:len(stack)-1]
+		for _, ref := range refs {
+			if ref == l.tied[l.graph.Seat(ref.Round, ref.Author)] {
+				continue
+			}
+			b := l.blocks[ref]
+			if b == nil || b.walk == l.walks {
+				continue
+			}
+			b.walk = l.walks
+			if !l.gone(b) && enter(b) {
+				stack = append(stack, b.Parents)
+			}
+		}
+	}
+}
+
+// gone reports whether b was delivered or has expired, and only awaits the next Sweep.
+func (l *Budget) gone(b *looseBlock) bool { return b.Delivered || b.Round <= l.graph.Horizon() }
+
+// history visits all that some blocks bring.
+func (l *Budget) history(tops []dag.Ref, visit func(*looseBlock)) {
+	l.walk(tops, func(b *looseBlock) bool {
+		visit(b)
+		return true
+	})
+}
+
+// tie makes some blocks and their history cease to be loose.
+func (l *Budget) tie(tops ...dag.Ref) {
+	l.history(tops, func(b *looseBlock) { delete(l.blocks, b.Ref) })
+	l.era++
+	for _, ref := range tops {
+		l.tied[l.graph.Seat(ref.Round, ref.Author)] = ref
+	}
+}
+
+// Sweep forgets the blocks that were delivered or have expired.
+func (l *Budget) Sweep() {
+	var expired []wire.Position
+	for ref, b := range l.blocks {
+		if !l.gone(b) {
+			continue
+		}
+		delete(l.blocks, ref)
+		if !b.Delivered {
+			expired = append(expired, b.position)
+		}
+	}
+	if len(expired) > 0 {
+		all := slices.Concat(l.expired, expired)
+		slices.Sort(all)
+		l.expired = all[max(len(all)-tuning.MostExpired, 0):]
+	}
+}
+
+// Positions returns where the loose blocks are logged, but for the history of some, and those that lately
+// expired so. Both lists ascend, and never change.
+func (l *Budget) Positions(but []dag.Ref) (open, expired []wire.Position) {
+	l.Sweep()
+	l.history(but, func(*looseBlock) {})
+	for _, b := range l.blocks {
+		if b.walk != l.walks {
+			open = append(open, b.position)
+		}
+	}
+	slices.Sort(open)
+	return open, l.expired
+}

@@ -1,0 +1,152 @@
+package budget
+
+import (
+	"slices"
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/order"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
+)
+
+// A seat has the offers of one author's blocks in one strand.
+type seat struct {
+	// passedOver is set from a draft that had no room for a block of the seat, until one is linked.
+	passedOver bool
+	offer      offer
+	// confirmed are the blocks that the peers hold, oldest first.
+	confirmed []confirmed
+}
+
+// An offer names a block to the peers, who fetch it and say that they hold it.
+type offer struct {
+	block   *dag.Vertex // nil for none
+	since   time.Time
+	holders []dag.Author
+	stake   dag.Stake // of the holders
+	// heldAt is when most of the committee held it, or zero. The rest may need fetchTime more.
+	heldAt    time.Time
+	fetchTime time.Duration
+}
+
+// A confirmed block is no longer loose. If it had a price, own blocks link it only from a while later,
+// when the peers have had their own offers confirmed. They would otherwise find the link too dear.
+type confirmed struct {
+	block *dag.Vertex
+	from  time.Time
+}
+
+func (l *Budget) seatOf(ref dag.Ref) *seat { return &l.seats[l.graph.Seat(ref.Round, ref.Author)] }
+
+// endOffers notes the parents of an own block.
+func (l *Budget) endOffers(linked []dag.Ref) {
+	for _, ref := range linked {
+		s := l.seatOf(ref)
+		s.passedOver = false
+		if s.offer.block != nil && s.offer.block.Round <= ref.Round {
+			s.offer = offer{}
+		}
+		s.confirmed = slices.DeleteFunc(s.confirmed, func(c confirmed) bool { return c.block.Round <= ref.Round })
+	}
+}
+
+// MustWait reports whether v, the latest block of its seat, is not to be linked yet. One that had to be
+// offered gets no vote even once it is confirmed, or the vote would be split by who had heard that in time.
+func (l *Budget) MustWait(v *dag.Vertex) bool {
+	s := l.seatOf(v.Ref)
+	if len(s.confirmed) > 0 {
+		if last := s.confirmed[len(s.confirmed)-1]; last.block == v || !last.from.IsZero() {
+			return true
+		}
+	}
+	crowdedOut := s.passedOver && l.Price(v) > 0
+	return crowdedOut || !l.Affords(v)
+}
+
+// Offer keeps up the offer of one seat, whose latest block that needs one is wanted, or nil. A
+// standing offer gives way to that only if it has come to nothing for long. A quorum answers within roundTrip.
+func (l *Budget) Offer(now time.Time, at order.Seat, wanted *dag.Vertex, roundTrip time.Duration) {
+	s := &l.seats[at]
+	o := &s.offer
+	if o.block != nil && l.isConfirmed(now, o, roundTrip) {
+		c := confirmed{block: o.block}
+		if l.Price(o.block) > 0 {
+			c.from = now.Add(l.settings.ConfirmationSpread(roundTrip))
+		}
+		s.confirmed = append(s.confirmed, c)
+		l.tie(o.block.Ref)
+	}
+	s.ripen(now)
+	if wanted != nil && !l.IsLoose(wanted) {
+		wanted = nil
+	}
+	futile := o.heldAt.IsZero() && now.Sub(o.since) > l.settings.OfferLife()+l.settings.OfferTime(roundTrip)
+	if wanted == nil || o.block == nil || !l.IsLoose(o.block) || futile && o.block != wanted {
+		*o = offer{block: wanted, since: now}
+	}
+}
+
+// ripen zeroes the times that have come, and keeps only the newest of the blocks that may be linked.
+func (s *seat) ripen(now time.Time) {
+	for i, c := range slices.Backward(s.confirmed) {
+		if !now.Before(c.from) {
+			s.confirmed[i].from = time.Time{}
+			s.confirmed = slices.Delete(s.confirmed, 0, i)
+			return
+		}
+	}
+}
+
+// isConfirmed reports whether enough validators hold an offered block. The faulty may say so falsely.
+//
+// If all do, nobody has to fetch it. If most do, the rest get the time that the slowest link needs for
+// all that is on offer. If a quorum does they get less, since they are too few to hold up delivery, and can vote ahead.
+func (l *Budget) isConfirmed(now time.Time, o *offer, roundTrip time.Duration) bool {
+	spare := l.committee.TotalStake() - l.committee.Quorum()
+	if o.heldAt.IsZero() && o.stake+spare >= l.committee.Quorum() {
+		o.heldAt = now
+		o.fetchTime = tuning.FetchTime(l.bytesToFetch(o.block))
+	}
+	wait := l.settings.OfferTime(roundTrip) + o.fetchTime
+	if o.stake >= l.committee.Quorum() {
+		wait -= tuning.HeadStart(o.fetchTime, l.rationed)
+	}
+	return o.stake == l.committee.TotalStake() || !o.heldAt.IsZero() && now.Sub(o.heldAt) >= wait
+}
+
+// bytesToFetch returns the most that a peer has to get before it holds an offered block.
+func (l *Budget) bytesToFetch(v *dag.Vertex) (bytes int64) {
+	tops := []dag.Ref{v.Ref}
+	if l.Price(v) > 0 { // it comes in one listing with the other offers
+		tops = l.Offered()
+	}
+	l.history(tops, func(b *looseBlock) { bytes += b.bytes })
+	return bytes
+}
+
+// Offered returns the blocks of the standing offers.
+func (l *Budget) Offered() (refs []dag.Ref) {
+	for i := range l.seats {
+		if block := l.seats[i].offer.block; block != nil {
+			refs = append(refs, block.Ref)
+		}
+	}
+	return refs
+}
+
+// Holds notes that a validator has a block, or needs no offer of it.
+func (l *Budget) Holds(holder dag.Author, ref dag.Ref) {
+	o := &l.seatOf(ref).offer
+	if o.block != nil && o.block.Ref == ref && !slices.Contains(o.holders, holder) {
+		o.holders = append(o.holders, holder)
+		o.stake += l.committee.Stake(holder)
+	}
+}
+
+// Confirmed returns the newest confirmed block of a seat that may be linked, or nil.
+func (l *Budget) Confirmed(at order.Seat) *dag.Vertex {
+	if confirmed := l.seats[at].confirmed; len(confirmed) > 0 && confirmed[0].from.IsZero() {
+		return confirmed[0].block
+	}
+	return nil
+}
