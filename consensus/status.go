@@ -21,7 +21,8 @@ const (
 	// StateNoQuorum has too little stake answering to finish a round. While idle, it takes
 	// about five seconds to notice.
 	StateNoQuorum State = "no-quorum"
-	// StateCatchingUp is far behind its peers, and fetching what it missed.
+	// StateCatchingUp is far behind its peers, and fetching what it missed. It votes
+	// meanwhile if they need that.
 	StateCatchingUp State = "catching-up"
 	// StateStranded lacks commits that its peers no longer retain. It needs a [Config.Checkpoint].
 	StateStranded State = "stranded"
@@ -57,7 +58,8 @@ const (
 	ReasonSplitsVotes Reason = "splits-votes"
 	// ReasonWithholdsBlocks has blocks that peers had to fetch from others.
 	ReasonWithholdsBlocks Reason = "withholds-blocks"
-	// ReasonHeavyHistory has a block that brings a long history, which others may lack.
+	// ReasonHeavyHistory has a block that brings more bytes than are linked before the others
+	// confirm that they have them.
 	ReasonHeavyHistory Reason = "heavy-history"
 )
 

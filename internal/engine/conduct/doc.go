@@ -15,13 +15,16 @@
 // the three questions that matter:
 //
 //	          Do rounds wait for it?   Do own blocks link it?              Is its answer waited for?
-//	Trusted   yes, unless silent       yes, unless the block is heavy      yes
+//	Trusted   yes, unless silent       yes, as far as the budget goes      yes
 //	Suspect   no                       the same                            no
 //	Shunned   no                       later, or if the quorum needs it    no
 //	Barred    no                       only if the quorum needs it         no
 //
 // A member is silent from a timeout that it misses until its next block. Once nothing has
 // committed for a whole rotation of leaders, nobody is shunned and rounds wait for suspects too.
+//
+// Apart from its state, a peer may say that it is behind: see [Conduct.Behind]. What an own block may
+// link at once is limited by package budget.
 //
 // The invariants, which [Conduct.Check] checks:
 //   - A validator trusts itself.
