@@ -8,6 +8,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
 )
 
 // banked has the faulty of n validators run up a backlog, on uplinks of some Mbit/s.
@@ -89,39 +90,60 @@ func TestFreshFullBlocksThatAreShownToOneValidatorKeepWithinTheBound(t *testing.
 // two of those each. docs/reliability.md has the formula.
 func TestOrdinaryBlocksThatAreShownToOneValidatorKeepWithinTheFormula(t *testing.T) {
 	t.Parallel()
-	const n, faulty, ordinary = 21, 4, 800 << 10
-	s := beset(n, Strategy{"ordinary", func(n *node, _ *attack) {
-		s := newSpy(n)
-		s.mute(nil)
-		link := &wideLink{node: n}
-		var chain []*dag.Block
-		s.rise = func() {
-			if s.now < 2*time.Second || len(chain) == 2 {
-				return
+	const (
+		n, faulty = 21, 4
+		ordinary  = 250 << 10
+		uplink    = 50 * megabit // of validator 0
+	)
+	const first = 8 // of the two rounds
+	s := beset(n, Strategy{"ordinary", func(n *node, a *attack) {
+		a.draft = func(d *dag.Draft) {
+			if d.Round >= first {
+				d.Transactions = n.payload(ordinary)
 			}
-			chain = append(chain, s.block(s.author, s.next(), ordinary, tip(chain)...))
-			if len(chain) == 2 { // the first comes late, so that they are linked together
-				for _, b := range chain {
-					link.send(0, s.network.pack(s.author, b.Bytes()), 0)
+		}
+		var held []packet // so that both are linked together
+		a.send = func(to dag.Author, p packet) {
+			switch b := n.own(p); {
+			case n.engine.Signed() < first || n.nodes[to].attack != nil:
+				n.network.send(n, to, p, 0)
+			case b != nil && to == 0 && len(held) < 2:
+				held = append(held, p)
+				for i := 0; len(held) == 2 && i < 2; i++ {
+					n.network.send(n, to, held[i], 0)
 				}
 			}
 		}
-	}}, 3*time.Second)
+	}}, 4*time.Second)
+	s.Network.Delay = between(150*ms, 155*ms)
+	s.Params.Schedule = dag.RoundRobin // or rounds would wait for all the faulty, who are then shunned
+	s.Params.Leaders = 1
 	s.Network.TCP.LinkRate = func(from, _ dag.Author) float64 {
 		if from == 0 {
-			return 100 * megabit / (n - 1 - faulty)
+			return uplink / (n - 1 - faulty)
 		}
 		return 0
 	}
-	s.Params.MaxTransactionBytes = ordinary
-	s.Load = Load{Rate: 10, Size: ordinary, Until: 3 * time.Second, Exclude: []dag.Author{0}}
-	s.Load.Surge = Surge{From: time.Second, Until: 2 * time.Second, Rate: 40}
+	s.Load = Load{Rate: 100, Size: ordinary, Until: s.Load.Until, Exclude: []dag.Author{0}}
 	s.MaxGap = 0
-	result := mustRun(t, s)
-	budget := 16 << 20
-	bytes := budget + 2*faulty*(n-2)*ordinary
-	formula := time.Duration(float64(bytes)/(100*megabit)*float64(time.Second)) + time.Second
-	t.Logf("a gap of %v, and the formula gives %v", result.LongestGap, formula)
-	require.Less(t, result.LongestGap, formula)
-	require.Greater(t, result.LongestGap, formula/2, "the scenario no longer reaches the limit")
+	gap := mustRun(t, s).LongestGap.Seconds()
+	budget := float64(tuning.LinkBudget(n - 2))
+	formula := (budget + 2*faulty*(n-2)*ordinary) / uplink
+	t.Logf("a gap of %.1f s, and the formula gives %.1f s", gap, formula)
+	require.Less(t, gap, formula)
+	require.Greater(t, gap, formula/2, "the scenario no longer comes near the limit")
+}
+
+// The faulty member's block is small enough to be linked at once, and validator 0 has to fetch it.
+func TestOneLargeBlockOnASlowLinkKeepsWithinTheFormula(t *testing.T) {
+	t.Parallel()
+	const linkRate = 2 * megabit
+	s := banked(6, 100, Bank{Victims: 1, Until: onset + 30*ms})
+	s.Network.TCP.LinkRate = func(_, to dag.Author) float64 { return []float64{linkRate, 0}[min(to, 1)] }
+	s.Load.Until = 8 * time.Second
+	s.MaxGap = 0
+	gap := mustRun(t, s).LongestGap.Seconds()
+	formula := float64(1<<20) / linkRate
+	t.Logf("a gap of %.1f s, and the formula gives %.1f s", gap, formula)
+	require.InDelta(t, formula, gap, 1)
 }

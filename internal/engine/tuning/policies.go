@@ -40,7 +40,6 @@ const (
 
 	// Package supply: getting blocks.
 
-	AskAround     // A stuck validator asks all peers in turn for the parents of a block whose author is behind.
 	OthersTime    // A missing block is left for a while to the peers that were already asked.
 	Detours       // A slow round asks a near peer for its missing blocks.
 	FewSurveys    // A validator that is far behind surveys only a few peers' logs.
