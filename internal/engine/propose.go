@@ -17,7 +17,7 @@ func (e *Engine) busy() bool {
 	if e.graph.Loaded() || e.graph.Highest() > e.proposer.Signed() || e.supply.Jammed() {
 		return true
 	}
-	if e.voter.Awaited(e.proposer.Signed() + 1) {
+	if e.detached.Loaded() || e.voter.Awaited(e.proposer.Signed()+1) {
 		return true
 	}
 	return e.outbox.Ready(e.graph.Horizon()) && !e.now.Before(e.pace.Rest.Until())
@@ -120,7 +120,7 @@ func (e *Engine) dueAt(r dag.Round) time.Time {
 // beginDraft changes only timing, so a draft that comes to nothing needs no undoing.
 func (e *Engine) beginDraft(r dag.Round) {
 	e.pace.Drafted(e.now, r)
-	e.pace.Window.LeaveBehind(e.conduct.LeftBehind())
+	e.pace.Window.LeaveBehind(e.conduct.BehindPeers())
 	e.conduct.EndWait(e.now)
 }
 

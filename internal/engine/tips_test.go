@@ -110,6 +110,16 @@ func TestADetachedBlockLeavesOnlyOnceDurableAndOutlivesARestart(t *testing.T) {
 	}
 }
 
+func TestAValidatorIsNotIdleWhileItsTransactionIsInADetachedBlock(t *testing.T) {
+	s := newStraggler(t)
+	s.tell(30, 1, 2, 3)
+	s.Submit([][]byte{[]byte("mine")})
+	s.tell(31, 1, 2, 3)
+	require.Equal(t, 1, s.last().TransactionCount())
+	require.True(t, s.detached.Loaded())
+	require.False(t, s.out.Idle)
+}
+
 func TestAnOwnDetachedBlockIsNoSignOfASecondProcessButItsTwinIs(t *testing.T) {
 	s := newStraggler(t)
 	s.tell(missedRounds+1, 1, 2, 3)

@@ -57,6 +57,31 @@ func TestNobodyWaitsForTheVictimsOfABankedBacklog(t *testing.T) {
 	})
 }
 
+func TestNobodyWaitsForABacklogInALargeCommittee(t *testing.T) {
+	if !*fullSize {
+		t.Skip("it needs -full")
+	}
+	for _, c := range []bankCase{
+		{26, 1, 100, Bank{Victims: 5, Until: 6 * time.Second}},
+		{26, 4, 100, Bank{Victims: 5, Until: 4 * time.Second}},
+		{51, 1, 100, Bank{Victims: 10, Until: 4 * time.Second}},
+		{51, 1, 100, Bank{Victims: 40, Until: 3 * time.Second, Lie: true}},
+		{51, 4, 1000, Bank{Victims: 10, Until: 2 * time.Second}},
+	} {
+		t.Run(fmt.Sprintf("%+v", c), func(t *testing.T) { require.LessOrEqual(t, c.run(t).HeaderGap, promisedGap) })
+	}
+	t.Run("relief", func(t *testing.T) {
+		s := relief(51, 6*time.Second)
+		s.Network.Bandwidth = 100 * megabit
+		s.Network.Delay = between(50*ms, 60*ms)
+		s.Load.Rate = 6000
+		s.MaxCatchUp = time.Minute
+		result := mustRun(t, s)
+		t.Logf("gap between headers %v; caught up in %v", result.HeaderGap, result.CatchUps[9].Took)
+		require.LessOrEqual(t, result.HeaderGap, promisedGap)
+	})
+}
+
 func takingTurns() Bank {
 	return Bank{Victims: 1, Turn: 5 * time.Second, Until: 16 * time.Second, Lie: true}
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/engine"
+	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
 // The tests in this file have a quorum that needs validators which are behind, though nobody is faulty.
@@ -209,4 +210,59 @@ func TestMemoryDoesNotGrowWithTheBacklog(t *testing.T) {
 	short, long := held(100*time.Second), held(200*time.Second)
 	t.Logf("%d and %d bytes", short, long)
 	require.Less(t, long, short*5/4)
+}
+
+// The links into two of six are slower than the load, and the faulty member signs no header.
+func TestOrderingDoesNotOutrunMoreValidatorsThanAQuorumCanSpare(t *testing.T) {
+	t.Parallel()
+	s := overlapped(beset(6, Behave(), 24*time.Second), 4)
+	s.Network.TCP.Forgetful = true
+	s.Network.TCP.LinkRate = func(_, to dag.Author) float64 { return []float64{20 * megabit, 0}[min(to/2, 1)] }
+	s.Load = Load{Rate: 200, Size: 64 << 10, Until: s.Load.Until, Exclude: []dag.Author{0, 1}}
+	s.Outages = []Outage{{Author: 0, At: time.Second, Until: 3 * time.Second}}
+	s.MaxCatchUp = 0
+	s.Bound = 5 * time.Minute
+	var committed [5]int
+	lead := 0
+	s.Watch = func(now time.Duration, a dag.Author, status engine.Status) {
+		committed[a] = int(status.Committed)
+		if now > s.Load.Until/2 && now <= s.Load.Until {
+			lead = max(lead, committed[2]-max(committed[0], committed[1]))
+		}
+	}
+	mustRun(t, s)
+	require.Less(t, lead, 150, "commits that are ordered, and have no header")
+}
+
+// Each of those that are level links its own twin in good faith, and too few are level to confirm that as usual.
+func TestOneEquivocationCostsLittleWhileManyAreBehind(t *testing.T) {
+	t.Parallel()
+	const strike = 6 * time.Second
+	s := beset(11, Strategy{"twins-once", func(n *node, a *attack) {
+		var last dag.Round
+		a.send = func(to dag.Author, p packet) {
+			switch b := n.own(p); {
+			case n.now < strike:
+				n.network.send(n, to, p, 0)
+			case b != nil && (last == 0 || last == b.Ref().Round):
+				last = b.Ref().Round
+				n.post(to, n.forge(b, func(*dag.Draft) {}))
+			}
+		}
+	}}, 9*time.Second)
+	s.Network.TCP.Forgetful = true
+	s.Network.Drop = func(now time.Duration, _, to dag.Author, m wire.Message) bool { // stands for a long backlog
+		_, listing := m.(wire.Listing)
+		return listing && to < 3 && now < s.Load.Until
+	}
+	s.Load.Exclude = []dag.Author{0, 1, 2}
+	s.Outages = []Outage{
+		{Author: 0, At: time.Second, Until: 3 * time.Second},
+		{Author: 1, At: time.Second, Until: 3 * time.Second},
+		{Author: 2, At: 3 * time.Second, Until: 5 * time.Second},
+	}
+	s.MaxGap = promisedGap
+	looks := watchAhead(&s, strike)
+	require.Len(t, mustRun(t, s).Equivocators, 2)
+	require.Greater(t, *looks, 10)
 }

@@ -10,7 +10,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/dag"
 )
 
-var fullSize = flag.Bool("full", false, "run the largest floods of twins too")
+var fullSize = flag.Bool("full", false, "run the largest floods of twins and the largest committees too")
 
 // burst has the first of the faulty act for all in so many rounds from one on. Until then
 // they are silent.

@@ -2,7 +2,6 @@ package ahead
 
 import (
 	"cmp"
-	"maps"
 	"slices"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
@@ -63,20 +62,41 @@ func (v *Voter) heard(r dag.Round) (stake dag.Stake) {
 	return stake
 }
 
-// tallies returns the blocks of round r that any peer names. Those on which an honest peer has built
-// come first, and then those that most stake has.
-func (v *Voter) tallies(r dag.Round) []tally {
-	byRef := make(map[dag.Ref]tally)
-	for a := range dag.Author(len(v.peers)) {
+// candidates returns, ascending, blocks of round r that include all which an honest peer may have named.
+// Such a block is in several lists, so the longest can be passed over, and a padded list costs no work.
+func (v *Voter) candidates(r dag.Round) (refs []dag.Ref) {
+	lengths := make([]int, len(v.peers))
+	for a := range v.peers {
+		lengths[a] = len(v.peers[a].of(r))
+	}
+	longest := order.HonestlyReached(v.committee, lengths)
+	for a := range v.peers {
+		if lengths[a] > longest {
+			continue
+		}
 		for _, tip := range v.peers[a].of(r) {
-			t := byRef[tip.ref]
-			t.ref = tip.ref
-			t.held += v.committee.Stake(a)
+			refs = append(refs, tip.ref)
+		}
+	}
+	slices.SortFunc(refs, dag.Ref.Compare)
+	return slices.Compact(refs)
+}
+
+// tallies returns those of the candidates of round r. The blocks on which an honest peer has built
+// come first, and then those that most stake has.
+func (v *Voter) tallies(r dag.Round) (tallies []tally) {
+	for _, ref := range v.candidates(r) {
+		t := tally{ref: ref}
+		for a := range dag.Author(len(v.peers)) {
+			tip, named := v.peers[a].find(ref)
+			if named {
+				t.held += v.committee.Stake(a)
+			}
 			if tip.linked {
 				t.linked += v.committee.Stake(a)
 			}
-			byRef[tip.ref] = t
 		}
+		tallies = append(tallies, t)
 	}
 	surelyLinked := func(t tally) dag.Stake {
 		if order.HasHonest(v.committee, t.linked) {
@@ -84,7 +104,8 @@ func (v *Voter) tallies(r dag.Round) []tally {
 		}
 		return 0
 	}
-	return slices.SortedFunc(maps.Values(byRef), func(a, b tally) int {
+	slices.SortFunc(tallies, func(a, b tally) int {
 		return cmp.Or(cmp.Compare(surelyLinked(b), surelyLinked(a)), cmp.Compare(b.held, a.held), a.ref.Compare(b.ref))
 	})
+	return tallies
 }

@@ -67,6 +67,15 @@ func (w *word) firstOf(r dag.Round) int {
 // of returns the tips of round r.
 func (w *word) of(r dag.Round) []tip { return w.tips[w.firstOf(r):w.firstOf(r+1)] }
 
+// find returns the tip that names a block, if there is one.
+func (w *word) find(ref dag.Ref) (tip, bool) {
+	i, found := slices.BinarySearchFunc(w.tips, ref, func(t tip, ref dag.Ref) int { return t.ref.Compare(ref) })
+	if !found {
+		return tip{}, false
+	}
+	return w.tips[i], true
+}
+
 // reaches reports whether there is a tip of round r or above.
 func (w *word) reaches(r dag.Round) bool {
 	return len(w.tips) > 0 && w.tips[len(w.tips)-1].ref.Round >= r

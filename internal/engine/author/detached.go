@@ -37,6 +37,11 @@ func (d *Detached) sweep() {
 // Any reports whether a block is kept.
 func (d *Detached) Any() bool { return len(d.blocks) > 0 }
 
+// Loaded reports whether a block with transactions is kept.
+func (d *Detached) Loaded() bool {
+	return slices.ContainsFunc(d.blocks, func(kept loggedBlock) bool { return kept.block.TransactionCount() > 0 })
+}
+
 // GivesWay returns the round of the block that the next one would push out, or 0 if there is room.
 func (d *Detached) GivesWay() dag.Round {
 	if len(d.blocks) < d.capacity() {

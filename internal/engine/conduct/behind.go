@@ -15,7 +15,7 @@ func (c *Conduct) HearBehind(now time.Time, from dag.Author) {
 	c.members[from].behindUntil = now.Add(c.settings.TipsLife())
 	if i, found := slices.BinarySearch(c.behind, from); !found {
 		c.behind = slices.Insert(c.behind, i, from)
-		c.budget.Ration(true)
+		c.budget.Ration(c.behindStake())
 	}
 }
 
@@ -27,7 +27,7 @@ func (c *Conduct) lapseBehind(now time.Time) {
 		}
 	}
 	c.behind = slices.DeleteFunc(c.behind, func(a dag.Author) bool { return !c.Behind(a) })
-	c.budget.Ration(len(c.behind) > 0)
+	c.budget.Ration(c.behindStake())
 }
 
 // Behind reports whether a peer says that it is behind.
@@ -36,18 +36,11 @@ func (c *Conduct) Behind(a dag.Author) bool { return !c.members[a].behindUntil.I
 // BehindPeers returns, ascending, the peers that say so. The slice is read-only.
 func (c *Conduct) BehindPeers() []dag.Author { return c.behind }
 
-// LeftBehind returns the peers that own blocks need not reach in time, although the quorum may
-// need their votes: as many of those that are behind as a quorum can spare. The others must keep up,
-// or ordering would outrun delivery.
-func (c *Conduct) LeftBehind() (peers []dag.Author) {
-	spare := c.spareStake()
+func (c *Conduct) behindStake() (stake dag.Stake) {
 	for _, a := range c.behind {
-		if stake := c.committee.Stake(a); stake <= spare {
-			spare -= stake
-			peers = append(peers, a)
-		}
+		stake += c.committee.Stake(a)
 	}
-	return peers
+	return stake
 }
 
 // LacksVotes reports whether the committee seems unable to go on without those that are behind: the

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/order"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
 )
 
@@ -30,16 +31,11 @@ type Window struct {
 type receiver struct {
 	has   dag.Round // the highest own block that it has
 	limit int       // the bytes that it can take within the target time
-	// leftBehind is set while it counts as taking any block at once.
-	leftBehind bool
+	// assumed takes the place of limit while it is behind, and is 0 otherwise.
+	assumed int
 }
 
-func (r *receiver) takes() int {
-	if r.leftBehind {
-		return unlimited
-	}
-	return r.limit
-}
+func (r *receiver) takes() int { return cmp.Or(r.assumed, r.limit) }
 
 type sentBlock struct {
 	round dag.Round
@@ -116,17 +112,28 @@ func (w *Window) Received(peer dag.Author, r dag.Round) {
 	}
 }
 
-// LeaveBehind sets the peers that need none of the own blocks so far, and limit none of the next.
-// They vote without them, and catch up at their own pace.
+// LeaveBehind sets the peers that are behind. They vote without the own blocks so far, and so count as
+// having them. If a quorum can spare them, they limit nothing. If there are more, too few would be left
+// to deliver, so own blocks are as small as can be until some have caught up.
 func (w *Window) LeaveBehind(peers []dag.Author) {
-	for a := range dag.Author(len(w.receivers)) {
-		to := &w.receivers[a]
-		left := slices.Contains(peers, a)
-		w.stale = w.stale || left != to.leftBehind
-		to.leftBehind = left
-		if left && len(w.blocks) > 0 {
+	var stake dag.Stake
+	for _, a := range peers {
+		stake += w.committee.Stake(a)
+		if len(w.blocks) > 0 {
 			w.Received(a, w.blocks[len(w.blocks)-1].round)
 		}
+	}
+	takes := unlimited
+	if order.HasHonest(w.committee, stake) {
+		takes = tuning.LeastWindowBytes
+	}
+	for a := range dag.Author(len(w.receivers)) {
+		assumed := 0
+		if slices.Contains(peers, a) {
+			assumed = takes
+		}
+		w.stale = w.stale || assumed != w.receivers[a].assumed
+		w.receivers[a].assumed = assumed
 	}
 }
 

@@ -28,8 +28,8 @@ type Budget struct {
 	era   uint64
 	bills uint64
 	spent []spending
-	// rationed is set while a peer is behind.
-	rationed bool
+	// behind is the stake of the peers that are.
+	behind dag.Stake
 
 	seats []seat
 }

@@ -99,17 +99,17 @@ func (s *seat) ripen(now time.Time) {
 
 // isConfirmed reports whether enough validators hold an offered block. The faulty may say so falsely.
 //
-// If all do, nobody has to fetch it. If most do, the rest get the time that the slowest link needs for
-// all that is on offer. If a quorum does they get less, since they are too few to hold up delivery, and can vote ahead.
+// If all do, nobody has to fetch it. If most do, or all the honest that are not behind, the rest get the
+// time that the slowest link needs for all that is on offer. If a quorum does they get less, since they are too few to hold up delivery, and can vote ahead.
 func (l *Budget) isConfirmed(now time.Time, o *offer, roundTrip time.Duration) bool {
 	spare := l.committee.TotalStake() - l.committee.Quorum()
-	if o.heldAt.IsZero() && o.stake+spare >= l.committee.Quorum() {
+	if o.heldAt.IsZero() && o.stake+max(spare, l.behind) >= l.committee.Quorum() {
 		o.heldAt = now
 		o.fetchTime = tuning.FetchTime(l.bytesToFetch(o.block))
 	}
 	wait := l.settings.OfferTime(roundTrip) + o.fetchTime
 	if o.stake >= l.committee.Quorum() {
-		wait -= tuning.HeadStart(o.fetchTime, l.rationed)
+		wait -= tuning.HeadStart(o.fetchTime, l.rationed())
 	}
 	return o.stake == l.committee.TotalStake() || !o.heldAt.IsZero() && now.Sub(o.heldAt) >= wait
 }

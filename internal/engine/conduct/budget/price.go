@@ -41,11 +41,11 @@ func (l *Budget) whole() int64 {
 	return tuning.LinkBudget(l.fetchers()) / int64(l.committee.Overlap())
 }
 
-// Ration says whether any peer is behind. The budget is then small and offers take longer, or the
-// faulty could put further validators behind, until too few were left to deliver.
-func (l *Budget) Ration(peerIsBehind bool) {
-	l.rationed = peerIsBehind && l.settings.Uses(tuning.Rationing)
-}
+// Ration sets the stake of the peers that are behind. While there is any, the budget is small and offers
+// take longer, or the faulty could put further validators behind, until too few were left to deliver.
+func (l *Budget) Ration(behind dag.Stake) { l.behind = behind }
+
+func (l *Budget) rationed() bool { return l.behind > 0 && l.settings.Uses(tuning.Rationing) }
 
 // A spending is the price that an own block paid for a parent.
 type spending struct {
@@ -59,7 +59,7 @@ func (l *Budget) left(r dag.Round) int64 {
 		return s.parent.Delivered || s.parent.Round <= l.graph.Horizon() || s.parent.Support() >= l.committee.Weak()
 	})
 	left := l.whole()
-	if l.rationed {
+	if l.rationed() {
 		left /= tuning.RationShare
 	}
 	strands := l.committee.Overlap()
@@ -97,6 +97,8 @@ type Bill struct {
 	left     int64
 	byAuthor map[dag.Author]int64 // the bytes of its loose blocks so far
 	items    []spending
+	// hasTwin is set once it has paid for one.
+	hasTwin bool
 }
 
 // Bill returns an empty bill for a block in the strand of round r.
@@ -130,6 +132,7 @@ func (b *Bill) pay(v *dag.Vertex, price int64, blocks []*looseBlock) {
 	for _, loose := range blocks {
 		loose.bill = b.id
 		b.byAuthor[loose.Author] += loose.bytes
+		b.hasTwin = b.hasTwin || loose.twin
 	}
 	if price > 0 {
 		b.left = max(b.left-price, 0)
@@ -162,7 +165,7 @@ func (b *Bill) quote(top dag.Ref) (price int64, blocks []*looseBlock) {
 	for _, loose := range blocks {
 		b.byAuthor[loose.Author] -= loose.bytes
 	}
-	if twins { // peers take only so many twins on the word of one author
+	if twins && !b.hasTwin { // peers take only so many twins on the word of one author
 		price += l.whole() + 1
 	}
 	return price, blocks
