@@ -44,8 +44,8 @@ func (c *Conduct) Parents(now time.Time, r dag.Round, own dag.Ref) []dag.Ref {
 	if ch.voted < c.committee.Quorum() {
 		if c.shortfall.round != r {
 			c.shortfall = shortfall{round: r, since: now}
-			c.reports.urgent = true
 		}
+		c.offerNeeded(now, ch)
 		return nil
 	}
 	ch.bill.Spend()
@@ -137,12 +137,7 @@ func (c *Conduct) fillQuorum(ch *choice) {
 	if ch.voted >= c.committee.Quorum() {
 		return
 	}
-	var rest []*dag.Vertex
-	for a := range dag.Author(len(c.members)) {
-		if a != c.self && ch.byAuthor[a].Round != ch.previous {
-			rest = append(rest, c.graph.At(ch.previous, a)...)
-		}
-	}
+	rest := c.unchosen(ch)
 	slices.SortStableFunc(rest, func(a, b *dag.Vertex) int {
 		return cmp.Or(cmp.Compare(c.State(a.Author), c.State(b.Author)), c.cheapestFirst(a, b))
 	})
@@ -153,6 +148,32 @@ func (c *Conduct) fillQuorum(ch *choice) {
 		}
 		if fits := ch.bill.Add(v); fits {
 			c.choose(ch, v.Ref)
+		}
+	}
+}
+
+// unchosen returns the blocks of the previous round whose authors have no vote in ch.
+func (c *Conduct) unchosen(ch *choice) (blocks []*dag.Vertex) {
+	for a := range dag.Author(len(c.members)) {
+		if a != c.self && ch.byAuthor[a].Round != ch.previous {
+			blocks = append(blocks, c.graph.At(ch.previous, a)...)
+		}
+	}
+	return blocks
+}
+
+// offerNeeded offers the cheapest blocks that would complete the quorum. Peers take no equivocator's.
+func (c *Conduct) offerNeeded(now time.Time, ch *choice) {
+	rest := slices.DeleteFunc(c.unchosen(ch), func(v *dag.Vertex) bool { return c.State(v.Author) == Barred })
+	slices.SortStableFunc(rest, c.cheapestFirst)
+	stake := ch.voted
+	for _, v := range rest {
+		if stake >= c.committee.Quorum() {
+			return
+		}
+		stake += c.committee.Stake(v.Author)
+		if isNew := c.budget.Need(now, v); isNew {
+			c.reports.urgent = true
 		}
 	}
 }

@@ -142,6 +142,19 @@ func TestAQuorumThatExceedsTheBudgetIsAwaitedOnlyUntilTheBudgetHasGrown(t *testi
 	require.Equal(t, needed, d.next())
 }
 
+func TestABlockThatARoundWaitsForIsConfirmedWhateverItsSize(t *testing.T) {
+	d := newDesk(t, 40)
+	d.HearBehind(d.now, 5)
+	dear := d.cast.Block(4, append(slices.Clone(d.rounds[40]), d.chain(40)...))
+	d.add(dear)
+	d.round(0, 0, 0)
+	require.Nil(t, d.next())
+	tip := []dag.Ref{dear.Ref()}
+	offerTime := d.settings.OfferTime(d.pace.Links.Typical())
+	require.False(t, d.linksAfter(tip, offerTime/2, 0, 1, 2, 4))
+	require.True(t, d.linksAfter(tip, offerTime/2))
+}
+
 func TestWhatIsSpentComesBackOnlyOnceOthersHaveTheBlocks(t *testing.T) {
 	d := newDesk(t, 3)
 	const large = 900 << 10

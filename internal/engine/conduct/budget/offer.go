@@ -27,6 +27,8 @@ type offer struct {
 	// heldAt is when most of the committee held it, or zero. The rest may need fetchTime more.
 	heldAt    time.Time
 	fetchTime time.Duration
+	// needed is set if a round waits for it.
+	needed bool
 }
 
 // A confirmed block is no longer loose. If it had a price, own blocks link it only from a while later,
@@ -40,6 +42,9 @@ func (l *Budget) seatOf(ref dag.Ref) *seat { return &l.seats[l.graph.Seat(ref.Ro
 
 // endOffers notes the parents of an own block.
 func (l *Budget) endOffers(linked []dag.Ref) {
+	for i := range l.seats {
+		l.seats[i].offer.needed = false
+	}
 	for _, ref := range linked {
 		s := l.seatOf(ref)
 		s.passedOver = false
@@ -81,9 +86,20 @@ func (l *Budget) Offer(now time.Time, at order.Seat, wanted *dag.Vertex, roundTr
 		wanted = nil
 	}
 	futile := o.heldAt.IsZero() && now.Sub(o.since) > l.settings.OfferLife()+l.settings.OfferTime(roundTrip)
-	if wanted == nil || o.block == nil || !l.IsLoose(o.block) || futile && o.block != wanted {
+	unwanted := wanted == nil && !o.needed
+	if unwanted || o.block == nil || !l.IsLoose(o.block) || futile && !o.needed && o.block != wanted {
 		*o = offer{block: wanted, since: now}
 	}
+}
+
+// Need offers a block without which no quorum can be had. It reports whether that is a new offer.
+func (l *Budget) Need(now time.Time, v *dag.Vertex) (isNew bool) {
+	o := &l.seatOf(v.Ref).offer
+	if isNew = o.block != v; isNew {
+		*o = offer{block: v, since: now}
+	}
+	o.needed = true
+	return isNew
 }
 
 // ripen zeroes the times that have come, and keeps only the newest of the blocks that may be linked.
@@ -101,6 +117,8 @@ func (s *seat) ripen(now time.Time) {
 //
 // If all do, nobody has to fetch it. If most do, or all the honest that are not behind, the rest get the
 // time that the slowest link needs for all that is on offer. If a quorum does they get less, since they are too few to hold up delivery, and can vote ahead.
+// If a round waits for the block they get none: its author is then honest, unless an honest block is
+// absent or dearer, and so they have to fetch as much anyway.
 func (l *Budget) isConfirmed(now time.Time, o *offer, roundTrip time.Duration) bool {
 	spare := l.committee.TotalStake() - l.committee.Quorum()
 	if o.heldAt.IsZero() && o.stake+max(spare, l.behind) >= l.committee.Quorum() {
@@ -108,7 +126,10 @@ func (l *Budget) isConfirmed(now time.Time, o *offer, roundTrip time.Duration) b
 		o.fetchTime = tuning.FetchTime(l.bytesToFetch(o.block))
 	}
 	wait := l.settings.OfferTime(roundTrip) + o.fetchTime
-	if o.stake >= l.committee.Quorum() {
+	switch {
+	case o.needed:
+		wait -= o.fetchTime
+	case o.stake >= l.committee.Quorum():
 		wait -= tuning.HeadStart(o.fetchTime, l.rationed())
 	}
 	return o.stake == l.committee.TotalStake() || !o.heldAt.IsZero() && now.Sub(o.heldAt) >= wait
