@@ -7,6 +7,7 @@ import (
 
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/conduct/budget"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
 )
 
 // A choice is the parents of an own block in the making.
@@ -162,11 +163,25 @@ func (c *Conduct) unchosen(ch *choice) (blocks []*dag.Vertex) {
 	return blocks
 }
 
-// offerNeeded offers the cheapest blocks that would complete the quorum. Peers take no equivocator's.
+// expected returns the stake of the peers that have no block in round r yet, but have lately had one.
+func (c *Conduct) expected(r dag.Round) (stake dag.Stake) {
+	for a := range dag.Author(len(c.members)) {
+		if a != c.self && !c.graph.Has(r, a) && c.graph.Latest(a)+c.graph.Laps(tuning.LaggingRounds) >= r {
+			stake += c.committee.Stake(a)
+		}
+	}
+	return stake
+}
+
+// offerNeeded offers the cheapest blocks that would complete the quorum, at first together with those
+// that are still expected. Peers take no equivocator's.
 func (c *Conduct) offerNeeded(now time.Time, ch *choice) {
 	rest := slices.DeleteFunc(c.unchosen(ch), func(v *dag.Vertex) bool { return c.State(v.Author) == Barred })
 	slices.SortStableFunc(rest, c.cheapestFirst)
 	stake := ch.voted
+	if now.Sub(c.shortfall.since) < c.settings.AbsentWait() {
+		stake += c.expected(ch.previous)
+	}
 	for _, v := range rest {
 		if stake >= c.committee.Quorum() {
 			return

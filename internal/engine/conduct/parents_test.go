@@ -150,9 +150,10 @@ func TestABlockThatARoundWaitsForIsConfirmedWhateverItsSize(t *testing.T) {
 	d.round(0, 0, 0)
 	require.Nil(t, d.next())
 	tip := []dag.Ref{dear.Ref()}
-	offerTime := d.settings.OfferTime(d.pace.Links.Typical())
-	require.False(t, d.linksAfter(tip, offerTime/2, 0, 1, 2, 4))
-	require.True(t, d.linksAfter(tip, offerTime/2))
+	d.renewOffers(d.now)
+	require.False(t, d.linksAfter(tip, d.settings.AbsentWait()-1, 0, 1, 2, 4), "validator 5 may yet come")
+	require.False(t, d.linksAfter(tip, 1))
+	require.True(t, d.linksAfter(tip, 0))
 }
 
 func TestWhatIsSpentComesBackOnlyOnceOthersHaveTheBlocks(t *testing.T) {

@@ -143,6 +143,10 @@ func (s *Settings) ConfirmationSpread(roundTrip time.Duration) time.Duration {
 	return s.Moment() + roundTrip
 }
 
+// AbsentWait is how long a round waits for absent members before it turns to blocks that exceed the
+// budget. It covers a vote whose tips have waited behind an answer.
+func (s *Settings) AbsentWait() time.Duration { return 2 * s.LeaderTimeout }
+
 // BudgetGrowth is how much a budget grows while a round waits for a quorum that fits: by itself each second.
 func BudgetGrowth(budget int64, waited time.Duration) int64 {
 	return budget / 1000 * waited.Milliseconds()

@@ -128,7 +128,7 @@ func (l *Budget) isConfirmed(now time.Time, o *offer, roundTrip time.Duration) b
 	wait := l.settings.OfferTime(roundTrip) + o.fetchTime
 	switch {
 	case o.needed:
-		wait -= o.fetchTime
+		wait = 0
 	case o.stake >= l.committee.Quorum():
 		wait -= tuning.HeadStart(o.fetchTime, l.rationed())
 	}
