@@ -16,6 +16,7 @@ const (
 	Withhold      MoveKind = "withhold"       // sends no own block
 	Delay         MoveKind = "delay"          // sends own blocks Ms late, and all that follows waits
 	Hold          MoveKind = "hold"           // the same, but what follows overtakes
+	Space         MoveKind = "space"          // as [Metronome], sends own blocks at least Ms apart
 	Ambush        MoveKind = "ambush"         // as [Straddle], early for To; it replaces all the engine's blocks
 	Twin          MoveKind = "twin"           // sends a twin with other votes in place of its block
 	InventParent  MoveKind = "invent-parent"  // sends a twin with a parent that does not exist
@@ -39,7 +40,7 @@ const (
 // moveKinds is what the search draws from.
 func moveKinds() []MoveKind {
 	return []MoveKind{
-		Withhold, Delay, Hold, Ambush, Twin, InventParent, Decoy, Hoard, Collude,
+		Withhold, Delay, Hold, Space, Ambush, Twin, InventParent, Decoy, Hoard, Collude,
 		Abstain, Slander, ClaimAhead, ClaimRelease, Accuse, FalseHolds, AnswerSlowly, AnswerNothing,
 		Ignore, FillBlocks, ClaimBehind, FalseTips,
 	}
@@ -75,6 +76,7 @@ type playedMove struct {
 	original  dag.Ref
 	forged    wire.Block
 	nextChain time.Duration
+	beat      beat
 }
 
 // A parcel is a message on its way through the moves.
@@ -270,6 +272,8 @@ func (p *player) tamperWithBlock(m *playedMove, c *parcel, b *dag.Block) {
 		c.pause += millis(m.Ms)
 	case Hold:
 		c.hold += millis(m.Ms)
+	case Space:
+		c.pause += m.beat.pause(p.now)
 	case Twin, InventParent:
 		if m.original != b.Ref() {
 			m.original = b.Ref()
@@ -285,10 +289,12 @@ func (p *player) tamperWithBlock(m *playedMove, c *parcel, b *dag.Block) {
 	}
 }
 
-// accompany makes the moves that send more blocks beside a new own one.
+// accompany makes the moves that are made once for each new own block.
 func (p *player) accompany(m *playedMove, b *dag.Block) {
 	history := History{Depth: dag.Round(m.Count)}
 	switch {
+	case m.Kind == Space:
+		m.beat.advance(p.now, millis(m.Ms))
 	case m.Kind == Decoy:
 		p.show(p.receivers(m), p.manyDecoys(b.Ref(), min(m.Count, 8))...)
 	case m.Kind == Accuse:

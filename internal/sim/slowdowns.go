@@ -22,6 +22,7 @@ func Slowdowns() []Strategy {
 		LieLow(late("late", 480*ms, inEveryRound), 0), LieLow(toOne, 0),
 		LieLow(everyOther, 8*time.Second), LieLow(toOne, 8*time.Second),
 		Straddle(), StraddleInTurn(),
+		Metronome(100 * ms), Metronome(170 * ms),
 	}
 }
 

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"slices"
-	"strings"
 	"testing"
 	"time"
 
@@ -52,7 +51,7 @@ func TestTheFaultyCostLittleMoreThanIfMute(t *testing.T) {
 			t.Parallel()
 			mute := mustRun(t, continents(c.stakes, Mute(), c.faulty...)).Latency
 			for _, strategy := range Slowdowns() {
-				if strategy.Name == Mute().Name || strings.HasPrefix(strategy.Name, Straddle().Name) {
+				if strategy.Name == Mute().Name {
 					continue
 				}
 				t.Run(strategy.Name, func(t *testing.T) {
@@ -66,6 +65,59 @@ func TestTheFaultyCostLittleMoreThanIfMute(t *testing.T) {
 			}
 		})
 	}
+}
+
+// The laps that it aims for lie on both sides of the longest that is free of charge.
+func TestAMemberThatSpacesItsBlocksCostsLittleMoreThanIfMute(t *testing.T) {
+	t.Parallel()
+	for _, c := range []struct {
+		overlap int
+		delay   time.Duration
+	}{{4, 100 * ms}, {1, 5 * ms}, {1, 100 * ms}, {8, 100 * ms}, {4, 10 * ms}}[:size(5, 1)] {
+		t.Run(fmt.Sprintf("overlap-%d/%v", c.overlap, c.delay), func(t *testing.T) {
+			t.Parallel()
+			median := func(strategy Strategy) float64 {
+				s := overlapped(wide(beset(6, strategy, 2*onset+150*c.delay)), c.overlap)
+				s.Network.Delay = between(c.delay, c.delay*21/20)
+				s.Load.Warmup = 2 * onset
+				return mustRun(t, s).Latency.Milliseconds(0.5)
+			}
+			mute := median(Mute())
+			for _, percent := range []time.Duration{150, 175, 280, 560} {
+				lap := c.delay * percent / 100
+				ratio := median(Metronome(lap/time.Duration(c.overlap))) / mute
+				t.Logf("laps of %v: median x%.2f", lap, ratio)
+				assert.LessOrEqual(t, ratio, 1.35, "laps of %v", lap)
+			}
+		})
+	}
+}
+
+// Eight of sixteen are light, in the seats whose turns at the first slot begin as the warm-up ends.
+func lightInTurn(strategy Strategy) Scenario {
+	setting := Setting{Seed: 1, Stakes: slices.Repeat([]dag.Stake{10}, 16), NearMs: 40, Seconds: 10, Overlap: 4}
+	for a := range dag.Author(8) {
+		setting.Stakes[a] = 1
+		setting.Faulty = append(setting.Faulty, a)
+	}
+	return wide(setting.scenario(strategy))
+}
+
+func TestLightMembersShareOneTolerance(t *testing.T) {
+	t.Parallel()
+	if testing.Short() {
+		t.Skip("sixteen validators with overlap are slow to simulate")
+	}
+	mute := mustRun(t, lightInTurn(Mute())).Latency
+	// Each still costs a fetch and a split vote before it is shunned.
+	const everyOther Mask = 0x5555
+	lateToHalf := Move{Kind: Hold, By: Everyone, To: everyOther, When: FirstSlot, Ms: 600}
+	got := mustRun(t, lightInTurn(play([]Move{lateToHalf}))).Latency
+	median := got.Milliseconds(0.5) / mute.Milliseconds(0.5)
+	p90 := got.Milliseconds(0.9) / mute.Milliseconds(0.9)
+	t.Logf("median x%.2f, p90 x%.2f", median, p90)
+	assert.LessOrEqual(t, median, 2.5)
+	assert.LessOrEqual(t, p90, 10.0)
 }
 
 func TestLightValidatorsInAdjacentSeatsDoNotPauseCommits(t *testing.T) {

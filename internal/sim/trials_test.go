@@ -18,7 +18,7 @@ func trials() []trial {
 	return []trial{
 		{tuning.EarlyProduction, "EarlyProduction", "one of six is down, and another restarts each second", restless(), p90},
 		{tuning.SkipSilent, "SkipSilent", "the same", restless(), p90},
-		{tuning.CleanQuorum, "CleanQuorum", "one of six sends its blocks to half", oneOfSix(SendToHalf(0)), p90},
+		{tuning.CleanQuorum, "CleanQuorum", "two of eleven send their blocks to half", continents(dagtest.Stakes(11), SendToHalf(0), 5, 6), p90},
 		{tuning.Patience, "Patience", "leaders' blocks always miss a timeout that is set too short", tardyLeaders(), median},
 		{tuning.Guides, "Guides", "25 light leaders each split their votes once", splittingInTurn(), longestGap},
 		{tuning.LateList, "LateList", "one of eleven is further away than the rest", oneFarAway(), median},
@@ -28,7 +28,7 @@ func trials() []trial {
 		{tuning.ChargeWithholding, "ChargeWithholding", "one of six sends its blocks to one", oneOfSix(SendToOne(0)), median},
 		{tuning.CommonDebt, "CommonDebt", "all links lose one message in 30", lossy(0.03), p90},
 		{tuning.GrowingPenalty, "GrowingPenalty", "a round-robin leader keeps coming just at the timeout", recidivist(), p90},
-		{tuning.ShrinkingTolerance, "ShrinkingTolerance", "ten light leaders each come just at the timeout", lightStraddlers(), p90},
+		{tuning.SharedTolerance, "SharedTolerance", "ten light leaders each come just at the timeout", lightStraddlers(), p90},
 		{tuning.Shunning, "Shunning", "one of six sends its blocks to one", oneOfSix(SendToOne(0)), p90},
 		{tuning.Barring, "Barring", "an equivocator shows each validator 8 MB of its own", hoarded(), sentBytes},
 		{tuning.Relays, "Relays", "four of eleven are late to a few", lateToAFew().Scenario(), median},
@@ -90,10 +90,12 @@ func tardyLeaders() Scenario {
 	return s
 }
 
+// The far one is late enough to lose its slots, but never overdue.
 func oneFarAway() Scenario {
 	s := Deployed(11, 1)
+	s.Network.Delay = between(50*ms, 55*ms)
 	s.Load.Warmup = 4 * time.Second
-	delayed(&s, 18*ms, func(from, to dag.Author) bool { return from == 5 || to == 5 })
+	delayed(&s, 26*ms, func(from, to dag.Author) bool { return from == 5 || to == 5 })
 	return s
 }
 

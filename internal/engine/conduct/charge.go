@@ -1,8 +1,6 @@
 package conduct
 
 import (
-	"cmp"
-	"slices"
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/committer"
@@ -27,7 +25,8 @@ func (d debt) at(now time.Time) time.Duration {
 type penalty struct {
 	offence      wire.Offence
 	since, until time.Time
-	strikes      int // makes it longer
+	strikes      int           // makes it longer
+	debt         time.Duration // for which it was exchanged
 }
 
 // Decided notes a slot that is being sequenced, in a step that began with the cursor at some
@@ -39,7 +38,7 @@ func (c *Conduct) Decided(now time.Time, d committer.Decision, cursor dag.Round)
 	}
 	r := d.Slot.Round
 	if r > c.sequencer.Changed()+c.graph.Laps(tuning.ChangeRounds) && !c.mayHaveFollowed(r, cursor) {
-		c.charge(now, d.Leader, wire.Splits, c.settings.UsualDelay(c.pace.Rounds.Time()))
+		c.charge(now, d.Leader, wire.Splits, c.settings.UsualDelay(c.roundTime()))
 	}
 }
 
@@ -59,11 +58,27 @@ func (c *Conduct) Withheld(now time.Time, w Withholding) {
 	}
 }
 
-// delayed charges a member for which the round has waited until now.
+// A lapCharge is what a member has been charged for delaying the rounds of one lap.
+type lapCharge struct {
+	lap    dag.Round
+	amount time.Duration
+}
+
+// delayed charges a member for which the round has waited until now. The strands wait side by side,
+// so a lap is only as much longer as its latest block is overdue, and no more is charged for it.
 func (c *Conduct) delayed(now time.Time, a dag.Author) {
-	if c.settings.Uses(tuning.ChargeDelays) {
-		c.charge(now, a, wire.Delays, now.Sub(c.wait.dueAt))
+	if !c.settings.Uses(tuning.ChargeDelays) {
+		return
 	}
+	w := &c.wait
+	charged := &c.members[a].lapCharge
+	if lap := w.round / c.committee.Overlap(); charged.lap != lap {
+		*charged = lapCharge{lap: lap}
+	}
+	overdue := now.Sub(w.quorumAt) - c.settings.UsualDelay(c.roundTime())
+	cost := max(min(now.Sub(w.dueAt), overdue-charged.amount), 0)
+	charged.amount += cost
+	c.charge(now, a, wire.Delays, cost)
 }
 
 func (c *Conduct) charge(now time.Time, a dag.Author, offence wire.Offence, cost time.Duration) {
@@ -72,11 +87,9 @@ func (c *Conduct) charge(now time.Time, a dag.Author, offence wire.Offence, cost
 	}
 	m := &c.members[a]
 	m.debt = debt{amount: m.debt.at(now) + cost, asOf: now}
-	if m.debt.amount < tuning.DebtLimit(c.tolerance(), 0) { // which spares most the sorting
-		return
-	}
-	if m.debt.amount >= tuning.DebtLimit(c.tolerance(), c.commonDebt(now)) {
-		c.penalize(now, m, offence)
+	spent := c.spending(now)
+	if owes := m.debt.amount - spent.excused; c.overdrawn(spent, a, owes) {
+		c.penalize(now, a, offence, owes)
 	}
 }
 
@@ -90,48 +103,19 @@ func (c *Conduct) excused(now time.Time, a dag.Author, offence wire.Offence) boo
 	return a == c.self || serving || shunned || c.Lag() >= Lagging
 }
 
-func (c *Conduct) penalize(now time.Time, m *member, offence wire.Offence) {
+func (c *Conduct) penalize(now time.Time, a dag.Author, offence wire.Offence, owes time.Duration) {
+	m := &c.members[a]
 	blameless := max(min(now.Sub(m.penalty.until), now.Sub(m.shunnedAt)), 0)
 	forgiven := int(min(blameless/tuning.LongestPenalty, tuning.MostStrikes))
 	earlier := max(m.penalty.strikes-forgiven, 0)
-	if c.settings.Uses(tuning.ShrinkingTolerance) {
-		earlier = max(earlier, len(c.suspects)) // other suspects count as earlier offences
+	if c.light(a) && c.settings.Uses(tuning.SharedTolerance) {
+		earlier = max(earlier, len(c.suspects)) // they may all be one offender that has divided its stake
 	}
 	strikes := min(earlier+1, tuning.MostStrikes)
 	if !c.settings.Uses(tuning.GrowingPenalty) {
 		strikes = 1
 	}
 	m.debt.amount = 0
-	m.penalty = penalty{offence: offence, since: now, until: now.Add(c.settings.Penalty(strikes)), strikes: strikes}
+	m.penalty = penalty{offence: offence, since: now, until: now.Add(c.settings.Penalty(strikes)), strikes: strikes, debt: owes}
 	c.reports.mustReview = true
-}
-
-// tolerance returns how long a leader may be overdue. It shrinks with each suspect, or many light
-// members could cost a whole timeout each, one after another.
-func (c *Conduct) tolerance() time.Duration {
-	if !c.settings.Uses(tuning.ShrinkingTolerance) {
-		return c.settings.LeaderTimeout
-	}
-	return c.settings.LeaderTimeout / time.Duration(1+len(c.suspects))
-}
-
-// commonDebt returns what some honest member owes. Where all cost time, none is at fault.
-func (c *Conduct) commonDebt(now time.Time) time.Duration {
-	if !c.settings.Uses(tuning.CommonDebt) {
-		return 0
-	}
-	owes := func(a dag.Author) time.Duration { return c.members[a].debt.at(now) }
-	debtors := make([]dag.Author, len(c.members))
-	for a := range debtors {
-		debtors[a] = dag.Author(a)
-	}
-	slices.SortFunc(debtors, func(a, b dag.Author) int { return cmp.Compare(owes(b), owes(a)) })
-	var stake dag.Stake
-	for _, a := range debtors {
-		stake += c.committee.Stake(a)
-		if stake > c.spareStake() {
-			return owes(a)
-		}
-	}
-	return 0
 }

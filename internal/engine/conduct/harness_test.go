@@ -24,8 +24,9 @@ type harness struct {
 	now  time.Time
 }
 
-func newHarness(t *testing.T, n int) *harness {
-	cast := dagtest.Equal(n, dag.Params{})
+func newHarness(t *testing.T, n int) *harness { return newHarnessOf(t, dagtest.Equal(n, dag.Params{})) }
+
+func newHarnessOf(t *testing.T, cast dagtest.Cast) *harness {
 	g := order.NewGraph(cast.Committee)
 	settings := &tuning.Settings{LeaderTimeout: 500 * ms, RetryInterval: 250 * ms}
 	c := New(Config{

@@ -36,8 +36,9 @@ type member struct {
 	silent    bool
 
 	// What it has cost.
-	debt    debt
-	penalty penalty
+	lapCharge lapCharge
+	debt      debt
+	penalty   penalty
 
 	// The result of the last review. An offence is 0 for none.
 	suspectedOf wire.Offence

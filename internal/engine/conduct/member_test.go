@@ -85,19 +85,6 @@ func TestWhereAllCostTimeNoneIsSuspected(t *testing.T) {
 	}
 }
 
-func TestEachSuspectLeavesLessToleranceForTheNext(t *testing.T) {
-	h := newHarness(t, 21)
-	h.settings.LeaderTimeout = 600 * ms
-	for a, limit := range []time.Duration{300 * ms, 150 * ms, 100 * ms} {
-		require.Equal(t, 2*limit, h.tolerance())
-		require.False(t, h.penalized(dag.Author(a+1), wire.Delays, limit-1))
-		require.True(t, h.penalized(dag.Author(a+1), wire.Delays, 1))
-		h.pause(0)
-	}
-	h.pause(30 * time.Second)
-	require.Equal(t, []wire.Suspicion{{Author: 3, Offence: wire.Delays}}, h.suspects, "the third gets the longest penalty at once")
-}
-
 func TestAnEquivocatorIsBarredOnlyUntilItsTwinsExpire(t *testing.T) {
 	h := newHarness(t, 6)
 	require.True(t, h.Found(h.equivocate(5, 4)))

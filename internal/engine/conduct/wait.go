@@ -6,6 +6,7 @@ import (
 
 	"github.com/odontoceti-bft/odontoceti/committer"
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/pace"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
 )
 
@@ -16,6 +17,10 @@ type wait struct {
 	// The block of round has waited for those of previous since then.
 	round, previous dag.Round
 	since           time.Time
+	// quorumAt is when previous got its quorum. With overlap that may be long before since.
+	quorumAt time.Time
+	// spent is as of since.
+	spent spending
 	// awaited are those for which it waited when it was last looked at. Any that comes after dueAt has delayed it.
 	awaited []dag.Author
 	dueAt   time.Time
@@ -31,6 +36,8 @@ func (c *Conduct) AwaitUntil(now time.Time, r dag.Round) time.Time {
 		w.round = r
 		w.previous = c.committee.PreviousRound(r)
 		w.since = now
+		w.quorumAt = now.Add(-c.pace.Rounds.SinceQuorum(now, w.previous))
+		w.spent = c.spending(now)
 		w.dueAt = time.Time{}
 	}
 	until := c.chooseAwaited(now)
@@ -70,7 +77,7 @@ func (c *Conduct) chooseAwaited(now time.Time) time.Time {
 	}
 	w.awaited = c.appendCleanQuorum(w.awaited, w.previous)
 	if len(w.awaited) > 0 {
-		w.dueAt = w.since.Add(c.settings.FollowingDelay(c.pace.Rounds.Time()))
+		w.dueAt = c.due(c.settings.FollowingDelay(c.roundTime()))
 		return c.awaitTimeout(now)
 	}
 	return c.awaitLeaders(now, guided)
@@ -81,9 +88,9 @@ func (c *Conduct) awaitGuide(now time.Time, guide dag.Author) time.Time {
 	if c.graph.Has(w.round, guide) {
 		return time.Time{}
 	}
-	roundTime := c.pace.Rounds.Time()
+	roundTime := c.roundTime()
 	w.awaited = append(w.awaited, guide)
-	w.dueAt = w.since.Add(c.settings.GuideDue(roundTime))
+	w.dueAt = c.due(c.settings.GuideDue(roundTime))
 	until := w.since.Add(c.timeout(w.round) + c.settings.FollowingDelay(roundTime))
 	if !now.Before(until) {
 		c.silence(guide)
@@ -94,15 +101,18 @@ func (c *Conduct) awaitGuide(now time.Time, guide dag.Author) time.Time {
 // awaitLeaders gives up on a leader that is overdue by more than the tolerance. This validator may be guiding the round.
 func (c *Conduct) awaitLeaders(now time.Time, guiding bool) time.Time {
 	w := &c.wait
-	roundTime := c.pace.Rounds.Time()
-	if usual := now.Add(c.settings.UsualDelay(roundTime)); w.dueAt.IsZero() || w.dueAt.After(usual) {
-		w.dueAt = usual
+	roundTime := c.roundTime()
+	switch usual := c.settings.UsualDelay(roundTime); {
+	case w.dueAt.IsZero():
+		w.dueAt = c.due(usual)
+	case w.dueAt.After(now.Add(usual)): // it has been waiting for a guide or a clean quorum
+		w.dueAt = now.Add(usual)
 	}
 	w.awaited = c.appendLeaders(w.awaited, w.previous)
 	if len(w.awaited) == 0 {
 		return time.Time{}
 	}
-	tolerance := c.tolerance()
+	tolerance := c.tolerance(w.spent, w.awaited)
 	if guiding {
 		tolerance = min(tolerance, c.settings.GuideTolerance(roundTime))
 	}
@@ -127,6 +137,20 @@ func (c *Conduct) awaitTimeout(now time.Time) time.Time {
 		}
 	}
 	return until
+}
+
+// due returns when a block that may come some delay after the quorum begins to cost time. The delay
+// counts from the quorum and not from since, or each round of a lap would grant it anew. No time is
+// lost while the own block could not have been made anyway.
+func (c *Conduct) due(delay time.Duration) time.Time {
+	ready := pace.Later(c.wait.since, c.pace.Spacing.Next())
+	return pace.Later(ready, c.wait.quorumAt.Add(delay))
+}
+
+// roundTime returns the scale of the delays that are free of charge. A validator that is late itself
+// sees a quorum soon after its own block, so it also goes by how far away a quorum is.
+func (c *Conduct) roundTime() time.Duration {
+	return max(c.pace.Rounds.Time(), c.pace.Links.Least()/2)
 }
 
 // appendLeaders appends the leaders of round r that are absent and worth waiting for.

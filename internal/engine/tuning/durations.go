@@ -52,9 +52,10 @@ const SignatureBurst = time.Second
 // Waiting for members.
 
 // UsualDelay is how long after a round's quorum a leader's block may come free of charge, if
-// rounds take roundTime. Lateness below that is the late list's business.
+// rounds take roundTime. Lateness below that is the late list's business. The floor is for
+// scheduling noise. It is low, since on short links a leader can add that much to every round.
 func (s *Settings) UsualDelay(roundTime time.Duration) time.Duration {
-	return min(max(roundTime*3/4, s.Moment()), s.LeaderTimeout/2)
+	return min(max(roundTime*3/4, s.Moment()/8), s.LeaderTimeout/2)
 }
 
 // FollowingDelay is UsualDelay for a block that cannot be expected with the quorum: a guide's,
@@ -89,9 +90,19 @@ func LateGrace(roundTime time.Duration, members int) time.Duration {
 // Forgiven is the part of some time that a member may cost without running up a debt.
 func Forgiven(elapsed time.Duration) time.Duration { return elapsed / 50 }
 
-// DebtLimit is the debt that makes a member a suspect, if overdue leaders are awaited for
-// tolerance and some honest member owes common. One wait that is given up on exceeds it.
-func DebtLimit(tolerance, common time.Duration) time.Duration { return tolerance/2 + 4*common }
+// ToleranceShare is some part of the tolerance, which is LeaderTimeout. The floor keeps a light member from being
+// suspected for noise while others have spent the rest.
+func (s *Settings) ToleranceShare(part float64) time.Duration {
+	share := time.Duration(part * float64(s.LeaderTimeout))
+	return min(max(share, s.Moment()), s.LeaderTimeout)
+}
+
+// ExcusedDebt is how much of a debt does not count, if some honest member owes common.
+func ExcusedDebt(common time.Duration) time.Duration { return 4 * common }
+
+// DebtLimit is how much of the tolerance, or of a share of it, may be drawn without suspicion. One wait
+// that is given up on exceeds it.
+func DebtLimit(tolerance time.Duration) time.Duration { return tolerance / 2 }
 
 const (
 	// MostStrikes is the number of offences at which a penalty stops growing.

@@ -17,15 +17,15 @@ const (
 
 	// Package conduct: whom to suspect.
 
-	ChargeDelays       // A member is charged for keeping a round waiting.
-	ChargeSplits       // A leader is charged for a slot that is decided indirectly.
-	ChargeWithholding  // An author is charged for a block that had to be fetched from another.
-	CommonDebt         // Nobody is suspected for what honest members cost too.
-	GrowingPenalty     // A member that offends again is suspected for longer.
-	ShrinkingTolerance // Each suspect leaves less tolerance for the next.
-	Shunning           // Own blocks do not vote for a member that enough peers suspect.
-	Barring            // Own blocks do not link an equivocator.
-	Relays             // A block is sent on to those who report its author.
+	ChargeDelays      // A member is charged for keeping a round waiting.
+	ChargeSplits      // A leader is charged for a slot that is decided indirectly.
+	ChargeWithholding // An author is charged for a block that had to be fetched from another.
+	CommonDebt        // Nobody is suspected for what honest members cost too.
+	GrowingPenalty    // A member that offends again is suspected for longer.
+	SharedTolerance   // What one member costs leaves less tolerance for the others.
+	Shunning          // Own blocks do not vote for a member that enough peers suspect.
+	Barring           // Own blocks do not link an equivocator.
+	Relays            // A block is sent on to those who report its author.
 
 	// Package conduct: what to link and to list.
 

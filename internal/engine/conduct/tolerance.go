@@ -1,0 +1,86 @@
+package conduct
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
+)
+
+// All members draw on one tolerance of LeaderTimeout. If each had its own, the faulty could multiply
+// what they cost by dividing their stake. So that they cannot use up what the honest need, a member
+// is always granted its share: the part that its stake is of what a quorum can spare. The shares
+// of the faulty add up to one more LeaderTimeout at most, and a moment each for the lightest.
+
+// A spending is what the members had drawn on the tolerance at some moment.
+type spending struct {
+	// excused is how much of each debt the network may have caused.
+	excused time.Duration
+	// total is the rest of all debts, and what the suspects owed when they became so.
+	total time.Duration
+}
+
+func (c *Conduct) spending(now time.Time) spending {
+	spent := spending{excused: tuning.ExcusedDebt(c.commonDebt(now))}
+	for a := range c.members {
+		m := &c.members[a]
+		spent.total += max(m.debt.at(now)-spent.excused, 0)
+		if now.Before(m.penalty.until) {
+			spent.total += m.penalty.debt
+		}
+	}
+	return spent
+}
+
+// share returns the part of the tolerance that a is granted whatever the others have spent.
+func (c *Conduct) share(a dag.Author) time.Duration {
+	stake, spare := c.committee.Stake(a), c.spareStake()
+	if stake >= spare || !c.settings.Uses(tuning.SharedTolerance) {
+		return c.settings.LeaderTimeout
+	}
+	return c.settings.ToleranceShare(float64(stake) / float64(spare))
+}
+
+// tolerance returns how long some members are waited for once they are overdue.
+func (c *Conduct) tolerance(spent spending, awaited []dag.Author) time.Duration {
+	longest := c.settings.LeaderTimeout - spent.total
+	for _, a := range awaited {
+		longest = max(longest, c.share(a))
+	}
+	return longest
+}
+
+// overdrawn reports whether a owes too much of its share, while all together owe too much of the whole.
+func (c *Conduct) overdrawn(spent spending, a dag.Author, owes time.Duration) bool {
+	return owes >= tuning.DebtLimit(c.share(a)) && spent.total >= tuning.DebtLimit(c.settings.LeaderTimeout)
+}
+
+// light reports whether a has less than the mean stake. Only such members can make the faulty more than a fifth of all.
+func (c *Conduct) light(a dag.Author) bool {
+	return c.committee.Stake(a) < c.committee.TotalStake()/dag.Stake(len(c.members))
+}
+
+// commonDebt returns what some honest member owes. Where all cost time, none is at fault.
+func (c *Conduct) commonDebt(now time.Time) time.Duration {
+	if !c.settings.Uses(tuning.CommonDebt) {
+		return 0
+	}
+	owes := func(a dag.Author) time.Duration { return c.members[a].debt.at(now) }
+	var debtors []dag.Author
+	for a := range dag.Author(len(c.members)) {
+		if owes(a) > 0 {
+			debtors = append(debtors, a)
+		}
+	}
+	slices.SortFunc(debtors, func(a, b dag.Author) int { return cmp.Compare(owes(b), owes(a)) })
+	var stake dag.Stake
+	for _, a := range debtors {
+		stake += c.committee.Stake(a)
+		if stake > c.spareStake() {
+			return owes(a)
+		}
+	}
+	return 0
+}
