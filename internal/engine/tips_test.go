@@ -204,6 +204,16 @@ func TestTipsLeaveOnlyWhenVotesAreLackingAndOnceTheyAreDurable(t *testing.T) {
 	require.Equal(t, sent{5, wire.Tips{Floor: 1, Accepted: []dag.Round{1}, Linked: first, Held: []dag.Ref{late.Ref()}}}, tips)
 }
 
+func TestAnIdleValidatorSendsTipsIfItsLastRoundHasNoQuorum(t *testing.T) {
+	h := greeted(t, 6)
+	first := h.cast.Round(h.cast.Genesis())[1:]
+	h.arrive(first...)
+	h.arrive(h.cast.Block(1, dagtest.Refs(first)))
+	require.True(t, h.out.Idle)
+	h.hear(5, wire.TipsRequest{Round: 1})
+	require.Equal(t, []dag.Author{5}, take[wire.Tips](h))
+}
+
 // Validator 5 has linked its own block of round 1, which only one peer has.
 func TestAStuckValidatorAsksAroundForWhatLiesBeneathABlockWhoseAuthorIsBehind(t *testing.T) {
 	h, first := lackingVotes(t)

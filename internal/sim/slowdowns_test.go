@@ -116,8 +116,8 @@ func TestLightMembersShareOneTolerance(t *testing.T) {
 	median := got.Milliseconds(0.5) / mute.Milliseconds(0.5)
 	p90 := got.Milliseconds(0.9) / mute.Milliseconds(0.9)
 	t.Logf("median x%.2f, p90 x%.2f", median, p90)
-	assert.LessOrEqual(t, median, 2.5)
-	assert.LessOrEqual(t, p90, 10.0)
+	assert.LessOrEqual(t, median, 1.35)
+	assert.LessOrEqual(t, p90, 7.0)
 }
 
 func TestLightValidatorsInAdjacentSeatsDoNotPauseCommits(t *testing.T) {

@@ -54,7 +54,10 @@ func (c *Conduct) LacksVotes(now time.Time) bool {
 			level += c.committee.Stake(a)
 		}
 	}
-	overdue := !c.pace.Activity.Idle() && !now.Before(c.pace.Activity.StuckAt())
+	overdue := !now.Before(c.pace.Activity.StuckAt())
+	if c.pace.Activity.Idle() {
+		overdue = c.graph.Frontier() < signed // another may be waiting for that round
+	}
 	return level < c.committee.Quorum() || overdue || c.stuck(signed, c.sequencer.Cursor().Round)
 }
 

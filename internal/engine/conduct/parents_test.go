@@ -156,6 +156,20 @@ func TestABlockThatARoundWaitsForIsConfirmedWhateverItsSize(t *testing.T) {
 	require.True(t, d.linksAfter(tip, 0))
 }
 
+// Rounds may be so quick that each offer has several blocks, and so a price.
+func TestAnAuthorWhoseBlocksFitTheBudgetAgainNeedsNoFurtherOffers(t *testing.T) {
+	d := newDesk(t, 40)
+	d.HearBehind(d.now, 2)
+	tip := d.chain(1)
+	require.NotContains(t, d.next(), tip[0])
+	d.renewOffers(d.now)
+	d.lapseBehind(d.now.Add(d.settings.TipsLife()))
+	require.True(t, d.linksAfter(tip, 0, 0, 1, 2, 3, 4, 5))
+	later := d.cast.Block(5, append(slices.Clone(d.rounds[39]), tip...), make([]byte, chainBytes))
+	d.add(later)
+	require.Contains(t, d.next(), later.Ref())
+}
+
 func TestWhatIsSpentComesBackOnlyOnceOthersHaveTheBlocks(t *testing.T) {
 	d := newDesk(t, 3)
 	const large = 900 << 10

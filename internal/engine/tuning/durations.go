@@ -328,9 +328,9 @@ func Smooth(average, sample time.Duration) time.Duration { return average + (sam
 // MostRoundTime caps a sample of the time of a round, so that an outage does not excuse lateness for long after it.
 func MostRoundTime(average time.Duration) time.Duration { return 4*average + time.Second/10 }
 
-// MostLap caps a sample of the time of a lap, so that one long wait does not slow the laps after it.
+// MostLap caps a sample of the time of a lap, so that a few long waits do not slow the laps after them.
 func (s *Settings) MostLap(average time.Duration) time.Duration {
-	return min(2*average+time.Millisecond, s.LeaderTimeout)
+	return min(average+average/8+time.Millisecond, s.LeaderTimeout)
 }
 
 // LapShare is the part of a lap over which its blocks are spread. It is below 1, so the spacing

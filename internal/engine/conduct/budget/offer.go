@@ -11,7 +11,7 @@ import (
 
 // A seat has the offers of one author's blocks in one strand.
 type seat struct {
-	// passedOver is set from a draft that had no room for a block of the seat, until one is linked.
+	// passedOver is set from a draft that had no room for a block of the seat, until one is linked, or an offer ends.
 	passedOver bool
 	offer      offer
 	// confirmed are the blocks that the peers hold, oldest first.
@@ -31,7 +31,7 @@ type offer struct {
 	needed bool
 }
 
-// A confirmed block is no longer loose. If it had a price, own blocks link it only from a while later,
+// A confirmed block is no longer loose. If it exceeded the budget, own blocks link it only from a while later,
 // when the peers have had their own offers confirmed. They would otherwise find the link too dear.
 type confirmed struct {
 	block *dag.Vertex
@@ -75,13 +75,16 @@ func (l *Budget) Offer(now time.Time, at order.Seat, wanted *dag.Vertex, roundTr
 	o := &s.offer
 	if o.block != nil && l.isConfirmed(now, o, roundTrip) {
 		c := confirmed{block: o.block}
-		if l.Price(o.block) > 0 {
+		if !l.Affords(o.block) {
 			c.from = now.Add(l.settings.ConfirmationSpread(roundTrip))
 		}
 		s.confirmed = append(s.confirmed, c)
 		l.tie(o.block.Ref)
 	}
 	s.ripen(now)
+	if o.block != nil && !l.IsLoose(o.block) {
+		s.passedOver = false
+	}
 	if wanted != nil && !l.IsLoose(wanted) {
 		wanted = nil
 	}
@@ -95,7 +98,8 @@ func (l *Budget) Offer(now time.Time, at order.Seat, wanted *dag.Vertex, roundTr
 // Need offers a block without which no quorum can be had. It reports whether that is a new offer.
 func (l *Budget) Need(now time.Time, v *dag.Vertex) (isNew bool) {
 	o := &l.seatOf(v.Ref).offer
-	if isNew = o.block != v; isNew {
+	isNew = o.block != v
+	if isNew {
 		*o = offer{block: v, since: now}
 	}
 	o.needed = true
