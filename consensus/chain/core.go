@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"sync"
 	"time"
 
@@ -20,6 +21,8 @@ import (
 type runningCore struct {
 	config consensus.Config
 	core   *consensus.Core
+	// started is the status from which it started.
+	started consensus.Status
 
 	// The machine asks for one of each at a time, so sending on these never blocks.
 	reads       chan *machine.CommitRequest
@@ -45,7 +48,32 @@ func (r *runningCore) dispatch(actions machine.CoreActions) {
 	}
 }
 
-func (n *Node) startCore(e *format.Epoch) (err error) {
+// halt returns once the Core can cause no further event. Its log and its channel stay open.
+func (r *runningCore) halt() {
+	r.cancel()
+	r.goroutines.Wait()
+}
+
+// releaseCore closes the channel and the log of a Core that does not run.
+func releaseCore(config consensus.Config) error {
+	return errors.Join(release(config.Transport), release(config.Storage))
+}
+
+func (n *Node) startCore(e *format.Epoch) error {
+	r, err := n.openCore(e)
+	if err == nil {
+		n.setCore(r)
+	}
+	return err
+}
+
+// openCore opens the log and the channel of an epoch, and runs its Core.
+func (n *Node) openCore(e *format.Epoch) (r *runningCore, err error) {
+	defer func() {
+		if err != nil {
+			err = fmt.Errorf("starting epoch %d: %w", e.Number, err)
+		}
+	}()
 	config := consensus.Config{Logger: n.config.Logger.With("epoch", e.Number)}
 	if n.config.Tune != nil {
 		n.config.Tune(&config)
@@ -58,35 +86,32 @@ func (n *Node) startCore(e *format.Epoch) (err error) {
 	config.Check = func(envelope []byte) error { return e.CheckEnvelope(envelope, n.config.Check) }
 	config.Storage, err = n.config.Disk.Open(store.EpochLog(e.Number))
 	if err != nil {
-		return err
+		return nil, err
 	}
 	config.Transport, err = n.config.Network.open(e.Number, e.Validators)
 	if err != nil {
-		return errors.Join(err, release(config.Storage))
+		return nil, errors.Join(err, release(config.Storage))
 	}
-	_, err = n.runCore(config)
-	return err
+	return n.runCore(config)
 }
 
-// runCore returns the status from which the Core starts. If it fails, it closes the config's log and channel.
-func (n *Node) runCore(config consensus.Config) (consensus.Status, error) {
+// runCore closes the config's log and channel if it fails.
+func (n *Node) runCore(config consensus.Config) (*runningCore, error) {
 	core, err := consensus.New(config)
 	if err != nil {
-		return consensus.Status{}, errors.Join(err, release(config.Transport), release(config.Storage))
+		return nil, errors.Join(err, releaseCore(config))
 	}
-	status := core.Status()
 	config.Checkpoint = nil
 	ctx, cancel := context.WithCancel(n.life.Context())
 	r := &runningCore{
 		config:      config,
 		core:        core,
+		started:     core.Status(),
 		reads:       make(chan *machine.CommitRequest, 1),
 		handfuls:    make(chan *machine.Handful, 1),
 		inspections: lifecycle.NewSignal(),
 		cancel:      cancel,
 	}
-	n.core.Store(core)
-	n.setCore(r)
 	r.goroutines.Go(func() { n.life.Fail(core.Run(ctx)) })
 	for _, loop := range []func(context.Context, *runningCore) error{n.readCommits, n.propose, n.inspect} {
 		r.goroutines.Go(func() {
@@ -97,21 +122,23 @@ func (n *Node) runCore(config consensus.Config) (consensus.Status, error) {
 			}
 		})
 	}
-	return status, nil
+	return r, nil
 }
 
+// setCore makes a Core the one that gets the machine's actions. With nil none does.
 func (n *Node) setCore(r *runningCore) {
+	if r != nil {
+		n.core.Store(r.core)
+	}
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	n.running = r
 }
 
-// haltCore returns once the Core can cause no further event. Its log and its channel stay open.
 func (n *Node) haltCore() *runningCore {
 	r := n.running
 	n.setCore(nil)
-	r.cancel()
-	r.goroutines.Wait()
+	r.halt()
 	return r
 }
 
@@ -124,18 +151,32 @@ func (n *Node) stopCore() error {
 	if v := n.view.Load(); v.Snapshot || !v.Signed.Epoch.Has(n.key) {
 		n.core.Store(nil)
 	}
-	return errors.Join(release(r.config.Transport), release(r.config.Storage))
+	return releaseCore(r.config)
+}
+
+func (n *Node) stopEarlyCore() error {
+	r := n.early
+	if r == nil {
+		return nil
+	}
+	n.early = nil
+	r.halt()
+	return releaseCore(r.config)
 }
 
 func (n *Node) restartCore(checkpoint consensus.Checkpoint) machine.TaskResult {
 	old := n.haltCore()
 	if err := n.life.Err(); err != nil { // The old Core may have failed, and then its log must not be used.
-		return machine.TaskResult{Err: errors.Join(err, release(old.config.Transport), release(old.config.Storage))}
+		return machine.TaskResult{Err: errors.Join(err, releaseCore(old.config))}
 	}
 	config := old.config
 	config.Checkpoint = checkpoint
-	started, err := n.runCore(config)
-	return machine.TaskResult{Err: err, Stopped: old.core.Status(), Started: started}
+	r, err := n.runCore(config)
+	if err != nil {
+		return machine.TaskResult{Err: err}
+	}
+	n.setCore(r)
+	return machine.TaskResult{Stopped: old.core.Status(), Started: r.started}
 }
 
 func (n *Node) readCommits(ctx context.Context, r *runningCore) error {

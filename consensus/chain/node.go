@@ -41,6 +41,9 @@ type Node struct {
 	// waiters get the height of their transaction's block, or 0 if it was given up.
 	waiters waiters.Registry[Height]
 
+	// early is the Core of an epoch that the node has not entered, or nil. Only the goroutine of Run uses it.
+	early *runningCore
+
 	// These are what users read without the lock.
 	view      atomic.Pointer[view]
 	following atomic.Pointer[follow.Report]
@@ -126,7 +129,7 @@ func (n *Node) Run(ctx context.Context) (err error) {
 
 	failure := n.finish()
 	n.goroutines.Wait()
-	return errors.Join(failure, n.stopCore(), n.closeMesh(), n.store.Close())
+	return errors.Join(failure, n.stopCore(), n.stopEarlyCore(), n.closeMesh(), n.store.Close())
 }
 
 // finish waits for the last step of a node whose life has ended, and returns what Run is to report.

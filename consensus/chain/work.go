@@ -2,7 +2,6 @@ package chain
 
 import (
 	"context"
-	"fmt"
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
@@ -41,17 +40,20 @@ func (n *Node) perform(a *applier.Applier, task machine.Task) (result machine.Ta
 	case machine.CloseMesh:
 		result.Err = n.closeMesh()
 	case machine.StartCore:
-		if err := n.startCore(task.Epoch); err != nil {
-			result.Err = fmt.Errorf("starting epoch %d: %w", task.Epoch.Number, err)
-		}
+		result.Err = n.startCore(task.Epoch)
 	case machine.RestartCore:
 		result = n.restartCore(task.Checkpoint)
 	case machine.StopCore:
 		result.Err = n.stopCore()
-	case machine.RemoveLog:
-		if err := n.config.Disk.Remove(store.EpochLog(task.Epoch)); err != nil {
-			result.Err = fmt.Errorf("removing the log of epoch %d: %w", task.Epoch, err)
-		}
+	case machine.StartEarlyCore:
+		n.early, result.Err = n.openCore(task.Epoch)
+	case machine.StopEarlyCore:
+		result.Err = n.stopEarlyCore()
+	case machine.PromoteEarlyCore:
+		n.setCore(n.early)
+		n.early = nil
+	case machine.RemoveLogs:
+		result.Err = store.RemoveEpochLogs(n.config.Disk, task.First, task.Last)
 	}
 	return result
 }

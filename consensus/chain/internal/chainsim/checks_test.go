@@ -62,7 +62,7 @@ func TestEachCheckFindsAPlantedFlaw(t *testing.T) {
 		}},
 		"the log of the running Core removed": {ErrHalted, []int{3}, func(out *machine.Output) {
 			if _, found := out.Task.(machine.Apply); found {
-				out.Task = machine.RemoveLog{}
+				out.Task = machine.RemoveLogs{}
 			}
 		}},
 	} {

@@ -45,15 +45,15 @@ const (
 	markBytes  = 1 << 10
 )
 
-func (p *process) startCore(e *format.Epoch) error {
+func (p *process) openCore(e *format.Epoch) (*core, error) {
 	storage, err := p.disk.Open(store.EpochLog(e.Number))
 	if err != nil {
-		return err
+		return nil, err
 	}
 	return p.runCore(e, storage, nil)
 }
 
-func (p *process) runCore(e *format.Epoch, storage consensus.Storage, checkpoint *wire.Checkpoint) error {
+func (p *process) runCore(e *format.Epoch, storage consensus.Storage, checkpoint *wire.Checkpoint) (*core, error) {
 	config := engine.Defaults()
 	config.Committee = e.Committee
 	config.Self, _ = e.Committee.Author(p.key)
@@ -69,18 +69,17 @@ func (p *process) runCore(e *format.Epoch, storage consensus.Storage, checkpoint
 		certified: make(map[wire.Index][]func(wire.Certificate)),
 	}
 	if err := c.journal.Recover(c.engine); err != nil {
-		return err
+		return nil, err
 	}
 	if err := storage.Sync(); err != nil {
-		return err
+		return nil, err
 	}
 	if err := c.engine.Start(p.world.clock(), checkpoint); err != nil {
-		return err
+		return nil, err
 	}
 	c.progress = c.engine.Progress()
-	p.core = c
 	c.later(0, func() error { return nil })
-	return nil
+	return c, nil
 }
 
 func (p *process) restartCore(data consensus.Checkpoint) machine.TaskResult {
@@ -90,20 +89,20 @@ func (p *process) restartCore(data consensus.Checkpoint) machine.TaskResult {
 		return machine.TaskResult{Err: err}
 	}
 	stopped := old.status()
-	if err := p.runCore(old.epoch, old.storage, checkpoint); err != nil {
+	p.core, err = p.runCore(old.epoch, old.storage, checkpoint)
+	if err != nil {
 		return machine.TaskResult{Err: err}
 	}
 	p.world.oracle.counts.Checkpoints++
 	return machine.TaskResult{Stopped: stopped, Started: p.core.status()}
 }
 
-func (p *process) stopCore() error {
-	storage := p.core.storage
-	p.core = nil
-	return storage.(io.Closer).Close()
-}
+func (c *core) closeLog() error { return c.storage.(io.Closer).Close() }
 
-func (c *core) alive() bool { return c.process.alive() && c.process.core == c }
+func (c *core) alive() bool {
+	p := c.process
+	return p.alive() && (p.core == c || p.early == c)
+}
 
 // later reports an event to the engine after some time, unless the Core has stopped by then.
 func (c *core) later(d time.Duration, event func() error) {
@@ -134,6 +133,7 @@ func (c *core) receive(key crypto.PublicKey, bytes []byte) {
 		if message, err := decoder.Decode(from, bytes); err != nil {
 			c.engine.Reject(from, err)
 		} else {
+			w.oracle.received(c.epoch, message)
 			c.engine.Receive(w.clock(), from, message)
 		}
 		return nil
@@ -224,6 +224,9 @@ func (c *core) sync() error {
 
 func (c *core) signBlock(draft dag.Draft) error {
 	p := c.process
+	if p.fault != nil && p.fault.Draft != nil {
+		p.fault.Draft(&draft)
+	}
 	block, err := draft.Sign(c.epoch.Committee, p.signer)
 	if err != nil {
 		return err

@@ -16,6 +16,8 @@ type Fault struct {
 	Send func(Message)
 	// Receive sees each message for the host.
 	Receive func(Message)
+	// Draft may change each block of its Core before that is signed.
+	Draft func(*dag.Draft)
 	// Signed sees each block that its Core has signed.
 	Signed func(*format.Epoch, dag.Draft)
 	// SourceDelay is how much longer it takes, as a source, for each piece of a feed and each transaction.
@@ -77,6 +79,20 @@ func Equivocate(w *World, host int) Fault {
 			}
 		}
 	}}
+}
+
+// Starve fills each of its blocks with some bytes of junk, and sends all at once to everyone but a victim.
+func Starve(w *World, victim, junkBytes int) Fault {
+	const pieces = 4
+	junk := format.AppendTransaction(nil, string(make([]byte, junkBytes/pieces)))
+	return Fault{
+		Draft: func(draft *dag.Draft) { draft.Transactions = slices.Repeat([][]byte{junk}, pieces) },
+		Send: func(m Message) {
+			if m.To != victim {
+				w.Inject(m)
+			}
+		},
+	}
 }
 
 // Dawdle is honest but for its answers, as a peer and as a source, each of which comes late.

@@ -33,6 +33,7 @@ type host struct {
 	// bandwidth is that of its link in bytes a second, or 0 for no limit. That is busy until linkFreeAt.
 	bandwidth  int
 	linkFreeAt time.Duration
+	uplink     uplink
 	// runs counts its processes.
 	runs int
 
@@ -48,6 +49,7 @@ const restartTime = 500 * time.Millisecond
 
 func newHost(w *World, number int) *host {
 	h := &host{world: w, number: number, signer: chaintest.Signer(number), key: chaintest.Key(number)}
+	h.uplink.world = w
 	h.disk = chaintest.NewDisk(&h.fuse)
 	h.application = application{host: h, results: make([]format.Result, 1)}
 	return h
@@ -85,6 +87,7 @@ func (h *host) crash() {
 	}
 	w := h.world
 	h.process = nil
+	h.uplink.connections = nil
 	h.fuse.Mend()
 	h.application.crash()
 	w.oracle.crashed(h)

@@ -47,14 +47,16 @@ func (w *World) reaches(from, to int) bool {
 
 func (w *World) delay() time.Duration { return w.config.Delay + w.upTo(w.config.Delay/2) }
 
-// Inject puts a message on the network, whatever its sender's [Fault].
-func (w *World) Inject(m Message) {
+// Inject puts a message on the network, whatever its sender's [Fault]. It takes nothing of that one's uplink.
+func (w *World) Inject(m Message) { w.carry(m, w.delay) }
+
+func (w *World) carry(m Message, delay func() time.Duration) {
 	fmt.Fprintln(w.trace, int64(w.now), m.Channel, m.From, m.To, crc32.ChecksumIEEE(m.Bytes))
 	if !w.reaches(m.From, m.To) || w.random.Float64() < w.loss {
 		return
 	}
 	arrive := func() { w.hosts[m.To].download(m) }
-	w.After(w.delay(), arrive)
+	w.After(delay(), arrive)
 	if w.random.Float64() < w.loss {
 		w.After(w.upTo(lateBy), arrive)
 	}
@@ -63,6 +65,9 @@ func (w *World) Inject(m Message) {
 func (h *host) send(channel uint64, to crypto.PublicKey, bytes []byte) {
 	m := Message{Channel: channel, From: h.number, To: h.world.byKey[to].number, Bytes: bytes}
 	switch {
+	case h.fault == nil && h.world.config.Uplink > 0:
+		h.world.oracle.sent(m)
+		h.uplink.push(m)
 	case h.fault == nil:
 		h.world.oracle.sent(m)
 		h.world.Inject(m)
@@ -97,5 +102,7 @@ func (h *host) receive(m Message) {
 		p.step()
 	case p.core != nil && m.Channel == p.core.epoch.Number:
 		p.core.receive(from, m.Bytes)
+	case p.early != nil && m.Channel == p.early.epoch.Number:
+		p.early.receive(from, m.Bytes)
 	}
 }

@@ -8,15 +8,19 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/applier"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/mesh"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/store"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
 // The error of a world wraps one of these.
 var (
 	ErrAgreement  = errors.New("honest hosts have different blocks or headers")
 	ErrDoubleVote = errors.New("an honest validator voted for two headers of one height")
+	ErrTwins      = errors.New("an honest validator sent two blocks for one round")
+	ErrLeakedLog  = errors.New("a host kept the log of an epoch that it had left")
 	ErrDurability = errors.New("a host lost a header that it had shown")
 	ErrRepeated   = errors.New("a transaction is in the chain twice")
 	ErrGivenUp    = errors.New("transactions were given up without need")
@@ -32,7 +36,7 @@ const checkInterval = 100 * time.Millisecond
 type Counts struct {
 	Blocks, Epochs, Transactions, Evidence int
 	// HandedOn counts the leftovers that reached a validator.
-	Crashes, Checkpoints, Snapshots, HandedOn int
+	Crashes, Checkpoints, Snapshots, HandedOn, EarlyCores int
 }
 
 // Counts returns those so far.
@@ -49,6 +53,8 @@ type oracle struct {
 	// epoch is the one after the newest header.
 	epoch *format.Epoch
 	votes map[voteKey]crypto.Digest
+	// rounds has the blocks of the DAGs that any host has received.
+	rounds map[roundKey]crypto.Digest
 
 	transactions map[string]*transaction
 	// waiting are those that are owed a block, oldest first.
@@ -61,6 +67,12 @@ type oracle struct {
 type voteKey struct {
 	host   int
 	height format.Height
+}
+
+type roundKey struct {
+	epoch  uint64
+	author dag.Author
+	round  dag.Round
 }
 
 // A transaction is one that a validator has accepted.
@@ -83,6 +95,7 @@ func newOracle(w *World) oracle {
 		signedAt:     make([]time.Duration, 1),
 		epoch:        w.rules.First,
 		votes:        make(map[voteKey]crypto.Digest),
+		rounds:       make(map[roundKey]crypto.Digest),
 		transactions: make(map[string]*transaction),
 	}
 }
@@ -125,6 +138,7 @@ func (o *oracle) showed(h *host, s *applier.State) {
 		w.fail(ErrDurability, "host %d had header %d, and now has %d", h.number, before, height)
 		return
 	}
+	o.checkLogs(h, s.Contents.Last.Entered)
 	if s.Contents.Last.Empty() {
 		o.counts.Snapshots++
 	}
@@ -142,6 +156,31 @@ func (o *oracle) showed(h *host, s *applier.State) {
 	o.signedAt = append(o.signedAt, w.now)
 	o.epoch = s.Signed.Epoch
 	o.counts.Epochs = int(o.epoch.Number)
+}
+
+// checkLogs holds that a host has no log of an epoch before the one in which it has stored a header.
+func (o *oracle) checkLogs(h *host, entered uint64) {
+	names := h.disk.Names()
+	for number := range entered {
+		if slices.Contains(names, store.EpochLog(number)) {
+			o.world.fail(ErrLeakedLog, "host %d, epoch %d", h.number, number)
+		}
+	}
+}
+
+// received checks that an honest validator signs one block for each round of an epoch, through all its Cores.
+func (o *oracle) received(e *format.Epoch, message wire.Message) {
+	block, isBlock := message.(wire.Block)
+	if !isBlock {
+		return
+	}
+	ref := block.Ref()
+	author := o.world.byKey[e.Validators[ref.Author].Key]
+	key := roundKey{epoch: e.Number, author: ref.Author, round: ref.Round}
+	if earlier, found := o.rounds[key]; found && earlier != ref.Digest && author.fault == nil {
+		o.world.fail(ErrTwins, "host %d, epoch %d, round %d", author.number, e.Number, ref.Round)
+	}
+	o.rounds[key] = ref.Digest
 }
 
 // sent checks that an honest validator votes for one header of each height, through all its runs.

@@ -33,7 +33,8 @@ type process struct {
 	state *applier.State
 	// peers are those to which the mesh's channel is open.
 	peers []format.Validator
-	core  *core // nil unless one runs
+	// core and early are nil unless those Cores run.
+	core, early *core
 	// stranded is set once a Core has told the machine that it is.
 	stranded bool
 	timer    timer
@@ -120,13 +121,23 @@ func (p *process) perform(task machine.Task) (result machine.TaskResult) {
 	case machine.CloseMesh:
 		p.peers = nil
 	case machine.StartCore:
-		result.Err = p.startCore(task.Epoch)
+		p.core, result.Err = p.openCore(task.Epoch)
 	case machine.RestartCore:
 		result = p.restartCore(task.Checkpoint)
 	case machine.StopCore:
-		result.Err = p.stopCore()
-	case machine.RemoveLog:
-		result.Err = p.disk.Remove(store.EpochLog(task.Epoch))
+		result.Err = p.core.closeLog()
+		p.core = nil
+	case machine.StartEarlyCore:
+		p.world.oracle.counts.EarlyCores++
+		p.early, result.Err = p.openCore(task.Epoch)
+	case machine.StopEarlyCore:
+		result.Err = p.early.closeLog()
+		p.early = nil
+	case machine.PromoteEarlyCore:
+		p.core = p.early
+		p.early = nil
+	case machine.RemoveLogs:
+		result.Err = store.RemoveEpochLogs(p.disk, task.First, task.Last)
 	}
 	return result
 }

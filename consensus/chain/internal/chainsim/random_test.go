@@ -32,6 +32,7 @@ func TestRandomWorlds(t *testing.T) {
 		"crashes":      func(c Counts) int { return c.Crashes },
 		"checkpoints":  func(c Counts) int { return c.Checkpoints },
 		"snapshots":    func(c Counts) int { return c.Snapshots },
+		"early Cores":  func(c Counts) int { return c.EarlyCores },
 		"leftovers":    func(c Counts) int { return c.HandedOn },
 	} {
 		var sum int

@@ -32,6 +32,8 @@ type Config struct {
 	Sources map[int][]int
 	// Delay is the least time that a message takes. It may take half as long again.
 	Delay time.Duration
+	// Uplink is how many bytes a second an honest host can send to its peers, or 0 for no limit.
+	Uplink int
 	// Forgetful has honest Cores trim their logs as far as the machine lets them.
 	Forgetful bool
 	// Patience is how long anything that is due may take while the world is calm.

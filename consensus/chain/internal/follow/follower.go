@@ -5,6 +5,7 @@
 // the supplier that is ahead and has waited longest, for one turn. So whatever the others send or
 // withhold, an honest supplier gets a whole turn in each rotation, and keeps it once the node is level.
 // A validator's own Core competes with the feed, and has a turn of its own when the feed was not faster.
+// Beside that, a lookout finds the newest epoch, in which a validator is to order before it has got there.
 //
 // The package is deterministic, and does no I/O. It asks peers through the mesh, and sources through [Actions].
 package follow
@@ -76,6 +77,10 @@ type Follower struct {
 	// goes on from there, or each would verify again all the epochs that the node lacks.
 	reached map[Supplier]format.Place
 
+	lookout lookout
+	// snapshot is Progress.Snapshot of the last step.
+	snapshot bool
+
 	// turn is nil unless a feed is being read.
 	turn *turn
 	rota rota
@@ -128,6 +133,11 @@ func (f *Follower) SourceEnded(feed FeedID, err error) {
 
 // Advance reads on, and changes to another supplier if that is due.
 func (f *Follower) Advance(now time.Time, p *Progress, wake *alarm.Alarm) {
+	if f.snapshot && !p.Snapshot {
+		f.forgetProofs()
+	}
+	f.snapshot = p.Snapshot
+	f.lookOut(now, p, wake)
 	probed := f.sendProbe(now, p)
 	heard := f.readProbes(now, p, wake)
 	ended := f.readTurn(now, p, wake)
@@ -176,7 +186,7 @@ func (f *Follower) suppliers(e *format.Epoch) []Supplier {
 	}
 	for _, v := range e.Validators {
 		if f.reader.mesh.IsPeer(v.Key) {
-			list = append(list, Supplier{source: -1, peer: v.Key})
+			list = append(list, peerSupplier(v.Key))
 		}
 	}
 	return list

@@ -12,12 +12,24 @@ import (
 
 var errNoAnswer = fmt.Errorf("it has not shown its newest header within %v", tuning.AnswerTimeout)
 
-// A probe asks one supplier for its newest header. Probes do not wait for each other.
+// A probe asks one supplier for its newest header, or for the ends of epochs. Probes do not wait for each other.
 type probe struct {
 	*reading
 	deadline time.Time
 	// from is where its feed starts, and shown is the place after the last header that it has had, or zero.
 	from, shown format.Place
+}
+
+func (f *Follower) newProbe(now time.Time, s Supplier, from format.Place, q format.Query) *probe {
+	return &probe{reading: f.reader.open(s, from, q), deadline: now.Add(tuning.AnswerTimeout), from: from}
+}
+
+// position returns the place up to which the probe's feed is verified.
+func (pr *probe) position() format.Place {
+	if pr.shown.Height == 0 {
+		return pr.from
+	}
+	return pr.shown
 }
 
 // sendProbe probes the next supplier, and reports whether that was due.
@@ -36,11 +48,7 @@ func (f *Follower) sendProbe(now time.Time, p *Progress) bool {
 	if last := f.reached[s]; last.Height > from.Height {
 		from = last
 	}
-	f.probes = append(f.probes, &probe{
-		reading:  f.reader.open(s, from, format.Query{Count: 1, HeadersOnly: true}),
-		deadline: now.Add(tuning.AnswerTimeout),
-		from:     from,
-	})
+	f.probes = append(f.probes, f.newProbe(now, s, from, format.Query{Count: 1, HeadersOnly: true}))
 	return true
 }
 
@@ -70,6 +78,7 @@ func (f *Follower) readProbe(now time.Time, pr *probe, wake *alarm.Alarm) {
 			return
 		}
 		pr.shown = entry.Beyond
+		f.prove(entry.Beyond)
 	}
 	wake.Set(now)
 }
@@ -78,8 +87,8 @@ func (f *Follower) readProbe(now time.Time, pr *probe, wake *alarm.Alarm) {
 func (f *Follower) hear(now time.Time, p *Progress, pr *probe) {
 	s := pr.supplier
 	place := pr.shown
-	if pr.err == nil && place.Height == 0 {
-		place = pr.from
+	if pr.err == nil {
+		place = pr.position()
 	}
 	f.reached[s] = place
 	if !s.isPeer() { // That a peer is down is the Core's to tell.

@@ -18,6 +18,8 @@ type Supplier struct {
 	peer   crypto.PublicKey
 }
 
+func peerSupplier(key crypto.PublicKey) Supplier { return Supplier{source: -1, peer: key} }
+
 func (s Supplier) isPeer() bool { return s.source < 0 }
 
 func (s Supplier) String() string {

@@ -13,7 +13,7 @@ func (m *Machine) Check() error {
 	if m.state == nil {
 		return nil
 	}
-	return errors.Join(m.state.Check(), m.pool.Check(m.state.Signed.Epoch), m.checkDuty(), m.checkVotes())
+	return errors.Join(m.state.Check(), m.pool.Check(m.state.Signed.Epoch), m.checkDuty(), m.checkEarlyCore(), m.checkVotes())
 }
 
 // checkDuty holds that a Core runs just for the epoch in which the node is a validator.
@@ -29,6 +29,14 @@ func (m *Machine) checkDuty() error {
 		return errors.New("transactions are handed to a Core, but there is none")
 	case due && !m.duty.running() && m.task == nil && m.failure == nil:
 		return errors.New("the Core does not run, and nothing is under way that would start it")
+	}
+	return nil
+}
+
+// checkEarlyCore holds that no epoch has two Cores, and that no early Core runs on a log that is to be removed.
+func (m *Machine) checkEarlyCore() error {
+	if own := m.state.Signed.Epoch.Number; m.runsEarlyCore() && m.ahead.Number <= own {
+		return fmt.Errorf("the early Core is of epoch %d, and the node is in epoch %d", m.ahead.Number, own)
 	}
 	return nil
 }

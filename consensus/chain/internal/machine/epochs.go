@@ -39,16 +39,17 @@ func (m *Machine) enter(now time.Time) {
 	m.endDuty()
 	m.connect(now)
 	m.pool.Enter(e)
+	if !s.Snapshot && e.Has(m.config.Self) {
+		m.duty = newDuty(e, m.config.Self)
+		m.planCore(e)
+	}
+	// A snapshot may have skipped epochs in which an early Core has run.
+	if old := s.Contents.Last.Entered; old < e.Number {
+		m.planned = append(m.planned, RemoveLogs{First: old, Last: e.Number - 1})
+	}
 	if s.Snapshot {
 		m.note(slog.LevelInfo, "waiting for the header of a snapshot", "height", s.Applied)
 		return
-	}
-	if e.Has(m.config.Self) {
-		m.duty = newDuty(e, m.config.Self)
-		m.planned = append(m.planned, StartCore{e})
-	}
-	if old := s.Contents.Last.Entered; old < e.Number {
-		m.planned = append(m.planned, RemoveLog{old})
 	}
 	m.note(slog.LevelInfo, "entered an epoch",
 		"epoch", e.Number, "height", s.Signed.Height, "validators", len(e.Validators), "validating", m.duty != nil)
@@ -73,11 +74,14 @@ func opensMesh(task Task) bool {
 	return opens
 }
 
-// connect opens the mesh to the validators of the current epoch and of those just before.
+// connect opens the mesh to the validators of the current epoch, of those just before, and of the newest.
 func (m *Machine) connect(now time.Time) {
 	self := m.config.Self
 	if self == (crypto.PublicKey{}) {
 		return
+	}
+	if m.ahead != nil {
+		m.roster.Enter(now, m.ahead)
 	}
 	m.roster.Enter(now, m.state.Signed.Epoch)
 	if !m.roster.Lists(self) && m.config.Sources > 0 {

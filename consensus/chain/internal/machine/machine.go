@@ -7,6 +7,7 @@
 //
 //	Events                                   Concern                        File
 //	Done                                     what to apply, seal and enter  tasks.go, epochs.go
+//	Receive, SourceRead                      ordering in a later epoch      early.go
 //	Committed, CommitsTrimmed                cutting commits into blocks    build.go
 //	Submit, Proposed, Forwarded              what the Core is to order      propose.go
 //	Inspected                                when to skip to a checkpoint   rescue.go, download.go
@@ -67,6 +68,8 @@ type Machine struct {
 	roster  mesh.Roster
 	// duty is nil unless the node is a validator of the epoch, and has no snapshot to confirm.
 	duty *duty
+	// ahead is the newest epoch that the node has acted on without having entered it, or nil.
+	ahead *format.Epoch
 
 	mesh     *mesh.Mesh
 	pool     *pool.Pool

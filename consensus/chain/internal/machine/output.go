@@ -92,17 +92,25 @@ type (
 	RestartCore struct{ Checkpoint consensus.Checkpoint }
 	// StopCore stops the Core, and closes its log and its channel.
 	StopCore struct{}
-	// RemoveLog deletes the log of an epoch's Core, if there is one.
-	RemoveLog struct{ Epoch uint64 }
+	// StartEarlyCore and StopEarlyCore do the same for a second Core, which gets no actions.
+	StartEarlyCore struct{ Epoch *format.Epoch }
+	StopEarlyCore  struct{}
+	// PromoteEarlyCore makes the early Core the one that gets the actions, while there is no other.
+	PromoteEarlyCore struct{}
+	// RemoveLogs deletes any logs of the Cores of the epochs from First to Last.
+	RemoveLogs struct{ First, Last uint64 }
 )
 
-func (Apply) isTask()       {}
-func (OpenMesh) isTask()    {}
-func (CloseMesh) isTask()   {}
-func (StartCore) isTask()   {}
-func (RestartCore) isTask() {}
-func (StopCore) isTask()    {}
-func (RemoveLog) isTask()   {}
+func (Apply) isTask()            {}
+func (OpenMesh) isTask()         {}
+func (CloseMesh) isTask()        {}
+func (StartCore) isTask()        {}
+func (RestartCore) isTask()      {}
+func (StopCore) isTask()         {}
+func (StartEarlyCore) isTask()   {}
+func (StopEarlyCore) isTask()    {}
+func (PromoteEarlyCore) isTask() {}
+func (RemoveLogs) isTask()       {}
 
 // A TaskResult is what a task has led to.
 type TaskResult struct {

@@ -27,7 +27,7 @@ func (m *Machine) Done(now time.Time, result TaskResult) {
 	switch task := task.(type) {
 	case Apply:
 		m.applied(now, task.Command, result.Outcome)
-	case StartCore:
+	case StartCore, PromoteEarlyCore:
 		m.duty.begin(now, m.state.Top())
 	case RestartCore:
 		m.restarted(now, result)
@@ -60,6 +60,9 @@ func (m *Machine) applied(now time.Time, command applier.Command, outcome applie
 
 // beginTask chooses the next task, while none is under way.
 func (m *Machine) beginTask(now time.Time, wake *alarm.Alarm) {
+	if len(m.planned) == 0 {
+		m.planEarlyCore(now)
+	}
 	if len(m.planned) == 0 && m.duty.hasCheckpoint() { // The next inspection decides on a restart.
 		m.duty.inspectSoon(now)
 		return

@@ -24,7 +24,7 @@ type member struct {
 	left  time.Time
 }
 
-// Add notes the validators of an epoch. Epochs are added in rising order.
+// Add notes the validators of an epoch. Each keeps the address of its latest.
 func (r *Roster) Add(epoch uint64, validators []format.Validator) {
 	for _, v := range validators {
 		at, known := r.find(v.Key)

@@ -25,6 +25,16 @@ type Disk interface {
 // EpochLog returns the name of the log of an epoch's Core, which lies beside the store's own.
 func EpochLog(number uint64) string { return fmt.Sprint("epoch-", number) }
 
+// RemoveEpochLogs deletes any logs of the Cores of the epochs from first to last.
+func RemoveEpochLogs(disk Disk, first, last uint64) error {
+	for number := first; number <= last; number++ {
+		if err := disk.Remove(EpochLog(number)); err != nil {
+			return fmt.Errorf("removing the log of epoch %d: %w", number, err)
+		}
+	}
+	return nil
+}
+
 // A Store is three logs.
 type Store struct {
 	rules *format.Rules

@@ -92,9 +92,9 @@ const (
 	FirstBulkRepeat = time.Second
 	LongestRepeat   = time.Minute
 
-	// GuestRequests of one peer may wait. An honest one has a probe, a feed, a checkpoint and
-	// leftovers under way at most.
-	GuestRequests = 4
+	// GuestRequests of one peer may wait. An honest one has a probe, a query for the ends of
+	// epochs, a feed, a checkpoint and leftovers under way at most.
+	GuestRequests = 5
 	// After each answer a peer waits GuestRest, and GuestRestPerByte for the request and the
 	// answer. That holds it to 100 requests and 32 MiB a second.
 	GuestRest        = 10 * time.Millisecond
