@@ -16,6 +16,7 @@ import (
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/mesh"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/dag"
@@ -227,4 +228,39 @@ func TestALaggardIsNotHeldByADrippedOldEpoch(t *testing.T) {
 			})
 		})
 	}
+}
+
+// Validator 5 gets no bodies at first, and validator 4 goes down as it returns.
+func TestALaggardOrdersBeforeItHasEnteredTheEpoch(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := running(t, 6)
+		h := w.host(5)
+		missed := w.grow(0, 1) + 1
+		w.reach(missed-1, 5)
+		require.NoError(t, h.stop())
+		w.commit(0, "set 0*2 1*2 2*2 3*2 4*2 5*2")
+		require.NoError(t, w.host(4).stop())
+		w.setFilter(func(channel uint64, from, _ crypto.PublicKey, msg []byte) []byte {
+			_, body, _ := mesh.DecodeRequest(msg, 0)
+			request, found := body.(mesh.FeedRequest)
+			if channel == mesh.Channel && from == keyOf(5) && found && !request.Cursor.HeadersOnly {
+				return nil
+			}
+			return msg
+		})
+		w.start(5)
+		w.commit(0, "set 0 1 2 3 4 5")
+		w.grow(0, 2)
+		require.Less(t, h.Status().Applied, missed)
+
+		require.NoError(t, h.stop(), "with an early Core")
+		w.start(5)
+		require.NoError(t, h.Submit(t.Context(), []byte("pay")))
+		w.grow(0, 1)
+		w.setFilter(nil)
+		w.commit(5, "back")
+		w.agree(0, 1, 2, 3, 5)
+		requireOnce(t, h.ledger, []string{"pay", "back"})
+		require.Equal(t, []string{"bodies", "epoch-2", "epochs", "headers"}, h.disk.Names())
+	})
 }

@@ -60,6 +60,6 @@ func (n *Node) receive(ctx context.Context, t consensus.Transport) {
 			n.life.Fail(fmt.Errorf("receiving from the network: %w", err))
 			return
 		}
-		n.step(func(time.Time) { n.machine.Receive(from, msg) })
+		n.step(func(now time.Time) { n.machine.Receive(now, from, msg) })
 	}
 }

@@ -88,3 +88,25 @@ func TestALostHeaderIsFound(t *testing.T) {
 	w.Start(3)
 	require.ErrorIs(t, w.Run(time.Second), ErrDurability)
 }
+
+func TestALogThatIsLeftIsFound(t *testing.T) {
+	w := newWorld(t, sixOf(6, 1))
+	w.hosts[3].flaw = func(out *machine.Output) {
+		if _, found := out.Task.(machine.RemoveLogs); found {
+			out.Task = machine.RemoveLogs{First: 1, Last: 0}
+		}
+	}
+	w.up(t, chaintest.UpTo(6)...)
+	w.nextEpoch(t)
+	w.Submit(0, "pay")
+	require.ErrorIs(t, w.Run(5*time.Second), ErrLeakedLog)
+}
+
+func TestTwinsOfAnHonestHostAreFound(t *testing.T) {
+	w := newWorld(t, sixOf(6, 1))
+	w.up(t, chaintest.UpTo(6)...)
+	for _, twin := range chaintest.Twins(t, w.rules.First, 3, 2) {
+		w.Inject(Message{From: 3, To: 0, Bytes: twin.Bytes()})
+	}
+	require.ErrorIs(t, w.Run(time.Second), ErrTwins)
+}

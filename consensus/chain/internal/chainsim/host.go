@@ -25,6 +25,7 @@ type host struct {
 	key    crypto.PublicKey
 	fault  *Fault // nil if it is honest
 
+	trusted     format.Trusted
 	fuse        chaintest.Fuse
 	disk        *chaintest.Disk
 	application application
@@ -65,7 +66,7 @@ func (h *host) start() {
 	p := &process{
 		host:      h,
 		startedAt: w.now,
-		machine:   machine.New(machine.Config{Rules: w.rules, Self: h.key, Sources: sources, Random: random}),
+		machine:   machine.New(machine.Config{Rules: w.rules, Self: h.key, Sources: sources, Trusted: h.trusted, Random: random}),
 		forwarder: pool.NewForwarder(sources, random),
 		feeds:     make(map[follow.FeedID]*sourceFeed),
 	}
@@ -77,7 +78,7 @@ func (h *host) start() {
 		h.stop(err)
 		return
 	}
-	p.applier = applier.New(applier.Config{Rules: w.rules, Store: p.store, Application: &h.application})
+	p.applier = applier.New(applier.Config{Rules: w.rules, Store: p.store, Application: &h.application, Trusted: h.trusted})
 	p.step()
 }
 

@@ -98,7 +98,7 @@ func (h *host) receive(m Message) {
 	switch {
 	case p == nil || (h.deaf != nil && h.deaf(m)):
 	case m.Channel == mesh.Channel && p.lists(from):
-		p.machine.Receive(from, m.Bytes)
+		p.machine.Receive(h.world.clock(), from, m.Bytes)
 		p.step()
 	case p.core != nil && m.Channel == p.core.epoch.Number:
 		p.core.receive(from, m.Bytes)

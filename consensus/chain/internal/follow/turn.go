@@ -71,6 +71,9 @@ func (f *Follower) readTurn(now time.Time, p *Progress, wake *alarm.Alarm) bool 
 	if t == nil || t.delivery != nil {
 		return false
 	}
+	if t.overtaken(p) {
+		t.end(nil)
+	}
 	f.readDelivery(now, t, wake)
 	if !t.ended {
 		return false
@@ -81,6 +84,12 @@ func (f *Follower) readTurn(now time.Time, p *Progress, wake *alarm.Alarm) bool 
 	f.complain(now, t.supplier, t.err)
 	f.endTurn()
 	return true
+}
+
+// overtaken reports whether the node has used up what has come of a peer's feed, and has got further by its Core.
+// The next reply would bring only blocks that it has.
+func (t *turn) overtaken(p *Progress) bool {
+	return p.Validating && t.supplier.isPeer() && len(t.piece) == 0 && t.call == nil && t.cursor.From <= p.Signed.Height
 }
 
 func (f *Follower) readDelivery(now time.Time, t *turn, wake *alarm.Alarm) {

@@ -130,8 +130,8 @@ func (m *Machine) Advance(now time.Time) (Output, error) {
 }
 
 // Receive takes a message from the mesh.
-func (m *Machine) Receive(from crypto.PublicKey, msg []byte) {
-	vote, isVote := m.mesh.Receive(from, msg)
+func (m *Machine) Receive(now time.Time, from crypto.PublicKey, msg []byte) {
+	vote, isVote := m.mesh.Receive(now, from, msg)
 	if isVote {
 		m.tally.add(from, vote)
 	}

@@ -21,6 +21,9 @@ type Call struct {
 	id  RequestID
 	msg []byte
 
+	// bulk is set if the request or its reply may be large.
+	bulk     bool
+	sentAt   time.Time
 	repeatAt time.Time
 	wait     time.Duration
 
@@ -38,9 +41,9 @@ func (c *Call) Result() ([]byte, error) { return c.content, c.err }
 // Call sends a request.
 func (m *Mesh) Call(now time.Time, to crypto.PublicKey, body Body) *Call {
 	id := RequestID(m.random.Uint64())
-	c := &Call{to: to, id: id, msg: EncodeRequest(id, body), wait: tuning.FirstRepeat}
-	if body.movesBulk() {
-		c.wait = tuning.FirstBulkRepeat
+	c := &Call{to: to, id: id, msg: EncodeRequest(id, body), bulk: body.movesBulk(), sentAt: now, wait: tuning.FirstRepeat}
+	if c.bulk {
+		c.wait = min(max(tuning.FirstBulkRepeat, tuning.BulkPatience*m.bulkTime), tuning.LongestRepeat)
 	}
 	c.repeatAt = now.Add(c.wait)
 	m.calls = append(m.calls, c)
@@ -64,7 +67,7 @@ func (m *Mesh) repeatCalls(now time.Time, wake *alarm.Alarm) {
 	}
 }
 
-func (m *Mesh) takeReply(from crypto.PublicKey, msg []byte) {
+func (m *Mesh) takeReply(now time.Time, from crypto.PublicKey, msg []byte) {
 	reply, err := DecodeReply(msg)
 	if err != nil {
 		return
@@ -76,6 +79,9 @@ func (m *Mesh) takeReply(from crypto.PublicKey, msg []byte) {
 	c := m.calls[i]
 	m.Cancel(c)
 	c.done = true
+	if c.bulk {
+		m.bulkTime = now.Sub(c.sentAt)
+	}
 	if reply.Granted {
 		c.content = reply.Content
 	} else {

@@ -40,7 +40,9 @@ type Mesh struct {
 	waiting []*guest
 
 	calls []*Call
-	sends []Send
+	// bulkTime is how long the last call took that moved bulk.
+	bulkTime time.Duration
+	sends    []Send
 }
 
 // New returns a Mesh that draws the ids of its requests from random. They must differ from those of an earlier run.
@@ -79,7 +81,7 @@ func (m *Mesh) IsPeer(key crypto.PublicKey) bool { return m.guests[key] != nil }
 
 // Receive takes a message. It returns a vote, and keeps a request for [Mesh.NextRequest] and a reply
 // for its [Call]. It drops what is malformed or from a stranger, as if it were lost.
-func (m *Mesh) Receive(from crypto.PublicKey, msg []byte) (vote Vote, isVote bool) {
+func (m *Mesh) Receive(now time.Time, from crypto.PublicKey, msg []byte) (vote Vote, isVote bool) {
 	if !m.IsPeer(from) {
 		return Vote{}, false
 	}
@@ -89,7 +91,7 @@ func (m *Mesh) Receive(from crypto.PublicKey, msg []byte) (vote Vote, isVote boo
 		vote, err := DecodeVote(msg)
 		return vote, err == nil
 	case format.KindReply:
-		m.takeReply(from, msg)
+		m.takeReply(now, from, msg)
 	case format.KindFeedRequest, format.KindCheckpointRequest, format.KindSubmitRequest:
 		m.takeRequest(from, msg)
 	}

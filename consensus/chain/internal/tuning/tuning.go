@@ -91,6 +91,9 @@ const (
 	FirstRepeat     = 250 * time.Millisecond
 	FirstBulkRepeat = time.Second
 	LongestRepeat   = time.Minute
+	// A request that moves bulk also waits BulkPatience times as long as the last such one took. On a narrow
+	// link each would otherwise be answered twice. A share of a link that is busy varies by about so much.
+	BulkPatience = 3
 
 	// GuestRequests of one peer may wait. An honest one has a probe, a query for the ends of
 	// epochs, a feed, a checkpoint and leftovers under way at most.
