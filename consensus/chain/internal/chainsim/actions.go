@@ -84,6 +84,7 @@ func (c *core) status() consensus.Status {
 		Round:     s.Round,
 		Highest:   s.Highest,
 		Horizon:   s.Horizon,
+		GivenUp:   s.GivenUp,
 	}
 	first, err := c.journal.First(c.progress.Readable)
 	if err != nil {
@@ -96,7 +97,6 @@ func (c *core) status() consensus.Status {
 	if c.process.world.hidesStranded && status.State == consensus.StateStranded {
 		status.State = consensus.StateCatchingUp
 	}
-	c.process.stranded = c.process.stranded || status.State == consensus.StateStranded
 	return status
 }
 

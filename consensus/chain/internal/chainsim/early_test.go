@@ -125,16 +125,25 @@ func TestASnapshotRemovesTheLogsOfEarlyCores(t *testing.T) {
 	require.Equal(t, []string{"bodies", store.EpochLog(4), "epochs", "headers"}, disk.Names())
 }
 
-// showEnding has the faulty host answer each of the laggard's requests for headers with an end of the first epoch that some hosts have signed.
-func showEnding(t *testing.T, w *World, signers ...int) {
-	first := w.rules.First
-	head := format.Head{Height: 1000, Origin: first.Origin}
-	ending := chaintest.Sign(t, first, &format.Header{Head: head, Next: chaintest.Validators(faulty, laggard)}, signers...)
-	reply := mesh.FeedReply{Next: format.Cursor{Done: true}, Pieces: format.Frame(ending, false)}
+// forgeEpochs has the faulty host answer the laggard's probes with the ends of three epochs that never were. Some
+// hosts have signed the first, which is of height 4.
+func forgeEpochs(t *testing.T, w *World, signers ...int) {
+	e := w.rules.First
+	var pieces []byte
+	for _, height := range []format.Height{4, 1000, 2000} {
+		head := format.Head{Height: height, Epoch: e.Number, Origin: e.Origin}
+		ending := chaintest.Sign(t, e, &format.Header{Head: head, Next: format.Sorted(chaintest.Validators(faulty, laggard))}, signers...)
+		pieces = append(pieces, format.Frame(ending, false)...)
+		beyond, err := e.Beyond(ending)
+		require.NoError(t, err)
+		e = beyond.Epoch
+		signers = []int{faulty, laggard}
+	}
+	reply := mesh.FeedReply{Next: format.Cursor{Done: true}, Pieces: pieces}
 	fault := Mute()
 	fault.Receive = func(m Message) {
 		id, body := decodeRequest(m)
-		if _, found := body.(mesh.FeedRequest); found && m.From == laggard {
+		if request, found := body.(mesh.FeedRequest); found && m.From == laggard && request.Cursor.From == 0 {
 			w.grant(m, id, 0, reply.Encode())
 		}
 	}
@@ -153,13 +162,13 @@ func (w *World) earlyEpochs() *[][]format.Validator {
 }
 
 func TestOnlyEnoughSignaturesStartAnEarlyCore(t *testing.T) {
-	for signers, want := range map[int]int{3: 0, 4: 1} {
+	for signers, want := range map[int]bool{3: false, 4: true} {
 		w := newWorld(t, sixOf(6, 1))
-		showEnding(t, w, chaintest.UpTo(signers)...)
+		forgeEpochs(t, w, chaintest.UpTo(signers)...)
 		started := w.earlyEpochs()
 		w.up(t, chaintest.UpTo(6)...)
 		require.NoError(t, w.Run(5*time.Second))
-		require.Len(t, *started, want, "%d signers", signers)
+		require.Equal(t, want, len(*started) > 0, "%d signers", signers)
 	}
 }
 
@@ -175,7 +184,7 @@ func TestAForkByOldKeysStartsNoEarlyCore(t *testing.T) {
 				signed := w.hosts[0].process.state.Contents.Last
 				h.trusted = format.Trusted{Height: signed.Height, Epoch: signed.Epoch, Hash: signed.Hash(), State: signed.State, Next: w.oracle.epoch.Validators}
 			}
-			showEnding(t, w, level...)
+			forgeEpochs(t, w, level...)
 			started := w.earlyEpochs()
 			h.deaf = func(m Message) bool { return m.From != faulty }
 			w.Start(faulty, laggard)

@@ -231,10 +231,9 @@ func (o *oracle) unanswered(tx string) {
 	o.transactions[tx].mayRepeat = true
 }
 
-// gaveUp checks that a host gives up transactions only where Node.Submit allows that: after a crash,
-// or when the others no longer keep the commits that it lacks.
+// gaveUp checks that a host gives up transactions only where Node.Submit allows that: after a crash.
 func (o *oracle) gaveUp(p *process, txs []string) {
-	if len(txs) > 0 && p.fault == nil && p.runs == 1 && !p.stranded {
+	if len(txs) > 0 && p.fault == nil && p.runs == 1 {
 		o.world.fail(ErrGivenUp, "host %d, %d of them", p.number, len(txs))
 	}
 	for _, tx := range txs {

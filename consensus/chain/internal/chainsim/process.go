@@ -35,9 +35,7 @@ type process struct {
 	peers []format.Validator
 	// core and early are nil unless those Cores run.
 	core, early *core
-	// stranded is set once a Core has told the machine that it is.
-	stranded bool
-	timer    timer
+	timer       timer
 }
 
 // workTime is the most that a task, a job, a signature or a sync takes.

@@ -51,3 +51,27 @@ func TestFeedsDoNotStarveACoreOnASlowLink(t *testing.T) {
 	require.NoError(t, err)
 	t.Logf("level after %v (simulated)", took)
 }
+
+// The laggard is cut off for longer than its peers keep their commits. When it is back its Core votes ahead, and
+// puts transactions into its blocks, until it skips to a checkpoint. The oracle finds any that is given up or repeated.
+func TestASkipLosesNoTransactionOfACoreThatVotedAhead(t *testing.T) {
+	for seed := range uint64(4) {
+		config := sixOf(6, seed)
+		config.Genesis.Params.Depth = 16
+		config.Genesis.Params.Overlap = 1 + int(seed%2)
+		config.Forgetful = true
+		w := newWorld(t, config)
+		w.up(t, chaintest.UpTo(6)...)
+		w.Every(20*time.Millisecond, func() {
+			if w.Counts().Checkpoints == 0 {
+				w.Submit(laggard, fmt.Sprint("load ", w.Now()))
+			}
+		})
+		w.grow(t, 3)
+		w.Partition(laggard)
+		w.grow(t, 40)
+		w.Partition()
+		w.await(t, func() bool { return w.Counts().Checkpoints > 0 })
+		w.await(t, w.Settled)
+	}
+}

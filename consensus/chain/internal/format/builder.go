@@ -61,6 +61,14 @@ func (b *Builder) Waiting() bool {
 	return len(b.transactions) > 0 || len(b.evidence) > 0 || b.commits >= maxCommits
 }
 
+// Needs returns the height up to which blocks have, or will have, all the transactions that the builder has taken.
+func (b *Builder) Needs() Height {
+	if len(b.transactions) > 0 {
+		return b.last.Height + 1
+	}
+	return b.last.Height
+}
+
 // Due returns the earliest time of the next block.
 func (b *Builder) Due() dag.Time { return b.last.Time + dag.Time(b.last.Epoch.Rules.Interval) }
 

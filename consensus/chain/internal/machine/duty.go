@@ -24,6 +24,8 @@ type duty struct {
 type run struct {
 	building
 	proposing
+	// doubt is nil unless transactions wait for the fate of the blocks of the run before.
+	doubt *doubt
 	// inspectAt is when the Core is next inspected. It is zero while that is under way.
 	inspectAt time.Time
 }

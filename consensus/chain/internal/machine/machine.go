@@ -9,7 +9,7 @@
 //	Done                                     what to apply, seal and enter  tasks.go, epochs.go
 //	Receive, SourceRead                      ordering in a later epoch      early.go
 //	Committed, CommitsTrimmed                cutting commits into blocks    build.go
-//	Submit, Proposed, Forwarded              what the Core is to order      propose.go
+//	Submit, Proposed, Forwarded              what the Core is to order      propose.go, doubt.go
 //	Inspected                                when to skip to a checkpoint   rescue.go, download.go
 //	Signed, Receive                          votes for headers              vote.go, tally.go
 //	FeedServed, CheckpointMade, Vetted       peers' requests                serve.go, lend.go
@@ -114,6 +114,7 @@ func (m *Machine) Advance(now time.Time) (Output, error) {
 	m.serve(now, &wake)
 	if m.duty.running() {
 		m.requestCommit()
+		m.reviewDoubt()
 		m.propose(now, &wake)
 		m.watchCore(now, &wake)
 	}

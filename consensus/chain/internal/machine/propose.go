@@ -72,9 +72,10 @@ func (m *Machine) propose(now time.Time, wake *alarm.Alarm) {
 	d.busy = true
 }
 
-// keepTime causes commits while a block waits for its time or for witnesses, so that it needs no further traffic.
+// keepTime causes commits while a block waits for its time or for witnesses, or a doubt for its round. So neither needs further traffic.
 func (d *duty) keepTime(now time.Time, wake *alarm.Alarm) {
-	if d.ticking || d.trimmed || !d.builder.Waiting() {
+	needed := d.builder.Waiting() || d.doubt != nil
+	if d.ticking || d.trimmed || !needed {
 		d.tickAt = time.Time{}
 		return
 	}

@@ -144,7 +144,7 @@ func (m *Machine) beginDownload(now time.Time) {
 // considerSkipping restarts the Core once its checkpoint has come, unless the Core is only slow.
 //
 // A Core that has come above the checkpoint's horizon lacks less than a depth of rounds, which every honest peer
-// keeps. A restart would throw away what it is downloading, and give up the transactions in its blocks.
+// keeps. A restart would throw away what it is downloading, and hold up the transactions in its blocks.
 // The Core may come that far during a task, so the decision waits until the restart can begin at once.
 func (m *Machine) considerSkipping(now time.Time, status consensus.Status) {
 	d := m.duty
@@ -171,14 +171,14 @@ func (m *Machine) restarted(now time.Time, result TaskResult) {
 	at := m.duty.rescue.skipping
 	m.duty.begin(now, at)
 	m.pool.Resume()
-	// All blocks up to the checkpoint are applied, and no later commit delivers a round below its horizon.
-	// But a Core that had got there by itself has not skipped, and proposes its expired blocks again.
-	// Only the new one knows of a block that was being synced.
 	started := result.Started
 	skipped := started.First == 0 || started.First > at.Commit
-	if skipped && max(result.Stopped.Round, started.Round) <= started.Horizon {
-		m.pool.Recall()
-	} else {
+	switch {
+	case !skipped: // The Core had got there by itself. It proposes its expired blocks again, but has lost its queue.
 		m.giveUp(m.pool.Abandon())
+	case started.GivenUp == 0 && !m.pool.InDoubt(): // All that was in its blocks is delivered before the checkpoint, and so is applied.
+		m.pool.Recall()
+	default: // Only the new Core knows of a block that was being synced.
+		m.beginDoubt(max(result.Stopped.Round, started.Round))
 	}
 }

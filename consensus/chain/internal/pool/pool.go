@@ -77,7 +77,7 @@ func (p *Pool) Hand(e *format.Epoch) []string {
 	var txs []string
 	for size := 0; size < tuning.HandfulBytes; {
 		l := p.nextTray(budget(e))
-		if l == nil || p.handedCost()+l.nextCost() > budget(e) {
+		if l == nil || p.handedCost()+l.nextCost() > budget(e) || p.doubts(l.queued[0]) {
 			break
 		}
 		size += l.nextCost()
@@ -167,14 +167,49 @@ func (p *Pool) Delivered(e *format.Epoch, self dag.Author, block *format.Block) 
 // Recall queues again what was handed to a Core that can no longer get it into a block.
 func (p *Pool) Recall() {
 	for l := range p.trays() {
-		l.pushFront(l.takeBack())
+		l.pushFront(l.takeBack(p.handings))
+	}
+}
+
+// Doubt marks all that was handed so far, to a Core that has stopped. A block may still deliver it.
+func (p *Pool) Doubt() {
+	for l := range p.trays() {
+		l.doubted = p.handings
+		l.doubtedCost = l.handedCost
+	}
+}
+
+// InDoubt reports whether no block has had some of what [Pool.Doubt] marked.
+func (p *Pool) InDoubt() bool {
+	for l := range p.trays() {
+		if l.doubtedCost > 0 {
+			return true
+		}
+	}
+	return false
+}
+
+// doubts reports whether equal bytes are in doubt. A copy must wait, or a block could not tell which of the two it has.
+func (p *Pool) doubts(tx string) bool {
+	for l := range p.trays() {
+		if h, found := l.handed[tx]; found && h.last <= l.doubted {
+			return true
+		}
+	}
+	return false
+}
+
+// RecallDoubted is [Pool.Recall] for what is in doubt.
+func (p *Pool) RecallDoubted() {
+	for l := range p.trays() {
+		l.pushFront(l.takeBack(l.doubted))
 	}
 }
 
 // Abandon gives up what was handed to the Core, since its fate is unknown, and returns it.
 func (p *Pool) Abandon() (givenUp []string) {
 	for l := range p.trays() {
-		givenUp = append(givenUp, l.takeBack()...)
+		givenUp = append(givenUp, l.takeBack(p.handings)...)
 	}
 	return givenUp
 }

@@ -22,6 +22,9 @@ type tray struct {
 	handedCost int
 	// handedAt is the number of its last handing, counted over all trays.
 	handedAt uint64
+	// Those up to handing number doubted are in doubt, and cost doubtedCost.
+	doubted     uint64
+	doubtedCost int
 }
 
 type handed struct {
@@ -97,6 +100,9 @@ func (l *tray) settle(tx []byte) bool {
 		return false
 	}
 	l.handedCost -= format.Cost(len(tx))
+	if h.last <= l.doubted {
+		l.doubtedCost -= format.Cost(len(tx))
+	}
 	h.copies--
 	if h.copies == 0 {
 		delete(l.handed, string(tx))
@@ -106,17 +112,21 @@ func (l *tray) settle(tx []byte) bool {
 	return true
 }
 
-// takeBack forgets the handed transactions, and returns them oldest first.
-func (l *tray) takeBack() []string {
+// takeBack forgets the transactions that were handed up to a number, which includes any in doubt. It returns them oldest first.
+func (l *tray) takeBack(upTo uint64) []string {
 	byAge := func(a, b string) int { return cmp.Compare(l.handed[a].last, l.handed[b].last) }
 	var txs []string
 	for _, tx := range slices.SortedFunc(maps.Keys(l.handed), byAge) {
+		if l.handed[tx].last > upTo {
+			break
+		}
 		for range l.handed[tx].copies {
 			txs = append(txs, tx)
 		}
+		delete(l.handed, tx)
 	}
-	clear(l.handed)
-	l.handedCost = 0
+	l.handedCost -= totalCost(txs)
+	l.doubtedCost = 0
 	return txs
 }
 
@@ -124,9 +134,15 @@ func (l *tray) check() error {
 	if total := totalCost(l.queued); total != l.queuedCost {
 		return fmt.Errorf("the queued transactions cost %d, and %d is on the books", total, l.queuedCost)
 	}
-	var total int
+	var total, doubted int
 	for tx, h := range l.handed {
 		total += h.copies * format.Cost(len(tx))
+		if h.last <= l.doubted {
+			doubted += h.copies * format.Cost(len(tx))
+		}
+	}
+	if doubted != l.doubtedCost {
+		return fmt.Errorf("the transactions in doubt cost %d, and %d is on the books", doubted, l.doubtedCost)
 	}
 	if total != l.handedCost {
 		return fmt.Errorf("the handed transactions cost %d, and %d is on the books", total, l.handedCost)
