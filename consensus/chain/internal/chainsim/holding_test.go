@@ -32,6 +32,7 @@ func laggardsWorld(t *testing.T, config Config, idle time.Duration) *World {
 	w.Corrupt(faulty, Fault{})
 	w.up(t, chaintest.UpTo(6)...)
 	w.grow(t, 3)
+	w.awaitLaggard(t)
 	w.Crash(laggard)
 	missed := w.hosts[0].process.core.status().Committed + 1
 	grow := func() {
@@ -47,6 +48,15 @@ func laggardsWorld(t *testing.T, config Config, idle time.Duration) *World {
 		grow()
 	}
 	return w
+}
+
+// rescue returns how long the laggard takes to skip to a checkpoint. Its Core votes ahead meanwhile, so the chain hardly pauses.
+func (w *World) rescue(t *testing.T) time.Duration {
+	t.Helper()
+	before := w.Counts().Checkpoints
+	pause := w.commit(t)
+	require.Less(t, pause, longestGap)
+	return pause + w.await(t, func() bool { return w.Counts().Checkpoints > before })
 }
 
 // dripBlocks is mute, but sends the laggard what its Core asks for, one true block at a time.
@@ -76,21 +86,19 @@ func dripBlocks(w *World, interval time.Duration) Fault {
 // The chain has idled between its blocks, so a Core that gets a few of them seems to gain on it fast.
 // Whether the Core ever finds itself stranded makes no difference.
 func TestADripOfTrueOldBlocks(t *testing.T) {
-	pause := func(hidesStranded bool, fault func(*World) Fault) time.Duration {
+	rejoin := func(hidesStranded bool, fault func(*World) Fault) time.Duration {
 		config := sixOf(6, 1)
 		config.Genesis.Params.Depth = 8
 		w := laggardsWorld(t, config, 5*time.Second)
 		w.hidesStranded = hidesStranded
 		w.Corrupt(faulty, fault(w))
 		w.Start(laggard)
-		took := w.commit(t)
-		require.Positive(t, w.Counts().Checkpoints)
-		return took
+		return w.rescue(t)
 	}
-	mute := pause(false, func(*World) Fault { return Mute() })
+	mute := rejoin(false, func(*World) Fault { return Mute() })
 	for _, interval := range []time.Duration{800 * time.Millisecond, 50 * time.Millisecond} {
 		for _, hidden := range []bool{false, true} {
-			drip := pause(hidden, func(w *World) Fault { return dripBlocks(w, interval) })
+			drip := rejoin(hidden, func(w *World) Fault { return dripBlocks(w, interval) })
 			requireAtMostTwice(t, mute, drip, fmt.Sprintf("a block every %v, stranding hidden %t", interval, hidden))
 		}
 	}
@@ -99,7 +107,7 @@ func TestADripOfTrueOldBlocks(t *testing.T) {
 // The faulty host also shows its newest header, and gets the first turn for a feed, in which it sends nothing.
 func TestADripBesideAWithheldFeed(t *testing.T) {
 	var withheld int
-	pause := func(seed uint64, drips bool) time.Duration {
+	rejoin := func(seed uint64, drips bool) time.Duration {
 		config := sixOf(6, seed)
 		config.Genesis.Params.Depth = 8
 		w := laggardsWorld(t, config, 5*time.Second)
@@ -110,12 +118,12 @@ func TestADripBesideAWithheldFeed(t *testing.T) {
 		}
 		w.Corrupt(faulty, fault)
 		w.Start(laggard)
-		return w.commit(t)
+		return w.rescue(t)
 	}
 	var mute, drip time.Duration
 	for seed := range uint64(4) {
-		mute = max(mute, pause(seed, false))
-		drip = max(drip, pause(seed, true))
+		mute = max(mute, rejoin(seed, false))
+		drip = max(drip, rejoin(seed, true))
 	}
 	requireAtMostTwice(t, mute, drip, "the worst of four seeds")
 	require.Positive(t, withheld)
@@ -141,7 +149,7 @@ func answerOnlyProbes(w *World, m Message) (withheld int) {
 func TestADripWhileTheChainGrows(t *testing.T) {
 	rejoin := func(fault func(*World) Fault) time.Duration {
 		config := sixOf(6, 1)
-		config.Genesis.Params.Depth = 8
+		config.Genesis.Params.Depth = 32 // The feed trails by a second, and peers must still have that checkpoint.
 		w := laggardsWorld(t, config, 5*time.Second)
 		toLaggard := fault(w)
 		w.Corrupt(faulty, Fault{Send: func(m Message) {
@@ -195,7 +203,7 @@ func restartUntilAsked(t *testing.T, w *World) {
 
 // At this depth a checkpoint may have four pieces.
 func TestADrippedCheckpoint(t *testing.T) {
-	pause := func(fault func(*World) Fault) time.Duration {
+	rejoin := func(fault func(*World) Fault) time.Duration {
 		config := sixOf(6, 1)
 		config.Genesis.Params.Depth = 400
 		config.Delay = 2 * time.Millisecond
@@ -203,11 +211,11 @@ func TestADrippedCheckpoint(t *testing.T) {
 		w := laggardsWorld(t, config, 0)
 		w.Corrupt(faulty, fault(w))
 		restartUntilAsked(t, w)
-		return w.commit(t)
+		return w.rescue(t)
 	}
-	mute := pause(func(*World) Fault { return Mute() })
+	mute := rejoin(func(*World) Fault { return Mute() })
 	for _, after := range []time.Duration{9 * time.Second, tuning.CheckpointTurn * 9 / 10} {
-		drip := pause(func(w *World) Fault { return dripPieces(w, after) })
+		drip := rejoin(func(w *World) Fault { return dripPieces(w, after) })
 		requireAtMostTwice(t, mute, drip, fmt.Sprint("a piece after ", after))
 	}
 }
