@@ -5,7 +5,9 @@
 // the supplier that is ahead and has waited longest, for one turn. So whatever the others send or
 // withhold, an honest supplier gets a whole turn in each rotation, and keeps it once the node is level.
 // A validator's own Core competes with the feed, and has a turn of its own when the feed was not faster.
+//
 // Beside that, a lookout finds the newest epoch, in which a validator is to order before it has got there.
+// A backfill gets the blocks of the epochs before that one from several peers at once.
 //
 // The package is deterministic, and does no I/O. It asks peers through the mesh, and sources through [Actions].
 package follow
@@ -77,7 +79,8 @@ type Follower struct {
 	// goes on from there, or each would verify again all the epochs that the node lacks.
 	reached map[Supplier]format.Place
 
-	lookout lookout
+	lookout  lookout
+	backfill backfill
 	// snapshot is Progress.Snapshot of the last step.
 	snapshot bool
 
@@ -140,6 +143,7 @@ func (f *Follower) Advance(now time.Time, p *Progress, wake *alarm.Alarm) {
 	f.lookOut(now, p, wake)
 	probed := f.sendProbe(now, p)
 	heard := f.readProbes(now, p, wake)
+	f.fill(now, p, wake)
 	ended := f.readTurn(now, p, wake)
 	reviewed := f.review(now, p)
 	coreHadItsTurn := alarm.Reached(now, f.coreUntil)

@@ -36,7 +36,7 @@ func (f *Follower) steer(now time.Time, p *Progress) {
 		}
 		return
 	}
-	if f.turn == nil && f.needsFeed(p) {
+	if f.turn == nil && f.needsFeed(p) && !f.backfill.provides(now, p) {
 		f.beginTurn(p, ahead)
 	}
 	if f.deadline.IsZero() {

@@ -38,6 +38,9 @@ type turn struct {
 func (f *Follower) beginTurn(p *Progress, candidates []Supplier) {
 	s := f.rota.next(candidates, p.Signed.Height)
 	q := query(p, f.shown[s])
+	if gap := f.backfill.gap(); gap > 0 && (q.Count == 0 || gap < q.Count) {
+		q.Count = gap
+	}
 	f.turn = &turn{reading: f.reader.open(s, p.Signed, q), began: p.Signed.Height, endless: q.Count == 0}
 	if p.Snapshot {
 		f.turn.snapshot = p.Applied
@@ -86,10 +89,10 @@ func (f *Follower) readTurn(now time.Time, p *Progress, wake *alarm.Alarm) bool 
 	return true
 }
 
-// overtaken reports whether the node has used up what has come of a peer's feed, and has got further by its Core.
+// overtaken reports whether the node has used up what has come of a peer's feed, and has got further in another way.
 // The next reply would bring only blocks that it has.
 func (t *turn) overtaken(p *Progress) bool {
-	return p.Validating && t.supplier.isPeer() && len(t.piece) == 0 && t.call == nil && t.cursor.From <= p.Signed.Height
+	return t.supplier.isPeer() && len(t.piece) == 0 && t.call == nil && t.cursor.From <= p.Signed.Height
 }
 
 func (f *Follower) readDelivery(now time.Time, t *turn, wake *alarm.Alarm) {
@@ -121,8 +124,11 @@ func (t *turn) holdBack(entry *format.Entry) bool {
 	return t.pathBytes < tuning.PathBytes
 }
 
-// Take returns the next entry for the node, or nil. The node calls [Follower.Resume] when it has dealt with it.
-func (f *Follower) Take() *Delivery {
+// Take returns the next entry for a node that is at a place, or nil. The node calls [Follower.Resume] when it has dealt with it.
+func (f *Follower) Take(signed format.Place) *Delivery {
+	if entry := f.backfill.after(signed); entry != nil {
+		return &Delivery{Entry: entry}
+	}
 	t := f.turn
 	if t == nil || t.delivery == nil || t.taken {
 		return nil

@@ -101,7 +101,7 @@ func (m *Machine) nextCommand(now time.Time, wake *alarm.Alarm) (applier.Command
 		return applier.Trim{Height: min(m.released, unretained)}, nil
 	}
 	if m.delivery == nil {
-		m.delivery = m.follower.Take()
+		m.delivery = m.follower.Take(m.state.Signed)
 	}
 	if m.delivery != nil {
 		command, err = m.adopt(m.delivery)

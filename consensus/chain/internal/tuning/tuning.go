@@ -125,6 +125,16 @@ const (
 	// PathBytes is the most that is held of the ends of epochs on the way to a snapshot. It is
 	// enough for 200,000 epochs of six validators.
 	PathBytes = 128 << 20
+	// A backfill reads from Stripes peers at once, about StripeBytes from each. More would use more uplinks, but each
+	// may hold a block that is not whole. A stripe fits into one reply, and takes several round trips on a narrow link.
+	Stripes     = 4
+	StripeBytes = ReplyBytes / 2
+	// StripePatience is how long the node waits for its next block from a stripe, before it gives a feed a turn.
+	// BackfillBytes of later blocks may wait, which at 20 Mbit/s keeps the other stripes busy for longer than that.
+	StripePatience = 2 * FeedTurn
+	BackfillBytes  = 16 << 20
+	// HeaderBytesPerValidator is about what a header takes in memory, with its signatures and perhaps a new epoch.
+	HeaderBytesPerValidator = 512
 	// ComplaintInterval keeps a supplier that fails at once from flooding the log.
 	ComplaintInterval = 10 * time.Second
 )

@@ -1,0 +1,201 @@
+package follow
+
+import (
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
+	"github.com/odontoceti-bft/odontoceti/internal/alarm"
+)
+
+// A backfill reads the blocks of epochs that are over from several peers at once. No Core serves those
+// any more, and one peer's uplink may have little to spare beside the load.
+//
+// It only saves time, and so has no deadlines. Whenever the next block is long in coming, a turn gets that as usual.
+type backfill struct {
+	stripes []*stripe
+	// blocks are verified, and wait for the node to get there. They hold size bytes.
+	blocks map[format.Height]*format.Entry
+	size   int
+	// blockSize is that of the last block that came, from which the next are guessed. It is 0 at first.
+	blockSize int
+	// drafted counts the peers that were chosen in rotation.
+	drafted uint64
+
+	// height is the node's, and movedAt is when it got there or the backfill began. That is zero while there is none.
+	height  format.Height
+	movedAt time.Time
+}
+
+// A stripe is the reading of the blocks from next to last, from one peer.
+type stripe struct {
+	*reading
+	next, last format.Height
+}
+
+// heldSize returns about what an entry takes in memory.
+func heldSize(entry *format.Entry) int {
+	return len(entry.Body) + tuning.HeaderBytesPerValidator*len(entry.Signers.Validators)
+}
+
+// fill reads on, and gives each peer that has finished its stripe the next.
+func (f *Follower) fill(now time.Time, p *Progress, wake *alarm.Alarm) {
+	b := &f.backfill
+	if p.Snapshot || f.lookout.newest.Height <= p.Signed.Height {
+		f.endBackfill()
+		return
+	}
+	b.moveTo(now, p.Signed.Height)
+	var proven []Supplier
+	for _, s := range b.stripes {
+		f.readStripe(now, p, s, wake)
+		if s.next > s.last {
+			proven = append(proven, s.supplier)
+		} else if s.ended {
+			delete(f.shown, s.supplier) // until it is probed again
+			f.complain(now, s.supplier, s.err)
+		}
+	}
+	b.stripes = slices.DeleteFunc(b.stripes, func(s *stripe) bool {
+		over := s.ended || s.next > s.last || s.last <= p.Applied
+		if over {
+			f.reader.close(s.reading)
+		}
+		return over
+	})
+	f.addStripes(now, p, proven)
+}
+
+func (f *Follower) endBackfill() {
+	for _, s := range f.backfill.stripes {
+		f.reader.close(s.reading)
+	}
+	f.backfill = backfill{}
+}
+
+// moveTo drops the blocks up to the node's height.
+func (b *backfill) moveTo(now time.Time, height format.Height) {
+	if b.blocks == nil {
+		b.blocks = make(map[format.Height]*format.Entry)
+	} else if height == b.height {
+		return
+	}
+	b.height = height
+	b.movedAt = now
+	maps.DeleteFunc(b.blocks, func(at format.Height, entry *format.Entry) bool {
+		if at <= height {
+			b.size -= heldSize(entry)
+		}
+		return at <= height
+	})
+}
+
+// readStripe takes the blocks that have come. Once enough wait, it takes only one that the node needs at once.
+func (f *Follower) readStripe(now time.Time, p *Progress, s *stripe, wake *alarm.Alarm) {
+	b := &f.backfill
+	for range tuning.EntriesPerStep {
+		if s.next > s.last || (b.size >= tuning.BackfillBytes && s.next > p.Applied+1) {
+			return
+		}
+		entry := f.reader.next(now, s.reading)
+		if entry == nil {
+			return
+		}
+		if entry.Height != s.next || entry.Body == nil { // It ends an epoch on the way, or the peer is faulty.
+			continue
+		}
+		s.next++
+		b.blockSize = heldSize(entry)
+		if entry.Height > p.Signed.Height { // No other stripe has that height.
+			b.blocks[entry.Height] = entry
+			b.size += b.blockSize
+		}
+	}
+	wake.Set(now)
+}
+
+// addStripes begins as many as there is room for. Peers that have just finished one go on, and others fill up in rotation.
+func (f *Follower) addStripes(now time.Time, p *Progress, proven []Supplier) {
+	b := &f.backfill
+	for len(b.stripes) < tuning.Stripes && b.size < tuning.BackfillBytes {
+		first := b.firstMissing(p.Applied + 1)
+		if first > f.lookout.newest.Height {
+			return
+		}
+		peer, found := f.choosePeer(p, first, proven)
+		if !found {
+			return
+		}
+		last := b.lastOfStripe(first, min(f.lookout.newest.Height, f.shown[peer]))
+		q := format.Query{From: first, Count: uint64(last-first) + 1}
+		s := &stripe{reading: f.reader.open(peer, p.Signed, q), next: first, last: last}
+		f.reader.askForMore(now, s.reading)
+		b.stripes = append(b.stripes, s)
+	}
+}
+
+// choosePeer returns one that has shown a height, and has no stripe.
+func (f *Follower) choosePeer(p *Progress, height format.Height, proven []Supplier) (peer Supplier, found bool) {
+	b := &f.backfill
+	fits := func(peer Supplier) bool {
+		busy := slices.ContainsFunc(b.stripes, func(s *stripe) bool { return s.supplier == peer })
+		return peer.isPeer() && f.shown[peer] >= height && !busy
+	}
+	if i := slices.IndexFunc(proven, fits); i >= 0 {
+		return proven[i], true
+	}
+	suppliers := f.suppliers(p.Signed.Epoch)
+	for range suppliers {
+		peer = suppliers[b.drafted%uint64(len(suppliers))]
+		b.drafted++
+		if fits(peer) {
+			return peer, true
+		}
+	}
+	return Supplier{}, false
+}
+
+// covers reports whether a block has come, or is in a stripe.
+func (b *backfill) covers(height format.Height) bool {
+	return b.blocks[height] != nil || slices.ContainsFunc(b.stripes, func(s *stripe) bool { return s.next <= height && height <= s.last })
+}
+
+func (b *backfill) firstMissing(from format.Height) format.Height {
+	for b.covers(from) {
+		from++
+	}
+	return from
+}
+
+// lastOfStripe returns where one that begins at first ends, which is at most at limit.
+func (b *backfill) lastOfStripe(first, limit format.Height) format.Height {
+	last := first
+	for size := 2 * b.blockSize; 0 < size && size <= tuning.StripeBytes && last < limit && !b.covers(last+1); size += b.blockSize {
+		last++
+	}
+	return last
+}
+
+// after returns the block that follows a place, if that has come. One of a fork by old keys does not.
+func (b *backfill) after(place format.Place) *format.Entry {
+	if entry := b.blocks[place.Height+1]; entry != nil && place.Precedes(entry.Head) {
+		return entry
+	}
+	return nil
+}
+
+// provides reports whether the next block has come, or may be expected soon.
+func (b *backfill) provides(now time.Time, p *Progress) bool {
+	return b.after(p.Signed) != nil || (b.covers(p.Signed.Height+1) && now.Sub(b.movedAt) < tuning.StripePatience)
+}
+
+// gap returns how many blocks the node lacks before the first that waits, or 0 if none waits.
+func (b *backfill) gap() uint64 {
+	if len(b.blocks) == 0 {
+		return 0
+	}
+	first := slices.Min(slices.Collect(maps.Keys(b.blocks)))
+	return uint64(first - b.height - 1)
+}
