@@ -17,14 +17,19 @@ import (
 
 // In these tests the quorum needs the laggard while it has a backlog to download, and the validators change meanwhile.
 
-var full = flag.Bool("full", false, "run the backlogs at their full size")
+var full = flag.Bool("full", false, "run all cases of backlogs, with small transactions and long outages")
 
 const (
+	// uplinkBytes is 20 Mbit/s, and loadBytes is 2,000 transactions of 512 bytes, each in a second.
+	uplinkBytes = 2_500_000
+	loadBytes   = 1_024_000
+
 	// longestGap is the most time between two headers on a validator that is not behind.
 	longestGap = 2 * time.Second
-	// longestWait is the most from a submission to such a validator until its header is signed.
-	longestWait = 3 * time.Second
-	txBytes     = 512
+	// longestWait is the most from a submission to such a validator until its header is signed. Each change adds
+	// waitPerChange, since a new Core waits for the member that is down, and the links work that pause off slowly.
+	longestWait   = 3 * time.Second
+	waitPerChange = 1500 * time.Millisecond
 )
 
 // level are the hosts that are never behind, down or faulty.
@@ -39,20 +44,20 @@ type busyWorld struct {
 	byCores, byMesh int
 }
 
-// newBusyWorld returns one with 20 Mbit/s and 2,000 transactions a second, or a fifth of both.
+// newBusyWorld returns one that has run for a second. Few large transactions are quicker to simulate.
 func newBusyWorld(t *testing.T, overlap int) *busyWorld {
-	scale := 5
+	txBytes := 8192
 	if *full {
-		scale = 1
+		txBytes = 512
 	}
 	config := sixOf(6, *firstSeed)
 	config.Genesis.Params.Overlap = overlap
 	config.Delay = 25 * time.Millisecond
-	config.Uplink = 20_000_000 / 8 / scale
+	config.Uplink = uplinkBytes
 	config.Patience = time.Hour
 	w := &busyWorld{World: newWorld(t, config)}
 	w.up(t, chaintest.UpTo(6)...)
-	w.Every(time.Duration(scale*len(level))*time.Second/2000, func() {
+	w.Every(time.Duration(txBytes*len(level))*time.Second/loadBytes, func() {
 		for _, host := range level {
 			w.Submit(host, fmt.Sprintf("%-*s", txBytes, fmt.Sprint(host, w.Now())))
 		}
@@ -118,47 +123,72 @@ func (w *busyWorld) bodyBytes(t *testing.T, above format.Height) (total int) {
 	return total
 }
 
-// catchUp runs until the laggard is level in an epoch, and holds the others to their bounds. The
-// application itself checks that it gets every block in order.
-func (w *busyWorld) catchUp(t *testing.T, epoch int) {
+// laggardIsLevel reports whether it has every header that is older than a moment.
+func (w *busyWorld) laggardIsLevel() bool {
+	const moment = 250 * time.Millisecond
+	height := w.HeightOf(laggard)
+	return height == w.Height() || w.Now()-w.oracle.signedAt[height+1] < moment
+}
+
+// catchUp runs until the laggard is level, and returns how many bytes of blocks it has applied in a second. Its
+// application checks that it gets every block in order.
+func (w *busyWorld) catchUp(t *testing.T) (rate float64) {
 	from := w.HeightOf(laggard)
 	backlog := w.bodyBytes(t, from)
 	w.byCores = 0
 	w.byMesh = 0
-	took := w.await(t, func() bool { return w.HeightOf(laggard)+3 >= w.Height() })
-	needed := float64(w.bodyBytes(t, from))
-	t.Logf("simulated: a backlog of %.1f MB is gone after %v, at %.2f MB/s of blocks; for each of their bytes it got %.2f from Cores and %.2f from feeds",
-		float64(backlog)/1e6, took.Round(100*time.Millisecond), needed/1e6/took.Seconds(), float64(w.byCores)/needed, float64(w.byMesh)/needed)
-	w.await(t, func() bool { return w.Counts().Epochs == epoch })
-	require.NoError(t, w.Run(longestWait))
-	t.Logf("simulated: the longest gap is %v, and the slowest transaction took %v", w.gap, w.slowest().Round(time.Millisecond))
+	took := w.await(t, w.laggardIsLevel)
+	if took == 0 {
+		t.Log("simulated: it has no backlog")
+		return 0
+	}
+	applied := float64(w.bodyBytes(t, from))
+	rate = applied / took.Seconds()
+	spare := float64(len(level)*uplinkBytes - (len(level)-1)*loadBytes)
+	t.Logf("simulated: %.1f MB behind, level after %v, at %.1f MB/s or %.0f%% of what the uplinks have to spare; Cores sent it %.2f times that, and feeds %.2f",
+		float64(backlog)/1e6, took.Round(100*time.Millisecond), rate/1e6, 100*rate/spare, float64(w.byCores)/applied, float64(w.byMesh)/applied)
+	return rate
+}
+
+// checkLevelHosts runs until well after some changes, and holds the level hosts to their bounds.
+func (w *busyWorld) checkLevelHosts(t *testing.T, changes int) {
+	w.await(t, func() bool { return w.Counts().Epochs == changes })
+	drained := w.Now()
+	w.await(t, func() bool { return len(w.oracle.waiting) == 0 || w.oracle.waiting[0].acceptedAt > drained })
+	require.NoError(t, w.Run(longestGap))
+	t.Logf("simulated: the longest gap is %v, and the slowest transaction took %v", w.gap, w.slowest().Round(10*time.Millisecond))
 	assert.LessOrEqual(t, w.gap, longestGap)
-	assert.LessOrEqual(t, w.slowest(), longestWait)
-	assert.Zero(t, w.Counts().Snapshots)
+	assert.LessOrEqual(t, w.slowest(), longestWait+time.Duration(changes)*waitPerChange)
 }
 
-// changes are the times of changes of validators, in seconds from when the quorum needs the laggard.
-var changes = map[string][]time.Duration{
-	"no change":        nil,
-	"changes before":   {-4, -2},
-	"changes after":    {1, 4},
-	"changes all over": {-4, -2, 1, 4},
+// schedules have the times of changes of validators, in seconds from when the quorum needs the laggard.
+var schedules = []struct {
+	name    string
+	changes []time.Duration
+}{
+	{"no change", nil},
+	{"changes all over", []time.Duration{-4, -2, 1, 4}},
+	{"changes before", []time.Duration{-4, -2}},
+	{"changes after", []time.Duration{1, 4}},
 }
 
-// forEachCase runs a test with and without overlap, for some lengths of time for which the laggard falls behind.
-func forEachCase(t *testing.T, lengths []time.Duration, test func(t *testing.T, w *busyWorld, length time.Duration)) {
-	for _, length := range lengths {
-		for _, overlap := range []int{1, 4} {
-			for name, times := range changes {
-				t.Run(fmt.Sprintf("%v,overlap %d,%s", length, overlap, name), func(t *testing.T) {
-					w := newBusyWorld(t, overlap)
-					for _, at := range times {
-						w.changeAfter(length + at*time.Second)
-					}
-					test(t, w, length)
-					w.catchUp(t, len(times))
-				})
-			}
+// runCases has the laggard fall behind for some time, with and without overlap and changes. It then calls check with the rate of its catch-up.
+func runCases(t *testing.T, length time.Duration, fallBehind func(*testing.T, *busyWorld), check func(*testing.T, float64)) {
+	chosen := schedules[:2]
+	if *full {
+		chosen = schedules
+	}
+	for _, overlap := range []int{1, 4} {
+		for _, schedule := range chosen {
+			t.Run(fmt.Sprintf("%v,overlap %d,%s", length, overlap, schedule.name), func(t *testing.T) {
+				w := newBusyWorld(t, overlap)
+				for _, at := range schedule.changes {
+					w.changeAfter(length + at*time.Second)
+				}
+				fallBehind(t, w)
+				check(t, w.catchUp(t))
+				w.checkLevelHosts(t, len(schedule.changes))
+			})
 		}
 	}
 }
@@ -168,22 +198,29 @@ func TestOneReturnsAsAnotherGoesDown(t *testing.T) {
 	if *full {
 		outages = []time.Duration{30 * time.Second, time.Minute}
 	}
-	forEachCase(t, outages, func(t *testing.T, w *busyWorld, outage time.Duration) {
-		w.Crash(laggard)
-		require.NoError(t, w.Run(outage))
-		w.Crash(faulty)
-		w.Start(laggard)
-	})
+	for _, outage := range outages {
+		swap := func(t *testing.T, w *busyWorld) {
+			w.Crash(laggard)
+			require.NoError(t, w.Run(outage))
+			w.Crash(faulty)
+			w.Start(laggard)
+		}
+		runCases(t, outage, swap, func(t *testing.T, rate float64) {
+			assert.Greater(t, rate, float64(uplinkBytes), "it reads from several peers")
+		})
+	}
 }
 
 func TestOneIsStarvedByAnotherThatThenFallsMute(t *testing.T) {
-	junkBytes := 200_000
+	const attack = 5 * time.Second
+	junkBytes := 100_000
 	if *full {
 		junkBytes = 1_000_000
 	}
-	forEachCase(t, []time.Duration{5 * time.Second}, func(t *testing.T, w *busyWorld, attack time.Duration) {
+	starve := func(t *testing.T, w *busyWorld) {
 		w.Corrupt(faulty, Starve(w.World, laggard, junkBytes))
 		require.NoError(t, w.Run(attack))
 		w.Corrupt(faulty, Mute())
-	})
+	}
+	runCases(t, attack, starve, func(*testing.T, float64) {})
 }

@@ -96,7 +96,7 @@ func (b *backfill) moveTo(now time.Time, height format.Height) {
 func (f *Follower) readStripe(now time.Time, p *Progress, s *stripe, wake *alarm.Alarm) {
 	b := &f.backfill
 	for range tuning.EntriesPerStep {
-		if s.next > s.last || (b.size >= tuning.BackfillBytes && s.next > p.Applied+1) {
+		if s.next > s.last || (b.size >= tuning.BackfillBytes && s.next > p.Signed.Height+1) {
 			return
 		}
 		entry := f.reader.next(now, s.reading)

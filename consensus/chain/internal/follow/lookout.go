@@ -45,7 +45,7 @@ func (f *Follower) lookOut(now time.Time, p *Progress, wake *alarm.Alarm) {
 		l.newest = p.Signed
 	}
 	if !now.Before(l.askAt) {
-		l.askAt = now.Add(tuning.ProbeInterval)
+		l.askAt = now.Add(f.lookoutInterval(p))
 		f.askForEndings(now, p)
 	}
 	wake.Set(l.askAt)
@@ -60,6 +60,14 @@ func (f *Follower) lookOut(now time.Time, p *Progress, wake *alarm.Alarm) {
 		}
 	}
 	l.queries = slices.DeleteFunc(l.queries, func(q *probe) bool { return q.ended })
+}
+
+// lookoutInterval is shorter for a node that is behind, which does not see for itself that an epoch ends.
+func (f *Follower) lookoutInterval(p *Progress) time.Duration {
+	if max(f.report.Known, f.lookout.newest.Height) > p.Signed.Height {
+		return tuning.LookoutInterval
+	}
+	return tuning.ProbeInterval
 }
 
 // askForEndings asks the next validators of the newest epoch, until one of them must be honest and up.

@@ -109,6 +109,9 @@ const (
 	// ProbeInterval is the time between two requests for a newest header, each to the next supplier.
 	// It is how soon a node can notice that it is behind, and costs one header each time.
 	ProbeInterval = 500 * time.Millisecond
+	// LookoutInterval is the time between two queries for a new epoch by a node that is behind. It adds to the
+	// pause at the start of an epoch whose quorum needs the node, and costs a few empty answers each time.
+	LookoutInterval = 125 * time.Millisecond
 	// FeedTurn is how long a node has at first to reach a height that it was shown. It is more than
 	// a round trip across continents.
 	FeedTurn = 500 * time.Millisecond

@@ -1,0 +1,86 @@
+package chainsim
+
+import (
+	"fmt"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/chaintest"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/mesh"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
+)
+
+// pastEpochWorld returns an idle one in which the laggard is down, and has missed an epoch of 40 MB.
+func pastEpochWorld(t *testing.T) *World {
+	config := sixOf(6, 1)
+	config.Patience = time.Hour
+	w := newWorld(t, config)
+	w.up(t, chaintest.UpTo(5)...)
+	for i := range 200 {
+		tx := fmt.Sprintf("%-200000d", i)
+		w.Submit(0, tx)
+		w.await(t, func() bool { return w.Ordered(tx) })
+	}
+	w.nextEpoch(t)
+	w.config.Uplink = uplinkBytes
+	return w
+}
+
+// The faulty host shows its newest header at once, and each reply with blocks comes late or never.
+func TestASlowSenderOfAPastEpoch(t *testing.T) {
+	w := pastEpochWorld(t)
+	catchUp := func(fault Fault) time.Duration {
+		w.Corrupt(faulty, fault)
+		w.wipe(laggard)
+		w.Start(laggard)
+		return w.await(t, func() bool { return w.HeightOf(laggard) == w.Height() })
+	}
+	mute := catchUp(Mute())
+	for _, after := range []time.Duration{never, tuning.StripePatience * 9 / 10} {
+		var held int
+		slow := catchUp(Fault{Send: func(m Message) {
+			const oneHeader = 1000
+			if len(m.Bytes) < oneHeader {
+				w.Inject(m)
+				return
+			}
+			held++
+			w.After(after, func() { w.Inject(m) })
+		}})
+		requireAtMostTwice(t, mute, slow, fmt.Sprint("blocks after ", after))
+		require.Positive(t, held)
+	}
+}
+
+// wipe crashes a host, and gives it a new disk and application.
+func (w *World) wipe(host int) {
+	w.Crash(host)
+	h := w.hosts[host]
+	h.disk = chaintest.NewDisk(&h.fuse)
+	h.application = application{host: h, results: make([]format.Result, 1)}
+	h.shown = 0
+}
+
+// Nobody sends the first block, so all that comes has to wait for it.
+func TestABackfillHoldsABoundedAmount(t *testing.T) {
+	w := pastEpochWorld(t)
+	for _, h := range w.hosts {
+		h.deaf = func(m Message) bool {
+			_, body := decodeRequest(m)
+			request, found := body.(mesh.FeedRequest)
+			return found && request.Cursor.From == 1
+		}
+	}
+	var received int
+	w.hosts[laggard].deaf = func(m Message) bool {
+		received += len(m.Bytes)
+		return false
+	}
+	w.Start(laggard)
+	require.NoError(t, w.Run(30*time.Second))
+	require.Zero(t, w.HeightOf(laggard))
+	require.InDelta(t, tuning.BackfillBytes, received, tuning.Stripes*tuning.ReplyBytes)
+}
