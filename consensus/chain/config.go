@@ -55,7 +55,7 @@ type Config struct {
 
 // A Network opens transports to sets of peers, which may include the node itself. Each reaches only the
 // peers' transports of the same channel. A node closes one that is an [io.Closer], and may then open
-// its channel again. It uses the number of an epoch, and 2⁶⁴−1.
+// its channel again. It uses the numbers of up to two epochs at once, and 2⁶⁴−1.
 type Network func(channel uint64, peers []transport.Peer) (consensus.Transport, error)
 
 // TCP returns the Network of tcp, which the caller closes after [Node.Run] has returned.

@@ -12,8 +12,8 @@ import (
 
 // Submit takes a copy of tx. A validator queues it, and blocks while the queue is full. It then gets into
 // exactly one block, also if the epoch ends, and into at most one if the node stops first or has just
-// crashed with much in flight, or if the others no longer keep the commits that it lacks. So it does
-// too if the node is far behind, and its Core catches up in the very instant in which it is restarted.
+// crashed with much in flight. So it does too if the node is far behind, and its Core catches up in the
+// very instant in which it is restarted.
 //
 // Any other node returns once one of its sources has taken it. Likewise a validator that leaves hands its
 // queue to one that stays. If that other party fails or answers too late, tx may be lost or ordered twice.

@@ -49,7 +49,8 @@ func (m *Machine) epochAhead() *format.Epoch {
 
 func (m *Machine) runsEarlyCore() bool { return m.ahead != nil && m.ahead.Has(m.config.Self) }
 
-// planCore gives the duty of an epoch its Core. An early one is not restarted, since the others may be waiting for its votes.
+// planCore gives the duty of an epoch its Core. An early one is not restarted, since the others may be waiting for its
+// votes. The number would not do to recognize it, since a fork by old keys may have given that to other validators.
 func (m *Machine) planCore(e *format.Epoch) {
 	if m.runsEarlyCore() && m.ahead.Committee.Fingerprint() == e.Committee.Fingerprint() {
 		m.ahead = nil
