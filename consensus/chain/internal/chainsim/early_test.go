@@ -30,12 +30,12 @@ func (w *World) withholdBodies() (release func()) {
 	return func() { held = false }
 }
 
-// nextEpoch waits for a new one of the same hosts, and returns how long that took.
-func (w *World) nextEpoch(t *testing.T) time.Duration {
+// nextEpoch waits for a new one of the same hosts.
+func (w *World) nextEpoch(t *testing.T) {
 	t.Helper()
 	before := w.Counts().Epochs
 	w.changeAfter(0)
-	return w.await(t, func() bool { return w.Counts().Epochs > before })
+	w.await(t, func() bool { return w.Counts().Epochs > before })
 }
 
 // neededWorld returns one in which the laggard is down, has missed two epochs, and is needed.

@@ -92,9 +92,10 @@ type (
 	RestartCore struct{ Checkpoint consensus.Checkpoint }
 	// StopCore stops the Core, and closes its log and its channel.
 	StopCore struct{}
-	// StartEarlyCore and StopEarlyCore do the same for a second Core, which gets no actions.
+	// StartEarlyCore is StartCore for a second Core, which gets no actions.
 	StartEarlyCore struct{ Epoch *format.Epoch }
-	StopEarlyCore  struct{}
+	// StopEarlyCore is StopCore for that one.
+	StopEarlyCore struct{}
 	// PromoteEarlyCore makes the early Core the one that gets the actions, while there is no other.
 	PromoteEarlyCore struct{}
 	// RemoveLogs deletes any logs of the Cores of the epochs from First to Last.
