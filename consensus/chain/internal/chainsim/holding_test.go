@@ -50,12 +50,12 @@ func laggardsWorld(t *testing.T, config Config, idle time.Duration) *World {
 	return w
 }
 
-// rescue returns how long the laggard takes to skip to a checkpoint. Its Core votes ahead meanwhile, so the chain hardly pauses.
+// rescue returns how long it takes until the chain has a new block, and the laggard has skipped to a checkpoint.
+// The block alone would not tell, since the laggard's Core may vote ahead.
 func (w *World) rescue(t *testing.T) time.Duration {
 	t.Helper()
 	before := w.Counts().Checkpoints
 	pause := w.commit(t)
-	require.Less(t, pause, longestGap)
 	return pause + w.await(t, func() bool { return w.Counts().Checkpoints > before })
 }
 
@@ -107,11 +107,17 @@ func TestADripOfTrueOldBlocks(t *testing.T) {
 // The faulty host also shows its newest header, and gets the first turn for a feed, in which it sends nothing.
 func TestADripBesideAWithheldFeed(t *testing.T) {
 	var withheld int
+	var asked bool
 	rejoin := func(seed uint64, drips bool) time.Duration {
 		config := sixOf(6, seed)
 		config.Genesis.Params.Depth = 8
 		w := laggardsWorld(t, config, 5*time.Second)
 		fault := Mute()
+		fault.Receive = func(m Message) {
+			_, body := decodeRequest(m)
+			_, found := body.(mesh.CheckpointRequest)
+			asked = asked || found
+		}
 		if drips {
 			fault = dripBlocks(w, 50*time.Millisecond)
 			fault.Receive = func(m Message) { withheld += answerOnlyProbes(w, m) }
@@ -121,11 +127,12 @@ func TestADripBesideAWithheldFeed(t *testing.T) {
 		return w.rescue(t)
 	}
 	var mute, drip time.Duration
-	for seed := range uint64(4) {
+	// The laggard draws whom it asks for the checkpoint, so this goes on until it has drawn the mute host.
+	for seed := uint64(0); seed < 4 || !asked; seed++ {
 		mute = max(mute, rejoin(seed, false))
 		drip = max(drip, rejoin(seed, true))
 	}
-	requireAtMostTwice(t, mute, drip, "the worst of four seeds")
+	requireAtMostTwice(t, mute, drip, "the worst of the seeds")
 	require.Positive(t, withheld)
 }
 

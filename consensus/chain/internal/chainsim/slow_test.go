@@ -52,7 +52,7 @@ func TestFeedsDoNotStarveACoreOnASlowLink(t *testing.T) {
 	t.Logf("level after %v (simulated)", took)
 }
 
-// The laggard is cut off for longer than its peers keep their commits. When it is back its Core votes ahead, and
+// The laggard is cut off for longer than its peers keep their commits. When it is back it is needed, so its Core votes ahead, and
 // puts transactions into its blocks, until it skips to a checkpoint. The oracle finds any that is given up or repeated.
 func TestASkipLosesNoTransactionOfACoreThatVotedAhead(t *testing.T) {
 	for seed := range uint64(4) {
@@ -71,7 +71,9 @@ func TestASkipLosesNoTransactionOfACoreThatVotedAhead(t *testing.T) {
 		w.Partition(laggard)
 		w.grow(t, 40)
 		w.Partition()
+		w.Crash(faulty)
 		w.await(t, func() bool { return w.Counts().Checkpoints > 0 })
+		w.Start(faulty)
 		w.await(t, w.Settled)
 	}
 }
