@@ -128,8 +128,10 @@ func TestADripBesideAWithheldFeed(t *testing.T) {
 	}
 	var mute, drip time.Duration
 	// The laggard draws whom it asks for the checkpoint, so this goes on until it has drawn the mute host.
-	for seed := uint64(0); seed < 4 || !asked; seed++ {
+	for seed := uint64(0); !asked; seed++ {
 		mute = max(mute, rejoin(seed, false))
+	}
+	for seed := range uint64(4) {
 		drip = max(drip, rejoin(seed, true))
 	}
 	requireAtMostTwice(t, mute, drip, "the worst of the seeds")

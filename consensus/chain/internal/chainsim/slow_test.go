@@ -9,6 +9,7 @@ import (
 
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/chaintest"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/mesh"
+	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
 // In these tests nobody is faulty, and what guards against the faulty must do no harm.
@@ -52,14 +53,13 @@ func TestFeedsDoNotStarveACoreOnASlowLink(t *testing.T) {
 	t.Logf("level after %v (simulated)", took)
 }
 
-// The laggard is cut off for longer than its peers keep their commits. When it is back it is needed, so its Core votes ahead, and
-// puts transactions into its blocks, until it skips to a checkpoint. The oracle finds any that is given up or repeated.
+// The laggard is cut off for many depths. When it is back it is needed, and its Core gets none of its backlog. So that
+// votes ahead, with transactions, until it skips to a checkpoint. The oracle finds any that is given up or repeated.
 func TestASkipLosesNoTransactionOfACoreThatVotedAhead(t *testing.T) {
 	for seed := range uint64(4) {
 		config := sixOf(6, seed)
 		config.Genesis.Params.Depth = 16
 		config.Genesis.Params.Overlap = 1 + int(seed%2)
-		config.Forgetful = true
 		w := newWorld(t, config)
 		w.up(t, chaintest.UpTo(6)...)
 		w.Every(20*time.Millisecond, func() {
@@ -72,6 +72,7 @@ func TestASkipLosesNoTransactionOfACoreThatVotedAhead(t *testing.T) {
 		w.grow(t, 40)
 		w.Partition()
 		w.Crash(faulty)
+		w.hosts[laggard].deaf = func(m Message) bool { return m.Channel == 0 && wire.IsBulk(m.Bytes) && w.Counts().Checkpoints == 0 }
 		w.await(t, func() bool { return w.Counts().Checkpoints > 0 })
 		w.Start(faulty)
 		w.await(t, w.Settled)
