@@ -64,6 +64,7 @@ func TestASkipLosesNoTransactionOfACoreThatVotedAhead(t *testing.T) {
 		w.up(t, chaintest.UpTo(6)...)
 		w.Every(20*time.Millisecond, func() {
 			if w.Counts().Checkpoints == 0 {
+				w.Submit(0, fmt.Sprint("other ", w.Now()))
 				w.Submit(laggard, fmt.Sprint("load ", w.Now()))
 			}
 		})
