@@ -157,9 +157,19 @@ func (f *Follower) choosePeer(p *Progress, height format.Height, proven []Suppli
 	return Supplier{}, false
 }
 
+// stripeOf returns the one that is yet to bring a block, or nil.
+func (b *backfill) stripeOf(height format.Height) *stripe {
+	for _, s := range b.stripes {
+		if s.next <= height && height <= s.last {
+			return s
+		}
+	}
+	return nil
+}
+
 // covers reports whether a block has come, or is in a stripe.
 func (b *backfill) covers(height format.Height) bool {
-	return b.blocks[height] != nil || slices.ContainsFunc(b.stripes, func(s *stripe) bool { return s.next <= height && height <= s.last })
+	return b.blocks[height] != nil || b.stripeOf(height) != nil
 }
 
 func (b *backfill) firstMissing(from format.Height) format.Height {
@@ -186,9 +196,14 @@ func (b *backfill) after(place format.Place) *format.Entry {
 	return nil
 }
 
-// provides reports whether the next block has come, or may be expected soon.
+// provides reports whether the next block has come, or may be expected soon. A large one has longer, by the size in its signed header.
 func (b *backfill) provides(now time.Time, p *Progress) bool {
-	return b.after(p.Signed) != nil || (b.covers(p.Signed.Height+1) && now.Sub(b.movedAt) < tuning.StripePatience)
+	s := b.stripeOf(p.Signed.Height + 1)
+	if s == nil {
+		return b.after(p.Signed) != nil
+	}
+	replies := 1 + s.parser.Need()/tuning.ReplyBytes
+	return now.Sub(b.movedAt) < time.Duration(replies)*tuning.StripePatience
 }
 
 // gap returns how many blocks the node lacks before the first that waits, or 0 if none waits.

@@ -132,7 +132,7 @@ const (
 	// may hold a block that is not whole. A stripe fits into one reply, and takes several round trips on a narrow link.
 	Stripes     = 4
 	StripeBytes = ReplyBytes / 2
-	// StripePatience is how long the node waits for its next block from a stripe, before it gives a feed a turn.
+	// StripePatience is how long the node waits for each ReplyBytes of its next block from a stripe, before it gives a feed a turn.
 	// BackfillBytes of later blocks may wait, which at 20 Mbit/s keeps the other stripes busy for longer than that.
 	StripePatience = 2 * FeedTurn
 	BackfillBytes  = 16 << 20
