@@ -220,7 +220,7 @@ func TestOneIsStarvedByAnotherThatThenFallsMute(t *testing.T) {
 	}
 	starve := func(t *testing.T, w *busyWorld) {
 		if !*full && strings.HasSuffix(t.Name(), "overlap_4,changes_all_over") {
-			t.Skip("the gap is just over the bound, as docs/chain.md says")
+			t.Skip("the gap is over the bound; docs/chain.md has the figures")
 		}
 		w.Corrupt(faulty, Starve(w.World, laggard, junkBytes))
 		require.NoError(t, w.Run(attack))
