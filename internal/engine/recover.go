@@ -147,6 +147,7 @@ func (e *Engine) Start(now time.Time, checkpoint *wire.Checkpoint) error {
 	e.announcedAt = now.Add(-e.settings.Heartbeat())
 	e.greetings.Start(now)
 	e.pace.Start(now)
+	e.voter.Start(now)
 	e.gate = author.NewGate(e.log.next, e.sequencer.Last().Index, e.proposer.Signed())
 	if e.log.next == 0 {
 		e.markAndSync()

@@ -5,6 +5,7 @@ import (
 
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/alarm"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/conduct"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/order"
 )
 
@@ -27,6 +28,9 @@ func (v *Voter) timeLag(now time.Time, wake *alarm.Alarm) {
 			return
 		}
 		*l = lag{target: order.HonestlyReached(v.committee, v.signedRounds()), since: now, behind: wasLate}
+	}
+	if justBack := now.Sub(v.startedAt) < v.Settings.TipsLife(); justBack && v.Conduct.Lag() >= conduct.Far {
+		l.behind = true // so that the first tips come ahead of the first large answers
 	}
 	if due := l.since.Add(v.Settings.BehindAfter()); now.Before(due) {
 		wake.Set(due)

@@ -15,6 +15,7 @@ type Voter struct {
 	Config
 	committee *dag.Committee
 	lag       lag
+	startedAt time.Time
 	askedAt   time.Time
 	peers     []word // by author
 
@@ -29,8 +30,8 @@ func NewVoter(config Config) *Voter {
 	return &Voter{Config: config, committee: committee, peers: make([]word, committee.Size())}
 }
 
-// Behind reports whether the DAG lags by more than blocks on their way can explain.
-func (v *Voter) Behind() bool { return v.lag.behind }
+// Start notes the start of the run.
+func (v *Voter) Start(now time.Time) { v.startedAt = now }
 
 // Advance reports whether to ask all peers for tips now. It goes on asking while own blocks are
 // detached, since peers must then know that it cannot serve their parents.

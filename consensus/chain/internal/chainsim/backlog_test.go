@@ -4,7 +4,6 @@ import (
 	"flag"
 	"fmt"
 	"slices"
-	"strings"
 	"testing"
 	"time"
 
@@ -219,9 +218,6 @@ func TestOneIsStarvedByAnotherThatThenFallsMute(t *testing.T) {
 		junkBytes = 1_000_000
 	}
 	starve := func(t *testing.T, w *busyWorld) {
-		if !*full && strings.HasSuffix(t.Name(), "overlap_4,changes_all_over") {
-			t.Skip("the gap is over the bound; docs/chain.md has the figures")
-		}
 		w.Corrupt(faulty, Starve(w.World, laggard, junkBytes))
 		require.NoError(t, w.Run(attack))
 		w.Corrupt(faulty, Mute())
