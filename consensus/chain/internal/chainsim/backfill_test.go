@@ -55,6 +55,53 @@ func TestASlowSenderOfAPastEpoch(t *testing.T) {
 	}
 }
 
+// The blocks are small, so that a stripe has many. The faulty host sends a true one just within each patience.
+func TestADripOfAPastEpoch(t *testing.T) {
+	config := sixOf(6, 1)
+	config.Patience = time.Hour
+	w := newWorld(t, config)
+	w.up(t, chaintest.UpTo(5)...)
+	for i := range 400 {
+		tx := fmt.Sprint("t", i)
+		w.Submit(0, tx)
+		w.await(t, func() bool { return w.Ordered(tx) })
+	}
+	w.nextEpoch(t)
+	catchUp := func(fault Fault) time.Duration {
+		w.Corrupt(faulty, fault)
+		w.wipe(laggard)
+		w.Start(laggard)
+		return w.await(t, func() bool { return w.HeightOf(laggard) == w.Height() })
+	}
+	mute := catchUp(Mute())
+
+	dripped := 0
+	drip := Mute()
+	drip.Receive = func(m Message) {
+		if answerOnlyProbes(w, m) == 0 {
+			return
+		}
+		id, body := decodeRequest(m)
+		asked := body.(mesh.FeedRequest).Cursor
+		p := w.hosts[faulty].process
+		one := format.Cursor{Query: format.Query{Trusted: asked.Trusted, From: asked.From, Count: 1}}
+		if one.Begin(p.state.Signed.Height) != nil {
+			return
+		}
+		pieces, err := p.store.Pieces(p.state.Contents, &one, tuning.ReplyBytes)
+		require.NoError(t, err)
+		rest := format.Cursor{Query: format.Query{Trusted: asked.From, From: asked.From + 1, Count: max(asked.Count, 2) - 1}}
+		var after time.Duration
+		if asked.Count != 1 { // the first stripe has one block, and earns it a long one
+			after = tuning.StripePatience * 9 / 10
+			dripped++
+		}
+		w.grant(m, id, after, mesh.FeedReply{Next: rest, Pieces: pieces}.Encode())
+	}
+	requireAtMostTwice(t, mute, catchUp(drip), "a drip")
+	require.Positive(t, dripped)
+}
+
 // wipe crashes a host, and gives it a new disk and application.
 func (w *World) wipe(host int) {
 	w.Crash(host)

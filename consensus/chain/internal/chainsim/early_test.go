@@ -181,6 +181,7 @@ func TestAForkByOldKeysStartsNoEarlyCore(t *testing.T) {
 			if guard == "a snapshot" {
 				w.Restore(laggard)
 			} else {
+				w.await(t, func() bool { return w.HeightOf(0) == w.Height() }) // so that the header ends no epoch
 				signed := w.hosts[0].process.state.Contents.Last
 				h.trusted = format.Trusted{Height: signed.Height, Epoch: signed.Epoch, Hash: signed.Hash(), State: signed.State, Next: w.oracle.epoch.Validators}
 			}

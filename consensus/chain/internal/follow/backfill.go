@@ -24,15 +24,16 @@ type backfill struct {
 	// drafted counts the peers that were chosen in rotation.
 	drafted uint64
 
-	// height is the node's, and movedAt is when it got there or the backfill began. That is zero while there is none.
-	height  format.Height
-	movedAt time.Time
+	// height is the node's.
+	height format.Height
 }
 
 // A stripe is the reading of the blocks from next to last, from one peer.
 type stripe struct {
 	*reading
 	next, last format.Height
+	// neededAt is when the node first waited for a block of it, or zero.
+	neededAt time.Time
 }
 
 // heldSize returns about what an entry takes in memory.
@@ -47,7 +48,7 @@ func (f *Follower) fill(now time.Time, p *Progress, wake *alarm.Alarm) {
 		f.endBackfill()
 		return
 	}
-	b.moveTo(now, p.Signed.Height)
+	b.moveTo(p.Signed.Height)
 	var proven []Supplier
 	for _, s := range b.stripes {
 		f.readStripe(now, p, s, wake)
@@ -76,14 +77,13 @@ func (f *Follower) endBackfill() {
 }
 
 // moveTo drops the blocks up to the node's height.
-func (b *backfill) moveTo(now time.Time, height format.Height) {
+func (b *backfill) moveTo(height format.Height) {
 	if b.blocks == nil {
 		b.blocks = make(map[format.Height]*format.Entry)
 	} else if height == b.height {
 		return
 	}
 	b.height = height
-	b.movedAt = now
 	maps.DeleteFunc(b.blocks, func(at format.Height, entry *format.Entry) bool {
 		if at <= height {
 			b.size -= heldSize(entry)
@@ -190,20 +190,28 @@ func (b *backfill) lastOfStripe(first, limit format.Height) format.Height {
 
 // after returns the block that follows a place, if that has come. One of a fork by old keys does not.
 func (b *backfill) after(place format.Place) *format.Entry {
-	if entry := b.blocks[place.Height+1]; entry != nil && place.Precedes(entry.Head) {
-		return entry
+	entry := b.blocks[place.Height+1]
+	if entry == nil || !place.Precedes(entry.Head) {
+		return nil
 	}
-	return nil
+	if entry.Signers.Committee.Fingerprint() != place.Epoch.Committee.Fingerprint() {
+		return nil // a forged ending has given the epoch's number to other validators
+	}
+	return entry
 }
 
-// provides reports whether the next block has come, or may be expected soon. A large one has longer, by the size in its signed header.
+// provides reports whether the next block has come, or may be expected soon. The time is for the whole stripe, so
+// a peer gains nothing by sending it block by block. A large block has longer, by the size in its signed header.
 func (b *backfill) provides(now time.Time, p *Progress) bool {
 	s := b.stripeOf(p.Signed.Height + 1)
 	if s == nil {
 		return b.after(p.Signed) != nil
 	}
+	if s.neededAt.IsZero() {
+		s.neededAt = now
+	}
 	replies := 1 + s.parser.Need()/tuning.ReplyBytes
-	return now.Sub(b.movedAt) < time.Duration(replies)*tuning.StripePatience
+	return now.Sub(s.neededAt) < time.Duration(replies)*tuning.StripePatience
 }
 
 // gap returns how many blocks the node lacks before the first that waits, or 0 if none waits.

@@ -85,7 +85,8 @@ func (f *Follower) askForEndings(now time.Time, p *Progress) {
 		}
 		v := validators[l.asked%uint64(len(validators))]
 		l.asked++
-		if f.reader.mesh.IsPeer(v.Key) {
+		owesAnswer := slices.ContainsFunc(l.queries, func(q *probe) bool { return q.supplier == peerSupplier(v.Key) })
+		if f.reader.mesh.IsPeer(v.Key) && !owesAnswer {
 			stake += v.Stake
 			l.queries = append(l.queries, f.newProbe(now, peerSupplier(v.Key), l.newest, endingsOnly))
 		}

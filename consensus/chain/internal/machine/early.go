@@ -57,5 +57,9 @@ func (m *Machine) planCore(e *format.Epoch) {
 		m.planned = append(m.planned, PromoteEarlyCore{})
 		return
 	}
+	if m.runsEarlyCore() && m.ahead.Number == e.Number { // two Cores must never share a log
+		m.ahead = nil
+		m.planned = append(m.planned, StopEarlyCore{})
+	}
 	m.planned = append(m.planned, StartCore{e})
 }

@@ -43,12 +43,20 @@ func (m *Mesh) Call(now time.Time, to crypto.PublicKey, body Body) *Call {
 	id := RequestID(m.random.Uint64())
 	c := &Call{to: to, id: id, msg: EncodeRequest(id, body), bulk: body.movesBulk(), sentAt: now, wait: tuning.FirstRepeat}
 	if c.bulk {
-		c.wait = min(max(tuning.FirstBulkRepeat, tuning.BulkPatience*m.bulkTime), tuning.LongestRepeat)
+		c.wait = min(max(tuning.FirstBulkRepeat, tuning.BulkPatience*m.bulkTime(to)), tuning.LongestRepeat)
 	}
 	c.repeatAt = now.Add(c.wait)
 	m.calls = append(m.calls, c)
 	m.send(to, c.msg)
 	return c
+}
+
+// bulkTime is kept for each peer, so that a slow one does not put off the repeats to others.
+func (m *Mesh) bulkTime(to crypto.PublicKey) time.Duration {
+	if peer := m.guests[to]; peer != nil {
+		return peer.bulkTime
+	}
+	return 0
 }
 
 // Cancel ends the repeats of a call, which may be nil or done.
@@ -79,8 +87,8 @@ func (m *Mesh) takeReply(now time.Time, from crypto.PublicKey, msg []byte) {
 	c := m.calls[i]
 	m.Cancel(c)
 	c.done = true
-	if c.bulk {
-		m.bulkTime = now.Sub(c.sentAt)
+	if peer := m.guests[from]; c.bulk && peer != nil {
+		peer.bulkTime = now.Sub(c.sentAt)
 	}
 	if reply.Granted {
 		c.content = reply.Content

@@ -12,6 +12,9 @@ import (
 // A guest is a peer as it asks the node for things. It gets one answer at a time, and rests after
 // each. Each guest has a queue and a pace of its own, so none can crowd out another.
 type guest struct {
+	// bulkTime is how long the last call to it took that moved bulk.
+	bulkTime time.Duration
+
 	key      crypto.PublicKey
 	requests [][]byte
 	// busy is set from NextRequest until the answer.

@@ -40,9 +40,7 @@ type Mesh struct {
 	waiting []*guest
 
 	calls []*Call
-	// bulkTime is how long the last call took that moved bulk.
-	bulkTime time.Duration
-	sends    []Send
+	sends []Send
 }
 
 // New returns a Mesh that draws the ids of its requests from random. They must differ from those of an earlier run.
