@@ -146,7 +146,9 @@ func splittingInTurn() Scenario {
 		faulty = append(faulty, a)
 	}
 	s := continents(stakes, SplitInTurn(), faulty...)
-	s.Network.Delay = between(50*ms, 55*ms)
+	// The faulty are near to all, or their other blocks would be late, and they would be shunned before their turns.
+	s.Network.Delay = between(10*ms, 15*ms)
+	delayed(&s, 40*ms, func(from, to dag.Author) bool { return stakes[from] > 1 && stakes[to] > 1 })
 	s.Load.Until = 14 * time.Second
 	return s
 }
