@@ -119,10 +119,10 @@ func (s *seat) ripen(now time.Time) {
 
 // isConfirmed reports whether enough validators hold an offered block. The faulty may say so falsely.
 //
-// If all do, nobody has to fetch it. If most do, or all the honest that are not behind, the rest get the
-// time that the slowest link needs for all that is on offer. If a quorum does they get less, since they are too few to hold up delivery, and can vote ahead.
-// If a round waits for the block they get none: its author is then honest, unless an honest block is
-// absent or dearer, and so they have to fetch as much anyway.
+// If all do, nobody has to fetch it. If most do, or all the honest that are not behind, the rest get
+// the time that the slowest link needs for all that is on offer. If a quorum does they get less, since
+// they are too few to hold up delivery, and can vote ahead. If a round waits for the block they get
+// none: an honest validator has then linked as much, which they have to fetch anyway.
 func (l *Budget) isConfirmed(now time.Time, o *offer, roundTrip time.Duration) bool {
 	spare := l.committee.TotalStake() - l.committee.Quorum()
 	if o.heldAt.IsZero() && o.stake+max(spare, l.behind) >= l.committee.Quorum() {
