@@ -31,6 +31,7 @@ func newStraggler(t *testing.T) *straggler {
 }
 
 func (s *straggler) fallBehind() {
+	s.wait(s.settings.TipsLife()) // so that it has not just started
 	for a := range dag.Author(5) {
 		s.hear(a+1, wire.Status{Echo: ownNonce, Round: missedRounds})
 	}
@@ -47,6 +48,15 @@ func (s *straggler) tell(r dag.Round, peers ...dag.Author) {
 	for _, a := range peers {
 		s.hear(a, wire.Tips{Floor: r, Accepted: []dag.Round{0}, Linked: s.refs(r - 1)})
 	}
+}
+
+func TestAValidatorThatStartsFarBehindAsksForTipsAtOnce(t *testing.T) {
+	h := newHarness(t, 6)
+	for a := range dag.Author(3) {
+		require.Empty(t, take[wire.TipsRequest](h))
+		h.hear(a+1, wire.Status{Echo: ownNonce, Round: missedRounds})
+	}
+	require.Len(t, take[wire.TipsRequest](h), 5)
 }
 
 func TestAValidatorThatIsBehindSignsOnTheTipsOfWeakStake(t *testing.T) {
