@@ -75,6 +75,7 @@ func TestValidatorsJoinAndLeaveAndNothingIsLost(t *testing.T) {
 				w.commit(0, "set 0 1 2 3 6 7")
 				w.grow(0, 2)
 			})
+			w.reach(w.host(0).Status().Signed.Height, 7) // the quorum does not need it, so it may not have joined yet
 			w.commit(7, "through the last to join")
 			blocks := w.agree(upTo(8)...)
 			requireOnce(t, w.host(0).ledger, taken)
