@@ -115,6 +115,9 @@ func TestFreshFullBlocksThatAreShownToOneValidatorKeepWithinTheBound(t *testing.
 // two of those each. docs/reliability.md has the formula.
 func TestOrdinaryBlocksThatAreShownToOneValidatorKeepWithinTheFormula(t *testing.T) {
 	t.Parallel()
+	if testing.Short() {
+		t.Skip("it moves hundreds of megabytes")
+	}
 	const (
 		n, faulty = 21, 4
 		ordinary  = 250 << 10

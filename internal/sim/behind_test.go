@@ -215,6 +215,9 @@ func TestMemoryDoesNotGrowWithTheBacklog(t *testing.T) {
 // The links into two of six are slower than the load, and the faulty member signs no header.
 func TestOrderingDoesNotOutrunMoreValidatorsThanAQuorumCanSpare(t *testing.T) {
 	t.Parallel()
+	if testing.Short() {
+		t.Skip("it moves hundreds of megabytes")
+	}
 	s := overlapped(beset(6, Behave(), 24*time.Second), 4)
 	s.Network.TCP.Forgetful = true
 	s.Network.TCP.LinkRate = func(_, to dag.Author) float64 { return []float64{20 * megabit, 0}[min(to/2, 1)] }

@@ -178,7 +178,11 @@ func runCases(t *testing.T, length time.Duration, fallBehind func(*testing.T, *b
 	if *full {
 		chosen = schedules
 	}
-	for _, overlap := range []int{1, 4} {
+	overlaps := []int{1, 4}
+	if testing.Short() {
+		overlaps = overlaps[:1]
+	}
+	for _, overlap := range overlaps {
 		for _, schedule := range chosen {
 			t.Run(fmt.Sprintf("%v,overlap %d,%s", length, overlap, schedule.name), func(t *testing.T) {
 				w := newBusyWorld(t, overlap)
