@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/order"
 )
 
 // Check returns the first invariant of this package that does not hold, or nil.
@@ -26,8 +27,8 @@ func (c *Conduct) Check() error {
 			return fmt.Errorf("member %d is shunned on the word of stake %d, which may all be faulty", a, stake)
 		}
 	}
-	if max(suspected, shunned) > c.spareStake() {
-		return fmt.Errorf("stake %d is suspected and %d shunned, but a quorum can spare only %d", suspected, shunned, c.spareStake())
+	if max(suspected, shunned) > order.SpareStake(c.committee) {
+		return fmt.Errorf("stake %d is suspected and %d shunned, but a quorum can spare only %d", suspected, shunned, order.SpareStake(c.committee))
 	}
 	return nil
 }

@@ -82,6 +82,3 @@ func (c *Conduct) Added(now time.Time, b *dag.Block) {
 	}
 	c.stopAwaiting(now, ref)
 }
-
-// spareStake returns the stake that a quorum can do without.
-func (c *Conduct) spareStake() dag.Stake { return c.committee.TotalStake() - c.committee.Quorum() }

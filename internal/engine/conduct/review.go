@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/order"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
@@ -98,7 +99,7 @@ func (c *Conduct) dispensable(candidates []dag.Author) (chosen []dag.Author) {
 	if len(candidates) == 0 {
 		return nil
 	}
-	spare := c.spareStake()
+	spare := order.SpareStake(c.committee)
 	spare -= min(spare, c.barredStake())
 	for _, a := range candidates {
 		if stake := c.committee.Stake(a); stake <= spare && c.State(a) != Barred {

@@ -1,11 +1,10 @@
 package conduct
 
 import (
-	"cmp"
-	"slices"
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/order"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
 )
 
@@ -36,7 +35,7 @@ func (c *Conduct) spending(now time.Time) spending {
 
 // share returns the part of the tolerance that a is granted whatever the others have spent.
 func (c *Conduct) share(a dag.Author) time.Duration {
-	stake, spare := c.committee.Stake(a), c.spareStake()
+	stake, spare := c.committee.Stake(a), order.SpareStake(c.committee)
 	if stake >= spare || !c.settings.Uses(tuning.SharedTolerance) {
 		return c.settings.LeaderTimeout
 	}
@@ -67,20 +66,9 @@ func (c *Conduct) commonDebt(now time.Time) time.Duration {
 	if !c.settings.Uses(tuning.CommonDebt) {
 		return 0
 	}
-	owes := func(a dag.Author) time.Duration { return c.members[a].debt.at(now) }
-	var debtors []dag.Author
-	for a := range dag.Author(len(c.members)) {
-		if owes(a) > 0 {
-			debtors = append(debtors, a)
-		}
+	debts := make([]time.Duration, len(c.members))
+	for a := range c.members {
+		debts[a] = c.members[a].debt.at(now)
 	}
-	slices.SortFunc(debtors, func(a, b dag.Author) int { return cmp.Compare(owes(b), owes(a)) })
-	var stake dag.Stake
-	for _, a := range debtors {
-		stake += c.committee.Stake(a)
-		if stake > c.spareStake() {
-			return owes(a)
-		}
-	}
-	return 0
+	return order.HonestlyReached(c.committee, debts)
 }

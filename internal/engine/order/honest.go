@@ -7,8 +7,11 @@ import (
 	"github.com/odontoceti-bft/odontoceti/dag"
 )
 
+// SpareStake returns the most stake that a quorum can do without.
+func SpareStake(c *dag.Committee) dag.Stake { return c.TotalStake() - c.Quorum() }
+
 // HasHonest reports whether some stake must include a live honest validator.
-func HasHonest(c *dag.Committee, stake dag.Stake) bool { return stake > c.TotalStake()-c.Quorum() }
+func HasHonest(c *dag.Committee, stake dag.Stake) bool { return stake > SpareStake(c) }
 
 // HonestlyReached takes a value for each author, and returns the highest that a live honest
 // validator must have reached. The faulty cannot raise that beyond the highest honest value.

@@ -13,35 +13,44 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 )
 
-// pastEpochWorld returns an idle one in which the laggard is down, and has missed an epoch of 40 MB.
-func pastEpochWorld(t *testing.T) *World {
+// missedEpochWorld returns an idle one in which the laggard is down, and has missed an epoch.
+// Each transaction of the epoch is its number, printed in txFormat.
+func missedEpochWorld(t *testing.T, txs int, txFormat string) *World {
 	config := sixOf(6, 1)
 	config.Patience = time.Hour
 	w := newWorld(t, config)
 	w.up(t, chaintest.UpTo(5)...)
-	for i := range 200 {
-		tx := fmt.Sprintf("%-200000d", i)
+	for i := range txs {
+		tx := fmt.Sprintf(txFormat, i)
 		w.Submit(0, tx)
 		w.await(t, func() bool { return w.Ordered(tx) })
 	}
 	w.nextEpoch(t)
+	return w
+}
+
+// pastEpochWorld returns one in which the missed epoch has 40 MB, and uplinks are narrow.
+func pastEpochWorld(t *testing.T) *World {
+	w := missedEpochWorld(t, 200, "%-200000d")
 	w.config.Uplink = uplinkBytes
 	return w
+}
+
+// backfillBeside returns how long the laggard needs from an empty disk while the faulty host has a fault.
+func (w *World) backfillBeside(t *testing.T, fault Fault) time.Duration {
+	w.Corrupt(faulty, fault)
+	w.wipe(laggard)
+	w.Start(laggard)
+	return w.await(t, func() bool { return w.HeightOf(laggard) == w.Height() })
 }
 
 // The faulty host shows its newest header at once, and each reply with blocks comes late or never.
 func TestASlowSenderOfAPastEpoch(t *testing.T) {
 	w := pastEpochWorld(t)
-	catchUp := func(fault Fault) time.Duration {
-		w.Corrupt(faulty, fault)
-		w.wipe(laggard)
-		w.Start(laggard)
-		return w.await(t, func() bool { return w.HeightOf(laggard) == w.Height() })
-	}
-	mute := catchUp(Mute())
+	mute := w.backfillBeside(t, Mute())
 	for _, after := range []time.Duration{never, tuning.StripePatience * 9 / 10} {
 		var held int
-		slow := catchUp(Fault{Send: func(m Message) {
+		slow := w.backfillBeside(t, Fault{Send: func(m Message) {
 			const oneHeader = 1000
 			if len(m.Bytes) < oneHeader {
 				w.Inject(m)
@@ -57,23 +66,8 @@ func TestASlowSenderOfAPastEpoch(t *testing.T) {
 
 // The blocks are small, so that a stripe has many. The faulty host sends a true one just within each patience.
 func TestADripOfAPastEpoch(t *testing.T) {
-	config := sixOf(6, 1)
-	config.Patience = time.Hour
-	w := newWorld(t, config)
-	w.up(t, chaintest.UpTo(5)...)
-	for i := range 400 {
-		tx := fmt.Sprint("t", i)
-		w.Submit(0, tx)
-		w.await(t, func() bool { return w.Ordered(tx) })
-	}
-	w.nextEpoch(t)
-	catchUp := func(fault Fault) time.Duration {
-		w.Corrupt(faulty, fault)
-		w.wipe(laggard)
-		w.Start(laggard)
-		return w.await(t, func() bool { return w.HeightOf(laggard) == w.Height() })
-	}
-	mute := catchUp(Mute())
+	w := missedEpochWorld(t, 400, "t%d")
+	mute := w.backfillBeside(t, Mute())
 
 	dripped := 0
 	drip := Mute()
@@ -98,7 +92,7 @@ func TestADripOfAPastEpoch(t *testing.T) {
 		}
 		w.grant(m, id, after, mesh.FeedReply{Next: rest, Pieces: pieces}.Encode())
 	}
-	requireAtMostTwice(t, mute, catchUp(drip), "a drip")
+	requireAtMostTwice(t, mute, w.backfillBeside(t, drip), "a drip")
 	require.Positive(t, dripped)
 }
 

@@ -124,7 +124,7 @@ func (s *seat) ripen(now time.Time) {
 // they are too few to hold up delivery, and can vote ahead. If a round waits for the block they get
 // none: an honest validator has then linked as much, which they have to fetch anyway.
 func (l *Budget) isConfirmed(now time.Time, o *offer, roundTrip time.Duration) bool {
-	spare := l.committee.TotalStake() - l.committee.Quorum()
+	spare := order.SpareStake(l.committee)
 	if o.heldAt.IsZero() && o.stake+max(spare, l.behind) >= l.committee.Quorum() {
 		o.heldAt = now
 		o.fetchTime = tuning.FetchTime(l.bytesToFetch(o.block))
