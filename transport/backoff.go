@@ -21,10 +21,10 @@ const (
 // A backoff spaces out attempts that keep failing. The zero value starts afresh.
 type backoff struct{ ceiling time.Duration }
 
-// wait sleeps about twice as long as the last time, or until interrupted. The
-// jitter keeps the peers of a restarted node from all calling at once.
-func (b *backoff) wait(ctx context.Context, interrupt lifecycle.Signal) {
-	b.ceiling = min(max(2*b.ceiling, minBackoff), maxBackoff)
+// wait sleeps about twice as long as the last time, up to longest, or until interrupted.
+// The jitter keeps the peers of a restarted node from all calling at once.
+func (b *backoff) wait(ctx context.Context, longest time.Duration, interrupt lifecycle.Signal) {
+	b.ceiling = min(max(2*b.ceiling, minBackoff), longest)
 	pause := b.ceiling - rand.N(b.ceiling/2)
 	firm := pause / firmParts
 	sleep(ctx, firm, nil)

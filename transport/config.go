@@ -15,9 +15,6 @@ import (
 const (
 	// defaultQueueBytes holds a whole answer to a peer that is catching up, beside the live blocks.
 	defaultQueueBytes = 16 << 20
-	// receiveBytes can be less than the send queue: when it is reached, the
-	// sender is slowed down and nothing is lost.
-	receiveBytes = 4 << 20
 
 	// keepAliveInterval belongs to the protocol, not to Config, so that peers
 	// with different timeouts get along.
@@ -30,7 +27,7 @@ const (
 	maxTimeout = time.Hour
 )
 
-// Config configures a [TCP]. Only Signer and Listener are required.
+// Config configures a [TCP]. Only Signer is required.
 type Config struct {
 	// Signer is the Ed25519 key by which peers know this node. NewTCP calls Public once.
 	// It signs once there, once for each peer of an epoch, and once in each handshake, of which
@@ -39,12 +36,13 @@ type Config struct {
 	Signer crypto.Signer
 
 	// Listener accepts the peers' connections. Once NewTCP has succeeded it
-	// belongs to the TCP, whose Close closes it.
+	// belongs to the TCP, whose Close closes it. A node without one works with
+	// the peers that it can dial.
 	Listener net.Listener
 
 	// Dial connects to a [Peer.Addr], with network "tcp". It must return when
 	// ctx is done, and its connections, like the Listener's, must support
-	// deadlines. On long links they should also be a [syscall.Conn], or bursts of
+	// deadlines. On long links both should also be a [syscall.Conn], or bursts of
 	// load are slower. The default is [net.Dialer.DialContext].
 	Dial func(ctx context.Context, network, addr string) (net.Conn, error)
 
@@ -56,6 +54,9 @@ type Config struct {
 	// QueueBytes limits the messages waiting to be sent to one peer in one
 	// epoch, each counted as its length plus 64. An empty queue takes a message
 	// of any valid size. The default is 16 MiB.
+	//
+	// All queues together hold eight times as much, and at least 128 MiB. Beyond
+	// that, the longest loses its newest messages.
 	QueueBytes int
 
 	// Timeout limits a dial, a handshake, and the time for which a connection
@@ -66,8 +67,6 @@ type Config struct {
 
 func (c Config) withDefaults() (Config, error) {
 	switch {
-	case c.Listener == nil:
-		return c, errors.New("transport: Config.Listener is nil")
 	case c.QueueBytes < 0:
 		return c, fmt.Errorf("transport: Config.QueueBytes is %d; it must not be negative", c.QueueBytes)
 	case c.Timeout != 0 && (c.Timeout < minTimeout || c.Timeout > maxTimeout):
@@ -79,11 +78,16 @@ func (c Config) withDefaults() (Config, error) {
 	return c, nil
 }
 
+var errNoAddress = errors.New("the peer has no address")
+
 func (c Config) dial(ctx context.Context, addr string) (net.Conn, error) {
 	ctx, cancel := context.WithTimeout(ctx, c.Timeout)
 	defer cancel()
 	if c.Dial != nil {
 		return c.Dial(ctx, "tcp", addr)
+	}
+	if addr == "" {
+		return nil, errNoAddress
 	}
 	return new(net.Dialer).DialContext(ctx, "tcp", addr)
 }
@@ -92,7 +96,8 @@ func (c Config) dial(ctx context.Context, addr string) (net.Conn, error) {
 type Peer struct {
 	Key crypto.PublicKey
 	// Addr is "host:port", or whatever [Config.Dial] understands. A host name is
-	// looked up anew for each connection.
+	// looked up anew for each connection. It may be empty for a peer that cannot be
+	// dialed, which then has to dial this node.
 	Addr string
 }
 
@@ -101,7 +106,7 @@ func (c Config) checkPeer(p Peer) error {
 	if _, err := crypto.NewVerifier(p.Key); err != nil {
 		return fmt.Errorf("bad Key: %w", err)
 	}
-	if c.Dial != nil {
+	if c.Dial != nil || p.Addr == "" {
 		return nil
 	}
 	if _, port, err := net.SplitHostPort(p.Addr); err != nil || port == "" {

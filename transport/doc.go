@@ -10,8 +10,9 @@
 //
 // A validator calls [NewTCP] once, with its key and its listener, and
 // [TCP.Open] for each epoch, with that epoch's peers. Connections are made and
-// repaired in the background, so validators may start in any order.
-// [Endpoint.Peers] tells who cannot be reached, and why.
+// repaired in the background, so validators may start in any order. Two of
+// them work together if either can dial the other. [Endpoint.Peers] tells who
+// cannot be reached, in which direction, and why.
 //
 // docs/tcp.md specifies the wire protocol and lists the limits. Package
 // transporttest checks a transport of your own.

@@ -10,9 +10,12 @@ import (
 
 // An Endpoint is the transport of one epoch on a [TCP].
 type Endpoint struct {
-	tcp      *TCP
-	protocol string
-	inbox    *inbox
+	tcp          *TCP
+	epoch        uint64
+	protocols    protocols
+	sizes        sizes
+	inbox        *inbox
+	writeBuffers bufferPool
 	// strangers is the ration of all callers that show no voucher.
 	strangers ration
 	// The peers never change, so these need no lock.
@@ -28,24 +31,32 @@ type Endpoint struct {
 // PeerStatus describes the connections with one peer.
 type PeerStatus struct {
 	Key crypto.PublicKey
-	// Connected is whether there is a connection in each direction.
+	// Connected is whether messages can go both ways. One connection is enough for that,
+	// unless the peer runs a release that speaks only version 1 of the wire protocol.
 	Connected bool
+	// Outbound is whether there is a connection that this node dialed, and Inbound whether
+	// there is one that the peer dialed.
+	Outbound, Inbound bool
 	// QueuedBytes is how much of [Config.QueueBytes] is in use.
 	QueuedBytes int
-	// Dropped counts the messages for this peer that Send has refused.
+	// Dropped counts the messages for this peer that Send has refused, or that made room for others.
 	Dropped uint64
-	// LastError is why a connection last failed, or nil if none has. It stays
+	// LastError is why a connection last failed or could not be made, or nil. It stays
 	// after the peer has reconnected.
 	LastError error
 }
 
 func newEndpoint(t *TCP, epoch uint64, peers []Peer) (*Endpoint, error) {
+	sizes := sizesFor(len(peers))
 	e := &Endpoint{
-		tcp:       t,
-		protocol:  protocolName(epoch),
-		inbox:     newInbox(receiveBytes),
-		strangers: ration{burst: rationBurst + len(peers)},
-		byKey:     make(map[crypto.PublicKey]*link, len(peers)),
+		tcp:          t,
+		epoch:        epoch,
+		protocols:    protocolsOf(epoch),
+		sizes:        sizes,
+		inbox:        newInbox(sizes.receiveQueue),
+		writeBuffers: bufferPool{size: sizes.writeBuffer},
+		strangers:    ration{burst: rationBurst + len(peers)},
+		byKey:        make(map[crypto.PublicKey]*link, len(peers)),
 	}
 	for i, peer := range peers {
 		if peer.Key == t.identity.key {
@@ -80,7 +91,7 @@ func (e *Endpoint) start() {
 // Send is safe for concurrent use.
 func (e *Endpoint) Send(to crypto.PublicKey, msg []byte) bool {
 	l := e.byKey[to]
-	return l != nil && l.sendQueue.push(msg)
+	return l != nil && l.send(msg)
 }
 
 // Receive waits for a message and returns it with its authenticated sender. Peers

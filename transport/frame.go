@@ -55,19 +55,24 @@ type frameReader struct {
 	header    [headerSize]byte
 }
 
-// read returns the next message in a buffer of its own, or nil for a keep-alive.
-func (r *frameReader) read() ([]byte, error) {
+// readSize starts the next frame. Unless the size is 0, which is a keep-alive, readMessage must follow.
+func (r *frameReader) readSize() (int, error) {
 	if _, err := io.ReadFull(r.src, r.header[:]); err != nil {
-		return nil, err
+		return 0, err
 	}
 	size := binary.BigEndian.Uint32(r.header[:])
 	if size > r.limit {
-		return nil, fmt.Errorf("a frame of %d bytes exceeds the limit of %d", size, r.limit)
+		return 0, fmt.Errorf("a frame of %d bytes exceeds the limit of %d", size, r.limit)
 	}
+	return int(size), nil
+}
+
+// readMessage returns the rest of the frame in a buffer of its own.
+func (r *frameReader) readMessage(size int) ([]byte, error) {
 	var msg []byte
-	for len(msg) < int(size) {
+	for len(msg) < size {
 		allowance := max(baseAllowance, allowanceFactor*r.delivered)
-		grown := make([]byte, min(int(size), allowance))
+		grown := make([]byte, min(size, allowance))
 		copy(grown, msg)
 		n, err := io.ReadFull(r.src, grown[len(msg):])
 		if err != nil {

@@ -22,6 +22,14 @@ func encodeFrames(t testing.TB, msgs ...[]byte) []byte {
 	return stream.Bytes()
 }
 
+func readFrame(r *frameReader) ([]byte, error) {
+	size, err := r.readSize()
+	if err != nil {
+		return nil, err
+	}
+	return r.readMessage(size)
+}
+
 func TestFrameFormat(t *testing.T) {
 	require.Equal(t, "\x00\x00\x00\x02hi\x00\x00\x00\x00", string(encodeFrames(t, []byte("hi"), nil)))
 }
@@ -34,7 +42,7 @@ func TestBuffersGrowOnlyAsBytesArrive(t *testing.T) {
 		return stream.Read(p)
 	})}
 	for range 2 {
-		_, err := r.read()
+		_, err := readFrame(&r)
 		require.NoError(t, err)
 	}
 	require.Equal(t, []int{headerSize, 64 << 10, 192 << 10, 768 << 10, headerSize, 4 << 20, 64 << 10}, asked)
@@ -42,7 +50,7 @@ func TestBuffersGrowOnlyAsBytesArrive(t *testing.T) {
 	// By now the connection has earned a buffer of any size at once.
 	stream.Reset(encodeFrames(t, randomBytes(3, limits.Message)))
 	asked = nil
-	_, err := r.read()
+	_, err := readFrame(&r)
 	require.NoError(t, err)
 	require.Equal(t, []int{headerSize, limits.Message}, asked)
 }
@@ -67,7 +75,7 @@ func FuzzFrameReader(f *testing.F) {
 			return n, err
 		})}
 		for {
-			msg, err := r.read()
+			msg, err := readFrame(&r)
 			if len(rest) < headerSize {
 				require.Error(t, err)
 				require.Equal(t, len(rest) == 0, err == io.EOF) //nolint:errorlint // only a clean end is unwrapped

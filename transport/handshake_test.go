@@ -52,9 +52,9 @@ func notB() map[string]func(*world) *tls.Config {
 		"impostor":    func(w *world) *tls.Config { return w.tlsAsImpostorOf("b") },
 		"anonymous":   changed(func(c *tls.Config) { c.Certificates = nil }),
 		"no ALPN":     changed(func(c *tls.Config) { c.NextProtos = nil }),
-		"no epoch":    changed(func(c *tls.Config) { c.NextProtos = []string{protocolPrefix} }),
+		"no epoch":    changed(func(c *tls.Config) { c.NextProtos = []string{oneWayPrefix} }),
 		"other epoch": changed(func(c *tls.Config) { c.NextProtos = []string{"odontoceti/1/2"} }),
-		"version 2":   changed(func(c *tls.Config) { c.NextProtos = []string{"odontoceti/2/1"} }),
+		"version 3":   changed(func(c *tls.Config) { c.NextProtos = []string{"odontoceti/3/1"} }),
 		"TLS 1.2": changed(func(c *tls.Config) {
 			c.MinVersion = tls.VersionTLS12
 			c.MaxVersion = tls.VersionTLS12
@@ -112,7 +112,7 @@ func TestOnlyThePeerIsSentTo(t *testing.T) {
 		heard, status := overheard(t, config)
 		require.Zero(t, heard, name)
 		require.Positive(t, status.QueuedBytes, name)
-		require.ErrorContains(t, status.LastError, "handshake for odontoceti/1/1 with b", name)
+		require.ErrorContains(t, status.LastError, "handshake for epoch 1 with b", name)
 	}
 }
 
@@ -183,6 +183,7 @@ func TestStrangersCannotFloodTheLog(t *testing.T) {
 func TestHalfOpenFloodIsBoundedAndLetsPeersIn(t *testing.T) {
 	inWorld(t, func(w *world) {
 		a := w.epoch(w.node("a"), 1, "b")
+		const seats = maxHandshakes + 1 // one is for the peer
 		flood := func(n int) {
 			for range n {
 				_, err := w.dialA().Write([]byte{22, 3, 1})
@@ -190,13 +191,13 @@ func TestHalfOpenFloodIsBoundedAndLetsPeersIn(t *testing.T) {
 			}
 			w.sleep(0)
 		}
-		flood(maxHandshakes + 50)
+		flood(seats + 50)
 		require.EqualValues(w, 50, a.tcp.Rejected())
 
 		// The peer stalls in mid-handshake while the whole lobby turns over.
 		config := w.tlsAs("b")
 		config.VerifyConnection = func(tls.ConnectionState) error {
-			flood(maxHandshakes + 50)
+			flood(seats + 50)
 			return nil
 		}
 		conn, err := w.callA(config)
@@ -206,7 +207,7 @@ func TestHalfOpenFloodIsBoundedAndLetsPeersIn(t *testing.T) {
 		w.expect(a, "b", []byte("in"))
 
 		w.sleep(defaultTimeout)
-		require.EqualValues(w, 2*(maxHandshakes+50), a.tcp.Rejected(), "the rest time out")
+		require.EqualValues(w, 2*(seats+50), a.tcp.Rejected(), "the rest time out")
 	})
 }
 

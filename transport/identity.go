@@ -10,22 +10,13 @@ import (
 	"errors"
 	"fmt"
 	"math/big"
-	"strconv"
+	"slices"
 	"strings"
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/internal/knownkey"
 )
-
-// protocolPrefix names version 1 of the wire protocol.
-const protocolPrefix = "odontoceti/1/"
-
-// protocolName returns the ALPN name of an epoch. It is part of the signed TLS
-// transcript, so a connection cannot be diverted to another epoch.
-func protocolName(epoch uint64) string { return protocolPrefix + strconv.FormatUint(epoch, 10) }
-
-func isProtocol(name string) bool { return strings.HasPrefix(name, protocolPrefix) }
 
 // An identity is a node's key in the form that TLS needs.
 type identity struct {
@@ -59,11 +50,11 @@ func newIdentity(signer crypto.Signer) (*identity, error) {
 //
 // check is shown the key that the other side claims. TLS verifies the proof
 // afterwards, so the key means nothing until the handshake has succeeded.
-func (id *identity) config(signer crypto.Signer, protocol string, check func(crypto.PublicKey) error) *tls.Config {
+func (id *identity) config(signer crypto.Signer, names []string, check func(crypto.PublicKey) error) *tls.Config {
 	return &tls.Config{
 		MinVersion:   tls.VersionTLS13,
 		MaxVersion:   tls.VersionTLS13,
-		NextProtos:   []string{protocol},
+		NextProtos:   names,
 		Certificates: []tls.Certificate{{Certificate: [][]byte{id.certificate}, PrivateKey: signer}},
 
 		// These two turn off the checks of authorities, names and dates, but not
@@ -72,8 +63,8 @@ func (id *identity) config(signer crypto.Signer, protocol string, check func(cry
 		ClientAuth:         tls.RequireAnyClientCert,
 		VerifyConnection: func(state tls.ConnectionState) error {
 			// TLS lets a handshake pass in which one side ignores ALPN.
-			if state.NegotiatedProtocol != protocol {
-				return fmt.Errorf("the other side does not speak %s", protocol)
+			if !slices.Contains(names, state.NegotiatedProtocol) {
+				return fmt.Errorf("the other side does not speak %s", strings.Join(names, " or "))
 			}
 			if len(state.PeerCertificates) != 1 {
 				return fmt.Errorf("the other side sent %d certificates, not one", len(state.PeerCertificates))
@@ -90,21 +81,14 @@ func (id *identity) config(signer crypto.Signer, protocol string, check func(cry
 	}
 }
 
-var errOtherKey = errors.New("the address is served by another key")
-
-func (id *identity) clientConfig(protocol, voucher string, peer crypto.PublicKey) *tls.Config {
-	config := id.config(id.signer, protocol, func(key crypto.PublicKey) error {
-		if key != peer {
-			return fmt.Errorf("%w, %v", errOtherKey, key)
-		}
-		return nil
-	})
-	config.NextProtos = append(config.NextProtos, voucher)
+func (id *identity) clientConfig(p protocols, voucher string, check func(crypto.PublicKey) error) *tls.Config {
+	config := id.config(id.signer, p.names(), check)
+	config.NextProtos = append(p.names(), voucher)
 	return config
 }
 
 // serverConfig is for one handshake, which gives up its wait for the signer when
 // ctx is done.
 func (id *identity) serverConfig(ctx context.Context, protocol string, r *ration, check func(crypto.PublicKey) error) *tls.Config {
-	return id.config(rationedSigner{id.signer, ctx, id.signing, r}, protocol, check)
+	return id.config(rationedSigner{id.signer, ctx, id.signing, r}, []string{protocol}, check)
 }

@@ -74,7 +74,7 @@ func TestBlockedWriteToASilentPeerEnds(t *testing.T) {
 		msg := randomBytes(1, 1<<20)
 		require.True(w, a.Send(keyOf("b"), msg))
 		w.sleep(defaultTimeout * 9 / 8)
-		require.ErrorContains(w, a.Peers()[0].LastError, "sending: silent for 10s")
+		require.ErrorContains(w, a.Peers()[0].LastError, "outbound: silent for 10s")
 		w.expect(w.epoch(w.node("b"), 1, "a"), "a", msg)
 	})
 }
@@ -142,7 +142,7 @@ func TestOversizedFrameEndsTheConnection(t *testing.T) {
 		_, _ = io.Copy(io.Discard, conn)
 		w.sleep(0)
 		require.Zero(w, time.Since(start))
-		require.ErrorContains(w, a.Peers()[0].LastError, "receiving: a frame of 4259841 bytes exceeds")
+		require.ErrorContains(w, a.Peers()[0].LastError, "inbound: a frame of 4259841 bytes exceeds")
 	})
 }
 
@@ -155,7 +155,7 @@ func TestPeerThatMisbehavesAtOnceIsCalledEverMoreRarely(t *testing.T) {
 		a := w.epoch(w.node("a"), 1, "b")
 		w.sleep(10 * time.Second)
 		require.Less(w, w.dials.Load(), int64(20))
-		require.ErrorContains(w, a.Peers()[0].LastError, "sending: a frame of 1 bytes exceeds")
+		require.ErrorContains(w, a.Peers()[0].LastError, "outbound: a frame of 1 bytes exceeds")
 	})
 }
 
@@ -200,7 +200,7 @@ func TestFloodingPeerWaitsItsTurn(t *testing.T) {
 		a := w.epoch(w.node("a"), 1, "b", "c")
 		b, c := w.epoch(w.node("b"), 1, "a"), w.epoch(w.node("c"), 1, "a")
 		flood := randomBytes(1, 32<<10)
-		for b.Peers()[0].QueuedBytes < 2*receiveBytes {
+		for b.Peers()[0].QueuedBytes < 2*maxReceiveQueue {
 			require.True(w, b.Send(keyOf("a"), flood))
 		}
 		w.sleep(time.Second)

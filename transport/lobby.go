@@ -8,7 +8,8 @@ import (
 	"sync"
 )
 
-// maxHandshakes is the size of a lobby. It bounds the memory and goroutines that strangers can tie up.
+// maxHandshakes is the size of a lobby, beside a seat for each peer of each epoch, so that those can
+// all call at once. It bounds the memory and goroutines that strangers can tie up.
 const maxHandshakes = 512
 
 // hostPrefixBits is the length of the IPv6 prefix that one host is commonly given.
@@ -22,13 +23,13 @@ var errEvicted = errors.New("too many handshakes at once")
 // out. Instead the largest crowd loses its oldest member, so that a flood
 // displaces itself.
 type lobby struct {
-	// A seat is held until its handshake has returned, evicted or not, so the
+	mu sync.Mutex
+	// A seat is taken until its handshake has returned, evicted or not, so the
 	// number of goroutines is bounded too.
-	seats chan struct{}
-
-	mu     sync.Mutex
-	guests []*guest // oldest first; without the evicted
-	crowds map[crowd]int
+	seats, taken int
+	left         sync.Cond // a guest has left
+	guests       []*guest  // oldest first; without the evicted
+	crowds       map[crowd]int
 }
 
 // A crowd is the connections that look alike.
@@ -43,21 +44,29 @@ type guest struct {
 }
 
 func newLobby(size int) *lobby {
-	return &lobby{seats: make(chan struct{}, size), crowds: make(map[crowd]int)}
+	l := &lobby{seats: size, crowds: make(map[crowd]int)}
+	l.left.L = &l.mu
+	return l
+}
+
+// resize adds seats, or takes some away. Guests beyond the new size stay until others enter.
+func (l *lobby) resize(delta int) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.seats += delta
 }
 
 // enter seats a connection, waiting if need be for an evicted one to leave. It
 // has one caller at a time.
 func (l *lobby) enter(from net.Addr, evict func(error)) *guest {
-	select {
-	case l.seats <- struct{}{}:
-	default:
-		l.evictOne()
-		l.seats <- struct{}{}
-	}
 	g := &guest{crowd: crowd{source: sourceOf(from)}, evict: evict}
 	l.mu.Lock()
 	defer l.mu.Unlock()
+	for l.taken >= l.seats {
+		l.evictOne()
+		l.left.Wait()
+	}
+	l.taken++
 	l.guests = append(l.guests, g)
 	l.count(g.crowd, +1)
 	return g
@@ -78,12 +87,11 @@ func (l *lobby) leave(g *guest) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.remove(g)
-	<-l.seats
+	l.taken--
+	l.left.Signal()
 }
 
 func (l *lobby) evictOne() {
-	l.mu.Lock()
-	defer l.mu.Unlock()
 	var victim *guest
 	largest := 0
 	for _, g := range l.guests {

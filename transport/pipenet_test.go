@@ -19,6 +19,8 @@ type pipeNet struct {
 	open   atomic.Int64 // ends that their owner has not closed
 	writes atomic.Int64 // by dialers
 
+	acceptorWrites atomic.Int64
+
 	mu        sync.Mutex
 	listeners map[string]*pipeListener
 }
@@ -94,6 +96,8 @@ type pipeConn struct {
 func (c *pipeConn) Write(p []byte) (int, error) {
 	if c.dialed {
 		c.net.writes.Add(1)
+	} else {
+		c.net.acceptorWrites.Add(1)
 	}
 	return c.Conn.Write(p)
 }

@@ -35,6 +35,20 @@ func (q *queue) pop() []byte {
 	return msg
 }
 
+func (q *queue) popNewest() []byte {
+	msg := q.msgs.popNewest()
+	q.bytes -= len(msg) + messageOverhead
+	return msg
+}
+
+// backlog is the bytes that wait behind the first message.
+func (q *queue) backlog() int {
+	if q.empty() {
+		return 0
+	}
+	return q.bytes - len(q.msgs.front()) - messageOverhead
+}
+
 // A fifo is a ring buffer that grows as needed.
 type fifo[T any] struct {
 	ring       []T
@@ -70,5 +84,13 @@ func (f *fifo[T]) pop() T {
 	if f.size == 0 && len(f.ring) > maxIdleRing {
 		*f = fifo[T]{}
 	}
+	return v
+}
+
+func (f *fifo[T]) popNewest() T {
+	f.size--
+	last := (f.head + f.size) % len(f.ring)
+	v := f.ring[last]
+	clear(f.ring[last : last+1])
 	return v
 }

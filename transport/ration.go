@@ -79,7 +79,8 @@ func voucherDigest(acceptor crypto.PublicKey, protocol string) crypto.Digest {
 	return crypto.Hash(voucherDomain, append(acceptor[:], protocol...))
 }
 
-// voucher returns the ALPN name by which a peer knows this node's calls.
+// voucher returns the ALPN name by which a peer knows this node's calls. It is always made for
+// the name of version 1, which every release can check.
 func (id *identity) voucher(peer crypto.PublicKey, protocol string) (string, error) {
 	signature, err := crypto.Sign(id.signer, voucherDigest(peer, protocol))
 	return fmt.Sprintf("%s%v/%v", voucherPrefix, id.key, signature), err
@@ -107,7 +108,7 @@ func (e *Endpoint) rationFor(names []string) *ration {
 		return &e.strangers
 	}
 	l := e.byKey[key]
-	if l == nil || !crypto.Verify(key, voucherDigest(e.tcp.identity.key, e.protocol), signature) {
+	if l == nil || !crypto.Verify(key, voucherDigest(e.tcp.identity.key, e.protocols.oneWay), signature) {
 		return &e.strangers
 	}
 	return &l.ration

@@ -10,6 +10,7 @@ import (
 )
 
 func TestCallersSpendOnlyTheirOwnRationOfSignatures(t *testing.T) {
+	const name0, name1 = "odontoceti/1/0", "odontoceti/1/1"
 	passOf := func(w *world, from, to, protocol string) string {
 		id, err := newIdentity(signerOf(from))
 		require.NoError(w, err)
@@ -18,12 +19,12 @@ func TestCallersSpendOnlyTheirOwnRationOfSignatures(t *testing.T) {
 		return voucher
 	}
 	for name, names := range map[string]func(*world) []string{
-		"no voucher":      func(*world) []string { return []string{protocolName(1)} },
+		"no voucher":      func(*world) []string { return []string{name1} },
 		"no protocol":     func(*world) []string { return nil },
-		"a stranger's":    func(w *world) []string { return []string{protocolName(1), passOf(w, "x", "a", protocolName(1))} },
-		"a faulty peer's": func(w *world) []string { return []string{protocolName(1), passOf(w, "c", "a", protocolName(1))} },
-		"b's for another": func(w *world) []string { return []string{protocolName(1), passOf(w, "b", "c", protocolName(1))} },
-		"b's of old":      func(w *world) []string { return []string{protocolName(1), passOf(w, "b", "a", protocolName(0))} },
+		"a stranger's":    func(w *world) []string { return []string{name1, passOf(w, "x", "a", name1)} },
+		"a faulty peer's": func(w *world) []string { return []string{name1, passOf(w, "c", "a", name1)} },
+		"b's for another": func(w *world) []string { return []string{name1, passOf(w, "b", "c", name1)} },
+		"b's of old":      func(w *world) []string { return []string{name1, passOf(w, "b", "a", name0)} },
 	} {
 		t.Run(name, func(t *testing.T) {
 			inWorld(t, func(w *world) {

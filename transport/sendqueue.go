@@ -1,44 +1,43 @@
 package transport
 
-import (
-	"sync"
-
-	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
-)
-
 // A sendQueue holds what is to be sent to one peer. It has many writers and one
-// reader, and outlives connections.
+// reader at a time, and outlives connections. Its outbox's lock guards it.
 type sendQueue struct {
-	ready lifecycle.Signal
-
-	mu      sync.Mutex
+	outbox  *outbox
 	queue   queue
 	dropped uint64
 	closed  bool
 }
 
 func (q *sendQueue) push(msg []byte) bool {
-	q.mu.Lock()
-	ok := false
-	if !q.closed && validSize(msg) {
-		ok = q.queue.push(msg)
-	}
-	if !ok {
+	o := q.outbox
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if q.closed || !validSize(msg) || !q.queue.push(msg) {
 		q.dropped++
+		return false
 	}
-	q.mu.Unlock()
-	if ok {
-		q.ready.Raise()
+	o.queues[q] = struct{}{}
+	o.hold(msg)
+	fits := o.makeRoom(q)
+	if !fits {
+		q.dropNewest()
 	}
-	return ok
+	return fits
+}
+
+// dropNewest requires the outbox's lock.
+func (q *sendQueue) dropNewest() {
+	q.outbox.release(q.queue.popNewest())
+	q.dropped++
 }
 
 // front returns the oldest message, or nil. The message stays queued until pop,
 // so it counts against the limit while it is written, and is written again if
 // the connection breaks under it.
 func (q *sendQueue) front() []byte {
-	q.mu.Lock()
-	defer q.mu.Unlock()
+	q.outbox.mu.Lock()
+	defer q.outbox.mu.Unlock()
 	if q.queue.empty() {
 		return nil
 	}
@@ -46,21 +45,25 @@ func (q *sendQueue) front() []byte {
 }
 
 func (q *sendQueue) pop() {
-	q.mu.Lock()
-	defer q.mu.Unlock()
-	q.queue.pop()
+	q.outbox.mu.Lock()
+	defer q.outbox.mu.Unlock()
+	q.outbox.release(q.queue.pop())
 }
 
 func (q *sendQueue) status() (queued int, dropped uint64) {
-	q.mu.Lock()
-	defer q.mu.Unlock()
+	q.outbox.mu.Lock()
+	defer q.outbox.mu.Unlock()
 	return q.queue.bytes, q.dropped
 }
 
 // close discards all messages. The reader must have stopped.
 func (q *sendQueue) close() {
-	q.mu.Lock()
-	defer q.mu.Unlock()
-	q.queue = queue{}
+	o := q.outbox
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	for !q.queue.empty() {
+		o.release(q.queue.pop())
+	}
+	delete(o.queues, q)
 	q.closed = true
 }

@@ -17,11 +17,6 @@ const (
 	// crypto/tls would buffer 256 KiB for a stranger.
 	maxHandshakeBytes = 16 << 10
 
-	// Each buffer holds many TLS records, so that one system call moves them all. Every inbound
-	// connection has a read buffer of its own, while the write buffers are shared and can be larger.
-	readBufferSize  = 128 << 10
-	writeBufferSize = 256 << 10
-
 	// A read deadline is set late by one part in slackParts of the timeout, so that a busy
 	// connection has to move it only now and then.
 	slackParts = 8
@@ -90,8 +85,12 @@ func (s *socket) run(read, write func() error) error {
 	return s.shut(read())
 }
 
-// bufferReads is for the side that receives messages. It is called by run's read.
-func (s *socket) bufferReads() { s.src = bufio.NewReaderSize(s.src, readBufferSize) }
+// bufferReads is called by run's read once messages arrive. Keep-alives alone need no buffer.
+func (s *socket) bufferReads(size int) {
+	if _, buffered := s.src.(*bufio.Reader); !buffered {
+		s.src = bufio.NewReaderSize(s.src, size)
+	}
+}
 
 func (s *socket) Read(p []byte) (int, error) {
 	if s.src != nil {
@@ -134,13 +133,23 @@ func (s *socket) Write(p []byte) (int, error) {
 	return s.Conn.Write(p)
 }
 
+// A bufferPool lends write buffers of one size.
+type bufferPool struct {
+	sync.Pool
+	size int
+}
+
+func (p *bufferPool) get() *bufio.Writer {
+	if buffer, ok := p.Get().(*bufio.Writer); ok {
+		return buffer
+	}
+	return bufio.NewWriterSize(nil, p.size)
+}
+
 // coalesce gathers all that write writes. It borrows the buffer from pool, so
 // that idle connections hold none and busy ones find one in the CPU's cache.
-func (s *socket) coalesce(pool *sync.Pool, write func() error) error {
-	batch, ok := pool.Get().(*bufio.Writer)
-	if !ok {
-		batch = bufio.NewWriterSize(nil, writeBufferSize)
-	}
+func (s *socket) coalesce(pool *bufferPool, write func() error) error {
+	batch := pool.get()
 	defer pool.Put(batch)
 	batch.Reset(s.Conn)
 	s.mu.Lock()

@@ -22,7 +22,8 @@ type TCP struct {
 	config              Config
 	identity            *identity
 	lobby               *lobby
-	writeBuffers        sync.Pool
+	outbox              *outbox
+	redialer            *redialer
 	rejected            atomic.Uint64
 	rejectLog, earlyLog throttledLog
 	hint                hint
@@ -36,10 +37,10 @@ type TCP struct {
 	closeErr error
 
 	mu        sync.Mutex
-	endpoints map[string]*Endpoint // by protocol name
+	endpoints map[string]*Endpoint // by each of their protocol names
 }
 
-// NewTCP starts to serve config.Listener. It turns everyone away until an epoch
+// NewTCP starts to serve config.Listener, if any. It turns everyone away until an epoch
 // is opened. If it fails, it leaves the listener open.
 func NewTCP(config Config) (*TCP, error) {
 	identity, err := newIdentity(config.Signer)
@@ -58,13 +59,17 @@ func NewTCP(config Config) (*TCP, error) {
 		config:    config,
 		identity:  identity,
 		lobby:     newLobby(maxHandshakes),
+		outbox:    newOutbox(config.QueueBytes),
+		redialer:  newRedialer(config.Listener != nil),
 		rejectLog: throttledLog{logger: config.Logger},
 		hint:      hint{logger: config.Logger},
 		pathOf:    pathOf,
 		endpoints: make(map[string]*Endpoint),
 	}
 	t.ctx, t.cancel = context.WithCancel(context.Background())
-	t.wg.Go(t.accept)
+	if config.Listener != nil {
+		t.wg.Go(t.accept)
+	}
 	return t, nil
 }
 
@@ -84,12 +89,26 @@ func (t *TCP) Open(epoch uint64, peers []Peer) (*Endpoint, error) {
 	if t.ctx.Err() != nil {
 		return nil, errClosed
 	}
-	if t.endpoints[e.protocol] != nil {
+	if t.endpoints[e.protocols.twoWay] != nil {
 		return nil, fmt.Errorf("transport: epoch %d is already open", epoch)
 	}
-	t.endpoints[e.protocol] = e
+	for _, name := range e.protocols.names() {
+		t.endpoints[name] = e
+	}
+	t.lobby.resize(len(e.links))
+	t.redialer.retain(t.isPeer)
 	e.start()
 	return e, nil
+}
+
+// isPeer reports whether any open epoch has a key. It requires t.mu.
+func (t *TCP) isPeer(key crypto.PublicKey) bool {
+	for _, e := range t.endpoints {
+		if e.byKey[key] != nil {
+			return true
+		}
+	}
+	return false
 }
 
 // Rejected counts the incoming connections that failed their handshake. Beside
@@ -101,9 +120,7 @@ func (t *TCP) Rejected() uint64 { return t.rejected.Load() }
 func (t *TCP) Close() error {
 	t.once.Do(func() {
 		t.cancel()
-		if err := t.config.Listener.Close(); err != nil && !errors.Is(err, net.ErrClosed) {
-			t.closeErr = fmt.Errorf("transport: closing the listener: %w", err)
-		}
+		t.closeErr = t.closeListener()
 		t.mu.Lock()
 		endpoints := slices.Collect(maps.Values(t.endpoints))
 		t.mu.Unlock()
@@ -114,6 +131,16 @@ func (t *TCP) Close() error {
 		t.logRelay.Flush()
 	})
 	return t.closeErr
+}
+
+func (t *TCP) closeListener() error {
+	if t.config.Listener == nil {
+		return nil
+	}
+	if err := t.config.Listener.Close(); err != nil && !errors.Is(err, net.ErrClosed) {
+		return fmt.Errorf("transport: closing the listener: %w", err)
+	}
+	return nil
 }
 
 func (t *TCP) accept() {
@@ -133,7 +160,7 @@ func (t *TCP) accept() {
 			return
 		default: // out of file descriptors, perhaps
 			log.warn("cannot accept connections", err)
-			retry.wait(t.ctx, nil)
+			retry.wait(t.ctx, maxBackoff, nil)
 		}
 	}
 }
@@ -169,22 +196,22 @@ func (t *TCP) authenticate(s *socket, g *guest) (*tls.Conn, *link, error) {
 		SessionTicketsDisabled: true,
 		GetConfigForClient: func(hello *tls.ClientHelloInfo) (*tls.Config, error) {
 			t.lobby.greet(g)
-			e := t.endpointFor(hello.SupportedProtos)
+			e, protocol := t.endpointFor(hello.SupportedProtos)
 			early = e == nil && slices.ContainsFunc(hello.SupportedProtos, isProtocol)
 			if e == nil {
 				// An error would reach the caller as "internal error". A name that
 				// it did not ask for makes TLS say "no application protocol".
 				refuse := func(crypto.PublicKey) error { return errors.New("the caller names no epoch") }
-				return t.identity.serverConfig(s.ctx, protocolPrefix, new(ration), refuse), nil
+				return t.identity.serverConfig(s.ctx, oneWayPrefix, new(ration), refuse), nil
 			}
 			findLink := func(key crypto.PublicKey) error {
 				claimed = e.byKey[key]
 				if claimed == nil {
-					return fmt.Errorf("key %v is not a peer in %s", key, e.protocol)
+					return fmt.Errorf("key %v is not a peer in epoch %d", key, e.epoch)
 				}
 				return nil
 			}
-			return t.identity.serverConfig(s.ctx, e.protocol, e.rationFor(hello.SupportedProtos), findLink), nil
+			return t.identity.serverConfig(s.ctx, protocol, e.rationFor(hello.SupportedProtos), findLink), nil
 		},
 	})
 	if err := conn.Handshake(); err != nil {
@@ -196,20 +223,23 @@ func (t *TCP) authenticate(s *socket, g *guest) (*tls.Conn, *link, error) {
 	return conn, claimed, nil
 }
 
-// endpointFor returns the first open endpoint among protocols, or nil.
-func (t *TCP) endpointFor(protocols []string) *Endpoint {
+// endpointFor returns the first of a caller's names whose epoch is open, and its endpoint, or nil.
+func (t *TCP) endpointFor(names []string) (*Endpoint, string) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	for _, protocol := range protocols {
-		if e := t.endpoints[protocol]; e != nil {
-			return e
+	for _, name := range names {
+		if e := t.endpoints[name]; e != nil {
+			return e, name
 		}
 	}
-	return nil
+	return nil, ""
 }
 
 func (t *TCP) forget(e *Endpoint) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	delete(t.endpoints, e.protocol)
+	for _, name := range e.protocols.names() {
+		delete(t.endpoints, name)
+	}
+	t.lobby.resize(-len(e.links))
 }

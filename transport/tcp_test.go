@@ -62,7 +62,6 @@ func TestBadConfigNamesTheField(t *testing.T) {
 		"Config.Signer: crypto: the signer is nil":         func(c *Config) { c.Signer = nil },
 		"Config.Signer: crypto: the key is not an Ed25519": func(c *Config) { c.Signer = p256 },
 		"Config.Signer: signing the certificate":           func(c *Config) { c.Signer = broken },
-		"Config.Listener is nil":                           func(c *Config) { c.Listener = nil },
 		"Config.QueueBytes is -1":                          func(c *Config) { c.QueueBytes = -1 },
 		"Config.Timeout is 1s":                             func(c *Config) { c.Timeout = time.Second },
 		"Config.Timeout is 2h":                             func(c *Config) { c.Timeout = 2 * time.Hour },

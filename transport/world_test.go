@@ -120,11 +120,11 @@ func (w *world) dialA() net.Conn {
 	return conn
 }
 
-// tlsAs returns the settings of a node in epoch 1 that trusts everyone.
+// tlsAs returns the settings of a node in epoch 1 that speaks only version 1, and trusts everyone.
 func (w *world) tlsAs(name string) *tls.Config {
 	id, err := newIdentity(signerOf(name))
 	require.NoError(w, err)
-	return id.config(id.signer, "odontoceti/1/1", func(crypto.PublicKey) error { return nil })
+	return id.config(id.signer, []string{"odontoceti/1/1"}, func(crypto.PublicKey) error { return nil })
 }
 
 // callA connects to node "a", and fails unless it is accepted.
