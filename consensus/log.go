@@ -35,6 +35,7 @@ type observed struct {
 	signerErrors uint64
 	peers        []PeerStatus   // nil at first
 	releases     []wire.Release // by author; nil at first
+	links        linkLog
 }
 
 // logChanges looks at the status at most once a retry interval.
@@ -46,6 +47,7 @@ func (c *Core) logChanges(seen *observed) {
 	s := c.Status()
 	evidence := c.Evidence()
 	log := c.config.Logger
+	seen.links.update(log, now, s)
 	if s.State == StateIdle || s.State == StateOrdering {
 		s.State = StateIdle + " or " + StateOrdering // they alternate too often to log
 	}
@@ -93,6 +95,7 @@ func (c *Core) logChanges(seen *observed) {
 		signerErrors: s.SignerErrors,
 		peers:        s.Peers,
 		releases:     releases,
+		links:        seen.links,
 	}
 }
 

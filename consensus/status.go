@@ -12,7 +12,8 @@ import (
 type State string
 
 const (
-	// StateStarting waits to hear from a quorum, before which nothing is signed.
+	// StateStarting waits for a quorum to answer, before which nothing is signed. See
+	// [Status.MissingStake].
 	StateStarting State = "starting"
 	// StateIdle has nothing to order.
 	StateIdle State = "idle"
@@ -63,11 +64,28 @@ const (
 	ReasonHeavyHistory Reason = "heavy-history"
 )
 
+// A Link says whether heartbeats pass between a validator and a member, whatever the transport.
+// It changes after five heartbeats, by default five seconds. Later releases may add more values.
+type Link string
+
+const (
+	// LinkUp carries messages both ways.
+	LinkUp Link = "up"
+	// LinkUnheard brings nothing from the member, which may be down. Whether the other direction
+	// works shows only at the member.
+	LinkUnheard Link = "unheard"
+	// LinkDeaf brings the member's messages, but those show that it does not hear this validator.
+	LinkDeaf Link = "deaf"
+)
+
 // Status is a snapshot of a Core. Counters start at 0 with each Core.
 type Status struct {
 	State State
 	// Self is the validator's place in the committee.
 	Self dag.Author
+	// MissingStake is how much more stake must answer before this Core may sign, or 0. Any of the
+	// members for which [PeerStatus.Answered] is false can supply it.
+	MissingStake dag.Stake
 	// First and Committed are the first and the last commit that [Core.Commits] can yield. First
 	// is 0 if the log has none, and rises in the background after [Core.Release].
 	First, Committed Index
@@ -114,6 +132,10 @@ type Status struct {
 // PeerStatus is what a validator knows of one member.
 type PeerStatus struct {
 	Key crypto.PublicKey
+	// Answered reports whether the member has answered this Core since it started.
+	Answered bool
+	// Link says which direction between the two fails, if any.
+	Link Link
 	// Leads reports whether the member has a slot in the coming round.
 	Leads bool
 	// Round is that of the member's last accepted block.
@@ -148,6 +170,7 @@ func (c *Core) Status() Status {
 	status := Status{
 		State:           State(s.State),
 		Self:            c.self,
+		MissingStake:    s.MissingStake,
 		Committed:       Index(c.view.Load().committed),
 		Ordered:         Index(s.Ordered),
 		Round:           s.Round,
@@ -190,6 +213,8 @@ func (c *Core) Status() Status {
 		a := dag.Author(i)
 		status.Peers = append(status.Peers, PeerStatus{
 			Key:       c.config.Committee.Member(a).Key,
+			Answered:  p.Answered,
+			Link:      Link(p.Link),
 			Leads:     p.Leads,
 			Round:     p.Round,
 			LastHeard: p.LastHeard,

@@ -76,7 +76,7 @@ func (c *Core) publish(p engine.Progress) {
 
 // keepTime takes the steps that only time or a call from the application causes.
 func (c *Core) keepTime() error {
-	var seen observed
+	seen := observed{links: c.newLinkLog()}
 	for {
 		c.step(func(time.Time) {})
 		c.logChanges(&seen)

@@ -19,21 +19,29 @@ import (
 	"github.com/odontoceti-bft/odontoceti/transport/transporttest"
 )
 
-// onLoopback opens epoch 1 among signers on real sockets.
-func onLoopback(t testing.TB, signers []crypto.Signer) []*Endpoint {
+func listenOnLoopback(t testing.TB, signer crypto.Signer) (*TCP, Peer) {
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	require.NoError(t, err)
+	node, err := NewTCP(Config{Signer: signer, Listener: listener})
+	require.NoError(t, err)
+	t.Cleanup(func() { require.NoError(t, node.Close()) })
+	return node, Peer{node.identity.key, listener.Addr().String()}
+}
+
+// onLoopback opens epoch 1 among signers on real sockets. If walled is set, nobody can dial the first.
+func onLoopback(t testing.TB, signers []crypto.Signer, walled bool) []*Endpoint {
 	var (
 		nodes     []*TCP
 		peers     []Peer
 		endpoints []*Endpoint
 	)
 	for _, signer := range signers {
-		listener, err := net.Listen("tcp", "127.0.0.1:0")
-		require.NoError(t, err)
-		node, err := NewTCP(Config{Signer: signer, Listener: listener})
-		require.NoError(t, err)
-		t.Cleanup(func() { require.NoError(t, node.Close()) })
+		node, peer := listenOnLoopback(t, signer)
 		nodes = append(nodes, node)
-		peers = append(peers, Peer{node.identity.key, listener.Addr().String()})
+		peers = append(peers, peer)
+	}
+	if walled {
+		peers[0].Addr = ""
 	}
 	for _, node := range nodes {
 		e, err := node.Open(1, peers)
@@ -44,13 +52,15 @@ func onLoopback(t testing.TB, signers []crypto.Signer) []*Endpoint {
 }
 
 func TestTCPConforms(t *testing.T) {
-	connect := func(signers []crypto.Signer, _ []crypto.PublicKey) (transports []transporttest.Transport, _ func(), _ error) {
-		for _, e := range onLoopback(t, signers) {
-			transports = append(transports, e)
+	for _, walled := range []bool{false, true} {
+		connect := func(signers []crypto.Signer, _ []crypto.PublicKey) (transports []transporttest.Transport, _ func(), _ error) {
+			for _, e := range onLoopback(t, signers, walled) {
+				transports = append(transports, e)
+			}
+			return transports, nil, nil
 		}
-		return transports, nil, nil
+		require.NoError(t, transporttest.TestTransport(connect), "walled: %v", walled)
 	}
-	require.NoError(t, transporttest.TestTransport(connect))
 }
 
 func TestBadConfigNamesTheField(t *testing.T) {

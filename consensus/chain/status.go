@@ -16,7 +16,8 @@ type Status struct {
 	// LastFeedError is why a feed last failed, or nil if none has. If it stays behind, this tells why:
 	// for instance, that its sources no longer have the next block, and it needs a snapshot.
 	LastFeedError error
-	// Core is the status of the current epoch's Core, or nil if none runs.
+	// Core is the status of the current epoch's Core, or nil if none runs. If the chain stands still,
+	// its MissingStake and Peers say whom the validator needs, and which links fail.
 	Core *consensus.Status
 }
 

@@ -11,7 +11,8 @@ type Validator struct {
 	Key   crypto.PublicKey `json:"key"`
 	Stake dag.Stake        `json:"stake"`
 	// Addr tells the [Network] where it is, in at most 255 bytes of UTF-8. If all in the
-	// genesis are "host:port", all later ones must be.
+	// genesis are "host:port", all later ones must be. One that cannot be dialed may name a port
+	// that nobody serves.
 	Addr string `json:"addr"`
 }
 

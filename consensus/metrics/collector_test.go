@@ -44,6 +44,7 @@ func TestMetricsFollowACoreOnAnyTransport(t *testing.T) {
 			`round`:       uint64(s.Round),
 			`syncs_total`: s.Syncs, `decisions_total{kind="direct_commit"}`: s.DirectCommits,
 			`peer_up{peer="0"}`: 1, `peer_up{peer="5"}`: 0, `peer_dropped_total{direction="in",peer="2"}`: 0,
+			`peer_link{link="up",peer="0"}`: 1, `peer_link{link="unheard",peer="5"}`: 1, `missing_stake`: 0,
 		} {
 			require.Contains(t, text, "\nodontoceti_"+sample+" "+strconv.FormatUint(value, 10)+"\n")
 		}

@@ -6,6 +6,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/health"
 )
 
@@ -37,6 +38,8 @@ func families() []family {
 			func(s snapshot) consensus.Index { return s.First }),
 		single(gauge, "round", "Round of this validator's newest block.",
 			func(s snapshot) uint64 { return uint64(s.Round) }),
+		single(gauge, "missing_stake", "Stake that must still answer before this validator may sign.",
+			func(s snapshot) dag.Stake { return s.MissingStake }),
 		single(gauge, "equivocators", "Validators proven to have signed a round twice.",
 			func(s snapshot) int { return s.equivocators }),
 		single(counter, "leader_timeouts_total", "Rounds that waited out the leader timeout.",
@@ -62,6 +65,8 @@ func families() []family {
 
 		byPeer(gauge, "peer_up", "1 if the peer is connected and was heard lately.",
 			func(p peer) int { return oneIf(p.up) }),
+		{gauge, "peer_link", "1 for the state of the link with the peer: up, unheard or deaf.",
+			[]string{"peer", "link"}, eachPeer(func(p peer) []sample { return []sample{sampleOf(1, string(p.Link))} })},
 		byPeer(counter, "peer_rejected_total", "Invalid messages from the peer.",
 			func(p peer) uint64 { return p.Rejected }),
 		byPeer(gauge, "peer_shunned", "1 if own blocks do not vote for the peer, and name it late.",

@@ -30,7 +30,7 @@ type config struct {
 	requestTimeout, leaderTimeout, retryInterval, minRoundInterval time.Duration
 
 	committee *dag.Committee
-	// peers has every validator, in the order of the committee.
+	// peers has every validator, in the order of the committee. One that is never dialed has no address.
 	peers []transport.Peer
 }
 
@@ -109,13 +109,13 @@ func readValidators(agreed *table) (members []dag.Member, peers []transport.Peer
 	keys := make(map[crypto.PublicKey]int)
 	addresses := make(map[string]int)
 	for i, t := range agreed.children("validators") {
-		t.require("key", "address")
+		t.require("key")
 		key := read(t, "key", crypto.PublicKey{}, publicKey)
 		address := read(t, "address", "", peerAddress)
 		if earlier, ok := keys[key]; ok {
 			t.fail("key", fmt.Errorf("validator %d has the same", earlier))
 		}
-		if earlier, ok := addresses[strings.ToLower(address)]; ok {
+		if earlier, ok := addresses[strings.ToLower(address)]; ok && address != "" {
 			t.fail("address", fmt.Errorf("validator %d has the same", earlier))
 		}
 		keys[key] = i

@@ -16,6 +16,7 @@ const silentRetries = 20
 // A status is the answer to /v1/status.
 type status struct {
 	State               consensus.State    `json:"state"`
+	MissingStake        dag.Stake          `json:"missing_stake"`
 	Validator           dag.Author         `json:"validator"`
 	Chain               string             `json:"chain"`
 	Fingerprint         crypto.Digest      `json:"fingerprint"`
@@ -35,6 +36,10 @@ type peerStatus struct {
 	Key       crypto.PublicKey `json:"key"`
 	Address   string           `json:"address"`
 	Up        bool             `json:"up"`
+	Answered  bool             `json:"answered"`
+	Link      consensus.Link   `json:"link"`
+	Outbound  bool             `json:"outbound"`
+	Inbound   bool             `json:"inbound"`
 	Committed consensus.Index  `json:"committed"`
 	Round     dag.Round        `json:"round"`
 	Shunned   bool             `json:"shunned"`
@@ -51,6 +56,7 @@ func (v *validator) status() status {
 	committee := v.config.committee
 	s := status{
 		State:               core.State,
+		MissingStake:        core.MissingStake,
 		Validator:           core.Self,
 		First:               core.First,
 		Committed:           core.Committed,
@@ -73,6 +79,10 @@ func (v *validator) status() status {
 			Key:             peer.Key,
 			Address:         v.config.peers[author].Addr,
 			Up:              link.Connected && time.Since(peer.LastHeard) < v.silence(),
+			Answered:        peer.Answered,
+			Link:            peer.Link,
+			Outbound:        link.Outbound,
+			Inbound:         link.Inbound,
 			Committed:       peer.Committed,
 			Round:           peer.Round,
 			Shunned:         peer.Shunned,

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
 	"github.com/odontoceti-bft/odontoceti/transport"
 	"github.com/odontoceti-bft/odontoceti/wal"
@@ -42,13 +43,9 @@ func openValidator(c *config, checkpoint consensus.Checkpoint, logger *slog.Logg
 			err = errors.Join(err, v.close())
 		}
 	}()
-	listener, err := net.Listen("tcp", cmp.Or(c.peerListen, c.peers[self].Addr))
+	v.tcp, err = c.newTCP(signer, cmp.Or(c.peerListen, c.peers[self].Addr), logger)
 	if err != nil {
-		return nil, c.blame("peer_listen", err)
-	}
-	v.tcp, err = transport.NewTCP(transport.Config{Signer: signer, Listener: listener, Logger: logger})
-	if err != nil {
-		return nil, errors.Join(err, listener.Close())
+		return nil, err
 	}
 	v.endpoint, err = v.tcp.Open(c.committee.Params().Epoch, c.peers)
 	if err != nil {
@@ -71,6 +68,22 @@ func openValidator(c *config, checkpoint consensus.Checkpoint, logger *slog.Logg
 	}
 	v.meters.watch(v)
 	return v, nil
+}
+
+// newTCP listens on address. If that is empty, the validator only dials.
+func (c *config) newTCP(signer crypto.Signer, address string, logger *slog.Logger) (*transport.TCP, error) {
+	if address == "" {
+		return transport.NewTCP(transport.Config{Signer: signer, Logger: logger})
+	}
+	listener, err := net.Listen("tcp", address)
+	if err != nil {
+		return nil, c.blame("peer_listen", err)
+	}
+	tcp, err := transport.NewTCP(transport.Config{Signer: signer, Listener: listener, Logger: logger})
+	if err != nil {
+		return nil, errors.Join(err, listener.Close())
+	}
+	return tcp, nil
 }
 
 // applyRetention releases every commit until ctx is done. The service has no state

@@ -24,9 +24,20 @@ const (
 	Ended      State = "ended"
 )
 
+// A Link is whether messages pass between the validator and a member. consensus.Link documents each.
+type Link string
+
+// The links.
+const (
+	Up      Link = "up"
+	Unheard Link = "unheard"
+	Deaf    Link = "deaf"
+)
+
 // Status is a snapshot of an engine. consensus.Status documents its fields.
 type Status struct {
 	State                   State
+	MissingStake            dag.Stake
 	Round, Highest, Horizon dag.Round
 	// Origin is the checkpoint that the log last skipped to, or 0.
 	Origin, Committed wire.Index
@@ -47,6 +58,8 @@ type Status struct {
 // PeerStatus is what an engine knows of one member.
 type PeerStatus struct {
 	Leads     bool
+	Answered  bool
+	Link      Link
 	LastHeard time.Time
 	Round     dag.Round
 	Committed wire.Index
@@ -80,6 +93,7 @@ func (e *Engine) Status() Status {
 	usage, signer := e.outbox.Usage(), e.pace.Signer.Health()
 	return Status{
 		State:              e.State(),
+		MissingStake:       e.greetings.Missing(),
 		Round:              e.gate.Signed(),
 		Highest:            e.graph.Highest(),
 		Horizon:            e.graph.Horizon(),
@@ -111,6 +125,8 @@ func (e *Engine) peers() []PeerStatus {
 	for a := range dag.Author(len(peers)) {
 		claim := e.conduct.Claim(a)
 		peers[a] = PeerStatus{
+			Answered:    e.greetings.From(a),
+			Link:        e.link(a),
 			LastHeard:   claim.HeardAt,
 			Round:       e.graph.Latest(a),
 			Committed:   claim.Index,
@@ -124,6 +140,21 @@ func (e *Engine) peers() []PeerStatus {
 		peers[leader].Leads = true
 	}
 	return peers
+}
+
+// link compares the echo with the peer's last status, and not with the present, so that a peer that
+// has stopped is never taken for deaf.
+func (e *Engine) link(a dag.Author) Link {
+	heardAt := e.conduct.Claim(a).HeardAt
+	switch {
+	case a == e.config.Self:
+		return Up
+	case e.now.Sub(heardAt) >= e.settings.PeerGone():
+		return Unheard
+	case heardAt.Sub(e.greetings.Reached(a)) >= e.settings.PeerGone():
+		return Deaf
+	}
+	return Up
 }
 
 // Evidence returns the latest equivocation of each validator that has one.

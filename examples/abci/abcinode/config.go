@@ -22,10 +22,11 @@ type Config struct {
 
 	// Signer makes the node a validator whenever its key is one.
 	Signer crypto.Signer
-	// Listener accepts the other validators. [Node.Run] closes it.
+	// Listener accepts the other validators. [Node.Run] closes it. A validator that nobody
+	// can dial may leave it nil.
 	Listener net.Listener
 	// Locate returns the "host:port" of a validator. It is called for each attempt to connect, from
-	// any goroutine, so it may learn of new ones.
+	// any goroutine, so it may learn of new ones. A validator for which it fails has to dial this one.
 	Locate func(crypto.PublicKey) (string, error)
 
 	// Sources are as in [chain.Config]: each is another node's [Node.Source].
@@ -53,14 +54,19 @@ func (c *Config) resolve() error {
 		return errors.New("Config.Application is nil")
 	case c.Dir == "":
 		return errors.New("Config.Dir is empty")
-	case (c.Signer == nil) != (c.Listener == nil) || (c.Signer == nil) != (c.Locate == nil):
+	case c.Signer == nil && c.Listener != nil || (c.Signer == nil) != (c.Locate == nil):
 		return errors.New("only some of Config.Signer, Config.Listener and Config.Locate are set")
 	}
 	return nil
 }
 
+// listen closes the listener if it fails.
 func (c *Config) listen() (*transport.TCP, error) {
-	return transport.NewTCP(transport.Config{Signer: c.Signer, Listener: c.Listener, Dial: c.dial, Logger: c.Logger})
+	tcp, err := transport.NewTCP(transport.Config{Signer: c.Signer, Listener: c.Listener, Dial: c.dial, Logger: c.Logger})
+	if err != nil && c.Listener != nil {
+		err = errors.Join(err, c.Listener.Close())
+	}
+	return tcp, err
 }
 
 // dial connects to a validator, whose address on the chain is its key.

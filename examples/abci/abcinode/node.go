@@ -129,7 +129,7 @@ func (n *Node) runChain() (err error) {
 	if n.config.Signer != nil {
 		n.tcp, err = n.config.listen()
 		if err != nil {
-			return errors.Join(err, n.config.Listener.Close())
+			return err
 		}
 		defer func() { err = errors.Join(err, n.tcp.Close()) }()
 	}

@@ -24,6 +24,7 @@ type Greetings struct {
 type greeting struct {
 	lastStamp time.Duration // that the peer was sent
 	lastNonce wire.Nonce    // that the peer sent
+	lastEcho  time.Duration // the highest stamp that the peer has echoed
 
 	answered bool
 	round    dag.Round // that the peer claimed in its first answer
@@ -59,6 +60,7 @@ func (g *Greetings) Hear(from dag.Author, m wire.Status) (stamp time.Duration, f
 		return 0, false
 	}
 	g.count(from, m.Round)
+	peer.lastEcho = max(peer.lastEcho, time.Duration(echoed))
 	return time.Duration(echoed), true
 }
 
@@ -77,6 +79,19 @@ func (g *Greetings) From(a dag.Author) bool { return g.peers[a].answered }
 
 // Quorum reports whether the validator may sign.
 func (g *Greetings) Quorum() bool { return g.stake >= g.committee.Quorum() }
+
+// Missing returns how much more stake must answer before the validator may sign.
+func (g *Greetings) Missing() dag.Stake {
+	return g.committee.Quorum() - min(g.stake, g.committee.Quorum())
+}
+
+// Reached returns when the newest status was sent that a has echoed, or zero if it has not answered.
+func (g *Greetings) Reached(a dag.Author) time.Time {
+	if !g.From(a) {
+		return time.Time{}
+	}
+	return g.start.Add(g.peers[a].lastEcho)
+}
 
 // MadeSinceStart reports whether a block of round r must be newer than this run.
 // It needed a quorum of its previous round, and any quorum of answers includes an honest

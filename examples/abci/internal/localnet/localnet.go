@@ -31,6 +31,8 @@ type Member struct {
 	*abcinode.Node
 	Key crypto.PublicKey
 	Dir string
+	// Hidden starts it without a listener or an address, as if it were behind a firewall.
+	Hidden bool
 
 	signer crypto.Signer
 	cancel context.CancelFunc
@@ -53,24 +55,36 @@ func New(dir string, validators, spares int) *Net {
 
 // Start runs a member that is not running, on a new port.
 func (n *Net) Start(m *Member, app abcinode.Application, sources ...chain.Source) error {
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		return err
-	}
-	node, err := abcinode.New(abcinode.Config{
+	config := abcinode.Config{
 		Genesis:      n.Genesis,
 		Application:  app,
 		Dir:          m.Dir,
 		Signer:       m.signer,
-		Listener:     listener,
 		Locate:       n.locate,
 		Sources:      sources,
 		RetainBlocks: n.RetainBlocks,
-	})
+	}
+	if m.Hidden {
+		return n.run(m, config)
+	}
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
+		return err
+	}
+	config.Listener = listener
+	n.addresses.Store(m.Key, listener.Addr().String())
+	if err := n.run(m, config); err != nil {
+		n.addresses.Delete(m.Key)
 		return errors.Join(err, listener.Close())
 	}
-	n.addresses.Store(m.Key, listener.Addr().String())
+	return nil
+}
+
+func (n *Net) run(m *Member, config abcinode.Config) error {
+	node, err := abcinode.New(config)
+	if err != nil {
+		return err
+	}
 	ctx, cancel := context.WithCancel(context.Background())
 	stopped := make(chan error, 1)
 	go func() {
