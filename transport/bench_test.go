@@ -3,7 +3,6 @@ package transport
 import (
 	"context"
 	"fmt"
-	"runtime"
 	"slices"
 	"testing"
 	"time"
@@ -49,12 +48,11 @@ func benchmarkRound(b *testing.B, size int, walled bool) {
 }
 
 // BenchmarkConnect times how long 199 peers and one node, which open three epochs at once, take to make
-// all their connections and pass a message each way. The memory is that of both ends.
+// all their connections and pass a message each way.
 func BenchmarkConnect(b *testing.B) {
 	const n, epochs = 200, 3
 	for range b.N {
 		b.StopTimer()
-		before := memoryInUse()
 		nodes := make([]*TCP, n)
 		peers := make([]Peer, n)
 		for i, name := range namesOf(n) {
@@ -75,7 +73,6 @@ func BenchmarkConnect(b *testing.B) {
 		}
 		require.NoError(b, group.Wait())
 		b.StopTimer()
-		b.ReportMetric((memoryInUse()-before)/(1<<20), "MiB")
 		for _, node := range nodes {
 			require.NoError(b, node.Close())
 		}
@@ -89,13 +86,6 @@ func connectFully(ctx context.Context, e *Endpoint) error {
 		}
 	}
 	return playRounds(ctx, e, make([]byte, 20_000), 1)
-}
-
-func memoryInUse() float64 {
-	runtime.GC()
-	var stats runtime.MemStats
-	runtime.ReadMemStats(&stats)
-	return float64(stats.HeapAlloc + stats.StackInuse)
 }
 
 func playRounds(ctx context.Context, e *Endpoint, msg []byte, rounds int) error {

@@ -78,6 +78,10 @@ func TestTwoValidatorsBehindFirewallsSayThatTheyNeedEachOther(t *testing.T) {
 	}
 	w.start(5)
 	w.reach(w.commit(0, "with all six"), upTo(6)...)
+
+	// Once they have started, they get each other's blocks through the rest.
+	require.NoError(t, w.host(5).stop())
+	w.reach(w.commit(0, "with five again"), upTo(5)...)
 }
 
 // BenchmarkFirewall times a transaction, and a change of epoch with the transaction after it. One of six
@@ -88,7 +92,7 @@ func BenchmarkFirewall(b *testing.B) {
 			b.Run(fmt.Sprintf("epochs=%v/walled=%d", epochs, len(walled)), func(b *testing.B) {
 				w := behindFirewalls(b, walled...)
 				for i := range 5 {
-					w.host(i).config.Genesis.Interval = time.Millisecond
+					w.host(i).config.Genesis.Interval = 10 * time.Millisecond
 					w.start(i)
 				}
 				w.grow(0, 3)
