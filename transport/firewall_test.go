@@ -166,21 +166,22 @@ func TestAcceptorCoalescesWritesAndEndsLulls(t *testing.T) {
 }
 
 func TestNodeBehindAFirewallReconnectsPromptly(t *testing.T) {
+	const absence = 4 * maxBackoff // an ordinary backoff is at its longest by then
 	for name, comeBack := range map[string]func(w *world, a, b *Endpoint) (_, _ *Endpoint){
 		"the peer restarts": func(w *world, a, b *Endpoint) (_, _ *Endpoint) {
 			require.NoError(w, a.tcp.Close())
-			w.sleep(time.Minute)
+			w.sleep(absence)
 			return w.epoch(w.node("a", dialing(dropCalls)), 1, "b"), b
 		},
 		"it restarts": func(w *world, a, b *Endpoint) (_, _ *Endpoint) {
 			require.NoError(w, b.tcp.Close())
-			w.sleep(time.Minute)
+			w.sleep(absence)
 			return a, w.epoch(w.node("b"), 1, "a")
 		},
 		"the peer opens the next epoch late": func(w *world, a, b *Endpoint) (_, _ *Endpoint) {
 			require.NoError(w, b.Close())
 			b = w.epoch(b.tcp, b.epoch+1, "a")
-			w.sleep(time.Minute)
+			w.sleep(absence)
 			return w.epoch(a.tcp, b.epoch, "b"), b
 		},
 	} {

@@ -93,7 +93,7 @@ func TestOnlyThePeerIsSentTo(t *testing.T) {
 	overheard := func(t *testing.T, config func(*world) *tls.Config) (heard int64, status PeerStatus) {
 		inWorld(t, func(w *world) {
 			var total atomic.Int64
-			w.impersonate("b", config(w), func(conn *tls.Conn) {
+			w.impersonateB(config(w), func(conn *tls.Conn) {
 				_, _ = conn.Write(make([]byte, headerSize))
 				n, _ := io.CopyN(io.Discard, conn, 1)
 				total.Add(n)

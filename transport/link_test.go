@@ -66,7 +66,7 @@ func TestCallerThatFallsSilentIsDropped(t *testing.T) {
 
 func TestBlockedWriteToASilentPeerEnds(t *testing.T) {
 	inWorld(t, func(w *world) {
-		w.impersonate("b", w.tlsAs("b"), func(conn *tls.Conn) {
+		w.impersonateB(w.tlsAs("b"), func(conn *tls.Conn) {
 			_, _ = conn.Write(make([]byte, headerSize))
 			time.Sleep(3 * defaultTimeout)
 		})
@@ -148,7 +148,7 @@ func TestOversizedFrameEndsTheConnection(t *testing.T) {
 
 func TestPeerThatMisbehavesAtOnceIsCalledEverMoreRarely(t *testing.T) {
 	inWorld(t, func(w *world) {
-		w.impersonate("b", w.tlsAs("b"), func(conn *tls.Conn) {
+		w.impersonateB(w.tlsAs("b"), func(conn *tls.Conn) {
 			_, _ = conn.Write([]byte("\x00\x00\x00\x00\x00\x00\x00\x01x"))
 			_, _ = io.Copy(io.Discard, conn)
 		})

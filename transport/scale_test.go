@@ -123,7 +123,7 @@ func TestPeerHasOneMessageHalfReadAtATime(t *testing.T) {
 		config.NextProtos = []string{"odontoceti/2/1"}
 		config.VerifyConnection = nil
 		finish := make(chan struct{})
-		w.impersonate("b", config, func(conn *tls.Conn) {
+		w.impersonateB(config, func(conn *tls.Conn) {
 			_, _ = conn.Write([]byte(keepAliveFrame + "\x00\x00\x00\x05fi"))
 			<-finish
 			_, _ = conn.Write([]byte("rst"))

@@ -24,7 +24,7 @@ func TestVersion1AcceptorGetsMessagesAndAVoucherThatItCanCheck(t *testing.T) {
 			offered <- hello.SupportedProtos
 			return w.tlsAs("b"), nil
 		}
-		w.impersonate("b", config, func(conn *tls.Conn) {
+		w.impersonateB(config, func(conn *tls.Conn) {
 			_, _ = conn.Write([]byte(keepAliveFrame))
 			stream, _ := io.ReadAll(conn)
 			received <- stream

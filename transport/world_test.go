@@ -134,9 +134,9 @@ func (w *world) callA(config *tls.Config) (*tls.Conn, error) {
 	return conn, err
 }
 
-// impersonate hands each connection to addr to serve, and then closes it.
-func (w *world) impersonate(addr string, config *tls.Config, serve func(*tls.Conn)) {
-	listener := w.listen(addr)
+// impersonateB hands each connection to "b" to serve, and then closes it.
+func (w *world) impersonateB(config *tls.Config, serve func(*tls.Conn)) {
+	listener := w.listen("b")
 	w.Cleanup(func() {
 		_ = listener.Close()
 		w.sleep(time.Minute)

@@ -84,25 +84,24 @@ func TestTwoValidatorsBehindFirewallsSayThatTheyNeedEachOther(t *testing.T) {
 	w.reach(w.commit(0, "with five again"), upTo(5)...)
 }
 
-// BenchmarkFirewall times a transaction, and a change of epoch with the transaction after it. One of six
-// validators is down, so every quorum needs the first, through which they are submitted.
+// BenchmarkFirewall times a transaction. One of six validators has stopped, so every quorum needs the
+// walled ones.
 func BenchmarkFirewall(b *testing.B) {
-	for _, epochs := range []bool{false, true} {
-		for _, walled := range [][]int{nil, {0}} {
-			b.Run(fmt.Sprintf("epochs=%v/walled=%d", epochs, len(walled)), func(b *testing.B) {
-				w := behindFirewalls(b, walled...)
-				for i := range 5 {
-					w.host(i).config.Genesis.Interval = 10 * time.Millisecond
-					w.start(i)
-				}
-				w.grow(0, 3)
-				for i := 0; b.Loop(); i++ {
-					if epochs {
-						w.commit(0, fmt.Sprintf("set 0*%d 1*1000 2*1000 3*1000 4*1000 5*900", 1000+i%100))
-					}
-					w.grow(0, 1)
-				}
-			})
-		}
+	for _, walled := range [][]int{nil, {0}, {0, 1}} {
+		b.Run(fmt.Sprint("walled=", len(walled)), func(b *testing.B) {
+			w := behindFirewalls(b, walled...)
+			for i := range 6 {
+				w.host(i).config.Genesis.Interval = 10 * time.Millisecond
+				w.start(i)
+			}
+			for i := range 6 {
+				w.grow(i, 1)
+			}
+			require.NoError(b, w.host(5).stop())
+			w.grow(0, 3)
+			for b.Loop() {
+				w.grow(0, 1)
+			}
+		})
 	}
 }

@@ -6,7 +6,6 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
-	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/health"
 )
 
@@ -39,7 +38,7 @@ func families() []family {
 		single(gauge, "round", "Round of this validator's newest block.",
 			func(s snapshot) uint64 { return uint64(s.Round) }),
 		single(gauge, "missing_stake", "Stake that must still answer before this validator may sign.",
-			func(s snapshot) dag.Stake { return s.MissingStake }),
+			func(s snapshot) uint64 { return uint64(s.MissingStake) }),
 		single(gauge, "equivocators", "Validators proven to have signed a round twice.",
 			func(s snapshot) int { return s.equivocators }),
 		single(counter, "leader_timeouts_total", "Rounds that waited out the leader timeout.",
