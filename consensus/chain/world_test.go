@@ -40,6 +40,8 @@ type world struct {
 	genesis Genesis
 	random  *rand.Rand
 	delay   time.Duration // one way
+	// delays adds to that for some links, from the first key to the second.
+	delays map[[2]crypto.PublicKey]time.Duration
 
 	mu       sync.Mutex
 	hosts    map[int]*host
@@ -215,13 +217,14 @@ func (e endpoint) Send(to crypto.PublicKey, msg []byte) bool {
 		msg = e.world.filter(e.channel, e.key, to, msg)
 	}
 	e.world.mu.Unlock()
+	delay := e.world.delay + e.world.delays[[2]crypto.PublicKey{e.key, to}]
 	switch {
 	case !e.lists(to) || msg == nil:
 		return false
-	case e.world.delay == 0:
+	case delay == 0:
 		return e.MemoryEndpoint.Send(to, msg)
 	}
-	time.AfterFunc(e.world.delay, func() { e.MemoryEndpoint.Send(to, msg) })
+	time.AfterFunc(delay, func() { e.MemoryEndpoint.Send(to, msg) })
 	return true
 }
 

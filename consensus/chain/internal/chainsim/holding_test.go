@@ -113,11 +113,7 @@ func TestADripBesideAWithheldFeed(t *testing.T) {
 		config.Genesis.Params.Depth = 8
 		w := laggardsWorld(t, config, 5*time.Second)
 		fault := Mute()
-		fault.Receive = func(m Message) {
-			_, body := decodeRequest(m)
-			_, found := body.(mesh.CheckpointRequest)
-			asked = asked || found
-		}
+		fault.Receive = func(m Message) { asked = asked || asksForCheckpoint(m) }
 		if drips {
 			fault = dripBlocks(w, 50*time.Millisecond)
 			fault.Receive = func(m Message) { withheld += answerOnlyProbes(w, m) }
@@ -138,6 +134,12 @@ func TestADripBesideAWithheldFeed(t *testing.T) {
 	require.Positive(t, withheld)
 }
 
+func asksForCheckpoint(m Message) bool {
+	_, body := decodeRequest(m)
+	_, found := body.(mesh.CheckpointRequest)
+	return found
+}
+
 // answerOnlyProbes shows the faulty host's newest header to whoever asks. It returns 1 for any other request for a feed.
 func answerOnlyProbes(w *World, m Message) (withheld int) {
 	id, body := decodeRequest(m)
@@ -156,21 +158,31 @@ func answerOnlyProbes(w *World, m Message) (withheld int) {
 
 // The faulty host takes part, so the chain grows. Its drip lets the laggard's Core gain on that.
 func TestADripWhileTheChainGrows(t *testing.T) {
-	rejoin := func(fault func(*World) Fault) time.Duration {
-		config := sixOf(6, 1)
+	attempt := func(seed uint64, fault func(*World) Fault) (took time.Duration, asked bool) {
+		config := sixOf(6, seed)
 		config.Genesis.Params.Depth = 32 // The feed trails by a second, and peers must still have that checkpoint.
 		w := laggardsWorld(t, config, 5*time.Second)
 		toLaggard := fault(w)
-		w.Corrupt(faulty, Fault{Send: func(m Message) {
+		send := func(m Message) {
 			if m.To == laggard {
 				toLaggard.Send(m)
 			} else {
 				w.Inject(m)
 			}
-		}})
+		}
+		w.Corrupt(faulty, Fault{Send: send, Receive: func(m Message) { asked = asked || asksForCheckpoint(m) }})
 		w.Every(200*time.Millisecond, func() { w.Submit(0, fmt.Sprint("load ", w.Now())) })
 		w.Start(laggard)
-		return w.await(t, func() bool { return w.Counts().Checkpoints > 0 })
+		took = w.await(t, func() bool { return w.Counts().Checkpoints > 0 })
+		return took, asked
+	}
+	// To draw the faulty host for the checkpoint costs a turn, with or without a drip. So no world that is compared has that draw.
+	rejoin := func(fault func(*World) Fault) time.Duration {
+		for seed := uint64(1); ; seed++ {
+			if took, asked := attempt(seed, fault); !asked {
+				return took
+			}
+		}
 	}
 	mute := rejoin(func(*World) Fault { return Mute() })
 	for _, interval := range []time.Duration{800 * time.Millisecond, 50 * time.Millisecond} {

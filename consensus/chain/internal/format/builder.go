@@ -25,6 +25,16 @@ type Proposal struct {
 	Envelopes iter.Seq[[]byte]
 }
 
+// Has reports whether any of the envelopes is of a kind.
+func (p Proposal) Has(kind byte) bool {
+	for envelope := range p.Envelopes {
+		if envelope[0] == kind {
+			return true
+		}
+	}
+	return false
+}
+
 // A Builder cuts an epoch's commits into blocks. It depends on nothing but a place and the commits
 // after it, so all validators cut alike, wherever they start.
 type Builder struct {

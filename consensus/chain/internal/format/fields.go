@@ -19,6 +19,7 @@ const (
 	KindCheckpointRequest
 	KindSubmitRequest
 	KindReply
+	KindSummons
 )
 
 func writeAuthors(w *codec.Writer, authors []dag.Author) {

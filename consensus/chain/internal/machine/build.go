@@ -77,6 +77,7 @@ func (m *Machine) Committed(commit format.Commit, measured consensus.Index) {
 		d.backlog = measured
 	}
 	d.noteTick(commit)
+	d.summonses.settle(commit)
 	d.block = d.builder.Add(commit)
 	d.round = commit.Round
 

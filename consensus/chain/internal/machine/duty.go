@@ -24,6 +24,8 @@ type duty struct {
 type run struct {
 	building
 	proposing
+	ticker
+	summonses summonses
 	// doubt is nil unless transactions wait for the fate of the blocks of the run before.
 	doubt *doubt
 	// inspectAt is when the Core is next inspected. It is zero while that is under way.
@@ -43,6 +45,7 @@ func (d *duty) begin(now time.Time, from format.Place) {
 	d.run = &run{
 		building:  newBuilding(from),
 		proposing: proposing{accused: make(map[dag.Author]bool)},
+		summonses: summonses{deadlines: make(map[dag.Author]time.Time)},
 		inspectAt: now,
 	}
 }

@@ -10,6 +10,7 @@
 //	Receive, SourceRead                      ordering in a later epoch      early.go
 //	Committed, CommitsTrimmed                cutting commits into blocks    build.go
 //	Submit, Proposed, Forwarded              what the Core is to order      propose.go, doubt.go
+//	Receive, Committed                       when to tick                   tick.go, summons.go
 //	Inspected                                when to skip to a checkpoint   rescue.go, download.go
 //	Signed, Receive                          votes for headers              vote.go, tally.go
 //	FeedServed, CheckpointMade, Vetted       peers' requests                serve.go, lend.go
@@ -132,9 +133,11 @@ func (m *Machine) Advance(now time.Time) (Output, error) {
 
 // Receive takes a message from the mesh.
 func (m *Machine) Receive(now time.Time, from crypto.PublicKey, msg []byte) {
-	vote, isVote := m.mesh.Receive(now, from, msg)
-	if isVote {
-		m.tally.add(from, vote)
+	switch announcement := m.mesh.Receive(now, from, msg).(type) {
+	case mesh.Vote:
+		m.tally.add(from, announcement)
+	case mesh.Summons:
+		m.takeSummons(now, from)
 	}
 }
 

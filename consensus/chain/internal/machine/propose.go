@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
-	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/alarm"
 )
@@ -15,12 +14,6 @@ type proposing struct {
 	// busy is set while a handful is under way, and envelopes wait for the next.
 	busy      bool
 	envelopes [][]byte
-
-	// tickAt is when a tick is sent for the block whose earliest time is tickFor, or zero.
-	// ticking is set from then until a commit has the tick.
-	tickAt  time.Time
-	tickFor dag.Time
-	ticking bool
 
 	// accused has the validators against whom evidence was proposed, or is in a block.
 	accused map[dag.Author]bool
@@ -63,48 +56,17 @@ func (m *Machine) propose(now time.Time, wake *alarm.Alarm) {
 	if d.busy {
 		return
 	}
+	wasEmpty := !m.pool.Handed()
 	txs := m.pool.Hand(d.epoch)
+	if wasEmpty && len(txs) > 0 {
+		m.summon()
+	}
 	if len(txs) == 0 && len(d.envelopes) == 0 {
 		return
 	}
 	m.out.Core.Propose = &Handful{Envelopes: d.envelopes, Transactions: txs}
 	d.envelopes = nil
 	d.busy = true
-}
-
-// keepTime causes commits while a block waits for its time or for witnesses, or a doubt for its round. So neither needs further traffic.
-func (d *duty) keepTime(now time.Time, wake *alarm.Alarm) {
-	needed := d.builder.Waiting() || d.doubt != nil
-	if d.ticking || d.trimmed || !needed {
-		d.tickAt = time.Time{}
-		return
-	}
-	if due := d.builder.Due(); d.tickAt.IsZero() || d.tickFor != due {
-		// The wait is at most an interval, since the node's clock may be wrong.
-		wait := time.Unix(0, int64(due)).Sub(now)
-		d.tickAt = now.Add(min(max(wait, tuning.LeastTickWait), d.epoch.Rules.Interval))
-		d.tickFor = due
-	}
-	if now.Before(d.tickAt) {
-		wake.Set(d.tickAt)
-		return
-	}
-	d.ticking = true
-	d.envelopes = append(d.envelopes, format.Tick())
-}
-
-// noteTick allows the next tick, if a commit has the last.
-func (d *duty) noteTick(commit format.Commit) {
-	for _, proposal := range commit.Proposals {
-		if !d.ticking || proposal.Author != d.self {
-			continue
-		}
-		for envelope := range proposal.Envelopes {
-			if envelope[0] == format.EnvelopeTick {
-				d.ticking = false
-			}
-		}
-	}
 }
 
 // accuse proposes the evidence that no block has had.

@@ -1,6 +1,6 @@
-// Package mesh is what validators say to each other beside their Cores: votes for headers, and
-// requests for what they lack. Unlike a Core's channel the mesh outlasts epochs, so a validator that
-// has missed some still finds those of its peers that remain.
+// Package mesh is what validators say to each other beside their Cores: votes for headers, summonses
+// for witnesses, and requests for what they lack. Unlike a Core's channel the mesh outlasts epochs, so a
+// validator that has missed some still finds those of its peers that remain.
 //
 // The package decides who the peers are, when a request is repeated, and when a peer gets its next
 // answer. It knows nothing of what is asked for, and does no I/O: messages come in through
@@ -77,28 +77,33 @@ func (m *Mesh) setPeers(peers []format.Validator) {
 // IsPeer reports whether the mesh reaches a key.
 func (m *Mesh) IsPeer(key crypto.PublicKey) bool { return m.guests[key] != nil }
 
-// Receive takes a message. It returns a vote, and keeps a request for [Mesh.NextRequest] and a reply
-// for its [Call]. It drops what is malformed or from a stranger, as if it were lost.
-func (m *Mesh) Receive(now time.Time, from crypto.PublicKey, msg []byte) (vote Vote, isVote bool) {
+// Receive takes a message. It returns an announcement, or nil. It keeps a request for [Mesh.NextRequest],
+// and a reply for its [Call]. It drops what is malformed or from a stranger, as if it were lost.
+func (m *Mesh) Receive(now time.Time, from crypto.PublicKey, msg []byte) Announcement {
 	if !m.IsPeer(from) {
-		return Vote{}, false
+		return nil
 	}
-	_, kind := codec.Open(msg)
+	r, kind := codec.Open(msg)
 	switch kind {
 	case format.KindVote:
-		vote, err := DecodeVote(msg)
-		return vote, err == nil
+		if vote, err := DecodeVote(msg); err == nil {
+			return vote
+		}
+	case format.KindSummons:
+		if r.Finish("summons") == nil {
+			return Summons{}
+		}
 	case format.KindReply:
 		m.takeReply(now, from, msg)
 	case format.KindFeedRequest, format.KindCheckpointRequest, format.KindSubmitRequest:
 		m.takeRequest(from, msg)
 	}
-	return Vote{}, false
+	return nil
 }
 
-// Broadcast sends a vote to the other validators of an epoch.
-func (m *Mesh) Broadcast(e *format.Epoch, vote Vote) {
-	msg := vote.Encode()
+// Broadcast sends an announcement to the other validators of an epoch.
+func (m *Mesh) Broadcast(e *format.Epoch, a Announcement) {
+	msg := a.Encode()
 	for _, v := range e.Validators {
 		m.send(v.Key, msg)
 	}

@@ -10,6 +10,15 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/codec"
 )
 
+// An Announcement is a message for all validators, which gets no reply: a [Vote] or a [Summons].
+type Announcement interface{ Encode() []byte }
+
+// A Summons says that its sender is about to propose a transaction, whose block will need witnesses.
+type Summons struct{}
+
+// Encode returns the message of a summons.
+func (Summons) Encode() []byte { return codec.Begin(format.KindSummons, 0) }
+
 // A Vote is one validator's signature of a header.
 type Vote struct {
 	Height format.Height

@@ -37,6 +37,12 @@ const (
 	TimeLag = 500 * time.Millisecond
 	// LeastTickWait lets the builder take the commit of one tick before the next is sent.
 	LeastTickWait = 2 * time.Millisecond
+	// SummonsTime is the longest that a validator ticks for a peer's transaction that does not come. It is about
+	// twice what an idle committee takes to commit one across continents.
+	SummonsTime = time.Second
+	// TickRepeat is the time between two ticks meanwhile. It is less than a round across continents,
+	// also with overlap, so that each own block has one.
+	TickRepeat = 20 * time.Millisecond
 	// InspectInterval is the time between two looks at its status and its evidence. Each takes the
 	// Core's lock, and nothing that they find is more urgent.
 	InspectInterval = 500 * time.Millisecond

@@ -1,0 +1,70 @@
+package machine
+
+import (
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/mesh"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
+	"github.com/odontoceti-bft/odontoceti/crypto"
+	"github.com/odontoceti-bft/odontoceti/dag"
+)
+
+// summonses are the peers' calls for witnesses.
+//
+// A tick witnesses a block only if it is committed with the block's first transaction or later. One that is sent
+// on seeing that commit takes as long again. So a validator summons its peers when it proposes a lone transaction,
+// and they tick in each round until they see it. Whichever round delivers it, their ticks are in that or the next.
+//
+// A peer gets one summons, and then one for each commit that has a transaction of its own. So a faulty one
+// cannot keep the chain busy by summonses alone, and with transactions it could do that anyway.
+type summonses struct {
+	// deadlines has the peers whose transaction has not come since their summons, and until when each is ticked for.
+	deadlines map[dag.Author]time.Time
+	// latest is the latest of those, or zero.
+	latest time.Time
+}
+
+// summon calls for witnesses, when a Core that had no transaction gets one. So a busy validator sends no summons.
+func (m *Machine) summon() {
+	d := m.duty
+	committee := d.epoch.Committee
+	if committee.Stake(d.self) <= committee.Budget().Byzantine { // Otherwise it is witness enough.
+		m.mesh.Broadcast(d.epoch, mesh.Summons{})
+	}
+}
+
+func (m *Machine) takeSummons(now time.Time, from crypto.PublicKey) {
+	if !m.duty.running() {
+		return
+	}
+	s := &m.duty.summonses
+	peer, member := m.duty.epoch.Committee.Author(from)
+	_, owes := s.deadlines[peer]
+	if member && !owes {
+		s.latest = now.Add(tuning.SummonsTime)
+		s.deadlines[peer] = s.latest
+	}
+}
+
+// open reports whether any peer is to be ticked for.
+func (s *summonses) open(now time.Time) bool { return now.Before(s.latest) }
+
+// settle ends the summonses of those who have a transaction in a commit.
+func (s *summonses) settle(commit format.Commit) {
+	before := len(s.deadlines)
+	for _, proposal := range commit.Proposals {
+		if _, owes := s.deadlines[proposal.Author]; owes && proposal.Has(format.EnvelopeTransaction) {
+			delete(s.deadlines, proposal.Author)
+		}
+	}
+	if len(s.deadlines) == before {
+		return
+	}
+	s.latest = time.Time{}
+	for _, deadline := range s.deadlines {
+		if deadline.After(s.latest) {
+			s.latest = deadline
+		}
+	}
+}

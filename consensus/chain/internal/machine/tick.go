@@ -1,0 +1,66 @@
+package machine
+
+import (
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
+	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/alarm"
+)
+
+// A ticker paces a validator's ticks.
+type ticker struct {
+	// tickAt is when a tick is sent for the block whose earliest time is tickFor, or zero.
+	// ticking is set from then until a commit has an own tick.
+	tickAt  time.Time
+	tickFor dag.Time
+	ticking bool
+}
+
+// keepTime sends a tick when one is needed, but not before the next block's earliest time.
+func (d *duty) keepTime(now time.Time, wake *alarm.Alarm) {
+	if !d.needsTick(now) {
+		d.tickAt = time.Time{}
+		return
+	}
+	if due := d.builder.Due(); d.tickAt.IsZero() || d.tickFor != due {
+		least := tuning.LeastTickWait
+		if d.ticking {
+			least = tuning.TickRepeat
+		}
+		// The wait is at most an interval, since the node's clock may be wrong.
+		wait := time.Unix(0, int64(due)).Sub(now)
+		d.tickAt = now.Add(min(max(wait, least), d.epoch.Rules.Interval))
+		d.tickFor = due
+	}
+	if now.Before(d.tickAt) {
+		wake.Set(d.tickAt)
+		return
+	}
+	d.tickAt = time.Time{}
+	d.ticking = true
+	d.envelopes = append(d.envelopes, format.Tick())
+}
+
+// needsTick holds while a block waits for its time or for witnesses, or a doubt for its round. So neither needs further
+// traffic. One tick at a time is enough for those. A summons gets more, unless they would pile up before the Core.
+func (d *duty) needsTick(now time.Time) bool {
+	switch {
+	case d.trimmed:
+		return false
+	case d.ticking:
+		return d.summonses.open(now) && !d.busy
+	}
+	return d.builder.Waiting() || d.doubt != nil || d.summonses.open(now)
+}
+
+// noteTick allows the next tick, if a commit has an own one.
+func (d *duty) noteTick(commit format.Commit) {
+	for _, proposal := range commit.Proposals {
+		if d.ticking && proposal.Author == d.self && proposal.Has(format.EnvelopeTick) {
+			d.ticking = false
+			d.tickAt = time.Time{}
+		}
+	}
+}
