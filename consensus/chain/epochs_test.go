@@ -21,6 +21,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
+	"github.com/odontoceti-bft/odontoceti/internal/limits"
 	"github.com/odontoceti-bft/odontoceti/wal"
 )
 
@@ -141,7 +142,7 @@ func TestBadValidatorsStopTheNodeBeforeTheEpochEnds(t *testing.T) {
 			v[0].Addr = "\xff:1"
 			return v
 		},
-		"too many": func([]Validator) []Validator { return validatorsOf(upTo(200)...) },
+		"too many": func([]Validator) []Validator { return validatorsOf(upTo(limits.Validators + 1)...) },
 	} {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {

@@ -23,13 +23,17 @@ type Genesis struct {
 	Interval time.Duration
 	// MaxBlockBytes limits the transactions of a block, each counted with 32 more bytes. Every
 	// validator has an equal share, which must hold two of the largest. The default is 64 MiB,
-	// and the most is 1 GiB.
+	// and the most is 1 GiB. It need have that room for only 100 validators: if there are more,
+	// each still gets so much, and blocks may be larger than this.
 	MaxBlockBytes int
 }
 
 // CheckValidators returns an [ErrBadValidators] unless an epoch of this chain can start with the
 // validators. An application calls it to refuse a change, since returning bad ones stops the chain.
 // It is a pure function, and so cannot tell whether anyone runs them.
+//
+// Earlier releases refused more validators than MaxBlockBytes has room for, which by default is 127.
+// So upgrade all nodes before the application is asked for so many.
 func (g Genesis) CheckValidators(validators []Validator) error {
 	rules, err := g.resolve()
 	if err != nil {

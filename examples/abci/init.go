@@ -21,18 +21,20 @@ const (
 )
 
 func initCommand(in invocation) error {
-	const most = 100
+	const most = 1024
 	n := in.Int("n", 6, "validators")
 	dir := in.String("dir", "", "the `directory` to create")
 	chainID := in.String("chain", "odontoceti-abci", "the chain's `ID`")
-	port := in.Int("port", 7000, "node i meets validators on this port plus i; 100 more is suggested for HTTP, and 200 more for its application")
-	switch err := in.parse("dir"); {
+	port := in.Int("port", 7000, "node i meets validators on this port plus i; the next two ranges of 100 ports, or of -n if that is more, are suggested for HTTP and applications")
+	err := in.parse("dir")
+	ports := max(100, *n)
+	switch {
 	case err != nil:
 		return err
 	case *n < 1 || *n > most:
 		return fmt.Errorf("-n must be from 1 to %d", most)
-	case *port < 1 || *port > 1<<16-3*most:
-		return fmt.Errorf("-port must be from 1 to %d", 1<<16-3*most)
+	case *port < 1 || *port > 1<<16-3*ports:
+		return fmt.Errorf("-port must be from 1 to %d", 1<<16-3*ports)
 	}
 	file := genesisFile{
 		ChainID:    *chainID,
@@ -77,7 +79,7 @@ func initCommand(in invocation) error {
 	fmt.Fprintln(in.stdout, "Start an application for each node, and then:")
 	for i, home := range homes {
 		fmt.Fprintf(in.stdout, "  abci run -home \"%s\" -http 127.0.0.1:%d -app tcp://127.0.0.1:%d\n",
-			home, *port+most+i, *port+2*most+i)
+			home, *port+ports+i, *port+2*ports+i)
 	}
 	return nil
 }

@@ -150,3 +150,15 @@ func TestFilesAsPeopleEditThem(t *testing.T) {
 		require.ErrorContains(t, err, reason)
 	}
 }
+
+func TestTheDefaultsAllowALargeCommittee(t *testing.T) {
+	dir := t.TempDir()
+	out, err := invoke(t, "init", "-n=200", "-dir", dir)
+	require.NoError(t, err)
+	require.Contains(t, out, "-http 127.0.0.1:7200 -app tcp://127.0.0.1:7400")
+	genesis, err := readGenesis(filepath.Join(dir, genesisName))
+	require.NoError(t, err)
+	agreed, err := genesis.Chain()
+	require.NoError(t, err)
+	require.Len(t, agreed.Validators, 200)
+}

@@ -5,6 +5,7 @@ package chaintest
 import (
 	"crypto/ed25519"
 	"fmt"
+	"math"
 	"slices"
 	"testing"
 
@@ -15,7 +16,11 @@ import (
 
 // Signer returns the private key of a host.
 func Signer(host int) crypto.Signer {
-	seed := crypto.Hash("test", []byte{byte(host)})
+	name := []byte{byte(host)}
+	if host > math.MaxUint8 {
+		name = append(name, byte(host>>8))
+	}
+	seed := crypto.Hash("test", name)
 	return ed25519.NewKeyFromSeed(seed[:])
 }
 

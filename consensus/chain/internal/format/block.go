@@ -100,7 +100,7 @@ func (e *Epoch) Block(h Head, b Body) (*Block, error) {
 		r.Fail(err)
 		return evidence
 	})
-	room := e.Rules.MaxBlockBytes
+	room := e.BlockBytes()
 	block.Transactions = codec.ReadList(r, authorBytes+lengthBytes, func() Transaction {
 		tx := Transaction{Proposer: member(), Data: r.Bytes()}
 		room -= Cost(len(tx.Data))

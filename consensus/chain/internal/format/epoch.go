@@ -27,6 +27,8 @@ type Epoch struct {
 	// Origin is the digest of the header that ended the epoch before, or the genesis id. It is
 	// zero if the epoch is known only from a trusted header.
 	Origin crypto.Digest
+
+	keys batchKeys
 }
 
 // Epoch returns an epoch of the chain, or an [ErrBadValidators] if none can start with the validators.
@@ -54,15 +56,31 @@ func (e *Epoch) enroll(given []Validator) error {
 		return err
 	}
 	e.Committee = committee
-	if e.Share() < 2*r.MaxCost() {
+	return e.checkRoom()
+}
+
+// checkRoom holds that Genesis.MaxBlockBytes is exceeded only for a large committee, and that a block still fits its format.
+func (e *Epoch) checkRoom() error {
+	r := e.Rules
+	size := len(e.Validators)
+	if r.MaxBlockBytes/min(size, mostSharers) < r.leastShare() {
 		return fmt.Errorf("Genesis.MaxBlockBytes (%d) has no room for two transactions of Params.MaxTransactionBytes (%d) from each of %d validators",
-			r.MaxBlockBytes, r.Params.MaxTransactionBytes, len(e.Validators))
+			r.MaxBlockBytes, r.Params.MaxTransactionBytes, min(size, mostSharers))
+	}
+	if maxBlockBytes/size < r.leastShare() {
+		return fmt.Errorf("the largest block of any chain (%d bytes) has no room for two transactions of Params.MaxTransactionBytes (%d) from each of %d validators",
+			maxBlockBytes, r.Params.MaxTransactionBytes, size)
 	}
 	return nil
 }
 
 // Share returns what one validator's transactions may cost in a block.
-func (e *Epoch) Share() int { return e.Rules.MaxBlockBytes / len(e.Validators) }
+func (e *Epoch) Share() int { return e.BlockBytes() / len(e.Validators) }
+
+// BlockBytes returns what all the transactions of a block may cost.
+func (e *Epoch) BlockBytes() int {
+	return max(e.Rules.MaxBlockBytes, len(e.Validators)*e.Rules.leastShare())
+}
 
 // Threshold returns the stake that signs a header. Any two such sets have an honest validator in
 // common, so applications that disagree halt the chain and do not fork it. It is at most a quorum.

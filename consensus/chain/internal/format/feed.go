@@ -110,7 +110,7 @@ func (p *FeedParser) takeHeader(data []byte) (*Entry, error) {
 	if !p.withBody {
 		return p.complete(), nil
 	}
-	if int64(h.Size) > int64(signers.Rules.MaxBlockBytes+bodySlack) {
+	if int64(h.Size) > int64(signers.BlockBytes()+bodySlack) {
 		return nil, fmt.Errorf("block %d has %d bytes, more than Genesis.MaxBlockBytes allows", h.Height, h.Size)
 	}
 	p.field = bodyField

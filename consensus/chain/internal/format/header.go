@@ -75,15 +75,16 @@ func (e *Epoch) Verify(h *Header) error {
 	if h.Origin != e.Origin && e.Origin != (crypto.Digest{}) {
 		return fmt.Errorf("header %d is on a fork: it follows another start of epoch %d", h.Height, e.Number)
 	}
-	statement := e.Statement(h.Digest())
-	var stake dag.Stake
 	for i, s := range h.Signatures {
 		if i > 0 && s.Author <= h.Signatures[i-1].Author {
 			return fmt.Errorf("header %d has signer %d twice or out of order", h.Height, s.Author)
 		}
-		if !e.Committee.Verify(s.Author, statement, s.Signature) {
-			return fmt.Errorf("header %d is not signed by validator %d of this chain's epoch %d", h.Height, s.Author, e.Number)
-		}
+	}
+	for author := range e.Forgers(h.Digest(), h.Signatures) {
+		return fmt.Errorf("header %d is not signed by validator %d of this chain's epoch %d", h.Height, author, e.Number)
+	}
+	var stake dag.Stake
+	for _, s := range h.Signatures {
 		stake += e.Committee.Stake(s.Author)
 	}
 	if stake < e.Threshold() {

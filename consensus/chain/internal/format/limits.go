@@ -13,6 +13,9 @@ const (
 
 	// defaultBlockBytes holds two of the largest transactions from each of 127 validators.
 	defaultBlockBytes = 64 << 20
+	// mostSharers is the most validators for whom Genesis.MaxBlockBytes must have room. Further ones make blocks
+	// larger, so that a chain can grow although its genesis is fixed. The defaults of a chain and of ABCI allow for so many.
+	mostSharers = 100
 	// maxBlockBytes keeps the size of a body within an int of 32 bits.
 	maxBlockBytes = 1 << 30
 
@@ -30,7 +33,7 @@ const (
 	maxAddrBytes = 255
 	// maxHeaderBytes holds the header of the largest committee, with the longest addresses.
 	maxHeaderBytes = 512 << 10
-	// bodySlack is the most that a body has beyond Genesis.MaxBlockBytes: three counts, and each
+	// bodySlack is the most that a body has beyond Epoch.BlockBytes: three counts, and each
 	// member as a participant and with evidence.
 	bodySlack = 3*lengthBytes + maxValidators*(authorBytes+lengthBytes+evidenceBytes)
 )

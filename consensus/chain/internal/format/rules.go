@@ -99,3 +99,6 @@ func Cost(size int) int { return size + transactionOverhead }
 
 // MaxCost returns the cost of the largest transaction.
 func (r *Rules) MaxCost() int { return Cost(r.Params.MaxTransactionBytes) }
+
+// leastShare holds two of the largest transactions: one that a validator proposes, and one from its run before.
+func (r *Rules) leastShare() int { return 2 * r.MaxCost() }

@@ -172,8 +172,8 @@ const (
 	// has entered the epoch.
 	HandOverRetry = 125 * time.Millisecond
 	// RememberedHandOvers is how many of a leaver's requests are known again if they are repeated.
-	// An honest one has no more under way than it has peers.
-	RememberedHandOvers = 256
+	// An honest one has no more under way than it has peers, of which the largest committee has so many.
+	RememberedHandOvers = 1024
 )
 
 // HTTP.
