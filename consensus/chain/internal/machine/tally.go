@@ -93,28 +93,47 @@ func (t *tally) explain(e *format.Epoch, own applier.Unsigned, others dag.Stake)
 		format.ErrDiverged, h.Height, h.State, others, total, commonest)
 }
 
-// collect returns nil if too many of the votes are forged.
+// collect returns nil if too many of the votes are forged. It checks no more of them than the header needs.
 func (t *tally) collect(e *format.Epoch, own applier.Unsigned) *format.Header {
-	signed := *own.Header
-	statement := e.Statement(own.Digest)
+	ballots := t.ballots[own.Header.Height]
+	for {
+		signatures := t.choose(e, own)
+		if signatures == nil {
+			return nil
+		}
+		var unchecked []format.Signature
+		for _, s := range signatures {
+			if b := ballots[e.Validators[s.Author].Key]; !b.checked {
+				b.checked = true
+				unchecked = append(unchecked, s)
+			}
+		}
+		allGood := true
+		for author := range e.Forgers(own.Digest, unchecked) {
+			ballots[e.Validators[author].Key].forged = true
+			allGood = false
+		}
+		if allGood {
+			signed := *own.Header
+			signed.Signatures = signatures
+			return &signed
+		}
+	}
+}
+
+// choose returns just enough of the signatures that are not known to be forged, or nil if there are too few.
+func (t *tally) choose(e *format.Epoch, own applier.Unsigned) []format.Signature {
+	var signatures []format.Signature
 	var stake dag.Stake
 	for i, v := range e.Validators {
-		author := dag.Author(i)
-		b := t.ballots[signed.Height][v.Key]
-		if b == nil || b.Header != own.Digest {
+		b := t.ballots[own.Header.Height][v.Key]
+		if b == nil || b.forged || b.Header != own.Digest {
 			continue
 		}
-		if !b.checked {
-			b.checked = true
-			b.forged = !e.Committee.Verify(author, statement, b.Signature)
-		}
-		if b.forged {
-			continue
-		}
-		signed.Signatures = append(signed.Signatures, format.Signature{Author: author, Signature: b.Signature})
+		signatures = append(signatures, format.Signature{Author: dag.Author(i), Signature: b.Signature})
 		stake += v.Stake
 		if stake >= e.Threshold() {
-			return &signed
+			return signatures
 		}
 	}
 	return nil

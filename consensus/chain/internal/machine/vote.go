@@ -15,9 +15,8 @@ import (
 
 // A voter signs the unsigned headers in order, and repeats each vote until its header is signed.
 type voter struct {
-	// cast are the votes for the first unsigned blocks, which are next repeated at repeatAt.
-	cast     []mesh.Vote
-	repeatAt time.Time
+	// cast are the votes for the first unsigned blocks.
+	cast []castVote
 
 	// signing is the vote that is at the signer, and epoch is that of its block. It is nil if there is none.
 	signing mesh.Vote
@@ -26,18 +25,23 @@ type voter struct {
 	retryAt time.Time
 }
 
+// A castVote has its own time for a repeat. On a busy chain some header always lacks votes, though none is lost.
+type castVote struct {
+	mesh.Vote
+	repeatAt time.Time
+}
+
 func (m *Machine) vote(now time.Time, wake *alarm.Alarm) {
 	v := &m.voter
 	s := m.state
 	e := s.Signed.Epoch
-	if len(v.cast) > 0 {
-		if alarm.Reached(now, v.repeatAt) {
-			for _, vote := range v.cast {
-				m.mesh.Broadcast(e, vote)
-			}
-			v.repeatAt = now.Add(tuning.VoteRepeat)
+	for i := range v.cast {
+		vote := &v.cast[i]
+		if alarm.Reached(now, vote.repeatAt) {
+			m.mesh.Broadcast(e, vote.Vote)
+			vote.repeatAt = now.Add(tuning.VoteRepeat)
 		}
-		wake.Set(v.repeatAt)
+		wake.Set(vote.repeatAt)
 	}
 
 	if v.epoch != nil || len(v.cast) == len(s.Unsigned) || !e.Has(m.config.Self) {
@@ -55,7 +59,7 @@ func (m *Machine) vote(now time.Time, wake *alarm.Alarm) {
 
 // forget drops the votes for blocks that are no longer unsigned.
 func (v *voter) forget(s *applier.State) {
-	v.cast = slices.DeleteFunc(v.cast, func(vote mesh.Vote) bool { return !awaitsVote(s, vote) })
+	v.cast = slices.DeleteFunc(v.cast, func(vote castVote) bool { return !awaitsVote(s, vote.Vote) })
 }
 
 // awaitsVote reports whether a vote is for one of the unsigned blocks.
@@ -85,9 +89,6 @@ func (m *Machine) Signed(now time.Time, signature crypto.Signature, err error) {
 	// The others may need the vote even if this node has the header by now.
 	m.mesh.Broadcast(e, vote)
 	m.tally.add(m.config.Self, vote)
-	if len(v.cast) == 0 {
-		v.repeatAt = now.Add(tuning.VoteRepeat)
-	}
-	v.cast = append(v.cast, vote)
+	v.cast = append(v.cast, castVote{Vote: vote, repeatAt: now.Add(tuning.VoteRepeat)})
 	v.forget(m.state)
 }

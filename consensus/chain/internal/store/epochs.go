@@ -29,8 +29,16 @@ func (s *Store) ending(number uint64) (*format.Header, error) {
 
 // endingAfter returns the first ending above a height, or nil.
 func (s *Store) endingAfter(height format.Height) (*format.Header, error) {
-	var first *format.Header
-	_, err := search(0, s.Ended(), func(number uint64) (bool, error) {
+	ended := s.Ended()
+	if ended == 0 {
+		return nil, nil
+	}
+	// The lookouts of all peers keep asking, and nearly always have the last one. That needs no search.
+	first, err := s.ending(ended - 1)
+	if err != nil || first.Height <= height {
+		return nil, err
+	}
+	_, err = search(0, ended-1, func(number uint64) (bool, error) {
 		h, err := s.ending(number)
 		if err != nil || h.Height <= height {
 			return false, err
