@@ -63,10 +63,48 @@ func TestAChainGrowsLargeWithTheDefaults(t *testing.T) {
 			change = append(change, fmt.Sprintf("%d*%d", i, stake))
 		}
 		w := running(t, heavyValidators)
-		require.NoError(t, w.genesis.CheckValidators(validatorsOf(upTo(validators)...)))
+		require.ErrorIs(t, w.genesis.CheckValidators(validatorsOf(upTo(validators)...)), ErrBadValidators)
+		roomy := w.genesis
+		roomy.MaxBlockBytes = 1 << 30
+		require.NoError(t, roomy.CheckValidators(validatorsOf(upTo(validators)...)))
 		w.commit(0, strings.Join(change, " "))
 		w.requireSignsBlocks(validators)
 	})
+}
+
+// Applications branch on these verdicts, so stored chains replay only while they hold.
+func TestTheMostValidatorsThatAGenesisAllowsNeverChange(t *testing.T) {
+	const share = 2 * (256<<10 + 32)
+	all := validatorsOf(upTo(limits.Validators + 1)...)
+	for _, c := range []struct {
+		first, blockBytes, txBytes, most int
+		// remedy is whether a node would accept one validator more.
+		remedy bool
+	}{
+		// The second release accepted these, and gave the same verdicts.
+		{first: 6, most: 127, remedy: true},
+		{first: 127, most: 127, remedy: true},
+		{first: 6, blockBytes: 7 * share, most: 7},
+		{first: 6, blockBytes: 100*share - 1, most: 99},
+		{first: 6, blockBytes: 100 * share, most: 100, remedy: true},
+		{first: 150, blockBytes: 150 * share, most: 150, remedy: true},
+		{first: 6, txBytes: 100_000, most: 335, remedy: true},
+		{first: 6, blockBytes: 1 << 30, txBytes: 512 << 10, most: 1023},
+		{first: 6, blockBytes: 1 << 30, most: limits.Validators},
+		// It refused these.
+		{first: 128, most: limits.Validators},
+		{first: 150, most: limits.Validators},
+		{first: 150, blockBytes: 150*share - 1, most: limits.Validators},
+	} {
+		g := genesisOf(c.first)
+		g.MaxBlockBytes = c.blockBytes
+		g.Params.MaxTransactionBytes = c.txBytes
+		require.NoError(t, g.CheckValidators(all[:1]), "%+v", c)
+		require.NoError(t, g.CheckValidators(all[:c.most]), "%+v", c)
+		err := g.CheckValidators(all[:c.most+1])
+		require.ErrorIs(t, err, ErrBadValidators, "%+v", c)
+		require.Equal(t, c.remedy, strings.Contains(err.Error(), "a copy of the genesis"), "%+v: %v", c, err)
+	}
 }
 
 func TestEveryValidatorOfALargeChainRuns(t *testing.T) {

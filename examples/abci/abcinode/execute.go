@@ -96,7 +96,7 @@ func (x executor) advance(before *state, count int, response *abci.ResponseFinal
 			return nil, fmt.Errorf("%w: %w", chain.ErrBadValidators, err)
 		}
 		// The chain would notice a block later, when the application has committed them.
-		if err := x.origin.chain.CheckValidators(s.later.toChain()); err != nil {
+		if err := x.origin.checkValidators(s.later); err != nil {
 			return nil, err
 		}
 	}

@@ -57,6 +57,24 @@ func (g Genesis) resolve() (origin, error) {
 	return o, o.chain.CheckValidators(o.chain.Validators)
 }
 
+// checkValidators returns an error unless the chain's node would accept the validators. That includes
+// large sets which the genesis refuses for the sake of applications that branch on its verdict. Here a
+// refusal stops the node before Commit, so no stored history depends on one.
+func (o origin) checkValidators(set validatorSet) error {
+	validators := set.toChain()
+	err := o.chain.CheckValidators(validators)
+	if err == nil {
+		return nil
+	}
+	// No rule of an ABCI chain depends on its first validators, so it can have any with which it could have started.
+	started := o.chain
+	started.Validators = validators
+	if started.CheckValidators(validators) == nil {
+		return nil
+	}
+	return err
+}
+
 func newOrigin(g Genesis) (o origin, err error) {
 	const (
 		defaultTxBytes = 256 << 10
