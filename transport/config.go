@@ -55,8 +55,8 @@ type Config struct {
 	// epoch, each counted as its length plus 64. An empty queue takes a message
 	// of any valid size. The default is 16 MiB.
 	//
-	// All queues together hold eight times as much, and at least 128 MiB. Beyond
-	// that, the longest loses its newest messages.
+	// Behind their first messages, all queues together hold eight times as much,
+	// and at least 128 MiB. Beyond that, the longest loses its newest messages.
 	QueueBytes int
 
 	// Timeout limits a dial, a handshake, and the time for which a connection

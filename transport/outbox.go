@@ -13,7 +13,9 @@ const (
 	safeBacklog = 256 << 10
 )
 
-// An outbox bounds the memory of all send queues of a node, in all epochs.
+// An outbox bounds the backlogs of all send queues of a node, in all epochs. A queue's first message
+// does not count: it may be on its way and cannot be dropped, so stalled peers could fill the outbox
+// with theirs for good.
 //
 // Refusing messages when it is full would let peers that never read lock the others out. Instead the
 // queue with the longest backlog loses its newest messages. So a peer can always have about as much
@@ -22,9 +24,9 @@ type outbox struct {
 	queueLimit, limit int
 
 	mu sync.Mutex // also guards the queues
-	// queues has those that have held a message and are not closed.
+	// queues has those whose backlog exceeds safeBacklog, since no other can lose a message.
 	queues map[*sendQueue]struct{}
-	// holders counts the queues that hold each message. One that goes to many peers is in memory
+	// holders counts the backlogs that hold each message. One that goes to many peers is in memory
 	// once, so bytes counts it once.
 	holders map[messageID]int
 	bytes   int
@@ -70,8 +72,17 @@ func (o *outbox) release(msg []byte) {
 	}
 }
 
-// makeRoom brings the outbox within its limit, as far as it can, after q has taken a message. It
-// reports whether q may keep that message.
+// track must follow each change of q's backlog.
+func (o *outbox) track(q *sendQueue) {
+	if q.queue.backlog() > safeBacklog {
+		o.queues[q] = struct{}{}
+	} else {
+		delete(o.queues, q)
+	}
+}
+
+// makeRoom brings the outbox within its limit, as far as it can, after q's backlog has taken a message.
+// It reports whether q may keep that message.
 func (o *outbox) makeRoom(q *sendQueue) bool {
 	for o.bytes > o.limit {
 		longest := q

@@ -44,7 +44,8 @@ func TestPeersThatNeverReadShareABoundedOutbox(t *testing.T) {
 				queued += peer.QueuedBytes
 			}
 		}
-		require.InEpsilon(w, 128<<20, queued, 0.01)
+		const firsts = hostile * epochs * (part + messageOverhead)
+		require.InEpsilon(w, 128<<20, queued-firsts, 0.01)
 
 		// A peer that comes last still gets its share, and loses none of it.
 		const share = 128 << 20 / (hostile * epochs) / part
@@ -59,6 +60,27 @@ func TestPeersThatNeverReadShareABoundedOutbox(t *testing.T) {
 		require.Zero(w, node.outbox.bytes)
 		require.Empty(w, node.outbox.queues)
 	})
+}
+
+func TestFirstMessagesOfStalledPeersLeaveRoomInTheOutbox(t *testing.T) {
+	const stalled, first, parts, part = 130, 1 << 20, 16, 256 << 10
+	o := newOutbox(defaultQueueBytes)
+	memory := make([]byte, 2*first)
+	for i := range stalled {
+		require.True(t, o.newQueue().push(memory[i:i+first]))
+	}
+	require.Empty(t, o.queues, "a search for room passes over queues that can lose nothing")
+
+	honest := o.newQueue()
+	for i := range parts {
+		require.True(t, honest.push(memory[i:i+part]), "part %d", i)
+	}
+	for i := range parts {
+		require.Equal(t, idOf(memory[i:i+part]), idOf(honest.front()))
+		honest.pop()
+	}
+	require.Zero(t, o.bytes)
+	require.Empty(t, o.holders)
 }
 
 func TestBroadcastsCountOnceInTheOutbox(t *testing.T) {
@@ -102,7 +124,9 @@ func TestOutboxMatchesItsQueues(t *testing.T) {
 		seen := make(map[messageID]bool)
 		for _, q := range queues {
 			msgs := &q.queue.msgs
-			for i := range msgs.size {
+			_, tracked := o.queues[q]
+			require.Equal(t, q.queue.backlog() > safeBacklog, tracked)
+			for i := 1; i < msgs.size; i++ {
 				msg := msgs.ring[(msgs.head+i)%len(msgs.ring)]
 				bytes += messageOverhead
 				if !seen[idOf(msg)] {

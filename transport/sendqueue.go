@@ -17,8 +17,11 @@ func (q *sendQueue) push(msg []byte) bool {
 		q.dropped++
 		return false
 	}
-	o.queues[q] = struct{}{}
+	if q.queue.backlog() == 0 {
+		return true // The outbox does not count a first message.
+	}
 	o.hold(msg)
+	o.track(q)
 	fits := o.makeRoom(q)
 	if !fits {
 		q.dropNewest()
@@ -26,14 +29,15 @@ func (q *sendQueue) push(msg []byte) bool {
 	return fits
 }
 
-// dropNewest requires the outbox's lock.
+// dropNewest requires the outbox's lock, and a backlog.
 func (q *sendQueue) dropNewest() {
 	q.outbox.release(q.queue.popNewest())
+	q.outbox.track(q)
 	q.dropped++
 }
 
 // front returns the oldest message, or nil. The message stays queued until pop,
-// so it counts against the limit while it is written, and is written again if
+// so it counts against the queue's limit while it is written, and is written again if
 // the connection breaks under it.
 func (q *sendQueue) front() []byte {
 	q.outbox.mu.Lock()
@@ -47,7 +51,16 @@ func (q *sendQueue) front() []byte {
 func (q *sendQueue) pop() {
 	q.outbox.mu.Lock()
 	defer q.outbox.mu.Unlock()
-	q.outbox.release(q.queue.pop())
+	q.dropOldest()
+}
+
+// dropOldest requires the outbox's lock. The next message becomes the first, and so leaves the backlog.
+func (q *sendQueue) dropOldest() {
+	q.queue.pop()
+	if !q.queue.empty() {
+		q.outbox.release(q.queue.msgs.front())
+		q.outbox.track(q)
+	}
 }
 
 func (q *sendQueue) status() (queued int, dropped uint64) {
@@ -62,8 +75,7 @@ func (q *sendQueue) close() {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	for !q.queue.empty() {
-		o.release(q.queue.pop())
+		q.dropOldest()
 	}
-	delete(o.queues, q)
 	q.closed = true
 }
