@@ -106,7 +106,7 @@ func New(config Config) (*Core, error) {
 		collectors:     make(chan struct{}, engine.MaxCertificates),
 	}
 	c.guardParts()
-	c.journal = journal.New(config.Committee, c.config.Storage, cacheBytes)
+	c.journal = journal.New(config.Committee, c.config.Storage, journal.CacheBytes(config.Committee))
 	for range engine.MaxCertificates {
 		c.collectors <- struct{}{}
 	}

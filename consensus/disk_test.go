@@ -52,10 +52,14 @@ func (d *fillingDisk) Sync() error {
 	return nil
 }
 
-func (d *fillingDisk) has(record []byte) bool {
+// has reports whether the block of some round and author is durable.
+func (d *fillingDisk) has(seat dag.Ref) bool {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	return slices.ContainsFunc(d.durable, func(r []byte) bool { return string(r) == string(record) })
+	return slices.ContainsFunc(d.durable, func(record []byte) bool {
+		logged, isBlock := wire.SeatOf(record)
+		return isBlock && logged == seat
+	})
 }
 
 func TestAFullDiskStopsTheCoreWithNothingUnsyncedSent(t *testing.T) {
@@ -70,7 +74,8 @@ func TestAFullDiskStopsTheCoreWithNothingUnsyncedSent(t *testing.T) {
 				}
 				if i == 0 && storage == disk {
 					c.Transport = tappedTransport{c.Transport, func(_ crypto.PublicKey, msg []byte) bool {
-						return assert.True(t, !wire.IsBlock(msg) || disk.has(msg), "a block was sent before it was synced")
+						seat, isBlock := wire.SeatOf(msg)
+						return assert.True(t, !isBlock || disk.has(seat), "a block was sent before it was synced")
 					}}
 				}
 			}})

@@ -27,8 +27,6 @@ const (
 
 // The log.
 const (
-	// cacheBytes of the newest records stay in memory, which spares the storage most reads.
-	cacheBytes = 16 << 20
 	// Once appendBytes of records wait, they are appended though no sync is due. The next sync
 	// then has less to write.
 	appendBytes = 256 << 10

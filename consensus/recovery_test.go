@@ -219,8 +219,9 @@ func TestCommitsAreIdenticalThoughSignaturesDiffer(t *testing.T) {
 }
 
 func TestAnUnaskedCatchUpReplyIsDroppedUnread(t *testing.T) {
-	inCompany(t, func(t *testing.T, c *cluster, _ dagtest.Cast, send func(dag.Author, []byte)) {
-		send(0, wire.EncodeBundle([][]byte{[]byte("would be rejected")}))
+	inCompany(t, func(t *testing.T, c *cluster, cast dagtest.Cast, send func(dag.Author, []byte)) {
+		send(0, append(wire.Bundle{}.Encode(), "would be rejected"...))
+		send(0, append(wire.Bundle{}.EncodeShort(cast.Committee), "would be rejected"...))
 		synctest.Wait()
 		require.Zero(t, c.Core(0).Status().Peers[5].Rejected)
 	})

@@ -1,7 +1,7 @@
 // Wan answers "what latency would my committee get?". It runs the real engine in
 // virtual time over wide-area delays, with no cost for computing.
 //
-//	go run ./examples/wan [-n 10] [-crash K] [-slow K] [-faulty K -strategy NAME] [-protocol paper] [-rtt FILE]
+//	go run ./examples/wan [-n 10] [-mbit 100] [-crash K] [-slow K] [-faulty K -strategy NAME] [-protocol paper] [-rtt FILE]
 package main
 
 import (
@@ -22,6 +22,7 @@ import (
 type options struct {
 	n, rate, crash, slow int
 	faulty, overlap      int
+	mbit                 float64
 	strategy             string
 	seed                 uint64
 	duration             time.Duration
@@ -40,12 +41,19 @@ type report struct {
 	Faulty    int     `json:"faulty,omitempty"`
 	Strategy  string  `json:"strategy,omitempty"`
 	Overlap   int     `json:"overlap,omitempty"`
+	Mbit      float64 `json:"mbit,omitempty"`
 	Rate      int     `json:"rate"`
 	Seed      uint64  `json:"seed"`
 	Simulated bool    `json:"simulated"`
 	P50       float64 `json:"p50_ms"`
 	P90       float64 `json:"p90_ms"`
 	P99       float64 `json:"p99_ms"`
+	// Overhead is the bytes that each peer is sent for each block, beyond its transactions.
+	Overhead float64 `json:"overhead_bytes"`
+	// SentMbit, LogBytes and Syncs are those of the mean running validator in a second.
+	SentMbit float64 `json:"sent_mbit_per_s"`
+	LogBytes float64 `json:"log_bytes_per_s"`
+	Syncs    float64 `json:"syncs_per_s"`
 	// Leaders is how many validators had a slot at the end.
 	Leaders int  `json:"leaders"`
 	Agree   bool `json:"agree"`
@@ -69,8 +77,10 @@ func run(args []string, stdout, stderr io.Writer) error {
 		err = json.NewEncoder(stdout).Encode(r)
 	} else {
 		_, err = fmt.Fprintf(stdout, "simulated: %s\nprotocol   %s, %d leaders\n"+
-			"latency    p50 %.0f ms, p90 %.0f ms, p99 %.0f ms\nall agreed %t\n",
-			o.setting(delays), r.Protocol, r.Leaders, r.P50, r.P90, r.P99, r.Agree)
+			"latency    p50 %.0f ms, p90 %.0f ms, p99 %.0f ms\n"+
+			"each sends %.1f Mbit/s, with %.0f bytes of overhead to each peer for each block\n"+
+			"each logs  %.2f MB/s, in %.0f syncs a second\nall agreed %t\n",
+			o.setting(delays), r.Protocol, r.Leaders, r.P50, r.P90, r.P99, r.SentMbit, r.Overhead, r.LogBytes/1e6, r.Syncs, r.Agree)
 	}
 	err = errors.Join(failure, err)
 	if err == nil && o.dagFile != "" {
@@ -107,6 +117,9 @@ func (o options) setting(d *rtt.Delays) string {
 	if o.overlap > 1 {
 		text += fmt.Sprintf(", overlap %d", o.overlap)
 	}
+	if o.mbit > 0 {
+		text += fmt.Sprintf(", uplinks of %g Mbit/s", o.mbit)
+	}
 	if o.faulty > 0 {
 		text += fmt.Sprintf(", %d faulty (%s)", o.faulty, o.strategy)
 	}
@@ -120,6 +133,7 @@ func parse(args []string, stderr io.Writer) (o options, err error) {
 		"in the order of the columns of -rtt, or of its rows if their names do not precede the times")
 	flags.IntVar(&o.rate, "rate", 10000, "transactions of 512 bytes per second")
 	flags.IntVar(&o.overlap, "overlap", 0, "blocks that a validator makes in the time of one, up to 8")
+	flags.Float64Var(&o.mbit, "mbit", 0, "each validator's uplink in Mbit/s (default: 10 Gbit/s)")
 	flags.IntVar(&o.crash, "crash", 0, "validators that are down, the highest-numbered")
 	flags.IntVar(&o.slow, "slow", 0, "validators that add 400 ms to all that they send, the next highest")
 	flags.IntVar(&o.faulty, "faulty", 0, "validators that follow -strategy and get no load, from number 5 on")
@@ -163,6 +177,8 @@ func (o options) check() error {
 	case o.rate < 1 || float64(o.rate)*(warmup+o.duration).Seconds() > maxTransactions:
 		return fmt.Errorf("-rate is %d, not from 1 to the %.0f that fit in memory at this -duration",
 			o.rate, maxTransactions/(warmup+o.duration).Seconds())
+	case o.mbit != 0 && !(o.mbit >= leastMbit && o.mbit <= mostMbit):
+		return fmt.Errorf("-mbit is %g, not from %g to %.0f", o.mbit, leastMbit, mostMbit)
 	case o.overlap < 0 || o.overlap > 8:
 		return fmt.Errorf("-overlap is %d, not from 1 to 8", o.overlap)
 	case o.overlap > 1 && (o.protocol == "three-round" || o.chartFile != "" || o.dagFile != ""):

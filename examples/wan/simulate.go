@@ -1,7 +1,9 @@
 package main
 
 import (
+	"cmp"
 	"errors"
+	"math"
 	"math/rand/v2"
 	"time"
 
@@ -17,7 +19,10 @@ const (
 	warmup          = 10 * time.Second
 	slowness        = 400 * time.Millisecond
 	syncTime        = 500 * time.Microsecond
-	bandwidth       = 10e9 / 8
+	defaultMbit     = 10e3
+	leastMbit       = 0.1
+	mostMbit        = 1e6
+	bytesPerMbit    = 1e6 / 8
 	transactionSize = 512
 	maxTransactions = 8e6
 	drawnRounds     = 6
@@ -44,7 +49,7 @@ func scenario(o options, d *rtt.Delays) sim.Scenario {
 		Params:   dag.Params{Overlap: o.overlap},
 		Engine:   engine.Defaults(),
 		SyncTime: syncTime,
-		Network: sim.Network{Bandwidth: bandwidth, Ordered: true, Delay: func(rng *rand.Rand, from, to dag.Author) time.Duration {
+		Network: sim.Network{Bandwidth: cmp.Or(o.mbit, defaultMbit) * bytesPerMbit, Ordered: true, Delay: func(rng *rand.Rand, from, to dag.Author) time.Duration {
 			if from >= healthy {
 				return d.Draw(rng, from, to) + slowness
 			}
@@ -94,6 +99,7 @@ func simulate(o options, d *rtt.Delays) (report, sim.Picture, error) {
 		Faulty:    o.faulty,
 		Strategy:  o.strategy,
 		Overlap:   o.overlap,
+		Mbit:      o.mbit,
 		Rate:      o.rate,
 		Seed:      o.seed,
 		Simulated: true,
@@ -108,6 +114,11 @@ func simulate(o options, d *rtt.Delays) (report, sim.Picture, error) {
 	r.P50 = result.Latency.Milliseconds(0.5)
 	r.P90 = result.Latency.Milliseconds(0.9)
 	r.P99 = result.Latency.Milliseconds(0.99)
+	seconds := float64(o.n-o.crash-o.faulty) * o.duration.Seconds()
+	r.Overhead = math.Round(result.Cost.Overhead())
+	r.SentMbit = float64(result.Cost.Sent) / bytesPerMbit / seconds
+	r.LogBytes = math.Round(float64(result.Cost.Logged) / seconds)
+	r.Syncs = math.Round(float64(result.Cost.Syncs) / seconds)
 	for _, peer := range result.Final[0].Peers {
 		if peer.Leads {
 			r.Leaders++

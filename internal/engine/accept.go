@@ -48,9 +48,7 @@ func (e *Engine) accept(b *dag.Block) {
 	e.pace.Rounds.Added(e.now, ref.Round)
 	e.conduct.Added(e.now, b)
 	e.supply.Added(ref)
-	for _, peer := range e.conduct.RelayTo(b) {
-		e.out.send(peer, wire.Block{Block: b})
-	}
+	e.sendAll(e.sender.Copies(b, e.conduct.RelayTo(b)))
 	e.sequence()
 }
 

@@ -44,9 +44,10 @@ type Engine struct {
 	voter   *ahead.Voter
 	voucher *ahead.Voucher
 
-	supply  *supply.Supply
-	sender  *supply.Sender
-	detours *supply.Detours
+	rebuilder *supply.Rebuilder
+	supply    *supply.Supply
+	sender    *supply.Sender
+	detours   *supply.Detours
 
 	certifier *certify.Certifier
 }
@@ -64,7 +65,7 @@ func New(config Config) *Engine {
 		RetryInterval:    config.RetryInterval,
 		Without:          config.Variant.Without,
 	}
-	e.log.markSpacing = config.MarkBytes * committee.Size()
+	e.log = records{packer: wire.NewPacker(committee), markSpacing: config.MarkBytes * committee.Size()}
 
 	e.graph = order.NewGraph(committee)
 	e.sequencer = order.NewSequencer(config.Variant.Rule, e.graph)
@@ -90,6 +91,7 @@ func New(config Config) *Engine {
 		Self: self, Settings: e.settings, Graph: e.graph, Sequencer: e.sequencer, Witness: e.witness, Pace: e.pace,
 		Conduct: e.conduct, PendingBytes: config.PendingBytes, FirstID: wire.RequestID(config.Nonce),
 	}
+	e.rebuilder = supply.NewRebuilder(supplyConfig)
 	e.supply = supply.New(supplyConfig)
 	e.sender = supply.NewSender(supplyConfig)
 	e.detours = supply.NewDetours(supplyConfig)
@@ -130,6 +132,7 @@ func (e *Engine) Advance(now time.Time) (*Output, error) {
 	if !e.epoch.ended {
 		e.takeTurns()
 		e.askForTips()
+		e.sendAll(e.rebuilder.Advance(now, wake))
 		e.sendAll(e.supply.Advance(now, wake))
 		e.propose()
 	}

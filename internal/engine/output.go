@@ -55,7 +55,7 @@ type (
 	Leftover = author.Leftover
 )
 
-// An Entry is a record and its encoding.
+// An Entry is a record and the bytes that are stored for it, which may be packed.
 type Entry struct {
 	Record wire.Record
 	Bytes  []byte
@@ -79,6 +79,10 @@ type Job struct {
 	To dag.Author
 	// Blocks are sent one by one, and Read in bundles.
 	Blocks, Read []wire.Position
+	// Short is set if they may be sent as short blocks.
+	Short bool
+	// Spell, if set, is answered from Blocks, which are not sent themselves.
+	Spell *wire.SpellRequest
 	// List leaves out the blocks for which Omit holds, if it is set. Any goroutine may call it.
 	List *wire.ListRequest
 	Omit func(wire.Position) bool

@@ -155,7 +155,7 @@ func (e *Engine) issue(b *dag.Block, load author.Load) {
 	if b.TransactionCount() > 0 {
 		e.log.write(e.out, wire.Proposal{Digest: b.Ref().Digest, Carried: load.Carried})
 		e.outbox.Ship(b, e.log.next, load)
-		e.pace.Window.Sent(b.Ref().Round, len(b.Bytes()))
+		e.pace.Window.Sent(b.Ref().Round, wire.ShortSize(e.config.Committee, b))
 	}
 	e.gate.KeepBlock(b, e.log.next)
 	e.out.Sync = true
@@ -164,6 +164,7 @@ func (e *Engine) issue(b *dag.Block, load author.Load) {
 	}
 	e.conduct.Linked(b.Parents())
 	e.witness.See(b.Header())
+	e.rebuilder.See(b.Ref())
 	if slices.ContainsFunc(b.Parents(), e.graph.Lacks) {
 		position := e.log.write(e.out, wire.Detached{Block: b})
 		e.detached.Add(b, position)

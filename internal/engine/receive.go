@@ -24,6 +24,12 @@ func (e *Engine) Receive(now time.Time, from dag.Author, message wire.Message) {
 	switch m := message.(type) {
 	case wire.Block:
 		e.receiveBlock(from, m.Block)
+	case *wire.Short:
+		e.receiveShort(from, m)
+	case wire.SpellRequest:
+		e.receiveSpellRequest(from, m)
+	case wire.Spelling:
+		e.rebuilder.HearSpelling(from, m)
 	case wire.Bundle:
 		for _, b := range m.Blocks {
 			e.receiveBlock(from, b)
@@ -43,12 +49,13 @@ func (e *Engine) Receive(now time.Time, from dag.Author, message wire.Message) {
 	case wire.Listing:
 		e.supply.HearListing(now, from, m)
 	case wire.ReadRequest:
-		e.serve(Job{To: from, Read: m.Positions})
+		e.serve(Job{To: from, Read: m.Positions, Short: e.conduct.SendsShort(from)})
 	case wire.SignRequest:
 		e.apply(e.certifier.HearRequest(from, m))
 	case wire.SignReply:
 		e.apply(e.certifier.HearReply(from, m))
 	}
+	e.takeRebuilt()
 }
 
 // Reject counts a message from a member that the decoder refused, and returns that member's count.
@@ -59,11 +66,34 @@ func (e *Engine) Expects(peer dag.Author) bool { return e.supply.Expects(peer) }
 
 func (e *Engine) receiveBlock(from dag.Author, b *dag.Block) {
 	e.see(b.Header(), b.Ref())
+	e.takeBlock(from, b, e.now)
+}
+
+func (e *Engine) receiveShort(from dag.Author, m *wire.Short) {
+	e.see(m.Header, m.Ref)
+	if !e.epoch.ended {
+		e.rebuilder.Receive(e.now, from, m)
+	}
+}
+
+// takeRebuilt takes the short blocks that need not wait any longer.
+func (e *Engine) takeRebuilt() {
+	for r, found := e.rebuilder.Next(); found; r, found = e.rebuilder.Next() {
+		if r.Err != nil {
+			e.conduct.Reject(r.From, r.Err)
+		} else {
+			e.takeBlock(r.From, r.Block, r.Since)
+		}
+	}
+}
+
+// takeBlock hands the lanes a block whose header was seen at since.
+func (e *Engine) takeBlock(from dag.Author, b *dag.Block, since time.Time) {
 	if e.epoch.ended || e.err != nil {
 		return
 	}
 	e.sender.HearBlock(b)
-	withheld := e.supply.Receive(e.now, from, b)
+	withheld := e.supply.Receive(e.now, since, from, b)
 	if withheld != nil {
 		e.conduct.Withheld(e.now, *withheld)
 	}
@@ -111,20 +141,32 @@ func (e *Engine) receiveFetch(from dag.Author, m wire.Fetch) {
 	var positions []wire.Position
 	detour := false
 	for _, ref := range m.Refs {
-		v := e.graph.Get(ref)
 		if ref.Digest == (crypto.Digest{}) {
-			v = e.detours.Find(e.now, ref)
 			detour = true
+			if v := e.detours.Find(e.now, ref); v != nil {
+				ref = v.Ref
+			}
 		}
-		position := cmp.Or(e.graph.Position(v), e.detached.Position(ref))
-		if position != 0 && position < e.gate.Servable(e.log.next) {
-			positions = append(positions, position)
-		}
+		positions = e.appendServable(positions, ref)
 	}
 	if detour {
 		positions = e.detours.Answer(e.now, from, positions)
 	}
-	e.serve(Job{To: from, Blocks: positions})
+	// A peer that asks by name may lack the parents too, so it gets the whole block.
+	e.serve(Job{To: from, Blocks: positions, Short: detour && e.conduct.SendsShort(from)})
+}
+
+func (e *Engine) receiveSpellRequest(from dag.Author, m wire.SpellRequest) {
+	e.serve(Job{To: from, Blocks: e.appendServable(nil, m.Block), Spell: &m})
+}
+
+// appendServable appends where a block is logged, if it is and may leave.
+func (e *Engine) appendServable(positions []wire.Position, ref dag.Ref) []wire.Position {
+	position := cmp.Or(e.graph.Position(e.graph.Get(ref)), e.detached.Position(ref))
+	if position == 0 || position >= e.gate.Servable(e.log.next) {
+		return positions
+	}
+	return append(positions, position)
 }
 
 // see draws what follows from a verified header alone.
@@ -134,6 +176,7 @@ func (e *Engine) see(h dag.Header, ref dag.Ref) {
 	}
 	e.found(e.witness.CompareWithTwins(h))
 	e.witness.See(h)
+	e.rebuilder.See(ref)
 }
 
 // found acts on the witness's finding, if there is one.

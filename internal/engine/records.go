@@ -10,15 +10,17 @@ import (
 // records numbers what the engine writes, and spaces the marks. A mark is a record with all that
 // a restart cannot learn from the records after it.
 type records struct {
+	packer *wire.Packer
 	next   wire.Position
-	bytes  uint64     // of all records ever written
+	bytes  uint64     // of all records ever written, as they are stored
 	origin wire.Index // the checkpoint that the log last skipped to
 	// proposal is, during replay, the record before if it is one.
 	proposal *wire.Proposal
 
-	markSpacing int    // the least bytes between routine marks
-	markAfter   uint64 // the value of bytes at which the next routine mark is due
-	mustMark    bool   // something has changed that only a mark records
+	// Routine marks are spaced by the size of blocks in whole, since that is the work of replaying or listing them.
+	markSpacing int
+	untilMark   int
+	mustMark    bool // something has changed that only a mark records
 }
 
 // resume continues at a mark, which is yet to be replayed.
@@ -26,23 +28,30 @@ func (l *records) resume(m *wire.Mark, position wire.Position) {
 	l.next = position
 	l.bytes = m.Bytes
 	l.origin = m.Origin
-	l.markAfter = m.Bytes + uint64(l.markSpacing+(tuning.MarkSpacing+1)*len(m.Encode()))
 }
 
 // count accounts for one record, written or replayed, and returns its position.
-func (l *records) count(size int) wire.Position {
+func (l *records) count(record wire.Record, stored int) wire.Position {
+	switch r := record.(type) {
+	case *wire.Mark:
+		l.untilMark = max(l.markSpacing, tuning.MarkSpacing*stored)
+	case wire.Block:
+		l.untilMark = max(l.untilMark-len(r.Bytes()), 0)
+	default:
+		l.untilMark = max(l.untilMark-stored, 0)
+	}
 	l.next++
-	l.bytes += uint64(size)
+	l.bytes += uint64(stored)
 	return l.next - 1
 }
 
 func (l *records) write(out *Output, record wire.Record) wire.Position {
-	data := record.Encode()
+	data := l.packer.Pack(l.next, record)
 	out.Entries = append(out.Entries, Entry{Record: record, Bytes: data})
-	return l.count(len(data))
+	return l.count(record, len(data))
 }
 
-func (l *records) markDue() bool { return l.mustMark || l.bytes >= l.markAfter }
+func (l *records) markDue() bool { return l.mustMark || l.untilMark == 0 }
 
 func (e *Engine) markAndSync() {
 	e.log.mustMark = true
@@ -52,17 +61,15 @@ func (e *Engine) markAndSync() {
 func (e *Engine) mark() {
 	l := &e.log
 	last := e.sequencer.Last()
-	before := l.bytes
 	open := append(e.graph.OpenPositions(), e.detached.Positions()...)
 	slices.Sort(open)
 	l.write(e.out, &wire.Mark{
-		Fingerprint: e.config.Committee.Fingerprint(), Self: e.config.Self, Bytes: before,
+		Fingerprint: e.config.Committee.Fingerprint(), Self: e.config.Self, Bytes: l.bytes,
 		Index: last.Index, Leader: last.Leader, Commit: last.Position, Origin: l.origin,
 		Ended: e.epoch.ended, Last: e.epoch.last,
 		Open: open, Outbox: e.outbox.Unsettled(),
 		Newest: e.witness.Headers(), Evidence: e.witness.Equivocations(),
 	})
-	l.markAfter = l.bytes + max(uint64(l.markSpacing), tuning.MarkSpacing*(l.bytes-before))
 	e.out.Sync = e.out.Sync || l.mustMark
 	l.mustMark = false
 }

@@ -93,9 +93,9 @@ func (e *Engine) resumeWitness(m *wire.Mark) error {
 	return nil
 }
 
-// Replay applies the next record of the log, which is size bytes long.
+// Replay applies the next record of the log, for which size bytes are stored.
 func (e *Engine) Replay(record wire.Record, size int) error {
-	position := e.log.count(size)
+	position := e.log.count(record, size)
 	proposal := e.log.proposal
 	e.log.proposal = nil
 	switch r := record.(type) {

@@ -74,5 +74,5 @@ func TestACheckpointKeepsAnUnsentOwnBlockButGivesUpItsTransactions(t *testing.T)
 	require.EqualValues(t, 1, h.Status().GivenUp)
 	h.hear(2, wire.Status{})
 	require.Len(t, h.jobs, 1)
-	require.Equal(t, h.last().Bytes(), h.written[h.jobs[0].Blocks[0]].Bytes)
+	require.Equal(t, wire.Block{Block: h.last()}, h.written[h.jobs[0].Blocks[0]].Record)
 }

@@ -105,7 +105,7 @@ func (e *Engine) Status() Status {
 		CarriedOver:        usage.CarriedOver,
 		GivenUp:            usage.GivenUp,
 		InFlightBytes:      usage.InFlightBytes,
-		PendingBytes:       e.supply.Bytes(),
+		PendingBytes:       e.supply.Bytes() + e.rebuilder.Bytes(),
 		SignerErrors:       signer.Errors,
 		SignerError:        signer.LastError,
 		SignerFailingSince: signer.FailingSince,

@@ -37,7 +37,7 @@ func (j *Journal) Audit() (Audit, error) {
 	config := engine.Defaults()
 	config.Committee = j.committee
 	config.Self = m.Self
-	a := auditor{journal: j, Audit: Audit{Self: m.Self, Engine: engine.New(config)}}
+	a := auditor{journal: j.reader(), Audit: Audit{Self: m.Self, Engine: engine.New(config)}}
 	if err := j.scan(j.first(), j.written, a.visit); err != nil {
 		return Audit{}, err
 	}
@@ -46,16 +46,21 @@ func (j *Journal) Audit() (Audit, error) {
 
 type auditor struct {
 	Audit
-	journal *Journal
+	journal *reader
 	// previous is the commit that the next must follow, if known.
 	previous *wire.Commit
+	// state is the schedule's in the last commit, if its run is in the log.
+	state []byte
 	// marked is set from the first mark on, before which no cursor can start.
 	marked bool
 }
 
 func (a *auditor) visit(at wire.Position, e engine.Entry) (bool, error) {
-	record, err := a.journal.decode(at, e)
 	a.Bytes += uint64(len(e.Bytes))
+	record, err := a.journal.decode(at, e)
+	if errors.Is(err, ErrTrimmed) {
+		return true, nil // the start of its run is gone, and nothing needs it any more
+	}
 	switch r := record.(type) {
 	case wire.Block:
 		a.Blocks++
@@ -71,7 +76,8 @@ func (a *auditor) visit(at wire.Position, e engine.Entry) (bool, error) {
 		a.Last = r.Index
 		a.marked = true
 	case *wire.Commit:
-		if !r.Inherited() {
+		err = a.followState(at, r)
+		if err == nil && !r.Inherited() {
 			err = a.commit(at, r)
 		}
 	}
@@ -80,6 +86,18 @@ func (a *auditor) visit(at wire.Position, e engine.Entry) (bool, error) {
 
 func (a *auditor) verify(at wire.Position, b *dag.Block) error {
 	if err := b.Header().Verify(a.journal.committee); err != nil {
+		return damaged(at, err)
+	}
+	return nil
+}
+
+// followState checks that the schedule's state can be restored from a packed commit.
+func (a *auditor) followState(at wire.Position, c *wire.Commit) (err error) {
+	if c.Change != nil && c.Change.Back > at-a.journal.first() {
+		return nil
+	}
+	a.state, err = c.StateAfter(a.state)
+	if err != nil {
 		return damaged(at, err)
 	}
 	return nil

@@ -12,16 +12,16 @@ import (
 // A Cursor reads commits in order, the same way whether they are old or new. It
 // is not safe for concurrent use.
 type Cursor struct {
-	journal *Journal
+	journal *reader
 	after   wire.Index
 	at      wire.Position // where to look for the next commit, or 0 if unknown
 }
 
 // Cursor returns a cursor whose first commit is after+1.
-func (j *Journal) Cursor(after wire.Index) *Cursor { return &Cursor{journal: j, after: after} }
+func (j *Journal) Cursor(after wire.Index) *Cursor { return &Cursor{journal: j.reader(), after: after} }
 
 // Next returns the next commit and its blocks. The caller knows that it is logged
-// before end.
+// before end. The commit may lack the schedule's state.
 func (c *Cursor) Next(end wire.Position) (*wire.Commit, []*dag.Block, error) {
 	commit, at, err := c.journal.find(c.at, end, c.after+1)
 	if errors.Is(err, ErrTrimmed) && c.at != 0 {
@@ -38,20 +38,6 @@ func (c *Cursor) Next(end wire.Position) (*wire.Commit, []*dag.Block, error) {
 	c.after = commit.Index
 	c.at = at + 1
 	return commit, blocks, nil
-}
-
-func (j *Journal) blocks(c *wire.Commit) (blocks []*dag.Block, err error) {
-	blocks = make([]*dag.Block, len(c.Positions))
-	for i, at := range c.Positions {
-		blocks[i], err = j.block(at)
-		if err != nil {
-			return nil, err
-		}
-		if blocks[i].Ref() != c.Blocks[i].Ref {
-			return nil, damaged(at, fmt.Errorf("it is not block %v of commit %d", c.Blocks[i].Ref, c.Index))
-		}
-	}
-	return blocks, nil
 }
 
 // find returns the commit index, which is logged before end and, unless from is 0,
@@ -93,7 +79,7 @@ func (j *Journal) Commit(end wire.Position, index wire.Index) (*wire.Commit, err
 // Checkpoint returns the checkpoint of commit index, which is logged before end,
 // without its certificate.
 func (j *Journal) Checkpoint(end wire.Position, index wire.Index) (*wire.Checkpoint, error) {
-	last, at, err := j.find(0, end, index)
+	_, at, err := j.find(0, end, index)
 	if err != nil {
 		return nil, err
 	}
@@ -101,7 +87,7 @@ func (j *Journal) Checkpoint(end wire.Position, index wire.Index) (*wire.Checkpo
 	if err != nil {
 		return nil, err
 	}
-	checkpoint := &wire.Checkpoint{ScheduleState: last.ScheduleState}
+	checkpoint := &wire.Checkpoint{ScheduleState: chain[len(chain)-1].ScheduleState}
 	for _, c := range chain {
 		checkpoint.Chain = append(checkpoint.Chain, c.Summary)
 	}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/engine"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
@@ -61,10 +62,28 @@ func New(c *dag.Committee, storage Storage, cacheBytes int) *Journal {
 
 // weight estimates the memory of an entry, with its decoded form.
 func weight(e engine.Entry) int {
-	if b, ok := e.Record.(wire.Block); ok {
-		return len(e.Bytes) + 48*len(b.Parents()) + 384
+	switch r := e.Record.(type) {
+	case wire.Block:
+		whole := blockWeight(len(r.Bytes()), len(r.Parents()))
+		if wire.IsPackedBlock(e.Bytes) {
+			return whole + len(e.Bytes)
+		}
+		return whole
+	case *wire.Commit:
+		return 2*len(e.Bytes) + len(r.ScheduleState) + 128
 	}
 	return 2*len(e.Bytes) + 128
+}
+
+func blockWeight(size, parents int) int { return size + 48*parents + 384 }
+
+// CacheBytes returns how much memory the newest records of a validator of c should have, which spares
+// the storage most reads. In a large committee that is the blocks of the rounds that a commit takes.
+func CacheBytes(c *dag.Committee) int {
+	const least, most, laps = 16 << 20, 256 << 20, 5
+	n := int64(c.Size())
+	empty := int64(blockWeight(tuning.MemberBytes*c.Size(), c.Size()))
+	return int(min(max(laps*int64(c.Overlap())*n*empty, least), most))
 }
 
 // Add queues entries for the next Write. They can be read at once. It returns
@@ -145,7 +164,7 @@ func (j *Journal) cached(position wire.Position) (e engine.Entry, base wire.Posi
 type visitor func(at wire.Position, e engine.Entry) (more bool, err error)
 
 // scan visits the entries from position from up to end, until visit returns false
-// or an error. A block read from the storage is left undecoded, with a nil Record.
+// or an error. A block read from the storage is left for a [reader] to decode, with a nil Record.
 func (j *Journal) scan(from, end wire.Position, visit visitor) error {
 	for more := true; more && from < end; {
 		var err error
@@ -208,43 +227,4 @@ func (j *Journal) entry(at wire.Position) (found engine.Entry, err error) {
 		return false, nil
 	})
 	return found, err
-}
-
-// decode returns the record of an entry, decoding a block if need be.
-func (j *Journal) decode(at wire.Position, e engine.Entry) (record wire.Record, err error) {
-	if e.Record != nil {
-		return e.Record, nil
-	}
-	record, err = wire.DecodeRecord(j.committee, e.Bytes)
-	if err != nil {
-		return nil, damaged(at, err)
-	}
-	return record, nil
-}
-
-// record returns the record at a position.
-func (j *Journal) record(at wire.Position) (wire.Record, error) {
-	e, err := j.entry(at)
-	if err != nil {
-		return nil, err
-	}
-	return j.decode(at, e)
-}
-
-// read returns the record at a position that another record says holds an R.
-func read[R wire.Record](j *Journal, at wire.Position) (none R, err error) {
-	record, err := j.record(at)
-	if err != nil {
-		return none, err
-	}
-	typed, ok := record.(R)
-	if !ok {
-		return none, damaged(at, fmt.Errorf("it is a %T, not a %T", record, none))
-	}
-	return typed, nil
-}
-
-func (j *Journal) block(at wire.Position) (*dag.Block, error) {
-	b, err := read[wire.Block](j, at)
-	return b.Block, err
 }

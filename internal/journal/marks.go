@@ -16,7 +16,7 @@ type mark struct {
 	at wire.Position
 }
 
-// floor returns the first record that a reader starting at m may need.
+// floor returns the first record that a reader starting at m may be sent to.
 func (m mark) floor() wire.Position {
 	floor := m.at
 	if m.Index > 0 {
@@ -101,20 +101,39 @@ func (j *Journal) Trim(end wire.Position, released wire.Index, retain uint64) er
 	m, err := j.search(last.at+1, func(m *wire.Mark) bool {
 		return m.Index <= released && m.Leader <= horizon && last.Bytes-m.Bytes >= retain
 	})
+	var floor wire.Position
+	if err == nil {
+		floor, err = j.runFloor(m.floor(), m.at)
+	}
 	switch {
 	case errors.Is(err, ErrTrimmed):
 		return nil // no mark is early enough
 	case err != nil:
 		return err
-	case m.floor() <= j.first():
+	case floor <= j.first():
 		return nil
 	}
 	j.writing <- struct{}{}
 	defer func() { <-j.writing }()
-	if err := j.storage.Trim(uint64(m.floor())); err != nil {
+	if err := j.storage.Trim(uint64(floor)); err != nil {
 		return fmt.Errorf("trimming the log: %w", err)
 	}
 	return nil
+}
+
+// runFloor returns the first record that those from a position on need: the start of the run of the
+// first that is packed, or else that position. A mark at end, or an earlier one, ends the run.
+func (j *Journal) runFloor(from, end wire.Position) (floor wire.Position, err error) {
+	floor = from
+	err = j.scan(from, end, func(at wire.Position, e engine.Entry) (bool, error) {
+		start, packed := wire.RunStart(at, e.Bytes)
+		if packed {
+			floor = min(floor, start)
+		}
+		_, isMark := e.Record.(*wire.Mark)
+		return !packed && !isMark, nil
+	})
+	return floor, err
 }
 
 // First returns the commit from which a cursor can read on, unless the log has since skipped to a
@@ -125,8 +144,13 @@ func (j *Journal) First(end wire.Position) (wire.Index, error) {
 		return max(j.firstCommit, 1), nil
 	}
 	var first wire.Index
-	trimmed := func(at wire.Position) bool { return at < from }
-	err := j.scan(from, end, func(_ wire.Position, e engine.Entry) (bool, error) {
+	// A storage may keep more than it was asked to, and so the end of a run without its start.
+	whole := from
+	trimmed := func(at wire.Position) bool { return at < whole }
+	err := j.scan(from, end, func(at wire.Position, e engine.Entry) (bool, error) {
+		if start, packed := wire.RunStart(at, e.Bytes); packed && start < from {
+			whole = at + 1
+		}
 		switch r := e.Record.(type) {
 		case *wire.Mark:
 			first = cmp.Or(first, r.Index+1)

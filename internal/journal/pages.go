@@ -64,17 +64,19 @@ func (j *Journal) locate(request wire.ListRequest, end wire.Position) (m mark, n
 func (s Server) list(request wire.ListRequest, omit func(wire.Position) bool, end wire.Position, send func([]byte) bool) (err error) {
 	m := wire.Listing{ID: request.ID}
 	budget := listedParts * s.PartBytes
+	r := s.Journal.reader()
 	m.Sequel, err = s.Journal.walk(request, end, &m.Next, func(at wire.Position, e engine.Entry) (bool, error) {
-		if budget <= 0 || len(m.Items) == wire.MaxItems {
+		if budget <= r.scanned || len(m.Items) == wire.MaxItems {
 			return false, nil
 		}
-		budget -= len(e.Bytes)
 		if omit != nil && omit(at) {
+			budget -= len(e.Bytes)
 			return true, nil
 		}
-		record, err := s.Journal.decode(at, e)
+		record, err := r.decode(at, e)
 		if b, ok := record.(wire.Block); ok {
-			m.Items = append(m.Items, wire.Item{Ref: b.Ref(), Position: at, Size: len(e.Bytes)})
+			budget -= len(b.Bytes())
+			m.Items = append(m.Items, wire.Item{Ref: b.Ref(), Position: at, Size: len(b.Bytes())})
 		}
 		return err == nil, err
 	})

@@ -26,11 +26,12 @@ func (j *Journal) Recover(e *engine.Engine) error {
 			return err
 		}
 	}
-	if err := e.Resume(m.Mark, m.at, chain, j.record); err != nil {
+	r := j.reader()
+	if err := e.Resume(m.Mark, m.at, chain, r.record); err != nil {
 		return err
 	}
 	return j.scan(m.at, end, func(at wire.Position, entry engine.Entry) (bool, error) {
-		record, err := j.decode(at, entry)
+		record, err := r.decode(at, entry)
 		if err != nil {
 			return false, err
 		}
@@ -41,10 +42,11 @@ func (j *Journal) Recover(e *engine.Engine) error {
 	})
 }
 
-// chain returns the commits from the horizon up to the one logged at position.
-func (j *Journal) chain(at wire.Position) (chain []*wire.Commit, err error) {
-	for {
-		c, err := read[*wire.Commit](j, at)
+// chain returns the commits from the horizon up to the one logged at a position. That one has the schedule's state.
+func (j *Journal) chain(last wire.Position) (chain []*wire.Commit, err error) {
+	r := j.reader()
+	for at := last; ; {
+		c, err := read[*wire.Commit](r, at)
 		if err != nil {
 			return nil, err
 		}
@@ -54,8 +56,10 @@ func (j *Journal) chain(at wire.Position) (chain []*wire.Commit, err error) {
 		chain = append(chain, c)
 		at = c.Before
 		if c.Completes(&chain[0].Summary, j.committee) {
-			slices.Reverse(chain)
-			return chain, nil
+			break
 		}
 	}
+	chain[0], err = j.withState(chain[0], last)
+	slices.Reverse(chain)
+	return chain, err
 }

@@ -3,6 +3,7 @@ package journal
 import (
 	"errors"
 
+	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/engine"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
@@ -12,6 +13,10 @@ const PartBytes = 1 << 20
 
 // listedParts bounds how much of the log one listing reads.
 const listedParts = 32
+
+// scannedBytes bounds how much of the log one answer reads to learn names. The blocks of an
+// honest request lie close together, and their runs are smaller than the answer.
+const scannedBytes = 2 * engine.AnswerBytes
 
 // A Server carries out an engine's jobs.
 type Server struct {
@@ -27,9 +32,9 @@ func (s Server) Serve(job engine.Job, send func([]byte) bool) error {
 	case job.List != nil:
 		err = s.list(*job.List, job.Omit, job.End, send)
 	case job.Read != nil:
-		err = s.bundles(job.Read, job.End, send)
+		err = s.bundles(job, send)
 	default:
-		err = s.blocks(job.Blocks, job.End, send)
+		err = s.blocks(job.Blocks, job.End, func(b *dag.Block) bool { return send(s.answer(job, b).Encode()) })
 	}
 	if errors.Is(err, ErrTrimmed) {
 		return nil
@@ -37,67 +42,87 @@ func (s Server) Serve(job engine.Job, send func([]byte) bool) error {
 	return err
 }
 
+// answer returns what a job sends of one of its Blocks.
+func (s Server) answer(job engine.Job, b *dag.Block) wire.Message {
+	switch {
+	case job.Spell != nil:
+		return job.Spell.Spell(b)
+	case job.Short:
+		return wire.Shorten(s.Journal.committee, b, func(dag.Ref) bool { return false })
+	}
+	return wire.Block{Block: b}
+}
+
 // blocks passes on the blocks at positions before end. Those may be a peer's word, so any
-// other record is left out.
-func (s Server) blocks(positions []wire.Position, end wire.Position, send func([]byte) bool) error {
+// other record is left out, and the answer stops early if they lie in too many runs.
+func (s Server) blocks(positions []wire.Position, end wire.Position, send func(*dag.Block) bool) error {
+	r := s.Journal.reader()
 	budget := engine.AnswerBytes
 	for _, at := range positions {
 		if at >= end {
 			continue
 		}
-		e, err := s.Journal.entry(at)
+		b, size, err := r.anyBlock(at)
 		if errors.Is(err, ErrTrimmed) {
 			continue
 		}
 		if err != nil {
 			return err
 		}
-		if block := blockIn(e); block != nil {
-			if sent := send(block); !sent {
+		if b != nil {
+			if sent := send(b); !sent {
 				return nil
 			}
 		}
-		budget -= len(e.Bytes)
-		if budget <= 0 {
+		budget -= size
+		if budget <= 0 || r.scanned >= scannedBytes {
 			return nil
 		}
 	}
 	return nil
 }
 
-// blockIn returns the bytes of the block that an entry has, or nil.
-func blockIn(e engine.Entry) []byte {
-	if wire.IsBlock(e.Bytes) {
-		return e.Bytes
+// anyBlock returns the block that a record has, or nil, and the size of whichever it is.
+func (r *reader) anyBlock(at wire.Position) (b *dag.Block, size int, err error) {
+	e, err := r.entry(at)
+	if err != nil {
+		return nil, 0, err
 	}
-	if own, ok := e.Record.(wire.Detached); ok {
-		return own.Bytes()
+	record, err := r.decode(at, e)
+	switch found := record.(type) {
+	case wire.Block:
+		return found.Block, len(found.Bytes()), nil
+	case wire.Detached:
+		return found.Block, len(found.Bytes()), nil
 	}
-	return nil
+	return nil, len(e.Bytes), err
 }
 
 // bundles is like blocks, but packs them into messages of a quarter of a part, so that the
 // peer can verify some while others are on their way.
-func (s Server) bundles(positions []wire.Position, end wire.Position, send func([]byte) bool) error {
-	var bundle [][]byte
+func (s Server) bundles(job engine.Job, send func([]byte) bool) error {
+	var bundle wire.Bundle
 	var size int
 	flush := func() bool {
-		if len(bundle) == 0 {
-			return true
-		}
-		sent := send(wire.EncodeBundle(bundle))
-		bundle = bundle[:0]
+		full := bundle
+		bundle = wire.Bundle{}
 		size = 0
-		return sent
+		switch {
+		case len(full.Blocks) == 0:
+			return true
+		case job.Short:
+			return send(full.EncodeShort(s.Journal.committee))
+		}
+		return send(full.Encode())
 	}
-	err := s.blocks(positions, end, func(block []byte) bool {
-		if size+len(block) > s.PartBytes/4 {
+	err := s.blocks(job.Read, job.End, func(b *dag.Block) bool {
+		if size+len(b.Bytes()) > s.PartBytes/4 {
 			if sent := flush(); !sent {
 				return false
 			}
 		}
-		bundle = append(bundle, block)
-		size += len(block)
+		bundle.Blocks = append(bundle.Blocks, b)
+		size += len(b.Bytes())
 		return true
 	})
 	if err == nil {

@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 	"slices"
 
+	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
@@ -68,12 +69,11 @@ func (d *disk) clone() *disk { return &disk{d.first, slices.Clone(d.records), d.
 
 // twins returns the most blocks that have one round and author.
 func (d *disk) twins() (most int) {
-	type roundAndAuthor = [12]byte // how a block's encoding starts
-	counts := make(map[roundAndAuthor]int)
+	counts := make(map[dag.Ref]int)
 	for _, record := range d.records {
-		if wire.IsBlock(record) {
-			counts[roundAndAuthor(record)]++
-			most = max(most, counts[roundAndAuthor(record)])
+		if seat, isBlock := wire.SeatOf(record); isBlock {
+			counts[seat]++
+			most = max(most, counts[seat])
 		}
 	}
 	return most

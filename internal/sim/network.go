@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/engine"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
@@ -15,21 +16,50 @@ type network struct {
 	// signed has the headers that a real key has signed, whose signatures need not
 	// be verified again by every receiver.
 	signed map[dag.Header]bool
+	// logged has the blocks that any node has logged, and so may send as short blocks.
+	logged map[dag.Ref]*dag.Block
 	last   packet
 }
 
 // A packet is a message, decoded once for all receivers of a broadcast.
 type packet struct {
-	from    dag.Author
-	bytes   []byte
+	from  dag.Author
+	bytes []byte
+	// message is what it means to strategies and checks, for which a short block is the whole block.
 	message wire.Message
-	err     error
+	// short is what the receiver gets in its place, unless it is nil.
+	short *wire.Short
+	err   error
+}
+
+// received returns what the receiver's engine gets.
+func (p packet) received() wire.Message {
+	if p.short != nil {
+		return p.short
+	}
+	return p.message
 }
 
 func newNetwork(w *world) network {
 	signed := make(map[dag.Header]bool)
 	verified := func(h dag.Header) bool { return signed[h] }
-	return network{world: w, signed: signed, decoder: wire.Decoder{Committee: w.cast.Committee, Verified: verified}}
+	return network{
+		world:   w,
+		decoder: wire.Decoder{Committee: w.cast.Committee, Verified: verified},
+		signed:  signed,
+		logged:  make(map[dag.Ref]*dag.Block),
+	}
+}
+
+func (net *network) noteLogged(entries []engine.Entry) {
+	for _, e := range entries {
+		switch r := e.Record.(type) {
+		case wire.Block:
+			net.logged[r.Ref()] = r.Block
+		case wire.Detached:
+			net.logged[r.Ref()] = r.Block
+		}
+	}
 }
 
 func (net *network) pack(from dag.Author, bytes []byte) packet {
@@ -37,6 +67,10 @@ func (net *network) pack(from dag.Author, bytes []byte) packet {
 	if last.from != from || len(bytes) != len(last.bytes) || len(bytes) == 0 || &bytes[0] != &last.bytes[0] {
 		*last = packet{from: from, bytes: bytes}
 		last.message, last.err = net.decoder.Decode(from, bytes)
+		if short, ok := last.message.(*wire.Short); ok && net.logged[short.Ref] != nil {
+			last.short = short
+			last.message = wire.Block{Block: net.logged[short.Ref]}
+		}
 	}
 	return *last
 }
@@ -60,6 +94,7 @@ func (net *network) send(from *node, to dag.Author, p packet, pause time.Duratio
 func (net *network) carry(from *node, to dag.Author, p packet, departure time.Duration) {
 	model := &net.Network
 	net.result.Sent[from.author] += int64(len(p.bytes))
+	from.cost().Sent += int64(len(p.bytes))
 	unstable := net.now < net.Stable
 	if net.cut(from.author, to) || unstable && net.chance(model.Loss) ||
 		model.Drop != nil && model.Drop(net.now, from.author, to, p.message) {

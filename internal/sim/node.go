@@ -43,7 +43,14 @@ type process struct {
 	// syncing is set during a sync, and resync if another must follow.
 	syncing, resync bool
 	operations      int
+	unpadded        int64 // the bytes logged since the last sync
 }
+
+// A small committee can do with a small cache, and the whole logs of a large one would not fit in memory.
+const (
+	smallCommittee = 16
+	largeCommittee = 64
+)
 
 // Small sizes make small runs use the storage and split their replies.
 const (
@@ -104,11 +111,7 @@ func (n *node) start() {
 	config.Nonce = wire.Nonce(n.rng.Uint64() | 1)
 	config.AwaitApplied = n.EndAt != 0
 	config.Variant.IgnoreOwnKey = n.attack != nil
-	cache := cacheBytes
-	if busy := n.Load.Rate >= 1000 || n.Network.TCP != nil; busy && !n.Trim { // a cache would serve what is trimmed
-		cache = math.MaxInt // blocks are shared, and decoding them again is not
-	}
-	n.process = process{engine: engine.New(config), journal: journal.New(n.cast.Committee, n.disk, cache)}
+	n.process = process{engine: engine.New(config), journal: journal.New(n.cast.Committee, n.disk, n.cacheBytes())}
 	n.network.reconnect(n)
 	if up := n.recover(); !up {
 		return
@@ -118,6 +121,19 @@ func (n *node) start() {
 		n.oracle.restarted(n)
 	}
 	n.step()
+}
+
+// cacheBytes is large where decoding blocks again would take long, since nodes share the ones that they receive.
+func (w *world) cacheBytes() int {
+	switch {
+	case w.Trim: // a cache would serve what is trimmed
+		return cacheBytes
+	case w.cast.Size() > largeCommittee:
+		return journal.CacheBytes(w.cast.Committee)
+	case w.Load.Rate >= 1000 || w.Network.TCP != nil || w.cast.Size() > smallCommittee:
+		return math.MaxInt
+	}
+	return cacheBytes
 }
 
 // recover brings a new engine to the end of the log, and reports whether the node is still up.
@@ -149,7 +165,7 @@ func (n *node) receive(p packet) {
 	if p.err != nil {
 		n.engine.Reject(p.from, p.err)
 	} else {
-		n.engine.Receive(n.clock(), p.from, p.message)
+		n.engine.Receive(n.clock(), p.from, p.received())
 	}
 	n.step()
 }
@@ -168,6 +184,8 @@ func (n *node) step() {
 		n.trace.output(n.author, out)
 	}
 	n.journal.Add(out.Entries)
+	n.network.noteLogged(out.Entries)
+	n.countRecords(out.Entries)
 	if n.attack == nil {
 		n.oracle.traffic.log(out.Entries)
 	}
@@ -235,6 +253,7 @@ func (n *node) sync() bool {
 		return false
 	}
 	n.syncing = true
+	n.countSync()
 	n.later(n.SyncTime/2+n.upTo(n.SyncTime), func() {
 		n.disk.synced = uint64(end)
 		n.syncing = false

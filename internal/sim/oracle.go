@@ -139,7 +139,7 @@ func (o *oracle) delivered(n *node, c *wire.Commit, blocks []*dag.Block) {
 	}
 	if c.Index > o.length() {
 		o.extend(c.Summary, blocks)
-		o.schedule = c.ScheduleState
+		o.followSchedule(c)
 	}
 	first := &o.order[c.Index-1]
 	n.pulse.since = o.now
@@ -158,6 +158,14 @@ func (o *oracle) delivered(n *node, c *wire.Commit, blocks []*dag.Block) {
 	}
 	o.signHeaders(n, c.Index)
 	o.result.Digest = o.result.Digest*1099511628211 + binary.BigEndian.Uint64(c.Previous[:]) + uint64(o.now)
+}
+
+func (o *oracle) followSchedule(c *wire.Commit) {
+	state, err := c.StateAfter(o.schedule)
+	if err != nil {
+		o.fail(ErrAgreement, "commit %d: %v", c.Index, err)
+	}
+	o.schedule = state
 }
 
 func (o *oracle) extend(s wire.Summary, blocks []*dag.Block) {

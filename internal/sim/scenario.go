@@ -191,6 +191,7 @@ type Result struct {
 	Signed []int
 	// Sent and Received count the bytes that left and reached each validator.
 	Sent, Received []int64
+	Cost           Cost
 	// BytesRatio is what honest validators sent, over the least possible: each block
 	// that any of them logged crossing once to each other validator, and heartbeats.
 	BytesRatio float64

@@ -67,6 +67,7 @@ func (n *node) signBlock(d dag.Draft) (*dag.Block, error) {
 	if err == nil {
 		n.network.signed[b.Header()] = true
 		n.oracle.signed(n, b)
+		n.countBlock(b)
 	}
 	return b, err
 }

@@ -21,8 +21,8 @@ func (t *traffic) log(entries []engine.Entry) {
 	for _, e := range entries {
 		if b, ok := e.Record.(wire.Block); ok && !t.logged[b.Ref()] {
 			t.logged[b.Ref()] = true
-			t.made[b.Ref().Author] += int64(len(e.Bytes))
-			t.total += int64(len(e.Bytes))
+			t.made[b.Ref().Author] += int64(len(b.Bytes()))
+			t.total += int64(len(b.Bytes()))
 		}
 	}
 }

@@ -34,11 +34,17 @@ const (
 	kindReport        codec.Kind = 12
 	kindTipsRequest   codec.Kind = 13
 	kindTips          codec.Kind = 14
+	kindShort         codec.Kind = 15
+	kindSpellRequest  codec.Kind = 16
+	kindSpelling      codec.Kind = 17
+	kindShortBundle   codec.Kind = 18
 
-	kindCommit   codec.Kind = 64
-	kindProposal codec.Kind = 65
-	kindMark     codec.Kind = 66
-	kindDetached codec.Kind = 67
+	kindCommit       codec.Kind = 64
+	kindProposal     codec.Kind = 65
+	kindMark         codec.Kind = 66
+	kindDetached     codec.Kind = 67
+	kindPackedBlock  codec.Kind = 68
+	kindPackedCommit codec.Kind = 69
 
 	kindCertificate codec.Kind = 128
 	kindCheckpoint  codec.Kind = 129
@@ -47,6 +53,7 @@ const (
 
 // Encoded sizes of list items.
 const (
+	digestBytes = 32
 	refBytes    = 8 + 2 + 32
 	headerBytes = 2 + 8 + 32 + 64
 )
@@ -82,6 +89,11 @@ type reader struct{ *codec.Reader }
 func open(data []byte) (reader, codec.Kind) {
 	r, kind := codec.Open(data)
 	return reader{r}, kind
+}
+
+// isKind tells the kind of a message or record without the cost of decoding it.
+func isKind(data []byte, kind codec.Kind) bool {
+	return len(data) > 1 && data[0] == codec.Version && codec.Kind(data[1]) == kind
 }
 
 func openAs(kind codec.Kind, data []byte) reader { return reader{codec.OpenAs(kind, data)} }

@@ -1,7 +1,6 @@
 package wire
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 
@@ -39,6 +38,12 @@ func (d Decoder) Decode(from dag.Author, data []byte) (Message, error) {
 			return nil, err
 		}
 		return Block{b}, nil
+	case kindShort:
+		m = d.short(r, data)
+	case kindSpellRequest:
+		m = d.spellRequest(r)
+	case kindSpelling:
+		m = d.spelling(r)
 	case kindStatus:
 		m = d.status(r)
 	case kindFetch:
@@ -60,7 +65,9 @@ func (d Decoder) Decode(from dag.Author, data []byte) (Message, error) {
 	case kindTips:
 		m = d.tips(r)
 	case kindBundle:
-		m = Bundle{d.blocks(r)}
+		m = d.bundle(r, d.wholeBlock)
+	case kindShortBundle:
+		m = d.shortBundle(r)
 	case kindSignRequest:
 		m = SignRequest{r.index()}
 	case kindSignReply:
@@ -96,6 +103,18 @@ func (d Decoder) block(data []byte) (*dag.Block, error) {
 	return b, d.checkTransactions(b)
 }
 
+// short checks the signature on arrival, so that only signed blocks wait to be rebuilt.
+func (d Decoder) short(r reader, data []byte) *Short {
+	s := r.short(d.Committee, data)
+	if r.Err() == nil {
+		r.Fail(d.verify(s.Header))
+	}
+	if r.Err() == nil && d.Check != nil {
+		r.Fail(s.checkPayload(d.Check))
+	}
+	return s
+}
+
 // checkAll checks the signatures and transactions of parsed blocks. It verifies the signatures in one batch.
 func (d Decoder) checkAll(blocks []*dag.Block) error {
 	var headers []dag.Header
@@ -121,10 +140,14 @@ func (d Decoder) checkTransactions(b *dag.Block) error {
 	}
 	for tx := range b.Transactions() {
 		if err := d.Check(tx); err != nil {
-			return fmt.Errorf("block %v has a transaction that fails the check: %w", b.Ref(), err)
+			return failsCheck(b.Ref(), err)
 		}
 	}
 	return nil
+}
+
+func failsCheck(block dag.Ref, err error) error {
+	return fmt.Errorf("block %v has a transaction that fails the check: %w", block, err)
 }
 
 func (d Decoder) status(r reader) Status {
@@ -141,19 +164,6 @@ func (d Decoder) status(r reader) Status {
 
 // ErrOtherCommittee marks a peer or a log whose agreed parameters are not ours.
 var ErrOtherCommittee = errors.New("it belongs to another committee or has other agreed parameters")
-
-func (d Decoder) blocks(r reader) (blocks []*dag.Block) {
-	for n := r.Count(4); n > 0 && r.Err() == nil; n-- {
-		// The copy keeps one small block from pinning the whole reply.
-		b, err := dag.ParseBlock(d.Committee, bytes.Clone(r.Bytes()))
-		r.Fail(err)
-		blocks = append(blocks, b)
-	}
-	if r.Err() == nil {
-		r.Fail(d.checkAll(blocks))
-	}
-	return blocks
-}
 
 func (d Decoder) signReply(r reader, from dag.Author) SignReply {
 	m := SignReply{Index: r.index(), Digest: r.Digest(), Signature: r.Signature()}

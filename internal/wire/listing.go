@@ -144,37 +144,3 @@ func (m ReadRequest) Encode() []byte {
 	codec.WriteList(&w.Writer, m.Positions, w.position)
 	return w.Writer
 }
-
-// A Bundle is blocks that travel together, so that they can be verified together.
-type Bundle struct{ Blocks []*dag.Block }
-
-// Encode implements Message.
-func (m Bundle) Encode() []byte { return EncodeBundle(encodings(m.Blocks)) }
-
-// EncodeBundle encodes a Bundle of blocks that are already encoded.
-func EncodeBundle(blocks [][]byte) []byte {
-	w := begin(kindBundle, 6+listBytes(blocks))
-	codec.WriteList(&w.Writer, blocks, w.Bytes)
-	return w.Writer
-}
-
-// IsBulk tells the messages that are costly to decode, so that they can be dropped unread
-// if they were not asked for.
-func IsBulk(data []byte) bool {
-	return len(data) > 1 && codec.Kind(data[1]) == kindBundle
-}
-
-func encodings(blocks []*dag.Block) [][]byte {
-	encoded := make([][]byte, len(blocks))
-	for i, b := range blocks {
-		encoded[i] = b.Bytes()
-	}
-	return encoded
-}
-
-func listBytes(blocks [][]byte) (size int) {
-	for _, b := range blocks {
-		size += 4 + len(b)
-	}
-	return size
-}

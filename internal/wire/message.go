@@ -12,6 +12,12 @@ type Message interface {
 	Encode() []byte
 }
 
+// Encoded is a message that is encoded already.
+type Encoded []byte
+
+// Encode implements Message.
+func (m Encoded) Encode() []byte { return m }
+
 // A Block is a message and a record.
 type Block struct{ *dag.Block }
 

@@ -9,7 +9,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/codec"
 )
 
-// A Record is a Block, a Detached, a *Commit, a Proposal or a *Mark. A log starts with a
+// A Record is a Block, a PackedBlock, a Detached, a *Commit, a Proposal or a *Mark. A log starts with a
 // Mark, and has every block before the blocks and commits that need it.
 type Record interface {
 	// Encode returns the bytes to store, which the caller must not change.
@@ -27,6 +27,8 @@ type Commit struct {
 	// ScheduleState is the state that Summary.Schedule is the digest of. Of a
 	// checkpoint's commits only the last has it.
 	ScheduleState []byte
+	// Change takes the place of ScheduleState in a commit that was decoded from a packed record.
+	Change *StateChange
 }
 
 // Inherited reports whether the commit came from a checkpoint, without blocks.
@@ -34,12 +36,23 @@ func (c *Commit) Inherited() bool { return len(c.Positions) == 0 }
 
 // Encode implements Record.
 func (c *Commit) Encode() []byte {
-	w := begin(kindCommit, 18+summaryBytes+(deliveryBytes+8)*len(c.Blocks)+len(c.ScheduleState))
+	if c.Change != nil {
+		return c.encodePacked(*c.Change)
+	}
+	w := begin(kindCommit, c.size(c.ScheduleState))
+	w.commit(c, c.ScheduleState)
+	return w.Writer
+}
+
+func (c *Commit) size(state []byte) int {
+	return 18 + summaryBytes + (deliveryBytes+8)*len(c.Blocks) + len(state)
+}
+
+func (w *writer) commit(c *Commit, state []byte) {
 	w.summary(c.Summary)
 	w.position(c.Before)
 	codec.WriteList(&w.Writer, c.Positions, w.position)
-	w.Bytes(c.ScheduleState)
-	return w.Writer
+	w.Bytes(state)
 }
 
 func (r reader) commit() *Commit {
@@ -158,15 +171,28 @@ func (r reader) mark() *Mark {
 	}
 }
 
-// IsBlock tells a block record without the cost of decoding it.
-func IsBlock(data []byte) bool {
-	return len(data) > 1 && data[0] == codec.Version && codec.Kind(data[1]) == kindBlock
+// IsBlock tells the record of a block, packed or not, without the cost of decoding it.
+func IsBlock(data []byte) bool { return isKind(data, kindBlock) || IsPackedBlock(data) }
+
+// IsPackedBlock tells the records that decode to a [PackedBlock].
+func IsPackedBlock(data []byte) bool { return isKind(data, kindPackedBlock) }
+
+// SeatOf returns the round and author of a block, in any form that is sent or logged, without
+// the cost of decoding it. The digest is zero.
+func SeatOf(data []byte) (seat dag.Ref, isBlock bool) {
+	r, kind := open(data)
+	if kind == kindPackedBlock {
+		r.back()
+	}
+	seat.Author = r.author()
+	seat.Round = r.round()
+	return seat, r.Err() == nil && (kind == kindBlock || kind == kindShort || kind == kindPackedBlock)
 }
 
 // DecodeRecord returns the record in data, which it keeps. A block's signature
 // is not verified: that was done before it was logged.
 func DecodeRecord(c *dag.Committee, data []byte) (Record, error) {
-	if IsBlock(data) {
+	if isKind(data, kindBlock) {
 		b, err := dag.ParseBlock(c, data)
 		if err != nil {
 			return nil, err
@@ -178,6 +204,10 @@ func DecodeRecord(c *dag.Committee, data []byte) (Record, error) {
 	switch k {
 	case kindCommit:
 		record = r.commit()
+	case kindPackedBlock:
+		record = PackedBlock{Back: r.back(), Short: r.short(c, data)}
+	case kindPackedCommit:
+		record = r.packedCommit()
 	case kindProposal:
 		record = Proposal{r.Digest(), codec.ReadList(r.Reader, 8, r.position)}
 	case kindDetached:

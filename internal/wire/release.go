@@ -15,6 +15,9 @@ const (
 	ThisRelease Release = 3
 )
 
+// ReadsShort reports whether a release can rebuild short blocks.
+func (r Release) ReadsShort() bool { return r >= 3 }
+
 // A Badge is how a status states its sender's release: as that number negated. The second
 // release sends a hint of 0 or more in its place, and takes anything less for 0.
 type Badge int64

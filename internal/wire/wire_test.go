@@ -69,7 +69,7 @@ func newSamples() samples {
 		},
 		records: map[string]Record{
 			"block":    Block{b},
-			"commit":   &Commit{chain[0], 6, []Position{7}, state},
+			"commit":   &Commit{Summary: chain[0], Before: 6, Positions: []Position{7}, ScheduleState: state},
 			"proposal": Proposal{b.Ref().Digest, []Position{8, 9}},
 			"mark": &Mark{
 				cast.Fingerprint(), 1, 2, 3, 4, 5, true, 6, 7, []Position{8, 9}, []Unsettled{{10, 11}},

@@ -41,6 +41,11 @@ func (c *Conduct) HearStatus(now time.Time, from dag.Author, m wire.Status) {
 // Claim returns the last of a peer.
 func (c *Conduct) Claim(peer dag.Author) Claim { return c.members[peer].claim }
 
+// SendsShort reports whether a peer is sent short blocks.
+func (c *Conduct) SendsShort(peer dag.Author) bool {
+	return c.members[peer].claim.Release.ReadsShort() && c.settings.Uses(tuning.ShortBlocks)
+}
+
 // Unheard returns how long ago a peer's last status came.
 func (c *Conduct) Unheard(now time.Time, peer dag.Author) time.Duration {
 	return now.Sub(c.members[peer].claim.HeardAt)

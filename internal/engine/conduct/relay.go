@@ -5,6 +5,7 @@ import (
 
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
+	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
 // RelayTo returns the peers to which a block that has just entered the DAG is sent on: those that
@@ -16,7 +17,7 @@ func (c *Conduct) RelayTo(b *dag.Block) (peers []dag.Author) {
 	if len(accusers) == 0 || ref.Author == c.self || !c.settings.Uses(tuning.Relays) {
 		return nil
 	}
-	if ref.Round < c.graph.Frontier() || c.avoids(ref.Round, ref.Author) || !c.pace.Uplink.TakesExtra(len(b.Bytes())) {
+	if ref.Round < c.graph.Frontier() || c.avoids(ref.Round, ref.Author) || !c.pace.Uplink.TakesExtra(wire.ShortSize(c.committee, b)) {
 		return nil
 	}
 	// A few do so in each round, since some may be faulty or miss it too.

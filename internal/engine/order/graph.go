@@ -26,12 +26,12 @@ type Graph struct {
 }
 
 type entry struct {
-	vertex   *dag.Vertex
-	size     int           // 0 if it is known only from a commit
-	position wire.Position // 0 if the block is known only from a checkpoint
-	header   dag.Header    // zero if it is known only from a commit
-	loaded   bool
-	closed   bool
+	vertex          *dag.Vertex
+	size, shortSize int32         // 0 if it is known only from a commit
+	position        wire.Position // 0 if the block is known only from a checkpoint
+	header          dag.Header    // zero if it is known only from a commit
+	loaded          bool
+	closed          bool
 }
 
 // NewGraph returns a graph with only genesis.
@@ -47,7 +47,13 @@ func (g *Graph) Add(b *dag.Block, position wire.Position) error {
 	if err := g.DAG.Add(b); err != nil {
 		return err
 	}
-	e := &entry{position: position, size: len(b.Bytes()), header: b.Header(), loaded: b.TransactionCount() > 0}
+	e := &entry{
+		position:  position,
+		size:      int32(len(b.Bytes())),
+		shortSize: int32(wire.ShortSize(g.Committee(), b)),
+		header:    b.Header(),
+		loaded:    b.TransactionCount() > 0,
+	}
 	g.index(b.Ref(), e)
 	g.open = append(g.open, e)
 	if e.loaded {
@@ -124,7 +130,15 @@ func (g *Graph) Position(v *dag.Vertex) wire.Position {
 // Size returns the size of v, or 0 if that is not known.
 func (g *Graph) Size(v *dag.Vertex) int {
 	if e := g.entries[v]; e != nil {
-		return e.size
+		return int(e.size)
+	}
+	return 0
+}
+
+// ShortSize is like Size, for v as a short block.
+func (g *Graph) ShortSize(v *dag.Vertex) int {
+	if e := g.entries[v]; e != nil {
+		return int(e.shortSize)
 	}
 	return 0
 }

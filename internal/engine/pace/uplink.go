@@ -100,11 +100,10 @@ func (u *Uplink) Reserve(now time.Time, total int64) time.Time {
 	return start
 }
 
-// Measure begins a measurement with a block that is sent to each peer in turn from start on, and
-// returns how many of the last peers to probe. That is none if the block is small or another was
+// Measure begins a measurement with a block that is sent to each peer in turn from start on, in total
+// bytes. It returns how many of the last peers to probe. That is none if the block is small or another was
 // timed lately.
-func (u *Uplink) Measure(start time.Time, peers []dag.Author, size int64) int {
-	total := size * int64(len(peers))
+func (u *Uplink) Measure(start time.Time, peers []dag.Author, total int64) int {
 	if total < tuning.UplinkSampleBytes || !u.paces() {
 		return 0
 	}
@@ -115,7 +114,7 @@ func (u *Uplink) Measure(start time.Time, peers []dag.Author, size int64) int {
 		return 0
 	}
 	u.start = start
-	u.last = start.Add(u.Delay(total-size, total))
+	u.last = start.Add(u.Delay(total-total/int64(len(peers)), total))
 	u.forgetProbes()
 	return count
 }

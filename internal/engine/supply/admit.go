@@ -9,10 +9,10 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
 )
 
-// Receive takes a verified block from a peer, asked for or not. It returns what the block shows
-// its author to have withheld, or nil. The caller then adds to the DAG all that [Supply.Next]
-// returns, and calls [Supply.Evict].
-func (s *Supply) Receive(now time.Time, from dag.Author, b *dag.Block) *conduct.Withholding {
+// Receive takes a verified block from a peer, asked for or not. It came at since, and may have waited to be
+// rebuilt. Receive returns what the block shows its author to have withheld, or nil. The caller then adds to
+// the DAG all that [Supply.Next] returns, and calls [Supply.Evict].
+func (s *Supply) Receive(now, since time.Time, from dag.Author, b *dag.Block) *conduct.Withholding {
 	s.now = now
 	l, ref := &s.lanes[from], b.Ref()
 	asked, withheld := s.answered(l, b)
@@ -26,7 +26,7 @@ func (s *Supply) Receive(now time.Time, from dag.Author, b *dag.Block) *conduct.
 	switch {
 	case !s.Graph.Lacks(ref):
 	case s.Graph.IsTwin(ref) || slices.ContainsFunc(b.Parents(), s.Graph.Lacks):
-		s.hold(l, b, asked)
+		s.hold(l, b, since, asked)
 	default:
 		s.entering = append(s.entering, b)
 	}
@@ -86,7 +86,7 @@ func (s *Supply) Evict(peer dag.Author) {
 }
 
 // hold puts a block on the lane's shelf.
-func (s *Supply) hold(l *lane, b *dag.Block, asked bool) {
+func (s *Supply) hold(l *lane, b *dag.Block, since time.Time, asked bool) {
 	if l.shelf.has(b.Ref()) {
 		return
 	}
@@ -95,9 +95,9 @@ func (s *Supply) hold(l *lane, b *dag.Block, asked bool) {
 		s.pending.fill(n, b)
 	}
 	n.holders = append(n.holders, l)
-	l.shelf.add(held{node: n, since: s.now, asked: asked})
+	l.shelf.add(held{node: n, since: since, asked: asked})
 	if n.ref.Author == l.peer {
-		s.wakeBy(l, s.now.Add(s.Settings.Moment()))
+		s.wakeBy(l, since.Add(s.Settings.Moment()))
 	}
 }
 

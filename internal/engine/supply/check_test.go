@@ -10,7 +10,7 @@ import (
 
 func TestCheckFindsEachBrokenInvariant(t *testing.T) {
 	for want, damage := range map[string]func(h *harness, missing *dag.Block){
-		"have not been taken": func(h *harness, missing *dag.Block) { h.Receive(h.clock, 5, missing) },
+		"have not been taken": func(h *harness, missing *dag.Block) { h.Receive(h.clock, h.clock, 5, missing) },
 		"no lane holds":       func(h *harness, _ *dag.Block) { h.lanes[1].shelf = shelf{} },
 		"without a survey":    func(h *harness, _ *dag.Block) { h.lanes[1].request = &request{state: listing} },
 		"wants nothing":       func(h *harness, _ *dag.Block) { h.lanes[1].request = &request{state: fetching} },

@@ -60,7 +60,10 @@ func (c *Config) largest() int {
 
 // share returns a lane's memory.
 func (c *Config) share() int {
-	return max(c.PendingBytes/c.Graph.Committee().Size(), tuning.LeastLaneBlocks*c.largest())
+	members := c.Graph.Committee().Size()
+	empty := memoryFor(tuning.BlockHeadBytes+members*tuning.MemberBytes, members)
+	unasked := c.largest() + int(c.Graph.Laps(tuning.LeastLaneLaps))*empty
+	return max(c.PendingBytes/members, tuning.LeastLaneBlocks*c.largest(), 2*unasked)
 }
 
 // halfShare returns the part of that which is for answers. The other half is for what the peer sends unasked.

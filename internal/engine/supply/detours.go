@@ -79,7 +79,7 @@ func (d *Detours) ask(round dag.Round) (requests []Send) {
 // peer's own copy is probably not about to come, and the uplink has much room.
 func (d *Detours) Find(now time.Time, ref dag.Ref) *dag.Vertex {
 	blocks := d.Graph.At(ref.Round, ref.Author)
-	if len(blocks) == 0 || !d.Pace.Uplink.TakesExtra(d.Graph.Size(blocks[0])) {
+	if len(blocks) == 0 || !d.Pace.Uplink.TakesExtra(d.Graph.ShortSize(blocks[0])) {
 		return nil
 	}
 	if ref.Round == d.Graph.Latest(ref.Author) && now.Sub(d.Conduct.ArrivedAt(ref.Author)) < d.Settings.Moment() {

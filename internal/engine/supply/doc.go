@@ -3,7 +3,8 @@
 //
 // A [Supply] has a lane for each peer. The lane holds the peer's blocks that cannot enter the DAG
 // yet, and asks the peer for what they lack: by name if that is near, and otherwise by a survey
-// of the peer's log. A peer that is behind may not have that, and then others are asked. A [Sender] sends own blocks, and [Detours] ask for blocks that are slow.
+// of the peer's log. A peer that is behind may not have that, and then others are asked. A [Rebuilder] stands in front
+// of the lanes, and turns short blocks back into whole ones. A [Sender] sends own blocks, and [Detours] ask for blocks that are slow.
 //
 // None of them adds to the DAG or sends anything. The caller takes blocks from [Supply.Next], and
 // sends what the Advance methods return.

@@ -126,7 +126,7 @@ func (h *harness) wait(d time.Duration) {
 
 func (h *harness) receive(from dag.Author, blocks ...*dag.Block) {
 	for _, b := range blocks {
-		h.Receive(h.clock, from, b)
+		h.Receive(h.clock, h.clock, from, b)
 		h.acceptReady()
 		h.Evict(from)
 	}

@@ -107,7 +107,7 @@ func (s *Supply) takeFront(l *lane) (done int, sound bool) {
 		if l.shelf.askedBytes >= s.halfShare() && !l.shelf.has(it.Ref) {
 			return i, true
 		}
-		s.hold(l, s.pending.find(it.Ref).block, true)
+		s.hold(l, s.pending.find(it.Ref).block, s.now, true)
 	}
 	return len(l.survey.items), true
 }

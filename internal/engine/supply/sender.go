@@ -21,7 +21,7 @@ type Sender struct {
 }
 
 type blockCopy struct {
-	to    dag.Author
+	Send
 	block *dag.Block
 	at    time.Time
 	// ahead, unless it is 0, is the bytes of the earlier copies, which a probe is to time.
@@ -60,20 +60,43 @@ func (s *Sender) Push(now time.Time, b *dag.Block) []Send {
 		peers = slices.Sorted(slices.Values(peers))
 	}
 	uplink := s.Pace.Uplink
-	size := int64(len(b.Bytes()))
-	total := int64(len(peers)) * size
+	copies := s.Copies(b, peers)
+	var total int64
+	for _, c := range copies {
+		total += int64(len(c.Message.Encode()))
+	}
 	start := uplink.Reserve(now, total)
-	probed := uplink.Measure(start, peers, size)
-	for i, to := range peers {
-		ahead := int64(i) * size
-		next := blockCopy{to: to, block: b, at: start.Add(uplink.Delay(ahead, total))}
+	probed := uplink.Measure(start, peers, total)
+	var ahead int64
+	for i, c := range copies {
+		next := blockCopy{Send: c, block: b, at: start.Add(uplink.Delay(ahead, total))}
 		if i >= len(peers)-probed {
 			next.ahead = ahead
 		}
+		ahead += int64(len(c.Message.Encode()))
 		s.copies = append(s.copies, next)
-		s.outlets[to].queued = b.Ref().Round
+		s.outlets[c.To].queued = b.Ref().Round
 	}
 	return s.Advance(now, new(alarm.Alarm))
+}
+
+// Copies returns a new block for each of some peers, as a short block where they can read that. It spells
+// the parents of members that are not trusted, which the peer may lack or have a twin of.
+func (s *Sender) Copies(b *dag.Block, peers []dag.Author) []Send {
+	if len(peers) == 0 {
+		return nil
+	}
+	var whole, short wire.Message
+	whole = wire.Block{Block: b}
+	short = wire.Shorten(s.Graph.Committee(), b, func(parent dag.Ref) bool { return !s.Conduct.Trusts(parent.Author) })
+	copies := make([]Send, len(peers))
+	for i, to := range peers {
+		copies[i] = Send{To: to, Message: whole}
+		if s.Conduct.SendsShort(to) {
+			copies[i].Message = short
+		}
+	}
+	return copies
 }
 
 // Advance returns the copies that are due, for each peer that has room. They are valid until the next call.
@@ -91,23 +114,23 @@ func (s *Sender) Advance(now time.Time, wake *alarm.Alarm) []Send {
 }
 
 func (s *Sender) send(now time.Time, c blockCopy) {
-	o := &s.outlets[c.to]
-	round, size := c.block.Ref().Round, len(c.block.Bytes())
+	o := &s.outlets[c.To]
+	round, size := c.block.Ref().Round, len(c.Message.Encode())
 	if o.queued == round {
 		o.queued = 0
 	}
-	if !s.hasRoom(now, c.to) {
+	if !s.hasRoom(now, c.To) {
 		return
 	}
 	linkIsEmpty := min(o.unechoed.total, o.unaccepted.total) <= tuning.ProbeBytes
 	if c.ahead > 0 && linkIsEmpty {
-		s.Pace.Uplink.Probed(now, c.to, c.ahead)
-		s.sends.probe(c.to)
+		s.Pace.Uplink.Probed(now, c.To, c.ahead)
+		s.sends.probe(c.To)
 	}
-	s.sends.add(c.to, wire.Block{Block: c.block})
+	s.sends.add(c.To, c.Message)
 	o.resends = max(o.resends-1, 0)
-	s.noteSent(now, o, round, size)
-	s.probeAfter(now, c.to, size)
+	s.noteSent(now, o, round, len(c.block.Bytes()), size)
+	s.probeAfter(now, c.To, size)
 }
 
 // probeAfter may follow a block with a probe, whose echo makes room again and tells the window
@@ -129,9 +152,10 @@ func (s *Sender) probeAfter(now time.Time, peer dag.Author, size int) {
 	s.sends.probe(peer)
 }
 
-func (s *Sender) noteSent(now time.Time, o *outlet, r dag.Round, size int) {
+// noteSent notes a block of some size in whole, for which size bytes were sent.
+func (s *Sender) noteSent(now time.Time, o *outlet, r dag.Round, whole, size int) {
 	if r > o.sent {
-		o.unaccepted.add(r, memoryFor(size, len(s.outlets)))
+		o.unaccepted.add(r, memoryFor(whole, len(s.outlets)))
 	}
 	o.unechoed.add(s.Pace.Links.Stamp(now), size)
 	o.unprobed += size
@@ -212,6 +236,6 @@ func (s *Sender) HearStatus(now time.Time, from dag.Author, m wire.Status, own R
 	default:
 		return false
 	}
-	s.noteSent(now, o, own.Round, own.Size)
+	s.noteSent(now, o, own.Round, own.Size, own.Size)
 	return true
 }

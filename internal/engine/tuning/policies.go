@@ -50,6 +50,7 @@ const (
 
 	// Packages supply and pace: sending blocks.
 
+	ShortBlocks   // A block is sent without the digests that its receiver should know.
 	Window        // An own block is no larger than a quorum can take in time.
 	Pacing        // The copies of an own block leave at the rate of the uplink.
 	FarthestFirst // The farthest peer gets its copy first.

@@ -31,6 +31,9 @@ func RotationRounds(members int) int { return 2*members + 4 }
 const (
 	// QuorumMemory covers any lateness that is worth telling apart.
 	QuorumMemory = 256
+	// GuessedRounds is how many digests of each author are kept for rebuilding short blocks. It covers how far
+	// apart peers are while this validator is too far behind for its DAG to tell.
+	GuessedRounds = 64
 	// DraftMemory is the highest overlap, since that many own blocks may await their quorums.
 	DraftMemory = 8
 )
@@ -91,6 +94,11 @@ const (
 	// LeastLaneBlocks is how many of the largest blocks a lane holds at least: two that its peer
 	// sends unasked, and two from answers.
 	LeastLaneBlocks = 4
+	// MostWaitingShort is how many short blocks of one peer wait to be rebuilt. They do so for about a round trip.
+	MostWaitingShort = 256
+	// LeastLaneLaps is for how many laps a lane holds its peer's empty blocks at least, beside the largest.
+	// The peer learns only after a round trip or two that they were accepted.
+	LeastLaneLaps = 6
 	// A held block takes HeldBlockBytes of memory beyond its own, and HeldParentBytes for each parent.
 	HeldBlockBytes  = 512
 	HeldParentBytes = 256

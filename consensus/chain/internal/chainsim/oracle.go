@@ -170,11 +170,15 @@ func (o *oracle) checkLogs(h *host, entered uint64) {
 
 // received checks that an honest validator signs one block for each round of an epoch, through all its Cores.
 func (o *oracle) received(e *format.Epoch, message wire.Message) {
-	block, isBlock := message.(wire.Block)
-	if !isBlock {
+	var ref dag.Ref
+	switch m := message.(type) {
+	case wire.Block:
+		ref = m.Ref()
+	case *wire.Short:
+		ref = m.Ref
+	default:
 		return
 	}
-	ref := block.Ref()
 	author := o.world.byKey[e.Validators[ref.Author].Key]
 	key := roundKey{epoch: e.Number, author: ref.Author, round: ref.Round}
 	if earlier, found := o.rounds[key]; found && earlier != ref.Digest && author.fault == nil {

@@ -1,0 +1,234 @@
+package supply
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/alarm"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
+	"github.com/odontoceti-bft/odontoceti/internal/wire"
+)
+
+// A Rebuilder turns short blocks back into whole ones, before the lanes see them. It guesses the
+// digests that a block leaves out, and asks the block's sender for those that it cannot guess:
+//
+//   - A parent that has not been seen is usually just behind the block. If it does not come soon, the
+//     sender is asked for the digests that are missing.
+//   - If the result is not what the header names, a parent has a twin. The sender is asked for all
+//     digests that were guessed. Only if those do not fit either is the sender at fault.
+//
+// So a block costs at most two requests, whose answers together are smaller than the whole block. A
+// request is not repeated. A block that is never rebuilt is like one that was lost, and a lane gets it in whole.
+type Rebuilder struct {
+	Config
+	guesses guesses
+	queues  []queue // by sender
+	// blocked has the blocks by the first parent that they lack, whose digest is zero.
+	blocked map[dag.Ref][]*short
+	// untried are to be tried again, and unasked have not had their time to ask yet. Both are oldest first.
+	untried, unasked []*short
+
+	scratch []dag.Ref
+	sends   sends
+}
+
+// A queue is the blocks of one sender that wait, oldest first, and their memory.
+type queue struct {
+	blocks []*short
+	bytes  int
+}
+
+// A short is a block that is being rebuilt.
+type short struct {
+	message *wire.Short // nil once it has left its queue
+	from    dag.Author
+	since   time.Time
+	// parents have the digests of the authors in told. Both are the message's own until the sender answers.
+	parents []dag.Ref
+	told    wire.Members
+	// asked is the open request, or nil.
+	asked wire.Members
+	// lacks is its key in blocked, or zero.
+	lacks dag.Ref
+	// misguessed is set once guessing has failed.
+	misguessed bool
+}
+
+// A Rebuilt is the end of a short block: the whole block, or else the fault of its sender.
+type Rebuilt struct {
+	From dag.Author
+	// Since is when the short block came.
+	Since time.Time
+	Block *dag.Block
+	Err   error
+}
+
+// NewRebuilder returns a rebuilder that has seen nothing.
+func NewRebuilder(config Config) *Rebuilder {
+	return &Rebuilder{
+		Config:  config,
+		guesses: newGuesses(config.Graph),
+		queues:  make([]queue, config.Graph.Committee().Size()),
+		blocked: make(map[dag.Ref][]*short),
+	}
+}
+
+// See notes the name of a block whose signature is verified.
+func (r *Rebuilder) See(ref dag.Ref) {
+	r.guesses.see(ref)
+	seat := dag.Ref{Round: ref.Round, Author: ref.Author}
+	for _, s := range r.blocked[seat] {
+		s.lacks = dag.Ref{}
+		r.untried = append(r.untried, s)
+	}
+	delete(r.blocked, seat)
+}
+
+// Receive takes a short block from a peer. The caller then takes all that [Rebuilder.Next] returns.
+func (r *Rebuilder) Receive(now time.Time, from dag.Author, m *wire.Short) {
+	if m.Ref.Round <= r.Graph.Horizon() {
+		return
+	}
+	s := &short{message: m, from: from, since: now, parents: m.Parents, told: m.Spelled}
+	q := &r.queues[from]
+	q.blocks = append(q.blocks, s)
+	q.bytes += memoryOfShort(m)
+	// An honest peer sends no more than half a lane holds, so what overflows has lost its answer.
+	for q.bytes > r.halfShare() || len(q.blocks) > tuning.MostWaitingShort {
+		r.remove(q.blocks[0])
+	}
+	r.untried = append(r.untried, s)
+	r.unasked = append(r.unasked, s)
+}
+
+func memoryOfShort(m *wire.Short) int { return memoryFor(len(m.Encode()), len(m.Parents)) }
+
+// HearSpelling takes a peer's answer. The caller then takes all that [Rebuilder.Next] returns.
+func (r *Rebuilder) HearSpelling(from dag.Author, m wire.Spelling) {
+	blocks := r.queues[from].blocks
+	i := slices.IndexFunc(blocks, func(s *short) bool { return s.message.Ref == m.Block && slices.Equal(s.asked, m.Authors) })
+	if i < 0 || len(m.Digests) != m.Authors.Len() {
+		return
+	}
+	s := blocks[i]
+	s.asked = nil
+	s.parents = slices.Clone(s.parents)
+	s.told = slices.Clone(s.told)
+	digests := m.Digests
+	for i, p := range s.parents {
+		if m.Authors.Has(p.Author) {
+			s.parents[i].Digest = digests[0]
+			digests = digests[1:]
+			s.told.Add(p.Author)
+		}
+	}
+	r.unblock(s)
+	r.untried = append(r.untried, s)
+}
+
+// Next returns a block that has come to its end, if there is one.
+func (r *Rebuilder) Next() (result Rebuilt, found bool) {
+	for len(r.untried) > 0 && !found {
+		s := r.untried[0]
+		r.untried[0] = nil // frees the block
+		r.untried = r.untried[1:]
+		if s.message != nil && s.lacks.Round == 0 {
+			result, found = r.try(s)
+		}
+	}
+	return result, found
+}
+
+func (r *Rebuilder) try(s *short) (result Rebuilt, ended bool) {
+	r.scratch = append(r.scratch[:0], s.parents...)
+	guessed := false
+	for i := range r.scratch {
+		parent := &r.scratch[i]
+		if s.told.Has(parent.Author) {
+			continue
+		}
+		guessed = true
+		if filled := r.guesses.fill(parent); !filled {
+			s.lacks = *parent
+			r.blocked[s.lacks] = append(r.blocked[s.lacks], s)
+			return Rebuilt{}, false
+		}
+	}
+	b, err := s.message.Rebuild(r.scratch)
+	if guessed && errors.Is(err, wire.ErrOtherBody) {
+		s.misguessed = true
+		r.ask(s)
+		return Rebuilt{}, false
+	}
+	if err != nil {
+		err = fmt.Errorf("short block %v: %w", s.message.Ref, err)
+	}
+	r.remove(s)
+	return Rebuilt{From: s.from, Since: s.since, Block: b, Err: err}, true
+}
+
+// ask asks the sender for the digests that cannot be guessed, or after a wrong guess for all that it
+// has not told. A block that has entered the DAG by another way is dropped instead.
+func (r *Rebuilder) ask(s *short) {
+	if !r.Graph.Lacks(s.message.Ref) {
+		r.remove(s)
+		return
+	}
+	s.asked = wire.NoMembers(r.Graph.Committee())
+	for _, parent := range s.parents {
+		if !s.told.Has(parent.Author) && (s.misguessed || !r.guesses.fill(&parent)) {
+			s.asked.Add(parent.Author)
+		}
+	}
+	r.sends.add(s.from, wire.SpellRequest{Block: s.message.Ref, Authors: s.asked})
+}
+
+// Advance returns the requests that are due.
+func (r *Rebuilder) Advance(now time.Time, wake *alarm.Alarm) []Send {
+	for len(r.unasked) > 0 {
+		s := r.unasked[0]
+		if s.message != nil && !s.misguessed {
+			if due := s.since.Add(r.Settings.SpellAfter()); now.Before(due) {
+				wake.Set(due)
+				break
+			}
+			r.ask(s)
+		}
+		r.unasked[0] = nil // frees the block
+		r.unasked = r.unasked[1:]
+	}
+	due := r.sends
+	r.sends = nil
+	return due
+}
+
+func (r *Rebuilder) unblock(s *short) {
+	if s.lacks.Round == 0 {
+		return
+	}
+	r.blocked[s.lacks] = without(r.blocked[s.lacks], s)
+	if len(r.blocked[s.lacks]) == 0 {
+		delete(r.blocked, s.lacks)
+	}
+	s.lacks = dag.Ref{}
+}
+
+func (r *Rebuilder) remove(s *short) {
+	r.unblock(s)
+	q := &r.queues[s.from]
+	q.blocks = without(q.blocks, s)
+	q.bytes -= memoryOfShort(s.message)
+	s.message = nil
+	s.parents = nil
+}
+
+// Bytes returns the memory of the blocks that wait.
+func (r *Rebuilder) Bytes() (total int) {
+	for i := range r.queues {
+		total += r.queues[i].bytes
+	}
+	return total
+}

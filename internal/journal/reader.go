@@ -1,0 +1,165 @@
+package journal
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/engine"
+	"github.com/odontoceti-bft/odontoceti/internal/wire"
+)
+
+// A reader turns stored records back into whole ones. A packed record needs the earlier ones of
+// its run (see [wire.Packer]), so the reader keeps the names of the last few runs that it has met.
+// It is not safe for concurrent use, and each task has its own.
+type reader struct {
+	*Journal
+	runs []*run
+	// scanned is the bytes that it has read to learn names.
+	scanned int
+}
+
+// A run is the names of the packed blocks from start up to next.
+type run struct {
+	start, next wire.Position
+	names       wire.Names
+}
+
+// keptRuns covers the blocks of one commit. In the largest committees a run is about one round.
+const keptRuns = 32
+
+func (j *Journal) reader() *reader { return &reader{Journal: j} }
+
+// decode returns the record of an entry, with a block in whole.
+func (r *reader) decode(at wire.Position, e engine.Entry) (wire.Record, error) {
+	if e.Record != nil {
+		return e.Record, nil
+	}
+	record, err := wire.DecodeRecord(r.committee, e.Bytes)
+	if err != nil {
+		return nil, damaged(at, err)
+	}
+	packed, isPacked := record.(wire.PackedBlock)
+	if !isPacked {
+		return record, nil
+	}
+	names, err := r.namesFor(at, packed.Back)
+	if err != nil {
+		return nil, err
+	}
+	b, err := names.Rebuild(packed.Short)
+	if err != nil {
+		return nil, damaged(at, err)
+	}
+	return wire.Block{Block: b}, nil
+}
+
+// namesFor returns those of the run of a record, as far as that record at least.
+func (r *reader) namesFor(at, back wire.Position) (*wire.Names, error) {
+	start, err := runStart(at, back)
+	if err != nil {
+		return nil, err
+	}
+	i := slices.IndexFunc(r.runs, func(known *run) bool { return known.start == start })
+	if i < 0 {
+		if len(r.runs) == keptRuns {
+			r.runs = slices.Delete(r.runs, 0, 1)
+		}
+		i = len(r.runs)
+		r.runs = append(r.runs, &run{start: start, next: start})
+	}
+	if known := r.runs[i]; known.next < at {
+		err = r.learn(known, at)
+	}
+	return &r.runs[i].names, err
+}
+
+func runStart(at, back wire.Position) (wire.Position, error) {
+	if back > at {
+		return 0, damaged(at, errors.New("its run starts before the log"))
+	}
+	return at - back, nil
+}
+
+// learn reads on in a run up to a record, and beyond it to the next mark or the end of what is only
+// in the storage. The blocks that come next are usually wanted next.
+func (r *reader) learn(known *run, upTo wire.Position) error {
+	_, cachedFrom := r.cached(upTo)
+	return r.scan(known.next, cachedFrom, func(at wire.Position, e engine.Entry) (bool, error) {
+		if _, isMark := e.Record.(*wire.Mark); isMark && at > upTo {
+			return false, nil
+		}
+		r.scanned += len(e.Bytes)
+		if wire.IsPackedBlock(e.Bytes) {
+			record, err := wire.DecodeRecord(r.committee, e.Bytes)
+			if err != nil {
+				return false, damaged(at, err)
+			}
+			known.names.Learn(record.(wire.PackedBlock).Short)
+		}
+		known.next = at + 1
+		return true, nil
+	})
+}
+
+// record returns the record at a position.
+func (r *reader) record(at wire.Position) (wire.Record, error) {
+	e, err := r.entry(at)
+	if err != nil {
+		return nil, err
+	}
+	return r.decode(at, e)
+}
+
+// read returns the record at a position that another record says holds an R.
+func read[R wire.Record](r *reader, at wire.Position) (none R, err error) {
+	record, err := r.record(at)
+	if err != nil {
+		return none, err
+	}
+	typed, ok := record.(R)
+	if !ok {
+		return none, damaged(at, fmt.Errorf("it is a %T, not a %T", record, none))
+	}
+	return typed, nil
+}
+
+// blocks returns those that a commit delivers.
+func (r *reader) blocks(c *wire.Commit) ([]*dag.Block, error) {
+	blocks := make([]*dag.Block, len(c.Positions))
+	for i, at := range c.Positions {
+		b, err := read[wire.Block](r, at)
+		if err != nil {
+			return nil, err
+		}
+		if b.Ref() != c.Blocks[i].Ref {
+			return nil, damaged(at, fmt.Errorf("it is not block %v of commit %d", c.Blocks[i].Ref, c.Index))
+		}
+		blocks[i] = b.Block
+	}
+	return blocks, nil
+}
+
+// withState returns the commit that is logged at a position, with the schedule's state in whole.
+func (j *Journal) withState(c *wire.Commit, at wire.Position) (*wire.Commit, error) {
+	if c.Change == nil {
+		return c, nil
+	}
+	start, err := runStart(at, c.Change.Back)
+	if err != nil {
+		return nil, err
+	}
+	whole := *c
+	whole.Change = nil
+	err = j.scan(start, at+1, func(at wire.Position, e engine.Entry) (more bool, err error) {
+		if earlier, ok := e.Record.(*wire.Commit); ok {
+			whole.ScheduleState, err = earlier.StateAfter(whole.ScheduleState)
+		}
+		if err != nil {
+			return false, damaged(at, err)
+		}
+		return true, nil
+	})
+	return &whole, err
+}

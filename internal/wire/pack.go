@@ -1,0 +1,124 @@
+package wire
+
+import (
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"math"
+
+	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/codec"
+)
+
+// A Packer encodes the records of a log, and leaves out of each what its run already has. A run is
+// the records from a mark, or from a restart, up to the next of those. A packed record says how
+// far back its run starts, so a reader needs nothing older, and old runs can be trimmed.
+//
+// A block becomes a [PackedBlock]. A commit has only a [StateChange], unless it is the first of its run.
+type Packer struct {
+	committee *dag.Committee
+	started   bool
+	start     Position
+	names     Names
+	state     []byte // of the schedule, in the run's last commit
+}
+
+// NewPacker returns a packer whose first record starts a run.
+func NewPacker(c *dag.Committee) *Packer { return &Packer{committee: c} }
+
+// Pack returns the bytes to store for the next record, which is logged at some position.
+func (p *Packer) Pack(at Position, record Record) []byte {
+	if _, isMark := record.(*Mark); isMark || !p.started {
+		*p = Packer{committee: p.committee, started: true, start: at}
+	}
+	switch r := record.(type) {
+	case Block:
+		if HasShortForm(p.committee, r.Block) {
+			w := begin(kindPackedBlock, ShortSize(p.committee, r.Block))
+			w.Varint(uint64(at - p.start))
+			p.names.shorten(&w, p.committee, r.Block)
+			return w.Writer
+		}
+	case *Commit:
+		before := p.state
+		p.state = r.ScheduleState
+		if len(before) > 0 && len(before) == len(r.ScheduleState) {
+			return r.encodePacked(StateChange{Back: at - p.start, edits: difference(before, r.ScheduleState)})
+		}
+	}
+	return record.Encode()
+}
+
+// A PackedBlock is the record of a block that leaves out the [Names] of the packed blocks before it in its run.
+type PackedBlock struct {
+	// Back is how many records before it the run starts.
+	Back Position
+	*Short
+}
+
+// A StateChange turns the schedule's state in the commit before into that of its own commit. The
+// state has seven bytes for each member, and few of them change.
+type StateChange struct {
+	// Back is how many records before it the run starts.
+	Back Position
+	// edits are pairs: how many bytes stay as they are, and the value of the next.
+	edits []byte
+}
+
+// RunStart returns where the run of the record at a position starts, if that record is packed.
+func RunStart(at Position, data []byte) (start Position, packed bool) {
+	r, kind := open(data)
+	if kind != kindPackedBlock && kind != kindPackedCommit {
+		return 0, false
+	}
+	return at - min(r.back(), at), true
+}
+
+func (r reader) back() Position { return Position(r.Varint(math.MaxUint64)) }
+
+func (c *Commit) encodePacked(change StateChange) []byte {
+	w := begin(kindPackedCommit, binary.MaxVarintLen16+c.size(change.edits))
+	w.Varint(uint64(change.Back))
+	w.commit(c, change.edits)
+	return w.Writer
+}
+
+func (r reader) packedCommit() *Commit {
+	back := r.back()
+	c := r.commit()
+	c.Change = &StateChange{Back: back, edits: c.ScheduleState}
+	c.ScheduleState = nil
+	return c
+}
+
+// difference returns the edits that turn one state into another of the same length.
+func difference(before, after []byte) []byte {
+	var w codec.Writer
+	from := 0
+	for i := range after {
+		if before[i] != after[i] {
+			w.Varint(uint64(i - from))
+			w.U8(after[i])
+			from = i + 1
+		}
+	}
+	return w
+}
+
+// StateAfter returns the schedule's state in a commit, given that in the commit before it in its run.
+func (c *Commit) StateAfter(before []byte) ([]byte, error) {
+	if c.Change == nil {
+		return c.ScheduleState, nil
+	}
+	state := bytes.Clone(before)
+	rest := state
+	for r := codec.NewReader(c.Change.edits); r.Len() > 0 && len(rest) > 0; {
+		same := r.Varint(uint64(len(rest) - 1))
+		rest[same] = r.U8()
+		rest = rest[same+1:]
+	}
+	if ScheduleDigest(state) != c.Schedule {
+		return nil, errors.New("its change of the schedule's state does not follow from the commit before")
+	}
+	return state, nil
+}

@@ -1,0 +1,248 @@
+package wire
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/codec"
+)
+
+// A Short is a block without the digests of the parents that its reader should know already. Those
+// are most of a block in a large committee. The reader fills them in and gets the block's exact
+// bytes back, which the header proves. So a wrong digest is always noticed.
+//
+// Its fields are
+//
+//	header | time i64 | previous, spelled, late: Members | older parents | digests | payload
+//
+// Previous has the authors of the parents in the previous round. The older ones are a count and,
+// for each, its author and how many rounds before the previous it is. Spelled has the authors
+// of the parents whose digests follow.
+type Short struct {
+	Header dag.Header
+	Ref    dag.Ref
+	// Parents are in the order of the block. Only those whose author is in Spelled have their digest.
+	// The genesis blocks count as spelled, since their digest is zero.
+	Parents []dag.Ref
+	Spelled Members
+
+	committee *dag.Committee
+	time      dag.Time
+	late      Members
+	payload   []byte
+	encoded   []byte
+	// rebuilt is the last good result of Rebuild. The simulator hands one Short to all its receivers,
+	// which thereby share one block too.
+	rebuilt *dag.Block
+}
+
+// shortPayloadShare, times the committee's size, is the most payload that a short block has. Beyond
+// that the parents are under a twelfth of a block, which is not worth copying and hashing it again.
+const shortPayloadShare = 512
+
+// The parts of a block's encoding, which package dag specifies.
+const (
+	blockHeadBytes = 2 + 2 + 8 + 64 + 8 // up to the parents
+	countBytes     = 2
+	authorBytes    = 2
+)
+
+// lateAndPayload returns the end of a block's encoding: its late authors without their count, and its payload.
+func lateAndPayload(b *dag.Block) (late, payload []byte) {
+	rest := b.Bytes()[blockHeadBytes+countBytes+refBytes*len(b.Parents()):]
+	end := countBytes + authorBytes*int(binary.BigEndian.Uint16(rest))
+	return rest[countBytes:end], rest[end:]
+}
+
+// HasShortForm reports whether a block's payload is small enough for [Shorten].
+func HasShortForm(c *dag.Committee, b *dag.Block) bool {
+	_, payload := lateAndPayload(b)
+	return len(payload) <= shortPayloadShare*c.Size()
+}
+
+// Shorten returns the message with b as a [Short], which spells the parents for which spell holds.
+// If b has no short form, it returns the block's own bytes.
+func Shorten(c *dag.Committee, b *dag.Block, spell func(dag.Ref) bool) Encoded {
+	if !HasShortForm(c, b) {
+		return b.Bytes()
+	}
+	w := begin(kindShort, ShortSize(c, b))
+	w.short(c, b, spell)
+	return Encoded(w.Writer)
+}
+
+// ShortSize returns about how long the result of [Shorten] is, if few parents are older or spelled.
+func ShortSize(c *dag.Committee, b *dag.Block) int {
+	if !HasShortForm(c, b) {
+		return len(b.Bytes())
+	}
+	_, payload := lateAndPayload(b)
+	return headerBytes + digestBytes + c.Size() + len(payload)
+}
+
+func (w *writer) short(c *dag.Committee, b *dag.Block, spell func(dag.Ref) bool) {
+	previousRound := c.PreviousRound(b.Ref().Round)
+	previous, spelled, late := NoMembers(c), NoMembers(c), NoMembers(c)
+	var older []dag.Ref
+	for _, p := range b.Parents() {
+		if p.Round == previousRound {
+			previous.Add(p.Author)
+		} else {
+			older = append(older, p)
+		}
+		if p.Round > 0 && spell(p) {
+			spelled.Add(p.Author)
+		}
+	}
+	lateList, payload := lateAndPayload(b)
+	for item := range slices.Chunk(lateList, authorBytes) {
+		late.Add(dag.Author(binary.BigEndian.Uint16(item)))
+	}
+
+	w.header(b.Header())
+	w.U64(uint64(b.Time()))
+	w.Raw(previous)
+	w.Raw(spelled)
+	w.Raw(late)
+	slices.SortFunc(older, func(a, b dag.Ref) int { return int(a.Author) - int(b.Author) })
+	w.Varint(uint64(len(older)))
+	for _, p := range older {
+		w.Varint(uint64(p.Author))
+		w.Varint(uint64(previousRound - p.Round))
+	}
+	for _, p := range b.Parents() {
+		if spelled.Has(p.Author) {
+			w.Digest(p.Digest)
+		}
+	}
+	w.Raw(payload)
+}
+
+// short reads to the end of data. It checks neither the signature nor that the block would be valid.
+func (r reader) short(c *dag.Committee, data []byte) *Short {
+	s := &Short{committee: c, encoded: data, Header: r.header(), time: dag.Time(r.U64())}
+	if int(s.Header.Author) >= c.Size() || s.Header.Round == 0 {
+		r.Fail(errors.New("a short block has no member as its author, or round 0"))
+	}
+	previous := r.members(c)
+	s.Spelled = slices.Clone(r.members(c))
+	s.late = r.members(c)
+	s.Parents = r.parents(c, s.Header, previous)
+	r.digests(s)
+	s.payload = r.Tail()
+	if limit := shortPayloadShare * c.Size(); len(s.payload) > limit {
+		r.Fail(fmt.Errorf("a short block has a payload of %d bytes, more than %d", len(s.payload), limit))
+	}
+	s.Ref = s.Header.Ref(c)
+	return s
+}
+
+// parents reads the older parents, and returns them together with those of the previous round.
+func (r reader) parents(c *dag.Committee, h dag.Header, previous Members) []dag.Ref {
+	previousRound := c.PreviousRound(h.Round)
+	older := make([]dag.Ref, r.Varint(uint64(c.Size())))
+	for i := range older {
+		a := dag.Author(r.Varint(uint64(c.Size() - 1)))
+		before := dag.Round(r.Varint(uint64(previousRound)))
+		if before == 0 || previous.Has(a) || i > 0 && a <= older[i-1].Author {
+			r.Fail(fmt.Errorf("the older parent by author %d is not older, repeated or out of order", a))
+		}
+		older[i] = dag.Ref{Round: previousRound - before, Author: a}
+	}
+	if r.Err() != nil {
+		return nil
+	}
+
+	parents := make([]dag.Ref, 0, previous.Len()+len(older))
+	for a := range previous.All() {
+		for ; len(older) > 0 && older[0].Author < a; older = older[1:] {
+			parents = append(parents, older[0])
+		}
+		parents = append(parents, dag.Ref{Round: previousRound, Author: a})
+	}
+	parents = append(parents, older...)
+
+	i := slices.IndexFunc(parents, func(p dag.Ref) bool { return p.Author == h.Author })
+	if i < 0 {
+		r.Fail(errors.New("no parent is by the author"))
+		return nil
+	}
+	own := parents[i]
+	copy(parents[1:], parents[:i])
+	parents[0] = own
+	return parents
+}
+
+// digests reads those of the spelled parents.
+func (r reader) digests(s *Short) {
+	owed := s.Spelled.Len()
+	for i := range s.Parents {
+		p := &s.Parents[i]
+		if p.Round == 0 {
+			s.Spelled.Add(p.Author)
+		} else if s.Spelled.Has(p.Author) {
+			p.Digest = r.Digest()
+			owed--
+		}
+	}
+	if owed != 0 {
+		r.Fail(errors.New("a short block spells a parent that it does not have"))
+	}
+}
+
+// Encode implements Message.
+func (s *Short) Encode() []byte { return s.encoded }
+
+// ErrOtherBody means that a short block was rebuilt with a wrong digest, or is not what its header says.
+var ErrOtherBody = errors.New("the rebuilt block is not the one that its header names")
+
+// Rebuild returns the block, given [Short.Parents] with all their digests. Any error but
+// [ErrOtherBody] means that no digests would make it valid. It is not safe for concurrent use.
+func (s *Short) Rebuild(parents []dag.Ref) (*dag.Block, error) {
+	if s.rebuilt != nil && slices.Equal(parents, s.rebuilt.Parents()) {
+		return s.rebuilt, nil
+	}
+	late := s.late.Len()
+	w := begin(kindBlock, blockHeadBytes+2*countBytes+refBytes*len(parents)+authorBytes*late+len(s.payload))
+	w.U16(uint16(s.Header.Author))
+	w.U64(uint64(s.Header.Round))
+	w.Signature(s.Header.Signature)
+	w.U64(uint64(s.time))
+	w.U16(uint16(len(parents)))
+	for i := range parents {
+		w.ref(parents[i])
+	}
+	w.U16(uint16(late))
+	for a := range s.late.All() {
+		w.U16(uint16(a))
+	}
+	w.Raw(s.payload)
+
+	b, err := dag.ParseBlock(s.committee, w.Writer)
+	if err != nil {
+		return nil, err
+	}
+	if b.Header().Body != s.Header.Body {
+		return nil, ErrOtherBody
+	}
+	s.rebuilt = b
+	return b, nil
+}
+
+// checkPayload applies check to each transaction.
+func (s *Short) checkPayload(check func(tx []byte) error) error {
+	most := s.committee.Params().MaxTransactionBytes
+	for r := codec.NewReader(s.payload); r.Len() > 0; {
+		tx := r.Bytes()
+		if len(tx) == 0 || len(tx) > most {
+			return fmt.Errorf("block %v has a transaction that is cut off, empty or too large", s.Ref)
+		}
+		if err := check(tx[:len(tx):len(tx)]); err != nil {
+			return failsCheck(s.Ref, err)
+		}
+	}
+	return nil
+}
