@@ -2,6 +2,7 @@ package committer
 
 import (
 	"cmp"
+	"iter"
 	"slices"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
@@ -47,28 +48,50 @@ func history(d *dag.DAG, top *dag.Vertex, floor dag.Round) []*dag.Vertex {
 // parents of the previous round, or the time of the previous commit if that is
 // later. The parents hold a quorum, so the median lies between honest times.
 func Time(d *dag.DAG, leader *dag.Vertex, previous dag.Time) dag.Time {
-	type reading struct {
-		time  dag.Time
-		stake dag.Stake
-	}
-	readings := make([]reading, 0, len(leader.Parents))
-	var total dag.Stake
-	for _, ref := range leader.Parents {
-		parent := d.Get(ref)
-		if parent == nil || ref.Round != d.Committee().PreviousRound(leader.Round) {
-			continue
+	var total, below dag.Stake
+	for r := range readings(d, leader) {
+		total += r.stake
+		if r.time <= previous {
+			below += r.stake
 		}
-		stake := d.Committee().Stake(ref.Author)
-		readings = append(readings, reading{parent.Time, stake})
-		total += stake
 	}
-	slices.SortFunc(readings, func(a, b reading) int { return cmp.Compare(a.time, b.time) })
-	var below dag.Stake
-	for _, r := range readings {
+	if below > total/2 {
+		return previous // as for most leaders of a round, whose parents are nearly the same
+	}
+	later := make([]reading, 0, len(leader.Parents))
+	for r := range readings(d, leader) {
+		if r.time > previous {
+			later = append(later, r)
+		}
+	}
+	slices.SortFunc(later, func(a, b reading) int { return cmp.Compare(a.time, b.time) })
+	for _, r := range later {
 		below += r.stake
 		if below > total/2 {
-			return max(r.time, previous)
+			return r.time
 		}
 	}
 	return previous // the parents are genesis, which has no time
+}
+
+// A reading is what one validator's clock showed.
+type reading struct {
+	time  dag.Time
+	stake dag.Stake
+}
+
+// readings yields those of a leader's parents of the previous round.
+func readings(d *dag.DAG, leader *dag.Vertex) iter.Seq[reading] {
+	return func(yield func(reading) bool) {
+		committee := d.Committee()
+		previous := committee.PreviousRound(leader.Round)
+		for _, ref := range leader.Parents {
+			if ref.Round != previous {
+				continue
+			}
+			if parent := d.Get(ref); parent != nil && !yield(reading{parent.Time, committee.Stake(ref.Author)}) {
+				return
+			}
+		}
+	}
 }

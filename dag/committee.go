@@ -168,7 +168,12 @@ func (c *Committee) Member(a Author) Member {
 }
 
 // Stake returns the stake of a, or 0 if it is no member.
-func (c *Committee) Stake(a Author) Stake { return c.Member(a).Stake }
+func (c *Committee) Stake(a Author) Stake {
+	if int(a) >= len(c.members) {
+		return 0
+	}
+	return c.members[a].Stake
+}
 
 // Author returns the position of the member with the given key.
 func (c *Committee) Author(key crypto.PublicKey) (Author, bool) {

@@ -2,10 +2,11 @@ package dag
 
 import "github.com/odontoceti-bft/odontoceti/crypto"
 
-// A crowd indexes the twins of one seat: the blocks that one author has signed for one round.
+// A crowd has twins: the blocks that one author has signed for one round.
 // The author chooses how many there are, so no operation may go through them all.
 type crowd struct {
-	// places has the index of each twin in the seat's blocks.
+	// blocks are in order of arrival, and places has the index of each.
+	blocks []*Vertex
 	places map[crypto.Digest]int
 	// supported is the earliest twin that has a quorum of support, or nil.
 	supported *Vertex
@@ -24,12 +25,12 @@ type crowd struct {
 
 // newCrowd adds a crowd to l when the block first gets a twin. The votes of first are already counted.
 func (d *DAG) newCrowd(l *layer, first *Vertex) *crowd {
-	c := &crowd{places: make(map[crypto.Digest]int), backers: make(map[*Vertex]int), blamed: make([]bool, len(l.seats))}
+	c := &crowd{places: make(map[crypto.Digest]int), backers: make(map[*Vertex]int), blamed: make([]bool, len(l.first))}
 	c.join(first)
 	if first.support >= d.committee.quorum {
 		c.elect(first)
 	}
-	for leader := range Author(len(l.seats)) {
+	for leader := range Author(len(l.first)) {
 		if choice, supports := first.Vote(leader); !supports {
 			c.blame(leader)
 		} else if block := d.Get(choice); block != nil {
@@ -43,10 +44,18 @@ func (d *DAG) newCrowd(l *layer, first *Vertex) *crowd {
 	return c
 }
 
-// join notes the seat's next block, but not its votes.
+// get returns the twin with a digest, or nil.
+func (c *crowd) get(digest crypto.Digest) *Vertex {
+	if i, found := c.places[digest]; found {
+		return c.blocks[i]
+	}
+	return nil
+}
+
+// join notes the next twin, but not its votes.
 func (c *crowd) join(v *Vertex) {
-	place := len(c.places)
-	c.places[v.Digest] = place
+	c.places[v.Digest] = len(c.blocks)
+	c.blocks = append(c.blocks, v)
 	if v.Delivered {
 		c.delivered = true
 	}

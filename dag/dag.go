@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"slices"
 	"sort"
+
+	"github.com/odontoceti-bft/odontoceti/crypto"
 )
 
 // A Vertex is what a [DAG] keeps of a block: not its transactions. Its fields
@@ -11,16 +13,17 @@ import (
 type Vertex struct {
 	Ref
 	Time Time
-	// Parents and Late are those of the [Draft]. They are dropped on delivery,
-	// after which no rule reads them.
-	Parents []Ref
-	Late    []Author
 	// Delivered is set once a commit has delivered the block.
 	Delivered bool
 
 	// skipped is how many rounds, all of other strands, lie between this round and the previous of its strand.
 	skipped uint8
 	support Stake
+
+	// Parents and Late are those of the [Draft]. They are dropped on delivery,
+	// after which no rule reads them.
+	Parents []Ref
+	Late    []Author
 }
 
 // Support returns the stake of the authors with a block in the next round of its
@@ -59,16 +62,40 @@ type DAG struct {
 	highest   Round
 }
 
+// A layer is one round. Each block looks up a parent by nearly every author, so what that
+// reads lies side by side in memory, in lists by author.
 type layer struct {
-	stake Stake  // of the authors with a block
-	seats []seat // by author
-	// crowds has the seats with several blocks, so that the others pay nothing.
+	stake Stake // of the authors with a block
+	// first is each author's first block, or nil. It lies in vertices, and its digest in digests too.
+	first    []*Vertex
+	vertices []Vertex
+	digests  []crypto.Digest
+	blame    []Stake
+	// crowds has the authors with several blocks, so that the others pay nothing.
 	crowds map[Author]*crowd
 }
 
-type seat struct {
-	blocks []*Vertex // in order of arrival; several if the author equivocated
-	blame  Stake
+func newLayer(size int) layer {
+	return layer{
+		first:    make([]*Vertex, size),
+		vertices: make([]Vertex, size),
+		digests:  make([]crypto.Digest, size),
+		blame:    make([]Stake, size),
+	}
+}
+
+// get returns the block of this round that ref names, or nil.
+func (l *layer) get(ref *Ref) *Vertex {
+	if int(ref.Author) >= len(l.first) {
+		return nil
+	}
+	if l.digests[ref.Author] == ref.Digest {
+		return l.first[ref.Author]
+	}
+	if twins := l.crowds[ref.Author]; twins != nil {
+		return twins.get(ref.Digest)
+	}
+	return nil
 }
 
 // New returns the DAG of c, which must not be nil, holding only genesis.
@@ -94,17 +121,21 @@ func (d *DAG) layer(r Round) *layer {
 // At returns the blocks of one author and round, in the order in which they were
 // added. The slice is read-only.
 func (d *DAG) At(r Round, a Author) []*Vertex {
-	if l := d.layer(r); l != nil && int(a) < len(l.seats) {
-		return l.seats[a].blocks
+	l := d.layer(r)
+	if l == nil || int(a) >= len(l.first) || l.first[a] == nil {
+		return nil
 	}
-	return nil
+	if twins := l.crowds[a]; twins != nil {
+		return twins.blocks
+	}
+	return l.first[a : a+1 : a+1]
 }
 
 // Blame returns the stake of the authors with a block that builds on round r and has
 // no parent of that round by a. An equivocator may count as both support and blame.
 func (d *DAG) Blame(r Round, a Author) Stake {
-	if l := d.layer(r); l != nil && int(a) < len(l.seats) {
-		return l.seats[a].blame
+	if l := d.layer(r); l != nil && int(a) < len(l.blame) {
+		return l.blame[a]
 	}
 	return 0
 }
@@ -134,13 +165,8 @@ func (d *DAG) Supported(r Round, a Author) *Vertex {
 
 // Get returns the block ref, or nil.
 func (d *DAG) Get(ref Ref) *Vertex {
-	switch blocks := d.At(ref.Round, ref.Author); {
-	case len(blocks) == 1 && blocks[0].Digest == ref.Digest:
-		return blocks[0]
-	case len(blocks) > 1:
-		if i, ok := d.layer(ref.Round).crowds[ref.Author].places[ref.Digest]; ok {
-			return blocks[i]
-		}
+	if l := d.layer(ref.Round); l != nil {
+		return l.get(&ref)
 	}
 	return nil
 }
@@ -161,8 +187,7 @@ func (d *DAG) Add(b *Block) error {
 	if i := slices.IndexFunc(b.parents, d.Lacks); i >= 0 {
 		return fmt.Errorf("dag: block %v lacks its parent %v", b.ref, b.parents[i])
 	}
-	v := &Vertex{Ref: b.ref, Time: b.time, Parents: b.parents, Late: b.late, skipped: uint8(d.committee.Overlap() - 1)}
-	twins := d.insert(v)
+	v, twins := d.insert(Vertex{Ref: b.ref, Time: b.time, Parents: b.parents, Late: b.late, skipped: uint8(d.committee.Overlap() - 1)})
 	d.countVotes(v, twins)
 	return nil
 }
@@ -175,11 +200,9 @@ func (d *DAG) countVotes(v *Vertex, twins *crowd) {
 		return
 	}
 	stake := d.committee.Stake(v.Author)
-	// The other parents are sorted by author, as the seats are, so one walk finds each leader's.
+	// The other parents are sorted by author, so one walk finds each leader's.
 	others := v.Parents[1:]
-	for i := range previous.seats {
-		leader := Author(i)
-		s := &previous.seats[i]
+	for leader := range Author(len(previous.first)) {
 		var choice *Ref
 		if leader == v.Author {
 			choice = &v.Parents[0]
@@ -188,14 +211,13 @@ func (d *DAG) countVotes(v *Vertex, twins *crowd) {
 			others = others[1:]
 		}
 		if choice == nil || choice.Round != v.previous() {
-			s.addBlame(leader, stake, twins)
+			previous.addBlame(leader, stake, twins)
 			continue
 		}
-		block := s.blocks[0] // Add has checked that the choice is present
-		var rivals *crowd
-		if len(s.blocks) > 1 {
-			rivals = previous.crowds[leader]
-			block = s.blocks[rivals.places[choice.Digest]]
+		block := previous.first[leader] // Add has checked that the choice is present
+		rivals := previous.crowds[leader]
+		if rivals != nil {
+			block = rivals.get(choice.Digest)
 		}
 		if twins != nil {
 			if counts := twins.back(block); !counts {
@@ -209,35 +231,37 @@ func (d *DAG) countVotes(v *Vertex, twins *crowd) {
 	}
 }
 
-// addBlame counts a voter's stake against the seat's leader, unless one of the voter's twins has done so.
-func (s *seat) addBlame(leader Author, stake Stake, twins *crowd) {
+// addBlame counts a voter's stake against a leader, unless one of the voter's twins has done so.
+func (l *layer) addBlame(leader Author, stake Stake, twins *crowd) {
 	if twins != nil {
 		if counts := twins.blame(leader); !counts {
 			return
 		}
 	}
-	s.blame += stake
+	l.blame[leader] += stake
 }
 
-// insert seats v, and returns its crowd if it has twins.
-func (d *DAG) insert(v *Vertex) (twins *crowd) {
-	for d.layer(v.Round) == nil {
-		d.layers = append(d.layers, layer{seats: make([]seat, d.committee.Size())})
+// insert returns the DAG's own copy of a vertex, and its crowd if it has twins.
+func (d *DAG) insert(vertex Vertex) (v *Vertex, twins *crowd) {
+	for d.layer(vertex.Round) == nil {
+		d.layers = append(d.layers, newLayer(d.committee.Size()))
 	}
-	l := d.layer(v.Round)
-	s := &l.seats[v.Author]
-	if len(s.blocks) == 0 {
-		l.stake += d.committee.Stake(v.Author)
-	} else {
-		twins = l.crowds[v.Author]
-		if twins == nil {
-			twins = d.newCrowd(l, s.blocks[0])
-		}
-		twins.join(v)
+	d.highest = max(d.highest, vertex.Round)
+	l, a := d.layer(vertex.Round), vertex.Author
+	if l.first[a] == nil {
+		l.vertices[a] = vertex
+		l.first[a] = &l.vertices[a]
+		l.digests[a] = vertex.Digest
+		l.stake += d.committee.Stake(a)
+		return l.first[a], nil
 	}
-	s.blocks = append(s.blocks, v)
-	d.highest = max(d.highest, v.Round)
-	return twins
+	twins = l.crowds[a]
+	if twins == nil {
+		twins = d.newCrowd(l, l.first[a])
+	}
+	v = new(vertex)
+	twins.join(v)
+	return v, twins
 }
 
 // Deliver marks a block as delivered by a commit. So that a DAG can resume from past
@@ -255,7 +279,7 @@ func (d *DAG) Deliver(ref Ref, time Time) {
 	}
 	aboveLeader := d.committee.Horizon(ref.Round) > d.horizon
 	if ref.Round > d.horizon && !aboveLeader && int(ref.Author) < d.committee.Size() {
-		d.insert(&Vertex{Ref: ref, Time: time, Delivered: true})
+		d.insert(Vertex{Ref: ref, Time: time, Delivered: true})
 	}
 }
 

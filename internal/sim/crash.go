@@ -15,7 +15,7 @@ func (n *node) crash() {
 }
 
 func (n *node) plan(o Outage) {
-	replacement := new(disk)
+	replacement := &disk{payloads: n.payloads}
 	app := application{}
 	if o.Damage == Outdated {
 		n.at(o.copiedAt(), func() {

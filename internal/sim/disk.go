@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"bytes"
 	"fmt"
 	"iter"
 	"math/rand/v2"
@@ -13,16 +14,52 @@ import (
 // disk is a log that forgets part of what was not synced when it crashes. It
 // shares records with the engine, which never modifies them.
 type disk struct {
-	first   uint64
-	records [][]byte
-	synced  uint64
+	first    uint64
+	records  []stored
+	synced   uint64
+	payloads payloads
+}
+
+// A stored record is its head, followed by its tail unless that is nil.
+type stored struct {
+	head []byte
+	tail *[]byte
+}
+
+func (s stored) bytes() []byte {
+	if s.tail == nil {
+		return s.head
+	}
+	return slices.Concat(s.head, *s.tail)
+}
+
+// payloads has, by round and author, the end of a packed block that all disks share. Each
+// node packs a block itself, and a copy of every transaction for each would not fit in memory.
+type payloads map[dag.Ref]*[]byte
+
+// note offers the payload of a block for sharing.
+func (p payloads) note(b *dag.Block) {
+	if b.TransactionCount() > 0 {
+		p[dag.Ref{Round: b.Ref().Round, Author: b.Ref().Author}] = new(wire.Payload(b))
+	}
+}
+
+func (p payloads) store(record []byte) stored {
+	seat, _ := wire.SeatOf(record)
+	tail := p[seat]
+	if !wire.IsPackedBlock(record) || tail == nil || !bytes.HasSuffix(record, *tail) {
+		return stored{head: record}
+	}
+	return stored{head: bytes.Clone(record[:len(record)-len(*tail)]), tail: tail}
 }
 
 func (d *disk) Bounds() (first, next uint64) { return d.first, d.first + uint64(len(d.records)) }
 
 func (d *disk) Append(records ...[]byte) (uint64, error) {
 	_, next := d.Bounds()
-	d.records = append(d.records, records...)
+	for _, record := range records {
+		d.records = append(d.records, d.payloads.store(record))
+	}
 	return next, nil
 }
 
@@ -38,7 +75,7 @@ func (d *disk) Read(from uint64) iter.Seq2[[]byte, error] {
 			return
 		}
 		for _, record := range d.records[from-d.first:] {
-			if !yield(record, nil) {
+			if !yield(record.bytes(), nil) {
 				return
 			}
 		}
@@ -65,13 +102,13 @@ func (d *disk) crash(rng *rand.Rand) {
 	d.records = d.records[:keep]
 }
 
-func (d *disk) clone() *disk { return &disk{d.first, slices.Clone(d.records), d.synced} }
+func (d *disk) clone() *disk { return &disk{d.first, slices.Clone(d.records), d.synced, d.payloads} }
 
 // twins returns the most blocks that have one round and author.
 func (d *disk) twins() (most int) {
 	counts := make(map[dag.Ref]int)
 	for _, record := range d.records {
-		if seat, isBlock := wire.SeatOf(record); isBlock {
+		if seat, isBlock := wire.SeatOf(record.head); isBlock {
 			counts[seat]++
 			most = max(most, counts[seat])
 		}
@@ -81,7 +118,10 @@ func (d *disk) twins() (most int) {
 
 func (d *disk) bytes() (total int64) {
 	for _, record := range d.records {
-		total += int64(len(record))
+		total += int64(len(record.head))
+		if record.tail != nil {
+			total += int64(len(*record.tail))
+		}
 	}
 	return total
 }

@@ -47,6 +47,7 @@ type process struct {
 }
 
 // A small committee can do with a small cache, and the whole logs of a large one would not fit in memory.
+// Checking a large one's invariants takes as long as a step, so that is done only at its syncs.
 const (
 	smallCommittee = 16
 	largeCommittee = 64
@@ -59,7 +60,7 @@ const (
 )
 
 func (w *world) addNode(a dag.Author) *node {
-	n := &node{world: w, author: a, disk: new(disk), clockRate: 1, arrivals: make([]time.Duration, w.cast.Size())}
+	n := &node{world: w, author: a, disk: &disk{payloads: w.payloads}, clockRate: 1, arrivals: make([]time.Duration, w.cast.Size())}
 	if w.Skewed {
 		n.clockOffset = w.upTo(2*time.Hour) - time.Hour
 		n.clockRate = 0.95 + w.rng.Float64()/10
@@ -177,8 +178,8 @@ func (n *node) step() {
 	if !n.ok(err) {
 		return
 	}
-	if err := n.engine.Check(); err != nil && n.attack == nil {
-		n.fail(ErrInvariant, "validator %d: %v", n.author, err)
+	if out.Sync || n.cast.Size() <= largeCommittee {
+		n.check()
 	}
 	if n.trace != nil {
 		n.trace.output(n.author, out)
@@ -219,6 +220,12 @@ func (n *node) step() {
 	}
 	if n.attack == nil {
 		n.apply(out)
+	}
+}
+
+func (n *node) check() {
+	if err := n.engine.Check(); err != nil && n.attack == nil {
+		n.fail(ErrInvariant, "validator %d: %v", n.author, err)
 	}
 }
 

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/engine"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
@@ -49,6 +50,7 @@ type transaction struct {
 
 type ordered struct {
 	summary wire.Summary
+	digest  crypto.Digest
 	blocks  []*dag.Block
 	timed   []time.Duration // when its transactions after the warm-up were submitted
 	// lastDelivered leaves out validators that are catching up, unless one was first.
@@ -105,7 +107,7 @@ func (o *oracle) sent(n *node, p packet) {
 	case wire.Bundle:
 		blocks = m.Blocks
 	case wire.SignReply:
-		if m.Index > o.length() || m.Digest != o.order[m.Index-1].summary.Digest() {
+		if m.Index > o.length() || m.Digest != o.order[m.Index-1].digest {
 			o.fail(ErrAgreement, "validator %d signed commit %d, which is not in the order", n.author, m.Index)
 		}
 	}
@@ -147,7 +149,7 @@ func (o *oracle) delivered(n *node, c *wire.Commit, blocks []*dag.Block) {
 		first.lastDelivered = o.now
 	}
 	sameBytes := func(a, b *dag.Block) bool { return bytes.Equal(a.Bytes(), b.Bytes()) } // no strategy signs a digest twice
-	if c.Digest() != first.summary.Digest() || !slices.EqualFunc(blocks, first.blocks, sameBytes) {
+	if c.Digest() != first.digest || !slices.EqualFunc(blocks, first.blocks, sameBytes) {
 		o.fail(ErrAgreement, "commit %d has leader %v on validator %d, and %v on another",
 			c.Index, c.Leader(), n.author, first.summary.Leader())
 	}
@@ -174,7 +176,7 @@ func (o *oracle) extend(s wire.Summary, blocks []*dag.Block) {
 			o.fail(ErrAgreement, "commit %d does not follow the one before", s.Index)
 		}
 	}
-	commit := ordered{summary: s, blocks: blocks, lastDelivered: o.now}
+	commit := ordered{summary: s, digest: s.Digest(), blocks: blocks, lastDelivered: o.now}
 	second := int(o.now / time.Second)
 	o.result.Goodput = append(o.result.Goodput, make([]int, second+1-len(o.result.Goodput))...)
 	for _, b := range blocks {
@@ -245,7 +247,7 @@ func (o *oracle) handedBack(leftovers []engine.Leftover) {
 func (o *oracle) certified(c wire.Certificate) {
 	o.result.Certificates++
 	if _, err := wire.VerifyCertificate(o.cast.Committee, c.Encode()); err != nil || c.Index > o.length() ||
-		c.Digest != o.order[c.Index-1].summary.Digest() {
+		c.Digest != o.order[c.Index-1].digest {
 		o.fail(ErrAgreement, "the certificate of commit %d is not of the order; verifying gives %v", c.Index, err)
 	}
 }

@@ -68,6 +68,7 @@ func (n *node) signBlock(d dag.Draft) (*dag.Block, error) {
 		n.network.signed[b.Header()] = true
 		n.oracle.signed(n, b)
 		n.countBlock(b)
+		n.payloads.note(b)
 	}
 	return b, err
 }

@@ -1,7 +1,6 @@
 package sim
 
 import (
-	"container/heap"
 	"math/rand/v2"
 	"testing"
 	"time"
@@ -48,8 +47,8 @@ func (b *bench) send(to dag.Author, size int) bool {
 }
 
 func (b *bench) drain() [4][]time.Duration {
-	for b.events.Len() > 0 {
-		e := heap.Pop(&b.events).(*event)
+	for len(b.events.heap) > 0 {
+		e := b.events.pop()
 		b.now = e.at
 		e.do()
 	}

@@ -1,7 +1,6 @@
 package sim
 
 import (
-	"container/heap"
 	"errors"
 	"fmt"
 	"math/rand/v2"
@@ -39,12 +38,13 @@ type world struct {
 	err    error
 
 	// nodes has each author's validator at its index, and then any twins.
-	nodes   []*node
-	spies   []*spy
-	network network
-	oracle  oracle
-	trace   *trace // nil unless the scenario asks for one
-	result  Result
+	nodes    []*node
+	spies    []*spy
+	network  network
+	payloads payloads
+	oracle   oracle
+	trace    *trace // nil unless the scenario asks for one
+	result   Result
 }
 
 // Run runs a scenario until every check is met or one fails.
@@ -53,7 +53,7 @@ func Run(s Scenario) (Result, error) {
 	if err != nil {
 		return Result{}, err
 	}
-	w := &world{Scenario: s, cast: cast, rng: rand.New(rand.NewPCG(s.Seed, 1))}
+	w := &world{Scenario: s, cast: cast, payloads: make(payloads), rng: rand.New(rand.NewPCG(s.Seed, 1))}
 	w.result = Result{
 		Latency: new(latency.Histogram), HeaderLatency: new(latency.Histogram),
 		Equivocators: make(map[dag.Author]bool), Signed: make([]int, cast.Size()),
@@ -85,7 +85,7 @@ func Run(s Scenario) (Result, error) {
 	w.every(100*time.Millisecond, w.observe)
 
 	for w.err == nil && !w.oracle.satisfied {
-		e := heap.Pop(&w.events).(*event)
+		e := w.events.pop()
 		w.now = e.at
 		e.do()
 	}
@@ -146,41 +146,11 @@ func (w *world) upTo(d time.Duration) time.Duration { return time.Duration(w.rng
 
 func (w *world) chance(p float64) bool { return p > 0 && w.rng.Float64() < p }
 
-func (w *world) at(t time.Duration, do func()) {
-	w.events.made++
-	heap.Push(&w.events, &event{max(t, w.now), w.events.made, do})
-}
+func (w *world) at(t time.Duration, do func()) { w.events.push(max(t, w.now), do) }
 
 func (w *world) every(d time.Duration, do func()) {
 	w.at(w.now+d, func() {
 		do()
 		w.every(d, do)
 	})
-}
-
-type event struct {
-	at    time.Duration
-	order uint64 // breaks ties
-	do    func()
-}
-
-// events is a heap by time.
-type events struct {
-	list []*event
-	made uint64
-}
-
-func (e *events) Len() int      { return len(e.list) }
-func (e *events) Swap(i, j int) { e.list[i], e.list[j] = e.list[j], e.list[i] }
-func (e *events) Push(item any) { e.list = append(e.list, item.(*event)) }
-
-func (e *events) Less(i, j int) bool {
-	a, b := e.list[i], e.list[j]
-	return a.at < b.at || a.at == b.at && a.order < b.order
-}
-
-func (e *events) Pop() any {
-	last := e.list[len(e.list)-1]
-	e.list = e.list[:len(e.list)-1]
-	return last
 }

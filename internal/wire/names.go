@@ -14,86 +14,95 @@ import (
 //
 // Each round and author keeps the first digest that was shown, and a twin is always spelled. So the
 // names of a whole sequence serve for any block in it. The zero value is empty.
-type Names struct {
-	pages map[pageKey]*page
-	// The last page that was used. A block's parents are mostly neighbors in one round.
-	lastKey pageKey
-	last    *page
+type Names struct{ rounds map[dag.Round][]name }
+
+type name struct {
+	known  bool
+	digest crypto.Digest
 }
 
-// A page has the digests of some neighboring authors in one round. It is small, since a faulty
-// block may name each parent in another round.
-type page struct {
-	known   [pageAuthors]bool
-	digests [pageAuthors]crypto.Digest
+// namedLaps is how many rounds of its strand a block looks back for names. An older parent is always
+// spelled, since a faulty block could otherwise take the memory of a round for each of its parents.
+const namedLaps = 3
+
+// A view is the names that one block can use: of its own round, and then of those before it in its strand.
+type view struct {
+	round, overlap dag.Round
+	rows           [namedLaps + 1][]name
 }
 
-const pageAuthors = 8
-
-type pageKey struct {
-	round dag.Round
-	first dag.Author
-}
-
-// page returns the page of a ref, which it adds if need be.
-func (n *Names) page(ref *dag.Ref) *page {
-	key := pageKey{round: ref.Round, first: ref.Author - ref.Author%pageAuthors}
-	if n.last != nil && key == n.lastKey {
-		return n.last
+func (n *Names) view(c *dag.Committee, round dag.Round) *view {
+	if n.rounds == nil {
+		n.rounds = make(map[dag.Round][]name)
 	}
-	p := n.pages[key]
-	if p == nil {
-		if n.pages == nil {
-			n.pages = make(map[pageKey]*page)
+	v := &view{round: round, overlap: c.Overlap()}
+	for i := 0; i < len(v.rows) && round > 0; i++ {
+		if n.rounds[round] == nil {
+			n.rounds[round] = make([]name, c.Size())
 		}
-		p = new(page)
-		n.pages[key] = p
+		v.rows[i] = n.rounds[round]
+		round = c.PreviousRound(round)
 	}
-	n.lastKey = key
-	n.last = p
-	return p
+	return v
+}
+
+// name returns the place of a block's name, or nil if it has none.
+func (v *view) name(ref *dag.Ref) *name {
+	var distance dag.Round
+	for _, row := range v.rows {
+		if v.round-ref.Round == distance && row != nil {
+			return &row[ref.Author]
+		}
+		distance += v.overlap
+	}
+	return nil
 }
 
 // show notes a digest, and reports whether the reader could not have known it.
-func (n *Names) show(ref dag.Ref) (isNew bool) {
-	p, i := n.page(&ref), ref.Author%pageAuthors
-	if p.known[i] {
-		return p.digests[i] != ref.Digest
+func (v *view) show(ref dag.Ref) (isNew bool) {
+	place := v.name(&ref)
+	switch {
+	case place == nil:
+		return true
+	case place.known:
+		return place.digest != ref.Digest
 	}
-	p.known[i] = true
-	p.digests[i] = ref.Digest
+	*place = name{known: true, digest: ref.Digest}
 	return true
 }
 
 // shorten writes the next block of the sequence.
 func (n *Names) shorten(w *writer, c *dag.Committee, b *dag.Block) {
-	w.short(c, b, n.show)
-	n.show(b.Ref())
+	v := n.view(c, b.Ref().Round)
+	w.short(c, b, v.show)
+	v.show(b.Ref())
 }
 
 // Learn notes the next block of the sequence.
 func (n *Names) Learn(s *Short) {
+	v := n.view(s.committee, s.Ref.Round)
 	for _, p := range s.Parents {
 		if s.Spelled.Has(p.Author) {
-			n.show(p)
+			v.show(p)
 		}
 	}
-	n.show(s.Ref)
+	v.show(s.Ref)
 }
 
 // Rebuild returns a block of the sequence, once those before it are learned.
 func (n *Names) Rebuild(s *Short) (*dag.Block, error) {
+	v := n.view(s.committee, s.Ref.Round)
 	parents := slices.Clone(s.Parents)
 	for i := range parents {
 		ref := &parents[i]
 		if s.Spelled.Has(ref.Author) {
 			continue
 		}
-		p := n.page(ref)
-		if !p.known[ref.Author%pageAuthors] {
+		place := v.name(ref)
+		if place == nil || !place.known {
 			return nil, fmt.Errorf("block %v leaves out the digest of its parent by author %d, which nothing before it has", s.Ref, ref.Author)
 		}
-		ref.Digest = p.digests[ref.Author%pageAuthors]
+		ref.Digest = place.digest
 	}
 	return s.Rebuild(parents)
 }

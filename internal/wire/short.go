@@ -57,10 +57,15 @@ func lateAndPayload(b *dag.Block) (late, payload []byte) {
 	return rest[countBytes:end], rest[end:]
 }
 
+// Payload returns the end of a block's encoding, which a short block ends with too.
+func Payload(b *dag.Block) []byte {
+	_, payload := lateAndPayload(b)
+	return payload
+}
+
 // HasShortForm reports whether a block's payload is small enough for [Shorten].
 func HasShortForm(c *dag.Committee, b *dag.Block) bool {
-	_, payload := lateAndPayload(b)
-	return len(payload) <= shortPayloadShare*c.Size()
+	return len(Payload(b)) <= shortPayloadShare*c.Size()
 }
 
 // Shorten returns the message with b as a [Short], which spells the parents for which spell holds.
@@ -79,8 +84,7 @@ func ShortSize(c *dag.Committee, b *dag.Block) int {
 	if !HasShortForm(c, b) {
 		return len(b.Bytes())
 	}
-	_, payload := lateAndPayload(b)
-	return headerBytes + digestBytes + c.Size() + len(payload)
+	return headerBytes + digestBytes + c.Size() + len(Payload(b))
 }
 
 func (w *writer) short(c *dag.Committee, b *dag.Block, spell func(dag.Ref) bool) {

@@ -44,6 +44,9 @@ func (v *Voter) reached(r dag.Round) bool { return v.committee.PreviousRound(r) 
 
 // anyHonestIsBeyond reports whether an honest peer has signed a round that is not reached.
 func (v *Voter) anyHonestIsBeyond() bool {
+	if v.reached(max(v.Witness.Highest(), v.Conduct.MostClaimed())) {
+		return false
+	}
 	var stake dag.Stake
 	for a := range dag.Author(len(v.peers)) {
 		if !v.reached(v.signedBy(a)) {

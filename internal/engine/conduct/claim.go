@@ -36,7 +36,12 @@ const (
 // HearStatus notes a peer's status.
 func (c *Conduct) HearStatus(now time.Time, from dag.Author, m wire.Status) {
 	c.members[from].claim = Claim{HeardAt: now, Index: m.Index, Round: m.Round, Release: m.Badge.Release()}
+	c.mostClaimed.Index = max(c.mostClaimed.Index, m.Index)
+	c.mostClaimed.Round = max(c.mostClaimed.Round, m.Round)
 }
+
+// MostClaimed returns the highest round that any peer has ever claimed, which may be a lie.
+func (c *Conduct) MostClaimed() dag.Round { return c.mostClaimed.Round }
 
 // Claim returns the last of a peer.
 func (c *Conduct) Claim(peer dag.Author) Claim { return c.members[peer].claim }
@@ -66,6 +71,9 @@ func (c *Conduct) HearsQuorum(now time.Time) bool {
 func (c *Conduct) Lag() Lag {
 	var claimed [OutOfDepth + 1]dag.Stake
 	scale := c.lagScale()
+	if scale.of(&c.mostClaimed) == Level {
+		return Level
+	}
 	for a := range c.members {
 		claim := &c.members[a].claim
 		if lag := scale.of(claim); lag > Level {

@@ -33,6 +33,8 @@ type Conduct struct {
 	pace      pace.Pace
 
 	members []member // by author
+	// mostClaimed is at least what any of them claims. Most steps need look no further.
+	mostClaimed Claim
 	// suspects is the members that this validator suspects itself, ascending.
 	suspects []wire.Suspicion
 	reports  reports

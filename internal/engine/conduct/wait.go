@@ -21,6 +21,8 @@ type wait struct {
 	quorumAt time.Time
 	// spent is as of since.
 	spent spending
+	// clean is set once previous has had a quorum without avoided blocks.
+	clean bool
 	// awaited are those for which it waited when it was last looked at. Any that comes after dueAt has delayed it.
 	awaited []dag.Author
 	dueAt   time.Time
@@ -39,6 +41,7 @@ func (c *Conduct) AwaitUntil(now time.Time, r dag.Round) time.Time {
 		w.quorumAt = now.Add(-c.pace.Rounds.SinceQuorum(now, w.previous))
 		w.spent = c.spending(now)
 		w.dueAt = time.Time{}
+		w.clean = false
 	}
 	until := c.chooseAwaited(now)
 	if !now.Before(until) {
@@ -75,7 +78,9 @@ func (c *Conduct) chooseAwaited(now time.Time) time.Time {
 	if guided && guide != c.self {
 		return c.awaitGuide(now, guide)
 	}
-	w.awaited = c.appendCleanQuorum(w.awaited, w.previous)
+	if !w.clean {
+		w.awaited, w.clean = c.appendCleanQuorum(w.awaited, w.previous)
+	}
 	if len(w.awaited) > 0 {
 		w.dueAt = c.due(c.settings.FollowingDelay(c.roundTime()))
 		return c.awaitTimeout(now)
@@ -169,8 +174,8 @@ func (c *Conduct) appendLeaders(list []dag.Author, r dag.Round) []dag.Author {
 }
 
 // appendCleanQuorum appends those that round r lacks, if it has a quorum only with blocks that are
-// avoided, and may yet get one without them.
-func (c *Conduct) appendCleanQuorum(list []dag.Author, r dag.Round) []dag.Author {
+// avoided, and may yet get one without them. It reports whether it has one already.
+func (c *Conduct) appendCleanQuorum(list []dag.Author, r dag.Round) (_ []dag.Author, clean bool) {
 	before := len(list)
 	var present, expected dag.Stake
 	for a := range dag.Author(len(c.members)) {
@@ -185,9 +190,9 @@ func (c *Conduct) appendCleanQuorum(list []dag.Author, r dag.Round) []dag.Author
 	}
 	quorum := c.committee.Quorum()
 	if present >= quorum || present+expected < quorum || !c.settings.Uses(tuning.CleanQuorum) {
-		return list[:before]
+		return list[:before], present >= quorum
 	}
-	return list
+	return list, false
 }
 
 // rotations returns how many whole rotations of leaders before round r have brought no commit.

@@ -12,7 +12,10 @@ import (
 type Witness struct {
 	graph    *Graph
 	newest   []dag.Header       // by author; zero for none
+	highest  dag.Round          // of any of those
 	evidence []dag.Equivocation // by author; zero for none
+	// equivocatedIn has the rounds of those once more. They are read for every member at once, many times a round.
+	equivocatedIn []dag.Round
 	// searches has the sets of twins, by their first block.
 	searches map[*dag.Vertex]*search
 }
@@ -38,10 +41,11 @@ func (f Finding) IsFirst() bool { return f.Round > 0 && f.Before == 0 }
 func NewWitness(g *Graph) *Witness {
 	size := g.Committee().Size()
 	return &Witness{
-		graph:    g,
-		newest:   make([]dag.Header, size),
-		evidence: make([]dag.Equivocation, size),
-		searches: make(map[*dag.Vertex]*search),
+		graph:         g,
+		newest:        make([]dag.Header, size),
+		evidence:      make([]dag.Equivocation, size),
+		equivocatedIn: make([]dag.Round, size),
+		searches:      make(map[*dag.Vertex]*search),
 	}
 }
 
@@ -50,7 +54,11 @@ func (w *Witness) See(h dag.Header) {
 	if h.Round > w.newest[h.Author].Round {
 		w.newest[h.Author] = h
 	}
+	w.highest = max(w.highest, h.Round)
 }
+
+// Highest returns the highest round of any header seen, which a faulty author may have made up.
+func (w *Witness) Highest() dag.Round { return w.highest }
 
 // Compare keeps two verified headers of one author if they prove a later equivocation than is known.
 func (w *Witness) Compare(a, b dag.Header) Finding {
@@ -59,6 +67,7 @@ func (w *Witness) Compare(a, b dag.Header) Finding {
 		return Finding{}
 	}
 	w.evidence[b.Author] = dag.Equivocation{First: a, Second: b}
+	w.equivocatedIn[b.Author] = b.Round
 	return Finding{Author: b.Author, Round: b.Round, Before: known}
 }
 
@@ -98,18 +107,23 @@ func (w *Witness) firstHeaders(twins []*dag.Vertex) []dag.Header {
 }
 
 // EquivocatedIn returns the round of the latest evidence against a, or 0.
-func (w *Witness) EquivocatedIn(a dag.Author) dag.Round { return w.evidence[a].First.Round }
+func (w *Witness) EquivocatedIn(a dag.Author) dag.Round { return w.equivocatedIn[a] }
 
 // Newest returns the highest header seen of a, or zero.
 func (w *Witness) Newest(a dag.Author) dag.Header { return w.newest[a] }
 
 // Headers returns the highest header of each author that has one.
-func (w *Witness) Headers() []dag.Header { return present(w.newest) }
+func (w *Witness) Headers() []dag.Header {
+	return slices.DeleteFunc(slices.Clone(w.newest), func(h dag.Header) bool { return h.Round == 0 })
+}
 
 // Equivocations returns the latest proof against each author that has one.
-func (w *Witness) Equivocations() []dag.Equivocation { return present(w.evidence) }
-
-func present[T comparable](byAuthor []T) []T {
-	var none T
-	return slices.DeleteFunc(slices.Clone(byAuthor), func(item T) bool { return item == none })
+func (w *Witness) Equivocations() []dag.Equivocation {
+	proofs := []dag.Equivocation{}
+	for a := range dag.Author(len(w.evidence)) {
+		if w.equivocatedIn[a] > 0 {
+			proofs = append(proofs, w.evidence[a])
+		}
+	}
+	return proofs
 }

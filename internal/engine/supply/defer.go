@@ -16,6 +16,10 @@ import (
 
 // answerTime returns the time in which a peer should bring some bytes, going by what the lane can do.
 func (s *Supply) answerTime(l *lane, roundTrip time.Duration, bytes int) time.Duration {
+	if !s.mayLagAt.Equal(s.now) {
+		s.mayLag = s.Conduct.MayLag(s.now)
+		s.mayLagAt = s.now
+	}
 	transfer := s.Settings.TransferTime(s.Pace.Links.Transfer(l.peer, bytes), s.mayLag)
 	return s.Settings.AnswerTime(roundTrip, transfer)
 }

@@ -4,7 +4,6 @@ import (
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
-	"github.com/odontoceti-bft/odontoceti/internal/alarm"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
@@ -12,7 +11,6 @@ import (
 type lane struct {
 	peer  dag.Author
 	shelf shelf
-	wake  alarm.Alarm
 
 	// sentUpTo is the round up to which the peer's own blocks are no longer on their way,
 	// and blockBytes about the size of its largest recent one.

@@ -16,16 +16,19 @@ type Supply struct {
 	lanes   []lane // by author
 	pending pending
 	now     time.Time
-	wake    alarm.Alarm // the earliest of the lanes'
-	sends   sends
-	lastID  wire.RequestID
+	// wakes has each lane's alarm, and wake is the earliest of them.
+	wakes  []alarm.Alarm
+	wake   alarm.Alarm
+	sends  sends
+	lastID wire.RequestID
 
 	// entering is the blocks that Next hands out first, parents first.
 	entering []*dag.Block
 	turn     turn
 
-	// mayLag is what Conduct.MayLag said when the lanes last worked.
+	// mayLag is what Conduct.MayLag said at mayLagAt.
 	mayLag     bool
+	mayLagAt   time.Time
 	starvation starvation
 	gain       gain
 	// jammed is the commit before which a lane last could not get its blocks in, or 0.
@@ -37,6 +40,7 @@ func New(config Config) *Supply {
 	s := &Supply{
 		Config:  config,
 		lanes:   make([]lane, config.Graph.Committee().Size()),
+		wakes:   make([]alarm.Alarm, config.Graph.Committee().Size()),
 		pending: pending{graph: config.Graph, nodes: make(map[dag.Round]map[dag.Ref]*node)},
 		lastID:  config.FirstID,
 	}
@@ -118,14 +122,12 @@ func (s *Supply) Advance(now time.Time, wake *alarm.Alarm) []Send {
 	s.noteGain()
 	if s.wake.Rings(now) {
 		s.wake = alarm.Alarm{}
-		s.mayLag = s.Conduct.MayLag(now)
-		for a := range s.lanes {
-			l := &s.lanes[a]
-			if l.wake.Rings(now) {
-				l.wake = alarm.Alarm{}
-				s.work(l)
+		for a := range s.wakes {
+			if s.wakes[a].Rings(now) {
+				s.wakes[a] = alarm.Alarm{}
+				s.work(&s.lanes[a])
 			}
-			s.wake.Set(l.wake.At())
+			s.wake.Set(s.wakes[a].At())
 		}
 	}
 	wake.Set(s.wake.At())
@@ -134,7 +136,7 @@ func (s *Supply) Advance(now time.Time, wake *alarm.Alarm) []Send {
 }
 
 func (s *Supply) wakeBy(l *lane, t time.Time) {
-	l.wake.Set(t)
+	s.wakes[l.peer].Set(t)
 	s.wake.Set(t)
 }
 
