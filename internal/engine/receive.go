@@ -94,7 +94,7 @@ func (e *Engine) takeBlock(from dag.Author, b *dag.Block, since time.Time) {
 	}
 	e.sender.HearBlock(b)
 	withheld := e.supply.Receive(e.now, since, from, b)
-	if withheld != nil {
+	if withheld != nil && !e.rebuilder.HasFromAuthor(b) {
 		e.conduct.Withheld(e.now, *withheld)
 	}
 	e.acceptReady()
@@ -184,7 +184,7 @@ func (e *Engine) found(f order.Finding) {
 	if f.IsFirst() {
 		e.log.mustMark = true
 	}
-	if barred := e.conduct.Found(f); barred {
+	if barred := e.conduct.Found(e.now, f); barred {
 		e.supply.Reconsider(e.now)
 	}
 }

@@ -45,6 +45,7 @@ var (
 	logSize    = measure{"largest log, kB", func(r Result) float64 { return float64(r.LogBytes) / 1e3 }}
 	sentBytes  = measure{"sent by validator 0, kB", func(r Result) float64 { return float64(r.Sent[0]) / 1e3 }}
 	download   = measure{"download to catch up, kB", func(r Result) float64 { return float64(r.CatchUps[0].Downloaded) / 1e3 }}
+	overhead   = measure{"bytes to a peer for each block", func(r Result) float64 { return r.Cost.Overhead() }}
 	blocksMade = measure{"blocks made", func(r Result) float64 { return float64(r.Signed[0]) }}
 )
 

@@ -36,6 +36,7 @@ func trials() []trial {
 		{tuning.LinkingBudget, "LinkingBudget", "one validator alone is shown 19 MiB of history", largeOffer(1), longestGap},
 		{tuning.Rationing, "Rationing", "one of six sends full blocks to all but a changing victim", banked(6, 20, takingTurns()), headerP99},
 		{tuning.Offers, "Offers", "an honest validator has a bad link to most", badLink(), p99},
+		{tuning.SpacedReports, "SpacedReports", "overlap 4, and six of 31 are too slow to be linked at once", slowFifth(), overhead},
 		{tuning.LeanListings, "LeanListings", "the logs of a returning validator's peers are full of junk", junkDuringAnOutage(), download},
 
 		{tuning.VoteAhead, "VoteAhead", "one of six returns after 30 s, as another leaves", relief(6, 30*time.Second), headerGap},
@@ -48,6 +49,7 @@ func trials() []trial {
 		{tuning.Turns, "Turns", "an honest block rests on more twins than a lane holds", jammed(), median},
 		{tuning.Jam, "Jam", "the same, while all others are idle", jammed(), median},
 
+		{tuning.ShortBlocks, "ShortBlocks", "21 validators with next to no load", quietCrowd(21), overhead},
 		{tuning.Window, "Window", "8 s of overload on 20 Mbit/s", overload(), longestGap},
 		{tuning.Pacing, "Pacing", "50 Mbit/s uplinks behind routers with short queues", shortQueues(), p90},
 		{tuning.FarthestFirst, "FarthestFirst", "the same", shortQueues(), p90},

@@ -107,3 +107,17 @@ func TestTheFormatsOfVotingAheadAreUnchanged(t *testing.T) {
 	require.NoError(t, err)
 	require.Equal(t, string(golden), text.String())
 }
+
+func TestTheShortFormatsAreUnchanged(t *testing.T) {
+	var text strings.Builder
+	messages, records := newSamples().shortened()
+	for _, name := range slices.Sorted(maps.Keys(messages)) {
+		fmt.Fprintf(&text, "message/%s %x\n", name, messages[name])
+	}
+	for _, name := range slices.Sorted(maps.Keys(records)) {
+		fmt.Fprintf(&text, "record/%s %x\n", name, records[name])
+	}
+	golden, err := os.ReadFile("testdata/short.txt")
+	require.NoError(t, err)
+	require.Equal(t, string(golden), text.String())
+}

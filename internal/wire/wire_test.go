@@ -101,6 +101,23 @@ func (s samples) votingAhead() (map[string]Message, Record) {
 	}, Detached{s.block}
 }
 
+// shortened returns the encodings of short blocks and packed records, which the second release does not know either.
+func (s samples) shortened() (messages, records map[string][]byte) {
+	c := s.cast.Committee
+	request := SpellRequest{Block: s.block.Ref(), Authors: Members{0b10}}
+	messages = map[string][]byte{
+		"short":         Shorten(c, s.block, func(p dag.Ref) bool { return p.Author == 0 }),
+		"spell-request": request.Encode(),
+		"spelling":      request.Spell(s.block).Encode(),
+		"short-bundle":  Bundle{append(s.cast.Round(s.cast.Genesis())[:1], s.block)}.EncodeShort(c),
+	}
+	packer := NewPacker(c)
+	commit := *s.records["commit"].(*Commit)
+	packer.Pack(3, &commit)
+	commit.ScheduleState = append(slices.Clone(commit.ScheduleState[:len(commit.ScheduleState)-1]), 9)
+	return messages, map[string][]byte{"packed-commit": packer.Pack(4, &commit), "packed-block": packer.Pack(5, Block{s.block})}
+}
+
 // allSamples has every message and record.
 func allSamples() samples {
 	s := newSamples()
@@ -211,12 +228,23 @@ func FuzzMessage(f *testing.F) {
 	for _, name := range slices.Sorted(maps.Keys(s.messages)) {
 		f.Add(s.messages[name].Encode())
 	}
+	short, _ := s.shortened()
+	for _, name := range slices.Sorted(maps.Keys(short)) {
+		f.Add(short[name])
+	}
 	// Trusting headers lets the fuzzer past them.
 	decoder := Decoder{Committee: s.cast.Committee, Verified: func(dag.Header) bool { return true }}
 	f.Fuzz(func(t *testing.T, data []byte) {
 		_, _ = s.decode(data)
-		if m, err := decoder.Decode(1, data); err == nil && m != nil {
-			require.Equal(t, data, m.Encode())
+		m, err := decoder.Decode(1, data)
+		if err != nil || m == nil || isKind(data, kindShortBundle) { // which decodes to a plain bundle
+			return
+		}
+		require.Equal(t, data, m.Encode())
+		if short, isShort := m.(*Short); isShort {
+			if b, err := short.Rebuild(short.Parents); err == nil {
+				require.EqualValues(t, data, Shorten(s.cast.Committee, b, func(p dag.Ref) bool { return short.Spelled.Has(p.Author) }))
+			}
 		}
 	})
 }
@@ -226,9 +254,23 @@ func FuzzRecord(f *testing.F) {
 	for _, name := range slices.Sorted(maps.Keys(s.records)) {
 		f.Add(s.records[name].Encode())
 	}
+	_, packed := s.shortened()
+	for _, name := range slices.Sorted(maps.Keys(packed)) {
+		f.Add(packed[name])
+	}
 	f.Fuzz(func(t *testing.T, data []byte) {
-		if r, err := DecodeRecord(s.cast.Committee, data); err == nil {
-			require.Equal(t, data, r.Encode())
+		record, err := DecodeRecord(s.cast.Committee, data)
+		if err != nil {
+			return
+		}
+		require.Equal(t, data, record.Encode())
+		switch r := record.(type) {
+		case PackedBlock:
+			var names Names
+			names.Learn(r.Short)
+			_, _ = names.Rebuild(r.Short)
+		case *Commit:
+			_, _ = r.StateAfter(s.checkpoint.ScheduleState)
 		}
 	})
 }

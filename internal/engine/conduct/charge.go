@@ -100,7 +100,25 @@ func (c *Conduct) excused(now time.Time, a dag.Author, offence wire.Offence) boo
 	serving := m.suspectedOf != 0 && m.penalty.until.Sub(now) > margin
 	// While it is shunned, or the others are ceasing to, its blocks are late and its votes split anyway.
 	shunned := now.Sub(m.shunnedAt) < margin && offence != wire.Withholds
-	return a == c.self || serving || shunned || c.Lag() >= Lagging
+	twins := offence == wire.Delays && now.Sub(c.barredAt) < margin
+	return a == c.self || serving || shunned || twins || c.Lag() >= Lagging
+}
+
+// forgiveTwins notes that a member has just been barred. A block that rests on its other twin takes up to
+// two round trips to get in, which is not its author's doing. So delays just before and after this moment
+// are not charged. An equivocator is barred for Depth rounds, so the faulty gain little by that.
+func (c *Conduct) forgiveTwins(now time.Time) {
+	c.barredAt = now
+	margin := c.settings.ChangeOfHeart()
+	for a := range c.members {
+		m := &c.members[a]
+		if now.Sub(m.debt.asOf) < margin {
+			m.debt.amount = 0
+		}
+		if p := &m.penalty; p.offence == wire.Delays && p.strikes > 0 && now.Sub(p.since) < margin {
+			*p = penalty{until: now, strikes: p.strikes - 1}
+		}
+	}
 }
 
 func (c *Conduct) penalize(now time.Time, a dag.Author, offence wire.Offence, owes time.Duration) {

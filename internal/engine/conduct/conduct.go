@@ -38,6 +38,8 @@ type Conduct struct {
 	// suspects is the members that this validator suspects itself, ascending.
 	suspects []wire.Suspicion
 	reports  reports
+	// barredAt is when a member was last barred.
+	barredAt time.Time
 	// behind is the peers that say that they are, ascending.
 	behind []dag.Author
 

@@ -87,9 +87,9 @@ func TestWhereAllCostTimeNoneIsSuspected(t *testing.T) {
 
 func TestAnEquivocatorIsBarredOnlyUntilItsTwinsExpire(t *testing.T) {
 	h := newHarness(t, 6)
-	require.True(t, h.Found(h.equivocate(5, 4)))
-	require.False(t, h.Found(h.equivocate(5, 5)), "it was barred already")
-	require.False(t, h.Found(h.equivocate(0, 5)), "a validator does not bar itself")
+	require.True(t, h.Found(h.now, h.equivocate(5, 4)))
+	require.False(t, h.Found(h.now, h.equivocate(5, 5)), "it was barred already")
+	require.False(t, h.Found(h.now, h.equivocate(0, 5)), "a validator does not bar itself")
 	h.commitUpTo(h.depth + 4)
 	require.Equal(t, Barred, h.State(5))
 	h.commitUpTo(h.depth + 5)

@@ -20,14 +20,16 @@ type reports struct {
 
 	sentAt        time.Time
 	sentOffers    []dag.Ref
+	sentBytes     int
 	allEvidenceAt time.Time
 }
 
 // Found notes the witness's finding, and reports whether that has just barred a member.
-func (c *Conduct) Found(f order.Finding) (barred bool) {
+func (c *Conduct) Found(now time.Time, f order.Finding) (barred bool) {
 	if !c.bars(f.Author, f.Round) || c.bars(f.Author, f.Before) {
 		return false
 	}
+	c.forgiveTwins(now)
 	c.reports.mustReview = true
 	c.reports.urgent = true
 	return true
@@ -85,8 +87,13 @@ func (c *Conduct) Advance(now time.Time) *wire.Report {
 
 func (c *Conduct) worthSending(now time.Time, m wire.Report) bool {
 	r := &c.reports
-	newOffer := slices.ContainsFunc(m.Offers, func(ref dag.Ref) bool { return !slices.Contains(r.sentOffers, ref) })
-	if r.urgent || len(m.Evidence) > 0 || newOffer {
+	if r.urgent || len(m.Evidence) > 0 {
+		return true
+	}
+	if c.settings.Uses(tuning.SpacedReports) && now.Sub(r.sentAt) < c.settings.ReportSpacing(r.sentBytes, len(c.members)) {
+		return false
+	}
+	if slices.ContainsFunc(m.Offers, func(ref dag.Ref) bool { return !slices.Contains(r.sentOffers, ref) }) {
 		return true
 	}
 	repeat := !c.pace.Activity.Idle() && now.Sub(r.sentAt) >= c.settings.ReportInterval()
@@ -96,6 +103,7 @@ func (c *Conduct) worthSending(now time.Time, m wire.Report) bool {
 func (c *Conduct) noteSent(now time.Time, m wire.Report) {
 	c.reports.sentAt = now
 	c.reports.sentOffers = m.Offers
+	c.reports.sentBytes = len(m.Encode())
 	c.reports.urgent = false
 	c.omitted[wire.WithOffers] = Omitted{}
 	for _, ref := range m.Offers {

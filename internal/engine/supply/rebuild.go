@@ -225,6 +225,25 @@ func (r *Rebuilder) remove(s *short) {
 	s.parents = nil
 }
 
+// HasFromAuthor reports whether a true short form of b, from its author, is still waiting. The author
+// has then not withheld the block, though it had to be fetched from another.
+func (r *Rebuilder) HasFromAuthor(b *dag.Block) bool {
+	blocks := r.queues[b.Ref().Author].blocks
+	i := slices.IndexFunc(blocks, func(s *short) bool { return s.message.Ref == b.Ref() })
+	if i < 0 {
+		return false
+	}
+	s := blocks[i]
+	agrees := func(have, want dag.Ref) bool {
+		return have == want || !s.told.Has(have.Author) && have.Round == want.Round && have.Author == want.Author
+	}
+	if !slices.EqualFunc(s.parents, b.Parents(), agrees) {
+		return false
+	}
+	_, err := s.message.Rebuild(b.Parents())
+	return err == nil
+}
+
 // Bytes returns the memory of the blocks that wait.
 func (r *Rebuilder) Bytes() (total int) {
 	for i := range r.queues {

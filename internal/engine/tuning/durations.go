@@ -131,6 +131,13 @@ func (s *Settings) WithholdingCost(roundTrip time.Duration) time.Duration {
 // ReportInterval is the time between reports that say nothing new, any of which may be lost.
 func (s *Settings) ReportInterval() time.Duration { return s.RetryInterval }
 
+// ReportSpacing is the least time after a report of some bytes until the next that is not urgent. A report goes
+// to all members and has all offers, so this keeps reports to 256 KiB a second however many are shunned.
+// It stays well within ReportLife.
+func (s *Settings) ReportSpacing(bytes, members int) time.Duration {
+	return min(time.Duration(bytes)*time.Duration(members)*(time.Second>>18), s.Heartbeat())
+}
+
 // ReportLife is how long a peer's report counts. It outlasts several lost ones.
 func (s *Settings) ReportLife() time.Duration { return 2 * s.Heartbeat() }
 

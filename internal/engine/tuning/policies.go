@@ -32,6 +32,7 @@ const (
 	LinkingBudget // What an own block obliges the peers to fetch must fit a budget.
 	Rationing     // That budget is small while a peer is behind.
 	Offers        // A block that is not linked at once is offered to the peers, and linked once they have it.
+	SpacedReports // The larger a report is, the longer new offers wait for the next.
 	LeanListings  // A listing leaves out what only the faulty may have shown this validator.
 
 	// Package ahead.
