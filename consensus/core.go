@@ -96,7 +96,7 @@ func New(config Config) (*Core, error) {
 		engine:         newEngine(config, self),
 		drafts:         make(chan *dag.Draft, 1),
 		attests:        make(chan engine.Attest, 1),
-		inbox:          newFairQueue[[]byte](n, inboxBytes),
+		inbox:          newFairQueue[[]byte](n, inboxBytes(config.Committee)),
 		jobs:           newFairQueue[engine.Job](n, jobBytes),
 		bulkJobs:       newFairQueue[engine.Job](n, jobBytes),
 		tick:           lifecycle.NewSignal(),

@@ -1,6 +1,11 @@
 package consensus
 
-import "time"
+import (
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/limits"
+)
 
 // The defaults of Config that do not come from the engine.
 const (
@@ -40,11 +45,15 @@ const (
 
 // The queues of each peer.
 const (
-	// inboxBytes bounds a peer's messages that wait to be verified. It holds a whole answer to
-	// a catch-up request.
-	inboxBytes = 12 << 20
+	// A peer's messages that wait to be verified have at most mostInboxBytes. That holds a whole answer to
+	// a catch-up request, and the blocks that come unasked meanwhile.
+	mostInboxBytes = 12 << 20
+	// In a large committee a peer is asked for less at once, and sends less unasked. It then gets its part of
+	// allInboxBytes, but room for inboxBlocks of the largest blocks.
+	allInboxBytes = 384 << 20
+	inboxBlocks   = 6
 	// messageOverhead is what a message in the inbox is charged beyond its bytes, so that tiny
-	// messages cannot hold far more memory than inboxBytes.
+	// messages cannot hold far more memory than the inbox has room for.
 	messageOverhead = 256
 
 	// jobBytes bounds the answers that are owed to a peer, in each of the two queues of jobs.
@@ -64,6 +73,11 @@ const (
 	// eighth of an arena is left unused.
 	maxArenaTransaction = arenaBytes / 8
 )
+
+func inboxBytes(c *dag.Committee) int {
+	largest := c.Params().MaxPayloadBytes + limits.Message - limits.Payload
+	return min(max(allInboxBytes/c.Size(), inboxBlocks*largest), mostInboxBytes)
+}
 
 // stuckAfter is how long a call of the storage or the signer may last before [Status] reports it as
 // stuck. By then a round has timed out, with time to spare for a retry, so the call is more than slow.

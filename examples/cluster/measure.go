@@ -15,6 +15,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/internal/cputime"
 )
 
 // patience is how long the run waits, with nothing moving, for validators to
@@ -117,7 +118,7 @@ func (e *experiment) conduct(ctx context.Context) (r report, err error) {
 	}
 
 	start := e.checker.startTiming()
-	cpu := cpuTime()
+	cpu := cputime.Used()
 	round := e.validators[0].Status().Round
 	before := e.checker.counts()
 	if err := e.applyLoad(ctx, survivors, e.duration, "measuring"); err != nil {
@@ -135,7 +136,7 @@ func (e *experiment) conduct(ctx context.Context) (r report, err error) {
 		Window:  e.inFlight,
 		Offered: e.rate,
 		TPS:     math.Round(float64(slowest) / seconds),
-		CPU:     (cpuTime() - cpu).Round(10 * time.Millisecond).Seconds(),
+		CPU:     (cputime.Used() - cpu).Round(10 * time.Millisecond).Seconds(),
 		Rounds:  math.Round(float64(e.validators[0].Status().Round-round) / seconds),
 	}
 	// If this gives up, the verdict counts what is missing.

@@ -86,6 +86,7 @@ func mayImport() map[string]string {
 		"internal/knownkey":       "crypto",
 		"internal/health":         "consensus",
 		"internal/load":           "internal/lifecycle golang.org/x/sync",
+		"internal/cputime":        "golang.org/x/sys",
 		"internal/dagtest":        "crypto dag",
 		"internal/rtt":            "dag internal/textfile",
 		"internal/sim":            engine + " internal/engine internal/journal internal/dagtest internal/latency",
@@ -105,7 +106,7 @@ func mayImport() map[string]string {
 		"examples/abci/abcinode":          public + " internal/codec internal/lifecycle internal/waiters " + cometBFT,
 		"examples/abci/internal/localnet": public + " examples/abci/abcinode",
 
-		"examples/cluster":         public + measuring + " golang.org/x/sys",
+		"examples/cluster":         public + measuring + " internal/cputime",
 		"examples/customtransport": public,
 		"examples/kvchain":         "crypto dag consensus transport" + cryptobyte,
 		"examples/minichain":       "crypto dag consensus/chain transport",

@@ -188,7 +188,7 @@ func (n *node) step() {
 	n.network.noteLogged(out.Entries)
 	n.countRecords(out.Entries)
 	if n.attack == nil {
-		n.oracle.traffic.log(out.Entries)
+		n.oracle.traffic.log(n.cast.Committee, out.Entries)
 	}
 	n.progress = out.Progress
 	n.idle = out.Idle

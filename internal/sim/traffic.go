@@ -17,12 +17,13 @@ type traffic struct {
 	total  int64
 }
 
-func (t *traffic) log(entries []engine.Entry) {
+func (t *traffic) log(c *dag.Committee, entries []engine.Entry) {
 	for _, e := range entries {
 		if b, ok := e.Record.(wire.Block); ok && !t.logged[b.Ref()] {
 			t.logged[b.Ref()] = true
-			t.made[b.Ref().Author] += int64(len(b.Bytes()))
-			t.total += int64(len(b.Bytes()))
+			size := int64(wire.ShortSize(c, b.Block))
+			t.made[b.Ref().Author] += size
+			t.total += size
 		}
 	}
 }

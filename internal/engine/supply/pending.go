@@ -24,6 +24,9 @@ type node struct {
 	block    *dag.Block // nil unless it is held
 	holders  []*lane
 	children []*node // the held blocks that have it as a parent
+	// parents are those that the DAG lacked when the block came. Any of them may be resolved since.
+	parents  []*node
+	resolved bool
 	// missing counts the parents that are neither in the DAG nor complete.
 	missing int
 
@@ -83,6 +86,7 @@ func (p *pending) fill(n *node, b *dag.Block) {
 		if p.graph.Lacks(ref) {
 			parent := p.node(ref)
 			parent.children = append(parent.children, n)
+			n.parents = append(n.parents, parent)
 			if !parent.complete() {
 				n.missing++
 			}
@@ -96,13 +100,14 @@ func (p *pending) fill(n *node, b *dag.Block) {
 
 // empty takes a node's block away.
 func (p *pending) empty(n *node) {
-	for _, ref := range n.block.Parents() {
-		if parent := p.find(ref); parent != nil {
+	for _, parent := range n.parents {
+		if !parent.resolved {
 			parent.children = without(parent.children, n)
 			p.forgetIfUnused(parent)
 		}
 	}
 	n.block = nil
+	n.parents = nil
 	n.holders = nil
 }
 
@@ -150,6 +155,8 @@ func (p *pending) resolve(n *node) {
 	if n.block != nil {
 		p.empty(n)
 	}
+	n.resolved = true
+	n.children = nil
 	p.forget(n)
 }
 
@@ -186,17 +193,21 @@ func (p *pending) next() *node {
 // waits for more than most.
 func (p *pending) history(top *node, most int) []*dag.Block {
 	p.walks++
-	blocks := []*dag.Block{top.block}
-	for i := 0; i < len(blocks); i++ {
-		for _, ref := range blocks[i].Parents() {
-			if n := p.find(ref); n != nil && n.walk != p.walks {
+	reached := []*node{top}
+	for i := 0; i < len(reached); i++ {
+		for _, n := range reached[i].parents {
+			if !n.resolved && n.walk != p.walks {
 				n.walk = p.walks
-				blocks = append(blocks, n.block)
+				reached = append(reached, n)
 			}
 		}
-		if len(blocks) > most+1 {
+		if len(reached) > most+1 {
 			return nil
 		}
+	}
+	blocks := make([]*dag.Block, len(reached))
+	for i, n := range reached {
+		blocks[i] = n.block
 	}
 	slices.SortFunc(blocks, func(a, b *dag.Block) int { return a.Ref().Compare(b.Ref()) })
 	return blocks
@@ -216,8 +227,8 @@ func (p *pending) missingBeneath(tops []ancestor, most int) (missing []ancestor,
 			missing = append(missing, at)
 			continue
 		}
-		for _, ref := range at.block.Parents() {
-			if n := p.find(ref); n != nil && n.walk != p.walks && !n.complete() {
+		for _, n := range at.parents {
+			if !n.resolved && n.walk != p.walks && !n.complete() {
 				n.walk = p.walks
 				reached = append(reached, ancestor{node: n, since: at.since})
 			}
