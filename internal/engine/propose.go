@@ -164,7 +164,7 @@ func (e *Engine) issue(b *dag.Block, load author.Load) {
 	}
 	e.conduct.Linked(b.Parents())
 	e.witness.See(b.Header())
-	e.rebuilder.See(b.Ref())
+	e.rebuilder.See(e.now, e.config.Self, b.Ref())
 	if slices.ContainsFunc(b.Parents(), e.graph.Lacks) {
 		position := e.log.write(e.out, wire.Detached{Block: b})
 		e.detached.Add(b, position)

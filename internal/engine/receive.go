@@ -65,12 +65,12 @@ func (e *Engine) Reject(from dag.Author, err error) uint64 { return e.conduct.Re
 func (e *Engine) Expects(peer dag.Author) bool { return e.supply.Expects(peer) }
 
 func (e *Engine) receiveBlock(from dag.Author, b *dag.Block) {
-	e.see(b.Header(), b.Ref())
+	e.see(from, b.Header(), b.Ref())
 	e.takeBlock(from, b, e.now)
 }
 
 func (e *Engine) receiveShort(from dag.Author, m *wire.Short) {
-	e.see(m.Header, m.Ref)
+	e.see(from, m.Header, m.Ref)
 	if !e.epoch.ended {
 		e.rebuilder.Receive(e.now, from, m)
 	}
@@ -81,9 +81,12 @@ func (e *Engine) takeRebuilt() {
 	for r, found := e.rebuilder.Next(); found; r, found = e.rebuilder.Next() {
 		if r.Err != nil {
 			e.conduct.Reject(r.From, r.Err)
-		} else {
-			e.takeBlock(r.From, r.Block, r.Since)
+			continue
 		}
+		for _, w := range r.Withheld {
+			e.conduct.Withheld(e.now, w)
+		}
+		e.takeBlock(r.From, r.Block, r.Since)
 	}
 }
 
@@ -170,13 +173,13 @@ func (e *Engine) appendServable(positions []wire.Position, ref dag.Ref) []wire.P
 }
 
 // see draws what follows from a verified header alone.
-func (e *Engine) see(h dag.Header, ref dag.Ref) {
+func (e *Engine) see(from dag.Author, h dag.Header, ref dag.Ref) {
 	if h.Author == e.config.Self {
 		e.seeOwnKey(ref)
 	}
 	e.found(e.witness.CompareWithTwins(h))
 	e.witness.See(h)
-	e.rebuilder.See(ref)
+	e.rebuilder.See(e.now, from, ref)
 }
 
 // found acts on the witness's finding, if there is one.
@@ -192,7 +195,7 @@ func (e *Engine) found(f order.Finding) {
 // seeOwnNewest handles the newest header under the own key that a peer has.
 func (e *Engine) seeOwnNewest(from dag.Author, h dag.Header) {
 	ref := h.Ref(e.config.Committee)
-	e.see(h, ref)
+	e.see(from, h, ref)
 	unknown := e.graph.Lacks(ref) && !e.graph.IsTwin(ref) && !e.detached.MayHaveMade(ref)
 	lostWithTheDisk := unknown && ref.Round == e.proposer.Signed()
 	if lostWithTheDisk && !e.epoch.ended {

@@ -42,7 +42,7 @@ func (s *Supply) askAround(wake *alarm.Alarm) {
 
 // askNextFor asks the next peer for what the blocks of the lane's peer lack, unless a peer that should have it has been asked.
 func (s *Supply) askNextFor(l *lane) {
-	near := s.Graph.Highest() + s.Graph.Laps(tuning.NearRounds)
+	near := s.near()
 	tops := ownBlocks(l, near)
 	if len(tops) == 0 || tops[0].ref.Round > near {
 		return

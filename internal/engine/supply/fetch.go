@@ -13,6 +13,9 @@ import (
 // Fetching by name takes a round trip for each level of history, so it is only for what is
 // near: a few rounds above the DAG, two requests for one block, among a modest number of held blocks.
 
+// near returns the highest round whose history is fetched by name.
+func (c *Config) near() dag.Round { return c.Graph.Highest() + c.Graph.Laps(tuning.NearRounds) }
+
 // An ancestor is a block in the history of one by the lane's peer, or that block itself.
 type ancestor struct {
 	*node
@@ -22,7 +25,7 @@ type ancestor struct {
 // fetch asks the lane's peer for what is missing beneath its own blocks, all of which it has
 // if it is honest. It reports whether that lies too deep, and calls for a survey instead.
 func (s *Supply) fetch(l *lane) (deep bool) {
-	near := s.Graph.Highest() + s.Graph.Laps(tuning.NearRounds)
+	near := s.near()
 	tops := ownBlocks(l, near)
 	if len(tops) == 0 {
 		return false

@@ -8,6 +8,7 @@ import (
 
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/alarm"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/conduct"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
@@ -15,12 +16,13 @@ import (
 // A Rebuilder turns short blocks back into whole ones, before the lanes see them. It guesses the
 // digests that a block leaves out, and asks the block's sender for those that it cannot guess:
 //
-//   - A parent that has not been seen is usually just behind the block. If it does not come soon, the
-//     sender is asked for the digests that are missing.
+//   - A parent that has not been seen is usually just behind the block. If it does not come within a
+//     moment, the sender is asked for the digests that are missing. With those, a lane can fetch the parent.
+//     To save that round trip, the first sender is also asked for the parent itself, as a detour.
 //   - If the result is not what the header names, a parent has a twin. The sender is asked for all
 //     digests that were guessed. Only if those do not fit either is the sender at fault.
 //
-// So a block costs at most two requests, whose answers together are smaller than the whole block. A
+// So a block costs at most two requests for digests, whose answers together are smaller than the whole block. A
 // request is not repeated. A block that is never rebuilt is like one that was lost, and a lane gets it in whole.
 type Rebuilder struct {
 	Config
@@ -28,6 +30,8 @@ type Rebuilder struct {
 	queues  []queue // by sender
 	// blocked has the blocks by the first parent that they lack, whose digest is zero.
 	blocked map[dag.Ref][]*short
+	// detoured has, by the same key, the parents that were asked for themselves, and for which block.
+	detoured map[dag.Ref]*short
 	// untried are to be tried again, and unasked have not had their time to ask yet. Both are oldest first.
 	untried, unasked []*short
 
@@ -53,8 +57,17 @@ type short struct {
 	asked wire.Members
 	// lacks is its key in blocked, or zero.
 	lacks dag.Ref
+	// detours are its keys in detoured, as of askedAt, and brought has the answers so far.
+	detours []dag.Ref
+	askedAt time.Time
+	brought []brought
 	// misguessed is set once guessing has failed.
 	misguessed bool
+}
+
+type brought struct {
+	ref  dag.Ref
+	took time.Duration
 }
 
 // A Rebuilt is the end of a short block: the whole block, or else the fault of its sender.
@@ -63,23 +76,33 @@ type Rebuilt struct {
 	// Since is when the short block came.
 	Since time.Time
 	Block *dag.Block
-	Err   error
+	// Withheld are the parents that came from the sender, and not from their authors. The block has their
+	// digests, which proves that they had been made by Since.
+	Withheld []conduct.Withholding
+	Err      error
 }
 
 // NewRebuilder returns a rebuilder that has seen nothing.
 func NewRebuilder(config Config) *Rebuilder {
 	return &Rebuilder{
-		Config:  config,
-		guesses: newGuesses(config.Graph),
-		queues:  make([]queue, config.Graph.Committee().Size()),
-		blocked: make(map[dag.Ref][]*short),
+		Config:   config,
+		guesses:  newGuesses(config.Graph),
+		queues:   make([]queue, config.Graph.Committee().Size()),
+		blocked:  make(map[dag.Ref][]*short),
+		detoured: make(map[dag.Ref]*short),
 	}
 }
 
-// See notes the name of a block whose signature is verified.
-func (r *Rebuilder) See(ref dag.Ref) {
+// See notes the name of a block whose signature is verified, and whom it came from.
+func (r *Rebuilder) See(now time.Time, from dag.Author, ref dag.Ref) {
 	r.guesses.see(ref)
 	seat := dag.Ref{Round: ref.Round, Author: ref.Author}
+	if s := r.detoured[seat]; s != nil {
+		delete(r.detoured, seat)
+		if from == s.from && from != ref.Author {
+			s.brought = append(s.brought, brought{ref: ref, took: now.Sub(s.askedAt)})
+		}
+	}
 	for _, s := range r.blocked[seat] {
 		s.lacks = dag.Ref{}
 		r.untried = append(r.untried, s)
@@ -163,11 +186,17 @@ func (r *Rebuilder) try(s *short) (result Rebuilt, ended bool) {
 		r.ask(s)
 		return Rebuilt{}, false
 	}
+	defer r.remove(s)
 	if err != nil {
-		err = fmt.Errorf("short block %v: %w", s.message.Ref, err)
+		return Rebuilt{From: s.from, Err: fmt.Errorf("short block %v: %w", s.message.Ref, err)}, true
 	}
-	r.remove(s)
-	return Rebuilt{From: s.from, Since: s.since, Block: b, Err: err}, true
+	result = Rebuilt{From: s.from, Since: s.since, Block: b}
+	for _, parent := range s.brought {
+		if slices.Contains(b.Parents(), parent.ref) {
+			result.Withheld = append(result.Withheld, r.withholding(parent.ref.Author, s.from, parent.took, true))
+		}
+	}
+	return result, true
 }
 
 // ask asks the sender for the digests that cannot be guessed, or after a wrong guess for all that it
@@ -186,15 +215,34 @@ func (r *Rebuilder) ask(s *short) {
 	r.sends.add(s.from, wire.SpellRequest{Block: s.message.Ref, Authors: s.asked})
 }
 
+// detour asks the sender of its own block for the missing parents that nobody else has been asked for.
+func (r *Rebuilder) detour(now time.Time, s *short) {
+	if ref := s.message.Ref; ref.Author != s.from || ref.Round > r.near() {
+		return
+	}
+	s.askedAt = now
+	for _, parent := range s.parents {
+		missing := !s.told.Has(parent.Author) && !r.guesses.fill(&parent)
+		if missing && r.detoured[parent] == nil && len(s.detours) < wire.MaxFetch {
+			r.detoured[parent] = s
+			s.detours = append(s.detours, parent)
+		}
+	}
+	if len(s.detours) > 0 {
+		r.sends.add(s.from, wire.Fetch{Refs: s.detours})
+	}
+}
+
 // Advance returns the requests that are due.
 func (r *Rebuilder) Advance(now time.Time, wake *alarm.Alarm) []Send {
 	for len(r.unasked) > 0 {
 		s := r.unasked[0]
 		if s.message != nil && !s.misguessed {
-			if due := s.since.Add(r.Settings.SpellAfter()); now.Before(due) {
+			if due := s.since.Add(r.Settings.Moment()); now.Before(due) {
 				wake.Set(due)
 				break
 			}
+			r.detour(now, s) // first, so that a lane does not fetch what is just behind the digests
 			r.ask(s)
 		}
 		r.unasked[0] = nil // frees the block
@@ -218,6 +266,11 @@ func (r *Rebuilder) unblock(s *short) {
 
 func (r *Rebuilder) remove(s *short) {
 	r.unblock(s)
+	for _, seat := range s.detours {
+		if r.detoured[seat] == s {
+			delete(r.detoured, seat)
+		}
+	}
 	q := &r.queues[s.from]
 	q.blocks = without(q.blocks, s)
 	q.bytes -= memoryOfShort(s.message)

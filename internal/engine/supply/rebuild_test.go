@@ -33,7 +33,7 @@ func newRebuilding(t *testing.T) *rebuilding {
 
 func (r *rebuilding) see(blocks ...*dag.Block) {
 	for _, b := range blocks {
-		r.See(b.Ref())
+		r.See(r.clock, b.Ref().Author, b.Ref())
 	}
 }
 
@@ -71,7 +71,7 @@ func (r *rebuilding) wait(d time.Duration) []Send {
 // request returns the one request that is made within some time, which is to peer 1 and for some authors.
 func (r *rebuilding) request(within time.Duration, authors ...dag.Author) wire.SpellRequest {
 	r.t.Helper()
-	sends := r.wait(within)
+	sends := slices.DeleteFunc(r.wait(within), isDetour)
 	require.Len(r.t, sends, 1)
 	require.EqualValues(r.t, 1, sends[0].To)
 	m := sends[0].Message.(wire.SpellRequest)
@@ -79,11 +79,49 @@ func (r *rebuilding) request(within time.Duration, authors ...dag.Author) wire.S
 	return m
 }
 
+func isDetour(s Send) bool {
+	_, isFetch := s.Message.(wire.Fetch)
+	return isFetch
+}
+
+func TestAMissingParentIsFetchedOnceAndChargedToItsAuthor(t *testing.T) {
+	r := newRebuilding(t)
+	r.see(r.parents[:4]...)
+	r.receive(1, r.block)
+	r.receive(2, r.cast.Block(2, r.block.Parents()))
+	detours := slices.DeleteFunc(r.wait(r.Settings.Moment()), func(s Send) bool { return !isDetour(s) })
+	require.Equal(t, []Send{{To: 1, Message: wire.Fetch{Refs: []dag.Ref{{Round: 1, Author: 4}, {Round: 1, Author: 5}}}}}, detours)
+	r.see(r.parents[4])
+	r.See(r.clock, 1, r.parents[5].Ref())
+	all := r.results()
+	require.Len(t, all, 2)
+	require.Len(t, all[0].Withheld, 1)
+	require.EqualValues(t, 5, all[0].Withheld[0].Author)
+	require.Empty(t, all[1].Withheld)
+	require.Empty(t, r.detoured)
+}
+
+// Otherwise it could name an honest member's next block, and then pass that on sooner than it comes by itself.
+func TestASenderThatDidNotKnowAParentGetsNobodyCharged(t *testing.T) {
+	r := newRebuilding(t)
+	r.see(r.parents[:5]...)
+	invented := dagtest.Refs(r.parents)
+	invented[5].Digest[0]++
+	early := r.cast.Block(1, invented)
+	r.receive(1, early)
+	r.request(r.Settings.Moment(), 5)
+	r.See(r.clock, 1, r.parents[5].Ref())
+	r.HearSpelling(1, r.request(0, 0, 1, 2, 3, 4, 5).Spell(early))
+	all := r.results()
+	require.Equal(t, early.Ref(), all[0].Block.Ref())
+	require.Empty(t, all[0].Withheld)
+}
+
 func TestAParentThatIsJustBehindCostsNoRequest(t *testing.T) {
 	r := newRebuilding(t)
 	r.see(r.parents[:4]...)
 	r.receive(1, r.block)
-	require.Empty(t, r.wait(r.Settings.SpellAfter()-1))
+	require.Empty(t, r.wait(r.Settings.Moment()-1))
 	r.see(r.parents[5])
 	require.Empty(t, r.wait(0))
 	r.see(r.parents[4])
@@ -94,7 +132,7 @@ func TestOnlyTheMissingDigestsAreAskedForAndOnlyOnce(t *testing.T) {
 	r := newRebuilding(t)
 	r.see(r.parents[:4]...)
 	r.receive(1, r.block)
-	request := r.request(r.Settings.SpellAfter(), 4, 5)
+	request := r.request(r.Settings.Moment(), 4, 5)
 	r.HearSpelling(2, request.Spell(r.block)) // it was not asked
 	r.HearSpelling(1, wire.Spelling{SpellRequest: request})
 	require.Empty(t, r.wait(time.Minute))
@@ -107,7 +145,7 @@ func TestAWrongGuessCostsOneMoreRequestAndIsNobodysFault(t *testing.T) {
 	r.see(r.cast.Block(3, r.cast.Genesis(), []byte("twin")))
 	r.see(r.parents[:5]...)
 	r.receive(1, r.block)
-	r.HearSpelling(1, r.request(r.Settings.SpellAfter(), 5).Spell(r.block))
+	r.HearSpelling(1, r.request(r.Settings.Moment(), 5).Spell(r.block))
 	r.HearSpelling(1, r.request(0, 0, 1, 2, 3, 4).Spell(r.block))
 	r.requireRebuilt()
 }
@@ -116,7 +154,7 @@ func TestFalseDigestsAreTheSendersFaultAndHarmNoOtherBlock(t *testing.T) {
 	r := newRebuilding(t)
 	r.see(r.parents[:5]...)
 	r.receive(1, r.block)
-	lie := r.request(r.Settings.SpellAfter(), 5).Spell(r.block)
+	lie := r.request(r.Settings.Moment(), 5).Spell(r.block)
 	lie.Digests[0][0]++
 	r.HearSpelling(1, lie)
 	r.HearSpelling(1, r.request(0, 0, 1, 2, 3, 4).Spell(r.block))
@@ -150,7 +188,7 @@ func TestAParentThatIsNoLongerRecentIsFoundInTheDAG(t *testing.T) {
 	r := newRebuilding(t)
 	for _, b := range r.parents {
 		require.NoError(t, r.Graph.Add(b, 1))
-		r.See(dag.Ref{Round: 1 + tuning.GuessedRounds, Author: b.Ref().Author})
+		r.See(r.clock, 1, dag.Ref{Round: 1 + tuning.GuessedRounds, Author: b.Ref().Author})
 	}
 	r.receive(1, r.block)
 	r.requireRebuilt()

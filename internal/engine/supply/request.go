@@ -57,8 +57,7 @@ func (s *Supply) answered(l *lane, b *dag.Block) (asked bool, withheld *conduct.
 	}
 	took := s.now.Sub(r.at)
 	if w.block == nil && ref.Author != l.peer && s.Graph.Lacks(ref) {
-		roundTrip := min(took, s.Pace.Links.RoundTrip(l.peer))
-		withheld = &conduct.Withholding{Author: ref.Author, Needed: len(w.children) > 0, Cost: s.Settings.WithholdingCost(roundTrip)}
+		withheld = new(s.withholding(ref.Author, l.peer, took, len(w.children) > 0))
 	}
 	w.askers = without(w.askers, l)
 	r.received += len(b.Bytes())
@@ -69,6 +68,12 @@ func (s *Supply) answered(l *lane, b *dag.Block) (asked bool, withheld *conduct.
 		s.close(l)
 	}
 	return true, withheld
+}
+
+// withholding returns what an author has cost whose block a peer took some time to bring.
+func (c *Config) withholding(author, peer dag.Author, took time.Duration, needed bool) conduct.Withholding {
+	roundTrip := min(took, c.Pace.Links.RoundTrip(peer))
+	return conduct.Withholding{Author: author, Needed: needed, Cost: c.Settings.WithholdingCost(roundTrip)}
 }
 
 // resize sets how much the lane asks for next, after an answer of some bytes: what would have taken

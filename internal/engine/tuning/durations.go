@@ -210,10 +210,6 @@ func (s *Settings) AroundPause(stuck time.Duration) time.Duration {
 
 // Getting blocks.
 
-// SpellAfter is how long a short block waits for a parent to be seen, before its sender is asked for the
-// digest. Asking is cheap, and on a short link the answer comes within the Moment after which the parent is fetched.
-func (s *Settings) SpellAfter() time.Duration { return s.Moment() / 2 }
-
 // MostLosses is the number of losses in a row at which the pauses that follow them stop doubling.
 const MostLosses = 5
 
