@@ -11,6 +11,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"runtime/debug"
 	"slices"
 	"strings"
 	"time"
@@ -18,6 +19,9 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/command"
 	"github.com/odontoceti-bft/odontoceti/internal/rtt"
 )
+
+// gcPercent is low because the simulation runs on one core, and leaves the others free to collect.
+const gcPercent = 40
 
 type options struct {
 	n, rate, crash, slow int
@@ -60,6 +64,7 @@ type report struct {
 }
 
 func main() {
+	debug.SetGCPercent(gcPercent)
 	command.Finish("wan", run(os.Args[1:], os.Stdout, os.Stderr))
 }
 

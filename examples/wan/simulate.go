@@ -25,6 +25,8 @@ const (
 	bytesPerMbit    = 1e6 / 8
 	transactionSize = 512
 	maxTransactions = 8e6
+	largeCommittee  = 64
+	keptLaps        = 24
 	drawnRounds     = 6
 	firstFaulty     = 5 // the last seat of the smallest committee that tolerates one
 )
@@ -59,6 +61,9 @@ func scenario(o options, d *rtt.Delays) sim.Scenario {
 		Bound: 2 * time.Minute,
 		Draw:  drawnRounds,
 	}
+	if o.n > largeCommittee {
+		economize(&s, o)
+	}
 	for a := healthy; int(a) < o.n; a++ {
 		s.Load.Exclude = append(s.Load.Exclude, a)
 		if a >= running {
@@ -86,6 +91,16 @@ func scenario(o options, d *rtt.Delays) sim.Scenario {
 		s.Engine.Variant.Without |= tuning.EarlyProduction
 	}
 	return s
+}
+
+// economize makes a large committee fit in time and memory. Arrivals are rounded to a millisecond, and validators
+// keep only the last few seconds of their DAGs and logs. With faulty members they keep all, since that is how long they bar one.
+func economize(s *sim.Scenario, o options) {
+	s.Network.Tick = time.Millisecond
+	if o.faulty == 0 {
+		s.Params.Depth = dag.Round(keptLaps * max(o.overlap, 1))
+		s.Trim = true
+	}
 }
 
 // simulate returns a report even if a check failed.

@@ -48,6 +48,7 @@ func (e *Engine) accept(b *dag.Block) {
 	e.pace.Rounds.Added(e.now, ref.Round)
 	e.conduct.Added(e.now, b)
 	e.supply.Added(ref)
+	e.rebuilder.Added(ref)
 	e.sendAll(e.sender.Copies(b, e.conduct.RelayTo(b)))
 	e.sequence()
 }

@@ -59,7 +59,12 @@ type (
 type Entry struct {
 	Record wire.Record
 	Bytes  []byte
+	// Tail follows Bytes in the storage. It is part of the record's own block, or empty.
+	Tail []byte
 }
+
+// Size returns how many bytes are stored.
+func (e Entry) Size() int { return len(e.Bytes) + len(e.Tail) }
 
 // A Send is a message for a peer.
 type Send struct {

@@ -46,9 +46,10 @@ func (l *records) count(record wire.Record, stored int) wire.Position {
 }
 
 func (l *records) write(out *Output, record wire.Record) wire.Position {
-	data := l.packer.Pack(l.next, record)
-	out.Entries = append(out.Entries, Entry{Record: record, Bytes: data})
-	return l.count(record, len(data))
+	entry := Entry{Record: record}
+	entry.Bytes, entry.Tail = l.packer.Pack(l.next, record)
+	out.Entries = append(out.Entries, entry)
+	return l.count(record, entry.Size())
 }
 
 func (l *records) markDue() bool { return l.mustMark || l.untilMark == 0 }

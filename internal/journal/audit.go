@@ -56,7 +56,7 @@ type auditor struct {
 }
 
 func (a *auditor) visit(at wire.Position, e engine.Entry) (bool, error) {
-	a.Bytes += uint64(len(e.Bytes))
+	a.Bytes += uint64(e.Size())
 	record, err := a.journal.decode(at, e)
 	if errors.Is(err, ErrTrimmed) {
 		return true, nil // the start of its run is gone, and nothing needs it any more

@@ -145,3 +145,31 @@ func TestALogThatBeginsInTheMiddleOfARunSaysWhatItHas(t *testing.T) {
 		}
 	}
 }
+
+func TestAnAnswerStopsWhenItsBlocksLieInTooManyRuns(t *testing.T) {
+	o := newOnlooker(t)
+	o.watch(200)
+	var all, scattered []wire.Position
+	last := o.written
+	require.NoError(t, o.scan(0, o.written, func(at wire.Position, e engine.Entry) (bool, error) {
+		if start, _ := wire.RunStart(at, e.Bytes); wire.IsPackedBlock(e.Bytes) {
+			all = append(all, at)
+			if start != last {
+				scattered = append(scattered, at)
+			}
+			last = start
+		}
+		return true, nil
+	}))
+	server := Server{Journal: o.Journal, PartBytes: PartBytes}
+	answered := func(positions []wire.Position) (count int) {
+		require.NoError(t, server.Serve(engine.Job{Blocks: positions, End: o.written}, func([]byte) bool {
+			count++
+			return true
+		}))
+		return count
+	}
+	require.Equal(t, 100, answered(all[:100]))
+	require.Greater(t, len(scattered), server.mostRuns()+1)
+	require.Equal(t, server.mostRuns()+1, answered(scattered))
+}

@@ -66,11 +66,11 @@ func (s Server) list(request wire.ListRequest, omit func(wire.Position) bool, en
 	budget := listedParts * s.PartBytes
 	r := s.Journal.reader()
 	m.Sequel, err = s.Journal.walk(request, end, &m.Next, func(at wire.Position, e engine.Entry) (bool, error) {
-		if budget <= r.scanned || len(m.Items) == wire.MaxItems {
+		if budget <= 0 || r.opened > s.mostRuns() || len(m.Items) == wire.MaxItems {
 			return false, nil
 		}
 		if omit != nil && omit(at) {
-			budget -= len(e.Bytes)
+			budget -= e.Size()
 			return true, nil
 		}
 		record, err := r.decode(at, e)

@@ -16,8 +16,8 @@ import (
 type reader struct {
 	*Journal
 	runs []*run
-	// scanned is the bytes that it has read to learn names.
-	scanned int
+	// opened counts the runs that it has begun to learn. Each is about as much work as replaying from a mark.
+	opened int
 }
 
 // A run is the names of the packed blocks from start up to next.
@@ -66,6 +66,7 @@ func (r *reader) namesFor(at, back wire.Position) (*wire.Names, error) {
 		if len(r.runs) == keptRuns {
 			r.runs = slices.Delete(r.runs, 0, 1)
 		}
+		r.opened++
 		i = len(r.runs)
 		r.runs = append(r.runs, &run{start: start, next: start})
 	}
@@ -90,7 +91,6 @@ func (r *reader) learn(known *run, upTo wire.Position) error {
 		if _, isMark := e.Record.(*wire.Mark); isMark && at > upTo {
 			return false, nil
 		}
-		r.scanned += len(e.Bytes)
 		if wire.IsPackedBlock(e.Bytes) {
 			record, err := wire.DecodeRecord(r.committee, e.Bytes)
 			if err != nil {

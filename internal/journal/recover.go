@@ -35,7 +35,7 @@ func (j *Journal) Recover(e *engine.Engine) error {
 		if err != nil {
 			return false, err
 		}
-		if err := e.Replay(record, len(entry.Bytes)); err != nil {
+		if err := e.Replay(record, entry.Size()); err != nil {
 			return false, damaged(at, err)
 		}
 		return true, nil

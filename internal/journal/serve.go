@@ -5,6 +5,7 @@ import (
 
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/engine"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
@@ -13,10 +14,6 @@ const PartBytes = 1 << 20
 
 // listedParts bounds how much of the log one listing reads.
 const listedParts = 32
-
-// scannedBytes bounds how much of the log one answer reads to learn names. The blocks of an
-// honest request lie close together, and their runs are smaller than the answer.
-const scannedBytes = 2 * engine.AnswerBytes
 
 // A Server carries out an engine's jobs.
 type Server struct {
@@ -40,6 +37,12 @@ func (s Server) Serve(job engine.Job, send func([]byte) bool) error {
 		return nil
 	}
 	return err
+}
+
+// mostRuns is how many runs one answer may need, after which it stops. A run is about MarkBytes for each
+// member, so that is the runs of a whole answer, and one more at each end. The blocks of an honest request lie close together.
+func (s Server) mostRuns() int {
+	return engine.AnswerBytes/(tuning.DefaultMarkBytes*s.Journal.committee.Size()) + 2
 }
 
 // answer returns what a job sends of one of its Blocks.
@@ -75,7 +78,7 @@ func (s Server) blocks(positions []wire.Position, end wire.Position, send func(*
 			}
 		}
 		budget -= size
-		if budget <= 0 || r.scanned >= scannedBytes {
+		if budget <= 0 || r.opened > s.mostRuns() {
 			return nil
 		}
 	}
@@ -95,7 +98,7 @@ func (r *reader) anyBlock(at wire.Position) (b *dag.Block, size int, err error) 
 	case wire.Detached:
 		return found.Block, len(found.Bytes()), nil
 	}
-	return nil, len(e.Bytes), err
+	return nil, e.Size(), err
 }
 
 // bundles is like blocks, but packs them into messages of a quarter of a part, so that the

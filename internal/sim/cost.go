@@ -48,7 +48,7 @@ func (n *node) countBlock(b *dag.Block) {
 
 func (n *node) countRecords(entries []engine.Entry) {
 	for _, e := range entries {
-		n.unpadded += int64(len(e.Bytes) + recordFraming)
+		n.unpadded += int64(e.Size() + recordFraming)
 	}
 }
 

@@ -12,7 +12,7 @@ import (
 )
 
 // disk is a log that forgets part of what was not synced when it crashes. It
-// shares records with the engine, which never modifies them.
+// shares records with the engine, which never modifies them. Packed blocks come in a buffer that is used again.
 type disk struct {
 	first    uint64
 	records  []stored
@@ -45,10 +45,13 @@ func (p payloads) note(b *dag.Block) {
 }
 
 func (p payloads) store(record []byte) stored {
+	if !wire.IsPackedBlock(record) {
+		return stored{head: record}
+	}
 	seat, _ := wire.SeatOf(record)
 	tail := p[seat]
-	if !wire.IsPackedBlock(record) || tail == nil || !bytes.HasSuffix(record, *tail) {
-		return stored{head: record}
+	if tail == nil || !bytes.HasSuffix(record, *tail) {
+		return stored{head: bytes.Clone(record)}
 	}
 	return stored{head: bytes.Clone(record[:len(record)-len(*tail)]), tail: tail}
 }
@@ -87,6 +90,7 @@ func (d *disk) Trim(before uint64) error {
 		return fmt.Errorf("trimming to %d, beyond the synced %d", before, d.synced)
 	}
 	if before > d.first {
+		clear(d.records[:before-d.first]) // frees them
 		d.records = d.records[before-d.first:]
 		d.first = before
 	}

@@ -18,7 +18,10 @@ type network struct {
 	signed map[dag.Header]bool
 	// logged has the blocks that any node has logged, and so may send as short blocks.
 	logged map[dag.Ref]*dag.Block
-	last   packet
+	// last is the last packet, and lastShort by author the last with a short block, whose copies may leave far apart.
+	last      packet
+	lastShort []packet
+	batches   map[batch][]packet
 }
 
 // A packet is a message, decoded once for all receivers of a broadcast.
@@ -44,10 +47,12 @@ func newNetwork(w *world) network {
 	signed := make(map[dag.Header]bool)
 	verified := func(h dag.Header) bool { return signed[h] }
 	return network{
-		world:   w,
-		decoder: wire.Decoder{Committee: w.cast.Committee, Verified: verified},
-		signed:  signed,
-		logged:  make(map[dag.Ref]*dag.Block),
+		world:     w,
+		decoder:   wire.Decoder{Committee: w.cast.Committee, Verified: verified},
+		signed:    signed,
+		lastShort: make([]packet, w.cast.Size()),
+		batches:   make(map[batch][]packet),
+		logged:    make(map[dag.Ref]*dag.Block),
 	}
 }
 
@@ -62,17 +67,28 @@ func (net *network) noteLogged(entries []engine.Entry) {
 	}
 }
 
+func (p *packet) has(from dag.Author, bytes []byte) bool {
+	return p.from == from && len(bytes) == len(p.bytes) && len(bytes) > 0 && &bytes[0] == &p.bytes[0]
+}
+
 func (net *network) pack(from dag.Author, bytes []byte) packet {
-	last := &net.last
-	if last.from != from || len(bytes) != len(last.bytes) || len(bytes) == 0 || &bytes[0] != &last.bytes[0] {
-		*last = packet{from: from, bytes: bytes}
-		last.message, last.err = net.decoder.Decode(from, bytes)
-		if short, ok := last.message.(*wire.Short); ok && net.logged[short.Ref] != nil {
-			last.short = short
-			last.message = wire.Block{Block: net.logged[short.Ref]}
+	if net.last.has(from, bytes) {
+		return net.last
+	}
+	if net.lastShort[from].has(from, bytes) {
+		return net.lastShort[from]
+	}
+	p := packet{from: from, bytes: bytes}
+	p.message, p.err = net.decoder.Decode(from, bytes)
+	if short, ok := p.message.(*wire.Short); ok && net.logged[short.Ref] != nil {
+		p.short = short
+		p.message = wire.Block{Block: net.logged[short.Ref]}
+		if short.Ref.Author == from {
+			net.lastShort[from] = p
 		}
 	}
-	return *last
+	net.last = p
+	return p
 }
 
 // send puts a packet on the wire after a pause. It reports false if the queue is full.
@@ -112,14 +128,40 @@ func (net *network) carry(from *node, to dag.Author, p packet, departure time.Du
 			arrival = max(arrival, from.arrivals[to])
 			from.arrivals[to] = arrival
 		}
-		net.at(arrival, func() {
-			if net.nodes[to].engine != nil {
-				net.result.Received[to] += int64(len(p.bytes))
-			}
-			for n := net.nodes[to]; n != nil; n = n.twin {
-				n.receive(p)
-			}
+		net.schedule(arrival, to, p)
+	}
+}
+
+// A batch names the packets that reach one validator at one tick.
+type batch struct {
+	at time.Duration
+	to dag.Author
+}
+
+func (net *network) schedule(arrival time.Duration, to dag.Author, p packet) {
+	if net.Network.Tick == 0 {
+		net.at(arrival, func() { net.deliver(to, p) })
+		return
+	}
+	b := batch{at: arrival.Round(net.Network.Tick), to: to}
+	if net.batches[b] == nil {
+		net.at(b.at, func() {
+			packets := net.batches[b]
+			delete(net.batches, b)
+			net.deliver(to, packets...)
 		})
+	}
+	net.batches[b] = append(net.batches[b], p)
+}
+
+func (net *network) deliver(to dag.Author, packets ...packet) {
+	if net.nodes[to].engine != nil {
+		for _, p := range packets {
+			net.result.Received[to] += int64(len(p.bytes))
+		}
+	}
+	for n := net.nodes[to]; n != nil; n = n.twin {
+		n.receive(packets...)
 	}
 }
 

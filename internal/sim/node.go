@@ -47,7 +47,8 @@ type process struct {
 }
 
 // A small committee can do with a small cache, and the whole logs of a large one would not fit in memory.
-// Checking a large one's invariants takes as long as a step, so that is done only at its syncs.
+// Checking a large one's invariants takes as long as a step, so that is done only at its syncs,
+// and it trims only once a second.
 const (
 	smallCommittee = 16
 	largeCommittee = 64
@@ -127,10 +128,10 @@ func (n *node) start() {
 // cacheBytes is large where decoding blocks again would take long, since nodes share the ones that they receive.
 func (w *world) cacheBytes() int {
 	switch {
+	case w.cast.Size() > largeCommittee:
+		return 2 * journal.CacheBytes(w.cast.Committee)
 	case w.Trim: // a cache would serve what is trimmed
 		return cacheBytes
-	case w.cast.Size() > largeCommittee:
-		return journal.CacheBytes(w.cast.Committee)
 	case w.Load.Rate >= 1000 || w.Network.TCP != nil || w.cast.Size() > smallCommittee:
 		return math.MaxInt
 	}
@@ -151,24 +152,35 @@ func (n *node) recover() bool {
 	return n.ok(n.engine.Start(n.clock(), n.app.checkpoint))
 }
 
-func (n *node) receive(p packet) {
-	if n.engine == nil {
-		return
+// receive takes one step for all the packets that the engine gets.
+func (n *node) receive(packets ...packet) {
+	heard := false
+	for _, p := range packets {
+		if n.engine != nil && n.hear(p) {
+			heard = true
+		}
 	}
+	if heard && n.engine != nil {
+		n.step()
+	}
+}
+
+// hear reports whether the engine got a packet.
+func (n *node) hear(p packet) bool {
 	if n.attack != nil && n.attack.receive != nil {
 		if heard := n.attack.receive(p); !heard {
-			return
+			return false
 		}
 	}
 	if wire.IsBulk(p.bytes) && !n.engine.Expects(p.from) {
-		return
+		return false
 	}
 	if p.err != nil {
 		n.engine.Reject(p.from, p.err)
 	} else {
 		n.engine.Receive(n.clock(), p.from, p.received())
 	}
-	n.step()
+	return true
 }
 
 // step advances the engine and carries out its output. The power may fail midway.

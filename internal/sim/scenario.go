@@ -86,6 +86,9 @@ type Network struct {
 	Bandwidth float64
 	// Ordered links never let a message overtake another.
 	Ordered bool
+	// Tick, if not 0, rounds arrivals to its nearest multiple. A validator then takes one step for all
+	// that comes at once, which makes a large committee much quicker to simulate.
+	Tick time.Duration
 	// TCP, if set, makes the links ordered, and shares each uplink as that transport
 	// does. Otherwise a validator has one unbounded queue for all its peers.
 	TCP *TCP

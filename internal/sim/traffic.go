@@ -15,15 +15,16 @@ type traffic struct {
 	logged map[dag.Ref]bool
 	made   []int64 // by author: the bytes of its blocks among them
 	total  int64
+	short  int64 // like total, as short blocks
 }
 
 func (t *traffic) log(c *dag.Committee, entries []engine.Entry) {
 	for _, e := range entries {
 		if b, ok := e.Record.(wire.Block); ok && !t.logged[b.Ref()] {
 			t.logged[b.Ref()] = true
-			size := int64(wire.ShortSize(c, b.Block))
-			t.made[b.Ref().Author] += size
-			t.total += size
+			t.made[b.Ref().Author] += int64(len(b.Bytes()))
+			t.total += int64(len(b.Bytes()))
+			t.short += int64(wire.ShortSize(c, b.Block))
 		}
 	}
 }
@@ -37,7 +38,7 @@ func (o *oracle) checkTraffic() {
 		sent += o.result.Sent[n.author]
 		least += peers * int64(heartbeatRate*o.now.Seconds())
 	}
-	least += peers * o.traffic.total
+	least += peers * o.traffic.short
 	o.result.BytesRatio = float64(sent) / float64(max(least, 1))
 	if o.MaxBytesRatio > 0 && o.result.BytesRatio > o.MaxBytesRatio {
 		o.fail(ErrTraffic, "honest validators sent %d bytes, %.2f times the %d needed", sent, o.result.BytesRatio, least)

@@ -22,11 +22,12 @@ func (m Bundle) Encode() []byte {
 func (m Bundle) EncodeShort(c *dag.Committee) []byte {
 	var names Names
 	return encodeBundle(kindShortBundle, m.Blocks, func(b *dag.Block) []byte {
-		if !HasShortForm(c, b) {
+		if !HasShortForm(c, b) || names.bytes(c) > mostBundleNames/2 {
 			return b.Bytes()
 		}
 		w := begin(kindShort, ShortSize(c, b))
 		names.shorten(&w, c, b)
+		w.Raw(Payload(b))
 		return w.Writer
 	})
 }
@@ -64,6 +65,9 @@ func (d Decoder) wholeBlock(data []byte) (*dag.Block, error) {
 	return dag.ParseBlock(d.Committee, bytes.Clone(data))
 }
 
+// mostBundleNames bounds the memory for the names of a short bundle.
+const mostBundleNames = 4 * limits.Message
+
 // shortBundle refuses one whose blocks would not have fitted in a plain bundle, so that a small
 // message cannot take much memory.
 func (d Decoder) shortBundle(r reader) Bundle {
@@ -79,8 +83,8 @@ func (d Decoder) shortBundle(r reader) Bundle {
 			return nil, err
 		}
 		room -= len(b.Bytes())
-		if room < 0 {
-			return nil, fmt.Errorf("its blocks have more than %d bytes in all", limits.Message)
+		if room < 0 || names.bytes(d.Committee) > mostBundleNames {
+			return nil, fmt.Errorf("its blocks have more than %d bytes in all, or too many rounds", limits.Message)
 		}
 		return b, nil
 	})

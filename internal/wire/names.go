@@ -21,6 +21,9 @@ type name struct {
 	digest crypto.Digest
 }
 
+// bytes returns the memory that the names take.
+func (n *Names) bytes(c *dag.Committee) int { return len(n.rounds) * c.Size() * (1 + digestBytes) }
+
 // namedLaps is how many rounds of its strand a block looks back for names. An older parent is always
 // spelled, since a faulty block could otherwise take the memory of a round for each of its parents.
 const namedLaps = 3
@@ -71,10 +74,10 @@ func (v *view) show(ref dag.Ref) (isNew bool) {
 	return true
 }
 
-// shorten writes the next block of the sequence.
+// shorten writes the next block of the sequence, but for its payload.
 func (n *Names) shorten(w *writer, c *dag.Committee, b *dag.Block) {
 	v := n.view(c, b.Ref().Round)
-	w.short(c, b, v.show)
+	w.shortHead(c, b, v.show)
 	v.show(b.Ref())
 }
 

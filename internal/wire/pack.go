@@ -26,27 +26,28 @@ type Packer struct {
 // NewPacker returns a packer whose first record starts a run.
 func NewPacker(c *dag.Committee) *Packer { return &Packer{committee: c} }
 
-// Pack returns the bytes to store for the next record, which is logged at some position.
-func (p *Packer) Pack(at Position, record Record) []byte {
+// Pack returns the bytes to store for the next record, which is logged at some position. They come in
+// two parts, so that a packed block's payload is not copied before it is written. Other records have no tail.
+func (p *Packer) Pack(at Position, record Record) (head, tail []byte) {
 	if _, isMark := record.(*Mark); isMark || !p.started {
 		*p = Packer{committee: p.committee, started: true, start: at}
 	}
 	switch r := record.(type) {
 	case Block:
 		if HasShortForm(p.committee, r.Block) {
-			w := begin(kindPackedBlock, ShortSize(p.committee, r.Block))
+			w := begin(kindPackedBlock, shortHeadSize(p.committee))
 			w.Varint(uint64(at - p.start))
 			p.names.shorten(&w, p.committee, r.Block)
-			return w.Writer
+			return w.Writer, Payload(r.Block)
 		}
 	case *Commit:
 		before := p.state
 		p.state = r.ScheduleState
 		if len(before) > 0 && len(before) == len(r.ScheduleState) {
-			return r.encodePacked(StateChange{Back: at - p.start, edits: difference(before, r.ScheduleState)})
+			return r.encodePacked(StateChange{Back: at - p.start, edits: difference(before, r.ScheduleState)}), nil
 		}
 	}
-	return record.Encode()
+	return record.Encode(), nil
 }
 
 // A PackedBlock is the record of a block that leaves out the [Names] of the packed blocks before it in its run.
@@ -93,7 +94,7 @@ func (r reader) packedCommit() *Commit {
 
 // difference returns the edits that turn one state into another of the same length.
 func difference(before, after []byte) []byte {
-	var w codec.Writer
+	w := make(codec.Writer, 0, len(after)/4)
 	from := 0
 	for i := range after {
 		if before[i] != after[i] {

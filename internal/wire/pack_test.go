@@ -3,6 +3,7 @@ package wire
 import (
 	"bytes"
 	"math/rand/v2"
+	"slices"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -24,7 +25,7 @@ func requireUnpacks(t *testing.T, cast dagtest.Cast, rng *rand.Rand, blocks []*d
 			start = at
 			at++
 		}
-		data := packer.Pack(at, Block{b})
+		data := slices.Concat(packer.Pack(at, Block{b}))
 		record, err := DecodeRecord(cast.Committee, data)
 		require.NoError(t, err)
 		require.Equal(t, data, record.Encode())
@@ -84,7 +85,7 @@ func TestAPackedCommitHasOnlyTheChangeOfTheState(t *testing.T) {
 		for range rng.IntN(4) {
 			written[[]int{0, 999, rng.IntN(1000)}[rng.IntN(3)]]++
 		}
-		data := packer.Pack(at, commitWithState(written))
+		data := slices.Concat(packer.Pack(at, commitWithState(written)))
 		require.Equal(t, at == 0, len(data) > 200)
 		record, err := DecodeRecord(cast.Committee, data)
 		require.NoError(t, err)

@@ -45,7 +45,7 @@ func (c *Commit) Encode() []byte {
 }
 
 func (c *Commit) size(state []byte) int {
-	return 18 + summaryBytes + (deliveryBytes+8)*len(c.Blocks) + len(state)
+	return 22 + summaryBytes + (deliveryBytes+8)*len(c.Blocks) + len(state)
 }
 
 func (w *writer) commit(c *Commit, state []byte) {

@@ -35,7 +35,7 @@ type Report struct {
 
 // Encode implements Message.
 func (m Report) Encode() []byte {
-	w := begin(kindReport, 64)
+	w := begin(kindReport, 18+3*len(m.Suspects)+refBytes*(len(m.Offers)+len(m.Holds)))
 	codec.WriteList(&w.Writer, m.Suspects, func(s Suspicion) {
 		w.U16(uint16(s.Author))
 		w.U8(uint8(s.Offence))

@@ -1,6 +1,7 @@
 package wire
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -75,7 +76,8 @@ func Shorten(c *dag.Committee, b *dag.Block, spell func(dag.Ref) bool) Encoded {
 		return b.Bytes()
 	}
 	w := begin(kindShort, ShortSize(c, b))
-	w.short(c, b, spell)
+	w.shortHead(c, b, spell)
+	w.Raw(Payload(b))
 	return Encoded(w.Writer)
 }
 
@@ -84,24 +86,36 @@ func ShortSize(c *dag.Committee, b *dag.Block) int {
 	if !HasShortForm(c, b) {
 		return len(b.Bytes())
 	}
-	return headerBytes + digestBytes + c.Size() + len(Payload(b))
+	return shortHeadSize(c) + len(Payload(b))
 }
 
-func (w *writer) short(c *dag.Committee, b *dag.Block, spell func(dag.Ref) bool) {
+func shortHeadSize(c *dag.Committee) int { return headerBytes + digestBytes + c.Size() }
+
+// An olderParent is some rounds before the previous one.
+type olderParent struct {
+	author dag.Author
+	before dag.Round
+}
+
+// usualOlder is room for a fifth of a large committee.
+const usualOlder = 48
+
+// shortHead writes all of a short block but its payload.
+func (w *writer) shortHead(c *dag.Committee, b *dag.Block, spell func(dag.Ref) bool) {
 	previousRound := c.PreviousRound(b.Ref().Round)
 	previous, spelled, late := NoMembers(c), NoMembers(c), NoMembers(c)
-	var older []dag.Ref
+	older := make([]olderParent, 0, usualOlder)
 	for _, p := range b.Parents() {
 		if p.Round == previousRound {
 			previous.Add(p.Author)
 		} else {
-			older = append(older, p)
+			older = append(older, olderParent{author: p.Author, before: previousRound - p.Round})
 		}
 		if p.Round > 0 && spell(p) {
 			spelled.Add(p.Author)
 		}
 	}
-	lateList, payload := lateAndPayload(b)
+	lateList, _ := lateAndPayload(b)
 	for item := range slices.Chunk(lateList, authorBytes) {
 		late.Add(dag.Author(binary.BigEndian.Uint16(item)))
 	}
@@ -111,18 +125,20 @@ func (w *writer) short(c *dag.Committee, b *dag.Block, spell func(dag.Ref) bool)
 	w.Raw(previous)
 	w.Raw(spelled)
 	w.Raw(late)
-	slices.SortFunc(older, func(a, b dag.Ref) int { return int(a.Author) - int(b.Author) })
+	slices.SortFunc(older, func(a, b olderParent) int { return cmp.Compare(a.author, b.author) })
 	w.Varint(uint64(len(older)))
 	for _, p := range older {
-		w.Varint(uint64(p.Author))
-		w.Varint(uint64(previousRound - p.Round))
+		w.Varint(uint64(p.author))
+		w.Varint(uint64(p.before))
+	}
+	if spelled.Len() == 0 {
+		return
 	}
 	for _, p := range b.Parents() {
 		if spelled.Has(p.Author) {
 			w.Digest(p.Digest)
 		}
 	}
-	w.Raw(payload)
 }
 
 // short reads to the end of data. It checks neither the signature nor that the block would be valid.

@@ -143,3 +143,23 @@ func TestAShortBundleCannotTakeMoreMemoryThanAPlainOne(t *testing.T) {
 	_, err = decoder.Decode(0, Bundle{append(fitting, b)}.EncodeShort(cast.Committee))
 	require.ErrorContains(t, err, "in all")
 }
+
+// A few members may have a quorum, and their blocks are small however many names a round has room for.
+func TestAShortBundleCannotNameManyRounds(t *testing.T) {
+	stakes := dagtest.Stakes(1000)
+	stakes[0] = 1 << 20
+	cast, err := dagtest.NewCast(stakes, dag.Params{})
+	require.NoError(t, err)
+	var bundle Bundle
+	for r := range dag.Round(200) {
+		bundle.Blocks = append(bundle.Blocks, cast.Block(0, []dag.Ref{{Round: 10*r + 1}}))
+	}
+	decoder := Decoder{Committee: cast.Committee}
+	_, err = decoder.Decode(0, bundle.EncodeShort(cast.Committee))
+	require.NoError(t, err)
+	allShort := encodeBundle(kindShortBundle, bundle.Blocks, func(b *dag.Block) []byte {
+		return Shorten(cast.Committee, b, func(dag.Ref) bool { return true })
+	})
+	_, err = decoder.Decode(0, allShort)
+	require.ErrorContains(t, err, "too many rounds")
+}

@@ -115,7 +115,10 @@ func (s samples) shortened() (messages, records map[string][]byte) {
 	commit := *s.records["commit"].(*Commit)
 	packer.Pack(3, &commit)
 	commit.ScheduleState = append(slices.Clone(commit.ScheduleState[:len(commit.ScheduleState)-1]), 9)
-	return messages, map[string][]byte{"packed-commit": packer.Pack(4, &commit), "packed-block": packer.Pack(5, Block{s.block})}
+	return messages, map[string][]byte{
+		"packed-commit": slices.Concat(packer.Pack(4, &commit)),
+		"packed-block":  slices.Concat(packer.Pack(5, Block{s.block})),
+	}
 }
 
 // allSamples has every message and record.

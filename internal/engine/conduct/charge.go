@@ -5,6 +5,7 @@ import (
 
 	"github.com/odontoceti-bft/odontoceti/committer"
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/order"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
@@ -106,14 +107,19 @@ func (c *Conduct) excused(now time.Time, a dag.Author, offence wire.Offence) boo
 
 // forgiveTwins notes that a member has just been barred. A block that rests on its other twin takes up to
 // two round trips to get in, which is not its author's doing. So delays just before and after this moment
-// are not charged. An equivocator is barred for Depth rounds, so the faulty gain little by that.
-func (c *Conduct) forgiveTwins(now time.Time) {
+// are not charged. Only fresh twins count, for which a member stays barred for about Depth rounds,
+// so the faulty gain little by that.
+func (c *Conduct) forgiveTwins(now time.Time, f order.Finding) {
+	fresh := f.Round+c.graph.Laps(tuning.LaggingRounds) >= c.graph.Highest()
+	if !fresh {
+		return
+	}
 	c.barredAt = now
 	margin := c.settings.ChangeOfHeart()
 	for a := range c.members {
 		m := &c.members[a]
 		if now.Sub(m.debt.asOf) < margin {
-			m.debt.amount = 0
+			m.debt.amount -= min(m.debt.amount, m.lapCharge.amount)
 		}
 		if p := &m.penalty; p.offence == wire.Delays && p.strikes > 0 && now.Sub(p.since) < margin {
 			*p = penalty{until: now, strikes: p.strikes - 1}

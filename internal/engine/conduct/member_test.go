@@ -96,6 +96,18 @@ func TestAnEquivocatorIsBarredOnlyUntilItsTwinsExpire(t *testing.T) {
 	require.Equal(t, Trusted, h.State(5))
 }
 
+func TestOnlyFreshTwinsExcuseDelays(t *testing.T) {
+	for round, excused := range map[dag.Round]bool{1: false, 10: true} {
+		h := newHarness(t, 6)
+		h.addRounds(10)
+		require.True(t, h.penalized(3, wire.Delays, time.Second))
+		require.True(t, h.Found(h.now, h.equivocate(5, round)))
+		require.Equal(t, excused, !h.now.Before(h.members[3].penalty.until))
+		require.Equal(t, excused, !h.penalized(4, wire.Delays, time.Second))
+		require.True(t, h.penalized(2, wire.Withholds, 10*time.Second))
+	}
+}
+
 func TestTheTimeoutGrowsOnlyAfterAWholeRotationWithoutACommit(t *testing.T) {
 	h := newHarness(t, 6)
 	h.commitUpTo(100)

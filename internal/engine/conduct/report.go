@@ -29,7 +29,7 @@ func (c *Conduct) Found(now time.Time, f order.Finding) (barred bool) {
 	if !c.bars(f.Author, f.Round) || c.bars(f.Author, f.Before) {
 		return false
 	}
-	c.forgiveTwins(now)
+	c.forgiveTwins(now, f)
 	c.reports.mustReview = true
 	c.reports.urgent = true
 	return true
@@ -44,7 +44,8 @@ func (c *Conduct) HearReport(now time.Time, from dag.Author, m wire.Report) (off
 	for _, ref := range m.Holds {
 		c.budget.Holds(from, ref)
 	}
-	var holds []dag.Ref
+	offers = make([]dag.Ref, 0, len(m.Offers))
+	holds := make([]dag.Ref, 0, len(m.Offers))
 	for _, ref := range m.Offers {
 		if c.State(ref.Author) == Barred {
 			continue

@@ -103,6 +103,13 @@ func (r *Rebuilder) See(now time.Time, from dag.Author, ref dag.Ref) {
 			s.brought = append(s.brought, brought{ref: ref, took: now.Sub(s.askedAt)})
 		}
 	}
+	r.wake(seat)
+}
+
+// Added notes that a block has entered the DAG, where it can be guessed even if its author has since signed far higher rounds.
+func (r *Rebuilder) Added(ref dag.Ref) { r.wake(dag.Ref{Round: ref.Round, Author: ref.Author}) }
+
+func (r *Rebuilder) wake(seat dag.Ref) {
 	for _, s := range r.blocked[seat] {
 		s.lacks = dag.Ref{}
 		r.untried = append(r.untried, s)
@@ -278,12 +285,12 @@ func (r *Rebuilder) remove(s *short) {
 	s.parents = nil
 }
 
-// HasFromAuthor reports whether a true short form of b, from its author, is still waiting. The author
-// has then not withheld the block, though it had to be fetched from another.
+// HasFromAuthor reports whether a true short form of b, from its author, is waiting for a parent that
+// the DAG lacks too. The author has then not withheld the block, though it had to be fetched from another.
 func (r *Rebuilder) HasFromAuthor(b *dag.Block) bool {
 	blocks := r.queues[b.Ref().Author].blocks
 	i := slices.IndexFunc(blocks, func(s *short) bool { return s.message.Ref == b.Ref() })
-	if i < 0 {
+	if i < 0 || !slices.ContainsFunc(b.Parents(), r.Graph.Lacks) {
 		return false
 	}
 	s := blocks[i]

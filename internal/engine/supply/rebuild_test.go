@@ -174,6 +174,10 @@ func TestOnlyATrueShortBlockShowsThatItsAuthorSentIt(t *testing.T) {
 	require.False(t, r.HasFromAuthor(r.block))
 	r.receive(1, r.block)
 	require.True(t, r.HasFromAuthor(r.block))
+	for _, b := range r.parents {
+		require.NoError(t, r.Graph.Add(b, 1))
+	}
+	require.False(t, r.HasFromAuthor(r.block), "an author could otherwise leave out a digest that only it knows")
 
 	r = newRebuilding(t)
 	spoiled := wire.Shorten(r.cast.Committee, r.block, func(dag.Ref) bool { return false })
@@ -191,6 +195,17 @@ func TestAParentThatIsNoLongerRecentIsFoundInTheDAG(t *testing.T) {
 		r.See(r.clock, 1, dag.Ref{Round: 1 + tuning.GuessedRounds, Author: b.Ref().Author})
 	}
 	r.receive(1, r.block)
+	r.requireRebuilt()
+}
+
+func TestAnAuthorThatSignsFarRoundsHoldsUpNoChild(t *testing.T) {
+	r := newRebuilding(t)
+	r.See(r.clock, 5, dag.Ref{Round: 1 + tuning.GuessedRounds<<30, Author: 5})
+	r.receive(1, r.block)
+	r.see(r.parents...)
+	require.Empty(t, r.results())
+	require.NoError(t, r.Graph.Add(r.parents[5], 1))
+	r.Added(r.parents[5].Ref())
 	r.requireRebuilt()
 }
 

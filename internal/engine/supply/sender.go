@@ -81,14 +81,16 @@ func (s *Sender) Push(now time.Time, b *dag.Block) []Send {
 }
 
 // Copies returns a new block for each of some peers, as a short block where they can read that. It spells
-// the parents of members that are not trusted, which the peer may lack or have a twin of.
+// the parents that the peer may lack or have a twin of: those that are old, and those of members that are not trusted.
 func (s *Sender) Copies(b *dag.Block, peers []dag.Author) []Send {
 	if len(peers) == 0 {
 		return nil
 	}
 	var whole, short wire.Message
 	whole = wire.Block{Block: b}
-	short = wire.Shorten(s.Graph.Committee(), b, func(parent dag.Ref) bool { return !s.Conduct.Trusts(parent.Author) })
+	short = wire.Shorten(s.Graph.Committee(), b, func(parent dag.Ref) bool {
+		return parent.Round+s.Graph.Laps(tuning.NearRounds) < b.Ref().Round || !s.Conduct.Trusts(parent.Author)
+	})
 	copies := make([]Send, len(peers))
 	for i, to := range peers {
 		copies[i] = Send{To: to, Message: whole}

@@ -16,9 +16,7 @@ type Budget struct {
 	committee *dag.Committee
 	settings  *tuning.Settings
 
-	blocks map[dag.Ref]*looseBlock
-	// tied is, by seat, a block that is known not to be loose, which spares most lookups.
-	tied []dag.Ref
+	blocks index
 	// expired has the ascending positions of those that passed the horizon. It is never changed in place.
 	expired []wire.Position
 	walks   uint64
@@ -55,8 +53,7 @@ func New(self dag.Author, g *order.Graph, settings *tuning.Settings) *Budget {
 		graph:     g,
 		committee: g.Committee(),
 		settings:  settings,
-		blocks:    make(map[dag.Ref]*looseBlock),
-		tied:      make([]dag.Ref, g.Seats()),
+		blocks:    index{members: g.Committee().Size(), rounds: make(map[dag.Round]*row)},
 		ordinary:  ordinary{byAuthor: make([]int64, g.Committee().Size())},
 		era:       1,
 		seats:     make([]seat, g.Seats()),
@@ -77,16 +74,16 @@ func (l *Budget) Added(b *dag.Block) {
 		return
 	}
 	v := l.graph.Get(ref)
-	l.blocks[ref] = &looseBlock{
+	l.blocks.add(&looseBlock{
 		Vertex:   v,
 		position: l.graph.Position(v),
 		bytes:    bytes,
 		twin:     len(l.graph.At(ref.Round, ref.Author)) > 1,
-	}
+	})
 }
 
 // IsLoose reports whether v is loose.
-func (l *Budget) IsLoose(v *dag.Vertex) bool { return l.blocks[v.Ref] != nil && !v.Delivered }
+func (l *Budget) IsLoose(v *dag.Vertex) bool { return l.blocks.get(&v.Ref) != nil && !v.Delivered }
 
 // walk visits the loose history of some blocks, and goes beneath those for which enter holds.
 func (l *Budget) walk(tops []dag.Ref, enter func(*looseBlock) bool) {
@@ -95,11 +92,8 @@ func (l *Budget) walk(tops []dag.Ref, enter func(*looseBlock) bool) {
 	for len(stack) > 0 {
 		refs := stack[len(stack)-1]
 		stack = stack[:len(stack)-1]
-		for _, ref := range refs {
-			if ref == l.tied[l.graph.Seat(ref.Round, ref.Author)] {
-				continue
-			}
-			b := l.blocks[ref]
+		for i := range refs {
+			b := l.blocks.get(&refs[i])
 			if b == nil || b.walk == l.walks {
 				continue
 			}
@@ -124,21 +118,18 @@ func (l *Budget) history(tops []dag.Ref, visit func(*looseBlock)) {
 
 // tie makes some blocks and their history cease to be loose.
 func (l *Budget) tie(tops ...dag.Ref) {
-	l.history(tops, func(b *looseBlock) { delete(l.blocks, b.Ref) })
+	l.history(tops, l.blocks.remove)
 	l.era++
-	for _, ref := range tops {
-		l.tied[l.graph.Seat(ref.Round, ref.Author)] = ref
-	}
 }
 
 // Sweep forgets the blocks that were delivered or have expired.
 func (l *Budget) Sweep() {
 	var expired []wire.Position
-	for ref, b := range l.blocks {
+	for b := range l.blocks.all() {
 		if !l.gone(b) {
 			continue
 		}
-		delete(l.blocks, ref)
+		l.blocks.remove(b)
 		if !b.Delivered {
 			expired = append(expired, b.position)
 		}
@@ -155,7 +146,7 @@ func (l *Budget) Sweep() {
 func (l *Budget) Positions(but []dag.Ref) (open, expired []wire.Position) {
 	l.Sweep()
 	l.history(but, func(*looseBlock) {})
-	for _, b := range l.blocks {
+	for b := range l.blocks.all() {
 		if b.walk != l.walks {
 			open = append(open, b.position)
 		}

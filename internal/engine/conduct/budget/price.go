@@ -73,7 +73,7 @@ func (l *Budget) left(r dag.Round) int64 {
 
 // Price returns that of linking v alone.
 func (l *Budget) Price(v *dag.Vertex) int64 {
-	top := l.blocks[v.Ref]
+	top := l.blocks.get(&v.Ref)
 	if top == nil {
 		return 0
 	}
