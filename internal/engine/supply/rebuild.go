@@ -285,12 +285,13 @@ func (r *Rebuilder) remove(s *short) {
 	s.parents = nil
 }
 
-// HasFromAuthor reports whether a true short form of b, from its author, is waiting for a parent that
-// the DAG lacks too. The author has then not withheld the block, though it had to be fetched from another.
+// HasFromAuthor reports whether a true short form of b, from its author, is waiting because of a parent that is
+// missing or has a twin. The author has then not withheld the block, though it had to be fetched from another.
 func (r *Rebuilder) HasFromAuthor(b *dag.Block) bool {
 	blocks := r.queues[b.Ref().Author].blocks
 	i := slices.IndexFunc(blocks, func(s *short) bool { return s.message.Ref == b.Ref() })
-	if i < 0 || !slices.ContainsFunc(b.Parents(), r.Graph.Lacks) {
+	unguessable := func(p dag.Ref) bool { return r.Graph.Lacks(p) || len(r.Graph.At(p.Round, p.Author)) > 1 }
+	if i < 0 || !slices.ContainsFunc(b.Parents(), unguessable) {
 		return false
 	}
 	s := blocks[i]
