@@ -127,7 +127,7 @@ func recordCrowd(b *testing.B, cast dagtest.Cast, name string) (recording io.Rea
 			transactions += len(d.Transactions)
 			block := cast.Sign(d)
 			rounds[r][d.Author] = block.Ref()
-			short := wire.Shorten(cast.Committee, block, func(dag.Ref) bool { return false })
+			short := wire.Shorten(cast.Committee, block, func(*dag.Ref) bool { return false })
 			_, err = out.Write(append(binary.BigEndian.AppendUint32(nil, uint32(len(short))), short...))
 			require.NoError(b, err)
 		}

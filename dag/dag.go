@@ -2,7 +2,6 @@ package dag
 
 import (
 	"fmt"
-	"slices"
 	"sort"
 
 	"github.com/odontoceti-bft/odontoceti/crypto"
@@ -184,11 +183,22 @@ func (d *DAG) Add(b *Block) error {
 	if !d.Lacks(b.ref) {
 		return fmt.Errorf("dag: block %v is present or not above the horizon %d", b.ref, d.horizon)
 	}
-	if i := slices.IndexFunc(b.parents, d.Lacks); i >= 0 {
-		return fmt.Errorf("dag: block %v lacks its parent %v", b.ref, b.parents[i])
+	if parent := d.firstLacking(b.parents); parent != nil {
+		return fmt.Errorf("dag: block %v lacks its parent %v", b.ref, *parent)
 	}
 	v, twins := d.insert(Vertex{Ref: b.ref, Time: b.time, Parents: b.parents, Late: b.late, skipped: uint8(d.committee.Overlap() - 1)})
 	d.countVotes(v, twins)
+	return nil
+}
+
+// firstLacking returns the first of some blocks for which [DAG.Lacks] holds, or nil.
+func (d *DAG) firstLacking(refs []Ref) *Ref {
+	for i := range refs {
+		ref := &refs[i]
+		if l := d.layer(ref.Round); ref.Round > d.horizon && (l == nil || l.get(ref) == nil) {
+			return ref
+		}
+	}
 	return nil
 }
 

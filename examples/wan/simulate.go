@@ -26,7 +26,7 @@ const (
 	transactionSize = 512
 	maxTransactions = 8e6
 	largeCommittee  = 64
-	keptLaps        = 24
+	keptLaps        = 20
 	drawnRounds     = 6
 	firstFaulty     = 5 // the last seat of the smallest committee that tolerates one
 )

@@ -51,7 +51,7 @@ func (s Server) answer(job engine.Job, b *dag.Block) wire.Message {
 	case job.Spell != nil:
 		return job.Spell.Spell(b)
 	case job.Short:
-		return wire.Shorten(s.Journal.committee, b, func(dag.Ref) bool { return false })
+		return wire.Shorten(s.Journal.committee, b, func(*dag.Ref) bool { return false })
 	}
 	return wire.Block{Block: b}
 }

@@ -112,7 +112,7 @@ func (n *node) operate() {
 	if n.Watch != nil {
 		n.Watch(n.now, n.author, n.engine.Status())
 	}
-	if n.Trim && (n.cast.Size() <= largeCommittee || n.now%time.Second == 0) {
+	if n.Trim && (n.cast.Size() <= largeCommittee || n.now%(2*time.Second) == 0) {
 		err := n.journal.Trim(n.progress.Readable, n.app.applied, 0)
 		if !n.ok(err) {
 			return

@@ -48,7 +48,7 @@ type process struct {
 
 // A small committee can do with a small cache, and the whole logs of a large one would not fit in memory.
 // Checking a large one's invariants takes as long as a step, so that is done only at its syncs,
-// and it trims only once a second.
+// and it trims only every other second.
 const (
 	smallCommittee = 16
 	largeCommittee = 64

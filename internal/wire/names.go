@@ -62,8 +62,8 @@ func (v *view) name(ref *dag.Ref) *name {
 }
 
 // show notes a digest, and reports whether the reader could not have known it.
-func (v *view) show(ref dag.Ref) (isNew bool) {
-	place := v.name(&ref)
+func (v *view) show(ref *dag.Ref) (isNew bool) {
+	place := v.name(ref)
 	switch {
 	case place == nil:
 		return true
@@ -78,18 +78,18 @@ func (v *view) show(ref dag.Ref) (isNew bool) {
 func (n *Names) shorten(w *writer, c *dag.Committee, b *dag.Block) {
 	v := n.view(c, b.Ref().Round)
 	w.shortHead(c, b, v.show)
-	v.show(b.Ref())
+	v.show(new(b.Ref()))
 }
 
 // Learn notes the next block of the sequence.
 func (n *Names) Learn(s *Short) {
 	v := n.view(s.committee, s.Ref.Round)
-	for _, p := range s.Parents {
-		if s.Spelled.Has(p.Author) {
+	for i := range s.Parents {
+		if p := &s.Parents[i]; s.Spelled.Has(p.Author) {
 			v.show(p)
 		}
 	}
-	v.show(s.Ref)
+	v.show(&s.Ref)
 }
 
 // Rebuild returns a block of the sequence, once those before it are learned.

@@ -71,7 +71,7 @@ func HasShortForm(c *dag.Committee, b *dag.Block) bool {
 
 // Shorten returns the message with b as a [Short], which spells the parents for which spell holds.
 // If b has no short form, it returns the block's own bytes.
-func Shorten(c *dag.Committee, b *dag.Block, spell func(dag.Ref) bool) Encoded {
+func Shorten(c *dag.Committee, b *dag.Block, spell func(*dag.Ref) bool) Encoded {
 	if !HasShortForm(c, b) {
 		return b.Bytes()
 	}
@@ -101,11 +101,13 @@ type olderParent struct {
 const usualOlder = 48
 
 // shortHead writes all of a short block but its payload.
-func (w *writer) shortHead(c *dag.Committee, b *dag.Block, spell func(dag.Ref) bool) {
+func (w *writer) shortHead(c *dag.Committee, b *dag.Block, spell func(*dag.Ref) bool) {
 	previousRound := c.PreviousRound(b.Ref().Round)
 	previous, spelled, late := NoMembers(c), NoMembers(c), NoMembers(c)
 	older := make([]olderParent, 0, usualOlder)
-	for _, p := range b.Parents() {
+	parents := b.Parents()
+	for i := range parents {
+		p := &parents[i]
 		if p.Round == previousRound {
 			previous.Add(p.Author)
 		} else {
@@ -134,9 +136,9 @@ func (w *writer) shortHead(c *dag.Committee, b *dag.Block, spell func(dag.Ref) b
 	if spelled.Len() == 0 {
 		return
 	}
-	for _, p := range b.Parents() {
-		if spelled.Has(p.Author) {
-			w.Digest(p.Digest)
+	for i := range parents {
+		if p := &parents[i]; spelled.Has(p.Author) {
+			w.Raw(p.Digest[:])
 		}
 	}
 }

@@ -14,7 +14,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/limits"
 )
 
-func spellNone(dag.Ref) bool { return false }
+func spellNone(*dag.Ref) bool { return false }
 
 func decodeShort(t *testing.T, cast dagtest.Cast, data []byte) *Short {
 	m, err := Decoder{Committee: cast.Committee}.Decode(0, data)
@@ -38,7 +38,7 @@ func randomDAGs(t *testing.T, test func(cast dagtest.Cast, rng *rand.Rand, block
 func TestAShortBlockIsRebuiltToItsExactBytes(t *testing.T) {
 	randomDAGs(t, func(cast dagtest.Cast, rng *rand.Rand, blocks []*dag.Block) {
 		for _, b := range blocks {
-			s := decodeShort(t, cast, Shorten(cast.Committee, b, func(dag.Ref) bool { return rng.IntN(3) == 0 }))
+			s := decodeShort(t, cast, Shorten(cast.Committee, b, func(*dag.Ref) bool { return rng.IntN(3) == 0 }))
 			require.Equal(t, b.Ref(), s.Ref)
 			parents := slices.Clone(s.Parents)
 			for i, p := range b.Parents() {
@@ -88,7 +88,7 @@ func TestNoChangeToAShortBlockPassesForTheBlock(t *testing.T) {
 	draft := dagtest.Draft(2, parents, []byte("tx"))
 	draft.Late = []dag.Author{4}
 	b := cast.Sign(draft)
-	data := Shorten(cast.Committee, b, func(dag.Ref) bool { return true })
+	data := Shorten(cast.Committee, b, func(*dag.Ref) bool { return true })
 	for bit := 16; bit < 8*len(data); bit++ { // another kind is ignored
 		changed := bytes.Clone(data)
 		changed[bit/8] ^= 1 << (bit % 8)
@@ -158,7 +158,7 @@ func TestAShortBundleCannotNameManyRounds(t *testing.T) {
 	_, err = decoder.Decode(0, bundle.EncodeShort(cast.Committee))
 	require.NoError(t, err)
 	allShort := encodeBundle(kindShortBundle, bundle.Blocks, func(b *dag.Block) []byte {
-		return Shorten(cast.Committee, b, func(dag.Ref) bool { return true })
+		return Shorten(cast.Committee, b, func(*dag.Ref) bool { return true })
 	})
 	_, err = decoder.Decode(0, allShort)
 	require.ErrorContains(t, err, "too many rounds")

@@ -106,7 +106,7 @@ func (s samples) shortened() (messages, records map[string][]byte) {
 	c := s.cast.Committee
 	request := SpellRequest{Block: s.block.Ref(), Authors: Members{0b10}}
 	messages = map[string][]byte{
-		"short":         Shorten(c, s.block, func(p dag.Ref) bool { return p.Author == 0 }),
+		"short":         Shorten(c, s.block, func(p *dag.Ref) bool { return p.Author == 0 }),
 		"spell-request": request.Encode(),
 		"spelling":      request.Spell(s.block).Encode(),
 		"short-bundle":  Bundle{append(s.cast.Round(s.cast.Genesis())[:1], s.block)}.EncodeShort(c),
@@ -246,7 +246,7 @@ func FuzzMessage(f *testing.F) {
 		require.Equal(t, data, m.Encode())
 		if short, isShort := m.(*Short); isShort {
 			if b, err := short.Rebuild(short.Parents); err == nil {
-				require.EqualValues(t, data, Shorten(s.cast.Committee, b, func(p dag.Ref) bool { return short.Spelled.Has(p.Author) }))
+				require.EqualValues(t, data, Shorten(s.cast.Committee, b, func(p *dag.Ref) bool { return short.Spelled.Has(p.Author) }))
 			}
 		}
 	})

@@ -38,7 +38,7 @@ func (r *rebuilding) see(blocks ...*dag.Block) {
 }
 
 func (r *rebuilding) receive(from dag.Author, b *dag.Block) {
-	m, err := wire.Decoder{Committee: r.cast.Committee}.Decode(from, wire.Shorten(r.cast.Committee, b, func(dag.Ref) bool { return false }))
+	m, err := wire.Decoder{Committee: r.cast.Committee}.Decode(from, wire.Shorten(r.cast.Committee, b, func(*dag.Ref) bool { return false }))
 	require.NoError(r.t, err)
 	r.Receive(r.clock, from, m.(*wire.Short))
 }
@@ -180,7 +180,7 @@ func TestOnlyATrueShortBlockShowsThatItsAuthorSentIt(t *testing.T) {
 	require.False(t, r.HasFromAuthor(r.block), "an author could otherwise leave out a digest that only it knows")
 
 	r = newRebuilding(t)
-	spoiled := wire.Shorten(r.cast.Committee, r.block, func(dag.Ref) bool { return false })
+	spoiled := wire.Shorten(r.cast.Committee, r.block, func(*dag.Ref) bool { return false })
 	spoiled[len(spoiled)-1]++
 	m, err := wire.Decoder{Committee: r.cast.Committee}.Decode(1, spoiled)
 	require.NoError(t, err)

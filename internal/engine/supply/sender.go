@@ -88,7 +88,7 @@ func (s *Sender) Copies(b *dag.Block, peers []dag.Author) []Send {
 	}
 	var whole, short wire.Message
 	whole = wire.Block{Block: b}
-	short = wire.Shorten(s.Graph.Committee(), b, func(parent dag.Ref) bool {
+	short = wire.Shorten(s.Graph.Committee(), b, func(parent *dag.Ref) bool {
 		return parent.Round+s.Graph.Laps(tuning.NearRounds) < b.Ref().Round || !s.Conduct.Trusts(parent.Author)
 	})
 	copies := make([]Send, len(peers))
