@@ -54,6 +54,16 @@ func TestTheFaultyFollowTheNamedStrategy(t *testing.T) {
 	require.Less(t, simulated(t, setting+"behave").P50, simulated(t, setting+"mute").P50)
 }
 
+func TestANarrowUplinkAddsLatencyButNoOverhead(t *testing.T) {
+	wide, narrow := simulated(t, "-n 11"), simulated(t, "-n 11 -mbit 2")
+	require.Greater(t, narrow.P50, wide.P50+20)
+	for _, r := range []report{wide, narrow} {
+		require.InDelta(t, 250, r.Overhead, 130)
+		require.InDelta(t, 200*transactionSize/bytesPerMbit, r.SentMbit, 0.25)
+		require.Greater(t, r.LogBytes, 200.0*transactionSize)
+	}
+}
+
 func TestTheSeedDeterminesTheOutput(t *testing.T) {
 	require.Equal(t, simulated(t, "-seed 5"), simulated(t, "-seed 5"))
 	require.NotEqual(t, simulated(t, "-seed 5").P90, simulated(t, "-seed 6").P90)
@@ -61,7 +71,7 @@ func TestTheSeedDeterminesTheOutput(t *testing.T) {
 
 func TestBadFlagsAreNamed(t *testing.T) {
 	for _, args := range []string{
-		"-n 0", "-overlap 9", "-overlap 2 -protocol three-round", "-rate 0", "-rate 9999999", "-crash 2",
+		"-n 0", "-mbit -1", "-mbit NaN", "-overlap 9", "-overlap 2 -protocol three-round", "-rate 0", "-rate 9999999", "-crash 2",
 		"-slow 10", "-protocol raft", "-early no", "-duration 1ms", "-rtt-p90 x",
 		"-faulty 2", "-faulty -1", "-faulty 1 -crash 1", "-strategy mute",
 		"-strategy nap -faulty 1", "-slow 5 -faulty 1 -strategy mute",
