@@ -22,6 +22,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
 	"github.com/odontoceti-bft/odontoceti/internal/limits"
+	"github.com/odontoceti-bft/odontoceti/internal/wire"
 	"github.com/odontoceti-bft/odontoceti/wal"
 )
 
@@ -179,10 +180,16 @@ func TestALaggardIsNotHeldByADrippedOldEpoch(t *testing.T) {
 				require.NoError(t, err)
 				seen := make(map[dag.Ref]*dag.Block)
 				w.setFilter(func(channel uint64, from, to crypto.PublicKey, msg []byte) []byte {
-					if channel == 0 && (to == keyOf(5) || from == keyOf(5) && to == keyOf(0)) {
-						if b, err := dag.ParseBlock(r.First.Committee, bytes.Clone(msg)); err == nil {
-							seen[b.Ref()] = b
-						}
+					if channel != 0 || to != keyOf(5) && from != keyOf(5) {
+						return msg
+					}
+					decoded, _ := wire.Decoder{Committee: r.First.Committee}.Decode(0, bytes.Clone(msg))
+					switch m := decoded.(type) {
+					case wire.Status:
+						m.Badge = 0 // so that whole blocks pass here
+						return m.Encode()
+					case wire.Block:
+						seen[m.Ref()] = m.Block
 					}
 					return msg
 				})

@@ -17,7 +17,7 @@ type records struct {
 	// proposal is, during replay, the record before if it is one.
 	proposal *wire.Proposal
 
-	// Routine marks are spaced by the size of blocks in whole, since that is the work of replaying or listing them.
+	// Routine marks are spaced by about the size of records in whole, since that is the work of replaying or listing them.
 	markSpacing int
 	untilMark   int
 	mustMark    bool // something has changed that only a mark records
@@ -37,6 +37,8 @@ func (l *records) count(record wire.Record, stored int) wire.Position {
 		l.untilMark = max(l.markSpacing, tuning.MarkSpacing*stored)
 	case wire.Block:
 		l.untilMark = max(l.untilMark-len(r.Bytes()), 0)
+	case *wire.Commit:
+		l.untilMark = max(l.untilMark-stored-len(r.ScheduleState), 0)
 	default:
 		l.untilMark = max(l.untilMark-stored, 0)
 	}

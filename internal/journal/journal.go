@@ -4,10 +4,10 @@
 package journal
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"iter"
-	"slices"
 	"sync"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
@@ -39,8 +39,6 @@ type Journal struct {
 	// writing is a lock held across Append and Trim. It is a channel so that virtual time passes while
 	// one waits for a slow storage.
 	writing chan struct{}
-	// joined is, under that lock, the buffer for the entries that come in two parts.
-	joined []byte
 
 	// firstCommit is the result of First while the storage starts at firstFrom.
 	firstFrom   wire.Position
@@ -125,7 +123,7 @@ func (j *Journal) Write() (wire.Position, error) {
 	for _, e := range entries {
 		size += weight(e)
 	}
-	first, err := j.storage.Append(j.records(entries)...)
+	first, err := j.storage.Append(stored(entries)...)
 	if err != nil {
 		return 0, fmt.Errorf("appending to the log: %w", err)
 	}
@@ -146,30 +144,14 @@ func (j *Journal) Write() (wire.Position, error) {
 	return j.written, nil
 }
 
-// keptJoinedBytes is the largest buffer that is kept for the next Write.
-const keptJoinedBytes = 2 << 20
-
-// records returns the bytes to store for some entries. They are valid until the next call.
-func (j *Journal) records(entries []engine.Entry) [][]byte {
+// stored returns the bytes to store for some entries.
+func stored(entries []engine.Entry) [][]byte {
 	records := make([][]byte, len(entries))
-	size := 0
-	for _, e := range entries {
-		if len(e.Tail) > 0 {
-			size += e.Size()
-		}
-	}
-	joined := slices.Grow(j.joined[:0], size)
 	for i, e := range entries {
 		records[i] = e.Bytes
 		if len(e.Tail) > 0 {
-			start := len(joined)
-			joined = append(joined, e.Bytes...)
-			joined = append(joined, e.Tail...)
-			records[i] = slices.Clip(joined[start:])
+			records[i] = bytes.Join([][]byte{e.Bytes, e.Tail}, nil)
 		}
-	}
-	if cap(joined) <= keptJoinedBytes {
-		j.joined = joined
 	}
 	return records
 }

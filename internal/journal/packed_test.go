@@ -2,6 +2,7 @@ package journal
 
 import (
 	"fmt"
+	"slices"
 	"testing"
 	"time"
 
@@ -154,10 +155,10 @@ func TestAnAnswerStopsWhenItsBlocksLieInTooManyRuns(t *testing.T) {
 	require.NoError(t, o.scan(0, o.written, func(at wire.Position, e engine.Entry) (bool, error) {
 		if start, _ := wire.RunStart(at, e.Bytes); wire.IsPackedBlock(e.Bytes) {
 			all = append(all, at)
-			if start != last {
+			if start != last && at > start+2 {
 				scattered = append(scattered, at)
+				last = start
 			}
-			last = start
 		}
 		return true, nil
 	}))
@@ -170,6 +171,7 @@ func TestAnAnswerStopsWhenItsBlocksLieInTooManyRuns(t *testing.T) {
 		return count
 	}
 	require.Equal(t, 100, answered(all[:100]))
-	require.Greater(t, len(scattered), server.mostRuns()+1)
-	require.Equal(t, server.mostRuns()+1, answered(scattered))
+	require.Greater(t, len(scattered), keptRuns)
+	scattered = slices.Repeat(scattered, wire.MaxItems/len(scattered))
+	require.Less(t, answered(scattered), len(scattered)/4)
 }

@@ -66,7 +66,7 @@ func (s Server) list(request wire.ListRequest, omit func(wire.Position) bool, en
 	budget := listedParts * s.PartBytes
 	r := s.Journal.reader()
 	m.Sequel, err = s.Journal.walk(request, end, &m.Next, func(at wire.Position, e engine.Entry) (bool, error) {
-		if budget <= 0 || r.opened > s.mostRuns() || len(m.Items) == wire.MaxItems {
+		if budget <= 0 || r.work > listedParts*PartBytes || len(m.Items) == wire.MaxItems {
 			return false, nil
 		}
 		if omit != nil && omit(at) {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/engine"
+	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
@@ -16,8 +17,11 @@ import (
 type reader struct {
 	*Journal
 	runs []*run
-	// opened counts the runs that it has begun to learn. Each is about as much work as replaying from a mark.
-	opened int
+	// The last records that it decoded were those from plain up to next, and none was a packed block.
+	// So a scan learns names as it goes, and reads nothing twice.
+	plain, next wire.Position
+	// work is about the bytes that it has read and decoded only to learn names.
+	work int
 }
 
 // A run is the names of the packed blocks from start up to next.
@@ -33,6 +37,14 @@ func (j *Journal) reader() *reader { return &reader{Journal: j} }
 
 // decode returns the record of an entry, with a block in whole.
 func (r *reader) decode(at wire.Position, e engine.Entry) (wire.Record, error) {
+	if at != r.next {
+		r.plain = at
+	}
+	plain := r.plain
+	r.next = at + 1
+	if wire.IsPackedBlock(e.Bytes) {
+		r.plain = r.next
+	}
 	if e.Record != nil {
 		return e.Record, nil
 	}
@@ -44,19 +56,26 @@ func (r *reader) decode(at wire.Position, e engine.Entry) (wire.Record, error) {
 	if !isPacked {
 		return record, nil
 	}
-	names, err := r.namesFor(at, packed.Back)
+	known, err := r.runOf(at, packed.Back)
+	if err == nil && known.next < plain {
+		err = r.learn(known, at)
+	}
 	if err != nil {
 		return nil, err
 	}
-	b, err := names.Rebuild(packed.Short)
+	if known.next <= at {
+		known.names.Learn(packed.Short)
+		known.next = at + 1
+	}
+	b, err := known.names.Rebuild(packed.Short)
 	if err != nil {
 		return nil, damaged(at, err)
 	}
 	return wire.Block{Block: b}, nil
 }
 
-// namesFor returns those of the run of a record, as far as that record at least.
-func (r *reader) namesFor(at, back wire.Position) (*wire.Names, error) {
+// runOf returns what is known of the run of a record.
+func (r *reader) runOf(at, back wire.Position) (*run, error) {
 	start, err := runStart(at, back)
 	if err != nil {
 		return nil, err
@@ -66,14 +85,10 @@ func (r *reader) namesFor(at, back wire.Position) (*wire.Names, error) {
 		if len(r.runs) == keptRuns {
 			r.runs = slices.Delete(r.runs, 0, 1)
 		}
-		r.opened++
 		i = len(r.runs)
 		r.runs = append(r.runs, &run{start: start, next: start})
 	}
-	if known := r.runs[i]; known.next < at {
-		err = r.learn(known, at)
-	}
-	return &r.runs[i].names, err
+	return r.runs[i], nil
 }
 
 func runStart(at, back wire.Position) (wire.Position, error) {
@@ -83,15 +98,19 @@ func runStart(at, back wire.Position) (wire.Position, error) {
 	return at - back, nil
 }
 
-// learn reads on in a run up to a record, and beyond it to the next mark or the end of what is only
+// learn reads on in a run up to a record, and beyond it to the end of the run or of what is only
 // in the storage. The blocks that come next are usually wanted next.
 func (r *reader) learn(known *run, upTo wire.Position) error {
 	_, cachedFrom := r.cached(upTo)
 	return r.scan(known.next, cachedFrom, func(at wire.Position, e engine.Entry) (bool, error) {
-		if _, isMark := e.Record.(*wire.Mark); isMark && at > upTo {
+		_, isMark := e.Record.(*wire.Mark)
+		start, packed := wire.RunStart(at, e.Bytes)
+		if at > upTo && (isMark || packed && start != known.start) {
 			return false, nil
 		}
+		r.work += len(e.Bytes)
 		if wire.IsPackedBlock(e.Bytes) {
+			r.work += tuning.MemberBytes * r.committee.Size()
 			record, err := wire.DecodeRecord(r.committee, e.Bytes)
 			if err != nil {
 				return false, damaged(at, err)

@@ -39,10 +39,10 @@ func (s Server) Serve(job engine.Job, send func([]byte) bool) error {
 	return err
 }
 
-// mostRuns is how many runs one answer may need, after which it stops. A run is about MarkBytes for each
-// member, so that is the runs of a whole answer, and one more at each end. The blocks of an honest request lie close together.
-func (s Server) mostRuns() int {
-	return engine.AnswerBytes/(tuning.DefaultMarkBytes*s.Journal.committee.Size()) + 2
+// mostWork is how much one answer may read to learn names, after which it stops. The blocks of an honest request
+// lie close together, so their runs are the answer itself and at most a mark's spacing at each end.
+func (s Server) mostWork() int {
+	return engine.AnswerBytes + 2*tuning.DefaultMarkBytes*s.Journal.committee.Size()
 }
 
 // answer returns what a job sends of one of its Blocks.
@@ -78,7 +78,7 @@ func (s Server) blocks(positions []wire.Position, end wire.Position, send func(*
 			}
 		}
 		budget -= size
-		if budget <= 0 || r.opened > s.mostRuns() {
+		if budget <= 0 || r.work > s.mostWork() {
 			return nil
 		}
 	}

@@ -12,7 +12,7 @@ import (
 )
 
 // disk is a log that forgets part of what was not synced when it crashes. It
-// shares records with the engine, which never modifies them. Packed blocks come in a buffer that is used again.
+// shares records with the engine, which never modifies them.
 type disk struct {
 	first    uint64
 	records  []stored
@@ -45,13 +45,10 @@ func (p payloads) note(b *dag.Block) {
 }
 
 func (p payloads) store(record []byte) stored {
-	if !wire.IsPackedBlock(record) {
-		return stored{head: record}
-	}
 	seat, _ := wire.SeatOf(record)
 	tail := p[seat]
-	if tail == nil || !bytes.HasSuffix(record, *tail) {
-		return stored{head: bytes.Clone(record)}
+	if !wire.IsPackedBlock(record) || tail == nil || !bytes.HasSuffix(record, *tail) {
+		return stored{head: record}
 	}
 	return stored{head: bytes.Clone(record[:len(record)-len(*tail)]), tail: tail}
 }

@@ -10,8 +10,8 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/codec"
 )
 
-// A Packer encodes the records of a log, and leaves out of each what its run already has. A run is
-// the records from a mark, or from a restart, up to the next of those. A packed record says how
+// A Packer encodes the records of a log, and leaves out of each what its run already has. A run
+// starts at each mark and each restart, and when the last is a few rounds long. A packed record says how
 // far back its run starts, so a reader needs nothing older, and old runs can be trimmed.
 //
 // A block becomes a [PackedBlock]. A commit has only a [StateChange], unless it is the first of its run.
@@ -26,10 +26,14 @@ type Packer struct {
 // NewPacker returns a packer whose first record starts a run.
 func NewPacker(c *dag.Committee) *Packer { return &Packer{committee: c} }
 
+// longestRun is the blocks and commits of four rounds of each strand. A longer run would save little more,
+// and hold back trimming.
+func longestRun(c *dag.Committee) Position { return Position(4*2*c.Size()) * Position(c.Overlap()) }
+
 // Pack returns the bytes to store for the next record, which is logged at some position. They come in
 // two parts, so that a packed block's payload is not copied before it is written. Other records have no tail.
 func (p *Packer) Pack(at Position, record Record) (head, tail []byte) {
-	if _, isMark := record.(*Mark); isMark || !p.started {
+	if _, isMark := record.(*Mark); isMark || !p.started || at-p.start >= longestRun(p.committee) {
 		*p = Packer{committee: p.committee, started: true, start: at}
 	}
 	switch r := record.(type) {

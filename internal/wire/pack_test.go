@@ -25,6 +25,9 @@ func requireUnpacks(t *testing.T, cast dagtest.Cast, rng *rand.Rand, blocks []*d
 			start = at
 			at++
 		}
+		if at-start == longestRun(cast.Committee) {
+			start = at
+		}
 		data := slices.Concat(packer.Pack(at, Block{b}))
 		record, err := DecodeRecord(cast.Committee, data)
 		require.NoError(t, err)
@@ -75,7 +78,7 @@ func commitWithState(state []byte) *Commit {
 }
 
 func TestAPackedCommitHasOnlyTheChangeOfTheState(t *testing.T) {
-	cast := dagtest.Equal(1, dag.Params{})
+	cast := dagtest.Equal(11, dag.Params{})
 	rng := rand.New(rand.NewPCG(1, 1))
 	packer := NewPacker(cast.Committee)
 	written := make([]byte, 1000)
