@@ -57,6 +57,7 @@ func TestTheFaultyFollowTheNamedStrategy(t *testing.T) {
 func TestANarrowUplinkAddsLatencyButNoOverhead(t *testing.T) {
 	wide, narrow := simulated(t, "-n 11"), simulated(t, "-n 11 -mbit 2")
 	require.Greater(t, narrow.P50, wide.P50+20)
+	require.Positive(t, simulated(t, "-n 11 -crash 2 -rate 2000").Overhead, "peers that are down are soon sent no blocks")
 	for _, r := range []report{wide, narrow} {
 		require.InDelta(t, 250, r.Overhead, 130)
 		require.InDelta(t, 200*transactionSize/bytesPerMbit, r.SentMbit, 0.25)

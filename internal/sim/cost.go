@@ -3,13 +3,14 @@ package sim
 import (
 	"time"
 
-	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/engine"
+	"github.com/odontoceti-bft/odontoceti/internal/limits"
+	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
 // A Cost is what the honest validators together spent while the load counted.
 type Cost struct {
-	// Copies counts their blocks, each once for each peer. Payload is the bytes of the transactions in those copies.
+	// Copies counts the own blocks that they sent, each once for each peer that was sent it. Payload is the bytes of the transactions in those copies.
 	Copies, Payload int64
 	// Sent is the bytes of all their messages.
 	Sent int64
@@ -37,12 +38,12 @@ func (n *node) cost() *Cost {
 
 func (l *Load) counts(now time.Duration) bool { return now >= l.Warmup && now < l.Until }
 
-func (n *node) countBlock(b *dag.Block) {
-	peers := int64(n.cast.Size() - 1)
+func (n *node) countSent(p packet) {
 	cost := n.cost()
-	cost.Copies += peers
-	for tx := range b.Transactions() {
-		cost.Payload += peers * int64(len(tx))
+	cost.Sent += int64(len(p.bytes))
+	if b := n.own(p); b != nil {
+		cost.Copies++
+		cost.Payload += int64(len(wire.Payload(b)) - limits.TransactionPrefix*b.TransactionCount())
 	}
 }
 

@@ -110,7 +110,7 @@ func (net *network) send(from *node, to dag.Author, p packet, pause time.Duratio
 func (net *network) carry(from *node, to dag.Author, p packet, departure time.Duration) {
 	model := &net.Network
 	net.result.Sent[from.author] += int64(len(p.bytes))
-	from.cost().Sent += int64(len(p.bytes))
+	from.countSent(p)
 	unstable := net.now < net.Stable
 	if net.cut(from.author, to) || unstable && net.chance(model.Loss) ||
 		model.Drop != nil && model.Drop(net.now, from.author, to, p.message) {

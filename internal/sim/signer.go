@@ -67,7 +67,6 @@ func (n *node) signBlock(d dag.Draft) (*dag.Block, error) {
 	if err == nil {
 		n.network.signed[b.Header()] = true
 		n.oracle.signed(n, b)
-		n.countBlock(b)
 		n.payloads.note(b)
 	}
 	return b, err
