@@ -89,6 +89,9 @@ func TestWrongGuessesCountAgainstNobodyHonest(t *testing.T) {
 	for _, overlap := range []int{1, 4} {
 		t.Run(fmt.Sprint("overlap ", overlap), func(t *testing.T) {
 			t.Parallel()
+			if testing.Short() && overlap > 1 {
+				t.Skip("sixteen validators with overlap are slow to simulate")
+			}
 			s := quietCrowd(16, Adversary{5, twinAt(1200 * ms)}, Adversary{6, twinAt(2200 * ms)}, Adversary{7, twinAt(3200 * ms)})
 			s.Params.Overlap = overlap
 			s.Load.Until = 5 * time.Second
