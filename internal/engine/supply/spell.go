@@ -40,11 +40,16 @@ func (r *Rebuilder) ask(s *short) {
 	}
 	s.asked = wire.NoMembers(r.Graph.Committee())
 	for _, parent := range s.parents {
-		if !s.told.Has(parent.Author) && (s.misguessed || !r.guesses.fill(&parent)) {
+		if r.needsTelling(s, parent) {
 			s.asked.Add(parent.Author)
 		}
 	}
 	r.sends.add(s.from, wire.SpellRequest{Block: s.message.Ref, Authors: s.asked})
+}
+
+// needsTelling reports whether the sender has not told a parent's digest, and no guess is to be had or trusted.
+func (r *Rebuilder) needsTelling(s *short, parent dag.Ref) bool {
+	return !s.told.Has(parent.Author) && (s.misguessed || !r.guesses.fill(&parent))
 }
 
 // detour asks the sender of its own block for the missing parents that nobody else has been asked for.
@@ -54,8 +59,7 @@ func (r *Rebuilder) detour(now time.Time, s *short) {
 	}
 	s.askedAt = now
 	for _, parent := range s.parents {
-		missing := !s.told.Has(parent.Author) && !r.guesses.fill(&parent)
-		if missing && r.detoured[parent] == nil && len(s.detours) < wire.MaxFetch {
+		if r.needsTelling(s, parent) && r.detoured[parent] == nil && len(s.detours) < wire.MaxFetch {
 			r.detoured[parent] = s
 			s.detours = append(s.detours, parent)
 		}
