@@ -8,11 +8,11 @@ import (
 	"github.com/odontoceti-bft/odontoceti/crypto"
 )
 
-// An Application is the state machine of a chain. A node calls it from one goroutine, and
-// stops at any error.
+// An Application is the state machine of a chain. A node calls these methods from one goroutine, and
+// stops at any error. It may also be a [Describer] and an [Admitter]. No two calls of any of the three overlap.
 type Application interface {
 	// Last returns the height of the last block whose effects the application has, or 0, and what Apply
-	// returned for it, the validators too. It is called once. To have the node find a state that is
+	// returned for it, the validators and the outcomes too. It is called once. To have the node find a state that is
 	// damaged or forged, compute the hash anew.
 	Last(ctx context.Context) (Height, Result, error)
 
@@ -20,8 +20,8 @@ type Application interface {
 	// blocks. Whatever is stored, store the height and the result atomically with it. On a
 	// validator the header is signed only afterwards: see [Node.Await].
 	//
-	// A faulty validator may propose any transaction that passes [Config.Check], any number of
-	// times. So skip those that break a rule, and return an error only for local trouble.
+	// A faulty validator may propose any transaction that passes [Config.Check], and with [Format1] any
+	// number of times. So skip those that break a rule, and return an error only for local trouble.
 	Apply(ctx context.Context, block *Block) (Result, error)
 }
 
@@ -32,6 +32,17 @@ type Result struct {
 	// Validators, if not nil, order the blocks after this one. If they differ from the block's
 	// own, other than in order, a new epoch starts. See [Genesis.CheckValidators].
 	Validators []Validator
+	// Outcomes are for the [Receipt] of each of the block's transactions, in their order. If there are
+	// none, each gets the zero Outcome. With [Format2] the validators sign them.
+	Outcomes []Outcome
+}
+
+// An Outcome is what an application has made of one transaction.
+type Outcome struct {
+	// Code is by convention 0 for success, and otherwise names what failed.
+	Code uint32 `json:"code"`
+	// Data has at most 1,024 bytes. More stops the node.
+	Data []byte `json:"data,omitempty"`
 }
 
 // application is an Application as the node's inner packages see it.
@@ -48,7 +59,12 @@ func (a application) Apply(ctx context.Context, block *format.Block) (format.Res
 }
 
 func (r Result) inner() format.Result {
-	return format.Result{State: r.State, Validators: innerValidators(r.Validators)}
+	inner := format.Result{State: r.State, Validators: innerValidators(r.Validators)}
+	inner.Outcomes = slices.Grow(inner.Outcomes, len(r.Outcomes))
+	for _, outcome := range r.Outcomes {
+		inner.Outcomes = append(inner.Outcomes, format.Outcome(outcome))
+	}
+	return inner
 }
 
 // ownBlock returns a block that the application may keep and change. It shares nothing with b, in

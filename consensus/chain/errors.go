@@ -1,6 +1,10 @@
 package chain
 
-import "github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+import (
+	"errors"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+)
 
 // Errors wrap these, or those of package consensus that a method names.
 var (
@@ -10,4 +14,7 @@ var (
 
 	// ErrBadValidators marks validators with which no epoch can start.
 	ErrBadValidators = format.ErrBadValidators
+
+	// ErrDropped marks a transaction whose fate is [FateDropped].
+	ErrDropped = errors.New("the transaction was dropped")
 )

@@ -26,6 +26,37 @@ type Genesis struct {
 	// and the most is 1 GiB. It need have that room for only 100 validators: if there are more,
 	// each still gets so much, and blocks may be larger than this. See [Genesis.CheckValidators].
 	MaxBlockBytes int
+
+	// Format is the version of blocks and headers. The default is [Format1], and new chains choose [Format2].
+	// The fields below need that.
+	Format Format
+	// MaxBlockWeight limits the work in a block, as [Traits.Weight] measures it, to at most 2⁵⁰. Each validator can
+	// count on an equal share, and what it does not use goes to the others. The default is no limit.
+	MaxBlockWeight Weight
+	// Window is for how many blocks after its own a transaction is not applied again, from 16 to 100,000.
+	// The default is 600. A window has room for 10 million transactions, so a block has room for 10 million / Window.
+	Window int
+}
+
+// A Format is a version of a chain's blocks and headers.
+type Format int
+
+const (
+	// Format1 puts into a block all that the validators have ordered. Only it is known to the second release.
+	Format1 Format = 1
+	// Format2 leaves out of a block the transactions that are in the last [Genesis.Window] blocks, those that
+	// are not their sender's next, and those that exceed [Genesis.MaxBlockWeight]. Its headers also cover [Result.Outcomes].
+	Format2 Format = 2
+)
+
+func (f Format) inner() (format.Format, error) {
+	switch f {
+	case 0, Format1:
+		return format.Format1, nil
+	case Format2:
+		return format.Format2, nil
+	}
+	return 0, fmt.Errorf("Genesis.Format is %d, and this release knows only 1 and 2", f)
 }
 
 // CheckValidators returns an [ErrBadValidators] if no epoch of this chain can start with the
@@ -64,12 +95,19 @@ func (g Genesis) CheckValidators(validators []Validator) error {
 func fitsMaxBlockBytes(e *format.Epoch) bool { return e.BlockBytes() <= e.Rules.MaxBlockBytes }
 
 func (g Genesis) resolve() (*format.Rules, error) {
+	version, err := g.Format.inner()
+	if err != nil {
+		return nil, fmt.Errorf("chain: bad genesis: %w", err)
+	}
 	rules, err := format.NewRules(format.Genesis{
-		Validators:    innerValidators(g.Validators),
-		State:         g.State,
-		Params:        g.Params,
-		Interval:      g.Interval,
-		MaxBlockBytes: g.MaxBlockBytes,
+		Validators:     innerValidators(g.Validators),
+		State:          g.State,
+		Params:         g.Params,
+		Interval:       g.Interval,
+		MaxBlockBytes:  g.MaxBlockBytes,
+		Format:         version,
+		MaxBlockWeight: format.Weight(g.MaxBlockWeight),
+		Window:         g.Window,
 	})
 	if err != nil {
 		return nil, fmt.Errorf("chain: bad genesis: %w", err)

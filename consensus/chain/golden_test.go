@@ -46,7 +46,7 @@ func newSample(t testing.TB) *sample {
 		for j, envelope := range envelopes {
 			commit.Proposals = append(commit.Proposals, chaintest.Proposal(dag.Author(j%size), envelope))
 		}
-		e := format.NewBuilder(at).Add(commit)
+		e := format.NewBuilder(at).Add(commit).Entry
 		e.State[0] = byte(i + 1)
 		if i == 1 {
 			e.Next = chaintest.Validators(0)

@@ -82,5 +82,5 @@ func (a *Applier) apply(ctx context.Context, e *format.Epoch, block *format.Bloc
 	}
 	a.state.Applied = block.Height
 	a.result = result
-	return e.Conclude(block.Head, result)
+	return e.Conclude(block.Head, result, nil)
 }

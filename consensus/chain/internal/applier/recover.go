@@ -116,7 +116,7 @@ func (a *Applier) recallUnsigned() error {
 		if recalled {
 			result = format.Result{State: blocks[i+1].Before}
 		}
-		own, err := s.Signed.Epoch.Conclude(b.Head, result)
+		own, err := s.Signed.Epoch.Conclude(b.Head, result, nil)
 		if err != nil {
 			return err
 		}

@@ -41,7 +41,10 @@ func (s *State) Top() format.Place {
 	if len(s.Unsigned) == 0 {
 		return s.Signed
 	}
-	return s.Signed.Epoch.After(s.Unsigned[len(s.Unsigned)-1].Header.Head)
+	last := s.Unsigned[len(s.Unsigned)-1]
+	top := s.Signed.Epoch.After(last.Header.Head)
+	top.Digest = last.Digest
+	return top
 }
 
 // Extensible reports whether the block after [State.Top] may be applied. Nothing is applied after

@@ -16,6 +16,7 @@ type Height uint64
 // A Head is the part of a block that is in its header. [WriteHead] encodes it, for the hash,
 // the header and the store.
 type Head struct {
+	Format   Format
 	Height   Height
 	Epoch    uint64
 	Time     dag.Time
@@ -29,12 +30,18 @@ type Head struct {
 	// Size and Content are the length and the digest of the body.
 	Size    uint32
 	Content crypto.Digest
+	// Parent is the digest of the header before, or the genesis id. Through it, one true header proves the
+	// states and the receipts of all earlier blocks. It is zero in the first format.
+	Parent crypto.Digest
 }
 
 // Hash returns the hash of the block.
 func (h Head) Hash() crypto.Digest {
 	var w codec.Writer
 	WriteHead(&w, h)
+	if h.Format == Format2 {
+		return crypto.Hash("odontoceti chain block 2", w)
+	}
 	return crypto.Hash("odontoceti chain block", w)
 }
 
@@ -119,6 +126,8 @@ func (e *Epoch) Block(h Head, b Body) (*Block, error) {
 type Place struct {
 	Height Height
 	Hash   crypto.Digest
+	// Digest is that of the block's header, or the genesis id. It is zero if only the block is known.
+	Digest crypto.Digest
 	Time   dag.Time
 	// Epoch is that of the next block. Commit and Convicted belong to it, and so are zero at its start.
 	Epoch     *Epoch
@@ -133,5 +142,8 @@ func (e *Epoch) After(h Head) Place {
 
 // Precedes reports whether h is of the next block.
 func (p Place) Precedes(h Head) bool {
+	if h.Format == Format2 && p.Digest != (crypto.Digest{}) && h.Parent != p.Digest {
+		return false
+	}
 	return h.Height == p.Height+1 && h.Previous == p.Hash && h.Epoch == p.Epoch.Number
 }

@@ -42,12 +42,15 @@ type Builder struct {
 	last Place
 
 	// The rest is the block that is being made.
-	commits      int
-	convicted    []dag.Author
-	evidence     [][]byte
-	transactions []Transaction
-	// spent is how much of its share each validator has used.
-	spent []int
+	commits    int
+	convicted  []dag.Author
+	evidence   [][]byte
+	candidates []Candidate
+	// copies is the room in which the bytes of further candidates are kept.
+	copies []byte
+	// spent is how much of its share each validator has used, and overflowed marks those that have proposed more.
+	spent      []int
+	overflowed []bool
 	// active marks the authors of the commits' blocks.
 	active []bool
 	// witnesses marks those that have had anything ordered since the block began to wait.
@@ -58,22 +61,23 @@ type Builder struct {
 func NewBuilder(last Place) *Builder {
 	n := len(last.Epoch.Validators)
 	return &Builder{
-		last:      last,
-		convicted: slices.Clone(last.Convicted),
-		spent:     make([]int, n),
-		active:    make([]bool, n),
-		witnesses: make([]bool, n),
+		last:       last,
+		convicted:  slices.Clone(last.Convicted),
+		spent:      make([]int, n),
+		overflowed: make([]bool, n),
+		active:     make([]bool, n),
+		witnesses:  make([]bool, n),
 	}
 }
 
 // Waiting reports whether there is cause for a block.
 func (b *Builder) Waiting() bool {
-	return len(b.transactions) > 0 || len(b.evidence) > 0 || b.commits >= maxCommits
+	return len(b.candidates) > 0 || len(b.evidence) > 0 || b.commits >= maxCommits
 }
 
 // Needs returns the height up to which blocks have, or will have, all the transactions that the builder has taken.
 func (b *Builder) Needs() Height {
-	if len(b.transactions) > 0 {
+	if len(b.candidates) > 0 {
 		return b.last.Height + 1
 	}
 	return b.last.Height
@@ -82,8 +86,8 @@ func (b *Builder) Needs() Height {
 // Due returns the earliest time of the next block.
 func (b *Builder) Due() dag.Time { return b.last.Time + dag.Time(b.last.Epoch.Rules.Interval) }
 
-// Add takes the next commit, and returns the block that it completes, or nil. The block has no result yet.
-func (b *Builder) Add(commit Commit) *Entry {
+// Add takes the next commit, and returns the draft of the block that it completes, or nil.
+func (b *Builder) Add(commit Commit) *Draft {
 	for _, proposal := range commit.Proposals {
 		b.active[proposal.Author] = true
 		for envelope := range proposal.Envelopes {
@@ -104,21 +108,33 @@ func (b *Builder) take(proposer dag.Author, envelope []byte) {
 	b.witnesses[proposer] = true
 	switch envelope[0] {
 	case EnvelopeTransaction:
-		b.takeTransaction(proposer, envelope[envelopeBytes:])
+		b.takeTransaction(proposer, envelope)
 	case EnvelopeEvidence:
 		b.takeEvidence(envelope[envelopeBytes:])
 	}
 }
 
 // takeTransaction drops what is beyond the proposer's share. An honest validator's pool stays within that.
-func (b *Builder) takeTransaction(proposer dag.Author, tx []byte) {
+func (b *Builder) takeTransaction(proposer dag.Author, envelope []byte) {
+	stamp, tx := b.last.Epoch.Rules.open(envelope)
 	spent := b.spent[proposer] + Cost(len(tx))
 	if spent > b.last.Epoch.Share() {
+		b.overflowed[proposer] = true
 		return
 	}
 	b.spent[proposer] = spent
-	// The copy lets go of a block of the DAG that may be mostly padding.
-	b.transactions = append(b.transactions, Transaction{Proposer: proposer, Data: bytes.Clone(tx)})
+	b.candidates = append(b.candidates, Candidate{Transaction: Transaction{Proposer: proposer, Data: b.keep(tx)}, Stamp: stamp})
+}
+
+// keep returns a copy of tx, which lets go of a block of the DAG that may be mostly padding.
+func (b *Builder) keep(tx []byte) []byte {
+	const mostRoom = 256 << 10
+	if len(tx) > cap(b.copies)-len(b.copies) {
+		b.copies = make([]byte, 0, max(len(tx), min(2*cap(b.copies), mostRoom)))
+	}
+	start := len(b.copies)
+	b.copies = append(b.copies, tx...)
+	return slices.Clip(b.copies[start:])
 }
 
 func (b *Builder) takeEvidence(content []byte) {
@@ -148,26 +164,33 @@ func (b *Builder) witnessed() bool {
 }
 
 // cut ends the block with a commit, and begins the next.
-func (b *Builder) cut(commit Commit) *Entry {
-	var participants []dag.Author
+func (b *Builder) cut(commit Commit) *Draft {
+	e := b.last.Epoch
+	d := &Draft{
+		Head: Head{
+			Format:    e.Rules.Format,
+			Height:    b.last.Height + 1,
+			Epoch:     e.Number,
+			Time:      commit.Time,
+			Origin:    e.Origin,
+			Commit:    commit.Index,
+			Convicted: b.convicted,
+		},
+		Candidates: b.candidates,
+		Overflowed: b.overflowed,
+		after:      b.last,
+		evidence:   b.evidence,
+	}
 	for a, active := range b.active {
 		if active {
-			participants = append(participants, dag.Author(a))
+			d.participants = append(d.participants, dag.Author(a))
 		}
 	}
-	e := b.last.Epoch
-	body := NewBody(participants, b.evidence, b.transactions)
-	head := Head{
-		Height:    b.last.Height + 1,
-		Epoch:     e.Number,
-		Time:      commit.Time,
-		Previous:  b.last.Hash,
-		Origin:    e.Origin,
-		Commit:    commit.Index,
-		Convicted: b.convicted,
-		Size:      uint32(len(body)),
-		Content:   body.digest(),
+	next := Place{Height: d.Height, Time: d.Time, Epoch: e, Commit: d.Commit, Convicted: d.Convicted}
+	if d.Format == Format1 {
+		d.Entry = d.takeAll()
+		next.Hash = d.Entry.Hash()
 	}
-	*b = *NewBuilder(e.After(head))
-	return &Entry{Header: &Header{Head: head}, Body: body}
+	*b = *NewBuilder(next)
+	return d
 }

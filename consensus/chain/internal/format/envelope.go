@@ -1,6 +1,7 @@
 package format
 
 import (
+	"encoding/binary"
 	"errors"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
@@ -16,9 +17,44 @@ const (
 	EnvelopeEvidence
 )
 
-const envelopeBytes = 1
+const (
+	envelopeBytes = 1
+	stampBytes    = 4
+)
 
-// AppendTransaction appends the envelope of a transaction to buffer.
+// A Stamp is the low bits of a height. In the second format a proposer puts one before each transaction,
+// to say that no block up to that height has it. A transaction whose stamp is older than the window is left
+// out. So one that an honest validator proposed is not applied again, however late its block is delivered.
+type Stamp uint32
+
+// StampOf returns the stamp of a height.
+func StampOf(height Height) Stamp { return Stamp(height) }
+
+// Prefix returns what comes before a transaction in its envelope.
+func (r *Rules) Prefix(stamp Stamp) []byte {
+	prefix := []byte{EnvelopeTransaction}
+	if r.Format == Format1 {
+		return prefix
+	}
+	return binary.BigEndian.AppendUint32(prefix, uint32(stamp))
+}
+
+func (r *Rules) prefixBytes() int {
+	if r.Format == Format1 {
+		return envelopeBytes
+	}
+	return envelopeBytes + stampBytes
+}
+
+// open returns the parts of a transaction's envelope, which is at least as long as its prefix.
+func (r *Rules) open(envelope []byte) (stamp Stamp, tx []byte) {
+	if r.Format == Format2 {
+		stamp = Stamp(binary.BigEndian.Uint32(envelope[envelopeBytes:]))
+	}
+	return stamp, envelope[r.prefixBytes():]
+}
+
+// AppendTransaction appends to buffer the envelope that a transaction has in the first format.
 func AppendTransaction(buffer []byte, tx string) []byte {
 	buffer = append(buffer, EnvelopeTransaction)
 	return append(buffer, tx...)
@@ -38,14 +74,15 @@ func (e *Epoch) CheckEnvelope(envelope []byte, check func([]byte) error) error {
 	kind := envelope[0]
 	content := envelope[envelopeBytes:]
 	switch {
-	case kind == EnvelopeTransaction:
-		if err := e.Rules.CheckSize(content); err != nil {
+	case kind == EnvelopeTransaction && len(envelope) >= e.Rules.prefixBytes():
+		_, tx := e.Rules.open(envelope)
+		if err := e.Rules.CheckSize(tx); err != nil {
 			return err
 		}
 		if check == nil {
 			return nil
 		}
-		return check(content)
+		return check(tx)
 	case kind == EnvelopeEvidence:
 		_, err := dag.ParseEquivocation(e.Committee, content)
 		return err

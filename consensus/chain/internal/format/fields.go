@@ -20,6 +20,8 @@ const (
 	KindSubmitRequest
 	KindReply
 	KindSummons
+	KindHeader2
+	KindPoolRecord
 )
 
 func writeAuthors(w *codec.Writer, authors []dag.Author) {
@@ -55,11 +57,15 @@ func WriteHead(w *codec.Writer, h Head) {
 	writeAuthors(w, h.Convicted)
 	w.U32(h.Size)
 	w.Digest(h.Content)
+	if h.Format == Format2 {
+		w.Digest(h.Parent)
+	}
 }
 
-// ReadHead reads what [WriteHead] wrote.
-func ReadHead(r *codec.Reader) Head {
-	return Head{
+// ReadHead reads what [WriteHead] wrote for a head of a format.
+func ReadHead(r *codec.Reader, format Format) Head {
+	h := Head{
+		Format:    format,
 		Height:    Height(r.U64()),
 		Epoch:     r.U64(),
 		Time:      dag.Time(r.U64()),
@@ -70,4 +76,18 @@ func ReadHead(r *codec.Reader) Head {
 		Size:      r.U32(),
 		Content:   r.Digest(),
 	}
+	if format == Format2 {
+		h.Parent = r.Digest()
+	}
+	return h
+}
+
+func writeSummary(w *codec.Writer, s Summary) {
+	w.Digest(s.Root)
+	w.U32(s.Count)
+	w.U32(s.Size)
+}
+
+func readSummary(r *codec.Reader) Summary {
+	return Summary{Root: r.Digest(), Count: r.U32(), Size: r.U32()}
 }

@@ -15,7 +15,7 @@ import (
 func TestEndlessEmptyCommitsStillLetTheLogBeTrimmed(t *testing.T) {
 	const maxCommits = 10_000
 	b := format.NewBuilder(chaintest.Rules(t, chaintest.Genesis(1)).Start())
-	tick := func(index consensus.Index) *format.Entry {
+	tick := func(index consensus.Index) *format.Draft {
 		proposals := []format.Proposal{chaintest.Proposal(0, format.Tick())}
 		return b.Add(format.Commit{Index: index, Time: dag.Time(time.Hour), Proposals: proposals})
 	}

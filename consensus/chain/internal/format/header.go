@@ -12,6 +12,8 @@ import (
 type Header struct {
 	Head
 	State crypto.Digest
+	// Receipts is zero in the first format, whose headers say nothing of them.
+	Receipts Summary
 	// Next is nil unless the block ends its epoch.
 	Next []Validator
 	// Signatures ascend by author.
@@ -30,6 +32,10 @@ func (h *Header) Digest() crypto.Digest {
 	w.Digest(h.Hash())
 	w.Digest(h.State)
 	writeValidators(&w, h.Next)
+	if h.Format == Format2 {
+		writeSummary(&w, h.Receipts)
+		return crypto.Hash("odontoceti chain header 2", w)
+	}
 	return crypto.Hash("odontoceti chain header", w)
 }
 
@@ -43,10 +49,17 @@ func (e *Epoch) Statement(header crypto.Digest) crypto.Digest {
 
 // Encode returns the header's bytes.
 func (h *Header) Encode() []byte {
-	w := codec.Begin(KindHeader, 0)
+	kind := KindHeader
+	if h.Format == Format2 {
+		kind = KindHeader2
+	}
+	w := codec.Begin(kind, 0)
 	WriteHead(&w, h.Head)
 	w.Digest(h.State)
 	writeValidators(&w, h.Next)
+	if h.Format == Format2 {
+		writeSummary(&w, h.Receipts)
+	}
 	codec.WriteList(&w, h.Signatures, func(s Signature) {
 		w.U16(uint16(s.Author))
 		w.Signature(s.Signature)
@@ -56,8 +69,16 @@ func (h *Header) Encode() []byte {
 
 // DecodeHeader decodes what [Header.Encode] returned. It checks no signature.
 func DecodeHeader(data []byte) (*Header, error) {
-	r := codec.OpenAs(KindHeader, data)
-	h := &Header{Head: ReadHead(r), State: r.Digest(), Next: readValidators(r)}
+	format := Format2
+	r, kind := codec.Open(data)
+	if kind != KindHeader2 {
+		format = Format1
+		r = codec.OpenAs(KindHeader, data)
+	}
+	h := &Header{Head: ReadHead(r, format), State: r.Digest(), Next: readValidators(r)}
+	if format == Format2 {
+		h.Receipts = readSummary(r)
+	}
 	h.Signatures = codec.ReadList(r, authorBytes+signatureBytes, func() Signature {
 		return Signature{Author: dag.Author(r.U16()), Signature: r.Signature()}
 	})
@@ -71,6 +92,9 @@ func DecodeHeader(data []byte) (*Header, error) {
 func (e *Epoch) Verify(h *Header) error {
 	if h.Epoch != e.Number {
 		return fmt.Errorf("header %d is of epoch %d, and the validators that are known are those of epoch %d", h.Height, h.Epoch, e.Number)
+	}
+	if h.Format != e.Rules.Format {
+		return fmt.Errorf("header %d has another format than Genesis.Format", h.Height)
 	}
 	if h.Origin != e.Origin && e.Origin != (crypto.Digest{}) {
 		return fmt.Errorf("header %d is on a fork: it follows another start of epoch %d", h.Height, e.Number)
@@ -95,12 +119,15 @@ func (e *Epoch) Verify(h *Header) error {
 
 // Beyond returns the place after a header of e, which is in the next epoch if the header ends e.
 func (e *Epoch) Beyond(h *Header) (Place, error) {
+	digest := h.Digest()
 	if h.Next == nil {
-		return e.After(h.Head), nil
+		place := e.After(h.Head)
+		place.Digest = digest
+		return place, nil
 	}
-	next, err := e.Rules.Epoch(e.Number+1, h.Next, h.Digest())
+	next, err := e.Rules.Epoch(e.Number+1, h.Next, digest)
 	if err != nil {
 		return Place{}, err
 	}
-	return Place{Height: h.Height, Hash: h.Hash(), Time: h.Time, Epoch: next}, nil
+	return Place{Height: h.Height, Hash: h.Hash(), Digest: digest, Time: h.Time, Epoch: next}, nil
 }

@@ -27,6 +27,18 @@ const (
 	// a faulty validator can cause commits for ever.
 	maxCommits = 10_000
 
+	// defaultWindow is at least a minute at the default interval, which outlasts a client's retries.
+	defaultWindow = 600
+	// minWindow exceeds the blocks that go by while a transaction is being ordered. maxWindow leaves room for 100 transactions in a block.
+	minWindow = 16
+	maxWindow = 100_000
+	// windowTransactions is about the most that the blocks of a window have together. Every node keeps their hashes in memory.
+	windowTransactions = 10_000_000
+	// maxBlockWeight keeps the sum of the weights of thousands of blocks within 64 bits.
+	maxBlockWeight = 1 << 50
+	// MaxOutcomeBytes keeps the size of a block's receipts within an int of 32 bits.
+	MaxOutcomeBytes = 1 << 10
+
 	// maxValidators is the size of the largest committee.
 	maxValidators = 1024
 	// maxAddrBytes holds any name of a host.

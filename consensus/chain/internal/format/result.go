@@ -10,11 +10,15 @@ import (
 type Result struct {
 	State      crypto.Digest
 	Validators []Validator
+	Outcomes   []Outcome
 }
 
-// Conclude returns the header, still unsigned, that a block of e gets from its result.
-func (e *Epoch) Conclude(h Head, r Result) (*Header, error) {
+// Conclude returns the header, still unsigned, that a block of e gets from its result and its receipts.
+func (e *Epoch) Conclude(h Head, r Result, receipts Receipts) (*Header, error) {
 	concluded := &Header{Head: h, State: r.State}
+	if h.Format == Format2 {
+		concluded.Receipts = receipts.Summary()
+	}
 	if r.Validators == nil || e.ConsistsOf(r.Validators) {
 		return concluded, nil
 	}
@@ -34,6 +38,9 @@ func Confirm(own, signed *Header) error {
 	}
 	if err := ConfirmState(own.State, signed); err != nil {
 		return err
+	}
+	if own.Receipts != signed.Receipts {
+		return fmt.Errorf("%w at height %d: its Result.Outcomes are not those that they signed", ErrDiverged, own.Height)
 	}
 	if own.Digest() != signed.Digest() {
 		return otherValidators(own.Height)

@@ -11,6 +11,15 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/codec"
 )
 
+// A Format is a version of blocks and headers. The zero value is the first.
+type Format uint8
+
+// chain.Format documents these.
+const (
+	Format1 Format = iota
+	Format2
+)
+
 // Genesis mirrors chain.Genesis.
 type Genesis struct {
 	Validators    []Validator
@@ -18,6 +27,10 @@ type Genesis struct {
 	Params        dag.Params
 	Interval      time.Duration
 	MaxBlockBytes int
+
+	Format         Format
+	MaxBlockWeight Weight
+	Window         int
 }
 
 // Rules are a Genesis that is checked, with its defaults filled in. They are immutable.
@@ -45,6 +58,9 @@ func NewRules(g Genesis) (*Rules, error) {
 	case g.MaxBlockBytes < 1 || g.MaxBlockBytes > maxBlockBytes:
 		return nil, fmt.Errorf("Genesis.MaxBlockBytes is %d, not from 1 to %d", g.MaxBlockBytes, maxBlockBytes)
 	}
+	if err := g.resolveFormat(); err != nil {
+		return nil, err
+	}
 	committee, err := committeeOf(g.Validators, g.Params)
 	if err != nil {
 		return nil, err
@@ -63,6 +79,24 @@ func NewRules(g Genesis) (*Rules, error) {
 	return r, nil
 }
 
+// resolveFormat checks the settings that only the second format has, and fills in their defaults.
+func (g *Genesis) resolveFormat() error {
+	if g.Format == Format1 {
+		if g.MaxBlockWeight != 0 || g.Window != 0 {
+			return errors.New("Genesis.MaxBlockWeight and Genesis.Window need Genesis.Format to be Format2")
+		}
+		return nil
+	}
+	g.Window = cmp.Or(g.Window, defaultWindow)
+	if g.Window < minWindow || g.Window > maxWindow {
+		return fmt.Errorf("Genesis.Window is %d, not from %d to %d", g.Window, minWindow, maxWindow)
+	}
+	if g.MaxBlockWeight > maxBlockWeight {
+		return fmt.Errorf("Genesis.MaxBlockWeight is %d, more than %d", g.MaxBlockWeight, Weight(maxBlockWeight))
+	}
+	return nil
+}
+
 func (g Genesis) id(committee *dag.Committee) crypto.Digest {
 	var w codec.Writer
 	w.Digest(committee.Fingerprint())
@@ -70,7 +104,12 @@ func (g Genesis) id(committee *dag.Committee) crypto.Digest {
 	w.U64(uint64(g.Interval))
 	w.U64(uint64(g.MaxBlockBytes))
 	writeValidators(&w, g.Validators)
-	return crypto.Hash("odontoceti genesis", w)
+	if g.Format == Format1 {
+		return crypto.Hash("odontoceti genesis", w)
+	}
+	w.U64(uint64(g.MaxBlockWeight))
+	w.U32(uint32(g.Window))
+	return crypto.Hash("odontoceti genesis 2", w)
 }
 
 // coreParams returns the parameters of an epoch's Core, which has room for the chain's envelopes.
@@ -78,13 +117,13 @@ func (r *Rules) coreParams(number uint64) dag.Params {
 	p := r.Params
 	p.Chain = r.ID.String()
 	p.Epoch = number
-	p.MaxTransactionBytes = envelopeBytes + max(p.MaxTransactionBytes, evidenceBytes)
+	p.MaxTransactionBytes = r.prefixBytes() + max(p.MaxTransactionBytes, evidenceBytes)
 	p.MaxPayloadBytes = max(p.MaxPayloadBytes, p.MaxTransactionBytes+lengthBytes)
 	return p
 }
 
 // Start returns the place before the first block.
-func (r *Rules) Start() Place { return Place{Hash: r.ID, Epoch: r.First} }
+func (r *Rules) Start() Place { return Place{Hash: r.ID, Digest: r.ID, Epoch: r.First} }
 
 // CheckSize returns an error unless the chain takes transactions of the size of tx.
 func (r *Rules) CheckSize(tx []byte) error {

@@ -56,7 +56,7 @@ func TestAFullBlockOfALargeCommitteeCanBeRead(t *testing.T) {
 	for author := range dag.Author(validators) {
 		commit.Proposals = append(commit.Proposals, chaintest.Proposal(author, largest, largest, largest))
 	}
-	built := format.NewBuilder(rules.Start()).Add(commit)
+	built := format.NewBuilder(rules.Start()).Add(commit).Entry
 	chaintest.Sign(t, rules.First, built.Header, chaintest.UpTo(validators)...)
 
 	feed := slices.Concat(format.Frame(built.Header, true), built.Body)

@@ -19,7 +19,7 @@ type building struct {
 	reading, trimmed bool
 
 	// block is made and waits for the applier, or is nil. round is that of its last commit.
-	block *format.Entry
+	block *format.Draft
 	round dag.Round
 
 	// backlog is the last commit that the Core had made when the applier took the last block. It is
@@ -103,7 +103,7 @@ func (m *Machine) takeBuilt() applier.Command {
 	if block.Height <= m.state.Applied {
 		return nil
 	}
-	return applier.Extend{Entry: block}
+	return applier.Extend{Entry: block.Entry}
 }
 
 // releaseCommits lets the Core trim its log, but for what a peer's checkpoint may need.

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"fmt"
 	"slices"
 
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
@@ -30,10 +31,18 @@ type part struct {
 	data    []byte
 }
 
+// A record is marked as a later part, or as the first. To the latter mark the format of its head is added.
+const (
+	laterPart = 0
+	firstPart = 1
+)
+
 func (p part) encode() []byte {
 	w := codec.Begin(format.KindPartRecord, 0)
-	w.Flag(p.opening != nil)
-	if p.opening != nil {
+	if p.opening == nil {
+		w.U8(laterPart)
+	} else {
+		w.U8(firstPart + uint8(p.opening.Format))
 		format.WriteHead(&w, p.opening.Head)
 		w.Digest(p.opening.Before)
 	}
@@ -48,8 +57,12 @@ func (s *Store) part(at Position) (part, error) {
 	}
 	var p part
 	r := codec.OpenAs(format.KindPartRecord, data)
-	if r.Flag() {
-		p.opening = &Opening{Head: format.ReadHead(r), Before: r.Digest()}
+	switch mark := r.U8(); mark {
+	case laterPart:
+	case firstPart, firstPart + uint8(format.Format2):
+		p.opening = &Opening{Head: format.ReadHead(r, format.Format(mark-firstPart)), Before: r.Digest()}
+	default:
+		r.Fail(fmt.Errorf("it is marked %d", mark))
 	}
 	p.data = r.Tail()
 	return p, s.bodies.damaged(at, r.Finish("record"))

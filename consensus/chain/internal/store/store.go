@@ -10,6 +10,7 @@ package store
 import (
 	"errors"
 	"fmt"
+	"sync"
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
@@ -44,6 +45,9 @@ type Store struct {
 	headers *log
 	// bodies has each block that was about to be applied, in parts.
 	bodies *log
+
+	mu   sync.Mutex
+	kept map[format.Height]kept
 }
 
 // Open opens the store of a chain, which is empty if the disk is new.

@@ -1,0 +1,61 @@
+package format
+
+import (
+	"fmt"
+
+	"github.com/odontoceti-bft/odontoceti/dag"
+)
+
+// A Draft is what a [Builder] knows of a block.
+//
+// In the first format that is all of it. In the second, which of its candidates the block has depends on
+// the blocks before and on the application's state after them. So it is finished just before it is applied: see [Draft.Choose].
+type Draft struct {
+	// Head lacks the links to what comes before, and all that depends on the body.
+	Head
+	// Candidates are the transactions of its commits, in their order.
+	Candidates []Candidate
+	// Overflowed marks, by author, those who proposed more than their share. The excess is not among the candidates.
+	Overflowed []bool
+	// Entry is the finished block in the first format, and nil in the second. It has no result yet.
+	Entry *Entry
+
+	// after is the builder's place before the block. It has no hash in the second format.
+	after        Place
+	participants []dag.Author
+	evidence     [][]byte
+}
+
+// A Candidate is a transaction that was ordered.
+type Candidate struct {
+	Transaction
+	Stamp Stamp
+}
+
+func (d *Draft) takeAll() *Entry {
+	txs := make([]Transaction, len(d.Candidates))
+	for i, c := range d.Candidates {
+		txs[i] = c.Transaction
+	}
+	return d.entry(d.after, txs)
+}
+
+// Finish returns the block that has some transactions, and follows a place. It has no result yet.
+func (d *Draft) Finish(after Place, txs []Transaction) (*Entry, error) {
+	if after.Height != d.after.Height || after.Commit != d.after.Commit {
+		return nil, fmt.Errorf("block %d does not follow block %d here: more validators are faulty than is tolerated", d.Height, after.Height)
+	}
+	return d.entry(after, txs), nil
+}
+
+func (d *Draft) entry(after Place, txs []Transaction) *Entry {
+	body := NewBody(d.participants, d.evidence, txs)
+	head := d.Head
+	head.Previous = after.Hash
+	head.Size = uint32(len(body))
+	head.Content = body.digest()
+	if head.Format == Format2 {
+		head.Parent = after.Digest
+	}
+	return &Entry{Header: &Header{Head: head}, Body: body}
+}

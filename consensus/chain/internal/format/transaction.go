@@ -1,0 +1,46 @@
+package format
+
+import (
+	"crypto/sha256"
+
+	"github.com/odontoceti-bft/odontoceti/crypto"
+)
+
+// Weight, Sequence and Priority mirror those of package chain.
+type (
+	// A Weight is an amount of work.
+	Weight uint64
+	// A Sequence numbers the transactions of one sender.
+	Sequence uint64
+	// A Priority ranks the transactions that wait. It is no part of any block.
+	Priority int64
+)
+
+// Traits mirror chain.Traits.
+type Traits struct {
+	Weight   Weight
+	Sender   string
+	Sequence Sequence
+}
+
+// ID returns the name of a transaction. It is plain SHA-256, which every wallet can compute.
+func ID(tx []byte) crypto.Digest { return sha256.Sum256(tx) }
+
+// BlockWeight returns what the transactions of a block may weigh together.
+func (r *Rules) BlockWeight() Weight {
+	if r.MaxBlockWeight == 0 {
+		return r.blockTransactions()
+	}
+	return r.MaxBlockWeight
+}
+
+// Weigh returns what a block is charged for a transaction that the application gives a weight.
+// The least charge limits the number of transactions in a block, and so in the window.
+func (r *Rules) Weigh(weight Weight) Weight {
+	if r.MaxBlockWeight == 0 {
+		return 1
+	}
+	return max(weight, r.MaxBlockWeight/r.blockTransactions(), 1)
+}
+
+func (r *Rules) blockTransactions() Weight { return Weight(windowTransactions / max(r.Window, 1)) }

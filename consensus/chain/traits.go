@@ -1,0 +1,47 @@
+package chain
+
+import "context"
+
+// A Weight is an amount of work, in a unit that the application chooses, such as gas.
+type Weight uint64
+
+// A Sequence numbers the transactions of one sender, without gaps. Many chains call it a nonce.
+type Sequence uint64
+
+// A Priority ranks the transactions that wait for a block. The highest goes first.
+type Priority int64
+
+// Traits are what a chain needs to know of a transaction to place it.
+type Traits struct {
+	// Weight counts against [Genesis.MaxBlockWeight]. Less than 1 counts as 1.
+	Weight Weight
+	// Sender names the account that has signed the transaction, in any bytes. If it is empty, the transaction has no Sequence.
+	Sender   string
+	Sequence Sequence
+}
+
+// A Describer is an [Application] whose transactions have weights, or senders who number them.
+//
+// With [Format2], Apply gets a sender's transactions in the order of their numbers, from NextSequence on and
+// without a gap, whatever faulty validators do. For that the application keeps two rules.
+// [Config.Check] refuses a transaction that its sender has not signed. And Apply uses up the number of each
+// transaction that it gets, also of one that fails.
+type Describer interface {
+	// Describe reads the traits of a transaction that has passed [Config.Check]. They depend on its bytes
+	// alone, since all validators must find the same. It neither keeps nor changes tx.
+	Describe(tx []byte) Traits
+
+	// NextSequence returns the number that a sender's next transaction must have, after the last block
+	// that was applied. Like a [Result], it depends on nothing but the blocks. An error stops the node.
+	NextSequence(ctx context.Context, sender string) (Sequence, error)
+}
+
+// An Admitter is an [Application] that chooses which transactions its node takes, and which go first.
+type Admitter interface {
+	// Admit judges a transaction against the state after the last block that was applied. It is called when
+	// the transaction comes, and again after later blocks while it waits. An error refuses or drops the
+	// transaction, and its text is shown to the client. Admit changes no state, and neither keeps nor changes tx.
+	//
+	// Nodes need not agree on this, and a faulty validator may skip it. So Apply checks again whatever matters.
+	Admit(ctx context.Context, tx []byte) (Priority, error)
+}
