@@ -15,6 +15,10 @@ var (
 	// ErrBadValidators marks validators with which no epoch can start.
 	ErrBadValidators = format.ErrBadValidators
 
+	// ErrRefused marks a request that a source has turned away, or that has not reached it. A transaction
+	// was surely not taken, so it is safe to submit it again.
+	ErrRefused = format.ErrRefused
+
 	// ErrDropped marks a transaction whose fate is [FateDropped].
 	ErrDropped = errors.New("the transaction was dropped")
 )

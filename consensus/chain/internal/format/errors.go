@@ -6,4 +6,5 @@ import "errors"
 var (
 	ErrDiverged      = errors.New("the application's result differs from the validators'")
 	ErrBadValidators = errors.New("bad validators")
+	ErrRefused       = errors.New("the source has refused the request, and has not taken the transaction")
 )
