@@ -239,7 +239,8 @@ func (n *Node) propose(ctx context.Context, r *runningCore) error {
 		}
 		var refusals []machine.Refusal
 		for _, tx := range handful.Transactions {
-			envelope = format.AppendTransaction(envelope[:0], tx)
+			envelope = append(envelope[:0], handful.Prefix...)
+			envelope = append(envelope, tx...)
 			err := r.core.Submit(ctx, envelope)
 			if errors.Is(err, consensus.ErrInvalidTransaction) {
 				refusals = append(refusals, machine.Refusal{Transaction: tx, Err: err})

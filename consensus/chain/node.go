@@ -36,7 +36,9 @@ type Node struct {
 	tasks      chan machine.Task
 	statements chan crypto.Digest
 
-	store     *store.Store // set before the first step
+	// store and applier are set before the first step.
+	store     *store.Store
+	applier   *applier.Applier
 	forwarder *forwarder
 	// waiters get the height of their transaction's block, or 0 if it was given up.
 	waiters waiters.Registry[Height]
@@ -123,6 +125,7 @@ func (n *Node) Run(ctx context.Context) (err error) {
 		n.life.Fail(err)
 		return n.life.Failure()
 	}
+	n.applier = n.newApplier()
 	n.goroutines.Go(n.keepTime)
 	n.goroutines.Go(n.signHeaders)
 	n.work()

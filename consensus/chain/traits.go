@@ -1,6 +1,11 @@
 package chain
 
-import "context"
+import (
+	"context"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
+)
 
 // A Weight is an amount of work, in a unit that the application chooses, such as gas.
 type Weight uint64
@@ -44,4 +49,33 @@ type Admitter interface {
 	//
 	// Nodes need not agree on this, and a faulty validator may skip it. So Apply checks again whatever matters.
 	Admit(ctx context.Context, tx []byte) (Priority, error)
+}
+
+// describer is a Describer as the node's inner packages see it. Anyone can choose the bytes that it reads, so a panic stops nothing.
+type describer struct{ outer Describer }
+
+func (d describer) Describe(tx []byte) (inner format.Traits, err error) {
+	err = lifecycle.Guard("Describe", func() error {
+		traits := d.outer.Describe(tx)
+		inner = format.Traits{Weight: format.Weight(traits.Weight), Sender: traits.Sender, Sequence: format.Sequence(traits.Sequence)}
+		return nil
+	})
+	return inner, err
+}
+
+func (d describer) NextSequence(ctx context.Context, sender string) (format.Sequence, error) {
+	next, err := d.outer.NextSequence(ctx, sender)
+	return format.Sequence(next), err
+}
+
+// admitter is the same for an Admitter.
+type admitter struct{ outer Admitter }
+
+func (a admitter) Admit(ctx context.Context, tx []byte) (format.Priority, error) {
+	var priority Priority
+	err := lifecycle.Guard("Admit", func() (err error) {
+		priority, err = a.outer.Admit(ctx, tx)
+		return err
+	})
+	return format.Priority(priority), err
 }

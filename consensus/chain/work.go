@@ -12,29 +12,35 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
 )
 
-// work carries out the machine's tasks until the node stops. So it is the one goroutine that calls
-// the application, writes the store, and opens or closes anything.
+func (n *Node) newApplier() *applier.Applier {
+	app := n.config.Application
+	config := applier.Config{Rules: n.rules, Store: n.store, Application: application{app}, Trusted: n.config.Trusted.trusted()}
+	if outer, describes := app.(Describer); describes {
+		config.Describer = describer{outer}
+	}
+	if outer, admits := app.(Admitter); admits {
+		config.Admitter = admitter{outer}
+	}
+	return applier.New(config)
+}
+
+// work carries out the machine's tasks until the node stops. So it is the one goroutine that applies
+// blocks, writes the store, and opens or closes anything.
 func (n *Node) work() {
-	a := applier.New(applier.Config{
-		Rules:       n.rules,
-		Store:       n.store,
-		Application: application{n.config.Application},
-		Trusted:     n.config.Trusted.trusted(),
-	})
 	for {
 		task, err := lifecycle.Receive(context.Background(), n.life, n.tasks)
 		if err != nil || n.life.Ended() {
 			return
 		}
-		result := n.perform(a, task)
+		result := n.perform(task)
 		n.step(func(now time.Time) { n.machine.Done(now, result) })
 	}
 }
 
-func (n *Node) perform(a *applier.Applier, task machine.Task) (result machine.TaskResult) {
+func (n *Node) perform(task machine.Task) (result machine.TaskResult) {
 	switch task := task.(type) {
 	case machine.Apply:
-		result.Outcome, result.Err = a.Do(n.life.Context(), task.Command)
+		result.Outcome, result.Err = n.applier.Do(n.life.Context(), task.Command)
 	case machine.OpenMesh:
 		result.Err = n.openMesh(task.Peers)
 	case machine.CloseMesh:

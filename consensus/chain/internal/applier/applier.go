@@ -6,11 +6,13 @@
 //
 //  1. A body is durable before it is applied, so the application is never ahead of the store.
 //  2. A header is durable before a State has it.
+//  3. A block's receipts are durable before the next is applied, since the application keeps only its last result.
+//
+// One goroutine gives the commands. Others may call [Applier.Admit], which takes turns with them at the application.
 package applier
 
 import (
 	"context"
-	"fmt"
 
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/store"
@@ -27,10 +29,13 @@ type Config struct {
 	Rules       *format.Rules
 	Store       *store.Store
 	Application Application
-	Trusted     format.Trusted
+	// Describer and Admitter are nil unless the application is one.
+	Describer Describer
+	Admitter  Admitter
+	Trusted   format.Trusted
 }
 
-// An Applier is not safe for concurrent use.
+// An Applier is the application and the store of one run of a node.
 type Applier struct {
 	Config
 	state State
@@ -38,10 +43,15 @@ type Applier struct {
 	result format.Result
 	// replayed is the epoch of the last block that was replayed. An epoch is too costly to make for each.
 	replayed *format.Epoch
+
+	// gate is held for each use of the optional methods, for Apply if there are any, and for each change of the window.
+	gate gate
+	// window is that after the application's last block. It is nil in the first format, and until any replay is over.
+	window *format.Window
 }
 
 // New returns an Applier whose first command must be [Recover].
-func New(config Config) *Applier { return &Applier{Config: config} }
+func New(config Config) *Applier { return &Applier{Config: config, gate: make(gate, 1)} }
 
 // A Command is one of the types of this package that say what an [Applier] is to do.
 type Command interface {
@@ -51,8 +61,12 @@ type Command interface {
 // An Outcome is what a command has led to.
 type Outcome struct {
 	State *State
-	// Block is the one that [Extend] has applied, and otherwise nil.
-	Block *format.Block
+	// Block is the one that [Extend] or [Build] has applied, and otherwise nil.
+	Block *Applied
+	// Verdicts are those of a [Recheck], in the order of its transactions.
+	Verdicts []Verdict
+	// Pool is set by [Recover]. It is what the last run has saved of its transactions.
+	Pool [][]byte
 	// Recent is set by the commands that bring a node into an epoch without having been in those before.
 	// It has the last of those epochs, oldest first.
 	Recent []Membership
@@ -72,15 +86,4 @@ func (a *Applier) Do(ctx context.Context, command Command) (Outcome, error) {
 	}
 	out.State = new(a.state)
 	return out, nil
-}
-
-// apply returns the header, still unsigned, that the application's result gives a block of e.
-func (a *Applier) apply(ctx context.Context, e *format.Epoch, block *format.Block) (*format.Header, error) {
-	result, err := a.Application.Apply(ctx, block)
-	if err != nil {
-		return nil, fmt.Errorf("applying block %d: %w", block.Height, err)
-	}
-	a.state.Applied = block.Height
-	a.result = result
-	return e.Conclude(block.Head, result, nil)
 }

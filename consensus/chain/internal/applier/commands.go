@@ -2,38 +2,10 @@ package applier
 
 import (
 	"context"
-	"fmt"
 
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/store"
 )
-
-// Extend stores and applies the block after [State.Top].
-type Extend struct{ Entry *format.Entry }
-
-func (c Extend) run(ctx context.Context, a *Applier, out *Outcome) error {
-	head := c.Entry.Head
-	top := a.state.Top()
-	if !top.Precedes(head) {
-		return fmt.Errorf("block %d does not follow block %d here: more validators are faulty than is tolerated", head.Height, top.Height)
-	}
-	block, err := top.Epoch.Block(head, c.Entry.Body)
-	if err != nil {
-		return err
-	}
-	body, err := a.Store.PutBody(store.Opening{Head: head, Before: a.result.State}, c.Entry.Body)
-	if err != nil {
-		return err
-	}
-	own, err := a.apply(ctx, top.Epoch, block)
-	if err != nil {
-		return err
-	}
-	// Earlier states share the slice, but none of them reaches beyond its present end.
-	a.state.Unsigned = append(a.state.Unsigned, Unsigned{Header: own, Digest: own.Digest(), body: body})
-	out.Block = block
-	return nil
-}
 
 // Seal stores the signed header of the first unsigned block.
 type Seal struct {
@@ -59,12 +31,31 @@ func (a *Applier) putHeader(h *format.Header, body store.Extent, beyond format.P
 	return nil
 }
 
-// Trim drops the blocks up to a height.
+// Trim drops the blocks up to a height. Whoever starts from a snapshot of that height needs the receipts of a window before it, so those stay.
 type Trim struct{ Height format.Height }
 
 func (c Trim) run(_ context.Context, a *Applier, _ *Outcome) (err error) {
 	a.state.Contents, err = a.Store.Trim(a.state.Contents, c.Height)
-	return err
+	if err != nil {
+		return err
+	}
+	return a.Store.TrimReceipts(a.Rules.WindowStart(c.Height) - 1)
+}
+
+// Tidy does the work on receipts that no client and no peer waits for. It follows each block.
+type Tidy struct{}
+
+func (Tidy) run(_ context.Context, a *Applier, _ *Outcome) error { return a.tidy() }
+
+func (a *Applier) tidy() error {
+	if !a.state.Untidy {
+		return nil
+	}
+	a.state.Untidy = false
+	if err := a.Store.SyncReceipts(); err != nil {
+		return err
+	}
+	return a.Store.TendIndex()
 }
 
 // Disown drops the unsigned blocks, and takes the application's state for a snapshot.
@@ -73,6 +64,7 @@ type Disown struct{}
 func (Disown) run(_ context.Context, a *Applier, _ *Outcome) error { //nolint:unparam // It is a Command.
 	a.state.Unsigned = nil
 	a.state.Snapshot = true
+	a.state.Lack = Lack{}
 	return nil
 }
 
@@ -84,7 +76,7 @@ type Skip struct {
 	Path []*format.Header
 }
 
-func (c Skip) run(_ context.Context, a *Applier, out *Outcome) (err error) {
+func (c Skip) run(ctx context.Context, a *Applier, out *Outcome) (err error) {
 	switch {
 	case c.Entry.Height < a.state.Applied:
 		return a.Store.PutEndings(c.Path...)
@@ -105,5 +97,8 @@ func (c Skip) run(_ context.Context, a *Applier, out *Outcome) (err error) {
 	}
 	a.state.Snapshot = false
 	out.Recent, err = a.recentEpochs()
-	return err
+	if err != nil {
+		return err
+	}
+	return a.loadWindow(ctx)
 }

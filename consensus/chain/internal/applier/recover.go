@@ -37,9 +37,18 @@ func (Recover) run(ctx context.Context, a *Applier, out *Outcome) (err error) {
 		return fmt.Errorf("asking the application for its last block: %w", err)
 	}
 	if s.Applied > s.Signed.Height {
-		return a.recallUnsigned()
+		err = a.recallUnsigned()
+	} else {
+		err = a.checkApplication()
 	}
-	return a.checkApplication()
+	if err == nil && !s.Snapshot && !s.Replaying() {
+		err = a.loadWindow(ctx)
+	}
+	if err != nil {
+		return err
+	}
+	out.Pool, err = a.Store.TakePool() // This comes last, so that a start which fails loses nothing.
+	return err
 }
 
 // checkTrusted refuses a store that is on a fork from the trusted header.
@@ -94,7 +103,52 @@ func (a *Applier) checkApplication() error {
 	if err != nil {
 		return err
 	}
-	return format.ConfirmState(a.result.State, r.Header)
+	if err := format.ConfirmState(a.result.State, r.Header); err != nil {
+		return err
+	}
+	if r.Height < s.Contents.First {
+		return nil
+	}
+	return a.restoreReceipts(r)
+}
+
+// restoreReceipts stores those of the application's last block, which is signed, if a crash has taken them.
+func (a *Applier) restoreReceipts(r store.Record) error {
+	stored, err := a.hasReceipts(r.Header)
+	if stored || err != nil {
+		return err
+	}
+	block, err := a.storedBlock(r.Head, r.Extent)
+	if err != nil {
+		return err
+	}
+	receipts, err := a.lastReceipts(block.IDs())
+	if err != nil {
+		return err
+	}
+	if r.Format == format.Format2 && receipts.Summary() != r.Receipts {
+		return nil // They are a lack then, which peers can supply.
+	}
+	return a.putReceipts(r.Header, receipts)
+}
+
+func (a *Applier) hasReceipts(signed *format.Header) (bool, error) {
+	h, _, err := a.Store.Receipts(signed.Height)
+	return h != nil && h.Digest() == signed.Digest(), err
+}
+
+func (a *Applier) storedBlock(head format.Head, extent store.Extent) (_ *format.Block, err error) {
+	if a.replayed == nil || a.replayed.Number != head.Epoch {
+		a.replayed, err = a.Store.Epoch(head.Epoch)
+		if err != nil {
+			return nil, err
+		}
+	}
+	body, err := a.Store.Body(head, extent)
+	if err != nil {
+		return nil, err
+	}
+	return a.replayed.Block(head, body)
 }
 
 // recallUnsigned recalls the results of the blocks that were applied but not signed. An application
@@ -110,19 +164,61 @@ func (a *Applier) recallUnsigned() error {
 		s.Snapshot = true
 		return nil
 	}
+	var unsigned []Unsigned
 	for i, b := range blocks[:ahead] {
-		result := a.result
 		recalled := b.Height < s.Applied
+		var own *format.Header
 		if recalled {
-			result = format.Result{State: blocks[i+1].Before}
+			own, err = a.recalledHeader(b, blocks[i+1])
+		} else {
+			own, err = a.lastHeader(b)
 		}
-		own, err := s.Signed.Epoch.Conclude(b.Head, result, nil)
-		if err != nil {
+		if own == nil {
+			s.Snapshot = true
 			return err
 		}
-		s.Unsigned = append(s.Unsigned, Unsigned{Header: own, Digest: own.Digest(), Recalled: recalled, body: b.Extent})
+		unsigned = append(unsigned, Unsigned{Header: own, Digest: own.Digest(), Recalled: recalled, body: b.Extent})
 	}
+	s.Unsigned = unsigned
 	return nil
+}
+
+// recalledHeader returns the header that a block had when the next was stored, or nil if that is not known.
+func (a *Applier) recalledHeader(b, next store.Unsigned) (*format.Header, error) {
+	if b.Format == format.Format1 {
+		return &format.Header{Head: b.Head, State: next.Before}, nil
+	}
+	h, _, err := a.Store.Receipts(b.Height)
+	if h == nil || h.Digest() != next.Parent {
+		return nil, err
+	}
+	return h, nil
+}
+
+// lastHeader returns the header that the application's result gives its last block, and sees that the block's receipts are stored.
+func (a *Applier) lastHeader(b store.Unsigned) (*format.Header, error) {
+	h, receipts, err := a.Store.Receipts(b.Height)
+	if err != nil {
+		return nil, err
+	}
+	if h == nil || h.Hash() != b.Hash() || len(a.result.Outcomes) > 0 {
+		block, err := a.storedBlock(b.Head, b.Extent)
+		if err != nil {
+			return nil, err
+		}
+		receipts, err = a.lastReceipts(block.IDs())
+		if err != nil {
+			return nil, err
+		}
+	}
+	own, err := a.state.Signed.Epoch.Conclude(b.Head, a.result, receipts)
+	if err != nil {
+		return nil, err
+	}
+	if err := a.putReceipts(own, receipts); err != nil {
+		return nil, err
+	}
+	return own, nil
 }
 
 // Replay applies the next signed block that the application lacks. Unsigned ones are made or fetched anew.
@@ -133,23 +229,26 @@ func (Replay) run(ctx context.Context, a *Applier, _ *Outcome) error {
 	if err != nil {
 		return err
 	}
-	if a.replayed == nil || a.replayed.Number != r.Epoch {
-		a.replayed, err = a.Store.Epoch(r.Epoch)
-		if err != nil {
-			return err
-		}
-	}
-	body, err := a.Store.Body(r.Head, r.Extent)
+	block, err := a.storedBlock(r.Head, r.Extent)
 	if err != nil {
 		return err
 	}
-	block, err := a.replayed.Block(r.Head, body)
+	if err := a.tidy(); err != nil {
+		return err
+	}
+	own, receipts, err := a.apply(ctx, a.replayed, block, block.IDs())
 	if err != nil {
 		return err
 	}
-	own, err := a.apply(ctx, a.replayed, block)
-	if err != nil {
+	if err := format.Confirm(own, r.Header); err != nil {
 		return err
 	}
-	return format.Confirm(own, r.Header)
+	stored, err := a.hasReceipts(r.Header)
+	if err == nil && !stored {
+		err = a.putReceipts(own, receipts)
+	}
+	if err != nil || a.state.Replaying() {
+		return err
+	}
+	return a.loadWindow(ctx)
 }

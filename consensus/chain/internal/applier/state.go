@@ -20,6 +20,10 @@ type State struct {
 	Unsigned []Unsigned
 	// Snapshot is set while the application is ahead of all that is stored, and waits for its header.
 	Snapshot bool
+	// Lack is what is missing of the window.
+	Lack Lack
+	// Untidy is set while there is work for [Tidy].
+	Untidy bool
 }
 
 // An Unsigned is a block that is applied, with the header that the application's result gives it.
@@ -35,6 +39,9 @@ type Unsigned struct {
 
 // Replaying reports whether the application lacks blocks that are signed and stored.
 func (s *State) Replaying() bool { return s.Applied < s.Signed.Height }
+
+// Current reports whether the application and the window are those after [State.Top], so that a transaction can be judged.
+func (s *State) Current() bool { return !s.Snapshot && !s.Replaying() && s.Lack == Lack{} }
 
 // Top returns the place after the last applied block. It is in the epoch of Signed, even if that block ends it.
 func (s *State) Top() format.Place {

@@ -63,7 +63,7 @@ func (c *core) readCommit() error {
 func (c *core) propose(handful *machine.Handful) error {
 	envelopes := slices.Clone(handful.Envelopes)
 	for _, tx := range handful.Transactions {
-		envelopes = append(envelopes, format.AppendTransaction(nil, tx))
+		envelopes = append(envelopes, append(slices.Clip(handful.Prefix), tx...))
 	}
 	for _, envelope := range envelopes {
 		if err := c.epoch.CheckEnvelope(envelope, nil); err != nil {

@@ -147,3 +147,12 @@ func (p Place) Precedes(h Head) bool {
 	}
 	return h.Height == p.Height+1 && h.Previous == p.Hash && h.Epoch == p.Epoch.Number
 }
+
+// IDs returns those of the block's transactions.
+func (b *Block) IDs() []crypto.Digest {
+	ids := make([]crypto.Digest, len(b.Transactions))
+	for i, tx := range b.Transactions {
+		ids[i] = ID(tx.Data)
+	}
+	return ids
+}

@@ -3,6 +3,7 @@ package format
 import (
 	"fmt"
 
+	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/dag"
 )
 
@@ -30,6 +31,8 @@ type Draft struct {
 type Candidate struct {
 	Transaction
 	Stamp Stamp
+	// ID is zero until [Draft.Choose].
+	ID crypto.Digest
 }
 
 func (d *Draft) takeAll() *Entry {

@@ -22,6 +22,7 @@ const (
 	KindSummons
 	KindHeader2
 	KindPoolRecord
+	KindPoolSeal
 )
 
 func writeAuthors(w *codec.Writer, authors []dag.Author) {

@@ -63,6 +63,15 @@ func (list Receipts) All() iter.Seq2[Receipt, Receipts] {
 	}
 }
 
+// IDs returns those of the receipts.
+func (list Receipts) IDs() []crypto.Digest {
+	var ids []crypto.Digest
+	for receipt := range list.All() {
+		ids = append(ids, receipt.ID)
+	}
+	return ids
+}
+
 // A Summary is what a header of the second format says of its block's receipts.
 type Summary struct {
 	// Root is that of the Merkle tree of RFC 6962, whose leaves are the encoded receipts.

@@ -40,7 +40,7 @@ func Confirm(own, signed *Header) error {
 		return err
 	}
 	if own.Receipts != signed.Receipts {
-		return fmt.Errorf("%w at height %d: its Result.Outcomes are not those that they signed", ErrDiverged, own.Height)
+		return fmt.Errorf("%w at height %d: its Result.Outcomes are not those that they signed; Last must return them too", ErrDiverged, own.Height)
 	}
 	if own.Digest() != signed.Digest() {
 		return otherValidators(own.Height)

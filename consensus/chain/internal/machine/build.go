@@ -97,13 +97,16 @@ func (m *Machine) takeBuilt() applier.Command {
 		return nil
 	}
 	block := d.block
+	if block.Height > m.state.Applied && !m.state.Current() {
+		return nil
+	}
 	d.block = nil
 	d.measure = true
 	m.releaseCommits(milestone{index: block.Commit, round: d.round})
 	if block.Height <= m.state.Applied {
 		return nil
 	}
-	return applier.Extend{Entry: block.Entry}
+	return applier.Build{Draft: block}
 }
 
 // releaseCommits lets the Core trim its log, but for what a peer's checkpoint may need.

@@ -65,7 +65,8 @@ type CommitRequest struct {
 type Handful struct {
 	// Envelopes are the chain's own: ticks and evidence.
 	Envelopes [][]byte
-	// Transactions each need an envelope.
+	// Transactions each need an envelope, which is Prefix and then the transaction.
+	Prefix       []byte
 	Transactions []string
 }
 

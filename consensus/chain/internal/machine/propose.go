@@ -64,7 +64,7 @@ func (m *Machine) propose(now time.Time, wake *alarm.Alarm) {
 	if len(txs) == 0 && len(d.envelopes) == 0 {
 		return
 	}
-	m.out.Core.Propose = &Handful{Envelopes: d.envelopes, Transactions: txs}
+	m.out.Core.Propose = &Handful{Envelopes: d.envelopes, Prefix: d.epoch.Rules.Prefix(format.StampOf(m.state.Applied)), Transactions: txs}
 	d.envelopes = nil
 	d.busy = true
 }

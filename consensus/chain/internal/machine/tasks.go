@@ -45,8 +45,8 @@ func (m *Machine) applied(now time.Time, command applier.Command, outcome applie
 		m.roster.Add(past.Epoch, past.Validators)
 	}
 	switch command.(type) {
-	case applier.Extend:
-		m.delivered(outcome.Block)
+	case applier.Extend, applier.Build:
+		m.delivered(outcome.Block.Block)
 	case applier.Seal:
 		m.trimDue = m.trimDue || m.released >= m.state.Contents.First
 	case applier.Skip:
@@ -111,7 +111,13 @@ func (m *Machine) nextCommand(now time.Time, wake *alarm.Alarm) (applier.Command
 		m.dropDelivery()
 		wake.Set(now) // The follower reads on in the next step.
 	}
-	return m.takeBuilt(), nil
+	if command := m.takeBuilt(); command != nil {
+		return command, nil
+	}
+	if m.state.Untidy {
+		return applier.Tidy{}, nil
+	}
+	return nil, nil
 }
 
 // countVotes returns the command that seals the first unsigned block, if that has enough votes.

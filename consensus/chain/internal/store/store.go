@@ -39,6 +39,7 @@ func RemoveEpochLogs(disk Disk, first, last uint64) error {
 // A Store is three logs.
 type Store struct {
 	rules *format.Rules
+	disk  Disk
 	// epochs names the genesis, and then has the last header of each epoch. It is never trimmed.
 	epochs *log
 	// headers has the signed headers by rising height, with a gap wherever a snapshot was restored.
@@ -54,6 +55,7 @@ type Store struct {
 func Open(rules *format.Rules, disk Disk) (*Store, error) {
 	s := &Store{
 		rules:   rules,
+		disk:    disk,
 		epochs:  &log{name: "epochs"},
 		headers: &log{name: "headers"},
 		bodies:  &log{name: "bodies"},

@@ -1,0 +1,174 @@
+package applier
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/crypto"
+)
+
+// A Describer is chain.Describer, in the types of package format. A panic of Describe is its error.
+type Describer interface {
+	Describe(tx []byte) (format.Traits, error)
+	NextSequence(ctx context.Context, sender string) (format.Sequence, error)
+}
+
+// An Admitter is chain.Admitter, in the types of package format. A panic is its error.
+type Admitter interface {
+	Admit(ctx context.Context, tx []byte) (format.Priority, error)
+}
+
+// A gate lets in one goroutine at a time, in the order in which they came. Unlike for a mutex, a wait for it can be given up.
+type gate chan struct{}
+
+func (g gate) enter(ctx context.Context) error {
+	select {
+	case g <- struct{}{}:
+		return nil
+	default:
+	}
+	select {
+	case g <- struct{}{}:
+		return nil
+	case <-ctx.Done():
+		return context.Cause(ctx)
+	}
+}
+
+func (g gate) leave() { <-g }
+
+// judges reports whether the application has any optional method.
+func (a *Applier) judges() bool { return a.Describer != nil || a.Admitter != nil }
+
+// A Verdict is what the application's present state says of a transaction.
+type Verdict struct {
+	// Refusal is nil if the transaction may wait for a block.
+	Refusal  error
+	Priority format.Priority
+	// Next is the number that its sender's next transaction must have.
+	Next format.Sequence
+}
+
+// An Admission is a transaction, and all that the pool needs to know of it.
+type Admission struct {
+	Data string
+	ID   crypto.Digest
+	// Repeat is set if the window has it. The fields below are then zero.
+	Repeat bool
+	// Traits have the weight that a block is charged.
+	format.Traits
+	Verdict
+}
+
+// Admit judges a transaction that has passed Config.Check, and calls enqueue unless it is refused. No block is applied in between,
+// so the pool is told of each block that the judgement has not seen. A refusal wraps consensus.ErrInvalidTransaction, or consensus.ErrQueueFull
+// if ctx has ended. Any other error is a [*Failure].
+func (a *Applier) Admit(ctx context.Context, tx []byte, enqueue func(Admission)) error {
+	admission := Admission{Data: string(tx), ID: format.ID(tx)}
+	if a.judges() || a.Rules.Format == format.Format2 {
+		if err := a.gate.enter(ctx); err != nil {
+			return fmt.Errorf("%w: the application is busy: %w", consensus.ErrQueueFull, err)
+		}
+		defer a.gate.leave()
+		admission.Repeat = a.window != nil && a.window.Has(admission.ID)
+	}
+	if !admission.Repeat {
+		if err := a.examine(ctx, tx, &admission); err != nil {
+			return err
+		}
+	}
+	enqueue(admission)
+	return nil
+}
+
+func (a *Applier) examine(ctx context.Context, tx []byte, admission *Admission) (err error) {
+	admission.Traits, err = a.describe(tx)
+	if err != nil {
+		return fmt.Errorf("%w: %w", consensus.ErrInvalidTransaction, err)
+	}
+	admission.Weight = a.Rules.Weigh(admission.Weight)
+	admission.Verdict, err = a.judge(ctx, tx, admission.Traits)
+	switch {
+	case (err != nil || admission.Refusal != nil) && ctx.Err() != nil:
+		return fmt.Errorf("%w: the application is busy: %w", consensus.ErrQueueFull, context.Cause(ctx))
+	case err != nil:
+		return &Failure{err}
+	case admission.Refusal != nil:
+		return fmt.Errorf("%w: %w", consensus.ErrInvalidTransaction, admission.Refusal)
+	}
+	return nil
+}
+
+// A Failure is an error of [Applier.Admit] that must stop the node.
+type Failure struct{ error }
+
+func (f *Failure) Unwrap() error { return f.error }
+
+func (a *Applier) judge(ctx context.Context, tx []byte, traits format.Traits) (v Verdict, err error) {
+	if traits.Sender != "" {
+		v.Next, err = a.nextSequence(ctx, traits.Sender)
+	}
+	switch {
+	case err != nil:
+	case traits.Weight > a.Rules.BlockWeight():
+		v.Refusal = fmt.Errorf("it weighs %d, more than Genesis.MaxBlockWeight (%d)", traits.Weight, a.Rules.BlockWeight())
+	case traits.Sender != "" && traits.Sequence < v.Next:
+		v.Refusal = fmt.Errorf("its sequence number %d is used, and the sender's next is %d", traits.Sequence, v.Next)
+	case a.Admitter != nil:
+		v.Priority, v.Refusal = a.Admitter.Admit(ctx, tx)
+	}
+	return v, err
+}
+
+func (a *Applier) describe(tx []byte) (format.Traits, error) {
+	if a.Describer == nil {
+		return format.Traits{}, nil
+	}
+	return a.Describer.Describe(tx)
+}
+
+func (a *Applier) nextSequence(ctx context.Context, sender string) (format.Sequence, error) {
+	if a.Describer == nil {
+		return 0, nil // The pool of an earlier run has named the sender.
+	}
+	next, err := a.Describer.NextSequence(ctx, sender)
+	if err != nil {
+		return 0, fmt.Errorf("asking the application for the next sequence number of %x: %w", sender, err)
+	}
+	return next, nil
+}
+
+// A ledger is the application as a [format.Ledger].
+type ledger struct {
+	ctx     context.Context
+	applier *Applier
+}
+
+func (l ledger) Describe(tx []byte) (format.Traits, bool) {
+	traits, err := l.applier.describe(tx)
+	return traits, err == nil
+}
+
+func (l ledger) NextSequence(sender string) (format.Sequence, error) {
+	return l.applier.nextSequence(l.ctx, sender)
+}
+
+// Recheck judges again some transactions that wait. Only their Data and Traits are set.
+type Recheck struct{ Transactions []Admission }
+
+func (c Recheck) run(ctx context.Context, a *Applier, out *Outcome) error {
+	if err := a.gate.enter(ctx); err != nil {
+		return err
+	}
+	defer a.gate.leave()
+	for _, t := range c.Transactions {
+		verdict, err := a.judge(ctx, []byte(t.Data), t.Traits)
+		if err != nil {
+			return err
+		}
+		out.Verdicts = append(out.Verdicts, verdict)
+	}
+	return ctx.Err() // A refusal may be due to that, and must then drop nothing.
+}

@@ -1,0 +1,173 @@
+package applier
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/store"
+	"github.com/odontoceti-bft/odontoceti/crypto"
+)
+
+// An Applied is a block that the application has got, with what the pool needs to know of it.
+type Applied struct {
+	*format.Block
+	// IDs are those of its transactions.
+	IDs []crypto.Digest
+	// Weights has, by author, what each one's transactions weigh. It is nil in the first format.
+	Weights []format.Weight
+	// Accounts are those of the senders of its transactions, after the block.
+	Accounts []Account
+}
+
+// An Account is a sender, and the number that its next transaction must have.
+type Account struct {
+	Sender string
+	Next   format.Sequence
+}
+
+// Extend stores and applies the block after [State.Top].
+type Extend struct{ Entry *format.Entry }
+
+func (c Extend) run(ctx context.Context, a *Applier, out *Outcome) (err error) {
+	out.Block, err = a.extend(ctx, c.Entry, nil)
+	return err
+}
+
+// Build finishes the draft of the block after [State.Top], and then is [Extend]. It needs a state that has no [Lack].
+type Build struct{ Draft *format.Draft }
+
+func (c Build) run(ctx context.Context, a *Applier, out *Outcome) error {
+	if c.Draft.Entry != nil {
+		return Extend{c.Draft.Entry}.run(ctx, a, out)
+	}
+	choice, err := a.choose(ctx, c.Draft)
+	if err != nil {
+		return err
+	}
+	entry, err := c.Draft.Finish(a.state.Top(), choice.Transactions)
+	if err != nil {
+		return err
+	}
+	out.Block, err = a.extend(ctx, entry, &choice)
+	return err
+}
+
+func (a *Applier) choose(ctx context.Context, draft *format.Draft) (format.Choice, error) {
+	if a.Describer != nil {
+		if err := a.gate.enter(ctx); err != nil {
+			return format.Choice{}, err
+		}
+		defer a.gate.leave()
+	}
+	return draft.Choose(a.window, ledger{ctx, a})
+}
+
+// extend takes the choice that led to the block, or nil if that was made elsewhere.
+func (a *Applier) extend(ctx context.Context, entry *format.Entry, choice *format.Choice) (*Applied, error) {
+	head := entry.Head
+	top := a.state.Top()
+	if !top.Precedes(head) {
+		return nil, fmt.Errorf("block %d does not follow block %d here: more validators are faulty than is tolerated", head.Height, top.Height)
+	}
+	block, err := top.Epoch.Block(head, entry.Body)
+	if err != nil {
+		return nil, err
+	}
+	if err := a.tidy(); err != nil {
+		return nil, err
+	}
+	body, err := a.Store.PutBody(store.Opening{Head: head, Before: a.result.State}, entry.Body)
+	if err != nil {
+		return nil, err
+	}
+	applied, own, err := a.applyNew(ctx, top.Epoch, block, choice)
+	if err != nil {
+		return nil, err
+	}
+	// Earlier states share the slice, but none of them reaches beyond its present end.
+	a.state.Unsigned = append(a.state.Unsigned, Unsigned{Header: own, Digest: own.Digest(), body: body})
+	return applied, nil
+}
+
+// applyNew applies a block, stores its receipts, and moves the window. To an admission that is one
+// step, so a transaction that is repeated meanwhile is either new to all three or known to all.
+func (a *Applier) applyNew(ctx context.Context, e *format.Epoch, block *format.Block, choice *format.Choice) (*Applied, *format.Header, error) {
+	if a.judges() {
+		if err := a.gate.enter(ctx); err != nil {
+			return nil, nil, err
+		}
+		defer a.gate.leave()
+	}
+	if choice == nil {
+		choice = a.reconstruct(block)
+	}
+	own, receipts, err := a.apply(ctx, e, block, choice.IDs)
+	if err != nil {
+		return nil, nil, err
+	}
+	if err := a.putReceipts(own, receipts); err != nil {
+		return nil, nil, err
+	}
+	if err := a.advanceWindow(ctx, choice.IDs); err != nil {
+		return nil, nil, err
+	}
+	applied := &Applied{Block: block, IDs: choice.IDs, Weights: choice.Weights, Accounts: make([]Account, len(choice.Senders))}
+	for i, sender := range choice.Senders {
+		applied.Accounts[i].Sender = sender
+		applied.Accounts[i].Next, err = a.nextSequence(ctx, sender)
+		if err != nil {
+			return nil, nil, err
+		}
+	}
+	return applied, own, nil
+}
+
+// reconstruct returns what the choice of a block's transactions would have told, but for the transactions themselves.
+func (a *Applier) reconstruct(block *format.Block) *format.Choice {
+	choice := &format.Choice{IDs: block.IDs()}
+	weights := make([]format.Weight, len(block.Validators))
+	listed := make(map[string]bool)
+	for _, tx := range block.Transactions {
+		traits, _ := a.describe(tx.Data) // Without traits it has no sender, and the least weight.
+		weights[tx.Proposer] += a.Rules.Weigh(traits.Weight)
+		if traits.Sender != "" && !listed[traits.Sender] {
+			listed[traits.Sender] = true
+			choice.Senders = append(choice.Senders, traits.Sender)
+		}
+	}
+	if block.Format == format.Format2 {
+		choice.Weights = weights
+	}
+	return choice
+}
+
+// apply returns the header, still unsigned, and the receipts that the application's result gives a block of e.
+func (a *Applier) apply(ctx context.Context, e *format.Epoch, block *format.Block, ids []crypto.Digest) (*format.Header, format.Receipts, error) {
+	result, err := a.Application.Apply(ctx, block)
+	if err != nil {
+		return nil, nil, fmt.Errorf("applying block %d: %w", block.Height, err)
+	}
+	a.state.Applied = block.Height
+	a.result = result
+	receipts, err := a.lastReceipts(ids)
+	if err != nil {
+		return nil, nil, err
+	}
+	own, err := e.Conclude(block.Head, result, receipts)
+	return own, receipts, err
+}
+
+// lastReceipts returns those that the application's last result gives the transactions of its block.
+func (a *Applier) lastReceipts(ids []crypto.Digest) (format.Receipts, error) {
+	receipts, err := format.NewReceipts(ids, a.result.Outcomes)
+	if err != nil {
+		return nil, fmt.Errorf("the application's result for block %d: %w", a.state.Applied, err)
+	}
+	return receipts, nil
+}
+
+func (a *Applier) putReceipts(h *format.Header, receipts format.Receipts) error {
+	a.state.Untidy = true
+	return a.Store.PutReceipts(h, receipts)
+}

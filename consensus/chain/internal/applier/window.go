@@ -1,0 +1,88 @@
+package applier
+
+import (
+	"context"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/crypto"
+)
+
+// A Lack is the newest block of the window whose receipts the node does not have, as after a start from a snapshot.
+// The node can then apply blocks that others have signed, but cannot make one. The zero value is no lack.
+type Lack struct {
+	Height format.Height
+	// Digest is that of the block's header, by which its receipts are recognized.
+	Digest crypto.Digest
+}
+
+// loadWindow reads the window after the application's last block, as far as the store has it.
+func (a *Applier) loadWindow(ctx context.Context) error {
+	if a.Rules.Format == format.Format1 {
+		return nil
+	}
+	if err := a.gate.enter(ctx); err != nil {
+		return err
+	}
+	defer a.gate.leave()
+	top := a.state.Top()
+	a.window = a.Rules.NewWindow(top.Height)
+	return a.fillWindow(Lack{Height: top.Height, Digest: top.Digest})
+}
+
+// fillWindow reads stored receipts from a block down. Each header names the one before, so none counts that another result has left.
+func (a *Applier) fillWindow(next Lack) error {
+	for next.Height >= a.Rules.WindowStart(a.state.Applied) {
+		h, receipts, err := a.Store.Receipts(next.Height)
+		if err != nil {
+			return err
+		}
+		if h == nil || h.Digest() != next.Digest {
+			a.state.Lack = next
+			return nil
+		}
+		a.window.Fill(h.Height, receipts.IDs())
+		next = Lack{Height: h.Height - 1, Digest: h.Parent}
+	}
+	a.state.Lack = Lack{}
+	return nil
+}
+
+// advanceWindow adds the block that was just applied. The gate is already held if the application judges.
+func (a *Applier) advanceWindow(ctx context.Context, ids []crypto.Digest) error {
+	if a.window == nil {
+		return nil
+	}
+	if !a.judges() {
+		if err := a.gate.enter(context.WithoutCancel(ctx)); err != nil {
+			return err
+		}
+		defer a.gate.leave()
+	}
+	a.window.Advance(ids)
+	if a.state.Lack.Height < a.Rules.WindowStart(a.state.Applied) {
+		a.state.Lack = Lack{}
+	}
+	return nil
+}
+
+// Recall stores the receipts that another node has sent for the state's [Lack]. They are those that the header
+// covers. It does nothing unless the header is the one that is lacking.
+type Recall struct {
+	Header   *format.Header
+	Receipts format.Receipts
+}
+
+func (c Recall) run(ctx context.Context, a *Applier, _ *Outcome) error {
+	lack := a.state.Lack
+	if c.Header.Height != lack.Height || c.Header.Digest() != lack.Digest {
+		return nil
+	}
+	if err := a.putReceipts(c.Header, c.Receipts); err != nil {
+		return err
+	}
+	if err := a.gate.enter(ctx); err != nil {
+		return err
+	}
+	defer a.gate.leave()
+	return a.fillWindow(lack)
+}

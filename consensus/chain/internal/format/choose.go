@@ -1,0 +1,275 @@
+package format
+
+import (
+	"container/heap"
+	"math/bits"
+
+	"github.com/odontoceti-bft/odontoceti/crypto"
+	"github.com/odontoceti-bft/odontoceti/dag"
+)
+
+// A Ledger is what [Draft.Choose] needs to know of the application, as that is after the block before.
+type Ledger interface {
+	// Describe returns a transaction's traits, and whether it has any. One that has none is in no block.
+	Describe(tx []byte) (Traits, bool)
+	NextSequence(sender string) (Sequence, error)
+}
+
+// A Choice is the transactions of a block, in its order.
+type Choice struct {
+	Transactions []Transaction
+	IDs          []crypto.Digest
+	// Weights has, by author, the weight that each was charged.
+	Weights []Weight
+	// Senders are those of all the candidates that had a chance, each once.
+	Senders []string
+}
+
+// Choose picks the transactions of a block of the second format from its candidates, and fills in their IDs.
+//
+// A candidate is left out if it is in the window or already in the block, if it is not its sender's next, or if it does not fit.
+// Being left out changes nothing, so the same bytes can come again. That is why a faulty proposer does no harm by copying
+// another's transaction too early, or to the end of a queue that is too long.
+//
+// Each proposer's candidates queue in its own order. The next to be picked is the one that leaves its proposer with the
+// least weight in the block, so each gets an equal share before any gets more. A transaction that outweighs a share could
+// so wait for ever. Therefore one proposer in each block has the first pick, whatever that weighs.
+func (d *Draft) Choose(window *Window, ledger Ledger) (Choice, error) {
+	c := newChooser(d)
+	if err := c.enqueue(d, window, ledger); err != nil {
+		return Choice{}, err
+	}
+	c.pick(&c.queues[firstPick(d.Height, len(c.queues))])
+	for i := range c.queues {
+		c.schedule(&c.queues[i])
+	}
+	for len(c.turns) > 0 {
+		q := c.turns[0]
+		c.pick(q)
+		c.schedule(q)
+	}
+	for _, q := range c.queues {
+		c.choice.Weights = append(c.choice.Weights, q.spent)
+	}
+	return c.choice, nil
+}
+
+// firstPick returns who has it at a height. The steps are the golden ratio of the committee. So each gets it about once in
+// as many blocks as there are validators, also one that proposes only in every second or third block.
+func firstPick(height Height, validators int) dag.Author {
+	const goldenRatio = 0x9e3779b97f4a7c15 // of 2⁶⁴
+	author, _ := bits.Mul64(uint64(height)*goldenRatio, uint64(validators))
+	return dag.Author(author)
+}
+
+// A contender is a transaction that may get into the block. All its copies share one.
+type contender struct {
+	// Candidate is the copy that was ordered first. The block names its proposer, so copying earns no fee.
+	*Candidate
+	weight   Weight
+	sequence Sequence
+	// sender is nil if it has none.
+	sender *sender
+	picked bool
+}
+
+type sender struct {
+	next Sequence
+	// early has, by number, the copies that have left their queues to wait for the number before.
+	early map[Sequence][]copyOf
+}
+
+// A copyOf is a contender as one proposer has it.
+type copyOf struct {
+	*contender
+	queue *queue
+}
+
+// A queue is one proposer's contenders. Those that are returned have waited for their sender, and go first.
+type queue struct {
+	returned, rest []*contender
+	spent          Weight
+	// closed is set once its first does not fit. Later ones must not overtake that.
+	closed bool
+	// rank breaks ties. It counts from the proposer that has the first pick.
+	rank int
+	// finish is what it will have spent with its first contender, and turn is its index in the heap, or -1.
+	finish Weight
+	turn   int
+}
+
+func (q *queue) first() *contender {
+	switch {
+	case q.closed:
+	case len(q.returned) > 0:
+		return q.returned[0]
+	case len(q.rest) > 0:
+		return q.rest[0]
+	}
+	return nil
+}
+
+func (q *queue) pop() {
+	if len(q.returned) > 0 {
+		q.returned = q.returned[1:]
+	} else {
+		q.rest = q.rest[1:]
+	}
+}
+
+type chooser struct {
+	choice Choice
+	// room is the weight that the block can still take.
+	room   Weight
+	queues []queue
+	turns  turns
+}
+
+func newChooser(d *Draft) *chooser {
+	e := d.after.Epoch
+	c := &chooser{room: e.Rules.BlockWeight(), queues: make([]queue, len(e.Validators))}
+	first := int(firstPick(d.Height, len(c.queues)))
+	for i := range c.queues {
+		c.queues[i] = queue{rank: (i - first + len(c.queues)) % len(c.queues), turn: -1}
+	}
+	most := min(Weight(len(d.Candidates)), 2*e.Rules.blockTransactions())
+	c.choice.Transactions = make([]Transaction, 0, most)
+	c.choice.IDs = make([]crypto.Digest, 0, most)
+	return c
+}
+
+// enqueue puts into their queues the candidates that have a chance.
+func (c *chooser) enqueue(d *Draft, window *Window, ledger Ledger) error {
+	rules := d.after.Epoch.Rules
+	contenders := make([]contender, len(d.Candidates))
+	known := make(map[shortID]*contender, len(d.Candidates))
+	senders := make(map[string]*sender)
+	for i := range d.Candidates {
+		candidate := &d.Candidates[i]
+		candidate.ID = ID(candidate.Data)
+		age := StampOf(d.Height) - candidate.Stamp
+		if age > Stamp(rules.Window) || window.Has(candidate.ID) {
+			continue
+		}
+		t := known[shorten(candidate.ID)]
+		if t == nil {
+			traits, described := ledger.Describe(candidate.Data)
+			t = &contenders[i]
+			*t = contender{Candidate: candidate, weight: rules.Weigh(traits.Weight), sequence: traits.Sequence}
+			if !described || t.weight > c.room {
+				continue
+			}
+			var err error
+			t.sender, err = c.sender(senders, traits.Sender, ledger)
+			if err != nil {
+				return err
+			}
+			known[shorten(candidate.ID)] = t
+		}
+		q := &c.queues[candidate.Proposer]
+		q.rest = append(q.rest, t)
+	}
+	return nil
+}
+
+// sender returns nil for the empty name.
+func (c *chooser) sender(senders map[string]*sender, name string, ledger Ledger) (*sender, error) {
+	if s := senders[name]; s != nil || name == "" {
+		return s, nil
+	}
+	next, err := ledger.NextSequence(name)
+	senders[name] = &sender{next: next}
+	c.choice.Senders = append(c.choice.Senders, name)
+	return senders[name], err
+}
+
+// pick deals with the first contender of a queue, if it has one.
+func (c *chooser) pick(q *queue) {
+	t := q.first()
+	switch {
+	case t == nil:
+	case t.picked || (t.sender != nil && t.sequence < t.sender.next):
+		q.pop()
+	case t.sender != nil && t.sequence > t.sender.next:
+		q.pop()
+		t.sender.wait(copyOf{t, q})
+	case t.weight > c.room:
+		q.closed = true
+	default:
+		q.pop()
+		c.take(q, t)
+	}
+}
+
+func (s *sender) wait(t copyOf) {
+	if s.early == nil {
+		s.early = make(map[Sequence][]copyOf)
+	}
+	s.early[t.sequence] = append(s.early[t.sequence], t)
+}
+
+// take puts a contender into the block, and returns to their queues those that have waited for it.
+func (c *chooser) take(q *queue, t *contender) {
+	t.picked = true
+	q.spent += t.weight
+	c.room -= t.weight
+	c.choice.Transactions = append(c.choice.Transactions, t.Transaction)
+	c.choice.IDs = append(c.choice.IDs, t.ID)
+	if t.sender == nil {
+		return
+	}
+	t.sender.next++
+	for _, waiting := range t.sender.early[t.sender.next] {
+		waiting.queue.returned = append(waiting.queue.returned, waiting.contender)
+		c.schedule(waiting.queue)
+	}
+	delete(t.sender.early, t.sender.next)
+}
+
+// schedule gives a queue its place among the turns, after its first contender or its spending has changed.
+func (c *chooser) schedule(q *queue) {
+	t := q.first()
+	if t != nil {
+		q.finish = q.spent + t.weight
+	}
+	switch {
+	case t != nil && q.turn < 0:
+		heap.Push(&c.turns, q)
+	case t != nil:
+		heap.Fix(&c.turns, q.turn)
+	case q.turn >= 0:
+		heap.Remove(&c.turns, q.turn)
+	}
+}
+
+// turns is a heap of the queues that have a contender. No two of them compare equal, so its order is fully defined.
+type turns []*queue
+
+func (h turns) Len() int { return len(h) }
+
+func (h turns) Less(i, j int) bool {
+	if h[i].finish != h[j].finish {
+		return h[i].finish < h[j].finish
+	}
+	return h[i].rank < h[j].rank
+}
+
+func (h turns) Swap(i, j int) {
+	h[i], h[j] = h[j], h[i]
+	h[i].turn = i
+	h[j].turn = j
+}
+
+func (h *turns) Push(item any) {
+	q := item.(*queue)
+	q.turn = len(*h)
+	*h = append(*h, q)
+}
+
+func (h *turns) Pop() any {
+	last := len(*h) - 1
+	q := (*h)[last]
+	q.turn = -1
+	*h = (*h)[:last]
+	return q
+}

@@ -1,0 +1,81 @@
+package store
+
+import (
+	"errors"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/internal/codec"
+)
+
+// The log of the pool carries a node's transactions over an orderly restart. Each save is some records of package pool,
+// and then a seal that counts them. Only a seal at the very end of the log counts, so a save that was cut short does not.
+
+func (s *Store) withPool(use func(*log) error) error {
+	l := &log{name: "pool"}
+	err := l.open(s.disk)
+	if err == nil {
+		err = use(l)
+	}
+	return errors.Join(err, l.close())
+}
+
+// SavePool returns once some records are durable, for the next run to take.
+func (s *Store) SavePool(records [][]byte) error {
+	if len(records) == 0 {
+		return nil
+	}
+	return s.withPool(func(l *log) error { return savePool(l, records) })
+}
+
+func savePool(l *log, records [][]byte) error {
+	seal := codec.Begin(format.KindPoolSeal, 0)
+	seal.U64(uint64(len(records)))
+	start, err := l.append(append(records, seal)...)
+	if err != nil {
+		return err
+	}
+	return l.trim(start)
+}
+
+// TakePool returns what the last run has saved, and forgets it. Otherwise a crash would bring back transactions that are in blocks by then.
+func (s *Store) TakePool() (records [][]byte, err error) {
+	err = s.withPool(func(l *log) error {
+		records, err = readPool(l)
+		if err != nil || len(records) == 0 {
+			return err
+		}
+		return savePool(l, nil)
+	})
+	return records, err
+}
+
+func readPool(l *log) ([][]byte, error) {
+	if l.start() == l.end() {
+		return nil, nil
+	}
+	sealAt := l.end() - 1
+	seal, err := l.read(sealAt)
+	if err != nil {
+		return nil, err
+	}
+	r, kind := codec.Open(seal)
+	if kind != format.KindPoolSeal {
+		return nil, nil
+	}
+	count := Position(r.U64())
+	if count > sealAt-l.start() {
+		r.Fail(errors.New("it counts more records than there are"))
+	}
+	if err := r.Finish("record"); err != nil {
+		return nil, l.damaged(sealAt, err)
+	}
+	var records [][]byte
+	for at := sealAt - count; at < sealAt; at++ {
+		record, err := l.read(at)
+		if err != nil {
+			return nil, err
+		}
+		records = append(records, record)
+	}
+	return records, nil
+}
