@@ -80,7 +80,7 @@ func TestAValidatorStartsFromASnapshot(t *testing.T) {
 			require.NoError(t, w.host(4).stop())
 			w.commit(5, "it is needed now")
 			require.Equal(t, snapshot+1, h.Status().First)
-			require.Equal(t, []string{"bodies", "epoch-2", "epochs", "headers", "pool"}, h.disk.Names())
+			require.Equal(t, []string{"bodies", "epoch-2", "epochs", "headers", "pool", "receipts"}, h.disk.Names())
 
 			require.NoError(t, h.stop())
 			w.start(5)

@@ -25,6 +25,13 @@ const (
 	KindPoolSeal
 )
 
+// These are the kinds of the records of receipts and of their index, for which 176 to 183 are set aside.
+const (
+	KindChunkRecord codec.Kind = 176 + iota
+	KindClosingRecord
+	KindPageRecord
+)
+
 func writeAuthors(w *codec.Writer, authors []dag.Author) {
 	codec.WriteList(w, authors, func(a dag.Author) { w.U16(uint16(a)) })
 }

@@ -86,6 +86,14 @@ func (l *log) append(records ...[]byte) (Position, error) {
 	return Position(first), l.failed("syncing", l.storage.Sync())
 }
 
+// write appends records, which can be read at once. They are durable after [log.sync].
+func (l *log) write(records ...[]byte) error {
+	_, err := l.storage.Append(records...)
+	return l.failed("appending to", err)
+}
+
+func (l *log) sync() error { return l.failed("syncing", l.storage.Sync()) }
+
 func (l *log) trim(before Position) error {
 	if before <= l.start() {
 		return nil

@@ -5,12 +5,14 @@
 // only what is durable, and never half of a write.
 //
 // A body is durable before its header is written, and so is the end of an epoch.
+//
+// Receipts are apart from all this. They have logs of their own, which archive.go draws, and a
+// reader sees those of a block as soon as all are written.
 package store
 
 import (
 	"errors"
 	"fmt"
-	"sync"
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
@@ -36,7 +38,7 @@ func RemoveEpochLogs(disk Disk, first, last uint64) error {
 	return nil
 }
 
-// A Store is three logs.
+// A Store is the logs of a chain.
 type Store struct {
 	rules *format.Rules
 	disk  Disk
@@ -46,19 +48,23 @@ type Store struct {
 	headers *log
 	// bodies has each block that was about to be applied, in parts.
 	bodies *log
-
-	mu   sync.Mutex
-	kept map[format.Height]kept
+	// receipts has what became of each transaction, and an index of that.
+	receipts *archive
 }
 
 // Open opens the store of a chain, which is empty if the disk is new.
 func Open(rules *format.Rules, disk Disk) (*Store, error) {
+	return openSized(rules, disk, tunedSizes())
+}
+
+func openSized(rules *format.Rules, disk Disk, sizes sizes) (*Store, error) {
 	s := &Store{
-		rules:   rules,
-		disk:    disk,
-		epochs:  &log{name: "epochs"},
-		headers: &log{name: "headers"},
-		bodies:  &log{name: "bodies"},
+		rules:    rules,
+		disk:     disk,
+		epochs:   &log{name: "epochs"},
+		headers:  &log{name: "headers"},
+		bodies:   &log{name: "bodies"},
+		receipts: newArchive(disk, sizes),
 	}
 	if err := s.open(disk); err != nil {
 		return nil, errors.Join(err, s.Close())
@@ -72,15 +78,19 @@ func (s *Store) open(disk Disk) error {
 			return err
 		}
 	}
+	claim := s.checkClaim
 	if s.epochs.end() == 0 {
-		return s.claim()
+		claim = s.claim
 	}
-	return s.checkClaim()
+	if err := claim(); err != nil {
+		return err
+	}
+	return s.receipts.open(disk)
 }
 
 // Close closes the logs. A later read returns consensus.ErrStopped.
 func (s *Store) Close() error {
-	return errors.Join(s.bodies.close(), s.headers.close(), s.epochs.close())
+	return errors.Join(s.receipts.close(), s.bodies.close(), s.headers.close(), s.epochs.close())
 }
 
 // claim marks a new store with the genesis.

@@ -1,0 +1,195 @@
+package store
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+)
+
+// An index is the tail and the levels that archive.go draws. It decides which runs are written and dropped.
+type index struct {
+	disk  Disk
+	sizes sizes
+	tail  tail
+	// levels are those whose logs are open. The higher a level, the older are its records.
+	levels []*level
+	binder binder
+}
+
+// open finds the runs of a log of receipts with the given bounds, and leaves the tail empty after them.
+func (x *index) open(start, end Position) error {
+	// A disk cannot list its logs, and to open one creates it. But a level has no
+	// log until the one below has pages, and level 0 none until a tail has been full.
+	for more := end >= x.sizes.runRecords; more; {
+		l, err := x.openLevel()
+		if err != nil {
+			return err
+		}
+		more = l.log.end() > 0
+	}
+	covered := start
+	for number, l := range slices.Backward(x.levels) {
+		if err := l.load(covered); err != nil {
+			return err
+		}
+		if len(l.runs) > 0 {
+			covered = l.runs[len(l.runs)-1].end
+		}
+		if covered > end {
+			return l.log.failed("loading", errors.New("it is ahead of the log of receipts"))
+		}
+		if number == 0 {
+			// The tail from which that was written is lost, and the next may have more records.
+			l.draft = nil
+		}
+	}
+	x.tail = newTail(covered, 0)
+	return nil
+}
+
+func (x *index) openLevel() (*level, error) {
+	l := &level{log: &log{name: fmt.Sprint("index-", len(x.levels))}}
+	x.levels = append(x.levels, l)
+	return l, l.log.open(x.disk)
+}
+
+// level returns a level, which may be the first that has no log yet.
+func (x *index) level(number int) (*level, error) {
+	if number < len(x.levels) {
+		return x.levels[number], nil
+	}
+	l, err := x.openLevel()
+	if err == nil && l.log.end() > 0 {
+		err = l.log.failed("opening", errors.New("it has records, but the log from which they came has lost its own"))
+	}
+	return l, err
+}
+
+func (x *index) close() error {
+	var err error
+	for _, l := range x.levels {
+		err = errors.Join(err, l.log.close())
+	}
+	return err
+}
+
+// runs returns a new list of the runs of all levels.
+func (x *index) runs() []run {
+	var all []run
+	for _, l := range x.levels {
+		all = append(all, l.runs...)
+	}
+	return all
+}
+
+// full reports whether the tail should become a run.
+func (x *index) full() bool { return x.tail.end-x.tail.start >= x.sizes.runRecords }
+
+// flush makes a run of the tail, whose records must be durable.
+func (x *index) flush() error {
+	l, err := x.level(0)
+	if err != nil {
+		return err
+	}
+	l.begin(x.tail.span)
+	l.draft.source, err = newStream(sorted(x.tail.entries), nil, entry{})
+	if err != nil {
+		return err
+	}
+	if err := l.extend(math.MaxUint64, &x.binder); err != nil {
+		return err
+	}
+	// Readers may still have the old entries.
+	x.tail = newTail(x.tail.end, len(x.tail.entries))
+	return nil
+}
+
+// merge advances the merge of each level by so many pages.
+func (x *index) merge(pages Position) error {
+	for number := range len(x.levels) {
+		if err := x.beginMerge(number); err != nil {
+			return err
+		}
+		if to := x.merging(number); to != nil {
+			if err := x.advance(x.levels[number], to, pages); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// merging returns the level above a level if runs are being merged into it, or else nil.
+func (x *index) merging(number int) *level {
+	if number+1 == len(x.levels) || x.levels[number+1].draft == nil {
+		return nil
+	}
+	return x.levels[number+1]
+}
+
+// beginMerge starts to merge the oldest runs of a level, if it has enough and is not being merged.
+func (x *index) beginMerge(number int) error {
+	runs := x.levels[number].runs
+	if len(runs) < x.sizes.mergeRuns || x.merging(number) != nil {
+		return nil
+	}
+	to, err := x.level(number + 1)
+	if err != nil {
+		return err
+	}
+	joined := runs[0].span
+	for _, r := range runs[1:x.sizes.mergeRuns] {
+		joined = joined.join(r.span)
+	}
+	to.begin(joined)
+	return nil
+}
+
+// advance writes pages of a merge. Its draft says which runs are read and how far, so it goes on after a restart.
+func (x *index) advance(from, to *level, pages Position) (err error) {
+	d := to.draft
+	if d.source == nil {
+		d.source, err = newStream(nil, from.upTo(d.end), d.resume)
+		if err != nil {
+			return err
+		}
+	}
+	if d.source.ended() {
+		// What was left was in runs that have been dropped. A page cannot be empty, so the others wait for the next merge.
+		to.draft = nil
+		return nil
+	}
+	if err := to.extend(pages, &x.binder); err != nil {
+		return err
+	}
+	if to.draft == nil {
+		from.forget(d.end)
+	}
+	return nil
+}
+
+// drop gives up the runs and drafts that have entries only of records before a position.
+func (x *index) drop(start Position) {
+	for number, l := range x.levels {
+		to := x.merging(number)
+		if !l.forget(start) || to == nil {
+			continue
+		}
+		// The merge must not read on in a run that will be trimmed.
+		to.draft.source = nil
+		if to.draft.end <= start {
+			to.draft = nil
+		}
+	}
+}
+
+// free trims at most so many pages of each level. No newest view may have a run that was given up.
+func (x *index) free(pages Position) error {
+	for _, l := range x.levels {
+		if err := l.free(pages); err != nil {
+			return err
+		}
+	}
+	return nil
+}

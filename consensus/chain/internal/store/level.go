@@ -1,0 +1,163 @@
+package store
+
+import (
+	"errors"
+	"slices"
+
+	"github.com/odontoceti-bft/odontoceti/internal/codec"
+)
+
+// A level is a log of runs.
+type level struct {
+	log *log
+	// runs are those that are whole and still needed, the oldest first.
+	runs []run
+	// draft is nil unless the log ends with a run that is being written.
+	draft *draft
+	// synced and freed are the positions up to which the log was last synced and trimmed.
+	synced, freed Position
+}
+
+// A draft is a run that lacks its last page.
+type draft struct {
+	run
+	// resume is the least entry that may come next.
+	resume entry
+	// source yields the entries that are left. If it is nil, it can be made again from resume.
+	source *stream
+}
+
+// load finds the runs that have entries of records from a position on. It reads the last page of each, from the newest.
+func (l *level) load(from Position) error {
+	start := l.log.start()
+	end := l.log.end()
+	l.freed = start
+	l.synced = end
+	for next := end; next > start; {
+		p, err := readPage(l.log, next-1, nil)
+		if err != nil {
+			return err
+		}
+		if p.end <= from || p.number >= next-start {
+			break
+		}
+		r := run{span: p.span, log: l.log, pages: Extent{Start: next - 1 - p.number, End: next}}
+		switch {
+		case p.last && len(l.runs) > 0 && r.end >= l.runs[len(l.runs)-1].end:
+			return l.log.damaged(next-1, errors.New("its run is out of order"))
+		case p.last:
+			l.runs = append(l.runs, r)
+		case next == end:
+			l.draft = &draft{run: r, resume: successor(p.entries)}
+		}
+		next = r.pages.Start
+	}
+	slices.Reverse(l.runs)
+	return nil
+}
+
+// successor returns the least entry that is above the last of a page.
+func successor(entries []entry) entry {
+	e := entries[len(entries)-1]
+	e.at++
+	return e
+}
+
+// begin starts a draft at the end of the log.
+func (l *level) begin(s span) {
+	end := l.log.end()
+	l.draft = &draft{run: run{span: s, log: l.log, pages: Extent{Start: end, End: end}}}
+}
+
+// extend writes at most so many pages of the draft. Its source must have entries. If that ends, the draft becomes a durable run.
+func (l *level) extend(pages Position, b *binder) error {
+	d := l.draft
+	for pages > 0 && !d.source.ended() {
+		records, err := b.bind(d, pages)
+		if err != nil {
+			return err
+		}
+		if err := l.log.write(records...); err != nil {
+			return err
+		}
+		pages -= Position(len(records))
+	}
+	if !d.source.ended() && d.pages.End-l.synced < b.sizes.syncPages {
+		return nil
+	}
+	if err := l.log.sync(); err != nil {
+		return err
+	}
+	l.synced = d.pages.End
+	if d.source.ended() {
+		l.runs = append(l.runs, d.run)
+		l.draft = nil
+	}
+	return nil
+}
+
+// upTo returns the runs that have entries only of records before a position.
+func (l *level) upTo(end Position) []run {
+	count := 0
+	for count < len(l.runs) && l.runs[count].end <= end {
+		count++
+	}
+	return l.runs[:count]
+}
+
+// forget gives up those runs, and reports whether there were any.
+func (l *level) forget(end Position) bool {
+	count := len(l.upTo(end))
+	l.runs = l.runs[count:]
+	return count > 0
+}
+
+// free trims at most so many of the pages that are no longer needed.
+func (l *level) free(pages Position) error {
+	needed := l.log.end()
+	if l.draft != nil {
+		needed = l.draft.pages.Start
+	}
+	if len(l.runs) > 0 {
+		needed = l.runs[0].pages.Start
+	}
+	before := min(needed, l.freed+pages)
+	if before == l.freed {
+		return nil
+	}
+	l.freed = before
+	return l.log.trim(before)
+}
+
+// A binder makes pages, in buffers that it uses again.
+type binder struct {
+	sizes   sizes
+	entries []entry
+	buffer  codec.Writer
+}
+
+// bind adds at most so many pages to a draft, and at most a batch. The records are good until the next call.
+func (b *binder) bind(d *draft, pages Position) ([][]byte, error) {
+	var records [][]byte
+	b.buffer = b.buffer[:0]
+	for range min(pages, Position(b.sizes.batchRecords)) {
+		b.entries = b.entries[:0]
+		for len(b.entries) < b.sizes.pageEntries && !d.source.ended() {
+			e, err := d.source.next()
+			if err != nil {
+				return nil, err
+			}
+			b.entries = append(b.entries, e)
+		}
+		p := page{span: d.span, number: d.pages.End - d.pages.Start, last: d.source.ended(), entries: b.entries}
+		start := len(b.buffer)
+		p.write(&b.buffer)
+		records = append(records, b.buffer[start:])
+		d.pages.End++
+		d.resume = successor(p.entries)
+		if p.last {
+			break
+		}
+	}
+	return records, nil
+}
