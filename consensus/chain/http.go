@@ -6,61 +6,97 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"runtime"
 	"strings"
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 )
 
-// HTTP returns the source that a [Handler] serves at a URL such as "http://host:8080". A nil client is one
-// that follows no redirect. One with a Timeout cuts long feeds short, and a node then opens them again.
-func HTTP(url string, client *http.Client) Source {
+// HTTP is [HTTPTracker], for those that need only a [Source].
+func HTTP(url string, client *http.Client) Source { return HTTPTracker(url, client) }
+
+// HTTPTracker returns the client of a [Handler] at a URL such as "http://host:8080". Its feeds also
+// pass through proxies and middleware that buffer responses.
+//
+// A nil client is one with the settings of [http.DefaultTransport] that follows no redirect, keeps its connections,
+// and finds a dead one within seconds. Those connections are its own, so keep the result rather than make one for each call.
+//
+// Each error of Submit wraps [consensus.ErrOutcomeUnknown] if the transaction may have been taken. Otherwise it wraps
+// [consensus.ErrInvalidTransaction], [consensus.ErrQueueFull] or [ErrRefused]. Those of Lookup and Wait
+// wrap [errors.ErrUnsupported] if the server has no receipts.
+func HTTPTracker(url string, client *http.Client) Tracker {
+	r := &remote{url: strings.TrimSuffix(url, "/"), client: client}
 	if client == nil {
-		client = &http.Client{CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }}
+		r.client, r.pool = newHTTPClient()
 	}
-	return remote{strings.TrimSuffix(url, "/"), client}
+	if r.pool != nil {
+		// A Source has no Close, and each idle connection has a socket and goroutines.
+		runtime.AddCleanup(r, (*http.Transport).CloseIdleConnections, r.pool)
+	}
+	return r
 }
 
+// A remote is the client of a [Handler]. It trusts nothing that it reads.
 type remote struct {
 	url    string
 	client *http.Client
+	// pool has the client's connections, or is nil if others share those.
+	pool *http.Transport
 }
 
-func (r remote) Feed(ctx context.Context, q Query) (io.ReadCloser, error) {
-	path := fmt.Sprintf("/feed?trusted=%d&from=%d&count=%d&headers_only=%t", q.Trusted, q.From, q.Count, q.HeadersOnly)
-	return r.request(ctx, http.MethodGet, path, nil, http.StatusOK)
+// A remoteAnswer is a response whose body is open until cancel is called, or the request's context ends.
+type remoteAnswer struct {
+	status int
+	body   io.Reader
+	// request is the one that was answered, which after a redirect is not the one that was sent.
+	request *http.Request
+	cancel  context.CancelFunc
 }
 
-func (r remote) Submit(ctx context.Context, tx []byte) error {
-	path := "/transactions"
-	if deadline, set := ctx.Deadline(); set { // the server gives up first, and so can tell that its queue is full
-		path += fmt.Sprintf("?timeout=%dms", max(time.Until(deadline).Milliseconds()*3/4, 1))
-	}
-	// The client may read the body after it has returned.
-	body, err := r.request(ctx, http.MethodPost, path, bytes.NewReader(bytes.Clone(tx)), http.StatusAccepted)
-	if err == nil {
-		_ = body.Close()
-	}
-	return err
-}
-
-func (r remote) request(ctx context.Context, method, path string, body io.Reader, want int) (io.ReadCloser, error) {
-	request, err := http.NewRequestWithContext(ctx, method, r.url+path, body)
+// get asks for a media type. hold is how long the server may rightly wait before it answers.
+func (r *remote) get(ctx context.Context, path, mediaType string, hold time.Duration) (*remoteAnswer, error) {
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, r.url+path, nil)
 	if err != nil {
-		return nil, fmt.Errorf("chain: %w", err)
+		return nil, err
 	}
-	response, err := r.client.Do(request)
+	request.Header.Set("Accept", mediaType+", */*;q=0.1")
+	return r.send(request, hold)
+}
+
+func (r *remote) send(request *http.Request, hold time.Duration) (*remoteAnswer, error) {
+	ctx, cancel := context.WithCancel(request.Context())
+	sent := time.Now()
+	response, err := r.client.Do(request.WithContext(ctx)) //nolint:bodyclose // when the context ends
 	if err != nil {
-		return nil, fmt.Errorf("chain: %w", err)
+		// What has killed one connection has likely killed the idle ones too, and each would cost another request.
+		suspect := ctx.Err() == nil || time.Since(sent) > hold+tuning.SuspectSilence
+		if suspect && r.pool != nil {
+			r.pool.CloseIdleConnections()
+		}
+		cancel()
+		return nil, err
 	}
-	if response.StatusCode == want {
-		return response.Body, nil
+	context.AfterFunc(ctx, func() { _ = response.Body.Close() })
+	if response.Request != nil {
+		request = response.Request
 	}
-	defer func() { _ = response.Body.Close() }()
-	reason, _ := io.ReadAll(io.LimitReader(response.Body, tuning.ErrorBodyBytes))
-	err = fmt.Errorf("%s answered %d: %q", request.URL.Redacted(), response.StatusCode, bytes.TrimSpace(reason))
-	if sentinel := statuses()[response.StatusCode]; sentinel != nil {
-		return nil, fmt.Errorf("chain: %w: %w", sentinel, err)
-	}
-	return nil, fmt.Errorf("chain: %w", err)
+	return &remoteAnswer{status: response.StatusCode, body: response.Body, request: request, cancel: cancel}, nil
+}
+
+// finish closes the answer. It first reads a rest that is small and prompt, since HTTP/1 must otherwise drop the connection.
+func (a *remoteAnswer) finish() {
+	timer := time.AfterFunc(tuning.DrainTime, a.cancel)
+	defer timer.Stop()
+	_, _ = io.CopyN(io.Discard, a.body, tuning.DrainBytes)
+	a.cancel()
+}
+
+// complaint describes an answer whose status is not the wanted one. It quotes the server's text, which may be anything.
+func (a *remoteAnswer) complaint() error {
+	// The status is the verdict, and must not wait for a text that does not come.
+	timer := time.AfterFunc(tuning.SuspectSilence, a.cancel)
+	defer timer.Stop()
+	text, _ := io.ReadAll(io.LimitReader(a.body, tuning.ErrorBodyBytes))
+	return fmt.Errorf("%s answered %d: %q", a.request.URL.Redacted(), a.status, bytes.TrimSpace(text))
 }
