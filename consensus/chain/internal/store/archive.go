@@ -21,6 +21,9 @@ package store
 //   - A block counts once its closing is there, and a run once its last page is.
 //   - Records are durable before a run that leads to them is written.
 //   - A run is durable before those from which it was merged are trimmed.
+//
+// The tail has fewer than 1,200 records, or 120,000 entries. With the buffers for sorting and writing
+// that is about 10 MB at most, and nothing until it is needed. A merge or a lookup holds one page of each run.
 
 import (
 	"errors"
@@ -61,8 +64,9 @@ type archive struct {
 	index index
 	// highest is the greatest height that was ever put, and lowest is the least that readers are shown.
 	highest, lowest format.Height
-	// needed is the first record that no trim has given up, and nothing more can go by a trim below the height neededUntil.
-	needed      Position
+	// needed is the first record that no trim has given up.
+	needed Position
+	// neededUntil is a height below which no trim can give up that record, so that such a trim reads nothing.
 	neededUntil format.Height
 	// untended counts the records that have come since the index was tended.
 	untended Position
@@ -75,8 +79,8 @@ func newArchive(disk Disk, sizes sizes) *archive {
 	return &archive{log: &log{name: "receipts"}, sizes: sizes, index: index{disk: disk, sizes: sizes, binder: binder{sizes: sizes}}}
 }
 
-func (a *archive) open(disk Disk) error {
-	if err := a.log.open(disk); err != nil {
+func (a *archive) open() error {
+	if err := a.log.open(a.index.disk); err != nil {
 		return err
 	}
 	start := a.log.start()
@@ -203,7 +207,7 @@ func (a *archive) tend() error {
 
 // trim gives up the records that were written before any height above the given one.
 func (a *archive) trim(height format.Height) error {
-	// Thus a search for an id that has occurred very often passes over none of its trimmed entries.
+	// Runs keep their trimmed entries for long. Readers start above those, which may be millions for one id.
 	if height >= a.lowest {
 		a.lowest = height + 1
 		a.publish()

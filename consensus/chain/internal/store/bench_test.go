@@ -25,7 +25,7 @@ func BenchmarkPutReceipts(b *testing.B) {
 			for b.Loop() {
 				height++
 				// This makes new ids for much less than hashes would cost.
-				for _, encoded := range list.All() {
+				for encoded := range encodings(list) {
 					binary.BigEndian.PutUint64(encoded, binary.BigEndian.Uint64(encoded)*6364136223846793005+1)
 				}
 				require.NoError(b, s.PutReceipts(headerAt(height), list))

@@ -43,9 +43,9 @@ func compareEntries(a, b entry) int {
 	return cmp.Or(cmp.Compare(a.low, b.low), cmp.Compare(a.height, b.height), cmp.Compare(a.at, b.at))
 }
 
-// sorted returns a copy of the entries, in order and without repetitions. It first deals them into
-// buckets by the start of their keys, which leaves little to compare unless those were chosen.
-func sorted(entries []entry) []entry {
+// sorted returns a copy of the entries, in order and without repetitions, in a buffer if that has room. It first
+// deals them into buckets by the start of their keys, which leaves little to compare unless those were chosen.
+func sorted(entries, buffer []entry) []entry {
 	width := bits.Len(uint(len(entries)))
 	shift := 64 - width
 	// next has the size of each bucket at first, and then the place of its next entry.
@@ -58,7 +58,7 @@ func sorted(entries []entry) []entry {
 		next[bucket] = total
 		total += size
 	}
-	result := make([]entry, len(entries))
+	result := slices.Grow(buffer[:0], len(entries))[:len(entries)]
 	for _, e := range entries {
 		bucket := e.high >> shift
 		result[next[bucket]] = e
@@ -108,8 +108,8 @@ func (t *tail) add(s slip) {
 	if s.header != nil {
 		t.entries = append(t.entries, entry{key: heightKey(s.height), height: s.height, at: at})
 	}
-	for receipt := range s.list.All() {
-		t.entries = append(t.entries, entry{key: idKey(&receipt.ID), height: s.height, at: at})
+	for encoded := range encodings(s.list) {
+		t.entries = append(t.entries, entry{key: idKey((*crypto.Digest)(encoded)), height: s.height, at: at})
 	}
 	t.span = t.join(span{end: at + 1, lowest: s.height, highest: s.height})
 }
@@ -118,10 +118,15 @@ func (t *tail) add(s slip) {
 func (t *tail) matches(k key, from format.Height) []entry {
 	var found []entry
 	for i := range t.entries {
-		if e := &t.entries[i]; e.key == k && e.height >= from {
+		e := &t.entries[i]
+		if e.key != k || e.height < from {
+			continue
+		}
+		// One entry serves for all repetitions in a record.
+		if len(found) == 0 || found[len(found)-1].at != e.at {
 			found = append(found, *e)
 		}
 	}
 	slices.SortFunc(found, compareEntries)
-	return slices.Compact(found)
+	return found
 }

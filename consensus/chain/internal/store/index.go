@@ -15,6 +15,8 @@ type index struct {
 	// levels are those whose logs are open. The higher a level, the older are its records.
 	levels []*level
 	binder binder
+	// sorted saves an allocation for each flush.
+	sorted []entry
 }
 
 // open finds the runs of a log of receipts with the given bounds, and leaves the tail empty after them.
@@ -40,7 +42,7 @@ func (x *index) open(start, end Position) error {
 			return l.log.failed("loading", errors.New("it is ahead of the log of receipts"))
 		}
 		if number == 0 {
-			// The tail from which that was written is lost, and the next may have more records.
+			// A flush that was cut short begins anew, since the tail may have more records by then.
 			l.draft = nil
 		}
 	}
@@ -93,7 +95,8 @@ func (x *index) flush() error {
 		return err
 	}
 	l.begin(x.tail.span)
-	l.draft.source, err = newStream(sorted(x.tail.entries), nil, entry{})
+	x.sorted = sorted(x.tail.entries, x.sorted)
+	l.draft.source, err = newStream(x.sorted, nil, entry{})
 	if err != nil {
 		return err
 	}
@@ -184,7 +187,7 @@ func (x *index) drop(start Position) {
 	}
 }
 
-// free trims at most so many pages of each level. No newest view may have a run that was given up.
+// free trims at most so many pages of each level. A view without the runs that were given up must be published first.
 func (x *index) free(pages Position) error {
 	for _, l := range x.levels {
 		if err := l.free(pages); err != nil {

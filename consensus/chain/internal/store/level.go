@@ -129,27 +129,23 @@ func (l *level) free(pages Position) error {
 	return l.log.trim(before)
 }
 
-// A binder makes pages, in buffers that it uses again.
+// A binder makes pages, in a buffer that it uses again.
 type binder struct {
-	sizes   sizes
-	entries []entry
-	buffer  codec.Writer
+	sizes  sizes
+	buffer codec.Writer
 }
 
 // bind adds at most so many pages to a draft, and at most a batch. The records are good until the next call.
 func (b *binder) bind(d *draft, pages Position) ([][]byte, error) {
 	var records [][]byte
 	b.buffer = b.buffer[:0]
+	room := make([]entry, b.sizes.pageEntries)
 	for range min(pages, Position(b.sizes.batchRecords)) {
-		b.entries = b.entries[:0]
-		for len(b.entries) < b.sizes.pageEntries && !d.source.ended() {
-			e, err := d.source.next()
-			if err != nil {
-				return nil, err
-			}
-			b.entries = append(b.entries, e)
+		entries, err := d.source.take(room)
+		if err != nil {
+			return nil, err
 		}
-		p := page{span: d.span, number: d.pages.End - d.pages.Start, last: d.source.ended(), entries: b.entries}
+		p := page{span: d.span, number: d.pages.End - d.pages.Start, last: d.source.ended(), entries: entries}
 		start := len(b.buffer)
 		p.write(&b.buffer)
 		records = append(records, b.buffer[start:])

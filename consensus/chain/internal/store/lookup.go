@@ -24,15 +24,18 @@ type view struct {
 func (v *view) entries(k key, from, to format.Height) iter.Seq2[entry, error] {
 	return func(yield func(entry, error) bool) {
 		s, err := v.seek(k, max(from, v.lowest), to)
-		for err == nil && !s.ended() {
-			var e entry
-			e, err = s.next()
-			if err == nil && (e.key != k || e.height > to || !yield(e, nil)) {
-				return
-			}
-		}
 		if err != nil {
 			yield(entry{}, err)
+			return
+		}
+		for next := make([]entry, 1); !s.ended(); {
+			if _, err := s.take(next); err != nil {
+				yield(entry{}, err)
+				return
+			}
+			if e := next[0]; e.key != k || e.height > to || !yield(e, nil) {
+				return
+			}
 		}
 	}
 }

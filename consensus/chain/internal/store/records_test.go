@@ -60,6 +60,7 @@ func FuzzSlip(f *testing.F) {
 		if s, err := decodeSlip(data); err == nil {
 			var w codec.Writer
 			s.write(&w)
+			require.Len(t, s.list.IDs(), len(slices.Collect(encodings(s.list))))
 			require.Equal(t, data, []byte(w))
 		}
 	})

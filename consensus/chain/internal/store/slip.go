@@ -1,8 +1,10 @@
 package store
 
 import (
+	"encoding/binary"
 	"errors"
 	"fmt"
+	"iter"
 
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/internal/codec"
@@ -25,12 +27,28 @@ type slip struct {
 
 var errMalformedReceipt = errors.New("a receipt is malformed")
 
+// encodings yields those of the receipts in a list, and ends early at one that is malformed.
+// It is several times quicker than [format.Receipts.All], because it decodes only their lengths.
+func encodings(list format.Receipts) iter.Seq[format.Receipts] {
+	// A receipt starts with an id, a code, and the length of its data.
+	const lengthAt, dataAt = 32 + 4, 32 + 4 + 4
+	return func(yield func(format.Receipts) bool) {
+		for rest := list; len(rest) >= dataAt; {
+			size := dataAt + uint64(binary.BigEndian.Uint32(rest[lengthAt:]))
+			if size > uint64(len(rest)) || !yield(rest[:size]) {
+				return
+			}
+			rest = rest[size:]
+		}
+	}
+}
+
 // cut returns the records of a block. Their lists are slices of the block's.
 func cut(h *format.Header, list format.Receipts, chunkBytes int) ([]slip, error) {
 	slips := make([]slip, 0, len(list)/chunkBytes+2)
 	var place uint32
 	var start, end int
-	for _, encoded := range list.All() {
+	for encoded := range encodings(list) {
 		if place == 0 || end+len(encoded)-start > chunkBytes {
 			slips = append(slips, slip{height: h.Height, first: place})
 			start = end
@@ -88,7 +106,7 @@ func decodeSlip(data []byte) (slip, error) {
 // checkChunk returns an error unless a list is one or more whole receipts.
 func checkChunk(list format.Receipts) error {
 	size := 0
-	for _, encoded := range list.All() {
+	for encoded := range encodings(list) {
 		size += len(encoded)
 	}
 	if size == 0 || size != len(list) {

@@ -85,7 +85,7 @@ func (s *Store) open(disk Disk) error {
 	if err := claim(); err != nil {
 		return err
 	}
-	return s.receipts.open(disk)
+	return s.receipts.open()
 }
 
 // Close closes the logs. A later read returns consensus.ErrStopped.

@@ -1,5 +1,10 @@
 package store
 
+import (
+	"math"
+	"math/bits"
+)
+
 // A scan reads one run in order, and holds one page of it.
 type scan struct {
 	// entries are the rest of that page. There are none only at the end of the run.
@@ -22,82 +27,95 @@ func (s *scan) fill() error {
 	return err
 }
 
-// A stream reads the entries of several runs in one order.
+// A stream reads the entries of several scans in one order.
 type stream struct {
-	// heap has the scans that are not at their ends. The one with the least next entry is first.
-	heap []head
+	scans []*scan
+	// tree is a tournament. Its second half has the head of each scan, and place i has the lesser
+	// of places 2i and 2i+1. So place 1 has the least, and place 0 is not used.
+	tree []head
 }
 
-// A head is a scan with the start of its next key, which decides nearly every comparison.
+// A head stands for the next entry of a scan.
 type head struct {
+	// high is the start of the entry's key, which decides nearly every comparison. At the end of the scan it is the greatest.
 	high uint64
-	*scan
-}
-
-func (h head) before(other head) bool {
-	if h.high != other.high {
-		return h.high < other.high
-	}
-	return compareEntries(h.entries[0], other.entries[0]) < 0
+	scan int
 }
 
 // newStream returns the stream of some sorted entries, and of those in the runs that are not below a target.
 func newStream(entries []entry, runs []run, target entry) (*stream, error) {
-	s := &stream{heap: make([]head, 0, len(runs)+1)}
-	s.include(&scan{entries: entries})
+	s := &stream{scans: []*scan{{entries: entries}}}
 	for _, r := range runs {
 		found, err := r.seek(target)
 		if err != nil {
 			return nil, err
 		}
-		s.include(found)
+		s.scans = append(s.scans, found)
 	}
-	for i := len(s.heap)/2 - 1; i >= 0; i-- {
-		s.sink(i)
+	count := len(s.scans)
+	s.tree = make([]head, 2*count)
+	for i := range count {
+		s.tree[count+i] = s.head(i)
+	}
+	for i := count - 1; i > 0; i-- {
+		s.tree[i] = s.lesser(s.tree[2*i], s.tree[2*i+1])
 	}
 	return s, nil
 }
 
-func (s *stream) include(source *scan) {
-	if len(source.entries) > 0 {
-		s.heap = append(s.heap, head{high: source.entries[0].high, scan: source})
+func (s *stream) head(scan int) head {
+	if entries := s.scans[scan].entries; len(entries) > 0 {
+		return head{high: entries[0].high, scan: scan}
 	}
+	return head{high: math.MaxUint64, scan: scan}
 }
 
-func (s *stream) ended() bool { return len(s.heap) == 0 }
-
-// next takes the least entry. The stream must not have ended.
-func (s *stream) next() (entry, error) {
-	top := &s.heap[0]
-	e := top.entries[0]
-	top.entries = top.entries[1:]
-	if len(top.entries) == 0 {
-		if err := top.fill(); err != nil {
-			return entry{}, err
-		}
+// lesser returns the head whose entry comes first. A scan at its end comes last.
+func (s *stream) lesser(a, b head) head {
+	first, second := s.scans[a.scan].entries, s.scans[b.scan].entries
+	if len(first) == 0 || len(second) > 0 && compareEntries(second[0], first[0]) < 0 {
+		return b
 	}
-	if len(top.entries) > 0 {
-		top.high = top.entries[0].high
-	} else {
-		last := len(s.heap) - 1
-		*top = s.heap[last]
-		s.heap = s.heap[:last]
-	}
-	s.sink(0)
-	return e, nil
+	return a
 }
 
-// sink moves a scan down the heap to its place.
-func (s *stream) sink(i int) {
-	heap := s.heap
-	for child := 2*i + 1; child < len(heap); child = 2*i + 1 {
-		if child+1 < len(heap) && heap[child+1].before(heap[child]) {
-			child++
+func (s *stream) ended() bool { return len(s.scans[s.tree[1].scan].entries) == 0 }
+
+// take fills a buffer with the next entries, and returns it. It is cut short only if the stream ends.
+func (s *stream) take(buffer []entry) ([]entry, error) {
+	for i := range buffer {
+		winner := s.tree[1].scan
+		source := s.scans[winner]
+		if len(source.entries) == 0 {
+			return buffer[:i], nil
 		}
-		if !heap[child].before(heap[i]) {
-			return
+		buffer[i] = source.entries[0]
+		source.entries = source.entries[1:]
+		if len(source.entries) == 0 {
+			if err := source.fill(); err != nil {
+				return nil, err
+			}
 		}
-		heap[i], heap[child] = heap[child], heap[i]
-		i = child
+		s.replay(winner)
 	}
+	return buffer, nil
+}
+
+// replay mends the tree after a scan has moved on.
+func (s *stream) replay(scan int) {
+	best := s.head(scan)
+	place := len(s.scans) + scan
+	for ; place > 1; place /= 2 {
+		s.tree[place] = best
+		rival := s.tree[place^1]
+		if rival.high == best.high {
+			best = s.lesser(best, rival)
+			continue
+		}
+		// This chooses without a branch, since the processor would guess half of them wrong.
+		_, beaten := bits.Sub64(rival.high, best.high, 0)
+		best.scan += int(beaten) * (rival.scan - best.scan)
+		best.high = min(best.high, rival.high)
+	}
+	s.tree[place] = best
 }
