@@ -113,9 +113,11 @@ func (a *Applier) checkApplication() error {
 }
 
 // restoreReceipts stores those of the application's last block, which is signed, if a crash has taken them.
+// It also checks any outcomes that the application has for that block, so that a restart hides no divergence.
 func (a *Applier) restoreReceipts(r store.Record) error {
 	stored, err := a.hasReceipts(r.Header)
-	if stored || err != nil {
+	checkable := r.Format == format.Format2 && len(a.result.Outcomes) > 0
+	if err != nil || (stored && !checkable) {
 		return err
 	}
 	block, err := a.storedBlock(r.Head, r.Extent)
@@ -126,8 +128,14 @@ func (a *Applier) restoreReceipts(r store.Record) error {
 	if err != nil {
 		return err
 	}
-	if r.Format == format.Format2 && receipts.Summary() != r.Receipts {
-		return nil // They are a lack then, which peers can supply.
+	if r.Format == format.Format2 {
+		err = format.ConfirmReceipts(receipts.Summary(), r.Header)
+	}
+	switch {
+	case err != nil && !checkable:
+		return nil // A snapshot need not have outcomes. They are a lack then, which peers can supply.
+	case err != nil || stored:
+		return err
 	}
 	return a.putReceipts(r.Header, receipts)
 }

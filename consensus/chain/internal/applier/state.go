@@ -54,9 +54,18 @@ func (s *State) Top() format.Place {
 	return top
 }
 
-// Extensible reports whether the block after [State.Top] may be applied. Nothing is applied after
-// a block that ends an epoch until its header is signed, so all unsigned blocks are of one epoch.
+// Extensible reports whether the block after [State.Top] may be applied.
+//
+// In the second format a block links the results before it. If a recalled one is wrong, a further block
+// would be wrong too, and would spoil the state of an application that has been mended. So those are signed first.
 func (s *State) Extensible() bool {
+	linksRecalled := len(s.Unsigned) > 0 && s.Unsigned[0].Recalled && s.Unsigned[0].Header.Format == format.Format2
+	return s.hasRoom() && !linksRecalled
+}
+
+// hasRoom reports whether there may be another unsigned block. Nothing is applied after
+// a block that ends an epoch until its header is signed, so all unsigned blocks are of one epoch.
+func (s *State) hasRoom() bool {
 	if len(s.Unsigned) == 0 {
 		return true
 	}
@@ -78,7 +87,7 @@ func (s *State) Check() error {
 	before := State{Signed: s.Signed}
 	for i, u := range s.Unsigned {
 		before.Unsigned = s.Unsigned[:i]
-		if !before.Extensible() || !before.Top().Precedes(u.Header.Head) {
+		if !before.hasRoom() || !before.Top().Precedes(u.Header.Head) {
 			return fmt.Errorf("block %d was applied out of turn", u.Header.Height)
 		}
 	}

@@ -39,8 +39,8 @@ func Confirm(own, signed *Header) error {
 	if err := ConfirmState(own.State, signed); err != nil {
 		return err
 	}
-	if own.Receipts != signed.Receipts {
-		return fmt.Errorf("%w at height %d: its Result.Outcomes are not those that they signed; Last must return them too", ErrDiverged, own.Height)
+	if err := ConfirmReceipts(own.Receipts, signed); err != nil {
+		return err
 	}
 	if own.Digest() != signed.Digest() {
 		return otherValidators(own.Height)
@@ -52,6 +52,14 @@ func Confirm(own, signed *Header) error {
 func ConfirmState(own crypto.Digest, signed *Header) error {
 	if own != signed.State {
 		return fmt.Errorf("%w at height %d: its state hash is %v, but they signed %v", ErrDiverged, signed.Height, own, signed.State)
+	}
+	return nil
+}
+
+// ConfirmReceipts returns an [ErrDiverged] unless the application's receipts are the signed ones.
+func ConfirmReceipts(own Summary, signed *Header) error {
+	if own != signed.Receipts {
+		return fmt.Errorf("%w at height %d: its Result.Outcomes are not those that they signed; Last must return them too", ErrDiverged, signed.Height)
 	}
 	return nil
 }

@@ -87,7 +87,8 @@ func (t *tally) explain(e *format.Epoch, own applier.Unsigned, others dag.Stake)
 	}
 	total := e.Committee.TotalStake()
 	if commonest == h.State {
-		return fmt.Errorf("%w at height %d: stake %d of %d signed other validators or another block", format.ErrDiverged, h.Height, others, total)
+		return fmt.Errorf("%w at height %d: stake %d of %d signed other validators, other Result.Outcomes or another block",
+			format.ErrDiverged, h.Height, others, total)
 	}
 	return fmt.Errorf("%w at height %d: its state hash is %v, but stake %d of %d signed others, most of it %v",
 		format.ErrDiverged, h.Height, h.State, others, total, commonest)
