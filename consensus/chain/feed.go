@@ -33,6 +33,9 @@ func (n *Node) Feed(ctx context.Context, query Query) (io.ReadCloser, error) {
 	}
 	// So that a block that is gone is an error here, and not after the headers that lead to it.
 	probe := format.Cursor{Query: format.Query{Trusted: c.From - 1, From: c.From, HeadersOnly: c.HeadersOnly}}
+	if c.Receipts {
+		probe = c
+	}
 	_, err = n.piece(v, &probe)
 	if err != nil && !c.Done {
 		return nil, err

@@ -31,12 +31,16 @@ type Query struct {
 	Count uint64
 	// HeadersOnly leaves out all but their headers.
 	HeadersOnly bool
+	// Receipts asks for the receipts of blocks of [Format2] instead, as a node does that has begun from a snapshot.
+	// That feed descends from From for Count blocks, waits for none, and is not for a [Verifier].
+	// Count is then from 1 to From, and Trusted and HeadersOnly are not set.
+	Receipts bool
 }
 
 func (q Query) inner() format.Query {
-	return format.Query{Trusted: format.Height(q.Trusted), From: format.Height(q.From), Count: q.Count, HeadersOnly: q.HeadersOnly}
+	return format.Query{Trusted: format.Height(q.Trusted), From: format.Height(q.From), Count: q.Count, HeadersOnly: q.HeadersOnly, Receipts: q.Receipts}
 }
 
 func outerQuery(q format.Query) Query {
-	return Query{Trusted: Height(q.Trusted), From: Height(q.From), Count: q.Count, HeadersOnly: q.HeadersOnly}
+	return Query{Trusted: Height(q.Trusted), From: Height(q.From), Count: q.Count, HeadersOnly: q.HeadersOnly, Receipts: q.Receipts}
 }

@@ -41,7 +41,7 @@ func (a *Applier) fillWindow(next Lack) error {
 			return nil
 		}
 		a.window.Fill(h.Height, receipts.IDs())
-		next = Lack{Height: h.Height - 1, Digest: h.Parent}
+		next = Lack(h.ParentLink())
 	}
 	a.state.Lack = Lack{}
 	return nil
@@ -65,24 +65,25 @@ func (a *Applier) advanceWindow(ctx context.Context, ids []crypto.Digest) error 
 	return nil
 }
 
-// Recall stores the receipts that another node has sent for the state's [Lack]. They are those that the header
-// covers. It does nothing unless the header is the one that is lacking.
-type Recall struct {
-	Header   *format.Header
-	Receipts format.Receipts
-}
+// Recall stores the receipts that other nodes have sent. Each list is the one that its header covers.
+// Only those count that descend from the state's [Lack] and are still in the window.
+type Recall struct{ Entries []*format.Entry }
 
 func (c Recall) run(ctx context.Context, a *Applier, _ *Outcome) error {
-	lack := a.state.Lack
-	if c.Header.Height != lack.Height || c.Header.Digest() != lack.Digest {
-		return nil
-	}
-	if err := a.putReceipts(c.Header, c.Receipts); err != nil {
-		return err
-	}
 	if err := a.gate.enter(ctx); err != nil {
 		return err
 	}
 	defer a.gate.leave()
-	return a.fillWindow(lack)
+	next := a.state.Lack
+	for _, entry := range c.Entries {
+		if Lack(entry.Link()) != next || next.Height < a.Rules.WindowStart(a.state.Applied) {
+			break
+		}
+		if err := a.putReceipts(entry.Header, entry.List); err != nil {
+			return err
+		}
+		a.window.Fill(entry.Height, entry.List.IDs())
+		next = Lack(entry.ParentLink())
+	}
+	return a.fillWindow(next)
 }

@@ -8,6 +8,7 @@
 //
 // Beside that, a lookout finds the newest epoch, in which a validator is to order before it has got there.
 // A backfill gets the blocks of the epochs before that one from several peers at once.
+// A recall gets the receipts of the window, which a node that has begun from a snapshot lacks.
 //
 // The package is deterministic, and does no I/O. It asks peers through the mesh, and sources through [Actions].
 package follow
@@ -40,6 +41,8 @@ type Progress struct {
 	Applied format.Height
 	// Snapshot is set while the application is ahead of all that is stored, and waits for its header.
 	Snapshot bool
+	// Lack is the newest block of the window whose receipts the node does not have, or zero.
+	Lack format.Link
 	// Validating is set while a Core runs. Taken is then the last commit that was taken from it.
 	Validating bool
 	Taken      consensus.Index
@@ -81,6 +84,7 @@ type Follower struct {
 
 	lookout  lookout
 	backfill backfill
+	recall   recall
 	// snapshot is Progress.Snapshot of the last step.
 	snapshot bool
 
@@ -110,7 +114,7 @@ func New(config Config) *Follower {
 		reader:  reader{mesh: config.Mesh, trusted: config.Trusted, ofSources: make(map[FeedID]*reading)},
 		shown:   make(map[Supplier]format.Height),
 		reached: make(map[Supplier]format.Place),
-		rota:    rota{length: tuning.FeedTurn, last: make(map[Supplier]uint64)},
+		rota:    newRota(),
 	}
 }
 
@@ -144,6 +148,7 @@ func (f *Follower) Advance(now time.Time, p *Progress, wake *alarm.Alarm) {
 	probed := f.sendProbe(now, p)
 	heard := f.readProbes(now, p, wake)
 	f.fill(now, p, wake)
+	f.recallWindow(now, p, wake)
 	ended := f.readTurn(now, p, wake)
 	reviewed := f.review(now, p)
 	coreHadItsTurn := alarm.Reached(now, f.coreUntil)

@@ -18,15 +18,29 @@ type Supplier struct {
 	peer   crypto.PublicKey
 }
 
+// nobody stands in a complaint that there is no supplier.
+var nobody = Supplier{source: -1}
+
 func peerSupplier(key crypto.PublicKey) Supplier { return Supplier{source: -1, peer: key} }
 
 func (s Supplier) isPeer() bool { return s.source < 0 }
 
 func (s Supplier) String() string {
+	if s == nobody {
+		return "no supplier"
+	}
 	if s.isPeer() {
 		return "peer " + s.peer.String()
 	}
 	return fmt.Sprint("source ", s.source)
+}
+
+func setOf(suppliers []Supplier) map[Supplier]bool {
+	set := make(map[Supplier]bool, len(suppliers))
+	for _, s := range suppliers {
+		set[s] = true
+	}
+	return set
 }
 
 // A FeedID names a feed from a source, for as long as the node runs.
@@ -50,12 +64,19 @@ type Actions struct {
 
 var errCutShort = errors.New("the feed ends in the middle of an item")
 
+// A parser is a [format.FeedParser] or a [format.ReceiptsParser].
+type parser interface {
+	Need() int
+	BetweenItems() bool
+	Take(field []byte) (*format.Entry, error)
+}
+
 // A reading is one open feed. It asks its supplier for bytes only when it needs them for the next
 // entry, so a supplier cannot make it hold more than that entry and one reply.
 type reading struct {
 	id       FeedID
 	supplier Supplier
-	parser   *format.FeedParser
+	parser   parser
 	// cursor is the query. A peer moves it on with each reply.
 	cursor format.Cursor
 
@@ -90,8 +111,12 @@ type reader struct {
 // open begins a feed whose entries are verified from a place on.
 func (rd *reader) open(s Supplier, from format.Place, q format.Query) *reading {
 	q.Trusted = from.Height
+	return rd.openWith(s, format.NewFeedParser(from), q)
+}
+
+func (rd *reader) openWith(s Supplier, p parser, q format.Query) *reading {
 	rd.lastID++
-	r := &reading{id: rd.lastID, supplier: s, parser: format.NewFeedParser(from), cursor: format.Cursor{Query: q}}
+	r := &reading{id: rd.lastID, supplier: s, parser: p, cursor: format.Cursor{Query: q}}
 	if !s.isPeer() {
 		rd.ofSources[r.id] = r
 	}
@@ -119,7 +144,7 @@ func (rd *reader) next(now time.Time, r *reading) *format.Entry {
 			return nil
 		}
 		entry, err := r.parser.Take(field)
-		if entry != nil {
+		if entry != nil && !r.cursor.Receipts { // Receipts descend from a header that was admitted.
 			err = rd.trusted.Admits(entry.Header, entry.Beyond.Epoch)
 		}
 		if err != nil {
@@ -180,6 +205,7 @@ func (r *reading) takeReply() {
 	}
 	// A peer moves the cursor, but does not get to make the node's repeats more frequent.
 	reply.Next.HeadersOnly = r.cursor.HeadersOnly
+	reply.Next.Receipts = r.cursor.Receipts
 	r.cursor = reply.Next
 	r.piece = reply.Pieces
 	r.drained = reply.Next.Done || len(reply.Pieces) == 0

@@ -28,6 +28,8 @@ type rota struct {
 	cut bool
 }
 
+func newRota() rota { return rota{length: tuning.FeedTurn, last: make(map[Supplier]uint64)} }
+
 // next gives the turn to one of the candidates, for a node that is at a height.
 func (r *rota) next(candidates []Supplier, height format.Height) Supplier {
 	s := slices.MinFunc(candidates, func(a, b Supplier) int { return cmp.Compare(r.last[a], r.last[b]) })

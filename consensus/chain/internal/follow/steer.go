@@ -51,10 +51,7 @@ func (f *Follower) steer(now time.Time, p *Progress) {
 // ahead returns the suppliers that have shown more than the node has, and forgets what is outdated.
 func (f *Follower) ahead(p *Progress) []Supplier {
 	suppliers := f.suppliers(p.Signed.Epoch)
-	listed := make(map[Supplier]bool, len(suppliers))
-	for _, s := range suppliers {
-		listed[s] = true
-	}
+	listed := setOf(suppliers)
 	outdated := func(s Supplier, height format.Height) bool { return !listed[s] || height <= p.Signed.Height }
 	f.rota.keepOnly(listed)
 	maps.DeleteFunc(f.shown, outdated)

@@ -12,6 +12,8 @@ import (
 type Entry struct {
 	*Header
 	Body Body
+	// List takes the place of Body in a feed of receipts.
+	List Receipts
 	// Signers is the epoch of a signed header, and Beyond is the place after it.
 	Signers *Epoch
 	Beyond  Place
@@ -79,14 +81,19 @@ func (p *FeedParser) Take(field []byte) (*Entry, error) {
 }
 
 func (p *FeedParser) takePrefix(prefix []byte) error {
+	withBody, size, err := readPrefix(prefix)
+	p.withBody = withBody
+	p.field = headerField
+	p.need = size
+	return err
+}
+
+func readPrefix(prefix []byte) (withBody bool, headerBytes int, err error) {
 	size := binary.BigEndian.Uint32(prefix[1:])
 	if prefix[0] > 1 || size > maxHeaderBytes {
-		return fmt.Errorf("it is no feed: an item starts with %x", prefix)
+		return false, 0, fmt.Errorf("it is no feed: an item starts with %x", prefix)
 	}
-	p.withBody = prefix[0] == 1
-	p.field = headerField
-	p.need = int(size)
-	return nil
+	return prefix[0] == 1, int(size), nil
 }
 
 func (p *FeedParser) takeHeader(data []byte) (*Entry, error) {

@@ -32,6 +32,9 @@ const (
 	KindPageRecord
 )
 
+// KindReceiptsRequest is [KindFeedRequest] for a feed of receipts.
+const KindReceiptsRequest codec.Kind = 184
+
 func writeAuthors(w *codec.Writer, authors []dag.Author) {
 	codec.WriteList(w, authors, func(a dag.Author) { w.U16(uint16(a)) })
 }

@@ -32,12 +32,15 @@ const (
 	// minWindow exceeds the blocks that go by while a transaction is being ordered. maxWindow leaves room for 100 transactions in a block.
 	minWindow = 16
 	maxWindow = 100_000
-	// windowTransactions is about the most that the blocks of a window have together. Every node keeps their hashes in memory.
+	// windowTransactions is how many the blocks of a window have room for together. Every node keeps their hashes in memory.
+	// The least charge of [Rules.Weigh] is rounded down, so with a small Genesis.MaxBlockWeight there may be nearly twice as many.
 	windowTransactions = 10_000_000
 	// maxBlockWeight keeps the sum of the weights of thousands of blocks within 64 bits.
 	maxBlockWeight = 1 << 50
 	// MaxOutcomeBytes keeps the size of a block's receipts within an int of 32 bits.
 	MaxOutcomeBytes = 1 << 10
+	// maxReceiptsBytes is more than that size can be. The conversion does not compile unless it fits.
+	maxReceiptsBytes = uint32(int32(2 * windowTransactions / minWindow * (leastReceiptBytes + MaxOutcomeBytes)))
 
 	// maxValidators is the size of the largest committee.
 	maxValidators = 1024

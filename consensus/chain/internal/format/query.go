@@ -1,6 +1,7 @@
 package format
 
 import (
+	"errors"
 	"fmt"
 	"math"
 )
@@ -11,12 +12,26 @@ type Query struct {
 	From        Height
 	Count       uint64
 	HeadersOnly bool
+	Receipts    bool
 }
 
 // Check returns an error if no block can answer q.
 func (q Query) Check() error {
+	if q.Receipts {
+		return q.checkReceipts()
+	}
 	if (q.From != 0 && q.From <= q.Trusted) || q.Trusted == math.MaxUint64 {
 		return fmt.Errorf("height %d is not above the trusted height %d", q.From, q.Trusted)
+	}
+	return nil
+}
+
+func (q Query) checkReceipts() error {
+	if q.Trusted != 0 || q.HeadersOnly {
+		return errors.New("a query for receipts has neither Trusted nor HeadersOnly")
+	}
+	if q.Count == 0 || q.Count > uint64(q.From) {
+		return fmt.Errorf("a query for receipts descends from height %d, so its count is from 1 to that, not %d", q.From, q.Count)
 	}
 	return nil
 }
@@ -24,7 +39,7 @@ func (q Query) Check() error {
 // A Cursor is how far a feed has come. Its query is what remains.
 type Cursor struct {
 	Query
-	// Part is 0 before the header of From, and then counts the parts of its body from 1.
+	// Part is 0 before the header of From, and then counts the parts of its body or its receipts from 1.
 	Part uint32
 	Done bool
 }
@@ -46,8 +61,12 @@ func (c *Cursor) Begin(newest Height) error {
 
 // Advance moves on to the next block.
 func (c *Cursor) Advance() {
-	c.Trusted = c.From
-	c.From++
+	if c.Receipts {
+		c.From--
+	} else {
+		c.Trusted = c.From
+		c.From++
+	}
 	c.Part = 0
 	if c.Count > 0 {
 		c.Count--

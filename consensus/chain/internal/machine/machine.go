@@ -15,6 +15,7 @@
 //	Signed, Receive                          votes for headers              vote.go, tally.go
 //	FeedServed, CheckpointMade, Vetted       peers' requests                serve.go, lend.go
 //	SourceRead, SourceEnded                  feeds                          package follow
+//	SourceRead, Receive                      the receipts of the window     recall.go
 //
 // It asks applier, follow, pool and mesh, which return values and never call back.
 package machine
@@ -155,6 +156,7 @@ func (m *Machine) Failure() error { return m.failure }
 
 func (m *Machine) follow(now time.Time, wake *alarm.Alarm) {
 	progress := follow.Progress{Signed: m.state.Signed, Applied: m.state.Applied, Snapshot: m.state.Snapshot}
+	progress.Lack = format.Link(m.state.Lack)
 	if m.duty != nil {
 		progress.Validating = true
 	}

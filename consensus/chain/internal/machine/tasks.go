@@ -56,6 +56,7 @@ func (m *Machine) applied(now time.Time, command applier.Command, outcome applie
 		m.dropDelivery()
 	}
 	m.followState(now, before)
+	m.noteLack(before)
 }
 
 // beginTask chooses the next task, while none is under way.
@@ -99,6 +100,9 @@ func (m *Machine) nextCommand(now time.Time, wake *alarm.Alarm) (applier.Command
 		newest := m.state.Signed.Height
 		unretained := newest - min(newest, format.Height(m.config.RetainBlocks))
 		return applier.Trim{Height: min(m.released, unretained)}, nil
+	}
+	if command := m.takeRecalled(); command != nil {
+		return command, nil
 	}
 	if m.delivery == nil {
 		m.delivery = m.follower.Take(m.state.Signed)

@@ -59,7 +59,14 @@ type Body interface {
 // A FeedRequest asks for the next pieces of a feed. The reply is a [FeedReply].
 type FeedRequest struct{ Cursor format.Cursor }
 
-func (FeedRequest) kind() codec.Kind        { return format.KindFeedRequest }
+// kind tells whether the feed is one of receipts, since the encoding of a cursor does not.
+func (f FeedRequest) kind() codec.Kind {
+	if f.Cursor.Receipts {
+		return format.KindReceiptsRequest
+	}
+	return format.KindFeedRequest
+}
+
 func (f FeedRequest) write(w *codec.Writer) { writeCursor(w, f.Cursor) }
 func (f FeedRequest) movesBulk() bool       { return !f.Cursor.HeadersOnly }
 
@@ -104,8 +111,10 @@ func DecodeRequest(msg []byte, maxCost int) (RequestID, Body, error) {
 	id := RequestID(r.U64())
 	var body Body
 	switch kind {
-	case format.KindFeedRequest:
-		body = FeedRequest{Cursor: readCursor(r)}
+	case format.KindFeedRequest, format.KindReceiptsRequest:
+		cursor := readCursor(r)
+		cursor.Receipts = kind == format.KindReceiptsRequest
+		body = FeedRequest{Cursor: cursor}
 	case format.KindCheckpointRequest:
 		body = CheckpointRequest{Epoch: r.U64(), Commit: consensus.Index(r.U64()), Offset: r.U32()}
 	case format.KindSubmitRequest:
@@ -156,7 +165,7 @@ func DecodeReply(msg []byte) (Reply, error) {
 
 // A FeedReply is the content of the reply to a [FeedRequest].
 type FeedReply struct {
-	// Next is what to ask for next.
+	// Next is what to ask for next. Its field Receipts is not sent.
 	Next format.Cursor
 	// Pieces are empty if the peer has no more.
 	Pieces []byte

@@ -2,6 +2,7 @@ package store
 
 import (
 	"errors"
+	"fmt"
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
@@ -12,6 +13,8 @@ var (
 	ErrFeedEnded = errors.New("the feed has ended")
 
 	errBadCursor = errors.New("the block has no such part")
+	// errNoReceipts is not a consensus.ErrTrimmed, since the node has not dropped them.
+	errNoReceipts = errors.New("there are no signed receipts")
 )
 
 // IsFailure reports whether an error from reading a feed means that the disk has failed.
@@ -20,6 +23,7 @@ func IsFailure(err error) bool {
 	return err != nil &&
 		!errors.Is(err, ErrFeedEnded) &&
 		!errors.Is(err, errBadCursor) &&
+		!errors.Is(err, errNoReceipts) &&
 		!errors.Is(err, consensus.ErrTrimmed)
 }
 
@@ -27,6 +31,9 @@ func IsFailure(err error) bool {
 func (s *Store) Next(in Contents, c *format.Cursor) ([]byte, error) {
 	if c.Done {
 		return nil, ErrFeedEnded
+	}
+	if c.Receipts {
+		return s.nextOfReceipts(in, c)
 	}
 	if c.Part == 0 && c.Trusted+1 < c.From {
 		// The reader learns the validators from the endings that lie before its first block.
@@ -105,11 +112,33 @@ func (s *Store) nextOfBlock(in Contents, c *format.Cursor) ([]byte, error) {
 	return piece, nil
 }
 
+// nextOfReceipts never returns nil without an error, since a feed of receipts waits for nothing.
+func (s *Store) nextOfReceipts(in Contents, c *format.Cursor) ([]byte, error) {
+	if s.rules.Format == format.Format1 {
+		return nil, fmt.Errorf("%w on a chain of Format1", errNoReceipts)
+	}
+	if c.From > in.Height() {
+		return nil, fmt.Errorf("%w of block %d yet", errNoReceipts, c.From)
+	}
+	piece, last, err := s.receiptsPiece(c.From, c.Part)
+	if err != nil {
+		return nil, err
+	}
+	c.Part++
+	if last {
+		c.Advance()
+	}
+	return piece, nil
+}
+
 // Pieces joins the next pieces of a feed, until they have size bytes or there are no more yet.
 func (s *Store) Pieces(in Contents, c *format.Cursor, size int) ([]byte, error) {
 	var pieces []byte
 	for len(pieces) < size && !c.Done {
 		piece, err := s.Next(in, c)
+		if c.Receipts && len(pieces) > 0 && errors.Is(err, consensus.ErrTrimmed) {
+			break // The newer ones are of use without the rest, which another node may have.
+		}
 		if err != nil {
 			return nil, err
 		}

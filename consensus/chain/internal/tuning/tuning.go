@@ -102,8 +102,8 @@ const (
 	BulkPatience = 3
 
 	// GuestRequests of one peer may wait. An honest one has a probe, a query for the ends of
-	// epochs, a feed, a checkpoint and leftovers under way at most.
-	GuestRequests = 5
+	// epochs, a feed, receipts, a checkpoint and leftovers under way at most.
+	GuestRequests = 6
 	// After each answer a peer waits GuestRest, and GuestRestPerByte for the request and the
 	// answer. That holds it to 100 requests and 32 MiB a second.
 	GuestRest        = 10 * time.Millisecond
