@@ -53,6 +53,9 @@ func (w *world) insist(through int, tx string, victims ...int) (revived bool) {
 func TestACrashAtEveryStep(t *testing.T) {
 	const inCores = "all, also in the logs of Cores"
 	for name, victims := range map[string][]int{"one that stays": {0}, "one that leaves": {1}, "one that joins": {2}, "all": {0, 1, 2}, inCores: {0, 1, 2}} {
+		if inFormat2(t) && name != "all" && *moreSeeds == 0 {
+			continue // Each takes seconds, and this one has the steps of the others.
+		}
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			step := 1

@@ -24,6 +24,8 @@ type ledger struct {
 	results map[Height]Result
 	// directory has the addresses by host, if they are real.
 	directory []Validator
+	// outcomes gives each transaction an Outcome that depends on its bytes.
+	outcomes bool
 	// corrupt may change a result.
 	corrupt func(*Block, *Result)
 }
@@ -45,6 +47,9 @@ func (l *ledger) Apply(ctx context.Context, b *Block) (Result, error) {
 	}
 	result := Result{State: crypto.Hash("ledger", append(last.State[:], b.Hash[:]...))}
 	for _, tx := range b.Transactions {
+		if l.outcomes {
+			result.Outcomes = append(result.Outcomes, Outcome{Code: uint32(len(tx.Data)), Data: tx.Data[:min(len(tx.Data), 1024)]})
+		}
 		if hosts, found := strings.CutPrefix(string(tx.Data), "set"); found {
 			result.Validators = []Validator{}
 			for _, field := range strings.Fields(hosts) {

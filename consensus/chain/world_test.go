@@ -66,6 +66,9 @@ type host struct {
 }
 
 func newWorld(t testing.TB, genesis Genesis) *world {
+	if inFormat2(t) {
+		genesis.Format = Format2
+	}
 	w := &world{t: t, genesis: genesis, random: rand.New(rand.NewPCG(1, 2)), hosts: make(map[int]*host), channels: make(map[uint64]*transport.Memory)}
 	t.Cleanup(func() {
 		for _, h := range w.hosts {
@@ -96,7 +99,7 @@ func (w *world) host(i int) *host {
 
 func (h *host) wipe() {
 	h.disk = chaintest.NewDisk(&h.fuse)
-	h.ledger = &ledger{fuse: &h.fuse, results: make(map[Height]Result)}
+	h.ledger = &ledger{fuse: &h.fuse, results: make(map[Height]Result), outcomes: h.world.genesis.Format == Format2}
 }
 
 // follower starts host i without a key.
