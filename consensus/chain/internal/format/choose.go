@@ -39,7 +39,10 @@ func (d *Draft) Choose(window *Window, ledger Ledger) (Choice, error) {
 	if err := c.enqueue(d, window, ledger); err != nil {
 		return Choice{}, err
 	}
-	c.pick(&c.queues[firstPick(d.Height, len(c.queues))])
+	// The first pick is not spent on a candidate that is out of sequence.
+	for q := &c.queues[firstPick(d.Height, len(c.queues))]; q.first() != nil && len(c.choice.IDs) == 0; {
+		c.pick(q)
+	}
 	for i := range c.queues {
 		c.schedule(&c.queues[i])
 	}
