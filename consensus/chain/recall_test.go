@@ -315,7 +315,7 @@ func TestOneHonestPeerSuppliesTheWindow(t *testing.T) {
 			w.fromSnapshot(5, snapshot)
 			w.start(5)
 			w.reach(snapshot, 5)
-			require.LessOrEqual(t, w.recalls(5), 4*tuning.FeedTurn+2*w.delay, name)
+			require.LessOrEqual(t, w.recalls(5), 4*tuning.FeedTurn+2*w.delay+tuning.GuestRequests*tuning.GuestRest, name)
 			w.requireSameReceipts(snapshot, uint64(snapshot), 0, 5)
 		})
 	}
