@@ -42,6 +42,10 @@ type Config struct {
 	// alike on all nodes.
 	Check func(tx []byte) error
 
+	// PoolBytes limits the transactions that the node holds for its clients, each counted with 32 more bytes. Those that
+	// its Core is ordering do not count. One sender may have a quarter. It is from 1 KiB to 1 GiB, and the default is 8 MiB.
+	PoolBytes int
+
 	// RetainBlocks is how many of the newest blocks [Node.Release] keeps, for peers and followers that lag.
 	// The default is 1,000.
 	RetainBlocks uint64
@@ -49,7 +53,7 @@ type Config struct {
 	// Tune may change the timeouts and limits of each epoch's Core. The node itself sets Committee,
 	// Signer, Transport, Storage, Check, Checkpoint and AwaitApplied, and takes a MaxTimeLag of 0 for half a second.
 	Tune func(*consensus.Config)
-	// Logger receives changes of epoch and the faults of peers and sources. The default is silent.
+	// Logger receives changes of epoch, the faults of peers and sources, and overdue transactions. The default is silent.
 	Logger *slog.Logger
 }
 
@@ -96,6 +100,7 @@ func (c *Config) resolve() (key crypto.PublicKey, err error) {
 		c.Logger = slog.New(slog.DiscardHandler)
 	}
 	c.RetainBlocks = cmp.Or(c.RetainBlocks, tuning.RetainBlocks)
+	c.PoolBytes = cmp.Or(c.PoolBytes, tuning.PoolBytes)
 	c.Trusted.Next = slices.Clone(c.Trusted.Next)
 	c.Sources = slices.Clone(c.Sources)
 	switch {
@@ -103,6 +108,8 @@ func (c *Config) resolve() (key crypto.PublicKey, err error) {
 		return key, errors.New("Config.Application is nil")
 	case c.Trusted.Height > 0 && len(c.Trusted.Next) == 0:
 		return key, errors.New("Config.Trusted names no validators")
+	case c.PoolBytes < tuning.LeastPoolBytes || c.PoolBytes > tuning.MostPoolBytes:
+		return key, fmt.Errorf("Config.PoolBytes is %d, not from %d to %d", c.PoolBytes, tuning.LeastPoolBytes, tuning.MostPoolBytes)
 	case c.Disk == nil:
 		return key, errors.New("Config.Disk is nil")
 	case slices.Contains(c.Sources, nil):

@@ -248,7 +248,7 @@ func (n *Node) propose(ctx context.Context, r *runningCore) error {
 				return err
 			}
 		}
-		n.step(func(time.Time) { n.machine.Proposed(refusals) })
+		n.step(func(now time.Time) { n.machine.Proposed(now, refusals) })
 	}
 }
 

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"math/rand/v2"
+	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -12,12 +13,27 @@ import (
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/chaintest"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/pool"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
 )
 
-func seededForwarder(sources []Source) *forwarder {
-	return newForwarder(sources, rand.New(rand.NewPCG(1, 2)))
+// A bareForwarder is one without a pool, so no transaction waits for its turn.
+type bareForwarder struct{ inner forwarder }
+
+// seededForwarder returns one that first asks the sources in their order.
+func seededForwarder(sources []Source) bareForwarder {
+	shuffled := make([]Source, len(sources))
+	for i, at := range rand.New(rand.NewPCG(1, 2)).Perm(len(sources)) {
+		shuffled[at] = sources[i]
+	}
+	inner := pool.NewForwarder(len(sources), rand.New(rand.NewPCG(1, 2)))
+	return bareForwarder{forwarder{sources: shuffled, lock: new(sync.Mutex), inner: inner}}
+}
+
+func (f bareForwarder) forward(ctx context.Context, tx []byte) error {
+	_, err := f.inner.forward(ctx, TransactionHash(tx), tx, func(int) error { return nil })
+	return err
 }
 
 func TestNoClientCanLeaveAllToASourceThatSwallows(t *testing.T) {
@@ -97,8 +113,7 @@ func TestAHungSourceIsSkippedWithinTheHandlersDeadline(t *testing.T) {
 				require.NoError(t, f.forward(ctx, make([]byte, size)))
 				cancel()
 			}
-			// A large transaction may have spent its second in the upload, so the source keeps its place.
-			require.Equal(t, size <= 20_000, tried == 1, "tried %d times with %d bytes", tried, size)
+			require.Equal(t, 1, tried, "with %d bytes", size)
 		})
 	}
 }
@@ -140,7 +155,7 @@ func TestHungSourcesFailOnlyAsManyCallsAsThereAreOfThem(t *testing.T) {
 					}
 					f := seededForwarder(sources)
 					failed := 0
-					for start := time.Now(); time.Since(start) < tuning.Disfavor; {
+					for start := time.Now(); time.Since(start) < 30*time.Second; {
 						ctx, cancel := context.WithTimeout(t.Context(), deadline)
 						if err := f.forward(ctx, make([]byte, size)); err != nil {
 							failed++

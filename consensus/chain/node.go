@@ -8,16 +8,17 @@ import (
 	"math/rand/v2"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/applier"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/follow"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/machine"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/pool"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/store"
 	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
-	"github.com/odontoceti-bft/odontoceti/internal/waiters"
 )
 
 // A Node is one validator or follower, through all epochs. Its methods are safe for concurrent
@@ -39,9 +40,9 @@ type Node struct {
 	// store and applier are set before the first step.
 	store     *store.Store
 	applier   *applier.Applier
-	forwarder *forwarder
-	// waiters get the height of their transaction's block, or 0 if it was given up.
-	waiters waiters.Registry[Height]
+	forwarder forwarder
+	// patient is set if Submit waits for room in the pool.
+	patient bool
 
 	// early is the Core of an epoch that the node has not entered, or nil. Only the goroutine of Run uses it.
 	early *runningCore
@@ -54,9 +55,11 @@ type Node struct {
 	mu      sync.Mutex // guards the machine and the fields below
 	machine *machine.Machine
 	timer   timer
-	// room is closed when the queue has room. It is nil if nobody waits for that.
-	room  chan struct{}
-	feeds map[follow.FeedID]sourceFeed
+	// moved is closed at the next [pool.Output.Moved]. It is nil if nobody waits for that.
+	moved chan struct{}
+	// endings has a channel for each entry that a client waits for, which is closed when the entry ends.
+	endings map[*pool.Entry]chan struct{}
+	feeds   map[follow.FeedID]sourceFeed
 	// meshEnd and running are nil unless the mesh is open, and a Core runs. Only the goroutine of Run changes them.
 	meshEnd *meshEnd
 	running *runningCore
@@ -87,18 +90,24 @@ func New(config Config) (*Node, error) {
 		life:       lifecycle.New(new(stopped), func(cause error) error { return &stopped{cause} }),
 		tasks:      make(chan machine.Task, 1),
 		statements: make(chan crypto.Digest, 1),
-		forwarder:  newForwarder(config.Sources, newRandom()),
+		endings:    make(map[*pool.Entry]chan struct{}),
 		timer:      timer{ring: lifecycle.NewSignal()},
 		feeds:      make(map[follow.FeedID]sourceFeed),
 	}
+	_, describes := config.Application.(Describer)
+	_, admits := config.Application.(Admitter)
+	n.patient = rules.Format == format.Format1 && !describes && !admits
 	n.machine = machine.New(machine.Config{
 		Rules:        rules,
 		Self:         key,
 		Sources:      len(config.Sources),
 		Trusted:      config.Trusted.trusted(),
 		RetainBlocks: config.RetainBlocks,
+		PoolBytes:    config.PoolBytes,
+		Admits:       admits,
 		Random:       newRandom(),
 	})
+	n.forwarder = forwarder{sources: config.Sources, lock: &n.mu, inner: n.machine.Pool().Forwarder()}
 	n.view.Store(&view{stale: make(chan struct{})})
 	n.following.Store(new(follow.Report))
 	return n, nil
@@ -114,6 +123,8 @@ func newRandom() *rand.Rand {
 // Run takes part in the chain until ctx is done, and then returns nil. If the application, the disk or the
 // network fails, or with [ErrDiverged] or [ErrBadValidators], it returns a [consensus.ErrStopped] that wraps
 // the cause. Either way it has closed all that it opened. A node runs once.
+//
+// If it returns nil, it has stored the transactions that wait, and the next node on the same Disk goes on with them.
 func (n *Node) Run(ctx context.Context) (err error) {
 	first := n.life.Start()
 	if !first {
@@ -132,7 +143,19 @@ func (n *Node) Run(ctx context.Context) (err error) {
 
 	failure := n.finish()
 	n.goroutines.Wait()
-	return errors.Join(failure, n.stopCore(), n.stopEarlyCore(), n.closeMesh(), n.store.Close())
+	failure = errors.Join(failure, n.stopCore(), n.stopEarlyCore(), n.closeMesh())
+	if failure == nil {
+		failure = n.savePool()
+	}
+	return errors.Join(failure, n.store.Close())
+}
+
+// savePool keeps the transactions that wait for the next run.
+func (n *Node) savePool() error {
+	n.mu.Lock()
+	records := n.machine.Save(time.Now())
+	n.mu.Unlock()
+	return n.store.SavePool(records)
 }
 
 // finish waits for the last step of a node whose life has ended, and returns what Run is to report.

@@ -46,17 +46,15 @@ func (n *Node) show(out *machine.Output) {
 		old := n.view.Swap(&view{State: *out.State, stale: make(chan struct{})})
 		close(old.stale)
 	}
-	if out.Applied != nil && !n.waiters.Empty() {
-		for _, tx := range out.Applied.Transactions {
-			n.waiters.Answer(tx.Data, Height(out.Applied.Height))
+	for i := 0; i < len(out.Pool.Ended) && len(n.endings) > 0; i++ {
+		if ending, awaited := n.endings[out.Pool.Ended[i]]; awaited {
+			close(ending)
+			delete(n.endings, out.Pool.Ended[i])
 		}
 	}
-	for _, tx := range out.GivenUp {
-		n.waiters.Answer([]byte(tx), 0)
-	}
-	if n.room != nil && !n.machine.Full() {
-		close(n.room)
-		n.room = nil
+	if n.moved != nil && out.Pool.Moved {
+		close(n.moved)
+		n.moved = nil
 	}
 }
 
@@ -81,11 +79,8 @@ func (n *Node) dispatch(out *machine.Output) {
 		n.goroutines.Go(func() { n.serve(job, core) })
 	}
 	n.readSources(out.Feeds)
-	if tx := out.Forward; tx != "" {
-		n.goroutines.Go(func() {
-			err := n.forwarder.forward(n.life.Context(), []byte(tx))
-			n.step(func(now time.Time) { n.machine.Forwarded(now, err == nil) })
-		})
+	for _, parcel := range out.Pool.Parcels {
+		n.goroutines.Go(func() { n.send(parcel) })
 	}
 }
 

@@ -7,84 +7,110 @@ import (
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/applier"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/pool"
 	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
 )
 
-// Submit takes a copy of tx. A validator queues it, and blocks while the queue is full. It then gets into
-// exactly one block, also if the epoch ends, and into at most one if the node stops first or has just
-// crashed with much in flight. So it does too if the node is far behind, and its Core catches up in the
-// very instant in which it is restarted.
+// Submit takes a copy of tx. A validator returns once it has queued it, and any other node once one of its sources has
+// taken it. The node then watches for it until a block has it, and sends it another way if it does not come. It goes on with
+// that in the next epoch, and after an orderly restart. [Node.Lookup] tells what has become of it.
 //
-// Any other node returns once one of its sources has taken it. Likewise a validator that leaves hands its
-// queue to one that stays. If that other party fails or answers too late, tx may be lost or ordered twice.
+// Transactions that a client submits one after another are applied in that order, unless priorities differ, the chain has
+// an overlap, or one has to be proposed or sent again. With [Format2] a sender's are always applied in order.
 //
-// Errors wrap [consensus.ErrInvalidTransaction] and [consensus.ErrQueueFull] as those of a Core do, the first
-// also if every source calls tx invalid, and [consensus.ErrOutcomeUnknown] if a source that failed may have taken it.
+// With Format2, it is safe to submit the same bytes again, to any node, within [Genesis.Window]. With [Format1] each submission
+// is a transaction of its own. A validator gets it into exactly one block, unless it crashes. But one that goes through another node may
+// be applied more than once, if that node fails or the chain stands still.
+//
+// Errors wrap these:
+//   - [consensus.ErrInvalidTransaction] if tx is too large, or is refused by [Config.Check], the application or every source;
+//   - [consensus.ErrQueueFull] if there is no room for it. With Format1 and an application that is neither a
+//     [Describer] nor an [Admitter], Submit first waits for room until ctx is done;
+//   - [ErrRefused] if no source would deal with the node;
+//   - [consensus.ErrOutcomeUnknown] if a source that failed may have taken it. The node does not watch for it then.
 func (n *Node) Submit(ctx context.Context, tx []byte) error {
-	if err := n.admit(tx); err != nil {
-		return err
-	}
-	v, err := n.await(ctx, func(v *view) bool { return !v.Snapshot })
-	if err != nil {
-		return err
-	}
-	if !v.Signed.Epoch.Has(n.key) {
-		return n.forwarder.forward(ctx, tx)
+	_, err := n.submit(ctx, tx)
+	return err
+}
+
+// submit returns the transaction's entry, or nil if a block of the window has it.
+func (n *Node) submit(ctx context.Context, tx []byte) (*pool.Entry, error) {
+	if err := n.check(tx); err != nil {
+		return nil, err
 	}
 	for {
-		room, needsStep := n.enqueue(tx)
-		if needsStep {
+		_, err := n.await(ctx, func(v *view) bool { return v.Current() || (n.patient && !v.Snapshot) })
+		if err != nil {
+			return nil, err
+		}
+		var a acceptance
+		err = n.admit(ctx, tx, func(admission applier.Admission) { a = n.accept(admission) })
+		if a.needsStep {
 			n.step(func(time.Time) {})
 		}
-		if room == nil {
-			return nil
+		switch {
+		case err != nil:
+			return nil, err
+		case a.offered:
+			return a.entry, n.offer(ctx, a.entry, tx)
+		case a.room == nil:
+			return a.entry, a.refusal
 		}
-		err := n.life.Wait(ctx, room)
-		if n.life.Ended() {
-			return n.life.Err()
-		}
-		if err != nil {
-			return fmt.Errorf("%w: %w", consensus.ErrQueueFull, err)
+		if err := n.awaitRoom(ctx, a.room); err != nil {
+			return nil, err
 		}
 	}
 }
 
-// enqueue queues a copy of tx, or returns a channel to wait on for room.
-func (n *Node) enqueue(tx []byte) (room <-chan struct{}, needsStep bool) {
+// An acceptance is the pool's answer to a client.
+type acceptance struct {
+	entry   *pool.Entry
+	refusal error
+	// offered is set if the client has to take the entry to a source.
+	offered bool
+	// room, unless it is nil, is closed when the client is to try again.
+	room      <-chan struct{}
+	needsStep bool
+}
+
+// accept holds the lock only briefly, and leaves the step to the caller. So it can be called while the application waits.
+func (n *Node) accept(admission applier.Admission) (a acceptance) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	queued := n.machine.Submit(tx)
-	if queued {
-		return nil, !n.machine.Proposing()
+	if n.life.Ended() { // The pool may have been saved.
+		return acceptance{refusal: n.life.Err()}
 	}
-	if n.room == nil {
-		n.room = make(chan struct{})
+	a.entry, a.refusal = n.machine.Pool().Add(time.Now(), admission)
+	a.offered = a.entry != nil && a.entry.Offered()
+	a.needsStep = a.entry != nil && !a.offered && !n.machine.Proposing()
+	if n.patient && errors.Is(a.refusal, pool.ErrFull) {
+		a.room = n.whenMoved()
 	}
-	return n.room, false
+	return a
 }
 
-// SubmitWait is [Node.Submit], and then waits for the next block with the same bytes to be applied and signed.
-// If it gives up after tx was taken, the error wraps [consensus.ErrOutcomeUnknown].
-func (n *Node) SubmitWait(ctx context.Context, tx []byte) (Height, error) {
-	outcome, remove := n.waiters.Add(tx)
-	defer remove()
-	if err := n.Submit(ctx, tx); err != nil {
-		return 0, err
+// whenMoved returns a channel that is closed at the pool's next move. The caller holds the lock.
+func (n *Node) whenMoved() <-chan struct{} {
+	if n.moved == nil {
+		n.moved = make(chan struct{})
 	}
-	height, err := lifecycle.Receive(ctx, n.life, outcome)
-	if err == nil && height == 0 {
-		err = errors.New("the node has lost track of it")
-	}
-	if err == nil {
-		err = n.Await(ctx, height)
+	return n.moved
+}
+
+func (n *Node) awaitRoom(ctx context.Context, room <-chan struct{}) error {
+	err := n.life.Wait(ctx, room)
+	if n.life.Ended() {
+		return n.life.Err()
 	}
 	if err != nil {
-		return 0, fmt.Errorf("%w: %w", consensus.ErrOutcomeUnknown, err)
+		return fmt.Errorf("%w: %w", consensus.ErrQueueFull, err)
 	}
-	return height, nil
+	return nil
 }
 
-func (n *Node) admit(tx []byte) error {
+// check is the part of admission that needs no state.
+func (n *Node) check(tx []byte) error {
 	err := n.rules.CheckSize(tx)
 	if err == nil && n.config.Check != nil {
 		err = lifecycle.Guard("Config.Check", func() error { return n.config.Check(tx) })
@@ -93,4 +119,16 @@ func (n *Node) admit(tx []byte) error {
 		return fmt.Errorf("%w: %w", consensus.ErrInvalidTransaction, err)
 	}
 	return nil
+}
+
+// admit is [applier.Applier.Admit], and stops the node if the application has failed.
+func (n *Node) admit(ctx context.Context, tx []byte, enqueue func(applier.Admission)) error {
+	err := n.applier.Admit(ctx, tx, enqueue)
+	if _, failed := errors.AsType[*applier.Failure](err); failed {
+		n.life.Fail(err)
+	}
+	if err != nil && n.life.Ended() {
+		return n.life.Err()
+	}
+	return err
 }

@@ -76,16 +76,29 @@ func (n *Node) serve(job machine.Job, core *consensus.Core) {
 		checkpoint, err := core.Checkpoint(ctx, job.Commit)
 		n.step(func(now time.Time) { n.machine.CheckpointMade(now, job, checkpoint, err) })
 	case machine.Vet:
-		err := lifecycle.Detach(n.life.Context(), "Config.Check", func() error { return n.admitAll(job.Transactions) })
+		err := n.vet(job)
 		n.step(func(now time.Time) { n.machine.Vetted(now, job, err) })
 	}
 }
 
-func (n *Node) admitAll(txs []string) error {
-	for _, tx := range txs {
-		if err := n.admit([]byte(tx)); err != nil {
-			return err
+// vet takes none of a peer's transactions if any is invalid, as none of an honest peer's is. It skips those that the application refuses.
+func (n *Node) vet(job machine.Vet) error {
+	ctx := n.life.Context()
+	err := lifecycle.Detach(ctx, "Config.Check", func() error {
+		for _, tx := range job.Transactions {
+			if err := n.check([]byte(tx)); err != nil {
+				return err
+			}
 		}
+		return nil
+	})
+	for i := 0; err == nil && i < len(job.Transactions); i++ {
+		_ = n.admit(ctx, []byte(job.Transactions[i]), func(admission applier.Admission) {
+			n.mu.Lock()
+			defer n.mu.Unlock()
+			n.machine.Adopt(time.Now(), job, admission)
+		})
+		err = ctx.Err()
 	}
-	return nil
+	return err
 }

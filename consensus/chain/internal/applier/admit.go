@@ -44,6 +44,8 @@ func (a *Applier) judges() bool { return a.Describer != nil || a.Admitter != nil
 
 // A Verdict is what the application's present state says of a transaction.
 type Verdict struct {
+	// Repeat is set if the window has it. All else is then zero.
+	Repeat bool
 	// Refusal is nil if the transaction may wait for a block.
 	Refusal  error
 	Priority format.Priority
@@ -55,8 +57,6 @@ type Verdict struct {
 type Admission struct {
 	Data string
 	ID   crypto.Digest
-	// Repeat is set if the window has it. The fields below are then zero.
-	Repeat bool
 	// Traits have the weight that a block is charged.
 	format.Traits
 	Verdict
@@ -72,7 +72,7 @@ func (a *Applier) Admit(ctx context.Context, tx []byte, enqueue func(Admission))
 			return fmt.Errorf("%w: the application is busy: %w", consensus.ErrQueueFull, err)
 		}
 		defer a.gate.leave()
-		admission.Repeat = a.window != nil && a.window.Has(admission.ID)
+		admission.Repeat = a.inWindow(admission.ID)
 	}
 	if !admission.Repeat {
 		if err := a.examine(ctx, tx, &admission); err != nil {
@@ -82,6 +82,8 @@ func (a *Applier) Admit(ctx context.Context, tx []byte, enqueue func(Admission))
 	enqueue(admission)
 	return nil
 }
+
+func (a *Applier) inWindow(id crypto.Digest) bool { return a.window != nil && a.window.Has(id) }
 
 func (a *Applier) examine(ctx context.Context, tx []byte, admission *Admission) (err error) {
 	admission.Traits, err = a.describe(tx)
@@ -155,7 +157,7 @@ func (l ledger) NextSequence(sender string) (format.Sequence, error) {
 	return l.applier.nextSequence(l.ctx, sender)
 }
 
-// Recheck judges again some transactions that wait. Only their Data and Traits are set.
+// Recheck judges again some transactions that wait. They have no verdicts yet.
 type Recheck struct{ Transactions []Admission }
 
 func (c Recheck) run(ctx context.Context, a *Applier, out *Outcome) error {
@@ -164,6 +166,10 @@ func (c Recheck) run(ctx context.Context, a *Applier, out *Outcome) error {
 	}
 	defer a.gate.leave()
 	for _, t := range c.Transactions {
+		if a.inWindow(t.ID) {
+			out.Verdicts = append(out.Verdicts, Verdict{Repeat: true})
+			continue
+		}
 		verdict, err := a.judge(ctx, []byte(t.Data), t.Traits)
 		if err != nil {
 			return err

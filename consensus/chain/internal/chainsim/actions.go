@@ -71,7 +71,7 @@ func (c *core) propose(handful *machine.Handful) error {
 		}
 	}
 	c.engine.Submit(envelopes)
-	c.tell(func(time.Time) { c.process.machine.Proposed(nil) })
+	c.tell(func(now time.Time) { c.process.machine.Proposed(now, nil) })
 	return nil
 }
 
@@ -85,6 +85,8 @@ func (c *core) status() consensus.Status {
 		Highest:   s.Highest,
 		Horizon:   s.Horizon,
 		GivenUp:   s.GivenUp,
+
+		InFlightBytes: s.InFlightBytes,
 	}
 	first, err := c.journal.First(c.progress.Readable)
 	if err != nil {

@@ -11,6 +11,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/chaintest"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/machine"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/mesh"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/pool"
 )
 
 // Each flaw is planted in what the machines of some hosts ask for, and one check must find it.
@@ -24,8 +25,8 @@ func TestEachCheckFindsAPlantedFlaw(t *testing.T) {
 		"none": {nil, all, func(*machine.Output) {}},
 		"a block with another time": {ErrAgreement, []int{3}, func(out *machine.Output) {
 			task, _ := out.Task.(machine.Apply)
-			if extend, found := task.Command.(applier.Extend); found {
-				extend.Entry.Time++
+			if build, found := task.Command.(applier.Build); found {
+				build.Draft.Entry.Time++
 			}
 		}},
 		"a header with too few signatures": {ErrAgreement, all, func(out *machine.Output) {
@@ -52,11 +53,11 @@ func TestEachCheckFindsAPlantedFlaw(t *testing.T) {
 				p.Transactions = nil
 			}
 		}},
-		"a transaction given up":          {ErrGivenUp, []int{0}, func(out *machine.Output) { out.GivenUp = []string{"pay"} }},
+		"a transaction given up":          {ErrGivenUp, []int{0}, func(out *machine.Output) { out.Pool.Ended = []*pool.Entry{{Err: pool.ErrLostTrack}} }},
 		"no votes sent":                   {ErrProgress, all[:3], func(out *machine.Output) { out.Sign = nil }},
 		"a host that never takes a block": {ErrProgress, []int{3}, func(out *machine.Output) { out.Task = nil }},
 		"a block applied but not counted": {ErrInvariant, []int{3}, func(out *machine.Output) {
-			if out.Applied != nil {
+			if out.State != nil && len(out.State.Unsigned) > 0 {
 				out.State.Applied--
 			}
 		}},

@@ -324,7 +324,7 @@ func TestASlowTakerOfLeftovers(t *testing.T) {
 		seed++
 		mute, asked = pause(seed, never)
 	}
-	for _, after := range []time.Duration{tuning.HandOverTimeout * 9 / 10, tuning.HandOverTurn * 9 / 10} {
+	for _, after := range []time.Duration{tuning.HandOverTimeout * 9 / 10, tuning.InquiryTime * 9 / 10} {
 		slow, _ := pause(seed, after)
 		requireAtMostTwice(t, mute, slow, fmt.Sprint("a batch after ", after))
 	}

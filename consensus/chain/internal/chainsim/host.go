@@ -12,8 +12,8 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/follow"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/machine"
-	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/pool"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/store"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 	"github.com/odontoceti-bft/odontoceti/crypto"
 )
 
@@ -66,9 +66,15 @@ func (h *host) start() {
 	p := &process{
 		host:      h,
 		startedAt: w.now,
-		machine:   machine.New(machine.Config{Rules: w.rules, Self: h.key, Sources: sources, Trusted: h.trusted, Random: random}),
-		forwarder: pool.NewForwarder(sources, random),
-		feeds:     make(map[follow.FeedID]*sourceFeed),
+		machine: machine.New(machine.Config{
+			Rules:     w.rules,
+			Self:      h.key,
+			Sources:   sources,
+			Trusted:   h.trusted,
+			PoolBytes: tuning.PoolBytes,
+			Random:    random,
+		}),
+		feeds: make(map[follow.FeedID]*sourceFeed),
 	}
 	h.process = p
 	h.runs++

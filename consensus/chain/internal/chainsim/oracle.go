@@ -8,6 +8,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/applier"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/mesh"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/pool"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/store"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 	"github.com/odontoceti-bft/odontoceti/crypto"
@@ -81,6 +82,8 @@ type transaction struct {
 	acceptedAt time.Duration
 	// holders are the hosts that have had it in their pools. The first accepted it.
 	holders []*host
+	// forwarders are those of them that had it as followers.
+	forwarders []*host
 	// mayBeLost and mayRepeat are set when something happens for which Node.Submit allows that.
 	mayBeLost, mayRepeat bool
 	// height is that of its first block, or 0.
@@ -212,6 +215,12 @@ func (o *oracle) accepted(h *host, tx string) {
 	o.held(h, o.transactions[tx])
 }
 
+func (o *oracle) forwarded(h *host, tx string) {
+	o.accepted(h, tx)
+	t := o.transactions[tx]
+	t.forwarders = append(t.forwarders, h)
+}
+
 func (o *oracle) handedOn(h *host, tx string) {
 	if t := o.transactions[tx]; t != nil {
 		o.counts.HandedOn++
@@ -235,15 +244,25 @@ func (o *oracle) unanswered(tx string) {
 	o.transactions[tx].mayRepeat = true
 }
 
-// gaveUp checks that a host gives up transactions only where Node.Submit allows that: after a crash.
-func (o *oracle) gaveUp(p *process, txs []string) {
-	if len(txs) > 0 && p.fault == nil && p.runs == 1 {
-		o.world.fail(ErrGivenUp, "host %d, %d of them", p.number, len(txs))
-	}
-	for _, tx := range txs {
-		if t := o.transactions[tx]; t != nil {
-			t.mayBeLost = true
+// poolMoved checks that a host drops transactions only where Node.Submit allows that: after a crash.
+// One that a follower sends again may be ordered twice.
+func (o *oracle) poolMoved(p *process, out pool.Output) {
+	for _, e := range out.Ended {
+		if !errors.Is(e.Err, pool.ErrLostTrack) {
+			continue
 		}
+		if p.fault == nil && p.runs == 1 {
+			o.world.fail(ErrGivenUp, "host %d: %v", p.number, e.Err)
+		}
+		for _, t := range o.transactions {
+			t.mayBeLost = t.mayBeLost || format.ID([]byte(t.name)) == e.ID
+		}
+	}
+	if len(out.Overdue) == 0 {
+		return
+	}
+	for _, t := range o.transactions {
+		t.mayRepeat = t.mayRepeat || slices.Contains(t.forwarders, p.host)
 	}
 }
 

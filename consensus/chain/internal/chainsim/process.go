@@ -1,7 +1,6 @@
 package chainsim
 
 import (
-	"cmp"
 	"context"
 	"slices"
 	"time"
@@ -12,7 +11,6 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/machine"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/mesh"
-	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/pool"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/store"
 	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
@@ -23,11 +21,10 @@ type process struct {
 	*host
 	startedAt time.Duration
 
-	machine   *machine.Machine
-	store     *store.Store
-	applier   *applier.Applier
-	forwarder *pool.Forwarder
-	feeds     map[follow.FeedID]*sourceFeed
+	machine *machine.Machine
+	store   *store.Store
+	applier *applier.Applier
+	feeds   map[follow.FeedID]*sourceFeed
 
 	// state is the last that the machine has shown, or nil.
 	state *applier.State
@@ -81,7 +78,7 @@ func (p *process) step() {
 		p.state = out.State
 		w.oracle.showed(p.host, out.State)
 	}
-	w.oracle.gaveUp(p, out.GivenUp)
+	w.oracle.poolMoved(p, out.Pool)
 
 	for _, send := range out.Sends {
 		if p.lists(send.To) {
@@ -102,10 +99,8 @@ func (p *process) step() {
 		p.serve(job)
 	}
 	p.readSources(out.Feeds)
-	if out.Forward != "" {
-		p.forward(out.Forward, func(err error) {
-			p.later(0, func(now time.Time) { p.machine.Forwarded(now, err == nil) })
-		})
+	for _, parcel := range out.Pool.Parcels {
+		p.sendParcel(parcel)
 	}
 	p.timer.set(w, out.Wake, p.step)
 }
@@ -152,15 +147,23 @@ func (p *process) serve(job machine.Job) {
 			p.work(func(now time.Time) { p.machine.CheckpointMade(now, job, checkpoint, err) })
 		})
 	case machine.Vet:
-		p.work(func(now time.Time) {
-			var errs []error
-			for _, tx := range job.Transactions {
-				p.world.oracle.handedOn(p.host, tx)
-				errs = append(errs, p.world.rules.CheckSize([]byte(tx)))
-			}
-			p.machine.Vetted(now, job, cmp.Or(errs...))
+		p.work(func(now time.Time) { p.machine.Vetted(now, job, p.vet(now, job)) })
+	}
+}
+
+func (p *process) vet(now time.Time, job machine.Vet) error {
+	for _, tx := range job.Transactions {
+		if err := p.world.rules.CheckSize([]byte(tx)); err != nil {
+			return err
+		}
+	}
+	for _, tx := range job.Transactions {
+		_ = p.applier.Admit(context.Background(), []byte(tx), func(admission applier.Admission) { // A refusal skips only that one.
+			p.world.oracle.handedOn(p.host, tx)
+			p.machine.Adopt(now, job, admission)
 		})
 	}
+	return nil
 }
 
 // A timer has at most one useful alarm on the agenda.

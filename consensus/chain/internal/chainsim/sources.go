@@ -1,14 +1,11 @@
 package chainsim
 
 import (
-	"context"
 	"errors"
 	"time"
 
-	"github.com/odontoceti-bft/odontoceti/consensus"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/follow"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
-	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/pool"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/store"
 )
 
@@ -102,64 +99,4 @@ func (f *sourceFeed) fill(reader *process, size int) error {
 		f.ready = append(f.ready, piece...)
 	}
 	return nil
-}
-
-// submit is chain.Node.Submit, but refuses where that would wait.
-func (h *host) submit(tx string, done func(error)) {
-	p := h.process
-	switch {
-	case p == nil || p.state == nil || p.state.Snapshot:
-		done(errUnreachable)
-	case !p.state.Signed.Epoch.Has(h.key):
-		p.forward(tx, done)
-	case p.machine.Full():
-		done(consensus.ErrQueueFull)
-	default:
-		p.machine.Submit([]byte(tx))
-		h.world.oracle.accepted(h, tx)
-		if !p.machine.Proposing() {
-			p.step()
-		}
-		done(nil)
-	}
-}
-
-// forward gives a transaction to the sources. It calls done unless the process dies first.
-func (p *process) forward(tx string, done func(error)) {
-	forwarding := pool.NewForwarding([]byte(tx), time.Time{})
-	if err := p.forwarder.Begin(p.world.clock(), forwarding); err != nil {
-		done(err)
-		return
-	}
-	p.askNextSource(tx, forwarding, done)
-}
-
-func (p *process) askNextSource(tx string, forwarding *pool.Forwarding, done func(error)) {
-	w := p.world
-	index, timeout := forwarding.Next(w.clock())
-	source := p.source(index)
-	answered := false
-	answer := func(err error) {
-		if answered || !p.alive() {
-			return
-		}
-		answered = true
-		p.forwarder.Answered(w.clock(), forwarding, err)
-		if forwarding.Done() {
-			done(p.forwarder.End(forwarding, nil))
-		} else {
-			p.askNextSource(tx, forwarding, done)
-		}
-	}
-	w.After(timeout, func() {
-		if !answered {
-			w.oracle.unanswered(tx)
-		}
-		answer(context.DeadlineExceeded)
-	})
-	w.After(source.answerTime(), func() {
-		if w.reaches(p.number, source.number) {
-			source.submit(tx, answer)
-		}
-	})
 }

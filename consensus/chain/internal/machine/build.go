@@ -1,6 +1,8 @@
 package machine
 
 import (
+	"time"
+
 	"github.com/odontoceti-bft/odontoceti/consensus"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/applier"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
@@ -91,7 +93,7 @@ func (m *Machine) Committed(commit format.Commit, measured consensus.Index) {
 }
 
 // takeBuilt returns the command that applies the block that the builder has made, unless a feed was first.
-func (m *Machine) takeBuilt() applier.Command {
+func (m *Machine) takeBuilt(now time.Time) applier.Command {
 	d := m.duty
 	if !d.running() || d.block == nil || !m.state.Extensible() {
 		return nil
@@ -104,6 +106,7 @@ func (m *Machine) takeBuilt() applier.Command {
 	d.measure = true
 	m.releaseCommits(milestone{index: block.Commit, round: d.round})
 	if block.Height <= m.state.Applied {
+		m.pool.LeftOut(now, block)
 		return nil
 	}
 	return applier.Build{Draft: block}

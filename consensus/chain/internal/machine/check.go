@@ -13,7 +13,7 @@ func (m *Machine) Check() error {
 	if m.state == nil {
 		return nil
 	}
-	return errors.Join(m.state.Check(), m.pool.Check(m.state.Signed.Epoch), m.checkDuty(), m.checkEarlyCore(), m.checkVotes())
+	return errors.Join(m.state.Check(), m.pool.Check(), m.checkDuty(), m.checkEarlyCore(), m.checkVotes())
 }
 
 // checkDuty holds that a Core runs just for the epoch in which the node is a validator.
@@ -25,7 +25,7 @@ func (m *Machine) checkDuty() error {
 		return fmt.Errorf("in epoch %d, that the node should validate is %t, and that it does is not", s.Signed.Epoch.Number, due)
 	case due && m.duty.epoch.Number != s.Signed.Epoch.Number:
 		return fmt.Errorf("the Core is of epoch %d, and the node is in epoch %d", m.duty.epoch.Number, s.Signed.Epoch.Number)
-	case !due && m.pool.Handed():
+	case m.started && !due && m.pool.Handed():
 		return errors.New("transactions are handed to a Core, but there is none")
 	case due && !m.duty.running() && m.task == nil && m.failure == nil:
 		return errors.New("the Core does not run, and nothing is under way that would start it")

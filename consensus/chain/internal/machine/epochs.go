@@ -20,7 +20,7 @@ func (m *Machine) followState(now time.Time, before *applier.State) {
 	case s.Snapshot && !before.Snapshot:
 		// The blocks up to the snapshot are never seen, so nobody knows which transactions they have.
 		m.endDuty()
-		m.giveUp(m.pool.Abandon())
+		m.pool.Skipped(now, s.Applied)
 	case before.Snapshot && !s.Snapshot:
 		m.note(slog.LevelInfo, "started from a snapshot", "height", s.Signed.Height)
 		m.enter(now)
@@ -38,7 +38,7 @@ func (m *Machine) enter(now time.Time) {
 	e := s.Signed.Epoch
 	m.endDuty()
 	m.connect(now)
-	m.pool.Enter(e)
+	m.pool.Enter(now, e)
 	if !s.Snapshot && e.Has(m.config.Self) {
 		m.duty = newDuty(e, m.config.Self)
 		m.planCore(e)

@@ -9,7 +9,8 @@
 //	Done                                     what to apply, seal and enter  tasks.go, epochs.go
 //	Receive, SourceRead                      ordering in a later epoch      early.go
 //	Committed, CommitsTrimmed                cutting commits into blocks    build.go
-//	Submit, Proposed, Forwarded              what the Core is to order      propose.go, doubt.go
+//	Forwarded, and the methods of Pool       where transactions go          transactions.go, package pool
+//	Proposed                                 what the Core is to order      propose.go, doubt.go
 //	Receive, Committed                       when to tick                   tick.go, summons.go
 //	Inspected                                when to skip to a checkpoint   rescue.go, download.go
 //	Signed, Receive                          votes for headers              vote.go, tally.go
@@ -33,6 +34,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/pool"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 	"github.com/odontoceti-bft/odontoceti/crypto"
+	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/alarm"
 )
 
@@ -45,6 +47,9 @@ type Config struct {
 	Sources      int
 	Trusted      format.Trusted
 	RetainBlocks uint64
+	// PoolBytes and Admits are those of pool.Config.
+	PoolBytes int
+	Admits    bool
 	// Random makes every draw. It must differ from that of the node's other runs.
 	Random *rand.Rand
 }
@@ -78,6 +83,8 @@ type Machine struct {
 	follower *follow.Follower
 	voter    voter
 	tally    tally
+	// savedDoubt is the round of the last run's doubt, until the first Core of this run starts.
+	savedDoubt dag.Round
 	// loans are the checkpoints that peers are reading.
 	loans []*loan
 
@@ -89,11 +96,20 @@ type Machine struct {
 // New returns a Machine whose first [Machine.Advance] begins the recovery.
 func New(config Config) *Machine {
 	network := mesh.New(config.Random)
+	transactions := pool.New(pool.Config{
+		Rules:   config.Rules,
+		Self:    config.Self,
+		Mesh:    network,
+		Sources: config.Sources,
+		Bytes:   config.PoolBytes,
+		Admits:  config.Admits,
+		Random:  config.Random,
+	})
 	return &Machine{
 		config:   config,
 		planned:  []Task{Apply{applier.Recover{}}},
 		mesh:     network,
-		pool:     pool.New(config.Rules, network),
+		pool:     transactions,
 		follower: follow.New(follow.Config{Self: config.Self, Sources: config.Sources, Trusted: config.Trusted, Mesh: network}),
 		tally:    tally{ballots: make(map[format.Height]map[crypto.PublicKey]*ballot)},
 	}
@@ -111,12 +127,12 @@ func (m *Machine) Advance(now time.Time) (Output, error) {
 	}
 	if connected {
 		m.vote(now, &wake)
-		m.out.Forward = m.pool.HandOver(now, m.state.Signed.Epoch, m.config.Self, &wake)
+		m.watchTransactions(now, &wake)
 	}
 	m.serve(now, &wake)
 	if m.duty.running() {
 		m.requestCommit()
-		m.reviewDoubt()
+		m.reviewDoubt(now)
 		m.propose(now, &wake)
 		m.watchCore(now, &wake)
 	}
@@ -125,6 +141,7 @@ func (m *Machine) Advance(now time.Time) (Output, error) {
 	}
 	wake.Set(m.stopAt)
 
+	m.flushPool()
 	out := m.out
 	m.out = Output{}
 	out.Sends = m.mesh.Flush(now, &wake)

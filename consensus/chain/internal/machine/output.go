@@ -9,6 +9,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/follow"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/mesh"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/pool"
 	"github.com/odontoceti-bft/odontoceti/crypto"
 )
 
@@ -16,10 +17,8 @@ import (
 type Output struct {
 	// State is to be shown to the node's users from now on.
 	State *applier.State
-	// Applied is a block that the application has just got, and GivenUp are transactions whose
-	// fate is unknown. Both are for the clients that wait.
-	Applied *format.Block
-	GivenUp []string
+	// Pool is for the clients that wait, and for the sources.
+	Pool pool.Output
 
 	// Sends are for the mesh.
 	Sends []mesh.Send
@@ -31,9 +30,7 @@ type Output struct {
 	Jobs []Job
 	// Feeds are the reads of sources.
 	Feeds follow.Actions
-	// Forward is a transaction for the sources. It is answered by [Machine.Forwarded], and no other follows until then.
-	Forward string
-	Core    CoreActions
+	Core  CoreActions
 
 	// Notes are for the log.
 	Notes []Note

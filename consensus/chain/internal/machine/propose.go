@@ -25,27 +25,14 @@ type Refusal struct {
 	Err         error
 }
 
-// Submit queues a copy of a valid transaction, and reports whether there was room.
-func (m *Machine) Submit(tx []byte) bool { return m.pool.Add(tx) }
-
-// Proposing reports whether a [Handful] is under way. A [Machine.Submit] then needs no Advance, since the
-// step that answers the handful takes the transaction along.
-func (m *Machine) Proposing() bool { return m.duty.running() && m.duty.busy }
-
-// Full reports whether [Machine.Submit] would refuse a transaction.
-func (m *Machine) Full() bool { return m.pool.Full() }
-
-// Forwarded answers [Output.Forward].
-func (m *Machine) Forwarded(now time.Time, taken bool) { m.pool.Forwarded(now, taken) }
-
 // Proposed answers a [Handful], once the Core has queued all of it that it does not refuse.
-func (m *Machine) Proposed(refusals []Refusal) {
+func (m *Machine) Proposed(now time.Time, refusals []Refusal) {
 	if !m.duty.running() {
 		return
 	}
 	m.duty.busy = false
 	for _, r := range refusals {
-		m.pool.Withdraw(r.Transaction)
+		m.pool.Refused(now, r.Transaction, r.Err)
 		m.note(slog.LevelError, "Config.Check refused a transaction that it had accepted", "error", r.Err)
 	}
 }
@@ -57,14 +44,18 @@ func (m *Machine) propose(now time.Time, wake *alarm.Alarm) {
 		return
 	}
 	wasEmpty := !m.pool.Handed()
-	txs := m.pool.Hand(d.epoch)
+	var txs []string
+	var stamp format.Stamp
+	if !d.doubt.keepsOrder() {
+		txs, stamp = m.pool.Hand(now, wake)
+	}
 	if wasEmpty && len(txs) > 0 {
 		m.summon()
 	}
 	if len(txs) == 0 && len(d.envelopes) == 0 {
 		return
 	}
-	m.out.Core.Propose = &Handful{Envelopes: d.envelopes, Prefix: d.epoch.Rules.Prefix(format.StampOf(m.state.Applied)), Transactions: txs}
+	m.out.Core.Propose = &Handful{Envelopes: d.envelopes, Prefix: d.epoch.Rules.Prefix(stamp), Transactions: txs}
 	d.envelopes = nil
 	d.busy = true
 }
@@ -80,22 +71,5 @@ func (m *Machine) accuse(evidence []dag.Equivocation) {
 			d.accused[proof.First.Author] = true
 			d.envelopes = append(d.envelopes, format.Accusation(proof))
 		}
-	}
-}
-
-// delivered tells the pool and the clients of a block that is applied.
-func (m *Machine) delivered(block *format.Block) {
-	m.out.Applied = block
-	e := m.state.Signed.Epoch
-	if self, member := e.Committee.Author(m.config.Self); member {
-		m.giveUp(m.pool.Delivered(e, self, block))
-	}
-}
-
-// giveUp tells of transactions that may or may not be ordered.
-func (m *Machine) giveUp(txs []string) {
-	if len(txs) > 0 {
-		m.out.GivenUp = append(m.out.GivenUp, txs...)
-		m.note(slog.LevelWarn, "gave up transactions whose outcome is unknown", "count", len(txs))
 	}
 }

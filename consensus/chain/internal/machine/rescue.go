@@ -99,6 +99,7 @@ func (m *Machine) Inspected(now time.Time, status consensus.Status, evidence []d
 		return
 	}
 	d.inspectAt = now.Add(tuning.InspectInterval)
+	d.doubt.noteDrained(status)
 	m.accuse(evidence)
 
 	r := &d.rescue
@@ -174,10 +175,12 @@ func (m *Machine) restarted(now time.Time, result TaskResult) {
 	started := result.Started
 	skipped := started.First == 0 || started.First > at.Commit
 	switch {
+	case m.duty.epoch.Rules.Format == format.Format2: // A copy does no harm.
+		m.pool.Recall(now)
 	case !skipped: // The Core had got there by itself. It proposes its expired blocks again, but has lost its queue.
-		m.giveUp(m.pool.Abandon())
+		m.pool.Abandon(now)
 	case started.GivenUp == 0 && !m.pool.InDoubt(): // All that was in its blocks is delivered before the checkpoint, and so is applied.
-		m.pool.Recall()
+		m.pool.Recall(now)
 	default: // Only the new Core knows of a block that was being synced.
 		m.beginDoubt(max(result.Stopped.Round, started.Round))
 	}

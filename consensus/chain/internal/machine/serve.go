@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/applier"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/mesh"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/store"
@@ -28,7 +29,8 @@ type (
 		request mesh.Request
 		Commit  consensus.Index
 	}
-	// Vet asks whether transactions are valid. It is answered by [Machine.Vetted].
+	// Vet has transactions that a peer passes on. If all are valid, each that the application admits is given
+	// to [Machine.Adopt]. It is answered by [Machine.Vetted].
 	Vet struct {
 		request      mesh.Request
 		Transactions []string
@@ -40,8 +42,8 @@ func (MakeCheckpoint) isJob() {}
 func (Vet) isJob()            {}
 
 var (
-	errNoCommit    = errors.New("no Core has that commit")
-	errNoLeftovers = errors.New("it takes no transactions from this peer now")
+	errNoCommit       = errors.New("no Core has that commit")
+	errNoTransactions = errors.New("it takes no transactions from this peer now")
 )
 
 // serve begins to answer the requests whose turn it is.
@@ -57,7 +59,7 @@ func (m *Machine) serve(now time.Time, wake *alarm.Alarm) {
 		case mesh.CheckpointRequest:
 			m.serveCheckpoint(now, request, body)
 		case mesh.SubmitRequest:
-			m.serveLeaver(now, request, body.Transactions)
+			m.serveSubmit(now, request, body.Transactions)
 		}
 	}
 	m.tendLoans(now, wake)
@@ -98,12 +100,12 @@ func (m *Machine) FeedServed(now time.Time, job ServeFeed, content []byte, err e
 	m.answer(now, job.request, content, err)
 }
 
-func (m *Machine) serveLeaver(now time.Time, request mesh.Request, txs []string) {
+func (m *Machine) serveSubmit(now time.Time, request mesh.Request, txs []string) {
 	switch {
 	case m.pool.HasAdopted(request.Peer, request.ID):
 		m.mesh.Grant(now, request, nil)
-	case !m.takesLeftovers(request, txs):
-		m.mesh.Refuse(now, request, errNoLeftovers)
+	case !m.state.Current() || !m.pool.MayAdopt(request.Peer, txs):
+		m.mesh.Refuse(now, request, errNoTransactions)
 	case len(txs) == 0:
 		m.mesh.Grant(now, request, nil)
 	default:
@@ -111,20 +113,16 @@ func (m *Machine) serveLeaver(now time.Time, request mesh.Request, txs []string)
 	}
 }
 
-// takesLeftovers reports whether the node is a validator, and the peer is none and has not handed over too much.
-func (m *Machine) takesLeftovers(request mesh.Request, txs []string) bool {
-	e := m.state.Signed.Epoch
-	return e.Has(m.config.Self) && !e.Has(request.Peer) && m.pool.MayAdopt(request.Peer, txs)
+// Adopt takes one of the transactions of a [Vet].
+func (m *Machine) Adopt(now time.Time, job Vet, admission applier.Admission) {
+	m.pool.Adopt(now, job.request.Peer, admission)
 }
 
 // Vetted answers a [Vet], with the error of the first transaction that is not valid.
 func (m *Machine) Vetted(now time.Time, job Vet, err error) {
 	request := job.request
-	if err == nil && !m.takesLeftovers(request, job.Transactions) {
-		err = errNoLeftovers // An epoch has begun meanwhile.
-	}
 	if err == nil {
-		m.pool.Adopt(request.Peer, request.ID, job.Transactions)
+		m.pool.Adopted(request.Peer, request.ID, job.Transactions)
 	}
 	m.answer(now, request, nil, err)
 }

@@ -29,6 +29,7 @@ func (m *Machine) Done(now time.Time, result TaskResult) {
 		m.applied(now, task.Command, result.Outcome)
 	case StartCore, PromoteEarlyCore:
 		m.duty.begin(now, m.state.Top())
+		m.resumeDoubt()
 	case RestartCore:
 		m.restarted(now, result)
 	}
@@ -44,9 +45,16 @@ func (m *Machine) applied(now time.Time, command applier.Command, outcome applie
 	for _, past := range outcome.Recent {
 		m.roster.Add(past.Epoch, past.Validators)
 	}
-	switch command.(type) {
-	case applier.Extend, applier.Build:
-		m.delivered(outcome.Block.Block)
+	switch command := command.(type) {
+	case applier.Recover:
+		m.restorePool(now, outcome.Pool)
+	case applier.Extend:
+		m.pool.Delivered(now, outcome.Block)
+	case applier.Build:
+		m.pool.Delivered(now, outcome.Block)
+		m.pool.LeftOut(now, command.Draft)
+	case applier.Recheck:
+		m.pool.Rechecked(now, outcome.Verdicts)
 	case applier.Seal:
 		m.trimDue = m.trimDue || m.released >= m.state.Contents.First
 	case applier.Skip:
@@ -91,6 +99,9 @@ func (m *Machine) nextCommand(now time.Time, wake *alarm.Alarm) (applier.Command
 	if m.state.Replaying() {
 		return applier.Replay{}, nil
 	}
+	if command := m.recheck(m.pool.UrgentRecheck); command != nil {
+		return command, nil
+	}
 	command, err := m.countVotes()
 	if command != nil || err != nil {
 		return command, err
@@ -115,13 +126,13 @@ func (m *Machine) nextCommand(now time.Time, wake *alarm.Alarm) (applier.Command
 		m.dropDelivery()
 		wake.Set(now) // The follower reads on in the next step.
 	}
-	if command := m.takeBuilt(); command != nil {
+	if command := m.takeBuilt(now); command != nil {
 		return command, nil
 	}
 	if m.state.Untidy {
 		return applier.Tidy{}, nil
 	}
-	return nil, nil
+	return m.recheck(m.pool.Recheck), nil
 }
 
 // countVotes returns the command that seals the first unsigned block, if that has enough votes.

@@ -47,12 +47,12 @@ func (d *duty) keepTime(now time.Time, wake *alarm.Alarm) {
 // traffic. One tick at a time is enough for those. A summons gets more, unless they would pile up before the Core.
 func (d *duty) needsTick(now time.Time) bool {
 	switch {
-	case d.trimmed:
+	case d.trimmed || d.doubt.drains():
 		return false
 	case d.ticking:
 		return d.summonses.open(now) && !d.busy
 	}
-	return d.builder.Waiting() || d.doubt != nil || d.summonses.open(now)
+	return d.builder.Waiting() || (d.doubt != nil && d.round < d.doubt.round) || d.summonses.open(now)
 }
 
 // noteTick allows the next tick, if a commit has an own one.

@@ -86,7 +86,7 @@ func (c CheckpointRequest) write(w *codec.Writer) {
 	w.U32(c.Offset)
 }
 
-// A SubmitRequest hands over the transactions of a validator that has left. The reply is empty.
+// A SubmitRequest passes on the transactions of a validator that has left, or whose blocks do not get in. The reply is empty.
 type SubmitRequest struct{ Transactions []string }
 
 func (SubmitRequest) kind() codec.Kind  { return format.KindSubmitRequest }

@@ -2,76 +2,109 @@ package pool
 
 import (
 	"slices"
+	"time"
 
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/applier"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/mesh"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 	"github.com/odontoceti-bft/odontoceti/crypto"
 )
 
-// A leaver is a validator that has left, as one that stays sees it. Its leftovers are the
-// transactions that it had taken, and that no block has.
-type leaver struct {
+// A guest is a peer that has passed transactions on to this validator. It is one that has left, and hands over
+// what it had accepted. Or it is a validator whose own blocks do not get in, on a chain that drops copies.
+type guest struct {
 	key crypto.PublicKey
-	tray
+	*tray
 	// requests are the last whose transactions were adopted, which is not done twice.
 	requests []mesh.RequestID
-	// adopted is the cost of all since the leaver was last a validator, and of what was left of earlier ones then.
+	// adopted is the cost of all since the peer was last a validator, and of what was left of earlier ones then.
 	adopted int64
 }
 
-func (p *Pool) leaver(key crypto.PublicKey) *leaver {
-	for _, l := range p.leavers {
-		if l.key == key {
-			return l
+func (p *Pool) findGuest(key crypto.PublicKey) *guest {
+	for _, g := range p.guests {
+		if g.key == key {
+			return g
 		}
 	}
 	return nil
 }
 
-// MaxBatchCost returns the most that one request may hand over.
+// guest returns that of a key, which is new if there is none.
+func (p *Pool) guest(key crypto.PublicKey) *guest {
+	g := p.findGuest(key)
+	if g == nil {
+		g = &guest{key: key, tray: newTray()}
+		p.guests = append(p.guests, g)
+	}
+	return g
+}
+
+// MaxBatchCost returns the most that one request may pass on.
 func (p *Pool) MaxBatchCost() int { return max(tuning.ReplyBytes, p.rules.MaxCost()) }
 
 // HasAdopted reports whether the transactions of a request have been adopted.
 func (p *Pool) HasAdopted(from crypto.PublicKey, id mesh.RequestID) bool {
-	l := p.leaver(from)
-	return l != nil && slices.Contains(l.requests, id)
+	g := p.findGuest(from)
+	return g != nil && slices.Contains(g.requests, id)
 }
 
-// MayAdopt reports whether a leaver's pool could have held some transactions, beside those that it
-// has handed over before. That is a full queue, as much again for what it had adopted, and its Core's budget.
+// MayAdopt reports whether the node takes some transactions from a peer now.
+//
+// One that has left has no stake to lose, so it may pass on only what its pool could have held: a full
+// queue of the default size, as much again for what it had adopted, and its Core's budget.
 func (p *Pool) MayAdopt(from crypto.PublicKey, txs []string) bool {
-	total := int64(totalCost(txs))
-	if l := p.leaver(from); l != nil {
-		total += l.adopted
+	g := p.findGuest(from)
+	switch {
+	case !p.validates:
+		return false
+	case p.epoch.Has(from):
+		return p.dropsCopies() && (g == nil || g.waitingCost < tuning.RelayedBytes)
 	}
-	return total <= 2*tuning.QueueBytes+int64(p.rules.MaxBlockBytes/2)
+	var total int64
+	if g != nil {
+		total = g.adopted
+	}
+	for _, tx := range txs {
+		total += int64(format.Cost(len(tx)))
+	}
+	return total <= 2*tuning.PoolBytes+int64(p.rules.MaxBlockBytes/2)
 }
 
-// Adopt queues a leaver's transactions in a tray of their own.
-func (p *Pool) Adopt(from crypto.PublicKey, id mesh.RequestID, txs []string) {
-	l := p.leaver(from)
-	if l == nil {
-		l = &leaver{key: from}
-		p.leavers = append(p.leavers, l)
+// Adopt queues a peer's transaction in that peer's tray. The peer goes on watching for it, so it is not told if it loses to a rival.
+func (p *Pool) Adopt(now time.Time, from crypto.PublicKey, a applier.Admission) {
+	t := p.guest(from).tray
+	if a.Repeat || p.original(t, a) != nil {
+		return
 	}
-	l.requests = append(l.requests, id)
-	if len(l.requests) > tuning.RememberedHandOvers {
-		l.requests = l.requests[1:]
-	}
-	l.adopted += int64(totalCost(txs))
-	l.pushBack(txs...)
+	e := t.newEntry(a)
+	p.register(e)
+	p.insert(now, e, queued)
 }
 
-// Enter begins an epoch, whose Core has nothing yet. Its validators may hand over anew when they next
-// leave. A leaver is forgotten once it is no peer, and its leftovers are gone.
-func (p *Pool) Enter(e *format.Epoch) {
-	p.Recall()
-	p.Resume()
-	for _, l := range p.leavers {
-		if e.Has(l.key) {
-			l.adopted = int64(l.queuedCost)
+// Adopted notes that all of a request's transactions have been dealt with.
+func (p *Pool) Adopted(from crypto.PublicKey, id mesh.RequestID, txs []string) {
+	g := p.guest(from)
+	g.requests = append(g.requests, id)
+	if len(g.requests) > tuning.RememberedHandOvers {
+		g.requests = g.requests[1:]
+	}
+	if p.epoch.Has(from) {
+		return
+	}
+	for _, tx := range txs {
+		g.adopted += int64(format.Cost(len(tx)))
+	}
+}
+
+// reviewGuests follows the start of an epoch, whose validators may hand over anew when they next leave.
+// A guest is forgotten once it is no peer, and its transactions are gone.
+func (p *Pool) reviewGuests() {
+	for _, g := range p.guests {
+		if p.epoch.Has(g.key) {
+			g.adopted = int64(g.waitingCost)
 		}
 	}
-	p.leavers = slices.DeleteFunc(p.leavers, func(l *leaver) bool { return len(l.queued) == 0 && !p.mesh.IsPeer(l.key) })
+	p.guests = slices.DeleteFunc(p.guests, func(g *guest) bool { return g.waitingCost == 0 && !p.config.Mesh.IsPeer(g.key) })
 }

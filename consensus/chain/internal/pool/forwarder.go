@@ -4,87 +4,86 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 	"github.com/odontoceti-bft/odontoceti/crypto"
 )
 
-// A Forwarder gives the transactions of a node that is no validator to its sources. It tries them in
-// random order, so one that swallows transactions does not get every repeat. Only a source that is slow
-// loses its place, and not one that refuses, or that a client has given too little time.
+var (
+	errNoSources = errors.New("chain: the node is no validator, and has no Config.Sources to forward a transaction to")
+	errUnderWay  = fmt.Errorf("%w: the same transaction is being forwarded", consensus.ErrQueueFull)
+)
+
+// A Forwarder gives the transactions of a node that is no validator to its sources. All go to one source, so that they stay in order.
+// That loses its place when another takes what it did not, when it is slow, or when what it took is overdue.
 type Forwarder struct {
-	random *rand.Rand
-	// lastUntil has, for each source, the time until which it is tried last.
-	lastUntil []time.Time
+	// order has the sources, the one to ask first at the front.
+	order []int
 	// underWay has what is being forwarded. Refusing that breaks a circle of followers.
 	underWay map[crypto.Digest]bool
 }
 
-// NewForwarder returns the Forwarder to a number of sources.
+// NewForwarder returns the Forwarder to a number of sources. It begins with a random one, so that followers spread their load.
 func NewForwarder(sources int, random *rand.Rand) *Forwarder {
-	return &Forwarder{random: random, lastUntil: make([]time.Time, sources), underWay: make(map[crypto.Digest]bool)}
+	return &Forwarder{order: random.Perm(sources), underWay: make(map[crypto.Digest]bool)}
 }
 
-// A Forwarding is one transaction's way from source to source. The driver calls [Forwarder.Begin],
-// then [Forwarding.Next] and [Forwarder.Answered] for each source, and at last [Forwarder.End].
+// demote makes a source the last to be asked.
+func (f *Forwarder) demote(source int) {
+	f.order = slices.DeleteFunc(f.order, func(other int) bool { return other == source })
+	f.order = append(f.order, source)
+}
+
+// A Forwarding is one transaction's way from source to source. The driver calls [Forwarder.Begin], then [Forwarding.Source],
+// [Forwarding.Ask] and [Forwarder.Answered] for each source, and at last [Forwarder.End].
 type Forwarding struct {
-	digest crypto.Digest
+	id crypto.Digest
 	// deadline is the client's, or zero.
 	deadline time.Time
 	// allowance is how long a source may take before it loses its place.
 	allowance time.Duration
-	// sources are those that have not answered. The first was asked at askedAt.
+	// sources are in the order in which they are asked. Of those, failed have not taken the transaction, and the next was asked at askedAt.
 	sources []int
+	failed  int
 	askedAt time.Time
 
-	taken, unknown, full bool
-	lastAnswer           error
+	taken, unknown, full, refused bool
+	lastAnswer                    error
 }
 
-// NewForwarding prepares to forward tx. The deadline may be zero.
-func NewForwarding(tx []byte, deadline time.Time) *Forwarding {
-	allowance := tuning.HangTime + tuning.HangTimePerByte*time.Duration(len(tx))
-	return &Forwarding{
-		digest:    crypto.Hash("odontoceti chain transaction", tx),
-		deadline:  deadline,
-		allowance: min(allowance, tuning.AnswerTimeout),
-	}
+// NewForwarding prepares to forward a transaction of some size. The deadline may be zero.
+func NewForwarding(id crypto.Digest, size int, deadline time.Time) *Forwarding {
+	allowance := tuning.HangTime + tuning.HangTimePerByte*time.Duration(size)
+	return &Forwarding{id: id, deadline: deadline, allowance: min(allowance, tuning.AnswerTimeout)}
 }
 
-// Begin draws the order of the sources.
-func (f *Forwarder) Begin(now time.Time, w *Forwarding) error {
-	if len(f.lastUntil) == 0 {
-		return errors.New("chain: the node is no validator, and has no Config.Sources to forward a transaction to")
+// Begin fixes the order of the sources, of which there must be one.
+func (f *Forwarder) Begin(w *Forwarding) error {
+	if f.underWay[w.id] {
+		return errUnderWay
 	}
-	if f.underWay[w.digest] {
-		return fmt.Errorf("%w: the same transaction is being forwarded", consensus.ErrQueueFull)
-	}
-	f.underWay[w.digest] = true
-	var last []int
-	for _, source := range f.random.Perm(len(f.lastUntil)) {
-		if now.Before(f.lastUntil[source]) {
-			last = append(last, source)
-		} else {
-			w.sources = append(w.sources, source)
-		}
-	}
-	w.sources = append(w.sources, last...)
+	f.underWay[w.id] = true
+	w.sources = slices.Clone(f.order)
 	return nil
 }
 
 // Done reports whether a source has taken the transaction, or all have been tried.
-func (w *Forwarding) Done() bool { return w.taken || len(w.sources) == 0 }
+func (w *Forwarding) Done() bool { return w.taken || w.failed == len(w.sources) }
 
-// Next returns the source to ask, and how long to wait for it.
-func (w *Forwarding) Next(now time.Time) (source int, timeout time.Duration) {
+// Source returns the one to ask next, or the one that has taken the transaction.
+func (w *Forwarding) Source() int { return w.sources[w.failed] }
+
+// Ask notes that the source is asked, and returns how long to wait for it.
+func (w *Forwarding) Ask(now time.Time) (timeout time.Duration) {
 	w.askedAt = now
-	timeout = tuning.AnswerTimeout
-	if !w.deadline.IsZero() && len(w.sources) > 1 {
-		timeout = min(timeout, w.portion(w.deadline.Sub(now)))
+	if w.deadline.IsZero() || w.failed == len(w.sources)-1 {
+		return tuning.AnswerTimeout
 	}
-	return w.sources[0], timeout
+	return min(tuning.AnswerTimeout, w.portion(w.deadline.Sub(now)))
 }
 
 // portion returns how much of the time left a source gets when others come after it. If its allowance fits, it gets
@@ -98,30 +97,38 @@ func (w *Forwarding) portion(left time.Duration) time.Duration {
 
 // Answered takes the result of the Submit of the source that was asked.
 func (f *Forwarder) Answered(now time.Time, w *Forwarding, answer error) {
-	source := w.sources[0]
-	w.sources = w.sources[1:]
+	if now.Sub(w.askedAt) >= w.allowance {
+		f.demote(w.Source())
+	}
 	w.lastAnswer = answer
-	took := now.Sub(w.askedAt)
-	// A late verdict is paid for at the rate of none at all, or a source could be just short of silent for ever.
-	disfavor := took * (tuning.Disfavor / tuning.AnswerTimeout)
 	switch {
 	case answer == nil:
 		w.taken = true
+		for _, source := range w.sources[:w.failed] {
+			f.demote(source)
+		}
+		return
+	case mayHaveTaken(answer):
+		w.unknown = true
 	case errors.Is(answer, consensus.ErrQueueFull):
 		w.full = true
 	case !errors.Is(answer, consensus.ErrInvalidTransaction):
-		w.unknown = true
-		disfavor = tuning.Disfavor
+		w.refused = true
 	}
-	if took >= w.allowance {
-		f.lastUntil[source] = now.Add(disfavor)
-	}
+	w.failed++
+}
+
+// mayHaveTaken reports whether a source that has answered with an error may have the transaction all the same.
+func mayHaveTaken(answer error) bool {
+	return errors.Is(answer, consensus.ErrOutcomeUnknown) ||
+		!slices.ContainsFunc([]error{consensus.ErrQueueFull, consensus.ErrInvalidTransaction, format.ErrRefused},
+			func(verdict error) bool { return errors.Is(answer, verdict) })
 }
 
 // End returns what to tell the client. If that has stopped waiting, gaveUp says why.
 // A transaction is invalid only if all sources say so.
 func (f *Forwarder) End(w *Forwarding, gaveUp error) error {
-	delete(f.underWay, w.digest)
+	delete(f.underWay, w.id)
 	if w.taken {
 		return nil
 	}
@@ -131,6 +138,8 @@ func (f *Forwarder) End(w *Forwarding, gaveUp error) error {
 		outcome = consensus.ErrOutcomeUnknown
 	case w.full || gaveUp != nil:
 		outcome = consensus.ErrQueueFull
+	case w.refused:
+		outcome = format.ErrRefused
 	}
 	if gaveUp != nil {
 		return fmt.Errorf("%w: %w", outcome, gaveUp)

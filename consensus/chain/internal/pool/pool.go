@@ -1,228 +1,188 @@
-// Package pool is the one owner of a transaction, from its submission to its end. Nothing else keeps
-// one, or decides where it goes next.
+// Package pool is the one owner of a transaction, from its submission until a block has it or it is dropped.
+// Nothing else keeps one, or decides where it goes next.
 //
-// On a validator, a [Pool] has it in one of three states:
+// Every validator proposes in every round. If pools were gossiped, each transaction would be ordered as many times as
+// there are validators. So a transaction has one carrier at a time, and gets more only when it is overdue.
 //
-//	Add, Adopt ──▶ queued ──Hand──▶ handed to the Core ──Delivered──▶ in a block
-//	                │  ▲                │      └─────────Abandon────▶ given up
-//	                │  └─────Recall─────┘
-//	                ▼
-//	     in a batch, once the node has left ───────────────────────▶ adopted by a validator
+//	 on a validator                                  on any other node
 //
-// On any other node, a [Forwarder] has it until a source takes it.
+//	Add, Adopt ──▶ queued ──the node has left──▶ away ◀──a source takes it── offered ◀── Add
+//	                │  ▲                          │ ▲
+//	           Hand │  │ LeftOut, Recall          └─┘ overdue: it is sent another way
+//	                ▼  │
+//	               handed to the Core
+//
+// From any state an entry ends, because a block has it or because it is dropped.
+//
+//	Question                                         File
+//	Is there room, and whose place does it take?     add.go, adopt.go
+//	Which is the best, and which the worst?          tray.go, line.go, ranking.go
+//	How much goes to the Core, and when?             hand.go, recall.go
+//	What does a block change?                        deliver.go, recheck.go
+//	Which source gets a client's transaction?        offer.go, forwarder.go
+//	When is it overdue, and where does it go then?   convoy.go, routes.go, leg.go
+//	What survives a restart?                         save.go
 //
 // The package is deterministic, and does no I/O.
 package pool
 
 import (
-	"fmt"
+	"container/list"
+	"errors"
 	"iter"
+	"math/rand/v2"
+	"time"
 
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/mesh"
-	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
-	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/crypto"
 )
 
-// A Pool follows a validator's transactions until a block has them, so that it knows which missed an epoch.
+// Config is what a Pool is made from.
+type Config struct {
+	Rules *format.Rules
+	// Self is the node's key, or zero.
+	Self crypto.PublicKey
+	Mesh *mesh.Mesh
+	// Sources is how many the node has.
+	Sources int
+	// Bytes limits the cost of the clients' transactions that wait.
+	Bytes int
+	// Admits is set if the application judges transactions against its state.
+	Admits bool
+	Random *rand.Rand
+}
+
+// A Pool has the transactions that a node has accepted, and that no block has.
 type Pool struct {
-	rules *format.Rules
-	mesh  *mesh.Mesh
+	config Config
+	rules  *format.Rules
 
-	// own has the transactions of the node's clients.
-	own tray
-	// leavers are the validators that have handed over their leftovers, in the order in which they began to.
-	leavers []*leaver
-	// handings counts the transactions that were ever handed to a Core.
-	handings uint64
-	// held is set while blocks wait to be applied, since more of them would only wait longer.
-	held bool
+	// epoch is the node's, and validates is set if the node is a validator of that.
+	epoch     *format.Epoch
+	validates bool
+	// height is that of the last block that the pool has been told of.
+	height format.Height
 
-	handOver handOver
+	entries registry
+	// own has the transactions of the node's clients, and guests have those that peers have passed on.
+	own    *tray
+	guests []*guest
+	// stalled has the lines that have a gap, by their deadlines. dirty are the lines whose entries need to be placed again.
+	stalled list.List
+	dirty   []*line
+
+	handing   handing
+	rechecks  rechecks
+	courier   courier
+	forwarder *Forwarder
+	dropped   dropped
+	out       Output
 }
 
-// New returns an empty Pool, which hands over leftovers on a mesh.
-func New(rules *format.Rules, m *mesh.Mesh) *Pool {
-	return &Pool{rules: rules, mesh: m, handOver: handOver{turnLength: tuning.HandOverTurn}}
+// Output is what has happened in a step. The zero value is nothing.
+type Output struct {
+	// Ended are the entries that have left the pool.
+	Ended []*Entry
+	// Moved is set if a client that waits for room, or for its turn at a source, should look again.
+	Moved bool
+	// Parcels are for the sources. Each is answered by [Pool.Forwarded].
+	Parcels []*Parcel
+	// Overdue is for the log.
+	Overdue []Overdue
 }
 
-// trays yields the own tray, and then those of the leavers.
+// New returns an empty Pool. Its first event must be [Pool.Restore].
+func New(config Config) *Pool {
+	return &Pool{
+		config:    config,
+		rules:     config.Rules,
+		epoch:     config.Rules.First,
+		entries:   registry{byID: make(map[crypto.Digest]twins)},
+		own:       newTray(),
+		handing:   handing{lotSize: config.Rules.BlockWeight(), lot: config.Rules.BlockWeight()},
+		forwarder: NewForwarder(config.Sources, config.Random),
+	}
+}
+
+// Flush ends a step.
+func (p *Pool) Flush() Output {
+	out := p.out
+	p.out = Output{}
+	return out
+}
+
+// dropsCopies reports whether the chain applies equal bytes once, so that a copy does no harm.
+func (p *Pool) dropsCopies() bool { return p.rules.Format == format.Format2 }
+
+// trays yields the own tray, and then those of the guests.
 func (p *Pool) trays() iter.Seq[*tray] {
 	return func(yield func(*tray) bool) {
-		more := yield(&p.own)
-		for i := 0; more && i < len(p.leavers); i++ {
-			more = yield(&p.leavers[i].tray)
+		more := yield(p.own)
+		for i := 0; more && i < len(p.guests); i++ {
+			more = yield(p.guests[i].tray)
 		}
 	}
 }
 
-// Full reports whether [Pool.Add] would refuse a transaction. Leftovers do not count, so no leaver can lock clients out.
-func (p *Pool) Full() bool { return p.own.queuedCost >= tuning.QueueBytes }
-
-// Add queues a copy of tx, and reports whether there was room.
-func (p *Pool) Add(tx []byte) bool {
-	if p.Full() {
-		return false
+// Enter takes up an epoch. If it is a new one, its Core has nothing yet.
+func (p *Pool) Enter(now time.Time, e *format.Epoch) {
+	p.Resume()
+	if e.Number == p.epoch.Number {
+		return
 	}
-	p.own.pushBack(string(tx))
-	return true
-}
-
-// budget returns what may be handed to the Core of an epoch at a time. That is half of the validator's
-// share of a block. The other half is for what an earlier run had proposed.
-func budget(e *format.Epoch) int { return e.Share() / 2 }
-
-// Hand returns the next transactions for the Core of an epoch, which may be none.
-func (p *Pool) Hand(e *format.Epoch) []string {
-	var txs []string
-	for size := 0; size < tuning.HandfulBytes; {
-		l := p.nextTray(budget(e))
-		if l == nil || p.handedCost()+l.nextCost() > budget(e) || p.doubts(l.queued[0]) {
-			break
-		}
-		size += l.nextCost()
-		p.handings++
-		txs = append(txs, l.hand(p.handings))
-	}
-	return txs
-}
-
-// nextTray returns the tray whose transaction goes to the Core next, or nil. It is the one that has
-// least there, so no tray waits for the length of another.
-//
-// A leaver has no stake to lose, so its leftovers may be junk. The leavers therefore share half of the
-// budget equally, so that a client's transaction finds room at once. One that is too large for its
-// leaver's part waits until the Core has no other leftovers.
-func (p *Pool) nextTray(budget int) *tray {
-	var best *tray
-	var active int
-	for _, l := range p.leavers {
-		if l.queuedCost+l.handedCost > 0 {
-			active++
-		}
-		if l.ready(p.held) && (best == nil || l.precedes(best)) {
-			best = &l.tray
-		}
-	}
-	hasLeftovers := p.handedCost() > p.own.handedCost
-	if best != nil && hasLeftovers && best.handedCost+best.nextCost() > budget/2/active {
-		best = nil
-	}
-	if p.own.ready(p.held) && (best == nil || !best.precedes(&p.own)) {
-		return &p.own
-	}
-	return best
-}
-
-func (p *Pool) handedCost() (total int) {
-	for l := range p.trays() {
-		total += l.handedCost
-	}
-	return total
-}
-
-// Handed reports whether the Core has any transaction that no block has had.
-func (p *Pool) Handed() bool { return p.handedCost() > 0 }
-
-// Hold lets the transactions that are queued now be handed to the Core, and no later ones until the
-// next Hold or [Pool.Resume].
-func (p *Pool) Hold() {
-	p.held = true
-	for l := range p.trays() {
-		l.quota = len(l.queued)
+	joins := !p.validates && e.Has(p.config.Self)
+	p.epoch = e
+	p.validates = e.Has(p.config.Self)
+	p.Recall(now)
+	p.reviewGuests()
+	if joins {
+		p.bringBack(now)
 	}
 }
 
-// Resume ends a [Pool.Hold].
-func (p *Pool) Resume() { p.held = false }
+// Waiting returns the oldest entry that has an id, or nil.
+func (p *Pool) Waiting(id crypto.Digest) *Entry { return p.entries.byID[id].first }
 
-// Withdraw forgets a transaction that the Core did not take.
-func (p *Pool) Withdraw(tx string) { p.settle([]byte(tx)) }
+// Dropped returns why a transaction was dropped, or "" if that has not happened lately.
+func (p *Pool) Dropped(id crypto.Digest) string { return p.dropped.reasons[id] }
 
-func (p *Pool) settle(tx []byte) {
-	for l := range p.trays() {
-		found := l.settle(tx)
-		if found {
-			return
+// remove takes an entry out of the pool. The lines must then be put in order by [Pool.settle].
+func (p *Pool) remove(e *Entry) {
+	if p.rechecks.cursor == e {
+		p.rechecks.cursor = e.younger
+	}
+	p.entries.remove(e)
+	p.setState(e, ended)
+	e.leaveConvoy()
+	if e.line != nil {
+		e.line.remove(e)
+		p.touch(e.line)
+	}
+	e.data = "" // A convoy or a client may hold on to the entry.
+	e.line = nil
+	p.out.Ended = append(p.out.Ended, e)
+	p.out.Moved = true
+}
+
+// drop ends an entry that is in no block.
+func (p *Pool) drop(e *Entry, reason error) {
+	e.Err = reason
+	p.dropped.add(e.ID, reason)
+	p.remove(e)
+}
+
+// ErrLostTrack is why a transaction is given up that may or may not be in a block.
+var ErrLostTrack = errors.New("the node has lost track of it")
+
+// Skipped tells of blocks up to a height that the pool will never see. It gives up what may be in those.
+func (p *Pool) Skipped(now time.Time, height format.Height) {
+	p.height = max(p.height, height)
+	for e := range p.entries.all() {
+		if e.Escaped && e.state != offered {
+			p.drop(e, ErrLostTrack)
 		}
 	}
-}
-
-// Delivered forgets the own transactions of a block. If several crashes have filled the validator's share,
-// some of the others may have been dropped. It then gives them up, and returns them.
-func (p *Pool) Delivered(e *format.Epoch, self dag.Author, block *format.Block) (givenUp []string) {
-	var spent int
-	for _, tx := range block.Transactions {
-		if tx.Proposer == self {
-			p.settle(tx.Data)
-			spent += format.Cost(len(tx.Data))
-		}
-	}
-	if spent > budget(e) && spent+p.rules.MaxCost() > e.Share() {
-		return p.Abandon()
-	}
-	return nil
-}
-
-// Recall queues again what was handed to a Core that can no longer get it into a block.
-func (p *Pool) Recall() {
-	for l := range p.trays() {
-		l.pushFront(l.takeBack(p.handings))
-	}
-}
-
-// Doubt marks all that was handed so far, to a Core that has stopped. A block may still deliver it.
-func (p *Pool) Doubt() {
-	for l := range p.trays() {
-		l.doubted = p.handings
-		l.doubtedCost = l.handedCost
-	}
-}
-
-// InDoubt reports whether no block has had some of what [Pool.Doubt] marked.
-func (p *Pool) InDoubt() bool {
-	for l := range p.trays() {
-		if l.doubtedCost > 0 {
-			return true
-		}
-	}
-	return false
-}
-
-// doubts reports whether equal bytes are in doubt. A copy must wait, or a block could not tell which of the two it has.
-func (p *Pool) doubts(tx string) bool {
-	for l := range p.trays() {
-		if h, found := l.handed[tx]; found && h.last <= l.doubted {
-			return true
-		}
-	}
-	return false
-}
-
-// RecallDoubted is [Pool.Recall] for what is in doubt.
-func (p *Pool) RecallDoubted() {
-	for l := range p.trays() {
-		l.pushFront(l.takeBack(l.doubted))
-	}
-}
-
-// Abandon gives up what was handed to the Core, since its fate is unknown, and returns it.
-func (p *Pool) Abandon() (givenUp []string) {
-	for l := range p.trays() {
-		givenUp = append(givenUp, l.takeBack(p.handings)...)
-	}
-	return givenUp
-}
-
-// Check returns an error if the pool's accounts are wrong, or if the Core of an epoch has more than its budget.
-func (p *Pool) Check(e *format.Epoch) error {
-	if p.handedCost() > budget(e) {
-		return fmt.Errorf("the Core has transactions that cost %d, more than %d", p.handedCost(), budget(e))
-	}
-	for l := range p.trays() {
-		if err := l.check(); err != nil {
-			return err
-		}
-	}
-	return nil
+	p.settle(now)
+	p.planRechecks()
 }

@@ -147,31 +147,3 @@ const (
 	// ComplaintInterval keeps a supplier that fails at once from flooding the log.
 	ComplaintInterval = 10 * time.Second
 )
-
-// Transactions.
-const (
-	// QueueBytes limits those that wait to be handed to a Core. It is the default of a Core's own queue.
-	QueueBytes = 8 << 20
-
-	// A source may take HangTime to give its verdict, and HangTimePerByte for the upload, before it
-	// loses its place. Two such allowances fit into SubmitTimeout, and the upload may run at 100 kB/s.
-	HangTime        = 900 * time.Millisecond
-	HangTimePerByte = 10 * time.Microsecond
-	// Disfavor is how long a source that has hung is tried last. One that is dead so costs
-	// AnswerTimeout no more often than that, and one that is slow costs no larger part of the time.
-	Disfavor = 30 * time.Second
-
-	// HandOverTurn is how long the first validator is given leftovers. It allows two repeats of the
-	// inquiry. It doubles with each turn that ends with a batch unanswered, up to HandOverTimeout,
-	// so that batches do not pile up on a slow link.
-	HandOverTurn = time.Second
-	// HandOverTimeout is how long a validator has to say that it has a batch. It is long, since giving
-	// that to another could order it twice.
-	HandOverTimeout = 30 * time.Second
-	// HandOverRetry is the pause after a validator has failed to take them, which it does until it
-	// has entered the epoch.
-	HandOverRetry = 125 * time.Millisecond
-	// RememberedHandOvers is how many of a leaver's requests are known again if they are repeated.
-	// An honest one has no more under way than it has peers, of which the largest committee has so many.
-	RememberedHandOvers = 1024
-)

@@ -1,0 +1,79 @@
+package machine
+
+import (
+	"errors"
+	"log/slog"
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/applier"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/pool"
+	"github.com/odontoceti-bft/odontoceti/internal/alarm"
+)
+
+// Pool returns the owner of the node's transactions. Once the machine has shown a state, the driver calls the
+// pool's methods for clients and for the answers of sources. Each of those that changes anything is an event.
+func (m *Machine) Pool() *pool.Pool { return m.pool }
+
+// Proposing reports whether a [Handful] is under way. A [pool.Pool.Add] then needs no Advance, since the
+// step that answers the handful takes the transaction along.
+func (m *Machine) Proposing() bool { return m.duty.running() && m.duty.busy }
+
+// Save returns the records of the transactions that wait, for the store. It ends the run.
+func (m *Machine) Save(now time.Time) [][]byte {
+	if m.duty.running() && m.duty.doubt != nil {
+		return m.pool.Save(now, m.duty.doubt.round)
+	}
+	if _, restarting := m.task.(RestartCore); restarting {
+		m.pool.Abandon(now) // Only the new Core could have told how long to doubt them.
+	}
+	return m.pool.Save(now, m.savedDoubt)
+}
+
+func (m *Machine) restorePool(now time.Time, records [][]byte) {
+	var err error
+	m.savedDoubt, err = m.pool.Restore(now, records, m.state)
+	if err != nil {
+		m.fail(now, err)
+	}
+}
+
+// watchTransactions drops those that have waited too long, and sends another way those that are overdue.
+func (m *Machine) watchTransactions(now time.Time, wake *alarm.Alarm) {
+	m.pool.Expire(now, wake)
+	m.pool.Watch(now, m.level(), wake)
+}
+
+// level reports whether the node has applied all the blocks that it knows of.
+func (m *Machine) level() bool {
+	if task, applies := m.task.(Apply); applies {
+		switch task.Command.(type) {
+		case applier.Extend, applier.Build:
+			return false
+		}
+	}
+	return m.state.Current() && m.follower.Report().Known <= m.state.Applied
+}
+
+func (m *Machine) flushPool() {
+	m.out.Pool = m.pool.Flush()
+	for _, overdue := range m.out.Pool.Overdue {
+		m.note(slog.LevelWarn, "transactions are overdue", "count", overdue.Count, "routes", overdue.Routes)
+	}
+	lost := 0
+	for _, e := range m.out.Pool.Ended {
+		if e.Err != nil && errors.Is(e.Err, pool.ErrLostTrack) {
+			lost++
+		}
+	}
+	if lost > 0 {
+		m.note(slog.LevelWarn, "gave up transactions whose outcome is unknown", "count", lost)
+	}
+}
+
+// recheck returns the pool's next command of a kind, or nil, unless the application cannot judge now.
+func (m *Machine) recheck(next func() applier.Command) applier.Command {
+	if !m.state.Current() {
+		return nil
+	}
+	return next()
+}

@@ -1,0 +1,160 @@
+package pool
+
+import (
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/applier"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
+	"github.com/odontoceti-bft/odontoceti/crypto"
+	"github.com/odontoceti-bft/odontoceti/dag"
+)
+
+// Delivered ends the entries that a block has, and takes what it tells of senders and of the room in blocks.
+func (p *Pool) Delivered(now time.Time, block *applier.Applied) {
+	isNew := block.Height > p.height // After a restart, the last blocks may be applied again.
+	p.height = max(p.height, block.Height)
+	var came usage
+	if p.entries.count > 0 && (isNew || p.dropsCopies()) {
+		came = p.endDelivered(block)
+	}
+	for t := range p.trays() {
+		for i := 0; i < len(block.Accounts) && len(t.lines) > 0; i++ {
+			if l := t.lines[block.Accounts[i].Sender]; l != nil {
+				p.setNext(now, l, block.Accounts[i].Next)
+			}
+		}
+	}
+	p.settle(now)
+
+	usages := p.usages(block)
+	if isNew && p.mayHaveOverflowed(usages) {
+		p.Abandon(now)
+	}
+	if p.crowded(usages, came) {
+		p.courier.crowdedUntil = now.Add(p.patience())
+	}
+	p.beginLot(block.Weights)
+	p.planRechecks()
+}
+
+// A usage is how much of a block some transactions take.
+type usage struct {
+	cost   int
+	weight format.Weight
+}
+
+// endDelivered returns the usage of the entries that have come.
+func (p *Pool) endDelivered(block *applier.Applied) (came usage) {
+	self, member := p.epoch.Committee.Author(p.config.Self)
+	for i, id := range block.IDs {
+		own := member && block.Transactions[i].Proposer == self
+		if !own && !p.dropsCopies() && p.entries.elsewhere == 0 && len(block.Accounts) == 0 {
+			continue
+		}
+		for e := range p.entries.withID(id) {
+			// Where each copy is applied, a block settles one entry: what the Core was handed by an own copy, and what is elsewhere by any.
+			settlesAll := p.dropsCopies() || e.line != nil
+			if !settlesAll && (e.state == queued || (e.state == handed && !own)) {
+				continue
+			}
+			came.cost += e.cost()
+			came.weight += e.traits.Weight
+			e.Height = block.Height
+			p.remove(e)
+			if !settlesAll {
+				break
+			}
+		}
+	}
+	return came
+}
+
+// usages returns that of each proposer.
+func (p *Pool) usages(block *applier.Applied) []usage {
+	usages := make([]usage, len(block.Validators))
+	for _, tx := range block.Transactions {
+		usages[tx.Proposer].cost += format.Cost(len(tx.Data))
+	}
+	for author, weight := range block.Weights {
+		usages[author].weight = weight
+	}
+	return usages
+}
+
+// mayHaveOverflowed reports whether several crashes have filled the validator's share of a block, on a chain that
+// applies each copy. Some of its transactions may then have been dropped, and it cannot safely propose them again.
+func (p *Pool) mayHaveOverflowed(usages []usage) bool {
+	self, member := p.epoch.Committee.Author(p.config.Self)
+	if !member || p.dropsCopies() {
+		return false
+	}
+	spent := usages[self].cost
+	return spent > p.budget() && spent+p.rules.MaxCost() > p.epoch.Share()
+}
+
+// crowded reports whether a block had little room for more. The faulty can fill a block by themselves without
+// taking anyone's share. So it takes an honest proposer that was busy, or a busy one's worth of this node's own entries.
+func (p *Pool) crowded(usages []usage, came usage) bool {
+	var total format.Weight
+	for _, u := range usages {
+		total += u.weight
+	}
+	heavy := total > 0 && total >= p.rules.BlockWeight()/2
+	busy := func(u usage) bool {
+		return u.cost >= p.budget()/tuning.BlocksUnderWay || (heavy && u.weight > 0 && u.weight >= p.weightShare()/2)
+	}
+	var stake dag.Stake
+	for author, u := range usages {
+		if busy(u) {
+			stake += p.epoch.Committee.Stake(dag.Author(author))
+		}
+	}
+	return busy(came) || stake > p.epoch.Committee.Budget().Byzantine
+}
+
+// LeftOut queues again what the validator had proposed for a block that is applied, and that does not have it.
+func (p *Pool) LeftOut(now time.Time, draft *format.Draft) {
+	self, member := p.epoch.Committee.Author(p.config.Self)
+	if !member || !p.dropsCopies() {
+		return
+	}
+	if draft.Overflowed[self] {
+		p.Recall(now)
+	}
+	proposed := false
+	for _, candidate := range draft.Candidates {
+		if candidate.Proposer != self {
+			continue
+		}
+		proposed = true
+		if candidate.ID == (crypto.Digest{}) { // The block came from a feed.
+			candidate.ID = format.ID(candidate.Data)
+		}
+		for e := range p.entries.withID(candidate.ID) {
+			if e.state == handed && e.stamp == candidate.Stamp {
+				p.requeueOnward(now, e)
+			}
+		}
+	}
+	p.settle(now)
+	if c := p.lead(route{core: true}); c != nil && proposed {
+		c.excusedUntil = now.Add(p.patience())
+	}
+}
+
+// requeueOnward takes back an entry, and the later ones of its line. Those will be left out too, as they come before it now.
+// If each were proposed again only once that is seen, the line would never get back in order while more are added.
+func (p *Pool) requeueOnward(now time.Time, e *Entry) {
+	if e.line == nil {
+		p.requeue(now, e)
+		return
+	}
+	index, _ := e.line.find(e.traits.Sequence)
+	for _, later := range e.line.entries[index:] {
+		if later.state != handed {
+			return
+		}
+		p.requeue(now, later)
+	}
+}

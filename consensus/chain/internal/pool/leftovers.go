@@ -1,0 +1,117 @@
+package pool
+
+import (
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
+)
+
+// Leftovers are the entries that a validator had queued when it left. It hands them to one that stays, or to a source.
+//
+// It has promised exactly one block for each. So on a chain that applies every copy, it sends an entry that a route may have
+// taken to another only after so long that the route must have failed. The rest need not wait for that.
+
+// sendLeftovers puts the queued entries of a node that is no validator on their way.
+func (p *Pool) sendLeftovers(now time.Time) {
+	if p.validates {
+		return
+	}
+	var c *convoy
+	for t := range p.trays() {
+		for e := t.best.first(); e != nil; e = t.best.first() {
+			if c == nil {
+				c = p.leftoversConvoy(now, e)
+			}
+			if c == nil {
+				return
+			}
+			p.advance(now, e, away)
+			e.Escaped = true
+			e.once = c.once
+			c.legs[0].pending = append(c.legs[0].pending, c.add(now, e))
+		}
+	}
+}
+
+// leftoversConvoy returns the one that takes leftovers from an entry on, or nil if they have to wait.
+func (p *Pool) leftoversConvoy(now time.Time, first *Entry) *convoy {
+	for _, c := range p.courier.convoys {
+		if c.attempt == 0 && len(c.legs) > 0 {
+			return c
+		}
+	}
+	for _, c := range p.courier.convoys {
+		s, found := c.oldest()
+		if c.attempt == 0 && found && s.state == away && s.number < first.number {
+			return nil
+		}
+	}
+	to, found := p.leftoversRoute()
+	if !found {
+		return nil
+	}
+	c := &convoy{routes: []route{to}, usesPeers: true, once: !p.dropsCopies()}
+	c.legs = []*leg{newLeg(now, to, nil)}
+	c.legs[0].mustInquire = c.once && !to.isSource()
+	p.courier.convoys = append(p.courier.convoys, c)
+	return c
+}
+
+// leftoversRoute takes peers and sources in turn. A peer's silence may mean that no validator lists this node any more.
+func (p *Pool) leftoversRoute() (to route, found bool) {
+	if !p.courier.sourcesTurn || p.config.Sources == 0 {
+		to, found = p.drawPeer(nil)
+	}
+	if !found && p.config.Sources > 0 {
+		return p.firstSource(), true
+	}
+	return to, found
+}
+
+// takeBack queues again those entries of an overdue convoy that must not be copied. At first that is those that were not sent.
+func (p *Pool) takeBack(now time.Time, c *convoy) {
+	if c.attempt == 0 {
+		p.takeBackUnsent(now, c)
+		return
+	}
+	for _, s := range c.takenSeats() {
+		if s.handOvers >= tuning.Attempts {
+			p.drop(s.Entry, errNeverCame)
+		} else {
+			p.requeue(now, s.Entry)
+		}
+	}
+}
+
+// takeBackUnsent ends the sending of a convoy whose entries must not be copied. It goes on to wait for those that were sent.
+func (p *Pool) takeBackUnsent(now time.Time, c *convoy) {
+	if c.attempt > 0 {
+		return
+	}
+	c.attempt = 1
+	c.excusedUntil = now.Add(tuning.HandOverTimeout)
+	p.blame(c.routes[0])
+	for _, l := range c.legs {
+		for s, found := l.next(); found; s, found = l.next() {
+			p.requeue(now, s.Entry)
+		}
+	}
+}
+
+// bringBack follows the start of an epoch in which the node becomes a validator. Its own Core gets what can be taken back from others.
+func (p *Pool) bringBack(now time.Time) {
+	for _, c := range p.courier.convoys {
+		if c.once && len(c.legs) > 0 && c.legs[0].busy() {
+			p.takeBackUnsent(now, c)
+		}
+	}
+	for e := range p.entries.all() {
+		switch {
+		case e.state == away && p.dropsCopies():
+			p.requeue(now, e)
+		case e.state == queued:
+			p.watch(now, e)
+		}
+	}
+	p.settle(now)
+}

@@ -1,0 +1,59 @@
+package pool
+
+import (
+	"errors"
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
+)
+
+var errOvertaking = errors.New("it would overtake earlier transactions that are still on their way")
+
+// Forwarder returns the one that chooses the source for each entry that is offered.
+func (p *Pool) Forwarder() *Forwarder { return p.forwarder }
+
+// Turn tells a client, who began to offer an entry at some time, whether it may now do so to a source. It returns the zero time if
+// so. Otherwise the client is to ask again at the time that it returns, or sooner after [Output.Moved].
+//
+// Transactions stay in order by taking one route. So one may take another only once all before it are in blocks, or are
+// overdue. That is not needed if the chain orders it by its number.
+func (p *Pool) Turn(now time.Time, e *Entry, source int, began time.Time) (time.Time, error) {
+	if e.state == ended || (p.dropsCopies() && e.line != nil) {
+		return time.Time{}, nil
+	}
+	to := route{source: source}
+	hasLeftovers := !p.validates && p.own.best.first() != nil
+	if !hasLeftovers && !p.hasLead(to, e.number) {
+		return p.resendingUntil(now, to), nil
+	}
+	deadline := began.Add(p.patience() + tuning.LeftoverDelay + tuning.ResendTime)
+	if now.Before(p.courier.crowdedUntil) || !now.Before(deadline) {
+		return time.Time{}, errOvertaking
+	}
+	return deadline, nil
+}
+
+// Taken notes that a source has accepted an entry that was offered.
+func (p *Pool) Taken(now time.Time, e *Entry, source int) {
+	if e.state != offered { // A block was quicker than the answer.
+		return
+	}
+	e.Escaped = true
+	if p.validates && p.dropsCopies() {
+		p.insert(now, e, queued)
+		return
+	}
+	p.insert(now, e, away)
+	if e.state == away && !e.early {
+		p.join(now, e, route{source: source})
+	}
+}
+
+// Withdraw forgets an entry that was offered, and that no source has accepted.
+func (p *Pool) Withdraw(now time.Time, e *Entry, reason error) {
+	if e.state == offered {
+		e.Err = reason
+		p.remove(e)
+		p.settle(now)
+	}
+}

@@ -1,0 +1,100 @@
+package pool
+
+import (
+	"cmp"
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/applier"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
+)
+
+// rechecks has the application judge again, after each block, some of the entries that wait. All of them
+// would take too long in a large pool. The best come first, and the others in rotation.
+type rechecks struct {
+	// urgent is set until the best have been judged. Nothing goes to the Core meanwhile.
+	urgent bool
+	// left is how many entries are still to be visited before the next block. The rotation goes on at cursor, or if that is nil at the oldest.
+	left   int
+	cursor *Entry
+	// asked are those that the application is judging.
+	asked []*Entry
+}
+
+// planRechecks follows a change of the application's state.
+func (p *Pool) planRechecks() {
+	r := &p.rechecks
+	if !p.config.Admits && !p.dropsCopies() {
+		return
+	}
+	r.left = min(p.entries.count, tuning.RechecksPerBlock)
+	for t := range p.trays() {
+		r.urgent = r.urgent || (p.config.Admits && p.validates && t.best.first() != nil)
+	}
+}
+
+// UrgentRecheck returns the command that judges the best entries, or nil if that is not due.
+func (p *Pool) UrgentRecheck() applier.Command {
+	r := &p.rechecks
+	if !r.urgent {
+		return nil
+	}
+	for t := range p.trays() {
+		// The start of a heap has the best, and others that are good.
+		room := tuning.RecheckBatch - len(r.asked)
+		r.asked = append(r.asked, t.best.entries[:min(room, len(t.best.entries))]...)
+	}
+	r.urgent = len(r.asked) > 0
+	return r.command()
+}
+
+// Recheck returns the command that judges the next entries of the rotation, or nil if none is due.
+func (p *Pool) Recheck() applier.Command {
+	r := &p.rechecks
+	for r.left > 0 && p.entries.count > 0 && len(r.asked) < tuning.RecheckBatch {
+		e := cmp.Or(r.cursor, p.entries.oldest)
+		r.cursor = e.younger
+		r.left--
+		if e.state == queued || e.state == away {
+			r.asked = append(r.asked, e)
+		}
+	}
+	return r.command()
+}
+
+func (r *rechecks) command() applier.Command {
+	if len(r.asked) == 0 {
+		return nil
+	}
+	txs := make([]applier.Admission, len(r.asked))
+	for i, e := range r.asked {
+		txs[i] = applier.Admission{Data: e.data, ID: e.ID, Traits: e.traits}
+	}
+	return applier.Recheck{Transactions: txs}
+}
+
+// Rechecked takes the verdicts of the last command.
+func (p *Pool) Rechecked(now time.Time, verdicts []applier.Verdict) {
+	r := &p.rechecks
+	for i, e := range r.asked {
+		p.takeVerdict(now, e, verdicts[i])
+	}
+	r.asked = nil
+	r.urgent = false
+	p.settle(now)
+}
+
+func (p *Pool) takeVerdict(now time.Time, e *Entry, verdict applier.Verdict) {
+	if verdict.Repeat && e.state != ended {
+		p.remove(e)
+	}
+	if e.line != nil {
+		p.setNext(now, e.line, verdict.Next)
+	}
+	switch {
+	case e.state == ended || e.state == handed:
+	case verdict.Refusal != nil:
+		p.drop(e, verdict.Refusal)
+	default:
+		p.setPriority(now, e, verdict.Priority)
+	}
+}

@@ -1,0 +1,77 @@
+package tuning
+
+import "time"
+
+// The room in a pool.
+const (
+	// PoolBytes is the default of Config.PoolBytes. It is that of a Core's own queue.
+	PoolBytes = 8 << 20
+	// LeastPoolBytes catches a setting that was meant as a count or in megabytes. MostPoolBytes keeps sums within 32 bits.
+	LeastPoolBytes = 1 << 10
+	MostPoolBytes  = 1 << 30
+	// One sender may have one of PoolParts parts of it, and so may all early transactions together.
+	PoolParts = 4
+	// RelayedBytes is what a validator holds for another whose blocks do not get in. It is a few batches.
+	RelayedBytes = 4 * BatchBytes
+	// GapTime is how long early transactions wait while their sender stands still. It outlasts a client's retries.
+	GapTime = time.Minute
+	// RememberedDrops is for how many dropped transactions the reason is kept. It is about a full pool of small ones.
+	RememberedDrops = 50_000
+
+	// After each block the application judges RechecksPerBlock of the waiting transactions again. That costs a busy chain
+	// a fraction of what admitting does. It gets RecheckBatch at a time, and the next block may come between two batches.
+	RechecksPerBlock = 1024
+	RecheckBatch     = 256
+)
+
+// What a validator proposes.
+const (
+	// BlocksUnderWay is about how many blocks go by while a transaction is ordered across continents.
+	BlocksUnderWay = 4
+	// A lot begins without a block after LotPercent of the interval. Blocks come a little later than the interval
+	// allows, and two lots in one block would not fit. No more than LotsUnderWay pile up while the chain stands still.
+	LotPercent   = 150
+	LotsUnderWay = 2 * BlocksUnderWay
+	// While a validator's clients keep it busy, what another has passed on gets 1/(RelayDiscount·n) as much of its share.
+	// A faulty validator can so gain a quarter of one share from all the others together.
+	RelayDiscount = 4
+)
+
+// Transactions that others carry.
+const (
+	// A source may take HangTime to give its verdict, and HangTimePerByte for the upload, before it
+	// loses its place. Two such allowances fit into SubmitTimeout, and the upload may run at 100 kB/s.
+	HangTime        = 900 * time.Millisecond
+	HangTimePerByte = 10 * time.Microsecond
+
+	// Patience is how long a transaction may take beyond the interval before it is overdue. That is about twice what
+	// it takes across continents through a follower, and twice that with one more trip is within 5 s.
+	Patience = 1500 * time.Millisecond
+	// Each byte that comes in its order puts off what is overdue by ExcusePerByte, which is 100 kB/s, up to LongestExcuse.
+	ExcusePerByte = 10 * time.Microsecond
+	LongestExcuse = time.Second
+	// LongestCrowd is for how long full blocks put off what is overdue, where a copy costs only its bytes.
+	LongestCrowd = 30 * time.Second
+	// Attempts is how often a transaction is sent before it is given up. The waits grow, and take about ten minutes in all.
+	Attempts = 6
+	// ResendTime is how long it should take to send a source all that is overdue, with up to ParcelsAtOnce calls at a time.
+	ResendTime    = 500 * time.Millisecond
+	ParcelsAtOnce = 64
+	// BatchBytes is about the most that a peer is sent at once. It crosses a slow link within the patience.
+	BatchBytes = 256 << 10
+	// RouteRest is the pause after a route has not taken something. A validator takes no leftovers until it has entered the epoch.
+	RouteRest = 125 * time.Millisecond
+	// SpareSeats spares a small convoy from being compacted often.
+	SpareSeats = 64
+
+	// InquiryTime is how long a route has to take the first leftovers. It allows two repeats of a request.
+	InquiryTime = time.Second
+	// Leftovers get LeftoverDelay more patience, since an epoch has to start, and a node that has left hears of blocks late.
+	LeftoverDelay = time.Second
+	// HandOverTimeout is how long a validator waits for leftovers that a route may have taken. It is long, since giving
+	// them to another could order them twice.
+	HandOverTimeout = 30 * time.Second
+	// RememberedHandOvers is how many of a peer's requests are known again if they are repeated.
+	// An honest one has no more under way than it has peers, of which the largest committee has so many.
+	RememberedHandOvers = 1024
+)
