@@ -15,6 +15,7 @@ import (
 // Handler serves a source to the clients of [HTTP] and [HTTPTracker], and to any other:
 //
 //	GET  /feed?trusted=0&from=1&count=0&headers_only=false   the fields of a [Query], each optional
+//	GET  /feed?from=7&count=7&receipts=true                  the same with [Query.Receipts]
 //	POST /transactions?timeout=2s                            the body is one transaction, which waits for room that long, at most 2s
 //	POST /transactions?wait=10s                              the same, and then its [Receipt] as JSON, for which it waits that long, at most 30s
 //	GET  /transactions/{hash}?wait=10s                       the [Receipt] of a [TransactionHash] in hexadecimal; the wait is optional

@@ -24,10 +24,10 @@ type itemScanner struct {
 
 func newItemScanner(q Query) *itemScanner {
 	// Any field beyond these may change what the items are.
-	ofBlocks := q == Query{Trusted: q.Trusted, From: q.From, Count: q.Count, HeadersOnly: q.HeadersOnly}
+	known := q == Query{Trusted: q.Trusted, From: q.From, Count: q.Count, HeadersOnly: q.HeadersOnly, Receipts: q.Receipts}
 	// Among headers alone the newest cannot be told from the end of an epoch on the way, so nobody knows where the count starts.
 	uncountable := q.From == 0 && q.Count > 0 && q.HeadersOnly
-	return &itemScanner{rest: q, opaque: !ofBlocks || uncountable}
+	return &itemScanner{rest: q, opaque: !known || uncountable}
 }
 
 // canResume reports whether the feed may be broken off here, and asked for again by rest.
@@ -80,11 +80,27 @@ func (s *itemScanner) takeFrame() {
 		return
 	}
 	withBody := s.frame[0] == 1
+	s.frame = s.frame[:0]
+	if s.rest.Receipts {
+		s.passReceipts(header, withBody)
+		return
+	}
 	if withBody {
 		s.bodyLeft = int64(header.Size)
 	}
-	s.frame = s.frame[:0]
 	s.pass(Height(header.Height), !withBody && header.Next != nil)
+}
+
+// passReceipts moves the query below an item of a feed of receipts. After the last, only the feed's own end is left.
+func (s *itemScanner) passReceipts(header *format.Header, withReceipts bool) {
+	q := &s.rest
+	if !withReceipts || Height(header.Height) != q.From || q.Count <= 1 {
+		s.opaque = true
+		return
+	}
+	s.bodyLeft = int64(header.Receipts.Size)
+	q.From--
+	q.Count--
 }
 
 // pass moves the query beyond an item. An ending is the last header of an epoch, without a body.

@@ -59,6 +59,9 @@ const (
 func (f *remoteFeed) ask() error {
 	q := f.query
 	path := fmt.Sprintf("/feed?trusted=%d&from=%d&count=%d&headers_only=%t", q.Trusted, q.From, q.Count, q.HeadersOnly)
+	if q.Receipts {
+		path += "&receipts=true" // A server of an earlier release refuses the parameter, whatever its value.
+	}
 	f.askedAt = time.Now()
 	answer, err := f.remote.get(f.ctx, path, pageMediaType, 0)
 	if err != nil {
