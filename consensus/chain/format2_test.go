@@ -9,6 +9,10 @@ import (
 	"testing/synctest"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/chaintest"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/store"
 )
 
 // inFormat2 reports whether a test runs under [TestAgainInFormat2], which gives each of its worlds that format.
@@ -96,6 +100,36 @@ func TestAReplayFindsOtherOutcomes(t *testing.T) {
 		w.start(0)
 		require.ErrorIs(t, h.ended(), ErrDiverged, "a restart does not help")
 	})
+}
+
+func TestAStoredBlockThatLinksAnotherHeaderIsNotRecalled(t *testing.T) {
+	s := newSample2(t)
+	disk, err := store.Open(s.rules, chaintest.NewDisk(new(chaintest.Fuse)))
+	require.NoError(t, err)
+	first := s.entries[0]
+	second := s.entries[1]
+	extent, err := disk.PutBody(store.Opening{Head: first.Head}, first.Body)
+	require.NoError(t, err)
+	contents, err := disk.PutHeader(store.Contents{}, store.Record{Header: first.Header, Extent: extent})
+	require.NoError(t, err)
+	signed, err := disk.Beyond(contents)
+	require.NoError(t, err)
+
+	wrong := second.Head
+	wrong.Parent[0]++
+	var counts []int
+	for _, head := range []format.Head{wrong, second.Head, wrong} {
+		_, err = disk.PutBody(store.Opening{Head: head}, second.Body)
+		require.NoError(t, err)
+		blocks, err := disk.Unsigned(contents, signed)
+		require.NoError(t, err)
+		for _, b := range blocks {
+			require.Equal(t, second.Head, b.Head)
+		}
+		counts = append(counts, len(blocks))
+	}
+	require.Equal(t, []int{0, 1, 1}, counts)
+	require.NoError(t, disk.Close())
 }
 
 func TestBadOutcomesStopTheNodeUntilItIsMended(t *testing.T) {

@@ -5,8 +5,10 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"iter"
 	"log/slog"
 	"math"
+	"net/http"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -172,6 +174,16 @@ func TestAValidatorMakesNoBlockUntilItHasTheWindow(t *testing.T) {
 		require.Equal(t, snapshot, h.Status().Applied)
 		require.ErrorContains(t, h.Status().LastFeedError, "source 0: fetching the receipts of block 2")
 		require.Contains(t, log.String(), "fetching the receipts of block 2")
+
+		require.NoError(t, h.stop())
+		sources := h.config.Sources
+		h.config.Sources = nil
+		w.start(1)
+		time.Sleep(time.Second)
+		require.ErrorContains(t, h.Status().LastFeedError, "no source and no peer")
+		require.NoError(t, h.stop())
+		h.config.Sources = sources
+		w.start(1)
 
 		refuses.Store(false)
 		w.reach(snapshot+1, 1)
@@ -354,10 +366,36 @@ func (w *world) growLarge(kilobytes int) Height {
 	return w.host(0).Status().Applied
 }
 
+// A countingDisk counts the reads of the log of receipts.
+type countingDisk struct {
+	Disk
+	reads *atomic.Int64
+}
+
+type countingLog struct {
+	consensus.Storage
+	reads *atomic.Int64
+}
+
+func (d countingDisk) Open(name string) (consensus.Storage, error) {
+	s, err := d.Disk.Open(name)
+	if name == "receipts" {
+		return countingLog{s, d.reads}, err
+	}
+	return s, err
+}
+
+func (l countingLog) Read(from uint64) iter.Seq2[[]byte, error] {
+	l.reads.Add(1)
+	return l.Storage.Read(from)
+}
+
 func TestLargeReceiptsComeInPiecesOverASlowLink(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		w := newWorld(t, genesis2(1, shortWindow))
 		w.delay = 200 * time.Millisecond
+		var reads atomic.Int64
+		w.host(0).files = countingDisk{w.host(0).disk, &reads}
 		w.start(0)
 		w.growLarge(2500)
 		w.growLarge(2500)
@@ -370,12 +408,44 @@ func TestLargeReceiptsComeInPiecesOverASlowLink(t *testing.T) {
 		feed, err := w.source(0).Feed(t.Context(), Query{From: snapshot, Count: uint64(snapshot), Receipts: true})
 		require.NoError(t, err)
 		var total int
+		reads.Store(0)
 		for piece, err := feed.(*stream).next(); err == nil; piece, err = feed.(*stream).next() {
 			require.LessOrEqual(t, cap(piece), tuning.PartBytes+tuning.PartBytes/8, "a reader that is stuck holds this")
 			total += len(piece)
 		}
 		require.Greater(t, total, 5_000_000)
+		require.Less(t, reads.Load(), int64(2*total/tuning.ChunkBytes), "no list is read again for each piece")
 		require.NoError(t, feed.Close())
+	})
+}
+
+func TestTheWindowComesOverHTTPInPages(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := newWorld(t, genesis2(1, shortWindow))
+		w.start(0)
+		w.commit(0, "set 0*2")
+		snapshot := w.grow(0, 4)
+		// The source is so slow that a page ends after each item.
+		slow := tampering(w.source(0), func(ctx context.Context, p []byte) ([]byte, error) {
+			return p, lifecycle.Pause(ctx, 2*tuning.PagePause)
+		})
+		client, proxy := throughRecorder(Handler(slow))
+		q := Query{From: snapshot, Count: uint64(snapshot), Receipts: true}
+		require.Equal(t, readFeed(t, w.source(0), q), readFeed(t, client, q))
+		require.EqualValues(t, snapshot, proxy.requests.Load())
+
+		w.fromSnapshot(1, snapshot)
+		w.follower(1, client)
+		w.recalls(1)
+		w.requireSameReceipts(snapshot, uint64(snapshot), 0, 1)
+		for _, bad := range []string{"receipts=yes", "receipts=true", "receipts=true&from=1&count=2"} {
+			require.Equal(t, http.StatusBadRequest, recordRequest(Handler(slow), http.MethodGet, "/feed?"+bad).Code, bad)
+		}
+
+		earlier, _ := throughRecorder(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
+			require.NotContains(t, r.URL.RawQuery, "receipts")
+		}))
+		readFeed(t, earlier, Query{From: 1})
 	})
 }
 
