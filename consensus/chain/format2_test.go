@@ -82,7 +82,7 @@ func TestANodeThatDivergesOnlyInOutcomesStopsUntilItIsMended(t *testing.T) {
 		}
 		w.commit(5, "mended")
 		w.agree(upTo(7)...)
-		w.requireSameReceipts(top, uint64(top), 0, 5, 6)
+		w.requireSameReceipts(top, uint64(top), 5, 6)
 	})
 }
 

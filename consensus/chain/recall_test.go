@@ -49,10 +49,11 @@ func (w *world) recalls(i int) time.Duration {
 	return time.Since(start)
 }
 
-func (w *world) requireSameReceipts(from Height, count uint64, first int, others ...int) {
+// requireSameReceipts requires that some hosts serve the receipts that host 0 does.
+func (w *world) requireSameReceipts(from Height, count uint64, others ...int) {
 	w.t.Helper()
 	q := Query{From: from, Count: count, Receipts: true}
-	want := readFeed(w.t, w.source(first), q)
+	want := readFeed(w.t, w.source(0), q)
 	for _, i := range others {
 		require.True(w.t, bytes.Equal(want, readFeed(w.t, w.source(i), q)), "host %d has other receipts", i)
 	}
@@ -87,7 +88,7 @@ func TestAFollowerGetsTheWindowOfASnapshotAtAnyHeight(t *testing.T) {
 			}}
 			w.follower(1, onlyReceipts(w.source(0), headers))
 			require.Less(t, w.recalls(1), tuning.FeedTurn)
-			w.requireSameReceipts(top, min(uint64(top), shortWindow), 0, 1)
+			w.requireSameReceipts(top, min(uint64(top), shortWindow), 1)
 		}
 	})
 }
@@ -107,7 +108,7 @@ func TestTheWindowComesFromANodeThatHasReleasedItsBlocksOrNeverHadThem(t *testin
 			w.follower(i, w.source(source))
 			w.recalls(i)
 			w.reach(top, i)
-			w.requireSameReceipts(top, shortWindow, 0, i)
+			w.requireSameReceipts(top, shortWindow, i)
 			source = i
 		}
 	})
@@ -244,7 +245,7 @@ func TestFetchingTheWindowSurvivesACrashAtEveryStep(t *testing.T) {
 			f.fuse.Arm(0)
 			w.recalls(1)
 			w.reach(top, 1)
-			w.requireSameReceipts(top, uint64(top), 0, 1)
+			w.requireSameReceipts(top, uint64(top), 1)
 
 			// All is on the disk now, so no source is needed.
 			require.NoError(t, f.stop())
@@ -275,7 +276,7 @@ func TestEachFaultySourceOfReceiptsCostsOneTurn(t *testing.T) {
 			bad := onlyReceipts(fault(w.source(0)), w.source(0))
 			w.follower(1, bad, bad, bad, w.source(0))
 			require.LessOrEqual(t, w.recalls(1), 3*tuning.FeedTurn, name)
-			w.requireSameReceipts(snapshot, shortWindow, 0, 1)
+			w.requireSameReceipts(snapshot, shortWindow, 1)
 			if name != "drips" {
 				require.ErrorContains(t, f.Status().LastFeedError, "fetching the receipts", name)
 			}
@@ -328,7 +329,7 @@ func TestOneHonestPeerSuppliesTheWindow(t *testing.T) {
 			w.start(5)
 			w.reach(snapshot, 5)
 			require.LessOrEqual(t, w.recalls(5), 4*tuning.FeedTurn+2*w.delay+tuning.GuestRequests*tuning.GuestRest, name)
-			w.requireSameReceipts(snapshot, uint64(snapshot), 0, 5)
+			w.requireSameReceipts(snapshot, uint64(snapshot), 5)
 		})
 	}
 }
@@ -352,18 +353,17 @@ func TestAWindowOf600BlocksTakesOneRoundTrip(t *testing.T) {
 		w.start(1)
 		w.recalls(1)
 		require.EqualValues(t, 1, requests.Load())
-		w.requireSameReceipts(snapshot, 600, 0, 1)
+		w.requireSameReceipts(snapshot, 600, 1)
 	})
 }
 
-// growLarge makes a block whose receipts take about so many kilobytes, and returns its height.
-func (w *world) growLarge(kilobytes int) Height {
+// growLarge makes a block whose receipts take about so many kilobytes.
+func (w *world) growLarge(kilobytes int) {
 	w.grow(0, 1) // The next block now waits for its interval.
 	for i := range kilobytes {
 		w.host(0).proposeBare(fmt.Sprintf("%d %d %1000s", w.host(0).Status().Applied, i, ""))
 	}
 	time.Sleep(time.Second)
-	return w.host(0).Status().Applied
 }
 
 // A countingDisk counts the reads of the log of receipts.
@@ -403,7 +403,7 @@ func TestLargeReceiptsComeInPiecesOverASlowLink(t *testing.T) {
 		w.fromSnapshot(1, snapshot)
 		w.start(1)
 		w.recalls(1)
-		w.requireSameReceipts(snapshot, uint64(snapshot), 0, 1)
+		w.requireSameReceipts(snapshot, uint64(snapshot), 1)
 
 		feed, err := w.source(0).Feed(t.Context(), Query{From: snapshot, Count: uint64(snapshot), Receipts: true})
 		require.NoError(t, err)
@@ -437,7 +437,7 @@ func TestTheWindowComesOverHTTPInPages(t *testing.T) {
 		w.fromSnapshot(1, snapshot)
 		w.follower(1, client)
 		w.recalls(1)
-		w.requireSameReceipts(snapshot, uint64(snapshot), 0, 1)
+		w.requireSameReceipts(snapshot, uint64(snapshot), 1)
 		for _, bad := range []string{"receipts=yes", "receipts=true", "receipts=true&from=1&count=2"} {
 			require.Equal(t, http.StatusBadRequest, recordRequest(Handler(slow), http.MethodGet, "/feed?"+bad).Code, bad)
 		}
