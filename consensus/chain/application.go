@@ -54,7 +54,7 @@ func (a application) Last(ctx context.Context) (format.Height, format.Result, er
 }
 
 func (a application) Apply(ctx context.Context, block *format.Block) (format.Result, error) {
-	result, err := a.outer.Apply(ctx, ownBlock(block))
+	result, err := a.outer.Apply(ctx, outerBlock(block))
 	return result.inner(), err
 }
 
@@ -65,21 +65,4 @@ func (r Result) inner() format.Result {
 		inner.Outcomes = append(inner.Outcomes, format.Outcome(outcome))
 	}
 	return inner
-}
-
-// ownBlock returns a block that the application may keep and change. It shares nothing with b, in
-// which the node goes on to look for the transactions that it has proposed.
-func ownBlock(b *format.Block) *Block {
-	block := outerBlock(b)
-	size := 0
-	for _, tx := range block.Transactions {
-		size += len(tx.Data)
-	}
-	copies := make([]byte, 0, size)
-	for i, tx := range block.Transactions {
-		start := len(copies)
-		copies = append(copies, tx.Data...)
-		block.Transactions[i].Data = slices.Clip(copies[start:])
-	}
-	return block
 }

@@ -35,7 +35,9 @@ func (c fullCounter) NextSequence(_ context.Context, sender string) (Sequence, e
 	return c.next[binary.BigEndian.Uint64([]byte(sender))], nil
 }
 
-func (fullCounter) Admit(_ context.Context, tx []byte) (Priority, error) { return Priority(tx[16]), nil }
+func (fullCounter) Admit(_ context.Context, tx []byte) (Priority, error) {
+	return Priority(tx[16]), nil
+}
 
 func (c fullCounter) Apply(ctx context.Context, b *Block) (Result, error) {
 	for _, tx := range b.Transactions {

@@ -10,6 +10,7 @@ import (
 )
 
 // An Applied is a block that the application has got, with what the pool needs to know of it.
+// The bytes of its transactions are the application's by now, which may have changed them.
 type Applied struct {
 	*format.Block
 	// IDs are those of its transactions.

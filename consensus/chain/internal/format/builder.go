@@ -46,8 +46,6 @@ type Builder struct {
 	convicted  []dag.Author
 	evidence   [][]byte
 	candidates []Candidate
-	// copies is the room in which the bytes of further candidates are kept.
-	copies []byte
 	// spent is how much of its share each validator has used, and overflowed marks those that have proposed more.
 	spent      []int
 	overflowed []bool
@@ -89,10 +87,7 @@ func (b *Builder) Due() dag.Time { return b.last.Time + dag.Time(b.last.Epoch.Ru
 // Add takes the next commit, and returns the draft of the block that it completes, or nil.
 func (b *Builder) Add(commit Commit) *Draft {
 	for _, proposal := range commit.Proposals {
-		b.active[proposal.Author] = true
-		for envelope := range proposal.Envelopes {
-			b.take(proposal.Author, envelope)
-		}
+		b.takeProposal(proposal)
 	}
 	b.commits++
 	if !b.Waiting() {
@@ -102,6 +97,24 @@ func (b *Builder) Add(commit Commit) *Draft {
 		return nil
 	}
 	return b.cut(commit)
+}
+
+func (b *Builder) takeProposal(proposal Proposal) {
+	b.active[proposal.Author] = true
+	first := len(b.candidates)
+	spentBefore := b.spent[proposal.Author]
+	const besideEnvelopes = 64 << 10 // is about the most that a block of the DAG has
+	size := besideEnvelopes
+	for envelope := range proposal.Envelopes {
+		size += lengthBytes + len(envelope)
+		b.take(proposal.Author, envelope)
+	}
+	if kept := b.spent[proposal.Author] - spentBefore; kept < size/3 {
+		// Copies let go of a block of the DAG that is mostly something else.
+		for i := first; i < len(b.candidates); i++ {
+			b.candidates[i].Data = bytes.Clone(b.candidates[i].Data)
+		}
+	}
 }
 
 func (b *Builder) take(proposer dag.Author, envelope []byte) {
@@ -123,18 +136,7 @@ func (b *Builder) takeTransaction(proposer dag.Author, envelope []byte) {
 		return
 	}
 	b.spent[proposer] = spent
-	b.candidates = append(b.candidates, Candidate{Transaction: Transaction{Proposer: proposer, Data: b.keep(tx)}, Stamp: stamp})
-}
-
-// keep returns a copy of tx, which lets go of a block of the DAG that may be mostly padding.
-func (b *Builder) keep(tx []byte) []byte {
-	const mostRoom = 256 << 10
-	if len(tx) > cap(b.copies)-len(b.copies) {
-		b.copies = make([]byte, 0, max(len(tx), min(2*cap(b.copies), mostRoom)))
-	}
-	start := len(b.copies)
-	b.copies = append(b.copies, tx...)
-	return slices.Clip(b.copies[start:])
+	b.candidates = append(b.candidates, Candidate{Transaction: Transaction{Proposer: proposer, Data: tx}, Stamp: stamp})
 }
 
 func (b *Builder) takeEvidence(content []byte) {

@@ -147,13 +147,11 @@ func (c *chooser) enqueue(d *Draft, window *Window, ledger Ledger) error {
 	contenders := make([]contender, len(d.Candidates))
 	known := make(map[shortID]*contender, len(d.Candidates))
 	senders := make(map[string]*sender)
-	for i := range d.Candidates {
-		candidate := &d.Candidates[i]
-		candidate.ID = ID(candidate.Data)
-		age := StampOf(d.Height) - candidate.Stamp
-		if age > Stamp(rules.Window) || window.Has(candidate.ID) {
+	for i, mayBeOld := range d.mayBeOld(window) {
+		if mayBeOld {
 			continue
 		}
+		candidate := &d.Candidates[i]
 		t := known[shorten(candidate.ID)]
 		if t == nil {
 			traits, described := ledger.Describe(candidate.Data)
@@ -173,6 +171,20 @@ func (c *chooser) enqueue(d *Draft, window *Window, ledger Ledger) error {
 		q.rest = append(q.rest, t)
 	}
 	return nil
+}
+
+// mayBeOld fills in the candidates' IDs, and marks those that are in the window or are stamped before it.
+// The window is searched in a loop of its own, in which the processor can wait for several parts of memory at once.
+func (d *Draft) mayBeOld(window *Window) []bool {
+	for i := range d.Candidates {
+		d.Candidates[i].ID = ID(d.Candidates[i].Data)
+	}
+	marks := make([]bool, len(d.Candidates))
+	for i := range d.Candidates {
+		age := StampOf(d.Height) - d.Candidates[i].Stamp
+		marks[i] = age > Stamp(window.length) || window.Has(d.Candidates[i].ID)
+	}
+	return marks
 }
 
 // sender returns nil for the empty name.

@@ -1,6 +1,10 @@
 package format
 
-import "github.com/odontoceti-bft/odontoceti/crypto"
+import (
+	"hash/maphash"
+
+	"github.com/odontoceti-bft/odontoceti/crypto"
+)
 
 // A Window has the transactions of the last Genesis.Window blocks, which no block may repeat.
 type Window struct {
@@ -8,27 +12,19 @@ type Window struct {
 	// top is the newest height, and blocks has what is known of those that end with it.
 	top    Height
 	blocks map[Height][]shortID
-	all    map[shortID]struct{}
+	all    idSet
 }
-
-// A shortID is half of an [ID]. That saves memory, and still nobody can find a transaction that has another's.
-type shortID [16]byte
-
-func shorten(id crypto.Digest) shortID { return shortID(id[:]) }
 
 // NewWindow returns the window after a height, still without any of its blocks.
 func (r *Rules) NewWindow(top Height) *Window {
-	return &Window{length: Height(r.Window), top: top, blocks: make(map[Height][]shortID), all: make(map[shortID]struct{})}
+	return &Window{length: Height(r.Window), top: top, blocks: make(map[Height][]shortID), all: idSet{seed: maphash.MakeSeed()}}
 }
 
 // WindowStart returns the oldest height in the window after a block.
 func (r *Rules) WindowStart(top Height) Height { return top + 1 - min(top, Height(r.Window)) }
 
 // Has reports whether a block of the window has a transaction.
-func (w *Window) Has(id crypto.Digest) bool {
-	_, found := w.all[shorten(id)]
-	return found
-}
+func (w *Window) Has(id crypto.Digest) bool { return w.all.has(shorten(id)) }
 
 // Advance adds the next block, and forgets the oldest.
 func (w *Window) Advance(ids []crypto.Digest) {
@@ -36,7 +32,7 @@ func (w *Window) Advance(ids []crypto.Digest) {
 	if w.top > w.length {
 		oldest := w.top - w.length
 		for _, id := range w.blocks[oldest] {
-			delete(w.all, id)
+			w.all.remove(id)
 		}
 		delete(w.blocks, oldest)
 	}
@@ -48,7 +44,7 @@ func (w *Window) Fill(height Height, ids []crypto.Digest) {
 	short := make([]shortID, len(ids))
 	for i, id := range ids {
 		short[i] = shorten(id)
-		w.all[short[i]] = struct{}{}
+		w.all.add(short[i])
 	}
 	w.blocks[height] = short
 }

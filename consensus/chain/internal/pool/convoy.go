@@ -174,7 +174,7 @@ func (p *Pool) Watch(now time.Time, level bool, wake *alarm.Alarm) {
 	for i := 0; i < len(p.courier.convoys); i++ { // The loop may add convoys.
 		c := p.courier.convoys[i]
 		c.shed(now)
-		if len(c.seats) == 0 || !(level || c.nothingSent()) {
+		if len(c.seats) == 0 || (!level && !c.nothingSent()) {
 			continue
 		}
 		if due := p.due(c); now.Before(due) {

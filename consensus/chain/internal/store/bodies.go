@@ -37,8 +37,9 @@ const (
 	firstPart = 1
 )
 
-func (p part) encode() []byte {
-	w := codec.Begin(format.KindPartRecord, 0)
+// encode reuses a buffer.
+func (p part) encode(buffer []byte) []byte {
+	w := append(codec.Writer(buffer[:0]), codec.Begin(format.KindPartRecord, 0)...)
 	if p.opening == nil {
 		w.U8(laterPart)
 	} else {
@@ -70,16 +71,16 @@ func (s *Store) part(at Position) (part, error) {
 
 // PutBody returns once a body is durable.
 func (s *Store) PutBody(o Opening, b format.Body) (Extent, error) {
-	var records [][]byte
+	start := s.bodies.end()
+	opening := &o
 	for data := range slices.Chunk(b, tuning.PartBytes) {
-		p := part{data: data}
-		if records == nil {
-			p.opening = &o
+		s.partBuffer = part{opening: opening, data: data}.encode(s.partBuffer)
+		if err := s.bodies.write(s.partBuffer); err != nil {
+			return Extent{}, err
 		}
-		records = append(records, p.encode())
+		opening = nil
 	}
-	start, err := s.bodies.append(records...)
-	return Extent{Start: start, End: start + Position(len(records))}, err
+	return Extent{Start: start, End: s.bodies.end()}, s.bodies.sync()
 }
 
 // NoBody returns the extent of a snapshot's header. It is empty, and lies after every stored body.

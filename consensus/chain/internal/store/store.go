@@ -48,6 +48,8 @@ type Store struct {
 	headers *log
 	// bodies has each block that was about to be applied, in parts.
 	bodies *log
+	// partBuffer is where the writer encodes each of those.
+	partBuffer []byte
 	// receipts has what became of each transaction, and an index of that.
 	receipts *archive
 }
