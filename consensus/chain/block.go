@@ -12,8 +12,8 @@ import (
 // A Height numbers the blocks of a chain from 1, without gaps, across epochs.
 type Height uint64
 
-// A Block is one step of the chain, the same on every node. It has transactions or evidence,
-// unless faulty validators have caused 10,000 commits with neither.
+// A Block is one step of the chain, the same on every node. It has transactions or evidence, unless
+// [Format2] has left out all that was proposed, or faulty validators have caused 10,000 commits with neither.
 type Block struct {
 	Height Height
 	// Epoch counts the changes of validators before this block.

@@ -34,7 +34,7 @@ type Genesis struct {
 	// count on an equal share, and what it does not use goes to the others. The default is no limit.
 	MaxBlockWeight Weight
 	// Window is for how many blocks after its own a transaction is not applied again, from 16 to 100,000.
-	// The default is 600. A window has room for 10 million transactions, so a block has room for 10 million / Window.
+	// The default is 600. Every node keeps the window in memory, so a block has room for only about 10 million / Window transactions.
 	Window int
 }
 

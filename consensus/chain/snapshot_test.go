@@ -225,11 +225,7 @@ func TestATrueSnapshotMendsADivergedValidator(t *testing.T) {
 		h.ledger.corrupt = nil
 		h.ledger.restore(w.host(0).ledger, top)
 		w.start(5)
-		if inFormat2(t) {
-			w.insist(5, "mended") // Its block has to wait for the snapshot's header, so the node may lose track of it.
-		} else {
-			w.commit(5, "mended")
-		}
+		w.commit(5, "mended")
 		w.agree(upTo(6)...)
 	})
 }

@@ -18,7 +18,8 @@ type Priority int64
 
 // Traits are what a chain needs to know of a transaction to place it.
 type Traits struct {
-	// Weight counts against [Genesis.MaxBlockWeight]. Less than 1 counts as 1.
+	// Weight counts against [Genesis.MaxBlockWeight]. It counts as at least 1, and as so much that a block
+	// has no more transactions than [Genesis.Window] allows.
 	Weight Weight
 	// Sender names the account that has signed the transaction, in any bytes. If it is empty, the transaction has no Sequence.
 	Sender   string

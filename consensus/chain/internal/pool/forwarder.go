@@ -38,6 +38,13 @@ func (f *Forwarder) demote(source int) {
 	f.order = append(f.order, source)
 }
 
+// resume makes a source the first to be asked, if there is such a one.
+func (f *Forwarder) resume(source int) {
+	if i := slices.Index(f.order, source); i >= 0 {
+		f.order = slices.Concat(f.order[i:], f.order[:i])
+	}
+}
+
 // A Forwarding is one transaction's way from source to source. The driver calls [Forwarder.Begin], then [Forwarding.Source],
 // [Forwarding.Ask] and [Forwarder.Answered] for each source, and at last [Forwarder.End].
 type Forwarding struct {

@@ -175,14 +175,18 @@ func (p *Pool) drop(e *Entry, reason error) {
 // ErrLostTrack is why a transaction is given up that may or may not be in a block.
 var ErrLostTrack = errors.New("the node has lost track of it")
 
-// Skipped tells of blocks up to a height that the pool will never see. It gives up what may be in those.
+// Skipped tells of blocks up to a height that the pool will never see. It gives up what may be in those,
+// unless they will be in the window for a good while. The rechecks then find out.
 func (p *Pool) Skipped(now time.Time, height format.Height) {
-	p.height = max(p.height, height)
+	skipped := height - min(height, p.height)
+	p.height += skipped
+	forgotten := !p.dropsCopies() || skipped > format.Height(p.rules.Window/2)
 	for e := range p.entries.all() {
-		if e.Escaped && e.state != offered {
+		if forgotten && e.Escaped && e.state != offered {
 			p.drop(e, ErrLostTrack)
 		}
 	}
-	p.settle(now)
+	p.Recall(now)
 	p.planRechecks()
+	p.rechecks.left = p.entries.count
 }

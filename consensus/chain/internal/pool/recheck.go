@@ -26,7 +26,7 @@ func (p *Pool) planRechecks() {
 	if !p.config.Admits && !p.dropsCopies() {
 		return
 	}
-	r.left = min(p.entries.count, tuning.RechecksPerBlock)
+	r.left = min(p.entries.count, max(r.left, tuning.RechecksPerBlock))
 	for t := range p.trays() {
 		r.urgent = r.urgent || (p.config.Admits && p.validates && t.best.first() != nil)
 	}

@@ -15,7 +15,7 @@ import (
 
 // A save is a record for the pool itself, and then one for each run of entries, oldest first:
 //
-//	epoch u64 | height u64 | round of a doubt u64
+//	epoch u64 | height u64 | round of a doubt u64 | source in use u32
 //	entries to the end: guest's key [32] or zeros | mark u8 | escaped flag | priority i64 | weight u64 | sender | sequence u64 | next u64 | data
 
 // A mark is the state of an entry in a save.
@@ -69,6 +69,7 @@ func (p *Pool) Save(now time.Time, doubt dag.Round) [][]byte {
 	head.U64(p.epoch.Number)
 	head.U64(uint64(p.height))
 	head.U64(uint64(doubt))
+	head.U32(uint32(p.firstSource().source))
 	records := [][]byte{head}
 	for _, run := range runs {
 		records = append(records, run)
@@ -106,6 +107,7 @@ func (p *Pool) Restore(now time.Time, records [][]byte, s *applier.State) (doubt
 	epoch := head.U64()
 	p.height = format.Height(head.U64())
 	doubt = dag.Round(head.U64())
+	p.forwarder.resume(int(head.U32()))
 	if err := head.Finish("saved pool"); err != nil {
 		return 0, err
 	}
