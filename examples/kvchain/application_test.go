@@ -13,7 +13,7 @@ import (
 func tempFile(t *testing.T) stateFile { return stateFile(filepath.Join(t.TempDir(), "state.json")) }
 
 func opened(t *testing.T, file stateFile) *application {
-	app, err := openApplication(testGenesis(), testState(t), file)
+	app, err := openApplication(testOrigin(t), file)
 	require.NoError(t, err)
 	return app
 }
@@ -22,8 +22,8 @@ func TestARestartResumesFromTheLastStoredState(t *testing.T) {
 	file := tempFile(t)
 	app := opened(t, file)
 	results := make(map[chain.Height]chain.Result)
-	for i := range uint64(saveInterval + 1) {
-		block := blockAfter(app.state(), transferTx(t, "alice", 2*i, "bob", 1), changeTx(t, "admin", reshuffled()))
+	for i := range chain.Sequence(saveInterval + 1) {
+		block := blockAfter(app.state(), transferTx(t, "alice", i, "bob", funds, 1), changeTx(t, "admin", i, reshuffled()))
 		result, err := app.Apply(t.Context(), block)
 		require.NoError(t, err)
 		results[block.Height] = result
@@ -32,11 +32,12 @@ func TestARestartResumesFromTheLastStoredState(t *testing.T) {
 	require.NoError(t, err)
 	require.EqualValues(t, saveInterval, height)
 	require.Equal(t, results[height], result)
+	require.Equal(t, []chain.Outcome{{Code: uint32(codeOverdraft)}, {}}, result.Outcomes)
 }
 
 func TestAFailedSaveIsAnErrorAndKeepsTheOldState(t *testing.T) {
 	file := tempFile(t)
-	old := testState(t)
+	old := testOrigin(t).first
 	old.Height = saveInterval - 1
 	require.NoError(t, file.save(old))
 	require.NoError(t, os.Mkdir(string(file)+".new", 0o700))
@@ -48,14 +49,15 @@ func TestAFailedSaveIsAnErrorAndKeepsTheOldState(t *testing.T) {
 func TestADamagedFileIsAnError(t *testing.T) {
 	file := tempFile(t)
 	require.NoError(t, os.WriteFile(string(file), []byte("garbage"), 0o600))
-	_, err := openApplication(testGenesis(), testState(t), file)
+	_, err := openApplication(testOrigin(t), file)
 	require.ErrorContains(t, err, "reading the state")
 }
 
 func TestASnapshotCannotReplaceTheFirstState(t *testing.T) {
-	file := tempFile(t)
-	forged := testState(t)
+	h, o := soleValidator(t)
+	forged := o.first
 	forged.Admin = person("eve").key
-	require.NoError(t, file.save(forged))
-	require.Equal(t, testState(t), opened(t, file).state())
+	require.NoError(t, h.file.save(forged))
+	require.NoError(t, h.open(o))
+	require.ErrorIs(t, h.node.Run(t.Context()), chain.ErrDiverged)
 }

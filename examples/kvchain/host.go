@@ -17,9 +17,8 @@ import (
 
 // A host is one of the demo's machines.
 type host struct {
-	name string
-	file stateFile
-	// config has what differs between hosts and lasts over restarts.
+	name   string
+	file   stateFile
 	config chain.Config
 
 	// A host that only follows has none of these.
@@ -31,7 +30,7 @@ type host struct {
 	node *chain.Node
 	// stop returns once the node has stopped. It may be called again.
 	stop   func()
-	server *http.Server // nil unless it serves
+	server *http.Server // It is nil unless the host serves.
 }
 
 func newHost(name, dir string) (*host, error) {
@@ -65,16 +64,15 @@ func (h *host) validator(stake dag.Stake) chain.Validator {
 }
 
 // open makes a node of whatever the disk holds: nothing, an earlier run or a snapshot.
-func (h *host) open(genesis chain.Genesis, first state) (err error) {
-	h.app, err = openApplication(genesis, first, h.file)
+func (h *host) open(o origin) (err error) {
+	h.app, err = openApplication(o, h.file)
 	if err != nil {
 		return err
 	}
-	config := h.config
-	config.Genesis = genesis
-	config.Application = h.app
-	config.Check = func(tx []byte) error { return check(genesis.Params.Chain, tx) }
-	h.node, err = chain.New(config)
+	h.config.Genesis = o.genesis
+	h.config.Application = h.app
+	h.config.Check = func(tx []byte) error { return check(o.genesis.Params.Chain, tx) }
+	h.node, err = chain.New(h.config)
 	return err
 }
 
@@ -95,14 +93,14 @@ func (h *host) run(fail func(error)) {
 }
 
 // serve serves the open node over HTTP, and returns a client of it.
-func (h *host) serve() (chain.Source, error) {
+func (h *host) serve() (chain.Tracker, error) {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
 		return nil, err
 	}
 	h.server = &http.Server{Handler: chain.Handler(h.node)}
-	go func() { _ = h.server.Serve(listener) }() // its clients report a failure
-	return chain.HTTP("http://"+listener.Addr().String(), nil), nil
+	go func() { _ = h.server.Serve(listener) }() // Its clients report a failure.
+	return chain.HTTPTracker("http://"+listener.Addr().String(), nil), nil
 }
 
 func (h *host) close() (err error) {

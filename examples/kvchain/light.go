@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"context"
 	"fmt"
-	"slices"
 
 	"github.com/odontoceti-bft/odontoceti/consensus/chain"
 )
@@ -20,15 +19,15 @@ func newLightClient(genesis chain.Genesis, source chain.Source) (lightClient, er
 	return lightClient{verifier, source}, err
 }
 
-// proveTransaction returns the block of a height, if it has tx. Whether the rules
-// took tx shows only in the state.
-func (c lightClient) proveTransaction(ctx context.Context, height chain.Height, tx []byte) (*chain.Block, error) {
-	proven, err := c.verifier.Block(ctx, c.source, height)
+// proveReceipt returns the signed block that has tx where a receipt says. The receipt's outcome remains the word of one node.
+func (c lightClient) proveReceipt(ctx context.Context, receipt chain.Receipt, tx []byte) (*chain.Block, error) {
+	proven, err := c.verifier.Block(ctx, c.source, receipt.Height)
 	if err != nil {
 		return nil, err
 	}
-	if !slices.ContainsFunc(proven.Block.Transactions, func(t chain.Transaction) bool { return bytes.Equal(t.Data, tx) }) {
-		return nil, fmt.Errorf("block %d does not have the transaction", height)
+	txs := proven.Block.Transactions
+	if receipt.Index < 0 || receipt.Index >= len(txs) || !bytes.Equal(txs[receipt.Index].Data, tx) {
+		return nil, fmt.Errorf("block %d does not have the transaction at index %d", receipt.Height, receipt.Index)
 	}
 	return proven.Block, nil
 }

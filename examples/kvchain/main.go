@@ -1,27 +1,41 @@
-// Kvchain is a small blockchain of account balances on package chain, and a demo that
-// takes it through a change of validators, a restart and a start from a snapshot, with
-// a follower and a light client.
+// Kvchain is a small payments chain on package chain, with nonces, fees and receipts. Its demo shows
+// what becomes of transfers, and then takes the chain through a change of validators, a restart and
+// a start from a snapshot, with a follower and a light client.
 //
 //	go run ./examples/kvchain
 //
 // # Where to look
 //
+// The rules:
+//
+//	genesis.go      what all nodes agree on at the start
 //	tx.go           signed transactions, and the stateless check
-//	account.go      replay protection that survives reordering
-//	state.go        the rules, and the state hash
-//	application.go  what package chain calls
+//	roster.go       the encoding of validators
+//	admission.go    nonces, weights and priorities: what gets into a block, and when
+//	rules.go        what a transaction does, and its outcome
+//	state.go        the accounts, and the state hash
+//
+// The plumbing:
+//
+//	application.go  applying blocks, and resuming after a restart
 //	statefile.go    the stored state, which is also a snapshot
 //	host.go         starting a validator or a follower
+//	wallet.go       a client that signs, sends and reads receipts
 //	light.go        the light client
+//
+// The demo begins in demo.go.
 //
 // # Limits
 //
 // One admin key chooses the validators. A malformed set is refused, but the chain
 // stops if the admin names validators of which no quorum ever runs.
 //
-// There are no fees, so nothing deters spam. Each block copies and hashes the whole
-// state, and no block is ever released. Reading a state or a snapshot is a function
-// call where a real node has a network service.
+// A transaction whose sender cannot pay the fee takes room in a block for nothing. A sender can queue several that
+// each pass Admit alone. A faulty validator can skip Admit, and so make an empty account with each new key. Only
+// the weight of a block bounds both.
+//
+// Each block copies and hashes the whole state, and no block is ever released. Reading a
+// state or a snapshot is a function call where a real node has a network service.
 package main
 
 import (

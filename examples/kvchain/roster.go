@@ -9,18 +9,12 @@ import (
 )
 
 // A roster is one choice of validators by the admin.
-type roster struct {
-	// Number counts the choices from 0, so that none can be replayed. The chain's epoch
-	// would not do, since choosing the same validators again starts none.
-	Number     uint64
-	Validators []chain.Validator
-}
+type roster []chain.Validator
 
-// append encodes r: number (8) | count (4) | for each: key (32) | stake (8) | length (4) | address.
+// append encodes r: count (4) | for each: key (32) | stake (8) | length (4) | address.
 func (r roster) append(out []byte) []byte {
-	out = binary.BigEndian.AppendUint64(out, r.Number)
-	out = binary.BigEndian.AppendUint32(out, uint32(len(r.Validators)))
-	for _, v := range r.Validators {
+	out = binary.BigEndian.AppendUint32(out, uint32(len(r)))
+	for _, v := range r {
 		out = append(out, v.Key[:]...)
 		out = binary.BigEndian.AppendUint64(out, uint64(v.Stake))
 		out = appendString(out, v.Addr)
@@ -30,7 +24,7 @@ func (r roster) append(out []byte) []byte {
 
 func (r *roster) read(in *cryptobyte.String) bool {
 	var count uint32
-	if !in.ReadUint64(&r.Number) || !in.ReadUint32(&count) {
+	if !in.ReadUint32(&count) {
 		return false
 	}
 	for range count {
@@ -44,7 +38,7 @@ func (r *roster) read(in *cryptobyte.String) bool {
 			return false
 		}
 		v.Addr = string(addr)
-		r.Validators = append(r.Validators, v)
+		*r = append(*r, v)
 	}
 	return true
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -13,7 +14,7 @@ import (
 
 const demoChain = "kvchain-demo"
 
-// The demo's hosts, by their part in it.
+// These are the demo's hosts, by their part in it.
 const (
 	steady   = 0 // A
 	laggard  = 4 // E
@@ -26,27 +27,23 @@ const (
 type demo struct {
 	out io.Writer
 	dir string
-	// fail ends the story when a node fails.
+	// fail ends the story when a node or a signer fails.
 	fail func(error)
 
-	hosts   []*host
-	genesis chain.Genesis
-	first   state
-	admin   crypto.Signer
-	alice   wallet
-	bob     crypto.PublicKey
-	receipt receipt // of the last transfer
-}
+	origin origin
+	hosts  []*host
+	// remote is A as its clients see it, over HTTP.
+	remote chain.Tracker
 
-// A receipt says where a transaction is, for a light client to prove.
-type receipt struct {
-	tx     []byte
-	height chain.Height
+	admin, alice, carol wallet
+	// Bob only receives. He is owed what the transfers that must succeed have sent him.
+	bob  crypto.PublicKey
+	owed coins
 }
 
 // prepare makes the keys, the hosts and the genesis. It starts no node.
 func (d *demo) prepare() (err error) {
-	var validators []chain.Validator
+	var validators roster
 	for i, name := range []string{"A", "B", "C", "D", "E", "F", "G", "H"} {
 		h, err := newHost(name, filepath.Join(d.dir, name))
 		if err == nil && i != follower {
@@ -60,19 +57,20 @@ func (d *demo) prepare() (err error) {
 			validators = append(validators, h.validator(10))
 		}
 	}
-	var admin crypto.PublicKey
-	d.admin, admin = crypto.GenerateKey()
-	d.alice.chain = demoChain
-	d.alice.signer, d.alice.key = crypto.GenerateKey()
+	balances := make(map[crypto.PublicKey]coins)
+	for _, w := range []*wallet{&d.admin, &d.alice, &d.carol} {
+		w.chainName = demoChain
+		w.signer, w.key = crypto.GenerateKey()
+		balances[w.key] = 10_000
+	}
 	_, d.bob = crypto.GenerateKey()
-	d.genesis = newGenesis(demoChain, validators)
-	d.first, err = firstState(d.genesis, admin, map[crypto.PublicKey]uint64{d.alice.key: 1_000_000})
+	d.origin, err = newOrigin(demoChain, validators, d.admin.key, balances)
 	return err
 }
 
 func (d *demo) start(hosts ...*host) error {
 	for _, h := range hosts {
-		if err := h.open(d.genesis, d.first); err != nil {
+		if err := h.open(d.origin); err != nil {
 			return err
 		}
 		h.run(d.fail)
@@ -89,30 +87,62 @@ func (d *demo) close() (err error) {
 
 func (d *demo) say(format string, args ...any) { fmt.Fprintf(d.out, format+"\n", args...) }
 
-// coin signs Alice's next transfer of one coin to Bob.
-func (d *demo) coin(ctx context.Context) ([]byte, error) {
-	return d.alice.transfer(ctx, d.hosts[steady].app, d.bob, 1)
+// sign spares the acts an error that a key in memory never has.
+func (d *demo) sign(w *wallet, tx transaction) []byte {
+	data, err := w.sign(tx)
+	if err != nil {
+		d.fail(err)
+	}
+	return data
 }
 
-// pay sends count coins, through each host in turn.
-func (d *demo) pay(ctx context.Context, count int, through ...*host) error {
-	for i := range count {
-		tx, err := d.coin(ctx)
-		if err != nil {
-			return err
-		}
-		if err := through[i%len(through)].node.Submit(ctx, tx); err != nil {
+// pay signs a transfer to Bob that must succeed.
+func (d *demo) pay(w *wallet, amount, fee coins) []byte {
+	d.owed += amount
+	return d.sign(w, transfer(d.bob, amount, fee))
+}
+
+// try signs a transfer to Bob that must not succeed. It takes a copy of the wallet, so the nonce stays free.
+func (d *demo) try(w wallet, amount, fee coins) []byte {
+	return d.sign(&w, transfer(d.bob, amount, fee))
+}
+
+// payments signs count transfers of one coin from Alice to Bob, at the least fee.
+func (d *demo) payments(count int) [][]byte {
+	txs := make([][]byte, count)
+	for i := range txs {
+		txs[i] = d.pay(&d.alice, 1, 1)
+	}
+	return txs
+}
+
+// submit hands transactions to a node one after another, and waits for no block.
+func submit(ctx context.Context, node chain.Source, txs ...[]byte) error {
+	for _, tx := range txs {
+		if err := node.Submit(ctx, tx); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// report waits for a host to apply all transfers, and prints where it is.
-func (d *demo) report(ctx context.Context, h *host) error {
-	s, err := h.app.await(ctx, d.alice.settled)
-	if err == nil {
-		d.say("  %s is at height %d, and Bob has %d.", h.name, s.Height, s.Accounts[d.bob].Balance)
+// collect waits for the receipts of transactions that a node has accepted, and that must get into blocks.
+func collect(ctx context.Context, node chain.Tracker, txs ...[]byte) ([]chain.Receipt, error) {
+	var receipts []chain.Receipt
+	for _, tx := range txs {
+		receipt, err := node.Wait(ctx, chain.TransactionHash(tx))
+		if err != nil {
+			return nil, err
+		}
+		if receipt.Fate != chain.FateApplied {
+			return nil, fmt.Errorf("a transaction was not applied: %+v", receipt)
+		}
+		receipts = append(receipts, receipt)
 	}
-	return err
+	return receipts, nil
+}
+
+// byPlace compares the receipts of applied transactions in the chain's order.
+func byPlace(a, b chain.Receipt) int {
+	return cmp.Or(cmp.Compare(a.Height, b.Height), cmp.Compare(a.Index, b.Index))
 }

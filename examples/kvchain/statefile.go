@@ -37,8 +37,5 @@ func (f stateFile) load(first state) (state, error) {
 	if err != nil {
 		return state{}, fmt.Errorf("reading the state in %s: %w", f, err)
 	}
-	if s.Height == 0 {
-		return first, nil // no header vouches for a state of height 0
-	}
 	return s, nil
 }

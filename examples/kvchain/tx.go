@@ -7,106 +7,117 @@ import (
 
 	"golang.org/x/crypto/cryptobyte"
 
+	"github.com/odontoceti-bft/odontoceti/consensus/chain"
 	"github.com/odontoceti-bft/odontoceti/crypto"
 )
 
-// A transaction is, with integers in big-endian order:
-//
-//	sender (32) | kind (1) | body | signature (64)
-const (
-	kindTransfer = 1 // body: nonce (8) | recipient (32) | amount (8)
-	kindChange   = 2 // body: the next roster
+// A kind tells what a transaction does.
+type kind uint8
 
-	maxTransactionBytes = 32 << 10
+const (
+	kindTransfer kind = 1 // Its body is: recipient (32) | amount (8).
+	kindChange   kind = 2 // Its body is the next roster.
 )
 
-// A transaction has either a transfer or a change.
+// A transaction is encoded, with integers in big-endian order, as:
+//
+//	sender (32) | nonce (8) | fee (8) | kind (1) | body | signature (64)
 type transaction struct {
-	from     crypto.PublicKey
-	transfer *transfer
-	change   *roster
-}
+	from  crypto.PublicKey
+	nonce chain.Sequence
+	fee   coins
+	kind  kind
 
-type transfer struct {
-	nonce  uint64
+	// Only a transfer has these.
 	to     crypto.PublicKey
-	amount uint64
+	amount coins
+
+	// Only a change has this.
+	roster roster
 }
 
-func signTransfer(chain string, sender crypto.Signer, t transfer) ([]byte, error) {
-	body := []byte{kindTransfer}
-	body = binary.BigEndian.AppendUint64(body, t.nonce)
-	body = append(body, t.to[:]...)
-	body = binary.BigEndian.AppendUint64(body, t.amount)
-	return sign(chain, sender, body)
+func transfer(to crypto.PublicKey, amount, fee coins) transaction {
+	return transaction{kind: kindTransfer, to: to, amount: amount, fee: fee}
 }
 
-func signChange(chain string, admin crypto.Signer, next roster) ([]byte, error) {
-	return sign(chain, admin, next.append([]byte{kindChange}))
+func change(next roster, fee coins) transaction {
+	return transaction{kind: kindChange, roster: next, fee: fee}
 }
 
-func sign(chain string, sender crypto.Signer, body []byte) ([]byte, error) {
-	from, err := crypto.PublicKeyOf(sender)
-	if err != nil {
-		return nil, err
+// check is the nodes' Config.Check. The chain relies on it to verify the signature, or anyone could use up
+// another's nonces. Validators run it at different points of the order, so it must not look at the state.
+func check(chainName string, data []byte) error {
+	tx, ok := parse(data)
+	if !ok {
+		return errors.New("it is not a well-formed transfer or change of validators")
 	}
-	tx := append(from[:], body...)
-	signature, err := crypto.Sign(sender, signedDigest(chain, tx))
-	if err != nil {
-		return nil, err
-	}
-	return append(tx, signature[:]...), nil
-}
-
-// signedDigest covers the chain's name, so a transaction counts on no other chain.
-func signedDigest(chain string, unsigned []byte) crypto.Digest {
-	return crypto.Hash("kvchain transaction", append(appendString(nil, chain), unsigned...))
-}
-
-// check is the nodes' Config.Check. Validators run it at different
-// points of the order, so it must not look at balances, nonces or who the admin is.
-func check(chain string, data []byte) error {
-	tx, err := parseTransaction(data)
-	if err != nil {
-		return err
+	if tx.fee < tx.leastFee() {
+		return fmt.Errorf("its fee is %d, and must be at least %d", tx.fee, tx.leastFee())
 	}
 	end := len(data) - len(crypto.Signature{})
-	if !crypto.Verify(tx.from, signedDigest(chain, data[:end]), crypto.Signature(data[end:])) {
-		return fmt.Errorf("it is not signed by its sender for chain %q", chain)
+	if !crypto.Verify(tx.from, signedDigest(chainName, data[:end]), crypto.Signature(data[end:])) {
+		return fmt.Errorf("it is not signed by its sender for chain %q", chainName)
 	}
 	return nil
 }
 
-// parseTransaction does not verify the signature.
-func parseTransaction(data []byte) (transaction, error) {
+// signedDigest covers the chain's name, so a transaction counts on no other chain.
+func signedDigest(chainName string, unsigned []byte) crypto.Digest {
+	return crypto.Hash("kvchain transaction", append(appendString(nil, chainName), unsigned...))
+}
+
+// sign returns the bytes to submit. The signer has the key of tx.from.
+func (tx transaction) sign(chainName string, signer crypto.Signer) ([]byte, error) {
+	unsigned := tx.append(nil)
+	signature, err := crypto.Sign(signer, signedDigest(chainName, unsigned))
+	if err != nil {
+		return nil, err
+	}
+	return append(unsigned, signature[:]...), nil
+}
+
+// append encodes all but the signature.
+func (tx transaction) append(out []byte) []byte {
+	out = append(out, tx.from[:]...)
+	out = binary.BigEndian.AppendUint64(out, uint64(tx.nonce))
+	out = binary.BigEndian.AppendUint64(out, uint64(tx.fee))
+	out = append(out, byte(tx.kind))
+	if tx.kind == kindChange {
+		return tx.roster.append(out)
+	}
+	out = append(out, tx.to[:]...)
+	return binary.BigEndian.AppendUint64(out, uint64(tx.amount))
+}
+
+// parseChecked reads a transaction that has passed [check], as have all that a node shows to its application.
+func parseChecked(data []byte) transaction {
+	tx, _ := parse(data)
+	return tx
+}
+
+// parse reports whether data is well formed. It does not verify the signature.
+func parse(data []byte) (transaction, bool) {
 	var tx transaction
 	in := cryptobyte.String(data)
-	ok := tx.read(&in)
-	if !ok || len(in) != len(crypto.Signature{}) {
-		return transaction{}, errors.New("it is not a well-formed transfer or change of validators")
-	}
-	return tx, nil
+	ok := tx.readHead(&in) && tx.readBody(&in)
+	return tx, ok && len(in) == len(crypto.Signature{})
 }
 
-// read takes all but the signature from in, and reports whether that was well formed.
-func (tx *transaction) read(in *cryptobyte.String) bool {
-	var kind uint8
-	if !in.CopyBytes(tx.from[:]) || !in.ReadUint8(&kind) {
-		return false
-	}
-	switch kind {
+func (tx *transaction) readHead(in *cryptobyte.String) bool {
+	return in.CopyBytes(tx.from[:]) &&
+		in.ReadUint64((*uint64)(&tx.nonce)) &&
+		in.ReadUint64((*uint64)(&tx.fee)) &&
+		in.ReadUint8((*uint8)(&tx.kind))
+}
+
+func (tx *transaction) readBody(in *cryptobyte.String) bool {
+	switch tx.kind {
 	case kindTransfer:
-		tx.transfer = new(transfer)
-		return tx.transfer.read(in)
+		return in.CopyBytes(tx.to[:]) && in.ReadUint64((*uint64)(&tx.amount))
 	case kindChange:
-		tx.change = new(roster)
-		return tx.change.read(in)
+		return tx.roster.read(in)
 	}
 	return false
-}
-
-func (t *transfer) read(in *cryptobyte.String) bool {
-	return in.ReadUint64(&t.nonce) && in.CopyBytes(t.to[:]) && in.ReadUint64(&t.amount)
 }
 
 func appendString(out []byte, s string) []byte {

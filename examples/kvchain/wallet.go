@@ -2,31 +2,41 @@ package main
 
 import (
 	"context"
+	"fmt"
 
+	"github.com/odontoceti-bft/odontoceti/consensus/chain"
 	"github.com/odontoceti-bft/odontoceti/crypto"
 )
 
 // A wallet is the client's side of an account. It is not safe for concurrent use.
 type wallet struct {
-	chain  string
-	signer crypto.Signer
-	key    crypto.PublicKey
-	nonce  uint64 // of the next transfer
+	chainName string
+	signer    crypto.Signer
+	key       crypto.PublicKey
+	// nonce is that of the next transaction. One that is refused or dropped has not used its nonce,
+	// and the later ones wait until another has.
+	nonce chain.Sequence
 }
 
-// transfer signs the next transfer, to be submitted anywhere. It first waits until
-// the nonce is within the range that app's state takes. It then stays so, in whatever order transfers are committed.
-func (w *wallet) transfer(ctx context.Context, app *application, to crypto.PublicKey, amount uint64) ([]byte, error) {
-	_, err := app.await(ctx, func(s state) bool { return w.nonce < s.Accounts[w.key].Next+nonceRange })
-	if err != nil {
-		return nil, err
-	}
-	tx, err := signTransfer(w.chain, w.signer, transfer{w.nonce, to, amount})
+// sign makes tx the wallet's next transaction, which may be submitted to any node at any time.
+func (w *wallet) sign(tx transaction) ([]byte, error) {
+	tx.from = w.key
+	tx.nonce = w.nonce
+	data, err := tx.sign(w.chainName, w.signer)
 	if err == nil {
 		w.nonce++
 	}
-	return tx, err
+	return data, err
 }
 
-// settled reports whether s has applied every transfer so far.
-func (w *wallet) settled(s state) bool { return s.Accounts[w.key].Next == w.nonce }
+// settle returns no error just if tx is in a signed block and has succeeded. It is safe to repeat, on any node.
+func settle(ctx context.Context, node chain.Tracker, tx []byte) (chain.Receipt, error) {
+	receipt, err := chain.Transact(ctx, node, tx)
+	if err != nil {
+		return receipt, err
+	}
+	if outcome := code(receipt.Outcome.Code); outcome != codeOK {
+		return receipt, fmt.Errorf("it failed in block %d: %v", receipt.Height, outcome)
+	}
+	return receipt, nil
+}
