@@ -14,6 +14,12 @@
 // node keeps the blocks to replay. To start from a snapshot, restore the application alone: the
 // node finds the signed header of its height, and refuses a state whose hash is another.
 //
+// # Transactions
+//
+// [Node.Submit] accepts a transaction, and the node then watches for it until a block has it. [Transact]
+// also waits for its [Receipt]. A new chain sets [Genesis.Format] to [Format2], which applies equal bytes
+// once. Its application adds sequence numbers and weights by being a [Describer], and fees by being an [Admitter].
+//
 // # Trusting nobody
 //
 // Validators sign a [Header] for each block, with the state hash and the next validators. A node
