@@ -103,7 +103,7 @@ func (n *Node) Wait(ctx context.Context, hash crypto.Digest) (Receipt, error) {
 			return receipt, err
 		}
 		if err := wait(); err != nil {
-			return Receipt{Fate: FateUnknown}, err
+			return receipt, err
 		}
 	}
 }

@@ -137,6 +137,9 @@ func (n *Node) Run(ctx context.Context) (err error) {
 		return n.life.Failure()
 	}
 	n.applier = n.newApplier()
+	if n.applier.Describer != nil && n.rules.Format == format.Format1 {
+		n.config.Logger.Warn("the application is a Describer, but with Format1 blocks keep neither to sequence numbers nor to a weight")
+	}
 	n.goroutines.Go(n.keepTime)
 	n.goroutines.Go(n.signHeaders)
 	n.work()

@@ -70,5 +70,5 @@ func Transact(ctx context.Context, tracker Tracker, tx []byte) (Receipt, error) 
 	default:
 		err = errors.New("the node has lost track of it")
 	}
-	return Receipt{Fate: FateUnknown}, fmt.Errorf("%w: %w", consensus.ErrOutcomeUnknown, err)
+	return receipt, fmt.Errorf("%w: %w", consensus.ErrOutcomeUnknown, err)
 }

@@ -31,21 +31,25 @@ type Traits struct {
 // With [Format2], Apply gets a sender's transactions in the order of their numbers, from NextSequence on and
 // without a gap, whatever faulty validators do. For that the application keeps two rules.
 // [Config.Check] refuses a transaction that its sender has not signed. And Apply uses up the number of each
-// transaction that it gets, also of one that fails.
+// transaction that it gets, also of one that fails. With [Format1] the numbers only order each node's own
+// pool, and Apply must check them itself.
+//
+// A transaction waits while a number before its own is missing, until its sender has stood still for a minute. One with a
+// higher priority replaces another of its sender and number, unless that is already being ordered.
 type Describer interface {
 	// Describe reads the traits of a transaction that has passed [Config.Check]. They depend on its bytes
 	// alone, since all validators must find the same. It neither keeps nor changes tx.
 	Describe(tx []byte) Traits
 
-	// NextSequence returns the number that a sender's next transaction must have, after the last block
-	// that was applied. Like a [Result], it depends on nothing but the blocks. An error stops the node.
+	// NextSequence returns the number that the next transaction must have of a sender that Describe has named, after
+	// the last block that was applied. Like a [Result], it depends on nothing but the blocks. An error stops the node.
 	NextSequence(ctx context.Context, sender string) (Sequence, error)
 }
 
 // An Admitter is an [Application] that chooses which transactions its node takes, and which go first.
 type Admitter interface {
-	// Admit judges a transaction against the state after the last block that was applied. It is called when
-	// the transaction comes, and again after later blocks while it waits. An error refuses or drops the
+	// Admit judges a transaction that has passed [Config.Check], against the state after the last block that was
+	// applied. It is called when the transaction comes, and again after later blocks while it waits. An error refuses or drops the
 	// transaction, and its text is shown to the client. Admit changes no state, and neither keeps nor changes tx.
 	//
 	// Nodes need not agree on this, and a faulty validator may skip it. So Apply checks again whatever matters.
