@@ -5,6 +5,7 @@ import (
 	"compress/gzip"
 	"context"
 	"crypto/tls"
+	"errors"
 	"fmt"
 	"io"
 	"log"
@@ -401,15 +402,22 @@ func TestASubmissionWithoutAClientCertificateIsRefused(t *testing.T) {
 	require.NoError(t, err)
 	defer func() { require.NoError(t, listener.Close()) }()
 	go func() {
-		connection, err := listener.Accept()
-		if err != nil {
-			return
+		for {
+			connection, err := listener.Accept()
+			if err != nil {
+				return
+			}
+			_ = tls.Server(connection, &tls.Config{Certificates: s.TLS.Certificates, ClientAuth: tls.RequireAnyClientCert}).Handshake()
+			_, _ = io.Copy(io.Discard, connection) // Closing with unread data would reset the connection, and lose the alert.
+			_ = connection.Close()
 		}
-		_ = tls.Server(connection, &tls.Config{Certificates: s.TLS.Certificates, ClientAuth: tls.RequireAnyClientCert}).Handshake()
-		_, _ = io.Copy(io.Discard, connection) // Closing with unread data would reset the connection, and lose the alert.
-		_ = connection.Close()
 	}()
-	requireVerdict(t, HTTP("https://"+listener.Addr().String(), nil).Submit(patiently(t), []byte("a")), ErrRefused)
+	// If the alert comes while the request is being written, net/http reports only that it has closed the connection.
+	err = net.ErrClosed
+	for tries := 0; tries < 10 && errors.Is(err, net.ErrClosed); tries++ {
+		err = HTTP("https://"+listener.Addr().String(), nil).Submit(patiently(t), []byte("a"))
+	}
+	requireVerdict(t, err, ErrRefused)
 }
 
 func TestASubmissionWithoutAnAnswerMayHaveBeenTaken(t *testing.T) {
