@@ -10,7 +10,8 @@ import (
 
 // An Application is the state machine of a chain. A node calls these methods from one goroutine, and
 // stops at any error. It may also be a [Describer] and an [Admitter], whose methods are called from
-// other goroutines too. No two calls of any of the three overlap.
+// other goroutines too. No two calls of any of the three overlap, so none of those
+// may wait for the node, as [Node.Submit] and [Node.Lookup] can.
 type Application interface {
 	// Last returns the height of the last block whose effects the application has, or 0, and what Apply
 	// returned for it, the validators and the outcomes too. It is called once. To have the node find a state that is

@@ -2,9 +2,11 @@ package chain
 
 import (
 	"context"
+	"fmt"
 	"sync"
 	"time"
 
+	"github.com/odontoceti-bft/odontoceti/consensus"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/pool"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 	"github.com/odontoceti-bft/odontoceti/crypto"
@@ -18,6 +20,8 @@ func (n *Node) offer(ctx context.Context, e *pool.Entry, tx []byte) error {
 		switch {
 		case e.Height > 0: // It is in a block, whatever the source has said.
 			err = nil
+		case err == nil && n.life.Ended(): // The pool may have been saved without it.
+			err = fmt.Errorf("%w: %w", consensus.ErrOutcomeUnknown, n.life.Err())
 		case err != nil:
 			n.machine.Pool().Withdraw(now, e, err)
 		default:

@@ -47,7 +47,7 @@ func newSample2(t testing.TB) *sample2 {
 	require.NoError(t, err)
 	at := s.rules.Start()
 	window := s.rules.NewWindow(0)
-	for i, txs := range [][]string{{"first", "a", "first", "bb", "ccc", "dddd"}, {"first", "set 0", strings.Repeat("x", 101)}, {"a"}} {
+	for i, txs := range [][]string{{"first", "a", "first", "bb", "ccc", "dddd", "e", strings.Repeat("y", 90)}, {"first", "set 0", strings.Repeat("x", 101)}, {"a"}} {
 		size := len(at.Epoch.Validators)
 		commit := format.Commit{Index: at.Commit + 7, Time: dag.Time(time.Date(2026, 1, 1+i, 0, 0, 0, 0, time.UTC).UnixNano())}
 		for j, tx := range txs {
@@ -71,10 +71,10 @@ func newSample2(t testing.TB) *sample2 {
 
 // finish returns the block of a draft with a made-up result, and moves the window.
 func finish(t testing.TB, draft *format.Draft, after format.Place, window *format.Window) *format.Entry {
-	choice, err := draft.Choose(window, byLength{})
+	choice, err := draft.Choose(after, window, byLength{})
 	require.NoError(t, err)
 	window.Advance(choice.IDs)
-	e, err := draft.Finish(after, choice.Transactions)
+	e, err := draft.Finish(after, choice)
 	require.NoError(t, err)
 	var outcomes []format.Outcome
 	for i, tx := range choice.Transactions {
@@ -131,6 +131,7 @@ func TestGoldenBytesOfTheSecondFormat(t *testing.T) {
 			line("header", e.Encode())
 			line("digest", digest[:])
 		}
+		require.NotEmpty(t, s.entries[0].Debts)
 		line("feed", s.feed)
 		line("receipts-feed", s.receipts)
 
@@ -143,6 +144,7 @@ func TestGoldenBytesOfTheSecondFormat(t *testing.T) {
 			}
 			require.NoError(t, release(log))
 		}
+		line("stamped-request", mesh.EncodeRequest(9, mesh.SubmitRequest{Transactions: []string{"passed", "on"}, Stamped: true, Stamp: 3}))
 		request := receiptsRequest(3, 2, 0)
 		line("receipts-request", request)
 		line("reply", s.asker(t, h)(request))

@@ -146,6 +146,7 @@ func (n *Node) Run(ctx context.Context) (err error) {
 
 	failure := n.finish()
 	n.goroutines.Wait()
+	n.applier.Close()
 	failure = errors.Join(failure, n.stopCore(), n.stopEarlyCore(), n.closeMesh())
 	if failure == nil {
 		failure = n.savePool()

@@ -17,7 +17,8 @@ func TransactionHash(tx []byte) crypto.Digest { return format.ID(tx) }
 type Fate string
 
 const (
-	// FateUnknown means that the node does not hold the transaction, and that no block which it keeps has it.
+	// FateUnknown means that the node does not hold the transaction, and has no receipt of it. It has none for blocks that
+	// it has released or skipped, or that an earlier release has applied.
 	FateUnknown Fate = "unknown"
 	// FateWaiting means that the node has accepted the transaction, or has applied it in a block that is not signed yet.
 	FateWaiting Fate = "waiting"

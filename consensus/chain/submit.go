@@ -83,7 +83,7 @@ func (n *Node) accept(admission applier.Admission) (a acceptance) {
 	}
 	a.entry, a.refusal = n.machine.Pool().Add(time.Now(), admission)
 	a.offered = a.entry != nil && a.entry.Offered()
-	a.needsStep = a.entry != nil && !a.offered && !n.machine.Proposing()
+	a.needsStep = !admission.Repeat && !n.machine.Proposing() // Even a refusal may have evicted an entry.
 	if n.patient && errors.Is(a.refusal, pool.ErrFull) {
 		a.room = n.whenMoved()
 	}

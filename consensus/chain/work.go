@@ -14,7 +14,13 @@ import (
 
 func (n *Node) newApplier() *applier.Applier {
 	app := n.config.Application
-	config := applier.Config{Rules: n.rules, Store: n.store, Application: application{app}, Trusted: n.config.Trusted.trusted()}
+	config := applier.Config{
+		Rules:       n.rules,
+		Store:       n.store,
+		Application: application{app},
+		Life:        n.life.Context(),
+		Trusted:     n.config.Trusted.trusted(),
+	}
 	if outer, describes := app.(Describer); describes {
 		config.Describer = describer{outer}
 	}

@@ -64,7 +64,7 @@ type Admission struct {
 
 // Admit judges a transaction that has passed Config.Check, and calls enqueue unless it is refused. No block is applied in between,
 // so the pool is told of each block that the judgement has not seen. A refusal wraps consensus.ErrInvalidTransaction, or consensus.ErrQueueFull
-// if ctx has ended. Any other error is a [*Failure].
+// if ctx ends before its turn. Any other error is a [*Failure], or the end of Life.
 func (a *Applier) Admit(ctx context.Context, tx []byte, enqueue func(Admission)) error {
 	admission := Admission{Data: string(tx), ID: format.ID(tx)}
 	if a.judges() || a.Rules.Format == format.Format2 {
@@ -72,10 +72,13 @@ func (a *Applier) Admit(ctx context.Context, tx []byte, enqueue func(Admission))
 			return fmt.Errorf("%w: the application is busy: %w", consensus.ErrQueueFull, err)
 		}
 		defer a.gate.leave()
+		if err := a.Life.Err(); err != nil {
+			return err
+		}
 		admission.Repeat = a.inWindow(admission.ID)
 	}
 	if !admission.Repeat {
-		if err := a.examine(ctx, tx, &admission); err != nil {
+		if err := a.examine(a.Life, tx, &admission); err != nil {
 			return err
 		}
 	}
@@ -94,7 +97,7 @@ func (a *Applier) examine(ctx context.Context, tx []byte, admission *Admission) 
 	admission.Verdict, err = a.judge(ctx, tx, admission.Traits)
 	switch {
 	case (err != nil || admission.Refusal != nil) && ctx.Err() != nil:
-		return fmt.Errorf("%w: the application is busy: %w", consensus.ErrQueueFull, context.Cause(ctx))
+		return ctx.Err()
 	case err != nil:
 		return &Failure{err}
 	case admission.Refusal != nil:

@@ -32,7 +32,9 @@ type Config struct {
 	// Describer and Admitter are nil unless the application is one.
 	Describer Describer
 	Admitter  Admitter
-	Trusted   format.Trusted
+	// Life is the node's context, which admissions pass on to the application. A client's could make that fail. It may be nil.
+	Life    context.Context
+	Trusted format.Trusted
 }
 
 // An Applier is the application and the store of one run of a node.
@@ -51,7 +53,18 @@ type Applier struct {
 }
 
 // New returns an Applier whose first command must be [Recover].
-func New(config Config) *Applier { return &Applier{Config: config, gate: make(gate, 1)} }
+func New(config Config) *Applier {
+	if config.Life == nil {
+		config.Life = context.Background()
+	}
+	return &Applier{Config: config, gate: make(gate, 1)}
+}
+
+// Close follows the last command, and the end of Life. It returns once no admission uses the application, and none will.
+func (a *Applier) Close() {
+	_ = a.gate.enter(context.Background()) // That context never ends.
+	a.gate.leave()
+}
 
 // A Command is one of the types of this package that say what an [Applier] is to do.
 type Command interface {
@@ -61,7 +74,7 @@ type Command interface {
 // An Outcome is what a command has led to.
 type Outcome struct {
 	State *State
-	// Block is the one that [Extend] or [Build] has applied, and otherwise nil.
+	// Block is the one that [Extend] or [Build] has applied. After [Recover] it is the last unsigned one. Otherwise it is nil.
 	Block *Applied
 	// Verdicts are those of a [Recheck], in the order of its transactions.
 	Verdicts []Verdict

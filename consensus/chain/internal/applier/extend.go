@@ -46,7 +46,7 @@ func (c Build) run(ctx context.Context, a *Applier, out *Outcome) error {
 	if err != nil {
 		return err
 	}
-	entry, err := c.Draft.Finish(a.state.Top(), choice.Transactions)
+	entry, err := c.Draft.Finish(a.state.Top(), choice)
 	if err != nil {
 		return err
 	}
@@ -61,7 +61,7 @@ func (a *Applier) choose(ctx context.Context, draft *format.Draft) (format.Choic
 		}
 		defer a.gate.leave()
 	}
-	return draft.Choose(a.window, ledger{ctx, a})
+	return draft.Choose(a.state.Top(), a.window, ledger{ctx, a})
 }
 
 // extend takes the choice that led to the block, or nil if that was made elsewhere.
@@ -113,15 +113,21 @@ func (a *Applier) applyNew(ctx context.Context, e *format.Epoch, block *format.B
 	if err := a.advanceWindow(ctx, choice.IDs); err != nil {
 		return nil, nil, err
 	}
+	applied, err := a.report(ctx, block, choice)
+	return applied, own, err
+}
+
+// report returns what the pool needs to know of the application's last block.
+func (a *Applier) report(ctx context.Context, block *format.Block, choice *format.Choice) (*Applied, error) {
 	applied := &Applied{Block: block, IDs: choice.IDs, Weights: choice.Weights, Accounts: make([]Account, len(choice.Senders))}
 	for i, sender := range choice.Senders {
-		applied.Accounts[i].Sender = sender
-		applied.Accounts[i].Next, err = a.nextSequence(ctx, sender)
+		next, err := a.nextSequence(ctx, sender)
 		if err != nil {
-			return nil, nil, err
+			return nil, err
 		}
+		applied.Accounts[i] = Account{Sender: sender, Next: next}
 	}
-	return applied, own, nil
+	return applied, nil
 }
 
 // reconstruct returns what the choice of a block's transactions would have told, but for the transactions themselves.

@@ -44,11 +44,27 @@ func (Recover) run(ctx context.Context, a *Applier, out *Outcome) (err error) {
 	if err == nil && !s.Snapshot && !s.Replaying() {
 		err = a.loadWindow(ctx)
 	}
+	if err == nil {
+		out.Block, err = a.reportLastUnsigned(ctx)
+	}
 	if err != nil {
 		return err
 	}
 	out.Pool, err = a.Store.TakePool() // This comes last, so that a start which fails loses nothing.
 	return err
+}
+
+// reportLastUnsigned returns nil if no block is unsigned. The last run may have stopped after applying the block, and before telling its pool.
+func (a *Applier) reportLastUnsigned(ctx context.Context) (*Applied, error) {
+	if len(a.state.Unsigned) == 0 {
+		return nil, nil
+	}
+	last := a.state.Unsigned[len(a.state.Unsigned)-1]
+	block, err := a.storedBlock(last.Header.Head, last.body)
+	if err != nil {
+		return nil, err
+	}
+	return a.report(ctx, block, a.reconstruct(block))
 }
 
 // checkTrusted refuses a store that is on a fork from the trusted header.

@@ -101,6 +101,9 @@ type Follower struct {
 	goal     format.Height
 	late     bool
 
+	// heardAt is when a probe was last answered.
+	heardAt time.Time
+
 	report       Report
 	complaint    *Complaint
 	complainedAt time.Time
@@ -172,6 +175,9 @@ func (f *Follower) Flush() (Actions, *Complaint) {
 	f.complaint = nil
 	return actions, complaint
 }
+
+// HeardAt returns when a supplier last told the node its height, or the zero time. That height is in the [Report].
+func (f *Follower) HeardAt() time.Time { return f.heardAt }
 
 // Report returns what a node's status shows.
 func (f *Follower) Report() Report { return f.report }

@@ -33,6 +33,8 @@ type Head struct {
 	// Parent is the digest of the header before, or the genesis id. Through it, one true header proves the
 	// states and the receipts of all earlier blocks. It is zero in the first format.
 	Parent crypto.Digest
+	// Debts are those after the block, by ascending author. The first format has none.
+	Debts []Debt
 }
 
 // Hash returns the hash of the block.
@@ -129,15 +131,16 @@ type Place struct {
 	// Digest is that of the block's header, or the genesis id. It is zero if only the block is known.
 	Digest crypto.Digest
 	Time   dag.Time
-	// Epoch is that of the next block. Commit and Convicted belong to it, and so are zero at its start.
+	// Epoch is that of the next block. Commit, Convicted and Debts belong to it, and so are zero at its start.
 	Epoch     *Epoch
 	Commit    consensus.Index
 	Convicted []dag.Author
+	Debts     []Debt
 }
 
 // After returns the place after a block of e that does not end e.
 func (e *Epoch) After(h Head) Place {
-	return Place{Height: h.Height, Hash: h.Hash(), Time: h.Time, Epoch: e, Commit: h.Commit, Convicted: h.Convicted}
+	return Place{Height: h.Height, Hash: h.Hash(), Time: h.Time, Epoch: e, Commit: h.Commit, Convicted: h.Convicted, Debts: h.Debts}
 }
 
 // Precedes reports whether h is of the next block.

@@ -23,6 +23,14 @@ type Choice struct {
 	Weights []Weight
 	// Senders are those of all the candidates that had a chance, each once.
 	Senders []string
+	// Debts are those after the block.
+	Debts []Debt
+}
+
+// A Debt is weight that a proposer has had ahead of its shares.
+type Debt struct {
+	Author dag.Author
+	Weight Weight
 }
 
 // Choose picks the transactions of a block of the second format from its candidates, and fills in their IDs.
@@ -32,17 +40,27 @@ type Choice struct {
 // another's transaction too early, or to the end of a queue that is too long.
 //
 // Each proposer's candidates queue in its own order. The next to be picked is the one that leaves its proposer with the
-// least weight in the block, so each gets an equal share before any gets more. A transaction that outweighs a share could
-// so wait for ever. Therefore one proposer in each block has the first pick, whatever that weighs.
-func (d *Draft) Choose(window *Window, ledger Ledger) (Choice, error) {
-	c := newChooser(d)
+// least weight in the block, so each gets an equal share before any gets more.
+//
+// A transaction that outweighs a share could so wait for ever. Therefore one proposer in each block has the first pick, whatever
+// that weighs. What it so takes beyond its share is a debt, which comes off its shares of the next blocks.
+func (d *Draft) Choose(after Place, window *Window, ledger Ledger) (Choice, error) {
+	c := newChooser(d, after.Debts)
 	if err := c.enqueue(d, window, ledger); err != nil {
 		return Choice{}, err
 	}
-	// The first pick is not spent on a candidate that is out of sequence.
-	for q := &c.queues[firstPick(d.Height, len(c.queues))]; q.first() != nil && len(c.choice.IDs) == 0; {
-		c.pick(q)
+	first := &c.queues[firstPick(d.Height, len(c.queues))]
+	crowded := c.demand > c.room
+	for i := 0; crowded && i < len(c.queues); i++ {
+		q := &c.queues[i]
+		q.sortByShare(c.share, q == first && q.debt == 0)
 	}
+	// The first pick is not spent on a candidate that is out of sequence.
+	for first.debt == 0 && first.first() != nil && len(c.choice.IDs) == 0 {
+		c.pick(first)
+	}
+	borrowed := first.spent
+
 	for i := range c.queues {
 		c.schedule(&c.queues[i])
 	}
@@ -51,8 +69,15 @@ func (d *Draft) Choose(window *Window, ledger Ledger) (Choice, error) {
 		c.pick(q)
 		c.schedule(q)
 	}
-	for _, q := range c.queues {
+
+	if crowded {
+		first.debt += borrowed
+	}
+	for author, q := range c.queues {
 		c.choice.Weights = append(c.choice.Weights, q.spent)
+		if q.debt > c.share {
+			c.choice.Debts = append(c.choice.Debts, Debt{Author: dag.Author(author), Weight: q.debt - c.share})
+		}
 	}
 	return c.choice, nil
 }
@@ -88,52 +113,27 @@ type copyOf struct {
 	queue *queue
 }
 
-// A queue is one proposer's contenders. Those that are returned have waited for their sender, and go first.
-type queue struct {
-	returned, rest []*contender
-	spent          Weight
-	// closed is set once its first does not fit. Later ones must not overtake that.
-	closed bool
-	// rank breaks ties. It counts from the proposer that has the first pick.
-	rank int
-	// finish is what it will have spent with its first contender, and turn is its index in the heap, or -1.
-	finish Weight
-	turn   int
-}
-
-func (q *queue) first() *contender {
-	switch {
-	case q.closed:
-	case len(q.returned) > 0:
-		return q.returned[0]
-	case len(q.rest) > 0:
-		return q.rest[0]
-	}
-	return nil
-}
-
-func (q *queue) pop() {
-	if len(q.returned) > 0 {
-		q.returned = q.returned[1:]
-	} else {
-		q.rest = q.rest[1:]
-	}
-}
-
 type chooser struct {
 	choice Choice
-	// room is the weight that the block can still take.
-	room   Weight
+	// room is the weight that the block can still take, and share is each proposer's.
+	room, share Weight
+	// demand is the weight of all contenders. It stops growing once it exceeds the room.
+	demand Weight
 	queues []queue
 	turns  turns
 }
 
-func newChooser(d *Draft) *chooser {
+func newChooser(d *Draft, debts []Debt) *chooser {
 	e := d.after.Epoch
-	c := &chooser{room: e.Rules.BlockWeight(), queues: make([]queue, len(e.Validators))}
+	c := &chooser{room: e.Rules.BlockWeight(), share: e.WeightShare(), queues: make([]queue, len(e.Validators))}
 	first := int(firstPick(d.Height, len(c.queues)))
 	for i := range c.queues {
 		c.queues[i] = queue{rank: (i - first + len(c.queues)) % len(c.queues), turn: -1}
+	}
+	for _, debt := range debts {
+		if int(debt.Author) < len(c.queues) {
+			c.queues[debt.Author].debt = debt.Weight
+		}
 	}
 	most := min(Weight(len(d.Candidates)), 2*e.Rules.blockTransactions())
 	c.choice.Transactions = make([]Transaction, 0, most)
@@ -146,7 +146,7 @@ func (c *chooser) enqueue(d *Draft, window *Window, ledger Ledger) error {
 	rules := d.after.Epoch.Rules
 	contenders := make([]contender, len(d.Candidates))
 	known := make(map[shortID]*contender, len(d.Candidates))
-	senders := make(map[string]*sender)
+	senders := make(map[string]*sender, len(d.Candidates)/2)
 	for i, mayBeOld := range d.mayBeOld(window) {
 		if mayBeOld {
 			continue
@@ -166,6 +166,7 @@ func (c *chooser) enqueue(d *Draft, window *Window, ledger Ledger) error {
 				return err
 			}
 			known[shorten(candidate.ID)] = t
+			c.demand = min(c.demand+t.weight, c.room+1)
 		}
 		q := &c.queues[candidate.Proposer]
 		q.rest = append(q.rest, t)
@@ -181,8 +182,7 @@ func (d *Draft) mayBeOld(window *Window) []bool {
 	}
 	marks := make([]bool, len(d.Candidates))
 	for i := range d.Candidates {
-		age := StampOf(d.Height) - d.Candidates[i].Stamp
-		marks[i] = age > Stamp(window.length) || window.Has(d.Candidates[i].ID)
+		marks[i] = d.after.Epoch.Rules.Stale(d.Candidates[i].Stamp, d.Height) || window.Has(d.Candidates[i].ID)
 	}
 	return marks
 }
@@ -209,7 +209,7 @@ func (c *chooser) pick(q *queue) {
 		q.pop()
 		t.sender.wait(copyOf{t, q})
 	case t.weight > c.room:
-		q.closed = true
+		q.pop()
 	default:
 		q.pop()
 		c.take(q, t)
@@ -245,7 +245,7 @@ func (c *chooser) take(q *queue, t *contender) {
 func (c *chooser) schedule(q *queue) {
 	t := q.first()
 	if t != nil {
-		q.finish = q.spent + t.weight
+		q.finish = q.debt + q.spent + t.weight
 	}
 	switch {
 	case t != nil && q.turn < 0:
@@ -255,36 +255,4 @@ func (c *chooser) schedule(q *queue) {
 	case q.turn >= 0:
 		heap.Remove(&c.turns, q.turn)
 	}
-}
-
-// turns is a heap of the queues that have a contender. No two of them compare equal, so its order is fully defined.
-type turns []*queue
-
-func (h turns) Len() int { return len(h) }
-
-func (h turns) Less(i, j int) bool {
-	if h[i].finish != h[j].finish {
-		return h[i].finish < h[j].finish
-	}
-	return h[i].rank < h[j].rank
-}
-
-func (h turns) Swap(i, j int) {
-	h[i], h[j] = h[j], h[i]
-	h[i].turn = i
-	h[j].turn = j
-}
-
-func (h *turns) Push(item any) {
-	q := item.(*queue)
-	q.turn = len(*h)
-	*h = append(*h, q)
-}
-
-func (h *turns) Pop() any {
-	last := len(*h) - 1
-	q := (*h)[last]
-	q.turn = -1
-	*h = (*h)[:last]
-	return q
 }

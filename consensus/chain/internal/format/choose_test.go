@@ -99,7 +99,7 @@ func (b *bench) draft(offers []offer) *format.Draft {
 // block chooses and applies the next, and requires that no sender's numbers have a gap.
 func (b *bench) block(offers []offer) format.Choice {
 	d := b.draft(offers)
-	choice, err := d.Choose(b.window, b)
+	choice, err := d.Choose(b.at, b.window, b)
 	require.NoError(b.t, err)
 	for i, t := range choice.Transactions {
 		traits, _ := b.Describe(t.Data)
@@ -110,6 +110,7 @@ func (b *bench) block(offers []offer) format.Choice {
 	}
 	b.window.Advance(choice.IDs)
 	b.at = b.at.Epoch.After(d.Head)
+	b.at.Debts = choice.Debts
 	return choice
 }
 
@@ -156,6 +157,7 @@ func TestChooseAgreesWithTheModel(t *testing.T) {
 		m := &model{
 			validators: len(b.rules.Validators), window: window, maxWeight: maxWeight, height: start + 1,
 			heights: make(map[string]format.Height), next: make(map[string]format.Sequence),
+			debts: make([]format.Weight, len(b.rules.Validators)),
 		}
 		var seen []tx
 		applied := make(map[string]format.Height)
@@ -262,6 +264,40 @@ func TestNoFaultyProposerTakesAnHonestOnesShare(t *testing.T) {
 	}
 }
 
+// The faulty proposer tries to have both its share of each block, and all of the block in which it has the first pick.
+func TestAFirstPickIsPaidForByLaterShares(t *testing.T) {
+	const validators, share, blocks = 6, 10, 120
+	for _, heavy := range []format.Weight{share + 1, 3 * share, validators * share} {
+		b := newBench(t, validators, 16, validators*share, 0)
+		got := make([]format.Weight, validators)
+		for range blocks {
+			offers := []offer{b.offer(0, format.Traits{Weight: heavy})}
+			for i := range validators * validators * share {
+				offers = append(offers, b.offer(i%validators, format.Traits{Weight: 1}))
+			}
+			for p, weight := range b.block(offers).Weights {
+				got[p] += weight
+			}
+		}
+		require.LessOrEqual(t, got[0], blocks*share+heavy)
+		require.GreaterOrEqual(t, slices.Min(got[1:]), blocks*share-heavy-blocks/validators, "a tie may cost one transaction for each first pick")
+	}
+}
+
+func TestWhatOutweighsAShareHoldsUpNoOther(t *testing.T) {
+	b := newBench(t, 6, 16, 60, 0)
+	for range 12 {
+		offers := []offer{b.offer(0, format.Traits{Weight: 60})}
+		for i := range 6 * 20 {
+			offers = append(offers, b.offer(i%6, format.Traits{Weight: 1}))
+		}
+		owes := len(b.at.Debts) > 0
+		if choice := b.block(offers); !owes {
+			require.GreaterOrEqual(t, choice.Weights[0], format.Weight(10))
+		}
+	}
+}
+
 // busy returns more light transactions from each of the others than a block holds.
 func (b *bench) busy(except int) (offers []offer) {
 	for p := range b.rules.Validators {
@@ -333,7 +369,7 @@ func TestTheApplicationIsAskedTwiceAtMostForEachCandidateOfAHugeBlock(t *testing
 			traits, salt := shape(i)
 			offers[i] = offer{tx: tx{Traits: traits, salt: uint32(salt)}, proposer: dag.Author(i * 50 / count)}
 		}
-		_, err := b.draft(offers).Choose(b.window, b)
+		_, err := b.draft(offers).Choose(b.at, b.window, b)
 		require.NoError(t, err)
 		require.LessOrEqual(t, b.calls, 2*count, name)
 	}
@@ -342,7 +378,7 @@ func TestTheApplicationIsAskedTwiceAtMostForEachCandidateOfAHugeBlock(t *testing
 func TestAFailureOfTheApplicationEndsTheChoice(t *testing.T) {
 	b := newBench(t, 1, 16, 0, 0)
 	b.failure = errors.New("the disk is full")
-	_, err := b.draft([]offer{b.offer(0, format.Traits{Sender: "a"})}).Choose(b.window, b)
+	_, err := b.draft([]offer{b.offer(0, format.Traits{Sender: "a"})}).Choose(b.at, b.window, b)
 	require.ErrorIs(t, err, b.failure)
 }
 

@@ -40,25 +40,26 @@ func (d *Draft) takeAll() *Entry {
 	for i, c := range d.Candidates {
 		txs[i] = c.Transaction
 	}
-	return d.entry(d.after, txs)
+	return d.entry(d.after, Choice{Transactions: txs})
 }
 
-// Finish returns the block that has some transactions, and follows a place. It has no result yet.
-func (d *Draft) Finish(after Place, txs []Transaction) (*Entry, error) {
+// Finish returns the block of a choice, which follows a place. It has no result yet.
+func (d *Draft) Finish(after Place, choice Choice) (*Entry, error) {
 	if after.Height != d.after.Height || after.Commit != d.after.Commit {
 		return nil, fmt.Errorf("block %d does not follow block %d here: more validators are faulty than is tolerated", d.Height, after.Height)
 	}
-	return d.entry(after, txs), nil
+	return d.entry(after, choice), nil
 }
 
-func (d *Draft) entry(after Place, txs []Transaction) *Entry {
-	body := NewBody(d.participants, d.evidence, txs)
+func (d *Draft) entry(after Place, choice Choice) *Entry {
+	body := NewBody(d.participants, d.evidence, choice.Transactions)
 	head := d.Head
 	head.Previous = after.Hash
 	head.Size = uint32(len(body))
 	head.Content = body.digest()
 	if head.Format == Format2 {
 		head.Parent = after.Digest
+		head.Debts = choice.Debts
 	}
 	return &Entry{Header: &Header{Head: head}, Body: body}
 }

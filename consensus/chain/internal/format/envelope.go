@@ -30,6 +30,11 @@ type Stamp uint32
 // StampOf returns the stamp of a height.
 func StampOf(height Height) Stamp { return Stamp(height) }
 
+// Stale reports whether a stamp is older than the window that the block of a height is checked against.
+func (r *Rules) Stale(stamp Stamp, height Height) bool {
+	return StampOf(height)-stamp > Stamp(r.Window)
+}
+
 // Prefix returns what comes before a transaction in its envelope.
 func (r *Rules) Prefix(stamp Stamp) []byte {
 	prefix := []byte{EnvelopeTransaction}

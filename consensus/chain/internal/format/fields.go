@@ -23,6 +23,7 @@ const (
 	KindHeader2
 	KindPoolRecord
 	KindPoolSeal
+	KindStampedRequest
 )
 
 // These are the kinds of the records of receipts and of their index, for which 176 to 183 are set aside.
@@ -70,6 +71,10 @@ func WriteHead(w *codec.Writer, h Head) {
 	w.Digest(h.Content)
 	if h.Format == Format2 {
 		w.Digest(h.Parent)
+		codec.WriteList(w, h.Debts, func(d Debt) {
+			w.U16(uint16(d.Author))
+			w.U64(uint64(d.Weight))
+		})
 	}
 }
 
@@ -89,6 +94,7 @@ func ReadHead(r *codec.Reader, format Format) Head {
 	}
 	if format == Format2 {
 		h.Parent = r.Digest()
+		h.Debts = codec.ReadList(r, debtBytes, func() Debt { return Debt{Author: dag.Author(r.U16()), Weight: Weight(r.U64())} })
 	}
 	return h
 }

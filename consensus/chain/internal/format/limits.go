@@ -59,6 +59,7 @@ const (
 	authorBytes    = 2
 	signatureBytes = 64
 	evidenceBytes  = 214
+	debtBytes      = authorBytes + 8
 	// leastValidatorBytes are a key, a stake and an empty address.
 	leastValidatorBytes = 32 + 8 + lengthBytes
 )

@@ -16,6 +16,8 @@ type model struct {
 	height  format.Height
 	heights map[string]format.Height
 	next    map[string]format.Sequence
+	// debts are by proposer.
+	debts []format.Weight
 }
 
 func (m *model) limit() format.Weight {
@@ -75,12 +77,35 @@ func (m *model) choose(offers []offer) ([]format.Transaction, []format.Weight) {
 			c.proposers[o.tx] = o.proposer
 		}
 	}
-	for first := m.firstPick(); len(c.block) == 0 && len(*c.front(first)) > 0; {
+	first := m.firstPick()
+	share := max(m.limit()/format.Weight(m.validators), 1)
+	var demand format.Weight
+	for t := range c.proposers {
+		demand += m.charge(t)
+	}
+	crowded := demand > m.limit()
+	for p := 0; crowded && p < m.validators; p++ {
+		isHeavy := func(o offer) bool { return m.charge(o.tx) > share }
+		light := slices.DeleteFunc(slices.Clone(c.queued[p]), isHeavy)
+		heavy := slices.DeleteFunc(c.queued[p], func(o offer) bool { return !isHeavy(o) })
+		ahead := 0
+		if p == first && m.debts[p] == 0 {
+			ahead = min(1, len(heavy))
+		}
+		c.queued[p] = slices.Concat(heavy[:ahead], light, heavy[ahead:])
+	}
+	for m.debts[first] == 0 && len(c.block) == 0 && len(*c.front(first)) > 0 {
 		c.turn(first)
 	}
-	closed := make([]bool, m.validators)
-	for p := c.whoseTurn(closed); p >= 0; p = c.whoseTurn(closed) {
-		closed[p] = !c.turn(p)
+	borrowed := c.spent[first]
+	for p := c.whoseTurn(); p >= 0; p = c.whoseTurn() {
+		c.turn(p)
+	}
+	if crowded {
+		m.debts[first] += borrowed
+	}
+	for p, debt := range m.debts {
+		m.debts[p] -= min(debt, share)
 	}
 	m.height++
 	return c.block, c.spent
@@ -94,15 +119,15 @@ func (c *modelChoice) front(p int) *[]offer {
 }
 
 // whoseTurn returns -1 if it is nobody's.
-func (c *modelChoice) whoseTurn(closed []bool) int {
+func (c *modelChoice) whoseTurn() int {
 	best := -1
 	var least format.Weight
 	for i := range c.validators {
 		p := (c.firstPick() + i) % c.validators
-		if closed[p] || len(*c.front(p)) == 0 {
+		if len(*c.front(p)) == 0 {
 			continue
 		}
-		if total := c.spent[p] + c.charge((*c.front(p))[0].tx); best < 0 || total < least {
+		if total := c.debts[p] + c.spent[p] + c.charge((*c.front(p))[0].tx); best < 0 || total < least {
 			best = p
 			least = total
 		}
@@ -110,8 +135,7 @@ func (c *modelChoice) whoseTurn(closed []bool) int {
 	return best
 }
 
-// turn reports whether the proposer may have further ones.
-func (c *modelChoice) turn(p int) bool {
+func (c *modelChoice) turn(p int) {
 	queue := c.front(p)
 	o := (*queue)[0]
 	*queue = (*queue)[1:]
@@ -121,11 +145,9 @@ func (c *modelChoice) turn(p int) bool {
 	case numbered && o.Sequence > c.next[o.Sender]:
 		c.aside = append(c.aside, o)
 	case c.charge(o.tx) > c.room:
-		return false
 	default:
 		c.take(o)
 	}
-	return true
 }
 
 func (c *modelChoice) take(o offer) {

@@ -83,7 +83,7 @@ func FuzzReceipts(f *testing.F) {
 func TestNoHeaderMakesAReaderAskForMoreThanABlockCanHave(t *testing.T) {
 	const prefixBytes = 5
 	b := newBench(t, 1, 16, 0, 0)
-	entry, err := b.draft([]offer{b.offer(0, format.Traits{})}).Finish(b.at, nil)
+	entry, err := b.draft([]offer{b.offer(0, format.Traits{})}).Finish(b.at, format.Choice{})
 	require.NoError(t, err)
 	entry.Size = math.MaxUint32
 	entry.Receipts.Size = math.MaxInt32
@@ -119,10 +119,10 @@ func TestAFullBlockOfTheSecondFormatCanBeReadOnlyAfterItsParent(t *testing.T) {
 		offers = append(offers, o)
 	}
 	d := b.draft(offers)
-	choice, err := d.Choose(rules.NewWindow(0), b)
+	choice, err := d.Choose(rules.Start(), rules.NewWindow(0), b)
 	require.NoError(t, err)
 	require.Len(t, choice.Transactions, 2*validators)
-	built, err := d.Finish(b.at, choice.Transactions)
+	built, err := d.Finish(b.at, choice)
 	require.NoError(t, err)
 	chaintest.Sign(t, rules.First, built.Header, chaintest.UpTo(validators)...)
 	read := func(after format.Place) (entry *format.Entry, err error) {

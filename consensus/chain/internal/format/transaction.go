@@ -44,3 +44,6 @@ func (r *Rules) Weigh(weight Weight) Weight {
 }
 
 func (r *Rules) blockTransactions() Weight { return Weight(windowTransactions / max(r.Window, 1)) }
+
+// WeightShare returns the weight in each block on which a validator can count.
+func (e *Epoch) WeightShare() Weight { return max(e.Rules.BlockWeight()/Weight(len(e.Validators)), 1) }

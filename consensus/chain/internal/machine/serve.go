@@ -59,7 +59,7 @@ func (m *Machine) serve(now time.Time, wake *alarm.Alarm) {
 		case mesh.CheckpointRequest:
 			m.serveCheckpoint(now, request, body)
 		case mesh.SubmitRequest:
-			m.serveSubmit(now, request, body.Transactions)
+			m.serveSubmit(now, request, body)
 		}
 	}
 	m.tendLoans(now, wake)
@@ -100,11 +100,12 @@ func (m *Machine) FeedServed(now time.Time, job ServeFeed, content []byte, err e
 	m.answer(now, job.request, content, err)
 }
 
-func (m *Machine) serveSubmit(now time.Time, request mesh.Request, txs []string) {
+func (m *Machine) serveSubmit(now time.Time, request mesh.Request, body mesh.SubmitRequest) {
+	txs := body.Transactions
 	switch {
 	case m.pool.HasAdopted(request.Peer, request.ID):
 		m.mesh.Grant(now, request, nil)
-	case !m.state.Current() || !m.pool.MayAdopt(request.Peer, txs):
+	case !m.state.Current() || !m.pool.MayAdopt(request.Peer, txs) || m.pool.Outdated(body):
 		m.mesh.Refuse(now, request, errNoTransactions)
 	case len(txs) == 0:
 		m.mesh.Grant(now, request, nil)
@@ -115,7 +116,9 @@ func (m *Machine) serveSubmit(now time.Time, request mesh.Request, txs []string)
 
 // Adopt takes one of the transactions of a [Vet].
 func (m *Machine) Adopt(now time.Time, job Vet, admission applier.Admission) {
-	m.pool.Adopt(now, job.request.Peer, admission)
+	if !m.pool.Outdated(job.request.Body.(mesh.SubmitRequest)) {
+		m.pool.Adopt(now, job.request.Peer, admission)
+	}
 }
 
 // Vetted answers a [Vet], with the error of the first transaction that is not valid.

@@ -47,7 +47,7 @@ func (m *Machine) applied(now time.Time, command applier.Command, outcome applie
 	}
 	switch command := command.(type) {
 	case applier.Recover:
-		m.restorePool(now, outcome.Pool)
+		m.restorePool(now, outcome)
 	case applier.Extend:
 		m.pool.Delivered(now, outcome.Block)
 	case applier.Build:

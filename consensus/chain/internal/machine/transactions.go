@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/applier"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/pool"
 	"github.com/odontoceti-bft/odontoceti/internal/alarm"
 )
@@ -23,15 +24,16 @@ func (m *Machine) Save(now time.Time) [][]byte {
 	if m.duty.running() && m.duty.doubt != nil {
 		return m.pool.Save(now, m.duty.doubt.round)
 	}
-	if _, restarting := m.task.(RestartCore); restarting {
+	restarting := m.duty != nil && !m.duty.running() && m.duty.rescue.skipping.Epoch != nil
+	if restarting && m.config.Rules.Format == format.Format1 {
 		m.pool.Abandon(now) // Only the new Core could have told how long to doubt them.
 	}
 	return m.pool.Save(now, m.savedDoubt)
 }
 
-func (m *Machine) restorePool(now time.Time, records [][]byte) {
+func (m *Machine) restorePool(now time.Time, outcome applier.Outcome) {
 	var err error
-	m.savedDoubt, err = m.pool.Restore(now, records, m.state)
+	m.savedDoubt, err = m.pool.Restore(now, outcome.Pool, m.state, outcome.Block)
 	if err != nil {
 		m.fail(now, err)
 	}
@@ -40,7 +42,7 @@ func (m *Machine) restorePool(now time.Time, records [][]byte) {
 // watchTransactions drops those that have waited too long, and sends another way those that are overdue.
 func (m *Machine) watchTransactions(now time.Time, wake *alarm.Alarm) {
 	m.pool.Expire(now, wake)
-	m.pool.Watch(now, m.level(), wake)
+	m.pool.Watch(now, pool.Sight{Level: m.level(), HeardAt: m.follower.HeardAt()}, wake)
 }
 
 // level reports whether the node has applied all the blocks that it knows of.

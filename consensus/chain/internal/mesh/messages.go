@@ -87,12 +87,26 @@ func (c CheckpointRequest) write(w *codec.Writer) {
 }
 
 // A SubmitRequest passes on the transactions of a validator that has left, or whose blocks do not get in. The reply is empty.
-type SubmitRequest struct{ Transactions []string }
+type SubmitRequest struct {
+	Transactions []string
+	// Stamped is set in the second format. No block up to Stamp has any of the transactions.
+	Stamped bool
+	Stamp   format.Stamp
+}
 
-func (SubmitRequest) kind() codec.Kind  { return format.KindSubmitRequest }
+func (s SubmitRequest) kind() codec.Kind {
+	if s.Stamped {
+		return format.KindStampedRequest
+	}
+	return format.KindSubmitRequest
+}
+
 func (s SubmitRequest) movesBulk() bool { return len(s.Transactions) > 0 }
 
 func (s SubmitRequest) write(w *codec.Writer) {
+	if s.Stamped {
+		w.U32(uint32(s.Stamp))
+	}
 	codec.WriteList(w, s.Transactions, func(tx string) { w.Bytes([]byte(tx)) })
 }
 
@@ -119,6 +133,8 @@ func DecodeRequest(msg []byte, maxCost int) (RequestID, Body, error) {
 		body = CheckpointRequest{Epoch: r.U64(), Commit: consensus.Index(r.U64()), Offset: r.U32()}
 	case format.KindSubmitRequest:
 		body = SubmitRequest{Transactions: readTransactions(r, maxCost)}
+	case format.KindStampedRequest:
+		body = SubmitRequest{Stamped: true, Stamp: format.Stamp(r.U32()), Transactions: readTransactions(r, maxCost)}
 	default:
 		r.Fail(fmt.Errorf("its kind is %d", kind))
 	}

@@ -68,7 +68,7 @@ func (p *Pool) original(t *tray, a applier.Admission) *Entry {
 
 // newEntry returns one that is offered. Its line stays until the entry is inserted or removed, or until [Pool.dismissLine].
 func (t *tray) newEntry(a applier.Admission) *Entry {
-	e := &Entry{ID: a.ID, data: a.Data, traits: a.Traits, priority: a.Priority, tray: t}
+	e := &Entry{ID: a.ID, data: a.Data, traits: a.Traits, priority: a.Priority, charge: a.Weight, tray: t}
 	if a.Sender != "" {
 		e.line = t.line(a.Sender, a.Next)
 		e.line.offers++
@@ -147,7 +147,7 @@ func (p *Pool) checkRoomForEarly(e *Entry) error {
 	switch {
 	case e.line.cost >= p.part():
 		return errFlood
-	case p.own.earlyCost >= p.part() || p.own.waitingCost >= p.config.Bytes:
+	case e.line.early() >= tuning.EarlyInLine || p.own.earlyCost >= p.part() || p.own.waitingCost >= p.config.Bytes:
 		return errEarly
 	}
 	return nil

@@ -72,10 +72,20 @@ func (p *Pool) MayAdopt(from crypto.PublicKey, txs []string) bool {
 	return total <= 2*tuning.PoolBytes+int64(p.rules.MaxBlockBytes/2)
 }
 
+// Outdated reports whether a request was so long on its way, or its sender so far behind, that a block
+// before the window may have its transactions. The application may be one block further than the pool.
+func (p *Pool) Outdated(request mesh.SubmitRequest) bool {
+	senderIsAhead := int32(request.Stamp-format.StampOf(p.height)) > 0
+	return request.Stamped && !senderIsAhead && p.rules.Stale(request.Stamp, p.height+1)
+}
+
 // Adopt queues a peer's transaction in that peer's tray. The peer goes on watching for it, so it is not told if it loses to a rival.
 func (p *Pool) Adopt(now time.Time, from crypto.PublicKey, a applier.Admission) {
 	t := p.guest(from).tray
 	if a.Repeat || p.original(t, a) != nil {
+		return
+	}
+	if l := t.lines[a.Sender]; l != nil && l.early() >= tuning.EarlyInLine && a.Sequence > l.next {
 		return
 	}
 	e := t.newEntry(a)

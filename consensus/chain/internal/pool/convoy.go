@@ -168,13 +168,30 @@ type Overdue struct {
 	Routes string
 }
 
-// Watch sends what has to be sent. Unless the node is level with the chain as far as it knows, an
-// entry that it misses may be in a block that it has yet to apply.
-func (p *Pool) Watch(now time.Time, level bool, wake *alarm.Alarm) {
+// A Sight is what the node knows of how far the chain has come.
+type Sight struct {
+	// Level is set if it has applied all the blocks that it knows of. Otherwise an entry that it misses may be in one of the rest.
+	Level bool
+	// HeardAt is when another node last told it the chain's height.
+	HeardAt time.Time
+}
+
+// sees reports whether a source may be sent a copy. A node that is cut off takes itself to be level. If the
+// window has passed meanwhile, the source cannot tell a copy from a new transaction, and unlike a peer it gets no stamp.
+func (p *Pool) sees(now time.Time, sight Sight) bool {
+	halfWindow := time.Duration(p.rules.Window) * p.rules.Interval / 2
+	return sight.Level && (!p.dropsCopies() || now.Sub(sight.HeardAt) < halfWindow)
+}
+
+// Watch sends what has to be sent.
+func (p *Pool) Watch(now time.Time, sight Sight, wake *alarm.Alarm) {
+	if p.rechecks.unseen > 0 {
+		return
+	}
 	for i := 0; i < len(p.courier.convoys); i++ { // The loop may add convoys.
 		c := p.courier.convoys[i]
 		c.shed(now)
-		if len(c.seats) == 0 || (!level && !c.nothingSent()) {
+		if len(c.seats) == 0 || (!sight.Level && !c.nothingSent()) {
 			continue
 		}
 		if due := p.due(c); now.Before(due) {
@@ -193,7 +210,7 @@ func (p *Pool) Watch(now time.Time, level bool, wake *alarm.Alarm) {
 	p.sendLeftovers(now)
 	for _, c := range p.courier.convoys {
 		for _, l := range c.legs {
-			p.walk(now, c, l, wake)
+			p.walk(now, c, l, sight, wake)
 		}
 	}
 	p.settle(now)
@@ -220,7 +237,7 @@ func (p *Pool) due(c *convoy) time.Time {
 	switch {
 	case c.attempt == 0 && c.routes[0].core: // The validator has a share of its own.
 		crowdedUntil = time.Time{}
-	case p.dropsCopies() && crowdedUntil.Sub(since) > tuning.LongestCrowd: // One with a high fee may have been dropped.
+	case crowdedUntil.Sub(since) > tuning.LongestCrowd: // It may have been dropped all the same.
 		crowdedUntil = since.Add(tuning.LongestCrowd)
 	}
 	return slices.MaxFunc([]time.Time{since.Add(wait), c.excusedUntil, crowdedUntil}, time.Time.Compare)

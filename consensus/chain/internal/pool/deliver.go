@@ -5,7 +5,6 @@ import (
 
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/applier"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
-	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/dag"
 )
@@ -35,6 +34,7 @@ func (p *Pool) Delivered(now time.Time, block *applier.Applied) {
 		p.courier.crowdedUntil = now.Add(p.patience())
 	}
 	p.beginLot(block.Weights)
+	p.reviewUnseen(now)
 	p.planRechecks()
 }
 
@@ -102,7 +102,7 @@ func (p *Pool) crowded(usages []usage, came usage) bool {
 	}
 	heavy := total > 0 && total >= p.rules.BlockWeight()/2
 	busy := func(u usage) bool {
-		return u.cost >= p.budget()/tuning.BlocksUnderWay || (heavy && u.weight > 0 && u.weight >= p.weightShare()/2)
+		return u.cost >= p.budget()/2 || (heavy && u.weight > 0 && u.weight >= p.epoch.WeightShare()/2)
 	}
 	var stake dag.Stake
 	for author, u := range usages {
@@ -127,13 +127,14 @@ func (p *Pool) LeftOut(now time.Time, draft *format.Draft) {
 		if candidate.Proposer != self {
 			continue
 		}
-		proposed = true
+		proposed = proposed || !p.rules.Stale(candidate.Stamp, draft.Height)
 		if candidate.ID == (crypto.Digest{}) { // The block came from a feed.
 			candidate.ID = format.ID(candidate.Data)
 		}
 		for e := range p.entries.withID(candidate.ID) {
 			if e.state == handed && e.stamp == candidate.Stamp {
 				p.requeueOnward(now, e)
+				p.lighten(e)
 			}
 		}
 	}

@@ -34,6 +34,8 @@ type Entry struct {
 	// places are its indexes in the tray's rankings, counted from 1. They are 0 where it is not ranked.
 	places [rankings]int32
 
+	// charge is what it takes of a lot. That is its weight, unless it waits for a first pick.
+	charge format.Weight
 	// stamp is the one with which it was last handed. doubted is set if a Core that has stopped may have put it in a block.
 	stamp   format.Stamp
 	doubted bool
@@ -88,7 +90,7 @@ func (p *Pool) account(e *Entry, sign int) {
 	case handed:
 		t.handedCost += cost
 		p.handing.cost += cost
-		p.handing.weight += int64(sign) * int64(e.traits.Weight)
+		p.handing.weight += int64(sign) * int64(e.charge)
 	case away:
 		t.waitingCost += cost
 		p.entries.elsewhere += sign

@@ -12,7 +12,7 @@ import (
 
 // handing is what the Core has been given.
 type handing struct {
-	// cost and weight are those of the entries that are handed, and doubted counts those in doubt.
+	// cost and weight are the cost and the charges of the entries that are handed, and doubted counts those in doubt.
 	cost    int
 	weight  int64
 	doubted int
@@ -35,7 +35,7 @@ func (p *Pool) budget() int { return p.epoch.Share() / 2 }
 // Hand returns the next transactions for the Core, which may be none, and the stamp for their envelopes.
 func (p *Pool) Hand(now time.Time, wake *alarm.Alarm) (txs []string, stamp format.Stamp) {
 	stamp = format.StampOf(p.height)
-	if p.rechecks.urgent || p.hasLead(route{core: true}, math.MaxUint64) {
+	if p.rechecks.urgent || p.rechecks.unseen > 0 || p.hasLead(route{core: true}, math.MaxUint64) {
 		return nil, stamp
 	}
 	for size := 0; size < tuning.HandfulBytes; {
@@ -123,7 +123,7 @@ func (p *Pool) load(e *Entry) uint64 {
 	return max(load, uint64(whole*float64(e.traits.Weight)/float64(p.rules.BlockWeight())))
 }
 
-// takeFromLot reports whether there is room for an entry's weight. A whole lot has room for any one entry.
+// takeFromLot reports whether there is room for an entry's weight. One that outweighs a share takes whatever is left of a lot.
 //
 // Across continents several blocks must be under way at once. So if no block comes for a while, a lot begins without one.
 func (p *Pool) takeFromLot(now time.Time, e *Entry, wake *alarm.Alarm) bool {
@@ -134,7 +134,8 @@ func (p *Pool) takeFromLot(now time.Time, e *Entry, wake *alarm.Alarm) bool {
 	if h.weight >= tuning.LotsUnderWay*int64(h.lotSize) {
 		return false
 	}
-	if e.traits.Weight > h.lot && h.lot < h.lotSize {
+	fits := e.charge <= h.lot || (e.charge > p.epoch.WeightShare() && h.lot > 0)
+	if !fits {
 		if due := h.lotAt.Add(p.rules.Interval * tuning.LotPercent / 100); h.weight > 0 && now.Before(due) {
 			wake.Set(due)
 			return false
@@ -144,8 +145,16 @@ func (p *Pool) takeFromLot(now time.Time, e *Entry, wake *alarm.Alarm) bool {
 	if h.lot == h.lotSize {
 		h.lotAt = now
 	}
-	h.lot -= min(h.lot, e.traits.Weight)
+	h.lot -= min(h.lot, e.charge)
 	return true
+}
+
+// lighten follows the return of an entry that was left out. If it outweighs a share, it is likely to be left out
+// many times more. So it no longer takes a whole lot, or nothing else would be proposed meanwhile.
+func (p *Pool) lighten(e *Entry) {
+	if share := p.epoch.WeightShare(); e.charge > share {
+		e.charge = max(share/tuning.HeavyParts, 1)
+	}
 }
 
 // beginLot follows a block. The lot is what the validator had in that, and its part of what nobody used.
@@ -158,18 +167,13 @@ func (p *Pool) beginLot(weights []format.Weight) {
 	takers := format.Weight(1)
 	for author, weight := range weights {
 		spare -= min(spare, weight)
-		if dag.Author(author) != self && weight >= p.weightShare()/2 && weight > 0 {
+		if dag.Author(author) != self && weight >= p.epoch.WeightShare()/2 && weight > 0 {
 			takers++
 		}
 	}
 	h := &p.handing
-	h.lotSize = max(weights[self]+spare/takers, p.weightShare(), 1)
+	h.lotSize = max(weights[self]+spare/takers, p.epoch.WeightShare())
 	h.lot = h.lotSize
-}
-
-// weightShare returns the weight in each block on which a validator can count.
-func (p *Pool) weightShare() format.Weight {
-	return p.rules.BlockWeight() / format.Weight(len(p.epoch.Validators))
 }
 
 // Handed reports whether the Core has any transaction that no block has had.

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/mesh"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 	"github.com/odontoceti-bft/odontoceti/internal/alarm"
@@ -80,13 +81,14 @@ func (l *leg) holdsBack(e *Entry) bool {
 }
 
 // walk takes any answer of a peer, and sends what the route has room for.
-func (p *Pool) walk(now time.Time, c *convoy, l *leg, wake *alarm.Alarm) {
+func (p *Pool) walk(now time.Time, c *convoy, l *leg, sight Sight, wake *alarm.Alarm) {
 	if l.call != nil && l.call.Done() {
 		p.takeReply(now, c, l)
 	}
 	_, more := l.peek()
 	switch {
 	case !more || l.call != nil:
+	case !c.once && l.route.isSource() && !p.sees(now, sight):
 	case now.Before(l.restUntil):
 		wake.Set(l.restUntil)
 	case l.route.isSource():
@@ -108,7 +110,8 @@ func (p *Pool) sendBatch(now time.Time, l *leg) {
 		l.batch = append(l.batch, s)
 		txs = append(txs, s.data)
 	}
-	l.call = p.config.Mesh.Call(now, l.route.peer, mesh.SubmitRequest{Transactions: txs})
+	request := mesh.SubmitRequest{Transactions: txs, Stamped: p.dropsCopies(), Stamp: format.StampOf(p.height)}
+	l.call = p.config.Mesh.Call(now, l.route.peer, request)
 }
 
 func (p *Pool) takeReply(now time.Time, c *convoy, l *leg) {

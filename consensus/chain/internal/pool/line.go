@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sort"
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
@@ -60,6 +61,11 @@ func (l *line) at(index int) *Entry {
 }
 
 func (l *line) last() *Entry { return l.at(len(l.entries) - 1) }
+
+// early returns how many of the entries are, which are the last.
+func (l *line) early() int {
+	return len(l.entries) - sort.Search(len(l.entries), func(i int) bool { return l.entries[i].early })
+}
 
 // follows reports whether no number is missing before an entry, given the entry before it or nil.
 func (l *line) follows(e, before *Entry) bool {
@@ -149,7 +155,7 @@ func (p *Pool) Expire(now time.Time, wake *alarm.Alarm) {
 			wake.Set(l.deadline)
 			return
 		}
-		missing := l.next + format.Sequence(slices.IndexFunc(l.entries, func(e *Entry) bool { return e.early }))
+		missing := l.next + format.Sequence(len(l.entries)-l.early())
 		reason := fmt.Errorf("it has waited %v for sequence number %d of its sender", tuning.GapTime, missing)
 		for e := l.last(); e != nil && e.early; e = l.last() {
 			p.drop(e, reason)

@@ -18,7 +18,7 @@
 //	Is there room, and whose place does it take?     add.go, adopt.go
 //	Which is the best, and which the worst?          tray.go, line.go, ranking.go
 //	How much goes to the Core, and when?             hand.go, recall.go
-//	What does a block change?                        deliver.go, recheck.go
+//	What does a block change?                        deliver.go, recheck.go, skip.go
 //	Which source gets a client's transaction?        offer.go, forwarder.go
 //	When is it overdue, and where does it go then?   convoy.go, routes.go, leg.go
 //	What survives a restart?                         save.go
@@ -174,19 +174,3 @@ func (p *Pool) drop(e *Entry, reason error) {
 
 // ErrLostTrack is why a transaction is given up that may or may not be in a block.
 var ErrLostTrack = errors.New("the node has lost track of it")
-
-// Skipped tells of blocks up to a height that the pool will never see. It gives up what may be in those,
-// unless they will be in the window for a good while. The rechecks then find out.
-func (p *Pool) Skipped(now time.Time, height format.Height) {
-	skipped := height - min(height, p.height)
-	p.height += skipped
-	forgotten := !p.dropsCopies() || skipped > format.Height(p.rules.Window/2)
-	for e := range p.entries.all() {
-		if forgotten && e.Escaped && e.state != offered {
-			p.drop(e, ErrLostTrack)
-		}
-	}
-	p.Recall(now)
-	p.planRechecks()
-	p.rechecks.left = p.entries.count
-}

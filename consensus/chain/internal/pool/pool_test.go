@@ -16,6 +16,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/chaintest"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/mesh"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 	"github.com/odontoceti-bft/odontoceti/internal/alarm"
 )
 
@@ -47,7 +48,7 @@ func newRig(t testing.TB, seed uint64, version format.Format, bytes int) *rig {
 	network := mesh.New(r.random)
 	network.Open(chaintest.Validators(1, 2, 3, 4, 5, 6))
 	r.Pool = New(Config{Rules: rules, Self: chaintest.Key(0), Mesh: network, Sources: 3, Bytes: bytes, Admits: true, Random: r.random})
-	_, err := r.Restore(r.now, nil, &applier.State{Signed: rules.Start()})
+	_, err := r.Restore(r.now, nil, &applier.State{Signed: rules.Start()}, nil)
 	require.NoError(t, err)
 	return r
 }
@@ -159,7 +160,7 @@ func (m *monkey) step() {
 	var wake alarm.Alarm
 	m.now = m.now.Add(time.Duration(m.random.ExpFloat64() * m.random.ExpFloat64() * float64(2*time.Second)))
 	m.Expire(m.now, &wake)
-	m.Watch(m.now, true, &wake)
+	m.Watch(m.now, Sight{Level: true, HeardAt: m.now}, &wake)
 	for _, parcel := range m.parcels {
 		m.Forwarded(m.now, parcel, []error{nil, nil, consensus.ErrQueueFull, consensus.ErrInvalidTransaction, chaintest.ErrCrash}[m.random.IntN(5)])
 	}
@@ -205,7 +206,7 @@ func (m *monkey) restart() {
 	state := &applier.State{Signed: format.Place{Height: m.height, Epoch: m.epoch}}
 	*m = monkey{rig: m.rig, open: make(map[*Entry]bool)}
 	m.Pool = New(m.config)
-	_, err := m.Restore(m.now, records, state)
+	_, err := m.Restore(m.now, records, state, nil)
 	require.NoError(m.t, err)
 	require.Equal(m.t, before, list())
 }
@@ -241,6 +242,21 @@ func TestThePoolKeepsItsInvariantsWhateverHappens(t *testing.T) {
 	}
 }
 
+// Each has all that came before it looked at again, and none of them ever has to pay.
+func TestFewEarlyTransactionsOfOneSenderWait(t *testing.T) {
+	r := newRig(t, 1, format.Format2, tuning.PoolBytes)
+	add := func(sequence format.Sequence) error {
+		_, err := r.Add(r.now, r.admission("a", sequence, 1, 1, 20))
+		return err
+	}
+	for i := range format.Sequence(tuning.EarlyInLine) {
+		require.NoError(t, add(10_000-i))
+	}
+	require.ErrorIs(t, add(1), consensus.ErrQueueFull)
+	require.NoError(t, add(0))
+	require.NoError(t, add(1))
+}
+
 func FuzzRestore(f *testing.F) {
 	for _, version := range []format.Format{format.Format1, format.Format2} {
 		m := &monkey{rig: newRig(f, 1, version, 2<<10), open: make(map[*Entry]bool)}
@@ -258,9 +274,9 @@ func FuzzRestore(f *testing.F) {
 			version = format.Format2
 		}
 		r := newRig(t, 1, version, 2<<10)
-		_, err := r.Restore(r.now, [][]byte{head, entries}, &applier.State{Signed: r.rules.Start()})
+		_, err := r.Restore(r.now, [][]byte{head, entries}, &applier.State{Signed: r.rules.Start()}, nil)
 		if err == nil {
-			r.Watch(r.now.Add(time.Hour), true, new(alarm.Alarm))
+			r.Watch(r.now.Add(time.Hour), Sight{Level: true, HeardAt: r.now.Add(time.Hour)}, new(alarm.Alarm))
 			require.NoError(t, r.Check())
 		}
 	})

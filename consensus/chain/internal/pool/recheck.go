@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/applier"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 )
 
@@ -13,6 +14,8 @@ import (
 type rechecks struct {
 	// urgent is set until the best have been judged. Nothing goes to the Core meanwhile.
 	urgent bool
+	// unseen is the first of some blocks that were skipped, until all entries have been visited. Otherwise it is 0.
+	unseen format.Height
 	// left is how many entries are still to be visited before the next block. The rotation goes on at cursor, or if that is nil at the oldest.
 	left   int
 	cursor *Entry
@@ -32,9 +35,15 @@ func (p *Pool) planRechecks() {
 	}
 }
 
-// UrgentRecheck returns the command that judges the best entries, or nil if that is not due.
+// UrgentRecheck returns the command for which proposing waits, or nil.
 func (p *Pool) UrgentRecheck() applier.Command {
 	r := &p.rechecks
+	if r.unseen > 0 {
+		if command := p.Recheck(); command != nil {
+			return command
+		}
+		r.unseen = 0
+	}
 	if !r.urgent {
 		return nil
 	}

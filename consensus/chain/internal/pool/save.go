@@ -67,7 +67,7 @@ func (p *Pool) Save(now time.Time, doubt dag.Round) [][]byte {
 	}
 	head := codec.Begin(format.KindPoolRecord, 0)
 	head.U64(p.epoch.Number)
-	head.U64(uint64(p.height))
+	head.U64(uint64(p.seen()))
 	head.U64(uint64(doubt))
 	head.U32(uint32(p.firstSource().source))
 	records := [][]byte{head}
@@ -94,13 +94,14 @@ func writeEntry(w *codec.Writer, origin crypto.PublicKey, e *Entry) {
 }
 
 // Restore takes what the last run has saved, which may be nothing, and the state from which this run starts. It returns the machine's round.
+// last is nil, or the application's last block, of which that run may not have heard.
 // What that run's Core had is in doubt, unless copies do no harm.
-func (p *Pool) Restore(now time.Time, records [][]byte, s *applier.State) (doubt dag.Round, err error) {
+func (p *Pool) Restore(now time.Time, records [][]byte, s *applier.State, last *applier.Applied) (doubt dag.Round, err error) {
 	p.epoch = s.Signed.Epoch
 	p.validates = p.epoch.Has(p.config.Self)
-	unseen := max(s.Applied, s.Signed.Height)
+	applied := max(s.Applied, s.Signed.Height)
 	if len(records) == 0 {
-		p.height = unseen
+		p.height = applied
 		return 0, nil
 	}
 	head := codec.OpenAs(format.KindPoolRecord, records[0])
@@ -120,8 +121,11 @@ func (p *Pool) Restore(now time.Time, records [][]byte, s *applier.State) (doubt
 			return 0, err
 		}
 	}
-	if unseen > p.height {
-		p.Skipped(now, unseen)
+	if last != nil && last.Height == p.height+1 {
+		p.Delivered(now, last)
+	}
+	if applied > p.height {
+		p.Skipped(now, applied)
 	}
 	if epoch != p.epoch.Number || !p.validates || p.dropsCopies() {
 		p.Recall(now)

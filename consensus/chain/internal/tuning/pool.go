@@ -15,6 +15,8 @@ const (
 	RelayedBytes = 4 * BatchBytes
 	// GapTime is how long early transactions wait while their sender stands still. It outlasts a client's retries.
 	GapTime = time.Minute
+	// EarlyInLine limits one sender's early transactions, since each that comes before them has them all looked at again.
+	EarlyInLine = 1024
 	// RememberedDrops is for how many dropped transactions the reason is kept. It is about a full pool of small ones.
 	RememberedDrops = 50_000
 
@@ -26,12 +28,13 @@ const (
 
 // What a validator proposes.
 const (
-	// BlocksUnderWay is about how many blocks go by while a transaction is ordered across continents.
-	BlocksUnderWay = 4
 	// A lot begins without a block after LotPercent of the interval. Blocks come a little later than the interval
 	// allows, and two lots in one block would not fit. No more than LotsUnderWay pile up while the chain stands still.
+	// That is twice as many as are under way across continents.
 	LotPercent   = 150
-	LotsUnderWay = 2 * BlocksUnderWay
+	LotsUnderWay = 8
+	// A transaction that outweighs a share, and waits for a first pick, counts against a lot as one of HeavyParts parts of a share.
+	HeavyParts = 4
 	// While a validator's clients keep it busy, what another has passed on gets 1/(RelayDiscount·n) as much of its share.
 	// A faulty validator can so gain a quarter of one share from all the others together.
 	RelayDiscount = 4
@@ -50,7 +53,7 @@ const (
 	// Each byte that comes in its order puts off what is overdue by ExcusePerByte, which is 100 kB/s, up to LongestExcuse.
 	ExcusePerByte = 10 * time.Microsecond
 	LongestExcuse = time.Second
-	// LongestCrowd is for how long full blocks put off what is overdue, where a copy costs only its bytes.
+	// LongestCrowd is for how long full blocks put off what is overdue. It is longer than a full queue takes to empty on a slow link.
 	LongestCrowd = 30 * time.Second
 	// Attempts is how often a transaction is sent before it is given up. The waits grow, and take about ten minutes in all.
 	Attempts = 6

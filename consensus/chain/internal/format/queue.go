@@ -1,0 +1,83 @@
+package format
+
+import "slices"
+
+// A queue is one proposer's contenders. Those that are returned have waited for their sender, and go first.
+type queue struct {
+	returned, rest []*contender
+	// spent is what it has in the block, and debt is what it owes from earlier ones.
+	spent, debt Weight
+	// rank breaks ties. It counts from the proposer that has the first pick.
+	rank int
+	// finish is what it will have had with its first contender, and turn is its index in the heap, or -1.
+	finish Weight
+	turn   int
+}
+
+func (q *queue) first() *contender {
+	switch {
+	case len(q.returned) > 0:
+		return q.returned[0]
+	case len(q.rest) > 0:
+		return q.rest[0]
+	}
+	return nil
+}
+
+// sortByShare moves to the end the contenders that outweigh a share, since they would hold up the rest in a
+// block that has no room for all. If the proposer has the first pick, the first of them goes to the front instead.
+func (q *queue) sortByShare(share Weight, hasFirstPick bool) {
+	var light, heavy []*contender
+	for _, t := range q.rest {
+		if t.weight > share {
+			heavy = append(heavy, t)
+		} else {
+			light = append(light, t)
+		}
+	}
+	if hasFirstPick && len(heavy) > 0 {
+		q.rest = slices.Concat(heavy[:1], light, heavy[1:])
+	} else {
+		q.rest = append(light, heavy...)
+	}
+}
+
+func (q *queue) pop() {
+	if len(q.returned) > 0 {
+		q.returned = q.returned[1:]
+	} else {
+		q.rest = q.rest[1:]
+	}
+}
+
+// turns is a heap of the queues that have a contender. No two of them compare equal, so its order is fully defined.
+type turns []*queue
+
+func (h turns) Len() int { return len(h) }
+
+func (h turns) Less(i, j int) bool {
+	if h[i].finish != h[j].finish {
+		return h[i].finish < h[j].finish
+	}
+	return h[i].rank < h[j].rank
+}
+
+func (h turns) Swap(i, j int) {
+	h[i], h[j] = h[j], h[i]
+	h[i].turn = i
+	h[j].turn = j
+}
+
+func (h *turns) Push(item any) {
+	q := item.(*queue)
+	q.turn = len(*h)
+	*h = append(*h, q)
+}
+
+func (h *turns) Pop() any {
+	last := len(*h) - 1
+	q := (*h)[last]
+	q.turn = -1
+	*h = (*h)[:last]
+	return q
+}

@@ -1,0 +1,50 @@
+package pool
+
+import (
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+)
+
+// Skipped tells of blocks up to a height that the pool will never see, and that may have any entry.
+//
+// If the chain has a window, and they are in that, it tells which entries they have. Nothing is proposed or sent until
+// all have been looked up there. Otherwise the pool gives up the entries that have left the node.
+func (p *Pool) Skipped(now time.Time, height format.Height) {
+	r := &p.rechecks
+	if height > p.height && r.unseen == 0 && p.dropsCopies() {
+		r.unseen = p.height + 1
+	}
+	p.height = max(p.height, height)
+	r.cursor = nil
+	r.left = p.entries.count
+	if !p.dropsCopies() {
+		p.giveUpEscaped(now)
+	}
+	p.reviewUnseen(now)
+	p.Recall(now)
+}
+
+// reviewUnseen gives up looking for entries in a block that the window no longer has.
+func (p *Pool) reviewUnseen(now time.Time) {
+	if unseen := p.rechecks.unseen; unseen > 0 && unseen < p.rules.WindowStart(p.height) {
+		p.giveUpEscaped(now)
+	}
+}
+
+func (p *Pool) giveUpEscaped(now time.Time) {
+	for e := range p.entries.all() {
+		if e.Escaped && e.state != offered {
+			p.drop(e, ErrLostTrack)
+		}
+	}
+	p.settle(now)
+}
+
+// seen returns the height up to which no block has any entry.
+func (p *Pool) seen() format.Height {
+	if p.rechecks.unseen > 0 {
+		return p.rechecks.unseen - 1
+	}
+	return p.height
+}
