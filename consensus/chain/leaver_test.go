@@ -103,6 +103,27 @@ func TestALeaverBesideFullQueues(t *testing.T) {
 	})
 }
 
+// The hand-over takes over a minute, at one transaction a block.
+func TestALeaverWaitsForAValidatorThatIsSlowButDelivers(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		g := genesisOf(3)
+		g.Interval = 2 * time.Second
+		g.Params.MaxTransactionBytes = 100
+		g.MaxBlockBytes = 3 * 2 * 132
+		w := newWorld(t, g)
+		w.start(2)
+		var taken []string
+		for i := range 40 {
+			taken = append(taken, fmt.Sprintf("%-100d", i))
+			require.NoError(t, w.host(2).Submit(t.Context(), []byte(taken[i])))
+		}
+		w.start(0, 1)
+		w.commit(0, "set 0 1")
+		time.Sleep(5 * time.Minute)
+		requireOnce(t, w.host(0).ledger, taken)
+	})
+}
+
 func TestALeaverHandsItsQueueToOneThatIsUp(t *testing.T) {
 	for range 10 { // it asks them in a random order
 		synctest.Test(t, func(t *testing.T) {

@@ -15,6 +15,8 @@ type courier struct {
 	convoys []*convoy
 	// crowdedUntil is shortly after the last block that had little room. An entry that does not come until then proves nothing.
 	crowdedUntil time.Time
+	// handedOverAt is when an entry that must not be copied last came, or was last left with a route that is given no more.
+	handedOverAt time.Time
 	lottery      mesh.Lottery
 	// sourcesTurn is set if the next leftovers go to a source, because a peer had the last.
 	sourcesTurn bool
@@ -228,6 +230,8 @@ func (p *Pool) due(c *convoy) time.Time {
 	switch {
 	case c.nothingSent():
 		return since.Add(tuning.InquiryTime)
+	case c.once && c.attempt > 0:
+		return p.courier.handedOverAt.Add(tuning.HandOverTimeout)
 	case c.once:
 		wait += tuning.LeftoverDelay
 	case c.attempt >= firstWideAttempt: // An honest route has them, so the chain itself is held up.

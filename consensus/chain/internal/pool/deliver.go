@@ -15,7 +15,7 @@ func (p *Pool) Delivered(now time.Time, block *applier.Applied) {
 	p.height = max(p.height, block.Height)
 	var came usage
 	if p.entries.count > 0 && (isNew || p.dropsCopies()) {
-		came = p.endDelivered(block)
+		came = p.endDelivered(now, block)
 	}
 	for t := range p.trays() {
 		for i := 0; i < len(block.Accounts) && len(t.lines) > 0; i++ {
@@ -45,7 +45,7 @@ type usage struct {
 }
 
 // endDelivered returns the usage of the entries that have come.
-func (p *Pool) endDelivered(block *applier.Applied) (came usage) {
+func (p *Pool) endDelivered(now time.Time, block *applier.Applied) (came usage) {
 	self, member := p.epoch.Committee.Author(p.config.Self)
 	for i, id := range block.IDs {
 		own := member && block.Transactions[i].Proposer == self
@@ -57,6 +57,9 @@ func (p *Pool) endDelivered(block *applier.Applied) (came usage) {
 			settlesAll := p.dropsCopies() || e.line != nil
 			if !settlesAll && (e.state == queued || (e.state == handed && !own)) {
 				continue
+			}
+			if e.once {
+				p.courier.handedOverAt = now
 			}
 			came.cost += e.cost()
 			came.weight += e.traits.Weight

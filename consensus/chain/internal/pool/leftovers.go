@@ -9,7 +9,7 @@ import (
 // Leftovers are the entries that a validator had queued when it left. It hands them to one that stays, or to a source.
 //
 // It has promised exactly one block for each. So on a chain that applies every copy, it sends an entry that a route may have
-// taken to another only after so long that the route must have failed. The rest need not wait for that.
+// taken to another only after none has come for so long that the route must have failed. The rest need not wait for that.
 
 // sendLeftovers puts the queued entries of a node that is no validator on their way.
 func (p *Pool) sendLeftovers(now time.Time) {
@@ -89,7 +89,7 @@ func (p *Pool) takeBackUnsent(now time.Time, c *convoy) {
 		return
 	}
 	c.attempt = 1
-	c.excusedUntil = now.Add(tuning.HandOverTimeout)
+	p.courier.handedOverAt = now
 	p.blame(c.routes[0])
 	for _, l := range c.legs {
 		for s, found := l.next(); found; s, found = l.next() {

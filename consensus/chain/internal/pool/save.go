@@ -187,8 +187,9 @@ func (p *Pool) awaitHandedOver(now time.Time, e *Entry) {
 	i := slices.IndexFunc(p.courier.convoys, func(c *convoy) bool { return c.once })
 	if i < 0 {
 		i = len(p.courier.convoys)
-		p.courier.convoys = append(p.courier.convoys, &convoy{attempt: 1, once: true, excusedUntil: now.Add(tuning.HandOverTimeout)})
+		p.courier.convoys = append(p.courier.convoys, &convoy{attempt: 1, once: true})
 	}
 	e.once = true
+	p.courier.handedOverAt = now
 	p.courier.convoys[i].add(now, e)
 }
