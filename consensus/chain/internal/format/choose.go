@@ -245,7 +245,8 @@ func (c *chooser) take(q *queue, t *contender) {
 func (c *chooser) schedule(q *queue) {
 	t := q.first()
 	if t != nil {
-		q.finish = q.debt + q.spent + t.weight
+		// The others share what a debtor forgoes. If its debt counted only once, it would get a part of that too.
+		q.finish = q.debt*Weight(len(c.queues)) + q.spent + t.weight
 	}
 	switch {
 	case t != nil && q.turn < 0:

@@ -280,7 +280,7 @@ func TestAFirstPickIsPaidForByLaterShares(t *testing.T) {
 			}
 		}
 		require.LessOrEqual(t, got[0], blocks*share+heavy)
-		require.GreaterOrEqual(t, slices.Min(got[1:]), blocks*share-heavy-blocks/validators, "a tie may cost one transaction for each first pick")
+		require.GreaterOrEqual(t, slices.Min(got[1:]), blocks*share-heavy)
 	}
 }
 

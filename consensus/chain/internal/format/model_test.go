@@ -127,7 +127,7 @@ func (c *modelChoice) whoseTurn() int {
 		if len(*c.front(p)) == 0 {
 			continue
 		}
-		if total := c.debts[p] + c.spent[p] + c.charge((*c.front(p))[0].tx); best < 0 || total < least {
+		if total := c.debts[p]*format.Weight(c.validators) + c.spent[p] + c.charge((*c.front(p))[0].tx); best < 0 || total < least {
 			best = p
 			least = total
 		}
