@@ -91,6 +91,10 @@ func (p *Pool) takeBackUnsent(now time.Time, c *convoy) {
 	c.attempt = 1
 	p.courier.handedOverAt = now
 	p.blame(c.routes[0])
+	p.requeueUnsent(now, c)
+}
+
+func (p *Pool) requeueUnsent(now time.Time, c *convoy) {
 	for _, l := range c.legs {
 		for s, found := l.next(); found; s, found = l.next() {
 			p.requeue(now, s.Entry)
@@ -101,8 +105,8 @@ func (p *Pool) takeBackUnsent(now time.Time, c *convoy) {
 // bringBack follows the start of an epoch in which the node becomes a validator. Its own Core gets what can be taken back from others.
 func (p *Pool) bringBack(now time.Time) {
 	for _, c := range p.courier.convoys {
-		if c.once && len(c.legs) > 0 && c.legs[0].busy() {
-			p.takeBackUnsent(now, c)
+		if c.once { // What was sent is not overdue, so the rest still waits for that.
+			p.requeueUnsent(now, c)
 		}
 	}
 	for e := range p.entries.all() {

@@ -22,8 +22,7 @@ func (p *Pool) Turn(now time.Time, e *Entry, source int, began time.Time) (time.
 		return time.Time{}, nil
 	}
 	to := route{source: source}
-	hasLeftovers := !p.validates && p.own.best.first() != nil
-	if !hasLeftovers && !p.hasLead(to, e.number) {
+	if !p.keepsEarlier(e) && !p.hasLead(to, e.number) {
 		return p.resendingUntil(now, to), nil
 	}
 	deadline := began.Add(p.patience() + tuning.LeftoverDelay + tuning.ResendTime)
@@ -31,6 +30,20 @@ func (p *Pool) Turn(now time.Time, e *Entry, source int, began time.Time) (time.
 		return time.Time{}, errOvertaking
 	}
 	return deadline, nil
+}
+
+// keepsEarlier reports whether an entry that came before an offered one is yet to leave the node, or is for its own Core.
+// The latter happens if the node has become a validator during the offer.
+func (p *Pool) keepsEarlier(offer *Entry) bool {
+	if !p.validates {
+		return p.own.best.first() != nil
+	}
+	for e := offer.older; e != nil; e = e.older {
+		if e.tray == p.own && !e.early && (e.state == queued || e.state == handed) {
+			return true
+		}
+	}
+	return false
 }
 
 // Taken notes that a source has accepted an entry that was offered.
