@@ -7,6 +7,7 @@ import (
 
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/applier"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/mesh"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/dag"
@@ -15,7 +16,7 @@ import (
 
 // A save is a record for the pool itself, and then one for each run of entries, oldest first:
 //
-//	epoch u64 | height u64 | round of a doubt u64 | source in use u32
+//	epoch u64 | height u64 | round of a doubt u64 | source in use u32 | list of: guest's key [32] | list of adopted requests u64
 //	entries to the end: guest's key [32] or zeros | mark u8 | escaped flag | priority i64 | weight u64 | sender | sequence u64 | next u64 | data
 
 // A mark is the state of an entry in a save.
@@ -40,7 +41,7 @@ func markOf(e *Entry) mark {
 	return markQueued
 }
 
-// Save returns the records from which the next run goes on, or none if there are no entries. It keeps a round for the machine.
+// Save returns the records from which the next run goes on, or none if it needs nothing. It keeps a round for the machine.
 // The pool must not be used afterwards.
 func (p *Pool) Save(now time.Time, doubt dag.Round) [][]byte {
 	for _, c := range p.courier.convoys {
@@ -62,7 +63,9 @@ func (p *Pool) Save(now time.Time, doubt dag.Round) [][]byte {
 		}
 		writeEntry(&runs[len(runs)-1], origins[e.tray], e)
 	}
-	if len(runs) == 0 {
+	// A leaver that has missed the answer repeats its request, and may do so to the next run.
+	leavers := slices.DeleteFunc(slices.Clone(p.guests), func(g *guest) bool { return p.dropsCopies() || len(g.requests) == 0 })
+	if len(runs) == 0 && len(leavers) == 0 {
 		return nil
 	}
 	head := codec.Begin(format.KindPoolRecord, 0)
@@ -70,11 +73,25 @@ func (p *Pool) Save(now time.Time, doubt dag.Round) [][]byte {
 	head.U64(uint64(p.seen()))
 	head.U64(uint64(doubt))
 	head.U32(uint32(p.firstSource().source))
+	codec.WriteList(&head, leavers, func(g *guest) { writeRequests(&head, g) })
 	records := [][]byte{head}
 	for _, run := range runs {
 		records = append(records, run)
 	}
 	return records
+}
+
+func writeRequests(w *codec.Writer, g *guest) {
+	w.Raw(g.key[:])
+	codec.WriteList(w, g.requests, func(id mesh.RequestID) { w.U64(uint64(id)) })
+}
+
+func (p *Pool) restoreRequests(r *codec.Reader) {
+	const guestBytes, idBytes = 32 + 4, 8
+	for range r.Count(guestBytes) {
+		g := p.guest(crypto.PublicKey(r.Digest()))
+		g.requests = codec.ReadList(r, idBytes, func() mesh.RequestID { return mesh.RequestID(r.U64()) })
+	}
 }
 
 func writeEntry(w *codec.Writer, origin crypto.PublicKey, e *Entry) {
@@ -109,6 +126,7 @@ func (p *Pool) Restore(now time.Time, records [][]byte, s *applier.State, last *
 	p.height = format.Height(head.U64())
 	doubt = dag.Round(head.U64())
 	p.forwarder.resume(int(head.U32()))
+	p.restoreRequests(head)
 	if err := head.Finish("saved pool"); err != nil {
 		return 0, err
 	}
