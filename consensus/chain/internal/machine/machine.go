@@ -83,7 +83,7 @@ type Machine struct {
 	follower *follow.Follower
 	voter    voter
 	tally    tally
-	// savedDoubt is the round of the last run's doubt, until the first Core of this run starts.
+	// savedDoubt is the round of the last Core's doubt, until the next Core starts.
 	savedDoubt dag.Round
 	// loans are the checkpoints that peers are reading.
 	loans []*loan

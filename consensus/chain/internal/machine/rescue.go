@@ -163,6 +163,9 @@ func (m *Machine) considerSkipping(now time.Time, status consensus.Status) {
 	}
 	m.note(slog.LevelInfo, "skipping to a checkpoint", "epoch", d.epoch.Number, "from", status.Committed, "to", dl.at.Commit)
 	r.skipping = dl.at
+	if d.doubt != nil { // If the node stops before the restart, its next run goes on from the old Core's log.
+		m.savedDoubt = d.doubt.round
+	}
 	d.run = nil
 	m.planned = append(m.planned, RestartCore{dl.bytes})
 }
@@ -171,6 +174,7 @@ func (m *Machine) considerSkipping(now time.Time, status consensus.Status) {
 func (m *Machine) restarted(now time.Time, result TaskResult) {
 	at := m.duty.rescue.skipping
 	m.duty.begin(now, at)
+	m.savedDoubt = 0
 	m.pool.Resume()
 	started := result.Started
 	skipped := started.First == 0 || started.First > at.Commit

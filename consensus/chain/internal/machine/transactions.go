@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/applier"
-	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/pool"
 	"github.com/odontoceti-bft/odontoceti/internal/alarm"
 )
@@ -23,10 +22,6 @@ func (m *Machine) Proposing() bool { return m.duty.running() && m.duty.busy }
 func (m *Machine) Save(now time.Time) [][]byte {
 	if m.duty.running() && m.duty.doubt != nil {
 		return m.pool.Save(now, m.duty.doubt.round)
-	}
-	restarting := m.duty != nil && !m.duty.running() && m.duty.rescue.skipping.Epoch != nil
-	if restarting && m.config.Rules.Format == format.Format1 {
-		m.pool.Abandon(now) // Only the new Core could have told how long to doubt them.
 	}
 	return m.pool.Save(now, m.savedDoubt)
 }
