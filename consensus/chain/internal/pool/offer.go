@@ -7,7 +7,10 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 )
 
-var errOvertaking = errors.New("it would overtake earlier transactions that are still on their way")
+var (
+	errOvertaking = errors.New("it would overtake earlier transactions that are still on their way")
+	errOrdered    = errors.New("a block has it already")
+)
 
 // Forwarder returns the one that chooses the source for each entry that is offered.
 func (p *Pool) Forwarder() *Forwarder { return p.forwarder }
@@ -18,7 +21,10 @@ func (p *Pool) Forwarder() *Forwarder { return p.forwarder }
 // Transactions stay in order by taking one route. So one may take another only once all before it are in blocks, or are
 // overdue. That is not needed if the chain orders it by its number.
 func (p *Pool) Turn(now time.Time, e *Entry, source int, began time.Time) (time.Time, error) {
-	if e.state == ended || (p.dropsCopies() && e.line != nil) {
+	if e.state == ended { // A source that was slow to answer has got it into a block. Another would only add a copy.
+		return time.Time{}, errOrdered
+	}
+	if p.dropsCopies() && e.line != nil {
 		return time.Time{}, nil
 	}
 	to := route{source: source}
