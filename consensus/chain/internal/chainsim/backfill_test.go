@@ -101,7 +101,8 @@ func (w *World) wipe(host int) {
 	w.Crash(host)
 	h := w.hosts[host]
 	h.disk = chaintest.NewDisk(&h.fuse)
-	h.application = application{host: h, results: make([]format.Result, 1)}
+	h.application = newApplication(h)
+	h.book = newBook()
 	h.shown = 0
 }
 

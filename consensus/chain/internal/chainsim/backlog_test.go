@@ -17,7 +17,7 @@ import (
 
 // In these tests the quorum needs the laggard while it has a backlog to download, and the validators change meanwhile.
 
-var full = flag.Bool("full", false, "run all cases of backlogs, with small transactions and long outages")
+var full = flag.Bool("full", false, "run all cases of the scenarios, at their full sizes")
 
 const (
 	// uplinkBytes is 20 Mbit/s, and loadBytes is 2,000 transactions of 512 bytes, each in a second.
@@ -105,7 +105,7 @@ func (w *busyWorld) slowest() (longest time.Duration) {
 	for _, tx := range w.oracle.transactions {
 		end := w.Now()
 		if w.Ordered(tx.name) {
-			end = w.oracle.signedAt[tx.height]
+			end = w.signedAt(tx.name)
 		}
 		longest = max(longest, end-tx.acceptedAt)
 	}

@@ -11,7 +11,6 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/chaintest"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/machine"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/mesh"
-	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/pool"
 )
 
 // Each flaw is planted in what the machines of some hosts ask for, and one check must find it.
@@ -53,7 +52,6 @@ func TestEachCheckFindsAPlantedFlaw(t *testing.T) {
 				p.Transactions = nil
 			}
 		}},
-		"a transaction given up":          {ErrGivenUp, []int{0}, func(out *machine.Output) { out.Pool.Ended = []*pool.Entry{{Err: pool.ErrLostTrack}} }},
 		"no votes sent":                   {ErrProgress, all[:3], func(out *machine.Output) { out.Sign = nil }},
 		"a host that never takes a block": {ErrProgress, []int{3}, func(out *machine.Output) { out.Task = nil }},
 		"a block applied but not counted": {ErrInvariant, []int{3}, func(out *machine.Output) {

@@ -22,17 +22,18 @@ type Fault struct {
 	Signed func(*format.Epoch, dag.Draft)
 	// SourceDelay is how much longer it takes, as a source, for each piece of a feed and each transaction.
 	SourceDelay time.Duration
+	// Take, unless it is nil, is what it does as a source.
+	Take Take
+	// DropsRelayed is asked about each transaction that a peer passes on, and which it says it has adopted.
+	DropsRelayed func() bool
 }
 
 // Corrupt makes a host faulty, or changes its fault.
 func (w *World) Corrupt(host int, fault Fault) {
 	h := w.hosts[host]
 	h.fault = &fault
-	for _, t := range w.oracle.transactions {
-		if slices.Contains(t.holders, h) {
-			w.oracle.held(h, t)
-		}
-	}
+	h.take = fault.Take
+	w.oracle.corrupted(h)
 }
 
 // never is longer than any run.
@@ -68,7 +69,7 @@ func VoteTwoWays(w *World) Fault {
 // Equivocate sends every other validator a twin of each of its blocks, with a transaction of its own.
 func Equivocate(w *World, host int) Fault {
 	return Fault{Signed: func(e *format.Epoch, draft dag.Draft) {
-		draft.Transactions = [][]byte{format.AppendTransaction(nil, "from a twin")}
+		draft.Transactions = [][]byte{w.envelope("from a twin")}
 		twin, err := draft.Sign(e.Committee, w.hosts[host].signer)
 		if err != nil {
 			return
@@ -84,7 +85,7 @@ func Equivocate(w *World, host int) Fault {
 // Starve fills each of its blocks with some bytes of junk, and sends all at once to everyone but a victim.
 func Starve(w *World, victim, junkBytes int) Fault {
 	const pieces = 4
-	junk := format.AppendTransaction(nil, string(make([]byte, junkBytes/pieces)))
+	junk := w.envelope(string(make([]byte, junkBytes/pieces)))
 	return Fault{
 		Draft: func(draft *dag.Draft) { draft.Transactions = slices.Repeat([][]byte{junk}, pieces) },
 		Send: func(m Message) {

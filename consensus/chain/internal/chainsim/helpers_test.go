@@ -3,13 +3,17 @@ package chainsim
 import (
 	"fmt"
 	"math"
+	"slices"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/odontoceti-bft/odontoceti/consensus"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/chaintest"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/mesh"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/pool"
+	"github.com/odontoceti-bft/odontoceti/crypto"
 )
 
 // sixOf returns a world of six validators on a timely network, and some further hosts.
@@ -79,4 +83,23 @@ func requireAtMostTwice(t *testing.T, mute, faulty time.Duration, what string) {
 	t.Helper()
 	t.Logf("%s: %v, and mute: %v (simulated)", what, faulty.Round(time.Millisecond), mute.Round(time.Millisecond))
 	require.LessOrEqual(t, faulty, 2*mute, what)
+}
+
+// withoutRelays returns the messages that pass no transactions on.
+func withoutRelays(sends []mesh.Send) []mesh.Send {
+	return slices.DeleteFunc(sends, func(s mesh.Send) bool { return len(relayed(Message{Channel: mesh.Channel, Bytes: s.Bytes})) > 0 })
+}
+
+// sourceOrder returns the process's sources, the one that it would ask first at the front.
+func (p *process) sourceOrder() (hosts []int) {
+	forwarder := p.machine.Pool().Forwarder()
+	w := pool.NewForwarding(crypto.Digest{}, 0, time.Time{})
+	_ = forwarder.Begin(w) // Nothing is under way.
+	for !w.Done() {
+		hosts = append(hosts, p.source(w.Source()).number)
+		w.Ask(p.world.clock())
+		forwarder.Answered(p.world.clock(), w, consensus.ErrQueueFull)
+	}
+	_ = forwarder.End(w, nil)
+	return hosts
 }

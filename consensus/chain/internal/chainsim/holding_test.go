@@ -267,7 +267,6 @@ func TestAnEjectedValidatorsJunk(t *testing.T) {
 		for range 5 {
 			client = max(client, w.commit(t))
 		}
-		w.oracle.accepted(w.hosts[7], "left over")
 		handOver(7, 0, "left over")
 		return client, w.await(t, func() bool { return w.Ordered("left over") })
 	}

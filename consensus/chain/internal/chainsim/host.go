@@ -1,9 +1,7 @@
 package chainsim
 
 import (
-	"context"
-	"errors"
-	"fmt"
+	"cmp"
 	"math/rand/v2"
 	"time"
 
@@ -24,6 +22,7 @@ type host struct {
 	signer crypto.Signer
 	key    crypto.PublicKey
 	fault  *Fault // nil if it is honest
+	take   Take   // nil if it is honest as a source
 
 	trusted     format.Trusted
 	fuse        chaintest.Fuse
@@ -37,6 +36,10 @@ type host struct {
 	uplink     uplink
 	// runs counts its processes.
 	runs int
+	// book is what the oracle knows of its transactions.
+	book book
+	// muffled is set while the messages of its Cores do not get out.
+	muffled bool
 
 	process *process // nil while it is down
 	// deaf, unless it is nil, picks messages that do not reach the host.
@@ -52,7 +55,8 @@ func newHost(w *World, number int) *host {
 	h := &host{world: w, number: number, signer: chaintest.Signer(number), key: chaintest.Key(number)}
 	h.uplink.world = w
 	h.disk = chaintest.NewDisk(&h.fuse)
-	h.application = application{host: h, results: make([]format.Result, 1)}
+	h.application = newApplication(h)
+	h.book = newBook()
 	return h
 }
 
@@ -71,7 +75,8 @@ func (h *host) start() {
 			Self:      h.key,
 			Sources:   sources,
 			Trusted:   h.trusted,
-			PoolBytes: tuning.PoolBytes,
+			PoolBytes: w.poolBytes(),
+			Admits:    w.config.Payments,
 			Random:    random,
 		}),
 		feeds: make(map[follow.FeedID]*sourceFeed),
@@ -84,72 +89,13 @@ func (h *host) start() {
 		h.stop(err)
 		return
 	}
-	p.applier = applier.New(applier.Config{Rules: w.rules, Store: p.store, Application: &h.application, Trusted: h.trusted})
+	config := applier.Config{Rules: w.rules, Store: p.store, Application: &h.application, Trusted: h.trusted}
+	if w.config.Payments {
+		config.Describer = &h.application
+		config.Admitter = &h.application
+	}
+	p.applier = applier.New(config)
 	p.step()
 }
 
-func (h *host) crash() {
-	if h.process == nil {
-		return
-	}
-	w := h.world
-	h.process = nil
-	h.uplink.connections = nil
-	h.fuse.Mend()
-	h.application.crash()
-	w.oracle.crashed(h)
-	if err := h.disk.PowerOff(w.random); err != nil {
-		w.fail(ErrHalted, "the disk of host %d: %v", h.number, err)
-	}
-}
-
-// stop ends the host's process for an error. An honest one may stop only because its power is cut.
-func (h *host) stop(err error) {
-	if h.fault == nil && !errors.Is(err, chaintest.ErrCrash) {
-		h.world.fail(ErrHalted, "host %d: %v", h.number, err)
-	}
-	h.crash()
-	h.world.After(h.world.upTo(restartTime), h.start)
-}
-
-// An application hashes the blocks, and stores its state only now and then.
-type application struct {
-	host *host
-	// results are by height, from 0. Those up to stored survive a crash.
-	results []format.Result
-	stored  format.Height
-}
-
-func (a *application) height() format.Height { return format.Height(len(a.results) - 1) }
-
-func (a *application) Last(context.Context) (format.Height, format.Result, error) {
-	return a.height(), a.results[a.height()], nil
-}
-
-func (a *application) Apply(_ context.Context, block *format.Block) (format.Result, error) {
-	h := a.host
-	if err := h.fuse.Step(); err != nil {
-		return format.Result{}, err
-	}
-	if block.Height != a.height()+1 {
-		return format.Result{}, fmt.Errorf("the application got block %d after block %d", block.Height, a.height())
-	}
-	before := a.results[a.height()].State
-	hash := block.Hash()
-	result := format.Result{State: crypto.Hash("simulated state", append(before[:], hash[:]...))}
-	for _, tx := range block.Transactions {
-		if validators, found := h.world.changes[string(tx.Data)]; found {
-			result.Validators = validators
-		}
-	}
-	a.results = append(a.results, result)
-	if h.world.random.IntN(2) == 0 {
-		a.stored = block.Height
-	}
-	if h.fault == nil {
-		h.world.oracle.applied(h, block, result)
-	}
-	return result, h.fuse.Step()
-}
-
-func (a *application) crash() { a.results = a.results[:a.stored+1] }
+func (w *World) poolBytes() int { return cmp.Or(w.config.PoolBytes, tuning.PoolBytes) }

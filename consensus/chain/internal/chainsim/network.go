@@ -38,6 +38,9 @@ func (w *World) Partition(side ...int) { w.side = side }
 // Lose makes the network lose messages with a probability, and repeat as many late.
 func (w *World) Lose(probability float64) { w.loss = probability }
 
+// Muffle sets whether the messages of a host's Cores are lost. It still hears all, and its mesh works.
+func (w *World) Muffle(host int, muffled bool) { w.hosts[host].muffled = muffled }
+
 // Throttle limits the messages to a host to some bytes a second.
 func (w *World) Throttle(host, bandwidth int) { w.hosts[host].bandwidth = bandwidth }
 
@@ -65,6 +68,7 @@ func (w *World) carry(m Message, delay func() time.Duration) {
 func (h *host) send(channel uint64, to crypto.PublicKey, bytes []byte) {
 	m := Message{Channel: channel, From: h.number, To: h.world.byKey[to].number, Bytes: bytes}
 	switch {
+	case h.muffled && channel != mesh.Channel:
 	case h.fault == nil && h.world.config.Uplink > 0:
 		h.world.oracle.sent(m)
 		h.uplink.push(m)

@@ -33,6 +33,12 @@ type process struct {
 	// core and early are nil unless those Cores run.
 	core, early *core
 	timer       timer
+	// task is the one that is under way, or nil.
+	task machine.Task
+	// offers are the clients' calls that wait for a source.
+	offers []*offer
+	// steps counts those since the invariants were last checked.
+	steps int
 }
 
 // workTime is the most that a task, a job, a signature or a sync takes.
@@ -71,14 +77,12 @@ func (p *process) step() {
 	if p.flaw != nil {
 		p.flaw(&out)
 	}
-	if err := p.machine.Check(); err != nil {
-		w.fail(ErrInvariant, "host %d: %v", p.number, err)
-	}
+	p.checkInvariants()
 	if out.State != nil {
 		p.state = out.State
 		w.oracle.showed(p.host, out.State)
 	}
-	w.oracle.poolMoved(p, out.Pool)
+	w.oracle.stepped(p, &out)
 
 	for _, send := range out.Sends {
 		if p.lists(send.To) {
@@ -86,7 +90,11 @@ func (p *process) step() {
 		}
 	}
 	if out.Task != nil {
-		p.work(func(now time.Time) { p.machine.Done(now, p.perform(out.Task)) })
+		p.task = out.Task
+		p.work(func(now time.Time) {
+			p.task = nil
+			p.machine.Done(now, p.perform(context.Background(), out.Task))
+		})
 	}
 	if out.Sign != nil {
 		signature, err := crypto.Sign(p.signer, *out.Sign)
@@ -105,10 +113,23 @@ func (p *process) step() {
 	p.timer.set(w, out.Wake, p.step)
 }
 
-func (p *process) perform(task machine.Task) (result machine.TaskResult) {
+// checkInvariants takes time in proportion to the pool. So it skips a step for each so many transactions that wait.
+func (p *process) checkInvariants() {
+	const transactionsPerStep = 32
+	p.steps++
+	if p.steps <= (len(p.book.claims)+len(p.book.adopted))/transactionsPerStep {
+		return
+	}
+	p.steps = 0
+	if err := p.machine.Check(); err != nil {
+		p.world.fail(ErrInvariant, "host %d: %v", p.number, err)
+	}
+}
+
+func (p *process) perform(ctx context.Context, task machine.Task) (result machine.TaskResult) {
 	switch task := task.(type) {
 	case machine.Apply:
-		result.Outcome, result.Err = p.applier.Do(context.Background(), task.Command)
+		result.Outcome, result.Err = p.applier.Do(ctx, task.Command)
 	case machine.OpenMesh:
 		p.peers = task.Peers
 	case machine.CloseMesh:
@@ -158,8 +179,12 @@ func (p *process) vet(now time.Time, job machine.Vet) error {
 		}
 	}
 	for _, tx := range job.Transactions {
+		if p.fault != nil && p.fault.DropsRelayed != nil && p.fault.DropsRelayed() {
+			p.world.oracle.swallowed(tx)
+			continue
+		}
 		_ = p.applier.Admit(context.Background(), []byte(tx), func(admission applier.Admission) { // A refusal skips only that one.
-			p.world.oracle.handedOn(p.host, tx)
+			p.world.oracle.adopted(p.host, tx, admission.Repeat)
 			p.machine.Adopt(now, job, admission)
 		})
 	}

@@ -1,11 +1,11 @@
 package chainsim
 
 import (
-	"fmt"
 	"math/rand/v2"
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/chaintest"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/dag"
 )
 
@@ -17,11 +17,9 @@ const (
 	spellTime    = 3 * time.Second
 	// strandTime is how long a host must be cut off for the others to trim what it lacks.
 	strandTime = 6 * time.Second
-	// loadInterval is the time between its transactions.
-	loadInterval = 150 * time.Millisecond
 )
 
-// Random runs the world of a seed under load, through crashes, partitions, loss, snapshots and changes of validators,
+// Random runs the world of a seed under load, through crashes, restarts, partitions, loss, snapshots and changes of validators,
 // mostly with one faulty host. It then lets the world settle. The world is nil only if it could not be made.
 func Random(seed uint64) (*World, error) {
 	random := rand.New(rand.NewPCG(seed, 3))
@@ -30,14 +28,9 @@ func Random(seed uint64) (*World, error) {
 		return nil, err
 	}
 	w.hidesStranded = random.IntN(2) == 0
-	w.corruptAtRandom()
+	clients := w.newCrowd()
+	w.corruptAtRandom(func() bool { return clients.active })
 	w.Start(chaintest.UpTo(randomHosts)...)
-	loaded := true
-	w.Every(loadInterval, func() {
-		if loaded {
-			w.Submit(random.IntN(randomHosts), fmt.Sprintf("%-*d", random.IntN(2000), w.now))
-		}
-	})
 	for range randomSpells {
 		lasts, mend := w.troubleAtRandom()
 		if err := w.Run(lasts); err != nil {
@@ -48,12 +41,24 @@ func Random(seed uint64) (*World, error) {
 			return w, err
 		}
 	}
-	loaded = false
+	clients.active = false
 	for host := range randomHosts {
 		w.CrashAt(host, 0)
 	}
-	_, err = w.RunUntil(time.Minute, w.Settled)
-	return w, err
+	return w, w.settleAtRandom()
+}
+
+// settleAtRandom runs until all is settled. Few worlds also wait for the early transactions to be dropped, which takes long.
+func (w *World) settleAtRandom() error {
+	const limit = 5 * time.Minute
+	settled := w.Settled
+	if w.random.IntN(8) == 0 {
+		settled = func() bool { return len(w.oracle.waiting) == 0 && w.Settled() }
+	}
+	if _, err := w.RunUntil(limit, settled); err != nil {
+		return err
+	}
+	return w.Audit()
 }
 
 func randomConfig(seed uint64, random *rand.Rand) Config {
@@ -61,8 +66,17 @@ func randomConfig(seed uint64, random *rand.Rand) Config {
 	genesis.Params.Depth = dag.Round(8 << random.IntN(3))
 	genesis.Interval = []time.Duration{10 * time.Millisecond, 100 * time.Millisecond, 400 * time.Millisecond}[random.IntN(3)]
 	if random.IntN(2) == 0 { // Then the shares of a block are tight.
-		genesis.Params.MaxTransactionBytes = 2000
+		genesis.Params.MaxTransactionBytes = randomBytes
 		genesis.MaxBlockBytes = 64_000
+	}
+	if random.IntN(4) == 0 {
+		genesis.Params.Overlap = 2 + random.IntN(3)
+		genesis.Params.Depth *= dag.Round(genesis.Params.Overlap)
+	}
+	if random.IntN(5) < 3 {
+		genesis.Format = format.Format2
+		genesis.Window = []int{16, 64, 600}[random.IntN(3)]
+		genesis.MaxBlockWeight = []format.Weight{0, tightWeight, tightWeight}[random.IntN(3)]
 	}
 	config := Config{
 		Seed:      seed,
@@ -71,6 +85,8 @@ func randomConfig(seed uint64, random *rand.Rand) Config {
 		Sources:   make(map[int][]int),
 		Delay:     time.Duration(10+random.IntN(30)) * time.Millisecond,
 		Forgetful: random.IntN(4) > 0,
+		Payments:  random.IntN(3) > 0,
+		PoolBytes: []int{0, 4 * randomBytes, 16 * randomBytes}[random.IntN(3)],
 		Patience:  15 * time.Second,
 	}
 	// One honest source is enough, if it is not itself behind. Hosts 0 and 1 are honest, and always validate.
@@ -84,12 +100,18 @@ func randomConfig(seed uint64, random *rand.Rand) Config {
 	return config
 }
 
-func (w *World) corruptAtRandom() {
+// corruptAtRandom takes what tells a maker of junk whether to go on.
+func (w *World) corruptAtRandom(active func() bool) {
 	host := 2 + w.random.IntN(randomHosts-2)
-	faults := []Fault{Mute(), Garble(w), VoteTwoWays(w), Equivocate(w, host), Dawdle(w, 900*time.Millisecond)}
-	i := w.random.IntN(len(faults) + 2)
-	if i < len(faults) {
+	faults := []Fault{
+		Mute(), Garble(w), VoteTwoWays(w), Equivocate(w, host), Equivocate(w, host), Dawdle(w, 900*time.Millisecond),
+		Censor(w, 1), Censor(w, 0.3), Trickle(w, time.Second), Copy(w), Copy(w), Hog(w, 2, tightWeight/2, active),
+	}
+	switch i := w.random.IntN(len(faults) + 5); {
+	case i < len(faults):
 		w.Corrupt(host, faults[i])
+	case i == len(faults):
+		w.Corrupt(host, RelayJunk(w, host, 1, usualWeight, active))
 	}
 }
 
@@ -109,7 +131,7 @@ func (w *World) troubleAtRandom() (lasts time.Duration, mend func()) {
 func (w *World) mishapAtRandom() (mend func()) {
 	hosts := w.random.Perm(randomHosts)
 	few := hosts[:1+w.random.IntN(3)]
-	switch w.random.IntN(7) {
+	switch w.random.IntN(11) {
 	case 0:
 		w.Partition(few...)
 		return func() { w.Partition() }
@@ -127,12 +149,20 @@ func (w *World) mishapAtRandom() (mend func()) {
 		return w.outage(few)
 	case 5:
 		return w.outage(hosts[:1])
+	case 6:
+		w.Muffle(hosts[0], true)
+		return func() { w.Muffle(hosts[0], false) }
+	case 7:
+		return w.restarts(hosts)
+	case 8:
+		return w.restarts(few)
 	}
 	// A snapshot leaves a gap in the blocks, so hosts 0 and 1, on which all others rely, never get one.
 	host := 2 + w.random.IntN(randomHosts-2)
-	w.Crash(host)
+	end := []func(int){w.Crash, w.Stop}[w.random.IntN(2)]
+	end(host)
 	return func() {
-		w.Crash(host) // It may have started again by itself.
+		end(host) // It may have started again by itself.
 		w.Restore(host)
 		w.Start(host)
 	}
@@ -143,6 +173,32 @@ func (w *World) outage(hosts []int) (mend func()) {
 		w.Crash(host)
 	}
 	return func() { w.Start(hosts...) }
+}
+
+// restarts stops some hosts in an orderly way, and soon starts them again, over and over.
+func (w *World) restarts(hosts []int) (mend func()) {
+	over := false
+	var restart func(host int)
+	restart = func(host int) {
+		if over {
+			return
+		}
+		w.Stop(host)
+		down := w.upTo(restartTime)
+		w.After(down, func() {
+			if !over {
+				w.Start(host)
+			}
+		})
+		w.After(down+w.upTo(spellTime), func() { restart(host) })
+	}
+	for _, host := range hosts {
+		w.After(w.upTo(restartTime), func() { restart(host) })
+	}
+	return func() {
+		over = true
+		w.Start(hosts...)
+	}
 }
 
 func (w *World) changeAtRandom() {

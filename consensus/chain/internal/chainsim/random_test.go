@@ -25,15 +25,20 @@ func TestRandomWorlds(t *testing.T) {
 		all = append(all, w.Counts())
 	}
 	for name, of := range map[string]func(Counts) int{
-		"blocks":       func(c Counts) int { return c.Blocks },
-		"epochs":       func(c Counts) int { return c.Epochs },
-		"transactions": func(c Counts) int { return c.Transactions },
-		"evidence":     func(c Counts) int { return c.Evidence },
-		"crashes":      func(c Counts) int { return c.Crashes },
-		"checkpoints":  func(c Counts) int { return c.Checkpoints },
-		"snapshots":    func(c Counts) int { return c.Snapshots },
-		"early Cores":  func(c Counts) int { return c.EarlyCores },
-		"leftovers":    func(c Counts) int { return c.HandedOn },
+		"blocks":        func(c Counts) int { return c.Blocks },
+		"epochs":        func(c Counts) int { return c.Epochs },
+		"transactions":  func(c Counts) int { return c.Transactions },
+		"evidence":      func(c Counts) int { return c.Evidence },
+		"crashes":       func(c Counts) int { return c.Crashes },
+		"checkpoints":   func(c Counts) int { return c.Checkpoints },
+		"snapshots":     func(c Counts) int { return c.Snapshots },
+		"early Cores":   func(c Counts) int { return c.EarlyCores },
+		"orderly stops": func(c Counts) int { return c.Stops },
+		"overdue":       func(c Counts) int { return c.Overdue },
+		"replaced":      func(c Counts) int { return c.Replaced },
+		"evicted":       func(c Counts) int { return c.Evicted },
+		"refused":       func(c Counts) int { return c.Refused },
+		"leftovers":     func(c Counts) int { return c.HandedOn },
 	} {
 		var sum int
 		for _, c := range all {

@@ -2,6 +2,7 @@ package chainsim
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/applier"
@@ -9,10 +10,10 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 )
 
-// submit is chain.Node.Submit, but refuses where that would wait for room or for the node to start. It calls done unless the process dies first.
+// submit is chain.Node.Submit, but refuses where that would wait for room or for the node to start. It calls done once.
 func (h *host) submit(tx string, done func(error)) {
 	p := h.process
-	if p == nil || p.state == nil || !p.state.Current() {
+	if !p.answers() {
 		done(errUnreachable)
 		return
 	}
@@ -20,6 +21,7 @@ func (h *host) submit(tx string, done func(error)) {
 	var refusal error
 	err := p.applier.Admit(context.Background(), []byte(tx), func(admission applier.Admission) {
 		e, refusal = p.machine.Pool().Add(h.world.clock(), admission)
+		h.world.oracle.added(h, tx, e)
 	})
 	switch {
 	case err != nil:
@@ -29,7 +31,6 @@ func (h *host) submit(tx string, done func(error)) {
 	case e.Offered():
 		p.offer(e, tx, done)
 	default:
-		h.world.oracle.accepted(h, tx)
 		if !p.machine.Proposing() {
 			p.step()
 		}
@@ -49,6 +50,7 @@ type offer struct {
 
 func (p *process) offer(e *pool.Entry, tx string, done func(error)) {
 	o := &offer{Forwarding: pool.NewForwarding(e.ID, len(tx), time.Time{}), process: p, entry: e, tx: tx, began: p.world.clock(), done: done}
+	p.offers = append(p.offers, o)
 	if err := p.machine.Pool().Forwarder().Begin(o.Forwarding); err != nil {
 		o.end(err)
 		return
@@ -83,11 +85,15 @@ func (o *offer) askNextSource() {
 
 func (o *offer) end(err error) {
 	p := o.process
-	if err == nil {
-		p.world.oracle.forwarded(p.host, o.tx)
-		p.machine.Pool().Taken(p.world.clock(), o.entry, o.Source())
-	} else {
+	p.offers = slices.DeleteFunc(p.offers, func(other *offer) bool { return other == o })
+	switch {
+	case o.entry.Height > 0:
+		err = nil
+	case err != nil:
 		p.machine.Pool().Withdraw(p.world.clock(), o.entry, err)
+	default:
+		p.world.oracle.taken(p.host, o.entry)
+		p.machine.Pool().Taken(p.world.clock(), o.entry, o.Source())
 	}
 	p.step()
 	o.done(err)
@@ -117,8 +123,22 @@ func (p *process) call(index int, tx string, timeout time.Duration, answer func(
 		once(context.DeadlineExceeded)
 	})
 	w.After(source.answerTime(), func() {
-		if w.reaches(p.number, source.number) {
-			source.submit(tx, once)
+		if !w.reaches(p.number, source.number) {
+			return
 		}
+		source.receiveForwarded(tx, func(err error) {
+			w.After(w.delay(), func() { once(err) })
+		})
 	})
+}
+
+// receiveForwarded is submit for a transaction that a follower brings.
+func (h *host) receiveForwarded(tx string, done func(error)) {
+	if h.take == nil || h.process == nil {
+		h.submit(tx, done)
+		return
+	}
+	h.world.oracle.swallowed(tx)
+	h.take(func() { h.submit(tx, func(error) {}) })
+	done(nil)
 }

@@ -2,7 +2,7 @@
 // over the real engine and journal. It models only what package chain and consensus.Core do with
 // goroutines, and the network, the disks and the application.
 //
-// A test makes a [World], disturbs it, and lets time go by. The checks in oracle.go run throughout, and
+// A test makes a [World], disturbs it, and lets time go by. The checks that oracle.go lists run throughout, and
 // the first that fails stops the world. A [Config] and the test's calls determine all that happens.
 // [Random] makes up such a test from a seed.
 package chainsim
@@ -36,6 +36,10 @@ type Config struct {
 	Uplink int
 	// Forgetful has honest Cores trim their logs as far as the machine lets them.
 	Forgetful bool
+	// Payments has the application read each transaction as a [Payment], and so be a Describer and an Admitter.
+	Payments bool
+	// PoolBytes is that of every host, or 0 for the default.
+	PoolBytes int
 	// Patience is how long anything that is due may take while the world is calm.
 	Patience time.Duration
 }
@@ -89,6 +93,7 @@ func New(config Config) (*World, error) {
 		w.byKey[h.key] = h
 	}
 	w.Every(checkInterval, w.oracle.checkProgress)
+	w.Every(checkInterval, w.oracle.sampleReceipts)
 	return w, nil
 }
 
@@ -161,20 +166,31 @@ func (w *World) Start(hosts ...int) {
 // Crash cuts the power of a host, until [World.Start].
 func (w *World) Crash(host int) { w.hosts[host].crash() }
 
+// Stop stops a host in an orderly way, until [World.Start].
+func (w *World) Stop(host int) { w.hosts[host].shutDown() }
+
 // CrashAt cuts the power of a host at a later call of its disk or application, counted from 1. It soon
 // starts again by itself. 0 takes that back.
 func (w *World) CrashAt(host, call int) { w.hosts[host].fuse.Arm(call) }
 
 // Restore gives the application of a host that is down a snapshot of the newest signed block.
 func (w *World) Restore(host int) {
-	app := &w.hosts[host].application
-	app.results = slices.Clone(w.oracle.results[:w.Height()+1])
-	app.stored = w.Height()
+	h := w.hosts[host]
+	h.application.restore(&w.oracle, w.Height())
+	w.oracle.restored(h)
 }
 
 // Submit gives a host a transaction that no other call has, as a client does that does not try again.
 func (w *World) Submit(host int, tx string) {
 	w.hosts[host].submit(tx, func(error) {})
+}
+
+// Broadcast gives one transaction to each of some hosts, as a careful client does.
+func (w *World) Broadcast(tx string, hosts ...int) {
+	w.oracle.repeatedByClient(tx)
+	for _, host := range hosts {
+		w.Submit(host, tx)
+	}
 }
 
 // Change submits a transaction that names the next validators, and returns it.
@@ -193,6 +209,6 @@ func (w *World) HeightOf(host int) format.Height { return w.hosts[host].shown }
 
 // Ordered reports whether a signed block has a transaction.
 func (w *World) Ordered(tx string) bool {
-	t := w.oracle.transactions[tx]
-	return t != nil && t.height > 0 && t.height <= w.Height()
+	height := w.oracle.ledger.firstHeight(tx)
+	return height > 0 && height <= w.Height()
 }

@@ -1,0 +1,153 @@
+package chainsim
+
+import (
+	"fmt"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/chaintest"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
+)
+
+// applied returns the height of the last block that any host has applied.
+func (w *World) applied() format.Height { return format.Height(len(w.oracle.hashes) - 1) }
+
+// Host 0 has 6,000 that pay 1, and more come ten times as fast as blocks take them.
+func TestAHighFeeIsInOneOfTheNextThreeBlocks(t *testing.T) {
+	for _, delay := range delays {
+		for _, to := range overloaded[:2] {
+			for _, host := range []int{0, 6} {
+				t.Run(describe(format.Format2, delay, to.name, "through", host), func(t *testing.T) {
+					onlyIfFull(t, host == 0 && len(to.hosts) == 6)
+					if delay == far {
+						knownToFail(t, "three blocks are under way at once, and cheap ones ahead of it can fill the share")
+					}
+					config := weighed(delay, 1)
+					config.Sources[6] = []int{0}
+					config.PoolBytes = 6000 * format.Cost(txBytes)
+					w := running(t, config)
+					for _, tx := range series(Payment{Weight: usual, Fee: 1}, "cheap", 6000) {
+						w.Submit(0, tx)
+					}
+					w.begin(load{to.hosts, 10 * 10 * perBlock, 4 * time.Second, txBytes})
+					var txs []string
+					var before, blocks []format.Height
+					for i := range 12 {
+						w.run(t, 270*time.Millisecond)
+						txs = append(txs, Payment{Weight: usual, Fee: 1_000_000}.Encode(i, txBytes))
+						before = append(before, w.applied())
+						w.Submit(host, txs[i])
+					}
+					slowest := w.awaitAll(t, txs...)
+					for i, tx := range txs {
+						blocks = append(blocks, w.oracle.ledger.firstHeight(tx)-before[i])
+					}
+					t.Logf("simulated: they came after %v blocks, the slowest in %v", blocks, slowest)
+					require.LessOrEqual(t, slices.Max(blocks), format.Height(3))
+				})
+			}
+		}
+	}
+}
+
+// All honest validators have more than their share to propose.
+func TestNoFaultyValidatorTakesTheOthersShare(t *testing.T) {
+	always := func() bool { return true }
+	for name, fault := range map[string]func(*World) Fault{
+		"light junk":           func(w *World) Fault { return Hog(w, perBlock, usual, always) },
+		"a whole block":        func(w *World) Fault { return Hog(w, 1, perBlock*usual, always) },
+		"relayed junk":         func(w *World) Fault { return RelayJunk(w, faulty, perBlock, usual, always) },
+		"relayed whole blocks": func(w *World) Fault { return RelayJunk(w, faulty, 2, perBlock*usual, always) },
+	} {
+		for _, delay := range delays {
+			t.Run(describe(format.Format2, delay, name), func(t *testing.T) {
+				onlyIfFull(t, delay == far)
+				if delay == far && name == "a whole block" {
+					knownToFail(t, "lots come unevenly, and a share that one block misses is not made up for")
+				}
+				config := weighed(delay, 0)
+				config.PoolBytes = 200 * format.Cost(txBytes)
+				w := running(t, config)
+				w.Corrupt(faulty, fault(w))
+				honest := slices.DeleteFunc(chaintest.UpTo(6), func(host int) bool { return host == faulty })
+				w.begin(load{honest, 2 * 10 * perBlock, 7 * time.Second, txBytes})
+				w.run(t, time.Second)
+				from := w.Height()
+				w.run(t, 6*time.Second)
+				counts := make(map[int]int)
+				for _, tx := range w.oracle.all {
+					if height := w.oracle.ledger.firstHeight(tx.name); tx.Fee == 1 && height > from && height <= w.Height() {
+						counts[tx.holders[0].number]++
+					}
+				}
+				least := 100.0 * 6
+				for _, host := range honest {
+					least = min(least, percent(counts[host], int(w.Height()-from)*perBlock/6))
+				}
+				t.Logf("simulated: each honest validator had at least %.0f%% of its share of %d blocks, which were %.0f%% full",
+					least, w.Height()-from, w.fullness(from, w.Height()))
+				require.GreaterOrEqual(t, least, 90.0)
+			})
+		}
+	}
+}
+
+func TestABetterFeeReplacesOneThatWaits(t *testing.T) {
+	w := running(t, weighed(near, 0))
+	first := Payment{Sender: "alice", Fee: 1}.Encode("", 0)
+	cheap := Payment{Sender: "alice", Sequence: 1, Fee: 1}.Encode("", 0)
+	dear := Payment{Sender: "alice", Sequence: 1, Fee: 2}.Encode("", 0)
+	for _, tx := range []string{cheap, dear, first} {
+		w.Submit(0, tx)
+	}
+	w.settle(t)
+	require.Contains(t, w.receipt(t, 0, cheap).reason, "replaced")
+	require.NotNil(t, w.receipt(t, 0, dear).applied)
+}
+
+func TestAnEarlyTransactionWaitsAndIsThenDropped(t *testing.T) {
+	for _, host := range []int{0, 6} {
+		w := running(t, scene(format.Format2, near, 1))
+		txs := series(Payment{Sender: "alice"}, "", 4)
+		w.Submit(host, txs[1])
+		w.Submit(host, txs[3])
+		w.run(t, 5*time.Second)
+		w.Submit(1, txs[0])
+		w.awaitAll(t, txs[:2]...)
+		waited := w.await(t, func() bool { return !w.receipt(t, host, txs[3]).pooled })
+		reason := w.receipt(t, host, txs[3]).reason
+		t.Logf("simulated: host %d dropped it %v after its sender's last block: %s", host, waited.Round(100*time.Millisecond), reason)
+		require.InDelta(t, tuning.GapTime, waited, float64(time.Second))
+		require.Contains(t, reason, "sequence number 2")
+	}
+}
+
+// The pool is deep, and each block makes the application refuse some of the best that wait.
+func TestWhatABlockHasMadeInvalidIsSeldomProposed(t *testing.T) {
+	config := weighed(near, 0)
+	config.Genesis.Interval = time.Second
+	w := running(t, config)
+	var txs []string
+	for expiry := range format.Height(8) {
+		for host := range 6 {
+			for _, tx := range series(Payment{Weight: usual, Fee: format.Priority(10 - expiry), Expiry: 2 + expiry}, fmt.Sprint(host, "-"), 50) {
+				txs = append(txs, tx)
+				w.Submit(host, tx)
+			}
+		}
+	}
+	w.settle(t)
+	failed := 0
+	for _, tx := range txs {
+		if found := w.receipt(t, 0, tx).applied; found != nil && found.Code == codeExpired {
+			failed++
+		}
+	}
+	c := w.Counts()
+	t.Logf("simulated: %d were dropped, and of %d that were applied %d had expired", c.Refused, c.Transactions, failed)
+	require.Less(t, percent(failed, c.Transactions), 10.0)
+}

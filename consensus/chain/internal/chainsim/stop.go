@@ -1,0 +1,94 @@
+package chainsim
+
+import (
+	"context"
+	"errors"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/chaintest"
+)
+
+func (h *host) crash() {
+	if h.process == nil {
+		return
+	}
+	w := h.world
+	h.endProcess()
+	h.fuse.Mend()
+	w.oracle.crashed(h)
+	if err := h.disk.PowerOff(w.random); err != nil {
+		w.fail(ErrHalted, "the disk of host %d: %v", h.number, err)
+	}
+}
+
+// endProcess breaks the host's connections, also those of its clients.
+func (h *host) endProcess() {
+	p := h.process
+	h.process = nil
+	h.uplink.connections = nil
+	h.application.rollBack()
+	for _, o := range p.offers {
+		h.world.After(0, func() { o.done(errUnreachable) })
+	}
+}
+
+// stop ends the host's process for an error. An honest one may stop only because its power is cut.
+func (h *host) stop(err error) {
+	if h.fault == nil && !errors.Is(err, chaintest.ErrCrash) {
+		h.world.fail(ErrHalted, "host %d: %v", h.number, err)
+	}
+	h.crash()
+	h.world.After(h.world.upTo(restartTime), h.start)
+}
+
+// shutDown is the end of chain.Node.Run, after its context is done.
+func (h *host) shutDown() {
+	p := h.process
+	if p == nil {
+		return
+	}
+	err := p.windUp()
+	for _, c := range []*core{p.core, p.early} {
+		if c != nil && err == nil {
+			err = c.closeLog()
+		}
+	}
+	if err == nil {
+		err = p.store.SavePool(p.machine.Save(h.world.clock()))
+	}
+	if err == nil {
+		err = p.store.Close()
+	}
+	if err != nil {
+		h.stop(err)
+		return
+	}
+	for _, e := range p.machine.Pool().Flush().Ended {
+		h.world.oracle.ended(p, e)
+	}
+	h.endProcess()
+	h.world.oracle.stopped(h)
+}
+
+// windUp deals with a task that is under way. The stop comes before that, just after its call of Apply, or after all of it.
+// The machine hears of the result, but takes no further step.
+func (p *process) windUp() error {
+	w := p.world
+	if p.task == nil {
+		return nil
+	}
+	ctx, cancel := context.WithCancel(context.Background())
+	defer cancel()
+	switch w.random.IntN(3) {
+	case 0:
+		return nil
+	case 1:
+		p.application.afterApply = cancel
+	}
+	result := p.perform(ctx, p.task)
+	p.application.afterApply = nil
+	p.machine.Done(w.clock(), result)
+	if errors.Is(result.Err, context.Canceled) {
+		return nil
+	}
+	return result.Err
+}

@@ -1,0 +1,56 @@
+package chainsim
+
+import (
+	"crypto/sha256"
+	"math"
+	"slices"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/machine"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/mesh"
+)
+
+// Traffic is the bytes of transactions that honest hosts have moved.
+type Traffic struct {
+	// Submitted counts each transaction once.
+	Submitted int
+	// Resent is all that has gone to a source or a peer while no client waited for that. It includes leftovers.
+	Resent int
+	// Reproposed is what a host has given to its Cores more than once.
+	Reproposed int
+}
+
+// measure counts what a step sends.
+func (o *oracle) measure(h *host, out *machine.Output) {
+	for _, overdue := range out.Pool.Overdue {
+		o.counts.Overdue += overdue.Count
+	}
+	for _, parcel := range out.Pool.Parcels {
+		o.counts.Resent += len(parcel.Data)
+	}
+	for _, send := range out.Sends {
+		for _, tx := range relayed(Message{Channel: mesh.Channel, Bytes: send.Bytes}) {
+			o.counts.Resent += len(tx)
+		}
+	}
+	if out.Core.Propose == nil {
+		return
+	}
+	for _, tx := range out.Core.Propose.Transactions {
+		t := o.transactions[sha256.Sum256([]byte(tx))]
+		if slices.Contains(t.proposers, h) {
+			o.counts.Reproposed += len(tx)
+		} else {
+			t.proposers = append(t.proposers, h)
+		}
+	}
+}
+
+// relayed returns the transactions that a message passes on to a peer, if any.
+func relayed(m Message) []string {
+	if m.Channel != mesh.Channel {
+		return nil
+	}
+	_, body, _ := mesh.DecodeRequest(m.Bytes, math.MaxInt) // Any other message has no body.
+	request, _ := body.(mesh.SubmitRequest)
+	return request.Transactions
+}
