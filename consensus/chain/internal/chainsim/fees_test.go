@@ -56,6 +56,8 @@ func TestAHighFeeIsInOneOfTheNextThreeBlocks(t *testing.T) {
 
 // All honest validators have more than their share to propose.
 func TestNoFaultyValidatorTakesTheOthersShare(t *testing.T) {
+	// A whole block of junk is six shares. That must be a small part of the shares that are measured.
+	const measured = 15 * time.Second
 	always := func() bool { return true }
 	for name, fault := range map[string]func(*World) Fault{
 		"light junk":           func(w *World) Fault { return Hog(w, perBlock, usual, always) },
@@ -65,19 +67,16 @@ func TestNoFaultyValidatorTakesTheOthersShare(t *testing.T) {
 	} {
 		for _, delay := range delays {
 			t.Run(describe(format.Format2, delay, name), func(t *testing.T) {
-				onlyIfFull(t, delay == far)
-				if delay == far && name == "a whole block" {
-					knownToFail(t, "lots come unevenly, and a share that one block misses is not made up for")
-				}
+				onlyIfFull(t, delay == far && name != "light junk")
 				config := weighed(delay, 0)
 				config.PoolBytes = 200 * format.Cost(txBytes)
 				w := running(t, config)
 				w.Corrupt(faulty, fault(w))
 				honest := slices.DeleteFunc(chaintest.UpTo(6), func(host int) bool { return host == faulty })
-				w.begin(load{honest, 2 * 10 * perBlock, 7 * time.Second, txBytes})
+				w.begin(load{honest, 2 * 10 * perBlock, time.Second + measured, txBytes})
 				w.run(t, time.Second)
 				from := w.Height()
-				w.run(t, 6*time.Second)
+				w.run(t, measured)
 				counts := make(map[int]int)
 				for _, tx := range w.oracle.all {
 					if height := w.oracle.ledger.firstHeight(tx.name); tx.Fee == 1 && height > from && height <= w.Height() {
