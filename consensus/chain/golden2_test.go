@@ -230,3 +230,27 @@ func FuzzReceiptsRequest(f *testing.F) {
 		})
 	})
 }
+
+func TestEveryChangeToABodyOfTheSecondFormatIsFound(t *testing.T) {
+	for _, e := range newSample2(t).entries {
+		ids, err := e.Check(e.Body, e.Receipts.Count)
+		require.NoError(t, err)
+		require.ElementsMatch(t, e.List.IDs(), ids)
+		for i := range e.Body {
+			changed := bytes.Clone(e.Body)
+			changed[i] ^= 1
+			_, err := e.Check(changed, math.MaxUint32)
+			require.Error(t, err, "byte %d", i)
+		}
+	}
+}
+
+// Only the true body passes for that of a head.
+func FuzzBody2(f *testing.F) {
+	e := newSample2(f).entries[0]
+	f.Add([]byte(e.Body))
+	f.Fuzz(func(t *testing.T, data []byte) {
+		_, err := e.Check(data, math.MaxUint32)
+		require.Equal(t, bytes.Equal(data, e.Body), err == nil)
+	})
+}

@@ -82,7 +82,7 @@ func (a *Applier) extend(ctx context.Context, entry *format.Entry, choice *forma
 	if err != nil {
 		return nil, err
 	}
-	applied, own, err := a.applyNew(ctx, top.Epoch, block, choice)
+	applied, own, err := a.applyNew(ctx, top.Epoch, block, entry.IDs, choice)
 	if err != nil {
 		return nil, err
 	}
@@ -93,7 +93,7 @@ func (a *Applier) extend(ctx context.Context, entry *format.Entry, choice *forma
 
 // applyNew applies a block, stores its receipts, and moves the window. To an admission that is one
 // step, so a transaction that is repeated meanwhile is either new to all three or known to all.
-func (a *Applier) applyNew(ctx context.Context, e *format.Epoch, block *format.Block, choice *format.Choice) (*Applied, *format.Header, error) {
+func (a *Applier) applyNew(ctx context.Context, e *format.Epoch, block *format.Block, ids []crypto.Digest, choice *format.Choice) (*Applied, *format.Header, error) {
 	if a.judges() {
 		if err := a.gate.enter(ctx); err != nil {
 			return nil, nil, err
@@ -101,7 +101,7 @@ func (a *Applier) applyNew(ctx context.Context, e *format.Epoch, block *format.B
 		defer a.gate.leave()
 	}
 	if choice == nil {
-		choice = a.reconstruct(block)
+		choice = a.reconstruct(block, ids)
 	}
 	own, receipts, err := a.apply(ctx, e, block, choice.IDs)
 	if err != nil {
@@ -130,9 +130,12 @@ func (a *Applier) report(ctx context.Context, block *format.Block, choice *forma
 	return applied, nil
 }
 
-// reconstruct returns what the choice of a block's transactions would have told, but for the transactions themselves.
-func (a *Applier) reconstruct(block *format.Block) *format.Choice {
-	choice := &format.Choice{IDs: block.IDs()}
+// reconstruct returns what the choice of a block's transactions would have told, but for the transactions themselves. The ids may be nil.
+func (a *Applier) reconstruct(block *format.Block, ids []crypto.Digest) *format.Choice {
+	if ids == nil {
+		ids = block.IDs()
+	}
+	choice := &format.Choice{IDs: ids}
 	weights := make([]format.Weight, len(block.Validators))
 	listed := make(map[string]bool)
 	for _, tx := range block.Transactions {

@@ -64,7 +64,7 @@ func (a *Applier) reportLastUnsigned(ctx context.Context) (*Applied, error) {
 	if err != nil {
 		return nil, err
 	}
-	return a.report(ctx, block, a.reconstruct(block))
+	return a.report(ctx, block, a.reconstruct(block, nil))
 }
 
 // checkTrusted refuses a store that is on a fork from the trusted header.

@@ -7,6 +7,7 @@ import (
 
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
+	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/internal/alarm"
 )
 
@@ -38,7 +39,7 @@ type stripe struct {
 
 // heldSize returns about what an entry takes in memory.
 func heldSize(entry *format.Entry) int {
-	return len(entry.Body) + tuning.HeaderBytesPerValidator*len(entry.Signers.Validators)
+	return len(entry.Body) + len(entry.IDs)*len(crypto.Digest{}) + tuning.HeaderBytesPerValidator*len(entry.Signers.Validators)
 }
 
 // fill reads on, and gives each peer that has finished its stripe the next.

@@ -47,35 +47,6 @@ func (h Head) Hash() crypto.Digest {
 	return crypto.Hash("odontoceti chain block", w)
 }
 
-// Check returns an error unless b is the body that h names.
-func (h Head) Check(b Body) error {
-	if b.digest() != h.Content {
-		return fmt.Errorf("the body of block %d is not the one that its header names", h.Height)
-	}
-	return nil
-}
-
-// A Body is the rest of a block, encoded.
-type Body []byte
-
-// NewBody encodes a body.
-func NewBody(participants []dag.Author, evidence [][]byte, txs []Transaction) Body {
-	size := 3*lengthBytes + authorBytes*len(participants) + (lengthBytes+evidenceBytes)*len(evidence)
-	for _, tx := range txs {
-		size += authorBytes + lengthBytes + len(tx.Data)
-	}
-	w := make(codec.Writer, 0, size)
-	writeAuthors(&w, participants)
-	codec.WriteList(&w, evidence, w.Bytes)
-	codec.WriteList(&w, txs, func(tx Transaction) {
-		w.U16(uint16(tx.Proposer))
-		w.Bytes(tx.Data)
-	})
-	return Body(w)
-}
-
-func (b Body) digest() crypto.Digest { return crypto.Hash("odontoceti chain body", b) }
-
 // A Block is a head with its body decoded. chain.Block documents the fields.
 type Block struct {
 	Head

@@ -46,6 +46,8 @@ type Builder struct {
 	convicted  []dag.Author
 	evidence   [][]byte
 	candidates []Candidate
+	// expected is about how many there will be. A slice that grows by itself takes five times the memory on the way.
+	expected int
 	// spent is how much of its share each validator has used, and overflowed marks those that have proposed more.
 	spent      []int
 	overflowed []bool
@@ -136,6 +138,9 @@ func (b *Builder) takeTransaction(proposer dag.Author, envelope []byte) {
 		return
 	}
 	b.spent[proposer] = spent
+	if len(b.candidates) == cap(b.candidates) {
+		b.candidates = slices.Grow(b.candidates, max(b.expected, len(b.candidates)))
+	}
 	b.candidates = append(b.candidates, Candidate{Transaction: Transaction{Proposer: proposer, Data: tx}, Stamp: stamp})
 }
 
@@ -194,5 +199,6 @@ func (b *Builder) cut(commit Commit) *Draft {
 		next.Hash = d.Entry.Hash()
 	}
 	*b = *NewBuilder(next)
+	b.expected = len(d.Candidates) + len(d.Candidates)/8
 	return d
 }

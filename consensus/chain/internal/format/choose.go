@@ -118,9 +118,14 @@ type chooser struct {
 	// room is the weight that the block can still take, and share is each proposer's.
 	room, share Weight
 	// demand is the weight of all contenders. It stops growing once it exceeds the room.
-	demand Weight
-	queues []queue
-	turns  turns
+	demand  Weight
+	queues  []queue
+	turns   turns
+	senders map[string]*sender
+
+	// ids and marks are the buffers of identify.
+	ids   []shortID
+	marks []bool
 }
 
 func newChooser(d *Draft, debts []Debt) *chooser {
@@ -135,6 +140,7 @@ func newChooser(d *Draft, debts []Debt) *chooser {
 			c.queues[debt.Author].debt = debt.Weight
 		}
 	}
+	c.senders = make(map[string]*sender, len(d.Candidates)/2)
 	most := min(Weight(len(d.Candidates)), 2*e.Rules.blockTransactions())
 	c.choice.Transactions = make([]Transaction, 0, most)
 	c.choice.IDs = make([]crypto.Digest, 0, most)
@@ -146,56 +152,62 @@ func (c *chooser) enqueue(d *Draft, window *Window, ledger Ledger) error {
 	rules := d.after.Epoch.Rules
 	contenders := make([]contender, len(d.Candidates))
 	known := make(map[shortID]*contender, len(d.Candidates))
-	senders := make(map[string]*sender, len(d.Candidates)/2)
-	for i, mayBeOld := range d.mayBeOld(window) {
-		if mayBeOld {
-			continue
-		}
-		candidate := &d.Candidates[i]
-		t := known[shorten(candidate.ID)]
-		if t == nil {
-			traits, described := ledger.Describe(candidate.Data)
-			t = &contenders[i]
-			*t = contender{Candidate: candidate, weight: rules.Weigh(traits.Weight), sequence: traits.Sequence}
-			if !described || t.weight > c.room {
+	// It takes a few at a time, so that the bytes of each are still in the processor's cache when the application reads them.
+	const atOnce = 64
+	for start := 0; start < len(d.Candidates); start += atOnce {
+		some := d.Candidates[start:min(start+atOnce, len(d.Candidates))]
+		for i, repeats := range c.identify(some, window) {
+			candidate := &some[i]
+			if repeats || rules.Stale(candidate.Stamp, d.Height) {
 				continue
 			}
-			var err error
-			t.sender, err = c.sender(senders, traits.Sender, ledger)
-			if err != nil {
-				return err
+			t := known[shorten(candidate.ID)]
+			if t == nil {
+				t = &contenders[start+i]
+				hasChance, err := c.describe(t, candidate, rules, ledger)
+				if err != nil {
+					return err
+				}
+				if !hasChance {
+					continue
+				}
+				known[shorten(candidate.ID)] = t
 			}
-			known[shorten(candidate.ID)] = t
-			c.demand = min(c.demand+t.weight, c.room+1)
+			q := &c.queues[candidate.Proposer]
+			q.rest = append(q.rest, t)
 		}
-		q := &c.queues[candidate.Proposer]
-		q.rest = append(q.rest, t)
 	}
 	return nil
 }
 
-// mayBeOld fills in the candidates' IDs, and marks those that are in the window or are stamped before it.
-// The window is searched in a loop of its own, in which the processor can wait for several parts of memory at once.
-func (d *Draft) mayBeOld(window *Window) []bool {
-	for i := range d.Candidates {
-		d.Candidates[i].ID = ID(d.Candidates[i].Data)
+// identify fills in the IDs of some candidates, and marks those that are in the window. The marks last until the next call.
+func (c *chooser) identify(candidates []Candidate, window *Window) []bool {
+	c.ids = c.ids[:0]
+	for i := range candidates {
+		candidates[i].ID = ID(candidates[i].Data)
+		c.ids = append(c.ids, shorten(candidates[i].ID))
 	}
-	marks := make([]bool, len(d.Candidates))
-	for i := range d.Candidates {
-		marks[i] = d.after.Epoch.Rules.Stale(d.Candidates[i].Stamp, d.Height) || window.Has(d.Candidates[i].ID)
-	}
-	return marks
+	c.marks = c.marks[:0]
+	window.all.each(c.ids, func(id shortID) { c.marks = append(c.marks, window.all.has(id)) })
+	return c.marks
 }
 
-// sender returns nil for the empty name.
-func (c *chooser) sender(senders map[string]*sender, name string, ledger Ledger) (*sender, error) {
-	if s := senders[name]; s != nil || name == "" {
-		return s, nil
+// describe makes t the contender of a candidate, and reports whether it has a chance.
+func (c *chooser) describe(t *contender, candidate *Candidate, rules *Rules, ledger Ledger) (_ bool, err error) {
+	traits, described := ledger.Describe(candidate.Data)
+	*t = contender{Candidate: candidate, weight: rules.Weigh(traits.Weight), sequence: traits.Sequence}
+	if !described || t.weight > c.room {
+		return false, nil
 	}
-	next, err := ledger.NextSequence(name)
-	senders[name] = &sender{next: next}
-	c.choice.Senders = append(c.choice.Senders, name)
-	return senders[name], err
+	c.demand = min(c.demand+t.weight, c.room+1)
+	t.sender = c.senders[traits.Sender]
+	if t.sender == nil && traits.Sender != "" {
+		t.sender = new(sender)
+		t.sender.next, err = ledger.NextSequence(traits.Sender)
+		c.senders[traits.Sender] = t.sender
+		c.choice.Senders = append(c.choice.Senders, traits.Sender)
+	}
+	return true, err
 }
 
 // pick deals with the first contender of a queue, if it has one.

@@ -56,8 +56,10 @@ func (d *Draft) entry(after Place, choice Choice) *Entry {
 	head := d.Head
 	head.Previous = after.Hash
 	head.Size = uint32(len(body))
-	head.Content = body.digest()
-	if head.Format == Format2 {
+	if head.Format == Format1 {
+		head.Content = body.digest()
+	} else {
+		head.Content = outlineDigest(d.participants, d.evidence, choice.Transactions, choice.IDs)
 		head.Parent = after.Digest
 		head.Debts = choice.Debts
 	}

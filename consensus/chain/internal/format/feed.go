@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"fmt"
 
+	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/internal/codec"
 )
 
@@ -12,6 +13,8 @@ import (
 type Entry struct {
 	*Header
 	Body Body
+	// IDs are those of the transactions of a feed's body, if checking that has found them.
+	IDs []crypto.Digest
 	// List takes the place of Body in a feed of receipts.
 	List Receipts
 	// Signers is the epoch of a signed header, and Beyond is the place after it.
@@ -73,10 +76,12 @@ func (p *FeedParser) Take(field []byte) (*Entry, error) {
 	case headerField:
 		return p.takeHeader(field)
 	}
-	if err := p.entry.Check(field); err != nil {
+	ids, err := p.entry.Check(field, p.entry.Receipts.Count)
+	if err != nil {
 		return nil, err
 	}
 	p.entry.Body = field
+	p.entry.IDs = ids
 	return p.complete(), nil
 }
 

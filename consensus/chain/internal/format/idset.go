@@ -2,6 +2,8 @@ package format
 
 import (
 	"hash/maphash"
+	"runtime"
+	"slices"
 
 	"github.com/odontoceti-bft/odontoceti/crypto"
 )
@@ -28,14 +30,19 @@ type shard struct {
 	count int
 }
 
-// find returns the shard of an id, and the slot that has it or would have it. The shard may have no slots.
-func (s *idSet) find(id shortID) (_ *shard, slot int, found bool) {
+// home returns where the search for an id begins.
+func (s *idSet) home(id shortID) (_ *shard, slot int) {
 	hash := maphash.Comparable(s.seed, id)
 	in := &s.shards[hash>>(64-shardBits)]
+	return in, in.wrap(int(hash))
+}
+
+// find returns the shard of an id, and the slot that has it or would have it. The shard may have no slots.
+func (s *idSet) find(id shortID) (_ *shard, slot int, found bool) {
+	in, slot := s.home(id)
 	if in.slots == nil {
 		return in, 0, false
 	}
-	slot = in.wrap(int(hash))
 	for in.slots[slot] != id && in.slots[slot] != (shortID{}) {
 		slot = in.wrap(slot + 1)
 	}
@@ -43,6 +50,28 @@ func (s *idSet) find(id shortID) (_ *shard, slot int, found bool) {
 }
 
 func (in *shard) wrap(slot int) int { return slot & (len(in.slots) - 1) }
+
+// each calls use for each id in turn. It first touches the slots of several, so that the processor waits for all of those at once.
+func (s *idSet) each(ids []shortID, use func(id shortID)) {
+	const atOnce = 32
+	for some := range slices.Chunk(ids, atOnce) {
+		var places [atOnce]*shortID
+		for i, id := range some {
+			places[i] = &some[i]
+			if in, slot := s.home(id); in.slots != nil {
+				places[i] = &in.slots[slot]
+			}
+		}
+		var sum byte
+		for _, place := range places[:len(some)] {
+			sum += place[0]
+		}
+		runtime.KeepAlive(sum)
+		for _, id := range some {
+			use(id)
+		}
+	}
+}
 
 func (s *idSet) has(id shortID) bool {
 	_, _, found := s.find(id)
@@ -80,7 +109,7 @@ func (s *idSet) remove(id shortID) {
 		return
 	}
 	for slot := in.wrap(hole + 1); in.slots[slot] != (shortID{}); slot = in.wrap(slot + 1) {
-		home := int(maphash.Comparable(s.seed, in.slots[slot]))
+		_, home := s.home(in.slots[slot])
 		if in.wrap(slot-home) >= in.wrap(slot-hole) {
 			in.slots[hole] = in.slots[slot]
 			hole = slot

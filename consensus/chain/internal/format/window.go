@@ -31,9 +31,7 @@ func (w *Window) Advance(ids []crypto.Digest) {
 	w.top++
 	if w.top > w.length {
 		oldest := w.top - w.length
-		for _, id := range w.blocks[oldest] {
-			w.all.remove(id)
-		}
+		w.all.each(w.blocks[oldest], w.all.remove)
 		delete(w.blocks, oldest)
 	}
 	w.Fill(w.top, ids)
@@ -44,7 +42,7 @@ func (w *Window) Fill(height Height, ids []crypto.Digest) {
 	short := make([]shortID, len(ids))
 	for i, id := range ids {
 		short[i] = shorten(id)
-		w.all.add(short[i])
 	}
+	w.all.each(short, w.all.add)
 	w.blocks[height] = short
 }

@@ -99,7 +99,8 @@ func (s *Store) Body(h format.Head, e Extent) (format.Body, error) {
 		}
 		b = append(b, p.data...)
 	}
-	return b, s.bodies.damaged(e.Start, h.Check(b))
+	_, err := h.Check(b, h.Size)
+	return b, s.bodies.damaged(e.Start, err)
 }
 
 // An Unsigned is a block whose whole body is stored, but no header.
