@@ -198,6 +198,7 @@ func (n *Node) readCommitsFrom(ctx context.Context, r *runningCore, request *mac
 			return nil, err
 		}
 		inner := innerCommit(commit)
+		inner.Identify(n.rules)
 		n.step(func(time.Time) { n.machine.Committed(inner, measured) })
 		request, err = lifecycle.Receive(ctx, n.life, r.reads)
 		if err != nil || request.After != commit.Index {

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/dag"
 )
 
@@ -23,6 +24,36 @@ type Commit struct {
 type Proposal struct {
 	Author    dag.Author
 	Envelopes iter.Seq[[]byte]
+	// ids are those of its transactions, or nil if [Commit.Identify] has not found them.
+	ids []crypto.Digest
+}
+
+// Identify finds the IDs of the commit's transactions, which [Draft.Choose] needs and otherwise finds by itself.
+// Any goroutine can do this, while the block before is being stored.
+func (c Commit) Identify(rules *Rules) {
+	for i := 0; rules.Format == Format2 && i < len(c.Proposals); i++ {
+		p := &c.Proposals[i]
+		count := 0
+		for range p.Envelopes {
+			count++
+		}
+		p.ids = make([]crypto.Digest, 0, count)
+		for envelope := range p.Envelopes {
+			if envelope[0] == EnvelopeTransaction {
+				_, tx := rules.open(envelope)
+				p.ids = append(p.ids, ID(tx))
+			}
+		}
+	}
+}
+
+// nextID removes the first of the ids, and returns it. It returns zero if there is none.
+func (p *Proposal) nextID() (id crypto.Digest) {
+	if len(p.ids) > 0 {
+		id = p.ids[0]
+		p.ids = p.ids[1:]
+	}
+	return id
 }
 
 // Has reports whether any of the envelopes is of a kind.
@@ -109,7 +140,7 @@ func (b *Builder) takeProposal(proposal Proposal) {
 	size := besideEnvelopes
 	for envelope := range proposal.Envelopes {
 		size += lengthBytes + len(envelope)
-		b.take(proposal.Author, envelope)
+		b.take(&proposal, envelope)
 	}
 	if kept := b.spent[proposal.Author] - spentBefore; kept < size/3 {
 		// Copies let go of a block of the DAG that is mostly something else.
@@ -119,18 +150,18 @@ func (b *Builder) takeProposal(proposal Proposal) {
 	}
 }
 
-func (b *Builder) take(proposer dag.Author, envelope []byte) {
-	b.witnesses[proposer] = true
+func (b *Builder) take(proposal *Proposal, envelope []byte) {
+	b.witnesses[proposal.Author] = true
 	switch envelope[0] {
 	case EnvelopeTransaction:
-		b.takeTransaction(proposer, envelope)
+		b.takeTransaction(proposal.Author, envelope, proposal.nextID())
 	case EnvelopeEvidence:
 		b.takeEvidence(envelope[envelopeBytes:])
 	}
 }
 
 // takeTransaction drops what is beyond the proposer's share. An honest validator's pool stays within that.
-func (b *Builder) takeTransaction(proposer dag.Author, envelope []byte) {
+func (b *Builder) takeTransaction(proposer dag.Author, envelope []byte, id crypto.Digest) {
 	stamp, tx := b.last.Epoch.Rules.open(envelope)
 	spent := b.spent[proposer] + Cost(len(tx))
 	if spent > b.last.Epoch.Share() {
@@ -141,7 +172,7 @@ func (b *Builder) takeTransaction(proposer dag.Author, envelope []byte) {
 	if len(b.candidates) == cap(b.candidates) {
 		b.candidates = slices.Grow(b.candidates, max(b.expected, len(b.candidates)))
 	}
-	b.candidates = append(b.candidates, Candidate{Transaction: Transaction{Proposer: proposer, Data: tx}, Stamp: stamp})
+	b.candidates = append(b.candidates, Candidate{Transaction: Transaction{Proposer: proposer, Data: tx}, Stamp: stamp, id: id})
 }
 
 func (b *Builder) takeEvidence(content []byte) {

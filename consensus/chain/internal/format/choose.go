@@ -33,7 +33,7 @@ type Debt struct {
 	Weight Weight
 }
 
-// Choose picks the transactions of a block of the second format from its candidates, and fills in their IDs.
+// Choose picks the transactions of a block of the second format from its candidates.
 //
 // A candidate is left out if it is in the window or already in the block, if it is not its sender's next, or if it does not fit.
 // Being left out changes nothing, so the same bytes can come again. That is why a faulty proposer does no harm by copying
@@ -122,10 +122,6 @@ type chooser struct {
 	queues  []queue
 	turns   turns
 	senders map[string]*sender
-
-	// ids and marks are the buffers of identify.
-	ids   []shortID
-	marks []bool
 }
 
 func newChooser(d *Draft, debts []Debt) *chooser {
@@ -152,44 +148,27 @@ func (c *chooser) enqueue(d *Draft, window *Window, ledger Ledger) error {
 	rules := d.after.Epoch.Rules
 	contenders := make([]contender, len(d.Candidates))
 	known := make(map[shortID]*contender, len(d.Candidates))
-	// It takes a few at a time, so that the bytes of each are still in the processor's cache when the application reads them.
-	const atOnce = 64
-	for start := 0; start < len(d.Candidates); start += atOnce {
-		some := d.Candidates[start:min(start+atOnce, len(d.Candidates))]
-		for i, repeats := range c.identify(some, window) {
-			candidate := &some[i]
-			if repeats || rules.Stale(candidate.Stamp, d.Height) {
+	for i, repeats := range window.repeats(d.Candidates) {
+		candidate := &d.Candidates[i]
+		if repeats || rules.Stale(candidate.Stamp, d.Height) {
+			continue
+		}
+		t := known[shorten(candidate.ID())]
+		if t == nil {
+			t = &contenders[i]
+			hasChance, err := c.describe(t, candidate, rules, ledger)
+			if err != nil {
+				return err
+			}
+			if !hasChance {
 				continue
 			}
-			t := known[shorten(candidate.ID)]
-			if t == nil {
-				t = &contenders[start+i]
-				hasChance, err := c.describe(t, candidate, rules, ledger)
-				if err != nil {
-					return err
-				}
-				if !hasChance {
-					continue
-				}
-				known[shorten(candidate.ID)] = t
-			}
-			q := &c.queues[candidate.Proposer]
-			q.rest = append(q.rest, t)
+			known[shorten(candidate.ID())] = t
 		}
+		q := &c.queues[candidate.Proposer]
+		q.rest = append(q.rest, t)
 	}
 	return nil
-}
-
-// identify fills in the IDs of some candidates, and marks those that are in the window. The marks last until the next call.
-func (c *chooser) identify(candidates []Candidate, window *Window) []bool {
-	c.ids = c.ids[:0]
-	for i := range candidates {
-		candidates[i].ID = ID(candidates[i].Data)
-		c.ids = append(c.ids, shorten(candidates[i].ID))
-	}
-	c.marks = c.marks[:0]
-	window.all.each(c.ids, func(id shortID) { c.marks = append(c.marks, window.all.has(id)) })
-	return c.marks
 }
 
 // describe makes t the contender of a candidate, and reports whether it has a chance.
@@ -241,7 +220,7 @@ func (c *chooser) take(q *queue, t *contender) {
 	q.spent += t.weight
 	c.room -= t.weight
 	c.choice.Transactions = append(c.choice.Transactions, t.Transaction)
-	c.choice.IDs = append(c.choice.IDs, t.ID)
+	c.choice.IDs = append(c.choice.IDs, t.ID())
 	if t.sender == nil {
 		return
 	}

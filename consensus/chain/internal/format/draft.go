@@ -31,8 +31,16 @@ type Draft struct {
 type Candidate struct {
 	Transaction
 	Stamp Stamp
-	// ID is zero until [Draft.Choose].
-	ID crypto.Digest
+	// id is zero until it is needed, unless [Commit.Identify] has found it.
+	id crypto.Digest
+}
+
+// ID returns that of the transaction.
+func (c *Candidate) ID() crypto.Digest {
+	if c.id == (crypto.Digest{}) {
+		c.id = ID(c.Data)
+	}
+	return c.id
 }
 
 func (d *Draft) takeAll() *Entry {

@@ -124,6 +124,7 @@ func TestAFullBlockOfTheSecondFormatCanBeReadOnlyAfterItsParent(t *testing.T) {
 	require.Len(t, choice.Transactions, 2*validators)
 	built, err := d.Finish(b.at, choice)
 	require.NoError(t, err)
+	built.Receipts.Count = 2 * validators
 	chaintest.Sign(t, rules.First, built.Header, chaintest.UpTo(validators)...)
 	read := func(after format.Place) (entry *format.Entry, err error) {
 		parser := format.NewFeedParser(after)

@@ -26,6 +26,17 @@ func (r *Rules) WindowStart(top Height) Height { return top + 1 - min(top, Heigh
 // Has reports whether a block of the window has a transaction.
 func (w *Window) Has(id crypto.Digest) bool { return w.all.has(shorten(id)) }
 
+// repeats marks those of some candidates that the window has.
+func (w *Window) repeats(candidates []Candidate) []bool {
+	ids := make([]shortID, len(candidates))
+	for i := range candidates {
+		ids[i] = shorten(candidates[i].ID())
+	}
+	marks := make([]bool, 0, len(ids))
+	w.all.each(ids, func(id shortID) { marks = append(marks, w.all.has(id)) })
+	return marks
+}
+
 // Advance adds the next block, and forgets the oldest.
 func (w *Window) Advance(ids []crypto.Digest) {
 	w.top++

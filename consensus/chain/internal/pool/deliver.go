@@ -5,7 +5,6 @@ import (
 
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/applier"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
-	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/dag"
 )
 
@@ -131,10 +130,7 @@ func (p *Pool) LeftOut(now time.Time, draft *format.Draft) {
 			continue
 		}
 		proposed = proposed || !p.rules.Stale(candidate.Stamp, draft.Height)
-		if candidate.ID == (crypto.Digest{}) { // The block came from a feed.
-			candidate.ID = format.ID(candidate.Data)
-		}
-		for e := range p.entries.withID(candidate.ID) {
+		for e := range p.entries.withID(candidate.ID()) {
 			if e.state == handed && e.stamp == candidate.Stamp {
 				p.requeueOnward(now, e)
 				p.lighten(e)
