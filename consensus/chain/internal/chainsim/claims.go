@@ -34,7 +34,7 @@ type book struct {
 	cost   int
 	// lines has those of them that have a sender.
 	lines map[string][]*claim
-	// adopted marks what it may still hold for a peer.
+	// adopted marks what it may still hold without a claim: for a peer, or from a save that has outlasted a crash.
 	adopted map[crypto.Digest]bool
 	// seen has all that it has ever had of each sender, and droppedAt is when it last dropped one of those.
 	seen      map[string][]*transaction
@@ -208,7 +208,8 @@ func (o *oracle) stopped(h *host) {
 	o.endRun(h, func(c *claim) bool { return c.offered })
 }
 
-func (o *oracle) crashed(h *host) {
+// crashed voids a host's claims. If it was storing or taking a saved pool, its next run may have them all the same.
+func (o *oracle) crashed(h *host, saveMayLast bool) {
 	o.counts.Crashes++
 	h.book.crashes++
 	for _, t := range o.all {
@@ -218,7 +219,13 @@ func (o *oracle) crashed(h *host) {
 		// One that has adopted it forgets that, and the leaver may not have had its answer.
 		t.mayRepeat = t.mayRepeat || (!o.dropsCopies() && slices.Contains(t.adopters, h))
 	}
-	clear(h.book.adopted)
+	if saveMayLast {
+		for id := range h.book.claims {
+			h.book.adopted[id] = true
+		}
+	} else {
+		clear(h.book.adopted)
+	}
 	o.endRun(h, func(*claim) bool { return true })
 }
 

@@ -37,6 +37,8 @@ type process struct {
 	task machine.Task
 	// offers are the clients' calls that wait for a source.
 	offers []*offer
+	// saving is set once an orderly stop has begun to store the pool.
+	saving bool
 	// steps counts those since the invariants were last checked.
 	steps int
 }

@@ -12,9 +12,10 @@ func (h *host) crash() {
 		return
 	}
 	w := h.world
+	saveMayLast := h.process.state == nil || h.process.saving
 	h.endProcess()
 	h.fuse.Mend()
-	w.oracle.crashed(h)
+	w.oracle.crashed(h, saveMayLast)
 	if err := h.disk.PowerOff(w.random); err != nil {
 		w.fail(ErrHalted, "the disk of host %d: %v", h.number, err)
 	}
@@ -53,6 +54,7 @@ func (h *host) shutDown() {
 		}
 	}
 	if err == nil {
+		p.saving = true
 		err = p.store.SavePool(p.machine.Save(h.world.clock()))
 	}
 	if err == nil {
