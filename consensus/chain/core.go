@@ -240,11 +240,10 @@ func (n *Node) propose(ctx context.Context, r *runningCore) error {
 		}
 		var refusals []machine.Refusal
 		for _, tx := range handful.Transactions {
-			envelope = append(envelope[:0], handful.Prefix...)
-			envelope = append(envelope, tx...)
+			envelope = n.rules.AppendEnvelope(envelope[:0], tx.Label, tx.Data)
 			err := r.core.Submit(ctx, envelope)
 			if errors.Is(err, consensus.ErrInvalidTransaction) {
-				refusals = append(refusals, machine.Refusal{Transaction: tx, Err: err})
+				refusals = append(refusals, machine.Refusal{Transaction: tx.Data, Err: err})
 			} else if err != nil {
 				return err
 			}

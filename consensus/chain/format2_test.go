@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 	"testing/synctest"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -173,6 +174,13 @@ func TestABadGenesisOfTheSecondFormatNamesItsField(t *testing.T) {
 		_, err = NewVerifier(g, Header{})
 		require.ErrorContains(t, err, want)
 	}
+}
+
+func TestAWindowMustOutlastTheOrderingOfATransaction(t *testing.T) {
+	g := genesis2(1, 149)
+	g.Interval = 10 * time.Millisecond
+	_, err := NewVerifier(g, Header{})
+	require.ErrorContains(t, err, "Genesis.Window times Genesis.Interval is 1.49s")
 }
 
 func TestNoFeedIsTakenForOneOfAnotherFormatOrWindow(t *testing.T) {

@@ -33,8 +33,9 @@ type Genesis struct {
 	// MaxBlockWeight limits the work in a block, as [Traits.Weight] measures it, to at most 2⁵⁰. Each validator can
 	// count on an equal share, and what it does not use goes to the others. The default is no limit.
 	MaxBlockWeight Weight
-	// Window is for how many blocks after its own a transaction is not applied again, from 16 to 100,000.
-	// The default is 600. Every node keeps the window in memory, so a block has room for only about 10 million / Window transactions.
+	// Window is for how many blocks after its own a transaction is not applied again, from 16 to 100,000 and
+	// at least 1.5 s of intervals. The default is 600. Every node keeps the window in memory, so
+	// a block has room for only about 10 million / Window transactions.
 	Window int
 }
 

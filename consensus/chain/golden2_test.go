@@ -51,7 +51,7 @@ func newSample2(t testing.TB) *sample2 {
 		size := len(at.Epoch.Validators)
 		commit := format.Commit{Index: at.Commit + 7, Time: dag.Time(time.Date(2026, 1, 1+i, 0, 0, 0, 0, time.UTC).UnixNano())}
 		for j, tx := range txs {
-			envelope := append(s.rules.Prefix(format.StampOf(at.Height)), tx...)
+			envelope := s.rules.AppendEnvelope(nil, format.Label{Stamp: format.StampOf(at.Height), Priority: format.Priority(j - 1)}, tx)
 			s.envelopes = append(s.envelopes, envelope)
 			commit.Proposals = append(commit.Proposals, chaintest.Proposal(dag.Author(j%size), envelope))
 		}

@@ -145,9 +145,9 @@ func TestFourOfSixValidatorsAreRestoredAtOnceAndApplyNoCopy(t *testing.T) {
 
 // proposeBare hands transactions straight to the host's Core.
 func (h *host) proposeBare(txs ...string) {
-	prefix := h.rules.Prefix(format.StampOf(format.Height(h.Status().Applied)))
+	label := format.Label{Stamp: format.StampOf(format.Height(h.Status().Applied))}
 	for _, tx := range txs {
-		require.NoError(h.world.t, h.core.Load().Submit(h.world.context(), append(bytes.Clone(prefix), tx...)))
+		require.NoError(h.world.t, h.core.Load().Submit(h.world.context(), h.rules.AppendEnvelope(nil, label, tx)))
 	}
 }
 

@@ -104,7 +104,8 @@ func (n *Node) vet(job machine.Vet) error {
 			defer n.mu.Unlock()
 			n.machine.Adopt(time.Now(), job, admission)
 		})
-		err = ctx.Err()
 	}
+	// If the node stops meanwhile, the request counts as adopted all the same. A repeat would add
+	// some twice, whereas the peer sends again only those that do not come.
 	return err
 }

@@ -63,7 +63,7 @@ func (c *core) readCommit() error {
 func (c *core) propose(handful *machine.Handful) error {
 	envelopes := slices.Clone(handful.Envelopes)
 	for _, tx := range handful.Transactions {
-		envelopes = append(envelopes, append(slices.Clip(handful.Prefix), tx...))
+		envelopes = append(envelopes, c.epoch.Rules.AppendEnvelope(nil, tx.Label, tx.Data))
 	}
 	for _, envelope := range envelopes {
 		if err := c.epoch.CheckEnvelope(envelope, nil); err != nil {

@@ -124,7 +124,7 @@ func TestEachCheckOfTransactionsFindsAPlantedFlaw(t *testing.T) {
 			w.grow(t, 18)
 			w.hosts[0].flaw = func(out *machine.Output) {
 				if p := out.Core.Propose; p != nil {
-					p.Transactions = append(p.Transactions, "pay")
+					p.Transactions = append(p.Transactions, pool.Proposal{Data: "pay"})
 				}
 			}
 			w.Submit(0, "other")
@@ -142,7 +142,7 @@ func TestEachCheckOfTransactionsFindsAPlantedFlaw(t *testing.T) {
 			w.Submit(0, Payment{Sender: "alice", Sequence: 1, Fee: 1}.Encode("", 0))
 			w.hosts[0].flaw = func(out *machine.Output) {
 				if p := out.Core.Propose; p != nil && len(p.Transactions) > 0 {
-					p.Transactions = []string{p.Transactions[0], early}
+					p.Transactions = []pool.Proposal{p.Transactions[0], {Data: early, Label: p.Transactions[0].Label}}
 				}
 			}
 			w.Submit(0, Payment{Sender: "alice"}.Encode("", 0))

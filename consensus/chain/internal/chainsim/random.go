@@ -75,7 +75,7 @@ func randomConfig(seed uint64, random *rand.Rand) Config {
 	}
 	if random.IntN(5) < 3 {
 		genesis.Format = format.Format2
-		genesis.Window = []int{16, 64, 600}[random.IntN(3)]
+		genesis.Window = max([]int{16, 64, 600}[random.IntN(3)], int(1600*time.Millisecond/genesis.Interval))
 		genesis.MaxBlockWeight = []format.Weight{0, tightWeight, tightWeight}[random.IntN(3)]
 	}
 	config := Config{

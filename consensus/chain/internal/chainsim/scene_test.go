@@ -1,7 +1,6 @@
 package chainsim
 
 import (
-	"flag"
 	"fmt"
 	"testing"
 	"time"
@@ -11,8 +10,6 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/chaintest"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 )
-
-var known = flag.Bool("known", false, "also run the scenarios that are known to fail")
 
 // These are the least delays of the scenarios about transactions. With far, a message takes up to 100 ms.
 const (
@@ -61,13 +58,6 @@ func running(t *testing.T, config Config) *World {
 func onlyIfFull(t *testing.T, always bool) {
 	if !always && !*full {
 		t.Skip("it runs with -full")
-	}
-}
-
-// knownToFail leaves out a scenario that shows a promise which is not kept.
-func knownToFail(t *testing.T, why string) {
-	if !*known {
-		t.Skip("it is a known failure, and runs with -known: ", why)
 	}
 }
 

@@ -35,7 +35,8 @@ func (o *oracle) measure(h *host, out *machine.Output) {
 	if out.Core.Propose == nil {
 		return
 	}
-	for _, tx := range out.Core.Propose.Transactions {
+	for _, proposal := range out.Core.Propose.Transactions {
+		tx := proposal.Data
 		t := o.transactions[sha256.Sum256([]byte(tx))]
 		if slices.Contains(t.proposers, h) {
 			o.counts.Reproposed += len(tx)

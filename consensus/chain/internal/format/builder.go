@@ -162,7 +162,7 @@ func (b *Builder) take(proposal *Proposal, envelope []byte) {
 
 // takeTransaction drops what is beyond the proposer's share. An honest validator's pool stays within that.
 func (b *Builder) takeTransaction(proposer dag.Author, envelope []byte, id crypto.Digest) {
-	stamp, tx := b.last.Epoch.Rules.open(envelope)
+	label, tx := b.last.Epoch.Rules.open(envelope)
 	spent := b.spent[proposer] + Cost(len(tx))
 	if spent > b.last.Epoch.Share() {
 		b.overflowed[proposer] = true
@@ -172,7 +172,7 @@ func (b *Builder) takeTransaction(proposer dag.Author, envelope []byte, id crypt
 	if len(b.candidates) == cap(b.candidates) {
 		b.candidates = slices.Grow(b.candidates, max(b.expected, len(b.candidates)))
 	}
-	b.candidates = append(b.candidates, Candidate{Transaction: Transaction{Proposer: proposer, Data: tx}, Stamp: stamp, id: id})
+	b.candidates = append(b.candidates, Candidate{Transaction: Transaction{Proposer: proposer, Data: tx}, Label: label, id: id})
 }
 
 func (b *Builder) takeEvidence(content []byte) {

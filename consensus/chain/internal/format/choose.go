@@ -53,7 +53,7 @@ func (d *Draft) Choose(after Place, window *Window, ledger Ledger) (Choice, erro
 	crowded := c.demand > c.room
 	for i := 0; crowded && i < len(c.queues); i++ {
 		q := &c.queues[i]
-		q.sortByShare(c.share, q == first && q.debt == 0)
+		q.sort(c.share, q == first && q.debt == 0)
 	}
 	// The first pick is not spent on a candidate that is out of sequence.
 	for first.debt == 0 && first.first() != nil && len(c.choice.IDs) == 0 {
@@ -167,6 +167,7 @@ func (c *chooser) enqueue(d *Draft, window *Window, ledger Ledger) error {
 		}
 		q := &c.queues[candidate.Proposer]
 		q.rest = append(q.rest, t)
+		q.priorities = append(q.priorities, candidate.Priority)
 	}
 	return nil
 }

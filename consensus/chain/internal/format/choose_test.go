@@ -39,6 +39,7 @@ type offer struct {
 	tx
 	proposer dag.Author
 	stamp    format.Stamp
+	priority format.Priority
 }
 
 // A bench makes the blocks of a chain with a builder, a window and an application.
@@ -85,10 +86,14 @@ func (b *bench) offer(proposer int, traits format.Traits) offer {
 	return offer{tx: tx{Traits: traits, salt: b.salt}, proposer: dag.Author(proposer), stamp: format.StampOf(b.at.Height)}
 }
 
+func (b *bench) envelope(o offer) []byte {
+	return b.rules.AppendEnvelope(nil, format.Label{Stamp: o.stamp, Priority: o.priority}, string(o.bytes()))
+}
+
 func (b *bench) draft(offers []offer) *format.Draft {
 	commit := format.Commit{Index: b.at.Commit + 1, Time: b.at.Time + dag.Time(time.Second)}
 	for _, o := range offers {
-		commit.Proposals = append(commit.Proposals, chaintest.Proposal(o.proposer, append(b.rules.Prefix(o.stamp), o.bytes()...)))
+		commit.Proposals = append(commit.Proposals, chaintest.Proposal(o.proposer, b.envelope(o)))
 	}
 	for witness := range b.rules.Validators {
 		commit.Proposals = append(commit.Proposals, chaintest.Proposal(dag.Author(witness), format.Tick()))
@@ -128,6 +133,7 @@ func (b *bench) randomOffers(random *rand.Rand, seen *[]tx) []offer {
 			traits.Sequence = b.next[traits.Sender] + format.Sequence(random.IntN(6)) - 1
 		}
 		o := b.offer(random.IntN(len(b.rules.Validators)), traits)
+		o.priority = format.Priority(random.IntN(3) - 1)
 		switch random.IntN(20) {
 		case 0:
 			o.opaque = true

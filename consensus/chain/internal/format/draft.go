@@ -30,7 +30,7 @@ type Draft struct {
 // A Candidate is a transaction that was ordered.
 type Candidate struct {
 	Transaction
-	Stamp Stamp
+	Label
 	// id is zero until it is needed, unless [Commit.Identify] has found it.
 	id crypto.Digest
 }

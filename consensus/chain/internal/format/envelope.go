@@ -5,6 +5,7 @@ import (
 	"errors"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/codec"
 )
 
 // An envelope is what a Core orders for a chain. Its first byte tells what it holds.
@@ -20,6 +21,7 @@ const (
 const (
 	envelopeBytes = 1
 	stampBytes    = 4
+	priorityBytes = 8
 )
 
 // A Stamp is the low bits of a height. In the second format a proposer puts one before each transaction,
@@ -35,28 +37,40 @@ func (r *Rules) Stale(stamp Stamp, height Height) bool {
 	return StampOf(height)-stamp > Stamp(r.Window)
 }
 
-// Prefix returns what comes before a transaction in its envelope.
-func (r *Rules) Prefix(stamp Stamp) []byte {
-	prefix := []byte{EnvelopeTransaction}
-	if r.Format == Format1 {
-		return prefix
-	}
-	return binary.BigEndian.AppendUint32(prefix, uint32(stamp))
+// A Label is what a proposer says of a transaction in the second format.
+type Label struct {
+	Stamp Stamp
+	// Priority orders the proposer's own transactions in a block that has no room for all.
+	Priority Priority
 }
 
+// AppendEnvelope appends that of a transaction to buffer. The first format has no label.
+func (r *Rules) AppendEnvelope(buffer []byte, label Label, tx string) []byte {
+	if r.Format == Format1 {
+		return AppendTransaction(buffer, tx)
+	}
+	w := codec.Writer(buffer)
+	w.U8(EnvelopeTransaction)
+	w.U32(uint32(label.Stamp))
+	w.U64(uint64(label.Priority))
+	return append(w, tx...)
+}
+
+// prefixBytes returns how many come before a transaction in its envelope.
 func (r *Rules) prefixBytes() int {
 	if r.Format == Format1 {
 		return envelopeBytes
 	}
-	return envelopeBytes + stampBytes
+	return envelopeBytes + stampBytes + priorityBytes
 }
 
 // open returns the parts of a transaction's envelope, which is at least as long as its prefix.
-func (r *Rules) open(envelope []byte) (stamp Stamp, tx []byte) {
+func (r *Rules) open(envelope []byte) (label Label, tx []byte) {
 	if r.Format == Format2 {
-		stamp = Stamp(binary.BigEndian.Uint32(envelope[envelopeBytes:]))
+		label.Stamp = Stamp(binary.BigEndian.Uint32(envelope[envelopeBytes:]))
+		label.Priority = Priority(binary.BigEndian.Uint64(envelope[envelopeBytes+stampBytes:]))
 	}
-	return stamp, envelope[r.prefixBytes():]
+	return label, envelope[r.prefixBytes():]
 }
 
 // AppendTransaction appends to buffer the envelope that a transaction has in the first format.

@@ -32,6 +32,8 @@ const (
 	// minWindow exceeds the blocks that go by while a transaction is being ordered. maxWindow leaves room for 100 transactions in a block.
 	minWindow = 16
 	maxWindow = 100_000
+	// minWindowTime outlasts ordering across continents. With less, a far validator's stamps would always be stale.
+	minWindowTime = 1500 * time.Millisecond
 	// windowTransactions is how many the blocks of a window have room for together. Every node keeps their hashes in memory.
 	// The least charge of [Rules.Weigh] is rounded down, so with a small Genesis.MaxBlockWeight there may be nearly twice as many.
 	windowTransactions = 10_000_000

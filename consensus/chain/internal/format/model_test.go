@@ -1,6 +1,7 @@
 package format_test
 
 import (
+	"cmp"
 	"math/big"
 	"slices"
 
@@ -85,6 +86,7 @@ func (m *model) choose(offers []offer) ([]format.Transaction, []format.Weight) {
 	}
 	crowded := demand > m.limit()
 	for p := 0; crowded && p < m.validators; p++ {
+		slices.SortStableFunc(c.queued[p], func(a, b offer) int { return cmp.Compare(b.priority, a.priority) })
 		isHeavy := func(o offer) bool { return m.charge(o.tx) > share }
 		light := slices.DeleteFunc(slices.Clone(c.queued[p]), isHeavy)
 		heavy := slices.DeleteFunc(c.queued[p], func(o offer) bool { return !isHeavy(o) })

@@ -1,10 +1,15 @@
 package format
 
-import "slices"
+import (
+	"cmp"
+	"slices"
+)
 
 // A queue is one proposer's contenders. Those that are returned have waited for their sender, and go first.
 type queue struct {
 	returned, rest []*contender
+	// priorities are those that the proposer has given the rest, until it is sorted.
+	priorities []Priority
 	// spent is what it has in the block, and debt is what it owes from earlier ones.
 	spent, debt Weight
 	// rank breaks ties. It counts from the proposer that has the first pick.
@@ -24,11 +29,18 @@ func (q *queue) first() *contender {
 	return nil
 }
 
-// sortByShare moves to the end the contenders that outweigh a share, since they would hold up the rest in a
-// block that has no room for all. If the proposer has the first pick, the first of them goes to the front instead.
-func (q *queue) sortByShare(share Weight, hasFirstPick bool) {
+// sort is for a block that has no room for all. The highest priority goes first, though the proposer may have had
+// it last. But contenders that outweigh a share go to the end, since they would hold up the rest. If the
+// proposer has the first pick, the best of those goes to the front instead.
+func (q *queue) sort(share Weight, hasFirstPick bool) {
+	order := make([]int, len(q.rest))
+	for i := range order {
+		order[i] = i
+	}
+	slices.SortFunc(order, func(i, j int) int { return cmp.Or(cmp.Compare(q.priorities[j], q.priorities[i]), cmp.Compare(i, j)) })
 	var light, heavy []*contender
-	for _, t := range q.rest {
+	for _, i := range order {
+		t := q.rest[i]
 		if t.weight > share {
 			heavy = append(heavy, t)
 		} else {

@@ -115,7 +115,7 @@ func TestAFullBlockOfTheSecondFormatCanBeReadOnlyAfterItsParent(t *testing.T) {
 	for i := range 3 * validators {
 		o := b.offer(i%validators, format.Traits{})
 		o.Sender = fmt.Sprintf("%*d", txBytes-len(o.bytes()), i)
-		require.NoError(t, rules.First.CheckEnvelope(append(rules.Prefix(0), o.bytes()...), nil))
+		require.NoError(t, rules.First.CheckEnvelope(b.envelope(o), nil))
 		offers = append(offers, o)
 	}
 	d := b.draft(offers)
@@ -147,7 +147,7 @@ func TestAFullBlockOfTheSecondFormatCanBeReadOnlyAfterItsParent(t *testing.T) {
 // The builder opens each envelope that has passed the check.
 func FuzzEnvelope(f *testing.F) {
 	b := newBench(f, 1, 16, 0, 0)
-	whole := append(b.rules.Prefix(7), "tx"...)
+	whole := b.rules.AppendEnvelope(nil, format.Label{Stamp: 7, Priority: -2}, "tx")
 	for size := range whole {
 		f.Add(whole[:size+1])
 	}
@@ -158,6 +158,6 @@ func FuzzEnvelope(f *testing.F) {
 		commit := format.Commit{Index: 1, Time: math.MaxInt64, Proposals: []format.Proposal{chaintest.Proposal(0, envelope)}}
 		candidate := format.NewBuilder(b.at).Add(commit).Candidates[0]
 		require.NotEmpty(t, candidate.Data)
-		require.Equal(t, envelope, append(b.rules.Prefix(candidate.Stamp), candidate.Data...))
+		require.Equal(t, envelope, b.rules.AppendEnvelope(nil, candidate.Label, string(candidate.Data)))
 	})
 }

@@ -91,6 +91,9 @@ func (g *Genesis) resolveFormat() error {
 	if g.Window < minWindow || g.Window > maxWindow {
 		return fmt.Errorf("Genesis.Window is %d, not from %d to %d", g.Window, minWindow, maxWindow)
 	}
+	if span := time.Duration(g.Window) * g.Interval; span < minWindowTime {
+		return fmt.Errorf("Genesis.Window times Genesis.Interval is %v, less than %v", span, minWindowTime)
+	}
 	if g.MaxBlockWeight > maxBlockWeight {
 		return fmt.Errorf("Genesis.MaxBlockWeight is %d, more than %d", g.MaxBlockWeight, Weight(maxBlockWeight))
 	}

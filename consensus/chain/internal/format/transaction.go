@@ -12,7 +12,7 @@ type (
 	Weight uint64
 	// A Sequence numbers the transactions of one sender.
 	Sequence uint64
-	// A Priority ranks the transactions that wait. It is no part of any block.
+	// A Priority ranks the transactions that wait. It is no part of any block of the chain.
 	Priority int64
 )
 

@@ -62,9 +62,8 @@ type CommitRequest struct {
 type Handful struct {
 	// Envelopes are the chain's own: ticks and evidence.
 	Envelopes [][]byte
-	// Transactions each need an envelope, which is Prefix and then the transaction.
-	Prefix       []byte
-	Transactions []string
+	// Transactions each need an envelope.
+	Transactions []pool.Proposal
 }
 
 // A Note is a line for the log, with the arguments of [slog.Logger.Log].

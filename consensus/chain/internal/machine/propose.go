@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/pool"
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/alarm"
 )
@@ -44,10 +45,9 @@ func (m *Machine) propose(now time.Time, wake *alarm.Alarm) {
 		return
 	}
 	wasEmpty := !m.pool.Handed()
-	var txs []string
-	var stamp format.Stamp
+	var txs []pool.Proposal
 	if !d.doubt.keepsOrder() {
-		txs, stamp = m.pool.Hand(now, wake)
+		txs = m.pool.Hand(now, wake)
 	}
 	if wasEmpty && len(txs) > 0 {
 		m.summon()
@@ -55,7 +55,7 @@ func (m *Machine) propose(now time.Time, wake *alarm.Alarm) {
 	if len(txs) == 0 && len(d.envelopes) == 0 {
 		return
 	}
-	m.out.Core.Propose = &Handful{Envelopes: d.envelopes, Prefix: d.epoch.Rules.Prefix(stamp), Transactions: txs}
+	m.out.Core.Propose = &Handful{Envelopes: d.envelopes, Transactions: txs}
 	d.envelopes = nil
 	d.busy = true
 }

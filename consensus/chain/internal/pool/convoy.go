@@ -181,8 +181,11 @@ type Sight struct {
 // sees reports whether a source may be sent a copy. A node that is cut off takes itself to be level. If the
 // window has passed meanwhile, the source cannot tell a copy from a new transaction, and unlike a peer it gets no stamp.
 func (p *Pool) sees(now time.Time, sight Sight) bool {
-	halfWindow := time.Duration(p.rules.Window) * p.rules.Interval / 2
-	return sight.Level && (!p.dropsCopies() || now.Sub(sight.HeardAt) < halfWindow)
+	return sight.Level && (!p.dropsCopies() || now.Sub(sight.HeardAt) < p.halfWindow())
+}
+
+func (p *Pool) halfWindow() time.Duration {
+	return time.Duration(p.rules.Window) * p.rules.Interval / 2
 }
 
 // Watch sends what has to be sent.

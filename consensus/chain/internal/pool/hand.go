@@ -18,9 +18,14 @@ type handing struct {
 	doubted int
 
 	// A block leaves out what is over its weight, which then has to be proposed again. So the Core gets one lot for each
-	// block, of about the weight that the block will have room for. lot is what is left of the one that began at lotAt.
+	// block, of about the weight that the block will have room for. lot is what is left of the present one.
+	// That is fresh until its first entry is handed, which is at lotAt.
 	lot, lotSize format.Weight
+	fresh        bool
 	lotAt        time.Time
+	// An entry that is better than the last of a lot does not wait for the next, but comes off that. ahead is the weight of those.
+	last  format.Priority
+	ahead format.Weight
 
 	// clock is how far the tray that was served last has come.
 	clock uint64
@@ -32,11 +37,17 @@ type handing struct {
 // share of a block. The other half is for what an earlier run had proposed.
 func (p *Pool) budget() int { return p.epoch.Share() / 2 }
 
-// Hand returns the next transactions for the Core, which may be none, and the stamp for their envelopes.
-func (p *Pool) Hand(now time.Time, wake *alarm.Alarm) (txs []string, stamp format.Stamp) {
-	stamp = format.StampOf(p.height)
+// A Proposal is a transaction for the Core, and the label for its envelope.
+type Proposal struct {
+	Data  string
+	Label format.Label
+}
+
+// Hand returns the next transactions for the Core, which may be none.
+func (p *Pool) Hand(now time.Time, wake *alarm.Alarm) (txs []Proposal) {
+	stamp := format.StampOf(p.height)
 	if p.rechecks.urgent || p.rechecks.unseen > 0 || p.hasLead(route{core: true}, math.MaxUint64) {
-		return nil, stamp
+		return nil
 	}
 	for size := 0; size < tuning.HandfulBytes; {
 		t, served := p.nextTray()
@@ -59,10 +70,10 @@ func (p *Pool) Hand(now time.Time, wake *alarm.Alarm) (txs []string, stamp forma
 			continue
 		}
 		size += e.cost()
-		txs = append(txs, e.data)
+		txs = append(txs, Proposal{Data: e.data, Label: format.Label{Stamp: stamp, Priority: e.priority}})
 	}
 	p.out.Moved = p.out.Moved || len(txs) > 0
-	return txs, stamp
+	return txs
 }
 
 // nextTray returns the tray whose best entry goes to the Core next, or nil, and how far the tray has come then.
@@ -135,18 +146,31 @@ func (p *Pool) takeFromLot(now time.Time, e *Entry, wake *alarm.Alarm) bool {
 		return false
 	}
 	fits := e.charge <= h.lot || (e.charge > p.epoch.WeightShare() && h.lot > 0)
-	if !fits {
-		if due := h.lotAt.Add(p.rules.Interval * tuning.LotPercent / 100); h.weight > 0 && now.Before(due) {
-			wake.Set(due)
-			return false
-		}
-		h.lot = h.lotSize
+	due := h.lotAt.Add(p.rules.Interval * tuning.LotPercent / 100)
+	switch {
+	case fits:
+	case h.weight == 0 || !now.Before(due):
+		h.refill()
+	case e.priority > h.last && h.ahead+e.charge <= h.lotSize/2:
+		h.ahead += e.charge
+		return true
+	default:
+		wake.Set(due)
+		return false
 	}
-	if h.lot == h.lotSize {
+	if h.fresh {
+		h.fresh = false
 		h.lotAt = now
 	}
 	h.lot -= min(h.lot, e.charge)
+	h.last = e.priority
 	return true
+}
+
+func (h *handing) refill() {
+	h.lot = h.lotSize - min(h.lotSize/2, h.ahead)
+	h.ahead = 0
+	h.fresh = true
 }
 
 // lighten follows the return of an entry that was left out. If it outweighs a share, it is likely to be left out
@@ -173,7 +197,7 @@ func (p *Pool) beginLot(weights []format.Weight) {
 	}
 	h := &p.handing
 	h.lotSize = max(weights[self]+spare/takers, p.epoch.WeightShare())
-	h.lot = h.lotSize
+	h.refill()
 }
 
 // Handed reports whether the Core has any transaction that no block has had.

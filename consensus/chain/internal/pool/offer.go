@@ -9,6 +9,7 @@ import (
 
 var (
 	errOvertaking = errors.New("it would overtake earlier transactions that are still on their way")
+	errTooLong    = errors.New("its sources have taken too long")
 	errOrdered    = errors.New("a block has it already")
 )
 
@@ -26,6 +27,9 @@ func (p *Pool) Turn(now time.Time, e *Entry, source int, began time.Time) (time.
 	}
 	if p.dropsCopies() && e.line != nil {
 		return time.Time{}, nil
+	}
+	if p.dropsCopies() && now.Sub(began) >= p.halfWindow() { // A block may have it by now, and the window may pass before the node hears.
+		return time.Time{}, errTooLong
 	}
 	to := route{source: source}
 	if !p.keepsEarlier(e) && !p.hasLead(to, e.number) {

@@ -100,7 +100,7 @@ func New(config Config) *Pool {
 		epoch:     config.Rules.First,
 		entries:   registry{byID: make(map[crypto.Digest]twins)},
 		own:       newTray(),
-		handing:   handing{lotSize: config.Rules.BlockWeight(), lot: config.Rules.BlockWeight()},
+		handing:   handing{lotSize: config.Rules.BlockWeight(), lot: config.Rules.BlockWeight(), fresh: true},
 		forwarder: NewForwarder(config.Sources, config.Random),
 	}
 }

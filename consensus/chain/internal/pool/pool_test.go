@@ -166,9 +166,9 @@ func (m *monkey) step() {
 	}
 	m.parcels = nil
 	if m.validates {
-		txs, _ := m.Hand(m.now, &wake)
+		txs := m.Hand(m.now, &wake)
 		for _, tx := range txs {
-			m.underWay = append(m.underWay, m.known[tx])
+			m.underWay = append(m.underWay, m.known[tx.Data])
 		}
 	}
 }
@@ -325,11 +325,11 @@ func BenchmarkPool(b *testing.B) {
 
 // deliverLot makes a block of one lot. It times only the pool's part.
 func (r *rig) deliverLot(b *testing.B) {
-	txs, _ := r.Hand(r.now, new(alarm.Alarm))
+	txs := r.Hand(r.now, new(alarm.Alarm))
 	b.StopTimer()
 	var lot []applier.Admission
 	for _, tx := range txs {
-		lot = append(lot, r.known[tx])
+		lot = append(lot, r.known[tx.Data])
 	}
 	block := r.block(lot)
 	b.StartTimer()
