@@ -124,7 +124,7 @@ func TestEachCheckOfTransactionsFindsAPlantedFlaw(t *testing.T) {
 			w.grow(t, 18)
 			w.hosts[0].flaw = func(out *machine.Output) {
 				if p := out.Core.Propose; p != nil {
-					p.Transactions = append(p.Transactions, pool.Proposal{Data: "pay"})
+					p.Transactions = append(p.Transactions, pool.Proposal{Data: "pay", Label: format.Label{Stamp: format.StampOf(w.Height())}})
 				}
 			}
 			w.Submit(0, "other")
