@@ -343,3 +343,23 @@ func TestAFollowerGetsPastSourcesThatDropAndSaysSo(t *testing.T) {
 		})
 	}
 }
+
+// The application stores each block at once, so after a crash no replay makes the receipts again.
+func TestReceiptsWithoutOutcomesSurviveACrash(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := running(t, 1)
+		h := w.host(0)
+		var heights []Height
+		for _, blocks := range []int{5, tuning.PlainBlocks + 20, 1, 30} {
+			for range blocks {
+				heights = append(heights, w.commit(0, string(numberedTx(len(heights)))))
+			}
+			require.NoError(t, h.stop())
+			require.NoError(t, h.disk.PowerOff(w.random))
+			w.start(0)
+			for i, height := range heights {
+				require.Equal(t, Receipt{Fate: FateApplied, Height: height}, h.receipt(numberedTx(i)))
+			}
+		}
+	})
+}

@@ -6,7 +6,7 @@
 //
 //  1. A body is durable before it is applied, so the application is never ahead of the store.
 //  2. A header is durable before a State has it.
-//  3. A block's receipts are durable before the next is applied, since the application keeps only its last result.
+//  3. A block's outcomes are durable before the next is applied, since the application keeps only its last result.
 //
 // One goroutine gives the commands. Others may call [Applier.Admit], which takes turns with them at the application.
 package applier
@@ -45,6 +45,9 @@ type Applier struct {
 	result format.Result
 	// replayed is the epoch of the last block that was replayed. An epoch is too costly to make for each.
 	replayed *format.Epoch
+
+	// unsynced counts the blocks whose receipts may not be durable. Unless all are plain, it is at least tuning.PlainBlocks.
+	unsynced int
 
 	// gate is held for each use of the optional methods, for Apply if there are any, and for each change of the window.
 	gate gate

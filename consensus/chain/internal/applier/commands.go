@@ -42,22 +42,6 @@ func (c Trim) run(_ context.Context, a *Applier, _ *Outcome) (err error) {
 	return a.Store.TrimReceipts(a.Rules.WindowStart(c.Height) - 1)
 }
 
-// Tidy does the work on receipts that no client and no peer waits for. It follows each block.
-type Tidy struct{}
-
-func (Tidy) run(_ context.Context, a *Applier, _ *Outcome) error { return a.tidy() }
-
-func (a *Applier) tidy() error {
-	if !a.state.Untidy {
-		return nil
-	}
-	a.state.Untidy = false
-	if err := a.Store.SyncReceipts(); err != nil {
-		return err
-	}
-	return a.Store.TendIndex()
-}
-
 // Disown drops the unsigned blocks, and takes the application's state for a snapshot.
 type Disown struct{}
 

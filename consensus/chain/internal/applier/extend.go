@@ -176,8 +176,3 @@ func (a *Applier) lastReceipts(ids []crypto.Digest) (format.Receipts, error) {
 	}
 	return receipts, nil
 }
-
-func (a *Applier) putReceipts(h *format.Header, receipts format.Receipts) error {
-	a.state.Untidy = true
-	return a.Store.PutReceipts(h, receipts)
-}

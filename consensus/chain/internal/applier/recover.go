@@ -45,6 +45,9 @@ func (Recover) run(ctx context.Context, a *Applier, out *Outcome) (err error) {
 		err = a.loadWindow(ctx)
 	}
 	if err == nil {
+		err = a.restorePlainReceipts()
+	}
+	if err == nil {
 		out.Block, err = a.reportLastUnsigned(ctx)
 	}
 	if err != nil {

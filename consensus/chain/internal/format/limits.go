@@ -5,7 +5,7 @@ import "time"
 // These are the sizes and durations that all nodes of a chain share, so none of them may change.
 // Package tuning has those that each node may choose for itself.
 const (
-	// defaultInterval makes ten blocks a second, each of which costs three syncs and a signature.
+	// defaultInterval makes ten blocks a second, each of which costs two or three syncs and a signature.
 	defaultInterval = 100 * time.Millisecond
 	// minInterval leaves time for those syncs, and maxInterval keeps sums of times far from overflow.
 	minInterval = 10 * time.Millisecond

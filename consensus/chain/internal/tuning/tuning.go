@@ -27,6 +27,8 @@ const (
 
 	// PartBytes is the most of a body in one record, and so what a stuck reader of a feed holds.
 	PartBytes = 256 << 10
+	// PlainBlocks is how many blocks without outcomes may have receipts that are not synced. A start may have to read that many again.
+	PlainBlocks = 64
 	// RetainBlocks is the default of Config.RetainBlocks: 100 seconds of a busy chain, enough for a restart.
 	RetainBlocks = 1000
 )

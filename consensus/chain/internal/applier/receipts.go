@@ -1,0 +1,90 @@
+package applier
+
+import (
+	"context"
+	"slices"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/store"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
+)
+
+// Receipts are plain if their chain has the first format, and the application has given no outcomes. Those follow from
+// the block alone. So they are synced only now and then, and a start makes again those that a crash has taken.
+
+func (a *Applier) putReceipts(h *format.Header, receipts format.Receipts) error {
+	a.state.Untidy = true
+	a.unsynced++
+	if h.Format == format.Format2 || len(a.result.Outcomes) > 0 {
+		a.unsynced = tuning.PlainBlocks
+	}
+	return a.Store.PutReceipts(h, receipts)
+}
+
+// Tidy does the work on receipts that no client and no peer waits for. It follows each block.
+type Tidy struct{}
+
+func (Tidy) run(_ context.Context, a *Applier, _ *Outcome) error { return a.tidy() }
+
+func (a *Applier) tidy() error {
+	if !a.state.Untidy {
+		return nil
+	}
+	a.state.Untidy = false
+	if a.unsynced >= tuning.PlainBlocks {
+		a.unsynced = 0
+		if err := a.Store.SyncReceipts(); err != nil {
+			return err
+		}
+	}
+	return a.Store.TendIndex()
+}
+
+// restorePlainReceipts stores those that are missing just before the application's last block.
+func (a *Applier) restorePlainReceipts() error {
+	missing, err := a.lackPlainReceipts()
+	if err != nil || len(missing) == 0 {
+		return err
+	}
+	for _, r := range slices.Backward(missing) {
+		block, err := a.storedBlock(r.Head, r.Extent)
+		if err != nil {
+			return err
+		}
+		receipts, err := format.NewReceipts(block.IDs(), nil)
+		if err != nil {
+			return err
+		}
+		if err := a.putReceipts(r.Header, receipts); err != nil {
+			return err
+		}
+	}
+	return a.Store.SyncReceipts()
+}
+
+// lackPlainReceipts returns those blocks, the newest first.
+func (a *Applier) lackPlainReceipts() (missing []store.Record, err error) {
+	s := &a.state
+	if a.Rules.Format != format.Format1 || s.Snapshot {
+		return nil, nil
+	}
+	for height := s.Applied; height > max(s.Contents.First, 1) && len(missing) < tuning.PlainBlocks; {
+		height--
+		var r store.Record
+		if height > s.Signed.Height {
+			unsigned := s.Unsigned[height-s.Signed.Height-1]
+			r = store.Record{Header: unsigned.Header, Extent: unsigned.body}
+		} else {
+			r, err = a.Store.Record(s.Contents, height)
+		}
+		if err != nil {
+			return nil, err
+		}
+		stored, _, err := a.Store.Receipts(height)
+		if stored != nil || err != nil {
+			return missing, err
+		}
+		missing = append(missing, r)
+	}
+	return missing, nil
+}
