@@ -3,6 +3,8 @@ package chain
 import (
 	"context"
 	"fmt"
+	"io"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -168,7 +170,14 @@ func TestAFollowersOutageDoesNotApplyOneSubmissionTwice(t *testing.T) {
 			func(ctx context.Context, q Query) (feed, error) { return current().Feed(ctx, q) },
 			func(ctx context.Context, tx []byte) error { return current().Submit(ctx, tx) },
 		}
-		f := w.follower(1, link)
+		// The other source is up, but is cut off from the chain for good.
+		stale := sourceFuncs{submit: down().submit, feed: func(ctx context.Context, q Query) (feed, error) {
+			if q.Count == 0 || q.From != 0 {
+				return down().Feed(ctx, q)
+			}
+			return io.NopCloser(strings.NewReader("")), nil
+		}}
+		f := w.follower(1, link, stale)
 		w.reach(w.grow(0, 1), 1)
 		require.NoError(t, f.Submit(t.Context(), []byte("pay")))
 		require.NoError(t, f.stop())

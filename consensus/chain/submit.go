@@ -17,7 +17,7 @@ import (
 // that in the next epoch, and after an orderly restart. [Node.Lookup] tells what has become of it.
 //
 // Transactions that a client submits one after another are applied in that order, unless priorities differ, the chain has
-// an overlap, or one has to be proposed or sent again. With [Format2] a sender's are always applied in order.
+// an overlap, a block has no room for all, or one has to be sent again. With [Format2] a sender's are always applied in order.
 //
 // With Format2, it is safe to submit the same bytes again, to any node, within [Genesis.Window]. With [Format1] each submission
 // is a transaction of its own. A validator gets it into exactly one block, unless it crashes. But one that goes through another node may

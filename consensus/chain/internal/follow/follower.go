@@ -101,8 +101,8 @@ type Follower struct {
 	goal     format.Height
 	late     bool
 
-	// heardAt is when a probe was last answered.
-	heardAt time.Time
+	// heardAt has, for each source, when it last answered a probe.
+	heardAt []time.Time
 
 	report       Report
 	complaint    *Complaint
@@ -114,6 +114,7 @@ func New(config Config) *Follower {
 	return &Follower{
 		self:    config.Self,
 		sources: config.Sources,
+		heardAt: make([]time.Time, config.Sources),
 		reader:  reader{mesh: config.Mesh, trusted: config.Trusted, ofSources: make(map[FeedID]*reading)},
 		shown:   make(map[Supplier]format.Height),
 		reached: make(map[Supplier]format.Place),
@@ -176,8 +177,8 @@ func (f *Follower) Flush() (Actions, *Complaint) {
 	return actions, complaint
 }
 
-// HeardAt returns when a supplier last told the node its height, or the zero time. That height is in the [Report].
-func (f *Follower) HeardAt() time.Time { return f.heardAt }
+// HeardAt returns when each source last told the node its height, or the zero time. The [Report] has the highest.
+func (f *Follower) HeardAt() []time.Time { return f.heardAt }
 
 // Report returns what a node's status shows.
 func (f *Follower) Report() Report { return f.report }

@@ -89,7 +89,9 @@ func (f *Follower) hear(now time.Time, p *Progress, pr *probe) {
 	place := pr.shown
 	if pr.err == nil {
 		place = pr.position()
-		f.heardAt = now
+	}
+	if pr.err == nil && !s.isPeer() {
+		f.heardAt[s.source] = now
 	}
 	f.reached[s] = place
 	if !s.isPeer() { // That a peer is down is the Core's to tell.

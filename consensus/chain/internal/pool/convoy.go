@@ -174,14 +174,16 @@ type Overdue struct {
 type Sight struct {
 	// Level is set if it has applied all the blocks that it knows of. Otherwise an entry that it misses may be in one of the rest.
 	Level bool
-	// HeardAt is when another node last told it the chain's height.
-	HeardAt time.Time
+	// HeardAt has, for each source, when that last told it the chain's height.
+	HeardAt []time.Time
 }
 
-// sees reports whether a source may be sent a copy. A node that is cut off takes itself to be level. If the
+// sees reports whether a source may be sent a copy of an entry. A node that is cut off takes itself to be level. If the
 // window has passed meanwhile, the source cannot tell a copy from a new transaction, and unlike a peer it gets no stamp.
-func (p *Pool) sees(now time.Time, sight Sight) bool {
-	return sight.Level && (!p.dropsCopies() || now.Sub(sight.HeardAt) < p.halfWindow())
+// So the node must have heard lately from that very source, unless the entry's number guards it.
+func (p *Pool) sees(now time.Time, sight Sight, source int, e *Entry) bool {
+	needsWindow := p.dropsCopies() && e.line == nil
+	return sight.Level && (!needsWindow || now.Sub(sight.HeardAt[source]) < p.halfWindow())
 }
 
 func (p *Pool) halfWindow() time.Duration {

@@ -39,7 +39,8 @@ func (p *Pool) budget() int { return p.epoch.Share() / 2 }
 
 // A Proposal is a transaction for the Core, and the label for its envelope.
 type Proposal struct {
-	Data  string
+	Data string
+	// Label has the rank for a priority, so that none sorts ahead of an earlier one of its sender.
 	Label format.Label
 }
 
@@ -70,7 +71,7 @@ func (p *Pool) Hand(now time.Time, wake *alarm.Alarm) (txs []Proposal) {
 			continue
 		}
 		size += e.cost()
-		txs = append(txs, Proposal{Data: e.data, Label: format.Label{Stamp: stamp, Priority: e.priority}})
+		txs = append(txs, Proposal{Data: e.data, Label: format.Label{Stamp: stamp, Priority: e.rank}})
 	}
 	p.out.Moved = p.out.Moved || len(txs) > 0
 	return txs

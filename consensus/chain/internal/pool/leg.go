@@ -88,11 +88,10 @@ func (p *Pool) walk(now time.Time, c *convoy, l *leg, sight Sight, wake *alarm.A
 	_, more := l.peek()
 	switch {
 	case !more || l.call != nil:
-	case !c.once && l.route.isSource() && !p.sees(now, sight):
 	case now.Before(l.restUntil):
 		wake.Set(l.restUntil)
 	case l.route.isSource():
-		p.sendParcels(now, c, l)
+		p.sendParcels(now, c, l, sight)
 	case l.mustInquire:
 		l.call = p.config.Mesh.Call(now, l.route.peer, mesh.SubmitRequest{})
 	default:
@@ -143,17 +142,18 @@ func (p *Pool) notTaken(now time.Time, c *convoy, l *leg, seats []seat) {
 }
 
 // sendParcels sends one at a time, which keeps their order, if that is quick enough for all that are overdue. Otherwise it sends more at once.
-func (p *Pool) sendParcels(now time.Time, c *convoy, l *leg) {
+func (p *Pool) sendParcels(now time.Time, c *convoy, l *leg, sight Sight) {
 	width := 1
 	if c.attempt > 0 {
 		serial := l.took * time.Duration(len(c.seats))
 		width = int(min(1+serial/tuning.ResendTime, tuning.ParcelsAtOnce))
 	}
 	for l.parcels < width {
-		s, found := l.next()
-		if !found {
+		s, found := l.peek()
+		if !found || (!c.once && !p.sees(now, sight, l.route.source, s.Entry)) {
 			return
 		}
+		l.next()
 		l.parcels++
 		s.handOvers++
 		p.out.Parcels = append(p.out.Parcels, &Parcel{Source: l.route.source, Data: s.data, convoy: c, leg: l, seat: s, sentAt: now})

@@ -160,7 +160,7 @@ func (m *monkey) step() {
 	var wake alarm.Alarm
 	m.now = m.now.Add(time.Duration(m.random.ExpFloat64() * m.random.ExpFloat64() * float64(2*time.Second)))
 	m.Expire(m.now, &wake)
-	m.Watch(m.now, Sight{Level: true, HeardAt: m.now}, &wake)
+	m.Watch(m.now, Sight{Level: true, HeardAt: slices.Repeat([]time.Time{m.now}, 3)}, &wake)
 	for _, parcel := range m.parcels {
 		m.Forwarded(m.now, parcel, []error{nil, nil, consensus.ErrQueueFull, consensus.ErrInvalidTransaction, chaintest.ErrCrash}[m.random.IntN(5)])
 	}
@@ -257,6 +257,18 @@ func TestFewEarlyTransactionsOfOneSenderWait(t *testing.T) {
 	require.NoError(t, add(1))
 }
 
+// Otherwise a block that has no room for all would sort the second ahead of the first, and give the first pick to neither.
+func TestASendersLaterTransactionIsLabelledNoHigherThanItsEarlier(t *testing.T) {
+	r := newRig(t, 1, format.Format2, tuning.PoolBytes)
+	for sequence, priority := range []format.Priority{10, 20} {
+		_, err := r.Add(r.now, r.admission("a", format.Sequence(sequence), priority, 2000, 20))
+		require.NoError(t, err)
+	}
+	txs := r.Hand(r.now, new(alarm.Alarm))
+	require.Len(t, txs, 2)
+	require.Equal(t, txs[0].Label, txs[1].Label)
+}
+
 func FuzzRestore(f *testing.F) {
 	for _, version := range []format.Format{format.Format1, format.Format2} {
 		m := &monkey{rig: newRig(f, 1, version, 2<<10), open: make(map[*Entry]bool)}
@@ -276,7 +288,7 @@ func FuzzRestore(f *testing.F) {
 		r := newRig(t, 1, version, 2<<10)
 		_, err := r.Restore(r.now, [][]byte{head, entries}, &applier.State{Signed: r.rules.Start()}, nil)
 		if err == nil {
-			r.Watch(r.now.Add(time.Hour), Sight{Level: true, HeardAt: r.now.Add(time.Hour)}, new(alarm.Alarm))
+			r.Watch(r.now.Add(time.Hour), Sight{Level: true, HeardAt: slices.Repeat([]time.Time{r.now.Add(time.Hour)}, 3)}, new(alarm.Alarm))
 			require.NoError(t, r.Check())
 		}
 	})
