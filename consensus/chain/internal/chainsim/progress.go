@@ -33,7 +33,7 @@ func (o *oracle) checkProgress() {
 	}
 	o.waiting = slices.DeleteFunc(o.waiting, func(c *claim) bool { return c.void || c.host.fault != nil || w.Ordered(c.name) })
 	for _, c := range o.waiting {
-		if c.host.process != nil && w.now-c.acceptedAt > w.config.Patience && w.now > o.due(c) {
+		if c.host.process != nil && w.now-c.acceptedAt > w.config.Patience && w.now > o.due(c) && !o.waitsInLine(c) {
 			w.fail(ErrProgress, "%.30q, which host %d accepted at %v, is in no signed block", c.name, c.host.number, c.acceptedAt)
 		}
 	}
@@ -62,6 +62,13 @@ func (o *oracle) due(c *claim) time.Duration {
 		return due + 3*(undisturbed-c.acceptedAt)
 	}
 	return due
+}
+
+// waitsInLine reports whether the host has a claim with a lower number of the same sender. That must come first, and has a time of its own.
+func (o *oracle) waitsInLine(c *claim) bool {
+	return c.Sender != "" && slices.ContainsFunc(o.waiting, func(other *claim) bool {
+		return other.host == c.host && other.Sender == c.Sender && other.Sequence < c.Sequence
+	})
 }
 
 // isEarly reports whether a claim waits for a number that its host does not have.
