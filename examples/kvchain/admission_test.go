@@ -41,5 +41,5 @@ func TestThePriorityIsTheFeeForEachUnitOfWeight(t *testing.T) {
 	bob := person("bob").key
 	require.EqualValues(t, 50, transfer(bob, 1, 50).priority())
 	require.EqualValues(t, 5, change(six(), 50).priority())
-	require.EqualValues(t, math.MaxInt64, transfer(bob, 1, math.MaxUint64).priority())
+	require.EqualValues(t, int64(math.MaxInt64), transfer(bob, 1, math.MaxUint64).priority())
 }
