@@ -338,7 +338,13 @@ func TestATrueHeaderProvesTheEndsOfAllEpochsBeforeIt(t *testing.T) {
 		))
 		f := w.host(3)
 		f.ledger.restore(w.host(1).ledger, top)
-		w.follower(3, spliced, w.source(1))
+		splicing := sourceFuncs{feed: func(ctx context.Context, q Query) (feed, error) {
+			if q.Receipts { // Its failure would take the place of the one that the test looks for.
+				return w.source(1).Feed(ctx, q)
+			}
+			return spliced.Feed(ctx, q)
+		}}
+		w.follower(3, splicing, w.source(1))
 		w.reach(top, 3)
 		require.ErrorContains(t, f.Status().LastFeedError, "fork")
 		light, err := NewVerifier(w.genesis, early)
