@@ -17,6 +17,10 @@ type Header struct {
 	Hash   crypto.Digest `json:"hash"`
 	// State is the application's hash after the block.
 	State crypto.Digest `json:"state"`
+	// Receipts is the root of the Merkle tree (RFC 6962) of the block's receipts, and Transactions
+	// is their number. With [Format1] both are zero.
+	Receipts     crypto.Digest `json:"receipts,omitzero"`
+	Transactions int           `json:"transactions,omitzero"`
 	// Next are the validators of the next block, ordered by key. If EndsEpoch is set they are
 	// new, and their epoch is Epoch+1.
 	Next      []Validator `json:"next"`
@@ -26,13 +30,15 @@ type Header struct {
 // outerHeader returns h, after which the validators are those of next.
 func outerHeader(h *format.Header, next *format.Epoch) Header {
 	return Header{
-		Height:    Height(h.Height),
-		Epoch:     h.Epoch,
-		Time:      outerTime(h.Time),
-		Hash:      h.Hash(),
-		State:     h.State,
-		Next:      outerValidators(next.Validators),
-		EndsEpoch: h.Next != nil,
+		Height:       Height(h.Height),
+		Epoch:        h.Epoch,
+		Time:         outerTime(h.Time),
+		Hash:         h.Hash(),
+		State:        h.State,
+		Receipts:     h.Receipts.Root,
+		Transactions: int(h.Receipts.Count),
+		Next:         outerValidators(next.Validators),
+		EndsEpoch:    h.Next != nil,
 	}
 }
 
