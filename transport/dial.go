@@ -60,7 +60,7 @@ func (l *link) dial() (_ *connection, costly bool, _ error) {
 	// the first keep-alive keeps messages from being written to a server that refuses.
 	first := frameReader{src: conn, limit: 0}
 	if _, err := first.readSize(); err != nil {
-		return nil, costly, fmt.Errorf("handshake for epoch %d with %s: %w", e.epoch, l.peer.Addr, s.shut(err))
+		return nil, costly, fmt.Errorf("handshake for %v with %s: %w", e.channel, l.peer.Addr, s.shut(err))
 	}
 	return newConnection(l, s, conn, true), true, nil
 }

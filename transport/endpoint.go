@@ -6,12 +6,13 @@ import (
 	"sync"
 
 	"github.com/odontoceti-bft/odontoceti/crypto"
+	"github.com/odontoceti-bft/odontoceti/internal/channel"
 )
 
 // An Endpoint is the transport of one epoch on a [TCP].
 type Endpoint struct {
 	tcp          *TCP
-	epoch        uint64
+	channel      channel.Number
 	protocols    protocols
 	sizes        sizes
 	inbox        *inbox
@@ -50,7 +51,7 @@ func newEndpoint(t *TCP, epoch uint64, peers []Peer) (*Endpoint, error) {
 	sizes := sizesFor(len(peers))
 	e := &Endpoint{
 		tcp:          t,
-		epoch:        epoch,
+		channel:      channel.Number(epoch),
 		protocols:    protocolsOf(epoch),
 		sizes:        sizes,
 		inbox:        newInbox(sizes.receiveQueue),
@@ -68,7 +69,7 @@ func newEndpoint(t *TCP, epoch uint64, peers []Peer) (*Endpoint, error) {
 		if e.byKey[peer.Key] != nil {
 			return nil, fmt.Errorf("transport: peers[%d]: Key %v is listed twice", i, peer.Key)
 		}
-		l := newLink(e, peer, t.config.Logger.With("epoch", epoch, "peer", peer.Key.String()))
+		l := newLink(e, peer, t.config.Logger.With(e.channel.Attr(), "peer", peer.Key.String()))
 		e.links = append(e.links, l)
 		e.byKey[peer.Key] = l
 	}

@@ -180,9 +180,9 @@ func TestNodeBehindAFirewallReconnectsPromptly(t *testing.T) {
 		},
 		"the peer opens the next epoch late": func(w *world, a, b *Endpoint) (_, _ *Endpoint) {
 			require.NoError(w, b.Close())
-			b = w.epoch(b.tcp, b.epoch+1, "a")
+			b = w.epoch(b.tcp, uint64(b.channel)+1, "a")
 			w.sleep(absence)
-			return w.epoch(a.tcp, b.epoch, "b"), b
+			return w.epoch(a.tcp, uint64(b.channel), "b"), b
 		},
 	} {
 		t.Run(name, func(t *testing.T) {

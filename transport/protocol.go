@@ -1,8 +1,11 @@
 package transport
 
 import (
+	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/odontoceti-bft/odontoceti/internal/channel"
 )
 
 // These start the ALPN names of the two versions of the wire protocol. In version 1 only the dialer
@@ -24,6 +27,13 @@ func protocolsOf(epoch uint64) protocols {
 // names lists the better one first.
 func (p protocols) names() []string { return []string{p.twoWay, p.oneWay} }
 
-func isProtocol(name string) bool {
-	return strings.HasPrefix(name, oneWayPrefix) || strings.HasPrefix(name, twoWayPrefix)
+// channelOf returns the first channel that a caller's ALPN names ask for.
+func channelOf(names []string) (_ channel.Number, named bool) {
+	for _, name := range names {
+		number, err := strconv.ParseUint(name[strings.LastIndexByte(name, '/')+1:], 10, 64)
+		if err == nil && slices.Contains(protocolsOf(number).names(), name) {
+			return channel.Number(number), true
+		}
+	}
+	return 0, false
 }

@@ -52,7 +52,7 @@ func TestPeersThatNeverReadShareABoundedOutbox(t *testing.T) {
 		for i := range byte(share) {
 			require.True(w, a.Send(keyOf("b"), randomBytes(i, part)))
 		}
-		b := w.epoch(w.node("b"), a.epoch, "a")
+		b := w.epoch(w.node("b"), uint64(a.channel), "a")
 		for i := range byte(share) {
 			w.expect(b, "a", randomBytes(i, part))
 		}

@@ -79,6 +79,8 @@ func NewTCP(config Config) (*TCP, error) {
 // An entry with the node's own key is ignored, so all nodes may pass the same
 // list. Open fails if the epoch is open already; once closed, an epoch can be
 // opened again.
+//
+// The number 2⁶⁴−1 is for traffic that outlasts epochs. Logs and errors call it the side channel.
 func (t *TCP) Open(epoch uint64, peers []Peer) (*Endpoint, error) {
 	e, err := newEndpoint(t, epoch, peers)
 	if err != nil {
@@ -90,7 +92,7 @@ func (t *TCP) Open(epoch uint64, peers []Peer) (*Endpoint, error) {
 		return nil, errClosed
 	}
 	if t.endpoints[e.protocols.twoWay] != nil {
-		return nil, fmt.Errorf("transport: epoch %d is already open", epoch)
+		return nil, fmt.Errorf("transport: %v is already open", e.channel)
 	}
 	for _, name := range e.protocols.names() {
 		t.endpoints[name] = e
@@ -166,7 +168,7 @@ func (t *TCP) accept() {
 }
 
 // errEarly is usual at every start and change of epoch.
-var errEarly = errors.New("its epoch is not open here")
+var errEarly = errors.New("not open here")
 
 func (t *TCP) serve(s *socket, g *guest) {
 	conn, link, err := t.authenticate(s, g)
@@ -191,14 +193,16 @@ func (t *TCP) serve(s *socket, g *guest) {
 // has proved its right to.
 func (t *TCP) authenticate(s *socket, g *guest) (*tls.Conn, *link, error) {
 	var claimed *link
-	var early bool
+	var early error
 	conn := tls.Server(s, &tls.Config{
 		SessionTicketsDisabled: true,
 		GetConfigForClient: func(hello *tls.ClientHelloInfo) (*tls.Config, error) {
 			t.lobby.greet(g)
 			e, protocol := t.endpointFor(hello.SupportedProtos)
-			early = e == nil && slices.ContainsFunc(hello.SupportedProtos, isProtocol)
 			if e == nil {
+				if asked, named := channelOf(hello.SupportedProtos); named {
+					early = fmt.Errorf("it calls for %v, which is %w", asked, errEarly)
+				}
 				// An error would reach the caller as "internal error". A name that
 				// it did not ask for makes TLS say "no application protocol".
 				refuse := func(crypto.PublicKey) error { return errors.New("the caller names no epoch") }
@@ -207,7 +211,7 @@ func (t *TCP) authenticate(s *socket, g *guest) (*tls.Conn, *link, error) {
 			findLink := func(key crypto.PublicKey) error {
 				claimed = e.byKey[key]
 				if claimed == nil {
-					return fmt.Errorf("key %v is not a peer in epoch %d", key, e.epoch)
+					return fmt.Errorf("key %v is not a peer in %v", key, e.channel)
 				}
 				return nil
 			}
@@ -215,8 +219,8 @@ func (t *TCP) authenticate(s *socket, g *guest) (*tls.Conn, *link, error) {
 		},
 	})
 	if err := conn.Handshake(); err != nil {
-		if early {
-			err = fmt.Errorf("%w: %w", errEarly, err)
+		if early != nil {
+			err = early // That of TLS only lists the caller's protocols.
 		}
 		return nil, nil, err
 	}

@@ -14,6 +14,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 	"github.com/odontoceti-bft/odontoceti/crypto"
+	"github.com/odontoceti-bft/odontoceti/internal/channel"
 	"github.com/odontoceti-bft/odontoceti/transport"
 	"github.com/odontoceti-bft/odontoceti/wal"
 )
@@ -59,7 +60,7 @@ type Config struct {
 
 // A Network opens transports to sets of peers, which may include the node itself. Each reaches only the
 // peers' transports of the same channel. A node closes one that is an [io.Closer], and may then open
-// its channel again. It uses the numbers of up to two epochs at once, and 2⁶⁴−1.
+// its channel again. It uses the numbers of up to two epochs at once, and 2⁶⁴−1, which logs call the side channel.
 type Network func(channel uint64, peers []transport.Peer) (consensus.Transport, error)
 
 // TCP returns the Network of tcp, which the caller closes after [Node.Run] has returned.
@@ -128,14 +129,14 @@ func (c *Config) resolve() (key crypto.PublicKey, err error) {
 	return key, nil
 }
 
-func (n Network) open(channel uint64, validators []format.Validator) (consensus.Transport, error) {
+func (n Network) open(number uint64, validators []format.Validator) (consensus.Transport, error) {
 	peers := make([]transport.Peer, len(validators))
 	for i, v := range validators {
 		peers[i] = transport.Peer{Key: v.Key, Addr: v.Addr}
 	}
-	t, err := n(channel, peers)
+	t, err := n(number, peers)
 	if err != nil {
-		return nil, fmt.Errorf("opening channel %d of the network: %w", channel, err)
+		return nil, fmt.Errorf("opening the network for %v: %w", channel.Number(number), err)
 	}
 	return t, nil
 }
