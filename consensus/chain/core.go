@@ -14,6 +14,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/store"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/corestats"
 	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
 )
 
@@ -23,6 +24,7 @@ type runningCore struct {
 	core   *consensus.Core
 	// started is the status from which it started.
 	started consensus.Status
+	watch   *corestats.Watch
 
 	// The machine asks for one of each at a time, so sending on these never blocks.
 	reads       chan *machine.CommitRequest
@@ -52,6 +54,7 @@ func (r *runningCore) dispatch(actions machine.CoreActions) {
 func (r *runningCore) halt() {
 	r.cancel()
 	r.goroutines.Wait()
+	r.watch.End()
 }
 
 // releaseCore closes the channel and the log of a Core that does not run.
@@ -107,6 +110,7 @@ func (n *Node) runCore(config consensus.Config) (*runningCore, error) {
 		config:      config,
 		core:        core,
 		started:     core.Status(),
+		watch:       n.meter.Cores.Watch(core, config.Transport),
 		reads:       make(chan *machine.CommitRequest, 1),
 		handfuls:    make(chan *machine.Handful, 1),
 		inspections: lifecycle.NewSignal(),
@@ -129,6 +133,7 @@ func (n *Node) runCore(config consensus.Config) (*runningCore, error) {
 func (n *Node) setCore(r *runningCore) {
 	if r != nil {
 		n.core.Store(r.core)
+		n.meter.Cores.Show(r.watch)
 	}
 	n.mu.Lock()
 	defer n.mu.Unlock()
@@ -150,6 +155,7 @@ func (n *Node) stopCore() error {
 	// The status of a validator that stays shows the old Core until the next has started.
 	if v := n.view.Load(); v.Snapshot || !v.Signed.Epoch.Has(n.key) {
 		n.core.Store(nil)
+		n.meter.Cores.Show(nil)
 	}
 	return releaseCore(r.config)
 }

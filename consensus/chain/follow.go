@@ -26,6 +26,9 @@ func (n *Node) readSources(actions follow.Actions) {
 			n.feeds[read.Feed] = sourceFeed{sizes: sizes, cancel: cancel}
 			n.goroutines.Go(func() {
 				err := n.readSource(ctx, read, sizes)
+				if err != nil && ctx.Err() == nil {
+					n.meter.FeedFailed(read.Source)
+				}
 				n.step(func(time.Time) { n.machine.SourceEnded(read.Feed, err) })
 			})
 		}
@@ -41,6 +44,7 @@ func (n *Node) readSources(actions follow.Actions) {
 
 // readSource returns nil if the feed ends between two reads.
 func (n *Node) readSource(ctx context.Context, first follow.Read, sizes <-chan int) error {
+	n.meter.FeedAsked(first.Source)
 	feed, err := n.config.Sources[first.Source].Feed(ctx, outerQuery(first.Query))
 	if err != nil {
 		return err
@@ -62,6 +66,7 @@ func (n *Node) readSource(ctx context.Context, first follow.Read, sizes <-chan i
 		if err != nil {
 			return err
 		}
+		n.meter.FeedRead(first.Source, size)
 		n.step(func(time.Time) { n.machine.SourceRead(first.Feed, data) })
 	}
 }

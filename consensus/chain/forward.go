@@ -59,7 +59,7 @@ func (n *Node) awaitTurn(ctx context.Context, e *pool.Entry, source int, began t
 func (n *Node) send(parcel *pool.Parcel) {
 	ctx, cancel := context.WithTimeout(n.life.Context(), tuning.AnswerTimeout)
 	defer cancel()
-	answer := n.config.Sources[parcel.Source].Submit(ctx, []byte(parcel.Data))
+	answer := n.forwarder.sources[parcel.Source].Submit(ctx, []byte(parcel.Data))
 	n.step(func(now time.Time) { n.machine.Pool().Forwarded(now, parcel, answer) })
 }
 

@@ -15,6 +15,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/follow"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/machine"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/meter"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/pool"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/store"
 	"github.com/odontoceti-bft/odontoceti/crypto"
@@ -28,6 +29,7 @@ type Node struct {
 	config Config
 	rules  *format.Rules
 	key    crypto.PublicKey // zero without a signer
+	meter  *meter.Meter
 
 	// life ends when the node stops, with an error that is an ErrStopped.
 	life *lifecycle.Life
@@ -87,6 +89,7 @@ func New(config Config) (*Node, error) {
 		config:     config,
 		rules:      rules,
 		key:        key,
+		meter:      meter.New(len(config.Sources)),
 		life:       lifecycle.New(new(stopped), func(cause error) error { return &stopped{cause} }),
 		tasks:      make(chan machine.Task, 1),
 		statements: make(chan crypto.Digest, 1),
@@ -107,7 +110,7 @@ func New(config Config) (*Node, error) {
 		Admits:       admits,
 		Random:       newRandom(),
 	})
-	n.forwarder = forwarder{sources: config.Sources, lock: &n.mu, inner: n.machine.Pool().Forwarder()}
+	n.forwarder = forwarder{sources: countedSources(config.Sources, n.meter), lock: &n.mu, inner: n.machine.Pool().Forwarder()}
 	n.view.Store(&view{stale: make(chan struct{})})
 	n.following.Store(new(follow.Report))
 	return n, nil

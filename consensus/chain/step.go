@@ -42,6 +42,7 @@ func (n *Node) show(out *machine.Output) {
 	if report := n.machine.Following(); report != *n.following.Load() {
 		n.following.Store(new(report))
 	}
+	n.meter.Pooled(&out.Pool)
 	if out.State != nil {
 		old := n.view.Swap(&view{State: *out.State, stale: make(chan struct{})})
 		close(old.stale)

@@ -17,7 +17,7 @@ func (n *Node) newApplier() *applier.Applier {
 	config := applier.Config{
 		Rules:       n.rules,
 		Store:       n.store,
-		Application: application{app},
+		Application: timedApplication{application{app}, n.meter},
 		Life:        n.life.Context(),
 		Trusted:     n.config.Trusted.trusted(),
 	}

@@ -62,7 +62,7 @@ func mayImport() map[string]string {
 		"internal/engine":  engine + " internal/engine",
 		"internal/journal": engine + " internal/engine",
 		"consensus":        engine + " internal/engine internal/journal internal/knownkey internal/lifecycle internal/logrelay",
-		"transport":        "crypto internal/knownkey internal/lifecycle internal/limits internal/logrelay golang.org/x/sync golang.org/x/sys",
+		"transport":        "crypto internal/channel internal/knownkey internal/lifecycle internal/limits internal/logrelay golang.org/x/sync golang.org/x/sys",
 		"wal":              "internal/limits internal/vfs",
 		"internal/vfs":     "internal/dirsync golang.org/x/sys github.com/gofrs/flock",
 		"internal/dirsync": "golang.org/x/sys",
@@ -84,6 +84,7 @@ func mayImport() map[string]string {
 		"internal/codec":          "crypto",
 		"internal/logrelay":       "internal/lifecycle",
 		"internal/knownkey":       "crypto",
+		"internal/corestats":      "crypto transport" + core,
 		"internal/health":         "consensus",
 		"internal/load":           "internal/lifecycle golang.org/x/sync",
 		"internal/cputime":        "golang.org/x/sys",
@@ -91,7 +92,7 @@ func mayImport() map[string]string {
 		"internal/rtt":            "dag internal/textfile",
 		"internal/sim":            engine + " internal/engine internal/journal internal/dagtest internal/latency",
 
-		"consensus/chain":                    "crypto dag consensus transport wal internal/lifecycle",
+		"consensus/chain":                    "crypto dag consensus transport wal internal/channel internal/corestats internal/lifecycle",
 		"consensus/chain/internal/format":    "crypto dag internal/codec" + core,
 		"consensus/chain/internal/store":     room + " internal/codec",
 		"consensus/chain/internal/applier":   room + rooms("store"),
@@ -99,6 +100,7 @@ func mayImport() map[string]string {
 		"consensus/chain/internal/follow":    room + rooms("mesh"),
 		"consensus/chain/internal/pool":      room + rooms("applier", "mesh") + " internal/codec",
 		"consensus/chain/internal/machine":   room + rooms("store", "applier", "mesh", "follow", "pool") + " internal/wire",
+		"consensus/chain/internal/meter":     room + rooms("pool") + " internal/corestats",
 		"consensus/chain/internal/chaintest": room + " wal",
 		"consensus/chain/internal/chainsim":  "crypto dag consensus internal/engine internal/journal internal/wire",
 

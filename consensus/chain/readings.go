@@ -1,0 +1,63 @@
+package chain
+
+import (
+	"context"
+	"errors"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/meter"
+)
+
+// Readings is how package chainmetrics reads a node. Its result is internal, and may change in any release.
+// Other callers use [Node.Status].
+func (n *Node) Readings() meter.Readings {
+	n.mu.Lock()
+	usage := n.machine.Pool().Usage()
+	heardAt := n.machine.SourcesHeardAt()
+	n.mu.Unlock()
+
+	r := n.meter.Read(heardAt)
+	r.Pool = usage
+	if epoch := n.view.Load().Signed.Epoch; epoch != nil {
+		r.Running = !n.life.Ended()
+		r.Epoch = epoch.Number
+		r.Validator = epoch.Has(n.key)
+	}
+	return r
+}
+
+// A timedApplication tells a meter of each block.
+type timedApplication struct {
+	application
+	meter *meter.Meter
+}
+
+func (a timedApplication) Apply(ctx context.Context, block *format.Block) (format.Result, error) {
+	a.meter.ApplyBegins()
+	defer a.meter.ApplyEnded(block)
+	return a.application.Apply(ctx, block)
+}
+
+// A countedSource tells a meter of its answers to transactions.
+type countedSource struct {
+	Source
+	index int
+	meter *meter.Meter
+}
+
+func countedSources(sources []Source, m *meter.Meter) []Source {
+	counted := make([]Source, len(sources))
+	for i, source := range sources {
+		counted[i] = countedSource{Source: source, index: i, meter: m}
+	}
+	return counted
+}
+
+func (s countedSource) Submit(ctx context.Context, tx []byte) error {
+	answer := s.Source.Submit(ctx, tx)
+	// That a client has gone away says nothing about the source.
+	if answer == nil || !errors.Is(ctx.Err(), context.Canceled) {
+		s.meter.Submitted(s.index, answer)
+	}
+	return answer
+}
