@@ -91,6 +91,7 @@ func TestAValidatorAndAFollowerOverSockets(t *testing.T) {
 		{"GET", follower + "/query?data=k", "", 200, `"text":"\u003cb\u003eé"`},
 		{"GET", follower + "/status", "", 200, `"validator":false,"first_height":1,"height":1,"app_hash":"0200000000000000"`},
 		{"GET", follower + "/status", "", 200, `"known_height":1`},
+		{"GET", follower + "/metrics", "", 200, "\nodontoceti_chain_signed_height 1\n"},
 		{"POST", validator + "/tx", "raw=\xff", 200, `"height":2`},
 		{"GET", validator + "/query?hex=726177", "", 200, `"value":{"base64":"/w=="}`},
 		{"POST", validator + "/tx", "garbage", 422, `"check":{"code":2`},

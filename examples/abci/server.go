@@ -11,9 +11,12 @@ import (
 	"strings"
 	"time"
 
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
 	"golang.org/x/net/netutil"
 
 	"github.com/odontoceti-bft/odontoceti/consensus/chain"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/chainmetrics"
 	"github.com/odontoceti-bft/odontoceti/examples/abci/abcinode"
 )
 
@@ -23,6 +26,7 @@ const (
 
 	maxConnections = 2048
 	maxRequests    = 256
+	maxScrapes     = 4
 	requestTimeout = 30 * time.Second
 )
 
@@ -81,6 +85,9 @@ func newHandler(node *abcinode.Node) http.Handler {
 	mux.Handle("POST /tx", limited(r.submit))
 	mux.Handle("GET /query", limited(r.query))
 	mux.HandleFunc("GET /status", r.status)
+	registry := prometheus.NewRegistry()
+	registry.MustRegister(node.Collector(chainmetrics.Options{}))
+	mux.Handle("GET /metrics", promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: maxScrapes}))
 	mux.Handle(chainPath+"/", http.StripPrefix(chainPath, chain.Handler(node.Source())))
 	return http.NewCrossOriginProtection().Handler(mux)
 }

@@ -44,6 +44,7 @@ func files(t *testing.T, suffix string) map[string]string {
 func mayImport() map[string]string {
 	const (
 		cryptobyte  = " golang.org/x/crypto/cryptobyte"
+		prometheus  = " github.com/prometheus/client_golang/prometheus"
 		engine      = "crypto dag committer internal/alarm internal/limits internal/wire"
 		belowAuthor = engine + " internal/engine/tuning internal/engine/order"
 		public      = "crypto dag consensus transport wal golang.org/x/sync"
@@ -77,7 +78,7 @@ func mayImport() map[string]string {
 		"internal/engine/certify":        belowAuthor + " internal/engine/pace",
 
 		"consensus/consensustest": public + " internal/dagtest",
-		"consensus/metrics":       "crypto consensus transport internal/health github.com/prometheus/client_golang/prometheus",
+		"consensus/metrics":       "transport internal/corestats internal/exporter" + core + prometheus,
 		"transport/transporttest": "crypto internal/guard internal/limits",
 		"wal/storagetest":         "internal/guard internal/limits",
 		"internal/keyclass":       "github.com/oasisprotocol/curve25519-voi",
@@ -85,6 +86,7 @@ func mayImport() map[string]string {
 		"internal/logrelay":       "internal/lifecycle",
 		"internal/knownkey":       "crypto",
 		"internal/corestats":      "crypto transport" + core,
+		"internal/exporter":       "internal/corestats internal/health" + core + prometheus,
 		"internal/health":         "consensus",
 		"internal/load":           "internal/lifecycle golang.org/x/sync",
 		"internal/cputime":        "golang.org/x/sys",
@@ -93,6 +95,7 @@ func mayImport() map[string]string {
 		"internal/sim":            engine + " internal/engine internal/journal internal/dagtest internal/latency",
 
 		"consensus/chain":                    "crypto dag consensus transport wal internal/channel internal/corestats internal/lifecycle",
+		"consensus/chain/chainmetrics":       "consensus/chain. internal/corestats internal/exporter" + rooms("meter") + prometheus,
 		"consensus/chain/internal/format":    "crypto dag internal/codec" + core,
 		"consensus/chain/internal/store":     room + " internal/codec",
 		"consensus/chain/internal/applier":   room + rooms("store"),
@@ -104,8 +107,8 @@ func mayImport() map[string]string {
 		"consensus/chain/internal/chaintest": room + " wal",
 		"consensus/chain/internal/chainsim":  "crypto dag consensus internal/engine internal/journal internal/wire",
 
-		"examples/abci":                   public + measuring + " examples/abci internal/textfile golang.org/x/net " + cometBFT,
-		"examples/abci/abcinode":          public + " internal/codec internal/lifecycle internal/waiters " + cometBFT,
+		"examples/abci":                   public + measuring + " examples/abci internal/textfile golang.org/x/net " + cometBFT + prometheus,
+		"examples/abci/abcinode":          public + " internal/codec internal/lifecycle internal/waiters " + cometBFT + prometheus,
 		"examples/abci/internal/localnet": public + " examples/abci/abcinode",
 
 		"examples/cluster":         public + measuring + " internal/cputime",
@@ -143,9 +146,10 @@ func TestImportsRunOneWay(t *testing.T) {
 				require.True(t, strings.HasPrefix(name, "internal/engine/"),
 					"%s: drivers reach its packages only through the engine", name)
 			}
-			if imported == module+"consensus/metrics" || strings.HasPrefix(imported, "github.com/prometheus/") {
+			collectors := []string{"consensus/metrics", "consensus/chain/chainmetrics", "internal/exporter"}
+			if slices.Contains(collectors, strings.TrimPrefix(imported, module)) || strings.HasPrefix(imported, "github.com/prometheus/") {
 				// An entry for consensus would cover consensus/metrics too.
-				require.Contains(t, []string{"consensus/metrics", "examples/orderer"},
+				require.Contains(t, append(collectors, "examples/orderer", "examples/abci", "examples/abci/abcinode"),
 					path.Dir(name), "%s would link Prometheus into its importers", name)
 			}
 			allowed := slices.ContainsFunc(strings.Fields(mayImport()[path.Dir(name)]), func(entry string) bool {
