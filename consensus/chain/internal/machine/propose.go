@@ -2,9 +2,11 @@ package machine
 
 import (
 	"log/slog"
+	"slices"
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/mesh"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/pool"
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/alarm"
@@ -40,6 +42,12 @@ func (m *Machine) Proposed(now time.Time, refusals []Refusal) {
 
 func (m *Machine) propose(now time.Time, wake *alarm.Alarm) {
 	d := m.duty
+	if m.pool.AsksForTurn() {
+		m.mesh.Broadcast(d.epoch, mesh.Summons{})
+	}
+	if m.yields(now, wake) {
+		return
+	}
 	d.keepTime(now, wake)
 	if d.busy {
 		return
@@ -58,6 +66,16 @@ func (m *Machine) propose(now time.Time, wake *alarm.Alarm) {
 	m.out.Core.Propose = &Handful{Envelopes: d.envelopes, Transactions: txs}
 	d.envelopes = nil
 	d.busy = true
+}
+
+// yields reports whether the validator proposes nothing for now, so that a peer that has missed epochs gets into this one.
+func (m *Machine) yields(now time.Time, wake *alarm.Alarm) bool {
+	favorite, until := m.pool.YieldsTo()
+	if !now.Before(until) || slices.Contains(m.duty.summonses.served, favorite) {
+		return false
+	}
+	wake.Set(until)
+	return true
 }
 
 // accuse proposes the evidence that no block has had.

@@ -1,6 +1,7 @@
 package machine
 
 import (
+	"slices"
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
@@ -23,6 +24,8 @@ type summonses struct {
 	deadlines map[dag.Author]time.Time
 	// latest is the latest of those, or zero.
 	latest time.Time
+	// served has, ascending, the validators of which a commit has had a transaction.
+	served []dag.Author
 }
 
 // summon calls for witnesses, when a Core that had no transaction gets one. So a busy validator sends no summons.
@@ -35,6 +38,7 @@ func (m *Machine) summon() {
 }
 
 func (m *Machine) takeSummons(now time.Time, from crypto.PublicKey) {
+	m.pool.Summoned(from)
 	if !m.duty.running() {
 		return
 	}
@@ -54,8 +58,12 @@ func (s *summonses) open(now time.Time) bool { return now.Before(s.latest) }
 func (s *summonses) settle(commit format.Commit) {
 	before := len(s.deadlines)
 	for _, proposal := range commit.Proposals {
-		if _, owes := s.deadlines[proposal.Author]; owes && proposal.Has(format.EnvelopeTransaction) {
-			delete(s.deadlines, proposal.Author)
+		if !proposal.Has(format.EnvelopeTransaction) {
+			continue
+		}
+		delete(s.deadlines, proposal.Author)
+		if at, known := slices.BinarySearch(s.served, proposal.Author); !known {
+			s.served = slices.Insert(s.served, at, proposal.Author)
 		}
 	}
 	if len(s.deadlines) == before {

@@ -26,6 +26,7 @@ func (p *Pool) Delivered(now time.Time, block *applier.Applied) {
 	p.settle(now)
 
 	usages := p.usages(block)
+	p.noteServed(block.Block, usages)
 	if isNew && p.mayHaveOverflowed(usages) {
 		p.Abandon(now)
 	}

@@ -17,7 +17,7 @@
 //	Question                                         File
 //	Is there room, and whose place does it take?     add.go, adopt.go
 //	Which is the best, and which the worst?          tray.go, line.go, ranking.go
-//	How much goes to the Core, and when?             hand.go, recall.go
+//	How much goes to the Core, and when?             hand.go, recall.go, yield.go
 //	What does a block change?                        deliver.go, recheck.go, skip.go
 //	Which source gets a client's transaction?        offer.go, forwarder.go
 //	When is it overdue, and where does it go then?   convoy.go, routes.go, leg.go
@@ -72,12 +72,13 @@ type Pool struct {
 	stalled list.List
 	dirty   []*line
 
-	handing   handing
-	rechecks  rechecks
-	courier   courier
-	forwarder *Forwarder
-	dropped   dropped
-	out       Output
+	handing    handing
+	precedence precedence
+	rechecks   rechecks
+	courier    courier
+	forwarder  *Forwarder
+	dropped    dropped
+	out        Output
 }
 
 // Output is what has happened in a step. The zero value is nothing.
@@ -95,13 +96,14 @@ type Output struct {
 // New returns an empty Pool. Its first event must be [Pool.Restore].
 func New(config Config) *Pool {
 	return &Pool{
-		config:    config,
-		rules:     config.Rules,
-		epoch:     config.Rules.First,
-		entries:   registry{byID: make(map[crypto.Digest]twins)},
-		own:       newTray(),
-		handing:   handing{lotSize: config.Rules.BlockWeight(), lot: config.Rules.BlockWeight(), fresh: true},
-		forwarder: NewForwarder(config.Sources, config.Random),
+		config:     config,
+		rules:      config.Rules,
+		epoch:      config.Rules.First,
+		entries:    registry{byID: make(map[crypto.Digest]twins)},
+		own:        newTray(),
+		handing:    handing{lotSize: config.Rules.BlockWeight(), lot: config.Rules.BlockWeight(), fresh: true},
+		precedence: precedence{standings: make(map[crypto.PublicKey]standing)},
+		forwarder:  NewForwarder(config.Sources, config.Random),
 	}
 }
 
@@ -136,6 +138,7 @@ func (p *Pool) Enter(now time.Time, e *format.Epoch) {
 	p.validates = e.Has(p.config.Self)
 	p.Recall(now)
 	p.reviewGuests()
+	p.chooseFavorite(now)
 	if joins {
 		p.bringBack(now)
 	}

@@ -40,6 +40,16 @@ const (
 	RelayDiscount = 4
 )
 
+// Taking turns while epochs are short.
+const (
+	// An epoch that lasts ShortEpoch has had time for all validators. It is more than one takes in which they yield in vain.
+	ShortEpoch = 5 * time.Second
+	// The others yield once a validator has missed MissedEpochs. Any that is busy misses one at each change.
+	MissedEpochs = 2
+	// LongestYield lets a new Core commit a transaction from across continents, also if it first waits for a validator that is down.
+	LongestYield = 2 * time.Second
+)
+
 // Transactions that others carry.
 const (
 	// A source may take HangTime to give its verdict, and HangTimePerByte for the upload, before it
