@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
-	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/mesh"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/pool"
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/alarm"
@@ -43,7 +42,7 @@ func (m *Machine) Proposed(now time.Time, refusals []Refusal) {
 func (m *Machine) propose(now time.Time, wake *alarm.Alarm) {
 	d := m.duty
 	if m.pool.AsksForTurn() {
-		m.mesh.Broadcast(d.epoch, mesh.Summons{})
+		m.broadcastSummons()
 	}
 	if m.yields(now, wake) {
 		return

@@ -19,6 +19,8 @@ import (
 //
 // A peer gets one summons, and then one for each commit that has a transaction of its own. So a faulty one
 // cannot keep the chain busy by summonses alone, and with transactions it could do that anyway.
+//
+// A summons also tells the pool who is waiting, so that validators can take turns while epochs are short.
 type summonses struct {
 	// deadlines has the peers whose transaction has not come since their summons, and until when each is ticked for.
 	deadlines map[dag.Author]time.Time
@@ -33,7 +35,15 @@ func (m *Machine) summon() {
 	d := m.duty
 	committee := d.epoch.Committee
 	if committee.Stake(d.self) <= committee.Budget().Byzantine { // Otherwise it is witness enough.
-		m.mesh.Broadcast(d.epoch, mesh.Summons{})
+		m.broadcastSummons()
+	}
+}
+
+// broadcastSummons sends none while the node is several epochs behind, since its peers would yield to it in vain.
+func (m *Machine) broadcastSummons() {
+	e := m.duty.epoch
+	if m.ahead == nil || m.ahead.Number <= e.Number+1 {
+		m.mesh.Broadcast(e, mesh.Summons{})
 	}
 }
 

@@ -40,16 +40,18 @@ type precedence struct {
 type standing struct {
 	// served is the last block that had a transaction of it, or after which it lost its place. All nodes know that, so they agree on the line.
 	served format.Height
-	// waits is set if it has summoned since. missed counts the epochs that have ended meanwhile.
-	waits  bool
-	missed int
+	// summoned is set if it has done so in this epoch, and was not served since. missed counts the epochs that have ended so.
+	summoned bool
+	missed   int
 }
+
+func (s standing) waits() bool { return s.summoned || s.missed > 0 }
 
 // Summoned notes that a validator has a transaction to propose.
 func (p *Pool) Summoned(by crypto.PublicKey) {
 	if p.epoch.Has(by) {
 		s := p.precedence.standings[by]
-		s.waits = true
+		s.summoned = true
 		p.precedence.standings[by] = s
 	}
 }
@@ -73,7 +75,7 @@ func (p *Pool) AsksForTurn() bool {
 // that holds at most. The time is zero if it yields to nobody.
 func (p *Pool) YieldsTo() (favorite dag.Author, until time.Time) {
 	r := &p.precedence
-	if !r.yields || !r.standings[r.favorite].waits {
+	if !r.yields || !r.standings[r.favorite].waits() {
 		return 0, time.Time{}
 	}
 	favorite, _ = p.epoch.Committee.Author(r.favorite)
@@ -105,8 +107,11 @@ func (p *Pool) chooseFavorite(now time.Time) {
 	starved := false
 	for _, v := range p.epoch.Validators {
 		s := last.standings[v.Key]
-		if s.waits {
+		if s.summoned {
+			s.summoned = false
 			s.missed++
+		}
+		if s.waits() {
 			starved = starved || s.missed >= tuning.MissedEpochs
 			line = append(line, v)
 		}

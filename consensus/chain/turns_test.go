@@ -1,0 +1,138 @@
+package chain
+
+import (
+	"fmt"
+	"slices"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/odontoceti-bft/odontoceti/crypto"
+	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/rtt"
+)
+
+// A layout is where the validators are.
+type layout struct {
+	name       string
+	validators int
+	// far has the delays to the last hosts. All others are 5 ms apart. Without any, the hosts are spread over the continents.
+	far []time.Duration
+}
+
+var (
+	oneFar     = layout{"five near and one far", 6, []time.Duration{50 * time.Millisecond}}
+	continents = layout{"ten across continents", 10, nil}
+)
+
+// genesis gives each so much stake that a change of one leaves the thresholds as they are.
+func (l layout) genesis() Genesis {
+	g := genesisOf(l.validators)
+	for i := range g.Validators {
+		g.Validators[i].Stake = 1000
+	}
+	return g
+}
+
+func (l layout) place(w *world) {
+	if l.far == nil {
+		delays, err := rtt.Load(*rttFile, "")
+		require.NoError(w.t, err)
+		w.spread(delays, l.validators)
+		return
+	}
+	near := slices.Repeat([]time.Duration{5 * time.Millisecond}, l.validators-len(l.far))
+	distances := slices.Concat(near, l.far)
+	w.delays = make(map[[2]crypto.PublicKey]time.Duration)
+	for from := range l.validators {
+		for to := range l.validators {
+			w.delays[[2]crypto.PublicKey{keyOf(from), keyOf(to)}] = max(distances[from], distances[to])
+		}
+	}
+}
+
+// shiftStake returns validators that differ from those of the step before, and from those of most earlier ones.
+func shiftStake(validators []Validator, step Height) []Validator {
+	shifted := slices.Clone(validators)
+	shifted[step%Height(len(shifted))].Stake += dag.Stake(1 + step%7)
+	return shifted
+}
+
+// changeStakes has the applications change the stakes once in so many blocks.
+func (w *world) changeStakes(blocks Height) {
+	for i := range w.genesis.Validators {
+		w.host(i).ledger.corrupt = func(b *Block, r *Result) {
+			if b.Height%blocks == 0 {
+				r.Validators = shiftStake(w.genesis.Validators, b.Height/blocks)
+			}
+		}
+	}
+}
+
+// requireAllHeard gives each of some hosts a stream of transactions for 10 s. Each must be in one block, in its order and in time.
+func (w *world) requireAllHeard(hosts []int, limit time.Duration) {
+	const pause = 20 * time.Millisecond
+	submitted := make(map[string]time.Time)
+	streams := make(map[int][]string)
+	for i := range int(10 * time.Second / pause) {
+		host := hosts[i%len(hosts)]
+		tx := fmt.Sprint(i)
+		require.NoError(w.t, w.host(host).Submit(w.context(), []byte(tx)))
+		submitted[tx] = time.Now()
+		streams[host] = append(streams[host], tx)
+		time.Sleep(pause)
+	}
+	time.Sleep(limit)
+
+	var longest time.Duration
+	ordered := make(map[int][]string)
+	for _, b := range w.host(0).ledger.all() {
+		for _, tx := range b.Transactions {
+			host := slices.IndexFunc(upTo(len(b.Validators)), func(i int) bool { return keyOf(i) == b.Validators[tx.Proposer].Key })
+			ordered[host] = append(ordered[host], string(tx.Data))
+			longest = max(longest, b.Time.Sub(submitted[string(tx.Data)]))
+		}
+	}
+	w.t.Logf("the slowest took %v to the time of its block (simulated)", longest.Round(100*time.Millisecond))
+	require.Equal(w.t, streams, ordered)
+	require.LessOrEqual(w.t, longest, limit)
+}
+
+func TestAllAreHeardThoughEpochsAreShort(t *testing.T) {
+	ms := time.Millisecond
+	for _, c := range []struct {
+		layout
+		blocks Height
+		// through are the hosts that get transactions, or nil for all that are up.
+		through []int
+		down    int
+	}{
+		{layout: oneFar, blocks: 1},
+		{layout: oneFar, blocks: 1, through: []int{0, 5}},
+		{layout: oneFar, blocks: 2},
+		{layout: layout{"one very far", 6, []time.Duration{150 * ms}}, blocks: 1},
+		{layout: layout{"three far", 11, []time.Duration{25 * ms, 50 * ms, 100 * ms}}, blocks: 1},
+		{layout: continents, blocks: 1},
+		{layout: continents, blocks: 1, down: 1},
+	} {
+		up := upTo(c.validators - c.down)
+		through := c.through
+		if through == nil {
+			through = up
+		}
+		t.Run(fmt.Sprintf("%s, %d down, %d loaded, blocks=%d", c.name, c.down, len(through), c.blocks), func(t *testing.T) {
+			if testing.Short() && c.validators > 6 {
+				t.Skip("it takes a second")
+			}
+			synctest.Test(t, func(t *testing.T) {
+				w := newWorld(t, c.genesis())
+				c.place(w)
+				w.changeStakes(c.blocks)
+				w.start(up...)
+				w.requireAllHeard(through, 8*time.Second)
+			})
+		})
+	}
+}
