@@ -41,7 +41,10 @@ func (p *Pool) Add(now time.Time, a applier.Admission) (*Entry, error) {
 	case !p.validates && p.config.Sources == 0:
 		return nil, errNoSources
 	}
-	e := p.own.newEntry(a)
+	if err := p.checkFit(a.Data, a.Weight); err != nil {
+		return nil, fmt.Errorf("%w: %w", consensus.ErrInvalidTransaction, err)
+	}
+	e := p.newEntry(p.own, a)
 	if err := p.makeRoom(now, e); err != nil {
 		p.dismissLine(now, e.line)
 		return nil, err
@@ -67,8 +70,9 @@ func (p *Pool) original(t *tray, a applier.Admission) *Entry {
 }
 
 // newEntry returns one that is offered. Its line stays until the entry is inserted or removed, or until [Pool.dismissLine].
-func (t *tray) newEntry(a applier.Admission) *Entry {
-	e := &Entry{ID: a.ID, data: a.Data, traits: a.Traits, priority: a.Priority, charge: a.Weight, tray: t}
+func (p *Pool) newEntry(t *tray, a applier.Admission) *Entry {
+	e := &Entry{ID: a.ID, data: a.Data, traits: a.Traits, priority: a.Priority, tray: t}
+	e.weigh(p.rules)
 	if a.Sender != "" {
 		e.line = t.line(a.Sender, a.Next)
 		e.line.offers++

@@ -17,7 +17,9 @@ type guest struct {
 	key crypto.PublicKey
 	*tray
 	// requests are the last whose transactions were adopted, which is not done twice.
+	// once is set if any was of the first format, so that the next run must know them too.
 	requests []mesh.RequestID
+	once     bool
 	// adopted is the cost of all since the peer was last a validator, and of what was left of earlier ones then.
 	adopted int64
 }
@@ -74,21 +76,26 @@ func (p *Pool) MayAdopt(from crypto.PublicKey, txs []string) bool {
 
 // Outdated reports whether a request was so long on its way, or its sender so far behind, that a block
 // before the window may have its transactions. The application may be one block further than the pool.
+// A request of the first format does not tell its age, so one that is overtaken by the switch to the second is outdated.
 func (p *Pool) Outdated(request mesh.SubmitRequest) bool {
+	if !request.Stamped {
+		return p.dropsCopies() && p.config.Rules.Format == format.Format1
+	}
 	senderIsAhead := int32(request.Stamp-format.StampOf(p.height)) > 0
-	return request.Stamped && !senderIsAhead && p.rules.Stale(request.Stamp, p.height+1)
+	return !senderIsAhead && p.rules.Stale(request.Stamp, p.height+1)
 }
 
-// Adopt queues a peer's transaction in that peer's tray. The peer goes on watching for it, so it is not told if it loses to a rival.
+// Adopt queues a peer's transaction in that peer's tray. The peer goes on watching for it, so it is not told
+// if that loses to a rival or no longer fits.
 func (p *Pool) Adopt(now time.Time, from crypto.PublicKey, a applier.Admission) {
 	t := p.guest(from).tray
-	if a.Repeat || p.original(t, a) != nil {
+	if a.Repeat || p.original(t, a) != nil || p.checkFit(a.Data, a.Weight) != nil {
 		return
 	}
 	if l := t.lines[a.Sender]; l != nil && l.early() >= tuning.EarlyInLine && a.Sequence > l.next {
 		return
 	}
-	e := t.newEntry(a)
+	e := p.newEntry(t, a)
 	p.register(e)
 	p.insert(now, e, queued)
 }
@@ -97,6 +104,7 @@ func (p *Pool) Adopt(now time.Time, from crypto.PublicKey, a applier.Admission) 
 func (p *Pool) Adopted(from crypto.PublicKey, id mesh.RequestID, txs []string) {
 	g := p.guest(from)
 	g.requests = append(g.requests, id)
+	g.once = g.once || !p.dropsCopies()
 	if len(g.requests) > tuning.RememberedHandOvers {
 		g.requests = g.requests[1:]
 	}

@@ -89,6 +89,12 @@ func (p *Pool) checkEntry(e *Entry, seated bool) error {
 	if e.state == offered {
 		return nil
 	}
+	if err := p.checkFit(e.data, e.traits.Weight); err != nil {
+		return err
+	}
+	if e.weight != p.rules.Weigh(e.traits.Weight) || (e.once && p.dropsCopies()) {
+		return errors.New("it follows earlier rules")
+	}
 	var before *Entry
 	last := true
 	if l := e.line; l != nil {

@@ -62,7 +62,7 @@ func (p *Pool) endDelivered(now time.Time, block *applier.Applied) (came usage) 
 				p.courier.handedOverAt = now
 			}
 			came.cost += e.cost()
-			came.weight += e.traits.Weight
+			came.weight += e.weight
 			e.Height = block.Height
 			p.remove(e)
 			if !settlesAll {

@@ -34,8 +34,9 @@ type Entry struct {
 	// places are its indexes in the tray's rankings, counted from 1. They are 0 where it is not ranked.
 	places [rankings]int32
 
+	// weight is what a block is charged for it, whereas traits have the application's own figure.
 	// charge is what it takes of a lot. That is its weight, unless it waits for a first pick.
-	charge format.Weight
+	weight, charge format.Weight
 	// stamp is the one with which it was last handed. doubted is set if a Core that has stopped may have put it in a block.
 	stamp   format.Stamp
 	doubted bool
@@ -65,6 +66,11 @@ func (e *Entry) Ended() bool { return e.state == ended }
 func (e *Entry) Offered() bool { return e.state == offered }
 
 func (e *Entry) cost() int { return format.Cost(len(e.data)) }
+
+func (e *Entry) weigh(rules *format.Rules) {
+	e.weight = rules.Weigh(e.traits.Weight)
+	e.charge = e.weight
+}
 
 // setState keeps the accounts of the entry's tray. Unless the entry ends, it must then be placed again.
 func (p *Pool) setState(e *Entry, s state) {

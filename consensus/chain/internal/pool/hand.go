@@ -132,7 +132,7 @@ func (p *Pool) load(e *Entry) uint64 {
 	if p.rules.Format == format.Format1 {
 		return load
 	}
-	return max(load, uint64(whole*float64(e.traits.Weight)/float64(p.rules.BlockWeight())))
+	return max(load, uint64(whole*float64(e.weight)/float64(p.rules.BlockWeight())))
 }
 
 // takeFromLot reports whether there is room for an entry's weight. One that outweighs a share takes whatever is left of a lot.
@@ -166,6 +166,13 @@ func (p *Pool) takeFromLot(now time.Time, e *Entry, wake *alarm.Alarm) bool {
 	h.lot -= min(h.lot, e.charge)
 	h.last = e.priority
 	return true
+}
+
+// resetLots forgets what earlier blocks have told of the room in the next.
+func (h *handing) resetLots(size format.Weight) {
+	h.lotSize = size
+	h.ahead = 0
+	h.refill()
 }
 
 func (h *handing) refill() {

@@ -62,6 +62,11 @@ func (p *Pool) Taken(now time.Time, e *Entry, source int) {
 		return
 	}
 	e.Escaped = true
+	if misfit := p.checkFit(e.data, e.traits.Weight); misfit != nil {
+		p.drop(e, misfit)
+		p.settle(now)
+		return
+	}
 	if p.validates && p.dropsCopies() {
 		p.insert(now, e, queued)
 		return

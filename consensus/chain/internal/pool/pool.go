@@ -21,6 +21,7 @@
 //	What does a block change?                        deliver.go, recheck.go, skip.go
 //	Which source gets a client's transaction?        offer.go, forwarder.go
 //	When is it overdue, and where does it go then?   convoy.go, routes.go, leg.go
+//	What does a change of settings do?               rules.go
 //	What survives a restart?                         save.go
 //
 // The package is deterministic, and does no I/O.
@@ -40,6 +41,7 @@ import (
 
 // Config is what a Pool is made from.
 type Config struct {
+	// Rules are those of the genesis.
 	Rules *format.Rules
 	// Self is the node's key, or zero.
 	Self crypto.PublicKey
@@ -56,10 +58,10 @@ type Config struct {
 // A Pool has the transactions that a node has accepted, and that no block has.
 type Pool struct {
 	config Config
-	rules  *format.Rules
 
-	// epoch is the node's, and validates is set if the node is a validator of that.
+	// epoch is the node's, and rules are that one's. validates is set if the node is a validator of it.
 	epoch     *format.Epoch
+	rules     *format.Rules
 	validates bool
 	// height is that of the last block that the pool has been told of.
 	height format.Height
@@ -101,7 +103,6 @@ func New(config Config) *Pool {
 		epoch:      config.Rules.First,
 		entries:    registry{byID: make(map[crypto.Digest]twins)},
 		own:        newTray(),
-		handing:    handing{lotSize: config.Rules.BlockWeight(), lot: config.Rules.BlockWeight(), fresh: true},
 		precedence: precedence{standings: make(map[crypto.PublicKey]standing)},
 		forwarder:  NewForwarder(config.Sources, config.Random),
 	}
@@ -134,14 +135,23 @@ func (p *Pool) Enter(now time.Time, e *format.Epoch) {
 		return
 	}
 	joins := !p.validates && e.Has(p.config.Self)
-	p.epoch = e
-	p.validates = e.Has(p.config.Self)
+	rulesChange := e.Rules != p.rules
+	p.setEpoch(e)
 	p.Recall(now)
+	if rulesChange {
+		p.followRules(now)
+	}
 	p.reviewGuests()
 	p.chooseFavorite(now)
 	if joins {
 		p.bringBack(now)
 	}
+}
+
+func (p *Pool) setEpoch(e *format.Epoch) {
+	p.epoch = e
+	p.rules = e.Rules
+	p.validates = e.Has(p.config.Self)
 }
 
 // Waiting returns the oldest entry that has an id, or nil.

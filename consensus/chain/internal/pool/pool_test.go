@@ -58,7 +58,7 @@ func (r *rig) admission(sender string, sequence format.Sequence, priority format
 	return applier.Admission{
 		Data:    data,
 		ID:      format.ID([]byte(data)),
-		Traits:  format.Traits{Weight: r.rules.Weigh(weight), Sender: sender, Sequence: sequence},
+		Traits:  format.Traits{Weight: weight, Sender: sender, Sequence: sequence},
 		Verdict: applier.Verdict{Priority: priority, Next: r.next[sender]},
 	}
 }
@@ -191,6 +191,16 @@ func (m *monkey) changeEpoch() {
 	m.Enter(m.now, e)
 }
 
+func (m *monkey) changeSettings() {
+	g := chaintest.Genesis(6)
+	g.Params.MaxTransactionBytes = []int{100, 1000}[m.random.IntN(2)]
+	if m.dropsCopies() || m.random.IntN(4) == 0 {
+		g.Format = format.Format2
+		g.MaxBlockWeight = []format.Weight{0, 1000, 6000}[m.random.IntN(3)]
+	}
+	m.Enter(m.now, m.epochUnder(g, m.random.IntN(2)*6, 1, 2, 3, 4, 5))
+}
+
 // restart requires that the next run has the same transactions, in the same order.
 func (m *monkey) restart() {
 	list := func() (all []string) {
@@ -221,7 +231,7 @@ func TestThePoolKeepsItsInvariantsWhateverHappens(t *testing.T) {
 		}
 		recall := func() { m.Recall(m.now) }
 		often := []func(){m.add, m.add, m.add, m.add, m.answerOffer, m.answerOffer, m.answerOffer, m.step}
-		seldom := []func(){m.deliver, m.deliver, m.deliver, m.deliver, adopt, adopt, recall, m.changeEpoch, m.restart}
+		seldom := []func(){m.deliver, m.deliver, m.deliver, m.deliver, adopt, adopt, recall, m.changeEpoch, m.changeSettings, m.restart}
 		for step := range 1500 {
 			acts := often
 			if m.random.IntN(8) == 0 {

@@ -64,7 +64,7 @@ func (p *Pool) Save(now time.Time, doubt dag.Round) [][]byte {
 		writeEntry(&runs[len(runs)-1], origins[e.tray], e)
 	}
 	// A leaver that has missed the answer repeats its request, and may do so to the next run.
-	leavers := slices.DeleteFunc(slices.Clone(p.guests), func(g *guest) bool { return p.dropsCopies() || len(g.requests) == 0 })
+	leavers := slices.DeleteFunc(slices.Clone(p.guests), func(g *guest) bool { return !g.once })
 	if len(runs) == 0 && len(leavers) == 0 {
 		return nil
 	}
@@ -90,6 +90,7 @@ func (p *Pool) restoreRequests(r *codec.Reader) {
 	const guestBytes, idBytes = 32 + 4, 8
 	for range r.Count(guestBytes) {
 		g := p.guest(crypto.PublicKey(r.Digest()))
+		g.once = true
 		g.requests = codec.ReadList(r, idBytes, func() mesh.RequestID { return mesh.RequestID(r.U64()) })
 	}
 }
@@ -114,8 +115,8 @@ func writeEntry(w *codec.Writer, origin crypto.PublicKey, e *Entry) {
 // last is nil, or the application's last block, of which that run may not have heard.
 // What that run's Core had is in doubt, unless copies do no harm.
 func (p *Pool) Restore(now time.Time, records [][]byte, s *applier.State, last *applier.Applied) (doubt dag.Round, err error) {
-	p.epoch = s.Signed.Epoch
-	p.validates = p.epoch.Has(p.config.Self)
+	p.setEpoch(s.Signed.Epoch)
+	p.handing.resetLots(p.rules.BlockWeight())
 	applied := max(s.Applied, s.Signed.Height)
 	if len(records) == 0 {
 		p.height = applied
@@ -148,11 +149,11 @@ func (p *Pool) Restore(now time.Time, records [][]byte, s *applier.State, last *
 	if epoch != p.epoch.Number || !p.validates || p.dropsCopies() {
 		p.Recall(now)
 	}
+	p.followRules(now) // The settings may have changed since the save.
 	if p.validates {
 		p.bringBack(now)
 	}
 	p.Doubt()
-	p.planRechecks()
 	return doubt, nil
 }
 
@@ -162,14 +163,13 @@ func (p *Pool) restoreEntry(now time.Time, r *codec.Reader) {
 	escaped := r.Flag()
 	var a applier.Admission
 	a.Priority = format.Priority(r.U64())
-	a.Weight = p.rules.Weigh(format.Weight(r.U64()))
+	a.Weight = format.Weight(r.U64())
 	a.Sender = string(r.Bytes())
 	a.Sequence = format.Sequence(r.U64())
 	a.Next = format.Sequence(r.U64())
 	data := r.Bytes()
-	r.Fail(p.rules.CheckSize(data))
-	if saved > markHandedOver || a.Weight > p.rules.BlockWeight() {
-		r.Fail(fmt.Errorf("an entry is marked %d, and weighs %d", saved, a.Weight))
+	if saved > markHandedOver || len(data) == 0 {
+		r.Fail(fmt.Errorf("an entry is marked %d, and has %d bytes", saved, len(data)))
 	}
 	if r.Err() != nil {
 		return
@@ -181,7 +181,7 @@ func (p *Pool) restoreEntry(now time.Time, r *codec.Reader) {
 	if origin != (crypto.PublicKey{}) {
 		t = p.guest(origin).tray
 	}
-	e := t.newEntry(a)
+	e := p.newEntry(t, a)
 	e.Escaped = escaped
 	p.register(e)
 	switch {

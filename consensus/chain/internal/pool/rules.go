@@ -1,0 +1,45 @@
+package pool
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+)
+
+// checkFit returns an error unless a block of the epoch can have a transaction. The applier may have admitted it under other rules.
+func (p *Pool) checkFit(data string, weight format.Weight) error {
+	if limit := p.rules.Params.MaxTransactionBytes; len(data) > limit {
+		return fmt.Errorf("it does not fit the chain's settings: it has %d bytes, and MaxTransactionBytes is %d", len(data), limit)
+	}
+	if limit := p.rules.BlockWeight(); p.rules.Weigh(weight) > limit {
+		return fmt.Errorf("it does not fit the chain's settings: it weighs %d, and MaxBlockWeight is %d", weight, limit)
+	}
+	return nil
+}
+
+// followRules brings the entries under the pool's rules, which may differ from those that they were accepted under.
+// An entry that is offered is dealt with once a source has taken it.
+func (p *Pool) followRules(now time.Time) {
+	p.handing.resetLots(p.rules.BlockWeight())
+	for e := range p.entries.all() {
+		p.account(e, -1)
+		e.weigh(p.rules)
+		p.account(e, 1)
+
+		misfit := p.checkFit(e.data, e.traits.Weight)
+		switch {
+		case e.state == offered:
+		case misfit != nil:
+			p.drop(e, misfit)
+		case e.once && p.dropsCopies():
+			// The pool has seen all the blocks of the first format, and a copy in a later one does no harm.
+			p.requeue(now, e)
+		case e.state == queued:
+			p.watch(now, e)
+		}
+	}
+	p.settle(now)
+	p.reviewUnseen(now)
+	p.planRechecks()
+}
