@@ -19,10 +19,12 @@ import (
 //	POST /transactions?timeout=2s                            the body is one transaction, which waits for room that long, at most 2s
 //	POST /transactions?wait=10s                              the same, and then its [Receipt] as JSON, for which it waits that long, at most 30s
 //	GET  /transactions/{hash}?wait=10s                       the [Receipt] of a [TransactionHash] in hexadecimal; the wait is optional
+//	GET  /transactions/{hash}/proof                          its [Proof]
 //
-// Any other parameter is refused. Every transaction goes through source.Submit, and receipts need a source that is a [Tracker].
+// Any other parameter is refused. Every transaction goes through source.Submit, receipts need a source that is a [Tracker],
+// and proofs one that is a [Prover].
 //
-// It takes 64 transactions, 32 lookups and 1,024 waits at a time, and serves the newest 1,024 feeds. It drops a client that
+// It takes 64 transactions, 32 lookups, 32 proofs and 1,024 waits at a time, and serves the newest 1,024 feeds. It drops a client that
 // stalls for 30 seconds. [http.Server.Shutdown] ends its feeds and waits. Call Handler once, and not for each request.
 //
 // It is open to all. Wrap it to restrict who may submit, and in [http.StripPrefix] to mount it below a path.
@@ -31,6 +33,7 @@ func Handler(source Source) http.Handler {
 		source:      source,
 		submissions: make(requestPlaces, tuning.MaxSubmissions),
 		lookups:     make(requestPlaces, tuning.MaxLookups),
+		proofs:      make(requestPlaces, tuning.MaxProofs),
 		waits:       make(requestPlaces, tuning.MaxWaits),
 	}
 	h.tracker, _ = source.(Tracker)
@@ -38,6 +41,7 @@ func Handler(source Source) http.Handler {
 	mux.HandleFunc("GET /feed", h.route(h.feed))
 	mux.HandleFunc("POST /transactions", h.route(h.submit))
 	mux.HandleFunc("GET /transactions/{hash}", h.route(h.lookup))
+	mux.HandleFunc("GET /transactions/{hash}/proof", h.route(h.prove))
 	return mux
 }
 
@@ -46,9 +50,9 @@ type handler struct {
 	// tracker is the source, or nil if that has no receipts.
 	tracker Tracker
 
-	submissions, lookups, waits requestPlaces
-	feeds                       openFeeds
-	shutdowns                   shutdownWatch
+	submissions, lookups, proofs, waits requestPlaces
+	feeds                               openFeeds
+	shutdowns                           shutdownWatch
 }
 
 // route does what all routes have in common. serve returns an error only if it has written nothing.

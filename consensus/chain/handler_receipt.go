@@ -16,9 +16,9 @@ var errNoReceipts = fmt.Errorf("%w: this source has no receipts", errors.ErrUnsu
 
 // lookup answers 200 for every fate, so that no client takes a proxy's 404 for [FateUnknown].
 func (h *handler) lookup(w http.ResponseWriter, r *http.Request) error {
-	var hash crypto.Digest
-	if err := hash.UnmarshalText([]byte(r.PathValue("hash"))); err != nil {
-		return fmt.Errorf("%w: %w", errBadQuery, err)
+	hash, err := parseHash(r)
+	if err != nil {
+		return err
 	}
 	durations, err := parseDurations(r.URL.Query(), "wait")
 	if err != nil {
@@ -33,6 +33,13 @@ func (h *handler) lookup(w http.ResponseWriter, r *http.Request) error {
 	}
 	writeReceipt(w, http.StatusOK, receipt)
 	return nil
+}
+
+func parseHash(r *http.Request) (hash crypto.Digest, _ error) {
+	if err := hash.UnmarshalText([]byte(r.PathValue("hash"))); err != nil {
+		return hash, fmt.Errorf("%w: %w", errBadQuery, err)
+	}
+	return hash, nil
 }
 
 // findReceipt waits up to some time for a transaction's fate to be other than [FateWaiting]. It returns that

@@ -18,6 +18,9 @@ var (
 // statusClientGone is what nginx and others report for a request that was abandoned, perhaps after they had passed it on.
 const statusClientGone = 499
 
+// statusNoProof is that of [ErrNoProof]. It is not 404, which is the answer of a server or proxy without the route.
+const statusNoProof = http.StatusConflict
+
 // statusOf returns the status by which the handler reports an error. That may wrap several sentinels, so the order matters.
 func statusOf(err error) int {
 	switch {
@@ -29,6 +32,8 @@ func statusOf(err error) int {
 		return http.StatusUnprocessableEntity
 	case errors.Is(err, consensus.ErrTrimmed):
 		return http.StatusGone
+	case errors.Is(err, ErrNoProof):
+		return statusNoProof
 	case errors.Is(err, errBadQuery), errors.Is(err, errCutUpload):
 		return http.StatusBadRequest
 	case errors.Is(err, errSlowUpload):

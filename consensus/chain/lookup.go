@@ -80,12 +80,17 @@ func (n *Node) heightInWindow(id crypto.Digest) (format.Height, error) {
 func (n *Node) find(id crypto.Digest, from format.Height) (*store.Found, error) {
 	found, err := n.store.Find(id, from)
 	if err != nil {
-		if !errors.Is(err, consensus.ErrStopped) {
-			n.life.Fail(err)
-		}
-		return nil, n.life.Err()
+		return nil, n.readFailed(err)
 	}
 	return found, nil
+}
+
+// readFailed stops the node for an error of reading receipts, unless that says that it has stopped. It returns the node's error.
+func (n *Node) readFailed(err error) error {
+	if !errors.Is(err, consensus.ErrStopped) {
+		n.life.Fail(err)
+	}
+	return n.life.Err()
 }
 
 // Lookup makes the node a [Tracker]. It knows the transactions that it holds, the last 50,000 that it has dropped

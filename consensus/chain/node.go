@@ -43,6 +43,7 @@ type Node struct {
 	store     *store.Store
 	applier   *applier.Applier
 	forwarder forwarder
+	proofs    proofPacer
 	// patient is set if Submit waits for room in the pool.
 	patient bool
 
@@ -93,6 +94,7 @@ func New(config Config) (*Node, error) {
 		life:       lifecycle.New(new(stopped), func(cause error) error { return &stopped{cause} }),
 		tasks:      make(chan machine.Task, 1),
 		statements: make(chan crypto.Digest, 1),
+		proofs:     newProofPacer(),
 		endings:    make(map[*pool.Entry]chan struct{}),
 		timer:      timer{ring: lifecycle.NewSignal()},
 		feeds:      make(map[follow.FeedID]sourceFeed),

@@ -29,7 +29,8 @@ const (
 	FateApplied Fate = "applied"
 )
 
-// A Receipt tells what has become of a transaction. It is one node's word, and proves nothing.
+// A Receipt tells what has become of a transaction. It is one node's word, unless it comes from
+// [Verifier.Receipt] or [Proof.Verify].
 type Receipt struct {
 	Fate Fate `json:"fate"`
 	// Reason says why it was dropped.

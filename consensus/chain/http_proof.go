@@ -1,0 +1,43 @@
+package chain
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
+	"github.com/odontoceti-bft/odontoceti/crypto"
+)
+
+// Prove returns only a proof that is well-formed. Whether it holds is for the caller to find.
+func (r *remote) Prove(ctx context.Context, hash crypto.Digest) (Proof, error) {
+	ctx, cancel := context.WithTimeout(ctx, tuning.ProofPatience)
+	defer cancel()
+	answer, err := r.get(ctx, "/transactions/"+hash.String()+"/proof", proofMediaType, tuning.ProofTimeout)
+	if err != nil {
+		return nil, clientError(nil, err)
+	}
+	defer answer.finish()
+	switch answer.status {
+	case http.StatusOK:
+	case statusNoProof:
+		return nil, clientError(ErrNoProof, answer.complaint())
+	case http.StatusNotImplemented:
+		return nil, clientError(errors.ErrUnsupported, answer.complaint())
+	case http.StatusNotFound, http.StatusMethodNotAllowed:
+		return nil, clientError(errors.ErrUnsupported, fmt.Errorf("the server has no route for proofs, and may run an earlier release: %w", answer.complaint()))
+	default:
+		return nil, clientError(refusalOf(answer.status), answer.complaint())
+	}
+	proof, err := io.ReadAll(io.LimitReader(answer.body, int64(format.MaxProofBytes)+1))
+	if err == nil {
+		_, err = format.DecodeProof(proof)
+	}
+	if err != nil {
+		return nil, clientError(nil, fmt.Errorf("%s sent no proof: %w", answer.request.URL.Redacted(), err))
+	}
+	return proof, nil
+}
