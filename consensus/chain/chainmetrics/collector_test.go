@@ -290,7 +290,7 @@ func TestEachSourceShowsHowItServes(t *testing.T) {
 		})
 
 		swallowed := w.start(3, swallower{validator})
-		swallowed.submit("pay")
+		swallowed.submit("new")
 		time.Sleep(5 * time.Second)
 		got = swallowed.expect(map[string]float64{"chain_pool_bytes{state=waiting}": 3 + 32})
 		require.Positive(w, got["chain_pool_overdue_total"])
