@@ -14,7 +14,7 @@ import (
 // may wait for the node, as [Node.Submit] and [Node.Lookup] can.
 type Application interface {
 	// Last returns the height of the last block whose effects the application has, or 0, and what Apply
-	// returned for it, the validators and the outcomes too. It is called once. To have the node find a state that is
+	// returned for it, the validators, the settings and the outcomes too. It is called once. To have the node find a state that is
 	// damaged or forged, compute the hash anew.
 	Last(ctx context.Context) (Height, Result, error)
 
@@ -31,9 +31,12 @@ type Application interface {
 type Result struct {
 	// State is the hash of all that the application needs to go on.
 	State crypto.Digest
-	// Validators, if not nil, order the blocks after this one. If they differ from the block's
-	// own, other than in order, a new epoch starts. See [Genesis.CheckValidators].
+	// Validators, if not nil, are the newest. If they differ from the block's own, other than in order, a new
+	// epoch starts with them: after this block, or once [Genesis.EpochLength] allows it. See [Genesis.CheckValidators].
 	Validators []Validator
+	// Settings, if not nil, are those of the blocks after this one. If they differ from the block's own, a new
+	// epoch starts at once, with the newest validators. See [Genesis.CheckSettings].
+	Settings *Settings
 	// Outcomes are for the [Receipt] of each of the block's transactions, in their order. If there are
 	// none, each gets the zero Outcome. With [Format2] the validators sign them.
 	Outcomes []Outcome
@@ -52,19 +55,31 @@ type application struct{ outer Application }
 
 func (a application) Last(ctx context.Context) (format.Height, format.Result, error) {
 	height, result, err := a.outer.Last(ctx)
-	return format.Height(height), result.inner(), err
+	if err != nil {
+		return 0, format.Result{}, err
+	}
+	inner, err := result.inner()
+	return format.Height(height), inner, err
 }
 
 func (a application) Apply(ctx context.Context, block *format.Block) (format.Result, error) {
 	result, err := a.outer.Apply(ctx, outerBlock(block))
-	return result.inner(), err
+	if err != nil {
+		return format.Result{}, err
+	}
+	return result.inner()
 }
 
-func (r Result) inner() format.Result {
+func (r Result) inner() (format.Result, error) {
 	inner := format.Result{State: r.State, Validators: innerValidators(r.Validators)}
 	inner.Outcomes = slices.Grow(inner.Outcomes, len(r.Outcomes))
 	for _, outcome := range r.Outcomes {
 		inner.Outcomes = append(inner.Outcomes, format.Outcome(outcome))
 	}
-	return inner
+	if r.Settings == nil {
+		return inner, nil
+	}
+	settings, err := r.Settings.inner()
+	inner.Settings = &settings
+	return inner, err
 }

@@ -16,7 +16,7 @@ type Height uint64
 // [Format2] has left out all that was proposed, or faulty validators have caused 10,000 commits with neither.
 type Block struct {
 	Height Height
-	// Epoch counts the changes of validators before this block.
+	// Epoch counts the changes of validators or settings before this block.
 	Epoch uint64
 	// Time is a median of validators' clocks, at least [Genesis.Interval] after that of the block
 	// before. If honest clocks agree and the network is timely, it is at most half a second (the Core's
@@ -33,6 +33,8 @@ type Block struct {
 	Participants []dag.Author
 	// Evidence is verified. It convicts Validators[First.Author], each at most once in an epoch.
 	Evidence []dag.Equivocation
+	// Settings are those under which the block was made, with their defaults filled in.
+	Settings Settings
 }
 
 // A Transaction is one submission, and the validator that took it.
@@ -52,6 +54,7 @@ func outerBlock(b *format.Block) *Block {
 		Validators:   outerValidators(b.Validators),
 		Participants: slices.Clone(b.Participants),
 		Evidence:     slices.Clone(b.Evidence),
+		Settings:     outerSettings(b.Settings),
 	}
 	block.Transactions = slices.Grow(block.Transactions, len(b.Transactions))
 	for _, tx := range b.Transactions {

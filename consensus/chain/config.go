@@ -39,6 +39,10 @@ type Config struct {
 	// far behind against a fork by the keys of validators who have left: no such fork reaches its height.
 	Trusted Header
 
+	// SignAgain lets a validator of [Format2] vote for a second header of this height, after its application was mended. Set it only
+	// as an [ErrDiverged] asks. For strong headers the validator then counts as faulty, and a [Fork] may name it.
+	SignAgain Height
+
 	// Check refuses a transaction, as [consensus.Config.Check] does: from its bytes alone, and
 	// alike on all nodes.
 	Check func(tx []byte) error
@@ -102,7 +106,7 @@ func (c *Config) resolve() (key crypto.PublicKey, err error) {
 	}
 	c.RetainBlocks = cmp.Or(c.RetainBlocks, tuning.RetainBlocks)
 	c.PoolBytes = cmp.Or(c.PoolBytes, tuning.PoolBytes)
-	c.Trusted.Next = slices.Clone(c.Trusted.Next)
+	c.Trusted = c.Trusted.clone()
 	c.Sources = slices.Clone(c.Sources)
 	switch {
 	case c.Application == nil:

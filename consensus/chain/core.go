@@ -20,6 +20,7 @@ import (
 
 // A runningCore is a Core that runs, and the goroutines that carry out the machine's actions on it.
 type runningCore struct {
+	rules  *format.Rules
 	config consensus.Config
 	core   *consensus.Core
 	// started is the status from which it started.
@@ -95,11 +96,11 @@ func (n *Node) openCore(e *format.Epoch) (r *runningCore, err error) {
 	if err != nil {
 		return nil, errors.Join(err, release(config.Storage))
 	}
-	return n.runCore(config)
+	return n.runCore(e.Rules, config)
 }
 
 // runCore closes the config's log and channel if it fails.
-func (n *Node) runCore(config consensus.Config) (*runningCore, error) {
+func (n *Node) runCore(rules *format.Rules, config consensus.Config) (*runningCore, error) {
 	core, err := consensus.New(config)
 	if err != nil {
 		return nil, errors.Join(err, releaseCore(config))
@@ -107,6 +108,7 @@ func (n *Node) runCore(config consensus.Config) (*runningCore, error) {
 	config.Checkpoint = nil
 	ctx, cancel := context.WithCancel(n.life.Context())
 	r := &runningCore{
+		rules:       rules,
 		config:      config,
 		core:        core,
 		started:     core.Status(),
@@ -177,7 +179,7 @@ func (n *Node) restartCore(checkpoint consensus.Checkpoint) machine.TaskResult {
 	}
 	config := old.config
 	config.Checkpoint = checkpoint
-	r, err := n.runCore(config)
+	r, err := n.runCore(old.rules, config)
 	if err != nil {
 		return machine.TaskResult{Err: err}
 	}
@@ -204,7 +206,7 @@ func (n *Node) readCommitsFrom(ctx context.Context, r *runningCore, request *mac
 			return nil, err
 		}
 		inner := innerCommit(commit)
-		inner.Identify(n.rules)
+		inner.Identify(r.rules)
 		n.step(func(time.Time) { n.machine.Committed(inner, measured) })
 		request, err = lifecycle.Receive(ctx, n.life, r.reads)
 		if err != nil || request.After != commit.Index {
@@ -246,7 +248,7 @@ func (n *Node) propose(ctx context.Context, r *runningCore) error {
 		}
 		var refusals []machine.Refusal
 		for _, tx := range handful.Transactions {
-			envelope = n.rules.AppendEnvelope(envelope[:0], tx.Label, tx.Data)
+			envelope = r.rules.AppendEnvelope(envelope[:0], tx.Label, tx.Data)
 			err := r.core.Submit(ctx, envelope)
 			if errors.Is(err, consensus.ErrInvalidTransaction) {
 				refusals = append(refusals, machine.Refusal{Transaction: tx.Data, Err: err})

@@ -79,8 +79,8 @@ func TestACrashAtEveryStep(t *testing.T) {
 						w.host(i).fuse.Arm(0)
 					}
 					w.agree(0, 1, 2)
-					require.Equal(t, []string{"bodies", "epoch-2", "epochs", "headers", "pool", "receipts"}, w.host(0).disk.Names())
-					require.Equal(t, []string{"bodies", "epochs", "headers", "pool", "receipts"}, w.host(1).disk.Names())
+					require.Equal(t, []string{"bodies", "epoch-2", "epochs", "fork", "headers", "pool", "quorums", "receipts", "votes"}, w.host(0).disk.Names())
+					require.Equal(t, []string{"bodies", "epochs", "fork", "headers", "pool", "quorums", "receipts", "votes"}, w.host(1).disk.Names())
 				})
 				require.False(t, t.Failed(), "at step %d", step)
 			}

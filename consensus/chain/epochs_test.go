@@ -82,8 +82,8 @@ func TestValidatorsJoinAndLeaveAndNothingIsLost(t *testing.T) {
 			blocks := w.agree(upTo(8)...)
 			requireOnce(t, w.host(0).ledger, taken)
 			require.EqualValues(t, 3, blocks[len(blocks)-1].Epoch)
-			require.Equal(t, []string{"bodies", "epoch-3", "epochs", "headers", "pool", "receipts"}, w.host(0).disk.Names())
-			require.Equal(t, []string{"bodies", "epochs", "headers", "pool", "receipts"}, w.host(5).disk.Names())
+			require.Equal(t, []string{"bodies", "epoch-3", "epochs", "fork", "headers", "pool", "quorums", "receipts", "votes"}, w.host(0).disk.Names())
+			require.Equal(t, []string{"bodies", "epochs", "fork", "headers", "pool", "quorums", "receipts", "votes"}, w.host(5).disk.Names())
 			require.Nil(t, w.host(5).Status().Core)
 			require.NotNil(t, w.host(6).Status().Core)
 
@@ -270,6 +270,6 @@ func TestALaggardOrdersBeforeItHasEnteredTheEpoch(t *testing.T) {
 		w.commit(5, "back")
 		w.agree(0, 1, 2, 3, 5)
 		requireOnce(t, h.ledger, []string{"pay", "back"})
-		require.Equal(t, []string{"bodies", "epoch-2", "epochs", "headers", "pool", "receipts"}, h.disk.Names())
+		require.Equal(t, []string{"bodies", "epoch-2", "epochs", "fork", "headers", "pool", "quorums", "receipts", "votes"}, h.disk.Names())
 	})
 }

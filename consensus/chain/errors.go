@@ -15,6 +15,12 @@ var (
 	// ErrBadValidators marks validators with which no epoch can start.
 	ErrBadValidators = format.ErrBadValidators
 
+	// ErrBadSettings marks settings with which no epoch can start.
+	ErrBadSettings = format.ErrBadSettings
+
+	// ErrOutdated stops a node or a [Verifier] whose chain has taken up a setting that this release does not know.
+	ErrOutdated = format.ErrOutdated
+
 	// ErrRefused marks a request that a source has turned away, or that has not reached it. A transaction
 	// was surely not taken, so it is safe to submit it again.
 	ErrRefused = format.ErrRefused

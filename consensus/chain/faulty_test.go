@@ -54,6 +54,7 @@ func TestANodeThatDivergesStopsAndTheRestGoOn(t *testing.T) {
 					require.ErrorIs(t, h.ended(), ErrDiverged, "a restart does not help")
 					h.ledger.corrupt = nil
 					h.ledger.restore(w.host(0).ledger, 1)
+					h.config.SignAgain = 2
 					w.start(i)
 				}
 				w.commit(5, "mended")

@@ -27,8 +27,11 @@ func (n *Node) Feed(ctx context.Context, query Query) (io.ReadCloser, error) {
 	if err != nil {
 		return nil, err
 	}
+	if query.Strong && v.Signed.Epoch.Rules.Format == format.Format1 {
+		return nil, errNeverStrong
+	}
 	c := format.Cursor{Query: query.inner()}
-	if err := c.Begin(v.Contents.Height()); err != nil {
+	if err := c.Begin(v.Contents.Newest(c.Query)); err != nil {
 		return nil, fmt.Errorf("chain: %w", err)
 	}
 	// So that a block that is gone is an error here, and not after the headers that lead to it.

@@ -50,6 +50,7 @@ func genesis2(validators, window int) Genesis {
 	g := genesisOf(validators)
 	g.Format = Format2
 	g.Window = window
+	g.EpochLength = time.Nanosecond
 	return g
 }
 
@@ -79,6 +80,7 @@ func TestANodeThatDivergesOnlyInOutcomesStopsUntilItIsMended(t *testing.T) {
 			require.ErrorIs(t, h.ended(), ErrDiverged, "a restart does not help")
 			h.ledger.corrupt = nil
 			h.ledger.restore(w.host(0).ledger, 1)
+			h.config.SignAgain = 2
 			w.start(i)
 		}
 		w.commit(5, "mended")

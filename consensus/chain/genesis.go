@@ -10,13 +10,14 @@ import (
 )
 
 // Genesis is all on which the nodes and light clients of a chain must agree, beside the
-// application. The zero value of a field selects its default, which never changes.
+// application. The zero value of a field selects its default, which never changes. The fields
+// from Params on are the first [Settings]: when the application changes those, all keep the same Genesis.
 type Genesis struct {
 	// Validators are those of epoch 0, in any order.
 	Validators []Validator
 	// State, unless it is zero, is the hash that the application must have before the first block.
 	State crypto.Digest
-	// Params hold in every epoch. Chain is required, and Epoch is 0.
+	// Params are those of each epoch's Core. Chain is required, and Epoch is 0.
 	Params dag.Params
 	// Interval is the least difference between the times of two blocks, from 10 ms to an hour.
 	// The default is 100 ms.
@@ -37,6 +38,10 @@ type Genesis struct {
 	// at least 1.5 s of intervals. The default is 600. Every node keeps the window in memory, so
 	// a block has room for only about 10 million / Window transactions.
 	Window int
+	// EpochLength is the least time between two changes of validators, each of which pauses ordering for a few round trips. Those
+	// that the application names meanwhile wait for the first block that is so long after the last change. It is at most a year.
+	// The default is a minute, and with one nanosecond every change takes effect at once, as with Format1.
+	EpochLength time.Duration
 }
 
 // A Format is a version of a chain's blocks and headers.
@@ -46,7 +51,8 @@ const (
 	// Format1 puts into a block all that the validators have ordered. Only it is known to the second release.
 	Format1 Format = 1
 	// Format2 leaves out of a block the transactions that are in the last [Genesis.Window] blocks, those that
-	// are not their sender's next, and those that exceed [Genesis.MaxBlockWeight]. Its headers also cover [Result.Outcomes].
+	// are not their sender's next, and those that exceed [Genesis.MaxBlockWeight]. Its headers also cover [Result.Outcomes],
+	// and can become strong: see [Node.AwaitStrong].
 	Format2 Format = 2
 )
 
@@ -57,12 +63,16 @@ func (f Format) inner() (format.Format, error) {
 	case Format2:
 		return format.Format2, nil
 	}
-	return 0, fmt.Errorf("Genesis.Format is %d, and this release knows only 1 and 2", f)
+	if f < 0 {
+		return 0, fmt.Errorf("Format is %d, not 1 or 2", f) //nolint:staticcheck // The caller puts the struct's name before it.
+	}
+	return 0, fmt.Errorf("Format is %d, and this release knows only 1 and 2: %w", f, ErrOutdated) //nolint:staticcheck // So it does here.
 }
 
 // CheckValidators returns an [ErrBadValidators] if no epoch of this chain can start with the
 // validators. An application calls it to refuse a change, since returning bad ones stops the chain.
-// It is a pure function, and so cannot tell whether anyone runs them.
+// It is a pure function, and so cannot tell whether anyone runs them. It knows only the
+// settings of the genesis: once those have changed, call [Genesis.CheckSettings] instead.
 //
 // Its verdict for a genesis never changes, because applications branch on it in Apply: another
 // would replay a stored chain differently, and split a committee of mixed releases. Only the
@@ -98,18 +108,17 @@ func fitsMaxBlockBytes(e *format.Epoch) bool { return e.BlockBytes() <= e.Rules.
 func (g Genesis) resolve() (*format.Rules, error) {
 	version, err := g.Format.inner()
 	if err != nil {
-		return nil, fmt.Errorf("chain: bad genesis: %w", err)
+		return nil, fmt.Errorf("chain: bad genesis: Genesis.%w", err)
 	}
-	rules, err := format.NewRules(format.Genesis{
-		Validators:     innerValidators(g.Validators),
-		State:          g.State,
+	settings := Settings{
 		Params:         g.Params,
 		Interval:       g.Interval,
 		MaxBlockBytes:  g.MaxBlockBytes,
-		Format:         version,
-		MaxBlockWeight: format.Weight(g.MaxBlockWeight),
+		MaxBlockWeight: g.MaxBlockWeight,
 		Window:         g.Window,
-	})
+		EpochLength:    g.EpochLength,
+	}
+	rules, err := format.NewRules(format.Genesis{Validators: innerValidators(g.Validators), State: g.State, Settings: settings.withFormat(version)})
 	if err != nil {
 		return nil, fmt.Errorf("chain: bad genesis: %w", err)
 	}

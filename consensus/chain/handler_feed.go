@@ -67,6 +67,8 @@ func parseQuery(values url.Values) (q Query, err error) {
 			q.Count, err = strconv.ParseUint(value, 10, 64)
 		case "headers_only":
 			q.HeadersOnly, err = strconv.ParseBool(value)
+		case "strong":
+			q.Strong, err = strconv.ParseBool(value)
 		case "receipts":
 			q.Receipts, err = strconv.ParseBool(value)
 		default:

@@ -24,7 +24,7 @@ type itemScanner struct {
 
 func newItemScanner(q Query) *itemScanner {
 	// Any field beyond these may change what the items are.
-	known := q == Query{Trusted: q.Trusted, From: q.From, Count: q.Count, HeadersOnly: q.HeadersOnly, Receipts: q.Receipts}
+	known := q == Query{Trusted: q.Trusted, From: q.From, Count: q.Count, HeadersOnly: q.HeadersOnly, Strong: q.Strong, Receipts: q.Receipts}
 	// Among headers alone the newest cannot be told from the end of an epoch on the way, so nobody knows where the count starts.
 	uncountable := q.From == 0 && q.Count > 0 && q.HeadersOnly
 	return &itemScanner{rest: q, opaque: !known || uncountable}

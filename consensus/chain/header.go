@@ -1,6 +1,7 @@
 package chain
 
 import (
+	"slices"
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
@@ -21,15 +22,19 @@ type Header struct {
 	// is their number. With [Format1] both are zero.
 	Receipts     crypto.Digest `json:"receipts,omitzero"`
 	Transactions int           `json:"transactions,omitzero"`
-	// Next are the validators of the next block, ordered by key. If EndsEpoch is set they are
-	// new, and their epoch is Epoch+1.
+	// Next are the validators of the next block, ordered by key. If EndsEpoch is set, they
+	// or the settings are new, and their epoch is Epoch+1.
 	Next      []Validator `json:"next"`
 	EndsEpoch bool        `json:"ends_epoch"`
+	// Pending are the application's newest validators while they wait for [Genesis.EpochLength], and otherwise nil.
+	Pending []Validator `json:"pending,omitempty"`
+	// Settings are those of the next block, with their defaults filled in. They are nil if they have never changed.
+	Settings *Settings `json:"settings,omitempty"`
 }
 
 // outerHeader returns h, after which the validators are those of next.
 func outerHeader(h *format.Header, next *format.Epoch) Header {
-	return Header{
+	outer := Header{
 		Height:       Height(h.Height),
 		Epoch:        h.Epoch,
 		Time:         outerTime(h.Time),
@@ -40,6 +45,13 @@ func outerHeader(h *format.Header, next *format.Epoch) Header {
 		Next:         outerValidators(next.Validators),
 		EndsEpoch:    h.Next != nil,
 	}
+	if h.Pending != nil {
+		outer.Pending = outerValidators(next.Changed(h.Pending))
+	}
+	if next.Rules.Amended() {
+		outer.Settings = new(outerSettings(next.Rules.Settings))
+	}
+	return outer
 }
 
 // trusted returns what a node or a Verifier learns from a header that it is told to trust.
@@ -52,4 +64,14 @@ func (h Header) trusted() format.Trusted {
 		Next:      innerValidators(h.Next),
 		EndsEpoch: h.EndsEpoch,
 	}
+}
+
+// clone returns a copy that shares nothing with h.
+func (h Header) clone() Header {
+	h.Next = slices.Clone(h.Next)
+	h.Pending = slices.Clone(h.Pending)
+	if h.Settings != nil {
+		h.Settings = new(h.Settings.clone())
+	}
+	return h
 }

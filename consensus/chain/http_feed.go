@@ -59,8 +59,12 @@ const (
 func (f *remoteFeed) ask() error {
 	q := f.query
 	path := fmt.Sprintf("/feed?trusted=%d&from=%d&count=%d&headers_only=%t", q.Trusted, q.From, q.Count, q.HeadersOnly)
+	// A server of an earlier release refuses these parameters, whatever their value.
 	if q.Receipts {
-		path += "&receipts=true" // A server of an earlier release refuses the parameter, whatever its value.
+		path += "&receipts=true"
+	}
+	if q.Strong {
+		path += "&strong=true"
 	}
 	f.askedAt = time.Now()
 	answer, err := f.remote.get(f.ctx, path, pageMediaType, 0)

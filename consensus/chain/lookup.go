@@ -64,7 +64,8 @@ func (n *Node) awaitEnd(ctx context.Context, e *pool.Entry) error {
 
 // heightInWindow returns that of a transaction that was in the window a moment ago.
 func (n *Node) heightInWindow(id crypto.Digest) (format.Height, error) {
-	for _, from := range []format.Height{n.rules.WindowStart(n.view.Load().Applied), 1} {
+	v := n.view.Load()
+	for _, from := range []format.Height{v.Signed.Epoch.Rules.WindowStart(v.Applied), 1} {
 		found, err := n.find(id, from)
 		if err != nil {
 			return 0, err

@@ -27,7 +27,7 @@ import (
 // wraps [consensus.ErrStopped].
 type Node struct {
 	config Config
-	rules  *format.Rules
+	rules  *format.Rules    // of the genesis
 	key    crypto.PublicKey // zero without a signer
 	meter  *meter.Meter
 
@@ -44,8 +44,8 @@ type Node struct {
 	applier   *applier.Applier
 	forwarder forwarder
 	proofs    proofPacer
-	// patient is set if Submit waits for room in the pool.
-	patient bool
+	// judged is set if the application is a Describer or an Admitter.
+	judged bool
 
 	// early is the Core of an epoch that the node has not entered, or nil. Only the goroutine of Run uses it.
 	early *runningCore
@@ -101,7 +101,7 @@ func New(config Config) (*Node, error) {
 	}
 	_, describes := config.Application.(Describer)
 	_, admits := config.Application.(Admitter)
-	n.patient = rules.Format == format.Format1 && !describes && !admits
+	n.judged = describes || admits
 	n.machine = machine.New(machine.Config{
 		Rules:        rules,
 		Self:         key,
@@ -110,6 +110,7 @@ func New(config Config) (*Node, error) {
 		RetainBlocks: config.RetainBlocks,
 		PoolBytes:    config.PoolBytes,
 		Admits:       admits,
+		Describes:    describes,
 		Random:       newRandom(),
 	})
 	n.forwarder = forwarder{sources: countedSources(config.Sources, n.meter), lock: &n.mu, inner: n.machine.Pool().Forwarder()}
@@ -126,8 +127,8 @@ func newRandom() *rand.Rand {
 }
 
 // Run takes part in the chain until ctx is done, and then returns nil. If the application, the disk or the
-// network fails, or with [ErrDiverged] or [ErrBadValidators], it returns a [consensus.ErrStopped] that wraps
-// the cause. Either way it has closed all that it opened. A node runs once.
+// network fails, or with [ErrDiverged], [ErrBadValidators], [ErrBadSettings], [ErrOutdated] or a [ForkError], it returns a
+// [consensus.ErrStopped] that wraps the cause. Either way it has closed all that it opened. A node runs once.
 //
 // If it returns nil, it has stored the transactions that wait, and the next node on the same Disk goes on with them.
 func (n *Node) Run(ctx context.Context) (err error) {
@@ -142,9 +143,6 @@ func (n *Node) Run(ctx context.Context) (err error) {
 		return n.life.Failure()
 	}
 	n.applier = n.newApplier()
-	if n.applier.Describer != nil && n.rules.Format == format.Format1 {
-		n.config.Logger.Warn("the application is a Describer, but with Format1 blocks keep neither to sequence numbers nor to a weight")
-	}
 	n.goroutines.Go(n.keepTime)
 	n.goroutines.Go(n.signHeaders)
 	n.work()

@@ -80,7 +80,7 @@ func TestAValidatorStartsFromASnapshot(t *testing.T) {
 			require.NoError(t, w.host(4).stop())
 			w.commit(5, "it is needed now")
 			require.Equal(t, snapshot+1, h.Status().First)
-			require.Equal(t, []string{"bodies", "epoch-2", "epochs", "headers", "pool", "receipts"}, h.disk.Names())
+			require.Equal(t, []string{"bodies", "epoch-2", "epochs", "fork", "headers", "pool", "quorums", "receipts", "votes"}, h.disk.Names())
 
 			require.NoError(t, h.stop())
 			w.start(5)
@@ -224,6 +224,7 @@ func TestATrueSnapshotMendsADivergedValidator(t *testing.T) {
 		require.ErrorIs(t, h.ended(), ErrDiverged)
 		h.ledger.corrupt = nil
 		h.ledger.restore(w.host(0).ledger, top)
+		h.config.SignAgain = top
 		w.start(5)
 		w.commit(5, "mended")
 		w.agree(upTo(6)...)

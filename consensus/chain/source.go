@@ -31,16 +31,24 @@ type Query struct {
 	Count uint64
 	// HeadersOnly leaves out all but their headers.
 	HeadersOnly bool
+	// Strong is for a [Verifier.Strong]. The feed then yields a block only once it is strong, and the newest is the newest strong one.
+	Strong bool
 	// Receipts asks for the receipts of blocks of [Format2] instead, as a node does that has begun from a snapshot.
 	// That feed descends from From for Count blocks, waits for none, and is not for a [Verifier].
-	// Count is then from 1 to From, and Trusted and HeadersOnly are not set.
+	// Count is then from 1 to From, and Trusted, HeadersOnly and Strong are not set.
 	Receipts bool
 }
 
 func (q Query) inner() format.Query {
-	return format.Query{Trusted: format.Height(q.Trusted), From: format.Height(q.From), Count: q.Count, HeadersOnly: q.HeadersOnly, Receipts: q.Receipts}
+	return format.Query{
+		Trusted: format.Height(q.Trusted), From: format.Height(q.From), Count: q.Count,
+		HeadersOnly: q.HeadersOnly, Strong: q.Strong, Receipts: q.Receipts,
+	}
 }
 
 func outerQuery(q format.Query) Query {
-	return Query{Trusted: Height(q.Trusted), From: Height(q.From), Count: q.Count, HeadersOnly: q.HeadersOnly, Receipts: q.Receipts}
+	return Query{
+		Trusted: Height(q.Trusted), From: Height(q.From), Count: q.Count,
+		HeadersOnly: q.HeadersOnly, Strong: q.Strong, Receipts: q.Receipts,
+	}
 }

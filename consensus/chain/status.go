@@ -9,6 +9,8 @@ type Status struct {
 	// Signed is the last header that is signed and stored, or zero. On a validator it trails Applied by a
 	// message delay, and it stays below while a snapshot's header is not found.
 	Signed Header
+	// Strong is the newest header that is known to be strong, or zero. See [Node.AwaitStrong].
+	Strong Header
 	// First is the oldest block that [Node.Feed] can yield, or 0 if there is none.
 	First Height
 	// Known is the highest signed height that the node has heard of. It is behind while that is above Signed.
@@ -28,6 +30,9 @@ func (n *Node) Status() Status {
 	s := Status{Applied: Height(v.Applied), Known: Height(max(following.Known, v.Signed.Height)), LastFeedError: following.Err}
 	if v.Signed.Height > 0 {
 		s.Signed = outerHeader(v.Contents.Last.Header, v.Signed.Epoch)
+	}
+	if v.Contents.Strong != nil { // It is of the node's epoch, or ends the one before.
+		s.Strong = outerHeader(v.Contents.Strong, v.Signed.Epoch)
 	}
 	if v.Contents.First <= v.Signed.Height {
 		s.First = Height(v.Contents.First)

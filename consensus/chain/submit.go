@@ -8,6 +8,7 @@ import (
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/applier"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/pool"
 	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
 )
@@ -36,11 +37,14 @@ func (n *Node) Submit(ctx context.Context, tx []byte) error {
 
 // submit returns the transaction's entry, or nil if a block of the window has it.
 func (n *Node) submit(ctx context.Context, tx []byte) (*pool.Entry, error) {
+	if _, err := n.await(ctx, func(*view) bool { return true }); err != nil {
+		return nil, err
+	}
 	if err := n.check(tx); err != nil {
 		return nil, err
 	}
 	for {
-		_, err := n.await(ctx, func(v *view) bool { return v.Current() || (n.patient && !v.Snapshot) })
+		_, err := n.await(ctx, func(v *view) bool { return v.Current() || (n.patient(v) && !v.Snapshot) })
 		if err != nil {
 			return nil, err
 		}
@@ -61,6 +65,11 @@ func (n *Node) submit(ctx context.Context, tx []byte) (*pool.Entry, error) {
 			return nil, err
 		}
 	}
+}
+
+// patient reports whether Submit waits for room in the pool, and need not wait for a replay.
+func (n *Node) patient(v *view) bool {
+	return !n.judged && v.Signed.Epoch.Rules.Format == format.Format1
 }
 
 // An acceptance is the pool's answer to a client.
@@ -84,7 +93,7 @@ func (n *Node) accept(admission applier.Admission) (a acceptance) {
 	a.entry, a.refusal = n.machine.Pool().Add(time.Now(), admission)
 	a.offered = a.entry != nil && a.entry.Offered()
 	a.needsStep = !admission.Repeat && !n.machine.Proposing() // Even a refusal may have evicted an entry.
-	if n.patient && errors.Is(a.refusal, pool.ErrFull) {
+	if n.patient(n.view.Load()) && errors.Is(a.refusal, pool.ErrFull) {
 		a.room = n.whenMoved()
 	}
 	return a
@@ -109,9 +118,9 @@ func (n *Node) awaitRoom(ctx context.Context, room <-chan struct{}) error {
 	return nil
 }
 
-// check is the part of admission that needs no state.
+// check is the part of admission that needs no state of the application. The store must be open.
 func (n *Node) check(tx []byte) error {
-	err := n.rules.CheckSize(tx)
+	err := n.view.Load().Signed.Epoch.Rules.CheckSize(tx)
 	if err == nil && n.config.Check != nil {
 		err = lifecycle.Guard("Config.Check", func() error { return n.config.Check(tx) })
 	}

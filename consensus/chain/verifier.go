@@ -1,12 +1,13 @@
 package chain
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
 	"iter"
-	"slices"
+	"math"
 
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/crypto"
@@ -20,6 +21,8 @@ import (
 type Verifier struct {
 	start   format.Place
 	trusted Header
+	// strong is set for a [Verifier.Strong].
+	strong bool
 }
 
 // NewVerifier returns a Verifier of the headers after trusted, or of all if that is the zero Header.
@@ -32,10 +35,17 @@ func NewVerifier(genesis Genesis, trusted Header) (*Verifier, error) {
 		return &Verifier{start: rules.Start()}, nil
 	}
 	t := trusted.trusted()
+	if trusted.Settings != nil {
+		rules, err = amend(rules, *trusted.Settings, t.Next)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("chain: the trusted header: %w", err)
+	}
 	e, err := rules.Epoch(t.NextEpoch(), t.Next, crypto.Digest{})
 	if err != nil {
 		return nil, fmt.Errorf("chain: the trusted header: %w", err)
 	}
+	trusted = trusted.clone()
 	trusted.Next = outerValidators(e.Validators)
 	return &Verifier{start: format.Place{Height: t.Height, Hash: t.Hash, Epoch: e}, trusted: trusted}, nil
 }
@@ -50,19 +60,42 @@ type Entry struct {
 // Read yields the entries of a feed whose [Query.Trusted] is the Verifier's height. They ascend, and each is
 // signed, but a source may leave any out. It ends with the feed or at the first error. It holds at most 512 KiB
 // that is not signed, and one block.
+//
+// A strong Verifier also holds back the entries that a quorum has not signed, until a descendant has come that one has.
+// It fails if the feed ends before that, or if they take over 64 MiB. [Verifier.Block] has no such limit.
 func (v *Verifier) Read(feed io.Reader) iter.Seq2[Entry, error] {
+	return v.readUpTo(feed, math.MaxUint64)
+}
+
+// readUpTo may leave out the entries above a height.
+func (v *Verifier) readUpTo(feed io.Reader, last format.Height) iter.Seq2[Entry, error] {
 	return func(yield func(Entry, error) bool) {
-		parser := format.NewFeedParser(v.start)
-		for {
-			entry, err := nextEntry(parser, feed)
-			if err == io.EOF { //nolint:errorlint // the failure of a source may wrap it
-				return
+		entries := entriesOf(format.NewFeedParser(v.start), feed)
+		if v.strong {
+			entries = onlyStrong(entries, last)
+		}
+		for inner, err := range entries {
+			var entry Entry
+			if err == nil {
+				entry, err = outerEntry(inner)
 			}
 			if err != nil {
 				yield(Entry{}, fmt.Errorf("chain: reading the feed: %w", err))
 				return
 			}
 			if !yield(entry, nil) {
+				return
+			}
+		}
+	}
+}
+
+// entriesOf ends with the feed, or at the first error.
+func entriesOf(parser *format.FeedParser, feed io.Reader) iter.Seq2[*format.Entry, error] {
+	return func(yield func(*format.Entry, error) bool) {
+		for {
+			entry, err := readEntry(parser, feed)
+			if err == io.EOF || !yield(entry, err) || err != nil { //nolint:errorlint // the failure of a source may wrap it
 				return
 			}
 		}
@@ -87,11 +120,7 @@ func readEntry(parser *format.FeedParser, feed io.Reader) (*format.Entry, error)
 	}
 }
 
-func nextEntry(parser *format.FeedParser, feed io.Reader) (Entry, error) {
-	e, err := readEntry(parser, feed)
-	if err != nil {
-		return Entry{}, err
-	}
+func outerEntry(e *format.Entry) (Entry, error) {
 	entry := Entry{Header: outerHeader(e.Header, e.Beyond.Epoch)}
 	if e.Body == nil {
 		return entry, nil
@@ -114,9 +143,7 @@ func (v *Verifier) Header(ctx context.Context, source Source, height Height) (He
 	if e.Header.Height > 0 {
 		return e.Header, nil
 	}
-	trusted := v.trusted
-	trusted.Next = slices.Clone(trusted.Next)
-	return trusted, nil
+	return v.trusted.clone(), nil
 }
 
 // Block asks a source for the block of a height above the trusted one, with its header, and waits if
@@ -125,13 +152,33 @@ func (v *Verifier) Block(ctx context.Context, source Source, height Height) (Ent
 	if height == 0 {
 		return Entry{}, errors.New("chain: there is no block 0: the first is 1")
 	}
-	return v.fetch(ctx, source, Query{From: height})
+	if !v.strong {
+		return v.fetch(ctx, source, Query{From: height})
+	}
+	// The headers that make it strong may be many, and need no bodies.
+	header, err := v.Header(ctx, source, height)
+	if err != nil {
+		return Entry{}, err
+	}
+	signed := Verifier{start: v.start}
+	entry, err := signed.Block(ctx, source, height)
+	if err != nil {
+		return Entry{}, err
+	}
+	if entry.Header.Hash != header.Hash {
+		return Entry{}, fmt.Errorf("chain: the source has sent another block %d than the strong one", height)
+	}
+	return Entry{Header: header, Block: entry.Block}, nil
 }
 
 // fetch returns the entry of q.From, or if that is 0 the last of the feed, which may be none.
 func (v *Verifier) fetch(ctx context.Context, source Source, q Query) (Entry, error) {
 	q.Trusted = Height(v.start.Height)
 	q.Count = 1
+	q.Strong = v.strong
+	if v.strong && q.From != 0 { // It may be strong only through a later header.
+		q.Count = 0
+	}
 	if err := q.inner().Check(); err != nil {
 		return Entry{}, fmt.Errorf("chain: %w", err)
 	}
@@ -142,7 +189,7 @@ func (v *Verifier) fetch(ctx context.Context, source Source, q Query) (Entry, er
 	defer func() { _ = feed.Close() }()
 
 	var last Entry
-	for e, err := range v.Read(feed) {
+	for e, err := range v.readUpTo(feed, cmp.Or(format.Height(q.From), math.MaxUint64)) {
 		if err != nil {
 			return Entry{}, err
 		}

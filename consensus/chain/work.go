@@ -6,6 +6,7 @@ import (
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/applier"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/machine"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/store"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
@@ -20,6 +21,7 @@ func (n *Node) newApplier() *applier.Applier {
 		Application: timedApplication{application{app}, n.meter},
 		Life:        n.life.Context(),
 		Trusted:     n.config.Trusted.trusted(),
+		SignAgain:   format.Height(n.config.SignAgain),
 	}
 	if outer, describes := app.(Describer); describes {
 		config.Describer = describer{outer}
@@ -47,6 +49,7 @@ func (n *Node) perform(task machine.Task) (result machine.TaskResult) {
 	switch task := task.(type) {
 	case machine.Apply:
 		result.Outcome, result.Err = n.applier.Do(n.life.Context(), task.Command)
+		result.Err = n.reportFork(result.Err)
 	case machine.OpenMesh:
 		result.Err = n.openMesh(task.Peers)
 	case machine.CloseMesh:

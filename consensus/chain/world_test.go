@@ -68,6 +68,7 @@ type host struct {
 func newWorld(t testing.TB, genesis Genesis) *world {
 	if inFormat2(t) {
 		genesis.Format = Format2
+		genesis.EpochLength = time.Nanosecond
 	}
 	w := &world{t: t, genesis: genesis, random: rand.New(rand.NewPCG(1, 2)), hosts: make(map[int]*host), channels: make(map[uint64]*transport.Memory)}
 	t.Cleanup(func() {

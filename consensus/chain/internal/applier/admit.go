@@ -57,7 +57,7 @@ type Verdict struct {
 type Admission struct {
 	Data string
 	ID   crypto.Digest
-	// Traits have the weight that a block is charged.
+	// Traits are as the application gave them.
 	format.Traits
 	Verdict
 }
@@ -67,7 +67,7 @@ type Admission struct {
 // if ctx ends before its turn. Any other error is a [*Failure], or the end of Life.
 func (a *Applier) Admit(ctx context.Context, tx []byte, enqueue func(Admission)) error {
 	admission := Admission{Data: string(tx), ID: format.ID(tx)}
-	if a.judges() || a.Rules.Format == format.Format2 {
+	if a.judges() || a.rules.Load().Format == format.Format2 {
 		if err := a.gate.enter(ctx); err != nil {
 			return fmt.Errorf("%w: the application is busy: %w", consensus.ErrQueueFull, err)
 		}
@@ -93,7 +93,6 @@ func (a *Applier) examine(ctx context.Context, tx []byte, admission *Admission) 
 	if err != nil {
 		return fmt.Errorf("%w: %w", consensus.ErrInvalidTransaction, err)
 	}
-	admission.Weight = a.Rules.Weigh(admission.Weight)
 	admission.Verdict, err = a.judge(ctx, tx, admission.Traits)
 	switch {
 	case (err != nil || admission.Refusal != nil) && ctx.Err() != nil:
@@ -115,10 +114,11 @@ func (a *Applier) judge(ctx context.Context, tx []byte, traits format.Traits) (v
 	if traits.Sender != "" {
 		v.Next, err = a.nextSequence(ctx, traits.Sender)
 	}
+	overweight := a.rules.Load().CheckWeight(traits.Weight)
 	switch {
 	case err != nil:
-	case traits.Weight > a.Rules.BlockWeight():
-		v.Refusal = fmt.Errorf("it weighs %d, more than Genesis.MaxBlockWeight (%d)", traits.Weight, a.Rules.BlockWeight())
+	case overweight != nil:
+		v.Refusal = overweight
 	case traits.Sender != "" && traits.Sequence < v.Next:
 		v.Refusal = fmt.Errorf("its sequence number %d is used, and the sender's next is %d", traits.Sequence, v.Next)
 	case a.Admitter != nil:

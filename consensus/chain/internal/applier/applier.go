@@ -7,12 +7,14 @@
 //  1. A body is durable before it is applied, so the application is never ahead of the store.
 //  2. A header is durable before a State has it.
 //  3. A block's outcomes are durable before the next is applied, since the application keeps only its last result.
+//  4. In the second format, a header is pledged before a State lets the validator sign it.
 //
 // One goroutine gives the commands. Others may call [Applier.Admit], which takes turns with them at the application.
 package applier
 
 import (
 	"context"
+	"sync/atomic"
 
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/store"
@@ -26,6 +28,7 @@ type Application interface {
 
 // Config is what an Applier is made from.
 type Config struct {
+	// Rules are those of the genesis.
 	Rules       *format.Rules
 	Store       *store.Store
 	Application Application
@@ -35,12 +38,18 @@ type Config struct {
 	// Life is the node's context, which admissions pass on to the application. A client's could make that fail. It may be nil.
 	Life    context.Context
 	Trusted format.Trusted
+	// SignAgain is chain.Config.SignAgain.
+	SignAgain format.Height
 }
 
 // An Applier is the application and the store of one run of a node.
 type Applier struct {
 	Config
 	state State
+	// rules are those of the state's epoch, for admissions too.
+	rules atomic.Pointer[format.Rules]
+	// pledges are the validator's above the last signed header, and the one before them.
+	pledges []store.Pledge
 	// result is that of the last block that the application has.
 	result format.Result
 	// replayed is the epoch of the last block that was replayed. An epoch is too costly to make for each.
@@ -60,7 +69,9 @@ func New(config Config) *Applier {
 	if config.Life == nil {
 		config.Life = context.Background()
 	}
-	return &Applier{Config: config, gate: make(gate, 1)}
+	a := &Applier{Config: config, gate: make(gate, 1)}
+	a.rules.Store(config.Rules)
+	return a
 }
 
 // Close follows the last command, and the end of Life. It returns once no admission uses the application, and none will.

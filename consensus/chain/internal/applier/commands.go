@@ -14,10 +14,17 @@ type Seal struct {
 	Beyond format.Place
 }
 
-func (c Seal) run(_ context.Context, a *Applier, _ *Outcome) error {
+func (c Seal) run(ctx context.Context, a *Applier, _ *Outcome) error {
 	first := a.state.Unsigned[0]
 	a.state.Unsigned = a.state.Unsigned[1:]
-	return a.putHeader(c.Header, first.body, c.Beyond)
+	signers := a.state.Signed.Epoch
+	if err := a.putHeader(c.Header, first.body, c.Beyond); err != nil {
+		return err
+	}
+	if err := a.noteSigned(signers, c.Header); err != nil {
+		return err
+	}
+	return a.amendWindow(ctx)
 }
 
 func (a *Applier) putHeader(h *format.Header, body store.Extent, beyond format.Place) error {
@@ -28,6 +35,7 @@ func (a *Applier) putHeader(h *format.Header, body store.Extent, beyond format.P
 	}
 	a.state.Contents = contents
 	a.state.Signed = beyond
+	a.forgetPledges()
 	return nil
 }
 
@@ -36,10 +44,18 @@ type Trim struct{ Height format.Height }
 
 func (c Trim) run(_ context.Context, a *Applier, _ *Outcome) (err error) {
 	a.state.Contents, err = a.Store.Trim(a.state.Contents, c.Height)
-	if err != nil {
+	rules := a.state.Signed.Epoch.Rules
+	if err != nil || c.Height < rules.Since { // The window may have been longer then.
 		return err
 	}
-	return a.Store.TrimReceipts(a.Rules.WindowStart(c.Height) - 1)
+	return a.Store.TrimReceipts(rules.WindowStart(c.Height) - 1)
+}
+
+// KeepFork stores the proof of a fork, and then fails with it.
+type KeepFork struct{ Fork *format.Fork }
+
+func (c KeepFork) run(_ context.Context, a *Applier, _ *Outcome) error {
+	return &format.ForkError{Fork: c.Fork, Unkept: a.Store.PutFork(c.Fork)}
 }
 
 // Disown drops the unsigned blocks, and takes the application's state for a snapshot.
@@ -60,7 +76,7 @@ type Skip struct {
 	Path []*format.Header
 }
 
-func (c Skip) run(ctx context.Context, a *Applier, out *Outcome) (err error) {
+func (c Skip) run(ctx context.Context, a *Applier, out *Outcome) error {
 	switch {
 	case c.Entry.Height < a.state.Applied:
 		return a.Store.PutEndings(c.Path...)
@@ -76,12 +92,14 @@ func (c Skip) run(ctx context.Context, a *Applier, out *Outcome) (err error) {
 	if a.Store.Ended() < c.Entry.Epoch {
 		return nil // The entry is from a feed that began before the snapshot was noticed, and so has no path.
 	}
+	if err := a.keepPledges(c.Entry.Header, c.Entry.Beyond.Digest); err != nil {
+		return err
+	}
 	if err := a.putHeader(c.Entry.Header, a.Store.NoBody(), c.Entry.Beyond); err != nil {
 		return err
 	}
 	a.state.Snapshot = false
-	out.Recent, err = a.recentEpochs()
-	if err != nil {
+	if err := a.loadRecent(out); err != nil {
 		return err
 	}
 	return a.loadWindow(ctx)

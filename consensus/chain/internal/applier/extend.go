@@ -82,18 +82,22 @@ func (a *Applier) extend(ctx context.Context, entry *format.Entry, choice *forma
 	if err != nil {
 		return nil, err
 	}
-	applied, own, err := a.applyNew(ctx, top.Epoch, block, entry.IDs, choice)
+	applied, own, err := a.applyNew(ctx, top, block, entry.IDs, choice)
 	if err != nil {
 		return nil, err
 	}
+	digest := own.Digest()
+	if err := a.keepPledges(own, digest); err != nil {
+		return nil, err
+	}
 	// Earlier states share the slice, but none of them reaches beyond its present end.
-	a.state.Unsigned = append(a.state.Unsigned, Unsigned{Header: own, Digest: own.Digest(), body: body})
+	a.state.Unsigned = append(a.state.Unsigned, Unsigned{Header: own, Digest: digest, body: body})
 	return applied, nil
 }
 
 // applyNew applies a block, stores its receipts, and moves the window. To an admission that is one
 // step, so a transaction that is repeated meanwhile is either new to all three or known to all.
-func (a *Applier) applyNew(ctx context.Context, e *format.Epoch, block *format.Block, ids []crypto.Digest, choice *format.Choice) (*Applied, *format.Header, error) {
+func (a *Applier) applyNew(ctx context.Context, after format.Place, block *format.Block, ids []crypto.Digest, choice *format.Choice) (*Applied, *format.Header, error) {
 	if a.judges() {
 		if err := a.gate.enter(ctx); err != nil {
 			return nil, nil, err
@@ -103,7 +107,7 @@ func (a *Applier) applyNew(ctx context.Context, e *format.Epoch, block *format.B
 	if choice == nil {
 		choice = a.reconstruct(block, ids)
 	}
-	own, receipts, err := a.apply(ctx, e, block, choice.IDs)
+	own, receipts, err := a.apply(ctx, after.Epoch, after.Pending, block, choice.IDs)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -140,7 +144,7 @@ func (a *Applier) reconstruct(block *format.Block, ids []crypto.Digest) *format.
 	listed := make(map[string]bool)
 	for _, tx := range block.Transactions {
 		traits, _ := a.describe(tx.Data) // Without traits it has no sender, and the least weight.
-		weights[tx.Proposer] += a.Rules.Weigh(traits.Weight)
+		weights[tx.Proposer] += a.rules.Load().Weigh(traits.Weight)
 		if traits.Sender != "" && !listed[traits.Sender] {
 			listed[traits.Sender] = true
 			choice.Senders = append(choice.Senders, traits.Sender)
@@ -153,7 +157,8 @@ func (a *Applier) reconstruct(block *format.Block, ids []crypto.Digest) *format.
 }
 
 // apply returns the header, still unsigned, and the receipts that the application's result gives a block of e.
-func (a *Applier) apply(ctx context.Context, e *format.Epoch, block *format.Block, ids []crypto.Digest) (*format.Header, format.Receipts, error) {
+// It takes the changes of validators that were pending before the block.
+func (a *Applier) apply(ctx context.Context, e *format.Epoch, pending format.Changes, block *format.Block, ids []crypto.Digest) (*format.Header, format.Receipts, error) {
 	result, err := a.Application.Apply(ctx, block)
 	if err != nil {
 		return nil, nil, fmt.Errorf("applying block %d: %w", block.Height, err)
@@ -164,7 +169,7 @@ func (a *Applier) apply(ctx context.Context, e *format.Epoch, block *format.Bloc
 	if err != nil {
 		return nil, nil, err
 	}
-	own, err := e.Conclude(block.Head, result, receipts)
+	own, err := e.Conclude(block.Head, pending, result, receipts)
 	return own, receipts, err
 }
 

@@ -65,7 +65,7 @@ func (a *Applier) restorePlainReceipts() error {
 // lackPlainReceipts returns those blocks, the newest first.
 func (a *Applier) lackPlainReceipts() (missing []store.Record, err error) {
 	s := &a.state
-	if a.Rules.Format != format.Format1 || s.Snapshot {
+	if s.Snapshot {
 		return nil, nil
 	}
 	for height := s.Applied; height > max(s.Contents.First, 1) && len(missing) < tuning.PlainBlocks; {
@@ -79,6 +79,9 @@ func (a *Applier) lackPlainReceipts() (missing []store.Record, err error) {
 		}
 		if err != nil {
 			return nil, err
+		}
+		if r.Format != format.Format1 { // Its receipts were synced, and with them all before.
+			return missing, nil
 		}
 		stored, _, err := a.Store.Receipts(height)
 		if stored != nil || err != nil {

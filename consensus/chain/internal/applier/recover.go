@@ -8,7 +8,6 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/store"
-	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 	"github.com/odontoceti-bft/odontoceti/crypto"
 )
 
@@ -16,6 +15,9 @@ import (
 type Recover struct{}
 
 func (Recover) run(ctx context.Context, a *Applier, out *Outcome) (err error) {
+	if err := a.checkNoFork(); err != nil {
+		return err
+	}
 	s := &a.state
 	s.Contents, err = a.Store.Contents()
 	if err != nil {
@@ -28,8 +30,10 @@ func (Recover) run(ctx context.Context, a *Applier, out *Outcome) (err error) {
 	if err := a.checkTrusted(); err != nil {
 		return err
 	}
-	out.Recent, err = a.recentEpochs()
-	if err != nil {
+	if err := a.loadRecent(out); err != nil {
+		return err
+	}
+	if err := a.loadPledges(); err != nil {
 		return err
 	}
 	s.Applied, a.result, err = a.Application.Last(ctx)
@@ -88,18 +92,13 @@ func (a *Applier) checkTrusted() error {
 	return a.Trusted.Admits(a.state.Contents.Last.Header, signed.Epoch)
 }
 
-// recentEpochs returns the epochs before the current one whose validators are still peers.
-func (a *Applier) recentEpochs() ([]Membership, error) {
-	var recent []Membership
-	current := a.state.Signed.Epoch.Number
-	for number := current - min(current, tuning.PeerEpochs-1); number < current; number++ {
-		validators, err := a.Store.Validators(number)
-		if err != nil {
-			return nil, err
-		}
-		recent = append(recent, Membership{Epoch: number, Validators: validators})
+// checkNoFork returns the error with which an earlier run has stopped at a fork.
+func (a *Applier) checkNoFork() error {
+	fork, err := a.Store.Fork()
+	if fork == nil {
+		return err
 	}
-	return recent, nil
+	return &format.ForkError{Fork: fork}
 }
 
 // checkApplication returns an error unless the stored blocks can be replayed to an application that is not ahead of them.
@@ -192,19 +191,26 @@ func (a *Applier) recallUnsigned() error {
 		return nil
 	}
 	var unsigned []Unsigned
+	pending := s.Signed.Pending
 	for i, b := range blocks[:ahead] {
 		recalled := b.Height < s.Applied
 		var own *format.Header
 		if recalled {
 			own, err = a.recalledHeader(b, blocks[i+1])
 		} else {
-			own, err = a.lastHeader(b)
+			own, err = a.lastHeader(b, pending)
 		}
 		if own == nil {
 			s.Snapshot = true
 			return err
 		}
 		unsigned = append(unsigned, Unsigned{Header: own, Digest: own.Digest(), Recalled: recalled, body: b.Extent})
+		pending = own.Pending
+	}
+	for _, u := range unsigned {
+		if err := a.keepPledges(u.Header, u.Digest); err != nil {
+			return err
+		}
 	}
 	s.Unsigned = unsigned
 	return nil
@@ -223,7 +229,7 @@ func (a *Applier) recalledHeader(b, next store.Unsigned) (*format.Header, error)
 }
 
 // lastHeader returns the header that the application's result gives its last block, and sees that the block's receipts are stored.
-func (a *Applier) lastHeader(b store.Unsigned) (*format.Header, error) {
+func (a *Applier) lastHeader(b store.Unsigned, pending format.Changes) (*format.Header, error) {
 	h, receipts, err := a.Store.Receipts(b.Height)
 	if err != nil {
 		return nil, err
@@ -238,7 +244,7 @@ func (a *Applier) lastHeader(b store.Unsigned) (*format.Header, error) {
 			return nil, err
 		}
 	}
-	own, err := a.state.Signed.Epoch.Conclude(b.Head, a.result, receipts)
+	own, err := a.state.Signed.Epoch.Conclude(b.Head, pending, a.result, receipts)
 	if err != nil {
 		return nil, err
 	}
@@ -263,7 +269,11 @@ func (Replay) run(ctx context.Context, a *Applier, _ *Outcome) error {
 	if err := a.tidy(); err != nil {
 		return err
 	}
-	own, receipts, err := a.apply(ctx, a.replayed, block, block.IDs())
+	pending, err := a.pendingBefore(r.Header)
+	if err != nil {
+		return err
+	}
+	own, receipts, err := a.apply(ctx, a.replayed, pending, block, block.IDs())
 	if err != nil {
 		return err
 	}
@@ -278,4 +288,20 @@ func (Replay) run(ctx context.Context, a *Applier, _ *Outcome) error {
 		return err
 	}
 	return a.loadWindow(ctx)
+}
+
+// pendingBefore returns the changes of validators that were pending before a signed block that is being replayed.
+func (a *Applier) pendingBefore(h *format.Header) (format.Changes, error) {
+	if h.Format == format.Format1 || h.Height == 1 {
+		return nil, nil
+	}
+	before, err := a.Store.Record(a.state.Contents, h.Height-1)
+	if errors.Is(err, consensus.ErrTrimmed) {
+		// With the block's own changes in their place, the application can still contradict it, though not by saying nothing.
+		return a.replayed.ChangesOf(h), nil
+	}
+	if err != nil {
+		return nil, err
+	}
+	return before.Pending, nil
 }

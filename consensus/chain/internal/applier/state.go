@@ -18,6 +18,12 @@ type State struct {
 	Applied format.Height
 	// Unsigned are the blocks after Signed that are applied.
 	Unsigned []Unsigned
+	// Weak are the last headers up to Signed that are yet to become strong. Endings are those that ended the last epochs.
+	Weak    []Weak
+	Endings []*format.Header
+	// LastPledge is the validator's newest, or zero. Pledged is the height up to which its pledges are for this state's headers.
+	LastPledge store.Pledge
+	Pledged    format.Height
 	// Snapshot is set while the application is ahead of all that is stored, and waits for its header.
 	Snapshot bool
 	// Lack is what is missing of the window.
@@ -49,9 +55,23 @@ func (s *State) Top() format.Place {
 		return s.Signed
 	}
 	last := s.Unsigned[len(s.Unsigned)-1]
-	top := s.Signed.Epoch.After(last.Header.Head)
-	top.Digest = last.Digest
-	return top
+	return s.Signed.Epoch.Within(last.Header, last.Digest)
+}
+
+// Settled returns the height above which headers lack signatures: first the weak ones, and then the unsigned.
+func (s *State) Settled() format.Height { return s.Signed.Height - format.Height(len(s.Weak)) }
+
+// Collected returns the header of a height and its digest if it lacks signatures, and otherwise nil.
+func (s *State) Collected(height format.Height) (*format.Header, crypto.Digest) {
+	switch {
+	case height <= s.Settled() || height > s.Signed.Height+format.Height(len(s.Unsigned)):
+		return nil, crypto.Digest{}
+	case height <= s.Signed.Height:
+		weak := s.Weak[height-s.Settled()-1]
+		return weak.Header, weak.Digest
+	}
+	unsigned := s.Unsigned[height-s.Signed.Height-1]
+	return unsigned.Header, unsigned.Digest
 }
 
 // Extensible reports whether the block after [State.Top] may be applied.
@@ -79,6 +99,8 @@ func (s *State) Check() error {
 	switch {
 	case s.Contents.Height() != s.Signed.Height:
 		return fmt.Errorf("header %d counts as signed, but the last stored is %d", s.Signed.Height, s.Contents.Height())
+	case s.Contents.StrongHeight() > s.Settled() || (len(s.Weak) > 0 && s.Weak[0].Header.Height != s.Settled()+1):
+		return fmt.Errorf("the %d weak headers are not the last up to %d, above the strong one", len(s.Weak), s.Signed.Height)
 	case s.Snapshot && (ahead == 0 || len(s.Unsigned) > 0):
 		return fmt.Errorf("the snapshot of height %d is not ahead of all that is stored", s.Applied)
 	case !s.Snapshot && ahead != format.Height(len(s.Unsigned)):

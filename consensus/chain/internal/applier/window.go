@@ -17,7 +17,8 @@ type Lack struct {
 
 // loadWindow reads the window after the application's last block, as far as the store has it.
 func (a *Applier) loadWindow(ctx context.Context) error {
-	if a.Rules.Format == format.Format1 {
+	rules := a.rules.Load()
+	if rules.Format == format.Format1 {
 		return nil
 	}
 	if err := a.gate.enter(ctx); err != nil {
@@ -25,13 +26,13 @@ func (a *Applier) loadWindow(ctx context.Context) error {
 	}
 	defer a.gate.leave()
 	top := a.state.Top()
-	a.window = a.Rules.NewWindow(top.Height)
+	a.window = rules.NewWindow(top.Height)
 	return a.fillWindow(Lack{Height: top.Height, Digest: top.Digest})
 }
 
 // fillWindow reads stored receipts from a block down. Each header names the one before, so none counts that another result has left.
 func (a *Applier) fillWindow(next Lack) error {
-	for next.Height >= a.Rules.WindowStart(a.state.Applied) {
+	for next.Height >= a.windowStart() {
 		h, receipts, err := a.Store.Receipts(next.Height)
 		if err != nil {
 			return err
@@ -59,11 +60,39 @@ func (a *Applier) advanceWindow(ctx context.Context, ids []crypto.Digest) error 
 		defer a.gate.leave()
 	}
 	a.window.Advance(ids)
-	if a.state.Lack.Height < a.Rules.WindowStart(a.state.Applied) {
-		a.state.Lack = Lack{}
+	a.reviewLack()
+	return nil
+}
+
+// amendWindow follows a signed header, after which the settings may be others.
+func (a *Applier) amendWindow(ctx context.Context) error {
+	rules := a.state.Signed.Epoch.Rules
+	if rules == a.rules.Load() {
+		return nil
+	}
+	if err := a.gate.enter(context.WithoutCancel(ctx)); err != nil {
+		return err
+	}
+	defer a.gate.leave()
+	a.rules.Store(rules)
+	switch {
+	case a.window != nil:
+		a.window.Amend(rules)
+		a.reviewLack()
+	case rules.Format == format.Format2:
+		a.window = rules.NewWindow(a.state.Applied)
 	}
 	return nil
 }
+
+// reviewLack ends a lack of receipts that the window has left behind.
+func (a *Applier) reviewLack() {
+	if a.state.Lack.Height < a.windowStart() {
+		a.state.Lack = Lack{}
+	}
+}
+
+func (a *Applier) windowStart() format.Height { return a.rules.Load().WindowStart(a.state.Applied) }
 
 // Recall stores the receipts that other nodes have sent. Each list is the one that its header covers.
 // Only those count that descend from the state's [Lack] and are still in the window.
@@ -76,7 +105,7 @@ func (c Recall) run(ctx context.Context, a *Applier, _ *Outcome) error {
 	defer a.gate.leave()
 	next := a.state.Lack
 	for _, entry := range c.Entries {
-		if Lack(entry.Link()) != next || next.Height < a.Rules.WindowStart(a.state.Applied) {
+		if Lack(entry.Link()) != next || next.Height < a.windowStart() {
 			break
 		}
 		if err := a.putReceipts(entry.Header, entry.List); err != nil {

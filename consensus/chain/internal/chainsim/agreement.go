@@ -43,6 +43,7 @@ func (o *oracle) showed(h *host, s *applier.State) {
 	height := s.Signed.Height
 	before := h.shown
 	h.shown = height
+	o.showedStrong(h, s)
 	if h.fault != nil || height == before {
 		return
 	}
@@ -68,6 +69,23 @@ func (o *oracle) showed(h *host, s *applier.State) {
 	o.signedAt = append(o.signedAt, w.now)
 	o.epoch = s.Signed.Epoch
 	o.counts.Epochs = int(o.epoch.Number)
+}
+
+// showedStrong checks that a header which a host shows as strong is the true one, and that a quorum has signed it.
+func (o *oracle) showedStrong(h *host, s *applier.State) {
+	before := h.strong
+	h.strong = s.Contents.StrongHeight()
+	if h.fault != nil || h.strong == before || h.strong == 0 {
+		return
+	}
+	header := s.Contents.Strong
+	e, err := h.process.store.Epoch(header.Epoch)
+	if err == nil {
+		err = e.Verify(header)
+	}
+	if err != nil || !e.Strong(header) || header.Hash() != o.hashes[header.Height] {
+		o.world.fail(ErrAgreement, "host %d shows header %d as strong: %v", h.number, header.Height, err)
+	}
 }
 
 // checkLogs holds that a host has no log of an epoch before the one in which it has stored a header.

@@ -77,6 +77,9 @@ func (a *application) execute(block *format.Block) format.Result {
 		if validators, found := w.changes[string(tx.Data)]; found {
 			result.Validators = validators
 		}
+		if settings, found := w.amendments[string(tx.Data)]; found && settings.Format >= block.Format {
+			result.Settings = settings
+		}
 		if w.config.Payments {
 			result.Outcomes = append(result.Outcomes, a.pay(parsePayment(string(tx.Data))))
 		}

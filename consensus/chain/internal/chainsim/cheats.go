@@ -54,12 +54,12 @@ func Copy(w *World) Fault {
 		for range old {
 			picks = append(picks, all[w.random.IntN(seen)])
 		}
-		window := format.Height(w.rules.Window)
+		window := format.Height(w.Rules().Window)
 		for _, t := range picks {
 			t.mayRepeat = true
 			stamps := []format.Height{w.Height(), w.Height(), w.Height() - window, w.Height() + window}
 			stamp := format.StampOf(stamps[w.random.IntN(len(stamps))])
-			draft.Transactions = append(draft.Transactions, w.rules.AppendEnvelope(nil, format.Label{Stamp: stamp}, t.name))
+			draft.Transactions = append(draft.Transactions, w.Rules().AppendEnvelope(nil, format.Label{Stamp: stamp}, t.name))
 		}
 	}}
 }
@@ -99,5 +99,5 @@ func (w *World) junk(weight format.Weight) string {
 
 // envelope returns that of a transaction which is proposed now.
 func (w *World) envelope(tx string) []byte {
-	return w.rules.AppendEnvelope(nil, format.Label{Stamp: format.StampOf(w.Height())}, tx)
+	return w.Rules().AppendEnvelope(nil, format.Label{Stamp: format.StampOf(w.Height())}, tx)
 }

@@ -76,7 +76,7 @@ func TestALaggardOrdersInEpochsThatItHasNotEntered(t *testing.T) {
 	w.grow(t, 2)
 	w.awaitLaggard(t)
 	require.Same(t, early, p.core, "the early Core is not restarted")
-	require.Equal(t, []string{"bodies", store.EpochLog(5), "epochs", "headers", "pool", "receipts"}, p.disk.Names())
+	require.Equal(t, []string{"bodies", store.EpochLog(5), "epochs", "fork", "headers", "pool", "quorums", "receipts", "votes"}, p.disk.Names())
 }
 
 func TestAnEarlyCoreEndsWithAnEpochThatLeavesTheLaggardOut(t *testing.T) {
@@ -122,7 +122,7 @@ func TestASnapshotRemovesTheLogsOfEarlyCores(t *testing.T) {
 	w.Restore(laggard)
 	w.Start(laggard)
 	w.grow(t, 2)
-	require.Equal(t, []string{"bodies", store.EpochLog(4), "epochs", "headers", "pool", "receipts"}, disk.Names())
+	require.Equal(t, []string{"bodies", store.EpochLog(4), "epochs", "fork", "headers", "pool", "quorums", "receipts", "votes"}, disk.Names())
 }
 
 // forgeEpochs has the faulty host answer the laggard's probes with the ends of three epochs that never were. Some

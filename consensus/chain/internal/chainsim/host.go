@@ -30,6 +30,8 @@ type host struct {
 	application application
 	// shown is the last signed height that it has shown to its users.
 	shown format.Height
+	// strong is the height of the newest strong header of its process.
+	strong format.Height
 	// bandwidth is that of its link in bytes a second, or 0 for no limit. That is busy until linkFreeAt.
 	bandwidth  int
 	linkFreeAt time.Duration

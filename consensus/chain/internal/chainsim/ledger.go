@@ -73,7 +73,7 @@ func (o *oracle) enter(block *format.Block) {
 		l.places[name] = append(l.places[name], place{height: block.Height, index: index})
 	}
 	l.weights = append(l.weights, weight)
-	if limit := w.config.Genesis.MaxBlockWeight; limit > 0 && weight > limit {
+	if limit := block.Settings.MaxBlockWeight; limit > 0 && weight > limit {
 		w.fail(ErrOverweight, "block %d weighs %d", block.Height, weight)
 	}
 }
@@ -90,7 +90,7 @@ func (o *oracle) checkOnce(tx string, height format.Height) {
 		return
 	}
 	last := places[len(places)-1].height
-	inWindow := o.dropsCopies() && height-last <= format.Height(w.rules.Window)
+	inWindow := o.dropsCopies() && last >= w.Rules().WindowStart(height-1)
 	if inWindow || (t != nil && !t.mayRepeat) {
 		w.fail(ErrRepeated, "%.30q is in blocks %d and %d", tx, last, height)
 	}

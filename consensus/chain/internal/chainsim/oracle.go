@@ -94,4 +94,4 @@ func newOracle(w *World) oracle {
 }
 
 // dropsCopies reports whether the chain promises to apply equal bytes once, and a sender's in order.
-func (o *oracle) dropsCopies() bool { return o.world.rules.Format == format.Format2 }
+func (o *oracle) dropsCopies() bool { return o.epoch.Rules.Format == format.Format2 }

@@ -176,7 +176,7 @@ func (p *process) serve(job machine.Job) {
 
 func (p *process) vet(now time.Time, job machine.Vet) error {
 	for _, tx := range job.Transactions {
-		if err := p.world.rules.CheckSize([]byte(tx)); err != nil {
+		if err := p.state.Signed.Epoch.Rules.CheckSize([]byte(tx)); err != nil {
 			return err
 		}
 	}

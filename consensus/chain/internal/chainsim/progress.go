@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 	"github.com/odontoceti-bft/odontoceti/dag"
 )
@@ -38,13 +39,22 @@ func (o *oracle) checkProgress() {
 		}
 	}
 	for _, h := range w.hosts {
-		if h.fault != nil || h.process == nil || h.shown == w.Height() {
+		reached := h.reached()
+		if h.fault != nil || h.process == nil || reached == w.Height() {
 			continue
 		}
-		if w.now-max(o.signedAt[h.shown+1], h.process.startedAt, o.calmSince) > w.config.Patience {
-			w.fail(ErrProgress, "host %d is at height %d of %d", h.number, h.shown, w.Height())
+		if w.now-max(o.signedAt[reached+1], h.process.startedAt, o.calmSince) > w.config.Patience {
+			w.fail(ErrProgress, "host %d is at height %d of %d, and %d is strong", h.number, h.shown, w.Height(), h.strong)
 		}
 	}
+}
+
+// reached returns the height up to which a host has all the signatures that the chain's format can have.
+func (h *host) reached() format.Height {
+	if h.process == nil || h.process.state == nil || len(h.process.state.Weak) == 0 {
+		return h.shown
+	}
+	return h.process.state.Settled()
 }
 
 // due returns when a claim must have its block, or be dropped because it is early.
@@ -95,7 +105,7 @@ func (o *oracle) lineMovedAt(c *claim) time.Duration {
 
 // Settled reports whether every claim has its block unless it is early, and every honest host is up and level.
 func (w *World) Settled() bool {
-	behind := func(h *host) bool { return h.fault == nil && (h.process == nil || h.shown < w.Height()) }
+	behind := func(h *host) bool { return h.fault == nil && (h.process == nil || h.reached() < w.Height()) }
 	owed := func(c *claim) bool { return !w.oracle.isEarly(c) }
 	return !slices.ContainsFunc(w.hosts, behind) && !slices.ContainsFunc(w.oracle.waiting, owed)
 }

@@ -77,6 +77,7 @@ func randomConfig(seed uint64, random *rand.Rand) Config {
 		genesis.Format = format.Format2
 		genesis.Window = max([]int{16, 64, 600}[random.IntN(3)], int(1600*time.Millisecond/genesis.Interval))
 		genesis.MaxBlockWeight = []format.Weight{0, tightWeight, tightWeight}[random.IntN(3)]
+		genesis.EpochLength = []time.Duration{1, 1, 2 * time.Second}[random.IntN(3)]
 	}
 	config := Config{
 		Seed:      seed,

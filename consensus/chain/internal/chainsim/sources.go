@@ -84,7 +84,7 @@ func (f *sourceFeed) fill(reader *process, size int) error {
 	}
 	if f.server == nil {
 		f.server = server
-		if err := f.cursor.Begin(server.state.Signed.Height); err != nil {
+		if err := f.cursor.Begin(server.state.Contents.Newest(f.cursor.Query)); err != nil {
 			return err
 		}
 	}

@@ -57,6 +57,8 @@ type World struct {
 	byKey  map[crypto.PublicKey]*host
 	// changes has the validators that each transaction of [World.Change] names.
 	changes map[string][]format.Validator
+	// amendments has the settings that each transaction of [World.ChangeSettings] names.
+	amendments map[string]*format.Settings
 
 	network
 	oracle oracle
@@ -78,13 +80,14 @@ func New(config Config) (*World, error) {
 		return nil, err
 	}
 	w := &World{
-		config:  config,
-		rules:   rules,
-		random:  rand.New(rand.NewPCG(config.Seed, 1)),
-		byKey:   make(map[crypto.PublicKey]*host),
-		changes: make(map[string][]format.Validator),
-		network: network{signed: make(map[dag.Header]bool)},
-		trace:   fnv.New64a(),
+		config:     config,
+		rules:      rules,
+		random:     rand.New(rand.NewPCG(config.Seed, 1)),
+		byKey:      make(map[crypto.PublicKey]*host),
+		changes:    make(map[string][]format.Validator),
+		amendments: make(map[string]*format.Settings),
+		network:    network{signed: make(map[dag.Header]bool)},
+		trace:      fnv.New64a(),
 	}
 	w.oracle = newOracle(w)
 	for number := range config.Hosts {
@@ -200,6 +203,17 @@ func (w *World) Change(host int, validators []format.Validator) (tx string) {
 	w.Submit(host, tx)
 	return tx
 }
+
+// ChangeSettings submits a transaction that names the next settings, and returns it.
+func (w *World) ChangeSettings(host int, settings format.Settings) (tx string) {
+	tx = fmt.Sprint("settings ", len(w.amendments))
+	w.amendments[tx] = &settings
+	w.Submit(host, tx)
+	return tx
+}
+
+// Rules returns those after the newest header.
+func (w *World) Rules() *format.Rules { return w.oracle.epoch.Rules }
 
 // Height returns the highest that any honest host has signed and stored.
 func (w *World) Height() format.Height { return format.Height(len(w.oracle.signedAt) - 1) }

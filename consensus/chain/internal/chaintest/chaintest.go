@@ -49,7 +49,7 @@ func Validators(hosts ...int) []format.Validator {
 
 // Genesis returns that of a chain of the first n hosts.
 func Genesis(n int) format.Genesis {
-	return format.Genesis{Validators: Validators(UpTo(n)...), Params: dag.Params{Chain: "test"}}
+	return format.Genesis{Validators: Validators(UpTo(n)...), Settings: format.Settings{Params: dag.Params{Chain: "test"}}}
 }
 
 // Rules returns those of a genesis that must be good.

@@ -9,6 +9,7 @@
 // Beside that, a lookout finds the newest epoch, in which a validator is to order before it has got there.
 // A backfill gets the blocks of the epochs before that one from several peers at once.
 // A recall gets the receipts of the window, which a node that has begun from a snapshot lacks.
+// An auditor gets the signatures that make the node's headers strong, and finds any fork.
 //
 // The package is deterministic, and does no I/O. It asks peers through the mesh, and sources through [Actions].
 package follow
@@ -43,6 +44,10 @@ type Progress struct {
 	Snapshot bool
 	// Lack is the newest block of the window whose receipts the node does not have, or zero.
 	Lack format.Link
+	// Strong is the newest strong header, or nil. Endings are the last headers of the last epochs. The headers above Settled are yet to become strong.
+	Strong  *format.Header
+	Endings []*format.Header
+	Settled format.Height
 	// Validating is set while a Core runs. Taken is then the last commit that was taken from it.
 	Validating bool
 	Taken      consensus.Index
@@ -85,6 +90,7 @@ type Follower struct {
 	lookout  lookout
 	backfill backfill
 	recall   recall
+	auditor  auditor
 	// snapshot is Progress.Snapshot of the last step.
 	snapshot bool
 
@@ -153,6 +159,7 @@ func (f *Follower) Advance(now time.Time, p *Progress, wake *alarm.Alarm) {
 	heard := f.readProbes(now, p, wake)
 	f.fill(now, p, wake)
 	f.recallWindow(now, p, wake)
+	f.audit(now, p, wake)
 	ended := f.readTurn(now, p, wake)
 	reviewed := f.review(now, p)
 	coreHadItsTurn := alarm.Reached(now, f.coreUntil)
@@ -179,6 +186,9 @@ func (f *Follower) Flush() (Actions, *Complaint) {
 
 // HeardAt returns when each source last told the node its height, or the zero time. The [Report] has the highest.
 func (f *Follower) HeardAt() []time.Time { return f.heardAt }
+
+// Outdated returns an error once a signed header has had settings that this release does not know.
+func (f *Follower) Outdated() error { return f.reader.outdated }
 
 // Report returns what a node's status shows.
 func (f *Follower) Report() Report { return f.report }

@@ -64,7 +64,7 @@ type Actions struct {
 
 var errCutShort = errors.New("the feed ends in the middle of an item")
 
-// A parser is a [format.FeedParser] or a [format.ReceiptsParser].
+// A parser is a [format.FeedParser], a [format.ReceiptsParser] or a [format.HeaderParser].
 type parser interface {
 	Need() int
 	BetweenItems() bool
@@ -106,6 +106,8 @@ type reader struct {
 	// ofSources has the open feeds of sources.
 	ofSources map[FeedID]*reading
 	actions   Actions
+	// outdated is nil unless a signed header has had settings that this release does not know.
+	outdated error
 }
 
 // open begins a feed whose entries are verified from a place on.
@@ -144,8 +146,11 @@ func (rd *reader) next(now time.Time, r *reading) *format.Entry {
 			return nil
 		}
 		entry, err := r.parser.Take(field)
-		if entry != nil && !r.cursor.Receipts { // Receipts descend from a header that was admitted.
+		if entry != nil && entry.Signers != nil { // Other parsers' entries are compared with headers that were admitted.
 			err = rd.trusted.Admits(entry.Header, entry.Beyond.Epoch)
+		}
+		if errors.Is(err, format.ErrOutdated) {
+			rd.outdated = err
 		}
 		if err != nil {
 			r.end(err)
@@ -206,6 +211,7 @@ func (r *reading) takeReply() {
 	// A peer moves the cursor, but does not get to make the node's repeats more frequent.
 	reply.Next.HeadersOnly = r.cursor.HeadersOnly
 	reply.Next.Receipts = r.cursor.Receipts
+	reply.Next.Strong = r.cursor.Strong
 	r.cursor = reply.Next
 	r.piece = reply.Pieces
 	r.drained = reply.Next.Done || len(reply.Pieces) == 0

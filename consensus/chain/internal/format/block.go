@@ -52,6 +52,7 @@ type Block struct {
 	Head
 	// Validators are shared with the block's epoch, and must not be changed.
 	Validators   []Validator
+	Settings     Settings
 	Participants []dag.Author
 	Evidence     []dag.Equivocation
 	Transactions []Transaction
@@ -73,7 +74,7 @@ func (e *Epoch) Block(h Head, b Body) (*Block, error) {
 		}
 		return a
 	}
-	block := &Block{Head: h, Validators: e.Validators}
+	block := &Block{Head: h, Validators: e.Validators, Settings: e.Rules.Settings}
 	block.Participants = codec.ReadList(r, authorBytes, member)
 	block.Evidence = codec.ReadList(r, lengthBytes+evidenceBytes, func() dag.Equivocation {
 		evidence, err := dag.ParseEquivocation(e.Committee, r.Bytes())
@@ -85,7 +86,7 @@ func (e *Epoch) Block(h Head, b Body) (*Block, error) {
 		tx := Transaction{Proposer: member(), Data: r.Bytes()}
 		room -= Cost(len(tx.Data))
 		if room < 0 {
-			r.Fail(errors.New("its transactions cost more than Genesis.MaxBlockBytes"))
+			r.Fail(errors.New("its transactions cost more than " + e.Rules.structName() + ".MaxBlockBytes"))
 		}
 		return tx
 	})
@@ -107,6 +108,8 @@ type Place struct {
 	Commit    consensus.Index
 	Convicted []dag.Author
 	Debts     []Debt
+	// Pending are the changes of validators that wait for the end of the epoch. They are nil if only the block is known.
+	Pending Changes
 }
 
 // After returns the place after a block of e that does not end e.

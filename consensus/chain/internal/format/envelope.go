@@ -34,7 +34,8 @@ func StampOf(height Height) Stamp { return Stamp(height) }
 
 // Stale reports whether a stamp is older than the window that the block of a height is checked against.
 func (r *Rules) Stale(stamp Stamp, height Height) bool {
-	return StampOf(height)-stamp > Stamp(r.Window)
+	reach := height + 1 - r.WindowStart(height)
+	return StampOf(height)-stamp > Stamp(reach)
 }
 
 // A Label is what a proposer says of a transaction in the second format.

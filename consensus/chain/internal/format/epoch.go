@@ -17,7 +17,7 @@ type Validator struct {
 	Addr  string
 }
 
-// An Epoch is one set of validators. It is immutable.
+// An Epoch is one set of validators, and of settings. It is immutable.
 type Epoch struct {
 	Rules  *Rules
 	Number uint64
@@ -27,6 +27,8 @@ type Epoch struct {
 	// Origin is the digest of the header that ended the epoch before, or the genesis id. It is
 	// zero if the epoch is known only from a trusted header.
 	Origin crypto.Digest
+	// Began is the time of that header, or 0.
+	Began dag.Time
 
 	keys batchKeys
 }
@@ -64,8 +66,8 @@ func (e *Epoch) checkRoom() error {
 	r := e.Rules
 	size := len(e.Validators)
 	if r.MaxBlockBytes/min(size, mostSharers) < r.leastShare() {
-		return fmt.Errorf("Genesis.MaxBlockBytes (%d) has no room for two transactions of Params.MaxTransactionBytes (%d) from each of %d validators",
-			r.MaxBlockBytes, r.Params.MaxTransactionBytes, min(size, mostSharers))
+		return fmt.Errorf("%s.MaxBlockBytes (%d) has no room for two transactions of Params.MaxTransactionBytes (%d) from each of %d validators",
+			r.structName(), r.MaxBlockBytes, r.Params.MaxTransactionBytes, min(size, mostSharers))
 	}
 	if maxBlockBytes/size < r.leastShare() {
 		return fmt.Errorf("the largest block of any chain (%d bytes) has no room for two transactions of Params.MaxTransactionBytes (%d) from each of %d validators",

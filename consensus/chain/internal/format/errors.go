@@ -6,5 +6,7 @@ import "errors"
 var (
 	ErrDiverged      = errors.New("the application's result differs from the validators'")
 	ErrBadValidators = errors.New("bad validators")
+	ErrBadSettings   = errors.New("bad settings")
+	ErrOutdated      = errors.New("this release is too old for the chain, and must be upgraded")
 	ErrRefused       = errors.New("the source has refused the request, and has not taken the transaction")
 )

@@ -123,7 +123,7 @@ func (p *FeedParser) takeHeader(data []byte) (*Entry, error) {
 		return p.complete(), nil
 	}
 	if int64(h.Size) > int64(signers.BlockBytes()+bodySlack) {
-		return nil, fmt.Errorf("block %d has %d bytes, more than Genesis.MaxBlockBytes allows", h.Height, h.Size)
+		return nil, fmt.Errorf("block %d has %d bytes, more than %s.MaxBlockBytes allows", h.Height, h.Size, signers.Rules.structName())
 	}
 	p.field = bodyField
 	p.need = int(h.Size)

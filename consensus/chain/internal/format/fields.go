@@ -1,6 +1,8 @@
 package format
 
 import (
+	"bytes"
+
 	"github.com/odontoceti-bft/odontoceti/consensus"
 	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/dag"
@@ -24,6 +26,8 @@ const (
 	KindPoolRecord
 	KindPoolSeal
 	KindStampedRequest
+	KindAmendingHeader
+	KindFork
 )
 
 // These are the kinds of the records of receipts and of their index, for which 176 to 183 are set aside.
@@ -33,11 +37,41 @@ const (
 	KindPageRecord
 )
 
-// KindReceiptsRequest is [KindFeedRequest] for a feed of receipts.
-const KindReceiptsRequest codec.Kind = 184
+const (
+	// KindReceiptsRequest and KindStrongRequest are [KindFeedRequest] for a feed of receipts, and for a strong feed.
+	KindReceiptsRequest codec.Kind = 184 + iota
+	KindStrongRequest
+	KindPledgeRecord
+	KindQuorumRecord
+)
 
 func writeAuthors(w *codec.Writer, authors []dag.Author) {
 	codec.WriteList(w, authors, func(a dag.Author) { w.U16(uint16(a)) })
+}
+
+func writeAmendment(w *codec.Writer, a Amendment) { w.Bytes(a) }
+
+func readAmendment(r *codec.Reader) Amendment {
+	data := r.Bytes()
+	if len(data) == 0 {
+		return nil
+	}
+	return bytes.Clone(data)
+}
+
+// WriteSignatures writes a list of them.
+func WriteSignatures(w *codec.Writer, signatures []Signature) {
+	codec.WriteList(w, signatures, func(s Signature) {
+		w.U16(uint16(s.Author))
+		w.Signature(s.Signature)
+	})
+}
+
+// ReadSignatures reads what [WriteSignatures] wrote.
+func ReadSignatures(r *codec.Reader) []Signature {
+	return codec.ReadList(r, authorBytes+signatureBytes, func() Signature {
+		return Signature{Author: dag.Author(r.U16()), Signature: r.Signature()}
+	})
 }
 
 func writeValidators(w *codec.Writer, validators []Validator) {

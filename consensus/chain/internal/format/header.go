@@ -1,7 +1,11 @@
 package format
 
 import (
+	"bytes"
+	"cmp"
+	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/dag"
@@ -16,6 +20,10 @@ type Header struct {
 	Receipts Summary
 	// Next is nil unless the block ends its epoch.
 	Next []Validator
+	// Amendment is nil unless the block ends its epoch, and the settings change with it or have changed before.
+	Amendment Amendment
+	// Pending is nil in the first format, and if the block ends its epoch.
+	Pending Changes
 	// Signatures ascend by author.
 	Signatures []Signature
 }
@@ -26,66 +34,144 @@ type Signature struct {
 	crypto.Signature
 }
 
+// kind tells which fields the header's encoding has.
+func (h *Header) kind() codec.Kind {
+	switch {
+	case h.Format == Format2:
+		return KindHeader2
+	case h.Amendment != nil:
+		return KindAmendingHeader
+	}
+	return KindHeader
+}
+
+// writeResult writes all that the application's result has added to the head.
+func (h *Header) writeResult(w *codec.Writer) {
+	w.Digest(h.State)
+	writeValidators(w, h.Next)
+	if h.kind() != KindHeader {
+		writeAmendment(w, h.Amendment)
+	}
+	if h.Format == Format2 {
+		writeValidators(w, h.Pending)
+		writeSummary(w, h.Receipts)
+	}
+}
+
 // Digest returns what validators vote for. Through the block's hash it covers the genesis.
 func (h *Header) Digest() crypto.Digest {
 	var w codec.Writer
 	w.Digest(h.Hash())
-	w.Digest(h.State)
-	writeValidators(&w, h.Next)
-	if h.Format == Format2 {
-		writeSummary(&w, h.Receipts)
+	h.writeResult(&w)
+	switch h.kind() {
+	case KindHeader2:
 		return crypto.Hash("odontoceti chain header 2", w)
+	case KindAmendingHeader:
+		return crypto.Hash("odontoceti chain amending header", w)
+	default:
+		return crypto.Hash("odontoceti chain header", w)
 	}
-	return crypto.Hash("odontoceti chain header", w)
 }
 
 // Statement returns what validators sign. It binds a header's digest to the epoch, and so to the chain.
+// In the second format it promises more, as docs/finality.md explains, and so has a domain of its own.
 func (e *Epoch) Statement(header crypto.Digest) crypto.Digest {
 	var w codec.Writer
 	w.Digest(e.Committee.Fingerprint())
 	w.Digest(header)
+	if e.Rules.Format == Format2 {
+		return crypto.Hash("odontoceti chain vote 2", w)
+	}
 	return crypto.Hash("odontoceti chain vote", w)
 }
 
+// amendingVersion comes before the encoding of an amending header of the first format. That is the first
+// thing that the second release cannot read, and this byte makes it say that the format is newer than it knows.
+const amendingVersion = codec.Version + 1
+
 // Encode returns the header's bytes.
 func (h *Header) Encode() []byte {
-	kind := KindHeader
-	if h.Format == Format2 {
-		kind = KindHeader2
+	var w codec.Writer
+	if h.kind() == KindAmendingHeader {
+		w.U8(amendingVersion)
 	}
-	w := codec.Begin(kind, 0)
+	w.Raw(codec.Begin(h.kind(), 0))
 	WriteHead(&w, h.Head)
-	w.Digest(h.State)
-	writeValidators(&w, h.Next)
-	if h.Format == Format2 {
-		writeSummary(&w, h.Receipts)
-	}
-	codec.WriteList(&w, h.Signatures, func(s Signature) {
-		w.U16(uint16(s.Author))
-		w.Signature(s.Signature)
-	})
+	h.writeResult(&w)
+	WriteSignatures(&w, h.Signatures)
 	return w
 }
 
 // DecodeHeader decodes what [Header.Encode] returned. It checks no signature.
 func DecodeHeader(data []byte) (*Header, error) {
-	format := Format2
-	r, kind := codec.Open(data)
-	if kind != KindHeader2 {
-		format = Format1
-		r = codec.OpenAs(KindHeader, data)
+	r, kind := openHeader(data)
+	format := Format1
+	if kind == KindHeader2 {
+		format = Format2
 	}
 	h := &Header{Head: ReadHead(r, format), State: r.Digest(), Next: readValidators(r)}
+	if kind != KindHeader {
+		h.Amendment = readAmendment(r)
+	}
 	if format == Format2 {
+		h.Pending = readValidators(r)
 		h.Receipts = readSummary(r)
 	}
-	h.Signatures = codec.ReadList(r, authorBytes+signatureBytes, func() Signature {
-		return Signature{Author: dag.Author(r.U16()), Signature: r.Signature()}
-	})
+	h.Signatures = ReadSignatures(r)
+	if h.kind() != kind || (h.Next == nil && h.Amendment != nil) || (h.Next != nil && h.Pending != nil) {
+		r.Fail(errors.New("its settings or pending validators do not fit the rest"))
+	}
 	if err := r.Finish("header"); err != nil {
 		return nil, err
 	}
 	return h, nil
+}
+
+func openHeader(data []byte) (*codec.Reader, codec.Kind) {
+	if bytes.HasPrefix(data, []byte{amendingVersion, codec.Version}) {
+		return codec.OpenAs(KindAmendingHeader, data[1:]), KindAmendingHeader
+	}
+	if r, kind := codec.Open(data); kind == KindHeader2 {
+		return r, kind
+	}
+	return codec.OpenAs(KindHeader, data), KindHeader
+}
+
+// Needs returns the stake that must sign a header of e for that to count.
+//
+// The last header of an epoch of the second format must be strong. So no node has anything left
+// to sign or to collect for an epoch that is over, and a strong client never gets stuck at one.
+func (e *Epoch) Needs(h *Header) dag.Stake {
+	if h.Format == Format2 && h.Next != nil {
+		return e.Committee.Quorum()
+	}
+	return e.Threshold()
+}
+
+// Strong reports whether a header of e is of the second format, and names a quorum of signers. It checks no signature.
+func (e *Epoch) Strong(h *Header) bool {
+	return h.Format == Format2 && e.StakeOf(h.Signatures) >= e.Committee.Quorum()
+}
+
+// StakeOf returns that of the authors of some signatures.
+func (e *Epoch) StakeOf(signatures []Signature) (stake dag.Stake) {
+	for _, s := range signatures {
+		stake += e.Committee.Stake(s.Author)
+	}
+	return stake
+}
+
+// SignedBy returns a copy of h with other signatures, in any order.
+func (h *Header) SignedBy(signatures []Signature) *Header {
+	signed := *h
+	signed.Signatures = slices.SortedFunc(slices.Values(signatures), func(a, b Signature) int { return cmp.Compare(a.Author, b.Author) })
+	return &signed
+}
+
+// HasSigner reports whether an author is among those of the signatures.
+func (h *Header) HasSigner(author dag.Author) bool {
+	_, found := slices.BinarySearchFunc(h.Signatures, author, func(s Signature, author dag.Author) int { return cmp.Compare(s.Author, author) })
+	return found
 }
 
 // Verify returns an error unless enough of e have signed h.
@@ -94,7 +180,7 @@ func (e *Epoch) Verify(h *Header) error {
 		return fmt.Errorf("header %d is of epoch %d, and the validators that are known are those of epoch %d", h.Height, h.Epoch, e.Number)
 	}
 	if h.Format != e.Rules.Format {
-		return fmt.Errorf("header %d has another format than Genesis.Format", h.Height)
+		return fmt.Errorf("header %d has another format than %s.Format", h.Height, e.Rules.structName())
 	}
 	if h.Origin != e.Origin && e.Origin != (crypto.Digest{}) {
 		return fmt.Errorf("header %d is on a fork: it follows another start of epoch %d", h.Height, e.Number)
@@ -107,27 +193,28 @@ func (e *Epoch) Verify(h *Header) error {
 	for author := range e.Forgers(h.Digest(), h.Signatures) {
 		return fmt.Errorf("header %d is not signed by validator %d of this chain's epoch %d", h.Height, author, e.Number)
 	}
-	var stake dag.Stake
-	for _, s := range h.Signatures {
-		stake += e.Committee.Stake(s.Author)
-	}
-	if stake < e.Threshold() {
-		return fmt.Errorf("the signers of header %d hold stake %d, less than %d", h.Height, stake, e.Threshold())
+	if stake := e.StakeOf(h.Signatures); stake < e.Needs(h) {
+		return fmt.Errorf("the signers of header %d hold stake %d, less than %d", h.Height, stake, e.Needs(h))
 	}
 	return nil
 }
 
 // Beyond returns the place after a header of e, which is in the next epoch if the header ends e.
 func (e *Epoch) Beyond(h *Header) (Place, error) {
-	digest := h.Digest()
 	if h.Next == nil {
-		place := e.After(h.Head)
-		place.Digest = digest
-		return place, nil
+		return e.Within(h, h.Digest()), nil
 	}
-	next, err := e.Rules.Epoch(e.Number+1, h.Next, digest)
+	next, err := e.Rules.Following(h)
 	if err != nil {
 		return Place{}, err
 	}
-	return Place{Height: h.Height, Hash: h.Hash(), Digest: digest, Time: h.Time, Epoch: next}, nil
+	return Place{Height: h.Height, Hash: h.Hash(), Digest: next.Origin, Time: h.Time, Epoch: next}, nil
+}
+
+// Within returns the place after a header of e that has a digest, as if that did not end e.
+func (e *Epoch) Within(h *Header, digest crypto.Digest) Place {
+	place := e.After(h.Head)
+	place.Digest = digest
+	place.Pending = h.Pending
+	return place
 }

@@ -44,12 +44,19 @@ const (
 	// maxReceiptsBytes is more than that size can be. The conversion does not compile unless it fits.
 	maxReceiptsBytes = uint32(int32(2 * windowTransactions / minWindow * (leastReceiptBytes + MaxOutcomeBytes)))
 
+	// defaultEpochLength makes the pause at the start of an epoch, which is a few round trips, a hundredth of the time or less.
+	defaultEpochLength = time.Minute
+	// maxEpochLength keeps sums of times far from overflow.
+	maxEpochLength = 365 * 24 * time.Hour
+
 	// maxValidators is the size of the largest committee.
 	maxValidators = 1024
 	// maxAddrBytes holds any name of a host.
 	maxAddrBytes = 255
 	// maxHeaderBytes holds the header of the largest committee, with the longest addresses.
 	maxHeaderBytes = 512 << 10
+	// MaxForkBytes limits the proof of a fork. It has room for three of the largest headers, and for tens of thousands of usual links.
+	MaxForkBytes = 16 << 20
 	// bodySlack is the most that a body has beyond Epoch.BlockBytes: three counts, and each
 	// member as a participant and with evidence.
 	bodySlack = 3*lengthBytes + maxValidators*(authorBytes+lengthBytes+evidenceBytes)

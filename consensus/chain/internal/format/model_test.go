@@ -44,7 +44,7 @@ func (m *model) firstPick() int {
 func (m *model) hasAChance(o offer) bool {
 	last, applied := m.heights[string(o.bytes())]
 	inWindow := applied && m.height-last <= format.Height(m.window)
-	fresh := uint32(m.height)-uint32(o.stamp) <= uint32(m.window)
+	fresh := uint32(m.height)-uint32(o.stamp) <= uint32(min(format.Height(m.window), m.height))
 	return fresh && !inWindow && !o.opaque && m.charge(o.tx) <= m.limit()
 }
 

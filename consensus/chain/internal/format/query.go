@@ -13,6 +13,7 @@ type Query struct {
 	Count       uint64
 	HeadersOnly bool
 	Receipts    bool
+	Strong      bool
 }
 
 // Check returns an error if no block can answer q.
@@ -27,8 +28,8 @@ func (q Query) Check() error {
 }
 
 func (q Query) checkReceipts() error {
-	if q.Trusted != 0 || q.HeadersOnly {
-		return errors.New("a query for receipts has neither Trusted nor HeadersOnly")
+	if q.Trusted != 0 || q.HeadersOnly || q.Strong {
+		return errors.New("a query for receipts has neither Trusted nor HeadersOnly nor Strong")
 	}
 	if q.Count == 0 || q.Count > uint64(q.From) {
 		return fmt.Errorf("a query for receipts descends from height %d, so its count is from 1 to that, not %d", q.From, q.Count)

@@ -2,32 +2,71 @@ package format
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/odontoceti-bft/odontoceti/crypto"
+	"github.com/odontoceti-bft/odontoceti/dag"
 )
 
 // A Result mirrors chain.Result.
 type Result struct {
 	State      crypto.Digest
 	Validators []Validator
+	Settings   *Settings
 	Outcomes   []Outcome
 }
 
 // Conclude returns the header, still unsigned, that a block of e gets from its result and its receipts.
-func (e *Epoch) Conclude(h Head, r Result, receipts Receipts) (*Header, error) {
+// It takes the changes that were pending before the block.
+func (e *Epoch) Conclude(h Head, pending Changes, r Result, receipts Receipts) (*Header, error) {
 	concluded := &Header{Head: h, State: r.State}
 	if h.Format == Format2 {
 		concluded.Receipts = receipts.Summary()
 	}
-	if r.Validators == nil || e.ConsistsOf(r.Validators) {
-		return concluded, nil
-	}
-	next, err := e.Rules.Epoch(e.Number+1, r.Validators, crypto.Digest{})
-	if err != nil {
+	if err := e.succeed(concluded, pending, r); err != nil {
 		return nil, fmt.Errorf("the application's result for block %d: %w", h.Height, err)
 	}
-	concluded.Next = next.Validators
 	return concluded, nil
+}
+
+// succeed notes in a header what comes after e. New settings end the epoch at once, and new validators once it is old enough.
+func (e *Epoch) succeed(h *Header, pending Changes, r Result) error {
+	newest := e.Changed(pending)
+	unchecked := r.Validators != nil && !slices.Equal(Sorted(r.Validators), newest)
+	if unchecked {
+		newest = r.Validators
+	}
+	rules := e.Rules
+	if r.Settings != nil {
+		amended, err := rules.Amend(*r.Settings, newest, h.Height)
+		if err != nil {
+			return err
+		}
+		rules = amended
+	}
+	if unchecked || rules != e.Rules {
+		if err := e.CheckSuccessor(rules, newest); err != nil {
+			return err
+		}
+	}
+	pending = e.changesTo(newest)
+	oldEnough := h.Format == Format1 || h.Time-e.Began >= dag.Time(e.Rules.EpochLength)
+	if rules != e.Rules || (pending != nil && oldEnough) {
+		h.Next = Sorted(newest)
+		h.Amendment = rules.amendment
+		return nil
+	}
+	h.Pending = pending
+	return nil
+}
+
+// CheckSuccessor returns an error unless an epoch with some rules and validators can follow e.
+func (e *Epoch) CheckSuccessor(rules *Rules, validators []Validator) error {
+	_, err := rules.Epoch(e.Number+1, validators, crypto.Digest{})
+	if err != nil && rules != e.Rules {
+		return fmt.Errorf("%w: %w", ErrBadSettings, err)
+	}
+	return err
 }
 
 // Confirm returns an error unless the application's own header is the signed one.
@@ -43,7 +82,7 @@ func Confirm(own, signed *Header) error {
 		return err
 	}
 	if own.Digest() != signed.Digest() {
-		return otherValidators(own.Height)
+		return otherSuccessor(own.Height)
 	}
 	return nil
 }
@@ -69,12 +108,21 @@ func ConfirmSnapshot(own Result, signed *Entry) error {
 	if err := ConfirmState(own.State, signed.Header); err != nil {
 		return err
 	}
-	if own.Validators != nil && !signed.Beyond.Epoch.ConsistsOf(own.Validators) {
-		return otherValidators(signed.Height)
+	next := signed.Beyond.Epoch
+	newest := next.Changed(signed.Pending)
+	if own.Validators != nil && !slices.Equal(Sorted(own.Validators), newest) {
+		return otherSuccessor(signed.Height)
+	}
+	if own.Settings == nil {
+		return nil
+	}
+	rules, err := next.Rules.Amend(*own.Settings, newest, signed.Height)
+	if err != nil || rules != next.Rules {
+		return otherSuccessor(signed.Height)
 	}
 	return nil
 }
 
-func otherValidators(height Height) error {
-	return fmt.Errorf("%w at height %d: it names other validators than they signed", ErrDiverged, height)
+func otherSuccessor(height Height) error {
+	return fmt.Errorf("%w at height %d: it names other validators than they signed, or other settings", ErrDiverged, height)
 }

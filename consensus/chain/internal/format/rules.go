@@ -1,64 +1,45 @@
 package format
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
-	"time"
 
 	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/codec"
 )
 
-// A Format is a version of blocks and headers. The zero value is the first.
-type Format uint8
-
-// chain.Format documents these.
-const (
-	Format1 Format = iota
-	Format2
-)
-
 // Genesis mirrors chain.Genesis.
 type Genesis struct {
-	Validators    []Validator
-	State         crypto.Digest
-	Params        dag.Params
-	Interval      time.Duration
-	MaxBlockBytes int
-
-	Format         Format
-	MaxBlockWeight Weight
-	Window         int
+	Validators []Validator
+	State      crypto.Digest
+	Settings
 }
 
-// Rules are a Genesis that is checked, with its defaults filled in. They are immutable.
+// Rules are a Genesis that is checked, with its defaults filled in, and with the settings of some epochs. They are immutable.
 type Rules struct {
 	Genesis
 	// ID is the digest of the genesis, and so names the chain.
 	ID crypto.Digest
-	// First is epoch 0.
+	// First is epoch 0, which has the rules of the genesis.
 	First *Epoch
 	// form is the least of the first validators' addresses. No later address may have less.
 	form addrForm
+
+	// Since is the last block that had other settings, or 0.
+	Since Height
+	// floor is the oldest block that a window can have. Nodes have not kept what was before the window when the settings changed.
+	floor Height
+	// amendment encodes the settings and those two heights. It is nil for the genesis.
+	amendment Amendment
 }
 
 // NewRules checks a genesis.
 func NewRules(g Genesis) (*Rules, error) {
-	g.Interval = cmp.Or(g.Interval, defaultInterval)
-	g.MaxBlockBytes = cmp.Or(g.MaxBlockBytes, defaultBlockBytes)
-	switch {
-	case g.Params.Chain == "":
+	if g.Params.Chain == "" {
 		return nil, errors.New("Genesis.Params.Chain is empty")
-	case g.Params.Epoch != 0:
-		return nil, fmt.Errorf("Genesis.Params.Epoch is %d, not 0", g.Params.Epoch)
-	case g.Interval < minInterval || g.Interval > maxInterval:
-		return nil, fmt.Errorf("Genesis.Interval is %v, not from 10ms to 1h", g.Interval)
-	case g.MaxBlockBytes < 1 || g.MaxBlockBytes > maxBlockBytes:
-		return nil, fmt.Errorf("Genesis.MaxBlockBytes is %d, not from 1 to %d", g.MaxBlockBytes, maxBlockBytes)
 	}
-	if err := g.resolveFormat(); err != nil {
+	if err := g.resolve("Genesis"); err != nil {
 		return nil, err
 	}
 	committee, err := committeeOf(g.Validators, g.Params)
@@ -68,7 +49,7 @@ func NewRules(g Genesis) (*Rules, error) {
 	g.Params = committee.Params()
 	g.Validators = Sorted(g.Validators)
 
-	r := &Rules{Genesis: g, ID: g.id(committee), form: withHostAndPortNumber}
+	r := &Rules{Genesis: g, ID: g.id(committee), form: withHostAndPortNumber, floor: 1}
 	for _, v := range g.Validators {
 		r.form = min(r.form, formOf(v.Addr))
 	}
@@ -79,25 +60,15 @@ func NewRules(g Genesis) (*Rules, error) {
 	return r, nil
 }
 
-// resolveFormat checks the settings that only the second format has, and fills in their defaults.
-func (g *Genesis) resolveFormat() error {
-	if g.Format == Format1 {
-		if g.MaxBlockWeight != 0 || g.Window != 0 {
-			return errors.New("Genesis.MaxBlockWeight and Genesis.Window need Genesis.Format to be Format2")
-		}
-		return nil
+// Amended reports whether the settings have ever changed.
+func (r *Rules) Amended() bool { return r.amendment != nil }
+
+// structName returns the type of package chain from which users know the settings, for errors.
+func (r *Rules) structName() string {
+	if r.Amended() {
+		return "Settings"
 	}
-	g.Window = cmp.Or(g.Window, defaultWindow)
-	if g.Window < minWindow || g.Window > maxWindow {
-		return fmt.Errorf("Genesis.Window is %d, not from %d to %d", g.Window, minWindow, maxWindow)
-	}
-	if span := time.Duration(g.Window) * g.Interval; span < minWindowTime {
-		return fmt.Errorf("Genesis.Window times Genesis.Interval is %v, less than %v", span, minWindowTime)
-	}
-	if g.MaxBlockWeight > maxBlockWeight {
-		return fmt.Errorf("Genesis.MaxBlockWeight is %d, more than %d", g.MaxBlockWeight, Weight(maxBlockWeight))
-	}
-	return nil
+	return "Genesis"
 }
 
 func (g Genesis) id(committee *dag.Committee) crypto.Digest {
@@ -112,6 +83,7 @@ func (g Genesis) id(committee *dag.Committee) crypto.Digest {
 	}
 	w.U64(uint64(g.MaxBlockWeight))
 	w.U32(uint32(g.Window))
+	w.U64(uint64(g.EpochLength))
 	return crypto.Hash("odontoceti genesis 2", w)
 }
 

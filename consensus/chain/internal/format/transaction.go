@@ -2,6 +2,7 @@ package format
 
 import (
 	"crypto/sha256"
+	"fmt"
 
 	"github.com/odontoceti-bft/odontoceti/crypto"
 )
@@ -41,6 +42,14 @@ func (r *Rules) Weigh(weight Weight) Weight {
 		return 1
 	}
 	return max(weight, r.MaxBlockWeight/r.blockTransactions(), 1)
+}
+
+// CheckWeight returns an error if no block has room for a transaction that the application gives a weight.
+func (r *Rules) CheckWeight(weight Weight) error {
+	if r.Weigh(weight) > r.BlockWeight() {
+		return fmt.Errorf("it weighs %d, more than %s.MaxBlockWeight (%d)", weight, r.structName(), r.BlockWeight())
+	}
+	return nil
 }
 
 func (r *Rules) blockTransactions() Weight { return Weight(windowTransactions / max(r.Window, 1)) }

@@ -8,7 +8,7 @@ import (
 
 // A Window has the transactions of the last Genesis.Window blocks, which no block may repeat.
 type Window struct {
-	length Height
+	rules *Rules
 	// top is the newest height, and blocks has what is known of those that end with it.
 	top    Height
 	blocks map[Height][]shortID
@@ -17,11 +17,28 @@ type Window struct {
 
 // NewWindow returns the window after a height, still without any of its blocks.
 func (r *Rules) NewWindow(top Height) *Window {
-	return &Window{length: Height(r.Window), top: top, blocks: make(map[Height][]shortID), all: idSet{seed: maphash.MakeSeed()}}
+	return &Window{rules: r, top: top, blocks: make(map[Height][]shortID), all: idSet{seed: maphash.MakeSeed()}}
 }
 
 // WindowStart returns the oldest height in the window after a block.
-func (r *Rules) WindowStart(top Height) Height { return top + 1 - min(top, Height(r.Window)) }
+func (r *Rules) WindowStart(top Height) Height {
+	return max(top+1-min(top, Height(r.Window)), r.floor)
+}
+
+// Amend takes up the rules of the next block, which may have a shorter window.
+func (w *Window) Amend(next *Rules) {
+	oldest := w.rules.WindowStart(w.top)
+	w.rules = next
+	w.forgetFrom(oldest)
+}
+
+// forgetFrom drops the blocks that have left the window, of which none is below a height.
+func (w *Window) forgetFrom(oldest Height) {
+	for height := oldest; height < w.rules.WindowStart(w.top); height++ {
+		w.all.each(w.blocks[height], w.all.remove)
+		delete(w.blocks, height)
+	}
+}
 
 // Has reports whether a block of the window has a transaction.
 func (w *Window) Has(id crypto.Digest) bool { return w.all.has(shorten(id)) }
@@ -39,12 +56,9 @@ func (w *Window) repeats(candidates []Candidate) []bool {
 
 // Advance adds the next block, and forgets the oldest.
 func (w *Window) Advance(ids []crypto.Digest) {
+	oldest := w.rules.WindowStart(w.top)
 	w.top++
-	if w.top > w.length {
-		oldest := w.top - w.length
-		w.all.each(w.blocks[oldest], w.all.remove)
-		delete(w.blocks, oldest)
-	}
+	w.forgetFrom(oldest)
 	w.Fill(w.top, ids)
 }
 

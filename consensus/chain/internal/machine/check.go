@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 )
 
@@ -43,15 +44,16 @@ func (m *Machine) checkEarlyCore() error {
 
 // checkVotes holds that the node votes only for its own results, in order, and keeps few of the others' votes.
 func (m *Machine) checkVotes() error {
-	signed := m.state.Signed.Height
+	s := m.state
 	for i, vote := range m.voter.cast {
-		if i >= len(m.state.Unsigned) || vote.Header != m.state.Unsigned[i].Digest {
-			return fmt.Errorf("the vote for height %d is not for unsigned block %d", vote.Height, i+1)
+		h, digest := s.Collected(s.Settled() + format.Height(i) + 1)
+		if h == nil || vote.Header != digest || !s.MaySign(h) {
+			return fmt.Errorf("the vote for height %d is not for header %d of those that may be signed", vote.Height, i+1)
 		}
 	}
-	for height := range m.tally.ballots {
-		if height <= signed || height-signed > tuning.TallyHeights {
-			return fmt.Errorf("votes are kept for height %d, and the last header is %d", height, signed)
+	for height := range m.tally.polls {
+		if height <= s.Settled() || height > s.Signed.Height+tuning.TallyHeights {
+			return fmt.Errorf("votes are kept for height %d, and the last header is %d", height, s.Signed.Height)
 		}
 	}
 	return nil

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/applier"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/crypto"
 )
 
@@ -16,6 +17,9 @@ func (m *Machine) followState(now time.Time, before *applier.State) {
 	case s.Replaying():
 	case !m.started:
 		m.started = true
+		if m.config.Describes && s.Signed.Epoch.Rules.Format == format.Format1 {
+			m.note(slog.LevelWarn, "the application is a Describer, but with Format1 blocks keep neither to sequence numbers nor to a weight")
+		}
 		m.enter(now)
 	case s.Snapshot && !before.Snapshot:
 		// The blocks up to the snapshot are never seen, so nobody knows which transactions they have.
@@ -25,6 +29,9 @@ func (m *Machine) followState(now time.Time, before *applier.State) {
 		m.note(slog.LevelInfo, "started from a snapshot", "height", s.Signed.Height)
 		m.enter(now)
 	case s.Signed.Epoch.Number != before.Signed.Epoch.Number:
+		if s.Signed.Epoch.Rules != before.Signed.Epoch.Rules {
+			m.note(slog.LevelInfo, "the settings have changed", "height", s.Signed.Height)
+		}
 		m.enter(now)
 	}
 }

@@ -13,7 +13,7 @@
 //	Proposed                                 what the Core is to order      propose.go, doubt.go
 //	Receive, Committed                       when to tick                   tick.go, summons.go
 //	Inspected                                when to skip to a checkpoint   rescue.go, download.go
-//	Signed, Receive                          votes for headers              vote.go, tally.go
+//	Signed, Receive                          votes for headers              vote.go, tally.go, count.go
 //	FeedServed, CheckpointMade, Vetted       peers' requests                serve.go, lend.go
 //	SourceRead, SourceEnded                  feeds                          package follow
 //	SourceRead, Receive                      the receipts of the window     recall.go
@@ -50,6 +50,8 @@ type Config struct {
 	// PoolBytes and Admits are those of pool.Config.
 	PoolBytes int
 	Admits    bool
+	// Describes is set if the application is a Describer.
+	Describes bool
 	// Random makes every draw. It must differ from that of the node's other runs.
 	Random *rand.Rand
 }
@@ -111,7 +113,7 @@ func New(config Config) *Machine {
 		mesh:     network,
 		pool:     transactions,
 		follower: follow.New(follow.Config{Self: config.Self, Sources: config.Sources, Trusted: config.Trusted, Mesh: network}),
-		tally:    tally{ballots: make(map[format.Height]map[crypto.PublicKey]*ballot)},
+		tally:    tally{polls: make(map[format.Height]*poll)},
 	}
 }
 
@@ -119,7 +121,8 @@ func New(config Config) *Machine {
 func (m *Machine) Advance(now time.Time) (Output, error) {
 	var wake alarm.Alarm
 	connected := m.started && !m.connecting()
-	if connected && m.failure == nil {
+	// A node that has diverged may yet learn that it is only too old.
+	if connected && (m.failure == nil || errors.Is(m.failure, format.ErrDiverged)) {
 		m.follow(now, &wake)
 	}
 	if m.task == nil && m.failure == nil {
@@ -174,6 +177,9 @@ func (m *Machine) Failure() error { return m.failure }
 func (m *Machine) follow(now time.Time, wake *alarm.Alarm) {
 	progress := follow.Progress{Signed: m.state.Signed, Applied: m.state.Applied, Snapshot: m.state.Snapshot}
 	progress.Lack = format.Link(m.state.Lack)
+	progress.Strong = m.state.Contents.Strong
+	progress.Endings = m.state.Endings
+	progress.Settled = m.state.Settled()
 	if m.duty != nil {
 		progress.Validating = true
 	}
@@ -185,6 +191,11 @@ func (m *Machine) follow(now time.Time, wake *alarm.Alarm) {
 	m.out.Feeds = feeds
 	if complaint != nil {
 		m.note(slog.LevelWarn, "cannot follow a feed", "from", complaint.Supplier.String(), "error", complaint.Err)
+	}
+	// Below the trusted header, the settings may be those of a fork by old keys.
+	if err := m.follower.Outdated(); err != nil && m.state.Signed.Height >= m.config.Trusted.Height {
+		m.failure = nil
+		m.fail(now, err)
 	}
 }
 

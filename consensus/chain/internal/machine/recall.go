@@ -23,7 +23,7 @@ func (m *Machine) noteLack(before *applier.State) {
 	switch {
 	case lacks && !lacked:
 		m.note(slog.LevelInfo, "fetching the receipts of the window",
-			"from", m.config.Rules.WindowStart(m.state.Applied), "to", m.state.Lack.Height)
+			"from", m.state.Signed.Epoch.Rules.WindowStart(m.state.Applied), "to", m.state.Lack.Height)
 	case lacked && m.state.Current():
 		m.note(slog.LevelInfo, "the window is whole", "height", m.state.Applied)
 	}

@@ -75,7 +75,7 @@ func (m *Machine) answer(now time.Time, request mesh.Request, content []byte, er
 }
 
 func (m *Machine) serveFeed(now time.Time, request mesh.Request, cursor format.Cursor) {
-	if err := cursor.Begin(m.state.Signed.Height); err != nil {
+	if err := cursor.Begin(m.state.Contents.Newest(cursor.Query)); err != nil {
 		m.mesh.Refuse(now, request, err)
 		return
 	}

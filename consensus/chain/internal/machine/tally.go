@@ -12,13 +12,21 @@ import (
 	"github.com/odontoceti-bft/odontoceti/dag"
 )
 
-// A tally keeps each peer's latest vote for the heights that are soon to be signed. It checks a
-// signature only to use it, so a peer can waste one check for each height.
+// A tally keeps each peer's latest vote for the heights that are soon to be signed, or to become strong. It checks
+// a signature only to use it, so a peer can waste one check for each height.
 type tally struct {
-	signed  format.Height
-	ballots map[format.Height]map[crypto.PublicKey]*ballot
-	// changed is set if judging could come out otherwise than the last time.
+	// It keeps the heights above settled, up to tuning.TallyHeights above signed.
+	settled, signed format.Height
+	polls           map[format.Height]*poll
+	// changed is set if judging an unsigned header could come out otherwise than the last time.
 	changed bool
+}
+
+// A poll is the votes for one height.
+type poll struct {
+	ballots map[crypto.PublicKey]*ballot
+	// news is set if any has come since the last attempt to make the header strong.
+	news bool
 }
 
 type ballot struct {
@@ -26,48 +34,66 @@ type ballot struct {
 	checked, forged bool
 }
 
+func (t *tally) keeps(height format.Height) bool {
+	return t.settled < height && height <= t.signed+tuning.TallyHeights
+}
+
 func (t *tally) add(from crypto.PublicKey, vote mesh.Vote) {
-	if vote.Height <= t.signed || vote.Height-t.signed > tuning.TallyHeights {
+	if !t.keeps(vote.Height) {
 		return
 	}
-	if t.ballots[vote.Height] == nil {
-		t.ballots[vote.Height] = make(map[crypto.PublicKey]*ballot)
+	p := t.polls[vote.Height]
+	if p == nil {
+		p = &poll{ballots: make(map[crypto.PublicKey]*ballot)}
+		t.polls[vote.Height] = p
 	}
-	old := t.ballots[vote.Height][from]
+	old := p.ballots[from]
 	if old == nil || (!old.forged && old.Vote != vote) {
-		t.ballots[vote.Height][from] = &ballot{Vote: vote}
+		p.ballots[from] = &ballot{Vote: vote}
+		p.news = true
 		t.changed = true
 	}
 }
 
-// forget drops the votes up to the last signed height. It is called whenever the applier's state changes.
-func (t *tally) forget(signed format.Height) {
-	t.signed = signed
+// ballot returns a validator's for a height, or nil if it has cast none, or a forged one.
+func (t *tally) ballot(height format.Height, key crypto.PublicKey) *ballot {
+	p := t.polls[height]
+	if p == nil || p.ballots[key] == nil || p.ballots[key].forged {
+		return nil
+	}
+	return p.ballots[key]
+}
+
+// takeNews reports whether a vote has come for a height since the last call.
+func (t *tally) takeNews(height format.Height) bool {
+	p := t.polls[height]
+	if p == nil || !p.news {
+		return false
+	}
+	p.news = false
+	return true
+}
+
+// forget drops the votes for headers that need no more. It is called whenever the applier's state changes.
+func (t *tally) forget(s *applier.State) {
+	t.settled = s.Settled()
+	t.signed = s.Signed.Height
 	t.changed = true
-	maps.DeleteFunc(t.ballots, func(height format.Height, _ map[crypto.PublicKey]*ballot) bool { return height <= signed })
+	maps.DeleteFunc(t.polls, func(height format.Height, _ *poll) bool { return !t.keeps(height) })
 }
 
 // judge returns a block's own header with signatures once it has enough, and an error once it never can have.
 func (t *tally) judge(e *format.Epoch, own applier.Unsigned) (*format.Header, error) {
-	var agreeing, others dag.Stake
-	ballots := t.ballots[own.Header.Height]
+	var others dag.Stake
 	for _, v := range e.Validators {
-		b := ballots[v.Key]
-		switch {
-		case b == nil || b.forged:
-		case b.Header == own.Digest:
-			agreeing += v.Stake
-		default:
+		if b := t.ballot(own.Header.Height, v.Key); b != nil && b.Header != own.Digest {
 			others += v.Stake
 		}
 	}
 	if others > e.Committee.TotalStake()-e.Threshold() { // That is more than can be faulty.
 		return nil, t.explain(e, own, others)
 	}
-	if agreeing < e.Threshold() {
-		return nil, nil
-	}
-	return t.collect(e, own), nil
+	return t.collect(e, own.Header, own.Digest, e.Needs(own.Header)), nil
 }
 
 // explain returns the ErrDiverged of a block against which some stake has voted.
@@ -76,8 +102,8 @@ func (t *tally) explain(e *format.Epoch, own applier.Unsigned, others dag.Stake)
 	states := make(map[crypto.Digest]dag.Stake)
 	var commonest crypto.Digest
 	for _, v := range e.Validators {
-		b := t.ballots[h.Height][v.Key]
-		if b == nil || b.forged || b.Header == own.Digest {
+		b := t.ballot(h.Height, v.Key)
+		if b == nil || b.Header == own.Digest {
 			continue
 		}
 		states[b.State] += v.Stake
@@ -87,21 +113,22 @@ func (t *tally) explain(e *format.Epoch, own applier.Unsigned, others dag.Stake)
 	}
 	total := e.Committee.TotalStake()
 	if commonest == h.State {
-		return fmt.Errorf("%w at height %d: stake %d of %d signed other validators, other Result.Outcomes or another block",
+		return fmt.Errorf("%w at height %d: stake %d of %d signed other validators, other settings, other Result.Outcomes or another block",
 			format.ErrDiverged, h.Height, others, total)
 	}
 	return fmt.Errorf("%w at height %d: its state hash is %v, but stake %d of %d signed others, most of it %v",
 		format.ErrDiverged, h.Height, h.State, others, total, commonest)
 }
 
-// collect returns nil if too many of the votes are forged. It checks no more of them than the header needs.
-func (t *tally) collect(e *format.Epoch, own applier.Unsigned) *format.Header {
-	ballots := t.ballots[own.Header.Height]
+// collect returns a header with so many more signatures that they hold some stake, or nil if
+// too few of the votes are good. It checks no more of them than it needs.
+func (t *tally) collect(e *format.Epoch, h *format.Header, digest crypto.Digest, needed dag.Stake) *format.Header {
 	for {
-		signatures := t.choose(e, own)
+		signatures := t.choose(e, h, digest, needed)
 		if signatures == nil {
 			return nil
 		}
+		ballots := t.polls[h.Height].ballots
 		var unchecked []format.Signature
 		for _, s := range signatures {
 			if b := ballots[e.Validators[s.Author].Key]; !b.checked {
@@ -110,30 +137,28 @@ func (t *tally) collect(e *format.Epoch, own applier.Unsigned) *format.Header {
 			}
 		}
 		allGood := true
-		for author := range e.Forgers(own.Digest, unchecked) {
+		for author := range e.Forgers(digest, unchecked) {
 			ballots[e.Validators[author].Key].forged = true
 			allGood = false
 		}
 		if allGood {
-			signed := *own.Header
-			signed.Signatures = signatures
-			return &signed
+			return h.SignedBy(append(signatures, h.Signatures...))
 		}
 	}
 }
 
-// choose returns just enough of the signatures that are not known to be forged, or nil if there are too few.
-func (t *tally) choose(e *format.Epoch, own applier.Unsigned) []format.Signature {
+// choose returns just enough signatures beside those of h that are not known to be forged, or nil if there are too few.
+func (t *tally) choose(e *format.Epoch, h *format.Header, digest crypto.Digest, needed dag.Stake) []format.Signature {
 	var signatures []format.Signature
-	var stake dag.Stake
+	stake := e.StakeOf(h.Signatures)
 	for i, v := range e.Validators {
-		b := t.ballots[own.Header.Height][v.Key]
-		if b == nil || b.forged || b.Header != own.Digest {
+		b := t.ballot(h.Height, v.Key)
+		if b == nil || b.Header != digest || h.HasSigner(dag.Author(i)) {
 			continue
 		}
 		signatures = append(signatures, format.Signature{Author: dag.Author(i), Signature: b.Signature})
 		stake += v.Stake
-		if stake >= e.Threshold() {
+		if stake >= needed {
 			return signatures
 		}
 	}

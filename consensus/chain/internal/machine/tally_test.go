@@ -37,5 +37,5 @@ func TestForgedVotesSignNothing(t *testing.T) {
 	for height := range format.Height(10 * tuning.MaxUnsigned) {
 		votes.add(chaintest.Key(5), mesh.Vote{Height: height})
 	}
-	require.Len(t, votes.ballots, 2*tuning.MaxUnsigned)
+	require.Len(t, votes.polls, 2*tuning.MaxUnsigned)
 }

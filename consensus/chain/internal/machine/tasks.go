@@ -40,7 +40,7 @@ func (m *Machine) applied(now time.Time, command applier.Command, outcome applie
 	before := m.state
 	m.state = outcome.State
 	m.out.State = m.state
-	m.tally.forget(m.state.Signed.Height)
+	m.tally.forget(m.state)
 	m.voter.forget(m.state)
 	for _, past := range outcome.Recent {
 		m.roster.Add(past.Epoch, past.Validators)
@@ -65,6 +65,7 @@ func (m *Machine) applied(now time.Time, command applier.Command, outcome applie
 	}
 	m.followState(now, before)
 	m.noteLack(before)
+	m.noteAbstention(before)
 }
 
 // beginTask chooses the next task, while none is under way.
@@ -98,6 +99,13 @@ func (m *Machine) beginTask(now time.Time, wake *alarm.Alarm) {
 func (m *Machine) nextCommand(now time.Time, wake *alarm.Alarm) (applier.Command, error) {
 	if m.state.Replaying() {
 		return applier.Replay{}, nil
+	}
+	if fork := m.follower.Fork(); fork != nil {
+		return applier.KeepFork{Fork: fork}, nil
+	}
+	// The header of a block from a feed is stored first, since it may need no vote.
+	if m.delivery == nil && m.duty != nil && m.state.MayPledge() {
+		return applier.Pledge{}, nil
 	}
 	if command := m.recheck(m.pool.UrgentRecheck); command != nil {
 		return command, nil
@@ -133,31 +141,6 @@ func (m *Machine) nextCommand(now time.Time, wake *alarm.Alarm) (applier.Command
 		return applier.Tidy{}, nil
 	}
 	return m.recheck(m.pool.Recheck), nil
-}
-
-// countVotes returns the command that seals the first unsigned block, if that has enough votes.
-func (m *Machine) countVotes() (applier.Command, error) {
-	unsigned := m.state.Unsigned
-	if len(unsigned) == 0 || !m.tally.changed {
-		return nil, nil
-	}
-	m.tally.changed = false
-	e := m.state.Signed.Epoch
-	signed, err := m.tally.judge(e, unsigned[0])
-	if signed == nil && unsigned[0].Recalled {
-		// Votes against a recalled result prove nothing about the application as it is now. A signed header
-		// will tell, or the votes on its own result, which the last unsigned block always has.
-		own := slices.IndexFunc(unsigned, func(u applier.Unsigned) bool { return !u.Recalled })
-		_, err = m.tally.judge(e, unsigned[own])
-	}
-	if signed == nil {
-		return nil, err
-	}
-	beyond, err := e.Beyond(signed)
-	if err != nil {
-		return nil, err
-	}
-	return applier.Seal{Header: signed, Beyond: beyond}, nil
 }
 
 // adopt returns the next command for a signed entry of a feed, or nil if the entry is of no further use.

@@ -13,9 +13,10 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/alarm"
 )
 
-// A voter signs the unsigned headers in order, and repeats each vote until its header is signed.
+// A voter signs in order the headers that lack signatures, and repeats each vote until its header is signed.
+// In the second format it goes on with the newest signed one until that is strong, which makes all before it so.
 type voter struct {
-	// cast are the votes for the first unsigned blocks.
+	// cast are the votes for the first of those headers.
 	cast []castVote
 
 	// signing is the vote that is at the signer, and epoch is that of its block. It is nil if there is none.
@@ -37,6 +38,9 @@ func (m *Machine) vote(now time.Time, wake *alarm.Alarm) {
 	e := s.Signed.Epoch
 	for i := range v.cast {
 		vote := &v.cast[i]
+		if vote.Height < s.Signed.Height {
+			continue
+		}
 		if alarm.Reached(now, vote.repeatAt) {
 			m.mesh.Broadcast(e, vote.Vote)
 			vote.repeatAt = now.Add(tuning.VoteRepeat)
@@ -44,31 +48,35 @@ func (m *Machine) vote(now time.Time, wake *alarm.Alarm) {
 		wake.Set(vote.repeatAt)
 	}
 
-	if v.epoch != nil || len(v.cast) == len(s.Unsigned) || !e.Has(m.config.Self) {
+	if v.epoch != nil || !e.Has(m.config.Self) {
+		return
+	}
+	next, digest := s.Collected(s.Settled() + format.Height(len(v.cast)) + 1)
+	if next == nil || !s.MaySign(next) {
 		return
 	}
 	if now.Before(v.retryAt) {
 		wake.Set(v.retryAt)
 		return
 	}
-	next := s.Unsigned[len(v.cast)]
-	v.signing = mesh.Vote{Height: next.Header.Height, Header: next.Digest, State: next.Header.State}
+	v.signing = mesh.Vote{Height: next.Height, Header: digest, State: next.State}
 	v.epoch = e
-	m.out.Sign = new(e.Statement(next.Digest))
+	m.out.Sign = new(e.Statement(digest))
 }
 
-// forget drops the votes for blocks that are no longer unsigned.
+// forget drops the votes for headers that no longer lack signatures.
 func (v *voter) forget(s *applier.State) {
-	v.cast = slices.DeleteFunc(v.cast, func(vote castVote) bool { return !awaitsVote(s, vote.Vote) })
+	v.cast = slices.DeleteFunc(v.cast, func(vote castVote) bool {
+		h, digest := s.Collected(vote.Height)
+		return h == nil || digest != vote.Header
+	})
 }
 
-// awaitsVote reports whether a vote is for one of the unsigned blocks.
-func awaitsVote(s *applier.State, vote mesh.Vote) bool {
-	if vote.Height <= s.Signed.Height {
-		return false
+// noteAbstention logs when a snapshot begins to hold back the validator's votes. The state before may be nil.
+func (m *Machine) noteAbstention(before *applier.State) {
+	if m.state.Abstains() && (before == nil || !before.Abstains()) {
+		m.note(slog.LevelInfo, "voting only once a header from the snapshot on is strong", "height", m.state.Contents.Resumed())
 	}
-	i := vote.Height - s.Signed.Height - 1
-	return i < format.Height(len(s.Unsigned)) && s.Unsigned[i].Digest == vote.Header
 }
 
 // Signed answers [Output.Sign], with the signature or the signer's error.

@@ -95,7 +95,8 @@ func (m *Mesh) Receive(now time.Time, from crypto.PublicKey, msg []byte) Announc
 		}
 	case format.KindReply:
 		m.takeReply(now, from, msg)
-	case format.KindFeedRequest, format.KindReceiptsRequest, format.KindCheckpointRequest, format.KindSubmitRequest, format.KindStampedRequest:
+	case format.KindFeedRequest, format.KindReceiptsRequest, format.KindStrongRequest,
+		format.KindCheckpointRequest, format.KindSubmitRequest, format.KindStampedRequest:
 		m.takeRequest(from, msg)
 	}
 	return nil

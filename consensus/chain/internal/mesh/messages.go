@@ -59,10 +59,13 @@ type Body interface {
 // A FeedRequest asks for the next pieces of a feed. The reply is a [FeedReply].
 type FeedRequest struct{ Cursor format.Cursor }
 
-// kind tells whether the feed is one of receipts, since the encoding of a cursor does not.
+// kind tells whether the feed is one of receipts or a strong one, since the encoding of a cursor does not.
 func (f FeedRequest) kind() codec.Kind {
-	if f.Cursor.Receipts {
+	switch {
+	case f.Cursor.Receipts:
 		return format.KindReceiptsRequest
+	case f.Cursor.Strong:
+		return format.KindStrongRequest
 	}
 	return format.KindFeedRequest
 }
@@ -125,9 +128,10 @@ func DecodeRequest(msg []byte, maxCost int) (RequestID, Body, error) {
 	id := RequestID(r.U64())
 	var body Body
 	switch kind {
-	case format.KindFeedRequest, format.KindReceiptsRequest:
+	case format.KindFeedRequest, format.KindReceiptsRequest, format.KindStrongRequest:
 		cursor := readCursor(r)
 		cursor.Receipts = kind == format.KindReceiptsRequest
+		cursor.Strong = kind == format.KindStrongRequest
 		body = FeedRequest{Cursor: cursor}
 	case format.KindCheckpointRequest:
 		body = CheckpointRequest{Epoch: r.U64(), Commit: consensus.Index(r.U64()), Offset: r.U32()}
@@ -181,7 +185,7 @@ func DecodeReply(msg []byte) (Reply, error) {
 
 // A FeedReply is the content of the reply to a [FeedRequest].
 type FeedReply struct {
-	// Next is what to ask for next. Its field Receipts is not sent.
+	// Next is what to ask for next. Its fields Receipts and Strong are not sent.
 	Next format.Cursor
 	// Pieces are empty if the peer has no more.
 	Pieces []byte

@@ -84,6 +84,19 @@ func (s *Store) checkAgainstEnding(h *format.Header) error {
 	return nil
 }
 
+// Endings returns the last headers of the epochs from first to before end, which is at most [Store.Ended].
+func (s *Store) Endings(first, end uint64) ([]*format.Header, error) {
+	var headers []*format.Header
+	for number := first; number < end; number++ {
+		h, err := s.ending(number)
+		if err != nil {
+			return nil, err
+		}
+		headers = append(headers, h)
+	}
+	return headers, nil
+}
+
 // Validators returns those of an epoch, up to number [Store.Ended].
 func (s *Store) Validators(number uint64) ([]format.Validator, error) {
 	if number == 0 {
@@ -105,5 +118,5 @@ func (s *Store) Epoch(number uint64) (*format.Epoch, error) {
 	if err != nil {
 		return nil, err
 	}
-	return s.rules.Epoch(number, h.Next, h.Digest())
+	return s.rules.Following(h)
 }

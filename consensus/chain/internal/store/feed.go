@@ -15,6 +15,7 @@ var (
 	errBadCursor = errors.New("the block has no such part")
 	// errNoReceipts is not a consensus.ErrTrimmed, since the node has not dropped them.
 	errNoReceipts = errors.New("there are no signed receipts")
+	errFormat1    = fmt.Errorf("%w on a chain of Format1", errNoReceipts)
 )
 
 // IsFailure reports whether an error from reading a feed means that the disk has failed.
@@ -46,7 +47,7 @@ func (s *Store) Next(in Contents, c *format.Cursor) ([]byte, error) {
 			return format.Frame(h, false), nil
 		}
 	}
-	if c.From > in.Height() {
+	if c.From > in.Newest(c.Query) {
 		return nil, nil
 	}
 	if c.HeadersOnly {
@@ -70,8 +71,11 @@ func (s *Store) nextHeader(in Contents, c *format.Cursor) ([]byte, error) {
 // header also finds an ending whose block is trimmed.
 func (s *Store) header(in Contents, height format.Height) (*format.Header, error) {
 	r, err := s.Record(in, height)
+	if err == nil {
+		return s.strongest(in, r.Header)
+	}
 	if !errors.Is(err, consensus.ErrTrimmed) {
-		return r.Header, err
+		return nil, err
 	}
 	h, err := s.endingAfter(height - 1)
 	if err != nil {
@@ -95,7 +99,11 @@ func (s *Store) nextOfBlock(in Contents, c *format.Cursor) ([]byte, error) {
 	var piece []byte
 	switch {
 	case c.Part == 0:
-		piece = format.Frame(r.Header, true)
+		h, err := s.strongest(in, r.Header)
+		if err != nil {
+			return nil, err
+		}
+		piece = format.Frame(h, true)
 	case Position(c.Part) > parts:
 		return nil, errBadCursor
 	default:
@@ -114,8 +122,8 @@ func (s *Store) nextOfBlock(in Contents, c *format.Cursor) ([]byte, error) {
 
 // nextOfReceipts never returns nil without an error, since a feed of receipts waits for nothing.
 func (s *Store) nextOfReceipts(in Contents, c *format.Cursor) ([]byte, error) {
-	if s.rules.Format == format.Format1 {
-		return nil, fmt.Errorf("%w on a chain of Format1", errNoReceipts)
+	if in.Height() > 0 && in.Last.Format == format.Format1 {
+		return nil, errFormat1
 	}
 	if c.From > in.Height() {
 		return nil, fmt.Errorf("%w of block %d yet", errNoReceipts, c.From)

@@ -50,6 +50,8 @@ type Contents struct {
 	Last Record
 	// First is the lowest height from which all bodies are there. It may be one above the last.
 	First format.Height
+	// Strong is the newest header that is known to be strong, with the signatures of a quorum, or nil.
+	Strong *format.Header
 	// lastAt is the position of Last.
 	lastAt Position
 }
@@ -62,6 +64,25 @@ func (c Contents) Height() format.Height {
 	return c.Last.Height
 }
 
+// StrongHeight returns that of the newest strong header, or 0.
+func (c Contents) StrongHeight() format.Height {
+	if c.Strong == nil {
+		return 0
+	}
+	return c.Strong.Height
+}
+
+// Newest returns the last height of a feed for now.
+func (c Contents) Newest(q format.Query) format.Height {
+	if q.Strong {
+		return c.StrongHeight()
+	}
+	return c.Height()
+}
+
+// Resumed returns the height of the last snapshot from which the node went on, or 0. It has had every header since.
+func (c Contents) Resumed() format.Height { return max(c.Last.unbroken, 1) - 1 }
+
 // Contents finds what the store has.
 func (s *Store) Contents() (Contents, error) {
 	end := s.headers.end()
@@ -72,7 +93,12 @@ func (s *Store) Contents() (Contents, error) {
 	if err != nil {
 		return Contents{}, err
 	}
-	return s.findFirst(Contents{Last: last, lastAt: end - 1})
+	in := Contents{Last: last, lastAt: end - 1}
+	in.Strong, err = s.findStrong(in)
+	if err != nil {
+		return Contents{}, err
+	}
+	return s.findFirst(in)
 }
 
 func (s *Store) findFirst(in Contents) (Contents, error) {
@@ -116,7 +142,7 @@ func (s *Store) PutHeader(to Contents, r Record) (Contents, error) {
 	if err != nil {
 		return to, err
 	}
-	return Contents{Last: r, First: max(to.First, r.unbroken), lastAt: at}, nil
+	return Contents{Last: r, First: max(to.First, r.unbroken), Strong: to.Strong, lastAt: at}, nil
 }
 
 // Record returns that of a height, from 1 to the last of the contents.
@@ -167,5 +193,12 @@ func (s *Store) Trim(in Contents, height format.Height) (Contents, error) {
 	if s.headers.start() == headersBefore && s.bodies.start() == bodiesBefore {
 		return in, nil
 	}
-	return s.findFirst(in)
+	if err := s.trimPledges(height); err != nil {
+		return in, err
+	}
+	in, err = s.findFirst(in)
+	if err != nil {
+		return in, err
+	}
+	return in, s.trimQuorums(min(height, in.First-1))
 }

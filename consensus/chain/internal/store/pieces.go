@@ -18,6 +18,9 @@ func (s *Store) receiptsPiece(height format.Height, number uint32) (piece []byte
 		if b.header == nil {
 			return err
 		}
+		if b.header.Format == format.Format1 {
+			return errFormat1
+		}
 		piece, last, err = r.piece(b, Position(number))
 		return err
 	})

@@ -10,8 +10,9 @@ import (
 // The log of the pool carries a node's transactions over an orderly restart. Each save is some records of package pool,
 // and then a seal that counts them. Only a seal at the very end of the log counts, so a save that was cut short does not.
 
-func (s *Store) withPool(use func(*log) error) error {
-	l := &log{name: "pool"}
+// withLog opens a log that is seldom needed, for one use.
+func (s *Store) withLog(name string, use func(*log) error) error {
+	l := &log{name: name}
 	err := l.open(s.disk)
 	if err == nil {
 		err = use(l)
@@ -24,10 +25,10 @@ func (s *Store) SavePool(records [][]byte) error {
 	if len(records) == 0 {
 		return nil
 	}
-	return s.withPool(func(l *log) error { return savePool(l, records) })
+	return s.withLog("pool", func(l *log) error { return saveSealed(l, records) })
 }
 
-func savePool(l *log, records [][]byte) error {
+func saveSealed(l *log, records [][]byte) error {
 	seal := codec.Begin(format.KindPoolSeal, 0)
 	seal.U64(uint64(len(records)))
 	start, err := l.append(append(records, seal)...)
@@ -39,17 +40,17 @@ func savePool(l *log, records [][]byte) error {
 
 // TakePool returns what the last run has saved, and forgets it. Otherwise a crash would bring back transactions that are in blocks by then.
 func (s *Store) TakePool() (records [][]byte, err error) {
-	err = s.withPool(func(l *log) error {
-		records, err = readPool(l)
+	err = s.withLog("pool", func(l *log) error {
+		records, err = readSealed(l)
 		if err != nil || len(records) == 0 {
 			return err
 		}
-		return savePool(l, nil)
+		return saveSealed(l, nil)
 	})
 	return records, err
 }
 
-func readPool(l *log) ([][]byte, error) {
+func readSealed(l *log) ([][]byte, error) {
 	if l.start() == l.end() {
 		return nil, nil
 	}

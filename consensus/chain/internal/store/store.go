@@ -46,6 +46,8 @@ type Store struct {
 	epochs *log
 	// headers has the signed headers by rising height, with a gap wherever a snapshot was restored.
 	headers *log
+	// quorums has the further signatures of strong headers, and votes has a validator's pledges.
+	quorums, votes *log
 	// bodies has each block that was about to be applied, in parts.
 	bodies *log
 	// partBuffer is where the writer encodes each of those.
@@ -65,6 +67,8 @@ func openSized(rules *format.Rules, disk Disk, sizes sizes) (*Store, error) {
 		disk:     disk,
 		epochs:   &log{name: "epochs"},
 		headers:  &log{name: "headers"},
+		quorums:  &log{name: "quorums"},
+		votes:    &log{name: "votes"},
 		bodies:   &log{name: "bodies"},
 		receipts: newArchive(disk, sizes),
 	}
@@ -75,7 +79,7 @@ func openSized(rules *format.Rules, disk Disk, sizes sizes) (*Store, error) {
 }
 
 func (s *Store) open(disk Disk) error {
-	for _, l := range []*log{s.epochs, s.headers, s.bodies} {
+	for _, l := range []*log{s.epochs, s.headers, s.bodies, s.quorums, s.votes} {
 		if err := l.open(disk); err != nil {
 			return err
 		}
@@ -92,7 +96,7 @@ func (s *Store) open(disk Disk) error {
 
 // Close closes the logs. A later read returns consensus.ErrStopped.
 func (s *Store) Close() error {
-	return errors.Join(s.receipts.close(), s.bodies.close(), s.headers.close(), s.epochs.close())
+	return errors.Join(s.receipts.close(), s.votes.close(), s.quorums.close(), s.bodies.close(), s.headers.close(), s.epochs.close())
 }
 
 // claim marks a new store with the genesis.

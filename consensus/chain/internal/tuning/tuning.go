@@ -16,6 +16,8 @@ const (
 	// TallyHeights is how far beyond the last signed header votes are kept. A peer may be
 	// MaxUnsigned beyond a header that is itself that far beyond the node's.
 	TallyHeights = 2 * MaxUnsigned
+	// MaxWeak is for how many signed headers votes are still collected, to make them strong. An older one becomes so through a later.
+	MaxWeak = MaxUnsigned
 	// VoteRepeat is the time between repeats of a vote, which may have been lost. It is more than
 	// a round trip across continents.
 	VoteRepeat = 500 * time.Millisecond
@@ -104,8 +106,8 @@ const (
 	BulkPatience = 3
 
 	// GuestRequests of one peer may wait. An honest one has a probe, a query for the ends of
-	// epochs, a feed, receipts, a checkpoint and leftovers under way at most.
-	GuestRequests = 6
+	// epochs, a feed, a strong feed, receipts, a checkpoint and leftovers under way at most.
+	GuestRequests = 7
 	// After each answer a peer waits GuestRest, and GuestRestPerByte for the request and the
 	// answer. That holds it to 100 requests and 32 MiB a second.
 	GuestRest        = 10 * time.Millisecond
@@ -130,9 +132,14 @@ const (
 	// CoreTurns is how many turns' time a Core has to itself after a feed has not got ahead of it. Such feeds so
 	// take a small part of a slow link, and a faulty peer's feed delays the next by a few turns only.
 	CoreTurns = 4
+	// AuditTurn is how long one supplier's strong headers are read, before the next one's are compared with the node's.
+	// Each turn costs the last headers of PeerEpochs, and a fork that is found some seconds later does no more harm.
+	AuditTurn = 5 * time.Second
 	// EntriesPerStep is the most entries of one feed that are verified in one step of the machine,
 	// so that a long feed holds up no vote.
 	EntriesPerStep = 16
+	// HeldBytes is the most that a strong Verifier holds of the entries that wait for a strong descendant, beside the first.
+	HeldBytes = 64 << 20
 	// PathBytes is the most that is held of the ends of epochs on the way to a snapshot. It is
 	// enough for 200,000 epochs of six validators.
 	PathBytes = 128 << 20

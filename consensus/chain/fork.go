@@ -1,0 +1,104 @@
+package chain
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"iter"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+)
+
+// A Fork is the proof that two strong headers cannot be in one chain. That takes over three fifths of an epoch's stake.
+type Fork struct {
+	Epoch uint64
+	// Heights are those of the two headers, the lower first.
+	Heights [2]Height
+	// Signers are the validators of the epoch who have signed both. One that keeps to the rules is among them only if it has lost
+	// its disk, has used [Config.SignAgain], or has gone from one side to the other by a snapshot.
+	Signers []Validator
+	// Proof is for [VerifyFork]. It has at most 16 MiB.
+	Proof []byte
+}
+
+// A ForkError stops a node that has found a fork. The node keeps the proof in the log "fork" of its
+// [Disk], and returns the same error at each start until that log is removed.
+type ForkError struct{ Fork }
+
+func (e *ForkError) Error() string {
+	return fmt.Sprintf("the chain has forked: %d validators of epoch %d have signed both of the strong headers %d and %d, which cannot be in one chain",
+		len(e.Signers), e.Epoch, e.Heights[0], e.Heights[1])
+}
+
+// VerifyFork checks a [Fork.Proof]. It needs no node and no trusted header, since the signatures speak for themselves.
+// Anyone can make up an epoch with keys of their own, so what matters is whose keys the signers' are.
+func VerifyFork(genesis Genesis, proof []byte) (*Fork, error) {
+	rules, err := genesis.resolve()
+	if err != nil {
+		return nil, err
+	}
+	inner, err := format.DecodeFork(proof)
+	if err != nil {
+		return nil, fmt.Errorf("chain: %w", err)
+	}
+	return outerFork(rules, inner)
+}
+
+func outerFork(rules *format.Rules, f *format.Fork) (*Fork, error) {
+	signers, err := f.Verify(rules)
+	if err != nil {
+		return nil, fmt.Errorf("chain: it proves no fork: %w", err)
+	}
+	return &Fork{
+		Epoch:   f.First.Epoch,
+		Heights: [2]Height{Height(f.First.Height), Height(f.Second.Height)},
+		Signers: outerValidators(signers),
+		Proof:   f.Encode(),
+	}, nil
+}
+
+// reportFork returns the error of a command as users know it, and logs who has signed any fork.
+func (n *Node) reportFork(err error) error {
+	found, isFork := errors.AsType[*format.ForkError](err)
+	if !isFork {
+		return err
+	}
+	fork, err := outerFork(n.rules, found.Fork)
+	if err != nil {
+		return fmt.Errorf("the log of the fork is unusable: %w", err)
+	}
+	for _, signer := range fork.Signers {
+		n.config.Logger.Error("a validator has signed both sides of a fork", "key", signer.Key, "epoch", fork.Epoch)
+	}
+	return errors.Join(&ForkError{*fork}, found.Unkept)
+}
+
+// FindFork compares the strong headers of two sources. It returns nil if the one history continues the other.
+// It reads one header of each for every epoch that they share, and then those from the lower one's newest on.
+func FindFork(ctx context.Context, genesis Genesis, a, b Source) (*Fork, error) {
+	rules, err := genesis.resolve()
+	if err != nil {
+		return nil, err
+	}
+	headersOf := func(source Source) format.History {
+		return func(after format.Place, q format.Query) iter.Seq2[*format.Entry, error] {
+			return func(yield func(*format.Entry, error) bool) {
+				feed, err := source.Feed(ctx, outerQuery(q))
+				if err != nil {
+					yield(nil, err)
+					return
+				}
+				defer func() { _ = feed.Close() }()
+				entriesOf(format.NewFeedParser(after), feed)(yield)
+			}
+		}
+	}
+	fork, err := format.FindFork(rules, headersOf(a), headersOf(b))
+	if err != nil {
+		return nil, fmt.Errorf("chain: %w", err)
+	}
+	if fork == nil {
+		return nil, nil
+	}
+	return outerFork(rules, fork)
+}

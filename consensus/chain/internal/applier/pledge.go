@@ -1,0 +1,99 @@
+package applier
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/store"
+	"github.com/odontoceti-bft/odontoceti/crypto"
+)
+
+// In the second format a validator's votes in one epoch form one chain, whatever happens to the order, and however often
+// it restarts. Strong headers rest on that alone: see docs/finality.md. Three rules keep it so.
+//
+//  1. It signs only a header that it has pledged, which is to say written to its disk.
+//  2. It stops rather than take up a header other than the one that it has pledged for that height.
+//  3. A snapshot can skip the height of its last pledge. It then pledges only on top of a strong header from the snapshot on.
+
+// Pledge lets the validator sign all the headers that lack signatures. It needs [State.MayPledge].
+type Pledge struct{}
+
+func (Pledge) run(_ context.Context, a *Applier, _ *Outcome) error {
+	s := &a.state
+	var pledges []store.Pledge
+	for height := max(s.Settled(), s.LastPledge.Height) + 1; height <= s.Applied; height++ {
+		pledges = append(pledges, pledgeOf(s.Collected(height)))
+	}
+	return a.putPledges(pledges...)
+}
+
+func pledgeOf(h *format.Header, digest crypto.Digest) store.Pledge {
+	return store.Pledge{Epoch: h.Epoch, Link: format.Link{Height: h.Height, Digest: digest}}
+}
+
+func (a *Applier) putPledges(pledges ...store.Pledge) error {
+	if err := a.Store.PutPledges(pledges); err != nil {
+		return err
+	}
+	a.pledges = slices.DeleteFunc(a.pledges, func(p store.Pledge) bool { return p.Height >= pledges[0].Height })
+	a.pledges = append(a.pledges, pledges...)
+	a.state.LastPledge = pledges[len(pledges)-1]
+	a.state.Pledged = a.state.LastPledge.Height
+	return nil
+}
+
+// loadPledges reads those that matter beyond the last signed header, and compares that with them.
+func (a *Applier) loadPledges() (err error) {
+	s := &a.state
+	a.pledges, err = a.Store.Pledges(s.Signed.Height)
+	if err != nil || len(a.pledges) == 0 {
+		return err
+	}
+	s.LastPledge = a.pledges[len(a.pledges)-1]
+	if s.Signed.Height == 0 {
+		return nil
+	}
+	return a.keepPledges(s.Contents.Last.Header, s.Signed.Digest)
+}
+
+// keepPledges is called for each header before it becomes part of the state. It is rule 2.
+func (a *Applier) keepPledges(h *format.Header, digest crypto.Digest) error {
+	i := slices.IndexFunc(a.pledges, func(p store.Pledge) bool { return p.Height == h.Height })
+	switch {
+	case i < 0:
+		return nil
+	case a.pledges[i].Digest == digest:
+		a.state.Pledged = h.Height
+		return nil
+	case h.Height == a.SignAgain:
+		return a.putPledges(pledgeOf(h, digest))
+	}
+	return fmt.Errorf("%w at height %d: this validator has already voted for another header of that height. "+
+		"If its application has been mended since, start it with Config.SignAgain = %[2]d", format.ErrDiverged, h.Height)
+}
+
+// forgetPledges drops from memory those that the signed headers have passed.
+func (a *Applier) forgetPledges() {
+	a.pledges = slices.DeleteFunc(a.pledges, func(p store.Pledge) bool { return p.Height <= a.state.Signed.Height })
+}
+
+// MayPledge reports whether a validator has headers to pledge, and is free to.
+func (s *State) MayPledge() bool {
+	lacksSignatures := len(s.Weak) > 0 || len(s.Unsigned) > 0
+	return lacksSignatures && s.Signed.Epoch.Rules.Format == format.Format2 &&
+		!s.Snapshot && !s.Replaying() && s.Applied > s.LastPledge.Height && !s.Abstains()
+}
+
+// Abstains reports whether rule 3 holds back a validator's votes.
+func (s *State) Abstains() bool {
+	last := s.LastPledge
+	skipped := last.Height > 0 && last.Height < s.Contents.Resumed()
+	return skipped && last.Epoch == s.Signed.Epoch.Number && s.Contents.StrongHeight() < s.Contents.Resumed()
+}
+
+// MaySign reports whether a validator may vote for one of the headers of [State.Collected].
+func (s *State) MaySign(h *format.Header) bool {
+	return h.Format == format.Format1 || h.Height <= s.Pledged
+}

@@ -1,0 +1,227 @@
+package follow
+
+import (
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
+	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/alarm"
+)
+
+// An auditor reads the strong feed of one supplier after another, from the node's newest strong header on.
+//
+// What the feed has above that header makes later ones strong. A validator mostly has those signatures from the votes, and
+// any other node has no other way to them. What it has up to that header must be the node's own history, or there is a fork.
+type auditor struct {
+	// reading is nil from the end of a feed until the next turn, which begins at turnAt at the latest. turns counts all so far.
+	reading *reading
+	audit   *format.Audit
+	turnAt  time.Time
+	turns   uint64
+	// endless is set if the query has no count.
+	endless bool
+	// held is a header that has come before the node has the one of its height, or nil.
+	held *format.Header
+
+	// Unless deadline is zero, the header of goal is to be strong by then, or the turn is cut short. It had patience for that.
+	goal     format.Height
+	deadline time.Time
+	patience time.Duration
+
+	// strong is verified, and fork is found. Each waits for the node to take it, or is nil.
+	strong *format.Header
+	fork   *format.Fork
+}
+
+var errOldFork = errors.New("it is on a fork, which was signed by validators that have left since")
+
+// Strengthened returns a header that a quorum of the node's epoch has signed, for a height from settled to signed, or nil.
+func (f *Follower) Strengthened(settled, signed format.Height) *format.Header {
+	if h := f.auditor.strong; h != nil && settled < h.Height && h.Height <= signed {
+		return h
+	}
+	return nil
+}
+
+// Fork returns one that a supplier's headers have proved, or nil.
+func (f *Follower) Fork() *format.Fork { return f.auditor.fork }
+
+// audit reads on, and changes to the next supplier if that is due.
+func (f *Follower) audit(now time.Time, p *Progress, wake *alarm.Alarm) {
+	a := &f.auditor
+	if p.Snapshot || p.Signed.Epoch.Rules.Format == format.Format1 || a.fork != nil {
+		f.endAuditTurn()
+		return
+	}
+	a.strong = f.Strengthened(p.Settled, p.Signed.Height)
+	overdue := a.review(now, p)
+	parted := a.reading != nil && a.audit.Parted()
+	if (overdue && !parted) || !now.Before(a.turnAt) {
+		f.beginNextAuditTurn(now, p)
+	}
+	if a.reading != nil {
+		f.readStrong(now, p, wake)
+	}
+	wake.Set(a.turnAt)
+	wake.Set(a.deadline)
+}
+
+// review keeps a deadline while any header is weak, and reports whether one was missed. The time doubles
+// with each miss, since the link may be slow, or too few validators may be voting for any supplier to help.
+func (a *auditor) review(now time.Time, p *Progress) (overdue bool) {
+	switch {
+	case p.Settled == p.Signed.Height:
+		a.deadline = time.Time{}
+		return false
+	case a.deadline.IsZero() || (p.Strong != nil && p.Strong.Height >= a.goal):
+		a.patience = tuning.FeedTurn
+		a.goal = p.Signed.Height
+	case now.Before(a.deadline):
+		return false
+	default:
+		a.patience = min(2*a.patience, tuning.AuditTurn)
+		overdue = true
+	}
+	a.deadline = now.Add(a.patience)
+	return overdue
+}
+
+func (f *Follower) beginNextAuditTurn(now time.Time, p *Progress) {
+	a := &f.auditor
+	f.endAuditTurn()
+	a.turnAt = now.Add(tuning.AuditTurn)
+	suppliers := f.suppliers(p.Signed.Epoch)
+	if len(suppliers) == 0 {
+		return
+	}
+	// Each validator begins elsewhere, so that not all ask the same peer at once.
+	own, _ := p.Signed.Epoch.Committee.Author(f.self)
+	s := suppliers[(uint64(own)+a.turns)%uint64(len(suppliers))]
+	a.turns++
+	f.beginAuditTurn(p, s, !p.Validating && !s.isPeer())
+}
+
+// beginAuditTurn asks for the ends of the last epochs, and for the headers that the node is to compare or to make strong.
+// An endless feed goes on beyond those.
+func (f *Follower) beginAuditTurn(p *Progress, s Supplier, endless bool) {
+	q := format.Query{From: p.Settled + 1, HeadersOnly: true, Strong: true}
+	known := slices.Clone(p.Endings)
+	if p.Strong != nil && p.Strong.Next == nil {
+		known = append(known, p.Strong)
+	}
+	if p.Strong != nil && p.Strong.Height == p.Settled {
+		q.From = p.Settled
+	}
+	var origin *format.Header
+	if len(p.Endings) == tuning.PeerEpochs {
+		origin = known[0]
+		known = known[1:]
+		q.Trusted = origin.Height
+	}
+	if !endless {
+		q.Count = max(uint64(p.Signed.Height+1-q.From), 1)
+	}
+	f.auditor.audit = format.NewAudit(p.Signed.Epoch.Rules, origin, known)
+	f.auditor.reading = f.reader.openWith(s, new(format.HeaderParser), q)
+	f.auditor.endless = endless
+}
+
+func (f *Follower) endAuditTurn() {
+	a := &f.auditor
+	if a.reading != nil {
+		f.reader.close(a.reading)
+	}
+	a.reading = nil
+	a.audit = nil
+	a.held = nil
+}
+
+// readStrong reads up to the next header that the node needs, or that it is not ready for.
+func (f *Follower) readStrong(now time.Time, p *Progress, wake *alarm.Alarm) {
+	a := &f.auditor
+	r := a.reading
+	for read := 0; a.strong == nil && !r.ended; read++ {
+		if read == tuning.EntriesPerStep {
+			wake.Set(now)
+			return
+		}
+		if a.held == nil {
+			f.compareNext(now, p)
+		}
+		switch {
+		case a.held == nil && !r.ended:
+			return
+		case a.held == nil:
+		case a.audit.Parted():
+			a.held = nil
+		case a.held.Height > p.Signed.Height:
+			return
+		default:
+			a.useHeld(p)
+		}
+	}
+	if !r.ended {
+		return
+	}
+	wantsMore := a.audit.Parted() && !a.endless && r.err == nil && a.fork == nil
+	if a.audit.Parted() || !r.supplier.isPeer() { // That a peer is down or behind is not worth telling.
+		f.complain(now, r.supplier, r.err)
+	}
+	f.endAuditTurn()
+	if wantsMore { // Its next strong header completes the proof.
+		f.beginAuditTurn(p, r.supplier, true)
+		wake.Set(now)
+	}
+}
+
+// compareNext holds the feed's next header, if that has come and proves no fork.
+func (f *Follower) compareNext(now time.Time, p *Progress) {
+	a := &f.auditor
+	entry := f.reader.next(now, a.reading)
+	if entry == nil {
+		return
+	}
+	fork, err := a.audit.Take(entry.Header)
+	switch {
+	case err != nil:
+		a.reading.end(err)
+	case fork == nil:
+		a.held = entry.Header
+	case stillMatters(fork, p.Signed.Epoch):
+		a.fork = fork
+		a.reading.end(nil)
+	default:
+		a.reading.end(errOldFork)
+	}
+}
+
+// stillMatters reports whether more stake has signed both sides of a fork than may be faulty in the node's epoch.
+// Otherwise whoever had bought the keys of former validators could stop every node.
+func stillMatters(fork *format.Fork, e *format.Epoch) bool {
+	signers, _ := fork.Verify(e.Rules) // The audit has verified it.
+	var stake dag.Stake
+	for _, v := range signers {
+		if author, member := e.Committee.Author(v.Key); member {
+			stake += e.Committee.Stake(author)
+		}
+	}
+	return stake > e.Committee.Budget().Byzantine
+}
+
+// useHeld verifies the header if the node needs it.
+func (a *auditor) useHeld(p *Progress) {
+	h := a.held
+	a.held = nil
+	e := p.Signed.Epoch
+	if h.Height <= p.Settled || !e.Strong(h) {
+		return
+	}
+	if err := e.Verify(h); err != nil {
+		a.reading.end(err)
+		return
+	}
+	a.strong = h
+}

@@ -1,0 +1,71 @@
+package store
+
+import (
+	"slices"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/internal/codec"
+)
+
+// A Pledge is a header that the validator may have signed. It is durable before the vote is made.
+type Pledge struct {
+	Epoch uint64
+	format.Link
+}
+
+// PutPledges returns once some pledges of rising heights are durable. They replace all from the first one's height on.
+func (s *Store) PutPledges(pledges []Pledge) error {
+	records := make([][]byte, len(pledges))
+	for i, p := range pledges {
+		w := codec.Begin(format.KindPledgeRecord, 0)
+		w.U64(p.Epoch)
+		w.U64(uint64(p.Height))
+		w.Digest(p.Digest)
+		records[i] = w
+	}
+	_, err := s.votes.append(records...)
+	return err
+}
+
+func (s *Store) pledgeAt(at Position) (Pledge, error) {
+	data, err := s.votes.read(at)
+	if err != nil {
+		return Pledge{}, err
+	}
+	r := codec.OpenAs(format.KindPledgeRecord, data)
+	p := Pledge{Epoch: r.U64(), Link: format.Link{Height: format.Height(r.U64()), Digest: r.Digest()}}
+	return p, s.votes.damaged(at, r.Finish("record"))
+}
+
+// Pledges returns those above a height, and the one before them, ascending.
+func (s *Store) Pledges(above format.Height) ([]Pledge, error) {
+	var pledges []Pledge
+	for at := s.votes.end(); at > s.votes.start(); at-- {
+		p, err := s.pledgeAt(at - 1)
+		if err != nil {
+			return nil, err
+		}
+		replaced := len(pledges) > 0 && p.Height >= pledges[len(pledges)-1].Height
+		if !replaced {
+			pledges = append(pledges, p)
+		}
+		if p.Height <= above {
+			break
+		}
+	}
+	slices.Reverse(pledges)
+	return pledges, nil
+}
+
+// trimPledges drops those below a height, but never the last. Heights fall where pledges were replaced, so
+// the search may find any of several places. Before each there is a lower pledge, which has replaced all higher ones.
+func (s *Store) trimPledges(height format.Height) error {
+	first, err := search(s.votes.start(), max(s.votes.end(), 1)-1, func(at Position) (bool, error) {
+		p, err := s.pledgeAt(at)
+		return p.Height >= height, err
+	})
+	if err != nil {
+		return err
+	}
+	return s.votes.trim(first)
+}

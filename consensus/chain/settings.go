@@ -1,0 +1,97 @@
+package chain
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/dag"
+)
+
+// Settings are the part of a [Genesis] that an application can change, by [Result.Settings]. Genesis
+// documents each field. As there, the zero value of a field selects its default, and not its present value.
+//
+// Params.Chain may be left empty, and cannot change. A chain that has [Format2] cannot go back to [Format1].
+type Settings struct {
+	Params         dag.Params    `json:"params"`
+	Interval       time.Duration `json:"interval"`
+	MaxBlockBytes  int           `json:"max_block_bytes"`
+	Format         Format        `json:"format"`
+	MaxBlockWeight Weight        `json:"max_block_weight"`
+	Window         int           `json:"window"`
+	EpochLength    time.Duration `json:"epoch_length"`
+}
+
+// CheckSettings returns an [ErrBadSettings] or an [ErrBadValidators] if the nodes would stop at a [Result] with the
+// settings next, on a chain that has the settings present. The validators are the newest that the application has named.
+//
+// Once the settings have changed, it also takes the place of [Genesis.CheckValidators]: pass [Block.Settings] twice.
+// It is a pure function. Its verdict never changes, except that a later release may know more formats.
+func (g Genesis) CheckSettings(present, next Settings, validators []Validator) error {
+	rules, err := g.resolve()
+	if err != nil {
+		return err
+	}
+	members := innerValidators(validators)
+	if present.Format == Format2 && (next.Format == 0 || next.Format == Format1) {
+		return fmt.Errorf("%w: %w", ErrBadSettings, format.ErrFormatReverts)
+	}
+	amended, err := amend(rules, next, members)
+	if err != nil {
+		return err
+	}
+	return rules.First.CheckSuccessor(amended, members)
+}
+
+// amend returns the rules that settings give a chain, for a reader who makes no blocks.
+func amend(genesis *format.Rules, s Settings, validators []format.Validator) (*format.Rules, error) {
+	inner, err := s.inner()
+	if err != nil {
+		return nil, err
+	}
+	return genesis.Amend(inner, validators, 0)
+}
+
+func (s Settings) inner() (format.Settings, error) {
+	version, err := s.Format.inner()
+	if err != nil {
+		return format.Settings{}, fmt.Errorf("%w: Settings.%w", ErrBadSettings, err)
+	}
+	return s.withFormat(version), nil
+}
+
+func (s Settings) withFormat(version format.Format) format.Settings {
+	return format.Settings{
+		Params:         s.Params,
+		Interval:       s.Interval,
+		MaxBlockBytes:  s.MaxBlockBytes,
+		Format:         version,
+		MaxBlockWeight: format.Weight(s.MaxBlockWeight),
+		Window:         s.Window,
+		EpochLength:    s.EpochLength,
+	}
+}
+
+func outerSettings(s format.Settings) Settings {
+	outer := Settings{
+		Params:         s.Params,
+		Interval:       s.Interval,
+		MaxBlockBytes:  s.MaxBlockBytes,
+		Format:         Format1,
+		MaxBlockWeight: Weight(s.MaxBlockWeight),
+		Window:         s.Window,
+		EpochLength:    s.EpochLength,
+	}
+	if s.Format == format.Format2 {
+		outer.Format = Format2
+	}
+	return outer.clone()
+}
+
+// clone returns a copy that shares nothing with s.
+func (s Settings) clone() Settings {
+	if s.Params.Budget != nil {
+		s.Params.Budget = new(*s.Params.Budget)
+	}
+	return s
+}

@@ -1,0 +1,69 @@
+package chain
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"iter"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
+)
+
+var errNeverStrong = fmt.Errorf("chain: headers of Format1 are never strong: %w", errors.ErrUnsupported)
+
+// AwaitStrong is [Node.Await] for the stronger of two levels of trust.
+//
+// A signed header is final while under a fifth of the stake is faulty. A strong one is signed by a quorum, which is more than four fifths,
+// or is an ancestor of such a header. No other can become strong in its place unless over three fifths sign both, and a [Fork] then names them.
+// With a dag.Budget, that is all the stake but twice the budget.
+//
+// It needs [Format2]. While the chain has Format1 the error wraps [errors.ErrUnsupported].
+func (n *Node) AwaitStrong(ctx context.Context, height Height) error {
+	if err := n.Await(ctx, height); err != nil {
+		return err
+	}
+	if n.view.Load().Signed.Epoch.Rules.Format == format.Format1 {
+		return errNeverStrong
+	}
+	_, err := n.await(ctx, func(v *view) bool { return v.Contents.StrongHeight() >= format.Height(height) })
+	return err
+}
+
+// Strong returns a Verifier that yields only what is strong, as [Node.AwaitStrong] defines that. Its feeds need [Query.Strong].
+//
+// The blocks after v's trusted header must have [Format2]. So on a chain that began with [Format1], trust the last header of that format or a later one.
+func (v *Verifier) Strong() (*Verifier, error) {
+	if v.start.Epoch.Rules.Format == format.Format1 {
+		return nil, fmt.Errorf("%w; if the chain has changed to Format2, start from a trusted header that names those settings", errNeverStrong)
+	}
+	strong := *v
+	strong.strong = true
+	return &strong, nil
+}
+
+// onlyStrong holds back each entry that a quorum has not signed, until a later one that descends from it has come which a quorum has.
+// It leaves out those above a height, which so take no memory.
+func onlyStrong(entries iter.Seq2[*format.Entry, error], last format.Height) iter.Seq2[*format.Entry, error] {
+	return func(yield func(*format.Entry, error) bool) {
+		gate := format.Gate{Last: last, Room: tuning.HeldBytes}
+		for entry, err := range entries {
+			var strong []*format.Entry
+			if err == nil {
+				strong, err = gate.Take(entry)
+			}
+			if err != nil {
+				yield(nil, err)
+				return
+			}
+			for _, e := range strong {
+				if !yield(e, nil) {
+					return
+				}
+			}
+		}
+		if err := gate.End(); err != nil {
+			yield(nil, err)
+		}
+	}
+}
