@@ -27,7 +27,7 @@ var (
 	continents = layout{"ten across continents", 10, nil}
 )
 
-// genesis gives each so much stake that a change of one leaves the thresholds as they are.
+// genesis gives each so much stake that rounding leaves the thresholds as they are.
 func (l layout) genesis() Genesis {
 	g := genesisOf(l.validators)
 	for i := range g.Validators {
@@ -53,11 +53,13 @@ func (l layout) place(w *world) {
 	}
 }
 
-// shiftStake returns validators that differ from those of the step before, and from those of most earlier ones.
-func shiftStake(validators []Validator, step Height) []Validator {
-	shifted := slices.Clone(validators)
-	shifted[step%Height(len(shifted))].Stake += dag.Stake(1 + step%7)
-	return shifted
+// rewarded returns validators that all have more stake. The same sets are quorums, so times can be compared with those of fixed stakes.
+func rewarded(validators []Validator, height Height) []Validator {
+	richer := slices.Clone(validators)
+	for i := range richer {
+		richer[i].Stake += dag.Stake(height)
+	}
+	return richer
 }
 
 // changeStakes has the applications change the stakes once in so many blocks.
@@ -65,7 +67,7 @@ func (w *world) changeStakes(blocks Height) {
 	for i := range w.genesis.Validators {
 		w.host(i).ledger.corrupt = func(b *Block, r *Result) {
 			if b.Height%blocks == 0 {
-				r.Validators = shiftStake(w.genesis.Validators, b.Height/blocks)
+				r.Validators = rewarded(w.genesis.Validators, b.Height)
 			}
 		}
 	}
