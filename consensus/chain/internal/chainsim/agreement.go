@@ -24,6 +24,7 @@ type roundKey struct {
 
 // applied checks that all apply the same blocks, also before those are signed.
 func (o *oracle) applied(h *host, block *format.Block, result format.Result) {
+	o.checkTerm(h, block)
 	if int(block.Height) < len(o.hashes) {
 		if block.Hash() != o.hashes[block.Height] {
 			o.world.fail(ErrAgreement, "host %d has another block %d", h.number, block.Height)
@@ -35,6 +36,7 @@ func (o *oracle) applied(h *host, block *format.Block, result format.Result) {
 	o.counts.Blocks++
 	o.counts.Evidence += len(block.Evidence)
 	o.enter(block)
+	o.succeed(block, result)
 }
 
 // showed checks that a header which a host shows is signed, is the true one, and is never taken back.
@@ -60,6 +62,7 @@ func (o *oracle) showed(h *host, s *applier.State) {
 		w.fail(ErrAgreement, "host %d has another header %d", h.number, height)
 		return
 	}
+	o.checkPlace(h, s.Signed)
 	if height <= w.Height() {
 		return
 	}

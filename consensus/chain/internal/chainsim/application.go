@@ -8,6 +8,7 @@ import (
 
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/crypto"
+	"github.com/odontoceti-bft/odontoceti/dag"
 )
 
 // An application hashes the blocks, and stores its state only now and then.
@@ -84,7 +85,25 @@ func (a *application) execute(block *format.Block) format.Result {
 			result.Outcomes = append(result.Outcomes, a.pay(parsePayment(string(tx.Data))))
 		}
 	}
+	if w.config.Rewards {
+		result.Validators = a.reward(result.Validators, block)
+	}
 	return result
+}
+
+// reward gives the newest validators equal stakes that depend on the height. named are those of the block's transactions, or nil.
+func (a *application) reward(named []format.Validator, block *format.Block) []format.Validator {
+	if named == nil {
+		named = a.results[a.height()].Validators
+	}
+	if named == nil {
+		named = block.Validators
+	}
+	rewarded := slices.Clone(named)
+	for i := range rewarded {
+		rewarded[i].Stake = dag.Stake(block.Height)
+	}
+	return rewarded
 }
 
 // pay takes only the sender's next number, and uses that up even if the payment fails.

@@ -90,7 +90,7 @@ func (o *oracle) checkOnce(tx string, height format.Height) {
 		return
 	}
 	last := places[len(places)-1].height
-	inWindow := o.dropsCopies() && last >= w.Rules().WindowStart(height-1)
+	inWindow := o.dropsCopies() && last >= o.termOf(height).windowStart
 	if inWindow || (t != nil && !t.mayRepeat) {
 		w.fail(ErrRepeated, "%.30q is in blocks %d and %d", tx, last, height)
 	}

@@ -17,6 +17,9 @@ var (
 	ErrLeakedLog  = errors.New("a host kept the log of an epoch that it had left")
 	ErrDurability = errors.New("a host lost a header that it had shown")
 
+	// This is found in succession.go.
+	ErrSuccession = errors.New("the validators or the settings are not those that the application's results call for")
+
 	// These are found in ledger.go.
 	ErrRepeated   = errors.New("a transaction is in the chain twice")
 	ErrSequence   = errors.New("a sender's transaction was applied out of sequence")
@@ -40,6 +43,8 @@ const checkInterval = 100 * time.Millisecond
 // Counts tell what a run has reached.
 type Counts struct {
 	Blocks, Epochs, Transactions, Evidence int
+	// These count the blocks after which a change of validators waits, the settings change, and the format changes.
+	Postponed, Amendments, Upgrades int
 	// Stops are the orderly ones. HandedOn counts the transactions that a validator has adopted from a peer.
 	Crashes, Stops, Checkpoints, Snapshots, HandedOn, EarlyCores int
 	// Overdue counts the times that an honest host has sent a transaction another way.
@@ -60,6 +65,8 @@ type oracle struct {
 	hashes   []crypto.Digest
 	results  []format.Result
 	signedAt []time.Duration
+	// terms has, also by height, what must hold for the next block.
+	terms []term
 	// epoch is the one after the newest header.
 	epoch *format.Epoch
 	votes map[voteKey]crypto.Digest
@@ -85,6 +92,7 @@ func newOracle(w *World) oracle {
 		hashes:       make([]crypto.Digest, 1),
 		results:      make([]format.Result, 1),
 		signedAt:     make([]time.Duration, 1),
+		terms:        []term{firstTerm(w.rules.Genesis)},
 		epoch:        w.rules.First,
 		votes:        make(map[voteKey]crypto.Digest),
 		rounds:       make(map[roundKey]crypto.Digest),

@@ -19,8 +19,8 @@ const (
 	strandTime = 6 * time.Second
 )
 
-// Random runs the world of a seed under load, through crashes, restarts, partitions, loss, snapshots and changes of validators,
-// mostly with one faulty host. It then lets the world settle. The world is nil only if it could not be made.
+// Random runs the world of a seed under load, through crashes, restarts, partitions, loss, snapshots and changes of validators
+// and of settings, mostly with one faulty host. It then lets the world settle. The world is nil only if it could not be made.
 func Random(seed uint64) (*World, error) {
 	random := rand.New(rand.NewPCG(seed, 3))
 	w, err := New(randomConfig(seed, random))
@@ -61,24 +61,31 @@ func (w *World) settleAtRandom() error {
 	return w.Audit()
 }
 
-func randomConfig(seed uint64, random *rand.Rand) Config {
-	genesis := chaintest.Genesis(6)
-	genesis.Params.Depth = dag.Round(8 << random.IntN(3))
-	genesis.Interval = []time.Duration{10 * time.Millisecond, 100 * time.Millisecond, 400 * time.Millisecond}[random.IntN(3)]
+// randomSettings returns some whose format is no older than a given one.
+func randomSettings(random *rand.Rand, oldest format.Format) format.Settings {
+	s := chaintest.Genesis(1).Settings
+	s.Params.Depth = dag.Round(8 << random.IntN(3))
+	s.Interval = []time.Duration{10 * time.Millisecond, 100 * time.Millisecond, 400 * time.Millisecond}[random.IntN(3)]
 	if random.IntN(2) == 0 { // Then the shares of a block are tight.
-		genesis.Params.MaxTransactionBytes = randomBytes
-		genesis.MaxBlockBytes = 64_000
+		s.Params.MaxTransactionBytes = randomBytes
+		s.MaxBlockBytes = 64_000
 	}
 	if random.IntN(4) == 0 {
-		genesis.Params.Overlap = 2 + random.IntN(3)
-		genesis.Params.Depth *= dag.Round(genesis.Params.Overlap)
+		s.Params.Overlap = 2 + random.IntN(3)
+		s.Params.Depth *= dag.Round(s.Params.Overlap)
 	}
-	if random.IntN(5) < 3 {
-		genesis.Format = format.Format2
-		genesis.Window = max([]int{16, 64, 600}[random.IntN(3)], int(1600*time.Millisecond/genesis.Interval))
-		genesis.MaxBlockWeight = []format.Weight{0, tightWeight, tightWeight}[random.IntN(3)]
-		genesis.EpochLength = []time.Duration{1, 1, 2 * time.Second}[random.IntN(3)]
+	if random.IntN(2) == 0 || oldest == format.Format2 {
+		s.Format = format.Format2
+		s.Window = max([]int{16, 64, 600}[random.IntN(3)], int(1600*time.Millisecond/s.Interval))
+		s.MaxBlockWeight = []format.Weight{0, tightWeight, tightWeight}[random.IntN(3)]
+		s.EpochLength = []time.Duration{1, 1, 500 * time.Millisecond, 2 * time.Second, 8 * time.Second, time.Minute}[random.IntN(6)]
 	}
+	return s
+}
+
+func randomConfig(seed uint64, random *rand.Rand) Config {
+	genesis := chaintest.Genesis(6)
+	genesis.Settings = randomSettings(random, format.Format1)
 	config := Config{
 		Seed:      seed,
 		Genesis:   genesis,
@@ -87,6 +94,7 @@ func randomConfig(seed uint64, random *rand.Rand) Config {
 		Delay:     time.Duration(10+random.IntN(30)) * time.Millisecond,
 		Forgetful: random.IntN(4) > 0,
 		Payments:  random.IntN(3) > 0,
+		Rewards:   random.IntN(6) == 0,
 		PoolBytes: []int{0, 4 * randomBytes, 16 * randomBytes}[random.IntN(3)],
 		Patience:  15 * time.Second,
 	}
@@ -125,6 +133,9 @@ func (w *World) troubleAtRandom() (lasts time.Duration, mend func()) {
 	}
 	if w.random.IntN(2) == 0 {
 		w.After(w.upTo(spellTime), w.changeAtRandom)
+	}
+	if w.random.IntN(4) == 0 {
+		w.After(w.upTo(spellTime), w.amendAtRandom)
 	}
 	return w.upTo(spellTime), w.mishapAtRandom()
 }
@@ -208,4 +219,12 @@ func (w *World) changeAtRandom() {
 		hosts = append(hosts, 2+other)
 	}
 	w.Change(w.random.IntN(2), chaintest.Validators(hosts...))
+}
+
+// amendAtRandom changes the settings, now and then together with the validators.
+func (w *World) amendAtRandom() {
+	w.ChangeSettings(w.random.IntN(2), randomSettings(w.random, w.Rules().Format))
+	if w.random.IntN(3) == 0 {
+		w.changeAtRandom()
+	}
 }

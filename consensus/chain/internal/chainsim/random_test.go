@@ -27,6 +27,9 @@ func TestRandomWorlds(t *testing.T) {
 	for name, of := range map[string]func(Counts) int{
 		"blocks":        func(c Counts) int { return c.Blocks },
 		"epochs":        func(c Counts) int { return c.Epochs },
+		"postponements": func(c Counts) int { return c.Postponed },
+		"new settings":  func(c Counts) int { return c.Amendments },
+		"new formats":   func(c Counts) int { return c.Upgrades },
 		"transactions":  func(c Counts) int { return c.Transactions },
 		"evidence":      func(c Counts) int { return c.Evidence },
 		"crashes":       func(c Counts) int { return c.Crashes },

@@ -38,6 +38,8 @@ type Config struct {
 	Forgetful bool
 	// Payments has the application read each transaction as a [Payment], and so be a Describer and an Admitter.
 	Payments bool
+	// Rewards has the application change every validator's stake in every block. The same sets stay quorums.
+	Rewards bool
 	// PoolBytes is that of every host, or 0 for the default.
 	PoolBytes int
 	// Patience is how long anything that is due may take while the world is calm.
