@@ -2,6 +2,7 @@ package format
 
 import (
 	"fmt"
+	"math"
 	"slices"
 
 	"github.com/odontoceti-bft/odontoceti/crypto"
@@ -62,11 +63,31 @@ func (e *Epoch) succeed(h *Header, pending Changes, r Result) error {
 
 // CheckSuccessor returns an error unless an epoch with some rules and validators can follow e.
 func (e *Epoch) CheckSuccessor(rules *Rules, validators []Validator) error {
+	if rules == e.Rules && e.onlyRestaked(validators) {
+		return nil
+	}
 	_, err := rules.Epoch(e.Number+1, validators, crypto.Digest{})
 	if err != nil && rules != e.Rules {
 		return fmt.Errorf("%w: %w", ErrBadSettings, err)
 	}
 	return err
+}
+
+// onlyRestaked reports whether some validators are those of e with other stakes, which no committee could refuse.
+// That is the usual change, and it spares the checks of the keys, which take milliseconds in a large committee.
+func (e *Epoch) onlyRestaked(validators []Validator) bool {
+	if len(validators) != len(e.Validators) || e.Rules.Params.Budget != nil {
+		return false
+	}
+	var total dag.Stake
+	for i, v := range Sorted(validators) {
+		old := e.Validators[i]
+		if v.Key != old.Key || v.Addr != old.Addr || v.Stake == 0 || v.Stake > math.MaxUint64-total {
+			return false
+		}
+		total += v.Stake
+	}
+	return true
 }
 
 // Confirm returns an error unless the application's own header is the signed one.

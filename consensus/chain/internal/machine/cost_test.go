@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"testing"
 	"time"
 
@@ -59,8 +60,22 @@ func (stateless) Apply(context.Context, *format.Block) (format.Result, error) {
 	return format.Result{}, nil
 }
 
-func newSeat(tb testing.TB, validators int) *seat {
-	rules := chaintest.Rules(tb, chaintest.Genesis(validators))
+// A rewarder changes some stakes in every block.
+type rewarder struct {
+	stateless
+	stakes int
+}
+
+func (r rewarder) Apply(_ context.Context, b *format.Block) (format.Result, error) {
+	validators := slices.Clone(b.Validators)
+	for i := range r.stakes {
+		validators[i].Stake += dag.Stake(b.Height)
+	}
+	return format.Result{Validators: validators}, nil
+}
+
+func newSeat(tb testing.TB, genesis format.Genesis, application applier.Application) *seat {
+	rules := chaintest.Rules(tb, genesis)
 	s := &seat{
 		tb:      tb,
 		epoch:   rules.First,
@@ -70,13 +85,13 @@ func newSeat(tb testing.TB, validators int) *seat {
 		votes:   make(map[crypto.Digest]map[crypto.PublicKey][]byte),
 		aside:   func(work func()) { work() },
 	}
-	for host := range validators {
+	for host := range genesis.Validators {
 		s.signers[chaintest.Key(host)] = chaintest.Signer(host)
 	}
 	var err error
 	s.store, err = store.Open(rules, chaintest.NewDisk(new(chaintest.Fuse)))
 	require.NoError(tb, err)
-	s.applier = applier.New(applier.Config{Rules: rules, Store: s.store, Application: stateless{}})
+	s.applier = applier.New(applier.Config{Rules: rules, Store: s.store, Application: application})
 	s.machine = New(Config{Rules: rules, Self: s.self, Random: rand.New(rand.NewPCG(1, 2))})
 	s.step()
 	return s
@@ -146,7 +161,7 @@ func (s *seat) peersVotes(vote mesh.Vote) map[crypto.PublicKey][]byte {
 // block commits a transaction of each validator, and lets an interval go by.
 func (s *seat) block() {
 	commit := format.Commit{Index: s.machine.duty.taken + 1, Time: dag.Time(s.now.UnixNano())}
-	envelope := format.AppendTransaction(nil, "pay")
+	envelope := s.epoch.Rules.AppendEnvelope(nil, format.Label{Stamp: format.StampOf(s.machine.state.Applied)}, fmt.Sprint("pay ", commit.Index))
 	for author := range dag.Author(len(s.signers)) {
 		commit.Proposals = append(commit.Proposals, chaintest.Proposal(author, envelope))
 	}
@@ -163,21 +178,26 @@ func (s *seat) block() {
 	s.now = end
 }
 
+// measure makes one block for each operation of a benchmark.
+func (s *seat) measure(b *testing.B) {
+	s.aside = func(work func()) {
+		b.StopTimer()
+		work()
+		b.StartTimer()
+	}
+	for b.Loop() {
+		s.block()
+	}
+	require.LessOrEqual(b, len(s.machine.state.Unsigned), 2)
+}
+
 // BenchmarkHeader measures what a header costs one validator beside its Core, at the default interval.
 // That includes the probes and the lookout's queries of that time, but no network and no real disk.
 func BenchmarkHeader(b *testing.B) {
 	for _, validators := range []int{10, 150, 1000} {
 		b.Run(fmt.Sprint("validators=", validators), func(b *testing.B) {
-			s := newSeat(b, validators)
-			s.aside = func(work func()) {
-				b.StopTimer()
-				work()
-				b.StartTimer()
-			}
-			for b.Loop() {
-				s.block()
-			}
-			require.LessOrEqual(b, len(s.machine.state.Unsigned), 2)
+			s := newSeat(b, chaintest.Genesis(validators), stateless{})
+			s.measure(b)
 			b.ReportMetric(float64(s.signatures)/float64(b.N), "signed/op")
 			b.ReportMetric(float64(len(s.machine.state.Contents.Last.Signatures)), "checked/op")
 			b.ReportMetric(float64(s.sentVotes)/float64(b.N), "votes/op")
@@ -187,9 +207,24 @@ func BenchmarkHeader(b *testing.B) {
 	}
 }
 
+// BenchmarkPendingStakes is BenchmarkHeader with 150 validators of the second format, of whom some get a new stake in every block.
+func BenchmarkPendingStakes(b *testing.B) {
+	for _, stakes := range []int{0, 1, 150} {
+		b.Run(fmt.Sprint("changed=", stakes), func(b *testing.B) {
+			genesis := chaintest.Genesis(150)
+			genesis.Format = format.Format2
+			s := newSeat(b, genesis, rewarder{stakes: stakes})
+			s.epoch.Began = dag.Time(s.now.UnixNano()) // The first epoch would otherwise end at the first change.
+			s.epoch.Rules.EpochLength = 1000 * time.Hour
+			s.measure(b)
+			b.ReportMetric(float64(len(s.machine.state.Contents.Last.Encode())), "header-B")
+		})
+	}
+}
+
 func TestVotesThatAreNotOverdueAreSentOnce(t *testing.T) {
 	const validators, blocks = 10, 20
-	s := newSeat(t, validators)
+	s := newSeat(t, chaintest.Genesis(validators), stateless{})
 	for range blocks {
 		s.block()
 	}
