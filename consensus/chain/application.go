@@ -14,7 +14,7 @@ import (
 // may wait for the node, as [Node.Submit] and [Node.Lookup] can.
 type Application interface {
 	// Last returns the height of the last block whose effects the application has, or 0, and what Apply
-	// returned for it, the validators, the settings and the outcomes too. It is called once. To have the node find a state that is
+	// returned for it, the validators, the settings and the outcomes too. It is called once, and after each Restore of a [Snapshotter]. To have the node find a state that is
 	// damaged or forged, compute the hash anew.
 	Last(ctx context.Context) (Height, Result, error)
 

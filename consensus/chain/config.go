@@ -55,6 +55,9 @@ type Config struct {
 	// The default is 1,000.
 	RetainBlocks uint64
 
+	// Snapshots matters only if the application is a [Snapshotter].
+	Snapshots SnapshotConfig
+
 	// Tune may change the timeouts and limits of each epoch's Core. The node itself sets Committee,
 	// Signer, Transport, Storage, Check, Checkpoint and AwaitApplied, and takes a MaxTimeLag of 0 for half a second.
 	Tune func(*consensus.Config)
@@ -108,6 +111,9 @@ func (c *Config) resolve() (key crypto.PublicKey, err error) {
 	c.PoolBytes = cmp.Or(c.PoolBytes, tuning.PoolBytes)
 	c.Trusted = c.Trusted.clone()
 	c.Sources = slices.Clone(c.Sources)
+	if err := c.Snapshots.resolve(); err != nil {
+		return key, err
+	}
 	switch {
 	case c.Application == nil:
 		return key, errors.New("Config.Application is nil")

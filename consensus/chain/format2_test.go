@@ -28,6 +28,8 @@ func TestAgainInFormat2(t *testing.T) {
 		TestBlocksThatNobodyHadSignedAreSignedAfterARestartOfAll,
 		TestASnapshotAtAnyHeightSurvivesACrashAtEveryStep,
 		TestAForgedSnapshotIsRefused,
+		TestNewNodesRestoreThemselves,
+		TestASnapshotThatWasGivenAndIsTooOldIsReplaced,
 		TestReleaseDropsBlocksAndKeepsTheEpochs,
 		TestATrueSnapshotMendsADivergedValidator,
 		TestAForkLeavesNothingInATrustedNode,

@@ -20,11 +20,13 @@ import (
 //	POST /transactions?wait=10s                              the same, and then its [Receipt] as JSON, for which it waits that long, at most 30s
 //	GET  /transactions/{hash}?wait=10s                       the [Receipt] of a [TransactionHash] in hexadecimal; the wait is optional
 //	GET  /transactions/{hash}/proof                          its [Proof]
+//	GET  /snapshots                                          the catalog of a [SnapshotSource]
+//	GET  /snapshots/{id}/{part}                              a part of one of its snapshots
 //
 // Any other parameter is refused. Every transaction goes through source.Submit, receipts need a source that is a [Tracker],
 // and proofs one that is a [Prover].
 //
-// It takes 64 transactions, 32 lookups, 32 proofs and 1,024 waits at a time, and serves the newest 1,024 feeds. It drops a client that
+// It takes 64 transactions, 32 lookups, 32 proofs, 16 parts and 1,024 waits at a time, and serves the newest 1,024 feeds. It drops a client that
 // stalls for 30 seconds. [http.Server.Shutdown] ends its feeds and waits. Call Handler once, and not for each request.
 //
 // It is open to all. Wrap it to restrict who may submit, and in [http.StripPrefix] to mount it below a path.
@@ -42,6 +44,7 @@ func Handler(source Source) http.Handler {
 	mux.HandleFunc("POST /transactions", h.route(h.submit))
 	mux.HandleFunc("GET /transactions/{hash}", h.route(h.lookup))
 	mux.HandleFunc("GET /transactions/{hash}/proof", h.route(h.prove))
+	h.serveSnapshots(mux)
 	return mux
 }
 

@@ -17,7 +17,7 @@ import (
 func HTTP(url string, client *http.Client) Source { return HTTPTracker(url, client) }
 
 // HTTPTracker returns the client of a [Handler] at a URL such as "http://host:8080". Its feeds also
-// pass through proxies and middleware that buffer responses. It is also a [Prover].
+// pass through proxies and middleware that buffer responses. It is also a [Prover] and a [SnapshotSource].
 //
 // A nil client is one with the settings of [http.DefaultTransport] that follows no redirect, keeps its connections,
 // and finds a dead one within seconds. Those connections are its own, so keep the result rather than make one for each call.

@@ -20,7 +20,7 @@ func (r *remote) Lookup(ctx context.Context, hash crypto.Digest) (Receipt, error
 	switch {
 	case err == nil:
 		return receipt, nil
-	case meansNoReceipts(status):
+	case meansNoRoute(status):
 		return Receipt{}, clientError(errors.ErrUnsupported, err)
 	}
 	return Receipt{}, clientError(refusalOf(status), err)
@@ -39,7 +39,7 @@ func (r *remote) Wait(ctx context.Context, hash crypto.Digest) (Receipt, error) 
 		switch {
 		case err == nil && receipt.Fate != FateWaiting:
 			return receipt, nil
-		case meansNoReceipts(status):
+		case meansNoRoute(status):
 			return Receipt{}, clientError(errors.ErrUnsupported, err)
 		case err != nil && status != http.StatusTooManyRequests:
 			return Receipt{}, clientError(nil, err)
@@ -50,8 +50,8 @@ func (r *remote) Wait(ctx context.Context, hash crypto.Digest) (Receipt, error) 
 	}
 }
 
-// meansNoReceipts reports whether a status is that of a server or proxy without the route, or of a source that is no [Tracker].
-func meansNoReceipts(status int) bool {
+// meansNoRoute reports whether a status is that of a server or proxy without the route, or of a source without the optional interface for it.
+func meansNoRoute(status int) bool {
 	return status == http.StatusNotFound || status == http.StatusMethodNotAllowed || status == http.StatusNotImplemented
 }
 

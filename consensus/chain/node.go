@@ -44,6 +44,7 @@ type Node struct {
 	applier   *applier.Applier
 	forwarder forwarder
 	proofs    proofPacer
+	snapshots *snapshotWork
 	// judged is set if the application is a Describer or an Admitter.
 	judged bool
 
@@ -95,6 +96,7 @@ func New(config Config) (*Node, error) {
 		tasks:      make(chan machine.Task, 1),
 		statements: make(chan crypto.Digest, 1),
 		proofs:     newProofPacer(),
+		snapshots:  newSnapshotWork(&config),
 		endings:    make(map[*pool.Entry]chan struct{}),
 		timer:      timer{ring: lifecycle.NewSignal()},
 		feeds:      make(map[follow.FeedID]sourceFeed),
@@ -111,6 +113,7 @@ func New(config Config) (*Node, error) {
 		PoolBytes:    config.PoolBytes,
 		Admits:       admits,
 		Describes:    describes,
+		Snapshots:    config.joinSettings(),
 		Random:       newRandom(),
 	})
 	n.forwarder = forwarder{sources: countedSources(config.Sources, n.meter), lock: &n.mu, inner: n.machine.Pool().Forwarder()}
@@ -145,6 +148,7 @@ func (n *Node) Run(ctx context.Context) (err error) {
 	n.applier = n.newApplier()
 	n.goroutines.Go(n.keepTime)
 	n.goroutines.Go(n.signHeaders)
+	n.goroutines.Go(n.tendShelf)
 	n.work()
 
 	failure := n.finish()

@@ -18,6 +18,8 @@ type Status struct {
 	// LastFeedError is why a feed last failed, or nil if none has. If it stays behind, this tells why:
 	// for instance, that its sources no longer have the next block, and it needs a snapshot.
 	LastFeedError error
+	// Snapshots tells which it serves, and how far it has come with one that it fetches.
+	Snapshots SnapshotStatus
 	// Core is the status of the current epoch's Core, or nil if none runs. If the chain stands still,
 	// its MissingStake and Peers say whom the validator needs, and which links fail.
 	Core *consensus.Status
@@ -27,7 +29,8 @@ type Status struct {
 func (n *Node) Status() Status {
 	v := n.view.Load()
 	following := n.following.Load()
-	s := Status{Applied: Height(v.Applied), Known: Height(max(following.Known, v.Signed.Height)), LastFeedError: following.Err}
+	s := Status{Applied: Height(v.Reached()), Known: Height(max(following.Known, v.Signed.Height)), LastFeedError: following.Err}
+	s.Snapshots = n.snapshotStatus(v)
 	if v.Signed.Height > 0 {
 		s.Signed = outerHeader(v.Contents.Last.Header, v.Signed.Epoch)
 	}

@@ -80,6 +80,7 @@ func (n *Node) dispatch(out *machine.Output) {
 		n.goroutines.Go(func() { n.serve(job, core) })
 	}
 	n.readSources(out.Feeds)
+	n.fetchSnapshots(out.Snapshots)
 	for _, parcel := range out.Pool.Parcels {
 		n.goroutines.Go(func() { n.send(parcel) })
 	}

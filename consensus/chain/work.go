@@ -29,6 +29,9 @@ func (n *Node) newApplier() *applier.Applier {
 	if outer, admits := app.(Admitter); admits {
 		config.Admitter = admitter{outer}
 	}
+	if outer, restores := app.(Snapshotter); restores {
+		config.Restorer = snapshotter{outer}
+	}
 	return applier.New(config)
 }
 
@@ -84,6 +87,8 @@ func (n *Node) serve(job machine.Job, core *consensus.Core) {
 		defer cancel()
 		checkpoint, err := core.Checkpoint(ctx, job.Commit)
 		n.step(func(now time.Time) { n.machine.CheckpointMade(now, job, checkpoint, err) })
+	case machine.ServeSnapshot:
+		n.serveSnapshot(job)
 	case machine.Vet:
 		err := n.vet(job)
 		n.step(func(now time.Time) { n.machine.Vetted(now, job, err) })

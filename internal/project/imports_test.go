@@ -101,8 +101,10 @@ func mayImport() map[string]string {
 		"consensus/chain/internal/applier":   room + rooms("store"),
 		"consensus/chain/internal/mesh":      room + " internal/codec",
 		"consensus/chain/internal/follow":    room + rooms("mesh"),
+		"consensus/chain/internal/join":      room + rooms("store", "applier", "mesh", "follow"),
+		"consensus/chain/internal/shelf":     room + rooms("store"),
 		"consensus/chain/internal/pool":      room + rooms("applier", "mesh") + " internal/codec",
-		"consensus/chain/internal/machine":   room + rooms("store", "applier", "mesh", "follow", "pool") + " internal/wire",
+		"consensus/chain/internal/machine":   room + rooms("store", "applier", "mesh", "follow", "join", "pool") + " internal/wire",
 		"consensus/chain/internal/meter":     room + rooms("pool") + " internal/corestats",
 		"consensus/chain/internal/chaintest": room + " wal",
 		"consensus/chain/internal/chainsim":  "crypto dag consensus internal/engine internal/journal internal/wire",
@@ -137,7 +139,7 @@ func TestImportsRunOneWay(t *testing.T) {
 					require.NotContains(t, []string{"os", "net", "io", "sync", "context", "log", "math"},
 						host, "%s: the engine is deterministic", name)
 				}
-				if slices.Contains([]string{"machine", "follow", "pool", "mesh"}, strings.TrimPrefix(path.Dir(name), chainRooms)) {
+				if slices.Contains([]string{"machine", "follow", "join", "pool", "mesh"}, strings.TrimPrefix(path.Dir(name), chainRooms)) {
 					require.NotContains(t, []string{"os", "net", "io", "sync", "context"}, host, "%s: the chain's machine is deterministic", name)
 				}
 				continue

@@ -75,6 +75,9 @@ func (a *Applier) Admit(ctx context.Context, tx []byte, enqueue func(Admission))
 		if err := a.Life.Err(); err != nil {
 			return err
 		}
+		if a.restoring {
+			return errRestoring
+		}
 		admission.Repeat = a.inWindow(admission.ID)
 	}
 	if !admission.Repeat {

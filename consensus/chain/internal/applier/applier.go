@@ -35,6 +35,8 @@ type Config struct {
 	// Describer and Admitter are nil unless the application is one.
 	Describer Describer
 	Admitter  Admitter
+	// Restorer is nil unless the application is a Snapshotter.
+	Restorer Restorer
 	// Life is the node's context, which admissions pass on to the application. A client's could make that fail. It may be nil.
 	Life    context.Context
 	Trusted format.Trusted
@@ -62,6 +64,10 @@ type Applier struct {
 	gate gate
 	// window is that after the application's last block. It is nil in the first format, and until any replay is over.
 	window *format.Window
+	// restoring is set, under the gate, from when the application gets a snapshot until its state is known to be true.
+	restoring bool
+	// staging is nil without a Restorer.
+	staging *store.Staging
 }
 
 // New returns an Applier whose first command must be [Recover].
@@ -94,6 +100,10 @@ type Outcome struct {
 	Verdicts []Verdict
 	// Pool is set by [Recover]. It is what the last run has saved of its transactions.
 	Pool [][]byte
+	// Staged is set by [Recover] too. It is what the last run has fetched of a snapshot.
+	Staged store.Staged
+	// Refusal is why a [Restore] has not led to the signed state, or nil.
+	Refusal error
 	// Recent is set by the commands that bring a node into an epoch without having been in those before.
 	// It has the last of those epochs, oldest first.
 	Recent []Membership

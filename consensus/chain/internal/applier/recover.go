@@ -36,14 +36,10 @@ func (Recover) run(ctx context.Context, a *Applier, out *Outcome) (err error) {
 	if err := a.loadPledges(); err != nil {
 		return err
 	}
-	s.Applied, a.result, err = a.Application.Last(ctx)
-	if err != nil {
-		return fmt.Errorf("asking the application for its last block: %w", err)
-	}
-	if s.Applied > s.Signed.Height {
-		err = a.recallUnsigned()
+	if a.Restorer != nil {
+		err = a.placeRestorer(ctx, out)
 	} else {
-		err = a.checkApplication()
+		err = a.placeApplication(ctx)
 	}
 	if err == nil && !s.Snapshot && !s.Replaying() {
 		err = a.loadWindow(ctx)
@@ -59,6 +55,22 @@ func (Recover) run(ctx context.Context, a *Applier, out *Outcome) (err error) {
 	}
 	out.Pool, err = a.Store.TakePool() // This comes last, so that a start which fails loses nothing.
 	return err
+}
+
+// placeApplication asks the application how far it has come, and compares that with the store.
+func (a *Applier) placeApplication(ctx context.Context) (err error) {
+	a.state.Applied, a.result, err = a.Application.Last(ctx)
+	if err != nil {
+		return fmt.Errorf("asking the application for its last block: %w", err)
+	}
+	return a.placeResult()
+}
+
+func (a *Applier) placeResult() error {
+	if a.state.Applied > a.state.Signed.Height {
+		return a.recallUnsigned()
+	}
+	return a.checkApplication()
 }
 
 // reportLastUnsigned returns nil if no block is unsigned. The last run may have stopped after applying the block, and before telling its pool.

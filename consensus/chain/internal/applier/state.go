@@ -26,6 +26,8 @@ type State struct {
 	Pledged    format.Height
 	// Snapshot is set while the application is ahead of all that is stored, and waits for its header.
 	Snapshot bool
+	// Restoration is zero unless that is the work of a snapshot that the node has fetched.
+	Restoration Restoration
 	// Lack is what is missing of the window.
 	Lack Lack
 	// Untidy is set while there is work for [Tidy].
@@ -45,6 +47,14 @@ type Unsigned struct {
 
 // Replaying reports whether the application lacks blocks that are signed and stored.
 func (s *State) Replaying() bool { return s.Applied < s.Signed.Height }
+
+// Reached returns the application's height, or while that is [Spoiled] the one up to which the node has had the blocks.
+func (s *State) Reached() format.Height {
+	if s.Restoration == Spoiled {
+		return s.Applied - 1
+	}
+	return s.Applied
+}
 
 // Current reports whether the application and the window are those after [State.Top], so that a transaction can be judged.
 func (s *State) Current() bool { return !s.Snapshot && !s.Replaying() && s.Lack == Lack{} }

@@ -54,6 +54,9 @@ func (m *Machine) enter(now time.Time) {
 	if old := s.Contents.Last.Entered; old < e.Number {
 		m.planned = append(m.planned, RemoveLogs{First: old, Last: e.Number - 1})
 	}
+	if s.Restoration != 0 {
+		return
+	}
 	if s.Snapshot {
 		m.note(slog.LevelInfo, "waiting for the header of a snapshot", "height", s.Applied)
 		return

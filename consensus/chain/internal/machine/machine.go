@@ -17,8 +17,9 @@
 //	FeedServed, CheckpointMade, Vetted       peers' requests                serve.go, lend.go
 //	SourceRead, SourceEnded                  feeds                          package follow
 //	SourceRead, Receive                      the receipts of the window     recall.go
+//	SourceAnswered, SnapshotServed           snapshots                      join.go, package join
 //
-// It asks applier, follow, pool and mesh, which return values and never call back.
+// It asks applier, follow, join, pool and mesh, which return values and never call back.
 package machine
 
 import (
@@ -30,6 +31,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/applier"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/follow"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/join"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/mesh"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/pool"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
@@ -52,6 +54,7 @@ type Config struct {
 	Admits    bool
 	// Describes is set if the application is a Describer.
 	Describes bool
+	Snapshots join.Settings
 	// Random makes every draw. It must differ from that of the node's other runs.
 	Random *rand.Rand
 }
@@ -83,6 +86,7 @@ type Machine struct {
 	mesh     *mesh.Mesh
 	pool     *pool.Pool
 	follower *follow.Follower
+	joining  joining
 	voter    voter
 	tally    tally
 	// savedDoubt is the round of the last Core's doubt, until the next Core starts.
@@ -107,12 +111,14 @@ func New(config Config) *Machine {
 		Admits:  config.Admits,
 		Random:  config.Random,
 	})
+	follower := follow.New(follow.Config{Self: config.Self, Sources: config.Sources, Trusted: config.Trusted, Mesh: network})
 	return &Machine{
 		config:   config,
 		planned:  []Task{Apply{applier.Recover{}}},
 		mesh:     network,
 		pool:     transactions,
-		follower: follow.New(follow.Config{Self: config.Self, Sources: config.Sources, Trusted: config.Trusted, Mesh: network}),
+		follower: follower,
+		joining:  newJoining(config, network, follower),
 		tally:    tally{polls: make(map[format.Height]*poll)},
 	}
 }
@@ -121,6 +127,9 @@ func New(config Config) *Machine {
 func (m *Machine) Advance(now time.Time) (Output, error) {
 	var wake alarm.Alarm
 	connected := m.started && !m.connecting()
+	if connected && m.failure == nil {
+		m.join(now, &wake)
+	}
 	// A node that has diverged may yet learn that it is only too old.
 	if connected && (m.failure == nil || errors.Is(m.failure, format.ErrDiverged)) {
 		m.follow(now, &wake)
@@ -145,6 +154,7 @@ func (m *Machine) Advance(now time.Time) (Output, error) {
 	wake.Set(m.stopAt)
 
 	m.flushPool()
+	m.flushJoiner()
 	out := m.out
 	m.out = Output{}
 	out.Sends = m.mesh.Flush(now, &wake)

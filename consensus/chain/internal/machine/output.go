@@ -8,6 +8,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/applier"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/follow"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/join"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/mesh"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/pool"
 	"github.com/odontoceti-bft/odontoceti/crypto"
@@ -30,7 +31,9 @@ type Output struct {
 	Jobs []Job
 	// Feeds are the reads of sources.
 	Feeds follow.Actions
-	Core  CoreActions
+	// Snapshots are the questions to sources about those.
+	Snapshots join.Actions
+	Core      CoreActions
 
 	// Notes are for the log.
 	Notes []Note

@@ -58,6 +58,8 @@ func (m *Machine) serve(now time.Time, wake *alarm.Alarm) {
 			m.serveFeed(now, request, body.Cursor)
 		case mesh.CheckpointRequest:
 			m.serveCheckpoint(now, request, body)
+		case mesh.SnapshotRequest:
+			m.out.Jobs = append(m.out.Jobs, ServeSnapshot{request: request, Query: body.Query})
 		case mesh.SubmitRequest:
 			m.serveSubmit(now, request, body)
 		}

@@ -64,6 +64,7 @@ func (m *Machine) applied(now time.Time, command applier.Command, outcome applie
 		m.dropDelivery()
 	}
 	m.followState(now, before)
+	m.noteSnapshot(now, command, outcome)
 	m.noteLack(before)
 	m.noteAbstention(before)
 }
@@ -102,6 +103,9 @@ func (m *Machine) nextCommand(now time.Time, wake *alarm.Alarm) (applier.Command
 	}
 	if fork := m.follower.Fork(); fork != nil {
 		return applier.KeepFork{Fork: fork}, nil
+	}
+	if command, only := m.snapshotCommand(now, wake); only {
+		return command, nil
 	}
 	// The header of a block from a feed is stored first, since it may need no vote.
 	if m.delivery == nil && m.duty != nil && m.state.MayPledge() {

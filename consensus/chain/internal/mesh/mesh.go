@@ -96,7 +96,7 @@ func (m *Mesh) Receive(now time.Time, from crypto.PublicKey, msg []byte) Announc
 	case format.KindReply:
 		m.takeReply(now, from, msg)
 	case format.KindFeedRequest, format.KindReceiptsRequest, format.KindStrongRequest,
-		format.KindCheckpointRequest, format.KindSubmitRequest, format.KindStampedRequest:
+		format.KindCheckpointRequest, format.KindSubmitRequest, format.KindStampedRequest, format.KindSnapshotRequest:
 		m.takeRequest(from, msg)
 	}
 	return nil

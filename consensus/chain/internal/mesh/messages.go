@@ -48,7 +48,7 @@ func DecodeVote(msg []byte) (Vote, error) {
 // A RequestID ties a reply to its request. A repeat of a request has the same.
 type RequestID uint64
 
-// A Body is what a request asks for: a [FeedRequest], a [CheckpointRequest] or a [SubmitRequest].
+// A Body is what a request asks for: a [FeedRequest], a [CheckpointRequest], a [SnapshotRequest] or a [SubmitRequest].
 type Body interface {
 	kind() codec.Kind
 	write(w *codec.Writer)
@@ -135,6 +135,8 @@ func DecodeRequest(msg []byte, maxCost int) (RequestID, Body, error) {
 		body = FeedRequest{Cursor: cursor}
 	case format.KindCheckpointRequest:
 		body = CheckpointRequest{Epoch: r.U64(), Commit: consensus.Index(r.U64()), Offset: r.U32()}
+	case format.KindSnapshotRequest:
+		body = readSnapshotRequest(r)
 	case format.KindSubmitRequest:
 		body = SubmitRequest{Transactions: readTransactions(r, maxCost)}
 	case format.KindStampedRequest:

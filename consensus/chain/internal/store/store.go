@@ -54,6 +54,8 @@ type Store struct {
 	partBuffer []byte
 	// receipts has what became of each transaction, and an index of that.
 	receipts *archive
+	// staging is nil unless it was opened.
+	staging *Staging
 }
 
 // Open opens the store of a chain, which is empty if the disk is new.
@@ -96,7 +98,7 @@ func (s *Store) open(disk Disk) error {
 
 // Close closes the logs. A later read returns consensus.ErrStopped.
 func (s *Store) Close() error {
-	return errors.Join(s.receipts.close(), s.votes.close(), s.quorums.close(), s.bodies.close(), s.headers.close(), s.epochs.close())
+	return errors.Join(s.staging.close(), s.receipts.close(), s.votes.close(), s.quorums.close(), s.bodies.close(), s.headers.close(), s.epochs.close())
 }
 
 // claim marks a new store with the genesis.

@@ -106,8 +106,8 @@ const (
 	BulkPatience = 3
 
 	// GuestRequests of one peer may wait. An honest one has a probe, a query for the ends of
-	// epochs, a feed, a strong feed, receipts, a checkpoint and leftovers under way at most.
-	GuestRequests = 7
+	// epochs, a feed, a strong feed, receipts, a checkpoint, leftovers, a catalog, and the header or a part of a snapshot under way at most.
+	GuestRequests = 9
 	// After each answer a peer waits GuestRest, and GuestRestPerByte for the request and the
 	// answer. That holds it to 100 requests and 32 MiB a second.
 	GuestRest        = 10 * time.Millisecond

@@ -1,0 +1,263 @@
+package applier
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"iter"
+
+	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/store"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
+)
+
+// A snapshot may be false, and only the application can find that out, by restoring it. So the staging notes a risk before
+// the application gets one. While that stands, also after a crash, the application's state is used only if it is the one that the
+// snapshot's header names, or the one from before. Any other is spoiled, and the node applies nothing until it has restored a true one.
+
+// A Restorer is the part of chain.Snapshotter that restores, in the types of package format. A panic is its error.
+type Restorer interface {
+	Restore(ctx context.Context, snapshot format.Snapshot, signed *format.Entry, pieces iter.Seq2[[]byte, error]) error
+}
+
+// A Restoration is what a snapshot has made of the application. Unless it is zero, [State.Snapshot] is set too.
+type Restoration uint8
+
+const (
+	// Restored is an application that has the staged snapshot's true state. [Adopt] is to follow.
+	Restored Restoration = iota + 1
+	// Spoiled is one whose state is false. [State.Applied] is then the lowest height of a snapshot that can mend it.
+	Spoiled
+)
+
+var errRestoring = fmt.Errorf("%w: the application is being restored from a snapshot", consensus.ErrQueueFull)
+
+// Stage stores more of a snapshot.
+type Stage struct{ Batch store.Batch }
+
+func (c Stage) run(_ context.Context, a *Applier, _ *Outcome) error { return a.staging.Put(c.Batch) }
+
+// Unstage removes a snapshot that is of no more use.
+type Unstage struct{}
+
+func (Unstage) run(_ context.Context, a *Applier, _ *Outcome) error { return a.staging.Discard() }
+
+// Restore gives the application the staged snapshot, which is whole and above [State.Applied].
+// If that does not lead to the signed state, [Outcome.Refusal] says why, and the snapshot is removed.
+type Restore struct{ Manifest *format.Manifest }
+
+func (c Restore) run(ctx context.Context, a *Applier, out *Outcome) error {
+	if err := a.putStagedEndings(); err != nil {
+		return err
+	}
+	signed, err := a.stagedEntry()
+	if err != nil {
+		return err
+	}
+	before := store.Risk{Taken: true, Height: a.state.Applied, State: a.result.State}
+	if a.state.Restoration != Spoiled {
+		if err := a.staging.SetRisk(before); err != nil {
+			return err
+		}
+	}
+	if err := a.gate.enter(ctx); err != nil {
+		return err
+	}
+	defer a.gate.leave()
+	a.restoring = true
+	out.Refusal, err = a.offerSnapshot(ctx, c.Manifest, signed)
+	if err != nil {
+		return err
+	}
+	height, result, broken := a.Application.Last(ctx)
+	if broken != nil && ctx.Err() != nil {
+		return ctx.Err()
+	}
+	out.Refusal = cmp.Or(out.Refusal, broken, confirmRestored(height, result, signed))
+	switch {
+	case out.Refusal == nil:
+		a.result = result
+		a.awaitHeader(Restored, height)
+		return nil
+	case broken != nil || a.state.Restoration == Spoiled || height != before.Height || result.State != before.State:
+		a.spoil()
+		return a.staging.Discard()
+	}
+	a.restoring = false
+	if err := a.staging.Discard(); err != nil {
+		return err
+	}
+	return a.staging.SetRisk(store.Risk{})
+}
+
+// offerSnapshot tells the application's refusal apart from a failure of the disk, which the application may have passed on or swallowed.
+func (a *Applier) offerSnapshot(ctx context.Context, m *format.Manifest, signed *format.Entry) (refusal, failure error) {
+	refusal = a.Restorer.Restore(ctx, m.Snapshot, signed, func(yield func([]byte, error) bool) {
+		for piece, err := range a.staging.Pieces(m) {
+			failure = errors.Join(failure, err, ctx.Err())
+			if failure != nil {
+				yield(nil, failure)
+				return
+			}
+			if !yield(piece, nil) {
+				return
+			}
+		}
+	})
+	if failure == nil && refusal != nil {
+		failure = ctx.Err()
+	}
+	return refusal, failure
+}
+
+func confirmRestored(height format.Height, result format.Result, signed *format.Entry) error {
+	if height != signed.Height {
+		return fmt.Errorf("it has brought the application to height %d", height)
+	}
+	if err := format.ConfirmSnapshot(result, signed); err != nil {
+		return errors.New(err.Error()) // It is not this node that has diverged.
+	}
+	return nil
+}
+
+// awaitHeader sets the application apart from all that is stored.
+func (a *Applier) awaitHeader(r Restoration, height format.Height) {
+	a.state.Restoration = r
+	a.state.Applied = height
+	a.state.Snapshot = true
+	a.state.Unsigned = nil
+	a.state.Lack = Lack{}
+}
+
+func (a *Applier) spoil() {
+	a.result = format.Result{}
+	a.awaitHeader(Spoiled, max(a.staging.Risk().Height, a.state.Signed.Height)+1)
+}
+
+func (a *Applier) putStagedEndings() error {
+	var endings []*format.Header
+	for h, err := range a.staging.Endings() {
+		if err != nil {
+			return err
+		}
+		endings = append(endings, h)
+		if len(endings) < tuning.EndingsPerSync {
+			continue
+		}
+		if err := a.Store.PutEndings(endings...); err != nil {
+			return err
+		}
+		endings = nil
+	}
+	return a.Store.PutEndings(endings...)
+}
+
+// stagedEntry needs the ends of the epochs before the staged header to be in the store.
+func (a *Applier) stagedEntry() (*format.Entry, error) {
+	h := a.staging.Header()
+	signers, err := a.Store.Epoch(h.Epoch)
+	if err != nil {
+		return nil, err
+	}
+	if err := signers.Verify(h); err != nil {
+		return nil, fmt.Errorf("the header of the staged snapshot: %w", err)
+	}
+	beyond, err := signers.Beyond(h)
+	return &format.Entry{Header: h, Signers: signers, Beyond: beyond}, err
+}
+
+// Adopt stores the header of the snapshot that is [Restored], and removes the snapshot. It does so by [Skip], which keeps
+// the rules of pledges. A conflict with a pledge stops the node, since the header is signed, whoever has sent it.
+type Adopt struct{}
+
+func (Adopt) run(ctx context.Context, a *Applier, out *Outcome) error {
+	signed, err := a.stagedEntry()
+	if err != nil {
+		return err
+	}
+	a.state.Restoration = 0
+	if err := (Skip{Entry: signed}).run(ctx, a, out); err != nil {
+		return err
+	}
+	if err := a.staging.SetRisk(store.Risk{}); err != nil {
+		return err
+	}
+	if err := a.staging.Discard(); err != nil {
+		return err
+	}
+	if err := a.gate.enter(ctx); err != nil {
+		return err
+	}
+	defer a.gate.leave()
+	a.restoring = false
+	return nil
+}
+
+// placeRestorer is [Applier.placeApplication] for an application that the last run may have been restoring.
+func (a *Applier) placeRestorer(ctx context.Context, out *Outcome) (err error) {
+	a.staging, err = a.Store.OpenStaging(a.Trusted.Hash)
+	if err != nil {
+		return err
+	}
+	out.Staged, err = a.staging.Staged()
+	if err != nil {
+		return err
+	}
+	if !a.staging.Risk().Taken {
+		return a.placeApplication(ctx)
+	}
+	if err := a.judgeAtRisk(ctx); err != nil {
+		return err
+	}
+	if a.state.Restoration != 0 {
+		a.restoring = true
+		return nil
+	}
+	if err := a.placeResult(); err != nil {
+		return err
+	}
+	return a.staging.SetRisk(store.Risk{})
+}
+
+// judgeAtRisk sets the state's Restoration, unless the application is in step with the store.
+func (a *Applier) judgeAtRisk(ctx context.Context) error {
+	s := &a.state
+	var broken error
+	s.Applied, a.result, broken = a.Application.Last(ctx)
+	if broken != nil {
+		a.spoil()
+		return ctx.Err()
+	}
+	restored, err := a.hasStagedState()
+	before := a.staging.Risk()
+	switch {
+	case err != nil:
+		return err
+	case restored && s.Applied > s.Signed.Height:
+		a.awaitHeader(Restored, s.Applied)
+	case restored, s.Applied == before.Height && a.result.State == before.State:
+	case s.Applied >= before.Height:
+		a.spoil()
+	case s.Applied <= s.Signed.Height: // The crash may have taken its last blocks. The stored ones then tell whether its state is true.
+		err = a.checkApplication()
+		if errors.Is(err, format.ErrDiverged) || errors.Is(err, consensus.ErrTrimmed) {
+			a.spoil()
+			return nil
+		}
+	}
+	return err
+}
+
+// hasStagedState reports whether the application has the state that the staged header names.
+func (a *Applier) hasStagedState() (bool, error) {
+	if h := a.staging.Header(); h == nil || h.Epoch > a.Store.Ended() {
+		return false, nil
+	}
+	signed, err := a.stagedEntry()
+	if err != nil {
+		return false, err
+	}
+	return confirmRestored(a.state.Applied, a.result, signed) == nil, nil
+}

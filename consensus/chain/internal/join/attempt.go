@@ -1,0 +1,283 @@
+package join
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"slices"
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/follow"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
+	"github.com/odontoceti-bft/odontoceti/internal/alarm"
+)
+
+// errFalse marks an answer that no honest supplier gives.
+var errFalse = errors.New("its answer is false")
+
+// An attempt fetches one snapshot. What is already staged of that is not fetched again.
+type attempt struct {
+	offer   format.Offer
+	sponsor *supplier
+	// due is when it is too slow. Each part and each header that comes moves that by a fixed time.
+	due time.Time
+
+	// seek is nil unless the sponsor owes the header. Its next entry is due at seekBy, and pathBytes have come so far.
+	seek      *follow.Seek
+	seekBy    time.Time
+	pathBytes uint64
+	// manifest is the start of one that is yet to be checked.
+	manifest []byte
+
+	errands []errand
+	// liars help no more. next is a part below which none is missing.
+	liars []*supplier
+	next  int
+}
+
+// An errand is a request for a part.
+type errand struct {
+	*request
+	to *supplier
+}
+
+func (j *Joiner) beginAttempt(now time.Time, p *Progress, b bid) {
+	a := &attempt{offer: b.offer, sponsor: b.sponsor, due: now.Add(tuning.AttemptGrace + j.rota.partTime)}
+	if j.stage.Offer != a.offer || j.stage.Header == nil {
+		a.seek = j.config.Follower.Seek(a.sponsor.Supplier, p.Signed, a.offer.Height)
+		a.seekBy = now.Add(a.sponsor.patience)
+	} else {
+		j.need.proven = max(j.need.proven, a.offer.Height)
+	}
+	j.attempt = a
+	j.note(slog.LevelInfo, "fetching a snapshot", "height", a.offer.Height, "bytes", a.offer.Bytes(), "from", a.sponsor.String())
+}
+
+// endAttempt ends any, and leaves what it has staged.
+func (j *Joiner) endAttempt() {
+	a := j.attempt
+	if a == nil {
+		return
+	}
+	if a.seek != nil {
+		a.seek.Close()
+	}
+	for _, e := range a.errands {
+		j.asker.cancel(e.request)
+	}
+	j.attempt = nil
+	j.reviewAt = time.Time{}
+}
+
+func (j *Joiner) failAttempt(now time.Time, err error) {
+	j.rota.spendTurn(j.attempt.sponsor)
+	j.blame(now, j.attempt.sponsor, err)
+	j.endAttempt()
+}
+
+// blame takes the failure of the sponsor or a helper.
+func (j *Joiner) blame(now time.Time, s *supplier, err error) {
+	j.complain(s, j.attempt.offer, err)
+	s.restUntil = now.Add(tuning.SupplierRest)
+	s.took = s.patience
+	switch {
+	case errors.Is(err, errFalse):
+		j.rota.convict(s)
+		j.attempt.liars = append(j.attempt.liars, s)
+	case errors.As(err, new(lateness)):
+		s.patience = min(2*s.patience, tuning.LongestPartPatience)
+	}
+}
+
+func (j *Joiner) hasManifest() bool { return j.attempt.seek == nil && j.stage.Manifest != nil }
+
+// pursue takes what has come for the attempt, and asks for more.
+func (j *Joiner) pursue(now time.Time, wake *alarm.Alarm) {
+	a := j.attempt
+	err := j.readHeaders(now, wake)
+	if err == nil {
+		err = j.readParts(now, wake)
+	}
+	switch {
+	case err != nil:
+		j.failAttempt(now, err)
+	case a.seek != nil:
+	case j.stage.whole():
+		j.rota.spendTurn(a.sponsor)
+		j.stage.sponsor = a.sponsor
+		j.endAttempt()
+	default:
+		j.askForParts(now, wake)
+	}
+}
+
+// readHeaders stages the ends of the epochs on the way, and then the snapshot's header.
+func (j *Joiner) readHeaders(now time.Time, wake *alarm.Alarm) error {
+	a := j.attempt
+	for read := 0; a.seek != nil && j.stage.hasRoom(); read++ {
+		if read == tuning.EntriesPerStep {
+			wake.Set(now)
+			return nil
+		}
+		entry, err := a.seek.Next(now)
+		switch {
+		case err != nil:
+			return fmt.Errorf("fetching its header: %w", err)
+		case entry != nil:
+			err = j.takeHeader(now, entry)
+		case alarm.Reached(now, a.seekBy):
+			return fmt.Errorf("fetching its header: %w", lateness(a.sponsor.patience))
+		default:
+			wake.Set(a.seekBy)
+			return nil
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (j *Joiner) takeHeader(now time.Time, entry *format.Entry) error {
+	a := j.attempt
+	onTheWay := entry.Height < a.offer.Height && entry.Beyond.Epoch.Number > entry.Epoch
+	if entry.Height != a.offer.Height && !onTheWay {
+		return fmt.Errorf("%w: it has sent header %d", errFalse, entry.Height)
+	}
+	if a.pathBytes == 0 { // Only now does the attempt take the place of what another has staged.
+		j.stage.begin(a.offer)
+	}
+	size := len(entry.Encode())
+	a.pathBytes += uint64(size)
+	if a.pathBytes+a.offer.Bytes() > j.config.MaxBytes {
+		return fmt.Errorf("with the ends of the epochs before it, it has more than Config.Snapshots.MaxBytes (%d)", j.config.MaxBytes)
+	}
+	j.stage.addHeader(entry.Header, size)
+	j.need.proven = max(j.need.proven, entry.Height)
+	a.due = a.due.Add(j.rota.partTime / tuning.EndingsPerPart)
+	a.seekBy = now.Add(a.sponsor.patience)
+	if !onTheWay {
+		a.seek.Close()
+		a.seek = nil
+	}
+	return nil
+}
+
+// readParts returns the sponsor's failure. That of a helper only costs it its place.
+func (j *Joiner) readParts(now time.Time, wake *alarm.Alarm) error {
+	a := j.attempt
+	for _, e := range slices.Clone(a.errands) {
+		if !j.asker.ended(now, e.request, wake) {
+			continue
+		}
+		a.errands = slices.DeleteFunc(a.errands, func(other errand) bool { return other == e })
+		e.to.took = now.Sub(e.sentAt)
+		err := j.takePart(e)
+		if err != nil && e.to == a.sponsor {
+			return err
+		}
+		if err != nil {
+			j.blame(now, e.to, err)
+		}
+	}
+	return nil
+}
+
+func (j *Joiner) takePart(e errand) error {
+	a := j.attempt
+	number := int(e.query.Part)
+	ofPieces := number - a.offer.ManifestParts()
+	switch {
+	case e.err != nil:
+		return fmt.Errorf("fetching part %d: %w", number, e.err)
+	case len(e.content) != a.offer.PartBytes(number):
+		return fmt.Errorf("%w: part %d has %d bytes, not %d", errFalse, number, len(e.content), a.offer.PartBytes(number))
+	case ofPieces < 0:
+		a.due = a.due.Add(j.rota.partTime)
+		return j.takeManifest(e.content)
+	case format.HashPart(e.content) != j.stage.Manifest.Hashes[ofPieces]:
+		return fmt.Errorf("%w: part %d is not the one that the manifest names", errFalse, number)
+	case !j.stage.Has[number]:
+		a.due = a.due.Add(j.rota.partTime)
+		j.stage.addPart(number, e.content)
+	}
+	return nil
+}
+
+func (j *Joiner) takeManifest(part []byte) error {
+	a := j.attempt
+	a.manifest = append(a.manifest, part...)
+	if len(a.manifest) < int(a.offer.ManifestBytes) {
+		return nil
+	}
+	manifest, offer, err := format.DecodeManifest(a.manifest)
+	if err != nil {
+		return fmt.Errorf("%w: %w", errFalse, err)
+	}
+	if offer != a.offer {
+		return fmt.Errorf("%w: the manifest is not the one that it has offered", errFalse)
+	}
+	j.stage.addManifest(manifest, a.manifest)
+	a.manifest = nil
+	return nil
+}
+
+// askForParts keeps the sponsor busy, and the fastest of the others. One that has never been asked counts as the fastest.
+func (j *Joiner) askForParts(now time.Time, wake *alarm.Alarm) {
+	a := j.attempt
+	send := func(to *supplier, part int) {
+		r := j.asker.send(now, to.Supplier, format.SnapshotQuery{ID: a.offer.ID, Part: uint32(part)}, to.patience, wake)
+		a.errands = append(a.errands, errand{request: r, to: to})
+	}
+	switch {
+	case !j.stage.hasRoom():
+		return
+	case !j.hasManifest() && !a.employs(a.sponsor):
+		send(a.sponsor, len(a.manifest)/format.SnapshotPartBytes)
+	case !a.employs(a.sponsor):
+		// If all that are missing are on their way, the sponsor is asked too. So no helper can hold up the last.
+		part, _ := j.missingPart()
+		send(a.sponsor, part)
+	}
+	for j.hasManifest() && len(a.errands) <= tuning.Helpers {
+		part, free := j.missingPart()
+		helper := j.idleHelper(now)
+		// Nor can the sponsor, since one helper is asked for its part too.
+		onlySponsor := !slices.ContainsFunc(a.errands, func(e errand) bool { return e.to != a.sponsor && int(e.query.Part) == part })
+		if helper == nil || (!free && !onlySponsor) {
+			return
+		}
+		send(helper, part)
+	}
+}
+
+func (a *attempt) employs(s *supplier) bool {
+	return slices.ContainsFunc(a.errands, func(e errand) bool { return e.to == s })
+}
+
+// missingPart returns the first that nobody is asked for, or else the first of all.
+func (j *Joiner) missingPart() (part int, free bool) {
+	a := j.attempt
+	has := j.stage.Has
+	for has[a.next] {
+		a.next++
+	}
+	for part := a.next; part < len(has); part++ {
+		if !has[part] && !slices.ContainsFunc(a.errands, func(e errand) bool { return int(e.query.Part) == part }) {
+			return part, true
+		}
+	}
+	return a.next, false
+}
+
+func (j *Joiner) idleHelper(now time.Time) (fastest *supplier) {
+	a := j.attempt
+	for _, s := range j.survey.suppliers {
+		faster := fastest == nil || s.took < fastest.took
+		if faster && s.offers(a.offer) && !now.Before(s.restUntil) && !a.employs(s) && !slices.Contains(a.liars, s) {
+			fastest = s
+		}
+	}
+	return fastest
+}

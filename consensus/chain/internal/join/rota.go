@@ -1,0 +1,169 @@
+package join
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
+	"github.com/odontoceti-bft/odontoceti/internal/alarm"
+)
+
+// A rota lets each supplier sponsor one attempt in each rotation, however many offers it makes. A liar sits out the next rotation too.
+//
+// Within a rotation small snapshots come first. So a claimed size costs about what a true snapshot does, if one is on offer.
+type rota struct {
+	rotation uint64
+	// partTime is the pace that is asked of all attempts of a rotation. tooFast is set once one has been cut for missing it.
+	partTime time.Duration
+	tooFast  bool
+	// refusedAt has the offers that the application has refused, for as long as anybody makes them.
+	refusedAt map[format.Offer]time.Time
+}
+
+// A bid is the offer that a supplier would sponsor, and the rotation in which it may.
+type bid struct {
+	sponsor  *supplier
+	offer    format.Offer
+	rotation uint64
+}
+
+// objection returns why the node's settings rule out an offer, or nil.
+func (j *Joiner) objection(offer format.Offer) error {
+	switch {
+	case offer.Height < j.config.Trusted:
+		return fmt.Errorf("it is below the height of Config.Trusted, %d", j.config.Trusted)
+	case offer.Bytes() > j.config.MaxBytes:
+		return fmt.Errorf("it has %d bytes, more than Config.Snapshots.MaxBytes (%d)", offer.Bytes(), j.config.MaxBytes)
+	}
+	return nil
+}
+
+func (j *Joiner) fits(offer format.Offer) bool {
+	return offer.Height > j.applied && j.objection(offer) == nil
+}
+
+// bestOffer returns the one of a supplier's that was refused longest ago or never. Of those it is the staged one, or else the newest.
+func (j *Joiner) bestOffer(now time.Time, s *supplier) (best format.Offer, found bool) {
+	if s.catalog == nil {
+		return best, false
+	}
+	refusedAt := j.rota.refusedAt
+	for _, offer := range s.catalog.Offers {
+		if !j.fits(offer) || now.Sub(refusedAt[offer]) < tuning.RefusalTime {
+			continue
+		}
+		order := cmp.Or(refusedAt[best].Compare(refusedAt[offer]), j.compareStaged(offer, best), cmp.Compare(offer.Height, best.Height))
+		if !found || order > 0 {
+			best = offer
+			found = true
+		}
+	}
+	return best, found
+}
+
+// compareStaged ranks the staged offer above any other.
+func (j *Joiner) compareStaged(a, b format.Offer) int {
+	switch staged := j.stage.Offer; {
+	case a == staged && b != staged:
+		return 1
+	case a != staged && b == staged:
+		return -1
+	}
+	return 0
+}
+
+func (j *Joiner) bids(now time.Time) (bids []bid) {
+	for _, s := range j.survey.suppliers {
+		if offer, found := j.bestOffer(now, s); found {
+			bids = append(bids, bid{sponsor: s, offer: offer, rotation: max(s.rotation, j.rota.rotation)})
+		}
+	}
+	return bids
+}
+
+// review ends an attempt that has to give way, and begins one if there is none.
+func (j *Joiner) review(now time.Time, p *Progress, wake *alarm.Alarm) {
+	bids := j.bids(now)
+	if j.attempt != nil {
+		j.challenge(now, bids)
+	}
+	if j.attempt != nil || len(bids) == 0 || !j.survey.complete || j.stage.whole() {
+		return
+	}
+	if j.applied > 0 && !j.need.spoiled && !j.need.stranded { // A new node that has turned to the blocks stays with them.
+		return
+	}
+	next, found := j.choose(now, bids)
+	if !found {
+		return
+	}
+	r := &j.rota
+	if next.rotation > r.rotation && r.tooFast {
+		r.partTime = min(2*r.partTime, tuning.LongestPartTime)
+		r.tooFast = false
+	}
+	r.rotation = next.rotation
+	maps.DeleteFunc(r.refusedAt, func(offer format.Offer, _ time.Time) bool {
+		return !slices.ContainsFunc(j.survey.suppliers, func(s *supplier) bool { return s.offers(offer) })
+	})
+	j.beginAttempt(now, p, next)
+	j.pursue(now, wake)
+}
+
+// challenge compares the attempt with those that wait. Without any it may take as long as it likes.
+func (j *Joiner) challenge(now time.Time, bids []bid) {
+	a := j.attempt
+	// One that makes the same offer is a helper, once there are parts to help with.
+	waits := func(b bid) bool { return b.sponsor != a.sponsor && (b.offer != a.offer || !j.hasManifest()) }
+	undercuts := func(b bid) bool {
+		return waits(b) && b.rotation == j.rota.rotation && !now.Before(b.sponsor.restUntil) && j.dwarfs(a.offer, b.offer)
+	}
+	switch {
+	case now.After(a.due) && slices.ContainsFunc(bids, waits):
+		j.rota.tooFast = true
+		j.failAttempt(now, fmt.Errorf("it takes more than %v for each MiB, and another supplier waits", j.rota.partTime))
+	case slices.ContainsFunc(bids, undercuts):
+		j.endAttempt() // The sponsor keeps its turn.
+	}
+}
+
+// dwarfs reports whether one offer is so much larger than another that it has to wait. What is staged of it would be lost, and so
+// counts against the other. Thus a liar's small offer does not undo a download that is half done.
+func (j *Joiner) dwarfs(large, small format.Offer) bool {
+	cost := small.Bytes()
+	if large == j.stage.Offer {
+		cost += j.stage.fetched
+	}
+	return tuning.SizeSlack*cost < large.Bytes()
+}
+
+// choose finds none while those whose turn it is are resting.
+func (j *Joiner) choose(now time.Time, bids []bid) (_ bid, found bool) {
+	first := slices.MinFunc(bids, func(a, b bid) int { return cmp.Compare(a.rotation, b.rotation) }).rotation
+	bids = slices.DeleteFunc(bids, func(b bid) bool { return b.rotation > first || now.Before(b.sponsor.restUntil) })
+	if len(bids) == 0 {
+		return bid{}, false
+	}
+	least := slices.MinFunc(bids, func(a, b bid) int { return cmp.Compare(a.offer.Bytes(), b.offer.Bytes()) }).offer
+	bids = slices.DeleteFunc(bids, func(b bid) bool { return j.dwarfs(b.offer, least) })
+	support := make(map[format.Offer]int)
+	for _, b := range bids {
+		support[b.offer]++
+	}
+	return slices.MaxFunc(bids, func(a, b bid) int {
+		return cmp.Or(j.compareStaged(a.offer, b.offer), cmp.Compare(support[a.offer], support[b.offer]), cmp.Compare(a.offer.Height, b.offer.Height))
+	}), true
+}
+
+// spendTurn makes a supplier wait for the next rotation.
+func (r *rota) spendTurn(s *supplier) { s.rotation = max(s.rotation, r.rotation+1) }
+
+// convict makes a liar wait for all others, wherever in the rotation it has had its turn.
+func (r *rota) convict(s *supplier) {
+	s.rotation = r.rotation + 2
+	s.lied = true
+}

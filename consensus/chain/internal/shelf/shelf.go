@@ -1,0 +1,195 @@
+// Package shelf offers the application's snapshots to other nodes. It makes a manifest of each, and cuts their pieces into parts.
+//
+// Its calls block for as long as the application takes, and never wait for the applier. It has no goroutine or clock, so
+// the simulator runs it as a node does. It sets the pace, by telling its driver how long to rest.
+package shelf
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/store"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
+)
+
+// An Application is the part of chain.Snapshotter that serves, in the types of package format. A panic is its error.
+type Application interface {
+	Snapshots(ctx context.Context) ([]format.Snapshot, error)
+	SnapshotPiece(ctx context.Context, snapshot format.Snapshot, index int) ([]byte, error)
+}
+
+// ErrNotOffered is the answer to a query for a part that is not on the shelf.
+var ErrNotOffered = fmt.Errorf("that part of a snapshot is not on offer: %w", consensus.ErrTrimmed)
+
+// A Shelf is the snapshots of one run of a node. Its methods take turns, but [Shelf.Catalog] may be called
+// beside any, and [Shelf.Rest] beside [Shelf.Tend].
+type Shelf struct {
+	application Application
+	// rate is in bytes a second. The next part is due at restUntil.
+	rate      int
+	restUntil time.Time
+
+	// volumes are the newest of the application's last list, newest first. The next list is due at listAt.
+	volumes []*volume
+	listAt  time.Time
+	// offers are those of the volumes that are bound.
+	offers atomic.Pointer[[]format.Offer]
+	// cache has the pieces that were last used, the newest last.
+	cache []cached
+}
+
+// New returns an empty Shelf. It does not call the application unless it is tended.
+func New(application Application, rate int) *Shelf {
+	s := &Shelf{application: application, rate: rate}
+	s.publish()
+	return s
+}
+
+// Catalog returns what a node can supply. A snapshot is of use only with its header and the blocks after it.
+func (s *Shelf) Catalog(in store.Contents) format.Catalog {
+	c := format.Catalog{First: in.First, Last: in.Height()}
+	for _, offer := range *s.offers.Load() {
+		if offer.Height <= c.Last && offer.Height+1 >= c.First {
+			c.Offers = append(c.Offers, offer)
+		}
+	}
+	return c
+}
+
+func (s *Shelf) publish() {
+	var offers []format.Offer
+	for _, v := range s.volumes {
+		if v.bound() {
+			offers = append(offers, v.offer)
+		}
+	}
+	s.offers.Store(&offers)
+}
+
+// Tend asks the application for its list if that is due, and reads one more piece for a manifest. It returns how long
+// to rest until the next call. An error is the application's, and is only for the log.
+func (s *Shelf) Tend(ctx context.Context, now time.Time) (rest time.Duration, err error) {
+	defer s.publish()
+	s.cache = slices.DeleteFunc(s.cache, func(c cached) bool { return now.Sub(c.usedAt) > tuning.CacheTime })
+	if !now.Before(s.listAt) {
+		s.listAt = now.Add(tuning.ListInterval)
+		if err := s.list(ctx); err != nil {
+			return tuning.ShelfRetry, fmt.Errorf("listing the snapshots: %w", err)
+		}
+	}
+	v := s.unbound(now)
+	if v == nil {
+		return s.listAt.Sub(now), nil
+	}
+	size, err := v.bindNext(ctx, s.application)
+	if err != nil {
+		return 0, v.fail(now, err)
+	}
+	return s.sendTime(size) / tuning.ReadSpeedup, nil
+}
+
+func (s *Shelf) sendTime(size int) time.Duration {
+	return time.Duration(size) * time.Second / time.Duration(s.rate)
+}
+
+func (s *Shelf) list(ctx context.Context) error {
+	listed, err := s.application.Snapshots(ctx)
+	if err != nil {
+		return err
+	}
+	listed = slices.Clone(listed)
+	slices.SortStableFunc(listed, func(a, b format.Snapshot) int { return cmp.Compare(b.Height, a.Height) })
+	var volumes []*volume
+	for _, snapshot := range listed[:min(len(listed), format.MaxOffers)] {
+		i := slices.IndexFunc(s.volumes, func(v *volume) bool { return same(v.manifest.Snapshot, snapshot) })
+		if i >= 0 {
+			volumes = append(volumes, s.volumes[i])
+			continue
+		}
+		snapshot.Metadata = bytes.Clone(snapshot.Metadata)
+		volumes = append(volumes, &volume{manifest: format.Manifest{Snapshot: snapshot}})
+	}
+	s.volumes = volumes
+	return nil
+}
+
+func same(a, b format.Snapshot) bool {
+	return a.Height == b.Height && a.Format == b.Format && a.Pieces == b.Pieces && bytes.Equal(a.Metadata, b.Metadata)
+}
+
+// unbound returns the volume to work on, or nil. One that is begun comes first, or frequent snapshots would keep any from being finished.
+func (s *Shelf) unbound(now time.Time) (next *volume) {
+	for _, v := range s.volumes {
+		begun := len(v.manifest.Sizes) > 0
+		if !v.bound() && !now.Before(v.retryAt) && (next == nil || begun) {
+			next = v
+		}
+	}
+	return next
+}
+
+// Rest returns how long to wait before the next call of [Shelf.Part].
+func (s *Shelf) Rest(now time.Time) time.Duration { return max(s.restUntil.Sub(now), 0) }
+
+// Part answers a query for a part. An error other than [ErrNotOffered] is the application's, and takes the snapshot off the shelf.
+func (s *Shelf) Part(ctx context.Context, now time.Time, q format.SnapshotQuery) ([]byte, error) {
+	i := slices.IndexFunc(s.volumes, func(v *volume) bool { return v.bound() && v.offer.ID == q.ID })
+	if i < 0 || uint64(q.Part) >= uint64(s.volumes[i].offer.Parts()) {
+		return nil, ErrNotOffered
+	}
+	v := s.volumes[i]
+	s.restUntil = now.Add(s.sendTime(v.offer.PartBytes(int(q.Part))))
+	part, err := v.part(int(q.Part), func(index int) ([]byte, error) { return s.piece(ctx, now, v, index) })
+	if err != nil {
+		err = v.fail(now, err)
+		s.cache = nil
+		s.publish()
+	}
+	return part, err
+}
+
+// A cached is a piece of a volume.
+type cached struct {
+	volume *volume
+	index  int
+	data   []byte
+	usedAt time.Time
+}
+
+// makeRoom drops the oldest of the cache, until a piece of some size fits in.
+func (s *Shelf) makeRoom(size int) {
+	for _, c := range s.cache {
+		size += len(c.data)
+	}
+	for len(s.cache) >= tuning.CachedPieces || size > tuning.CachedBytes {
+		size -= len(s.cache[0].data)
+		s.cache = slices.Delete(s.cache, 0, 1)
+	}
+}
+
+// piece charges for reading, since a reader that skips about would otherwise cause many times what it is sent.
+func (s *Shelf) piece(ctx context.Context, now time.Time, v *volume, index int) ([]byte, error) {
+	var data []byte
+	i := slices.IndexFunc(s.cache, func(c cached) bool { return c.volume == v && c.index == index })
+	if i >= 0 {
+		data = s.cache[i].data
+		s.cache = slices.Delete(s.cache, i, i+1)
+	} else {
+		s.makeRoom(int(v.manifest.Sizes[index]))
+		var err error
+		data, err = v.read(ctx, s.application, index)
+		if err != nil {
+			return nil, err
+		}
+		s.restUntil = s.restUntil.Add(s.sendTime(len(data)) / tuning.ReadSpeedup)
+	}
+	s.cache = append(s.cache, cached{volume: v, index: index, data: data, usedAt: now})
+	return data, nil
+}
