@@ -16,7 +16,41 @@ import (
 // applied returns the height of the last block that any host has applied.
 func (w *World) applied() format.Height { return format.Height(len(w.oracle.hashes) - 1) }
 
+// datedAfter returns how many of the blocks up to a height have a time after some other.
+func (w *World) datedAfter(at time.Duration, upTo format.Height) int {
+	times := w.oracle.ledger.times[:upTo+1]
+	before, _ := slices.BinarySearch(times, at+1)
+	return len(times) - before
+}
+
+// A bid is a transaction with a high fee for host 0.
+type bid struct {
+	tx string
+	// applied is the chain's height at its submission, and arrivedAt is when host 0 had it.
+	applied   format.Height
+	arrivedAt time.Duration
+}
+
+// bid submits one through a host. It holds that host 0 waits for no block or lot, but only for some tasks of its applier.
+func (w *World) bid(t *testing.T, host int) bid {
+	t.Helper()
+	b := bid{tx: Payment{Weight: usual, Fee: 1_000_000}.Encode(w.Now(), txBytes), applied: w.applied()}
+	id := format.ID([]byte(b.tx))
+	validator := w.hosts[0].process.machine.Pool()
+	w.Submit(host, b.tx)
+	w.await(t, func() bool { return validator.Waiting(id) != nil })
+	b.arrivedAt = w.Now()
+	entry := validator.Waiting(id)
+	require.LessOrEqual(t, w.await(t, func() bool { return entry.Escaped }), 6*workTime, "the wait for the Core")
+	return b
+}
+
 // Host 0 has 6,000 that pay 1, and more come ten times as fast as blocks take them.
+//
+// Far validators apply a block three rounds after its time. So up to three blocks are under way when a transaction
+// arrives, with or without load, and there only those count that are dated later. The validator proposes it within a
+// round, and the commit of that proposal has a time from the round before. That is less than an interval after
+// the arrival, so at most one of those blocks is cut without it.
 func TestAHighFeeIsInOneOfTheNextThreeBlocks(t *testing.T) {
 	for _, delay := range delays {
 		for _, to := range overloaded[:2] {
@@ -26,32 +60,37 @@ func TestAHighFeeIsInOneOfTheNextThreeBlocks(t *testing.T) {
 					config := weighed(delay, 1)
 					config.Sources[6] = []int{0}
 					config.PoolBytes = 6000 * format.Cost(txBytes)
-					w := running(t, config)
-					for _, tx := range series(Payment{Weight: usual, Fee: 1}, "cheap", 6000) {
-						w.Submit(0, tx)
-					}
-					w.begin(load{to.hosts, 10 * 10 * perBlock, 4 * time.Second, txBytes})
-					var txs []string
-					var before, blocks []format.Height
-					for i := range 12 {
-						w.run(t, 270*time.Millisecond)
-						txs = append(txs, Payment{Weight: usual, Fee: 1_000_000}.Encode(i, txBytes))
-						before = append(before, w.applied())
-						w.Submit(host, txs[i])
-					}
-					slowest := w.awaitAll(t, txs...)
-					for i, tx := range txs {
-						blocks = append(blocks, w.oracle.ledger.firstHeight(tx)-before[i])
-					}
-					t.Logf("simulated: they came after %v blocks, the slowest in %v", blocks, slowest)
-					most := format.Height(3)
-					if delay == far && host == 6 {
-						most++ // One may go by while it is on its way to the validator.
-					}
-					require.LessOrEqual(t, slices.Max(blocks), most)
+					eachSeed(t, config, func(t *testing.T, w *World) { w.requireHighFeesFirst(t, host, to.hosts) })
 				})
 			}
 		}
+	}
+}
+
+func (w *World) requireHighFeesFirst(t *testing.T, host int, loaded []int) {
+	const count, pause = 12, 270 * time.Millisecond
+	for _, tx := range series(Payment{Weight: usual, Fee: 1}, "cheap", 6000) {
+		w.Submit(0, tx)
+	}
+	w.begin(load{loaded, 10 * 10 * perBlock, 4 * time.Second, txBytes})
+	began := w.Now()
+	bids := make([]bid, count)
+	for i := range bids {
+		w.run(t, began+time.Duration(i+1)*pause-w.Now())
+		bids[i] = w.bid(t, host)
+	}
+	var slowest time.Duration
+	var blocks, later []int
+	for _, b := range bids {
+		slowest = max(slowest, w.awaitAll(t, b.tx))
+		height := w.oracle.ledger.firstHeight(b.tx)
+		blocks = append(blocks, int(height-b.applied))
+		later = append(later, w.datedAfter(b.arrivedAt, height))
+	}
+	t.Logf("simulated: they came after %v blocks, of which %v are dated after their arrival; the slowest in %v", blocks, later, slowest)
+	require.LessOrEqual(t, slices.Max(later), 2)
+	if w.config.Delay == near {
+		require.LessOrEqual(t, slices.Max(blocks), 3)
 	}
 }
 

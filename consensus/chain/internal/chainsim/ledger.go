@@ -13,8 +13,9 @@ type ledger struct {
 	places map[string][]place
 	// uses has, for each sender and by number, what has used the number.
 	uses map[string][]use
-	// weights has each block's, by height from 0.
+	// weights and times have each block's, by height from 0. The times count from the world's beginning.
 	weights []format.Weight
+	times   []time.Duration
 	// before has, for a transaction of an ordered stream, the one that must be applied first.
 	before map[string]string
 	// overdue marks those that were waiting when their host found any overdue. No order is promised for them.
@@ -38,6 +39,7 @@ func newLedger() ledger {
 		places:  make(map[string][]place),
 		uses:    make(map[string][]use),
 		weights: make([]format.Weight, 1),
+		times:   make([]time.Duration, 1),
 		before:  make(map[string]string),
 		overdue: make(map[string]bool),
 	}
@@ -73,6 +75,7 @@ func (o *oracle) enter(block *format.Block) {
 		l.places[name] = append(l.places[name], place{height: block.Height, index: index})
 	}
 	l.weights = append(l.weights, weight)
+	l.times = append(l.times, w.now-w.clock().Sub(time.Unix(0, int64(block.Time))))
 	if limit := block.Settings.MaxBlockWeight; limit > 0 && weight > limit {
 		w.fail(ErrOverweight, "block %d weighs %d", block.Height, weight)
 	}

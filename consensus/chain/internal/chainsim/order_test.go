@@ -72,7 +72,7 @@ func TestAStreamStaysInOrder(t *testing.T) {
 				for _, epochs := range []bool{false, true} {
 					t.Run(describe(f, delay, e.name, "epochs", epochs), func(t *testing.T) {
 						onlyIfFull(t, epochs && (f == format.Format1 || delay == near))
-						w := running(t, inARow(f, delay, 1))
+						w := running(t, inARow(f, delay, 1+*firstSeed))
 						s := w.OrderedStream(e.host, series(Payment{}, "", streamLength(e, delay)))
 						w.rotate(200*time.Millisecond+5*delay, func() bool { return epochs && !s.Done() })
 						w.finish(t, s)
@@ -112,7 +112,7 @@ func TestASendersStreamStaysInOrderThroughEverything(t *testing.T) {
 		for _, e := range entrances {
 			t.Run(describe(format.Format2, delay, e.name), func(t *testing.T) {
 				onlyIfFull(t, delay == near)
-				config := inARow(format.Format2, delay, 1)
+				config := inARow(format.Format2, delay, 1+*firstSeed)
 				config.Genesis.Params.Overlap = 4
 				config.Sources[6] = []int{2, 3, 4}
 				w := running(t, config)
@@ -136,17 +136,21 @@ func TestASendersStreamStaysInOrderThroughEverything(t *testing.T) {
 }
 
 // One payment needs a whole block, and is left out a few times while its sender goes on. So the later ones are left out for their numbers.
+// They are proposed again only the first two times, however long it waits. That is up to 30 and then 60 of them.
 func TestASenderGetsBackInOrderAfterOneWasLeftOut(t *testing.T) {
 	const count, heavy, interval = 500, 20, 20 * time.Millisecond
-	w := running(t, weighed(far, 0))
-	w.keepBusy(1)
-	txs := series(Payment{Sender: "alice"}, "", count)
-	txs[heavy] = Payment{Sender: "alice", Sequence: heavy, Weight: perBlock * usual}.Encode("", txBytes)
-	w.during(count*interval, interval, func(i int) { w.Submit(0, txs[i]) })
-	w.run(t, count*interval)
-	before := w.awaitAll(t, txs[:heavy]...)
-	after := w.awaitAll(t, txs[count-heavy:]...)
-	c := w.Counts()
-	t.Logf("simulated: the first took up to %v, and the last %v; %.0f%% were proposed again", before, after, percent(c.Reproposed, c.Submitted))
-	require.Less(t, percent(c.Reproposed, c.Submitted), 40.0)
+	eachSeed(t, weighed(far, 0), func(t *testing.T, w *World) {
+		w.keepBusy(1)
+		txs := series(Payment{Sender: "alice"}, "", count)
+		txs[heavy] = Payment{Sender: "alice", Sequence: heavy, Weight: perBlock * usual}.Encode("", txBytes)
+		w.during(count*interval, interval, func(i int) { w.Submit(0, txs[i]) })
+		w.run(t, count*interval)
+		before := w.awaitAll(t, txs[:heavy]...)
+		waited := w.awaitAll(t, txs[heavy])
+		after := w.awaitAll(t, txs[count-heavy:]...)
+		c := w.Counts()
+		t.Logf("simulated: the first took up to %v, the heavy one %v, and the last %v; %.0f%% were proposed again",
+			before, waited, after, percent(c.Reproposed, c.Submitted))
+		require.Less(t, percent(c.Reproposed, c.Submitted), 25.0)
+	})
 }

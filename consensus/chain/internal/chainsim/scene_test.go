@@ -27,7 +27,7 @@ var (
 
 // scene returns a world of six validators and some followers. Each follower has all six as its sources.
 func scene(f format.Format, delay time.Duration, followers int) Config {
-	config := sixOf(6+followers, 1)
+	config := sixOf(6+followers, 1+*firstSeed)
 	config.Genesis.Format = f
 	config.Delay = delay
 	config.Payments = f == format.Format2
@@ -58,6 +58,14 @@ func running(t *testing.T, config Config) *World {
 func onlyIfFull(t *testing.T, always bool) {
 	if !always && !*full {
 		t.Skip("it runs with -full")
+	}
+}
+
+// eachSeed runs a scenario whose outcome depends on the draws, once for every eight random worlds.
+func eachSeed(t *testing.T, config Config, scenario func(*testing.T, *World)) {
+	for i := range max(*seeds/8, 1) {
+		config.Seed = 1 + *firstSeed + i
+		t.Run(fmt.Sprint("first=", *firstSeed+i), func(t *testing.T) { scenario(t, running(t, config)) })
 	}
 }
 

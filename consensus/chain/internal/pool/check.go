@@ -108,7 +108,7 @@ func (p *Pool) checkEntry(e *Entry, seated bool) error {
 			return errors.New("it is wrongly taken for early, or for not early")
 		}
 	}
-	itsTurn := e.state == queued && !e.early && (before == nil || before.state != queued)
+	itsTurn := e.state == queued && !e.early && (before == nil || !before.holdsUpLine())
 	mustBeWatched := e.state == away || (p.dropsCopies() && p.validates && e.tray == p.own)
 	switch {
 	case itsTurn != (e.places[bestFirst] > 0), (last && e.state != handed) != (e.places[worstFirst] > 0):

@@ -134,6 +134,7 @@ func (p *Pool) LeftOut(now time.Time, draft *format.Draft) {
 		for e := range p.entries.withID(candidate.ID()) {
 			if e.state == handed && e.stamp == candidate.Stamp {
 				p.requeueOnward(now, e)
+				p.lighten(e)
 			}
 		}
 	}
@@ -148,7 +149,6 @@ func (p *Pool) LeftOut(now time.Time, draft *format.Draft) {
 func (p *Pool) requeueOnward(now time.Time, e *Entry) {
 	if e.line == nil {
 		p.requeue(now, e)
-		p.lighten(e)
 		return
 	}
 	index, _ := e.line.find(e.traits.Sequence)
@@ -157,6 +157,5 @@ func (p *Pool) requeueOnward(now time.Time, e *Entry) {
 			return
 		}
 		p.requeue(now, later)
-		p.lighten(later)
 	}
 }

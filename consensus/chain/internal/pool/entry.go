@@ -40,6 +40,8 @@ type Entry struct {
 	// stamp is the one with which it was last handed. doubted is set if a Core that has stopped may have put it in a block.
 	stamp   format.Stamp
 	doubted bool
+	// stuck is set if it outweighs a share and was left out twice. Once may only mean that those before it in its line filled the block.
+	stuck bool
 
 	// trip changes whenever it joins or leaves a convoy.
 	trip uint32
@@ -70,7 +72,12 @@ func (e *Entry) cost() int { return format.Cost(len(e.data)) }
 func (e *Entry) weigh(rules *format.Rules) {
 	e.weight = rules.Weigh(e.traits.Weight)
 	e.charge = e.weight
+	e.stuck = false
 }
+
+// holdsUpLine reports whether the next of its sender must stay queued. Behind one that is stuck,
+// the whole line would be left out and proposed again until that gets a first pick.
+func (e *Entry) holdsUpLine() bool { return e.state == queued || (e.state == handed && e.stuck) }
 
 // setState keeps the accounts of the entry's tray. Unless the entry ends, it must then be placed again.
 func (p *Pool) setState(e *Entry, s state) {

@@ -23,8 +23,8 @@ type handing struct {
 	lot, lotSize format.Weight
 	fresh        bool
 	lotAt        time.Time
-	// An entry that is better than the last of a lot does not wait for the next, but comes off that. ahead is the weight of those.
-	last  format.Priority
+	// An entry that is better than the worst of a lot does not wait for the next, but comes off that. ahead is the weight of those.
+	worst format.Priority
 	ahead format.Weight
 
 	// clock is how far the tray that was served last has come.
@@ -138,23 +138,24 @@ func (p *Pool) load(e *Entry) uint64 {
 // takeFromLot reports whether there is room for an entry's weight. One that outweighs a share takes whatever is left of a lot.
 //
 // Across continents several blocks must be under way at once. So if no block comes for a while, a lot begins without one.
+// When too many have piled up, only a better entry still goes ahead. It overtakes them in the block that it gets to.
 func (p *Pool) takeFromLot(now time.Time, e *Entry, wake *alarm.Alarm) bool {
 	h := &p.handing
 	if p.rules.Format == format.Format1 {
 		return true
 	}
-	if h.weight >= tuning.LotsUnderWay*int64(h.lotSize) {
-		return false
-	}
+	piledUp := h.weight >= tuning.LotsUnderWay*int64(h.lotSize)
 	fits := e.charge <= h.lot || (e.charge > p.epoch.WeightShare() && h.lot > 0)
 	due := h.lotAt.Add(p.rules.Interval * tuning.LotPercent / 100)
 	switch {
-	case fits:
-	case h.weight == 0 || !now.Before(due):
+	case !piledUp && fits:
+	case !piledUp && (h.weight == 0 || !now.Before(due)):
 		h.refill()
-	case e.priority > h.last && h.ahead+e.charge <= h.lotSize/2:
+	case e.priority > h.worst && h.ahead+e.charge <= h.lotSize/2:
 		h.ahead += e.charge
 		return true
+	case piledUp:
+		return false
 	default:
 		wake.Set(due)
 		return false
@@ -162,9 +163,10 @@ func (p *Pool) takeFromLot(now time.Time, e *Entry, wake *alarm.Alarm) bool {
 	if h.fresh {
 		h.fresh = false
 		h.lotAt = now
+		h.worst = e.priority
 	}
 	h.lot -= min(h.lot, e.charge)
-	h.last = e.priority
+	h.worst = min(h.worst, e.priority)
 	return true
 }
 
@@ -184,6 +186,7 @@ func (h *handing) refill() {
 // lighten follows the return of an entry that was left out. If it outweighs a share, it is likely to be left out
 // many times more. So it no longer takes a whole lot, or nothing else would be proposed meanwhile.
 func (p *Pool) lighten(e *Entry) {
+	e.stuck = e.charge < e.weight
 	if share := p.epoch.WeightShare(); e.charge > share {
 		e.charge = max(share/tuning.HeavyParts, 1)
 	}

@@ -42,7 +42,7 @@ func (p *Pool) place(now time.Time, e, before *Entry, last bool) {
 		p.account(e, 1)
 		p.watch(now, e)
 	}
-	itsTurn := !early && (before == nil || before.state != queued)
+	itsTurn := !early && (before == nil || !before.holdsUpLine())
 	e.tray.worst.set(e, last && e.state != handed)
 	e.tray.best.set(e, itsTurn && e.state == queued)
 }
