@@ -2,6 +2,7 @@ package chain
 
 import (
 	"fmt"
+	"maps"
 	"slices"
 	"testing"
 	"testing/synctest"
@@ -24,6 +25,8 @@ type layout struct {
 
 var (
 	oneFar     = layout{"five near and one far", 6, []time.Duration{50 * time.Millisecond}}
+	oneVeryFar = layout{"five near and one very far", 6, []time.Duration{150 * time.Millisecond}}
+	threeFar   = layout{"eight near and three far", 11, []time.Duration{25 * time.Millisecond, 50 * time.Millisecond, 100 * time.Millisecond}}
 	continents = layout{"ten across continents", 10, nil}
 )
 
@@ -73,7 +76,7 @@ func (w *world) changeStakes(blocks Height) {
 	}
 }
 
-// requireAllHeard gives each of some hosts a stream of transactions for 10 s. Each must be in one block, in its order and in time.
+// requireAllHeard gives each of some hosts a stream of transactions for 10 s. Each must be in one block, and in time.
 func (w *world) requireAllHeard(hosts []int, limit time.Duration) {
 	const pause = 20 * time.Millisecond
 	submitted := make(map[string]time.Time)
@@ -98,24 +101,34 @@ func (w *world) requireAllHeard(hosts []int, limit time.Duration) {
 		}
 	}
 	w.t.Logf("the slowest took %v to the time of its block (simulated)", longest.Round(100*time.Millisecond))
-	require.Equal(w.t, streams, ordered)
+	if w.genesis.Format == Format2 { // A transaction that is overdue may go through another validator.
+		require.ElementsMatch(w.t, slices.Collect(maps.Keys(submitted)), slices.Concat(slices.Collect(maps.Values(ordered))...))
+	} else {
+		require.Equal(w.t, streams, ordered)
+	}
+	for _, host := range hosts {
+		part, _ := attendance(w.host(0).ledger.all(), host)
+		require.Positive(w.t, part, "host %d is never among the Participants", host)
+	}
 	require.LessOrEqual(w.t, longest, limit)
 }
 
 func TestAllAreHeardThoughEpochsAreShort(t *testing.T) {
-	ms := time.Millisecond
 	for _, c := range []struct {
 		layout
 		blocks Height
 		// through are the hosts that get transactions, or nil for all that are up.
 		through []int
 		down    int
+		// atOnce selects Format2, with changes that do not wait.
+		atOnce bool
 	}{
 		{layout: oneFar, blocks: 1},
 		{layout: oneFar, blocks: 1, through: []int{0, 5}},
+		{layout: oneFar, blocks: 1, atOnce: true},
 		{layout: oneFar, blocks: 2},
-		{layout: layout{"one very far", 6, []time.Duration{150 * ms}}, blocks: 1},
-		{layout: layout{"three far", 11, []time.Duration{25 * ms, 50 * ms, 100 * ms}}, blocks: 1},
+		{layout: oneVeryFar, blocks: 1},
+		{layout: threeFar, blocks: 1},
 		{layout: continents, blocks: 1},
 		{layout: continents, blocks: 1, down: 1},
 	} {
@@ -124,12 +137,17 @@ func TestAllAreHeardThoughEpochsAreShort(t *testing.T) {
 		if through == nil {
 			through = up
 		}
-		t.Run(fmt.Sprintf("%s, %d down, %d loaded, blocks=%d", c.name, c.down, len(through), c.blocks), func(t *testing.T) {
+		t.Run(fmt.Sprintf("%s, %d down, %d loaded, blocks=%d, Format2=%t", c.name, c.down, len(through), c.blocks, c.atOnce), func(t *testing.T) {
 			if testing.Short() && c.validators > 6 {
 				t.Skip("it takes a second")
 			}
 			synctest.Test(t, func(t *testing.T) {
-				w := newWorld(t, c.genesis())
+				g := c.genesis()
+				if c.atOnce {
+					g.Format = Format2
+					g.EpochLength = time.Nanosecond
+				}
+				w := newWorld(t, g)
 				c.place(w)
 				w.changeStakes(c.blocks)
 				w.start(up...)
