@@ -34,7 +34,7 @@ func (c *core) act(actions machine.CoreActions) {
 // readCommit answers the machine's request, if the commit is made.
 func (c *core) readCommit() error {
 	request := c.wanted
-	if request == nil || wire.Index(request.After) >= c.progress.Committed {
+	if request == nil || c.process.lagging || wire.Index(request.After) >= c.progress.Committed {
 		return nil
 	}
 	c.wanted = nil
@@ -56,6 +56,9 @@ func (c *core) readCommit() error {
 		commit.Proposals = append(commit.Proposals, format.Proposal{Author: b.Ref().Author, Envelopes: b.Transactions()})
 	}
 	c.cursorAt = commit.Index
+	if plot := c.process.world.plot; plot != nil {
+		plot.committed(c, commit.Index, record.Leader())
+	}
 	c.tell(func(time.Time) { m.Committed(commit, c.measured) })
 	return nil
 }

@@ -24,6 +24,9 @@ type roundKey struct {
 
 // applied checks that all apply the same blocks, also before those are signed.
 func (o *oracle) applied(h *host, block *format.Block, result format.Result) {
+	if o.world.plot != nil {
+		return
+	}
 	o.checkTerm(h, block)
 	if int(block.Height) < len(o.hashes) {
 		if block.Hash() != o.hashes[block.Height] {
@@ -45,7 +48,11 @@ func (o *oracle) showed(h *host, s *applier.State) {
 	height := s.Signed.Height
 	before := h.shown
 	h.shown = height
-	o.showedStrong(h, s)
+	if w.plot == nil {
+		o.showedStrong(h, s)
+	} else {
+		w.plot.archive.collect(s)
+	}
 	if h.fault != nil || height == before {
 		return
 	}
@@ -56,6 +63,9 @@ func (o *oracle) showed(h *host, s *applier.State) {
 	o.checkLogs(h, s.Contents.Last.Entered)
 	if s.Contents.Last.Empty() {
 		o.counts.Snapshots++
+	}
+	if w.plot != nil {
+		return
 	}
 	header := s.Contents.Last.Header
 	if int(height) >= len(o.hashes) || header.Hash() != o.hashes[height] || header.State != o.results[height].State {

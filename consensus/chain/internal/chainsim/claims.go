@@ -167,7 +167,7 @@ func (o *oracle) ended(p *process, e *pool.Entry) {
 	c := b.find(e)
 	withdrawn := c != nil && c.offered && e.Err != nil
 	switch {
-	case p.fault != nil || withdrawn:
+	case p.fault != nil || withdrawn || o.world.plot != nil:
 	case e.Err != nil:
 		o.dropped(p.host, t, c, e.Err)
 		t.buried = !e.Escaped && len(t.holders) == 1

@@ -60,6 +60,7 @@ func (p *process) runCore(e *format.Epoch, storage consensus.Storage, checkpoint
 	config.Nonce = wire.Nonce(p.world.random.Uint64() | 1)
 	config.MaxTimeLag = tuning.TimeLag
 	config.MarkBytes = markBytes
+	config.Variant.IgnoreOwnKey = p.fault != nil && p.fault.SharesKey
 	c := &core{
 		process:   p,
 		epoch:     e,
@@ -160,6 +161,9 @@ func (c *core) advance() error {
 		return err
 	}
 	c.journal.Add(out.Entries)
+	if w.plot != nil && w.plot.split != nil {
+		w.plot.split.noteDecisions(c, out.Decisions)
+	}
 	c.progress = out.Progress
 	if out.Sync {
 		if err := c.sync(); err != nil {
@@ -224,6 +228,10 @@ func (c *core) sync() error {
 
 func (c *core) signBlock(draft dag.Draft) error {
 	p := c.process
+	if p.fault != nil && p.fault.Stalls != nil && p.fault.Stalls(c.epoch, draft) {
+		c.later(pollInterval, func() error { return c.signBlock(draft) })
+		return nil
+	}
 	if p.fault != nil && p.fault.Draft != nil {
 		p.fault.Draft(&draft)
 	}

@@ -18,6 +18,10 @@ type Fault struct {
 	Receive func(Message)
 	// Draft may change each block of its Core before that is signed.
 	Draft func(*dag.Draft)
+	// Stalls is asked again and again about each such block, which is not signed until it says no.
+	Stalls func(*format.Epoch, dag.Draft) bool
+	// SharesKey keeps its Core going when that meets a block under its key which it has not made.
+	SharesKey bool
 	// Signed sees each block that its Core has signed.
 	Signed func(*format.Epoch, dag.Draft)
 	// SourceDelay is how much longer it takes, as a source, for each piece of a feed and each transaction.

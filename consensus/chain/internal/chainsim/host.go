@@ -42,6 +42,8 @@ type host struct {
 	book book
 	// muffled is set while the messages of its Cores do not get out.
 	muffled bool
+	// lagging is set while its Cores are so slow to read their logs that the machine gets no commit.
+	lagging bool
 
 	process *process // nil while it is down
 	// deaf, unless it is nil, picks messages that do not reach the host.

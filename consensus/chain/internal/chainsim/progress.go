@@ -28,7 +28,7 @@ func (o *oracle) calm() bool {
 // checkProgress requires that, while the world is calm, each claim gets its signed block, and each honest host gets each header.
 func (o *oracle) checkProgress() {
 	w := o.world
-	if !o.calm() {
+	if w.plot != nil || !o.calm() {
 		o.calmSince = w.now
 		return
 	}

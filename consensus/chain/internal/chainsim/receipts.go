@@ -70,7 +70,7 @@ func (o *oracle) checkClaimedReceipts(h *host) {
 
 func (o *oracle) checkReceipt(h *host, t *transaction) {
 	// Until the next step, the oracle does not know what an arrival has displaced.
-	if h.fault != nil || !h.process.answers() || len(h.book.arrivals) > 0 {
+	if h.fault != nil || o.world.plot != nil || !h.process.answers() || len(h.book.arrivals) > 0 {
 		return
 	}
 	r, err := h.process.lookup(t.id)

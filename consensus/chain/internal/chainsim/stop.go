@@ -32,9 +32,13 @@ func (h *host) endProcess() {
 	}
 }
 
-// stop ends the host's process for an error. An honest one may stop only because its power is cut.
+// stop ends the host's process for an error. An honest one may stop only because its power is cut, or for a fork.
 func (h *host) stop(err error) {
-	if h.fault == nil && !errors.Is(err, chaintest.ErrCrash) {
+	switch {
+	case h.fault != nil || errors.Is(err, chaintest.ErrCrash):
+	case h.world.plot != nil && h.world.plot.outcome.orderForked:
+		h.world.plot.halted(h, err)
+	default:
 		h.world.fail(ErrHalted, "host %d: %v", h.number, err)
 	}
 	h.crash()

@@ -4,7 +4,7 @@
 //
 // A test makes a [World], disturbs it, and lets time go by. The checks that oracle.go lists run throughout, and
 // the first that fails stops the world. A [Config] and the test's calls determine all that happens.
-// [Random] makes up such a test from a seed.
+// [Random] makes up such a test from a seed. plot.go has worlds in which the order forks.
 package chainsim
 
 import (
@@ -64,6 +64,8 @@ type World struct {
 
 	network
 	oracle oracle
+	// plot is nil unless more validators are faulty than the order tolerates. The checks that take one chain for granted are then off.
+	plot *plot
 	// hidesStranded keeps from the machines that a Core is stranded. Tests use it to see that nothing depends on that.
 	hidesStranded bool
 	trace         hash.Hash64

@@ -57,6 +57,8 @@ func (f *Fuse) Mend() {
 type Disk struct {
 	// Cores has the calls of the logs of Cores count as steps too.
 	Cores bool
+	// NeverSyncs names a log whose Sync only pretends.
+	NeverSyncs string
 
 	fuse    *Fuse
 	mu      sync.Mutex
@@ -169,7 +171,7 @@ func (l *volatile) Append(records ...[]byte) (uint64, error) {
 }
 
 func (l *volatile) Sync() error {
-	if err := l.step(); err != nil {
+	if err := l.step(); err != nil || l.name == l.disk.NeverSyncs {
 		return err
 	}
 	l.disk.mu.Lock()
