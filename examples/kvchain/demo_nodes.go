@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"time"
 
 	"github.com/odontoceti-bft/odontoceti/consensus/chain"
 	"github.com/odontoceti-bft/odontoceti/crypto"
@@ -66,24 +67,14 @@ func (d *demo) overtake(ctx context.Context) error {
 
 func (d *demo) join(ctx context.Context) error {
 	h := d.hosts[joiner]
-	snapshot := d.hosts[laggard].app.state()
-	d.say("G knows only the genesis, and is offered two snapshots of height %d.", snapshot.Height)
-	forged := snapshot
-	forged.Admin = d.bob
-	if err := h.file.save(forged); err != nil {
-		return err
-	}
-	if err := h.open(d.origin); err != nil {
-		return err
-	}
-	if err := h.node.Run(ctx); !errors.Is(err, chain.ErrDiverged) {
-		return errors.Join(errors.New("a forged snapshot was not refused"), err)
-	}
-	d.say("  One makes Bob the admin, and the node stops: %v.", chain.ErrDiverged)
-	if err := h.file.save(snapshot); err != nil {
+	d.say("G knows only the genesis, and asks A for a snapshot.")
+	if err := d.hosts[steady].awaitOffer(ctx); err != nil {
 		return err
 	}
 	if err := d.start(h); err != nil {
+		return err
+	}
+	if err := h.node.Await(ctx, d.hosts[steady].node.Status().Signed.Height); err != nil {
 		return err
 	}
 	tx := d.pay(&d.alice, 1, 1)
@@ -91,13 +82,30 @@ func (d *demo) join(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	d.say("  G starts from the true one, and gets a transfer into block %d.", receipt.Height)
+	skipped := h.node.Status().First - 1
+	if skipped == 0 {
+		return errors.New("the new node has replayed the blocks")
+	}
+	d.say("  It restores that of height %d, checks it against the signed header, and gets a transfer into block %d.", skipped, receipt.Height)
+	return nil
+}
+
+// awaitOffer returns once the node serves the newest stored state, which it notices within a second.
+func (h *host) awaitOffer(ctx context.Context) error {
+	for !slices.Contains(h.node.Status().Snapshots.Offered, h.app.state().Height/saveInterval*saveInterval) {
+		select {
+		case <-time.After(20 * time.Millisecond):
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
 	return nil
 }
 
 func (d *demo) follow(ctx context.Context) error {
 	d.say("H has no key. It follows A from the genesis, and serves clients over HTTP.")
 	h := d.hosts[follower]
+	h.config.Snapshots.EveryBlock = true
 	if err := d.start(h); err != nil {
 		return err
 	}

@@ -63,7 +63,7 @@ func (h *host) validator(stake dag.Stake) chain.Validator {
 	return chain.Validator{Key: h.key, Stake: stake, Addr: h.addr}
 }
 
-// open makes a node of whatever the disk holds: nothing, an earlier run or a snapshot.
+// open makes a node of whatever the disk holds: nothing, or an earlier run.
 func (h *host) open(o origin) (err error) {
 	h.app, err = openApplication(o, h.file)
 	if err != nil {
@@ -71,6 +71,7 @@ func (h *host) open(o origin) (err error) {
 	}
 	h.config.Genesis = o.genesis
 	h.config.Application = h.app
+	h.config.Snapshots.MaxBytes = maxStateBytes
 	h.config.Check = func(tx []byte) error { return check(o.genesis.Params.Chain, tx) }
 	h.node, err = chain.New(h.config)
 	return err

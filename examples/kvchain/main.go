@@ -18,7 +18,8 @@
 // The plumbing:
 //
 //	application.go  applying blocks, and resuming after a restart
-//	statefile.go    the stored state, which is also a snapshot
+//	statefile.go    the stored state
+//	snapshots.go    serving stored states, and restoring one
 //	host.go         starting a validator or a follower
 //	wallet.go       a client that signs, sends and reads receipts
 //	light.go        the light client
@@ -34,8 +35,8 @@
 // each pass Admit alone. A faulty validator can skip Admit, and so make an empty account with each new key. Only
 // the weight of a block bounds both.
 //
-// Each block copies and hashes the whole state, and no block is ever released. Reading a
-// state or a snapshot is a function call where a real node has a network service.
+// Each block copies and hashes the whole state, and no block is ever released. Snapshots are kept in
+// memory. Reading a state is a function call where a real node has a network service.
 package main
 
 import (

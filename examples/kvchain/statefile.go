@@ -5,14 +5,14 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"path/filepath"
+	"runtime"
 )
 
-// A stateFile is the path of one stored state. To restore a snapshot, save it there
-// while the node is down.
+// A stateFile is the path of one stored state.
 type stateFile string
 
-// save replaces the file whole. A crash may undo the rename, which costs only a
-// longer replay, since no block is released.
+// save replaces the file whole. The rename is made durable too, since after a snapshot the node has no blocks to replay.
 func (f stateFile) save(s state) error {
 	draft, err := os.Create(string(f) + ".new")
 	if err != nil {
@@ -21,7 +21,14 @@ func (f stateFile) save(s state) error {
 	if err := errors.Join(json.NewEncoder(draft).Encode(s), draft.Sync(), draft.Close()); err != nil {
 		return err
 	}
-	return os.Rename(draft.Name(), string(f))
+	if err := os.Rename(draft.Name(), string(f)); err != nil || runtime.GOOS == "windows" { // That cannot sync a directory.
+		return err
+	}
+	dir, err := os.Open(filepath.Dir(string(f)))
+	if err != nil {
+		return err
+	}
+	return errors.Join(dir.Sync(), dir.Close())
 }
 
 // load returns the stored state, or first if there is none.

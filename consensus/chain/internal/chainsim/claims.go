@@ -51,6 +51,8 @@ type book struct {
 	// snapshot is the height of its last one, which it got at restoredAt. It may not have seen the blocks up to that.
 	snapshot   format.Height
 	restoredAt time.Duration
+	// released is the height up to which it may have dropped the blocks.
+	released format.Height
 }
 
 func newBook() book {

@@ -23,11 +23,14 @@ type host struct {
 	key    crypto.PublicKey
 	fault  *Fault // nil if it is honest
 	take   Take   // nil if it is honest as a source
+	// lie is nil if it is honest about snapshots.
+	lie func(honest Supply) Supply
 
 	trusted     format.Trusted
 	fuse        chaintest.Fuse
 	disk        *chaintest.Disk
 	application application
+	snapshotter snapshotter
 	// shown is the last signed height that it has shown to its users.
 	shown format.Height
 	// strong is the height of the newest strong header of its process.
@@ -60,6 +63,7 @@ func newHost(w *World, number int) *host {
 	h.uplink.world = w
 	h.disk = chaintest.NewDisk(&h.fuse)
 	h.application = newApplication(h)
+	h.snapshotter.application = &h.application
 	h.book = newBook()
 	return h
 }
@@ -81,6 +85,7 @@ func (h *host) start() {
 			Trusted:   h.trusted,
 			PoolBytes: w.poolBytes(),
 			Admits:    w.config.Payments,
+			Snapshots: w.joinSettings(),
 			Random:    random,
 		}),
 		feeds: make(map[follow.FeedID]*sourceFeed),
@@ -93,13 +98,17 @@ func (h *host) start() {
 		h.stop(err)
 		return
 	}
-	config := applier.Config{Rules: w.rules, Store: p.store, Application: &h.application, Trusted: h.trusted}
+	config := applier.Config{Rules: w.rules, Store: p.store, Application: &h.snapshotter, Trusted: h.trusted}
 	if w.config.Payments {
-		config.Describer = &h.application
+		config.Describer = &h.snapshotter
 		config.Admitter = &h.application
+	}
+	if w.joinSettings().Restores {
+		config.Restorer = &h.snapshotter
 	}
 	p.applier = applier.New(config)
 	p.step()
+	p.openShelf()
 }
 
 func (w *World) poolBytes() int { return cmp.Or(w.config.PoolBytes, tuning.PoolBytes) }

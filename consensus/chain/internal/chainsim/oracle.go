@@ -47,6 +47,8 @@ type Counts struct {
 	Postponed, Amendments, Upgrades int
 	// Stops are the orderly ones. HandedOn counts the transactions that a validator has adopted from a peer.
 	Crashes, Stops, Checkpoints, Snapshots, HandedOn, EarlyCores int
+	// Restores counts the snapshots, true or false, that nodes have given to their applications.
+	Restores int
 	// Overdue counts the times that an honest host has sent a transaction another way.
 	Overdue int
 	// These count the transactions that honest hosts have dropped, by the reason.

@@ -11,6 +11,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/machine"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/mesh"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/shelf"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/store"
 	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
@@ -24,6 +25,7 @@ type process struct {
 	machine *machine.Machine
 	store   *store.Store
 	applier *applier.Applier
+	shelf   *shelf.Shelf
 	feeds   map[follow.FeedID]*sourceFeed
 
 	// state is the last that the machine has shown, or nil.
@@ -109,6 +111,7 @@ func (p *process) step() {
 		p.serve(job)
 	}
 	p.readSources(out.Feeds)
+	p.fetchSnapshots(out.Snapshots)
 	for _, parcel := range out.Pool.Parcels {
 		p.sendParcel(parcel)
 	}
@@ -132,6 +135,9 @@ func (p *process) perform(ctx context.Context, task machine.Task) (result machin
 	switch task := task.(type) {
 	case machine.Apply:
 		result.Outcome, result.Err = p.applier.Do(ctx, task.Command)
+		if task.Command == (applier.Disown{}) { // Its own state counts as a snapshot from now on.
+			p.world.oracle.restored(p.host)
+		}
 	case machine.OpenMesh:
 		p.peers = task.Peers
 	case machine.CloseMesh:
@@ -168,6 +174,10 @@ func (p *process) serve(job machine.Job) {
 	case machine.MakeCheckpoint:
 		p.core.checkpoint(wire.Index(job.Commit), func(checkpoint consensus.Checkpoint, err error) {
 			p.work(func(now time.Time) { p.machine.CheckpointMade(now, job, checkpoint, err) })
+		})
+	case machine.ServeSnapshot:
+		p.supply(job.Query, func(content []byte, err error) {
+			p.work(func(now time.Time) { p.machine.SnapshotServed(now, job, content, err) })
 		})
 	case machine.Vet:
 		p.work(func(now time.Time) { p.machine.Vetted(now, job, p.vet(now, job)) })

@@ -23,7 +23,11 @@ const (
 // and of settings, mostly with one faulty host. It then lets the world settle. The world is nil only if it could not be made.
 func Random(seed uint64) (*World, error) {
 	random := rand.New(rand.NewPCG(seed, 3))
-	w, err := New(randomConfig(seed, random))
+	return runAtRandom(randomConfig(seed, random), random)
+}
+
+func runAtRandom(config Config, random *rand.Rand) (*World, error) {
+	w, err := New(config)
 	if err != nil {
 		return nil, err
 	}

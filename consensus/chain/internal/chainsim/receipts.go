@@ -85,7 +85,7 @@ func (o *oracle) checkReceipt(h *host, t *transaction) {
 // object returns what is wrong with a receipt, or "".
 func (o *oracle) object(h *host, t *transaction, r receipt) string {
 	b := &h.book
-	seen := o.ledger.firstAbove(t.name, b.snapshot)
+	seen := o.ledger.firstAbove(t.name, max(b.snapshot, b.released))
 	hasSeen := seen.height > 0 && seen.height <= h.application.height()
 	switch {
 	case r.pooled:

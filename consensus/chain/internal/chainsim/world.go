@@ -42,6 +42,7 @@ type Config struct {
 	Rewards bool
 	// PoolBytes is that of every host, or 0 for the default.
 	PoolBytes int
+	Snapshots Snapshots
 	// Patience is how long anything that is due may take while the world is calm.
 	Patience time.Duration
 }
@@ -184,6 +185,7 @@ func (w *World) CrashAt(host, call int) { w.hosts[host].fuse.Arm(call) }
 func (w *World) Restore(host int) {
 	h := w.hosts[host]
 	h.application.restore(&w.oracle, w.Height())
+	h.snapshotter.broken = nil
 	w.oracle.restored(h)
 }
 

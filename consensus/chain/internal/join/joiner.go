@@ -50,6 +50,8 @@ type Progress struct {
 	// Applied is the application's height. If that is spoiled, it is the height that it had before.
 	Applied format.Height
 	Spoiled bool
+	// Next is the first block that a supplier must keep to be of use. On a validator, its own Core may have brought later ones.
+	Next format.Height
 	// Known is the highest signed height that the node has heard of.
 	Known format.Height
 	// Busy is set while the applier works on a block, and Drafted while the node's own Core has the next.

@@ -69,7 +69,7 @@ func (n *need) measureLag(now time.Time, p *Progress) {
 	}
 	made := time.Duration(p.Signed.Time - n.signedTime)
 	n.lag -= min(made, n.lag)
-	if p.Known <= p.Applied {
+	if p.Known <= p.Signed.Height {
 		n.lag = 0
 	}
 	n.measuredAt = now
@@ -84,6 +84,15 @@ func strandTime(keepers, suppliers int) time.Duration {
 		return least
 	}
 	return least + time.Duration(suppliers)*tuning.ProbeInterval + time.Duration(keepers)*tuning.KeeperTime
+}
+
+// Stranded reports whether the node has given up on its next header.
+func (j *Joiner) Stranded() bool { return j.need.stranded }
+
+// WaitAgain gives the suppliers their whole time, once the node needs something else of them.
+func (j *Joiner) WaitAgain() {
+	j.need.lag = 0
+	j.need.stranded = false
 }
 
 // HoldsBlocks reports whether the application is to get no block now. Some can restore only while they have had none.

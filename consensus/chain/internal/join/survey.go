@@ -76,7 +76,7 @@ func (j *Joiner) ask(now time.Time, p *Progress, wake *alarm.Alarm) {
 			heard++
 		}
 	}
-	v.count(p.Applied + 1)
+	v.count(p.Next)
 	if v.beganAt.IsZero() && (heard > 0 || p.Drafted || p.Known > p.Applied) {
 		v.beganAt = now
 	}

@@ -49,10 +49,15 @@ func (m *Machine) join(now time.Time, wake *alarm.Alarm) {
 	if m.restoring() {
 		return
 	}
+	next := m.state.Signed.Height + 1
+	if m.state.Snapshot {
+		next = m.state.Applied + 1
+	}
 	m.joining.Advance(now, &join.Progress{
 		Signed:  m.state.Signed,
 		Applied: m.state.Reached(),
 		Spoiled: m.state.Restoration == applier.Spoiled,
+		Next:    next,
 		Known:   m.follower.Report().Known,
 		Busy:    m.appliesBlock(),
 		Drafted: m.duty.running() && m.duty.block != nil,
@@ -92,6 +97,13 @@ func (m *Machine) appliesBlock() bool {
 func (m *Machine) snapshotCommand(now time.Time, wake *alarm.Alarm) (command applier.Command, only bool) {
 	if m.state.Restoration == applier.Restored {
 		return applier.Adopt{}, true
+	}
+	// A Core may bring blocks whose headers nobody keeps any more. The application's own state is then the nearest snapshot.
+	if m.joining.Stranded() && len(m.state.Unsigned) > 0 && m.follower.Report().Known >= m.state.Applied {
+		m.joining.WaitAgain()
+		m.dropDelivery()
+		m.follower.Restart()
+		return applier.Disown{}, true
 	}
 	holds := m.state.Restoration == applier.Spoiled || m.joining.holds
 	if m.joining.staged && !holds { // Blocks take turns with a download, which they may yet make needless.
