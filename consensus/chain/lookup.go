@@ -65,7 +65,7 @@ func (n *Node) awaitEnd(ctx context.Context, e *pool.Entry) error {
 // heightInWindow returns that of a transaction that was in the window a moment ago.
 func (n *Node) heightInWindow(id crypto.Digest) (format.Height, error) {
 	v := n.view.Load()
-	for _, from := range []format.Height{v.Signed.Epoch.Rules.WindowStart(v.Applied), 1} {
+	for _, from := range []format.Height{v.Signed.Epoch.Rules.WindowStart(v.Applied), v.FirstReceipt()} {
 		found, err := n.find(id, from)
 		if err != nil {
 			return 0, err
@@ -120,7 +120,7 @@ func (n *Node) Wait(ctx context.Context, hash crypto.Digest) (Receipt, error) {
 func (n *Node) lookup(ctx context.Context, hash crypto.Digest) (_ Receipt, wait func() error, err error) {
 	unknown := Receipt{Fate: FateUnknown}
 	waiting := Receipt{Fate: FateWaiting}
-	_, err = n.await(ctx, func(v *view) bool { return v.Current() })
+	current, err := n.await(ctx, func(v *view) bool { return v.Current() })
 	if err != nil {
 		return unknown, nil, err
 	}
@@ -131,7 +131,7 @@ func (n *Node) lookup(ctx context.Context, hash crypto.Digest) (_ Receipt, wait 
 	if e != nil {
 		return waiting, func() error { return n.awaitEnd(ctx, e) }, nil
 	}
-	found, err := n.find(hash, 1)
+	found, err := n.find(hash, current.FirstReceipt())
 	switch {
 	case found != nil && found.Height > n.view.Load().Signed.Height:
 		return waiting, func() error { return n.Await(ctx, Height(found.Height)) }, nil

@@ -59,6 +59,17 @@ func (s *State) Reached() format.Height {
 // Current reports whether the application and the window are those after [State.Top], so that a transaction can be judged.
 func (s *State) Current() bool { return !s.Snapshot && !s.Replaying() && s.Lack == Lack{} }
 
+// FirstReceipt returns the lowest height whose stored receipts are known to be of this chain. It needs [State.Current].
+//
+// What the node had before a snapshot may be of another side of a fork. Only the window has been compared with the snapshot's header.
+func (s *State) FirstReceipt() format.Height {
+	rules := s.Signed.Epoch.Rules
+	if rules.Format == format.Format1 {
+		return 1
+	}
+	return min(s.Contents.Resumed()+1, rules.WindowStart(s.Applied))
+}
+
 // Top returns the place after the last applied block. It is in the epoch of Signed, even if that block ends it.
 func (s *State) Top() format.Place {
 	if len(s.Unsigned) == 0 {

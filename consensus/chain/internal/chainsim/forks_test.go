@@ -210,3 +210,31 @@ func TestEachRuleOfPledgesIsNeeded(t *testing.T) {
 		})
 	}
 }
+
+// A client that has a receipt from a node, and then hears from it that the height is strong, takes the transaction for final.
+func TestASnapshotFromTheOtherSideVoidsReceipts(t *testing.T) {
+	p := share{3, 6}.forked(t, *firstSeed, 2, func(*plot) {})
+	moved := without(p.honest, append(p.committers, p.spare))[0]
+	p.pass(2 * restTime)
+	moved.crash()
+	p.await(t, func() bool { return p.rules.WindowStart(p.committers[0].shown) > moved.shown })
+	p.moveBySnapshot(moved)
+	p.await(t, func() bool {
+		return moved.process.answers() && p.Counts().Snapshots > 0 && moved.process.state.Contents.StrongHeight() == moved.shown
+	})
+	require.NoError(t, p.conclude())
+
+	var receipts int
+	for _, tx := range p.oracle.all {
+		r, err := moved.process.lookup(tx.id)
+		require.NoError(t, err)
+		if r.applied == nil || r.applied.Height > moved.process.state.Contents.StrongHeight() {
+			continue
+		}
+		receipts++
+		header, _, err := moved.process.store.Receipts(r.applied.Height)
+		require.NoError(t, err)
+		require.Equal(t, p.strong.believed[header.Height], header.Digest(), "the receipt of %q is of another block %d than the strong one", tx.name, header.Height)
+	}
+	require.Positive(t, receipts)
+}

@@ -70,6 +70,7 @@ func newPlot(seed uint64, validators, faulty int) (*plot, error) {
 	genesis.Format = format.Format2
 	genesis.Interval = plotInterval
 	genesis.EpochLength = 1
+	genesis.Window = 16
 	genesis.Params.Schedule = dag.RoundRobin
 	genesis.Params.Leaders = plotLeaders
 	w, err := New(Config{Seed: seed, Genesis: genesis, Hosts: validators + 1, Delay: plotDelay})

@@ -25,7 +25,7 @@ func (p *process) lookup(id crypto.Digest) (receipt, error) {
 	if p.machine.Pool().Waiting(id) != nil {
 		return receipt{pooled: true}, nil
 	}
-	found, err := p.store.Find(id, 1)
+	found, err := p.store.Find(id, p.state.FirstReceipt())
 	switch {
 	case err != nil:
 		return receipt{}, err
