@@ -30,6 +30,7 @@ func TestAFalseReasonIsFound(t *testing.T) {
 		errExpired.Error(),
 		"it has waited for sequence number 0",
 		pool.ErrLostTrack.Error(),
+		"it does not fit the chain's settings",
 		"it is Tuesday",
 	} {
 		t.Run(reason, func(t *testing.T) {

@@ -52,7 +52,7 @@ type Counts struct {
 	// Overdue counts the times that an honest host has sent a transaction another way.
 	Overdue int
 	// These count the transactions that honest hosts have dropped, by the reason.
-	Replaced, Outbid, Outdated, Evicted, Refused, TimedOut, LostTrack int
+	Replaced, Outbid, Outdated, Evicted, Refused, Misfits, TimedOut, LostTrack int
 	Traffic
 }
 
@@ -69,6 +69,8 @@ type oracle struct {
 	signedAt []time.Duration
 	// terms has, also by height, what must hold for the next block.
 	terms []term
+	// upgradedAfter is the last block of the first format, once one of the second is to follow. Up to it, a copy settles nothing.
+	upgradedAfter format.Height
 	// epoch is the one after the newest header.
 	epoch *format.Epoch
 	votes map[voteKey]crypto.Digest

@@ -227,7 +227,12 @@ func (w *World) changeAtRandom() {
 
 // amendAtRandom changes the settings, now and then together with the validators.
 func (w *World) amendAtRandom() {
-	w.ChangeSettings(w.random.IntN(2), randomSettings(w.random, w.Rules().Format))
+	s := randomSettings(w.random, w.Rules().Format)
+	if w.random.IntN(4) == 0 { // Then some transactions that wait no longer fit.
+		s.Params.MaxTransactionBytes = randomBytes / 2
+		s.MaxBlockWeight /= 2
+	}
+	w.ChangeSettings(w.random.IntN(2), s)
 	if w.random.IntN(3) == 0 {
 		w.changeAtRandom()
 	}

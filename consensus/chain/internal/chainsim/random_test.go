@@ -41,6 +41,7 @@ func TestRandomWorlds(t *testing.T) {
 		"replaced":      func(c Counts) int { return c.Replaced },
 		"evicted":       func(c Counts) int { return c.Evicted },
 		"refused":       func(c Counts) int { return c.Refused },
+		"misfits":       func(c Counts) int { return c.Misfits },
 		"leftovers":     func(c Counts) int { return c.HandedOn },
 	} {
 		var sum int

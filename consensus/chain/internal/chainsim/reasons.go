@@ -33,6 +33,7 @@ func (o *oracle) dropped(h *host, t *transaction, c *claim, reason error) {
 		{"made room", &o.counts.Evicted, d.madeRoom},
 		{errExpired.Error(), &o.counts.Refused, d.isRefused},
 		{"for sequence number", &o.counts.TimedOut, d.hasWaitedForAGap},
+		{"does not fit the chain's settings", &o.counts.Misfits, d.isMisfit},
 		{"lost track", &o.counts.LostTrack, d.isUntraceable},
 	} {
 		if strings.Contains(text, r.words) {
@@ -103,6 +104,12 @@ func (d drop) madeRoom() bool {
 }
 
 func (d drop) isRefused() bool { return d.expired(d.host.application.height()) }
+
+// isMisfit reports whether it is too large or too heavy for the block after the host's newest header.
+func (d drop) isMisfit() bool {
+	s := d.oracle.termOf(d.host.shown + 1).settings
+	return len(d.name) > s.Params.MaxTransactionBytes || (s.MaxBlockWeight > 0 && d.Weight > s.MaxBlockWeight)
+}
 
 // hasWaitedForAGap reports whether a number before its own is missing, and the sender has stood still for the whole time.
 func (d drop) hasWaitedForAGap() bool {

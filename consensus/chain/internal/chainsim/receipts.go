@@ -115,7 +115,7 @@ func (o *oracle) objectToWaiting(h *host, t *transaction) string {
 		return "it waits, although it has ended or never came"
 	}
 	for _, c := range claims {
-		came := o.ledger.firstAbove(t.name, max(c.since, b.snapshot)).height
+		came := o.ledger.firstAbove(t.name, max(c.since, b.snapshot, o.upgradedAfter)).height
 		if o.dropsCopies() && came > 0 && came <= h.application.height() {
 			return fmt.Sprintf("it waits, although block %d has it", came)
 		}

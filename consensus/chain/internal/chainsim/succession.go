@@ -74,6 +74,7 @@ func (o *oracle) succeed(block *format.Block, result format.Result) {
 	}
 	if next.settings.Format != before.settings.Format {
 		o.counts.Upgrades++
+		o.upgradedAfter = block.Height
 	}
 }
 
