@@ -66,6 +66,8 @@ func (s *sample) requests() map[string][]byte {
 	return map[string][]byte{
 		"feed-request":       mesh.EncodeRequest(9, mesh.FeedRequest{Cursor: format.Cursor{Query: format.Query{From: 3, Count: 1}}}),
 		"checkpoint-request": mesh.EncodeRequest(9, mesh.CheckpointRequest{Epoch: 1, Commit: 7}),
+		"snapshot-request":   mesh.EncodeRequest(9, mesh.SnapshotRequest{Query: format.SnapshotQuery{ID: crypto.Digest{1}, Part: 2}}),
+		"catalog-request":    mesh.EncodeRequest(9, mesh.SnapshotRequest{}),
 		"submit-request":     mesh.EncodeRequest(9, mesh.SubmitRequest{Transactions: []string{"left", "over"}}),
 	}
 }

@@ -17,6 +17,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/store"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 	"github.com/odontoceti-bft/odontoceti/crypto"
 )
@@ -279,4 +280,65 @@ func TestARateThatIsTooLowIsRefused(t *testing.T) {
 	config := Config{Genesis: genesisOf(1), Snapshots: SnapshotConfig{Rate: -1}}
 	_, err := New(config)
 	require.ErrorContains(t, err, "Config.Snapshots.Rate is -1")
+}
+
+func TestASnapshotAgainstAVoteStopsAValidatorUntilItMaySignAgain(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		g := genesisOf(6)
+		g.Format = Format2
+		w := newWorld(t, g)
+		w.archive(mixedSizes, upTo(6)...)
+		w.start(upTo(5)...)
+		height := w.grow(0, 2)
+		w.prune(height, upTo(5)...)
+		h := w.host(5)
+		disk, err := store.Open(w.host(0).rules, h.disk)
+		require.NoError(t, err)
+		require.NoError(t, disk.PutPledges([]store.Pledge{{Link: format.Link{Height: format.Height(height), Digest: crypto.Digest{1}}}}))
+		require.NoError(t, disk.Close())
+
+		for range 2 {
+			w.start(5)
+			require.ErrorContains(t, h.ended(), "Config.SignAgain")
+			require.NoError(t, h.Status().Snapshots.LastError, "no supplier is to blame")
+		}
+		h.config.SignAgain = height
+		w.start(5)
+		w.agree(upTo(6)...)
+		require.EqualValues(t, 1, h.archivist().restores.Load())
+	})
+}
+
+// A wrecker is an archivist whose first Restore leaves a state that Last cannot read.
+type wrecker struct {
+	*archivist
+	wrecked atomic.Bool
+}
+
+func (w *wrecker) Last(ctx context.Context) (Height, Result, error) {
+	if w.wrecked.Load() {
+		return 0, Result{}, errors.New("the state is in pieces")
+	}
+	return w.archivist.Last(ctx)
+}
+
+func (w *wrecker) Restore(ctx context.Context, s Snapshot, header Header, pieces iter.Seq2[[]byte, error]) error {
+	w.wrecked.Store(w.restores.Load() == 0)
+	return w.archivist.Restore(ctx, s, header, pieces)
+}
+
+func TestABrokenStateGetsNoBlockAlsoAfterARestart(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w, height := offering(t)
+		f := w.host(1)
+		f.application = &wrecker{archivist: f.archivist()}
+		w.follower(1, w.host(0).Node)
+		time.Sleep(tuning.RefusalTime / 2)
+		require.ErrorContains(t, f.Status().Snapshots.LastError, "in pieces")
+		require.Zero(t, f.Status().Applied)
+		require.NoError(t, f.stop())
+		require.Empty(t, f.ledger.all())
+		w.start(1)
+		w.reach(height+1, 1)
+	})
 }

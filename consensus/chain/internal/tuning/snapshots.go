@@ -15,9 +15,9 @@ const (
 	// ShelfRetry is the pause after the application has failed to list or read, which keeps that from flooding the log.
 	ShelfRetry = 10 * time.Second
 	// CachedPieces are kept for CacheTime after they were last used, since a large one is asked for in many parts.
-	// Each serves one reader, and together they have at most CachedBytes, which is two of the largest.
+	// Each serves one reader, and together they have at most CachedBytes, which is one of the largest, or two of the Cosmos SDK's 10 MB.
 	CachedPieces = 4
-	CachedBytes  = 32 << 20
+	CachedBytes  = 24 << 20
 	CacheTime    = 10 * time.Second
 	// MaxSnapshotRequests bounds those over HTTP that wait for their part or hold it.
 	MaxSnapshotRequests = 16
