@@ -51,10 +51,8 @@ func BenchmarkSnapshotMemory(b *testing.B) {
 func moveSnapshot(b *testing.B, source string, sizes []int) {
 	w := newWorld(b, genesisOf(1))
 	w.archive(sizes, 0, 1)
-	for _, h := range w.hosts {
-		h.files = Dir(b.TempDir())
-		h.config.Snapshots.Rate = 1 << 30
-	}
+	w.host(0).config.Snapshots.Rate = 1 << 30
+	w.host(1).files = Dir(b.TempDir())
 	if source == "none" {
 		w.start(0)
 		w.prune(w.grow(0, 1), 0)

@@ -11,7 +11,10 @@ import (
 
 func piecesOf(t *testing.T, from *application, s chain.Snapshot) iter.Seq2[[]byte, error] {
 	return func(yield func([]byte, error) bool) {
-		for i := 0; i < s.Pieces && yield(from.SnapshotPiece(t.Context(), s, i)); i++ {
+		for i := range s.Pieces {
+			if !yield(from.SnapshotPiece(t.Context(), s, i)) {
+				return
+			}
 		}
 	}
 }

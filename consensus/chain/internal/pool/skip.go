@@ -10,6 +10,7 @@ import (
 //
 // If the chain has a window, and they are in that, it tells which entries they have. Nothing is proposed or sent until
 // all have been looked up there. Otherwise the pool gives up the entries that have left the node.
+// With a window it also gives up those without a sender, since their clients may have given copies to other nodes.
 func (p *Pool) Skipped(now time.Time, height format.Height) {
 	r := &p.rechecks
 	if height > p.height && r.unseen == 0 && p.dropsCopies() {
@@ -28,6 +29,9 @@ func (p *Pool) Skipped(now time.Time, height format.Height) {
 // reviewUnseen gives up looking for entries in a block that the window no longer has.
 func (p *Pool) reviewUnseen(now time.Time) {
 	if unseen := p.rechecks.unseen; unseen > 0 && unseen < p.rules.WindowStart(p.height) {
+		for e := range p.entries.all() {
+			e.Escaped = e.Escaped || (e.traits.Sender == "" && e.state != offered)
+		}
 		p.giveUpEscaped(now)
 	}
 }
