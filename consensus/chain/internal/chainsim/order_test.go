@@ -24,7 +24,7 @@ type entrance struct {
 var entrances = []entrance{{"a validator", 1, 0}, {"host 6", 6, 1}, {"its follower", 7, 2}}
 
 func inARow(f format.Format, delay time.Duration, seed uint64) Config {
-	config := scene(f, delay, 2)
+	config := withShortEpochs(scene(f, delay, 2))
 	config.Seed = seed
 	config.Sources[7] = []int{6}
 	return config

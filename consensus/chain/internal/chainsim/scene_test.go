@@ -121,6 +121,14 @@ func (w *World) receipt(t *testing.T, host int, tx string) receipt {
 	return r
 }
 
+// withShortEpochs has a change of validators take over at once, as it always does with the first format.
+func withShortEpochs(config Config) Config {
+	if config.Genesis.Format == format.Format2 {
+		config.Genesis.EpochLength = time.Nanosecond
+	}
+	return config
+}
+
 // rotate has host 6 join the six validators and leave them again, for as long as something holds. Each change is submitted
 // some time after the last was signed, so an epoch has a few blocks.
 func (w *World) rotate(pause time.Duration, holds func() bool) {

@@ -10,6 +10,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/chaintest"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/mesh"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 	"github.com/odontoceti-bft/odontoceti/dag"
 )
 
@@ -63,4 +64,18 @@ func TestNoFaultKeepsAValidatorOutOfShortEpochs(t *testing.T) {
 	require.Less(t, mute, promised)
 	requireAtMostTwice(t, mute, slowest(summonsInVain), "it summons in vain")
 	requireAtMostTwice(t, mute, slowest(neverYields), "it never yields")
+}
+
+// Each block ends an epoch, and all validators propose its one transaction. So most summon, and then have nothing left.
+func TestNobodyWaitsForAFavoriteWhoseTransactionAnotherGotIn(t *testing.T) {
+	w := running(t, withShortEpochs(scene(format.Format2, near, 0)))
+	for i, tx := range w.changesOfStake(0, 20) {
+		hosts := chaintest.UpTo(6)
+		if i%4 == 3 {
+			hosts = hosts[:1]
+		}
+		w.Broadcast(tx, hosts...)
+		require.Less(t, w.awaitAll(t, tx), tuning.LongestYield/2)
+		w.run(t, 5*near)
+	}
 }

@@ -70,7 +70,7 @@ func (m *Machine) propose(now time.Time, wake *alarm.Alarm) {
 // yields reports whether the validator proposes nothing for now, so that a peer that has missed epochs gets into this one.
 func (m *Machine) yields(now time.Time, wake *alarm.Alarm) bool {
 	favorite, until := m.pool.YieldsTo()
-	if !now.Before(until) || slices.Contains(m.duty.summonses.served, favorite) {
+	if !now.Before(until) || slices.Contains(m.duty.summonses.heard, favorite) {
 		return false
 	}
 	wake.Set(until)

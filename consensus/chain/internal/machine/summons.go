@@ -26,8 +26,8 @@ type summonses struct {
 	deadlines map[dag.Author]time.Time
 	// latest is the latest of those, or zero.
 	latest time.Time
-	// served has, ascending, the validators of which a commit has had a transaction.
-	served []dag.Author
+	// heard has, ascending, the validators of which a commit has had a transaction or a tick.
+	heard []dag.Author
 }
 
 // summon calls for witnesses, when a Core that had no transaction gets one. So a busy validator sends no summons.
@@ -68,12 +68,13 @@ func (s *summonses) open(now time.Time) bool { return now.Before(s.latest) }
 func (s *summonses) settle(commit format.Commit) {
 	before := len(s.deadlines)
 	for _, proposal := range commit.Proposals {
-		if !proposal.Has(format.EnvelopeTransaction) {
-			continue
+		hasTransaction := proposal.Has(format.EnvelopeTransaction)
+		if hasTransaction {
+			delete(s.deadlines, proposal.Author)
 		}
-		delete(s.deadlines, proposal.Author)
-		if at, known := slices.BinarySearch(s.served, proposal.Author); !known {
-			s.served = slices.Insert(s.served, at, proposal.Author)
+		at, known := slices.BinarySearch(s.heard, proposal.Author)
+		if !known && (hasTransaction || proposal.Has(format.EnvelopeTick)) {
+			s.heard = slices.Insert(s.heard, at, proposal.Author)
 		}
 	}
 	if len(s.deadlines) == before {

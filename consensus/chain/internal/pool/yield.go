@@ -22,8 +22,9 @@ import (
 // in line, who would fit into the same block, go along. If the favorite misses that epoch too, it has the next alone.
 // The faulty cannot end that one, since a block needs an honest witness.
 //
-// No transaction leaves its validator, so none can be lost, copied or overtaken. A favorite that proposes nothing costs
-// tuning.LongestYield, and goes to the end of the line.
+// No transaction leaves its validator, so none can be lost, copied or overtaken. An honest favorite may have none left, since
+// another's copy got in or it was dropped. It then ticks for those who summon it, and that ends their wait too.
+// A favorite that proposes nothing at all costs tuning.LongestYield, and goes to the end of the line.
 type precedence struct {
 	// standings has those of the epoch's validators that have summoned, or were served.
 	standings map[crypto.PublicKey]standing
@@ -71,8 +72,8 @@ func (p *Pool) AsksForTurn() bool {
 	return false
 }
 
-// YieldsTo returns the validator whose transaction a commit must have before this one proposes anything, and until when
-// that holds at most. The time is zero if it yields to nobody.
+// YieldsTo returns the validator whose transaction or tick a commit must have before this one proposes anything, and until
+// when that holds at most. The time is zero if it yields to nobody.
 func (p *Pool) YieldsTo() (favorite dag.Author, until time.Time) {
 	r := &p.precedence
 	if !r.yields || !r.standings[r.favorite].waits() {
