@@ -132,6 +132,7 @@ func (o *oracle) added(h *host, tx string, e *pool.Entry) {
 
 // taken notes that a source has accepted what a host has offered.
 func (o *oracle) taken(h *host, e *pool.Entry) {
+	o.transactions[e.ID].sent = true
 	if c := h.book.find(e); c != nil {
 		c.offered = false
 		c.forwarded = true

@@ -9,6 +9,7 @@ import (
 
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/chaintest"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 )
 
 // In these tests nobody is faulty, and watching for transactions must cost little.
@@ -48,13 +49,32 @@ func (w *World) begin(l load) {
 // requireLowPrice runs a load to its end, and holds what is sent again below a twentieth of it.
 func (w *World) requireLowPrice(t *testing.T, l load) {
 	t.Helper()
+	require.Less(t, w.price(t, l), 5.0)
+}
+
+// price runs a load to its end, and returns the percentage of it that is sent again.
+func (w *World) price(t *testing.T, l load) float64 {
+	t.Helper()
 	w.begin(l)
 	w.run(t, l.lasts)
 	w.await(t, w.Settled)
 	c := w.Counts()
-	t.Logf("simulated: of %d kB, %.1f%% were resent and %.1f%% proposed again; %d blocks and %d epochs in %v",
-		c.Submitted/1000, percent(c.Resent, c.Submitted), percent(c.Reproposed, c.Submitted), c.Blocks, c.Epochs, w.Now().Round(time.Second))
-	require.Less(t, percent(c.Resent, c.Submitted), 5.0)
+	t.Logf("simulated: of %d kB, %.1f%% were leftovers, %.1f%% were resent and %.1f%% proposed again; %d blocks and %d epochs in %v",
+		c.Submitted/1000, percent(c.Leftovers, c.Submitted), percent(c.Resent, c.Submitted), percent(c.Reproposed, c.Submitted),
+		c.Blocks, c.Epochs, w.Now().Round(time.Second))
+	return percent(c.Resent, c.Submitted)
+}
+
+// stalled returns the time in which a submission could become overdue, because no block came for half of the patience.
+// The other half can go by in the epochs before and after that pause.
+func (w *World) stalled(until time.Duration) (total time.Duration) {
+	patience := tuning.Patience + w.rules.Interval
+	for height := format.Height(2); height <= w.Height() && w.oracle.signedAt[height-1] < until; height++ {
+		if pause := w.oracle.signedAt[height] - w.oracle.signedAt[height-1]; pause > patience/2 {
+			total += pause + patience
+		}
+	}
+	return total
 }
 
 func TestThePriceOfALightLoad(t *testing.T) {
@@ -73,7 +93,8 @@ func TestThePriceOfALightLoad(t *testing.T) {
 	}
 }
 
-// Host 6 joins and leaves, so its leftovers count too.
+// Host 6 joins and leaves, and has a ninth of the load. All that it accepts in a far epoch may be left over, and is then sent once.
+// Now and then an epoch's first block waits for it. No node can tell that pause from a loss, so what it touches may be sent again.
 func TestThePriceOfShortEpochs(t *testing.T) {
 	for _, f := range formats {
 		for _, delay := range delays {
@@ -82,9 +103,16 @@ func TestThePriceOfShortEpochs(t *testing.T) {
 				const lasts = 10 * time.Second
 				config := scene(f, delay, 3)
 				config.Sources[8] = []int{7}
-				w := running(t, config)
-				w.rotate(200*time.Millisecond+5*delay, func() bool { return w.Now() < lasts })
-				w.requireLowPrice(t, load{chaintest.UpTo(9), 100, lasts, txBytes})
+				eachSeed(t, withShortEpochs(config), func(t *testing.T, w *World) {
+					w.rotate(200*time.Millisecond+5*delay, func() bool { return w.Now() < lasts })
+					resent := w.price(t, load{chaintest.UpTo(9), 100, lasts, txBytes})
+					stalled := w.stalled(lasts)
+					t.Logf("simulated: pauses touched %v of the load", stalled)
+					require.Less(t, resent, 5+100*stalled.Seconds()/lasts.Seconds())
+					c := w.Counts()
+					require.Greater(t, c.Epochs, 5)
+					require.Less(t, c.Leftovers, c.Submitted/9)
+				})
 			})
 		}
 	}

@@ -13,7 +13,9 @@ import (
 type Traffic struct {
 	// Submitted counts each transaction once.
 	Submitted int
-	// Resent is all that has gone to a source or a peer while no client waited for that. It includes leftovers.
+	// Leftovers is what validators that have left have sent for the first time. It has no other way into a block.
+	Leftovers int
+	// Resent is all else that has gone to a source or a peer while no client waited for that.
 	Resent int
 	// Reproposed is what a host has given to its Cores more than once.
 	Reproposed int
@@ -25,11 +27,11 @@ func (o *oracle) measure(h *host, out *machine.Output) {
 		o.counts.Overdue += overdue.Count
 	}
 	for _, parcel := range out.Pool.Parcels {
-		o.counts.Resent += len(parcel.Data)
+		o.passedOn(h, parcel.Data)
 	}
 	for _, send := range out.Sends {
 		for _, tx := range relayed(Message{Channel: mesh.Channel, Bytes: send.Bytes}) {
-			o.counts.Resent += len(tx)
+			o.passedOn(h, tx)
 		}
 	}
 	if out.Core.Propose == nil {
@@ -44,6 +46,17 @@ func (o *oracle) measure(h *host, out *machine.Output) {
 			t.proposers = append(t.proposers, h)
 		}
 	}
+}
+
+// passedOn counts a transaction that a host's pool sends to a source or a peer.
+func (o *oracle) passedOn(h *host, tx string) {
+	t := o.transaction(tx)
+	if t.sent || h.process.state.Signed.Epoch.Has(h.key) {
+		o.counts.Resent += len(tx)
+	} else {
+		o.counts.Leftovers += len(tx)
+	}
+	t.sent = true
 }
 
 // relayed returns the transactions that a message passes on to a peer, if any.

@@ -20,6 +20,8 @@ type transaction struct {
 	holders, adopters []*host
 	// proposers are the honest hosts that have given it to a Core.
 	proposers []*host
+	// sent is set once a source has taken it, or a pool has passed it on.
+	sent bool
 	// mishaps counts the holders that were faulty or have crashed. mishapAt is the time of the last.
 	mishaps  int
 	mishapAt time.Duration
