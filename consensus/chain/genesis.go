@@ -40,7 +40,7 @@ type Genesis struct {
 	Window int
 	// EpochLength is the least time between two changes of validators, each of which pauses ordering for a few round trips. Those
 	// that the application names meanwhile wait for the first block that is so long after the last change. It is at most a year.
-	// The default is a minute, and with one nanosecond every change takes effect at once, as with Format1.
+	// The default is two minutes, and with one nanosecond every change takes effect at once, as with Format1.
 	EpochLength time.Duration
 }
 

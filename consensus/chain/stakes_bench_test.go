@@ -32,8 +32,8 @@ func BenchmarkChangingStakes(b *testing.B) {
 		pause  time.Duration
 		epochs []time.Duration
 	}{
-		{"steady", time.Second / 2000, []time.Duration{time.Minute, 2 * time.Second, time.Nanosecond}},
-		{"full", 0, []time.Duration{time.Minute, 2 * time.Second}},
+		{"steady", time.Second / 2000, []time.Duration{defaultEpochLength, 2 * time.Second, time.Nanosecond}},
+		{"full", 0, []time.Duration{defaultEpochLength, 2 * time.Second}},
 	} {
 		b.Run(fmt.Sprintf("load=%s/stakes=fixed", load.name), func(b *testing.B) { benchmarkStakes(b, load.pause, 0) })
 		for _, epoch := range load.epochs {

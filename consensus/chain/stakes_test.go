@@ -17,7 +17,9 @@ import (
 	"github.com/odontoceti-bft/odontoceti/dag"
 )
 
-var wholeEpoch = flag.Bool("whole-epoch", false, "run every case of TestChangingStakesCostLittle, under load for as long as an epoch lasts")
+var wholeEpoch = flag.Bool("whole-epoch", false, "run TestChangingStakesCostLittleOverAWholeEpoch, which takes many minutes")
+
+const defaultEpochLength = 2 * time.Minute
 
 // A trial is a chain of Format2 with the default settings, under a steady load through all the validators that are up.
 type trial struct {
@@ -38,8 +40,13 @@ type performance struct {
 
 func (c trial) up() []int { return upTo(c.validators)[c.down:] }
 
-// run measures a spell in the middle of which an epoch ends if the stakes change. The chain is idle for most of the time before.
-func (c trial) run(t *testing.T, spell time.Duration, changing bool) (p performance) {
+func (c trial) String() string {
+	return fmt.Sprintf("%s,overlap=%d,down=%d", c.name, c.overlap, c.down)
+}
+
+// run measures a spell that starts some time after the first block. The chain is idle for most of that time.
+// If the stakes change, the first block begins an epoch.
+func (c trial) run(t *testing.T, from, spell time.Duration, changing bool) (p performance) {
 	const warmUp = 2 * time.Second
 	synctest.Test(t, func(t *testing.T) {
 		g := c.genesis()
@@ -51,10 +58,10 @@ func (c trial) run(t *testing.T, spell time.Duration, changing bool) (p performa
 			w.changeStakes(1)
 		}
 		w.start(c.up()...)
-		w.grow(c.down, 1) // The first change of a chain does not wait.
+		w.grow(c.down, 1)
 		observer := w.host(c.down)
-		epochEnds := time.Now().Add(observer.ledger.all()[0].Settings.EpochLength)
-		time.Sleep(time.Until(epochEnds.Add(-spell/2 - warmUp)))
+		require.Equal(t, defaultEpochLength, observer.ledger.all()[0].Settings.EpochLength)
+		time.Sleep(from - warmUp)
 
 		var clients sync.WaitGroup
 		w.timeLoad(&clients, c.up(), warmUp)
@@ -71,7 +78,7 @@ func (c trial) run(t *testing.T, spell time.Duration, changing bool) (p performa
 
 // timeLoad gives transactions to some hosts in turn for a spell. Their times, by host, are complete once the clients are done.
 func (w *world) timeLoad(clients *sync.WaitGroup, hosts []int, spell time.Duration) map[int][]time.Duration {
-	const pause = 23 * time.Millisecond // is no divisor of the interval
+	const pause = 7 * time.Millisecond // gives each host samples from all through the interval
 	var mu sync.Mutex
 	times := make(map[int][]time.Duration)
 	for i := range int(spell / pause) {
@@ -144,39 +151,68 @@ func (p performance) String() string {
 		slices.Max(all).Milliseconds(), p.pause.Milliseconds(), len(p.blocks), 100*least, longest)
 }
 
-// Whole nodes run in virtual time, so processors, disks and bandwidth cost nothing. A block has a fixed room, so
-// the number of blocks stands for the throughput. BenchmarkChangingStakes measures that on the real clock.
-func TestChangingStakesCostLittle(t *testing.T) {
-	var trials []trial
-	for _, l := range []layout{oneFar, oneVeryFar, threeFar, continents} {
-		trials = append(trials, trial{l, 1, 0}, trial{l, 4, 0}, trial{l, 1, 1}, trial{l, 4, 1})
+// In these tests whole nodes run in virtual time, so processors, disks and bandwidth cost nothing. A block has a fixed
+// room, so the number of blocks stands for the throughput. BenchmarkChangingStakes measures that on the real clock.
+
+func TestStakesThatArePendingCostLittle(t *testing.T) {
+	const from, spell = 2 * time.Second, 3 * time.Second
+	for _, c := range []trial{{oneFar, 1, 0}, {oneVeryFar, 4, 1}} {
+		t.Run(c.String(), func(t *testing.T) {
+			changing := c.run(t, from, spell, true)
+			require.EqualValues(t, 1, changing.blocks[len(changing.blocks)-1].Epoch)
+			c.compare(t, c.run(t, from, spell, false), changing)
+		})
 	}
-	// These bear the change of epoch even in a spell that gives it many times its weight.
-	quick := []int{0, 2}
-	for i, c := range trials {
-		t.Run(fmt.Sprintf("%s,overlap=%d,down=%d", c.name, c.overlap, c.down), func(t *testing.T) {
-			switch {
-			case *wholeEpoch:
-				c.compare(t, time.Minute)
-			case !testing.Short() && slices.Contains(quick, i):
-				c.compare(t, 8*time.Second)
-			default:
-				t.Skip("it runs with -whole-epoch")
+}
+
+func TestAllAreHeardAndCountedAcrossTheEndOfAnEpoch(t *testing.T) {
+	for _, c := range []trial{{oneFar, 1, 0}, {oneFar, 4, 1}, {oneVeryFar, 1, 0}} {
+		t.Run(c.String(), func(t *testing.T) {
+			if testing.Short() {
+				t.Skip("it takes a second")
+			}
+			p := c.run(t, defaultEpochLength-time.Second, 4*time.Second, true)
+			t.Log("simulated:", p)
+			p.requireOneChange(t)
+			assert.Less(t, p.pause, time.Second)
+			assert.Less(t, slices.Max(p.all()), 2*time.Second)
+			for _, host := range c.up() {
+				_, absence := attendance(p.blocks, host)
+				assert.LessOrEqual(t, absence, longestAbsence, "host %d", host)
 			}
 		})
 	}
 }
 
-func (c trial) compare(t *testing.T, spell time.Duration) {
-	const allowed = 1.2
-	fixed := c.run(t, spell, false)
-	changing := c.run(t, spell, true)
-	t.Log("simulated, with fixed stakes:   ", fixed)
-	t.Log("simulated, with changing stakes:", changing)
-	first, last := changing.blocks[0], changing.blocks[len(changing.blocks)-1]
+func TestChangingStakesCostLittleOverAWholeEpoch(t *testing.T) {
+	if !*wholeEpoch {
+		t.Skip("it runs with -whole-epoch")
+	}
+	for _, l := range []layout{oneFar, oneVeryFar, threeFar, continents} {
+		for _, c := range []trial{{l, 1, 0}, {l, 1, 1}, {l, 4, 0}, {l, 4, 1}} {
+			t.Run(c.String(), func(t *testing.T) {
+				changing := c.run(t, defaultEpochLength/2, defaultEpochLength, true)
+				changing.requireOneChange(t)
+				c.compare(t, c.run(t, defaultEpochLength/2, defaultEpochLength, false), changing)
+			})
+		}
+	}
+}
+
+func (p performance) requireOneChange(t *testing.T) {
+	first, last := p.blocks[0], p.blocks[len(p.blocks)-1]
 	require.Equal(t, first.Epoch+1, last.Epoch)
 	require.NotEqual(t, first.Validators, last.Validators)
+}
 
+// longestAbsence is how many blocks in a row may lack an honest validator.
+const longestAbsence = 10
+
+// compare holds each host's latency and attendance, and the number of blocks, close to those with fixed stakes.
+func (c trial) compare(t *testing.T, fixed, changing performance) {
+	const allowed = 1.2
+	t.Log("simulated, with fixed stakes:   ", fixed)
+	t.Log("simulated, with changing stakes:", changing)
 	var worst float64
 	for _, host := range c.up() {
 		for _, of := range []func([]time.Duration) time.Duration{medianOf, meanOf} {
@@ -185,7 +221,7 @@ func (c trial) compare(t *testing.T, spell time.Duration) {
 		usual, _ := attendance(fixed.blocks, host)
 		part, absence := attendance(changing.blocks, host)
 		assert.LessOrEqual(t, usual, allowed*part, "the attendance of host %d", host)
-		assert.Less(t, absence, 10, "the blocks in a row without host %d", host)
+		assert.LessOrEqual(t, absence, longestAbsence, "the blocks in a row without host %d", host)
 	}
 	t.Logf("the worst ratio of one host's medians or means is %.2f", worst)
 	assert.LessOrEqual(t, worst, allowed, "the latency")

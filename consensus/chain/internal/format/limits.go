@@ -44,8 +44,9 @@ const (
 	// maxReceiptsBytes is more than that size can be. The conversion does not compile unless it fits.
 	maxReceiptsBytes = uint32(int32(2 * windowTransactions / minWindow * (leastReceiptBytes + MaxOutcomeBytes)))
 
-	// defaultEpochLength makes the pause at the start of an epoch, which is a few round trips, a hundredth of the time or less.
-	defaultEpochLength = time.Minute
+	// defaultEpochLength makes the start of an epoch a small part of it. Ordering then pauses for up to a second, and a new
+	// Core may shun a far validator for five. With one minute, that would raise such a validator's mean latency by over a fifth.
+	defaultEpochLength = 2 * time.Minute
 	// maxEpochLength keeps sums of times far from overflow.
 	maxEpochLength = 365 * 24 * time.Hour
 
