@@ -2,6 +2,7 @@ package chain
 
 import (
 	"context"
+	"encoding/json"
 	"fmt"
 	"slices"
 	"strconv"
@@ -14,7 +15,7 @@ import (
 )
 
 // A ledger is an application that keeps its blocks. The transaction "set 1 2 3" names the next
-// validators by host, and "set 1*5" gives one more stake.
+// validators by host, and "set 1*5" gives one more stake. "amend" and some JSON names the next settings.
 type ledger struct {
 	fuse *chaintest.Fuse
 	mu   sync.Mutex
@@ -49,6 +50,12 @@ func (l *ledger) Apply(ctx context.Context, b *Block) (Result, error) {
 	for _, tx := range b.Transactions {
 		if l.outcomes {
 			result.Outcomes = append(result.Outcomes, Outcome{Code: uint32(len(tx.Data)), Data: tx.Data[:min(len(tx.Data), 1024)]})
+		}
+		if text, found := strings.CutPrefix(string(tx.Data), "amend "); found {
+			result.Settings = new(Settings)
+			if err := json.Unmarshal([]byte(text), result.Settings); err != nil {
+				return Result{}, err
+			}
 		}
 		if hosts, found := strings.CutPrefix(string(tx.Data), "set"); found {
 			result.Validators = []Validator{}

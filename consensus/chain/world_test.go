@@ -296,7 +296,7 @@ func (w *world) agree(hosts ...int) []*Block {
 		require.Equal(w.t, Height(i+1), b.Height)
 		if i > 0 {
 			require.Equal(w.t, want[i-1].Hash, b.Previous)
-			require.GreaterOrEqual(w.t, b.Time.Sub(want[i-1].Time), first.rules.Interval)
+			require.GreaterOrEqual(w.t, b.Time.Sub(want[i-1].Time), b.Settings.Interval)
 		}
 	}
 	return want

@@ -3,6 +3,7 @@ package format
 import (
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/odontoceti-bft/odontoceti/internal/codec"
 )
@@ -31,6 +32,9 @@ func (f *Fork) Verify(chain *Rules) ([]Validator, error) {
 		if !e.Strong(h) {
 			return nil, fmt.Errorf("header %d is not strong", h.Height)
 		}
+	}
+	if slices.ContainsFunc(append([]*Header{f.Origin}, f.Links...), func(h *Header) bool { return h != nil && len(h.Signatures) > 0 }) {
+		return nil, errors.New("it has signatures that it does not need")
 	}
 	if err := f.checkConflict(); err != nil {
 		return nil, err
