@@ -39,6 +39,8 @@ func blockFamilies() []family {
 			func(s *snapshot) chain.Height { return s.status.Applied }),
 		exporter.Single(gauge, "chain_signed_height", "Height of the last header that is signed and stored.",
 			func(s *snapshot) chain.Height { return s.status.Signed.Height }),
+		exporter.Single(gauge, "chain_strong_height", "Height of the newest header that is known to be strong, or 0.",
+			func(s *snapshot) chain.Height { return s.status.Strong.Height }),
 		exporter.Single(gauge, "chain_known_height", "Highest signed height that the node has heard of.",
 			func(s *snapshot) chain.Height { return s.status.Known }),
 		exporter.Single(gauge, "chain_first_height", "Height of the oldest block that the node keeps, or 0.",
