@@ -1,7 +1,6 @@
 package format
 
 import (
-	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
@@ -85,17 +84,9 @@ func (e *Epoch) Statement(header crypto.Digest) crypto.Digest {
 	return crypto.Hash("odontoceti chain vote", w)
 }
 
-// amendingVersion comes before the encoding of an amending header of the first format. That is the first
-// thing that the second release cannot read, and this byte makes it say that the format is newer than it knows.
-const amendingVersion = codec.Version + 1
-
 // Encode returns the header's bytes.
 func (h *Header) Encode() []byte {
-	var w codec.Writer
-	if h.kind() == KindAmendingHeader {
-		w.U8(amendingVersion)
-	}
-	w.Raw(codec.Begin(h.kind(), 0))
+	w := codec.Begin(h.kind(), 0)
 	WriteHead(&w, h.Head)
 	h.writeResult(&w)
 	WriteSignatures(&w, h.Signatures)
@@ -128,10 +119,7 @@ func DecodeHeader(data []byte) (*Header, error) {
 }
 
 func openHeader(data []byte) (*codec.Reader, codec.Kind) {
-	if bytes.HasPrefix(data, []byte{amendingVersion, codec.Version}) {
-		return codec.OpenAs(KindAmendingHeader, data[1:]), KindAmendingHeader
-	}
-	if r, kind := codec.Open(data); kind == KindHeader2 {
+	if r, kind := codec.Open(data); kind == KindHeader2 || kind == KindAmendingHeader {
 		return r, kind
 	}
 	return codec.OpenAs(KindHeader, data), KindHeader
