@@ -106,6 +106,7 @@ func mayImport() map[string]string {
 		"consensus/chain/internal/pool":      room + rooms("applier", "mesh") + " internal/codec",
 		"consensus/chain/internal/machine":   room + rooms("store", "applier", "mesh", "follow", "join", "pool") + " internal/wire",
 		"consensus/chain/internal/meter":     room + rooms("pool") + " internal/corestats",
+		"consensus/chain/internal/upgrade":   "crypto dag transport consensus/chain.",
 		"consensus/chain/internal/chaintest": room + " wal",
 		"consensus/chain/internal/chainsim":  "crypto dag committer consensus internal/engine internal/journal internal/wire",
 
