@@ -9,11 +9,13 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 )
 
-// A Fork is the proof that two strong headers cannot be in one chain. That takes over three fifths of an epoch's stake.
+// A Fork is the proof that two signed headers of [Format2] cannot be in one chain. Over a fifth of an epoch's stake has then signed both.
 type Fork struct {
 	Epoch uint64
 	// Heights are those of the two headers, the lower first.
 	Heights [2]Height
+	// Strong is set if a quorum has signed each, and so over three fifths both.
+	Strong bool
 	// Signers are the validators of the epoch who have signed both. One that keeps to the rules is among them only if it has lost
 	// its disk, has used [Config.SignAgain], or has gone from one side to the other by a snapshot.
 	Signers []Validator
@@ -26,7 +28,7 @@ type Fork struct {
 type ForkError struct{ Fork }
 
 func (e *ForkError) Error() string {
-	return fmt.Sprintf("the chain has forked: %d validators of epoch %d have signed both of the strong headers %d and %d, which cannot be in one chain",
+	return fmt.Sprintf("the chain has forked: %d validators of epoch %d have signed both of the headers %d and %d, which cannot be in one chain",
 		len(e.Signers), e.Epoch, e.Heights[0], e.Heights[1])
 }
 
@@ -45,14 +47,15 @@ func VerifyFork(genesis Genesis, proof []byte) (*Fork, error) {
 }
 
 func outerFork(rules *format.Rules, f *format.Fork) (*Fork, error) {
-	signers, err := f.Verify(rules)
+	blame, err := f.Verify(rules)
 	if err != nil {
 		return nil, fmt.Errorf("chain: it proves no fork: %w", err)
 	}
 	return &Fork{
 		Epoch:   f.First.Epoch,
 		Heights: [2]Height{Height(f.First.Height), Height(f.Second.Height)},
-		Signers: outerValidators(signers),
+		Strong:  blame.Strong,
+		Signers: outerValidators(blame.Signers),
 		Proof:   f.Encode(),
 	}, nil
 }
@@ -73,8 +76,9 @@ func (n *Node) reportFork(err error) error {
 	return errors.Join(&ForkError{*fork}, found.Unkept)
 }
 
-// FindFork compares the strong headers of two sources. It returns nil if the one history continues the other.
-// It reads one header of each for every epoch that they share, and then those from the lower one's newest on.
+// FindFork compares the headers of two sources. It returns nil if the one history continues the other, and prefers a fork that is strong.
+// It reads the last header of every epoch that they share, and the longer one's from the shorter one's newest on, which it must still keep.
+// If they part in an epoch of [Format1], it returns an error that says so.
 func FindFork(ctx context.Context, genesis Genesis, a, b Source) (*Fork, error) {
 	rules, err := genesis.resolve()
 	if err != nil {

@@ -72,6 +72,7 @@ func TestTwoHistoriesGiveAProofOfWhoSignedBoth(t *testing.T) {
 					fork, err := FindFork(t.Context(), a.genesis, pair[0].host(9), pair[1].host(9))
 					require.NoError(t, err)
 					require.Equal(t, c.epoch, fork.Epoch)
+					require.True(t, fork.Strong)
 					require.GreaterOrEqual(t, len(fork.Signers), 4)
 					verified, err := VerifyFork(a.genesis, fork.Proof)
 					require.NoError(t, err)
@@ -79,22 +80,90 @@ func TestTwoHistoriesGiveAProofOfWhoSignedBoth(t *testing.T) {
 					_, err = VerifyFork(genesis2(6, 100), fork.Proof)
 					require.ErrorContains(t, err, "proves no fork")
 				}
-
-				// The node with the shorter history finds it by itself, and keeps it.
-				h := a.host(9)
-				require.NoError(t, h.stop())
-				a.follower(9, down(), b.source(9))
-				for range 2 {
-					found, isFork := errors.AsType[*ForkError](h.ended())
-					require.True(t, isFork)
-					_, err := VerifyFork(a.genesis, found.Proof)
-					require.NoError(t, err)
-					a.follower(9, down())
-				}
-				require.Error(t, h.ended())
+				requireFoundAndKept(t, a, b)
 			})
 		})
 	}
+}
+
+// requireFoundAndKept has the follower of the shorter history find the fork by itself.
+func requireFoundAndKept(t *testing.T, shorter, longer *world) {
+	h := shorter.host(9)
+	require.NoError(t, h.stop())
+	shorter.follower(9, down(), longer.source(9))
+	for range 2 {
+		found, isFork := errors.AsType[*ForkError](h.ended())
+		require.True(t, isFork)
+		_, err := VerifyFork(shorter.genesis, found.Proof)
+		require.NoError(t, err)
+		shorter.follower(9, down())
+	}
+	require.Error(t, h.ended())
+}
+
+// historyWithout runs a chain of six in which the votes of some are lost. Host 9 follows it.
+func historyWithout(t *testing.T, g Genesis, lost []int, txs ...string) *world {
+	w := newWorld(t, g)
+	w.silence(lost...)
+	w.start(upTo(6)...)
+	w.follower(9, w.source(2))
+	for _, tx := range txs {
+		w.reach(w.commit(2, tx), 9)
+	}
+	return w
+}
+
+func TestAForkThatIsNotStrongHasAProofToo(t *testing.T) {
+	for name, c := range map[string]struct {
+		right []string
+		lost  []int
+	}{
+		"of one length":       {[]string{"b"}, []int{0, 1}},
+		"one is longer":       {[]string{"b", "b2", "b3"}, []int{0, 1}},
+		"the other is strong": {[]string{"b", "b2"}, nil},
+	} {
+		t.Run(name, func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				g := genesis2(6, 0)
+				a := historyWithout(t, g, []int{4, 5}, "a")
+				b := historyWithout(t, g, c.lost, c.right...)
+				fork, err := FindFork(t.Context(), g, b.host(9), a.host(9))
+				require.NoError(t, err)
+				require.False(t, fork.Strong)
+				require.Equal(t, [2]Height{1, 1}, fork.Heights)
+				require.GreaterOrEqual(t, len(fork.Signers), 2)
+				require.Subset(t, validatorsOf(0, 1, 2, 3), fork.Signers)
+				requireFoundAndKept(t, a, b)
+			})
+		})
+	}
+}
+
+// First votes and faulty validators can make such a header after the application was mended, and must not stop the chain with it.
+func TestAHeaderThatIsOnlySignedStopsNoNodeWhoseOwnIsStrong(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		g := genesis2(6, 0)
+		a := historyWithout(t, g, nil, "a")
+		a.reachStrong(1, 9)
+		b := historyWithout(t, g, []int{0, 1}, "b", "b2")
+		require.NoError(t, a.host(9).stop())
+		a.follower(9, b.source(9))
+		time.Sleep(12 * time.Second)
+		require.NoError(t, a.host(9).stop())
+	})
+}
+
+func TestAForkOfTheFirstFormatIsAnErrorThatSaysSo(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		g := genesisOf(6)
+		a := historyWithout(t, g, nil, "a")
+		b := historyWithout(t, g, nil, "b", "b2")
+		_, err := FindFork(t.Context(), g, a.host(9), b.host(9))
+		require.ErrorContains(t, err, "headers 1 and 1 conflict, but they have Format1")
+		fork, err := FindFork(t.Context(), g, b.host(9), b.host(0))
+		require.NoError(t, err)
+		require.Nil(t, fork)
+	})
 }
 
 func TestAHistoryAndItsBeginningAreNoFork(t *testing.T) {

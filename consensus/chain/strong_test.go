@@ -30,10 +30,11 @@ func (w *world) loseVotes(lost func(from crypto.PublicKey, height Height) bool) 
 	})
 }
 
-// silenceTwo leaves the votes of four of six, which make a header signed but not strong. Each of the two also has its own.
-func (w *world) silenceTwo() {
+// silence loses all that some hosts send beside their Cores. The votes of four of six make a header signed but not strong.
+// Each of the silent also has its own.
+func (w *world) silence(hosts ...int) {
 	w.setFilter(func(channel uint64, from, _ crypto.PublicKey, msg []byte) []byte {
-		if channel == mesh.Channel && (from == keyOf(4) || from == keyOf(5)) {
+		if channel == mesh.Channel && slices.ContainsFunc(hosts, func(i int) bool { return from == keyOf(i) }) {
 			return nil
 		}
 		return msg
@@ -95,7 +96,7 @@ func TestAHeaderIsStrongOnlyWithAQuorum(t *testing.T) {
 		h := w.host(0)
 		before := w.grow(0, 1)
 		w.reachStrong(before, upTo(7)...)
-		w.silenceTwo()
+		w.silence(4, 5)
 		top := w.grow(0, 3)
 		time.Sleep(20 * time.Second)
 		require.Equal(t, before, h.Status().Strong.Height)
@@ -128,7 +129,7 @@ func TestAnEpochEndsOnlyWithAQuorum(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		w := newWorld(t, genesis2(6, 0))
 		w.start(upTo(6)...)
-		w.silenceTwo()
+		w.silence(4, 5)
 		require.NoError(t, w.host(0).Submit(t.Context(), []byte("set 0*2 1 2 3 4 5")))
 		time.Sleep(5 * time.Second)
 		require.Equal(t, Height(1), w.host(0).Status().Applied)

@@ -106,9 +106,10 @@ func mayImport() map[string]string {
 		"consensus/chain/internal/pool":      room + rooms("applier", "mesh") + " internal/codec",
 		"consensus/chain/internal/machine":   room + rooms("store", "applier", "mesh", "follow", "join", "pool") + " internal/wire",
 		"consensus/chain/internal/meter":     room + rooms("pool") + " internal/corestats",
-		"consensus/chain/internal/upgrade":   "crypto dag transport consensus/chain.",
 		"consensus/chain/internal/chaintest": room + " wal",
 		"consensus/chain/internal/chainsim":  "crypto dag committer consensus internal/engine internal/journal internal/wire",
+
+		"consensus/chain/internal/upgrade/node": "crypto dag transport consensus/chain.",
 
 		"examples/abci":                   public + measuring + " examples/abci internal/textfile golang.org/x/net " + cometBFT + prometheus,
 		"examples/abci/abcinode":          public + " internal/codec internal/lifecycle internal/waiters " + cometBFT + prometheus,

@@ -19,7 +19,7 @@ type State struct {
 	// Unsigned are the blocks after Signed that are applied.
 	Unsigned []Unsigned
 	// Weak are the last headers up to Signed that are yet to become strong. Endings are those that ended the last epochs.
-	Weak    []Weak
+	Weak    []format.Weak
 	Endings []*format.Header
 	// LastPledge is the validator's newest, or zero. Pledged is the height up to which its pledges are for this state's headers.
 	LastPledge store.Pledge

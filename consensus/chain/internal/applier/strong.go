@@ -7,15 +7,7 @@ import (
 
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
-	"github.com/odontoceti-bft/odontoceti/crypto"
 )
-
-// A Weak is a header of the second format that is signed and stored, and is above the newest strong one.
-type Weak struct {
-	Header *format.Header
-	// Digest is that of Header.
-	Digest crypto.Digest
-}
 
 // noteSigned follows the storing of a header of an epoch.
 func (a *Applier) noteSigned(e *format.Epoch, h *format.Header) (err error) {
@@ -28,7 +20,7 @@ func (a *Applier) noteSigned(e *format.Epoch, h *format.Header) (err error) {
 		s.Weak = nil
 		s.Contents, err = a.Store.PutStrong(s.Contents, h, h)
 	case h.Format == format.Format2:
-		s.Weak = appendRecent(s.Weak, Weak{Header: h, Digest: s.Signed.Digest}, tuning.MaxWeak)
+		s.Weak = appendRecent(s.Weak, format.Weak{Header: h, Digest: s.Signed.Digest}, tuning.MaxWeak)
 	}
 	return err
 }

@@ -14,15 +14,17 @@ import (
 // An auditor reads the strong feed of one supplier after another, from the node's newest strong header on.
 //
 // What the feed has above that header makes later ones strong. A validator mostly has those signatures from the votes, and
-// any other node has no other way to them. What it has up to that header must be the node's own history, or there is a fork.
+// any other node has no other way to them. Whatever it has must be the node's own history, or there is a fork.
+//
+// A fork may also keep both sides from becoming strong. So while headers stay weak, a turn first asks for the one of the node's height.
 type auditor struct {
 	// reading is nil from the end of a feed until the next turn, which begins at turnAt at the latest. turns counts all so far.
 	reading *reading
 	audit   *format.Audit
 	turnAt  time.Time
 	turns   uint64
-	// endless is set if the query has no count.
-	endless bool
+	// query is that of the reading.
+	query format.Query
 	// held is a header that has come before the node has the one of its height, or nil.
 	held *format.Header
 
@@ -60,7 +62,7 @@ func (f *Follower) audit(now time.Time, p *Progress, wake *alarm.Alarm) {
 	overdue := a.review(now, p)
 	parted := a.reading != nil && a.audit.Parted()
 	if (overdue && !parted) || !now.Before(a.turnAt) {
-		f.beginNextAuditTurn(now, p)
+		f.beginNextAuditTurn(now, p, overdue)
 	}
 	if a.reading != nil {
 		f.readStrong(now, p, wake)
@@ -89,7 +91,7 @@ func (a *auditor) review(now time.Time, p *Progress) (overdue bool) {
 	return overdue
 }
 
-func (f *Follower) beginNextAuditTurn(now time.Time, p *Progress) {
+func (f *Follower) beginNextAuditTurn(now time.Time, p *Progress, overdue bool) {
 	a := &f.auditor
 	f.endAuditTurn()
 	a.turnAt = now.Add(tuning.AuditTurn)
@@ -101,19 +103,31 @@ func (f *Follower) beginNextAuditTurn(now time.Time, p *Progress) {
 	own, _ := p.Signed.Epoch.Committee.Author(f.self)
 	s := suppliers[(uint64(own)+a.turns)%uint64(len(suppliers))]
 	a.turns++
-	f.beginAuditTurn(p, s, !p.Validating && !s.isPeer())
+	if overdue {
+		f.ask(p, s, format.Query{From: p.Signed.Height, Count: 1})
+	} else {
+		f.ask(p, s, strongQuery(p, s))
+	}
 }
 
-// beginAuditTurn asks for the ends of the last epochs, and for the headers that the node is to compare or to make strong.
-// An endless feed goes on beyond those.
-func (f *Follower) beginAuditTurn(p *Progress, s Supplier, endless bool) {
-	q := format.Query{From: p.Settled + 1, HeadersOnly: true, Strong: true}
+// strongQuery asks for the headers that the node is to compare or to make strong. A follower's source goes on beyond those.
+func strongQuery(p *Progress, s Supplier) format.Query {
+	q := format.Query{From: p.Settled + 1, Strong: true}
+	if p.Strong != nil && p.Strong.Height == p.Settled {
+		q.From = p.Settled
+	}
+	if p.Validating || s.isPeer() {
+		q.Count = max(uint64(p.Signed.Height+1-q.From), 1)
+	}
+	return q
+}
+
+// ask opens a feed of some headers, which begins with the ends of the last epochs.
+func (f *Follower) ask(p *Progress, s Supplier, q format.Query) {
+	q.HeadersOnly = true
 	known := slices.Clone(p.Endings)
 	if p.Strong != nil && p.Strong.Next == nil {
 		known = append(known, p.Strong)
-	}
-	if p.Strong != nil && p.Strong.Height == p.Settled {
-		q.From = p.Settled
 	}
 	var origin *format.Header
 	if len(p.Endings) == tuning.PeerEpochs {
@@ -121,12 +135,9 @@ func (f *Follower) beginAuditTurn(p *Progress, s Supplier, endless bool) {
 		known = known[1:]
 		q.Trusted = origin.Height
 	}
-	if !endless {
-		q.Count = max(uint64(p.Signed.Height+1-q.From), 1)
-	}
 	f.auditor.audit = format.NewAudit(p.Signed.Epoch.Rules, origin, known)
 	f.auditor.reading = f.reader.openWith(s, new(format.HeaderParser), q)
-	f.auditor.endless = endless
+	f.auditor.query = q
 }
 
 func (f *Follower) endAuditTurn() {
@@ -166,13 +177,20 @@ func (f *Follower) readStrong(now time.Time, p *Progress, wake *alarm.Alarm) {
 	if !r.ended {
 		return
 	}
-	wantsMore := a.audit.Parted() && !a.endless && r.err == nil && a.fork == nil
-	if a.audit.Parted() || !r.supplier.isPeer() { // That a peer is down or behind is not worth telling.
+	parted := a.audit.Parted()
+	if parted || !r.supplier.isPeer() { // That a peer is down or behind is not worth telling.
 		f.complain(now, r.supplier, r.err)
 	}
 	f.endAuditTurn()
-	if wantsMore { // Its next strong header completes the proof.
-		f.beginAuditTurn(p, r.supplier, true)
+	if r.err != nil || a.fork != nil {
+		return
+	}
+	next := strongQuery(p, r.supplier)
+	if parted { // Its next strong header completes the proof.
+		next.Count = 0
+	}
+	if !a.query.Strong || (parted && a.query.Count > 0) {
+		f.ask(p, r.supplier, next)
 		wake.Set(now)
 	}
 }
@@ -201,9 +219,9 @@ func (f *Follower) compareNext(now time.Time, p *Progress) {
 // stillMatters reports whether more stake has signed both sides of a fork than may be faulty in the node's epoch.
 // Otherwise whoever had bought the keys of former validators could stop every node.
 func stillMatters(fork *format.Fork, e *format.Epoch) bool {
-	signers, _ := fork.Verify(e.Rules) // The audit has verified it.
+	blame, _ := fork.Verify(e.Rules) // The audit has verified it.
 	var stake dag.Stake
-	for _, v := range signers {
+	for _, v := range blame.Signers {
 		if author, member := e.Committee.Author(v.Key); member {
 			stake += e.Committee.Stake(author)
 		}
@@ -211,17 +229,31 @@ func stillMatters(fork *format.Fork, e *format.Epoch) bool {
 	return stake > e.Committee.Budget().Byzantine
 }
 
-// useHeld verifies the header if the node needs it.
+// useHeld verifies the header if it makes a weak one strong, or contradicts it.
 func (a *auditor) useHeld(p *Progress) {
 	h := a.held
 	a.held = nil
+	if h.Height <= p.Settled {
+		return
+	}
 	e := p.Signed.Epoch
-	if h.Height <= p.Settled || !e.Strong(h) {
+	own := p.Weak[h.Height-p.Settled-1]
+	same := h.Digest() == own.Digest
+	if same && !e.Strong(h) {
 		return
 	}
 	if err := e.Verify(h); err != nil {
 		a.reading.end(err)
 		return
 	}
-	a.strong = h
+	if same {
+		a.strong = h
+		return
+	}
+	var origin *format.Header
+	if len(p.Endings) > 0 {
+		origin = p.Endings[len(p.Endings)-1]
+	}
+	a.fork = format.NewFork(origin, own.Header, h)
+	a.reading.end(nil)
 }

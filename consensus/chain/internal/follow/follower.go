@@ -44,10 +44,11 @@ type Progress struct {
 	Snapshot bool
 	// Lack is the newest block of the window whose receipts the node does not have, or zero.
 	Lack format.Link
-	// Strong is the newest strong header, or nil. Endings are the last headers of the last epochs. The headers above Settled are yet to become strong.
+	// Strong is the newest strong header, or nil. Endings are the last headers of the last epochs. Weak are all above Settled.
 	Strong  *format.Header
 	Endings []*format.Header
 	Settled format.Height
+	Weak    []format.Weak
 	// Validating is set while a Core runs. Taken is then the last commit that was taken from it.
 	Validating bool
 	Taken      consensus.Index

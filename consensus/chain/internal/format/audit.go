@@ -6,7 +6,7 @@ import (
 	"slices"
 )
 
-// An Audit compares another's headers with a history that is known, and finds the [Fork] if they part.
+// An Audit compares another's headers with the strong ones of a history that is known. If they part, it finds a [Fork] of two strong headers.
 //
 // It verifies only headers that differ from the known ones, so it costs next to nothing while all is well.
 type Audit struct {
@@ -85,13 +85,8 @@ func (a *Audit) keepLink(own, other *Header) error {
 }
 
 func (a *Audit) prove(origin, own, other *Header) (*Fork, error) {
-	f := &Fork{First: own, Second: other, Links: a.links}
-	if other.Height < own.Height {
-		f = &Fork{First: other, Second: own}
-	}
-	if origin != nil {
-		f.Origin = origin.SignedBy(nil)
-	}
+	f := NewFork(origin, own, other)
+	f.Links = a.links
 	if _, err := f.Verify(a.chain); err != nil {
 		return nil, fmt.Errorf("it is on a fork, but its headers make no proof: %w", err)
 	}

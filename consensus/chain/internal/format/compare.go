@@ -1,69 +1,116 @@
 package format
 
 import (
+	"cmp"
 	"errors"
-	"fmt"
 	"iter"
 )
 
 // A History yields the verified entries that answer a query, which is for the headers after a place. It ends at its first error.
 type History func(after Place, q Query) iter.Seq2[*Entry, error]
 
-// FindFork returns the proof that two histories conflict, or nil if the strong headers of one are all in the other.
+// FindFork returns the proof that two histories conflict, or nil if the one continues the other.
 func FindFork(chain *Rules, a, b History) (*Fork, error) {
-	common, tips, err := part(chain, a, b)
-	if err != nil || tips[0] == nil || tips[1] == nil {
+	fork, err := findSignedFork(chain, a, b)
+	if fork == nil {
 		return nil, err
 	}
-	lower, higher, longer := tips[0], tips[1], b
-	if higher.Height < lower.Height {
-		lower, higher, longer = higher, lower, a
+	// Two strong headers blame more stake. If a source fails to show them, the proof that there is must do.
+	strong, _ := findStrongFork(chain, a, b)
+	return cmp.Or(strong, fork), nil
+}
+
+func findStrongFork(chain *Rules, a, b History) (*Fork, error) {
+	p, err := part(chain, a, b, true)
+	if p == nil {
+		return nil, err
 	}
-	for _, tip := range tips {
-		if !tip.Signers.Strong(tip.Header) {
-			return nil, fmt.Errorf("the two differ at header %d, which is not strong", tip.Height)
-		}
+	audit := NewAudit(chain, p.common.Header, []*Header{p.lower.Header})
+	if p.tipsConflict() {
+		return audit.Take(p.higher.Header)
 	}
-	audit := NewAudit(chain, common.Header, []*Header{lower.Header})
-	if lower.Next != nil || lower.Height == higher.Height {
-		return audit.Take(higher.Header)
-	}
-	q := Query{Trusted: common.Beyond.Height, From: lower.Height, Count: uint64(higher.Height-lower.Height) + 1, HeadersOnly: true, Strong: true}
-	for entry, err := range longer(common.Beyond, q) {
-		if err != nil || entry.Link() == lower.Link() {
+	for entry, err := range p.ascend(uint64(p.higher.Height-p.lower.Height) + 1) {
+		if err != nil || entry.Link() == p.lower.Link() {
 			return nil, err
 		}
 		if fork, err := audit.Take(entry.Header); fork != nil || err != nil {
 			return fork, err
 		}
 	}
-	return nil, errors.New("the longer history has left out the headers that would tell")
+	return nil, errLeftOut
 }
 
-// part reads two histories side by side, up to the first epoch that they do not both end alike. It returns the last
-// ending that they share, which has no header for the genesis, and the newest header of each in that epoch, or nil.
-func part(chain *Rules, a, b History) (common Entry, tips [2]*Entry, err error) {
-	common.Beyond = chain.Start()
-	newest := Query{Count: 1, HeadersOnly: true, Strong: true}
-	var pulls [2]func() (*Entry, error, bool)
-	for i, history := range []History{a, b} {
-		var stop func()
-		pulls[i], stop = iter.Pull2(history(common.Beyond, newest))
-		defer stop()
+var errLeftOut = errors.New("the longer history has left out the headers that would tell")
+
+func findSignedFork(chain *Rules, a, b History) (*Fork, error) {
+	p, err := part(chain, a, b, false)
+	if p == nil {
+		return nil, err
 	}
+	rival, err := p.rival()
+	if err != nil || rival.Link() == p.lower.Link() {
+		return nil, err
+	}
+	fork := NewFork(p.common.Header, p.lower.Header, rival.Header)
+	if _, err := fork.Verify(chain); err != nil {
+		return nil, err
+	}
+	return fork, nil
+}
+
+// A parting is the first epoch that two histories do not both end alike, and in which their newest headers differ.
+type parting struct {
+	// common is the last ending that they share. It has no header for the genesis.
+	common Entry
+	// lower and higher are the newest header of each in that epoch. longer is the history of the higher.
+	lower, higher *Entry
+	longer        History
+}
+
+// tipsConflict reports whether the two newest headers alone show a fork.
+func (p *parting) tipsConflict() bool {
+	return p.lower.Next != nil || p.lower.Height == p.higher.Height
+}
+
+// ascend yields some headers of the longer history, from the height of the lower one on.
+func (p *parting) ascend(count uint64) iter.Seq2[*Entry, error] {
+	return p.longer(p.common.Beyond, Query{Trusted: p.common.Beyond.Height, From: p.lower.Height, Count: count, HeadersOnly: true})
+}
+
+// rival returns the header of the longer history that is to be compared with the lower one.
+func (p *parting) rival() (*Entry, error) {
+	if p.tipsConflict() {
+		return p.higher, nil
+	}
+	for entry, err := range p.ascend(1) {
+		if err != nil || entry.Height == p.lower.Height {
+			return entry, err
+		}
+	}
+	return nil, errLeftOut
+}
+
+// part reads two histories side by side, or only their strong headers. It returns nil if they have no parting.
+func part(chain *Rules, a, b History, strong bool) (*parting, error) {
+	common := Entry{Beyond: chain.Start()}
+	newest := Query{Count: 1, HeadersOnly: true, Strong: strong}
+	nextOfA, stopA := iter.Pull2(a(common.Beyond, newest))
+	defer stopA()
+	nextOfB, stopB := iter.Pull2(b(common.Beyond, newest))
+	defer stopB()
 	for {
-		for i, pull := range pulls {
-			tips[i], err, _ = pull()
-			if err != nil {
-				return Entry{}, [2]*Entry{}, err
-			}
+		ofA, errOfA, _ := nextOfA()
+		ofB, errOfB, _ := nextOfB()
+		switch {
+		case ofA == nil || ofB == nil:
+			return nil, cmp.Or(errOfA, errOfB)
+		case ofA.Height > ofB.Height:
+			return &parting{common: common, lower: ofB, higher: ofA, longer: a}, nil
+		case ofA.Link() != ofB.Link():
+			return &parting{common: common, lower: ofA, higher: ofB, longer: b}, nil
+		case ofA.Next == nil:
+			return nil, nil
 		}
-		if tips[0] == nil || tips[1] == nil || tips[0].Link() != tips[1].Link() {
-			return common, tips, nil
-		}
-		if tips[0].Next == nil {
-			return common, [2]*Entry{}, nil
-		}
-		common = *tips[0]
+		common = *ofA
 	}
 }

@@ -1,6 +1,7 @@
 package format
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -8,7 +9,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/codec"
 )
 
-// A Fork is two strong headers of one epoch that cannot both be in one chain. It proves itself: a validator
+// A Fork is two signed headers of one epoch of the second format that cannot both be in one chain. It proves itself: a validator
 // that keeps to docs/finality.md signs at most one of them, whether or not the epoch is one of the true chain.
 type Fork struct {
 	// Origin is the header that ended the epoch before, without signatures. It is nil in epoch 0.
@@ -19,33 +20,55 @@ type Fork struct {
 	Links []*Header
 }
 
-// Verify returns the validators that have signed both headers, or an error if f proves nothing on a chain.
-func (f *Fork) Verify(chain *Rules) ([]Validator, error) {
+// NewFork returns the fork of two headers that need no links: they have one height, or the lower ends the epoch.
+// It takes the header that ended the epoch before, or nil, and verifies nothing.
+func NewFork(origin, a, b *Header) *Fork {
+	f := &Fork{First: a, Second: b}
+	if b.Height < a.Height {
+		f = &Fork{First: b, Second: a}
+	}
+	if origin != nil {
+		f.Origin = origin.SignedBy(nil)
+	}
+	return f
+}
+
+// Blame is what a [Fork] proves.
+type Blame struct {
+	// Signers have signed both headers.
+	Signers []Validator
+	// Strong is set if a quorum has signed each.
+	Strong bool
+}
+
+// Verify returns an error if f proves nothing on a chain.
+func (f *Fork) Verify(chain *Rules) (Blame, error) {
 	e, err := epochAfter(chain, f.Origin)
 	if err != nil {
-		return nil, err
+		return Blame{}, err
 	}
-	for _, h := range []*Header{f.First, f.Second} {
-		if err := e.Verify(h); err != nil {
-			return nil, err
-		}
-		if !e.Strong(h) {
-			return nil, fmt.Errorf("header %d is not strong", h.Height)
-		}
+	if err := cmp.Or(e.Verify(f.First), e.Verify(f.Second), f.checkBare(), f.checkConflict()); err != nil {
+		return Blame{}, err
 	}
-	if slices.ContainsFunc(append([]*Header{f.Origin}, f.Links...), func(h *Header) bool { return h != nil && len(h.Signatures) > 0 }) {
-		return nil, errors.New("it has signatures that it does not need")
+	if e.Rules.Format == Format1 {
+		return Blame{}, fmt.Errorf("headers %d and %d conflict, but they have Format1, whose votes blame nobody", f.First.Height, f.Second.Height)
 	}
-	if err := f.checkConflict(); err != nil {
-		return nil, err
-	}
-	var both []Validator
+	blame := Blame{Strong: e.Strong(f.First) && e.Strong(f.Second)}
 	for _, s := range f.First.Signatures {
 		if f.Second.HasSigner(s.Author) {
-			both = append(both, e.Validators[s.Author])
+			blame.Signers = append(blame.Signers, e.Validators[s.Author])
 		}
 	}
-	return both, nil
+	return blame, nil
+}
+
+// checkBare leaves no part of a proof unverified.
+func (f *Fork) checkBare() error {
+	isSigned := func(h *Header) bool { return h != nil && len(h.Signatures) > 0 }
+	if isSigned(f.Origin) || slices.ContainsFunc(f.Links, isSigned) {
+		return errors.New("it has signatures that it does not need")
+	}
+	return nil
 }
 
 // epochAfter returns the epoch that follows a header, or the first if that is nil.
@@ -134,6 +157,6 @@ type ForkError struct {
 func (e *ForkError) Unwrap() error { return e.Unkept }
 
 func (e *ForkError) Error() string {
-	return fmt.Sprintf("quorums of epoch %d have signed headers %d and %d, which cannot be in one chain",
+	return fmt.Sprintf("validators of epoch %d have signed headers %d and %d, which cannot be in one chain",
 		e.Fork.First.Epoch, e.Fork.First.Height, e.Fork.Second.Height)
 }

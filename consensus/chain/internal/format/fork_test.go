@@ -99,9 +99,10 @@ func TestGoldenBytesOfSettingsAndForks(t *testing.T) {
 
 func TestAForkNamesJustThoseWhoSignedBoth(t *testing.T) {
 	rules, fork := sampleFork(t)
-	signers, err := fork.Verify(rules)
+	blame, err := fork.Verify(rules)
 	require.NoError(t, err)
-	require.ElementsMatch(t, chaintest.Validators(0, 1, 2, 3), signers)
+	require.True(t, blame.Strong)
+	require.ElementsMatch(t, chaintest.Validators(0, 1, 2, 3), blame.Signers)
 	proof := fork.Encode()
 	for i := range proof {
 		changed := bytes.Clone(proof)
@@ -145,11 +146,26 @@ func TestNoProofCanBeMadeFromOneChain(t *testing.T) {
 	}
 }
 
-func TestHeadersThatAreOnlySignedProveNoFork(t *testing.T) {
+func TestHeadersThatAreOnlySignedBlameThoseWhoSignedBoth(t *testing.T) {
 	left, right := newHistory(t), newHistory(t)
-	fork := format.Fork{Origin: left.headers[0].SignedBy(nil), First: left.add(stateOf(1), 0, 1, 2, 3, 4), Second: right.add(stateOf(2), 1, 2, 3, 5)}
-	_, err := fork.Verify(left.rules)
-	require.ErrorContains(t, err, "header 2 is not strong")
+	fork := format.NewFork(left.headers[0], left.add(stateOf(1), 0, 1, 2, 3), right.add(stateOf(2), 2, 3, 4, 5))
+	blame, err := fork.Verify(left.rules)
+	require.NoError(t, err)
+	require.False(t, blame.Strong)
+	require.ElementsMatch(t, chaintest.Validators(2, 3), blame.Signers)
+
+	fork.Second = fork.Second.SignedBy(fork.Second.Signatures[1:])
+	_, err = fork.Verify(left.rules)
+	require.ErrorContains(t, err, "hold stake 3, less than 4")
+}
+
+// An honest validator may have signed both, since it keeps no record of such votes.
+func TestHeadersOfTheFirstFormatBlameNobody(t *testing.T) {
+	rules := chaintest.Rules(t, chaintest.Genesis(6))
+	left := &history{t: t, rules: rules, at: rules.Start()}
+	right := *left
+	_, err := format.NewFork(nil, left.add(stateOf(1), 0, 1, 2, 3, 4), right.add(stateOf(2), 0, 1, 2, 3, 4)).Verify(rules)
+	require.ErrorContains(t, err, "headers 1 and 1 conflict, but they have Format1")
 }
 
 // Whatever passes for a proof names only those who did sign both, and has one encoding.
@@ -162,8 +178,9 @@ func FuzzFork(f *testing.F) {
 			return
 		}
 		require.Equal(t, data, fork.Encode())
-		if signers, err := fork.Verify(rules); err == nil {
-			require.ElementsMatch(t, chaintest.Validators(0, 1, 2, 3), signers)
+		if blame, err := fork.Verify(rules); err == nil {
+			require.Subset(t, chaintest.Validators(0, 1, 2, 3), blame.Signers)
+			require.GreaterOrEqual(t, len(blame.Signers), 2)
 		}
 	})
 }

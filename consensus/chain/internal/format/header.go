@@ -141,6 +141,13 @@ func (e *Epoch) Strong(h *Header) bool {
 	return h.Format == Format2 && e.StakeOf(h.Signatures) >= e.Committee.Quorum()
 }
 
+// A Weak is a header of the second format that is signed and stored, and is above the newest strong one.
+type Weak struct {
+	Header *Header
+	// Digest is that of Header.
+	Digest crypto.Digest
+}
+
 // StakeOf returns that of the authors of some signatures.
 func (e *Epoch) StakeOf(signatures []Signature) (stake dag.Stake) {
 	for _, s := range signatures {

@@ -190,6 +190,7 @@ func (m *Machine) follow(now time.Time, wake *alarm.Alarm) {
 	progress.Strong = m.state.Contents.Strong
 	progress.Endings = m.state.Endings
 	progress.Settled = m.state.Settled()
+	progress.Weak = m.state.Weak
 	if m.duty != nil {
 		progress.Validating = true
 	}
