@@ -219,6 +219,7 @@ func (n *Node) Await(ctx context.Context, height Height) error {
 
 // Release tells the node that the application will never need the blocks up to height again, even after a
 // crash. They are dropped in the background, but for [Config.RetainBlocks] and the last header of each epoch.
+// A validator of [Format2] also keeps those from its newest strong header on.
 // Without Release a node keeps every block.
 func (n *Node) Release(height Height) {
 	n.mu.Lock()

@@ -16,6 +16,7 @@ import (
 
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/mesh"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/internal/rtt"
 )
@@ -279,31 +280,66 @@ func TestAMendedValidatorSignsAgainOnlyIfItIsTold(t *testing.T) {
 	})
 }
 
-func TestAfterASnapshotAValidatorVotesOnlyOnTopOfAStrongHeader(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		w := newWorld(t, genesis2(6, 0))
-		w.start(upTo(6)...)
-		h := w.host(5)
-		w.reachStrong(w.grow(0, 1), upTo(6)...)
-		require.NoError(t, h.stop())
-		voted := false
-		loseTwo := true
-		w.loseVotes(func(from crypto.PublicKey, _ Height) bool {
-			voted = voted || from == keyOf(5)
-			return loseTwo && (from == keyOf(3) || from == keyOf(4))
-		})
-		h.ledger.restore(w.host(3).ledger, w.grow(3, 3))
-		w.start(5)
-		w.reach(w.grow(3, 2), 5)
-		time.Sleep(10 * time.Second)
-		w.mu.Lock()
-		require.False(t, voted)
-		loseTwo = false
-		w.mu.Unlock()
+// While host 5 is down, host 4 goes on ordering but stops voting. So nothing becomes strong until host 5 votes again.
+func TestAfterASnapshotAValidatorVotesAgainThoughTheQuorumNeedsIt(t *testing.T) {
+	for name, c := range map[string]struct{ strong, weak int }{
+		"from its own pledge":  {0, 3},
+		"from a strong header": {20, 3},
+		"over many headers":    {20, 2 * tuning.MaxWeak},
+	} {
+		t.Run(name, func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				w := newWorld(t, genesis2(6, shortWindow))
+				for i := range 6 {
+					w.host(i).config.RetainBlocks = 1
+				}
+				w.start(upTo(6)...)
+				h := w.host(5)
+				strong := w.grow(0, 1)
+				w.reachStrong(strong, upTo(6)...)
+				require.NoError(t, h.stop())
+				strong = max(strong, w.grow(0, c.strong))
+				w.reachStrong(strong, upTo(5)...)
+				w.silence(4)
+				top := w.grow(0, c.weak)
+				w.reach(top, upTo(4)...)
+				for i := range 4 {
+					w.host(i).Release(top)
+				}
+				time.Sleep(time.Second)
+				require.Equal(t, strong, w.host(0).Status().Strong.Height)
+				require.Equal(t, strong, w.host(0).Status().First)
 
-		w.reachStrong(w.grow(0, 1), 5)
-		require.NoError(t, w.host(4).stop())
-		w.reachStrong(w.grow(0, 1), 0) // That needs its vote.
+				h.ledger.restore(w.host(0).ledger, top)
+				w.start(5)
+				w.reachStrong(w.grow(0, 1), 0, 5)
+				time.Sleep(time.Second)
+				require.GreaterOrEqual(t, w.host(0).Status().First, top, "what was released goes once a later header is strong")
+			})
+		})
+	}
+}
+
+// Host 5 has made one history strong, and is then given a snapshot of another, whose quorum it would complete.
+func TestASnapshotOfAnotherHistoryGetsNoVotes(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		g := genesis2(6, 0)
+		a := historyWithout(t, g, nil, "a")
+		a.reachStrong(1, 5)
+		require.NoError(t, a.host(5).stop())
+
+		b := newWorld(t, g)
+		b.silence(4)
+		b.start(upTo(5)...)
+		top := b.grow(0, 3)
+		require.NoError(t, a.host(5).disk.Remove("epoch-0")) // Its blocks there would stop the Cores of the others.
+		copyDisk(t, a.host(5), b.host(5))
+		b.host(5).ledger.restore(b.host(0).ledger, top)
+		b.start(5)
+		b.reach(b.grow(0, 2), 5)
+		time.Sleep(30 * time.Second)
+		require.Equal(t, top+2, b.host(5).Status().Signed.Height)
+		require.Zero(t, b.host(0).Status().Strong.Height)
 	})
 }
 

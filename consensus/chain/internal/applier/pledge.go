@@ -15,7 +15,7 @@ import (
 //
 //  1. It signs only a header that it has pledged, which is to say written to its disk.
 //  2. It stops rather than take up a header other than the one that it has pledged for that height.
-//  3. A snapshot can skip the height of its last pledge. It then pledges only on top of a strong header from the snapshot on.
+//  3. A snapshot can skip the height of its last pledge. It then pledges only what descends from that pledge, or from a strong header above it.
 
 // Pledge lets the validator sign all the headers that lack signatures. It needs [State.MayPledge].
 type Pledge struct{}
@@ -79,14 +79,17 @@ func (a *Applier) forgetPledges() {
 	a.pledges = slices.DeleteFunc(a.pledges, func(p store.Pledge) bool { return p.Height <= a.state.Signed.Height })
 }
 
-// MayPledge reports whether a validator has headers to pledge, and is free to.
-func (s *State) MayPledge() bool {
+// MayPledge reports whether a validator has headers to pledge, and is free to. It takes a header
+// that is known to descend as rule 3 asks, or zero.
+func (s *State) MayPledge(traced format.Link) bool {
 	lacksSignatures := len(s.Weak) > 0 || len(s.Unsigned) > 0
+	own, digest := s.Collected(traced.Height)
+	free := !s.Abstains() || (own != nil && digest == traced.Digest)
 	return lacksSignatures && s.Signed.Epoch.Rules.Format == format.Format2 &&
-		!s.Snapshot && !s.Replaying() && s.Applied > s.LastPledge.Height && !s.Abstains()
+		!s.Snapshot && !s.Replaying() && s.Applied > s.LastPledge.Height && free
 }
 
-// Abstains reports whether rule 3 holds back a validator's votes.
+// Abstains reports whether a validator's own headers do not show that they descend as rule 3 asks.
 func (s *State) Abstains() bool {
 	last := s.LastPledge
 	skipped := last.Height > 0 && last.Height < s.Contents.Resumed()

@@ -36,6 +36,8 @@ type auditor struct {
 	// strong is verified, and fork is found. Each waits for the node to take it, or is nil.
 	strong *format.Header
 	fork   *format.Fork
+
+	lineage lineage
 }
 
 var errOldFork = errors.New("it is on a fork, which was signed by validators that have left since")
@@ -54,6 +56,7 @@ func (f *Follower) Fork() *format.Fork { return f.auditor.fork }
 // audit reads on, and changes to the next supplier if that is due.
 func (f *Follower) audit(now time.Time, p *Progress, wake *alarm.Alarm) {
 	a := &f.auditor
+	a.lineage.beginAt(p.SkippedPledge)
 	if p.Snapshot || p.Signed.Epoch.Rules.Format == format.Format1 || a.fork != nil {
 		f.endAuditTurn()
 		return
@@ -103,11 +106,29 @@ func (f *Follower) beginNextAuditTurn(now time.Time, p *Progress, overdue bool) 
 	own, _ := p.Signed.Epoch.Committee.Author(f.self)
 	s := suppliers[(uint64(own)+a.turns)%uint64(len(suppliers))]
 	a.turns++
-	if overdue {
+	switch {
+	case overdue && a.lineage.wanted():
+		f.ask(p, s, format.Query{Count: 1, Strong: true})
+	case overdue:
 		f.ask(p, s, format.Query{From: p.Signed.Height, Count: 1})
-	} else {
+	default:
 		f.ask(p, s, strongQuery(p, s))
 	}
+}
+
+// followUp returns what a supplier is asked in the same turn, once it has answered the last query in full.
+func (a *auditor) followUp(p *Progress, s Supplier, parted bool) (q format.Query, more bool) {
+	switch {
+	case a.query.Count == 0:
+		return q, false
+	case parted: // Its next strong header completes the proof.
+		q = strongQuery(p, s)
+		q.Count = 0
+		return q, true
+	case a.query.From == 0:
+		return format.Query{From: a.lineage.reached.Height + 1}, a.lineage.wanted()
+	}
+	return strongQuery(p, s), !a.query.Strong
 }
 
 // strongQuery asks for the headers that the node is to compare or to make strong. A follower's source goes on beyond those.
@@ -185,11 +206,7 @@ func (f *Follower) readStrong(now time.Time, p *Progress, wake *alarm.Alarm) {
 	if r.err != nil || a.fork != nil {
 		return
 	}
-	next := strongQuery(p, r.supplier)
-	if parted { // Its next strong header completes the proof.
-		next.Count = 0
-	}
-	if !a.query.Strong || (parted && a.query.Count > 0) {
+	if next, more := a.followUp(p, r.supplier, parted); more {
 		f.ask(p, r.supplier, next)
 		wake.Set(now)
 	}
@@ -233,6 +250,10 @@ func stillMatters(fork *format.Fork, e *format.Epoch) bool {
 func (a *auditor) useHeld(p *Progress) {
 	h := a.held
 	a.held = nil
+	if err := a.lineage.take(p, h); err != nil {
+		a.reading.end(err)
+		return
+	}
 	if h.Height <= p.Settled {
 		return
 	}

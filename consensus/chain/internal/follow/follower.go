@@ -49,6 +49,8 @@ type Progress struct {
 	Endings []*format.Header
 	Settled format.Height
 	Weak    []format.Weak
+	// SkippedPledge is zero unless the validator abstains, and is then its last.
+	SkippedPledge format.Link
 	// Validating is set while a Core runs. Taken is then the last commit that was taken from it.
 	Validating bool
 	Taken      consensus.Index

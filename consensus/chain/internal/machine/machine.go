@@ -191,6 +191,9 @@ func (m *Machine) follow(now time.Time, wake *alarm.Alarm) {
 	progress.Endings = m.state.Endings
 	progress.Settled = m.state.Settled()
 	progress.Weak = m.state.Weak
+	if m.state.Abstains() {
+		progress.SkippedPledge = m.state.LastPledge.Link
+	}
 	if m.duty != nil {
 		progress.Validating = true
 	}

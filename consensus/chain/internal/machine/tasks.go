@@ -16,6 +16,17 @@ func (m *Machine) Release(height format.Height) {
 	m.released = height
 }
 
+// unneeded returns the height up to which blocks may be dropped. A validator keeps its newest
+// strong header and all after it, since a peer that abstains must trace those before it can make any other strong.
+func (m *Machine) unneeded() format.Height {
+	signed := m.state.Signed
+	height := min(m.released, signed.Height-min(signed.Height, format.Height(m.config.RetainBlocks)))
+	if signed.Epoch.Rules.Format == format.Format2 && signed.Epoch.Has(m.config.Self) {
+		height = min(height, max(m.state.Contents.StrongHeight(), 1)-1)
+	}
+	return height
+}
+
 // Done answers [Output.Task].
 func (m *Machine) Done(now time.Time, result TaskResult) {
 	task := m.task
@@ -55,7 +66,7 @@ func (m *Machine) applied(now time.Time, command applier.Command, outcome applie
 		m.pool.LeftOut(now, command.Draft)
 	case applier.Recheck:
 		m.pool.Rechecked(now, outcome.Verdicts)
-	case applier.Seal:
+	case applier.Seal, applier.Strengthen:
 		m.trimDue = m.trimDue || m.released >= m.state.Contents.First
 	case applier.Skip:
 		m.dropDelivery()
@@ -108,7 +119,7 @@ func (m *Machine) nextCommand(now time.Time, wake *alarm.Alarm) (applier.Command
 		return command, nil
 	}
 	// The header of a block from a feed is stored first, since it may need no vote.
-	if m.delivery == nil && m.duty != nil && m.state.MayPledge() {
+	if m.delivery == nil && m.duty != nil && m.state.MayPledge(m.follower.Traced()) {
 		return applier.Pledge{}, nil
 	}
 	if command := m.recheck(m.pool.UrgentRecheck); command != nil {
@@ -120,9 +131,7 @@ func (m *Machine) nextCommand(now time.Time, wake *alarm.Alarm) (applier.Command
 	}
 	if m.trimDue {
 		m.trimDue = false
-		newest := m.state.Signed.Height
-		unretained := newest - min(newest, format.Height(m.config.RetainBlocks))
-		return applier.Trim{Height: min(m.released, unretained)}, nil
+		return applier.Trim{Height: m.unneeded()}, nil
 	}
 	if command := m.takeRecalled(); command != nil {
 		return command, nil

@@ -75,7 +75,7 @@ func (v *voter) forget(s *applier.State) {
 // noteAbstention logs when a snapshot begins to hold back the validator's votes. The state before may be nil.
 func (m *Machine) noteAbstention(before *applier.State) {
 	if m.state.Abstains() && (before == nil || !before.Abstains()) {
-		m.note(slog.LevelInfo, "voting only once a header from the snapshot on is strong", "height", m.state.Contents.Resumed())
+		m.note(slog.LevelInfo, "voting again once the snapshot is traced to a strong header or the last vote", "height", m.state.Contents.Resumed())
 	}
 }
 
