@@ -11,8 +11,9 @@
 //
 // The node asks the application what it last applied, and then applies each later block once, in
 // order. An application may store its state after every block, now and then, or never, since the
-// node keeps the blocks to replay. To start from a snapshot, restore the application alone: the
-// node finds the signed header of its height, and refuses a state whose hash is another.
+// node keeps the blocks to replay. The node of a [Snapshotter] also serves snapshots, and restores
+// one by itself. Or restore the application alone: the node finds the signed header of its height,
+// and refuses a state whose hash is another.
 //
 // # Transactions
 //
@@ -26,4 +27,11 @@
 // whose own result differs stops with [ErrDiverged]. Every node is a [Source] of the feed of
 // headers and blocks, which a [Verifier] checks against the genesis. [Handler] and [HTTP] carry
 // it, and so can any other RPC layer.
+//
+// A signed header is final while under a fifth of the stake is faulty. With [Format2] it soon becomes strong, and then
+// outlasts three fifths: see [Node.AwaitStrong] and [FindFork].
+//
+// # Changing the chain
+//
+// A [Result] may name new validators and new [Settings]. The header proves both, so nodes and light clients keep their genesis.
 package chain

@@ -60,14 +60,18 @@ func (greeter) Apply(_ context.Context, block *chain.Block) (result chain.Result
 	return result, nil
 }
 
-// startGreeter runs a chain of one validator, and serves it on loopback.
 func startGreeter(ctx context.Context) (genesis chain.Genesis, url string, stop func()) {
+	return startAlone(ctx, chain.Format2, func(chain.Genesis) chain.Application { return greeter{} })
+}
+
+// startAlone runs a chain of one validator, and serves it on loopback.
+func startAlone(ctx context.Context, format chain.Format, application func(chain.Genesis) chain.Application) (genesis chain.Genesis, url string, stop func()) {
 	dir, err := os.MkdirTemp("", "greeter")
 	check(err)
 	signer, key := crypto.GenerateKey()
-	genesis = chain.Genesis{Validators: []chain.Validator{{Key: key, Stake: 1}}, Params: dag.Params{Chain: "greeter"}, Format: chain.Format2}
+	genesis = chain.Genesis{Validators: []chain.Validator{{Key: key, Stake: 1}}, Params: dag.Params{Chain: "greeter"}, Format: format}
 	alone := func(uint64, []transport.Peer) (consensus.Transport, error) { return transport.NewMemory().Open(key) }
-	node, err := chain.New(chain.Config{Genesis: genesis, Application: greeter{}, Disk: chain.Dir(dir), Signer: signer, Network: alone})
+	node, err := chain.New(chain.Config{Genesis: genesis, Application: application(genesis), Disk: chain.Dir(dir), Signer: signer, Network: alone})
 	check(err)
 	ctx, cancel := context.WithCancel(ctx)
 	ended := make(chan error)

@@ -115,8 +115,9 @@ func (p *plot) checkProof(t *testing.T, fork *format.Fork) {
 	t.Helper()
 	decoded, err := format.DecodeFork(fork.Encode())
 	require.NoError(t, err)
-	signers, err := decoded.Verify(p.rules)
+	blame, err := decoded.Verify(p.rules)
 	require.NoError(t, err)
+	signers := blame.Signers
 	for _, v := range signers {
 		assert.Contains(t, p.faulty, p.byKey[v.Key], "seed %d: honest host %d is named", p.config.Seed, p.byKey[v.Key].number)
 	}
