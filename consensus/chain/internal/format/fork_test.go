@@ -26,7 +26,7 @@ type history struct {
 func newHistory(t testing.TB) *history {
 	rules := chaintest.Rules(t, chaintest.Genesis(6))
 	h := &history{t: t, rules: rules, at: rules.Start()}
-	settings := format.Settings{Format: format.Format2, MaxBlockWeight: 7, Params: dag.Params{Overlap: 2, Budget: &dag.Budget{Byzantine: 1}}}
+	settings := format.Settings{Format: format.Format2, MaxBlockWeight: 7, EpochLength: time.Minute, Params: dag.Params{Overlap: 2, Budget: &dag.Budget{Byzantine: 1}}}
 	h.add(format.Result{Settings: &settings}, 0, 1, 2, 3)
 	return h
 }
