@@ -44,6 +44,9 @@ func (s share) forked(t *testing.T, seed uint64, committers int, prepare func(*p
 	return p
 }
 
+// skipper returns an honest validator that has skipped the slot.
+func (p *plot) skipper() *host { return without(without(p.honest, p.committers), []*host{p.spare})[0] }
+
 // intrigues returns how many to run of each share: one, unless -seeds is given.
 func intrigues() (count uint64) {
 	flag.Visit(func(f *flag.Flag) {
@@ -110,36 +113,37 @@ func (p *plot) strongAfterFork() bool {
 	})
 }
 
-// checkProof requires that a proof verifies, names only the faulty, and names all the stake in which its headers must overlap.
-func (p *plot) checkProof(t *testing.T, fork *format.Fork) {
+// checkProof requires that a proof verifies, names only the faulty, and names all the stake in which headers of its level overlap.
+func (p *plot) checkProof(t *testing.T, fork *format.Fork) format.Blame {
 	t.Helper()
 	decoded, err := format.DecodeFork(fork.Encode())
 	require.NoError(t, err)
 	blame, err := decoded.Verify(p.rules)
 	require.NoError(t, err)
-	signers := blame.Signers
-	for _, v := range signers {
-		assert.Contains(t, p.faulty, p.byKey[v.Key], "seed %d: honest host %d is named", p.config.Seed, p.byKey[v.Key].number)
+	for _, v := range blame.Signers {
+		h := p.byKey[v.Key]
+		assert.NotNil(t, h.fault, "seed %d: honest host %d is named", p.config.Seed, h.number)
 	}
-	e := p.archive.byDigest[fork.First.Digest()].epoch
-	overlap := len(fork.First.Signatures) + len(fork.Second.Signatures) - len(e.Validators)
-	assert.GreaterOrEqual(t, len(signers), overlap)
-	assert.Greater(t, overlap, int(e.Committee.Budget().Byzantine))
+	e := p.rules.First // All epochs are of one size.
+	level := e.Threshold()
+	if blame.Strong {
+		level = e.Committee.Quorum()
+	}
+	assert.GreaterOrEqual(t, len(blame.Signers), int(2*level-e.Committee.TotalStake()), "seed %d", p.config.Seed)
+	return blame
 }
 
-// The sides are of a size, and stay apart until each has stored some headers. Then they meet.
+// The sides are of about one size, and stay apart until each has stored some headers. Then they meet.
 func TestAForkIsProvedAndStopsThoseWhoFindIt(t *testing.T) {
-	for _, s := range overThreeFifths {
+	for _, s := range slices.Concat(underThreeFifths, overThreeFifths) {
 		t.Run(s.String(), func(t *testing.T) {
 			onlyIfFull(t, s.validators == 6)
 			p := s.forked(t, *firstSeed, (s.validators-s.faulty)/2, func(*plot) {})
 			p.pass(2 * restTime)
-			one := p.committers[0]
-			other := without(p.honest, append(p.committers, p.spare))[0]
-			fork, err := format.FindFork(p.rules, one.history, other.history)
+			fork, err := format.FindFork(p.rules, p.committers[0].history, p.skipper().history)
 			require.NoError(t, err)
 			require.NotNil(t, fork)
-			p.checkProof(t, fork)
+			require.Equal(t, slices.Contains(overThreeFifths, s), p.checkProof(t, fork).Strong)
 
 			p.walled = false
 			p.await(t, func() bool { return len(p.outcome.forks) > 0 })
@@ -215,7 +219,7 @@ func TestEachRuleOfPledgesIsNeeded(t *testing.T) {
 // A client that has a receipt from a node, and then hears from it that the height is strong, takes the transaction for final.
 func TestASnapshotFromTheOtherSideVoidsReceipts(t *testing.T) {
 	p := share{3, 6}.forked(t, *firstSeed, 2, func(*plot) {})
-	moved := without(p.honest, append(p.committers, p.spare))[0]
+	moved := p.skipper()
 	p.pass(2 * restTime)
 	moved.crash()
 	p.await(t, func() bool { return p.rules.WindowStart(p.committers[0].shown) > moved.shown })
