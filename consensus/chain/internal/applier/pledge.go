@@ -71,7 +71,8 @@ func (a *Applier) keepPledges(h *format.Header, digest crypto.Digest) error {
 		return a.putPledges(pledgeOf(h, digest))
 	}
 	return fmt.Errorf("%w at height %d: this validator has already voted for another header of that height. "+
-		"If its application has been mended since, start it with Config.SignAgain = %[2]d", format.ErrDiverged, h.Height)
+		"If its application has been mended since, start it with Config.SignAgain = %[2]d. "+
+		"Otherwise the chain may have forked, and it must not sign again", format.ErrDiverged, h.Height)
 }
 
 // forgetPledges drops from memory those that the signed headers have passed.
