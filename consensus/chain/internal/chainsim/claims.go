@@ -199,7 +199,7 @@ func (o *oracle) checkDelivered(h *host, t *transaction, height format.Height) {
 func (o *oracle) overdue(h *host) {
 	for _, claims := range h.book.claims {
 		for _, c := range claims {
-			c.mayRepeat = c.mayRepeat || (c.forwarded && !o.dropsCopies())
+			c.mayRepeat = c.mayRepeat || (c.forwarded && !o.dropsCopiesOf(c.transaction))
 			o.ledger.overdue[c.name] = true
 		}
 	}
@@ -220,7 +220,7 @@ func (o *oracle) crashed(h *host, saveMayLast bool) {
 			o.mishap(t)
 		}
 		// One that has adopted it forgets that, and the leaver may not have had its answer.
-		t.mayRepeat = t.mayRepeat || (!o.dropsCopies() && slices.Contains(t.adopters, h))
+		t.mayRepeat = t.mayRepeat || (!o.dropsCopiesOf(t) && slices.Contains(t.adopters, h))
 	}
 	if saveMayLast {
 		for id := range h.book.claims {

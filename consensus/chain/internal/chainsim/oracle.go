@@ -107,3 +107,9 @@ func newOracle(w *World) oracle {
 
 // dropsCopies reports whether the chain promises to apply equal bytes once, and a sender's in order.
 func (o *oracle) dropsCopies() bool { return o.epoch.Rules.Format == format.Format2 }
+
+// dropsCopiesOf reports whether that promise covers a transaction. No window has the blocks of the first format.
+func (o *oracle) dropsCopiesOf(t *transaction) bool {
+	first := o.ledger.firstHeight(t.name)
+	return o.dropsCopies() && (first == 0 || first > o.upgradedAfter)
+}

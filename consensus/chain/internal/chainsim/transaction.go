@@ -95,7 +95,7 @@ func (o *oracle) adopted(h *host, tx string, repeat bool) {
 // unanswered notes that a source may or may not have taken a transaction, so that it goes to another or comes again.
 func (o *oracle) unanswered(tx string) {
 	t := o.transaction(tx)
-	t.mayRepeat = t.mayRepeat || !o.dropsCopies()
+	t.mayRepeat = t.mayRepeat || !o.dropsCopiesOf(t)
 }
 
 // repeatedByClient notes that a client gives a transaction to several hosts.
