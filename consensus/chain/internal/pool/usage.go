@@ -24,7 +24,7 @@ func (p *Pool) Usage() Usage {
 		Added:         p.entries.added,
 	}
 	for _, g := range p.guests {
-		u.AdoptedBytes += g.tray.waitingCost
+		u.AdoptedBytes += g.waitingCost
 	}
 	return u
 }
