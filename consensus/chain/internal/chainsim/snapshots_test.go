@@ -311,7 +311,7 @@ func TestLiarsCostBoundedTimeAndDisk(t *testing.T) {
 }
 
 func TestASmallOfferDoesNotUndoADownloadThatIsHalfDone(t *testing.T) {
-	const parts = 16
+	const parts = 32
 	w := outgrown(t, pruning(format.Format1, parts*mebibyte))
 	halfDone := func() bool { return w.hosts[lateFollower].process.machine.Joining().Fetched > parts/2*mebibyte }
 	for liar := range 4 {
@@ -348,6 +348,10 @@ func TestLiarsDoNotKeepANodeFromTheBlocks(t *testing.T) {
 	for name, makeLie := range map[string]func(*World) lie{
 		"endless offers": func(w *World) lie { return w.forging(1, true) },
 		"a trickle":      func(w *World) lie { return w.trickling(4*time.Second, w.forging(1000, true)) },
+		"a height that nobody has signed": func(w *World) lie {
+			offer := format.Offer{Height: 1000, ID: format.HashPart(fmt.Append(nil, w.random.Uint64())), ManifestBytes: 1}
+			return editingCatalogs(func(c *format.Catalog) { c.Offers = []format.Offer{offer} })
+		},
 	} {
 		t.Run(name, func(t *testing.T) {
 			config := pruning(format.Format2, mebibyte)
@@ -365,20 +369,28 @@ func TestLiarsDoNotKeepANodeFromTheBlocks(t *testing.T) {
 			}
 			w.run(t, 10*time.Second)
 			restores := w.Counts().Restores
+			follower := w.hosts[lateFollower].process.machine
+			report := follower.Joining()
 			w.grow(t, 20)
+			w.run(t, 10*time.Second)
+			require.True(t, report == follower.Joining(), "it has given up on the offers") //nolint:testifylint // An error with the same text is another.
 			w.settle(t)
 			require.Equal(t, restores, w.Counts().Restores, "a node that is level takes no offer")
 		})
 	}
 }
 
-func TestALiarThatClaimsToKeepTheBlocksOnlyDelaysARestore(t *testing.T) {
+func TestLiarsOnlyDelayTheRestoreOfANodeThatRuns(t *testing.T) {
 	claim := editingCatalogs(func(c *format.Catalog) { *c = format.Catalog{First: 1, Last: c.Last} })
 	for name, makeLie := range map[string]func(*World) lie{
-		"a claim":            func(*World) lie { return claim },
-		"the second release": (*World).silent,
+		"a claim to keep the blocks": func(*World) lie { return claim },
+		"the second release":         (*World).silent,
+		"endless offers":             func(w *World) lie { return w.forging(1, true) },
+		"a trickle":                  func(w *World) lie { return w.trickling(4*time.Second, w.forging(1, true)) },
 	} {
-		w := running(t, pruning(format.Format1, mebibyte))
+		config := pruning(format.Format2, mebibyte)
+		config.Snapshots.Fragile = true
+		w := running(t, config)
 		w.grow(t, 2)
 		w.Partition(lateValidator)
 		w.outgrow(t)
@@ -389,6 +401,7 @@ func TestALiarThatClaimsToKeepTheBlocksOnlyDelaysARestore(t *testing.T) {
 		took, _ := w.join(t, lateValidator)
 		t.Logf("%s: %v (simulated)", name, took)
 		require.Less(t, took, 4*tuning.KeeperTime+10*time.Second, name)
+		w.requireJoined(t, lateValidator)
 	}
 }
 
