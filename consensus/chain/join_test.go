@@ -16,6 +16,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/odontoceti-bft/odontoceti/consensus"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/store"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
@@ -241,6 +242,27 @@ func TestASnapshotThatWasGivenAndIsTooOldIsReplaced(t *testing.T) {
 		w, height := offering(t)
 		w.host(1).ledger.restore(w.host(0).ledger, height-1)
 		f := w.follower(1, w.host(0).Node)
+		w.agree(0, 1)
+		require.Equal(t, height, f.ledger.base)
+	})
+}
+
+func TestAnApplicationThatIsBehindItsOwnNodeIsRestored(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w, _ := offering(t)
+		f := w.follower(1, w.host(0).Node)
+		w.agree(0, 1)
+		require.NoError(t, f.stop())
+		f.ledger.restore(w.host(0).ledger, 1)
+		f.config.Snapshots.EveryBlock = true
+		w.start(1)
+		require.ErrorIs(t, f.ended(), consensus.ErrTrimmed)
+
+		f.config.Snapshots.EveryBlock = false
+		w.start(1)
+		height := w.grow(0, 1)
+		w.prune(height, 0)
+		w.reach(height+1, 1)
 		w.agree(0, 1)
 		require.Equal(t, height, f.ledger.base)
 	})

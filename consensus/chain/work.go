@@ -31,6 +31,7 @@ func (n *Node) newApplier() *applier.Applier {
 	}
 	if outer, restores := app.(Snapshotter); restores {
 		config.Restorer = snapshotter{outer}
+		config.EveryBlock = n.config.Snapshots.EveryBlock
 	}
 	return applier.New(config)
 }

@@ -37,6 +37,8 @@ type Config struct {
 	Admitter  Admitter
 	// Restorer is nil unless the application is a Snapshotter.
 	Restorer Restorer
+	// EveryBlock is that of chain.SnapshotConfig.
+	EveryBlock bool
 	// Life is the node's context, which admissions pass on to the application. A client's could make that fail. It may be nil.
 	Life    context.Context
 	Trusted format.Trusted

@@ -28,7 +28,7 @@ type Restoration uint8
 const (
 	// Restored is an application that has the staged snapshot's true state. [Adopt] is to follow.
 	Restored Restoration = iota + 1
-	// Spoiled is one whose state is false. [State.Applied] is then the lowest height of a snapshot that can mend it.
+	// Spoiled is one whose state is false, or older than the stored blocks. [State.Applied] is then the lowest height of a snapshot that can mend it.
 	Spoiled
 )
 
@@ -56,8 +56,8 @@ func (c Restore) run(ctx context.Context, a *Applier, out *Outcome) error {
 	if err != nil {
 		return err
 	}
-	before := store.Risk{Taken: true, Height: a.state.Applied, State: a.result.State}
-	if a.state.Restoration != Spoiled {
+	before := store.Risk{Taken: true, Height: a.state.Reached(), State: a.result.State}
+	if !a.staging.Risk().Taken {
 		if err := a.staging.SetRisk(before); err != nil {
 			return err
 		}
@@ -206,7 +206,7 @@ func (a *Applier) placeRestorer(ctx context.Context, out *Outcome) (err error) {
 		return err
 	}
 	if !a.staging.Risk().Taken {
-		return a.placeApplication(ctx)
+		return a.placeOrSpoil(ctx)
 	}
 	if err := a.judgeAtRisk(ctx); err != nil {
 		return err
@@ -219,6 +219,17 @@ func (a *Applier) placeRestorer(ctx context.Context, out *Outcome) (err error) {
 		return err
 	}
 	return a.staging.SetRisk(store.Risk{})
+}
+
+// placeOrSpoil gives up an application that is behind the blocks of its own node. That may have skipped some which it had not yet stored.
+func (a *Applier) placeOrSpoil(ctx context.Context) error {
+	err := a.placeApplication(ctx)
+	if a.EveryBlock || !errors.Is(err, consensus.ErrTrimmed) {
+		return err
+	}
+	a.spoil()
+	a.restoring = true
+	return nil
 }
 
 // judgeAtRisk sets the state's Restoration, unless the application is in step with the store.

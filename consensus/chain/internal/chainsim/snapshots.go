@@ -4,9 +4,11 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"fmt"
 	"iter"
 	"time"
 
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/applier"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/join"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/shelf"
@@ -161,7 +163,16 @@ func (p *process) tendShelf() {
 		p.book.released, _ = p.snapshotter.kept()
 		p.machine.Release(p.book.released)
 	}
+	if p.awaitsLaterSnapshot() { // On a chain that stays idle it would wait for ever.
+		w.Submit((p.number+1)%2, fmt.Sprint("for host ", p.number, " at ", w.now))
+	}
 	w.After(rest, p.tendShelf)
+}
+
+// awaitsLaterSnapshot reports whether the application is spoiled, and the others may have no snapshot that can mend it.
+func (p *process) awaitsLaterSnapshot() bool {
+	w := p.world
+	return p.state != nil && p.state.Restoration == applier.Spoiled && w.Height() < p.state.Reached()+2*w.config.Snapshots.Interval
 }
 
 func (p *process) supply(q format.SnapshotQuery, answer Answer) {

@@ -313,7 +313,11 @@ func TestLiarsCostBoundedTimeAndDisk(t *testing.T) {
 func TestASmallOfferDoesNotUndoADownloadThatIsHalfDone(t *testing.T) {
 	const parts = 32
 	w := outgrown(t, pruning(format.Format1, parts*mebibyte))
-	halfDone := func() bool { return w.hosts[lateFollower].process.machine.Joining().Fetched > parts/2*mebibyte }
+	passed := false
+	halfDone := func() bool {
+		passed = passed || w.hosts[lateFollower].process.machine.Joining().Fetched > parts/2*mebibyte
+		return passed
+	}
 	for liar := range 4 {
 		w.CorruptSnapshots(liar, after(halfDone, w.forging(1, true)))
 	}
@@ -369,11 +373,7 @@ func TestLiarsDoNotKeepANodeFromTheBlocks(t *testing.T) {
 			}
 			w.run(t, 10*time.Second)
 			restores := w.Counts().Restores
-			follower := w.hosts[lateFollower].process.machine
-			report := follower.Joining()
 			w.grow(t, 20)
-			w.run(t, 10*time.Second)
-			require.True(t, report == follower.Joining(), "it has given up on the offers") //nolint:testifylint // An error with the same text is another.
 			w.settle(t)
 			require.Equal(t, restores, w.Counts().Restores, "a node that is level takes no offer")
 		})

@@ -120,7 +120,7 @@ func (m *Machine) snapshotCommand(now time.Time, wake *alarm.Alarm) (command app
 func (m *Machine) noteSnapshot(now time.Time, command applier.Command, outcome applier.Outcome) {
 	_, stages := command.(applier.Stage)
 	if m.state.Restoration == applier.Spoiled && !stages {
-		m.note(slog.LevelWarn, "a false snapshot has spoiled the application's state, and the node waits for a true one", "above", m.state.Reached())
+		m.note(slog.LevelWarn, "the application's state is spoiled or too old, and the node waits for a true snapshot", "above", m.state.Reached())
 	}
 	switch command.(type) {
 	case applier.Recover:
