@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"iter"
 
+	"github.com/odontoceti-bft/odontoceti/consensus"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 )
@@ -18,15 +19,22 @@ var errNeverStrong = fmt.Errorf("chain: headers of Format1 are never strong: %w"
 // or is an ancestor of such a header. No other can become strong in its place unless over three fifths sign both, and a [Fork] then names them.
 // With a dag.Budget, that is all the stake but twice the budget.
 //
-// It needs [Format2]. While the chain has Format1 the error wraps [errors.ErrUnsupported].
+// It needs [Format2]. While the chain has Format1 the error wraps [errors.ErrUnsupported], and afterwards the last header of that format is taken on trust.
+//
+// If the node goes on from a snapshot while it waits, its block of that height may have been on another side of a fork.
+// The error then wraps [consensus.ErrOutcomeUnknown].
 func (n *Node) AwaitStrong(ctx context.Context, height Height) error {
 	if err := n.Await(ctx, height); err != nil {
 		return err
 	}
-	if n.view.Load().Signed.Epoch.Rules.Format == format.Format1 {
+	signed := n.view.Load()
+	if signed.Signed.Epoch.Rules.Format == format.Format1 {
 		return errNeverStrong
 	}
-	_, err := n.await(ctx, func(v *view) bool { return v.Contents.StrongHeight() >= format.Height(height) })
+	strong, err := n.await(ctx, func(v *view) bool { return v.Contents.StrongHeight() >= format.Height(height) })
+	if err == nil && strong.Contents.Resumed() != signed.Contents.Resumed() {
+		return fmt.Errorf("chain: the node has gone on from a snapshot before its block %d was strong: %w", height, consensus.ErrOutcomeUnknown)
+	}
 	return err
 }
 

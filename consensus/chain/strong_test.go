@@ -14,6 +14,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/odontoceti-bft/odontoceti/consensus"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/mesh"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
@@ -340,6 +341,22 @@ func TestASnapshotOfAnotherHistoryGetsNoVotes(t *testing.T) {
 		time.Sleep(30 * time.Second)
 		require.Equal(t, top+2, b.host(5).Status().Signed.Height)
 		require.Zero(t, b.host(0).Status().Strong.Height)
+	})
+}
+
+func TestASnapshotOfAnotherHistoryMakesNoEarlierBlockStrong(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		g := genesis2(6, 0)
+		a := historyWithout(t, g, []int{4, 5}, "a")
+		b := newWorld(t, g)
+		b.archive(mixedSizes, upTo(6)...)
+		b.start(upTo(6)...)
+		b.prune(b.grow(0, 5), 0)
+
+		require.NoError(t, a.host(9).stop())
+		a.archive(mixedSizes, 9)
+		h := a.follower(9, b.host(0).Node)
+		require.ErrorIs(t, h.AwaitStrong(a.context(), 1), consensus.ErrOutcomeUnknown)
 	})
 }
 
