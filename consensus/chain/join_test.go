@@ -364,3 +364,79 @@ func TestABrokenStateGetsNoBlockAlsoAfterARestart(t *testing.T) {
 		w.reach(height+1, 1)
 	})
 }
+
+// A teaser shows the newest header of a node to whoever asks for just that, and claims to have dropped every block.
+type teaser struct{ *Node }
+
+func (s teaser) Feed(ctx context.Context, q Query) (feed, error) {
+	if q.From != 0 {
+		return nil, consensus.ErrTrimmed
+	}
+	return s.Node.Feed(ctx, q)
+}
+
+func (teaser) SnapshotCatalog(context.Context) ([]byte, error) {
+	return format.Catalog{First: 100, Last: 100}.Encode(), nil
+}
+
+// Host 5 is faulty, and host 4 is down for a while. So only host 5 has the last header of the epoch, until the others vote with host 4.
+func TestAHeaderThatIsWithheldStopsNoValidatorFromVoting(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := newWorld(t, genesis2(6, 0))
+		w.archive(mixedSizes, upTo(6)...)
+		w.silence(5)
+		w.start(5)
+		for i := range 4 {
+			w.host(i).config.Sources = []Source{teaser{w.host(5).Node}}
+		}
+		w.start(upTo(4)...)
+		require.NoError(t, w.host(0).Submit(t.Context(), []byte(restake)))
+		w.reach(1, 5)
+		time.Sleep(time.Minute)
+		require.Equal(t, Height(1), w.host(0).Status().Known)
+		require.Zero(t, w.host(0).Status().Signed.Height)
+
+		w.start(4)
+		w.reachStrong(1, upTo(5)...)
+		require.Equal(t, Height(1), w.host(0).Status().First, "no block is skipped")
+	})
+}
+
+// An eraser is an archivist whose first Restore is cut short, when it has overwritten the state but not yet written the height.
+type eraser struct {
+	*archivist
+	crash func()
+}
+
+func (e *eraser) Restore(ctx context.Context, s Snapshot, header Header, pieces iter.Seq2[[]byte, error]) error {
+	if e.restores.Load() > 0 {
+		return e.archivist.Restore(ctx, s, header, pieces)
+	}
+	e.restores.Add(1)
+	e.restore(&ledger{results: map[Height]Result{0: {State: crypto.Digest{1}}}}, 0)
+	e.crash()
+	return ctx.Err()
+}
+
+func TestAStateThatNoHeaderConfirmsGetsNoBlockAfterACrashInRestore(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := newWorld(t, genesisOf(1))
+		w.archive(mixedSizes, 0, 1)
+		w.start(0)
+		f := w.follower(1, w.host(0).Node)
+		w.reach(w.grow(0, 2), 1)
+		require.NoError(t, f.stop())
+		height := w.grow(0, 2)
+		w.prune(height, 0)
+
+		ctx, crash := context.WithCancel(t.Context())
+		f.config.Application = &eraser{archivist: f.archivist(), crash: crash}
+		node, err := New(f.config)
+		require.NoError(t, err)
+		require.NoError(t, node.Run(ctx))
+
+		w.start(1)
+		w.agree(0, 1)
+		require.Equal(t, height, f.ledger.base)
+	})
+}

@@ -256,6 +256,20 @@ func TestANodeThatIsTooOldStopsAndSaysSo(t *testing.T) {
 	}
 }
 
+func TestSettingsThatOldKeysHaveSignedStopNoNodeWithATrustedHeader(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := running(t, 1)
+		w.host(1).config.Sources = []Source{w.source(0)}
+		w.start(1)
+		w.reach(w.commit(0, "set 1"), 1)
+		w.grow(1, 1)
+		w.host(2).config.Trusted = w.host(1).Status().Signed
+		f := w.follower(2, canned(fromTheFuture(t, w.genesis, 0)), w.source(1))
+		w.reach(w.grow(1, 2), 2)
+		require.NoError(t, f.stop())
+	})
+}
+
 // Its application has not returned the new settings, so it first sees only that the others vote otherwise.
 func TestAValidatorThatIsTooOldSaysSoRatherThanThatItDiverged(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {

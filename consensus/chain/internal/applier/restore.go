@@ -11,6 +11,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/store"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
+	"github.com/odontoceti-bft/odontoceti/crypto"
 )
 
 // A snapshot may be false, and only the application can find that out, by restoring it. So the staging notes a risk before
@@ -249,9 +250,9 @@ func (a *Applier) judgeAtRisk(ctx context.Context) error {
 	case restored && s.Applied > s.Signed.Height:
 		a.awaitHeader(Restored, s.Applied)
 	case restored, s.Applied == before.Height && a.result.State == before.State:
-	case s.Applied >= before.Height:
+	case s.Applied >= before.Height || !a.canCheckState():
 		a.spoil()
-	case s.Applied <= s.Signed.Height: // The crash may have taken its last blocks. The stored ones then tell whether its state is true.
+	default: // The crash may have taken its last blocks.
 		err = a.checkApplication()
 		if errors.Is(err, format.ErrDiverged) || errors.Is(err, consensus.ErrTrimmed) {
 			a.spoil()
@@ -259,6 +260,15 @@ func (a *Applier) judgeAtRisk(ctx context.Context) error {
 		}
 	}
 	return err
+}
+
+// canCheckState reports whether the genesis or a stored block names the true state of the application's height.
+func (a *Applier) canCheckState() bool {
+	s := &a.state
+	if s.Applied == 0 {
+		return a.Rules.State != crypto.Digest{}
+	}
+	return s.Contents.First <= s.Applied && s.Applied <= s.Signed.Height
 }
 
 // hasStagedState reports whether the application has the state that the staged header names.

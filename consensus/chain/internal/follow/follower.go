@@ -42,6 +42,8 @@ type Progress struct {
 	Applied format.Height
 	// Snapshot is set while the application is ahead of all that is stored, and waits for its header.
 	Snapshot bool
+	// Leaps is set while the node has given up on the headers below Applied, and wants that one.
+	Leaps bool
 	// Lack is the newest block of the window whose receipts the node does not have, or zero.
 	Lack format.Link
 	// Strong is the newest strong header, or nil. Endings are the last headers of the last epochs. Weak are all above Settled.

@@ -79,6 +79,8 @@ type reading struct {
 	parser   parser
 	// cursor is the query. A peer moves it on with each reply.
 	cursor format.Cursor
+	// pastTrusted is set if the feed is verified from the trusted header or a later one, and so is no fork by old keys.
+	pastTrusted bool
 
 	// field is what has come of the parser's next field, and piece is what has come beyond that.
 	field, piece []byte
@@ -113,7 +115,9 @@ type reader struct {
 // open begins a feed whose entries are verified from a place on.
 func (rd *reader) open(s Supplier, from format.Place, q format.Query) *reading {
 	q.Trusted = from.Height
-	return rd.openWith(s, format.NewFeedParser(from), q)
+	r := rd.openWith(s, format.NewFeedParser(from), q)
+	r.pastTrusted = from.Height >= rd.trusted.Height
+	return r
 }
 
 func (rd *reader) openWith(s Supplier, p parser, q format.Query) *reading {
@@ -149,7 +153,7 @@ func (rd *reader) next(now time.Time, r *reading) *format.Entry {
 		if entry != nil && entry.Signers != nil { // Other parsers' entries are compared with headers that were admitted.
 			err = rd.trusted.Admits(entry.Header, entry.Beyond.Epoch)
 		}
-		if errors.Is(err, format.ErrOutdated) {
+		if errors.Is(err, format.ErrOutdated) && r.pastTrusted {
 			rd.outdated = err
 		}
 		if err != nil {

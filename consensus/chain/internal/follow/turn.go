@@ -42,7 +42,7 @@ func (f *Follower) beginTurn(p *Progress, candidates []Supplier) {
 		q.Count = gap
 	}
 	f.turn = &turn{reading: f.reader.open(s, p.Signed, q), began: p.Signed.Height, endless: q.Count == 0}
-	if p.Snapshot {
+	if p.Snapshot || p.Leaps {
 		f.turn.snapshot = p.Applied
 	}
 	f.deadline = time.Time{}
@@ -52,7 +52,7 @@ func (f *Follower) beginTurn(p *Progress, candidates []Supplier) {
 func query(p *Progress, shown format.Height) format.Query {
 	next := p.Signed.Height + 1
 	switch {
-	case p.Snapshot:
+	case p.Snapshot || p.Leaps:
 		return format.Query{From: p.Applied, Count: 1, HeadersOnly: true}
 	case p.lacksVotes():
 		last := min(max(shown, next), p.Applied)

@@ -99,7 +99,7 @@ func (m *Machine) takeBuilt(now time.Time) applier.Command {
 		return nil
 	}
 	block := d.block
-	if block.Height > m.state.Applied && !m.state.Current() {
+	if block.Height > m.state.Applied && (!m.state.Current() || m.leaps()) {
 		return nil
 	}
 	d.block = nil

@@ -17,6 +17,8 @@ type joining struct {
 	*join.Joiner
 	// holds is set while blocks wait for a snapshot, and staged if the last command has stored some of one.
 	holds, staged bool
+	// forgone is the height of the last header that the node has given up on, while it had that block.
+	forgone format.Height
 }
 
 func newJoining(config Config, network *mesh.Mesh, follower *follow.Follower) joining {
@@ -50,7 +52,7 @@ func (m *Machine) join(now time.Time, wake *alarm.Alarm) {
 		return
 	}
 	next := m.state.Signed.Height + 1
-	if m.state.Snapshot {
+	if m.state.Snapshot || m.leaps() {
 		next = m.state.Applied + 1
 	}
 	m.joining.Advance(now, &join.Progress{
@@ -67,6 +69,14 @@ func (m *Machine) join(now time.Time, wake *alarm.Alarm) {
 		m.follower.Restart()
 	}
 	m.joining.holds = holds
+}
+
+// leaps reports whether the node wants the header of its last applied block, and not the next one. A Core may bring
+// blocks whose headers nobody keeps any more. The application's own state is then the nearest snapshot.
+//
+// The node goes on ordering and voting until it has that header. Only a faulty validator may have it so far.
+func (m *Machine) leaps() bool {
+	return len(m.state.Unsigned) > 0 && m.joining.forgone == m.state.Signed.Height+1
 }
 
 func (m *Machine) flushJoiner() {
@@ -98,12 +108,12 @@ func (m *Machine) snapshotCommand(now time.Time, wake *alarm.Alarm) (command app
 	if m.state.Restoration == applier.Restored {
 		return applier.Adopt{}, true
 	}
-	// A Core may bring blocks whose headers nobody keeps any more. The application's own state is then the nearest snapshot.
-	if m.joining.Stranded() && len(m.state.Unsigned) > 0 && m.follower.Report().Known >= m.state.Applied {
+	if m.joining.Stranded() && !m.leaps() && len(m.state.Unsigned) > 0 && m.follower.Report().Known >= m.state.Applied {
+		m.joining.forgone = m.state.Signed.Height + 1
 		m.joining.WaitAgain()
 		m.dropDelivery()
 		m.follower.Restart()
-		return applier.Disown{}, true
+		wake.Set(now)
 	}
 	holds := m.state.Restoration == applier.Spoiled || m.joining.holds
 	if m.joining.staged && !holds { // Blocks take turns with a download, which they may yet make needless.

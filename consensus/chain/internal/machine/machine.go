@@ -186,6 +186,7 @@ func (m *Machine) Failure() error { return m.failure }
 
 func (m *Machine) follow(now time.Time, wake *alarm.Alarm) {
 	progress := follow.Progress{Signed: m.state.Signed, Applied: m.state.Applied, Snapshot: m.state.Snapshot}
+	progress.Leaps = m.leaps()
 	progress.Lack = format.Link(m.state.Lack)
 	progress.Strong = m.state.Contents.Strong
 	progress.Endings = m.state.Endings
@@ -206,8 +207,7 @@ func (m *Machine) follow(now time.Time, wake *alarm.Alarm) {
 	if complaint != nil {
 		m.note(slog.LevelWarn, "cannot follow a feed", "from", complaint.Supplier.String(), "error", complaint.Err)
 	}
-	// Below the trusted header, the settings may be those of a fork by old keys.
-	if err := m.follower.Outdated(); err != nil && m.state.Signed.Height >= m.config.Trusted.Height {
+	if err := m.follower.Outdated(); err != nil {
 		m.failure = nil
 		m.fail(now, err)
 	}

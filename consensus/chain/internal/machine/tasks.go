@@ -162,6 +162,8 @@ func (m *Machine) adopt(d *follow.Delivery) (applier.Command, error) {
 	switch {
 	case s.Snapshot:
 		return applier.Skip{Entry: d.Entry, Path: d.Path}, nil
+	case m.leaps() && d.Height == s.Applied && len(s.Unsigned) > 1:
+		return applier.Disown{}, nil
 	case d.Height != s.Signed.Height+1:
 		return nil, nil
 	case len(s.Unsigned) == 0 && d.Body == nil:
