@@ -209,7 +209,7 @@ func TestAHeaderBecomesStrongThroughALaterOne(t *testing.T) {
 		require.ErrorContains(t, err, "leaves out header 3")
 
 		gate := format.Gate{Last: 5, Room: 100}
-		for entry := range entriesOf(format.NewFeedParser(h.rules.Start()), bytes.NewReader(slices.Concat(item(2), item(3)))) {
+		for _, entry := range collect(t, entriesOf(format.NewFeedParser(h.rules.Start()), bytes.NewReader(slices.Concat(item(2), item(3))))) {
 			_, err = gate.Take(entry)
 		}
 		require.ErrorContains(t, err, "blocks 2 to 3 take over 100 bytes")
