@@ -182,6 +182,9 @@ func (s *Store) Trim(in Contents, height format.Height) (Contents, error) {
 	if err != nil {
 		return in, err
 	}
+	if err := s.keepStrongAbove(in, height); err != nil {
+		return in, err
+	}
 	headersBefore := s.headers.start()
 	bodiesBefore := s.bodies.start()
 	if err := s.bodies.trim(r.End); err != nil {

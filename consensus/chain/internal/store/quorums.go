@@ -12,7 +12,7 @@ import (
 // A header is stored as soon as it counts, which mostly is before a quorum has signed it. The log of quorums
 // has the further signatures of each header that has become strong, by rising height and perhaps with gaps.
 //
-// It is not synced. A header stays strong whoever forgets that, and the votes or a feed soon prove it again.
+// It is synced only before a trim. A header stays strong whoever forgets that, and the votes or a feed soon prove it again.
 
 // An addition is a record of that log.
 type addition struct {
@@ -113,6 +113,15 @@ func (s *Store) firstAddition(height format.Height) (first addition, at Position
 	}
 	at, err = search(start+1, end-1, reaches)
 	return first, at, err
+}
+
+// keepStrongAbove precedes a trim up to a height, so that no crash leaves only headers of which none is known to be strong.
+func (s *Store) keepStrongAbove(in Contents, height format.Height) error {
+	if s.durablyStrong > height || s.durablyStrong == in.StrongHeight() {
+		return nil
+	}
+	s.durablyStrong = in.StrongHeight()
+	return s.quorums.sync()
 }
 
 // trimQuorums drops the additions below a height.

@@ -48,6 +48,8 @@ type Store struct {
 	headers *log
 	// quorums has the further signatures of strong headers, and votes has a validator's pledges.
 	quorums, votes *log
+	// durablyStrong is a height whose record in quorums is synced, or 0.
+	durablyStrong format.Height
 	// bodies has each block that was about to be applied, in parts.
 	bodies *log
 	// partBuffer is where the writer encodes each of those.

@@ -8,6 +8,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/chaintest"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/dag"
@@ -74,6 +75,37 @@ func TestEachAdditionIsFoundWhateverTheGaps(t *testing.T) {
 			require.NoError(t, err)
 			require.Equal(t, want, got.height, "seed %d, height %d", seed, height)
 		}
+	}
+}
+
+func TestACrashInATrimLeavesAStrongHeaderOrAllHeaders(t *testing.T) {
+	const top = 9
+	for seed := range uint64(40) {
+		step := int(seed % 8)
+		fuse := new(chaintest.Fuse)
+		disk := chaintest.NewDisk(fuse)
+		s, err := Open(chaintest.Rules(t, chaintest.Genesis(1)), disk)
+		require.NoError(t, err)
+		var in Contents
+		for height := range format.Height(top) {
+			h := &format.Header{Head: format.Head{Format: format.Format2, Height: height + 1}}
+			in, err = s.PutHeader(in, Record{Header: h, Extent: Extent{End: 1}})
+			require.NoError(t, err)
+			in, err = s.PutStrong(in, h, h)
+			require.NoError(t, err)
+		}
+		require.NoError(t, s.bodies.write([]byte("any body")))
+		fuse.Arm(step + 1)
+		if _, err := s.Trim(in, top-1); err != nil {
+			require.ErrorIs(t, err, chaintest.ErrCrash)
+		}
+		require.NoError(t, disk.PowerOff(rand.New(rand.NewPCG(seed, 0))))
+		fuse.Mend()
+
+		s = openStore(t, disk, tinySizes())
+		strong, err := s.findStrong(in)
+		require.NoError(t, err)
+		require.True(t, strong != nil || s.headers.start() == 0, "step %d", step)
 	}
 }
 
