@@ -13,6 +13,8 @@ type upgrader struct {
 	greeter
 	genesis chain.Genesis
 	height  chain.Height
+	// validators are the newest that it has named.
+	validators []chain.Validator
 }
 
 func (u *upgrader) Apply(ctx context.Context, block *chain.Block) (chain.Result, error) {
@@ -22,7 +24,8 @@ func (u *upgrader) Apply(ctx context.Context, block *chain.Block) (chain.Result,
 		next.Format = chain.Format2
 		next.MaxBlockBytes = 128 << 20
 		next.Params.Overlap = 4
-		if u.genesis.CheckSettings(block.Settings, next, block.Validators) == nil {
+		next.Params.Period = 0 // Its default depends on the overlap.
+		if u.genesis.CheckSettings(block.Settings, next, u.validators) == nil {
 			result.Settings = &next
 		}
 	}
@@ -34,7 +37,7 @@ func ExampleSettings() {
 	ctx, cancel := context.WithTimeout(context.Background(), time.Minute)
 	defer cancel()
 	genesis, url, stop := startAlone(ctx, chain.Format1, func(g chain.Genesis) chain.Application {
-		return &upgrader{genesis: g, height: 1}
+		return &upgrader{genesis: g, height: 1, validators: g.Validators}
 	})
 	defer stop()
 	source := chain.HTTP(url, nil)

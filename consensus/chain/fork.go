@@ -16,7 +16,7 @@ type Fork struct {
 	Heights [2]Height
 	// Strong is set if a quorum has signed each, and so over three fifths both.
 	Strong bool
-	// Signers are the validators of the epoch who have signed both. One that keeps to the rules is among them only if it has lost
+	// Signers are the validators of the epoch whose signatures of both the proof has. Others may have signed both too. One that keeps to the rules is among them only if it has lost
 	// its disk, has used [Config.SignAgain], or has gone from one side to the other by a snapshot.
 	Signers []Validator
 	// Proof is for [VerifyFork]. It has at most 16 MiB.
@@ -28,7 +28,7 @@ type Fork struct {
 type ForkError struct{ Fork }
 
 func (e *ForkError) Error() string {
-	return fmt.Sprintf("the chain has forked: %d validators of epoch %d have signed both of the headers %d and %d, which cannot be in one chain",
+	return fmt.Sprintf("the chain has forked: %d validators of epoch %d have signed two headers that cannot be in one chain, of heights %d and %d; the log \"fork\" has the proof",
 		len(e.Signers), e.Epoch, e.Heights[0], e.Heights[1])
 }
 
@@ -83,6 +83,9 @@ func FindFork(ctx context.Context, genesis Genesis, a, b Source) (*Fork, error) 
 	rules, err := genesis.resolve()
 	if err != nil {
 		return nil, err
+	}
+	if a == nil || b == nil {
+		return nil, errNoSource
 	}
 	headersOf := func(source Source) format.History {
 		return func(after format.Place, q format.Query) iter.Seq2[*format.Entry, error] {

@@ -64,7 +64,11 @@ func (h *handler) route(serve func(http.ResponseWriter, *http.Request) error) ht
 		h.shutdowns.watch(r)
 		w.Header().Set("Cache-Control", "no-store")
 		w.Header().Set("X-Content-Type-Options", "nosniff")
-		if err := serve(w, r); err != nil {
+		err := errNoSource
+		if h.source != nil {
+			err = serve(w, r)
+		}
+		if err != nil {
 			http.Error(w, err.Error(), statusOf(err))
 		}
 	}

@@ -440,3 +440,35 @@ func TestAStateThatNoHeaderConfirmsGetsNoBlockAfterACrashInRestore(t *testing.T)
 		require.Equal(t, height, f.ledger.base)
 	})
 }
+
+// An overwriter takes any snapshot's word for its state.
+type overwriter struct{ *archivist }
+
+func (o overwriter) Restore(_ context.Context, s Snapshot, _ Header, _ iter.Seq2[[]byte, error]) error {
+	var result Result
+	err := json.Unmarshal(s.Metadata, &result)
+	o.restore(&ledger{results: map[Height]Result{s.Height: result}}, s.Height)
+	return err
+}
+
+// Nobody honest has a snapshot that could mend the late one, and the quorum needs that once the liar falls mute.
+func TestOneValidatorsOfferSpoilsNoOtherThatCanGetTheBlocks(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		const late, liar = 4, 5
+		w := newWorld(t, genesis2(6, 0))
+		w.archive(mixedSizes, upTo(6)...)
+		w.start(0, 1, 2, 3, liar)
+		w.reach(w.grow(0, 2), liar)
+		metadata, err := json.Marshal(Result{State: crypto.Digest{9}})
+		require.NoError(t, err)
+		w.host(liar).archivist().shelved.Store(Height(1), Snapshot{Height: 1, Metadata: metadata})
+		time.Sleep(3 * time.Second)
+		require.Equal(t, []Height{1}, w.host(liar).Status().Snapshots.Offered)
+
+		w.host(late).application = overwriter{w.host(late).archivist()}
+		w.start(late)
+		time.Sleep(10 * time.Second)
+		require.NoError(t, w.host(liar).stop())
+		w.reachStrong(w.grow(0, 1), late)
+	})
+}

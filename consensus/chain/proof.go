@@ -108,7 +108,7 @@ func (v *Verifier) headerFor(ctx context.Context, source Source, proof Proof) (H
 	case height < v.trusted.Height:
 		return Header{}, fmt.Errorf("chain: the proof is for block %d, and this Verifier knows no header before %d", height, v.trusted.Height)
 	case height == v.trusted.Height:
-		return v.trusted, nil
+		return v.trustedHeader(ctx, source)
 	}
 	return v.Header(ctx, source, height)
 }

@@ -59,6 +59,9 @@ type Tracker interface {
 // [ErrDropped], or [consensus.ErrOutcomeUnknown] if the wait failed. With [Format2] it is safe to
 // call again within [Genesis.Window], on any node, which returns the first receipt.
 func Transact(ctx context.Context, tracker Tracker, tx []byte) (Receipt, error) {
+	if tracker == nil {
+		return Receipt{Fate: FateUnknown}, errNoSource
+	}
 	if err := tracker.Submit(ctx, tx); err != nil {
 		return Receipt{Fate: FateUnknown}, err
 	}

@@ -11,6 +11,8 @@ type Status struct {
 	Signed Header
 	// Strong is the newest header that is known to be strong, or zero. See [Node.AwaitStrong].
 	Strong Header
+	// Abstains is set while a validator that has gone on from a snapshot may not yet vote for headers again.
+	Abstains bool
 	// First is the oldest block that [Node.Feed] can yield, or 0 if there is none.
 	First Height
 	// Known is the highest signed height that the node has heard of. It is behind while that is above Signed.
@@ -31,6 +33,7 @@ func (n *Node) Status() Status {
 	following := n.following.Load()
 	s := Status{Applied: Height(v.Reached()), Known: Height(max(following.Known, v.Signed.Height)), LastFeedError: following.Err}
 	s.Snapshots = n.snapshotStatus(v)
+	s.Abstains = v.Signed.Epoch != nil && v.Abstains()
 	if v.Signed.Height > 0 {
 		s.Signed = outerHeader(v.Contents.Last.Header, v.Signed.Epoch)
 	}

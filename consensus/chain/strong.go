@@ -41,13 +41,33 @@ func (n *Node) AwaitStrong(ctx context.Context, height Height) error {
 // Strong returns a Verifier that yields only what is strong, as [Node.AwaitStrong] defines that. Its feeds need [Query.Strong].
 //
 // The blocks after v's trusted header must have [Format2]. So on a chain that began with [Format1], trust the last header of that format or a later one.
+// That header need not be strong itself: before it yields it, the Verifier waits for the proof of that.
 func (v *Verifier) Strong() (*Verifier, error) {
+	if v.start.Epoch == nil {
+		return nil, errZeroVerifier
+	}
 	if v.start.Epoch.Rules.Format == format.Format1 {
 		return nil, fmt.Errorf("%w; if the chain has changed to Format2, start from a trusted header that names those settings", errNeverStrong)
 	}
 	strong := *v
 	strong.strong = true
 	return &strong, nil
+}
+
+// trustedHeader returns the header from which v starts. For a strong Verifier a source must show that it is strong, unless it ends an epoch.
+func (v *Verifier) trustedHeader(ctx context.Context, source Source) (Header, error) {
+	if !v.strong || v.trusted.Height == 0 || v.trusted.EndsEpoch {
+		return v.trusted.clone(), nil
+	}
+	before := Verifier{start: format.Place{Height: v.start.Height - 1, Epoch: v.start.Epoch}, strong: true}
+	header, err := before.Header(ctx, source, v.trusted.Height)
+	if err != nil {
+		return Header{}, err
+	}
+	if header.Hash != v.trusted.Hash || header.State != v.trusted.State || header.Receipts != v.trusted.Receipts {
+		return Header{}, fmt.Errorf("chain: another header %d is strong than the trusted one", header.Height)
+	}
+	return header, nil
 }
 
 // onlyStrong holds back each entry that a quorum has not signed, until a later one that descends from it has come which a quorum has.

@@ -4,8 +4,10 @@ import (
 	"bytes"
 	"context"
 	"fmt"
+	"iter"
 	"net/http/httptest"
 	"slices"
+	"strings"
 	"sync"
 	"testing"
 	"testing/synctest"
@@ -340,6 +342,7 @@ func TestASnapshotOfAnotherHistoryGetsNoVotes(t *testing.T) {
 		b.reach(b.grow(0, 2), 5)
 		time.Sleep(30 * time.Second)
 		require.Equal(t, top+2, b.host(5).Status().Signed.Height)
+		require.True(t, b.host(5).Status().Abstains)
 		require.Zero(t, b.host(0).Status().Strong.Height)
 	})
 }
@@ -358,6 +361,60 @@ func TestASnapshotOfAnotherHistoryMakesNoEarlierBlockStrong(t *testing.T) {
 		h := a.follower(9, b.host(0).Node)
 		require.ErrorIs(t, h.AwaitStrong(a.context(), 1), consensus.ErrOutcomeUnknown)
 	})
+}
+
+func TestAStrongVerifierDoesNotTakeItsTrustedHeaderForStrong(t *testing.T) {
+	for _, earlier := range [][]string{nil, {"x"}, {restake}} {
+		synctest.Test(t, func(t *testing.T) {
+			w := historyWithout(t, genesis2(6, 0), nil, earlier...)
+			w.silence(4, 5)
+			h := w.host(0)
+			height := w.commit(0, "a")
+			light, err := NewVerifier(w.genesis, h.Status().Signed)
+			require.NoError(t, err)
+			strong, err := light.Strong()
+			require.NoError(t, err)
+			_, err = light.Receipt(w.context(), h, []byte("a"))
+			require.NoError(t, err)
+			_, err = strong.Receipt(w.context(), h, []byte("a"))
+			require.ErrorIs(t, err, context.DeadlineExceeded)
+			_, err = strong.Header(w.context(), h, 0)
+			require.ErrorIs(t, err, context.DeadlineExceeded)
+
+			other := historyWithout(t, w.genesis, nil, "b", "b2")
+			_, err = strong.trustedHeader(w.context(), other.host(0))
+			require.Error(t, err, "another history's header of that height is strong")
+
+			w.setFilter(nil)
+			receipt, err := strong.Receipt(w.context(), h, []byte("a"))
+			require.NoError(t, err)
+			require.Equal(t, height, receipt.Height)
+		})
+	}
+}
+
+func TestNilSourcesAndZeroVerifiersAreErrors(t *testing.T) {
+	g := genesis2(1, 0)
+	ctx := t.Context()
+	_, err := FindFork(ctx, g, down(), nil)
+	require.ErrorIs(t, err, errNoSource)
+	_, err = Transact(ctx, nil, []byte("a"))
+	require.ErrorIs(t, err, errNoSource)
+	_, err = strongVerifier(t, g).Block(ctx, nil, 1)
+	require.ErrorIs(t, err, errNoSource)
+	answer := httptest.NewRecorder()
+	Handler(nil).ServeHTTP(answer, httptest.NewRequestWithContext(ctx, "GET", "/feed", nil))
+	require.Contains(t, answer.Body.String(), "the source is nil")
+
+	var zero Verifier
+	_, err = zero.Strong()
+	require.ErrorIs(t, err, errZeroVerifier)
+	_, err = zero.Header(ctx, down(), 0)
+	require.ErrorIs(t, err, errZeroVerifier)
+	next, stop := iter.Pull2(zero.Read(strings.NewReader("")))
+	defer stop()
+	_, err, _ = next()
+	require.ErrorIs(t, err, errZeroVerifier)
 }
 
 func TestAStrongFeedOverHTTP(t *testing.T) {

@@ -50,6 +50,21 @@ func NewVerifier(genesis Genesis, trusted Header) (*Verifier, error) {
 	return &Verifier{start: format.Place{Height: t.Height, Hash: t.Hash, Epoch: e}, trusted: trusted}, nil
 }
 
+var (
+	errNoSource     = errors.New("chain: the source is nil")
+	errZeroVerifier = errors.New("chain: the Verifier is not from NewVerifier")
+)
+
+func (v *Verifier) check(source Source) error {
+	switch {
+	case v.start.Epoch == nil:
+		return errZeroVerifier
+	case source == nil:
+		return errNoSource
+	}
+	return nil
+}
+
 // An Entry is one verified item of a feed.
 type Entry struct {
 	Header Header
@@ -70,6 +85,10 @@ func (v *Verifier) Read(feed io.Reader) iter.Seq2[Entry, error] {
 // readUpTo may leave out the entries above a height.
 func (v *Verifier) readUpTo(feed io.Reader, last format.Height) iter.Seq2[Entry, error] {
 	return func(yield func(Entry, error) bool) {
+		if v.start.Epoch == nil {
+			yield(Entry{}, errZeroVerifier)
+			return
+		}
 		entries := entriesOf(format.NewFeedParser(v.start), feed)
 		if v.strong {
 			entries = onlyStrong(entries, last)
@@ -143,7 +162,7 @@ func (v *Verifier) Header(ctx context.Context, source Source, height Height) (He
 	if e.Header.Height > 0 {
 		return e.Header, nil
 	}
-	return v.trusted.clone(), nil
+	return v.trustedHeader(ctx, source)
 }
 
 // Block asks a source for the block of a height above the trusted one, with its header, and waits if
@@ -173,6 +192,9 @@ func (v *Verifier) Block(ctx context.Context, source Source, height Height) (Ent
 
 // fetch returns the entry of q.From, or if that is 0 the last of the feed, which may be none.
 func (v *Verifier) fetch(ctx context.Context, source Source, q Query) (Entry, error) {
+	if err := v.check(source); err != nil {
+		return Entry{}, err
+	}
 	q.Trusted = Height(v.start.Height)
 	q.Count = 1
 	q.Strong = v.strong

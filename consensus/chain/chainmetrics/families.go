@@ -25,7 +25,9 @@ type (
 const gauge, counter = exporter.Gauge, exporter.Counter
 
 // families lists the metrics that a node has beside those of its Core and the histogram.
-func families() []family { return slices.Concat(blockFamilies(), poolFamilies(), sourceFamilies()) }
+func families() []family {
+	return slices.Concat(blockFamilies(), snapshotFamilies(), poolFamilies(), sourceFamilies())
+}
 
 func blockFamilies() []family {
 	return []family{
@@ -52,6 +54,25 @@ func blockFamilies() []family {
 		exporter.Single(counter, "chain_evidence_total", "Proofs of equivocation in the blocks that were given to Apply.",
 			func(s *snapshot) uint64 { return s.Evidence }),
 	}
+}
+
+func snapshotFamilies() []family {
+	return []family{
+		exporter.Single(gauge, "chain_abstaining", "1 while a validator may not yet vote for headers again after a snapshot.",
+			func(s *snapshot) int { return exporter.OneIf(s.status.Abstains) }),
+		exporter.Single(gauge, "chain_snapshot_offered_height", "Height of the newest snapshot that the node serves, or 0.", newestOffer),
+		exporter.Single(gauge, "chain_snapshot_bytes", "Size of the snapshot that the node is fetching, or 0.",
+			func(s *snapshot) uint64 { return s.status.Snapshots.Bytes }),
+		exporter.Single(gauge, "chain_snapshot_fetched_bytes", "Bytes of that snapshot that have come.",
+			func(s *snapshot) uint64 { return s.status.Snapshots.Fetched }),
+	}
+}
+
+func newestOffer(s *snapshot) chain.Height {
+	if offered := s.status.Snapshots.Offered; len(offered) > 0 {
+		return offered[0]
+	}
+	return 0
 }
 
 func poolFamilies() []family {

@@ -8,5 +8,5 @@ var (
 	ErrBadValidators = errors.New("bad validators")
 	ErrBadSettings   = errors.New("bad settings")
 	ErrOutdated      = errors.New("this release is too old for the chain, and must be upgraded")
-	ErrRefused       = errors.New("the source has refused the request, and has not taken the transaction")
+	ErrRefused       = errors.New("the source has not taken the request")
 )

@@ -56,7 +56,7 @@ const (
 	bodyField
 )
 
-// NewFeedParser returns the parser of a feed that starts after a place.
+// NewFeedParser returns the parser of a feed that starts after a place. That has no hash if only its height and epoch are known.
 func NewFeedParser(after Place) *FeedParser {
 	return &FeedParser{at: after, need: prefixBytes}
 }
@@ -110,8 +110,8 @@ func (p *FeedParser) takeHeader(data []byte) (*Entry, error) {
 	if err := signers.Verify(h); err != nil {
 		return nil, err
 	}
-	isNext := h.Height == p.at.Height+1
-	if h.Height <= p.at.Height || (isNext && !p.at.Precedes(h.Head)) {
+	mustLink := h.Height == p.at.Height+1 && p.at.Hash != crypto.Digest{}
+	if h.Height <= p.at.Height || (mustLink && !p.at.Precedes(h.Head)) {
 		return nil, fmt.Errorf("header %d does not follow header %d", h.Height, p.at.Height)
 	}
 	beyond, err := signers.Beyond(h)

@@ -37,8 +37,8 @@ const (
 	KindPageRecord
 )
 
+// These are [KindFeedRequest] for a feed of receipts and for a strong feed, and the records of the logs of votes and of quorums.
 const (
-	// KindReceiptsRequest and KindStrongRequest are [KindFeedRequest] for a feed of receipts, and for a strong feed.
 	KindReceiptsRequest codec.Kind = 184 + iota
 	KindStrongRequest
 	KindPledgeRecord

@@ -46,9 +46,16 @@ func (j *Joiner) fits(offer format.Offer) bool {
 	return offer.Height > j.applied && j.objection(offer) == nil
 }
 
+// worthTheRisk reports whether a supplier's offers count. A false snapshot may spoil the application, and only a true one mends that.
+// So a node that can do without believes peers only if an honest one has some. Otherwise one faulty validator could take a second out of the quorum for good.
+func (j *Joiner) worthTheRisk(s *supplier) bool {
+	_, isPeer := s.Peer()
+	return !isPeer || j.survey.honestPeerOffers || j.need.stranded || j.need.spoiled
+}
+
 // bestOffer returns the one of a supplier's that was refused longest ago or never. Of those it is the staged one, or else the newest.
 func (j *Joiner) bestOffer(now time.Time, s *supplier) (best format.Offer, found bool) {
-	if s.catalog == nil {
+	if s.catalog == nil || !j.worthTheRisk(s) {
 		return best, false
 	}
 	refusedAt := j.rota.refusedAt

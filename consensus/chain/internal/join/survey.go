@@ -2,13 +2,13 @@ package join
 
 import (
 	"errors"
-	"fmt"
 	"slices"
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/follow"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
+	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/alarm"
 )
 
@@ -52,6 +52,8 @@ type survey struct {
 	hasOffers bool
 	trimmers  int
 	keepers   int
+	// honestPeerOffers is set if more stake offers a snapshot that fits than may be faulty.
+	honestPeerOffers bool
 }
 
 // ask takes the catalogs that have come, and asks for those that are due.
@@ -77,6 +79,7 @@ func (j *Joiner) ask(now time.Time, p *Progress, wake *alarm.Alarm) {
 		}
 	}
 	v.count(p.Next)
+	v.honestPeerOffers = j.offeringStake(p.Signed.Epoch) > p.Signed.Epoch.Committee.Budget().Byzantine
 	if v.beganAt.IsZero() && (heard > 0 || p.Drafted || p.Known > p.Applied) {
 		v.beganAt = now
 	}
@@ -132,7 +135,7 @@ func (j *Joiner) takeCatalog(now time.Time, s *supplier) {
 	s.catalog = &catalog
 	for _, offer := range catalog.Offers {
 		if err := j.objection(offer); err != nil && offer.Height > j.applied && j.err == nil {
-			j.err = fmt.Errorf("the snapshot of height %d from %v: %w", offer.Height, s.Supplier, err)
+			j.complain(s, offer, err)
 		}
 	}
 }
@@ -152,6 +155,18 @@ func (v *survey) count(next format.Height) {
 		}
 		v.hasOffers = v.hasOffers || (c != nil && len(c.Offers) > 0)
 	}
+}
+
+// offeringStake returns that of the peers in an epoch which offer any snapshot that fits.
+func (j *Joiner) offeringStake(e *format.Epoch) (stake dag.Stake) {
+	for _, s := range j.survey.suppliers {
+		key, isPeer := s.Peer()
+		author, member := e.Committee.Author(key)
+		if isPeer && member && s.catalog != nil && slices.ContainsFunc(s.catalog.Offers, j.fits) {
+			stake += e.Committee.Stake(author)
+		}
+	}
+	return stake
 }
 
 func (j *Joiner) forgetCatalog(s *supplier) {

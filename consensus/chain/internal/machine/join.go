@@ -130,7 +130,7 @@ func (m *Machine) snapshotCommand(now time.Time, wake *alarm.Alarm) (command app
 func (m *Machine) noteSnapshot(now time.Time, command applier.Command, outcome applier.Outcome) {
 	_, stages := command.(applier.Stage)
 	if m.state.Restoration == applier.Spoiled && !stages {
-		m.note(slog.LevelWarn, "the application's state is spoiled or too old, and the node waits for a true snapshot", "above", m.state.Reached())
+		m.note(slog.LevelWarn, "the application's state is too old, or a false or unfinished restore has spoiled it, and the node waits for a true snapshot", "above", m.state.Reached())
 	}
 	switch command.(type) {
 	case applier.Recover:
