@@ -3,6 +3,7 @@ package chainsim
 import (
 	"context"
 	"errors"
+	"math/rand/v2"
 
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/chaintest"
 )
@@ -16,7 +17,9 @@ func (h *host) crash() {
 	h.endProcess()
 	h.fuse.Mend()
 	w.oracle.crashed(h, saveMayLast)
-	if err := h.disk.PowerOff(w.random); err != nil {
+	// The disk has draws of its own, so that one more log on it does not change every later delay of the world.
+	losses := rand.New(rand.NewPCG(w.random.Uint64(), 3))
+	if err := h.disk.PowerOff(losses); err != nil {
 		w.fail(ErrHalted, "the disk of host %d: %v", h.number, err)
 	}
 }
