@@ -42,6 +42,8 @@ type Entry struct {
 	doubted bool
 	// stuck is set if it outweighs a share and was left out twice. Once may only mean that those before it in its line filled the block.
 	stuck bool
+	// missedRecheck is set if its turn came while it was offered.
+	missedRecheck bool
 
 	// trip changes whenever it joins or leaves a convoy.
 	trip uint32

@@ -67,6 +67,9 @@ func (p *Pool) Taken(now time.Time, e *Entry, source int) {
 		p.settle(now)
 		return
 	}
+	if e.missedRecheck { // There may be no further block.
+		p.planRechecks()
+	}
 	if p.validates && p.dropsCopies() {
 		p.insert(now, e, queued)
 		return

@@ -63,6 +63,7 @@ func (p *Pool) Recheck() applier.Command {
 		e := cmp.Or(r.cursor, p.entries.oldest)
 		r.cursor = e.younger
 		r.left--
+		e.missedRecheck = e.state == offered
 		if e.state == queued || e.state == away {
 			r.asked = append(r.asked, e)
 		}
