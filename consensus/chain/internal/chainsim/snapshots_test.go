@@ -432,6 +432,10 @@ func TestRandomWorldsThatPrune(t *testing.T) {
 		config := randomConfig(seed, random)
 		config.Snapshots = Snapshots{Interval: 2 + format.Height(random.IntN(6)), Bytes: 1 + random.IntN(mebibyte/16), Prunes: true, Fragile: random.IntN(2) == 0}
 		config.Patience = time.Minute
+		// Here any source may skip to the newest block, and then has nothing to serve while the chain is idle.
+		for host := 2; host < randomHosts; host++ {
+			config.Sources[host] = append(config.Sources[host], host%2)
+		}
 		w, err := runAtRandom(config, random)
 		assert.NoError(t, err, "seed %d", seed)
 		restores += w.Counts().Restores
