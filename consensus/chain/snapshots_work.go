@@ -108,19 +108,12 @@ func (n *Node) SnapshotPart(ctx context.Context, id crypto.Digest, part uint32) 
 		return nil
 	}
 	err = n.holding(ctx, w.queue, func() error {
-		if err := n.awaitRest(ctx, w.shelf.Rest(time.Now())); err != nil {
+		if _, err := lifecycle.Receive(ctx, n.life, time.After(w.shelf.Rest(time.Now()))); err != nil {
 			return err
 		}
 		return n.holding(ctx, w.turn, read)
 	})
 	return content, err
-}
-
-func (n *Node) awaitRest(ctx context.Context, rest time.Duration) error {
-	over := make(chan struct{})
-	timer := time.AfterFunc(rest, func() { close(over) })
-	defer timer.Stop()
-	return n.life.Wait(ctx, over)
 }
 
 // askForSnapshots puts a query to a source, which may be the node itself.

@@ -98,7 +98,7 @@ func (f *Follower) beginNextAuditTurn(now time.Time, p *Progress, overdue bool) 
 	a := &f.auditor
 	f.endAuditTurn()
 	a.turnAt = now.Add(tuning.AuditTurn)
-	suppliers := f.suppliers(p.Signed.Epoch)
+	suppliers := f.Suppliers(p.Signed.Epoch)
 	if len(suppliers) == 0 {
 		return
 	}

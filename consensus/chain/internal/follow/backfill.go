@@ -147,7 +147,7 @@ func (f *Follower) choosePeer(p *Progress, height format.Height, proven []Suppli
 	if i := slices.IndexFunc(proven, fits); i >= 0 {
 		return proven[i], true
 	}
-	suppliers := f.suppliers(p.Signed.Epoch)
+	suppliers := f.Suppliers(p.Signed.Epoch)
 	for range suppliers {
 		peer = suppliers[b.drafted%uint64(len(suppliers))]
 		b.drafted++

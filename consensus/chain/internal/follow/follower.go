@@ -209,8 +209,8 @@ func (f *Follower) complain(now time.Time, s Supplier, err error) {
 	}
 }
 
-// suppliers returns the sources, and the other validators of an epoch if the mesh reaches them.
-func (f *Follower) suppliers(e *format.Epoch) []Supplier {
+// Suppliers returns the sources, and the other validators of an epoch if the mesh reaches them.
+func (f *Follower) Suppliers(e *format.Epoch) []Supplier {
 	var list []Supplier
 	for i := range f.sources {
 		list = append(list, Supplier{source: i})

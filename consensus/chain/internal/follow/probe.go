@@ -38,7 +38,7 @@ func (f *Follower) sendProbe(now time.Time, p *Progress) bool {
 		return false
 	}
 	f.probeAt = now.Add(tuning.ProbeInterval)
-	suppliers := f.suppliers(p.Signed.Epoch)
+	suppliers := f.Suppliers(p.Signed.Epoch)
 	if len(suppliers) == 0 {
 		return true
 	}

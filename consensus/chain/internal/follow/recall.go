@@ -95,7 +95,7 @@ func (c *recall) wants(oldest format.Height) bool {
 
 func (f *Follower) beginRecallTurn(now time.Time, p *Progress, oldest format.Height) {
 	c := &f.recall
-	suppliers := f.suppliers(p.Signed.Epoch)
+	suppliers := f.Suppliers(p.Signed.Epoch)
 	if len(suppliers) == 0 {
 		f.complain(now, nobody, c.failure(errNoSupplier))
 		c.deadline = now.Add(tuning.ComplaintInterval)

@@ -9,10 +9,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/crypto"
 )
 
-// This file is what package join needs of a follower.
-
-// Suppliers returns the sources, and the other validators of an epoch if the mesh reaches them.
-func (f *Follower) Suppliers(e *format.Epoch) []Supplier { return f.suppliers(e) }
+// This file is what only package join needs of a follower.
 
 // Peer returns the key of a peer, or false for a source.
 func (s Supplier) Peer() (crypto.PublicKey, bool) { return s.peer, s.isPeer() }

@@ -50,7 +50,7 @@ func (f *Follower) steer(now time.Time, p *Progress) {
 
 // ahead returns the suppliers that have shown more than the node has, and forgets what is outdated.
 func (f *Follower) ahead(p *Progress) []Supplier {
-	suppliers := f.suppliers(p.Signed.Epoch)
+	suppliers := f.Suppliers(p.Signed.Epoch)
 	listed := setOf(suppliers)
 	outdated := func(s Supplier, height format.Height) bool { return !listed[s] || height <= p.Signed.Height }
 	f.rota.keepOnly(listed)

@@ -1,7 +1,6 @@
 package format
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -47,7 +46,15 @@ func (f *Fork) Verify(chain *Rules) (Blame, error) {
 	if err != nil {
 		return Blame{}, err
 	}
-	if err := cmp.Or(e.Verify(f.First), e.Verify(f.Second), f.checkBare(), f.checkConflict()); err != nil {
+	for _, h := range []*Header{f.First, f.Second} {
+		if err := e.Verify(h); err != nil {
+			return Blame{}, err
+		}
+	}
+	if err := f.checkBare(); err != nil {
+		return Blame{}, err
+	}
+	if err := f.checkConflict(); err != nil {
 		return Blame{}, err
 	}
 	if e.Rules.Format == Format1 {

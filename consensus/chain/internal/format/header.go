@@ -177,10 +177,10 @@ func (e *Epoch) Verify(h *Header) error {
 	if h.Format != e.Rules.Format {
 		return fmt.Errorf("header %d has another format than %s.Format, so the genesis or the settings of a trusted header are not the chain's", h.Height, e.Rules.structName())
 	}
-	if h.Origin != e.Origin && e.Number == 0 && e.Origin != (crypto.Digest{}) {
-		return fmt.Errorf("header %d is of a chain with another genesis", h.Height)
-	}
 	if h.Origin != e.Origin && e.Origin != (crypto.Digest{}) {
+		if e.Number == 0 {
+			return fmt.Errorf("header %d is of a chain with another genesis", h.Height)
+		}
 		return fmt.Errorf("header %d is on a fork: it follows another start of epoch %d", h.Height, e.Number)
 	}
 	for i, s := range h.Signatures {
