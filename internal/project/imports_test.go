@@ -115,6 +115,9 @@ func mayImport() map[string]string {
 		"examples/abci/abcinode":          public + " internal/codec internal/lifecycle internal/waiters " + cometBFT + prometheus,
 		"examples/abci/internal/localnet": public + " examples/abci/abcinode",
 
+		// The application must not know which engine runs it.
+		"examples/cosmos": "cosmossdk.io github.com/cosmos github.com/iancoleman/strcase github.com/spf13 google.golang.org/protobuf " + cometBFT,
+
 		"examples/cluster":         public + measuring + " internal/cputime",
 		"examples/customtransport": public,
 		"examples/kvchain":         "crypto dag consensus transport" + cryptobyte,
