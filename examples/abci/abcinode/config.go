@@ -33,6 +33,11 @@ type Config struct {
 	Sources []chain.Source
 	// RetainBlocks is as in [chain.Config]: so many stay, whatever RetainHeight the application returns.
 	RetainBlocks uint64
+	// StateSync, unless it is nil, lets an empty application begin from another node's snapshot.
+	StateSync *StateSync
+	// SignAgain is the application's height of a block that it has been mended to give another result for.
+	// Set it for one run, and only as an error asks: see [chain.Config.SignAgain].
+	SignAgain int64
 
 	// SkipPrepare orders a transaction without showing it to PrepareProposal. Set it if that is slow,
 	// or answers from a mempool of the application's own.
@@ -43,6 +48,14 @@ type Config struct {
 	SkipPrepare bool
 	// Logger is silent by default.
 	Logger *slog.Logger
+}
+
+// StateSync is how a node restores its application from a snapshot. The zero value trusts the genesis alone.
+type StateSync struct {
+	// TrustHeight and TrustHash name a block of a [Version2] chain as its RPC shows it, on the word of someone whom the operator trusts.
+	// They guard against a fork by the keys of validators who have left, and need [Config.Sources].
+	TrustHeight int64
+	TrustHash   []byte
 }
 
 func (c *Config) resolve() error {
