@@ -268,6 +268,92 @@ func TestAnApplicationThatIsBehindItsOwnNodeIsRestored(t *testing.T) {
 	})
 }
 
+func TestAnApplicationWithOneTryWaitsForASlowSnapshot(t *testing.T) {
+	for _, once := range []bool{false, true} {
+		synctest.Test(t, func(t *testing.T) {
+			w := newWorld(t, genesisOf(1))
+			w.archive(mixedSizes, 0, 1)
+			w.start(0)
+			height := w.grow(0, 2)
+			w.host(1).config.Snapshots.Once = once
+			source := &gatedSource{Node: w.host(0).Node}
+			w.host(0).archivist().take(t, height)
+			time.Sleep(2 * tuning.ListInterval)
+			f := w.follower(1, source)
+			time.Sleep(3 * tuning.HoldTime)
+			require.Equal(t, once, f.Status().Applied == 0)
+		})
+	}
+}
+
+func TestAnApplicationWithOneTryTakesTheBlocksIfNothingIsOffered(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := newWorld(t, genesisOf(1))
+		w.archive(mixedSizes, 0, 1)
+		w.start(0)
+		w.grow(0, 2)
+		w.host(1).config.Snapshots.Once = true
+		f := w.follower(1, w.host(0).Node)
+		time.Sleep(tuning.HoldTime / 2)
+		require.Zero(t, f.Status().Applied)
+		w.agree(0, 1)
+	})
+}
+
+// A bungler is left with a false state by any snapshot.
+type bungler struct{ *archivist }
+
+func (b bungler) Restore(_ context.Context, s Snapshot, _ Header, _ iter.Seq2[[]byte, error]) error {
+	b.restore(&ledger{results: map[Height]Result{s.Height: {}}}, s.Height)
+	return nil
+}
+
+func TestARuinedApplicationStopsItsNodeUntilItHasATrueState(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w, height := offering(t)
+		f := w.host(1)
+		f.application = bungler{f.archivist()}
+		f.config.Snapshots.Once = true
+		w.follower(1, w.host(0).Node)
+		require.ErrorContains(t, f.ended(), "reset the application")
+		w.start(1)
+		require.ErrorIs(t, f.ended(), ErrDiverged)
+
+		f.ledger.restore(w.host(0).ledger, height+1)
+		w.start(1)
+		w.agree(0, 1)
+	})
+}
+
+// A peeker notes what its node has stored when it is asked for its last block.
+type peeker struct {
+	*ledger
+	host  *host
+	first Height
+	last  Header
+}
+
+func (p *peeker) Last(ctx context.Context) (Height, Result, error) {
+	p.first, p.last = p.host.Stored()
+	return p.ledger.Last(ctx)
+}
+
+func TestLastCanTellWhatIsStored(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w, height := offering(t)
+		f := w.follower(1, w.host(0).Node)
+		w.agree(0, 1)
+		signed := f.Status().Signed
+		require.NoError(t, f.stop())
+		p := &peeker{ledger: f.ledger, host: f}
+		f.application = p
+		w.start(1)
+		w.agree(0, 1)
+		require.Equal(t, height+1, p.first)
+		require.Equal(t, signed, p.last)
+	})
+}
+
 func TestAllReadersTogetherGetTheRate(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		const readers = 8

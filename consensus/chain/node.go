@@ -53,6 +53,7 @@ type Node struct {
 
 	// These are what users read without the lock.
 	view      atomic.Pointer[view]
+	opened    atomic.Pointer[applier.State]
 	following atomic.Pointer[follow.Report]
 	core      atomic.Pointer[consensus.Core]
 

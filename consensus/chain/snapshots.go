@@ -58,6 +58,10 @@ type Snapshotter interface {
 type SnapshotConfig struct {
 	// EveryBlock keeps the node from restoring a snapshot, so that it skips no block. It still serves its own.
 	EveryBlock bool
+	// Once is for an application that can be restored only while it is empty, and that a false snapshot ruins. Only a node without
+	// blocks then fetches one. It takes the one that most suppliers offer, and leaves block 1 for as long as any is on offer.
+	// If a Restore has left a false state, the node stops with [ErrDiverged], and its next run takes any true state.
+	Once bool
 	// MaxBytes is the largest snapshot that it fetches, and so the most of the [Disk] that a liar can fill. The default is 16 GiB.
 	MaxBytes uint64
 	// Rate is the most bytes a second that it serves to all others together. Keep it
@@ -76,7 +80,7 @@ func (c *SnapshotConfig) resolve() error {
 
 func (c *Config) joinSettings() join.Settings {
 	_, restores := c.Application.(Snapshotter)
-	return join.Settings{Restores: restores, EveryBlock: c.Snapshots.EveryBlock, MaxBytes: c.Snapshots.MaxBytes}
+	return join.Settings{Restores: restores, EveryBlock: c.Snapshots.EveryBlock, Once: c.Snapshots.Once, MaxBytes: c.Snapshots.MaxBytes}
 }
 
 // A SnapshotSource is a [Source] that also serves snapshots, as a [Node] and the client of [HTTP] do. Like a feed, its

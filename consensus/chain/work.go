@@ -22,6 +22,7 @@ func (n *Node) newApplier() *applier.Applier {
 		Life:        n.life.Context(),
 		Trusted:     n.config.Trusted.trusted(),
 		SignAgain:   format.Height(n.config.SignAgain),
+		Opened:      func(s applier.State) { n.opened.Store(&s) },
 	}
 	if outer, describes := app.(Describer); describes {
 		config.Describer = describer{outer}
@@ -32,6 +33,7 @@ func (n *Node) newApplier() *applier.Applier {
 	if outer, restores := app.(Snapshotter); restores {
 		config.Restorer = snapshotter{outer}
 		config.EveryBlock = n.config.Snapshots.EveryBlock
+		config.Once = n.config.Snapshots.Once
 	}
 	return applier.New(config)
 }

@@ -37,8 +37,10 @@ type Config struct {
 	Admitter  Admitter
 	// Restorer is nil unless the application is a Snapshotter.
 	Restorer Restorer
-	// EveryBlock is that of chain.SnapshotConfig.
-	EveryBlock bool
+	// EveryBlock and Once are those of chain.SnapshotConfig.
+	EveryBlock, Once bool
+	// Opened is told what the store has, before the first call of the application. It may be nil.
+	Opened func(State)
 	// Life is the node's context, which admissions pass on to the application. A client's could make that fail. It may be nil.
 	Life    context.Context
 	Trusted format.Trusted

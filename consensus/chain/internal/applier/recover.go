@@ -36,6 +36,9 @@ func (Recover) run(ctx context.Context, a *Applier, out *Outcome) (err error) {
 	if err := a.loadPledges(); err != nil {
 		return err
 	}
+	if a.Opened != nil {
+		a.Opened(*s)
+	}
 	if a.Restorer != nil {
 		err = a.placeRestorer(ctx, out)
 	} else {

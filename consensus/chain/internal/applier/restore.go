@@ -17,6 +17,9 @@ import (
 // A snapshot may be false, and only the application can find that out, by restoring it. So the staging notes a risk before
 // the application gets one. While that stands, also after a crash, the application's state is used only if it is the one that the
 // snapshot's header names, or the one from before. Any other is spoiled, and the node applies nothing until it has restored a true one.
+//
+// An application that can be restored only once has no such way back. So no risk is noted for it: the node stops
+// instead, and the next run judges whatever state it finds by the signed header of its height, as it does any other.
 
 // A Restorer is the part of chain.Snapshotter that restores, in the types of package format. A panic is its error.
 type Restorer interface {
@@ -58,7 +61,7 @@ func (c Restore) run(ctx context.Context, a *Applier, out *Outcome) error {
 		return err
 	}
 	before := store.Risk{Taken: true, Height: a.state.Reached(), State: a.result.State}
-	if !a.staging.Risk().Taken {
+	if !a.Once && !a.staging.Risk().Taken {
 		if err := a.staging.SetRisk(before); err != nil {
 			return err
 		}
@@ -77,12 +80,17 @@ func (c Restore) run(ctx context.Context, a *Applier, out *Outcome) error {
 		return ctx.Err()
 	}
 	out.Refusal = cmp.Or(out.Refusal, broken, confirmRestored(height, result, signed))
+	changed := broken != nil || height != before.Height || result.State != before.State
 	switch {
 	case out.Refusal == nil:
 		a.result = result
 		a.awaitHeader(Restored, height)
 		return nil
-	case broken != nil || a.state.Restoration == Spoiled || height != before.Height || result.State != before.State:
+	case changed && a.Once:
+		ruin := fmt.Errorf("%w: the snapshot of height %d has left a false state, so reset the application: %w",
+			format.ErrDiverged, signed.Height, out.Refusal)
+		return errors.Join(ruin, a.staging.Discard())
+	case changed || a.state.Restoration == Spoiled:
 		a.spoil()
 		return a.staging.Discard()
 	}
@@ -225,7 +233,7 @@ func (a *Applier) placeRestorer(ctx context.Context, out *Outcome) (err error) {
 // placeOrSpoil gives up an application that is behind the blocks of its own node. That may have skipped some which it had not yet stored.
 func (a *Applier) placeOrSpoil(ctx context.Context) error {
 	err := a.placeApplication(ctx)
-	if a.EveryBlock || !errors.Is(err, consensus.ErrTrimmed) {
+	if a.EveryBlock || a.Once || !errors.Is(err, consensus.ErrTrimmed) {
 		return err
 	}
 	a.spoil()

@@ -105,6 +105,7 @@ func (h *host) start() {
 	}
 	if w.joinSettings().Restores {
 		config.Restorer = &h.snapshotter
+		config.Once = w.config.Snapshots.Once
 	}
 	p.applier = applier.New(config)
 	p.step()

@@ -26,6 +26,8 @@ type Snapshots struct {
 	Prunes bool
 	// Fragile has the application overwrite its state as the pieces come, and check nothing.
 	Fragile bool
+	// Once is that of chain.SnapshotConfig.
+	Once bool
 }
 
 // pieceBytes is no multiple of a part's size.
@@ -139,7 +141,7 @@ type Supply func(q format.SnapshotQuery, answer Answer)
 func (w *World) CorruptSnapshots(host int, lie func(honest Supply) Supply) { w.hosts[host].lie = lie }
 
 func (w *World) joinSettings() join.Settings {
-	return join.Settings{Restores: w.config.Snapshots.Interval > 0, MaxBytes: tuning.SnapshotBytes}
+	return join.Settings{Restores: w.config.Snapshots.Interval > 0, Once: w.config.Snapshots.Once, MaxBytes: tuning.SnapshotBytes}
 }
 
 // openShelf follows the first step of a process.

@@ -310,6 +310,22 @@ func TestLiarsCostBoundedTimeAndDisk(t *testing.T) {
 	}
 }
 
+// Without Once the small false state comes first.
+func TestAnApplicationWithOneTryGetsTheSnapshotThatMostOffer(t *testing.T) {
+	for i, host := range joiners {
+		config := pruning(formats[i], 3*mebibyte)
+		config.Snapshots.Fragile = true
+		config.Snapshots.Once = true
+		w := outgrown(t, config)
+		for liar := range 2 {
+			w.CorruptSnapshots(liar, w.forging(1, false))
+		}
+		w.join(t, host)
+		require.Equal(t, 1, w.Counts().Restores)
+		w.requireJoined(t, host)
+	}
+}
+
 func TestASmallOfferDoesNotUndoADownloadThatIsHalfDone(t *testing.T) {
 	const parts = 32
 	w := outgrown(t, pruning(format.Format1, parts*mebibyte))

@@ -31,6 +31,7 @@ type Settings struct {
 	// Restores is set if the application can restore a snapshot.
 	Restores   bool
 	EveryBlock bool
+	Once       bool
 	MaxBytes   uint64
 }
 

@@ -46,6 +46,9 @@ func (j *Joiner) measureNeed(now time.Time, p *Progress) {
 	if p.Applied > 0 && !j.survey.open { // The run has not begun at height 0.
 		n.isNew = false
 	}
+	if j.config.Once && p.Signed.Height > 0 { // Its own blocks are replayed.
+		n.isNew = false
+	}
 	if j.config.EveryBlock {
 		return
 	}
@@ -111,11 +114,14 @@ func (j *Joiner) HoldsBlocks(now time.Time) bool {
 		return false
 	}
 	waited := now.Sub(v.beganAt) - tuning.HoldTime
-	if waited > 0 && format.Height(waited/tuning.HoldPerBlock) >= n.proven {
+	switch {
+	case j.config.Once && waited <= 0: // Block 1 would end its one chance, and a supplier may be about to make an offer.
+		return true
+	case !j.config.Once && waited > 0 && format.Height(waited/tuning.HoldPerBlock) >= n.proven:
 		return false
 	}
 	promises := func(s *supplier) bool {
-		_, found := j.bestOffer(now, s)
+		_, found := j.bestOffer(now, s, nil)
 		return found && !s.lied
 	}
 	return j.stage.whole() || (j.attempt != nil && !j.attempt.sponsor.lied) || slices.ContainsFunc(v.suppliers, promises)

@@ -3,6 +3,7 @@ package join
 import (
 	"cmp"
 	"fmt"
+	"iter"
 	"maps"
 	"slices"
 	"time"
@@ -43,7 +44,8 @@ func (j *Joiner) objection(offer format.Offer) error {
 }
 
 func (j *Joiner) fits(offer format.Offer) bool {
-	return offer.Height > j.applied && j.objection(offer) == nil
+	restorable := !j.config.Once || j.applied == 0
+	return restorable && offer.Height > j.applied && j.objection(offer) == nil
 }
 
 // worthTheRisk reports whether a supplier's offers count. A false snapshot may spoil the application, and only a true one mends that.
@@ -53,14 +55,48 @@ func (j *Joiner) worthTheRisk(s *supplier) bool {
 	return !isPeer || j.survey.honestPeerOffers || j.need.stranded || j.need.spoiled
 }
 
-// bestOffer returns the one of a supplier's that was refused longest ago or never. Of those it is the staged one, or else the newest.
-func (j *Joiner) bestOffer(now time.Time, s *supplier) (best format.Offer, found bool) {
-	if s.catalog == nil || !j.worthTheRisk(s) {
-		return best, false
+// openOffers yields those of a supplier's that the node could take now.
+func (j *Joiner) openOffers(now time.Time, s *supplier) iter.Seq[format.Offer] {
+	return func(yield func(format.Offer) bool) {
+		if s.catalog == nil || !j.worthTheRisk(s) {
+			return
+		}
+		for i, offer := range s.catalog.Offers {
+			repeated := slices.Contains(s.catalog.Offers[:i], offer)
+			open := !repeated && j.fits(offer) && now.Sub(j.rota.refusedAt[offer]) >= tuning.RefusalTime
+			if open && !yield(offer) {
+				return
+			}
+		}
 	}
+}
+
+// outvoted returns the offers that fewer suppliers make than another, if the application has but one try.
+// Honest suppliers cut a state into the same bytes, so to ruin it liars must be as many as any honest ones that share a snapshot.
+func (j *Joiner) outvoted(now time.Time) map[format.Offer]bool {
+	if !j.config.Once {
+		return nil
+	}
+	support := make(map[format.Offer]int)
+	most := 0
+	for _, s := range j.survey.suppliers {
+		for offer := range j.openOffers(now, s) {
+			support[offer]++
+			most = max(most, support[offer])
+		}
+	}
+	outvoted := make(map[format.Offer]bool)
+	for offer, count := range support {
+		outvoted[offer] = count < most
+	}
+	return outvoted
+}
+
+// bestOffer returns the one of a supplier's that was refused longest ago or never. Of those it is the staged one, or else the newest.
+func (j *Joiner) bestOffer(now time.Time, s *supplier, outvoted map[format.Offer]bool) (best format.Offer, found bool) {
 	refusedAt := j.rota.refusedAt
-	for _, offer := range s.catalog.Offers {
-		if !j.fits(offer) || now.Sub(refusedAt[offer]) < tuning.RefusalTime {
+	for offer := range j.openOffers(now, s) {
+		if outvoted[offer] {
 			continue
 		}
 		order := cmp.Or(refusedAt[best].Compare(refusedAt[offer]), j.compareStaged(offer, best), cmp.Compare(offer.Height, best.Height))
@@ -84,8 +120,9 @@ func (j *Joiner) compareStaged(a, b format.Offer) int {
 }
 
 func (j *Joiner) bids(now time.Time) (bids []bid) {
+	outvoted := j.outvoted(now)
 	for _, s := range j.survey.suppliers {
-		if offer, found := j.bestOffer(now, s); found {
+		if offer, found := j.bestOffer(now, s, outvoted); found {
 			bids = append(bids, bid{sponsor: s, offer: offer, rotation: max(s.rotation, j.rota.rotation)})
 		}
 	}
