@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 
 	svrcmd "github.com/cosmos/cosmos-sdk/server/cmd"
+	sdk "github.com/cosmos/cosmos-sdk/types"
 )
 
 const appName = "orcad"
@@ -21,6 +22,7 @@ func main() {
 }
 
 func run() error {
+	sdk.GetConfig().Seal() // The default address prefixes are final. Some commands wait for that.
 	// Without a user's directory, the default lies in the working directory.
 	userHome, _ := os.UserHomeDir()
 	defaultHome := filepath.Join(userHome, "."+appName)

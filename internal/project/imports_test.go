@@ -115,6 +115,7 @@ func mayImport() map[string]string {
 		"examples/abci/abcinode":          public + " internal/codec internal/lifecycle internal/waiters " + cometBFT + prometheus,
 		"examples/abci/internal/localnet": public + " examples/abci/abcinode",
 
+		"examples/abci/cosmosnet": "golang.org/x/sync " + cometBFT + measuring,
 		// The application must not know which engine runs it.
 		"examples/cosmos": "cosmossdk.io github.com/cosmos github.com/iancoleman/strcase github.com/spf13 google.golang.org/protobuf " + cometBFT,
 

@@ -1,0 +1,143 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
+	"github.com/odontoceti-bft/odontoceti/internal/load"
+)
+
+// progress says how far all validators had come at some time.
+type progress struct {
+	time      time.Time
+	height    int64
+	transfers int
+}
+
+// measureThroughput keeps a backlog of transfers under way. It returns the progress at two moments
+// at which a block with transfers had just come, so that large blocks do not skew the rate.
+func (b *benchmark) measureThroughput(ctx context.Context) (from, to progress, err error) {
+	const clientsPerValidator = 4
+	height, err := b.nodes[0].height(ctx)
+	if err != nil {
+		return from, to, err
+	}
+	underWay := make(chan struct{}, b.backlog)
+	var next atomic.Int64
+	next.Store(int64(b.sent))
+
+	loadCtx, endLoad := context.WithCancel(ctx)
+	defer endLoad()
+	group, loadCtx := errgroup.WithContext(loadCtx)
+	group.Go(func() error {
+		return load.Saturate(loadCtx, clientsPerValidator*validatorCount, func(int) error {
+			select {
+			case underWay <- struct{}{}:
+			case <-loadCtx.Done():
+				return nil
+			}
+			tx, validator, err := b.transfer(int(next.Add(1) - 1))
+			if err != nil {
+				return err
+			}
+			return validator.broadcast(ctx, tx)
+		})
+	})
+	group.Go(func() (err error) {
+		defer endLoad()
+		from, err = b.follow(loadCtx, progress{height: height}, b.warmup, underWay)
+		if err != nil {
+			return err
+		}
+		to, err = b.follow(loadCtx, from, b.duration, underWay)
+		return err
+	})
+	if err := group.Wait(); err != nil {
+		return from, to, err
+	}
+	return from, to, b.checkResults(ctx, from, to)
+}
+
+// follow watches the chain for a time and then until more transfers come, and takes each out of underWay.
+func (b *benchmark) follow(ctx context.Context, at progress, length time.Duration, underWay <-chan struct{}) (progress, error) {
+	end := time.Now().Add(length)
+	for {
+		if err := lifecycle.Pause(ctx, 50*time.Millisecond); err != nil {
+			return at, err
+		}
+		next, err := b.advance(ctx, at)
+		if err != nil {
+			return at, err
+		}
+		arrived := next.transfers - at.transfers
+		for range arrived {
+			select {
+			case <-underWay:
+			default:
+				return at, errors.New("the blocks have more transfers than were sent")
+			}
+		}
+		at = next
+		if arrived > 0 && at.time.After(end) {
+			return at, nil
+		}
+	}
+}
+
+// advance counts the transfers in the further blocks that every validator has.
+func (b *benchmark) advance(ctx context.Context, at progress) (progress, error) {
+	const blocksPerPage = 20
+	lowest := int64(math.MaxInt64)
+	for _, v := range b.validators() {
+		height, err := v.height(ctx)
+		if err != nil {
+			return at, err
+		}
+		lowest = min(lowest, height)
+	}
+	at.time = time.Now()
+	for at.height < lowest {
+		last := min(lowest, at.height+blocksPerPage)
+		page, err := b.nodes[0].rpc.BlockchainInfo(ctx, at.height+1, last)
+		if err != nil {
+			return at, err
+		}
+		for _, block := range page.BlockMetas {
+			at.transfers += block.NumTxs
+		}
+		at.height = last
+	}
+	return at, nil
+}
+
+// checkResults makes sure that what was counted has succeeded. Reading results costs enough to
+// disturb a measurement, so it comes afterwards.
+func (b *benchmark) checkResults(ctx context.Context, from, to progress) error {
+	if err := b.nodes[0].reach(ctx, to.height+1); err != nil {
+		return err
+	}
+	succeeded := 0
+	for height := from.height + 1; height <= to.height; height++ {
+		block, err := b.nodes[0].rpc.BlockResults(ctx, &height)
+		if err != nil {
+			return err
+		}
+		for _, result := range block.TxsResults {
+			if result.IsErr() {
+				return fmt.Errorf("a transfer in block %d failed with code %d: %s", height, result.Code, result.Log)
+			}
+			succeeded++
+		}
+	}
+	if counted := to.transfers - from.transfers; succeeded != counted {
+		return fmt.Errorf("the blocks have %d transfers, but %d results", counted, succeeded)
+	}
+	return nil
+}
