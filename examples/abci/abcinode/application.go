@@ -7,6 +7,7 @@ import (
 	"runtime/debug"
 
 	abci "github.com/cometbft/cometbft/abci/types"
+	"github.com/cometbft/cometbft/version"
 )
 
 // An Application is the part of [abci.Application] that a node calls. It makes one call at a time,
@@ -25,6 +26,17 @@ type Application interface {
 // errBroken marks an application that has panicked or hung up. Its state is then unknown, so
 // the node stops even if the call was only a client's.
 var errBroken = errors.New("the application is broken")
+
+func isBroken(err error) bool { return errors.Is(err, errBroken) }
+
+func infoRequest() *abci.RequestInfo {
+	return &abci.RequestInfo{
+		Version:      version.TMCoreSemVer,
+		BlockVersion: version.BlockProtocol,
+		P2PVersion:   version.P2PProtocol,
+		AbciVersion:  version.ABCIVersion,
+	}
+}
 
 // call returns a response that is not nil, or an error that names the method.
 func call[Request, Response any](

@@ -6,6 +6,9 @@ import (
 	"fmt"
 	"log/slog"
 	"net"
+	"time"
+
+	abci "github.com/cometbft/cometbft/abci/types"
 
 	"github.com/odontoceti-bft/odontoceti/consensus/chain"
 	"github.com/odontoceti-bft/odontoceti/crypto"
@@ -40,12 +43,22 @@ type Config struct {
 	SignAgain int64
 
 	// SkipPrepare orders a transaction without showing it to PrepareProposal. Set it if that is slow,
-	// or answers from a mempool of the application's own.
+	// or answers from a mempool of the application's own. The Cosmos SDK's is never called.
 	//
 	// Without it, a transaction is checked and prepared again by each node that it is passed to. So a
 	// rewrite must be idempotent, and its result must pass CheckTx. Otherwise [Node.SubmitWait] on a
 	// follower waits for bytes that are never committed, or the transaction is refused.
 	SkipPrepare bool
+
+	// EmptyBlocks, unless it is 0, is the pause after which a validator causes a block although no transaction has come.
+	// The validator with the shortest one sets the pace.
+	EmptyBlocks time.Duration
+	// MempoolBytes is [chain.Config.PoolBytes]. As many bytes again may wait behind earlier transactions of their accounts.
+	MempoolBytes int
+	// Query, if set, answers clients' queries in place of the application's method. It is called from many goroutines, also
+	// during a block, so that no query holds one up. An [errors.ErrUnsupported] passes the query on to the application.
+	Query func(context.Context, *abci.RequestQuery) (*abci.ResponseQuery, error)
+
 	// Logger is silent by default.
 	Logger *slog.Logger
 }
@@ -67,6 +80,8 @@ func (c *Config) resolve() error {
 		return errors.New("Config.Application is nil")
 	case c.Dir == "":
 		return errors.New("Config.Dir is empty")
+	case c.EmptyBlocks < 0:
+		return errors.New("Config.EmptyBlocks is negative")
 	case c.Signer == nil && c.Listener != nil || (c.Signer == nil) != (c.Locate == nil):
 		return errors.New("only some of Config.Signer, Config.Listener and Config.Locate are set")
 	}

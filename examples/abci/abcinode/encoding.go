@@ -7,6 +7,7 @@ import (
 	"time"
 
 	abci "github.com/cometbft/cometbft/abci/types"
+	cmtencoding "github.com/cometbft/cometbft/crypto/encoding"
 	"github.com/cometbft/cometbft/crypto/merkle"
 	cmtproto "github.com/cometbft/cometbft/proto/tendermint/types"
 	cmt "github.com/cometbft/cometbft/types"
@@ -32,6 +33,7 @@ type reader struct{ *codec.Reader }
 const (
 	shortBytes     = 2
 	validatorBytes = len(crypto.PublicKey{}) + 8
+	memberBytes    = 2*shortBytes + 8
 	voteBytes      = shortBytes + 8 + 1
 )
 
@@ -52,8 +54,49 @@ func (r reader) short() []byte { return r.Raw(int(r.U16())) }
 func (w *writer) text(s string) { w.short([]byte(s)) }
 func (r reader) text() string   { return string(r.short()) }
 
+func (w *writer) time(t time.Time) {
+	w.i64(t.Unix())
+	w.U32(uint32(t.Nanosecond()))
+}
+
+func (r reader) time() time.Time {
+	seconds := r.i64()
+	return time.Unix(seconds, int64(r.U32())).UTC()
+}
+
+// members writes a set with keys of any kind.
+func (w *writer) members(set validatorSet) {
+	codec.WriteList(&w.Writer, set, func(m member) {
+		w.text(m.key.Type())
+		w.short(m.key.Bytes())
+		w.i64(m.power)
+	})
+}
+
+func (r reader) members() validatorSet {
+	list := codec.ReadList(r.Reader, memberBytes, r.member)
+	if r.Err() != nil {
+		return nil
+	}
+	set, err := orderMembers(list)
+	r.Fail(err)
+	return set
+}
+
+func (r reader) member() member {
+	kind := r.text()
+	key, err := cmtencoding.PubKeyFromTypeAndBytes(kind, r.short())
+	power := r.i64()
+	if err != nil {
+		r.Fail(err)
+		return member{}
+	}
+	return newMember(key, power)
+}
+
+// validators writes a set with Ed25519 keys alone.
 func (w *writer) validators(set validatorSet) {
-	codec.WriteList(&w.Writer, set, func(v Validator) {
+	codec.WriteList(&w.Writer, set.toPublic(), func(v Validator) {
 		w.Raw(v.Key[:])
 		w.i64(v.Power)
 	})

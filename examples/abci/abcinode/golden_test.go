@@ -69,12 +69,13 @@ func TestGoldenRecordAndState(t *testing.T) {
 	a, b := goldenValidators(t)
 	s := &state{
 		Commitment: Commitment{Height: 5, AppHash: []byte("app"), ResultsHash: crypto.Digest{0xbb}},
-		previous:   crypto.Digest{0xaa}, next: validatorSet{a, b}, later: validatorSet{b},
+		previous:   crypto.Digest{0xaa}, next: validatorSet{a.member(), b.member()}, later: validatorSet{b.member()},
+		seated: validatorSet{a.member(), b.member()},
 		votes: abci.CommitInfo{Votes: []abci.VoteInfo{
 			{
-				Validator:   a.toABCI(),
+				Validator:   a.member().toABCI(),
 				BlockIdFlag: cmtproto.BlockIDFlagCommit,
-			}, {Validator: b.toABCI(), BlockIdFlag: cmtproto.BlockIDFlagAbsent},
+			}, {Validator: b.member().toABCI(), BlockIdFlag: cmtproto.BlockIDFlagAbsent},
 		}},
 		params: cmt.ConsensusParams{
 			Block:     cmt.BlockParams{MaxBytes: 0x100, MaxGas: -1},

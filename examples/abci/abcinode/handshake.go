@@ -3,12 +3,7 @@ package abcinode
 import (
 	"bytes"
 	"context"
-	"encoding/json"
 	"fmt"
-	"slices"
-
-	abci "github.com/cometbft/cometbft/abci/types"
-	"github.com/cometbft/cometbft/version"
 
 	"github.com/odontoceti-bft/odontoceti/consensus/chain"
 )
@@ -19,12 +14,7 @@ func (x executor) Last(ctx context.Context) (chain.Height, chain.Result, error) 
 		return 0, chain.Result{}, err
 	}
 	defer x.turn.yield()
-	info, err := call(x.calls, "Info", x.config.Application.Info, &abci.RequestInfo{
-		Version:      version.TMCoreSemVer,
-		BlockVersion: version.BlockProtocol,
-		P2PVersion:   version.P2PProtocol,
-		AbciVersion:  version.ABCIVersion,
-	})
+	info, err := call(x.calls, "Info", x.config.Application.Info, infoRequest())
 	var s *state
 	switch {
 	case err != nil:
@@ -32,15 +22,19 @@ func (x executor) Last(ctx context.Context) (chain.Height, chain.Result, error) 
 		err = fmt.Errorf("Info gave the height %d", info.LastBlockHeight)
 	case info.LastBlockHeight == 0:
 		s, err = x.initChain()
+	case x.origin.chainHeight(info.LastBlockHeight) == 0:
+		err = fmt.Errorf("the application is at height %d, before the first block of this chain: reset it", info.LastBlockHeight)
 	default:
-		s, err = x.resume(chain.Height(info.LastBlockHeight), info.LastBlockAppHash)
+		s, err = x.resume(x.origin.chainHeight(info.LastBlockHeight), info.LastBlockAppHash)
 	}
 	if err != nil {
 		return 0, chain.Result{}, err
 	}
-	x.config.Logger.Info("the application is connected", "height", s.Height, "version", info.Version)
+	x.config.Logger.Info("the application is connected", "height", info.LastBlockHeight, "version", info.Version)
+	x.begun.Store(uint64(s.Height))
+	x.mempool.reset(s)
 	x.publish(s)
-	return s.Height, s.result(), nil
+	return s.Height, x.origin.result(s), nil
 }
 
 func (x executor) initChain() (*state, error) {
@@ -48,25 +42,11 @@ func (x executor) initChain() (*state, error) {
 	if err != nil {
 		return nil, err
 	}
-	genesis := x.origin.validators
-	if len(response.Validators) > 0 {
-		chosen, err := validatorSet{}.update(response.Validators)
-		if err != nil {
-			return nil, fmt.Errorf("InitChain returned %w: %w", chain.ErrBadValidators, err)
-		}
-		// Light clients and followers know the first validators from the genesis alone.
-		if !slices.Equal(chosen, genesis) {
-			list, _ := json.Marshal(chosen)
-			return nil, fmt.Errorf("InitChain returned other validators than those of the genesis, so start anew with these in it: %s", list)
-		}
-	}
-	s := &state{Commitment: Commitment{AppHash: bytes.Clone(response.AppHash)}, next: genesis, later: genesis}
-	s.params, err = x.adoptParams(x.origin.params, response.ConsensusParams)
+	s, err := x.origin.start(response)
 	if err != nil {
 		return nil, fmt.Errorf("InitChain: %w", err)
 	}
-	_, err = s.complete()
-	return s, err
+	return s, nil
 }
 
 func (x executor) resume(height chain.Height, appHash []byte) (*state, error) {

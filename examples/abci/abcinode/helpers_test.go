@@ -40,6 +40,15 @@ func newWorld(t *testing.T, validators, spares int) *world {
 	return w
 }
 
+func inBothVersions(t *testing.T, name string, test func(*testing.T, abcinode.Version)) {
+	for _, version := range []abcinode.Version{abcinode.Version1, abcinode.Version2} {
+		t.Run(strings.TrimSpace(fmt.Sprint(name, " version ", version)), func(t *testing.T) {
+			t.Parallel()
+			test(t, version)
+		})
+	}
+}
+
 func (w *world) start(i int, app abcinode.Application, sources ...chain.Source) *localnet.Member {
 	require.NoError(w.t, w.Start(w.Members[i], app, sources...))
 	return w.Members[i]
@@ -158,7 +167,6 @@ func (r *recorder) Query(context.Context, *abci.RequestQuery) (*abci.ResponseQue
 
 func (r *recorder) CheckTx(_ context.Context, request *abci.RequestCheckTx) (*abci.ResponseCheckTx, error) {
 	return record(r, "CheckTx", func() (*abci.ResponseCheckTx, []string) {
-		assert.Equal(r.t, abci.CheckTxType_New, request.Type)
 		response := &abci.ResponseCheckTx{GasWanted: int64(len(request.Tx))}
 		if string(request.Tx) == "refused" {
 			response.Code = 7
@@ -191,6 +199,8 @@ func (r *recorder) ProcessProposal(_ context.Context, request *abci.RequestProce
 		if !slices.ContainsFunc(request.Txs, func(tx []byte) bool { return strings.HasPrefix(string(tx), "bad") }) {
 			status = abci.ResponseProcessProposal_ACCEPT
 			r.accepted = request
+		} else {
+			r.accepted = nil // FinalizeBlock must follow the call that has accepted its block.
 		}
 		return &abci.ResponseProcessProposal{Status: status}, []string{"ProcessProposal", "FinalizeBlock"}
 	})

@@ -6,7 +6,6 @@ import (
 	abci "github.com/cometbft/cometbft/abci/types"
 	"github.com/stretchr/testify/require"
 
-	"github.com/odontoceti-bft/odontoceti/consensus/chain"
 	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/examples/abci/abcinode"
 )
@@ -28,35 +27,27 @@ func growing(w *world, validators int) *recorder {
 }
 
 func TestValidatorsGrowBeyondTheRoomOfTheGenesis(t *testing.T) {
-	const validators = 150
-	w := newWorld(t, 1, 0)
-	app := growing(w, validators)
-	w.start(0, app)
-	for _, tx := range []string{"grow", "last of the few", "first of the many", "with their votes"} {
-		w.submit(0, tx)
-	}
-	require.NoError(t, w.Stop())
-	require.Len(t, app.blocks[len(app.blocks)-1].DecidedLastCommit.Votes, validators)
-}
-
-func TestMoreValidatorsThanTheChainAcceptsStopTheNodeBeforeCommit(t *testing.T) {
 	for name, c := range map[string]struct {
-		validators int
-		blockBytes int64
+		validators, seats int
+		blockBytes        int64
 	}{
-		"beyond any committee": {1025, abcinode.DefaultParams().Block.MaxBytes},
-		"beyond small blocks":  {150, 20 << 20},
+		"by default":           {150, 150, abcinode.DefaultParams().Block.MaxBytes},
+		"with smaller blocks":  {125, 125, 22020096},
+		"beyond any committee": {1025, 1024, abcinode.DefaultParams().Block.MaxBytes},
 	} {
-		t.Run(name, func(t *testing.T) {
+		inBothVersions(t, name, func(t *testing.T, version abcinode.Version) {
 			w := newWorld(t, 1, 0)
+			w.Genesis.Version = version
 			w.Genesis.Params = abcinode.DefaultParams()
 			w.Genesis.Params.Block.MaxBytes = c.blockBytes
 			app := growing(w, c.validators)
 			m := w.start(0, app)
-			_, err := m.SubmitWait(w.ctx, []byte("grow"))
-			require.Error(t, err)
-			require.ErrorIs(t, m.Wait(), chain.ErrBadValidators)
-			require.Zero(t, app.height)
+			for _, tx := range []string{"grow", "last of the few", "first of the many", "with their votes"} {
+				w.submit(0, tx)
+			}
+			require.Len(t, m.Status().Signed.Next, c.seats)
+			require.NoError(t, w.Stop())
+			require.Len(t, app.blocks[len(app.blocks)-1].DecidedLastCommit.Votes, c.validators)
 		})
 	}
 }

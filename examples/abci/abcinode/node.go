@@ -9,16 +9,20 @@ import (
 	"sync/atomic"
 	"time"
 
+	"golang.org/x/sync/semaphore"
+
 	"github.com/odontoceti-bft/odontoceti/consensus"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain"
 	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
-	"github.com/odontoceti-bft/odontoceti/internal/waiters"
 	"github.com/odontoceti-bft/odontoceti/transport"
 )
 
 // stopGrace is how long a node that stops lets the application finish a block.
 const stopGrace = 10 * time.Second
+
+// hangUpGrace lets a node stop without an error if one signal has stopped both it and its application.
+const hangUpGrace = 250 * time.Millisecond
 
 // A Node is one validator or follower with its application. Its methods are safe for concurrent use. Those
 // that call the application wait until it has been replayed, and after [Node.Run] return an error
@@ -33,10 +37,19 @@ type Node struct {
 	journal journal
 	tcp     *transport.TCP
 
-	// turn is held for each call of the application.
-	turn    turn
-	view    atomic.Pointer[view]
-	waiters waiters.Registry[outcome]
+	// turn is held for each call of the application. checks and queries limit the clients that wait for it, and so stand before a block.
+	turn            turn
+	checks, queries *semaphore.Weighted
+	// isSDK is nil until the application has been asked. The turn guards it.
+	isSDK *bool
+	view  atomic.Pointer[view]
+	// begun is the height of the last block that the application has been shown.
+	begun atomic.Uint64
+
+	mempool *mempool
+	// mail wakes deliverMail, and wants wakes pace. lastAsked is the source that pace has last asked for a block.
+	mail, wants lifecycle.Signal
+	lastAsked   int
 	// ready is closed once the application has the blocks that were stored.
 	ready chan struct{}
 
@@ -51,6 +64,9 @@ type Node struct {
 // A view is the state after the last Commit, which is nil before the handshake.
 type view struct {
 	*state
+	since time.Time
+	// wanted is set once anyone needs the next block.
+	wanted atomic.Bool
 	// stale is closed when there is a newer view.
 	stale chan struct{}
 }
@@ -60,27 +76,40 @@ func New(config Config) (_ *Node, err error) {
 	if err := config.resolve(); err != nil {
 		return nil, fmt.Errorf("abcinode: bad config: %w", err)
 	}
-	n := &Node{config: config, turn: make(turn, 1), ready: make(chan struct{})}
+	n := &Node{
+		config:  config,
+		turn:    make(turn, 1),
+		checks:  semaphore.NewWeighted(checksAtOnce),
+		queries: semaphore.NewWeighted(1),
+		mail:    lifecycle.NewSignal(),
+		wants:   lifecycle.NewSignal(),
+		ready:   make(chan struct{}),
+	}
 	n.origin, err = config.Genesis.resolve()
 	if err != nil {
 		return nil, err
 	}
+	n.mempool = newMempool(n.origin, config.MempoolBytes)
 	c := chain.Config{
 		Genesis:      n.origin.chain,
 		Application:  executor{n},
 		Disk:         chain.Dir(filepath.Join(config.Dir, "chain")),
 		Signer:       config.Signer,
 		Sources:      config.Sources,
-		Check:        checkEnvelope,
+		Check:        n.origin.version.check,
+		PoolBytes:    config.MempoolBytes,
 		RetainBlocks: config.RetainBlocks,
 		Logger:       config.Logger,
+	}
+	if n.origin.version == Version2 {
+		c.Application = weigher{executor{n}}
 	}
 	if config.Signer != nil {
 		n.key, err = crypto.PublicKeyOf(config.Signer)
 		if err != nil {
 			return nil, fmt.Errorf("abcinode: unusable Config.Signer: %w", err)
 		}
-		n.address = Validator{Key: n.key}.address()
+		n.address = []byte(Validator{Key: n.key}.member().address)
 		c.Network = func(channel uint64, peers []transport.Peer) (consensus.Transport, error) {
 			return n.tcp.Open(channel, peers)
 		}
@@ -105,7 +134,9 @@ func (n *Node) Run(ctx context.Context) error {
 	var tasks sync.WaitGroup
 	tasks.Go(n.endCalls)
 	tasks.Go(n.open)
-	tasks.Go(n.hasten)
+	tasks.Go(n.pace)
+	tasks.Go(n.deliverMail)
+	tasks.Go(n.watchSocket)
 	err := n.runChain()
 	n.life.Fail(err)
 	tasks.Wait()
@@ -113,6 +144,32 @@ func (n *Node) Run(ctx context.Context) error {
 		return failed
 	}
 	return err
+}
+
+// open lets clients in once the replay is over, so that a restart never takes them back in time.
+func (n *Node) open() {
+	ctx := n.life.Context()
+	// This returns once the chain has shaken hands, and so knows the height of its store.
+	if err := n.chain.Await(ctx, 0); err != nil {
+		return
+	}
+	if err := n.chain.Await(ctx, n.chain.Status().Signed.Height); err != nil {
+		return
+	}
+	close(n.ready)
+}
+
+// watchSocket stops the node when its application hangs up, although an idle chain would make no call that fails.
+func (n *Node) watchSocket() {
+	s, remote := n.config.Application.(watched)
+	if !remote {
+		return
+	}
+	ctx := n.life.Context()
+	cause := s.awaitFailure(ctx)
+	if lifecycle.Pause(ctx, hangUpGrace) == nil {
+		n.life.Fail(cause)
+	}
 }
 
 // endCalls waits for the node to stop, and then for the application's last call to return. If that
@@ -151,14 +208,20 @@ func failure(cause error) error {
 func (n *Node) state() *state { return n.view.Load().state }
 
 func (n *Node) publish(s *state) {
-	old := n.view.Swap(&view{state: s, stale: make(chan struct{})})
+	old := n.view.Swap(&view{state: s, since: time.Now(), stale: make(chan struct{})})
 	close(old.stale)
 }
 
-// serve runs a client's calls in one turn.
-func (n *Node) serve(ctx context.Context, calls func(*state) error) error {
+// serve runs calls of the application in one turn between two blocks. It first takes some places of a queue, unless that is nil.
+func (n *Node) serve(ctx context.Context, queue *semaphore.Weighted, places int, calls func(*state) error) error {
 	if err := n.life.Wait(ctx, n.ready); err != nil {
 		return err
+	}
+	if queue != nil {
+		if err := queue.Acquire(ctx, int64(places)); err != nil {
+			return err
+		}
+		defer queue.Release(int64(places))
 	}
 	select {
 	case n.turn <- struct{}{}:
@@ -170,8 +233,12 @@ func (n *Node) serve(ctx context.Context, calls func(*state) error) error {
 	if n.life.Ended() {
 		return n.life.Err()
 	}
-	err := calls(n.state())
-	if errors.Is(err, errBroken) {
+	return n.failIfBroken(calls(n.state()))
+}
+
+// failIfBroken returns what a client is told of an error.
+func (n *Node) failIfBroken(err error) error {
+	if isBroken(err) {
 		n.life.Fail(err)
 		return failure(errBroken) // the stack is not for clients
 	}

@@ -40,3 +40,8 @@ func updateParams(params cmt.ConsensusParams, update *cmtproto.ConsensusParams) 
 	}
 	return params, nil
 }
+
+// limits reports whether params leave a block so little room that a node should send no more than that at a time.
+func (o origin) limits(params cmt.ConsensusParams) bool {
+	return params.Block.MaxGas >= 0 || maxBlockBytes(params) < maxBlockBytes(o.params)
+}

@@ -16,11 +16,16 @@ import (
 	"github.com/odontoceti-bft/odontoceti/dag"
 )
 
+// firstOrigin is enough of an origin of Version1 to frame a block.
+func firstOrigin() origin {
+	return origin{version: Version1, request: &abci.RequestInitChain{InitialHeight: 1}}
+}
+
 func sampleState(t testing.TB) (*state, []byte) {
 	set, err := newValidatorSet([]Validator{{crypto.PublicKey{1}, 1}, {crypto.PublicKey{2}, 3}, {crypto.PublicKey{3}, 6}})
 	require.NoError(t, err)
-	s := &state{Commitment: Commitment{Height: 1, AppHash: []byte("hash")}, next: set, later: set[:2], params: *DefaultParams()}
-	_, s.votes = describe(s, &chain.Block{})
+	s := &state{Commitment: Commitment{Height: 1, AppHash: []byte("hash")}, next: set, later: set[:2], seated: set, params: *DefaultParams()}
+	firstOrigin().countVotes(s, s, nil)
 	encoding, err := s.complete()
 	require.NoError(t, err)
 	return s, encoding
@@ -38,7 +43,8 @@ func FuzzState(f *testing.F) {
 	f.Add(encoding)
 	f.Fuzz(func(_ *testing.T, data []byte) {
 		if s, err := decodeState(data); err == nil {
-			describe(s, &chain.Block{})
+			firstOrigin().frame(s, &chain.Block{})
+			firstOrigin().countVotes(s, new(state), nil)
 		}
 	})
 }
@@ -70,18 +76,18 @@ func TestEvidenceAndProposer(t *testing.T) {
 		Height: 2, Time: time.Unix(5, 0), Validators: s.next.toChain(), Participants: []dag.Author{1, 2},
 		Evidence: []dag.Equivocation{{First: dag.Header{Author: 1}}},
 	}
-	request, _ := describe(s, block)
+	request := firstOrigin().frame(s, block).request
 	require.Equal(t, []abci.Misbehavior{{
 		Type: abci.MisbehaviorType_DUPLICATE_VOTE, Validator: s.next[1].toABCI(), Height: 2, Time: block.Time, TotalVotingPower: 10,
 	}}, request.Misbehavior)
 
 	drawn := make(map[string]int)
 	for block.Height = range 4000 {
-		request, _ := describe(s, block)
+		request := firstOrigin().frame(s, block).request
 		drawn[string(request.ProposerAddress)]++
 	}
 	require.Len(t, drawn, 2)
-	require.InDelta(t, 3000, drawn[string(s.next[1].address())], 100)
+	require.InDelta(t, 3000, drawn[s.next[1].address], 100)
 }
 
 // A judge counts the calls of ProcessProposal, and checks that no two proposals share a hash.
@@ -112,14 +118,14 @@ func TestAFaultyValidatorsGarbageNeverReachesTheKVStore(t *testing.T) {
 		} else {
 			want = append(want, tx)
 		}
-		block.Transactions = append(block.Transactions, chain.Transaction{Proposer: proposer, Data: seal(tx)},
+		block.Transactions = append(block.Transactions, chain.Transaction{Proposer: proposer, Data: Version1.seal(contents{txs: [][]byte{tx}})},
 			chain.Transaction{Data: []byte{envelopeTick}})
 	}
 	app := &judge{Application: kvstore.NewInMemoryApplication(), t: t, seen: make(map[string][][]byte)}
-	s := newScreen(app, abci.RequestFinalizeBlock{Height: 3, Hash: []byte("hash")}, block)
+	s := newScreen(app, frame{request: abci.RequestFinalizeBlock{Height: 3, Hash: []byte("hash")}}, firstOrigin().deliveries(*DefaultParams(), block), 3)
 	require.NoError(t, s.run(t.Context()))
-	require.Equal(t, want, s.proposal().Txs)
-	require.LessOrEqual(t, app.calls, 2+2*maxTrials+1)
+	require.Equal(t, want, s.accepted.request.Txs)
+	require.LessOrEqual(t, app.calls, 2+2*maxTrials+1+1)
 
 	execute := func(request *abci.RequestFinalizeBlock) error {
 		_, err := app.FinalizeBlock(t.Context(), request)
@@ -127,7 +133,7 @@ func TestAFaultyValidatorsGarbageNeverReachesTheKVStore(t *testing.T) {
 		_, err = call(t.Context(), "Commit", app.Commit, &abci.RequestCommit{})
 		return err
 	}
-	require.NoError(t, execute(s.proposal()))
+	require.NoError(t, execute(s.accepted.request))
 	require.ErrorIs(t, execute(&abci.RequestFinalizeBlock{Txs: s.txs}), errBroken)
 }
 
@@ -144,7 +150,6 @@ func TestAnApplicationThatAcceptsNothingIsAnError(t *testing.T) {
 	for status, reason := range map[abci.ResponseProcessProposal_ProposalStatus]string{
 		abci.ResponseProcessProposal_REJECT: "even without transactions", abci.ResponseProcessProposal_UNKNOWN: "UNKNOWN",
 	} {
-		require.ErrorContains(t, newScreen(naysayer{status: status},
-			abci.RequestFinalizeBlock{}, &chain.Block{}).run(t.Context()), reason)
+		require.ErrorContains(t, newScreen(naysayer{status: status}, frame{}, nil, 0).run(t.Context()), reason)
 	}
 }

@@ -11,23 +11,61 @@ import (
 
 // Query asks the application, and holds the answer back until the validators have signed the state
 // that it came from. That state may be older than another node's.
-func (n *Node) Query(ctx context.Context, request *abci.RequestQuery) (response *abci.ResponseQuery, err error) {
+//
+// Queries take turns, so a block waits for at most one, however many there are. See [Config.Query] for none.
+func (n *Node) Query(ctx context.Context, request *abci.RequestQuery) (*abci.ResponseQuery, error) {
 	if request == nil {
 		return nil, errors.New("abcinode: the query is nil")
 	}
-	var height chain.Height
-	err = n.serve(ctx, func(s *state) (err error) {
-		height = s.Height
-		response, err = call(n.calls, "Query", n.config.Application.Query, request)
-		return err
-	})
-	if err == nil {
-		err = n.chain.Await(ctx, height)
+	response, err := n.queryAside(ctx, request)
+	if errors.Is(err, errors.ErrUnsupported) {
+		response, err = ask(ctx, n, "Query", n.config.Application.Query, request)
 	}
 	if err != nil {
 		return nil, err
 	}
+	// The Cosmos SDK answers nothing before the first block, which Version1 makes only when it is asked to.
+	if v := n.view.Load(); !response.IsOK() && response.Codespace == "sdk" && v.Height == 0 && n.settle(ctx, v) {
+		return n.Query(ctx, request)
+	}
+	if err := n.chain.Await(ctx, chain.Height(n.begun.Load())); err != nil {
+		return nil, err
+	}
 	return response, nil
+}
+
+func (n *Node) queryAside(ctx context.Context, request *abci.RequestQuery) (*abci.ResponseQuery, error) {
+	if n.config.Query == nil {
+		return nil, errors.ErrUnsupported
+	}
+	if err := n.life.Wait(ctx, n.ready); err != nil {
+		return nil, err
+	}
+	if err := n.life.Err(); err != nil {
+		return nil, err
+	}
+	response, err := call(n.calls, "Query", n.config.Query, request)
+	return response, n.failIfBroken(err)
+}
+
+// info is Info for a client.
+func (n *Node) info(ctx context.Context) (*abci.ResponseInfo, error) {
+	response, err := ask(ctx, n, "Info", n.config.Application.Info, infoRequest())
+	if err != nil {
+		return nil, err
+	}
+	return response, n.chain.Await(ctx, chain.Height(n.begun.Load()))
+}
+
+// ask makes a client's call that changes nothing.
+func ask[Request, Response any](
+	ctx context.Context, n *Node, name string, method func(context.Context, *Request) (*Response, error), request *Request,
+) (response *Response, err error) {
+	err = n.serve(ctx, n.queries, 1, func(*state) (err error) {
+		response, err = call(n.calls, name, method, request)
+		return err
+	})
+	return response, err
 }
 
 // Status is a snapshot of a node.

@@ -34,11 +34,13 @@ func TestABadResponseStopsTheNodeBeforeCommit(t *testing.T) {
 		"updated twice":       updates(update(stranger, 1), update(stranger, 2)),
 		"but is no validator": updates(update(stranger, 0)),
 		"total power exceeds": updates(update(stranger, cmt.MaxTotalVotingPower)),
-		"small order":         updates(update(crypto.PublicKey{1}, 1)),
-		"0 has no Ed25519":    updates(abci.UpdateValidator(secp256k1.GenPrivKey().PubKey().Bytes(), 1, secp256k1.KeyType)),
-		"1 has no Ed25519":    updates(update(stranger, 1), abci.ValidatorUpdate{Power: 1}),
+		"do not allow":        updates(abci.UpdateValidator(secp256k1.GenPrivKey().PubKey().Bytes(), 1, secp256k1.KeyType)),
+		"1 has no usable key": updates(update(stranger, 1), abci.ValidatorUpdate{Power: 1}),
 		"there is no validator": func(r *response, self crypto.PublicKey) {
 			r.ValidatorUpdates = []abci.ValidatorUpdate{update(self, 0)}
+		},
+		"none has an Ed25519 key that can sign": func(r *response, self crypto.PublicKey) {
+			r.ValidatorUpdates = []abci.ValidatorUpdate{update(self, 0), update(crypto.PublicKey{1}, 1)}
 		},
 		"vote extensions":      params(cmtproto.ConsensusParams{Abci: &cmtproto.ABCIParams{VoteExtensionsEnableHeight: 9}}),
 		"rule out Ed25519":     params(cmtproto.ConsensusParams{Validator: &cmtproto.ValidatorParams{PubKeyTypes: []string{secp256k1.KeyType}}}),

@@ -1,62 +1,115 @@
 package abcinode
 
 import (
-	"encoding/binary"
+	"slices"
+	"time"
 
 	abci "github.com/cometbft/cometbft/abci/types"
-	cmtproto "github.com/cometbft/cometbft/proto/tendermint/types"
+	cmtversion "github.com/cometbft/cometbft/proto/tendermint/version"
+	cmt "github.com/cometbft/cometbft/types"
 
 	"github.com/odontoceti-bft/odontoceti/consensus/chain"
 	"github.com/odontoceti-bft/odontoceti/crypto"
 )
 
-// describe returns a block in ABCI's terms, without transactions, and the votes to report with the next.
-func describe(before *state, block *chain.Block) (request abci.RequestFinalizeBlock, votes abci.CommitInfo) {
-	present := make(map[crypto.PublicKey]bool)
-	for _, author := range block.Participants {
-		present[block.Validators[author].Key] = true
+// The hash of a block of Version2 depends on these. They are CometBFT's, but must not change with it.
+const (
+	blockProtocol  = 11
+	blockPartBytes = 64 << 10
+)
+
+// A frame is a block in ABCI's terms, all but its transactions and its hash.
+type frame struct {
+	request      abci.RequestFinalizeBlock
+	participants validatorSet
+	// header is nil with Version1.
+	header *cmt.Header
+}
+
+func (o origin) frame(before *state, block *chain.Block) frame {
+	f := frame{participants: participantsOf(block, before.next)}
+	proposers := f.participants
+	if len(proposers) == 0 {
+		proposers = before.next
 	}
-	var participants validatorSet
-	for _, v := range before.next {
-		vote := abci.VoteInfo{Validator: v.toABCI(), BlockIdFlag: cmtproto.BlockIDFlagAbsent}
-		if present[v.Key] {
-			vote.BlockIdFlag = cmtproto.BlockIDFlagCommit
-			participants = append(participants, v)
-		}
-		votes.Votes = append(votes.Votes, vote)
-	}
-	if len(participants) == 0 {
-		participants = before.next
-	}
-	request = abci.RequestFinalizeBlock{
+	f.request = abci.RequestFinalizeBlock{
 		Hash:               block.Hash[:],
-		Height:             int64(block.Height),
+		Height:             o.appHeight(block.Height),
 		Time:               block.Time,
 		DecidedLastCommit:  before.votes,
 		NextValidatorsHash: before.laterHash,
-		ProposerAddress:    participants.draw(block.Height).address(),
+		ProposerAddress:    []byte(proposers.draw(block.Height).address),
 	}
-	for _, evidence := range block.Evidence {
-		// Evidence names a round of this epoch, and no height. This block has the same validators.
-		culprit := block.Validators[evidence.First.Author]
-		request.Misbehavior = append(request.Misbehavior, abci.Misbehavior{
-			Type:             abci.MisbehaviorType_DUPLICATE_VOTE,
-			Validator:        Validator{culprit.Key, int64(culprit.Stake)}.toABCI(),
-			Height:           request.Height,
-			Time:             request.Time,
-			TotalVotingPower: before.next.power(),
-		})
+	if o.version == Version2 {
+		if !block.Time.After(before.time) { // The validators' clocks may trail the time of the genesis.
+			f.request.Time = before.time.Add(time.Millisecond)
+		}
+		f.header = o.header(before, &f.request)
 	}
-	return request, votes
+	f.request.Misbehavior = misbehavior(before.next, block, &f.request)
+	return f
 }
 
-// draw picks a validator to stand for the many proposers of a block. Applications reward it, so the
-// odds follow power, and the block's content has no say.
-func (s validatorSet) draw(height chain.Height) Validator {
-	seed := crypto.Hash("odontoceti abci proposer", binary.BigEndian.AppendUint64(nil, uint64(height)))
-	lot := int64(binary.BigEndian.Uint64(seed[:]) % uint64(s.power()))
-	for ; lot >= s[0].Power; s = s[1:] {
-		lot -= s[0].Power
+// misbehavior dates evidence at the block that reports it, since it names a round and no height. That block has the same seats.
+func misbehavior(validators validatorSet, block *chain.Block, request *abci.RequestFinalizeBlock) (list []abci.Misbehavior) {
+	for _, evidence := range block.Evidence {
+		accused := Validator{Key: block.Validators[evidence.First.Author].Key}.member()
+		culprit, known := validators.byAddress()[accused.address]
+		if !known { // It is a founder that InitChain has not chosen.
+			continue
+		}
+		list = append(list, abci.Misbehavior{
+			Type:             abci.MisbehaviorType_DUPLICATE_VOTE,
+			Validator:        culprit.toABCI(),
+			Height:           request.Height,
+			Time:             request.Time,
+			TotalVotingPower: validators.power(),
+		})
 	}
-	return s[0]
+	return list
+}
+
+// header leaves out the hashes of the block's own content.
+func (o origin) header(before *state, request *abci.RequestFinalizeBlock) *cmt.Header {
+	return &cmt.Header{
+		Version:            cmtversion.Consensus{Block: blockProtocol, App: before.params.Version.App},
+		ChainID:            o.request.ChainId,
+		Height:             request.Height,
+		Time:               request.Time,
+		LastBlockID:        before.id,
+		ValidatorsHash:     before.next.hash(),
+		NextValidatorsHash: request.NextValidatorsHash,
+		ConsensusHash:      before.params.Hash(),
+		AppHash:            before.AppHash,
+		LastResultsHash:    before.ResultsHash[:],
+		ProposerAddress:    request.ProposerAddress,
+	}
+}
+
+// A proposal is a frame with some of the transactions that were ordered.
+type proposal struct {
+	request *abci.RequestFinalizeBlock
+	// block is nil with Version1. Its last commit is empty, since no validator signs what CometBFT's would.
+	block *cmt.Block
+}
+
+// fill returns the proposal of the transactions for which kept is 1. Applications find a state that they
+// have computed early by the hash, so each choice has its own.
+func (f frame) fill(txs [][]byte, kept []byte) proposal {
+	p := proposal{request: new(f.request)}
+	p.request.Txs = make([][]byte, 0, len(txs))
+	for i, tx := range txs {
+		if kept[i] == 1 {
+			p.request.Txs = append(p.request.Txs, tx)
+		}
+	}
+	switch {
+	case f.header != nil:
+		p.block = &cmt.Block{Header: *f.header, Data: cmt.Data{Txs: cmt.ToTxs(p.request.Txs)}, LastCommit: new(cmt.Commit)}
+		p.request.Hash = p.block.Hash()
+	case len(p.request.Txs) < len(txs):
+		hash := crypto.Hash("odontoceti abci part", slices.Concat(f.request.Hash, kept))
+		p.request.Hash = hash[:]
+	}
+	return p
 }

@@ -7,9 +7,6 @@ import (
 	"slices"
 
 	abci "github.com/cometbft/cometbft/abci/types"
-
-	"github.com/odontoceti-bft/odontoceti/consensus/chain"
-	"github.com/odontoceti-bft/odontoceti/crypto"
 )
 
 // maxTrials is how many calls of ProcessProposal one validator's transactions may cost in a block.
@@ -20,26 +17,27 @@ const maxTrials = 32
 // FinalizeBlock gets nothing else, and a block that is already ordered cannot be voted down.
 // ProcessProposal is deterministic, so all nodes find the same part.
 type screen struct {
-	app     Application
-	request abci.RequestFinalizeBlock
-	txs     [][]byte
+	app   Application
+	frame frame
+	// txs are those of the deliveries that are not crowded out.
+	txs [][]byte
 	// groups has the indexes of each validator's transactions.
 	groups [][]int
 	// kept is 1 for each transaction that is in the proposal.
 	kept   []byte
 	trials int
+	// accepted is the proposal of the last call, unless that was rejected.
+	accepted *proposal
 }
 
-func newScreen(app Application, request abci.RequestFinalizeBlock, block *chain.Block) *screen {
-	s := &screen{
-		app:     app,
-		request: request,
-		txs:     make([][]byte, 0, len(block.Transactions)),
-		groups:  make([][]int, len(block.Validators)),
-	}
-	for _, t := range block.Transactions {
-		if tx, found := unseal(t.Data); found {
-			s.groups[t.Proposer] = append(s.groups[t.Proposer], len(s.txs))
+func newScreen(app Application, f frame, deliveries []delivery, validators int) *screen {
+	s := &screen{app: app, frame: f, txs: make([][]byte, 0, len(deliveries)), groups: make([][]int, validators)}
+	for _, d := range deliveries {
+		if d.crowdedOut {
+			continue
+		}
+		for _, tx := range d.txs {
+			s.groups[d.Proposer] = append(s.groups[d.Proposer], len(s.txs))
 			s.txs = append(s.txs, tx)
 		}
 	}
@@ -47,7 +45,8 @@ func newScreen(app Application, request abci.RequestFinalizeBlock, block *chain.
 	return s
 }
 
-// run leaves a proposal that the application has accepted.
+// run sets the accepted proposal. The last call is for that one, as under CometBFT: each call
+// of the Cosmos SDK's throws away what it has executed optimistically, but not its memory of having done so.
 func (s *screen) run(ctx context.Context) error {
 	if accepted, err := s.try(ctx); accepted || err != nil {
 		return err
@@ -65,12 +64,19 @@ func (s *screen) run(ctx context.Context) error {
 	// The validators take turns to be first.
 	for i := range s.groups {
 		s.trials = maxTrials
-		validator := (s.request.Height + int64(i)) % int64(len(s.groups))
+		validator := (s.frame.request.Height + int64(i)) % int64(len(s.groups))
 		if err := s.add(ctx, s.groups[validator]); err != nil {
 			return err
 		}
 	}
-	return nil
+	if s.accepted != nil {
+		return nil
+	}
+	accepted, err = s.try(ctx)
+	if err == nil && !accepted {
+		return errors.New("ProcessProposal has rejected what it had accepted, so it is not deterministic")
+	}
+	return err
 }
 
 // add keeps the transactions if the proposal is accepted with them, and otherwise tries each half.
@@ -99,25 +105,10 @@ func (s *screen) mark(indexes []int, kept byte) {
 	}
 }
 
-// proposal returns the block with the kept transactions. Applications find a state that they have
-// computed early by the hash, so each part has its own.
-func (s *screen) proposal() *abci.RequestFinalizeBlock {
-	p := s.request
-	p.Txs = make([][]byte, 0, len(s.txs))
-	for i, tx := range s.txs {
-		if s.kept[i] == 1 {
-			p.Txs = append(p.Txs, tx)
-		}
-	}
-	if len(p.Txs) < len(s.txs) {
-		hash := crypto.Hash("odontoceti abci part", slices.Concat(p.Hash, s.kept))
-		p.Hash = hash[:]
-	}
-	return &p
-}
-
 func (s *screen) try(ctx context.Context) (accepted bool, err error) {
-	p := s.proposal()
+	s.accepted = nil
+	tried := s.frame.fill(s.txs, s.kept)
+	p := tried.request
 	response, err := call(ctx, "ProcessProposal", s.app.ProcessProposal, &abci.RequestProcessProposal{
 		Txs:                p.Txs,
 		ProposedLastCommit: p.DecidedLastCommit,
@@ -133,6 +124,9 @@ func (s *screen) try(ctx context.Context) (accepted bool, err error) {
 	}
 	if !response.IsAccepted() && response.Status != abci.ResponseProcessProposal_REJECT {
 		return false, fmt.Errorf("ProcessProposal returned the status %v", response.Status)
+	}
+	if response.IsAccepted() {
+		s.accepted = &tried
 	}
 	return response.IsAccepted(), nil
 }

@@ -22,7 +22,16 @@ type Socket interface {
 }
 
 type socket struct {
-	consensus, mempool, query link
+	consensus, mempool, query, snapshot link
+	// alive ends, with the cause, when any link fails.
+	alive context.Context
+	fail  context.CancelCauseFunc
+}
+
+// watched is an application whose death can be seen without a call.
+type watched interface {
+	// awaitFailure returns an errBroken, or nil once ctx is done.
+	awaitFailure(ctx context.Context) error
 }
 
 // Dial connects to an application at "tcp://host:port" or "unix://path".
@@ -32,20 +41,25 @@ func Dial(ctx context.Context, address string) (Socket, error) {
 		return nil, fmt.Errorf("abcinode: the address %q is neither tcp://host:port nor unix://path", address)
 	}
 	s := new(socket)
+	s.alive, s.fail = context.WithCancelCause(context.Background())
 	for _, l := range s.links() {
 		conn, err := new(net.Dialer).DialContext(ctx, network, rest)
 		if err != nil {
 			return nil, errors.Join(fmt.Errorf("abcinode: cannot reach the application: %w", err), s.Close())
 		}
+		l.socket = s
 		l.conn = conn
-		l.buffer = bufio.NewReadWriter(bufio.NewReader(conn), bufio.NewWriter(conn))
+		l.writer = bufio.NewWriter(conn)
+		l.responses = make(chan *abci.Response)
+		go l.read()
 	}
 	return s, nil
 }
 
-func (s *socket) links() []*link { return []*link{&s.consensus, &s.mempool, &s.query} }
+func (s *socket) links() []*link { return []*link{&s.consensus, &s.mempool, &s.query, &s.snapshot} }
 
 func (s *socket) Close() (err error) {
+	s.hangUp(net.ErrClosed)
 	for _, l := range s.links() {
 		if l.conn == nil {
 			continue
@@ -57,47 +71,90 @@ func (s *socket) Close() (err error) {
 	return err
 }
 
+// hangUp makes all calls fail, and returns the error of the first cause.
+func (s *socket) hangUp(cause error) error {
+	s.fail(fmt.Errorf("%w: its connection failed: %w", errBroken, cause))
+	return context.Cause(s.alive)
+}
+
+func (s *socket) awaitFailure(ctx context.Context) error {
+	select {
+	case <-s.alive.Done():
+		return context.Cause(s.alive)
+	case <-ctx.Done():
+		return nil
+	}
+}
+
 // A link is one connection, with at most one request in flight.
 type link struct {
-	mu     sync.Mutex
-	conn   net.Conn
-	buffer *bufio.ReadWriter
+	socket    *socket
+	mu        sync.Mutex
+	conn      net.Conn
+	writer    *bufio.Writer
+	responses chan *abci.Response
 }
 
-func (l *link) ask(ctx context.Context, request *abci.Request) (*abci.Response, error) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	defer context.AfterFunc(ctx, func() { _ = l.conn.Close() })()
-	response, err := l.exchange(request)
-	if err != nil {
-		_ = l.conn.Close() // a later request could get this one's response
-		return nil, fmt.Errorf("%w: its connection failed: %w", errBroken, err)
-	}
-	return response, nil
-}
-
-// exchange follows the request with a Flush, without which a server may hold its response back.
-func (l *link) exchange(request *abci.Request) (*abci.Response, error) {
-	for _, message := range []*abci.Request{request, abci.ToRequestFlush()} {
-		if err := abci.WriteMessage(message, l.buffer); err != nil {
-			return nil, err
+// read goes on between calls, and so notices at once when the application dies.
+func (l *link) read() {
+	defer func() { _ = l.conn.Close() }()
+	reader := bufio.NewReader(l.conn)
+	for {
+		response, err := readResponse(reader)
+		if err != nil {
+			_ = l.socket.hangUp(err)
+			return
+		}
+		select {
+		case l.responses <- response:
+		case <-l.socket.alive.Done():
+			return
 		}
 	}
-	if err := l.buffer.Flush(); err != nil {
-		return nil, err
-	}
+}
+
+// readResponse also reads the answer to the Flush that follows each request.
+func readResponse(reader *bufio.Reader) (*abci.Response, error) {
 	var response, flushed abci.Response
-	if err := abci.ReadMessage(l.buffer, &response); err != nil {
+	if err := abci.ReadMessage(reader, &response); err != nil {
 		return nil, err
 	}
 	if exception := response.GetException(); exception != nil { // the server hangs up after one
 		return nil, fmt.Errorf("the exception %q", exception.Error)
 	}
-	err := abci.ReadMessage(l.buffer, &flushed)
+	err := abci.ReadMessage(reader, &flushed)
 	if err == nil && flushed.GetFlush() == nil {
 		err = errors.New("the answer to Flush was something else")
 	}
 	return &response, err
+}
+
+func (l *link) ask(ctx context.Context, request *abci.Request) (*abci.Response, error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.socket.alive.Err() != nil { // This request could get an earlier one's response.
+		return nil, context.Cause(l.socket.alive)
+	}
+	defer context.AfterFunc(ctx, func() { _ = l.conn.Close() })()
+	if err := l.write(request); err != nil {
+		return nil, l.socket.hangUp(err)
+	}
+	select {
+	case response := <-l.responses:
+		return response, nil
+	case <-l.socket.alive.Done():
+		return nil, context.Cause(l.socket.alive)
+	}
+}
+
+// write follows the request with a Flush, without which a server may hold its response back.
+func (l *link) write(request *abci.Request) error {
+	for _, message := range []*abci.Request{request, abci.ToRequestFlush()} {
+		if err := abci.WriteMessage(message, l.writer); err != nil {
+			return err
+		}
+	}
+	return l.writer.Flush()
 }
 
 func (s *socket) Info(ctx context.Context, request *abci.RequestInfo) (*abci.ResponseInfo, error) {
@@ -138,4 +195,24 @@ func (s *socket) FinalizeBlock(ctx context.Context, request *abci.RequestFinaliz
 func (s *socket) Commit(ctx context.Context, _ *abci.RequestCommit) (*abci.ResponseCommit, error) {
 	response, err := s.consensus.ask(ctx, abci.ToRequestCommit())
 	return response.GetCommit(), err
+}
+
+func (s *socket) ListSnapshots(ctx context.Context, request *abci.RequestListSnapshots) (*abci.ResponseListSnapshots, error) {
+	response, err := s.snapshot.ask(ctx, abci.ToRequestListSnapshots(request))
+	return response.GetListSnapshots(), err
+}
+
+func (s *socket) OfferSnapshot(ctx context.Context, request *abci.RequestOfferSnapshot) (*abci.ResponseOfferSnapshot, error) {
+	response, err := s.snapshot.ask(ctx, abci.ToRequestOfferSnapshot(request))
+	return response.GetOfferSnapshot(), err
+}
+
+func (s *socket) LoadSnapshotChunk(ctx context.Context, request *abci.RequestLoadSnapshotChunk) (*abci.ResponseLoadSnapshotChunk, error) {
+	response, err := s.snapshot.ask(ctx, abci.ToRequestLoadSnapshotChunk(request))
+	return response.GetLoadSnapshotChunk(), err
+}
+
+func (s *socket) ApplySnapshotChunk(ctx context.Context, request *abci.RequestApplySnapshotChunk) (*abci.ResponseApplySnapshotChunk, error) {
+	response, err := s.snapshot.ask(ctx, abci.ToRequestApplySnapshotChunk(request))
+	return response.GetApplySnapshotChunk(), err
 }

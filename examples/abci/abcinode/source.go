@@ -18,14 +18,5 @@ func (s source) Feed(ctx context.Context, query chain.Query) (io.ReadCloser, err
 }
 
 func (s source) Submit(ctx context.Context, envelope []byte) error {
-	if err := checkEnvelope(envelope); err != nil {
-		return refusal("%v", err)
-	}
-	tx, found := unseal(envelope)
-	if !found {
-		return nil // a tick, from a validator that has left: those that remain make their own
-	}
-	// The sender may be anyone, so it cannot be trusted to have called PrepareProposal.
-	_, err := s.node.Submit(ctx, tx)
-	return err
+	return s.node.submitEnvelope(ctx, envelope)
 }

@@ -3,6 +3,7 @@ package abcinode
 import (
 	"errors"
 	"slices"
+	"time"
 
 	abci "github.com/cometbft/cometbft/abci/types"
 	cmt "github.com/cometbft/cometbft/types"
@@ -14,6 +15,7 @@ import (
 
 // A Commitment is what the state hash in a block's header stands for.
 type Commitment struct {
+	// Height counts from 1, whatever [Genesis.InitialHeight] is.
 	Height  chain.Height
 	AppHash []byte
 	// ResultsHash is CometBFT's Merkle root of the code, data and gas of the block's transactions.
@@ -30,7 +32,7 @@ func (c Commitment) State() crypto.Digest {
 }
 
 // A state is what a node must remember of a block, and the application does not. All nodes have
-// the same, and it is immutable once complete.
+// the same, and it is immutable once complete. Its encoding is called its record.
 type state struct {
 	Commitment
 	previous crypto.Digest
@@ -38,59 +40,120 @@ type state struct {
 	votes abci.CommitInfo
 	// next are the validators of the next block, and later those of the one after it.
 	next, later validatorSet
-	params      cmt.ConsensusParams
+	// seated are those of next that order the next block.
+	seated validatorSet
+	params cmt.ConsensusParams
+
+	// These are zero with Version1. id and time are the block's, and seatedAt is when the seats last changed.
+	// away has, for each vote, how long its validator has not taken part, up to absenceGrace.
+	id             cmt.BlockID
+	time, seatedAt time.Time
+	away           []time.Duration
+
 	// laterHash is later.hash(), which each submission needs.
 	laterHash []byte
 }
 
 const (
-	stateVersion = 1
+	// A record has the first format if that can hold it, as nodes of the second release expect.
+	firstRecord  = 1
+	secondRecord = 2
+
 	// maxAppHashBytes keeps the journal small. Hashes in use have 32.
 	maxAppHashBytes = 1 << 10
 )
 
-func (s *state) result() chain.Result {
-	return chain.Result{State: s.State(), Validators: s.next.toChain()}
+// changing reports whether new validators wait for one more block.
+func (s *state) changing() bool { return !s.next.equal(s.later) }
+
+// complete sets RecordHash and laterHash, and returns the record. The state hash covers all of it, so a
+// record from another node need not be trusted.
+func (s *state) complete() ([]byte, error) {
+	parts, err := s.parts()
+	record := slices.Concat(parts[:]...)
+	s.RecordHash = hashRecord(record)
+	s.laterHash = s.later.hash()
+	return record, err
 }
 
-// changing reports whether new validators wait for one more block.
-func (s *state) changing() bool { return !slices.Equal(s.next, s.later) }
+// recordParts is a record in pieces. The first differs in each block, and the others seldom do. A piece may be empty.
+type recordParts [6][]byte
 
-// complete sets RecordHash and laterHash, and returns the record. The state hash covers all of it, so a journal
-// that has been copied from another node need not be trusted.
-func (s *state) complete() ([]byte, error) {
-	var w writer
-	w.U8(stateVersion)
-	w.U64(uint64(s.Height))
-	w.Digest(s.previous)
-	w.Digest(s.ResultsHash)
-	w.short(s.AppHash)
-	w.votes(s.votes)
-	w.params(s.params)
-	w.validators(s.next)
-	w.validators(s.later)
-	s.RecordHash = hashRecord(w.Writer)
-	s.laterHash = s.later.hash()
-	return w.Writer, w.err
+func (s *state) parts() (parts recordParts, err error) {
+	var head, votes, params, next, later, seated writer
+	format := uint8(secondRecord)
+	if s.id.IsZero() && s.time.IsZero() && s.seated.equal(s.next) && s.later.allEd25519() {
+		format = firstRecord
+	}
+	head.U8(format)
+	head.U64(uint64(s.Height))
+	head.Digest(s.previous)
+	head.Digest(s.ResultsHash)
+	head.short(s.AppHash)
+	votes.votes(s.votes)
+	params.params(s.params)
+	if format == firstRecord {
+		next.validators(s.next)
+		later.validators(s.later)
+	} else {
+		s.writeSecondHead(&head)
+		next.members(s.next)
+		later.members(s.later)
+		seated.validators(s.seated)
+	}
+	for i, w := range []writer{head, votes, params, next, later, seated} {
+		parts[i] = w.Writer
+		err = errors.Join(err, w.err)
+	}
+	return parts, err
+}
+
+func (s *state) writeSecondHead(w *writer) {
+	w.short(s.id.Hash)
+	w.U32(s.id.PartSetHeader.Total)
+	w.short(s.id.PartSetHeader.Hash)
+	w.time(s.time)
+	w.time(s.seatedAt)
+	codec.WriteList(&w.Writer, s.away, func(away time.Duration) { w.U16(uint16(away.Milliseconds())) })
+}
+
+func (s *state) readSecondHead(r reader) {
+	s.id.Hash = r.short()
+	s.id.PartSetHeader.Total = r.U32()
+	s.id.PartSetHeader.Hash = r.short()
+	s.time = r.time()
+	s.seatedAt = r.time()
+	s.away = codec.ReadList(r.Reader, shortBytes, func() time.Duration { return time.Duration(r.U16()) * time.Millisecond })
 }
 
 func hashRecord(record []byte) crypto.Digest { return crypto.Hash("odontoceti abci record", record) }
 
-func decodeState(data []byte) (*state, error) {
-	r := reader{codec.NewReader(data)}
-	if version := r.U8(); version != stateVersion {
+func decodeState(record []byte) (*state, error) {
+	r := reader{codec.NewReader(record)}
+	format := r.U8()
+	if format != firstRecord && format != secondRecord {
 		return nil, errors.New("it is of an unknown version")
 	}
-	s := &state{Commitment: Commitment{RecordHash: hashRecord(data)}}
+	s := &state{Commitment: Commitment{RecordHash: hashRecord(record)}}
 	s.Height = chain.Height(r.U64())
 	s.previous = r.Digest()
 	s.ResultsHash = r.Digest()
 	s.AppHash = r.short()
+	if format == secondRecord {
+		s.readSecondHead(r)
+	}
 	s.votes = r.votes()
 	s.params = r.params()
-	s.next = r.validators()
-	s.later = r.validators()
-	if r.Finish("record") != nil {
+	if format == firstRecord {
+		s.next = r.validators()
+		s.later = r.validators()
+		s.seated = s.next
+	} else {
+		s.next = r.members()
+		s.later = r.members()
+		s.seated = r.validators()
+	}
+	if r.Finish("record") != nil || len(s.away) > len(s.votes.Votes) {
 		return nil, errors.New("it is malformed")
 	}
 	s.laterHash = s.later.hash()

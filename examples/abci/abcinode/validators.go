@@ -5,16 +5,17 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 
 	abci "github.com/cometbft/cometbft/abci/types"
+	cmtcrypto "github.com/cometbft/cometbft/crypto"
 	"github.com/cometbft/cometbft/crypto/ed25519"
+	cmtencoding "github.com/cometbft/cometbft/crypto/encoding"
 	"github.com/cometbft/cometbft/crypto/merkle"
 	cmt "github.com/cometbft/cometbft/types"
 
-	"github.com/odontoceti-bft/odontoceti/consensus/chain"
 	"github.com/odontoceti-bft/odontoceti/crypto"
-	"github.com/odontoceti-bft/odontoceti/dag"
 )
 
 // A Validator is a key and its voting power.
@@ -23,77 +24,139 @@ type Validator struct {
 	Power int64            `json:"power"`
 }
 
-func (v Validator) address() []byte { return ed25519.PubKey(v.Key[:]).Address() }
-
-func (v Validator) toABCI() abci.Validator {
-	return abci.Validator{Address: v.address(), Power: v.Power}
+// A member is a validator as the application knows it. Its key may be one that cannot sign here: see seats.go.
+type member struct {
+	key     cmtcrypto.PubKey
+	address string
+	power   int64
 }
 
+func newMember(key cmtcrypto.PubKey, power int64) member {
+	return member{key: key, address: string(key.Address()), power: power}
+}
+
+func (v Validator) member() member { return newMember(ed25519.PubKey(v.Key[:]), v.Power) }
+
+// ed25519 returns the member's key, and whether it is of that kind.
+func (m member) ed25519() (crypto.PublicKey, bool) {
+	key, ok := m.key.(ed25519.PubKey)
+	if !ok {
+		return crypto.PublicKey{}, false
+	}
+	return crypto.PublicKey(key), true
+}
+
+func (m member) toABCI() abci.Validator {
+	return abci.Validator{Address: []byte(m.address), Power: m.power}
+}
+
+// String returns the key in hexadecimal.
+func (m member) String() string { return fmt.Sprintf("%.32x", m.key.Bytes()) }
+
 // A validatorSet is in ABCI's order: by falling power, and then by address. It is immutable.
-type validatorSet []Validator
+type validatorSet []member
 
 func newValidatorSet(validators []Validator) (validatorSet, error) {
-	if len(validators) == 0 {
+	members := make([]member, len(validators))
+	for i, v := range validators {
+		members[i] = v.member()
+	}
+	return orderMembers(members)
+}
+
+func orderMembers(members []member) (validatorSet, error) {
+	if len(members) == 0 {
 		return nil, errors.New("there is no validator")
 	}
 	room := cmt.MaxTotalVotingPower
-	for _, v := range validators {
-		if v.Power <= 0 {
-			return nil, fmt.Errorf("validator %v has power %d", v.Key, v.Power)
+	for _, m := range members {
+		if m.power <= 0 {
+			return nil, fmt.Errorf("validator %v has power %d", m, m.power)
 		}
-		room -= v.Power
+		room -= m.power
 		if room < 0 {
 			return nil, fmt.Errorf("the total power exceeds %d", cmt.MaxTotalVotingPower)
 		}
 	}
-	return slices.SortedFunc(slices.Values(validators), func(a, b Validator) int {
-		return cmp.Or(cmp.Compare(b.Power, a.Power), bytes.Compare(a.address(), b.address()))
+	return slices.SortedFunc(slices.Values(members), func(a, b member) int {
+		return cmp.Or(cmp.Compare(b.power, a.power), cmp.Compare(a.address, b.address))
 	}), nil
 }
 
-// update returns the set after updates, by the rules of the specification.
-func (s validatorSet) update(updates []abci.ValidatorUpdate) (validatorSet, error) {
-	powers := make(map[crypto.PublicKey]int64)
-	updated := make(map[crypto.PublicKey]bool)
-	for _, v := range s {
-		powers[v.Key] = v.Power
-	}
+// update returns the set after updates, by the rules of the specification. A new key must be of a kind that params allow.
+func (s validatorSet) update(updates []abci.ValidatorUpdate, params cmt.ValidatorParams) (validatorSet, error) {
+	members := s.byAddress()
+	updated := make(map[string]bool)
 	for i, u := range updates {
-		raw := u.PubKey.GetEd25519()
-		if len(raw) != ed25519.PubKeySize {
-			return nil, fmt.Errorf("update %d has no Ed25519 key, and no other kind can sign here", i)
+		key, err := cmtencoding.PubKeyFromProto(u.PubKey)
+		if err != nil {
+			return nil, fmt.Errorf("update %d has no usable key: %w", i, err)
 		}
-		key := crypto.PublicKey(raw)
-		if updated[key] {
-			return nil, fmt.Errorf("validator %v is updated twice", key)
+		m := newMember(key, u.Power)
+		_, known := members[m.address]
+		switch {
+		case updated[m.address]:
+			return nil, fmt.Errorf("validator %v is updated twice", m)
+		case m.power == 0 && !known:
+			return nil, fmt.Errorf("%v is removed, but is no validator", m)
+		case m.power == 0:
+			delete(members, m.address)
+		case !cmt.IsValidPubkeyType(params, key.Type()):
+			return nil, fmt.Errorf("update %d has a key of the kind %s, which the consensus parameters do not allow", i, key.Type())
+		default:
+			members[m.address] = m
 		}
-		if u.Power == 0 && powers[key] == 0 {
-			return nil, fmt.Errorf("%v is removed, but is no validator", key)
-		}
-		updated[key] = true
-		powers[key] = u.Power
+		updated[m.address] = true
 	}
-	var list []Validator
-	for key, power := range powers {
-		if power != 0 {
-			list = append(list, Validator{key, power})
-		}
-	}
-	return newValidatorSet(list)
+	return orderMembers(slices.Collect(maps.Values(members)))
 }
 
-// toChain gives each validator its key as its address. Nodes must agree on addresses, and ABCI carries
-// none, so each resolves the key for itself.
-func (s validatorSet) toChain() (list []chain.Validator) {
-	for _, v := range s {
-		list = append(list, chain.Validator{Key: v.Key, Stake: dag.Stake(v.Power), Addr: v.Key.String()})
+func (s validatorSet) byAddress() map[string]member {
+	members := make(map[string]member, len(s))
+	for _, m := range s {
+		members[m.address] = m
+	}
+	return members
+}
+
+func (s validatorSet) equal(other validatorSet) bool {
+	return slices.EqualFunc(s, other, func(a, b member) bool { return a.address == b.address && a.power == b.power })
+}
+
+// sameKeys reports whether two sets differ at most in their powers.
+func (s validatorSet) sameKeys(other validatorSet) bool {
+	return maps.EqualFunc(s.byAddress(), other.byAddress(), func(_, _ member) bool { return true })
+}
+
+func (s validatorSet) has(address []byte) bool {
+	return slices.ContainsFunc(s, func(m member) bool { return bytes.Equal([]byte(m.address), address) })
+}
+
+// allEd25519 reports whether the first format of the record can hold the set.
+func (s validatorSet) allEd25519() bool {
+	return !slices.ContainsFunc(s, func(m member) bool { return m.key.Type() != ed25519.KeyType })
+}
+
+// toPublic needs a set that is [validatorSet.allEd25519].
+func (s validatorSet) toPublic() (list []Validator) {
+	for _, m := range s {
+		key, _ := m.ed25519()
+		list = append(list, Validator{Key: key, Power: m.power})
+	}
+	return list
+}
+
+func (s validatorSet) toComet() []*cmt.Validator {
+	list := make([]*cmt.Validator, len(s))
+	for i, m := range s {
+		list[i] = cmt.NewValidator(m.key, m.power)
 	}
 	return list
 }
 
 func (s validatorSet) toUpdates() (list []abci.ValidatorUpdate) {
-	for _, v := range s {
-		list = append(list, abci.Ed25519ValidatorUpdate(v.Key[:], v.Power))
+	for _, v := range s.toComet() {
+		list = append(list, cmt.TM2PB.ValidatorUpdate(v))
 	}
 	return list
 }
@@ -101,15 +164,15 @@ func (s validatorSet) toUpdates() (list []abci.ValidatorUpdate) {
 // hash is what CometBFT computes for the same validators.
 func (s validatorSet) hash() []byte {
 	leaves := make([][]byte, len(s))
-	for i, v := range s {
-		leaves[i] = cmt.NewValidator(ed25519.PubKey(v.Key[:]), v.Power).Bytes()
+	for i, v := range s.toComet() {
+		leaves[i] = v.Bytes()
 	}
 	return merkle.HashFromByteSlices(leaves)
 }
 
 func (s validatorSet) power() (total int64) {
-	for _, v := range s {
-		total += v.Power
+	for _, m := range s {
+		total += m.power
 	}
 	return total
 }

@@ -1,0 +1,113 @@
+package abcinode
+
+import (
+	"context"
+	"errors"
+	"math"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain"
+)
+
+// sendersAtOnce is how many lines may be giving parcels to the chain. On a follower each waits for a source.
+const sendersAtOnce = 256
+
+// deliverMail sends the transactions that had to wait, whenever a block may have freed their lines.
+func (n *Node) deliverMail() {
+	var senders errgroup.Group
+	senders.SetLimit(sendersAtOnce)
+	defer senders.Wait() //nolint:errcheck // They return none.
+	timer := time.NewTicker(sendRest)
+	defer timer.Stop()
+	for !n.life.Ended() {
+		v := n.view.Load()
+		for _, parcels := range n.collectMail(v) {
+			senders.Go(func() error {
+				n.send(parcels)
+				return nil
+			})
+		}
+		select {
+		case <-v.stale:
+		case <-n.mail:
+		case <-timer.C:
+			n.traceOverdue()
+		case <-n.life.Done():
+		}
+	}
+}
+
+// collectMail checks the lines that are due, and returns the parcels of each that has any.
+func (n *Node) collectMail(v *view) (mail [][]*parcel) {
+	accounts, blocked := n.mempool.due(time.Now())
+	if blocked {
+		n.wantBlock(v)
+	}
+	if len(accounts) == 0 {
+		return nil
+	}
+	_ = n.serve(n.life.Context(), nil, 0, func(after *state) error { // An error has stopped the node.
+		for _, account := range accounts {
+			if err := n.recheck(after, account); err != nil {
+				return err
+			}
+			if parcels := n.mempool.next(time.Now(), account); len(parcels) > 0 {
+				mail = append(mail, parcels)
+			}
+		}
+		return nil
+	})
+	return mail
+}
+
+// send gives the chain some parcels of one line. After an error it keeps back the rest, which would overtake.
+func (n *Node) send(parcels []*parcel) {
+	var err error
+	for _, p := range parcels {
+		if err == nil {
+			err = n.chain.Submit(n.life.Context(), p.envelope)
+		} else {
+			err = errKeptBack
+		}
+		n.mempool.sent(time.Now(), p, err)
+	}
+}
+
+var errKeptBack = errors.New("the chain has not taken the one before it")
+
+// traceOverdue finds the parcels that the chain's pool no longer has, and that no block has brought back.
+func (n *Node) traceOverdue() {
+	for _, p := range n.mempool.overdue(time.Now()) {
+		receipt, err := n.chain.Lookup(n.life.Context(), p.id)
+		if err != nil { // The node has stopped.
+			return
+		}
+		n.mempool.traced(time.Now(), p, receipt)
+	}
+}
+
+// A weigher is the chain's application with Version2. It tells the chain's pool what each envelope weighs and pays.
+type weigher struct{ executor }
+
+// Describe names no sender. The chain would have to trust the name, and only the application can check an account's signature.
+func (w weigher) Describe(envelope []byte) chain.Traits {
+	c, _ := w.origin.version.open(envelope) // The chain has checked it.
+	return chain.Traits{Weight: c.gas}
+}
+
+// NextSequence is never called, since there are no senders.
+func (weigher) NextSequence(context.Context, string) (chain.Sequence, error) { return 0, nil }
+
+// Admit only repeats what the mempool has learned. CheckTx changes the check state, so it cannot be called in the pool's order.
+func (w weigher) Admit(_ context.Context, envelope []byte) (chain.Priority, error) {
+	c, _ := w.origin.version.open(envelope)
+	if len(c.txs) > 0 {
+		return w.mempool.priority(hashOf(c.txs[0]))
+	}
+	if s := w.state(); s == nil || string(envelope) != string(w.origin.version.tick(s)) {
+		return 0, errors.New("the block of this tick has come")
+	}
+	return math.MaxInt64, nil
+}

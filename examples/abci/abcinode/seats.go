@@ -1,0 +1,113 @@
+package abcinode
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain"
+	"github.com/odontoceti-bft/odontoceti/crypto"
+	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/keyclass"
+)
+
+// Any account can register a validator, and CometBFT takes sets with which no committee could start here. So the
+// application's validators are one thing, and those that have seats in the chain's committee are another. One without
+// a seat stays in all that the application is told, as a validator that never signs.
+
+// powerDelay is how long a change of powers alone waits after the last change of seats, on a chain of Version2.
+// Each change pauses ordering for a few round trips, and delegations may come in every block.
+const powerDelay = 2 * time.Minute
+
+var errNoSeats = fmt.Errorf("%w: none has an Ed25519 key that can sign", chain.ErrBadValidators)
+
+// reseat sets the seats of the block after s.
+func (o origin) reseat(before, s *state) error {
+	s.seated = before.seated
+	s.seatedAt = before.seatedAt
+	mayWait := o.version == Version2 && before.Height > 0 && s.time.Sub(before.seatedAt) < powerDelay
+	if mayWait && s.next.sameKeys(before.next) {
+		return nil
+	}
+	seated, err := o.seat(s.next, before.seated)
+	if err == nil && !seated.equal(before.seated) {
+		s.seated = seated
+		s.seatedAt = s.time
+	}
+	return err
+}
+
+// seat returns the most powerful members that can sign, as many as a committee has room for.
+func (o origin) seat(members, incumbents validatorSet) (validatorSet, error) {
+	seats := newSeating(members, incumbents)
+	var seated validatorSet
+	for _, m := range members {
+		if len(seated) < o.mostSeats() && seats.admits(m) {
+			seated = append(seated, m)
+		}
+	}
+	if len(seated) == 0 {
+		return nil, errNoSeats
+	}
+	return seated, nil
+}
+
+// A seating gives one seat to each secret key. Anyone can derive other forms of a validator's
+// public key, and must not take its seat with one. So those who are seated already come first.
+type seating struct {
+	staying map[string]member
+	// taken is nil until a newcomer needs it, since it takes milliseconds to make.
+	taken map[keyclass.Class]bool
+}
+
+func newSeating(members, incumbents validatorSet) *seating {
+	s := &seating{staying: make(map[string]member)}
+	current := members.byAddress()
+	for _, m := range incumbents {
+		if _, stays := current[m.address]; stays {
+			s.staying[m.address] = m
+		}
+	}
+	return s
+}
+
+func (s *seating) admits(m member) bool {
+	if _, stays := s.staying[m.address]; stays {
+		return true
+	}
+	class, err := classOf(m)
+	if err != nil {
+		return false
+	}
+	if s.taken == nil {
+		s.taken = make(map[keyclass.Class]bool)
+		for _, incumbent := range s.staying {
+			taken, _ := classOf(incumbent) // It was admitted before.
+			s.taken[taken] = true
+		}
+	}
+	free := !s.taken[class]
+	s.taken[class] = true
+	return free
+}
+
+// classOf returns an error if the member's key cannot sign here.
+func classOf(m member) (class keyclass.Class, err error) {
+	key, ok := m.ed25519()
+	if !ok {
+		return class, errors.New("it is no Ed25519 key")
+	}
+	if _, err := crypto.NewVerifier(key); err != nil {
+		return class, err
+	}
+	return keyclass.Of(key)
+}
+
+// toChain needs a set that is seated. It gives each validator its key as its address. Nodes must
+// agree on addresses, and ABCI carries none, so each resolves the key for itself.
+func (s validatorSet) toChain() (list []chain.Validator) {
+	for _, v := range s.toPublic() {
+		list = append(list, chain.Validator{Key: v.Key, Stake: dag.Stake(v.Power), Addr: v.Key.String()})
+	}
+	return list
+}
