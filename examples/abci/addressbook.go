@@ -1,13 +1,13 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
-	"net"
-	"strconv"
 	"strings"
 
 	"github.com/odontoceti-bft/odontoceti/crypto"
+	"github.com/odontoceti-bft/odontoceti/examples/abci/internal/input"
 	"github.com/odontoceti-bft/odontoceti/internal/textfile"
 )
 
@@ -17,19 +17,24 @@ type addressBook string
 
 var errNotListed = errors.New("has no address")
 
-func (b addressBook) locate(key crypto.PublicKey) (string, error) {
-	text, err := textfile.Read(string(b), 1<<20)
+func (b addressBook) read() (map[crypto.PublicKey]string, error) {
+	text, err := textfile.Read(string(b), 1<<20) // a comment may be in any encoding
 	if err != nil {
-		return "", err
+		return nil, err
 	}
 	addresses, err := parseAddresses(string(text))
 	if err != nil {
-		return "", fmt.Errorf("%s: %w", b, err)
+		return nil, fmt.Errorf("%s: %w", b, err)
 	}
-	if addresses[key] == "" {
-		return "", fmt.Errorf("%s %w for %v", b, errNotListed, key)
+	return addresses, nil
+}
+
+func (b addressBook) locate(key crypto.PublicKey) (string, error) {
+	addresses, err := b.read()
+	if err == nil && addresses[key] == "" {
+		err = fmt.Errorf("%s %w for %v", b, errNotListed, key)
 	}
-	return addresses[key], nil
+	return addresses[key], err
 }
 
 func parseAddresses(text string) (map[crypto.PublicKey]string, error) {
@@ -47,15 +52,14 @@ func parseAddresses(text string) (map[crypto.PublicKey]string, error) {
 
 func addAddress(addresses map[crypto.PublicKey]string, fields []string) error {
 	if len(fields) != 2 {
-		return errors.New("it is not a key in hexadecimal, a space, and host:port")
+		return cmp.Or(input.CheckName(strings.Join(fields, " ")), errors.New("it is not a key in hexadecimal, a space, and host:port"))
 	}
 	var key crypto.PublicKey
 	if err := key.UnmarshalText([]byte(fields[0])); err != nil {
-		return err
+		return cmp.Or(input.CheckWord(fields[0]), err)
 	}
-	host, port, _ := net.SplitHostPort(fields[1])
-	if number, err := strconv.ParseUint(port, 10, 16); err != nil || number == 0 || host == "" {
-		return fmt.Errorf("%.80q is not host:port", fields[1])
+	if err := input.CheckAddress(fields[1]); err != nil {
+		return err
 	}
 	if addresses[key] != "" {
 		return fmt.Errorf("%v is listed twice", key)

@@ -2,99 +2,127 @@ package main
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
-	"strings"
-	"time"
 
 	cmt "github.com/cometbft/cometbft/types"
 
+	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/examples/abci/abcinode"
+	"github.com/odontoceti-bft/odontoceti/examples/abci/internal/home"
+	"github.com/odontoceti-bft/odontoceti/examples/abci/internal/input"
 	"github.com/odontoceti-bft/odontoceti/internal/textfile"
 )
 
-const maxGenesisBytes = 1 << 30
-
-// A genesisFile is an [abcinode.Genesis] as JSON. Keys and times are strings, so that an error can name them.
+// A genesisFile is an [abcinode.Genesis] as "abci init" writes it.
 type genesisFile struct {
+	Version    abcinode.Version     `json:"version"`
 	ChainID    string               `json:"chain_id"`
 	Time       string               `json:"genesis_time"`
-	Validators []genesisValidator   `json:"validators"`
+	Validators []abcinode.Validator `json:"validators"`
 	Interval   string               `json:"interval"`
 	Overlap    int                  `json:"overlap"`
 	MaxTxBytes int                  `json:"max_tx_bytes"`
 	Params     *cmt.ConsensusParams `json:"consensus_params"`
-	AppState   json.RawMessage      `json:"app_state,omitempty"`
 }
 
-type genesisValidator struct {
-	Key   string `json:"key"`
-	Power int64  `json:"power"`
+// A parsedGenesis is a genesis file that can be used.
+type parsedGenesis struct {
+	abcinode.Genesis
+	// flaw is nil, or a mistake that the second release took in silence. A chain that has begun with it must keep it.
+	flaw error
+	// statesVersion is set if the file says which it is.
+	statesVersion bool
 }
 
-func readGenesis(path string) (abcinode.Genesis, error) {
-	text, err := textfile.Read(path, maxGenesisBytes)
-	if err != nil {
-		return abcinode.Genesis{}, err
+// readGenesis refuses a flaw, unless the chain is of version 1 and has begun with it. That is so
+// if the node has stored blocks, or if the file says "version": 1, which no release writes.
+func readGenesis(path string, begun bool) (abcinode.Genesis, error) {
+	text, misencoded := textfile.ReadValid(path, home.MaxGenesisBytes)
+	if misencoded != nil && !errors.Is(misencoded, textfile.ErrEncoding) {
+		return abcinode.Genesis{}, misencoded
 	}
-	genesis, err := parseGenesis(text)
+	r, err := parseGenesis(text)
 	if err != nil {
-		return genesis, fmt.Errorf("%s: %w", path, err)
+		return r.Genesis, cmp.Or(misencoded, fmt.Errorf("%s: %w", path, err))
 	}
-	return genesis, nil
+	flaw := misencoded
+	if flaw == nil && r.flaw != nil {
+		flaw = fmt.Errorf("%s: %w", path, r.flaw)
+	}
+	switch {
+	case flaw == nil, r.Version == abcinode.Version1 && (begun || r.statesVersion):
+		return r.Genesis, nil
+	case r.Version == abcinode.Version1:
+		return r.Genesis, fmt.Errorf(`%w; to join a chain that already runs with this file, leave that as it is and add "version": 1`, flaw)
+	}
+	return r.Genesis, flaw
 }
 
-func parseGenesis(text []byte) (g abcinode.Genesis, err error) {
-	file := genesisFile{Interval: "0s", Params: abcinode.DefaultParams()}
-	if err := decodeStrictly(text, &file, "app_state"); err != nil {
-		return g, err
-	}
-	g = abcinode.Genesis{ChainID: file.ChainID, Params: file.Params, Overlap: file.Overlap, MaxTxBytes: file.MaxTxBytes}
-	g.Time, err = time.Parse(time.RFC3339, file.Time)
+func parseGenesis(text []byte) (r parsedGenesis, _ error) {
+	file, err := input.Parse(text)
 	if err != nil {
-		return g, fmt.Errorf("genesis_time is %.80q, not a time such as 2026-01-31T12:00:00Z", file.Time)
+		return r, err
 	}
-	g.Interval, err = time.ParseDuration(file.Interval)
+	g := &r.Genesis
+	g.Params = abcinode.DefaultParams()
+	var chainID, appState input.Value
+	fields := home.Settings(g)
+	fields["version"] = input.Number(&g.Version)
+	fields["chain_id"] = input.Keep(&chainID)
+	fields["genesis_time"] = input.Time(&g.Time)
+	fields["initial_height"] = input.QuotedNumber(&g.InitialHeight)
+	fields["validators"] = input.Array(r.addValidator)
+	fields["consensus_params"] = home.Params(g.Params, input.Unknown)
+	fields["app_state"] = input.Keep(&appState)
+	if err := cmp.Or(input.Object(fields)(file), input.Text(&g.ChainID)(chainID)); err != nil {
+		return r, err
+	}
+	r.flaw = input.Name(new(string))(chainID)
+	r.statesVersion = g.Version != 0
+	g.Version = cmp.Or(g.Version, abcinode.Version1)
+	if g.Version == abcinode.Version1 {
+		g.AppState, err = compact(appState.Bytes())
+	} else {
+		g.AppState, err = appState.Canonical()
+	}
 	if err != nil {
-		return g, fmt.Errorf("interval is %.80q, not a duration such as 100ms", file.Interval)
+		return r, err
 	}
-	g.Validators = make([]abcinode.Validator, len(file.Validators))
-	for i, v := range file.Validators {
-		g.Validators[i].Power = v.Power
-		if err := g.Validators[i].Key.UnmarshalText([]byte(v.Key)); err != nil {
-			return g, fmt.Errorf("the key of validator %d: %w", i+1, err)
-		}
-	}
-	if file.AppState != nil {
-		// All nodes must have the same bytes, however an editor has indented them.
-		var compact bytes.Buffer
-		if err := json.Compact(&compact, file.AppState); err != nil {
-			return g, err
-		}
-		g.AppState = compact.Bytes()
-	}
-	if _, err := g.Chain(); err != nil {
-		return g, errors.New(inFileTerms(err.Error()))
-	}
-	return g, nil
+	return r, home.CheckGenesis(*g)
 }
 
-// inFileTerms replaces the Go fields that an error of [abcinode.Genesis.Chain] names with the file's keys.
-func inFileTerms(message string) string {
-	return strings.NewReplacer(
-		"Genesis.Interval", "interval",
-		"Params.Overlap", "overlap",
-		"Params.MaxTransactionBytes", "max_tx_bytes + 1", // the chain counts the envelope
-		"Genesis.MaxBlockBytes", "consensus_params.block.max_bytes",
-		"block.MaxBytes", "block.max_bytes",
-		"block.MaxGas", "block.max_gas",
-		"evidence.MaxAgeNumBlocks", "evidence.max_age_num_blocks",
-		"evidence.MaxAgeDuration", "evidence.max_age_duration",
-		"evidence.MaxBytesEvidence", "evidence.max_bytes",
-		"evidence.MaxBytes", "evidence.max_bytes",
-		"ABCI.VoteExtensionsEnableHeight", "abci.vote_extensions_enable_height",
-		"params.Validator.PubKeyTypes", "validator.pub_key_types",
-		"Validator.PubKeyTypes", "validator.pub_key_types",
-	).Replace(message)
+func (r *parsedGenesis) addValidator(v input.Value) error {
+	var validator abcinode.Validator
+	key := input.Parsed(&validator.Key, "64 hexadecimal digits", func(text string) (key crypto.PublicKey, _ error) {
+		err := key.UnmarshalText([]byte(text))
+		return key, err
+	})
+	number := len(r.Validators) + 1
+	err := input.Object(input.Fields{
+		"power": input.Number(&validator.Power),
+		"key": func(v input.Value) error {
+			if err := key(v); err != nil {
+				return fmt.Errorf("the key of validator %d: %w", number, err)
+			}
+			return nil
+		},
+	})(v)
+	if err == nil && validator.Key == (crypto.PublicKey{}) {
+		return v.Errorf("validator %d has no key", number)
+	}
+	r.Validators = append(r.Validators, validator)
+	return err
+}
+
+// compact returns the app state of version 1, in which only the space between tokens does not count.
+func compact(state []byte) ([]byte, error) {
+	if state == nil {
+		return nil, nil
+	}
+	var compacted bytes.Buffer
+	err := json.Compact(&compacted, state)
+	return compacted.Bytes(), err
 }

@@ -4,7 +4,9 @@ go 1.26.0
 
 require (
 	github.com/cometbft/cometbft v0.40.1
+	github.com/go-viper/mapstructure/v2 v2.5.0
 	github.com/odontoceti-bft/odontoceti v0.0.0
+	github.com/pelletier/go-toml/v2 v2.4.3
 	github.com/prometheus/client_golang v1.24.1
 	github.com/stretchr/testify v1.12.1
 	golang.org/x/net v0.64.0

@@ -11,6 +11,7 @@ import (
 
 	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/examples/abci/abcinode"
+	"github.com/odontoceti-bft/odontoceti/examples/abci/internal/input"
 )
 
 // The files of a chain's directory, and of each node's.
@@ -31,12 +32,15 @@ func initCommand(in invocation) error {
 	switch {
 	case err != nil:
 		return err
+	case input.CheckName(*chainID) != nil:
+		return fmt.Errorf("-chain: %w", input.CheckName(*chainID))
 	case *n < 1 || *n > most:
 		return fmt.Errorf("-n must be from 1 to %d", most)
 	case *port < 1 || *port > 1<<16-3*ports:
 		return fmt.Errorf("-port must be from 1 to %d", 1<<16-3*ports)
 	}
 	file := genesisFile{
+		Version:    abcinode.Version2,
 		ChainID:    *chainID,
 		Time:       time.Now().UTC().Format(time.RFC3339),
 		Interval:   "100ms",
@@ -49,7 +53,7 @@ func initCommand(in invocation) error {
 	for i := range signers {
 		var key crypto.PublicKey
 		signers[i], key = crypto.GenerateKey()
-		file.Validators = append(file.Validators, genesisValidator{key.String(), 10})
+		file.Validators = append(file.Validators, abcinode.Validator{Key: key, Power: 10})
 		book += fmt.Sprintf("%v 127.0.0.1:%d\n", key, *port+i)
 	}
 	genesis, err := json.MarshalIndent(file, "", "  ")

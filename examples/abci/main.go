@@ -22,6 +22,7 @@ import (
 const usage = `usage: abci [COMMAND [flags]]
 
   demo     run six validators with CometBFT's kvstore, and exit (the default)
+  start    run the node of a CometBFT or Cosmos SDK home directory
   init     write the genesis, address book and keys of a new chain
   keygen   write one private key, and print its public half in hexadecimal and base64
   run      run one node against an application's socket
@@ -53,6 +54,8 @@ func dispatch(ctx context.Context, args []string, stdout, stderr io.Writer) erro
 	switch args[0] {
 	case "demo":
 		return demoCommand(ctx, in)
+	case "start":
+		return startCommand(ctx, in)
 	case "init":
 		return initCommand(in)
 	case "keygen":

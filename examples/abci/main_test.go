@@ -13,6 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/odontoceti-bft/odontoceti/crypto"
+	"github.com/odontoceti-bft/odontoceti/internal/textfile"
 )
 
 func invoke(t *testing.T, args ...string) (string, error) {
@@ -82,7 +83,7 @@ func TestFilesAsPeopleEditThem(t *testing.T) {
 	// editor returns a function that saves a file anew, as Windows would, with one replacement.
 	editor := func(name string) func(old, replacement string) string {
 		path := filepath.Join(dir, name)
-		text, err := os.ReadFile(path)
+		text, err := textfile.Read(path, 1<<20)
 		require.NoError(t, err)
 		return func(old, replacement string) string {
 			edited := "\ufeff" + strings.ReplaceAll(strings.Replace(string(text), old, replacement, 1), "\n", "\r\n")
@@ -90,8 +91,9 @@ func TestFilesAsPeopleEditThem(t *testing.T) {
 			return path
 		}
 	}
+	editor(genesisName)("  \"version\": 2,\n", "") // as the second release wrote it
 	edit := editor(genesisName)
-	genesis, err := readGenesis(edit("{", "{\"app_state\": {\n  \"a b\": \"<é>\"\n},"))
+	genesis, err := readGenesis(edit("{", "{\"app_state\": {\n  \"a b\": \"<é>\"\n},"), false)
 	require.NoError(t, err)
 	require.Equal(t, `{"a b":"<é>"}`, string(genesis.AppState))
 	for reason, change := range map[string][2]string{
@@ -105,7 +107,7 @@ func TestFilesAsPeopleEditThem(t *testing.T) {
 		`ends too early`:              {"\n}\n", ""},
 		`vote extensions`:             {`enable_height": 0`, `enable_height": 1`},
 	} {
-		_, err := readGenesis(edit(change[0], change[1]))
+		_, err := readGenesis(edit(change[0], change[1]), false)
 		require.ErrorContains(t, err, reason)
 		require.ErrorContains(t, err, genesisName)
 	}
@@ -129,10 +131,10 @@ func TestFilesAsPeopleEditThem(t *testing.T) {
 		{`"ed25519"`, `"rsa"`, ": validator.pub_key_types[0]"},
 		{`"ed25519"`, ``, "len(validator.pub_key_types)"},
 	} {
-		_, err := readGenesis(edit(c.old, c.replacement))
+		_, err := readGenesis(edit(c.old, c.replacement), false)
 		require.ErrorContains(t, err, c.reason)
 	}
-	_, err = readGenesis(edit("{", `{"app_state": {"a": 1e999, "A": 2},`))
+	_, err = readGenesis(edit("{", `{"app_state": {"a": 1e999, "A": 2},`), false)
 	require.NoError(t, err, "the app state is for the application to judge")
 
 	edit = editor(bookName)
@@ -156,7 +158,7 @@ func TestTheDefaultsAllowALargeCommittee(t *testing.T) {
 	out, err := invoke(t, "init", "-n=200", "-dir", dir)
 	require.NoError(t, err)
 	require.Contains(t, out, "-http 127.0.0.1:7200 -app tcp://127.0.0.1:7400")
-	genesis, err := readGenesis(filepath.Join(dir, genesisName))
+	genesis, err := readGenesis(filepath.Join(dir, genesisName), false)
 	require.NoError(t, err)
 	agreed, err := genesis.Chain()
 	require.NoError(t, err)

@@ -18,26 +18,29 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/chainmetrics"
 	"github.com/odontoceti-bft/odontoceti/examples/abci/abcinode"
+	"github.com/odontoceti-bft/odontoceti/examples/abci/internal/peers"
 )
 
 const (
-	// chainPath is where followers and light clients are served.
-	chainPath = "/chain"
-
 	maxConnections = 2048
 	maxRequests    = 256
 	maxScrapes     = 4
 	requestTimeout = 30 * time.Second
 )
 
-// serve answers clients until ctx is done.
-func serve(ctx context.Context, listener net.Listener, node *abcinode.Node, logger *slog.Logger) error {
+// serveRoutes answers the clients of "abci run" until ctx is done.
+func serveRoutes(ctx context.Context, listener net.Listener, node *abcinode.Node, logger *slog.Logger) error {
 	handler := newHandler(node)
 	if listener.Addr().(*net.TCPAddr).IP.IsLoopback() {
 		handler = localOnly(handler)
 	} else {
 		logger.Warn("anyone who reaches the HTTP port may submit and query")
 	}
+	logger.Info("serving HTTP", "address", listener.Addr())
+	return serve(ctx, listener, handler, logger)
+}
+
+func serve(ctx context.Context, listener net.Listener, handler http.Handler, logger *slog.Logger) error {
 	server := &http.Server{
 		Handler:           handler,
 		MaxHeaderBytes:    64 << 10,
@@ -47,7 +50,6 @@ func serve(ctx context.Context, listener net.Listener, node *abcinode.Node, logg
 		WriteTimeout:      2 * requestTimeout,
 		IdleTimeout:       time.Minute,
 	}
-	logger.Info("serving HTTP", "address", listener.Addr())
 	failed := make(chan error, 1)
 	go func() { failed <- server.Serve(netutil.LimitListener(listener, maxConnections)) }()
 	select {
@@ -85,11 +87,20 @@ func newHandler(node *abcinode.Node) http.Handler {
 	mux.Handle("POST /tx", limited(r.submit))
 	mux.Handle("GET /query", limited(r.query))
 	mux.HandleFunc("GET /status", r.status)
+	mux.Handle("GET /metrics", metricsHandler(node))
+	handleChain(mux, node)
+	return http.NewCrossOriginProtection().Handler(mux)
+}
+
+// handleChain serves followers and light clients.
+func handleChain(mux *http.ServeMux, node *abcinode.Node) {
+	mux.Handle(peers.ChainPath+"/", http.StripPrefix(peers.ChainPath, chain.Handler(node.Source())))
+}
+
+func metricsHandler(node *abcinode.Node) http.Handler {
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(node.Collector(chainmetrics.Options{}))
-	mux.Handle("GET /metrics", promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: maxScrapes}))
-	mux.Handle(chainPath+"/", http.StripPrefix(chainPath, chain.Handler(node.Source())))
-	return http.NewCrossOriginProtection().Handler(mux)
+	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: maxScrapes})
 }
 
 // localOnly keeps out a web page that has its own name resolve to this machine.

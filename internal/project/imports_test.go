@@ -113,6 +113,8 @@ func mayImport() map[string]string {
 
 		"examples/abci":                   public + measuring + " examples/abci internal/textfile golang.org/x/net " + cometBFT + prometheus,
 		"examples/abci/abcinode":          public + " internal/codec internal/lifecycle internal/waiters " + cometBFT + prometheus,
+		"examples/abci/internal/home":     "crypto examples/abci/abcinode examples/abci/internal/input internal/textfile github.com/go-viper/mapstructure github.com/pelletier/go-toml " + cometBFT,
+		"examples/abci/internal/peers":    "crypto consensus/chain. examples/abci/internal/input internal/dirsync internal/lifecycle internal/textfile",
 		"examples/abci/internal/localnet": public + " examples/abci/abcinode",
 
 		"examples/abci/cosmosnet": "golang.org/x/sync " + cometBFT + measuring,

@@ -1,0 +1,144 @@
+package home
+
+import (
+	"encoding/base64"
+	"encoding/hex"
+	"errors"
+	"time"
+
+	cmted25519 "github.com/cometbft/cometbft/crypto/ed25519"
+	cmt "github.com/cometbft/cometbft/types"
+
+	"github.com/odontoceti-bft/odontoceti/crypto"
+	"github.com/odontoceti-bft/odontoceti/examples/abci/abcinode"
+	"github.com/odontoceti-bft/odontoceti/examples/abci/internal/input"
+)
+
+// MaxGenesisBytes is the size of the largest genesis file.
+const MaxGenesisBytes = 1 << 30
+
+// These are the settings of a genesis without an "odontoceti" object. A chain's identity covers them, so they never change.
+const (
+	defaultInterval   = 20 * time.Millisecond
+	defaultOverlap    = 1
+	defaultMaxTxBytes = 1 << 20
+)
+
+// genesisParts are the values of a genesis whose meaning depends on others.
+type genesisParts struct {
+	height, appHash, appState input.Value
+	// The SDK keeps in consensus what CometBFT keeps in params and validators.
+	consensus, params, validators input.Value
+}
+
+// readGenesis reads CometBFT's form and the SDK's. Like them it passes over a key that it does not know, but it warns.
+func (h *Home) readGenesis(path string) error {
+	return readJSON(path, MaxGenesisBytes, func(file input.Value) (err error) {
+		unknown := func(v input.Value) error {
+			if v.Given() && len(h.Warnings) < maxWarnings {
+				h.warn(path, v.Errorf("%.80q is ignored", v.Name()))
+			}
+			return nil
+		}
+		g := &h.Genesis
+		*g = abcinode.Genesis{
+			Version: abcinode.Version2, Params: abcinode.DefaultParams(),
+			Interval: defaultInterval, Overlap: defaultOverlap, MaxTxBytes: defaultMaxTxBytes,
+		}
+		var parts genesisParts
+		err = input.OpenObject(input.Fields{
+			"chain_id":         input.Name(&g.ChainID),
+			"genesis_time":     input.Time(&g.Time),
+			"odontoceti":       input.Object(Settings(g)),
+			"initial_height":   input.Keep(&parts.height),
+			"app_hash":         input.Keep(&parts.appHash),
+			"app_state":        input.Keep(&parts.appState),
+			"consensus":        input.Keep(&parts.consensus),
+			"consensus_params": input.Keep(&parts.params),
+			"validators":       input.Keep(&parts.validators),
+			"app_name":         input.Ignore,
+			"app_version":      input.Ignore,
+		}, unknown)(file)
+		if err != nil {
+			return err
+		}
+		h.Document = new(cmt.GenesisDoc)
+		if err := h.completeGenesis(parts, unknown); err != nil {
+			return err
+		}
+		if rounding := parts.appState.CheckPrecision(); rounding != nil {
+			h.warn(path, rounding)
+		}
+		return nil
+	})
+}
+
+func (h *Home) completeGenesis(parts genesisParts, unknown input.Reader) error {
+	g := &h.Genesis
+	appHash := input.Parsed(&g.AppHash, "hexadecimal", hex.DecodeString)
+	consensus := input.Fields{"params": Params(g.Params, unknown), "validators": input.Array(h.addValidator)}
+	var err error
+	// Of a file that has both forms, the SDK reads CometBFT's if the height is in quotes.
+	if parts.consensus.Given() && (!parts.height.IsString() || !parts.params.Given()) {
+		appHash = input.Parsed(&g.AppHash, "base64", base64.StdEncoding.DecodeString)
+		err = errors.Join(unknown(parts.params), unknown(parts.validators), input.OpenObject(consensus, unknown)(parts.consensus))
+	} else {
+		err = errors.Join(unknown(parts.consensus), consensus["params"](parts.params), consensus["validators"](parts.validators))
+	}
+	if err := errors.Join(err, appHash(parts.appHash), input.QuotedNumber(&g.InitialHeight)(parts.height)); err != nil {
+		return err
+	}
+	g.AppState, err = parts.appState.Canonical()
+	if err == nil && len(g.Validators) == 0 {
+		g.Founders, err = findFounders(parts.appState)
+	}
+	if err != nil {
+		return err
+	}
+	d := h.Document
+	d.ChainID = g.ChainID
+	d.GenesisTime = g.Time.UTC()
+	d.InitialHeight = max(g.InitialHeight, 1)
+	d.ConsensusParams = g.Params
+	d.AppHash = g.AppHash
+	d.AppState = g.AppState
+	return CheckGenesis(*g)
+}
+
+func (h *Home) addValidator(v input.Value) error {
+	var (
+		validator abcinode.Validator
+		name      string
+		address   input.Value
+	)
+	err := input.OpenObject(input.Fields{
+		"pub_key": publicKey(&validator.Key),
+		"power":   input.QuotedNumber(&validator.Power),
+		"name":    input.Text(&name),
+		"address": input.Keep(&address),
+	}, input.Ignore)(v)
+	switch {
+	case err != nil:
+		return err
+	case validator.Key == crypto.PublicKey{}:
+		return v.Errorf("a validator has no pub_key")
+	case validator.Power <= 0:
+		return v.Errorf("a validator has the power %d", validator.Power)
+	}
+	key := cmted25519.PubKey(validator.Key[:])
+	h.Genesis.Validators = append(h.Genesis.Validators, validator)
+	h.Document.Validators = append(h.Document.Validators, cmt.GenesisValidator{Address: key.Address(), PubKey: key, Power: validator.Power, Name: name})
+	return checkAddress(address, validator.Key)
+}
+
+// CheckGenesis returns the error of [abcinode.Genesis.Chain], with a file's keys in place of the Go fields.
+func CheckGenesis(g abcinode.Genesis) error {
+	if g.Time.IsZero() {
+		return errors.New("it has no genesis_time, on which all nodes must agree")
+	}
+	g.AppState = nil // which is never at fault, and may be large
+	if _, err := g.Chain(); err != nil {
+		return errors.New(inFileTerms(err.Error()))
+	}
+	return nil
+}

@@ -1,0 +1,43 @@
+// Package peers lets the nodes of a chain find each other, given one address, and serve each other on one port.
+//
+// Each validator signs an announcement of its address. A node calls all addresses that it knows in turn, takes the
+// announcements that it lacks, and gives those that the other lacks. It keeps only those of validators, so a stranger has no say.
+//
+// An address may be anybody's, whoever has signed for it. So the first request of each call is fixed, and all others go only
+// to the IP address and port that have answered it as a node of the chain.
+package peers
+
+import (
+	"cmp"
+	"encoding/binary"
+	"slices"
+
+	"github.com/odontoceti-bft/odontoceti/crypto"
+	"github.com/odontoceti-bft/odontoceti/examples/abci/internal/input"
+)
+
+// maxAddressBytes has room for the longest name of a host, and a port.
+const maxAddressBytes = 260
+
+// An announcement is a validator's word on where it accepts calls.
+type announcement struct {
+	Key crypto.PublicKey `json:"key"`
+	// Serial rises with each announcement of a key. It is the time in milliseconds, unless the clock has been set back.
+	Serial    uint64           `json:"serial"`
+	Address   string           `json:"address"`
+	Signature crypto.Signature `json:"signature"`
+}
+
+func (a announcement) digest(chain crypto.Digest) crypto.Digest {
+	serial := binary.BigEndian.AppendUint64(nil, a.Serial)
+	return crypto.Hash("odontoceti abci address", slices.Concat(chain[:], a.Key[:], serial, []byte(a.Address)))
+}
+
+func (a announcement) valid(chain crypto.Digest) bool {
+	return len(a.Address) <= maxAddressBytes && input.CheckAddress(a.Address) == nil && crypto.Verify(a.Key, a.digest(chain), a.Signature)
+}
+
+// replaces reports whether a is newer than another of its key, or than the zero value. All nodes choose alike between two of one serial.
+func (a announcement) replaces(other announcement) bool {
+	return cmp.Or(cmp.Compare(a.Serial, other.Serial), cmp.Compare(a.Address, other.Address)) > 0
+}
