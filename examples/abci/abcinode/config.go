@@ -58,6 +58,8 @@ type Config struct {
 	// Query, if set, answers clients' queries in place of the application's method. It is called from many goroutines, also
 	// during a block, so that no query holds one up. An [errors.ErrUnsupported] passes the query on to the application.
 	Query func(context.Context, *abci.RequestQuery) (*abci.ResponseQuery, error)
+	// RPC, unless it is nil, lets the node serve CometBFT's RPC.
+	RPC *RPCConfig
 
 	// Logger is silent by default.
 	Logger *slog.Logger
@@ -85,7 +87,7 @@ func (c *Config) resolve() error {
 	case c.Signer == nil && c.Listener != nil || (c.Signer == nil) != (c.Locate == nil):
 		return errors.New("only some of Config.Signer, Config.Listener and Config.Locate are set")
 	}
-	return nil
+	return c.RPC.check(c.Genesis)
 }
 
 // listen closes the listener if it fails.

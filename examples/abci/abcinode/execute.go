@@ -3,6 +3,7 @@ package abcinode
 import (
 	"bytes"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 
@@ -99,10 +100,13 @@ func (x executor) finalize(before *state, f frame, p proposal) (e executed, err 
 
 // keep makes durable all that the node must know of a block once the application has committed it.
 func (x executor) keep(e executed) error {
-	if err := x.journal.put(e.record); err != nil {
-		return fmt.Errorf("writing the journal: %w", err)
+	saved := make(chan error)
+	go func() { saved <- x.saveBlock(e) }() // so that the syncs run side by side
+	err := x.journal.put(e.record)
+	if err != nil {
+		err = fmt.Errorf("writing the journal: %w", err)
 	}
-	return nil
+	return errors.Join(err, <-saved)
 }
 
 func (x executor) commit(height chain.Height) error {
@@ -114,6 +118,9 @@ func (x executor) commit(height chain.Height) error {
 		x.config.Logger.Warn("ignored a RetainHeight above the block", "height", x.origin.appHeight(height), "retain", committed.RetainHeight)
 	} else if retain > 1 {
 		x.chain.Release(retain - 1)
+		if x.archive != nil {
+			x.archive.Retain(committed.RetainHeight)
+		}
 	}
 	return nil
 }

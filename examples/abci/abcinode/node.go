@@ -14,6 +14,8 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain"
 	"github.com/odontoceti-bft/odontoceti/crypto"
+	"github.com/odontoceti-bft/odontoceti/examples/abci/internal/archive"
+	"github.com/odontoceti-bft/odontoceti/examples/abci/internal/rpc"
 	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
 	"github.com/odontoceti-bft/odontoceti/transport"
 )
@@ -36,6 +38,10 @@ type Node struct {
 	// Run sets these before the chain starts.
 	journal journal
 	tcp     *transport.TCP
+	// With Config.RPC it also sets these, and then closes archiveOpen.
+	archive     *archive.Archive
+	rpc         *rpc.Server
+	archiveOpen chan struct{}
 
 	// turn is held for each call of the application. checks and queries limit the clients that wait for it, and so stand before a block.
 	turn            turn
@@ -84,6 +90,8 @@ func New(config Config) (_ *Node, err error) {
 		mail:    lifecycle.NewSignal(),
 		wants:   lifecycle.NewSignal(),
 		ready:   make(chan struct{}),
+
+		archiveOpen: make(chan struct{}),
 	}
 	n.origin, err = config.Genesis.resolve()
 	if err != nil {
@@ -194,7 +202,8 @@ func (n *Node) runChain() (err error) {
 	if err != nil {
 		return err
 	}
-	return errors.Join(n.chain.Run(n.life.Context()), n.journal.Close())
+	err = n.withArchive(func() error { return n.chain.Run(n.life.Context()) })
+	return errors.Join(err, n.journal.Close())
 }
 
 // failure returns the error of a node that a cause has stopped. It wraps ErrStopped once.

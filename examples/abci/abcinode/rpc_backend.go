@@ -1,0 +1,83 @@
+package abcinode
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	abci "github.com/cometbft/cometbft/abci/types"
+	cmtmempool "github.com/cometbft/cometbft/mempool"
+	cmt "github.com/cometbft/cometbft/types"
+
+	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/examples/abci/internal/rpc"
+)
+
+// currentWithin is by how many blocks a node may trail the newest that it has heard of, and not be
+// catching up. Blocks are so frequent that a sound node often trails by a few.
+const currentWithin = 20
+
+// An rpcBackend is a node as the RPC server's backend, which keeps these methods out of its API.
+type rpcBackend struct{ *Node }
+
+// Health keeps the cause from clients, since it may hold paths and stacks.
+func (b rpcBackend) Health() error {
+	if b.life.Ended() {
+		return errors.New("the node has stopped")
+	}
+	return nil
+}
+
+func (b rpcBackend) Progress() rpc.Progress {
+	select {
+	case <-b.ready:
+	default:
+		return rpc.Starting
+	}
+	if status := b.chain.Status(); status.Known > status.Signed.Height+currentWithin || status.Signed.Height == 0 {
+		return rpc.Behind
+	}
+	return rpc.Current
+}
+
+func (b rpcBackend) Info(ctx context.Context) (*abci.ResponseInfo, error) { return b.info(ctx) }
+
+func (b rpcBackend) Check(ctx context.Context, tx cmt.Tx) (*abci.ResponseCheckTx, error) {
+	response, err := b.checkOnly(ctx, tx)
+	return response, b.toCometError(tx, response, err)
+}
+
+func (b rpcBackend) Submit(ctx context.Context, tx cmt.Tx) (*abci.ResponseCheckTx, error) {
+	receipt, err := b.Node.Submit(ctx, tx)
+	return receipt.Check, b.toCometError(tx, receipt.Check, err)
+}
+
+func (b rpcBackend) SubmitWait(ctx context.Context, tx cmt.Tx) (rpc.Outcome, error) {
+	receipt, err := b.Node.SubmitWait(ctx, tx)
+	outcome := rpc.Outcome{Check: receipt.Check, Result: receipt.Result}
+	if receipt.Result != nil {
+		outcome.Height = b.origin.appHeight(receipt.Height)
+	}
+	return outcome, b.toCometError(tx, receipt.Check, err)
+}
+
+// toCometError returns CometBFT's words for a refusal, since clients match on them. That CheckTx
+// has refused a transaction is no error there.
+func (b rpcBackend) toCometError(tx cmt.Tx, check *abci.ResponseCheckTx, err error) error {
+	switch {
+	case errors.Is(err, errDuplicate):
+		return cmtmempool.ErrTxInCache
+	case errors.Is(err, errTooLarge):
+		return cmtmempool.ErrTxTooLarge{Max: b.origin.largestTx(b.state()), Actual: len(tx)}
+	case errors.Is(err, errCheckTx) && check.GetCode() != abci.CodeTypeOK: // not a later recheck
+		return nil
+	case errors.Is(err, consensus.ErrQueueFull) && !errors.Is(err, errUnsettled) && b.state().Height > 0:
+		return fmt.Errorf("mempool is full: %w", err)
+	}
+	return err
+}
+
+func (b rpcBackend) Unconfirmed(limit int) rpc.Unconfirmed {
+	txs, count, bytes := b.unconfirmed(limit)
+	return rpc.Unconfirmed{First: cmt.ToTxs(txs), Count: count, Bytes: int64(bytes)}
+}

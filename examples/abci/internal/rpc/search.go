@@ -1,0 +1,151 @@
+package rpc
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	abci "github.com/cometbft/cometbft/abci/types"
+	"github.com/cometbft/cometbft/crypto/merkle"
+	"github.com/cometbft/cometbft/libs/pubsub/query"
+	ctypes "github.com/cometbft/cometbft/rpc/core/types"
+	rpctypes "github.com/cometbft/cometbft/rpc/jsonrpc/types"
+	"github.com/cometbft/cometbft/state/txindex"
+	cmt "github.com/cometbft/cometbft/types"
+)
+
+// maxQueryBytes is CometBFT's bound, which it has for some routes only.
+const maxQueryBytes = 512
+
+func parseQuery(text string) (*query.Query, error) {
+	if len(text) > maxQueryBytes {
+		return nil, errors.New("maximum query length exceeded")
+	}
+	return query.New(text)
+}
+
+// parseSearch also tells whether the order is descending.
+func parseSearch(text, order string) (q *query.Query, descending bool, err error) {
+	q, err = parseQuery(text)
+	if err == nil && order != "asc" && order != "desc" {
+		err = errors.New("expected order_by to be either `asc` or `desc` or empty")
+	}
+	return q, order == "desc", err
+}
+
+func (s *Server) tx(call *rpctypes.Context, hash []byte, prove bool) (*ctypes.ResultTx, error) {
+	ctx, cancel := limit(call, callTimeout)
+	defer cancel()
+	found, err := s.Archive.Tx(ctx, hash)
+	switch {
+	case err != nil:
+		return nil, err
+	case len(hash) == 0:
+		return nil, txindex.ErrorEmptyHash
+	case found == nil:
+		return nil, fmt.Errorf("tx (%X) not found", hash)
+	}
+	results := []*ctypes.ResultTx{describe(found)}
+	if prove {
+		err = s.prove(ctx, results)
+	}
+	return results[0], cmp.Or(err, s.hold(call, found.Size()))
+}
+
+func (s *Server) searchTxs(call *rpctypes.Context, text string, prove bool, page, perPage *int, order string) (*ctypes.ResultTxSearch, error) {
+	q, descending, err := parseSearch(text, cmp.Or(order, "asc"))
+	if err != nil {
+		return nil, err
+	}
+	ctx, cancel := limit(call, callTimeout)
+	defer cancel()
+	all, err := s.Archive.SearchTxs(ctx, q)
+	if err != nil {
+		return nil, err
+	}
+	if descending {
+		slices.Reverse(all)
+	}
+	some, err := pageOf(all, page, perPage)
+	if err != nil {
+		return nil, err
+	}
+	result := &ctypes.ResultTxSearch{Txs: []*ctypes.ResultTx{}, TotalCount: len(all)}
+	for _, match := range some {
+		found, err := s.Archive.IndexedTx(match.Hash)
+		if err == nil && found != nil {
+			err = s.hold(call, found.Size())
+			result.Txs = append(result.Txs, describe(found))
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
+	if prove {
+		err = s.prove(ctx, result.Txs)
+	}
+	return result, err
+}
+
+func describe(r *abci.TxResult) *ctypes.ResultTx {
+	return &ctypes.ResultTx{Hash: cmt.Tx(r.Tx).Hash(), Height: r.Height, Index: r.Index, TxResult: r.Result, Tx: r.Tx}
+}
+
+// prove adds the path from each transaction to its header's DataHash, unless its block is pruned.
+// Neighbors share the work on their block.
+func (s *Server) prove(ctx context.Context, txs []*ctypes.ResultTx) error {
+	var (
+		height int64
+		root   []byte
+		paths  []*merkle.Proof
+	)
+	for _, tx := range txs {
+		if tx.Height < s.Archive.Visible().First {
+			continue
+		}
+		if tx.Height != height {
+			block, err := s.Archive.Block(ctx, tx.Height)
+			if err != nil {
+				return err
+			}
+			height = tx.Height
+			leaves := make([][]byte, len(block.Txs))
+			for i, leaf := range block.Txs {
+				leaves[i] = leaf.Hash()
+			}
+			root, paths = merkle.ProofsFromByteSlices(leaves)
+		}
+		tx.Proof = cmt.TxProof{RootHash: root, Data: tx.Tx, Proof: *paths[tx.Index]}
+	}
+	return nil
+}
+
+func (s *Server) searchBlocks(call *rpctypes.Context, text string, page, perPage *int, order string) (*ctypes.ResultBlockSearch, error) {
+	q, descending, err := parseSearch(text, cmp.Or(order, "desc"))
+	if err != nil {
+		return nil, err
+	}
+	ctx, cancel := limit(call, callTimeout)
+	defer cancel()
+	all, err := s.Archive.SearchBlocks(ctx, q)
+	if err != nil {
+		return nil, err
+	}
+	if descending {
+		slices.Reverse(all)
+	}
+	some, err := pageOf(all, page, perPage)
+	if err != nil {
+		return nil, err
+	}
+	result := &ctypes.ResultBlockSearch{Blocks: make([]*ctypes.ResultBlock, len(some)), TotalCount: len(all)}
+	for i, height := range some {
+		result.Blocks[i], err = s.block(call, &height)
+		if err != nil {
+			return nil, err
+		}
+	}
+	return result, nil
+}
