@@ -126,6 +126,8 @@ func (g Genesis) checkFields() error {
 		return fmt.Errorf("its initial height is %d, not from 1 to %d", g.InitialHeight, int64(mostHeight))
 	case len(g.AppHash) > maxAppHashBytes:
 		return fmt.Errorf("its app hash has %d bytes, more than %d", len(g.AppHash), maxAppHashBytes)
+	case len(g.Params.Validator.PubKeyTypes) > 0 && !cmt.IsValidPubkeyType(g.Params.Validator, cmt.ABCIPubKeyTypeEd25519):
+		return errors.New("the consensus parameters rule out Ed25519 keys, and no other kind can sign here")
 	case len(g.Founders) > 0 && len(g.Validators) > 0:
 		return errors.New("it has both validators and founders")
 	}

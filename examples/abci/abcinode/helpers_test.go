@@ -66,6 +66,10 @@ func (w *world) agree(height chain.Height) abcinode.Commitment {
 	return agreed
 }
 
+func (w *world) awaitThat(condition func() bool) {
+	require.NoError(w.t, localnet.Await(w.ctx, w.Members[:1], func(abcinode.Status) bool { return condition() }))
+}
+
 // overSocket serves app with CometBFT's own server, and connects to it.
 func overSocket(t *testing.T, app abci.Application) (_ abcinode.Socket, stop func() error) {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")

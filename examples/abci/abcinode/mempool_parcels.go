@@ -39,6 +39,12 @@ type parcel struct {
 	taken bool
 }
 
+// gas returns what the chain charges for an entry.
+func (e *entry) gas() int64 {
+	wanted := uint64(max(e.response.GasWanted, 0))
+	return int64(min(max(wanted, declaredGas(e.tx)), chainBlockWeight))
+}
+
 // pack needs entries that wait, and only one for Version1.
 func (m *mempool) pack(now time.Time, entries []*entry) *parcel {
 	p := &parcel{entries: entries, priority: math.MaxInt64, packedAt: now}
@@ -46,7 +52,7 @@ func (m *mempool) pack(now time.Time, entries []*entry) *parcel {
 	for _, e := range entries {
 		c.txs = append(c.txs, e.tx)
 		c.attempt = max(c.attempt, e.attempt)
-		c.gas += chain.Weight(min(max(e.response.GasWanted, 0), chainBlockWeight))
+		c.gas += chain.Weight(e.gas())
 		p.priority = min(p.priority, e.priority) // One high fee must not carry many low ones.
 		e.parcel = p
 		e.escaped = true
@@ -145,7 +151,7 @@ func (m *mempool) fitting(entries []*entry) int {
 		entries = entries[:min(len(entries), maxParcelTxs)]
 	}
 	for i, e := range entries {
-		gas -= e.response.GasWanted
+		gas -= e.gas()
 		room -= m.origin.sizeInBlock(e.tx)
 		if i > 0 && (room < 0 || params.Block.MaxGas >= 0 && gas < 0) {
 			return i

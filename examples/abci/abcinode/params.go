@@ -1,7 +1,6 @@
 package abcinode
 
 import (
-	"errors"
 	"fmt"
 	"time"
 
@@ -34,9 +33,6 @@ func updateParams(params cmt.ConsensusParams, update *cmtproto.ConsensusParams) 
 	}
 	if height := params.ABCI.VoteExtensionsEnableHeight; height != 0 {
 		return params, fmt.Errorf("the consensus parameters enable vote extensions at height %d, but there are no votes to extend", height)
-	}
-	if !cmt.IsValidPubkeyType(params.Validator, cmt.ABCIPubKeyTypeEd25519) {
-		return params, errors.New("the consensus parameters rule out Ed25519 keys, and no other kind can sign here")
 	}
 	return params, nil
 }

@@ -43,7 +43,6 @@ func TestABadResponseStopsTheNodeBeforeCommit(t *testing.T) {
 			r.ValidatorUpdates = []abci.ValidatorUpdate{update(self, 0), update(crypto.PublicKey{1}, 1)}
 		},
 		"vote extensions":      params(cmtproto.ConsensusParams{Abci: &cmtproto.ABCIParams{VoteExtensionsEnableHeight: 9}}),
-		"rule out Ed25519":     params(cmtproto.ConsensusParams{Validator: &cmtproto.ValidatorParams{PubKeyTypes: []string{secp256k1.KeyType}}}),
 		"MaxBytes cannot be 0": params(cmtproto.ConsensusParams{Block: &cmtproto.BlockParams{}}),
 		"one result for each":  func(r *response, _ crypto.PublicKey) { r.TxResults = nil },
 		"did not return one":   func(r *response, _ crypto.PublicKey) { r.TxResults[0] = nil },
@@ -103,7 +102,16 @@ func TestBadGenesis(t *testing.T) {
 		"same key":     func(g *abcinode.Genesis) { g.Validators[0] = g.Validators[1] },
 		"largest":      func(g *abcinode.Genesis) { g.MaxTxBytes = -1 },
 		"Interval":     func(g *abcinode.Genesis) { g.Interval = 1 },
-		"parameters":   func(g *abcinode.Genesis) { g.Params = new(cmt.ConsensusParams) },
+		"rule out Ed25519": func(g *abcinode.Genesis) {
+			g.Params = abcinode.DefaultParams()
+			g.Params.Validator.PubKeyTypes = []string{secp256k1.KeyType}
+		},
+		"version is 3":   func(g *abcinode.Genesis) { g.Version = 3 },
+		"need version 2": func(g *abcinode.Genesis) { g.InitialHeight = 2 },
+		"height is -1":   func(g *abcinode.Genesis) { g.Version, g.InitialHeight = abcinode.Version2, -1 },
+		"both":           func(g *abcinode.Genesis) { g.Version, g.Founders = abcinode.Version2, g.Validators },
+		"the same key":   func(g *abcinode.Genesis) { g.Version, g.Validators[0] = abcinode.Version2, g.Validators[1] },
+		"parameters":     func(g *abcinode.Genesis) { g.Params = new(cmt.ConsensusParams) },
 	} {
 		genesis := newWorld(t, 2, 0).Genesis
 		spoil(&genesis)

@@ -1,6 +1,7 @@
 package abcinode
 
 import (
+	"bytes"
 	"iter"
 	"math"
 	"math/big"
@@ -11,9 +12,10 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain"
 )
 
-// CheckTx tells neither who has signed a transaction nor what it pays. For the Cosmos SDK, a node reads both from the bytes.
-// They only arrange its own mempool, so nodes need not agree on them.
+// CheckTx tells neither who has signed a transaction nor what it pays, and its gas is one node's word.
+// For the Cosmos SDK, a node reads all three from the bytes.
 
+// sdkTraits only arrange the node's own mempool, so nodes need not agree on them.
 type sdkTraits struct {
 	// account stands for the first signer. It is "" if the transaction need not follow any other.
 	account  string
@@ -22,12 +24,13 @@ type sdkTraits struct {
 
 // These are the numbers of fields in the SDK's cosmos.tx.v1beta1.
 const (
-	rawBody, rawAuthInfo = 1, 2
-	bodyUnordered        = 4
-	authSigners, authFee = 1, 2
-	signerKey            = 1
-	feeCoins, feeGas     = 1, 2
-	coinAmount           = 2
+	rawBody, rawAuthInfo        = 1, 2
+	bodyMessages, bodyUnordered = 1, 4
+	messageType                 = 1
+	authSigners, authFee        = 1, 2
+	signerKey                   = 1
+	feeCoins, feeGas            = 1, 2
+	coinAmount                  = 2
 )
 
 // readSDK returns a transaction's traits, and whether it looks like one of the SDK.
@@ -37,13 +40,28 @@ func readSDK(tx []byte) (traits sdkTraits, ok bool) {
 	if signer == nil {
 		return traits, false
 	}
-	if unordered := fieldOf(fieldOf(tx, rawBody).bytes, bodyUnordered).number != 0; !unordered {
+	if unordered := fieldOf(tx, rawBody, bodyUnordered).number != 0; !unordered {
 		// A signer may leave out its key once the chain knows it. All who do so share a line.
 		key := hashOf(fieldOf(signer, signerKey).bytes)
 		traits.account = string(key[:])
 	}
 	traits.priority = gasPrice(fieldOf(auth, authFee).bytes)
 	return traits, true
+}
+
+// declaredGas returns the gas limit of a transaction of the SDK, and 0 for any other. Blocks of Version2 depend on it, so it never changes.
+// Protobuf lets a field be repeated, which must not hide the limit. So any message counts, and the highest limit.
+func declaredGas(tx []byte) (gas uint64) {
+	for typeURL := range fieldsOf(tx, rawBody, bodyMessages, messageType) {
+		if !bytes.HasPrefix(typeURL.bytes, []byte("/")) {
+			continue
+		}
+		for limit := range fieldsOf(tx, rawAuthInfo, authFee, feeGas) {
+			gas = max(gas, limit.number)
+		}
+		break
+	}
+	return gas
 }
 
 // gasPrice is the SDK's default priority, the least of a fee's amounts for one unit of gas, but in millionths.
@@ -76,38 +94,50 @@ type field struct {
 	number uint64
 }
 
-// fieldOf returns the first field that has a number, or the zero field.
-func fieldOf(message []byte, want protowire.Number) field {
-	for f := range fieldsOf(message, want) {
+// fieldOf returns the first of [fieldsOf], or the zero field.
+func fieldOf(message []byte, path ...protowire.Number) field {
+	for f := range fieldsOf(message, path...) {
 		return f
 	}
 	return field{}
 }
 
-// fieldsOf stops at anything that is malformed.
-func fieldsOf(message []byte, want protowire.Number) iter.Seq[field] {
-	return func(yield func(field) bool) {
-		for len(message) > 0 {
-			number, kind, size := protowire.ConsumeTag(message)
-			if size < 0 {
-				return
-			}
-			message = message[size:]
-			var f field
-			switch kind {
-			case protowire.BytesType:
-				f.bytes, size = protowire.ConsumeBytes(message)
-			case protowire.VarintType:
-				f.number, size = protowire.ConsumeVarint(message)
-			default:
-				return
-			}
-			if size < 0 || number == want && !yield(f) {
-				return
-			}
-			message = message[size:]
+// fieldsOf yields the fields at the end of a path through nested messages. It reads each message up to anything that is malformed.
+func fieldsOf(message []byte, path ...protowire.Number) iter.Seq[field] {
+	return func(yield func(field) bool) { walk(message, path, yield) }
+}
+
+// walk reports whether yield wants more.
+func walk(message []byte, path []protowire.Number, yield func(field) bool) bool {
+	for len(message) > 0 {
+		number, f, size := readField(message)
+		if size < 0 {
+			break
+		}
+		message = message[size:]
+		switch {
+		case number != path[0]:
+		case len(path) == 1 && !yield(f), len(path) > 1 && !walk(f.bytes, path[1:], yield):
+			return false
 		}
 	}
+	return true
+}
+
+// readField returns a negative size if the message does not begin with a field.
+func readField(message []byte) (number protowire.Number, f field, size int) {
+	number, kind, size := protowire.ConsumeField(message)
+	if size < 0 {
+		return 0, f, size
+	}
+	_, _, tagSize := protowire.ConsumeTag(message)
+	if kind == protowire.BytesType {
+		f.bytes, _ = protowire.ConsumeBytes(message[tagSize:])
+	}
+	if kind == protowire.VarintType {
+		f.number, _ = protowire.ConsumeVarint(message[tagSize:])
+	}
+	return number, f, size
 }
 
 // describe returns a transaction's traits, and whether it is one of an SDK application. The caller holds the turn.

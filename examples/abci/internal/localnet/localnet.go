@@ -21,7 +21,9 @@ type Net struct {
 	// Genesis and RetainBlocks may be changed before the first Start.
 	Genesis      abcinode.Genesis
 	RetainBlocks uint64
-	Members      []*Member
+	// Adjust, if set, may change the config of each node that starts.
+	Adjust  func(*abcinode.Config)
+	Members []*Member
 
 	addresses sync.Map // of crypto.PublicKey to string
 }
@@ -84,6 +86,9 @@ func (n *Net) Start(m *Member, app abcinode.Application, sources ...chain.Source
 }
 
 func (n *Net) run(m *Member, config abcinode.Config) error {
+	if n.Adjust != nil {
+		n.Adjust(&config)
+	}
 	node, err := abcinode.New(config)
 	if err != nil {
 		return err

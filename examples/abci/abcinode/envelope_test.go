@@ -1,0 +1,75 @@
+package abcinode
+
+import (
+	"slices"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+	"google.golang.org/protobuf/encoding/protowire"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain"
+)
+
+func nest(number protowire.Number, parts ...[]byte) []byte {
+	return protowire.AppendBytes(protowire.AppendTag(nil, number, protowire.BytesType), slices.Concat(parts...))
+}
+
+func varint(number protowire.Number, value uint64) []byte {
+	return protowire.AppendVarint(protowire.AppendTag(nil, number, protowire.VarintType), value)
+}
+
+func sdkTx(body []byte, fee ...[]byte) []byte {
+	message := nest(bodyMessages, nest(messageType, []byte("/send")))
+	return slices.Concat(nest(rawBody, body, message), nest(rawAuthInfo, nest(authSigners, nest(signerKey, []byte("key"))), nest(authFee, fee...)))
+}
+
+func coin(amount string) []byte { return nest(feeCoins, nest(coinAmount, []byte(amount))) }
+
+func TestNoEncodingHidesTheGasOfAnSDKTransaction(t *testing.T) {
+	low, high := varint(feeGas, 1), varint(feeGas, 900)
+	extension := protowire.AppendFixed32(protowire.AppendTag(nil, 2000, protowire.Fixed32Type), 7)
+	for name, tx := range map[string][]byte{
+		"plain":                   sdkTx(nil, high),
+		"the limit twice":         sdkTx(nil, low, high),
+		"a second auth info":      slices.Concat(sdkTx(nil, low), nest(rawAuthInfo, nest(authFee, high))),
+		"an empty body first":     slices.Concat(nest(rawBody), sdkTx(nil, high)),
+		"an unknown field before": sdkTx(extension, high),
+	} {
+		require.EqualValues(t, 900, declaredGas(tx), name)
+	}
+	require.Zero(t, declaredGas(nest(rawAuthInfo, nest(authFee, high))), "it has no message, and so is another application's")
+}
+
+func TestThePriorityIsTheLeastPriceOfGas(t *testing.T) {
+	gas := varint(feeGas, 200_000)
+	for want, tx := range map[chain.Priority][]byte{
+		0:         sdkTx(nil, gas),
+		25_000:    sdkTx(nil, coin("5000"), gas),
+		5:         sdkTx(nil, coin("5000"), coin("1"), gas),
+		1<<63 - 2: sdkTx(nil, coin("99999999999999999999999999"), gas),
+	} {
+		traits, ok := readSDK(tx)
+		require.True(t, ok)
+		require.Equal(t, want, traits.priority)
+		require.NotEmpty(t, traits.account)
+	}
+	unordered, _ := readSDK(sdkTx(varint(bodyUnordered, 1), gas))
+	require.Empty(t, unordered.account)
+}
+
+func FuzzEnvelope(f *testing.F) {
+	f.Add(Version2.tick(new(state)))
+	f.Add(Version2.seal(contents{txs: [][]byte{sdkTx(nil, coin("5"), varint(feeGas, 7)), nil}, attempt: 1, gas: 7}))
+	f.Fuzz(func(t *testing.T, envelope []byte) {
+		c, err := Version2.open(envelope)
+		if err != nil || len(c.txs) == 0 {
+			return
+		}
+		require.Equal(t, envelope, Version2.seal(c))
+		for _, tx := range c.txs {
+			traits, _ := readSDK(tx)
+			require.GreaterOrEqual(t, traits.priority, chain.Priority(0))
+			declaredGas(tx)
+		}
+	})
+}
