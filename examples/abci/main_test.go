@@ -58,18 +58,26 @@ func TestBadCommands(t *testing.T) {
 	_, err = invoke(t, "keygen", "-home", stranger)
 	require.NoError(t, err)
 	for reason, args := range map[string][]string{
-		"unknown command":     {"swim"},
-		"unexpected argument": {"demo", "now"},
-		"-dir is required":    {"init"},
-		"is not empty":        {"init", "-dir", dir},
-		"chain ID":            {"init", "-dir", dir, "-chain="},
-		"-size must":          {"bench", "-size=1"},
-		"exists":              {"keygen", "-home", home},
-		"not a URL":           {"run", "-home", home, "-follow", "127.0.0.1:1"},
-		"neither tcp://":      {"run", "-home", home, "-app", "127.0.0.1:1"},
-		"missing port":        {"run", "-home", home, "-app", "tcp://127.0.0.1"},
-		"needs -follow":       {"run", "-home", filepath.Join(dir, "keyless")},
-		"or give -listen":     {"run", "-home", stranger},
+		"unknown command":      {"swim"},
+		"unexpected argument":  {"demo", "now"},
+		"-dir is required":     {"init"},
+		"is not empty":         {"init", "-dir", dir},
+		"chain ID":             {"init", "-dir", dir, "-chain="},
+		"-size must":           {"bench", "-size=1"},
+		"exists":               {"keygen", "-home", home},
+		"not a URL":            {"run", "-home", home, "-follow", "127.0.0.1:1"},
+		"neither tcp://":       {"run", "-home", home, "-app", "127.0.0.1:1"},
+		"missing port":         {"run", "-home", home, "-app", "tcp://127.0.0.1"},
+		"needs -follow":        {"run", "-home", filepath.Join(dir, "keyless")},
+		"-app: \"127,0":        {"run", "-home", home, "-app", "tcp://127,0,0,1:1"},
+		"has quotes":           {"run", "-home", home, "-http", "'127.0.0.1:0'"},
+		"a curly quote":        {"run", "-home", home, "-listen", "“127.0.0.1:0”"},
+		"has a comma":          {"run", "-home", home, "-follow", "http://127,0,0,1:1"},
+		"a non-breaking space": {"run", "-home", home, "-peer", "127.0.0.1:1\u00a0"},
+		"a zero-width space":   {"init", "-dir", dir, "-chain=a\u200b"},
+		"need -state-sync":     {"run", "-home", home, "-trust-height=1", "-trust-hash", strings.Repeat("0", 64)},
+		"a home is what":       {"start", "--home", home},
+		"or give -listen":      {"run", "-home", stranger},
 	} {
 		_, err := invoke(t, args...)
 		require.ErrorContains(t, err, reason)
@@ -128,7 +136,7 @@ func TestFilesAsPeopleEditThem(t *testing.T) {
 		{`duration": `, `duration": -`, "evidence.max_age_duration must"},
 		{`bytes": 1048576`, `bytes": -1`, "evidence.max_bytes must"},
 		{`enable_height": 0`, `enable_height": -1`, "abci.vote_extensions_enable_height cannot"},
-		{`"ed25519"`, `"rsa"`, ": validator.pub_key_types[0]"},
+		{`"ed25519"`, `"rsa", "ed25519"`, ": validator.pub_key_types[0]"},
 		{`"ed25519"`, ``, "len(validator.pub_key_types)"},
 	} {
 		_, err := readGenesis(edit(c.old, c.replacement), false)
@@ -145,11 +153,51 @@ func TestFilesAsPeopleEditThem(t *testing.T) {
 	for reason, change := range map[string][2]string{
 		`line 2: "127.0.0.1" is not`: {":7000", ""},
 		"line 2: it is not a key":    {" 127", ",127"},
+		"has a comma":                {"127.0.0.1", "127,0,0,1"},
+		"has quotes":                 {"127.0.0.1:7000", `"127.0.0.1:7000"`},
+		"a curly quote":              {key.String(), "“" + key.String() + "”"},
+		"a zero-width space":         {" 127", "\u200b127"},
+		"not UTF-8":                  {" 127", "\xa0127"},
 		"listed twice":               {genesis.Validators[1].Key.String(), key.String()},
 		"has no address":             {key.String(), "#"},
 	} {
 		_, err := addressBook(edit(change[0], change[1])).locate(key)
 		require.ErrorContains(t, err, reason)
+	}
+}
+
+func TestOnlyANewChainHasACanonicalAndCheckedGenesis(t *testing.T) {
+	dir := t.TempDir()
+	_, err := invoke(t, "init", "-n=1", "-dir", dir)
+	require.NoError(t, err)
+	path := filepath.Join(dir, genesisName)
+	written, err := os.ReadFile(path)
+	require.NoError(t, err)
+	const absent, first, second = "", `"version": 1,`, `"version": 2,`
+	for _, c := range []struct {
+		version, state string
+		begun          bool
+		want, reason   string
+	}{
+		{second, `{"b": 1.0, "a": "\u00e9"}`, false, `{"a":"é","b":1}`, ""},
+		{absent, `{"b": 1.0, "a": "\u00e9", "a": "\ud800"}`, false, `{"b":1.0,"a":"\u00e9","a":"\ud800"}`, ""},
+		{absent, `null`, false, `null`, ""},
+		{second, `{"a": 1, "a": 2}`, false, "", `line 2: the key "a" is given twice`},
+		{second, "\"caf\xe9\"", true, "", "line 2: the text is not UTF-8"},
+		{absent, "\"caf\xe9\"", false, "", `add "version": 1`},
+		{absent, "\"caf\xe9\"", true, "\"caf\xe9\"", ""},
+		{first, "\"caf\xe9\"", false, "\"caf\xe9\"", ""},
+		{`"version": 3,`, "1", false, "", "its version is 3"},
+	} {
+		text := strings.Replace(string(written), second, c.version+`"app_state": `+c.state+",", 1)
+		require.NoError(t, os.WriteFile(path, []byte(text), 0o600))
+		genesis, err := readGenesis(path, c.begun)
+		if c.reason != "" {
+			require.ErrorContains(t, err, c.reason)
+			continue
+		}
+		require.NoError(t, err)
+		require.Equal(t, c.want, string(genesis.AppState))
 	}
 }
 

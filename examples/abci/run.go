@@ -31,8 +31,8 @@ const (
 )
 
 type runOptions struct {
-	home, genesis, book, app, listen, http string
-	peers                                  []string
+	home, genesis, book, app, listen, http, rpc string
+	peers                                       []string
 
 	stateSync   bool
 	trustHeight int64
@@ -50,6 +50,7 @@ func runCommand(ctx context.Context, in invocation) error {
 	in.StringVar(&o.listen, "listen", "", "the `host:port` on which to accept other nodes (default: the node's own in -addresses)")
 	in.StringVar(&o.http, "http", "127.0.0.1:7100",
 		"the `host:port` on which to serve clients and followers, without TLS or passwords")
+	in.StringVar(&o.rpc, "rpc", "", "the `host:port` on which to serve CometBFT's RPC, for a genesis of version 2")
 	in.BoolVar(&o.config.SkipPrepare, "skip-prepare", false, "never call PrepareProposal")
 	in.Func("follow", "another node's `URL`, to follow while this one is no validator; may be repeated", o.follow)
 	in.Func("peer", "the `host:port` at which another node accepts nodes, to learn all addresses from and to follow; may be repeated", o.addPeer)
@@ -100,11 +101,10 @@ func (o *runOptions) check() error {
 	if err := input.CheckSocket(o.app); err != nil {
 		return fmt.Errorf("-app: %w", err)
 	}
-	if err := input.CheckListenAddress(o.http); err != nil {
-		return fmt.Errorf("-http: %w", err)
-	}
-	if err := input.CheckListenAddress(o.listen); err != nil && o.listen != "" {
-		return fmt.Errorf("-listen: %w", err)
+	for _, s := range []socket{{"-http", o.http}, {"-listen", o.listen}, {"-rpc", o.rpc}} {
+		if err := input.CheckListenAddress(s.address); err != nil && s.address != "" {
+			return fmt.Errorf("%s: %w", s.setting, err)
+		}
 	}
 	return nil
 }
@@ -121,6 +121,13 @@ func (o *runOptions) load() (_ *process, err error) {
 	c.Genesis, err = readGenesis(cmp.Or(o.genesis, filepath.Join(o.home, "..", genesisName)), len(stored) > 0)
 	if err != nil {
 		return nil, err
+	}
+	if o.rpc != "" {
+		if c.Genesis.Version == abcinode.Version1 {
+			return nil, errors.New("-rpc needs a genesis of version 2")
+		}
+		c.RPC = &abcinode.RPCConfig{Dir: filepath.Join(c.Dir, "rpc"), Genesis: home.DocumentOf(c.Genesis)}
+		p.services = append(p.services, rpcService(socket{"-rpc", o.rpc}, c.Logger))
 	}
 	if len(o.peers) > 0 {
 		p.peering = &peering{peers: o.peers}

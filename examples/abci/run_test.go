@@ -1,50 +1,22 @@
 package main
 
 import (
-	"context"
 	"io"
 	"net/http"
 	"net/http/httptest"
-	"os"
 	"path/filepath"
-	"regexp"
 	"strings"
-	"sync"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/require"
 )
 
-// A logWatch passes on the address in the first line of a log that says what is served.
-type logWatch chan string
-
-func (w logWatch) Write(line []byte) (int, error) {
-	if match := regexp.MustCompile(`serving.*[= ](\S+)\n`).FindSubmatch(line); match != nil {
-		w <- string(match[1])
-	}
-	return len(line), nil
-}
-
 // daemon runs a command until stop, and returns the address that it serves.
-func daemon(t *testing.T, args ...string) (address string, stop func() error) {
-	ctx, cancel := context.WithCancel(t.Context())
-	log := make(logWatch, 1)
-	stopped := make(chan error, 1)
-	go func() { stopped <- dispatch(ctx, args, io.Discard, log) }()
-	select {
-	case address = <-log:
-	case err := <-stopped:
-		t.Error(err)
-		stopped <- nil
-	}
-	stop = sync.OnceValue(func() error {
-		cancel()
-		return <-stopped
-	})
-	t.Cleanup(func() { require.NoError(t, stop()) })
-	require.NotEmpty(t, address)
-	return address, stop
+func daemon(t *testing.T, args ...string) (address string, stop func()) {
+	b := inBackground(t, args...)
+	t.Cleanup(b.stop)
+	return b.logged("serving"), b.stop
 }
 
 func ask(t *testing.T, method, url, body string, change ...func(*http.Request)) (int, string) {
@@ -62,12 +34,10 @@ func ask(t *testing.T, method, url, body string, change ...func(*http.Request)) 
 }
 
 func TestAValidatorAndAFollowerOverSockets(t *testing.T) {
-	dir, err := os.MkdirTemp("", "abci") // a socket's path must be short
+	dir := shortTempDir(t)
+	_, err := invoke(t, "init", "-n=1", "-dir", dir)
 	require.NoError(t, err)
-	t.Cleanup(func() { require.NoError(t, os.RemoveAll(dir)) })
-	_, err = invoke(t, "init", "-n=1", "-dir", dir)
-	require.NoError(t, err)
-	node := func(name, socket string, args ...string) (string, func() error) {
+	node := func(name, socket string, args ...string) (string, func()) {
 		app, _ := daemon(t, "kvstore", "-listen", "unix://"+filepath.Join(dir, socket))
 		address, stop := daemon(t, append([]string{
 			"run",
@@ -129,8 +99,8 @@ func TestAValidatorAndAFollowerOverSockets(t *testing.T) {
 		return strings.Contains(answer, `"known_height":0,"last_feed_error":"`) && strings.Contains(answer, "answered 404")
 	}, time.Minute, 5*time.Millisecond)
 
-	require.NoError(t, stopFollower())
-	require.NoError(t, stop())
+	stopFollower()
+	stop()
 	validator, _ = node("node-0", "c", "-listen=127.0.0.1:0")
 	_, answer := ask(t, "GET", validator+"/query?data=a", "")
 	require.Contains(t, answer, `"text":"b"`)

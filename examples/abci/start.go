@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"log/slog"
 	"math"
@@ -47,10 +48,18 @@ func processOf(h *home.Home, logger *slog.Logger) *process {
 			EmptyBlocks:  c.EmptyBlocks(),
 			MempoolBytes: int(min(c.Mempool.MaxTxsBytes, math.MaxInt)),
 			Logger:       logger,
+			// The application's rollback command needs its databases, also if no client does.
+			RPC: &abcinode.RPCConfig{
+				Dir: c.DBDir(), Genesis: h.Document, NoIndex: c.TxIndex.Indexer == "null", Server: c.RPC,
+				Moniker: c.Moniker, NodeID: h.NodeID, PeerAddress: cmp.Or(c.P2P.ExternalAddress, c.P2P.ListenAddress),
+			},
 		},
 		app:     socket{"proxy_app", c.App},
 		port:    socket{"p2p.laddr", c.Listen},
 		peering: &peering{peers: c.Peers, external: c.External},
+	}
+	for _, address := range c.RPCSockets {
+		p.services = append(p.services, rpcService(socket{"rpc.laddr", address}, logger))
 	}
 	if c.StateSync.Enable {
 		p.config.StateSync = &abcinode.StateSync{TrustHeight: c.StateSync.TrustHeight, TrustHash: c.TrustHash}
@@ -65,4 +74,11 @@ func processOf(h *home.Home, logger *slog.Logger) *process {
 		})
 	}
 	return p
+}
+
+func rpcService(s socket, logger *slog.Logger) service {
+	return service{s, func(ctx context.Context, listener net.Listener, node *abcinode.Node) error {
+		logger.Info("serving CometBFT's RPC", "address", listener.Addr())
+		return node.ServeRPC(ctx, listener)
+	}}
 }

@@ -69,6 +69,9 @@ func (h *Home) readConfig(dir string) (*Config, error) {
 			return nil, fmt.Errorf("%s: %w", path, file.errorAt(s.key, err))
 		}
 	}
+	if c.Mempool.MaxTxsBytes < 0 {
+		return nil, fmt.Errorf("%s: %w", path, file.errorAt("mempool.max_txs_bytes", errors.New("it is negative")))
+	}
 	if err := c.RPC.ValidateBasic(); err != nil {
 		return nil, fmt.Errorf("%s: %w", path, file.errorAt("rpc", err))
 	}
@@ -183,6 +186,9 @@ func (c *Config) takePeer(peer string) error {
 func PeerAddress(peer string) (string, error) {
 	if err := input.CheckWord(peer); err != nil {
 		return "", err
+	}
+	if strings.Count(peer, "@") > 1 {
+		return "", fmt.Errorf("%.200q has more than one @: put a comma between two peers", peer)
 	}
 	address := strings.TrimPrefix(peer, "tcp://")
 	if _, rest, found := strings.Cut(address, "@"); found {

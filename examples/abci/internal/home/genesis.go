@@ -62,7 +62,6 @@ func (h *Home) readGenesis(path string) error {
 		if err != nil {
 			return err
 		}
-		h.Document = new(cmt.GenesisDoc)
 		if err := h.completeGenesis(parts, unknown); err != nil {
 			return err
 		}
@@ -76,14 +75,21 @@ func (h *Home) readGenesis(path string) error {
 func (h *Home) completeGenesis(parts genesisParts, unknown input.Reader) error {
 	g := &h.Genesis
 	appHash := input.Parsed(&g.AppHash, "hexadecimal", hex.DecodeString)
-	consensus := input.Fields{"params": Params(g.Params, unknown), "validators": input.Array(h.addValidator)}
+	var names []string
+	validators := input.Array(func(v input.Value) error {
+		validator, name, err := readValidator(v)
+		g.Validators = append(g.Validators, validator)
+		names = append(names, name)
+		return err
+	})
+	consensus := input.Fields{"params": Params(g.Params, unknown), "validators": validators}
 	var err error
 	// Of a file that has both forms, the SDK reads CometBFT's if the height is in quotes.
 	if parts.consensus.Given() && (!parts.height.IsString() || !parts.params.Given()) {
 		appHash = input.Parsed(&g.AppHash, "base64", base64.StdEncoding.DecodeString)
 		err = errors.Join(unknown(parts.params), unknown(parts.validators), input.OpenObject(consensus, unknown)(parts.consensus))
 	} else {
-		err = errors.Join(unknown(parts.consensus), consensus["params"](parts.params), consensus["validators"](parts.validators))
+		err = errors.Join(unknown(parts.consensus), consensus["params"](parts.params), validators(parts.validators))
 	}
 	if err := errors.Join(err, appHash(parts.appHash), input.QuotedNumber(&g.InitialHeight)(parts.height)); err != nil {
 		return err
@@ -95,23 +101,16 @@ func (h *Home) completeGenesis(parts genesisParts, unknown input.Reader) error {
 	if err != nil {
 		return err
 	}
-	d := h.Document
-	d.ChainID = g.ChainID
-	d.GenesisTime = g.Time.UTC()
-	d.InitialHeight = max(g.InitialHeight, 1)
-	d.ConsensusParams = g.Params
-	d.AppHash = g.AppHash
-	d.AppState = g.AppState
+	h.Document = DocumentOf(*g)
+	for i, name := range names {
+		h.Document.Validators[i].Name = name
+	}
 	return CheckGenesis(*g)
 }
 
-func (h *Home) addValidator(v input.Value) error {
-	var (
-		validator abcinode.Validator
-		name      string
-		address   input.Value
-	)
-	err := input.OpenObject(input.Fields{
+func readValidator(v input.Value) (validator abcinode.Validator, name string, err error) {
+	var address input.Value
+	err = input.OpenObject(input.Fields{
 		"pub_key": publicKey(&validator.Key),
 		"power":   input.QuotedNumber(&validator.Power),
 		"name":    input.Text(&name),
@@ -119,16 +118,27 @@ func (h *Home) addValidator(v input.Value) error {
 	}, input.Ignore)(v)
 	switch {
 	case err != nil:
-		return err
 	case validator.Key == crypto.PublicKey{}:
-		return v.Errorf("a validator has no pub_key")
+		err = v.Errorf("a validator has no pub_key")
 	case validator.Power <= 0:
-		return v.Errorf("a validator has the power %d", validator.Power)
+		err = v.Errorf("a validator has the power %d", validator.Power)
+	default:
+		err = checkAddress(address, validator.Key)
 	}
-	key := cmted25519.PubKey(validator.Key[:])
-	h.Genesis.Validators = append(h.Genesis.Validators, validator)
-	h.Document.Validators = append(h.Document.Validators, cmt.GenesisValidator{Address: key.Address(), PubKey: key, Power: validator.Power, Name: name})
-	return checkAddress(address, validator.Key)
+	return validator, name, err
+}
+
+// DocumentOf returns a genesis as CometBFT's RPC shows it. The two share the app state.
+func DocumentOf(g abcinode.Genesis) *cmt.GenesisDoc {
+	d := &cmt.GenesisDoc{
+		ChainID: g.ChainID, GenesisTime: g.Time.UTC(), InitialHeight: max(g.InitialHeight, 1),
+		ConsensusParams: g.Params, AppHash: g.AppHash, AppState: g.AppState,
+	}
+	for _, v := range g.Validators {
+		key := cmted25519.PubKey(v.Key[:])
+		d.Validators = append(d.Validators, cmt.GenesisValidator{Address: key.Address(), PubKey: key, Power: v.Power})
+	}
+	return d
 }
 
 // CheckGenesis returns the error of [abcinode.Genesis.Chain], with a file's keys in place of the Go fields.

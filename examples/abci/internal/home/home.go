@@ -17,7 +17,7 @@ import (
 type Home struct {
 	Config  *Config
 	Genesis abcinode.Genesis
-	// Document is the genesis as CometBFT's RPC shows it. It shares the app state with Genesis.
+	// Document is the genesis as CometBFT's RPC shows it.
 	Document *cmt.GenesisDoc
 	// Signer is nil if there is no validator's key.
 	Signer crypto.Signer

@@ -123,12 +123,10 @@ func keyBytes(v input.Value, wanted string, size int) ([]byte, error) {
 	if kind != wanted {
 		return nil, v.Errorf("%s is of the type %.80q, not %s: only Ed25519 keys can sign here", v.Name(), kind, wanted)
 	}
-	raw, err := base64.StdEncoding.DecodeString(encoded)
-	if at, ok := errors.AsType[base64.CorruptInputError](err); ok {
-		if culprit := input.Culprit([]byte(encoded[min(int(at), len(encoded)):])); culprit != "" {
-			return nil, v.Errorf("%s has %s", v.Name(), culprit)
-		}
+	if culprit := input.FirstCulprit([]byte(encoded)); culprit != "" {
+		return nil, v.Errorf("%s has %s", v.Name(), culprit)
 	}
+	raw, err := base64.StdEncoding.DecodeString(encoded)
 	if err != nil || len(raw) != size {
 		return nil, v.Errorf("%s is not %d bytes in base64", v.Name(), size)
 	}

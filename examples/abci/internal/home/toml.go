@@ -2,8 +2,10 @@ package home
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
+	"math"
 	"reflect"
 	"slices"
 	"strings"
@@ -30,7 +32,7 @@ func (f tomlFile) decode(into any) (unknown []string, _ error) {
 		Result:           into,
 		Metadata:         &notes,
 		WeaklyTypedInput: true,
-		DecodeHook:       mapstructure.ComposeDecodeHookFunc(decodeDuration, mapstructure.StringToSliceHookFunc(",")),
+		DecodeHook:       mapstructure.ComposeDecodeHookFunc(decodeDuration, refuseGuesses, mapstructure.StringToSliceHookFunc(",")),
 	})
 	if err != nil {
 		return nil, err
@@ -59,6 +61,22 @@ func decodeDuration(_, to reflect.Type, value any) (any, error) {
 	return duration, nil
 }
 
+// refuseGuesses refuses what weak typing would turn into another value.
+func refuseGuesses(_, to reflect.Type, value any) (any, error) {
+	whole := reflect.Zero(to).CanInt() || reflect.Zero(to).CanUint()
+	if fraction, isFloat := value.(float64); whole && isFloat && (fraction != math.Trunc(fraction) || math.Abs(fraction) >= 1<<63) {
+		return nil, fmt.Errorf("%v is not a whole number in range", fraction)
+	}
+	text, isText := value.(string)
+	switch {
+	case !isText || !whole && to.Kind() != reflect.Bool:
+		return value, nil
+	case text == "":
+		return nil, errors.New("it is empty")
+	}
+	return value, input.CheckWord(text)
+}
+
 func (f tomlFile) syntaxError(err error) error {
 	bad, ok := errors.AsType[*toml.DecodeError](err)
 	if !ok {
@@ -68,13 +86,8 @@ func (f tomlFile) syntaxError(err error) error {
 	lines := bytes.Split(f, []byte("\n"))
 	line := lines[min(max(number, 1), len(lines))-1]
 	// The cause is where the parser has stopped, or else in a string that has not ended.
-	for _, from := range []int{min(max(column-1, 0), len(line)), 0} {
-		before, _, _ := bytes.Cut(line[from:], []byte("#"))
-		for i := range before {
-			if culprit := input.Culprit(before[i:]); culprit != "" {
-				return fmt.Errorf("line %d: there is %s, which TOML does not allow here", number, culprit)
-			}
-		}
+	if culprit := cmp.Or(input.Culprit(line[min(max(column-1, 0), len(line)):]), input.FirstCulprit(line)); culprit != "" {
+		return fmt.Errorf("line %d: %w; the line has %s", number, err, culprit)
 	}
 	return fmt.Errorf("line %d: %w", number, err)
 }

@@ -8,6 +8,8 @@ import (
 	"net/url"
 	"strconv"
 	"strings"
+	"unicode"
+	"unicode/utf8"
 )
 
 // CheckAddress refuses all but a "host:port" that can be dialed.
@@ -52,20 +54,25 @@ const (
 	maxLabelBytes = 63
 )
 
+// isForeign reports whether a character has no place in the name of a host or an interface.
+func isForeign(r rune) bool {
+	return r >= utf8.RuneSelf || !unicode.IsLetter(r) && !unicode.IsDigit(r) && !strings.ContainsRune("-_.", r)
+}
+
 func checkHost(host string) error {
 	if len(host) == 0 || len(host) > maxHostBytes {
 		return fmt.Errorf("the host has %d bytes, not from 1 to %d", len(host), maxHostBytes)
 	}
-	_, notIP := netip.ParseAddr(host)
-	if notIP == nil {
+	ip, notIP := netip.ParseAddr(host)
+	if notIP == nil && !strings.ContainsFunc(ip.Zone(), isForeign) {
 		return nil
 	}
 	for _, r := range host {
 		switch {
-		case r >= 'a' && r <= 'z', r >= 'A' && r <= 'Z', r >= '0' && r <= '9', r == '-', r == '_', r == '.':
+		case !isForeign(r):
 		case r == ',':
 			return errors.New("the host has a comma, where a dot may be meant")
-		case r == ':':
+		case r == ':' && notIP != nil:
 			return notIP
 		default:
 			return fmt.Errorf("the host has the character %q (%U)", r, r)

@@ -76,7 +76,7 @@ func (v Value) appendObject(out []byte) (_ []byte, err error) {
 	out = append(out, '{')
 	for i, m := range members {
 		if i > 0 && bytes.Equal(m.key, members[i-1].key) {
-			return nil, m.value.Errorf("the key %.80q is given twice in one object of %s", m.key, v.path)
+			return nil, m.value.Errorf("the key %.80q is given twice", m.key)
 		}
 		if i > 0 {
 			out = append(out, ',')
@@ -104,7 +104,7 @@ func (v Value) content() ([]byte, error) {
 				size++
 			}
 		case utf16.DecodeRune(first, escapedUnit(rest[unitBytes:])) == utf8.RuneError:
-			return nil, v.Errorf("a string of %s has the lone surrogate %s, which is half of a character", v.path, rest[:unitBytes])
+			return nil, v.Errorf("a string has the lone surrogate %s, which is half of a character", rest[:unitBytes])
 		default:
 			size = 2 * unitBytes
 		}
@@ -153,7 +153,7 @@ func (v Value) appendNumber(out []byte) ([]byte, error) {
 	if hasPower {
 		written, err := strconv.ParseInt(power, 10, 32)
 		if err != nil {
-			return nil, v.Errorf("the exponent of %.80s in %s is out of range", v.Bytes(), v.path)
+			return nil, v.Errorf("the exponent of %.80s is out of range", v.Bytes())
 		}
 		exponent += written
 	}

@@ -3,6 +3,7 @@
 package input
 
 import (
+	"bytes"
 	"fmt"
 	"strings"
 	"unicode"
@@ -71,4 +72,12 @@ func CheckWord(word string) error {
 func Culprit(text []byte) string {
 	r, _ := utf8.DecodeRune(text)
 	return describe(r)
+}
+
+// FirstCulprit is [Culprit] for the first such character anywhere in text.
+func FirstCulprit(text []byte) string {
+	if at := bytes.IndexFunc(text, func(r rune) bool { return describe(r) != "" }); at >= 0 {
+		return Culprit(text[at:])
+	}
+	return ""
 }

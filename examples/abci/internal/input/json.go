@@ -40,15 +40,8 @@ func syntaxError(text []byte) error {
 	}
 	at := int(bad.Offset) - 1
 	place := Value{text: text, from: at}
-	if text[at] == '\n' {
-		// A string has not ended with its line, which happens if its last quote is curly.
-		line := text[bytes.LastIndexByte(text[:at], '\n')+1 : at]
-		for i := range line {
-			if kind := Culprit(line[i:]); kind != "" {
-				return place.Errorf("a string does not end, and the line has %s", kind)
-			}
-		}
-	}
+	// A curly quote does not end a string, so the parser stumbles only later.
+	earlier := FirstCulprit(text[bytes.LastIndexByte(text[:at], '\n')+1 : at])
 	switch kind := Culprit(text[at:]); {
 	case kind != "":
 		return place.Errorf("there is %s, which JSON does not allow here", kind)
@@ -57,6 +50,8 @@ func syntaxError(text []byte) error {
 	case text[at] >= utf8.RuneSelf:
 		r, _ := utf8.DecodeRune(text[at:])
 		return place.Errorf("invalid character %q (%U)", r, r)
+	case earlier != "":
+		return place.Errorf("%w; the line has %s", err, earlier)
 	}
 	return place.Errorf("%w", err)
 }

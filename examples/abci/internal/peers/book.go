@@ -20,8 +20,9 @@ import (
 const (
 	// maxAnnouncements has room for the most validators that a chain may have, and as many that wait to take over.
 	maxAnnouncements = 2048
-	// maxListBytes holds that many in JSON.
-	maxListBytes = maxAnnouncements * 640
+	// announcementBytes is above the size of any in JSON.
+	announcementBytes = 640
+	maxListBytes      = maxAnnouncements * announcementBytes
 )
 
 // Stakes has the stake of each key that is a validator, or is about to be one.
@@ -80,7 +81,7 @@ func (b *book) of(validators Stakes) []announcement {
 
 // load reads what save has written, up to any damage.
 func (b *book) load(path string) error {
-	text, err := textfile.Read(path, 2*maxListBytes)
+	text, err := textfile.Read(path, maxListBytes)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil
 	}

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math/rand/v2"
 	"net"
 	"net/http"
 	"net/netip"
@@ -21,8 +22,8 @@ const (
 	Path = "/peers"
 	// callTime limits a call, and the body of a request.
 	callTime = 5 * time.Second
-	// maxUploads is how many lists of announcements a node reads at once.
-	maxUploads = 16
+	// maxUpload is how many announcements a caller may bring. They are so few that all callers may at once.
+	maxUpload = 32
 )
 
 // A greeting is the answer to GET /peers.
@@ -64,16 +65,7 @@ func (d *Directory) learn(list []announcement) error {
 func (d *Directory) Handler() http.Handler {
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET "+Path, d.greet)
-	uploads := make(chan struct{}, maxUploads)
-	mux.HandleFunc("POST "+Path, func(w http.ResponseWriter, r *http.Request) {
-		select {
-		case uploads <- struct{}{}:
-			defer func() { <-uploads }()
-			d.takeUpload(w, r)
-		default:
-			http.Error(w, "too many requests at once", http.StatusTooManyRequests)
-		}
-	})
+	mux.HandleFunc("POST "+Path, d.takeUpload)
 	return mux
 }
 
@@ -96,7 +88,7 @@ func (d *Directory) greet(w http.ResponseWriter, r *http.Request) {
 func (d *Directory) takeUpload(w http.ResponseWriter, r *http.Request) {
 	_ = http.NewResponseController(w).SetReadDeadline(time.Now().Add(callTime))
 	var list []announcement
-	err := decodeAtMost(r.Body, &list)
+	err := decodeAtMost(r.Body, maxUpload, &list)
 	if err == nil {
 		err = d.learn(list)
 	}
@@ -105,14 +97,15 @@ func (d *Directory) takeUpload(w http.ResponseWriter, r *http.Request) {
 	}
 }
 
-// decodeAtMost reads a greeting or a list. It counts the objects first, since an empty one takes far more memory than text.
-func decodeAtMost[T greeting | []announcement](body io.Reader, into *T) error {
-	text, err := io.ReadAll(io.LimitReader(body, maxListBytes+1))
+// decodeAtMost reads a greeting or a list. It counts the commas first, since an empty announcement takes far more memory than text.
+func decodeAtMost[T greeting | []announcement](body io.Reader, count int, into *T) error {
+	limit := count * announcementBytes
+	text, err := io.ReadAll(io.LimitReader(body, int64(limit)+1))
 	const commasOfEach = 4
 	switch {
 	case err != nil:
 		return err
-	case len(text) > maxListBytes || bytes.Count(text, []byte(",")) > commasOfEach*(maxAnnouncements+1):
+	case len(text) > limit || bytes.Count(text, []byte(",")) > commasOfEach*(count+1):
 		return errors.New("there are too many announcements")
 	}
 	return json.Unmarshal(text, into)
@@ -164,7 +157,7 @@ func (d *Directory) exchange(ctx context.Context, address string) (g greeting, r
 	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
 	line := newLine(conn)
 	have := summarize(d.current())
-	err = line.ask(ctx, http.MethodGet, "?have="+have.String(), nil, func(body io.Reader) error { return decodeAtMost(body, &g) })
+	err = line.ask(ctx, http.MethodGet, "?have="+have.String(), nil, func(body io.Reader) error { return decodeAtMost(body, maxAnnouncements, &g) })
 	switch {
 	case err != nil:
 		return g, reached, fmt.Errorf("it is no Odontoceti node, or is not ready: %w", err)
@@ -176,13 +169,20 @@ func (d *Directory) exchange(ctx context.Context, address string) (g greeting, r
 	if err := d.learn(g.Announcements); err != nil {
 		return g, reached, err
 	}
-	theirs := make(map[crypto.PublicKey]announcement)
-	for _, a := range g.Announcements {
-		theirs[a.Key] = a
-	}
-	if news := slices.DeleteFunc(d.current(), func(a announcement) bool { return !a.replaces(theirs[a.Key]) }); len(news) > 0 {
+	if news := d.newsFor(g); len(news) > 0 {
 		body, _ := json.Marshal(news)                     // of types that always encode
 		_ = line.ask(ctx, http.MethodPost, "", body, nil) // the next call tries again
 	}
 	return g, line.remote, nil
+}
+
+// newsFor returns some announcements that the sender of a greeting lacks. They are drawn by lot, since it may not want all.
+func (d *Directory) newsFor(g greeting) []announcement {
+	theirs := make(map[crypto.PublicKey]announcement)
+	for _, a := range g.Announcements {
+		theirs[a.Key] = a
+	}
+	news := slices.DeleteFunc(d.current(), func(a announcement) bool { return !a.replaces(theirs[a.Key]) })
+	rand.Shuffle(len(news), func(i, j int) { news[i], news[j] = news[j], news[i] })
+	return news[:min(len(news), maxUpload)]
 }
