@@ -1,6 +1,7 @@
 package abcinode
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -20,7 +21,7 @@ import (
 type Config struct {
 	Genesis     Genesis
 	Application Application
-	// Dir holds the blocks in "chain", and the results of the last ones in "journal".
+	// Dir holds the blocks in "chain", and their results in "journal".
 	Dir string
 
 	// Signer makes the node a validator whenever its key is one.
@@ -68,7 +69,7 @@ type Config struct {
 // StateSync is how a node restores its application from a snapshot. The zero value trusts the genesis alone.
 type StateSync struct {
 	// TrustHeight and TrustHash name a block of a [Version2] chain as its RPC shows it, on the word of someone whom the operator trusts.
-	// They guard against a fork by the keys of validators who have left, and need [Config.Sources].
+	// They guard against a fork by the keys of validators who have left.
 	TrustHeight int64
 	TrustHash   []byte
 }
@@ -88,6 +89,29 @@ func (c *Config) resolve() error {
 		return errors.New("only some of Config.Signer, Config.Listener and Config.Locate are set")
 	}
 	return c.RPC.check(c.Genesis)
+}
+
+func (c *Config) checkRecovery(o origin) error {
+	if c.SignAgain != 0 && o.chainHeight(c.SignAgain) == 0 {
+		return fmt.Errorf("Config.SignAgain is %d, before the first block", c.SignAgain)
+	}
+	if c.StateSync == nil {
+		return nil
+	}
+	c.StateSync = &StateSync{TrustHeight: c.StateSync.TrustHeight, TrustHash: bytes.Clone(c.StateSync.TrustHash)}
+	_, restores := c.Application.(snapshotter)
+	switch trust := c.StateSync; {
+	case !restores:
+		return errors.New("Config.StateSync is set, but the application lacks the four snapshot calls")
+	case trust.TrustHeight == 0 && len(trust.TrustHash) == 0:
+	case o.version == Version1:
+		return errors.New("state sync has a trusted block, but those of version 1 have no such hash")
+	case o.chainHeight(trust.TrustHeight) == 0:
+		return fmt.Errorf("the trusted height of state sync is %d, before the first block", trust.TrustHeight)
+	case len(trust.TrustHash) != len(crypto.Digest{}):
+		return fmt.Errorf("the trusted hash of state sync has %d bytes, not 32", len(trust.TrustHash))
+	}
+	return nil
 }
 
 // listen closes the listener if it fails.

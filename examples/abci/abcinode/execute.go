@@ -34,7 +34,6 @@ func (x executor) Apply(ctx context.Context, block *chain.Block) (chain.Result, 
 		return chain.Result{}, err
 	}
 	defer x.turn.yield()
-	x.begun.Store(uint64(block.Height))
 	s, err := x.execute(block)
 	if err != nil {
 		x.life.Fail(fmt.Errorf("applying block %d: %w", x.origin.appHeight(block.Height), err)) // before a client sees half a block
@@ -47,6 +46,10 @@ func (x executor) execute(block *chain.Block) (*state, error) {
 	if err := x.life.Err(); err != nil {
 		return nil, err
 	}
+	if err := x.openBlock(block.Height); err != nil {
+		return nil, err
+	}
+	x.begun.Store(uint64(block.Height))
 	before := x.state()
 	deliveries := x.origin.deliveries(before.params, block)
 	screen := newScreen(x.config.Application, x.origin.frame(before, block), deliveries, len(block.Validators))
@@ -59,6 +62,9 @@ func (x executor) execute(block *chain.Block) (*state, error) {
 	}
 	e, err := x.finalize(before, screen.frame, *screen.accepted)
 	if err != nil {
+		return nil, err
+	}
+	if err := x.vouch(e.after); err != nil {
 		return nil, err
 	}
 	if err := x.keep(e); err != nil {
@@ -81,6 +87,8 @@ func (x executor) finalize(before *state, f frame, p proposal) (e executed, err 
 			return e, err
 		}
 		e.after.id = cmt.BlockID{Hash: p.block.Hash(), PartSetHeader: e.parts.Header()}
+		e.after.dataHash = p.block.DataHash
+		e.after.proposer = p.block.ProposerAddress
 		e.after.time = p.block.Time.UTC()
 	}
 	x.origin.countVotes(before, e.after, f.participants)
@@ -102,10 +110,7 @@ func (x executor) finalize(before *state, f frame, p proposal) (e executed, err 
 func (x executor) keep(e executed) error {
 	saved := make(chan error)
 	go func() { saved <- x.saveBlock(e) }() // so that the syncs run side by side
-	err := x.journal.put(e.record)
-	if err != nil {
-		err = fmt.Errorf("writing the journal: %w", err)
-	}
+	err := x.journal.put(e.after.Height, e.record)
 	return errors.Join(err, <-saved)
 }
 
@@ -122,7 +127,7 @@ func (x executor) commit(height chain.Height) error {
 			x.archive.Retain(committed.RetainHeight)
 		}
 	}
-	return nil
+	return x.closeBlock(height)
 }
 
 // advance checks the response to a block of count transactions, and puts into s all that follows from it.

@@ -5,61 +5,154 @@ import (
 	"context"
 	"fmt"
 
+	abci "github.com/cometbft/cometbft/abci/types"
+
 	"github.com/odontoceti-bft/odontoceti/consensus/chain"
 )
 
-// Last is the handshake: Info, and InitChain if the application has no block.
+// Last is the handshake. It finds the state of the application's height, and brings the application up to
+// the node's own blocks. Other nodes supply what this one lacks for that, so it may wait for them.
 func (x executor) Last(ctx context.Context) (chain.Height, chain.Result, error) {
-	if err := x.turn.take(ctx); err != nil {
+	if err := x.shakeHands(ctx); err != nil {
 		return 0, chain.Result{}, err
 	}
-	defer x.turn.yield()
-	info, err := call(x.calls, "Info", x.config.Application.Info, infoRequest())
-	var s *state
-	switch {
-	case err != nil:
-	case info.LastBlockHeight < 0:
-		err = fmt.Errorf("Info gave the height %d", info.LastBlockHeight)
-	case info.LastBlockHeight == 0:
-		s, err = x.initChain()
-	case x.origin.chainHeight(info.LastBlockHeight) == 0:
-		err = fmt.Errorf("the application is at height %d, before the first block of this chain: reset it", info.LastBlockHeight)
-	default:
-		s, err = x.resume(x.origin.chainHeight(info.LastBlockHeight), info.LastBlockAppHash)
+	height, result := x.reached()
+	if first, _ := x.chain.Stored(); height+1 < first {
+		err := x.withSuppliers(func(suppliers []chain.Source) error { return x.catchUp(ctx, suppliers, height+1, first-1) })
+		if err != nil {
+			return 0, chain.Result{}, err
+		}
+		height, result = x.reached()
 	}
+	return height, result, nil
+}
+
+// reached returns zeros while the application waits for a snapshot.
+func (x executor) reached() (chain.Height, chain.Result) {
+	s := x.state()
+	if s == nil {
+		return 0, chain.Result{}
+	}
+	return s.Height, x.origin.result(s)
+}
+
+// shakeHands publishes the application's state, unless that is to be restored from a snapshot.
+func (x executor) shakeHands(ctx context.Context) error {
+	if x.restoration.ruin != nil {
+		return x.restoration.ruin
+	}
+	var info *abci.ResponseInfo
+	err := x.inTurn(ctx, func() (err error) {
+		info, err = x.askInfo()
+		return err
+	})
 	if err != nil {
-		return 0, chain.Result{}, err
+		return err
 	}
-	x.config.Logger.Info("the application is connected", "height", info.LastBlockHeight, "version", info.Version)
+	height := info.LastBlockHeight
+	x.config.Logger.Info("the application is connected", "height", height, "version", info.Version)
+	switch {
+	case height < 0:
+		return fmt.Errorf("Info gave the height %d", height)
+	case height == 0 && x.config.StateSync != nil && !x.beginsAlone():
+		x.config.Logger.Info("the application is empty, and waits for a snapshot")
+		return x.findTrusted(ctx)
+	case height == 0:
+		return x.inTurn(ctx, x.initChain)
+	case x.origin.chainHeight(height) == 0:
+		return fmt.Errorf("the application is at height %d, before the first block of this chain: reset it", height)
+	}
+	return x.resume(ctx, x.origin.chainHeight(height), info.LastBlockAppHash)
+}
+
+// beginsAlone reports whether the node is the only founder of a chain that it knows no block of. Nobody else could make the first.
+func (n *Node) beginsAlone() bool {
+	_, last := n.chain.Stored()
+	founders := n.origin.founders
+	return len(founders) == 1 && founders.has(n.address) && last.Height == 0 && n.config.StateSync.TrustHeight == 0
+}
+
+func (n *Node) inTurn(ctx context.Context, calls func() error) error {
+	if err := n.turn.take(ctx); err != nil {
+		return err
+	}
+	defer n.turn.yield()
+	return calls()
+}
+
+func (x executor) askInfo() (*abci.ResponseInfo, error) {
+	return call(x.calls, "Info", x.config.Application.Info, infoRequest())
+}
+
+// beginAt publishes a state that no block of this run has led to.
+func (x executor) beginAt(s *state) {
 	x.begun.Store(uint64(s.Height))
 	x.mempool.reset(s)
 	x.publish(s)
-	return s.Height, x.origin.result(s), nil
 }
 
-func (x executor) initChain() (*state, error) {
+func (x executor) initChain() error {
 	response, err := call(x.calls, "InitChain", x.config.Application.InitChain, x.origin.request)
+	if err != nil && x.journal.interrupted == 1 {
+		return fmt.Errorf("%w; %s", err, adviceToRestart)
+	}
 	if err != nil {
-		return nil, err
+		return err
 	}
 	s, err := x.origin.start(response)
 	if err != nil {
-		return nil, fmt.Errorf("InitChain: %w", err)
+		return fmt.Errorf("InitChain: %w", err)
 	}
-	return s, nil
+	x.beginAt(s)
+	return nil
 }
 
-func (x executor) resume(height chain.Height, appHash []byte) (*state, error) {
-	s, err := x.journal.recall(height)
-	switch {
-	case err != nil:
-		return nil, err
-	case s == nil:
-		return nil, fmt.Errorf("the application is at height %d, of which this node's journal has no record: "+
-			"restart the application if it has outlived a crash of the node, or else reset it, so that it is replayed", height)
-	case !bytes.Equal(s.AppHash, appHash):
-		return nil, fmt.Errorf("%w: Info gave the app hash %X for height %d, but FinalizeBlock gave %X",
-			chain.ErrDiverged, appHash, height, s.AppHash)
+// resume asks other nodes unless the journal agrees with the application. Where the two differ, either may be the one that is right.
+func (x executor) resume(ctx context.Context, height chain.Height, appHash []byte) error {
+	own, err := x.journal.state(height)
+	if err != nil {
+		return err
 	}
-	return s, nil
+	if own != nil && bytes.Equal(own.AppHash, appHash) {
+		x.beginAt(own)
+		return nil
+	}
+	shown := x.origin.appHeight(height)
+	var signed *state
+	if first, last := x.chain.Stored(); own != nil && first-1 <= height && height <= last.Height {
+		signed = own // The chain has compared it with the header.
+	} else {
+		signed, err = inquiry[*state]{
+			waiting: fmt.Sprintf("the node waits for another to confirm the application's height, %d; "+
+				"if no node has that block, give the application an earlier state", shown),
+			ask: func(ctx context.Context, from chain.Source) (*state, error) { return x.fetchSigned(ctx, from, height) },
+		}.run(ctx, x.Node)
+	}
+	switch {
+	case ctx.Err() != nil:
+		return ctx.Err()
+	case err != nil && own == nil:
+		return fmt.Errorf("the application is at height %d, of which this node's journal has no record: "+
+			"give the node a source that keeps that block, or give the application another state or none (%w)", shown, err)
+	case err != nil:
+		return fmt.Errorf("%w: Info gave the app hash %X for height %d, but FinalizeBlock gave %X: give the application another state or none",
+			chain.ErrDiverged, appHash, shown, own.AppHash)
+	case !bytes.Equal(signed.AppHash, appHash):
+		return fmt.Errorf("%w: Info gave the app hash %X for height %d, but the validators signed %X: give the application another state or none",
+			chain.ErrDiverged, appHash, shown, signed.AppHash)
+	}
+	if err := x.remember(signed); err != nil {
+		return err
+	}
+	x.beginAt(signed)
+	return nil
+}
+
+// remember journals a state that another node has sent.
+func (x executor) remember(s *state) error {
+	record, err := s.complete()
+	if err != nil {
+		return err
+	}
+	return x.journal.put(s.Height, record)
 }

@@ -43,6 +43,10 @@ type Node struct {
 	rpc         *rpc.Server
 	archiveOpen chan struct{}
 
+	peers       *switchboard
+	restoration restoration
+	listing     listing
+
 	// turn is held for each call of the application. checks and queries limit the clients that wait for it, and so stand before a block.
 	turn            turn
 	checks, queries *semaphore.Weighted
@@ -67,7 +71,7 @@ type Node struct {
 	abort context.CancelFunc
 }
 
-// A view is the state after the last Commit, which is nil before the handshake.
+// A view is the state after the last Commit, which is nil before the handshake, and while the application waits for a snapshot.
 type view struct {
 	*state
 	since time.Time
@@ -90,12 +94,16 @@ func New(config Config) (_ *Node, err error) {
 		mail:    lifecycle.NewSignal(),
 		wants:   lifecycle.NewSignal(),
 		ready:   make(chan struct{}),
+		peers:   newSwitchboard(),
 
 		archiveOpen: make(chan struct{}),
 	}
 	n.origin, err = config.Genesis.resolve()
 	if err != nil {
 		return nil, err
+	}
+	if err := config.checkRecovery(n.origin); err != nil {
+		return nil, fmt.Errorf("abcinode: bad config: %w", err)
 	}
 	n.mempool = newMempool(n.origin, config.MempoolBytes)
 	c := chain.Config{
@@ -107,6 +115,8 @@ func New(config Config) (_ *Node, err error) {
 		Check:        n.origin.version.check,
 		PoolBytes:    config.MempoolBytes,
 		RetainBlocks: config.RetainBlocks,
+		SignAgain:    n.origin.chainHeight(config.SignAgain),
+		Snapshots:    config.snapshots(),
 		Logger:       config.Logger,
 	}
 	if n.origin.version == Version2 {
@@ -118,9 +128,7 @@ func New(config Config) (_ *Node, err error) {
 			return nil, fmt.Errorf("abcinode: unusable Config.Signer: %w", err)
 		}
 		n.address = []byte(Validator{Key: n.key}.member().address)
-		c.Network = func(channel uint64, peers []transport.Peer) (consensus.Transport, error) {
-			return n.tcp.Open(channel, peers)
-		}
+		c.Network = n.openChannel
 	}
 	n.chain, err = chain.New(c)
 	if err != nil {
@@ -145,6 +153,7 @@ func (n *Node) Run(ctx context.Context) error {
 	tasks.Go(n.pace)
 	tasks.Go(n.deliverMail)
 	tasks.Go(n.watchSocket)
+	tasks.Go(n.answerPeers)
 	err := n.runChain()
 	n.life.Fail(err)
 	tasks.Wait()
@@ -161,7 +170,14 @@ func (n *Node) open() {
 	if err := n.chain.Await(ctx, 0); err != nil {
 		return
 	}
-	if err := n.chain.Await(ctx, n.chain.Status().Signed.Height); err != nil {
+	height := n.chain.Status().Signed.Height
+	if v := n.view.Load(); v.state == nil { // The application waits for a snapshot.
+		if err := n.life.Wait(ctx, v.stale); err != nil {
+			return
+		}
+		height = max(height, n.state().Height)
+	}
+	if err := n.chain.Await(ctx, height); err != nil {
 		return
 	}
 	close(n.ready)
@@ -198,8 +214,7 @@ func (n *Node) runChain() (err error) {
 		}
 		defer func() { err = errors.Join(err, n.tcp.Close()) }()
 	}
-	n.journal, err = openJournal(filepath.Join(n.config.Dir, "journal"))
-	if err != nil {
+	if err := n.journal.open(filepath.Join(n.config.Dir, "journal")); err != nil {
 		return err
 	}
 	err = n.withArchive(func() error { return n.chain.Run(n.life.Context()) })

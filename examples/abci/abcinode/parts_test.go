@@ -3,7 +3,6 @@ package abcinode
 import (
 	"context"
 	"fmt"
-	"slices"
 	"testing"
 	"time"
 
@@ -47,27 +46,6 @@ func FuzzState(f *testing.F) {
 			firstOrigin().countVotes(s, new(state), nil)
 		}
 	})
-}
-
-func TestTheJournalIsBoundedAndKeepsWhatARestartFound(t *testing.T) {
-	j, err := openJournal(t.TempDir())
-	require.NoError(t, err)
-	defer func() { require.NoError(t, j.Close()) }()
-	s, first := sampleState(t)
-	require.NoError(t, j.put(first))
-	s.Height++
-	second, err := s.complete()
-	require.NoError(t, err)
-	for range 5 {
-		_, err := j.Append(slices.Repeat([][]byte{second}, journalDepth-2)...)
-		require.NoError(t, err)
-		require.NoError(t, j.put(second))
-		recalled, err := j.recall(1)
-		require.NoError(t, err)
-		require.NotNil(t, recalled)
-	}
-	from, to := j.Bounds()
-	require.Less(t, to-from, uint64(3*journalDepth))
 }
 
 func TestEvidenceAndProposer(t *testing.T) {

@@ -22,10 +22,25 @@ type Socket interface {
 }
 
 type socket struct {
-	consensus, mempool, query, snapshot link
-	// alive ends, with the cause, when any link fails.
+	network, address          string
+	consensus, mempool, query link
+	fate
+
+	// snapshot is nil until it is needed. It has a fate of its own, since a server hangs up after any error, and
+	// an application need not expect its calls. So it alone is dialed again. snapshotMu is held for each of its calls.
+	snapshot   *link
+	snapshotMu sync.Mutex
+}
+
+// A fate is shared by links that fail together. alive ends, with the cause, when any does.
+type fate struct {
 	alive context.Context
 	fail  context.CancelCauseFunc
+}
+
+func newFate(parent context.Context) (f fate) {
+	f.alive, f.fail = context.WithCancelCause(parent)
+	return f
 }
 
 // watched is an application whose death can be seen without a call.
@@ -40,23 +55,47 @@ func Dial(ctx context.Context, address string) (Socket, error) {
 	if network != "tcp" && network != "unix" || rest == "" {
 		return nil, fmt.Errorf("abcinode: the address %q is neither tcp://host:port nor unix://path", address)
 	}
-	s := new(socket)
-	s.alive, s.fail = context.WithCancelCause(context.Background())
+	s := &socket{network: network, address: rest, fate: newFate(context.Background())}
 	for _, l := range s.links() {
-		conn, err := new(net.Dialer).DialContext(ctx, network, rest)
-		if err != nil {
+		if err := s.connect(ctx, l, s.fate); err != nil {
 			return nil, errors.Join(fmt.Errorf("abcinode: cannot reach the application: %w", err), s.Close())
 		}
-		l.socket = s
-		l.conn = conn
-		l.writer = bufio.NewWriter(conn)
-		l.responses = make(chan *abci.Response)
-		go l.read()
 	}
 	return s, nil
 }
 
-func (s *socket) links() []*link { return []*link{&s.consensus, &s.mempool, &s.query, &s.snapshot} }
+func (s *socket) connect(ctx context.Context, l *link, f fate) error {
+	conn, err := new(net.Dialer).DialContext(ctx, s.network, s.address)
+	if err != nil {
+		return err
+	}
+	l.fate = f
+	l.conn = conn
+	l.writer = bufio.NewWriter(conn)
+	l.responses = make(chan *abci.Response)
+	go l.read()
+	return nil
+}
+
+func (s *socket) links() []*link { return []*link{&s.consensus, &s.mempool, &s.query} }
+
+func (s *socket) askOfSnapshots(ctx context.Context, request *abci.Request) (*abci.Response, error) {
+	s.snapshotMu.Lock()
+	defer s.snapshotMu.Unlock()
+	if s.alive.Err() != nil {
+		return nil, context.Cause(s.alive)
+	}
+	if s.snapshot == nil || s.snapshot.alive.Err() != nil {
+		l := new(link)
+		f := newFate(s.alive)
+		if err := s.connect(ctx, l, f); err != nil {
+			return nil, f.hangUp(err)
+		}
+		context.AfterFunc(f.alive, func() { _ = l.conn.Close() })
+		s.snapshot = l
+	}
+	return s.snapshot.ask(ctx, request)
+}
 
 func (s *socket) Close() (err error) {
 	s.hangUp(net.ErrClosed)
@@ -72,9 +111,9 @@ func (s *socket) Close() (err error) {
 }
 
 // hangUp makes all calls fail, and returns the error of the first cause.
-func (s *socket) hangUp(cause error) error {
-	s.fail(fmt.Errorf("%w: its connection failed: %w", errBroken, cause))
-	return context.Cause(s.alive)
+func (f fate) hangUp(cause error) error {
+	f.fail(fmt.Errorf("%w: its connection failed: %w", errBroken, cause))
+	return context.Cause(f.alive)
 }
 
 func (s *socket) awaitFailure(ctx context.Context) error {
@@ -88,7 +127,7 @@ func (s *socket) awaitFailure(ctx context.Context) error {
 
 // A link is one connection, with at most one request in flight.
 type link struct {
-	socket    *socket
+	fate
 	mu        sync.Mutex
 	conn      net.Conn
 	writer    *bufio.Writer
@@ -102,12 +141,12 @@ func (l *link) read() {
 	for {
 		response, err := readResponse(reader)
 		if err != nil {
-			_ = l.socket.hangUp(err)
+			_ = l.hangUp(err)
 			return
 		}
 		select {
 		case l.responses <- response:
-		case <-l.socket.alive.Done():
+		case <-l.alive.Done():
 			return
 		}
 	}
@@ -132,18 +171,18 @@ func readResponse(reader *bufio.Reader) (*abci.Response, error) {
 func (l *link) ask(ctx context.Context, request *abci.Request) (*abci.Response, error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if l.socket.alive.Err() != nil { // This request could get an earlier one's response.
-		return nil, context.Cause(l.socket.alive)
+	if l.alive.Err() != nil { // This request could get an earlier one's response.
+		return nil, context.Cause(l.alive)
 	}
 	defer context.AfterFunc(ctx, func() { _ = l.conn.Close() })()
 	if err := l.write(request); err != nil {
-		return nil, l.socket.hangUp(err)
+		return nil, l.hangUp(err)
 	}
 	select {
 	case response := <-l.responses:
 		return response, nil
-	case <-l.socket.alive.Done():
-		return nil, context.Cause(l.socket.alive)
+	case <-l.alive.Done():
+		return nil, context.Cause(l.alive)
 	}
 }
 
@@ -198,21 +237,21 @@ func (s *socket) Commit(ctx context.Context, _ *abci.RequestCommit) (*abci.Respo
 }
 
 func (s *socket) ListSnapshots(ctx context.Context, request *abci.RequestListSnapshots) (*abci.ResponseListSnapshots, error) {
-	response, err := s.snapshot.ask(ctx, abci.ToRequestListSnapshots(request))
+	response, err := s.askOfSnapshots(ctx, abci.ToRequestListSnapshots(request))
 	return response.GetListSnapshots(), err
 }
 
 func (s *socket) OfferSnapshot(ctx context.Context, request *abci.RequestOfferSnapshot) (*abci.ResponseOfferSnapshot, error) {
-	response, err := s.snapshot.ask(ctx, abci.ToRequestOfferSnapshot(request))
+	response, err := s.askOfSnapshots(ctx, abci.ToRequestOfferSnapshot(request))
 	return response.GetOfferSnapshot(), err
 }
 
 func (s *socket) LoadSnapshotChunk(ctx context.Context, request *abci.RequestLoadSnapshotChunk) (*abci.ResponseLoadSnapshotChunk, error) {
-	response, err := s.snapshot.ask(ctx, abci.ToRequestLoadSnapshotChunk(request))
+	response, err := s.askOfSnapshots(ctx, abci.ToRequestLoadSnapshotChunk(request))
 	return response.GetLoadSnapshotChunk(), err
 }
 
 func (s *socket) ApplySnapshotChunk(ctx context.Context, request *abci.RequestApplySnapshotChunk) (*abci.ResponseApplySnapshotChunk, error) {
-	response, err := s.snapshot.ask(ctx, abci.ToRequestApplySnapshotChunk(request))
+	response, err := s.askOfSnapshots(ctx, abci.ToRequestApplySnapshotChunk(request))
 	return response.GetApplySnapshotChunk(), err
 }

@@ -49,6 +49,8 @@ type state struct {
 	id             cmt.BlockID
 	time, seatedAt time.Time
 	away           []time.Duration
+	// With these and the state before, anyone can make the hash of the block anew.
+	dataHash, proposer []byte
 
 	// laterHash is later.hash(), which each submission needs.
 	laterHash []byte
@@ -69,49 +71,40 @@ func (s *state) changing() bool { return !s.next.equal(s.later) }
 // complete sets RecordHash and laterHash, and returns the record. The state hash covers all of it, so a
 // record from another node need not be trusted.
 func (s *state) complete() ([]byte, error) {
-	parts, err := s.parts()
-	record := slices.Concat(parts[:]...)
-	s.RecordHash = hashRecord(record)
-	s.laterHash = s.later.hash()
-	return record, err
-}
-
-// recordParts is a record in pieces. The first differs in each block, and the others seldom do. A piece may be empty.
-type recordParts [6][]byte
-
-func (s *state) parts() (parts recordParts, err error) {
-	var head, votes, params, next, later, seated writer
+	var w writer
 	format := uint8(secondRecord)
 	if s.id.IsZero() && s.time.IsZero() && s.seated.equal(s.next) && s.later.allEd25519() {
 		format = firstRecord
 	}
-	head.U8(format)
-	head.U64(uint64(s.Height))
-	head.Digest(s.previous)
-	head.Digest(s.ResultsHash)
-	head.short(s.AppHash)
-	votes.votes(s.votes)
-	params.params(s.params)
+	w.U8(format)
+	w.U64(uint64(s.Height))
+	w.Digest(s.previous)
+	w.Digest(s.ResultsHash)
+	w.short(s.AppHash)
+	if format == secondRecord {
+		s.writeSecondHead(&w)
+	}
+	w.votes(s.votes)
+	w.params(s.params)
 	if format == firstRecord {
-		next.validators(s.next)
-		later.validators(s.later)
+		w.validators(s.next)
+		w.validators(s.later)
 	} else {
-		s.writeSecondHead(&head)
-		next.members(s.next)
-		later.members(s.later)
-		seated.validators(s.seated)
+		w.members(s.next)
+		w.members(s.later)
+		w.validators(s.seated)
 	}
-	for i, w := range []writer{head, votes, params, next, later, seated} {
-		parts[i] = w.Writer
-		err = errors.Join(err, w.err)
-	}
-	return parts, err
+	s.RecordHash = hashRecord(w.Writer)
+	s.laterHash = s.later.hash()
+	return w.Writer, w.err
 }
 
 func (s *state) writeSecondHead(w *writer) {
 	w.short(s.id.Hash)
 	w.U32(s.id.PartSetHeader.Total)
 	w.short(s.id.PartSetHeader.Hash)
+	w.short(s.dataHash)
+	w.short(s.proposer)
 	w.time(s.time)
 	w.time(s.seatedAt)
 	codec.WriteList(&w.Writer, s.away, func(away time.Duration) { w.U16(uint16(away.Milliseconds())) })
@@ -121,6 +114,8 @@ func (s *state) readSecondHead(r reader) {
 	s.id.Hash = r.short()
 	s.id.PartSetHeader.Total = r.U32()
 	s.id.PartSetHeader.Hash = r.short()
+	s.dataHash = r.short()
+	s.proposer = r.short()
 	s.time = r.time()
 	s.seatedAt = r.time()
 	s.away = codec.ReadList(r.Reader, shortBytes, func() time.Duration { return time.Duration(r.U16()) * time.Millisecond })

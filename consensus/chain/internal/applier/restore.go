@@ -87,7 +87,7 @@ func (c Restore) run(ctx context.Context, a *Applier, out *Outcome) error {
 		a.awaitHeader(Restored, height)
 		return nil
 	case changed && a.Once:
-		ruin := fmt.Errorf("%w: the snapshot of height %d has left a false state, so reset the application: %w",
+		ruin := fmt.Errorf("%w: the snapshot of height %d may have left a false state, so reset the application: %w",
 			format.ErrDiverged, signed.Height, out.Refusal)
 		return errors.Join(ruin, a.staging.Discard())
 	case changed || a.state.Restoration == Spoiled:

@@ -1,0 +1,101 @@
+package abcinode
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain"
+)
+
+// An application may write a block into its working state in FinalizeBlock, as those of the Cosmos SDK do. If it outlives a crash
+// of its node before Commit, it then executes that block on top of itself. Info does not show that, and a Commit would spoil its database.
+// So the journal notes which block is open, and a result that is in doubt is compared with the signed header before Commit.
+
+const adviceToRestart = "if the application has kept running since the node stopped in that block, restart the application and then the node"
+
+// doubtTime is how long a block waits for a header that may not be signed without this node.
+const doubtTime = 2 * time.Second
+
+// openBlock comes before the application sees a block. It calls InitChain if that was put off for a snapshot.
+func (x executor) openBlock(height chain.Height) error {
+	if x.state() != nil {
+		return x.journal.begin(height)
+	}
+	if x.restoration.begun {
+		return errors.New("no other snapshot is on offer, and the application may have part of one: reset it")
+	}
+	x.config.Logger.Warn("the application restores no snapshot, and gets every block from the first")
+	if err := x.initChain(); err != nil {
+		return err
+	}
+	return x.journal.begin(height)
+}
+
+// closeBlock follows its Commit.
+func (x executor) closeBlock(height chain.Height) error {
+	x.journal.interrupted = 0
+	if err := x.journal.begin(0); err != nil || height%eraHeights != 0 {
+		return err
+	}
+	first, _ := x.chain.Stored()
+	return x.journal.prune(min(first-1, height))
+}
+
+// vouch returns an error if the application must not commit the block that has led to a state.
+func (x executor) vouch(s *state) error {
+	if err := x.checkTrusted(s); err != nil {
+		return err
+	}
+	earlier, err := x.journal.state(s.Height)
+	if err != nil {
+		return err
+	}
+	interrupted := s.Height == x.journal.interrupted
+	if earlier != nil && earlier.State() == s.State() {
+		return nil
+	}
+	// One that follows another result is of a history that the application was mended to leave.
+	if !interrupted && (earlier == nil || earlier.previous != s.previous) {
+		return nil
+	}
+	shown := x.origin.appHeight(s.Height)
+	signed, err := x.findHeader(s.Height)
+	switch {
+	case x.life.Ended():
+		return x.life.Err()
+	case err == nil && signed.State == s.State():
+	case err == nil:
+		return fmt.Errorf("%w: the result, with the app hash %X, is not the one that they signed, and was not committed: %s, or else mend it",
+			chain.ErrDiverged, s.AppHash, adviceToRestart)
+	case !interrupted || x.config.SignAgain == shown: // It has been rolled back, or the operator answers for it.
+	case earlier != nil:
+		return fmt.Errorf("%w: the result, with the app hash %X, is not the earlier one, with %X, and was not committed: %s; "+
+			"if it has been mended instead, start the node once with SignAgain = %d", chain.ErrDiverged, s.AppHash, earlier.AppHash, adviceToRestart, shown)
+	default: // To stop would halt a chain after each upgrade and each power cut, with nothing to compare at the next start either.
+		x.config.Logger.Warn("the last run stopped in this block, and nothing confirms its result: "+
+			"it may be false unless the application has been restarted too", "height", shown)
+	}
+	return nil
+}
+
+func (x executor) findHeader(height chain.Height) (chain.Header, error) {
+	ctx := x.life.Context()
+	suppliers := x.suppliers()
+	first, last := x.chain.Stored()
+	switch {
+	case height > last.Height:
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, doubtTime)
+		defer cancel()
+	case height >= first:
+		suppliers = []chain.Source{x.chain}
+	}
+	return inquiry[chain.Header]{
+		waiting: fmt.Sprintf("block %d waits for its signed header", x.origin.appHeight(height)),
+		ask: func(ctx context.Context, from chain.Source) (chain.Header, error) {
+			return x.origin.fetchHeader(ctx, from, last, height)
+		},
+	}.among(ctx, x.Node, suppliers)
+}

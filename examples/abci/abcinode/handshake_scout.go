@@ -1,0 +1,112 @@
+package abcinode
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain"
+)
+
+// A scout is the application of a follower that runs for a while beside the node, on a directory of its own. It gets
+// the blocks that the node has dropped or skipped, or a snapshot, as any follower does. The node's own directory is not touched.
+type scout struct {
+	executor
+	follower *chain.Node
+	// last is the block before the node's first. To go further would make the node skip its own.
+	last chain.Height
+	// restores is set once the application has got a snapshot, so that the handshake is out of date.
+	restores bool
+}
+
+// catchUp gives the application some blocks that the node does not have.
+func (x executor) catchUp(ctx context.Context, suppliers []chain.Source, first, last chain.Height) (err error) {
+	lack := fmt.Sprintf("the application needs blocks %d to %d, which this node does not keep", x.origin.appHeight(first), x.origin.appHeight(last))
+	if x.state() != nil || len(suppliers) == 0 { // Otherwise a snapshot may do.
+		if err := x.findBlock(ctx, suppliers, first, lack); err != nil {
+			return fmt.Errorf("%s: give the node a source that does, or give the application a later state, or none and state sync (%w)", lack, err)
+		}
+	}
+	dir := filepath.Join(x.config.Dir, "scout")
+	if err := os.RemoveAll(dir); err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, os.RemoveAll(dir)) }()
+	s := &scout{executor: x, last: last}
+	s.follower, err = chain.New(chain.Config{
+		Genesis:     x.origin.chain,
+		Application: s,
+		Disk:        chain.Dir(dir),
+		Sources:     suppliers,
+		Check:       x.origin.version.check,
+		Snapshots:   x.config.snapshots(),
+		Logger:      x.config.Logger,
+	})
+	if err != nil {
+		return err
+	}
+	return s.run(ctx, lack)
+}
+
+func (x executor) findBlock(ctx context.Context, suppliers []chain.Source, height chain.Height, lack string) error {
+	_, err := inquiry[struct{}]{
+		waiting: lack + ", and waits for a node that does",
+		ask: func(ctx context.Context, from chain.Source) (struct{}, error) {
+			feed, err := from.Feed(ctx, chain.Query{Trusted: height - 1, From: height, Count: 1})
+			if err == nil {
+				err = feed.Close()
+			}
+			return struct{}{}, err
+		},
+	}.among(ctx, x.Node, suppliers)
+	return err
+}
+
+func (s *scout) run(ctx context.Context, lack string) error {
+	running, cancel := context.WithCancel(ctx)
+	defer cancel()
+	stopped := make(chan error, 1)
+	go func() { stopped <- s.follower.Run(running) }()
+	s.config.Logger.Warn(lack + ", and fetches them or a snapshot from others")
+	report := time.NewTicker(waitReport)
+	defer report.Stop()
+	for v := s.view.Load(); v.state == nil || v.Height < s.last; v = s.view.Load() {
+		select {
+		case <-v.stale:
+		case <-report.C:
+			status := s.follower.Status()
+			s.config.Logger.Warn(lack, "height", s.origin.appHeight(status.Applied), "last_error", errors.Join(status.LastFeedError, status.Snapshots.LastError))
+		case err := <-stopped:
+			return errors.Join(err, ctx.Err())
+		}
+	}
+	cancel()
+	return <-stopped
+}
+
+func (s *scout) Last(ctx context.Context) (chain.Height, chain.Result, error) {
+	if s.restores {
+		if err := s.shakeHands(ctx); err != nil {
+			return 0, chain.Result{}, err
+		}
+	}
+	height, result := s.reached()
+	return height, result, nil
+}
+
+func (s *scout) Apply(ctx context.Context, block *chain.Block) (chain.Result, error) {
+	if block.Height > s.last {
+		<-ctx.Done()
+		return chain.Result{}, ctx.Err()
+	}
+	s.follower.Release(block.Height - 1)
+	return s.executor.Apply(ctx, block)
+}
+
+func (s *scout) Restore(ctx context.Context, snapshot chain.Snapshot, header chain.Header, pieces chunks) error {
+	s.restores = true
+	return s.executor.Restore(ctx, snapshot, header, pieces)
+}

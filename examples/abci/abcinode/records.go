@@ -1,0 +1,146 @@
+package abcinode
+
+import (
+	"context"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain"
+	"github.com/odontoceti-bft/odontoceti/crypto"
+)
+
+// A record is served as part 0 of a snapshot whose id is recordTag and the height. So whatever
+// carries snapshots carries records too, as [chain.Handler] and [chain.HTTP] do.
+const recordTag = "odontoceti abci record: "
+
+// errFalse marks an answer that contradicts what is signed or trusted.
+var errFalse = errors.New("its answer is false")
+
+func recordID(height chain.Height) crypto.Digest {
+	return crypto.Digest(binary.BigEndian.AppendUint64([]byte(recordTag), uint64(height)))
+}
+
+func (s source) SnapshotCatalog(ctx context.Context) ([]byte, error) {
+	return s.node.chain.SnapshotCatalog(ctx)
+}
+
+func (s source) SnapshotPart(ctx context.Context, id crypto.Digest, part uint32) ([]byte, error) {
+	if height, isRecord := strings.CutPrefix(string(id[:]), recordTag); isRecord && part == 0 {
+		return s.node.serveRecord(chain.Height(binary.BigEndian.Uint64([]byte(height))))
+	}
+	return s.node.chain.SnapshotPart(ctx, id, part)
+}
+
+// serveRecord tells a record that is gone from one that may yet come.
+func (n *Node) serveRecord(height chain.Height) ([]byte, error) {
+	reached := n.state()
+	record, err := n.journal.get(height)
+	switch {
+	case errors.Is(err, errJournalClosed):
+		return nil, fmt.Errorf("%w: the node is not running", chain.ErrRefused)
+	case err != nil:
+		n.life.Fail(err)
+		return nil, consensus.ErrStopped
+	case record != nil:
+		return record, nil
+	case reached == nil || reached.Height < height:
+		return nil, fmt.Errorf("%w: the node has not come that far", chain.ErrRefused)
+	}
+	return nil, fmt.Errorf("the record of that block: %w", consensus.ErrTrimmed)
+}
+
+// fetchRecord returns what a supplier says is the state of a height.
+func fetchRecord(ctx context.Context, from chain.Source, height chain.Height) (*state, error) {
+	var record []byte
+	var err error
+	switch supplier := from.(type) {
+	case peer:
+		record, err = supplier.record(ctx, height)
+	case chain.SnapshotSource:
+		record, err = supplier.SnapshotPart(ctx, recordID(height), 0)
+	default:
+		err = fmt.Errorf("%w: it is no chain.SnapshotSource, and so has no records", errors.ErrUnsupported)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return decodeRecord(record, height)
+}
+
+// decodeRecord is for one from another node.
+func decodeRecord(record []byte, height chain.Height) (*state, error) {
+	s, err := decodeState(record)
+	if err != nil {
+		return nil, fmt.Errorf("%w: the record: %w", errFalse, err)
+	}
+	if s.Height != height {
+		return nil, fmt.Errorf("%w: the record is of another height", errFalse)
+	}
+	return s, nil
+}
+
+func checkSigned(s *state, header chain.Header) error {
+	if s.State() != header.State {
+		return fmt.Errorf("%w: the record is not the one that the validators have signed", errFalse)
+	}
+	return nil
+}
+
+// fetchHeader verifies that of a height from a trusted one, or from the genesis if that is zero or above the height.
+// A feed may end on the way, so it asks again for as long as it gets further.
+func (o origin) fetchHeader(ctx context.Context, from chain.Source, trusted chain.Header, height chain.Height) (chain.Header, error) {
+	if trusted.Height > height {
+		trusted = chain.Header{}
+	}
+	for trusted.Height < height {
+		reached, err := o.readHeaders(ctx, from, trusted, height)
+		if reached.Height == trusted.Height {
+			return chain.Header{}, err
+		}
+		trusted = reached
+	}
+	return trusted, nil
+}
+
+// readHeaders returns the last header that it has verified, and unless that is of the height why it is the last.
+func (o origin) readHeaders(ctx context.Context, from chain.Source, last chain.Header, height chain.Height) (chain.Header, error) {
+	verifier, err := chain.NewVerifier(o.chain, last)
+	if err != nil {
+		return last, err
+	}
+	feed, err := from.Feed(ctx, chain.Query{Trusted: last.Height, From: height, Count: 1, HeadersOnly: true})
+	if err != nil {
+		return last, err
+	}
+	defer func() { _ = feed.Close() }()
+	for entry, err := range verifier.Read(feed) {
+		if err != nil {
+			return last, err
+		}
+		if entry.Header.Height > height {
+			break
+		}
+		last = entry.Header
+		if last.Height == height {
+			return last, nil
+		}
+	}
+	return last, fmt.Errorf("%w: it has left out the header", errFalse)
+}
+
+// fetchSigned returns the state of a height that the validators have signed.
+func (n *Node) fetchSigned(ctx context.Context, from chain.Source, height chain.Height) (*state, error) {
+	s, err := fetchRecord(ctx, from, height)
+	if err != nil {
+		return nil, err
+	}
+	_, last := n.chain.Stored()
+	header, err := n.origin.fetchHeader(ctx, from, last, height)
+	if err != nil {
+		return nil, err
+	}
+	return s, checkSigned(s, header)
+}
