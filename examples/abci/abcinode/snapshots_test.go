@@ -227,9 +227,7 @@ func TestAnApplicationThatFailsToListSnapshotsRunsOn(t *testing.T) {
 	require.NoError(t, m.Stop())
 
 	// The connection for snapshots alone is dialed again.
-	app.mu.Lock()
-	app.crash = nil
-	app.mu.Unlock()
+	app.setCrash(nil)
 	lister := socket.(interface {
 		ListSnapshots(context.Context, *abci.RequestListSnapshots) (*abci.ResponseListSnapshots, error)
 	})

@@ -33,6 +33,7 @@ type vault struct {
 	blockHashes        map[int64][]byte
 	restoring          [][]byte
 	calls              []string
+	lastBlock          string
 }
 
 type revision struct {
@@ -71,6 +72,12 @@ func (v *vault) called() []string {
 	return calls
 }
 
+func (v *vault) setCrash(crash func(call string) error) {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	v.crash = crash
+}
+
 func (v *vault) snapshot(of revision) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
@@ -102,6 +109,7 @@ func (v *vault) FinalizeBlock(_ context.Context, b *abci.RequestFinalizeBlock) (
 		hash := sha256.Sum256(fmt.Append(slices.Clone(v.working.hash), b, v.bug && call == "FinalizeBlock bug"))
 		v.working = revision{b.Height, hash[:]}
 		v.blockHashes[b.Height] = b.Hash
+		v.lastBlock = call
 		response.AppHash = hash[:]
 		return response
 	})
@@ -111,7 +119,7 @@ func (v *vault) Commit(context.Context, *abci.RequestCommit) (*abci.ResponseComm
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	if v.crash != nil {
-		if err := v.crash("Commit after " + v.calls[len(v.calls)-1]); err != nil {
+		if err := v.crash("Commit after " + v.lastBlock); err != nil {
 			return nil, err
 		}
 	}
@@ -229,7 +237,11 @@ func (w *vaultWorld) offer(of revision, members ...int) {
 // backUp stops a member, and returns a copy of its directory.
 func (w *vaultWorld) backUp(i int) string {
 	require.NoError(w.t, w.Members[i].Stop())
-	dir := w.t.TempDir()
-	require.NoError(w.t, os.CopyFS(dir, os.DirFS(w.Members[i].Dir)))
-	return dir
+	return copyOf(w.t, w.Members[i].Dir)
+}
+
+func copyOf(t *testing.T, dir string) string {
+	copied := t.TempDir()
+	require.NoError(t, os.CopyFS(copied, os.DirFS(dir)))
+	return copied
 }
