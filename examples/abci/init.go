@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"encoding/base64"
 	"encoding/json"
 	"errors"
@@ -57,11 +58,11 @@ func initCommand(in invocation) error {
 		book += fmt.Sprintf("%v 127.0.0.1:%d\n", key, *port+i)
 	}
 	genesis, err := json.MarshalIndent(file, "", "  ")
-	if err == nil {
-		_, err = parseGenesis(genesis)
-	}
 	if err != nil {
 		return err
+	}
+	if parsed, err := parseGenesis(genesis); err != nil || parsed.flaw != nil {
+		return cmp.Or(err, parsed.flaw)
 	}
 	if entries, _ := os.ReadDir(*dir); len(entries) > 0 {
 		return fmt.Errorf("%s is not empty", *dir)

@@ -76,8 +76,8 @@ func Decode(data []byte) ([]byte, error) {
 		}
 		data = []byte(string(utf16.Decode(utf16Units(data, order))))
 	}
-	if bytes.IndexByte(data, 0) >= 0 {
-		return nil, errors.New("it is not UTF-8 or UTF-16 text")
+	if before, _, found := bytes.Cut(data, []byte{0}); found {
+		return nil, fmt.Errorf("it is not UTF-8 or UTF-16 text: line %d has a zero byte", 1+bytes.Count(before, []byte("\n")))
 	}
 	data = bytes.TrimLeft(data, "\ufeff")
 	for _, end := range []string{"\r\n", "\r"} {

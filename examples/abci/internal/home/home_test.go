@@ -289,6 +289,7 @@ func TestMistakesInTheGenesisAndTheKey(t *testing.T) {
 	for _, c := range []struct{ file, old, replacement, reason string }{
 		{genesisName, `"orca"`, "\"orc\xe0\"", "line 3: the text is not UTF-8"},
 		{genesisName, `"orca"`, "\"orca\u00a0\"", `line 3: chain_id: "orca\u00a0" has a non-breaking space`},
+		{genesisName, `"orca"`, `"orca "`, "without a space at either end"},
 		{genesisName, `"orca"`, `"“orca”"`, "a curly quote"},
 		{genesisName, `"initial_height"`, "\"initial_height\u200b\"", "line 4: the key"},
 		{genesisName, `"77"`, `7.5`, "line 4: initial_height is 7.5"},

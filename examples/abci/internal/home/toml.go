@@ -2,7 +2,6 @@ package home
 
 import (
 	"bytes"
-	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -85,8 +84,10 @@ func (f tomlFile) syntaxError(err error) error {
 	number, column := bad.Position()
 	lines := bytes.Split(f, []byte("\n"))
 	line := lines[min(max(number, 1), len(lines))-1]
-	// The cause is where the parser has stopped, or else in a string that has not ended.
-	if culprit := cmp.Or(input.Culprit(line[min(max(column-1, 0), len(line)):]), input.FirstCulprit(line)); culprit != "" {
+	if culprit := input.Culprit(line[min(max(column-1, 0), len(line)):]); culprit != "" {
+		return fmt.Errorf("line %d: there is %s, which TOML does not allow here", number, culprit)
+	}
+	if culprit := input.FirstCulprit(line); culprit != "" {
 		return fmt.Errorf("line %d: %w; the line has %s", number, err, culprit)
 	}
 	return fmt.Errorf("line %d: %w", number, err)

@@ -47,6 +47,10 @@ func syntaxError(text []byte) error {
 		return place.Errorf("there is %s, which JSON does not allow here", kind)
 	case json.Valid(text[:at]):
 		return place.Errorf("there is text after the closing brace")
+	case text[at] == '/' || text[at] == '#':
+		return place.Errorf("%w; JSON has no comments", err)
+	case (text[at] == '}' || text[at] == ']') && bytes.HasSuffix(bytes.TrimSpace(text[:at]), []byte(",")):
+		return place.Errorf("%w; JSON has no comma after the last item", err)
 	case text[at] >= utf8.RuneSelf:
 		r, _ := utf8.DecodeRune(text[at:])
 		return place.Errorf("invalid character %q (%U)", r, r)

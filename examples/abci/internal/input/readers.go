@@ -82,9 +82,14 @@ func Text(into *string) Reader {
 	})
 }
 
-// Name reads a string that passes [CheckName].
+// Name reads a string that passes [CheckName], and has no space at either end.
 func Name(into *string) Reader {
-	return Parsed(into, "a name", func(name string) (string, error) { return name, CheckName(name) })
+	return Parsed(into, "a name without a space at either end", func(name string) (string, error) {
+		if strings.TrimSpace(name) != name {
+			return "", strconv.ErrSyntax
+		}
+		return name, CheckName(name)
+	})
 }
 
 // Parsed reads a string by a function. If that fails, the error says that the string is not what is wanted.

@@ -52,9 +52,10 @@ func (p *Port) Serve(ctx context.Context, handler http.Handler, logger *slog.Log
 		IdleTimeout:       idleTime,
 		ErrorLog:          slog.NewLogLogger(logger.Handler(), slog.LevelDebug),
 		ConnState: func(conn net.Conn, state http.ConnState) {
-			if state == http.StateNew {
+			switch state {
+			case http.StateNew:
 				clients.enter(conn)
-			} else if state == http.StateClosed {
+			case http.StateClosed:
 				clients.leave(conn)
 			}
 		},
