@@ -3,14 +3,15 @@ package main
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"log/slog"
-	"math"
 	"net"
 
 	"github.com/cometbft/cometbft/config"
 
 	"github.com/odontoceti-bft/odontoceti/examples/abci/abcinode"
 	"github.com/odontoceti-bft/odontoceti/examples/abci/internal/home"
+	"github.com/odontoceti-bft/odontoceti/examples/abci/internal/sdkquery"
 )
 
 const signAgainUsage = "the `height` of a block that the application was mended to give another result for; give it once, and only if an error asks"
@@ -35,6 +36,14 @@ func startCommand(ctx context.Context, in invocation) error {
 	}
 	p := processOf(h, logger)
 	p.config.SignAgain = *signAgain
+	if h.QueryPort != "" {
+		queries, err := sdkquery.New(h.QueryPort, h.NodeID)
+		if err != nil {
+			return fmt.Errorf("grpc.address of app.toml: %w", err)
+		}
+		defer func() { _ = queries.Close() }()
+		p.config.Query = queries.Query
+	}
 	return p.run(ctx)
 }
 
@@ -46,7 +55,7 @@ func processOf(h *home.Home, logger *slog.Logger) *process {
 			Dir:          h.DataDir(),
 			Signer:       h.Signer,
 			EmptyBlocks:  c.EmptyBlocks(),
-			MempoolBytes: int(min(c.Mempool.MaxTxsBytes, math.MaxInt)),
+			MempoolBytes: c.MempoolBytes(),
 			Logger:       logger,
 			// The application's rollback command needs its databases, also if no client does.
 			RPC: &abcinode.RPCConfig{

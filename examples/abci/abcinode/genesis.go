@@ -156,7 +156,7 @@ func newOrigin(g Genesis) (o origin, err error) {
 		ChainId:         g.ChainID,
 		ConsensusParams: &params,
 		Validators:      o.validators.toUpdates(),
-		AppStateBytes:   slices.Clone(g.AppState),
+		AppStateBytes:   g.AppState,
 		InitialHeight:   g.InitialHeight,
 	}
 	hash, err := hashGenesis(g, o)
@@ -191,17 +191,17 @@ func (o *origin) takeUpVersion2() (err error) {
 
 // hashGenesis covers what InitChain is told. The chain's own genesis covers the other fields.
 func hashGenesis(g Genesis, o origin) (crypto.Digest, error) {
-	domain := "odontoceti abci genesis"
 	var w writer
 	w.text(g.ChainID)
 	w.time(g.Time)
 	w.params(o.params)
 	w.validators(o.validators)
-	if g.Version == Version2 {
-		domain += " 2"
-		w.i64(g.InitialHeight)
-		w.short(g.AppHash)
+	if g.Version == Version1 {
+		w.Raw(g.AppState)
+		return crypto.Hash("odontoceti abci genesis", w.Writer), w.err
 	}
-	w.Raw(g.AppState)
-	return crypto.Hash(domain, w.Writer), w.err
+	w.i64(g.InitialHeight)
+	w.short(g.AppHash)
+	w.Digest(crypto.Hash("odontoceti abci app state", g.AppState)) // An exported one is too large to copy.
+	return crypto.Hash("odontoceti abci genesis 2", w.Writer), w.err
 }

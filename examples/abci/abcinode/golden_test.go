@@ -1,7 +1,10 @@
 package abcinode
 
 import (
+	"bytes"
+	"context"
 	"encoding/hex"
+	"log/slog"
 	"strings"
 	"testing"
 	"time"
@@ -109,4 +112,65 @@ func TestGoldenResults(t *testing.T) {
 	for count := range len(results) + 1 {
 		require.Equal(t, crypto.Digest(cmt.NewResults(results[:count]).Hash()), hashResults(results[:count]))
 	}
+}
+
+func TestGoldenEnvelopes(t *testing.T) {
+	parcel := contents{txs: [][]byte{[]byte("a"), []byte("bc")}, attempt: 3, gas: 0x100}
+	require.Equal(t, unhex(t, "02 00000003 0000000000000100 00000002 00000001 61 00000002 6263"), Version2.seal(parcel))
+	s := new(state)
+	hash := s.State()
+	require.Equal(t, unhex(t, "01", hash.String()), Version2.tick(s))
+}
+
+// A goldenApp adds a validator that cannot sign, and sets a limit of gas.
+type goldenApp struct{ abci.BaseApplication }
+
+func (goldenApp) FinalizeBlock(context.Context, *abci.RequestFinalizeBlock) (*abci.ResponseFinalizeBlock, error) {
+	return &abci.ResponseFinalizeBlock{
+		AppHash:               []byte("app"),
+		TxResults:             []*abci.ExecTxResult{{GasUsed: 1}},
+		ValidatorUpdates:      []abci.ValidatorUpdate{abci.UpdateValidator(bytes.Repeat([]byte{2}, 33), 1, "secp256k1")},
+		ConsensusParamUpdates: &cmtproto.ConsensusParams{Block: &cmtproto.BlockParams{MaxBytes: 1 << 21, MaxGas: 9}},
+	}, nil
+}
+
+// The block's id is made by CometBFT's code, so this also fails if a later version of that hashes a header or a block differently.
+func TestGoldenFirstBlockOfVersion2(t *testing.T) {
+	a, b := goldenValidators(t)
+	params := DefaultParams()
+	params.Validator.PubKeyTypes = []string{"ed25519", "secp256k1"}
+	genesis := Genesis{
+		Version: Version2, ChainID: "orca", Time: time.Unix(0x60000000, 9), InitialHeight: 0x20, AppHash: []byte("x"),
+		Founders: []Validator{b, a}, AppState: []byte("{}"), Params: params,
+	}
+	o, err := genesis.resolve()
+	require.NoError(t, err)
+	paramsText := "000000000350643e ffffffffffffffff 00000000000186a0 00009d29229e0000 0000000000100000" +
+		"00000002 0007 65643235353139 0009 736563703235366b31 0000000000000000 0000000000000000 0000"
+	hash := crypto.Hash("odontoceti abci genesis 2", unhex(t,
+		"0004 6f726361 0000000060000000 00000009", paramsText, "00000000", "0000000000000020 0001 78",
+		crypto.Hash("odontoceti abci app state", []byte("{}")).String(),
+	))
+	require.Equal(t, chain.Genesis{
+		Validators: []chain.Validator{{Key: a.Key, Stake: 7, Addr: goldenKeyA}, {Key: b.Key, Stake: 3, Addr: goldenKeyB}},
+		Params:     dag.Params{Chain: "orca/" + hash.String(), MaxTransactionBytes: 262165, MaxPayloadBytes: 1048576},
+		Format:     chain.Format2, MaxBlockBytes: 55600190, EpochLength: time.Nanosecond,
+	}, o.chain)
+
+	before, err := o.start(&abci.ResponseInitChain{Validators: o.founders.toUpdates()})
+	require.NoError(t, err)
+	f := o.frame(before, &chain.Block{Height: 1, Time: time.Unix(0x60000001, 9), Validators: o.chain.Validators, Participants: []dag.Author{0}})
+	x := executor{&Node{origin: o, calls: t.Context(), config: Config{Application: goldenApp{}, Logger: slog.New(slog.DiscardHandler)}}}
+	e, err := x.finalize(before, f, f.fill([][]byte{[]byte("tx")}, []byte{1}))
+	require.NoError(t, err)
+	require.NoError(t, e.block.ValidateBasic())
+	decoded, err := decodeState(e.record)
+	require.NoError(t, err)
+	require.Equal(t, e.after, decoded)
+	assert.Equal(t, "e1d010694e506666d905b007ce1c88e9ec81130b56d090703447180e6798cdb0", before.State().String())
+	assert.Equal(t, "332E22C8D51178FCCA94AED0A8026E9ACE7B898F74CAE9C01929E0EC1DA34900:1:4B985C2219D0", e.after.id.String())
+	assert.Equal(t, "9a6301447cbf00b4e8df9c9646112681ca7bbeabebdeaee55c956ed2bd5362a3", e.after.State().String())
+	assert.Equal(t, &chain.Settings{
+		Params: o.chain.Params, Format: chain.Format2, MaxBlockBytes: 1 << 21, MaxBlockWeight: 9, EpochLength: time.Nanosecond,
+	}, o.result(e.after).Settings)
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"path/filepath"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -98,6 +99,7 @@ func New(config Config) (_ *Node, err error) {
 
 		archiveOpen: make(chan struct{}),
 	}
+	config.Genesis.AppState = slices.Clone(config.Genesis.AppState) // The caller may reuse it.
 	n.origin, err = config.Genesis.resolve()
 	if err != nil {
 		return nil, err

@@ -43,6 +43,13 @@ func (c *Config) EmptyBlocks() time.Duration {
 	return cmp.Or(c.Consensus.TimeoutCommit, time.Second)
 }
 
+// MempoolBytes returns the size of a node's mempool. That has no limit on the count of transactions, so each counts as a large one.
+func (c *Config) MempoolBytes() int {
+	const txBytes, least, most = 2 << 10, 1 << 10, 1 << 30
+	byCount := min(int64(c.Mempool.Size), most) * txBytes
+	return int(max(min(c.Mempool.MaxTxsBytes, byCount, most), least))
+}
+
 func (h *Home) readConfig(dir string) (*Config, error) {
 	path := filepath.Join(dir, config.DefaultConfigDir, config.DefaultConfigFileName)
 	text, err := textfile.ReadValid(path, maxConfigBytes)

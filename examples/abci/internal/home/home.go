@@ -23,13 +23,15 @@ type Home struct {
 	Signer crypto.Signer
 	// NodeID is CometBFT's name for the node, or empty if there is no key for one.
 	NodeID string
+	// QueryPort is the "host:port" of the application's gRPC, or empty.
+	QueryPort string
 	// Warnings tell of what the files say in vain.
 	Warnings []string
 }
 
 // Read checks all files of a home. It writes nothing.
 func Read(dir string) (_ *Home, err error) {
-	h := new(Home)
+	h := &Home{QueryPort: readQueryPort(dir)}
 	h.Config, err = h.readConfig(dir)
 	if err != nil {
 		return nil, err
