@@ -120,6 +120,8 @@ func mayImport() map[string]string {
 		"examples/abci/internal/sdkquery": "google.golang.org/grpc " + cometBFT,
 		"examples/abci/internal/localnet": public + " examples/abci/abcinode",
 
+		"examples/abci/internal/archive/archivetest": "examples/abci/internal/archive " + cometBFT,
+
 		"examples/abci/cosmosnet": "golang.org/x/sync " + cometBFT + measuring,
 		// The application must not know which engine runs it.
 		"examples/cosmos": "cosmossdk.io github.com/cosmos github.com/iancoleman/strcase github.com/spf13 google.golang.org/protobuf " + cometBFT,

@@ -105,7 +105,7 @@ func (a *Archive) open() (err error) {
 	if err != nil {
 		return err
 	}
-	a.index = &index{db: db, searches: make(slots, maxSearches)}
+	a.index = &index{db: db, searches: make(slots, maxSearches), maxMatches: maxMatches}
 	a.marks.indexed, err = a.index.mark()
 	return err
 }

@@ -44,6 +44,8 @@ type index struct {
 	open     sync.RWMutex
 	db       *database
 	searches slots
+	// maxMatches is the constant, unless a test has less.
+	maxMatches int
 }
 
 func (x *index) use(work func() error) error {

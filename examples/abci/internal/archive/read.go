@@ -60,12 +60,22 @@ func (a *Archive) MetaByHash(hash []byte) (meta *cmt.BlockMeta, err error) {
 }
 
 // Block returns a visible block.
-func (a *Archive) Block(ctx context.Context, height int64) (*cmt.Block, error) {
+func (a *Archive) Block(ctx context.Context, height int64) (block *cmt.Block, err error) {
+	err = a.UseBlock(ctx, height, func(loaded *cmt.Block) { block = loaded })
+	return block, err
+}
+
+// UseBlock is [Archive.Block] for work on a block that is costly too, and so counts as a part of the load.
+func (a *Archive) UseBlock(ctx context.Context, height int64, work func(*cmt.Block)) error {
 	if err := a.loads.take(ctx); err != nil {
-		return nil, err
+		return err
 	}
 	defer a.loads.yield()
-	return read(a.Visible, height, a.loadBlock)
+	block, err := read(a.Visible, height, a.loadBlock)
+	if err == nil {
+		work(block)
+	}
+	return err
 }
 
 // Results returns the application's response to a visible block.

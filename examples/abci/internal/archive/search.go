@@ -38,6 +38,8 @@ type Match struct {
 	Height int64
 	Index  uint32
 	Hash   []byte
+	// Size is that of the transaction with its result.
+	Size int
 }
 
 // Tx returns the result of a transaction, or nil if there is none.
@@ -76,12 +78,13 @@ func (a *Archive) SearchTxs(ctx context.Context, q *query.Query) (matches []Matc
 		return nil, errNoTxIndex
 	}
 	err = a.search(ctx, q, func(db dbm.DB, last int64) error {
-		indexer := txkv.NewTxIndex(outlines{db})
+		found := collector{db, make(map[string]Match)}
+		indexer := txkv.NewTxIndex(found)
 		indexer.SetLogger(log.NewNopLogger())
-		results, err := indexer.Search(ctx, q)
-		for _, r := range results {
-			if r != nil && r.Height <= last {
-				matches = append(matches, Match{r.Height, r.Index, r.Tx})
+		_, err := indexer.Search(ctx, q)
+		for _, match := range found.matches {
+			if match.Height <= last {
+				matches = append(matches, match)
 			}
 		}
 		return err
@@ -190,7 +193,7 @@ func (i *boundedIterator) Value() []byte {
 		i.matched = true
 		i.matches++
 	}
-	if i.matches > maxMatches {
+	if i.matches > i.search.archive.index.maxMatches {
 		i.search.tooBroad = true
 	}
 	return i.Iterator.Value()
@@ -201,21 +204,23 @@ func (i *boundedIterator) Close() error {
 	return i.Iterator.Close()
 }
 
-// outlines gives each transaction as its place, with its hash for its bytes. CometBFT loads every
-// match of a search before anyone can pick a page.
-type outlines struct{ dbm.DB }
+// A collector notes each transaction that CometBFT loads, and gives it none. CometBFT loads all that
+// a search matches, and would hold them all before anyone could pick a page.
+type collector struct {
+	dbm.DB
+	matches map[string]Match
+}
 
-func (o outlines) Get(hash []byte) ([]byte, error) {
-	if len(hash) != tmhash.Size {
+func (c collector) Get(hash []byte) ([]byte, error) {
+	if _, known := c.matches[string(hash)]; known || len(hash) != tmhash.Size {
 		return nil, nil
 	}
-	data, err := o.DB.Get(hash)
+	data, err := c.DB.Get(hash)
 	if data == nil {
 		return nil, err
 	}
-	var whole abci.TxResult
-	if err := whole.Unmarshal(data); err != nil {
-		return nil, err
-	}
-	return (&abci.TxResult{Height: whole.Height, Index: whole.Index, Tx: hash}).Marshal()
+	var result abci.TxResult
+	err = result.Unmarshal(data)
+	c.matches[string(hash)] = Match{result.Height, result.Index, hash, len(data)}
+	return nil, err
 }

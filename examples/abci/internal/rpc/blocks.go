@@ -68,13 +68,33 @@ func (s *Server) blockByHash(call *rpctypes.Context, hash []byte) (*ctypes.Resul
 }
 
 func (s *Server) blockOf(call *rpctypes.Context, meta *cmt.BlockMeta) (*ctypes.ResultBlock, error) {
-	if err := s.hold(call, meta.BlockSize); err != nil {
+	blocks, err := s.blocksOf(call, meta)
+	if err != nil {
+		return nil, err
+	}
+	return blocks[0], nil
+}
+
+// blocksOf finds room for all the blocks before it loads any.
+func (s *Server) blocksOf(call *rpctypes.Context, metas ...*cmt.BlockMeta) ([]*ctypes.ResultBlock, error) {
+	size := 0
+	for _, meta := range metas {
+		size = min(size+meta.BlockSize, maxHeld+1)
+	}
+	if err := s.hold(call, size); err != nil {
 		return nil, err
 	}
 	ctx, cancel := limit(call, callTimeout)
 	defer cancel()
-	block, err := s.Archive.Block(ctx, meta.Header.Height)
-	return &ctypes.ResultBlock{BlockID: meta.BlockID, Block: block}, err
+	blocks := make([]*ctypes.ResultBlock, len(metas))
+	for i, meta := range metas {
+		block, err := s.Archive.Block(ctx, meta.Header.Height)
+		if err != nil {
+			return nil, err
+		}
+		blocks[i] = &ctypes.ResultBlock{BlockID: meta.BlockID, Block: block}
+	}
+	return blocks, nil
 }
 
 func (s *Server) blockResults(call *rpctypes.Context, named *int64) (*ctypes.ResultBlockResults, error) {

@@ -87,9 +87,9 @@ func (s *Server) hold(call *rpctypes.Context, size int) error {
 	if size <= smallBytes {
 		return nil
 	}
-	held := min(int64(size), maxHeld)
+	held := int64(size)
 	if !s.room.TryAcquire(held) {
-		return errors.New("the node is sending too many large responses; ask for a smaller page, or try again")
+		return errors.New("the node has no room for so large a response; ask for a smaller page, or try again")
 	}
 	release := func() { s.room.Release(held) }
 	if call.HTTPReq != nil {

@@ -73,14 +73,20 @@ func (s *Server) searchTxs(call *rpctypes.Context, text string, prove bool, page
 		return nil, err
 	}
 	result := &ctypes.ResultTxSearch{Txs: []*ctypes.ResultTx{}, TotalCount: len(all)}
+	size := 0
+	for _, match := range some {
+		size = min(size+match.Size, maxHeld+1)
+	}
+	if err := s.hold(call, size); err != nil {
+		return nil, err
+	}
 	for _, match := range some {
 		found, err := s.Archive.IndexedTx(match.Hash)
-		if err == nil && found != nil {
-			err = s.hold(call, found.Size())
-			result.Txs = append(result.Txs, describe(found))
-		}
 		if err != nil {
 			return nil, err
+		}
+		if found != nil {
+			result.Txs = append(result.Txs, describe(found))
 		}
 	}
 	if prove {
@@ -94,30 +100,28 @@ func describe(r *abci.TxResult) *ctypes.ResultTx {
 }
 
 // prove adds the path from each transaction to its header's DataHash, unless its block is pruned.
-// Neighbors share the work on their block.
 func (s *Server) prove(ctx context.Context, txs []*ctypes.ResultTx) error {
-	var (
-		height int64
-		root   []byte
-		paths  []*merkle.Proof
-	)
+	byHeight := make(map[int64][]*ctypes.ResultTx)
 	for _, tx := range txs {
-		if tx.Height < s.Archive.Visible().First {
+		byHeight[tx.Height] = append(byHeight[tx.Height], tx)
+	}
+	for height, txs := range byHeight {
+		if height < s.Archive.Visible().First {
 			continue
 		}
-		if tx.Height != height {
-			block, err := s.Archive.Block(ctx, tx.Height)
-			if err != nil {
-				return err
-			}
-			height = tx.Height
+		err := s.Archive.UseBlock(ctx, height, func(block *cmt.Block) {
 			leaves := make([][]byte, len(block.Txs))
 			for i, leaf := range block.Txs {
 				leaves[i] = leaf.Hash()
 			}
-			root, paths = merkle.ProofsFromByteSlices(leaves)
+			root, paths := merkle.ProofsFromByteSlices(leaves)
+			for _, tx := range txs {
+				tx.Proof = cmt.TxProof{RootHash: root, Data: tx.Tx, Proof: *paths[tx.Index]}
+			}
+		})
+		if err != nil {
+			return err
 		}
-		tx.Proof = cmt.TxProof{RootHash: root, Data: tx.Tx, Proof: *paths[tx.Index]}
 	}
 	return nil
 }
@@ -140,12 +144,13 @@ func (s *Server) searchBlocks(call *rpctypes.Context, text string, page, perPage
 	if err != nil {
 		return nil, err
 	}
-	result := &ctypes.ResultBlockSearch{Blocks: make([]*ctypes.ResultBlock, len(some)), TotalCount: len(all)}
+	metas := make([]*cmt.BlockMeta, len(some))
 	for i, height := range some {
-		result.Blocks[i], err = s.block(call, &height)
+		metas[i], err = s.Archive.Meta(height)
 		if err != nil {
 			return nil, err
 		}
 	}
-	return result, nil
+	blocks, err := s.blocksOf(call, metas...)
+	return &ctypes.ResultBlockSearch{Blocks: blocks, TotalCount: len(all)}, err
 }

@@ -1,0 +1,16 @@
+package rpc
+
+import "time"
+
+const MaxHeld = maxHeld
+
+func (s *Server) SetPatience(patience time.Duration) { s.patience = patience }
+
+// Occupy takes room as responses on their way would.
+func (s *Server) Occupy(size int64) bool { return s.room.TryAcquire(size) }
+
+func (s *Server) Subscribers() int {
+	s.subscribers.mu.Lock()
+	defer s.subscribers.mu.Unlock()
+	return s.subscribers.count
+}
