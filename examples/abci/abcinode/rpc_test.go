@@ -26,8 +26,8 @@ func newRPCWorld(t *testing.T, validators int) *world {
 	t.Parallel()
 	w := newWorld(t, validators, 0)
 	w.Genesis.Version = abcinode.Version2
-	for _, m := range w.Members {
-		m.RPC = &abcinode.RPCConfig{Dir: filepath.Join(m.Dir, "data"), Genesis: &cmt.GenesisDoc{ChainID: w.Genesis.ChainID}}
+	w.Adjust = func(c *abcinode.Config) {
+		c.RPC = &abcinode.RPCConfig{Dir: c.Dir, Genesis: &cmt.GenesisDoc{ChainID: c.Genesis.ChainID}}
 	}
 	return w
 }
@@ -138,9 +138,9 @@ func TestTheRPCSurvivesARollbackAndAReplay(t *testing.T) {
 	last := w.commitByRPC(client, "b=2")
 	require.NoError(t, m.Stop())
 
-	blocks, err := dbm.NewGoLevelDB("blockstore", m.RPC.Dir)
+	blocks, err := dbm.NewGoLevelDB("blockstore", m.Dir)
 	require.NoError(t, err)
-	states, err := dbm.NewGoLevelDB("state", m.RPC.Dir)
+	states, err := dbm.NewGoLevelDB("state", m.Dir)
 	require.NoError(t, err)
 	height, _, err := sm.Rollback(store.NewBlockStore(blocks), sm.NewStore(states, sm.StoreOptions{}), true)
 	require.NoError(t, err)
@@ -175,8 +175,8 @@ func TestARestartKeepsTheBlocksOfTheRPC(t *testing.T) {
 func TestANodeRefusesDatabasesThatItCannotUse(t *testing.T) {
 	w := newRPCWorld(t, 1)
 	m := w.Members[0]
-	require.NoError(t, os.MkdirAll(m.RPC.Dir, 0o700))
-	require.NoError(t, os.WriteFile(filepath.Join(m.RPC.Dir, "state.db"), nil, 0o600))
+	require.NoError(t, os.MkdirAll(m.Dir, 0o700))
+	require.NoError(t, os.WriteFile(filepath.Join(m.Dir, "state.db"), nil, 0o600))
 	w.start(0, kvstore.NewInMemoryApplication())
 	require.ErrorContains(t, m.Wait(), "cannot open state.db")
 

@@ -35,8 +35,6 @@ type Member struct {
 	Dir string
 	// Hidden starts it without a listener or an address, as if it were behind a firewall.
 	Hidden bool
-	// RPC is its [abcinode.Config.RPC].
-	RPC *abcinode.RPCConfig
 
 	signer crypto.Signer
 	cancel context.CancelFunc
@@ -67,7 +65,6 @@ func (n *Net) Start(m *Member, app abcinode.Application, sources ...chain.Source
 		Locate:       n.locate,
 		Sources:      sources,
 		RetainBlocks: n.RetainBlocks,
-		RPC:          m.RPC,
 	}
 	if m.Hidden {
 		return n.run(m, config)
