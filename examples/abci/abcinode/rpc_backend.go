@@ -34,7 +34,9 @@ func (b rpcBackend) Progress() rpc.Progress {
 	default:
 		return rpc.Starting
 	}
-	if status := b.chain.Status(); status.Known > status.Signed.Height+currentWithin || status.Signed.Height == 0 {
+	status := b.chain.Status()
+	shown := b.origin.chainHeight(b.archive.Visible().Last)
+	if shown == 0 || max(status.Known, status.Signed.Height) > shown+currentWithin {
 		return rpc.Behind
 	}
 	return rpc.Current
@@ -71,7 +73,8 @@ func (b rpcBackend) toCometError(tx cmt.Tx, check *abci.ResponseCheckTx, err err
 		return cmtmempool.ErrTxTooLarge{Max: b.origin.largestTx(b.state()), Actual: len(tx)}
 	case errors.Is(err, errCheckTx) && check.GetCode() != abci.CodeTypeOK: // not a later recheck
 		return nil
-	case errors.Is(err, consensus.ErrQueueFull) && !errors.Is(err, errUnsettled) && b.state().Height > 0:
+	// The other two causes of ErrQueueFull are not a lack of room. One is that the chain has not started.
+	case errors.Is(err, consensus.ErrQueueFull) && !errors.Is(err, errUnsettled) && b.Status().Committed.Height > 0:
 		return fmt.Errorf("mempool is full: %w", err)
 	}
 	return err

@@ -187,3 +187,19 @@ func TestANodeRefusesDatabasesThatItCannotUse(t *testing.T) {
 	w.Genesis.Version = abcinode.Version1
 	require.ErrorContains(t, w.Start(m, kvstore.NewInMemoryApplication()), "Config.RPC needs Version2")
 }
+
+func TestAnIdleNodeThatGainsTheRPCShowsABlock(t *testing.T) {
+	w := newRPCWorld(t, 1)
+	withRPC := w.Adjust
+	w.Adjust = nil
+	app := kvstore.NewInMemoryApplication()
+	m := w.start(0, app)
+	skipped := w.submit(0, "a=1").Height
+	require.NoError(t, m.Stop())
+
+	w.Adjust = withRPC
+	w.start(0, app)
+	status, err := w.rpcClient(0).Status(w.ctx)
+	require.NoError(t, err)
+	require.Greater(t, status.SyncInfo.EarliestBlockHeight, int64(skipped))
+}

@@ -101,7 +101,7 @@ func (a *Archive) open() (err error) {
 	if err != nil || a.config.NoIndex {
 		return err
 	}
-	db, err := a.openDatabase("tx_index")
+	db, err := a.openDatabase("tx_index", indexOptions())
 	if err != nil {
 		return err
 	}

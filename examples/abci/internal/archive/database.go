@@ -20,9 +20,14 @@ type database struct {
 	fail func(error)
 }
 
-func (a *Archive) openDatabase(name string) (*database, error) {
-	// The index looks up each new transaction, and nearly always in vain.
-	raw, err := dbm.NewGoLevelDBWithOpts(name, a.config.Dir, &opt.Options{Filter: filter.NewBloomFilter(10)})
+// indexOptions suit a database that looks up each new transaction in vain, and writes many keys for it.
+func indexOptions() *opt.Options {
+	return &opt.Options{Filter: filter.NewBloomFilter(10), BlockCacheCapacity: 32 << 20, WriteBuffer: 16 << 20}
+}
+
+// openDatabase takes nil for goleveldb's default options.
+func (a *Archive) openDatabase(name string, options *opt.Options) (*database, error) {
+	raw, err := dbm.NewGoLevelDBWithOpts(name, a.config.Dir, options)
 	if err != nil {
 		return nil, fmt.Errorf("cannot open %s.db, which must be goleveldb and in use by no other process: %w", name, err)
 	}

@@ -137,3 +137,26 @@ func TestASearchIsBounded(t *testing.T) {
 		require.ErrorContains(t, <-failures, "the search takes too long", "a part of the matches is no answer")
 	}
 }
+
+// BenchmarkIndex measures blocks of 500 transactions, each with about the events of a bank transfer.
+func BenchmarkIndex(b *testing.B) {
+	n := newNode(b, 1).open()
+	c := archivetest.New(1)
+	txs := make([]string, 500)
+	for b.Loop() {
+		b.StopTimer()
+		for i := range txs {
+			txs[i] = fmt.Sprintf("%d:%0300d", i, c.Height)
+		}
+		e := c.Next(txs...)
+		for i, result := range e.Response.TxResults {
+			account := fmt.Sprintf("%.22x", cmt.Tx(fmt.Sprint(i)).Hash())
+			for _, kind := range []string{"spent", "received", "transfer", "message", "fee", "signed"} {
+				result.Events = append(result.Events, archivetest.Event(kind, "account", account, "amount", "1stake", "msg_index", "0"))
+			}
+		}
+		n.commit(e)
+		b.StartTimer()
+		require.NoError(b, n.IndexRound())
+	}
+}

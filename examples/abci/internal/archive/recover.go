@@ -16,9 +16,9 @@ const (
 )
 
 func (a *Archive) openStores() (err error) {
-	a.blocks, err = a.openDatabase(blocksName)
+	a.blocks, err = a.openDatabase(blocksName, nil)
 	if err == nil {
-		a.states, err = a.openDatabase(statesName)
+		a.states, err = a.openDatabase(statesName, nil)
 	}
 	return err
 }
