@@ -2,14 +2,19 @@ package archive_test
 
 import (
 	"fmt"
+	"math"
 	"math/rand/v2"
 	"path/filepath"
+	"runtime"
 	"strings"
+	"sync"
 	"testing"
 
 	dbm "github.com/cometbft/cometbft-db"
+	"github.com/cometbft/cometbft/libs/pubsub/query"
 	sm "github.com/cometbft/cometbft/state"
 	"github.com/cometbft/cometbft/store"
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/odontoceti-bft/odontoceti/examples/abci/internal/archive"
@@ -256,6 +261,38 @@ func TestAnyOrderOfRestartsAndRollbacksLeavesTheBlocks(t *testing.T) {
 			n.restart()
 		}
 	}
+}
+
+func TestReadersMeetPruningAGapAndTheEnd(t *testing.T) {
+	t.Parallel()
+	n := newNode(t, 1).restart()
+	blocks := grow(archivetest.New(1), archive.KeptAnyway+60)
+	n.commit(blocks[:archive.KeptAnyway]...)
+	var readers sync.WaitGroup
+	for _, read := range []func(height int64) error{
+		func(height int64) error { _, err := n.Block(t.Context(), height); return err },
+		func(height int64) error { _, err := n.Validators(height); return err },
+		func(height int64) error {
+			_, err := n.SearchTxs(t.Context(), query.MustCompile(fmt.Sprint("tx.height = ", height)))
+			return err
+		},
+	} {
+		readers.Go(func() {
+			for {
+				err := read(max(1, n.Visible().First))
+				if err != nil && (strings.Contains(err.Error(), "the node has stopped") ||
+					!assert.Regexp(t, "is not available|must be less than|no signed block", err.Error())) {
+					return
+				}
+				runtime.Gosched()
+			}
+		})
+	}
+	n.Retain(math.MaxInt64)
+	n.commit(blocks[archive.KeptAnyway : archive.KeptAnyway+40]...)
+	n.commit(blocks[archive.KeptAnyway+50:]...)
+	require.NoError(t, n.stop())
+	readers.Wait()
 }
 
 func TestItRefusesOtherStores(t *testing.T) {

@@ -42,7 +42,18 @@ func (a *Archive) findStored() (Span, error) {
 // Resume tells where the application stands, and comes before the first [Archive.Confirm]. If the node
 // had gone wrong in that very block, and the application is now a sound copy, it drops the block.
 func (a *Archive) Resume(height int64, appHash, resultsHash []byte) error {
-	return a.change(func() error { return a.dropUnless(height, appHash, resultsHash) })
+	return a.change(func() error {
+		return a.betweenRounds(func() error { return a.dropUnless(height, appHash, resultsHash) })
+	})
+}
+
+// betweenRounds runs work that takes blocks away, so that no round of indexing misses one that it has counted on.
+func (a *Archive) betweenRounds(work func() error) error {
+	if a.index != nil {
+		a.index.writing.Lock()
+		defer a.index.writing.Unlock()
+	}
+	return work()
 }
 
 // dropUnless drops the blocks from a height on, unless its results are these.
@@ -85,10 +96,6 @@ func (a *Archive) makeRoom(next *cmt.Header) error {
 // a replay of any length starts at once.
 func (a *Archive) dropFrom(height int64) error {
 	a.tip = tip{}
-	if a.index != nil {
-		a.index.writing.Lock()
-		defer a.index.writing.Unlock()
-	}
 	before, _ := a.look()
 	a.move(func(m *marks) {
 		m.stored = m.stored.upTo(height - 1)

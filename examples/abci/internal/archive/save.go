@@ -48,7 +48,7 @@ func (a *Archive) Save(ctx context.Context, e Executed) error {
 	a.letIndexGain(ctx)
 	return a.change(func() error {
 		if a.tip == (tip{}) || e.Block.Height != a.tip.height+1 {
-			if err := a.makeRoom(&e.Block.Header); err != nil {
+			if err := a.betweenRounds(func() error { return a.makeRoom(&e.Block.Header) }); err != nil {
 				return err
 			}
 		}
@@ -85,7 +85,7 @@ func (a *Archive) write(e Executed) error {
 		return err
 	}
 	states.put(resultsKey(height), response)
-	if first := a.firstToKeep(m); first > m.stored.First {
+	if first := a.firstToKeep(m); m.stored.has(first - 1) {
 		// No header is kept for the sake of evidence, so all are said to be too old for that.
 		late := sm.State{LastBlockHeight: height, LastBlockTime: e.Block.Time.Add(time.Hour)}
 		_, _, err := blockStore.PruneBlocks(first, late)

@@ -90,7 +90,7 @@ type Config struct {
 // transferTimeout is how long a client may take to send a request, or to take a response.
 const transferTimeout = 10 * time.Second
 
-// A Server's bounds are for all its listeners together, but for that on connections.
+// A Server may have several listeners. They share each of its bounds, but for that on connections.
 type Server struct {
 	Config
 	genesis func() ([]byte, error)
@@ -98,13 +98,14 @@ type Server struct {
 	room        *semaphore.Weighted
 	subscribers subscribers
 	recent      recentEvents
-	// patience is transferTimeout, unless a test has less.
-	patience time.Duration
+	// These are transferTimeout and maxBehind, unless a test has less.
+	patience  time.Duration
+	maxBehind int64
 }
 
 // New returns a server that does nothing until [Server.Serve].
 func New(config Config) *Server {
-	s := &Server{Config: config, room: semaphore.NewWeighted(maxHeld), patience: transferTimeout}
+	s := &Server{Config: config, room: semaphore.NewWeighted(maxHeld), patience: transferTimeout, maxBehind: maxBehind}
 	s.genesis = sync.OnceValues(s.encodeGenesis)
 	return s
 }

@@ -169,7 +169,7 @@ func (s *Server) nextBlock(ctx context.Context, height int64) (int64, error) {
 	switch {
 	case height == 0:
 		return last, nil
-	case last-height > maxBehind:
+	case last-height > s.maxBehind:
 		return 0, errSlow
 	}
 	return height + 1, nil

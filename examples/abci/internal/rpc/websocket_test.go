@@ -142,3 +142,16 @@ func TestASubscriberIsToldOfBlocksThatTheNodeHasSkipped(t *testing.T) {
 	require.Equal(t, "subscription was canceled (reason: height 2 is not available, lowest height is 3)", s.next().Error.Data)
 	s.awaitEnd()
 }
+
+func TestASubscriberMayTrailOnlySoFar(t *testing.T) {
+	n := newNode(t, func(s *rpc.Server) { s.SetMaxBehind(2) })
+	n.commit(n.Next())
+	s := n.dial()
+	require.Empty(t, s.call("subscribe", "tm.event = 'NewBlock'"))
+	for range 3 {
+		require.NoError(t, n.Archive.Save(n.ctx, n.Next()))
+	}
+	n.Archive.Confirm(n.Height)
+	require.Equal(t, "subscription was canceled (reason: slow client)", s.next().Error.Data)
+	s.awaitEnd()
+}
