@@ -21,9 +21,9 @@ import (
 )
 
 const (
-	// dialect is the node's version for clients, who choose their decoder by it. The shapes have not changed
-	// since CometBFT v0.38, and cosmjs takes a version that it does not know for v0.37.
-	dialect = "0.38.0+odontoceti"
+	// dialect is the node's version for clients, who choose their code by it. It is CometBFT's own, so that they
+	// choose as they did before: given v0.38, CosmJS hangs on a WebSocket that has been idle since it opened.
+	dialect = version.TMCoreSemVer + "+odontoceti"
 	// chunkBytes is CometBFT's size for a chunk of the genesis.
 	chunkBytes = 16 << 20
 )
