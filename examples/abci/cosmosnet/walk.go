@@ -35,6 +35,9 @@ type walk struct {
 	backup string
 }
 
+// observer returns a validator that is never stopped, and so has the whole chain.
+func (w *walk) observer() *node { return w.nodes[0] }
+
 // A step does one thing, checks the result, and says what it saw.
 type step struct {
 	name string

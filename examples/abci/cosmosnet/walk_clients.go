@@ -38,7 +38,7 @@ func (w *walk) send(ctx context.Context) (_ string, err error) {
 
 // findPayment asks another node than the one that took the payment.
 func (w *walk) findPayment(ctx context.Context) (string, error) {
-	other := w.nodes[0]
+	other := w.observer()
 	if _, err := other.awaitSuccess(ctx, w.payment.Hash); err != nil {
 		return "", err
 	}
@@ -182,7 +182,7 @@ func (w *walk) subscribe(ctx context.Context) (string, error) {
 	}
 
 	// This transfer does not match, and must not be delivered.
-	if _, err := w.full.send(ctx, w.nodes[0].operator, 1); err != nil {
+	if _, err := w.full.send(ctx, w.observer().operator, 1); err != nil {
 		return "", err
 	}
 	sent, err := w.full.send(ctx, payee, 1)

@@ -22,7 +22,7 @@ func (w *walk) joinByStateSync(ctx context.Context) (_ string, err error) {
 	if err := os.WriteFile(w.joiner.file("genesis.json"), genesis, 0o600); err != nil {
 		return "", err
 	}
-	contact := w.nodes[0]
+	contact := w.observer()
 	if err := w.joiner.configure([]*node{contact}); err != nil {
 		return "", err
 	}
@@ -61,7 +61,7 @@ func (w *walk) joinByStateSync(ctx context.Context) (_ string, err error) {
 
 // restart starts a stopped node, and waits until it has a block that was made after that.
 func (w *walk) restart(ctx context.Context, n *node) error {
-	height, err := w.nodes[0].height(ctx)
+	height, err := w.observer().height(ctx)
 	if err != nil {
 		return err
 	}
@@ -78,14 +78,14 @@ func (w *walk) killAndRestart(ctx context.Context) (string, error) {
 		return "", err
 	}
 	before, after := transfers[:len(transfers)/2], transfers[len(transfers)/2:]
-	if err := w.nodes[0].broadcast(ctx, before...); err != nil {
+	if err := w.observer().broadcast(ctx, before...); err != nil {
 		return "", err
 	}
 	if _, err := w.full.awaitSuccess(ctx, before[0].Hash()); err != nil {
 		return "", err
 	}
 	w.full.kill()
-	if err := w.nodes[0].broadcast(ctx, after...); err != nil {
+	if err := w.observer().broadcast(ctx, after...); err != nil {
 		return "", err
 	}
 	w.backup = filepath.Join(w.dir, "backup")
@@ -98,7 +98,7 @@ func (w *walk) killAndRestart(ctx context.Context) (string, error) {
 	if _, err := w.full.awaitAll(ctx, after); err != nil {
 		return "", err
 	}
-	_, err = w.full.send(ctx, w.nodes[0].operator, 1)
+	_, err = w.full.send(ctx, w.observer().operator, 1)
 	return "the full node was killed under load, and after a restart has what it missed", err
 }
 
@@ -139,7 +139,7 @@ func (w *walk) restore(ctx context.Context, chosen func(name string) bool) error
 	if err := w.restart(ctx, w.full); err != nil {
 		return err
 	}
-	_, err = w.full.send(ctx, w.nodes[0].operator, 1)
+	_, err = w.full.send(ctx, w.observer().operator, 1)
 	return err
 }
 
@@ -165,7 +165,7 @@ func (w *walk) rollBack(ctx context.Context) (string, error) {
 			return "", err
 		}
 	}
-	_, err := w.full.send(ctx, w.nodes[0].operator, 1)
+	_, err := w.full.send(ctx, w.observer().operator, 1)
 	return "the full node went on after the application's rollback command, with and without --hard", err
 }
 

@@ -48,7 +48,7 @@ func (w *walk) consensusAddress(ctx context.Context, key crypto.PubKey) (string,
 
 // power returns what the engine, and not the application, has for a key at a height.
 func (w *walk) power(ctx context.Context, key crypto.PubKey, height int64) (int64, error) {
-	set, err := w.full.rpc.Validators(ctx, &height, nil, nil)
+	set, err := w.observer().rpc.Validators(ctx, &height, nil, nil)
 	if err != nil {
 		return 0, err
 	}
@@ -62,7 +62,7 @@ func (w *walk) power(ctx context.Context, key crypto.PubKey, height int64) (int6
 
 func (w *walk) awaitPower(ctx context.Context, key crypto.PubKey, want int64) error {
 	return eventually(ctx, func() error {
-		height, err := w.full.height(ctx)
+		height, err := w.observer().height(ctx)
 		if err != nil {
 			return err
 		}
@@ -76,7 +76,7 @@ func (w *walk) awaitPower(ctx context.Context, key crypto.PubKey, want int64) er
 
 func (w *walk) delegate(ctx context.Context) (string, error) {
 	const added = genesisPower / 20
-	validator := w.nodes[0]
+	validator := w.observer()
 	shown, err := validator.orcad(ctx, "keys", "show", validator.operator.Name, "--bech", "val")
 	if err != nil {
 		return "", err
@@ -179,7 +179,7 @@ func (w *walk) awaitSigning(ctx context.Context, key crypto.PubKey) error {
 		return err
 	}
 	return eventually(ctx, func() error {
-		height, err := w.full.height(ctx)
+		height, err := w.observer().height(ctx)
 		if err != nil {
 			return err
 		}
@@ -198,7 +198,7 @@ func (w *walk) awaitSigning(ctx context.Context, key crypto.PubKey) error {
 // namedIn returns the validators that a block's events of one type are about. The slashing module
 // emits "liveness" for each missed block, and "slash" when it jails.
 func (w *walk) namedIn(ctx context.Context, height int64, eventType string) (addresses []string, err error) {
-	results, err := w.full.rpc.BlockResults(ctx, &height)
+	results, err := w.observer().rpc.BlockResults(ctx, &height)
 	if err != nil {
 		return nil, err
 	}
@@ -217,11 +217,11 @@ func (w *walk) auditJailings(ctx context.Context) (string, error) {
 	if err := w.awaitPower(ctx, noCurvePoint(), 0); err != nil {
 		return "", err
 	}
-	last, err := w.full.height(ctx)
+	last, err := w.observer().height(ctx)
 	if err != nil {
 		return "", err
 	}
-	if err := w.full.reach(ctx, last); err != nil {
+	if err := w.observer().reach(ctx, last); err != nil {
 		return "", err
 	}
 	var jailed []string
