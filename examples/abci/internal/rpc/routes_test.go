@@ -11,6 +11,7 @@ import (
 	"github.com/cometbft/cometbft/rpc/client"
 	rpctypes "github.com/cometbft/cometbft/rpc/jsonrpc/types"
 	cmt "github.com/cometbft/cometbft/types"
+	"github.com/cometbft/cometbft/version"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
@@ -51,7 +52,7 @@ func TestCometBFTsClientReadsBlocks(t *testing.T) {
 	assert.False(t, status.SyncInfo.CatchingUp)
 	assert.EqualValues(t, 1000, status.ValidatorInfo.VotingPower)
 	assert.True(t, status.TxIndexEnabled())
-	assert.Regexp(t, `^0\.38\.`, status.NodeInfo.Version, "cosmjs would take another for v0.37")
+	assert.Equal(t, version.TMCoreSemVer+"+odontoceti", status.NodeInfo.Version, "clients must choose their code as they do for CometBFT")
 
 	assert.Equal(t, last.Block.Hash(), must(c.Block(n.ctx, nil)).Block.Hash())
 	assert.Equal(t, first.Block.Txs, must(c.BlockByHash(n.ctx, first.Block.Hash())).Block.Txs)
