@@ -44,7 +44,10 @@ func (x executor) shakeHands(ctx context.Context) error {
 	var info *abci.ResponseInfo
 	err := x.inTurn(ctx, func() (err error) {
 		info, err = x.askInfo()
-		return err
+		if err != nil {
+			return err
+		}
+		return x.checkUnspent(info.LastBlockHeight)
 	})
 	if err != nil {
 		return err
@@ -54,7 +57,7 @@ func (x executor) shakeHands(ctx context.Context) error {
 	switch {
 	case height < 0:
 		return fmt.Errorf("Info gave the height %d", height)
-	case height == 0 && x.config.StateSync != nil && !x.beginsAlone():
+	case height == 0 && x.wantsSnapshot():
 		x.config.Logger.Info("the application is empty, and waits for a snapshot")
 		return x.findTrusted(ctx)
 	case height == 0:
@@ -65,11 +68,17 @@ func (x executor) shakeHands(ctx context.Context) error {
 	return x.resume(ctx, x.origin.chainHeight(height), info.LastBlockAppHash)
 }
 
-// beginsAlone reports whether the node is the only founder of a chain that it knows no block of. Nobody else could make the first.
-func (n *Node) beginsAlone() bool {
-	_, last := n.chain.Stored()
+// wantsSnapshot reports whether an empty application is to wait for one. It need not if the node has all
+// blocks, and must not if the node is the only founder of a new chain, since nobody else could make the first.
+func (n *Node) wantsSnapshot() bool {
+	if n.config.StateSync == nil {
+		return false
+	}
+	if first, last := n.chain.Stored(); last.Height > 0 {
+		return first > 1
+	}
 	founders := n.origin.founders
-	return len(founders) == 1 && founders.has(n.address) && last.Height == 0 && n.config.StateSync.TrustHeight == 0
+	return len(founders) > 1 || !founders.has(n.address) || n.config.StateSync.TrustHeight > 0
 }
 
 func (n *Node) inTurn(ctx context.Context, calls func() error) error {

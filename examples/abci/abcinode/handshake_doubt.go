@@ -1,10 +1,14 @@
 package abcinode
 
 import (
+	"bytes"
 	"context"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"time"
+
+	abci "github.com/cometbft/cometbft/abci/types"
 
 	"github.com/odontoceti-bft/odontoceti/consensus/chain"
 )
@@ -17,6 +21,23 @@ const adviceToRestart = "if the application has kept running since the node stop
 
 // doubtTime is how long a block waits for a header that may not be signed without this node.
 const doubtTime = 2 * time.Second
+
+// checkUnspent stops at an application of the Cosmos SDK that has the open block in its working state, also where no header can tell.
+// Its staking module files each block under its height, and a query for a range of keys reads the working state.
+func (x executor) checkUnspent(committed int64) error {
+	const historyPrefix = 0x50
+	open := x.journal.interrupted
+	if open != x.origin.chainHeight(committed)+1 || !bytes.Contains(x.origin.request.AppStateBytes, []byte(`"historical_entries"`)) {
+		return nil
+	}
+	height := x.origin.appHeight(open)
+	key := binary.BigEndian.AppendUint64([]byte{historyPrefix}, uint64(height))
+	response, err := call(x.calls, "Query", x.config.Application.Query, &abci.RequestQuery{Path: "/store/staking/subspace", Data: key})
+	if err == nil && response.IsOK() && bytes.Contains(response.Value, key) {
+		return fmt.Errorf("the application has executed block %d but not committed it, and cannot execute it again: restart the application and then the node", height)
+	}
+	return err
+}
 
 // openBlock comes before the application sees a block. It calls InitChain if that was put off for a snapshot.
 func (x executor) openBlock(height chain.Height) error {

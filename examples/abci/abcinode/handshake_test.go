@@ -180,6 +180,33 @@ func TestAnApplicationThatOutlivesItsNodeCommitsNothingTwice(t *testing.T) {
 	}
 }
 
+// Nothing is journaled or signed of the open block, which is the first or a later one.
+func TestAnApplicationOfTheSDKIsAskedWhetherItHasTheOpenBlock(t *testing.T) {
+	for blocks := range 2 {
+		w := newVaultWorld(t, abcinode.Version1, 0, 1)
+		w.Genesis.Validators = []abcinode.Validator{{Key: w.Members[0].Key, Power: 1}}
+		w.Genesis.AppState = []byte(`{"staking":{"params":{"historical_entries":10000}}}`)
+		m := w.run(0, revision{})
+		for range blocks {
+			w.grow()
+		}
+		app := w.vaults[0]
+		app.setCrash(func(call string) error {
+			if call == "FinalizeBlock fatal" {
+				return errors.New("crash")
+			}
+			return nil
+		})
+		_, err := m.Submit(w.ctx, []byte("fatal"))
+		require.NoError(t, err)
+		require.Error(t, m.Wait())
+		app.setCrash(nil)
+		require.ErrorContains(t, w.runVault(0, app).Wait(), "cannot execute it again")
+		w.run(0, app.last())
+		w.grow()
+	}
+}
+
 func TestAnApplicationThatIsMendedInAnOpenBlockGetsThrough(t *testing.T) {
 	inBothVersions(t, "", func(t *testing.T, v abcinode.Version) {
 		w := newVaultWorld(t, v, 1, 0)
@@ -260,5 +287,26 @@ func TestAllNodesGoOnFromBackupsIfOneHasTheBlocks(t *testing.T) {
 		w.run(1, early)
 		w.run(0, revision{})
 		w.grow(1, 2)
+	})
+}
+
+func TestAllValidatorsAreRolledBackAndMendedAfterTheyDiverge(t *testing.T) {
+	inBothVersions(t, "", func(t *testing.T, v abcinode.Version) {
+		w := newVaultWorld(t, v, 2, 0)
+		faulty := w.vaults[1]
+		faulty.setCrash(func(string) error {
+			faulty.bug = true
+			return nil
+		})
+		before := w.grow(1)
+		_, err := w.Members[0].Submit(w.ctx, []byte("bug"))
+		require.NoError(t, err)
+		w.awaitThat(func() bool { return faulty.last().height > before.height && w.vaults[0].last().height > before.height })
+		_ = w.Stop() // Either may have noticed.
+
+		w.Adjust = func(c *abcinode.Config) { c.SignAgain = before.height + 1 }
+		w.run(0, before)
+		w.run(1, before)
+		w.grow(1)
 	})
 }

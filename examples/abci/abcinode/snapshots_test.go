@@ -64,6 +64,31 @@ func TestStateSyncSkipsTheGenesisAndTheBlocks(t *testing.T) {
 	})
 }
 
+func TestStateSyncWaitsForNothingWhereItIsOfNoUse(t *testing.T) {
+	t.Parallel()
+	w := newVaultWorld(t, abcinode.Version1, 0, 2)
+	w.Genesis.Validators = []abcinode.Validator{{Key: w.Members[0].Key, Power: 1}}
+	w.sync(0, newVault(revision{}), abcinode.StateSync{}) // It is the only founder.
+	w.run(1, revision{}, w.Members[0].Source())
+	w.offer(w.grow(1), 0)
+	require.NoError(t, w.Members[1].Stop())
+	w.sync(1, newVault(revision{}), abcinode.StateSync{}, w.Members[0].Source()) // It has all blocks.
+	w.level(1)
+	require.Equal(t, "InitChain", w.vaults[1].restored())
+}
+
+func TestWithoutASnapshotOnOfferStateSyncTakesTheBlocks(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it waits ten seconds for an offer")
+	}
+	t.Parallel()
+	w := newVaultWorld(t, abcinode.Version2, 1, 1)
+	w.grow()
+	w.sync(1, newVault(revision{}), abcinode.StateSync{}, w.Members[0].Source())
+	w.submit(1, "after the replay")
+	require.Equal(t, "InitChain", w.vaults[1].restored())
+}
+
 func TestEachResultOfAChunkIsHeeded(t *testing.T) {
 	t.Parallel()
 	type response = abci.ResponseApplySnapshotChunk

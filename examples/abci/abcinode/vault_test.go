@@ -1,8 +1,10 @@
 package abcinode_test
 
 import (
+	"bytes"
 	"context"
 	"crypto/sha256"
+	"encoding/binary"
 	"fmt"
 	"os"
 	"slices"
@@ -87,6 +89,17 @@ func (v *vault) snapshot(of revision) {
 func (v *vault) Info(context.Context, *abci.RequestInfo) (*abci.ResponseInfo, error) {
 	last := v.last()
 	return &abci.ResponseInfo{LastBlockHeight: last.height, LastBlockAppHash: last.hash}, nil
+}
+
+// Query finds the key of any height in the working state, as the SDK's staking module does.
+func (v *vault) Query(_ context.Context, r *abci.RequestQuery) (*abci.ResponseQuery, error) {
+	return locked(v, "", func() *abci.ResponseQuery {
+		key := binary.BigEndian.AppendUint64([]byte{0x50}, uint64(v.working.height))
+		if r.Path != "/store/staking/subspace" || !bytes.Equal(r.Data, key) {
+			return new(abci.ResponseQuery)
+		}
+		return &abci.ResponseQuery{Value: key}
+	})
 }
 
 func (v *vault) InitChain(context.Context, *abci.RequestInitChain) (*abci.ResponseInitChain, error) {

@@ -45,6 +45,8 @@ const (
 	KindQuorumRecord
 )
 
+// The kinds from 240 on are never used here. The bridge to ABCI has its own messages on the side channel.
+
 func writeAuthors(w *codec.Writer, authors []dag.Author) {
 	codec.WriteList(w, authors, func(a dag.Author) { w.U16(uint16(a)) })
 }
