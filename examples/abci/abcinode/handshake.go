@@ -17,8 +17,13 @@ func (x executor) Last(ctx context.Context) (chain.Height, chain.Result, error) 
 		return 0, chain.Result{}, err
 	}
 	height, result := x.reached()
-	if first, _ := x.chain.Stored(); height+1 < first {
-		err := x.withSuppliers(func(suppliers []chain.Source) error { return x.catchUp(ctx, suppliers, height+1, first-1) })
+	first, last := x.chain.Stored()
+	needed := first - 1
+	if first == 1 && x.state() == nil { // A snapshot is to take the place of any blocks.
+		needed = last.Height
+	}
+	if height < needed {
+		err := x.withSuppliers(func(suppliers []chain.Source) error { return x.catchUp(ctx, suppliers, height+1, needed) })
 		if err != nil {
 			return 0, chain.Result{}, err
 		}
@@ -57,7 +62,7 @@ func (x executor) shakeHands(ctx context.Context) error {
 	switch {
 	case height < 0:
 		return fmt.Errorf("Info gave the height %d", height)
-	case height == 0 && x.wantsSnapshot():
+	case height == 0 && x.wantsSnapshot(ctx):
 		x.config.Logger.Info("the application is empty, and waits for a snapshot")
 		return x.findTrusted(ctx)
 	case height == 0:
@@ -68,17 +73,17 @@ func (x executor) shakeHands(ctx context.Context) error {
 	return x.resume(ctx, x.origin.chainHeight(height), info.LastBlockAppHash)
 }
 
-// wantsSnapshot reports whether an empty application is to wait for one. It need not if the node has all
-// blocks, and must not if the node is the only founder of a new chain, since nobody else could make the first.
-func (n *Node) wantsSnapshot() bool {
-	if n.config.StateSync == nil {
+// wantsSnapshot reports whether an empty application is to wait for one. It need not if the node's own blocks lead to
+// those of the others. It must not if the node is the only founder of a new chain, since nobody else could make the first.
+func (x executor) wantsSnapshot(ctx context.Context) bool {
+	if x.config.StateSync == nil {
 		return false
 	}
-	if first, last := n.chain.Stored(); last.Height > 0 {
-		return first > 1
+	if first, last := x.chain.Stored(); last.Height > 0 {
+		return first > 1 || x.isGone(ctx, last.Height+1)
 	}
-	founders := n.origin.founders
-	return len(founders) > 1 || !founders.has(n.address) || n.config.StateSync.TrustHeight > 0
+	founders := x.origin.founders
+	return len(founders) > 1 || !founders.has(x.address) || x.config.StateSync.TrustHeight > 0
 }
 
 func (n *Node) inTurn(ctx context.Context, calls func() error) error {

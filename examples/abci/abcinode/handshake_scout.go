@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"time"
 
+	"github.com/odontoceti-bft/odontoceti/consensus"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain"
 )
 
@@ -16,7 +17,7 @@ import (
 type scout struct {
 	executor
 	follower *chain.Node
-	// last is the block before the node's first. To go further would make the node skip its own.
+	// last is the height from which the node can go on. To go further would make it skip blocks of its own.
 	last chain.Height
 	// restores is set once the application has got a snapshot, so that the handshake is out of date.
 	restores bool
@@ -24,10 +25,10 @@ type scout struct {
 
 // catchUp gives the application some blocks that the node does not have.
 func (x executor) catchUp(ctx context.Context, suppliers []chain.Source, first, last chain.Height) (err error) {
-	lack := fmt.Sprintf("the application needs blocks %d to %d, which this node does not keep", x.origin.appHeight(first), x.origin.appHeight(last))
+	lack := fmt.Sprintf("the application needs blocks %d to %d, which this node cannot replay", x.origin.appHeight(first), x.origin.appHeight(last))
 	if x.state() != nil || len(suppliers) == 0 { // Otherwise a snapshot may do.
 		if err := x.findBlock(ctx, suppliers, first, lack); err != nil {
-			return fmt.Errorf("%s: give the node a source that does, or give the application a later state, or none and state sync (%w)", lack, err)
+			return fmt.Errorf("%s: give the node a source that keeps them, or give the application a later state, or none and state sync (%w)", lack, err)
 		}
 	}
 	dir := filepath.Join(x.config.Dir, "scout")
@@ -51,9 +52,20 @@ func (x executor) catchUp(ctx context.Context, suppliers []chain.Source, first, 
 	return s.run(ctx, lack)
 }
 
+// isGone reports whether all suppliers soon say that they have dropped a block.
+func (x executor) isGone(ctx context.Context, height chain.Height) bool {
+	const patience = 2 * denials * askInterval
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	err := x.withSuppliers(func(suppliers []chain.Source) error {
+		return x.findBlock(ctx, suppliers, height, fmt.Sprintf("the node will need block %d", x.origin.appHeight(height)))
+	})
+	return errors.Is(err, consensus.ErrTrimmed) && !errors.Is(err, errNoSupplier)
+}
+
 func (x executor) findBlock(ctx context.Context, suppliers []chain.Source, height chain.Height, lack string) error {
 	_, err := inquiry[struct{}]{
-		waiting: lack + ", and waits for a node that does",
+		waiting: lack + ", and waits for a supplier",
 		ask: func(ctx context.Context, from chain.Source) (struct{}, error) {
 			feed, err := from.Feed(ctx, chain.Query{Trusted: height - 1, From: height, Count: 1})
 			if err == nil {

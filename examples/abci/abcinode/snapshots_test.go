@@ -77,6 +77,21 @@ func TestStateSyncWaitsForNothingWhereItIsOfNoUse(t *testing.T) {
 	require.Equal(t, "InitChain", w.vaults[1].restored())
 }
 
+func TestAStrandedNodeKeepsItsDataAndTakesASnapshot(t *testing.T) {
+	inBothVersions(t, "", func(t *testing.T, v abcinode.Version) {
+		w := newVaultWorld(t, v, 1, 2)
+		w.run(2, revision{}, w.Members[0].Source())
+		w.grow(2)
+		require.NoError(t, w.Members[2].Stop())
+		w.grow()
+		w.run(1, w.grow(), w.Members[0].Source()) // It keeps no block up to here.
+		w.offer(w.grow(1), 1)
+		w.sync(2, newVault(revision{}), abcinode.StateSync{}, w.overHTTP(1))
+		w.grow(2)
+		require.Equal(t, "offer 0 1 2 3", w.vaults[2].restored())
+	})
+}
+
 func TestWithoutASnapshotOnOfferStateSyncTakesTheBlocks(t *testing.T) {
 	if testing.Short() {
 		t.Skip("it waits ten seconds for an offer")
