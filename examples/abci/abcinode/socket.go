@@ -98,7 +98,7 @@ func (s *socket) askOfSnapshots(ctx context.Context, request *abci.Request) (*ab
 }
 
 func (s *socket) Close() (err error) {
-	s.hangUp(net.ErrClosed)
+	_ = s.hangUp(net.ErrClosed)
 	for _, l := range s.links() {
 		if l.conn == nil {
 			continue
