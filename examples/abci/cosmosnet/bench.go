@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"flag"
@@ -24,8 +25,8 @@ const benchAccounts = 2000 * validatorCount
 // A benchmark measures bank transfers among six validators.
 type benchmark struct {
 	*network
-	light, moderate, backlog, supply int
-	warmup, duration, delay          time.Duration
+	light, moderate, backlog, clients, supply int
+	warmup, duration, delay, interval         time.Duration
 	// transfers are signed before the chain starts. The first sent of them have been used.
 	transfers types.Txs
 	sent      int
@@ -36,10 +37,12 @@ func newBenchmark(flags *flag.FlagSet) *benchmark {
 	flags.IntVar(&b.light, "light", 10, "transfers a second in the first measurement of latency; 0 leaves it out")
 	flags.IntVar(&b.moderate, "moderate", 100, "transfers a second in the second; 0 leaves it out")
 	flags.IntVar(&b.backlog, "backlog", 2000, "transfers kept under way to measure throughput; 0 leaves it out")
+	flags.IntVar(&b.clients, "clients", 120, "clients that keep up the backlog, each with one call of broadcast_tx_sync at a time")
 	flags.IntVar(&b.supply, "supply", 3000, "the highest throughput, in transfers a second, to sign enough for")
 	flags.DurationVar(&b.warmup, "warmup", 5*time.Second, "the load before each measurement")
 	flags.DurationVar(&b.duration, "duration", 30*time.Second, "the length of each measurement")
 	flags.DurationVar(&b.delay, "delay", 0, "the one-way delay between any two validators")
+	flags.DurationVar(&b.interval, "interval", 0, "the least time between two blocks of Odontoceti (default: the node's)")
 	return b
 }
 
@@ -52,7 +55,7 @@ func benchSettings(e engine) settings {
 		"mempool.cache_size=100000",
 	}
 	if e != comet {
-		return both
+		return append(both, "consensus.create_empty_blocks_interval=1s")
 	}
 	return append(both,
 		"consensus.timeout_commit=0s",
@@ -68,8 +71,8 @@ func benchSettings(e engine) settings {
 
 func (b *benchmark) run(ctx context.Context, net *network, stdout io.Writer) error {
 	b.network = net
-	if min(b.light, b.moderate, b.backlog, b.supply) < 0 || min(b.warmup, b.delay) < 0 || b.duration < time.Second {
-		return errors.New("no rate, count or time may be negative, and -duration is at least a second")
+	if min(b.light, b.moderate, b.backlog, b.supply) < 0 || min(b.warmup, b.delay, b.interval) < 0 || b.duration < time.Second || b.clients < 1 {
+		return errors.New("nothing may be negative, -duration is at least a second, and -clients at least 1")
 	}
 	if b.backlog > benchAccounts/2 {
 		return fmt.Errorf("-backlog is at most %d", benchAccounts/2)
@@ -117,6 +120,9 @@ func (b *benchmark) startChain(ctx context.Context) error {
 	genesis, err := b.makeGenesis(ctx, benchAccounts)
 	if err != nil {
 		return err
+	}
+	if b.interval > 0 && b.engine == odontoceti {
+		genesis = fmt.Appendf(nil, `{"odontoceti": {"interval": %q}, %s`, b.interval, bytes.TrimPrefix(genesis, []byte("{")))
 	}
 	rates := b.light + b.moderate
 	if b.backlog > 0 {

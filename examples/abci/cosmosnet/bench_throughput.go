@@ -24,7 +24,6 @@ type progress struct {
 // measureThroughput keeps a backlog of transfers under way. It returns the progress at two moments
 // at which a block with transfers had just come, so that large blocks do not skew the rate.
 func (b *benchmark) measureThroughput(ctx context.Context) (from, to progress, err error) {
-	const clientsPerValidator = 4
 	height, err := b.nodes[0].height(ctx)
 	if err != nil {
 		return from, to, err
@@ -37,7 +36,7 @@ func (b *benchmark) measureThroughput(ctx context.Context) (from, to progress, e
 	defer endLoad()
 	group, loadCtx := errgroup.WithContext(loadCtx)
 	group.Go(func() error {
-		return load.Saturate(loadCtx, clientsPerValidator*validatorCount, func(int) error {
+		return load.Saturate(loadCtx, b.clients, func(int) error {
 			select {
 			case underWay <- struct{}{}:
 			case <-loadCtx.Done():
