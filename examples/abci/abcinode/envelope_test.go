@@ -4,6 +4,7 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 	"google.golang.org/protobuf/encoding/protowire"
 
@@ -53,8 +54,34 @@ func TestThePriorityIsTheLeastPriceOfGas(t *testing.T) {
 		require.Equal(t, want, traits.priority)
 		require.NotEmpty(t, traits.account)
 	}
-	unordered, _ := readSDK(sdkTx(varint(bodyUnordered, 1), gas))
-	require.Empty(t, unordered.account)
+}
+
+// The SDK takes a field that is repeated. The last counts, and those that are messages are merged.
+func TestARepeatedFieldForgesNeitherAnAccountNorAPriority(t *testing.T) {
+	body := nest(rawBody, nest(bodyMessages, nest(messageType, []byte("/send"))))
+	auth := func(parts ...[]byte) []byte { return nest(rawAuthInfo, parts...) }
+	key := func(name string) []byte { return nest(signerKey, nest(2, []byte(name))) }
+	own, victims := nest(authSigners, key("own")), nest(authSigners, key("victim"))
+	fee := nest(authFee, coin("5"), varint(feeGas, 100))
+	rich := nest(authFee, coin("5000"), varint(feeGas, 1))
+	victim, _ := readSDK(slices.Concat(body, auth(victims, fee)))
+	for name, tx := range map[string][]byte{
+		"two auth infos":      slices.Concat(auth(victims, rich), auth(own, fee)),
+		"an empty one first":  slices.Concat(auth(), auth(own, fee)),
+		"two keys":            auth(nest(authSigners, key("victim"), key("own")), fee),
+		"two fees":            auth(own, nest(authFee, coin("5"), varint(feeGas, 1)), nest(authFee, varint(feeGas, 100))),
+		"two limits":          auth(own, nest(authFee, coin("5"), varint(feeGas, 1), varint(feeGas, 100))),
+		"two amounts":         auth(own, nest(authFee, nest(feeCoins, nest(coinAmount, []byte("5000")), nest(coinAmount, []byte("5"))), varint(feeGas, 100))),
+		"room that is unpaid": auth(own, nest(authFee, coin("5"), varint(feeGas, 100), varint(feeGas, 1))),
+	} {
+		traits, ok := readSDK(slices.Concat(body, tx))
+		assert.True(t, ok, name)
+		assert.NotEqual(t, victim.account, traits.account, name)
+		assert.Equal(t, victim.priority, traits.priority, name)
+	}
+
+	keyless, _ := readSDK(slices.Concat(body, auth(nest(authSigners), fee)))
+	require.Empty(t, keyless.account, "or any of those who leave out their keys could hold up the others")
 }
 
 func FuzzEnvelope(f *testing.F) {

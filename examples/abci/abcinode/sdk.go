@@ -17,36 +17,35 @@ import (
 
 // sdkTraits only arrange the node's own mempool, so nodes need not agree on them.
 type sdkTraits struct {
-	// account stands for the first signer. It is "" if the transaction need not follow any other.
+	// account stands for the first signer. It is "" if that is not known.
 	account  string
 	priority chain.Priority
 }
 
 // These are the numbers of fields in the SDK's cosmos.tx.v1beta1.
 const (
-	rawBody, rawAuthInfo        = 1, 2
-	bodyMessages, bodyUnordered = 1, 4
-	messageType                 = 1
-	authSigners, authFee        = 1, 2
-	signerKey                   = 1
-	feeCoins, feeGas            = 1, 2
-	coinAmount                  = 2
+	rawBody, rawAuthInfo = 1, 2
+	bodyMessages         = 1
+	messageType          = 1
+	authSigners, authFee = 1, 2
+	signerKey            = 1
+	feeCoins, feeGas     = 1, 2
+	coinAmount           = 2
 )
 
-// readSDK returns a transaction's traits, and whether it looks like one of the SDK.
+// readSDK returns a transaction's traits, and whether it looks like one of the SDK. It reads a field
+// that is repeated as the SDK does, or anyone could pass for another account, or for one that pays more.
 func readSDK(tx []byte) (traits sdkTraits, ok bool) {
-	auth := fieldOf(tx, rawAuthInfo).bytes
-	signer := fieldOf(auth, authSigners).bytes
-	if signer == nil {
-		return traits, false
+	auth := lastOf(tx, rawAuthInfo)
+	for signer := range fieldsOf(auth, authSigners) {
+		if key := mergerOf(signer.bytes, signerKey); len(key) > 0 { // A signer may leave it out once the chain knows it.
+			hash := hashOf(key)
+			traits.account = string(hash[:])
+		}
+		traits.priority = gasPrice(mergerOf(auth, authFee), declaredGas(tx))
+		return traits, true
 	}
-	if unordered := fieldOf(tx, rawBody, bodyUnordered).number != 0; !unordered {
-		// A signer may leave out its key once the chain knows it. All who do so share a line.
-		key := hashOf(fieldOf(signer, signerKey).bytes)
-		traits.account = string(key[:])
-	}
-	traits.priority = gasPrice(fieldOf(auth, authFee).bytes)
-	return traits, true
+	return traits, false
 }
 
 // declaredGas returns the gas limit of a transaction of the SDK, and 0 for any other. Blocks of Version2 depend on it, so it never changes.
@@ -65,11 +64,11 @@ func declaredGas(tx []byte) (gas uint64) {
 }
 
 // gasPrice is the SDK's default priority, the least of a fee's amounts for one unit of gas, but in millionths.
-func gasPrice(fee []byte) (least chain.Priority) {
+func gasPrice(fee []byte, limit uint64) (least chain.Priority) {
 	const mostDigits = 80 // An amount has at most 256 bits.
-	gas := new(big.Int).SetUint64(max(fieldOf(fee, feeGas).number, 1))
+	gas := new(big.Int).SetUint64(max(limit, 1))
 	for coin := range fieldsOf(fee, feeCoins) {
-		digits := fieldOf(coin.bytes, coinAmount).bytes
+		digits := lastOf(coin.bytes, coinAmount)
 		amount, ok := new(big.Int).SetString(string(digits[:min(len(digits), mostDigits)])+"000000", 10)
 		if !ok || amount.Sign() <= 0 {
 			return 0
@@ -94,12 +93,20 @@ type field struct {
 	number uint64
 }
 
-// fieldOf returns the first of [fieldsOf], or the zero field.
-func fieldOf(message []byte, path ...protowire.Number) field {
-	for f := range fieldsOf(message, path...) {
-		return f
+// lastOf returns the value of a field of bytes or text, in which each repetition replaces the one before.
+func lastOf(message []byte, number protowire.Number) (value []byte) {
+	for f := range fieldsOf(message, number) {
+		value = f.bytes
 	}
-	return field{}
+	return value
+}
+
+// mergerOf returns the value of a field that is a message, to which each repetition adds.
+func mergerOf(message []byte, number protowire.Number) (value []byte) {
+	for f := range fieldsOf(message, number) {
+		value = append(value, f.bytes...)
+	}
+	return value
 }
 
 // fieldsOf yields the fields at the end of a path through nested messages. It reads each message up to anything that is malformed.
