@@ -7,6 +7,8 @@ import (
 	abci "github.com/cometbft/cometbft/abci/types"
 	cmtproto "github.com/cometbft/cometbft/proto/tendermint/types"
 	"github.com/stretchr/testify/require"
+
+	"github.com/odontoceti-bft/odontoceti/crypto"
 )
 
 // A timeline is a chain of Version2 with two validators, in virtual time.
@@ -78,4 +80,22 @@ func TestPowersWaitForTheirSeatsAndKeysDoNot(t *testing.T) {
 	l.block(time.Millisecond, true)
 	require.EqualValues(t, 10, power(l.a))
 	require.Zero(t, power(l.b))
+}
+
+// An epoch of a block or two has only the validators that were first, and any account can begin one.
+func TestSeatsThatChangeWithoutPauseMakeNobodyAbsent(t *testing.T) {
+	for _, pause := range []time.Duration{100 * time.Millisecond, time.Minute} {
+		l := newTimeline(t)
+		_, key := crypto.GenerateKey()
+		absent := func() bool { return l.votes.Votes[1].BlockIdFlag == cmtproto.BlockIDFlagAbsent }
+		for i := range int64(200) {
+			l.block(pause, i < 2, Validator{Key: key, Power: 1 - i%2})
+			require.Equal(t, l.b.member().toABCI(), l.votes.Votes[1].Validator)
+			require.False(t, absent(), "block %d", l.Height)
+		}
+		for range 70 {
+			l.block(pause, false)
+		}
+		require.True(t, absent())
+	}
 }

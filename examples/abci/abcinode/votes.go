@@ -17,6 +17,10 @@ import (
 // time of one of CometBFT's blocks. Ours may be so short that a far validator has nothing in many of them.
 const absenceGrace = 5 * time.Second
 
+// settlingTime is how long an epoch must have had blocks before absence from them counts. The first ones
+// have only the validators that were quickest, and any account can begin an epoch with each block.
+const settlingTime = time.Second
+
 // participantsOf returns those of a set that took part in a block.
 func participantsOf(block *chain.Block, set validatorSet) (participants validatorSet) {
 	present := make(map[crypto.PublicKey]bool)
@@ -40,6 +44,9 @@ func (o origin) countVotes(before, s *state, participants validatorSet) {
 		wasAway[string(before.votes.Votes[i].Validator.Address)] = away
 	}
 	elapsed := min(s.time.Sub(before.time), absenceGrace).Truncate(time.Millisecond)
+	if before.time.Sub(before.seatedAt) < settlingTime {
+		elapsed = 0
+	}
 	for _, m := range before.next {
 		_, tookPart := present[m.address]
 		_, hasSeat := seated[m.address]
