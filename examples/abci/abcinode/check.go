@@ -49,7 +49,7 @@ func (n *Node) check(after *state, s submission) (c checked, err error) {
 
 // checkNew sets the response. It returns an error unless the check state has the transaction.
 func (n *Node) checkNew(after *state, c *checked) (err error) {
-	c.response, err = n.mempool.vet(c.given, c.account)
+	c.response, err = n.mempool.vet(c)
 	if err != nil {
 		return err
 	}
@@ -125,7 +125,7 @@ func (n *Node) rewrite(after *state, c *checked) error {
 	}
 	c.tx = response.Txs[0]
 	c.hash = hashOf(c.tx)
-	if _, err := n.mempool.vet(c.hash, c.account); errors.Is(err, errDuplicate) {
+	if _, err := n.mempool.vet(c); errors.Is(err, errDuplicate) {
 		return err
 	}
 	return n.origin.checkSize(after, c.tx)

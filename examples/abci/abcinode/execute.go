@@ -6,11 +6,13 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	abci "github.com/cometbft/cometbft/abci/types"
 	cmt "github.com/cometbft/cometbft/types"
 
 	"github.com/odontoceti-bft/odontoceti/consensus/chain"
+	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
 )
 
 // An executor is a node as the chain's application, which keeps these methods out of its API.
@@ -30,6 +32,11 @@ type executed struct {
 // Apply holds the turn throughout. That is the lock on the mempool that Commit needs, and since every
 // call has returned before the turn is yielded, there is nothing to flush.
 func (x executor) Apply(ctx context.Context, block *chain.Block) (chain.Result, error) {
+	if early := time.Until(x.origin.request.Time); early > 0 && x.origin.version == Version2 { // A faulty validator can cause a block.
+		if err := lifecycle.Pause(ctx, early); err != nil {
+			return chain.Result{}, err
+		}
+	}
 	if err := x.turn.take(ctx); err != nil {
 		return chain.Result{}, err
 	}
@@ -73,7 +80,7 @@ func (x executor) execute(block *chain.Block) (*state, error) {
 	if err := x.commit(e.after.Height); err != nil {
 		return nil, err
 	}
-	x.mempool.committed(x.landings(block, deliveries, screen.kept, e.response.TxResults), e.after)
+	x.mempool.committed(time.Now(), x.landings(block, deliveries, screen, e.response.TxResults), e.after)
 	x.publish(e.after)
 	return e.after, nil
 }

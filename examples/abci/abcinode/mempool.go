@@ -151,23 +151,24 @@ func (m *mempool) reset(s *state) {
 	m.fresh = true
 }
 
-// vet returns an error unless there is a place for a transaction of an account. If the check state has the
+// vet returns an error unless there is a place for a transaction. If the check state has the
 // transaction already, it also returns what CheckTx said then.
-func (m *mempool) vet(hash txHash, account string) (*abci.ResponseCheckTx, error) {
+func (m *mempool) vet(c *checked) (*abci.ResponseCheckTx, error) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	l := m.lines[account]
-	earlier := m.strays.responses[hash]
+	l := m.lines[c.account]
+	waits := c.bundled || l != nil && m.ordered(l)
+	earlier := m.strays.responses[c.hash]
 	switch {
-	case m.origin.version == Version2 && (len(m.entries[hash]) > 0 || m.recent.has(hash)):
+	case m.origin.version == Version2 && (len(m.entries[c.hash]) > 0 || m.recent.has(c.hash)):
 		return nil, errDuplicate
 	case l != nil && len(l.entries) >= maxLine:
 		return nil, errFull
-	case l != nil && m.ordered(l) && (m.waiting.count >= maxWaiting || m.waiting.bytes >= m.maxBytes):
+	case waits && (m.waiting.count >= maxWaiting || m.waiting.bytes >= m.maxBytes):
 		return nil, errFull
 	case earlier != nil:
 		return earlier, nil
-	case m.strays.spoil(account) || m.strays.full():
+	case m.strays.spoil(c.account) || m.strays.full():
 		return nil, errUnsettled
 	}
 	return nil, nil
@@ -188,7 +189,7 @@ func (m *mempool) stray(c checked) {
 }
 
 // add makes an entry of a transaction whose line has been checked. If that need not wait, it also returns its parcel, which the caller sends.
-func (m *mempool) add(now time.Time, c checked, alone bool) (*entry, *parcel) {
+func (m *mempool) add(now time.Time, c checked) (*entry, *parcel) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.strays.remove(c)
@@ -203,7 +204,7 @@ func (m *mempool) add(now time.Time, c checked, alone bool) (*entry, *parcel) {
 	m.entries[e.hash] = append(m.entries[e.hash], e)
 	m.all.add(e, 1)
 	m.waiting.add(e, 1)
-	if alone && (len(l.entries) == 1 || !m.ordered(l)) {
+	if !c.bundled && (len(l.entries) == 1 || !m.ordered(l)) {
 		return e, m.pack(now, []*entry{e})
 	}
 	return e, nil

@@ -3,6 +3,7 @@ package abcinode
 import (
 	"iter"
 	"slices"
+	"time"
 
 	abci "github.com/cometbft/cometbft/abci/types"
 
@@ -16,18 +17,19 @@ type landing struct {
 	// parcel is the id of its envelope with Version2. byPeer is set if this node is a validator, and another has proposed it.
 	parcel crypto.Digest
 	byPeer bool
-	// result is nil if it was left out, for want of room or by ProcessProposal. alone is set if the block then has nothing else.
-	result            *abci.ExecTxResult
-	crowdedOut, alone bool
+	// result is nil if it was left out. rejected is set if ProcessProposal has refused to add just this one, and alone if the block has no other.
+	result          *abci.ExecTxResult
+	rejected, alone bool
 }
 
-// landings takes the screen's marks of the deliveries that were not crowded out, and the results of those that it has kept.
-func (n *Node) landings(block *chain.Block, deliveries []delivery, kept []byte, results []*abci.ExecTxResult) iter.Seq[landing] {
+// landings takes the screen of the deliveries, and the results of the transactions that it has kept.
+func (n *Node) landings(block *chain.Block, deliveries []delivery, s *screen, results []*abci.ExecTxResult) iter.Seq[landing] {
 	validates := slices.ContainsFunc(block.Validators, func(v chain.Validator) bool { return v.Key == n.key })
 	empty := len(results) == 0
 	return func(yield func(landing) bool) {
+		screened := 0
 		for _, d := range deliveries {
-			l := landing{byPeer: validates && block.Validators[d.Proposer].Key != n.key, crowdedOut: d.crowdedOut, alone: empty}
+			l := landing{byPeer: validates && block.Validators[d.Proposer].Key != n.key, alone: empty}
 			if n.origin.version == Version2 {
 				l.parcel = chain.TransactionHash(d.Data)
 			}
@@ -35,10 +37,11 @@ func (n *Node) landings(block *chain.Block, deliveries []delivery, kept []byte, 
 				l.hash = hashOf(tx)
 				l.result = nil
 				if !d.crowdedOut {
-					if kept[0] == 1 {
+					if s.kept[screened] == 1 {
 						l.result, results = results[0], results[1:]
 					}
-					kept = kept[1:]
+					l.rejected = s.rejected[screened]
+					screened++
 				}
 				if !yield(l) {
 					return
@@ -49,7 +52,7 @@ func (n *Node) landings(block *chain.Block, deliveries []delivery, kept []byte, 
 }
 
 // committed follows a Commit, which has reset the check state.
-func (m *mempool) committed(landings iter.Seq[landing], s *state) {
+func (m *mempool) committed(now time.Time, landings iter.Seq[landing], s *state) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.state = s
@@ -61,7 +64,7 @@ func (m *mempool) committed(landings iter.Seq[landing], s *state) {
 			m.recent.add(l.hash)
 		}
 		if e := m.sentTwin(l.hash); e != nil {
-			m.land(e, l, &touched)
+			m.land(now, e, l, &touched)
 		}
 	}
 	m.tidy(touched)
@@ -76,7 +79,7 @@ func (m *mempool) sentTwin(hash txHash) *entry {
 	return twins[max(slices.IndexFunc(twins, func(e *entry) bool { return e.parcel != nil }), 0)]
 }
 
-func (m *mempool) land(e *entry, l landing, touched *lines) {
+func (m *mempool) land(now time.Time, e *entry, l landing, touched *lines) {
 	own := e.parcel != nil && e.parcel.id == l.parcel
 	if m.origin.version == Version1 { // Its envelopes are all alike.
 		own = l.result != nil || e.parcel != nil && !l.byPeer
@@ -84,7 +87,7 @@ func (m *mempool) land(e *entry, l landing, touched *lines) {
 	executed := outcome{height: m.state.Height, result: l.result}
 	switch {
 	case l.result == nil && own:
-		m.leaveOut(e, l, touched)
+		m.leaveOut(now, e, l, touched)
 	case l.result == nil:
 	case l.result.IsOK(), own && e.failure == nil:
 		m.end(e, executed, touched)
@@ -97,16 +100,19 @@ func (m *mempool) land(e *entry, l landing, touched *lines) {
 }
 
 // leaveOut has an entry sent again, unless ProcessProposal seems to object to the transaction itself, and not to the block's size.
-func (m *mempool) leaveOut(e *entry, l landing, touched *lines) {
-	if !l.crowdedOut {
+func (m *mempool) leaveOut(now time.Time, e *entry, l landing, touched *lines) {
+	if l.rejected {
 		e.setbacks++
 	}
-	hopeless := !l.crowdedOut && l.alone || e.setbacks >= maxSetbacks
+	hopeless := l.rejected && l.alone || e.setbacks >= maxSetbacks
 	if hopeless || e.forwarded {
 		height := m.state.Height
 		m.end(e, outcome{height: height, err: refusal("it was dropped from block %d, which ProcessProposal had rejected", m.origin.appHeight(height))}, touched)
 		return
 	}
-	e.attempt++
-	m.retry(e, touched)
+	if now.Sub(e.since) >= maxAge {
+		m.drop(e, errTooOld, touched)
+		return
+	}
+	m.retryAnew(e, touched)
 }

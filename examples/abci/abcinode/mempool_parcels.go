@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"math/rand/v2"
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
@@ -80,6 +81,12 @@ func (m *mempool) retry(e *entry, touched *lines) {
 		return
 	}
 	m.unpack(e)
+}
+
+// retryAnew is retry in another envelope. That is drawn, or a faulty validator could have the chain leave it out beforehand.
+func (m *mempool) retryAnew(e *entry, touched *lines) {
+	e.attempt = rand.Uint32()
+	m.retry(e, touched)
 }
 
 // current returns those of its entries that are still in the parcel.
@@ -231,8 +238,7 @@ func (m *mempool) traced(now time.Time, p *parcel, receipt chain.Receipt) {
 			m.abandon(e, cmp.Or(e.refusal, errors.New(receipt.Reason)), &touched)
 		case m.origin.version == Version2:
 			// A smaller parcel may do. Or the chain has ordered the same envelope before, and so has not taken it.
-			e.attempt++
-			m.retry(e, &touched)
+			m.retryAnew(e, &touched)
 		}
 	}
 	m.tidy(touched)

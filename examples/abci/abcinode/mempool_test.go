@@ -7,6 +7,7 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	abci "github.com/cometbft/cometbft/abci/types"
 	cmtproto "github.com/cometbft/cometbft/proto/tendermint/types"
@@ -253,4 +254,60 @@ func TestAValidatorThatCopiesTransactionsOutOfTurnSpoilsNone(t *testing.T) {
 	for _, block := range honest.view().blocks {
 		require.LessOrEqual(t, gasOf(block.Txs), int64(50), "the faulty one has claimed no gas")
 	}
+}
+
+// Anyone may send a parcel, and its transactions are taken before the chain's pool is asked for room.
+func TestParcelsFromOutsideCannotOutgrowTheMempool(t *testing.T) {
+	const room, size = 100_000, 10_000
+	w := newBankWorld(t, abcinode.Version2, 2, 0, -1)
+	w.Adjust = func(c *abcinode.Config) { c.MempoolBytes = room }
+	source := w.start(0, careless{new(bank)}).Source() // No block is made without the other.
+	var err error
+	for i := 0; i < 100 && err == nil; i++ {
+		err = source.Submit(w.ctx, abcinode.Parcel(fmt.Appendf(make([]byte, size), "a%d", i), fmt.Appendf(make([]byte, size), "b%d", i)))
+	}
+	require.ErrorIs(t, err, consensus.ErrQueueFull)
+}
+
+func TestATransactionIsNotBlamedForThoseThatUsedUpTheTrials(t *testing.T) {
+	inBothVersions(t, "", func(t *testing.T, version abcinode.Version) {
+		w := newWorld(t, 2, 0)
+		w.Genesis.Version = version
+		checked := make(chan struct{}, 101)
+		app := newRecorder(t, ledger{})
+		app.hook = func(point string) error {
+			if point == "PrepareProposal done" {
+				checked <- struct{}{}
+			}
+			return nil
+		}
+		first := w.start(0, app)
+		for i := range 100 {
+			_, err := first.Submit(w.ctx, fmt.Append(nil, "bad", i))
+			require.NoError(t, err)
+			<-checked
+		}
+		outcome := make(chan error)
+		go func() {
+			_, err := first.SubmitWait(w.ctx, []byte("good"))
+			outcome <- err
+		}()
+		<-checked
+		w.start(1, newRecorder(t, ledger{}))
+		require.NoError(t, <-outcome)
+	})
+}
+
+func TestAFaultyValidatorCannotStartTheChainEarly(t *testing.T) {
+	w := newBankWorld(t, abcinode.Version2, 1, 0, -1)
+	w.Genesis.Time = time.Now().Add(500 * time.Millisecond)
+	var early atomic.Bool
+	banks := w.startBanks(func(b *bank) {
+		b.respond = func(*abci.RequestFinalizeBlock, *abci.ResponseFinalizeBlock) {
+			early.CompareAndSwap(false, time.Now().Before(w.Genesis.Time))
+		}
+	})
+	require.NoError(t, w.Members[0].Order(w.ctx, abcinode.Parcel(payment{account: "a"}.encode())))
+	w.awaitThat(func() bool { return banks[0].view().sequences["a"] == 1 })
+	require.False(t, early.Load())
 }

@@ -24,8 +24,10 @@ type screen struct {
 	// groups has the indexes of each validator's transactions.
 	groups [][]int
 	// kept is 1 for each transaction that is in the proposal.
-	kept   []byte
-	trials int
+	kept []byte
+	// rejected marks those that were tried singly. The trials may run out before that.
+	rejected []bool
+	trials   int
 	// accepted is the proposal of the last call, unless that was rejected.
 	accepted *proposal
 }
@@ -42,6 +44,7 @@ func newScreen(app Application, f frame, deliveries []delivery, validators int) 
 		}
 	}
 	s.kept = slices.Repeat([]byte{1}, len(s.txs))
+	s.rejected = make([]bool, len(s.txs))
 	return s
 }
 
@@ -91,6 +94,7 @@ func (s *screen) add(ctx context.Context, indexes []int) error {
 	}
 	s.mark(indexes, 0)
 	if len(indexes) == 1 {
+		s.rejected[indexes[0]] = true
 		return nil
 	}
 	if err := s.add(ctx, indexes[:len(indexes)/2]); err != nil {

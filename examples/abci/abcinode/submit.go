@@ -27,6 +27,8 @@ type submission struct {
 	tx []byte
 	// forwarded is set if it comes from a follower, which then sends it again if a block leaves it out.
 	forwarded bool
+	// bundled is set if it comes with others. It is then taken before the chain's pool is asked for room.
+	bundled bool
 	// attempt is that of the envelope in which it is sent next.
 	attempt uint32
 }
@@ -67,7 +69,7 @@ func (n *Node) submit(ctx context.Context, s submission, receipt *Receipt) (e *e
 		c, err := n.check(after, s)
 		receipt.Check = c.response
 		if err == nil {
-			e, p = n.mempool.add(time.Now(), c, true)
+			e, p = n.mempool.add(time.Now(), c)
 		}
 		return err
 	})
@@ -118,12 +120,12 @@ func (n *Node) submitParcel(ctx context.Context, parcel contents) error {
 	return n.admit(ctx, len(parcel.txs), func(after *state) (failure error) {
 		taken := false
 		for _, tx := range parcel.txs {
-			c, err := n.check(after, submission{tx: tx, forwarded: true, attempt: parcel.attempt})
+			c, err := n.check(after, submission{tx: tx, forwarded: true, bundled: true, attempt: parcel.attempt})
 			switch {
 			case isBroken(err):
 				return err
 			case err == nil:
-				n.mempool.add(time.Now(), c, false)
+				n.mempool.add(time.Now(), c)
 				taken = true
 			case errors.Is(err, errDuplicate):
 				taken = true
