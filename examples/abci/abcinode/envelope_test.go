@@ -15,8 +15,8 @@ func nest(number protowire.Number, parts ...[]byte) []byte {
 	return protowire.AppendBytes(protowire.AppendTag(nil, number, protowire.BytesType), slices.Concat(parts...))
 }
 
-func varint(number protowire.Number, value uint64) []byte {
-	return protowire.AppendVarint(protowire.AppendTag(nil, number, protowire.VarintType), value)
+func gasLimit(value uint64) []byte {
+	return protowire.AppendVarint(protowire.AppendTag(nil, feeGas, protowire.VarintType), value)
 }
 
 func sdkTx(body []byte, fee ...[]byte) []byte {
@@ -27,7 +27,7 @@ func sdkTx(body []byte, fee ...[]byte) []byte {
 func coin(amount string) []byte { return nest(feeCoins, nest(coinAmount, []byte(amount))) }
 
 func TestNoEncodingHidesTheGasOfAnSDKTransaction(t *testing.T) {
-	low, high := varint(feeGas, 1), varint(feeGas, 900)
+	low, high := gasLimit(1), gasLimit(900)
 	extension := protowire.AppendFixed32(protowire.AppendTag(nil, 2000, protowire.Fixed32Type), 7)
 	for name, tx := range map[string][]byte{
 		"plain":                   sdkTx(nil, high),
@@ -42,7 +42,7 @@ func TestNoEncodingHidesTheGasOfAnSDKTransaction(t *testing.T) {
 }
 
 func TestThePriorityIsTheLeastPriceOfGas(t *testing.T) {
-	gas := varint(feeGas, 200_000)
+	gas := gasLimit(200_000)
 	for want, tx := range map[chain.Priority][]byte{
 		0:         sdkTx(nil, gas),
 		25_000:    sdkTx(nil, coin("5000"), gas),
@@ -62,17 +62,17 @@ func TestARepeatedFieldForgesNeitherAnAccountNorAPriority(t *testing.T) {
 	auth := func(parts ...[]byte) []byte { return nest(rawAuthInfo, parts...) }
 	key := func(name string) []byte { return nest(signerKey, nest(2, []byte(name))) }
 	own, victims := nest(authSigners, key("own")), nest(authSigners, key("victim"))
-	fee := nest(authFee, coin("5"), varint(feeGas, 100))
-	rich := nest(authFee, coin("5000"), varint(feeGas, 1))
+	fee := nest(authFee, coin("5"), gasLimit(100))
+	rich := nest(authFee, coin("5000"), gasLimit(1))
 	victim, _ := readSDK(slices.Concat(body, auth(victims, fee)))
 	for name, tx := range map[string][]byte{
 		"two auth infos":      slices.Concat(auth(victims, rich), auth(own, fee)),
 		"an empty one first":  slices.Concat(auth(), auth(own, fee)),
 		"two keys":            auth(nest(authSigners, key("victim"), key("own")), fee),
-		"two fees":            auth(own, nest(authFee, coin("5"), varint(feeGas, 1)), nest(authFee, varint(feeGas, 100))),
-		"two limits":          auth(own, nest(authFee, coin("5"), varint(feeGas, 1), varint(feeGas, 100))),
-		"two amounts":         auth(own, nest(authFee, nest(feeCoins, nest(coinAmount, []byte("5000")), nest(coinAmount, []byte("5"))), varint(feeGas, 100))),
-		"room that is unpaid": auth(own, nest(authFee, coin("5"), varint(feeGas, 100), varint(feeGas, 1))),
+		"two fees":            auth(own, nest(authFee, coin("5"), gasLimit(1)), nest(authFee, gasLimit(100))),
+		"two limits":          auth(own, nest(authFee, coin("5"), gasLimit(1), gasLimit(100))),
+		"two amounts":         auth(own, nest(authFee, nest(feeCoins, nest(coinAmount, []byte("5000")), nest(coinAmount, []byte("5"))), gasLimit(100))),
+		"room that is unpaid": auth(own, nest(authFee, coin("5"), gasLimit(100), gasLimit(1))),
 	} {
 		traits, ok := readSDK(slices.Concat(body, tx))
 		assert.True(t, ok, name)
@@ -86,7 +86,7 @@ func TestARepeatedFieldForgesNeitherAnAccountNorAPriority(t *testing.T) {
 
 func FuzzEnvelope(f *testing.F) {
 	f.Add(Version2.tick(new(state)))
-	f.Add(Version2.seal(contents{txs: [][]byte{sdkTx(nil, coin("5"), varint(feeGas, 7)), nil}, attempt: 1, gas: 7}))
+	f.Add(Version2.seal(contents{txs: [][]byte{sdkTx(nil, coin("5"), gasLimit(7)), nil}, attempt: 1, gas: 7}))
 	f.Fuzz(func(t *testing.T, envelope []byte) {
 		c, err := Version2.open(envelope)
 		if err != nil || len(c.txs) == 0 {

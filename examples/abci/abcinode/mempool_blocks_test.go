@@ -29,8 +29,7 @@ func TestNobodyKnowsTheEnvelopeOfTheNextAttempt(t *testing.T) {
 		m, _ := leftOutOnce(t, time.Second)
 		return m.next(time.Now(), "")[0].envelope
 	}
-	first := next()
-	require.False(t, slices.Equal(first, next()) && slices.Equal(first, next()))
+	require.NotSubset(t, [][]byte{next()}, [][]byte{next(), next()})
 }
 
 func TestATransactionThatIsAlwaysLeftOutIsGivenUp(t *testing.T) {
