@@ -12,6 +12,7 @@ import (
 
 	coretypes "github.com/cometbft/cometbft/rpc/core/types"
 	"github.com/cometbft/cometbft/types"
+	"golang.org/x/sync/errgroup"
 )
 
 const (
@@ -124,6 +125,15 @@ func (n *node) broadcast(ctx context.Context, txs ...types.Tx) error {
 		}
 	}
 	return nil
+}
+
+// broadcastAtOnce hands the node transactions of different accounts, each from a client of its own.
+func (n *node) broadcastAtOnce(ctx context.Context, txs types.Txs) error {
+	var clients errgroup.Group
+	for _, tx := range txs {
+		clients.Go(func() error { return n.broadcast(ctx, tx) })
+	}
+	return clients.Wait()
 }
 
 // awaitAll waits until the transactions have succeeded, and counts those at each height.

@@ -58,11 +58,13 @@ func walkThrough(ctx context.Context, net *network, stdout io.Writer) error {
 		{"burst", w.sendBurst},
 		{"state sync", w.joinByStateSync},
 		{"validator", w.createValidator},
+		{"rotate", w.rotateKey},
 		{"bad key", w.createKeylessValidator},
 		{"kill -9", w.killAndRestart},
 		{"proposal", w.passProposal},
 		{"max_gas", w.fillBlocks},
 		{"jail", w.jailAndUnjail},
+		{"app dies", w.killApplication},
 		{"restore", w.restoreBackups},
 		{"rollback", w.rollBack},
 		{"liveness", w.auditJailings},
@@ -103,7 +105,7 @@ func (w *walk) startChain(ctx context.Context) (_ string, err error) {
 	}
 	for path, value := range map[string]string{
 		"slashing.params.signed_blocks_window":   strconv.Itoa(signingWindow),
-		"slashing.params.downtime_jail_duration": "1s",
+		"slashing.params.downtime_jail_duration": "0.001s",
 		"gov.params.voting_period":               votingPeriod.String(),
 		"gov.params.expedited_voting_period":     "1s",
 	} {

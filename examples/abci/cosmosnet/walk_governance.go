@@ -75,7 +75,7 @@ func (w *walk) fillBlocks(ctx context.Context) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	if err := w.full.broadcast(ctx, transfers...); err != nil {
+	if err := w.full.broadcastAtOnce(ctx, transfers); err != nil {
 		return "", err
 	}
 	counts, err := w.full.awaitAll(ctx, transfers)

@@ -78,14 +78,14 @@ func (w *walk) killAndRestart(ctx context.Context) (string, error) {
 		return "", err
 	}
 	before, after := transfers[:len(transfers)/2], transfers[len(transfers)/2:]
-	if err := w.observer().broadcast(ctx, before...); err != nil {
+	if err := w.observer().broadcastAtOnce(ctx, before); err != nil {
 		return "", err
 	}
 	if _, err := w.full.awaitSuccess(ctx, before[0].Hash()); err != nil {
 		return "", err
 	}
 	w.full.kill()
-	if err := w.observer().broadcast(ctx, after...); err != nil {
+	if err := w.observer().broadcastAtOnce(ctx, after); err != nil {
 		return "", err
 	}
 	w.backup = filepath.Join(w.dir, "backup")
@@ -100,6 +100,25 @@ func (w *walk) killAndRestart(ctx context.Context) (string, error) {
 	}
 	_, err = w.full.send(ctx, w.observer().operator, 1)
 	return "the full node was killed under load, and after a restart has what it missed", err
+}
+
+// killApplication checks that a supervisor would learn of it from the node too.
+func (w *walk) killApplication(ctx context.Context) (string, error) {
+	if w.engine == comet {
+		return "left out: CometBFT runs inside the application", nil
+	}
+	survivor := w.full.consensus
+	survivor.expectExit()
+	w.full.app.kill()
+	select {
+	case <-survivor.exited:
+	case <-ctx.Done():
+		return "", errors.New("the node runs on without its application")
+	}
+	if survivor.cmd.ProcessState.Success() {
+		return "", errors.New("the node exited with status 0")
+	}
+	return "the full node exited with an error when its application was killed, and both came back", w.restart(ctx, w.full)
 }
 
 func (n *node) data() string { return filepath.Join(n.home, "data") }

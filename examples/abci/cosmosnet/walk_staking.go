@@ -6,12 +6,16 @@ import (
 	"encoding/json"
 	"fmt"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 
 	"github.com/cometbft/cometbft/crypto"
 	"github.com/cometbft/cometbft/crypto/ed25519"
 )
+
+// joinerPower is so small that the chain never needs that validator, which must not get it jailed.
+const joinerPower = genesisPower / 10
 
 // noCurvePoint has the length of a public key, but no point of the curve has 2 for its y.
 func noCurvePoint() ed25519.PubKey {
@@ -93,7 +97,7 @@ func (w *walk) delegate(ctx context.Context) (string, error) {
 
 // register funds an account in a node's home, which then creates a validator.
 func (w *walk) register(ctx context.Context, at *node, owner account, key ed25519.PubKey, power int64) error {
-	funded, err := w.full.send(ctx, owner, (power+1)*coinsPerPower)
+	funded, err := w.full.send(ctx, owner, (power+2)*coinsPerPower) // with enough for fees
 	if err != nil {
 		return err
 	}
@@ -101,10 +105,9 @@ func (w *walk) register(ctx context.Context, at *node, owner account, key ed2551
 		return err
 	}
 	description := fmt.Appendf(nil, `{
-		"pubkey": {"@type": "/cosmos.crypto.ed25519.PubKey", "key": %q},
-		"amount": %q, "moniker": %q, "min-self-delegation": "1",
+		"pubkey": %s, "amount": %q, "moniker": %q, "min-self-delegation": "1",
 		"commission-rate": "0.1", "commission-max-rate": "0.2", "commission-max-change-rate": "0.01"
-	}`, base64.StdEncoding.EncodeToString(key), coins(power*coinsPerPower), at.name)
+	}`, keyJSON(key), coins(power*coinsPerPower), at.name)
 	file := at.file("validator.json")
 	if err := os.WriteFile(file, description, 0o600); err != nil {
 		return err
@@ -116,15 +119,47 @@ func (w *walk) register(ctx context.Context, at *node, owner account, key ed2551
 }
 
 func (w *walk) createValidator(ctx context.Context) (string, error) {
-	const power = genesisPower / 10
 	key, err := w.joiner.consensusKey(ctx)
 	if err != nil {
 		return "", err
 	}
-	if err := w.register(ctx, w.joiner, w.joiner.operator, key, power); err != nil {
+	if err := w.register(ctx, w.joiner, w.joiner.operator, key, joinerPower); err != nil {
 		return "", err
 	}
-	return fmt.Sprintf("the new node became the seventh validator, with the power %d, and signs", power), w.awaitSigning(ctx, key)
+	return fmt.Sprintf("the new node became the seventh validator, with the power %d, and signs", joinerPower), w.awaitSigning(ctx, key)
+}
+
+// rotateKey gives the seventh validator a new key, and keeps its data.
+func (w *walk) rotateKey(ctx context.Context) (string, error) {
+	spare := &node{network: w.network, home: filepath.Join(w.dir, "spare")}
+	if _, err := spare.orcad(ctx, "init", "spare"); err != nil {
+		return "", err
+	}
+	key, err := spare.consensusKey(ctx)
+	if err != nil {
+		return "", err
+	}
+	if _, err := w.joiner.transact(ctx, w.joiner.operator, "staking", "rotate-cons-pub-key", keyJSON(key)); err != nil {
+		return "", err
+	}
+	if err := w.awaitPower(ctx, key, joinerPower); err != nil {
+		return "", err
+	}
+	if err := w.joiner.stop(); err != nil {
+		return "", err
+	}
+	const keyFile = "priv_validator_key.json"
+	if err := os.Rename(spare.file(keyFile), w.joiner.file(keyFile)); err != nil {
+		return "", err
+	}
+	if err := w.restart(ctx, w.joiner); err != nil {
+		return "", err
+	}
+	return "it changed its consensus key, and signs with the new one", w.awaitSigning(ctx, key)
+}
+
+func keyJSON(key ed25519.PubKey) string {
+	return fmt.Sprintf(`{"@type": "/cosmos.crypto.ed25519.PubKey", "key": %q}`, base64.StdEncoding.EncodeToString(key))
 }
 
 func (w *walk) createKeylessValidator(ctx context.Context) (string, error) {
