@@ -3,6 +3,7 @@ package abcinode
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/consensus/chain"
@@ -25,16 +26,30 @@ var errNoSeats = fmt.Errorf("%w: none has an Ed25519 key that can sign", chain.E
 func (o origin) reseat(before, s *state) error {
 	s.seated = before.seated
 	s.seatedAt = before.seatedAt
+	seated, err := o.seat(s.next, s.incumbents())
+	if err != nil {
+		return err
+	}
 	mayWait := o.version == Version2 && before.Height > 0 && s.time.Sub(before.seatedAt) < powerDelay
-	if mayWait && s.next.sameKeys(before.next) {
+	if seated.equal(before.seated) || mayWait && seated.sameKeys(before.seated) {
 		return nil
 	}
-	seated, err := o.seat(s.next, before.seated)
-	if err == nil && !seated.equal(before.seated) {
-		s.seated = seated
-		s.seatedAt = s.time
+	s.seated = seated
+	s.seatedAt = s.time
+	return nil
+}
+
+// incumbents returns the seated validators that come before any newcomer. One that is absent does not, since it may
+// be no more than another form of the newcomer's key, which someone has registered to keep that out.
+func (s *state) incumbents() validatorSet {
+	if s.seated.sameKeys(s.next) { // There is no newcomer.
+		return s.seated
 	}
-	return err
+	absent := make(map[string]bool)
+	for i, away := range s.away {
+		absent[string(s.votes.Votes[i].Validator.Address)] = away >= absenceGrace
+	}
+	return slices.DeleteFunc(slices.Clone(s.seated), func(m member) bool { return absent[m.address] })
 }
 
 // seat returns the most powerful members that can sign, as many as a committee has room for.

@@ -99,3 +99,29 @@ func TestSeatsThatChangeWithoutPauseMakeNobodyAbsent(t *testing.T) {
 		require.True(t, absent())
 	}
 }
+
+// Anyone can register the negative of a public key, and only one of the two gets a seat.
+func TestAKeysOtherFormKeepsItsOwnerOutOnlyUntilItIsAbsent(t *testing.T) {
+	l := newTimeline(t)
+	_, key := crypto.GenerateKey()
+	owner := Validator{Key: key, Power: 2}
+	key[31] ^= 0x80
+	squatter := Validator{Key: key, Power: 1}
+	seated := func(v Validator) bool { return l.seated.has([]byte(v.member().address)) }
+	l.block(time.Second, true, squatter)
+	l.block(time.Second, true, owner)
+	l.block(time.Second, false)
+	require.True(t, seated(squatter))
+	for range 5 {
+		l.block(time.Second, false)
+	}
+	require.True(t, seated(owner))
+	require.False(t, seated(squatter))
+
+	squatter.Power = 3
+	l.block(time.Second, true, squatter)
+	for range 5 {
+		l.block(powerDelay, true)
+	}
+	require.True(t, seated(owner), "it takes part, so more power does not displace it")
+}
