@@ -51,6 +51,7 @@ func benchSettings(e engine) settings {
 	both := settings{
 		"log_level=error",
 		"rpc.max_subscription_clients=800", // broadcast_tx_commit takes one
+		"rpc.timeout_broadcast_tx_commit=1m",
 		"mempool.size=20000",
 		"mempool.cache_size=100000",
 	}

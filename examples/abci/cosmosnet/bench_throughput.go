@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -68,7 +69,7 @@ func (b *benchmark) measureThroughput(ctx context.Context) (from, to progress, e
 func (b *benchmark) follow(ctx context.Context, at progress, length time.Duration, underWay <-chan struct{}) (progress, error) {
 	end := time.Now().Add(length)
 	for {
-		if err := lifecycle.Pause(ctx, 50*time.Millisecond); err != nil {
+		if err := lifecycle.Pause(ctx, 100*time.Millisecond); err != nil {
 			return at, err
 		}
 		next, err := b.advance(ctx, at)
@@ -90,16 +91,12 @@ func (b *benchmark) follow(ctx context.Context, at progress, length time.Duratio
 	}
 }
 
-// advance counts the transfers in the further blocks that every validator has.
+// advance counts the transfers in the further blocks that every application has committed.
 func (b *benchmark) advance(ctx context.Context, at progress) (progress, error) {
 	const blocksPerPage = 20
-	lowest := int64(math.MaxInt64)
-	for _, v := range b.validators() {
-		height, err := v.height(ctx)
-		if err != nil {
-			return at, err
-		}
-		lowest = min(lowest, height)
+	lowest, err := b.committedByAll(ctx)
+	if err != nil {
+		return at, err
 	}
 	at.time = time.Now()
 	for at.height < lowest {
@@ -116,10 +113,28 @@ func (b *benchmark) advance(ctx context.Context, at progress) (progress, error) 
 	return at, nil
 }
 
+// committedByAll asks the applications. CometBFT's status shows a block before it is executed, which
+// would charge each block with the time of the one before.
+func (b *benchmark) committedByAll(ctx context.Context) (int64, error) {
+	var mu sync.Mutex
+	lowest := int64(math.MaxInt64)
+	err := each(b.validators(), func(v *node) error {
+		info, err := v.rpc.ABCIInfo(ctx)
+		if err != nil {
+			return fmt.Errorf("%s: %w", v.name, err)
+		}
+		mu.Lock()
+		defer mu.Unlock()
+		lowest = min(lowest, info.Response.LastBlockHeight)
+		return nil
+	})
+	return lowest, err
+}
+
 // checkResults makes sure that what was counted has succeeded. Reading results costs enough to
 // disturb a measurement, so it comes afterwards.
 func (b *benchmark) checkResults(ctx context.Context, from, to progress) error {
-	if err := b.nodes[0].reach(ctx, to.height+1); err != nil {
+	if err := b.nodes[0].reach(ctx, to.height); err != nil {
 		return err
 	}
 	succeeded := 0
