@@ -47,6 +47,8 @@ type host struct {
 	muffled bool
 	// lagging is set while its Cores are so slow to read their logs that the machine gets no commit.
 	lagging bool
+	// blockTime is how long its application takes for a block.
+	blockTime time.Duration
 
 	process *process // nil while it is down
 	// deaf, unless it is nil, picks messages that do not reach the host.

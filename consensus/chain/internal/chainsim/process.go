@@ -63,6 +63,16 @@ func (p *process) later(d time.Duration, event func(now time.Time)) {
 // work is later, for something that takes the disk or the processor a moment.
 func (p *process) work(event func(now time.Time)) { p.later(p.world.upTo(workTime), event) }
 
+// executionTime is how much longer than other work a task takes.
+func (p *process) executionTime(task machine.Task) time.Duration {
+	apply, _ := task.(machine.Apply)
+	switch apply.Command.(type) {
+	case applier.Build, applier.Extend:
+		return p.blockTime
+	}
+	return 0
+}
+
 func (p *process) lists(key crypto.PublicKey) bool {
 	return slices.ContainsFunc(p.peers, func(v format.Validator) bool { return v.Key == key })
 }
@@ -95,7 +105,7 @@ func (p *process) step() {
 	}
 	if out.Task != nil {
 		p.task = out.Task
-		p.work(func(now time.Time) {
+		p.later(w.upTo(workTime)+p.executionTime(out.Task), func(now time.Time) {
 			p.task = nil
 			p.machine.Done(now, p.perform(context.Background(), out.Task))
 		})

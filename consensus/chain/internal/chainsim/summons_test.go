@@ -99,3 +99,24 @@ func TestABusyValidatorSendsNoSummons(t *testing.T) {
 	require.NoError(t, w.Run(3*time.Second))
 	require.Equal(t, 1, heard)
 }
+
+// Each tick costs a round of every validator's processor, which the applications need.
+func TestValidatorsThatAreBehindWithTheirBlocksDoNotTick(t *testing.T) {
+	const length = 10 * time.Second
+	w := newWorld(t, sixOf(6, 1))
+	w.up(t, chaintest.UpTo(6)...)
+	w.grow(t, 1)
+	for _, h := range w.hosts {
+		h.blockTime = 400 * time.Millisecond
+	}
+	sent := 0
+	w.Every(70*time.Millisecond, func() {
+		sent++
+		w.Submit(sent%6, w.Now().String())
+	})
+	height := w.Height()
+	rounds := w.roundsDuring(t, length)
+	t.Logf("%d rounds for %d blocks (simulated)", rounds, w.Height()-height)
+	require.Less(t, rounds, dag.Round(170), "if they tick it is about 240, and otherwise 105")
+	require.Greater(t, w.Height(), height+15)
+}

@@ -49,6 +49,8 @@ func (d *duty) needsTick(now time.Time) bool {
 	switch {
 	case d.trimmed || d.doubt.drains():
 		return false
+	case d.block != nil: // No commit is read while a block waits for the application, so it would tick on for transactions that have come.
+		return false
 	case d.ticking:
 		return d.summonses.open(now) && !d.busy
 	}
