@@ -26,6 +26,7 @@ func (n *Node) deliverMail() {
 			})
 		}
 		select {
+		case <-n.emptyOutbox():
 		case <-v.stale:
 		case <-n.mail:
 		case <-timer.C:
@@ -33,6 +34,19 @@ func (n *Node) deliverMail() {
 		case <-n.life.Done():
 		}
 	}
+}
+
+// emptyOutbox sends what has been gathered, if that is due. It returns a channel that tells when to call it again, or nil.
+func (n *Node) emptyOutbox() <-chan time.Time {
+	parcels, again := n.mempool.gathered(time.Now())
+	if len(parcels) > 0 {
+		n.send(parcels)
+		n.mempool.posted(len(parcels))
+	}
+	if again.IsZero() {
+		return nil
+	}
+	return time.After(time.Until(again))
 }
 
 // collectMail checks the lines that are due, and returns the parcels of each that has any.
@@ -58,7 +72,7 @@ func (n *Node) collectMail(v *view) (mail [][]*parcel) {
 	return mail
 }
 
-// send gives the chain some parcels of one line. After an error it keeps back the rest, which would overtake.
+// send gives the chain some parcels. After an error it keeps back the rest, which would overtake.
 func (n *Node) send(parcels []*parcel) {
 	var err error
 	for _, p := range parcels {

@@ -16,7 +16,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/codec"
 )
 
-// What is hashed is written field by field, as docs/abci.md specifies. CometBFT's own encodings gain
+// What is hashed is written field by field, as docs/formats.md specifies. CometBFT's own encodings gain
 // fields between its versions, and nodes that link different ones must agree.
 
 // A writer adds ABCI's types to those of a [codec.Writer].

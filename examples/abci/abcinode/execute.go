@@ -56,6 +56,8 @@ func (x executor) execute(block *chain.Block) (*state, error) {
 	if err := x.openBlock(block.Height); err != nil {
 		return nil, err
 	}
+	began := time.Now()
+	x.mempool.beginBlock()
 	x.begun.Store(uint64(block.Height))
 	before := x.state()
 	deliveries := x.origin.deliveries(before.params, block)
@@ -81,6 +83,11 @@ func (x executor) execute(block *chain.Block) (*state, error) {
 		return nil, err
 	}
 	x.mempool.committed(time.Now(), x.landings(block, deliveries, screen, e.response.TxResults), e.after)
+	var took time.Duration
+	if x.origin.version == Version2 && e.after.seated.has(x.address) {
+		took = time.Since(began)
+	}
+	x.mempool.endBlock(time.Now(), took)
 	x.publish(e.after)
 	return e.after, nil
 }

@@ -66,6 +66,7 @@ type mempool struct {
 	all, waiting load
 	arrivals     uint64
 
+	outbox outbox
 	strays strays
 	// recent are the transactions that need not be sent again. It stays empty with Version1.
 	recent recent
@@ -157,7 +158,7 @@ func (m *mempool) vet(c *checked) (*abci.ResponseCheckTx, error) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	l := m.lines[c.account]
-	waits := c.bundled || l != nil && m.ordered(l)
+	waits := c.bundled || l != nil && m.ordered(l) || len(m.outbox.parcels) > 0
 	earlier := m.strays.responses[c.hash]
 	switch {
 	case m.origin.version == Version2 && (len(m.entries[c.hash]) > 0 || m.recent.has(c.hash)):
@@ -204,10 +205,14 @@ func (m *mempool) add(now time.Time, c checked) (*entry, *parcel) {
 	m.entries[e.hash] = append(m.entries[e.hash], e)
 	m.all.add(e, 1)
 	m.waiting.add(e, 1)
-	if !c.bundled && (len(l.entries) == 1 || !m.ordered(l)) {
-		return e, m.pack(now, []*entry{e})
+	if c.bundled || len(l.entries) > 1 && m.ordered(l) {
+		return e, nil
 	}
-	return e, nil
+	p := m.pack(now, []*entry{e})
+	if m.gather(now, p) {
+		return e, nil
+	}
+	return e, p
 }
 
 // ordered reports whether a line sends one parcel at a time. Without a known account that is needed only where blocks

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
@@ -15,7 +16,7 @@ import (
 
 const (
 	// overdueAfter is when the node first asks the chain what has become of a parcel, and has its line checked although nothing waits there.
-	overdueAfter = time.Second
+	overdueAfter = 2 * time.Second
 	// overdueChecks is about how many entries are so checked at a time.
 	overdueChecks = 1024
 	// sendRest is the pause after the chain has not taken a parcel.
@@ -36,8 +37,12 @@ type parcel struct {
 	id       crypto.Digest
 	priority chain.Priority
 	packedAt time.Time
-	// taken is set once the chain has accepted it.
-	taken bool
+	// takenAt is when the chain has accepted it, or zero.
+	takenAt time.Time
+}
+
+func (p *parcel) overdue(now time.Time) bool {
+	return !p.takenAt.IsZero() && now.Sub(p.takenAt) >= overdueAfter
 }
 
 // gas returns what the chain charges for an entry.
@@ -112,7 +117,7 @@ func (m *mempool) due(now time.Time) (accounts []string, blocked bool) {
 			blocked = true
 		case m.maySend(now, l), l.suspect:
 			accounts = append(accounts, account)
-		case budget > 0 && l.checked != m.state && first != nil && now.Sub(first.packedAt) >= overdueAfter:
+		case budget > 0 && l.checked != m.state && first != nil && first.overdue(now):
 			budget -= len(l.entries)
 			accounts = append(accounts, account)
 		}
@@ -137,7 +142,7 @@ func (m *mempool) next(now time.Time, account string) (parcels []*parcel) {
 	if m.ordered(l) {
 		entries = entries[:m.fitting(entries)]
 		if m.origin.version == Version2 {
-			return []*parcel{m.pack(now, append([]*entry(nil), entries...))}
+			parcels = append(parcels, m.pack(now, slices.Clone(entries)))
 		}
 	}
 	for _, e := range entries {
@@ -145,7 +150,7 @@ func (m *mempool) next(now time.Time, account string) (parcels []*parcel) {
 			parcels = append(parcels, m.pack(now, []*entry{e}))
 		}
 	}
-	return parcels
+	return slices.DeleteFunc(parcels, func(p *parcel) bool { return m.gather(now, p) })
 }
 
 // fitting returns how many of the first entries one block has room for, and with Version2 one envelope. That is at least 1.
@@ -189,7 +194,7 @@ func (m *mempool) sent(now time.Time, p *parcel, err error) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if err == nil {
-		p.taken = true
+		p.takenAt = now
 		return
 	}
 	var touched lines
@@ -215,7 +220,7 @@ func (m *mempool) overdue(now time.Time) (parcels []*parcel) {
 	for _, l := range m.lines {
 		var last *parcel
 		for _, e := range l.entries {
-			if p := e.parcel; p != nil && p != last && p.taken && now.Sub(p.packedAt) >= overdueAfter {
+			if p := e.parcel; p != nil && p != last && p.overdue(now) {
 				parcels = append(parcels, p)
 				last = p
 			}

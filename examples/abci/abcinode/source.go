@@ -8,7 +8,7 @@ import (
 )
 
 // Source returns the node as followers and light clients see it, for [Config.Sources] or [chain.Handler].
-// There each transaction follows a zero byte, and those that it is passed go through [Node.Submit].
+// There transactions are in envelopes, as docs/formats.md specifies. It takes any transaction after a zero byte, through [Node.Submit].
 func (n *Node) Source() chain.Source { return source{n} }
 
 type source struct{ node *Node }

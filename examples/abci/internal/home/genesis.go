@@ -19,7 +19,7 @@ const MaxGenesisBytes = 1 << 30
 
 // These are the settings of a genesis without an "odontoceti" object. A chain's identity covers them, so they never change.
 const (
-	defaultInterval   = 20 * time.Millisecond
+	defaultInterval   = 100 * time.Millisecond
 	defaultOverlap    = 1
 	defaultMaxTxBytes = 1 << 20
 )
