@@ -72,14 +72,16 @@ func (n *Node) collectMail(v *view) (mail [][]*parcel) {
 	return mail
 }
 
-// send gives the chain some parcels. After an error it keeps back the rest, which would overtake.
+// send gives the chain some parcels. After an error it keeps back the rest of that line, which would overtake.
 func (n *Node) send(parcels []*parcel) {
-	var err error
+	failed := make(map[*line]bool)
 	for _, p := range parcels {
-		if err == nil {
+		err := errKeptBack
+		if !failed[p.line()] {
 			err = n.chain.Submit(n.life.Context(), p.envelope)
-		} else {
-			err = errKeptBack
+		}
+		if err != nil {
+			failed[p.line()] = true
 		}
 		n.mempool.sent(time.Now(), p, err)
 	}

@@ -53,7 +53,7 @@ func (m *mempool) endBlock(now time.Time, took time.Duration) {
 func (m *mempool) gather(now time.Time, p *parcel) bool {
 	o := &m.outbox
 	roomy := m.all.bytes < m.maxBytes/2 && len(o.parcels) < maxWaiting
-	overtakes := len(o.parcels) > 0 && !m.ordered(p.entries[0].line)
+	overtakes := len(o.parcels) > 0 && !m.ordered(p.line())
 	if overtakes || roomy && o.closed(now) {
 		o.parcels = append(o.parcels, p)
 		return true

@@ -41,6 +41,8 @@ type parcel struct {
 	takenAt time.Time
 }
 
+func (p *parcel) line() *line { return p.entries[0].line }
+
 func (p *parcel) overdue(now time.Time) bool {
 	return !p.takenAt.IsZero() && now.Sub(p.takenAt) >= overdueAfter
 }
