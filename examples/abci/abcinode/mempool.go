@@ -158,7 +158,7 @@ func (m *mempool) vet(c *checked) (*abci.ResponseCheckTx, error) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	l := m.lines[c.account]
-	waits := c.bundled || l != nil && m.ordered(l) || len(m.outbox.parcels) > 0
+	waits := c.bundled || l != nil && m.ordered(l)
 	earlier := m.strays.responses[c.hash]
 	switch {
 	case m.origin.version == Version2 && (len(m.entries[c.hash]) > 0 || m.recent.has(c.hash)):
@@ -166,6 +166,8 @@ func (m *mempool) vet(c *checked) (*abci.ResponseCheckTx, error) {
 	case l != nil && len(l.entries) >= maxLine:
 		return nil, errFull
 	case waits && (m.waiting.count >= maxWaiting || m.waiting.bytes >= m.maxBytes):
+		return nil, errFull
+	case l != nil && !m.ordered(l) && len(m.outbox.parcels) > 0 && m.all.bytes >= 2*m.maxBytes: // It must join the outbox.
 		return nil, errFull
 	case earlier != nil:
 		return earlier, nil

@@ -51,3 +51,19 @@ func TestParcelsAreGatheredUntilBlocksPause(t *testing.T) {
 	}
 	require.Equal(t, longestHold, now.Sub(since))
 }
+
+func TestTheOutboxIsHeldToTheMempoolsBytes(t *testing.T) {
+	const room, size = 100_000, 10_000
+	l := newTimeline(t)
+	m := newMempool(l.origin, room)
+	m.reset(l.state)
+	m.endBlock(l.time, time.Second)
+	for i := range 100 {
+		tx := append(make([]byte, size), byte(i))
+		c := checked{submission: submission{tx: tx}, hash: hashOf(tx), response: new(abci.ResponseCheckTx)}
+		if _, err := m.vet(&c); err == nil {
+			m.add(l.time, c)
+		}
+	}
+	require.LessOrEqual(t, m.all.bytes, 2*room+size)
+}
