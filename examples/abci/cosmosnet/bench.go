@@ -34,13 +34,13 @@ type benchmark struct {
 
 func newBenchmark(flags *flag.FlagSet) *benchmark {
 	b := new(benchmark)
-	flags.IntVar(&b.light, "light", 10, "transfers a second in the first measurement of latency; 0 leaves it out")
+	flags.IntVar(&b.light, "light", 5, "transfers a second in the first measurement of latency; 0 leaves it out")
 	flags.IntVar(&b.moderate, "moderate", 100, "transfers a second in the second; 0 leaves it out")
 	flags.IntVar(&b.backlog, "backlog", 2000, "transfers kept under way to measure throughput; 0 leaves it out")
 	flags.IntVar(&b.clients, "clients", 120, "clients that keep up the backlog, each with one call of broadcast_tx_sync at a time")
-	flags.IntVar(&b.supply, "supply", 3000, "the highest throughput, in transfers a second, to sign enough for")
+	flags.IntVar(&b.supply, "supply", 1000, "the highest throughput, in transfers a second, to sign enough for")
 	flags.DurationVar(&b.warmup, "warmup", 5*time.Second, "the load before each measurement")
-	flags.DurationVar(&b.duration, "duration", 30*time.Second, "the length of each measurement")
+	flags.DurationVar(&b.duration, "duration", 20*time.Second, "the length of each measurement")
 	flags.DurationVar(&b.delay, "delay", 0, "the one-way delay between any two validators")
 	flags.DurationVar(&b.interval, "interval", 0, "the least time between two blocks of Odontoceti (default: the node's)")
 	return b
