@@ -1,10 +1,13 @@
 package abcinode
 
 import (
+	"context"
 	"errors"
 	"time"
 
 	"golang.org/x/sync/errgroup"
+
+	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
 )
 
 // sendersAtOnce is how many lines may be giving parcels to the chain. On a follower each waits for a source.
@@ -97,5 +100,22 @@ func (n *Node) traceOverdue() {
 			return
 		}
 		n.mempool.traced(time.Now(), p, receipt)
+	}
+}
+
+// drainTime is how long a node that is asked to stop goes on for the sake of accepted transactions.
+const drainTime = 5 * time.Second
+
+// drainAndStop waits until the chain's pool has them all, since that stores its own for the next run.
+func (n *Node) drainAndStop() {
+	const pollTime = 10 * time.Millisecond
+	defer n.life.Stop()
+	ctx, cancel := context.WithTimeout(n.life.Context(), drainTime)
+	defer cancel()
+	for n.mempool.drain() {
+		if lifecycle.Pause(ctx, pollTime) != nil {
+			n.config.Logger.Warn("the node stops with accepted transactions that it could not pass on, and which are lost")
+			return
+		}
 	}
 }

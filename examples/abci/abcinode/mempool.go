@@ -72,6 +72,8 @@ type mempool struct {
 	recent recent
 	// fresh is set until the application's first Commit of this run. Before that the Cosmos SDK has no true check state.
 	fresh bool
+	// draining is set once the node has been asked to stop.
+	draining bool
 }
 
 type load struct{ count, bytes int }
@@ -161,6 +163,8 @@ func (m *mempool) vet(c *checked) (*abci.ResponseCheckTx, error) {
 	waits := c.bundled || l != nil && m.ordered(l)
 	earlier := m.strays.responses[c.hash]
 	switch {
+	case m.draining:
+		return nil, consensus.ErrStopped
 	case m.origin.version == Version2 && (len(m.entries[c.hash]) > 0 || m.recent.has(c.hash)):
 		return nil, errDuplicate
 	case l != nil && len(l.entries) >= maxLine:

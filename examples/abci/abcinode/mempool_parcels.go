@@ -265,3 +265,17 @@ func (m *mempool) priority(first txHash) (chain.Priority, error) {
 	}
 	return twins[0].parcel.priority, twins[0].refusal
 }
+
+// drain makes the mempool refuse further transactions, and reports whether it has any that the chain has not taken.
+func (m *mempool) drain() bool {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.draining = true
+	untaken := func(e *entry) bool { return e.parcel == nil || e.parcel.takenAt.IsZero() }
+	for _, l := range m.lines {
+		if slices.ContainsFunc(l.entries, untaken) {
+			return true
+		}
+	}
+	return false
+}

@@ -311,3 +311,16 @@ func TestAFaultyValidatorCannotStartTheChainEarly(t *testing.T) {
 	w.awaitThat(func() bool { return banks[0].view().sequences["a"] == 1 })
 	require.False(t, early.Load())
 }
+
+func TestAnOrderlyRestartLosesNoAcceptedTransaction(t *testing.T) {
+	const count = 30
+	w := newBankWorld(t, abcinode.Version2, 1, 0, 20)
+	app := w.startBanks(nil)[0]
+	for sequence := range int64(count) {
+		w.send(0, payment{account: "a", sequence: sequence, gas: 10})
+	}
+	require.NoError(t, w.Stop())
+	app = &bank{books: app.view()}
+	w.start(0, app)
+	w.awaitThat(func() bool { return app.view().sequences["a"] == count })
+}

@@ -142,13 +142,13 @@ func New(config Config) (_ *Node, err error) {
 	return n, nil
 }
 
-// Run is [chain.Node.Run]. It finishes the block that the application has begun, and makes no call of
-// it after it has returned. A node runs once.
+// Run is [chain.Node.Run]. When ctx is done, it takes up to five seconds to pass on the transactions that it has accepted. It finishes
+// the block that the application has begun, and makes no call of it after it has returned. A node runs once.
 func (n *Node) Run(ctx context.Context) error {
 	if !n.life.Start() {
 		return errors.New("abcinode: Run was called twice; restart with New")
 	}
-	defer context.AfterFunc(ctx, n.life.Stop)()
+	defer context.AfterFunc(ctx, n.drainAndStop)()
 	var tasks sync.WaitGroup
 	tasks.Go(n.endCalls)
 	tasks.Go(n.open)
