@@ -114,7 +114,7 @@ func mayImport() map[string]string {
 		"examples/abci":                   public + measuring + " examples/abci internal/textfile golang.org/x/net " + cometBFT + prometheus,
 		"examples/abci/internal/home":     "crypto examples/abci/abcinode examples/abci/internal/input internal/textfile github.com/go-viper/mapstructure github.com/pelletier/go-toml " + cometBFT,
 		"examples/abci/internal/peers":    "crypto consensus/chain. examples/abci/internal/input internal/dirsync internal/lifecycle internal/textfile",
-		"examples/abci/abcinode":          public + " examples/abci/internal/archive examples/abci/internal/rpc internal/channel internal/codec internal/keyclass internal/lifecycle github.com/syndtr/goleveldb golang.org/x/sync google.golang.org/protobuf " + cometBFT + prometheus,
+		"examples/abci/abcinode":          public + " examples/abci/internal/archive examples/abci/internal/rpc examples/abci/internal/sdkquery internal/channel internal/codec internal/keyclass internal/lifecycle github.com/syndtr/goleveldb golang.org/x/sync google.golang.org/protobuf " + cometBFT + prometheus,
 		"examples/abci/internal/archive":  "internal/lifecycle github.com/syndtr/goleveldb " + cometBFT,
 		"examples/abci/internal/rpc":      "examples/abci/internal/archive internal/lifecycle github.com/rs/cors golang.org/x/net golang.org/x/sync " + cometBFT,
 		"examples/abci/internal/sdkquery": "google.golang.org/grpc " + cometBFT,

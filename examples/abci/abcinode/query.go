@@ -7,6 +7,7 @@ import (
 	abci "github.com/cometbft/cometbft/abci/types"
 
 	"github.com/odontoceti-bft/odontoceti/consensus/chain"
+	"github.com/odontoceti-bft/odontoceti/examples/abci/internal/sdkquery"
 )
 
 // Query asks the application, and holds the answer back until the validators have signed the state
@@ -19,6 +20,9 @@ func (n *Node) Query(ctx context.Context, request *abci.RequestQuery) (*abci.Res
 	}
 	response, err := n.queryAside(ctx, request)
 	if errors.Is(err, errors.ErrUnsupported) {
+		if n.config.RPC != nil && sdkquery.CallsBack(request.Path) {
+			return nil, errors.New("abcinode: this query needs the application's gRPC port, which must be on, and where app.toml says")
+		}
 		response, err = ask(ctx, n, "Query", n.config.Application.Query, request)
 	}
 	if err != nil {
@@ -44,7 +48,13 @@ func (n *Node) queryAside(ctx context.Context, request *abci.RequestQuery) (*abc
 	if err := n.life.Err(); err != nil {
 		return nil, err
 	}
-	response, err := call(n.calls, "Query", n.config.Query, request)
+	asking, cancel := context.WithCancel(ctx)
+	defer cancel()
+	defer context.AfterFunc(n.calls, cancel)()
+	response, err := call(asking, "Query", n.config.Query, request)
+	if err != nil && !isBroken(err) && ctx.Err() != nil { // Its client has gone, so it is not passed on.
+		return nil, ctx.Err()
+	}
 	return response, n.failIfBroken(err)
 }
 

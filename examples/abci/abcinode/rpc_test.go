@@ -2,6 +2,7 @@ package abcinode_test
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net"
 	"os"
@@ -11,6 +12,7 @@ import (
 
 	dbm "github.com/cometbft/cometbft-db"
 	"github.com/cometbft/cometbft/abci/example/kvstore"
+	abci "github.com/cometbft/cometbft/abci/types"
 	rpchttp "github.com/cometbft/cometbft/rpc/client/http"
 	ctypes "github.com/cometbft/cometbft/rpc/core/types"
 	sm "github.com/cometbft/cometbft/state"
@@ -202,4 +204,34 @@ func TestAnIdleNodeThatGainsTheRPCShowsABlock(t *testing.T) {
 	status, err := w.rpcClient(0).Status(w.ctx)
 	require.NoError(t, err)
 	require.Greater(t, status.SyncInfo.EarliestBlockHeight, int64(skipped))
+}
+
+// The Cosmos SDK answers these from the RPC, where it may wait for a connection for as long as clients like.
+func TestAQueryThatCallsTheNodeBackNeverTakesABlocksTurn(t *testing.T) {
+	w := newRPCWorld(t, 1)
+	m := w.start(0, kvstore.NewInMemoryApplication())
+	for _, path := range []string{
+		"/cosmos.base.tendermint.v1beta1.Service/GetLatestBlock", "/cosmos.tx.v1beta1.Service/GetTx", "/cosmos.tx.v1beta1.Service/GetTxsEvent",
+	} {
+		_, err := m.Query(w.ctx, &abci.RequestQuery{Path: path})
+		require.ErrorContains(t, err, "needs the application's gRPC port")
+	}
+	_, err := m.Query(w.ctx, &abci.RequestQuery{Path: "/cosmos.tx.v1beta1.Service/Simulate"})
+	require.NoError(t, err)
+}
+
+func TestAQueryAsideEndsWithItsClient(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t, 1, 0)
+	client, leave := context.WithCancel(w.ctx)
+	defer leave()
+	w.Adjust = func(c *abcinode.Config) {
+		c.Query = func(ctx context.Context, _ *abci.RequestQuery) (*abci.ResponseQuery, error) {
+			leave()
+			assert.Error(t, ctx.Err())
+			return nil, errors.ErrUnsupported
+		}
+	}
+	_, err := w.start(0, abci.BaseApplication{}).Query(client, new(abci.RequestQuery))
+	require.ErrorIs(t, err, context.Canceled)
 }

@@ -40,6 +40,12 @@ const (
 
 var method = regexp.MustCompile(`^/\w+(\.\w+)+/\w+$`)
 
+var callingBack = regexp.MustCompile(`^/cosmos\.(base\.tendermint\.v1beta1\.Service/\w+|tx\.v1beta1\.Service/Get\w+)$`)
+
+// CallsBack reports whether the application may answer a query by calling its node's RPC. On the socket it would hold
+// its lock meanwhile, so clients who had taken all of the RPC's connections would keep the node from its next block.
+func CallsBack(path string) bool { return callingBack.MatchString(path) }
+
 // A Client is safe for concurrent use.
 type Client struct {
 	conn   *grpc.ClientConn
@@ -63,16 +69,18 @@ func New(address, nodeID string) (*Client, error) {
 func (c *Client) Close() error { return c.conn.Close() }
 
 // Query is for abcinode.Config.Query. It passes on to the socket whatever the port cannot answer just as that would.
-// That includes most errors, whose ABCI codes are lost in gRPC.
+// That includes most errors, whose ABCI codes are lost in gRPC. A query that [CallsBack] has no
+// proof, and cannot go to the socket, so its error is returned.
 func (c *Client) Query(ctx context.Context, request *abci.RequestQuery) (*abci.ResponseQuery, error) {
-	if request.Prove || !method.MatchString(request.Path) || request.Path == broadcastMethod || !c.isOwn(ctx) {
+	callsBack := CallsBack(request.Path)
+	if request.Prove && !callsBack || !method.MatchString(request.Path) || request.Path == broadcastMethod || !c.isOwn(ctx) {
 		return nil, errors.ErrUnsupported
 	}
 	ctx = metadata.AppendToOutgoingContext(ctx, heightHeader, strconv.FormatInt(request.Height, 10))
 	var header, trailer metadata.MD
 	response := new(abci.ResponseQuery)
 	err := c.conn.Invoke(ctx, request.Path, &request.Data, &response.Value, grpc.Header(&header), grpc.Trailer(&trailer))
-	if status.Code(err) == codes.ResourceExhausted {
+	if status.Code(err) == codes.ResourceExhausted || callsBack && status.Code(err) != codes.NotFound && err != nil {
 		return nil, err
 	}
 	heights := slices.Concat(header.Get(heightHeader), trailer.Get(heightHeader))
@@ -94,7 +102,7 @@ func (c *Client) isOwn(ctx context.Context) bool {
 	if time.Since(c.probedAt) < probeInterval {
 		return c.own
 	}
-	ctx, cancel := context.WithTimeout(ctx, probeTimeout)
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), probeTimeout) // The answer is for other clients too.
 	defer cancel()
 	var info []byte
 	err := c.conn.Invoke(ctx, nodeInfoMethod, new([]byte), &info)

@@ -48,6 +48,7 @@ func serve(t *testing.T) (address string) {
 
 func TestThePortAnswersOnlyAsTheSocketWould(t *testing.T) {
 	const path = "/cosmos.bank.v1beta1.Query/Balance"
+	const getTx = "/cosmos.tx.v1beta1.Service/GetTx"
 	address := serve(t)
 	query := func(nodeID string, request abci.RequestQuery) (*abci.ResponseQuery, error) {
 		client, err := New(address, nodeID)
@@ -58,6 +59,7 @@ func TestThePortAnswersOnlyAsTheSocketWould(t *testing.T) {
 	for want, request := range map[*abci.ResponseQuery]abci.RequestQuery{
 		{Value: []byte("x"), Height: 7}: {Path: path, Data: []byte("x")},
 		{Value: []byte("x"), Height: 3}: {Path: path, Data: []byte("x"), Height: 3},
+		{Value: []byte("y"), Height: 7}: {Path: getTx, Data: []byte("y"), Prove: true},
 		{Codespace: "sdk", Code: 22, Height: 7, Log: "rpc error: code = NotFound desc = no account: key not found"}: {Path: path, Data: []byte("missing")},
 	} {
 		got, err := query("node-a", request)
@@ -70,6 +72,8 @@ func TestThePortAnswersOnlyAsTheSocketWould(t *testing.T) {
 		_, err := query("node-a", request)
 		require.ErrorIs(t, err, errors.ErrUnsupported)
 	}
-	_, err := query("node-b", abci.RequestQuery{Path: path})
+	_, err := query("node-a", abci.RequestQuery{Path: getTx, Data: []byte("bad")})
+	require.ErrorContains(t, err, "desc = bad")
+	_, err = query("node-b", abci.RequestQuery{Path: path})
 	require.ErrorIs(t, err, errors.ErrUnsupported, "the port is another node's")
 }
