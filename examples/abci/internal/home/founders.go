@@ -48,7 +48,7 @@ func findFounders(appState input.Value) ([]abcinode.Validator, error) {
 	}
 	if len(e.candidates) == 0 {
 		return nil, errors.New("it names no validator: it lists none, and app_state has no gentx and no bonded validator. " +
-			"Run gentx and collect-gentxs, or list the first validators")
+			"To join a chain, copy its genesis here. To start one, run gentx and collect-gentxs, or list the first validators")
 	}
 	return e.choose()
 }
