@@ -57,7 +57,7 @@ type Config struct {
 	// MempoolBytes is [chain.Config.PoolBytes]. As many bytes again may wait behind earlier transactions of their accounts.
 	MempoolBytes int
 	// Query, if set, answers clients' queries in place of the application's method. It is called from many goroutines, also
-	// during a block, so that no query holds one up. Its context ends with the client's.
+	// during a block, so that no query holds one up. Its context ends with the client's, so it cannot be the method of a [Socket].
 	// An [errors.ErrUnsupported] passes the query on to the application.
 	Query func(context.Context, *abci.RequestQuery) (*abci.ResponseQuery, error)
 	// RPC, unless it is nil, lets the node serve CometBFT's RPC.
