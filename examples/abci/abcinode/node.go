@@ -83,12 +83,21 @@ type view struct {
 }
 
 // New checks config. It opens nothing.
-func New(config Config) (_ *Node, err error) {
+func New(config Config) (*Node, error) {
 	if err := config.resolve(); err != nil {
+		return nil, fmt.Errorf("abcinode: bad config: %w", err)
+	}
+	config.Genesis.AppState = slices.Clone(config.Genesis.AppState) // The caller may reuse it.
+	origin, err := config.Genesis.resolve()
+	if err != nil {
+		return nil, err
+	}
+	if err := config.checkRecovery(origin); err != nil {
 		return nil, fmt.Errorf("abcinode: bad config: %w", err)
 	}
 	n := &Node{
 		config:  config,
+		origin:  origin,
 		turn:    make(turn, 1),
 		checks:  semaphore.NewWeighted(checksAtOnce),
 		queries: semaphore.NewWeighted(1),
@@ -98,14 +107,6 @@ func New(config Config) (_ *Node, err error) {
 		peers:   newSwitchboard(),
 
 		archiveOpen: make(chan struct{}),
-	}
-	config.Genesis.AppState = slices.Clone(config.Genesis.AppState) // The caller may reuse it.
-	n.origin, err = config.Genesis.resolve()
-	if err != nil {
-		return nil, err
-	}
-	if err := config.checkRecovery(n.origin); err != nil {
-		return nil, fmt.Errorf("abcinode: bad config: %w", err)
 	}
 	n.mempool = newMempool(n.origin, config.MempoolBytes)
 	c := chain.Config{
