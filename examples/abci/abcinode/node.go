@@ -239,6 +239,15 @@ func (n *Node) publish(s *state) {
 	close(old.stale)
 }
 
+func (n *Node) isReady() bool {
+	select {
+	case <-n.ready:
+		return true
+	default:
+		return false
+	}
+}
+
 // serve runs calls of the application in one turn between two blocks. It first takes some places of a queue, unless that is nil.
 func (n *Node) serve(ctx context.Context, queue *semaphore.Weighted, places int, calls func(*state) error) error {
 	if err := n.life.Wait(ctx, n.ready); err != nil {

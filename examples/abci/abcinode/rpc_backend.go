@@ -29,9 +29,7 @@ func (b rpcBackend) Health() error {
 }
 
 func (b rpcBackend) Progress() rpc.Progress {
-	select {
-	case <-b.ready:
-	default:
+	if !b.isReady() {
 		return rpc.Starting
 	}
 	status := b.chain.Status()

@@ -62,15 +62,6 @@ func (x executor) Snapshots(ctx context.Context) ([]chain.Snapshot, error) {
 	return x.offers(response.Snapshots)
 }
 
-func (n *Node) isReady() bool {
-	select {
-	case <-n.ready:
-		return true
-	default:
-		return false
-	}
-}
-
 // offers gives each snapshot the metadata that [decodeSnapshot] reads.
 func (x executor) offers(snapshots []*abci.Snapshot) (offers []chain.Snapshot, _ error) {
 	_, signed := x.chain.Stored()

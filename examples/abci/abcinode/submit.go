@@ -150,9 +150,6 @@ func (n *Node) checkOnly(ctx context.Context, tx []byte) (response *abci.Respons
 		}
 		return err
 	})
-	if response != nil && errors.Is(err, consensus.ErrInvalidTransaction) && !response.IsOK() {
-		return response, nil
-	}
 	return response, err
 }
 

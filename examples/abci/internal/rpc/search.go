@@ -26,13 +26,26 @@ func parseQuery(text string) (*query.Query, error) {
 	return query.New(text)
 }
 
-// parseSearch also tells whether the order is descending.
-func parseSearch(text, order string) (q *query.Query, descending bool, err error) {
-	q, err = parseQuery(text)
-	if err == nil && order != "asc" && order != "desc" {
-		err = errors.New("expected order_by to be either `asc` or `desc` or empty")
+// searchPage runs a search, whose matches must be in ascending order. It returns one page of them, and the count of all.
+func searchPage[T any](
+	ctx context.Context, search func(context.Context, *query.Query) ([]T, error), text, order string, page, perPage *int,
+) (some []T, total int, err error) {
+	q, err := parseQuery(text)
+	if err != nil {
+		return nil, 0, err
 	}
-	return q, order == "desc", err
+	if order != "asc" && order != "desc" {
+		return nil, 0, errors.New("expected order_by to be either `asc` or `desc` or empty")
+	}
+	all, err := search(ctx, q)
+	if err != nil {
+		return nil, 0, err
+	}
+	if order == "desc" {
+		slices.Reverse(all)
+	}
+	some, err = pageOf(all, page, perPage)
+	return some, len(all), err
 }
 
 func (s *Server) tx(call *rpctypes.Context, hash []byte, prove bool) (*ctypes.ResultTx, error) {
@@ -55,24 +68,13 @@ func (s *Server) tx(call *rpctypes.Context, hash []byte, prove bool) (*ctypes.Re
 }
 
 func (s *Server) searchTxs(call *rpctypes.Context, text string, prove bool, page, perPage *int, order string) (*ctypes.ResultTxSearch, error) {
-	q, descending, err := parseSearch(text, cmp.Or(order, "asc"))
-	if err != nil {
-		return nil, err
-	}
 	ctx, cancel := limit(call, callTimeout)
 	defer cancel()
-	all, err := s.Archive.SearchTxs(ctx, q)
+	some, total, err := searchPage(ctx, s.Archive.SearchTxs, text, cmp.Or(order, "asc"), page, perPage)
 	if err != nil {
 		return nil, err
 	}
-	if descending {
-		slices.Reverse(all)
-	}
-	some, err := pageOf(all, page, perPage)
-	if err != nil {
-		return nil, err
-	}
-	result := &ctypes.ResultTxSearch{Txs: []*ctypes.ResultTx{}, TotalCount: len(all)}
+	result := &ctypes.ResultTxSearch{Txs: []*ctypes.ResultTx{}, TotalCount: total}
 	size := 0
 	for _, match := range some {
 		size = min(size+match.Size, maxHeld+1)
@@ -127,20 +129,9 @@ func (s *Server) prove(ctx context.Context, txs []*ctypes.ResultTx) error {
 }
 
 func (s *Server) searchBlocks(call *rpctypes.Context, text string, page, perPage *int, order string) (*ctypes.ResultBlockSearch, error) {
-	q, descending, err := parseSearch(text, cmp.Or(order, "desc"))
-	if err != nil {
-		return nil, err
-	}
 	ctx, cancel := limit(call, callTimeout)
 	defer cancel()
-	all, err := s.Archive.SearchBlocks(ctx, q)
-	if err != nil {
-		return nil, err
-	}
-	if descending {
-		slices.Reverse(all)
-	}
-	some, err := pageOf(all, page, perPage)
+	some, total, err := searchPage(ctx, s.Archive.SearchBlocks, text, cmp.Or(order, "desc"), page, perPage)
 	if err != nil {
 		return nil, err
 	}
@@ -152,5 +143,5 @@ func (s *Server) searchBlocks(call *rpctypes.Context, text string, page, perPage
 		}
 	}
 	blocks, err := s.blocksOf(call, metas...)
-	return &ctypes.ResultBlockSearch{Blocks: blocks, TotalCount: len(all)}, err
+	return &ctypes.ResultBlockSearch{Blocks: blocks, TotalCount: total}, err
 }
