@@ -7,7 +7,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/dag"
 )
 
-// bounds make the views finite. docs/verification.md argues that leastBounds loses nothing.
+// bounds make the views finite. README.md argues that leastBounds loses nothing.
 type bounds struct {
 	leaderTwins int // the blocks that a faulty leader signs for the slot
 	voterTwins  int // the ballots of each equivocator in one view

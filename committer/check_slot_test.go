@@ -1,6 +1,6 @@
 package committer_test
 
-// The files check_*_test.go are the exhaustive check that docs/verification.md describes.
+// The files check_*_test.go are the exhaustive check that README.md describes.
 // This one compares all that validators can decide of one slot.
 
 import (

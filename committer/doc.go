@@ -9,7 +9,7 @@
 // proposer which leaders are still worth waiting for.
 //
 // Tests check that no two views decide differently, over every case of a few small
-// committees. docs/verification.md says what that covers.
+// committees. README.md says what that covers.
 //
 // With [dag.Params.Overlap] each strand is such a DAG by itself, and the slots of all
 // are taken in one order. Where the paper has round r+1, read the next of r's strand.
