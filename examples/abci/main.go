@@ -4,7 +4,8 @@
 //	go run -C examples/abci .
 //	go run -C examples/abci . help
 //
-// docs/abci.md tells how to run your own application, and package abcinode is the adapter.
+// docs/cosmos.md is the guide to running your own application, and README.md in this directory is the reference.
+// Package abcinode is the node itself, for use in other programs.
 package main
 
 import (
