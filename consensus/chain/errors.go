@@ -21,6 +21,9 @@ var (
 	// ErrOutdated stops a node or a [Verifier] whose chain has taken up a setting that this release does not know.
 	ErrOutdated = format.ErrOutdated
 
+	// ErrFormat1Fork is how [FindFork] reports a fork in an epoch of [Format1].
+	ErrFormat1Fork = format.ErrFormat1Fork
+
 	// ErrRefused marks a request that a source has turned away, or that has not reached it. A transaction
 	// was surely not taken, so it is safe to submit it again.
 	ErrRefused = format.ErrRefused

@@ -22,7 +22,7 @@ func ExampleVerifier_Receipt() {
 	defer stop()
 	tx := []byte("world")
 
-	source := chain.HTTP(url, nil)
+	source := chain.NewHTTPClient(url, nil)
 	check(source.Submit(ctx, tx))
 	verifier, err := chain.NewVerifier(genesis, chain.Header{})
 	check(err)
@@ -32,7 +32,7 @@ func ExampleVerifier_Receipt() {
 
 	// The same in steps, for a proof that is to be kept or passed on.
 	hash := chain.TransactionHash(tx)
-	proof, err := source.(chain.Prover).Prove(ctx, hash)
+	proof, err := source.Prove(ctx, hash)
 	check(err)
 	height, err := proof.Height()
 	check(err)

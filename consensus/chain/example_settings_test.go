@@ -24,8 +24,7 @@ func (u *upgrader) Apply(ctx context.Context, block *chain.Block) (chain.Result,
 		next.Format = chain.Format2
 		next.MaxBlockBytes = 128 << 20
 		next.Params.Overlap = 4
-		next.Params.Period = 0 // Its default depends on the overlap.
-		if u.genesis.CheckSettings(block.Settings, next, u.validators) == nil {
+		if u.genesis.CheckSettings(block, next, u.validators) == nil {
 			result.Settings = &next
 		}
 	}

@@ -110,7 +110,7 @@ func TestAReceiptGoesFromUnknownToAppliedAndFollowsRelease(t *testing.T) {
 		require.ErrorIs(t, err, consensus.ErrOutcomeUnknown)
 
 		w.start(1)
-		receipt, err := h.Wait(w.context(), TransactionHash(tx))
+		receipt, err := h.AwaitReceipt(w.context(), TransactionHash(tx))
 		require.NoError(t, err)
 		require.Equal(t, FateApplied, receipt.Fate)
 		require.GreaterOrEqual(t, h.Status().Signed.Height, receipt.Height)

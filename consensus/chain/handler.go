@@ -12,7 +12,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 )
 
-// Handler serves a source to the clients of [HTTP] and [HTTPTracker], and to any other:
+// Handler serves a source to the clients of [HTTP] and [HTTPClient], and to any other:
 //
 //	GET  /feed?trusted=0&from=1&count=0&headers_only=false   the fields of a [Query], each optional
 //	GET  /feed?from=7&count=7&receipts=true                  the same with [Query.Receipts]

@@ -63,7 +63,7 @@ func (h *handler) findReceipt(w http.ResponseWriter, r *http.Request, hash crypt
 	defer unbind()
 	ctx, cancel := context.WithTimeout(ctx, wait)
 	defer cancel()
-	final, err := h.tracker.Wait(ctx, hash)
+	final, err := h.tracker.AwaitReceipt(ctx, hash)
 	if err != nil && ctx.Err() != nil {
 		return receipt, nil //nolint:nilerr // the time is up, which is no failure
 	}

@@ -3,6 +3,7 @@ package chain
 import (
 	"bytes"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"net/http"
@@ -13,22 +14,21 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 )
 
-// HTTP is [HTTPTracker], for those that need only a [Source].
-func HTTP(url string, client *http.Client) Source { return HTTPTracker(url, client) }
+// HTTP is [NewHTTPClient], for callers that need only a [Source].
+func HTTP(url string, client *http.Client) Source { return NewHTTPClient(url, client) }
 
-// HTTPTracker returns the client of a [Handler] at a URL such as "http://host:8080". Its feeds also
-// pass through proxies and middleware that buffer responses. It is also a [Prover] and a [SnapshotSource].
+// NewHTTPClient returns the client of a [Handler] at a URL such as "http://host:8080".
 //
-// A nil client is one with the settings of [http.DefaultTransport] that follows no redirect, keeps its connections,
-// and finds a dead one within seconds. Those connections are its own, so keep the result rather than make one for each call.
+// If client is nil, the HTTPClient gets connections of its own, so keep it rather than make one for each call. It
+// then has the settings of [http.DefaultTransport], which include the proxies of the environment. It follows no
+// redirect, keeps idle connections for 30 seconds, and usually finds a dead connection within 5 seconds.
 //
-// Each error of Submit wraps [consensus.ErrOutcomeUnknown] if the transaction may have been taken. Otherwise it wraps
-// [consensus.ErrInvalidTransaction], [consensus.ErrQueueFull] or [ErrRefused]. Those of Lookup and Wait
-// wrap [errors.ErrUnsupported] if the server has no receipts.
-func HTTPTracker(url string, client *http.Client) Tracker {
-	r := &remote{url: strings.TrimSuffix(url, "/"), client: client}
+// Any other client is used as it is. If that client has a Timeout, it should allow for 4 seconds of waiting and the
+// transfer of 4 MiB and one block.
+func NewHTTPClient(url string, client *http.Client) *HTTPClient {
+	r := &HTTPClient{url: strings.TrimSuffix(url, "/"), client: client}
 	if client == nil {
-		r.client, r.pool = newHTTPClient()
+		r.client, r.pool = newDefaultClient()
 	}
 	if r.pool != nil {
 		// A Source has no Close, and each idle connection has a socket and goroutines.
@@ -37,13 +37,19 @@ func HTTPTracker(url string, client *http.Client) Tracker {
 	return r
 }
 
-// A remote is the client of a [Handler]. It trusts nothing that it reads.
-type remote struct {
+// An HTTPClient reaches a node through its [Handler]. It is a [Source], a [Tracker], a [Prover] and a
+// [SnapshotSource], and is safe for concurrent use. Make one with [NewHTTPClient].
+//
+// The server may lie. The client limits how much it reads of each answer, but it takes a [Verifier] to check a feed
+// or a proof.
+type HTTPClient struct {
 	url    string
 	client *http.Client
 	// pool has the client's connections, or is nil if others share those.
 	pool *http.Transport
 }
+
+var errZeroClient = errors.New("the HTTPClient is not from NewHTTPClient")
 
 // A remoteAnswer is a response whose body is open until cancel is called, or the request's context ends.
 type remoteAnswer struct {
@@ -55,7 +61,7 @@ type remoteAnswer struct {
 }
 
 // get asks for a media type. hold is how long the server may rightly wait before it answers.
-func (r *remote) get(ctx context.Context, path, mediaType string, hold time.Duration) (*remoteAnswer, error) {
+func (r *HTTPClient) get(ctx context.Context, path, mediaType string, hold time.Duration) (*remoteAnswer, error) {
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, r.url+path, nil)
 	if err != nil {
 		return nil, err
@@ -64,7 +70,10 @@ func (r *remote) get(ctx context.Context, path, mediaType string, hold time.Dura
 	return r.send(request, hold)
 }
 
-func (r *remote) send(request *http.Request, hold time.Duration) (*remoteAnswer, error) {
+func (r *HTTPClient) send(request *http.Request, hold time.Duration) (*remoteAnswer, error) {
+	if r.client == nil {
+		return nil, errZeroClient
+	}
 	ctx, cancel := context.WithCancel(request.Context())
 	sent := time.Now()
 	response, err := r.client.Do(request.WithContext(ctx)) //nolint:bodyclose // when the context ends

@@ -14,7 +14,12 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
 )
 
-func (r *remote) Feed(ctx context.Context, q Query) (io.ReadCloser, error) {
+// Feed is [Source.Feed].
+//
+// The client asks for the feed in pages, each of which is one HTTP response, and joins them. So a feed also passes
+// through proxies and middleware that buffer responses. A proxy must pass on the header Accept, and must allow a
+// response more than 4 seconds.
+func (r *HTTPClient) Feed(ctx context.Context, q Query) (io.ReadCloser, error) {
 	ctx, cancel := context.WithCancel(ctx)
 	f := &remoteFeed{remote: r, ctx: ctx, cancel: cancel, query: q}
 	if err := f.ask(); err != nil {
@@ -26,7 +31,7 @@ func (r *remote) Feed(ctx context.Context, q Query) (io.ReadCloser, error) {
 
 // A remoteFeed joins the pages of a feed, and asks for each when its reader gets there. Close may be called beside Read.
 type remoteFeed struct {
-	remote *remote
+	remote *HTTPClient
 	ctx    context.Context
 	cancel context.CancelFunc
 

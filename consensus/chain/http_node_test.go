@@ -11,10 +11,10 @@ import (
 
 func TestReceiptsComeFromRealNodesOverHTTP(t *testing.T) {
 	w := running(t, 1)
-	validator := HTTPTracker(serve(t, w.host(0).Node), nil)
+	validator := NewHTTPClient(serve(t, w.host(0).Node), nil)
 	f := w.follower(1, validator)
 	defer func() { require.NoError(t, f.stop()) }()
-	follower := HTTPTracker(serve(t, f.Node), nil)
+	follower := NewHTTPClient(serve(t, f.Node), nil)
 	light, err := NewVerifier(w.genesis, Header{})
 	require.NoError(t, err)
 

@@ -40,7 +40,7 @@ func (p *recordingProxy) RoundTrip(r *http.Request) (*http.Response, error) {
 
 func throughRecorder(handler http.Handler) (Tracker, *recordingProxy) {
 	proxy := &recordingProxy{handler: handler}
-	return HTTPTracker("http://recorder", &http.Client{Transport: proxy}), proxy
+	return NewHTTPClient("http://recorder", &http.Client{Transport: proxy}), proxy
 }
 
 func sending(body []byte) http.Handler {

@@ -12,8 +12,9 @@ import (
 	"github.com/odontoceti-bft/odontoceti/crypto"
 )
 
-// Prove returns only a proof that is well-formed. Whether it holds is for the caller to find.
-func (r *remote) Prove(ctx context.Context, hash crypto.Digest) (Proof, error) {
+// Prove is [Prover.Prove]. It returns only a proof that is well-formed, and leaves it to [Proof.Verify] to find
+// whether the proof holds. If ctx has no earlier deadline, Prove gives up after 17.5 seconds.
+func (r *HTTPClient) Prove(ctx context.Context, hash crypto.Digest) (Proof, error) {
 	ctx, cancel := context.WithTimeout(ctx, tuning.ProofPatience)
 	defer cancel()
 	answer, err := r.get(ctx, "/transactions/"+hash.String()+"/proof", proofMediaType, tuning.ProofTimeout)

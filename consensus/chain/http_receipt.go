@@ -15,7 +15,8 @@ import (
 	"github.com/odontoceti-bft/odontoceti/crypto"
 )
 
-func (r *remote) Lookup(ctx context.Context, hash crypto.Digest) (Receipt, error) {
+// Lookup is [Tracker.Lookup]. The error wraps [errors.ErrUnsupported] if the server has no receipts.
+func (r *HTTPClient) Lookup(ctx context.Context, hash crypto.Digest) (Receipt, error) {
 	receipt, status, err := r.askForReceipt(ctx, hash, 0)
 	switch {
 	case err == nil:
@@ -26,11 +27,14 @@ func (r *remote) Lookup(ctx context.Context, hash crypto.Digest) (Receipt, error
 	return Receipt{}, clientError(refusalOf(status), err)
 }
 
-// Wait repeats a request that the server holds for a while. Its caller has submitted the transaction,
-// so unlike those of Lookup its errors wrap nothing that says that a transaction was not taken.
-func (r *remote) Wait(ctx context.Context, hash crypto.Digest) (Receipt, error) {
+// AwaitReceipt is [Tracker.AwaitReceipt]. It repeats a request that the server holds for up to 4 seconds, and also
+// asks again if the server is busy. Any other failure ends the wait.
+//
+// The error wraps [errors.ErrUnsupported] if the server has no receipts. It never wraps one of those by which
+// [HTTPClient.Submit] says that a transaction was not accepted, since a failed wait says nothing about that.
+func (r *HTTPClient) AwaitReceipt(ctx context.Context, hash crypto.Digest) (Receipt, error) {
 	hold := tuning.PollTime
-	if r.client.Timeout > 0 {
+	if r.client != nil && r.client.Timeout > 0 {
 		hold = min(hold, r.client.Timeout/2)
 	}
 	for {
@@ -56,7 +60,7 @@ func meansNoRoute(status int) bool {
 }
 
 // askForReceipt makes one request, which the server may hold for a time. The status is 0 if there was no answer.
-func (r *remote) askForReceipt(ctx context.Context, hash crypto.Digest, hold time.Duration) (_ Receipt, status int, _ error) {
+func (r *HTTPClient) askForReceipt(ctx context.Context, hash crypto.Digest, hold time.Duration) (_ Receipt, status int, _ error) {
 	path := "/transactions/" + hash.String()
 	if hold > 0 {
 		path += fmt.Sprintf("?wait=%dms", max(hold.Milliseconds(), 1))

@@ -52,7 +52,7 @@ func (s *scriptedTracker) Lookup(context.Context, crypto.Digest) (Receipt, error
 	}
 }
 
-func (s *scriptedTracker) Wait(ctx context.Context, _ crypto.Digest) (Receipt, error) {
+func (s *scriptedTracker) AwaitReceipt(ctx context.Context, _ crypto.Digest) (Receipt, error) {
 	s.waiting.Add(1)
 	defer s.waiting.Add(-1)
 	select {
@@ -98,7 +98,7 @@ func TestHTTPCarriesEveryFate(t *testing.T) {
 			assert.Equal(t, hash, asked)
 			return want, nil
 		}}
-		got, err := HTTPTracker(serve(t, tracker), nil).Lookup(t.Context(), hash)
+		got, err := NewHTTPClient(serve(t, tracker), nil).Lookup(t.Context(), hash)
 		require.NoError(t, err)
 		require.Equal(t, want, got)
 
@@ -113,7 +113,7 @@ func TestHTTPCarriesEveryFate(t *testing.T) {
 func TestALongReasonIsCutBetweenCharacters(t *testing.T) {
 	tracker := newScriptedTracker(Receipt{Fate: FateDropped, Reason: strings.Repeat("€", tuning.ReceiptBytes)})
 	close(tracker.settled)
-	receipt, err := Transact(t.Context(), HTTPTracker(serve(t, tracker), nil), []byte("a"))
+	receipt, err := Transact(t.Context(), NewHTTPClient(serve(t, tracker), nil), []byte("a"))
 	require.ErrorIs(t, err, ErrDropped)
 	require.Equal(t, strings.Repeat("€", tuning.ReceiptReasonBytes/len("€")), receipt.Reason)
 }
@@ -139,7 +139,7 @@ func TestAWaitIsPacedWhateverTheServerDoes(t *testing.T) {
 			client, proxy := throughRecorder(server)
 			ctx, cancel := context.WithTimeout(t.Context(), time.Second)
 			defer cancel()
-			_, err := client.Wait(ctx, crypto.Digest{})
+			_, err := client.AwaitReceipt(ctx, crypto.Digest{})
 			require.ErrorIs(t, err, context.DeadlineExceeded)
 			require.LessOrEqual(t, proxy.requests.Load(), int64(time.Second/tuning.PollInterval)+1)
 		})
@@ -168,7 +168,7 @@ func TestAServerWithoutReceiptsSaysSo(t *testing.T) {
 		client, _ := throughRecorder(server)
 		_, err := client.Lookup(t.Context(), crypto.Digest{})
 		require.ErrorIs(t, err, errors.ErrUnsupported)
-		_, err = client.Wait(t.Context(), crypto.Digest{})
+		_, err = client.AwaitReceipt(t.Context(), crypto.Digest{})
 		require.ErrorIs(t, err, errors.ErrUnsupported)
 	}
 	require.Equal(t, http.StatusNotImplemented, recordRequest(plain, http.MethodPost, "/transactions?wait=1s").Code)
@@ -286,7 +286,7 @@ func TestWaitsDoNotHoldUpAShutdown(t *testing.T) {
 	s := startSite(t, Handler(tracker))
 	var requests sync.WaitGroup
 	requests.Go(func() {
-		_, err := HTTPTracker(s.URL, nil).Wait(t.Context(), crypto.Digest{})
+		_, err := NewHTTPClient(s.URL, nil).AwaitReceipt(t.Context(), crypto.Digest{})
 		assert.Error(t, err)
 	})
 	requests.Go(func() {

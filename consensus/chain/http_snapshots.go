@@ -13,16 +13,18 @@ import (
 	"github.com/odontoceti-bft/odontoceti/crypto"
 )
 
-func (r *remote) SnapshotCatalog(ctx context.Context) ([]byte, error) {
+// SnapshotCatalog is [SnapshotSource.SnapshotCatalog].
+func (r *HTTPClient) SnapshotCatalog(ctx context.Context) ([]byte, error) {
 	return r.download(ctx, "/snapshots", 0)
 }
 
-func (r *remote) SnapshotPart(ctx context.Context, id crypto.Digest, part uint32) ([]byte, error) {
+// SnapshotPart is [SnapshotSource.SnapshotPart].
+func (r *HTTPClient) SnapshotPart(ctx context.Context, id crypto.Digest, part uint32) ([]byte, error) {
 	return r.download(ctx, fmt.Sprintf("/snapshots/%v/%d", id, part), format.SnapshotPartBytes)
 }
 
 // download returns an answer that is no larger than a part.
-func (r *remote) download(ctx context.Context, path string, likelyBytes int) ([]byte, error) {
+func (r *HTTPClient) download(ctx context.Context, path string, likelyBytes int) ([]byte, error) {
 	ctx, cancel := context.WithTimeout(ctx, tuning.LongestPartPatience)
 	defer cancel()
 	answer, err := r.get(ctx, path, "application/octet-stream", tuning.AnswerTimeout)

@@ -18,7 +18,17 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 )
 
-func (r *remote) Submit(ctx context.Context, tx []byte) error {
+// Submit posts a transaction, and returns once the server's source has accepted it. If ctx has no earlier deadline,
+// Submit gives up after 37 seconds.
+//
+// An error wraps [consensus.ErrOutcomeUnknown] if the transaction may have been accepted all the same. Otherwise it
+// surely was not, and the error wraps one of these:
+//   - [consensus.ErrInvalidTransaction] after status 422, or if tx is empty or larger than any chain accepts;
+//   - [consensus.ErrQueueFull] after status 429;
+//   - [ErrRefused] after a redirect or any other status from 400 to 498, or if the request failed before all of tx
+//     was sent. After status 413, which is a proxy's limit on the size, it also wraps
+//     consensus.ErrInvalidTransaction.
+func (r *HTTPClient) Submit(ctx context.Context, tx []byte) error {
 	// No chain takes these. A server might also cut off a large upload before its answer could be read.
 	if len(tx) == 0 {
 		return clientError(consensus.ErrInvalidTransaction, errors.New("it is empty"))
@@ -52,7 +62,7 @@ func (r *remote) Submit(ctx context.Context, tx []byte) error {
 	return clientError(cmp.Or(refusalOf(answer.status), consensus.ErrOutcomeUnknown), answer.complaint())
 }
 
-func (r *remote) post(ctx context.Context, path string, body *txUpload) (*remoteAnswer, error) {
+func (r *HTTPClient) post(ctx context.Context, path string, body *txUpload) (*remoteAnswer, error) {
 	request, err := http.NewRequestWithContext(ctx, http.MethodPost, r.url+path, body.open())
 	if err != nil {
 		return nil, err

@@ -8,9 +8,9 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 )
 
-// newHTTPClient returns the default client and its own transport. That starts as a copy of the program's default,
+// newDefaultClient returns the default client and its own transport. That starts as a copy of the program's default,
 // which has the proxies of the environment and any roots of trust. A default that cannot be copied is shared, and own is nil.
-func newHTTPClient() (client *http.Client, own *http.Transport) {
+func newDefaultClient() (client *http.Client, own *http.Transport) {
 	client = &http.Client{CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }}
 	standard, isStandard := http.DefaultTransport.(*http.Transport)
 	if !isStandard {

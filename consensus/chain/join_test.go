@@ -21,6 +21,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/store"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 	"github.com/odontoceti-bft/odontoceti/crypto"
+	"github.com/odontoceti-bft/odontoceti/internal/hidden"
 )
 
 // An archivist is a ledger that is a Snapshotter. A snapshot has the result as its metadata, and pieces that follow from its height.
@@ -48,7 +49,7 @@ func (a *archivist) take(t testing.TB, height Height) {
 	defer a.mu.Unlock()
 	metadata, err := json.Marshal(a.results[height])
 	require.NoError(t, err)
-	a.shelved.Store(height, Snapshot{Height: height, Format: 7, Pieces: len(a.sizes), Metadata: metadata})
+	a.shelved.Store(height, Snapshot{Height: height, Encoding: 7, Pieces: len(a.sizes), Metadata: metadata})
 }
 
 func (a *archivist) Snapshots(context.Context) (list []Snapshot, _ error) {
@@ -78,7 +79,7 @@ func (a *archivist) Restore(_ context.Context, s Snapshot, header Header, pieces
 		}
 		index++
 	}
-	if index != len(a.sizes) || s.Format != 7 || header.Height != s.Height || result.State != header.State {
+	if index != len(a.sizes) || s.Encoding != 7 || header.Height != s.Height || result.State != header.State {
 		return errors.New("it is not the signed state")
 	}
 	a.restore(&ledger{results: map[Height]Result{s.Height: result}}, s.Height)
@@ -275,7 +276,7 @@ func TestAnApplicationWithOneTryWaitsForASlowSnapshot(t *testing.T) {
 			w.archive(mixedSizes, 0, 1)
 			w.start(0)
 			height := w.grow(0, 2)
-			w.host(1).config.Snapshots.Once = once
+			hidden.Of(&w.host(1).config.Snapshots).Once = once
 			source := &gatedSource{Node: w.host(0).Node}
 			w.host(0).archivist().take(t, height)
 			time.Sleep(2 * tuning.ListInterval)
@@ -292,7 +293,7 @@ func TestAnApplicationWithOneTryTakesTheBlocksIfNothingIsOffered(t *testing.T) {
 		w.archive(mixedSizes, 0, 1)
 		w.start(0)
 		w.grow(0, 2)
-		w.host(1).config.Snapshots.Once = true
+		hidden.Of(&w.host(1).config.Snapshots).Once = true
 		f := w.follower(1, w.host(0).Node)
 		time.Sleep(tuning.HoldTime / 2)
 		require.Zero(t, f.Status().Applied)
@@ -313,7 +314,7 @@ func TestARuinedApplicationStopsItsNodeUntilItHasATrueState(t *testing.T) {
 		w, height := offering(t)
 		f := w.host(1)
 		f.application = bungler{f.archivist()}
-		f.config.Snapshots.Once = true
+		hidden.Of(&f.config.Snapshots).Once = true
 		w.follower(1, w.host(0).Node)
 		require.ErrorContains(t, f.ended(), "reset the application")
 		w.start(1)
@@ -334,7 +335,7 @@ type peeker struct {
 }
 
 func (p *peeker) Last(ctx context.Context) (Height, Result, error) {
-	p.first, p.last = p.host.Stored()
+	p.first, p.last = hidden.Of(p.host.Node).Stored()
 	return p.ledger.Last(ctx)
 }
 

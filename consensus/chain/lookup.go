@@ -101,8 +101,8 @@ func (n *Node) Lookup(ctx context.Context, hash crypto.Digest) (Receipt, error) 
 	return receipt, err
 }
 
-// Wait is [Node.Lookup], but waits for as long as the fate is [FateWaiting].
-func (n *Node) Wait(ctx context.Context, hash crypto.Digest) (Receipt, error) {
+// AwaitReceipt is [Node.Lookup], but waits for as long as the fate is [FateWaiting].
+func (n *Node) AwaitReceipt(ctx context.Context, hash crypto.Digest) (Receipt, error) {
 	for {
 		receipt, wait, err := n.lookup(ctx, hash)
 		if wait == nil {

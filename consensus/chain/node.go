@@ -19,6 +19,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/pool"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/store"
 	"github.com/odontoceti-bft/odontoceti/crypto"
+	"github.com/odontoceti-bft/odontoceti/internal/hidden"
 	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
 )
 
@@ -26,6 +27,8 @@ import (
 // use. Those that need the chain wait for [Node.Run] to open it, and after Run return an error that
 // wraps [consensus.ErrStopped].
 type Node struct {
+	hiddenNode //nolint:unused // Package hidden reaches it.
+
 	config Config
 	rules  *format.Rules    // of the genesis
 	key    crypto.PublicKey // zero without a signer
@@ -102,6 +105,7 @@ func New(config Config) (*Node, error) {
 		timer:      timer{ring: lifecycle.NewSignal()},
 		feeds:      make(map[follow.FeedID]sourceFeed),
 	}
+	hidden.Of(n).node = n
 	_, describes := config.Application.(Describer)
 	_, admits := config.Application.(Admitter)
 	n.judged = describes || admits

@@ -119,7 +119,7 @@ func TestAFollowerResendsAfterARestartWhatItsSourceHasDropped(t *testing.T) {
 		require.NoError(t, f.Submit(t.Context(), []byte("pay")))
 		require.NoError(t, f.stop())
 		w.follower(1, w.source(0), w.source(0))
-		receipt, err := f.Wait(w.context(), TransactionHash([]byte("pay")))
+		receipt, err := f.AwaitReceipt(w.context(), TransactionHash([]byte("pay")))
 		require.NoError(t, err)
 		require.Equal(t, FateApplied, receipt.Fate)
 	})

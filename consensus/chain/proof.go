@@ -17,7 +17,7 @@ var ErrNoProof = errors.New("there is no proof of the transaction")
 // anyone may store or pass on. In a block of 10,000 they are at most 474, and the outcome's data.
 type Proof []byte
 
-// A Prover is a [Source] that also makes proofs: a [Node], or the client that [HTTP] and [HTTPTracker] return.
+// A Prover is a [Source] that also makes proofs: a [Node], or the client that [HTTP] and [HTTPClient] return.
 type Prover interface {
 	Source
 
@@ -90,7 +90,7 @@ func awaitProof(ctx context.Context, source Source, hash crypto.Digest) (Proof, 
 	if !errors.Is(err, ErrNoProof) || !tracks {
 		return proof, err
 	}
-	receipt, waitErr := tracker.Wait(ctx, hash)
+	receipt, waitErr := tracker.AwaitReceipt(ctx, hash)
 	switch {
 	case waitErr != nil:
 		return nil, fmt.Errorf("%w; waiting for it: %w", err, waitErr)

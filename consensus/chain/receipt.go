@@ -41,7 +41,7 @@ type Receipt struct {
 	Outcome Outcome `json:"outcome"`
 }
 
-// A Tracker is a [Source] that also tells what has become of transactions: a [Node], or the client of [HTTPTracker].
+// A Tracker is a [Source] that also tells what has become of transactions: a [Node], or the client of [HTTPClient].
 type Tracker interface {
 	Source
 
@@ -49,8 +49,8 @@ type Tracker interface {
 	// those bytes, it is that of the first which the node keeps.
 	Lookup(ctx context.Context, hash crypto.Digest) (Receipt, error)
 
-	// Wait is Lookup, but waits for as long as the fate is [FateWaiting].
-	Wait(ctx context.Context, hash crypto.Digest) (Receipt, error)
+	// AwaitReceipt is Lookup, but waits for as long as the fate is [FateWaiting].
+	AwaitReceipt(ctx context.Context, hash crypto.Digest) (Receipt, error)
 }
 
 // Transact submits a transaction, and waits for its receipt. It returns no error just if the fate is [FateApplied].
@@ -65,7 +65,7 @@ func Transact(ctx context.Context, tracker Tracker, tx []byte) (Receipt, error) 
 	if err := tracker.Submit(ctx, tx); err != nil {
 		return Receipt{Fate: FateUnknown}, err
 	}
-	receipt, err := tracker.Wait(ctx, TransactionHash(tx))
+	receipt, err := tracker.AwaitReceipt(ctx, TransactionHash(tx))
 	switch {
 	case err != nil:
 	case receipt.Fate == FateApplied:

@@ -1,6 +1,7 @@
 package chain
 
 import (
+	"errors"
 	"fmt"
 	"time"
 
@@ -13,13 +14,13 @@ import (
 //
 // Params.Chain may be left empty, and cannot change. A chain that has [Format2] cannot go back to [Format1].
 type Settings struct {
-	Params         dag.Params    `json:"params"`
-	Interval       time.Duration `json:"interval"`
-	MaxBlockBytes  int           `json:"max_block_bytes"`
-	Format         Format        `json:"format"`
-	MaxBlockWeight Weight        `json:"max_block_weight"`
-	Window         int           `json:"window"`
-	EpochLength    time.Duration `json:"epoch_length"`
+	Params         dag.Params
+	Interval       time.Duration
+	MaxBlockBytes  int
+	Format         Format
+	MaxBlockWeight Weight
+	Window         int
+	EpochLength    time.Duration
 }
 
 // CheckSettings returns an [ErrBadSettings] or an [ErrBadValidators] if the nodes would stop at a [Result] with the
@@ -27,13 +28,16 @@ type Settings struct {
 //
 // Once the settings have changed, it also takes the place of [Genesis.CheckValidators]: pass [Block.Settings] twice.
 // It is a pure function. Its verdict never changes, except that a later release may know more formats.
-func (g Genesis) CheckSettings(present, next Settings, validators []Validator) error {
+func (g Genesis) CheckSettings(block *Block, next Settings, validators []Validator) error {
+	if block == nil {
+		return errors.New("chain: CheckSettings needs the block that is being applied, and it is nil")
+	}
 	rules, err := g.resolve()
 	if err != nil {
 		return err
 	}
 	members := innerValidators(validators)
-	if present.Format == Format2 && (next.Format == 0 || next.Format == Format1) {
+	if block.Settings.Format == Format2 && (next.Format == 0 || next.Format == Format1) {
 		return fmt.Errorf("%w: %w", ErrBadSettings, format.ErrFormatReverts)
 	}
 	amended, err := amend(rules, next, members)
@@ -85,8 +89,15 @@ func outerSettings(s format.Settings) Settings {
 	if s.Format == format.Format2 {
 		outer.Format = Format2
 	}
+	// A caller who copies the settings and changes Overlap or Schedule must not be left with the default of the old ones.
+	if outer.Params.Period == defaultPeriod*dag.Round(max(outer.Params.Overlap, 1)) {
+		outer.Params.Period = 0
+	}
 	return outer.clone()
 }
+
+// defaultPeriod is the default of [dag.Params.Period] without overlap, which never changes.
+const defaultPeriod = 20
 
 // clone returns a copy that shares nothing with s.
 func (s Settings) clone() Settings {

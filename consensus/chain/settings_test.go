@@ -197,9 +197,9 @@ func TestBadSettingsStopTheNodesBeforeTheEpochEnds(t *testing.T) {
 				}
 				w.start(0, 1)
 				w.reach(w.grow(0, 1), 1)
-				present := w.host(0).ledger.all()[0].Settings
-				require.NoError(t, w.genesis.CheckSettings(present, present, w.genesis.Validators))
-				verdict := w.genesis.CheckSettings(present, s, w.genesis.Validators)
+				block := w.host(0).ledger.all()[0]
+				require.NoError(t, w.genesis.CheckSettings(block, block.Settings, w.genesis.Validators))
+				verdict := w.genesis.CheckSettings(block, s, w.genesis.Validators)
 				require.ErrorIs(t, verdict, ErrBadSettings)
 				require.ErrorContains(t, verdict, cause)
 

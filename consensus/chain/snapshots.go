@@ -11,6 +11,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/join"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 	"github.com/odontoceti-bft/odontoceti/crypto"
+	"github.com/odontoceti-bft/odontoceti/internal/hidden"
 	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
 )
 
@@ -18,8 +19,8 @@ import (
 type Snapshot struct {
 	// Height is that of the last block whose effects it has.
 	Height Height
-	// Format is the application's own number for its encoding.
-	Format uint32
+	// Encoding is the application's own number for the way in which it has written the state.
+	Encoding uint32
 	// Pieces is how many it has, at most 524,288. Each has at most 16 MiB, and all together at most 256 GiB.
 	Pieces int
 	// Metadata is anything else that Restore needs, in at most 4 MiB.
@@ -58,15 +59,13 @@ type Snapshotter interface {
 type SnapshotConfig struct {
 	// EveryBlock keeps the node from restoring a snapshot, so that it skips no block. It still serves its own.
 	EveryBlock bool
-	// Once is for an application that can be restored only while it is empty, and that a false snapshot ruins. Only a node without
-	// blocks then fetches one. It takes the one that most suppliers offer, and leaves block 1 for as long as any is on offer.
-	// If a Restore has left a false state, the node stops with [ErrDiverged], and its next run takes any true state.
-	Once bool
 	// MaxBytes is the largest snapshot that it fetches, and so the most of the [Disk] that a liar can fill. The default is 16 GiB.
 	MaxBytes uint64
 	// Rate is the most bytes a second that it serves to all others together. Keep it
 	// to about a tenth of the uplink. It is at least 16 KiB, and the default is 16 MiB.
 	Rate int
+
+	hiddenSnapshotConfig //nolint:unused // Package hidden reaches it.
 }
 
 func (c *SnapshotConfig) resolve() error {
@@ -80,7 +79,7 @@ func (c *SnapshotConfig) resolve() error {
 
 func (c *Config) joinSettings() join.Settings {
 	_, restores := c.Application.(Snapshotter)
-	return join.Settings{Restores: restores, EveryBlock: c.Snapshots.EveryBlock, Once: c.Snapshots.Once, MaxBytes: c.Snapshots.MaxBytes}
+	return join.Settings{Restores: restores, EveryBlock: c.Snapshots.EveryBlock, Once: hidden.Of(&c.Snapshots).Once, MaxBytes: c.Snapshots.MaxBytes}
 }
 
 // A SnapshotSource is a [Source] that also serves snapshots, as a [Node] and the client of [HTTP] do. Like a feed, its
@@ -117,14 +116,14 @@ func (n *Node) snapshotStatus(v *view) SnapshotStatus {
 type snapshotter struct{ outer Snapshotter }
 
 func outerSnapshot(s format.Snapshot) Snapshot {
-	return Snapshot{Height: Height(s.Height), Format: s.Format, Pieces: s.Pieces, Metadata: s.Metadata}
+	return Snapshot{Height: Height(s.Height), Encoding: s.Format, Pieces: s.Pieces, Metadata: s.Metadata}
 }
 
 func (s snapshotter) Snapshots(ctx context.Context) (inner []format.Snapshot, err error) {
 	err = lifecycle.Guard("Snapshots", func() error {
 		listed, err := s.outer.Snapshots(ctx)
 		for _, l := range listed {
-			inner = append(inner, format.Snapshot{Height: format.Height(l.Height), Format: l.Format, Pieces: l.Pieces, Metadata: l.Metadata})
+			inner = append(inner, format.Snapshot{Height: format.Height(l.Height), Format: l.Encoding, Pieces: l.Pieces, Metadata: l.Metadata})
 		}
 		return err
 	})

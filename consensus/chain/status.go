@@ -48,17 +48,3 @@ func (n *Node) Status() Status {
 	}
 	return s
 }
-
-// Stored returns the last header on the node's disk, or zero, and the lowest height from which it has every block up to there.
-// So it can replay to an application that has the block before first. Unlike [Node.Status], it knows them while
-// [Application.Last] is being called, which may use it. It waits for nothing.
-func (n *Node) Stored() (first Height, last Header) {
-	s := &n.view.Load().State
-	if s.Signed.Epoch == nil {
-		s = n.opened.Load()
-	}
-	if s == nil || s.Signed.Height == 0 {
-		return 1, Header{}
-	}
-	return Height(s.Contents.First), outerHeader(s.Contents.Last.Header, s.Signed.Epoch)
-}

@@ -10,6 +10,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/machine"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/store"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
+	"github.com/odontoceti-bft/odontoceti/internal/hidden"
 	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
 )
 
@@ -33,7 +34,7 @@ func (n *Node) newApplier() *applier.Applier {
 	if outer, restores := app.(Snapshotter); restores {
 		config.Restorer = snapshotter{outer}
 		config.EveryBlock = n.config.Snapshots.EveryBlock
-		config.Once = n.config.Snapshots.Once
+		config.Once = hidden.Of(&n.config.Snapshots).Once
 	}
 	return applier.New(config)
 }

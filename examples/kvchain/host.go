@@ -101,7 +101,7 @@ func (h *host) serve() (chain.Tracker, error) {
 	}
 	h.server = &http.Server{Handler: chain.Handler(h.node)}
 	go func() { _ = h.server.Serve(listener) }() // Its clients report a failure.
-	return chain.HTTPTracker("http://"+listener.Addr().String(), nil), nil
+	return chain.NewHTTPClient("http://"+listener.Addr().String(), nil), nil
 }
 
 func (h *host) close() (err error) {

@@ -130,7 +130,7 @@ func submit(ctx context.Context, node chain.Source, txs ...[]byte) error {
 func collect(ctx context.Context, node chain.Tracker, txs ...[]byte) ([]chain.Receipt, error) {
 	var receipts []chain.Receipt
 	for _, tx := range txs {
-		receipt, err := node.Wait(ctx, chain.TransactionHash(tx))
+		receipt, err := node.AwaitReceipt(ctx, chain.TransactionHash(tx))
 		if err != nil {
 			return nil, err
 		}

@@ -12,6 +12,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain"
 	"github.com/odontoceti-bft/odontoceti/internal/corestats"
 	"github.com/odontoceti-bft/odontoceti/internal/exporter"
+	"github.com/odontoceti-bft/odontoceti/internal/hidden"
 )
 
 // Options adjust a collector. The zero value of each field selects its default.
@@ -56,7 +57,7 @@ func (c *collector) Describe(out chan<- *prometheus.Desc) {
 }
 
 func (c *collector) Collect(out chan<- prometheus.Metric) {
-	s := &snapshot{status: c.node.Status(), Readings: c.node.Readings()}
+	s := &snapshot{status: c.node.Status(), Readings: hidden.Of(c.node).Readings()}
 	c.core.Collect(out, s.Core)
 	c.chain.Collect(out, s)
 	histogram, err := prometheus.NewConstHistogram(c.apply, s.Apply.Count, s.Apply.Sum.Seconds(), s.Apply.Buckets())

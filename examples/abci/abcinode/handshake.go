@@ -8,6 +8,7 @@ import (
 	abci "github.com/cometbft/cometbft/abci/types"
 
 	"github.com/odontoceti-bft/odontoceti/consensus/chain"
+	"github.com/odontoceti-bft/odontoceti/internal/hidden"
 )
 
 // Last is the handshake. It finds the state of the application's height, and brings the application up to
@@ -17,7 +18,7 @@ func (x executor) Last(ctx context.Context) (chain.Height, chain.Result, error) 
 		return 0, chain.Result{}, err
 	}
 	height, result := x.reached()
-	first, last := x.chain.Stored()
+	first, last := hidden.Of(x.chain).Stored()
 	needed := first - 1
 	if first == 1 && x.state() == nil { // A snapshot is to take the place of any blocks.
 		needed = last.Height
@@ -79,7 +80,7 @@ func (x executor) wantsSnapshot(ctx context.Context) bool {
 	if x.config.StateSync == nil {
 		return false
 	}
-	if first, last := x.chain.Stored(); last.Height > 0 {
+	if first, last := hidden.Of(x.chain).Stored(); last.Height > 0 {
 		return first > 1 || x.isGone(ctx, last.Height+1)
 	}
 	founders := x.origin.founders
@@ -133,7 +134,7 @@ func (x executor) resume(ctx context.Context, height chain.Height, appHash []byt
 	}
 	shown := x.origin.appHeight(height)
 	var signed *state
-	if first, last := x.chain.Stored(); own != nil && first-1 <= height && height <= last.Height {
+	if first, last := hidden.Of(x.chain).Stored(); own != nil && first-1 <= height && height <= last.Height {
 		signed = own // The chain has compared it with the header.
 	} else {
 		signed, err = inquiry[*state]{

@@ -11,6 +11,7 @@ import (
 	abci "github.com/cometbft/cometbft/abci/types"
 
 	"github.com/odontoceti-bft/odontoceti/consensus/chain"
+	"github.com/odontoceti-bft/odontoceti/internal/hidden"
 )
 
 // An application may write a block into its working state in FinalizeBlock, as those of the Cosmos SDK do. If it outlives a crash
@@ -60,7 +61,7 @@ func (x executor) closeBlock(height chain.Height) error {
 	if err := x.journal.begin(0); err != nil || height%eraHeights != 0 {
 		return err
 	}
-	first, _ := x.chain.Stored()
+	first, _ := hidden.Of(x.chain).Stored()
 	return x.journal.prune(min(first-1, height))
 }
 
@@ -104,7 +105,7 @@ func (x executor) vouch(s *state) error {
 func (x executor) findHeader(height chain.Height) (chain.Header, error) {
 	ctx := x.life.Context()
 	suppliers := x.suppliers()
-	first, last := x.chain.Stored()
+	first, last := hidden.Of(x.chain).Stored()
 	switch {
 	case height > last.Height:
 		var cancel context.CancelFunc

@@ -10,6 +10,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain"
 	"github.com/odontoceti-bft/odontoceti/crypto"
+	"github.com/odontoceti-bft/odontoceti/internal/hidden"
 )
 
 // A record is served as part 0 of a snapshot whose id is recordTag and the height. So whatever
@@ -137,7 +138,7 @@ func (n *Node) fetchSigned(ctx context.Context, from chain.Source, height chain.
 	if err != nil {
 		return nil, err
 	}
-	_, last := n.chain.Stored()
+	_, last := hidden.Of(n.chain).Stored()
 	header, err := n.origin.fetchHeader(ctx, from, last, height)
 	if err != nil {
 		return nil, err

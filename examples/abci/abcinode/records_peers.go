@@ -16,6 +16,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/internal/channel"
 	"github.com/odontoceti-bft/odontoceti/internal/codec"
+	"github.com/odontoceti-bft/odontoceti/internal/hidden"
 	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
 	"github.com/odontoceti-bft/odontoceti/transport"
 )
@@ -171,7 +172,7 @@ func (n *Node) answerPeer(request []byte) ([]byte, error) {
 		return n.serveRecord(chain.Height(r.U64()))
 	}
 	q := chain.Query{Trusted: chain.Height(r.U64()), From: chain.Height(r.U64()), Count: r.U64(), HeadersOnly: r.Flag(), Receipts: r.Flag()}
-	_, last := n.chain.Stored()
+	_, last := hidden.Of(n.chain).Stored()
 	switch {
 	case r.Finish("request") != nil || !n.isReady() || q.From > last.Height:
 		return nil, chain.ErrRefused
@@ -206,7 +207,7 @@ func (n *Node) suppliers() []chain.Source {
 // withSuppliers is for the handshake, after which the chain first opens the side channel. So this opens it for a while, if the node is a validator.
 func (n *Node) withSuppliers(do func([]chain.Source) error) error {
 	validators := n.origin.chain.Validators
-	if _, last := n.chain.Stored(); last.Height > 0 {
+	if _, last := hidden.Of(n.chain).Stored(); last.Height > 0 {
 		validators = last.Next
 	}
 	n.peers.mu.Lock()

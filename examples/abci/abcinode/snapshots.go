@@ -12,6 +12,7 @@ import (
 
 	"github.com/odontoceti-bft/odontoceti/consensus/chain"
 	"github.com/odontoceti-bft/odontoceti/internal/codec"
+	"github.com/odontoceti-bft/odontoceti/internal/hidden"
 )
 
 // A snapshotter is an [Application] with the four snapshot calls, as each [abci.Application] is, and the [Socket] of [Dial].
@@ -36,7 +37,9 @@ const (
 const mostOffers = 8
 
 func (c *Config) snapshots() chain.SnapshotConfig {
-	return chain.SnapshotConfig{EveryBlock: c.StateSync == nil, Once: true}
+	config := chain.SnapshotConfig{EveryBlock: c.StateSync == nil}
+	hidden.Of(&config).Once = true
+	return config
 }
 
 // Snapshots lists the newest whose blocks are signed and journaled. A failure stops nothing, since the call changes nothing.
@@ -64,7 +67,7 @@ func (x executor) Snapshots(ctx context.Context) ([]chain.Snapshot, error) {
 
 // offers gives each snapshot the metadata that [decodeSnapshot] reads.
 func (x executor) offers(snapshots []*abci.Snapshot) (offers []chain.Snapshot, _ error) {
-	_, signed := x.chain.Stored()
+	_, signed := hidden.Of(x.chain).Stored()
 	newestFirst := func(a, b *abci.Snapshot) int { return cmp.Compare(b.GetHeight(), a.GetHeight()) }
 	for _, s := range slices.SortedStableFunc(slices.Values(snapshots), newestFirst) {
 		height := x.origin.chainHeight(int64(min(s.GetHeight(), math.MaxInt64)))
@@ -83,7 +86,7 @@ func (x executor) offers(snapshots []*abci.Snapshot) (offers []chain.Snapshot, _
 		w.Bytes(record)
 		w.Bytes(s.Hash)
 		w.Bytes(s.Metadata)
-		offers = append(offers, chain.Snapshot{Height: height, Format: s.Format, Pieces: int(s.Chunks), Metadata: w})
+		offers = append(offers, chain.Snapshot{Height: height, Encoding: s.Format, Pieces: int(s.Chunks), Metadata: w})
 	}
 	return offers, nil
 }
@@ -92,7 +95,7 @@ func (x executor) offers(snapshots []*abci.Snapshot) (offers []chain.Snapshot, _
 func (o origin) decodeSnapshot(s chain.Snapshot) (_ *abci.Snapshot, record []byte, _ error) {
 	r := codec.NewReader(s.Metadata)
 	record = r.Bytes()
-	snapshot := &abci.Snapshot{Height: uint64(o.appHeight(s.Height)), Format: s.Format, Chunks: uint32(s.Pieces)}
+	snapshot := &abci.Snapshot{Height: uint64(o.appHeight(s.Height)), Format: s.Encoding, Chunks: uint32(s.Pieces)}
 	snapshot.Hash = r.Bytes()
 	snapshot.Metadata = r.Bytes()
 	if s.Pieces == 0 {
@@ -103,7 +106,7 @@ func (o origin) decodeSnapshot(s chain.Snapshot) (_ *abci.Snapshot, record []byt
 
 // SnapshotPiece takes a turn of its own, so a block waits for at most one chunk.
 func (x executor) SnapshotPiece(ctx context.Context, s chain.Snapshot, index int) (chunk []byte, err error) {
-	request := &abci.RequestLoadSnapshotChunk{Height: uint64(x.origin.appHeight(s.Height)), Format: s.Format, Chunk: uint32(index)}
+	request := &abci.RequestLoadSnapshotChunk{Height: uint64(x.origin.appHeight(s.Height)), Format: s.Encoding, Chunk: uint32(index)}
 	err = x.inTurn(ctx, func() error {
 		response, err := call(x.calls, "LoadSnapshotChunk", x.config.Application.(snapshotter).LoadSnapshotChunk, request)
 		chunk = response.GetChunk()

@@ -8,5 +8,6 @@ var (
 	ErrBadValidators = errors.New("bad validators")
 	ErrBadSettings   = errors.New("bad settings")
 	ErrOutdated      = errors.New("this release is too old for the chain, and must be upgraded")
+	ErrFormat1Fork   = errors.New("the histories part in an epoch of Format1, whose signatures blame nobody")
 	ErrRefused       = errors.New("the source has not taken the request")
 )

@@ -58,7 +58,7 @@ func (f *Fork) Verify(chain *Rules) (Blame, error) {
 		return Blame{}, err
 	}
 	if e.Rules.Format == Format1 {
-		return Blame{}, fmt.Errorf("headers %d and %d conflict, but they have Format1, whose votes blame nobody", f.First.Height, f.Second.Height)
+		return Blame{}, fmt.Errorf("headers %d and %d conflict: %w", f.First.Height, f.Second.Height, ErrFormat1Fork)
 	}
 	blame := Blame{Strong: e.Strong(f.First) && e.Strong(f.Second)}
 	for _, s := range f.First.Signatures {

@@ -124,7 +124,7 @@ func (h *host) log() string {
 func (n *network) restart(i int, program string) {
 	h := n.hosts[i]
 	h.kill()
-	h.Tracker = chain.HTTPTracker(h.url, nil) // The connections of the one before are dead.
+	h.Tracker = chain.NewHTTPClient(h.url, nil) // The connections of the one before are dead.
 	genesis, err := json.Marshal(n.genesis)
 	require.NoError(n.t, err)
 	args := []string{"-genesis", string(genesis), "-dir", filepath.Join(h.dir, "chain"), "-source", n.hosts[(i+1)%validators].url}

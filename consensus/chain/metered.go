@@ -8,24 +8,6 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/meter"
 )
 
-// Readings is how package chainmetrics reads a node. Its result is internal, and may change in any release.
-// Other callers use [Node.Status].
-func (n *Node) Readings() meter.Readings {
-	n.mu.Lock()
-	usage := n.machine.Pool().Usage()
-	heardAt := n.machine.SourcesHeardAt()
-	n.mu.Unlock()
-
-	r := n.meter.Read(heardAt)
-	r.Pool = usage
-	if epoch := n.view.Load().Signed.Epoch; epoch != nil {
-		r.Running = !n.life.Ended()
-		r.Epoch = epoch.Number
-		r.Validator = epoch.Has(n.key)
-	}
-	return r
-}
-
 // A timedApplication tells a meter of each block.
 type timedApplication struct {
 	application
