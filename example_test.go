@@ -13,8 +13,8 @@ import (
 	"github.com/odontoceti-bft/odontoceti/wal"
 )
 
-// One validator with a file log, on TCP. A real committee has six members or more,
-// each with its own process and a key from [crypto.ReadKeyFile].
+// This is one validator on TCP, with its log in files. A real committee has six validators or
+// more. Each of them runs in its own process, and reads its key with [crypto.ReadKeyFile].
 func Example() {
 	key, public := crypto.GenerateKey()
 	members := []dag.Member{{Key: public, Stake: 1}}
@@ -55,6 +55,66 @@ func Example() {
 	cancel()
 	check(<-stopped)
 	// Output: commit 1: hello
+}
+
+// A counter is an application that counts transactions. A real application would keep both
+// fields in its database, and write them in one database transaction.
+type counter struct {
+	lastApplied consensus.Index
+	count       int
+}
+
+// apply brings the counter up to date with core, and keeps it so until it has counted to limit.
+func (c *counter) apply(ctx context.Context, core *consensus.Core, limit int) error {
+	for commit, err := range core.Commits(ctx, c.lastApplied) {
+		if err != nil {
+			return err
+		}
+		for range commit.Transactions() {
+			c.count++
+		}
+		c.lastApplied = commit.Index // Store this together with the count.
+		core.Release(c.lastApplied)  // Call this only once both are on the disk.
+		if c.count >= limit {
+			break
+		}
+	}
+	return nil
+}
+
+// A validator is stopped and started again on the same log. Its application goes on after the
+// last commit that it has stored, so it counts each transaction exactly once.
+func Example_restart() {
+	key, public := crypto.GenerateKey()
+	committee, err := dag.NewCommittee([]dag.Member{{Key: public, Stake: 1}}, dag.Params{Chain: "example"})
+	check(err)
+	log := wal.NewMemory()
+	var application counter
+
+	for run := 1; run <= 2; run++ {
+		network, err := transport.NewMemory().Open(public)
+		check(err)
+		ctx, cancel := context.WithCancel(context.Background())
+
+		core, err := consensus.New(consensus.Config{
+			Committee: committee,
+			Signer:    key,
+			Transport: network,
+			Storage:   log,
+		})
+		check(err)
+		stopped := make(chan error)
+		go func() { stopped <- core.Run(ctx) }()
+
+		check(core.Submit(ctx, []byte("hello")))
+		check(application.apply(ctx, core, run))
+		fmt.Printf("after run %d, the count is %d\n", run, application.count)
+		cancel()
+		check(<-stopped)
+	}
+	// Output:
+	// after run 1, the count is 1
+	// after run 2, the count is 2
 }
 
 func check(err error) {

@@ -1,7 +1,7 @@
 // Package chainmetrics reports a [chain.Node] to Prometheus. Package chain does not import
 // Prometheus, so a program that does without this one links none of it.
 //
-// docs/monitoring.md lists the metrics, and the alerts that matter.
+// README.md in this directory lists the metrics, and has alerting rules.
 package chainmetrics
 
 import (

@@ -302,7 +302,7 @@ type swallower struct{ chain.Source }
 func (swallower) Submit(context.Context, []byte) error { return nil }
 
 func TestTheManualHasEveryMetricOfAChainAndNoOther(t *testing.T) {
-	manual, err := os.ReadFile("../../../docs/monitoring.md")
+	manual, err := os.ReadFile("README.md")
 	require.NoError(t, err)
 	inWorld(t, "01", func(w *world) {
 		h := w.start(0, w.start(1))
