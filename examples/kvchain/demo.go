@@ -7,7 +7,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain"
 )
 
-// play runs the acts. Each checks what it shows, and waits for conditions and never for a time.
+// play runs the acts of the demo in order. Each act checks what it prints.
 func (d *demo) play(ctx context.Context) error {
 	if err := d.prepare(); err != nil {
 		return err
@@ -39,7 +39,7 @@ func (d *demo) launch(context.Context) (err error) {
 	if err != nil {
 		return err
 	}
-	// Whoever is no validator, now or later, follows A over HTTP.
+	// Every other node gets A as its source, which it follows while it is not a validator.
 	for _, h := range d.hosts[steady+1:] {
 		h.config.Sources = []chain.Source{d.remote}
 	}

@@ -32,9 +32,9 @@ func (d *demo) change(ctx context.Context) error {
 	return nil
 }
 
-// overtake uses the standstill, in which a crowd gathers however slow the machine is.
+// overtake shows a high fee passing low ones. The chain has no quorum at first, so a queue builds up on any machine.
 func (d *demo) overtake(ctx context.Context) error {
-	// A validator proposes several blocks' worth ahead, and those can no longer be overtaken. So the crowd is larger.
+	// A validator proposes transactions for several blocks at once, and those may stay ahead. So the queue is longer than that.
 	crowd := d.payments(12 * int(maxBlockWeight))
 	urgent := d.pay(&d.carol, 1, 100)
 	d.say("Meanwhile %d transfers with a fee of 1 queue at A, and then one with a fee of 100.", len(crowd))
@@ -90,7 +90,7 @@ func (d *demo) join(ctx context.Context) error {
 	return nil
 }
 
-// awaitOffer returns once the node serves the newest stored state, which it notices within a second.
+// awaitOffer returns once the node offers its newest snapshot. A node looks for new snapshots once a second.
 func (h *host) awaitOffer(ctx context.Context) error {
 	for !slices.Contains(h.node.Status().Snapshots.Offered, h.app.state().Height/saveInterval*saveInterval) {
 		select {
@@ -109,7 +109,7 @@ func (d *demo) follow(ctx context.Context) error {
 	if err := d.start(h); err != nil {
 		return err
 	}
-	// A node admits against its own state, so it serves only once it has caught up.
+	// A node judges transactions by its own state, so it should serve clients only once it has caught up.
 	newest := d.hosts[joiner].node.Status().Signed.Height
 	if err := h.node.Await(ctx, newest); err != nil {
 		return err
@@ -124,20 +124,20 @@ func (d *demo) follow(ctx context.Context) error {
 		return err
 	}
 	d.say("  It passes a transfer on, and its receipt names block %d.", receipt.Height)
-	return d.prove(ctx, remote, receipt, tx)
+	return d.prove(ctx, remote, tx)
 }
 
-func (d *demo) prove(ctx context.Context, source chain.Source, receipt chain.Receipt, tx []byte) error {
+func (d *demo) prove(ctx context.Context, source chain.Source, tx []byte) error {
 	d.say("A light client knows only the genesis, and does not take H's word.")
 	client, err := newLightClient(d.origin.genesis, source)
 	if err != nil {
 		return err
 	}
-	block, err := client.proveReceipt(ctx, receipt, tx)
+	receipt, err := client.proveSuccess(ctx, tx)
 	if err != nil {
 		return err
 	}
-	d.say("  The transfer is in block %d, which the validators of epoch %d signed.", block.Height, block.Epoch)
+	d.say("  A proof shows that the transfer is in block %d, and has succeeded.", receipt.Height)
 	s := d.hosts[follower].app.state()
 	if err := client.proveState(ctx, s); err != nil {
 		return err

@@ -57,7 +57,8 @@ func (d *demo) repeat(ctx context.Context) error {
 
 func (d *demo) replace(ctx context.Context) error {
 	d.say("Carol replaces a transfer that still waits by one with the same nonce and a higher fee.")
-	// Only a transaction that is not yet proposed can be replaced. This one waits for the nonce before it, which is sent last.
+	// A transaction can be replaced only until its validator proposes it. The mistake has to wait, because
+	// the transfer with the nonce before it is sent last.
 	before := d.pay(&d.carol, 1, 1)
 	mistake := d.try(d.carol, 500, 1)
 	correction := d.pay(&d.carol, 50, 2)
@@ -87,7 +88,7 @@ func (d *demo) refuse(ctx context.Context) error {
 	bad := [][]byte{
 		d.try(foreign, 1, 1),
 		d.try(d.alice, 1, 0),
-		d.try(stale, 2, 1), // With an amount of 1 it would be her first transfer again, and get that one's receipt.
+		d.try(stale, 2, 1), // With an amount of 1 this would be a copy of her first transfer, which is no error.
 		d.try(d.alice, 1_000_000, 1),
 	}
 	for _, tx := range bad {
@@ -104,7 +105,8 @@ func (d *demo) overdraw(ctx context.Context) error {
 	d.say("Carol sends two transfers of 6000, and can afford either but not both.")
 	first := d.pay(&d.carol, 6000, 1)
 	second := d.sign(&d.carol, transfer(d.bob, 6000, 1))
-	// The second is sent ahead, so both are proposed together. If it still waited after the first one's block, Admit would drop it.
+	// The second transfer is sent ahead, so that both are proposed together. If it were still in the pool
+	// after the block of the first, Admit would drop it.
 	if err := submit(ctx, d.remote, second, first); err != nil {
 		return err
 	}

@@ -10,13 +10,14 @@ import (
 )
 
 const (
-	// maxBlockWeight is so low that the demo can fill blocks. A real chain allows what its slowest node applies within an interval.
+	// maxBlockWeight is low, so that the demo can fill blocks. A real chain allows as much work as
+	// its slowest node can execute between two blocks.
 	maxBlockWeight chain.Weight = 30
 	// maxTransactionBytes has room for the largest roster, if its addresses are of an ordinary length.
 	maxTransactionBytes = 32 << 10
 )
 
-// An origin is all on which the nodes agree before the first block.
+// An origin is what all nodes agree on before the first block: the genesis, and the state whose hash it has.
 type origin struct {
 	genesis chain.Genesis
 	first   state

@@ -15,13 +15,13 @@ import (
 	"github.com/odontoceti-bft/odontoceti/transport"
 )
 
-// A host is one of the demo's machines.
+// A host is one machine, which runs a validator or a follower.
 type host struct {
 	name   string
 	file   stateFile
 	config chain.Config
 
-	// A host that only follows has none of these.
+	// A host that only follows has no key, address or transport.
 	key  crypto.PublicKey
 	addr string
 	tcp  *transport.TCP
@@ -63,7 +63,7 @@ func (h *host) validator(stake dag.Stake) chain.Validator {
 	return chain.Validator{Key: h.key, Stake: stake, Addr: h.addr}
 }
 
-// open makes a node of whatever the disk holds: nothing, or an earlier run.
+// open makes the application and the node. The first start and a restart are the same code.
 func (h *host) open(o origin) (err error) {
 	h.app, err = openApplication(o, h.file)
 	if err != nil {
@@ -77,7 +77,7 @@ func (h *host) open(o origin) (err error) {
 	return err
 }
 
-// run runs the open node in the background, and tells fail if it fails.
+// run runs the open node in the background, and calls fail if the node stops with an error.
 func (h *host) run(fail func(error)) {
 	ctx, cancel := context.WithCancel(context.Background())
 	stopped := make(chan struct{})
@@ -100,7 +100,7 @@ func (h *host) serve() (chain.Tracker, error) {
 		return nil, err
 	}
 	h.server = &http.Server{Handler: chain.Handler(h.node)}
-	go func() { _ = h.server.Serve(listener) }() // Its clients report a failure.
+	go func() { _ = h.server.Serve(listener) }() // If serving fails, the clients report it.
 	return chain.NewHTTPClient("http://"+listener.Addr().String(), nil), nil
 }
 

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"bytes"
 	"context"
 	"fmt"
 
@@ -19,20 +18,16 @@ func newLightClient(genesis chain.Genesis, source chain.Source) (lightClient, er
 	return lightClient{verifier, source}, err
 }
 
-// proveReceipt returns the signed block that has tx where a receipt says. The receipt's outcome remains the word of one node.
-func (c lightClient) proveReceipt(ctx context.Context, receipt chain.Receipt, tx []byte) (*chain.Block, error) {
-	proven, err := c.verifier.Block(ctx, c.source, receipt.Height)
+// proveSuccess returns the receipt of tx, if the source proves that a signed block has tx and that it succeeded there.
+func (c lightClient) proveSuccess(ctx context.Context, tx []byte) (chain.Receipt, error) {
+	receipt, err := c.verifier.Receipt(ctx, c.source, tx)
 	if err != nil {
-		return nil, err
+		return receipt, err
 	}
-	txs := proven.Block.Transactions
-	if receipt.Index < 0 || receipt.Index >= len(txs) || !bytes.Equal(txs[receipt.Index].Data, tx) {
-		return nil, fmt.Errorf("block %d does not have the transaction at index %d", receipt.Height, receipt.Index)
-	}
-	return proven.Block, nil
+	return receipt, failure(receipt) // A transaction that has failed has a proof too.
 }
 
-// proveState checks a state from anyone against the signed header of its height.
+// proveState checks a state from anybody against the signed header of its height.
 func (c lightClient) proveState(ctx context.Context, s state) error {
 	header, err := c.verifier.Header(ctx, c.source, s.Height)
 	if err == nil && header.State != s.hash() {

@@ -4,6 +4,8 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain"
 )
 
 func TestTheLightClientProvesOnlyWhatIsTrue(t *testing.T) {
@@ -15,15 +17,16 @@ func TestTheLightClientProvesOnlyWhatIsTrue(t *testing.T) {
 
 	client, err := newLightClient(o.genesis, h.node)
 	require.NoError(t, err)
-	_, err = client.proveReceipt(t.Context(), receipt, tx)
+	proven, err := client.proveSuccess(t.Context(), tx)
 	require.NoError(t, err)
-	_, err = client.proveReceipt(t.Context(), receipt, transferTx(t, "alice", 0, "bob", 2, 1))
-	require.ErrorContains(t, err, "does not have")
-	for _, index := range []int{-1, 1} {
-		receipt.Index = index
-		_, err = client.proveReceipt(t.Context(), receipt, tx)
-		require.ErrorContains(t, err, "does not have")
-	}
+	require.Equal(t, receipt, proven)
+	_, err = client.proveSuccess(t.Context(), transferTx(t, "alice", 0, "bob", 2, 1))
+	require.ErrorIs(t, err, chain.ErrNoProof)
+
+	forbidden := changeTx(t, "alice", 1, six())
+	require.NoError(t, h.node.Submit(t.Context(), forbidden))
+	_, err = client.proveSuccess(t.Context(), forbidden)
+	require.ErrorContains(t, err, codeNotAdmin.String())
 
 	s := h.app.state()
 	require.NoError(t, client.proveState(t.Context(), s))

@@ -1,42 +1,45 @@
-// Kvchain is a small payments chain on package chain, with nonces, fees and receipts. Its demo shows
-// what becomes of transfers, and then takes the chain through a change of validators, a restart and
-// a start from a snapshot, with a follower and a light client.
+// Kvchain is a lesson to copy: a payments chain with signed transactions, nonces, fees and receipts.
+// Its demo shows what can become of a transfer. It then takes the chain through a change of validators, a
+// restart and a start from a snapshot, and ends with a follower and a light client.
 //
 //	go run ./examples/kvchain
 //
+// Read examples/minichain first, and then this beside docs/transactions.md.
+//
 // # Where to look
 //
-// The rules:
+// These files have the rules of the chain:
 //
 //	genesis.go      what all nodes agree on at the start
-//	tx.go           signed transactions, and the stateless check
-//	roster.go       the encoding of validators
-//	admission.go    nonces, weights and priorities: what gets into a block, and when
+//	tx.go           signed transactions, and the check that needs no state
+//	roster.go       the encoding of a list of validators
+//	admission.go    nonces, weights and priorities, which decide what gets into a block
 //	rules.go        what a transaction does, and its outcome
 //	state.go        the accounts, and the state hash
 //
-// The plumbing:
+// These files connect the rules to a node and to its clients:
 //
 //	application.go  applying blocks, and resuming after a restart
-//	statefile.go    the stored state
-//	snapshots.go    serving stored states, and restoring one
+//	statefile.go    storing the state
+//	snapshots.go    serving snapshots, and restoring one
 //	host.go         starting a validator or a follower
-//	wallet.go       a client that signs, sends and reads receipts
+//	wallet.go       a client that signs, submits and reads receipts
 //	light.go        the light client
 //
-// The demo begins in demo.go.
+// The demo is in stage.go and the files that begin with "demo". A chain of your own needs none of them.
 //
-// # Limits
+// # What a real chain must add
 //
-// One admin key chooses the validators. A malformed set is refused, but the chain
-// stops if the admin names validators of which no quorum ever runs.
+// One admin key chooses the validators. The rules refuse a malformed set, but the chain stops for good if the
+// admin names validators of whom no quorum ever runs.
 //
-// A transaction whose sender cannot pay the fee takes room in a block for nothing. A sender can queue several that
-// each pass Admit alone. A faulty validator can skip Admit, and so make an empty account with each new key. Only
-// the weight of a block bounds both.
+// A transaction whose sender cannot pay the fee takes room in a block for nothing. That can happen in two ways.
+// A sender can submit several transactions, each of which it could afford alone. And a faulty validator can skip
+// Admit, and propose transactions from new keys, each of which leaves an empty account in the state. Only the
+// limit on a block's weight bounds this waste.
 //
-// Each block copies and hashes the whole state, and no block is ever released. Snapshots are kept in
-// memory. Reading a state is a function call where a real node has a network service.
+// Each block copies and hashes the whole state, snapshots are kept in memory, and no block is ever released.
+// Clients read the state by a function call, where a real node would offer a network service.
 package main
 
 import (

@@ -8,7 +8,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain"
 )
 
-// A roster is one choice of validators by the admin.
+// A roster is a whole set of validators, as the admin has chosen it.
 type roster []chain.Validator
 
 // append encodes r: count (4) | for each: key (32) | stake (8) | length (4) | address.

@@ -8,7 +8,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/crypto"
 )
 
-// A code is the outcome of a transaction. The validators sign it, so its number never changes.
+// A code is the outcome of a transaction. The validators sign outcomes, so a code's number must never change.
 type code uint32
 
 const (
@@ -48,8 +48,8 @@ func (s state) apply(genesis chain.Genesis, block *chain.Block) state {
 	return s
 }
 
-// execute need not check the nonce, since the chain delivers only a sender's next. In return it must
-// use up the nonce whatever else happens, even for a sender that had no account.
+// execute runs one transaction. It need not check the nonce, since the chain delivers only a sender's next
+// one. In return it must use up the nonce whatever else happens, even for a sender that had no account.
 func (s *state) execute(genesis chain.Genesis, tx transaction, proposer crypto.PublicKey) code {
 	sender := s.Accounts[tx.from]
 	sender.Nonce++
@@ -68,7 +68,7 @@ func (s *state) execute(genesis chain.Genesis, tx transaction, proposer crypto.P
 	return codeOK
 }
 
-// move reports whether the payer had the amount. If not, it changes nothing.
+// move transfers coins, and reports whether the payer had enough. If not, it changes nothing.
 func (s *state) move(from, to crypto.PublicKey, amount coins) bool {
 	payer := s.Accounts[from]
 	if amount > payer.Balance {
@@ -76,17 +76,18 @@ func (s *state) move(from, to crypto.PublicKey, amount coins) bool {
 	}
 	payer.Balance -= amount
 	s.Accounts[from] = payer
-	payee := s.Accounts[to] // It is read only now, since it may be the payer.
+	payee := s.Accounts[to] // This is read after the write above, since the payee may be the payer.
 	payee.Balance += amount
 	s.Accounts[to] = payee
 	return true
 }
 
+// appoint executes a change of validators.
 func (s *state) appoint(genesis chain.Genesis, tx transaction) code {
 	if tx.from != s.Admin {
 		return codeNotAdmin
 	}
-	// Validators that cannot start would halt the chain.
+	// Every node would stop at a set of validators with which no epoch can start.
 	if genesis.CheckValidators(tx.roster) != nil {
 		return codeBadRoster
 	}

@@ -12,22 +12,26 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain"
 )
 
-// A snapshot is a stored state as JSON, which sorts the accounts. So all nodes have the same bytes, and can share the work of serving them.
+var _ chain.Snapshotter = (*application)(nil)
+
+// A snapshot is a stored state, encoded as JSON and cut into pieces. The encoder sorts the accounts, so
+// all nodes have the same bytes, and a new node can download from several of them at once.
 const (
 	pieceBytes = 64 << 10
-	// maxStateBytes bounds what a liar can make Restore hold in memory. The host gives it to the node.
+	// maxStateBytes is the node's SnapshotConfig.MaxBytes. It bounds what a false snapshot can make Restore hold in memory.
 	maxStateBytes = 64 << 20
-	// keptSnapshots leaves a download the time of one more interval.
+	// keptSnapshots is more than one, so that a download can finish after a newer snapshot has been made.
 	keptSnapshots = 2
 )
 
-// A shelf has the pieces of the last states that were stored. The node reads it beside Apply.
-type shelf struct {
+// snapshots has the pieces of the last states that were stored. It has a lock, because the node
+// may read it while Apply is running.
+type snapshots struct {
 	mu     sync.Mutex
 	pieces map[chain.Height][][]byte
 }
 
-func (s *shelf) add(stored state) error {
+func (s *snapshots) add(stored state) error {
 	data, err := json.Marshal(stored)
 	if err != nil {
 		return err
@@ -43,7 +47,8 @@ func (s *shelf) add(stored state) error {
 	return nil
 }
 
-func (s *shelf) Snapshots(context.Context) (list []chain.Snapshot, _ error) {
+// Snapshots lists the snapshots that the node may offer to others.
+func (s *snapshots) Snapshots(context.Context) (list []chain.Snapshot, _ error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for height, pieces := range s.pieces {
@@ -52,17 +57,19 @@ func (s *shelf) Snapshots(context.Context) (list []chain.Snapshot, _ error) {
 	return list, nil
 }
 
-func (s *shelf) SnapshotPiece(_ context.Context, snapshot chain.Snapshot, index int) ([]byte, error) {
+// SnapshotPiece returns one piece of a snapshot that was listed.
+func (s *snapshots) SnapshotPiece(_ context.Context, snapshot chain.Snapshot, index int) ([]byte, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	pieces, kept := s.pieces[snapshot.Height]
 	if !kept {
-		return nil, errors.New("it is no longer kept")
+		return nil, errors.New("the snapshot is no longer kept")
 	}
 	return pieces[index], nil
 }
 
-// Restore changes nothing until it has compared the hash, so a false snapshot costs only its download.
+// Restore replaces the state by a snapshot from another node. Only the header is signed, so Restore
+// changes nothing until it has compared the hashes. A false snapshot then costs only its download.
 func (a *application) Restore(_ context.Context, _ chain.Snapshot, header chain.Header, pieces iter.Seq2[[]byte, error]) error {
 	var data []byte
 	for piece, err := range pieces {
@@ -76,7 +83,7 @@ func (a *application) Restore(_ context.Context, _ chain.Snapshot, header chain.
 		return err
 	}
 	if restored.hash() != header.State {
-		return fmt.Errorf("it is not the state of header %d", header.Height)
+		return fmt.Errorf("the snapshot is not the state of header %d", header.Height)
 	}
 	if err := a.store(restored); err != nil {
 		return err

@@ -87,7 +87,7 @@ func (d *demo) close() (err error) {
 
 func (d *demo) say(format string, args ...any) { fmt.Fprintf(d.out, format+"\n", args...) }
 
-// sign spares the acts an error that a key in memory never has.
+// sign returns no error, to keep the acts short. Signing with a key in memory does not fail.
 func (d *demo) sign(w *wallet, tx transaction) []byte {
 	data, err := w.sign(tx)
 	if err != nil {

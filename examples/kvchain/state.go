@@ -13,14 +13,14 @@ import (
 // coins is an amount of the chain's money.
 type coins uint64
 
-// An account that is not in the state is the zero one.
+// An account belongs to a public key. A key that is not in the state has the zero account.
 type account struct {
 	Balance coins
-	// Nonce is that of the owner's next transaction.
+	// Nonce is the number that the owner's next transaction must have.
 	Nonce chain.Sequence
 }
 
-// A state is a function of the genesis and the blocks alone. Once shared it is never modified.
+// A state depends on the genesis and the blocks alone. Each block makes a new one, so a reader needs no lock.
 type state struct {
 	// Height is that of the last block applied, and Codes are the outcomes of its transactions.
 	// They are stored because the node asks for that block's whole result after a restart.
@@ -33,7 +33,8 @@ type state struct {
 	Accounts map[crypto.PublicKey]account
 }
 
-// result always names the validators. The node starts an epoch when they differ.
+// result is what Apply and Last return. It always names the validators, which is harmless: the node
+// starts a new epoch only when they have changed.
 func (s state) result() chain.Result {
 	result := chain.Result{State: s.hash(), Validators: s.Roster}
 	for _, c := range s.Codes {

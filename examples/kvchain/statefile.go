@@ -12,7 +12,8 @@ import (
 // A stateFile is the path of one stored state.
 type stateFile string
 
-// save replaces the file whole. The rename is made durable too, since after a snapshot the node has no blocks to replay.
+// save replaces the file in one step, so a crash leaves either the old state or the new one. It also syncs the
+// directory, because a node that has restored a snapshot has no blocks from which to rebuild that state.
 func (f stateFile) save(s state) error {
 	draft, err := os.Create(string(f) + ".new")
 	if err != nil {
@@ -21,7 +22,7 @@ func (f stateFile) save(s state) error {
 	if err := errors.Join(json.NewEncoder(draft).Encode(s), draft.Sync(), draft.Close()); err != nil {
 		return err
 	}
-	if err := os.Rename(draft.Name(), string(f)); err != nil || runtime.GOOS == "windows" { // That cannot sync a directory.
+	if err := os.Rename(draft.Name(), string(f)); err != nil || runtime.GOOS == "windows" { // Windows cannot sync a directory.
 		return err
 	}
 	dir, err := os.Open(filepath.Dir(string(f)))

@@ -44,8 +44,8 @@ func change(next roster, fee coins) transaction {
 	return transaction{kind: kindChange, roster: next, fee: fee}
 }
 
-// check is the nodes' Config.Check. The chain relies on it to verify the signature, or anyone could use up
-// another's nonces. Validators run it at different points of the order, so it must not look at the state.
+// check is every node's Config.Check. It must verify the signature, or anybody could use up another
+// sender's nonces. It must not look at the state, because validators run it at different heights.
 func check(chainName string, data []byte) error {
 	tx, ok := parse(data)
 	if !ok {
@@ -89,7 +89,7 @@ func (tx transaction) append(out []byte) []byte {
 	return binary.BigEndian.AppendUint64(out, uint64(tx.amount))
 }
 
-// parseChecked reads a transaction that has passed [check], as have all that a node shows to its application.
+// parseChecked reads a transaction that has passed [check]. A node shows no others to its application.
 func parseChecked(data []byte) transaction {
 	tx, _ := parse(data)
 	return tx

@@ -13,8 +13,8 @@ type wallet struct {
 	chainName string
 	signer    crypto.Signer
 	key       crypto.PublicKey
-	// nonce is that of the next transaction. One that is refused or dropped has not used its nonce,
-	// and the later ones wait until another has.
+	// nonce is the number of the next transaction. A transaction that is refused or dropped has not used its
+	// nonce, so the later ones wait until the wallet sends another with that nonce.
 	nonce chain.Sequence
 }
 
@@ -29,14 +29,20 @@ func (w *wallet) sign(tx transaction) ([]byte, error) {
 	return data, err
 }
 
-// settle returns no error just if tx is in a signed block and has succeeded. It is safe to repeat, on any node.
+// settle submits tx and waits for its receipt. It returns an error unless tx is in a signed block and has
+// succeeded there. It is safe to call again with the same bytes, on any node.
 func settle(ctx context.Context, node chain.Tracker, tx []byte) (chain.Receipt, error) {
 	receipt, err := chain.Transact(ctx, node, tx)
 	if err != nil {
 		return receipt, err
 	}
+	return receipt, failure(receipt)
+}
+
+// failure returns an error if an applied transaction has failed.
+func failure(receipt chain.Receipt) error {
 	if outcome := code(receipt.Outcome.Code); outcome != codeOK {
-		return receipt, fmt.Errorf("it failed in block %d: %v", receipt.Height, outcome)
+		return fmt.Errorf("it failed in block %d: %v", receipt.Height, outcome)
 	}
-	return receipt, nil
+	return nil
 }

@@ -1,22 +1,30 @@
-// Minichain is the smallest whole chain: a counter, a change of validators and a light client.
+// Minichain is a lesson to copy: a whole chain whose application is a counter. It runs six validators,
+// adds a seventh, follows the chain over HTTP, and checks a transaction with a light client.
 //
 //	go run ./examples/minichain
+//
+// Read the files in this order, beside docs/chain.md:
+//
+//	counter.go    the application
+//	validator.go  a validator's key, port and node
+//	main.go       the genesis, and the story
+//	follower.go   serving a node over HTTP, and following it
+//	light.go      the light client
+//
+// All nodes share one process here, but a real chain gives each its own machine.
 package main
 
 import (
 	"context"
 	"encoding/json"
 	"fmt"
-	"net"
 	"os"
 	"path/filepath"
 	"sync"
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/consensus/chain"
-	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/dag"
-	"github.com/odontoceti-bft/odontoceti/transport"
 )
 
 func main() {
@@ -28,65 +36,58 @@ func main() {
 	ctx, cancel := context.WithTimeout(context.Background(), time.Minute)
 	defer cancel()
 
-	// Five machines have a key and a port each.
-	keys := make([]crypto.Signer, 5)
-	listeners := make([]net.Listener, 5)
-	validators := make([]chain.Validator, 5)
-	for i := range validators {
-		listeners[i], err = net.Listen("tcp", "127.0.0.1:0")
-		check(err)
-		signer, key := crypto.GenerateKey()
-		keys[i] = signer
-		validators[i] = chain.Validator{Key: key, Stake: 1, Addr: listeners[i].Addr().String()}
+	// It takes six validators to tolerate a faulty one.
+	var machines []machine
+	var validators []chain.Validator
+	for range 6 {
+		m := newMachine()
+		machines = append(machines, m)
+		validators = append(validators, m.public)
+	}
+	genesis := chain.Genesis{
+		Validators: validators,
+		Params:     dag.Params{Chain: "minichain"},
+		Format:     chain.Format2,
 	}
 
-	// All agree on a genesis, in which the first four are validators.
-	genesis := chain.Genesis{Validators: validators[:4], Params: dag.Params{Chain: "minichain"}}
-
-	// Each starts a node. The fifth follows its sources, here the nodes started before it.
+	// Each node has its own instance of the application, and its own directory.
+	var apps []*counter
 	var nodes []*chain.Node
-	var sources []chain.Source
-	for i, key := range keys {
-		tcp, err := transport.NewTCP(transport.Config{Signer: key, Listener: listeners[i]})
-		check(err)
-		node, err := chain.New(chain.Config{
-			Genesis:     genesis,
-			Application: &counter{genesis: genesis},
-			Disk:        chain.Dir(filepath.Join(dir, fmt.Sprint(i))),
-			Signer:      key,
-			Network:     chain.TCP(tcp),
-			Sources:     sources,
-		})
-		check(err)
-		running.Go(func() {
-			check(node.Run(ctx))
-			check(tcp.Close())
-		})
-		nodes = append(nodes, node)
-		sources = append(sources, node)
+	for i, m := range machines {
+		app := &counter{genesis: genesis}
+		apps = append(apps, app)
+		nodes = append(nodes, m.start(ctx, &running, app, filepath.Join(dir, fmt.Sprint(i))))
 	}
 
-	// Any node takes a transaction. The second one here makes the fifth node a validator.
-	var height chain.Height
-	for _, cmd := range []command{{Add: 2}, {Validators: validators}, {Add: 3}} {
-		tx, err := json.Marshal(cmd)
-		check(err)
-		height, err = nodes[4].SubmitWait(ctx, tx)
-		check(err)
-		fmt.Printf("Block %d is signed. Validators: %d.\n", height, len(nodes[4].Status().Signed.Next))
-	}
+	// One validator takes a transaction, and all of them execute it.
+	height, err := nodes[0].SubmitWait(ctx, []byte(`{"add":2}`))
+	check(err)
+	check(nodes[5].Await(ctx, height))
+	fmt.Printf("Block %d is signed. Another validator has the sum %d.\n", height, apps[5].sum.Load())
 
-	// A light client needs only the genesis, and does not trust the node that it asks.
-	verifier, err := chain.NewVerifier(genesis, chain.Header{})
+	// A seventh machine follows the chain until a transaction makes it a validator.
+	seventh := newMachine()
+	joiner := seventh.start(ctx, &running, &counter{genesis: genesis}, filepath.Join(dir, "seventh"), nodes[0])
+	change, err := json.Marshal(command{Validators: append(validators, seventh.public)})
 	check(err)
-	proven, err := verifier.Block(ctx, nodes[0], height)
+	height, err = joiner.SubmitWait(ctx, change)
 	check(err)
-	block := proven.Block
-	header := proven.Header
-	fmt.Printf("Proven: block %d of epoch %d has %s.\n", block.Height, block.Epoch, block.Transactions[0].Data)
-	fmt.Printf("Proven: the sum is then 5: %t.\n", header.State == hash(5))
+	fmt.Printf("Block %d names %d validators.\n", height, len(joiner.Status().Signed.Next))
+
+	// A follower executes every block too, and passes transactions on to its source.
+	url := serve(ctx, &running, nodes[0])
+	app := &counter{genesis: genesis}
+	follower := follow(ctx, &running, app, filepath.Join(dir, "follower"), url)
+	check(follower.Await(ctx, height))
+	tx := []byte(`{"add":3}`)
+	height, err = follower.SubmitWait(ctx, tx)
+	check(err)
+	fmt.Printf("Block %d has reached the follower, which has the sum %d.\n", height, app.sum.Load())
+
+	audit(ctx, genesis, serve(ctx, &running, follower), tx)
 }
 
+// check keeps the lesson short. A real program handles its errors.
 func check(err error) {
 	if err != nil {
 		panic(err)

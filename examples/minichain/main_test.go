@@ -1,6 +1,8 @@
 package main
 
 import (
+	"os"
+	"path/filepath"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -8,14 +10,25 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain"
 )
 
-func Example() {
+// The heights are left open. On a busy machine a node may send a transaction twice, and the copy can cause an empty block.
+func TestTheStory(t *testing.T) {
+	out, err := os.Create(filepath.Join(t.TempDir(), "stdout"))
+	require.NoError(t, err)
+	defer func(stdout *os.File) { os.Stdout = stdout }(os.Stdout)
+	os.Stdout = out
 	main()
-	// Output:
-	// Block 1 is signed. Validators: 4.
-	// Block 2 is signed. Validators: 5.
-	// Block 3 is signed. Validators: 5.
-	// Proven: block 3 of epoch 1 has {"add":3}.
-	// Proven: the sum is then 5: true.
+	require.NoError(t, out.Close())
+
+	printed, err := os.ReadFile(out.Name())
+	require.NoError(t, err)
+	require.Regexp(t, `^Block \d+ is signed. Another validator has the sum 2.
+Block \d+ names 7 validators.
+Block \d+ has reached the follower, which has the sum 5.
+Proven: block \d+ has {"add":3}, with code 0.
+Proven: the sum is then 5: true.
+(Proven: block \d+ is of epoch 0.
+){2,}(Proven: block \d+ is of epoch 1.
+)+$`, string(printed))
 }
 
 func TestBadCommandsDoNotStopTheChain(t *testing.T) {
