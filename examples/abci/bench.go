@@ -18,7 +18,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/load"
 )
 
-// A benchmark's transaction starts with the time at which it was due, and the node that it was given to.
+// Each transaction of a benchmark starts with the time at which it was due, and the number of the node that took it.
 const (
 	nodeOffset = load.StampBytes
 	stampBytes = nodeOffset + 1
@@ -128,7 +128,8 @@ func (b *bench) sleepUntil(ctx context.Context, at time.Duration) {
 	_ = lifecycle.Pause(ctx, at-time.Since(b.start)) // those who submit report that ctx is done
 }
 
-// submitShare submits one node's share, and then waits for all of it, so that the slowest count too.
+// submitShare submits one node's share of the load. It then waits until all of that is executed, so that the slowest
+// transactions are measured too.
 func (b *bench) submitShare(ctx context.Context, m *localnet.Member, s *sink) error {
 	ctx, cancel := context.WithTimeout(ctx, b.timetable.End()+drainTime)
 	defer cancel()

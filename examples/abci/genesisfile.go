@@ -31,14 +31,16 @@ type genesisFile struct {
 // A parsedGenesis is a genesis file that can be used.
 type parsedGenesis struct {
 	abcinode.Genesis
-	// flaw is nil, or a mistake that the second release took in silence. A chain that has begun with it must keep it.
+	// flaw is nil, or a mistake in the file that the second release accepted without a word. A chain that has begun
+	// with such a mistake must keep it, because the genesis is part of its identity.
 	flaw error
-	// statesVersion is set if the file says which it is.
+	// statesVersion is set if the file has the key "version".
 	statesVersion bool
 }
 
-// readGenesis refuses a flaw, unless the chain is of version 1 and has begun with it. That is so
-// if the node has stored blocks, or if the file says "version": 1, which no release writes.
+// readGenesis reads a genesis file. It refuses a file with a flaw, unless the chain is of version 1 and has already
+// begun with that file. The chain has begun if the node has stored blocks, or if the operator says so by adding
+// "version": 1, which no release writes.
 func readGenesis(path string, begun bool) (abcinode.Genesis, error) {
 	text, misencoded := textfile.ReadValid(path, home.MaxGenesisBytes)
 	if misencoded != nil && !errors.Is(misencoded, textfile.ErrEncoding) {
@@ -117,7 +119,7 @@ func (r *parsedGenesis) addValidator(v input.Value) error {
 	return err
 }
 
-// compact returns the app state of version 1, in which only the space between tokens does not count.
+// compact returns the app state as version 1 hashes it: without the space between tokens, and otherwise as written.
 func compact(state []byte) ([]byte, error) {
 	if state == nil {
 		return nil, nil

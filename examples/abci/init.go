@@ -28,13 +28,14 @@ func initCommand(in invocation) error {
 	dir := in.String("dir", "", "the `directory` to create")
 	chainID := in.String("chain", "odontoceti-abci", "the chain's `ID`")
 	port := in.Int("port", 7000, "node i meets validators on this port plus i; the next two ranges of 100 ports, or of -n if that is more, are suggested for HTTP and applications")
-	err := in.parse("dir")
+	if err := in.parse("dir"); err != nil {
+		return err
+	}
+	if err := input.CheckName(*chainID); err != nil {
+		return fmt.Errorf("-chain: %w", err)
+	}
 	ports := max(100, *n)
 	switch {
-	case err != nil:
-		return err
-	case input.CheckName(*chainID) != nil:
-		return fmt.Errorf("-chain: %w", input.CheckName(*chainID))
 	case *n < 1 || *n > most:
 		return fmt.Errorf("-n must be from 1 to %d", most)
 	case *port < 1 || *port > 1<<16-3*ports:
@@ -98,7 +99,8 @@ func keygenCommand(in invocation) error {
 	if err := writeKey(*home, signer); err != nil {
 		return err
 	}
-	// The files take hexadecimal, and the kvstore base64. It would misread the former, and stop the chain.
+	// Our own files take the key in hexadecimal, but the kvstore needs base64. Given hexadecimal, the kvstore would
+	// misread the key and stop the chain.
 	fmt.Fprintf(in.stdout, "hex: %v\nbase64: %s\n", key, base64.StdEncoding.EncodeToString(key[:]))
 	return nil
 }

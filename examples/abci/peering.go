@@ -18,13 +18,15 @@ import (
 // peersName is the file in a node's data that has the validators' addresses.
 const peersName = "peers.json"
 
-// A peering has [peers.Config.Peers] and [peers.Config.External].
+// A peering tells a node to exchange addresses with other nodes. Its fields become [peers.Config.Peers] and
+// [peers.Config.External].
 type peering struct {
 	peers    []string
 	external string
 }
 
-// prepare gives a node's config the addresses and sources of its peers, and its share of the listener. It returns the task that serves them.
+// prepare changes a node's config so that the node finds validators and sources through its peers, and shares its
+// listener with an HTTP server. It returns the task that talks to the peers, which must run beside the node.
 func (p *peering) prepare(c *abcinode.Config, validators func() peers.Stakes) (func(context.Context, *abcinode.Node) error, error) {
 	identity, err := identify(c.Genesis)
 	if err != nil {
@@ -65,18 +67,19 @@ func (p *peering) prepare(c *abcinode.Config, validators func() peers.Stakes) (f
 	}, err
 }
 
-// identify covers all of a genesis, so that a node can tell an operator which peer has another.
+// identify returns a digest of the whole genesis, so that a node can tell its operator which peer has a different one.
 func identify(g abcinode.Genesis) (crypto.Digest, error) {
 	agreed, err := g.Chain()
 	text := fmt.Appendf(nil, "%d %d %d %s", agreed.Interval, agreed.Params.Overlap, agreed.Params.MaxTransactionBytes, agreed.Params.Chain)
 	return crypto.Hash("odontoceti abci peers", text), err
 }
 
-// stakesOf returns the validators that a node knows to be the next ones, and those that wait to follow them.
+// stakesOf returns the stakes of the validators of the next block. Before the first signed header, they are those of
+// the genesis. No header has pending validators, because the bridge lets an epoch end with any block.
 func stakesOf(genesis abcinode.Genesis, node *abcinode.Node) peers.Stakes {
 	stakes := make(peers.Stakes)
 	signed := node.Status().Signed
-	for _, v := range slices.Concat(signed.Pending, signed.Next) {
+	for _, v := range signed.Next {
 		stakes[v.Key] = uint64(v.Stake)
 	}
 	if signed.Height == 0 {

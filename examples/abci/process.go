@@ -19,19 +19,21 @@ import (
 
 // A process is one node with its sockets, as "abci start" and "abci run" set it up.
 type process struct {
-	// config lacks Application and Listener. Its Locate, if any, is asked before the peers are.
+	// config lacks Application and Listener, which run fills in. If it has a Locate, that is asked for an address
+	// before the peers are.
 	config abcinode.Config
 	// app is the application's socket. patience limits the wait for it, unless it is 0.
 	app      socket
 	patience time.Duration
-	// port is where other nodes call. Its address is empty if they cannot.
+	// port is where other nodes connect. Its address is empty if the node accepts no connections.
 	port socket
 	// peering is nil if the node exchanges no addresses. Its port then serves only validators.
 	peering  *peering
 	services []service
 }
 
-// A socket is an address, which is of TCP unless it begins with unix://, and the setting that has given it.
+// A socket is an address, together with the name of the setting that it came from, for errors. The address is a TCP one
+// unless it begins with unix://.
 type socket struct{ setting, address string }
 
 // A service answers on a socket until its context is done.
@@ -40,7 +42,7 @@ type service struct {
 	serve func(context.Context, net.Listener, *abcinode.Node) error
 }
 
-// run returns nil once ctx is done, and otherwise why the node or a service has stopped.
+// run runs the node and its services. It returns nil once ctx is done, or else the error that has stopped one of them.
 func (p *process) run(ctx context.Context) (err error) {
 	app, err := p.dialPatiently(ctx)
 	if err != nil && ctx.Err() != nil {

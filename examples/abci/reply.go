@@ -14,7 +14,7 @@ type failure struct {
 	Error string `json:"error,omitempty"`
 }
 
-// A blob is bytes for programs, and also text for people if it is that.
+// A blob shows bytes in JSON: as base64 for programs, and also as text for people if the bytes are valid text.
 type blob struct {
 	Base64 []byte `json:"base64"`
 	Text   string `json:"text,omitempty"`
@@ -54,7 +54,8 @@ func statusOf(err error) int {
 	return http.StatusInternalServerError
 }
 
-// explain leaves why a node has stopped to its log, since that may name paths or hold a stack.
+// explain returns what a client is told of an error. Why a node has stopped is only logged, since the cause may name
+// paths or hold a stack trace.
 func explain(err error) failure {
 	switch {
 	case !errors.Is(err, consensus.ErrStopped):

@@ -87,7 +87,7 @@ func (o *runOptions) addPeer(peer string) error {
 	return err
 }
 
-// check takes the flags that need no file.
+// check checks the flags that can be judged without reading a file.
 func (o *runOptions) check() error {
 	hash, err := home.ParseTrust(o.trustHeight, o.trustHash)
 	switch {
@@ -163,7 +163,8 @@ func (o *runOptions) loadAddresses(p *process) error {
 	if p.port.address == "" {
 		return fmt.Errorf("%s %w for %v, the node's own key: add a line, or give -listen", book, errNotListed, key)
 	}
-	// A chain of version 1 may have nodes of the second release, and operators who take the port to be for validators alone.
+	// A chain of version 1 exchanges addresses only on request. It may have nodes of the second release, which cannot
+	// do so, and its operators may count on the port being open to validators alone.
 	if c.Genesis.Version != abcinode.Version1 || len(o.peers) > 0 {
 		delete(addresses, key)
 		p.peering = &peering{peers: slices.AppendSeq(o.peers, maps.Values(addresses)), external: listed}

@@ -57,7 +57,7 @@ func serve(ctx context.Context, listener net.Listener, handler http.Handler, log
 		return errors.Join(err, server.Close())
 	case <-ctx.Done():
 	}
-	// Those who wait get a moment to hear that the node has stopped.
+	// Clients that are still waiting get a moment to hear that the node has stopped.
 	grace, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Second)
 	defer cancel()
 	_ = server.Shutdown(grace)
@@ -103,7 +103,7 @@ func metricsHandler(node *abcinode.Node) http.Handler {
 	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: maxScrapes})
 }
 
-// localOnly keeps out a web page that has its own name resolve to this machine.
+// localOnly defends against DNS rebinding, in which a web page makes its own host name resolve to this machine.
 func localOnly(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		host := (&url.URL{Host: r.Host}).Hostname()

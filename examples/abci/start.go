@@ -57,7 +57,8 @@ func processOf(h *home.Home, logger *slog.Logger) *process {
 			EmptyBlocks:  c.EmptyBlocks(),
 			MempoolBytes: c.MempoolBytes(),
 			Logger:       logger,
-			// The application's rollback command needs its databases, also if no client does.
+			// The node keeps the RPC's databases even if it serves no client, because the application's rollback
+			// command needs them.
 			RPC: &abcinode.RPCConfig{
 				Dir: c.DBDir(), Genesis: h.Document, NoIndex: c.TxIndex.Indexer == "null", Server: c.RPC,
 				Moniker: c.Moniker, NodeID: h.NodeID, PeerAddress: cmp.Or(c.P2P.ExternalAddress, c.P2P.ListenAddress),

@@ -65,7 +65,8 @@ func (b *benchmark) measureThroughput(ctx context.Context) (from, to progress, e
 	return from, to, b.checkResults(ctx, from, to)
 }
 
-// follow watches the chain for a time and then until more transfers come, and takes each out of underWay.
+// follow watches the chain for the given time, and then until the next block with transfers. It takes each executed
+// transfer out of underWay.
 func (b *benchmark) follow(ctx context.Context, at progress, length time.Duration, underWay <-chan struct{}) (progress, error) {
 	end := time.Now().Add(length)
 	for {
@@ -113,8 +114,8 @@ func (b *benchmark) advance(ctx context.Context, at progress) (progress, error) 
 	return at, nil
 }
 
-// committedByAll asks the applications. CometBFT's status shows a block before it is executed, which
-// would charge each block with the time of the one before.
+// committedByAll asks the applications for their heights. CometBFT's status shows a block before it is executed, so by
+// the status each block would seem to take the time of the block before.
 func (b *benchmark) committedByAll(ctx context.Context) (int64, error) {
 	var mu sync.Mutex
 	lowest := int64(math.MaxInt64)

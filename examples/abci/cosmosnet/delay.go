@@ -46,14 +46,14 @@ func relay(ctx context.Context, peer net.Conn, address string, delay time.Durati
 	<-ctx.Done()
 }
 
-// A parcel is the bytes of one read.
-type parcel struct {
+// A chunk is the bytes of one read.
+type chunk struct {
 	due   time.Time
 	bytes []byte
 }
 
 func copyLate(ctx context.Context, to, from net.Conn, delay time.Duration) {
-	inFlight := make(chan parcel, 4096)
+	inFlight := make(chan chunk, 4096)
 	go func() {
 		defer close(inFlight)
 		buffer := make([]byte, 64<<10)
@@ -63,7 +63,7 @@ func copyLate(ctx context.Context, to, from net.Conn, delay time.Duration) {
 				return
 			}
 			select {
-			case inFlight <- parcel{time.Now().Add(delay), append([]byte(nil), buffer[:n]...)}:
+			case inFlight <- chunk{time.Now().Add(delay), append([]byte(nil), buffer[:n]...)}:
 			case <-ctx.Done():
 				return
 			}

@@ -1,9 +1,9 @@
 // Package archive keeps executed blocks, their results and an index of their events in CometBFT's own
 // databases, where an application's unchanged rollback command looks for them.
 //
-// A block passes three marks. [Archive.Save] makes it durable before the application commits it.
-// [Archive.Confirm] shows it to readers, once the validators have signed it. Then [Archive.Run] indexes it.
-// A reader of the index waits for that, so it finds whatever was confirmed before it asked.
+// A block goes through three steps. [Archive.Save] makes it durable before the application commits it.
+// [Archive.Confirm] makes it visible to readers, once the validators have signed it. Then [Archive.Run] indexes it. A
+// search waits for the index, so it finds every block that was visible before the search began.
 package archive
 
 import (
@@ -40,7 +40,7 @@ func (s Span) upTo(last int64) Span {
 	return Span{s.First, min(s.Last, last)}
 }
 
-// marks tell how far the blocks have come.
+// marks are the heights up to which the blocks have gone through each step.
 type marks struct {
 	stored             Span
 	confirmed, indexed int64
@@ -122,8 +122,9 @@ func (a *Archive) Close() error {
 	return errors.Join(err, a.blocks.close(), a.states.close())
 }
 
-// Confirm tells that the validators have signed the application's state at a height, and so shows the
-// blocks up to it. A height that is not stored shows none: the application has not come there by them.
+// Confirm reports that the validators have signed the application's state at a height, and makes the blocks up to that
+// height visible. If the height is not stored, nothing becomes visible, because the application has not reached it by
+// the stored blocks.
 func (a *Archive) Confirm(height int64) {
 	a.move(func(m *marks) {
 		if m.stored.has(height) {
@@ -179,7 +180,7 @@ func (a *Archive) await(ctx context.Context, reached func(marks) bool) error {
 	}
 }
 
-// slots bound how many do something at once.
+// slots are a semaphore, which limits how many goroutines do something at once.
 type slots chan struct{}
 
 func (s slots) take(ctx context.Context) error {
@@ -193,7 +194,7 @@ func (s slots) take(ctx context.Context) error {
 
 func (s slots) yield() { <-s }
 
-// guard returns a panic as an error, since that is how CometBFT's stores report most.
+// guard turns a panic into an error, because CometBFT's stores report most failures by panicking.
 func guard(work func() error) (err error) {
 	defer func() {
 		switch cause := recover().(type) {

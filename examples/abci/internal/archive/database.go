@@ -9,18 +9,20 @@ import (
 	"github.com/syndtr/goleveldb/leveldb/opt"
 )
 
-// ownPrefix starts the keys that CometBFT does not have. No query can name it.
+// ownPrefix starts the keys that this package adds to CometBFT's. No query can name such a key.
 const ownPrefix = "\x00odontoceti "
 
 var chainKey = []byte(ownPrefix + "chain")
 
-// A database reports each failure to read, since CometBFT's stores take some for a missing record.
+// A database reports each failed read to the archive, because CometBFT's stores mistake some failures for a missing
+// record.
 type database struct {
 	dbm.DB
 	fail func(error)
 }
 
-// indexOptions suit a database that looks up each new transaction in vain, and writes many keys for it.
+// indexOptions tune the index for its usual work: it looks up each new transaction without finding it, and then writes
+// many keys for that transaction.
 func indexOptions() *opt.Options {
 	return &opt.Options{Filter: filter.NewBloomFilter(10), BlockCacheCapacity: 32 << 20, WriteBuffer: 16 << 20}
 }
@@ -38,7 +40,7 @@ func (a *Archive) openDatabase(name string, options *opt.Options) (*database, er
 	return db, nil
 }
 
-// claim writes the chain's name into an empty database, and checks it in any other.
+// claim writes the chain's name into an empty database. In any other database, it checks that the name is the same.
 func (d *database) claim(chain string) error {
 	const advice = "move the data directory away, or reset it, to run this chain here"
 	owner, err := d.Get(chainKey)
@@ -85,8 +87,8 @@ func (d *database) close() error {
 	return open.Close()
 }
 
-// A draft is a database whose writes wait in memory for commit. CometBFT's stores sync in each call,
-// and on a draft any number of calls are atomic together and cost one sync. Iterators do not see the writes.
+// A draft is a database whose writes wait in memory until commit. CometBFT's stores sync in each call. On a draft, any
+// number of their calls become one atomic write with one sync. Iterators do not see the waiting writes.
 type draft struct {
 	dbm.DB
 	// writes has nil for a key that is deleted.
@@ -127,8 +129,8 @@ func (d *draft) commit() error {
 	return errors.Join(batch.WriteSync(), batch.Close())
 }
 
-// An eraser deletes from a draft each key that a batch sets. So indexing something on it undoes
-// that, without knowledge of CometBFT's keys.
+// An eraser is a database that deletes from a draft each key that it is asked to set. Running CometBFT's indexer on an
+// eraser therefore undoes the indexing, and this package need not know the indexer's keys.
 type eraser struct{ *draft }
 
 func (e eraser) NewBatch() dbm.Batch {

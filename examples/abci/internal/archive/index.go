@@ -18,9 +18,10 @@ import (
 )
 
 const (
-	// indexPause is how long blocks gather for one sync of the index, unless a reader waits for them.
+	// indexPause is how long the index waits for more blocks to share one sync. It does not wait if a reader needs
+	// them.
 	indexPause = 250 * time.Millisecond
-	// maxRoundKeys ends a round of indexing, which is one batch in memory, at the next block.
+	// maxRoundKeys limits a round of indexing, which is held in memory. The round ends with the block that reaches it.
 	maxRoundKeys = 20_000
 	// maxUnindexed is how many blocks the index may lack before new ones wait for it.
 	maxUnindexed = 200
@@ -35,8 +36,8 @@ var (
 // eventsKey holds the events of a block as they were indexed, so that they can be erased.
 func eventsKey(height int64) []byte { return fmt.Appendf(nil, "%sevents %d", ownPrefix, height) }
 
-// An index is CometBFT's, with a mark: the height up to which it is right. What it has above the
-// mark is left from blocks that were dropped. Readers pass that over, and the next block there erases it.
+// An index is CometBFT's index, together with a mark: the height up to which it is correct. Any entries above the mark
+// are left over from blocks that were dropped. Readers ignore them, and the next block of that height erases them.
 type index struct {
 	// writing is held from reading the marks until they are moved.
 	writing sync.Mutex
@@ -44,7 +45,7 @@ type index struct {
 	open     sync.RWMutex
 	db       *database
 	searches slots
-	// maxMatches is the constant, unless a test has less.
+	// maxMatches is the constant of that name. Tests lower it.
 	maxMatches int
 }
 
@@ -85,7 +86,8 @@ func (a *Archive) Lagging() bool {
 	return a.index != nil && m.unindexed() > 2*maxUnindexed
 }
 
-// Run indexes the confirmed blocks until ctx ends. It returns the first error of the disk, whoever has met it.
+// Run indexes the confirmed blocks until ctx ends. It returns the first error of the disk, even if a different method
+// has met that error.
 func (a *Archive) Run(ctx context.Context) error {
 	due := func(m marks) bool { return a.index != nil && m.unindexed() > 0 }
 	urgent := func(m marks) bool { return m.wanted > m.indexed || m.unindexed() > maxUnindexed/2 }
@@ -104,8 +106,8 @@ func (a *Archive) want(height int64) {
 	a.move(func(m *marks) { m.wanted = max(m.wanted, height) })
 }
 
-// letIndexGain holds a block up while the index is far behind, but only until that has gained on
-// the blocks. So the lag shrinks, and a node with a whole index to build still takes part.
+// letIndexGain delays a new block while the index is far behind, but only until the index has come a little closer. So
+// the gap shrinks, and yet a node that has a whole index to build still takes part in the chain.
 func (a *Archive) letIndexGain(ctx context.Context) {
 	if start, _ := a.look(); a.index != nil {
 		_ = a.await(ctx, func(m marks) bool { return m.unindexed() <= maxUnindexed || m.indexed > start.indexed+1 })
@@ -208,8 +210,8 @@ func eraseBlock(d *draft, height int64) error {
 	return errors.Join(err, hashes.Error(), hashes.Close())
 }
 
-// writeTx and writeEvents use a new indexer each time. It numbers the events that it sees, and
-// an eraser must meet the same keys.
+// writeTx and writeEvents use a new indexer each time. An indexer numbers the events that it has seen and puts the
+// numbers into keys, and an eraser must later be given the same keys.
 func writeTx(db dbm.DB, result *abci.TxResult) error {
 	allowed := *result
 	allowed.Result.Events = without(result.Result.Events, cmt.TxHashKey, cmt.TxHeightKey)

@@ -15,10 +15,10 @@ import (
 // maxLoads is how many blocks are read for clients at once.
 const maxLoads = 8
 
-// ErrEmpty tells that no block is visible.
+// ErrEmpty means that no block is visible.
 var ErrEmpty = errors.New("the node has no signed block to show yet")
 
-// check returns an error unless the height is in the span. Clients know its words from CometBFT.
+// check returns an error unless the height is in the span. The wording is CometBFT's, because clients match on it.
 func (s Span) check(height int64) error {
 	switch {
 	case height <= 0:
@@ -65,7 +65,7 @@ func (a *Archive) Block(ctx context.Context, height int64) (block *cmt.Block, er
 	return block, err
 }
 
-// UseBlock is [Archive.Block] for work on a block that is costly too, and so counts as a part of the load.
+// UseBlock is like [Archive.Block], for a caller whose work on the block is costly. That work counts toward maxLoads.
 func (a *Archive) UseBlock(ctx context.Context, height int64, work func(*cmt.Block)) error {
 	if err := a.loads.take(ctx); err != nil {
 		return err
@@ -87,7 +87,8 @@ func (a *Archive) Results(ctx context.Context, height int64) (*abci.ResponseFina
 	return read(a.Visible, height, a.loadResults)
 }
 
-// Validators returns those of a decided height. Nobody takes turns to propose, so none has a priority.
+// Validators returns the validators of a decided height. They have no proposer's priority, since they do not take
+// turns.
 func (a *Archive) Validators(height int64) ([]*cmt.Validator, error) {
 	set, err := read(a.Decided, height, a.loadValidators)
 	if err != nil {
@@ -99,7 +100,7 @@ func (a *Archive) Validators(height int64) ([]*cmt.Validator, error) {
 	return set.Validators, nil
 }
 
-// Params returns those of a decided height.
+// Params returns the consensus parameters of a decided height.
 func (a *Archive) Params(height int64) (*cmt.ConsensusParams, error) {
 	return read(a.Decided, height, func(height int64) (params *cmt.ConsensusParams, err error) {
 		err = a.use(func() error {
@@ -112,7 +113,7 @@ func (a *Archive) Params(height int64) (*cmt.ConsensusParams, error) {
 	})
 }
 
-// read checks the height again after load, which may have met the pruning of it.
+// read checks the height both before and after load, because the block may be pruned in between.
 func read[T any](span func() Span, height int64, load func(int64) (*T, error)) (*T, error) {
 	if err := span().check(height); err != nil {
 		return nil, err
@@ -127,7 +128,8 @@ func read[T any](span func() Span, height int64, load func(int64) (*T, error)) (
 	return found, err
 }
 
-// use runs work while the stores are open. Its error is one of the disk, and so the archive's last.
+// use runs work while the stores are open. An error from work is taken for a failure of the disk, and stops the
+// archive.
 func (a *Archive) use(work func() error) error {
 	a.files.RLock()
 	defer a.files.RUnlock()

@@ -39,15 +39,17 @@ func (a *Archive) findStored() (Span, error) {
 	return Span{}, nil
 }
 
-// Resume tells where the application stands, and comes before the first [Archive.Confirm]. If the node
-// had gone wrong in that very block, and the application is now a sound copy, it drops the block.
+// Resume tells the archive the application's height and hashes at the start, before the first [Archive.Confirm]. It
+// drops the stored block of that height if its results differ. That happens if the node had gone wrong in that very
+// block, and the operator has since given the application healthy data.
 func (a *Archive) Resume(height int64, appHash, resultsHash []byte) error {
 	return a.change(func() error {
 		return a.betweenRounds(func() error { return a.dropUnless(height, appHash, resultsHash) })
 	})
 }
 
-// betweenRounds runs work that takes blocks away, so that no round of indexing misses one that it has counted on.
+// betweenRounds runs work that removes blocks. It waits for the current round of indexing, which counts on those
+// blocks.
 func (a *Archive) betweenRounds(work func() error) error {
 	if a.index != nil {
 		a.index.writing.Lock()
@@ -56,7 +58,7 @@ func (a *Archive) betweenRounds(work func() error) error {
 	return work()
 }
 
-// dropUnless drops the blocks from a height on, unless its results are these.
+// dropUnless drops the blocks from a height on, unless the stored block of that height has the given results.
 func (a *Archive) dropUnless(height int64, appHash, resultsHash []byte) error {
 	if m, _ := a.look(); !m.stored.has(height) {
 		return nil
@@ -71,7 +73,7 @@ func (a *Archive) dropUnless(height int64, appHash, resultsHash []byte) error {
 	return a.dropFrom(height)
 }
 
-// makeRoom leaves either no block stored, or the ones that lead to this header.
+// makeRoom prepares the stores for a block. Afterwards they either are empty, or end with the block before this header.
 func (a *Archive) makeRoom(next *cmt.Header) error {
 	if err := a.dropFrom(next.Height); err != nil {
 		return err
@@ -108,7 +110,7 @@ func (a *Archive) dropFrom(height int64) error {
 	return a.index.use(func() error { return a.index.commit(newDraft(a.index.db), height-1) })
 }
 
-// setAside starts with empty stores, since CometBFT's have no gaps. The index keeps what it has.
+// setAside moves the stores away and opens empty ones, since CometBFT's stores cannot have gaps. The index is kept.
 func (a *Archive) setAside() error {
 	a.files.Lock()
 	defer a.files.Unlock()

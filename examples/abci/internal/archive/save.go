@@ -24,7 +24,7 @@ const (
 	maxPruned = 64
 )
 
-// Executed is a block with all that came of it.
+// Executed is a block together with its results.
 type Executed struct {
 	Block    *cmt.Block
 	Parts    *cmt.PartSet
@@ -41,9 +41,9 @@ type Executed struct {
 // at the heights where they change, and the other heights point there.
 type tip struct{ height, validatorsChanged, paramsChanged int64 }
 
-// Save returns once the block is durable. It takes any height: one that comes again replaces the stored
-// blocks from there on, and one that does not follow from them starts the archive anew.
-// The end of ctx only keeps it from waiting for the index, so that a node which stops can finish its block.
+// Save returns once the block is durable. It accepts any height. A height that is already stored replaces the blocks
+// from there on, and a block that does not follow the stored ones starts the archive anew. If ctx ends, Save only stops
+// waiting for the index, so that a node which is stopping can still finish its block.
 func (a *Archive) Save(ctx context.Context, e Executed) error {
 	a.letIndexGain(ctx)
 	return a.change(func() error {
@@ -56,7 +56,7 @@ func (a *Archive) Save(ctx context.Context, e Executed) error {
 	})
 }
 
-// change runs work as the only writer. Its error is the archive's last.
+// change runs work as the only writer. An error from work stops the archive.
 func (a *Archive) change(work func() error) error {
 	a.saving.Lock()
 	defer a.saving.Unlock()
@@ -66,13 +66,13 @@ func (a *Archive) change(work func() error) error {
 	return a.life.Err()
 }
 
-// write has one sync for each database, and they run side by side. If a crash lets only one through,
-// the application has not committed the block, and findStored does not count it.
+// write syncs each database once, and both at the same time. If a crash lets only one of the writes through, the
+// application has not committed the block, and findStored does not count it.
 func (a *Archive) write(e Executed) error {
 	m, _ := a.look()
 	height := e.Block.Height
 	blocks, states := newDraft(a.blocks), newDraft(a.states)
-	// CometBFT takes only the block after its last one, so it is told which that is.
+	// CometBFT's store accepts only the block after its last one, so we tell it that its last is the one before ours.
 	store.SaveBlockStoreStateBatch(&cmtstore.BlockStoreState{Base: m.stored.First, Height: m.stored.Last}, blocks.NewBatch())
 	blockStore := store.NewBlockStore(blocks)
 	blockStore.SaveBlock(e.Block, e.Parts, &cmt.Commit{Height: height})
@@ -86,7 +86,8 @@ func (a *Archive) write(e Executed) error {
 	}
 	states.put(resultsKey(height), response)
 	if first := a.firstToKeep(m); m.stored.has(first - 1) {
-		// No header is kept for the sake of evidence, so all are said to be too old for that.
+		// CometBFT keeps old headers in order to verify evidence. We need none, so we tell it that all are too old for
+		// that.
 		late := sm.State{LastBlockHeight: height, LastBlockTime: e.Block.Time.Add(time.Hour)}
 		_, _, err := blockStore.PruneBlocks(first, late)
 		if err := errors.Join(err, stateStore.PruneStates(m.stored.First, first, first)); err != nil {
@@ -153,7 +154,7 @@ func (a *Archive) writeState(states sm.Store, e Executed) error {
 	})
 }
 
-// newSet names a proposer only because CometBFT reads no set without one. No reader is shown it.
+// newSet names a proposer only because CometBFT refuses to load a set without one. Readers never see that proposer.
 func newSet(validators []*cmt.Validator) *cmt.ValidatorSet {
 	return &cmt.ValidatorSet{Validators: validators, Proposer: validators[0]}
 }
@@ -162,6 +163,6 @@ func sameValidator(a, b *cmt.Validator) bool {
 	return a.VotingPower == b.VotingPower && bytes.Equal(a.Address, b.Address)
 }
 
-// resultsKey is CometBFT's. Its store is bypassed for results, since it writes each twice, and
-// misreads one that has no app hash.
+// resultsKey is CometBFT's key for a block's results. We write them directly, because CometBFT's store writes each
+// response twice, and misreads a response that has no app hash.
 func resultsKey(height int64) []byte { return fmt.Appendf(nil, "abciResponsesKey:%d", height) }

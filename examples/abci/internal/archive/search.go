@@ -25,7 +25,7 @@ const (
 	maxMatches = 200_000
 )
 
-// Clients know these words from CometBFT.
+// These errors have CometBFT's wording, because clients match on it.
 var (
 	errNoTxIndex    = errors.New("transaction indexing is disabled")
 	errNoBlockIndex = errors.New("block indexing is disabled")
@@ -124,7 +124,8 @@ func (a *Archive) awaitIndex(ctx context.Context) (int64, error) {
 	return last, nil
 }
 
-// search runs find within the bounds. CometBFT returns a part of the matches, and no error, if ctx ends.
+// search runs find within the limits on searches. It fails if ctx ends, although CometBFT then returns a part of the
+// matches and no error.
 func (a *Archive) search(ctx context.Context, q *query.Query, find func(db dbm.DB, last int64) error) error {
 	last, err := a.awaitIndex(ctx)
 	if err != nil {
@@ -142,7 +143,7 @@ func (a *Archive) search(ctx context.Context, q *query.Query, find func(db dbm.D
 	return cmp.Or(db.err(), err)
 }
 
-// bounded is the index for one search. Its iterators end early if the search must.
+// bounded is the index as one search sees it. Its iterators end early if the search reaches a limit.
 type bounded struct {
 	dbm.DB
 	ctx      context.Context
@@ -204,8 +205,8 @@ func (i *boundedIterator) Close() error {
 	return i.Iterator.Close()
 }
 
-// A collector notes each transaction that CometBFT loads, and gives it none. CometBFT loads all that
-// a search matches, and would hold them all before anyone could pick a page.
+// A collector notes each transaction that CometBFT loads during a search, but hands none of them over. Otherwise
+// CometBFT would hold all the matching transactions in memory before we could pick a page.
 type collector struct {
 	dbm.DB
 	matches map[string]Match

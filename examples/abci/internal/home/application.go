@@ -10,8 +10,9 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/textfile"
 )
 
-// readQueryPort returns where app.toml says that a Cosmos SDK application serves gRPC, or "". The file
-// is the application's, which reports its mistakes. A node that does not know the port only uses its socket.
+// readQueryPort returns the address at which a Cosmos SDK application serves gRPC, according to app.toml, or "". It
+// ignores mistakes in the file, which the application reports itself. Without the address, the node sends all queries
+// to the application's socket.
 func readQueryPort(dir string) string {
 	var file struct {
 		GRPC struct {

@@ -34,8 +34,8 @@ type Config struct {
 	TrustHash  []byte
 }
 
-// EmptyBlocks returns the longest pause between blocks, or 0 for no limit. Where CometBFT would make
-// empty blocks without pause, they come about as often as they would there.
+// EmptyBlocks returns the longest pause between blocks, or 0 for no limit. If the settings ask for empty blocks without
+// an interval, the result makes them about as frequent as they would be under CometBFT.
 func (c *Config) EmptyBlocks() time.Duration {
 	if c.Consensus.CreateEmptyBlocksInterval > 0 || !c.Consensus.CreateEmptyBlocks {
 		return c.Consensus.CreateEmptyBlocksInterval
@@ -43,7 +43,8 @@ func (c *Config) EmptyBlocks() time.Duration {
 	return cmp.Or(c.Consensus.TimeoutCommit, time.Second)
 }
 
-// MempoolBytes returns the size of a node's mempool. That has no limit on the count of transactions, so each counts as a large one.
+// MempoolBytes returns the size of a node's mempool. The mempool has no limit on the number of transactions, so
+// mempool.size is turned into bytes as if every transaction were a large one.
 func (c *Config) MempoolBytes() int {
 	const txBytes, least, most = 2 << 10, 1 << 10, 1 << 30
 	byCount := min(int64(c.Mempool.Size), most) * txBytes
@@ -188,8 +189,8 @@ func (c *Config) takePeer(peer string) error {
 	return err
 }
 
-// PeerAddress returns the "host:port" of a peer that is given so, or as "id@host:port". The id is that of a key
-// which only CometBFT's own protocol uses.
+// PeerAddress returns the "host:port" of a peer that is given as "host:port" or "id@host:port". It drops the id, which
+// names a key that only CometBFT's own protocol uses.
 func PeerAddress(peer string) (string, error) {
 	if err := input.CheckWord(peer); err != nil {
 		return "", err

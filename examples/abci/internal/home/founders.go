@@ -13,7 +13,8 @@ import (
 	"github.com/odontoceti-bft/odontoceti/examples/abci/internal/input"
 )
 
-// A chain's identity covers its founders, so the rules of this file never change.
+// A new SDK genesis lists no validators, but some validators must order the first block. This file derives them from
+// the app state, and calls them the founders. They are part of the chain's identity, so these rules can never change.
 
 const (
 	// powerBits is the most bits that a founder's power has. The sum over 1,024 is then within CometBFT's limit.
@@ -24,7 +25,7 @@ const (
 
 // A candidate is a validator that the SDK's staking module will know after InitChain.
 type candidate struct {
-	// key is read only if the candidate has a seat. Any other may have a key of any kind.
+	// key is read only if the candidate is elected. Any other candidate may have a key of any kind.
 	key    input.Value
 	tokens *big.Int
 }
@@ -97,7 +98,7 @@ func (e *election) addStaking(module input.Value) error {
 		err := input.OpenObject(input.Fields{
 			"consensus_pubkey": input.Keep(&c.key), "tokens": amount(&c.tokens), "status": input.Keep(&status), "jailed": input.Keep(&jailed),
 		}, input.Ignore)(v)
-		// The module takes an exported state as it is, and holds an election in any other.
+		// The staking module takes the validators of an exported state as they are. In any other state it elects them.
 		if err != nil || jailed.Is("true") || exported.Is("true") && !status.Is(`"BOND_STATUS_BONDED"`) && !status.Is("3") {
 			return err
 		}
@@ -116,7 +117,7 @@ func (e *election) add(place input.Value, c candidate) error {
 }
 
 func (e *election) choose() ([]abcinode.Validator, error) {
-	// Equal ones stay in the order of the file, which is the same for all nodes.
+	// Candidates with equal tokens stay in the order of the file, which is the same for all nodes.
 	slices.SortStableFunc(e.candidates, func(a, b candidate) int { return b.tokens.Cmp(a.tokens) })
 	seats := min(cmp.Or(max(e.seats, 0), len(e.candidates)), len(e.candidates))
 	shift := uint(max(e.candidates[0].tokens.BitLen()-powerBits, 0))

@@ -31,7 +31,8 @@ type genesisParts struct {
 	consensus, params, validators input.Value
 }
 
-// readGenesis reads CometBFT's form and the SDK's. Like them it passes over a key that it does not know, but it warns.
+// readGenesis reads a genesis in CometBFT's form or in the SDK's. Like them it ignores a key that it does not know, but
+// it also warns of that key.
 func (h *Home) readGenesis(path string) error {
 	return readJSON(path, MaxGenesisBytes, func(file input.Value) (err error) {
 		unknown := func(v input.Value) error {
@@ -84,7 +85,7 @@ func (h *Home) completeGenesis(parts genesisParts, unknown input.Reader) error {
 	})
 	consensus := input.Fields{"params": Params(g.Params, unknown), "validators": validators}
 	var err error
-	// Of a file that has both forms, the SDK reads CometBFT's if the height is in quotes.
+	// If a file has both forms, the SDK reads CometBFT's form when the initial height is in quotes.
 	if parts.consensus.Given() && (!parts.height.IsString() || !parts.params.Given()) {
 		appHash = input.Parsed(&g.AppHash, "base64", base64.StdEncoding.DecodeString)
 		err = errors.Join(unknown(parts.params), unknown(parts.validators), input.OpenObject(consensus, unknown)(parts.consensus))

@@ -13,7 +13,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/examples/abci/abcinode"
 )
 
-// A Home is what a node needs of its directory.
+// A Home is all that a node reads from its home directory.
 type Home struct {
 	Config  *Config
 	Genesis abcinode.Genesis
@@ -25,7 +25,7 @@ type Home struct {
 	NodeID string
 	// QueryPort is the "host:port" of the application's gRPC, or empty.
 	QueryPort string
-	// Warnings tell of what the files say in vain.
+	// Warnings are for the operator. They name what the files contain that has no effect or looks like a mistake.
 	Warnings []string
 }
 
@@ -52,7 +52,8 @@ func Read(dir string) (_ *Home, err error) {
 	return h, nil
 }
 
-// DataDir is where the node keeps its blocks. It lies in CometBFT's, so that "unsafe-reset-all" removes it.
+// DataDir is where the node keeps its blocks. It lies inside CometBFT's data directory, so that "unsafe-reset-all"
+// removes it.
 func (h *Home) DataDir() string { return filepath.Join(h.Config.DBDir(), "odontoceti") }
 
 // maxWarnings keeps a file of another kind from filling the log.

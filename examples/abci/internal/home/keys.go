@@ -87,7 +87,7 @@ func readKeyFile(file input.Value, fields input.Fields) (ed25519.PrivateKey, err
 	if err != nil {
 		return nil, err
 	}
-	// Signing under a wrong public half reveals the private one.
+	// The two halves must match, because signing with the wrong public half reveals the private one.
 	private := ed25519.NewKeyFromSeed(raw[:ed25519.SeedSize])
 	if !bytes.Equal(private, raw) {
 		return nil, v.Errorf("priv_key is damaged: its halves do not match")

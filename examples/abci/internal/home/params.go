@@ -9,7 +9,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/examples/abci/internal/input"
 )
 
-// Settings reads what nodes agree on, and CometBFT's genesis has no place for.
+// Settings returns the readers of the settings that all nodes must share, but that CometBFT's genesis has no place for.
 func Settings(g *abcinode.Genesis) input.Fields {
 	return input.Fields{
 		"interval":     input.Duration(&g.Interval),
@@ -18,7 +18,7 @@ func Settings(g *abcinode.Genesis) input.Fields {
 	}
 }
 
-// Params reads consensus parameters over those that p has, and gives any other key to unknown.
+// Params reads consensus parameters into p, which holds the defaults. It passes any other key to unknown.
 func Params(p *cmt.ConsensusParams, unknown input.Reader) input.Reader {
 	section := func(fields input.Fields) input.Reader { return input.OpenObject(fields, unknown) }
 	return section(input.Fields{

@@ -60,7 +60,7 @@ func decodeDuration(_, to reflect.Type, value any) (any, error) {
 	return duration, nil
 }
 
-// refuseGuesses refuses what weak typing would turn into another value.
+// refuseGuesses refuses a value that the decoder's lenient conversions would turn into something that was not meant.
 func refuseGuesses(_, to reflect.Type, value any) (any, error) {
 	whole := reflect.Zero(to).CanInt() || reflect.Zero(to).CanUint()
 	if fraction, isFloat := value.(float64); whole && isFloat && (fraction != math.Trunc(fraction) || math.Abs(fraction) >= 1<<63) {

@@ -91,7 +91,7 @@ func checkHost(host string) error {
 	return nil
 }
 
-// CheckSocket checks an address such as "tcp://host:port" or "unix://path". It leaves the scheme to its user.
+// CheckSocket checks an address such as "tcp://host:port" or "unix://path". The caller must check the scheme.
 func CheckSocket(address string) error {
 	scheme, rest, found := strings.Cut(address, "://")
 	switch {

@@ -178,8 +178,8 @@ func (v Value) Is(canonical string) bool {
 	return err == nil && string(spelling) == canonical
 }
 
-// CheckPrecision names the first number in v that changes if it is read as a float64 and written again.
-// Tools that do so make another text of it, whatever its canonical form.
+// CheckPrecision returns an error that names the first number in v that would change if it were read as a float64 and
+// written again. Tools such as jq do that, and the result has a different canonical form.
 func (v Value) CheckPrecision() error {
 	const exactDigits = 15
 	for at := v.from; at < v.to; {

@@ -42,7 +42,7 @@ func describe(r rune) string {
 	return fmt.Sprintf("%s (%U)", kind, r)
 }
 
-// CheckName refuses a name that is not what it looks like.
+// CheckName refuses a name with characters that cannot be seen, or that look like other ones.
 func CheckName(name string) error {
 	if !utf8.ValidString(name) {
 		return fmt.Errorf("%.80q is not UTF-8", name)

@@ -116,7 +116,8 @@ func (v Value) partAt(from int) Value {
 	return Value{text: v.text, from: from, to: skipValue(v.text, from), path: v.path}
 }
 
-// These return the offset after what they skip. The text is valid, so all that has begun also ends.
+// The following functions return the offset after the part that they skip. The text is valid JSON, so every string,
+// object and array that begins also ends.
 
 func skipSpace(text []byte, at int) int {
 	for text[at] <= ' ' {

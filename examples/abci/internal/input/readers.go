@@ -8,7 +8,8 @@ import (
 	"time"
 )
 
-// A Reader takes one JSON value. All but that of [Keep] do nothing with one that is absent or null, which so leaves a default.
+// A Reader takes one JSON value. Every Reader except that of [Keep] ignores a value that is absent or null, so that the
+// default stays in place.
 type Reader func(Value) error
 
 // Fields has the reader of each key of an object. Keys match in any case, as in package json.
@@ -19,7 +20,7 @@ func Object(fields Fields) Reader {
 	return OpenObject(fields, Unknown)
 }
 
-// Unknown refuses a value, as one whose key is not known.
+// Unknown is the Reader for a key that is not known. It refuses any value.
 func Unknown(v Value) error { return v.Errorf("unknown field %.80q", v.path) }
 
 // OpenObject reads an object, and gives the values of all other keys to others.

@@ -16,7 +16,8 @@ import (
 	"github.com/odontoceti-bft/odontoceti/examples/abci/abcinode"
 )
 
-// A Net is some members, of which the first are the validators of the genesis. One goroutine uses it.
+// A Net is a group of nodes, of which the first few are the validators of the genesis. It is not safe for concurrent
+// use.
 type Net struct {
 	// Genesis and RetainBlocks may be changed before the first Start.
 	Genesis      abcinode.Genesis
@@ -110,13 +111,13 @@ func (n *Net) locate(key crypto.PublicKey) (string, error) {
 	return "", errors.New("it is not running")
 }
 
-// Wait returns what the member's Run does, once that ends by itself.
+// Wait waits until the member's Run ends by itself, and returns its error.
 func (m *Member) Wait() error {
 	defer m.cancel()
 	return m.wait()
 }
 
-// Stop ends the member's Run, if it has had one, and returns what that does.
+// Stop ends the member's Run, if it was started, and returns its error.
 func (m *Member) Stop() error {
 	if m.Node == nil {
 		return nil

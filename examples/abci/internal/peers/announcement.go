@@ -1,10 +1,12 @@
 // Package peers lets the nodes of a chain find each other, given one address, and serve each other on one port.
 //
-// Each validator signs an announcement of its address. A node calls all addresses that it knows in turn, takes the
-// announcements that it lacks, and gives those that the other lacks. It keeps only those of validators, so a stranger has no say.
+// Each validator signs an announcement of its address. A node calls all the addresses that it knows, one after another.
+// In each call it takes the announcements that it lacks, and gives those that the other node lacks. It keeps only the
+// announcements of validators, so a stranger cannot influence it.
 //
-// An address may be anybody's, whoever has signed for it. So the first request of each call is fixed, and all others go only
-// to the IP address and port that have answered it as a node of the chain.
+// A faulty validator can announce anybody's address, in order to direct requests at a third party. So the first request
+// of each call has a fixed content. Further requests go only to an IP address and port that has answered the first as a
+// node of this chain.
 package peers
 
 import (
@@ -19,7 +21,7 @@ import (
 // maxAddressBytes has room for the longest name of a host, and a port.
 const maxAddressBytes = 260
 
-// An announcement is a validator's word on where it accepts calls.
+// An announcement is a validator's signed statement of the address at which it accepts connections.
 type announcement struct {
 	Key crypto.PublicKey `json:"key"`
 	// Serial rises with each announcement of a key. It is the time in milliseconds, unless the clock has been set back.
@@ -37,7 +39,8 @@ func (a announcement) valid(chain crypto.Digest) bool {
 	return len(a.Address) <= maxAddressBytes && input.CheckAddress(a.Address) == nil && crypto.Verify(a.Key, a.digest(chain), a.Signature)
 }
 
-// replaces reports whether a is newer than another of its key, or than the zero value. All nodes choose alike between two of one serial.
+// replaces reports whether a is newer than another announcement of the same key, or than the zero value. If the two
+// have the same serial, all nodes prefer the same one.
 func (a announcement) replaces(other announcement) bool {
 	return cmp.Or(cmp.Compare(a.Serial, other.Serial), cmp.Compare(a.Address, other.Address)) > 0
 }

@@ -25,11 +25,12 @@ const (
 	maxListBytes      = maxAnnouncements * announcementBytes
 )
 
-// Stakes has the stake of each key that is a validator, or is about to be one.
+// Stakes has the stake of each validator, by its key.
 type Stakes map[crypto.PublicKey]uint64
 
-// A book has the newest announcement of each validator. It keeps those of former ones while it has room: a node
-// that has just started, or that replays, takes the present validators for such.
+// A book has the newest announcement of each validator. While it has room, it also keeps those of keys that seem to be
+// no validators any more. A node that has just started, or that replays old blocks, sees the present validators that
+// way.
 type book struct {
 	chain   crypto.Digest
 	entries map[crypto.PublicKey]announcement
@@ -38,7 +39,8 @@ type book struct {
 
 var errForged = errors.New("an announcement has a bad signature or address")
 
-// learn takes the announcements that are wanted and new. It stops at a bad one, so that a forger costs one check.
+// learn adds the announcements that are wanted and new. It stops at the first bad one, so that a forger costs the node
+// only one check of a signature.
 func (b *book) learn(list []announcement, wanted Stakes) error {
 	for _, a := range list {
 		if wanted[a.Key] == 0 || !a.replaces(b.entries[a.Key]) {
@@ -74,7 +76,7 @@ func (b *book) all() []announcement {
 	return slices.SortedFunc(maps.Values(b.entries), func(x, y announcement) int { return bytes.Compare(x.Key[:], y.Key[:]) })
 }
 
-// of returns those of some validators.
+// of returns the announcements of some validators.
 func (b *book) of(validators Stakes) []announcement {
 	return slices.DeleteFunc(b.all(), func(a announcement) bool { return validators[a.Key] == 0 })
 }

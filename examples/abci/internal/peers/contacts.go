@@ -15,17 +15,17 @@ const maxFormer = 8
 // A contact is an address that a node calls. The directory's lock guards it.
 type contact struct {
 	address string
-	// validator has announced the address. It is zero for a configured peer.
+	// validator is the key that has announced the address. It is zero for a configured peer.
 	validator crypto.PublicKey
 
 	calling  bool
 	calledAt time.Time
 	// reached is where the last call was answered by a node of the chain, or zero.
 	reached netip.AddrPort
-	// claims is the key that it said it had, and sees is the host from which it last saw this node call.
+	// claims is the key that the contact has claimed to have. sees is the host from which it last saw this node call.
 	claims crypto.PublicKey
 	sees   netip.Addr
-	// complained is set while the log's last word on it is a failure.
+	// complained is set if the last line that was logged about the contact reports a failure.
 	complained bool
 }
 
@@ -40,8 +40,8 @@ func (d *Directory) addConfigured(addresses []string) {
 	rand.Shuffle(len(d.contacts), func(i, j int) { d.contacts[i], d.contacts[j] = d.contacts[j], d.contacts[i] })
 }
 
-// updateContacts gives each validator in the book one contact, and some former ones. A validator keeps
-// its place in the turns when it moves, so announcing often earns it nothing. It requires d.mu.
+// updateContacts makes one contact for each validator in the book, and for a few former validators. A validator keeps
+// its place in the order of calls when it moves, so it cannot get more calls by announcing often. It requires d.mu.
 func (d *Directory) updateContacts(validators Stakes) {
 	former := 0
 	hasPlace := func(key crypto.PublicKey) bool {
@@ -70,7 +70,7 @@ func (d *Directory) updateContacts(validators Stakes) {
 	}
 }
 
-// dueContacts returns those that were never called, and the one that has waited longest. It requires d.mu.
+// dueContacts returns the contacts that were never called, and the one that has waited longest. It requires d.mu.
 func (d *Directory) dueContacts(now time.Time) (due []*contact) {
 	// maxNew spreads the first calls of a node that knows many.
 	const maxNew = 32
@@ -94,7 +94,7 @@ func (d *Directory) dueContacts(now time.Time) (due []*contact) {
 	return due
 }
 
-// answering returns where other nodes have answered, the configured ones first. It requires d.mu.
+// answering returns the addresses at which other nodes have answered, with configured peers first. It requires d.mu.
 func (d *Directory) answering() (list []netip.AddrPort) {
 	seen := make(map[netip.AddrPort]bool)
 	for _, c := range d.contacts {

@@ -7,8 +7,8 @@ import (
 	"sync"
 )
 
-// A crowd bounds a kind of connections. Turning newcomers away would let idle ones lock everybody out. Instead
-// the host that has the most loses its oldest, so that a flood displaces itself.
+// A crowd limits the number of connections of one kind. If it turned newcomers away, idle connections could lock
+// everybody out. Instead, the host that has the most connections loses its oldest, so that a flood displaces itself.
 type crowd struct {
 	limit int
 

@@ -14,7 +14,8 @@ import (
 )
 
 const (
-	// turnTime is the time between two calls in turn. So a node makes four a second, however many it knows.
+	// turnTime is the time between two calls to other nodes. So a node makes four calls a second, however many it
+	// knows.
 	turnTime = 250 * time.Millisecond
 	// saveTime keeps a validator that announces all the time from keeping the disk busy.
 	saveTime = time.Second
@@ -24,7 +25,8 @@ const (
 type Config struct {
 	// Chain is the chain's identity. Nodes that differ in it ignore each other.
 	Chain crypto.Digest
-	// Validators is called often, from any goroutine, but not before [Directory.Run] or the Handler is. Its result is the caller's.
+	// Validators returns the current stakes, in a map that the Directory may keep. It is called often and from any
+	// goroutine, but not before [Directory.Run] or the Handler is.
 	Validators func() Stakes
 	// Peers are the "host:port" of the nodes to begin with.
 	Peers []string
@@ -85,7 +87,8 @@ func (d *Directory) Locate(key crypto.PublicKey) (string, error) {
 			return address, nil
 		}
 	}
-	// That address does not work from here, if there is one. The transport will check what a configured peer claims.
+	// The validator has announced no address, or one that does not work from here. A configured peer may claim to be
+	// that validator, and the transport will check the claim.
 	for _, c := range d.contacts {
 		if c.configured() && c.answers() && c.claims == key {
 			return c.address, nil
@@ -151,8 +154,8 @@ func (d *Directory) save() error {
 	return nil
 }
 
-// announce signs the node's address, unless the newest announcement of its key has it. That may be one which has
-// come back from others, after the node has lost its data. It requires d.mu.
+// announce signs an announcement of the node's address, unless the newest announcement of its key already has that
+// address. After the node has lost its data, the newest may be one that other nodes have sent back. It requires d.mu.
 func (d *Directory) announce(validators Stakes, now time.Time) (err error) {
 	address := d.ownAddress(validators)
 	last := d.book.entries[d.key]
@@ -171,8 +174,9 @@ func (d *Directory) announce(validators Stakes, now time.Time) (err error) {
 	return err
 }
 
-// ownAddress returns "" if the node has no listener, or does not yet know its host. Each contact's word on that counts
-// with its stake, so a faulty validator is outvoted once the others have been called. It requires d.mu.
+// ownAddress returns the address to announce. It returns "" if the node has no listener, or does not yet know its host.
+// Each contact reports the host from which it sees the node call, and the reports are weighed by stake. So a faulty
+// validator is outweighed once the others have been called. It requires d.mu.
 func (d *Directory) ownAddress(validators Stakes) string {
 	listening := d.config.Listening
 	switch {

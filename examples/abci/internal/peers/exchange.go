@@ -22,7 +22,8 @@ const (
 	Path = "/peers"
 	// callTime limits a call, and the body of a request.
 	callTime = 5 * time.Second
-	// maxUpload is how many announcements a caller may bring. They are so few that all callers may at once.
+	// maxUpload is how many announcements a caller may send. It is small enough that all callers may send that many at
+	// once.
 	maxUpload = 32
 )
 
@@ -33,7 +34,7 @@ type greeting struct {
 	Key crypto.PublicKey `json:"key"`
 	// Caller is the host from which the request came.
 	Caller netip.Addr `json:"caller"`
-	// Summary stands for the announcements, which are left out if the request's "have" is the same.
+	// Summary is a digest of the announcements. They are left out if the request's "have" is the same digest.
 	Summary       crypto.Digest  `json:"summary"`
 	Announcements []announcement `json:"announcements,omitempty"`
 }
@@ -111,7 +112,7 @@ func decodeAtMost[T greeting | []announcement](body io.Reader, count int, into *
 	return json.Unmarshal(text, into)
 }
 
-// call exchanges announcements with a contact, and notes what has come of it.
+// call exchanges announcements with a contact, and records whether that has worked.
 func (d *Directory) call(ctx context.Context, c *contact) {
 	d.mu.Lock()
 	address := c.address
@@ -176,7 +177,8 @@ func (d *Directory) exchange(ctx context.Context, address string) (g greeting, r
 	return g, line.remote, nil
 }
 
-// newsFor returns some announcements that the sender of a greeting lacks. They are drawn by lot, since it may not want all.
+// newsFor returns some of the announcements that the sender of a greeting lacks. They are chosen at random, because the
+// sender may refuse some, and those must not block the rest.
 func (d *Directory) newsFor(g greeting) []announcement {
 	theirs := make(map[crypto.PublicKey]announcement)
 	for _, a := range g.Announcements {

@@ -23,7 +23,7 @@ func newLine(conn net.Conn) line {
 	return line{conn, remote, bufio.NewReader(io.LimitReader(conn, maxListBytes+2*maxHeaderBytes))}
 }
 
-// ask makes a request of [Path], and gives the body of the answer to read, unless that is nil.
+// ask sends a request to [Path]. Unless read is nil, it passes the body of the answer to read.
 func (l line) ask(ctx context.Context, method, query string, body []byte, read func(io.Reader) error) error {
 	request, err := http.NewRequestWithContext(ctx, method, baseURL(l.remote).String()+Path+query, bytes.NewReader(body))
 	if err != nil {

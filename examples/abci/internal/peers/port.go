@@ -18,7 +18,7 @@ const (
 	// tlsHandshake is the first byte that a validator sends. No request of HTTP begins with it.
 	tlsHandshake = 0x16
 
-	// maxUnsorted is how many connections may have yet to send a byte, and maxClients how many may speak HTTP.
+	// maxUnsorted limits the connections that have not yet sent their first byte, and maxClients those that speak HTTP.
 	maxUnsorted = 1024
 	maxClients  = 1024
 
@@ -40,7 +40,8 @@ func Share(listener net.Listener) *Port {
 // Validators returns the listener for the transport. Closing it leaves the rest of the port open.
 func (p *Port) Validators() net.Listener { return p.validators }
 
-// Serve sorts connections, and answers those of HTTP, until ctx is done. It closes the listener.
+// Serve passes each connection to the transport or to the HTTP handler, by its first byte, until ctx is done. It closes
+// the listener.
 func (p *Port) Serve(ctx context.Context, handler http.Handler, logger *slog.Logger) {
 	clients := crowd{limit: maxClients}
 	server := &http.Server{
@@ -88,7 +89,8 @@ func (p *Port) Serve(ctx context.Context, handler http.Handler, logger *slog.Log
 	}
 }
 
-// An evictable is a connection whose Close only ends its wait, which is harmless once it has been handed over.
+// An evictable is a connection that waits for its first byte. Its Close only ends that wait, and so does no harm once
+// the connection has been handed over.
 type evictable struct {
 	net.Conn
 	evict context.CancelFunc
@@ -136,7 +138,7 @@ func (p *peeked) Read(into []byte) (int, error) {
 	return size, nil
 }
 
-// SyscallConn lets the transport ask the kernel whether the link is long.
+// SyscallConn lets the transport ask the kernel for the connection's round-trip time.
 func (p *peeked) SyscallConn() (syscall.RawConn, error) {
 	if socket, ok := p.Conn.(syscall.Conn); ok {
 		return socket.SyscallConn()

@@ -20,14 +20,15 @@ const (
 
 	// sourceCount is how many peers a node follows at once.
 	sourceCount = 6
-	// roamTime is how long the last source stays with one peer. It visits all, so faulty ones cannot keep a node to themselves.
+	// roamTime is how long the last source stays with one peer. That source visits all peers in turn, so faulty peers
+	// cannot keep a node to themselves.
 	roamTime = 20 * time.Second
 	// firstAnswerTime is how long a request waits while no peer answers, as at the start.
 	firstAnswerTime = 2 * time.Second
 )
 
-// sources has the peer behind each source of a node, or zero. Each keeps its peer while that answers, since
-// a node remembers which blocks, snapshots and transactions a source has.
+// sources records which peer stands behind each source of a node, or zero for none. A source keeps its peer for as long
+// as the peer answers, because the node remembers which blocks, snapshots and transactions each source has.
 type sources struct {
 	peers    [sourceCount]netip.AddrPort
 	roamedAt time.Time
@@ -51,7 +52,7 @@ func (s *sources) assign(answering []netip.AddrPort, now time.Time) {
 	}
 }
 
-// peer returns that of a source. One that has none shares that of the next which has.
+// peer returns the peer behind a source. A source that has none uses the peer of the next source that has one.
 func (s *sources) peer(source int) netip.AddrPort {
 	for i := range sourceCount {
 		if peer := s.peers[(source+i)%sourceCount]; peer.IsValid() {
@@ -61,11 +62,12 @@ func (s *sources) peer(source int) netip.AddrPort {
 	return netip.AddrPort{}
 }
 
-// Sources returns a fixed list of sources, behind which are whichever peers answer.
+// Sources returns a fixed list of sources. Each of them forwards its requests to a peer that currently answers.
 func (d *Directory) Sources() []chain.Source {
 	const (
 		idleConnections = 64
-		// A silent connection is probed so often, three times, since a feed may rightly be idle.
+		// A feed may be idle for a good reason, so silence is no failure. Instead, a silent connection is probed three
+		// times, at this interval.
 		probeTime = 2 * time.Second
 	)
 	dialer := &net.Dialer{Timeout: callTime, KeepAliveConfig: net.KeepAliveConfig{Enable: true, Idle: probeTime, Interval: probeTime, Count: 3}}
@@ -132,7 +134,7 @@ func (d *Directory) alone() bool {
 	return len(d.config.Peers) == 0 && len(validators) == 1 && validators[d.key] > 0
 }
 
-// lose takes a peer from the sources until it answers a call again.
+// lose removes a peer from the sources until it answers a call again.
 func (d *Directory) lose(peer netip.AddrPort) {
 	d.mu.Lock()
 	defer d.mu.Unlock()

@@ -75,7 +75,7 @@ func (s *Server) blockOf(call *rpctypes.Context, meta *cmt.BlockMeta) (*ctypes.R
 	return blocks[0], nil
 }
 
-// blocksOf finds room for all the blocks before it loads any.
+// blocksOf reserves memory for all the blocks before it loads any of them.
 func (s *Server) blocksOf(call *rpctypes.Context, metas ...*cmt.BlockMeta) ([]*ctypes.ResultBlock, error) {
 	size := 0
 	for _, meta := range metas {

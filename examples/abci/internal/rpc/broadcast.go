@@ -10,7 +10,7 @@ import (
 	cmt "github.com/cometbft/cometbft/types"
 )
 
-// Clients know these words from CometBFT.
+// These errors have CometBFT's wording, because clients match on it.
 var (
 	errStarting = errors.New("endpoint is closed while node is catching up")
 	errTimedOut = errors.New("timed out waiting for tx to be included in a block")

@@ -34,7 +34,8 @@ func newEvent(kind string, data cmt.TMEventData, emitted []abci.Event) event {
 				}
 			}
 		}
-		// These replace the application's, or a contract could pass one transaction off as another.
+		// These attributes replace any of the application's that have the same names. Otherwise a contract could pass
+		// one transaction off as another.
 		values[cmt.EventTypeKey] = []string{kind}
 		if tx, ok := data.(cmt.EventDataTx); ok {
 			values[cmt.TxHashKey] = []string{fmt.Sprintf("%X", cmt.Tx(tx.Tx).Hash())}
@@ -53,7 +54,7 @@ func newEvent(kind string, data cmt.TMEventData, emitted []abci.Event) event {
 	return e
 }
 
-// matches shows the query only the attributes that it names, since it copies all that it is shown.
+// matches gives the query only the attributes that the query names, because it copies all that it is given.
 func (e event) matches(q *query.Query) (bool, error) {
 	named := make(map[string][]string)
 	for _, c := range q.Syntax() {
@@ -80,7 +81,8 @@ func (e event) result(text string) (json.RawMessage, error) {
 	return fmt.Appendf(nil, `{"query":%s,%s}`, quoted, fields), err
 }
 
-// recentEvents has those of the last few heights that were asked for. Most subscribers want the same.
+// recentEvents caches the events of the last few heights that were asked for, since most subscribers want the same
+// ones.
 type recentEvents struct {
 	mu    sync.Mutex
 	slots [4]struct {

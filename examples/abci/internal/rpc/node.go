@@ -21,8 +21,9 @@ import (
 )
 
 const (
-	// dialect is the node's version for clients, who choose their code by it. It is CometBFT's own, so that they
-	// choose as they did before: given v0.38, CosmJS hangs on a WebSocket that has been idle since it opened.
+	// dialect is the version that the node reports. Clients choose their decoder by it, so it begins with CometBFT's
+	// own version. An older one would not do: given v0.38, CosmJS hangs on a WebSocket that has been idle since it
+	// opened.
 	dialect = version.TMCoreSemVer + "+odontoceti"
 	// chunkBytes is CometBFT's size for a chunk of the genesis.
 	chunkBytes = 16 << 20

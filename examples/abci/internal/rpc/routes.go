@@ -14,8 +14,9 @@ const (
 	// callTimeout is how long a call may wait for the node, or search.
 	callTimeout = 10 * time.Second
 
-	// maxHeld bounds the stored bytes of all the responses that are on their way, which take several times
-	// that as JSON. The largest block fits. Responses up to smallBytes are bounded by the connections alone.
+	// maxHeld limits the total size of the responses that are being sent. It counts their stored size, and their JSON
+	// is several times larger. The largest block fits. Responses of up to smallBytes are not counted, since the number
+	// of connections limits them.
 	maxHeld    = 128 << 20
 	smallBytes = 64 << 10
 
@@ -74,7 +75,8 @@ func unanswerable(reason string) *jsonrpc.RPCFunc {
 	}, "")
 }
 
-// limit returns the context of a call. That of a WebSocket is left alone, since CometBFT races on it.
+// limit returns a context with the time limit of a call. It does not use a WebSocket's context, because CometBFT has a
+// data race on that.
 func limit(call *rpctypes.Context, timeout time.Duration) (context.Context, context.CancelFunc) {
 	if call.HTTPReq != nil {
 		return context.WithTimeout(call.HTTPReq.Context(), timeout)
@@ -82,7 +84,7 @@ func limit(call *rpctypes.Context, timeout time.Duration) (context.Context, cont
 	return context.WithTimeout(context.Background(), timeout)
 }
 
-// hold counts a part of a response against maxHeld until that is sent.
+// hold counts a part of a response against maxHeld until the response has been sent.
 func (s *Server) hold(call *rpctypes.Context, size int) error {
 	if size <= smallBytes {
 		return nil

@@ -1,7 +1,7 @@
 // Package rpc serves CometBFT's RPC for a node, with CometBFT's own server, types and query language.
 //
-// The routes are not those of its package rpc/core, which bounds neither a search nor a response, drops
-// even a fast subscriber when a block is large, and links all of libp2p.
+// It does not use the routes of CometBFT's package rpc/core. That package limits neither searches nor responses, drops
+// even a fast subscriber when a block is large, and imports all of libp2p.
 package rpc
 
 import (
@@ -90,7 +90,7 @@ type Config struct {
 // transferTimeout is how long a client may take to send a request, or to take a response.
 const transferTimeout = 10 * time.Second
 
-// A Server may have several listeners. They share each of its bounds, but for that on connections.
+// A Server may have several listeners. Each has its own limit on connections, and they share all other limits.
 type Server struct {
 	Config
 	genesis func() ([]byte, error)
@@ -98,7 +98,7 @@ type Server struct {
 	room        *semaphore.Weighted
 	subscribers subscribers
 	recent      recentEvents
-	// These are transferTimeout and maxBehind, unless a test has less.
+	// These fields hold transferTimeout and maxBehind. Tests lower them.
 	patience  time.Duration
 	maxBehind int64
 }
@@ -130,7 +130,8 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 		ReadTimeout:    s.patience,
 		WriteTimeout:   max(callTimeout, s.Limits.TimeoutBroadcastTxCommit) + s.patience,
 		MaxHeaderBytes: s.Limits.MaxHeaderBytes,
-		// Longer than Go's clients keep one, or they would send on a connection that is being closed.
+		// Go's clients keep an idle connection for less time than this. Otherwise they might send on one that is being
+		// closed.
 		IdleTimeout: 100 * time.Second,
 		ErrorLog:    slog.NewLogLogger(s.Logger.Handler(), slog.LevelDebug),
 	}

@@ -22,7 +22,7 @@ import (
 const (
 	// maxBehind is by how many blocks a subscriber may trail the node.
 	maxBehind = 1000
-	// farewell is how long a subscriber that is dropped has to take the reason.
+	// farewell is how long the server tries to tell a subscriber why it is dropped.
 	farewell = 100 * time.Millisecond
 )
 
@@ -31,7 +31,7 @@ var errSlow = errors.New("slow client")
 // subscribers guards the subscriptions of all sessions.
 type subscribers struct {
 	mu sync.Mutex
-	// count is that of the sessions that have any.
+	// count is the number of sessions that have a subscription.
 	count int
 }
 
@@ -159,8 +159,8 @@ func (c *session) feed(ctx context.Context, to subscription, height int64) {
 	c.hangUp()
 }
 
-// nextBlock waits for the block after a height. After none, that is the newest of those that
-// appear at once when the node has started.
+// nextBlock waits for the block after a height. If no block was visible yet, it returns the newest of the blocks that
+// become visible together once the node has started.
 func (s *Server) nextBlock(ctx context.Context, height int64) (int64, error) {
 	if err := s.Archive.Await(ctx, height+1); err != nil {
 		return 0, err

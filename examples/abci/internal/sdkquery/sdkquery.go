@@ -33,7 +33,7 @@ const (
 
 const (
 	maxResponseBytes = 128 << 20
-	// The port is asked whose it is every probeInterval, and has probeTimeout to answer.
+	// Every probeInterval, the client asks the port which node it belongs to, and waits probeTimeout for the answer.
 	probeInterval = 5 * time.Second
 	probeTimeout  = time.Second
 )
@@ -42,8 +42,9 @@ var method = regexp.MustCompile(`^/\w+(\.\w+)+/\w+$`)
 
 var callingBack = regexp.MustCompile(`^/cosmos\.(base\.tendermint\.v1beta1\.Service/\w+|tx\.v1beta1\.Service/Get\w+)$`)
 
-// CallsBack reports whether the application may answer a query by calling its node's RPC. On the socket it would hold
-// its lock meanwhile, so clients who had taken all of the RPC's connections would keep the node from its next block.
+// CallsBack reports whether the application may answer a query by calling its node's RPC. Such a query must not use the
+// socket, because the application would hold the socket's lock during the call. Clients that occupy all of the RPC's
+// connections could then keep the node from its next block.
 func CallsBack(path string) bool { return callingBack.MatchString(path) }
 
 // A Client is safe for concurrent use.
@@ -68,9 +69,10 @@ func New(address, nodeID string) (*Client, error) {
 // Close ends all queries.
 func (c *Client) Close() error { return c.conn.Close() }
 
-// Query is for abcinode.Config.Query. It passes on to the socket whatever the port cannot answer just as that would.
-// That includes most errors, whose ABCI codes are lost in gRPC. A query that [CallsBack] has no
-// proof, and cannot go to the socket, so its error is returned.
+// Query is meant for abcinode.Config.Query. If the port cannot give exactly the answer that the socket would, Query
+// returns an [errors.ErrUnsupported], so that the node asks the socket. That is so for most errors, whose ABCI codes
+// are lost in gRPC. A query for which [CallsBack] is true must not use the socket, so it is answered without a proof,
+// and its error is returned as it is.
 func (c *Client) Query(ctx context.Context, request *abci.RequestQuery) (*abci.ResponseQuery, error) {
 	callsBack := CallsBack(request.Path)
 	if request.Prove && !callsBack || !method.MatchString(request.Path) || request.Path == broadcastMethod || !c.isOwn(ctx) {
@@ -94,8 +96,8 @@ func (c *Client) Query(ctx context.Context, request *abci.RequestQuery) (*abci.R
 	return response, err
 }
 
-// isOwn reports whether the port is that of this node's application. A flag may have moved that from
-// where app.toml says, and another chain may be there. The application names the node whose RPC it uses.
+// isOwn reports whether the port belongs to this node's application. A flag may have moved the application's port away
+// from where app.toml says, and a different chain may listen there. The application tells which node's RPC it uses.
 func (c *Client) isOwn(ctx context.Context) bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()
