@@ -22,27 +22,11 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/odontoceti-bft/odontoceti/internal/releases"
 )
 
 var upgrade = flag.Bool("upgrade", false, "build the second release from the git history, and upgrade a chain from it")
-
-// buildReleases returns the paths of the program for the second release and for this one.
-func buildReleases(t *testing.T) (old, current string) {
-	run := func(dir string, args ...string) {
-		process := exec.CommandContext(t.Context(), args[0], args[1:]...)
-		process.Dir = dir
-		output, err := process.CombinedOutput()
-		require.NoError(t, err, "%s: %s", args, output)
-	}
-	tree := t.TempDir()
-	old = filepath.Join(tree, "old")
-	current = filepath.Join(tree, "current")
-	run("../..", "git", "archive", "--output", filepath.Join(tree, "release.tar"), "b3cdf63")
-	run(tree, "tar", "-xf", "release.tar")
-	run(filepath.Join(tree, "examples", "abci"), "go", "build", "-o", old)
-	run(".", "go", "build", "-o", current)
-	return old, current
-}
 
 // An upgradee is a node in a process of its own, whose application outlives it.
 type upgradee struct {
@@ -132,7 +116,8 @@ func TestARollingUpgradeUnderLoad(t *testing.T) {
 	if !*upgrade {
 		t.Skip("it needs -upgrade")
 	}
-	old, current := buildReleases(t)
+	old := releases.Second.Build(t, "examples/abci")
+	current := releases.Build(t, ".")
 	nodes, keys := newUpgradees(t, old)
 	restart := func(i int, program string) { nodes[i].restart(program, nodes[(i+1)%len(keys)]) }
 	for i := range nodes {

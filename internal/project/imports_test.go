@@ -109,6 +109,7 @@ func mayImport() map[string]string {
 		"consensus/chain/internal/chaintest": room + " wal",
 		"consensus/chain/internal/chainsim":  "crypto dag committer consensus internal/engine internal/journal internal/wire",
 
+		"internal/releases/validator":           "crypto dag transport wal" + core,
 		"consensus/chain/internal/upgrade/node": "crypto dag transport consensus/chain.",
 
 		"examples/abci":                   public + measuring + " examples/abci internal/textfile golang.org/x/net " + cometBFT + prometheus,
