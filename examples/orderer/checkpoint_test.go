@@ -18,7 +18,7 @@ func TestAFileThatIsNoCheckpointIsNamedForWhatItIs(t *testing.T) {
 	certificate := c.get(0, "/v1/commits/1/certificate")
 	file := filepath.Join(c.dir, "checkpoint")
 	for _, test := range []struct{ content, want string }{
-		{c.get(0, "/v1/commits/999/checkpoint").body, `it is JSON with the error "there is no such commit`},
+		{c.get(0, "/v1/commits/999999/checkpoint").body, `it is JSON with the error "there is no such commit`},
 		{certificate.body, "it is JSON with a certificate"},
 		{"\ufeff" + certificate.body, "it is JSON with a certificate"},
 		{c.get(0, "/v1/status").body, "it is JSON;"},

@@ -62,6 +62,7 @@ func TestInitWithHostsKeepsHTTPOnLoopback(t *testing.T) {
 }
 
 func TestInitCountsTheHosts(t *testing.T) {
+	t.Parallel()
 	for _, n := range []int{1, 4, 6, 7, 100, 101} {
 		c := &cluster{t: t, dir: t.TempDir()}
 		_, err := orderer(t, "init", "-dir", c.dir, "-hosts", "a"+strings.Repeat(",a", n-1))

@@ -1,165 +1,186 @@
 package main
 
 import (
-	"bufio"
 	"context"
-	"encoding/base64"
+	"errors"
 	"fmt"
 	"net/http"
-	"net/url"
-	"strconv"
-	"time"
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
 )
 
-// lastIndexHeader says where a history ends, so that a client can tell one that is cut
-// short even if a proxy ends it cleanly.
-const lastIndexHeader = "Orderer-Last-Index"
+const (
+	// lastIndexHeader says where a history ends unless a limit ends it sooner. By it a client
+	// can tell one that is cut short, even if a proxy ends it cleanly.
+	lastIndexHeader = "Orderer-Last-Index"
+	// afterIndexHeader says where an answer begins, which a client that asked for what comes
+	// after the latest commit needs in order to resume.
+	afterIndexHeader = "Orderer-After-Index"
+)
+
+// A feed is one answer of /v1/commits in progress.
+type feed struct {
+	server *server
+	query  commitsQuery
+	out    *stream
+	// newest was this validator's newest commit when the answer began.
+	newest consensus.Index
+	// position is the last commit that has been sent or skipped.
+	position consensus.Index
+	// positionTold is true if the last line has that index.
+	positionTold bool
+	// sent counts the commits that have been sent.
+	sent uint64
+}
 
 func (s *server) getCommits(w http.ResponseWriter, r *http.Request) error {
-	after, follow, err := parseCommitsQuery(r.URL.RawQuery)
+	query, err := parseCommitsQuery(r.URL.RawQuery, s.core.Status().Committed)
 	if err != nil {
 		return problemf(http.StatusBadRequest, "%v", err)
 	}
-	ctx, cancel := context.WithCancel(r.Context())
+	ctx, cancel := s.untilStopping(r.Context())
 	defer cancel()
-	defer context.AfterFunc(s.stopping, cancel)()
+	f := &feed{server: s, query: query, out: newStream(w, s.limits.write), position: query.after}
+	defer f.out.arm() // for the last bytes, which net/http writes
+	if err := f.out.disarm(); err != nil {
+		return err
+	}
+	if err := f.awaitWanted(ctx); err != nil {
+		return err
+	}
+	f.newest = s.core.Status().Committed
 
-	newest := s.core.Status().Committed
-	out := newStream(w, s.limits.write)
-	defer out.arm() // for the last bytes, which net/http writes
-	if follow {
-		w.Header().Set("X-Accel-Buffering", "no") // or nginx holds commits back
-		_, err := s.sendCommits(ctx, out, after, newest, true)
-		return err // a follower asks again, and learns why its stream ended
+	w.Header().Set(afterIndexHeader, fmt.Sprint(query.after))
+	if query.follow || query.heartbeat > 0 {
+		w.Header().Set("X-Accel-Buffering", "no") // or nginx holds lines back
 	}
-	w.Header().Set(lastIndexHeader, fmt.Sprint(max(after, newest)))
-	end := guardEnd(r)
-	whole, err := s.sendCommits(ctx, out, after, newest, false)
-	end(whole || err != nil)
-	if err != nil {
-		w.Header().Del(lastIndexHeader)
+	if query.follow {
+		err = f.send(ctx) // a follower asks again, and learns why its stream ended
+	} else {
+		w.Header().Set(lastIndexHeader, fmt.Sprint(max(query.after, f.newest)))
+		end := guardEnd(r)
+		err = f.send(ctx)
+		end(err == nil || !f.out.started)
 	}
+	if f.out.started {
+		return nil
+	}
+	w.Header().Del(afterIndexHeader)
+	w.Header().Del(lastIndexHeader)
 	return err
 }
 
-// sendCommits reports whether it has sent all up to newest, and stopped there. It
-// returns an error only if it has written nothing.
-func (s *server) sendCommits(ctx context.Context, out *stream, after, newest consensus.Index, follow bool) (whole bool, err error) {
-	// Otherwise the header waits for the first commit, which may be trimmed.
-	started := after >= newest
-	if started {
-		if sent := out.flush(); !sent || !follow {
-			return sent, nil
-		}
+// awaitWanted returns when there is a commit to send, or when the reader has waited as long
+// as it asked to. Nothing is written meanwhile, so a failure still gets its status.
+func (f *feed) awaitWanted(ctx context.Context) error {
+	if f.query.wait == 0 {
+		return nil
 	}
-	for commit, failure := range s.core.Commits(ctx, after) {
-		if failure != nil && !started {
-			return false, failure
+	ctx, cancel := context.WithTimeout(ctx, f.query.wait)
+	defer cancel()
+	for commit, err := range f.server.core.Commits(ctx, f.position) {
+		switch {
+		case errors.Is(err, context.DeadlineExceeded):
+			return nil
+		case f.server.stopping.Err() != nil:
+			return stoppingProblem()
+		case err != nil:
+			return err
+		case f.query.wants(commit):
+			return nil
 		}
-		started = true
-		if failure != nil {
-			break
-		}
-		if written := out.write(commit); !written {
-			break
-		}
-		if commit.Index < newest {
-			continue
-		}
-		if sent := out.flush(); !sent || !follow {
-			return sent, nil
-		}
+		f.position = commit.Index
 	}
-	out.flush()
-	return false, nil
+	return nil
 }
 
-// parseCommitsQuery is strict, since a misspelt "after" would replay everything.
-func parseCommitsQuery(raw string) (after consensus.Index, follow bool, err error) {
-	query, err := url.ParseQuery(raw)
+// send writes the answer, and returns nil if it is whole.
+func (f *feed) send(ctx context.Context) error {
+	err := f.begin(ctx)
+	for err == nil && !f.complete() {
+		err = f.sendUntilHeartbeat(ctx)
+	}
+	if err != nil && !f.out.started {
+		return err
+	}
+	if f.query.skipEmpty && !f.positionTold {
+		f.out.writeProgress(f.position)
+	}
+	return errors.Join(err, f.out.flush())
+}
+
+// begin sends the header to a follower that has everything. For any other reader the header
+// waits for the first commit, which may be trimmed, and no heartbeat comes before that.
+func (f *feed) begin(ctx context.Context) error {
+	if f.complete() {
+		return nil
+	}
+	if f.position >= f.newest {
+		return f.out.flush()
+	}
+	commit, err := f.server.readCommit(ctx, f.position+1)
 	if err != nil {
-		return 0, false, err
+		return err
 	}
-	for name, values := range query {
-		switch value := values[0]; {
-		case len(values) > 1:
-			return 0, false, fmt.Errorf("the parameter %.80q is repeated", name)
-		case name == "after":
-			n, err := strconv.ParseUint(value, 10, 64)
-			if err != nil {
-				return 0, false, fmt.Errorf("after is %.80q, not a commit index or 0", value)
-			}
-			after = consensus.Index(n)
-		case name == "follow":
-			follow, err = strconv.ParseBool(value)
-			if err != nil {
-				return 0, false, fmt.Errorf("follow is %.80q, not true or false", value)
-			}
-		default:
-			return 0, false, fmt.Errorf("unknown parameter %.80q: there are after and follow", name)
+	return f.pass(commit)
+}
+
+func (f *feed) complete() bool {
+	return f.sent == f.query.limit || !f.query.follow && f.position >= f.newest
+}
+
+// sendUntilHeartbeat sends commits until the answer is complete, or a heartbeat may be due.
+func (f *feed) sendUntilHeartbeat(ctx context.Context) error {
+	flushed := f.out.flushed
+	if f.query.heartbeat > 0 {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithDeadline(ctx, flushed.Add(f.query.heartbeat))
+		defer cancel()
+	}
+	for commit, err := range f.server.core.Commits(ctx, f.position) {
+		switch timedOut := errors.Is(err, context.DeadlineExceeded); {
+		case timedOut && f.out.flushed.After(flushed):
+			return nil // the silence is younger than the deadline
+		case timedOut:
+			return f.sendHeartbeat()
+		case err != nil:
+			return err
+		}
+		if err := f.pass(commit); err != nil || f.complete() {
+			return err
 		}
 	}
-	return after, follow, nil
+	return nil
 }
 
-// A stream writes commits, one JSON object a line. The timeout applies to each
-// write alone, so it cuts a client that has stopped reading but never an idle one.
-type stream struct {
-	w       http.ResponseWriter
-	control *http.ResponseController
-	timeout time.Duration
-	buffer  *bufio.Writer // writes to the stream itself, and keeps the first error
-}
-
-func newStream(w http.ResponseWriter, timeout time.Duration) *stream {
-	w.Header().Set("Content-Type", "application/x-ndjson")
-	s := &stream{w: w, control: http.NewResponseController(w), timeout: timeout}
-	if counted, ok := w.(interface{ Unwrap() http.ResponseWriter }); ok {
-		s.control = http.NewResponseController(counted.Unwrap()) // Prometheus's wrapper hides a failed flush
-	}
-	s.buffer = bufio.NewWriterSize(s, 32<<10)
-	return s
-}
-
-// write reports whether the client is still there. It encodes piece by piece, so
-// that a large commit is not held a second time for each client.
-func (s *stream) write(commit consensus.Commit) bool {
-	fmt.Fprintf(s.buffer, `{"index":%d,"digest":"%s","transactions":[`, commit.Index, commit.Digest)
-	separator := ""
-	for tx := range commit.Transactions() {
-		piece := append(s.buffer.AvailableBuffer(), separator...)
-		piece = append(piece, '"')
-		piece = base64.StdEncoding.AppendEncode(piece, tx)
-		piece = append(piece, '"')
-		if _, err := s.buffer.Write(piece); err != nil {
-			return false
+// pass sends or skips the next commit.
+func (f *feed) pass(commit consensus.Commit) error {
+	wanted := f.query.wants(commit)
+	if wanted {
+		if err := f.out.writeCommit(commit); err != nil {
+			return err
 		}
-		separator = ","
+		f.sent++
 	}
-	_, err := s.buffer.WriteString("]}\n")
-	return err == nil
+	f.position = commit.Index
+	f.positionTold = wanted
+	// The backlog goes out in large pieces, and each later commit at once.
+	if commit.Index == f.newest || commit.Index > f.newest && wanted {
+		return f.out.flush()
+	}
+	return nil
 }
 
-// flush reports whether the client is still there. It leaves no deadline behind,
-// since one that has passed need not be extensible.
-func (s *stream) flush() bool {
-	s.arm()
-	if err := s.buffer.Flush(); err != nil {
-		return false
+// sendHeartbeat keeps a quiet connection open. It ends the stream of a validator that has
+// no prospect of more commits, which would otherwise hold its readers for ever.
+func (f *feed) sendHeartbeat() error {
+	f.out.writeProgress(f.position)
+	f.positionTold = true
+	if err := f.out.flush(); err != nil {
+		return err
 	}
-	if err := s.control.Flush(); err != nil {
-		return false
+	if f.position < f.server.core.Status().Committed {
+		return nil
 	}
-	return s.control.SetWriteDeadline(time.Time{}) == nil
-}
-
-func (s *stream) Write(p []byte) (int, error) {
-	s.arm()
-	return s.w.Write(p)
-}
-
-func (s *stream) arm() {
-	_ = s.control.SetWriteDeadline(time.Now().Add(s.timeout)) // it fails only if writing will
+	return f.server.accepting()
 }

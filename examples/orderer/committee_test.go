@@ -25,6 +25,7 @@ type clientStatus struct {
 }
 
 func TestAClientRebuildsTheFingerprintFromTheStatus(t *testing.T) {
+	t.Parallel()
 	for name, test := range map[string]struct {
 		settings []string
 		payload  uint64

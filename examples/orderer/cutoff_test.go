@@ -58,6 +58,7 @@ func cuts() map[string]func(*cluster) func() {
 }
 
 func TestACutHistoryIsAnErrorInHTTP10(t *testing.T) {
+	t.Parallel()
 	for name, start := range cuts() {
 		for _, scheme := range []string{"http", "https"} {
 			t.Run(name+" "+scheme, func(t *testing.T) {

@@ -9,6 +9,7 @@ import (
 )
 
 func TestAValidatorWithoutAnAddressCountsInFull(t *testing.T) {
+	t.Parallel()
 	c := newCluster(t, 6)
 	address := `address = "` + c.config(0).peers[0].Addr + `"`
 	for i := range 6 {

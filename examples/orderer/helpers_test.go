@@ -217,7 +217,11 @@ func (c *cluster) send(text string) net.Conn {
 
 // follow returns once node 0 has sent the header.
 func (c *cluster) follow(after consensus.Index) *json.Decoder {
-	response, err := c.client.Get(c.url(0, fmt.Sprint("/v1/commits?follow=true&after=", after)))
+	return c.followWith(fmt.Sprint("after=", after))
+}
+
+func (c *cluster) followWith(query string) *json.Decoder {
+	response, err := c.client.Get(c.url(0, "/v1/commits?follow=true&"+query))
 	require.NoError(c.t, err)
 	c.t.Cleanup(func() { _ = response.Body.Close() })
 	require.Equal(c.t, http.StatusOK, response.StatusCode)

@@ -14,6 +14,9 @@ type limits struct {
 	connections int
 	// Requests in progress, by kind.
 	posts, streams, proofs, scrapes int64
+	// provers is how many of the requests for proofs are worked on at a time. The others
+	// wait for their commit or for their turn.
+	provers int64
 	// postBytes bounds the bodies of the posts in progress.
 	postBytes int64
 	// read is the time to send a request, write the time to take each piece of an
@@ -26,7 +29,8 @@ func defaultLimits() limits {
 		connections: 4096,
 		posts:       2048,
 		streams:     256,
-		proofs:      16,
+		proofs:      256,
+		provers:     16,
 		scrapes:     16,
 		postBytes:   64 << 20,
 		read:        10 * time.Second,

@@ -35,6 +35,7 @@ func startAlone(t *testing.T, adjust func(*limits), settings ...string) (*cluste
 }
 
 func TestPostsInProgressAreBounded(t *testing.T) {
+	t.Parallel()
 	for text, adjust := range map[string]func(*limits){
 		"1 such requests": func(l *limits) { l.posts = 1 },
 		"too many bytes":  func(l *limits) { l.postBytes = 10 },

@@ -80,3 +80,21 @@ func TestLoadTakesNoCutReceiptAndPrintsNoToken(t *testing.T) {
 	_, err := proxy.submit(t.Context(), []byte("one"))
 	require.ErrorContains(t, err, "Bearer TOKEN")
 }
+
+func TestLoadWaitsForAValidatorThatIsBehindTheOneThatAcknowledged(t *testing.T) {
+	proxy := fakeTarget(t, func(w http.ResponseWriter, r *http.Request) {
+		switch r.URL.RawQuery {
+		case "after=0":
+			w.Header().Set("Orderer-Last-Index", "1")
+			fmt.Fprintln(w, `{"index":1,"transactions":["YQ=="]}`)
+		case "after=1&follow=true":
+			fmt.Fprintln(w, `{"index":2,"transactions":["Yg=="]}`)
+			_ = http.NewResponseController(w).Flush() // the test fails without the line
+			<-r.Context().Done()
+		}
+	})
+	var promised receipts
+	promised.add(proxy, receipt{1})
+	promised.add(proxy, receipt{2})
+	require.NoError(t, promised.verify(t.Context(), io.Discard))
+}

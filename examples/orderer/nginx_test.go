@@ -65,6 +65,7 @@ func TestNginxPassesOnFollowersAndWholeHistories(t *testing.T) {
 }
 
 func TestNginxPassesOnACut(t *testing.T) {
+	t.Parallel()
 	for name, start := range cuts() {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -79,4 +80,21 @@ func TestNginxPassesOnACut(t *testing.T) {
 			require.ErrorIs(t, err, io.ErrUnexpectedEOF)
 		})
 	}
+}
+
+func TestAQuietStreamOutlastsTheIdleTimeoutOfNginx(t *testing.T) {
+	t.Parallel()
+	c, _ := startAlone(t, func(*limits) {})
+	c.awaitCode(0, "/healthz", http.StatusOK)
+	front := c.behindNginx("proxy_read_timeout 2s;")
+	beating := front.followWith("skip_empty=true&heartbeat=50ms&limit=1")
+	require.ErrorIs(t, front.follow(0).Decode(new(line)), io.ErrUnexpectedEOF, "the younger, silent stream is cut")
+
+	index := c.commit(0, "at last")
+	var commit line
+	for isEmpty(commit) {
+		require.NoError(t, beating.Decode(&commit))
+	}
+	require.Equal(t, index, commit.Index)
+	require.ErrorIs(t, beating.Decode(&commit), io.EOF, "the limit ends it")
 }

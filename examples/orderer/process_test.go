@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"flag"
 	"fmt"
 	"io"
 	"net/http"
@@ -28,6 +29,11 @@ const asOrderer = "ORDERER_TEST_RUN_MAIN"
 
 func TestMain(m *testing.M) {
 	if os.Getenv(asOrderer) == "" {
+		// Most of these tests wait for timers or disks, so more can run at once than there are
+		// cores. The command line is parsed later, and overrides this.
+		if err := flag.Set("test.parallel", fmt.Sprint(max(6, runtime.GOMAXPROCS(0)))); err != nil {
+			panic(err)
+		}
 		os.Exit(m.Run())
 	}
 	go func() {
@@ -165,6 +171,7 @@ func TestSixProcessesAgreeAndLoseNothingThroughKills(t *testing.T) {
 }
 
 func TestASignalStopsItCleanlyWithRequestsOpen(t *testing.T) {
+	t.Parallel()
 	if runtime.GOOS == "windows" {
 		t.Skip("Windows cannot send a signal to one process")
 	}
@@ -226,7 +233,10 @@ func TestAStrandedNodeResumesFromACheckpoint(t *testing.T) {
 	}
 	requireProblem(t, c.get(0, "/v1/commits?after=0"), http.StatusGone, "commit 1")
 	requireProblem(t, c.get(0, "/v1/commits?follow=true"), http.StatusGone, "commit 1")
+	requireProblem(t, c.get(0, "/v1/commits?follow=true&skip_empty=true&heartbeat=10ms"), http.StatusGone, "commit 1")
+	requireProblem(t, c.get(0, "/v1/commits?wait=1m"), http.StatusGone, "commit 1")
 	requireProblem(t, c.get(0, "/v1/commits/1/certificate"), http.StatusGone, "commit 1")
+	requireProblem(t, c.get(0, "/v1/commits/1/checkpoint"), http.StatusGone, "commit 1")
 
 	for i, stop := range stops { // or node 5 gets every block from their send queues
 		stop()

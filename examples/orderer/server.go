@@ -22,6 +22,7 @@ type server struct {
 	access    access
 	limits    limits
 	postBytes *semaphore.Weighted
+	provers   *semaphore.Weighted
 	// stopping is done once shutdown has begun.
 	stopping context.Context
 }
@@ -30,7 +31,14 @@ type server struct {
 type handler func(http.ResponseWriter, *http.Request) error
 
 func newServer(stopping context.Context, v *validator, access access, limits limits, logger *slog.Logger) *server {
-	s := &server{validator: v, access: access, limits: limits, postBytes: semaphore.NewWeighted(limits.postBytes), stopping: stopping}
+	s := &server{
+		validator: v,
+		access:    access,
+		limits:    limits,
+		postBytes: semaphore.NewWeighted(limits.postBytes),
+		provers:   semaphore.NewWeighted(limits.provers),
+		stopping:  stopping,
+	}
 	s.http = &http.Server{
 		Handler:        v.config.allowedHosts.guard(s.routes()),
 		MaxHeaderBytes: 16 << 10,
@@ -94,6 +102,16 @@ func (h handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set("Cache-Control", "no-store")
 	if err := h(w, r); err != nil {
 		writeProblem(w, err)
+	}
+}
+
+// untilStopping returns a context that also ends when shutdown begins.
+func (s *server) untilStopping(parent context.Context) (context.Context, context.CancelFunc) {
+	ctx, cancel := context.WithCancel(parent)
+	forget := context.AfterFunc(s.stopping, cancel)
+	return ctx, func() {
+		forget()
+		cancel()
 	}
 }
 

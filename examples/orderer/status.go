@@ -103,6 +103,10 @@ func notOrdering(state consensus.State) error {
 	return problemf(http.StatusServiceUnavailable, "the validator is not ordering: its state is %s", state)
 }
 
+func stoppingProblem() error {
+	return problemf(http.StatusServiceUnavailable, "the validator is stopping")
+}
+
 func errorText(err error) string {
 	if err == nil {
 		return ""

@@ -73,7 +73,7 @@ func tooLarge(limit int64) error {
 // turn to another validator, whereas the fate of a queued one would stay unknown.
 func (s *server) accepting() error {
 	if s.stopping.Err() != nil {
-		return problemf(http.StatusServiceUnavailable, "the validator is stopping")
+		return stoppingProblem()
 	}
 	switch state := s.core.Status().State; {
 	case health.Good(state), state == consensus.StateCatchingUp:

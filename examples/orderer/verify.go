@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"net/http"
 	"strconv"
 	"time"
@@ -20,7 +21,7 @@ const commitPatience = 30 * time.Second
 type receipts struct {
 	count       int
 	first, last consensus.Index
-	// source gave the last, and so has all.
+	// source gave the last, and so has all, unless it is a proxy before several validators.
 	source target
 }
 
@@ -37,7 +38,7 @@ func (s *receipts) add(from target, r receipt) {
 
 // verify reads back the commits that the receipts name.
 func (s receipts) verify(ctx context.Context, stdout io.Writer) error {
-	last, transactions, err := s.source.readHistory(ctx, s.first-1)
+	last, transactions, err := s.source.readHistory(ctx, s.first-1, s.last)
 	switch {
 	case err != nil:
 		return fmt.Errorf("-verify: %w", err)
@@ -51,37 +52,58 @@ func (s receipts) verify(ctx context.Context, stdout io.Writer) error {
 	return err
 }
 
-// readHistory counts the transactions after an index. It fails on a gap or a cut.
-func (t target) readHistory(ctx context.Context, after consensus.Index) (last consensus.Index, transactions int, err error) {
+// readHistory counts the transactions after an index. It fails on a gap or a cut. Behind a
+// proxy, the validator that answers may lack the commits up to needed, so it waits for them.
+func (t target) readHistory(ctx context.Context, after, needed consensus.Index) (last consensus.Index, transactions int, err error) {
+	h := history{target: t, last: after}
+	promised, err := h.readOn(ctx, "", math.MaxUint64)
+	if err == nil && promised && h.last < needed {
+		_, err = h.readOn(ctx, "&follow=true", needed)
+	}
+	return h.last, h.transactions, err
+}
+
+// A history is how much of a target's commits has been read.
+type history struct {
+	target       target
+	last         consensus.Index
+	transactions int
+}
+
+// readOn reads one answer, until it ends or has given the commit until. It reports whether
+// the answer said where it would end, as that of an older server does not.
+func (h *history) readOn(ctx context.Context, options string, until consensus.Index) (promised bool, err error) {
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
 	stall := time.AfterFunc(commitPatience, func() { cancel(fmt.Errorf("no commit came for %v", commitPatience)) })
 	defer stall.Stop()
-	address := t.base.JoinPath("v1", "commits")
-	address.RawQuery = fmt.Sprint("after=", after)
-	response, err := t.call(ctx, http.MethodGet, address, t.readToken, nil)
+	address := h.target.base.JoinPath("v1", "commits")
+	address.RawQuery = fmt.Sprint("after=", h.last, options)
+	response, err := h.target.call(ctx, http.MethodGet, address, h.target.readToken, nil)
 	if err != nil {
-		return 0, 0, err
+		return false, err
 	}
 	defer func() { _ = response.Body.Close() }()
-	promised, _ := strconv.ParseUint(response.Header.Get(lastIndexHeader), 10, 64) // 0 from an older server
+	end, err := strconv.ParseUint(response.Header.Get(lastIndexHeader), 10, 64)
+	promised = err == nil
 	lines := json.NewDecoder(response.Body)
-	for last = after; ; last++ {
+	for ; h.last < until; h.last++ {
 		var commit struct {
 			Index        consensus.Index
 			Transactions []json.RawMessage
 		}
 		switch err := lines.Decode(&commit); {
-		case errors.Is(err, io.EOF) && uint64(last) >= promised:
-			return last, transactions, nil
+		case errors.Is(err, io.EOF) && uint64(h.last) >= end:
+			return promised, nil
 		case errors.Is(err, io.EOF):
-			return 0, 0, fmt.Errorf("%s is cut short: it ends with commit %d, not %d", address, last, promised)
+			return false, fmt.Errorf("%s is cut short: it ends with commit %d, not %d", address, h.last, end)
 		case err != nil:
-			return 0, 0, fmt.Errorf("%s is cut short after commit %d: %w", address, last, err)
-		case commit.Index != last+1:
-			return 0, 0, fmt.Errorf("%s has commit %d after %d", address, commit.Index, last)
+			return false, fmt.Errorf("%s is cut short after commit %d: %w", address, h.last, err)
+		case commit.Index != h.last+1:
+			return false, fmt.Errorf("%s has commit %d after %d", address, commit.Index, h.last)
 		}
-		transactions += len(commit.Transactions)
+		h.transactions += len(commit.Transactions)
 		stall.Reset(commitPatience)
 	}
+	return promised, nil
 }
