@@ -5,7 +5,7 @@
 //	orderer run -config cluster/node-0/config.toml   # and so on, up to node-5
 //	curl --data-binary hello http://127.0.0.1:7100/v1/tx
 //
-// docs/orderer.md tells how to operate it.
+// docs/orderer.md is the guide, and README.md in this directory is the reference.
 package main
 
 import (
