@@ -24,12 +24,12 @@ func (e *Engine) nextReady() *dag.Block {
 
 // takeTurns lets a validator that is starved accept the twins that its lanes hold.
 func (e *Engine) takeTurns() {
-	starved := e.supply.Starved(e.now)
-	if starved <= 0 {
+	overdue := e.supply.CommitOverdue(e.now)
+	if overdue <= 0 {
 		return
 	}
 	for peer := range dag.Author(e.config.Committee.Size()) {
-		e.supply.BeginTurn(e.now, &e.out.Wake, peer, starved)
+		e.supply.BeginTurn(e.now, &e.out.Wake, peer, overdue)
 		e.acceptReady()
 	}
 }

@@ -14,7 +14,7 @@ import (
 
 // busy reports whether another round is needed. Otherwise the validator is idle.
 func (e *Engine) busy() bool {
-	if e.graph.Loaded() || e.graph.Highest() > e.proposer.Signed() || e.supply.Jammed() {
+	if e.graph.Loaded() || e.graph.Highest() > e.proposer.Signed() || e.supply.HasStuckLane() {
 		return true
 	}
 	if e.detached.Loaded() || e.voter.Awaited(e.proposer.Signed()+1) {
@@ -162,7 +162,7 @@ func (e *Engine) issue(b *dag.Block, load author.Load) {
 	if e.config.Variant.SendBeforeSync {
 		e.sendAll(e.sender.Push(e.now, b))
 	}
-	e.conduct.Linked(b.Parents())
+	e.conduct.Referenced(b.Parents())
 	e.witness.See(b.Header())
 	e.rebuilder.See(e.now, e.config.Self, b.Ref())
 	if slices.ContainsFunc(b.Parents(), e.graph.Lacks) {
@@ -197,7 +197,7 @@ func (e *Engine) date(r dag.Round, parents []dag.Ref) dag.Time {
 	block := &dag.Vertex{Ref: dag.Ref{Round: r}, Parents: parents}
 	dated := committer.Time(e.graph.DAG, block, e.sequencer.Last().Time)
 	earliest := e.outbox.Earliest()
-	if earliest <= dated || e.conduct.Lag() > conduct.Level { // one that is behind has old parents anyway
+	if earliest <= dated || e.conduct.Lag() > conduct.CaughtUp { // one that is behind has old parents anyway
 		e.pace.Rest.End()
 		return dated
 	}

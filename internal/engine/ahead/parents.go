@@ -10,8 +10,8 @@ import (
 
 // A tally is the stake that has built on a block, and the stake that has it.
 type tally struct {
-	ref          dag.Ref
-	linked, held dag.Stake
+	ref           dag.Ref
+	builtOn, held dag.Stake
 }
 
 // Parents returns parents for the own block of round r, or nil if the tips do not give a quorum yet.
@@ -34,7 +34,7 @@ func (v *Voter) Parents(r dag.Round, own dag.Ref, stuck bool) []dag.Ref {
 	}
 	for _, t := range v.tallies(previous) {
 		needed := stuck && stake < v.committee.Quorum()
-		vouched := order.HasHonest(v.committee, t.linked) || needed && order.HasHonest(v.committee, t.held)
+		vouched := order.HasHonest(v.committee, t.builtOn) || needed && order.HasHonest(v.committee, t.held)
 		if vouched && chosen[t.ref.Author].Round == 0 {
 			chosen[t.ref.Author] = t.ref
 			stake += v.committee.Stake(t.ref.Author)
@@ -92,20 +92,20 @@ func (v *Voter) tallies(r dag.Round) (tallies []tally) {
 			if named {
 				t.held += v.committee.Stake(a)
 			}
-			if tip.linked {
-				t.linked += v.committee.Stake(a)
+			if tip.builtOn {
+				t.builtOn += v.committee.Stake(a)
 			}
 		}
 		tallies = append(tallies, t)
 	}
-	surelyLinked := func(t tally) dag.Stake {
-		if order.HasHonest(v.committee, t.linked) {
-			return t.linked
+	surelyBuiltOn := func(t tally) dag.Stake {
+		if order.HasHonest(v.committee, t.builtOn) {
+			return t.builtOn
 		}
 		return 0
 	}
 	slices.SortFunc(tallies, func(a, b tally) int {
-		return cmp.Or(cmp.Compare(surelyLinked(b), surelyLinked(a)), cmp.Compare(b.held, a.held), a.ref.Compare(b.ref))
+		return cmp.Or(cmp.Compare(surelyBuiltOn(b), surelyBuiltOn(a)), cmp.Compare(b.held, a.held), a.ref.Compare(b.ref))
 	})
 	return tallies
 }

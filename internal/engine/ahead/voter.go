@@ -17,7 +17,7 @@ type Voter struct {
 	lag       lag
 	startedAt time.Time
 	askedAt   time.Time
-	peers     []word // by author
+	peers     []peerTips // by author
 
 	// What the tips of an honest peer have reached.
 	floor dag.Round
@@ -27,7 +27,7 @@ type Voter struct {
 // NewVoter returns the voter of a validator that is not known to be behind.
 func NewVoter(config Config) *Voter {
 	committee := config.Graph.Committee()
-	return &Voter{Config: config, committee: committee, peers: make([]word, committee.Size())}
+	return &Voter{Config: config, committee: committee, peers: make([]peerTips, committee.Size())}
 }
 
 // Start notes the start of the run.

@@ -50,7 +50,7 @@ func TestCheckFindsEachBrokenInvariant(t *testing.T) {
 		"queued transactions":  func(a *author) { a.outbox.queuedBytes++ },
 		"unsettled twice":      func(a *author) { a.outbox.Recover(a.block, 1, 0, nil) },
 		"both queued and in":   func(a *author) { a.outbox.ticket-- },
-		"and 0 tickets":        func(a *author) { a.outbox.parcels[0].tickets = nil },
+		"and 0 tickets":        func(a *author) { a.outbox.blocks[0].tickets = nil },
 		"of unsettled blocks":  func(a *author) { a.outbox.inFlight-- },
 		"but ends at":          func(a *author) { a.gate.Synced(4) },
 		"knows of commit":      func(a *author) { a.gate.commits = nil },

@@ -21,8 +21,8 @@ type Outbox struct {
 	ticket      Ticket     // of queue[0]
 	earliest    []dag.Time // that the commit of each in the queue may be dated; empty without Date
 
-	parcels  []*parcel // in log order, which is by round
-	inFlight int       // the size of their blocks
+	blocks   []*inFlightBlock // in log order, which is by round
+	inFlight int              // the size of their blocks
 
 	carried, givenUp uint64 // transactions proposed again, and given up on
 }
@@ -64,7 +64,7 @@ func (o *Outbox) Usage() Usage {
 func (o *Outbox) Full() bool { return o.inFlight >= o.maxInFlight }
 
 // A parcel is an own block with transactions.
-type parcel struct {
+type inFlightBlock struct {
 	block     *dag.Block
 	position  wire.Position
 	tickets   []Batch // in the order of the transactions
@@ -73,7 +73,7 @@ type parcel struct {
 }
 
 // expired reports whether no commit has delivered p and none ever will.
-func (p *parcel) expired(horizon dag.Round) bool {
+func (p *inFlightBlock) expired(horizon dag.Round) bool {
 	return p.delivered == 0 && p.block.Ref().Round <= horizon
 }
 
@@ -117,7 +117,7 @@ func (o *Outbox) Ready(horizon dag.Round) bool {
 	if len(o.queue) > 0 && !o.Full() {
 		return true
 	}
-	for _, p := range o.parcels {
+	for _, p := range o.blocks {
 		if p.block.Ref().Round > horizon {
 			break
 		}
@@ -134,7 +134,7 @@ func (o *Outbox) Ready(horizon dag.Round) bool {
 func (o *Outbox) Next(horizon dag.Round, about int, dated dag.Time) (l Load) {
 	room := o.maxPayload
 	enough := room - min(about, room)
-	for _, p := range o.parcels {
+	for _, p := range o.blocks {
 		if p.block.Ref().Round > horizon || room <= enough {
 			break
 		}
@@ -176,30 +176,30 @@ func (o *Outbox) Ship(b *dag.Block, position wire.Position, l Load) {
 	o.ticket += Ticket(l.queued)
 	o.earliest = o.earliest[min(l.queued, len(o.earliest)):]
 	o.carried += uint64(len(l.Transactions) - l.queued)
-	o.add(&parcel{block: b, position: position, tickets: l.tickets}, l.Carried)
+	o.add(&inFlightBlock{block: b, position: position, tickets: l.tickets}, l.Carried)
 }
 
 // Recover is Ship for a block of an earlier run, which commit delivered has delivered
 // unless that is 0.
 func (o *Outbox) Recover(b *dag.Block, position wire.Position, delivered wire.Index, carried []wire.Position) {
 	tickets := []Batch{{Count: b.TransactionCount()}}
-	o.add(&parcel{block: b, position: position, tickets: tickets, delivered: delivered, recovered: true}, carried)
+	o.add(&inFlightBlock{block: b, position: position, tickets: tickets, delivered: delivered, recovered: true}, carried)
 }
 
 // add adds a parcel in place of those whose transactions it carries over.
-func (o *Outbox) add(p *parcel, carried []wire.Position) {
+func (o *Outbox) add(p *inFlightBlock, carried []wire.Position) {
 	if len(carried) > 0 {
-		o.remove(func(old *parcel) bool {
+		o.remove(func(old *inFlightBlock) bool {
 			_, found := slices.BinarySearch(carried, old.position)
 			return found
 		})
 	}
-	o.parcels = append(o.parcels, p)
+	o.blocks = append(o.blocks, p)
 	o.inFlight += len(p.block.Bytes())
 }
 
-func (o *Outbox) remove(gone func(*parcel) bool) {
-	o.parcels = slices.DeleteFunc(o.parcels, func(p *parcel) bool {
+func (o *Outbox) remove(gone func(*inFlightBlock) bool) {
+	o.blocks = slices.DeleteFunc(o.blocks, func(p *inFlightBlock) bool {
 		if !gone(p) {
 			return false
 		}
@@ -210,17 +210,17 @@ func (o *Outbox) remove(gone func(*parcel) bool) {
 
 // Deliver notes that a commit delivered an own block.
 func (o *Outbox) Deliver(ref dag.Ref, index wire.Index) {
-	i, found := slices.BinarySearchFunc(o.parcels, ref, func(p *parcel, ref dag.Ref) int {
+	i, found := slices.BinarySearchFunc(o.blocks, ref, func(p *inFlightBlock, ref dag.Ref) int {
 		return p.block.Ref().Compare(ref)
 	})
 	if found {
-		o.parcels[i].delivered = index
+		o.blocks[i].delivered = index
 	}
 }
 
 // Settle forgets what commits up to index delivered, and appends its acks.
 func (o *Outbox) Settle(acks []Ack, index wire.Index) []Ack {
-	o.remove(func(p *parcel) bool {
+	o.remove(func(p *inFlightBlock) bool {
 		if p.delivered == 0 || p.delivered > index {
 			return false
 		}
@@ -239,7 +239,7 @@ func (o *Outbox) Settle(acks []Ack, index wire.Index) []Ack {
 // reports whether there were any.
 func (o *Outbox) Disown() bool {
 	before := o.givenUp
-	o.remove(func(p *parcel) bool {
+	o.remove(func(p *inFlightBlock) bool {
 		if !p.recovered || p.delivered != 0 {
 			return false
 		}
@@ -268,11 +268,11 @@ func (o *Outbox) Drain() (left []Leftover) {
 			txs = txs[batch.Count:]
 		}
 	}
-	for _, p := range o.parcels {
+	for _, p := range o.blocks {
 		collect(slices.Collect(p.block.Transactions()), p.tickets)
 	}
 	collect(o.queue, []Batch{{o.ticket, len(o.queue)}})
-	o.parcels = nil
+	o.blocks = nil
 	o.inFlight = 0
 	o.queue = nil
 	o.queuedBytes = 0
@@ -282,8 +282,8 @@ func (o *Outbox) Drain() (left []Leftover) {
 
 // Unsettled lists the parcels for a mark.
 func (o *Outbox) Unsettled() []wire.Unsettled {
-	list := make([]wire.Unsettled, len(o.parcels))
-	for i, p := range o.parcels {
+	list := make([]wire.Unsettled, len(o.blocks))
+	for i, p := range o.blocks {
 		list[i] = wire.Unsettled{Position: p.position, Delivered: p.delivered}
 	}
 	return list
@@ -295,8 +295,8 @@ func (o *Outbox) Check() error {
 		return fmt.Errorf("%d queued transactions are counted as %d bytes", len(o.queue), o.queuedBytes)
 	}
 	bytes := 0
-	for i, p := range o.parcels {
-		if i > 0 && p.position <= o.parcels[i-1].position {
+	for i, p := range o.blocks {
+		if i > 0 && p.position <= o.blocks[i-1].position {
 			return fmt.Errorf("own block %v is unsettled twice, or out of order", p.block.Ref())
 		}
 		tickets := 0

@@ -24,7 +24,7 @@ func TestOwnBlocksInFlightAreBounded(t *testing.T) {
 		o.Ship(b, position, l)
 		last = []dag.Ref{b.Ref()}
 	}
-	require.Len(t, o.parcels, 2)
+	require.Len(t, o.blocks, 2)
 	require.Empty(t, o.Next(0, 100, 0).Transactions)
 
 	o.Deliver(last[0], 9)

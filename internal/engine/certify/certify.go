@@ -43,10 +43,10 @@ type Send struct {
 
 // A Certifier is one validator's part in certificates.
 type Certifier struct {
-	config      Config
-	settled     wire.Index
-	collections []*collection
-	notary      notary
+	config       Config
+	settled      wire.Index
+	collections  []*collection
+	signingQueue signingQueue
 }
 
 // A collection is the signatures so far for a certificate that the application is waiting for.
@@ -60,7 +60,7 @@ type collection struct {
 
 // New returns a certifier for which no commit is settled.
 func New(config Config) *Certifier {
-	return &Certifier{config: config, notary: newNotary(config)}
+	return &Certifier{config: config, signingQueue: newSigningQueue(config)}
 }
 
 // Settled returns the last settled commit.
@@ -111,7 +111,7 @@ func (c *Certifier) Advance(now time.Time, wake *alarm.Alarm) (actions Actions) 
 	for _, index := range own { // only now, since this may end a collection
 		c.request(&actions, c.config.Self, index)
 	}
-	actions.Sign = c.notary.next(now, wake)
+	actions.Sign = c.signingQueue.next(now, wake)
 	return actions
 }
 
@@ -137,11 +137,11 @@ func (c *Certifier) HearReply(from dag.Author, m wire.SignReply) (actions Action
 
 // Signed answers [Actions.Sign]. If reply is nil, those who wanted the commit must ask again.
 func (c *Certifier) Signed(reply *wire.SignReply) (actions Actions) {
-	askers := c.notary.finish()
+	askers := c.signingQueue.finish()
 	if reply == nil {
 		return actions
 	}
-	c.notary.remember(*reply)
+	c.signingQueue.remember(*reply)
 	for _, a := range askers {
 		c.answer(&actions, a, *reply)
 	}
@@ -152,11 +152,11 @@ func (c *Certifier) request(actions *Actions, by dag.Author, index wire.Index) {
 	if index == 0 || index > c.settled {
 		return
 	}
-	if reply, known := c.notary.signed[index]; known {
+	if reply, known := c.signingQueue.signed[index]; known {
 		c.answer(actions, by, reply)
 		return
 	}
-	c.notary.want(by, index)
+	c.signingQueue.want(by, index)
 }
 
 func (c *Certifier) answer(actions *Actions, to dag.Author, reply wire.SignReply) {

@@ -38,7 +38,7 @@ func TestAPeerThatAsksForMuchDoesNotKeepOthersWaiting(t *testing.T) {
 	}
 	require.Equal(t, []wire.Index{1, 900, 2}, signed[:3])
 	require.Len(t, signed, rate+1)
-	require.Equal(t, tuning.MostCertificates-rate, c.notary.waiting)
+	require.Equal(t, tuning.MostCertificates-rate, c.signingQueue.waiting)
 	require.Equal(t, now.Add(time.Second/rate), wake.At())
 }
 

@@ -8,8 +8,8 @@ import (
 
 // Check returns an error if a commit is being signed that could yet be taken back. The last durable one is committed.
 func (c *Certifier) Check(committed wire.Index) error {
-	if c.notary.signing > c.settled || c.settled > committed {
-		return fmt.Errorf("commit %d is being signed, %d is settled and %d is durable", c.notary.signing, c.settled, committed)
+	if c.signingQueue.signing > c.settled || c.settled > committed {
+		return fmt.Errorf("commit %d is being signed, %d is settled and %d is durable", c.signingQueue.signing, c.settled, committed)
 	}
 	return nil
 }

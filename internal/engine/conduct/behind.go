@@ -15,7 +15,7 @@ func (c *Conduct) HearBehind(now time.Time, from dag.Author) {
 	c.members[from].behindUntil = now.Add(c.settings.TipsLife())
 	if i, found := slices.BinarySearch(c.behind, from); !found {
 		c.behind = slices.Insert(c.behind, i, from)
-		c.budget.Ration(c.behindStake())
+		c.budget.SetBehind(c.behindStake())
 	}
 }
 
@@ -27,7 +27,7 @@ func (c *Conduct) lapseBehind(now time.Time) {
 		}
 	}
 	c.behind = slices.DeleteFunc(c.behind, func(a dag.Author) bool { return !c.Behind(a) })
-	c.budget.Ration(c.behindStake())
+	c.budget.SetBehind(c.behindStake())
 }
 
 // Behind reports whether a peer says that it is behind.
@@ -48,17 +48,17 @@ func (c *Conduct) behindStake() (stake dag.Stake) {
 func (c *Conduct) LacksVotes(now time.Time) bool {
 	signed := c.graph.Latest(c.self)
 	previous := c.committee.PreviousRound(signed)
-	var level dag.Stake
+	var caughtUp dag.Stake
 	for a := range dag.Author(len(c.members)) {
 		if !c.Behind(a) && c.graph.Has(previous, a) && !c.avoids(previous, a) {
-			level += c.committee.Stake(a)
+			caughtUp += c.committee.Stake(a)
 		}
 	}
 	overdue := !now.Before(c.pace.Activity.StuckAt())
 	if c.pace.Activity.Idle() {
 		overdue = c.graph.Frontier() < signed // another may be waiting for that round
 	}
-	return level < c.committee.Quorum() || overdue || c.stuck(signed, c.sequencer.Cursor().Round)
+	return caughtUp < c.committee.Quorum() || overdue || c.stuck(signed, c.sequencer.Cursor().Round)
 }
 
 // AnswersFor reports whether v is not loose, so that every peer can get it from this validator.

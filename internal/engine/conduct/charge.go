@@ -97,7 +97,7 @@ func (c *Conduct) charge(now time.Time, a dag.Author, offence wire.Offence, cost
 // excused reports whether a cost is not the member's own doing, or is being paid for already.
 func (c *Conduct) excused(now time.Time, a dag.Author, offence wire.Offence) bool {
 	m := &c.members[a]
-	margin := c.settings.ChangeOfHeart()
+	margin := c.settings.ShunningLag()
 	serving := m.suspectedOf != 0 && m.penalty.until.Sub(now) > margin
 	// While it is shunned, or the others are ceasing to, its blocks are late and its votes split anyway.
 	shunned := now.Sub(m.shunnedAt) < margin && offence != wire.Withholds
@@ -115,7 +115,7 @@ func (c *Conduct) forgiveTwins(now time.Time, f order.Finding) {
 		return
 	}
 	c.barredAt = now
-	margin := c.settings.ChangeOfHeart()
+	margin := c.settings.ShunningLag()
 	for a := range c.members {
 		m := &c.members[a]
 		if now.Sub(m.debt.asOf) < margin {

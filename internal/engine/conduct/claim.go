@@ -22,7 +22,7 @@ type Lag uint8
 
 // The degrees, each of which includes those before it.
 const (
-	Level Lag = iota
+	CaughtUp Lag = iota
 	// Trailing lacks a commit that others have.
 	Trailing
 	// Lagging is so many rounds behind that the delays which it sees are its own.
@@ -71,23 +71,23 @@ func (c *Conduct) HearsQuorum(now time.Time) bool {
 func (c *Conduct) Lag() Lag {
 	var claimed [OutOfDepth + 1]dag.Stake
 	scale := c.lagScale()
-	if scale.of(&c.mostClaimed) == Level {
-		return Level
+	if scale.of(&c.mostClaimed) == CaughtUp {
+		return CaughtUp
 	}
 	for a := range c.members {
 		claim := &c.members[a].claim
-		if lag := scale.of(claim); lag > Level {
+		if lag := scale.of(claim); lag > CaughtUp {
 			claimed[lag] += c.committee.Stake(dag.Author(a))
 		}
 	}
 	var stake dag.Stake
-	for lag := OutOfDepth; lag > Level; lag-- {
+	for lag := OutOfDepth; lag > CaughtUp; lag-- {
 		stake += claimed[lag]
 		if stake >= c.committee.Weak() {
 			return lag
 		}
 	}
-	return Level
+	return CaughtUp
 }
 
 // Ordered returns the highest commit that an honest peer claims.
@@ -112,7 +112,7 @@ func (c *Conduct) MayLag(now time.Time) bool {
 	for a := range dag.Author(len(c.members)) {
 		claim := &c.members[a].claim
 		overdue := !claim.HeardAt.IsZero() && c.Unheard(now, a) > c.settings.StatusOverdue()
-		if overdue || scale.of(claim) > Level {
+		if overdue || scale.of(claim) > CaughtUp {
 			stake += c.committee.Stake(a)
 		}
 	}
@@ -146,5 +146,5 @@ func (s *lagScale) of(claim *Claim) Lag {
 	case claim.Index > s.trailing:
 		return Trailing
 	}
-	return Level
+	return CaughtUp
 }

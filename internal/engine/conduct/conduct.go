@@ -47,27 +47,27 @@ type Conduct struct {
 	// lastGuided is the last own round that had a guide.
 	lastGuided dag.Round
 	// linked is, by seat, the highest round that an own block has linked.
-	linked    []dag.Round
-	budget    *budget.Budget
-	shortfall shortfall
-	omitted   [wire.Scopes]Omitted
+	referenced []dag.Round
+	budget     *budget.Budget
+	shortfall  shortfall
+	omitted    [wire.Scopes]Omitted
 }
 
 // New returns a view in which all are trusted.
 func New(config Config) *Conduct {
 	g := config.Graph
 	return &Conduct{
-		self:      config.Self,
-		committee: g.Committee(),
-		depth:     g.Committee().Params().Depth,
-		settings:  config.Settings,
-		graph:     g,
-		sequencer: config.Sequencer,
-		witness:   config.Witness,
-		pace:      config.Pace,
-		members:   make([]member, g.Committee().Size()),
-		linked:    make([]dag.Round, g.Seats()),
-		budget:    budget.New(config.Self, g, config.Settings),
+		self:       config.Self,
+		committee:  g.Committee(),
+		depth:      g.Committee().Params().Depth,
+		settings:   config.Settings,
+		graph:      g,
+		sequencer:  config.Sequencer,
+		witness:    config.Witness,
+		pace:       config.Pace,
+		members:    make([]member, g.Committee().Size()),
+		referenced: make([]dag.Round, g.Seats()),
+		budget:     budget.New(config.Self, g, config.Settings),
 	}
 }
 

@@ -123,8 +123,8 @@ func TestTheLagIsTheHighestThatWeakStakeClaims(t *testing.T) {
 		claims wire.Status
 		want   Lag
 	}{
-		{1, wire.Status{Round: 1 << 60}, Level},
-		{2, wire.Status{Round: 33}, Level},
+		{1, wire.Status{Round: 1 << 60}, CaughtUp},
+		{2, wire.Status{Round: 33}, CaughtUp},
 		{3, wire.Status{Index: 1}, Trailing},
 		{4, wire.Status{Round: 5}, Lagging},
 		{5, wire.Status{Round: 2000}, Far},
@@ -155,5 +155,5 @@ func TestPeersThatAreAheadAndPeersThatAreOverdueCountTogether(t *testing.T) {
 	require.False(t, h.MayLag(h.now))
 	h.HearStatus(h.now, 3, wire.Status{Index: 1})
 	require.True(t, h.MayLag(h.now))
-	require.Equal(t, Level, h.Lag())
+	require.Equal(t, CaughtUp, h.Lag())
 }

@@ -92,7 +92,7 @@ func (c *Conduct) chooseLatest(ch *choice, r dag.Round) {
 		if vote := c.voteOf(guide, a); vote != nil {
 			ch.bill.Force(vote) // the guide's block fitted the budget, and has it in its history
 			c.choose(ch, vote.Ref)
-		} else if v := c.linkable(r, a, highest); v != nil {
+		} else if v := c.referable(r, a, highest); v != nil {
 			latest = append(latest, v)
 		}
 	}
@@ -117,10 +117,10 @@ func (c *Conduct) voteOf(guide *dag.Vertex, a dag.Author) *dag.Vertex {
 }
 
 // linkable returns the latest block of peer a up to some round that the own block of round r may link, or nil.
-func (c *Conduct) linkable(r dag.Round, a dag.Author, highest dag.Round) *dag.Vertex {
+func (c *Conduct) referable(r dag.Round, a dag.Author, highest dag.Round) *dag.Vertex {
 	previous := c.committee.PreviousRound(r)
 	seat := c.graph.Seat(r, a)
-	v := c.graph.Newest(a, c.linked[seat], highest)
+	v := c.graph.Newest(a, c.referenced[seat], highest)
 	if v != nil && c.avoids(v.Round, a) {
 		v = c.budget.Confirmed(seat)
 		if v != nil && (v.Round >= previous || c.State(a) == Barred) {
@@ -198,10 +198,10 @@ func (c *Conduct) cheapestFirst(a, b *dag.Vertex) int {
 }
 
 // Linked notes the parents of a new own block.
-func (c *Conduct) Linked(parents []dag.Ref) {
+func (c *Conduct) Referenced(parents []dag.Ref) {
 	for _, ref := range parents[1:] {
 		if ref.Round > 0 {
-			c.linked[c.graph.Seat(ref.Round, ref.Author)] = ref.Round
+			c.referenced[c.graph.Seat(ref.Round, ref.Author)] = ref.Round
 		}
 	}
 }

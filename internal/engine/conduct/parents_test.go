@@ -174,9 +174,9 @@ func TestWhatIsSpentComesBackOnlyOnceOthersHaveTheBlocks(t *testing.T) {
 	d := newDesk(t, 3)
 	const large = 900 << 10
 	var own []dag.Ref
-	for round, linked := range []bool{true, true, false} {
+	for round, referenced := range []bool{true, true, false} {
 		refs := d.round(0, 0, 0, 0, large)
-		require.Equal(t, linked, slices.Contains(d.next(), refs[5]), "round %d", round)
+		require.Equal(t, referenced, slices.Contains(d.next(), refs[5]), "round %d", round)
 		own = append(own, refs[5])
 		d.rounds[len(d.rounds)-1] = refs[:5] // nobody else links it
 	}

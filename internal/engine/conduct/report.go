@@ -154,7 +154,7 @@ func (c *Conduct) renewOffers(now time.Time) []dag.Ref {
 // needsOffer returns the latest block of a in the strand that reaches up to top, if it is to be
 // linked only once the peers have it, or nil.
 func (c *Conduct) needsOffer(top dag.Round, a dag.Author) *dag.Vertex {
-	v := c.graph.Newest(a, c.linked[c.graph.Seat(top, a)], top)
+	v := c.graph.Newest(a, c.referenced[c.graph.Seat(top, a)], top)
 	if v == nil || v.Delivered || c.State(a) == Barred || !c.avoids(v.Round, a) {
 		return nil
 	}

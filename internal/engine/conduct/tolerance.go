@@ -34,7 +34,7 @@ func (c *Conduct) spending(now time.Time) spending {
 }
 
 // share returns the part of the tolerance that a is granted whatever the others have spent.
-func (c *Conduct) share(a dag.Author) time.Duration {
+func (c *Conduct) ownTolerance(a dag.Author) time.Duration {
 	stake, spare := c.committee.Stake(a), order.SpareStake(c.committee)
 	if stake >= spare || !c.settings.Uses(tuning.SharedTolerance) {
 		return c.settings.LeaderTimeout
@@ -46,14 +46,14 @@ func (c *Conduct) share(a dag.Author) time.Duration {
 func (c *Conduct) tolerance(spent spending, awaited []dag.Author) time.Duration {
 	longest := c.settings.LeaderTimeout - spent.total
 	for _, a := range awaited {
-		longest = max(longest, c.share(a))
+		longest = max(longest, c.ownTolerance(a))
 	}
 	return longest
 }
 
 // overdrawn reports whether a owes too much of its share, while all together owe too much of the whole.
 func (c *Conduct) overdrawn(spent spending, a dag.Author, owes time.Duration) bool {
-	return owes >= tuning.DebtLimit(c.share(a)) && spent.total >= tuning.DebtLimit(c.settings.LeaderTimeout)
+	return owes >= tuning.DebtLimit(c.ownTolerance(a)) && spent.total >= tuning.DebtLimit(c.settings.LeaderTimeout)
 }
 
 // light reports whether a has less than the mean stake. Only such members can make the faulty more than a fifth of all.

@@ -155,12 +155,12 @@ func (g *Graph) OpenPositions() []wire.Position {
 
 // Newest returns the highest block of a in the strand of ceiling, up to there and above
 // floor, or nil. Of twins it returns the first accepted.
-func (g *Graph) Newest(a dag.Author, floor, ceiling dag.Round) *dag.Vertex {
+func (g *Graph) Newest(a dag.Author, above, upTo dag.Round) *dag.Vertex {
 	c := g.Committee()
-	if above := ceiling - min(ceiling, g.latest[a]); above > 0 {
-		ceiling -= above / c.Overlap() * c.Overlap()
+	if excess := upTo - min(upTo, g.latest[a]); excess > 0 {
+		upTo -= excess / c.Overlap() * c.Overlap()
 	}
-	for r := ceiling; r > max(floor, g.Horizon()); r = c.PreviousRound(r) {
+	for r := upTo; r > max(above, g.Horizon()); r = c.PreviousRound(r) {
 		if blocks := g.At(r, a); len(blocks) > 0 {
 			return blocks[0]
 		}

@@ -32,11 +32,11 @@ type link struct {
 	// The highest stamp that was echoed, and that of the probe which is being timed; 0 for none.
 	echoed, probe time.Duration
 	trips         [3]time.Duration // the newest first
-	least         floor
+	least         recentMinimum
 	// outward is the last status's nonce less its echo: the time that the echoed one took, and
 	// the difference between two clocks.
 	outward      time.Duration
-	leastOutward floor
+	leastOutward recentMinimum
 
 	// The last large answer: its size, and the time that it took beyond a round trip.
 	bytes int

@@ -80,14 +80,14 @@ func (s *Supply) Pruned(from dag.Round) { s.pending.prune(from) }
 // Evict keeps a peer's lane to its share. The highest block is the furthest from entering.
 func (s *Supply) Evict(peer dag.Author) {
 	l := &s.lanes[peer]
-	for len(l.shelf.held) > 0 && l.shelf.bytes > s.share() {
-		s.drop(l, l.shelf.held[len(l.shelf.held)-1].node)
+	for len(l.waiting.held) > 0 && l.waiting.bytes > s.laneBytes() {
+		s.drop(l, l.waiting.held[len(l.waiting.held)-1].node)
 	}
 }
 
 // hold puts a block on the lane's shelf.
 func (s *Supply) hold(l *lane, b *dag.Block, since time.Time, asked bool) {
-	if l.shelf.has(b.Ref()) {
+	if l.waiting.has(b.Ref()) {
 		return
 	}
 	n := s.pending.node(b.Ref())
@@ -95,13 +95,13 @@ func (s *Supply) hold(l *lane, b *dag.Block, since time.Time, asked bool) {
 		s.pending.fill(n, b)
 	}
 	n.holders = append(n.holders, l)
-	l.shelf.add(held{node: n, since: since, asked: asked})
+	l.waiting.add(held{node: n, since: since, asked: asked})
 	if n.ref.Author == l.peer {
 		s.wakeBy(l, since.Add(s.Settings.Moment()))
 	}
 }
 
 func (s *Supply) drop(l *lane, n *node) {
-	l.shelf.remove(n)
+	l.waiting.remove(n)
 	s.pending.release(n, l)
 }

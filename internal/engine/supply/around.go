@@ -48,10 +48,10 @@ func (s *Supply) askNextFor(l *lane) {
 		return
 	}
 	missing, _ := s.pending.missingBeneath(tops, tuning.MostFetchVisits+len(s.lanes))
-	level := func(asker *lane) bool { return !s.Conduct.Behind(asker.peer) && s.Conduct.Trusts(asker.peer) }
+	caughtUp := func(asker *lane) bool { return !s.Conduct.Behind(asker.peer) && s.Conduct.Trusts(asker.peer) }
 	var refs []dag.Ref
 	for _, m := range missing {
-		justAsked := slices.ContainsFunc(m.askers, level) && !s.Pace.Activity.Stalled(s.now)
+		justAsked := slices.ContainsFunc(m.askers, caughtUp) && !s.Pace.Activity.Stalled(s.now)
 		if !justAsked && len(refs) < wire.MaxFetch {
 			refs = append(refs, m.ref)
 		}

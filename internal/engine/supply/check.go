@@ -18,7 +18,7 @@ func (s *Supply) Check() error {
 		if err := s.checkLane(l); err != nil {
 			return fmt.Errorf("the lane of peer %d: %w", a, err)
 		}
-		inUse = inUse || len(l.shelf.held) > 0 || l.request != nil
+		inUse = inUse || len(l.waiting.held) > 0 || l.request != nil
 	}
 	if !inUse && len(s.pending.nodes) > 0 {
 		return errors.New("the names of blocks are kept that no lane holds or has asked for")
@@ -32,20 +32,20 @@ func (s *Supply) checkLane(l *lane) error {
 		return errors.New("it is listing or reading without a survey")
 	case (state == fetching || state == reading) && len(l.request.wanted) == 0:
 		return errors.New("its open request wants nothing")
-	case len(l.shelf.held) == 0 && l.shelf.bytes != 0:
-		return fmt.Errorf("its empty shelf is counted as %d bytes", l.shelf.bytes)
-	case len(l.shelf.held) == 0:
+	case len(l.waiting.held) == 0 && l.waiting.bytes != 0:
+		return fmt.Errorf("it holds no block, but is counted as %d bytes", l.waiting.bytes)
+	case len(l.waiting.held) == 0:
 		return nil
-	case l.shelf.bytes > s.share() || l.shelf.askedBytes > l.shelf.bytes:
-		return fmt.Errorf("it holds %d bytes, %d of them asked for, and its share is %d", l.shelf.bytes, l.shelf.askedBytes, s.share())
+	case l.waiting.bytes > s.laneBytes() || l.waiting.askedBytes > l.waiting.bytes:
+		return fmt.Errorf("it holds %d bytes, %d of them asked for, and may hold %d", l.waiting.bytes, l.waiting.askedBytes, s.laneBytes())
 	}
-	lowest, highest := l.shelf.held[0], l.shelf.held[len(l.shelf.held)-1]
+	lowest, highest := l.waiting.held[0], l.waiting.held[len(l.waiting.held)-1]
 	return errors.Join(s.checkHeld(l, lowest.node), s.checkHeld(l, highest.node))
 }
 
 func (s *Supply) checkHeld(l *lane, n *node) error {
 	if n.block == nil || s.pending.find(n.ref) != n || !slices.Contains(n.holders, l) || !s.Graph.Lacks(n.ref) {
-		return fmt.Errorf("block %v is on its shelf, but not pending", n.ref)
+		return fmt.Errorf("block %v is held, but not pending", n.ref)
 	}
 	missing := 0
 	for _, ref := range n.block.Parents() {

@@ -59,7 +59,7 @@ func (c *Config) largest() int {
 }
 
 // share returns a lane's memory.
-func (c *Config) share() int {
+func (c *Config) laneBytes() int {
 	members := c.Graph.Committee().Size()
 	empty := memoryFor(tuning.BlockHeadBytes+members*tuning.MemberBytes, members)
 	unasked := c.largest() + int(c.Graph.Laps(tuning.LeastLaneLaps))*empty
@@ -67,4 +67,4 @@ func (c *Config) share() int {
 }
 
 // halfShare returns the part of that which is for answers. The other half is for what the peer sends unasked.
-func (c *Config) halfShare() int { return c.share() / 2 }
+func (c *Config) halfLane() int { return c.laneBytes() / 2 }

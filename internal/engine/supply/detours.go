@@ -32,8 +32,8 @@ func (d *Detours) Advance(now time.Time, wake *alarm.Alarm) []Send {
 	committee, activity := d.Graph.Committee(), d.Pace.Activity
 	roundTrip := d.Pace.Links.Least()
 	signed := d.Witness.Newest(d.Self).Round
-	level := signed >= committee.PreviousRound(d.Graph.Highest()) && signed <= d.Graph.Highest()
-	keepsUp := level && !activity.Idle() && !activity.Stalled(now)
+	caughtUp := signed >= committee.PreviousRound(d.Graph.Highest()) && signed <= d.Graph.Highest()
+	keepsUp := caughtUp && !activity.Idle() && !activity.Stalled(now)
 	if !keepsUp || roundTrip < d.Settings.Moment() || !d.Settings.Uses(tuning.Detours) {
 		return nil
 	}

@@ -35,7 +35,7 @@ func (s *Supply) fetch(l *lane) (deep bool) {
 		l.head = headReason{ref: head.ref}
 	}
 	if head.complete() {
-		s.jam()
+		s.noteStuckLane()
 	}
 	if head.ref.Round > near {
 		return true
@@ -50,7 +50,7 @@ func (s *Supply) fetch(l *lane) (deep bool) {
 // ownBlocks returns the lowest held block of the lane's peer, and its further ones up to a round.
 // They leave half of the visits for what lies beneath them.
 func ownBlocks(l *lane, upTo dag.Round) (blocks []ancestor) {
-	for _, h := range l.shelf.held {
+	for _, h := range l.waiting.held {
 		if len(blocks) == tuning.MostFetchVisits/2 || len(blocks) > 0 && h.ref.Round > upTo {
 			break
 		}

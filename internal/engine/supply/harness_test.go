@@ -29,7 +29,7 @@ type harness struct {
 	t       testing.TB
 	cast    dagtest.Cast
 	clock   time.Time
-	starved time.Duration
+	overdue time.Duration
 	sent    []sent
 	stamps  []time.Duration // by peer, of the last status
 	// added, unless it is nil, runs after each block that enters the DAG.
@@ -104,9 +104,9 @@ func (h *harness) acceptReady() {
 
 // step does what the engine does in one Advance, and returns when to do so again.
 func (h *harness) step() (wake alarm.Alarm) {
-	if h.starved > 0 {
+	if h.overdue > 0 {
 		for peer := range dag.Author(h.cast.Size()) {
-			h.BeginTurn(h.clock, &wake, peer, h.starved)
+			h.BeginTurn(h.clock, &wake, peer, h.overdue)
 			h.acceptReady()
 		}
 	}

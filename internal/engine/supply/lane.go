@@ -9,8 +9,8 @@ import (
 
 // A lane is all that is going on to get blocks from one peer.
 type lane struct {
-	peer  dag.Author
-	shelf shelf
+	peer    dag.Author
+	waiting waitingBlocks
 
 	// sentUpTo is the round up to which the peer's own blocks are no longer on their way,
 	// and blockBytes about the size of its largest recent one.
@@ -26,7 +26,7 @@ type lane struct {
 	askBytes int      // how much to ask for at once
 	losses   int      // of requests, lately
 	survey   *survey  // nil unless its log is being read
-	widen    bool     // the last survey was lean, and brought no commit
+	listAll  bool     // the last survey was lean, and brought no commit
 	trimmed  trimmed
 
 	twins  twins

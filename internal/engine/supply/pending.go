@@ -150,7 +150,7 @@ func (p *pending) resolve(n *node) {
 		p.tellChildren(n, -1)
 	}
 	for _, l := range n.holders {
-		l.shelf.remove(n)
+		l.waiting.remove(n)
 	}
 	if n.block != nil {
 		p.empty(n)

@@ -51,7 +51,7 @@ func (h *harness) misbehave(rng *rand.Rand, blocks []*dag.Block, pick func() *da
 		h.probe(peer)
 		h.status(peer, wire.Status{Index: wire.Index(rng.IntN(2)), Round: dag.Round(rng.IntN(90))})
 	case move == 4:
-		h.starved = time.Duration(rng.IntN(4)/3) * time.Second
+		h.overdue = time.Duration(rng.IntN(4)/3) * time.Second
 		h.clock = h.clock.Add(time.Duration(rng.IntN(400)) * ms)
 	case move == 5:
 		h.HearOffers(h.clock, peer, []dag.Ref{pick().Ref()})
@@ -94,6 +94,6 @@ func (h *harness) checkPending(g *order.Graph, seed uint64) {
 		}
 	}
 	for a := range h.lanes {
-		require.LessOrEqual(h.t, h.lanes[a].shelf.bytes, h.share(), "seed %d", seed)
+		require.LessOrEqual(h.t, h.lanes[a].waiting.bytes, h.laneBytes(), "seed %d", seed)
 	}
 }

@@ -16,10 +16,10 @@ func (s *Supply) read(l *lane) {
 		return
 	}
 	insist := s.waitedEnough(l)
-	room := s.halfShare() - l.shelf.askedBytes
+	room := s.halfLane() - l.waiting.askedBytes
 	// The names at the front wait for nothing but twins, so they have room of their own unless those took it.
-	frontRoom := s.halfShare() / 2
-	if l.shelf.waitsForTwins() {
+	frontRoom := s.halfLane() / 2
+	if l.waiting.waitsForTwins() {
 		frontRoom = 0
 	}
 	r := &request{state: reading}
@@ -104,7 +104,7 @@ func (s *Supply) takeFront(l *lane) (done int, sound bool) {
 		if !s.pending.isComplete(it.Ref) {
 			return i, !s.pending.holds(it.Ref)
 		}
-		if l.shelf.askedBytes >= s.halfShare() && !l.shelf.has(it.Ref) {
+		if l.waiting.askedBytes >= s.halfLane() && !l.waiting.has(it.Ref) {
 			return i, true
 		}
 		s.hold(l, s.pending.find(it.Ref).block, s.now, true)

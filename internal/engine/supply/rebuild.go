@@ -95,25 +95,25 @@ func NewRebuilder(config Config) *Rebuilder {
 // See notes the name of a block whose signature is verified, and whom it came from.
 func (r *Rebuilder) See(now time.Time, from dag.Author, ref dag.Ref) {
 	r.guesses.see(ref)
-	seat := dag.Ref{Round: ref.Round, Author: ref.Author}
-	if s := r.detoured[seat]; s != nil {
-		delete(r.detoured, seat)
+	place := dag.Ref{Round: ref.Round, Author: ref.Author}
+	if s := r.detoured[place]; s != nil {
+		delete(r.detoured, place)
 		if from == s.from && from != ref.Author {
 			s.brought = append(s.brought, brought{ref: ref, took: now.Sub(s.askedAt)})
 		}
 	}
-	r.wake(seat)
+	r.wake(place)
 }
 
 // Added notes that a block has entered the DAG, where it can be guessed even if its author has since signed far higher rounds.
 func (r *Rebuilder) Added(ref dag.Ref) { r.wake(dag.Ref{Round: ref.Round, Author: ref.Author}) }
 
-func (r *Rebuilder) wake(seat dag.Ref) {
-	for _, s := range r.blocked[seat] {
+func (r *Rebuilder) wake(place dag.Ref) {
+	for _, s := range r.blocked[place] {
 		s.lacks = dag.Ref{}
 		r.untried = append(r.untried, s)
 	}
-	delete(r.blocked, seat)
+	delete(r.blocked, place)
 }
 
 // Receive takes a short block from a peer. The caller then takes all that [Rebuilder.Next] returns.
@@ -126,7 +126,7 @@ func (r *Rebuilder) Receive(now time.Time, from dag.Author, m *wire.Short) {
 	q.blocks = append(q.blocks, s)
 	q.bytes += memoryOfShort(m)
 	// An honest peer sends no more than half a lane holds, so what overflows has lost its answer.
-	for q.bytes > r.halfShare() || len(q.blocks) > tuning.MostWaitingShort {
+	for q.bytes > r.halfLane() || len(q.blocks) > tuning.MostWaitingShort {
 		r.remove(q.blocks[0])
 	}
 	r.untried = append(r.untried, s)
@@ -195,9 +195,9 @@ func (r *Rebuilder) unblock(s *short) {
 
 func (r *Rebuilder) remove(s *short) {
 	r.unblock(s)
-	for _, seat := range s.detours {
-		if r.detoured[seat] == s {
-			delete(r.detoured, seat)
+	for _, place := range s.detours {
+		if r.detoured[place] == s {
+			delete(r.detoured, place)
 		}
 	}
 	q := &r.queues[s.from]

@@ -221,7 +221,7 @@ func TestAFloodOfShortBlocksTakesOnlyItsSendersRoom(t *testing.T) {
 		}
 		r.receive(2, r.cast.Block(2, parents))
 		require.Empty(t, r.results())
-		require.LessOrEqual(t, r.Bytes()-honest, r.halfShare())
+		require.LessOrEqual(t, r.Bytes()-honest, r.halfLane())
 		require.Len(t, r.blocked, 1+len(r.queues[2].blocks))
 	}
 	r.see(r.parents[5])

@@ -15,9 +15,9 @@ import (
 // gets the latest when there is room, and asks for the rest.
 type Sender struct {
 	Config
-	outlets []outlet    // by author
-	copies  []blockCopy // that have yet to leave, by time
-	sends   sends
+	recipients []recipient // by author
+	copies     []blockCopy // that have yet to leave, by time
+	sends      sends
 }
 
 type blockCopy struct {
@@ -29,7 +29,7 @@ type blockCopy struct {
 }
 
 // An outlet is what has been sent to one peer.
-type outlet struct {
+type recipient struct {
 	// unaccepted is the memory, by round, of blocks that its lane may be holding.
 	unaccepted lapsingSum[dag.Round]
 	// unechoed is the bytes, by stamp, that may be on the link.
@@ -49,7 +49,7 @@ type outlet struct {
 
 // NewSender returns a sender that has sent nothing.
 func NewSender(config Config) *Sender {
-	return &Sender{Config: config, outlets: make([]outlet, config.Graph.Committee().Size())}
+	return &Sender{Config: config, recipients: make([]recipient, config.Graph.Committee().Size())}
 }
 
 // Push queues a new own block for each peer, and returns what may leave at once. That is valid until
@@ -75,7 +75,7 @@ func (s *Sender) Push(now time.Time, b *dag.Block) []Send {
 		}
 		ahead += int64(len(c.Message.Encode()))
 		s.copies = append(s.copies, next)
-		s.outlets[c.To].queued = b.Ref().Round
+		s.recipients[c.To].queued = b.Ref().Round
 	}
 	return s.Advance(now, new(alarm.Alarm))
 }
@@ -116,7 +116,7 @@ func (s *Sender) Advance(now time.Time, wake *alarm.Alarm) []Send {
 }
 
 func (s *Sender) send(now time.Time, c blockCopy) {
-	o := &s.outlets[c.To]
+	o := &s.recipients[c.To]
 	round, size := c.block.Ref().Round, len(c.Message.Encode())
 	if o.queued == round {
 		o.queued = 0
@@ -138,7 +138,7 @@ func (s *Sender) send(now time.Time, c blockCopy) {
 // probeAfter may follow a block with a probe, whose echo makes room again and tells the window
 // how long the block took.
 func (s *Sender) probeAfter(now time.Time, peer dag.Author, size int) {
-	o := &s.outlets[peer]
+	o := &s.recipients[peer]
 	used := s.Pace.Window.Used(size)
 	routine := o.unprobed >= tuning.ProbeBytes && now.Sub(o.probedAt) >= s.Settings.ProbeInterval()
 	testsWindow := o.owedSince.IsZero() && 2*used >= s.Pace.Window.Limit()
@@ -155,9 +155,9 @@ func (s *Sender) probeAfter(now time.Time, peer dag.Author, size int) {
 }
 
 // noteSent notes a block of some size in whole, for which size bytes were sent.
-func (s *Sender) noteSent(now time.Time, o *outlet, r dag.Round, whole, size int) {
+func (s *Sender) noteSent(now time.Time, o *recipient, r dag.Round, whole, size int) {
 	if r > o.sent {
-		o.unaccepted.add(r, memoryFor(whole, len(s.outlets)))
+		o.unaccepted.add(r, memoryFor(whole, len(s.recipients)))
 	}
 	o.unechoed.add(s.Pace.Links.Stamp(now), size)
 	o.unprobed += size
@@ -170,13 +170,13 @@ func (s *Sender) hasRoom(now time.Time, peer dag.Author) bool {
 	if !s.Settings.Uses(tuning.SkipSlowPeers) {
 		return true
 	}
-	laneRoom := min(s.halfShare()-s.largest(), tuning.UnechoedBytes)
-	return s.linkHasRoom(now, peer) && s.outlets[peer].unaccepted.total < laneRoom
+	laneRoom := min(s.halfLane()-s.largest(), tuning.UnechoedBytes)
+	return s.linkHasRoom(now, peer) && s.recipients[peer].unaccepted.total < laneRoom
 }
 
 // linkHasRoom is false once the peer has fallen behind the quorum, in both bytes and time.
 func (s *Sender) linkHasRoom(now time.Time, peer dag.Author) bool {
-	o, links := &s.outlets[peer], s.Pace.Links
+	o, links := &s.recipients[peer], s.Pace.Links
 	late := !o.owedSince.IsZero() && now.Sub(o.owedSince) > s.Settings.EchoLate(max(links.Empty(peer), links.Least()))
 	behind := o.unechoed.total >= s.Pace.Window.Unreceived()+tuning.BehindBytes
 	return o.unechoed.total < tuning.UnechoedBytes && (!late || !behind)
@@ -190,7 +190,7 @@ func (s *Sender) HearBlock(b *dag.Block) {
 	}
 	for _, parent := range b.Parents()[1:] {
 		if parent.Author == s.Self {
-			s.outlets[peer].unaccepted.lapse(parent.Round)
+			s.recipients[peer].unaccepted.lapse(parent.Round)
 			s.Pace.Window.Received(peer, parent.Round)
 		}
 	}
@@ -215,7 +215,7 @@ func (r *Resendable) Add(round dag.Round, size int, position wire.Position) {
 // HearStatus notes a peer's status. It reports whether to send the peer some own blocks: if the
 // last was never sent, or they are lost.
 func (s *Sender) HearStatus(now time.Time, from dag.Author, m wire.Status, own Resendable) bool {
-	o, links := &s.outlets[from], s.Pace.Links
+	o, links := &s.recipients[from], s.Pace.Links
 	echoed := links.Echoed(from)
 	s.Pace.Window.Received(from, max(m.Accepted, m.Newest.Round))
 	o.unaccepted.lapse(m.Accepted)

@@ -42,7 +42,7 @@ func TestAPeerThatAcceptsNothingIsSentWhatItCanHoldAndThenOnlyTheResendable(t *t
 		latest = h.push(s, b)
 		sent += len(asked[wire.Block](h)) * memoryOf(b)
 	}
-	require.InDelta(t, h.share()*3/8, sent, float64(h.share()/8))
+	require.InDelta(t, h.laneBytes()*3/8, sent, float64(h.laneBytes()/8))
 	require.False(t, s.HearStatus(h.clock, 1, wire.Status{}, latest))
 	require.True(t, s.HearStatus(h.clock, 1, wire.Status{Accepted: 50}, latest))
 }

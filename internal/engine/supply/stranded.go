@@ -16,7 +16,7 @@ type trimmed struct {
 }
 
 // gain is the last time at which the commits had come StrandedAfter further in their own time.
-type gain struct {
+type headway struct {
 	at      time.Time
 	reached dag.Time
 }
@@ -33,12 +33,12 @@ func (s *Supply) noteSequel(l *lane, sequel wire.Sequel) {
 	l.trimmed.below = max(s.Conduct.Claim(l.peer).Index, s.lastIndex()+1)
 }
 
-func (s *Supply) noteGain() {
+func (s *Supply) noteHeadway() {
 	switch reached := s.Sequencer.Last().Time; {
-	case s.gain.reached == 0:
-		s.gain.reached = reached
-	case time.Duration(reached-s.gain.reached) >= s.Settings.StrandedAfter():
-		s.gain = gain{at: s.now, reached: reached}
+	case s.headway.reached == 0:
+		s.headway.reached = reached
+	case time.Duration(reached-s.headway.reached) >= s.Settings.StrandedAfter():
+		s.headway = headway{at: s.now, reached: reached}
 	}
 }
 
@@ -46,7 +46,7 @@ func (s *Supply) noteGain() {
 // fast as they were made.
 func (s *Supply) Stranded() bool {
 	before := s.now.Add(-s.Settings.StrandedAfter())
-	if s.gain.at.After(before) {
+	if s.headway.at.After(before) {
 		return false
 	}
 	var stake dag.Stake

@@ -27,12 +27,12 @@ type Supply struct {
 	turn     turn
 
 	// mayLag is what Conduct.MayLag said at mayLagAt.
-	mayLag     bool
-	mayLagAt   time.Time
-	starvation starvation
-	gain       gain
+	mayLag        bool
+	mayLagAt      time.Time
+	missingCommit missingCommit
+	headway       headway
 	// jammed is the commit before which a lane last could not get its blocks in, or 0.
-	jammed wire.Index
+	stuck wire.Index
 }
 
 // New returns a supply that holds nothing.
@@ -119,7 +119,7 @@ func (s *Supply) Reconsider(now time.Time) {
 func (s *Supply) Advance(now time.Time, wake *alarm.Alarm) []Send {
 	s.now = now
 	s.sends.reset()
-	s.noteGain()
+	s.noteHeadway()
 	if s.wake.Rings(now) {
 		s.wake = alarm.Alarm{}
 		for a := range s.wakes {
@@ -189,7 +189,7 @@ func (s *Supply) findWork(l *lane) {
 
 // scopeAfter returns that of the next survey for a reason. It is wide only if a lean one has been in vain.
 func (l *lane) scopeAfter(earlier retry) wire.Scope {
-	if l.widen && earlier.tries > 0 {
+	if l.listAll && earlier.tries > 0 {
 		return wire.WithVotes
 	}
 	return wire.Lean
@@ -203,7 +203,7 @@ func (s *Supply) Expects(peer dag.Author) bool {
 // Bytes returns the memory that the lanes hold.
 func (s *Supply) Bytes() (total int) {
 	for a := range s.lanes {
-		total += s.lanes[a].shelf.bytes
+		total += s.lanes[a].waiting.bytes
 	}
 	return total
 }

@@ -83,9 +83,9 @@ func TestAFloodEvictsOnlyFromItsOwnLane(t *testing.T) {
 		parents := dagtest.Refs(rounds[0])
 		parents[0].Digest[0] += byte(1 + i)
 		h.arrive(h.cast.Block(5, parents))
-		require.LessOrEqual(t, h.lanes[5].shelf.bytes, h.share())
+		require.LessOrEqual(t, h.lanes[5].waiting.bytes, h.laneBytes())
 	}
-	require.False(t, h.lanes[5].shelf.has(rounds[2][0].Ref()))
+	require.False(t, h.lanes[5].waiting.has(rounds[2][0].Ref()))
 	h.arrive(append(rounds[0], rounds[1]...)...)
 	require.True(t, h.has(rounds[2][0]))
 }
@@ -153,14 +153,14 @@ func TestOneAuthorsBlockBringsInOnlySoManyTwins(t *testing.T) {
 	}
 }
 
-func TestMoreTwinsThanALaneHoldsEnterOnlyWhileStarved(t *testing.T) {
+func TestMoreTwinsThanALaneHoldsEnterOnlyWhileACommitIsOverdue(t *testing.T) {
 	h := newHarness(t, 11)
 	log := hoard(h, 40, true)
 	h.arrive(log[len(log)-1])
 	count := h.serve(1, log)
 	require.Len(t, h.Graph.At(1, 10), 1)
-	require.True(t, h.Jammed())
-	h.starved = time.Second
+	require.True(t, h.HasStuckLane())
+	h.overdue = time.Second
 	for range 10 { // each turn takes what one lane holds
 		count += h.serve(1, log)
 	}
@@ -173,7 +173,7 @@ func TestAnEquivocatorGetsInOneOfItsOwnTwinsATurn(t *testing.T) {
 	for i := range byte(10) {
 		h.arrive(h.cast.Block(5, h.cast.Genesis(), []byte{i}))
 	}
-	h.starved = 8 * time.Second
+	h.overdue = 8 * time.Second
 	h.wait(2500 * ms)
 	require.Len(t, h.Graph.At(1, 5), 1+3)
 }

@@ -44,8 +44,8 @@ func (s *Supply) startSurvey(l *lane, scope wire.Scope) {
 		s.wakeBy(l, s.now.Add(s.Settings.RecheckSurveys()))
 		return
 	}
-	if l.shelf.askedBytes > s.halfShare()/2 { // left by a survey that failed
-		for _, h := range slices.Backward(slices.Clone(l.shelf.held)) {
+	if l.waiting.askedBytes > s.halfLane()/2 { // left by a survey that failed
+		for _, h := range slices.Backward(slices.Clone(l.waiting.held)) {
 			if h.asked {
 				s.drop(l, h.node)
 			}
@@ -88,14 +88,14 @@ func (s *Supply) continueSurvey(l *lane) {
 	if l.state() == reading {
 		return
 	}
-	full := l.shelf.askedBytes >= s.halfShare()
-	jammed := full && l.shelf.waitsForTwins()
+	full := l.waiting.askedBytes >= s.halfLane()
+	stuck := full && l.waiting.waitsForTwins()
 	switch {
-	case len(v.items) == 0 && (v.ended || full && !jammed):
+	case len(v.items) == 0 && (v.ended || full && !stuck):
 		s.endSurvey(l)
 	case v.ended || full || len(v.items) >= wire.MaxItems:
-		if jammed {
-			s.jam()
+		if stuck {
+			s.noteStuckLane()
 		}
 		s.wakeBy(l, s.now.Add(s.Settings.RecheckListed()))
 	default:
@@ -138,7 +138,7 @@ func (s *Supply) HearListing(now time.Time, from dag.Author, m wire.Listing) {
 
 // endSurvey puts the next one off. A new head or a new claim starts afresh.
 func (s *Supply) endSurvey(l *lane) {
-	l.widen = l.survey.scope == wire.Lean && l.survey.from == s.lastIndex()
+	l.listAll = l.survey.scope == wire.Lean && l.survey.from == s.lastIndex()
 	l.survey = nil
 	l.head.fetches = 0
 	l.offers.refs = nil // an offer that stands is made again
@@ -146,7 +146,7 @@ func (s *Supply) endSurvey(l *lane) {
 		r.at = pace.Later(r.at, s.now.Add(s.Settings.SurveyPause(r.tries)))
 		r.tries = min(r.tries+1, tuning.MostSurveyTries)
 	}
-	if l.shelf.has(l.head.ref) {
-		s.jam()
+	if l.waiting.has(l.head.ref) {
+		s.noteStuckLane()
 	}
 }

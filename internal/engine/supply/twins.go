@@ -42,27 +42,27 @@ func (s *Supply) admit(n *node) {
 }
 
 // starvation is the time since the validator first had cause to think that it lacks something.
-type starvation struct {
+type missingCommit struct {
 	before wire.Index // the commit that was next then
 	since  time.Time
 }
 
 // Starved returns for how long the validator has had cause to think that it lacks something, or 0:
 // weak stake has a later commit, or faulty leaders cannot explain that there is none.
-func (s *Supply) Starved(now time.Time) time.Duration {
+func (s *Supply) CommitOverdue(now time.Time) time.Duration {
 	idle := s.Pace.Activity.Idle()
 	sinceCommit := s.Pace.Activity.SinceCommit(now)
 	if !idle && sinceCommit < s.Settings.RecoveryTime() || !s.Settings.Uses(tuning.Turns) {
 		return 0
 	}
-	unexplained := !idle && sinceCommit >= s.Settings.StarvedAfter()
-	if !unexplained && s.Conduct.Lag() == conduct.Level {
+	unexplained := !idle && sinceCommit >= s.Settings.CommitOverdueAfter()
+	if !unexplained && s.Conduct.Lag() == conduct.CaughtUp {
 		return 0
 	}
-	if next := s.lastIndex() + 1; s.starvation.before != next {
-		s.starvation = starvation{before: next, since: now}
+	if next := s.lastIndex() + 1; s.missingCommit.before != next {
+		s.missingCommit = missingCommit{before: next, since: now}
 	}
-	return now.Sub(s.starvation.since) + time.Nanosecond
+	return now.Sub(s.missingCommit.since) + time.Nanosecond
 }
 
 // A turn is the held blocks of one lane that have yet to be tried.
@@ -76,15 +76,15 @@ type turn struct {
 
 // BeginTurn gives a peer's lane its turn, if that is due for a validator which has been starved for
 // some time. The caller then adds to the DAG all that [Supply.Next] returns.
-func (s *Supply) BeginTurn(now time.Time, wake *alarm.Alarm, peer dag.Author, starved time.Duration) {
+func (s *Supply) BeginTurn(now time.Time, wake *alarm.Alarm, peer dag.Author, overdue time.Duration) {
 	l := &s.lanes[peer]
-	if len(l.shelf.held) == 0 {
+	if len(l.waiting.held) == 0 {
 		return
 	}
 	if next := s.lastIndex() + 1; l.twins.turnFor != next || !now.Before(l.twins.turnAt) {
 		l.twins.turnFor = next
-		l.twins.turnAt = now.Add(s.Settings.TurnPause(starved))
-		s.turn = turn{lane: l, left: slices.Clone(l.shelf.held)}
+		l.twins.turnAt = now.Add(s.Settings.TurnPause(overdue))
+		s.turn = turn{lane: l, left: slices.Clone(l.waiting.held)}
 	}
 	wake.Set(l.twins.turnAt)
 }
@@ -100,12 +100,12 @@ func (s *Supply) continueTurn() {
 		return
 	}
 	t.tookOwn = t.tookOwn || own
-	s.entering = s.pending.history(h.node, len(t.lane.shelf.held))
+	s.entering = s.pending.history(h.node, len(t.lane.waiting.held))
 }
 
 // jam notes that a lane has all that it can get, and its blocks still cannot enter.
-func (s *Supply) jam() { s.jammed = s.lastIndex() + 1 }
+func (s *Supply) noteStuckLane() { s.stuck = s.lastIndex() + 1 }
 
 // Jammed reports whether a peer's blocks could not be got in since the last commit. Even a
 // quiet validator then tries for one more, which shows whether that peer is needed.
-func (s *Supply) Jammed() bool { return s.jammed > s.lastIndex() && s.Settings.Uses(tuning.Jam) }
+func (s *Supply) HasStuckLane() bool { return s.stuck > s.lastIndex() && s.Settings.Uses(tuning.Jam) }

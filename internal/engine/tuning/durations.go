@@ -30,7 +30,7 @@ func (s *Settings) StalledAfter() time.Duration { return s.LeaderTimeout + s.Rec
 
 // StarvedAfter is the longest time without a commit that faulty leaders can explain: a slot
 // and its anchor may each cost a timeout.
-func (s *Settings) StarvedAfter() time.Duration { return 2 * s.LeaderTimeout }
+func (s *Settings) CommitOverdueAfter() time.Duration { return 2 * s.LeaderTimeout }
 
 // StrandedAfter is how long peers must have answered that they have trimmed the next commit.
 // That gives a peer which still has it the time to answer too.
@@ -120,7 +120,7 @@ func (s *Settings) Penalty(strikes int) time.Duration {
 
 // ChangeOfHeart is how long validators may differ on whether a member is shunned. What it costs
 // in that time is not its own doing.
-func (s *Settings) ChangeOfHeart() time.Duration { return 2 * s.LeaderTimeout }
+func (s *Settings) ShunningLag() time.Duration { return 2 * s.LeaderTimeout }
 
 // WithholdingCost is what a block costs that had to be fetched: the moment before asking, the
 // request's round trip, and as much again for the peers that then wait for this validator.

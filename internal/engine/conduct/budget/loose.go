@@ -23,9 +23,9 @@ type Budget struct {
 
 	ordinary ordinary
 	// era changes with anything that may lower the price of a block.
-	era   uint64
-	bills uint64
-	spent []spending
+	priceVersion uint64
+	bills        uint64
+	spent        []spending
 	// behind is the stake of the peers that are.
 	behind dag.Stake
 
@@ -49,14 +49,14 @@ type looseBlock struct {
 // New returns the budget of validator self, whose graph has no block.
 func New(self dag.Author, g *order.Graph, settings *tuning.Settings) *Budget {
 	return &Budget{
-		self:      self,
-		graph:     g,
-		committee: g.Committee(),
-		settings:  settings,
-		blocks:    index{members: g.Committee().Size(), rounds: make(map[dag.Round]*row)},
-		ordinary:  ordinary{byAuthor: make([]int64, g.Committee().Size())},
-		era:       1,
-		seats:     make([]seat, g.Seats()),
+		self:         self,
+		graph:        g,
+		committee:    g.Committee(),
+		settings:     settings,
+		blocks:       index{members: g.Committee().Size(), rounds: make(map[dag.Round]*row)},
+		ordinary:     ordinary{byAuthor: make([]int64, g.Committee().Size())},
+		priceVersion: 1,
+		seats:        make([]seat, g.Seats()),
 	}
 }
 
@@ -65,10 +65,10 @@ func (l *Budget) Added(b *dag.Block) {
 	ref := b.Ref()
 	bytes := int64(len(b.Bytes())) + tuning.BlockWorkBytes
 	if mayRise := l.ordinary.note(ref.Author, bytes); mayRise {
-		l.era++
+		l.priceVersion++
 	}
 	if ref.Author == l.self {
-		l.tie(b.Parents()...)
+		l.markNotLoose(b.Parents()...)
 		l.endOffers(b.Parents())
 		l.ordinary.stale = true
 		return
@@ -117,9 +117,9 @@ func (l *Budget) history(tops []dag.Ref, visit func(*looseBlock)) {
 }
 
 // tie makes some blocks and their history cease to be loose.
-func (l *Budget) tie(tops ...dag.Ref) {
+func (l *Budget) markNotLoose(tops ...dag.Ref) {
 	l.history(tops, l.blocks.remove)
-	l.era++
+	l.priceVersion++
 }
 
 // Sweep forgets the blocks that were delivered or have expired.

@@ -41,11 +41,11 @@ type confirmed struct {
 func (l *Budget) seatOf(ref dag.Ref) *seat { return &l.seats[l.graph.Seat(ref.Round, ref.Author)] }
 
 // endOffers notes the parents of an own block.
-func (l *Budget) endOffers(linked []dag.Ref) {
+func (l *Budget) endOffers(parents []dag.Ref) {
 	for i := range l.seats {
 		l.seats[i].offer.needed = false
 	}
-	for _, ref := range linked {
+	for _, ref := range parents {
 		s := l.seatOf(ref)
 		s.passedOver = false
 		if s.offer.block != nil && s.offer.block.Round <= ref.Round {
@@ -79,9 +79,9 @@ func (l *Budget) Offer(now time.Time, at order.Seat, wanted *dag.Vertex, roundTr
 			c.from = now.Add(l.settings.ConfirmationSpread(roundTrip))
 		}
 		s.confirmed = append(s.confirmed, c)
-		l.tie(o.block.Ref)
+		l.markNotLoose(o.block.Ref)
 	}
-	s.ripen(now)
+	s.pruneConfirmed(now)
 	if o.block != nil && !l.IsLoose(o.block) {
 		s.passedOver = false
 	}
@@ -107,7 +107,7 @@ func (l *Budget) Need(now time.Time, v *dag.Vertex) (isNew bool) {
 }
 
 // ripen zeroes the times that have come, and keeps only the newest of the blocks that may be linked.
-func (s *seat) ripen(now time.Time) {
+func (s *seat) pruneConfirmed(now time.Time) {
 	for i, c := range slices.Backward(s.confirmed) {
 		if !now.Before(c.from) {
 			s.confirmed[i].from = time.Time{}

@@ -43,7 +43,7 @@ func (l *Budget) whole() int64 {
 
 // Ration sets the stake of the peers that are behind. While there is any, the budget is small and offers
 // take longer, or the faulty could put further validators behind, until too few were left to deliver.
-func (l *Budget) Ration(behind dag.Stake) { l.behind = behind }
+func (l *Budget) SetBehind(behind dag.Stake) { l.behind = behind }
 
 func (l *Budget) rationed() bool { return l.behind > 0 && l.settings.Uses(tuning.Rationing) }
 
@@ -77,9 +77,9 @@ func (l *Budget) Price(v *dag.Vertex) int64 {
 	if top == nil {
 		return 0
 	}
-	if free := top.pricedIn > 0 && top.price == 0; !free && top.pricedIn != l.era {
+	if free := top.pricedIn > 0 && top.price == 0; !free && top.pricedIn != l.priceVersion {
 		top.price, _ = l.Bill(v.Round).quote(v.Ref)
-		top.pricedIn = l.era
+		top.pricedIn = l.priceVersion
 	}
 	return top.price
 }

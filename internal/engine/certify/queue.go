@@ -13,7 +13,7 @@ import (
 
 // A notary has commits signed, one at a time. It remembers the signatures, and gives each peer an
 // allowance for new ones, so that none can spend the signer at will.
-type notary struct {
+type signingQueue struct {
 	config Config
 	askers []asker    // by author
 	last   dag.Author // that was looked at
@@ -31,12 +31,12 @@ type asker struct {
 	paidUntil time.Time
 }
 
-func newNotary(config Config) notary {
-	return notary{config: config, askers: make([]asker, config.Committee.Size()), signed: make(map[wire.Index]wire.SignReply)}
+func newSigningQueue(config Config) signingQueue {
+	return signingQueue{config: config, askers: make([]asker, config.Committee.Size()), signed: make(map[wire.Index]wire.SignReply)}
 }
 
 // want notes that a validator wants a commit signed.
-func (n *notary) want(by dag.Author, index wire.Index) {
+func (n *signingQueue) want(by dag.Author, index wire.Index) {
 	a := &n.askers[by]
 	if len(a.wanted) < tuning.MostCertificates && !slices.Contains(a.wanted, index) {
 		a.wanted = append(a.wanted, index)
@@ -45,7 +45,7 @@ func (n *notary) want(by dag.Author, index wire.Index) {
 }
 
 // next returns the commit to sign now, or 0. It takes the askers in rotation.
-func (n *notary) next(now time.Time, wake *alarm.Alarm) wire.Index {
+func (n *signingQueue) next(now time.Time, wake *alarm.Alarm) wire.Index {
 	if n.waiting == 0 || n.signing != 0 {
 		return 0
 	}
@@ -72,7 +72,7 @@ func (n *notary) next(now time.Time, wake *alarm.Alarm) wire.Index {
 }
 
 // finish returns who wanted the commit that was being signed.
-func (n *notary) finish() (askers []dag.Author) {
+func (n *signingQueue) finish() (askers []dag.Author) {
 	for author := range dag.Author(len(n.askers)) {
 		a := &n.askers[author]
 		if i := slices.Index(a.wanted, n.signing); i >= 0 {
@@ -85,7 +85,7 @@ func (n *notary) finish() (askers []dag.Author) {
 	return askers
 }
 
-func (n *notary) remember(reply wire.SignReply) {
+func (n *signingQueue) remember(reply wire.SignReply) {
 	n.signed[reply.Index] = reply
 	n.order = append(n.order, reply.Index)
 	if len(n.order) > tuning.KeptSignatures {

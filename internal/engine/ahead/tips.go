@@ -10,7 +10,7 @@ import (
 
 // A word is what one peer's tips have said. What an honest peer has said stays true, so tips that
 // come twice or out of order do no harm.
-type word struct {
+type peerTips struct {
 	floor    dag.Round
 	time     dag.Time
 	accepted []dag.Round // by strand; nil before any tips
@@ -19,11 +19,11 @@ type word struct {
 
 // A tip is a block that the peer has, and may have built on.
 type tip struct {
-	ref    dag.Ref
-	linked bool
+	ref     dag.Ref
+	builtOn bool
 }
 
-func (w *word) hear(m wire.Tips) {
+func (w *peerTips) hear(m wire.Tips) {
 	w.floor = max(w.floor, m.Floor)
 	w.time = max(w.time, m.Time)
 	if w.accepted == nil {
@@ -33,42 +33,42 @@ func (w *word) hear(m wire.Tips) {
 		w.accepted[strand] = max(w.accepted[strand], r)
 	}
 	for _, ref := range m.Linked {
-		w.tips = append(w.tips, tip{ref: ref, linked: true})
+		w.tips = append(w.tips, tip{ref: ref, builtOn: true})
 	}
 	for _, ref := range m.Held {
 		w.tips = append(w.tips, tip{ref: ref})
 	}
-	slices.SortFunc(w.tips, linkedFirst)
+	slices.SortFunc(w.tips, builtOnFirst)
 	w.tips = slices.CompactFunc(w.tips, func(a, b tip) bool { return a.ref == b.ref })
 }
 
 // linkedFirst orders tips by ref. Of two for one block, the one that says more comes first.
-func linkedFirst(a, b tip) int {
+func builtOnFirst(a, b tip) int {
 	switch {
-	case a.ref != b.ref || a.linked == b.linked:
+	case a.ref != b.ref || a.builtOn == b.builtOn:
 		return a.ref.Compare(b.ref)
-	case a.linked:
+	case a.builtOn:
 		return -1
 	}
 	return 1
 }
 
 // keepFrom forgets the tips below a round. If too many remain it forgets the highest too, which are needed last.
-func (w *word) keepFrom(r dag.Round) {
+func (w *peerTips) keepFrom(r dag.Round) {
 	w.tips = slices.Delete(w.tips, 0, w.firstOf(r))
 	w.tips = w.tips[:min(len(w.tips), wire.MaxItems)]
 }
 
-func (w *word) firstOf(r dag.Round) int {
+func (w *peerTips) firstOf(r dag.Round) int {
 	i, _ := slices.BinarySearchFunc(w.tips, r, func(t tip, r dag.Round) int { return cmp.Compare(t.ref.Round, r) })
 	return i
 }
 
 // of returns the tips of round r.
-func (w *word) of(r dag.Round) []tip { return w.tips[w.firstOf(r):w.firstOf(r+1)] }
+func (w *peerTips) of(r dag.Round) []tip { return w.tips[w.firstOf(r):w.firstOf(r+1)] }
 
 // find returns the tip that names a block, if there is one.
-func (w *word) find(ref dag.Ref) (tip, bool) {
+func (w *peerTips) find(ref dag.Ref) (tip, bool) {
 	i, found := slices.BinarySearchFunc(w.tips, ref, func(t tip, ref dag.Ref) int { return t.ref.Compare(ref) })
 	if !found {
 		return tip{}, false
@@ -77,6 +77,6 @@ func (w *word) find(ref dag.Ref) (tip, bool) {
 }
 
 // reaches reports whether there is a tip of round r or above.
-func (w *word) reaches(r dag.Round) bool {
+func (w *peerTips) reaches(r dag.Round) bool {
 	return len(w.tips) > 0 && w.tips[len(w.tips)-1].ref.Round >= r
 }

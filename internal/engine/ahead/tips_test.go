@@ -13,9 +13,9 @@ func TestTipsSayTheSameInAnyOrderAndHoweverOften(t *testing.T) {
 	a, b := dag.Ref{Round: 4, Author: 1}, dag.Ref{Round: 5, Author: 1}
 	earlier := wire.Tips{Floor: 3, Time: 10, Accepted: []dag.Round{2}, Held: []dag.Ref{a}}
 	later := wire.Tips{Floor: 4, Time: 20, Accepted: []dag.Round{3}, Linked: []dag.Ref{a}, Held: []dag.Ref{b}}
-	want := word{floor: 4, time: 20, accepted: []dag.Round{3}, tips: []tip{{a, true}, {b, false}}}
+	want := peerTips{floor: 4, time: 20, accepted: []dag.Round{3}, tips: []tip{{a, true}, {b, false}}}
 	for _, messages := range [][]wire.Tips{{earlier, later}, {later, earlier, later, earlier}} {
-		var w word
+		var w peerTips
 		for _, m := range messages {
 			w.hear(m)
 		}
@@ -24,7 +24,7 @@ func TestTipsSayTheSameInAnyOrderAndHoweverOften(t *testing.T) {
 }
 
 func TestAFloodOfTipsLeavesTheLowestThatAreStillOfUse(t *testing.T) {
-	var w word
+	var w peerTips
 	for batch := range dag.Round(4) {
 		m := wire.Tips{Accepted: []dag.Round{0}}
 		for r := range dag.Round(wire.MaxItems) {

@@ -8,22 +8,22 @@ import (
 
 // A floor is the least of the samples in this era and the one before, so that a longer route
 // is noticed. It is 0 without any.
-type floor struct {
+type recentMinimum struct {
 	era          int64
 	least, older time.Duration
 	set          bool
 }
 
 // add notes a sample that was taken at some time since the start of the run.
-func (f *floor) add(at, sample time.Duration) {
+func (f *recentMinimum) add(at, sample time.Duration) {
 	switch era := int64(at / tuning.RouteEra); {
 	case !f.set:
-		*f = floor{era: era, least: sample, older: sample, set: true}
+		*f = recentMinimum{era: era, least: sample, older: sample, set: true}
 	case era > f.era:
-		*f = floor{era: era, least: sample, older: f.least, set: true}
+		*f = recentMinimum{era: era, least: sample, older: f.least, set: true}
 	default:
 		f.least = min(f.least, sample)
 	}
 }
 
-func (f *floor) value() time.Duration { return min(f.least, f.older) }
+func (f *recentMinimum) value() time.Duration { return min(f.least, f.older) }
