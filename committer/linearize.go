@@ -44,9 +44,9 @@ func history(d *dag.DAG, top *dag.Vertex, floor dag.Round) []*dag.Vertex {
 	return blocks
 }
 
-// Time returns the time of a leader's commit: the stake-weighted median of its
-// parents of the previous round, or the time of the previous commit if that is
-// later. The parents hold a quorum, so the median lies between honest times.
+// Time returns the time of a leader's commit. That is the stake-weighted median of the times of the leader's
+// parents in the previous round, or the time of the previous commit if that is later. The parents are a quorum, so
+// the median lies between two honest times.
 func Time(d *dag.DAG, leader *dag.Vertex, previous dag.Time) dag.Time {
 	var total, below dag.Stake
 	for r := range readings(d, leader) {
@@ -80,7 +80,7 @@ type reading struct {
 	stake dag.Stake
 }
 
-// readings yields those of a leader's parents of the previous round.
+// readings yields the time and the stake of each of a leader's parents in the previous round.
 func readings(d *dag.DAG, leader *dag.Vertex) iter.Seq[reading] {
 	return func(yield func(reading) bool) {
 		committee := d.Committee()

@@ -9,11 +9,14 @@ import (
 	"github.com/odontoceti-bft/odontoceti/dag"
 )
 
-// reputation is the schedule in which all validators that keep up lead. Each
-// delivered block testifies whose blocks missed its author's quorum. Once a period,
-// the validators that over a quarter of the testimony names lose their slots, and
-// all others have one. A quarter is more than Byzantine stake can supply, and low
-// enough to catch one that is far from a single large region.
+// reputation is the schedule in which every validator that keeps up leads. The late list of each delivered block
+// names the validators that the block's author finds slow. These lists are added up, each weighted by its author's
+// stake. Once in each period, the validators that more than a quarter of that weight names lose their slots, and
+// all the others get one.
+//
+// A quarter is more than the faulty can supply while all validators are heard, so they cannot by themselves take a
+// punctual validator's slots. They can tip one that is near the limit. A quarter is also low enough to catch a
+// validator that is far from a single large region.
 type reputation struct {
 	committee *dag.Committee
 	period    dag.Round
@@ -23,11 +26,11 @@ type reputation struct {
 	previous  lineup
 	tourSince dag.Round // when current.tour took effect
 
-	// Each period, older testimony counts half as much.
-	testimony weight   // all of it
-	lateness  []weight // by author: the part that names the author
-	// heard is, by author, the blocks counted in this period. It stops at one a
-	// round, so twins and hoarded blocks add no weight.
+	// Both sums are halved in each period, so that old late lists count for less.
+	testimony weight   // of all the late lists
+	lateness  []weight // by author, of the lists that name the author
+	// heard has, for each author, how many of its blocks were counted in this period. It stops at one for each
+	// round, so an author gains no weight from twins or from blocks that it has held back.
 	heard []uint16
 }
 
@@ -39,7 +42,7 @@ const wholeStake = 1 << 16
 // A lineup gives the leaders of a run of rounds. Both lists are ascending and
 // hold more than half of the stake, so each includes an honest validator.
 type lineup struct {
-	// tour takes turns at rank 0, two rounds of each strand at a time.
+	// tour has the validators that take turns at rank 0. Each keeps that rank for two rounds of every strand.
 	tour []dag.Author
 	// leaders fill the other ranks.
 	leaders []dag.Author
@@ -49,7 +52,8 @@ func (p *reputation) turn(r dag.Round) turn { return turn(r / p.committee.Overla
 
 func (l *lineup) top(t turn) dag.Author { return l.tour[t%turn(len(l.tour))] }
 
-// slots has one for each leader, and one more if the top is not among them.
+// slots returns the number of slots in a round of turn t. There is one for each leader, and one more if the
+// validator at rank 0 is not among the leaders.
 func (l *lineup) slots(t turn) Rank {
 	if _, leads := slices.BinarySearch(l.leaders, l.top(t)); leads {
 		return Rank(len(l.leaders))
@@ -57,7 +61,8 @@ func (l *lineup) slots(t turn) Rank {
 	return Rank(len(l.leaders) + 1)
 }
 
-// leader gives the ranks after the top to the leaders that follow it, in a circle.
+// leader returns the validator that has a rank. The ranks after 0 go to the leaders that follow the validator at
+// rank 0, in a circle.
 func (l *lineup) leader(t turn, rank Rank) dag.Author {
 	top := l.top(t)
 	if rank == 0 {
@@ -96,7 +101,7 @@ func (p *reputation) lineup(r dag.Round) *lineup {
 	return &p.current
 }
 
-// hear counts a delivered block's testimony.
+// hear counts the late list of a delivered block.
 func (p *reputation) hear(block *dag.Vertex) {
 	if dag.Round(p.heard[block.Author]) >= p.period {
 		return
@@ -136,8 +141,8 @@ func (p *reputation) startPeriod(r dag.Round) (changed bool) {
 	return p.tourSince == r || !slices.Equal(p.current.leaders, p.previous.leaders)
 }
 
-// tourFinished reports whether each member of the tour has had a whole turn. Were it
-// replaced sooner, gamed scores could keep every honest member from rank 0.
+// tourFinished reports whether each validator of the tour has had a whole turn. If the tour were replaced sooner,
+// false late lists could keep every honest validator from rank 0.
 func (p *reputation) tourFinished() bool {
 	turnLength := 2 * p.committee.Overlap()
 	wholeTurns := turnLength * dag.Round(len(p.current.tour))
@@ -146,7 +151,7 @@ func (p *reputation) tourFinished() bool {
 	return p.since >= p.tourSince+brokenTurn+wholeTurns
 }
 
-// fade halves the weight of the testimony so far, and lets every author be heard again.
+// fade halves the weight of the late lists so far, and lets every author be heard again.
 func (p *reputation) fade() {
 	p.testimony /= 2
 	for a := range p.lateness {
@@ -155,8 +160,8 @@ func (p *reputation) fade() {
 	clear(p.heard)
 }
 
-// punctual returns the validators that are not named too often, and of the
-// others the least named until they hold more than half of the stake.
+// punctual returns the validators that are not named too often. If they do not hold more than half of the stake, it
+// adds the least named of the others until they do.
 func (p *reputation) punctual() []dag.Author {
 	ranked := everyone(p.committee)
 	slices.SortStableFunc(ranked, func(a, b dag.Author) int { return cmp.Compare(p.lateness[a], p.lateness[b]) })

@@ -53,11 +53,12 @@ func Direct(d *dag.DAG, s *Schedule, slot Slot) Decision {
 	return Decision{Slot: slot, Leader: leader}
 }
 
-// Indirect applies the indirect rule: commit the leader's block that has weak
-// support in the anchor's history, of several the one with the lowest digest,
-// or else skip the slot. The anchor is the block of the first slot of the same
-// strand, from two of its rounds later on, that is not skipped, or nil if that
-// slot is undecided.
+// Indirect applies the indirect rule. It commits the leader's block that a weak quorum supports within the anchor's
+// history, and skips the slot if there is no such block. If several twins have that support, it commits the one
+// with the lowest digest.
+//
+// To find the anchor, go through the slots of the same strand, starting two of its rounds later, and take the first
+// that is not skipped. Pass that slot's block, or nil if that slot is undecided.
 func Indirect(d *dag.DAG, s *Schedule, slot Slot, anchor *dag.Vertex) Decision {
 	leader := s.Leader(slot)
 	if anchor == nil {
@@ -70,8 +71,8 @@ func Indirect(d *dag.DAG, s *Schedule, slot Slot, anchor *dag.Vertex) Decision {
 	return Decision{Slot: slot, Leader: leader, Outcome: Skip}
 }
 
-// weakBlock returns the lowest of a leader's blocks of round r that has weak support
-// among voters, or nil. A block without twins, the usual case, is counted without maps.
+// weakBlock returns the lowest of a leader's blocks of round r that a weak quorum of voters supports, or nil. A
+// block without twins, which is the usual case, is counted without maps.
 func weakBlock(d *dag.DAG, voters []*dag.Vertex, r dag.Round, leader dag.Author) *dag.Vertex {
 	blocks := d.At(r, leader)
 	switch {
@@ -126,8 +127,8 @@ func support(c *dag.Committee, voters []*dag.Vertex, block dag.Ref) (stake dag.S
 	return stake
 }
 
-// Decide returns the decision of every slot from the cursor, which is the first
-// slot not yet sequenced, to the highest round. Its cost follows the number of those slots.
+// Decide returns the decision of every slot from the cursor to the highest round. The cursor is the first slot that
+// has not yet taken its place in the order. The cost is in proportion to the number of those slots.
 func Decide(d *dag.DAG, s *Schedule, cursor Slot) []Decision {
 	if cursor.Round <= d.Horizon() {
 		cursor = s.First(d.Horizon() + 1)
@@ -162,9 +163,9 @@ func decideIndirectly(d *dag.DAG, s *Schedule, decisions []Decision) {
 	}
 }
 
-// Awaited yields the leaders of round r that a proposer who builds on it should wait
-// for until its timeout. By the early-production rule these are only the absent
-// ones with less than weak blame: any more, and no quorum can support them.
+// Awaited yields the leaders of round r that a validator should wait for, until its timeout, before it builds on
+// that round. These are the leaders whose blocks are absent, except for those that a weak quorum already blames,
+// since no quorum can support them. The paper calls this early production.
 func Awaited(d *dag.DAG, s *Schedule, r dag.Round) iter.Seq[dag.Author] {
 	return func(yield func(dag.Author) bool) {
 		for leader := range s.Leaders(r) {

@@ -100,9 +100,8 @@ func (s *Schedule) Next(slot Slot) Slot {
 	return s.First(slot.Round + 1)
 }
 
-// Update records the next commit: the result of [Linearize], before it is marked
-// delivered. If changed, the slots of later rounds may have new leaders, and every
-// decision that is not yet sequenced is void.
+// Update records the next commit. It takes the result of [Linearize], before those blocks are marked as delivered.
+// If it returns true, the slots of later rounds may have new leaders, and the caller must decide those slots again.
 func (s *Schedule) Update(blocks []*dag.Vertex) (changed bool) {
 	if s.reputation == nil || len(blocks) == 0 {
 		return false

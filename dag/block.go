@@ -33,7 +33,7 @@ func (b *Block) Header() Header { return b.header }
 // Time returns what the author claims its clock showed.
 func (b *Block) Time() Time { return b.time }
 
-// Parents returns the blocks that b links, its author's own first.
+// Parents returns the blocks that b references. The first is by b's own author.
 func (b *Block) Parents() []Ref { return b.parents }
 
 // TransactionCount returns the number of transactions.
@@ -52,11 +52,12 @@ func (b *Block) Transactions() iter.Seq[[]byte] {
 	}
 }
 
-// Bytes returns the block's one encoding, which is hashed, logged and sent. It
-// includes the signature, of which one digest can have many.
+// Bytes returns the block's only encoding, which is what is hashed, logged and sent. It includes the signature. An
+// author can make many valid signatures of one digest, so two blocks with the same digest may differ in these
+// bytes.
 func (b *Block) Bytes() []byte { return b.encoded }
 
-// checkParents applies the rules of validity that concern links.
+// checkParents applies the rules of validity that concern the parents.
 func (b *Block) checkParents() error {
 	c := b.committee
 	self := b.header.Author

@@ -30,14 +30,14 @@ type Committee struct {
 	fingerprint         crypto.Digest
 }
 
-// NewCommittee returns the committee of 1 to 1,024 members. Their order
-// matters: member i is [Author] i, and every validator must give the same list.
+// NewCommittee returns the committee of 1 to 1,024 members. Their order matters: member i is [Author] i, and every
+// validator must give the same list.
 //
-// It refuses a key of small order, and two keys that differ only in encoding, in
-// sign or by a point of small order, since one secret signs for both.
+// It refuses a key of small order. It also refuses two keys that differ only in encoding, in sign or by a point of
+// small order, since one secret signs for both.
 //
-// Fewer than six equal members tolerate no Byzantine one, and without a
-// [Params.Budget] not even a crash: see [Committee.Budget].
+// Fewer than six members of equal stake tolerate no faulty member. Without a [Params.Budget], they do not even
+// tolerate a crash: see [Committee.Budget].
 func NewCommittee(members []Member, params Params) (*Committee, error) {
 	c := &Committee{members: slices.Clone(members), authors: make(map[crypto.PublicKey]Author)}
 	if err := c.build(params); err != nil {
@@ -193,27 +193,27 @@ func (c *Committee) Params() Params {
 // TotalStake returns the stake of all members.
 func (c *Committee) TotalStake() Stake { return c.total }
 
-// Quorum returns the stake that advances a round or decides a slot directly:
-// more than four fifths of the total, or with a [Budget] all but the budget.
+// Quorum returns the stake that advances a round or decides a slot directly. That is more than four fifths of the
+// total. With a [Budget], it is the total minus Byzantine and Crash.
 func (c *Committee) Quorum() Stake { return c.quorum }
 
-// Weak returns the stake that commits a slot indirectly or certifies a commit:
-// more than two fifths of the total, or with a [Budget] all but 3·Byzantine + 2·Crash.
+// Weak returns the weak quorum, which is the stake that commits a slot indirectly or certifies a commit. That is
+// more than two fifths of the total. With a [Budget], it is the total minus 3·Byzantine + 2·Crash.
 func (c *Committee) Weak() Stake { return c.weak }
 
 // Budget returns the faulty stake that the committee tolerates.
 func (c *Committee) Budget() Budget { return c.budget }
 
-// Overlap returns [Params.Overlap], at least 1. The rounds that leave one remainder by it are
-// a strand, and a block links only blocks of its own strand.
+// Overlap returns [Params.Overlap], but at least 1. The rounds that have the same remainder when divided by it are
+// called a strand, and a block's parents are all of its own strand.
 func (c *Committee) Overlap() Round { return c.params.strands() }
 
 // PreviousRound returns the round before r in its strand, or 0 for genesis. A block of round r
 // needs a quorum of that round, and votes on its slots.
 func (c *Committee) PreviousRound(r Round) Round { return r - min(r, c.Overlap()) }
 
-// Horizon returns the highest round that can no longer be delivered once a leader
-// of the given round is committed: [Params.Depth] rounds below it.
+// Horizon returns the highest round that can no longer be delivered once a leader of the given round is committed.
+// That is [Params.Depth] rounds below the leader.
 func (c *Committee) Horizon(leader Round) Round { return leader - min(leader, c.params.Depth) }
 
 // Fingerprint returns the digest of the members and parameters. It is bound into

@@ -2,8 +2,8 @@ package dag
 
 import "github.com/odontoceti-bft/odontoceti/crypto"
 
-// A crowd has twins: the blocks that one author has signed for one round.
-// The author chooses how many there are, so no operation may go through them all.
+// A crowd holds a set of twins, which are the blocks that one author has signed for one round. The author chooses
+// how many there are, so no operation may go through them all.
 type crowd struct {
 	// blocks are in order of arrival, and places has the index of each.
 	blocks []*Vertex
@@ -11,9 +11,9 @@ type crowd struct {
 	// supported is the earliest twin that has a quorum of support, or nil.
 	supported *Vertex
 
-	// An author's stake counts once for each vote, however many of its twins cast it. The fields
-	// below record the votes that have been counted. They follow [Vertex.Vote], by which a
-	// delivered twin supports no block of any leader.
+	// An author's stake counts once for each vote, however many of its twins cast that vote. The fields below
+	// record the votes that have been counted. They follow [Vertex.Vote], by which a twin that has been delivered
+	// supports no block of any leader.
 
 	// backers counts, for each block of the previous round, the undelivered twins that support it.
 	backers map[*Vertex]int
@@ -23,7 +23,8 @@ type crowd struct {
 	delivered bool
 }
 
-// newCrowd adds a crowd to l when the block first gets a twin. The votes of first are already counted.
+// newCrowd adds a crowd to l when the block first gets its first twin. The votes of first have already been
+// counted.
 func (d *DAG) newCrowd(l *layer, first *Vertex) *crowd {
 	c := &crowd{places: make(map[crypto.Digest]int), backers: make(map[*Vertex]int), blamed: make([]bool, len(l.first))}
 	c.join(first)
@@ -81,8 +82,8 @@ func (c *crowd) blame(leader Author) bool {
 	return counts
 }
 
-// retire notes that the twin v is about to lose its parents. The stake that it has
-// added stays.
+// retire notes that the twin v is being delivered, and so is about to lose its parents. The stake that it has added
+// to their support stays counted.
 func (c *crowd) retire(d *DAG, v *Vertex) {
 	c.delivered = true
 	for _, parent := range v.Parents {

@@ -7,8 +7,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/crypto"
 )
 
-// A Vertex is what a [DAG] keeps of a block: not its transactions. Its fields
-// are read-only.
+// A Vertex is what a [DAG] keeps of a block, which does not include the transactions. Its fields are read-only.
 type Vertex struct {
 	Ref
 	Time Time
@@ -29,8 +28,9 @@ type Vertex struct {
 // strand that has v as a parent.
 func (v *Vertex) Support() Stake { return v.support }
 
-// Vote returns the block of the [Committee.PreviousRound] by leader that v supports. If there
-// is none, v blames the leader, unless it is delivered and so has no votes.
+// Vote returns the block of leader that v votes for, which is its parent by that author in the
+// [Committee.PreviousRound]. If there is no such parent, v blames the leader's slot. A delivered block has lost its
+// parents, so Vote finds no votes in it.
 func (v *Vertex) Vote(leader Author) (Ref, bool) {
 	if len(v.Parents) == 0 {
 		return Ref{}, false
@@ -50,10 +50,10 @@ func (v *Vertex) Vote(leader Author) (Ref, bool) {
 
 func (v *Vertex) previous() Round { return v.Round - min(v.Round, 1+Round(v.skipped)) }
 
-// A DAG holds one validator's blocks above a horizon, each with all its parents
-// above the horizon. It counts votes as blocks enter, so that reading a count
-// takes constant time. No operation slows as an author adds twins: further blocks
-// for one round. It is not safe for concurrent use.
+// A DAG holds the blocks that one validator has above its horizon. A block is in it only if the block's parents
+// above the horizon are too. The DAG counts votes as blocks enter, so that reading a count takes constant time. No
+// operation slows down as an author adds twins, which are further blocks for one round. A DAG is not safe for
+// concurrent use.
 type DAG struct {
 	committee *Committee
 	layers    []layer // from the round after the horizon on
@@ -61,16 +61,17 @@ type DAG struct {
 	highest   Round
 }
 
-// A layer is one round. Each block looks up a parent by nearly every author, so what that
-// reads lies side by side in memory, in lists by author.
+// A layer is one round. Adding a block looks up a parent by nearly every author, so what those lookups read lies
+// side by side in memory, in lists by author.
 type layer struct {
 	stake Stake // of the authors with a block
-	// first is each author's first block, or nil. It lies in vertices, and its digest in digests too.
+	// first has each author's first block, or nil. The block itself is stored in vertices, and a copy of its digest
+	// in digests.
 	first    []*Vertex
 	vertices []Vertex
 	digests  []crypto.Digest
 	blame    []Stake
-	// crowds has the authors with several blocks, so that the others pay nothing.
+	// crowds has the twins of the authors that have several blocks. The other authors cost nothing here.
 	crowds map[Author]*crowd
 }
 
@@ -202,8 +203,8 @@ func (d *DAG) firstLacking(refs []Ref) *Ref {
 	return nil
 }
 
-// countVotes counts the votes of v, but for those that a twin of v has cast. Twins
-// is nil if it has none.
+// countVotes counts the votes of v, except for those that a twin of v has already cast. The argument twins is nil
+// if v has no twin.
 func (d *DAG) countVotes(v *Vertex, twins *crowd) {
 	previous := d.layer(v.previous())
 	if previous == nil {
@@ -274,9 +275,9 @@ func (d *DAG) insert(vertex Vertex) (v *Vertex, twins *crowd) {
 	return v, twins
 }
 
-// Deliver marks a block as delivered by a commit. So that a DAG can resume from past
-// commits alone, a block that it lacks is inserted with the given time, unless it
-// is above the leader last passed to [DAG.Prune].
+// Deliver marks a block as delivered by a commit. If the DAG lacks the block, Deliver inserts it with the given
+// time, so that a DAG can resume from past commits alone. It does not insert a block that is above the leader that
+// was last passed to [DAG.Prune].
 func (d *DAG) Deliver(ref Ref, time Time) {
 	if v := d.Get(ref); v != nil {
 		if twins := d.layer(v.Round).crowds[v.Author]; twins != nil {

@@ -21,10 +21,10 @@ type Params struct {
 	// below a fifth of the total, all of it Byzantine.
 	Budget *Budget
 
-	// Overlap is how many blocks a validator makes in the time of one, from 1 to 8: round r
-	// builds on round r−Overlap. A transaction then waits less for its block, which lowers
-	// latency over long links by about a seventh, for that many times the signatures, messages
-	// and syncs. The default is 1, which [Committee.Params] gives as 0.
+	// Overlap is how many blocks a validator makes in the time of one round, from 1 to 8. Round r builds on round
+	// r−Overlap. A transaction then waits less for its block, which lowers latency over long links by about a
+	// seventh. The cost is Overlap times as many signatures, messages and syncs. The default is 1, which
+	// [Committee.Params] gives as 0.
 	Overlap int
 
 	// Schedule picks the leaders. The default is [Reputation].
@@ -35,12 +35,13 @@ type Params struct {
 	// Leaders is the number of leaders in a round of the [RoundRobin] schedule,
 	// from 1 to the size of the committee. The default is 2, or 1 for one member.
 	Leaders int
-	// Unpipelined gives leaders to every other round of a strand only, which is slower.
+	// Unpipelined gives leaders only to every other round, which is slower. With Overlap, that means every other
+	// round of each strand.
 	Unpipelined bool
 
-	// Depth is how many rounds a block may lag behind the last committed leader
-	// and still be delivered, from twice Overlap to 4,096. The transactions of a later
-	// block are proposed again. The default is 1,200.
+	// Depth is how many rounds a block may lag behind the last committed leader and still be delivered, from twice
+	// Overlap to 4,096. If a block is later than that, its author proposes the transactions again. The default is
+	// 1,200.
 	Depth Round
 
 	// MaxTransactionBytes is the size of the largest transaction. The default
@@ -66,8 +67,8 @@ type ScheduleKind uint8
 const (
 	// Reputation lets every validator that keeps up lead every round.
 	Reputation ScheduleKind = iota
-	// RoundRobin rotates [Params.Leaders] slots over the validators. Unpipelined, with
-	// one leader and an even number of equal stakes, only the even-numbered lead.
+	// RoundRobin rotates [Params.Leaders] slots over the validators. With [Params.Unpipelined], one leader, and an
+	// even number of validators of equal stake, only the even-numbered validators ever lead.
 	RoundRobin
 )
 

@@ -22,7 +22,7 @@ func (e *Engine) nextReady() *dag.Block {
 	return e.detached.Attachable()
 }
 
-// takeTurns lets a validator that is starved accept the twins that its lanes hold.
+// takeTurns lets each lane in turn add the twins that it holds, if a commit is overdue.
 func (e *Engine) takeTurns() {
 	overdue := e.supply.CommitOverdue(e.now)
 	if overdue <= 0 {
@@ -53,7 +53,7 @@ func (e *Engine) accept(b *dag.Block) {
 	e.sequence()
 }
 
-// sequence takes the decided slots in order.
+// sequence moves the cursor past every slot that is decided, and logs a commit for each committed leader.
 func (e *Engine) sequence() {
 	horizon, cursor := e.graph.Horizon(), e.sequencer.Cursor().Round
 	for d := e.sequencer.Next(); d.Outcome != committer.Undecided; d = e.sequencer.Next() {

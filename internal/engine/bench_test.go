@@ -14,7 +14,7 @@ import (
 )
 
 // history returns rounds of blocks by all but validator 0. If split is set, half of
-// the votes on each round's top leader are against, so that nothing is sequenced.
+// the votes on each round's top leader are against, so that nothing is ordered.
 func history(cast dagtest.Cast, rounds int, split bool) (blocks []*dag.Block) {
 	parents, schedule := cast.Genesis(), committer.NewSchedule(cast.Committee)
 	for r := range dag.Round(rounds) {

@@ -7,15 +7,15 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
-// Certify starts collecting a certificate, once the commit is settled. The
-// driver wants at most [MaxCertificates] at a time.
+// Certify starts collecting a certificate, as soon as the commit is settled. The driver must not ask for more than
+// [MaxCertificates] at a time.
 func (e *Engine) Certify(index wire.Index) { e.certifier.Collect(index) }
 
 // Abandon stops collecting a certificate.
 func (e *Engine) Abandon(index wire.Index) { e.certifier.Abandon(index) }
 
-// CommitSigned answers [Output.Attest], with the signer's error or the signature. Both are nil if the
-// commit is trimmed.
+// CommitSigned answers [Output.Attest] with the signature, or with the signer's error. Both are nil if the commit
+// has been trimmed from the log.
 func (e *Engine) CommitSigned(now time.Time, reply *wire.SignReply, err error) {
 	e.now = now
 	if err != nil {

@@ -13,7 +13,8 @@ import (
 type Config struct {
 	Committee *dag.Committee
 	Self      dag.Author
-	// Nonce is not zero, and differs from that of every other run.
+	// Nonce identifies this run of the process. It must not be zero, and must differ from the nonce of every other
+	// run.
 	Nonce wire.Nonce
 
 	// These are the fields of the same names in consensus.Config.
@@ -24,13 +25,14 @@ type Config struct {
 	AwaitApplied     bool
 	CertificateRate  int
 
-	// InFlightBytes stops new transactions from being proposed while this much
-	// of own blocks is unsettled.
+	// InFlightBytes limits the own blocks whose transactions are not settled yet. While they take this many bytes,
+	// no new transactions are proposed.
 	InFlightBytes int
-	// PendingBytes is shared out among the peers for blocks that cannot be
-	// accepted yet. Each gets room for at least four of the largest.
+	// PendingBytes is the memory for blocks that cannot enter the DAG yet. It is divided among the peers, but each
+	// peer gets room for at least four blocks of the largest size.
 	PendingBytes int
-	// MarkBytes, times the committee's size, is the least log between routine marks.
+	// MarkBytes, times the committee's size, is how much the log grows at least between two routine marks. A mark
+	// is a record from which a restart can begin.
 	MarkBytes int
 
 	Variant Variant
@@ -58,7 +60,7 @@ type Variant struct {
 	Without tuning.Policy
 	// SendBeforeSync sends own blocks before they are durable. It is unsafe.
 	SendBeforeSync bool
-	// IgnoreOwnKey goes on when the own key signs elsewhere. It is Byzantine.
+	// IgnoreOwnKey keeps the engine running when its key signs elsewhere. That makes the validator faulty.
 	IgnoreOwnKey bool
 }
 
@@ -66,8 +68,8 @@ type Variant struct {
 const (
 	// TransactionOverhead is what a queued transaction counts beyond its bytes.
 	TransactionOverhead = tuning.TransactionOverhead
-	// MaxCertificates is how many a driver may collect at a time.
+	// MaxCertificates is how many certificates a driver may collect at a time.
 	MaxCertificates = tuning.MostCertificates
-	// AnswerBytes is where an answer stops: after the block that reaches it.
+	// AnswerBytes limits an answer to a peer. The answer ends with the block that reaches this size.
 	AnswerBytes = tuning.AnswerBytes
 )

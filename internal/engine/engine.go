@@ -20,9 +20,10 @@ type Engine struct {
 	config   Config
 	settings *tuning.Settings
 	now      time.Time
-	// out collects actions. It is swapped with handedOut, which the driver has, at each Advance.
+	// out collects the actions of the current step. Each Advance swaps it with handedOut, which the driver is
+	// reading.
 	out, handedOut *Output
-	err            error // stops the engine for good
+	err            error // once it is set, the engine has stopped for good
 
 	log         records
 	epoch       epoch
@@ -102,9 +103,9 @@ func New(config Config) *Engine {
 	return e
 }
 
-// Submit queues transactions of valid sizes, which get the next tickets. The
-// engine keeps their bytes. The driver bounds [Engine.QueuedBytes]. They count as
-// submitted at the time of the next Advance.
+// Submit queues transactions, which must have valid sizes, and numbers them with the next tickets. The engine keeps
+// their bytes. They count as submitted at the time of the next Advance. It is the driver's job to keep
+// [Engine.QueuedBytes] bounded.
 func (e *Engine) Submit(txs [][]byte) { e.outbox.Submit(txs) }
 
 // QueuedBytes returns the memory of the transactions not yet in a block.
@@ -115,7 +116,7 @@ func (e *Engine) Durable(now time.Time, end wire.Position) {
 	e.now = now
 	e.pace.Syncer.Synced(now)
 	own := e.gate.Synced(end)
-	e.sendTips() // they are small, and a round may wait for them
+	e.sendTips() // Tips go first, because they are small and a round may be waiting for them.
 	for _, b := range own {
 		if !e.config.Variant.SendBeforeSync {
 			e.sendAll(e.sender.Push(now, b))

@@ -7,15 +7,16 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
-// epoch is what the application has said about the end of the epoch. The engine
-// runs ahead of the application, so with AwaitApplied it vouches only for commits
-// that the application has confirmed to be within the epoch.
+// epoch is what the application has said about the end of the epoch. The engine makes commits before the
+// application has read the earlier ones, and so may make some that turn out to lie beyond the end. With
+// AwaitApplied it therefore acknowledges and signs only the commits that the application has confirmed to be within
+// the epoch.
 type epoch struct {
 	applied wire.Index
-	// Once ended, the engine only serves peers that have yet to reach last.
+	// Once ended is set, the engine only serves the peers that have not yet reached the commit last.
 	ended    bool
 	last     wire.Index
-	position wire.Position // durable beyond here, the end is durable
+	position wire.Position // of the record of the end, which counts once the log is durable beyond it
 }
 
 // Applied confirms that the commits up to index are within the epoch.
@@ -37,9 +38,9 @@ func (e *Engine) settle() {
 	}
 }
 
-// End ends the epoch at commit last, and returns the transactions that missed it.
-// The driver hands them on only once [Progress.Ended] is set. The log then no longer
-// has them as unsettled, so they are never handed on twice.
+// End ends the epoch at the commit last, and returns the transactions that no commit up to there has delivered. The
+// driver passes them to the next epoch only once [Progress.Ended] is set. By then the log records that they have
+// left, so a restart cannot pass them on a second time.
 func (e *Engine) End(last wire.Index) ([]Leftover, error) {
 	switch {
 	case e.epoch.ended && last == e.epoch.last:

@@ -20,29 +20,30 @@ type Output struct {
 	// Jobs are answers to be read from the log. The driver may drop them.
 	Jobs []Job
 
-	// Draft, unless it is nil, is to be signed for [Engine.BlockSigned], and Attest, unless it is zero,
-	// for [Engine.CommitSigned]. No other of its kind follows until then.
+	// Draft, unless it is nil, is a block to sign, and the driver answers with [Engine.BlockSigned]. Attest, unless
+	// it is zero, is a commit to sign, and the driver answers with [Engine.CommitSigned]. The engine asks for no
+	// other signature of the same kind until it has the answer.
 	Draft  *dag.Draft
 	Attest Attest
 
 	Progress Progress
-	// Acks tell submitters of their commits.
+	// Acks say which commits have delivered submitted transactions.
 	Acks         []author.Ack
 	Certificates []wire.Certificate
 
-	// Decisions are the slots just sequenced, for observers.
+	// Decisions are the slots that the cursor has passed in this step. They are only for observers.
 	Decisions []committer.Decision
 	// Wake is when to call [Engine.Advance] again at the latest.
 	Wake alarm.Alarm
-	// Idle is set if a submission calls for an Advance. Otherwise it is enough to
-	// submit just before the next one.
+	// Idle is set if the engine is making no rounds, so that the driver must call Advance after a submission.
+	// Otherwise it is enough to submit just before the next Advance.
 	Idle bool
 }
 
 // Progress is what the application may be shown: the durable part of the log.
 type Progress struct {
-	Readable wire.Position // its end
-	// Committed is its last commit, or if Ended the last of the epoch.
+	Readable wire.Position // the end of the durable records
+	// Committed is the last durable commit. If Ended is set, it is the last commit of the epoch.
 	Committed wire.Index
 	Ended     bool
 }
@@ -78,17 +79,19 @@ type Attest struct {
 	End   wire.Position
 }
 
-// A Job is an answer that the engine has allowed. Exactly one of Blocks, Read
-// and List is set, and is answered from the records before End.
+// A Job is an answer to a peer that the driver must read from the log. Exactly one of Blocks, Read and List is set.
+// The driver may use only the records before End.
 type Job struct {
 	To dag.Author
-	// Blocks are sent one by one, and Read in bundles.
+	// The blocks at the positions in Blocks are sent one by one, and those in Read are sent in bundles.
 	Blocks, Read []wire.Position
-	// Short is set if they may be sent as short blocks.
+	// Short is set if the blocks may be sent as short blocks, without the digests of their parents.
 	Short bool
-	// Spell, if set, is answered from Blocks, which are not sent themselves.
+	// Spell, if set, asks for the digests of some parents of the block in Blocks. The block itself is then not
+	// sent.
 	Spell *wire.SpellRequest
-	// List leaves out the blocks for which Omit holds, if it is set. Any goroutine may call it.
+	// List asks for a page of the names of the blocks in the log. The page leaves out the blocks for which Omit
+	// returns true, if Omit is set. Any goroutine may call Omit.
 	List *wire.ListRequest
 	Omit func(wire.Position) bool
 	End  wire.Position

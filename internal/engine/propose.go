@@ -59,8 +59,8 @@ func (e *Engine) propose() {
 
 func (e *Engine) nextRound() dag.Round { return max(e.proposer.Round(), e.voter.Floor()) }
 
-// mayKeepAnother reports whether there is room for another own block, should it have to wait for
-// the disk or for its parents. Whatever makes room comes as an event, so there is no alarm to set.
+// mayKeepAnother reports whether there is room for another own block that has to wait for the disk or for its
+// parents. Whatever makes room comes as an event, so there is no alarm to set.
 func (e *Engine) mayKeepAnother() bool {
 	oldest := e.detached.GivesWay()
 	return e.gate.Unsynced() < tuning.MostUnsynced && (oldest == 0 || e.voter.Accepted(oldest))
@@ -68,7 +68,9 @@ func (e *Engine) mayKeepAnother() bool {
 
 // proposeOnDAG drafts the block of round r if it is due. The DAG has a quorum for it to build on.
 func (e *Engine) proposeOnDAG(r dag.Round) {
-	// A strand's new round waits for the disk, which batches work when the disk is slow.
+	// A new round waits until the strand's last block is synced, so that a slow disk gets fewer and larger writes.
+	// A validator that is more than Depth rounds behind makes no block here, or it would sign every round of its
+	// outage.
 	awaitsDisk := e.gate.Unsynced() >= int(e.config.Committee.Overlap()) && r > e.graph.Frontier()
 	if awaitsDisk || e.conduct.Lag() >= conduct.OutOfDepth {
 		return
@@ -90,8 +92,9 @@ func (e *Engine) proposeOnDAG(r dag.Round) {
 	e.draft(r, parents, e.conduct.Late(e.now), load)
 }
 
-// proposeOnTips drafts the block of round r if the peers' tips give it a quorum to build on. The peers
-// have done the waiting for leaders. It names nobody as late, since it has not seen their blocks come.
+// proposeOnTips drafts the block of round r if the peers' tips give it a quorum to build on. It does not wait for
+// leaders, because the peers have already done so. The block names nobody as late, since this validator has not
+// seen the other blocks arrive.
 func (e *Engine) proposeOnTips(r dag.Round) {
 	stuck := !e.now.Before(e.pace.Activity.StuckAt())
 	parents := e.voter.Parents(r, e.proposer.OwnParent(r), stuck)
@@ -100,7 +103,7 @@ func (e *Engine) proposeOnTips(r dag.Round) {
 	}
 	e.beginDraft(r)
 	var load author.Load
-	if !e.supply.Stranded() { // it would never learn what became of them
+	if !e.supply.Stranded() { // A stranded validator would never learn what became of its transactions.
 		load = e.outbox.Next(e.graph.Horizon(), e.pace.Room(), e.voter.Dated())
 	}
 	e.draft(r, parents, nil, load)
@@ -117,7 +120,8 @@ func (e *Engine) dueAt(r dag.Round) time.Time {
 	return e.pace.Spacing.Next()
 }
 
-// beginDraft changes only timing, so a draft that comes to nothing needs no undoing.
+// beginDraft notes the time of a draft. It changes only timing, so nothing needs undoing if the draft is never
+// signed.
 func (e *Engine) beginDraft(r dag.Round) {
 	e.pace.Drafted(e.now, r)
 	e.pace.Window.LeaveBehind(e.conduct.BehindPeers())
@@ -150,7 +154,7 @@ func (e *Engine) BlockSigned(now time.Time, b *dag.Block, err error) {
 	}
 }
 
-// issue logs an own block, and keeps it in until it is durable.
+// issue logs an own block, and holds it back from the peers until it is durable.
 func (e *Engine) issue(b *dag.Block, load author.Load) {
 	if b.TransactionCount() > 0 {
 		e.log.write(e.out, wire.Proposal{Digest: b.Ref().Digest, Carried: load.Carried})
@@ -176,7 +180,8 @@ func (e *Engine) issue(b *dag.Block, load author.Load) {
 	e.pace.Syncer.Proposed(e.now)
 }
 
-// dateQueue sets, for MaxTimeLag, how early the commit of what was just submitted may be dated.
+// dateQueue records, for the transactions that were just submitted, the earliest time that MaxTimeLag allows their
+// commit to have.
 func (e *Engine) dateQueue() {
 	if e.config.MaxTimeLag == 0 {
 		return
@@ -188,8 +193,13 @@ func (e *Engine) dateQueue() {
 	}
 }
 
-// date returns, for MaxTimeLag, the time that a block would get as a leader. If honest clocks agree,
-// no later leader is dated earlier.
+// date returns the time that the commit of a block with these parents would have, if the block were a leader. With
+// MaxTimeLag, a transaction enters the block only if that time is recent enough for it.
+//
+// The commit that really delivers the transaction is then recent enough too. Either the last commit is already
+// recent, or half a quorum of the previous round is. Half a quorum shares an honest validator with every quorum, so
+// all honest blocks from this round on are made after a recent honest block. If honest clocks agree, the median
+// time of any later leader is therefore recent. That also covers transactions that are proposed again.
 func (e *Engine) date(r dag.Round, parents []dag.Ref) dag.Time {
 	if e.config.MaxTimeLag == 0 {
 		return 0
@@ -197,7 +207,7 @@ func (e *Engine) date(r dag.Round, parents []dag.Ref) dag.Time {
 	block := &dag.Vertex{Ref: dag.Ref{Round: r}, Parents: parents}
 	dated := committer.Time(e.graph.DAG, block, e.sequencer.Last().Time)
 	earliest := e.outbox.Earliest()
-	if earliest <= dated || e.conduct.Lag() > conduct.CaughtUp { // one that is behind has old parents anyway
+	if earliest <= dated || e.conduct.Lag() > conduct.CaughtUp { // A validator that is behind has old parents, whatever its clock says.
 		e.pace.Rest.End()
 		return dated
 	}

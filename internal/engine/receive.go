@@ -15,7 +15,7 @@ import (
 // ErrKeyInUse means that the validator's key signed a block elsewhere during this run.
 var ErrKeyInUse = errors.New("this validator's key is signing somewhere else")
 
-// Receive handles a message that a [wire.Decoder] has returned for member from.
+// Receive handles a message that a [wire.Decoder] has returned for validator from.
 func (e *Engine) Receive(now time.Time, from dag.Author, message wire.Message) {
 	e.now = now
 	if from == e.config.Self {
@@ -58,7 +58,7 @@ func (e *Engine) Receive(now time.Time, from dag.Author, message wire.Message) {
 	e.takeRebuilt()
 }
 
-// Reject counts a message from a member that the decoder refused, and returns that member's count.
+// Reject counts a message from a validator that the decoder refused, and returns that validator's count.
 func (e *Engine) Reject(from dag.Author, err error) uint64 { return e.conduct.Reject(from, err) }
 
 // Expects reports whether a peer may owe a message for which [wire.IsBulk] holds.
@@ -90,7 +90,7 @@ func (e *Engine) takeRebuilt() {
 	}
 }
 
-// takeBlock hands the lanes a block whose header was seen at since.
+// takeBlock hands a block to the lane of the peer that sent it. The block's header was first seen at since.
 func (e *Engine) takeBlock(from dag.Author, b *dag.Block, since time.Time) {
 	if e.epoch.ended || e.err != nil {
 		return
@@ -105,7 +105,8 @@ func (e *Engine) takeBlock(from dag.Author, b *dag.Block, since time.Time) {
 }
 
 func (e *Engine) receiveStatus(from dag.Author, m wire.Status) {
-	// This comes first, so that the greeting that allows signing has told its part.
+	// This comes first. The status may complete the quorum that allows signing, and by then the validator must know
+	// what the peer has seen under its key.
 	if m.Newest.Round > 0 && m.Newest.Author == e.config.Self {
 		e.seeOwnNewest(from, m.Newest)
 	}
@@ -139,7 +140,8 @@ func (e *Engine) receiveReport(from dag.Author, m wire.Report) {
 	}
 }
 
-// receiveFetch answers a request by name. A ref without a digest asks for a detour.
+// receiveFetch answers a request for blocks by name. A ref without a digest is a detour, which asks for whichever
+// block has that round and author.
 func (e *Engine) receiveFetch(from dag.Author, m wire.Fetch) {
 	var positions []wire.Position
 	detour := false
@@ -163,7 +165,7 @@ func (e *Engine) receiveSpellRequest(from dag.Author, m wire.SpellRequest) {
 	e.serve(Job{To: from, Blocks: e.appendServable(nil, m.Block), Spell: &m})
 }
 
-// appendServable appends where a block is logged, if it is and may leave.
+// appendServable appends a block's position in the log, if the block is logged and may be sent to peers.
 func (e *Engine) appendServable(positions []wire.Position, ref dag.Ref) []wire.Position {
 	position := cmp.Or(e.graph.Position(e.graph.Get(ref)), e.detached.Position(ref))
 	if position == 0 || position >= e.gate.Servable(e.log.next) {
@@ -172,7 +174,7 @@ func (e *Engine) appendServable(positions []wire.Position, ref dag.Ref) []wire.P
 	return append(positions, position)
 }
 
-// see draws what follows from a verified header alone.
+// see records what can be learned from a verified header, without the rest of the block.
 func (e *Engine) see(from dag.Author, h dag.Header, ref dag.Ref) {
 	if h.Author == e.config.Self {
 		e.seeOwnKey(ref)
@@ -182,7 +184,7 @@ func (e *Engine) see(from dag.Author, h dag.Header, ref dag.Ref) {
 	e.rebuilder.See(e.now, from, ref)
 }
 
-// found acts on the witness's finding, if there is one.
+// found acts on new evidence of equivocation. The zero finding has no effect.
 func (e *Engine) found(f order.Finding) {
 	if f.IsFirst() {
 		e.log.mustMark = true
@@ -192,7 +194,7 @@ func (e *Engine) found(f order.Finding) {
 	}
 }
 
-// seeOwnNewest handles the newest header under the own key that a peer has.
+// seeOwnNewest handles the newest header that a peer has seen under this validator's key.
 func (e *Engine) seeOwnNewest(from dag.Author, h dag.Header) {
 	ref := h.Ref(e.config.Committee)
 	e.see(from, h, ref)
@@ -203,8 +205,8 @@ func (e *Engine) seeOwnNewest(from dag.Author, h dag.Header) {
 	}
 }
 
-// seeOwnKey handles a block under the own key that came from a peer. If this log
-// never had it, it is from before a loss of the disk, or from a second process.
+// seeOwnKey handles a block under this validator's key that came from a peer. If the log never had that block, then
+// either the disk was lost after it was signed, or a second process has the key.
 func (e *Engine) seeOwnKey(ref dag.Ref) {
 	known := !e.graph.Lacks(ref) || e.detached.MayHaveMade(ref)
 	if known && ref.Round <= e.proposer.Signed() {
@@ -216,9 +218,11 @@ func (e *Engine) seeOwnKey(ref dag.Ref) {
 	if ref.Round <= e.proposer.Signed() {
 		return
 	}
-	e.proposer.Void() // its draft may be a twin of this block, or carry what is disowned
+	e.proposer.Void() // The draft may be a twin of this block, or have transactions that are given up below.
 	if disowned := e.outbox.Disown(); disowned {
-		e.mark() // before the block is logged, after which a restart would see no gap
+		// The mark must come before the block in the log. Otherwise a restart would see no gap, and would propose
+		// those transactions again.
+		e.mark()
 	}
 	e.gate.Adopt(ref.Round)
 	e.log.mustMark = true

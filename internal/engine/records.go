@@ -7,17 +7,18 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
-// records numbers what the engine writes, and spaces the marks. A mark is a record with all that
-// a restart cannot learn from the records after it.
+// records numbers the records that the engine writes to the log, and decides when to write a mark. A mark is a
+// record from which a restart can begin: it has all that cannot be learned from the records after it.
 type records struct {
 	packer *wire.Packer
 	next   wire.Position
 	bytes  uint64     // of all records ever written, as they are stored
 	origin wire.Index // the checkpoint that the log last skipped to
-	// proposal is, during replay, the record before if it is one.
+	// proposal is, during replay, the previous record if that was a wire.Proposal. Otherwise it is nil.
 	proposal *wire.Proposal
 
-	// Routine marks are spaced by about the size of records in whole, since that is the work of replaying or listing them.
+	// The distance between routine marks counts each record at its full size, and not as it is stored, because the
+	// full size is what it costs to replay or list the record.
 	markSpacing int
 	untilMark   int
 	mustMark    bool // something has changed that only a mark records

@@ -11,7 +11,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
-// ErrOtherValidator marks a log that another member of the committee wrote.
+// ErrOtherValidator marks a log that another validator of the committee wrote.
 var ErrOtherValidator = errors.New("it belongs to another validator")
 
 // Resume starts recovery at the last mark of the log, found at position. chain is
@@ -115,7 +115,8 @@ func (e *Engine) Replay(record wire.Record, size int) error {
 	return nil
 }
 
-// replayBlock draws what follows from a block, and from the proposal before it unless that is nil.
+// replayBlock restores what the engine had learned from a block. If the record before the block was a proposal, the
+// block is an own one with transactions.
 func (e *Engine) replayBlock(b *dag.Block, position wire.Position, proposal *wire.Proposal) {
 	if proposal != nil && proposal.Digest == b.Ref().Digest {
 		e.outbox.Recover(b, position, 0, proposal.Carried)
@@ -165,8 +166,8 @@ func (e *Engine) Start(now time.Time, checkpoint *wire.Checkpoint) error {
 	return nil
 }
 
-// skipTo moves on to a checkpoint. Blocks above its horizon stay, since peers may yet
-// need an own one that was never sent.
+// skipTo moves the engine on to a checkpoint. The blocks above the checkpoint's horizon stay, since peers may still
+// need an own block that was never sent.
 func (e *Engine) skipTo(checkpoint *wire.Checkpoint) error {
 	chain := make([]*wire.Commit, len(checkpoint.Chain))
 	var position wire.Position

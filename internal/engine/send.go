@@ -6,9 +6,9 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
-// announce sends every peer a status now and then, even when idle, or one that was cut off would
-// never learn what it missed. When busy it asks for answers, which time the links and show what is
-// lost, and when stuck it does so more often.
+// announce sends every peer a status message now and then. It does so even while the validator is idle, or a peer
+// that was cut off would never learn what it has missed. A busy validator also asks for answers, which time the
+// links and show what is lost. A validator that is stuck does so more often.
 func (e *Engine) announce() {
 	idle := e.pace.Activity.Idle()
 	stuckAt := e.pace.Activity.StuckAt()
@@ -49,7 +49,7 @@ func (e *Engine) sendStatus(to dag.Author, ask bool) {
 	e.out.send(to, m)
 }
 
-// report tells all peers of the members that misbehave, if there is anything to tell.
+// report sends all peers this validator's suspects, evidence and offers, if a report is due.
 func (e *Engine) report() {
 	if m := e.conduct.Advance(e.now); m != nil {
 		e.broadcast(*m)
@@ -75,9 +75,9 @@ func (e *Engine) sendAll(sends []supply.Send) {
 	}
 }
 
-// resendable returns what a peer that has accepted the own blocks up to some round is sent, should it
-// lack any. That is the latest, from which it finds the others in this log. But it would not find
-// detached ones there, so it gets those too, unless it is behind and has no use for them yet.
+// resendable returns the own blocks to send to a peer that turns out to lack some, and has accepted them up to a
+// round. The latest block is normally enough, since the peer can then ask for its history. But the peer would not
+// find detached blocks in that way, so it gets those too, unless it is behind and has no use for them yet.
 func (e *Engine) resendable(peer dag.Author, accepted dag.Round) (r supply.Resendable) {
 	if !e.conduct.Behind(peer) {
 		for b, position := range e.detached.Between(accepted, e.gate.Signed()) {
@@ -91,7 +91,7 @@ func (e *Engine) resendable(peer dag.Author, accepted dag.Round) (r supply.Resen
 	return r
 }
 
-// serve has the driver answer a peer from the part of the log that may leave.
+// serve has the driver answer a peer, from the part of the log that peers may be sent.
 func (e *Engine) serve(job Job) {
 	if job.List == nil && len(job.Blocks)+len(job.Read) == 0 {
 		return

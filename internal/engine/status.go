@@ -24,7 +24,7 @@ const (
 	Ended      State = "ended"
 )
 
-// A Link is whether messages pass between the validator and a member. consensus.Link documents each.
+// A Link is whether messages pass between this validator and a peer. consensus.Link documents each.
 type Link string
 
 // The links.
@@ -55,7 +55,7 @@ type Status struct {
 	Peers              []PeerStatus // by author
 }
 
-// PeerStatus is what an engine knows of one member.
+// PeerStatus is what an engine knows of one validator.
 type PeerStatus struct {
 	Leads     bool
 	Answered  bool
@@ -142,8 +142,8 @@ func (e *Engine) peers() []PeerStatus {
 	return peers
 }
 
-// link compares the echo with the peer's last status, and not with the present, so that a peer that
-// has stopped is never taken for deaf.
+// link returns the state of the link to a validator. It compares the peer's echo with the time of the peer's last
+// status, and not with the present. So a peer that has stopped is reported as unheard, and never as deaf.
 func (e *Engine) link(a dag.Author) Link {
 	heardAt := e.conduct.Claim(a).HeardAt
 	switch {
@@ -160,7 +160,7 @@ func (e *Engine) link(a dag.Author) Link {
 // Evidence returns the latest equivocation of each validator that has one.
 func (e *Engine) Evidence() []dag.Equivocation { return e.witness.Equivocations() }
 
-// Signed returns the highest round that the own key is known to have signed.
+// Signed returns the highest round that this validator's key is known to have signed.
 func (e *Engine) Signed() dag.Round { return e.proposer.Signed() }
 
 // Releases returns, by author, the release that each peer has stated.

@@ -18,7 +18,8 @@ func (e *Engine) receiveTipsRequest(from dag.Author, m wire.TipsRequest) {
 	e.voucher.HearRequest(e.now, from, m)
 }
 
-// vouch makes tips for the peers that are behind, and has them made durable.
+// vouch makes tips for the peers that are behind. It asks for a sync if the blocks that the tips name are not
+// durable yet.
 func (e *Engine) vouch() {
 	made := e.voucher.Advance(e.now, e.log.next)
 	if made && e.gate.Durable() < e.log.next {

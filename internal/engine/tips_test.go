@@ -224,7 +224,7 @@ func TestAnIdleValidatorSendsTipsIfItsLastRoundHasNoQuorum(t *testing.T) {
 	require.Equal(t, []dag.Author{5}, take[wire.Tips](h))
 }
 
-// Validator 5 has linked its own block of round 1, which only one peer has.
+// Validator 5 has referenced its own block of round 1, which only one peer has.
 func TestAStuckValidatorAsksAroundForWhatLiesBeneathABlockWhoseAuthorIsBehind(t *testing.T) {
 	h, first := lackingVotes(t)
 	hidden := h.cast.Block(5, h.cast.Genesis())

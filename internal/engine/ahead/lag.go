@@ -9,8 +9,8 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/engine/order"
 )
 
-// A validator is behind if an honest peer has signed a round, and the quorum on which that block
-// rests is still not in the own DAG some time later. One round is timed at once.
+// A lag tracks whether this validator is behind. It is behind if an honest peer has signed a round, and BehindAfter
+// later the DAG still lacks the quorum on which that round builds. Only one round is timed at a time.
 type lag struct {
 	// target is the round that is timed, and since is when an honest peer was seen to have signed it.
 	target dag.Round
@@ -18,7 +18,8 @@ type lag struct {
 	behind bool
 }
 
-// timeLag times the next round if the last has been reached.
+// timeLag updates whether the validator is behind. Once the DAG has reached the round that is being timed, it
+// starts timing the next.
 func (v *Voter) timeLag(now time.Time, wake *alarm.Alarm) {
 	l := &v.lag
 	if v.reached(l.target) {

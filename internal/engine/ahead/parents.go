@@ -8,19 +8,19 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/engine/order"
 )
 
-// A tally is the stake that has built on a block, and the stake that has it.
+// A tally counts, for one block, the stake that has built on it and the stake that has it.
 type tally struct {
 	ref           dag.Ref
 	builtOn, held dag.Stake
 }
 
-// Parents returns parents for the own block of round r, or nil if the tips do not give a quorum yet.
-// The first is own, unless the peers name a later own block.
+// Parents returns the parents for the own block of round r, or nil if the tips do not give a quorum yet. The first
+// parent is own, unless the peers name a later own block.
 //
-// They are the blocks on which an honest peer has built, so that every validator gets them anyway.
-// The tips of weak stake are awaited: those include enough honest ones to name a leader whom all
-// the honest support. The faulty can keep the honest from building on the same quorum, though. So
-// a validator that is stuck makes it up with blocks that an honest peer merely has.
+// It waits for the tips of a weak quorum. Those include enough honest peers to name any leader for which all the
+// honest have voted. It then chooses the blocks on which an honest peer has built, since every validator gets those
+// anyway. The faulty can keep the honest from building on the same quorum, though. So a validator that is stuck
+// completes the quorum with blocks that an honest peer merely has.
 func (v *Voter) Parents(r dag.Round, own dag.Ref, stuck bool) []dag.Ref {
 	previous := v.committee.PreviousRound(r)
 	if v.askedAt.IsZero() || v.heard(previous) < v.committee.Weak() {
@@ -62,8 +62,9 @@ func (v *Voter) heard(r dag.Round) (stake dag.Stake) {
 	return stake
 }
 
-// candidates returns, ascending, blocks of round r that include all which an honest peer may have named.
-// Such a block is in several lists, so the longest can be passed over, and a padded list costs no work.
+// candidates returns blocks of round r in ascending order, among which are all those that enough peers have named.
+// Such a block is in the tips of several peers, so the longest lists can be passed over. A faulty peer therefore
+// causes no work by padding its list.
 func (v *Voter) candidates(r dag.Round) (refs []dag.Ref) {
 	lengths := make([]int, len(v.peers))
 	for a := range v.peers {
@@ -82,8 +83,8 @@ func (v *Voter) candidates(r dag.Round) (refs []dag.Ref) {
 	return slices.Compact(refs)
 }
 
-// tallies returns those of the candidates of round r. The blocks on which an honest peer has built
-// come first, and then those that most stake has.
+// tallies returns a tally for each candidate of round r. The blocks on which an honest peer has built come first,
+// and then those that the most stake has.
 func (v *Voter) tallies(r dag.Round) (tallies []tally) {
 	for _, ref := range v.candidates(r) {
 		t := tally{ref: ref}

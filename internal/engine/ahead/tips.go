@@ -8,8 +8,8 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
-// A word is what one peer's tips have said. What an honest peer has said stays true, so tips that
-// come twice or out of order do no harm.
+// peerTips is all that one peer's tips have said. What an honest peer has said stays true, so tips that come twice
+// or out of order do no harm.
 type peerTips struct {
 	floor    dag.Round
 	time     dag.Time
@@ -42,7 +42,8 @@ func (w *peerTips) hear(m wire.Tips) {
 	w.tips = slices.CompactFunc(w.tips, func(a, b tip) bool { return a.ref == b.ref })
 }
 
-// linkedFirst orders tips by ref. Of two for one block, the one that says more comes first.
+// builtOnFirst orders tips by ref. Of two tips for one block, the one that says that the peer has built on it comes
+// first.
 func builtOnFirst(a, b tip) int {
 	switch {
 	case a.ref != b.ref || a.builtOn == b.builtOn:
@@ -53,7 +54,8 @@ func builtOnFirst(a, b tip) int {
 	return 1
 }
 
-// keepFrom forgets the tips below a round. If too many remain it forgets the highest too, which are needed last.
+// keepFrom forgets the tips below a round. If too many remain, it also forgets the highest, since they are needed
+// last.
 func (w *peerTips) keepFrom(r dag.Round) {
 	w.tips = slices.Delete(w.tips, 0, w.firstOf(r))
 	w.tips = w.tips[:min(len(w.tips), wire.MaxItems)]

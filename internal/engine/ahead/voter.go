@@ -19,7 +19,7 @@ type Voter struct {
 	askedAt   time.Time
 	peers     []peerTips // by author
 
-	// What the tips of an honest peer have reached.
+	// These are the highest floor and the latest commit time that an honest peer has sent with its tips.
 	floor dag.Round
 	dated dag.Time
 }
@@ -51,7 +51,8 @@ func (v *Voter) Advance(now time.Time, wake *alarm.Alarm, detached bool) (ask bo
 	return ask
 }
 
-// HearTips notes a peer's tips, if any were asked for lately. The own key has signed up to a round.
+// HearTips notes a peer's tips, if any were asked for lately. This validator's key has signed the rounds up to
+// signed.
 func (v *Voter) HearTips(now time.Time, from dag.Author, m wire.Tips, signed dag.Round) {
 	if v.askedAt.IsZero() || !v.lag.behind && now.Sub(v.askedAt) > v.Settings.TipsLife() {
 		return
@@ -72,10 +73,10 @@ func (v *Voter) HearTips(now time.Time, from dag.Author, m wire.Tips, signed dag
 // Floor returns the round below which no vote is needed. All rounds below it have a quorum.
 func (v *Voter) Floor() dag.Round { return v.floor }
 
-// Dated returns a time that the commits have reached, so that no new block is delivered at an earlier one.
+// Dated returns a time that the peers' commits have reached. No new block can be delivered with an earlier time.
 func (v *Voter) Dated() dag.Time { return v.dated }
 
-// Accepted reports whether an honest peer has the own block of round r for good, or needs it no more.
+// Accepted reports whether an honest peer has stored the own block of round r, or no longer needs it.
 func (v *Voter) Accepted(r dag.Round) bool {
 	strand := r % v.committee.Overlap()
 	var stake dag.Stake
@@ -87,7 +88,8 @@ func (v *Voter) Accepted(r dag.Round) bool {
 	return order.HasHonest(v.committee, stake)
 }
 
-// Awaited reports whether an honest peer has sent tips for round r or a later one, and so has signed that.
+// Awaited reports whether an honest peer has sent tips for round r or a later round. That peer has signed the
+// round, and so may be waiting for this validator's block.
 func (v *Voter) Awaited(r dag.Round) bool {
 	if v.askedAt.IsZero() {
 		return false

@@ -9,9 +9,9 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
-// A Voucher makes tips for the peers that are behind, while their votes are needed. Otherwise those
-// have better use for their links. It keeps tips in until the log is durable as far as it was when
-// they were made, since a peer's block may come to depend on them.
+// A Voucher makes tips for the peers that are behind, but only while their votes are needed. Otherwise their links
+// are better used for catching up. A peer's block may come to depend on the blocks that the tips name, so the
+// Voucher holds tips back until those blocks are durable.
 type Voucher struct {
 	Config
 	peers       []listener // by author
@@ -22,7 +22,7 @@ type Voucher struct {
 // A listener is a peer that has asked for tips.
 type listener struct {
 	askedAt time.Time
-	// next is the lowest round for which it has yet to be given tips, since it last asked.
+	// next is the lowest round for which the peer has not been given tips since it last asked.
 	next dag.Round
 	// kept are the tips that have yet to leave, or nil. They were made when the log ended at end.
 	kept *wire.Tips
@@ -49,8 +49,8 @@ func (v *Voucher) HearRequest(now time.Time, from dag.Author, m wire.TipsRequest
 	}
 }
 
-// Advance makes tips for the rounds that this validator has signed since the last, in a log that ends
-// at end. It reports whether it made any, so that the log must be synced.
+// Advance makes tips for the rounds that this validator has signed since it last made any. The log ends at end.
+// Advance reports whether it made tips, in which case the log must be synced.
 func (v *Voucher) Advance(now time.Time, end wire.Position) (made bool) {
 	behind := v.Conduct.BehindPeers()
 	if len(behind) > 0 && v.Conduct.LacksVotes(now) {
@@ -88,8 +88,8 @@ func (v *Voucher) Release(durable wire.Position) []Send {
 	return v.sends
 }
 
-// floor returns the lowest round that is worth a vote. That is the one to which this validator would
-// skip itself, but near enough to the top that one answer reaches from there.
+// floor returns the lowest round that is worth a vote. That is the round to which this validator would skip itself,
+// but no further below the top of its DAG than one message of tips can cover.
 func (v *Voucher) floor() dag.Round {
 	frontier := v.Graph.Frontier()
 	nearTop := frontier - min(frontier, v.Graph.Laps(tuning.FilledRounds))

@@ -12,15 +12,16 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
-// Detached keeps the latest own blocks that were signed before their parents were in the DAG. They
-// stay until they can enter it, so that the next block can rest on them and peers can ask for them.
+// Detached keeps the detached blocks. These are own blocks that were signed while voting ahead, before their
+// parents were in the DAG. They stay here until they can enter the DAG, so that the next own block can build on
+// them and peers can ask for them.
 //
-// It keeps a fixed number. The oldest gives way only once a peer has it for good, and later comes
-// back from the peers like any other block.
+// It has room for a fixed number of blocks. The oldest is dropped only once an honest peer has stored it, and that
+// block later comes back from the peers like any other.
 type Detached struct {
 	graph  *order.Graph
 	blocks []loggedBlock // by round
-	// highest is the round of the last that was added.
+	// highest is the round of the last block that was added.
 	highest dag.Round
 }
 
@@ -34,7 +35,7 @@ func (d *Detached) sweep() {
 	d.blocks = slices.DeleteFunc(d.blocks, func(kept loggedBlock) bool { return !d.graph.Lacks(kept.block.Ref()) })
 }
 
-// Any reports whether a block is kept.
+// Any reports whether there is any detached block.
 func (d *Detached) Any() bool { return len(d.blocks) > 0 }
 
 // Loaded reports whether a block with transactions is kept.
@@ -50,8 +51,8 @@ func (d *Detached) GivesWay() dag.Round {
 	return d.blocks[0].block.Ref().Round
 }
 
-// Add keeps a block that is logged at position. What it pushes out follows from the log alone, so
-// a restart keeps the same blocks.
+// Add keeps a block that is logged at position. Which block it pushes out follows from the log alone, so a restart
+// keeps the same blocks.
 func (d *Detached) Add(b *dag.Block, position wire.Position) {
 	d.sweep()
 	if d.GivesWay() > 0 {
@@ -117,7 +118,8 @@ func (d *Detached) Positions() (positions []wire.Position) {
 	return positions
 }
 
-// MayHaveMade reports whether a block under the own key, which the DAG lacks, may be one that was added here.
+// MayHaveMade reports whether a block under this validator's key, which the DAG lacks, may be one that was once
+// added here.
 func (d *Detached) MayHaveMade(ref dag.Ref) bool {
 	if i, found := d.search(ref.Round); found {
 		return d.blocks[i].block.Ref() == ref

@@ -7,12 +7,12 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
-// A Gate keeps own blocks and commits in until they are durable. They take effect
-// inside the engine at once. A crash leaves a prefix of the log, so all that they
-// depend on is durable when they leave.
+// A Gate holds own blocks back from the peers, and commits back from the application, until they are durable.
+// Inside the engine they take effect at once. A crash leaves a prefix of the log, so everything that they depend on
+// is durable too when they leave.
 type Gate struct {
 	durable wire.Position
-	// The last commit and own block that have passed.
+	// These are the last commit and the last own block that the gate has let through.
 	committed wire.Index
 	signed    dag.Round
 
@@ -35,12 +35,12 @@ func NewGate(end wire.Position, committed wire.Index, signed dag.Round) Gate {
 	return Gate{durable: end, committed: committed, signed: signed}
 }
 
-// KeepCommit keeps a commit in until the record at position is durable.
+// KeepCommit holds a commit back until the record at position is durable.
 func (g *Gate) KeepCommit(index wire.Index, position wire.Position) {
 	g.commits = append(g.commits, loggedCommit{position, index})
 }
 
-// KeepBlock keeps an own block in until the record at position is durable.
+// KeepBlock holds an own block back until the record at position is durable.
 func (g *Gate) KeepBlock(b *dag.Block, position wire.Position) {
 	g.own = append(g.own, loggedBlock{position, b})
 }
@@ -84,7 +84,7 @@ func (g *Gate) Committed() wire.Index { return g.committed }
 // Signed returns the round of the last own block that has left, or may leave.
 func (g *Gate) Signed() dag.Round { return g.signed }
 
-// Unsynced returns how many own blocks are kept in.
+// Unsynced returns how many own blocks are held back.
 func (g *Gate) Unsynced() int { return len(g.own) }
 
 // Check returns the first invariant of the gate that does not hold, or nil. The log ends at

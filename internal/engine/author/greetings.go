@@ -7,12 +7,12 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
-// Greetings are the peers' first answers to this run. Until they come from a quorum
-// nothing is signed, in case the log is empty or outdated.
+// Greetings are the peers' first answers to this run of the process. The validator signs nothing until a quorum has
+// answered, in case its log is empty or outdated.
 //
-// An answer counts only if it is fresh: made after this run started. To tell, each status that
-// this validator sends has a stamp, which is the time since the start. Its nonce is that of the
-// run plus the stamp, and a peer's status echoes the last nonce that it has heard.
+// An answer counts only if it is fresh, which means that it was made after this run started. To tell, each status
+// that this validator sends has a stamp, which is the time since the start. The status carries the run's nonce plus
+// that stamp, and a peer's status echoes the last such number that the peer has heard.
 type Greetings struct {
 	committee *dag.Committee
 	nonce     wire.Nonce
@@ -30,8 +30,8 @@ type greeting struct {
 	round    dag.Round // that the peer claimed in its first answer
 }
 
-// NewGreetings returns the greetings of validator self, which has only its own. The nonce
-// differs from that of every other run.
+// NewGreetings returns the greetings of validator self, to which no peer has answered yet. The nonce must differ
+// from that of every other run.
 func NewGreetings(c *dag.Committee, self dag.Author, nonce wire.Nonce) *Greetings {
 	g := &Greetings{committee: c, nonce: nonce, peers: make([]greeting, c.Size())}
 	g.count(self, 0)
@@ -41,8 +41,8 @@ func NewGreetings(c *dag.Committee, self dag.Author, nonce wire.Nonce) *Greeting
 // Start notes the start of the run.
 func (g *Greetings) Start(now time.Time) { g.start = now }
 
-// Stamp sets the nonce and the echo of a status for a peer. It returns the stamp, which is
-// above 0 and above all that the peer was sent before.
+// Stamp sets the nonce and the echo of a status for a peer. It returns the stamp, which is above 0 and above every
+// stamp that the peer was sent before.
 func (g *Greetings) Stamp(now time.Time, to dag.Author, m *wire.Status) time.Duration {
 	peer := &g.peers[to]
 	peer.lastStamp = max(peer.lastStamp+1, now.Sub(g.start))
@@ -51,7 +51,7 @@ func (g *Greetings) Stamp(now time.Time, to dag.Author, m *wire.Status) time.Dur
 	return peer.lastStamp
 }
 
-// Hear notes a peer's status. If that is fresh, it returns the stamp that it echoes.
+// Hear notes a peer's status. If the status is fresh, Hear returns the stamp that it echoes.
 func (g *Greetings) Hear(from dag.Author, m wire.Status) (stamp time.Duration, fresh bool) {
 	peer := &g.peers[from]
 	peer.lastNonce = m.Nonce
@@ -85,7 +85,8 @@ func (g *Greetings) Missing() dag.Stake {
 	return g.committee.Quorum() - min(g.stake, g.committee.Quorum())
 }
 
-// Reached returns when the newest status was sent that a has echoed, or zero if it has not answered.
+// Reached returns the time at which the newest status that a has echoed was sent. It returns zero if a has not
+// answered.
 func (g *Greetings) Reached(a dag.Author) time.Time {
 	if !g.From(a) {
 		return time.Time{}
@@ -93,10 +94,10 @@ func (g *Greetings) Reached(a dag.Author) time.Time {
 	return g.start.Add(g.peers[a].lastEcho)
 }
 
-// MadeSinceStart reports whether a block of round r must be newer than this run.
-// It needed a quorum of its previous round, and any quorum of answers includes an honest
-// author of that one. Asking for any quorum, not the first, keeps a false claim
-// from hiding the fact.
+// MadeSinceStart reports whether a block of round r must have been made after this run started. Such a block needed
+// a quorum of the previous round, and that quorum shares an honest validator with any quorum of answers. So if a
+// quorum had not reached the previous round when it answered, the block is newer. Any quorum of answers will do,
+// and not only the first, so a peer cannot hide this by claiming a high round.
 func (g *Greetings) MadeSinceStart(r dag.Round) bool {
 	var stake dag.Stake
 	for a, peer := range g.peers {

@@ -10,19 +10,19 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
-// An Outbox follows each submitted transaction until it is settled: delivered by a
-// commit that is durable and, if the epoch may end, known to be within it. A
-// transaction is in the queue or in exactly one parcel, so it is delivered once.
+// An Outbox follows each submitted transaction until it is settled. A transaction is settled once a commit has
+// delivered it, and that commit is durable and known to be within the epoch. Until then the transaction is either
+// in the queue or in exactly one own block, so it is delivered only once.
 type Outbox struct {
 	maxPayload, maxInFlight int
 
 	queue       [][]byte
 	queuedBytes int
 	ticket      Ticket     // of queue[0]
-	earliest    []dag.Time // that the commit of each in the queue may be dated; empty without Date
+	earliest    []dag.Time // for each in the queue, the earliest time of its commit; empty without Date
 
 	blocks   []*inFlightBlock // in log order, which is by round
-	inFlight int              // the size of their blocks
+	inFlight int              // the bytes of those blocks
 
 	carried, givenUp uint64 // transactions proposed again, and given up on
 }
@@ -63,7 +63,7 @@ func (o *Outbox) Usage() Usage {
 // Full reports whether so much is unsettled that nothing new is proposed.
 func (o *Outbox) Full() bool { return o.inFlight >= o.maxInFlight }
 
-// A parcel is an own block with transactions.
+// An inFlightBlock is an own block with transactions that are not settled yet.
 type inFlightBlock struct {
 	block     *dag.Block
 	position  wire.Position
@@ -82,7 +82,7 @@ type Load struct {
 	Transactions [][]byte
 	tickets      []Batch
 	queued       int // how many of them are from the queue
-	// Carried are the expired blocks that it takes the place of.
+	// Carried has the positions of the expired blocks whose transactions are proposed again in this one.
 	Carried []wire.Position
 }
 
@@ -94,7 +94,8 @@ func (o *Outbox) Submit(txs [][]byte) {
 	}
 }
 
-// Date sets the earliest time for the commit of what was submitted since the last call.
+// Date sets the earliest time that a commit may have if it delivers the transactions that were submitted since the
+// last call.
 func (o *Outbox) Date(earliest dag.Time) {
 	for i := len(o.earliest) - 1; i >= 0 && o.earliest[i] > earliest; i-- {
 		o.earliest[i] = earliest // the clock was set back, and its old error must not hold up the queue
@@ -104,7 +105,7 @@ func (o *Outbox) Date(earliest dag.Time) {
 	}
 }
 
-// Earliest returns the earliest time for the commit of the first in the queue, or 0.
+// Earliest returns the earliest time for the commit of the first transaction in the queue, or 0.
 func (o *Outbox) Earliest() dag.Time {
 	if len(o.earliest) == 0 {
 		return 0
@@ -128,9 +129,9 @@ func (o *Outbox) Ready(horizon dag.Round) bool {
 	return false
 }
 
-// Next returns the load of a block, with expired parcels first. It stops with the parcel or transaction
-// that reaches about bytes. They stay here until [Outbox.Ship], and Disown or Drain make the load void.
-// It takes nothing from the queue whose earliest time is later than dated.
+// Next returns the transactions for a new block, beginning with those of expired blocks. It stops once they take
+// about the given number of bytes, or at a queued transaction whose earliest time is later than dated. The
+// transactions stay in the outbox until [Outbox.Ship]. After Disown or Drain, the load must not be shipped.
 func (o *Outbox) Next(horizon dag.Round, about int, dated dag.Time) (l Load) {
 	room := o.maxPayload
 	enough := room - min(about, room)
@@ -179,14 +180,14 @@ func (o *Outbox) Ship(b *dag.Block, position wire.Position, l Load) {
 	o.add(&inFlightBlock{block: b, position: position, tickets: l.tickets}, l.Carried)
 }
 
-// Recover is Ship for a block of an earlier run, which commit delivered has delivered
-// unless that is 0.
+// Recover is like Ship, for a block of an earlier run. If a commit has delivered the block, delivered is that
+// commit, and otherwise it is 0.
 func (o *Outbox) Recover(b *dag.Block, position wire.Position, delivered wire.Index, carried []wire.Position) {
 	tickets := []Batch{{Count: b.TransactionCount()}}
 	o.add(&inFlightBlock{block: b, position: position, tickets: tickets, delivered: delivered, recovered: true}, carried)
 }
 
-// add adds a parcel in place of those whose transactions it carries over.
+// add adds a block, and removes the expired blocks whose transactions it proposes again.
 func (o *Outbox) add(p *inFlightBlock, carried []wire.Position) {
 	if len(carried) > 0 {
 		o.remove(func(old *inFlightBlock) bool {
@@ -218,7 +219,7 @@ func (o *Outbox) Deliver(ref dag.Ref, index wire.Index) {
 	}
 }
 
-// Settle forgets what commits up to index delivered, and appends its acks.
+// Settle forgets the transactions that the commits up to index have delivered, and appends an Ack for them.
 func (o *Outbox) Settle(acks []Ack, index wire.Index) []Ack {
 	o.remove(func(p *inFlightBlock) bool {
 		if p.delivered == 0 || p.delivered > index {
@@ -234,9 +235,9 @@ func (o *Outbox) Settle(acks []Ack, index wire.Index) []Ack {
 	return acks
 }
 
-// Disown gives up the undelivered parcels of earlier runs, when part of history
-// is missing from the log: they may have been delivered or carried over there. It
-// reports whether there were any.
+// Disown gives up the undelivered transactions of earlier runs, and reports whether there were any. It is called
+// when a part of the history is missing from the log. The transactions may have been delivered or proposed again in
+// that part, so to propose them once more could deliver them twice.
 func (o *Outbox) Disown() bool {
 	before := o.givenUp
 	o.remove(func(p *inFlightBlock) bool {
@@ -280,7 +281,7 @@ func (o *Outbox) Drain() (left []Leftover) {
 	return left
 }
 
-// Unsettled lists the parcels for a mark.
+// Unsettled lists the blocks with unsettled transactions, so that a mark can record them.
 func (o *Outbox) Unsettled() []wire.Unsettled {
 	list := make([]wire.Unsettled, len(o.blocks))
 	for i, p := range o.blocks {

@@ -7,9 +7,9 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/engine/order"
 )
 
-// A Proposer chooses the round of the next own block, and follows its draft until the signer
-// has answered. That may take any time, or fail. The engine goes on meanwhile and then skips
-// to the cursor, so a validator with a slow signer sits rounds out.
+// A Proposer chooses the round of the next own block, and keeps track of the draft until the signer has answered.
+// Signing may take any time, or fail. The engine goes on deciding meanwhile, and afterwards skips to the cursor. So
+// a validator with a slow signer leaves some rounds out.
 type Proposer struct {
 	self      dag.Author
 	graph     *order.Graph
@@ -23,7 +23,7 @@ type Proposer struct {
 	outrun bool
 }
 
-// A draft is the block that the signer has.
+// A draft is the block that is with the signer.
 type draft struct {
 	round    dag.Round // 0 if it has none
 	load     Load
@@ -42,19 +42,19 @@ func (p *Proposer) Signed() dag.Round { return p.witness.Newest(p.self).Round }
 // MayDraft reports whether a quorum has answered this run, and the signer has no other draft.
 func (p *Proposer) MayDraft() bool { return p.draft.round == 0 && p.greetings.Quorum() }
 
-// Round returns the round of the next own block. Rounds are skipped only below
-// the cursor: from there on, a missing vote could keep a slot undecided.
+// Round returns the round of the next own block. Only rounds below the cursor are skipped, because from the cursor
+// on a missing vote could keep a slot undecided.
 func (p *Proposer) Round() dag.Round {
 	signed := max(p.Signed(), p.graph.Latest(p.self)) // a checkpoint has own blocks without their signatures
 	return max(signed+1, min(p.sequencer.Cursor().Round, p.graph.Frontier()))
 }
 
-// Fills reports whether the block of round r only fills a past round. The next then follows at
-// once, and is the one to take the transactions.
+// Fills reports whether the block of round r only supplies a missing vote in a past round. Such a block stays
+// empty, since the next one follows at once and can take the transactions.
 func (p *Proposer) Fills(r dag.Round) bool { return r < p.graph.Frontier() && !p.outrun }
 
-// OwnParent returns the first parent of the block of round r: the latest own block of the
-// strand that peers can accept or do without.
+// OwnParent returns the first parent of the block of round r. That is the latest own block of the strand that the
+// peers can either get or do without, because it has passed the horizon.
 func (p *Proposer) OwnParent(r dag.Round) dag.Ref {
 	c := p.graph.Committee()
 	detached := p.detached.newestOfStrand(r)
@@ -80,8 +80,8 @@ func (p *Proposer) Drafted(r dag.Round, load Load) {
 // Void keeps the draft that the signer has from becoming a block.
 func (p *Proposer) Void() { p.draft.void = true }
 
-// Finish notes the signer's answer. It returns the draft's load, and whether the block may be
-// logged. One that may not has never left the process, so its round may be signed again, as after a crash.
+// Finish notes the signer's answer. It returns the draft's load, and whether the block may be logged. A block that
+// may not be logged has never left the process, so its round may be signed again, just as after a crash.
 func (p *Proposer) Finish() (load Load, valid bool) {
 	d := p.draft
 	p.draft = draft{}

@@ -1,9 +1,9 @@
-// Package certify collects the signatures that make a commit's certificate, and has commits
-// signed for the peers that do the same. A mistake here costs a certificate, or the signer's time.
+// Package certify collects the signatures that make a commit's certificate, and has commits signed for the peers
+// that collect them too. A mistake here costs a certificate, or the signer's time.
 //
-// Its invariants:
-//   - Only a settled commit is signed: one that is durable and, if the epoch may end, known to be within it.
-//   - The signer has at most one commit at a time, and no peer gets more than its rate of new signatures.
+// It keeps these invariants:
+//   - Only a settled commit is signed. A commit is settled once it is durable and known to be within the epoch.
+//   - The signer is given at most one commit at a time, and no peer gets new signatures faster than [Config.Rate].
 package certify
 
 import (
@@ -23,7 +23,7 @@ type Config struct {
 	Self      dag.Author
 	Settings  *tuning.Settings
 	Signer    *pace.Signer
-	// Rate is the new signatures a second for each peer.
+	// Rate is how many new signatures each peer may have in a second.
 	Rate int
 }
 
@@ -53,7 +53,7 @@ type Certifier struct {
 type collection struct {
 	index   wire.Index
 	replies []*wire.SignReply // by author
-	// Those who have not signed are asked again at due, which is pause after the last time.
+	// The validators that have not signed are asked again at due, which is pause after they were last asked.
 	due   time.Time
 	pause time.Duration
 }
@@ -108,7 +108,7 @@ func (c *Certifier) Advance(now time.Time, wake *alarm.Alarm) (actions Actions) 
 		}
 		wake.Set(col.due)
 	}
-	for _, index := range own { // only now, since this may end a collection
+	for _, index := range own { // This is a loop of its own, since a request may end a collection.
 		c.request(&actions, c.config.Self, index)
 	}
 	actions.Sign = c.signingQueue.next(now, wake)
@@ -167,7 +167,7 @@ func (c *Certifier) answer(actions *Actions, to dag.Author, reply wire.SignReply
 	actions.Sends = append(actions.Sends, Send{To: to, Message: reply})
 }
 
-// count adds a signature, and makes the certificate once weak stake has signed one digest.
+// count adds a signature, and makes the certificate once a weak quorum has signed one digest.
 func (c *Certifier) count(actions *Actions, from dag.Author, m wire.SignReply) {
 	col := c.find(m.Index)
 	if col == nil {

@@ -11,12 +11,12 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
-// A notary has commits signed, one at a time. It remembers the signatures, and gives each peer an
-// allowance for new ones, so that none can spend the signer at will.
+// A signingQueue has commits signed, one at a time. It remembers the signatures, and limits how fast each peer gets
+// new ones, so that no peer can keep the signer busy at will.
 type signingQueue struct {
 	config Config
 	askers []asker    // by author
-	last   dag.Author // that was looked at
+	last   dag.Author // the asker that was last looked at
 	// waiting counts what all askers want, and signing is the commit that the signer has, or 0.
 	waiting int
 	signing wire.Index
@@ -27,7 +27,8 @@ type signingQueue struct {
 
 type asker struct {
 	wanted []wire.Index
-	// Each signature moves paidUntil on, which may be at most SignatureBurst ahead.
+	// Each new signature moves paidUntil later. The asker must wait while that would be more than SignatureBurst
+	// ahead of the present.
 	paidUntil time.Time
 }
 

@@ -7,8 +7,8 @@ import (
 	"github.com/odontoceti-bft/odontoceti/dag"
 )
 
-// A peer is behind, by its own word, for a while after each request for tips. Its blocks then come
-// a hop late, do not show that it has their parents, and it cannot answer for those.
+// A peer counts as behind for a while after each of its requests for tips. Its blocks then arrive one message delay
+// late. It may not have their parents, so it cannot be asked for them.
 
 // HearBehind notes a peer's request for tips.
 func (c *Conduct) HearBehind(now time.Time, from dag.Author) {
@@ -33,7 +33,7 @@ func (c *Conduct) lapseBehind(now time.Time) {
 // Behind reports whether a peer says that it is behind.
 func (c *Conduct) Behind(a dag.Author) bool { return !c.members[a].behindUntil.IsZero() }
 
-// BehindPeers returns, ascending, the peers that say so. The slice is read-only.
+// BehindPeers returns the peers that say that they are behind, in ascending order. The slice is read-only.
 func (c *Conduct) BehindPeers() []dag.Author { return c.behind }
 
 func (c *Conduct) behindStake() (stake dag.Stake) {
@@ -43,8 +43,9 @@ func (c *Conduct) behindStake() (stake dag.Stake) {
 	return stake
 }
 
-// LacksVotes reports whether the committee seems unable to go on without those that are behind: the
-// last own block had no quorum without them and avoided blocks, the next is overdue, or nothing gets decided.
+// LacksVotes reports whether the committee seems unable to go on without the peers that are behind. There are three
+// signs of that. The round beneath the last own block has no quorum without those peers and without avoided blocks,
+// or the next own block is overdue, or no slot gets decided.
 func (c *Conduct) LacksVotes(now time.Time) bool {
 	signed := c.graph.Latest(c.self)
 	previous := c.committee.PreviousRound(signed)
@@ -56,13 +57,14 @@ func (c *Conduct) LacksVotes(now time.Time) bool {
 	}
 	overdue := !now.Before(c.pace.Activity.StuckAt())
 	if c.pace.Activity.Idle() {
-		overdue = c.graph.Frontier() < signed // another may be waiting for that round
+		overdue = c.graph.Frontier() < signed // a peer may be waiting for that round
 	}
 	return caughtUp < c.committee.Quorum() || overdue || c.stuck(signed, c.sequencer.Cursor().Round)
 }
 
-// AnswersFor reports whether v is not loose, so that every peer can get it from this validator.
+// AnswersFor reports whether this validator has built on v or committed it, or the peers have confirmed that they
+// hold it. Every peer then gets v anyway.
 func (c *Conduct) AnswersFor(v *dag.Vertex) bool { return !c.budget.IsLoose(v) }
 
-// Affords reports whether an own block could link v.
+// Affords reports whether the budget has room for an own block to reference v.
 func (c *Conduct) Affords(v *dag.Vertex) bool { return c.budget.Affords(v) }

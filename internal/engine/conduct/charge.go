@@ -10,9 +10,9 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
-// A member is charged for the time that it costs this validator. The charges add up to a debt,
+// A validator is charged for the time that it costs this validator. The charges add up to a debt,
 // which shrinks as time passes. A debt that grows too large is exchanged for a penalty: a time
-// for which the member is a suspect.
+// for which the validator is a suspect.
 
 type debt struct {
 	amount time.Duration
@@ -26,13 +26,13 @@ func (d debt) at(now time.Time) time.Duration {
 type penalty struct {
 	offence      wire.Offence
 	since, until time.Time
-	strikes      int           // makes it longer
-	debt         time.Duration // for which it was exchanged
+	strikes      int           // the offences so far, each of which makes the penalty longer
+	debt         time.Duration // the debt that was exchanged for it
 }
 
-// Decided notes a slot that is being sequenced, in a step that began with the cursor at some
-// round. If it was decided indirectly its leader is charged, unless validators may have
-// disagreed on who leads it, or followed a guide.
+// Decided notes a slot that the cursor is passing, in a step that began with the cursor at some round. If the slot
+// needed an anchor, its leader is charged for splitting the votes. The leader is not charged if the schedule has
+// just changed, or if validators may have copied a guide's votes.
 func (c *Conduct) Decided(now time.Time, d committer.Decision, cursor dag.Round) {
 	if d.Direct || !c.settings.Uses(tuning.ChargeSplits) {
 		return
@@ -43,7 +43,7 @@ func (c *Conduct) Decided(now time.Time, d committer.Decision, cursor dag.Round)
 	}
 }
 
-// A Withholding is an overdue block that had to be fetched from another than its author.
+// A Withholding is an overdue block that had to be fetched from a peer other than its author.
 type Withholding struct {
 	Author dag.Author
 	// Needed is set if other blocks waited for it.
@@ -51,7 +51,8 @@ type Withholding struct {
 	Cost   time.Duration
 }
 
-// Withheld charges for a block. No block waits for that of a shunned member, so any counts against one.
+// Withheld charges the author of a withheld block, if other blocks had to wait for it. No block ever waits for the
+// block of a shunned peer, so such a peer is charged in any case.
 func (c *Conduct) Withheld(now time.Time, w Withholding) {
 	counts := w.Needed || c.members[w.Author].shunnedFor != 0
 	if counts && c.settings.Uses(tuning.ChargeWithholding) {
@@ -59,14 +60,15 @@ func (c *Conduct) Withheld(now time.Time, w Withholding) {
 	}
 }
 
-// A lapCharge is what a member has been charged for delaying the rounds of one lap.
+// A lapCharge is what a validator has been charged for delaying the rounds of one lap.
 type lapCharge struct {
 	lap    dag.Round
 	amount time.Duration
 }
 
-// delayed charges a member for which the round has waited until now. The strands wait side by side,
-// so a lap is only as much longer as its latest block is overdue, and no more is charged for it.
+// delayed charges a peer for which the round has waited until now. With overlap the strands wait side by side, so a
+// lap grows only by as much as its latest block is overdue. The peer is charged no more than that for the whole
+// lap.
 func (c *Conduct) delayed(now time.Time, a dag.Author) {
 	if !c.settings.Uses(tuning.ChargeDelays) {
 		return
@@ -94,21 +96,22 @@ func (c *Conduct) charge(now time.Time, a dag.Author, offence wire.Offence, cost
 	}
 }
 
-// excused reports whether a cost is not the member's own doing, or is being paid for already.
+// excused reports whether a cost is not the validator's own doing, or is being paid for already.
 func (c *Conduct) excused(now time.Time, a dag.Author, offence wire.Offence) bool {
 	m := &c.members[a]
 	margin := c.settings.ShunningLag()
 	serving := m.suspectedOf != 0 && m.penalty.until.Sub(now) > margin
-	// While it is shunned, or the others are ceasing to, its blocks are late and its votes split anyway.
+	// While a peer is shunned, and until all have stopped shunning it, its blocks are late and its votes split
+	// through no fault of its own.
 	shunned := now.Sub(m.shunnedAt) < margin && offence != wire.Withholds
 	twins := offence == wire.Delays && now.Sub(c.barredAt) < margin
 	return a == c.self || serving || shunned || twins || c.Lag() >= Lagging
 }
 
-// forgiveTwins notes that a member has just been barred. A block that rests on its other twin takes up to
-// two round trips to get in, which is not its author's doing. So delays just before and after this moment
-// are not charged. Only fresh twins count, for which a member stays barred for about Depth rounds,
-// so the faulty gain little by that.
+// forgiveTwins notes that a peer has just been barred. An honest block that references the other twin takes up to
+// two round trips to enter the DAG, which is not its author's fault. So the delays just before and after this
+// moment are not charged. This applies only to recent twins, for which their author stays barred for about Depth
+// rounds, so the faulty gain little from it.
 func (c *Conduct) forgiveTwins(now time.Time, f order.Finding) {
 	fresh := f.Round+c.graph.Laps(tuning.LaggingRounds) >= c.graph.Highest()
 	if !fresh {

@@ -9,7 +9,8 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
-// A Claim is what a peer's last status said of it. Only that of weak stake can be believed.
+// A Claim is what a peer's last status said about the peer's progress. One peer's claim may be a lie, so the engine
+// believes only what enough stake claims.
 type Claim struct {
 	HeardAt time.Time // zero if there was none
 	Index   wire.Index
@@ -17,19 +18,20 @@ type Claim struct {
 	Release wire.Release
 }
 
-// A Lag is how far behind this validator is. It is the one answer to that question in the engine.
+// A Lag says how far behind this validator is. All parts of the engine use this one measure.
 type Lag uint8
 
 // The degrees, each of which includes those before it.
 const (
 	CaughtUp Lag = iota
-	// Trailing lacks a commit that others have.
+	// Trailing means that the validator lacks a commit that others have.
 	Trailing
-	// Lagging is so many rounds behind that the delays which it sees are its own.
+	// Lagging means that it is so many rounds behind that the delays which it sees are its own fault.
 	Lagging
-	// Far is further behind than blocks on their way can explain.
+	// Far means that it is further behind than blocks on their way can explain.
 	Far
-	// OutOfDepth is more than Depth rounds behind, so any block that it made would expire.
+	// OutOfDepth means that it is more than Depth rounds behind, so that a block on top of its DAG would never be
+	// delivered.
 	OutOfDepth
 )
 
@@ -43,7 +45,7 @@ func (c *Conduct) HearStatus(now time.Time, from dag.Author, m wire.Status) {
 // MostClaimed returns the highest round that any peer has ever claimed, which may be a lie.
 func (c *Conduct) MostClaimed() dag.Round { return c.mostClaimed.Round }
 
-// Claim returns the last of a peer.
+// Claim returns a peer's last claim.
 func (c *Conduct) Claim(peer dag.Author) Claim { return c.members[peer].claim }
 
 // SendsShort reports whether a peer is sent short blocks.
@@ -67,7 +69,7 @@ func (c *Conduct) HearsQuorum(now time.Time) bool {
 	return stake >= c.committee.Quorum()
 }
 
-// Lag returns the highest degree that weak stake claims, and so an honest validator.
+// Lag returns the highest degree that follows from the claims of a weak quorum, which includes an honest validator.
 func (c *Conduct) Lag() Lag {
 	var claimed [OutOfDepth + 1]dag.Stake
 	scale := c.lagScale()
@@ -104,8 +106,8 @@ func (c *Conduct) ClaimsFar(peer dag.Author) bool {
 	return c.members[peer].claim.Round > c.lagScale().far
 }
 
-// MayLag reports whether the others may be going on without this validator. Beside Lag it counts
-// the peers whose statuses are overdue, since those may be queued behind blocks on its own link.
+// MayLag reports whether the others may be going on without this validator. Unlike Lag, it also counts the peers
+// whose statuses are overdue, since those statuses may be queued behind blocks on this validator's own link.
 func (c *Conduct) MayLag(now time.Time) bool {
 	var stake dag.Stake
 	scale := c.lagScale()

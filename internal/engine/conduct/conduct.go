@@ -11,7 +11,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
-// Config is what a Conduct is made from. It only reads these.
+// Config is what a Conduct is made from. The Conduct only reads these parts.
 type Config struct {
 	Self      dag.Author
 	Settings  *tuning.Settings
@@ -21,7 +21,7 @@ type Config struct {
 	Pace      pace.Pace
 }
 
-// Conduct is one validator's view of the members.
+// Conduct is one validator's view of the validators.
 type Conduct struct {
 	self      dag.Author
 	committee *dag.Committee
@@ -33,20 +33,21 @@ type Conduct struct {
 	pace      pace.Pace
 
 	members []member // by author
-	// mostClaimed is at least what any of them claims. Most steps need look no further.
+	// mostClaimed has the highest values that any peer has claimed. If even those show no lag, there is no need to
+	// look at each peer.
 	mostClaimed Claim
-	// suspects is the members that this validator suspects itself, ascending.
+	// suspects is the validators that this validator suspects itself, ascending.
 	suspects []wire.Suspicion
 	reports  reports
-	// barredAt is when a member was last barred.
+	// barredAt is when a validator was last barred.
 	barredAt time.Time
-	// behind is the peers that say that they are, ascending.
+	// behind has the peers that say that they are behind, in ascending order.
 	behind []dag.Author
 
 	wait wait
 	// lastGuided is the last own round that had a guide.
 	lastGuided dag.Round
-	// linked is, by seat, the highest round that an own block has linked.
+	// referenced has, for each seat, the highest round that an own block has referenced.
 	referenced []dag.Round
 	budget     *budget.Budget
 	shortfall  shortfall

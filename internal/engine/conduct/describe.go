@@ -7,7 +7,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
-// A Description is what an operator is told of one member. consensus.PeerStatus documents its fields.
+// A Description is what an operator is told of one validator. consensus.PeerStatus documents its fields.
 type Description struct {
 	Rejected  uint64
 	LastError error
@@ -16,7 +16,7 @@ type Description struct {
 	Reason                       Reason
 }
 
-// A Reason is why a member is treated with care. consensus.Reason documents each.
+// A Reason says why a validator is not awaited or not referenced. consensus.Reason documents each.
 type Reason string
 
 // The reasons.
@@ -43,7 +43,7 @@ func (c *Conduct) Describe(a dag.Author) Description {
 	}
 }
 
-// offering reports whether a block of a waits for the peers to have it.
+// offering reports whether a block of a will be referenced only once the peers have it.
 func (c *Conduct) offering(a dag.Author) bool {
 	for top := range c.graph.Tops(c.graph.Highest()) {
 		if c.needsOffer(top, a) != nil {

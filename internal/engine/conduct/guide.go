@@ -7,18 +7,22 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
 )
 
-// A faulty leader can always split its vote, by coming just in time for some and not for the
-// rest. If faulty leaders follow each other at rank 0, no slot gets an anchor, and each need
-// offend only once. So while the cursor is stuck, a round has a guide, drawn by stake. The others
-// wait for the guide's block and cast the same votes, which decides every slot of the round
-// before if the guide is honest.
+// A faulty leader can always split its votes, by arriving just in time for some validators and not for the rest. If
+// faulty leaders follow each other at rank 0, no slot gets an anchor. Charging them does not help, since each need
+// offend only once.
+//
+// So while the cursor is stuck, each round has a guide, which is a validator drawn by stake. The guide waits only
+// briefly for the leaders. The others wait for the guide's block, and cast the same votes. Four guides in five are
+// honest, and an honest guide's votes decide the slots of the round before.
 
-// guide returns the guide of round r, if it has one. Validators with the same last commit draw the same.
+// guide returns the guide of round r, if the round has one. Validators with the same last commit draw the same
+// guide.
 func (c *Conduct) guide(r dag.Round) (dag.Author, bool) {
 	if !c.stuck(r, c.sequencer.Cursor().Round) || c.rotations(r) > 0 || !c.settings.Uses(tuning.Guides) {
 		return 0, false
 	}
-	// The last commit sets where the draws start, so that no seating can be planned for them.
+	// The draws start from the last commit's digest, so the faulty cannot choose their places in the committee to
+	// suit them.
 	last := c.sequencer.Last()
 	start := binary.BigEndian.Uint16(last.Digest[:])
 	for _, a := range draw(c.committee, start, r/c.committee.Overlap()) {
@@ -48,8 +52,8 @@ func (c *Conduct) follow(r dag.Round) *dag.Vertex {
 	return blocks[0]
 }
 
-// mayHaveFollowed reports whether the own vote on round r may have been a guide's, so that a split
-// is not the leader's doing.
+// mayHaveFollowed reports whether this validator may have copied a guide's votes on round r. A split vote is then
+// not the leader's fault.
 func (c *Conduct) mayHaveFollowed(r, cursor dag.Round) bool {
 	voting := r + c.committee.Overlap()
 	return voting <= c.lastGuided && c.stuck(voting, cursor)
@@ -63,8 +67,8 @@ const (
 	goldenStep = 40503
 )
 
-// draw returns members that are evenly apart on the circle. Each step moves them on by the golden
-// ratio, so that no run of seats comes first twice in a row.
+// draw returns validators that are evenly spaced on the circle. Each step moves the points on by the golden ratio,
+// so that two steps in a row never draw first from the same small part of the stake.
 func draw(c *dag.Committee, start uint16, step dag.Round) (drawn [tuning.Draws]dag.Author) {
 	first := start + uint16(step)*goldenStep
 	for i := range drawn {

@@ -36,14 +36,14 @@ func newHarnessOf(t *testing.T, cast dagtest.Cast) *harness {
 	return &harness{Conduct: c, t: t, cast: cast, now: time.Unix(1e9, 0)}
 }
 
-// pause lets time go by, and reviews the members.
+// pause lets time go by, and reviews the validators.
 func (h *harness) pause(d time.Duration) {
 	h.now = h.now.Add(d)
 	h.review(h.now)
 	require.NoError(h.t, h.Check())
 }
 
-// penalized charges a member, and reports whether that has brought it a penalty.
+// penalized charges a validator, and reports whether that has brought it a penalty.
 func (h *harness) penalized(a dag.Author, offence wire.Offence, cost time.Duration) bool {
 	h.reports.mustReview = false
 	h.charge(h.now, a, offence, cost)

@@ -7,10 +7,10 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
 )
 
-// Late returns the late list of the next own block, from which the reputation schedule learns whose
-// slots to take. It names those whose last block came well after its round's quorum, those whose
-// next one is that much overdue, and those that are shunned or barred. A member is judged alike
-// whether it leads or not, so it wins back its slots just as it lost them.
+// Late returns the late list of the next own block, from which the reputation schedule learns whose slots to take.
+// The list names a peer if its last block came well after that round's quorum, if its next block is as much
+// overdue, or if it is shunned or barred. A peer is judged alike whether it leads or not, so it wins its slots back
+// in the same way as it lost them.
 func (c *Conduct) Late(now time.Time) (late []dag.Author) {
 	if !c.settings.Uses(tuning.LateList) {
 		return nil

@@ -8,7 +8,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
-// A State is how far a member is trusted. The package comment says how it changes, and what follows from it.
+// A State is how far a validator is trusted. The package comment says how it changes, and what follows from it.
 type State uint8
 
 // The states, from the best to the worst.
@@ -21,7 +21,7 @@ const (
 
 // A member is all that is known of one validator.
 type member struct {
-	// What it says.
+	// These fields hold what the validator has said.
 	claim      Claim
 	report     []wire.Suspicion // whom it suspects, as of reportedAt
 	reportedAt time.Time
@@ -30,17 +30,18 @@ type member struct {
 	rejected    uint64 // its messages that could not be decoded
 	lastError   error
 
-	// How its blocks come. The latest did at arrivedAt, which was delay after its round's quorum.
+	// These fields describe how its blocks arrive. The latest arrived at arrivedAt, which was delay after its
+	// round's quorum.
 	arrivedAt time.Time
 	delay     time.Duration
 	silent    bool
 
-	// What it has cost.
+	// These fields hold the time that it has cost.
 	lapCharge lapCharge
 	debt      debt
 	penalty   penalty
 
-	// The result of the last review. An offence is 0 for none.
+	// These fields are the result of the last review. An offence of 0 means none.
 	suspectedOf wire.Offence
 	shunnedFor  wire.Offence
 	shunnedAt   time.Time    // when it last was shunned
@@ -50,7 +51,7 @@ type member struct {
 	evidenceSent dag.Round
 }
 
-// State returns that of a.
+// State returns the state of validator a.
 func (c *Conduct) State(a dag.Author) State {
 	switch m := &c.members[a]; {
 	case c.bars(a, c.witness.EquivocatedIn(a)):
@@ -63,13 +64,13 @@ func (c *Conduct) State(a dag.Author) State {
 	return Trusted
 }
 
-// bars reports whether an equivocation of a in round r counts. It does only above the horizon,
-// since an honest validator that lost its disk may equivocate.
+// bars reports whether validator a is barred for an equivocation in round r. That lasts only while the round is
+// above the horizon, since an honest validator that has lost its disk may equivocate too.
 func (c *Conduct) bars(a dag.Author, r dag.Round) bool {
 	return r > c.graph.Horizon() && a != c.self && c.settings.Uses(tuning.Barring)
 }
 
-// Trusts reports whether an answer that a owes is worth waiting for. If not, others are asked at once.
+// Trusts reports whether it is worth waiting for an answer from validator a. If not, other peers are asked at once.
 func (c *Conduct) Trusts(a dag.Author) bool { return c.State(a) == Trusted }
 
 // Wants reports whether the next block of a is expected, and would get this validator's vote.
@@ -78,7 +79,7 @@ func (c *Conduct) Wants(a dag.Author) bool { return !c.members[a].silent && c.St
 // ArrivedAt returns when the latest block of a entered the DAG.
 func (c *Conduct) ArrivedAt(a dag.Author) time.Time { return c.members[a].arrivedAt }
 
-// Reject counts a message from a member that could not be decoded, and returns that member's count.
+// Reject counts a message from a validator that could not be decoded, and returns that validator's count.
 func (c *Conduct) Reject(from dag.Author, err error) uint64 {
 	m := &c.members[from]
 	m.rejected++
@@ -95,7 +96,8 @@ func (c *Conduct) awaits(a dag.Author) bool {
 	return state == Trusted || state == Suspect && c.patient()
 }
 
-// avoids reports whether an own block would vote for a's block of round r, present or not, only to make up a quorum.
+// avoids reports whether an own block would vote for a's block of round r only if the quorum needs it. That block
+// need not have arrived.
 func (c *Conduct) avoids(r dag.Round, a dag.Author) bool {
 	if r == 0 || a == c.self {
 		return false

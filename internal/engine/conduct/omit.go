@@ -8,7 +8,8 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
-// Omitted is the blocks that a listing leaves out. It never changes, so any goroutine may read it.
+// Omitted is the set of blocks that are left out when this validator lists its log for a peer. It never changes, so
+// any goroutine may read it.
 type Omitted struct {
 	end           wire.Position   // of the log when it was made
 	open, expired []wire.Position // ascending
@@ -21,9 +22,9 @@ func (o Omitted) Has(position wire.Position) bool {
 	return open || expired
 }
 
-// Omit returns what a listing of some scope leaves out of a log that ends at end. That keeps what
-// the faulty showed to this validator alone from delaying a peer that needs its blocks. The widest
-// listing leaves out nothing.
+// Omit returns the blocks to leave out of a listing, for a log that ends at end. They are the loose blocks, which
+// the faulty may have shown to this validator alone, and which would only delay a peer that is catching up. The
+// scope wire.WithOffers keeps the history of the offers in, and wire.WithVotes leaves out nothing.
 func (c *Conduct) Omit(scope wire.Scope, end wire.Position) Omitted {
 	if scope == wire.WithVotes || !c.settings.Uses(tuning.LeanListings) {
 		return Omitted{}

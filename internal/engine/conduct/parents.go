@@ -13,8 +13,8 @@ import (
 // A choice is the parents of an own block in the making.
 type choice struct {
 	previous dag.Round
-	byAuthor []dag.Ref // of round 0 for none
-	// voted is the stake of those that are of the previous round.
+	byAuthor []dag.Ref // a ref of round 0 means that none is chosen
+	// voted is the stake of the chosen parents that are of the previous round.
 	voted dag.Stake
 	bill  *budget.Bill
 }
@@ -25,12 +25,13 @@ type shortfall struct {
 	since time.Time
 }
 
-// Parents returns the parents of the own block of round r, whose first is own. The others are each
-// author's latest block that is not linked yet, the cheapest first and as far as the budget goes, and
-// avoided ones only to make up the quorum. If the round has a guide, they cast the same votes as its block.
+// Parents returns the parents of the own block of round r, beginning with own. The others are each author's latest
+// block that no own block has referenced yet. It takes the cheapest first, as far as the budget goes, and takes
+// avoided blocks only to complete the quorum. If the round has a guide, the parents cast the same votes as the
+// guide's block.
 //
-// It returns nil while no quorum fits the budget. The caller then asks again after a moment, since
-// blocks get cheaper as the peers confirm them, and the budget grows.
+// It returns nil while no quorum fits the budget. The caller then asks again after a moment, since blocks get
+// cheaper as the peers confirm them, and the budget grows.
 func (c *Conduct) Parents(now time.Time, r dag.Round, own dag.Ref) []dag.Ref {
 	ch := &choice{previous: c.committee.PreviousRound(r), byAuthor: make([]dag.Ref, len(c.members)), bill: c.budget.Bill(r)}
 	if ch.previous == 0 {
@@ -77,7 +78,8 @@ func (c *Conduct) choose(ch *choice, ref dag.Ref) {
 	}
 }
 
-// chooseLatest chooses the guide's votes, and for each other peer the latest block that may be linked.
+// chooseLatest chooses the blocks for which the guide has voted. For each other peer, it chooses the latest block
+// that may be referenced.
 func (c *Conduct) chooseLatest(ch *choice, r dag.Round) {
 	guide := c.follow(r)
 	highest := ch.previous
@@ -116,7 +118,8 @@ func (c *Conduct) voteOf(guide *dag.Vertex, a dag.Author) *dag.Vertex {
 	return c.graph.Get(vote)
 }
 
-// linkable returns the latest block of peer a up to some round that the own block of round r may link, or nil.
+// referable returns the latest block of peer a, up to the round highest, that the own block of round r may
+// reference. It returns nil if there is none.
 func (c *Conduct) referable(r dag.Round, a dag.Author, highest dag.Round) *dag.Vertex {
 	previous := c.committee.PreviousRound(r)
 	seat := c.graph.Seat(r, a)
@@ -173,8 +176,8 @@ func (c *Conduct) expected(r dag.Round) (stake dag.Stake) {
 	return stake
 }
 
-// offerNeeded offers the cheapest blocks that would complete the quorum, at first together with those
-// that are still expected. Peers take no equivocator's.
+// offerNeeded offers the cheapest blocks that would complete the quorum. At first it assumes that the blocks which
+// are still expected will come. It offers no block of a barred validator, since the peers would not take it.
 func (c *Conduct) offerNeeded(now time.Time, ch *choice) {
 	rest := slices.DeleteFunc(c.unchosen(ch), func(v *dag.Vertex) bool { return c.State(v.Author) == Barred })
 	slices.SortStableFunc(rest, c.cheapestFirst)
@@ -197,7 +200,7 @@ func (c *Conduct) cheapestFirst(a, b *dag.Vertex) int {
 	return cmp.Compare(c.budget.Price(a), c.budget.Price(b))
 }
 
-// Linked notes the parents of a new own block.
+// Referenced notes the parents of a new own block.
 func (c *Conduct) Referenced(parents []dag.Ref) {
 	for _, ref := range parents[1:] {
 		if ref.Round > 0 {

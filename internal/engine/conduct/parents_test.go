@@ -48,7 +48,7 @@ func (d *desk) next() []dag.Ref {
 	return d.Parents(d.now, dag.Round(len(d.rounds)), d.rounds[len(d.rounds)-1][0])
 }
 
-// linksAfter reports whether the next own block would link a tip on offer, once some more hold it and some time has passed.
+// linksAfter reports whether the next own block would reference a block on offer, once some more hold it and some time has passed.
 func (d *desk) linksAfter(tip []dag.Ref, pause time.Duration, holders ...dag.Author) bool {
 	for _, holder := range holders {
 		d.HearReport(d.now, holder, wire.Report{Holds: tip})
@@ -178,7 +178,7 @@ func TestWhatIsSpentComesBackOnlyOnceOthersHaveTheBlocks(t *testing.T) {
 		refs := d.round(0, 0, 0, 0, large)
 		require.Equal(t, referenced, slices.Contains(d.next(), refs[5]), "round %d", round)
 		own = append(own, refs[5])
-		d.rounds[len(d.rounds)-1] = refs[:5] // nobody else links it
+		d.rounds[len(d.rounds)-1] = refs[:5] // nobody else references it
 	}
 	for a := range dag.Author(3) { // twins, which support the first
 		d.add(d.cast.Block(a+1, append(slices.Clone(d.rounds[4]), own[0]), []byte("twin")))

@@ -8,9 +8,9 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
-// RelayTo returns the peers to which a block that has just entered the DAG is sent on: those that
-// report its author, but are too few to have it shunned. Otherwise they would fetch in every round,
-// fall behind, and be shunned in its place.
+// RelayTo returns the peers to which this validator should pass on a block that has just entered its DAG. They are
+// the peers that report the block's author, if they are too few to get the author shunned. Otherwise these peers
+// would have to fetch in every round, would fall behind, and would be shunned in the author's place.
 func (c *Conduct) RelayTo(b *dag.Block) (peers []dag.Author) {
 	ref := b.Ref()
 	accusers := c.members[ref.Author].accusers
@@ -20,7 +20,7 @@ func (c *Conduct) RelayTo(b *dag.Block) (peers []dag.Author) {
 	if ref.Round < c.graph.Frontier() || c.avoids(ref.Round, ref.Author) || !c.pace.Uplink.TakesExtra(wire.ShortSize(c.committee, b)) {
 		return nil
 	}
-	// A few do so in each round, since some may be faulty or miss it too.
+	// Several validators relay in each round, since some of them may be faulty or may lack the block too.
 	relays := draw(c.committee, 0, ref.Round)
 	if !slices.Contains(relays[:], c.self) {
 		return nil

@@ -10,8 +10,8 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
-// reports is the state of this validator's reports, which tell the peers of suspects, evidence
-// and offers. There are none while all members behave.
+// reports is the state of this validator's reports. A report is a message that tells the peers of suspects,
+// evidence and offers. None is sent while all validators behave.
 type reports struct {
 	// mustReview is set if states may have changed, and urgent if peers should hear at once.
 	mustReview, urgent bool
@@ -24,7 +24,7 @@ type reports struct {
 	allEvidenceAt time.Time
 }
 
-// Found notes the witness's finding, and reports whether that has just barred a member.
+// Found notes new evidence of equivocation, and reports whether that has just barred a validator.
 func (c *Conduct) Found(now time.Time, f order.Finding) (barred bool) {
 	if !c.bars(f.Author, f.Round) || c.bars(f.Author, f.Before) {
 		return false
@@ -35,8 +35,8 @@ func (c *Conduct) Found(now time.Time, f order.Finding) (barred bool) {
 	return true
 }
 
-// HearReport notes a peer's report, but for its evidence. It returns the blocks on offer that are
-// worth getting, and an answer if the peer is to be told that some are here already.
+// HearReport notes a peer's report, apart from the evidence in it. It returns the offered blocks that are worth
+// getting. If this validator already has some of them, it also returns an answer that says so.
 func (c *Conduct) HearReport(now time.Time, from dag.Author, m wire.Report) (offers []dag.Ref, answer *wire.Report) {
 	if changed := c.noteReport(now, from, m.Suspects); changed {
 		c.reports.mustReview = true
@@ -61,7 +61,7 @@ func (c *Conduct) HearReport(now time.Time, from dag.Author, m wire.Report) (off
 	return offers, &wire.Report{Suspects: c.suspects, Holds: holds}
 }
 
-// Advance reviews the members if that is due, and returns a report for all peers, or nil.
+// Advance reviews the validators if that is due, and returns a report for all peers, or nil.
 func (c *Conduct) Advance(now time.Time) *wire.Report {
 	r := &c.reports
 	routine := now.Sub(r.lookedAt) >= c.settings.Moment()
@@ -113,9 +113,9 @@ func (c *Conduct) noteSent(now time.Time, m wire.Report) {
 	}
 }
 
-// evidenceToSend returns all evidence now and then while there is traffic, and otherwise only what
-// is needed to keep an equivocator barred. That against the own key stays here, since its block
-// may not be durable.
+// evidenceToSend returns the evidence for the next report. Now and then, while there is traffic, that is all
+// evidence. Otherwise it is only what the peers need to keep an equivocator barred. Evidence against this
+// validator's own key is never sent, since one of its blocks may not be durable.
 func (c *Conduct) evidenceToSend(now time.Time) (evidence []dag.Equivocation) {
 	all := !c.pace.Activity.Idle() && now.Sub(c.reports.allEvidenceAt) >= c.settings.EvidenceInterval()
 	if all {
@@ -137,7 +137,7 @@ func (c *Conduct) evidenceToSend(now time.Time) (evidence []dag.Equivocation) {
 	return evidence
 }
 
-// renewOffers moves each offer on, and returns those that stand. An idle validator makes none.
+// renewOffers brings each offer up to date, and returns the offers that stand. An idle validator makes none.
 func (c *Conduct) renewOffers(now time.Time) []dag.Ref {
 	if c.pace.Activity.Idle() || !c.settings.Uses(tuning.Offers) {
 		return nil
@@ -151,8 +151,8 @@ func (c *Conduct) renewOffers(now time.Time) []dag.Ref {
 	return c.budget.Offered()
 }
 
-// needsOffer returns the latest block of a in the strand that reaches up to top, if it is to be
-// linked only once the peers have it, or nil.
+// needsOffer returns the latest block of a in the strand whose highest round is top, if that block may be
+// referenced only once the peers have it. Otherwise it returns nil.
 func (c *Conduct) needsOffer(top dag.Round, a dag.Author) *dag.Vertex {
 	v := c.graph.Newest(a, c.referenced[c.graph.Seat(top, a)], top)
 	if v == nil || v.Delivered || c.State(a) == Barred || !c.avoids(v.Round, a) {

@@ -11,12 +11,12 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
-// review sets each member's state anew, and reports whether the own suspects have changed.
+// review works out each validator's state anew, and reports whether this validator's suspects have changed.
 //
-// A validator suspects a member for what it has seen itself, and reports that. It shuns one whose
-// reporters must include an honest validator, so all shun nearly the same members at the same
-// time. It does neither to more stake than a quorum can spare: beyond that the network is at
-// fault, and not its members.
+// A validator suspects a peer for what it has seen itself, and reports that to all. It shuns a peer if those who
+// report the peer must include an honest validator. So all validators shun nearly the same peers at the same time,
+// and the faulty alone cannot get anybody shunned. A validator neither suspects nor shuns more stake than a quorum
+// can spare. If more than that seems slow, the network is at fault.
 func (c *Conduct) review(now time.Time) (changed bool) {
 	c.chooseSuspects(now)
 	changed = c.noteReport(now, c.self, c.suspects)
@@ -24,7 +24,8 @@ func (c *Conduct) review(now time.Time) (changed bool) {
 	return changed
 }
 
-// chooseSuspects takes the latest penalties first, so that an old suspect shields nobody.
+// chooseSuspects chooses the suspects among the peers with a penalty. It takes the latest penalties first, so that
+// an old suspect cannot shield a new offender.
 func (c *Conduct) chooseSuspects(now time.Time) {
 	var candidates []dag.Author
 	for a := range dag.Author(len(c.members)) {
@@ -45,7 +46,7 @@ func (c *Conduct) chooseSuspects(now time.Time) {
 	}
 }
 
-// chooseShunned takes the most reported first.
+// chooseShunned chooses the peers to shun. It takes first those that the most stake reports.
 func (c *Conduct) chooseShunned(now time.Time) {
 	for a := range c.members {
 		m := &c.members[a]
@@ -75,8 +76,8 @@ func (c *Conduct) chooseShunned(now time.Time) {
 	}
 }
 
-// countReports fills in each member's accusers. It returns, by author, the stake that reports it
-// and the worst offence that is named.
+// countReports fills in each validator's accusers. It returns, for each validator, the stake that reports it and
+// the worst offence that is named.
 func (c *Conduct) countReports() (reporters []dag.Stake, offences []wire.Offence) {
 	reporters = make([]dag.Stake, len(c.members))
 	offences = make([]wire.Offence, len(c.members))
@@ -94,7 +95,8 @@ func (c *Conduct) countReports() (reporters []dag.Stake, offences []wire.Offence
 	return reporters, offences
 }
 
-// dispensable returns, ascending, the first of some members that a quorum can do without, beside those that are barred.
+// dispensable goes through some candidates in order, and takes those that a quorum can do without, in addition to
+// the barred validators. It returns them in ascending order.
 func (c *Conduct) dispensable(candidates []dag.Author) (chosen []dag.Author) {
 	if len(candidates) == 0 {
 		return nil

@@ -15,7 +15,7 @@ func (h *harness) toleranceFor(a dag.Author) time.Duration {
 	return h.tolerance(h.spending(h.now), []dag.Author{a})
 }
 
-// A quorum of 21 can spare four, so a share is a quarter of the tolerance.
+// A quorum of 21 can spare four, so each peer has a quarter of the tolerance to itself.
 func TestWhatOneMemberCostsLeavesLessForTheNextButNeverLessThanItsShare(t *testing.T) {
 	h := newHarness(t, 21)
 	h.settings.LeaderTimeout = 600 * ms

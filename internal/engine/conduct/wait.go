@@ -10,28 +10,29 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
 )
 
-// A wait is the time from the quorum of one round to the own block that builds on it. The block
-// waits for the first of these that applies: the round's guide, the members that would give it
-// a quorum without avoided blocks, or the leaders that it is to vote on.
+// A wait is the time from the quorum of one round to the own block that builds on that round. If the new round has
+// a guide, the block waits for the guide. Otherwise, if the quorum includes avoided blocks, it waits for the peers
+// that would make a quorum without them. Otherwise it waits for the leaders.
 type wait struct {
-	// The block of round has waited for those of previous since then.
+	// The own block of round builds on the round previous, and has been waiting from the time since.
 	round, previous dag.Round
 	since           time.Time
 	// quorumAt is when previous got its quorum. With overlap that may be long before since.
 	quorumAt time.Time
-	// spent is as of since.
+	// spent is what the peers had drawn on the tolerance when the wait began.
 	spent spending
 	// clean is set once previous has had a quorum without avoided blocks.
 	clean bool
-	// awaited are those for which it waited when it was last looked at. Any that comes after dueAt has delayed it.
+	// awaited has the peers that the block was waiting for at the last look. A peer whose block arrives after dueAt
+	// has delayed the round.
 	awaited []dag.Author
 	dueAt   time.Time
 
 	timeouts uint64 // in this run
 }
 
-// AwaitUntil returns until when the own block of round r waits for members at most. Its previous
-// round has a quorum. If that time has come, those who are still awaited are charged.
+// AwaitUntil returns the time until which the own block of round r waits for peers at most. The previous round must
+// have a quorum. If that time has come, the peers that are still awaited are charged.
 func (c *Conduct) AwaitUntil(now time.Time, r dag.Round) time.Time {
 	w := &c.wait
 	if w.round != r {
@@ -103,7 +104,8 @@ func (c *Conduct) awaitGuide(now time.Time, guide dag.Author) time.Time {
 	return until
 }
 
-// awaitLeaders gives up on a leader that is overdue by more than the tolerance. This validator may be guiding the round.
+// awaitLeaders waits for the absent leaders until they are overdue by more than the tolerance. The wait is shorter
+// if this validator is the round's guide.
 func (c *Conduct) awaitLeaders(now time.Time, guiding bool) time.Time {
 	w := &c.wait
 	roundTime := c.roundTime()
@@ -128,7 +130,7 @@ func (c *Conduct) awaitLeaders(now time.Time, guiding bool) time.Time {
 	return c.awaitTimeout(now)
 }
 
-// awaitTimeout waits for the whole timeout, after which every member that is absent is silent.
+// awaitTimeout waits for the whole timeout, after which every validator that is absent is silent.
 func (c *Conduct) awaitTimeout(now time.Time) time.Time {
 	w := &c.wait
 	until := w.since.Add(c.timeout(w.round))
@@ -144,16 +146,17 @@ func (c *Conduct) awaitTimeout(now time.Time) time.Time {
 	return until
 }
 
-// due returns when a block that may come some delay after the quorum begins to cost time. The delay
-// counts from the quorum and not from since, or each round of a lap would grant it anew. No time is
-// lost while the own block could not have been made anyway.
+// due returns the time from which a block begins to cost time, if it may arrive some delay after the quorum. The
+// delay counts from the quorum and not from the start of the wait, or each round of a lap would grant it anew. No
+// time is lost while the own block could not have been made anyway.
 func (c *Conduct) due(delay time.Duration) time.Time {
 	ready := pace.Later(c.wait.since, c.pace.Spacing.Next())
 	return pace.Later(ready, c.wait.quorumAt.Add(delay))
 }
 
-// roundTime returns the scale of the delays that are free of charge. A validator that is late itself
-// sees a quorum soon after its own block, so it also goes by how far away a quorum is.
+// roundTime returns the usual time of a round, from which the delays that are free of charge follow. A validator
+// that is late itself sees a quorum soon after its own block, and would judge the others too strictly. So the
+// result is at least the time that a message takes to reach a quorum.
 func (c *Conduct) roundTime() time.Duration {
 	return max(c.pace.Rounds.Time(), c.pace.Links.Least()/2)
 }
@@ -173,8 +176,8 @@ func (c *Conduct) appendLeaders(list []dag.Author, r dag.Round) []dag.Author {
 	return list
 }
 
-// appendCleanQuorum appends those that round r lacks, if it has a quorum only with blocks that are
-// avoided, and may yet get one without them. It reports whether it has one already.
+// appendCleanQuorum reports whether round r has a quorum without avoided blocks. If it has none but may still get
+// one, it appends the peers whose blocks are absent.
 func (c *Conduct) appendCleanQuorum(list []dag.Author, r dag.Round) (_ []dag.Author, clean bool) {
 	before := len(list)
 	var present, expected dag.Stake
@@ -195,8 +198,8 @@ func (c *Conduct) appendCleanQuorum(list []dag.Author, r dag.Round) (_ []dag.Aut
 	return list, false
 }
 
-// rotations returns how many whole rotations of leaders before round r have brought no commit.
-// Faulty leaders alone cannot cause one.
+// rotations returns how many times RotationRounds have passed without a commit before round r. Faulty leaders alone
+// cannot raise that above 0.
 func (c *Conduct) rotations(r dag.Round) dag.Round {
 	if !c.settings.Uses(tuning.Patience) {
 		return 0
@@ -205,8 +208,8 @@ func (c *Conduct) rotations(r dag.Round) dag.Round {
 	return rounds / c.graph.Laps(dag.Round(tuning.RotationRounds(len(c.members))))
 }
 
-// patient reports whether nothing has committed for so long that the network may be slower than
-// LeaderTimeout allows. Nobody is then shunned, and every leader but an equivocator is awaited, ever longer.
+// patient reports whether nothing has committed for so long that the network may be slower than LeaderTimeout
+// allows. Nobody is then shunned, and rounds wait for suspects too, with a timeout that keeps growing.
 func (c *Conduct) patient() bool { return c.rotations(c.graph.Highest()) > 0 }
 
 func (c *Conduct) timeout(r dag.Round) time.Duration {

@@ -7,9 +7,8 @@ import (
 	"github.com/odontoceti-bft/odontoceti/dag"
 )
 
-// decider yields the decisions of committer.Decide in order, as blocks arrive. It
-// remembers why the cursor is stuck, so that a block costs the same however many
-// rounds are undecided.
+// decider yields the same decisions as committer.Decide, one slot after another as blocks arrive. It remembers why
+// the cursor's slot is undecided, so that a new block costs the same however many rounds are undecided.
 type decider struct {
 	rule     Rule
 	dag      *dag.DAG
@@ -30,7 +29,7 @@ func newDecider(rule Rule, d *dag.DAG, s *committer.Schedule) *decider {
 
 // Added notes a new block of round r, which may decide a blocked slot directly.
 func (d *decider) Added(r dag.Round) {
-	// The block votes only on slots whose earliest anchor is above it.
+	// The block can vote only on slots whose earliest anchor is in a higher round than the block.
 	above := r + d.dag.Committee().Overlap()
 	first := sort.Search(len(d.blocked), func(i int) bool { return d.blocked[i].Round+d.wave() >= above })
 	if first < len(d.blocked) && d.lookup(d.blocked[first]).Outcome != committer.Undecided {
@@ -38,7 +37,7 @@ func (d *decider) Added(r dag.Round) {
 	}
 }
 
-// wave is the rounds from a slot to its earliest anchor.
+// wave returns the number of rounds from a slot to its earliest possible anchor.
 func (d *decider) wave() dag.Round { return d.rule.Wave() * d.dag.Committee().Overlap() }
 
 // firstOfStrand returns the first slot of round r or a later one of its strand.
@@ -90,8 +89,8 @@ func (d *decider) Next() committer.Decision {
 	}
 }
 
-// moveBeyond moves the cursor beyond a sequenced slot. If the schedule changed there,
-// all that was decided under the old one is void.
+// moveBeyond moves the cursor past a slot that has taken its place in the order. If that changed the schedule, it
+// discards all later decisions, which were made under the old schedule.
 func (d *decider) moveBeyond(slot committer.Slot, changed bool) {
 	delete(d.decided, slot)
 	if changed {

@@ -14,14 +14,14 @@ type Graph struct {
 	*dag.DAG
 	entries map[*dag.Vertex]*entry
 	rounds  map[dag.Round][]*dag.Vertex
-	// open has the undelivered blocks above the horizon in log order, and closed
-	// ones until the next mark.
+	// open has the open blocks, in the order of the log. A block is open until it is delivered or passes the
+	// horizon, and is then closed. Closed blocks stay in this list until the next mark.
 	open []*entry
 	// loaded counts the open blocks that have transactions.
 	loaded int
 	// latest is, by author, the highest round accepted.
 	latest []dag.Round
-	// frontier is the round up to which all have a quorum, or are pruned.
+	// frontier is the result of [Graph.Frontier].
 	frontier dag.Round
 }
 
@@ -153,8 +153,9 @@ func (g *Graph) OpenPositions() []wire.Position {
 	return positions
 }
 
-// Newest returns the highest block of a in the strand of ceiling, up to there and above
-// floor, or nil. Of twins it returns the first accepted.
+// Newest returns the highest block of a that is in the strand of the round upTo, is no higher than upTo, and is
+// higher than the round above. It returns nil if there is none. Of twins it returns the one that was accepted
+// first.
 func (g *Graph) Newest(a dag.Author, above, upTo dag.Round) *dag.Vertex {
 	c := g.Committee()
 	if excess := upTo - min(upTo, g.latest[a]); excess > 0 {
@@ -179,16 +180,17 @@ func (g *Graph) Tops(r dag.Round) iter.Seq[dag.Round] {
 	}
 }
 
-// Laps returns the distance between rounds that are count rounds of one strand apart.
+// Laps returns the number of rounds in some laps. A lap is one round of every strand, so without overlap it is one
+// round.
 func (g *Graph) Laps(count dag.Round) dag.Round { return count * g.Committee().Overlap() }
 
-// A Seat numbers one author in one strand.
+// A Seat is an index for one author in one strand, for lists that have an entry for each such pair.
 type Seat int
 
-// Seats returns how many there are.
+// Seats returns the number of seats.
 func (g *Graph) Seats() int { return g.Committee().Size() * int(g.Committee().Overlap()) }
 
-// Seat returns that of a in round r. Seats ascend by author, and then by strand.
+// Seat returns the seat of author a in the strand of round r. Seats ascend by author, and then by strand.
 func (g *Graph) Seat(r dag.Round, a dag.Author) Seat {
 	k := g.Committee().Overlap()
 	return Seat(dag.Round(a)*k + r%k)
@@ -197,10 +199,10 @@ func (g *Graph) Seat(r dag.Round, a dag.Author) Seat {
 // HasQuorum reports whether the authors of round r are a quorum.
 func (g *Graph) HasQuorum(r dag.Round) bool { return g.RoundStake(r) >= g.Committee().Quorum() }
 
-// Frontier returns the round up to which all have a quorum, or are pruned.
+// Frontier returns the highest round such that it and all lower rounds have a quorum, or have passed the horizon.
 func (g *Graph) Frontier() dag.Round { return g.frontier }
 
-// IsTwin reports whether another block has the round and author of the absent ref.
+// IsTwin reports whether the DAG has a block with the round and author of ref, which must itself be absent.
 func (g *Graph) IsTwin(ref dag.Ref) bool { return len(g.At(ref.Round, ref.Author)) > 0 }
 
 // Latest returns the highest round of a that was ever accepted.
@@ -209,5 +211,5 @@ func (g *Graph) Latest(a dag.Author) dag.Round { return g.latest[a] }
 // Has reports whether a has a block of round r.
 func (g *Graph) Has(r dag.Round, a dag.Author) bool { return r == 0 || len(g.At(r, a)) > 0 }
 
-// Loaded reports whether any transaction awaits a commit.
+// Loaded reports whether the DAG has a transaction that is waiting to be delivered.
 func (g *Graph) Loaded() bool { return g.loaded > 0 }

@@ -10,11 +10,12 @@ import (
 // SpareStake returns the most stake that a quorum can do without.
 func SpareStake(c *dag.Committee) dag.Stake { return c.TotalStake() - c.Quorum() }
 
-// HasHonest reports whether some stake must include a live honest validator.
+// HasHonest reports whether validators with some stake must include one that is honest and has not crashed.
 func HasHonest(c *dag.Committee, stake dag.Stake) bool { return stake > SpareStake(c) }
 
-// HonestlyReached takes a value for each author, and returns the highest that a live honest
-// validator must have reached. The faulty cannot raise that beyond the highest honest value.
+// HonestlyReached takes a value for each author, and returns the highest value that an honest validator must have
+// reached. With six equal validators, that is the second highest. The faulty cannot raise the result beyond the
+// highest honest value.
 func HonestlyReached[V cmp.Ordered](c *dag.Committee, byAuthor []V) (reached V) {
 	highestFirst := make([]dag.Author, len(byAuthor))
 	for a := range highestFirst {

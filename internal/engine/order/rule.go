@@ -29,7 +29,7 @@ func (TwoRound) Indirect(d *dag.DAG, s *committer.Schedule, slot committer.Slot,
 	return committer.Indirect(d, s, slot, anchor)
 }
 
-// DecisionCounts counts the slots sequenced in this run.
+// DecisionCounts counts the slots that the cursor has passed in this run, by how they were decided.
 type DecisionCounts struct {
 	DirectCommits, IndirectCommits, DirectSkips, IndirectSkips uint64
 }

@@ -58,8 +58,8 @@ func (s *Sequencer) reach(c *wire.Summary, position wire.Position) {
 	s.graph.committed(s.last.Leader)
 }
 
-// Resume continues after a chain of commits that goes back to the horizon. Its
-// last is logged at position.
+// Resume continues after a run of consecutive commits, which must go back as far as the horizon. The last of them
+// is logged at position.
 func (s *Sequencer) Resume(chain []*wire.Commit, position wire.Position) error {
 	last := chain[len(chain)-1]
 	if err := s.schedule.Restore(last.ScheduleState); err != nil {
@@ -82,7 +82,7 @@ func (s *Sequencer) Resume(chain []*wire.Commit, position wire.Position) error {
 // Skip moves the cursor beyond a slot that is decided to be skipped.
 func (s *Sequencer) Skip(slot committer.Slot) { s.moveBeyond(slot, false) }
 
-// Count notes a decision that is being sequenced.
+// Count adds a decision to the counts, as the cursor passes its slot.
 func (s *Sequencer) Count(d committer.Decision) { s.counts.Count(d) }
 
 // Counts returns the decisions of this run.
@@ -91,7 +91,7 @@ func (s *Sequencer) Counts() DecisionCounts { return s.counts }
 // Last returns the last commit.
 func (s *Sequencer) Last() Last { return s.last }
 
-// Cursor returns the first slot that is not sequenced.
+// Cursor returns the first slot that has not yet taken its place in the order.
 func (s *Sequencer) Cursor() committer.Slot { return s.cursor }
 
 // Schedule returns the schedule in force, which the caller must not update.

@@ -7,24 +7,26 @@ import (
 	"github.com/odontoceti-bft/odontoceti/dag"
 )
 
-// A Witness keeps, past the horizon, proof of what each validator has signed: its
-// highest block, which it needs if it loses its disk, and its latest equivocation.
+// A Witness keeps proof of what each validator has signed, even after the blocks have passed the horizon. It keeps
+// the header of each validator's highest block, which that validator needs if it loses its disk. It also keeps the
+// latest evidence of equivocation against each validator.
 type Witness struct {
 	graph    *Graph
 	newest   []dag.Header       // by author; zero for none
-	highest  dag.Round          // of any of those
+	highest  dag.Round          // the highest round in newest
 	evidence []dag.Equivocation // by author; zero for none
-	// equivocatedIn has the rounds of those once more. They are read for every member at once, many times a round.
+	// equivocatedIn repeats the round of each piece of evidence. These rounds are read for all validators at once,
+	// many times in each round, so they lie side by side in memory.
 	equivocatedIn []dag.Round
-	// searches has the sets of twins, by their first block.
+	// searches has one search for each set of twins, under the first block of the set.
 	searches map[*dag.Vertex]*search
 }
 
-// A search looks for headers among the twins of one round and author, and resumes where it
-// stopped: any number of them may be known only from commits, and so have none.
+// A search looks for headers among the twins of one round and author. Any number of the twins may be known only
+// from commits, and so have no header. The search therefore resumes where it last stopped.
 type search struct {
 	next    int
-	headers []dag.Header // at most two, since no header equals both
+	headers []dag.Header // at most two, since any other header differs from one of them
 }
 
 // A Finding is new evidence that an author has equivocated. The zero value is none.

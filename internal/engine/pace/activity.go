@@ -6,8 +6,8 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
 )
 
-// Activity is whether the validator has anything to order, and how long it has gone without progress.
-// Time for which it was idle does not count.
+// Activity tracks whether the validator has anything to order, and how long it has gone without progress. The time
+// for which it was idle does not count.
 type Activity struct {
 	settings    *tuning.Settings
 	idle        bool
@@ -42,7 +42,8 @@ func (a *Activity) SinceCommit(now time.Time) time.Duration { return now.Sub(a.c
 // StuckAt returns when a busy validator has waited for its next block for so long that something may be lost.
 func (a *Activity) StuckAt() time.Time { return a.proposedAt.Add(a.settings.StuckAfter()) }
 
-// Stalled reports whether it has waited for longer than a faulty leader can explain.
+// Stalled reports whether a busy validator has waited for its next block for longer than a faulty leader can
+// explain.
 func (a *Activity) Stalled(now time.Time) bool {
 	return !a.idle && now.Sub(a.proposedAt) >= a.settings.StalledAfter()
 }

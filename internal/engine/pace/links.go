@@ -10,10 +10,10 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
-// Links measures the way to each peer. Every status has a stamp, which is the time since the
-// start of the run, and the peer echoes the last stamp that it has heard. On a link that keeps
-// order, all that was sent before that status has arrived or is lost. A probe is a status that
-// asks for an answer at once, and so times the round trip.
+// Links measures the link to each peer. Every status message has a stamp, which is the time since the start of the
+// run, and the peer echoes the last stamp that it has heard. On a link that keeps messages in order, an echo shows
+// that everything sent before that status has arrived or is lost. A probe is a status that asks for an answer at
+// once, and so times the round trip.
 type Links struct {
 	committee *dag.Committee
 	self      dag.Author
@@ -21,7 +21,8 @@ type Links struct {
 	start     time.Time
 	list      []link // by author
 
-	// The round trips within which a quorum answers, lately and at best.
+	// typical is the round trip within which a quorum has lately answered, and least is the same over empty links.
+	// farthest has the peers by falling round trip.
 	typical, least time.Duration
 	farthest       []dag.Author
 	// unsorted counts the samples since those three were computed.
@@ -29,16 +30,17 @@ type Links struct {
 }
 
 type link struct {
-	// The highest stamp that was echoed, and that of the probe which is being timed; 0 for none.
+	// echoed is the highest stamp that the peer has echoed, and probe is the stamp of the probe that is being
+	// timed. Each is 0 if there is none.
 	echoed, probe time.Duration
 	trips         [3]time.Duration // the newest first
 	least         recentMinimum
-	// outward is the last status's nonce less its echo: the time that the echoed one took, and
-	// the difference between two clocks.
+	// outward is the nonce of the peer's last status minus its echo. That is the time that the echoed status took
+	// to reach the peer, plus a constant difference between the two clocks.
 	outward      time.Duration
 	leastOutward recentMinimum
 
-	// The last large answer: its size, and the time that it took beyond a round trip.
+	// These are the size of the last large answer, and the time that it took beyond a round trip.
 	bytes int
 	took  time.Duration
 }
@@ -90,9 +92,9 @@ func (l *Links) Heard(now time.Time, from dag.Author, stamp time.Duration, m wir
 // Echoed returns when the latest status that the peer has echoed was sent.
 func (l *Links) Echoed(peer dag.Author) time.Time { return l.start.Add(l.list[peer].echoed) }
 
-// Queued returns how much longer than on an empty link a status took to reach the peer, whose
-// answer has just come after trip. The peer's clock leaves out the way back, where there may
-// be a queue that is not this validator's doing.
+// Queued returns how much longer than on an empty link a status took to reach the peer, whose answer has just come
+// after the given round trip. It uses the peer's clock to leave out the way back, since a queue in that direction
+// is not this validator's doing.
 func (l *Links) Queued(peer dag.Author, trip time.Duration) time.Duration {
 	k := &l.list[peer]
 	both := max(trip-k.empty(), 0)
@@ -111,8 +113,8 @@ func (l *Links) FarthestFirst() []dag.Author {
 	return l.farthest
 }
 
-// RoundTrip returns how soon the peer answers, but no longer than a quorum takes: a
-// faulty peer gains nothing by seeming far away.
+// RoundTrip returns how soon the peer answers, but never more than a quorum takes. So a faulty peer gains nothing
+// by seeming far away.
 func (l *Links) RoundTrip(peer dag.Author) time.Duration {
 	l.refresh()
 	return min(cmp.Or(l.list[peer].recent(), l.typical), l.typical)
@@ -174,8 +176,8 @@ func (l *Links) Answered(peer dag.Author, bytes int, took time.Duration) {
 	k.took = max(took-k.empty(), 0)
 }
 
-// Transfer returns how long the peer would need for some bytes, beyond a round trip, or 0 if that is not
-// measured. It never goes beyond what was seen, since a short answer understates the rate.
+// Transfer returns how long the peer would need to send some bytes, beyond a round trip, or 0 if that is not
+// measured. The result is never more than the last large answer took, since a short answer understates the rate.
 func (l *Links) Transfer(peer dag.Author, bytes int) time.Duration {
 	k := &l.list[peer]
 	part := min(float64(bytes)/float64(max(k.bytes, 1)), 1)

@@ -6,8 +6,8 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
 )
 
-// A floor is the least of the samples in this era and the one before, so that a longer route
-// is noticed. It is 0 without any.
+// A recentMinimum is the least sample of the current period of RouteEra and of the period before. It forgets older
+// samples, so that a change to a longer route is noticed. It is 0 until the first sample.
 type recentMinimum struct {
 	era          int64
 	least, older time.Duration

@@ -8,7 +8,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
 )
 
-// Pace is the parts of this package, which the engine tells of events and the others read.
+// Pace holds the parts of this package. The engine tells them of events, and the other packages read them.
 type Pace struct {
 	Links    *Links
 	Window   *Window
@@ -47,7 +47,7 @@ func (p *Pace) Start(now time.Time) {
 	p.Activity.restart(now)
 }
 
-// WasIdle notes that the validator has been idle until now, which counts for none of its times.
+// WasIdle notes that the validator has been idle until now, so that none of the measurements counts that time.
 func (p *Pace) WasIdle(now time.Time) {
 	p.Activity.restart(now)
 	p.Spacing.pause()

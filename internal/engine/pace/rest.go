@@ -7,9 +7,9 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
 )
 
-// Rest keeps a validator from making rounds in vain. With MaxTimeLag a transaction stays queued
-// while blocks are dated too early for it. Two rounds of a strand make the date fresh. If that
-// is not enough, the own clock is ahead, and more rounds would not help.
+// Rest keeps a validator from making rounds in vain. With MaxTimeLag, a transaction stays queued while a new block
+// would get a commit time that is too old for it. Two rounds of a strand normally bring that time up to date. If
+// they do not, this validator's clock is ahead of the others, and more rounds would not help.
 type Rest struct {
 	settings *tuning.Settings
 	overlap  dag.Round
@@ -19,7 +19,7 @@ type Rest struct {
 	until       time.Time
 }
 
-// Until returns the time before which the queue is no cause for a round.
+// Until returns the time before which queued transactions are no reason to make a round.
 func (r *Rest) Until() time.Time { return r.until }
 
 // End notes that the clock no longer seems ahead.
@@ -28,8 +28,8 @@ func (r *Rest) End() { *r = Rest{settings: r.settings, overlap: r.overlap} }
 // pause notes that the validator is idle, so that the next rounds start with an old date.
 func (r *Rest) pause() { r.tries = 0 }
 
-// TooEarly notes an own block whose date is short by some time of what the first in the queue
-// needs. That one has been queued for waited.
+// TooEarly notes an own block whose commit time would be too old for the first queued transaction. The time falls
+// short by short, and the transaction has been queued for waited.
 func (r *Rest) TooEarly(now time.Time, round dag.Round, short, waited time.Duration) {
 	if round > r.last {
 		r.tries++

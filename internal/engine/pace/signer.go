@@ -13,7 +13,7 @@ type Signer struct {
 	// The next block is tried at retryAt, which is pause after the last failure.
 	retryAt time.Time
 	pause   time.Duration
-	// reservedUntil keeps a signer that has failed for blocks alone.
+	// Until reservedUntil, a signer that has failed is given only blocks, and no commits.
 	reservedUntil time.Time
 }
 

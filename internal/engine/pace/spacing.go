@@ -7,9 +7,9 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
 )
 
-// Spacing keeps own blocks apart: always by MinRoundInterval, and by more where rounds overlap.
-// Otherwise the strands would bunch up, and a transaction would wait as long for the next block
-// as it does with one strand.
+// Spacing keeps own blocks apart. They are always MinRoundInterval apart, and further if rounds overlap. Otherwise
+// the blocks of the strands would bunch up, and a transaction would wait as long for the next block as it does
+// without overlap.
 type Spacing struct {
 	settings  *tuning.Settings
 	draftedAt time.Time
@@ -48,8 +48,8 @@ func (s *Spacing) DraftedAt(r dag.Round) time.Time {
 	return time.Time{}
 }
 
-// Next returns the earliest time for the next own block. Blocks are not spread until the first
-// since the validator was idle has its vote, so that a lone transaction does not wait.
+// Next returns the earliest time for the next own block. After the validator has been idle, blocks are not spread
+// out until the first of them has had its vote, so that a lone transaction is not delayed.
 func (s *Spacing) Next() time.Time {
 	gap := s.settings.MinRoundInterval
 	if strands := len(s.last); strands > 1 && s.made > strands && s.settings.Uses(tuning.Spacing) {

@@ -7,10 +7,10 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
 )
 
-// A Syncer decides when a commit asks for a sync. The quorum that makes a commit
-// often comes just before the last leader, which makes an own block. Syncing at once
-// would then take two syncs a round, and the block would wait for both. So where
-// blocks have been following commits that closely, the commit waits to share a sync.
+// A Syncer decides when to sync the log for a commit. The quorum that makes a commit often arrives just before the
+// last leader's block, which leads to an own block. To sync at once would then take two syncs in each round, and
+// the own block would wait for both. So where own blocks have been following commits that closely, a commit waits
+// to share the block's sync.
 type Syncer struct {
 	settings *tuning.Settings
 	// gap is the smoothed time from a commit to the next own block, and cost that
@@ -49,8 +49,8 @@ func (s *Syncer) Synced(now time.Time) {
 	s.askedAt = time.Time{}
 }
 
-// Advance reports whether to sync: if that is needed anyway, or commits are owed
-// one and no own block is expected.
+// Advance reports whether to sync now. It does so if a sync is needed anyway, or if a commit is waiting for one and
+// no own block is expected soon.
 func (s *Syncer) Advance(now time.Time, wake *alarm.Alarm, idle, needed bool) bool {
 	if idle {
 		s.committedAt = time.Time{}

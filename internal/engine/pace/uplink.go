@@ -8,10 +8,10 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
 )
 
-// An Uplink finds the rate at which the copies of an own block can leave. Sent at once, they
-// overflow the queue of a narrow link that they share, and TCP takes several round trips to
-// recover. So they leave one after another, and a probe goes ahead of each of the last. Its
-// echo is late by the queue that the earlier copies have left.
+// An Uplink finds the rate at which the copies of an own block can leave for the peers. If they were all sent at
+// once, they would overflow the queue of a narrow link that they share, and TCP would take several round trips to
+// recover. So they leave one after another. A probe goes ahead of each of the last few copies, and the delay of its
+// echo shows how long a queue the earlier copies have left.
 type Uplink struct {
 	committee *dag.Committee
 	links     *Links
@@ -21,7 +21,7 @@ type Uplink struct {
 	// freeAt is when the copies of the blocks so far should have left.
 	freeAt time.Time
 
-	// The measurement that is going on, of one block.
+	// These fields describe the current measurement, which is made with the copies of one block.
 	start, last time.Time // when its first and last copies leave
 	probes      []probe   // that are not yet echoed
 	stake       dag.Stake // of all that were probed
@@ -34,7 +34,8 @@ type probe struct {
 	ahead int64 // the bytes sent since the start
 }
 
-// A reading is what an echo shows: the rate up to it, and whether the queue was too long.
+// A reading is what one echo shows: the rate at which the bytes before its probe left, and whether the queue was
+// too long.
 type reading struct {
 	rate   float64
 	queued bool
@@ -65,30 +66,32 @@ func (u *Uplink) timeFor(bytes int64) time.Duration {
 	return time.Duration(float64(bytes) / u.limit() * float64(time.Second))
 }
 
-// Room returns how many bytes a block may have for the copies of one in each strand to leave within CopyTime.
+// Room returns how many bytes a block may have, so that the copies of one block in each strand all leave within
+// CopyTime.
 func (u *Uplink) Room() int {
 	all := u.limit() * u.settings.CopyTime().Seconds()
 	each := all / float64(u.committee.Size()) / float64(u.committee.Overlap())
 	return int(min(each, unlimited))
 }
 
-// TakesExtra reports whether a copy of another's block, of some bytes, takes little from own blocks.
+// TakesExtra reports whether the uplink can send a copy of a peer's block of some size, without taking much from
+// own blocks.
 func (u *Uplink) TakesExtra(bytes int) bool {
 	return bytes <= min(u.Room()/tuning.ExtraCopyShare, tuning.ExtraCopyBytes)
 }
 
-// Delay returns how long after the first copy the one that follows some bytes may leave, of
-// total bytes in all. As much as fits in the queue leaves at once.
+// Delay returns how long after a block's first copy a later copy may leave. The copies before it have ahead bytes,
+// and all copies together have total bytes. As many bytes as fit in the queue leave at once.
 func (u *Uplink) Delay(ahead, total int64) time.Duration {
 	paced := u.timeFor(ahead) - u.settings.QueueTarget()
 	latest := time.Duration(float64(u.settings.CopyTime()) * float64(ahead) / float64(total))
 	return max(min(paced, latest), 0)
 }
 
-// Reserve returns when the first copy of a block may leave, of total bytes in all: after those of
-// the blocks before it, but within CopyTime. If they take longer, the rate is below what the
-// rounds need, and it doubles. Should the link be that narrow, the queue moves to where the
-// window and the probes see it.
+// Reserve returns when the first copy of a block may leave, if all its copies have total bytes. That is after the
+// copies of the earlier blocks, but within CopyTime. If those would take longer, the rate is less than the rounds
+// need, and Reserve doubles it. Should the link really be that narrow, a queue then builds up on the link, where
+// the window and the probes notice it.
 func (u *Uplink) Reserve(now time.Time, total int64) time.Time {
 	longest := u.settings.CopyTime()
 	if u.freeAt.Sub(now) > longest {
@@ -100,9 +103,9 @@ func (u *Uplink) Reserve(now time.Time, total int64) time.Time {
 	return start
 }
 
-// Measure begins a measurement with a block that is sent to each peer in turn from start on, in total
-// bytes. It returns how many of the last peers to probe. That is none if the block is small or another was
-// timed lately.
+// Measure begins a measurement with a block that is sent to each peer in turn from start on, in total bytes. It
+// returns how many of the last peers to probe. The result is 0 if the block is small, or if another block was timed
+// lately.
 func (u *Uplink) Measure(start time.Time, peers []dag.Author, total int64) int {
 	if total < tuning.UplinkSampleBytes || !u.paces() {
 		return 0
@@ -119,8 +122,9 @@ func (u *Uplink) Measure(start time.Time, peers []dag.Author, total int64) int {
 	return count
 }
 
-// enough returns how many of the last peers it takes for those among them with an empty link to
-// be likely to include an honest one. The first peer has no copy ahead of it, and shows nothing.
+// enough returns how many of the last peers to probe. Only those with an empty link give a result, so it takes
+// enough of them to make an honest one likely among those. The first peer is never probed, because no copy is ahead
+// of it.
 func (u *Uplink) enough(peers []dag.Author) (count int) {
 	var stake dag.Stake
 	for count < len(peers)-1 && (count < tuning.LeastUplinkProbes || stake/2 < u.committee.Budget().Byzantine) {
@@ -142,8 +146,8 @@ func (u *Uplink) Probed(now time.Time, peer dag.Author, ahead int64) {
 	u.stake += u.committee.Stake(peer)
 }
 
-// Heard notes a status. The best echo counts, of peers that include an honest one, so the
-// faulty cannot make the link seem narrow.
+// Heard notes a peer's status, which may echo a probe. Of the echoes of peers that include an honest one, the best
+// counts. So the faulty cannot make the link seem narrow.
 func (u *Uplink) Heard(now time.Time, from dag.Author) {
 	echoed := func(p probe) bool { return p.peer == from && !u.links.Echoed(from).Before(p.at) }
 	for _, p := range u.probes {

@@ -11,16 +11,16 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
 )
 
-// A Window makes own blocks follow the links. It limits the bytes that a quorum has not yet
-// received, so that a block reaches a quorum within a target time. Overload then becomes a
-// queue of transactions, and not ever larger blocks.
+// A Window fits the size of own blocks to the links. It limits the bytes that a quorum has not yet received, so
+// that each block reaches a quorum within a target time. Under overload the queue of transactions then grows, and
+// the blocks do not.
 type Window struct {
 	committee *dag.Committee
 	self      dag.Author
 	settings  *tuning.Settings
 
 	receivers []receiver // by author
-	// limit is what a quorum of them can take. It is stale once any of theirs has changed.
+	// limit is what a quorum of the receivers can take. It is stale once the limit of any receiver has changed.
 	limit int
 	stale bool
 
@@ -31,7 +31,7 @@ type Window struct {
 type receiver struct {
 	has   dag.Round // the highest own block that it has
 	limit int       // the bytes that it can take within the target time
-	// assumed takes the place of limit while it is behind, and is 0 otherwise.
+	// assumed takes the place of limit while the receiver is behind, and is 0 otherwise.
 	assumed int
 }
 
@@ -78,8 +78,8 @@ func (w *Window) Limit() int {
 // Unreceived returns the bytes that a quorum has yet to receive.
 func (w *Window) Unreceived() int { return w.unreceived }
 
-// Room returns how many bytes of transactions the next block should have. It is at most half
-// of the limit, so that one block crosses while another is acknowledged.
+// Room returns how many bytes of transactions the next block should have. That is at most half of the limit, so
+// that one block can cross the link while the one before is being acknowledged.
 func (w *Window) Room() int {
 	if !w.settings.Uses(tuning.Window) {
 		return unlimited
@@ -112,9 +112,10 @@ func (w *Window) Received(peer dag.Author, r dag.Round) {
 	}
 }
 
-// LeaveBehind sets the peers that are behind. They vote without the own blocks so far, and so count as
-// having them. If a quorum can spare them, they limit nothing. If there are more, too few would be left
-// to deliver, so own blocks are as small as can be until some have caught up.
+// LeaveBehind tells the window which peers are behind. They vote without having the own blocks so far, and so count
+// as having received them. If a quorum can spare these peers, they do not limit the window. If it cannot, too few
+// validators would be left to deliver commits, so own blocks are kept as small as possible until some of the peers
+// have caught up.
 func (w *Window) LeaveBehind(peers []dag.Author) {
 	var stake dag.Stake
 	for _, a := range peers {
@@ -137,11 +138,12 @@ func (w *Window) LeaveBehind(peers []dag.Author) {
 	}
 }
 
-// Used returns how much of the limit a block of some bytes, sent now, puts to the test.
+// Used returns how much of the limit would be in use if a block of some bytes were sent now. The block's delay says
+// something about the limit only if that is a large part of it.
 func (w *Window) Used(bytes int) int { return max(w.unreceived, 2*bytes) }
 
-// Timed notes that a block was delayed by queued on its way to a peer, while used bytes of
-// the limit were in use.
+// Timed adjusts a peer's limit, after a block has spent the time queued in queues on its way to the peer, while
+// used bytes of the limit were in use.
 func (w *Window) Timed(peer dag.Author, used int, queued time.Duration) {
 	to := &w.receivers[peer]
 	target := w.settings.WindowTarget()

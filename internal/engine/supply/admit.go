@@ -9,9 +9,9 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
 )
 
-// Receive takes a verified block from a peer, asked for or not. It came at since, and may have waited to be
-// rebuilt. Receive returns what the block shows its author to have withheld, or nil. The caller then adds to
-// the DAG all that [Supply.Next] returns, and calls [Supply.Evict].
+// Receive takes a verified block from a peer, whether it was asked for or not. The block arrived at since, and may
+// have waited to be rebuilt. If it had to be fetched because its author withheld it, Receive returns the charge for
+// that. The caller then adds to the DAG all that [Supply.Next] returns, and calls [Supply.Evict].
 func (s *Supply) Receive(now, since time.Time, from dag.Author, b *dag.Block) *conduct.Withholding {
 	s.now = now
 	l, ref := &s.lanes[from], b.Ref()
@@ -77,7 +77,8 @@ func (s *Supply) Added(ref dag.Ref) {
 // Pruned notes that the horizon has moved on from a round.
 func (s *Supply) Pruned(from dag.Round) { s.pending.prune(from) }
 
-// Evict keeps a peer's lane to its share. The highest block is the furthest from entering.
+// Evict drops blocks until a peer's lane fits its memory. It drops the highest first, since they are the furthest
+// from entering the DAG.
 func (s *Supply) Evict(peer dag.Author) {
 	l := &s.lanes[peer]
 	for len(l.waiting.held) > 0 && l.waiting.bytes > s.laneBytes() {
@@ -85,7 +86,7 @@ func (s *Supply) Evict(peer dag.Author) {
 	}
 }
 
-// hold puts a block on the lane's shelf.
+// hold adds a block to those that wait in a lane.
 func (s *Supply) hold(l *lane, b *dag.Block, since time.Time, asked bool) {
 	if l.waiting.has(b.Ref()) {
 		return

@@ -10,12 +10,12 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
-// A peer that is behind cannot serve the parents of its own blocks. Nearly always an honest peer has
-// built on them too, and they come through that one's lane. But one may be a block that an honest
-// peer merely has, and nothing shows which peer that is. So a validator that has long lacked a
-// quorum asks around for such parents, one peer after another.
+// A peer that is behind cannot supply the parents of its own blocks. Nearly always an honest peer has built on them
+// too, and they come through that peer's lane. But a parent may be a block that some honest peer merely has, and
+// nothing shows which peer that is. So a validator that has long lacked a quorum asks around for such parents, one
+// peer after another.
 
-// around is the asking for what lies beneath one lane's blocks.
+// around records which peer was last asked for the missing parents of one lane's blocks, and when.
 type around struct {
 	askedAt time.Time
 	asked   dag.Author
@@ -40,7 +40,8 @@ func (s *Supply) askAround(wake *alarm.Alarm) {
 	}
 }
 
-// askNextFor asks the next peer for what the blocks of the lane's peer lack, unless a peer that should have it has been asked.
+// askNextFor asks the next peer in line for the parents that the blocks of the lane's peer lack. It leaves out a
+// parent that has just been asked of a peer that should have it.
 func (s *Supply) askNextFor(l *lane) {
 	near := s.near()
 	tops := ownBlocks(l, near)

@@ -19,9 +19,9 @@ type Config struct {
 	Witness   *order.Witness
 	Pace      pace.Pace
 	Conduct   *conduct.Conduct
-	// PendingBytes is that of engine.Config.
+	// PendingBytes is the field of the same name in engine.Config.
 	PendingBytes int
-	// FirstID differs from that of every other run.
+	// FirstID is where the numbers of requests start. It must differ from run to run.
 	FirstID wire.RequestID
 }
 
@@ -51,14 +51,14 @@ func memoryFor(size, parents int) int {
 
 func memoryOf(b *dag.Block) int { return memoryFor(len(b.Bytes()), len(b.Parents())) }
 
-// largest returns the memory of the largest block.
+// largest returns the memory that a block of the largest size takes.
 func (c *Config) largest() int {
 	members := c.Graph.Committee().Size()
 	size := c.Graph.Committee().Params().MaxPayloadBytes + tuning.BlockHeadBytes + members*tuning.MemberBytes
 	return memoryFor(size, members)
 }
 
-// share returns a lane's memory.
+// laneBytes returns how much memory one lane may use.
 func (c *Config) laneBytes() int {
 	members := c.Graph.Committee().Size()
 	empty := memoryFor(tuning.BlockHeadBytes+members*tuning.MemberBytes, members)
@@ -66,5 +66,6 @@ func (c *Config) laneBytes() int {
 	return max(c.PendingBytes/members, tuning.LeastLaneBlocks*c.largest(), 2*unasked)
 }
 
-// halfShare returns the part of that which is for answers. The other half is for what the peer sends unasked.
+// halfLane returns the part of a lane's memory that is for answers. The other half is for what the peer sends
+// unasked.
 func (c *Config) halfLane() int { return c.laneBytes() / 2 }

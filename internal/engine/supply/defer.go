@@ -11,10 +11,12 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
 )
 
-// To save bytes, a lane leaves a block for a while to the other lanes that have asked for it.
-// That is all that other peers can affect in a lane, and it is bounded in this file.
+// To save bytes, a lane does not ask at once for a block that other lanes have already asked for. It leaves the
+// block to them for a while. That wait is the only way in which other peers can affect a lane, and this file bounds
+// it.
 
-// answerTime returns the time in which a peer should bring some bytes, going by what the lane can do.
+// answerTime returns the time in which a peer with some round trip should deliver some bytes. It goes by the rate
+// that the lane has measured for its own peer.
 func (s *Supply) answerTime(l *lane, roundTrip time.Duration, bytes int) time.Duration {
 	if !s.mayLagAt.Equal(s.now) {
 		s.mayLag = s.Conduct.MayLag(s.now)
@@ -29,9 +31,10 @@ func (s *Supply) mayBeOnItsWay(ref dag.Ref) bool {
 	return ref.Author != s.Self && ref.Round > s.lanes[ref.Author].sentUpTo
 }
 
-// leftToOthers returns until when the lane leaves a block to the other lanes that have asked for
-// it, before it goes to fetching or reading itself. Each gets one answer time, or several if they
-// must include an honest validator. The size is by the lane's own knowledge.
+// leftToOthers returns until when the lane leaves a block to the other lanes that have asked for it, before it
+// takes the state next and asks itself. Each of those lanes gets one answer time. They get several if their peers
+// must include an honest validator, and then honest is set. The size is the lane's own estimate, so that other
+// peers cannot inflate it.
 func (s *Supply) leftToOthers(l *lane, n *node, size int, next state) (until time.Time, honest bool) {
 	if !s.Settings.Uses(tuning.OthersTime) {
 		return time.Time{}, false
@@ -41,7 +44,7 @@ func (s *Supply) leftToOthers(l *lane, n *node, size int, next state) (until tim
 	var ifHonest alarm.Alarm
 	for _, asker := range n.askers {
 		if next == fetching && s.Conduct.Behind(asker.peer) {
-			continue // it has built on the block, but need not have it
+			continue // such a peer has built on the block, but need not have it
 		}
 		bytes := size
 		if next == reading {
@@ -67,7 +70,7 @@ func (s *Supply) leftToOthers(l *lane, n *node, size int, next state) (until tim
 	return until, false
 }
 
-// longestDeferral returns how long the lane waits for others in all, while none need be honest.
+// longestDeferral returns how long the lane waits for other lanes in all, if their peers may all be faulty.
 func (s *Supply) longestDeferral(l *lane, bytes int) time.Duration {
 	return time.Duration(tuning.DeferredAnswers(len(s.lanes))) * s.answerTime(l, s.Pace.Links.Typical(), bytes)
 }

@@ -11,10 +11,10 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
-// Detours get blocks around a link that is recovering from a lost packet. On long links that lose
-// packets some link always is, and every round waits for it. No block names the missing one yet,
-// but a near peer probably has it. So a round that lasts too long asks the nearest peer for its
-// missing blocks by round and author alone. Nothing depends on an answer.
+// Detours gets blocks around a link that is recovering from a lost packet. On long links that lose packets, some
+// link is always recovering, and every round waits for it. No other block names the missing one yet, but a near
+// peer probably has it. So when a round lasts too long, the validator asks its nearest peer for the missing blocks
+// by round and author alone. Such a request is called a detour. Nothing depends on its being answered.
 type Detours struct {
 	Config
 	askedAt time.Time
@@ -75,8 +75,8 @@ func (d *Detours) ask(round dag.Round) (requests []Send) {
 	return requests
 }
 
-// Find returns the block that a ref without a digest asks for, if it is worth sending: the
-// peer's own copy is probably not about to come, and the uplink has much room.
+// Find returns the block that a ref without a digest asks for, if it is worth sending. It is worth sending if the
+// uplink has plenty of room, and the author's own copy is probably not about to reach the peer.
 func (d *Detours) Find(now time.Time, ref dag.Ref) *dag.Vertex {
 	blocks := d.Graph.At(ref.Round, ref.Author)
 	if len(blocks) == 0 || !d.Pace.Uplink.TakesExtra(d.Graph.ShortSize(blocks[0])) {

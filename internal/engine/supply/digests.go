@@ -47,12 +47,14 @@ func (r *Rebuilder) ask(s *short) {
 	r.sends.add(s.from, wire.SpellRequest{Block: s.message.Ref, Authors: s.asked})
 }
 
-// needsTelling reports whether the sender has not told a parent's digest, and no guess is to be had or trusted.
+// needsTelling reports whether the sender must be asked for a parent's digest. That is so if the sender has not
+// given it yet, and it cannot be guessed or a guess has already failed.
 func (r *Rebuilder) needsTelling(s *short, parent dag.Ref) bool {
 	return !s.told.Has(parent.Author) && (s.misguessed || !r.guesses.fill(&parent))
 }
 
-// detour asks the sender of its own block for the missing parents that nobody else has been asked for.
+// detour asks the sender of a short block for the missing parents that nobody else has been asked for. It does so
+// only if the sender is the block's author.
 func (r *Rebuilder) detour(now time.Time, s *short) {
 	if ref := s.message.Ref; ref.Author != s.from || ref.Round > r.near() {
 		return
@@ -69,7 +71,8 @@ func (r *Rebuilder) detour(now time.Time, s *short) {
 	}
 }
 
-// HearSpelling takes a peer's answer. The caller then takes all that [Rebuilder.Next] returns.
+// HearSpelling takes a peer's answer with the digests that it was asked for. The caller then takes all that
+// [Rebuilder.Next] returns.
 func (r *Rebuilder) HearSpelling(from dag.Author, m wire.Spelling) {
 	blocks := r.queues[from].blocks
 	i := slices.IndexFunc(blocks, func(s *short) bool { return s.message.Ref == m.Block && slices.Equal(s.asked, m.Authors) })

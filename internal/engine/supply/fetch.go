@@ -10,8 +10,9 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
-// Fetching by name takes a round trip for each level of history, so it is only for what is
-// near: a few rounds above the DAG, two requests for one block, among a modest number of held blocks.
+// Fetching by name takes a round trip for each round of missing history, so it is used only when little is missing.
+// The waiting block must be at most a few rounds above the DAG, the lane must hold a modest number of blocks, and
+// it makes at most two requests for one waiting block. Beyond that, the lane makes a survey.
 
 // near returns the highest round whose history is fetched by name.
 func (c *Config) near() dag.Round { return c.Graph.Highest() + c.Graph.Laps(tuning.NearRounds) }
@@ -22,8 +23,8 @@ type ancestor struct {
 	since time.Time // when the peer's block came
 }
 
-// fetch asks the lane's peer for what is missing beneath its own blocks, all of which it has
-// if it is honest. It reports whether that lies too deep, and calls for a survey instead.
+// fetch asks the lane's peer for the blocks that are missing beneath the peer's own blocks. An honest peer has all
+// of them. It reports whether too much is missing to fetch by name, so that a survey is needed.
 func (s *Supply) fetch(l *lane) (deep bool) {
 	near := s.near()
 	tops := ownBlocks(l, near)
@@ -47,8 +48,8 @@ func (s *Supply) fetch(l *lane) (deep bool) {
 	return s.askByName(l, missing)
 }
 
-// ownBlocks returns the lowest held block of the lane's peer, and its further ones up to a round.
-// They leave half of the visits for what lies beneath them.
+// ownBlocks returns the lowest waiting block that the lane's peer has signed, and the peer's further blocks up to a
+// round. It returns at most half of MostFetchVisits, so that the other half is left for their history.
 func ownBlocks(l *lane, upTo dag.Round) (blocks []ancestor) {
 	for _, h := range l.waiting.held {
 		if len(blocks) == tuning.MostFetchVisits/2 || len(blocks) > 0 && h.ref.Round > upTo {

@@ -7,8 +7,8 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
 )
 
-// guesses says which block a peer most likely means by a round and an author: the first that was seen.
-// It goes only by signed headers, so a guess can be wrong only if that author has equivocated.
+// guesses says which block a peer most likely means by a round and an author, which is the first such block that
+// was seen. It goes only by signed headers, so a guess can be wrong only if that author has equivocated.
 type guesses struct {
 	graph *order.Graph
 	// recent is a ring of rounds, each by author. It has blocks that are not in the DAG yet.

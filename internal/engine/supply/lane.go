@@ -7,7 +7,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
-// A lane is all that is going on to get blocks from one peer.
+// A lane is all that this validator keeps in order to get blocks from one peer.
 type lane struct {
 	peer    dag.Author
 	waiting waitingBlocks
@@ -17,16 +17,16 @@ type lane struct {
 	sentUpTo   dag.Round
 	blockBytes int
 
-	// The three reasons to ask it for something.
+	// These are the three reasons to ask the peer for something.
 	head   headReason
 	claim  claimReason
 	offers offerReason
 
 	request  *request // nil if none is open
 	askBytes int      // how much to ask for at once
-	losses   int      // of requests, lately
+	losses   int      // how many requests were lost lately
 	survey   *survey  // nil unless its log is being read
-	listAll  bool     // the last survey was lean, and brought no commit
+	listAll  bool     // the last survey had the scope wire.Lean, and brought no commit
 	trimmed  trimmed
 
 	twins  twins
@@ -41,7 +41,7 @@ type lane struct {
 //	                         │
 //	                         └──▶ resting
 //
-// A survey that is not lean may also be interrupted by fetching.
+// A survey whose scope is more than wire.Lean may also be interrupted by fetching.
 type state uint8
 
 const (
@@ -68,21 +68,21 @@ type retry struct {
 	tries int
 }
 
-// A headReason is the lowest held block of the peer's own, which lacks something.
+// A headReason is the lowest waiting block that the peer has signed itself. Some of its history is missing.
 type headReason struct {
 	retry
 	ref     dag.Ref
 	fetches int // the requests by name since it came
 }
 
-// A claimReason is the peer's oldest claim that this validator has not met. It is due once the
-// claim has had time to be met by itself.
+// A claimReason is the oldest progress that the peer has claimed and this validator has not matched. The lane acts
+// on it only after the missing blocks have had time to arrive by themselves.
 type claimReason struct {
 	retry
 	progress
 }
 
-// An offerReason is the blocks that the peer would like to link.
+// An offerReason is the blocks that the peer has offered, because it would like to reference them.
 type offerReason struct {
 	retry
 	refs []dag.Ref

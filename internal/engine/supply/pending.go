@@ -8,8 +8,8 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/engine/order"
 )
 
-// pending knows the blocks that are outside the DAG, and which wait for which. The lanes
-// own them: a node lasts only while one holds it, holds a child of it, or has asked for it.
+// pending knows the blocks that are outside the DAG, and which of them wait for which. The lanes own these blocks.
+// A node exists only while some lane holds its block, holds a child of it, or has asked for it.
 type pending struct {
 	graph *order.Graph
 	nodes map[dag.Round]map[dag.Ref]*node
@@ -31,7 +31,7 @@ type node struct {
 	missing int
 
 	askers []*lane // whose open requests name it
-	walk   uint64  // the last that reached it
+	walk   uint64  // the last walk that reached it
 }
 
 // complete reports whether the block and all of its history are at hand.
@@ -124,8 +124,8 @@ func (p *pending) release(n *node, l *lane) {
 	p.forgetIfUnused(n)
 }
 
-// tellChildren changes what the children of n are missing, and goes on through those
-// that thereby become complete or cease to be.
+// tellChildren adds change to the count of missing parents in each child of n. It does the same for the children of
+// each block that thereby becomes complete, or stops being complete.
 func (p *pending) tellChildren(n *node, change int) {
 	for changed := []*node{n}; len(changed) > 0; changed = changed[1:] {
 		for _, child := range changed[0].children {
@@ -174,9 +174,9 @@ func (p *pending) prune(from dag.Round) {
 	}
 }
 
-// next returns a block that may enter with all that it waits for, or nil. It is no twin,
-// and does not rest on one of its own author, so one equivocator gets no more twins into
-// the DAG than others have linked.
+// next returns a block that may enter the DAG together with all that it waits for, or nil. The block is no twin,
+// and its first parent is in the DAG. So an equivocator gets no more twins into the DAG than other authors have
+// referenced.
 func (p *pending) next() *node {
 	for len(p.ready) > 0 {
 		n := p.ready[0]
@@ -189,9 +189,9 @@ func (p *pending) next() *node {
 	return nil
 }
 
-// history returns a complete block and all that it waits for, parents first, or nothing if it
-// waits for more than most.
-func (p *pending) history(top *node, most int) []*dag.Block {
+// history returns a complete block and all the blocks that it waits for, parents first. It returns nil if the block
+// waits for more than limit blocks.
+func (p *pending) history(top *node, limit int) []*dag.Block {
 	p.walks++
 	reached := []*node{top}
 	for i := 0; i < len(reached); i++ {
@@ -201,7 +201,7 @@ func (p *pending) history(top *node, most int) []*dag.Block {
 				reached = append(reached, n)
 			}
 		}
-		if len(reached) > most+1 {
+		if len(reached) > limit+1 {
 			return nil
 		}
 	}
@@ -213,9 +213,9 @@ func (p *pending) history(top *node, most int) []*dag.Block {
 	return blocks
 }
 
-// missingBeneath returns the absent blocks beneath some held ones, unless it takes more than most
-// visits to find them.
-func (p *pending) missingBeneath(tops []ancestor, most int) (missing []ancestor, few bool) {
+// missingBeneath returns the absent blocks in the history of some held blocks. It gives up, and returns false, if
+// it would have to visit more than limit blocks to find them.
+func (p *pending) missingBeneath(tops []ancestor, limit int) (missing []ancestor, few bool) {
 	p.walks++
 	for _, top := range tops {
 		top.walk = p.walks
@@ -233,7 +233,7 @@ func (p *pending) missingBeneath(tops []ancestor, most int) (missing []ancestor,
 				reached = append(reached, ancestor{node: n, since: at.since})
 			}
 		}
-		if len(reached) > most {
+		if len(reached) > limit {
 			return nil, false
 		}
 	}

@@ -9,7 +9,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
-// read asks for the first listed blocks that are nobody else's to bring, if there are any.
+// read asks for the first listed blocks that no other lane is about to get, if there are any.
 func (s *Supply) read(l *lane) {
 	v := l.survey
 	if len(v.items) == 0 {
@@ -17,7 +17,8 @@ func (s *Supply) read(l *lane) {
 	}
 	insist := s.waitedEnough(l)
 	room := s.halfLane() - l.waiting.askedBytes
-	// The names at the front wait for nothing but twins, so they have room of their own unless those took it.
+	// The first listed blocks can enter the DAG as soon as they arrive, unless they are twins. So they get room of
+	// their own, unless waiting twins have already taken it.
 	frontRoom := s.halfLane() / 2
 	if l.waiting.waitsForTwins() {
 		frontRoom = 0
@@ -52,8 +53,9 @@ func (s *Supply) read(l *lane) {
 	}
 }
 
-// waitedEnough keeps the clock that runs while the lane has nothing to read, and reports whether it
-// has run out. Others set it back by bringing as much as the lane would ask for, and not by a trickle.
+// waitedEnough reports whether the lane has left its listed blocks to other lanes for long enough. Its clock runs
+// while it has nothing to read. The other lanes reset that clock only by getting as many bytes as this lane would
+// ask for, so a faulty peer cannot hold it up with a trickle.
 func (s *Supply) waitedEnough(l *lane) bool {
 	v := l.survey
 	if v.waitingSince.IsZero() || v.brought >= l.askBytes {
@@ -63,8 +65,8 @@ func (s *Supply) waitedEnough(l *lane) bool {
 	return s.now.Sub(v.waitingSince) >= s.longestDeferral(l, max(l.askBytes, v.items[0].Size))
 }
 
-// isLeftToAnother reports whether another lane is about to bring an absent item. If
-// insist is set, only lanes that include an honest one count.
+// isLeftToAnother reports whether another lane is about to get a listed block. If insist is set, that counts only
+// if the peers that were asked must include an honest one.
 func (s *Supply) isLeftToAnother(l *lane, it *wire.Item, insist bool) bool {
 	n := s.pending.find(it.Ref)
 	if n == nil {
@@ -74,8 +76,9 @@ func (s *Supply) isLeftToAnother(l *lane, it *wire.Item, insist bool) bool {
 	return s.now.Before(until) && (honest || !insist)
 }
 
-// tidy drops the items that the lane is done with, and reports whether the listing is sound. All
-// that the first item needs was listed before it, so once that has come it must be complete.
+// tidy drops the listed blocks that the lane is done with, and reports whether the listing is sound. A sound
+// listing has parents before children. So once the first listed block has arrived, all of its history must be at
+// hand.
 func (s *Supply) tidy(l *lane) (sound bool) {
 	v := l.survey
 	if s.Graph.Lacks(v.first) && !s.pending.isComplete(v.first) {
@@ -93,9 +96,9 @@ func (s *Supply) tidy(l *lane) (sound bool) {
 	return sound
 }
 
-// takeFront returns how many of the first items are in the DAG or on the lane's shelf. One that is
-// complete on another's shelf waits there for twins. The lane then holds it too, so that the
-// other cannot lose it.
+// takeFront returns how many of the first listed blocks are in the DAG or are held by this lane. A block that is
+// complete in another lane is waiting there because of twins. This lane then holds that block too, so that it is
+// not lost if the other lane drops it.
 func (s *Supply) takeFront(l *lane) (done int, sound bool) {
 	for i, it := range l.survey.items {
 		if !s.Graph.Lacks(it.Ref) {

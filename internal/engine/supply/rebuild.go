@@ -12,26 +12,30 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
-// A Rebuilder turns short blocks back into whole ones, before the lanes see them. It guesses the
-// digests that a block leaves out, and asks the block's sender for those that it cannot guess:
+// A Rebuilder turns short blocks back into whole ones, before the lanes see them. A short block has the signed
+// header, and the round and author of each parent, but leaves out most of the parents' digests. The Rebuilder
+// guesses those from the headers that it has seen. The header covers the digests, so a wrong guess is always
+// noticed. If guessing is not enough, the Rebuilder asks the block's sender:
 //
-//   - A parent that has not been seen is usually just behind the block. If it does not come within a
-//     moment, the sender is asked for the digests that are missing. With those, a lane can fetch the parent.
-//     To save that round trip, the first sender is also asked for the parent itself, as a detour.
-//   - If the result is not what the header names, a parent has a twin. The sender is asked for all
-//     digests that were guessed. Only if those do not fit either is the sender at fault.
+//   - A parent that has not been seen is usually just behind the block. If it does not come within a moment, the
+//     sender is asked for the missing digests, with which a lane can fetch the parent. To save that round trip, the
+//     first such sender is also asked for the parent itself, as a detour.
+//   - If the result does not match the header, some parent has a twin. The sender is then asked for all the digests
+//     that were guessed. The sender is at fault only if those do not match either.
 //
 // So a block costs at most two requests for digests, whose answers together are smaller than the whole block. A
-// request is not repeated. A block that is never rebuilt is like one that was lost, and a lane gets it in whole.
+// request is not repeated. A block that is never rebuilt is treated as lost, and a lane fetches it whole.
 type Rebuilder struct {
 	Config
 	guesses guesses
 	queues  []queue // by sender
-	// blocked has the blocks by the first parent that they lack, whose digest is zero.
+	// blocked has the waiting blocks, under the round and author of the first parent that each of them lacks.
 	blocked map[dag.Ref][]*short
-	// detoured has, by the same key, the parents that were asked for themselves, and for which block.
+	// detoured has, under the same kind of key, the parents that were asked for as detours, and the block that
+	// needed each.
 	detoured map[dag.Ref]*short
-	// untried are to be tried again, and unasked have not had their time to ask yet. Both are oldest first.
+	// untried has the blocks to try again. unasked has the blocks whose senders have not been asked yet, because
+	// the missing parents may still come. Both are oldest first.
 	untried, unasked []*short
 
 	scratch []dag.Ref
@@ -49,14 +53,14 @@ type short struct {
 	message *wire.Short // nil once it has left its queue
 	from    dag.Author
 	since   time.Time
-	// parents have the digests of the authors in told. Both are the message's own until the sender answers.
+	// parents has true digests for the authors in told. Both slices belong to the message until the sender answers.
 	parents []dag.Ref
 	told    wire.Members
 	// asked is the open request, or nil.
 	asked wire.Members
 	// lacks is its key in blocked, or zero.
 	lacks dag.Ref
-	// detours are its keys in detoured, as of askedAt, and brought has the answers so far.
+	// detours has this block's keys in detoured, which were asked for at askedAt. brought has the answers so far.
 	detours []dag.Ref
 	askedAt time.Time
 	brought []brought
@@ -69,7 +73,8 @@ type brought struct {
 	took time.Duration
 }
 
-// A Rebuilt is the end of a short block: the whole block, or else the fault of its sender.
+// A Rebuilt is the outcome for one short block. It has either the whole block, or an error for which the sender is
+// at fault.
 type Rebuilt struct {
 	From dag.Author
 	// Since is when the short block came.
@@ -125,7 +130,8 @@ func (r *Rebuilder) Receive(now time.Time, from dag.Author, m *wire.Short) {
 	q := &r.queues[from]
 	q.blocks = append(q.blocks, s)
 	q.bytes += memoryOfShort(m)
-	// An honest peer sends no more than half a lane holds, so what overflows has lost its answer.
+	// An honest peer has no more on its way than half a lane holds. So if the queue overflows, the answer for its
+	// oldest block must be lost.
 	for q.bytes > r.halfLane() || len(q.blocks) > tuning.MostWaitingShort {
 		r.remove(q.blocks[0])
 	}
@@ -135,7 +141,7 @@ func (r *Rebuilder) Receive(now time.Time, from dag.Author, m *wire.Short) {
 
 func memoryOfShort(m *wire.Short) int { return memoryFor(len(m.Encode()), len(m.Parents)) }
 
-// Next returns a block that has come to its end, if there is one.
+// Next returns the outcome for a short block that need not wait any longer, if there is one.
 func (r *Rebuilder) Next() (result Rebuilt, found bool) {
 	for len(r.untried) > 0 && !found {
 		s := r.untried[0]
@@ -207,8 +213,9 @@ func (r *Rebuilder) remove(s *short) {
 	s.parents = nil
 }
 
-// HasFromAuthor reports whether a true short form of b, from its author, is waiting because of a parent that is
-// missing or has a twin. The author has then not withheld the block, though it had to be fetched from another.
+// HasFromAuthor reports whether b's author has sent a correct short form of b, which is still waiting because a
+// parent is missing or has a twin. The author has then not withheld the block, even though it had to be fetched
+// from another peer.
 func (r *Rebuilder) HasFromAuthor(b *dag.Block) bool {
 	blocks := r.queues[b.Ref().Author].blocks
 	i := slices.IndexFunc(blocks, func(s *short) bool { return s.message.Ref == b.Ref() })

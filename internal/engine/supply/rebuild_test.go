@@ -14,7 +14,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
-// A rebuilding is validator 0 of six, and a block by peer 1 that links all of the first round.
+// A rebuilding is validator 0 of six, and a block by peer 1 that references all of the first round.
 type rebuilding struct {
 	*Rebuilder
 	t       *testing.T
@@ -101,7 +101,7 @@ func TestAMissingParentIsFetchedOnceAndChargedToItsAuthor(t *testing.T) {
 	require.Empty(t, r.detoured)
 }
 
-// Otherwise it could name an honest member's next block, and then pass that on sooner than it comes by itself.
+// Otherwise it could name an honest validator's next block, and then pass that on sooner than it comes by itself.
 func TestASenderThatDidNotKnowAParentGetsNobodyCharged(t *testing.T) {
 	r := newRebuilding(t)
 	r.see(r.parents[:5]...)

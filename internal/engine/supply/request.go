@@ -9,9 +9,9 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
-// A request is what a lane has asked and not yet got. It has no timeout, since an answer
-// may take any time over a slow link. Others step in if it is slow, and it is lost only
-// once the peer has echoed a status that was sent well after it.
+// A request is what a lane has asked for and not yet got. It has no timeout, since an answer may take any time over
+// a slow link. Other lanes step in if the answer is slow. The request counts as lost only once the peer has echoed
+// a status that was sent well after it.
 type request struct {
 	state  state // fetching, listing or reading
 	at     time.Time
@@ -44,8 +44,8 @@ func (s *Supply) open(l *lane, r *request, m wire.Message) {
 	s.wakeBy(l, s.now.Add(s.Settings.LossGrace(l.losses)))
 }
 
-// answered notes a block from the lane's peer. It reports whether that was asked for, and
-// whether its author should have sent it.
+// answered notes a block from the lane's peer. It reports whether the lane had asked for the block, and returns a
+// charge if the block's author should have sent it unasked.
 func (s *Supply) answered(l *lane, b *dag.Block) (asked bool, withheld *conduct.Withholding) {
 	r, ref := l.request, b.Ref()
 	if r == nil {
@@ -70,14 +70,15 @@ func (s *Supply) answered(l *lane, b *dag.Block) (asked bool, withheld *conduct.
 	return true, withheld
 }
 
-// withholding returns what an author has cost whose block a peer took some time to bring.
+// withholding returns the charge for an author whose block had to be fetched from a peer, which took some time.
 func (c *Config) withholding(author, peer dag.Author, took time.Duration, needed bool) conduct.Withholding {
 	roundTrip := min(took, c.Pace.Links.RoundTrip(peer))
 	return conduct.Withholding{Author: author, Needed: needed, Cost: c.Settings.WithholdingCost(roundTrip)}
 }
 
-// resize sets how much the lane asks for next, after an answer of some bytes: what would have taken
-// the target time. A quick answer may just have been short, so it never lowers that.
+// resize sets how many bytes the lane asks for next, after an answer of some size and duration. It aims at the size
+// that would have taken the target time. An answer may be quick just because it was short, so a quick answer never
+// lowers the size.
 func (s *Supply) resize(l *lane, bytes int, took time.Duration) {
 	if !s.Settings.Uses(tuning.AnswerSizing) {
 		l.askBytes = tuning.AnswerBytes
@@ -126,7 +127,7 @@ func (s *Supply) lose(l *lane) {
 	l.request = nil
 	l.askLess()
 	if r.received > 0 {
-		l.losses = max(l.losses, 1) // nothing is left to it until it answers in full
+		l.losses = max(l.losses, 1) // other lanes do not rely on this peer until it answers in full
 		if l.survey != nil {
 			l.survey.first = dag.Ref{}
 		}

@@ -10,9 +10,9 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
-// A Sender decides which own blocks each peer is sent, and when. A peer gets every one once, unless
-// it is so far behind that the block would only clog its link or overflow its lane. It then
-// gets the latest when there is room, and asks for the rest.
+// A Sender decides which own blocks each peer is sent, and when. A peer gets every own block once, unless it is so
+// far behind that the block would only clog its link or overflow its lane. Such a peer gets the latest block when
+// there is room, and asks for the rest.
 type Sender struct {
 	Config
 	recipients []recipient // by author
@@ -28,9 +28,9 @@ type blockCopy struct {
 	ahead int64
 }
 
-// An outlet is what has been sent to one peer.
+// A recipient records what has been sent to one peer.
 type recipient struct {
-	// unaccepted is the memory, by round, of blocks that its lane may be holding.
+	// unaccepted is the memory, by round, of the own blocks that may be waiting in the peer's lane.
 	unaccepted lapsingSum[dag.Round]
 	// unechoed is the bytes, by stamp, that may be on the link.
 	unechoed lapsingSum[time.Duration]
@@ -42,7 +42,8 @@ type recipient struct {
 
 	unprobed int // bytes since probedAt
 	probedAt time.Time
-	// owedSince is when the probe that is being timed left, or zero, and used what it tests of the window.
+	// owedSince is when the probe that is being timed was sent, or zero. used is how much of the window was in use
+	// then.
 	owedSince time.Time
 	used      int
 }
@@ -52,8 +53,8 @@ func NewSender(config Config) *Sender {
 	return &Sender{Config: config, recipients: make([]recipient, config.Graph.Committee().Size())}
 }
 
-// Push queues a new own block for each peer, and returns what may leave at once. That is valid until
-// the next call. The farthest peer gets it first, since the round waits longest for that one.
+// Push queues a copy of a new own block for each peer, and returns the copies that may leave at once. The result is
+// valid until the next call. The farthest peer gets its copy first, since the round waits longest for that peer.
 func (s *Sender) Push(now time.Time, b *dag.Block) []Send {
 	peers := s.Pace.Links.FarthestFirst()
 	if !s.Settings.Uses(tuning.FarthestFirst) {
@@ -80,8 +81,9 @@ func (s *Sender) Push(now time.Time, b *dag.Block) []Send {
 	return s.Advance(now, new(alarm.Alarm))
 }
 
-// Copies returns a new block for each of some peers, as a short block where they can read that. It spells
-// the parents that the peer may lack or have a twin of: those that are old, and those of members that are not trusted.
+// Copies returns a message with a new block for each of some peers. It is a short block if the peer can read those.
+// A short block still has the digests that the peer might guess wrongly or not at all, which are those of old
+// parents and of parents whose authors are not trusted.
 func (s *Sender) Copies(b *dag.Block, peers []dag.Author) []Send {
 	if len(peers) == 0 {
 		return nil
@@ -154,7 +156,7 @@ func (s *Sender) probeAfter(now time.Time, peer dag.Author, size int) {
 	s.sends.probe(peer)
 }
 
-// noteSent notes a block of some size in whole, for which size bytes were sent.
+// noteSent notes that size bytes were sent for the block of round r. The whole block has whole bytes.
 func (s *Sender) noteSent(now time.Time, o *recipient, r dag.Round, whole, size int) {
 	if r > o.sent {
 		o.unaccepted.add(r, memoryFor(whole, len(s.recipients)))
@@ -182,7 +184,8 @@ func (s *Sender) linkHasRoom(now time.Time, peer dag.Author) bool {
 	return o.unechoed.total < tuning.UnechoedBytes && (!late || !behind)
 }
 
-// HearBlock notes a peer's block, which shows which own block the peer has, unless the peer is behind.
+// HearBlock notes a peer's block, whose parents show which own block the peer has. They show nothing if the peer is
+// behind.
 func (s *Sender) HearBlock(b *dag.Block) {
 	peer := b.Ref().Author
 	if s.Conduct.Behind(peer) {
@@ -196,12 +199,14 @@ func (s *Sender) HearBlock(b *dag.Block) {
 	}
 }
 
-// Resendable is own blocks that may leave, of which the last has some round, or none if that is 0.
+// Resendable is a list of own blocks that may be sent to a peer again. Round is the round of the last, or 0 if the
+// list is empty.
 type Resendable struct {
 	Round     dag.Round
 	Size      int
 	Positions []wire.Position
-	// Detached is set if some are, so that it is not enough for a peer to have seen the last.
+	// Detached is set if some of the blocks are detached. It is then not enough for the peer to have seen the last
+	// one.
 	Detached bool
 }
 
@@ -212,8 +217,8 @@ func (r *Resendable) Add(round dag.Round, size int, position wire.Position) {
 	r.Positions = append(r.Positions, position)
 }
 
-// HearStatus notes a peer's status. It reports whether to send the peer some own blocks: if the
-// last was never sent, or they are lost.
+// HearStatus notes a peer's status. It reports whether to send the peer the blocks in own, either because the last
+// of them was never sent or because they are lost.
 func (s *Sender) HearStatus(now time.Time, from dag.Author, m wire.Status, own Resendable) bool {
 	o, links := &s.recipients[from], s.Pace.Links
 	echoed := links.Echoed(from)

@@ -9,19 +9,20 @@ import (
 
 // trimmed is a peer's answer that its log no longer has what comes next.
 type trimmed struct {
-	// It counts while this validator is below the commit that the peer had reached, or 0. A few
-	// old blocks from another peer therefore do not make it outdated.
+	// below is the commit that the peer had reached, or 0 if it has given no such answer. The answer counts while
+	// this validator is below that commit, so a few old blocks from another peer do not make it outdated.
 	below wire.Index
 	since time.Time
 }
 
-// gain is the last time at which the commits had come StrandedAfter further in their own time.
+// headway records when the commits last made real progress, which means that their time had moved on by
+// StrandedAfter. reached is their time at that point.
 type headway struct {
 	at      time.Time
 	reached dag.Time
 }
 
-// noteSequel notes what a page of the lane's peer said of the rest of its log.
+// noteSequel notes what a page of a listing has said about the rest of the peer's log.
 func (s *Supply) noteSequel(l *lane, sequel wire.Sequel) {
 	if sequel != wire.Trimmed {
 		l.trimmed.below = 0
@@ -42,8 +43,8 @@ func (s *Supply) noteHeadway() {
 	}
 }
 
-// Stranded reports whether weak stake has trimmed the next commit, and nobody supplies commits as
-// fast as they were made.
+// Stranded reports whether this validator cannot catch up from its peers' logs. That is so if a weak quorum has
+// trimmed the next commit, and nobody supplies commits as fast as they were made.
 func (s *Supply) Stranded() bool {
 	before := s.now.Add(-s.Settings.StrandedAfter())
 	if s.headway.at.After(before) {

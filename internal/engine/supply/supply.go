@@ -31,7 +31,7 @@ type Supply struct {
 	mayLagAt      time.Time
 	missingCommit missingCommit
 	headway       headway
-	// jammed is the commit before which a lane last could not get its blocks in, or 0.
+	// stuck is the commit that was next when a lane last found that its blocks could not enter the DAG, or 0.
 	stuck wire.Index
 }
 
@@ -72,9 +72,9 @@ func (s *Supply) claimIsMet(l *lane) bool {
 	return progress{index: s.lastIndex(), round: s.Accepted(l.peer)}.covers(l.claim.progress)
 }
 
-// Accepted returns the round up to which no block of a is needed. Its latest block vouches only
-// for its own strand. In the others a gap counts unless a may have skipped it: below the cursor, in a
-// round with a quorum.
+// Accepted returns the round up to which this validator needs no more blocks of author a. The author's latest block
+// has only its own strand in its history. So a gap in another strand still counts as needed, unless the author may
+// have skipped that round, because it is below the cursor and has a quorum.
 func (s *Supply) Accepted(a dag.Author) dag.Round {
 	latest := s.Graph.Latest(a)
 	otherStrands := s.Graph.Committee().PreviousRound(latest) + 1
@@ -87,7 +87,7 @@ func (s *Supply) Accepted(a dag.Author) dag.Round {
 	return max(latest, s.Graph.Horizon())
 }
 
-// HearOffers notes the blocks that a peer would like to link, and gets them before it does.
+// HearOffers notes the blocks that a peer would like to reference, so that the lane gets them beforehand.
 func (s *Supply) HearOffers(now time.Time, from dag.Author, offers []dag.Ref) {
 	if len(offers) == 0 {
 		return
@@ -102,8 +102,8 @@ func (s *Supply) HearOffers(now time.Time, from dag.Author, offers []dag.Ref) {
 
 func (s *Supply) lacksOffer(l *lane) bool { return slices.ContainsFunc(l.offers.refs, s.Graph.Lacks) }
 
-// Reconsider ends the surveys that are not lean, since a member has turned out to equivocate: what
-// they listed may be twins that nobody needs any more.
+// Reconsider is called when a validator has turned out to equivocate. It ends the surveys whose scope is more than
+// wire.Lean, since they may have listed twins that nobody needs any more.
 func (s *Supply) Reconsider(now time.Time) {
 	for a := range s.lanes {
 		l := &s.lanes[a]
@@ -146,7 +146,8 @@ func (s *Supply) work(l *lane) {
 		s.checkForLoss(l)
 	}
 	if l.state() == surveying && l.survey.scope != wire.Lean {
-		// Such a survey may be as long as the faulty like, so it gives way to the peer's own blocks.
+		// The faulty can make such a survey as long as they like, so it gives way to what the peer's own blocks
+		// lack.
 		deep := s.fetch(l)
 		if deep && l.head.tries == 0 {
 			l.survey = nil
@@ -187,7 +188,8 @@ func (s *Supply) findWork(l *lane) {
 	}
 }
 
-// scopeAfter returns that of the next survey for a reason. It is wide only if a lean one has been in vain.
+// scopeAfter returns the scope of the next survey for one reason. The survey lists the peer's whole log only if an
+// earlier one with the scope wire.Lean has brought no commit.
 func (l *lane) scopeAfter(earlier retry) wire.Scope {
 	if l.listAll && earlier.tries > 0 {
 		return wire.WithVotes

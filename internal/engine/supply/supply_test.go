@@ -90,7 +90,7 @@ func TestAFloodEvictsOnlyFromItsOwnLane(t *testing.T) {
 	require.True(t, h.has(rounds[2][0]))
 }
 
-// hoard returns the log of validator 1, whose last block links a chain of the last author's.
+// hoard returns the log of validator 1, whose last block references a chain of the last author's.
 // The harness has all else, and if twins is set another block in each of the chain's rounds.
 func hoard(h *harness, depth int, twins bool) (log []*dag.Block) {
 	var chain []*dag.Block

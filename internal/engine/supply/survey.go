@@ -12,13 +12,14 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
-// A survey goes through a peer's log, from this validator's last commit to the end. The peer lists
-// the names of its blocks page by page, parents first. The lane reads the first that no other lane
-// is getting, so lanes share the work and each block comes once.
+// A survey goes through a peer's log, from this validator's last commit to the end. The peer lists the names of its
+// blocks page by page, parents first. The lane reads the first listed blocks that no other lane is getting. So
+// several lanes share the work of catching up, and each block is downloaded about once.
 //
-// A lean survey has only the history of the peer's own blocks and commits. A wider one also has
-// its offers, or every vote behind its commits, and so perhaps much that the faulty showed to
-// that peer alone.
+// The scope says what the peer lists. With wire.Lean, it lists only the history of its own blocks and commits, so a
+// faulty validator cannot pad the list. With wire.WithOffers it adds the history of its offers, and with
+// wire.WithVotes it lists everything. These longer lists may have much that the faulty have shown to that peer
+// alone.
 type survey struct {
 	scope wire.Scope
 	from  wire.Index // the last commit at its start
@@ -31,7 +32,7 @@ type survey struct {
 	meanBytes int  // of the blocks in the last page
 
 	// The reading.
-	items []wire.Item // not yet in the DAG or on the lane's shelf
+	items []wire.Item // listed, but neither in the DAG nor held by the lane
 	// first is the first item, if the last request was for it.
 	first dag.Ref
 	// The lane has had nothing to read since waitingSince, and others have brought some bytes meanwhile.
@@ -55,8 +56,9 @@ func (s *Supply) startSurvey(l *lane, scope wire.Scope) {
 	s.continueSurvey(l)
 }
 
-// enoughSurveys spares a validator that is far behind, which any honest peer can help, from
-// paying for the same names many times over.
+// enoughSurveys reports whether another survey would only download the same names once more. That is so for a
+// validator that is far behind and already surveys an honest peer, if the blocks are small compared with their
+// names.
 func (s *Supply) enoughSurveys() bool {
 	var stake dag.Stake
 	var surveys, meanBytes int
@@ -136,7 +138,8 @@ func (s *Supply) HearListing(now time.Time, from dag.Author, m wire.Listing) {
 	s.close(l)
 }
 
-// endSurvey puts the next one off. A new head or a new claim starts afresh.
+// endSurvey ends a lane's survey, and puts off the next one. The pause does not apply to a new waiting block or a
+// new claim of the peer.
 func (s *Supply) endSurvey(l *lane) {
 	l.listAll = l.survey.scope == wire.Lean && l.survey.from == s.lastIndex()
 	l.survey = nil

@@ -11,12 +11,14 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
-// An equivocator can sign any number of twins, so they enter the DAG in only two ways. Another
-// author's block brings in those of its history, up to an allowance. But an honest peer's history
-// may have more than that, or more than a lane holds, and a vote may be a twin that nobody has
-// linked. So while the validator is starved, each lane also has turns to bring in what it holds.
+// An equivocator can sign any number of twins, so twins enter the DAG in only two ways. First, another author's
+// block brings in the twins of its history, up to an allowance for that author.
+//
+// That is not always enough. An honest peer's history may have more twins than the allowance, or more than a lane
+// holds, and a needed vote may be a twin that nobody has referenced. So, second, while a commit is overdue, the
+// lanes take turns to bring in all that they hold.
 
-// twins is what one lane has brought in.
+// twins records how many twins one peer has brought in, and when its lane may bring in more.
 type twins struct {
 	// spent is the part of the peer's allowance that was used up when the DAG reached round spentAt.
 	spent   int
@@ -26,8 +28,8 @@ type twins struct {
 	turnFor wire.Index
 }
 
-// admit lets a complete block enter with the twins beneath it, unless its author's allowance is
-// too small. That grows back by a twin a round.
+// admit lets a complete block enter the DAG with the twins in its history, unless they exceed what is left of its
+// author's allowance. The allowance grows back by one twin in each round.
 func (s *Supply) admit(n *node) {
 	t := &s.lanes[n.ref.Author].twins
 	round := s.Graph.Highest()
@@ -41,14 +43,15 @@ func (s *Supply) admit(n *node) {
 	t.spent += max(len(s.entering)-1, 0)
 }
 
-// starvation is the time since the validator first had cause to think that it lacks something.
+// missingCommit records since when a commit has been overdue.
 type missingCommit struct {
 	before wire.Index // the commit that was next then
 	since  time.Time
 }
 
-// Starved returns for how long the validator has had cause to think that it lacks something, or 0:
-// weak stake has a later commit, or faulty leaders cannot explain that there is none.
+// CommitOverdue returns for how long the next commit has been overdue, or 0 if it is not. It is overdue if a weak
+// quorum has it already, or if it has taken longer than faulty leaders can explain. The validator then probably
+// lacks some block.
 func (s *Supply) CommitOverdue(now time.Time) time.Duration {
 	idle := s.Pace.Activity.Idle()
 	sinceCommit := s.Pace.Activity.SinceCommit(now)
@@ -65,17 +68,17 @@ func (s *Supply) CommitOverdue(now time.Time) time.Duration {
 	return now.Sub(s.missingCommit.since) + time.Nanosecond
 }
 
-// A turn is the held blocks of one lane that have yet to be tried.
+// A turn is one lane's chance to bring in twins. It has the lane's blocks that have not been tried yet.
 type turn struct {
 	lane *lane
 	left []held
-	// tookOwn is set once it has taken a block by the lane's peer. One is all that an honest
-	// validator needs that has lost its disk.
+	// tookOwn is set once the turn has taken a block that the lane's peer has signed. A turn takes only one such
+	// block, which is all that an honest validator needs after it has lost its disk.
 	tookOwn bool
 }
 
-// BeginTurn gives a peer's lane its turn, if that is due for a validator which has been starved for
-// some time. The caller then adds to the DAG all that [Supply.Next] returns.
+// BeginTurn gives a peer's lane its turn, if that is due. The next commit has been overdue for the given time. The
+// caller then adds to the DAG all that [Supply.Next] returns.
 func (s *Supply) BeginTurn(now time.Time, wake *alarm.Alarm, peer dag.Author, overdue time.Duration) {
 	l := &s.lanes[peer]
 	if len(l.waiting.held) == 0 {
@@ -103,9 +106,9 @@ func (s *Supply) continueTurn() {
 	s.entering = s.pending.history(h.node, len(t.lane.waiting.held))
 }
 
-// jam notes that a lane has all that it can get, and its blocks still cannot enter.
+// noteStuckLane notes that a lane has all that it can get, and its blocks still cannot enter the DAG.
 func (s *Supply) noteStuckLane() { s.stuck = s.lastIndex() + 1 }
 
-// Jammed reports whether a peer's blocks could not be got in since the last commit. Even a
-// quiet validator then tries for one more, which shows whether that peer is needed.
+// HasStuckLane reports whether, since the last commit, some peer's blocks could not enter the DAG. Even an idle
+// validator then makes rounds until the next commit, which shows whether those blocks are needed.
 func (s *Supply) HasStuckLane() bool { return s.stuck > s.lastIndex() && s.Settings.Uses(tuning.Jam) }

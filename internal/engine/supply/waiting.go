@@ -7,7 +7,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/dag"
 )
 
-// A shelf is the blocks that one lane holds.
+// waitingBlocks is the blocks that one lane holds, because they cannot enter the DAG yet.
 type waitingBlocks struct {
 	held []held // by ref, and so parents first
 	// bytes is the memory of all, and askedBytes that of those which the lane asked for.

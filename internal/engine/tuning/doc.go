@@ -1,9 +1,9 @@
-// Package tuning names every duration, size and policy of the engine, and gives the reason
-// for each. The other packages of the engine have no numbers of their own.
+// Package tuning names every duration, size and policy of the engine, and gives the reason for each. The other
+// packages of the engine have no such numbers of their own. docs/policies.md explains the policies.
 //
-// Nothing here is agreed between validators, and nothing here can cost agreement. Most
-// durations follow from two settings: LeaderTimeout says how long another validator may keep
-// a round waiting, and RetryInterval how soon a message may count as lost.
+// Validators need not agree on anything here, and nothing here can make them disagree about the order. Most
+// durations follow from two settings. LeaderTimeout says how long another validator may keep a round waiting, and
+// RetryInterval says how soon a message may count as lost.
 package tuning
 
 import "time"

@@ -8,30 +8,30 @@ type Policy uint64
 const (
 	// Package conduct: whom to wait for.
 
-	EarlyProduction Policy = 1 << iota // A leader that has weak blame is not awaited.
+	EarlyProduction Policy = 1 << iota // A leader that a weak quorum blames is not awaited.
 	SkipSilent                         // A leader that has missed a timeout is not awaited.
-	CleanQuorum                        // A round waits for a quorum that has no avoided block.
+	CleanQuorum                        // A round waits for a quorum that needs no vote for a shunned peer.
 	Patience                           // The timeout grows while nothing commits.
-	Guides                             // While the cursor is stuck, all vote as one member does.
-	LateList                           // Own blocks name the members whose blocks come late.
+	Guides                             // While no slot gets decided, all copy the votes of one validator.
+	LateList                           // Own blocks name the validators whose blocks come late.
 
 	// Package conduct: whom to suspect.
 
-	ChargeDelays      // A member is charged for keeping a round waiting.
+	ChargeDelays      // A validator is charged for keeping a round waiting.
 	ChargeSplits      // A leader is charged for a slot that is decided indirectly.
 	ChargeWithholding // An author is charged for a block that had to be fetched from another.
-	CommonDebt        // Nobody is suspected for what honest members cost too.
-	GrowingPenalty    // A member that offends again is suspected for longer.
-	SharedTolerance   // What one member costs leaves less tolerance for the others.
-	Shunning          // Own blocks do not vote for a member that enough peers suspect.
-	Barring           // Own blocks do not link an equivocator.
+	CommonDebt        // Nobody is suspected for what honest validators cost too.
+	GrowingPenalty    // A validator that offends again is suspected for longer.
+	SharedTolerance   // What one validator costs leaves less tolerance for the others.
+	Shunning          // Own blocks do not vote for a validator that enough peers suspect.
+	Barring           // Own blocks do not reference the blocks of an equivocator.
 	Relays            // A block is sent on to those who report its author.
 
-	// Package conduct: what to link and to list.
+	// Package conduct: what to reference and to list.
 
 	LinkingBudget // What an own block obliges the peers to fetch must fit a budget.
 	Rationing     // That budget is small while a peer is behind.
-	Offers        // A block that is not linked at once is offered to the peers, and linked once they have it.
+	Offers        // A block that is not referenced at once is referenced when the peers have it.
 	SpacedReports // The larger a report is, the longer new offers wait for the next.
 	LeanListings  // A listing leaves out what only the faulty may have shown this validator.
 
@@ -46,8 +46,8 @@ const (
 	FewSurveys    // A validator that is far behind surveys only a few peers' logs.
 	AnswerSizing  // A request is sized so that its answer takes a few round trips.
 	TwinAllowance // One author's blocks may bring in only so many twins.
-	Turns         // A starved validator lets each lane bring in the twins that it holds.
-	Jam           // A quiet validator makes rounds while a peer's blocks cannot enter.
+	Turns         // While a commit is overdue, each lane may add the twins that it holds.
+	Jam           // An idle validator makes rounds while a peer's blocks cannot enter the DAG.
 
 	// Packages supply and pace: sending blocks.
 
@@ -67,8 +67,8 @@ const (
 	Policies Policy = 1<<iota - 1
 )
 
-// Suspicion is the policies without which a validator takes every member but an equivocator
-// for honest, as in the paper.
+// Suspicion is the set of policies that distrust peers. Without them a validator takes every peer for honest unless
+// it equivocates, as in the paper.
 const Suspicion = ChargeDelays | ChargeSplits | ChargeWithholding | Guides | LinkingBudget | LeanListings
 
 // Uses reports whether a policy is on.

@@ -6,8 +6,8 @@ import (
 	"github.com/odontoceti-bft/odontoceti/dag"
 )
 
-// An index finds loose blocks by name. Pricing a block looks up all its parents, of which most are
-// of one round and few are loose, so the usual lookup hashes nothing.
+// An index finds loose blocks by name. To price a block, all its parents are looked up. Most of them are of one
+// round and few are loose, so the index is arranged for the usual lookup to need no hashing.
 type index struct {
 	members int
 	rounds  map[dag.Round]*row

@@ -9,7 +9,8 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
-// A Budget is the loose blocks, what has been spent on linking them, and the offers that are to end that.
+// A Budget keeps the loose blocks, what has been spent on referencing them, and the offers of those that did not
+// fit.
 type Budget struct {
 	self      dag.Author
 	graph     *order.Graph
@@ -17,16 +18,17 @@ type Budget struct {
 	settings  *tuning.Settings
 
 	blocks index
-	// expired has the ascending positions of those that passed the horizon. It is never changed in place.
+	// expired has the log positions of the blocks that passed the horizon while they were loose, in ascending
+	// order. The slice is never changed in place.
 	expired []wire.Position
 	walks   uint64
 
 	ordinary ordinary
-	// era changes with anything that may lower the price of a block.
+	// priceVersion changes with anything that may lower the price of a block.
 	priceVersion uint64
 	bills        uint64
 	spent        []spending
-	// behind is the stake of the peers that are.
+	// behind is the stake of the peers that are behind.
 	behind dag.Stake
 
 	seats []seat
@@ -38,12 +40,13 @@ type looseBlock struct {
 	bytes    int64
 	twin     bool
 
-	// price is that of linking it alone, as of an era. One that is free stays so.
+	// price is the price of referencing this block alone, as of the priceVersion in pricedIn. A block that is free
+	// stays free.
 	price    int64
 	pricedIn uint64
 
-	walk uint64 // the last that reached it
-	bill uint64 // the last that paid for it
+	walk uint64 // the last walk that reached it
+	bill uint64 // the last bill that paid for it
 }
 
 // New returns the budget of validator self, whose graph has no block.
@@ -85,7 +88,8 @@ func (l *Budget) Added(b *dag.Block) {
 // IsLoose reports whether v is loose.
 func (l *Budget) IsLoose(v *dag.Vertex) bool { return l.blocks.get(&v.Ref) != nil && !v.Delivered }
 
-// walk visits the loose history of some blocks, and goes beneath those for which enter holds.
+// walk visits the loose blocks in the history of some blocks. It goes on to a block's parents only if enter returns
+// true for the block.
 func (l *Budget) walk(tops []dag.Ref, enter func(*looseBlock) bool) {
 	l.walks++
 	stack := [][]dag.Ref{tops}
@@ -108,7 +112,7 @@ func (l *Budget) walk(tops []dag.Ref, enter func(*looseBlock) bool) {
 // gone reports whether b was delivered or has expired, and only awaits the next Sweep.
 func (l *Budget) gone(b *looseBlock) bool { return b.Delivered || b.Round <= l.graph.Horizon() }
 
-// history visits all that some blocks bring.
+// history visits every loose block in the history of some blocks.
 func (l *Budget) history(tops []dag.Ref, visit func(*looseBlock)) {
 	l.walk(tops, func(b *looseBlock) bool {
 		visit(b)
@@ -116,7 +120,7 @@ func (l *Budget) history(tops []dag.Ref, visit func(*looseBlock)) {
 	})
 }
 
-// tie makes some blocks and their history cease to be loose.
+// markNotLoose notes that some blocks and their history are no longer loose.
 func (l *Budget) markNotLoose(tops ...dag.Ref) {
 	l.history(tops, l.blocks.remove)
 	l.priceVersion++
@@ -141,8 +145,8 @@ func (l *Budget) Sweep() {
 	}
 }
 
-// Positions returns where the loose blocks are logged, but for the history of some, and those that lately
-// expired so. Both lists ascend, and never change.
+// Positions returns the log positions of the loose blocks, except for those in the history of but. It also returns
+// the positions of the blocks that have lately passed the horizon while loose. Both lists ascend, and never change.
 func (l *Budget) Positions(but []dag.Ref) (open, expired []wire.Position) {
 	l.Sweep()
 	l.history(but, func(*looseBlock) {})

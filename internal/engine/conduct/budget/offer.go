@@ -11,7 +11,8 @@ import (
 
 // A seat has the offers of one author's blocks in one strand.
 type seat struct {
-	// passedOver is set from a draft that had no room for a block of the seat, until one is linked, or an offer ends.
+	// passedOver is set when a draft has had no room for a block of this seat. It is cleared when such a block is
+	// referenced, or an offer ends.
 	passedOver bool
 	offer      offer
 	// confirmed are the blocks that the peers hold, oldest first.
@@ -24,15 +25,17 @@ type offer struct {
 	since   time.Time
 	holders []dag.Author
 	stake   dag.Stake // of the holders
-	// heldAt is when most of the committee held it, or zero. The rest may need fetchTime more.
+	// heldAt is when most of the committee held the block, or zero. The other validators may need fetchTime more to
+	// get it.
 	heldAt    time.Time
 	fetchTime time.Duration
 	// needed is set if a round waits for it.
 	needed bool
 }
 
-// A confirmed block is no longer loose. If it exceeded the budget, own blocks link it only from a while later,
-// when the peers have had their own offers confirmed. They would otherwise find the link too dear.
+// A confirmed block is one that the peers hold, so it is no longer loose. If it exceeded the budget, own blocks
+// reference it only from a somewhat later time, by when the peers' own offers of it are confirmed too. Otherwise
+// the peers would find the referencing block too expensive in turn.
 type confirmed struct {
 	block *dag.Vertex
 	from  time.Time
@@ -40,7 +43,7 @@ type confirmed struct {
 
 func (l *Budget) seatOf(ref dag.Ref) *seat { return &l.seats[l.graph.Seat(ref.Round, ref.Author)] }
 
-// endOffers notes the parents of an own block.
+// endOffers ends the offers that the parents of a new own block have made needless.
 func (l *Budget) endOffers(parents []dag.Ref) {
 	for i := range l.seats {
 		l.seats[i].offer.needed = false
@@ -55,8 +58,9 @@ func (l *Budget) endOffers(parents []dag.Ref) {
 	}
 }
 
-// MustWait reports whether v, the latest block of its seat, is not to be linked yet. One that had to be
-// offered gets no vote even once it is confirmed, or the vote would be split by who had heard that in time.
+// MustWait reports whether v, the latest block of its seat, may not be referenced yet. A block that had to be
+// offered gets no vote even once it is confirmed. Otherwise its votes would be split between the validators that
+// had heard the confirmation in time and those that had not.
 func (l *Budget) MustWait(v *dag.Vertex) bool {
 	s := l.seatOf(v.Ref)
 	if len(s.confirmed) > 0 {
@@ -68,8 +72,9 @@ func (l *Budget) MustWait(v *dag.Vertex) bool {
 	return crowdedOut || !l.Affords(v)
 }
 
-// Offer keeps up the offer of one seat, whose latest block that needs one is wanted, or nil. A
-// standing offer gives way to that only if it has come to nothing for long. A quorum answers within roundTrip.
+// Offer brings the offer of one seat up to date. The argument wanted is the seat's latest block that needs an
+// offer, or nil. A standing offer gives way to that block only after it has long been in vain. A quorum answers
+// within roundTrip.
 func (l *Budget) Offer(now time.Time, at order.Seat, wanted *dag.Vertex, roundTrip time.Duration) {
 	s := &l.seats[at]
 	o := &s.offer
@@ -106,7 +111,8 @@ func (l *Budget) Need(now time.Time, v *dag.Vertex) (isNew bool) {
 	return isNew
 }
 
-// ripen zeroes the times that have come, and keeps only the newest of the blocks that may be linked.
+// pruneConfirmed finds the newest confirmed block that may be referenced by now, clears its time, and drops the
+// older ones.
 func (s *seat) pruneConfirmed(now time.Time) {
 	for i, c := range slices.Backward(s.confirmed) {
 		if !now.Before(c.from) {
@@ -117,12 +123,16 @@ func (s *seat) pruneConfirmed(now time.Time) {
 	}
 }
 
-// isConfirmed reports whether enough validators hold an offered block. The faulty may say so falsely.
+// isConfirmed reports whether enough validators hold an offered block. The faulty may claim so falsely, so the
+// answer depends on who claims it:
+//   - If all validators do, nobody has to fetch the block, and it is confirmed at once.
+//   - If a quorum does, the rest get a short time to fetch it. They are too few to hold up delivery, and can vote
+//     ahead.
+//   - If about three fifths do, or all the honest validators that are not behind, the rest get the time that the
+//     slowest link needs for all that is on offer.
 //
-// If all do, nobody has to fetch it. If most do, or all the honest that are not behind, the rest get
-// the time that the slowest link needs for all that is on offer. If a quorum does they get less, since
-// they are too few to hold up delivery, and can vote ahead. If a round waits for the block they get
-// none: an honest validator has then linked as much, which they have to fetch anyway.
+// The rest get no time if a round is waiting for the block. An honest validator has then referenced as much
+// already, which they have to fetch anyway.
 func (l *Budget) isConfirmed(now time.Time, o *offer, roundTrip time.Duration) bool {
 	spare := order.SpareStake(l.committee)
 	if o.heldAt.IsZero() && o.stake+max(spare, l.behind) >= l.committee.Quorum() {
@@ -168,7 +178,7 @@ func (l *Budget) Holds(holder dag.Author, ref dag.Ref) {
 	}
 }
 
-// Confirmed returns the newest confirmed block of a seat that may be linked, or nil.
+// Confirmed returns the newest confirmed block of a seat that may be referenced by now, or nil.
 func (l *Budget) Confirmed(at order.Seat) *dag.Vertex {
 	if confirmed := l.seats[at].confirmed; len(confirmed) > 0 && confirmed[0].from.IsZero() {
 		return confirmed[0].block

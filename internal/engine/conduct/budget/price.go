@@ -9,7 +9,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
 )
 
-// ordinary is the size of block that an honest validator has lately made.
+// ordinary tracks the ordinary size, which is a size that the recent blocks of some honest validator have reached.
 type ordinary struct {
 	byAuthor []int64 // about the size of its largest recent block
 	bytes    int64
@@ -33,7 +33,8 @@ func (l *Budget) free() int64 {
 	return tuning.FreeBlocks * l.ordinary.bytes
 }
 
-// fetchers returns how many peers may fetch a block here: all but its author.
+// fetchers returns how many peers may fetch a block from this validator, which is all of them but the block's
+// author.
 func (l *Budget) fetchers() int64 { return max(int64(l.committee.Size())-2, 1) }
 
 // whole returns the budget of one strand, with nothing spent.
@@ -41,8 +42,9 @@ func (l *Budget) whole() int64 {
 	return tuning.LinkBudget(l.fetchers()) / int64(l.committee.Overlap())
 }
 
-// Ration sets the stake of the peers that are behind. While there is any, the budget is small and offers
-// take longer, or the faulty could put further validators behind, until too few were left to deliver.
+// SetBehind sets the stake of the peers that are behind. While any peer is behind, the budget is small and offers
+// take longer. Otherwise the faulty could put further validators behind, until too few were left to deliver
+// commits.
 func (l *Budget) SetBehind(behind dag.Stake) { l.behind = behind }
 
 func (l *Budget) rationed() bool { return l.behind > 0 && l.settings.Uses(tuning.Rationing) }
@@ -71,7 +73,7 @@ func (l *Budget) left(r dag.Round) int64 {
 	return max(left, 0)
 }
 
-// Price returns that of linking v alone.
+// Price returns the price of referencing v alone.
 func (l *Budget) Price(v *dag.Vertex) int64 {
 	top := l.blocks.get(&v.Ref)
 	if top == nil {
@@ -97,7 +99,7 @@ type Bill struct {
 	left     int64
 	byAuthor map[dag.Author]int64 // the bytes of its loose blocks so far
 	items    []spending
-	// hasTwin is set once it has paid for one.
+	// hasTwin is set once the bill has paid for a twin.
 	hasTwin bool
 }
 
@@ -107,8 +109,8 @@ func (l *Budget) Bill(r dag.Round) *Bill {
 	return &Bill{budget: l, id: l.bills, left: l.left(r), byAuthor: make(map[dag.Author]int64)}
 }
 
-// Extend raises the limit, for a block that has waited some time for a quorum that fits. So every wait
-// ends, and the peers need about as long to fetch what it then links as it has waited already.
+// Extend raises the limit, for a block that has waited some time for a quorum that fits. So every wait ends. The
+// peers then need about as long to fetch the block's parents as the block has waited already.
 func (b *Bill) Extend(waited time.Duration) { b.left += tuning.BudgetGrowth(b.budget.whole(), waited) }
 
 // Add adds v if it fits, and reports whether it did. Otherwise v is to be offered.
@@ -147,7 +149,7 @@ func (b *Bill) quote(top dag.Ref) (price int64, blocks []*looseBlock) {
 		return 0, nil
 	}
 	l.walk([]dag.Ref{top}, func(loose *looseBlock) bool {
-		// What an honest validator has linked, all must get anyway.
+		// If an honest validator has voted for a block, all peers must get it anyway.
 		brought := loose.bill != b.id && !order.HasHonest(l.committee, loose.Support())
 		if brought {
 			blocks = append(blocks, loose)
@@ -165,13 +167,13 @@ func (b *Bill) quote(top dag.Ref) (price int64, blocks []*looseBlock) {
 	for _, loose := range blocks {
 		b.byAuthor[loose.Author] -= loose.bytes
 	}
-	if twins && !b.hasTwin { // peers take only so many twins on the word of one author
+	if twins && !b.hasTwin { // Peers accept only so many twins beneath one author's blocks.
 		price += l.whole() + 1
 	}
 	return price, blocks
 }
 
-// Spend takes the bill from the budget. A draft that is made again pays once.
+// Spend takes the bill from the budget. If a draft is made again, its parents are paid for only once.
 func (b *Bill) Spend() {
 	l := b.budget
 	for _, item := range b.items {
