@@ -294,8 +294,8 @@ func DetourInterval(roundTrip time.Duration) time.Duration { return roundTrip / 
 // RoundTripGuess stands in for a round trip that is not measured yet.
 func (s *Settings) RoundTripGuess() time.Duration { return s.RetryInterval / 2 }
 
-// A link's shortest round trip is remembered for between one and two times RouteEra. That outlasts a queue, and
-// still lets a longer route be noticed.
+// RouteEra sets how long a link's shortest round trip is remembered, which is between one and two times this. That
+// outlasts a queue, and still lets a longer route be noticed.
 const RouteEra = 20 * time.Second
 
 // ProbeInterval is the least time between two statuses that follow small blocks to time them.
