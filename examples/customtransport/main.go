@@ -1,5 +1,6 @@
-// Customtransport runs six validators over a transport of its own, on Unix sockets,
-// and checks that they agree. unix.go is the whole transport.
+// Customtransport shows how to write a transport. The file unix.go is a whole transport over Unix
+// sockets, and this file runs six validators over it and checks that they agree. The guide
+// docs/extending.md goes through it step by step.
 //
 //	go run ./examples/customtransport
 package main
@@ -108,7 +109,8 @@ func order(ctx context.Context, cores []*consensus.Core, out io.Writer) error {
 	return group.Wait()
 }
 
-// compare needs only each validator's last digest, which covers all commits before.
+// compare reads each validator's commits until it has seen every transaction. It then needs to
+// compare only the last digests, because a commit's digest covers all the commits before it.
 func compare(ctx context.Context, cores []*consensus.Core, out io.Writer) error {
 	digests := make(map[crypto.Digest]bool)
 	for i, core := range cores {

@@ -21,26 +21,33 @@ import (
 )
 
 const (
-	maxPath          = 103 // the longest that macOS, Linux and Windows all take
-	queueBytes       = 16 << 20
-	queueMessages    = 4096
+	// maxPath is the longest path of a socket that macOS, Linux and Windows all accept.
+	maxPath = 103
+	// A peer's queue is bounded both in bytes and in messages. It has room for the 9 MiB with which
+	// a peer catches up at full speed.
+	queueBytes    = 16 << 20
+	queueMessages = 4096
+
 	handshakeTimeout = 2 * time.Second
 	retryPause       = 50 * time.Millisecond
 )
 
-// unixTransport is a [consensus.Transport] over Unix sockets, with one connection
-// to each peer and one from it. TLS proves the keys at both ends, so the sockets'
-// directory is trusted for liveness alone: whoever can enter it can delay
+// A unixTransport is a [consensus.Transport] over Unix sockets. It sends on one connection to each
+// peer, and receives on one connection from each peer. On a connection, every message follows its
+// length, which takes four bytes.
+//
+// TLS proves the keys at both ends. So anyone who can enter the sockets' directory can delay
 // connections, but can neither read messages nor forge them.
 type unixTransport struct {
 	tls   *tls.Config
 	peers map[crypto.PublicKey]*peer
-	inbox chan message // unbuffered, so a slow receiver pushes back on the sockets
-	life  context.Context
+	inbox chan message    // unbuffered, so a slow receiver pushes back on the sockets
+	life  context.Context // done once Close is called
 	stop  context.CancelFunc
 	tasks sync.WaitGroup
 }
 
+// A peer has the messages that wait to be sent to one validator.
 type peer struct {
 	queue chan []byte
 	room  *semaphore.Weighted // the bytes that queue may yet take
@@ -51,7 +58,9 @@ type message struct {
 	data []byte
 }
 
-// listen joins the validators whose sockets are at paths. Its own must not exist yet.
+// listen returns the transport of the validator that has signer. The map has the path of every
+// validator's socket, including this one's, which must not exist yet. The peers need not be
+// running, since the transport keeps dialing them in the background.
 func listen(signer crypto.Signer, paths map[crypto.PublicKey]string) (*unixTransport, error) {
 	self, err := crypto.PublicKeyOf(signer)
 	if err != nil {
@@ -60,7 +69,7 @@ func listen(signer crypto.Signer, paths map[crypto.PublicKey]string) (*unixTrans
 	if n := len(paths[self]); n == 0 || n > maxPath {
 		return nil, fmt.Errorf("the socket path %q of %v has %d bytes, not from 1 to %d", paths[self], self, n, maxPath)
 	}
-	certificate, err := x509.CreateCertificate(rand.Reader, &x509.Certificate{}, &x509.Certificate{}, signer.Public(), signer)
+	settings, err := tlsSettings(signer)
 	if err != nil {
 		return nil, err
 	}
@@ -68,19 +77,11 @@ func listen(signer crypto.Signer, paths map[crypto.PublicKey]string) (*unixTrans
 	if err != nil {
 		return nil, err
 	}
-	t := &unixTransport{peers: make(map[crypto.PublicKey]*peer), inbox: make(chan message), tls: &tls.Config{
-		Certificates:           []tls.Certificate{{Certificate: [][]byte{certificate}, PrivateKey: signer}},
-		MinVersion:             tls.VersionTLS13,
-		SessionTicketsDisabled: true,
-		// These skip authorities and names, but not the proof that the other side
-		// holds its certificate's key. The callers of handshake judge that key.
-		InsecureSkipVerify: true,
-		ClientAuth:         tls.RequireAnyClientCert,
-	}}
+	t := &unixTransport{tls: settings, peers: make(map[crypto.PublicKey]*peer), inbox: make(chan message)}
 	t.life, t.stop = context.WithCancel(context.Background())
 	for key, path := range paths {
 		if key != self {
-			p := &peer{make(chan []byte, queueMessages), semaphore.NewWeighted(queueBytes)}
+			p := &peer{queue: make(chan []byte, queueMessages), room: semaphore.NewWeighted(queueBytes)}
 			t.peers[key] = p
 			t.repeat(func() { t.write(key, path, p) })
 		}
@@ -93,6 +94,27 @@ func listen(signer crypto.Signer, paths map[crypto.PublicKey]string) (*unixTrans
 	return t, nil
 }
 
+// tlsSettings serves both ends of a connection. Its certificate is self-signed, and only carries the
+// validator's key.
+func tlsSettings(signer crypto.Signer) (*tls.Config, error) {
+	template := new(x509.Certificate)
+	certificate, err := x509.CreateCertificate(rand.Reader, template, template, signer.Public(), signer)
+	if err != nil {
+		return nil, err
+	}
+	return &tls.Config{
+		Certificates:           []tls.Certificate{{Certificate: [][]byte{certificate}, PrivateKey: signer}},
+		MinVersion:             tls.VersionTLS13,
+		SessionTicketsDisabled: true,
+		// These two turn off the checks of authorities and host names. TLS still makes the other side
+		// prove that it holds the key in its certificate. The callers of handshake must check that key.
+		InsecureSkipVerify: true,
+		ClientAuth:         tls.RequireAnyClientCert,
+	}, nil
+}
+
+// Send never blocks. When a peer's queue is full it drops the message, and the Core makes up for
+// that.
 func (t *unixTransport) Send(to crypto.PublicKey, msg []byte) bool {
 	p := t.peers[to]
 	size := int64(len(msg))
@@ -111,6 +133,8 @@ func (t *unixTransport) Send(to crypto.PublicKey, msg []byte) bool {
 	}
 }
 
+// Receive returns an error only if ctx is done or the transport is closed, because an error stops
+// the Core.
 func (t *unixTransport) Receive(ctx context.Context) (crypto.PublicKey, []byte, error) {
 	select {
 	case m := <-t.inbox:
@@ -128,7 +152,8 @@ func (t *unixTransport) Close() {
 	t.tasks.Wait()
 }
 
-// repeat runs task until Close, with a pause whenever it gives up.
+// repeat runs task in the background until Close. Whenever task returns, it runs again after a
+// pause.
 func (t *unixTransport) repeat(task func()) {
 	t.tasks.Go(func() {
 		for t.life.Err() == nil {
@@ -141,7 +166,8 @@ func (t *unixTransport) repeat(task func()) {
 	})
 }
 
-// write drains a peer's queue into one connection. What a failure loses, the Core resends.
+// write dials a peer, checks that the peer has the key to, and sends the queued messages until the
+// connection fails. A failure may lose messages, which the contract allows.
 func (t *unixTransport) write(to crypto.PublicKey, path string, p *peer) {
 	ctx, hangUp := context.WithCancel(t.life)
 	defer hangUp()
@@ -163,8 +189,9 @@ func (t *unixTransport) write(to crypto.PublicKey, path string, p *peer) {
 	}
 }
 
-// acceptor admits callers one at a time, and keeps only a peer's newest connection.
-// So nobody can make it hold more than one message a peer.
+// acceptor returns the task that admits callers, one at a time, and turns away those that are not
+// peers. It keeps only the newest connection of each peer. So a peer cannot tie up the memory of
+// more than one message.
 func (t *unixTransport) acceptor(listener net.Listener) func() {
 	current := make(map[crypto.PublicKey]context.CancelFunc)
 	return func() {
@@ -192,6 +219,8 @@ func (t *unixTransport) acceptor(listener net.Listener) func() {
 	}
 }
 
+// read passes on the messages of one connection, until that fails. It checks each length before it
+// allocates, since the peer may be faulty.
 func (t *unixTransport) read(ctx context.Context, from crypto.PublicKey, conn io.Reader) {
 	for {
 		var size uint32
@@ -213,8 +242,8 @@ func (t *unixTransport) read(ctx context.Context, from crypto.PublicKey, conn io
 	}
 }
 
-// handshake returns the key that the other side proves to hold. Whatever the
-// outcome, conn is closed when ctx ends.
+// handshake returns the key that the other side has proved to hold. Whether or not it succeeds, it
+// arranges for conn to be closed when ctx ends.
 func (t *unixTransport) handshake(ctx context.Context, conn *tls.Conn) (crypto.PublicKey, error) {
 	t.tasks.Go(func() {
 		<-ctx.Done()
