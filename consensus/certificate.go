@@ -10,11 +10,12 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
-// A Certificate proves the index and digest of a commit to anyone who knows the
-// committee: it has the signatures of more stake than can be Byzantine.
+// A Certificate proves the index and the digest of a commit to anyone who knows the committee. It
+// has the signatures of more stake than can be faulty, so an honest validator has signed it.
 type Certificate []byte
 
-// Verify returns the commit that c proves in committee.
+// Verify checks the signatures against committee, and returns the index and the digest of the
+// commit that they prove.
 func (c Certificate) Verify(committee *dag.Committee) (Index, crypto.Digest, error) {
 	if err := checkCommittee(committee); err != nil {
 		return 0, crypto.Digest{}, err
@@ -23,12 +24,13 @@ func (c Certificate) Verify(committee *dag.Committee) (Index, crypto.Digest, err
 	return Index(certificate.Index), certificate.Digest, err
 }
 
-// A Checkpoint is a commit's certificate, and all that a validator needs to go on
-// from there: see [Config.Checkpoint]. It may come from an untrusted source. It
-// has about 130 bytes for each block of the last [dag.Params.Depth] rounds.
+// A Checkpoint is the certificate of a commit, together with all that a Core needs to go on from
+// that commit. Pass it as [Config.Checkpoint]. The Core verifies it, so its source need not be
+// trusted. It takes about 130 bytes for each block of the last [dag.Params.Depth] rounds.
 type Checkpoint []byte
 
-// Verify returns the commit that c proves in committee.
+// Verify checks the checkpoint against committee, and returns the index and the digest of its
+// commit.
 func (c Checkpoint) Verify(committee *dag.Committee) (Index, crypto.Digest, error) {
 	if err := checkCommittee(committee); err != nil {
 		return 0, crypto.Digest{}, err
@@ -47,9 +49,12 @@ type collection struct {
 	done        chan struct{}
 }
 
-// Certificate waits for a commit, and collects signatures of it from the peers.
-// It needs [dag.Committee.Weak] stake that still has the commit in its log, and
-// keeps asking until ctx is done.
+// Certificate waits until this validator has the commit with the given index, and then collects the
+// peers' signatures of it. That takes validators with [dag.Committee.Weak] stake, by default more
+// than two fifths, that still have the commit in their logs. It keeps asking until ctx is done.
+//
+// The error wraps [ErrTrimmed] if the commit is no longer in this validator's log, and
+// [ErrEpochEnded] if the epoch has ended before it.
 func (c *Core) Certificate(ctx context.Context, index Index) (Certificate, error) {
 	v, err := c.awaitCommit(ctx, index)
 	if err != nil {
@@ -81,8 +86,9 @@ func (c *Core) Certificate(ctx context.Context, index Index) (Certificate, error
 	}
 }
 
-// Checkpoint waits for a commit and returns its checkpoint. The log must still
-// have the [dag.Params.Depth] rounds before the commit.
+// Checkpoint waits until this validator has the commit with the given index, and returns a
+// checkpoint for it. It collects signatures as [Core.Certificate] does. The log must still have the
+// [dag.Params.Depth] rounds before the commit, or the error wraps [ErrTrimmed].
 func (c *Core) Checkpoint(ctx context.Context, index Index) (Checkpoint, error) {
 	v, err := c.awaitCommit(ctx, index)
 	if err != nil {

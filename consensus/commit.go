@@ -18,20 +18,24 @@ type Index uint64
 
 func (i Index) wire() wire.Index { return wire.Index(i) }
 
-// A Commit is one step of the total order, identical on every honest validator.
-// It may have no transactions.
+// A Commit is one step of the order, and is the same on every honest validator. It has a leader's
+// block, and the blocks of that block's history that no earlier commit has delivered. Many commits
+// have no transactions.
 type Commit struct {
 	Index Index
-	// Digest covers this commit and, through the one before, all earlier ones.
+	// Digest is the hash of this commit. It includes Previous, and so covers all earlier commits
+	// too.
 	Digest crypto.Digest
-	// Previous is the digest of the commit before, or for the first the committee's fingerprint.
-	// So the certificate of a commit proves a run of those before it.
+	// Previous is the digest of the commit before this one. In the first commit it is the
+	// committee's fingerprint. By following it, the certificate of one commit proves the earlier
+	// ones too.
 	Previous crypto.Digest
-	// Leader is the block whose commit this is, the last of Blocks.
+	// Leader names the leader's block, which is the last of Blocks.
 	Leader dag.Ref
-	// Time is a median of validators' clocks, and never falls. It is about a round
-	// old. After an idle spell it is only a lower bound, and in round 1 it is 1970.
-	// [Config.MaxTimeLag] keeps a validator's transactions out of such commits.
+	// Time is a median of the validators' clocks, and is never before that of the previous commit.
+	// It is normally about one round old. After the committee has been idle it can be as old as the
+	// idle spell, and in the first round it is 1970. [Config.MaxTimeLag] keeps a validator's
+	// transactions out of such commits.
 	Time time.Time
 	// Blocks are those that the commit delivers, in order.
 	Blocks []Block
@@ -40,11 +44,12 @@ type Commit struct {
 	blocks  []*dag.Block
 }
 
-// A Block is one validator's part of a commit. It does not show its signature,
-// which is the one thing that may differ between validators.
+// A Block is one validator's block, as a commit delivers it. It leaves out the signature, because
+// that is the one part of a block that may differ between validators.
 type Block struct {
+	// Ref names the block by its author, round and digest.
 	Ref dag.Ref
-	// Time is the author's claim.
+	// Time is what the author claims that its clock said. A faulty author may lie.
 	Time time.Time
 
 	block *dag.Block
@@ -75,8 +80,8 @@ func newCommit(s wire.Summary, blocks []*dag.Block) Commit {
 	return c
 }
 
-// Transactions yields the commit's transactions in order. They are read-only, and
-// keeping one keeps its whole block in memory.
+// Transactions yields the commit's transactions in order. The caller must not modify them. Keeping
+// a transaction keeps its whole block in memory, so copy those that you keep for long.
 func (c Commit) Transactions() iter.Seq[[]byte] {
 	return func(yield func([]byte) bool) {
 		for _, b := range c.blocks {
@@ -92,9 +97,9 @@ func (c Commit) Transactions() iter.Seq[[]byte] {
 // Bytes encodes the commit with its blocks, for [ParseCommit].
 func (c Commit) Bytes() []byte { return wire.EncodeFullCommit(c.summary, c.blocks) }
 
-// ParseCommit decodes [Commit.Bytes] and computes the digest from the content. If
-// a [Certificate] proves that digest, it proves the transactions. The commit keeps
-// data.
+// ParseCommit decodes the result of [Commit.Bytes], and computes the commit's digest from the
+// content. It does not show that the commit is real. For that, compare the digest with one that a
+// [Certificate] proves. The commit keeps data, so the caller must not modify it afterwards.
 func ParseCommit(committee *dag.Committee, data []byte) (Commit, error) {
 	if err := checkCommittee(committee); err != nil {
 		return Commit{}, err
@@ -106,12 +111,13 @@ func ParseCommit(committee *dag.Committee, data []byte) (Commit, error) {
 	return newCommit(s, blocks), nil
 }
 
-// Commits yields the commits after the given index, in order: those in the log,
-// then each new one once it is durable. Any number of loops may run, each at its
-// own pace, and none holds up the Core.
+// Commits yields the commits after the given index, in order. It first yields those that are in the
+// log, and then each new one once it is synced. Pass 0 to start from the first commit. Any number
+// of loops may run, each at its own pace, and none of them holds up the Core.
 //
-// It ends only with an error: that of ctx, [ErrStopped], [ErrTrimmed] if the next
-// commit is not in the log, or [ErrEpochEnded].
+// Unless the caller breaks out of the loop, it ends with an error. That is the error of ctx,
+// [ErrStopped], [ErrEpochEnded] after the last commit of the epoch, or [ErrTrimmed] if the next
+// commit is no longer in the log.
 func (c *Core) Commits(ctx context.Context, after Index) iter.Seq2[Commit, error] {
 	return func(yield func(Commit, error) bool) {
 		cursor := c.journal.Cursor(after.wire())

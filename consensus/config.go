@@ -14,66 +14,84 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/engine"
 )
 
-// Config describes one validator. The first four fields are required, and the
-// zero value of each other field selects its default. Validators must agree on
-// Committee and Check, and may differ in the rest.
+// Config describes one validator. Committee, Signer, Transport and Storage are required, and the
+// zero value of every other field selects its default. All validators must have the same Committee
+// and Check. They may differ in the rest.
 type Config struct {
+	// Committee is the validators of this epoch, and the parameters that they share.
 	Committee *dag.Committee
-	// Signer is the private key of a member. New calls Public once. At most two calls of Sign
-	// run at once: one for each round, and one for certificates. While it is slow, hangs or
-	// fails, the validator sits rounds out and still follows the commits. It is tried again.
-	Signer    crypto.Signer
+	// Signer is this validator's private key, whose public half must be in Committee. New calls its
+	// Public method once. The Core makes at most two calls of Sign at a time, one for its next
+	// block and one for a certificate.
+	//
+	// The signer may be remote. While it is slow, hangs or fails, the validator misses rounds but
+	// still follows the commits. A call that fails is tried again, and never stops the Core.
+	Signer crypto.Signer
+	// Transport reaches the other validators. The caller closes it after [Core.Run] has returned.
 	Transport Transport
-	// Storage is empty, or was written by this member of this committee.
+	// Storage holds the validator's log. It must be empty, or have been written by this validator
+	// in this committee. The caller closes it after [Core.Run] has returned.
 	Storage Storage
 
-	// Check refuses a transaction, at Submit and in a peer's block. It must be a
-	// pure function of the bytes and never of application state, or validators
-	// would disagree on which blocks are valid. It is called concurrently, and
-	// must not modify tx. A panic counts as a refusal, and is logged.
+	// Check, if it is not nil, refuses a transaction by returning an error. The Core calls it for
+	// each transaction that is submitted, and for each one in a peer's block.
+	//
+	// Its answer must depend on the bytes alone and never on the application's state, or the
+	// validators would disagree on which blocks are valid. It is called from several goroutines,
+	// and must not modify tx. A panic counts as a refusal, and is logged.
 	Check func(tx []byte) error
 
-	// Checkpoint starts the validator after a certified commit, for an application
-	// that has its own snapshot of that commit. It proves the order, not the snapshot.
-	// Pass it until a later commit is applied: it is ignored once Storage has come that far.
+	// Checkpoint starts the validator after a given commit, without the earlier ones. It comes from
+	// [Core.Checkpoint] on another validator. The application needs its own state as of that
+	// commit, which the checkpoint does not prove.
+	//
+	// Keep passing the checkpoint at each start until a later commit has been applied. The Core
+	// ignores it once Storage has come that far.
 	Checkpoint Checkpoint
 
-	// AwaitApplied holds back the result of [Core.SubmitWait], and signatures for
-	// certificates, until [Core.Applied] confirms the commit. An application that
-	// will call [Core.EndEpoch] sets it in every run.
+	// AwaitApplied makes the Core wait until [Core.Applied] confirms a commit, before it returns
+	// that commit from [Core.SubmitWait] or signs it for a certificate. An application that will
+	// ever call [Core.EndEpoch] must set it at every start.
 	AwaitApplied bool
 
-	// LeaderTimeout is how long a round waits for an absent leader. It should be
-	// twice the longest delay between validators. The default is 500 ms.
+	// LeaderTimeout is how long a round waits for a leader whose block has not arrived. It should
+	// be at least twice the longest delay between two validators. The wait grows while nothing is
+	// committed. The default is 500 ms.
 	LeaderTimeout time.Duration
-	// MinRoundInterval is the least time between rounds. More saves CPU and adds
-	// latency. A validator whose blocks are later than [dag.Params.Depth] rounds
-	// gets no transaction committed. The default is 1 ms.
+	// MinRoundInterval is the least time between two rounds. A longer one saves processor time and
+	// adds latency. It also gives a slow validator more time, since a block that is more than
+	// [dag.Params.Depth] rounds late is not delivered. The default is 1 ms.
 	MinRoundInterval time.Duration
-	// RetryInterval is the least time before a message counts as lost, and a quarter of
-	// the time between heartbeats. Slow links need no more. The default is 250 ms.
+	// RetryInterval is the least time after which a request counts as lost. The Core sends each
+	// peer a heartbeat once in four such intervals. It adapts to slow links by itself, so they need
+	// no longer interval. The default is 250 ms.
 	RetryInterval time.Duration
-	// MaxTimeLag, if not 0, keeps a transaction queued until its [Commit.Time] cannot be more than
-	// this before its submission, give or take the difference between honest clocks. After an idle
-	// spell that costs one empty round. A clock that is further ahead than this delays the
-	// validator's transactions by the excess. The default is no limit.
+	// MaxTimeLag keeps this validator's transactions out of commits whose [Commit.Time] is stale,
+	// as it is after the committee has been idle. A transaction stays queued until its commit
+	// cannot be dated more than MaxTimeLag before its submission. The default of 0 sets no limit.
+	//
+	// After an idle spell this costs one empty round. The limit loosens by the difference between
+	// the clocks of honest validators. If this validator's clock is ahead of the others by more
+	// than MaxTimeLag, its transactions are delayed by the excess. The transactions of a faulty
+	// validator may still be in any commit.
 	MaxTimeLag time.Duration
 
-	// CertificateRate is how many commits a second each peer may have this validator sign for
-	// certificates. Those that it has lately signed for anyone are free. The default is 32.
+	// CertificateRate is how many commits a second this validator signs for the certificates of
+	// each peer. Further requests wait. The Core remembers its last 1,024 signatures, and those do
+	// not count. The default is 32.
 	CertificateRate int
 
-	// QueueBytes limits the transactions that wait for a block, each counted with
-	// 32 more bytes. The default is 8 MiB.
+	// QueueBytes limits the submitted transactions that wait for a block. Each counts as its length
+	// plus 32 bytes. The default is 8 MiB.
 	QueueBytes int
-	// RetainBytes is how much of the newest log [Core.Release] keeps, for peers
-	// that lag. The default is 1 GiB.
+	// RetainBytes is how much of the newest part of the log is kept after [Core.Release], so that
+	// peers that are behind can catch up. The default is 1 GiB.
 	RetainBytes int64
 
-	// Logger receives changes of state and peers' faults, on a goroutine of its own. Lines are
-	// dropped while it is far behind. The default is silent.
+	// Logger is told of changes of state, and of peers' faults. It is called on a goroutine of its
+	// own, and lines are dropped while it is far behind. By default nothing is logged.
 	Logger *slog.Logger
-	// Clock defaults to that of package time.
+	// Clock tells the time. The default is the clock of package time.
 	Clock Clock
 }
 
@@ -131,7 +149,8 @@ func checkCommittee(c *dag.Committee) error {
 	return nil
 }
 
-// required also catches a nil pointer in an interface, as a failed Open leaves.
+// required returns an error if value is nil. That includes a nil pointer inside an interface, which
+// is what a caller has after ignoring the error of an Open.
 func required[T any](field string, value T) error {
 	if v := reflect.ValueOf(value); !v.IsValid() || v.Kind() == reflect.Pointer && v.IsNil() {
 		return fmt.Errorf("%s is nil", field)

@@ -18,7 +18,8 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
-// A Core is one validator for one epoch. Its methods are safe for concurrent use.
+// A Core is the part of a validator that orders transactions, for one epoch. Make it with [New],
+// and start it with [Core.Run]. Its methods are safe for concurrent use.
 type Core struct {
 	config         Config
 	self           dag.Author
@@ -34,14 +35,16 @@ type Core struct {
 	drafts  chan *dag.Draft
 	attests chan engine.Attest
 
-	// guests are the goroutines that call the signer or Check, which may never return. They do not use the storage.
+	// guests counts the goroutines that call the signer or Check, either of which may never return.
+	// Run may leave these goroutines behind, so they must not use the storage.
 	guests                 sync.WaitGroup
 	diskWatch, signerWatch watch
 	logRelay               logrelay.Relay
 
 	// Each signal wakes one goroutine of Run.
 	tick, flush, trim lifecycle.Signal
-	// collectors has a token for each certificate that may yet be collected at once.
+	// collectors limits how many certificates are collected at once. It has a token for each free
+	// place.
 	collectors chan struct{}
 
 	// life ends when the Core stops, with an error that is an ErrStopped.
@@ -63,7 +66,7 @@ type Core struct {
 	syncTime     time.Duration
 }
 
-// A view is how far the durable log has come. It is immutable.
+// A view says how far the synced part of the log has come. It never changes once it is published.
 type view struct {
 	end       wire.Position
 	committed wire.Index
@@ -73,8 +76,12 @@ type view struct {
 	stale chan struct{}
 }
 
-// New returns a Core that has recovered from config.Storage. It sends nothing and
-// appends nothing before [Core.Run], and one that never runs needs no cleanup.
+// New checks the config, and returns a Core that has read its state from config.Storage. It serves
+// both for the first start and for a restart. The Core sends nothing and appends nothing before
+// [Core.Run], so a Core that is never run needs no cleanup.
+//
+// The error wraps [ErrOtherCommittee] or [ErrOtherValidator] if the storage is not this
+// validator's.
 func New(config Config) (*Core, error) {
 	self, err := config.resolve()
 	if err != nil {
@@ -166,11 +173,15 @@ func (c *Core) recover(checkpoint *wire.Checkpoint) error {
 	return c.findFirst()
 }
 
-// Run takes part in consensus until ctx is done, and then returns nil. If the
-// storage or the transport fails, or with [ErrKeyInUse], it returns an [ErrStopped]
-// that wraps the cause. Either way every blocked call is released, and all its goroutines
-// have ended, but for one that hangs in the signer, Check or the logger: after a second it
-// is left behind, and does nothing more. A Core runs once.
+// Run takes part in ordering until ctx is done, and then returns nil. It stops earlier if the
+// storage or the transport fails, or if the validator's key is signing elsewhere ([ErrKeyInUse]).
+// The error then wraps both [ErrStopped] and the cause. A Core runs only once, so make a new one to
+// restart.
+//
+// When Run returns, every blocked call of the Core's methods has been released, and the Core's
+// goroutines have ended. Run waits for any call of the storage, however long that takes. It waits
+// only a second for a goroutine that hangs in the signer, in Check or in the logger, and that
+// goroutine does nothing more if it ever returns.
 func (c *Core) Run(ctx context.Context) error {
 	if !c.life.Start() {
 		return errors.New("consensus: Run was called twice; restart with New")

@@ -20,8 +20,8 @@ func (c *Core) store(out *engine.Output) {
 	}
 }
 
-// write appends and syncs, outside the engine's lock, all that gathered during the
-// last sync.
+// write appends and syncs records, without holding the engine's lock. Each pass takes all the
+// records that have gathered during the last one.
 func (c *Core) write() error {
 	for c.await(c.flush) {
 		// Read before writing, so that the write has the records that asked for it.
@@ -67,10 +67,10 @@ func (c *Core) awaitStorage() {
 	}
 }
 
-// Release tells the Core that the application no longer needs the commits up to
-// index, even after a crash. The Core trims its log in the background, keeping
-// [Config.RetainBytes] and the last [dag.Params.Depth] rounds. Without Release the
-// log keeps everything. It is cheap enough to call for every commit.
+// Release tells the Core that the application will never need the commits up to index again, even
+// after a crash. The Core then trims its log in the background. It still keeps [Config.RetainBytes]
+// of the log, and the last [dag.Params.Depth] rounds. Without Release, the log keeps everything. It
+// is cheap enough to call for every commit.
 func (c *Core) Release(index Index) {
 	defer c.trim.Raise()
 	// Calls may come from several goroutines, and the index must never fall.

@@ -6,9 +6,10 @@ import (
 	"fmt"
 )
 
-// Applied confirms that the commits up to index are within the epoch. With
-// [Config.AwaitApplied], call it after each commit that does not end the epoch,
-// and after a restart for the last one applied. Otherwise it does nothing.
+// Applied confirms that the commits up to index belong to the epoch, so that the Core may
+// acknowledge and certify them. With [Config.AwaitApplied], call it after each commit that does not
+// end the epoch. After a restart, call it once for the last such commit. Without
+// Config.AwaitApplied it does nothing.
 func (c *Core) Applied(index Index) {
 	if !c.config.AwaitApplied {
 		return
@@ -19,22 +20,24 @@ func (c *Core) Applied(index Index) {
 	c.tick.Raise()
 }
 
-// EndEpoch makes commit last, whole, the final one. Every validator must choose the
-// same, from the commits alone, and store that choice before the call. Later commits
-// that the Core had already made are void, and were never acknowledged or certified.
-// It needs [Config.AwaitApplied].
+// EndEpoch ends the epoch after the commit with the index last. It needs [Config.AwaitApplied].
+// Every validator must choose the same commit, by a rule that reads only the commits, and must
+// store that choice before the call. Any later commits that the Core has already made are void.
+// They were never acknowledged or certified.
 //
-// It returns the transactions submitted here that missed the epoch. Submit them to
-// the next Core, or if this validator leaves to another's, but not on the goroutine
-// that applies commits: a full queue drains only as commits are applied. Those that a
-// [Core.SubmitWait] is waiting for are left out: that call returns [ErrEpochEnded]
-// instead. Each is handed back once, even across a restart, so calling EndEpoch again
-// is safe; only a log restored from an earlier copy hands them back again. Like any
-// queued transaction, they are lost if the process then crashes.
+// EndEpoch returns the transactions that were submitted to this Core and missed the epoch. Submit
+// them to the next Core, or to another validator if this one is leaving. Do not submit them on the
+// goroutine that applies commits, because a full queue drains only while commits are applied. A
+// transaction for which [Core.SubmitWait] is waiting is not among the leftovers. That call returns
+// [ErrEpochEnded] instead.
 //
-// The Core stops ordering, and writes nothing more, but keeps serving peers that have
-// yet to finish the epoch. Run it for as long as a validator may lag, such as until
-// the next epoch ends. One that lags further starts from a snapshot.
+// Each leftover is returned only once, even across a restart, so it is safe to call EndEpoch again.
+// Only a log that was restored from an older copy returns them again. Like any queued transaction,
+// a leftover is lost if the process crashes before it is in a block.
+//
+// Afterwards the Core orders nothing and writes nothing, but still serves peers that have yet to
+// finish the epoch. Keep it running for as long as a validator may be behind, for example until the
+// next epoch ends. A validator that is further behind needs a copy of the application's state.
 func (c *Core) EndEpoch(ctx context.Context, last Index) (leftovers [][]byte, err error) {
 	if last > 0 {
 		// An application that resumes from its own state may be ahead of the log.

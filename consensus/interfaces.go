@@ -12,60 +12,82 @@ import (
 // MaxMessageBytes is the size of the largest message that a [Transport] carries.
 const MaxMessageBytes = limits.Message
 
-// A Transport carries opaque messages between the validators of one committee.
-// It may lose, repeat and reorder them, but it delivers each whole and names its
-// sender truly. Package transporttest checks an implementation.
+// A Transport carries opaque messages between the validators of one committee, which it names by
+// their public keys. Each Core needs a Transport of its own. The Core never closes it.
+//
+// A transport may lose, repeat and reorder messages, because the Core asks again for what it needs.
+// It must deliver each message whole, and must authenticate the sender, because most messages are
+// not signed.
+//
+// Package transport has implementations, and package transporttest checks one of your own.
 type Transport interface {
-	// Send queues msg, of 1 to [MaxMessageBytes] bytes, for a peer. It never
-	// blocks, and returns false if it did not queue msg, as for an unknown peer, the
-	// own key, a full queue or a bad size. It is called from several goroutines,
-	// and must not call the Core. The transport may keep msg, and nobody modifies it.
+	// Send queues msg for a peer, and reports whether it did. It returns false if the key is
+	// unknown or is the validator's own, if the peer's queue is full, or if msg is empty or longer
+	// than [MaxMessageBytes]. A message that was queued may still be lost.
 	//
-	// For catching up at full speed, a peer's queue should hold 9 MiB.
+	// Send is called from several goroutines. It must never block, and must not call the Core. The
+	// transport may keep msg, and neither it nor the Core modifies msg afterwards.
+	//
+	// Each peer should have a bounded queue of its own, so that a slow peer holds up no other. A
+	// peer catches up at full speed if its queue holds 9 MiB.
 	Send(to crypto.PublicKey, msg []byte) bool
 
-	// Receive waits for a message. It is called from one goroutine. The Core keeps
-	// msg and never modifies it, and the transport never writes to it again.
+	// Receive waits for a message from any peer, and returns it with the key of its true sender. It
+	// is called from one goroutine.
 	//
-	// It returns an error once ctx is done, or if the transport has failed for
-	// good, which stops the Core. Trouble with one peer is not an error.
+	// The Core keeps msg and never modifies it, so the transport must not reuse the memory. The
+	// message should not be a slice of a larger buffer, which it would keep alive.
+	//
+	// Receive returns an error once ctx is done, or if the transport has failed for good. An error
+	// stops the Core, so trouble with one peer must not cause one.
 	Receive(ctx context.Context) (from crypto.PublicKey, msg []byte, err error)
 }
 
-// Storage is an append-only log of opaque records, at consecutive positions from
-// 0. A crash leaves a prefix of it. Package storagetest checks an implementation.
+// Storage is an append-only log of opaque records, which have consecutive positions from 0. It
+// belongs to one validator in one epoch. The Core never closes it.
 //
-// Append and Trim are never called at the same time as each other or themselves.
-// The other methods may be called beside any. An error stops the Core, but for
-// that of a Read below the first position.
+// After a crash, the log must be a prefix of what was appended, and must include every record that
+// was synced. A validator whose storage breaks this rule may sign two blocks for one round.
+//
+// Append and Trim are called by one goroutine at a time. The other methods may be called at the
+// same time as any method. Any error stops the Core, except an error from a Read of a position that
+// Bounds shows to be trimmed.
+//
+// Package wal has implementations, and package storagetest checks one of your own.
 type Storage interface {
-	// Bounds returns the position of the first record kept, and of the next to be
-	// appended. Neither ever falls while the storage is open.
+	// Bounds returns the position of the first record that is kept, and the position that the next
+	// record will get. Both are 0 in a new log. Neither may fall while the storage is open.
 	Bounds() (first, next uint64)
 
-	// Append adds records and returns the position of the first. They may be
-	// empty. It neither modifies them nor keeps them after it returns.
+	// Append adds records, and returns the position of the first. A record may be empty, or may
+	// hold a whole block of more than 4 MiB. The caller still owns the slices, so Append must not
+	// modify them, or keep them after it returns.
 	Append(records ...[]byte) (first uint64, err error)
 
-	// Sync returns once all records appended before the call will survive a crash.
+	// Sync returns once every record that was appended before the call will survive a crash. It
+	// must not report success after an earlier write or sync has failed, since that data may be
+	// gone.
 	Sync() error
 
-	// Read yields the records from a position to the end of the log, synced or
-	// not. The caller owns them, may call any method from the loop, and often stops
-	// after one, so Read seeks without scanning. Reading from next yields nothing,
-	// and from below first or above next an error. If Trim overtakes the loop, it
-	// yields an error or the right records.
+	// Read yields the records from a position to the end of the log, whether or not they are
+	// synced. The caller owns the slices, and may call any method from the body of the loop. The
+	// caller often stops after one record, so Read must find a position without scanning the log.
+	//
+	// Reading from the next position yields nothing. Reading from before the first position or
+	// beyond the next yields an error. If Trim overtakes the loop, Read yields either the right
+	// records or an error.
 	Read(from uint64) iter.Seq2[[]byte, error]
 
-	// Trim drops the records before a position. It may keep more. A position
-	// above next is an error. Bounds moves before any Read fails for it.
+	// Trim drops the records before a position, and may keep more than it is asked to. A position
+	// beyond the next is an error. Bounds must show the new first position before any Read fails
+	// because of the trim.
 	Trim(before uint64) error
 }
 
 // A Clock tells the time and sets timers. It must be safe for concurrent use.
 type Clock interface {
-	// Now returns the time. Differences of its results, by [time.Time.Sub], are
-	// never negative.
+	// Now returns the time. The difference between a later result and an earlier one, as
+	// [time.Time.Sub] computes it, must never be negative.
 	Now() time.Time
 
 	// AfterFunc calls f once d has passed, unless stop is called first. f never

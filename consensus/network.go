@@ -28,8 +28,8 @@ func (c *Core) receive() error {
 	return nil
 }
 
-// verifiers returns how many of verify to run. With one for each peer, a Check that hangs
-// on one peer's transaction holds up no other.
+// verifiers returns how many goroutines should run verify. If there is one for each peer, a Check
+// that hangs on one peer's transaction holds up no other peer.
 func (c *Core) verifiers() int {
 	if c.config.Check != nil {
 		return c.config.Committee.Size()

@@ -7,109 +7,124 @@ import (
 	"github.com/odontoceti-bft/odontoceti/dag"
 )
 
-// A State is what a validator is doing, or why it is stalled. Later releases may
-// add more.
+// A State says what a validator is doing, or why it is stalled. A healthy validator is [StateIdle]
+// or [StateOrdering]. Later releases may add more states.
 type State string
 
 const (
-	// StateStarting waits for a quorum to answer, before which nothing is signed. See
-	// [Status.MissingStake].
+	// StateStarting means that the validator is waiting for a quorum to answer it. It signs nothing
+	// until then. See [Status.MissingStake].
 	StateStarting State = "starting"
-	// StateIdle has nothing to order.
+	// StateIdle means that there is nothing to order.
 	StateIdle State = "idle"
-	// StateOrdering is taking part in rounds.
+	// StateOrdering means that the validator is taking part in rounds.
 	StateOrdering State = "ordering"
-	// StateNoQuorum has too little stake answering to finish a round. While idle, it takes
-	// about five seconds to notice.
+	// StateNoQuorum means that too little stake is answering to finish a round. An idle validator
+	// takes about five seconds to notice this.
 	StateNoQuorum State = "no-quorum"
-	// StateCatchingUp is far behind its peers, and fetching what it missed. It votes
-	// meanwhile if they need that.
+	// StateCatchingUp means that the validator is far behind its peers, and is fetching what it has
+	// missed. Meanwhile it votes if its peers need that.
 	StateCatchingUp State = "catching-up"
-	// StateStranded lacks commits that its peers no longer retain. It needs a [Config.Checkpoint].
+	// StateStranded means that the validator lacks commits that its peers have trimmed. Restart it
+	// with a [Config.Checkpoint].
 	StateStranded State = "stranded"
-	// StateAwaitingApplication proposes no more transactions until [Core.Applied].
+	// StateAwaitingApplication means that the validator proposes no more transactions until the
+	// application calls [Core.Applied].
 	StateAwaitingApplication State = "awaiting-application"
-	// StateStuckDisk has waited for a call of the [Storage] for longer than [Config.LeaderTimeout]
-	// and twice [Config.RetryInterval], by default a second. See [Status.DiskWait].
+	// StateStuckDisk means that a call of the [Storage] has lasted longer than
+	// [Config.LeaderTimeout] plus twice [Config.RetryInterval], which is a second by default. See
+	// [Status.DiskWait].
 	StateStuckDisk State = "stuck-disk"
-	// StateStuckSigner has waited as long for a signature. See [Status.SignerWait].
+	// StateStuckSigner means that the signer has hung or failed for that same time. See
+	// [Status.SignerWait].
 	StateStuckSigner State = "stuck-signer"
-	// StateEnded only serves peers, after [Core.EndEpoch].
+	// StateEnded means that [Core.EndEpoch] has ended the epoch, and the Core only serves its
+	// peers.
 	StateEnded State = "ended"
-	// StateStopped no longer runs.
+	// StateStopped means that the Core no longer runs.
 	StateStopped State = "stopped"
 )
 
-// A Reason is why a validator shuns a member, does not await it or does not link it.
-// It is empty for none. Later releases may add more.
+// A Reason says why a validator guards against a peer, in one of the ways that [PeerStatus] lists.
+// It is empty if the validator does not. Later releases may add more reasons.
 //
-// Only [ReasonEquivocated] rests on proof. The others are one validator's
-// observations, which an honest member behind a bad link can cause too.
+// Only [ReasonEquivocated] rests on proof. The others are one validator's observations, which an
+// honest peer behind a bad link can cause too.
 type Reason string
 
 const (
-	// ReasonEquivocated signed two blocks for one round: see [Core.Evidence].
+	// ReasonEquivocated means that the peer has signed two blocks for one round. See
+	// [Core.Evidence].
 	ReasonEquivocated Reason = "equivocated"
-	// ReasonSilent missed a [Config.LeaderTimeout], and has sent no block since.
+	// ReasonSilent means that the peer has missed a [Config.LeaderTimeout], and has sent no block
+	// since.
 	ReasonSilent Reason = "silent"
-	// ReasonDelaysRounds sends its blocks so late that rounds have waited for them.
+	// ReasonDelaysRounds means that the peer sends its blocks so late that rounds have waited for
+	// them.
 	ReasonDelaysRounds Reason = "delays-rounds"
-	// ReasonSplitsVotes has blocks that reach only some validators in time, so that
-	// its slots are not decided directly.
+	// ReasonSplitsVotes means that the peer's blocks reach only some validators in time. The votes
+	// on them are then split, and a later leader has to settle the matter.
 	ReasonSplitsVotes Reason = "splits-votes"
-	// ReasonWithholdsBlocks has blocks that peers had to fetch from others.
+	// ReasonWithholdsBlocks means that validators had to fetch the peer's blocks from each other.
 	ReasonWithholdsBlocks Reason = "withholds-blocks"
-	// ReasonHeavyHistory has a block that brings more bytes than are linked before the others
-	// confirm that they have them.
+	// ReasonHeavyHistory means that the peer's newest block has many new bytes in its history. The
+	// validator does not name it as a parent until the others confirm that they have those bytes.
 	ReasonHeavyHistory Reason = "heavy-history"
 )
 
-// A Link says whether heartbeats pass between a validator and a member, whatever the transport.
-// It changes after five heartbeats, by default five seconds. Later releases may add more values.
+// A Link says in which directions heartbeats pass between a validator and a peer, on any transport.
+// A direction counts as failed after five missed heartbeats, which is five seconds by default.
+// Later releases may add more values.
 type Link string
 
 const (
-	// LinkUp carries messages both ways.
+	// LinkUp means that messages pass both ways.
 	LinkUp Link = "up"
-	// LinkUnheard brings nothing from the member, which may be down. Whether the other direction
-	// works shows only at the member.
+	// LinkUnheard means that nothing comes from the peer, which may be down. Only the peer can tell
+	// whether the other direction works.
 	LinkUnheard Link = "unheard"
-	// LinkDeaf brings the member's messages, but those show that it does not hear this validator.
+	// LinkDeaf means that the peer's messages arrive, but show that it does not hear this
+	// validator.
 	LinkDeaf Link = "deaf"
 )
 
-// Status is a snapshot of a Core. Counters start at 0 with each Core.
+// Status describes a Core at one moment. Its counters start at 0 with each Core.
 type Status struct {
 	State State
-	// Self is the validator's place in the committee.
+	// Self is the validator's position in the committee.
 	Self dag.Author
 	// MissingStake is how much more stake must answer before this Core may sign, or 0. Any of the
-	// members for which [PeerStatus.Answered] is false can supply it.
+	// peers for which [PeerStatus.Answered] is false can supply it.
 	MissingStake dag.Stake
 	// First and Committed are the first and the last commit that [Core.Commits] can yield. First
 	// is 0 if the log has none, and rises in the background after [Core.Release].
 	First, Committed Index
-	// Ordered is the last commit that the committee is known to have made, as of its last heartbeats.
-	// It is above Committed while this validator downloads what it has missed.
+	// Ordered is the last commit that the committee is known to have made, according to the peers'
+	// last heartbeats. It is above Committed while this validator downloads what it has missed.
 	Ordered Index
-	// Round is that of the last own block, Highest that of any accepted block. A validator that is
-	// behind votes ahead of what it has accepted, and Round is then the higher.
-	// Blocks up to Horizon can no longer be delivered.
+	// Round is the round of this validator's newest block, and Highest is the highest round of any
+	// block in its DAG. Round is above Highest while a validator that is behind votes on blocks
+	// whose history it has yet to download. Blocks of the rounds up to Horizon can no longer be
+	// delivered.
 	Round, Highest, Horizon dag.Round
 
-	// Slots, by outcome and by the rule that decided them here.
+	// These count the leaders whose blocks this validator has committed or skipped. A direct
+	// decision came from the votes of the next round, and an indirect one had to wait for a later
+	// leader.
 	DirectCommits, IndirectCommits, DirectSkips, IndirectSkips uint64
-	// Timeouts counts the rounds that waited out [Config.LeaderTimeout].
+	// Timeouts counts the rounds that waited for a leader until [Config.LeaderTimeout].
 	Timeouts uint64
 
-	// CarriedOver counts transactions proposed again because their block expired.
+	// CarriedOver counts the transactions that were proposed again because their block came too
+	// late to be delivered.
 	CarriedOver uint64
-	// GivenUp counts those of an earlier run that were given up, because the storage
-	// was outdated or skipped to a checkpoint. They may or may not be committed.
+	// GivenUp counts transactions of an earlier run that the Core will not propose again, because
+	// its storage was outdated or it has skipped to a checkpoint. They may or may not be committed.
 	GivenUp uint64
 
-	// QueuedBytes wait for a block, InFlightBytes are in own blocks that are not yet
-	// committed, and PendingBytes are peers' blocks that wait for parents.
+	// QueuedBytes counts the transactions that wait for a block. InFlightBytes counts this
+	// validator's blocks that are not yet committed. PendingBytes counts peers' blocks that wait
+	// for their parents.
 	QueuedBytes, InFlightBytes, PendingBytes int
 
 	// Syncs counts calls of [Storage.Sync], and SyncTime sums their durations.
@@ -117,7 +132,8 @@ type Status struct {
 	SyncTime time.Duration
 
 	// DiskWait is the age of the oldest unfinished call of the [Storage], or 0. SignerWait is the
-	// same for [Config.Signer], or for how long it has failed to sign a block.
+	// same for [Config.Signer]. While the signer keeps failing to sign a block, SignerWait is the
+	// time since that began.
 	DiskWait, SignerWait time.Duration
 	// SignerErrors counts the signer's failures, and LastSignerError is the last.
 	SignerErrors    uint64
@@ -125,43 +141,46 @@ type Status struct {
 
 	// Strangers counts messages from outside the committee.
 	Strangers uint64
-	// Peers has every member by [dag.Author], the validator itself included.
+	// Peers has an entry for every validator, including this one. Its index is the [dag.Author].
 	Peers []PeerStatus
 }
 
-// PeerStatus is what a validator knows of one member.
+// PeerStatus is what a validator knows of one peer.
 type PeerStatus struct {
 	Key crypto.PublicKey
-	// Answered reports whether the member has answered this Core since it started.
+	// Answered reports whether the peer has answered this Core since the Core started.
 	Answered bool
-	// Link says which direction between the two fails, if any.
+	// Link says which direction between the two validators fails, if any.
 	Link Link
-	// Leads reports whether the member has a slot in the coming round.
+	// Leads reports whether the peer is a leader in the coming round.
 	Leads bool
-	// Round is that of the member's last accepted block.
+	// Round is the round of the peer's newest block in this validator's DAG.
 	Round dag.Round
-	// LastHeard is when its last heartbeat came, normally within a second or so,
-	// and Committed is the last commit that it claimed then.
+	// LastHeard is when the peer's last heartbeat came, which is normally within about a second.
+	// Committed is the last commit that the peer then claimed to have.
 	LastHeard time.Time
 	Committed Index
-	// Dropped counts its messages and requests that overflowed their queue.
+	// Dropped counts the peer's messages and requests that overflowed their queue.
 	Dropped uint64
-	// Rejected counts its invalid messages, and LastError explains the last.
+	// Rejected counts the peer's invalid messages, and LastError says what was wrong with the last.
 	Rejected  uint64
 	LastError error
 
-	// Shunned reports that own blocks do not vote for the member, and name it late.
+	// Shunned reports that this validator's blocks do not vote for the peer, and say that it is
+	// late.
 	Shunned bool
-	// Unawaited reports that rounds do not wait for it.
+	// Unawaited reports that this validator does not wait for the peer's block before it ends a
+	// round.
 	Unawaited bool
-	// Unlinked reports that its latest block is not linked until a quorum is known to
-	// have it, or a quorum needs it.
+	// Unlinked reports that this validator does not name the peer's newest block as a parent, until
+	// a quorum is known to have that block or needs it.
 	Unlinked bool
-	// Reason explains those three, and is empty if none holds.
+	// Reason explains Shunned, Unawaited and Unlinked. It is empty if all three are false.
 	Reason Reason
 }
 
-// Status returns a snapshot. It waits for neither the storage, the signer, Check nor the logger.
+// Status returns the Core's present status. It is cheap enough to poll, and answers even while the
+// storage, the signer, Check or the logger hangs.
 func (c *Core) Status() Status {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -231,9 +250,14 @@ func (c *Core) Status() Status {
 	return status
 }
 
-// Evidence returns proof against each validator seen to sign two blocks for one
-// round. It survives restarts. Validators differ in what they see, so to act on
-// it, submit it in a transaction.
+// Evidence returns a proof against each validator that this Core has seen sign two blocks for one
+// round. The proofs survive restarts.
+//
+// Validators differ in the evidence that they see, so an application must act only on evidence that
+// is committed. Submit the result of [dag.Equivocation.Bytes] in a transaction. When that is
+// delivered, check it with [dag.ParseEquivocation] and the committee of the epoch in which the
+// offense took place. One offense has many proofs, so recognize a repeat by its author and round,
+// and not by its bytes.
 func (c *Core) Evidence() []dag.Equivocation {
 	c.mu.Lock()
 	defer c.mu.Unlock()

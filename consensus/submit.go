@@ -6,16 +6,17 @@ import (
 	"fmt"
 )
 
-// Submit queues a copy of tx, and blocks while the queue is full. A queued
-// transaction is not yet durable. It is committed exactly once if the validator
-// keeps running, its blocks reach the others within [dag.Params.Depth] rounds and the
-// epoch goes on, and at most once if not. Transactions may be committed in
-// another order than that of submission.
+// Submit queues a copy of tx, and blocks while the queue is full. If it returns an error, tx is not
+// queued. The error wraps [ErrInvalidTransaction], [ErrQueueFull], [ErrEpochEnded], [ErrStopped],
+// or the error of ctx.
 //
-// After an error, tx is not queued.
+// A queued transaction is committed at most once, and a crash can lose it. It is committed for
+// certain if the validator keeps running, its blocks reach the others within [dag.Params.Depth]
+// rounds, and the epoch goes on. Transactions may be committed in another order than they were
+// submitted in.
 func (c *Core) Submit(ctx context.Context, tx []byte) error { return c.submit(ctx, tx, nil) }
 
-// TrySubmit is [Core.Submit], but returns [ErrQueueFull] at once if the queue is full.
+// TrySubmit is like [Core.Submit], but returns [ErrQueueFull] at once if the queue is full.
 func (c *Core) TrySubmit(tx []byte) error {
 	if err := cmp.Or(c.admit(tx), c.life.Err()); err != nil {
 		return err
@@ -27,9 +28,9 @@ func (c *Core) TrySubmit(tx []byte) error {
 	return err
 }
 
-// SubmitWait is [Core.Submit], and then waits for the commit that delivers tx and
-// returns its index. If it gives up after tx was queued, the error wraps
-// [ErrOutcomeUnknown].
+// SubmitWait is like [Core.Submit], but then waits for the commit that delivers tx, and returns the
+// index of that commit. If ctx ends or the Core stops after tx was queued, the error wraps
+// [ErrOutcomeUnknown]. If the epoch ends without tx, the error is [ErrEpochEnded].
 func (c *Core) SubmitWait(ctx context.Context, tx []byte) (Index, error) {
 	w := &waiter{done: make(chan struct{})}
 	if err := c.submit(ctx, tx, w); err != nil {

@@ -1,9 +1,10 @@
-// Package crypto provides the digests, keys and signatures that validators use:
-// BLAKE3, and Ed25519 verified by the rules of ZIP-215, under which every
-// implementation accepts the same signatures.
+// Package crypto provides the digests, keys and signatures that validators use. Digests are BLAKE3
+// hashes, and signatures are Ed25519. Signatures are verified by the rules of ZIP-215, so that
+// every implementation accepts exactly the same ones.
 //
-// A private key is any standard [crypto.Signer] with an Ed25519 public key, so
-// it may live in a file ([ReadKeyFile]) or in a hardware module.
+// A validator makes its key once with [GenerateKey], saves it with [WriteKeyFile], and loads it at
+// each start with [ReadKeyFile]. Any standard [crypto.Signer] with an Ed25519 public key works too,
+// so the key may also live in a hardware module.
 package crypto
 
 import (
@@ -16,8 +17,9 @@ import (
 // A Digest is a 256-bit BLAKE3 hash. Its text form is hexadecimal.
 type Digest [32]byte
 
-// Hash returns BLAKE3(domain ‖ BLAKE3(data)). The inner hash has a fixed length,
-// so digests of different domains never collide, and data is not copied.
+// Hash returns the digest of data for one purpose, which domain names. It is BLAKE3(domain ‖
+// BLAKE3(data)). The inner hash has a fixed length, so no two pairs of a domain and data give the
+// outer hash the same input.
 func Hash(domain string, data []byte) Digest {
 	inner := blake3.Sum256(data)
 	var buffer [64]byte // on the stack, and large enough for the project's domains

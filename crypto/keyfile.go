@@ -59,11 +59,11 @@ func parsePrivateKey(text []byte) (Signer, error) {
 	return nil, fmt.Errorf("the key is not an Ed25519 key but a %T", parsed)
 }
 
-// WriteKeyFile writes a key from [GenerateKey] to a new file, as PKCS#8 PEM, and
-// syncs it and the directories above it. It never overwrites a file.
+// WriteKeyFile writes a key from [GenerateKey] to a new file, as PKCS#8 PEM. It syncs the file and
+// the directories above it, and it never overwrites a file.
 //
-// On Unix only the owner can read the file. On Windows its mode protects nothing:
-// it inherits the access list of its directory.
+// On Unix only the owner can read the file. On Windows the file inherits the access list of its
+// directory, so restrict that list first.
 func WriteKeyFile(path string, key Signer) error { return writeKeyFile(path, key, dirsync.Parents) }
 
 func writeKeyFile(path string, key Signer, syncParents func(path string) error) error {

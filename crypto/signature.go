@@ -51,22 +51,22 @@ func Sign(signer Signer, digest Digest) (Signature, error) {
 	return Signature(raw), nil
 }
 
-// Verify reports whether signature is key's signature of digest. It accepts what a
-// [Verifier] does, and suits a key that is seen once.
+// Verify reports whether signature is key's signature of digest. It accepts the same signatures as
+// a [Verifier], and is quicker for a key that is used only once.
 func Verify(key PublicKey, digest Digest, signature Signature) bool {
 	options := *voi.VerifyOptionsZIP_215
 	options.AllowSmallOrderA = false
 	return voi.VerifyWithOptions(key[:], digest[:], signature[:], &voi.Options{Verify: &options})
 }
 
-// A Verifier checks the signatures of one key, with tables computed once. It is
-// safe for concurrent use.
+// A Verifier checks the signatures of one key. It computes tables for that key once, which makes
+// each check quicker. It is safe for concurrent use.
 type Verifier struct {
 	key *voi.ExpandedPublicKey
 }
 
-// NewVerifier returns a Verifier for key. It refuses a key that is not on the
-// curve, and one of small order, for which anyone can sign.
+// NewVerifier returns a Verifier for key. It refuses a key that is not a point on the curve. It
+// also refuses a key of small order, because anyone can sign for such a key.
 func NewVerifier(key PublicKey) (*Verifier, error) {
 	var point curve.EdwardsPoint
 	if _, err := point.SetCompressedY((*curve.CompressedEdwardsY)(&key)); err != nil {

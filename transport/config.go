@@ -29,34 +29,35 @@ const (
 
 // Config configures a [TCP]. Only Signer is required.
 type Config struct {
-	// Signer is the Ed25519 key by which peers know this node. NewTCP calls Public once.
-	// It signs once there, once for each peer of an epoch, and once in each handshake, of which
-	// each peer, and all strangers together, can ask for four a second. A handshake in which it
-	// fails is tried again later.
+	// Signer is the Ed25519 key by which peers know this node. NewTCP calls its Public method once,
+	// and has it sign a certificate. It then signs once for each peer of an epoch, and once in each
+	// handshake. Each peer can cause four handshakes a second, and so can all strangers together.
+	// If the signer fails, the handshake is tried again later.
 	Signer crypto.Signer
 
-	// Listener accepts the peers' connections. Once NewTCP has succeeded it
-	// belongs to the TCP, whose Close closes it. A node without one works with
-	// the peers that it can dial.
+	// Listener accepts the peers' connections. Once NewTCP has succeeded, the TCP owns the
+	// listener, and [TCP.Close] closes it. If it is nil, the node works with those peers that it
+	// can dial.
 	Listener net.Listener
 
-	// Dial connects to a [Peer.Addr], with network "tcp". It must return when
-	// ctx is done, and its connections, like the Listener's, must support
-	// deadlines. On long links both should also be a [syscall.Conn], or bursts of
-	// load are slower. The default is [net.Dialer.DialContext].
+	// Dial connects to a [Peer.Addr], and is called with the network "tcp". It must return when ctx
+	// is done. The default is [net.Dialer.DialContext].
+	//
+	// The connections of Dial and of Listener must support deadlines. Over long distances they
+	// should also implement [syscall.Conn], or a burst of load after a lull is slower.
 	Dial func(ctx context.Context, network, addr string) (net.Conn, error)
 
-	// Logger is told of failed connections and rejected strangers, at a bounded
-	// rate and on a goroutine of its own, and once of a kernel setting that slows
-	// long links. The default discards everything.
+	// Logger is told of failed connections, of rejected strangers, and of any kernel setting that
+	// slows long links. It is called at a bounded rate, on a goroutine of its own. By default
+	// nothing is logged.
 	Logger *slog.Logger
 
-	// QueueBytes limits the messages waiting to be sent to one peer in one
-	// epoch, each counted as its length plus 64. An empty queue takes a message
-	// of any valid size. The default is 16 MiB.
+	// QueueBytes limits the messages that wait to be sent to one peer in one epoch. Each counts as
+	// its length plus 64 bytes. An empty queue takes a message of any valid size. The default is 16
+	// MiB.
 	//
-	// Behind their first messages, all queues together hold eight times as much,
-	// and at least 128 MiB. Beyond that, the longest loses its newest messages.
+	// All queues together may hold eight times QueueBytes, and at least 128 MiB, not counting the
+	// first message of each. Beyond that, the longest queue loses its newest messages.
 	QueueBytes int
 
 	// Timeout limits a dial, a handshake, and the time for which a connection
@@ -92,7 +93,7 @@ func (c Config) dial(ctx context.Context, addr string) (net.Conn, error) {
 	return new(net.Dialer).DialContext(ctx, "tcp", addr)
 }
 
-// A Peer is another node, and where to find it.
+// A Peer is another node's key and address.
 type Peer struct {
 	Key crypto.PublicKey
 	// Addr is "host:port", or whatever [Config.Dial] understands. A host name is

@@ -33,7 +33,8 @@ func newConnection(l *link, s *socket, conn *tls.Conn, outbound bool) *connectio
 	}
 }
 
-// canSend and canReceive are about messages, and are false for nil. Keep-alives always go both ways.
+// canSend and canReceive report whether messages can pass in that direction, and are false for a
+// nil connection. Keep-alives always pass both ways.
 func (c *connection) canSend() bool    { return c != nil && (c.twoWay || c.outbound) }
 func (c *connection) canReceive() bool { return c != nil && (c.twoWay || !c.outbound) }
 
@@ -137,8 +138,9 @@ func (c *connection) writeBatch(frames *frameWriter) error {
 	return frames.flush()
 }
 
-// drain writes until the send queue is empty or another connection is the carrier. The last carrier
-// may still be in the middle of a message. Then drain does nothing, and that one wakes c afterwards.
+// drain writes until the send queue is empty, or until another connection has become the carrier.
+// If the previous carrier is still in the middle of a message, drain does nothing, and the previous
+// carrier wakes c when it is done.
 func (c *connection) drain(frames *frameWriter) error {
 	l := c.link
 	if !c.carries() || !l.writing.TryLock() {

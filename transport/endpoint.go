@@ -9,7 +9,8 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/channel"
 )
 
-// An Endpoint is the transport of one epoch on a [TCP].
+// An Endpoint is the transport of one epoch on a [TCP]. It implements the Transport interface of
+// package consensus, and comes from [TCP.Open].
 type Endpoint struct {
 	tcp          *TCP
 	channel      channel.Number
@@ -32,15 +33,16 @@ type Endpoint struct {
 // PeerStatus describes the connections with one peer.
 type PeerStatus struct {
 	Key crypto.PublicKey
-	// Connected is whether messages can go both ways. One connection is enough for that,
-	// unless the peer runs a release that speaks only version 1 of the wire protocol.
+	// Connected reports whether messages can go both ways. One connection is enough for that,
+	// unless the peer speaks only version 1 of the wire protocol.
 	Connected bool
-	// Outbound is whether there is a connection that this node dialed, and Inbound whether
-	// there is one that the peer dialed.
+	// Outbound reports whether there is a connection that this node has dialed. Inbound reports
+	// whether there is one that the peer has dialed.
 	Outbound, Inbound bool
 	// QueuedBytes is how much of [Config.QueueBytes] is in use.
 	QueuedBytes int
-	// Dropped counts the messages for this peer that Send has refused, or that made room for others.
+	// Dropped counts the messages for this peer that Send has refused, or that were discarded to
+	// make room for other peers' messages.
 	Dropped uint64
 	// LastError is why a connection last failed or could not be made, or nil. It stays
 	// after the peer has reconnected.
@@ -95,11 +97,12 @@ func (e *Endpoint) Send(to crypto.PublicKey, msg []byte) bool {
 	return l != nil && l.send(msg)
 }
 
-// Receive waits for a message and returns it with its authenticated sender. Peers
-// take turns. The caller may keep msg, which shares memory with nothing else.
+// Receive waits for a message, and returns it with its authenticated sender. It takes messages from
+// the peers in turn. The caller owns msg, which shares memory with nothing else. Only one goroutine
+// at a time may call Receive.
 //
-// It fails only with ctx's error or, once e is closed, with one that wraps
-// [net.ErrClosed]. One goroutine at a time may call it.
+// It returns the error of ctx, or once e is closed, an error that wraps [net.ErrClosed]. It fails
+// in no other way.
 func (e *Endpoint) Receive(ctx context.Context) (from crypto.PublicKey, msg []byte, err error) {
 	return e.inbox.receive(ctx)
 }

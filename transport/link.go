@@ -10,9 +10,10 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
 )
 
-// A link is an endpoint's business with one peer. Each side keeps dialing the other, so there are up
-// to two connections, and either is enough. Messages are taken from both. They leave on the one that
-// this node dialed, or else on the peer's, so the two sides never have to agree on which to use.
+// A link is all that an endpoint keeps for one peer. Each side keeps dialing the other, so there
+// are up to two connections, and either is enough. Messages are received on both. They are sent on
+// the connection that this node dialed, or if there is none, on the one that the peer dialed. So
+// the two sides never have to agree on which to use.
 type link struct {
 	endpoint  *Endpoint
 	peer      Peer

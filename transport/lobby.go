@@ -8,8 +8,8 @@ import (
 	"sync"
 )
 
-// maxHandshakes is the size of a lobby, beside a seat for each peer of each epoch, so that those can
-// all call at once. It bounds the memory and goroutines that strangers can tie up.
+// maxHandshakes bounds the memory and the goroutines that strangers can tie up. A lobby has this
+// many seats, and one more for each peer of each epoch, so that all peers can call at once.
 const maxHandshakes = 512
 
 // hostPrefixBits is the length of the IPv6 prefix that one host is commonly given.

@@ -21,8 +21,9 @@ type Memory struct {
 // NewMemory returns a network with no endpoints.
 func NewMemory() *Memory { return &Memory{} }
 
-// Open joins the network as key, with every other open key as a peer. It fails
-// if key is open already; once closed, a key can be opened again.
+// Open returns the transport of the validator with the given key. Every other key that is open on
+// the network is its peer. Open fails if key is open already. Once its endpoint is closed, a key
+// can be opened again.
 func (m *Memory) Open(key crypto.PublicKey) (*MemoryEndpoint, error) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -37,9 +38,9 @@ func (m *Memory) Open(key crypto.PublicKey) (*MemoryEndpoint, error) {
 	return e, nil
 }
 
-// SetFilter cuts links: from now on a message is lost, unknown to its sender,
-// unless deliver returns true for it. A nil function heals all links. Send calls
-// deliver, so it must not block and must be safe for concurrent use.
+// SetFilter cuts links. After the call, a message is silently lost unless deliver returns true for
+// its sender and receiver. A nil function heals all links. Send calls deliver, so deliver must not
+// block and must be safe for concurrent use.
 func (m *Memory) SetFilter(deliver func(from, to crypto.PublicKey) bool) {
 	m.mu.Lock()
 	defer m.mu.Unlock()

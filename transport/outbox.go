@@ -13,13 +13,14 @@ const (
 	safeBacklog = 256 << 10
 )
 
-// An outbox bounds the backlogs of all send queues of a node, in all epochs. A queue's first message
-// does not count: it may be on its way and cannot be dropped, so stalled peers could fill the outbox
-// with theirs for good.
+// An outbox bounds the backlogs of all the send queues of a node, in all epochs. A queue's backlog
+// is what waits behind its first message. The first message does not count, because it may be
+// partly written and so cannot be dropped. If it counted, stalled peers could keep the outbox full
+// for good.
 //
-// Refusing messages when it is full would let peers that never read lock the others out. Instead the
-// queue with the longest backlog loses its newest messages. So a peer can always have about as much
-// as any other, and one that keeps up loses nothing.
+// If a full outbox refused new messages, peers that never read could lock the others out. So
+// instead, the queue with the longest backlog loses its newest messages. A peer can therefore
+// always queue about as much as any other, and a peer that keeps up loses nothing.
 type outbox struct {
 	queueLimit, limit int
 

@@ -21,8 +21,9 @@ const (
 // A redialer decides how long a node's links may pause between calls to peers that are away.
 //
 // A peer that comes back usually dials at once, so the pauses can be long. A node behind a firewall
-// gets no such call, and has to keep trying instead. It takes itself for one if it has no listener,
-// or if some peer had not dialed when it was last seen alive. A mistake costs only a few calls.
+// gets no such call, and has to keep trying instead. A node assumes that it is behind a firewall if
+// it has no listener, or if some peer had not dialed it when that peer was last seen alive. A wrong
+// guess costs only a few calls.
 type redialer struct {
 	listens bool
 

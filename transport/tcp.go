@@ -15,9 +15,9 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/logrelay"
 )
 
-// TCP connects a node to its peers with mutual TLS 1.3, pinned to their keys.
-// One TCP serves any number of epochs on one listener, each through its own
-// [Endpoint]. It is safe for concurrent use.
+// TCP connects a node to its peers with TLS 1.3, in which both sides prove that they hold their
+// keys. One TCP serves any number of epochs on one listener, each through its own [Endpoint]. It is
+// safe for concurrent use.
 type TCP struct {
 	config              Config
 	identity            *identity
@@ -40,8 +40,8 @@ type TCP struct {
 	endpoints map[string]*Endpoint // by each of their protocol names
 }
 
-// NewTCP starts to serve config.Listener, if any. It turns everyone away until an epoch
-// is opened. If it fails, it leaves the listener open.
+// NewTCP returns a TCP, and starts to accept connections if config has a Listener. It turns every
+// caller away until [TCP.Open] has opened an epoch. If NewTCP fails, it leaves the listener open.
 func NewTCP(config Config) (*TCP, error) {
 	identity, err := newIdentity(config.Signer)
 	if err != nil {
@@ -73,14 +73,14 @@ func NewTCP(config Config) (*TCP, error) {
 	return t, nil
 }
 
-// Open returns the transport of an epoch, which exchanges messages with the given
-// peers once they have opened the same epoch. It does not wait for them.
+// Open returns the transport of an epoch. That exchanges messages with the given peers once they
+// have opened the same epoch. Open does not wait for them.
 //
-// An entry with the node's own key is ignored, so all nodes may pass the same
-// list. Open fails if the epoch is open already; once closed, an epoch can be
-// opened again.
+// An entry with the node's own key is ignored, so all nodes may pass the same list. Open fails if
+// the epoch is open already. Once its Endpoint is closed, an epoch can be opened again.
 //
-// The number 2⁶⁴−1 is for traffic that outlasts epochs. Logs and errors call it the side channel.
+// A chain uses the number 2⁶⁴−1 for messages that outlast epochs. Logs and errors call that number
+// the side channel.
 func (t *TCP) Open(epoch uint64, peers []Peer) (*Endpoint, error) {
 	e, err := newEndpoint(t, epoch, peers)
 	if err != nil {
@@ -113,8 +113,8 @@ func (t *TCP) isPeer(key crypto.PublicKey) bool {
 	return false
 }
 
-// Rejected counts the incoming connections that failed their handshake. Beside
-// strangers, these are peers that called for an epoch while it was not open here.
+// Rejected counts the incoming connections that have failed their handshake. These come from
+// strangers, and from peers that called for an epoch while it was not open here.
 func (t *TCP) Rejected() uint64 { return t.rejected.Load() }
 
 // Close closes the listener and every open Endpoint, and waits for all goroutines,

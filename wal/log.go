@@ -14,8 +14,8 @@ import (
 // maxLiveSegments bounds the files that a caller who never syncs keeps open.
 const maxLiveSegments = 16
 
-// Log is a log in a directory of files. It starts no goroutine, and does no I/O
-// but in the methods that are called.
+// A Log is a log in a directory of files, which are called segments. It comes from [Open]. It
+// starts no goroutine, and does I/O only inside the methods that are called.
 type Log struct {
 	dir      vfs.Dir
 	readOnly bool

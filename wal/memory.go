@@ -5,8 +5,9 @@ import (
 	"sync"
 )
 
-// Memory is a log that lasts as long as the value. It keeps the contract of
-// [Log], and starts no goroutine or timer, so it suits testing/synctest.
+// Memory is a log that keeps its records in memory, for tests. It keeps the same contract as [Log],
+// and a Core that is given the same Memory again restarts from it. It starts no goroutine or timer,
+// so it works under testing/synctest.
 type Memory struct {
 	mu      sync.Mutex
 	first   uint64

@@ -26,9 +26,9 @@ type Options struct {
 	// own. The default is 64 MiB, and the most is 1 GiB.
 	SegmentBytes int64
 
-	// ReadOnly opens an existing log without creating or changing anything. A
-	// torn tail is ignored but not repaired, and Append and Trim fail. Readers
-	// may share a directory with each other, but not with a writer.
+	// ReadOnly opens an existing log without creating or changing anything. A half-written end is
+	// ignored but not repaired, and Append and Trim fail. Read-only logs may share a directory with
+	// each other, but not with a log that writes.
 	ReadOnly bool
 }
 

@@ -11,13 +11,14 @@ import (
 // readAheadRecords bounds how many records a Read fetches at once.
 const readAheadRecords = 1024
 
-// Read yields the records from a position up to where the log ends as the
-// iteration starts, synced or not. The caller owns each slice. An error is the
-// last thing yielded: from is outside the bounds, a Trim has overtaken the
-// iteration, or the record cannot be read.
+// Read yields the records from a position to the end of the log, whether or not they are synced.
+// The end is taken when the loop starts. The caller owns each slice.
 //
-// Reading one record costs one or two small reads wherever it is. An iteration
-// holds no lock or file while it yields, so the loop may call any method.
+// An error ends the loop. It means that from is outside the bounds, that a Trim has overtaken the
+// loop, or that a record cannot be read.
+//
+// Reading one record costs one or two small reads of the disk, wherever the record is. Read holds
+// no lock or file while it yields, so the body of the loop may call any method.
 func (l *Log) Read(from uint64) iter.Seq2[[]byte, error] {
 	return func(yield func([]byte, error) bool) {
 		end, err := l.readable(from)

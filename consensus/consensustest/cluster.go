@@ -26,8 +26,8 @@ import (
 	"github.com/odontoceti-bft/odontoceti/wal"
 )
 
-// A Cluster is validators numbered from 0. Its methods are safe for concurrent use,
-// but those that can fail the test belong on the test's goroutine.
+// A Cluster is a committee of validators, which are numbered from 0. Its methods are safe for
+// concurrent use. Core, Start and Stop can fail the test, so call them on the test's goroutine.
 type Cluster struct {
 	t       testing.TB
 	options Options
@@ -44,8 +44,8 @@ type validator struct {
 	stop func() error // nil while stopped
 }
 
-// New starts n validators. When the test ends they stop, and it fails if one that
-// is still running has met an error.
+// New starts n validators, and stops them when the test ends. The test fails if a validator has met
+// an error that [Cluster.Stop] has not returned.
 func New(t testing.TB, n int, options Options) *Cluster {
 	t.Helper()
 	cast, err := options.cast(n)
@@ -72,7 +72,8 @@ func (c *Cluster) stopAll() {
 // Committee returns the cluster's committee.
 func (c *Cluster) Committee() *dag.Committee { return c.cast.Committee }
 
-// Core returns the latest Core of validator i, running or not.
+// Core returns the latest Core of validator i, whether or not it is running. Each [Cluster.Start]
+// makes a new Core, so call Core again after a restart.
 func (c *Cluster) Core(i int) *consensus.Core {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -164,8 +165,9 @@ func (c *Cluster) openStorage(i int) (storage consensus.Storage, closeStorage fu
 	return storage, closeStorage, err
 }
 
-// Stop stops validator i, if it runs, and returns the result of its Run and of
-// closing its storage. One whose Run has failed is also stopped before a restart.
+// Stop stops validator i, and returns any error from its Run or from closing its storage. It does
+// nothing if the validator is stopped already. Call it before [Cluster.Start] even if the
+// validator's Run has failed.
 func (c *Cluster) Stop(i int) error {
 	if stop := c.takeStop(i); stop != nil {
 		return stop()
@@ -182,8 +184,8 @@ func (c *Cluster) takeStop(i int) (stop func() error) {
 	return stop
 }
 
-// Partition cuts the given validators off from the others, in place of any earlier
-// partition. With none, it heals the network.
+// Partition cuts the given validators off from the others. They can still reach each other. It
+// replaces any earlier partition, so a call without arguments heals the network.
 func (c *Cluster) Partition(side ...int) {
 	side = slices.Clone(side)
 	inside := func(key crypto.PublicKey) bool {

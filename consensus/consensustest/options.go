@@ -12,15 +12,15 @@ import (
 
 // Options adjust a cluster. The zero value gives the library's defaults.
 type Options struct {
+	// Params are the parameters of the committee.
 	Params dag.Params
 	// Stakes has the stake of each validator. By default each has 1.
 	Stakes []dag.Stake
 	// Signers has the key of each validator. The default keys are not secret.
 	Signers []crypto.Signer
-	// OpenStorage replaces the in-memory log. It is called before each start of
-	// validator i, and returns the same records on a restart. If the storage is an
-	// [io.Closer], the cluster closes it: in Stop or when the test ends, once Run
-	// has returned, or at once if the start fails.
+	// OpenStorage replaces the log in memory. It is called before each start of validator i, and
+	// must return the same records after a restart. If the storage is an [io.Closer], the cluster
+	// closes it once the validator has stopped, or at once if the start fails.
 	OpenStorage func(i int) (consensus.Storage, error)
 	// Configure may edit the config of validator i before each of its starts, for
 	// instance to set Check, or to wrap or replace Storage. The cluster closes

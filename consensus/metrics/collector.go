@@ -1,7 +1,7 @@
-// Package metrics reports a [consensus.Core] to Prometheus. Package consensus does not import
-// Prometheus, so a program that does without this one links none of it. For the node of a chain, see package chainmetrics.
+// Package metrics reports a [consensus.Core] to Prometheus. It is a separate package so that other
+// programs need not link Prometheus. For the node of a chain, use package chainmetrics instead.
 //
-// docs/orderer.md lists the metrics.
+// README.md in this directory lists the metrics, and has alerting rules.
 package metrics
 
 import (
@@ -18,22 +18,23 @@ import (
 
 // Options adjust a collector. The zero value of each field selects its default.
 type Options struct {
-	// Namespace and an underscore start each name. The default is "odontoceti".
+	// Namespace is the start of each metric's name, before an underscore. The default is
+	// "odontoceti".
 	Namespace string
-	// Endpoint is the Core's transport, if that is TCP. Without it, peer_queue_bytes
-	// and the drops of outgoing messages are absent, and peer_up rests on Silence alone.
+	// Endpoint is the Core's transport, if the Core runs on TCP. Without it, peer_queue_bytes and
+	// the drops of outgoing messages are absent, and peer_up depends on Silence alone.
 	Endpoint *transport.Endpoint
-	// Silence is how long a peer may go unheard and still be up. The default of 5 s is
-	// five heartbeats at the default [consensus.Config.RetryInterval].
+	// Silence is how long a peer may go unheard and still count as up. The default is five seconds,
+	// which is five heartbeats at the default [consensus.Config.RetryInterval].
 	Silence time.Duration
 }
 
-// NewCollector returns the collector of one Core, running or not. Each scrape takes
-// one snapshot of it. It panics if core is nil.
+// NewCollector returns a collector for one Core, which need not be running. Each scrape reads the
+// Core's status once. NewCollector panics if core is nil.
 //
-// Cores that share a registry need a label that tells them apart, such as their epoch:
-// see [prometheus.WrapRegistererWith]. Unregister the collector of a Core that is done
-// with, or it keeps the Core in memory. The next may then take the same labels.
+// Cores that share a registry need a label that tells them apart, such as their epoch. See
+// [prometheus.WrapRegistererWith]. Unregister the collector when you are done with its Core, or it
+// keeps the Core in memory. The next Core's collector may then have the same labels.
 func NewCollector(core *consensus.Core, options Options) prometheus.Collector {
 	if core == nil {
 		panic("metrics: the Core is nil") // here, and not in some later scrape

@@ -38,34 +38,36 @@ const (
 	maxResendPause = 500 * time.Millisecond
 )
 
-// TestTransport tests a transport, and returns an error that describes the first
-// misbehavior that it finds.
+// TestTransport tests a transport. It returns nil, or an error that describes the first breach of
+// the contract that it finds.
 //
-// It calls connect once. That returns a transport for each signer, in order, with
-// the others as its peers, and a function that closes them all, or nil. keys holds
-// the signers' public keys. The transports may still be connecting.
+// It makes three keys, and calls connect once with their signers and public keys. The function
+// connect must return a transport for each signer, in the same order, with the others as its peers.
+// The transports may still be connecting. It also returns a function that closes them all, which
+// may be nil.
 //
-// The checks are that:
-//   - messages from one byte to the largest arrive whole, at the right peer and
-//     under the right sender, while several goroutines send;
-//   - a message is never modified once sent or received, and a small one is not a
-//     slice of a large buffer;
-//   - Send refuses an unknown peer, the sender itself, and an empty or oversized
-//     message, and what it refuses does not arrive;
-//   - a message that has arrived can be sent again;
-//   - a peer that does not receive neither blocks Send nor holds up other peers,
-//     and is reachable again once it does;
-//   - Receive returns when its context is canceled or expires, not before, and
-//     works afterwards.
+// TestTransport checks the following:
 //
-// Messages may be lost, repeated and reordered: each is sent until it arrives.
-// TestTransport cannot tell whether an attacker could forge a sender, how much a
-// queue holds, or what happens when a peer or the transport itself fails.
+//   - Messages from one byte to the largest size arrive whole, at the right peer and under the
+//     right sender, even while several goroutines send.
+//   - A message is never modified once it is sent or received, and a small message is not a slice
+//     of a large buffer.
+//   - Send refuses an unknown peer, the sender itself, and a message that is empty or too large. A
+//     message that it refuses does not arrive.
+//   - A message that has arrived can be sent again.
+//   - A peer that does not receive neither blocks Send nor holds up other peers. It is reachable
+//     again once it does receive.
+//   - Receive returns when its context is canceled or expires, and not before. It still works
+//     afterwards.
 //
-// A sound transport passes in about a second. A call that hangs is abandoned after
-// 10 seconds, with the stacks, and a message that does not arrive after 30.
-// TestTransport also runs in a [testing/synctest] bubble, but there a wait for a
-// mutex stops the clock, and such a hang is not reported.
+// A transport may lose, repeat and reorder messages, so each message is sent until it arrives.
+// TestTransport cannot tell whether an attacker could forge a sender, how much a queue holds, or
+// what happens when a peer or the transport itself fails.
+//
+// A sound transport passes in about a second. TestTransport gives up on a message after 30 seconds.
+// It gives up on a call that hangs after 10 seconds, and the error then has the stack of every
+// goroutine. It also runs under [testing/synctest], but there a wait for a mutex stops the clock,
+// so such a hang is not reported.
 func TestTransport(connect func(signers []crypto.Signer, keys []crypto.PublicKey) (transports []Transport, stop func(), err error)) error {
 	if connect == nil {
 		return errors.New("transporttest: connect is nil")

@@ -1,9 +1,9 @@
-// Package storagetest checks that an implementation of a validator's storage
-// keeps the contract on which consensus relies.
+// Package storagetest checks that a storage keeps the contract of the Storage interface of package
+// consensus. Call [TestStorage] from a test, and run that test with the race detector, on two
+// processors or more.
 //
-// It sees only what the methods return, so it cannot tell whether Sync really
-// reaches the disk, what a crash leaves, or whether Read scans in order to seek.
-// Run it with the race detector, on two processors or more.
+// The suite sees only what the methods return. So it cannot tell whether Sync really reaches the
+// disk, what a crash leaves, or whether Read scans the log to find a position.
 package storagetest
 
 import (
@@ -40,11 +40,11 @@ type Storage interface {
 
 // Config describes the storage under test.
 type Config struct {
-	// Open returns the storage, which must be new the first time. If it is an
+	// Open returns the storage, which must be empty the first time. If the storage is an
 	// [io.Closer], TestStorage closes it.
 	Open func() (Storage, error)
-	// Durable says that Open may be called again, after any Close, and then
-	// returns the same log.
+	// Durable says that the storage outlasts its Close. TestStorage then calls Open again several
+	// times, and expects the same records.
 	Durable bool
 	// Timeout is how long one call, or one step of a Read, may take before it
 	// counts as a hang. A large batch gets longer. The default is 10 seconds.
@@ -53,13 +53,13 @@ type Config struct {
 
 const defaultTimeout = 10 * time.Second
 
-// TestStorage exercises a storage with some 10 MB of records, and returns an
-// error that describes the first breach of the contract, if there is one. A
-// storage that trims in coarse units is tested best with small ones.
+// TestStorage exercises a storage with about 10 MB of records. It returns nil, or an error that
+// describes the first breach of the contract. If the storage trims whole files, make them small for
+// this test.
 //
-// If a call hangs or panics, the error names it and has the stacks, and the
-// storage is left unclosed. In a [testing/synctest] bubble a wait for a mutex
-// stops the clock, so such a hang is reported only outside one.
+// If a call hangs or panics, the error names the call and has the goroutines' stacks, and the
+// storage is not closed. Under [testing/synctest] a wait for a mutex stops the clock, so such a
+// hang is not reported there.
 func TestStorage(config Config) error {
 	if config.Open == nil {
 		return errors.New("storagetest: Config.Open is nil")
