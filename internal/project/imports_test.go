@@ -132,6 +132,7 @@ func mayImport() map[string]string {
 		"examples/kvchain":         "crypto dag consensus transport" + cryptobyte,
 		"examples/minichain":       "crypto dag consensus/chain transport",
 		"examples/orderer":         public + measuring + " internal/health internal/textfile github.com/prometheus github.com/pelletier/go-toml",
+		"examples/raftcluster":     "github.com/hashicorp golang.org/x/sync" + measuring,
 		"examples/realwan":         public + measuring + " internal/rtt golang.org/x/sys",
 		"examples/wan":             "dag committer internal/command internal/engine internal/sim internal/dagtest internal/rtt",
 	}
