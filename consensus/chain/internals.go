@@ -22,7 +22,12 @@ type snapshotInternals struct {
 	Once bool
 }
 
-type nodeInternals struct{ node *Node }
+type nodeInternals struct {
+	node *Node
+	// HeightOffset is by how much the heights of the ABCI bridge's application exceed those of the chain. The
+	// bridge takes SignAgain as such a height, so the error that asks for it must name one. It is set before [Node.Run].
+	HeightOffset Height
+}
 
 // Readings returns the numbers that package chainmetrics reports beside those of [Node.Status].
 func (i nodeInternals) Readings() meter.Readings {

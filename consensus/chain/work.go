@@ -17,13 +17,14 @@ import (
 func (n *Node) newApplier() *applier.Applier {
 	app := n.config.Application
 	config := applier.Config{
-		Rules:       n.rules,
-		Store:       n.store,
-		Application: timedApplication{application{app}, n.meter},
-		Life:        n.life.Context(),
-		Trusted:     n.config.Trusted.trusted(),
-		SignAgain:   format.Height(n.config.SignAgain),
-		Opened:      func(s applier.State) { n.opened.Store(&s) },
+		Rules:        n.rules,
+		Store:        n.store,
+		Application:  timedApplication{application{app}, n.meter},
+		Life:         n.life.Context(),
+		Trusted:      n.config.Trusted.trusted(),
+		SignAgain:    format.Height(n.config.SignAgain),
+		HeightOffset: format.Height(hidden.Of(n).HeightOffset),
+		Opened:       func(s applier.State) { n.opened.Store(&s) },
 	}
 	if outer, describes := app.(Describer); describes {
 		config.Describer = describer{outer}

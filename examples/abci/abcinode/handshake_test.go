@@ -251,6 +251,9 @@ func TestADivergedValidatorIsRolledBackOrGivenAnothersState(t *testing.T) {
 				history, _ := locked(w.vaults[0], "", func() []revision { return w.vaults[0].history })
 				from = history[slices.IndexFunc(history, func(r revision) bool { return r.height == height })]
 			}
+			if rollsBack && v == abcinode.Version2 {
+				require.ErrorContains(t, w.run(1, from).Wait(), fmt.Sprintf("SignAgain = %d.", height), "it is the application's height")
+			}
 			w.Adjust = func(c *abcinode.Config) { c.SignAgain = height }
 			w.run(1, from)
 			w.grow(1)

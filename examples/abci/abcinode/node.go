@@ -17,6 +17,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/examples/abci/internal/archive"
 	"github.com/odontoceti-bft/odontoceti/examples/abci/internal/rpc"
+	"github.com/odontoceti-bft/odontoceti/internal/hidden"
 	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
 	"github.com/odontoceti-bft/odontoceti/transport"
 )
@@ -137,6 +138,7 @@ func New(config Config) (*Node, error) {
 	if err != nil {
 		return nil, err
 	}
+	hidden.Of(n.chain).HeightOffset = chain.Height(n.origin.appHeight(0))
 	n.view.Store(&view{stale: make(chan struct{})})
 	n.life = lifecycle.New(consensus.ErrStopped, failure)
 	n.calls, n.abort = context.WithCancel(context.Background())

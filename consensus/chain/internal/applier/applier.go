@@ -46,6 +46,8 @@ type Config struct {
 	Trusted format.Trusted
 	// SignAgain is chain.Config.SignAgain.
 	SignAgain format.Height
+	// HeightOffset is added to the heights in the error that asks for SignAgain, since the operator may count from another number than 1.
+	HeightOffset format.Height
 }
 
 // An Applier is the application and the store of one run of a node.
