@@ -36,10 +36,10 @@ type Result struct {
 	Validators []Validator
 	// Settings, if not nil, are those of the blocks after this one. If they differ from the block's own, a new
 	// epoch starts at once, with the newest validators. See [Genesis.CheckSettings].
-	Settings *Settings
+	Settings *Settings `json:",omitzero"`
 	// Outcomes are for the [Receipt] of each of the block's transactions, in their order. If there are
 	// none, each gets the zero Outcome. With [Format2] the validators sign them.
-	Outcomes []Outcome
+	Outcomes []Outcome `json:",omitzero"`
 }
 
 // An Outcome is what an application has made of one transaction.

@@ -30,18 +30,18 @@ type Genesis struct {
 
 	// Format is the version of blocks and headers. The default is [Format1], and new chains choose [Format2].
 	// The fields below need that.
-	Format Format
+	Format Format `json:",omitzero"`
 	// MaxBlockWeight limits the work in a block, as [Traits.Weight] measures it, to at most 2⁵⁰. Each validator can
 	// count on an equal share, and what it does not use goes to the others. The default is no limit.
-	MaxBlockWeight Weight
+	MaxBlockWeight Weight `json:",omitzero"`
 	// Window is for how many blocks after its own a transaction is not applied again, from 16 to 100,000 and
 	// at least 1.5 s of intervals. The default is 600. Every node keeps the window in memory, so
 	// a block has room for only about 10 million / Window transactions.
-	Window int
+	Window int `json:",omitzero"`
 	// EpochLength is the least time between two changes of validators, each of which pauses ordering for a few round trips. Those
 	// that the application names meanwhile wait for the first block that is so long after the last change. It is at most a year.
 	// The default is two minutes, and with one nanosecond every change takes effect at once, as with Format1.
-	EpochLength time.Duration
+	EpochLength time.Duration `json:",omitzero"`
 }
 
 // A Format is a version of a chain's blocks and headers.

@@ -32,11 +32,11 @@ type Query struct {
 	// HeadersOnly leaves out all but their headers.
 	HeadersOnly bool
 	// Strong is for a [Verifier.Strong]. The feed then yields a block only once it is strong, and the newest is the newest strong one.
-	Strong bool
+	Strong bool `json:",omitzero"`
 	// Receipts asks for the receipts of blocks of [Format2] instead, as a node does that has begun from a snapshot.
 	// That feed descends from From for Count blocks, waits for none, and is not for a [Verifier].
 	// Count is then from 1 to From, and Trusted, HeadersOnly and Strong are not set.
-	Receipts bool
+	Receipts bool `json:",omitzero"`
 }
 
 func (q Query) inner() format.Query {

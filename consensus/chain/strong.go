@@ -59,7 +59,7 @@ func (v *Verifier) trustedHeader(ctx context.Context, source Source) (Header, er
 	if !v.strong || v.trusted.Height == 0 || v.trusted.EndsEpoch {
 		return v.trusted.clone(), nil
 	}
-	before := Verifier{start: format.Place{Height: v.start.Height - 1, Epoch: v.start.Epoch}, strong: true}
+	before := Verifier{start: format.Place{Height: v.start.Height - 1, Epoch: v.start.Epoch}, strong: true, unlinked: true}
 	header, err := before.Header(ctx, source, v.trusted.Height)
 	if err != nil {
 		return Header{}, err

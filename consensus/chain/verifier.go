@@ -23,6 +23,8 @@ type Verifier struct {
 	trusted Header
 	// strong is set for a [Verifier.Strong].
 	strong bool
+	// unlinked is set if start has only a height and an epoch. Only [Verifier.trustedHeader] makes such a Verifier.
+	unlinked bool
 }
 
 // NewVerifier returns a Verifier of the headers after trusted, or of all if that is the zero Header.
@@ -89,7 +91,7 @@ func (v *Verifier) readUpTo(feed io.Reader, last format.Height) iter.Seq2[Entry,
 			yield(Entry{}, errZeroVerifier)
 			return
 		}
-		entries := entriesOf(format.NewFeedParser(v.start), feed)
+		entries := entriesOf(v.newParser(), feed)
 		if v.strong {
 			entries = onlyStrong(entries, last)
 		}
@@ -107,6 +109,13 @@ func (v *Verifier) readUpTo(feed io.Reader, last format.Height) iter.Seq2[Entry,
 			}
 		}
 	}
+}
+
+func (v *Verifier) newParser() *format.FeedParser {
+	if v.unlinked {
+		return format.NewUnlinkedFeedParser(v.start.Height, v.start.Epoch)
+	}
+	return format.NewFeedParser(v.start)
 }
 
 // entriesOf ends with the feed, or at the first error.

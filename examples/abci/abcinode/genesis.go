@@ -46,15 +46,15 @@ type Genesis struct {
 	MaxTxBytes int
 
 	// Version is [Version1] by default, and new chains choose [Version2]. The fields below need that.
-	Version Version
+	Version Version `json:",omitzero"`
 	// InitialHeight is the application's height of the first block, and 1 by default.
 	// A [chain.Height] counts from 1 all the same.
-	InitialHeight int64
+	InitialHeight int64 `json:",omitzero"`
 	// AppHash is the one before the first block, unless InitChain returns another.
-	AppHash []byte
+	AppHash []byte `json:",omitzero"`
 	// Founders order the first block if there are no Validators, as when the application finds its own in AppState.
 	// Over four fifths of their power must run.
-	Founders []Validator
+	Founders []Validator `json:",omitzero"`
 }
 
 // Chain checks g, and returns the genesis for a [chain.Verifier]. It covers every field, so nodes

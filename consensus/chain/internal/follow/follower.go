@@ -65,7 +65,7 @@ func (p *Progress) lacksVotes() bool { return !p.Snapshot && p.Applied > p.Signe
 type Report struct {
 	// Known is the highest height that a supplier has shown.
 	Known format.Height
-	// Err is why a feed last failed, or nil.
+	// Err is why a feed last failed. It is nil if none has, or if the node has recovered.
 	Err error
 }
 
@@ -115,7 +115,10 @@ type Follower struct {
 	// heardAt has, for each source, when it last answered a probe.
 	heardAt []time.Time
 
-	report       Report
+	report Report
+	// failedAt is when report.Err was set.
+	failedAt time.Time
+
 	complaint    *Complaint
 	complainedAt time.Time
 }
@@ -175,6 +178,7 @@ func (f *Follower) Advance(now time.Time, p *Progress, wake *alarm.Alarm) {
 		f.steer(now, p)
 		f.readTurn(now, p, wake)
 	}
+	f.forgetFailure(now, p)
 	wake.Set(f.probeAt)
 	wake.Set(f.deadline)
 	wake.Set(f.coreUntil)
@@ -203,9 +207,19 @@ func (f *Follower) complain(now time.Time, s Supplier, err error) {
 		return
 	}
 	f.report.Err = fmt.Errorf("%v: %w", s, err)
+	f.failedAt = now
 	if now.Sub(f.complainedAt) > tuning.ComplaintInterval {
 		f.complainedAt = now
 		f.complaint = &Complaint{Supplier: s, Err: err}
+	}
+}
+
+// forgetFailure clears the report's error once the node lacks nothing, and no feed has failed for a while.
+// It needs no alarm, since the probes wake the follower often.
+func (f *Follower) forgetFailure(now time.Time, p *Progress) {
+	caughtUp := p.Signed.Height >= f.report.Known && !p.Snapshot && p.Lack == format.Link{}
+	if caughtUp && now.Sub(f.failedAt) >= tuning.FailureMemory {
+		f.report.Err = nil
 	}
 }
 

@@ -40,7 +40,10 @@ func Frame(h *Header, withBody bool) []byte {
 // that gives its size, so it never holds more than a header that is not signed, and one block.
 type FeedParser struct {
 	// at is the place after the last whole entry.
-	at    Place
+	at Place
+	// unlinked is set while at has only a height and an epoch.
+	unlinked bool
+
 	field feedField
 	need  int
 	// withBody and entry are what is known of the item that is being read.
@@ -56,9 +59,17 @@ const (
 	bodyField
 )
 
-// NewFeedParser returns the parser of a feed that starts after a place. That has no hash if only its height and epoch are known.
+// NewFeedParser returns the parser of a feed that starts after a place.
 func NewFeedParser(after Place) *FeedParser {
 	return &FeedParser{at: after, need: prefixBytes}
+}
+
+// NewUnlinkedFeedParser returns the parser of a feed that starts after a height of which only the epoch is known.
+// It cannot check that the first header names the block before, so the caller must know that header by other means.
+func NewUnlinkedFeedParser(after Height, e *Epoch) *FeedParser {
+	p := NewFeedParser(Place{Height: after, Epoch: e})
+	p.unlinked = true
+	return p
 }
 
 // Need returns the size of the next field.
@@ -110,7 +121,7 @@ func (p *FeedParser) takeHeader(data []byte) (*Entry, error) {
 	if err := signers.Verify(h); err != nil {
 		return nil, err
 	}
-	mustLink := h.Height == p.at.Height+1 && p.at.Hash != crypto.Digest{}
+	mustLink := h.Height == p.at.Height+1 && !p.unlinked
 	if h.Height <= p.at.Height || (mustLink && !p.at.Precedes(h.Head)) {
 		return nil, fmt.Errorf("header %d does not follow header %d", h.Height, p.at.Height)
 	}

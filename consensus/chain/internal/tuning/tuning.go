@@ -155,4 +155,7 @@ const (
 	HeaderBytesPerValidator = 512
 	// ComplaintInterval keeps a supplier that fails at once from flooding the log.
 	ComplaintInterval = 10 * time.Second
+	// FailureMemory is how long the status of a node that has caught up shows a feed's failure. A source that
+	// stays down is probed again sooner, so its error stays.
+	FailureMemory = 30 * time.Second
 )
