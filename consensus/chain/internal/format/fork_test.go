@@ -165,7 +165,8 @@ func TestHeadersOfTheFirstFormatBlameNobody(t *testing.T) {
 	left := &history{t: t, rules: rules, at: rules.Start()}
 	right := *left
 	_, err := format.NewFork(nil, left.add(stateOf(1), 0, 1, 2, 3, 4), right.add(stateOf(2), 0, 1, 2, 3, 4)).Verify(rules)
-	require.ErrorContains(t, err, "headers 1 and 1 conflict, but they have Format1")
+	require.ErrorIs(t, err, format.ErrFormat1Fork)
+	require.ErrorContains(t, err, "headers 1 and 1 conflict")
 }
 
 // Whatever passes for a proof names only those who did sign both, and has one encoding.
