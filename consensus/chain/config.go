@@ -19,58 +19,79 @@ import (
 	"github.com/odontoceti-bft/odontoceti/wal"
 )
 
-// Config describes one node. It needs a Genesis, an Application and a Disk, and either a Signer
-// and a Network, or Sources, or all of them.
+// Config describes one node. Every node needs a Genesis, an Application and a Disk. A validator also needs a Signer
+// and a Network, and a follower needs Sources. A node may have all three.
 type Config struct {
 	Genesis     Genesis
 	Application Application
 	Disk        Disk
 
-	// Signer makes the node a validator in each epoch that has its key, so set it before the key
-	// joins. Beside what [consensus.Config.Signer] says, it signs one header at a time.
-	Signer  crypto.Signer
+	// Signer holds the node's key. The node is a validator in each epoch that has this key, so set Signer before the
+	// key joins. The Core uses it as [consensus.Config.Signer] says, and beside that the node signs one header at a
+	// time.
+	Signer crypto.Signer
+	// Network connects the node to the other validators. Set it if and only if Signer is set. See [TCP].
 	Network Network
 
-	// Sources are where a node that is no validator gets blocks, and forwards transactions to. One
-	// honest one is enough. A validator reads them when it has fallen behind.
+	// Sources are the nodes from which a follower reads blocks, and to which it passes transactions. They are not
+	// trusted, and one honest source is enough.
+	//
+	// Give a validator some too. It reads them when it has fallen behind, and needs them if it has been away for so
+	// many epochs that its peers no longer know it.
 	Sources []Source
 
-	// Trusted, unless it is zero, is a header from someone whom the operator trusts. It guards a node that starts
-	// far behind against a fork by the keys of validators who have left: no such fork reaches its height.
+	// Trusted is a recent header from someone whom the operator trusts, or zero. Validators who have left can still
+	// sign another history for their epoch, and so mislead a node that starts far behind. The node refuses any
+	// history that contradicts Trusted, so it is on the true chain once it has passed that height. It restores no
+	// snapshot below that height.
 	Trusted Header
 
-	// SignAgain lets a validator of [Format2] vote for a second header of this height, after its application was mended. Set it only
-	// as an [ErrDiverged] asks. For strong headers the validator then counts as faulty, and a [Fork] may name it.
+	// SignAgain lets a validator of [Format2] sign a second header of this height, after its application has been
+	// mended. Set it for one run, and only when an [ErrDiverged] asks for it. Never set it if the application was not
+	// at fault, because a fork causes the same error.
+	//
+	// For the rest of the epoch, the validator then counts against the faulty stake that strong headers tolerate, and
+	// a [Fork] may name it.
 	SignAgain Height
 
-	// Check refuses a transaction, as [consensus.Config.Check] does: from its bytes alone, and
-	// alike on all nodes.
+	// Check refuses a transaction by returning an error, as [consensus.Config.Check] does. It must judge from the
+	// bytes alone, and alike on all nodes, so it is the place to check a signature. It may be called from several
+	// goroutines at once. If Check is nil, every transaction passes.
 	Check func(tx []byte) error
 
-	// PoolBytes limits the transactions that the node holds for its clients, each counted with 32 more bytes. Those that
-	// its Core is ordering do not count. One sender may have a quarter. It is from 1 KiB to 1 GiB, and the default is 8 MiB.
+	// PoolBytes limits the pool, which has the transactions that the node holds for its clients. Each is counted with
+	// 32 more bytes, and those that the Core is already ordering do not count. One sender may use a quarter of the
+	// pool.
+	//
+	// It is from 1 KiB to 1 GiB, and the default is 8 MiB. A full pool takes several times as much memory, and more
+	// if the transactions are tiny.
 	PoolBytes int
 
-	// RetainBlocks is how many of the newest blocks [Node.Release] keeps, for peers and followers that lag.
-	// The default is 1,000.
+	// RetainBlocks is how many of the newest blocks the node keeps even after [Node.Release], for peers and followers
+	// that lag. The default is 1,000.
 	RetainBlocks uint64
 
 	// Snapshots matters only if the application is a [Snapshotter].
 	Snapshots SnapshotConfig
 
-	// Tune may change the timeouts and limits of each epoch's Core. The node itself sets Committee,
-	// Signer, Transport, Storage, Check, Checkpoint and AwaitApplied, and takes a MaxTimeLag of 0 for half a second.
+	// Tune, if it is not nil, may change the timeouts and limits of each epoch's Core. The node itself sets
+	// Committee, Signer, Transport, Storage, Check, Checkpoint and AwaitApplied. It replaces a MaxTimeLag of 0 by
+	// half a second.
 	Tune func(*consensus.Config)
 	// Logger receives changes of epoch, the faults of peers and sources, and overdue transactions. The default is silent.
 	Logger *slog.Logger
 }
 
-// A Network opens transports to sets of peers, which may include the node itself. Each reaches only the
-// peers' transports of the same channel. A node closes one that is an [io.Closer], and may then open
-// its channel again. It uses the numbers of up to two epochs at once, and 2⁶⁴−1, which logs call the side channel.
+// A Network opens a transport to a set of peers, which may include the node itself. Most programs use [TCP].
+//
+// The channel is a number that keeps transports apart: a transport reaches only the transports that its peers have
+// opened with the same channel. A node uses the numbers of up to two epochs at once. It also uses 2⁶⁴−1 for traffic
+// that outlasts epochs, which logs call the side channel.
+//
+// The node closes a transport that is an [io.Closer], and may then open the same channel again.
 type Network func(channel uint64, peers []transport.Peer) (consensus.Transport, error)
 
-// TCP returns the Network of tcp, which the caller closes after [Node.Run] has returned.
+// TCP returns a Network that runs over tcp. The caller closes tcp after [Node.Run] has returned.
 func TCP(tcp *transport.TCP) Network {
 	if tcp == nil {
 		return nil
@@ -80,15 +101,19 @@ func TCP(tcp *transport.TCP) Network {
 	}
 }
 
-// A Disk holds the logs of one node, by names of small letters, digits and hyphens.
+// A Disk holds the logs of one node. Their names consist of small letters, digits and hyphens. Most programs use
+// [Dir].
 type Disk interface {
-	// Open returns a log, which is empty if the name is new. The node closes one that is an [io.Closer].
+	// Open returns the log of a name, which is empty if the name is new. The node closes a log that is an
+	// [io.Closer].
 	Open(name string) (consensus.Storage, error)
-	// Remove deletes a log that is not open, if there is one. It is never opened again.
+	// Remove deletes a log that is not open. It is no error if there is no such log. The node never opens that name
+	// again.
 	Remove(name string) error
 }
 
-// Dir returns a Disk that keeps each log in a directory below path, by package wal.
+// Dir returns a Disk that keeps each log in a directory below path, with package wal. A log frees its space in
+// segments of 64 MiB.
 func Dir(path string) Disk { return dir(path) }
 
 type dir string

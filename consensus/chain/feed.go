@@ -20,8 +20,8 @@ func (n *Node) piece(v *view, c *format.Cursor) ([]byte, error) {
 	return piece, err
 }
 
-// Feed makes the node a [Source]. It reads the disk alone, so it needs no peer. A reader that is slow or
-// stuck holds 256 KiB, and holds up nothing. Reading also fails once the node has stopped.
+// Feed is [Source.Feed]. It reads only the node's own disk. A reader that is slow or stuck holds 256 KiB, and does
+// not hold up the node. Reading also fails once the node has stopped.
 func (n *Node) Feed(ctx context.Context, query Query) (io.ReadCloser, error) {
 	v, err := n.await(ctx, func(*view) bool { return true })
 	if err != nil {

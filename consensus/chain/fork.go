@@ -9,22 +9,27 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 )
 
-// A Fork is the proof that two signed headers of [Format2] cannot be in one chain. Over a fifth of an epoch's stake has then signed both.
+// A Fork is the proof that two signed headers of [Format2] cannot be in one chain. More stake than may be faulty has
+// then signed both.
 type Fork struct {
+	// Epoch is the one in which the two histories part.
 	Epoch uint64
 	// Heights are those of the two headers, the lower first.
 	Heights [2]Height
-	// Strong is set if a quorum has signed each, and so over three fifths both.
+	// Strong is set if a quorum has signed each header. More than three fifths of the stake has then signed both.
 	Strong bool
-	// Signers are the validators of the epoch whose signatures of both the proof has. Others may have signed both too. One that keeps to the rules is among them only if it has lost
-	// its disk, has used [Config.SignAgain], or has gone from one side to the other by a snapshot.
+	// Signers are the validators for whom the proof has signatures of both headers. Others may have signed both too.
+	//
+	// A validator that keeps to the rules can be among them in three cases: it has lost its disk, it has used
+	// [Config.SignAgain], or a snapshot has moved it from one side to the other. So ask before you punish one.
 	Signers []Validator
-	// Proof is for [VerifyFork]. It has at most 16 MiB.
+	// Proof is the evidence, which anyone can check with [VerifyFork]. It has at most 16 MiB.
 	Proof []byte
 }
 
-// A ForkError stops a node that has found a fork. The node keeps the proof in the log "fork" of its
-// [Disk], and returns the same error at each start until that log is removed.
+// A ForkError stops a node that has found a fork. The node keeps the proof in the log "fork" of its [Disk], and
+// returns the same error at each start until that log is removed. The chain does not recover by itself, so the
+// operators must agree on one history.
 type ForkError struct{ Fork }
 
 func (e *ForkError) Error() string {
@@ -32,8 +37,10 @@ func (e *ForkError) Error() string {
 		len(e.Signers), e.Epoch, e.Heights[0], e.Heights[1])
 }
 
-// VerifyFork checks a [Fork.Proof]. It needs no node and no trusted header, since the signatures speak for themselves.
-// Anyone can make up an epoch with keys of their own, so what matters is whose keys the signers' are.
+// VerifyFork checks a [Fork.Proof], and returns what it proves. It needs no node and no trusted header.
+//
+// It does not check that the signers were ever validators of this chain, and anyone can make up an epoch with keys of
+// their own. So look at whose keys [Fork.Signers] has.
 func VerifyFork(genesis Genesis, proof []byte) (*Fork, error) {
 	rules, err := genesis.resolve()
 	if err != nil {
@@ -76,9 +83,13 @@ func (n *Node) reportFork(err error) error {
 	return errors.Join(&ForkError{*fork}, found.Unkept)
 }
 
-// FindFork compares the headers of two sources. It returns nil if the one history continues the other, and prefers a fork that is strong.
-// It reads the last header of every epoch that they share, and the longer one's from the shorter one's newest on, which it must still keep.
-// If they part in an epoch of [Format1], it returns an error that says so.
+// FindFork compares the histories of two sources. It returns a nil Fork and no error if they are equal, or if one
+// continues the other. If it can, it returns a fork that is strong. If the histories part in an epoch of [Format1],
+// there is no proof, and the error wraps [ErrFormat1Fork].
+//
+// FindFork reads the last header of every epoch that the histories share. It then reads the longer history's headers
+// from the newest height of the shorter one on, so the source must still keep those. A source may stall, so give ctx
+// a deadline.
 func FindFork(ctx context.Context, genesis Genesis, a, b Source) (*Fork, error) {
 	rules, err := genesis.resolve()
 	if err != nil {

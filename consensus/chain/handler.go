@@ -12,24 +12,70 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 )
 
-// Handler serves a source to the clients of [HTTP] and [HTTPClient], and to any other:
+// Handler serves a source over HTTP, to an [HTTPClient] or any other client. Call it once and keep the result, since
+// each handler has its own limits. To mount it below a path, use [http.StripPrefix].
 //
-//	GET  /feed?trusted=0&from=1&count=0&headers_only=false   the fields of a [Query], each optional
-//	GET  /feed?from=7&count=7&receipts=true                  the same with [Query.Receipts]
-//	POST /transactions?timeout=2s                            the body is one transaction, which waits for room that long, at most 2s
-//	POST /transactions?wait=10s                              the same, and then its [Receipt] as JSON, for which it waits that long, at most 30s
-//	GET  /transactions/{hash}?wait=10s                       the [Receipt] of a [TransactionHash] in hexadecimal; the wait is optional
-//	GET  /transactions/{hash}/proof                          its [Proof]
-//	GET  /snapshots                                          the catalog of a [SnapshotSource]
-//	GET  /snapshots/{id}/{part}                              a part of one of its snapshots
+// The handler is open to all, and anyone can use up its limits. So put a public one behind a proxy that limits each
+// client. Every transaction goes through source.Submit, where a wrapper can vet it.
 //
-// Any other parameter is refused. Every transaction goes through source.Submit, receipts need a source that is a [Tracker],
-// and proofs one that is a [Prover].
+// # Routes
 //
-// It takes 64 transactions, 32 lookups, 32 proofs, 16 parts and 1,024 waits at a time, and serves the newest 1,024 feeds. It drops a client that
-// stalls for 30 seconds. [http.Server.Shutdown] ends its feeds and waits. Call Handler once, and not for each request.
+//	GET  /feed                        the feed of a Query, as a stream
+//	POST /transactions                submits the body as one transaction
+//	GET  /transactions/{hash}         its Receipt, as JSON
+//	GET  /transactions/{hash}/proof   its Proof
+//	GET  /snapshots                   the catalog of a SnapshotSource
+//	GET  /snapshots/{id}/{part}       one part of a snapshot
 //
-// It is open to all. Wrap it to restrict who may submit, and in [http.StripPrefix] to mount it below a path.
+// A hash is a [TransactionHash]. Hashes and ids are in hexadecimal. Every parameter is optional, and an unknown one
+// is refused. No answer may be cached.
+//
+// GET /feed takes the fields of a [Query] as the parameters trusted, from, count, headers_only, strong and receipts,
+// as in /feed?from=1&count=10&headers_only=true.
+//
+// POST /transactions answers 202 once the transaction is accepted. It waits for room in the pool for up to 2 seconds,
+// or for less with a parameter such as timeout=500ms. With a parameter such as wait=10s, it then waits for the
+// [Receipt] and sends it. The status is then 200 if the transaction is applied or dropped, and 202 if that is not
+// known in time.
+//
+// GET /transactions/{hash} answers 200 for every fate. With a parameter such as wait=10s, it holds back the answer
+// while the fate is "waiting". A wait lasts at most 30 seconds and may end early, so ask again. In a receipt the
+// outcome's data is in base64, and a reason is cut to 1,024 bytes:
+//
+//	{"fate":"applied","height":7,"index":0,"outcome":{"code":0,"data":"b2s="}}
+//
+// Receipts need a source that is a [Tracker], proofs need a [Prover], and snapshots need a [SnapshotSource].
+//
+// # Failures
+//
+// A failure has its reason as plain text. Its status is the first of these that fits:
+//
+//	504  consensus.ErrOutcomeUnknown: the transaction may have been accepted
+//	429  consensus.ErrQueueFull, or too many requests at once
+//	422  consensus.ErrInvalidTransaction, or a body above consensus.MaxMessageBytes
+//	410  consensus.ErrTrimmed: the block or the snapshot is gone
+//	409  ErrNoProof
+//	400  a bad parameter or hash, or an upload that was cut short
+//	408  an upload that took over 30 seconds
+//	403  ErrRefused
+//	501  errors.ErrUnsupported: the source or the chain's format cannot do that
+//	503  any other error; a transaction may have been accepted
+//
+// # Limits
+//
+// At any time the handler serves at most:
+//   - 1,024 feeds. A new one ends the oldest.
+//   - 64 submissions, 32 lookups of up to 2 seconds each, 32 proofs of up to 10 seconds each, and 16 parts of
+//     snapshots. A further request waits for up to 2.5 seconds, and then gets 429.
+//   - 1,024 waits for receipts. A further one gets the fate "waiting" at once.
+//
+// It drops a client that stalls for 30 seconds.
+//
+// # Shutdown
+//
+// [http.Server.Shutdown] cuts the handler's feeds and proofs, and answers its waits with the fate "waiting".
+// Submissions and lookups that are under way finish. A client that stalls can still hold Shutdown up, so give it a
+// deadline, and call Close after it.
 func Handler(source Source) http.Handler {
 	h := &handler{
 		source:      source,

@@ -8,8 +8,11 @@ import (
 	"github.com/odontoceti-bft/odontoceti/crypto"
 )
 
-// A Header is what validators have signed about a block. One that is stored, as JSON for
-// instance, can be trusted in place of the genesis: see [NewVerifier].
+// A Header is what the validators have signed about a block. It does not carry the signatures, so a Header proves
+// something only if it comes from a [Verifier] or from your own [Node].
+//
+// A Header can be stored, as JSON for instance, and later be trusted in place of the genesis. See [NewVerifier] and
+// [Config.Trusted].
 type Header struct {
 	// Height, Epoch, Time and Hash are those of the [Block].
 	Height Height        `json:"height"`
@@ -18,17 +21,19 @@ type Header struct {
 	Hash   crypto.Digest `json:"hash"`
 	// State is the application's hash after the block.
 	State crypto.Digest `json:"state"`
-	// Receipts is the root of the Merkle tree (RFC 6962) of the block's receipts, and Transactions
-	// is their number. With [Format1] both are zero.
+	// Receipts is the root of the Merkle tree (RFC 6962) of the block's receipts, and Transactions is the number of
+	// those receipts. [Proof.Verify] needs both. With [Format1] both are zero.
 	Receipts     crypto.Digest `json:"receipts,omitzero"`
 	Transactions int           `json:"transactions,omitzero"`
-	// Next are the validators of the next block, ordered by key. If EndsEpoch is set, they
-	// or the settings are new, and their epoch is Epoch+1.
+	// Next are the validators of the next block, ordered by key. If EndsEpoch is set, the validators or the settings
+	// are new, and the next block has the epoch Epoch+1.
 	Next      []Validator `json:"next"`
 	EndsEpoch bool        `json:"ends_epoch"`
-	// Pending are the application's newest validators while they wait for [Genesis.EpochLength], and otherwise nil.
+	// Pending are the validators that the application has named, while that change waits for [Genesis.EpochLength].
+	// Otherwise Pending is nil.
 	Pending []Validator `json:"pending,omitempty"`
-	// Settings are those of the next block, with their defaults filled in. They are nil if they have never changed.
+	// Settings are those of the next block, with their defaults filled in. They are nil if the settings have never
+	// changed.
 	Settings *Settings `json:"settings,omitempty"`
 }
 

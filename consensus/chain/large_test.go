@@ -64,6 +64,7 @@ func TestAChainGrowsLargeWithTheDefaults(t *testing.T) {
 		}
 		w := running(t, heavyValidators)
 		require.ErrorIs(t, w.genesis.CheckValidators(validatorsOf(upTo(validators)...)), ErrBadValidators)
+		require.NoError(t, w.genesis.CheckSettings(&Block{}, Settings{}, validatorsOf(upTo(validators)...)))
 		roomy := w.genesis
 		roomy.MaxBlockBytes = 1 << 30
 		require.NoError(t, roomy.CheckValidators(validatorsOf(upTo(validators)...)))
@@ -103,7 +104,7 @@ func TestTheMostValidatorsThatAGenesisAllowsNeverChange(t *testing.T) {
 		require.NoError(t, g.CheckValidators(all[:c.most]), "%+v", c)
 		err := g.CheckValidators(all[:c.most+1])
 		require.ErrorIs(t, err, ErrBadValidators, "%+v", c)
-		require.Equal(t, c.remedy, strings.Contains(err.Error(), "a copy of the genesis"), "%+v: %v", c, err)
+		require.Equal(t, c.remedy, strings.Contains(err.Error(), "call CheckSettings"), "%+v: %v", c, err)
 	}
 }
 

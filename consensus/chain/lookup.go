@@ -12,9 +12,11 @@ import (
 	"github.com/odontoceti-bft/odontoceti/crypto"
 )
 
-// SubmitWait is [Node.Submit], and then returns the height of the transaction's block, once that is applied and signed.
-// If it gives up after tx was taken, the error wraps [consensus.ErrOutcomeUnknown]. If the node drops tx, the error
-// wraps [ErrDropped], and also the former if a block may have tx all the same. For the outcome too, see [Transact].
+// SubmitWait is [Node.Submit], and then returns the height of the transaction's block, once that block is applied and
+// signed. To get the transaction's outcome too, use [Transact].
+//
+// If SubmitWait gives up after tx was accepted, the error wraps [consensus.ErrOutcomeUnknown]. If the node drops tx,
+// the error wraps [ErrDropped], and also ErrOutcomeUnknown if a block may get tx all the same.
 func (n *Node) SubmitWait(ctx context.Context, tx []byte) (Height, error) {
 	e, err := n.submit(ctx, tx)
 	if err != nil {
@@ -94,14 +96,16 @@ func (n *Node) readFailed(err error) error {
 	return n.life.Err()
 }
 
-// Lookup makes the node a [Tracker]. It knows the transactions that it holds, the last 50,000 that it has dropped
-// in this run, and those of the blocks that it has applied and not released.
+// Lookup is [Tracker.Lookup]. The node knows the transactions in its pool, the last 50,000 that it has dropped in
+// this run, and those of the blocks that it has applied and not released. The receipts of applied blocks survive a
+// crash.
 func (n *Node) Lookup(ctx context.Context, hash crypto.Digest) (Receipt, error) {
 	receipt, _, err := n.lookup(ctx, hash)
 	return receipt, err
 }
 
-// AwaitReceipt is [Node.Lookup], but waits for as long as the fate is [FateWaiting].
+// AwaitReceipt is [Node.Lookup], but waits for as long as the fate is [FateWaiting]. It does not wait for a
+// transaction that the node does not know.
 func (n *Node) AwaitReceipt(ctx context.Context, hash crypto.Digest) (Receipt, error) {
 	for {
 		receipt, wait, err := n.lookup(ctx, hash)

@@ -23,9 +23,11 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
 )
 
-// A Node is one validator or follower, through all epochs. Its methods are safe for concurrent
-// use. Those that need the chain wait for [Node.Run] to open it, and after Run return an error that
-// wraps [consensus.ErrStopped].
+// A Node is one validator or follower, through all epochs. Make one with [New]. It is a [Source], a [Tracker], a
+// [Prover] and a [SnapshotSource].
+//
+// Its methods are safe for concurrent use. Those that need the chain wait until [Node.Run] has opened it. After Run
+// has returned, they fail with an error that wraps [consensus.ErrStopped].
 type Node struct {
 	hiddenNode //nolint:unused // Package hidden reaches it.
 
@@ -81,7 +83,8 @@ type view struct {
 	stale chan struct{}
 }
 
-// New checks config. It opens nothing, so a node that never runs needs no cleanup.
+// New checks config, and returns a node that is ready for [Node.Run]. It opens nothing, so a node that never runs
+// needs no cleanup.
 func New(config Config) (*Node, error) {
 	rules, err := config.Genesis.resolve()
 	if err != nil {
@@ -134,11 +137,17 @@ func newRandom() *rand.Rand {
 	return rand.New(rand.NewChaCha8(seed))
 }
 
-// Run takes part in the chain until ctx is done, and then returns nil. If the application, the disk or the
-// network fails, or with [ErrDiverged], [ErrBadValidators], [ErrBadSettings], [ErrOutdated] or a [ForkError], it returns a
-// [consensus.ErrStopped] that wraps the cause. Either way it has closed all that it opened. A node runs once.
+// Run takes part in the chain until ctx is done, and then returns nil. It has then stored the pool, and the next node
+// on the same Disk goes on with those transactions. A node runs only once, so restart with [New].
 //
-// If it returns nil, it has stored the transactions that wait, and the next node on the same Disk goes on with them.
+// If the node cannot go on, Run returns an error that wraps [consensus.ErrStopped] and the cause. The cause is a
+// failure of the application, the disk or the network, or one of these:
+//   - [ErrDiverged], [ErrBadValidators], [ErrBadSettings], [ErrOutdated] or a [ForkError];
+//   - [consensus.ErrTrimmed] if the application is behind the oldest block that the node keeps, and the node cannot
+//     restore a snapshot by itself;
+//   - [consensus.ErrOtherCommittee] if the Disk belongs to another genesis.
+//
+// Either way, Run has closed all that it opened. docs/operations.md says what to do about each error.
 func (n *Node) Run(ctx context.Context) (err error) {
 	first := n.life.Start()
 	if !first {
@@ -212,9 +221,11 @@ func (n *Node) await(ctx context.Context, ready func(*view) bool) (*view, error)
 	}
 }
 
-// Await returns once the block of a height is applied, and its signed header is stored. The validators
-// have then confirmed the application's state. It also waits for the end of any replay and for the
-// header of a snapshot, so 0 tells that the node has started.
+// Await returns once the block of a height is applied, and its signed header is stored. The validators have then
+// confirmed the application's state.
+//
+// It also waits until the node has replayed its stored blocks to the application, and has found the header of any
+// snapshot. So Await with height 0 tells that the node has started.
 func (n *Node) Await(ctx context.Context, height Height) error {
 	_, err := n.await(ctx, func(v *view) bool {
 		return !v.Snapshot && !v.Replaying() && v.Signed.Height >= format.Height(height)
@@ -222,10 +233,12 @@ func (n *Node) Await(ctx context.Context, height Height) error {
 	return err
 }
 
-// Release tells the node that the application will never need the blocks up to height again, even after a
-// crash. They are dropped in the background, but for [Config.RetainBlocks] and the last header of each epoch.
-// A validator of [Format2] also keeps those from its newest strong header on.
-// Without Release a node keeps every block.
+// Release tells the node that the application will never need the blocks up to height again, even after a crash. So
+// release only what the application has stored durably. Without Release, a node keeps every block.
+//
+// The node deletes those blocks and their receipts in the background. It keeps the newest [Config.RetainBlocks], and
+// the last header of each epoch. With [Format2], receipts stay for one window longer, and a validator also keeps the
+// blocks from its newest strong header on.
 func (n *Node) Release(height Height) {
 	n.mu.Lock()
 	defer n.mu.Unlock()

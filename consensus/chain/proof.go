@@ -10,20 +10,25 @@ import (
 	"github.com/odontoceti-bft/odontoceti/crypto"
 )
 
-// ErrNoProof marks a transaction that is in no signed block of which a [Prover] has the receipts. Its [Fate] tells more.
+// ErrNoProof marks a transaction that is in no signed block of which a [Prover] has the receipts. [Tracker.Lookup]
+// tells more.
 var ErrNoProof = errors.New("there is no proof of the transaction")
 
-// A Proof shows that a block of [Format2] has a transaction, at which index, and with which [Outcome]. It is plain bytes, which
-// anyone may store or pass on. In a block of 10,000 they are at most 474, and the outcome's data.
+// A Proof shows that a block of [Format2] has a transaction, at which index, and with which [Outcome]. It is plain
+// bytes, which anyone may store or pass on. It has 26 bytes, 32 more for each doubling of the block's transactions,
+// and the outcome's data.
+//
+// A transaction that has failed has a proof too, so read [Outcome.Code]. Nothing proves that a transaction is in no
+// block, or in only one.
 type Proof []byte
 
-// A Prover is a [Source] that also makes proofs: a [Node], or the client that [HTTP] and [HTTPClient] return.
+// A Prover is a [Source] that also makes proofs. [Node] and [HTTPClient] are Provers.
 type Prover interface {
 	Source
 
-	// Prove returns the proof of the transaction that has a [TransactionHash], for the block that [Tracker.Lookup] names.
-	// It does not wait for a block. Errors wrap these:
-	//   - [ErrNoProof] unless the fate is [FateApplied];
+	// Prove returns the proof of the transaction whose [TransactionHash] is hash, for the block that [Tracker.Lookup]
+	// names. It does not wait for a block. An error may wrap one of these:
+	//   - [ErrNoProof] if the fate is not [FateApplied];
 	//   - [errors.ErrUnsupported] if the block has [Format1], or if a server makes no proofs;
 	//   - consensus.ErrQueueFull if the node was busy with other proofs.
 	Prove(ctx context.Context, hash crypto.Digest) (Proof, error)
@@ -31,7 +36,7 @@ type Prover interface {
 
 var errNoProver = fmt.Errorf("%w: this source makes no proofs", errors.ErrUnsupported)
 
-// Height returns that of the header which [Proof.Verify] needs. It fails only if the proof is malformed.
+// Height returns the height of the header that [Proof.Verify] needs. It fails only if the proof is malformed.
 func (p Proof) Height() (Height, error) {
 	inner, err := format.DecodeProof(p)
 	if err != nil {
@@ -40,8 +45,8 @@ func (p Proof) Height() (Height, error) {
 	return Height(inner.Height), nil
 }
 
-// Verify returns the receipt of the transaction that has a [TransactionHash], if the proof shows it to be in a header's block.
-// It checks no signature, so the header must come from a [Verifier], or be trusted.
+// Verify checks that the header's block has the transaction whose [TransactionHash] is hash, and returns its receipt.
+// Verify checks no signature, so the header must come from a [Verifier], or be trusted.
 func (p Proof) Verify(header Header, hash crypto.Digest) (Receipt, error) {
 	inner, err := format.DecodeProof(p)
 	switch {
@@ -61,11 +66,13 @@ func (p Proof) Verify(header Header, hash crypto.Digest) (Receipt, error) {
 	return Receipt{Fate: FateApplied, Height: header.Height, Index: int(inner.Index), Outcome: Outcome(inner.Outcome)}, nil
 }
 
-// Receipt asks a source, which must be a [Prover], for the proof of a transaction and for its block's header, and verifies both. If the
-// source is also a [Tracker], it waits for as long as the fate there is [FateWaiting]. The block must not be below the trusted height.
+// Receipt asks a source for the proof of a transaction and for the header of its block, and verifies both. The source
+// must be a [Prover]. If it is also a [Tracker], Receipt waits for as long as the fate there is [FateWaiting]. The
+// block must not be below the trusted header.
 //
-// It returns no error just if the fate is [FateApplied]. An error proves nothing, since a source may deny a transaction. It wraps
-// those of [Prover.Prove], or consensus.ErrTrimmed if the source has released the header. A source may also stall, so give ctx a deadline.
+// The error is nil if and only if the fate is [FateApplied]. An error proves nothing, since a source may deny a
+// transaction that it has. It may wrap those of [Prover.Prove], or consensus.ErrTrimmed if the source has released
+// the header. A source may also stall, so give ctx a deadline.
 func (v *Verifier) Receipt(ctx context.Context, source Source, tx []byte) (Receipt, error) {
 	hash := TransactionHash(tx)
 	proof, err := awaitProof(ctx, source, hash)

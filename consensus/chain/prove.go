@@ -14,9 +14,9 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
 )
 
-// Prove makes the node a [Prover]. A proof reads all the receipts of its block, a few kilobytes at a time. So that
-// clients cannot exhaust the node, it makes one at a time, and spends at most a quarter of its time on them. A call
-// waits for its turn until ctx is done.
+// Prove is [Prover.Prove]. To make a proof, the node reads all the receipts of the block. So that clients cannot
+// exhaust it, it makes one proof at a time, and spends at most a quarter of the time on proofs. A call waits for its
+// turn until ctx is done.
 func (n *Node) Prove(ctx context.Context, hash crypto.Digest) (Proof, error) {
 	receipt, err := n.Lookup(ctx, hash)
 	if err != nil {

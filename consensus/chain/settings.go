@@ -9,10 +9,16 @@ import (
 	"github.com/odontoceti-bft/odontoceti/dag"
 )
 
-// Settings are the part of a [Genesis] that an application can change, by [Result.Settings]. Genesis
-// documents each field. As there, the zero value of a field selects its default, and not its present value.
+// Settings are the part of a [Genesis] that an application can change, by [Result.Settings]. Genesis documents each
+// field, and in JSON the fields have the same names as there.
 //
-// Params.Chain may be left empty, and cannot change. A chain that has [Format2] cannot go back to [Format1].
+// The zero value of a field selects its default, and not its present value. So to change one setting, change it in a
+// copy of [Block.Settings]. The settings that a node shows have their defaults filled in, except that Params.Period
+// is 0 if it is the default, and Params.Overlap is 0 for 1. Two filled-in defaults depend on other fields: clear
+// Params.Leaders if you change Params.Schedule, and Params.MaxTransactionBytes if you change Params.MaxPayloadBytes.
+//
+// Params.Chain may be left empty, and cannot change. A chain that has [Format2] cannot go back to [Format1]. A longer
+// Window does not reach back, so a transaction that has already left the window can be applied again.
 type Settings struct {
 	Params         dag.Params
 	Interval       time.Duration
@@ -23,11 +29,16 @@ type Settings struct {
 	EpochLength    time.Duration
 }
 
-// CheckSettings returns an [ErrBadSettings] or an [ErrBadValidators] if the nodes would stop at a [Result] with the
-// settings next, on a chain that has the settings present. The validators are the newest that the application has named.
+// CheckSettings returns an error if the nodes would stop at a [Result] for the block that has next as its settings.
+// The error wraps [ErrBadSettings] or [ErrBadValidators]. The block is the one that is being applied. The validators
+// are the newest that the application has named, which may be newer than the block's own.
 //
-// Once the settings have changed, it also takes the place of [Genesis.CheckValidators]: pass [Block.Settings] twice.
-// It is a pure function. Its verdict never changes, except that a later release may know more formats.
+// Once the settings have changed, CheckSettings also takes the place of [Genesis.CheckValidators]:
+//
+//	err := genesis.CheckSettings(block, block.Settings, newValidators)
+//
+// It is a pure function. Its verdict never changes, except that a later release may know more formats. The text of
+// the error may change, so keep that out of the state.
 func (g Genesis) CheckSettings(block *Block, next Settings, validators []Validator) error {
 	if block == nil {
 		return errors.New("chain: CheckSettings needs the block that is being applied, and it is nil")

@@ -17,52 +17,62 @@ import (
 
 // A Snapshot describes a copy of an application's state, which the application has cut into pieces.
 type Snapshot struct {
-	// Height is that of the last block whose effects it has.
+	// Height is that of the last block whose effects the snapshot has.
 	Height Height
 	// Encoding is the application's own number for the way in which it has written the state.
 	Encoding uint32
-	// Pieces is how many it has, at most 524,288. Each has at most 16 MiB, and all together at most 256 GiB.
+	// Pieces is the number of pieces, at most 524,288. Each piece has at most 16 MiB, and all together have at most
+	// 256 GiB.
 	Pieces int
 	// Metadata is anything else that Restore needs, in at most 4 MiB.
 	Metadata []byte
 }
 
-// A Snapshotter is an [Application] that keeps snapshots of its state, and can be restored from those of others. Its
-// node serves them, and restores it by itself if it is new, or if no supplier has its next block any more.
+// A Snapshotter is an [Application] that keeps snapshots of its state, and can be restored from those of other nodes.
+// The application decides when to take a snapshot. Its node serves the snapshots. The node also fetches and restores
+// one by itself if it is new, or if its sources and peers have pruned its next block.
 //
-// Snapshots and SnapshotPiece are called one at a time, but beside all other methods, so that serving holds up no block.
-// Their errors are only logged. Nodes that cut the same state into the same bytes share the work of serving it.
+// Snapshots and SnapshotPiece are called one at a time, but concurrently with all other methods, so that serving
+// holds up no block. Their errors are only logged. Nodes can share the work of serving a snapshot only if they cut
+// the same state into the same bytes, so take snapshots at the same heights on all nodes.
+//
+// A node gives up the transactions that may be in the blocks which it skips. So let clients use a new node only once
+// [Status.Signed] has reached [Status.Known].
 type Snapshotter interface {
-	// Snapshots lists those that are whole. It is called once a second, and the newest eight are served. Keep each
-	// for longer than a download takes, and keep the blocks after it: see [Node.Release].
+	// Snapshots lists the snapshots that are complete. It is called once a second, and the newest eight are served.
+	// Keep each for longer than a download takes. The node offers a snapshot only while it has the header and all
+	// later blocks, so call [Node.Release] with nothing above the oldest snapshot.
 	Snapshots(ctx context.Context) ([]Snapshot, error)
 
-	// SnapshotPiece returns a piece of a snapshot that was listed, counted from 0, with the same bytes each time.
-	// The node may keep them, and does not change them.
+	// SnapshotPiece returns a piece of a snapshot that was listed. The index counts from 0. It must return the same
+	// bytes each time. The node may keep the bytes, and does not change them.
 	SnapshotPiece(ctx context.Context, snapshot Snapshot, index int) ([]byte, error)
 
-	// Restore replaces the state by that of a snapshot above its height, and returns nil once that is durable. It
-	// overlaps no call of an [Application], a [Describer] or an [Admitter]. It may keep each piece, and may
-	// range over them more than once, but only until it returns.
+	// Restore replaces the state by that of a snapshot which is above the application's height, and returns nil once
+	// the new state is durable. It overlaps no call of an [Application], a [Describer] or an [Admitter]. It may keep
+	// each piece, and may range over the pieces more than once, but only until it returns.
 	//
-	// Only the header is signed. The snapshot and its pieces may be anything, so decode them with care. The node then
-	// calls Last, and goes on only if that returns the header's height and state hash.
+	// Only the header is signed. The snapshot and its pieces may be anything, so decode them with care. An error or a
+	// panic refuses the snapshot, and the node tries another. After Restore the node calls Last, and goes on only if
+	// Last returns the header's height and state hash.
 	//
-	// An error or a panic refuses the snapshot, and the node tries another. If possible, compare the hash with header.State
-	// first, and then switch to the new state in one atomic step. Otherwise a refusal or a crash may leave a broken state.
-	// Last must then fail or return a false hash, never that of a state that is not whole, and Restore must work again.
-	// The node applies no block to a broken state, so it then depends on someone's true snapshot.
+	// If you can, build the new state beside the old one, compare its hash with header.State, and then switch in one
+	// atomic step. Otherwise a false snapshot or a crash may leave a broken state. Last must then fail, or return a
+	// hash that no true state has, and Restore must work again. The node applies no block to a broken state, so it
+	// then waits until somebody offers a true snapshot.
 	Restore(ctx context.Context, snapshot Snapshot, header Header, pieces iter.Seq2[[]byte, error]) error
 }
 
-// SnapshotConfig is how the node of a [Snapshotter] deals with snapshots. The zero value is ready to use.
+// SnapshotConfig says how the node of a [Snapshotter] deals with snapshots. The zero value is ready to use.
 type SnapshotConfig struct {
-	// EveryBlock keeps the node from restoring a snapshot, so that it skips no block. It still serves its own.
+	// EveryBlock keeps the node from restoring a snapshot, so that it skips no block, as an archive must not. The
+	// node still serves its own snapshots.
 	EveryBlock bool
-	// MaxBytes is the largest snapshot that it fetches, and so the most of the [Disk] that a liar can fill. The default is 16 GiB.
+	// MaxBytes is the size of the largest snapshot that the node fetches. The node keeps a download on its [Disk], so
+	// this is also the most that a lying source can fill there. The default is 16 GiB.
 	MaxBytes uint64
-	// Rate is the most bytes a second that it serves to all others together. Keep it
-	// to about a tenth of the uplink. It is at least 16 KiB, and the default is 16 MiB.
+	// Rate is the most bytes a second that the node serves to all others together. Keep it to about a tenth of the
+	// uplink. It is at least 16 KiB, and the default is 16 MiB.
 	Rate int
 
 	hiddenSnapshotConfig //nolint:unused // Package hidden reaches it.
@@ -82,24 +92,30 @@ func (c *Config) joinSettings() join.Settings {
 	return join.Settings{Restores: restores, EveryBlock: c.Snapshots.EveryBlock, Once: hidden.Of(&c.Snapshots).Once, MaxBytes: c.Snapshots.MaxBytes}
 }
 
-// A SnapshotSource is a [Source] that also serves snapshots, as a [Node] and the client of [HTTP] do. Like a feed, its
-// answers are plain bytes that the reader checks. If it turns out to know nothing of snapshots, its errors wrap [errors.ErrUnsupported].
+// A SnapshotSource is a [Source] that also serves snapshots. [Node] and [HTTPClient] are SnapshotSources. Only nodes
+// call these methods, and a wrapper or another RPC layer just passes them on. The answers are plain bytes, which the
+// receiving node checks.
+//
+// If a source turns out to know nothing of snapshots, its errors wrap [errors.ErrUnsupported].
 type SnapshotSource interface {
 	Source
-	// SnapshotCatalog says which blocks the source keeps, and has the id of each snapshot that it offers.
+	// SnapshotCatalog returns bytes that say which blocks the source keeps, and that have the id of each snapshot
+	// which it offers.
 	SnapshotCatalog(ctx context.Context) ([]byte, error)
-	// SnapshotPart returns at most 1 MiB of one of those. If that is not on offer, the error wraps consensus.ErrTrimmed.
+	// SnapshotPart returns at most 1 MiB of the snapshot that has an id. Parts are the node's own unit of transfer,
+	// and are not the application's pieces. If the snapshot is not on offer, the error wraps consensus.ErrTrimmed.
 	SnapshotPart(ctx context.Context, id crypto.Digest, part uint32) ([]byte, error)
 }
 
-// SnapshotStatus is what a node does with snapshots.
+// SnapshotStatus tells which snapshots a node serves, and how far it has come with one that it fetches.
 type SnapshotStatus struct {
-	// Offered are the heights of those that it serves, newest first.
+	// Offered are the heights of the snapshots that the node serves, newest first.
 	Offered []Height
-	// Height is that of the one that it is fetching or restoring, or 0. Fetched of its Bytes have come.
-	Height         Height
+	// Height is that of the snapshot which the node is fetching or restoring, or 0.
+	Height Height
+	// Bytes is the size of that snapshot, and Fetched is how many of its bytes have come.
 	Bytes, Fetched uint64
-	// LastError is why one last failed or could not be used, or nil.
+	// LastError is why a snapshot last failed or could not be used, or nil.
 	LastError error
 }
 

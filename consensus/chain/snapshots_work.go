@@ -86,7 +86,8 @@ func (n *Node) warnOfShelf(err error) {
 	}
 }
 
-// SnapshotCatalog makes the node a [SnapshotSource]. It offers none unless its application is a [Snapshotter].
+// SnapshotCatalog is [SnapshotSource.SnapshotCatalog]. The node offers no snapshot unless its application is a
+// [Snapshotter].
 func (n *Node) SnapshotCatalog(ctx context.Context) ([]byte, error) {
 	v, err := n.await(ctx, func(*view) bool { return true })
 	if err != nil {
@@ -95,7 +96,8 @@ func (n *Node) SnapshotCatalog(ctx context.Context) ([]byte, error) {
 	return n.snapshots.shelf.Catalog(v.Contents).Encode(), nil
 }
 
-// SnapshotPart makes the node a [SnapshotSource]. It waits for its turn at [SnapshotConfig.Rate].
+// SnapshotPart is [SnapshotSource.SnapshotPart]. It waits for its turn, so that the node keeps to
+// [SnapshotConfig.Rate].
 func (n *Node) SnapshotPart(ctx context.Context, id crypto.Digest, part uint32) (content []byte, err error) {
 	w := n.snapshots
 	read := func() (err error) {

@@ -2,32 +2,35 @@ package chain
 
 import "github.com/odontoceti-bft/odontoceti/consensus"
 
-// Status is a snapshot of a node.
+// Status describes a node at one moment.
 type Status struct {
-	// Applied is the application's height.
+	// Applied is the height of the last block whose effects the application has.
 	Applied Height
-	// Signed is the last header that is signed and stored, or zero. On a validator it trails Applied by a
-	// message delay, and it stays below while a snapshot's header is not found.
+	// Signed is the last header that is signed and stored, or zero. On a validator it trails Applied by a message
+	// delay. It also stays behind while the node looks for the header of a snapshot.
 	Signed Header
 	// Strong is the newest header that is known to be strong, or zero. See [Node.AwaitStrong].
 	Strong Header
-	// Abstains is set while a validator that has gone on from a snapshot may not yet vote for headers again.
+	// Abstains is set while a validator that has skipped blocks by a snapshot may not yet sign headers again. It
+	// still helps to order, and the next strong header usually ends the wait.
 	Abstains bool
-	// First is the oldest block that [Node.Feed] can yield, or 0 if there is none.
+	// First is the height of the oldest block that [Node.Feed] can send, or 0 if there is none.
 	First Height
-	// Known is the highest signed height that the node has heard of. It is behind while that is above Signed.
+	// Known is the highest signed height that the node has heard of. The node is behind while Known is above the
+	// height of Signed.
 	Known Height
-	// LastFeedError is why a feed last failed, or nil if none has. If it stays behind, this tells why:
-	// for instance, that its sources no longer have the next block, and it needs a snapshot.
+	// LastFeedError is why reading from a source or a peer last failed, or nil. If the node stays behind, it tells
+	// why: for instance, that the sources have pruned the next block, so that the node needs a snapshot. It becomes
+	// nil again once the node has caught up, and nothing has failed for 30 seconds.
 	LastFeedError error
-	// Snapshots tells which it serves, and how far it has come with one that it fetches.
+	// Snapshots tells what the node does with snapshots.
 	Snapshots SnapshotStatus
-	// Core is the status of the current epoch's Core, or nil if none runs. If the chain stands still,
-	// its MissingStake and Peers say whom the validator needs, and which links fail.
+	// Core is the status of the current epoch's Core, or nil if none runs, as on a follower. If the chain stands
+	// still, its MissingStake and Peers say whom the validator waits for, and which links fail.
 	Core *consensus.Status
 }
 
-// Status returns a snapshot. It waits for nothing.
+// Status returns the node's present status. It waits for nothing, and may be called at any time.
 func (n *Node) Status() Status {
 	v := n.view.Load()
 	following := n.following.Load()

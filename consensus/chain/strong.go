@@ -13,16 +13,19 @@ import (
 
 var errNeverStrong = fmt.Errorf("chain: headers of Format1 are never strong: %w", errors.ErrUnsupported)
 
-// AwaitStrong is [Node.Await] for the stronger of two levels of trust.
+// AwaitStrong is like [Node.Await], but returns only once the header of that height is strong.
 //
-// A signed header is final while under a fifth of the stake is faulty. A strong one is signed by a quorum, which is more than four fifths,
-// or is an ancestor of such a header. No other can become strong in its place unless over three fifths sign both, and a [Fork] then names them.
-// With a dag.Budget, that is all the stake but twice the budget.
+// A signed header is final while less than a fifth of the stake is faulty. A header is strong if a quorum, which is
+// more than four fifths of the stake, has signed it or a later header of its chain. No other header can become strong
+// in its place unless more than three fifths sign both, and a [Fork] then names them. With a dag.Budget, that takes
+// all the stake but twice the budget.
 //
-// It needs [Format2]. While the chain has Format1 the error wraps [errors.ErrUnsupported], and afterwards the last header of that format is taken on trust.
+// Strong headers need [Format2], and while the chain has [Format1] the error wraps [errors.ErrUnsupported]. If the
+// chain has changed its format, the promise holds among those who agree on the last header of Format1.
 //
-// If the node goes on from a snapshot while it waits, its block of that height may have been on another side of a fork.
-// The error then wraps [consensus.ErrOutcomeUnknown].
+// AwaitStrong speaks of the node's own block of that height, and a snapshot can move a node to the other side of a
+// fork. So look up a receipt after this call, and not before. If the node restores a snapshot during the wait, the
+// error wraps [consensus.ErrOutcomeUnknown].
 func (n *Node) AwaitStrong(ctx context.Context, height Height) error {
 	if err := n.Await(ctx, height); err != nil {
 		return err
@@ -38,10 +41,12 @@ func (n *Node) AwaitStrong(ctx context.Context, height Height) error {
 	return err
 }
 
-// Strong returns a Verifier that yields only what is strong, as [Node.AwaitStrong] defines that. Its feeds need [Query.Strong].
+// Strong returns a Verifier that yields only strong headers and their blocks, as [Node.AwaitStrong] defines them. A
+// feed for its Read method needs [Query.Strong], and its other methods set that themselves.
 //
-// The blocks after v's trusted header must have [Format2]. So on a chain that began with [Format1], trust the last header of that format or a later one.
-// That header need not be strong itself: before it yields it, the Verifier waits for the proof of that.
+// The blocks after v's trusted header must have [Format2], or the error wraps [errors.ErrUnsupported]. So on a chain
+// that began with [Format1], trust the last header of that format or a later one. The trusted header need not be
+// strong itself: the Verifier waits for the proof of that before it yields this header.
 func (v *Verifier) Strong() (*Verifier, error) {
 	if v.start.Epoch == nil {
 		return nil, errZeroVerifier

@@ -13,23 +13,30 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
 )
 
-// Submit takes a copy of tx. A validator returns once it has queued it, and any other node once one of its sources has
-// taken it. The node then watches for it until a block has it, and sends it another way if it does not come. It goes on with
-// that in the next epoch, and after an orderly restart. [Node.Lookup] tells what has become of it.
+// Submit accepts a copy of tx into the node's pool. A validator returns once it has queued the transaction, and a
+// follower once one of its sources has accepted it. [Node.Lookup] tells what has become of it.
 //
-// Transactions that a client submits one after another are applied in that order, unless priorities differ, the chain has
-// an overlap, a block has no room for all, or one has to be sent again. With [Format2] a sender's are always applied in order.
+// The node then watches for the transaction until a block has it, also across epochs and an orderly restart. If the
+// transaction is overdue, the node sends it another way. A follower gives up after six attempts, which take about ten
+// minutes. A crash loses the pool, so a client that finds [FateUnknown] should submit again.
 //
-// With Format2, it is safe to submit the same bytes again, to any node, within [Genesis.Window]. With [Format1] each submission
-// is a transaction of its own. A validator gets it into exactly one block, unless it crashes. But one that goes through another node may
-// be applied more than once, if that node fails or the chain stands still.
+// Transactions that a client submits to one node, one after another, are applied in that order. The order may change
+// if their priorities differ, if the chain has an overlap, if a block has no room for all, or if one has to be sent
+// again. With [Format2], the transactions of one [Traits.Sender] are always applied in order.
 //
-// Errors wrap these:
-//   - [consensus.ErrInvalidTransaction] if tx is too large, or is refused by [Config.Check], the application or every source;
-//   - [consensus.ErrQueueFull] if there is no room for it. With Format1 and an application that is neither a
+// With Format2, it is safe to submit the same bytes again, to any node, within [Genesis.Window]. With [Format1], each
+// submission is a transaction of its own. A validator then gets it into exactly one block, unless the validator
+// crashes. But a transaction that passes through a second node may be applied more than once, if that node fails or
+// the chain stands still.
+//
+// An error may wrap one of these:
+//   - [consensus.ErrInvalidTransaction] if tx is too large, or is refused by [Config.Check], by the application or by
+//     every source;
+//   - [consensus.ErrQueueFull] if there is no room for tx. With Format1 and an application that is neither a
 //     [Describer] nor an [Admitter], Submit first waits for room until ctx is done;
 //   - [ErrRefused] if no source would deal with the node;
-//   - [consensus.ErrOutcomeUnknown] if a source that failed may have taken it. The node does not watch for it then.
+//   - [consensus.ErrOutcomeUnknown] if a source that has failed may have accepted tx. The node does not watch for it
+//     then.
 func (n *Node) Submit(ctx context.Context, tx []byte) error {
 	_, err := n.submit(ctx, tx)
 	return err

@@ -16,43 +16,51 @@ type Sequence uint64
 // A Priority ranks the transactions that wait for a block. The highest goes first.
 type Priority int64
 
-// Traits are what a chain needs to know of a transaction to place it.
+// Traits are what a node needs to know of a transaction to give it a place in a block.
 type Traits struct {
-	// Weight counts against [Genesis.MaxBlockWeight]. It counts as at least 1, and as so much that a block
-	// has no more transactions than [Genesis.Window] allows.
+	// Weight is the work that the transaction causes, and counts against [Genesis.MaxBlockWeight]. A very small
+	// weight is rounded up, to at least 1, so that a block has no more transactions than [Genesis.Window] allows.
 	Weight Weight
 	// Sender names the account that has signed the transaction, in any bytes. If it is empty, the transaction has no Sequence.
-	Sender   string
+	Sender string
+	// Sequence is the transaction's number among those of its sender.
 	Sequence Sequence
 }
 
-// A Describer is an [Application] whose transactions have weights, or senders who number them.
+// A Describer is an [Application] whose transactions have weights, or sequence numbers (nonces).
 //
-// With [Format2], Apply gets a sender's transactions in the order of their numbers, from NextSequence on and
-// without a gap, whatever faulty validators do. For that the application keeps two rules.
-// [Config.Check] refuses a transaction that its sender has not signed. And Apply uses up the number of each
-// transaction that it gets, also of one that fails. With [Format1] the numbers only order each node's own
-// pool, and Apply must check them itself.
+// With [Format2], Apply gets a sender's transactions in the order of their numbers, from NextSequence on and without
+// a gap, whatever faulty validators do. For that, the application must keep two rules:
+//   - [Config.Check] refuses a transaction that its sender has not signed.
+//   - Apply uses up the number of each transaction that it gets, even if the transaction fails.
 //
-// A transaction waits while a number before its own is missing, until its sender has stood still for a minute. One with a
-// higher priority replaces another of its sender and number, unless that is already being ordered.
+// With [Format1] the numbers only order each node's own pool, so Apply must check them itself.
+//
+// A transaction waits in the pool while a number before its own is missing. It is dropped once its sender has made no
+// progress for a minute, so a sender should give all its transactions to one node. A transaction replaces another of
+// the same sender and number if its priority is higher, unless the other is already being ordered.
 type Describer interface {
-	// Describe reads the traits of a transaction that has passed [Config.Check]. They depend on its bytes
-	// alone, since all validators must find the same. It neither keeps nor changes tx.
+	// Describe reads the traits of a transaction that has passed [Config.Check]. The traits must depend on the bytes
+	// alone, since all validators must find the same. Describe must neither keep nor change tx.
 	Describe(tx []byte) Traits
 
-	// NextSequence returns the number that the next transaction must have of a sender that Describe has named, after
-	// the last block that was applied. Like a [Result], it depends on nothing but the blocks. An error stops the node.
+	// NextSequence returns the number that a sender's next transaction must have, after the last block that was
+	// applied. The sender is one that Describe has named. Like a [Result], the number must depend on nothing but the
+	// blocks. An error stops the node.
 	NextSequence(ctx context.Context, sender string) (Sequence, error)
 }
 
-// An Admitter is an [Application] that chooses which transactions its node takes, and which go first.
+// An Admitter is an [Application] that chooses which transactions its node accepts, and which go first. When the pool
+// is full, a transaction with a higher priority evicts the one with the lowest.
 type Admitter interface {
-	// Admit judges a transaction that has passed [Config.Check], against the state after the last block that was
-	// applied. It is called when the transaction comes, and again after later blocks while it waits. An error refuses or drops the
-	// transaction, and its text is shown to the client. Admit changes no state, and neither keeps nor changes tx.
+	// Admit judges a transaction that has passed [Config.Check], and returns its priority, which is usually its fee
+	// for each unit of weight. It is called when the transaction arrives, and again after later blocks while the
+	// transaction waits. An error refuses or drops the transaction, and its text is shown to the client. Admit must
+	// change no state, and must neither keep nor change tx.
 	//
-	// Nodes need not agree on this, and a faulty validator may skip it. So Apply checks again whatever matters.
+	// Admit sees the state after the node's last block. So it does not know of the sender's other waiting
+	// transactions, and a node that is far behind may refuse a good one. Nodes need not agree on the answer, and a
+	// faulty validator may skip the call, so Apply must check again whatever matters.
 	Admit(ctx context.Context, tx []byte) (Priority, error)
 }
 

@@ -6,12 +6,12 @@ import (
 	"github.com/odontoceti-bft/odontoceti/dag"
 )
 
-// A Validator is one member of an epoch.
+// A Validator is one of the validators of an epoch.
 type Validator struct {
 	Key   crypto.PublicKey `json:"key"`
 	Stake dag.Stake        `json:"stake"`
-	// Addr tells the [Network] where it is, in at most 255 bytes of UTF-8. If all in the
-	// genesis are "host:port", all later ones must be. One that cannot be dialed may name a port
+	// Addr tells the [Network] where the validator is, in at most 255 bytes of UTF-8. If all addresses in the genesis
+	// have the form "host:port", all later ones must have it too. A validator that cannot be dialed may name a port
 	// that nobody serves.
 	Addr string `json:"addr"`
 }

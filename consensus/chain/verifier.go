@@ -13,11 +13,15 @@ import (
 	"github.com/odontoceti-bft/odontoceti/crypto"
 )
 
-// A Verifier is a light client. It checks feeds against a genesis or a trusted header, and keeps no
-// state: to move on, make another from a later header. It is safe for concurrent use.
+// A Verifier is a light client: it checks what a [Source] sends against the genesis or a trusted header, without
+// executing blocks. Make one with [NewVerifier]. It is safe for concurrent use.
 //
-// It believes an epoch's validators for ever. If their keys may be sold once they have left, start from
-// a header that is younger than that.
+// A Verifier keeps no state, so each call reads one header for every epoch since the trusted header. To move on, make
+// another Verifier from a later header.
+//
+// It believes the validators of an epoch for ever, although those who have left can still sign another history for
+// their epoch. If their keys may be sold or stolen, start from a header that is so recent that its validators still
+// have something to lose.
 type Verifier struct {
 	start   format.Place
 	trusted Header
@@ -27,7 +31,8 @@ type Verifier struct {
 	unlinked bool
 }
 
-// NewVerifier returns a Verifier of the headers after trusted, or of all if that is the zero Header.
+// NewVerifier returns a Verifier of the headers after trusted. If trusted is the zero Header, it starts from the
+// genesis. Otherwise trusted must be a whole header, as a Verifier or [Node.Status] has returned it.
 func NewVerifier(genesis Genesis, trusted Header) (*Verifier, error) {
 	rules, err := genesis.resolve()
 	if err != nil {
@@ -74,12 +79,12 @@ type Entry struct {
 	Block *Block
 }
 
-// Read yields the entries of a feed whose [Query.Trusted] is the Verifier's height. They ascend, and each is
-// signed, but a source may leave any out. It ends with the feed or at the first error. It holds at most 512 KiB
-// that is not signed, and one block.
+// Read verifies a feed, and yields its entries. The feed's [Query.Trusted] must be the height of the Verifier's
+// trusted header. The entries ascend and each is signed, but a source may leave any out, so look at their heights.
+// Read ends with the feed, or at the first error. It holds at most 512 KiB that is not yet verified, and one block.
 //
-// A strong Verifier also holds back the entries that a quorum has not signed, until a descendant has come that one has.
-// It fails if the feed ends before that, or if they take over 64 MiB. [Verifier.Block] has no such limit.
+// A Verifier from [Verifier.Strong] holds each entry back until a quorum has signed it or a later one. It fails if
+// the feed ends before that, or if the entries that it holds exceed 64 MiB. [Verifier.Block] has no such limit.
 func (v *Verifier) Read(feed io.Reader) iter.Seq2[Entry, error] {
 	return v.readUpTo(feed, math.MaxUint64)
 }
@@ -161,8 +166,9 @@ func outerEntry(e *format.Entry) (Entry, error) {
 	return entry, nil
 }
 
-// Header asks a source for the header of a height above the trusted one, and waits if that is yet to come.
-// Height 0 means the newest that the source shows, which may be the trusted header itself.
+// Header asks a source for the header of a height above the trusted one, and verifies it. It waits if that header is
+// yet to come, and a source may stall, so give ctx a deadline. Height 0 means the newest header that the source
+// shows, which may be the trusted header itself. A source can show an old header as its newest.
 func (v *Verifier) Header(ctx context.Context, source Source, height Height) (Header, error) {
 	e, err := v.fetch(ctx, source, Query{From: height, HeadersOnly: true})
 	if err != nil {
@@ -174,8 +180,8 @@ func (v *Verifier) Header(ctx context.Context, source Source, height Height) (He
 	return v.trustedHeader(ctx, source)
 }
 
-// Block asks a source for the block of a height above the trusted one, with its header, and waits if
-// that is yet to come.
+// Block asks a source for the block of a height above the trusted one, and verifies it. It returns the block with its
+// header. It waits if that block is yet to come, and a source may stall, so give ctx a deadline.
 func (v *Verifier) Block(ctx context.Context, source Source, height Height) (Entry, error) {
 	if height == 0 {
 		return Entry{}, errors.New("chain: there is no block 0: the first is 1")

@@ -1,7 +1,7 @@
-// Package chainmetrics reports a [chain.Node] to Prometheus. Package chain does not import
-// Prometheus, so a program that does without this one links none of it.
+// Package chainmetrics reports a [chain.Node] to Prometheus. Package chain does not import Prometheus, so a program
+// that does without this package links none of it.
 //
-// README.md in this directory lists the metrics, and has alerting rules.
+// The README in this directory lists the metrics, and gives alerting rules.
 package chainmetrics
 
 import (

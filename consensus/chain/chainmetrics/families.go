@@ -58,7 +58,7 @@ func blockFamilies() []family {
 
 func snapshotFamilies() []family {
 	return []family{
-		exporter.Single(gauge, "chain_abstaining", "1 while a validator may not yet vote for headers again after a snapshot.",
+		exporter.Single(gauge, "chain_abstaining", "1 while a validator may not yet sign headers again after a snapshot.",
 			func(s *snapshot) int { return exporter.OneIf(s.status.Abstains) }),
 		exporter.Single(gauge, "chain_snapshot_offered_height", "Height of the newest snapshot that the node serves, or 0.", newestOffer),
 		exporter.Single(gauge, "chain_snapshot_bytes", "Size of the snapshot that the node is fetching, or 0.",

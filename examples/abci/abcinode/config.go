@@ -39,8 +39,9 @@ type Config struct {
 	RetainBlocks uint64
 	// StateSync, unless it is nil, lets an empty application begin from another node's snapshot.
 	StateSync *StateSync
-	// SignAgain is the application's height of a block that it has been mended to give another result for.
-	// Set it for one run, and only as an error asks: see [chain.Config.SignAgain].
+	// SignAgain lets a validator sign a second result for one block, after its application has been mended. It is the
+	// application's height of that block. Set it for one run, and only when an error asks for it. See
+	// [chain.Config.SignAgain].
 	SignAgain int64
 
 	// SkipPrepare orders a transaction without showing it to PrepareProposal. Set it if that is slow,
@@ -51,10 +52,11 @@ type Config struct {
 	// follower waits for bytes that are never committed, or the transaction is refused.
 	SkipPrepare bool
 
-	// EmptyBlocks, unless it is 0, is the pause after which a validator causes a block although no transaction has come.
-	// The validator with the shortest one sets the pace.
+	// EmptyBlocks, unless it is 0, is the pause after which a validator causes a block although no transaction has
+	// come. The validator with the shortest pause sets the pace.
 	EmptyBlocks time.Duration
-	// MempoolBytes is [chain.Config.PoolBytes]. As many bytes again may wait behind earlier transactions of their accounts.
+	// MempoolBytes limits the transactions that wait for a block, as [chain.Config.PoolBytes] does, and has the same
+	// default. As many bytes again may wait behind earlier transactions of their accounts.
 	MempoolBytes int
 	// Query, if set, answers clients' queries in place of the application's method. It is called from many goroutines, also
 	// during a block, so that no query holds one up. Its context ends with the client's, so it cannot be the method of a [Socket].
@@ -69,8 +71,9 @@ type Config struct {
 
 // StateSync is how a node restores its application from a snapshot. The zero value trusts the genesis alone.
 type StateSync struct {
-	// TrustHeight and TrustHash name a block of a [Version2] chain as its RPC shows it, on the word of someone whom the operator trusts.
-	// They guard against a fork by the keys of validators who have left.
+	// TrustHeight and TrustHash name a recent block of a [Version2] chain, as its RPC shows it, so the height is the
+	// application's. Get them from someone whom you trust. They guard against another history that is signed by
+	// validators who have left.
 	TrustHeight int64
 	TrustHash   []byte
 }

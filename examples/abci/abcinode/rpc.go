@@ -16,7 +16,7 @@ import (
 )
 
 // RPCConfig makes a node keep its blocks and their results as CometBFT does, for [Node.ServeRPC] and
-// for an application's rollback command. It needs [Version2]. See docs/cosmos-rpc.md.
+// for an application's rollback command. It needs [Version2]. The README in the directory above lists the routes.
 type RPCConfig struct {
 	// Dir holds blockstore.db, state.db and tx_index.db. In a CometBFT home it is "data". It is required.
 	Dir string
