@@ -92,13 +92,24 @@ func (o *oracle) showedStrong(h *host, s *applier.State) {
 		return
 	}
 	header := s.Contents.Strong
-	e, err := h.process.store.Epoch(header.Epoch)
+	e, err := h.process.storedEpoch(header.Epoch)
 	if err == nil {
 		err = e.Verify(header)
 	}
 	if err != nil || !e.Strong(header) || header.Hash() != o.hashes[header.Height] {
 		o.world.fail(ErrAgreement, "host %d shows header %d as strong: %v", h.number, header.Height, err)
 	}
+}
+
+// storedEpoch returns an epoch as the host's store has it. It keeps the last, since preparing the validators' keys
+// takes longer than verifying a header.
+func (p *process) storedEpoch(number uint64) (*format.Epoch, error) {
+	if p.lastStored != nil && p.lastStored.Number == number {
+		return p.lastStored, nil
+	}
+	e, err := p.store.Epoch(number)
+	p.lastStored = e
+	return e, err
 }
 
 // checkLogs holds that a host has no log of an epoch before the one in which it has stored a header.

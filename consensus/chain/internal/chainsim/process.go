@@ -43,6 +43,8 @@ type process struct {
 	saving bool
 	// steps counts those since the invariants were last checked.
 	steps int
+	// lastStored is the epoch that the oracle has last read from the store, or nil.
+	lastStored *format.Epoch
 }
 
 // workTime is the most that a task, a job, a signature or a sync takes.
