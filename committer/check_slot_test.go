@@ -17,19 +17,20 @@ import (
 	"github.com/odontoceti-bft/odontoceti/committer"
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/dagtest"
+	"github.com/odontoceti-bft/odontoceti/internal/testsize"
 )
 
 var large = flag.Bool("large", false, "run the exhaustive check with wider bounds, which takes minutes")
 
-// bySize returns what suits -short, a plain run, or -large.
-func bySize[T any](short, plain, wide T) T {
+// bySize returns what suits the quick form or -short, the long form, or -large.
+func bySize[T any](quick, long, wide T) T {
 	switch {
 	case *large:
 		return wide
 	case testing.Short():
-		return short
+		return quick
 	}
-	return plain
+	return testsize.Pick(quick, long)
 }
 
 // A panel is a committee to check.

@@ -18,6 +18,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/dagtest"
+	"github.com/odontoceti-bft/odontoceti/internal/testsize"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 	"github.com/odontoceti-bft/odontoceti/wal"
 )
@@ -63,7 +64,7 @@ func (d *fillingDisk) has(seat dag.Ref) bool {
 }
 
 func TestAFullDiskStopsTheCoreWithNothingUnsyncedSent(t *testing.T) {
-	for operations := 1; operations < 16; operations++ {
+	for operations := 1; operations < 16; operations += testsize.Pick(4, 1) {
 		synctest.Test(t, func(t *testing.T) {
 			disk := &fillingDisk{Memory: wal.NewMemory(), left: operations}
 			mended := wal.NewMemory()

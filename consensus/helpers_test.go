@@ -15,6 +15,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/consensustest"
 	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/internal/dagtest"
+	"github.com/odontoceti-bft/odontoceti/internal/testsize"
 	"github.com/odontoceti-bft/odontoceti/transport"
 	"github.com/odontoceti-bft/odontoceti/wal"
 )
@@ -36,6 +37,10 @@ func within(t *testing.T, d time.Duration) context.Context {
 	t.Cleanup(cancel)
 	return ctx
 }
+
+// shallowInterval returns a MinRoundInterval for tests with a shallow horizon. There a validator that returns may
+// wait seconds for its first transaction, which at the default pace takes thousands of empty rounds.
+func shallowInterval() time.Duration { return testsize.Pick(20*time.Millisecond, 0) }
 
 // order commits count transactions one after another, and returns the last index.
 func order(t *testing.T, core *consensus.Core, count int) (index consensus.Index) {

@@ -77,7 +77,7 @@ func (a absence) run(t *testing.T) {
 func runAbsences(t *testing.T, absences ...absence) {
 	for i, a := range absences {
 		t.Run(a.String(), func(t *testing.T) {
-			skipIfShort(t, i == 0)
+			skipIfHeavy(t, i == 0)
 			if testing.Short() {
 				a.missed = a.missed * 2 / 5
 			}
@@ -115,7 +115,7 @@ func TestCatchUpOnLinksFromBeyondTheHorizon(t *testing.T) {
 }
 
 func TestCatchUpOnLinksLittleFasterThanTheLoad(t *testing.T) {
-	skipIfShort(t, false)
+	skipIfHeavy(t, false)
 	const load, spare, away = 8 * megabit, 0.3, 4 * time.Second
 	onLinks(t, dag.Params{}, 50*time.Millisecond, 16<<20, func(t *testing.T, c *linkCluster) {
 		c.net.setDownlink(5, (1+spare)*load)

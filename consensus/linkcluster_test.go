@@ -12,6 +12,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus"
 	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/testsize"
 )
 
 // linkTransport has only the two methods, so a Core learns nothing else of its links.
@@ -144,8 +145,9 @@ func timeUntil(limit time.Duration, done func() bool) (took time.Duration, ok bo
 	return time.Since(start), true
 }
 
-// skipIfShort leaves the cases that move much data out of runs under the race detector.
-func skipIfShort(t *testing.T, keep bool) {
+// skipIfHeavy leaves the cases that move much data out of the quick form, and out of runs under the race detector.
+func skipIfHeavy(t *testing.T, keep bool) {
+	testsize.Sample(t, keep)
 	if testing.Short() && !keep {
 		t.Skip("too heavy for -short")
 	}

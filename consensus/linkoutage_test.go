@@ -35,7 +35,7 @@ func TestLatencyReturnsToNormalAfterAnOutage(t *testing.T) {
 		cut  func(*linkNet, time.Duration)
 	}{{"delayed", (*linkNet).hold}, {"lost", (*linkNet).lose}} {
 		t.Run(test.name, func(t *testing.T) {
-			skipIfShort(t, false)
+			skipIfHeavy(t, false)
 			onLinks(t, dag.Params{}, 50*time.Millisecond, 16<<20, func(t *testing.T, c *linkCluster) {
 				for i := range 6 {
 					c.net.setDownlink(i, downlink)

@@ -186,7 +186,7 @@ func TestAPeersRequestsSpendLittleOfTheSignerAndStopNothing(t *testing.T) {
 			time.Sleep(3 * time.Second)
 			before := signer.signs.Load()
 			for i := range 2000 {
-				mouth.Send(dagtest.Equal(6, dag.Params{}).Member(0).Key, wire.SignRequest{Index: index(i)}.Encode())
+				mouth.Send(c.Committee().Member(0).Key, wire.SignRequest{Index: index(i)}.Encode())
 				time.Sleep(time.Millisecond)
 			}
 			return signer.signs.Load() - before

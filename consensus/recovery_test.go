@@ -22,7 +22,8 @@ import (
 
 func TestAValidatorCatchesUpFromFarBeyondTheHorizon(t *testing.T) {
 	params := dag.Params{Depth: 4, MaxPayloadBytes: 4 << 20, MaxTransactionBytes: 4<<20 - 4}
-	inCluster(t, 6, options{Params: params}, func(t *testing.T, c *cluster) {
+	pace := func(_ int, c *consensus.Config) { c.MinRoundInterval = shallowInterval() }
+	inCluster(t, 6, options{Params: params, Configure: pace}, func(t *testing.T, c *cluster) {
 		require.NoError(t, c.Stop(5))
 		for _, size := range []int{1, params.MaxTransactionBytes, 700 << 10} {
 			for range 5 {

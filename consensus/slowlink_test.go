@@ -24,7 +24,7 @@ func TestFullBlocksCrossSlowLinksOnce(t *testing.T) {
 		{name: "one downlink and all authors", slow: func(n *linkNet) { n.setDownlink(5, rate) }, authors: 5, shared: true},
 	} {
 		t.Run(test.name, func(t *testing.T) {
-			skipIfShort(t, test.short)
+			skipIfHeavy(t, test.short)
 			onLinks(t, dag.Params{}, 25*time.Millisecond, 16<<20, func(t *testing.T, c *linkCluster) {
 				test.slow(c.net)
 				payload := 8 << 20

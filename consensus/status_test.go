@@ -76,6 +76,7 @@ func TestStatusNamesTheFirstCommitThatCanBeRead(t *testing.T) {
 	var checkpoint consensus.Checkpoint
 	o := options{Params: dag.Params{Depth: 4}, Configure: func(i int, c *consensus.Config) {
 		c.RetainBytes = 1
+		c.MinRoundInterval = shallowInterval()
 		if i == 0 {
 			storage = c.Storage
 			c.Checkpoint = checkpoint

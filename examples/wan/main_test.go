@@ -12,6 +12,8 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/odontoceti-bft/odontoceti/internal/testsize"
 )
 
 func simulated(t *testing.T, args string, more ...string) (r report) {
@@ -39,7 +41,8 @@ func TestLatencyIsTheExpectedNumberOfDelays(t *testing.T) {
 }
 
 func TestTheDefaultBeatsThePaperAlsoWithFaults(t *testing.T) {
-	for _, setting := range []string{"-n 10", "-n 11 -crash 2", "-n 11 -slow 1"} {
+	settings := []string{"-n 11 -crash 2", "-n 10", "-n 11 -slow 1"}
+	for _, setting := range testsize.Pick(settings[:1], settings) {
 		require.Less(t, simulated(t, setting).P50, 0.85*simulated(t, setting+" -protocol paper").P50, setting)
 	}
 }
@@ -55,6 +58,7 @@ func TestTheFaultyFollowTheNamedStrategy(t *testing.T) {
 }
 
 func TestANarrowUplinkAddsLatencyButNoOverhead(t *testing.T) {
+	testsize.OnlyLong(t)
 	wide, narrow := simulated(t, "-n 11"), simulated(t, "-n 11 -mbit 2")
 	require.Greater(t, narrow.P50, wide.P50+20)
 	require.Positive(t, simulated(t, "-n 11 -crash 2 -rate 2000").Overhead, "peers that are down are soon sent no blocks")
@@ -66,8 +70,9 @@ func TestANarrowUplinkAddsLatencyButNoOverhead(t *testing.T) {
 }
 
 func TestTheSeedDeterminesTheOutput(t *testing.T) {
-	require.Equal(t, simulated(t, "-seed 5"), simulated(t, "-seed 5"))
-	require.NotEqual(t, simulated(t, "-seed 5").P90, simulated(t, "-seed 6").P90)
+	first := simulated(t, "-seed 5")
+	require.Equal(t, first, simulated(t, "-seed 5"))
+	require.NotEqual(t, first.P90, simulated(t, "-seed 6").P90)
 }
 
 func TestBadFlagsAreNamed(t *testing.T) {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
+	"github.com/odontoceti-bft/odontoceti/internal/testsize"
 )
 
 // banked has the faulty of n validators run up a backlog, on uplinks of some Mbit/s.
@@ -35,8 +36,9 @@ func (c bankCase) run(t *testing.T) Result {
 }
 
 func eachBank(t *testing.T, cases []bankCase, check func(*testing.T, Result)) {
-	for _, c := range cases[:size(uint64(len(cases)), 1)] {
+	for i, c := range cases {
 		t.Run(fmt.Sprintf("%+v", c), func(t *testing.T) {
+			testsize.Sample(t, i == 0)
 			t.Parallel()
 			check(t, c.run(t))
 		})
@@ -115,9 +117,7 @@ func TestFreshFullBlocksThatAreShownToOneValidatorKeepWithinTheBound(t *testing.
 // two of those each. docs/reliability.md has the formula.
 func TestOrdinaryBlocksThatAreShownToOneValidatorKeepWithinTheFormula(t *testing.T) {
 	t.Parallel()
-	if testing.Short() {
-		t.Skip("it moves hundreds of megabytes")
-	}
+	testsize.OnlyLong(t)
 	const (
 		n, faulty = 21, 4
 		ordinary  = 250 << 10

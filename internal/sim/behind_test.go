@@ -9,6 +9,7 @@ import (
 
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/engine"
+	"github.com/odontoceti-bft/odontoceti/internal/testsize"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
@@ -51,8 +52,9 @@ func TestNobodyWaitsForAValidatorThatReturnsAsAnotherLeaves(t *testing.T) {
 		n, overlap int
 		away       time.Duration
 	}{{6, 1, 30 * time.Second}, {6, 4, 60 * time.Second}, {11, 1, 30 * time.Second}}
-	for _, c := range cases[:size(uint64(len(cases)), 1)] {
+	for i, c := range cases {
 		t.Run(fmt.Sprint(c), func(t *testing.T) {
+			testsize.Sample(t, i == 0)
 			t.Parallel()
 			s := overlapped(relief(c.n, c.away), c.overlap)
 			result := mustRun(t, s)
@@ -120,7 +122,7 @@ func TestTheTransactionsOfAValidatorThatIsBehindAreOrderedAtOnce(t *testing.T) {
 func TestAValidatorThatVotesAheadMayLosePowerAtAnyStep(t *testing.T) {
 	t.Parallel()
 	const seeds = 8
-	for seed := range size(seeds, 2) {
+	for seed := range testsize.Pick[uint64](2, seeds) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			t.Parallel()
 			s := crawling(seed)
@@ -190,9 +192,7 @@ func TestAValidatorWhosePeersPruneItsBacklogIsStrandedAndVotesMeanwhile(t *testi
 
 func TestMemoryDoesNotGrowWithTheBacklog(t *testing.T) {
 	t.Parallel()
-	if testing.Short() {
-		t.Skip("it simulates long outages")
-	}
+	testsize.OnlyLong(t)
 	held := func(away time.Duration) (most int) {
 		s := relief(6, away)
 		s.Load.Until = s.Outages[0].Until + away/5
@@ -215,9 +215,7 @@ func TestMemoryDoesNotGrowWithTheBacklog(t *testing.T) {
 // The links into two of six are slower than the load, and the faulty member signs no header.
 func TestOrderingDoesNotOutrunMoreValidatorsThanAQuorumCanSpare(t *testing.T) {
 	t.Parallel()
-	if testing.Short() {
-		t.Skip("it moves hundreds of megabytes")
-	}
+	testsize.OnlyLong(t)
 	s := overlapped(beset(6, Behave(), 24*time.Second), 4)
 	s.Network.TCP.Forgetful = true
 	s.Network.TCP.LinkRate = func(_, to dag.Author) float64 { return []float64{20 * megabit, 0}[min(to/2, 1)] }

@@ -11,11 +11,13 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/odontoceti-bft/odontoceti/internal/testsize"
 )
 
 var (
 	firstSeed = flag.Uint64("seed", 0, "first seed of the campaign")
-	seedCount = flag.Uint64("seeds", 0, "number of seeds in a campaign (the default depends on it, and on -short)")
+	seedCount = flag.Uint64("seeds", 0, "number of seeds in a campaign (the default depends on the campaign)")
 )
 
 func TestMain(m *testing.M) {
@@ -82,7 +84,7 @@ func (c campaign) run(t *testing.T, usual uint64) {
 
 func TestCampaign(t *testing.T) {
 	t.Parallel()
-	randomCampaign.run(t, size(400, 30))
+	randomCampaign.run(t, testsize.Pick[uint64](30, 400))
 }
 
 // These seeds once found a fault, in the engine or in the model.
@@ -102,16 +104,9 @@ func TestRegressionSeeds(t *testing.T) {
 	}
 }
 
-func size(full, short uint64) uint64 {
-	if testing.Short() {
-		return short
-	}
-	return full
-}
-
 func TestASeedDeterminesTheRun(t *testing.T) {
 	t.Parallel()
-	for seed := range size(20, 3) {
+	for seed := range testsize.Pick[uint64](3, 20) {
 		first, err := Run(Random(seed))
 		require.NoError(t, err)
 		second, err := Run(Random(seed))

@@ -13,6 +13,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/order"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
+	"github.com/odontoceti-bft/odontoceti/internal/testsize"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
@@ -128,7 +129,7 @@ func TestAStallIsFound(t *testing.T) {
 func TestTheThreeRoundBaselineAgreesUnderChaos(t *testing.T) {
 	t.Parallel()
 	var indirect uint64
-	for seed := range size(10, 2) {
+	for seed := range testsize.Pick[uint64](2, 10) {
 		s := Calm(7, seed)
 		s.Params.Schedule = dag.RoundRobin
 		s.Params.Budget = TwoThirds(7)

@@ -8,6 +8,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/testsize"
 )
 
 var fullSize = flag.Bool("full", false, "run the largest floods of twins and the largest committees too")
@@ -88,9 +89,10 @@ func TestTwinsDoNotBloatTheLog(t *testing.T) {
 		{"hoards of 30 of 1 MB", 6, hoardBurst(History{30, 1000 << 10}), 40, true},
 	} {
 		t.Run(c.name, func(t *testing.T) {
-			if c.large && !*fullSize || testing.Short() && c.seconds > 4 {
-				t.Skip("it needs -full, or no -short")
+			if c.large && !*fullSize {
+				t.Skip("it needs -full")
 			}
+			testsize.Sample(t, c.seconds <= 4)
 			t.Parallel()
 			run := func(strategy Strategy) Result {
 				s := beset(c.n, strategy, c.seconds*time.Second)

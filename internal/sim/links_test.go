@@ -9,6 +9,7 @@ import (
 
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/limits"
+	"github.com/odontoceti-bft/odontoceti/internal/testsize"
 )
 
 // narrow has ten validators far apart, whose load takes a share of each uplink.
@@ -84,9 +85,7 @@ func TestCatchUpNeedsLittleMoreThanTheLoad(t *testing.T) {
 		run(t, s, float64(slices.Max(mustRun(t, s).Sent))/s.Load.Until.Seconds(), 10*time.Second)
 	})
 	t.Run("largest blocks", func(t *testing.T) {
-		if testing.Short() {
-			t.Skip("it moves hundreds of megabytes")
-		}
+		testsize.OnlyLong(t)
 		s := Deployed(6, 1)
 		size := limits.Payload - limits.TransactionPrefix
 		s.Params = dag.Params{MaxPayloadBytes: limits.Payload, MaxTransactionBytes: size}

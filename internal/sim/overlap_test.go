@@ -10,6 +10,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/dagtest"
 	"github.com/odontoceti-bft/odontoceti/internal/engine"
+	"github.com/odontoceti-bft/odontoceti/internal/testsize"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
@@ -37,7 +38,7 @@ func TestALoneTransactionIsNoSlowerWithOverlapAndQuietFollows(t *testing.T) {
 			Surge:  Surge{Until: 3 * time.Second, Rate: 100},
 		}
 		plain := mustRun(t, overlapped(s, 1)).Latency
-		for _, k := range []int{2, 4, 8}[:size(3, 1)] {
+		for _, k := range testsize.Pick([]int{2}, []int{2, 4, 8}) {
 			idle := 0
 			s.Watch = func(_ time.Duration, a dag.Author, status engine.Status) {
 				if a == 0 && status.State == engine.Idle {
@@ -68,8 +69,9 @@ func TestABlockThatIsLostInOneStrandIsNoticed(t *testing.T) {
 
 func TestNoStallPausesCommitsWithOverlap(t *testing.T) {
 	t.Parallel()
-	for _, strategy := range append(Stalls(History{Depth: 10, Bytes: 16 << 10}), Straddle()) {
+	for i, strategy := range append(Stalls(History{Depth: 10, Bytes: 16 << 10}), Straddle()) {
 		t.Run(strategy.Name, func(t *testing.T) {
+			testsize.Sample(t, i%5 == 0)
 			t.Parallel()
 			s := overlapped(beset(6, strategy, 7*time.Second), 4)
 			s.Network.Delay = between(60*ms, 80*ms)

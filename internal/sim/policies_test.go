@@ -14,6 +14,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
+	"github.com/odontoceti-bft/odontoceti/internal/testsize"
 )
 
 // A trial is the scenario that gets worse without a policy, and what gets worse in it.
@@ -90,9 +91,8 @@ func formatFigure(figure float64) string {
 // With -v it prints the table of docs/policies.md.
 func TestEachPolicyEarnsItsPlace(t *testing.T) {
 	t.Parallel()
-	if testing.Short() {
-		t.Skip("it runs two scenarios for each policy")
-	}
+	const cheapest = tuning.EarlyProduction | tuning.SkipSilent | tuning.Patience | tuning.ChargeDelays |
+		tuning.Turns | tuning.SkipSlowPeers | tuning.SharedSync | tuning.Rest
 	all := trials()
 	rows := make([]string, len(all))
 	t.Cleanup(func() {
@@ -102,6 +102,7 @@ func TestEachPolicyEarnsItsPlace(t *testing.T) {
 	})
 	for i, c := range all {
 		t.Run(c.name, func(t *testing.T) {
+			testsize.Sample(t, c.policy&cheapest != 0)
 			t.Parallel()
 			seeds := cmp.Or(*seedCount, 1)
 			with := runTrial(t, i, 0, seeds)

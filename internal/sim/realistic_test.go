@@ -4,16 +4,18 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/odontoceti-bft/odontoceti/internal/testsize"
 )
 
 func TestRealisticCampaign(t *testing.T) {
 	t.Parallel()
-	campaign{"TestRealisticCampaign", Realistic}.run(t, size(12, 3))
+	campaign{"TestRealisticCampaign", Realistic}.run(t, testsize.Pick[uint64](3, 12))
 }
 
 func TestASeedDeterminesARealisticRun(t *testing.T) {
 	t.Parallel()
-	for seed := range size(2, 1) {
+	for seed := range testsize.Pick[uint64](1, 2) {
 		s := Realistic(seed)
 		s.Load.Until = 3 * onset
 		first, _ := Run(s)

@@ -10,6 +10,7 @@ import (
 
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/dagtest"
+	"github.com/odontoceti-bft/odontoceti/internal/testsize"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
@@ -55,7 +56,7 @@ func TestSeededGenomes(t *testing.T) {
 			{Kind: Withhold, By: Everyone, To: Everyone, When: Always},
 		}},
 	}
-	for _, kind := range moveKinds()[:size(uint64(len(moveKinds())), 2)] {
+	for _, kind := range testsize.Pick(moveKinds()[:2], moveKinds()) {
 		genomes = append(genomes, Genome{light, []Move{{Kind: kind, By: Everyone, To: 0b1101001, When: Always, Ms: 480, Count: 8}}})
 	}
 	s := NewSearch(0, nil, nil)
@@ -72,6 +73,7 @@ func TestSeededGenomes(t *testing.T) {
 // missing block's author. It does no harm while the faulty are mute or behave.
 func TestTheSearchFindsAPlantedWeakness(t *testing.T) {
 	t.Parallel()
+	testsize.OnlyLong(t)
 	const seed, steps = 1, 40
 	flawed := NewSearch(seed, []int{6}, []int{8})
 	flawed.Alter = func(s *Scenario) {

@@ -12,6 +12,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/dagtest"
 	"github.com/odontoceti-bft/odontoceti/internal/engine"
 	"github.com/odontoceti-bft/odontoceti/internal/engine/conduct"
+	"github.com/odontoceti-bft/odontoceti/internal/testsize"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
@@ -36,9 +37,7 @@ func slowFifth() Scenario {
 
 func TestFiftyValidatorsSendAndLogLittleForEachBlock(t *testing.T) {
 	t.Parallel()
-	if testing.Short() {
-		t.Skip("the committee is large")
-	}
+	testsize.OnlyLong(t)
 	const n = 50
 	s := quietCrowd(n)
 	s.Network.Delay = between(50*ms, 70*ms)
@@ -89,9 +88,7 @@ func TestWrongGuessesCountAgainstNobodyHonest(t *testing.T) {
 	for _, overlap := range []int{1, 4} {
 		t.Run(fmt.Sprint("overlap ", overlap), func(t *testing.T) {
 			t.Parallel()
-			if testing.Short() && overlap > 1 {
-				t.Skip("sixteen validators with overlap are slow to simulate")
-			}
+			testsize.Sample(t, overlap == 1)
 			s := quietCrowd(16, Adversary{5, twinAt(1200 * ms)}, Adversary{6, twinAt(2200 * ms)}, Adversary{7, twinAt(3200 * ms)})
 			s.Params.Overlap = overlap
 			s.Load.Until = 5 * time.Second

@@ -14,6 +14,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/dagtest"
 	"github.com/odontoceti-bft/odontoceti/internal/engine"
+	"github.com/odontoceti-bft/odontoceti/internal/testsize"
 )
 
 var measured = flag.Duration("measure", 20*time.Second, "how much virtual time the tests of slowdowns measure")
@@ -46,8 +47,9 @@ func TestTheFaultyCostLittleMoreThanIfMute(t *testing.T) {
 		{"6", dagtest.Stakes(6), []dag.Author{5}},
 		{"11", dagtest.Stakes(11), []dag.Author{5, 6}},
 		{"unequal", []dag.Stake{3, 2, 4, 2, 3, 2, 1}, []dag.Author{5, 6}},
-	}[:size(3, 1)] {
+	} {
 		t.Run(c.name, func(t *testing.T) {
+			testsize.Sample(t, len(c.stakes) == 6)
 			t.Parallel()
 			mute := mustRun(t, continents(c.stakes, Mute(), c.faulty...)).Latency
 			for _, strategy := range Slowdowns() {
@@ -73,8 +75,9 @@ func TestAMemberThatSpacesItsBlocksCostsLittleMoreThanIfMute(t *testing.T) {
 	for _, c := range []struct {
 		overlap int
 		delay   time.Duration
-	}{{4, 100 * ms}, {1, 5 * ms}, {1, 100 * ms}, {8, 100 * ms}, {4, 10 * ms}}[:size(5, 1)] {
+	}{{4, 100 * ms}, {1, 5 * ms}, {1, 100 * ms}, {8, 100 * ms}, {4, 10 * ms}} {
 		t.Run(fmt.Sprintf("overlap-%d/%v", c.overlap, c.delay), func(t *testing.T) {
+			testsize.Sample(t, c.overlap == 1)
 			t.Parallel()
 			median := func(strategy Strategy) float64 {
 				s := overlapped(wide(beset(6, strategy, 2*onset+150*c.delay)), c.overlap)
@@ -105,9 +108,7 @@ func lightInTurn(strategy Strategy) Scenario {
 
 func TestLightMembersShareOneTolerance(t *testing.T) {
 	t.Parallel()
-	if testing.Short() {
-		t.Skip("sixteen validators with overlap are slow to simulate")
-	}
+	testsize.OnlyLong(t)
 	mute := mustRun(t, lightInTurn(Mute())).Latency
 	// Each still costs a fetch and a split vote before it is shunned.
 	const everyOther Mask = 0x5555
@@ -125,9 +126,10 @@ func TestLightValidatorsInAdjacentSeatsDoNotPauseCommits(t *testing.T) {
 	for _, c := range []struct {
 		n, light int
 		until    time.Duration
-	}{{21, 10, 15 * time.Second}, {51, 20, 8 * time.Second}}[:size(2, 1)] {
+	}{{21, 10, 15 * time.Second}, {51, 20, 8 * time.Second}} {
 		for _, strategy := range []Strategy{Straddle(), StraddleInTurn()} {
 			t.Run(fmt.Sprintf("%s/%d", strategy.Name, c.n), func(t *testing.T) {
+				testsize.Sample(t, c.n == 21)
 				t.Parallel()
 				s := lightSeats(c.n, c.light, strategy)
 				s.Load.Until = c.until

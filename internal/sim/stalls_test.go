@@ -9,6 +9,7 @@ import (
 
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/engine"
+	"github.com/odontoceti-bft/odontoceti/internal/testsize"
 )
 
 // beset has as many of the last validators follow a strategy as n equal ones tolerate.
@@ -39,8 +40,9 @@ func TestNoStallPausesCommits(t *testing.T) {
 		{"deep", HoardedChains(deep), 10}, {"heavy", HoardedChains(History{Depth: 8, Bytes: 512 << 10}), 7},
 		{"deep", TwinTrees(History{Depth: 6}), 8}, {"deep", LaunderedChains(deep), 10},
 	} {
-		for _, n := range []int{6, 11}[:size(2, 1)] {
+		for _, n := range []int{6, 11} {
 			t.Run(fmt.Sprintf("%s/%s/%d", c.strategy.Name, c.history, n), func(t *testing.T) {
+				testsize.Sample(t, n == 6)
 				t.Parallel()
 				result := mustRun(t, beset(n, c.strategy, c.seconds*time.Second))
 				t.Logf("longest gap %v, median %.0f ms, bytes ratio %.2f",
@@ -62,8 +64,9 @@ func TestStuffedLogsDoNotOutlastTheirAuthor(t *testing.T) {
 func TestNobodyIsHeldBack(t *testing.T) {
 	t.Parallel()
 	for _, strategy := range []Strategy{HoldBackLate(), HoldBackTrickle(), HoldBackJunk(), HoldBackClaims(0), HoldBackClaims(tick)} {
-		for _, n := range []int{6, 11}[:size(2, 1)] {
+		for _, n := range []int{6, 11} {
 			t.Run(fmt.Sprintf("%s/%d", strategy.Name, n), func(t *testing.T) {
+				testsize.Sample(t, n == 6)
 				t.Parallel()
 				s := beset(n, strategy, 47*time.Second)
 				s.Network.Delay = between(60*ms, 80*ms)

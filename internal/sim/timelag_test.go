@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/testsize"
 )
 
 // misdated has idle spells, and two faulty validators that date their blocks as a test says.
@@ -22,7 +23,7 @@ func misdated(seed uint64, date func(*node) dag.Time) Scenario {
 
 func TestFalseTimesNeitherBreakMaxTimeLagNorStarve(t *testing.T) {
 	t.Parallel()
-	for seed := range size(4, 2) {
+	for seed := range testsize.Pick[uint64](2, 4) {
 		mustRun(t, misdated(seed, func(*node) dag.Time { return math.MinInt64 }))
 		mustRun(t, misdated(seed, func(*node) dag.Time { return math.MaxInt64 }))
 		mustRun(t, misdated(seed, func(n *node) dag.Time { return dag.Time(n.rng.Uint64()) }))

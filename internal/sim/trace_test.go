@@ -3,6 +3,7 @@ package sim
 import (
 	"flag"
 	"fmt"
+	"maps"
 	"os"
 	"runtime"
 	"slices"
@@ -15,6 +16,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/odontoceti-bft/odontoceti/internal/dagtest"
+	"github.com/odontoceti-bft/odontoceti/internal/testsize"
 )
 
 var record = flag.Bool("record", false, "write the digests of the engine's outputs anew, after a change of behaviour")
@@ -70,17 +72,20 @@ func tracedScenarios() map[string]Scenario {
 // A commit that only moves code leaves every digest as it is. One that changes behaviour records them anew.
 func TestOutputDigestsAreAsRecorded(t *testing.T) {
 	t.Parallel()
-	if testing.Short() || runtime.GOARCH != "amd64" {
-		t.Skip("it has no concurrency, and other processors round floating point differently")
+	if runtime.GOARCH != "amd64" {
+		t.Skip("other processors round floating point differently")
 	}
 	var mu sync.Mutex
 	var lines []string
 	recorded, err := os.ReadFile(digestFile)
 	require.NoError(t, err)
 	t.Run("run", func(t *testing.T) {
-		for name, s := range tracedScenarios() {
+		scenarios := tracedScenarios()
+		for i, name := range slices.Sorted(maps.Keys(scenarios)) {
 			t.Run(name, func(t *testing.T) {
+				testsize.Sample(t, i%8 == 0 || *record)
 				t.Parallel()
+				s := scenarios[name]
 				s.Trace = true
 				line := fmt.Sprintf("%s %016x\n", name, mustRun(t, s).Outputs)
 				mu.Lock()

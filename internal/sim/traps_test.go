@@ -11,6 +11,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/dagtest"
 	"github.com/odontoceti-bft/odontoceti/internal/engine"
+	"github.com/odontoceti-bft/odontoceti/internal/testsize"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
@@ -103,7 +104,7 @@ func TestHorizonsDiffer(t *testing.T) {
 
 func TestExpiredTransactionsAreDeliveredOnceAcrossRestarts(t *testing.T) {
 	t.Parallel()
-	for after := 60; after < int(size(400, 100)); after += 11 {
+	for after := 60; after < testsize.Pick(100, 400); after += 11 {
 		s := lasting(6, uint64(after), 2*time.Second)
 		s.Params.Depth = 3
 		s.Network.Cuts = []Cut{{From: 100 * ms, Until: 1500 * ms, Side: []dag.Author{0}, OneWay: true}}
@@ -116,9 +117,7 @@ func TestExpiredTransactionsAreDeliveredOnceAcrossRestarts(t *testing.T) {
 
 func TestASecondOfLatenessIsSafeAtTheFastestPace(t *testing.T) {
 	t.Parallel()
-	if testing.Short() {
-		t.Skip("thousands of rounds")
-	}
+	testsize.OnlyLong(t)
 	for depth, expires := range map[dag.Round]bool{0: false, 500: true} {
 		s := lasting(6, 1, 3*time.Second)
 		s.Engine = engine.Defaults()
@@ -159,7 +158,7 @@ func TestAValidatorFarBehindDoesNotSignTheOutage(t *testing.T) {
 
 func TestALostDiskSignsNoRoundThatPeersHaveSeen(t *testing.T) {
 	t.Parallel()
-	for seed := range size(12, 2) {
+	for seed := range testsize.Pick[uint64](2, 12) {
 		s := lasting(6, seed, 3*time.Second)
 		s.Params.Depth = []dag.Round{3, 50}[seed/2%2]
 		s.Outages = []Outage{{Author: 2, At: time.Second, Until: 1500 * ms, Damage: []Damage{Wiped, Outdated}[seed%2]}}
@@ -189,7 +188,7 @@ func TestALostDiskRejoinsAQuietCommitteeThatNeedsIt(t *testing.T) {
 
 func TestAStrandedValidatorResumesFromACheckpoint(t *testing.T) {
 	t.Parallel()
-	for seed := range size(9, 2) {
+	for seed := range testsize.Pick[uint64](2, 9) {
 		s := lasting(6, seed, 4*time.Second)
 		s.Params.Depth = 3 + dag.Round(seed)
 		s.Params.Period = 1 + dag.Round(seed%3)
@@ -204,7 +203,7 @@ func TestAStrandedValidatorResumesFromACheckpoint(t *testing.T) {
 func TestScheduleChangesSurviveCrashesAndGaming(t *testing.T) {
 	t.Parallel()
 	changes := 0
-	for seed := range size(32, 3) {
+	for seed := range testsize.Pick[uint64](3, 32) {
 		s := lasting(6, seed, 2*time.Second)
 		s.Params.Period = 1 + dag.Round(seed%3)
 		s.Network.Chaos = 100 * ms
@@ -219,7 +218,7 @@ func TestScheduleChangesSurviveCrashesAndGaming(t *testing.T) {
 		}
 		mustRun(t, s)
 	}
-	require.Greater(t, changes, int(size(48, 4)))
+	require.Greater(t, changes, testsize.Pick(4, 48))
 }
 
 func TestASlowValidatorLosesItsSlotsKeepsItsTransactionsAndRecovers(t *testing.T) {
@@ -241,7 +240,7 @@ func TestASlowValidatorLosesItsSlotsKeepsItsTransactionsAndRecovers(t *testing.T
 func TestNothingPastTheEndOfAnEpochCounts(t *testing.T) {
 	t.Parallel()
 	var leftovers, certificates int
-	for seed := range size(20, 3) {
+	for seed := range testsize.Pick[uint64](3, 20) {
 		s := lasting(6, seed, 2*time.Second)
 		s.EndAt = 40 + wire.Index(seed)
 		s.Certify = true
@@ -274,7 +273,7 @@ func TestCommitsGoOnWithVotesWithheldAndAValidatorKeptBehind(t *testing.T) {
 
 func TestLightEquivocatorsInEveryOtherSeatDoNotStall(t *testing.T) {
 	t.Parallel()
-	for seed := range size(6, 1) {
+	for seed := range testsize.Pick[uint64](1, 6) {
 		s := Calm(6, seed)
 		s.Stakes = []dag.Stake{10, 1, 10, 1, 10, 1}
 		s.Params.Schedule = dag.RoundRobin
@@ -307,7 +306,7 @@ func TestATwinThatAnHonestBlockNeedsIsAccepted(t *testing.T) {
 func TestCatchingUpOutrunsLiars(t *testing.T) {
 	t.Parallel()
 	const outage = 20 * time.Second
-	for seed := range size(3, 1) {
+	for seed := range testsize.Pick[uint64](1, 3) {
 		s := lasting(11, seed, outage+outage/4)
 		s.Load.Size = 250
 		s.Params.Depth = 20
@@ -330,7 +329,7 @@ func TestCatchingUpOutrunsLiars(t *testing.T) {
 func TestPowerMayFailAtEveryWriteSyncAndSend(t *testing.T) {
 	t.Parallel()
 	for _, n := range []int{1, 6} {
-		for after := range int(size(120, 20)) {
+		for after := range testsize.Pick(20, 120) {
 			for _, all := range []bool{false, true} {
 				s := lasting(n, uint64(after), 600*ms)
 				s.Load.Rate = 200
@@ -347,9 +346,7 @@ func TestPowerMayFailAtEveryWriteSyncAndSend(t *testing.T) {
 
 func TestTheLargestCommitteesAndSizes(t *testing.T) {
 	t.Parallel()
-	if testing.Short() {
-		t.Skip("large")
-	}
+	testsize.OnlyLong(t)
 	wide := Calm(256, 1)
 	wide.Load = Load{Rate: 1000, Size: 8, Until: 2 * ms}
 	wide.Engine.MarkBytes = 16 << 10

@@ -5,13 +5,14 @@ import (
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/testsize"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
 // Well-formed messages with wild fields, and blocks on tangled, withheld histories.
 func TestWildMessagesDoNoHarm(t *testing.T) {
 	t.Parallel()
-	for seed := range size(2, 1) {
+	for seed := range testsize.Pick[uint64](1, 2) {
 		s := beset(11, Strategy{"wild", func(n *node, _ *attack) {
 			s := newSpy(n)
 			var made []*dag.Block

@@ -10,6 +10,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/committer"
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/dagtest"
+	"github.com/odontoceti-bft/odontoceti/internal/testsize"
 )
 
 // follow checks the decider against committer.Decide after every block.
@@ -43,7 +44,7 @@ func follow(t *testing.T, c *dag.Committee, blocks []*dag.Block, counts *Decisio
 
 func TestTheDeciderAgreesWithDecideOnRandomDAGs(t *testing.T) {
 	var counts DecisionCounts
-	for seed := range uint64(108) {
+	for seed := uint64(0); seed < 108; seed += testsize.Pick[uint64](3, 1) {
 		rng := rand.New(rand.NewPCG(seed, 0))
 		k := 1
 		if seed >= 80 {

@@ -11,6 +11,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/mesh"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
+	"github.com/odontoceti-bft/odontoceti/internal/testsize"
 )
 
 // missedEpochWorld returns an idle one in which the laggard is down, and has missed an epoch.
@@ -23,7 +24,7 @@ func missedEpochWorld(t *testing.T, txs int, txFormat string) *World {
 	for i := range txs {
 		tx := fmt.Sprintf(txFormat, i)
 		w.Submit(0, tx)
-		w.await(t, func() bool { return w.Ordered(tx) })
+		w.awaitOrdered(t, tx)
 	}
 	w.nextEpoch(t)
 	return w
@@ -46,6 +47,7 @@ func (w *World) backfillBeside(t *testing.T, fault Fault) time.Duration {
 
 // The faulty host shows its newest header at once, and each reply with blocks comes late or never.
 func TestASlowSenderOfAPastEpoch(t *testing.T) {
+	testsize.OnlyLong(t)
 	w := pastEpochWorld(t)
 	mute := w.backfillBeside(t, Mute())
 	for _, after := range []time.Duration{never, tuning.StripePatience * 9 / 10} {
@@ -108,6 +110,7 @@ func (w *World) wipe(host int) {
 
 // Nobody sends the first block, so all that comes has to wait for it.
 func TestABackfillHoldsABoundedAmount(t *testing.T) {
+	testsize.OnlyLong(t)
 	w := pastEpochWorld(t)
 	for _, h := range w.hosts {
 		h.deaf = func(m Message) bool {

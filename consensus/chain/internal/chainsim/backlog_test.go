@@ -13,6 +13,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/chaintest"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/mesh"
+	"github.com/odontoceti-bft/odontoceti/internal/testsize"
 )
 
 // In these tests the quorum needs the laggard while it has a backlog to download, and the validators change meanwhile.
@@ -178,13 +179,10 @@ func runCases(t *testing.T, length time.Duration, fallBehind func(*testing.T, *b
 	if *full {
 		chosen = schedules
 	}
-	overlaps := []int{1, 4}
-	if testing.Short() {
-		overlaps = overlaps[:1]
-	}
-	for _, overlap := range overlaps {
+	for _, overlap := range []int{1, 4} {
 		for _, schedule := range chosen {
 			t.Run(fmt.Sprintf("%v,overlap %d,%s", length, overlap, schedule.name), func(t *testing.T) {
+				testsize.Sample(t, overlap == 1 && schedule.changes != nil)
 				w := newBusyWorld(t, overlap)
 				for _, at := range schedule.changes {
 					w.changeAfter(length + at*time.Second)

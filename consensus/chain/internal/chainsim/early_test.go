@@ -13,6 +13,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/mesh"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/store"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
+	"github.com/odontoceti-bft/odontoceti/internal/testsize"
 )
 
 // In these tests the laggard gets headers but no bodies, so it can help only by an early Core.
@@ -94,7 +95,8 @@ func TestAnEarlyCoreEndsWithAnEpochThatLeavesTheLaggardOut(t *testing.T) {
 
 // The oracle finds any block that is signed twice, and any log that is left.
 func TestACrashAtEveryStepOfAnEarlyCore(t *testing.T) {
-	for call, crashed := 1, true; crashed; call += 1 + call/16 {
+	density := testsize.Pick(2, 16)
+	for call, crashed := 1, true; crashed; call += 1 + call/density {
 		w, release := neededWorld(t, uint64(call))
 		w.hosts[laggard].disk.Cores = true
 		w.CrashAt(laggard, call)

@@ -11,6 +11,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/chaintest"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
+	"github.com/odontoceti-bft/odontoceti/internal/testsize"
 )
 
 // applied returns the height of the last block that any host has applied.
@@ -57,6 +58,7 @@ func TestAHighFeeIsInOneOfTheNextThreeBlocks(t *testing.T) {
 			for _, host := range []int{0, 6} {
 				t.Run(describe(format.Format2, delay, to.name, "through", host), func(t *testing.T) {
 					onlyIfFull(t, host == 0 && len(to.hosts) == 6)
+					testsize.Sample(t, delay == near)
 					config := weighed(delay, 1)
 					config.Sources[6] = []int{0}
 					config.PoolBytes = 6000 * format.Cost(txBytes)
@@ -108,6 +110,7 @@ func TestNoFaultyValidatorTakesTheOthersShare(t *testing.T) {
 		for _, delay := range delays {
 			t.Run(describe(format.Format2, delay, name), func(t *testing.T) {
 				onlyIfFull(t, delay == far && name != "light junk")
+				testsize.Sample(t, name == "a whole block")
 				config := weighed(delay, 0)
 				config.PoolBytes = 200 * format.Cost(txBytes)
 				w := running(t, config)

@@ -1,7 +1,6 @@
 package chainsim
 
 import (
-	"flag"
 	"fmt"
 	"maps"
 	"slices"
@@ -13,6 +12,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/applier"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/machine"
+	"github.com/odontoceti-bft/odontoceti/internal/testsize"
 )
 
 // A share is how many of how many validators are faulty.
@@ -48,14 +48,7 @@ func (s share) forked(t *testing.T, seed uint64, committers int, prepare func(*p
 func (p *plot) skipper() *host { return without(without(p.honest, p.committers), []*host{p.spare})[0] }
 
 // intrigues returns how many to run of each share: one, unless -seeds is given.
-func intrigues() (count uint64) {
-	flag.Visit(func(f *flag.Flag) {
-		if f.Name == "seeds" {
-			count = *seeds
-		}
-	})
-	return max(count, 1)
-}
+func intrigues() uint64 { return max(*seeds, 1) }
 
 // A score counts, of the intrigues of one share, those in which each thing has happened, and then the events in all.
 type score struct {
@@ -84,6 +77,7 @@ func (s *score) add(p *plot) {
 func TestStrongClientsAgreeThoughTheOrderForks(t *testing.T) {
 	for _, s := range slices.Concat(underThreeFifths, overThreeFifths) {
 		t.Run(s.String(), func(t *testing.T) {
+			testsize.Sample(t, s.validators == 6)
 			safe := slices.Contains(underThreeFifths, s)
 			var got score
 			// A restart at the wrong moment can leave one side too small, so one seed may not do.

@@ -3,6 +3,7 @@ package chainsim
 import (
 	"fmt"
 	"math"
+	"runtime/debug"
 	"slices"
 	"testing"
 	"time"
@@ -11,10 +12,17 @@ import (
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/chaintest"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/mesh"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/pool"
 	"github.com/odontoceti-bft/odontoceti/crypto"
 )
+
+func TestMain(m *testing.M) {
+	debug.SetGCPercent(300) // A world makes much garbage, and most keep little.
+	debug.SetMemoryLimit(2 << 30)
+	m.Run()
+}
 
 // sixOf returns a world of six validators on a timely network, and some further hosts.
 func sixOf(hosts int, seed uint64) Config {
@@ -34,6 +42,18 @@ func (w *World) await(t *testing.T, holds func() bool) time.Duration {
 	return took
 }
 
+// awaitOrdered returns how long it takes until a signed block has a transaction. It looks only after each new
+// header, since finding a large transaction takes longer than most events do.
+func (w *World) awaitOrdered(t *testing.T, tx string) time.Duration {
+	t.Helper()
+	var seen format.Height
+	return w.await(t, func() bool {
+		grown := w.Height() > seen
+		seen = w.Height()
+		return grown && w.Ordered(tx)
+	})
+}
+
 // up starts some hosts, and waits until they take transactions.
 func (w *World) up(t *testing.T, hosts ...int) {
 	w.Start(hosts...)
@@ -45,7 +65,7 @@ func (w *World) commit(t *testing.T) time.Duration {
 	t.Helper()
 	tx := fmt.Sprint("at ", w.Now())
 	w.Submit(0, tx)
-	return w.await(t, func() bool { return w.Ordered(tx) })
+	return w.awaitOrdered(t, tx)
 }
 
 func (w *World) grow(t *testing.T, blocks int) {
@@ -58,7 +78,7 @@ func (w *World) grow(t *testing.T, blocks int) {
 // change waits until some hosts are the validators.
 func (w *World) change(t *testing.T, hosts ...int) {
 	tx := w.Change(0, chaintest.Validators(hosts...))
-	w.await(t, func() bool { return w.Ordered(tx) })
+	w.awaitOrdered(t, tx)
 }
 
 // decodeRequest returns a nil body unless a message is a request on the mesh.

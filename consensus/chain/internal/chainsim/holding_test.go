@@ -15,6 +15,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/testsize"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
@@ -106,6 +107,7 @@ func TestADripOfTrueOldBlocks(t *testing.T) {
 
 // The faulty host also shows its newest header, and gets the first turn for a feed, in which it sends nothing.
 func TestADripBesideAWithheldFeed(t *testing.T) {
+	testsize.OnlyLong(t)
 	var withheld int
 	var asked bool
 	rejoin := func(seed uint64, drips bool) time.Duration {
@@ -224,6 +226,7 @@ func restartUntilAsked(t *testing.T, w *World) {
 
 // At this depth a checkpoint may have four pieces.
 func TestADrippedCheckpoint(t *testing.T) {
+	testsize.OnlyLong(t)
 	rejoin := func(fault func(*World) Fault) time.Duration {
 		config := sixOf(6, 1)
 		config.Genesis.Params.Depth = 400
@@ -280,6 +283,7 @@ func TestAnEjectedValidatorsJunk(t *testing.T) {
 
 // The faulty host answers a leaver's inquiry at once, and each batch late. It keeps what it gets, as it always could.
 func TestASlowTakerOfLeftovers(t *testing.T) {
+	testsize.OnlyLong(t)
 	const leaver = 6
 	pause := func(seed uint64, after time.Duration) (took time.Duration, asked bool) {
 		config := sixOf(7, seed)

@@ -87,7 +87,7 @@ func TestAStreamStaysInOrder(t *testing.T) {
 
 // Each seed draws when the validators change, and so what is under way when the stream's host or its source leaves or joins.
 func TestRandomStreams(t *testing.T) {
-	for seed := *firstSeed; seed < *firstSeed+*seeds/3; seed++ {
+	for seed := *firstSeed; seed < *firstSeed+worldCount()/3; seed++ {
 		f := formats[seed%2]
 		delay := delays[seed/2%2]
 		t.Run(describe(f, delay, "seed", seed), func(t *testing.T) {

@@ -10,6 +10,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/chaintest"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
+	"github.com/odontoceti-bft/odontoceti/internal/testsize"
 )
 
 // In these tests nobody is faulty, and watching for transactions must cost little.
@@ -129,6 +130,7 @@ func TestThePriceOfTenTimesTheWeight(t *testing.T) {
 		for _, to := range overloaded {
 			t.Run(describe(format.Format2, delay, to.name), func(t *testing.T) {
 				onlyIfFull(t, delay == far || len(to.hosts) == 6)
+				testsize.Sample(t, len(to.hosts) == 1)
 				config := weighed(delay, 3)
 				config.PoolBytes = 3000 / len(to.hosts) * format.Cost(txBytes)
 				w := running(t, config)

@@ -1,23 +1,26 @@
 package chainsim
 
 import (
+	"cmp"
 	"flag"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/odontoceti-bft/odontoceti/internal/testsize"
 )
 
 var (
-	seeds     = flag.Uint64("seeds", 24, "how many random worlds to run")
+	seeds     = flag.Uint64("seeds", 0, "how many random worlds to run, in place of the usual number")
 	firstSeed = flag.Uint64("first", 0, "the seed of the first")
 )
 
+// worldCount returns how many random worlds to run. The other tests that draw their worlds run a share of that.
+func worldCount() uint64 { return cmp.Or(*seeds, testsize.Pick[uint64](3, 24)) }
+
 func TestRandomWorlds(t *testing.T) {
-	count := *seeds
-	if testing.Short() {
-		count = 3
-	}
+	count := worldCount()
 	var all []Counts
 	for seed := *firstSeed; seed < *firstSeed+count; seed++ {
 		w, err := Random(seed)
@@ -60,7 +63,7 @@ func TestASeedRepeatsARun(t *testing.T) {
 		return w.Trace()
 	}
 	var traces []uint64
-	for seed := range uint64(3) {
+	for seed := range testsize.Pick[uint64](1, 3) {
 		traces = append(traces, trace(seed))
 		require.Equal(t, traces[seed], trace(seed), "seed %d", seed)
 		require.NotContains(t, traces[:seed], traces[seed])

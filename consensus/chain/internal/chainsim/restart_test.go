@@ -8,7 +8,9 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/chaintest"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/machine"
+	"github.com/odontoceti-bft/odontoceti/internal/testsize"
 )
 
 // The host is a validator, one that leaves and joins, or a follower. It restarts at whatever it is doing, sometimes before it has finished starting.
@@ -16,6 +18,7 @@ func TestOrderlyRestartsLoseAndRepeatNothing(t *testing.T) {
 	for _, f := range formats {
 		for _, e := range entrances {
 			t.Run(describe(f, near, e.name), func(t *testing.T) {
+				testsize.Sample(t, f == format.Format2 && e.hops == 1)
 				config := inARow(f, near, *firstSeed)
 				config.Payments = true
 				w := running(t, config)

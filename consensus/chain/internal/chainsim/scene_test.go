@@ -54,16 +54,16 @@ func running(t *testing.T, config Config) *World {
 	return w
 }
 
-// onlyIfFull leaves out a case, unless it is one of the few that always run.
-func onlyIfFull(t *testing.T, always bool) {
-	if !always && !*full {
+// onlyIfFull leaves a case to -full, unless it is one of the few that are kept.
+func onlyIfFull(t *testing.T, kept bool) {
+	if !kept && !*full {
 		t.Skip("it runs with -full")
 	}
 }
 
 // eachSeed runs a scenario whose outcome depends on the draws, once for every eight random worlds.
 func eachSeed(t *testing.T, config Config, scenario func(*testing.T, *World)) {
-	for i := range max(*seeds/8, 1) {
+	for i := range max(worldCount()/8, 1) {
 		config.Seed = 1 + *firstSeed + i
 		t.Run(fmt.Sprint("first=", *firstSeed+i), func(t *testing.T) { scenario(t, running(t, config)) })
 	}
@@ -102,7 +102,7 @@ func (w *World) settle(t *testing.T) {
 func (w *World) awaitAll(t *testing.T, txs ...string) (longest time.Duration) {
 	t.Helper()
 	for _, tx := range txs {
-		w.await(t, func() bool { return w.Ordered(tx) })
+		w.awaitOrdered(t, tx)
 		longest = max(longest, w.signedAt(tx)-w.oracle.transaction(tx).acceptedAt)
 	}
 	return longest.Round(10 * time.Millisecond)

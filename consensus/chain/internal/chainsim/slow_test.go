@@ -9,6 +9,7 @@ import (
 
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/chaintest"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/mesh"
+	"github.com/odontoceti-bft/odontoceti/internal/testsize"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
@@ -56,7 +57,7 @@ func TestFeedsDoNotStarveACoreOnASlowLink(t *testing.T) {
 // The laggard is cut off for many depths. When it is back it is needed, and its Core gets none of its backlog. So that
 // votes ahead, with transactions, until it skips to a checkpoint. The oracle finds any that is given up or repeated.
 func TestASkipLosesNoTransactionOfACoreThatVotedAhead(t *testing.T) {
-	for seed := range uint64(4) {
+	for seed := range testsize.Pick[uint64](1, 4) {
 		config := sixOf(6, seed)
 		config.Genesis.Params.Depth = 16
 		config.Genesis.Params.Overlap = 1 + int(seed%2)

@@ -15,6 +15,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/mesh"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
+	"github.com/odontoceti-bft/odontoceti/internal/testsize"
 )
 
 // In these scenes host 5 is a validator, and host 6 a follower of all six. Each joins the first five.
@@ -78,7 +79,7 @@ func (w *World) requireJoined(t *testing.T, host int) {
 	}
 	tx := fmt.Sprint("joined at ", w.Now())
 	w.Submit(host, tx)
-	w.await(t, func() bool { return w.Ordered(tx) })
+	w.awaitOrdered(t, tx)
 	w.Start(chaintest.UpTo(w.config.Hosts)...)
 	w.settle(t)
 	require.Positive(t, w.hosts[host].book.snapshot)
@@ -98,6 +99,7 @@ func TestANodeThatFallsBehindAllPeersRestoresItself(t *testing.T) {
 	for _, away := range []string{"down", "cut off"} {
 		t.Run(away, func(t *testing.T) {
 			eachJoiner(t, func(t *testing.T, f format.Format, host int) {
+				testsize.Sample(t, f == format.Format2)
 				w := running(t, pruning(f, 2*mebibyte))
 				w.grow(t, 2)
 				w.settle(t)
@@ -201,7 +203,8 @@ func TestARestoreSurvivesACrashAtEveryStep(t *testing.T) {
 			t.Run(fmt.Sprintf("Format%d,fragile=%t,followers", f+1, fragile), func(t *testing.T) {
 				onlyIfFull(t, fragile && f == format.Format2)
 				w := prepare(t, f, fragile, followers)
-				for host := lateFollower; crashes(t, w, host, 1+host-lateFollower); host++ {
+				stride := testsize.Pick(5, 1)
+				for host := lateFollower; crashes(t, w, host, 1+stride*(host-lateFollower)); host++ {
 					w.Stop(host)
 				}
 			})
@@ -292,6 +295,7 @@ func TestLiarsCostBoundedTimeAndDisk(t *testing.T) {
 		for i, host := range joiners {
 			t.Run(fmt.Sprintf("%s,host %d", l.name, host), func(t *testing.T) {
 				onlyIfFull(t, n%2 == i)
+				testsize.Sample(t, n%3 == 0)
 				config := pruning(formats[i], parts*mebibyte)
 				config.Snapshots.Fragile = true
 				w := outgrown(t, config)
@@ -438,10 +442,7 @@ func TestANodeThatCanGetItsBlocksSkipsNone(t *testing.T) {
 }
 
 func TestRandomWorldsThatPrune(t *testing.T) {
-	count := max(*seeds/8, 1)
-	if testing.Short() {
-		count = 1
-	}
+	count := max(worldCount()/8, 1)
 	restores := 0
 	for seed := *firstSeed; seed < *firstSeed+count; seed++ {
 		random := rand.New(rand.NewPCG(seed, 4))

@@ -12,6 +12,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/mesh"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/testsize"
 )
 
 // changesOfStake returns transactions of which each changes the stakes of six validators.
@@ -31,6 +32,7 @@ func (w *World) changesOfStake(host, count int) []string {
 
 // Each block ends an epoch. Host 5 is faulty, and the others all have transactions.
 func TestNoFaultKeepsAValidatorOutOfShortEpochs(t *testing.T) {
+	testsize.OnlyLong(t)
 	const faulty, spell, pause = 5, 10 * time.Second, 100 * time.Millisecond
 	slowest := func(fault func(*World) Fault) time.Duration {
 		w := running(t, scene(format.Format1, near, 0))

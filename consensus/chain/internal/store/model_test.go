@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"flag"
@@ -15,9 +16,10 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/chaintest"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/crypto"
+	"github.com/odontoceti-bft/odontoceti/internal/testsize"
 )
 
-var modelSeeds = flag.Uint64("seeds", 40, "how many random histories of receipts to check")
+var modelSeeds = flag.Uint64("seeds", 0, "how many random histories of receipts to check, in place of the usual number")
 
 // tinySizes give a few dozen blocks several levels.
 func tinySizes() sizes {
@@ -239,7 +241,7 @@ func (m *model) survive(trims bool) bool {
 }
 
 func TestReceiptsAgreeWithAMapThroughRandomHistories(t *testing.T) {
-	for seed := range *modelSeeds {
+	for seed := range cmp.Or(*modelSeeds, testsize.Pick[uint64](8, 40)) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			m := newModel(t, seed)
 			for step := range 400 {
