@@ -16,6 +16,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
+	"github.com/odontoceti-bft/odontoceti/internal/testsize"
 )
 
 func TestBlocksAreFewFullAndAlike(t *testing.T) {
@@ -210,6 +211,7 @@ func TestASlowApplicationGetsFewerBlocks(t *testing.T) {
 func TestASlowValidatorsTransactionIsOrdered(t *testing.T) {
 	for _, slow := range []int{1, 4} {
 		t.Run(fmt.Sprint(slow), func(t *testing.T) {
+			testsize.Sample(t, slow == 1)
 			synctest.Test(t, func(t *testing.T) {
 				w := newWorld(t, genesisOf(6))
 				w.delay = 20 * time.Millisecond

@@ -15,6 +15,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/rtt"
+	"github.com/odontoceti-bft/odontoceti/internal/testsize"
 )
 
 var rttFile = flag.String("rtt", "", "a CSV file of round-trip times between regions, in place of estimates")
@@ -30,7 +31,7 @@ func TestAcrossContinents(t *testing.T) {
 	const validators = 10
 	delays, err := rtt.Load(*rttFile, "")
 	require.NoError(t, err)
-	for _, c := range []struct {
+	for i, c := range []struct {
 		name    string
 		overlap int
 		run     workload
@@ -42,6 +43,7 @@ func TestAcrossContinents(t *testing.T) {
 		{"alone on an idle chain", 1, loneTransactions, 560 * time.Millisecond},
 	} {
 		t.Run(c.name, func(t *testing.T) {
+			testsize.Sample(t, i == 0)
 			synctest.Test(t, func(t *testing.T) {
 				genesis := genesisOf(validators)
 				genesis.Params.Overlap = c.overlap

@@ -18,6 +18,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/mesh"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 	"github.com/odontoceti-bft/odontoceti/crypto"
+	"github.com/odontoceti-bft/odontoceti/internal/testsize"
 )
 
 var moreSeeds = flag.Int("seeds", 0, "run this many seeds of random crashes")
@@ -57,9 +58,10 @@ func TestACrashAtEveryStep(t *testing.T) {
 			continue // Each takes seconds, and this one has the steps of the others.
 		}
 		t.Run(name, func(t *testing.T) {
+			testsize.Sample(t, name == "all" || name == inCores)
 			t.Parallel()
 			step := 1
-			for crashed := true; crashed; step++ {
+			for crashed := true; crashed; step += testsize.Pick(5, 1) {
 				synctest.Test(t, func(t *testing.T) {
 					w := newWorld(t, genesisOf(2))
 					w.random = rand.New(rand.NewPCG(uint64(step), 0))
@@ -90,7 +92,7 @@ func TestACrashAtEveryStep(t *testing.T) {
 }
 
 func TestRandomCrashesAndLossUnderLoad(t *testing.T) {
-	seeds := 8
+	seeds := testsize.Pick(2, 8)
 	if testing.Short() {
 		seeds = 2
 	}

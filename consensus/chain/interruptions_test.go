@@ -15,6 +15,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/odontoceti-bft/odontoceti/crypto"
+	"github.com/odontoceti-bft/odontoceti/internal/testsize"
 )
 
 func heightsOf(l *ledger, tx string) (heights []Height) {
@@ -134,7 +135,7 @@ func TestAValidatorsOutageDoesNotApplyOneSubmissionTwice(t *testing.T) {
 		w.delay = 20 * time.Millisecond
 		w.start(upTo(6)...)
 		w.reach(w.grow(0, 1), upTo(6)...)
-		for round := range 12 {
+		for round := 0; round < 12; round += testsize.Pick(5, 1) {
 			tx := fmt.Sprint("pay ", round)
 			time.Sleep(time.Second)
 			require.NoError(t, w.host(5).Submit(t.Context(), []byte(tx)))

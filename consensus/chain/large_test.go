@@ -13,6 +13,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/limits"
 	"github.com/odontoceti-bft/odontoceti/internal/rtt"
+	"github.com/odontoceti-bft/odontoceti/internal/testsize"
 )
 
 var allRunning = flag.Int("validators", 0, "how many validators TestEveryValidatorOfALargeChainRuns has")
@@ -38,6 +39,7 @@ func (w *world) requireSignsBlocks(validators int) {
 func TestALargeChainStartsWithTheDefaults(t *testing.T) {
 	for _, validators := range []int{128, 200, limits.Validators} {
 		t.Run(fmt.Sprint(validators), func(t *testing.T) {
+			testsize.Sample(t, validators < limits.Validators)
 			synctest.Test(t, func(t *testing.T) {
 				genesis := genesisOf(validators)
 				for i := range heavyValidators {

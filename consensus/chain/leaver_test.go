@@ -13,6 +13,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/mesh"
 	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/testsize"
 )
 
 // Nobody fails and no message is lost. Stakes change with every block while a leaver hands on its queue.
@@ -20,6 +21,7 @@ func TestALeaverAmongQuickEpochs(t *testing.T) {
 	for _, sources := range []bool{false, true} {
 		for _, delay := range []time.Duration{time.Millisecond, 20 * time.Millisecond} {
 			t.Run(fmt.Sprint("sources=", sources, ",", delay), func(t *testing.T) {
+				testsize.Sample(t, sources && delay > time.Millisecond)
 				synctest.Test(t, func(t *testing.T) {
 					g := genesisOf(4)
 					g.Interval = 10 * time.Millisecond

@@ -10,6 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
+	"github.com/odontoceti-bft/odontoceti/internal/testsize"
 )
 
 // distant returns a source that is some time away, in each direction.
@@ -50,6 +51,7 @@ func TestAStreamStaysInOrderWithoutAnySetting(t *testing.T) {
 	const count = 300
 	for _, through := range []int{0, 5, 6, 7, 8} {
 		t.Run(fmt.Sprint("through=", through), func(t *testing.T) {
+			testsize.Sample(t, through == 5 || through == 8)
 			synctest.Test(t, func(t *testing.T) {
 				w := newWorld(t, genesisOf(6))
 				w.delay = 20 * time.Millisecond

@@ -11,12 +11,15 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/odontoceti-bft/odontoceti/internal/testsize"
 )
 
 // Two validators use an eighth of their shares, so blocks are nine tenths empty.
 func TestAFollowerResendsWhileBlocksHaveRoom(t *testing.T) {
 	for _, format := range []Format{Format1, Format2} {
 		t.Run(fmt.Sprint("format=", format), func(t *testing.T) {
+			testsize.Sample(t, format == Format2)
 			synctest.Test(t, func(t *testing.T) {
 				g := genesisOf(6)
 				g.Format = format

@@ -17,6 +17,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/mesh"
 	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/internal/codec"
+	"github.com/odontoceti-bft/odontoceti/internal/testsize"
 )
 
 // In these tests a validator that is behind reads a feed, and each block takes long to apply.
@@ -47,7 +48,7 @@ func (l *logWatch) Write(line []byte) (int, error) {
 
 // The Core of validator 5 is cut off until a checkpoint has come, and catches up during the Apply that is under way then.
 func TestACoreThatCatchesUpDuringAnApplyIsNotRestarted(t *testing.T) {
-	for _, linger := range []time.Duration{10, 50, 90, 170, 500} {
+	for _, linger := range testsize.Pick([]time.Duration{90}, []time.Duration{10, 50, 90, 170, 500}) {
 		synctest.Test(t, func(t *testing.T) {
 			g := genesisOf(6)
 			g.Params.Depth = 8

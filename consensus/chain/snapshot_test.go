@@ -15,6 +15,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
+	"github.com/odontoceti-bft/odontoceti/internal/testsize"
 )
 
 // forgetful returns a world of six, of which five run and keep little.
@@ -23,7 +24,12 @@ func forgetful(t *testing.T) *world {
 	g.Params.Depth = 8
 	w := newWorld(t, g)
 	for i := range 6 {
-		w.host(i).config.Tune = func(c *consensus.Config) { c.RetainBytes = 1 }
+		w.host(i).config.Tune = func(c *consensus.Config) {
+			c.RetainBytes = 1
+			// At this depth a validator that returns may wait seconds for its first transaction,
+			// which at the default pace takes thousands of empty rounds.
+			c.MinRoundInterval = testsize.Pick(20*time.Millisecond, 0)
+		}
 	}
 	w.start(upTo(5)...)
 	return w

@@ -15,6 +15,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/testsize"
 )
 
 var wholeEpoch = flag.Bool("whole-epoch", false, "run TestChangingStakesCostLittleOverAWholeEpoch, which takes many minutes")
@@ -158,6 +159,7 @@ func TestStakesThatArePendingCostLittle(t *testing.T) {
 	const from, spell = 2 * time.Second, 3 * time.Second
 	for _, c := range []trial{{oneFar, 1, 0}, {oneVeryFar, 4, 1}} {
 		t.Run(c.String(), func(t *testing.T) {
+			testsize.Sample(t, c.down > 0)
 			changing := c.run(t, from, spell, true)
 			require.EqualValues(t, 1, changing.blocks[len(changing.blocks)-1].Epoch)
 			c.compare(t, c.run(t, from, spell, false), changing)
@@ -166,6 +168,7 @@ func TestStakesThatArePendingCostLittle(t *testing.T) {
 }
 
 func TestAllAreHeardAndCountedAcrossTheEndOfAnEpoch(t *testing.T) {
+	testsize.OnlyLong(t)
 	for _, c := range []trial{{oneFar, 1, 0}, {oneFar, 4, 1}, {oneVeryFar, 1, 0}} {
 		t.Run(c.String(), func(t *testing.T) {
 			if testing.Short() {

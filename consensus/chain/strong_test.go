@@ -22,6 +22,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/internal/rtt"
+	"github.com/odontoceti-bft/odontoceti/internal/testsize"
 )
 
 // loseVotes drops the votes of which something holds.
@@ -291,6 +292,7 @@ func TestAfterASnapshotAValidatorVotesAgainThoughTheQuorumNeedsIt(t *testing.T) 
 		"over many headers":    {20, 2 * tuning.MaxWeak},
 	} {
 		t.Run(name, func(t *testing.T) {
+			testsize.Sample(t, c.weak < tuning.MaxWeak)
 			synctest.Test(t, func(t *testing.T) {
 				w := newWorld(t, genesis2(6, shortWindow))
 				for i := range 6 {
@@ -364,7 +366,7 @@ func TestASnapshotOfAnotherHistoryMakesNoEarlierBlockStrong(t *testing.T) {
 }
 
 func TestAStrongVerifierDoesNotTakeItsTrustedHeaderForStrong(t *testing.T) {
-	for _, earlier := range [][]string{nil, {"x"}, {restake}} {
+	for _, earlier := range testsize.Pick([][]string{{restake}}, [][]string{nil, {"x"}, {restake}}) {
 		synctest.Test(t, func(t *testing.T) {
 			w := historyWithout(t, genesis2(6, 0), nil, earlier...)
 			w.silence(4, 5)
@@ -431,6 +433,7 @@ func TestAStrongFeedOverHTTP(t *testing.T) {
 
 // Whole nodes run in virtual time, so processors, disks and bandwidth cost nothing.
 func TestWhatStrongAddsAcrossContinents(t *testing.T) {
+	testsize.OnlyLong(t)
 	if testing.Short() {
 		t.Skip("it takes several seconds")
 	}

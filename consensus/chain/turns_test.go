@@ -13,6 +13,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/rtt"
+	"github.com/odontoceti-bft/odontoceti/internal/testsize"
 )
 
 // A layout is where the validators are.
@@ -138,6 +139,7 @@ func TestAllAreHeardThoughEpochsAreShort(t *testing.T) {
 			through = up
 		}
 		t.Run(fmt.Sprintf("%s, %d down, %d loaded, blocks=%d, Format2=%t", c.name, c.down, len(through), c.blocks, c.atOnce), func(t *testing.T) {
+			testsize.Sample(t, c.atOnce || c.through != nil)
 			if testing.Short() && c.validators > 6 {
 				t.Skip("it takes a second")
 			}

@@ -160,6 +160,7 @@ func answerOnlyProbes(w *World, m Message) (withheld int) {
 
 // The faulty host takes part, so the chain grows. Its drip lets the laggard's Core gain on that.
 func TestADripWhileTheChainGrows(t *testing.T) {
+	testsize.OnlyLong(t)
 	attempt := func(seed uint64, fault func(*World) Fault) (took time.Duration, asked bool) {
 		config := sixOf(6, seed)
 		config.Genesis.Params.Depth = 32 // The feed trails by a second, and peers must still have that checkpoint.
