@@ -72,19 +72,17 @@ const (
 	ReasonHeavyHistory Reason = "heavy-history"
 )
 
-// A Link says in which directions heartbeats pass between a validator and a peer, on any transport.
-// A direction counts as failed after five missed heartbeats, which is five seconds by default.
-// Later releases may add more values.
+// A Link says whether heartbeats pass between this validator and a peer, whatever the transport. It changes after
+// five heartbeats, which by default take five seconds. Later releases may add more values.
 type Link string
 
 const (
 	// LinkUp means that messages pass both ways.
 	LinkUp Link = "up"
-	// LinkUnheard means that nothing comes from the peer, which may be down. Only the peer can tell
-	// whether the other direction works.
+	// LinkUnheard means that nothing comes from the peer, which may be down. Only the peer's own status shows whether
+	// the other direction works.
 	LinkUnheard Link = "unheard"
-	// LinkDeaf means that the peer's messages arrive, but show that it does not hear this
-	// validator.
+	// LinkDeaf means that the peer's messages come, but they show that the peer does not hear this validator.
 	LinkDeaf Link = "deaf"
 )
 
@@ -93,8 +91,8 @@ type Status struct {
 	State State
 	// Self is the validator's position in the committee.
 	Self dag.Author
-	// MissingStake is how much more stake must answer before this Core may sign, or 0. Any of the
-	// peers for which [PeerStatus.Answered] is false can supply it.
+	// MissingStake is how much more stake must answer before this Core may sign, or 0. Any of the peers for which
+	// [PeerStatus.Answered] is false can supply it.
 	MissingStake dag.Stake
 	// First and Committed are the first and the last commit that [Core.Commits] can yield. First
 	// is 0 if the log has none, and rises in the background after [Core.Release].
@@ -150,7 +148,7 @@ type PeerStatus struct {
 	Key crypto.PublicKey
 	// Answered reports whether the peer has answered this Core since the Core started.
 	Answered bool
-	// Link says which direction between the two validators fails, if any.
+	// Link says whether messages pass to and from the peer.
 	Link Link
 	// Leads reports whether the peer is a leader in the coming round.
 	Leads bool
