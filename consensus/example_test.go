@@ -56,14 +56,17 @@ func Example() {
 	}
 
 	// Anywhere, with the committee alone:
-	_, digest, err := certificate.Verify(committee)
+	index, digest, err := certificate.Verify(committee)
 	check(err)
 	commit, err := consensus.ParseCommit(committee, encoded)
 	check(err)
-	for tx := range commit.Transactions() {
-		fmt.Printf("%s, proven: %t\n", tx, commit.Digest == digest)
+	if commit.Index != index || commit.Digest != digest {
+		panic("the certificate is for another commit")
 	}
-	// Output: hello, proven: true
+	for tx := range commit.Transactions() {
+		fmt.Printf("proven: %s\n", tx)
+	}
+	// Output: proven: hello
 }
 
 func check(err error) {
