@@ -138,6 +138,27 @@ func TestAnEmptyDiskLearnsItsLastRoundBeforeSigning(t *testing.T) {
 	})
 }
 
+// The peers are idle and a quorum needs the validator, so only its own lost blocks let it sign again.
+func TestAnEmptyDiskGoesOnFromTheNewestCheckpointWithOverlap(t *testing.T) {
+	for _, overlap := range []int{2, 3, 8} {
+		var checkpoint consensus.Checkpoint
+		o := options{Params: dag.Params{Overlap: overlap}, Configure: func(_ int, c *consensus.Config) {
+			c.Checkpoint = checkpoint
+			c.Storage = wal.NewMemory()
+		}}
+		inCluster(t, 6, o, func(t *testing.T, c *cluster) {
+			require.NoError(t, c.Stop(5))
+			var err error
+			checkpoint, err = c.Core(0).Checkpoint(t.Context(), order(t, c.Core(0), 3))
+			require.NoError(t, err)
+			restart(t, c, 1)
+			_, err = c.Core(1).SubmitWait(within(t, 10*time.Second), []byte("tx"))
+			require.NoError(t, err, "overlap %d", overlap)
+			require.Empty(t, c.Core(0).Evidence())
+		})
+	}
+}
+
 // inCompany runs validators 0 to 4, and lets the test speak as validator 5.
 func inCompany(t *testing.T, test func(t *testing.T, c *cluster, cast dagtest.Cast, send func(to dag.Author, msg []byte))) {
 	var mouth consensus.Transport

@@ -203,6 +203,21 @@ func (e *Engine) seeOwnNewest(from dag.Author, h dag.Header) {
 	if lostWithTheDisk && !e.epoch.ended {
 		e.out.send(from, wire.Fetch{Refs: []dag.Ref{ref}})
 	}
+	if !unknown && !e.epoch.ended && e.pace.Activity.Stalled(e.now) {
+		e.fetchLostParent(from)
+	}
+}
+
+// fetchLostParent asks a peer for the own block that the next one should build on, if its round lacks a
+// quorum without it. With overlap that block is not the newest, so after a loss of the disk no status names
+// it, and while the peers are idle no block does either. It is therefore asked for by round and author alone.
+func (e *Engine) fetchLostParent(from dag.Author) {
+	seat := dag.Ref{Round: e.config.Committee.PreviousRound(e.nextRound()), Author: e.config.Self}
+	absent := seat.Round > e.graph.Horizon() && !e.graph.Has(seat.Round, seat.Author) && !e.detached.MayHaveMade(seat)
+	mayBeLost := seat.Round < e.proposer.Signed() && !e.greetings.MadeSinceStart(seat.Round)
+	if absent && mayBeLost && !e.graph.HasQuorum(seat.Round) {
+		e.out.send(from, wire.Fetch{Refs: []dag.Ref{seat}})
+	}
 }
 
 // seeOwnKey handles a block under this validator's key that came from a peer. If the log never had that block, then
