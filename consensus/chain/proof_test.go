@@ -64,7 +64,7 @@ func TestTheGoldenProof(t *testing.T) {
 	made := format.Proof{Height: 7, Index: 2, Outcome: format.Outcome(outcome), Path: finder.Path()}
 	require.Equal(t, []byte(proof), made.Encode())
 
-	manual, err := os.ReadFile("../../docs/transactions.md")
+	manual, err := os.ReadFile("FORMAT.md")
 	require.NoError(t, err)
 	for line := range strings.SplitSeq(goldenProofText+"\n"+goldenProofRoot, "\n") {
 		require.Contains(t, string(manual), line)
