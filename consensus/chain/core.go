@@ -29,7 +29,7 @@ type runningCore struct {
 
 	// The machine asks for one of each at a time, so sending on these never blocks.
 	reads       chan *machine.CommitRequest
-	handfuls    chan *machine.Handful
+	batches     chan *machine.ProposalBatch
 	inspections lifecycle.Signal
 
 	cancel     context.CancelFunc
@@ -41,7 +41,7 @@ func (r *runningCore) dispatch(actions machine.CoreActions) {
 		r.reads <- actions.Read
 	}
 	if actions.Propose != nil {
-		r.handfuls <- actions.Propose
+		r.batches <- actions.Propose
 	}
 	if actions.Inspect {
 		r.inspections.Raise()
@@ -114,7 +114,7 @@ func (n *Node) runCore(rules *format.Rules, config consensus.Config) (*runningCo
 		started:     core.Status(),
 		watch:       n.meter.Cores.Watch(core, config.Transport),
 		reads:       make(chan *machine.CommitRequest, 1),
-		handfuls:    make(chan *machine.Handful, 1),
+		batches:     make(chan *machine.ProposalBatch, 1),
 		inspections: lifecycle.NewSignal(),
 		cancel:      cancel,
 	}
@@ -237,17 +237,17 @@ func innerCommit(c consensus.Commit) format.Commit {
 func (n *Node) propose(ctx context.Context, r *runningCore) error {
 	var envelope []byte
 	for {
-		handful, err := lifecycle.Receive(ctx, n.life, r.handfuls)
+		batch, err := lifecycle.Receive(ctx, n.life, r.batches)
 		if err != nil {
 			return err
 		}
-		for _, own := range handful.Envelopes {
+		for _, own := range batch.Envelopes {
 			if err := r.core.Submit(ctx, own); err != nil {
 				return err
 			}
 		}
 		var refusals []machine.Refusal
-		for _, tx := range handful.Transactions {
+		for _, tx := range batch.Transactions {
 			envelope = r.rules.AppendEnvelope(envelope[:0], tx.Label, tx.Data)
 			err := r.core.Submit(ctx, envelope)
 			if errors.Is(err, consensus.ErrInvalidTransaction) {

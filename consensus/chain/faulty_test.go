@@ -169,7 +169,7 @@ func randomRequest(random *rand.Rand) []byte {
 		Offset: random.Uint32() >> random.IntN(33),
 	}
 	requests := [][]byte{
-		mesh.EncodeRequest(id, mesh.FeedRequest{Cursor: format.Cursor{Query: query, Part: random.Uint32N(4)}}),
+		mesh.EncodeRequest(id, mesh.FeedRequest{Cursor: format.FeedCursor{Query: query, Part: random.Uint32N(4)}}),
 		mesh.EncodeRequest(id, mesh.SubmitRequest{Transactions: []string{"smuggled"}}),
 		mesh.EncodeRequest(id, checkpoint),
 		mesh.Reply{ID: id, Granted: true, Content: []byte("nobody asked")}.Encode(),
@@ -199,7 +199,7 @@ func TestAFaultyValidatorOnTheMesh(t *testing.T) {
 				request := randomRequest(random)
 				to := keyOf(random.IntN(10))
 				flooder.Send(to, request)
-				flooder.Send(to, mesh.Vote{Height: format.Height(random.IntN(20)), Header: crypto.Hash("", request)}.Encode())
+				flooder.Send(to, mesh.HeaderSignature{Height: format.Height(random.IntN(20)), Header: crypto.Hash("", request)}.Encode())
 			}
 		})
 		w.grow(0, 2)
@@ -272,7 +272,7 @@ func TestVotesOfOnePeerWakeNoReader(t *testing.T) {
 		views := 0
 		for i := range 1000 {
 			before := w.host(0).view.Load()
-			flooder.Send(keyOf(0), mesh.Vote{Height: 1, State: crypto.Digest{byte(i)}}.Encode())
+			flooder.Send(keyOf(0), mesh.HeaderSignature{Height: 1, State: crypto.Digest{byte(i)}}.Encode())
 			synctest.Wait()
 			if w.host(0).view.Load() != before {
 				views++

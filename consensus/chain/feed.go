@@ -11,7 +11,7 @@ import (
 )
 
 // piece returns the next piece of a feed, and stops the node if the disk has failed.
-func (n *Node) piece(v *view, c *format.Cursor) ([]byte, error) {
+func (n *Node) piece(v *view, c *format.FeedCursor) ([]byte, error) {
 	piece, err := n.store.Next(v.Contents, c)
 	if store.IsFailure(err) {
 		n.life.Fail(err)
@@ -30,12 +30,12 @@ func (n *Node) Feed(ctx context.Context, query Query) (io.ReadCloser, error) {
 	if query.Strong && v.Signed.Epoch.Rules.Format == format.Format1 {
 		return nil, errNeverStrong
 	}
-	c := format.Cursor{Query: query.inner()}
+	c := format.FeedCursor{Query: query.inner()}
 	if err := c.Begin(v.Contents.Newest(c.Query)); err != nil {
 		return nil, fmt.Errorf("chain: %w", err)
 	}
 	// So that a block that is gone is an error here, and not after the headers that lead to it.
-	probe := format.Cursor{Query: format.Query{Trusted: c.From - 1, From: c.From, HeadersOnly: c.HeadersOnly}}
+	probe := format.FeedCursor{Query: format.Query{Trusted: c.From - 1, From: c.From, HeadersOnly: c.HeadersOnly}}
 	if c.Receipts {
 		probe = c
 	}

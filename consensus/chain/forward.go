@@ -56,11 +56,11 @@ func (n *Node) awaitTurn(ctx context.Context, e *pool.Entry, source int, began t
 }
 
 // send gives a source a transaction for which no client waits.
-func (n *Node) send(parcel *pool.Parcel) {
+func (n *Node) send(submission *pool.Submission) {
 	ctx, cancel := context.WithTimeout(n.life.Context(), tuning.AnswerTimeout)
 	defer cancel()
-	answer := n.forwarder.sources[parcel.Source].Submit(ctx, []byte(parcel.Data))
-	n.step(func(now time.Time) { n.machine.Pool().Forwarded(now, parcel, answer) })
+	answer := n.forwarder.sources[submission.Source].Submit(ctx, []byte(submission.Data))
+	n.step(func(now time.Time) { n.machine.Pool().Forwarded(now, submission, answer) })
 }
 
 // A forwarder calls the sources as a [pool.Forwarder] decides, on the goroutine of each client.

@@ -68,7 +68,7 @@ func FuzzParts(f *testing.F) {
 		if h, err := format.DecodeHeader(data); err == nil {
 			require.Equal(t, data, h.Encode())
 		}
-		if v, err := mesh.DecodeVote(data); err == nil {
+		if v, err := mesh.DecodeHeaderSignature(data); err == nil {
 			require.Equal(t, data, v.Encode())
 		}
 		if b, err := s.rules.First.Block(format.Head{}, data); err == nil {

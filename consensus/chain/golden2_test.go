@@ -102,7 +102,7 @@ func (s *sample2) stored(t testing.TB) *host {
 
 func receiptsRequest(from format.Height, count uint64, part uint32) []byte {
 	query := format.Query{From: from, Count: count, Receipts: true}
-	return mesh.EncodeRequest(9, mesh.FeedRequest{Cursor: format.Cursor{Query: query, Part: part}})
+	return mesh.EncodeRequest(9, mesh.FeedRequest{Cursor: format.FeedCursor{Query: query, Part: part}})
 }
 
 func TestGoldenBytesOfTheSecondFormat(t *testing.T) {
@@ -159,7 +159,7 @@ func TestGoldenBytesOfTheSecondFormat(t *testing.T) {
 
 // readReceipts returns the lists that a feed yields before it fails or ends.
 func (s *sample2) readReceipts(data []byte) (lists []format.Receipts) {
-	parser := format.NewReceiptsParser(s.entries[len(s.entries)-1].Link())
+	parser := format.NewReceiptsParser(s.entries[len(s.entries)-1].Ref())
 	feed := bytes.NewReader(data)
 	for {
 		field := make([]byte, parser.Need())

@@ -26,7 +26,7 @@ type sample struct {
 	rules   *format.Rules
 	entries []*format.Entry
 	feed    []byte
-	vote    mesh.Vote
+	vote    mesh.HeaderSignature
 }
 
 func newSample(t testing.TB) *sample {
@@ -58,13 +58,13 @@ func newSample(t testing.TB) *sample {
 		s.feed = slices.Concat(s.feed, format.Frame(e.Header, true), e.Body)
 	}
 	first := s.entries[0]
-	s.vote = mesh.Vote{Height: 1, Header: first.Digest(), State: first.State, Signature: first.Signatures[0].Signature}
+	s.vote = mesh.HeaderSignature{Height: 1, Header: first.Digest(), State: first.State, Signature: first.Signatures[0].Signature}
 	return s
 }
 
 func (s *sample) requests() map[string][]byte {
 	return map[string][]byte{
-		"feed-request":       mesh.EncodeRequest(9, mesh.FeedRequest{Cursor: format.Cursor{Query: format.Query{From: 3, Count: 1}}}),
+		"feed-request":       mesh.EncodeRequest(9, mesh.FeedRequest{Cursor: format.FeedCursor{Query: format.Query{From: 3, Count: 1}}}),
 		"checkpoint-request": mesh.EncodeRequest(9, mesh.CheckpointRequest{Epoch: 1, Commit: 7}),
 		"snapshot-request":   mesh.EncodeRequest(9, mesh.SnapshotRequest{Query: format.SnapshotQuery{ID: crypto.Digest{1}, Part: 2}}),
 		"catalog-request":    mesh.EncodeRequest(9, mesh.SnapshotRequest{}),

@@ -376,7 +376,7 @@ func TestAllReadersTogetherGetTheRate(t *testing.T) {
 	})
 }
 
-func offerOf(t testing.TB, source SnapshotSource) format.Offer {
+func offerOf(t testing.TB, source SnapshotSource) format.SnapshotOffer {
 	data, err := source.SnapshotCatalog(t.Context())
 	require.NoError(t, err)
 	catalog, err := format.DecodeCatalog(data)
@@ -403,7 +403,7 @@ func TestASnapshotAgainstAVoteStopsAValidatorUntilItMaySignAgain(t *testing.T) {
 		h := w.host(5)
 		disk, err := store.Open(w.host(0).rules, h.disk)
 		require.NoError(t, err)
-		require.NoError(t, disk.PutPledges([]store.Pledge{{Link: format.Link{Height: format.Height(height), Digest: crypto.Digest{1}}}}))
+		require.NoError(t, disk.PutPledges([]store.Pledge{{HeaderRef: format.HeaderRef{Height: format.Height(height), Digest: crypto.Digest{1}}}}))
 		require.NoError(t, disk.Close())
 
 		for range 2 {

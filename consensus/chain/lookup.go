@@ -28,7 +28,7 @@ func (n *Node) SubmitWait(ctx context.Context, tx []byte) (Height, error) {
 	}
 	switch {
 	case err != nil:
-	case e != nil && e.Err != nil && !e.Escaped:
+	case e != nil && e.Err != nil && !e.SentOut:
 		return 0, fmt.Errorf("%w: %w", ErrDropped, opaque{e.Err})
 	case e != nil && e.Err != nil:
 		err = fmt.Errorf("%w: %w", ErrDropped, opaque{e.Err})

@@ -297,7 +297,7 @@ func TestOneHonestPeerSuppliesTheWindow(t *testing.T) {
 		"lies":  func(r *mesh.FeedReply) bool { r.Pieces[len(r.Pieces)/2] ^= 1; return true },
 		"lacks": func(r *mesh.FeedReply) bool { r.Pieces = nil; return true },
 		"drips": func(r *mesh.FeedReply) bool {
-			*r = mesh.FeedReply{Next: format.Cursor{Query: format.Query{From: 1, Count: 1}}, Pieces: []byte{1}}
+			*r = mesh.FeedReply{Next: format.FeedCursor{Query: format.Query{From: 1, Count: 1}}, Pieces: []byte{1}}
 			return true
 		},
 	} {
@@ -328,7 +328,7 @@ func TestOneHonestPeerSuppliesTheWindow(t *testing.T) {
 			w.fromSnapshot(5, snapshot)
 			w.start(5)
 			w.reach(snapshot, 5)
-			require.LessOrEqual(t, w.recalls(5), 4*tuning.FeedTurn+2*w.delay+tuning.GuestRequests*tuning.GuestRest, name)
+			require.LessOrEqual(t, w.recalls(5), 4*tuning.FeedTurn+2*w.delay+tuning.PeerRequests*tuning.PeerRest, name)
 			w.requireSameReceipts(snapshot, uint64(snapshot), 5)
 		})
 	}

@@ -320,7 +320,7 @@ func TestAForgedSnapshotIsNeverAwaitedAndIsReportedWhateverEndsTheRun(t *testing
 		f.ledger.restore(w.host(0).ledger, 2)
 		f.ledger.results[2] = w.host(0).ledger.results[1]
 		w.follower(1, w.source(0))
-		ctx, cancel := context.WithTimeout(t.Context(), tuning.Farewell/2)
+		ctx, cancel := context.WithTimeout(t.Context(), tuning.SigningAfterDivergence/2)
 		defer cancel()
 		require.ErrorIs(t, f.Await(ctx, 0), context.DeadlineExceeded)
 		require.ErrorIs(t, f.stop(), ErrDiverged)

@@ -27,7 +27,7 @@ func goldenSnapshot() (*format.Manifest, format.Catalog) {
 		Hashes:   []crypto.Digest{format.HashPart([]byte("firstthird"))},
 	}
 	_, offer := m.Encode()
-	return m, format.Catalog{First: 4, Last: 9, Offers: []format.Offer{offer}}
+	return m, format.Catalog{First: 4, Last: 9, Offers: []format.SnapshotOffer{offer}}
 }
 
 func TestTheGoldenSnapshot(t *testing.T) {

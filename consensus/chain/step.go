@@ -81,8 +81,8 @@ func (n *Node) dispatch(out *machine.Output) {
 	}
 	n.readSources(out.Feeds)
 	n.fetchSnapshots(out.Snapshots)
-	for _, parcel := range out.Pool.Parcels {
-		n.goroutines.Go(func() { n.send(parcel) })
+	for _, submission := range out.Pool.Submissions {
+		n.goroutines.Go(func() { n.send(submission) })
 	}
 }
 

@@ -79,11 +79,11 @@ func (v *Verifier) trustedHeader(ctx context.Context, source Source) (Header, er
 // It leaves out those above a height, which so take no memory.
 func onlyStrong(entries iter.Seq2[*format.Entry, error], last format.Height) iter.Seq2[*format.Entry, error] {
 	return func(yield func(*format.Entry, error) bool) {
-		gate := format.Gate{Last: last, Room: tuning.HeldBytes}
+		filter := format.StrongFilter{Last: last, Room: tuning.HeldBytes}
 		for entry, err := range entries {
 			var strong []*format.Entry
 			if err == nil {
-				strong, err = gate.Take(entry)
+				strong, err = filter.Take(entry)
 			}
 			if err != nil {
 				yield(nil, err)
@@ -95,7 +95,7 @@ func onlyStrong(entries iter.Seq2[*format.Entry, error], last format.Height) ite
 				}
 			}
 		}
-		if err := gate.End(); err != nil {
+		if err := filter.End(); err != nil {
 			yield(nil, err)
 		}
 	}

@@ -28,7 +28,7 @@ import (
 // loseVotes drops the votes of which something holds.
 func (w *world) loseVotes(lost func(from crypto.PublicKey, height Height) bool) {
 	w.setFilter(func(channel uint64, from, _ crypto.PublicKey, msg []byte) []byte {
-		if vote, err := mesh.DecodeVote(msg); err == nil && channel == mesh.Channel && lost(from, Height(vote.Height)) {
+		if vote, err := mesh.DecodeHeaderSignature(msg); err == nil && channel == mesh.Channel && lost(from, Height(vote.Height)) {
 			return nil
 		}
 		return msg
@@ -211,7 +211,7 @@ func TestAHeaderBecomesStrongThroughALaterOne(t *testing.T) {
 		_, err = strong.Header(t.Context(), canned(item(5)), 3)
 		require.ErrorContains(t, err, "leaves out header 3")
 
-		gate := format.Gate{Last: 5, Room: 100}
+		gate := format.StrongFilter{Last: 5, Room: 100}
 		for _, entry := range collect(t, entriesOf(format.NewFeedParser(h.rules.Start()), bytes.NewReader(slices.Concat(item(2), item(3))))) {
 			_, err = gate.Take(entry)
 		}

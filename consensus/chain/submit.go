@@ -98,7 +98,7 @@ func (n *Node) accept(admission applier.Admission) (a acceptance) {
 		return acceptance{refusal: n.life.Err()}
 	}
 	a.entry, a.refusal = n.machine.Pool().Add(time.Now(), admission)
-	a.offered = a.entry != nil && a.entry.Offered()
+	a.offered = a.entry != nil && a.entry.Forwarding()
 	a.needsStep = !admission.Repeat && !n.machine.Proposing() // Even a refusal may have evicted an entry.
 	if n.patient(n.view.Load()) && errors.Is(a.refusal, pool.ErrFull) {
 		a.room = n.whenMoved()

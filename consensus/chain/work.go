@@ -94,14 +94,14 @@ func (n *Node) serve(job machine.Job, core *consensus.Core) {
 		n.step(func(now time.Time) { n.machine.CheckpointMade(now, job, checkpoint, err) })
 	case machine.ServeSnapshot:
 		n.serveSnapshot(job)
-	case machine.Vet:
-		err := n.vet(job)
-		n.step(func(now time.Time) { n.machine.Vetted(now, job, err) })
+	case machine.CheckTransactions:
+		err := n.checkTransactions(job)
+		n.step(func(now time.Time) { n.machine.TransactionsChecked(now, job, err) })
 	}
 }
 
-// vet takes none of a peer's transactions if any is invalid, as none of an honest peer's is. It skips those that the application refuses.
-func (n *Node) vet(job machine.Vet) error {
+// checkTransactions takes none of a peer's transactions if any is invalid, as none of an honest peer's is. It skips those that the application refuses.
+func (n *Node) checkTransactions(job machine.CheckTransactions) error {
 	ctx := n.life.Context()
 	err := lifecycle.Detach(ctx, "Config.Check", func() error {
 		for _, tx := range job.Transactions {

@@ -20,10 +20,10 @@ type Admitter interface {
 	Admit(ctx context.Context, tx []byte) (format.Priority, error)
 }
 
-// A gate lets in one goroutine at a time, in the order in which they came. Unlike for a mutex, a wait for it can be given up.
-type gate chan struct{}
+// A turnLock lets in one goroutine at a time, in the order in which they came. Unlike for a mutex, a wait for it can be given up.
+type turnLock chan struct{}
 
-func (g gate) enter(ctx context.Context) error {
+func (g turnLock) acquire(ctx context.Context) error {
 	select {
 	case g <- struct{}{}:
 		return nil
@@ -37,7 +37,7 @@ func (g gate) enter(ctx context.Context) error {
 	}
 }
 
-func (g gate) leave() { <-g }
+func (g turnLock) release() { <-g }
 
 // judges reports whether the application has any optional method.
 func (a *Applier) judges() bool { return a.Describer != nil || a.Admitter != nil }
@@ -68,10 +68,10 @@ type Admission struct {
 func (a *Applier) Admit(ctx context.Context, tx []byte, enqueue func(Admission)) error {
 	admission := Admission{Data: string(tx), ID: format.ID(tx)}
 	if a.judges() || a.rules.Load().Format == format.Format2 {
-		if err := a.gate.enter(ctx); err != nil {
+		if err := a.lock.acquire(ctx); err != nil {
 			return fmt.Errorf("%w: the application is busy: %w", consensus.ErrQueueFull, err)
 		}
-		defer a.gate.leave()
+		defer a.lock.release()
 		if err := a.Life.Err(); err != nil {
 			return err
 		}
@@ -167,10 +167,10 @@ func (l ledger) NextSequence(sender string) (format.Sequence, error) {
 type Recheck struct{ Transactions []Admission }
 
 func (c Recheck) run(ctx context.Context, a *Applier, out *Outcome) error {
-	if err := a.gate.enter(ctx); err != nil {
+	if err := a.lock.acquire(ctx); err != nil {
 		return err
 	}
-	defer a.gate.leave()
+	defer a.lock.release()
 	for _, t := range c.Transactions {
 		if a.inWindow(t.ID) {
 			out.Verdicts = append(out.Verdicts, Verdict{Repeat: true})

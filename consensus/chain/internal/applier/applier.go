@@ -66,11 +66,11 @@ type Applier struct {
 	// unsynced counts the blocks whose receipts may not be durable. Unless all are plain, it is at least tuning.PlainBlocks.
 	unsynced int
 
-	// gate is held for each use of the optional methods, for Apply if there are any, and for each change of the window.
-	gate gate
+	// lock is held for each use of the optional methods, for Apply if there are any, and for each change of the window.
+	lock turnLock
 	// window is that after the application's last block. It is nil in the first format, and until any replay is over.
 	window *format.Window
-	// restoring is set, under the gate, from when the application gets a snapshot until its state is known to be true.
+	// restoring is set, under the lock, from when the application gets a snapshot until its state is known to be true.
 	restoring bool
 	// staging is nil without a Restorer.
 	staging *store.Staging
@@ -81,15 +81,15 @@ func New(config Config) *Applier {
 	if config.Life == nil {
 		config.Life = context.Background()
 	}
-	a := &Applier{Config: config, gate: make(gate, 1)}
+	a := &Applier{Config: config, lock: make(turnLock, 1)}
 	a.rules.Store(config.Rules)
 	return a
 }
 
 // Close follows the last command, and the end of Life. It returns once no admission uses the application, and none will.
 func (a *Applier) Close() {
-	_ = a.gate.enter(context.Background()) // That context never ends.
-	a.gate.leave()
+	_ = a.lock.acquire(context.Background()) // That context never ends.
+	a.lock.release()
 }
 
 // A Command is one of the types of this package that say what an [Applier] is to do.

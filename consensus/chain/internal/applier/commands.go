@@ -7,14 +7,14 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/store"
 )
 
-// Seal stores the signed header of the first unsigned block.
-type Seal struct {
+// StoreHeader stores the signed header of the first unsigned block.
+type StoreHeader struct {
 	Header *format.Header
 	// Beyond is the place after it.
 	Beyond format.Place
 }
 
-func (c Seal) run(ctx context.Context, a *Applier, _ *Outcome) error {
+func (c StoreHeader) run(ctx context.Context, a *Applier, _ *Outcome) error {
 	first := a.state.Unsigned[0]
 	a.state.Unsigned = a.state.Unsigned[1:]
 	signers := a.state.Signed.Epoch
@@ -58,13 +58,13 @@ func (c KeepFork) run(_ context.Context, a *Applier, _ *Outcome) error {
 	return &format.ForkError{Fork: c.Fork, Unkept: a.Store.PutFork(c.Fork)}
 }
 
-// Disown drops the unsigned blocks, and takes the application's state for a snapshot.
-type Disown struct{}
+// DropUnsigned drops the unsigned blocks, and takes the application's state for a snapshot.
+type DropUnsigned struct{}
 
-func (Disown) run(_ context.Context, a *Applier, _ *Outcome) error { //nolint:unparam // It is a Command.
+func (DropUnsigned) run(_ context.Context, a *Applier, _ *Outcome) error { //nolint:unparam // It is a Command.
 	a.state.Unsigned = nil
 	a.state.Snapshot = true
-	a.state.Lack = Lack{}
+	a.state.MissingReceipts = MissingReceipts{}
 	return nil
 }
 

@@ -35,7 +35,7 @@ func (c Extend) run(ctx context.Context, a *Applier, out *Outcome) (err error) {
 	return err
 }
 
-// Build finishes the draft of the block after [State.Top], and then is [Extend]. It needs a state that has no [Lack].
+// Build finishes the draft of the block after [State.Top], and then is [Extend]. It needs a state that has no [MissingReceipts].
 type Build struct{ Draft *format.Draft }
 
 func (c Build) run(ctx context.Context, a *Applier, out *Outcome) error {
@@ -56,10 +56,10 @@ func (c Build) run(ctx context.Context, a *Applier, out *Outcome) error {
 
 func (a *Applier) choose(ctx context.Context, draft *format.Draft) (format.Choice, error) {
 	if a.Describer != nil {
-		if err := a.gate.enter(ctx); err != nil {
+		if err := a.lock.acquire(ctx); err != nil {
 			return format.Choice{}, err
 		}
-		defer a.gate.leave()
+		defer a.lock.release()
 	}
 	return draft.Choose(a.state.Top(), a.window, ledger{ctx, a})
 }
@@ -99,10 +99,10 @@ func (a *Applier) extend(ctx context.Context, entry *format.Entry, choice *forma
 // step, so a transaction that is repeated meanwhile is either new to all three or known to all.
 func (a *Applier) applyNew(ctx context.Context, after format.Place, block *format.Block, ids []crypto.Digest, choice *format.Choice) (*Applied, *format.Header, error) {
 	if a.judges() {
-		if err := a.gate.enter(ctx); err != nil {
+		if err := a.lock.acquire(ctx); err != nil {
 			return nil, nil, err
 		}
-		defer a.gate.leave()
+		defer a.lock.release()
 	}
 	if choice == nil {
 		choice = a.reconstruct(block, ids)

@@ -10,7 +10,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/crypto"
 )
 
-// In the second format a validator's votes in one epoch form one chain, whatever happens to the order, and however often
+// In the second format a validator's signatures in one epoch form one chain, whatever happens to the order, and however often
 // it restarts. Strong headers rest on that alone: see docs/finality.md. Three rules keep it so.
 //
 //  1. It signs only a header that it has pledged, which is to say written to its disk.
@@ -23,14 +23,14 @@ type Pledge struct{}
 func (Pledge) run(_ context.Context, a *Applier, _ *Outcome) error {
 	s := &a.state
 	var pledges []store.Pledge
-	for height := max(s.Settled(), s.LastPledge.Height) + 1; height <= s.Applied; height++ {
+	for height := max(s.FullySigned(), s.LastPledge.Height) + 1; height <= s.Applied; height++ {
 		pledges = append(pledges, pledgeOf(s.Collected(height)))
 	}
 	return a.putPledges(pledges...)
 }
 
 func pledgeOf(h *format.Header, digest crypto.Digest) store.Pledge {
-	return store.Pledge{Epoch: h.Epoch, Link: format.Link{Height: h.Height, Digest: digest}}
+	return store.Pledge{Epoch: h.Epoch, HeaderRef: format.HeaderRef{Height: h.Height, Digest: digest}}
 }
 
 func (a *Applier) putPledges(pledges ...store.Pledge) error {
@@ -82,7 +82,7 @@ func (a *Applier) forgetPledges() {
 
 // MayPledge reports whether a validator has headers to pledge, and is free to. It takes a header
 // that is known to descend as rule 3 asks, or zero.
-func (s *State) MayPledge(traced format.Link) bool {
+func (s *State) MayPledge(traced format.HeaderRef) bool {
 	lacksSignatures := len(s.Weak) > 0 || len(s.Unsigned) > 0
 	own, digest := s.Collected(traced.Height)
 	free := !s.Abstains() || (own != nil && digest == traced.Digest)

@@ -42,7 +42,7 @@ func (a *Applier) tidy() error {
 
 // restorePlainReceipts stores those that are missing just before the application's last block.
 func (a *Applier) restorePlainReceipts() error {
-	missing, err := a.lackPlainReceipts()
+	missing, err := a.missingPlainReceipts()
 	if err != nil || len(missing) == 0 {
 		return err
 	}
@@ -62,8 +62,8 @@ func (a *Applier) restorePlainReceipts() error {
 	return a.Store.SyncReceipts()
 }
 
-// lackPlainReceipts returns those blocks, the newest first.
-func (a *Applier) lackPlainReceipts() (missing []store.Record, err error) {
+// missingPlainReceipts returns those blocks, the newest first.
+func (a *Applier) missingPlainReceipts() (missing []store.Record, err error) {
 	s := &a.state
 	if s.Snapshot {
 		return nil, nil

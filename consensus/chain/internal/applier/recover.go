@@ -71,7 +71,7 @@ func (a *Applier) placeApplication(ctx context.Context) (err error) {
 
 func (a *Applier) placeResult() error {
 	if a.state.Applied > a.state.Signed.Height {
-		return a.recallUnsigned()
+		return a.loadUnsigned()
 	}
 	return a.checkApplication()
 }
@@ -192,9 +192,9 @@ func (a *Applier) storedBlock(head format.Head, extent store.Extent) (_ *format.
 	return a.replayed.Block(head, body)
 }
 
-// recallUnsigned recalls the results of the blocks that were applied but not signed. An application
+// loadUnsigned recalls the results of the blocks that were applied but not signed. An application
 // that is further still has been restored from a snapshot.
-func (a *Applier) recallUnsigned() error {
+func (a *Applier) loadUnsigned() error {
 	s := &a.state
 	blocks, err := a.Store.Unsigned(s.Contents, s.Signed)
 	if err != nil {
@@ -208,10 +208,10 @@ func (a *Applier) recallUnsigned() error {
 	var unsigned []Unsigned
 	pending := s.Signed.Pending
 	for i, b := range blocks[:ahead] {
-		recalled := b.Height < s.Applied
+		fromStore := b.Height < s.Applied
 		var own *format.Header
-		if recalled {
-			own, err = a.recalledHeader(b, blocks[i+1])
+		if fromStore {
+			own, err = a.storedHeader(b, blocks[i+1])
 		} else {
 			own, err = a.lastHeader(b, pending)
 		}
@@ -219,7 +219,7 @@ func (a *Applier) recallUnsigned() error {
 			s.Snapshot = true
 			return err
 		}
-		unsigned = append(unsigned, Unsigned{Header: own, Digest: own.Digest(), Recalled: recalled, body: b.Extent})
+		unsigned = append(unsigned, Unsigned{Header: own, Digest: own.Digest(), FromStore: fromStore, body: b.Extent})
 		pending = own.Pending
 	}
 	for _, u := range unsigned {
@@ -231,8 +231,8 @@ func (a *Applier) recallUnsigned() error {
 	return nil
 }
 
-// recalledHeader returns the header that a block had when the next was stored, or nil if that is not known.
-func (a *Applier) recalledHeader(b, next store.Unsigned) (*format.Header, error) {
+// storedHeader returns the header that a block had when the next was stored, or nil if that is not known.
+func (a *Applier) storedHeader(b, next store.Unsigned) (*format.Header, error) {
 	if b.Format == format.Format1 {
 		return &format.Header{Head: b.Head, State: next.Before}, nil
 	}

@@ -30,7 +30,7 @@ type Restorer interface {
 type Restoration uint8
 
 const (
-	// Restored is an application that has the staged snapshot's true state. [Adopt] is to follow.
+	// Restored is an application that has the staged snapshot's true state. [FinishRestore] is to follow.
 	Restored Restoration = iota + 1
 	// Spoiled is one whose state is false, or older than the stored blocks. [State.Applied] is then the lowest height of a snapshot that can mend it.
 	Spoiled
@@ -66,10 +66,10 @@ func (c Restore) run(ctx context.Context, a *Applier, out *Outcome) error {
 			return err
 		}
 	}
-	if err := a.gate.enter(ctx); err != nil {
+	if err := a.lock.acquire(ctx); err != nil {
 		return err
 	}
-	defer a.gate.leave()
+	defer a.lock.release()
 	a.restoring = true
 	out.Refusal, err = a.offerSnapshot(ctx, c.Manifest, signed)
 	if err != nil {
@@ -137,7 +137,7 @@ func (a *Applier) awaitHeader(r Restoration, height format.Height) {
 	a.state.Applied = height
 	a.state.Snapshot = true
 	a.state.Unsigned = nil
-	a.state.Lack = Lack{}
+	a.state.MissingReceipts = MissingReceipts{}
 }
 
 func (a *Applier) spoil() {
@@ -177,11 +177,11 @@ func (a *Applier) stagedEntry() (*format.Entry, error) {
 	return &format.Entry{Header: h, Signers: signers, Beyond: beyond}, err
 }
 
-// Adopt stores the header of the snapshot that is [Restored], and removes the snapshot. It does so by [Skip], which keeps
+// FinishRestore stores the header of the snapshot that is [Restored], and removes the snapshot. It does so by [Skip], which keeps
 // the rules of pledges. A conflict with a pledge stops the node, since the header is signed, whoever has sent it.
-type Adopt struct{}
+type FinishRestore struct{}
 
-func (Adopt) run(ctx context.Context, a *Applier, out *Outcome) error {
+func (FinishRestore) run(ctx context.Context, a *Applier, out *Outcome) error {
 	signed, err := a.stagedEntry()
 	if err != nil {
 		return err
@@ -196,10 +196,10 @@ func (Adopt) run(ctx context.Context, a *Applier, out *Outcome) error {
 	if err := a.staging.Discard(); err != nil {
 		return err
 	}
-	if err := a.gate.enter(ctx); err != nil {
+	if err := a.lock.acquire(ctx); err != nil {
 		return err
 	}
-	defer a.gate.leave()
+	defer a.lock.release()
 	a.restoring = false
 	return nil
 }

@@ -28,8 +28,8 @@ type State struct {
 	Snapshot bool
 	// Restoration is zero unless that is the work of a snapshot that the node has fetched.
 	Restoration Restoration
-	// Lack is what is missing of the window.
-	Lack Lack
+	// MissingReceipts is what is missing of the window.
+	MissingReceipts MissingReceipts
 	// Untidy is set while there is work for [Tidy].
 	Untidy bool
 }
@@ -39,8 +39,8 @@ type Unsigned struct {
 	Header *format.Header
 	// Digest is that of Header.
 	Digest crypto.Digest
-	// Recalled marks a result from the store. It may be that of an application that has been mended since.
-	Recalled bool
+	// FromStore marks a result from the store. It may be that of an application that has been mended since.
+	FromStore bool
 
 	body store.Extent
 }
@@ -57,7 +57,9 @@ func (s *State) Reached() format.Height {
 }
 
 // Current reports whether the application and the window are those after [State.Top], so that a transaction can be judged.
-func (s *State) Current() bool { return !s.Snapshot && !s.Replaying() && s.Lack == Lack{} }
+func (s *State) Current() bool {
+	return !s.Snapshot && !s.Replaying() && s.MissingReceipts == MissingReceipts{}
+}
 
 // FirstReceipt returns the lowest height whose stored receipts are known to be of this chain. It needs [State.Current].
 //
@@ -79,16 +81,16 @@ func (s *State) Top() format.Place {
 	return s.Signed.Epoch.Within(last.Header, last.Digest)
 }
 
-// Settled returns the height above which headers lack signatures: first the weak ones, and then the unsigned.
-func (s *State) Settled() format.Height { return s.Signed.Height - format.Height(len(s.Weak)) }
+// FullySigned returns the height above which headers lack signatures: first the weak ones, and then the unsigned.
+func (s *State) FullySigned() format.Height { return s.Signed.Height - format.Height(len(s.Weak)) }
 
 // Collected returns the header of a height and its digest if it lacks signatures, and otherwise nil.
 func (s *State) Collected(height format.Height) (*format.Header, crypto.Digest) {
 	switch {
-	case height <= s.Settled() || height > s.Signed.Height+format.Height(len(s.Unsigned)):
+	case height <= s.FullySigned() || height > s.Signed.Height+format.Height(len(s.Unsigned)):
 		return nil, crypto.Digest{}
 	case height <= s.Signed.Height:
-		weak := s.Weak[height-s.Settled()-1]
+		weak := s.Weak[height-s.FullySigned()-1]
 		return weak.Header, weak.Digest
 	}
 	unsigned := s.Unsigned[height-s.Signed.Height-1]
@@ -97,11 +99,11 @@ func (s *State) Collected(height format.Height) (*format.Header, crypto.Digest) 
 
 // Extensible reports whether the block after [State.Top] may be applied.
 //
-// In the second format a block links the results before it. If a recalled one is wrong, a further block
+// In the second format a block links the results before it. If a stored one is wrong, a further block
 // would be wrong too, and would spoil the state of an application that has been mended. So those are signed first.
 func (s *State) Extensible() bool {
-	linksRecalled := len(s.Unsigned) > 0 && s.Unsigned[0].Recalled && s.Unsigned[0].Header.Format == format.Format2
-	return s.hasRoom() && !linksRecalled
+	restsOnStored := len(s.Unsigned) > 0 && s.Unsigned[0].FromStore && s.Unsigned[0].Header.Format == format.Format2
+	return s.hasRoom() && !restsOnStored
 }
 
 // hasRoom reports whether there may be another unsigned block. Nothing is applied after
@@ -120,7 +122,7 @@ func (s *State) Check() error {
 	switch {
 	case s.Contents.Height() != s.Signed.Height:
 		return fmt.Errorf("header %d counts as signed, but the last stored is %d", s.Signed.Height, s.Contents.Height())
-	case s.Contents.StrongHeight() > s.Settled() || (len(s.Weak) > 0 && s.Weak[0].Header.Height != s.Settled()+1):
+	case s.Contents.StrongHeight() > s.FullySigned() || (len(s.Weak) > 0 && s.Weak[0].Header.Height != s.FullySigned()+1):
 		return fmt.Errorf("the %d weak headers are not the last up to %d, above the strong one", len(s.Weak), s.Signed.Height)
 	case s.Snapshot && (ahead == 0 || len(s.Unsigned) > 0):
 		return fmt.Errorf("the snapshot of height %d is not ahead of all that is stored", s.Applied)

@@ -7,9 +7,9 @@ import (
 	"github.com/odontoceti-bft/odontoceti/crypto"
 )
 
-// A Lack is the newest block of the window whose receipts the node does not have, as after a start from a snapshot.
+// A MissingReceipts is the newest block of the window whose receipts the node does not have, as after a start from a snapshot.
 // The node can then apply blocks that others have signed, but cannot make one. The zero value is no lack.
-type Lack struct {
+type MissingReceipts struct {
 	Height format.Height
 	// Digest is that of the block's header, by which its receipts are recognized.
 	Digest crypto.Digest
@@ -21,46 +21,46 @@ func (a *Applier) loadWindow(ctx context.Context) error {
 	if rules.Format == format.Format1 {
 		return nil
 	}
-	if err := a.gate.enter(ctx); err != nil {
+	if err := a.lock.acquire(ctx); err != nil {
 		return err
 	}
-	defer a.gate.leave()
+	defer a.lock.release()
 	top := a.state.Top()
 	a.window = rules.NewWindow(top.Height)
-	return a.fillWindow(Lack{Height: top.Height, Digest: top.Digest})
+	return a.fillWindow(MissingReceipts{Height: top.Height, Digest: top.Digest})
 }
 
 // fillWindow reads stored receipts from a block down. Each header names the one before, so none counts that another result has left.
-func (a *Applier) fillWindow(next Lack) error {
+func (a *Applier) fillWindow(next MissingReceipts) error {
 	for next.Height >= a.windowStart() {
 		h, receipts, err := a.Store.Receipts(next.Height)
 		if err != nil {
 			return err
 		}
 		if h == nil || h.Digest() != next.Digest {
-			a.state.Lack = next
+			a.state.MissingReceipts = next
 			return nil
 		}
 		a.window.Fill(h.Height, receipts.IDs())
-		next = Lack(h.ParentLink())
+		next = MissingReceipts(h.ParentRef())
 	}
-	a.state.Lack = Lack{}
+	a.state.MissingReceipts = MissingReceipts{}
 	return nil
 }
 
-// advanceWindow adds the block that was just applied. The gate is already held if the application judges.
+// advanceWindow adds the block that was just applied. The lock is already held if the application judges.
 func (a *Applier) advanceWindow(ctx context.Context, ids []crypto.Digest) error {
 	if a.window == nil {
 		return nil
 	}
 	if !a.judges() {
-		if err := a.gate.enter(context.WithoutCancel(ctx)); err != nil {
+		if err := a.lock.acquire(context.WithoutCancel(ctx)); err != nil {
 			return err
 		}
-		defer a.gate.leave()
+		defer a.lock.release()
 	}
 	a.window.Advance(ids)
-	a.reviewLack()
+	a.reviewMissingReceipts()
 	return nil
 }
 
@@ -70,49 +70,49 @@ func (a *Applier) amendWindow(ctx context.Context) error {
 	if rules == a.rules.Load() {
 		return nil
 	}
-	if err := a.gate.enter(context.WithoutCancel(ctx)); err != nil {
+	if err := a.lock.acquire(context.WithoutCancel(ctx)); err != nil {
 		return err
 	}
-	defer a.gate.leave()
+	defer a.lock.release()
 	a.rules.Store(rules)
 	switch {
 	case a.window != nil:
 		a.window.Amend(rules)
-		a.reviewLack()
+		a.reviewMissingReceipts()
 	case rules.Format == format.Format2:
 		a.window = rules.NewWindow(a.state.Applied)
 	}
 	return nil
 }
 
-// reviewLack ends a lack of receipts that the window has left behind.
-func (a *Applier) reviewLack() {
-	if a.state.Lack.Height < a.windowStart() {
-		a.state.Lack = Lack{}
+// reviewMissingReceipts ends a lack of receipts that the window has left behind.
+func (a *Applier) reviewMissingReceipts() {
+	if a.state.MissingReceipts.Height < a.windowStart() {
+		a.state.MissingReceipts = MissingReceipts{}
 	}
 }
 
 func (a *Applier) windowStart() format.Height { return a.rules.Load().WindowStart(a.state.Applied) }
 
-// Recall stores the receipts that other nodes have sent. Each list is the one that its header covers.
-// Only those count that descend from the state's [Lack] and are still in the window.
-type Recall struct{ Entries []*format.Entry }
+// StoreReceipts stores the receipts that other nodes have sent. Each list is the one that its header covers.
+// Only those count that descend from the state's [MissingReceipts] and are still in the window.
+type StoreReceipts struct{ Entries []*format.Entry }
 
-func (c Recall) run(ctx context.Context, a *Applier, _ *Outcome) error {
-	if err := a.gate.enter(ctx); err != nil {
+func (c StoreReceipts) run(ctx context.Context, a *Applier, _ *Outcome) error {
+	if err := a.lock.acquire(ctx); err != nil {
 		return err
 	}
-	defer a.gate.leave()
-	next := a.state.Lack
+	defer a.lock.release()
+	next := a.state.MissingReceipts
 	for _, entry := range c.Entries {
-		if Lack(entry.Link()) != next || next.Height < a.windowStart() {
+		if MissingReceipts(entry.Ref()) != next || next.Height < a.windowStart() {
 			break
 		}
 		if err := a.putReceipts(entry.Header, entry.List); err != nil {
 			return err
 		}
 		a.window.Fill(entry.Height, entry.List.IDs())
-		next = Lack(entry.ParentLink())
+		next = MissingReceipts(entry.ParentRef())
 	}
 	return a.fillWindow(next)
 }

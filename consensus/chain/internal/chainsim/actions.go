@@ -63,7 +63,7 @@ func (c *core) readCommit() error {
 	return nil
 }
 
-func (c *core) propose(handful *machine.Handful) error {
+func (c *core) propose(handful *machine.ProposalBatch) error {
 	envelopes := slices.Clone(handful.Envelopes)
 	for _, tx := range handful.Transactions {
 		envelopes = append(envelopes, c.epoch.Rules.AppendEnvelope(nil, tx.Label, tx.Data))

@@ -146,7 +146,7 @@ func (o *oracle) sent(m Message) {
 	if m.Channel != mesh.Channel {
 		return
 	}
-	vote, err := mesh.DecodeVote(m.Bytes)
+	vote, err := mesh.DecodeHeaderSignature(m.Bytes)
 	if err != nil {
 		return
 	}

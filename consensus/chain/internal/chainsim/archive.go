@@ -55,7 +55,7 @@ func (x *exhibit) signatureOf(key crypto.PublicKey) (_ crypto.Signature, found b
 }
 
 // voteOf returns that of a faulty validator, which signs anything.
-func (x *exhibit) voteOf(h *host) mesh.Vote {
+func (x *exhibit) voteOf(h *host) mesh.HeaderSignature {
 	signature, found := x.signatureOf(h.key)
 	if !found {
 		var err error
@@ -65,7 +65,7 @@ func (x *exhibit) voteOf(h *host) mesh.Vote {
 		}
 		x.add(h.key, signature)
 	}
-	return mesh.Vote{Height: x.header.Height, Header: x.digest, State: x.header.State, Signature: signature}
+	return mesh.HeaderSignature{Height: x.header.Height, Header: x.digest, State: x.header.State, Signature: signature}
 }
 
 // signed returns the header with all its signatures.

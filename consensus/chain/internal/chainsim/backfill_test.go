@@ -50,7 +50,7 @@ func TestASlowSenderOfAPastEpoch(t *testing.T) {
 	testsize.OnlyLong(t)
 	w := pastEpochWorld(t)
 	mute := w.backfillBeside(t, Mute())
-	for _, after := range []time.Duration{never, tuning.StripePatience * 9 / 10} {
+	for _, after := range []time.Duration{never, tuning.RangePatience * 9 / 10} {
 		var held int
 		slow := w.backfillBeside(t, Fault{Send: func(m Message) {
 			const oneHeader = 1000
@@ -80,16 +80,16 @@ func TestADripOfAPastEpoch(t *testing.T) {
 		id, body := decodeRequest(m)
 		asked := body.(mesh.FeedRequest).Cursor
 		p := w.hosts[faulty].process
-		one := format.Cursor{Query: format.Query{Trusted: asked.Trusted, From: asked.From, Count: 1}}
+		one := format.FeedCursor{Query: format.Query{Trusted: asked.Trusted, From: asked.From, Count: 1}}
 		if one.Begin(p.state.Signed.Height) != nil {
 			return
 		}
 		pieces, err := p.store.Pieces(p.state.Contents, &one, tuning.ReplyBytes)
 		require.NoError(t, err)
-		rest := format.Cursor{Query: format.Query{Trusted: asked.From, From: asked.From + 1, Count: max(asked.Count, 2) - 1}}
+		rest := format.FeedCursor{Query: format.Query{Trusted: asked.From, From: asked.From + 1, Count: max(asked.Count, 2) - 1}}
 		var after time.Duration
 		if asked.Count != 1 { // the first stripe has one block, and earns it a long one
-			after = tuning.StripePatience * 9 / 10
+			after = tuning.RangePatience * 9 / 10
 			dripped++
 		}
 		w.grant(m, id, after, mesh.FeedReply{Next: rest, Pieces: pieces}.Encode())
@@ -127,5 +127,5 @@ func TestABackfillHoldsABoundedAmount(t *testing.T) {
 	w.Start(laggard)
 	require.NoError(t, w.Run(30*time.Second))
 	require.Zero(t, w.HeightOf(laggard))
-	require.InDelta(t, tuning.BackfillBytes, received, tuning.Stripes*tuning.ReplyBytes)
+	require.InDelta(t, tuning.BackfillBytes, received, tuning.BackfillPeers*tuning.ReplyBytes)
 }

@@ -30,13 +30,13 @@ func TestEachCheckFindsAPlantedFlaw(t *testing.T) {
 		}},
 		"a header with too few signatures": {ErrAgreement, all, func(out *machine.Output) {
 			task, _ := out.Task.(machine.Apply)
-			if seal, found := task.Command.(applier.Seal); found {
+			if seal, found := task.Command.(applier.StoreHeader); found {
 				seal.Header.Signatures = seal.Header.Signatures[1:]
 			}
 		}},
 		"a second vote": {ErrDoubleVote, []int{3}, func(out *machine.Output) {
 			for _, send := range out.Sends {
-				if vote, err := mesh.DecodeVote(send.Bytes); err == nil {
+				if vote, err := mesh.DecodeHeaderSignature(send.Bytes); err == nil {
 					vote.Header[0]++
 					out.Sends = append(out.Sends, mesh.Send{To: send.To, Bytes: vote.Encode()})
 				}

@@ -124,7 +124,7 @@ func (o *oracle) added(h *host, tx string, e *pool.Entry) {
 		o.counts.Submitted += len(tx)
 	}
 	o.held(h, t)
-	c := &claim{transaction: t, host: h, entry: e, acceptedAt: o.world.now, since: h.application.height(), offered: e.Offered()}
+	c := &claim{transaction: t, host: h, entry: e, acceptedAt: o.world.now, since: h.application.height(), offered: e.Forwarding()}
 	c.arrival = b.arrived
 	b.open(c)
 	o.waiting = append(o.waiting, c)
@@ -173,7 +173,7 @@ func (o *oracle) ended(p *process, e *pool.Entry) {
 	case p.fault != nil || withdrawn || o.world.plot != nil:
 	case e.Err != nil:
 		o.dropped(p.host, t, c, e.Err)
-		t.buried = !e.Escaped && len(t.holders) == 1
+		t.buried = !e.SentOut && len(t.holders) == 1
 	default:
 		o.checkDelivered(p.host, t, e.Height)
 	}

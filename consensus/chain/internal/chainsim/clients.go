@@ -68,7 +68,7 @@ func (a *audience) hearForgers(archive *archive) {
 
 // accept reads a feed up to its first error, and returns how far the client has come by it.
 func (a *audience) accept(place format.Place, feed iter.Seq2[*format.Entry, error]) format.Place {
-	gate := format.Gate{Last: math.MaxUint64, Room: tuning.HeldBytes}
+	gate := format.StrongFilter{Last: math.MaxUint64, Room: tuning.HeldBytes}
 	for entry, err := range feed {
 		accepted := []*format.Entry{entry}
 		if err == nil && a.strong {
@@ -102,7 +102,7 @@ func (h *host) history(after format.Place, q format.Query) iter.Seq2[*format.Ent
 	if p == nil || p.state == nil {
 		return verified(after, nil, errUnreachable)
 	}
-	cursor := format.Cursor{Query: q}
+	cursor := format.FeedCursor{Query: q}
 	if err := cursor.Begin(p.state.Contents.Newest(q)); err != nil {
 		return verified(after, nil, err)
 	}

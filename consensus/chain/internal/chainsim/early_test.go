@@ -141,7 +141,7 @@ func forgeEpochs(t *testing.T, w *World, signers ...int) {
 		e = beyond.Epoch
 		signers = []int{faulty, laggard}
 	}
-	reply := mesh.FeedReply{Next: format.Cursor{Done: true}, Pieces: pieces}
+	reply := mesh.FeedReply{Next: format.FeedCursor{Done: true}, Pieces: pieces}
 	fault := Mute()
 	fault.Receive = func(m Message) {
 		id, body := decodeRequest(m)
@@ -222,5 +222,5 @@ func TestMutePeersDoNotDelayAnEarlyCore(t *testing.T) {
 	w.withholdBodies()
 	w.Start(laggard)
 	took := w.await(t, func() bool { return w.hosts[laggard].process.early != nil })
-	require.Less(t, took, tuning.ProbeInterval, "%d are down", down)
+	require.Less(t, took, tuning.HeaderPollInterval, "%d are down", down)
 }

@@ -60,7 +60,7 @@ func Garble(w *World) Fault {
 // VoteTwoWays tells every other host of another header than the true one.
 func VoteTwoWays(w *World) Fault {
 	return Fault{Send: func(m Message) {
-		vote, err := mesh.DecodeVote(m.Bytes)
+		vote, err := mesh.DecodeHeaderSignature(m.Bytes)
 		if m.Channel == mesh.Channel && err == nil && m.To%2 == 0 {
 			vote.Header[0]++
 			vote.State[0]++

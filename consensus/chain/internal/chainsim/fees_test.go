@@ -42,7 +42,7 @@ func (w *World) bid(t *testing.T, host int) bid {
 	w.await(t, func() bool { return validator.Waiting(id) != nil })
 	b.arrivedAt = w.Now()
 	entry := validator.Waiting(id)
-	require.LessOrEqual(t, w.await(t, func() bool { return entry.Escaped }), 6*workTime, "the wait for the Core")
+	require.LessOrEqual(t, w.await(t, func() bool { return entry.SentOut }), 6*workTime, "the wait for the Core")
 	return b
 }
 

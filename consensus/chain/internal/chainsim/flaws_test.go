@@ -184,7 +184,7 @@ func TestEachCheckOfTransactionsFindsAPlantedFlaw(t *testing.T) {
 		}},
 		"a follower that never sends again": {ErrProgress, func(_ *testing.T, w *World) {
 			w.corruptSources(1, func() Fault { return Censor(w, 1) })
-			w.hosts[6].flaw = func(out *machine.Output) { out.Pool.Parcels = nil }
+			w.hosts[6].flaw = func(out *machine.Output) { out.Pool.Submissions = nil }
 			w.Submit(6, "pay")
 		}},
 	} {

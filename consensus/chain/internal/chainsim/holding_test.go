@@ -153,7 +153,7 @@ func answerOnlyProbes(w *World, m Message) (withheld int) {
 		return 1
 	}
 	newest := w.hosts[faulty].process.state.Contents.Last.Header
-	reply := mesh.FeedReply{Next: format.Cursor{Done: true}, Pieces: format.Frame(newest, false)}
+	reply := mesh.FeedReply{Next: format.FeedCursor{Done: true}, Pieces: format.Frame(newest, false)}
 	w.grant(m, id, 0, reply.Encode())
 	return 0
 }
@@ -386,7 +386,7 @@ func TestASlowSenderOfHeaders(t *testing.T) {
 			}
 			feed, err := mesh.DecodeFeedReply(reply.Content)
 			require.NoError(t, err)
-			little := mesh.FeedReply{Next: format.Cursor{Query: format.Query{From: 1}}, Pieces: feed.Pieces[:1]}
+			little := mesh.FeedReply{Next: format.FeedCursor{Query: format.Query{From: 1}}, Pieces: feed.Pieces[:1]}
 			w.grant(Message{From: m.To, To: m.From}, reply.ID, 400*time.Millisecond, little.Encode())
 			dripped++
 		}}

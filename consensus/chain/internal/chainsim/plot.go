@@ -133,11 +133,11 @@ func (p *plot) fault() Fault {
 	}
 }
 
-func voteIn(m Message) (_ mesh.Vote, found bool) {
+func voteIn(m Message) (_ mesh.HeaderSignature, found bool) {
 	if m.Channel != mesh.Channel {
-		return mesh.Vote{}, false
+		return mesh.HeaderSignature{}, false
 	}
-	vote, err := mesh.DecodeVote(m.Bytes)
+	vote, err := mesh.DecodeHeaderSignature(m.Bytes)
 	return vote, err == nil
 }
 

@@ -124,7 +124,7 @@ func (p *process) step() {
 	}
 	p.readSources(out.Feeds)
 	p.fetchSnapshots(out.Snapshots)
-	for _, parcel := range out.Pool.Parcels {
+	for _, parcel := range out.Pool.Submissions {
 		p.sendParcel(parcel)
 	}
 	p.timer.set(w, out.Wake, p.step)
@@ -147,7 +147,7 @@ func (p *process) perform(ctx context.Context, task machine.Task) (result machin
 	switch task := task.(type) {
 	case machine.Apply:
 		result.Outcome, result.Err = p.applier.Do(ctx, task.Command)
-		if task.Command == (applier.Disown{}) { // Its own state counts as a snapshot from now on.
+		if task.Command == (applier.DropUnsigned{}) { // Its own state counts as a snapshot from now on.
 			p.world.oracle.restored(p.host)
 		}
 	case machine.OpenMesh:
@@ -191,12 +191,12 @@ func (p *process) serve(job machine.Job) {
 		p.supply(job.Query, func(content []byte, err error) {
 			p.work(func(now time.Time) { p.machine.SnapshotServed(now, job, content, err) })
 		})
-	case machine.Vet:
-		p.work(func(now time.Time) { p.machine.Vetted(now, job, p.vet(now, job)) })
+	case machine.CheckTransactions:
+		p.work(func(now time.Time) { p.machine.TransactionsChecked(now, job, p.vet(now, job)) })
 	}
 }
 
-func (p *process) vet(now time.Time, job machine.Vet) error {
+func (p *process) vet(now time.Time, job machine.CheckTransactions) error {
 	for _, tx := range job.Transactions {
 		if err := p.state.Signed.Epoch.Rules.CheckSize([]byte(tx)); err != nil {
 			return err

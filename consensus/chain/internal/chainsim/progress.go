@@ -54,7 +54,7 @@ func (h *host) reached() format.Height {
 	if h.process == nil || h.process.state == nil || len(h.process.state.Weak) == 0 {
 		return h.shown
 	}
-	return h.process.state.Settled()
+	return h.process.state.FullySigned()
 }
 
 // due returns when a claim must have its block, or be dropped because it is early.

@@ -148,7 +148,7 @@ func TestARestoredValidatorAbstainsUntilAHeaderIsStrong(t *testing.T) {
 	w.Partition(lateValidator)
 	for i, h := range w.hosts[:5] { // So the header of a snapshot is strong only through a later one.
 		h.deaf = func(m Message) bool {
-			vote, err := mesh.DecodeVote(m.Bytes)
+			vote, err := mesh.DecodeHeaderSignature(m.Bytes)
 			return err == nil && vote.Height%w.config.Snapshots.Interval == 0 && m.From == (i+1)%5
 		}
 	}
@@ -305,7 +305,7 @@ func TestLiarsCostBoundedTimeAndDisk(t *testing.T) {
 				took, staged := w.join(t, host)
 				t.Logf("%v, %d MiB, %d restores (simulated)", took, staged/mebibyte, w.Counts().Restores)
 				turn := tuning.AttemptGrace + (tuning.SizeSlack*parts+1)*tuning.PartTime
-				require.Less(t, took, tuning.SurveyTime+liars*turn+2*time.Second)
+				require.Less(t, took, tuning.CatalogTime+liars*turn+2*time.Second)
 				require.LessOrEqual(t, staged, uint64(tuning.SizeSlack*parts*mebibyte))
 				require.LessOrEqual(t, w.Counts().Restores, liars+1)
 				w.requireJoined(t, host)
@@ -354,7 +354,7 @@ func TestAHugeOfferGivesWayToOneThatComesLate(t *testing.T) {
 	honestAt := w.Now() + time.Second
 	w.CorruptSnapshots(4, after(func() bool { return w.Now() > honestAt }, truthful))
 	took, _ := w.join(t, lateFollower)
-	require.Less(t, took, tuning.SurveyInterval+2*time.Second)
+	require.Less(t, took, tuning.CatalogInterval+2*time.Second)
 }
 
 func TestASlowHonestSupplierWinsAgainstEndlessOffers(t *testing.T) {
@@ -373,8 +373,8 @@ func TestLiarsDoNotKeepANodeFromTheBlocks(t *testing.T) {
 		"endless offers": func(w *World) lie { return w.forging(1, true) },
 		"a trickle":      func(w *World) lie { return w.trickling(4*time.Second, w.forging(1000, true)) },
 		"a height that nobody has signed": func(w *World) lie {
-			offer := format.Offer{Height: 1000, ID: format.HashPart(fmt.Append(nil, w.random.Uint64())), ManifestBytes: 1}
-			return editingCatalogs(func(c *format.Catalog) { c.Offers = []format.Offer{offer} })
+			offer := format.SnapshotOffer{Height: 1000, ID: format.HashPart(fmt.Append(nil, w.random.Uint64())), ManifestBytes: 1}
+			return editingCatalogs(func(c *format.Catalog) { c.Offers = []format.SnapshotOffer{offer} })
 		},
 	} {
 		t.Run(name, func(t *testing.T) {

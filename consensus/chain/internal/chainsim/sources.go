@@ -19,7 +19,7 @@ type sourceFeed struct {
 	source *host
 	// server is the source's process, once it has begun the feed.
 	server *process
-	cursor format.Cursor
+	cursor format.FeedCursor
 	// ready is what has been read from the source's store, and not yet by the machine.
 	ready []byte
 }
@@ -40,7 +40,7 @@ func (p *process) readSources(actions follow.Actions) {
 	for _, read := range actions.Reads {
 		f := p.feeds[read.Feed]
 		if f == nil {
-			f = &sourceFeed{source: p.source(read.Source), cursor: format.Cursor{Query: read.Query}}
+			f = &sourceFeed{source: p.source(read.Source), cursor: format.FeedCursor{Query: read.Query}}
 			p.feeds[read.Feed] = f
 		}
 		// An honest source sends ahead, so only the first read waits for it.

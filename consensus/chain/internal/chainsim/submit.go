@@ -28,7 +28,7 @@ func (h *host) submit(tx string, done func(error)) {
 		done(err)
 	case e == nil:
 		done(refusal)
-	case e.Offered():
+	case e.Forwarding():
 		p.offer(e, tx, done)
 	default:
 		if !p.machine.Proposing() {
@@ -99,7 +99,7 @@ func (o *offer) end(err error) {
 	o.done(err)
 }
 
-func (p *process) sendParcel(parcel *pool.Parcel) {
+func (p *process) sendParcel(parcel *pool.Submission) {
 	p.call(parcel.Source, parcel.Data, tuning.AnswerTimeout, func(answer error) {
 		p.later(0, func(now time.Time) { p.machine.Pool().Forwarded(now, parcel, answer) })
 	})

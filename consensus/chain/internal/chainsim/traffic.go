@@ -26,7 +26,7 @@ func (o *oracle) measure(h *host, out *machine.Output) {
 	for _, overdue := range out.Pool.Overdue {
 		o.counts.Overdue += overdue.Count
 	}
-	for _, parcel := range out.Pool.Parcels {
+	for _, parcel := range out.Pool.Submissions {
 		o.passedOn(h, parcel.Data)
 	}
 	for _, send := range out.Sends {

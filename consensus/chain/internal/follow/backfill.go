@@ -16,21 +16,21 @@ import (
 //
 // It only saves time, and so has no deadlines. Whenever the next block is long in coming, a turn gets that as usual.
 type backfill struct {
-	stripes []*stripe
+	ranges []*blockRange
 	// blocks are verified, and wait for the node to get there. They hold size bytes.
 	blocks map[format.Height]*format.Entry
 	size   int
 	// blockSize is that of the last block that came, from which the next are guessed. It is 0 at first.
 	blockSize int
-	// drafted counts the peers that were chosen in rotation.
-	drafted uint64
+	// chosen counts the peers that were chosen in rotation.
+	chosen uint64
 
 	// height is the node's.
 	height format.Height
 }
 
-// A stripe is the reading of the blocks from next to last, from one peer.
-type stripe struct {
+// A blockRange is the reading of the blocks from next to last, from one peer.
+type blockRange struct {
 	*reading
 	next, last format.Height
 	// neededAt is when the node first waited for a block of it, or zero.
@@ -42,36 +42,36 @@ func heldSize(entry *format.Entry) int {
 	return len(entry.Body) + len(entry.IDs)*len(crypto.Digest{}) + tuning.HeaderBytesPerValidator*len(entry.Signers.Validators)
 }
 
-// fill reads on, and gives each peer that has finished its stripe the next.
+// fill reads on, and gives each peer that has finished its range the next.
 func (f *Follower) fill(now time.Time, p *Progress, wake *alarm.Alarm) {
 	b := &f.backfill
-	if p.Snapshot || f.lookout.newest.Height <= p.Signed.Height {
+	if p.Snapshot || f.epochSearch.newest.Height <= p.Signed.Height {
 		f.endBackfill()
 		return
 	}
 	b.moveTo(p.Signed.Height)
 	var proven []Supplier
-	for _, s := range b.stripes {
-		f.readStripe(now, p, s, wake)
+	for _, s := range b.ranges {
+		f.readRange(now, p, s, wake)
 		if s.next > s.last {
 			proven = append(proven, s.supplier)
 		} else if s.ended {
-			delete(f.shown, s.supplier) // until it is probed again
+			delete(f.shown, s.supplier) // until it is polled again
 			f.complain(now, s.supplier, s.err)
 		}
 	}
-	b.stripes = slices.DeleteFunc(b.stripes, func(s *stripe) bool {
+	b.ranges = slices.DeleteFunc(b.ranges, func(s *blockRange) bool {
 		over := s.ended || s.next > s.last || s.last <= p.Applied
 		if over {
 			f.reader.close(s.reading)
 		}
 		return over
 	})
-	f.addStripes(now, p, proven)
+	f.addRanges(now, p, proven)
 }
 
 func (f *Follower) endBackfill() {
-	for _, s := range f.backfill.stripes {
+	for _, s := range f.backfill.ranges {
 		f.reader.close(s.reading)
 	}
 	f.backfill = backfill{}
@@ -93,8 +93,8 @@ func (b *backfill) moveTo(height format.Height) {
 	})
 }
 
-// readStripe takes the blocks that have come. Once enough wait, it takes only one that the node needs at once.
-func (f *Follower) readStripe(now time.Time, p *Progress, s *stripe, wake *alarm.Alarm) {
+// readRange takes the blocks that have come. Once enough wait, it takes only one that the node needs at once.
+func (f *Follower) readRange(now time.Time, p *Progress, s *blockRange, wake *alarm.Alarm) {
 	b := &f.backfill
 	for range tuning.EntriesPerStep {
 		if s.next > s.last || (b.size >= tuning.BackfillBytes && s.next > p.Signed.Height+1) {
@@ -109,7 +109,7 @@ func (f *Follower) readStripe(now time.Time, p *Progress, s *stripe, wake *alarm
 		}
 		s.next++
 		b.blockSize = heldSize(entry)
-		if entry.Height > p.Signed.Height { // No other stripe has that height.
+		if entry.Height > p.Signed.Height { // No other range has that height.
 			b.blocks[entry.Height] = entry
 			b.size += b.blockSize
 		}
@@ -117,31 +117,31 @@ func (f *Follower) readStripe(now time.Time, p *Progress, s *stripe, wake *alarm
 	wake.Set(now)
 }
 
-// addStripes begins as many as there is room for. Peers that have just finished one go on, and others fill up in rotation.
-func (f *Follower) addStripes(now time.Time, p *Progress, proven []Supplier) {
+// addRanges begins as many as there is room for. Peers that have just finished one go on, and others fill up in rotation.
+func (f *Follower) addRanges(now time.Time, p *Progress, proven []Supplier) {
 	b := &f.backfill
-	for len(b.stripes) < tuning.Stripes && b.size < tuning.BackfillBytes {
+	for len(b.ranges) < tuning.BackfillPeers && b.size < tuning.BackfillBytes {
 		first := b.firstMissing(p.Applied + 1)
-		if first > f.lookout.newest.Height {
+		if first > f.epochSearch.newest.Height {
 			return
 		}
 		peer, found := f.choosePeer(p, first, proven)
 		if !found {
 			return
 		}
-		last := b.lastOfStripe(first, min(f.lookout.newest.Height, f.shown[peer]))
+		last := b.lastOfRange(first, min(f.epochSearch.newest.Height, f.shown[peer]))
 		q := format.Query{From: first, Count: uint64(last-first) + 1}
-		s := &stripe{reading: f.reader.open(peer, p.Signed, q), next: first, last: last}
+		s := &blockRange{reading: f.reader.open(peer, p.Signed, q), next: first, last: last}
 		f.reader.askForMore(now, s.reading)
-		b.stripes = append(b.stripes, s)
+		b.ranges = append(b.ranges, s)
 	}
 }
 
-// choosePeer returns one that has shown a height, and has no stripe.
+// choosePeer returns one that has shown a height, and has no range.
 func (f *Follower) choosePeer(p *Progress, height format.Height, proven []Supplier) (peer Supplier, found bool) {
 	b := &f.backfill
 	fits := func(peer Supplier) bool {
-		busy := slices.ContainsFunc(b.stripes, func(s *stripe) bool { return s.supplier == peer })
+		busy := slices.ContainsFunc(b.ranges, func(s *blockRange) bool { return s.supplier == peer })
 		return peer.isPeer() && f.shown[peer] >= height && !busy
 	}
 	if i := slices.IndexFunc(proven, fits); i >= 0 {
@@ -149,8 +149,8 @@ func (f *Follower) choosePeer(p *Progress, height format.Height, proven []Suppli
 	}
 	suppliers := f.Suppliers(p.Signed.Epoch)
 	for range suppliers {
-		peer = suppliers[b.drafted%uint64(len(suppliers))]
-		b.drafted++
+		peer = suppliers[b.chosen%uint64(len(suppliers))]
+		b.chosen++
 		if fits(peer) {
 			return peer, true
 		}
@@ -158,9 +158,9 @@ func (f *Follower) choosePeer(p *Progress, height format.Height, proven []Suppli
 	return Supplier{}, false
 }
 
-// stripeOf returns the one that is yet to bring a block, or nil.
-func (b *backfill) stripeOf(height format.Height) *stripe {
-	for _, s := range b.stripes {
+// rangeOf returns the one that is yet to bring a block, or nil.
+func (b *backfill) rangeOf(height format.Height) *blockRange {
+	for _, s := range b.ranges {
 		if s.next <= height && height <= s.last {
 			return s
 		}
@@ -168,9 +168,9 @@ func (b *backfill) stripeOf(height format.Height) *stripe {
 	return nil
 }
 
-// covers reports whether a block has come, or is in a stripe.
+// covers reports whether a block has come, or is in a range.
 func (b *backfill) covers(height format.Height) bool {
-	return b.blocks[height] != nil || b.stripeOf(height) != nil
+	return b.blocks[height] != nil || b.rangeOf(height) != nil
 }
 
 func (b *backfill) firstMissing(from format.Height) format.Height {
@@ -180,10 +180,10 @@ func (b *backfill) firstMissing(from format.Height) format.Height {
 	return from
 }
 
-// lastOfStripe returns where one that begins at first ends, which is at most at limit.
-func (b *backfill) lastOfStripe(first, limit format.Height) format.Height {
+// lastOfRange returns where one that begins at first ends, which is at most at limit.
+func (b *backfill) lastOfRange(first, limit format.Height) format.Height {
 	last := first
-	for size := 2 * b.blockSize; 0 < size && size <= tuning.StripeBytes && last < limit && !b.covers(last+1); size += b.blockSize {
+	for size := 2 * b.blockSize; 0 < size && size <= tuning.RangeBytes && last < limit && !b.covers(last+1); size += b.blockSize {
 		last++
 	}
 	return last
@@ -201,10 +201,10 @@ func (b *backfill) after(place format.Place) *format.Entry {
 	return entry
 }
 
-// provides reports whether the next block has come, or may be expected soon. The time is for the whole stripe, so
+// provides reports whether the next block has come, or may be expected soon. The time is for the whole range, so
 // a peer gains nothing by sending it block by block. A large block has longer, by the size in its signed header.
 func (b *backfill) provides(now time.Time, p *Progress) bool {
-	s := b.stripeOf(p.Signed.Height + 1)
+	s := b.rangeOf(p.Signed.Height + 1)
 	if s == nil {
 		return b.after(p.Signed) != nil
 	}
@@ -212,7 +212,7 @@ func (b *backfill) provides(now time.Time, p *Progress) bool {
 		s.neededAt = now
 	}
 	replies := 1 + s.parser.Need()/tuning.ReplyBytes
-	return now.Sub(s.neededAt) < time.Duration(replies)*tuning.StripePatience
+	return now.Sub(s.neededAt) < time.Duration(replies)*tuning.RangePatience
 }
 
 // gap returns how many blocks the node lacks before the first that waits, or 0 if none waits.

@@ -1,15 +1,15 @@
 // Package follow gets from others the blocks and headers that a node lacks, and chooses whose.
 //
-// A supplier is a source or a peer. The node probes each in turn: it asks for the newest header,
+// A supplier is a source or a peer. The node polls each in turn: it asks for the newest header,
 // which cannot be forged. If it does not soon reach a height that it was shown, it reads the feed of
 // the supplier that is ahead and has waited longest, for one turn. So whatever the others send or
 // withhold, an honest supplier gets a whole turn in each rotation, and keeps it once the node is level.
 // A validator's own Core competes with the feed, and has a turn of its own when the feed was not faster.
 //
-// Beside that, a lookout finds the newest epoch, in which a validator is to order before it has got there.
+// Beside that, a epochSearch finds the newest epoch, in which a validator is to order before it has got there.
 // A backfill gets the blocks of the epochs before that one from several peers at once.
 // A recall gets the receipts of the window, which a node that has begun from a snapshot lacks.
-// An auditor gets the signatures that make the node's headers strong, and finds any fork.
+// An forkChecker gets the signatures that make the node's headers strong, and finds any fork.
 //
 // The package is deterministic, and does no I/O. It asks peers through the mesh, and sources through [Actions].
 package follow
@@ -42,24 +42,24 @@ type Progress struct {
 	Applied format.Height
 	// Snapshot is set while the application is ahead of all that is stored, and waits for its header.
 	Snapshot bool
-	// Leaps is set while the node has given up on the headers below Applied, and wants that one.
-	Leaps bool
-	// Lack is the newest block of the window whose receipts the node does not have, or zero.
-	Lack format.Link
-	// Strong is the newest strong header, or nil. Endings are the last headers of the last epochs. Weak are all above Settled.
-	Strong  *format.Header
-	Endings []*format.Header
-	Settled format.Height
-	Weak    []format.Weak
+	// SkipsHeaders is set while the node has given up on the headers below Applied, and wants that one.
+	SkipsHeaders bool
+	// MissingReceipts is the newest block of the window whose receipts the node does not have, or zero.
+	MissingReceipts format.HeaderRef
+	// Strong is the newest strong header, or nil. Endings are the last headers of the last epochs. Weak are all above FullySigned.
+	Strong      *format.Header
+	Endings     []*format.Header
+	FullySigned format.Height
+	Weak        []format.Weak
 	// SkippedPledge is zero unless the validator abstains, and is then its last.
-	SkippedPledge format.Link
+	SkippedPledge format.HeaderRef
 	// Validating is set while a Core runs. Taken is then the last commit that was taken from it.
 	Validating bool
 	Taken      consensus.Index
 }
 
-// lacksVotes reports whether blocks are applied that have no signed header yet.
-func (p *Progress) lacksVotes() bool { return !p.Snapshot && p.Applied > p.Signed.Height }
+// lacksSignatures reports whether blocks are applied that have no signed header yet.
+func (p *Progress) lacksSignatures() bool { return !p.Snapshot && p.Applied > p.Signed.Height }
 
 // A Report is what a node's status shows of the follower.
 type Report struct {
@@ -75,33 +75,33 @@ type Complaint struct {
 	Err      error
 }
 
-// A Follower reads one feed at a time, beside its probes.
+// A Follower reads one feed at a time, beside its polls.
 type Follower struct {
 	self    crypto.PublicKey
 	sources int
 	reader  reader
 
-	// probes are those under way. The next is sent at probeAt, and probed counts all so far.
-	probes  []*probe
-	probeAt time.Time
-	probed  uint64
+	// polls are those under way. The next is sent at pollAt, and polled counts all so far.
+	polls  []*poll
+	pollAt time.Time
+	polled uint64
 	// shown has the newest height of each supplier that is ahead, and newestEpoch is the highest epoch that any has shown.
 	shown       map[Supplier]format.Height
 	newestEpoch uint64
-	// reached has, while that is ahead, the place at which the last probe of a supplier ended. The next
+	// reached has, while that is ahead, the place at which the last poll of a supplier ended. The next
 	// goes on from there, or each would verify again all the epochs that the node lacks.
 	reached map[Supplier]format.Place
 
-	lookout  lookout
-	backfill backfill
-	recall   recall
-	auditor  auditor
+	epochSearch  epochSearch
+	backfill     backfill
+	receiptFetch receiptFetch
+	forkChecker  forkChecker
 	// snapshot is Progress.Snapshot of the last step.
 	snapshot bool
 
 	// turn is nil unless a feed is being read.
-	turn *turn
-	rota rota
+	turn     *turn
+	rotation rotation
 	// coreUntil is the end of the Core's own turn, or zero. taken is Progress.Taken when a feed's turn was last cut.
 	coreUntil time.Time
 	taken     consensus.Index
@@ -112,7 +112,7 @@ type Follower struct {
 	goal     format.Height
 	late     bool
 
-	// heardAt has, for each source, when it last answered a probe.
+	// heardAt has, for each source, when it last answered a poll.
 	heardAt []time.Time
 
 	report Report
@@ -126,13 +126,13 @@ type Follower struct {
 // New returns a Follower that has read nothing.
 func New(config Config) *Follower {
 	return &Follower{
-		self:    config.Self,
-		sources: config.Sources,
-		heardAt: make([]time.Time, config.Sources),
-		reader:  reader{mesh: config.Mesh, trusted: config.Trusted, ofSources: make(map[FeedID]*reading)},
-		shown:   make(map[Supplier]format.Height),
-		reached: make(map[Supplier]format.Place),
-		rota:    newRota(),
+		self:     config.Self,
+		sources:  config.Sources,
+		heardAt:  make([]time.Time, config.Sources),
+		reader:   reader{mesh: config.Mesh, trusted: config.Trusted, ofSources: make(map[FeedID]*reading)},
+		shown:    make(map[Supplier]format.Height),
+		reached:  make(map[Supplier]format.Place),
+		rotation: newRotation(),
 	}
 }
 
@@ -162,24 +162,24 @@ func (f *Follower) Advance(now time.Time, p *Progress, wake *alarm.Alarm) {
 		f.forgetProofs()
 	}
 	f.snapshot = p.Snapshot
-	f.lookOut(now, p, wake)
-	probed := f.sendProbe(now, p)
-	heard := f.readProbes(now, p, wake)
+	f.searchForEpoch(now, p, wake)
+	polled := f.sendPoll(now, p)
+	heard := f.readPolls(now, p, wake)
 	f.fill(now, p, wake)
-	f.recallWindow(now, p, wake)
-	f.audit(now, p, wake)
+	f.fetchReceipts(now, p, wake)
+	f.checkForks(now, p, wake)
 	ended := f.readTurn(now, p, wake)
 	reviewed := f.review(now, p)
 	coreHadItsTurn := alarm.Reached(now, f.coreUntil)
 	if coreHadItsTurn {
 		f.coreUntil = time.Time{}
 	}
-	if probed || heard || ended || reviewed || coreHadItsTurn {
+	if polled || heard || ended || reviewed || coreHadItsTurn {
 		f.steer(now, p)
 		f.readTurn(now, p, wake)
 	}
 	f.forgetFailure(now, p)
-	wake.Set(f.probeAt)
+	wake.Set(f.pollAt)
 	wake.Set(f.deadline)
 	wake.Set(f.coreUntil)
 }
@@ -215,9 +215,9 @@ func (f *Follower) complain(now time.Time, s Supplier, err error) {
 }
 
 // forgetFailure clears the report's error once the node lacks nothing, and no feed has failed for a while.
-// It needs no alarm, since the probes wake the follower often.
+// It needs no alarm, since the polls wake the follower often.
 func (f *Follower) forgetFailure(now time.Time, p *Progress) {
-	caughtUp := p.Signed.Height >= f.report.Known && !p.Snapshot && p.Lack == format.Link{}
+	caughtUp := p.Signed.Height >= f.report.Known && !p.Snapshot && p.MissingReceipts == format.HeaderRef{}
 	if caughtUp && now.Sub(f.failedAt) >= tuning.FailureMemory {
 		f.report.Err = nil
 	}

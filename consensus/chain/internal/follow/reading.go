@@ -78,7 +78,7 @@ type reading struct {
 	supplier Supplier
 	parser   parser
 	// cursor is the query. A peer moves it on with each reply.
-	cursor format.Cursor
+	cursor format.FeedCursor
 	// pastTrusted is set if the feed is verified from the trusted header or a later one, and so is no fork by old keys.
 	pastTrusted bool
 
@@ -122,7 +122,7 @@ func (rd *reader) open(s Supplier, from format.Place, q format.Query) *reading {
 
 func (rd *reader) openWith(s Supplier, p parser, q format.Query) *reading {
 	rd.lastID++
-	r := &reading{id: rd.lastID, supplier: s, parser: p, cursor: format.Cursor{Query: q}}
+	r := &reading{id: rd.lastID, supplier: s, parser: p, cursor: format.FeedCursor{Query: q}}
 	if !s.isPeer() {
 		rd.ofSources[r.id] = r
 	}

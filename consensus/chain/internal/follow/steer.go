@@ -18,7 +18,7 @@ func (f *Follower) review(now time.Time, p *Progress) bool {
 	f.deadline = time.Time{}
 	f.late = p.Signed.Height < f.goal
 	if f.late && f.turn != nil {
-		f.rota.cut = true
+		f.rotation.cut = true
 		f.endTurn()
 		f.giveCoreATurn(now, p)
 	}
@@ -32,7 +32,7 @@ func (f *Follower) steer(now time.Time, p *Progress) {
 		if f.report.Known <= p.Signed.Height {
 			f.late = false
 			f.deadline = time.Time{}
-			f.rota.shorten()
+			f.rotation.shorten()
 		}
 		return
 	}
@@ -40,7 +40,7 @@ func (f *Follower) steer(now time.Time, p *Progress) {
 		f.beginTurn(p, ahead)
 	}
 	if f.deadline.IsZero() {
-		f.deadline = now.Add(f.rota.length)
+		f.deadline = now.Add(f.rotation.length)
 		f.goal = 0
 		for _, s := range ahead {
 			f.goal = max(f.goal, f.shown[s])
@@ -53,7 +53,7 @@ func (f *Follower) ahead(p *Progress) []Supplier {
 	suppliers := f.Suppliers(p.Signed.Epoch)
 	listed := setOf(suppliers)
 	outdated := func(s Supplier, height format.Height) bool { return !listed[s] || height <= p.Signed.Height }
-	f.rota.keepOnly(listed)
+	f.rotation.keepOnly(listed)
 	maps.DeleteFunc(f.shown, outdated)
 	maps.DeleteFunc(f.reached, func(s Supplier, place format.Place) bool { return outdated(s, place.Height) })
 	return slices.DeleteFunc(suppliers, func(s Supplier) bool { return f.shown[s] == 0 })
@@ -65,7 +65,7 @@ func (f *Follower) needsFeed(p *Progress) bool {
 	if !p.Validating || f.newestEpoch > p.Signed.Epoch.Number {
 		return true
 	}
-	return f.late && (f.coreUntil.IsZero() || p.lacksVotes())
+	return f.late && (f.coreUntil.IsZero() || p.lacksSignatures())
 }
 
 // giveCoreATurn leaves the link to a Core that has moved, after a feed that has not got ahead of it.
@@ -74,7 +74,7 @@ func (f *Follower) needsFeed(p *Progress) bool {
 // faulty peer. So it is measured only against a feed, and to keep the turn that peer must be as fast as an honest one.
 func (f *Follower) giveCoreATurn(now time.Time, p *Progress) {
 	if p.Validating && p.Taken != f.taken && p.Taken >= p.Signed.Commit {
-		f.coreUntil = now.Add(tuning.CoreTurns * f.rota.length)
+		f.coreUntil = now.Add(tuning.CoreTurns * f.rotation.length)
 	}
 	f.taken = p.Taken
 }

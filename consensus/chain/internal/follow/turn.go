@@ -36,13 +36,13 @@ type turn struct {
 
 // beginTurn gives the turn to the candidate that has waited longest.
 func (f *Follower) beginTurn(p *Progress, candidates []Supplier) {
-	s := f.rota.next(candidates, p.Signed.Height)
+	s := f.rotation.next(candidates, p.Signed.Height)
 	q := query(p, f.shown[s])
 	if gap := f.backfill.gap(); gap > 0 && (q.Count == 0 || gap < q.Count) {
 		q.Count = gap
 	}
 	f.turn = &turn{reading: f.reader.open(s, p.Signed, q), began: p.Signed.Height, endless: q.Count == 0}
-	if p.Snapshot || p.Leaps {
+	if p.Snapshot || p.SkipsHeaders {
 		f.turn.snapshot = p.Applied
 	}
 	f.deadline = time.Time{}
@@ -52,9 +52,9 @@ func (f *Follower) beginTurn(p *Progress, candidates []Supplier) {
 func query(p *Progress, shown format.Height) format.Query {
 	next := p.Signed.Height + 1
 	switch {
-	case p.Snapshot || p.Leaps:
+	case p.Snapshot || p.SkipsHeaders:
 		return format.Query{From: p.Applied, Count: 1, HeadersOnly: true}
-	case p.lacksVotes():
+	case p.lacksSignatures():
 		last := min(max(shown, next), p.Applied)
 		return format.Query{From: next, Count: uint64(last - p.Signed.Height), HeadersOnly: true}
 	case p.Validating:
@@ -82,7 +82,7 @@ func (f *Follower) readTurn(now time.Time, p *Progress, wake *alarm.Alarm) bool 
 		return false
 	}
 	if t.err != nil || p.Signed.Height == t.began {
-		delete(f.shown, t.supplier) // until it is probed again
+		delete(f.shown, t.supplier) // until it is polled again
 	}
 	f.complain(now, t.supplier, t.err)
 	f.endTurn()

@@ -30,7 +30,7 @@ func (r *Rules) encodeAmendment() Amendment {
 
 // Following returns the epoch after the one that a header ends. It checks no signature.
 func (r *Rules) Following(ending *Header) (*Epoch, error) {
-	rules, err := r.adopt(ending)
+	rules, err := r.rulesAfter(ending)
 	if err != nil {
 		return nil, fmt.Errorf("the settings after block %d: %w", ending.Height, err)
 	}
@@ -42,8 +42,8 @@ func (r *Rules) Following(ending *Header) (*Epoch, error) {
 	return next, nil
 }
 
-// adopt returns the rules after the last header of an epoch.
-func (r *Rules) adopt(ending *Header) (*Rules, error) {
+// rulesAfter returns the rules after the last header of an epoch.
+func (r *Rules) rulesAfter(ending *Header) (*Rules, error) {
 	if len(ending.Amendment) == 0 || bytes.Equal(ending.Amendment, r.amendment) {
 		return r, nil
 	}

@@ -34,7 +34,7 @@ type Head struct {
 	// states and the receipts of all earlier blocks. It is zero in the first format.
 	Parent crypto.Digest
 	// Debts are those after the block, by ascending author. The first format has none.
-	Debts []Debt
+	Debts []WeightDebt
 }
 
 // Hash returns the hash of the block.
@@ -107,7 +107,7 @@ type Place struct {
 	Epoch     *Epoch
 	Commit    consensus.Index
 	Convicted []dag.Author
-	Debts     []Debt
+	Debts     []WeightDebt
 	// Pending are the changes of validators that wait for the end of the epoch. They are nil if only the block is known.
 	Pending Changes
 }

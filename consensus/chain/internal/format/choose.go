@@ -24,11 +24,11 @@ type Choice struct {
 	// Senders are those of all the candidates that had a chance, each once.
 	Senders []string
 	// Debts are those after the block.
-	Debts []Debt
+	Debts []WeightDebt
 }
 
-// A Debt is weight that a proposer has had ahead of its shares.
-type Debt struct {
+// A WeightDebt is weight that a proposer has had ahead of its shares.
+type WeightDebt struct {
 	Author dag.Author
 	Weight Weight
 }
@@ -76,7 +76,7 @@ func (d *Draft) Choose(after Place, window *Window, ledger Ledger) (Choice, erro
 	for author, q := range c.queues {
 		c.choice.Weights = append(c.choice.Weights, q.spent)
 		if q.debt > c.share {
-			c.choice.Debts = append(c.choice.Debts, Debt{Author: dag.Author(author), Weight: q.debt - c.share})
+			c.choice.Debts = append(c.choice.Debts, WeightDebt{Author: dag.Author(author), Weight: q.debt - c.share})
 		}
 	}
 	return c.choice, nil
@@ -124,7 +124,7 @@ type chooser struct {
 	senders map[string]*sender
 }
 
-func newChooser(d *Draft, debts []Debt) *chooser {
+func newChooser(d *Draft, debts []WeightDebt) *chooser {
 	e := d.after.Epoch
 	c := &chooser{room: e.Rules.BlockWeight(), share: e.WeightShare(), queues: make([]queue, len(e.Validators))}
 	first := int(firstPick(d.Height, len(c.queues)))

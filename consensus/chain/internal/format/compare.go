@@ -25,12 +25,12 @@ func findStrongFork(chain *Rules, a, b History) (*Fork, error) {
 	if p == nil {
 		return nil, err
 	}
-	audit := NewAudit(chain, p.common.Header, []*Header{p.lower.Header})
+	audit := NewForkCheck(chain, p.common.Header, []*Header{p.lower.Header})
 	if p.tipsConflict() {
 		return audit.Take(p.higher.Header)
 	}
 	for entry, err := range p.ascend(uint64(p.higher.Height-p.lower.Height) + 1) {
-		if err != nil || entry.Link() == p.lower.Link() {
+		if err != nil || entry.Ref() == p.lower.Ref() {
 			return nil, err
 		}
 		if fork, err := audit.Take(entry.Header); fork != nil || err != nil {
@@ -48,7 +48,7 @@ func findSignedFork(chain *Rules, a, b History) (*Fork, error) {
 		return nil, err
 	}
 	rival, err := p.rival()
-	if err != nil || rival.Link() == p.lower.Link() {
+	if err != nil || rival.Ref() == p.lower.Ref() {
 		return nil, err
 	}
 	fork := NewFork(p.common.Header, p.lower.Header, rival.Header)
@@ -106,7 +106,7 @@ func part(chain *Rules, a, b History, strong bool) (*parting, error) {
 			return nil, cmp.Or(errOfA, errOfB)
 		case ofA.Height > ofB.Height:
 			return &parting{common: common, lower: ofB, higher: ofA, longer: a}, nil
-		case ofA.Link() != ofB.Link():
+		case ofA.Ref() != ofB.Ref():
 			return &parting{common: common, lower: ofA, higher: ofB, longer: b}, nil
 		case ofA.Next == nil:
 			return nil, nil

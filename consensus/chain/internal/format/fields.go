@@ -16,7 +16,7 @@ const (
 	KindGenesisRecord
 	KindHeaderRecord
 	KindPartRecord
-	KindVote
+	KindHeaderSignature
 	KindFeedRequest
 	KindCheckpointRequest
 	KindSubmitRequest
@@ -107,7 +107,7 @@ func WriteHead(w *codec.Writer, h Head) {
 	w.Digest(h.Content)
 	if h.Format == Format2 {
 		w.Digest(h.Parent)
-		codec.WriteList(w, h.Debts, func(d Debt) {
+		codec.WriteList(w, h.Debts, func(d WeightDebt) {
 			w.U16(uint16(d.Author))
 			w.U64(uint64(d.Weight))
 		})
@@ -130,7 +130,7 @@ func ReadHead(r *codec.Reader, format Format) Head {
 	}
 	if format == Format2 {
 		h.Parent = r.Digest()
-		h.Debts = codec.ReadList(r, debtBytes, func() Debt { return Debt{Author: dag.Author(r.U16()), Weight: Weight(r.U64())} })
+		h.Debts = codec.ReadList(r, debtBytes, func() WeightDebt { return WeightDebt{Author: dag.Author(r.U16()), Weight: Weight(r.U64())} })
 	}
 	return h
 }

@@ -89,11 +89,11 @@ func epochAfter(chain *Rules, origin *Header) (*Epoch, error) {
 var errNoConflict = errors.New("its two headers can be in one chain")
 
 func (f *Fork) checkConflict() error {
-	first := f.First.Link()
+	first := f.First.Ref()
 	switch {
 	case f.Second.Height < first.Height:
 		return errors.New("its second header is below the first")
-	case f.Second.Link() == first:
+	case f.Second.Ref() == first:
 		return errNoConflict
 	case f.Second.Height == first.Height || f.First.Next != nil:
 		if len(f.Links) > 0 {
@@ -101,9 +101,9 @@ func (f *Fork) checkConflict() error {
 		}
 		return nil
 	}
-	ancestor := f.Second.ParentLink()
-	for i := len(f.Links) - 1; i >= 0 && ancestor == f.Links[i].Link(); i-- {
-		ancestor = f.Links[i].ParentLink()
+	ancestor := f.Second.ParentRef()
+	for i := len(f.Links) - 1; i >= 0 && ancestor == f.Links[i].Ref(); i-- {
+		ancestor = f.Links[i].ParentRef()
 	}
 	if ancestor.Height != first.Height || f.Second.Height-first.Height-1 != Height(len(f.Links)) {
 		return fmt.Errorf("its links do not lead from header %d down to height %d", f.Second.Height, first.Height)

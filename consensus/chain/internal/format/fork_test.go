@@ -58,7 +58,7 @@ func sampleFork(t testing.TB) (*format.Rules, *format.Fork) {
 	right.add(stateOf(2), 1, 2, 3, 5)
 	right.add(format.Result{Validators: chaintest.Validators(0, 1, 2, 3, 4, 6)}, 1, 2, 3, 5)
 	right.add(stateOf(3), 0, 1, 2, 3, 5)
-	audit := format.NewAudit(left.rules, nil, left.headers)
+	audit := format.NewForkCheck(left.rules, nil, left.headers)
 	for _, h := range right.headers {
 		fork, err := audit.Take(h)
 		require.NoError(t, err)
@@ -217,7 +217,7 @@ func FuzzAudit(f *testing.F) {
 	}
 	f.Add(feed)
 	f.Fuzz(func(t *testing.T, data []byte) {
-		audit := format.NewAudit(h.rules, nil, h.headers[:2])
+		audit := format.NewForkCheck(h.rules, nil, h.headers[:2])
 		var parser format.HeaderParser
 		for len(data) >= parser.Need() {
 			field := data[:parser.Need()]

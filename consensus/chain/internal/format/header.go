@@ -188,7 +188,7 @@ func (e *Epoch) Verify(h *Header) error {
 			return fmt.Errorf("header %d has signer %d twice or out of order", h.Height, s.Author)
 		}
 	}
-	for author := range e.Forgers(h.Digest(), h.Signatures) {
+	for author := range e.BadSigners(h.Digest(), h.Signatures) {
 		return fmt.Errorf("header %d is not signed by validator %d of this chain's epoch %d", h.Height, author, e.Number)
 	}
 	if stake := e.StakeOf(h.Signatures); stake < e.Needs(h) {

@@ -37,8 +37,8 @@ func (q Query) checkReceipts() error {
 	return nil
 }
 
-// A Cursor is how far a feed has come. Its query is what remains.
-type Cursor struct {
+// A FeedCursor is how far a feed has come. Its query is what remains.
+type FeedCursor struct {
 	Query
 	// Part is 0 before the header of From, and then counts the parts of its body or its receipts from 1.
 	Part uint32
@@ -46,7 +46,7 @@ type Cursor struct {
 }
 
 // Begin fixes the first height, for a source whose newest block is known.
-func (c *Cursor) Begin(newest Height) error {
+func (c *FeedCursor) Begin(newest Height) error {
 	if err := c.Check(); err != nil {
 		return err
 	}
@@ -61,7 +61,7 @@ func (c *Cursor) Begin(newest Height) error {
 }
 
 // Advance moves on to the next block.
-func (c *Cursor) Advance() {
+func (c *FeedCursor) Advance() {
 	if c.Receipts {
 		c.From--
 	} else {

@@ -89,7 +89,7 @@ func TestNoHeaderMakesAReaderAskForMoreThanABlockCanHave(t *testing.T) {
 	entry.Receipts.Size = math.MaxInt32
 
 	frame := format.Frame(entry.Header, true)
-	receipts := format.NewReceiptsParser(entry.Link())
+	receipts := format.NewReceiptsParser(entry.Ref())
 	_, err = receipts.Take(frame[:prefixBytes])
 	require.NoError(t, err)
 	_, err = receipts.Take(frame[prefixBytes:])

@@ -77,7 +77,7 @@ func (m *Manifest) bytes() (total uint64) {
 }
 
 // Encode returns the manifest's bytes, and the offer that names them.
-func (m *Manifest) Encode() ([]byte, Offer) {
+func (m *Manifest) Encode() ([]byte, SnapshotOffer) {
 	w := codec.Begin(KindManifest, 0)
 	w.U64(uint64(m.Height))
 	w.U32(m.Format)
@@ -87,13 +87,13 @@ func (m *Manifest) Encode() ([]byte, Offer) {
 	return w, m.offer(w)
 }
 
-func (m *Manifest) offer(encoded []byte) Offer {
+func (m *Manifest) offer(encoded []byte) SnapshotOffer {
 	id := crypto.Hash("odontoceti snapshot manifest", encoded)
-	return Offer{Height: m.Height, ID: id, ManifestBytes: uint32(len(encoded)), PieceBytes: m.bytes()}
+	return SnapshotOffer{Height: m.Height, ID: id, ManifestBytes: uint32(len(encoded)), PieceBytes: m.bytes()}
 }
 
 // DecodeManifest decodes what [Manifest.Encode] returned, and returns the offer that names it.
-func DecodeManifest(data []byte) (*Manifest, Offer, error) {
+func DecodeManifest(data []byte) (*Manifest, SnapshotOffer, error) {
 	const sizeBytes = 4
 	r := codec.OpenAs(KindManifest, data)
 	m := &Manifest{Snapshot: Snapshot{Height: Height(r.U64()), Format: r.U32(), Metadata: r.Bytes()}}
@@ -113,13 +113,13 @@ func DecodeManifest(data []byte) (*Manifest, Offer, error) {
 		r.Fail(fmt.Errorf("it has %d hashes for %d parts", len(m.Hashes), parts))
 	}
 	if err := r.Finish("manifest"); err != nil {
-		return nil, Offer{}, err
+		return nil, SnapshotOffer{}, err
 	}
 	return m, offer, nil
 }
 
-// An Offer names one snapshot. Suppliers that make the same offer have the same bytes.
-type Offer struct {
+// A SnapshotOffer names one snapshot. Suppliers that make the same offer have the same bytes.
+type SnapshotOffer struct {
 	Height Height
 	// ID is the digest of the manifest.
 	ID            crypto.Digest
@@ -130,16 +130,16 @@ type Offer struct {
 func countParts(bytes uint64) int { return int((bytes + SnapshotPartBytes - 1) / SnapshotPartBytes) }
 
 // Bytes returns the size of all its parts.
-func (o Offer) Bytes() uint64 { return uint64(o.ManifestBytes) + o.PieceBytes }
+func (o SnapshotOffer) Bytes() uint64 { return uint64(o.ManifestBytes) + o.PieceBytes }
 
 // ManifestParts returns how many parts the manifest has.
-func (o Offer) ManifestParts() int { return countParts(uint64(o.ManifestBytes)) }
+func (o SnapshotOffer) ManifestParts() int { return countParts(uint64(o.ManifestBytes)) }
 
 // Parts returns how many there are in all.
-func (o Offer) Parts() int { return o.ManifestParts() + countParts(o.PieceBytes) }
+func (o SnapshotOffer) Parts() int { return o.ManifestParts() + countParts(o.PieceBytes) }
 
-// PartBytes returns the size of a part below [Offer.Parts].
-func (o Offer) PartBytes(part int) int {
+// PartBytes returns the size of a part below [SnapshotOffer.Parts].
+func (o SnapshotOffer) PartBytes(part int) int {
 	whole := uint64(o.ManifestBytes)
 	if first := o.ManifestParts(); part >= first {
 		whole = o.PieceBytes
@@ -148,7 +148,7 @@ func (o Offer) PartBytes(part int) int {
 	return int(min(whole-uint64(part)*SnapshotPartBytes, SnapshotPartBytes))
 }
 
-func (o Offer) check() error {
+func (o SnapshotOffer) check() error {
 	switch {
 	case o.ID == (crypto.Digest{}):
 		return errors.New("its id is zero")
@@ -161,7 +161,7 @@ func (o Offer) check() error {
 }
 
 // WriteOffer writes the fields of an offer.
-func WriteOffer(w *codec.Writer, o Offer) {
+func WriteOffer(w *codec.Writer, o SnapshotOffer) {
 	w.U64(uint64(o.Height))
 	w.Digest(o.ID)
 	w.U32(o.ManifestBytes)
@@ -169,8 +169,8 @@ func WriteOffer(w *codec.Writer, o Offer) {
 }
 
 // ReadOffer reads what [WriteOffer] wrote, and fails for one that is beyond a limit.
-func ReadOffer(r *codec.Reader) Offer {
-	o := Offer{Height: Height(r.U64()), ID: r.Digest(), ManifestBytes: r.U32(), PieceBytes: r.U64()}
+func ReadOffer(r *codec.Reader) SnapshotOffer {
+	o := SnapshotOffer{Height: Height(r.U64()), ID: r.Digest(), ManifestBytes: r.U32(), PieceBytes: r.U64()}
 	r.Fail(o.check())
 	return o
 }
@@ -179,7 +179,7 @@ func ReadOffer(r *codec.Reader) Offer {
 type Catalog struct {
 	// It keeps the blocks from First to Last.
 	First, Last Height
-	Offers      []Offer
+	Offers      []SnapshotOffer
 }
 
 // Encode returns the catalog's bytes.
@@ -187,7 +187,7 @@ func (c Catalog) Encode() []byte {
 	w := codec.Begin(KindCatalog, 0)
 	w.U64(uint64(c.First))
 	w.U64(uint64(c.Last))
-	codec.WriteList(&w, c.Offers, func(o Offer) { WriteOffer(&w, o) })
+	codec.WriteList(&w, c.Offers, func(o SnapshotOffer) { WriteOffer(&w, o) })
 	return w
 }
 

@@ -18,35 +18,35 @@ var errFalse = errors.New("its answer is false")
 
 // An attempt fetches one snapshot. What is already staged of that is not fetched again.
 type attempt struct {
-	offer   format.Offer
+	offer   format.SnapshotOffer
 	sponsor *supplier
 	// due is when it is too slow. Each part and each header that comes moves that by a fixed time.
 	due time.Time
 
-	// seek is nil unless the sponsor owes the header. Its next entry is due at seekBy, and pathBytes have come so far.
-	seek      *follow.Seek
-	seekBy    time.Time
+	// search is nil unless the sponsor owes the header. Its next entry is due at searchBy, and pathBytes have come so far.
+	search    *follow.HeaderSearch
+	searchBy  time.Time
 	pathBytes uint64
 	// manifest is the start of one that is yet to be checked.
 	manifest []byte
 
-	errands []errand
+	requests []partRequest
 	// liars help no more. next is a part below which none is missing.
 	liars []*supplier
 	next  int
 }
 
-// An errand is a request for a part.
-type errand struct {
+// A partRequest is a request for a part.
+type partRequest struct {
 	*request
 	to *supplier
 }
 
-func (j *Joiner) beginAttempt(now time.Time, p *Progress, b bid) {
-	a := &attempt{offer: b.offer, sponsor: b.sponsor, due: now.Add(tuning.AttemptGrace + j.rota.partTime)}
+func (j *Joiner) beginAttempt(now time.Time, p *Progress, b candidate) {
+	a := &attempt{offer: b.offer, sponsor: b.sponsor, due: now.Add(tuning.AttemptGrace + j.sponsorOrder.partTime)}
 	if j.stage.Offer != a.offer || j.stage.Header == nil {
-		a.seek = j.config.Follower.Seek(a.sponsor.Supplier, p.Signed, a.offer.Height)
-		a.seekBy = now.Add(a.sponsor.patience)
+		a.search = j.config.Follower.SearchHeader(a.sponsor.Supplier, p.Signed, a.offer.Height)
+		a.searchBy = now.Add(a.sponsor.patience)
 	} else {
 		j.need.proven = max(j.need.proven, a.offer.Height)
 	}
@@ -60,10 +60,10 @@ func (j *Joiner) endAttempt() {
 	if a == nil {
 		return
 	}
-	if a.seek != nil {
-		a.seek.Close()
+	if a.search != nil {
+		a.search.Close()
 	}
-	for _, e := range a.errands {
+	for _, e := range a.requests {
 		j.asker.cancel(e.request)
 	}
 	j.attempt = nil
@@ -71,26 +71,26 @@ func (j *Joiner) endAttempt() {
 }
 
 func (j *Joiner) failAttempt(now time.Time, err error) {
-	j.rota.spendTurn(j.attempt.sponsor)
-	j.blame(now, j.attempt.sponsor, err)
+	j.sponsorOrder.spendTurn(j.attempt.sponsor)
+	j.noteFailure(now, j.attempt.sponsor, err)
 	j.endAttempt()
 }
 
-// blame takes the failure of the sponsor or a helper.
-func (j *Joiner) blame(now time.Time, s *supplier, err error) {
+// noteFailure takes the failure of the sponsor or a helper.
+func (j *Joiner) noteFailure(now time.Time, s *supplier, err error) {
 	j.complain(s, j.attempt.offer, err)
 	s.restUntil = now.Add(tuning.SupplierRest)
 	s.took = s.patience
 	switch {
 	case errors.Is(err, errFalse):
-		j.rota.convict(s)
+		j.sponsorOrder.markLiar(s)
 		j.attempt.liars = append(j.attempt.liars, s)
 	case errors.As(err, new(lateness)):
 		s.patience = min(2*s.patience, tuning.LongestPartPatience)
 	}
 }
 
-func (j *Joiner) hasManifest() bool { return j.attempt.seek == nil && j.stage.Manifest != nil }
+func (j *Joiner) hasManifest() bool { return j.attempt.search == nil && j.stage.Manifest != nil }
 
 // pursue takes what has come for the attempt, and asks for more.
 func (j *Joiner) pursue(now time.Time, wake *alarm.Alarm) {
@@ -102,9 +102,9 @@ func (j *Joiner) pursue(now time.Time, wake *alarm.Alarm) {
 	switch {
 	case err != nil:
 		j.failAttempt(now, err)
-	case a.seek != nil:
+	case a.search != nil:
 	case j.stage.whole():
-		j.rota.spendTurn(a.sponsor)
+		j.sponsorOrder.spendTurn(a.sponsor)
 		j.stage.sponsor = a.sponsor
 		j.endAttempt()
 	default:
@@ -115,21 +115,21 @@ func (j *Joiner) pursue(now time.Time, wake *alarm.Alarm) {
 // readHeaders stages the ends of the epochs on the way, and then the snapshot's header.
 func (j *Joiner) readHeaders(now time.Time, wake *alarm.Alarm) error {
 	a := j.attempt
-	for read := 0; a.seek != nil && j.stage.hasRoom(); read++ {
+	for read := 0; a.search != nil && j.stage.hasRoom(); read++ {
 		if read == tuning.EntriesPerStep {
 			wake.Set(now)
 			return nil
 		}
-		entry, err := a.seek.Next(now)
+		entry, err := a.search.Next(now)
 		switch {
 		case err != nil:
 			return fmt.Errorf("fetching its header: %w", err)
 		case entry != nil:
 			err = j.takeHeader(now, entry)
-		case alarm.Reached(now, a.seekBy):
+		case alarm.Reached(now, a.searchBy):
 			return fmt.Errorf("fetching its header: %w", lateness(a.sponsor.patience))
 		default:
-			wake.Set(a.seekBy)
+			wake.Set(a.searchBy)
 			return nil
 		}
 		if err != nil {
@@ -155,11 +155,11 @@ func (j *Joiner) takeHeader(now time.Time, entry *format.Entry) error {
 	}
 	j.stage.addHeader(entry.Header, size)
 	j.need.proven = max(j.need.proven, entry.Height)
-	a.due = a.due.Add(j.rota.partTime / tuning.EndingsPerPart)
-	a.seekBy = now.Add(a.sponsor.patience)
+	a.due = a.due.Add(j.sponsorOrder.partTime / tuning.EndingsPerPart)
+	a.searchBy = now.Add(a.sponsor.patience)
 	if !onTheWay {
-		a.seek.Close()
-		a.seek = nil
+		a.search.Close()
+		a.search = nil
 	}
 	return nil
 }
@@ -167,24 +167,24 @@ func (j *Joiner) takeHeader(now time.Time, entry *format.Entry) error {
 // readParts returns the sponsor's failure. That of a helper only costs it its place.
 func (j *Joiner) readParts(now time.Time, wake *alarm.Alarm) error {
 	a := j.attempt
-	for _, e := range slices.Clone(a.errands) {
+	for _, e := range slices.Clone(a.requests) {
 		if !j.asker.ended(now, e.request, wake) {
 			continue
 		}
-		a.errands = slices.DeleteFunc(a.errands, func(other errand) bool { return other == e })
+		a.requests = slices.DeleteFunc(a.requests, func(other partRequest) bool { return other == e })
 		e.to.took = now.Sub(e.sentAt)
 		err := j.takePart(e)
 		if err != nil && e.to == a.sponsor {
 			return err
 		}
 		if err != nil {
-			j.blame(now, e.to, err)
+			j.noteFailure(now, e.to, err)
 		}
 	}
 	return nil
 }
 
-func (j *Joiner) takePart(e errand) error {
+func (j *Joiner) takePart(e partRequest) error {
 	a := j.attempt
 	number := int(e.query.Part)
 	ofPieces := number - a.offer.ManifestParts()
@@ -194,12 +194,12 @@ func (j *Joiner) takePart(e errand) error {
 	case len(e.content) != a.offer.PartBytes(number):
 		return fmt.Errorf("%w: part %d has %d bytes, not %d", errFalse, number, len(e.content), a.offer.PartBytes(number))
 	case ofPieces < 0:
-		a.due = a.due.Add(j.rota.partTime)
+		a.due = a.due.Add(j.sponsorOrder.partTime)
 		return j.takeManifest(e.content)
 	case format.HashPart(e.content) != j.stage.Manifest.Hashes[ofPieces]:
 		return fmt.Errorf("%w: part %d is not the one that the manifest names", errFalse, number)
 	case !j.stage.Has[number]:
-		a.due = a.due.Add(j.rota.partTime)
+		a.due = a.due.Add(j.sponsorOrder.partTime)
 		j.stage.addPart(number, e.content)
 	}
 	return nil
@@ -228,7 +228,7 @@ func (j *Joiner) askForParts(now time.Time, wake *alarm.Alarm) {
 	a := j.attempt
 	send := func(to *supplier, part int) {
 		r := j.asker.send(now, to.Supplier, format.SnapshotQuery{ID: a.offer.ID, Part: uint32(part)}, to.patience, wake)
-		a.errands = append(a.errands, errand{request: r, to: to})
+		a.requests = append(a.requests, partRequest{request: r, to: to})
 	}
 	switch {
 	case !j.stage.hasRoom():
@@ -240,11 +240,11 @@ func (j *Joiner) askForParts(now time.Time, wake *alarm.Alarm) {
 		part, _ := j.missingPart()
 		send(a.sponsor, part)
 	}
-	for j.hasManifest() && len(a.errands) <= tuning.Helpers {
+	for j.hasManifest() && len(a.requests) <= tuning.Helpers {
 		part, free := j.missingPart()
 		helper := j.idleHelper(now)
 		// Nor can the sponsor, since one helper is asked for its part too.
-		onlySponsor := !slices.ContainsFunc(a.errands, func(e errand) bool { return e.to != a.sponsor && int(e.query.Part) == part })
+		onlySponsor := !slices.ContainsFunc(a.requests, func(e partRequest) bool { return e.to != a.sponsor && int(e.query.Part) == part })
 		if helper == nil || (!free && !onlySponsor) {
 			return
 		}
@@ -253,7 +253,7 @@ func (j *Joiner) askForParts(now time.Time, wake *alarm.Alarm) {
 }
 
 func (a *attempt) employs(s *supplier) bool {
-	return slices.ContainsFunc(a.errands, func(e errand) bool { return e.to == s })
+	return slices.ContainsFunc(a.requests, func(e partRequest) bool { return e.to == s })
 }
 
 // missingPart returns the first that nobody is asked for, or else the first of all.
@@ -264,7 +264,7 @@ func (j *Joiner) missingPart() (part int, free bool) {
 		a.next++
 	}
 	for part := a.next; part < len(has); part++ {
-		if !has[part] && !slices.ContainsFunc(a.errands, func(e errand) bool { return int(e.query.Part) == part }) {
+		if !has[part] && !slices.ContainsFunc(a.requests, func(e partRequest) bool { return int(e.query.Part) == part }) {
 			return part, true
 		}
 	}
@@ -273,7 +273,7 @@ func (j *Joiner) missingPart() (part int, free bool) {
 
 func (j *Joiner) idleHelper(now time.Time) (fastest *supplier) {
 	a := j.attempt
-	for _, s := range j.survey.suppliers {
+	for _, s := range j.catalogs.suppliers {
 		faster := fastest == nil || s.took < fastest.took
 		if faster && s.offers(a.offer) && !now.Before(s.restUntil) && !a.employs(s) && !slices.Contains(a.liars, s) {
 			fastest = s

@@ -6,7 +6,7 @@
 //
 //	need.go     whether a snapshot is wanted, and whether blocks wait for it
 //	survey.go   the suppliers, and their catalogs
-//	rota.go     who sponsors which offer, and when an attempt gives way
+//	sponsorOrder.go     who sponsors which offer, and when an attempt gives way
 //	attempt.go  the header, the manifest and the parts
 //	stage.go    what has come, and the applier's commands
 //	request.go  one question to a source or a peer
@@ -77,12 +77,12 @@ type Note struct {
 
 // A Joiner is the search for a snapshot, in one run of a node.
 type Joiner struct {
-	config Config
-	asker  asker
-	need   need
-	survey survey
-	rota   rota
-	stage  stage
+	config       Config
+	asker        asker
+	need         need
+	catalogs     catalogs
+	sponsorOrder sponsorOrder
+	stage        stage
 	// attempt is nil unless a snapshot is being fetched.
 	attempt *attempt
 	// reviewAt is when the offers are next compared.
@@ -97,9 +97,9 @@ type Joiner struct {
 // New returns a Joiner that has asked nothing.
 func New(config Config) *Joiner {
 	j := &Joiner{
-		config: config,
-		asker:  asker{mesh: config.Mesh, ofSources: make(map[RequestID]*request)},
-		rota:   rota{partTime: tuning.PartTime, refusedAt: make(map[format.Offer]time.Time)},
+		config:       config,
+		asker:        asker{mesh: config.Mesh, ofSources: make(map[RequestID]*request)},
+		sponsorOrder: sponsorOrder{partTime: tuning.PartTime, refusedAt: make(map[format.SnapshotOffer]time.Time)},
 	}
 	j.need.isNew = config.Restores && !config.EveryBlock
 	return j
@@ -112,9 +112,9 @@ func (j *Joiner) Advance(now time.Time, p *Progress, wake *alarm.Alarm) {
 	}
 	j.applied = p.Applied
 	j.measureNeed(now, p)
-	if !j.need.curious() {
+	if !j.need.needsCatalogs() {
 		j.endAttempt()
-		j.endSurvey()
+		j.endCatalogs()
 		return
 	}
 	j.ask(now, p, wake)
@@ -128,7 +128,7 @@ func (j *Joiner) Advance(now time.Time, p *Progress, wake *alarm.Alarm) {
 		j.reviewAt = now.Add(tuning.ReviewInterval)
 		j.review(now, p, wake)
 	}
-	if j.need.wants() && j.survey.hasOffers {
+	if j.need.wants() && j.catalogs.hasOffers {
 		wake.Set(j.reviewAt)
 	}
 }
@@ -152,7 +152,7 @@ func (j *Joiner) note(level slog.Level, message string, args ...any) {
 }
 
 // complain reports what has gone wrong with a supplier's offer.
-func (j *Joiner) complain(s *supplier, offer format.Offer, err error) {
+func (j *Joiner) complain(s *supplier, offer format.SnapshotOffer, err error) {
 	j.err = fmt.Errorf("the snapshot of height %d from %v: %w", offer.Height, s.Supplier, err)
 	j.note(slog.LevelWarn, "cannot fetch a snapshot", "height", offer.Height, "from", s.String(), "error", err)
 }

@@ -31,8 +31,8 @@ type need struct {
 	busy       bool
 }
 
-// curious reports whether the node is to know what the suppliers have.
-func (n *need) curious() bool { return n.wants() || n.stalled }
+// needsCatalogs reports whether the node is to know what the suppliers have.
+func (n *need) needsCatalogs() bool { return n.wants() || n.stalled }
 
 func (n *need) wants() bool { return n.isNew || n.spoiled || n.stranded }
 
@@ -43,7 +43,7 @@ func (j *Joiner) measureNeed(now time.Time, p *Progress) {
 	if p.Applied > 0 && j.attempt == nil && !j.stage.whole() {
 		n.isNew = false
 	}
-	if p.Applied > 0 && !j.survey.open { // The run has not begun at height 0.
+	if p.Applied > 0 && !j.catalogs.open { // The run has not begun at height 0.
 		n.isNew = false
 	}
 	if j.config.Once && p.Signed.Height > 0 { // Its own blocks are replayed.
@@ -54,7 +54,7 @@ func (j *Joiner) measureNeed(now time.Time, p *Progress) {
 	}
 	n.measureLag(now, p)
 
-	v := &j.survey
+	v := &j.catalogs
 	if v.trimmers == 0 && j.attempt == nil {
 		// The network may be down. Once it is up again, the keepers get their whole time.
 		n.lag = min(n.lag, tuning.StallTime)
@@ -80,13 +80,13 @@ func (n *need) measureLag(now time.Time, p *Progress) {
 	n.busy = p.Busy
 }
 
-// strandTime is the lag by which the follower has probed all suppliers, and has given each keeper a turn.
+// strandTime is the lag by which the follower has polled all suppliers, and has given each keeper a turn.
 func strandTime(keepers, suppliers int) time.Duration {
 	least := 2 * tuning.StallTime
 	if keepers == 0 {
 		return least
 	}
-	return least + time.Duration(suppliers)*tuning.ProbeInterval + time.Duration(keepers)*tuning.KeeperTime
+	return least + time.Duration(suppliers)*tuning.HeaderPollInterval + time.Duration(keepers)*tuning.KeeperTime
 }
 
 // Stranded reports whether the node has given up on its next header.
@@ -101,7 +101,7 @@ func (j *Joiner) WaitAgain() {
 // HoldsBlocks reports whether the application is to get no block now. Some can restore only while they have had none.
 func (j *Joiner) HoldsBlocks(now time.Time) bool {
 	n := &j.need
-	v := &j.survey
+	v := &j.catalogs
 	switch {
 	case n.spoiled:
 		return true

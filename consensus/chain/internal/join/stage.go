@@ -28,7 +28,7 @@ func (s *stage) whole() bool { return s.Manifest != nil && s.fetched == s.Offer.
 
 func (s *stage) hasRoom() bool { return s.unwritten < tuning.UnwrittenBytes }
 
-func (s *stage) begin(offer format.Offer) {
+func (s *stage) begin(offer format.SnapshotOffer) {
 	*s = stage{Staged: store.Staged{Offer: offer, Has: make([]bool, offer.Parts())}, batch: store.Batch{Offer: offer}}
 }
 
@@ -71,7 +71,7 @@ func (j *Joiner) Command(applied format.Height) applier.Command {
 	s := &j.stage
 	j.applied = applied
 	switch {
-	case s.Offer == format.Offer{}:
+	case s.Offer == format.SnapshotOffer{}:
 	case !j.fits(s.Offer):
 		if j.attempt != nil && j.attempt.offer == s.Offer {
 			j.endAttempt()
@@ -97,17 +97,17 @@ func (j *Joiner) Restored(now time.Time, refusal error) {
 	sponsor := j.stage.sponsor
 	j.stage = stage{}
 	if refusal == nil {
-		j.endSurvey()
+		j.endCatalogs()
 		j.need = need{}
-		j.rota.partTime = tuning.PartTime
+		j.sponsorOrder.partTime = tuning.PartTime
 		return
 	}
 	j.err = fmt.Errorf("restoring the snapshot of height %d: %w", offer.Height, refusal)
 	j.note(slog.LevelWarn, "cannot restore a snapshot", "height", offer.Height, "error", refusal)
-	j.rota.refusedAt[offer] = now
-	for _, s := range j.survey.suppliers {
+	j.sponsorOrder.refusedAt[offer] = now
+	for _, s := range j.catalogs.suppliers {
 		if s == sponsor || s.offers(offer) {
-			j.rota.convict(s)
+			j.sponsorOrder.markLiar(s)
 			s.restUntil = now.Add(tuning.SupplierRest)
 		}
 	}

@@ -44,7 +44,7 @@ func newBuilding(from format.Place) building {
 }
 
 func (m *Machine) requestCommit() {
-	b := &m.duty.building
+	b := &m.role.building
 	if signed := m.state.Signed; b.trimmed && signed.Height > b.from {
 		*b = newBuilding(signed)
 	}
@@ -58,17 +58,17 @@ func (m *Machine) requestCommit() {
 // CommitsTrimmed answers a [CommitRequest] for a commit that is not in the Core's log. The store is
 // then older than that log, and a feed has to close the gap.
 func (m *Machine) CommitsTrimmed() {
-	if m.duty.running() {
-		m.duty.reading = false
-		m.duty.trimmed = true
-		m.duty.ticking = false // The tick may be in one of those commits.
+	if m.role.running() {
+		m.role.reading = false
+		m.role.trimmed = true
+		m.role.ticking = false // The tick may be in one of those commits.
 		m.pool.Resume()
 	}
 }
 
 // Committed answers a [CommitRequest] with the commit, and with what it asked to be measured.
 func (m *Machine) Committed(commit format.Commit, measured consensus.Index) {
-	d := m.duty
+	d := m.role
 	if !d.running() {
 		return
 	}
@@ -79,7 +79,7 @@ func (m *Machine) Committed(commit format.Commit, measured consensus.Index) {
 		d.backlog = measured
 	}
 	d.noteTick(commit)
-	d.summonses.settle(commit)
+	d.summonses.noteCommit(commit)
 	d.block = d.builder.Add(commit)
 	d.round = commit.Round
 
@@ -94,12 +94,12 @@ func (m *Machine) Committed(commit format.Commit, measured consensus.Index) {
 
 // takeBuilt returns the command that applies the block that the builder has made, unless a feed was first.
 func (m *Machine) takeBuilt(now time.Time) applier.Command {
-	d := m.duty
+	d := m.role
 	if !d.running() || d.block == nil || !m.state.Extensible() {
 		return nil
 	}
 	block := d.block
-	if block.Height > m.state.Applied && (!m.state.Current() || m.leaps()) {
+	if block.Height > m.state.Applied && (!m.state.Current() || m.skipsHeaders()) {
 		return nil
 	}
 	d.block = nil
@@ -114,7 +114,7 @@ func (m *Machine) takeBuilt(now time.Time) applier.Command {
 
 // releaseCommits lets the Core trim its log, but for what a peer's checkpoint may need.
 func (m *Machine) releaseCommits(latest milestone) {
-	d := m.duty
+	d := m.role
 	depth := d.epoch.Committee.Params().Depth
 	if len(d.milestones) == 0 || latest.round >= d.milestones[len(d.milestones)-1].round+depth {
 		d.milestones = append(d.milestones, latest)

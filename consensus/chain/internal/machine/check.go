@@ -14,21 +14,21 @@ func (m *Machine) Check() error {
 	if m.state == nil {
 		return nil
 	}
-	return errors.Join(m.state.Check(), m.pool.Check(), m.checkDuty(), m.checkEarlyCore(), m.checkVotes())
+	return errors.Join(m.state.Check(), m.pool.Check(), m.checkRole(), m.checkEarlyCore(), m.checkSignatures())
 }
 
-// checkDuty holds that a Core runs just for the epoch in which the node is a validator.
-func (m *Machine) checkDuty() error {
+// checkRole holds that a Core runs just for the epoch in which the node is a validator.
+func (m *Machine) checkRole() error {
 	s := m.state
 	due := m.started && !s.Snapshot && s.Signed.Epoch.Has(m.config.Self)
 	switch {
-	case due != (m.duty != nil):
+	case due != (m.role != nil):
 		return fmt.Errorf("in epoch %d, that the node should validate is %t, and that it does is not", s.Signed.Epoch.Number, due)
-	case due && m.duty.epoch.Number != s.Signed.Epoch.Number:
-		return fmt.Errorf("the Core is of epoch %d, and the node is in epoch %d", m.duty.epoch.Number, s.Signed.Epoch.Number)
-	case m.started && !due && m.pool.Handed():
+	case due && m.role.epoch.Number != s.Signed.Epoch.Number:
+		return fmt.Errorf("the Core is of epoch %d, and the node is in epoch %d", m.role.epoch.Number, s.Signed.Epoch.Number)
+	case m.started && !due && m.pool.HasProposed():
 		return errors.New("transactions are handed to a Core, but there is none")
-	case due && !m.duty.running() && m.task == nil && m.failure == nil:
+	case due && !m.role.running() && m.task == nil && m.failure == nil:
 		return errors.New("the Core does not run, and nothing is under way that would start it")
 	}
 	return nil
@@ -42,17 +42,17 @@ func (m *Machine) checkEarlyCore() error {
 	return nil
 }
 
-// checkVotes holds that the node votes only for its own results, in order, and keeps few of the others' votes.
-func (m *Machine) checkVotes() error {
+// checkSignatures holds that the node signatures only for its own results, in order, and keeps few of the others' signatures.
+func (m *Machine) checkSignatures() error {
 	s := m.state
-	for i, vote := range m.voter.cast {
-		h, digest := s.Collected(s.Settled() + format.Height(i) + 1)
-		if h == nil || vote.Header != digest || !s.MaySign(h) {
-			return fmt.Errorf("the vote for height %d is not for header %d of those that may be signed", vote.Height, i+1)
+	for i, signature := range m.headerSigner.sent {
+		h, digest := s.Collected(s.FullySigned() + format.Height(i) + 1)
+		if h == nil || signature.Header != digest || !s.MaySign(h) {
+			return fmt.Errorf("the vote for height %d is not for header %d of those that may be signed", signature.Height, i+1)
 		}
 	}
-	for height := range m.tally.polls {
-		if height <= s.Settled() || height > s.Signed.Height+tuning.TallyHeights {
+	for height := range m.collector.heights {
+		if height <= s.FullySigned() || height > s.Signed.Height+tuning.SignatureHeights {
 			return fmt.Errorf("votes are kept for height %d, and the last header is %d", height, s.Signed.Height)
 		}
 	}

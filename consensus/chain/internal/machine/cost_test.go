@@ -131,9 +131,9 @@ func (s *seat) step() {
 func (s *seat) mirror(send mesh.Send) {
 	s.sentBytes += len(send.Bytes)
 	answer := func(msg []byte) { s.inbox = append(s.inbox, arrival{s.now.Add(roundTrip), send.To, msg}) }
-	if vote, err := mesh.DecodeVote(send.Bytes); err == nil {
+	if signature, err := mesh.DecodeHeaderSignature(send.Bytes); err == nil {
 		s.sentVotes++
-		answer(s.peersVotes(vote)[send.To])
+		answer(s.peersVotes(signature)[send.To])
 		return
 	}
 	s.sentOthers++
@@ -143,24 +143,24 @@ func (s *seat) mirror(send mesh.Send) {
 	}
 }
 
-func (s *seat) peersVotes(vote mesh.Vote) map[crypto.PublicKey][]byte {
-	if s.votes[vote.Header] == nil {
+func (s *seat) peersVotes(signature mesh.HeaderSignature) map[crypto.PublicKey][]byte {
+	if s.votes[signature.Header] == nil {
 		s.aside(func() {
-			s.votes[vote.Header] = make(map[crypto.PublicKey][]byte)
+			s.votes[signature.Header] = make(map[crypto.PublicKey][]byte)
 			for key, signer := range s.signers {
 				var err error
-				vote.Signature, err = crypto.Sign(signer, s.epoch.Statement(vote.Header))
+				signature.Signature, err = crypto.Sign(signer, s.epoch.Statement(signature.Header))
 				require.NoError(s.tb, err)
-				s.votes[vote.Header][key] = vote.Encode()
+				s.votes[signature.Header][key] = signature.Encode()
 			}
 		})
 	}
-	return s.votes[vote.Header]
+	return s.votes[signature.Header]
 }
 
 // block commits a transaction of each validator, and lets an interval go by.
 func (s *seat) block() {
-	commit := format.Commit{Index: s.machine.duty.taken + 1, Time: dag.Time(s.now.UnixNano())}
+	commit := format.Commit{Index: s.machine.role.taken + 1, Time: dag.Time(s.now.UnixNano())}
 	envelope := s.epoch.Rules.AppendEnvelope(nil, format.Label{Stamp: format.StampOf(s.machine.state.Applied)}, fmt.Sprint("pay ", commit.Index))
 	for author := range dag.Author(len(s.signers)) {
 		commit.Proposals = append(commit.Proposals, chaintest.Proposal(author, envelope))

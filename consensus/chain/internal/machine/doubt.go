@@ -34,13 +34,13 @@ func (d *doubt) drains() bool { return d != nil && d.draining }
 // beginDoubt takes the round of the last block before a skip. It replaces any earlier doubt, which it includes.
 func (m *Machine) beginDoubt(signed dag.Round) {
 	m.pool.Doubt()
-	m.duty.doubt = &doubt{round: signed + m.duty.epoch.Committee.Params().Depth}
+	m.role.doubt = &doubt{round: signed + m.role.epoch.Committee.Params().Depth}
 }
 
 // resumeDoubt follows the start of a Core. The pool is in doubt only if this is the first of a run, and the run before has saved it.
 func (m *Machine) resumeDoubt() {
 	if m.pool.InDoubt() {
-		m.duty.doubt = &doubt{draining: true, round: m.savedDoubt}
+		m.role.doubt = &doubt{draining: true, round: m.savedDoubt}
 	}
 	m.savedDoubt = 0
 }
@@ -55,7 +55,7 @@ func (d *doubt) noteDrained(status consensus.Status) {
 
 // reviewDoubt queues again what can no longer be delivered, and ends a doubt that has nothing left.
 func (m *Machine) reviewDoubt(now time.Time) {
-	d := m.duty
+	d := m.role
 	if d.doubt == nil {
 		return
 	}
@@ -64,7 +64,7 @@ func (m *Machine) reviewDoubt(now time.Time) {
 		d.doubt.height = d.builder.Needs()
 	}
 	if d.doubt.passed && m.state.Applied >= d.doubt.height {
-		m.pool.RecallDoubted(now)
+		m.pool.RequeueInDoubt(now)
 	}
 	if !m.pool.InDoubt() {
 		d.doubt = nil

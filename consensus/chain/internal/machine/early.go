@@ -11,9 +11,9 @@ import (
 // quorum may need it. The node enters that epoch only once it has applied the blocks before.
 //
 // Until then the early Core is given nothing to order, and its commits stay in its log. So the pool and the
-// builder know nothing of it, and the duty goes on as it would without. That matters even though the duty's epoch
+// builder know nothing of it, and the role goes on as it would without. That matters even though the role's epoch
 // has a signed end: a faulty validator may be the only one to have the headers before that, and then the
-// others need this node's votes.
+// others need this node's signatures.
 //
 // Nothing is stored of an early Core but its log, which is the epoch's ordinary one. That goes only once the node is
 // beyond the epoch. So whichever Core runs there later, also after a crash, knows what this one has signed.
@@ -49,8 +49,8 @@ func (m *Machine) epochAhead() *format.Epoch {
 
 func (m *Machine) runsEarlyCore() bool { return m.ahead != nil && m.ahead.Has(m.config.Self) }
 
-// planCore gives the duty of an epoch its Core. An early one is not restarted, since the others may be waiting for its
-// votes. The number would not do to recognize it, since a fork by old keys may have given that to other validators.
+// planCore gives the role of an epoch its Core. An early one is not restarted, since the others may be waiting for its
+// signatures. The number would not do to recognize it, since a fork by old keys may have given that to other validators.
 func (m *Machine) planCore(e *format.Epoch) {
 	if m.runsEarlyCore() && m.ahead.Committee.Fingerprint() == e.Committee.Fingerprint() {
 		m.ahead = nil

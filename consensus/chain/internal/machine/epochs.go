@@ -23,7 +23,7 @@ func (m *Machine) followState(now time.Time, before *applier.State) {
 		m.enter(now)
 	case s.Snapshot && !before.Snapshot:
 		// The blocks up to the snapshot are never seen, so nobody knows which transactions they have.
-		m.endDuty()
+		m.endRole()
 		m.pool.Skipped(now, s.Applied)
 	case before.Snapshot && !s.Snapshot:
 		m.note(slog.LevelInfo, "started from a snapshot", "height", s.Signed.Height)
@@ -43,11 +43,11 @@ func (m *Machine) followState(now time.Time, before *applier.State) {
 func (m *Machine) enter(now time.Time) {
 	s := m.state
 	e := s.Signed.Epoch
-	m.endDuty()
+	m.endRole()
 	m.connect(now)
 	m.pool.Enter(now, e)
 	if !s.Snapshot && e.Has(m.config.Self) {
-		m.duty = newDuty(e, m.config.Self)
+		m.role = newRole(e, m.config.Self)
 		m.planCore(e)
 	}
 	// A snapshot may have skipped epochs in which an early Core has run.
@@ -62,15 +62,15 @@ func (m *Machine) enter(now time.Time) {
 		return
 	}
 	m.note(slog.LevelInfo, "entered an epoch",
-		"epoch", e.Number, "height", s.Signed.Height, "validators", len(e.Validators), "validating", m.duty != nil)
+		"epoch", e.Number, "height", s.Signed.Height, "validators", len(e.Validators), "validating", m.role != nil)
 }
 
-func (m *Machine) endDuty() {
-	if m.duty == nil {
+func (m *Machine) endRole() {
+	if m.role == nil {
 		return
 	}
 	m.endDownload()
-	m.duty = nil
+	m.role = nil
 	m.planned = append(m.planned, StopCore{})
 }
 
@@ -91,10 +91,10 @@ func (m *Machine) connect(now time.Time) {
 		return
 	}
 	if m.ahead != nil {
-		m.roster.Enter(now, m.ahead)
+		m.peerList.Enter(now, m.ahead)
 	}
-	m.roster.Enter(now, m.state.Signed.Epoch)
-	if !m.roster.Lists(self) && m.config.Sources > 0 {
+	m.peerList.Enter(now, m.state.Signed.Epoch)
+	if !m.peerList.Lists(self) && m.config.Sources > 0 {
 		// The peers would only turn it away.
 		changed := m.mesh.Close()
 		if changed {
@@ -102,7 +102,7 @@ func (m *Machine) connect(now time.Time) {
 		}
 		return
 	}
-	peers := m.roster.Peers(self)
+	peers := m.peerList.Peers(self)
 	changed := m.mesh.Open(peers)
 	if changed {
 		m.planned = append(m.planned, OpenMesh{peers})

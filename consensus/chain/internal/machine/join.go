@@ -17,8 +17,8 @@ type joining struct {
 	*join.Joiner
 	// holds is set while blocks wait for a snapshot, and staged if the last command has stored some of one.
 	holds, staged bool
-	// forgone is the height of the last header that the node has given up on, while it had that block.
-	forgone format.Height
+	// givenUpAt is the height of the last header that the node has given up on, while it had that block.
+	givenUpAt format.Height
 }
 
 func newJoining(config Config, network *mesh.Mesh, follower *follow.Follower) joining {
@@ -52,7 +52,7 @@ func (m *Machine) join(now time.Time, wake *alarm.Alarm) {
 		return
 	}
 	next := m.state.Signed.Height + 1
-	if m.state.Snapshot || m.leaps() {
+	if m.state.Snapshot || m.skipsHeaders() {
 		next = m.state.Applied + 1
 	}
 	m.joining.Advance(now, &join.Progress{
@@ -62,7 +62,7 @@ func (m *Machine) join(now time.Time, wake *alarm.Alarm) {
 		Next:    next,
 		Known:   m.follower.Report().Known,
 		Busy:    m.appliesBlock(),
-		Drafted: m.duty.running() && m.duty.block != nil,
+		Drafted: m.role.running() && m.role.block != nil,
 	}, wake)
 	holds := m.joining.HoldsBlocks(now)
 	if m.joining.holds && !holds && m.follower.Report().Known > 0 {
@@ -71,12 +71,12 @@ func (m *Machine) join(now time.Time, wake *alarm.Alarm) {
 	m.joining.holds = holds
 }
 
-// leaps reports whether the node wants the header of its last applied block, and not the next one. A Core may bring
+// skipsHeaders reports whether the node wants the header of its last applied block, and not the next one. A Core may bring
 // blocks whose headers nobody keeps any more. The application's own state is then the nearest snapshot.
 //
-// The node goes on ordering and voting until it has that header. Only a faulty validator may have it so far.
-func (m *Machine) leaps() bool {
-	return len(m.state.Unsigned) > 0 && m.joining.forgone == m.state.Signed.Height+1
+// The node goes on ordering and signing until it has that header. Only a faulty validator may have it so far.
+func (m *Machine) skipsHeaders() bool {
+	return len(m.state.Unsigned) > 0 && m.joining.givenUpAt == m.state.Signed.Height+1
 }
 
 func (m *Machine) flushJoiner() {
@@ -106,10 +106,10 @@ func (m *Machine) appliesBlock() bool {
 // snapshotCommand returns the applier's next command for a snapshot, or nil. If only is set, no other may come instead.
 func (m *Machine) snapshotCommand(now time.Time, wake *alarm.Alarm) (command applier.Command, only bool) {
 	if m.state.Restoration == applier.Restored {
-		return applier.Adopt{}, true
+		return applier.FinishRestore{}, true
 	}
-	if m.joining.Stranded() && !m.leaps() && len(m.state.Unsigned) > 0 && m.follower.Report().Known >= m.state.Applied {
-		m.joining.forgone = m.state.Signed.Height + 1
+	if m.joining.Stranded() && !m.skipsHeaders() && len(m.state.Unsigned) > 0 && m.follower.Report().Known >= m.state.Applied {
+		m.joining.givenUpAt = m.state.Signed.Height + 1
 		m.joining.WaitAgain()
 		m.dropDelivery()
 		m.follower.Restart()
@@ -141,7 +141,7 @@ func (m *Machine) noteSnapshot(now time.Time, command applier.Command, outcome a
 			return
 		}
 		m.pool.Skipped(now, m.state.Applied) // If the application was spoiled, the pool has heard of a lower height.
-	case applier.Adopt:
+	case applier.FinishRestore:
 		m.joining.Restored(now, nil)
 		m.joining.holds = false
 		m.dropDelivery()

@@ -13,8 +13,8 @@
 //	Proposed                                 what the Core is to order      propose.go, doubt.go
 //	Receive, Committed                       when to tick                   tick.go, summons.go
 //	Inspected                                when to skip to a checkpoint   rescue.go, download.go
-//	Signed, Receive                          votes for headers              vote.go, tally.go, count.go
-//	FeedServed, CheckpointMade, Vetted       peers' requests                serve.go, lend.go
+//	Signed, Receive                          signatures for headers              signature.go, collector.go, count.go
+//	FeedServed, CheckpointMade, TransactionsChecked       peers' requests                serve.go, lend.go
 //	SourceRead, SourceEnded                  feeds                          package follow
 //	SourceRead, Receive                      the receipts of the window     recall.go
 //	SourceAnswered, SnapshotServed           snapshots                      join.go, package join
@@ -76,25 +76,25 @@ type Machine struct {
 	trimDue  bool
 
 	// started is set once the replay is over, and the node takes part in the chain.
-	started bool
-	roster  mesh.Roster
-	// duty is nil unless the node is a validator of the epoch, and has no snapshot to confirm.
-	duty *duty
+	started  bool
+	peerList mesh.PeerList
+	// role is nil unless the node is a validator of the epoch, and has no snapshot to confirm.
+	role *validatorRole
 	// ahead is the newest epoch that the node has acted on without having entered it, or nil.
 	ahead *format.Epoch
 
-	mesh     *mesh.Mesh
-	pool     *pool.Pool
-	follower *follow.Follower
-	joining  joining
-	voter    voter
-	tally    tally
+	mesh         *mesh.Mesh
+	pool         *pool.Pool
+	follower     *follow.Follower
+	joining      joining
+	headerSigner headerSigner
+	collector    collector
 	// savedDoubt is the round of the last Core's doubt, until the next Core starts.
 	savedDoubt dag.Round
-	// loans are the checkpoints that peers are reading.
-	loans []*loan
+	// checkpoints are the checkpoints that peers are reading.
+	checkpoints []*servedCheckpoint
 
-	// failure stops the node at stopAt. Until then it only votes and answers.
+	// failure stops the node at stopAt. Until then it only signatures and answers.
 	failure error
 	stopAt  time.Time
 }
@@ -113,13 +113,13 @@ func New(config Config) *Machine {
 	})
 	follower := follow.New(follow.Config{Self: config.Self, Sources: config.Sources, Trusted: config.Trusted, Mesh: network})
 	return &Machine{
-		config:   config,
-		planned:  []Task{Apply{applier.Recover{}}},
-		mesh:     network,
-		pool:     transactions,
-		follower: follower,
-		joining:  newJoining(config, network, follower),
-		tally:    tally{polls: make(map[format.Height]*poll)},
+		config:    config,
+		planned:   []Task{Apply{applier.Recover{}}},
+		mesh:      network,
+		pool:      transactions,
+		follower:  follower,
+		joining:   newJoining(config, network, follower),
+		collector: collector{heights: make(map[format.Height]*heightSignatures)},
 	}
 }
 
@@ -138,11 +138,11 @@ func (m *Machine) Advance(now time.Time) (Output, error) {
 		m.beginTask(now, &wake)
 	}
 	if connected {
-		m.vote(now, &wake)
+		m.signHeaders(now, &wake)
 		m.watchTransactions(now, &wake)
 	}
 	m.serve(now, &wake)
-	if m.duty.running() {
+	if m.role.running() {
 		m.requestCommit()
 		m.reviewDoubt(now)
 		m.propose(now, &wake)
@@ -165,8 +165,8 @@ func (m *Machine) Advance(now time.Time) (Output, error) {
 // Receive takes a message from the mesh.
 func (m *Machine) Receive(now time.Time, from crypto.PublicKey, msg []byte) {
 	switch announcement := m.mesh.Receive(now, from, msg).(type) {
-	case mesh.Vote:
-		m.tally.add(from, announcement)
+	case mesh.HeaderSignature:
+		m.collector.add(from, announcement)
 	case mesh.Summons:
 		m.takeSummons(now, from)
 	}
@@ -186,20 +186,20 @@ func (m *Machine) Failure() error { return m.failure }
 
 func (m *Machine) follow(now time.Time, wake *alarm.Alarm) {
 	progress := follow.Progress{Signed: m.state.Signed, Applied: m.state.Applied, Snapshot: m.state.Snapshot}
-	progress.Leaps = m.leaps()
-	progress.Lack = format.Link(m.state.Lack)
+	progress.SkipsHeaders = m.skipsHeaders()
+	progress.MissingReceipts = format.HeaderRef(m.state.MissingReceipts)
 	progress.Strong = m.state.Contents.Strong
 	progress.Endings = m.state.Endings
-	progress.Settled = m.state.Settled()
+	progress.FullySigned = m.state.FullySigned()
 	progress.Weak = m.state.Weak
 	if m.state.Abstains() {
-		progress.SkippedPledge = m.state.LastPledge.Link
+		progress.SkippedPledge = m.state.LastPledge.HeaderRef
 	}
-	if m.duty != nil {
+	if m.role != nil {
 		progress.Validating = true
 	}
-	if m.duty.running() {
-		progress.Taken = m.duty.taken
+	if m.role.running() {
+		progress.Taken = m.role.taken
 	}
 	m.follower.Advance(now, &progress, wake)
 	feeds, complaint := m.follower.Flush()
@@ -213,7 +213,7 @@ func (m *Machine) follow(now time.Time, wake *alarm.Alarm) {
 	}
 }
 
-// fail stops the node. One that has diverged first goes on voting for a moment.
+// fail stops the node. One that has diverged first goes on signing for a moment.
 func (m *Machine) fail(now time.Time, err error) {
 	if m.failure != nil {
 		return
@@ -221,10 +221,10 @@ func (m *Machine) fail(now time.Time, err error) {
 	m.failure = err
 	m.stopAt = now
 	if errors.Is(err, format.ErrDiverged) {
-		m.stopAt = now.Add(tuning.Farewell)
+		m.stopAt = now.Add(tuning.SigningAfterDivergence)
 	}
 }
 
-func (m *Machine) note(level slog.Level, message string, args ...any) {
-	m.out.Notes = append(m.out.Notes, Note{Level: level, Message: message, Args: args})
+func (m *Machine) note(caughtUp slog.Level, message string, args ...any) {
+	m.out.Notes = append(m.out.Notes, Note{Level: caughtUp, Message: message, Args: args})
 }

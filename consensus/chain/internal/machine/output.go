@@ -47,7 +47,7 @@ type CoreActions struct {
 	// Read is answered by [Machine.Committed] or [Machine.CommitsTrimmed].
 	Read *CommitRequest
 	// Propose is answered by [Machine.Proposed].
-	Propose *Handful
+	Propose *ProposalBatch
 	// Inspect is answered by [Machine.Inspected].
 	Inspect bool
 	// Release is for the Core's method of that name, and is not answered.
@@ -61,8 +61,8 @@ type CommitRequest struct {
 	Measure bool
 }
 
-// A Handful is what the Core is to order.
-type Handful struct {
+// A ProposalBatch is what the Core is to order.
+type ProposalBatch struct {
 	// Envelopes are the chain's own: ticks and evidence.
 	Envelopes [][]byte
 	// Transactions each need an envelope.

@@ -13,7 +13,7 @@ import (
 
 // proposing is what a Core has been given to order, beside the pool's transactions.
 type proposing struct {
-	// busy is set while a handful is under way, and envelopes wait for the next.
+	// busy is set while a batch is under way, and envelopes wait for the next.
 	busy      bool
 	envelopes [][]byte
 
@@ -27,12 +27,12 @@ type Refusal struct {
 	Err         error
 }
 
-// Proposed answers a [Handful], once the Core has queued all of it that it does not refuse.
+// Proposed answers a [ProposalBatch], once the Core has queued all of it that it does not refuse.
 func (m *Machine) Proposed(now time.Time, refusals []Refusal) {
-	if !m.duty.running() {
+	if !m.role.running() {
 		return
 	}
-	m.duty.busy = false
+	m.role.busy = false
 	for _, r := range refusals {
 		m.pool.Refused(now, r.Transaction, r.Err)
 		m.note(slog.LevelError, "Config.Check refused a transaction that it had accepted", "error", r.Err)
@@ -40,7 +40,7 @@ func (m *Machine) Proposed(now time.Time, refusals []Refusal) {
 }
 
 func (m *Machine) propose(now time.Time, wake *alarm.Alarm) {
-	d := m.duty
+	d := m.role
 	if m.pool.AsksForTurn() {
 		m.broadcastSummons()
 	}
@@ -51,10 +51,10 @@ func (m *Machine) propose(now time.Time, wake *alarm.Alarm) {
 	if d.busy {
 		return
 	}
-	wasEmpty := !m.pool.Handed()
+	wasEmpty := !m.pool.HasProposed()
 	var txs []pool.Proposal
 	if !d.doubt.keepsOrder() {
-		txs = m.pool.Hand(now, wake)
+		txs = m.pool.NextProposals(now, wake)
 	}
 	if wasEmpty && len(txs) > 0 {
 		m.summon()
@@ -62,7 +62,7 @@ func (m *Machine) propose(now time.Time, wake *alarm.Alarm) {
 	if len(txs) == 0 && len(d.envelopes) == 0 {
 		return
 	}
-	m.out.Core.Propose = &Handful{Envelopes: d.envelopes, Transactions: txs}
+	m.out.Core.Propose = &ProposalBatch{Envelopes: d.envelopes, Transactions: txs}
 	d.envelopes = nil
 	d.busy = true
 }
@@ -70,7 +70,7 @@ func (m *Machine) propose(now time.Time, wake *alarm.Alarm) {
 // yields reports whether the validator proposes nothing for now, so that a peer that has missed epochs gets into this one.
 func (m *Machine) yields(now time.Time, wake *alarm.Alarm) bool {
 	favorite, until := m.pool.YieldsTo()
-	if !now.Before(until) || slices.Contains(m.duty.summonses.heard, favorite) {
+	if !now.Before(until) || slices.Contains(m.role.summonses.heard, favorite) {
 		return false
 	}
 	wake.Set(until)
@@ -79,7 +79,7 @@ func (m *Machine) yields(now time.Time, wake *alarm.Alarm) bool {
 
 // accuse proposes the evidence that no block has had.
 func (m *Machine) accuse(evidence []dag.Equivocation) {
-	d := m.duty
+	d := m.role
 	for _, a := range m.state.Signed.Convicted {
 		d.accused[a] = true
 	}

@@ -21,7 +21,7 @@ type (
 	ServeFeed struct {
 		request  mesh.Request
 		contents store.Contents
-		cursor   format.Cursor
+		cursor   format.FeedCursor
 	}
 	// MakeCheckpoint asks the Core of an epoch for a checkpoint, for at most tuning.AnswerTimeout. It is
 	// answered by [Machine.CheckpointMade], also if that Core has stopped.
@@ -29,17 +29,17 @@ type (
 		request mesh.Request
 		Commit  consensus.Index
 	}
-	// Vet has transactions that a peer passes on. If all are valid, each that the application admits is given
-	// to [Machine.Adopt]. It is answered by [Machine.Vetted].
-	Vet struct {
+	// CheckTransactions has transactions that a peer passes on. If all are valid, each that the application admits is given
+	// to [Machine.Adopt]. It is answered by [Machine.TransactionsChecked].
+	CheckTransactions struct {
 		request      mesh.Request
 		Transactions []string
 	}
 )
 
-func (ServeFeed) isJob()      {}
-func (MakeCheckpoint) isJob() {}
-func (Vet) isJob()            {}
+func (ServeFeed) isJob()         {}
+func (MakeCheckpoint) isJob()    {}
+func (CheckTransactions) isJob() {}
 
 var (
 	errNoCommit       = errors.New("no Core has that commit")
@@ -64,7 +64,7 @@ func (m *Machine) serve(now time.Time, wake *alarm.Alarm) {
 			m.serveSubmit(now, request, body)
 		}
 	}
-	m.tendLoans(now, wake)
+	m.tendCheckpoints(now, wake)
 }
 
 // answer grants a request, or refuses it if there is an error.
@@ -76,7 +76,7 @@ func (m *Machine) answer(now time.Time, request mesh.Request, content []byte, er
 	}
 }
 
-func (m *Machine) serveFeed(now time.Time, request mesh.Request, cursor format.Cursor) {
+func (m *Machine) serveFeed(now time.Time, request mesh.Request, cursor format.FeedCursor) {
 	if err := cursor.Begin(m.state.Contents.Newest(cursor.Query)); err != nil {
 		m.mesh.Refuse(now, request, err)
 		return
@@ -112,19 +112,19 @@ func (m *Machine) serveSubmit(now time.Time, request mesh.Request, body mesh.Sub
 	case len(txs) == 0:
 		m.mesh.Grant(now, request, nil)
 	default:
-		m.out.Jobs = append(m.out.Jobs, Vet{request: request, Transactions: txs})
+		m.out.Jobs = append(m.out.Jobs, CheckTransactions{request: request, Transactions: txs})
 	}
 }
 
-// Adopt takes one of the transactions of a [Vet].
-func (m *Machine) Adopt(now time.Time, job Vet, admission applier.Admission) {
+// Adopt takes one of the transactions of a [CheckTransactions].
+func (m *Machine) Adopt(now time.Time, job CheckTransactions, admission applier.Admission) {
 	if !m.pool.Outdated(job.request.Body.(mesh.SubmitRequest)) {
 		m.pool.Adopt(now, job.request.Peer, admission)
 	}
 }
 
-// Vetted answers a [Vet], with the error of the first transaction that is not valid.
-func (m *Machine) Vetted(now time.Time, job Vet, err error) {
+// TransactionsChecked answers a [CheckTransactions], with the error of the first transaction that is not valid.
+func (m *Machine) TransactionsChecked(now time.Time, job CheckTransactions, err error) {
 	request := job.request
 	if err == nil {
 		m.pool.Adopted(request.Peer, request.ID, job.Transactions)

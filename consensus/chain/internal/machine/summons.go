@@ -32,7 +32,7 @@ type summonses struct {
 
 // summon calls for witnesses, when a Core that had no transaction gets one. So a busy validator sends no summons.
 func (m *Machine) summon() {
-	d := m.duty
+	d := m.role
 	committee := d.epoch.Committee
 	if committee.Stake(d.self) <= committee.Budget().Byzantine { // Otherwise it is witness enough.
 		m.broadcastSummons()
@@ -41,7 +41,7 @@ func (m *Machine) summon() {
 
 // broadcastSummons sends none while the node is several epochs behind, since its peers would yield to it in vain.
 func (m *Machine) broadcastSummons() {
-	e := m.duty.epoch
+	e := m.role.epoch
 	if m.ahead == nil || m.ahead.Number <= e.Number+1 {
 		m.mesh.Broadcast(e, mesh.Summons{})
 	}
@@ -49,11 +49,11 @@ func (m *Machine) broadcastSummons() {
 
 func (m *Machine) takeSummons(now time.Time, from crypto.PublicKey) {
 	m.pool.Summoned(from)
-	if !m.duty.running() {
+	if !m.role.running() {
 		return
 	}
-	s := &m.duty.summonses
-	peer, member := m.duty.epoch.Committee.Author(from)
+	s := &m.role.summonses
+	peer, member := m.role.epoch.Committee.Author(from)
 	_, owes := s.deadlines[peer]
 	if member && !owes {
 		s.latest = now.Add(tuning.SummonsTime)
@@ -64,8 +64,8 @@ func (m *Machine) takeSummons(now time.Time, from crypto.PublicKey) {
 // open reports whether any peer is to be ticked for.
 func (s *summonses) open(now time.Time) bool { return now.Before(s.latest) }
 
-// settle ends the summonses of those who have a transaction in a commit.
-func (s *summonses) settle(commit format.Commit) {
+// noteCommit ends the summonses of those who have a transaction in a commit.
+func (s *summonses) noteCommit(commit format.Commit) {
 	before := len(s.deadlines)
 	for _, proposal := range commit.Proposals {
 		hasTransaction := proposal.Has(format.EnvelopeTransaction)

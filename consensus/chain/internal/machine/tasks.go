@@ -39,7 +39,7 @@ func (m *Machine) Done(now time.Time, result TaskResult) {
 	case Apply:
 		m.applied(now, task.Command, result.Outcome)
 	case StartCore, PromoteEarlyCore:
-		m.duty.begin(now, m.state.Top())
+		m.role.begin(now, m.state.Top())
 		m.resumeDoubt()
 	case RestartCore:
 		m.restarted(now, result)
@@ -51,10 +51,10 @@ func (m *Machine) applied(now time.Time, command applier.Command, outcome applie
 	before := m.state
 	m.state = outcome.State
 	m.out.State = m.state
-	m.tally.forget(m.state)
-	m.voter.forget(m.state)
+	m.collector.forget(m.state)
+	m.headerSigner.forget(m.state)
 	for _, past := range outcome.Recent {
-		m.roster.Add(past.Epoch, past.Validators)
+		m.peerList.Add(past.Epoch, past.Validators)
 	}
 	switch command := command.(type) {
 	case applier.Recover:
@@ -66,7 +66,7 @@ func (m *Machine) applied(now time.Time, command applier.Command, outcome applie
 		m.pool.LeftOut(now, command.Draft)
 	case applier.Recheck:
 		m.pool.Rechecked(now, outcome.Verdicts)
-	case applier.Seal, applier.Strengthen:
+	case applier.StoreHeader, applier.Strengthen:
 		m.trimDue = m.trimDue || m.released >= m.state.Contents.First
 	case applier.Skip:
 		m.dropDelivery()
@@ -76,7 +76,7 @@ func (m *Machine) applied(now time.Time, command applier.Command, outcome applie
 	}
 	m.followState(now, before)
 	m.noteSnapshot(now, command, outcome)
-	m.noteLack(before)
+	m.noteMissingReceipts(before)
 	m.noteAbstention(before)
 }
 
@@ -85,8 +85,8 @@ func (m *Machine) beginTask(now time.Time, wake *alarm.Alarm) {
 	if len(m.planned) == 0 {
 		m.planEarlyCore(now)
 	}
-	if len(m.planned) == 0 && m.duty.hasCheckpoint() { // The next inspection decides on a restart.
-		m.duty.inspectSoon(now)
+	if len(m.planned) == 0 && m.role.hasCheckpoint() { // The next inspection decides on a restart.
+		m.role.inspectSoon(now)
 		return
 	}
 	if len(m.planned) == 0 {
@@ -118,14 +118,14 @@ func (m *Machine) nextCommand(now time.Time, wake *alarm.Alarm) (applier.Command
 	if command, only := m.snapshotCommand(now, wake); only {
 		return command, nil
 	}
-	// The header of a block from a feed is stored first, since it may need no vote.
-	if m.delivery == nil && m.duty != nil && m.state.MayPledge(m.follower.Traced()) {
+	// The header of a block from a feed is stored first, since it may need no signature.
+	if m.delivery == nil && m.role != nil && m.state.MayPledge(m.follower.Traced()) {
 		return applier.Pledge{}, nil
 	}
 	if command := m.recheck(m.pool.UrgentRecheck); command != nil {
 		return command, nil
 	}
-	command, err := m.countVotes()
+	command, err := m.countSignatures()
 	if command != nil || err != nil {
 		return command, err
 	}
@@ -133,14 +133,14 @@ func (m *Machine) nextCommand(now time.Time, wake *alarm.Alarm) (applier.Command
 		m.trimDue = false
 		return applier.Trim{Height: m.unneeded()}, nil
 	}
-	if command := m.takeRecalled(); command != nil {
+	if command := m.takeFetchedReceipts(); command != nil {
 		return command, nil
 	}
 	if m.delivery == nil {
 		m.delivery = m.follower.Take(m.state.Signed)
 	}
 	if m.delivery != nil {
-		command, err = m.adopt(m.delivery)
+		command, err = m.commandForEntry(m.delivery)
 		if command != nil || err != nil {
 			return command, err
 		}
@@ -156,14 +156,14 @@ func (m *Machine) nextCommand(now time.Time, wake *alarm.Alarm) (applier.Command
 	return m.recheck(m.pool.Recheck), nil
 }
 
-// adopt returns the next command for a signed entry of a feed, or nil if the entry is of no further use.
-func (m *Machine) adopt(d *follow.Delivery) (applier.Command, error) {
+// commandForEntry returns the next command for a signed entry of a feed, or nil if the entry is of no further use.
+func (m *Machine) commandForEntry(d *follow.Delivery) (applier.Command, error) {
 	s := m.state
 	switch {
 	case s.Snapshot:
 		return applier.Skip{Entry: d.Entry, Path: d.Path}, nil
-	case m.leaps() && d.Height == s.Applied && len(s.Unsigned) > 1:
-		return applier.Disown{}, nil
+	case m.skipsHeaders() && d.Height == s.Applied && len(s.Unsigned) > 1:
+		return applier.DropUnsigned{}, nil
 	case d.Height != s.Signed.Height+1:
 		return nil, nil
 	case len(s.Unsigned) == 0 && d.Body == nil:
@@ -174,10 +174,10 @@ func (m *Machine) adopt(d *follow.Delivery) (applier.Command, error) {
 	err := format.Confirm(s.Unsigned[0].Header, d.Header)
 	switch {
 	case err == nil:
-		return applier.Seal{Header: d.Header, Beyond: d.Beyond}, nil
-	case s.Unsigned[0].Recalled:
+		return applier.StoreHeader{Header: d.Header, Beyond: d.Beyond}, nil
+	case s.Unsigned[0].FromStore:
 		// The application may have been restored since, so only the header of its own height can tell.
-		return applier.Disown{}, nil
+		return applier.DropUnsigned{}, nil
 	}
 	return nil, err
 }

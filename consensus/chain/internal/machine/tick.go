@@ -19,7 +19,7 @@ type ticker struct {
 }
 
 // keepTime sends a tick when one is needed, but not before the next block's earliest time.
-func (d *duty) keepTime(now time.Time, wake *alarm.Alarm) {
+func (d *validatorRole) keepTime(now time.Time, wake *alarm.Alarm) {
 	if !d.needsTick(now) {
 		d.tickAt = time.Time{}
 		return
@@ -45,7 +45,7 @@ func (d *duty) keepTime(now time.Time, wake *alarm.Alarm) {
 
 // needsTick holds while a block waits for its time or for witnesses, or a doubt for its round. So neither needs further
 // traffic. One tick at a time is enough for those. A summons gets more, unless they would pile up before the Core.
-func (d *duty) needsTick(now time.Time) bool {
+func (d *validatorRole) needsTick(now time.Time) bool {
 	switch {
 	case d.trimmed || d.doubt.drains():
 		return false
@@ -58,7 +58,7 @@ func (d *duty) needsTick(now time.Time) bool {
 }
 
 // noteTick allows the next tick, if a commit has an own one.
-func (d *duty) noteTick(commit format.Commit) {
+func (d *validatorRole) noteTick(commit format.Commit) {
 	for _, proposal := range commit.Proposals {
 		if d.ticking && proposal.Author == d.self && proposal.Has(format.EnvelopeTick) {
 			d.ticking = false

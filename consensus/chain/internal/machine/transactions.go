@@ -14,14 +14,14 @@ import (
 // pool's methods for clients and for the answers of sources. Each of those that changes anything is an event.
 func (m *Machine) Pool() *pool.Pool { return m.pool }
 
-// Proposing reports whether a [Handful] is under way. A [pool.Pool.Add] then needs no Advance, since the
-// step that answers the handful takes the transaction along.
-func (m *Machine) Proposing() bool { return m.duty.running() && m.duty.busy }
+// Proposing reports whether a [ProposalBatch] is under way. A [pool.Pool.Add] then needs no Advance, since the
+// step that answers the batch takes the transaction along.
+func (m *Machine) Proposing() bool { return m.role.running() && m.role.busy }
 
 // Save returns the records of the transactions that wait, for the store. It ends the run.
 func (m *Machine) Save(now time.Time) [][]byte {
-	if m.duty.running() && m.duty.doubt != nil {
-		return m.pool.Save(now, m.duty.doubt.round)
+	if m.role.running() && m.role.doubt != nil {
+		return m.pool.Save(now, m.role.doubt.round)
 	}
 	return m.pool.Save(now, m.savedDoubt)
 }
@@ -37,11 +37,11 @@ func (m *Machine) restorePool(now time.Time, outcome applier.Outcome) {
 // watchTransactions drops those that have waited too long, and sends another way those that are overdue.
 func (m *Machine) watchTransactions(now time.Time, wake *alarm.Alarm) {
 	m.pool.Expire(now, wake)
-	m.pool.Watch(now, pool.Sight{Level: m.level(), HeardAt: m.follower.HeardAt()}, wake)
+	m.pool.Watch(now, pool.ChainProgress{CaughtUp: m.caughtUp(), HeardAt: m.follower.HeardAt()}, wake)
 }
 
-// level reports whether the node has applied all the blocks that it knows of.
-func (m *Machine) level() bool {
+// caughtUp reports whether the node has applied all the blocks that it knows of.
+func (m *Machine) caughtUp() bool {
 	if task, applies := m.task.(Apply); applies {
 		switch task.Command.(type) {
 		case applier.Extend, applier.Build:

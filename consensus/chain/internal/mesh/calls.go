@@ -53,7 +53,7 @@ func (m *Mesh) Call(now time.Time, to crypto.PublicKey, body Body) *Call {
 
 // bulkTime is kept for each peer, so that a slow one does not put off the repeats to others.
 func (m *Mesh) bulkTime(to crypto.PublicKey) time.Duration {
-	if peer := m.guests[to]; peer != nil {
+	if peer := m.peerStates[to]; peer != nil {
 		return peer.bulkTime
 	}
 	return 0
@@ -87,7 +87,7 @@ func (m *Mesh) takeReply(now time.Time, from crypto.PublicKey, msg []byte) {
 	c := m.calls[i]
 	m.Cancel(c)
 	c.done = true
-	if peer := m.guests[from]; c.bulk && peer != nil {
+	if peer := m.peerStates[from]; c.bulk && peer != nil {
 		peer.bulkTime = now.Sub(c.sentAt)
 	}
 	if reply.Granted {

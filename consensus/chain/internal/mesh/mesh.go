@@ -1,4 +1,4 @@
-// Package mesh is what validators say to each other beside their Cores: votes for headers, summonses
+// Package mesh is what validators say to each other beside their Cores: signatures for headers, summonses
 // for witnesses, and requests for what they lack. Unlike a Core's channel the mesh outlasts epochs, so a
 // validator that has missed some still finds those of its peers that remain.
 //
@@ -35,9 +35,9 @@ type Mesh struct {
 
 	open  bool
 	peers []format.Validator
-	// guests has each peer, and waiting has those whose requests wait, in the order in which they came.
-	guests  map[crypto.PublicKey]*guest
-	waiting []*guest
+	// peerStates has each peer, and waiting has those whose requests wait, in the order in which they came.
+	peerStates map[crypto.PublicKey]*peerState
+	waiting    []*peerState
 
 	calls []*Call
 	sends []Send
@@ -65,17 +65,17 @@ func (m *Mesh) Close() (changed bool) {
 }
 
 func (m *Mesh) setPeers(peers []format.Validator) {
-	guests := make(map[crypto.PublicKey]*guest, len(peers))
+	peerStates := make(map[crypto.PublicKey]*peerState, len(peers))
 	for _, peer := range peers {
-		guests[peer.Key] = cmp.Or(m.guests[peer.Key], &guest{key: peer.Key})
+		peerStates[peer.Key] = cmp.Or(m.peerStates[peer.Key], &peerState{key: peer.Key})
 	}
 	m.peers = peers
-	m.guests = guests
-	m.waiting = slices.DeleteFunc(m.waiting, func(g *guest) bool { return !m.IsPeer(g.key) })
+	m.peerStates = peerStates
+	m.waiting = slices.DeleteFunc(m.waiting, func(g *peerState) bool { return !m.IsPeer(g.key) })
 }
 
 // IsPeer reports whether the mesh reaches a key.
-func (m *Mesh) IsPeer(key crypto.PublicKey) bool { return m.guests[key] != nil }
+func (m *Mesh) IsPeer(key crypto.PublicKey) bool { return m.peerStates[key] != nil }
 
 // Receive takes a message. It returns an announcement, or nil. It keeps a request for [Mesh.NextRequest],
 // and a reply for its [Call]. It drops what is malformed or from a stranger, as if it were lost.
@@ -85,9 +85,9 @@ func (m *Mesh) Receive(now time.Time, from crypto.PublicKey, msg []byte) Announc
 	}
 	r, kind := codec.Open(msg)
 	switch kind {
-	case format.KindVote:
-		if vote, err := DecodeVote(msg); err == nil {
-			return vote
+	case format.KindHeaderSignature:
+		if signature, err := DecodeHeaderSignature(msg); err == nil {
+			return signature
 		}
 	case format.KindSummons:
 		if r.Finish("summons") == nil {

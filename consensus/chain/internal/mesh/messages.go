@@ -10,7 +10,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/codec"
 )
 
-// An Announcement is a message for all validators, which gets no reply: a [Vote] or a [Summons].
+// An Announcement is a message for all validators, which gets no reply: a [HeaderSignature] or a [Summons].
 type Announcement interface{ Encode() []byte }
 
 // A Summons says that its sender is about to propose a transaction, whose block will need witnesses.
@@ -19,8 +19,8 @@ type Summons struct{}
 // Encode returns the message of a summons.
 func (Summons) Encode() []byte { return codec.Begin(format.KindSummons, 0) }
 
-// A Vote is one validator's signature of a header.
-type Vote struct {
+// A HeaderSignature is one validator's signature of a header.
+type HeaderSignature struct {
 	Height format.Height
 	Header crypto.Digest
 	// State only explains a difference.
@@ -28,9 +28,9 @@ type Vote struct {
 	Signature crypto.Signature
 }
 
-// Encode returns the vote's message.
-func (v Vote) Encode() []byte {
-	w := codec.Begin(format.KindVote, 0)
+// Encode returns the signature's message.
+func (v HeaderSignature) Encode() []byte {
+	w := codec.Begin(format.KindHeaderSignature, 0)
 	w.U64(uint64(v.Height))
 	w.Digest(v.Header)
 	w.Digest(v.State)
@@ -38,10 +38,10 @@ func (v Vote) Encode() []byte {
 	return w
 }
 
-// DecodeVote decodes what [Vote.Encode] returned. It does not check the signature.
-func DecodeVote(msg []byte) (Vote, error) {
-	r := codec.OpenAs(format.KindVote, msg)
-	v := Vote{Height: format.Height(r.U64()), Header: r.Digest(), State: r.Digest(), Signature: r.Signature()}
+// DecodeHeaderSignature decodes what [HeaderSignature.Encode] returned. It does not check the signature.
+func DecodeHeaderSignature(msg []byte) (HeaderSignature, error) {
+	r := codec.OpenAs(format.KindHeaderSignature, msg)
+	v := HeaderSignature{Height: format.Height(r.U64()), Header: r.Digest(), State: r.Digest(), Signature: r.Signature()}
 	return v, r.Finish("vote")
 }
 
@@ -57,7 +57,7 @@ type Body interface {
 }
 
 // A FeedRequest asks for the next pieces of a feed. The reply is a [FeedReply].
-type FeedRequest struct{ Cursor format.Cursor }
+type FeedRequest struct{ Cursor format.FeedCursor }
 
 // kind tells whether the feed is one of receipts or a strong one, since the encoding of a cursor does not.
 func (f FeedRequest) kind() codec.Kind {
@@ -188,7 +188,7 @@ func DecodeReply(msg []byte) (Reply, error) {
 // A FeedReply is the content of the reply to a [FeedRequest].
 type FeedReply struct {
 	// Next is what to ask for next. Its fields Receipts and Strong are not sent.
-	Next format.Cursor
+	Next format.FeedCursor
 	// Pieces are empty if the peer has no more.
 	Pieces []byte
 }
@@ -208,7 +208,7 @@ func DecodeFeedReply(content []byte) (FeedReply, error) {
 	return reply, r.Finish("reply")
 }
 
-func writeCursor(w *codec.Writer, c format.Cursor) {
+func writeCursor(w *codec.Writer, c format.FeedCursor) {
 	w.U64(uint64(c.Trusted))
 	w.U64(uint64(c.From))
 	w.U64(c.Count)
@@ -217,12 +217,12 @@ func writeCursor(w *codec.Writer, c format.Cursor) {
 	w.Flag(c.Done)
 }
 
-func readCursor(r *codec.Reader) format.Cursor {
+func readCursor(r *codec.Reader) format.FeedCursor {
 	query := format.Query{
 		Trusted:     format.Height(r.U64()),
 		From:        format.Height(r.U64()),
 		Count:       r.U64(),
 		HeadersOnly: r.Flag(),
 	}
-	return format.Cursor{Query: query, Part: r.U32(), Done: r.Flag()}
+	return format.FeedCursor{Query: query, Part: r.U32(), Done: r.Flag()}
 }

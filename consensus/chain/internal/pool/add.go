@@ -26,7 +26,7 @@ var (
 	errEvicted  = errors.New("the pool was full, and it made room for a better one")
 )
 
-// Add accepts a client's transaction, or returns why not. If the entry is [Entry.Offered], the client must take it to a
+// Add accepts a client's transaction, or returns why not. If the entry is [Entry.Forwarding], the client must take it to a
 // source, and then call [Pool.Taken] or [Pool.Withdraw]. For a repeat the entry is that of the first submission, or nil if that is in a block.
 func (p *Pool) Add(now time.Time, a applier.Admission) (*Entry, error) {
 	if a.Repeat {
@@ -34,7 +34,7 @@ func (p *Pool) Add(now time.Time, a applier.Admission) (*Entry, error) {
 	}
 	first := p.original(p.own, a)
 	switch {
-	case first != nil && first.state == offered:
+	case first != nil && first.state == forwarding:
 		return nil, errUnderWay
 	case first != nil:
 		return first, nil
@@ -46,7 +46,7 @@ func (p *Pool) Add(now time.Time, a applier.Admission) (*Entry, error) {
 	}
 	e := p.newEntry(p.own, a)
 	if err := p.makeRoom(now, e); err != nil {
-		p.dismissLine(now, e.line)
+		p.dismissQueue(now, e.queue)
 		return nil, err
 	}
 	p.register(e)
@@ -56,35 +56,35 @@ func (p *Pool) Add(now time.Time, a applier.Admission) (*Entry, error) {
 	return e, nil
 }
 
-// original returns the entry of a tray that an admission repeats, or nil. Without a sender, equal bytes are a repeat only if the chain drops copies.
-func (p *Pool) original(t *tray, a applier.Admission) *Entry {
+// original returns the entry of a section that an admission repeats, or nil. Without a sender, equal bytes are a repeat only if the chain drops copies.
+func (p *Pool) original(t *section, a applier.Admission) *Entry {
 	if !p.dropsCopies() && a.Sender == "" {
 		return nil
 	}
 	for e := range p.entries.withID(a.ID) {
-		if e.tray == t {
+		if e.section == t {
 			return e
 		}
 	}
 	return nil
 }
 
-// newEntry returns one that is offered. Its line stays until the entry is inserted or removed, or until [Pool.dismissLine].
-func (p *Pool) newEntry(t *tray, a applier.Admission) *Entry {
-	e := &Entry{ID: a.ID, data: a.Data, traits: a.Traits, priority: a.Priority, tray: t}
+// newEntry returns one that is forwarding. Its queue stays until the entry is inserted or removed, or until [Pool.dismissQueue].
+func (p *Pool) newEntry(t *section, a applier.Admission) *Entry {
+	e := &Entry{ID: a.ID, data: a.Data, traits: a.Traits, priority: a.Priority, section: t}
 	e.weigh(p.rules)
 	if a.Sender != "" {
-		e.line = t.line(a.Sender, a.Next)
-		e.line.offers++
+		e.queue = t.queueOf(a.Sender, a.Next)
+		e.queue.forwardings++
 	}
 	return e
 }
 
-// dismissLine lets go of the line, or nil, of an entry that is not registered.
-func (p *Pool) dismissLine(now time.Time, l *line) {
-	if l != nil {
-		l.offers--
-		p.placeRange(now, l, 0, 0)
+// dismissQueue lets go of the queue, or nil, of an entry that is not registered.
+func (p *Pool) dismissQueue(now time.Time, q *senderQueue) {
+	if q != nil {
+		q.forwardings--
+		p.placeRange(now, q, 0, 0)
 	}
 }
 
@@ -95,16 +95,16 @@ func (p *Pool) register(e *Entry) {
 
 // rival returns the entry that has the same sender and number, or nil, and an error unless e may replace it.
 func rival(e *Entry) (*Entry, error) {
-	if e.line == nil {
+	if e.queue == nil {
 		return nil, nil
 	}
-	index, found := e.line.find(e.traits.Sequence)
+	index, found := e.queue.find(e.traits.Sequence)
 	if !found {
 		return nil, nil
 	}
-	old := e.line.entries[index]
+	old := e.queue.entries[index]
 	switch {
-	case old.state == handed:
+	case old.state == proposed:
 		return old, errProposed
 	case old.priority >= e.priority:
 		return old, errNoBetter
@@ -119,22 +119,22 @@ func (p *Pool) makeRoom(now time.Time, e *Entry) error {
 	if err != nil || (old != nil && old.cost() >= e.cost()) {
 		return err
 	}
-	rank := e.priority
-	if e.line != nil {
-		index, _ := e.line.find(e.traits.Sequence)
-		before := e.line.at(index - 1)
-		if !e.line.follows(e, before) {
+	effectivePriority := e.priority
+	if e.queue != nil {
+		index, _ := e.queue.find(e.traits.Sequence)
+		before := e.queue.at(index - 1)
+		if !e.queue.follows(e, before) {
 			return p.checkRoomForEarly(e)
 		}
 		if before != nil {
-			rank = min(rank, before.rank)
+			effectivePriority = min(effectivePriority, before.effectivePriority)
 		}
-		if err := p.makeRoomInLine(now, e); err != nil {
+		if err := p.makeRoomInQueue(now, e); err != nil {
 			return err
 		}
 	}
 	for p.own.waitingCost >= p.config.Bytes {
-		victim := p.victim(rank)
+		victim := p.victim(effectivePriority)
 		if victim == nil {
 			return ErrFull
 		}
@@ -149,19 +149,19 @@ func (p *Pool) part() int { return p.config.Bytes / tuning.PoolParts }
 // checkRoomForEarly evicts nothing. An early entry may never be applied, and so never pay for what it would displace.
 func (p *Pool) checkRoomForEarly(e *Entry) error {
 	switch {
-	case e.line.cost >= p.part():
+	case e.queue.cost >= p.part():
 		return errFlood
-	case e.line.early() >= tuning.EarlyInLine || p.own.earlyCost >= p.part() || p.own.waitingCost >= p.config.Bytes:
+	case e.queue.early() >= tuning.EarlyPerSender || p.own.earlyCost >= p.part() || p.own.waitingCost >= p.config.Bytes:
 		return errEarly
 	}
 	return nil
 }
 
-// makeRoomInLine lets an entry that fills a gap displace the end of its own line, which is of no use without it.
-func (p *Pool) makeRoomInLine(now time.Time, e *Entry) error {
-	for e.line.cost >= p.part() {
-		last := e.line.last()
-		if last == nil || last.traits.Sequence <= e.traits.Sequence || last.state == handed {
+// makeRoomInQueue lets an entry that fills a gap displace the end of its own queue, which is of no use without it.
+func (p *Pool) makeRoomInQueue(now time.Time, e *Entry) error {
+	for e.queue.cost >= p.part() {
+		last := e.queue.last()
+		if last == nil || last.traits.Sequence <= e.traits.Sequence || last.state == proposed {
 			return errFlood
 		}
 		p.evict(now, last)
@@ -169,61 +169,61 @@ func (p *Pool) makeRoomInLine(now time.Time, e *Entry) error {
 	return nil
 }
 
-// victim returns the entry that must make room for one of a rank, or nil.
-func (p *Pool) victim(rank format.Priority) *Entry {
+// victim returns the entry that must make room for one of a effective priority, or nil.
+func (p *Pool) victim(effectivePriority format.Priority) *Entry {
 	// Entries become early when one before them is dropped, and so can exceed their part.
 	if p.own.earlyCost > p.part()+p.rules.MaxCost() {
 		for stall := p.stalled.Front(); stall != nil; stall = stall.Next() {
-			if l := stall.Value.(*line); l.tray == p.own {
-				return l.last()
+			if q := stall.Value.(*senderQueue); q.section == p.own {
+				return q.last()
 			}
 		}
 	}
-	if worst := p.own.worst.first(); worst != nil && worst.rank < rank {
+	if worst := p.own.worst.first(); worst != nil && worst.effectivePriority < effectivePriority {
 		return worst
 	}
 	return nil
 }
 
-// evict drops an entry that is the last of its line. That changes only the one before, so a long line costs no more than a short one.
+// evict drops an entry that is the last of its queue. That changes only the one before, so a long queue costs no more than a short one.
 func (p *Pool) evict(now time.Time, e *Entry) {
-	l := e.line
+	q := e.queue
 	p.drop(e, errEvicted)
-	if l != nil {
-		l.dirty = false
+	if q != nil {
+		q.dirty = false
 		p.dirty = p.dirty[:0]
-		p.placeRange(now, l, len(l.entries)-1, len(l.entries))
+		p.placeRange(now, q, len(q.entries)-1, len(q.entries))
 	}
 }
 
-// insert gives an offered entry its place, in some state. It drops whichever loses if two have one number.
+// insert gives an forwarding entry its place, in some state. It drops whichever loses if two have one number.
 func (p *Pool) insert(now time.Time, e *Entry, s state) {
 	old, err := rival(e)
 	switch {
 	case err != nil:
 		p.drop(e, err)
-	case e.line != nil && e.traits.Sequence < e.line.next:
+	case e.queue != nil && e.traits.Sequence < e.queue.next:
 		p.drop(e, errSequenceUsed)
 	default:
 		if old != nil {
 			p.drop(old, errReplaced)
 		}
 		p.setState(e, s)
-		p.enterLine(now, e)
+		p.enterQueue(now, e)
 		p.watch(now, e)
 	}
-	p.settle(now)
+	p.placeChanged(now)
 }
 
-func (p *Pool) enterLine(now time.Time, e *Entry) {
-	l := e.line
-	if l == nil {
+func (p *Pool) enterQueue(now time.Time, e *Entry) {
+	q := e.queue
+	if q == nil {
 		p.place(now, e, nil, true)
 		return
 	}
-	index, _ := l.find(e.traits.Sequence)
-	l.entries = slices.Insert(l.entries, index, e)
-	l.cost += e.cost()
-	l.offers--
-	p.placeRange(now, l, index-1, len(l.entries))
+	index, _ := q.find(e.traits.Sequence)
+	q.entries = slices.Insert(q.entries, index, e)
+	q.cost += e.cost()
+	q.forwardings--
+	p.placeRange(now, q, index-1, len(q.entries))
 }

@@ -11,11 +11,11 @@ import (
 	"github.com/odontoceti-bft/odontoceti/crypto"
 )
 
-// A guest is a peer that has passed transactions on to this validator. It is one that has left, and hands over
+// A peerSection is a peer that has passed transactions on to this validator. It is one that has left, and hands over
 // what it had accepted. Or it is a validator whose own blocks do not get in, on a chain that drops copies.
-type guest struct {
+type peerSection struct {
 	key crypto.PublicKey
-	*tray
+	*section
 	// requests are the last whose transactions were adopted, which is not done twice.
 	// once is set if any was of the first format, so that the next run must know them too.
 	requests []mesh.RequestID
@@ -24,23 +24,23 @@ type guest struct {
 	adopted int64
 }
 
-func (p *Pool) findGuest(key crypto.PublicKey) *guest {
-	for _, g := range p.guests {
-		if g.key == key {
-			return g
+func (p *Pool) findPeer(key crypto.PublicKey) *peerSection {
+	for _, peer := range p.peers {
+		if peer.key == key {
+			return peer
 		}
 	}
 	return nil
 }
 
-// guest returns that of a key, which is new if there is none.
-func (p *Pool) guest(key crypto.PublicKey) *guest {
-	g := p.findGuest(key)
-	if g == nil {
-		g = &guest{key: key, tray: newTray()}
-		p.guests = append(p.guests, g)
+// sectionOf returns that of a key, which is new if there is none.
+func (p *Pool) sectionOf(key crypto.PublicKey) *peerSection {
+	peer := p.findPeer(key)
+	if peer == nil {
+		peer = &peerSection{key: key, section: newSection()}
+		p.peers = append(p.peers, peer)
 	}
-	return g
+	return peer
 }
 
 // MaxBatchCost returns the most that one request may pass on.
@@ -48,8 +48,8 @@ func (p *Pool) MaxBatchCost() int { return max(tuning.ReplyBytes, p.rules.MaxCos
 
 // HasAdopted reports whether the transactions of a request have been adopted.
 func (p *Pool) HasAdopted(from crypto.PublicKey, id mesh.RequestID) bool {
-	g := p.findGuest(from)
-	return g != nil && slices.Contains(g.requests, id)
+	peer := p.findPeer(from)
+	return peer != nil && slices.Contains(peer.requests, id)
 }
 
 // MayAdopt reports whether the node takes some transactions from a peer now.
@@ -57,16 +57,16 @@ func (p *Pool) HasAdopted(from crypto.PublicKey, id mesh.RequestID) bool {
 // One that has left has no stake to lose, so it may pass on only what its pool could have held: a full
 // queue of the default size, as much again for what it had adopted, and its Core's budget.
 func (p *Pool) MayAdopt(from crypto.PublicKey, txs []string) bool {
-	g := p.findGuest(from)
+	peer := p.findPeer(from)
 	switch {
 	case !p.validates:
 		return false
 	case p.epoch.Has(from):
-		return p.dropsCopies() && (g == nil || g.waitingCost < tuning.RelayedBytes)
+		return p.dropsCopies() && (peer == nil || peer.waitingCost < tuning.RelayedBytes)
 	}
 	var total int64
-	if g != nil {
-		total = g.adopted
+	if peer != nil {
+		total = peer.adopted
 	}
 	for _, tx := range txs {
 		total += int64(format.Cost(len(tx)))
@@ -85,14 +85,14 @@ func (p *Pool) Outdated(request mesh.SubmitRequest) bool {
 	return !senderIsAhead && p.rules.Stale(request.Stamp, p.height+1)
 }
 
-// Adopt queues a peer's transaction in that peer's tray. The peer goes on watching for it, so it is not told
+// Adopt queues a peer's transaction in that peer's section. The peer goes on watching for it, so it is not told
 // if that loses to a rival or no longer fits.
 func (p *Pool) Adopt(now time.Time, from crypto.PublicKey, a applier.Admission) {
-	t := p.guest(from).tray
+	t := p.sectionOf(from).section
 	if a.Repeat || p.original(t, a) != nil || p.checkFit(a.Data, a.Weight) != nil {
 		return
 	}
-	if l := t.lines[a.Sender]; l != nil && l.early() >= tuning.EarlyInLine && a.Sequence > l.next {
+	if q := t.senderQueues[a.Sender]; q != nil && q.early() >= tuning.EarlyPerSender && a.Sequence > q.next {
 		return
 	}
 	e := p.newEntry(t, a)
@@ -102,27 +102,27 @@ func (p *Pool) Adopt(now time.Time, from crypto.PublicKey, a applier.Admission) 
 
 // Adopted notes that all of a request's transactions have been dealt with.
 func (p *Pool) Adopted(from crypto.PublicKey, id mesh.RequestID, txs []string) {
-	g := p.guest(from)
-	g.requests = append(g.requests, id)
-	g.once = g.once || !p.dropsCopies()
-	if len(g.requests) > tuning.RememberedHandOvers {
-		g.requests = g.requests[1:]
+	peer := p.sectionOf(from)
+	peer.requests = append(peer.requests, id)
+	peer.once = peer.once || !p.dropsCopies()
+	if len(peer.requests) > tuning.RememberedHandOvers {
+		peer.requests = peer.requests[1:]
 	}
 	if p.epoch.Has(from) {
 		return
 	}
 	for _, tx := range txs {
-		g.adopted += int64(format.Cost(len(tx)))
+		peer.adopted += int64(format.Cost(len(tx)))
 	}
 }
 
-// reviewGuests follows the start of an epoch, whose validators may hand over anew when they next leave.
-// A guest is forgotten once it is no peer, and its transactions are gone.
-func (p *Pool) reviewGuests() {
-	for _, g := range p.guests {
-		if p.epoch.Has(g.key) {
-			g.adopted = int64(g.waitingCost)
+// reviewPeers follows the start of an epoch, whose validators may hand over anew when they next leave.
+// A peer is forgotten once it is no peer, and its transactions are gone.
+func (p *Pool) reviewPeers() {
+	for _, peer := range p.peers {
+		if p.epoch.Has(peer.key) {
+			peer.adopted = int64(peer.waitingCost)
 		}
 	}
-	p.guests = slices.DeleteFunc(p.guests, func(g *guest) bool { return g.waitingCost == 0 && !p.config.Mesh.IsPeer(g.key) })
+	p.peers = slices.DeleteFunc(p.peers, func(peer *peerSection) bool { return peer.waitingCost == 0 && !p.config.Mesh.IsPeer(peer.key) })
 }

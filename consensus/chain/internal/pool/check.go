@@ -9,62 +9,62 @@ import (
 // It takes time in proportion to the pool, so only tests call it.
 func (p *Pool) Check() error {
 	switch {
-	case p.handing.cost > p.budget():
-		return fmt.Errorf("the Core has transactions that cost %d, more than %d", p.handing.cost, p.budget())
+	case p.proposing.cost > p.proposalLimit():
+		return fmt.Errorf("the Core has transactions that cost %d, more than %d", p.proposing.cost, p.proposalLimit())
 	case len(p.dirty) > 0:
 		return errors.New("a line is not settled")
 	}
 	if err := p.checkAccounts(); err != nil {
 		return err
 	}
-	seated := make(map[*Entry]bool)
-	for _, c := range p.courier.convoys {
-		for _, s := range c.seats {
-			seated[s.Entry] = seated[s.Entry] || s.taken()
+	inConvoy := make(map[*Entry]bool)
+	for _, c := range p.resending.convoys {
+		for _, s := range c.items {
+			inConvoy[s.Entry] = inConvoy[s.Entry] || s.current()
 		}
 	}
 	for e := range p.entries.all() {
-		if err := p.checkEntry(e, seated[e]); err != nil {
+		if err := p.checkEntry(e, inConvoy[e]); err != nil {
 			return fmt.Errorf("entry %d: %w", e.number, err)
 		}
 	}
 	return nil
 }
 
-// totals are the accounts of a tray.
-type totals struct{ queued, waitingCost, handedCost, earlyCost, lines int }
+// totals are the accounts of a section.
+type totals struct{ queued, waitingCost, proposedCost, earlyCost, senderQueues int }
 
 func (p *Pool) checkAccounts() error {
-	counted := make(map[*tray]*totals)
-	for t := range p.trays() {
+	counted := make(map[*section]*totals)
+	for t := range p.sections() {
 		counted[t] = new(totals)
 	}
-	lines := make(map[*line]bool)
+	senderQueues := make(map[*senderQueue]bool)
 	var count, elsewhere, doubted int
 	for e := range p.entries.all() {
-		t := counted[e.tray]
+		t := counted[e.section]
 		if t == nil {
 			return fmt.Errorf("the tray of entry %d is gone", e.number)
 		}
 		count++
 		t.add(e)
-		if e.line != nil && !lines[e.line] {
-			lines[e.line] = true
-			t.lines++
+		if e.queue != nil && !senderQueues[e.queue] {
+			senderQueues[e.queue] = true
+			t.senderQueues++
 		}
-		if e.state == away || e.state == offered {
+		if e.state == away || e.state == forwarding {
 			elsewhere++
 		}
 		if e.doubted {
 			doubted++
 		}
 	}
-	for t := range p.trays() {
-		if booked := (totals{t.queued, t.waitingCost, t.handedCost, t.earlyCost, len(t.lines)}); booked != *counted[t] {
+	for t := range p.sections() {
+		if booked := (totals{t.queued, t.waitingCost, t.proposedCost, t.earlyCost, len(t.senderQueues)}); booked != *counted[t] {
 			return fmt.Errorf("a tray has %+v, and %+v is on the books", *counted[t], booked)
 		}
 	}
-	if count != p.entries.count || elsewhere != p.entries.elsewhere || doubted != p.handing.doubted {
+	if count != p.entries.count || elsewhere != p.entries.elsewhere || doubted != p.proposing.doubted {
 		return fmt.Errorf("there are %d entries, %d elsewhere and %d in doubt, and others are on the books", count, elsewhere, doubted)
 	}
 	return nil
@@ -77,43 +77,43 @@ func (t *totals) add(e *Entry) {
 		t.waitingCost += e.cost()
 	case away:
 		t.waitingCost += e.cost()
-	case handed:
-		t.handedCost += e.cost()
+	case proposed:
+		t.proposedCost += e.cost()
 	}
 	if e.early {
 		t.earlyCost += e.cost()
 	}
 }
 
-func (p *Pool) checkEntry(e *Entry, seated bool) error {
-	if e.state == offered {
+func (p *Pool) checkEntry(e *Entry, inConvoy bool) error {
+	if e.state == forwarding {
 		return nil
 	}
 	if err := p.checkFit(e.data, e.traits.Weight); err != nil {
 		return err
 	}
-	if e.weight != p.rules.Weigh(e.traits.Weight) || (e.once && p.dropsCopies()) {
+	if e.weight != p.rules.Weigh(e.traits.Weight) || (e.mustNotCopy && p.dropsCopies()) {
 		return errors.New("it follows earlier rules")
 	}
 	var before *Entry
 	last := true
-	if l := e.line; l != nil {
-		index, found := l.find(e.traits.Sequence)
-		if !found || l.entries[index] != e || e.tray.lines[l.sender] != l {
+	if q := e.queue; q != nil {
+		index, found := q.find(e.traits.Sequence)
+		if !found || q.entries[index] != e || e.section.senderQueues[q.sender] != q {
 			return errors.New("it is not in its line")
 		}
-		before = l.at(index - 1)
-		last = l.last() == e
-		if e.early == l.follows(e, before) || (e.early && l.stall == nil) {
+		before = q.at(index - 1)
+		last = q.last() == e
+		if e.early == q.follows(e, before) || (e.early && q.stall == nil) {
 			return errors.New("it is wrongly taken for early, or for not early")
 		}
 	}
-	itsTurn := e.state == queued && !e.early && (before == nil || !before.holdsUpLine())
-	mustBeWatched := e.state == away || (p.dropsCopies() && p.validates && e.tray == p.own)
+	itsTurn := e.state == queued && !e.early && (before == nil || !before.holdsUpQueue())
+	mustBeWatched := e.state == away || (p.dropsCopies() && p.validates && e.section == p.own)
 	switch {
-	case itsTurn != (e.places[bestFirst] > 0), (last && e.state != handed) != (e.places[worstFirst] > 0):
+	case itsTurn != (e.places[bestFirst] > 0), (last && e.state != proposed) != (e.places[worstFirst] > 0):
 		return errors.New("it is in the wrong rankings")
-	case mustBeWatched && !e.early && !seated:
+	case mustBeWatched && !e.early && !inConvoy:
 		return errors.New("nobody watches for it")
 	}
 	return nil

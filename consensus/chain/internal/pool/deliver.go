@@ -16,14 +16,14 @@ func (p *Pool) Delivered(now time.Time, block *applier.Applied) {
 	if p.entries.count > 0 && (isNew || p.dropsCopies()) {
 		came = p.endDelivered(now, block)
 	}
-	for t := range p.trays() {
-		for i := 0; i < len(block.Accounts) && len(t.lines) > 0; i++ {
-			if l := t.lines[block.Accounts[i].Sender]; l != nil {
-				p.setNext(now, l, block.Accounts[i].Next)
+	for t := range p.sections() {
+		for i := 0; i < len(block.Accounts) && len(t.senderQueues) > 0; i++ {
+			if q := t.senderQueues[block.Accounts[i].Sender]; q != nil {
+				p.setNext(now, q, block.Accounts[i].Next)
 			}
 		}
 	}
-	p.settle(now)
+	p.placeChanged(now)
 
 	usages := p.usages(block)
 	p.noteServed(block.Block, usages)
@@ -31,7 +31,7 @@ func (p *Pool) Delivered(now time.Time, block *applier.Applied) {
 		p.Abandon(now)
 	}
 	if p.crowded(usages, came) {
-		p.courier.crowdedUntil = now.Add(p.patience())
+		p.resending.crowdedUntil = now.Add(p.patience())
 	}
 	p.beginLot(block.Weights)
 	p.reviewUnseen(now)
@@ -53,13 +53,13 @@ func (p *Pool) endDelivered(now time.Time, block *applier.Applied) (came usage) 
 			continue
 		}
 		for e := range p.entries.withID(id) {
-			// Where each copy is applied, a block settles one entry: what the Core was handed by an own copy, and what is elsewhere by any.
-			settlesAll := p.dropsCopies() || e.line != nil
-			if !settlesAll && (e.state == queued || (e.state == handed && !own)) {
+			// Where each copy is applied, a block settles one entry: what the Core was proposed by an own copy, and what is elsewhere by any.
+			settlesAll := p.dropsCopies() || e.queue != nil
+			if !settlesAll && (e.state == queued || (e.state == proposed && !own)) {
 				continue
 			}
-			if e.once {
-				p.courier.handedOverAt = now
+			if e.mustNotCopy {
+				p.resending.handedOverAt = now
 			}
 			came.cost += e.cost()
 			came.weight += e.weight
@@ -93,7 +93,7 @@ func (p *Pool) mayHaveOverflowed(usages []usage) bool {
 		return false
 	}
 	spent := usages[self].cost
-	return spent > p.budget() && spent+p.rules.MaxCost() > p.epoch.Share()
+	return spent > p.proposalLimit() && spent+p.rules.MaxCost() > p.epoch.Share()
 }
 
 // crowded reports whether a block had little room for more. The faulty can fill a block by themselves without
@@ -105,7 +105,7 @@ func (p *Pool) crowded(usages []usage, came usage) bool {
 	}
 	heavy := total > 0 && total >= p.rules.BlockWeight()/2
 	busy := func(u usage) bool {
-		return u.cost >= p.budget()/2 || (heavy && u.weight > 0 && u.weight >= p.epoch.WeightShare()/2)
+		return u.cost >= p.proposalLimit()/2 || (heavy && u.weight > 0 && u.weight >= p.epoch.WeightShare()/2)
 	}
 	var stake dag.Stake
 	for author, u := range usages {
@@ -123,37 +123,37 @@ func (p *Pool) LeftOut(now time.Time, draft *format.Draft) {
 		return
 	}
 	if draft.Overflowed[self] {
-		p.Recall(now)
+		p.RequeueProposed(now)
 	}
-	proposed := false
+	hasFresh := false
 	for _, candidate := range draft.Candidates {
 		if candidate.Proposer != self {
 			continue
 		}
-		proposed = proposed || !p.rules.Stale(candidate.Stamp, draft.Height)
+		hasFresh = hasFresh || !p.rules.Stale(candidate.Stamp, draft.Height)
 		for e := range p.entries.withID(candidate.ID()) {
-			if e.state == handed && e.stamp == candidate.Stamp {
+			if e.state == proposed && e.stamp == candidate.Stamp {
 				p.requeueOnward(now, e)
-				p.lighten(e)
+				p.noteLeftOut(e)
 			}
 		}
 	}
-	p.settle(now)
-	if c := p.lead(route{core: true}); c != nil && proposed {
+	p.placeChanged(now)
+	if c := p.firstConvoy(route{core: true}); c != nil && hasFresh {
 		c.excusedUntil = now.Add(p.patience())
 	}
 }
 
-// requeueOnward takes back an entry, and the later ones of its line. Those will be left out too, as they come before it now.
-// If each were proposed again only once that is seen, the line would never get back in order while more are added.
+// requeueOnward takes back an entry, and the later ones of its queue. Those will be left out too, as they come before it now.
+// If each were proposed again only once that is seen, the queue would never get back in order while more are added.
 func (p *Pool) requeueOnward(now time.Time, e *Entry) {
-	if e.line == nil {
+	if e.queue == nil {
 		p.requeue(now, e)
 		return
 	}
-	index, _ := e.line.find(e.traits.Sequence)
-	for _, later := range e.line.entries[index:] {
-		if later.state != handed {
+	index, _ := e.queue.find(e.traits.Sequence)
+	for _, later := range e.queue.entries[index:] {
+		if later.state != proposed {
 			return
 		}
 		p.requeue(now, later)

@@ -17,7 +17,7 @@ func (p *Pool) sendLeftovers(now time.Time) {
 		return
 	}
 	var c *convoy
-	for t := range p.trays() {
+	for t := range p.sections() {
 		for e := t.best.first(); e != nil; e = t.best.first() {
 			if c == nil {
 				c = p.leftoversConvoy(now, e)
@@ -26,21 +26,21 @@ func (p *Pool) sendLeftovers(now time.Time) {
 				return
 			}
 			p.advance(now, e, away)
-			e.Escaped = true
-			e.once = c.once
-			c.legs[0].pending = append(c.legs[0].pending, c.add(now, e))
+			e.SentOut = true
+			e.mustNotCopy = c.mustNotCopy
+			c.transfers[0].pending = append(c.transfers[0].pending, c.add(now, e))
 		}
 	}
 }
 
 // leftoversConvoy returns the one that takes leftovers from an entry on, or nil if they have to wait.
 func (p *Pool) leftoversConvoy(now time.Time, first *Entry) *convoy {
-	for _, c := range p.courier.convoys {
-		if c.attempt == 0 && len(c.legs) > 0 {
+	for _, c := range p.resending.convoys {
+		if c.attempt == 0 && len(c.transfers) > 0 {
 			return c
 		}
 	}
-	for _, c := range p.courier.convoys {
+	for _, c := range p.resending.convoys {
 		s, found := c.oldest()
 		if c.attempt == 0 && found && s.state == away && s.number < first.number {
 			return nil
@@ -50,16 +50,16 @@ func (p *Pool) leftoversConvoy(now time.Time, first *Entry) *convoy {
 	if !found {
 		return nil
 	}
-	c := &convoy{routes: []route{to}, usesPeers: true, once: !p.dropsCopies()}
-	c.legs = []*leg{newLeg(now, to, nil)}
-	c.legs[0].mustInquire = c.once && !to.isSource()
-	p.courier.convoys = append(p.courier.convoys, c)
+	c := &convoy{routes: []route{to}, usesPeers: true, mustNotCopy: !p.dropsCopies()}
+	c.transfers = []*transfer{newTransfer(now, to, nil)}
+	c.transfers[0].mustInquire = c.mustNotCopy && !to.isSource()
+	p.resending.convoys = append(p.resending.convoys, c)
 	return c
 }
 
 // leftoversRoute takes peers and sources in turn. A peer's silence may mean that no validator lists this node any more.
 func (p *Pool) leftoversRoute() (to route, found bool) {
-	if !p.courier.sourcesTurn || p.config.Sources == 0 {
+	if !p.resending.sourcesTurn || p.config.Sources == 0 {
 		to, found = p.drawPeer(nil)
 	}
 	if !found && p.config.Sources > 0 {
@@ -74,7 +74,7 @@ func (p *Pool) takeBack(now time.Time, c *convoy) {
 		p.takeBackUnsent(now, c)
 		return
 	}
-	for _, s := range c.takenSeats() {
+	for _, s := range c.currentItems() {
 		if s.handOvers >= tuning.Attempts {
 			p.drop(s.Entry, errNeverCame)
 		} else {
@@ -89,14 +89,14 @@ func (p *Pool) takeBackUnsent(now time.Time, c *convoy) {
 		return
 	}
 	c.attempt = 1
-	p.courier.handedOverAt = now
-	p.blame(c.routes[0])
+	p.resending.handedOverAt = now
+	p.avoidRoute(c.routes[0])
 	p.requeueUnsent(now, c)
 }
 
 func (p *Pool) requeueUnsent(now time.Time, c *convoy) {
-	for _, l := range c.legs {
-		for s, found := l.next(); found; s, found = l.next() {
+	for _, sending := range c.transfers {
+		for s, found := sending.next(); found; s, found = sending.next() {
 			p.requeue(now, s.Entry)
 		}
 	}
@@ -104,8 +104,8 @@ func (p *Pool) requeueUnsent(now time.Time, c *convoy) {
 
 // bringBack follows the start of an epoch in which the node becomes a validator. Its own Core gets what can be taken back from others.
 func (p *Pool) bringBack(now time.Time) {
-	for _, c := range p.courier.convoys {
-		if c.once { // What was sent is not overdue, so the rest still waits for that.
+	for _, c := range p.resending.convoys {
+		if c.mustNotCopy { // What was sent is not overdue, so the rest still waits for that.
 			p.requeueUnsent(now, c)
 		}
 	}
@@ -117,5 +117,5 @@ func (p *Pool) bringBack(now time.Time) {
 			p.watch(now, e)
 		}
 	}
-	p.settle(now)
+	p.placeChanged(now)
 }

@@ -6,21 +6,21 @@
 //
 //	 on a validator                                  on any other node
 //
-//	Add, Adopt ──▶ queued ──the node has left──▶ away ◀──a source takes it── offered ◀── Add
+//	Add, Adopt ──▶ queued ──the node has left──▶ away ◀──a source takes it── forwarding ◀── Add
 //	                │  ▲                          │ ▲
 //	           Hand │  │ LeftOut, Recall          └─┘ overdue: it is sent another way
 //	                ▼  │
-//	               handed to the Core
+//	               proposed to the Core
 //
 // From any state an entry ends, because a block has it or because it is dropped.
 //
 //	Question                                         File
 //	Is there room, and whose place does it take?     add.go, adopt.go
-//	Which is the best, and which the worst?          tray.go, line.go, ranking.go
+//	Which is the best, and which the worst?          section.go, queue.go, ranking.go
 //	How much goes to the Core, and when?             hand.go, recall.go, yield.go
 //	What does a block change?                        deliver.go, recheck.go, skip.go
 //	Which source gets a client's transaction?        offer.go, forwarder.go
-//	When is it overdue, and where does it go then?   convoy.go, routes.go, leg.go
+//	When is it overdue, and where does it go then?   convoy.go, routes.go, transfer.go
 //	What does a change of settings do?               rules.go
 //	What survives a restart?                         save.go
 //
@@ -67,17 +67,17 @@ type Pool struct {
 	height format.Height
 
 	entries registry
-	// own has the transactions of the node's clients, and guests have those that peers have passed on.
-	own    *tray
-	guests []*guest
-	// stalled has the lines that have a gap, by their deadlines. dirty are the lines whose entries need to be placed again.
+	// own has the transactions of the node's clients, and peers have those that peers have passed on.
+	own   *section
+	peers []*peerSection
+	// stalled has the queues that have a gap, by their deadlines. dirty are the queues whose entries need to be placed again.
 	stalled list.List
-	dirty   []*line
+	dirty   []*senderQueue
 
-	handing    handing
+	proposing  proposing
 	precedence precedence
 	rechecks   rechecks
-	courier    courier
+	resending  resending
 	forwarder  *Forwarder
 	dropped    dropped
 	out        Output
@@ -89,8 +89,8 @@ type Output struct {
 	Ended []*Entry
 	// Moved is set if a client that waits for room, or for its turn at a source, should look again.
 	Moved bool
-	// Parcels are for the sources. Each is answered by [Pool.Forwarded].
-	Parcels []*Parcel
+	// Submissions are for the sources. Each is answered by [Pool.Forwarded].
+	Submissions []*Submission
 	// Overdue is for the log.
 	Overdue []Overdue
 }
@@ -101,8 +101,8 @@ func New(config Config) *Pool {
 		config:     config,
 		rules:      config.Rules,
 		epoch:      config.Rules.First,
-		entries:    registry{byID: make(map[crypto.Digest]twins)},
-		own:        newTray(),
+		entries:    registry{byID: make(map[crypto.Digest]copies)},
+		own:        newSection(),
 		precedence: precedence{standings: make(map[crypto.PublicKey]standing)},
 		forwarder:  NewForwarder(config.Sources, config.Random),
 	}
@@ -118,12 +118,12 @@ func (p *Pool) Flush() Output {
 // dropsCopies reports whether the chain applies equal bytes once, so that a copy does no harm.
 func (p *Pool) dropsCopies() bool { return p.rules.Format == format.Format2 }
 
-// trays yields the own tray, and then those of the guests.
-func (p *Pool) trays() iter.Seq[*tray] {
-	return func(yield func(*tray) bool) {
+// sections yields the own section, and then those of the peers.
+func (p *Pool) sections() iter.Seq[*section] {
+	return func(yield func(*section) bool) {
 		more := yield(p.own)
-		for i := 0; more && i < len(p.guests); i++ {
-			more = yield(p.guests[i].tray)
+		for i := 0; more && i < len(p.peers); i++ {
+			more = yield(p.peers[i].section)
 		}
 	}
 }
@@ -137,11 +137,11 @@ func (p *Pool) Enter(now time.Time, e *format.Epoch) {
 	joins := !p.validates && e.Has(p.config.Self)
 	rulesChange := e.Rules != p.rules
 	p.setEpoch(e)
-	p.Recall(now)
+	p.RequeueProposed(now)
 	if rulesChange {
 		p.followRules(now)
 	}
-	p.reviewGuests()
+	p.reviewPeers()
 	p.chooseFavorite(now)
 	if joins {
 		p.bringBack(now)
@@ -160,7 +160,7 @@ func (p *Pool) Waiting(id crypto.Digest) *Entry { return p.entries.byID[id].firs
 // Dropped returns why a transaction was dropped, or "" if that has not happened lately.
 func (p *Pool) Dropped(id crypto.Digest) string { return p.dropped.reasons[id] }
 
-// remove takes an entry out of the pool. The lines must then be put in order by [Pool.settle].
+// remove takes an entry out of the pool. The queues must then be put in order by [Pool.placeChanged].
 func (p *Pool) remove(e *Entry) {
 	if p.rechecks.cursor == e {
 		p.rechecks.cursor = e.younger
@@ -168,12 +168,12 @@ func (p *Pool) remove(e *Entry) {
 	p.entries.remove(e)
 	p.setState(e, ended)
 	e.leaveConvoy()
-	if e.line != nil {
-		e.line.remove(e)
-		p.touch(e.line)
+	if e.queue != nil {
+		e.queue.remove(e)
+		p.touch(e.queue)
 	}
 	e.data = "" // A convoy or a client may hold on to the entry.
-	e.line = nil
+	e.queue = nil
 	p.out.Ended = append(p.out.Ended, e)
 	p.out.Moved = true
 }

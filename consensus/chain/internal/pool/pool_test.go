@@ -103,9 +103,9 @@ func (r *rig) recheck(judge func(applier.Admission) applier.Verdict) {
 type monkey struct {
 	*rig
 	// open are the entries that were accepted, and have not been reported as ended.
-	open    map[*Entry]bool
-	offered []*Entry
-	parcels []*Parcel
+	open        map[*Entry]bool
+	forwarding  []*Entry
+	submissions []*Submission
 	// underWay is what a block may have.
 	underWay []applier.Admission
 }
@@ -123,29 +123,29 @@ func (m *monkey) add() {
 	ranks := make(map[*Entry]format.Priority)
 	for e := range m.entries.all() {
 		if !e.early && e.traits.Sender != a.Sender {
-			ranks[e] = e.rank
+			ranks[e] = e.effectivePriority
 		}
 	}
 	e, err := m.Add(m.now, a)
-	for other, rank := range ranks {
-		require.False(m.t, other.Ended() && rank >= a.Priority, "one of rank %d has made room for priority %d", rank, a.Priority)
+	for other, effectivePriority := range ranks {
+		require.False(m.t, other.Ended() && effectivePriority >= a.Priority, "one of rank %d has made room for priority %d", effectivePriority, a.Priority)
 	}
 	if err != nil {
 		require.True(m.t, errors.Is(err, consensus.ErrQueueFull) || errors.Is(err, consensus.ErrInvalidTransaction))
 		return
 	}
 	m.open[e] = true
-	if e.Offered() {
-		m.offered = append(m.offered, e)
+	if e.Forwarding() {
+		m.forwarding = append(m.forwarding, e)
 	}
 }
 
 func (m *monkey) answerOffer() {
-	if len(m.offered) == 0 {
+	if len(m.forwarding) == 0 {
 		return
 	}
-	e := m.offered[0]
-	m.offered = m.offered[1:]
+	e := m.forwarding[0]
+	m.forwarding = m.forwarding[1:]
 	if m.random.IntN(4) == 0 {
 		m.Withdraw(m.now, e, consensus.ErrQueueFull)
 		return
@@ -160,13 +160,13 @@ func (m *monkey) step() {
 	var wake alarm.Alarm
 	m.now = m.now.Add(time.Duration(m.random.ExpFloat64() * m.random.ExpFloat64() * float64(2*time.Second)))
 	m.Expire(m.now, &wake)
-	m.Watch(m.now, Sight{Level: true, HeardAt: slices.Repeat([]time.Time{m.now}, 3)}, &wake)
-	for _, parcel := range m.parcels {
-		m.Forwarded(m.now, parcel, []error{nil, nil, consensus.ErrQueueFull, consensus.ErrInvalidTransaction, chaintest.ErrCrash}[m.random.IntN(5)])
+	m.Watch(m.now, ChainProgress{CaughtUp: true, HeardAt: slices.Repeat([]time.Time{m.now}, 3)}, &wake)
+	for _, submission := range m.submissions {
+		m.Forwarded(m.now, submission, []error{nil, nil, consensus.ErrQueueFull, consensus.ErrInvalidTransaction, chaintest.ErrCrash}[m.random.IntN(5)])
 	}
-	m.parcels = nil
+	m.submissions = nil
 	if m.validates {
-		txs := m.Hand(m.now, &wake)
+		txs := m.NextProposals(m.now, &wake)
 		for _, tx := range txs {
 			m.underWay = append(m.underWay, m.known[tx.Data])
 		}
@@ -205,7 +205,7 @@ func (m *monkey) changeSettings() {
 func (m *monkey) restart() {
 	list := func() (all []string) {
 		for e := range m.entries.all() {
-			if !e.Offered() {
+			if !e.Forwarding() {
 				all = append(all, e.data)
 			}
 		}
@@ -229,7 +229,7 @@ func TestThePoolKeepsItsInvariantsWhateverHappens(t *testing.T) {
 				m.Adopt(m.now, chaintest.Key(5+m.random.IntN(2)), m.draw())
 			}
 		}
-		recall := func() { m.Recall(m.now) }
+		recall := func() { m.RequeueProposed(m.now) }
 		often := []func(){m.add, m.add, m.add, m.add, m.answerOffer, m.answerOffer, m.answerOffer, m.step}
 		seldom := []func(){m.deliver, m.deliver, m.deliver, m.deliver, adopt, adopt, recall, m.changeEpoch, m.changeSettings, m.restart}
 		for step := range 1500 {
@@ -240,7 +240,7 @@ func TestThePoolKeepsItsInvariantsWhateverHappens(t *testing.T) {
 			acts[m.random.IntN(len(acts))]()
 			require.NoError(t, m.Check(), "seed %d, step %d", seed, step)
 			out := m.Flush()
-			m.parcels = append(m.parcels, out.Parcels...)
+			m.submissions = append(m.submissions, out.Submissions...)
 			for _, e := range out.Ended {
 				require.True(t, e.Height > 0 || e.Err != nil, "seed %d, step %d", seed, step)
 				delete(m.open, e)
@@ -259,7 +259,7 @@ func TestFewEarlyTransactionsOfOneSenderWait(t *testing.T) {
 		_, err := r.Add(r.now, r.admission("a", sequence, 1, 1, 20))
 		return err
 	}
-	for i := range format.Sequence(tuning.EarlyInLine) {
+	for i := range format.Sequence(tuning.EarlyPerSender) {
 		require.NoError(t, add(10_000-i))
 	}
 	require.ErrorIs(t, add(1), consensus.ErrQueueFull)
@@ -274,7 +274,7 @@ func TestASendersLaterTransactionIsLabelledNoHigherThanItsEarlier(t *testing.T) 
 		_, err := r.Add(r.now, r.admission("a", format.Sequence(sequence), priority, 2000, 20))
 		require.NoError(t, err)
 	}
-	txs := r.Hand(r.now, new(alarm.Alarm))
+	txs := r.NextProposals(r.now, new(alarm.Alarm))
 	require.Len(t, txs, 2)
 	require.Equal(t, txs[0].Label, txs[1].Label)
 }
@@ -298,7 +298,7 @@ func FuzzRestore(f *testing.F) {
 		r := newRig(t, 1, version, 2<<10)
 		_, err := r.Restore(r.now, [][]byte{head, entries}, &applier.State{Signed: r.rules.Start()}, nil)
 		if err == nil {
-			r.Watch(r.now.Add(time.Hour), Sight{Level: true, HeardAt: slices.Repeat([]time.Time{r.now.Add(time.Hour)}, 3)}, new(alarm.Alarm))
+			r.Watch(r.now.Add(time.Hour), ChainProgress{CaughtUp: true, HeardAt: slices.Repeat([]time.Time{r.now.Add(time.Hour)}, 3)}, new(alarm.Alarm))
 			require.NoError(t, r.Check())
 		}
 	})
@@ -347,7 +347,7 @@ func BenchmarkPool(b *testing.B) {
 
 // deliverLot makes a block of one lot. It times only the pool's part.
 func (r *rig) deliverLot(b *testing.B) {
-	txs := r.Hand(r.now, new(alarm.Alarm))
+	txs := r.NextProposals(r.now, new(alarm.Alarm))
 	b.StopTimer()
 	var lot []applier.Admission
 	for _, tx := range txs {

@@ -4,13 +4,13 @@ import (
 	"container/heap"
 )
 
-// An order is one of the ways in which a tray ranks its entries.
+// An order is one of the ways in which a section ranks its entries.
 type order uint8
 
 const (
 	// bestFirst is by priority, and then by age. Among equals it so keeps the order of submission.
 	bestFirst order = iota
-	// worstFirst is by rank, and then the youngest.
+	// worstFirst is by effective priority, and then the youngest.
 	worstFirst
 	rankings
 )
@@ -49,7 +49,7 @@ func (r *ranking) Less(i, j int) bool {
 	if r.order == bestFirst {
 		return a.priority > b.priority || (a.priority == b.priority && a.number < b.number)
 	}
-	return a.rank < b.rank || (a.rank == b.rank && a.number > b.number)
+	return a.effectivePriority < b.effectivePriority || (a.effectivePriority == b.effectivePriority && a.number > b.number)
 }
 
 func (r *ranking) Swap(i, j int) {

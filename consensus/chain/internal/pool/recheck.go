@@ -30,7 +30,7 @@ func (p *Pool) planRechecks() {
 		return
 	}
 	r.left = min(p.entries.count, max(r.left, tuning.RechecksPerBlock))
-	for t := range p.trays() {
+	for t := range p.sections() {
 		r.urgent = r.urgent || (p.config.Admits && p.validates && t.best.first() != nil)
 	}
 }
@@ -47,7 +47,7 @@ func (p *Pool) UrgentRecheck() applier.Command {
 	if !r.urgent {
 		return nil
 	}
-	for t := range p.trays() {
+	for t := range p.sections() {
 		// The start of a heap has the best, and others that are good.
 		room := tuning.RecheckBatch - len(r.asked)
 		r.asked = append(r.asked, t.best.entries[:min(room, len(t.best.entries))]...)
@@ -63,7 +63,7 @@ func (p *Pool) Recheck() applier.Command {
 		e := cmp.Or(r.cursor, p.entries.oldest)
 		r.cursor = e.younger
 		r.left--
-		e.missedRecheck = e.state == offered
+		e.missedRecheck = e.state == forwarding
 		if e.state == queued || e.state == away {
 			r.asked = append(r.asked, e)
 		}
@@ -90,18 +90,18 @@ func (p *Pool) Rechecked(now time.Time, verdicts []applier.Verdict) {
 	}
 	r.asked = nil
 	r.urgent = false
-	p.settle(now)
+	p.placeChanged(now)
 }
 
 func (p *Pool) takeVerdict(now time.Time, e *Entry, verdict applier.Verdict) {
 	if verdict.Repeat && e.state != ended {
 		p.remove(e)
 	}
-	if e.line != nil {
-		p.setNext(now, e.line, verdict.Next)
+	if e.queue != nil {
+		p.setNext(now, e.queue, verdict.Next)
 	}
 	switch {
-	case e.state == ended || e.state == handed:
+	case e.state == ended || e.state == proposed:
 	case verdict.Refusal != nil:
 		p.drop(e, verdict.Refusal)
 	default:

@@ -18,7 +18,7 @@ func TestAnOfferThatTheLastBlockOvertakesIsJudgedAgain(t *testing.T) {
 	expired := func(applier.Admission) applier.Verdict { return applier.Verdict{Refusal: errors.New("it has expired")} }
 	r.Delivered(r.now, r.block(nil))
 	r.recheck(expired)
-	require.True(t, e.Offered())
+	require.True(t, e.Forwarding())
 
 	r.Taken(r.now, e, 0)
 	r.recheck(expired)

@@ -12,14 +12,14 @@ import (
 // A registry has all entries, in the order in which they came, and by id.
 type registry struct {
 	oldest, youngest *Entry
-	byID             map[crypto.Digest]twins
-	// added counts all that ever came, and count those that are there. elsewhere counts those that are offered or away.
+	byID             map[crypto.Digest]copies
+	// added counts all that ever came, and count those that are there. elsewhere counts those that are forwarding or away.
 	added            uint64
 	count, elsewhere int
 }
 
-// twins are the entries that have one id.
-type twins struct{ first, last *Entry }
+// copies are the entries that have one id.
+type copies struct{ first, last *Entry }
 
 func (r *registry) add(e *Entry) {
 	r.added++
@@ -35,11 +35,11 @@ func (r *registry) add(e *Entry) {
 	r.youngest = e
 
 	t := r.byID[e.ID]
-	e.olderTwin = t.last
-	if e.olderTwin == nil {
+	e.olderCopy = t.last
+	if e.olderCopy == nil {
 		t.first = e
 	} else {
-		e.olderTwin.youngerTwin = e
+		e.olderCopy.youngerCopy = e
 	}
 	t.last = e
 	r.byID[e.ID] = t
@@ -57,26 +57,26 @@ func (r *registry) remove(e *Entry) {
 	} else {
 		e.younger.older = e.older
 	}
-	r.removeTwin(e)
+	r.removeCopy(e)
 	e.older, e.younger = nil, nil
-	e.olderTwin, e.youngerTwin = nil, nil
+	e.olderCopy, e.youngerCopy = nil, nil
 }
 
-func (r *registry) removeTwin(e *Entry) {
-	if e.olderTwin == nil && e.youngerTwin == nil {
+func (r *registry) removeCopy(e *Entry) {
+	if e.olderCopy == nil && e.youngerCopy == nil {
 		delete(r.byID, e.ID)
 		return
 	}
 	t := r.byID[e.ID]
-	if e.olderTwin == nil {
-		t.first = e.youngerTwin
+	if e.olderCopy == nil {
+		t.first = e.youngerCopy
 	} else {
-		e.olderTwin.youngerTwin = e.youngerTwin
+		e.olderCopy.youngerCopy = e.youngerCopy
 	}
-	if e.youngerTwin == nil {
-		t.last = e.olderTwin
+	if e.youngerCopy == nil {
+		t.last = e.olderCopy
 	} else {
-		e.youngerTwin.olderTwin = e.olderTwin
+		e.youngerCopy.olderCopy = e.olderCopy
 	}
 	r.byID[e.ID] = t
 }
@@ -98,7 +98,7 @@ func (r *registry) all() iter.Seq[*Entry] {
 func (r *registry) withID(id crypto.Digest) iter.Seq[*Entry] {
 	return func(yield func(*Entry) bool) {
 		for e := r.byID[id].first; e != nil; {
-			next := e.youngerTwin
+			next := e.youngerCopy
 			if !yield(e) {
 				return
 			}

@@ -77,13 +77,13 @@ func (p *Pool) drawPeer(excluded []route) (to route, found bool) {
 	for i, r := range excluded {
 		keys[i] = r.peer
 	}
-	to.peer, found = p.config.Mesh.Draw(&p.courier.lottery, p.epoch, keys...)
+	to.peer, found = p.config.Mesh.Draw(&p.resending.lottery, p.epoch, keys...)
 	return to, found
 }
 
-// blame has later entries take another route.
-func (p *Pool) blame(r route) {
-	p.courier.sourcesTurn = !r.isSource() && !r.core
+// avoidRoute has later entries take another route.
+func (p *Pool) avoidRoute(r route) {
+	p.resending.sourcesTurn = !r.isSource() && !r.core
 	if r.isSource() && p.config.Sources > 0 {
 		p.forwarder.demote(r.source)
 	}

@@ -19,27 +19,27 @@ func (p *Pool) checkFit(data string, weight format.Weight) error {
 }
 
 // followRules brings the entries under the pool's rules, which may differ from those that they were accepted under.
-// An entry that is offered is dealt with once a source has taken it.
+// An entry that is forwarding is dealt with once a source has taken it.
 func (p *Pool) followRules(now time.Time) {
-	p.handing.resetLots(p.rules.BlockWeight())
+	p.proposing.resetLots(p.rules.BlockWeight())
 	for e := range p.entries.all() {
 		p.account(e, -1)
 		e.weigh(p.rules)
 		p.account(e, 1)
 
-		misfit := p.checkFit(e.data, e.traits.Weight)
+		err := p.checkFit(e.data, e.traits.Weight)
 		switch {
-		case e.state == offered:
-		case misfit != nil:
-			p.drop(e, misfit)
-		case e.once && p.dropsCopies():
+		case e.state == forwarding:
+		case err != nil:
+			p.drop(e, err)
+		case e.mustNotCopy && p.dropsCopies():
 			// The pool has seen all the blocks of the first format, and a copy in a later one does no harm.
 			p.requeue(now, e)
 		case e.state == queued:
 			p.watch(now, e)
 		}
 	}
-	p.settle(now)
+	p.placeChanged(now)
 	p.reviewUnseen(now)
 	p.planRechecks()
 }

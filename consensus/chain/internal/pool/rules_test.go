@@ -45,7 +45,7 @@ func TestWhatNoLongerFitsIsDroppedWithTheReason(t *testing.T) {
 		for _, a := range []applier.Admission{large, heavy, fitting} {
 			r.add(a)
 		}
-		require.Len(t, r.Hand(r.now, new(alarm.Alarm)), 3)
+		require.Len(t, r.NextProposals(r.now, new(alarm.Alarm)), 3)
 
 		next := r.epochUnder(tight(), chaintest.UpTo(6)...)
 		if restarts {
@@ -82,7 +82,7 @@ func TestLeftoversAreSentAgainWithAStampAfterTheSwitch(t *testing.T) {
 	e := r.add(r.admission("", 0, 0, 1, 20))
 	r.Enter(r.now, r.epochUnder(chaintest.Genesis(6), 1, 2, 3, 4, 5, 6))
 	sent := func() mesh.Body {
-		r.Watch(r.now, Sight{Level: true}, new(alarm.Alarm))
+		r.Watch(r.now, ChainProgress{CaughtUp: true}, new(alarm.Alarm))
 		sends := r.config.Mesh.Flush(r.now, new(alarm.Alarm))
 		require.Len(t, sends, 1)
 		id, body, err := mesh.DecodeRequest(sends[0].Bytes, tuning.ReplyBytes)

@@ -16,55 +16,55 @@ import (
 
 // A save is a record for the pool itself, and then one for each run of entries, oldest first:
 //
-//	epoch u64 | height u64 | round of a doubt u64 | source in use u32 | list of: guest's key [32] | list of adopted requests u64
-//	entries to the end: guest's key [32] or zeros | mark u8 | escaped flag | priority i64 | weight u64 | sender | sequence u64 | next u64 | data
+//	epoch u64 | height u64 | round of a doubt u64 | source in use u32 | list of: peer's key [32] | list of adopted requests u64
+//	entries to the end: peer's key [32] or zeros | mark u8 | escaped flag | priority i64 | weight u64 | sender | sequence u64 | next u64 | data
 
-// A mark is the state of an entry in a save.
-type mark uint8
+// A savedState is the state of an entry in a save.
+type savedState uint8
 
 const (
-	markQueued mark = iota
-	markHanded
-	markAway
-	markHandedOver
+	savedQueued savedState = iota
+	savedProposed
+	savedAway
+	savedHandedOver
 )
 
-func markOf(e *Entry) mark {
+func savedStateOf(e *Entry) savedState {
 	switch {
-	case e.state == handed:
-		return markHanded
-	case e.once:
-		return markHandedOver
+	case e.state == proposed:
+		return savedProposed
+	case e.mustNotCopy:
+		return savedHandedOver
 	case e.state == away:
-		return markAway
+		return savedAway
 	}
-	return markQueued
+	return savedQueued
 }
 
 // Save returns the records from which the next run goes on, or none if it needs nothing. It keeps a round for the machine.
 // The pool must not be used afterwards.
 func (p *Pool) Save(now time.Time, doubt dag.Round) [][]byte {
-	for _, c := range p.courier.convoys {
-		if c.once {
+	for _, c := range p.resending.convoys {
+		if c.mustNotCopy {
 			p.takeBackUnsent(now, c)
 		}
 	}
-	origins := make(map[*tray]crypto.PublicKey)
-	for _, g := range p.guests {
-		origins[g.tray] = g.key
+	origins := make(map[*section]crypto.PublicKey)
+	for _, peer := range p.peers {
+		origins[peer.section] = peer.key
 	}
 	var runs []codec.Writer
 	for e := range p.entries.all() {
-		if e.state == offered { // Its client has not been told that it is accepted.
+		if e.state == forwarding { // Its client has not been told that it is accepted.
 			continue
 		}
 		if len(runs) == 0 || len(runs[len(runs)-1]) >= tuning.PartBytes {
 			runs = append(runs, codec.Begin(format.KindPoolRecord, 0))
 		}
-		writeEntry(&runs[len(runs)-1], origins[e.tray], e)
+		writeEntry(&runs[len(runs)-1], origins[e.section], e)
 	}
 	// A leaver that has missed the answer repeats its request, and may do so to the next run.
-	leavers := slices.DeleteFunc(slices.Clone(p.guests), func(g *guest) bool { return !g.once })
+	leavers := slices.DeleteFunc(slices.Clone(p.peers), func(peer *peerSection) bool { return !peer.once })
 	if len(runs) == 0 && len(leavers) == 0 {
 		return nil
 	}
@@ -73,7 +73,7 @@ func (p *Pool) Save(now time.Time, doubt dag.Round) [][]byte {
 	head.U64(uint64(p.seen()))
 	head.U64(uint64(doubt))
 	head.U32(uint32(p.firstSource().source))
-	codec.WriteList(&head, leavers, func(g *guest) { writeRequests(&head, g) })
+	codec.WriteList(&head, leavers, func(peer *peerSection) { writeRequests(&head, peer) })
 	records := [][]byte{head}
 	for _, run := range runs {
 		records = append(records, run)
@@ -81,28 +81,28 @@ func (p *Pool) Save(now time.Time, doubt dag.Round) [][]byte {
 	return records
 }
 
-func writeRequests(w *codec.Writer, g *guest) {
-	w.Raw(g.key[:])
-	codec.WriteList(w, g.requests, func(id mesh.RequestID) { w.U64(uint64(id)) })
+func writeRequests(w *codec.Writer, peer *peerSection) {
+	w.Raw(peer.key[:])
+	codec.WriteList(w, peer.requests, func(id mesh.RequestID) { w.U64(uint64(id)) })
 }
 
 func (p *Pool) restoreRequests(r *codec.Reader) {
-	const guestBytes, idBytes = 32 + 4, 8
-	for range r.Count(guestBytes) {
-		g := p.guest(crypto.PublicKey(r.Digest()))
-		g.once = true
-		g.requests = codec.ReadList(r, idBytes, func() mesh.RequestID { return mesh.RequestID(r.U64()) })
+	const peerBytes, idBytes = 32 + 4, 8
+	for range r.Count(peerBytes) {
+		peer := p.sectionOf(crypto.PublicKey(r.Digest()))
+		peer.once = true
+		peer.requests = codec.ReadList(r, idBytes, func() mesh.RequestID { return mesh.RequestID(r.U64()) })
 	}
 }
 
 func writeEntry(w *codec.Writer, origin crypto.PublicKey, e *Entry) {
 	var next format.Sequence
-	if e.line != nil {
-		next = e.line.next
+	if e.queue != nil {
+		next = e.queue.next
 	}
 	w.Raw(origin[:])
-	w.U8(uint8(markOf(e)))
-	w.Flag(e.Escaped)
+	w.U8(uint8(savedStateOf(e)))
+	w.Flag(e.SentOut)
 	w.U64(uint64(e.priority))
 	w.U64(uint64(e.traits.Weight))
 	w.Bytes([]byte(e.traits.Sender))
@@ -116,7 +116,7 @@ func writeEntry(w *codec.Writer, origin crypto.PublicKey, e *Entry) {
 // What that run's Core had is in doubt, unless copies do no harm.
 func (p *Pool) Restore(now time.Time, records [][]byte, s *applier.State, last *applier.Applied) (doubt dag.Round, err error) {
 	p.setEpoch(s.Signed.Epoch)
-	p.handing.resetLots(p.rules.BlockWeight())
+	p.proposing.resetLots(p.rules.BlockWeight())
 	applied := max(s.Applied, s.Signed.Height)
 	if len(records) == 0 {
 		p.height = applied
@@ -147,7 +147,7 @@ func (p *Pool) Restore(now time.Time, records [][]byte, s *applier.State, last *
 		p.Skipped(now, applied)
 	}
 	if epoch != p.epoch.Number || !p.validates || p.dropsCopies() {
-		p.Recall(now)
+		p.RequeueProposed(now)
 	}
 	p.followRules(now) // The settings may have changed since the save.
 	if p.validates {
@@ -159,8 +159,8 @@ func (p *Pool) Restore(now time.Time, records [][]byte, s *applier.State, last *
 
 func (p *Pool) restoreEntry(now time.Time, r *codec.Reader) {
 	origin := crypto.PublicKey(r.Digest())
-	saved := mark(r.U8())
-	escaped := r.Flag()
+	saved := savedState(r.U8())
+	sentOut := r.Flag()
 	var a applier.Admission
 	a.Priority = format.Priority(r.U64())
 	a.Weight = format.Weight(r.U64())
@@ -168,7 +168,7 @@ func (p *Pool) restoreEntry(now time.Time, r *codec.Reader) {
 	a.Sequence = format.Sequence(r.U64())
 	a.Next = format.Sequence(r.U64())
 	data := r.Bytes()
-	if saved > markHandedOver || len(data) == 0 {
+	if saved > savedHandedOver || len(data) == 0 {
 		r.Fail(fmt.Errorf("an entry is marked %d, and has %d bytes", saved, len(data)))
 	}
 	if r.Err() != nil {
@@ -179,18 +179,18 @@ func (p *Pool) restoreEntry(now time.Time, r *codec.Reader) {
 
 	t := p.own
 	if origin != (crypto.PublicKey{}) {
-		t = p.guest(origin).tray
+		t = p.sectionOf(origin).section
 	}
 	e := p.newEntry(t, a)
-	e.Escaped = escaped
+	e.SentOut = sentOut
 	p.register(e)
 	switch {
-	case saved == markHanded:
-		p.insert(now, e, handed)
-	case saved == markHandedOver:
+	case saved == savedProposed:
+		p.insert(now, e, proposed)
+	case saved == savedHandedOver:
 		p.insert(now, e, away)
 		p.awaitHandedOver(now, e)
-	case saved == markAway && p.config.Sources > 0:
+	case saved == savedAway && p.config.Sources > 0:
 		p.insert(now, e, away)
 	default:
 		p.insert(now, e, queued)
@@ -202,12 +202,12 @@ func (p *Pool) awaitHandedOver(now time.Time, e *Entry) {
 	if e.state != away {
 		return
 	}
-	i := slices.IndexFunc(p.courier.convoys, func(c *convoy) bool { return c.once })
+	i := slices.IndexFunc(p.resending.convoys, func(c *convoy) bool { return c.mustNotCopy })
 	if i < 0 {
-		i = len(p.courier.convoys)
-		p.courier.convoys = append(p.courier.convoys, &convoy{attempt: 1, once: true})
+		i = len(p.resending.convoys)
+		p.resending.convoys = append(p.resending.convoys, &convoy{attempt: 1, mustNotCopy: true})
 	}
-	e.once = true
-	p.courier.handedOverAt = now
-	p.courier.convoys[i].add(now, e)
+	e.mustNotCopy = true
+	p.resending.handedOverAt = now
+	p.resending.convoys[i].add(now, e)
 }

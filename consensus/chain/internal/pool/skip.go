@@ -20,29 +20,29 @@ func (p *Pool) Skipped(now time.Time, height format.Height) {
 	r.cursor = nil
 	r.left = p.entries.count
 	if !p.dropsCopies() {
-		p.giveUpEscaped(now)
+		p.giveUpSentOut(now)
 	}
 	p.reviewUnseen(now)
-	p.Recall(now)
+	p.RequeueProposed(now)
 }
 
 // reviewUnseen gives up looking for entries in a block that the window no longer has.
 func (p *Pool) reviewUnseen(now time.Time) {
 	if unseen := p.rechecks.unseen; unseen > 0 && unseen < p.rules.WindowStart(p.height) {
 		for e := range p.entries.all() {
-			e.Escaped = e.Escaped || (e.traits.Sender == "" && e.state != offered)
+			e.SentOut = e.SentOut || (e.traits.Sender == "" && e.state != forwarding)
 		}
-		p.giveUpEscaped(now)
+		p.giveUpSentOut(now)
 	}
 }
 
-func (p *Pool) giveUpEscaped(now time.Time) {
+func (p *Pool) giveUpSentOut(now time.Time) {
 	for e := range p.entries.all() {
-		if e.Escaped && e.state != offered {
+		if e.SentOut && e.state != forwarding {
 			p.drop(e, ErrLostTrack)
 		}
 	}
-	p.settle(now)
+	p.placeChanged(now)
 }
 
 // seen returns the height up to which no block has any entry.

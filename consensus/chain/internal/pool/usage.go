@@ -20,11 +20,11 @@ func (p *Pool) Usage() Usage {
 		WaitingBytes:  p.own.waitingCost,
 		LimitBytes:    p.config.Bytes,
 		EarlyBytes:    p.own.earlyCost,
-		OrderingBytes: p.handing.cost,
+		OrderingBytes: p.proposing.cost,
 		Added:         p.entries.added,
 	}
-	for _, g := range p.guests {
-		u.AdoptedBytes += g.waitingCost
+	for _, peer := range p.peers {
+		u.AdoptedBytes += peer.waitingCost
 	}
 	return u
 }

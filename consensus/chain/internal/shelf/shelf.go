@@ -36,11 +36,11 @@ type Shelf struct {
 	rate      int
 	restUntil time.Time
 
-	// volumes are the newest of the application's last list, newest first. The next list is due at listAt.
-	volumes []*volume
-	listAt  time.Time
-	// offers are those of the volumes that are bound.
-	offers atomic.Pointer[[]format.Offer]
+	// snapshots are the newest of the application's last list, newest first. The next list is due at listAt.
+	snapshots []*listedSnapshot
+	listAt    time.Time
+	// offers are those of the snapshots that are ready.
+	offers atomic.Pointer[[]format.SnapshotOffer]
 	// cache has the pieces that were last used, the newest last.
 	cache []cached
 }
@@ -64,9 +64,9 @@ func (s *Shelf) Catalog(in store.Contents) format.Catalog {
 }
 
 func (s *Shelf) publish() {
-	var offers []format.Offer
-	for _, v := range s.volumes {
-		if v.bound() {
+	var offers []format.SnapshotOffer
+	for _, v := range s.snapshots {
+		if v.ready() {
 			offers = append(offers, v.offer)
 		}
 	}
@@ -81,14 +81,14 @@ func (s *Shelf) Tend(ctx context.Context, now time.Time) (rest time.Duration, er
 	if !now.Before(s.listAt) {
 		s.listAt = now.Add(tuning.ListInterval)
 		if err := s.list(ctx); err != nil {
-			return tuning.ShelfRetry, fmt.Errorf("listing the snapshots: %w", err)
+			return tuning.ListRetry, fmt.Errorf("listing the snapshots: %w", err)
 		}
 	}
-	v := s.unbound(now)
+	v := s.nextUnready(now)
 	if v == nil {
 		return s.listAt.Sub(now), nil
 	}
-	size, err := v.bindNext(ctx, s.application)
+	size, err := v.readNext(ctx, s.application)
 	if err != nil {
 		return 0, v.fail(now, err)
 	}
@@ -106,17 +106,17 @@ func (s *Shelf) list(ctx context.Context) error {
 	}
 	listed = slices.Clone(listed)
 	slices.SortStableFunc(listed, func(a, b format.Snapshot) int { return cmp.Compare(b.Height, a.Height) })
-	var volumes []*volume
+	var snapshots []*listedSnapshot
 	for _, snapshot := range listed[:min(len(listed), format.MaxOffers)] {
-		i := slices.IndexFunc(s.volumes, func(v *volume) bool { return same(v.manifest.Snapshot, snapshot) })
+		i := slices.IndexFunc(s.snapshots, func(v *listedSnapshot) bool { return same(v.manifest.Snapshot, snapshot) })
 		if i >= 0 {
-			volumes = append(volumes, s.volumes[i])
+			snapshots = append(snapshots, s.snapshots[i])
 			continue
 		}
 		snapshot.Metadata = bytes.Clone(snapshot.Metadata)
-		volumes = append(volumes, &volume{manifest: format.Manifest{Snapshot: snapshot}})
+		snapshots = append(snapshots, &listedSnapshot{manifest: format.Manifest{Snapshot: snapshot}})
 	}
-	s.volumes = volumes
+	s.snapshots = snapshots
 	return nil
 }
 
@@ -124,11 +124,11 @@ func same(a, b format.Snapshot) bool {
 	return a.Height == b.Height && a.Format == b.Format && a.Pieces == b.Pieces && bytes.Equal(a.Metadata, b.Metadata)
 }
 
-// unbound returns the volume to work on, or nil. One that is begun comes first, or frequent snapshots would keep any from being finished.
-func (s *Shelf) unbound(now time.Time) (next *volume) {
-	for _, v := range s.volumes {
+// nextUnready returns the snapshot to work on, or nil. One that is begun comes first, or frequent snapshots would keep any from being finished.
+func (s *Shelf) nextUnready(now time.Time) (next *listedSnapshot) {
+	for _, v := range s.snapshots {
 		begun := len(v.manifest.Sizes) > 0
-		if !v.bound() && !now.Before(v.retryAt) && (next == nil || begun) {
+		if !v.ready() && !now.Before(v.retryAt) && (next == nil || begun) {
 			next = v
 		}
 	}
@@ -140,11 +140,11 @@ func (s *Shelf) Rest(now time.Time) time.Duration { return max(s.restUntil.Sub(n
 
 // Part answers a query for a part. An error other than [ErrNotOffered] is the application's, and takes the snapshot off the shelf.
 func (s *Shelf) Part(ctx context.Context, now time.Time, q format.SnapshotQuery) ([]byte, error) {
-	i := slices.IndexFunc(s.volumes, func(v *volume) bool { return v.bound() && v.offer.ID == q.ID })
-	if i < 0 || uint64(q.Part) >= uint64(s.volumes[i].offer.Parts()) {
+	i := slices.IndexFunc(s.snapshots, func(v *listedSnapshot) bool { return v.ready() && v.offer.ID == q.ID })
+	if i < 0 || uint64(q.Part) >= uint64(s.snapshots[i].offer.Parts()) {
 		return nil, ErrNotOffered
 	}
-	v := s.volumes[i]
+	v := s.snapshots[i]
 	s.restUntil = now.Add(s.sendTime(v.offer.PartBytes(int(q.Part))))
 	part, err := v.part(int(q.Part), func(index int) ([]byte, error) { return s.piece(ctx, now, v, index) })
 	if err != nil {
@@ -155,12 +155,12 @@ func (s *Shelf) Part(ctx context.Context, now time.Time, q format.SnapshotQuery)
 	return part, err
 }
 
-// A cached is a piece of a volume.
+// A cached is a piece of a snapshot.
 type cached struct {
-	volume *volume
-	index  int
-	data   []byte
-	usedAt time.Time
+	snapshot *listedSnapshot
+	index    int
+	data     []byte
+	usedAt   time.Time
 }
 
 // makeRoom drops the oldest of the cache, until a piece of some size fits in.
@@ -175,9 +175,9 @@ func (s *Shelf) makeRoom(size int) {
 }
 
 // piece charges for reading, since a reader that skips about would otherwise cause many times what it is sent.
-func (s *Shelf) piece(ctx context.Context, now time.Time, v *volume, index int) ([]byte, error) {
+func (s *Shelf) piece(ctx context.Context, now time.Time, v *listedSnapshot, index int) ([]byte, error) {
 	var data []byte
-	i := slices.IndexFunc(s.cache, func(c cached) bool { return c.volume == v && c.index == index })
+	i := slices.IndexFunc(s.cache, func(c cached) bool { return c.snapshot == v && c.index == index })
 	if i >= 0 {
 		data = s.cache[i].data
 		s.cache = slices.Delete(s.cache, i, i+1)
@@ -190,6 +190,6 @@ func (s *Shelf) piece(ctx context.Context, now time.Time, v *volume, index int) 
 		}
 		s.restUntil = s.restUntil.Add(s.sendTime(len(data)) / tuning.ReadSpeedup)
 	}
-	s.cache = append(s.cache, cached{volume: v, index: index, data: data, usedAt: now})
+	s.cache = append(s.cache, cached{snapshot: v, index: index, data: data, usedAt: now})
 	return data, nil
 }

@@ -61,7 +61,7 @@ func tend(s *Shelf, from, until time.Duration) (first error) {
 	return first
 }
 
-func shelved(t *testing.T, l *library) (*Shelf, format.Offer) {
+func shelved(t *testing.T, l *library) (*Shelf, format.SnapshotOffer) {
 	s := New(l, tuning.SnapshotRate)
 	require.NoError(t, tend(s, 0, 2*time.Second))
 	offers := s.Catalog(kept).Offers
@@ -119,7 +119,7 @@ func TestASnapshotThatHasGoneBadIsWithdrawnUntilItIsReadAgain(t *testing.T) {
 		require.Empty(t, s.Catalog(kept).Offers, name)
 
 		l.err = nil
-		require.NoError(t, tend(s, tuning.ShelfRetry, 2*tuning.ShelfRetry))
+		require.NoError(t, tend(s, tuning.ListRetry, 2*tuning.ListRetry))
 		require.Len(t, s.Catalog(kept).Offers, 1, name)
 	}
 }

@@ -76,7 +76,7 @@ type archive struct {
 }
 
 func newArchive(disk Disk, sizes sizes) *archive {
-	return &archive{log: &log{name: "receipts"}, sizes: sizes, index: index{disk: disk, sizes: sizes, binder: binder{sizes: sizes}}}
+	return &archive{log: &log{name: "receipts"}, sizes: sizes, index: index{disk: disk, sizes: sizes, pageWriter: pageWriter{sizes: sizes}}}
 }
 
 func (a *archive) open() error {
@@ -90,7 +90,7 @@ func (a *archive) open() error {
 	}
 	a.needed = start
 	if start < end {
-		last, err := readSlip(a.log, end-1)
+		last, err := readReceiptRecord(a.log, end-1)
 		if err != nil {
 			return err
 		}
@@ -106,7 +106,7 @@ func (a *archive) open() error {
 // replay gives the index the records that are in no run.
 func (a *archive) replay(end Position) error {
 	for at := a.index.tail.end; at < end; at++ {
-		s, err := readSlip(a.log, at)
+		s, err := readReceiptRecord(a.log, at)
 		if err != nil {
 			return err
 		}
@@ -130,11 +130,11 @@ func (a *archive) publish() {
 func (a *archive) put(h *format.Header, list format.Receipts) error {
 	a.highest = max(a.highest, h.Height)
 	a.lowest = min(a.lowest, h.Height)
-	slips, err := cut(h, list, a.sizes.chunkBytes)
+	records, err := cut(h, list, a.sizes.chunkBytes)
 	if err != nil {
 		return fmt.Errorf("storing the receipts of block %d: %w", h.Height, err)
 	}
-	for batch := range slices.Chunk(slips, a.sizes.batchRecords) {
+	for batch := range slices.Chunk(records, a.sizes.batchRecords) {
 		if err := a.write(batch); err != nil {
 			return err
 		}
@@ -146,7 +146,7 @@ func (a *archive) put(h *format.Header, list format.Receipts) error {
 	return nil
 }
 
-func (a *archive) write(batch []slip) error {
+func (a *archive) write(batch []receiptRecord) error {
 	a.buffer = a.buffer[:0]
 	records := make([][]byte, len(batch))
 	for i, s := range batch {
@@ -161,8 +161,8 @@ func (a *archive) write(batch []slip) error {
 
 // enter gives the index the next records of the log. It tends the index if that is overdue, so
 // the tail is bounded whatever is put, and so is the work that is left for one call of tend.
-func (a *archive) enter(slips ...slip) error {
-	for _, s := range slips {
+func (a *archive) enter(records ...receiptRecord) error {
+	for _, s := range records {
 		a.index.tail.add(s)
 		a.untended++
 	}
@@ -216,7 +216,7 @@ func (a *archive) trim(height format.Height) error {
 		return nil
 	}
 	needed, err := search(a.needed, a.log.end(), func(at Position) (bool, error) {
-		s, err := readSlip(a.log, at)
+		s, err := readReceiptRecord(a.log, at)
 		if s.highest > height {
 			a.neededUntil = s.highest
 		}

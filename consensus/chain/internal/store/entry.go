@@ -103,7 +103,7 @@ func newTail(start Position, room int) tail {
 }
 
 // add enters the next record of the log.
-func (t *tail) add(s slip) {
+func (t *tail) add(s receiptRecord) {
 	at := t.end
 	if s.header != nil {
 		t.entries = append(t.entries, entry{key: heightKey(s.height), height: s.height, at: at})

@@ -33,7 +33,7 @@ func (s *Store) endingAfter(height format.Height) (*format.Header, error) {
 	if ended == 0 {
 		return nil, nil
 	}
-	// The lookouts of all peers keep asking, and nearly always have the last one. That needs no search.
+	// The epoch searches of all peers keep asking, and nearly always have the last one. That needs no search.
 	first, err := s.ending(ended - 1)
 	if err != nil || first.Height <= height {
 		return nil, err

@@ -29,7 +29,7 @@ func IsFailure(err error) bool {
 }
 
 // Next returns the next piece of a feed and moves the cursor, or returns nil if there is none yet.
-func (s *Store) Next(in Contents, c *format.Cursor) ([]byte, error) {
+func (s *Store) Next(in Contents, c *format.FeedCursor) ([]byte, error) {
 	if c.Done {
 		return nil, ErrFeedEnded
 	}
@@ -56,7 +56,7 @@ func (s *Store) Next(in Contents, c *format.Cursor) ([]byte, error) {
 	return s.nextOfBlock(in, c)
 }
 
-func (s *Store) nextHeader(in Contents, c *format.Cursor) ([]byte, error) {
+func (s *Store) nextHeader(in Contents, c *format.FeedCursor) ([]byte, error) {
 	h, err := s.header(in, c.From)
 	if err != nil {
 		return nil, err
@@ -87,7 +87,7 @@ func (s *Store) header(in Contents, height format.Height) (*format.Header, error
 	return h, nil
 }
 
-func (s *Store) nextOfBlock(in Contents, c *format.Cursor) ([]byte, error) {
+func (s *Store) nextOfBlock(in Contents, c *format.FeedCursor) ([]byte, error) {
 	r, err := s.Record(in, c.From)
 	if err != nil {
 		return nil, err
@@ -121,7 +121,7 @@ func (s *Store) nextOfBlock(in Contents, c *format.Cursor) ([]byte, error) {
 }
 
 // nextOfReceipts never returns nil without an error, since a feed of receipts waits for nothing.
-func (s *Store) nextOfReceipts(in Contents, c *format.Cursor) ([]byte, error) {
+func (s *Store) nextOfReceipts(in Contents, c *format.FeedCursor) ([]byte, error) {
 	if in.Height() > 0 && in.Last.Format == format.Format1 {
 		return nil, errFormat1
 	}
@@ -140,7 +140,7 @@ func (s *Store) nextOfReceipts(in Contents, c *format.Cursor) ([]byte, error) {
 }
 
 // Pieces joins the next pieces of a feed, until they have size bytes or there are no more yet.
-func (s *Store) Pieces(in Contents, c *format.Cursor, size int) ([]byte, error) {
+func (s *Store) Pieces(in Contents, c *format.FeedCursor, size int) ([]byte, error) {
 	var pieces []byte
 	for len(pieces) < size && !c.Done {
 		piece, err := s.Next(in, c)

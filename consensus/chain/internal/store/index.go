@@ -13,8 +13,8 @@ type index struct {
 	sizes sizes
 	tail  tail
 	// levels are those whose logs are open. The higher a level, the older are its records.
-	levels []*level
-	binder binder
+	levels     []*level
+	pageWriter pageWriter
 	// sorted saves an allocation for each flush.
 	sorted []entry
 }
@@ -43,7 +43,7 @@ func (x *index) open(start, end Position) error {
 		}
 		if number == 0 {
 			// A flush that was cut short begins anew, since the tail may have more records by then.
-			l.draft = nil
+			l.partial = nil
 		}
 	}
 	x.tail = newTail(covered, 0)
@@ -96,11 +96,11 @@ func (x *index) flush() error {
 	}
 	l.begin(x.tail.span)
 	x.sorted = sorted(x.tail.entries, x.sorted)
-	l.draft.source, err = newStream(x.sorted, nil, entry{})
+	l.partial.source, err = newStream(x.sorted, nil, entry{})
 	if err != nil {
 		return err
 	}
-	if err := l.extend(math.MaxUint64, &x.binder); err != nil {
+	if err := l.extend(math.MaxUint64, &x.pageWriter); err != nil {
 		return err
 	}
 	// Readers may still have the old entries.
@@ -125,7 +125,7 @@ func (x *index) merge(pages Position) error {
 
 // merging returns the level above a level if runs are being merged into it, or else nil.
 func (x *index) merging(number int) *level {
-	if number+1 == len(x.levels) || x.levels[number+1].draft == nil {
+	if number+1 == len(x.levels) || x.levels[number+1].partial == nil {
 		return nil
 	}
 	return x.levels[number+1]
@@ -149,9 +149,9 @@ func (x *index) beginMerge(number int) error {
 	return nil
 }
 
-// advance writes pages of a merge. Its draft says which runs are read and how far, so it goes on after a restart.
+// advance writes pages of a merge. Its partial run says which runs are read and how far, so it goes on after a restart.
 func (x *index) advance(from, to *level, pages Position) (err error) {
-	d := to.draft
+	d := to.partial
 	if d.source == nil {
 		d.source, err = newStream(nil, from.upTo(d.end), d.resume)
 		if err != nil {
@@ -160,19 +160,19 @@ func (x *index) advance(from, to *level, pages Position) (err error) {
 	}
 	if d.source.ended() {
 		// What was left was in runs that have been dropped. A page cannot be empty, so the others wait for the next merge.
-		to.draft = nil
+		to.partial = nil
 		return nil
 	}
-	if err := to.extend(pages, &x.binder); err != nil {
+	if err := to.extend(pages, &x.pageWriter); err != nil {
 		return err
 	}
-	if to.draft == nil {
+	if to.partial == nil {
 		from.forget(d.end)
 	}
 	return nil
 }
 
-// drop gives up the runs and drafts that have entries only of records before a position.
+// drop gives up the runs and partial runs that have entries only of records before a position.
 func (x *index) drop(start Position) {
 	for number, l := range x.levels {
 		to := x.merging(number)
@@ -180,9 +180,9 @@ func (x *index) drop(start Position) {
 			continue
 		}
 		// The merge must not read on in a run that will be trimmed.
-		to.draft.source = nil
-		if to.draft.end <= start {
-			to.draft = nil
+		to.partial.source = nil
+		if to.partial.end <= start {
+			to.partial = nil
 		}
 	}
 }

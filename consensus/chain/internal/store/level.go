@@ -12,14 +12,14 @@ type level struct {
 	log *log
 	// runs are those that are whole and still needed, the oldest first.
 	runs []run
-	// draft is nil unless the log ends with a run that is being written.
-	draft *draft
+	// partial is nil unless the log ends with a run that is being written.
+	partial *partialRun
 	// synced and freed are the positions up to which the log was last synced and trimmed.
 	synced, freed Position
 }
 
-// A draft is a run that lacks its last page.
-type draft struct {
+// A partialRun is a run that lacks its last page.
+type partialRun struct {
 	run
 	// resume is the least entry that may come next.
 	resume entry
@@ -48,7 +48,7 @@ func (l *level) load(from Position) error {
 		case p.last:
 			l.runs = append(l.runs, r)
 		case next == end:
-			l.draft = &draft{run: r, resume: successor(p.entries)}
+			l.partial = &partialRun{run: r, resume: successor(p.entries)}
 		}
 		next = r.pages.Start
 	}
@@ -63,17 +63,17 @@ func successor(entries []entry) entry {
 	return e
 }
 
-// begin starts a draft at the end of the log.
+// begin starts a partial run at the end of the log.
 func (l *level) begin(s span) {
 	end := l.log.end()
-	l.draft = &draft{run: run{span: s, log: l.log, pages: Extent{Start: end, End: end}}}
+	l.partial = &partialRun{run: run{span: s, log: l.log, pages: Extent{Start: end, End: end}}}
 }
 
-// extend writes at most so many pages of the draft. Its source must have entries. If that ends, the draft becomes a durable run.
-func (l *level) extend(pages Position, b *binder) error {
-	d := l.draft
+// extend writes at most so many pages of the partial run. Its source must have entries. If that ends, the partial run becomes a durable run.
+func (l *level) extend(pages Position, b *pageWriter) error {
+	d := l.partial
 	for pages > 0 && !d.source.ended() {
-		records, err := b.bind(d, pages)
+		records, err := b.addPages(d, pages)
 		if err != nil {
 			return err
 		}
@@ -91,7 +91,7 @@ func (l *level) extend(pages Position, b *binder) error {
 	l.synced = d.pages.End
 	if d.source.ended() {
 		l.runs = append(l.runs, d.run)
-		l.draft = nil
+		l.partial = nil
 	}
 	return nil
 }
@@ -115,8 +115,8 @@ func (l *level) forget(end Position) bool {
 // free trims at most so many of the pages that are no longer needed.
 func (l *level) free(pages Position) error {
 	needed := l.log.end()
-	if l.draft != nil {
-		needed = l.draft.pages.Start
+	if l.partial != nil {
+		needed = l.partial.pages.Start
 	}
 	if len(l.runs) > 0 {
 		needed = l.runs[0].pages.Start
@@ -129,14 +129,14 @@ func (l *level) free(pages Position) error {
 	return l.log.trim(before)
 }
 
-// A binder makes pages, in a buffer that it uses again.
-type binder struct {
+// A pageWriter makes pages, in a buffer that it uses again.
+type pageWriter struct {
 	sizes  sizes
 	buffer codec.Writer
 }
 
-// bind adds at most so many pages to a draft, and at most a batch. The records are good until the next call.
-func (b *binder) bind(d *draft, pages Position) ([][]byte, error) {
+// addPages adds at most so many pages to a partial run, and at most a batch. The records are good until the next call.
+func (b *pageWriter) addPages(d *partialRun, pages Position) ([][]byte, error) {
 	var records [][]byte
 	b.buffer = b.buffer[:0]
 	room := make([]entry, b.sizes.pageEntries)

@@ -82,7 +82,7 @@ func (r reader) newest(height format.Height) (placed, error) {
 	if !found {
 		return placed{}, nil
 	}
-	s, err := readSlip(r.log, at)
+	s, err := readReceiptRecord(r.log, at)
 	switch {
 	case errors.Is(err, consensus.ErrTrimmed):
 		return placed{}, nil
@@ -95,15 +95,15 @@ func (r reader) newest(height format.Height) (placed, error) {
 }
 
 // chunk reads one of a block. It has no receipts if it is trimmed.
-func (r reader) chunk(height format.Height, at Position) (slip, error) {
-	s, err := readSlip(r.log, at)
+func (r reader) chunk(height format.Height, at Position) (receiptRecord, error) {
+	s, err := readReceiptRecord(r.log, at)
 	switch {
 	case errors.Is(err, consensus.ErrTrimmed):
-		return slip{}, nil
+		return receiptRecord{}, nil
 	case err != nil:
-		return slip{}, err
+		return receiptRecord{}, err
 	case s.header != nil || s.height != height:
-		return slip{}, r.log.damaged(at, fmt.Errorf("it is no chunk of block %d", height))
+		return receiptRecord{}, r.log.damaged(at, fmt.Errorf("it is no chunk of block %d", height))
 	}
 	return s, nil
 }
@@ -152,7 +152,7 @@ func (r reader) find(id crypto.Digest, from format.Height) (*Found, error) {
 }
 
 // find returns the first receipt of a transaction in a chunk, or nil.
-func (s slip) find(id crypto.Digest) *Found {
+func (s receiptRecord) find(id crypto.Digest) *Found {
 	place := int(s.first)
 	for receipt := range s.list.All() {
 		if receipt.ID == id {

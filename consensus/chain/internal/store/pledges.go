@@ -7,10 +7,10 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/codec"
 )
 
-// A Pledge is a header that the validator may have signed. It is durable before the vote is made.
+// A Pledge is a header that the validator may have signed. It is durable before the signature is made.
 type Pledge struct {
 	Epoch uint64
-	format.Link
+	format.HeaderRef
 }
 
 // PutPledges returns once some pledges of rising heights are durable. They replace all from the first one's height on.
@@ -33,7 +33,7 @@ func (s *Store) pledgeAt(at Position) (Pledge, error) {
 		return Pledge{}, err
 	}
 	r := codec.OpenAs(format.KindPledgeRecord, data)
-	p := Pledge{Epoch: r.U64(), Link: format.Link{Height: format.Height(r.U64()), Digest: r.Digest()}}
+	p := Pledge{Epoch: r.U64(), HeaderRef: format.HeaderRef{Height: format.Height(r.U64()), Digest: r.Digest()}}
 	return p, s.votes.damaged(at, r.Finish("record"))
 }
 

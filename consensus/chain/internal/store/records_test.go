@@ -57,7 +57,7 @@ func FuzzSlip(f *testing.F) {
 		f.Add(record)
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
-		if s, err := decodeSlip(data); err == nil {
+		if s, err := decodeReceiptRecord(data); err == nil {
 			var w codec.Writer
 			s.write(&w)
 			require.Len(t, s.list.IDs(), len(slices.Collect(encodings(s.list))))

@@ -23,7 +23,7 @@ type Staging struct {
 
 	// log has the offer, then headers up to the snapshot's own, and then parts in any order. It is nil if nothing is staged.
 	log    *log
-	offer  format.Offer
+	offer  format.SnapshotOffer
 	header *format.Header
 	// headerAt is the position of header. parts has that of each part, or 0 if it is missing.
 	headerAt Position
@@ -149,7 +149,7 @@ func (s *Staging) loadRecord(at Position) error {
 	return err
 }
 
-func (s *Staging) setOffer(offer format.Offer) {
+func (s *Staging) setOffer(offer format.SnapshotOffer) {
 	s.offer = offer
 	s.header = nil
 	s.parts = make([]Position, offer.Parts())
@@ -223,7 +223,7 @@ func (s *Staging) removeOlder() error {
 
 // renew goes on to the next number, and removes the log of the last.
 func (s *Staging) renew(used bool) error {
-	s.setOffer(format.Offer{})
+	s.setOffer(format.SnapshotOffer{})
 	if err := s.closeLog(); err != nil {
 		return err
 	}
@@ -255,7 +255,7 @@ type SnapshotPart struct {
 // A Batch is more of a snapshot.
 type Batch struct {
 	// Offer, unless it is zero, begins a snapshot in the place of any other.
-	Offer format.Offer
+	Offer format.SnapshotOffer
 	// Headers are ends of epochs, and at last that of the snapshot. Parts follow only that one.
 	Headers []*format.Header
 	Parts   []SnapshotPart
@@ -263,7 +263,7 @@ type Batch struct {
 
 // Put returns once a batch is durable.
 func (s *Staging) Put(b Batch) error {
-	if b.Offer != (format.Offer{}) {
+	if b.Offer != (format.SnapshotOffer{}) {
 		if err := s.begin(b.Offer); err != nil {
 			return err
 		}
@@ -289,7 +289,7 @@ func (s *Staging) Put(b Batch) error {
 	return s.log.sync()
 }
 
-func (s *Staging) begin(offer format.Offer) error {
+func (s *Staging) begin(offer format.SnapshotOffer) error {
 	if err := s.renew(true); err != nil {
 		return err
 	}
@@ -305,7 +305,7 @@ func (s *Staging) begin(offer format.Offer) error {
 
 // Staged is how much of a snapshot has come. The zero value is nothing.
 type Staged struct {
-	Offer format.Offer
+	Offer format.SnapshotOffer
 	// Header and Manifest are nil until they have come.
 	Header   *format.Header
 	Manifest *format.Manifest

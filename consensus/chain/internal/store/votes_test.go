@@ -15,7 +15,7 @@ import (
 )
 
 func pledgeAt(height format.Height, salt byte) Pledge {
-	return Pledge{Epoch: 3, Link: format.Link{Height: height, Digest: crypto.Digest{salt}}}
+	return Pledge{Epoch: 3, HeaderRef: format.HeaderRef{Height: height, Digest: crypto.Digest{salt}}}
 }
 
 func TestPledgesAgreeWithAModelThroughReplacingAndTrimming(t *testing.T) {

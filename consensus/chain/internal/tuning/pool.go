@@ -15,8 +15,8 @@ const (
 	RelayedBytes = 4 * BatchBytes
 	// GapTime is how long early transactions wait while their sender stands still. It outlasts a client's retries.
 	GapTime = time.Minute
-	// EarlyInLine limits one sender's early transactions, since each that comes before them has them all looked at again.
-	EarlyInLine = 1024
+	// EarlyPerSender limits one sender's early transactions, since each that comes before them has them all looked at again.
+	EarlyPerSender = 1024
 	// RememberedDrops is for how many dropped transactions the reason is kept. It is about a full pool of small ones.
 	RememberedDrops = 50_000
 
@@ -67,15 +67,15 @@ const (
 	LongestCrowd = 30 * time.Second
 	// Attempts is how often a transaction is sent before it is given up. The waits grow, and take about ten minutes in all.
 	Attempts = 6
-	// ResendTime is how long it should take to send a source all that is overdue, with up to ParcelsAtOnce calls at a time.
+	// ResendTime is how long it should take to send a source all that is overdue, with up to ResendsAtOnce calls at a time.
 	ResendTime    = 500 * time.Millisecond
-	ParcelsAtOnce = 64
+	ResendsAtOnce = 64
 	// BatchBytes is about the most that a peer is sent at once. It crosses a slow link within the patience.
 	BatchBytes = 256 << 10
 	// RouteRest is the pause after a route has not taken something. A validator takes no leftovers until it has entered the epoch.
 	RouteRest = 125 * time.Millisecond
-	// SpareSeats spares a small convoy from being compacted often.
-	SpareSeats = 64
+	// SpareConvoyItems spares a small convoy from being compacted often.
+	SpareConvoyItems = 64
 
 	// InquiryTime is how long a route has to take the first leftovers. It allows two repeats of a request.
 	InquiryTime = time.Second

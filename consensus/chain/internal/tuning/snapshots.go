@@ -12,8 +12,8 @@ const (
 	ReadSpeedup = 4
 	// ListInterval is the time between two calls for the application's list, and so how late a snapshot is noticed.
 	ListInterval = time.Second
-	// ShelfRetry is the pause after the application has failed to list or read, which keeps that from flooding the log.
-	ShelfRetry = 10 * time.Second
+	// ListRetry is the pause after the application has failed to list or read, which keeps that from flooding the log.
+	ListRetry = 10 * time.Second
 	// CachedPieces are kept for CacheTime after they were last used, since a large one is asked for in many parts.
 	// Each serves one reader, and together they have at most CachedBytes, which is one of the largest, or two of the Cosmos SDK's 10 MB.
 	CachedPieces = 4
@@ -25,18 +25,18 @@ const (
 
 // When a node wants a snapshot.
 const (
-	// SurveyTime is how long the other suppliers have to say what they offer, once one has. It allows for a
+	// CatalogTime is how long the other suppliers have to say what they offer, once one has. It allows for a
 	// repeat across continents, and is all that a mute one or one of an earlier release delays a new node.
-	SurveyTime = time.Second
-	// SurveyInterval is the time between a supplier's catalog and the next request for it, and SurveyRetry that after a failure.
-	SurveyInterval = 2 * time.Second
-	SurveyRetry    = SurveyTime / 2
+	CatalogTime = time.Second
+	// CatalogInterval is the time between a supplier's catalog and the next request for it, and CatalogRetry that after a failure.
+	CatalogInterval = 2 * time.Second
+	CatalogRetry    = CatalogTime / 2
 	// While a snapshot is on offer, a new node leaves block 1 for HoldTime, and HoldPerBlock for each block that the snapshot
 	// would save. That is about what applying one takes at least, so a false offer costs about what the replay does.
 	HoldTime     = 10 * time.Second
 	HoldPerBlock = 10 * time.Millisecond
 	// FirstHoldTime takes the place of both while no header is known to exist. It is the most that a liar delays a new chain.
-	FirstHoldTime = 2 * SurveyTime
+	FirstHoldTime = 2 * CatalogTime
 	// StallTime is how much a node falls further behind before it asks who keeps its next block.
 	StallTime = 2 * FeedTurn
 	// KeeperTime is added for each supplier that may keep the block. It is the longest turn of a feed that brings blocks.

@@ -11,21 +11,21 @@ const AnswerTimeout = 5 * time.Second
 // Blocks and their headers.
 const (
 	// MaxUnsigned is how many blocks a validator may apply beyond the last signed header. At the
-	// least interval that is over a second, so votes that cross continents hold up nothing.
+	// least interval that is over a second, so signatures that cross continents hold up nothing.
 	MaxUnsigned = 128
-	// TallyHeights is how far beyond the last signed header votes are kept. A peer may be
+	// SignatureHeights is how far beyond the last signed header signatures are kept. A peer may be
 	// MaxUnsigned beyond a header that is itself that far beyond the node's.
-	TallyHeights = 2 * MaxUnsigned
-	// MaxWeak is for how many signed headers votes are still collected, to make them strong. An older one becomes so through a later.
+	SignatureHeights = 2 * MaxUnsigned
+	// MaxWeak is for how many signed headers signatures are still collected, to make them strong. An older one becomes so through a later.
 	MaxWeak = MaxUnsigned
-	// VoteRepeat is the time between repeats of a vote, which may have been lost. It is more than
+	// SignatureRepeat is the time between repeats of a signature, which may have been lost. It is more than
 	// a round trip across continents.
-	VoteRepeat = 500 * time.Millisecond
+	SignatureRepeat = 500 * time.Millisecond
 	// SignerRetry spares a signer that has failed, and lets one that is mended soon be of use.
 	SignerRetry = 500 * time.Millisecond
-	// Farewell is how long a node that has diverged goes on voting. Should all nodes differ, its
-	// votes are what tells the others, so they are repeated twice.
-	Farewell = 2 * VoteRepeat
+	// SigningAfterDivergence is how long a node that has diverged goes on signing. Should all nodes differ, its
+	// signatures are what tells the others, so they are repeated twice.
+	SigningAfterDivergence = 2 * SignatureRepeat
 
 	// PartBytes is the most of a body in one record, and so what a stuck reader of a feed holds.
 	PartBytes = 256 << 10
@@ -53,8 +53,8 @@ const (
 	// KeptDepths is how many depths of rounds its log keeps before the last signed block. A
 	// checkpoint needs one, and the other is for a peer whose last signed block is older.
 	KeptDepths = 2
-	// HandfulBytes is about the most that it is handed at once. The machine takes a step for each handful.
-	HandfulBytes = 256 << 10
+	// ProposalBytes is about the most that it is handed at once. The machine takes a step for each batch.
+	ProposalBytes = 256 << 10
 )
 
 // Checkpoints.
@@ -105,23 +105,23 @@ const (
 	// link each would otherwise be answered twice. A share of a link that is busy varies by about so much.
 	BulkPatience = 3
 
-	// GuestRequests of one peer may wait. An honest one has a probe, a query for the ends of
+	// PeerRequests of one peer may wait. An honest one has a probe, a query for the ends of
 	// epochs, a feed, a strong feed, receipts, a checkpoint, leftovers, a catalog, and the header or a part of a snapshot under way at most.
-	GuestRequests = 9
-	// After each answer a peer waits GuestRest, and GuestRestPerByte for the request and the
+	PeerRequests = 9
+	// After each answer a peer waits PeerRest, and PeerRestPerByte for the request and the
 	// answer. That holds it to 100 requests and 32 MiB a second.
-	GuestRest        = 10 * time.Millisecond
-	GuestRestPerByte = 30 * time.Nanosecond
+	PeerRest        = 10 * time.Millisecond
+	PeerRestPerByte = 30 * time.Nanosecond
 )
 
 // Following feeds.
 const (
-	// ProbeInterval is the time between two requests for a newest header, each to the next supplier.
+	// HeaderPollInterval is the time between two requests for a newest header, each to the next supplier.
 	// It is how soon a node can notice that it is behind, and costs one header each time.
-	ProbeInterval = 500 * time.Millisecond
-	// LookoutInterval is the time between two queries for a new epoch by a node that is behind. It adds to the
+	HeaderPollInterval = 500 * time.Millisecond
+	// EpochSearchInterval is the time between two queries for a new epoch by a node that is behind. It adds to the
 	// pause at the start of an epoch whose quorum needs the node, and costs a few empty answers each time.
-	LookoutInterval = 125 * time.Millisecond
+	EpochSearchInterval = 125 * time.Millisecond
 	// FeedTurn is how long a node has at first to reach a height that it was shown. It is more than
 	// a round trip across continents.
 	FeedTurn = 500 * time.Millisecond
@@ -132,25 +132,25 @@ const (
 	// CoreTurns is how many turns' time a Core has to itself after a feed has not got ahead of it. Such feeds so
 	// take a small part of a slow link, and a faulty peer's feed delays the next by a few turns only.
 	CoreTurns = 4
-	// AuditTurn is how long one supplier's strong headers are read, before the next one's are compared with the node's.
+	// ForkCheckTurn is how long one supplier's strong headers are read, before the next one's are compared with the node's.
 	// Each turn costs the last headers of PeerEpochs, and a fork that is found some seconds later does no more harm.
-	AuditTurn = 5 * time.Second
+	ForkCheckTurn = 5 * time.Second
 	// EntriesPerStep is the most entries of one feed that are verified in one step of the machine,
-	// so that a long feed holds up no vote.
+	// so that a long feed holds up no signature.
 	EntriesPerStep = 16
 	// HeldBytes is the most that a strong Verifier holds of the entries that wait for a strong descendant, beside the first.
 	HeldBytes = 64 << 20
 	// PathBytes is the most that is held of the ends of epochs on the way to a snapshot. It is
 	// enough for 200,000 epochs of six validators.
 	PathBytes = 128 << 20
-	// A backfill reads from Stripes peers at once, about StripeBytes from each. More would use more uplinks, but each
-	// may hold a block that is not whole. A stripe fits into one reply, and takes several round trips on a narrow link.
-	Stripes     = 4
-	StripeBytes = ReplyBytes / 2
-	// StripePatience is how long the node waits for each ReplyBytes of its next block from a stripe, before it gives a feed a turn.
-	// BackfillBytes of later blocks may wait, which at 20 Mbit/s keeps the other stripes busy for longer than that.
-	StripePatience = 2 * FeedTurn
-	BackfillBytes  = 16 << 20
+	// A backfill reads from BackfillPeers peers at once, about RangeBytes from each. More would use more uplinks, but each
+	// may hold a block that is not whole. A range fits into one reply, and takes several round trips on a narrow link.
+	BackfillPeers = 4
+	RangeBytes    = ReplyBytes / 2
+	// RangePatience is how long the node waits for each ReplyBytes of its next block from a range, before it gives a feed a turn.
+	// BackfillBytes of later blocks may wait, which at 20 Mbit/s keeps the other ranges busy for longer than that.
+	RangePatience = 2 * FeedTurn
+	BackfillBytes = 16 << 20
 	// HeaderBytesPerValidator is about what a header takes in memory, with its signatures and perhaps a new epoch.
 	HeaderBytesPerValidator = 512
 	// ComplaintInterval keeps a supplier that fails at once from flooding the log.

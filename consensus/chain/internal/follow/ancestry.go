@@ -1,0 +1,44 @@
+package follow
+
+import "github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+
+// An ancestry leads a validator that abstains after a snapshot back to signing.
+//
+// It may signature again on top of its last pledge, or of a strong header above that. Mostly the next header becomes strong without
+// it. But the quorum may need its signature. So it reads its peers' newest strong header, and follows the links from there up to its own headers.
+type ancestry struct {
+	// pledge is the last, or zero unless the validator abstains.
+	pledge format.HeaderRef
+	// reached is the highest header that is known to be the pledge, a strong header above it, or a descendant of either.
+	reached format.HeaderRef
+}
+
+// Traced returns a header on top of which an abstaining validator may signature, or zero.
+func (f *Follower) Traced() format.HeaderRef { return f.forkChecker.ancestry.reached }
+
+// beginAt forgets what was traced from any other pledge.
+func (l *ancestry) beginAt(pledge format.HeaderRef) {
+	if pledge != l.pledge {
+		*l = ancestry{pledge: pledge, reached: pledge}
+	}
+}
+
+func (l *ancestry) wanted() bool { return l.pledge.Height > 0 }
+
+// take verifies a header of a feed if that leads further.
+func (l *ancestry) take(p *Progress, h *format.Header) error {
+	e := p.Signed.Epoch
+	if !l.wanted() || h.Height <= l.reached.Height || h.Epoch != e.Number {
+		return nil
+	}
+	// The validator will pledge all its weak headers, and none may be below the strong one that it relies on.
+	reliable := h.Height <= p.FullySigned && e.Strong(h)
+	if !reliable && h.ParentRef() != l.reached {
+		return nil
+	}
+	if err := e.Verify(h); err != nil {
+		return err
+	}
+	l.reached = h.Ref()
+	return nil
+}

@@ -1,0 +1,188 @@
+package join
+
+import (
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/follow"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
+	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/alarm"
+)
+
+// A supplier is all that is known of one source or peer.
+type supplier struct {
+	follow.Supplier
+
+	// catalog is its last answer, or nil if that has failed. inquiry is the request for the next, which is otherwise sent at askAt.
+	catalog *format.Catalog
+	inquiry *request
+	askAt   time.Time
+	// heard is set once it has answered in this survey, if only that it knows nothing of snapshots.
+	heard bool
+
+	// rotation is the first in which it may sponsor again.
+	rotation uint64
+	// lied is set once it has sent or offered something false. It then holds up no block.
+	lied bool
+	// restUntil follows a failure.
+	restUntil time.Time
+	// patience is how long it has for an answer in an attempt, and took is how long its last one took.
+	patience, took time.Duration
+}
+
+func (s *supplier) offers(offer format.SnapshotOffer) bool {
+	return s.catalog != nil && slices.Contains(s.catalog.Offers, offer)
+}
+
+// A catalogs keeps the catalogs of all suppliers fresh.
+type catalogs struct {
+	// suppliers are those of epoch, as the mesh reached them at listedAt. They outlast the survey.
+	suppliers []*supplier
+	listedAt  time.Time
+
+	open bool
+	// beganAt is when there was a first sign that the network works, or zero.
+	beganAt time.Time
+	// complete is set once all have answered, or have had the time for that. It stays set.
+	complete bool
+	// These tell of the catalogs. A supplier that has given none may keep the node's next block, and so counts as a keeper.
+	hasOffers bool
+	trimmers  int
+	keepers   int
+	// honestPeerOffers is set if more stake offers a snapshot that fits than may be faulty.
+	honestPeerOffers bool
+}
+
+// ask takes the catalogs that have come, and asks for those that are due.
+func (j *Joiner) ask(now time.Time, p *Progress, wake *alarm.Alarm) {
+	v := &j.catalogs
+	if !v.open || now.Sub(v.listedAt) >= tuning.CatalogInterval {
+		j.listSuppliers(now, p)
+	}
+	v.open = true
+	heard := 0
+	for _, s := range v.suppliers {
+		if j.asker.ended(now, s.inquiry, wake) {
+			j.takeCatalog(now, s)
+		}
+		if s.inquiry == nil && !now.Before(s.askAt) {
+			s.inquiry = j.asker.send(now, s.Supplier, format.SnapshotQuery{}, tuning.AnswerTimeout, wake)
+		}
+		if s.inquiry == nil {
+			wake.Set(s.askAt)
+		}
+		if s.heard {
+			heard++
+		}
+	}
+	v.count(p.Next)
+	v.honestPeerOffers = j.offeringStake(p.Signed.Epoch) > p.Signed.Epoch.Committee.Budget().Byzantine
+	if v.beganAt.IsZero() && (heard > 0 || p.Drafted || p.Known > p.Applied) {
+		v.beganAt = now
+	}
+	if v.complete || v.beganAt.IsZero() {
+		return
+	}
+	end := v.beganAt.Add(tuning.CatalogTime)
+	v.complete = heard == len(v.suppliers) || !now.Before(end)
+	if !v.complete {
+		wake.Set(end)
+	}
+}
+
+func (j *Joiner) listSuppliers(now time.Time, p *Progress) {
+	v := &j.catalogs
+	known := make(map[follow.Supplier]*supplier, len(v.suppliers))
+	for _, s := range v.suppliers {
+		known[s.Supplier] = s
+	}
+	var listed []*supplier
+	for _, name := range j.config.Follower.Suppliers(p.Signed.Epoch) {
+		s := known[name]
+		if s == nil {
+			s = &supplier{Supplier: name, patience: tuning.AnswerTimeout}
+		}
+		delete(known, name)
+		listed = append(listed, s)
+	}
+	for _, s := range v.suppliers {
+		if known[s.Supplier] != nil {
+			j.forgetCatalog(s)
+		}
+	}
+	v.suppliers = listed
+	v.listedAt = now
+}
+
+func (j *Joiner) takeCatalog(now time.Time, s *supplier) {
+	r := s.inquiry
+	s.inquiry = nil
+	s.catalog = nil
+	s.askAt = now.Add(tuning.CatalogInterval)
+	if errors.Is(r.err, errors.ErrUnsupported) {
+		s.heard = true
+		return
+	}
+	catalog, err := format.DecodeCatalog(r.content)
+	if r.err != nil || err != nil { // That a supplier is down or faulty is the follower's to tell.
+		s.askAt = now.Add(tuning.CatalogRetry)
+		return
+	}
+	s.heard = true
+	s.catalog = &catalog
+	for _, offer := range catalog.Offers {
+		if err := j.objection(offer); err != nil && offer.Height > j.applied && j.err == nil {
+			j.complain(s, offer, err)
+		}
+	}
+}
+
+// count sorts the suppliers by what they say of a block.
+func (v *catalogs) count(next format.Height) {
+	v.hasOffers = false
+	v.trimmers = 0
+	v.keepers = 0
+	for _, s := range v.suppliers {
+		c := s.catalog
+		switch {
+		case c == nil || (c.First <= next && next <= c.Last):
+			v.keepers++
+		case c.First > next:
+			v.trimmers++
+		}
+		v.hasOffers = v.hasOffers || (c != nil && len(c.Offers) > 0)
+	}
+}
+
+// offeringStake returns that of the peers in an epoch which offer any snapshot that fits.
+func (j *Joiner) offeringStake(e *format.Epoch) (stake dag.Stake) {
+	for _, s := range j.catalogs.suppliers {
+		key, isPeer := s.Peer()
+		author, member := e.Committee.Author(key)
+		if isPeer && member && s.catalog != nil && slices.ContainsFunc(s.catalog.Offers, j.fits) {
+			stake += e.Committee.Stake(author)
+		}
+	}
+	return stake
+}
+
+func (j *Joiner) forgetCatalog(s *supplier) {
+	j.asker.cancel(s.inquiry)
+	s.inquiry = nil
+	s.catalog = nil
+	s.askAt = time.Time{}
+	s.heard = false
+}
+
+func (j *Joiner) endCatalogs() {
+	if !j.catalogs.open {
+		return
+	}
+	for _, s := range j.catalogs.suppliers {
+		j.forgetCatalog(s)
+	}
+	j.catalogs = catalogs{suppliers: j.catalogs.suppliers}
+}

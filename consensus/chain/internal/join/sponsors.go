@@ -1,0 +1,213 @@
+package join
+
+import (
+	"cmp"
+	"fmt"
+	"iter"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
+	"github.com/odontoceti-bft/odontoceti/internal/alarm"
+)
+
+// A sponsorOrder lets each supplier sponsor one attempt in each rotation, however many offers it makes. A liar sits out the next rotation too.
+//
+// Within a rotation small snapshots come first. So a claimed size costs about what a true snapshot does, if one is on offer.
+type sponsorOrder struct {
+	rotation uint64
+	// partTime is the pace that is asked of all attempts of a rotation. tooFast is set once one has been cut for missing it.
+	partTime time.Duration
+	tooFast  bool
+	// refusedAt has the offers that the application has refused, for as long as anybody makes them.
+	refusedAt map[format.SnapshotOffer]time.Time
+}
+
+// A candidate is the offer that a supplier would sponsor, and the rotation in which it may.
+type candidate struct {
+	sponsor  *supplier
+	offer    format.SnapshotOffer
+	rotation uint64
+}
+
+// objection returns why the node's settings rule out an offer, or nil.
+func (j *Joiner) objection(offer format.SnapshotOffer) error {
+	switch {
+	case offer.Height < j.config.Trusted:
+		return fmt.Errorf("it is below the height of Config.Trusted, %d", j.config.Trusted)
+	case offer.Bytes() > j.config.MaxBytes:
+		return fmt.Errorf("it has %d bytes, more than Config.Snapshots.MaxBytes (%d)", offer.Bytes(), j.config.MaxBytes)
+	}
+	return nil
+}
+
+func (j *Joiner) fits(offer format.SnapshotOffer) bool {
+	restorable := !j.config.Once || j.applied == 0
+	return restorable && offer.Height > j.applied && j.objection(offer) == nil
+}
+
+// worthTheRisk reports whether a supplier's offers count. A false snapshot may spoil the application, and only a true one mends that.
+// So a node that can do without believes peers only if an honest one has some. Otherwise one faulty validator could take a second out of the quorum for good.
+func (j *Joiner) worthTheRisk(s *supplier) bool {
+	_, isPeer := s.Peer()
+	return !isPeer || j.catalogs.honestPeerOffers || j.need.stranded || j.need.spoiled
+}
+
+// openOffers yields those of a supplier's that the node could take now.
+func (j *Joiner) openOffers(now time.Time, s *supplier) iter.Seq[format.SnapshotOffer] {
+	return func(yield func(format.SnapshotOffer) bool) {
+		if s.catalog == nil || !j.worthTheRisk(s) {
+			return
+		}
+		for i, offer := range s.catalog.Offers {
+			repeated := slices.Contains(s.catalog.Offers[:i], offer)
+			open := !repeated && j.fits(offer) && now.Sub(j.sponsorOrder.refusedAt[offer]) >= tuning.RefusalTime
+			if open && !yield(offer) {
+				return
+			}
+		}
+	}
+}
+
+// outvoted returns the offers that fewer suppliers make than another, if the application has but one try.
+// Honest suppliers cut a state into the same bytes, so to ruin it liars must be as many as any honest ones that share a snapshot.
+func (j *Joiner) outvoted(now time.Time) map[format.SnapshotOffer]bool {
+	if !j.config.Once {
+		return nil
+	}
+	support := make(map[format.SnapshotOffer]int)
+	most := 0
+	for _, s := range j.catalogs.suppliers {
+		for offer := range j.openOffers(now, s) {
+			support[offer]++
+			most = max(most, support[offer])
+		}
+	}
+	outvoted := make(map[format.SnapshotOffer]bool)
+	for offer, count := range support {
+		outvoted[offer] = count < most
+	}
+	return outvoted
+}
+
+// bestOffer returns the one of a supplier's that was refused longest ago or never. Of those it is the staged one, or else the newest.
+func (j *Joiner) bestOffer(now time.Time, s *supplier, outvoted map[format.SnapshotOffer]bool) (best format.SnapshotOffer, found bool) {
+	refusedAt := j.sponsorOrder.refusedAt
+	for offer := range j.openOffers(now, s) {
+		if outvoted[offer] {
+			continue
+		}
+		order := cmp.Or(refusedAt[best].Compare(refusedAt[offer]), j.compareStaged(offer, best), cmp.Compare(offer.Height, best.Height))
+		if !found || order > 0 {
+			best = offer
+			found = true
+		}
+	}
+	return best, found
+}
+
+// compareStaged ranks the staged offer above any other.
+func (j *Joiner) compareStaged(a, b format.SnapshotOffer) int {
+	switch staged := j.stage.Offer; {
+	case a == staged && b != staged:
+		return 1
+	case a != staged && b == staged:
+		return -1
+	}
+	return 0
+}
+
+func (j *Joiner) candidates(now time.Time) (candidates []candidate) {
+	outvoted := j.outvoted(now)
+	for _, s := range j.catalogs.suppliers {
+		if offer, found := j.bestOffer(now, s, outvoted); found {
+			candidates = append(candidates, candidate{sponsor: s, offer: offer, rotation: max(s.rotation, j.sponsorOrder.rotation)})
+		}
+	}
+	return candidates
+}
+
+// review ends an attempt that has to give way, and begins one if there is none.
+func (j *Joiner) review(now time.Time, p *Progress, wake *alarm.Alarm) {
+	candidates := j.candidates(now)
+	if j.attempt != nil {
+		j.challenge(now, candidates)
+	}
+	if j.attempt != nil || len(candidates) == 0 || !j.catalogs.complete || j.stage.whole() {
+		return
+	}
+	if j.applied > 0 && !j.need.spoiled && !j.need.stranded { // A new node that has turned to the blocks stays with them.
+		return
+	}
+	next, found := j.choose(now, candidates)
+	if !found {
+		return
+	}
+	r := &j.sponsorOrder
+	if next.rotation > r.rotation && r.tooFast {
+		r.partTime = min(2*r.partTime, tuning.LongestPartTime)
+		r.tooFast = false
+	}
+	r.rotation = next.rotation
+	maps.DeleteFunc(r.refusedAt, func(offer format.SnapshotOffer, _ time.Time) bool {
+		return !slices.ContainsFunc(j.catalogs.suppliers, func(s *supplier) bool { return s.offers(offer) })
+	})
+	j.beginAttempt(now, p, next)
+	j.pursue(now, wake)
+}
+
+// challenge compares the attempt with those that wait. Without any it may take as long as it likes.
+func (j *Joiner) challenge(now time.Time, candidates []candidate) {
+	a := j.attempt
+	// One that makes the same offer is a helper, once there are parts to help with.
+	waits := func(b candidate) bool { return b.sponsor != a.sponsor && (b.offer != a.offer || !j.hasManifest()) }
+	undercuts := func(b candidate) bool {
+		return waits(b) && b.rotation == j.sponsorOrder.rotation && !now.Before(b.sponsor.restUntil) && j.dwarfs(a.offer, b.offer)
+	}
+	switch {
+	case now.After(a.due) && slices.ContainsFunc(candidates, waits):
+		j.sponsorOrder.tooFast = true
+		j.failAttempt(now, fmt.Errorf("it takes more than %v for each MiB, and another supplier waits", j.sponsorOrder.partTime))
+	case slices.ContainsFunc(candidates, undercuts):
+		j.endAttempt() // The sponsor keeps its turn.
+	}
+}
+
+// dwarfs reports whether one offer is so much larger than another that it has to wait. What is staged of it would be lost, and so
+// counts against the other. Thus a liar's small offer does not undo a download that is half done.
+func (j *Joiner) dwarfs(large, small format.SnapshotOffer) bool {
+	cost := small.Bytes()
+	if large == j.stage.Offer {
+		cost += j.stage.fetched
+	}
+	return tuning.SizeSlack*cost < large.Bytes()
+}
+
+// choose finds none while those whose turn it is are resting.
+func (j *Joiner) choose(now time.Time, candidates []candidate) (_ candidate, found bool) {
+	first := slices.MinFunc(candidates, func(a, b candidate) int { return cmp.Compare(a.rotation, b.rotation) }).rotation
+	candidates = slices.DeleteFunc(candidates, func(b candidate) bool { return b.rotation > first || now.Before(b.sponsor.restUntil) })
+	if len(candidates) == 0 {
+		return candidate{}, false
+	}
+	least := slices.MinFunc(candidates, func(a, b candidate) int { return cmp.Compare(a.offer.Bytes(), b.offer.Bytes()) }).offer
+	candidates = slices.DeleteFunc(candidates, func(b candidate) bool { return j.dwarfs(b.offer, least) })
+	support := make(map[format.SnapshotOffer]int)
+	for _, b := range candidates {
+		support[b.offer]++
+	}
+	return slices.MaxFunc(candidates, func(a, b candidate) int {
+		return cmp.Or(j.compareStaged(a.offer, b.offer), cmp.Compare(support[a.offer], support[b.offer]), cmp.Compare(a.offer.Height, b.offer.Height))
+	}), true
+}
+
+// spendTurn makes a supplier wait for the next rotation.
+func (r *sponsorOrder) spendTurn(s *supplier) { s.rotation = max(s.rotation, r.rotation+1) }
+
+// markLiar makes a liar wait for all others, wherever in the rotation it has had its turn.
+func (r *sponsorOrder) markLiar(s *supplier) {
+	s.rotation = r.rotation + 2
+	s.lied = true
+}

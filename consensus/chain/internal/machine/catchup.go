@@ -1,0 +1,191 @@
+package machine
+
+import (
+	"log/slog"
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/mesh"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
+	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/alarm"
+)
+
+// A catchUp restarts a Core from a checkpoint when the node has signed blocks that the Core does not get to.
+//
+// The Core is given a signed commit and a time, both fixed beforehand. If it misses that, the node asks for a
+// checkpoint, whatever else the Core has received. So no peer can put off the decision by sending it a little.
+// A Core that knows itself to be stranded only saves the wait.
+type catchUp struct {
+	// The Core is to reach goal by deadline, unless that is zero. It had catchUpTime for that.
+	goal        consensus.Index
+	deadline    time.Time
+	catchUpTime time.Duration
+
+	// download is nil unless a peer has the turn, which lasts for turnLength.
+	download   *download
+	turnLength time.Duration
+	lottery    mesh.Lottery
+
+	// skipping is the place of the checkpoint, while the Core is being restarted.
+	skipping format.Place
+}
+
+// watchCore asks for the Core's status when that is due, and goes on with any download.
+func (m *Machine) watchCore(now time.Time, wake *alarm.Alarm) {
+	d := m.role
+	if dl := d.catchUp.download; dl != nil && !dl.complete {
+		m.continueDownload(now, wake)
+	}
+	if alarm.Reached(now, d.inspectAt) {
+		d.inspectAt = time.Time{}
+		m.out.Core.Inspect = true
+	}
+	wake.Set(d.inspectAt)
+}
+
+func (m *Machine) continueDownload(now time.Time, wake *alarm.Alarm) {
+	d := m.role
+	r := &d.catchUp
+	dl := r.download
+	err := dl.advance(now, m.mesh)
+	switch {
+	case err != nil:
+		m.note(slog.LevelDebug, "got no checkpoint", "peer", dl.peer, "error", err)
+		m.endDownload()
+		r.shortenTurn()
+	case dl.complete:
+		r.shortenTurn()
+		d.inspectSoon(now)
+	case alarm.Reached(now, dl.deadline):
+		m.note(slog.LevelDebug, "got no checkpoint in time", "peer", dl.peer, "time", r.turnLength)
+		m.endDownload()
+		r.turnLength = min(2*r.turnLength, tuning.LongestCheckpointTurn)
+		d.inspectSoon(now)
+	default:
+		wake.Set(dl.deadline)
+	}
+}
+
+// shortenTurn follows a turn that has ended early. Turns so grow only while most peers are too slow,
+// which the faulty alone cannot bring about.
+func (r *catchUp) shortenTurn() { r.turnLength = max(r.turnLength/2, tuning.CheckpointTurn) }
+
+// hasCheckpoint reports whether one has come, and it is yet to be decided whether to skip to it.
+func (d *validatorRole) hasCheckpoint() bool {
+	return d.running() && d.catchUp.download != nil && d.catchUp.download.complete
+}
+
+// inspectSoon brings the next inspection forward, unless one is under way.
+func (d *validatorRole) inspectSoon(now time.Time) {
+	if !d.inspectAt.IsZero() {
+		d.inspectAt = now
+	}
+}
+
+func (m *Machine) endDownload() {
+	r := &m.role.catchUp
+	if r.download != nil {
+		m.mesh.Cancel(r.download.call)
+		r.download = nil
+	}
+}
+
+// Inspected answers [CoreActions.Inspect] with the Core's status and evidence.
+func (m *Machine) Inspected(now time.Time, status consensus.Status, evidence []dag.Equivocation) {
+	d := m.role
+	if !d.running() {
+		return
+	}
+	d.inspectAt = now.Add(tuning.InspectInterval)
+	d.doubt.noteDrained(status)
+	m.accuse(evidence)
+
+	r := &d.catchUp
+	signed := m.state.Signed
+	switch {
+	case status.Committed >= signed.Commit:
+		m.endDownload()
+		*r = newCatchUp()
+	case r.download != nil && status.Committed >= r.download.at.Commit:
+		m.endDownload()
+	case r.download != nil:
+		m.considerSkipping(now, status)
+	case r.overdue(now, status, signed.Commit):
+		m.beginDownload(now)
+	}
+}
+
+func newCatchUp() catchUp {
+	return catchUp{catchUpTime: tuning.CatchUpTime, turnLength: tuning.CheckpointTurn}
+}
+
+// overdue reports whether a Core that is behind a signed commit needs a checkpoint. It sets the next goal when one is reached.
+func (r *catchUp) overdue(now time.Time, status consensus.Status, signed consensus.Index) bool {
+	if r.deadline.IsZero() || status.Committed >= r.goal {
+		r.goal = signed
+		r.deadline = now.Add(r.catchUpTime)
+	}
+	if status.State == consensus.StateStuckDisk {
+		return false // Stopping such a Core would hang the node, which can still follow the feed.
+	}
+	return status.State == consensus.StateStranded || alarm.Reached(now, r.deadline)
+}
+
+// beginDownload asks for the checkpoint of the last signed block, so that the builder misses no commit.
+func (m *Machine) beginDownload(now time.Time) {
+	r := &m.role.catchUp
+	peer, found := m.mesh.Draw(&r.lottery, m.role.epoch)
+	if found {
+		r.download = &download{peer: peer, at: m.state.Signed, deadline: now.Add(r.turnLength)}
+	}
+}
+
+// considerSkipping restarts the Core once its checkpoint has come, unless the Core is only slow.
+//
+// A Core that has come above the checkpoint's horizon lacks less than a depth of rounds, which every honest peer
+// keeps. A restart would throw away what it is downloading, and hold up the transactions in its blocks.
+// The Core may come that far during a task, so the decision waits until the restart can begin at once.
+func (m *Machine) considerSkipping(now time.Time, status consensus.Status) {
+	d := m.role
+	r := &d.catchUp
+	dl := r.download
+	if !dl.complete || m.task != nil || len(m.planned) > 0 {
+		return
+	}
+	m.endDownload()
+	r.catchUpTime = min(2*r.catchUpTime, tuning.LongestCatchUpTime)
+	r.goal = dl.at.Commit
+	r.deadline = now.Add(r.catchUpTime)
+	if status.Highest > dl.horizon && status.State != consensus.StateStranded {
+		return
+	}
+	m.note(slog.LevelInfo, "skipping to a checkpoint", "epoch", d.epoch.Number, "from", status.Committed, "to", dl.at.Commit)
+	r.skipping = dl.at
+	if d.doubt != nil { // If the node stops before the restart, its next run goes on from the old Core's log.
+		m.savedDoubt = d.doubt.round
+	}
+	d.run = nil
+	m.planned = append(m.planned, RestartCore{dl.bytes})
+}
+
+// restarted goes on with the Core that has started from a checkpoint.
+func (m *Machine) restarted(now time.Time, result TaskResult) {
+	at := m.role.catchUp.skipping
+	m.role.begin(now, at)
+	m.savedDoubt = 0
+	m.pool.Resume()
+	started := result.Started
+	skipped := started.First == 0 || started.First > at.Commit
+	switch {
+	case m.role.epoch.Rules.Format == format.Format2: // A copy does no harm.
+		m.pool.RequeueProposed(now)
+	case !skipped: // The Core had got there by itself. It proposes its expired blocks again, but has lost its queue.
+		m.pool.Abandon(now)
+	case started.GivenUp == 0 && !m.pool.InDoubt(): // All that was in its blocks is delivered before the checkpoint, and so is applied.
+		m.pool.RequeueProposed(now)
+	default: // Only the new Core knows of a block that was being synced.
+		m.beginDoubt(max(result.Stopped.Round, started.Round))
+	}
+}

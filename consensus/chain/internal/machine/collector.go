@@ -1,0 +1,166 @@
+package machine
+
+import (
+	"fmt"
+	"maps"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/applier"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/mesh"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
+	"github.com/odontoceti-bft/odontoceti/crypto"
+	"github.com/odontoceti-bft/odontoceti/dag"
+)
+
+// A collector keeps each peer's latest signature for the heights that are soon to be signed, or to become strong. It checks
+// a signature only to use it, so a peer can waste one check for each height.
+type collector struct {
+	// It keeps the heights above settled, up to tuning.SignatureHeights above signed.
+	fullySigned, signed format.Height
+	heights             map[format.Height]*heightSignatures
+	// changed is set if judging an unsigned header could come out otherwise than the last time.
+	changed bool
+}
+
+// A heightSignatures is the signatures for one height.
+type heightSignatures struct {
+	byKey map[crypto.PublicKey]*receivedSignature
+	// news is set if any has come since the last attempt to make the header strong.
+	news bool
+}
+
+type receivedSignature struct {
+	mesh.HeaderSignature
+	checked, forged bool
+}
+
+func (t *collector) keeps(height format.Height) bool {
+	return t.fullySigned < height && height <= t.signed+tuning.SignatureHeights
+}
+
+func (t *collector) add(from crypto.PublicKey, signature mesh.HeaderSignature) {
+	if !t.keeps(signature.Height) {
+		return
+	}
+	p := t.heights[signature.Height]
+	if p == nil {
+		p = &heightSignatures{byKey: make(map[crypto.PublicKey]*receivedSignature)}
+		t.heights[signature.Height] = p
+	}
+	old := p.byKey[from]
+	if old == nil || (!old.forged && old.HeaderSignature != signature) {
+		p.byKey[from] = &receivedSignature{HeaderSignature: signature}
+		p.news = true
+		t.changed = true
+	}
+}
+
+// received returns a validator's for a height, or nil if it has cast none, or a forged one.
+func (t *collector) received(height format.Height, key crypto.PublicKey) *receivedSignature {
+	p := t.heights[height]
+	if p == nil || p.byKey[key] == nil || p.byKey[key].forged {
+		return nil
+	}
+	return p.byKey[key]
+}
+
+// takeNews reports whether a signature has come for a height since the last call.
+func (t *collector) takeNews(height format.Height) bool {
+	p := t.heights[height]
+	if p == nil || !p.news {
+		return false
+	}
+	p.news = false
+	return true
+}
+
+// forget drops the signatures for headers that need no more. It is called whenever the applier's state changes.
+func (t *collector) forget(s *applier.State) {
+	t.fullySigned = s.FullySigned()
+	t.signed = s.Signed.Height
+	t.changed = true
+	maps.DeleteFunc(t.heights, func(height format.Height, _ *heightSignatures) bool { return !t.keeps(height) })
+}
+
+// judge returns a block's own header with signatures once it has enough, and an error once it never can have.
+func (t *collector) judge(e *format.Epoch, own applier.Unsigned) (*format.Header, error) {
+	var others dag.Stake
+	for _, v := range e.Validators {
+		if b := t.received(own.Header.Height, v.Key); b != nil && b.Header != own.Digest {
+			others += v.Stake
+		}
+	}
+	if others > e.Committee.TotalStake()-e.Threshold() { // That is more than can be faulty.
+		return nil, t.explain(e, own, others)
+	}
+	return t.collect(e, own.Header, own.Digest, e.Needs(own.Header)), nil
+}
+
+// explain returns the ErrDiverged of a block against which some stake has voted.
+func (t *collector) explain(e *format.Epoch, own applier.Unsigned, others dag.Stake) error {
+	h := own.Header
+	states := make(map[crypto.Digest]dag.Stake)
+	var commonest crypto.Digest
+	for _, v := range e.Validators {
+		b := t.received(h.Height, v.Key)
+		if b == nil || b.Header == own.Digest {
+			continue
+		}
+		states[b.State] += v.Stake
+		if states[b.State] > states[commonest] {
+			commonest = b.State
+		}
+	}
+	total := e.Committee.TotalStake()
+	if commonest == h.State {
+		return fmt.Errorf("%w at height %d: stake %d of %d signed other validators, other settings, other Result.Outcomes or another block",
+			format.ErrDiverged, h.Height, others, total)
+	}
+	return fmt.Errorf("%w at height %d: its state hash is %v, but stake %d of %d signed others, most of it %v",
+		format.ErrDiverged, h.Height, h.State, others, total, commonest)
+}
+
+// collect returns a header with so many more signatures that they hold some stake, or nil if
+// too few of the signatures are good. It checks no more of them than it needs.
+func (t *collector) collect(e *format.Epoch, h *format.Header, digest crypto.Digest, needed dag.Stake) *format.Header {
+	for {
+		signatures := t.choose(e, h, digest, needed)
+		if signatures == nil {
+			return nil
+		}
+		byKey := t.heights[h.Height].byKey
+		var unchecked []format.Signature
+		for _, s := range signatures {
+			if b := byKey[e.Validators[s.Author].Key]; !b.checked {
+				b.checked = true
+				unchecked = append(unchecked, s)
+			}
+		}
+		allGood := true
+		for author := range e.BadSigners(digest, unchecked) {
+			byKey[e.Validators[author].Key].forged = true
+			allGood = false
+		}
+		if allGood {
+			return h.SignedBy(append(signatures, h.Signatures...))
+		}
+	}
+}
+
+// choose returns just enough signatures beside those of h that are not known to be forged, or nil if there are too few.
+func (t *collector) choose(e *format.Epoch, h *format.Header, digest crypto.Digest, needed dag.Stake) []format.Signature {
+	var signatures []format.Signature
+	stake := e.StakeOf(h.Signatures)
+	for i, v := range e.Validators {
+		b := t.received(h.Height, v.Key)
+		if b == nil || b.Header != digest || h.HasSigner(dag.Author(i)) {
+			continue
+		}
+		signatures = append(signatures, format.Signature{Author: dag.Author(i), Signature: b.Signature})
+		stake += v.Stake
+		if stake >= needed {
+			return signatures
+		}
+	}
+	return nil
+}

@@ -1,0 +1,145 @@
+package pool
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
+	"github.com/odontoceti-bft/odontoceti/crypto"
+	"github.com/odontoceti-bft/odontoceti/dag"
+)
+
+// precedence lets validators take turns while epochs are short.
+//
+// A block is cut as soon as more than Byzantine stake has had something ordered in it, and what is ordered after an
+// epoch's last block is lost. Each epoch begins alike. So if epochs have a block or two, the same few validators are
+// always first, and the others never get a transaction in.
+//
+// Therefore, once one has missed some epochs, the validator that was served longest ago is the next epoch's favorite.
+// The others yield: they propose nothing, not even a tick, until a commit has a transaction of the favorite. Only the next
+// in waiting list, who would fit into the same block, go along. If the favorite misses that epoch too, it has the next alone.
+// The faulty cannot end that one, since a block needs an honest witness.
+//
+// No transaction leaves its validator, so none can be lost, copied or overtaken. An honest favorite may have none left, since
+// another's copy got in or it was dropped. It then ticks for those who summon it, and that ends their wait too.
+// A favorite that proposes nothing at all costs tuning.LongestYield, and goes to the end of the waiting list.
+type precedence struct {
+	// standings has those of the epoch's validators that have summoned, or were served.
+	standings map[crypto.PublicKey]standing
+	// began is when the node entered the epoch. mustAsk is set if the one before was short, until the node has asked for a turn.
+	began   time.Time
+	mustAsk bool
+
+	// favorite is zero if the epoch has none. alone is set if nobody goes along, and yields if this node does not.
+	favorite      crypto.PublicKey
+	alone, yields bool
+}
+
+// A standing is a validator's place in the waiting list.
+type standing struct {
+	// served is the last block that had a transaction of it, or after which it lost its place. All nodes know that, so they agree on the waiting list.
+	served format.Height
+	// summoned is set if it has done so in this epoch, and was not served since. missed counts the epochs that have ended so.
+	summoned bool
+	missed   int
+}
+
+func (s standing) waits() bool { return s.summoned || s.missed > 0 }
+
+// Summoned notes that a validator has a transaction to propose.
+func (p *Pool) Summoned(by crypto.PublicKey) {
+	if p.epoch.Has(by) {
+		s := p.precedence.standings[by]
+		s.summoned = true
+		p.precedence.standings[by] = s
+	}
+}
+
+// AsksForTurn reports whether the node is to summon its peers now, though it may propose nothing. That is so at most once in an epoch.
+func (p *Pool) AsksForTurn() bool {
+	if !p.precedence.mustAsk {
+		return false
+	}
+	for t := range p.sections() {
+		if t.best.first() != nil {
+			p.precedence.mustAsk = false
+			p.Summoned(p.config.Self)
+			return true
+		}
+	}
+	return false
+}
+
+// YieldsTo returns the validator whose transaction or tick a commit must have before this one proposes anything, and until
+// when that holds at most. The time is zero if it yields to nobody.
+func (p *Pool) YieldsTo() (favorite dag.Author, until time.Time) {
+	r := &p.precedence
+	if !r.yields || !r.standings[r.favorite].waits() {
+		return 0, time.Time{}
+	}
+	favorite, _ = p.epoch.Committee.Author(r.favorite)
+	return favorite, r.began.Add(tuning.LongestYield)
+}
+
+// noteServed sends the proposers of a block to the end of the waiting list.
+func (p *Pool) noteServed(block *format.Block, usages []usage) {
+	for author, u := range usages {
+		if u.cost > 0 {
+			p.precedence.standings[block.Validators[author].Key] = standing{served: block.Height}
+		}
+	}
+}
+
+// chooseFavorite follows the start of an epoch.
+func (p *Pool) chooseFavorite(now time.Time) {
+	last := p.precedence
+	lasted := now.Sub(last.began)
+	r := &p.precedence
+	*r = precedence{standings: make(map[crypto.PublicKey]standing), began: now, mustAsk: lasted < tuning.ShortEpoch}
+	if lasted >= tuning.ShortEpoch {
+		return
+	}
+	if last.standings[last.favorite].missed > 0 && (last.alone || lasted >= tuning.LongestYield) {
+		last.standings[last.favorite] = standing{served: p.height}
+	}
+	var waiting []format.Validator
+	starved := false
+	for _, v := range p.epoch.Validators {
+		s := last.standings[v.Key]
+		if s.summoned {
+			s.summoned = false
+			s.missed++
+		}
+		if s.waits() {
+			starved = starved || s.missed >= tuning.MissedEpochs
+			waiting = append(waiting, v)
+		}
+		r.standings[v.Key] = s
+	}
+	if !starved {
+		return
+	}
+	slices.SortStableFunc(waiting, func(a, b format.Validator) int {
+		return cmp.Compare(r.standings[a.Key].served, r.standings[b.Key].served)
+	})
+	r.favorite = waiting[0].Key
+	r.alone = r.favorite == last.favorite
+	r.yields = !p.goesAlong(waiting)
+}
+
+// goesAlong reports whether the node is the favorite, or is so near the front of the waiting list that those ahead of it make no block.
+func (p *Pool) goesAlong(waiting []format.Validator) bool {
+	var ahead dag.Stake
+	for _, v := range waiting {
+		if v.Key == p.config.Self {
+			return true
+		}
+		ahead += v.Stake
+		if p.precedence.alone || ahead > p.epoch.Committee.Budget().Byzantine {
+			break
+		}
+	}
+	return false
+}

@@ -1,0 +1,90 @@
+package pool
+
+import (
+	"errors"
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
+)
+
+var (
+	errOvertaking = errors.New("it would overtake earlier transactions that are still on their way")
+	errTooLong    = errors.New("its sources have taken too long")
+	errOrdered    = errors.New("a block has it already")
+)
+
+// Forwarder returns the one that chooses the source for each entry that is forwarding.
+func (p *Pool) Forwarder() *Forwarder { return p.forwarder }
+
+// Turn tells a client, who began to offer an entry at some time, whether it may now do so to a source. It returns the zero time if
+// so. Otherwise the client is to ask again at the time that it returns, or sooner after [Output.Moved].
+//
+// Transactions stay in order by taking one route. So one may take another only once all before it are in blocks, or are
+// overdue. That is not needed if the chain orders it by its number.
+func (p *Pool) Turn(now time.Time, e *Entry, source int, began time.Time) (time.Time, error) {
+	if e.state == ended { // A source that was slow to answer has got it into a block. Another would only add a copy.
+		return time.Time{}, errOrdered
+	}
+	if p.dropsCopies() && e.queue != nil {
+		return time.Time{}, nil
+	}
+	if p.dropsCopies() && now.Sub(began) >= p.halfWindow() { // A block may have it by now, and the window may pass before the node hears.
+		return time.Time{}, errTooLong
+	}
+	to := route{source: source}
+	if !p.keepsEarlier(e) && !p.wouldOvertake(to, e.number) {
+		return p.resendingUntil(now, to), nil
+	}
+	deadline := began.Add(p.patience() + tuning.LeftoverDelay + tuning.ResendTime)
+	if now.Before(p.resending.crowdedUntil) || !now.Before(deadline) {
+		return time.Time{}, errOvertaking
+	}
+	return deadline, nil
+}
+
+// keepsEarlier reports whether an entry that came before an forwarding one is yet to leave the node, or is for its own Core.
+// The latter happens if the node has become a validator during the offer.
+func (p *Pool) keepsEarlier(later *Entry) bool {
+	if !p.validates {
+		return p.own.best.first() != nil
+	}
+	for e := later.older; e != nil; e = e.older {
+		if e.section == p.own && !e.early && (e.state == queued || e.state == proposed) {
+			return true
+		}
+	}
+	return false
+}
+
+// Taken notes that a source has accepted an entry that was forwarding.
+func (p *Pool) Taken(now time.Time, e *Entry, source int) {
+	if e.state != forwarding { // A block was quicker than the answer.
+		return
+	}
+	e.SentOut = true
+	if err := p.checkFit(e.data, e.traits.Weight); err != nil {
+		p.drop(e, err)
+		p.placeChanged(now)
+		return
+	}
+	if e.missedRecheck { // There may be no further block.
+		p.planRechecks()
+	}
+	if p.validates && p.dropsCopies() {
+		p.insert(now, e, queued)
+		return
+	}
+	p.insert(now, e, away)
+	if e.state == away && !e.early {
+		p.join(now, e, route{source: source})
+	}
+}
+
+// Withdraw forgets an entry that was forwarding, and that no source has accepted.
+func (p *Pool) Withdraw(now time.Time, e *Entry, reason error) {
+	if e.state == forwarding {
+		e.Err = reason
+		p.remove(e)
+		p.placeChanged(now)
+	}
+}

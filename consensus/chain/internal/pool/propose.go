@@ -1,0 +1,226 @@
+package pool
+
+import (
+	"math"
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
+	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/alarm"
+)
+
+// proposing is what the Core has been given.
+type proposing struct {
+	// cost and weight are the cost and the charges of the entries that are proposed, and doubted counts those in doubt.
+	cost    int
+	weight  int64
+	doubted int
+
+	// A block leaves out what is over its weight, which then has to be proposed again. So the Core gets one lot for each
+	// block, of about the weight that the block will have room for. lot is what is left of the present one.
+	// That is fresh until its first entry is proposed, which is at lotAt.
+	lot, lotSize format.Weight
+	fresh        bool
+	lotAt        time.Time
+	// An entry that is better than the worst of a lot does not wait for the next, but comes off that. ahead is the weight of those.
+	worst format.Priority
+	ahead format.Weight
+
+	// clock is how far the section that was served last has come.
+	clock uint64
+	// held is set while blocks wait to be applied, since more of them would only wait longer.
+	held bool
+}
+
+// proposalLimit returns the cost that may be proposed to the Core at a time. That is half of the validator's
+// share of a block. The other half is for what an earlier run had proposed.
+func (p *Pool) proposalLimit() int { return p.epoch.Share() / 2 }
+
+// A Proposal is a transaction for the Core, and the label for its envelope.
+type Proposal struct {
+	Data string
+	// Label has the effective priority for a priority, so that none sorts ahead of an earlier one of its sender.
+	Label format.Label
+}
+
+// NextProposals returns the next transactions for the Core, which may be none.
+func (p *Pool) NextProposals(now time.Time, wake *alarm.Alarm) (txs []Proposal) {
+	stamp := format.StampOf(p.height)
+	if p.rechecks.urgent || p.rechecks.unseen > 0 || p.wouldOvertake(route{core: true}, math.MaxUint64) {
+		return nil
+	}
+	for size := 0; size < tuning.ProposalBytes; {
+		t, served := p.nextSection()
+		if t == nil {
+			break
+		}
+		e := t.best.first()
+		if p.proposing.cost+e.cost() > p.proposalLimit() || !p.takeFromLot(now, e, wake) {
+			break
+		}
+		t.served = served
+		t.quota = max(t.quota-1, 0)
+		p.proposing.clock = served
+		e.stamp = stamp
+		e.SentOut = true
+		doubted := p.hasCopyInDoubt(e)
+		p.advance(now, e, proposed)
+		if doubted { // A block could not tell which of the two it has. So this one waits for the end of the doubt, as if it were lost.
+			p.doubt(e)
+			continue
+		}
+		size += e.cost()
+		txs = append(txs, Proposal{Data: e.data, Label: format.Label{Stamp: stamp, Priority: e.effectivePriority}})
+	}
+	p.out.Moved = p.out.Moved || len(txs) > 0
+	return txs
+}
+
+// nextSection returns the section whose best entry goes to the Core next, or nil, and how far the section has come then.
+//
+// It is the one that will have had least, so no section waits for the length of another. What a validator has passed on counts
+// many times over, or a faulty one could take the others' shares that way. What peers send may be junk. So they share
+// half of the budget equally, and a client's transaction finds room at once.
+func (p *Pool) nextSection() (next *section, served uint64) {
+	served = math.MaxUint64
+	consider := func(t *section, factor uint64) {
+		if t.idle {
+			t.served = max(t.served, p.proposing.clock)
+		}
+		t.idle = t.best.first() == nil || (p.proposing.held && t.quota == 0)
+		if t.idle {
+			return
+		}
+		if finish := t.served + factor*p.load(t.best.first()); finish < served {
+			next = t
+			served = finish
+		}
+	}
+	consider(p.own, 1)
+	part := p.peersPart()
+	for _, peer := range p.peers {
+		best := peer.best.first()
+		hasRelayed := p.proposing.cost > p.own.proposedCost
+		switch {
+		case best == nil || (hasRelayed && peer.proposedCost+best.cost() > part):
+			peer.idle = true
+		case p.epoch.Has(peer.key):
+			consider(peer.section, tuning.RelayDiscount*uint64(len(p.epoch.Validators)))
+		default:
+			consider(peer.section, 1)
+		}
+	}
+	return next, served
+}
+
+// peersPart returns what each peer may have in the Core, unless it has a single transaction there and the others none.
+func (p *Pool) peersPart() int {
+	active := 0
+	for _, peer := range p.peers {
+		if peer.waitingCost+peer.proposedCost > 0 {
+			active++
+		}
+	}
+	return p.proposalLimit() / 2 / max(active, 1)
+}
+
+// load returns how much of a block an entry takes, by its bytes or by its weight, in millionths.
+func (p *Pool) load(e *Entry) uint64 {
+	const whole = 1_000_000
+	load := 1 + whole*uint64(e.cost())/uint64(p.epoch.BlockBytes())
+	if p.rules.Format == format.Format1 {
+		return load
+	}
+	return max(load, uint64(whole*float64(e.weight)/float64(p.rules.BlockWeight())))
+}
+
+// takeFromLot reports whether there is room for an entry's weight. One that outweighs a share takes whatever is left of a lot.
+//
+// Across continents several blocks must be under way at once. So if no block comes for a while, a lot begins without one.
+// When too many have piled up, only a better entry still goes ahead. It overtakes them in the block that it gets to.
+func (p *Pool) takeFromLot(now time.Time, e *Entry, wake *alarm.Alarm) bool {
+	h := &p.proposing
+	if p.rules.Format == format.Format1 {
+		return true
+	}
+	piledUp := h.weight >= tuning.LotsUnderWay*int64(h.lotSize)
+	fits := e.charge <= h.lot || (e.charge > p.epoch.WeightShare() && h.lot > 0)
+	due := h.lotAt.Add(p.rules.Interval * tuning.LotPercent / 100)
+	switch {
+	case !piledUp && fits:
+	case !piledUp && (h.weight == 0 || !now.Before(due)):
+		h.refill()
+	case e.priority > h.worst && h.ahead+e.charge <= h.lotSize/2:
+		h.ahead += e.charge
+		return true
+	case piledUp:
+		return false
+	default:
+		wake.Set(due)
+		return false
+	}
+	if h.fresh {
+		h.fresh = false
+		h.lotAt = now
+		h.worst = e.priority
+	}
+	h.lot -= min(h.lot, e.charge)
+	h.worst = min(h.worst, e.priority)
+	return true
+}
+
+// resetLots forgets what earlier blocks have told of the room in the next.
+func (h *proposing) resetLots(size format.Weight) {
+	h.lotSize = size
+	h.ahead = 0
+	h.refill()
+}
+
+func (h *proposing) refill() {
+	h.lot = h.lotSize - min(h.lotSize/2, h.ahead)
+	h.ahead = 0
+	h.fresh = true
+}
+
+// noteLeftOut follows the return of an entry that was left out. If it outweighs a share, it is likely to be left out
+// many times more. So it no longer takes a whole lot, or nothing else would be proposed meanwhile.
+func (p *Pool) noteLeftOut(e *Entry) {
+	e.stuck = e.charge < e.weight
+	if share := p.epoch.WeightShare(); e.charge > share {
+		e.charge = max(share/tuning.HeavyParts, 1)
+	}
+}
+
+// beginLot follows a block. The lot is what the validator had in that, and its part of what nobody used.
+func (p *Pool) beginLot(weights []format.Weight) {
+	self, member := p.epoch.Committee.Author(p.config.Self)
+	if !member || weights == nil {
+		return
+	}
+	spare := p.rules.BlockWeight()
+	busyProposers := format.Weight(1)
+	for author, weight := range weights {
+		spare -= min(spare, weight)
+		if dag.Author(author) != self && weight >= p.epoch.WeightShare()/2 && weight > 0 {
+			busyProposers++
+		}
+	}
+	h := &p.proposing
+	h.lotSize = max(weights[self]+spare/busyProposers, p.epoch.WeightShare())
+	h.refill()
+}
+
+// HasProposed reports whether the Core has any transaction that no block has had.
+func (p *Pool) HasProposed() bool { return p.proposing.cost > 0 }
+
+// Hold lets as many transactions be proposed to the Core as are queued now, and no more until the next Hold or [Pool.Resume].
+func (p *Pool) Hold() {
+	p.proposing.held = true
+	for t := range p.sections() {
+		t.quota = t.queued
+	}
+}
+
+// Resume ends a [Pool.Hold].
+func (p *Pool) Resume() { p.proposing.held = false }

@@ -1,0 +1,165 @@
+package pool
+
+import (
+	"cmp"
+	"container/list"
+	"errors"
+	"fmt"
+	"slices"
+	"sort"
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
+	"github.com/odontoceti-bft/odontoceti/internal/alarm"
+)
+
+// A senderQueue is the entries of one sender in one section. They go to the Core in the order of their numbers, and
+// those behind a missing number are early: they wait for it, but not for ever.
+type senderQueue struct {
+	sender  string
+	section *section
+	// next is the number that the application expects.
+	next format.Sequence
+	// entries ascend by number, and cost so much together.
+	entries []*Entry
+	cost    int
+	// forwardings counts the sender's entries that are forwarding. The queue stays for them, to learn of blocks meanwhile.
+	forwardings int
+
+	// While any entry is early, stall is the queue's element in the pool's list, and the early are dropped at deadline.
+	stall    *list.Element
+	deadline time.Time
+	// dirty is set while the queue is in the pool's list of that name.
+	dirty bool
+}
+
+// queueOf returns that of a sender, which is new if the section has none. The pool may be a block behind the
+// application, so an old queue keeps its own next number.
+func (t *section) queueOf(sender string, next format.Sequence) *senderQueue {
+	q := t.senderQueues[sender]
+	if q == nil {
+		q = &senderQueue{sender: sender, section: t, next: next}
+		t.senderQueues[sender] = q
+	}
+	return q
+}
+
+// find returns where a number is, or would be.
+func (q *senderQueue) find(sequence format.Sequence) (index int, found bool) {
+	return slices.BinarySearchFunc(q.entries, sequence, func(e *Entry, sequence format.Sequence) int {
+		return cmp.Compare(e.traits.Sequence, sequence)
+	})
+}
+
+// at returns nil for an index outside the queue.
+func (q *senderQueue) at(index int) *Entry {
+	if index < 0 || index >= len(q.entries) {
+		return nil
+	}
+	return q.entries[index]
+}
+
+func (q *senderQueue) last() *Entry { return q.at(len(q.entries) - 1) }
+
+// early returns how many of the entries are, which are the last.
+func (q *senderQueue) early() int {
+	return len(q.entries) - sort.Search(len(q.entries), func(i int) bool { return q.entries[i].early })
+}
+
+// follows reports whether no number is missing before an entry, given the entry before it or nil.
+func (q *senderQueue) follows(e, before *Entry) bool {
+	if before == nil {
+		return e.traits.Sequence <= q.next
+	}
+	return !before.early && e.traits.Sequence == before.traits.Sequence+1
+}
+
+// remove takes out an entry, which may have been only forwarding.
+func (q *senderQueue) remove(e *Entry) {
+	index, found := q.find(e.traits.Sequence)
+	if !found || q.entries[index] != e {
+		q.forwardings--
+		return
+	}
+	q.cost -= e.cost()
+	if index > 0 {
+		q.entries = slices.Delete(q.entries, index, index+1)
+		return
+	}
+	q.entries[0] = nil // Blocks take from the front, so that must not move the rest.
+	q.entries = q.entries[1:]
+}
+
+// touch notes that a queue's entries need to be placed again. A block may change a long queue many times, so that is put off.
+func (p *Pool) touch(q *senderQueue) {
+	if !q.dirty {
+		q.dirty = true
+		p.dirty = append(p.dirty, q)
+	}
+}
+
+// placeChanged places the entries of the queues that have changed. Each event of the pool ends with it.
+func (p *Pool) placeChanged(now time.Time) {
+	for _, q := range p.dirty {
+		q.dirty = false
+		p.placeRange(now, q, 0, len(q.entries))
+	}
+	clear(p.dirty)
+	p.dirty = p.dirty[:0]
+}
+
+// placeRange places the entries of a queue from one index and below another. The others must be in place.
+func (p *Pool) placeRange(now time.Time, q *senderQueue, from, to int) {
+	for i := max(from, 0); i < min(to, len(q.entries)); i++ {
+		p.place(now, q.entries[i], q.at(i-1), i == len(q.entries)-1)
+	}
+	last := q.last()
+	hasGap := last != nil && last.early
+	switch {
+	case hasGap && q.stall == nil:
+		q.stall = p.stalled.PushBack(q)
+		q.deadline = now.Add(tuning.GapTime)
+	case !hasGap && q.stall != nil:
+		p.stalled.Remove(q.stall)
+		q.stall = nil
+	}
+	if last == nil && q.forwardings == 0 {
+		delete(q.section.senderQueues, q.sender)
+	}
+}
+
+// setNext takes the number that the application now expects, and drops the entries whose numbers others have used.
+func (p *Pool) setNext(now time.Time, q *senderQueue, next format.Sequence) {
+	if next == q.next {
+		return
+	}
+	q.next = next
+	p.touch(q)
+	for len(q.entries) > 0 && q.entries[0].traits.Sequence < next {
+		p.drop(q.entries[0], errSequenceUsed)
+	}
+	if q.stall != nil { // The sender is getting on, so the gap may yet close.
+		q.deadline = now.Add(tuning.GapTime)
+		p.stalled.MoveToBack(q.stall)
+	}
+}
+
+var errSequenceUsed = errors.New("another transaction has used its sequence number")
+
+// Expire drops the early entries of the senders that have stood still for too long.
+func (p *Pool) Expire(now time.Time, wake *alarm.Alarm) {
+	for p.stalled.Len() > 0 {
+		q := p.stalled.Front().Value.(*senderQueue)
+		if now.Before(q.deadline) {
+			wake.Set(q.deadline)
+			return
+		}
+		missing := q.next + format.Sequence(len(q.entries)-q.early())
+		reason := fmt.Errorf("it has waited %v for sequence number %d of its sender", tuning.GapTime, missing)
+		for e := q.last(); e != nil && e.early; e = q.last() {
+			p.drop(e, reason)
+		}
+		p.placeChanged(now)
+	}
+}

@@ -1,0 +1,81 @@
+package pool
+
+import (
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+)
+
+// requeue takes back an entry that was proposed or away. The queues must then be put in order by [Pool.placeChanged].
+func (p *Pool) requeue(now time.Time, e *Entry) {
+	wasAway := e.state == away
+	p.setState(e, queued)
+	p.changed(now, e)
+	if wasAway {
+		p.watch(now, e)
+	}
+}
+
+// RequeueProposed queues again what was proposed to a Core that can no longer get it into a block.
+func (p *Pool) RequeueProposed(now time.Time) {
+	for e := range p.entries.all() {
+		if e.state == proposed {
+			p.requeue(now, e)
+		}
+	}
+	p.placeChanged(now)
+}
+
+// Doubt marks all that was proposed so far, to a Core that has stopped. A block may still deliver it.
+func (p *Pool) Doubt() {
+	for e := range p.entries.all() {
+		if e.state == proposed {
+			p.doubt(e)
+		}
+	}
+}
+
+func (p *Pool) doubt(e *Entry) {
+	if !e.doubted {
+		e.doubted = true
+		p.proposing.doubted++
+	}
+}
+
+// InDoubt reports whether no block has had some of what [Pool.Doubt] marked.
+func (p *Pool) InDoubt() bool { return p.proposing.doubted > 0 }
+
+func (p *Pool) hasCopyInDoubt(e *Entry) bool {
+	return p.InDoubt() && p.entries.byID[e.ID].first.doubted
+}
+
+// RequeueInDoubt is [Pool.RequeueProposed] for what is in doubt.
+func (p *Pool) RequeueInDoubt(now time.Time) {
+	for e := range p.entries.all() {
+		if e.doubted {
+			p.requeue(now, e)
+		}
+	}
+	p.placeChanged(now)
+}
+
+// Abandon gives up what was proposed to the Core, since its fate is unknown.
+func (p *Pool) Abandon(now time.Time) {
+	for e := range p.entries.all() {
+		if e.state == proposed {
+			p.drop(e, ErrLostTrack)
+		}
+	}
+	p.placeChanged(now)
+}
+
+// Refused drops a transaction that the Core did not take.
+func (p *Pool) Refused(now time.Time, tx string, reason error) {
+	for e := range p.entries.withID(format.ID([]byte(tx))) {
+		if e.state == proposed {
+			p.drop(e, reason)
+			break
+		}
+	}
+	p.placeChanged(now)
+}

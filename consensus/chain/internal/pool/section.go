@@ -1,0 +1,77 @@
+package pool
+
+import (
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+)
+
+// A section has the entries of one origin: the node's own clients, or one peer. Each section has limits of its
+// own, so that no peer can take the room of the clients.
+type section struct {
+	// best ranks the entries that could go to the Core now. worst ranks those that could be evicted: none
+	// that the Core has, and of a queue only the last.
+	best, worst  ranking
+	senderQueues map[string]*senderQueue
+
+	// queued counts the entries in that state. waitingCost is for those and for the ones that are away.
+	queued                               int
+	waitingCost, proposedCost, earlyCost int
+
+	// quota is how many of the queued may be proposed to the Core while the pool is held.
+	quota int
+	// served is how far the section has come on the clock by which sections take turns. It is behind that while the section is idle.
+	served uint64
+	idle   bool
+}
+
+func newSection() *section {
+	return &section{best: ranking{order: bestFirst}, worst: ranking{order: worstFirst}, senderQueues: make(map[string]*senderQueue)}
+}
+
+// place puts an entry into the rankings in which it belongs. before is the one before it in its queue, or nil.
+func (p *Pool) place(now time.Time, e, before *Entry, last bool) {
+	early := e.queue != nil && !e.queue.follows(e, before)
+	e.effectivePriority = e.priority
+	if before != nil {
+		e.effectivePriority = min(e.effectivePriority, before.effectivePriority)
+	}
+	if early != e.early {
+		p.account(e, -1)
+		e.early = early
+		p.account(e, 1)
+		p.watch(now, e)
+	}
+	itsTurn := !early && (before == nil || !before.holdsUpQueue())
+	e.section.worst.set(e, last && e.state != proposed)
+	e.section.best.set(e, itsTurn && e.state == queued)
+}
+
+// advance takes a queued entry whose turn it is to another state, and so gives the turn to the next of its queue.
+func (p *Pool) advance(now time.Time, e *Entry, s state) {
+	p.setState(e, s)
+	if e.queue == nil {
+		p.place(now, e, nil, true)
+		return
+	}
+	index, _ := e.queue.find(e.traits.Sequence)
+	p.placeRange(now, e.queue, index, index+2)
+}
+
+// changed notes a new state or priority of an entry. The queues must then be put in order by [Pool.placeChanged].
+func (p *Pool) changed(now time.Time, e *Entry) {
+	if e.queue == nil {
+		p.place(now, e, nil, true)
+	} else {
+		p.touch(e.queue)
+	}
+}
+
+// setPriority takes the entry out of the ranking that is ordered by that, until it is placed again.
+func (p *Pool) setPriority(now time.Time, e *Entry, priority format.Priority) {
+	if priority != e.priority {
+		e.section.best.set(e, false)
+		e.priority = priority
+		p.changed(now, e)
+	}
+}

@@ -1,0 +1,184 @@
+package pool
+
+import (
+	"errors"
+	"time"
+
+	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/mesh"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
+	"github.com/odontoceti-bft/odontoceti/internal/alarm"
+)
+
+// A transfer sends the entries of a convoy by one route, in their order. A peer gets one batch at a time, and a source single submissions.
+type transfer struct {
+	route route
+	began time.Time
+	// pending have not been sent, and again are to be sent before those, because the route has not taken them.
+	pending, again []convoyItem
+	// restUntil follows a failure.
+	restUntil time.Time
+
+	// mustInquire is set until a peer has granted an empty request. That finds one that is down before it can be taken to have a batch.
+	mustInquire bool
+	// call is nil unless a peer owes the answer for batch.
+	call  *mesh.Call
+	batch []convoyItem
+
+	// submissions counts those for which a source owes its answer, and took is how long its last answer took.
+	submissions int
+	took        time.Duration
+}
+
+// A Submission is one transaction for a source.
+type Submission struct {
+	Source int
+	Data   string
+
+	convoy   *convoy
+	transfer *transfer
+	item     convoyItem
+	sentAt   time.Time
+}
+
+func newTransfer(now time.Time, to route, pending []convoyItem) *transfer {
+	return &transfer{route: to, began: now, pending: pending}
+}
+
+// busy reports whether the route may be yet to get some entry.
+func (t *transfer) busy() bool { return len(t.pending)+len(t.again)+len(t.batch)+t.submissions > 0 }
+
+// peek returns the next item to be sent that is still taken.
+func (t *transfer) peek() (convoyItem, bool) {
+	for _, items := range []*[]convoyItem{&t.again, &t.pending} {
+		for ; len(*items) > 0; *items = (*items)[1:] {
+			if s := (*items)[0]; s.current() {
+				return s, true
+			}
+		}
+	}
+	return convoyItem{}, false
+}
+
+// next is peek, and removes the item.
+func (t *transfer) next() (convoyItem, bool) {
+	s, found := t.peek()
+	switch {
+	case !found:
+	case len(t.again) > 0:
+		t.again = t.again[1:]
+	default:
+		t.pending = t.pending[1:]
+	}
+	return s, found
+}
+
+// holdsBack reports whether an entry is the next to be sent.
+func (t *transfer) holdsBack(e *Entry) bool {
+	s, found := t.peek()
+	return found && s.Entry == e
+}
+
+// advanceTransfer takes any answer of a peer, and sends what the route has room for.
+func (p *Pool) advanceTransfer(now time.Time, c *convoy, t *transfer, progress ChainProgress, wake *alarm.Alarm) {
+	if t.call != nil && t.call.Done() {
+		p.takeReply(now, c, t)
+	}
+	_, more := t.peek()
+	switch {
+	case !more || t.call != nil:
+	case now.Before(t.restUntil):
+		wake.Set(t.restUntil)
+	case t.route.isSource():
+		p.sendSubmissions(now, c, t, progress)
+	case t.mustInquire:
+		t.call = p.config.Mesh.Call(now, t.route.peer, mesh.SubmitRequest{})
+	default:
+		p.sendBatch(now, t)
+	}
+}
+
+func (p *Pool) sendBatch(now time.Time, t *transfer) {
+	var txs []string
+	room := tuning.BatchBytes
+	for s, found := t.peek(); found && (txs == nil || int(s.cost) <= room); s, found = t.peek() {
+		t.next()
+		room -= int(s.cost)
+		s.handOvers++
+		t.batch = append(t.batch, s)
+		txs = append(txs, s.data)
+	}
+	request := mesh.SubmitRequest{Transactions: txs, Stamped: p.dropsCopies(), Stamp: format.StampOf(p.height)}
+	t.call = p.config.Mesh.Call(now, t.route.peer, request)
+}
+
+func (p *Pool) takeReply(now time.Time, c *convoy, t *transfer) {
+	_, refusal := t.call.Result()
+	batch := t.batch
+	t.call = nil
+	t.batch = nil
+	p.out.Moved = true
+	if refusal == nil {
+		t.mustInquire = false
+		return
+	}
+	p.notTaken(now, c, t, batch)
+}
+
+// notTaken has some entries sent again after a rest, or queues them if their convoy has given up the route.
+func (p *Pool) notTaken(now time.Time, c *convoy, t *transfer, items []convoyItem) {
+	t.restUntil = now.Add(tuning.RouteRest)
+	for _, s := range items {
+		s.handOvers--
+		switch {
+		case !s.current():
+		case c.mustNotCopy && c.attempt > 0:
+			p.requeue(now, s.Entry)
+		default:
+			t.again = append(t.again, s)
+		}
+	}
+}
+
+// sendSubmissions sends one at a time, which keeps their order, if that is quick enough for all that are overdue. Otherwise it sends more at once.
+func (p *Pool) sendSubmissions(now time.Time, c *convoy, t *transfer, progress ChainProgress) {
+	width := 1
+	if c.attempt > 0 {
+		serial := t.took * time.Duration(len(c.items))
+		width = int(min(1+serial/tuning.ResendTime, tuning.ResendsAtOnce))
+	}
+	for t.submissions < width {
+		s, found := t.peek()
+		if !found || (!c.mustNotCopy && !p.mayCopyTo(now, progress, t.route.source, s.Entry)) {
+			return
+		}
+		t.next()
+		t.submissions++
+		s.handOvers++
+		p.out.Submissions = append(p.out.Submissions, &Submission{Source: t.route.source, Data: s.data, convoy: c, transfer: t, item: s, sentAt: now})
+	}
+}
+
+// Forwarded takes the result of a source's Submit for a submission.
+func (p *Pool) Forwarded(now time.Time, submission *Submission, answer error) {
+	c, t := submission.convoy, submission.transfer
+	t.submissions--
+	t.took = now.Sub(submission.sentAt)
+	p.out.Moved = p.out.Moved || !t.busy()
+	switch {
+	case answer == nil:
+	case c.mustNotCopy && mayHaveTaken(answer):
+		p.takeBackUnsent(now, c)
+	case errors.Is(answer, consensus.ErrInvalidTransaction): // It would hold up the rest, and another route may take it later.
+	default:
+		p.notTaken(now, c, t, []convoyItem{submission.item})
+	}
+	p.placeChanged(now)
+}
+
+func (p *Pool) cancelTransfers(c *convoy) {
+	for _, t := range c.transfers {
+		p.config.Mesh.Cancel(t.call)
+	}
+}
