@@ -20,7 +20,8 @@ type Admitter interface {
 	Admit(ctx context.Context, tx []byte) (format.Priority, error)
 }
 
-// A turnLock lets in one goroutine at a time, in the order in which they came. Unlike for a mutex, a wait for it can be given up.
+// A turnLock lets in one goroutine at a time, in the order in which they came. Unlike with a mutex, a goroutine can
+// give up waiting.
 type turnLock chan struct{}
 
 func (g turnLock) acquire(ctx context.Context) error {
@@ -62,9 +63,11 @@ type Admission struct {
 	Verdict
 }
 
-// Admit judges a transaction that has passed Config.Check, and calls enqueue unless it is refused. No block is applied in between,
-// so the pool is told of each block that the judgement has not seen. A refusal wraps consensus.ErrInvalidTransaction, or consensus.ErrQueueFull
-// if ctx ends before its turn. Any other error is a [*Failure], or the end of Life.
+// Admit judges a transaction that has passed Config.Check, and calls enqueue unless the transaction is refused. No
+// block is applied in between, so the pool learns of every block that the judgement has not seen.
+//
+// A refusal wraps consensus.ErrInvalidTransaction, or consensus.ErrQueueFull if ctx ends while the application is busy.
+// Any other error is a [*Failure], or means that Life has ended.
 func (a *Applier) Admit(ctx context.Context, tx []byte, enqueue func(Admission)) error {
 	admission := Admission{Data: string(tx), ID: format.ID(tx)}
 	if a.judges() || a.rules.Load().Format == format.Format2 {

@@ -1,15 +1,17 @@
-// Package applier alone calls the application and writes the store. It carries out one [Command] at a
-// time, and returns the [State] that results. Which command comes next is the machine's decision.
+// Package applier is the only one that calls the application and writes the store. It carries out one [Command] at a
+// time, and returns the resulting [State]. The machine decides which command comes next.
 //
-// Its calls block for as long as the disk and the application take. It has no goroutine, clock or
-// randomness, so the simulator runs it as a node does. It keeps these in order:
+// Its calls block for as long as the disk and the application take. It has no goroutine, clock or randomness, so the
+// simulator runs it just as a node does. It keeps these rules:
 //
-//  1. A body is durable before it is applied, so the application is never ahead of the store.
-//  2. A header is durable before a State has it.
-//  3. A block's outcomes are durable before the next is applied, since the application keeps only its last result.
-//  4. In the second format, a header is pledged before a State lets the validator sign it.
+//   - A block's body is durable before the block is applied, so the application is never ahead of the store.
+//   - A header is durable before a State has it.
+//   - A block's outcomes are durable before the next block is applied, since the application keeps only its last
+//     result.
+//   - In the second format, a header is pledged before a State lets the validator sign it.
 //
-// One goroutine gives the commands. Others may call [Applier.Admit], which takes turns with them at the application.
+// One goroutine gives the commands. Other goroutines may call [Applier.Admit], which takes turns with the commands in
+// using the application.
 package applier
 
 import (
@@ -41,7 +43,8 @@ type Config struct {
 	EveryBlock, Once bool
 	// Opened is told what the store has, before the first call of the application. It may be nil.
 	Opened func(State)
-	// Life is the node's context, which admissions pass on to the application. A client's could make that fail. It may be nil.
+	// Life is the node's context, and may be nil. Admissions pass it to the application in place of the client's
+	// context, which a client could cancel to make the application fail.
 	Life    context.Context
 	Trusted format.Trusted
 	// SignAgain is chain.Config.SignAgain.

@@ -10,12 +10,14 @@ import (
 	"github.com/odontoceti-bft/odontoceti/crypto"
 )
 
-// In the second format a validator's signatures in one epoch form one chain, whatever happens to the order, and however often
-// it restarts. Strong headers rest on that alone: see docs/finality.md. Three rules keep it so.
+// In the second format, the headers that a validator signs in one epoch form one chain, whatever happens to the order
+// and however often it restarts. Strong headers rest on that alone, as docs/protocol.md explains. Three rules keep it
+// so:
 //
-//  1. It signs only a header that it has pledged, which is to say written to its disk.
-//  2. It stops rather than take up a header other than the one that it has pledged for that height.
-//  3. A snapshot can skip the height of its last pledge. It then pledges only what descends from that pledge, or from a strong header above it.
+//  1. The validator signs only a header that it has pledged, which means written to its disk.
+//  2. It stops rather than accept a header other than the one that it has pledged for that height.
+//  3. After a snapshot has skipped its last pledge, it pledges only descendants of that pledge or of a strong header
+// above it.
 
 // Pledge lets the validator sign all the headers that lack signatures. It needs [State.MayPledge].
 type Pledge struct{}
@@ -97,7 +99,7 @@ func (s *State) Abstains() bool {
 	return skipped && last.Epoch == s.Signed.Epoch.Number && s.Contents.StrongHeight() < s.Contents.Resumed()
 }
 
-// MaySign reports whether a validator may vote for one of the headers of [State.Collected].
+// MaySign reports whether a validator may sign one of the headers of [State.Collected].
 func (s *State) MaySign(h *format.Header) bool {
 	return h.Format == format.Format1 || h.Height <= s.Pledged
 }

@@ -166,7 +166,7 @@ func (a *Applier) restoreReceipts(r store.Record) error {
 	}
 	switch {
 	case err != nil && !checkable:
-		return nil // A snapshot need not have outcomes. They are a lack then, which peers can supply.
+		return nil // A snapshot need not have outcomes. The receipts then count as missing, and peers can supply them.
 	case err != nil || stored:
 		return err
 	}
@@ -192,7 +192,7 @@ func (a *Applier) storedBlock(head format.Head, extent store.Extent) (_ *format.
 	return a.replayed.Block(head, body)
 }
 
-// loadUnsigned recalls the results of the blocks that were applied but not signed. An application
+// loadUnsigned reads from the store the results of the blocks that were applied but not signed. An application
 // that is further still has been restored from a snapshot.
 func (a *Applier) loadUnsigned() error {
 	s := &a.state

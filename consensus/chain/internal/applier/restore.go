@@ -14,12 +14,13 @@ import (
 	"github.com/odontoceti-bft/odontoceti/crypto"
 )
 
-// A snapshot may be false, and only the application can find that out, by restoring it. So the staging notes a risk before
-// the application gets one. While that stands, also after a crash, the application's state is used only if it is the one that the
-// snapshot's header names, or the one from before. Any other is spoiled, and the node applies nothing until it has restored a true one.
+// A snapshot may be false, and only the application can find that out, by restoring it. So the node writes a
+// [store.Risk] to its disk before the application gets a snapshot. While that record stands, even after a crash, the
+// node accepts only two states of the application: the state that the snapshot's header names, and the state from
+// before. Any other state is spoiled, and the node applies nothing until it has restored a true snapshot.
 //
-// An application that can be restored only once has no such way back. So no risk is noted for it: the node stops
-// instead, and the next run judges whatever state it finds by the signed header of its height, as it does any other.
+// An application that can be restored only once has no such way back, so no risk is recorded for it. The node stops
+// instead. Its next run checks whatever state it finds against the signed header of that height, as after any start.
 
 // A Restorer is the part of chain.Snapshotter that restores, in the types of package format. A panic is its error.
 type Restorer interface {
@@ -32,7 +33,8 @@ type Restoration uint8
 const (
 	// Restored is an application that has the staged snapshot's true state. [FinishRestore] is to follow.
 	Restored Restoration = iota + 1
-	// Spoiled is one whose state is false, or older than the stored blocks. [State.Applied] is then the lowest height of a snapshot that can mend it.
+	// Spoiled is an application whose state is false, or older than the stored blocks. [State.Applied] is then the
+	// lowest height of a snapshot that can mend it.
 	Spoiled
 )
 
@@ -131,7 +133,7 @@ func confirmRestored(height format.Height, result format.Result, signed *format.
 	return nil
 }
 
-// awaitHeader sets the application apart from all that is stored.
+// awaitHeader notes that the application's state belongs to no stored block, so that the node must get a header for it.
 func (a *Applier) awaitHeader(r Restoration, height format.Height) {
 	a.state.Restoration = r
 	a.state.Applied = height
@@ -230,7 +232,8 @@ func (a *Applier) placeRestorer(ctx context.Context, out *Outcome) (err error) {
 	return a.staging.SetRisk(store.Risk{})
 }
 
-// placeOrSpoil gives up an application that is behind the blocks of its own node. That may have skipped some which it had not yet stored.
+// placeOrSpoil is [Applier.placeApplication], but counts the application as spoiled if it needs blocks that the store
+// does not have. That can happen when the node has skipped blocks which the application had not yet made durable.
 func (a *Applier) placeOrSpoil(ctx context.Context) error {
 	err := a.placeApplication(ctx)
 	if a.EveryBlock || a.Once || !errors.Is(err, consensus.ErrTrimmed) {

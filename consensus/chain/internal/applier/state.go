@@ -81,7 +81,8 @@ func (s *State) Top() format.Place {
 	return s.Signed.Epoch.Within(last.Header, last.Digest)
 }
 
-// FullySigned returns the height above which headers lack signatures: first the weak ones, and then the unsigned.
+// FullySigned returns the height up to which headers need no more signatures. Above it come first the weak headers, and
+// then the unsigned ones.
 func (s *State) FullySigned() format.Height { return s.Signed.Height - format.Height(len(s.Weak)) }
 
 // Collected returns the header of a height and its digest if it lacks signatures, and otherwise nil.
@@ -99,8 +100,9 @@ func (s *State) Collected(height format.Height) (*format.Header, crypto.Digest) 
 
 // Extensible reports whether the block after [State.Top] may be applied.
 //
-// In the second format a block links the results before it. If a stored one is wrong, a further block
-// would be wrong too, and would spoil the state of an application that has been mended. So those are signed first.
+// In the second format a block names the header before it. If a result from the store is wrong, a further block would
+// be wrong too, and would spoil the state of an application that has been mended. So results from the store must be
+// signed first.
 func (s *State) Extensible() bool {
 	restsOnStored := len(s.Unsigned) > 0 && s.Unsigned[0].FromStore && s.Unsigned[0].Header.Format == format.Format2
 	return s.hasRoom() && !restsOnStored

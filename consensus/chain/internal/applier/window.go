@@ -7,8 +7,9 @@ import (
 	"github.com/odontoceti-bft/odontoceti/crypto"
 )
 
-// A MissingReceipts is the newest block of the window whose receipts the node does not have, as after a start from a snapshot.
-// The node can then apply blocks that others have signed, but cannot make one. The zero value is no lack.
+// MissingReceipts names the newest block of the window whose receipts the node does not have, as after a start from a
+// snapshot. The node can then apply blocks that others have signed, but cannot make a block. The zero value means that
+// nothing is missing.
 type MissingReceipts struct {
 	Height format.Height
 	// Digest is that of the block's header, by which its receipts are recognized.
@@ -30,7 +31,8 @@ func (a *Applier) loadWindow(ctx context.Context) error {
 	return a.fillWindow(MissingReceipts{Height: top.Height, Digest: top.Digest})
 }
 
-// fillWindow reads stored receipts from a block down. Each header names the one before, so none counts that another result has left.
+// fillWindow reads stored receipts into the window, from a block downwards. Each header names the one before, so
+// receipts that are left over from a different result are never used.
 func (a *Applier) fillWindow(next MissingReceipts) error {
 	for next.Height >= a.windowStart() {
 		h, receipts, err := a.Store.Receipts(next.Height)
@@ -85,7 +87,7 @@ func (a *Applier) amendWindow(ctx context.Context) error {
 	return nil
 }
 
-// reviewMissingReceipts ends a lack of receipts that the window has left behind.
+// reviewMissingReceipts stops counting receipts as missing once the window has left them behind.
 func (a *Applier) reviewMissingReceipts() {
 	if a.state.MissingReceipts.Height < a.windowStart() {
 		a.state.MissingReceipts = MissingReceipts{}

@@ -2,12 +2,13 @@ package follow
 
 import "github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 
-// An ancestry leads a validator that abstains after a snapshot back to signing.
+// An ancestry lets a validator that abstains after a snapshot sign again.
 //
-// It may signature again on top of its last pledge, or of a strong header above that. Mostly the next header becomes strong without
-// it. But the quorum may need its signature. So it reads its peers' newest strong header, and follows the links from there up to its own headers.
+// The validator may sign only descendants of its last pledge, or of a strong header above that pledge. Mostly the next
+// header becomes strong without the validator, which ends the matter. But the quorum may need its signature. So the
+// validator reads its peers' newest strong header, and follows the headers from there up to its own.
 type ancestry struct {
-	// pledge is the last, or zero unless the validator abstains.
+	// pledge is the validator's last pledge while it abstains, and is otherwise zero.
 	pledge format.HeaderRef
 	// reached is the highest header that is known to be the pledge, a strong header above it, or a descendant of either.
 	reached format.HeaderRef

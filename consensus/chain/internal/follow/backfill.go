@@ -11,10 +11,11 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/alarm"
 )
 
-// A backfill reads the blocks of epochs that are over from several peers at once. No Core serves those
-// any more, and one peer's uplink may have little to spare beside the load.
+// A backfill reads the blocks of past epochs from several peers at once, a range of heights from each. No Core serves
+// those blocks any more, and one peer's uplink may have little to spare beside its load.
 //
-// It only saves time, and so has no deadlines. Whenever the next block is long in coming, a turn gets that as usual.
+// A backfill only saves time, so it never gives up a peer for being slow. Whenever the next block is long in coming, an
+// ordinary turn of a feed fetches that block.
 type backfill struct {
 	ranges []*blockRange
 	// blocks are verified, and wait for the node to get there. They hold size bytes.
@@ -189,7 +190,8 @@ func (b *backfill) lastOfRange(first, limit format.Height) format.Height {
 	return last
 }
 
-// after returns the block that follows a place, if that has come. One of a fork by old keys does not.
+// after returns the block that follows a place, if it has come. It returns no block of a fork that was signed with old
+// keys.
 func (b *backfill) after(place format.Place) *format.Entry {
 	entry := b.blocks[place.Height+1]
 	if entry == nil || !place.Precedes(entry.Head) {

@@ -13,8 +13,8 @@ import (
 
 // An epochSearch finds the newest epoch, whose quorum may be waiting for this node.
 //
-// Polls find it too, but each peer that is mute delays them. So the epochSearch asks more stake at once
-// than may be faulty. It asks only for the ends of epochs, so nearly every answer is empty.
+// The ordinary polls find it too, but each mute peer delays them. So the search asks more stake at once than may be
+// faulty. It asks only for the last headers of epochs, so nearly every answer is empty.
 type epochSearch struct {
 	// newest is the first place that the node knows of in the newest epoch that headers have proved.
 	newest format.Place
@@ -30,7 +30,8 @@ var endingsOnly = format.Query{From: math.MaxUint64, HeadersOnly: true}
 // NewestEpoch returns the newest that signed headers have proved. It is at least the node's own.
 func (f *Follower) NewestEpoch() *format.Epoch { return f.epochSearch.newest.Epoch }
 
-// prove takes the place after a verified header. One below the trusted header proves nothing, since it may be a fork by old keys.
+// prove notes the place after a verified header. A header below the trusted one proves nothing, since it may be on a
+// fork that was signed with old keys.
 func (f *Follower) prove(place format.Place) {
 	l := &f.epochSearch
 	if place.Height >= f.reader.trusted.Height && place.Epoch.Number > l.newest.Epoch.Number {
@@ -93,7 +94,8 @@ func (f *Follower) askForEndings(now time.Time, p *Progress) {
 	}
 }
 
-// forgetProofs follows the end of a snapshot. What was proved from the place before it may be a fork by old keys.
+// forgetProofs is called when the node has got its snapshot's header. What was proved from the place before the
+// snapshot may be on a fork that was signed with old keys.
 func (f *Follower) forgetProofs() {
 	for _, pr := range slices.Concat(f.polls, f.epochSearch.queries) {
 		f.reader.close(pr.reading)

@@ -1,15 +1,17 @@
-// Package follow gets from others the blocks and headers that a node lacks, and chooses whose.
+// Package follow gets the blocks and headers that a node lacks from other nodes, and chooses whom to ask.
 //
-// A supplier is a source or a peer. The node polls each in turn: it asks for the newest header,
-// which cannot be forged. If it does not soon reach a height that it was shown, it reads the feed of
-// the supplier that is ahead and has waited longest, for one turn. So whatever the others send or
-// withhold, an honest supplier gets a whole turn in each rotation, and keeps it once the node is level.
-// A validator's own Core competes with the feed, and has a turn of its own when the feed was not faster.
+// A supplier is a source or a peer. The node polls the suppliers in turn for their newest header, which cannot be
+// forged. If the node does not soon reach a height that it was shown, it reads a feed for a limited time, called a
+// turn. The turn goes to the supplier that is ahead and has waited longest. So whatever the others send or withhold, an
+// honest supplier gets a whole turn in each rotation, and keeps it once the node has caught up. A validator's own Core
+// competes with the feed, and gets a turn of its own if the feed was not faster.
 //
-// Beside that, a epochSearch finds the newest epoch, in which a validator is to order before it has got there.
-// A backfill gets the blocks of the epochs before that one from several peers at once.
-// A recall gets the receipts of the window, which a node that has begun from a snapshot lacks.
-// An forkChecker gets the signatures that make the node's headers strong, and finds any fork.
+// Four other jobs run beside that feed:
+//
+//	epochsearch.go  finds the newest epoch, in which a validator must order before it has caught up
+//	backfill.go     reads the blocks of earlier epochs from several peers at once
+//	receipts.go     fetches the receipts of the window, which a node lacks after a snapshot
+//	forkcheck.go    gets the signatures that make the node's headers strong, and finds any fork
 //
 // The package is deterministic, and does no I/O. It asks peers through the mesh, and sources through [Actions].
 package follow
@@ -46,12 +48,13 @@ type Progress struct {
 	SkipsHeaders bool
 	// MissingReceipts is the newest block of the window whose receipts the node does not have, or zero.
 	MissingReceipts format.HeaderRef
-	// Strong is the newest strong header, or nil. Endings are the last headers of the last epochs. Weak are all above FullySigned.
+	// Strong is the newest strong header, or nil. Endings are the last headers of the last epochs. Weak has all the
+	// headers above FullySigned.
 	Strong      *format.Header
 	Endings     []*format.Header
 	FullySigned format.Height
 	Weak        []format.Weak
-	// SkippedPledge is zero unless the validator abstains, and is then its last.
+	// SkippedPledge is the validator's last pledge while it abstains after a snapshot, and is otherwise zero.
 	SkippedPledge format.HeaderRef
 	// Validating is set while a Core runs. Taken is then the last commit that was taken from it.
 	Validating bool
@@ -106,8 +109,7 @@ type Follower struct {
 	coreUntil time.Time
 	taken     consensus.Index
 
-	// While deadline is not zero, the node is to get to goal by then. Once it has failed to, it is
-	// late until it is level.
+	// While deadline is not zero, the node must reach goal by then. If it fails, late is set until it has caught up.
 	deadline time.Time
 	goal     format.Height
 	late     bool

@@ -11,12 +11,14 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/alarm"
 )
 
-// A forkChecker reads the strong feed of one supplier after another, from the node's newest strong header on.
+// A forkChecker reads the strong headers of one supplier after another, from the node's newest strong header on.
 //
-// What the feed has above that header makes later ones strong. A validator mostly has those signatures from the signatures, and
-// any other node has no other way to them. Whatever it has must be the node's own history, or there is a fork.
+// This has two purposes. The feed's later headers bring the signatures that make the node's own headers strong. A
+// validator mostly collects those from its peers, but any other node has no other way to get them. And every header of
+// the feed must be in the node's own history, or there is a fork.
 //
-// A fork may also keep both sides from becoming strong. So while headers stay weak, a turn first asks for the one of the node's height.
+// A fork may also keep both sides from becoming strong. So while headers stay weak, a turn first asks for the
+// supplier's header of the node's own height.
 type forkChecker struct {
 	// reading is nil from the end of a feed until the next turn, which begins at turnAt at the latest. turns counts all so far.
 	reading *reading
@@ -42,7 +44,7 @@ type forkChecker struct {
 
 var errOldFork = errors.New("it is on a fork, which was signed by validators that have left since")
 
-// Strengthened returns a header that a quorum of the node's epoch has signed, for a height from settled to signed, or nil.
+// Strengthened returns a header that a quorum of the node's epoch has signed, for a height above fullySigned and up to signed, or nil.
 func (f *Follower) Strengthened(fullySigned, signed format.Height) *format.Header {
 	if h := f.forkChecker.strong; h != nil && fullySigned < h.Height && h.Height <= signed {
 		return h
@@ -50,7 +52,7 @@ func (f *Follower) Strengthened(fullySigned, signed format.Height) *format.Heade
 	return nil
 }
 
-// Fork returns one that a supplier's headers have proved, or nil.
+// Fork returns a fork that a supplier's headers have proved, or nil.
 func (f *Follower) Fork() *format.Fork { return f.forkChecker.fork }
 
 // checkForks reads on, and changes to the next supplier if that is due.
@@ -74,8 +76,8 @@ func (f *Follower) checkForks(now time.Time, p *Progress, wake *alarm.Alarm) {
 	wake.Set(a.deadline)
 }
 
-// review keeps a deadline while any header is weak, and reports whether one was missed. The time doubles
-// with each miss, since the link may be slow, or too few validators may be signing for any supplier to help.
+// review keeps a deadline while any header is weak, and reports whether the deadline was missed. The time doubles with
+// each miss, since the link may be slow, or so few validators may be signing that no supplier can help.
 func (a *forkChecker) review(now time.Time, p *Progress) (overdue bool) {
 	switch {
 	case p.FullySigned == p.Signed.Height:

@@ -25,7 +25,7 @@ type HeaderSearch struct {
 	reading *reading
 }
 
-// SearchHeader begins one for the header of a height after a place.
+// SearchHeader begins a search for the header of a height, which is verified from a place on.
 func (f *Follower) SearchHeader(s Supplier, from format.Place, height format.Height) *HeaderSearch {
 	q := format.Query{From: height, Count: 1, HeadersOnly: true}
 	return &HeaderSearch{reader: &f.reader, reading: f.reader.open(s, from, q)}
@@ -43,7 +43,8 @@ func (s *HeaderSearch) Next(now time.Time) (*format.Entry, error) {
 // Close ends the seek.
 func (s *HeaderSearch) Close() { s.reader.close(s.reading) }
 
-// Restart follows a time in which the node took no block. Turns have grown meanwhile, and a faulty supplier must not get such a one.
+// Restart is called after a time in which the node took no block. Turns have grown meanwhile, and a faulty supplier
+// must not get such a long turn.
 func (f *Follower) Restart() {
 	if f.turn != nil {
 		f.endTurn()

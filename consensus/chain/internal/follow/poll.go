@@ -103,7 +103,7 @@ func (f *Follower) hear(now time.Time, p *Progress, pr *poll) {
 		f.report.Known = max(f.report.Known, place.Height)
 		return
 	}
-	// A source's feed stays open, so a node that is level has the next block at once.
+	// A source's feed stays open, so a node that has caught up has the next block at once.
 	idle := len(f.shown) == 0 && f.turn == nil && !p.Validating
 	if idle && pr.err == nil && !s.isPeer() {
 		f.beginTurn(p, []Supplier{s})

@@ -17,9 +17,10 @@ var (
 	errEndsEarly  = errors.New("the feed ends before them")
 )
 
-// A receiptFetch reads the receipts that the node lacks of its window, from the newest down.
+// A receiptFetch reads the receipts that the node lacks of its window, from the newest block down.
 //
-// The suppliers take turns, as they do for blocks. Each goes on where the last has stopped, so a faulty one costs one turn in each rotation.
+// The suppliers take turns, as they do for blocks. Each goes on where the last has stopped, so a faulty supplier costs
+// one turn in each rotation.
 type receiptFetch struct {
 	// fetched are verified, and wait to be stored. The first is the one that the node lacks, and next is the one below the last.
 	fetched []*format.Entry
@@ -72,7 +73,7 @@ func (f *Follower) fetchReceipts(now time.Time, p *Progress, wake *alarm.Alarm) 
 	c := &f.receiptFetch
 	c.dropAbove(p.MissingReceipts.Height)
 	if !c.begins(p.MissingReceipts) {
-		// The lack is new or over, or the node has found the next receipts on its disk.
+		// Receipts have begun or ceased to be missing, or the node has found the next receipts on its disk.
 		f.endReceiptsTurn(time.Time{})
 		*c = receiptFetch{next: p.MissingReceipts, rotation: newRotation()}
 	}

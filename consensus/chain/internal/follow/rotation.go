@@ -10,11 +10,11 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 )
 
-// A rotation gives the turn to the supplier that has waited longest. A rotation is over when that one has
-// already had a turn in it.
+// A rotation gives the turn to the supplier that has waited longest. The next rotation begins when that supplier has
+// already had a turn in the present one.
 //
-// All turns of a rotation have one length, and nothing that a supplier sends makes its turn longer.
-// An honest one may need longer, so turns grow after a rotation in which one was too short.
+// All turns of one rotation have the same length, and nothing that a supplier sends makes its turn longer. An honest
+// supplier may need longer, so turns grow after a rotation in which a turn was too short.
 type rotation struct {
 	length time.Duration
 	// last has the number of each supplier's last turn, and count is the number of the last of all.

@@ -59,8 +59,8 @@ func (f *Follower) ahead(p *Progress) []Supplier {
 	return slices.DeleteFunc(suppliers, func(s Supplier) bool { return f.shown[s] == 0 })
 }
 
-// needsFeed is asked while the node is behind. A validator has its own ways to get there, so it needs
-// one only if the epoch is over, or once it is late and its Core does not have the turn.
+// needsFeed is called while the node is behind. A validator can catch up through its Core. So it needs a feed only if
+// its epoch is over, or if it is late and its Core does not have the turn.
 func (f *Follower) needsFeed(p *Progress) bool {
 	if !p.Validating || f.newestEpoch > p.Signed.Epoch.Number {
 		return true
@@ -68,10 +68,11 @@ func (f *Follower) needsFeed(p *Progress) bool {
 	return f.late && (f.coreUntil.IsZero() || p.lacksSignatures())
 }
 
-// giveCoreATurn leaves the link to a Core that has moved, after a feed that has not got ahead of it.
+// giveCoreATurn pauses the feeds, if the Core has made progress and the last feed did not get ahead of it.
 //
-// On a slow link a feed starves the Core, and brings the same transactions. But the Core's pace may be the work of one
-// faulty peer. So it is measured only against a feed, and to keep the turn that peer must be as fast as an honest one.
+// On a slow link a feed starves the Core, and only brings the same transactions. But one faulty peer may be setting the
+// Core's pace. So the Core is measured against a feed again and again, and to keep the turn that peer must be as fast
+// as an honest one.
 func (f *Follower) giveCoreATurn(now time.Time, p *Progress) {
 	if p.Validating && p.Taken != f.taken && p.Taken >= p.Signed.Commit {
 		f.coreUntil = now.Add(tuning.CoreTurns * f.rotation.length)

@@ -188,8 +188,9 @@ func (b *Builder) takeEvidence(content []byte) {
 	b.evidence = append(b.evidence, bytes.Clone(content))
 }
 
-// witnessed reports whether an honest validator is among the witnesses. Its MaxTimeLag makes the time fresh.
-// A faulty one alone could have a block dated back to when the committee was last busy.
+// witnessed reports whether an honest validator is among the witnesses, which are the validators that have had a
+// transaction or a tick ordered since the block began to wait. An honest validator's MaxTimeLag makes the commits' time
+// recent. A faulty validator alone could have a block dated back to when the committee was last busy.
 func (b *Builder) witnessed() bool {
 	committee := b.last.Epoch.Committee
 	var stake dag.Stake

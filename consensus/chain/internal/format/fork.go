@@ -8,8 +8,8 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/codec"
 )
 
-// A Fork is two signed headers of one epoch of the second format that cannot both be in one chain. It proves itself: a validator
-// that keeps to docs/finality.md signs at most one of them, whether or not the epoch is one of the true chain.
+// A Fork is two signed headers of one epoch of the second format that cannot both be in one chain. It needs no further
+// proof: an honest validator signs at most one of them, whether or not the epoch belongs to the true chain.
 type Fork struct {
 	// Origin is the header that ended the epoch before, without signatures. It is nil in epoch 0.
 	Origin *Header

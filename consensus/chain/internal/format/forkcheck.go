@@ -6,9 +6,10 @@ import (
 	"slices"
 )
 
-// A ForkCheck compares another's headers with the strong ones of a history that is known. If they part, it finds a [Fork] of two strong headers.
+// A ForkCheck compares another node's headers with the strong headers of a known history. If the two part, it finds a
+// [Fork] of two strong headers.
 //
-// It verifies only headers that differ from the known ones, so it costs next to nothing while all is well.
+// It verifies only the headers that differ from the known ones, so it costs next to nothing while all is well.
 type ForkCheck struct {
 	chain *Rules
 	// origin is the header before the oldest epoch that is compared, or nil for the genesis.

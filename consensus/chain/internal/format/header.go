@@ -57,7 +57,7 @@ func (h *Header) writeResult(w *codec.Writer) {
 	}
 }
 
-// Digest returns what validators vote for. Through the block's hash it covers the genesis.
+// Digest returns the name of the header. Through the block's hash it covers the genesis.
 func (h *Header) Digest() crypto.Digest {
 	var w codec.Writer
 	w.Digest(h.Hash())
@@ -72,8 +72,8 @@ func (h *Header) Digest() crypto.Digest {
 	}
 }
 
-// Statement returns what validators sign. It binds a header's digest to the epoch, and so to the chain.
-// In the second format it promises more, as docs/finality.md explains, and so has a domain of its own.
+// Statement returns what validators sign. It binds a header's digest to the epoch, and so to the chain. In the second
+// format a signature promises more, as docs/protocol.md explains, so the statement has its own domain.
 func (e *Epoch) Statement(header crypto.Digest) crypto.Digest {
 	var w codec.Writer
 	w.Digest(e.Committee.Fingerprint())

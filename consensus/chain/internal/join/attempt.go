@@ -20,7 +20,7 @@ var errFalse = errors.New("its answer is false")
 type attempt struct {
 	offer   format.SnapshotOffer
 	sponsor *supplier
-	// due is when it is too slow. Each part and each header that comes moves that by a fixed time.
+	// The attempt is too slow once due has passed. Each part and each header that comes moves due by a fixed time.
 	due time.Time
 
 	// search is nil unless the sponsor owes the header. Its next entry is due at searchBy, and pathBytes have come so far.
@@ -31,7 +31,7 @@ type attempt struct {
 	manifest []byte
 
 	requests []partRequest
-	// liars help no more. next is a part below which none is missing.
+	// liars are the suppliers that have sent something false, and are not asked again. No part below next is missing.
 	liars []*supplier
 	next  int
 }
@@ -54,7 +54,7 @@ func (j *Joiner) beginAttempt(now time.Time, p *Progress, b candidate) {
 	j.note(slog.LevelInfo, "fetching a snapshot", "height", a.offer.Height, "bytes", a.offer.Bytes(), "from", a.sponsor.String())
 }
 
-// endAttempt ends any, and leaves what it has staged.
+// endAttempt ends the attempt, if there is one, and keeps what it has staged.
 func (j *Joiner) endAttempt() {
 	a := j.attempt
 	if a == nil {
@@ -164,7 +164,8 @@ func (j *Joiner) takeHeader(now time.Time, entry *format.Entry) error {
 	return nil
 }
 
-// readParts returns the sponsor's failure. That of a helper only costs it its place.
+// readParts takes the parts that have come, and returns any failure of the sponsor. A helper that fails is only left
+// out for a while.
 func (j *Joiner) readParts(now time.Time, wake *alarm.Alarm) error {
 	a := j.attempt
 	for _, e := range slices.Clone(a.requests) {
@@ -256,7 +257,8 @@ func (a *attempt) employs(s *supplier) bool {
 	return slices.ContainsFunc(a.requests, func(e partRequest) bool { return e.to == s })
 }
 
-// missingPart returns the first that nobody is asked for, or else the first of all.
+// missingPart returns the first missing part that nobody has been asked for. If there is none, it returns the first
+// missing part.
 func (j *Joiner) missingPart() (part int, free bool) {
 	a := j.attempt
 	has := j.stage.Has

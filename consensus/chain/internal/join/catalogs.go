@@ -20,7 +20,7 @@ type supplier struct {
 	catalog *format.Catalog
 	inquiry *request
 	askAt   time.Time
-	// heard is set once it has answered in this survey, if only that it knows nothing of snapshots.
+	// heard is set once the supplier has answered since the node began to ask, even if it knows nothing of snapshots.
 	heard bool
 
 	// rotation is the first in which it may sponsor again.
@@ -37,9 +37,10 @@ func (s *supplier) offers(offer format.SnapshotOffer) bool {
 	return s.catalog != nil && slices.Contains(s.catalog.Offers, offer)
 }
 
-// A catalogs keeps the catalogs of all suppliers fresh.
+// catalogs keeps the catalogs of all suppliers fresh, while the node may need a snapshot.
 type catalogs struct {
-	// suppliers are those of epoch, as the mesh reached them at listedAt. They outlast the survey.
+	// suppliers are the node's sources, and the validators that the mesh reached at listedAt. They are kept when the
+	// node stops asking.
 	suppliers []*supplier
 	listedAt  time.Time
 
@@ -48,7 +49,8 @@ type catalogs struct {
 	beganAt time.Time
 	// complete is set once all have answered, or have had the time for that. It stays set.
 	complete bool
-	// These tell of the catalogs. A supplier that has given none may keep the node's next block, and so counts as a keeper.
+	// These sum up the catalogs. trimmers say that they have trimmed the node's next block, and keepers that they have
+	// it. A supplier that has given no catalog may have the block, and so counts as a keeper.
 	hasOffers bool
 	trimmers  int
 	keepers   int

@@ -1,15 +1,17 @@
-// Package join decides when a node restores itself from a snapshot, and fetches one.
+// Package join decides when a node restores itself from a snapshot, and fetches the snapshot.
 //
-// A node that is new, or cannot get its next block, asks all suppliers for their catalogs. One of those that offer a snapshot
-// then sponsors an attempt: it has to bring the signed header, the manifest, and parts at a pace. Others that make the same offer help with the parts.
-// Whatever helpers do, an attempt is as fast as its sponsor alone. The suppliers sponsor in rotation, so one honest one is enough.
+// A node that is new, or cannot get its next block, asks all suppliers (its sources and peers) for their catalogs of
+// snapshots. One supplier that offers a snapshot then becomes the sponsor of an attempt. The sponsor must deliver the
+// signed header, the manifest, and then parts at a certain pace. Other suppliers with the same snapshot help with the
+// parts. Whatever the helpers do, an attempt is at least as fast as its sponsor alone. The suppliers become sponsors in
+// rotation, so one honest supplier is enough.
 //
-//	need.go     whether a snapshot is wanted, and whether blocks wait for it
-//	survey.go   the suppliers, and their catalogs
-//	sponsorOrder.go     who sponsors which offer, and when an attempt gives way
-//	attempt.go  the header, the manifest and the parts
-//	stage.go    what has come, and the applier's commands
-//	request.go  one question to a source or a peer
+//	need.go      whether a snapshot is wanted, and whether blocks wait for it
+//	catalogs.go  the suppliers, and their catalogs
+//	sponsors.go  who sponsors which snapshot, and when an attempt gives way
+//	attempt.go   the header, the manifest and the parts
+//	stage.go     what has come, and the applier's commands
+//	request.go   one question to a source or a peer
 //
 // The package is deterministic, and does no I/O. It asks peers through the mesh, and sources through [Actions].
 package join

@@ -11,8 +11,9 @@ import (
 
 // A need is why a node wants a snapshot.
 //
-// That a supplier has trimmed a block, or keeps it, is only its word. So neither decides anything. A node is stranded by what it
-// measures itself: it has waited for blocks so long that the follower has given a turn to each supplier that may keep them.
+// A supplier may lie about whether it keeps a block or has trimmed it, so neither claim decides anything. A node counts
+// as stranded only by what it measures itself: it has waited for blocks so long that each supplier that may keep them
+// has had a turn.
 type need struct {
 	// isNew is set from a start at height 0 until the node has applied a block and fetches no snapshot, or has restored one.
 	isNew bool
@@ -21,8 +22,9 @@ type need struct {
 
 	spoiled bool
 
-	// lag is how much longer the node has waited for blocks than the chain took to make those that came. A supplier
-	// that lets it grow would never bring the node level. stalled and stranded are set as it passes their limits.
+	// lag is how much longer the node has waited for blocks than the chain took to make the blocks that came. With a
+	// supplier that lets it grow, the node would never catch up. stalled and stranded are set when lag passes their
+	// limits.
 	lag               time.Duration
 	stalled, stranded bool
 	// measuredAt is the time of the last step. signedTime and busy are those of its Progress.
@@ -98,7 +100,8 @@ func (j *Joiner) WaitAgain() {
 	j.need.stranded = false
 }
 
-// HoldsBlocks reports whether the application is to get no block now. Some can restore only while they have had none.
+// HoldsBlocks reports whether the application is to get no block now. Some applications can restore a snapshot only
+// while they have had no block.
 func (j *Joiner) HoldsBlocks(now time.Time) bool {
 	n := &j.need
 	v := &j.catalogs

@@ -80,7 +80,7 @@ func (j *Joiner) SourceAnswered(id RequestID, content []byte, err error) {
 	}
 }
 
-// ended reports whether a request has its content or its error. It may be asked of nil.
+// ended reports whether a request has its content or its error. The request may be nil.
 func (a *asker) ended(now time.Time, r *request, wake *alarm.Alarm) bool {
 	switch {
 	case r == nil:

@@ -13,9 +13,11 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/alarm"
 )
 
-// A sponsorOrder lets each supplier sponsor one attempt in each rotation, however many offers it makes. A liar sits out the next rotation too.
+// A sponsorOrder lets each supplier sponsor one attempt in each rotation, however many snapshots it offers. A supplier
+// that has lied sits out the next rotation too.
 //
-// Within a rotation small snapshots come first. So a claimed size costs about what a true snapshot does, if one is on offer.
+// Within a rotation small snapshots come first. So if a true snapshot is on offer, a false one that claims to be huge
+// costs about as much time as the true one.
 type sponsorOrder struct {
 	rotation uint64
 	// partTime is the pace that is asked of all attempts of a rotation. tooFast is set once one has been cut for missing it.
@@ -48,8 +50,9 @@ func (j *Joiner) fits(offer format.SnapshotOffer) bool {
 	return restorable && offer.Height > j.applied && j.objection(offer) == nil
 }
 
-// worthTheRisk reports whether a supplier's offers count. A false snapshot may spoil the application, and only a true one mends that.
-// So a node that can do without believes peers only if an honest one has some. Otherwise one faulty validator could take a second out of the quorum for good.
+// worthTheRisk reports whether a supplier's offers count. A false snapshot may spoil the application, and only a true
+// one mends that. So a node that can do without a snapshot believes its peers only if an honest peer must have one.
+// Otherwise one faulty validator could take a second validator out of the quorum for good.
 func (j *Joiner) worthTheRisk(s *supplier) bool {
 	_, isPeer := s.Peer()
 	return !isPeer || j.catalogs.honestPeerOffers || j.need.stranded || j.need.spoiled
@@ -71,8 +74,9 @@ func (j *Joiner) openOffers(now time.Time, s *supplier) iter.Seq[format.Snapshot
 	}
 }
 
-// outvoted returns the offers that fewer suppliers make than another, if the application has but one try.
-// Honest suppliers cut a state into the same bytes, so to ruin it liars must be as many as any honest ones that share a snapshot.
+// outvoted marks the offers that fewer suppliers make than some other offer, if the application can be restored only
+// once. Honest suppliers cut a state into the same bytes. So liars can ruin the application only if they are as many as
+// the largest group of honest suppliers that share a snapshot.
 func (j *Joiner) outvoted(now time.Time) map[format.SnapshotOffer]bool {
 	if !j.config.Once {
 		return nil
@@ -92,7 +96,8 @@ func (j *Joiner) outvoted(now time.Time) map[format.SnapshotOffer]bool {
 	return outvoted
 }
 
-// bestOffer returns the one of a supplier's that was refused longest ago or never. Of those it is the staged one, or else the newest.
+// bestOffer returns the supplier's offer that was never refused, or else was refused longest ago. Among equals it
+// prefers the staged offer, and then the newest.
 func (j *Joiner) bestOffer(now time.Time, s *supplier, outvoted map[format.SnapshotOffer]bool) (best format.SnapshotOffer, found bool) {
 	refusedAt := j.sponsorOrder.refusedAt
 	for offer := range j.openOffers(now, s) {
@@ -158,7 +163,7 @@ func (j *Joiner) review(now time.Time, p *Progress, wake *alarm.Alarm) {
 	j.pursue(now, wake)
 }
 
-// challenge compares the attempt with those that wait. Without any it may take as long as it likes.
+// challenge ends the attempt if it must give way to one that waits. While none waits, the attempt may take any time.
 func (j *Joiner) challenge(now time.Time, candidates []candidate) {
 	a := j.attempt
 	// One that makes the same offer is a helper, once there are parts to help with.
@@ -175,8 +180,9 @@ func (j *Joiner) challenge(now time.Time, candidates []candidate) {
 	}
 }
 
-// dwarfs reports whether one offer is so much larger than another that it has to wait. What is staged of it would be lost, and so
-// counts against the other. Thus a liar's small offer does not undo a download that is half done.
+// dwarfs reports whether one offer is so much larger than another that it has to wait. Whatever is staged of the large
+// one would be lost, so that counts against the small one. A liar's small offer therefore cannot undo a download that
+// is half done.
 func (j *Joiner) dwarfs(large, small format.SnapshotOffer) bool {
 	cost := small.Bytes()
 	if large == j.stage.Offer {

@@ -10,8 +10,8 @@ import (
 	"github.com/odontoceti-bft/odontoceti/dag"
 )
 
-// building is how far a Core's commits have been cut into blocks. They are read one at a time, and
-// none while a block waits for the applier. So a slow application leaves them in the Core's log.
+// building is how far a Core's commits have been cut into blocks. Commits are read one at a time, and none is read
+// while a block waits for the applier. So if the application is slow, the commits stay in the Core's log.
 type building struct {
 	builder *format.Builder
 	// from is the height after which the builder began, and taken is the last commit that it has had.
@@ -24,9 +24,9 @@ type building struct {
 	block *format.Draft
 	round dag.Round
 
-	// backlog is the last commit that the Core had made when the applier took the last block. It is
-	// to be found out if measure is set. While the builder is behind that, the pool lets its transactions
-	// go in one lot for each backlog that is worked off. The next lot goes at commit nextLot.
+	// backlog is the last commit that the Core had made when the applier took the last block. measure is set while that
+	// has to be found out again. While the builder is behind backlog, the pool holds its transactions back, and
+	// releases them once for each backlog that is worked off. The next release is at the commit nextLot.
 	backlog, nextLot consensus.Index
 	measure          bool
 
@@ -112,7 +112,7 @@ func (m *Machine) takeBuilt(now time.Time) applier.Command {
 	return applier.Build{Draft: block}
 }
 
-// releaseCommits lets the Core trim its log, but for what a peer's checkpoint may need.
+// releaseCommits lets the Core trim its log, except for what a peer's checkpoint may need.
 func (m *Machine) releaseCommits(latest milestone) {
 	d := m.role
 	depth := d.epoch.Committee.Params().Depth

@@ -12,11 +12,11 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/alarm"
 )
 
-// A catchUp restarts a Core from a checkpoint when the node has signed blocks that the Core does not get to.
+// A catchUp restarts a Core from a checkpoint when the node has signed blocks whose commits the Core does not reach.
 //
-// The Core is given a signed commit and a time, both fixed beforehand. If it misses that, the node asks for a
-// checkpoint, whatever else the Core has received. So no peer can put off the decision by sending it a little.
-// A Core that knows itself to be stranded only saves the wait.
+// The Core is given a goal, which is a signed commit, and a deadline. Both are fixed beforehand. If the Core misses the
+// deadline, the node asks for a checkpoint, whatever else the Core has received. So no peer can put off the decision by
+// sending the Core a little at a time. If the Core knows that it is stranded, that only saves the wait.
 type catchUp struct {
 	// The Core is to reach goal by deadline, unless that is zero. It had catchUpTime for that.
 	goal        consensus.Index
@@ -68,8 +68,8 @@ func (m *Machine) continueDownload(now time.Time, wake *alarm.Alarm) {
 	}
 }
 
-// shortenTurn follows a turn that has ended early. Turns so grow only while most peers are too slow,
-// which the faulty alone cannot bring about.
+// shortenTurn is called when a peer has used less than its turn. So turns grow only while most peers are too slow,
+// which the faulty validators alone cannot bring about.
 func (r *catchUp) shortenTurn() { r.turnLength = max(r.turnLength/2, tuning.CheckpointTurn) }
 
 // hasCheckpoint reports whether one has come, and it is yet to be decided whether to skip to it.

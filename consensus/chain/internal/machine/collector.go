@@ -12,10 +12,10 @@ import (
 	"github.com/odontoceti-bft/odontoceti/dag"
 )
 
-// A collector keeps each peer's latest signature for the heights that are soon to be signed, or to become strong. It checks
-// a signature only to use it, so a peer can waste one check for each height.
+// A collector keeps each peer's latest signature for the headers that are soon to be signed, or to become strong. It
+// verifies a signature only when it is about to use it, so a peer can waste one verification for each height.
 type collector struct {
-	// It keeps the heights above settled, up to tuning.SignatureHeights above signed.
+	// It keeps the heights above fullySigned, up to tuning.SignatureHeights above signed.
 	fullySigned, signed format.Height
 	heights             map[format.Height]*heightSignatures
 	// changed is set if judging an unsigned header could come out otherwise than the last time.
@@ -55,7 +55,7 @@ func (t *collector) add(from crypto.PublicKey, signature mesh.HeaderSignature) {
 	}
 }
 
-// received returns a validator's for a height, or nil if it has cast none, or a forged one.
+// received returns a validator's signature for a height, or nil if it has sent none or a forged one.
 func (t *collector) received(height format.Height, key crypto.PublicKey) *receivedSignature {
 	p := t.heights[height]
 	if p == nil || p.byKey[key] == nil || p.byKey[key].forged {
@@ -82,7 +82,8 @@ func (t *collector) forget(s *applier.State) {
 	maps.DeleteFunc(t.heights, func(height format.Height, _ *heightSignatures) bool { return !t.keeps(height) })
 }
 
-// judge returns a block's own header with signatures once it has enough, and an error once it never can have.
+// judge returns the node's own header of a block with signatures, once it has enough of them. It returns an error once
+// the header can never have enough.
 func (t *collector) judge(e *format.Epoch, own applier.Unsigned) (*format.Header, error) {
 	var others dag.Stake
 	for _, v := range e.Validators {
@@ -96,7 +97,7 @@ func (t *collector) judge(e *format.Epoch, own applier.Unsigned) (*format.Header
 	return t.collect(e, own.Header, own.Digest, e.Needs(own.Header)), nil
 }
 
-// explain returns the ErrDiverged of a block against which some stake has voted.
+// explain returns the ErrDiverged for a block of which some stake has signed another header.
 func (t *collector) explain(e *format.Epoch, own applier.Unsigned, others dag.Stake) error {
 	h := own.Header
 	states := make(map[crypto.Digest]dag.Stake)
@@ -120,8 +121,8 @@ func (t *collector) explain(e *format.Epoch, own applier.Unsigned, others dag.St
 		format.ErrDiverged, h.Height, h.State, others, total, commonest)
 }
 
-// collect returns a header with so many more signatures that they hold some stake, or nil if
-// too few of the signatures are good. It checks no more of them than it needs.
+// collect returns a header with enough further signatures to hold the needed stake, or nil if too few are valid. It
+// verifies no more signatures than it needs.
 func (t *collector) collect(e *format.Epoch, h *format.Header, digest crypto.Digest, needed dag.Stake) *format.Header {
 	for {
 		signatures := t.choose(e, h, digest, needed)

@@ -42,8 +42,8 @@ func (m *Machine) storeFirstHeader() (applier.Command, error) {
 	e := m.state.Signed.Epoch
 	signed, err := m.collector.judge(e, unsigned[0])
 	if signed == nil && unsigned[0].FromStore {
-		// Votes against a recalled result prove nothing about the application as it is now. A signed header
-		// will tell, or the signatures on its own result, which the last unsigned block always has.
+		// Signatures that contradict a stored result prove nothing about the application as it is now. A signed header
+		// will tell, or else the signatures for the application's own result, which the last unsigned block always has.
 		own := slices.IndexFunc(unsigned, func(u applier.Unsigned) bool { return !u.FromStore })
 		_, err = m.collector.judge(e, unsigned[own])
 	}

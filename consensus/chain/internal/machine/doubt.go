@@ -8,12 +8,14 @@ import (
 	"github.com/odontoceti-bft/odontoceti/dag"
 )
 
-// A doubt follows the end of a Core that had transactions, on a chain that applies every copy. Some are in its blocks,
-// and the others are lost with its queue. So the node waits until no commit can deliver any more of them.
-// Whatever is in no block of the chain by then is queued again.
+// A doubt begins when a Core stops while it has transactions, on a chain that applies every copy. Some of those
+// transactions are in the Core's DAG blocks, and the others are lost with its queue. The node cannot tell which, so
+// they are all in doubt. It waits until no commit can deliver any more of them, and then queues again those that are in
+// no chain block.
 //
-// After a restart of the node, the new Core gets its old blocks delivered, and tells when it has. After a skip to a checkpoint it
-// forgets them. But the old Core may have voted ahead, so that some are yet to be delivered. That can take a depth of rounds.
+// After a restart of the node, the new Core gets the old DAG blocks delivered, and its status shows when that is done.
+// After a skip to a checkpoint, the new Core forgets them. But the old Core may have voted ahead, so some of them may
+// yet be delivered. That can take a depth of rounds.
 type doubt struct {
 	// draining is set until a restarted Core has nothing in flight. commit is its last then.
 	draining bool
@@ -25,19 +27,22 @@ type doubt struct {
 	height format.Height
 }
 
-// keepsOrder reports whether later transactions wait for those in doubt, as they do unless that may take long. It may be asked of a nil doubt.
+// keepsOrder reports whether later transactions wait for those in doubt, which they do unless the wait may be long. The
+// receiver may be nil.
 func (d *doubt) keepsOrder() bool { return d != nil && (d.round == 0 || d.draining) }
 
-// drains reports whether the Core is to get nothing, not even a tick. It may be asked of a nil doubt.
+// drains reports whether the Core is to get nothing, not even a tick. The receiver may be nil.
 func (d *doubt) drains() bool { return d != nil && d.draining }
 
-// beginDoubt takes the round of the last block before a skip. It replaces any earlier doubt, which it includes.
+// beginDoubt takes the round of the last own DAG block before a skip. The new doubt replaces any earlier one, and
+// covers its transactions too.
 func (m *Machine) beginDoubt(signed dag.Round) {
 	m.pool.Doubt()
 	m.role.doubt = &doubt{round: signed + m.role.epoch.Committee.Params().Depth}
 }
 
-// resumeDoubt follows the start of a Core. The pool is in doubt only if this is the first of a run, and the run before has saved it.
+// resumeDoubt is called when a Core has started. The pool is in doubt only if this is the first Core since the node
+// started, and the node's last run saved transactions that it had proposed.
 func (m *Machine) resumeDoubt() {
 	if m.pool.InDoubt() {
 		m.role.doubt = &doubt{draining: true, round: m.savedDoubt}

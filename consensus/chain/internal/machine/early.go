@@ -7,16 +7,17 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 )
 
-// A validator that is behind runs an early Core: that of the newest epoch that signed headers prove, whose
-// quorum may need it. The node enters that epoch only once it has applied the blocks before.
+// A validator that is behind runs an early Core. This is the Core of the newest epoch that signed headers prove, whose
+// quorum may need the validator. The node itself enters that epoch only once it has applied the blocks before it.
 //
-// Until then the early Core is given nothing to order, and its commits stay in its log. So the pool and the
-// builder know nothing of it, and the role goes on as it would without. That matters even though the role's epoch
-// has a signed end: a faulty validator may be the only one to have the headers before that, and then the
-// others need this node's signatures.
+// Until then the early Core is given nothing to order, and its commits stay in its log. So the pool and the builder
+// know nothing of it, and the node's work in its own epoch goes on unchanged. That work matters even though the epoch
+// has a signed end. A faulty validator may be the only one to have the headers before the end, and then the others need
+// this node's signatures.
 //
-// Nothing is stored of an early Core but its log, which is the epoch's ordinary one. That goes only once the node is
-// beyond the epoch. So whichever Core runs there later, also after a crash, knows what this one has signed.
+// Nothing is stored of an early Core but its log, which is the ordinary log of its epoch. The log is removed only once
+// the node is beyond that epoch. So whichever Core runs on it later, even after a crash, knows what the early Core has
+// signed.
 
 // planEarlyCore starts or stops the early Core, if another is due. It is called while no task is planned.
 func (m *Machine) planEarlyCore(now time.Time) {
@@ -49,8 +50,9 @@ func (m *Machine) epochAhead() *format.Epoch {
 
 func (m *Machine) runsEarlyCore() bool { return m.ahead != nil && m.ahead.Has(m.config.Self) }
 
-// planCore gives the role of an epoch its Core. An early one is not restarted, since the others may be waiting for its
-// signatures. The number would not do to recognize it, since a fork by old keys may have given that to other validators.
+// planCore starts the Core of the epoch that the node enters. If the early Core is of that epoch, it is kept running,
+// since the others may be waiting for its votes. The committees are compared and not just the epochs' numbers, since a
+// fork signed with old keys may have given the same number to other validators.
 func (m *Machine) planCore(e *format.Epoch) {
 	if m.runsEarlyCore() && m.ahead.Committee.Fingerprint() == e.Committee.Fingerprint() {
 		m.ahead = nil

@@ -17,7 +17,8 @@ type joining struct {
 	*join.Joiner
 	// holds is set while blocks wait for a snapshot, and staged if the last command has stored some of one.
 	holds, staged bool
-	// givenUpAt is the height of the last header that the node has given up on, while it had that block.
+	// givenUpAt is the height of the last header that the node has stopped waiting for, although it had applied that
+	// block.
 	givenUpAt format.Height
 }
 
@@ -71,10 +72,10 @@ func (m *Machine) join(now time.Time, wake *alarm.Alarm) {
 	m.joining.holds = holds
 }
 
-// skipsHeaders reports whether the node wants the header of its last applied block, and not the next one. A Core may bring
-// blocks whose headers nobody keeps any more. The application's own state is then the nearest snapshot.
+// skipsHeaders reports whether the node wants the header of its last applied block, rather than the next header. A Core
+// may bring blocks whose headers nobody keeps any more. The application's own state is then the nearest snapshot.
 //
-// The node goes on ordering and signing until it has that header. Only a faulty validator may have it so far.
+// The node goes on ordering and signing until it has that header, since so far only a faulty validator may have it.
 func (m *Machine) skipsHeaders() bool {
 	return len(m.state.Unsigned) > 0 && m.joining.givenUpAt == m.state.Signed.Height+1
 }

@@ -1,25 +1,26 @@
-// Package machine makes every decision of a node of a chain, as a deterministic state machine: events in,
-// actions out. It has no goroutine, lock, I/O or clock, so the simulator runs exactly what chain.Node runs.
+// Package machine makes every decision of a chain's node. It is a deterministic state machine: events go in, and
+// actions come out. It has no goroutine, lock, I/O or clock, so the simulator runs exactly what chain.Node runs.
 //
-// A driver reports each event by a method of [Machine], then calls [Machine.Advance], and carries out the
-// [Output]. Whatever takes time is an action, whose end is a later event. So a slow disk, application or
-// signer holds up only what depends on it.
+// A driver reports each event by calling a method of [Machine], then calls [Machine.Advance], and carries out the
+// [Output]. Whatever takes time is an action, and its end is a later event. So a slow disk, application or signer holds
+// up only what depends on it.
 //
-//	Events                                   Concern                        File
-//	Done                                     what to apply, seal and enter  tasks.go, epochs.go
-//	Receive, SourceRead                      ordering in a later epoch      early.go
-//	Committed, CommitsTrimmed                cutting commits into blocks    build.go
-//	Forwarded, and the methods of Pool       where transactions go          transactions.go, package pool
-//	Proposed                                 what the Core is to order      propose.go, doubt.go
-//	Receive, Committed                       when to tick                   tick.go, summons.go
-//	Inspected                                when to skip to a checkpoint   rescue.go, download.go
-//	Signed, Receive                          signatures for headers              signature.go, collector.go, count.go
-//	FeedServed, CheckpointMade, TransactionsChecked       peers' requests                serve.go, lend.go
-//	SourceRead, SourceEnded                  feeds                          package follow
-//	SourceRead, Receive                      the receipts of the window     recall.go
-//	SourceAnswered, SnapshotServed           snapshots                      join.go, package join
+//	Events                               Concern                        File
+//	Done                                 what to apply and store next   tasks.go, epochs.go
+//	Receive, SourceRead                  ordering in a later epoch      early.go
+//	Committed, CommitsTrimmed            cutting commits into blocks    build.go
+//	Forwarded, and the methods of Pool   where transactions go          transactions.go, package pool
+//	Proposed                             what the Core is to order      propose.go, doubt.go
+//	Receive, Committed                   when to tick                   tick.go, summons.go
+//	Inspected                            when to skip to a checkpoint   catchup.go, download.go
+//	Signed, Receive                      signatures of headers          sign.go, collector.go, count.go
+//	FeedServed, TransactionsChecked      peers' requests                serve.go
+//	CheckpointMade                       checkpoints for peers          serve_checkpoint.go
+//	SourceRead, SourceEnded              feeds                          package follow
+//	SourceRead, Receive                  the receipts of the window     receipts.go
+//	SourceAnswered, SnapshotServed       snapshots                      join.go, package join
 //
-// It asks applier, follow, join, pool and mesh, which return values and never call back.
+// The machine calls the packages applier, follow, join, pool and mesh. They return values, and never call back.
 package machine
 
 import (
@@ -64,9 +65,9 @@ type Machine struct {
 	config Config
 	out    Output
 
-	// state is the applier's last, or nil before it has recovered.
+	// state is the applier's latest state, or nil until the applier has recovered.
 	state *applier.State
-	// task is the one that is under way, or nil. planned are those that must follow it.
+	// task is the task that is under way, or nil. planned has the tasks that must follow it.
 	task    Task
 	planned []Task
 	// delivery is the entry of a feed that is being dealt with, or nil.
@@ -213,7 +214,8 @@ func (m *Machine) follow(now time.Time, wake *alarm.Alarm) {
 	}
 }
 
-// fail stops the node. One that has diverged first goes on signing for a moment.
+// fail stops the node. A node that has diverged first goes on sending its signatures for a moment, so that the others
+// learn of the difference.
 func (m *Machine) fail(now time.Time, err error) {
 	if m.failure != nil {
 		return

@@ -8,10 +8,11 @@ import (
 	"github.com/odontoceti-bft/odontoceti/dag"
 )
 
-// A validatorRole is a validator's work in one epoch: it gives the Core things to order, and makes blocks of its commits.
+// A validatorRole is a validator's work in one epoch: it gives the Core things to order, and makes blocks of the Core's
+// commits.
 //
-// The Core is never told that its epoch has ended. That needs the epoch's last commit, which a node that learns
-// of the end from a feed never has. It is just stopped, and the pool knows what missed the epoch.
+// The Core is never told that its epoch has ended. That would need the epoch's last commit, which a node never has if
+// it learns of the end from a feed. The Core is just stopped, and the pool knows which transactions missed the epoch.
 type validatorRole struct {
 	epoch   *format.Epoch
 	self    dag.Author
@@ -37,7 +38,7 @@ func newRole(e *format.Epoch, self crypto.PublicKey) *validatorRole {
 	return &validatorRole{epoch: e, self: author, catchUp: newCatchUp()}
 }
 
-// running reports whether a Core takes actions. It may be asked of a nil role.
+// running reports whether there is a Core that takes actions. The receiver may be nil.
 func (d *validatorRole) running() bool { return d != nil && d.run != nil }
 
 // begin starts to make the blocks after a place, from the commits of a Core that has just started.

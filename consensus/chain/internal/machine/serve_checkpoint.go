@@ -10,7 +10,8 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/alarm"
 )
 
-// A servedCheckpoint is the checkpoint that one peer is reading. It is kept, since another of the same commit may have other signatures.
+// A servedCheckpoint is the checkpoint that one peer is reading piece by piece. It is kept between the pieces, since a
+// second checkpoint of the same commit may have other signatures.
 type servedCheckpoint struct {
 	// request is the peer's last.
 	request mesh.Request

@@ -13,10 +13,11 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/alarm"
 )
 
-// A headerSigner signs in order the headers that lack signatures, and repeats each signature until its header is signed.
-// In the second format it goes on with the newest signed one until that is strong, which makes all before it so.
+// A headerSigner signs, in order, the headers that lack signatures, and repeats each signature until its header is
+// signed. In the second format it goes on repeating the signature of the newest signed header until that header is
+// strong, which makes all earlier ones strong too.
 type headerSigner struct {
-	// sent are the signatures for the first of those headers.
+	// sent has the signatures of the first of those headers.
 	sent []sentSignature
 
 	// signing is the signature that is at the signer, and epoch is that of its block. It is nil if there is none.
@@ -26,7 +27,8 @@ type headerSigner struct {
 	retryAt time.Time
 }
 
-// A sentSignature has its own time for a repeat. On a busy chain some header always lacks signatures, though none is lost.
+// A sentSignature has its own time for a repeat. One timer for all would not do, since on a busy chain some header
+// always lacks signatures although none was lost.
 type sentSignature struct {
 	mesh.HeaderSignature
 	repeatAt time.Time

@@ -11,14 +11,16 @@ import (
 	"github.com/odontoceti-bft/odontoceti/dag"
 )
 
-// summonses are the peers' calls for witnesses.
+// summonses are the peers' requests for ticks.
 //
-// A tick witnesses a block only if it is committed with the block's first transaction or later. One that is sent
-// on seeing that commit takes as long again. So a validator summons its peers when it proposes a lone transaction,
-// and they tick in each round until they see it. Whichever round delivers it, their ticks are in that or the next.
+// A block is cut only once it has witnesses: more stake than may be faulty must have had a transaction or a tick
+// ordered, together with the block's first transaction or later. If validators sent their ticks only on seeing that
+// first transaction committed, a lone transaction would take two commits' time. So a validator summons its peers when
+// it proposes a lone transaction, and they tick in each round until they see the transaction. Whichever round delivers
+// it, their ticks are in that round or the next.
 //
-// A peer gets one summons, and then one for each commit that has a transaction of its own. So a faulty one
-// cannot keep the chain busy by summonses alone, and with transactions it could do that anyway.
+// A peer is granted one summons, and then one more for each commit that has a transaction from it. So a faulty peer
+// cannot keep the chain busy by summonses alone. With transactions it could do that anyway.
 //
 // A summons also tells the pool who is waiting, so that validators can take turns while epochs are short.
 type summonses struct {
@@ -30,7 +32,8 @@ type summonses struct {
 	heard []dag.Author
 }
 
-// summon calls for witnesses, when a Core that had no transaction gets one. So a busy validator sends no summons.
+// summon asks the peers for ticks. It is called when a Core that had no transaction gets one, so a busy validator sends
+// no summons.
 func (m *Machine) summon() {
 	d := m.role
 	committee := d.epoch.Committee

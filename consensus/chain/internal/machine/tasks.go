@@ -16,8 +16,8 @@ func (m *Machine) Release(height format.Height) {
 	m.released = height
 }
 
-// unneeded returns the height up to which blocks may be dropped. A validator keeps its newest
-// strong header and all after it, since a peer that abstains must trace those before it can make any other strong.
+// unneeded returns the height up to which blocks may be dropped. A validator keeps its newest strong header and all
+// later ones. A peer that abstains after a snapshot must read those before it can help to make any other header strong.
 func (m *Machine) unneeded() format.Height {
 	signed := m.state.Signed
 	height := min(m.released, signed.Height-min(signed.Height, format.Height(m.config.RetainBlocks)))

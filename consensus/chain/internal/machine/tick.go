@@ -9,7 +9,8 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/alarm"
 )
 
-// A ticker paces a validator's ticks.
+// A ticker paces a validator's ticks. A tick is an empty proposal. It causes rounds, so that the commits' time moves
+// on, and it makes its author a witness of the next block.
 type ticker struct {
 	// tickAt is when a tick is sent for the block whose earliest time is tickFor, or zero.
 	// ticking is set from then until a commit has an own tick.
@@ -43,8 +44,9 @@ func (d *validatorRole) keepTime(now time.Time, wake *alarm.Alarm) {
 	d.envelopes = append(d.envelopes, format.Tick())
 }
 
-// needsTick holds while a block waits for its time or for witnesses, or a doubt for its round. So neither needs further
-// traffic. One tick at a time is enough for those. A summons gets more, unless they would pile up before the Core.
+// needsTick reports whether a block waits for its time or for witnesses, or a doubt waits for its round. Ticks end
+// those waits on a chain that has no other traffic, and one tick at a time is enough. A summons gets repeated ticks,
+// unless they would pile up in front of the Core.
 func (d *validatorRole) needsTick(now time.Time) bool {
 	switch {
 	case d.trimmed || d.doubt.drains():

@@ -14,8 +14,8 @@ import (
 // pool's methods for clients and for the answers of sources. Each of those that changes anything is an event.
 func (m *Machine) Pool() *pool.Pool { return m.pool }
 
-// Proposing reports whether a [ProposalBatch] is under way. A [pool.Pool.Add] then needs no Advance, since the
-// step that answers the batch takes the transaction along.
+// Proposing reports whether a [ProposalBatch] is under way. A [pool.Pool.Add] then needs no Advance, since the step
+// that answers the batch takes the transaction along.
 func (m *Machine) Proposing() bool { return m.role.running() && m.role.busy }
 
 // Save returns the records of the transactions that wait, for the store. It ends the run.

@@ -8,9 +8,9 @@ import (
 	"github.com/odontoceti-bft/odontoceti/dag"
 )
 
-// A Lottery picks whom to ask, when any validator would do. It picks each once before it picks any
-// again, and by stake. So the faulty are seldom picked first, however many keys they have.
-// The zero value has picked nobody.
+// A Lottery picks whom to ask, when any validator would do. It picks by stake, and picks each validator once before it
+// picks any again. So faulty validators are seldom picked first, however many keys they have. The zero value has picked
+// nobody.
 type Lottery struct{ picked []crypto.PublicKey }
 
 // Draw picks a peer among the validators of e that are not excluded, if there is one.

@@ -1,10 +1,10 @@
-// Package mesh is what validators say to each other beside their Cores: signatures for headers, summonses
-// for witnesses, and requests for what they lack. Unlike a Core's channel the mesh outlasts epochs, so a
-// validator that has missed some still finds those of its peers that remain.
+// Package mesh carries what validators say to each other beside their Cores: signatures of headers, summonses for
+// ticks, and requests for what they lack. Unlike a Core's channel, the mesh outlasts epochs. So a validator that has
+// missed some epochs still finds those of its peers that remain.
 //
-// The package decides who the peers are, when a request is repeated, and when a peer gets its next
-// answer. It knows nothing of what is asked for, and does no I/O: messages come in through
-// [Mesh.Receive], and go out through [Mesh.Flush].
+// The package decides who the peers are, when a request is repeated, and when a peer gets its next answer. It knows
+// nothing of what is asked for, and does no I/O: messages come in through [Mesh.Receive], and go out through
+// [Mesh.Flush].
 package mesh
 
 import (

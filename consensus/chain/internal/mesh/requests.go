@@ -9,8 +9,8 @@ import (
 	"github.com/odontoceti-bft/odontoceti/crypto"
 )
 
-// A peerState is a peer as it asks the node for things. It gets one answer at a time, and rests after
-// each. Each peer has a queue and a pace of its own, so none can crowd out another.
+// A peerState is what the mesh keeps for one peer. The peer gets one answer at a time, and must wait a little after
+// each. Every peer has its own queue and pace, so none can crowd out another.
 type peerState struct {
 	// bulkTime is how long the last call to it took that moved bulk.
 	bulkTime time.Duration

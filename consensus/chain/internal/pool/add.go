@@ -26,8 +26,9 @@ var (
 	errEvicted  = errors.New("the pool was full, and it made room for a better one")
 )
 
-// Add accepts a client's transaction, or returns why not. If the entry is [Entry.Forwarding], the client must take it to a
-// source, and then call [Pool.Taken] or [Pool.Withdraw]. For a repeat the entry is that of the first submission, or nil if that is in a block.
+// Add accepts a client's transaction, or returns the reason why it does not. If [Entry.Forwarding] holds, the client
+// must take the transaction to a source, and then call [Pool.Taken] or [Pool.Withdraw]. For a repeated submission, Add
+// returns the entry of the first one, or nil if a block already has the transaction.
 func (p *Pool) Add(now time.Time, a applier.Admission) (*Entry, error) {
 	if a.Repeat {
 		return nil, nil
@@ -69,7 +70,8 @@ func (p *Pool) original(t *section, a applier.Admission) *Entry {
 	return nil
 }
 
-// newEntry returns one that is forwarding. Its queue stays until the entry is inserted or removed, or until [Pool.dismissQueue].
+// newEntry returns an entry in the state forwarding. Its sender's queue is kept until the entry is inserted or removed,
+// or until [Pool.dismissQueue] is called.
 func (p *Pool) newEntry(t *section, a applier.Admission) *Entry {
 	e := &Entry{ID: a.ID, data: a.Data, traits: a.Traits, priority: a.Priority, section: t}
 	e.weigh(p.rules)
@@ -80,7 +82,7 @@ func (p *Pool) newEntry(t *section, a applier.Admission) *Entry {
 	return e
 }
 
-// dismissQueue lets go of the queue, or nil, of an entry that is not registered.
+// dismissQueue releases the sender queue of an entry that was never registered. The queue may be nil.
 func (p *Pool) dismissQueue(now time.Time, q *senderQueue) {
 	if q != nil {
 		q.forwardings--
@@ -169,7 +171,7 @@ func (p *Pool) makeRoomInQueue(now time.Time, e *Entry) error {
 	return nil
 }
 
-// victim returns the entry that must make room for one of a effective priority, or nil.
+// victim returns the entry that must make room for one with the given effective priority, or nil.
 func (p *Pool) victim(effectivePriority format.Priority) *Entry {
 	// Entries become early when one before them is dropped, and so can exceed their part.
 	if p.own.earlyCost > p.part()+p.rules.MaxCost() {
@@ -196,7 +198,8 @@ func (p *Pool) evict(now time.Time, e *Entry) {
 	}
 }
 
-// insert gives an forwarding entry its place, in some state. It drops whichever loses if two have one number.
+// insert gives a new entry its first place and state. If the sender already has an entry with the same sequence number,
+// insert drops the worse of the two.
 func (p *Pool) insert(now time.Time, e *Entry, s state) {
 	old, err := rival(e)
 	switch {

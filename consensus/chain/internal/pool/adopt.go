@@ -11,16 +11,18 @@ import (
 	"github.com/odontoceti-bft/odontoceti/crypto"
 )
 
-// A peerSection is a peer that has passed transactions on to this validator. It is one that has left, and hands over
-// what it had accepted. Or it is a validator whose own blocks do not get in, on a chain that drops copies.
+// A peerSection has the transactions that one peer has passed on to this validator. Either the peer has left the
+// committee and hands over its leftovers, or it is a validator whose own DAG blocks are not being committed. The second
+// case arises only on a chain that drops copies.
 type peerSection struct {
 	key crypto.PublicKey
 	*section
-	// requests are the last whose transactions were adopted, which is not done twice.
-	// once is set if any was of the first format, so that the next run must know them too.
+	// requests are the peer's last requests whose transactions were adopted, so that a repeated request is not adopted
+	// twice. once is set if any of them was of the first format, in which case they must survive a restart.
 	requests []mesh.RequestID
 	once     bool
-	// adopted is the cost of all since the peer was last a validator, and of what was left of earlier ones then.
+	// adopted is the cost of all that the peer has passed on since it was last a validator, plus what still waited here
+	// at that time.
 	adopted int64
 }
 
@@ -33,7 +35,7 @@ func (p *Pool) findPeer(key crypto.PublicKey) *peerSection {
 	return nil
 }
 
-// sectionOf returns that of a key, which is new if there is none.
+// sectionOf returns the section of a peer, and creates it if there is none.
 func (p *Pool) sectionOf(key crypto.PublicKey) *peerSection {
 	peer := p.findPeer(key)
 	if peer == nil {
@@ -54,8 +56,8 @@ func (p *Pool) HasAdopted(from crypto.PublicKey, id mesh.RequestID) bool {
 
 // MayAdopt reports whether the node takes some transactions from a peer now.
 //
-// One that has left has no stake to lose, so it may pass on only what its pool could have held: a full
-// queue of the default size, as much again for what it had adopted, and its Core's budget.
+// A peer that has left the committee has no stake to lose. So it may pass on only what its pool could have held: a full
+// pool of the default size, as much again for what it had adopted, and what its Core can have at a time.
 func (p *Pool) MayAdopt(from crypto.PublicKey, txs []string) bool {
 	peer := p.findPeer(from)
 	switch {
@@ -85,8 +87,8 @@ func (p *Pool) Outdated(request mesh.SubmitRequest) bool {
 	return !senderIsAhead && p.rules.Stale(request.Stamp, p.height+1)
 }
 
-// Adopt queues a peer's transaction in that peer's section. The peer goes on watching for it, so it is not told
-// if that loses to a rival or no longer fits.
+// Adopt queues a peer's transaction in that peer's section. The peer is not told if the transaction loses to another
+// with the same sequence number, or no longer fits, because the peer goes on watching for it.
 func (p *Pool) Adopt(now time.Time, from crypto.PublicKey, a applier.Admission) {
 	t := p.sectionOf(from).section
 	if a.Repeat || p.original(t, a) != nil || p.checkFit(a.Data, a.Weight) != nil {
@@ -116,8 +118,8 @@ func (p *Pool) Adopted(from crypto.PublicKey, id mesh.RequestID, txs []string) {
 	}
 }
 
-// reviewPeers follows the start of an epoch, whose validators may hand over anew when they next leave.
-// A peer is forgotten once it is no peer, and its transactions are gone.
+// reviewPeers is called at the start of an epoch. The epoch's validators get a new allowance for the time when they
+// next leave. An empty section is forgotten once its owner is no longer a peer.
 func (p *Pool) reviewPeers() {
 	for _, peer := range p.peers {
 		if p.epoch.Has(peer.key) {

@@ -10,22 +10,25 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/alarm"
 )
 
-// A resending watches for the entries that others carry, and sends them another way if they do not come.
+// resending watches the entries that are on their way into a block, and sends them another way if they do not arrive.
 type resending struct {
 	convoys []*convoy
-	// crowdedUntil is shortly after the last block that had little room. An entry that does not come until then proves nothing.
+	// crowdedUntil is shortly after the last block that had little room. Until then, a missing entry may just be
+	// waiting for room, and is not overdue.
 	crowdedUntil time.Time
-	// handedOverAt is when an entry that must not be copied last came, or was last left with a route that is given no more.
+	// handedOverAt is the last time that an entry which must not be copied arrived in a block, or that the node gave up
+	// the route which has such entries.
 	handedOverAt time.Time
 	lottery      mesh.Lottery
 	// sourcesTurn is set if the next leftovers go to a source, because a peer had the last.
 	sourcesTurn bool
 }
 
-// A convoy is entries that have taken the same routes. When its oldest is overdue, all go on together, in their order.
+// A convoy is a group of entries that have taken the same routes. When its oldest entry is overdue, all of them are
+// sent again together, so that they stay in order.
 //
-// The first attempt takes one route, and its convoy is that route's lead. The second takes one other, and the
-// third so many that one must be honest. So whoever drops transactions costs at most twice the patience.
+// The first attempt takes one route. The second takes one other route, and the third takes so many that one of them
+// must be honest. So a route that drops transactions delays them by at most twice [Pool.patience].
 type convoy struct {
 	// attempt counts from 0.
 	attempt int
@@ -33,19 +36,22 @@ type convoy struct {
 	routes, tried []route
 	// usesPeers is set if the entries were accepted by a validator, which can turn to the other validators.
 	usesPeers bool
-	// mustNotCopy is set if its entries must not be copied. They are never sent on, but go back into the queue.
+	// mustNotCopy is set for leftovers on a chain that applies every copy. They are never sent over a second route from
+	// here, but go back into the queue.
 	mustNotCopy bool
 
-	// items are oldest first. Those that are no longer taken are removed when they get to the front, or when there are compactAt items.
+	// items are ordered oldest first. An item whose entry has left the convoy is removed when it gets to the front, or
+	// when there are compactAt items.
 	items     []convoyItem
 	compactAt int
-	// transfers send the entries. A lead has none if the clients or the Core do that.
+	// transfers send the entries, one for each route. There are none if the clients or the Core did the sending.
 	transfers []*transfer
-	// excusedUntil is put off by signs that the routes work, and are only busy.
+	// The convoy is not overdue before excusedUntil, which moves on with each sign that the routes work and are only
+	// busy.
 	excusedUntil time.Time
 }
 
-// A convoyItem is an entry's place in a convoy.
+// A convoyItem is an entry's place in a convoy. It is current until the entry leaves the convoy.
 type convoyItem struct {
 	*Entry
 	trip  uint32
@@ -69,12 +75,12 @@ func (c *convoy) add(now time.Time, e *Entry) convoyItem {
 	return s
 }
 
-// currentItems returns a copy, since transfers may share the items.
+// currentItems returns a copy, since transfers may share the slice.
 func (c *convoy) currentItems() []convoyItem {
 	return slices.DeleteFunc(slices.Clone(c.items), func(s convoyItem) bool { return !s.current() })
 }
 
-// oldest returns the first item that is taken, if there is one.
+// oldest returns the first item that is current, if there is one.
 func (c *convoy) oldest() (convoyItem, bool) {
 	for _, s := range c.items {
 		if s.current() {
@@ -84,8 +90,9 @@ func (c *convoy) oldest() (convoyItem, bool) {
 	return convoyItem{}, false
 }
 
-// dropDeparted removes the items at the front that are no longer taken. Entries that have come in their order buy time for the
-// rest, at the rate of a slow link. So a long queue is not mistaken for a loss, and a trickle does not hide one.
+// dropDeparted removes the items at the front that are no longer current. Entries that have reached a block in their
+// order buy time for the rest, at the rate of a slow link. So a long queue is not mistaken for a loss, and a trickle
+// does not hide a loss.
 func (c *convoy) dropDeparted(now time.Time) {
 	var came time.Duration
 	for len(c.items) > 0 && !c.items[0].current() {
@@ -103,7 +110,8 @@ func (c *convoy) dropDeparted(now time.Time) {
 // patience returns how long an entry may take to get into a block.
 func (p *Pool) patience() time.Duration { return tuning.Patience + p.rules.Interval }
 
-// firstConvoy returns the convoy of the entries that clients or the Core have sent by a route, or nil.
+// firstConvoy returns the convoy of the entries that clients or the Core have sent by a route as a first attempt, or
+// nil.
 func (p *Pool) firstConvoy(by route) *convoy {
 	for _, c := range p.resending.convoys {
 		if c.attempt == 0 && len(c.transfers) == 0 && c.routes[0] == by {
@@ -113,7 +121,7 @@ func (p *Pool) firstConvoy(by route) *convoy {
 	return nil
 }
 
-// join puts an entry into the lead of a route.
+// join puts an entry into the [Pool.firstConvoy] of a route.
 func (p *Pool) join(now time.Time, e *Entry, by route) {
 	c := p.firstConvoy(by)
 	if c == nil {
@@ -123,8 +131,9 @@ func (p *Pool) join(now time.Time, e *Entry, by route) {
 	c.add(now, e)
 }
 
-// watch begins the wait for an entry anew, after it has got a state or has become or ceased to be early.
-// Only where copies do no harm is one watched that the node's own Core is to carry.
+// watch starts the wait for an entry again, after its state has changed or it has become or ceased to be early. An
+// entry for the node's own Core is watched only on a chain that drops copies, since it could not be sent again
+// otherwise.
 func (p *Pool) watch(now time.Time, e *Entry) {
 	switch {
 	case e.mustNotCopy:
@@ -139,7 +148,8 @@ func (p *Pool) watch(now time.Time, e *Entry) {
 	}
 }
 
-// wouldOvertake reports whether an entry that takes a route could overtake one that came before a number, and is not overdue.
+// wouldOvertake reports whether an entry that takes a route could overtake an older entry that is not yet overdue. The
+// older entries are those with a number below before.
 func (p *Pool) wouldOvertake(by route, before uint64) bool {
 	return slices.ContainsFunc(p.resending.convoys, func(c *convoy) bool {
 		allSent := !slices.ContainsFunc(c.transfers, (*transfer).busy)
@@ -172,15 +182,18 @@ type Overdue struct {
 
 // A ChainProgress is what the node knows of how far the chain has come.
 type ChainProgress struct {
-	// CaughtUp is set if it has applied all the blocks that it knows of. Otherwise an entry that it misses may be in one of the rest.
+	// CaughtUp is set if the node has applied all the blocks that it knows of. Otherwise a missing entry may be in one
+	// of the rest.
 	CaughtUp bool
 	// HeardAt has, for each source, when that last told it the chain's height.
 	HeardAt []time.Time
 }
 
-// mayCopyTo reports whether a source may be sent a copy of an entry. A node that is cut off takes itself to be level. If the
-// window has passed meanwhile, the source cannot tell a copy from a new transaction, and unlike a peer it gets no stamp.
-// So the node must have heard lately from that very source, unless the entry's number guards it.
+// mayCopyTo reports whether a source may be sent a copy of an entry.
+//
+// A node that is cut off believes that it has caught up. If the window has passed meanwhile, the source cannot tell the
+// copy from a new transaction, and unlike a peer it gets no stamp that tells the copy's age. So the node must have
+// heard lately from that very source, unless the entry's sequence number prevents a replay.
 func (p *Pool) mayCopyTo(now time.Time, progress ChainProgress, source int, e *Entry) bool {
 	needsWindow := p.dropsCopies() && e.queue == nil
 	return progress.CaughtUp && (!needsWindow || now.Sub(progress.HeardAt[source]) < p.halfWindow())
@@ -190,7 +203,7 @@ func (p *Pool) halfWindow() time.Duration {
 	return time.Duration(p.rules.Window) * p.rules.Interval / 2
 }
 
-// Watch sends what has to be sent.
+// Watch sends leftovers and overdue entries, and advances the transfers that are under way.
 func (p *Pool) Watch(now time.Time, progress ChainProgress, wake *alarm.Alarm) {
 	if p.rechecks.unseen > 0 {
 		return
@@ -252,7 +265,7 @@ func (p *Pool) due(c *convoy) time.Time {
 	return slices.MaxFunc([]time.Time{since.Add(wait), c.excusedUntil, crowdedUntil}, time.Time.Compare)
 }
 
-// sendOn deals with a convoy that is overdue.
+// sendOn sends the entries of an overdue convoy over further routes, or takes them back if they must not be copied.
 func (p *Pool) sendOn(now time.Time, c *convoy) {
 	items := c.currentItems()
 	p.out.Moved = true

@@ -8,7 +8,8 @@ import (
 	"github.com/odontoceti-bft/odontoceti/dag"
 )
 
-// Delivered ends the entries that a block has, and takes what it tells of senders and of the room in blocks.
+// Delivered ends the entries that are in a block. It also learns from the block the senders' next sequence numbers, and
+// how much room blocks have.
 func (p *Pool) Delivered(now time.Time, block *applier.Applied) {
 	isNew := block.Height > p.height // After a restart, the last blocks may be applied again.
 	p.height = max(p.height, block.Height)
@@ -53,7 +54,8 @@ func (p *Pool) endDelivered(now time.Time, block *applier.Applied) (came usage) 
 			continue
 		}
 		for e := range p.entries.withID(id) {
-			// Where each copy is applied, a block settles one entry: what the Core was proposed by an own copy, and what is elsewhere by any.
+			// On a chain that applies every copy, each copy in a block ends one entry. A proposed entry ends only by a
+			// copy that this validator proposed, and an entry that is elsewhere ends by any copy.
 			settlesAll := p.dropsCopies() || e.queue != nil
 			if !settlesAll && (e.state == queued || (e.state == proposed && !own)) {
 				continue
@@ -73,7 +75,7 @@ func (p *Pool) endDelivered(now time.Time, block *applier.Applied) (came usage) 
 	return came
 }
 
-// usages returns that of each proposer.
+// usages returns how much of a block each proposer has used.
 func (p *Pool) usages(block *applier.Applied) []usage {
 	usages := make([]usage, len(block.Validators))
 	for _, tx := range block.Transactions {
@@ -96,8 +98,9 @@ func (p *Pool) mayHaveOverflowed(usages []usage) bool {
 	return spent > p.proposalLimit() && spent+p.rules.MaxCost() > p.epoch.Share()
 }
 
-// crowded reports whether a block had little room for more. The faulty can fill a block by themselves without
-// taking anyone's share. So it takes an honest proposer that was busy, or a busy one's worth of this node's own entries.
+// crowded reports whether a block had little room for more. Faulty validators can fill a block by themselves without
+// taking anyone's share, so a full block proves nothing. The block counts as crowded only if an honest proposer must
+// have been busy, or if this node's own entries were enough to keep a proposer busy.
 func (p *Pool) crowded(usages []usage, came usage) bool {
 	var total format.Weight
 	for _, u := range usages {
@@ -116,7 +119,7 @@ func (p *Pool) crowded(usages []usage, came usage) bool {
 	return busy(came) || stake > p.epoch.Committee.Budget().Byzantine
 }
 
-// LeftOut queues again what the validator had proposed for a block that is applied, and that does not have it.
+// LeftOut queues again the entries that the validator had proposed for a block, and that the block has left out.
 func (p *Pool) LeftOut(now time.Time, draft *format.Draft) {
 	self, member := p.epoch.Committee.Author(p.config.Self)
 	if !member || !p.dropsCopies() {
@@ -144,8 +147,9 @@ func (p *Pool) LeftOut(now time.Time, draft *format.Draft) {
 	}
 }
 
-// requeueOnward takes back an entry, and the later ones of its queue. Those will be left out too, as they come before it now.
-// If each were proposed again only once that is seen, the queue would never get back in order while more are added.
+// requeueOnward takes back an entry and the later entries of its sender. The later ones will be left out too, because
+// they are now ordered before it. If each of them were proposed again only after it was left out, a sender that keeps
+// submitting would never get back in order.
 func (p *Pool) requeueOnward(now time.Time, e *Entry) {
 	if e.queue == nil {
 		p.requeue(now, e)

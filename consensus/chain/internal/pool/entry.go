@@ -12,7 +12,8 @@ type Entry struct {
 	// They stay so if it turns out to be in a block that the pool has not seen.
 	Height format.Height
 	Err    error
-	// SentOut is set once a Core or another node may have it, so that it can get into a block although it is dropped here.
+	// SentOut is set once a Core or another node may have the transaction. It can then get into a block even if it is
+	// dropped here.
 	SentOut bool
 
 	data     string
@@ -26,10 +27,11 @@ type Entry struct {
 	olderCopy, youngerCopy *Entry
 
 	section *section
-	// queue is nil if it has no sender. early is set while a number before its own is missing there.
+	// queue is nil if the entry has no sender. early is set while a lower sequence number is missing from that queue.
 	queue *senderQueue
 	early bool
-	// effectivePriority is the lowest priority in its queue up to itself. It cannot be applied without those.
+	// effectivePriority is the lowest priority among the entry and those before it in its sender's queue, since it
+	// cannot be applied without them.
 	effectivePriority format.Priority
 	// places are its indexes in the section's rankings, counted from 1. They are 0 where it is not ranked.
 	places [rankings]int32
@@ -40,14 +42,16 @@ type Entry struct {
 	// stamp is the one with which it was last proposed. doubted is set if a Core that has stopped may have put it in a block.
 	stamp   format.Stamp
 	doubted bool
-	// stuck is set if it outweighs a share and was left out twice. Once may only mean that those before it in its queue filled the block.
+	// stuck is set if the entry outweighs a share and was left out twice. To be left out once may only mean that the
+	// sender's earlier entries filled the block.
 	stuck bool
 	// missedRecheck is set if its turn came while it was forwarding.
 	missedRecheck bool
 
 	// trip changes whenever it joins or leaves a convoy.
 	trip uint32
-	// mustNotCopy is set while it is away and must not be copied. handOvers counts the nodes that may have taken it so.
+	// mustNotCopy is set while the entry is away, if the chain would apply a second copy too. handOvers counts the
+	// nodes that may have taken it.
 	mustNotCopy bool
 	handOvers   uint8
 }
@@ -55,7 +59,7 @@ type Entry struct {
 type state uint8
 
 const (
-	// A forwarding entry is on its way to a source, and its client waits. It is in no ranking and no queue yet.
+	// An entry that is forwarding is on its way to a source, and its client waits. It is in no ranking or queue yet.
 	forwarding state = iota
 	queued
 	proposed
@@ -77,8 +81,8 @@ func (e *Entry) weigh(rules *format.Rules) {
 	e.stuck = false
 }
 
-// holdsUpQueue reports whether the next of its sender must stay queued. Behind one that is stuck,
-// the whole queue would be left out and proposed again until that gets a first pick.
+// holdsUpQueue reports whether the sender's next entry must stay queued. Behind an entry that is stuck, all the
+// sender's entries would be left out and proposed again and again, until the stuck one gets a first pick.
 func (e *Entry) holdsUpQueue() bool { return e.state == queued || (e.state == proposed && e.stuck) }
 
 // setState keeps the accounts of the entry's section. Unless the entry ends, it must then be placed again.

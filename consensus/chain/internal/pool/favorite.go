@@ -13,18 +13,20 @@ import (
 
 // precedence lets validators take turns while epochs are short.
 //
-// A block is cut as soon as more than Byzantine stake has had something ordered in it, and what is ordered after an
-// epoch's last block is lost. Each epoch begins alike. So if epochs have a block or two, the same few validators are
-// always first, and the others never get a transaction in.
+// A block is cut as soon as more stake than may be faulty has had something ordered in it, and whatever is ordered
+// after an epoch's last block is lost. Every epoch begins alike. So if epochs have only a block or two, the same few
+// validators are always first, and the others never get a transaction in.
 //
-// Therefore, once one has missed some epochs, the validator that was served longest ago is the next epoch's favorite.
-// The others yield: they propose nothing, not even a tick, until a commit has a transaction of the favorite. Only the next
-// in waiting list, who would fit into the same block, go along. If the favorite misses that epoch too, it has the next alone.
-// The faulty cannot end that one, since a block needs an honest witness.
+// Therefore the validators keep a waiting list. Once one of them has missed some epochs, the validator that was served
+// longest ago is the next epoch's favorite. The others yield to it: they propose nothing, not even a tick, until a
+// commit has a transaction of the favorite. Only those next on the list, who would fit into the same block, propose
+// along with it. If the favorite misses that epoch too, it has the next epoch alone. Faulty validators cannot end that
+// epoch by themselves, since a block needs an honest witness.
 //
-// No transaction leaves its validator, so none can be lost, copied or overtaken. An honest favorite may have none left, since
-// another's copy got in or it was dropped. It then ticks for those who summon it, and that ends their wait too.
-// A favorite that proposes nothing at all costs tuning.LongestYield, and goes to the end of the waiting list.
+// No transaction leaves its validator, so none can be lost, copied or overtaken. An honest favorite may have no
+// transaction left, because a copy got in through another validator or the transaction was dropped. It then ticks for
+// those who summon it, which ends their wait too. A favorite that proposes nothing at all costs the others
+// tuning.LongestYield, and goes to the end of the list.
 type precedence struct {
 	// standings has those of the epoch's validators that have summoned, or were served.
 	standings map[crypto.PublicKey]standing
@@ -41,7 +43,8 @@ type precedence struct {
 type standing struct {
 	// served is the last block that had a transaction of it, or after which it lost its place. All nodes know that, so they agree on the waiting list.
 	served format.Height
-	// summoned is set if it has done so in this epoch, and was not served since. missed counts the epochs that have ended so.
+	// summoned is set if the validator has sent a summons in this epoch, and was not served since. missed counts the
+	// epochs that have ended while it was set.
 	summoned bool
 	missed   int
 }

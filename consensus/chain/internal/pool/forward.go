@@ -13,14 +13,15 @@ var (
 	errOrdered    = errors.New("a block has it already")
 )
 
-// Forwarder returns the one that chooses the source for each entry that is forwarding.
+// Forwarder returns the Forwarder that chooses the source for each entry that is forwarding.
 func (p *Pool) Forwarder() *Forwarder { return p.forwarder }
 
-// Turn tells a client, who began to offer an entry at some time, whether it may now do so to a source. It returns the zero time if
-// so. Otherwise the client is to ask again at the time that it returns, or sooner after [Output.Moved].
+// Turn tells a client whether it may now give an entry to a source. The client began to forward the entry at began.
+// Turn returns the zero time if the client may go ahead. Otherwise the client must ask again at the returned time, or
+// sooner if it sees [Output.Moved].
 //
-// Transactions stay in order by taking one route. So one may take another only once all before it are in blocks, or are
-// overdue. That is not needed if the chain orders it by its number.
+// Transactions stay in order because they take one route. So a transaction may take another route only once all earlier
+// ones are in blocks or are overdue. This is not needed if the chain orders the transaction by its sequence number.
 func (p *Pool) Turn(now time.Time, e *Entry, source int, began time.Time) (time.Time, error) {
 	if e.state == ended { // A source that was slow to answer has got it into a block. Another would only add a copy.
 		return time.Time{}, errOrdered
@@ -42,8 +43,8 @@ func (p *Pool) Turn(now time.Time, e *Entry, source int, began time.Time) (time.
 	return deadline, nil
 }
 
-// keepsEarlier reports whether an entry that came before an forwarding one is yet to leave the node, or is for its own Core.
-// The latter happens if the node has become a validator during the offer.
+// keepsEarlier reports whether an older entry has yet to leave the node, or is waiting for the node's own Core. The
+// second case arises if the node became a validator while the later entry was being forwarded.
 func (p *Pool) keepsEarlier(later *Entry) bool {
 	if !p.validates {
 		return p.own.best.first() != nil

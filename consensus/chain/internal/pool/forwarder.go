@@ -18,12 +18,13 @@ var (
 	errUnderWay  = fmt.Errorf("%w: the same transaction is being forwarded", consensus.ErrQueueFull)
 )
 
-// A Forwarder gives the transactions of a node that is no validator to its sources. All go to one source, so that they stay in order.
-// That loses its place when another takes what it did not, when it is slow, or when what it took is overdue.
+// A Forwarder gives the transactions of a node that is not a validator to its sources. All of them go to one source, so
+// that they stay in order. That source goes to the end of the list when another takes a transaction that it did not
+// take, when it is slow to answer, or when a transaction that it took is overdue.
 type Forwarder struct {
 	// order has the sources, the one to ask first at the front.
 	order []int
-	// underWay has what is being forwarded. Refusing that breaks a circle of followers.
+	// underWay has the transactions that are being forwarded. Refusing them a second time breaks a circle of followers.
 	underWay map[crypto.Digest]bool
 }
 
@@ -93,8 +94,9 @@ func (w *Forwarding) Ask(now time.Time) (timeout time.Duration) {
 	return min(tuning.AnswerTimeout, w.portion(w.deadline.Sub(now)))
 }
 
-// portion returns how much of the time left a source gets when others come after it. If its allowance fits, it gets
-// that, so one that is skipped also loses its place. None is hurried, since two may then take the transaction.
+// portion returns how much of the remaining time a source gets when other sources come after it. It gets at least its
+// allowance if that fits, so a source that times out is also demoted. No source gets less than tuning.HangTime, because
+// two sources may take the transaction if the first is given up too soon.
 func (w *Forwarding) portion(left time.Duration) time.Duration {
 	if w.allowance < left {
 		return max(left/2, w.allowance)

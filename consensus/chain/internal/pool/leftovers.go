@@ -6,10 +6,12 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 )
 
-// Leftovers are the entries that a validator had queued when it left. It hands them to one that stays, or to a source.
+// Leftovers are the entries that a validator still had queued when it left the committee. It hands them over to a
+// validator that stays, or to a source.
 //
-// It has promised exactly one block for each. So on a chain that applies every copy, it sends an entry that a route may have
-// taken to another only after none has come for so long that the route must have failed. The rest need not wait for that.
+// The node has promised that each of them gets into exactly one block. So on a chain that applies every copy, it is
+// careful with an entry that a route may have taken. It sends that entry over another route only after nothing has
+// arrived for so long that the first route must have failed. Entries that were never sent need not wait for that.
 
 // sendLeftovers puts the queued entries of a node that is no validator on their way.
 func (p *Pool) sendLeftovers(now time.Time) {
@@ -33,7 +35,7 @@ func (p *Pool) sendLeftovers(now time.Time) {
 	}
 }
 
-// leftoversConvoy returns the one that takes leftovers from an entry on, or nil if they have to wait.
+// leftoversConvoy returns the convoy for the leftovers that begin with an entry, or nil if they have to wait.
 func (p *Pool) leftoversConvoy(now time.Time, first *Entry) *convoy {
 	for _, c := range p.resending.convoys {
 		if c.attempt == 0 && len(c.transfers) > 0 {
@@ -68,7 +70,8 @@ func (p *Pool) leftoversRoute() (to route, found bool) {
 	return to, found
 }
 
-// takeBack queues again those entries of an overdue convoy that must not be copied. At first that is those that were not sent.
+// takeBack queues again the entries of an overdue convoy that must not be copied. The first time, it takes back only
+// the entries that were never sent.
 func (p *Pool) takeBack(now time.Time, c *convoy) {
 	if c.attempt == 0 {
 		p.takeBackUnsent(now, c)
@@ -102,7 +105,8 @@ func (p *Pool) requeueUnsent(now time.Time, c *convoy) {
 	}
 }
 
-// bringBack follows the start of an epoch in which the node becomes a validator. Its own Core gets what can be taken back from others.
+// bringBack is called when the node becomes a validator. It queues for the node's own Core whatever can safely be taken
+// back from other routes.
 func (p *Pool) bringBack(now time.Time) {
 	for _, c := range p.resending.convoys {
 		if c.mustNotCopy { // What was sent is not overdue, so the rest still waits for that.

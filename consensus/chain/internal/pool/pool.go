@@ -1,26 +1,34 @@
-// Package pool is the one owner of a transaction, from its submission until a block has it or it is dropped.
-// Nothing else keeps one, or decides where it goes next.
+// Package pool is the only owner of a transaction, from its submission until a block has it or it is dropped. No other
+// package keeps a transaction, or decides where it goes next.
 //
 // Every validator proposes in every round. If pools were gossiped, each transaction would be ordered as many times as
-// there are validators. So a transaction has one carrier at a time, and gets more only when it is overdue.
+// there are validators. So a transaction takes one route into a block, and is sent over more routes only when it is
+// overdue. A route is the node's own Core, a peer, or a source.
+//
+// An accepted transaction is an [Entry], which moves between these states:
 //
 //	 on a validator                                  on any other node
 //
 //	Add, Adopt ──▶ queued ──the node has left──▶ away ◀──a source takes it── forwarding ◀── Add
 //	                │  ▲                          │ ▲
-//	           Hand │  │ LeftOut, Recall          └─┘ overdue: it is sent another way
+//	  NextProposals │  │ LeftOut, RequeueProposed └─┘ overdue: it is sent another way
 //	                ▼  │
-//	               proposed to the Core
+//	              proposed to the Core
 //
-// From any state an entry ends, because a block has it or because it is dropped.
+// An entry can end in any state, because a block has it or because it is dropped.
+//
+// Much depends on the chain's format. A chain of Format2 leaves out copies of a transaction, so the pool may send a
+// transaction again whenever it is unsure. A chain of Format1 applies every copy, so the pool must first wait until the
+// earlier copy can no longer arrive.
 //
 //	Question                                         File
 //	Is there room, and whose place does it take?     add.go, adopt.go
 //	Which is the best, and which the worst?          section.go, queue.go, ranking.go
-//	How much goes to the Core, and when?             hand.go, recall.go, yield.go
+//	How much goes to the Core, and when?             propose.go, requeue.go, favorite.go
 //	What does a block change?                        deliver.go, recheck.go, skip.go
-//	Which source gets a client's transaction?        offer.go, forwarder.go
+//	Which source gets a client's transaction?        forward.go, forwarder.go
 //	When is it overdue, and where does it go then?   convoy.go, routes.go, transfer.go
+//	What happens when a validator leaves?            leftovers.go
 //	What does a change of settings do?               rules.go
 //	What survives a restart?                         save.go
 //
@@ -59,7 +67,8 @@ type Config struct {
 type Pool struct {
 	config Config
 
-	// epoch is the node's, and rules are that one's. validates is set if the node is a validator of it.
+	// epoch is the node's current epoch, and rules are that epoch's rules. validates is set if the node is one of its
+	// validators.
 	epoch     *format.Epoch
 	rules     *format.Rules
 	validates bool
@@ -70,7 +79,8 @@ type Pool struct {
 	// own has the transactions of the node's clients, and peers have those that peers have passed on.
 	own   *section
 	peers []*peerSection
-	// stalled has the queues that have a gap, by their deadlines. dirty are the queues whose entries need to be placed again.
+	// stalled has the sender queues that lack a sequence number, ordered by their deadlines. dirty has the sender
+	// queues whose entries need to be placed again.
 	stalled list.List
 	dirty   []*senderQueue
 
@@ -128,7 +138,8 @@ func (p *Pool) sections() iter.Seq[*section] {
 	}
 }
 
-// Enter takes up an epoch. If it is a new one, its Core has nothing yet.
+// Enter tells the pool the node's epoch. The Core of a new epoch has no transactions yet, so all that was proposed is
+// queued again.
 func (p *Pool) Enter(now time.Time, e *format.Epoch) {
 	p.Resume()
 	if e.Number == p.epoch.Number {

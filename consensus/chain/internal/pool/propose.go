@@ -10,37 +10,38 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/alarm"
 )
 
-// proposing is what the Core has been given.
+// proposing is the account of what the Core has been given.
 type proposing struct {
 	// cost and weight are the cost and the charges of the entries that are proposed, and doubted counts those in doubt.
 	cost    int
 	weight  int64
 	doubted int
 
-	// A block leaves out what is over its weight, which then has to be proposed again. So the Core gets one lot for each
-	// block, of about the weight that the block will have room for. lot is what is left of the present one.
-	// That is fresh until its first entry is proposed, which is at lotAt.
+	// A block leaves out what exceeds its weight limit, and that has to be proposed again. So the Core gets one lot of
+	// transactions for each block, of about the weight that the block will have room for. lot is the weight that is
+	// left of the present lot. The lot is fresh until its first entry is proposed, which happens at lotAt.
 	lot, lotSize format.Weight
 	fresh        bool
 	lotAt        time.Time
-	// An entry that is better than the worst of a lot does not wait for the next, but comes off that. ahead is the weight of those.
+	// An entry with a higher priority than the worst of the present lot does not wait for the next lot. Its weight is
+	// added to ahead, and is deducted from the next lot.
 	worst format.Priority
 	ahead format.Weight
 
-	// clock is how far the section that was served last has come.
+	// clock is the value of served in the section that was served last.
 	clock uint64
 	// held is set while blocks wait to be applied, since more of them would only wait longer.
 	held bool
 }
 
-// proposalLimit returns the cost that may be proposed to the Core at a time. That is half of the validator's
-// share of a block. The other half is for what an earlier run had proposed.
+// proposalLimit returns the cost that the Core may have at a time, which is half of the validator's share of a block.
+// The other half is for what the node had proposed before a restart.
 func (p *Pool) proposalLimit() int { return p.epoch.Share() / 2 }
 
 // A Proposal is a transaction for the Core, and the label for its envelope.
 type Proposal struct {
 	Data string
-	// Label has the effective priority for a priority, so that none sorts ahead of an earlier one of its sender.
+	// Label has the effective priority, so that no transaction sorts ahead of an earlier one of its sender.
 	Label format.Label
 }
 
@@ -77,11 +78,13 @@ func (p *Pool) NextProposals(now time.Time, wake *alarm.Alarm) (txs []Proposal) 
 	return txs
 }
 
-// nextSection returns the section whose best entry goes to the Core next, or nil, and how far the section has come then.
+// nextSection returns the section whose best entry goes to the Core next, or nil. It also returns that section's new
+// value of served.
 //
-// It is the one that will have had least, so no section waits for the length of another. What a validator has passed on counts
-// many times over, or a faulty one could take the others' shares that way. What peers send may be junk. So they share
-// half of the budget equally, and a client's transaction finds room at once.
+// It picks the section that will have been served least, so a long section does not delay the others. What a current
+// validator has passed on counts many times over, or a faulty validator could take the others' shares that way. What
+// peers send may be junk, so all of them together get half of the proposal limit, in equal parts. A client's
+// transaction then finds room at once.
 func (p *Pool) nextSection() (next *section, served uint64) {
 	served = math.MaxUint64
 	consider := func(t *section, factor uint64) {
@@ -135,10 +138,12 @@ func (p *Pool) load(e *Entry) uint64 {
 	return max(load, uint64(whole*float64(e.weight)/float64(p.rules.BlockWeight())))
 }
 
-// takeFromLot reports whether there is room for an entry's weight. One that outweighs a share takes whatever is left of a lot.
+// takeFromLot reports whether the present lot has room for an entry's weight, and deducts the weight if so. An entry
+// that outweighs a share takes whatever is left of a lot.
 //
-// Across continents several blocks must be under way at once. So if no block comes for a while, a lot begins without one.
-// When too many have piled up, only a better entry still goes ahead. It overtakes them in the block that it gets to.
+// Across continents several blocks must be under way at once. So if no block comes for a while, a new lot begins
+// anyway. Once too many lots have piled up, only an entry with a higher priority is still proposed. It overtakes the
+// others in the block that it gets to.
 func (p *Pool) takeFromLot(now time.Time, e *Entry, wake *alarm.Alarm) bool {
 	h := &p.proposing
 	if p.rules.Format == format.Format1 {
@@ -183,8 +188,8 @@ func (h *proposing) refill() {
 	h.fresh = true
 }
 
-// noteLeftOut follows the return of an entry that was left out. If it outweighs a share, it is likely to be left out
-// many times more. So it no longer takes a whole lot, or nothing else would be proposed meanwhile.
+// noteLeftOut is called when a block has left out an entry. An entry that outweighs a share is likely to be left out
+// many more times. So it stops taking a whole lot, or nothing else would be proposed meanwhile.
 func (p *Pool) noteLeftOut(e *Entry) {
 	e.stuck = e.charge < e.weight
 	if share := p.epoch.WeightShare(); e.charge > share {
@@ -192,7 +197,8 @@ func (p *Pool) noteLeftOut(e *Entry) {
 	}
 }
 
-// beginLot follows a block. The lot is what the validator had in that, and its part of what nobody used.
+// beginLot is called after each block. The new lot is the weight that the validator had in that block, plus its part of
+// the weight that nobody used.
 func (p *Pool) beginLot(weights []format.Weight) {
 	self, member := p.epoch.Committee.Author(p.config.Self)
 	if !member || weights == nil {

@@ -14,8 +14,8 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/alarm"
 )
 
-// A senderQueue is the entries of one sender in one section. They go to the Core in the order of their numbers, and
-// those behind a missing number are early: they wait for it, but not for ever.
+// A senderQueue has the entries of one sender in one section. They go to the Core in the order of their sequence
+// numbers. The entries behind a missing number are called early. They wait for that number, but not for ever.
 type senderQueue struct {
 	sender  string
 	section *section
@@ -24,7 +24,8 @@ type senderQueue struct {
 	// entries ascend by number, and cost so much together.
 	entries []*Entry
 	cost    int
-	// forwardings counts the sender's entries that are forwarding. The queue stays for them, to learn of blocks meanwhile.
+	// forwardings counts the sender's entries that are being forwarded. The queue is kept for them, so that it learns
+	// of the blocks that come meanwhile.
 	forwardings int
 
 	// While any entry is early, stall is the queue's element in the pool's list, and the early are dropped at deadline.
@@ -34,8 +35,8 @@ type senderQueue struct {
 	dirty bool
 }
 
-// queueOf returns that of a sender, which is new if the section has none. The pool may be a block behind the
-// application, so an old queue keeps its own next number.
+// queueOf returns the queue of a sender, and creates it if the section has none. The pool may be a block behind the
+// application, so an existing queue keeps its own next number.
 func (t *section) queueOf(sender string, next format.Sequence) *senderQueue {
 	q := t.senderQueues[sender]
 	if q == nil {
@@ -62,7 +63,7 @@ func (q *senderQueue) at(index int) *Entry {
 
 func (q *senderQueue) last() *Entry { return q.at(len(q.entries) - 1) }
 
-// early returns how many of the entries are, which are the last.
+// early returns how many of the entries are early. They are always the last ones.
 func (q *senderQueue) early() int {
 	return len(q.entries) - sort.Search(len(q.entries), func(i int) bool { return q.entries[i].early })
 }

@@ -9,12 +9,13 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 )
 
-// rechecks has the application judge again, after each block, some of the entries that wait. All of them
-// would take too long in a large pool. The best come first, and the others in rotation.
+// rechecks has the application judge some of the waiting entries again after each block. To judge all of them would
+// take too long in a large pool. So the best entries come first, and the others follow in rotation.
 type rechecks struct {
 	// urgent is set until the best have been judged. Nothing goes to the Core meanwhile.
 	urgent bool
-	// unseen is the first of some blocks that were skipped, until all entries have been visited. Otherwise it is 0.
+	// unseen is the height of the first block that the node has skipped, until all entries have been looked up in the
+	// window. Otherwise it is 0.
 	unseen format.Height
 	// left is how many entries are still to be visited before the next block. The rotation goes on at cursor, or if that is nil at the oldest.
 	left   int

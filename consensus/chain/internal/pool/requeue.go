@@ -26,7 +26,8 @@ func (p *Pool) RequeueProposed(now time.Time) {
 	p.placeChanged(now)
 }
 
-// Doubt marks all that was proposed so far, to a Core that has stopped. A block may still deliver it.
+// Doubt marks all proposed entries as in doubt, because the Core that had them has stopped. A block may still deliver
+// them.
 func (p *Pool) Doubt() {
 	for e := range p.entries.all() {
 		if e.state == proposed {
@@ -42,7 +43,7 @@ func (p *Pool) doubt(e *Entry) {
 	}
 }
 
-// InDoubt reports whether no block has had some of what [Pool.Doubt] marked.
+// InDoubt reports whether any entry that [Pool.Doubt] marked is still waiting for a block.
 func (p *Pool) InDoubt() bool { return p.proposing.doubted > 0 }
 
 func (p *Pool) hasCopyInDoubt(e *Entry) bool {

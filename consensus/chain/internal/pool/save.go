@@ -41,8 +41,8 @@ func savedStateOf(e *Entry) savedState {
 	return savedQueued
 }
 
-// Save returns the records from which the next run goes on, or none if it needs nothing. It keeps a round for the machine.
-// The pool must not be used afterwards.
+// Save returns the records from which the node's next run continues, or none if nothing needs saving. It also stores
+// the round of the machine's doubt. The pool must not be used afterwards.
 func (p *Pool) Save(now time.Time, doubt dag.Round) [][]byte {
 	for _, c := range p.resending.convoys {
 		if c.mustNotCopy {
@@ -111,9 +111,9 @@ func writeEntry(w *codec.Writer, origin crypto.PublicKey, e *Entry) {
 	w.Bytes([]byte(e.data))
 }
 
-// Restore takes what the last run has saved, which may be nothing, and the state from which this run starts. It returns the machine's round.
-// last is nil, or the application's last block, of which that run may not have heard.
-// What that run's Core had is in doubt, unless copies do no harm.
+// Restore takes the records that the last run has saved, if any, and the state from which this run starts. It returns
+// the round that was given to [Pool.Save]. last is nil, or the application's last block, which the last run's pool may
+// not have seen. The entries that the last run's Core had are in doubt, unless the chain drops copies.
 func (p *Pool) Restore(now time.Time, records [][]byte, s *applier.State, last *applier.Applied) (doubt dag.Round, err error) {
 	p.setEpoch(s.Signed.Epoch)
 	p.proposing.resetLots(p.rules.BlockWeight())

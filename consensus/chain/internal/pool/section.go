@@ -6,11 +6,11 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 )
 
-// A section has the entries of one origin: the node's own clients, or one peer. Each section has limits of its
-// own, so that no peer can take the room of the clients.
+// A section has the entries of one origin: the node's own clients, or one peer. Each section has its own limits, so
+// that no peer can take the room of the clients.
 type section struct {
-	// best ranks the entries that could go to the Core now. worst ranks those that could be evicted: none
-	// that the Core has, and of a queue only the last.
+	// best ranks the entries that could go to the Core now. worst ranks those that could be evicted, which leaves out
+	// the entries that the Core has, and all but the last entry of each sender.
 	best, worst  ranking
 	senderQueues map[string]*senderQueue
 
@@ -20,7 +20,8 @@ type section struct {
 
 	// quota is how many of the queued may be proposed to the Core while the pool is held.
 	quota int
-	// served is how far the section has come on the clock by which sections take turns. It is behind that while the section is idle.
+	// served measures how much the Core has taken from the section, and decides whose turn it is. An idle section is
+	// moved up to the pool's clock when it has entries again, so it cannot save up turns.
 	served uint64
 	idle   bool
 }

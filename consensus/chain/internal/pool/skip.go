@@ -6,11 +6,12 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 )
 
-// Skipped tells of blocks up to a height that the pool will never see, and that may have any entry.
+// Skipped tells the pool that it will never see the blocks up to a height. Any entry may be in one of them.
 //
-// If the chain has a window, and they are in that, it tells which entries they have. Nothing is proposed or sent until
-// all have been looked up there. Otherwise the pool gives up the entries that have left the node.
-// With a window it also gives up those without a sender, since their clients may have given copies to other nodes.
+// If the skipped blocks are all in the window, the window tells which entries they have. Nothing is proposed or sent
+// until all entries have been looked up there. Otherwise the pool gives up the entries that have left the node. On a
+// chain with a window it then also gives up the entries without a sender, since their clients may have given copies to
+// other nodes.
 func (p *Pool) Skipped(now time.Time, height format.Height) {
 	r := &p.rechecks
 	if height > p.height && r.unseen == 0 && p.dropsCopies() {

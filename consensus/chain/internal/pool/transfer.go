@@ -11,22 +11,24 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/alarm"
 )
 
-// A transfer sends the entries of a convoy by one route, in their order. A peer gets one batch at a time, and a source single submissions.
+// A transfer sends the entries of a convoy over one route, in their order. A peer gets them in batches, one batch at a
+// time. A source gets each in a call of its own.
 type transfer struct {
 	route route
 	began time.Time
-	// pending have not been sent, and again are to be sent before those, because the route has not taken them.
+	// pending has the items that were not sent yet. again has those that the route did not take, which go first.
 	pending, again []convoyItem
 	// restUntil follows a failure.
 	restUntil time.Time
 
-	// mustInquire is set until a peer has granted an empty request. That finds one that is down before it can be taken to have a batch.
+	// mustInquire is set until the peer has granted an empty request. This finds a peer that is down before it is sent
+	// a batch, after which the node would have to assume that the peer has the batch.
 	mustInquire bool
 	// call is nil unless a peer owes the answer for batch.
 	call  *mesh.Call
 	batch []convoyItem
 
-	// submissions counts those for which a source owes its answer, and took is how long its last answer took.
+	// submissions counts the calls that the source has not answered yet, and took is how long its last answer took.
 	submissions int
 	took        time.Duration
 }

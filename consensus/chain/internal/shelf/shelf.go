@@ -1,7 +1,9 @@
-// Package shelf offers the application's snapshots to other nodes. It makes a manifest of each, and cuts their pieces into parts.
+// Package shelf offers the application's snapshots to other nodes. It makes a manifest of each snapshot, and cuts the
+// snapshot's pieces into parts of one size.
 //
-// Its calls block for as long as the application takes, and never wait for the applier. It has no goroutine or clock, so
-// the simulator runs it as a node does. It sets the pace, by telling its driver how long to rest.
+// Its calls block for as long as the application takes, and never wait for the applier. It has no goroutine or clock,
+// so the simulator runs it just as a node does. It limits its own rate by telling its driver how long to rest between
+// calls.
 package shelf
 
 import (
@@ -174,7 +176,8 @@ func (s *Shelf) makeRoom(size int) {
 	}
 }
 
-// piece charges for reading, since a reader that skips about would otherwise cause many times what it is sent.
+// piece returns a piece from the cache or the application. Reading counts against the rate too, since a client that
+// skips about would otherwise make the node read many times what it sends.
 func (s *Shelf) piece(ctx context.Context, now time.Time, v *listedSnapshot, index int) ([]byte, error) {
 	var data []byte
 	i := slices.IndexFunc(s.cache, func(c cached) bool { return c.snapshot == v && c.index == index })

@@ -14,7 +14,8 @@ import (
 
 var errChanged = errors.New("its pieces have changed")
 
-// A listedSnapshot is one snapshot. It is ready once all its pieces have been read, and its manifest is whole.
+// A listedSnapshot is one snapshot that the application has listed. It is ready once all its pieces have been read, and
+// its manifest is whole.
 type listedSnapshot struct {
 	manifest format.Manifest
 	// ends has, for each piece that was read, how many bytes there are up to its end.
@@ -101,7 +102,8 @@ func (v *listedSnapshot) hash(piece []byte) {
 	}
 }
 
-// part returns one of a ready snapshot. It checks the hash, so that a damaged piece does not make a liar of the node.
+// part returns one part of a snapshot that is ready. It checks the hash, so that a damaged piece does not make the node
+// look like a liar.
 func (v *listedSnapshot) part(number int, piece func(index int) ([]byte, error)) ([]byte, error) {
 	size := v.offer.PartBytes(number)
 	if number < v.offer.ManifestParts() {

@@ -12,7 +12,7 @@ import (
 // A header is stored as soon as it counts, which mostly is before a quorum has signed it. The log of quorums
 // has the further signatures of each header that has become strong, by rising height and perhaps with gaps.
 //
-// It is synced only before a trim. A header stays strong whoever forgets that, and the votes or a feed soon prove it again.
+// It is synced only before a trim. A header stays strong whoever forgets that, and the peers' signatures or a feed soon prove it again.
 
 // An addition is a record of that log.
 type addition struct {

@@ -187,7 +187,7 @@ func (s *Staging) partRecord(at Position) (SnapshotPart, error) {
 	return part, s.log.damaged(at, r.Finish("record"))
 }
 
-// close may be asked of a nil Staging.
+// close does nothing if the Staging is nil.
 func (s *Staging) close() error {
 	if s == nil {
 		return nil

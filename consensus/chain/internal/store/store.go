@@ -1,13 +1,14 @@
-// Package store keeps a chain on the disk, and reads feeds from there. docs/formats.md specifies the records.
+// Package store keeps a chain on the disk, and reads feeds from there. consensus/chain/internal/FORMAT.md specifies the
+// records.
 //
-// One goroutine writes, and any may read. The store keeps no note of what it holds: each write
-// returns the new [Contents], and a reader brings the ones that it knows. So a reader sees
-// only what is durable, and never half of a write.
+// One goroutine writes, and any goroutine may read. The store keeps no note of what it holds. Each write returns the
+// new [Contents], and a reader passes in the Contents that it knows. So a reader sees only what is durable, and never
+// half of a write.
 //
-// A body is durable before its header is written, and so is the end of an epoch.
+// A block's body is durable before its header is written, and so is the end of an epoch.
 //
-// Receipts are apart from all this. They have logs of their own, which archive.go draws, and a
-// reader sees those of a block as soon as all are written.
+// Receipts are kept apart from all this. They have their own logs, which archive.go describes, and a reader sees the
+// receipts of a block as soon as all of them are written.
 package store
 
 import (

@@ -31,7 +31,7 @@ const (
 // The pages in which HTTP carries a feed. A proxy may hold back a page until it ends.
 const (
 	// PollTime is how long a page waits for its first item, and a client's request for a receipt. It is
-	// below the timeouts that proxies and clients commonly have, and costs less than the polls do.
+	// below the timeouts that proxies and clients commonly have, and costs less than polling for headers does.
 	PollTime = 4 * time.Second
 	// PagePause is how long a page waits for each further item, and so what a proxy adds to a block's delay.
 	// It allows for a read of the disk, since each new page costs a round trip.

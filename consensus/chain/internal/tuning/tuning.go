@@ -67,7 +67,7 @@ const (
 	CheckpointKept = time.Minute
 	// CatchUpTime is how long a Core has at first to reach a commit that is signed, before the node asks
 	// for a checkpoint. It allows for a lost request or two. It doubles with each checkpoint that has not
-	// brought the Core level, up to LongestCatchUpTime, so that a slow link is not filled with them.
+	// let the Core catch up, up to LongestCatchUpTime, so that a slow link is not filled with them.
 	CatchUpTime        = time.Second
 	LongestCatchUpTime = time.Minute
 	// CheckpointTurn is how long the first peer that is asked has for a whole checkpoint. It allows for
@@ -105,7 +105,7 @@ const (
 	// link each would otherwise be answered twice. A share of a link that is busy varies by about so much.
 	BulkPatience = 3
 
-	// PeerRequests of one peer may wait. An honest one has a probe, a query for the ends of
+	// PeerRequests of one peer may wait. An honest one has a poll, a query for the ends of
 	// epochs, a feed, a strong feed, receipts, a checkpoint, leftovers, a catalog, and the header or a part of a snapshot under way at most.
 	PeerRequests = 9
 	// After each answer a peer waits PeerRest, and PeerRestPerByte for the request and the
@@ -156,6 +156,6 @@ const (
 	// ComplaintInterval keeps a supplier that fails at once from flooding the log.
 	ComplaintInterval = 10 * time.Second
 	// FailureMemory is how long the status of a node that has caught up shows a feed's failure. A source that
-	// stays down is probed again sooner, so its error stays.
+	// stays down is polled again sooner, so its error stays.
 	FailureMemory = 30 * time.Second
 )
