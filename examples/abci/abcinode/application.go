@@ -10,8 +10,8 @@ import (
 	"github.com/cometbft/cometbft/version"
 )
 
-// An Application is the part of [abci.Application] that a node calls. It makes one call at a time,
-// and no other between a block's first ProcessProposal and its Commit.
+// An Application is the part of [abci.Application] that a node calls. The node makes one call at a time. From a block's
+// first ProcessProposal until its Commit, it makes no call for anything else.
 type Application interface {
 	Info(context.Context, *abci.RequestInfo) (*abci.ResponseInfo, error)
 	Query(context.Context, *abci.RequestQuery) (*abci.ResponseQuery, error)
@@ -38,7 +38,8 @@ func infoRequest() *abci.RequestInfo {
 	}
 }
 
-// call returns a response that is not nil, or an error that names the method.
+// call calls a method of the application, and survives a panic in it. It returns either a response that is not nil, or
+// an error that names the method.
 func call[Request, Response any](
 	ctx context.Context, name string, method func(context.Context, *Request) (*Response, error), request *Request,
 ) (response *Response, err error) {
@@ -57,16 +58,17 @@ func call[Request, Response any](
 	return response, nil
 }
 
-// A turn is a mutex that is fair, so that clients cannot starve blocks, and that can be given up on.
-type turn chan struct{}
+// A fairLock is a mutex that is granted in the order of asking, so that clients cannot starve blocks. A goroutine that
+// waits for it can give up.
+type fairLock chan struct{}
 
-func (t turn) take(ctx context.Context) error {
+func (l fairLock) take(ctx context.Context) error {
 	select {
-	case t <- struct{}{}:
+	case l <- struct{}{}:
 		return nil
 	case <-ctx.Done():
 		return ctx.Err()
 	}
 }
 
-func (t turn) yield() { <-t }
+func (l fairLock) release() { <-l }

@@ -12,12 +12,12 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus"
 )
 
-// The caller of each method in this file holds the turn, and passes the state after the last Commit.
+// The caller of each method in this file holds the application lock, and passes the state after the last Commit.
 
 var errCheckTx = errors.New("CheckTx returned code")
 
-// check has the application judge a submission. Unless it returns an error, the check state then has the
-// transaction, so the caller must make it an entry or a stray.
+// check has the application judge a submission. If it succeeds, the application's check state includes the transaction,
+// so the caller must record it in the mempool, as an entry or as a stray.
 func (n *Node) check(after *state, s submission) (c checked, err error) {
 	if err := n.origin.checkSize(after, s.tx); err != nil {
 		return c, err
@@ -47,7 +47,8 @@ func (n *Node) check(after *state, s submission) (c checked, err error) {
 	return c, err
 }
 
-// checkNew sets the response. It returns an error unless the check state has the transaction.
+// checkNew calls CheckTx for a new transaction, unless the check state already includes it, and sets c.response. It
+// returns nil only if the check state includes the transaction afterwards.
 func (n *Node) checkNew(after *state, c *checked) (err error) {
 	c.response, err = n.mempool.vet(c)
 	if err != nil {
@@ -63,7 +64,8 @@ func (n *Node) checkNew(after *state, c *checked) (err error) {
 	return checkCode(c.response)
 }
 
-// recheck brings an account's entries into the check state, if a Commit has taken them out. It fails only if the application is broken.
+// recheck runs CheckTx again on an account's entries, if a Commit has reset the check state since they were checked. It
+// returns an error only if the application is broken.
 func (n *Node) recheck(after *state, account string) error {
 	refusals := make(map[*entry]error)
 	for _, e := range n.mempool.unchecked(account) {
@@ -78,7 +80,9 @@ func (n *Node) recheck(after *state, account string) error {
 			refusals[e] = fmt.Errorf("after block %d: %w", n.origin.appHeight(after.Height), err)
 		}
 	}
-	n.mempool.refuse(refusals)
+	if len(refusals) > 0 {
+		n.mempool.refuse(refusals)
+	}
 	return nil
 }
 
@@ -108,15 +112,17 @@ func (o origin) checkSize(after *state, tx []byte) error {
 	return nil
 }
 
-// rewrite shows PrepareProposal a block of one transaction. An application may count on having rewritten what
-// it executes: the kvstore accepts "a:b", but panics in Commit unless that has become "a=b". The Cosmos SDK
-// is not asked. Its transactions are signed, and it may answer with the whole of a mempool of its own.
+// rewrite shows PrepareProposal a block that consists of one transaction. An application may count on having rewritten
+// whatever it executes. The kvstore, for example, accepts "a:b", but panics in Commit unless that has become "a=b".
+//
+// A Cosmos SDK application is not asked. Its transactions are signed and so cannot be rewritten, and it may answer with
+// the whole of its own mempool.
 func (n *Node) rewrite(after *state, c *checked) error {
 	response, err := call(n.calls, "PrepareProposal", n.config.Application.PrepareProposal, n.prepareRequest(after, c.tx))
 	if err != nil {
 		return err
 	}
-	// What it adds beside the transaction would be added again for every submission.
+	// Transactions that the application adds are ignored, or they would be added again for every submission.
 	if slices.ContainsFunc(response.Txs, func(tx []byte) bool { return bytes.Equal(tx, c.tx) }) {
 		return nil
 	}

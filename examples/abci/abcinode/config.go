@@ -16,15 +16,15 @@ import (
 	"github.com/odontoceti-bft/odontoceti/transport"
 )
 
-// Config describes one node. It needs the first three fields, and either the next three, or Sources,
-// or all of them.
+// Config describes one node. Genesis, Application and Dir are required. A node that may be a validator also needs
+// Signer and Locate, and usually Listener. A node that may be a follower needs Sources. A node can have both.
 type Config struct {
 	Genesis     Genesis
 	Application Application
-	// Dir holds the blocks in "chain", and their results in "journal".
+	// Dir is the node's data directory. It holds the blocks in "chain", and their results in "journal".
 	Dir string
 
-	// Signer makes the node a validator whenever its key is one.
+	// Signer is the node's key. The node validates whenever that key is in the validator set.
 	Signer crypto.Signer
 	// Listener accepts the other validators. [Node.Run] closes it. A validator that nobody
 	// can dial may leave it nil.
@@ -33,9 +33,11 @@ type Config struct {
 	// any goroutine, so it may learn of new ones. A validator for which it fails has to dial this one.
 	Locate func(crypto.PublicKey) (string, error)
 
-	// Sources are as in [chain.Config]: each is another node's [Node.Source].
+	// Sources are the nodes from which this one reads blocks, as in [chain.Config]. Each is another node's
+	// [Node.Source].
 	Sources []chain.Source
-	// RetainBlocks is as in [chain.Config]: so many stay, whatever RetainHeight the application returns.
+	// RetainBlocks is how many of the newest blocks the node keeps, whatever RetainHeight the application returns. See
+	// [chain.Config] for the default.
 	RetainBlocks uint64
 	// StateSync, unless it is nil, lets an empty application begin from another node's snapshot.
 	StateSync *StateSync
@@ -58,9 +60,11 @@ type Config struct {
 	// MempoolBytes limits the transactions that wait for a block, as [chain.Config.PoolBytes] does, and has the same
 	// default. As many bytes again may wait behind earlier transactions of their accounts.
 	MempoolBytes int
-	// Query, if set, answers clients' queries in place of the application's method. It is called from many goroutines, also
-	// during a block, so that no query holds one up. Its context ends with the client's, so it cannot be the method of a [Socket].
-	// An [errors.ErrUnsupported] passes the query on to the application.
+	// Query, if set, answers clients' queries in place of the application's own method, so that no query delays a
+	// block. It is called from many goroutines, also while a block is executed. If it returns an
+	// [errors.ErrUnsupported], the node passes the query on to the application.
+	//
+	// Its context ends when the client gives up. So it must not be the method of a [Socket], which would then hang up.
 	Query func(context.Context, *abci.RequestQuery) (*abci.ResponseQuery, error)
 	// RPC, unless it is nil, lets the node serve CometBFT's RPC.
 	RPC *RPCConfig
@@ -118,7 +122,7 @@ func (c *Config) checkRecovery(o origin) error {
 	return nil
 }
 
-// listen closes the listener if it fails.
+// listen starts the transport between validators. If that fails, it closes the listener.
 func (c *Config) listen() (*transport.TCP, error) {
 	tcp, err := transport.NewTCP(transport.Config{Signer: c.Signer, Listener: c.Listener, Dial: c.dial, Logger: c.Logger})
 	if err != nil && c.Listener != nil {
@@ -127,7 +131,8 @@ func (c *Config) listen() (*transport.TCP, error) {
 	return tcp, err
 }
 
-// dial connects to a validator, whose address on the chain is its key.
+// dial connects to a validator. The chain knows each validator's key as its address, and Locate turns that into a real
+// one.
 func (c *Config) dial(ctx context.Context, network, name string) (net.Conn, error) {
 	var key crypto.PublicKey
 	if err := key.UnmarshalText([]byte(name)); err != nil {

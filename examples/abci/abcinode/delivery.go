@@ -10,7 +10,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/dag"
 )
 
-// A delivery is an envelope of a block that has transactions.
+// A delivery is an envelope of a block, opened, that holds transactions of the application.
 type delivery struct {
 	chain.Transaction
 	txs [][]byte
@@ -18,7 +18,7 @@ type delivery struct {
 	crowdedOut bool
 }
 
-// These are the most that CometBFT's encoding of a block adds to each transaction, and to all of them together.
+// CometBFT's encoding of a block adds at most txOverheadBytes to each transaction, and blockOverheadBytes to the whole.
 const (
 	txOverheadBytes    = 5
 	blockOverheadBytes = 2 << 10
@@ -59,8 +59,9 @@ func (o origin) deliveries(params cmt.ConsensusParams, block *chain.Block) []del
 	return list
 }
 
-// crowdOut holds a block to block.max_bytes. The chain cannot, since it needs room for two of the largest transactions from each validator.
-// The validators take turns, an envelope at a time, and the first is another in each block.
+// crowdOut marks the envelopes that do not fit into block.max_bytes. The chain cannot enforce a small limit itself,
+// because it needs room for two of the largest transactions from each validator. The validators take turns to place one
+// envelope each, and a different validator begins in each block.
 func (o origin) crowdOut(list []delivery, room int, block *chain.Block) {
 	count := dag.Author(len(block.Validators))
 	first := dag.Author(block.Height % chain.Height(count))

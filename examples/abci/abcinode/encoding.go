@@ -16,8 +16,9 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/codec"
 )
 
-// What is hashed is written field by field, as docs/formats.md specifies. CometBFT's own encodings gain
-// fields between its versions, and nodes that link different ones must agree.
+// Everything that is hashed is written here field by field, in a format that never changes: see FORMAT.md in the
+// directory above. CometBFT's own encodings would not do. They gain fields between its versions, and nodes that were
+// built with different versions must agree.
 
 // A writer adds ABCI's types to those of a [codec.Writer].
 type writer struct {
@@ -29,7 +30,7 @@ type writer struct {
 // A reader reads what a writer wrote.
 type reader struct{ *codec.Reader }
 
-// The least bytes that an item of each list takes.
+// These are the fewest bytes that an item of each kind of list takes.
 const (
 	shortBytes     = 2
 	validatorBytes = len(crypto.PublicKey{}) + 8
@@ -94,7 +95,7 @@ func (r reader) member() member {
 	return newMember(key, power)
 }
 
-// validators writes a set with Ed25519 keys alone.
+// validators writes a set that has only Ed25519 keys.
 func (w *writer) validators(set validatorSet) {
 	codec.WriteList(&w.Writer, set.toPublic(), func(v Validator) {
 		w.Raw(v.Key[:])
@@ -159,7 +160,7 @@ func (r reader) params() (p cmt.ConsensusParams) {
 	return p
 }
 
-// hashResults is the LastResultsHash of CometBFT v0.40, so each leaf is in protobuf.
+// hashResults computes the LastResultsHash of CometBFT v0.40, which is a Merkle root over results in protobuf.
 func hashResults(results []*abci.ExecTxResult) crypto.Digest {
 	// A tag is the field's number times 8, plus 2 if the field is a byte string.
 	const (

@@ -9,22 +9,24 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/codec"
 )
 
-// An envelope is one transaction of the chain. Its first byte tells what it holds.
+// An envelope is one transaction of package chain, which wraps what the bridge wants to have ordered. Its first byte
+// tells what it holds.
 const (
 	// envelopeTx holds one transaction of the application. Only Version1 orders it.
 	envelopeTx = iota
-	// envelopeTick only causes a block. The application never sees it.
+	// envelopeTick is a tick, which has no transaction and only causes a block. The application never sees it.
 	envelopeTick
-	// envelopeParcel holds transactions of the application that stay together. Only Version2 has it.
-	envelopeParcel
+	// envelopeBatch holds a batch: transactions of the application that are ordered together. Only Version2 has it.
+	envelopeBatch
 )
 
 const (
 	lengthBytes = 4
-	// parcelHeadBytes are the kind, the attempt, the gas, and the count of transactions. Each of those follows its length.
-	parcelHeadBytes = 1 + 4 + 8 + 4
-	// maxParcelTxs bounds how long a validator takes to check a follower's parcel.
-	maxParcelTxs = 512
+	// batchHeadBytes is the size of a batch's kind, attempt, gas and number of transactions. Each transaction then
+	// follows, after its length.
+	batchHeadBytes = 1 + 4 + 8 + 4
+	// maxBatchTxs bounds how long a validator takes to check a follower's batch.
+	maxBatchTxs = 512
 )
 
 // framingBytes is what the envelope of one transaction adds to it.
@@ -32,32 +34,32 @@ func (v Version) framingBytes() int {
 	if v == Version1 {
 		return 1
 	}
-	return parcelHeadBytes + lengthBytes
+	return batchHeadBytes + lengthBytes
 }
 
-// The contents of an envelope have no transactions if it is a tick.
+// contents are what an envelope holds. A tick has no transactions.
 type contents struct {
 	txs [][]byte
-	// attempt makes the envelope new to a chain that has ordered it before, in vain.
+	// attempt changes the envelope's bytes for a retry. The chain would otherwise leave the envelope out as a repeat.
 	attempt uint32
-	// gas is what CheckTx wanted for them on the node that sealed the envelope.
+	// gas is what CheckTx wanted for the transactions, on the node that made the envelope.
 	gas chain.Weight
 }
 
-// seal needs just one transaction for Version1.
+// seal returns the envelope of some contents. With Version1 they must have exactly one transaction.
 func (v Version) seal(c contents) []byte {
 	if v == Version1 {
 		return slices.Concat([]byte{envelopeTx}, c.txs[0])
 	}
-	w := codec.Writer{envelopeParcel}
+	w := codec.Writer{envelopeBatch}
 	w.U32(c.attempt)
 	w.U64(uint64(c.gas))
 	codec.WriteList(&w, c.txs, w.Bytes)
 	return w
 }
 
-// tick returns the one that causes the block after a state. Version2 orders equal bytes once,
-// so each block needs another, which a faulty validator must not be able to use up beforehand.
+// tick returns the envelope that causes the block after a state. A chain of Version2 orders equal bytes only once, so
+// each block needs a different tick. It has the state's hash, so that a faulty validator cannot use it up in advance.
 func (v Version) tick(s *state) []byte {
 	if v == Version1 {
 		return []byte{envelopeTick}
@@ -66,7 +68,8 @@ func (v Version) tick(s *state) []byte {
 	return slices.Concat([]byte{envelopeTick}, hash[:])
 }
 
-// open returns an error for an envelope that no block may have. The transactions share its memory.
+// open returns the contents of an envelope, or an error if no block may have it. The transactions share the envelope's
+// memory.
 func (v Version) open(envelope []byte) (c contents, err error) {
 	if v == Version1 {
 		return openFirst(envelope)
@@ -75,11 +78,11 @@ func (v Version) open(envelope []byte) (c contents, err error) {
 	switch r.U8() {
 	case envelopeTick:
 		r.Raw(len(crypto.Digest{}))
-	case envelopeParcel:
+	case envelopeBatch:
 		c.attempt = r.U32()
 		c.gas = chain.Weight(r.U64())
 		count := r.Count(lengthBytes)
-		if count == 0 || count > maxParcelTxs {
+		if count == 0 || count > maxBatchTxs {
 			return c, errNoEnvelope
 		}
 		for range count {
@@ -94,7 +97,7 @@ func (v Version) open(envelope []byte) (c contents, err error) {
 	return c, nil
 }
 
-var errNoEnvelope = errors.New("it is neither a parcel of transactions nor a tick")
+var errNoEnvelope = errors.New("it is neither a batch of transactions nor a tick")
 
 func openFirst(envelope []byte) (contents, error) {
 	switch {
@@ -106,7 +109,7 @@ func openFirst(envelope []byte) (contents, error) {
 	return contents{}, errors.New("it is neither a zero byte and a transaction, nor a tick")
 }
 
-// check is the chain's Check. That must be pure, so it cannot be CheckTx.
+// check is the node's [chain.Config.Check]. That function must depend on the bytes alone, so it cannot call CheckTx.
 func (v Version) check(envelope []byte) error {
 	_, err := v.open(envelope)
 	return err

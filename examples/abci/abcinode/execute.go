@@ -15,7 +15,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
 )
 
-// An executor is a node as the chain's application, which keeps these methods out of its API.
+// An executor makes a node the [chain.Application]. It is a type of its own to keep these methods out of Node's API.
 type executor struct{ *Node }
 
 // An executed block is one that FinalizeBlock has answered.
@@ -25,22 +25,22 @@ type executed struct {
 	parts         *cmt.PartSet
 	response      *abci.ResponseFinalizeBlock
 	before, after *state
-	// record is that of after.
+	// record is the encoding of after.
 	record []byte
 }
 
-// Apply holds the turn throughout. That is the lock on the mempool that Commit needs, and since every
-// call has returned before the turn is yielded, there is nothing to flush.
+// Apply holds the application lock throughout, which gives Commit the lock on the mempool that ABCI promises. Every
+// other call has returned before that lock is released, so there is nothing to flush.
 func (x executor) Apply(ctx context.Context, block *chain.Block) (chain.Result, error) {
 	if early := time.Until(x.origin.request.Time); early > 0 && x.origin.version == Version2 { // A faulty validator can cause a block.
 		if err := lifecycle.Pause(ctx, early); err != nil {
 			return chain.Result{}, err
 		}
 	}
-	if err := x.turn.take(ctx); err != nil {
+	if err := x.appLock.take(ctx); err != nil {
 		return chain.Result{}, err
 	}
-	defer x.turn.yield()
+	defer x.appLock.release()
 	s, err := x.execute(block)
 	if err != nil {
 		x.life.Fail(fmt.Errorf("applying block %d: %w", x.origin.appHeight(block.Height), err)) // before a client sees half a block
@@ -61,19 +61,19 @@ func (x executor) execute(block *chain.Block) (*state, error) {
 	x.begun.Store(uint64(block.Height))
 	before := x.state()
 	deliveries := x.origin.deliveries(before.params, block)
-	screen := newScreen(x.config.Application, x.origin.frame(before, block), deliveries, len(block.Validators))
-	if err := screen.run(x.calls); err != nil {
+	filter := newProposalFilter(x.config.Application, x.origin.frame(before, block), deliveries, len(block.Validators))
+	if err := filter.run(x.calls); err != nil {
 		return nil, err
 	}
-	request := screen.accepted.request
-	if rejected := len(screen.txs) - len(request.Txs); rejected > 0 {
+	request := filter.accepted.request
+	if rejected := len(filter.txs) - len(request.Txs); rejected > 0 {
 		x.config.Logger.Warn("left out transactions that ProcessProposal did not accept", "height", request.Height, "count", rejected)
 	}
-	e, err := x.finalize(before, screen.frame, *screen.accepted)
+	e, err := x.finalize(before, filter.frame, *filter.accepted)
 	if err != nil {
 		return nil, err
 	}
-	if err := x.vouch(e.after); err != nil {
+	if err := x.checkResult(e.after); err != nil {
 		return nil, err
 	}
 	if err := x.keep(e); err != nil {
@@ -82,7 +82,7 @@ func (x executor) execute(block *chain.Block) (*state, error) {
 	if err := x.commit(e.after.Height); err != nil {
 		return nil, err
 	}
-	x.mempool.committed(time.Now(), x.landings(block, deliveries, screen, e.response.TxResults), e.after)
+	x.mempool.committed(time.Now(), x.txReports(block, deliveries, filter, e.response.TxResults), e.after)
 	var took time.Duration
 	if x.origin.version == Version2 && e.after.seated.has(x.address) {
 		took = time.Since(began)
@@ -120,7 +120,8 @@ func (x executor) finalize(before *state, f frame, p proposal) (e executed, err 
 	return e, err
 }
 
-// keep makes durable all that the node must know of a block once the application has committed it.
+// keep writes to the disk all that the node must know of a block. It comes before Commit, since the application will
+// not execute the block again after that.
 func (x executor) keep(e executed) error {
 	saved := make(chan error)
 	go func() { saved <- x.saveBlock(e) }() // so that the syncs run side by side
@@ -144,7 +145,8 @@ func (x executor) commit(height chain.Height) error {
 	return x.closeBlock(height)
 }
 
-// advance checks the response to a block of count transactions, and puts into s all that follows from it.
+// advance checks FinalizeBlock's response to a block of count transactions, and fills in the parts of s that follow
+// from it.
 func (o origin) advance(before, s *state, count int, response *abci.ResponseFinalizeBlock) (err error) {
 	if len(response.TxResults) != count || slices.Contains(response.TxResults, nil) {
 		return fmt.Errorf("it did not return one result for each of %d transactions", count)
@@ -167,7 +169,8 @@ func (o origin) advance(before, s *state, count int, response *abci.ResponseFina
 	if err != nil {
 		return fmt.Errorf("%w: %w", chain.ErrBadValidators, err)
 	}
-	// The next block would notice too, but the application has committed them by then.
+	// Check now that the new validators can be seated. The next block would notice too, but only after the application
+	// has committed them.
 	_, err = o.seat(s.later, s.seated)
 	return err
 }

@@ -2,8 +2,8 @@ package abcinode
 
 import "context"
 
-// Parcel returns the envelope in which a follower of Version2 sends transactions.
-func Parcel(txs ...[]byte) []byte { return Version2.seal(contents{txs: txs}) }
+// Batch returns the envelope in which a follower of Version2 sends transactions.
+func Batch(txs ...[]byte) []byte { return Version2.seal(contents{txs: txs}) }
 
 // Order gives the chain an envelope without any check, as a faulty validator can.
 func (n *Node) Order(ctx context.Context, envelope []byte) error {

@@ -39,7 +39,7 @@ type Genesis struct {
 	// Params default to [DefaultParams].
 	Params *cmt.ConsensusParams
 
-	// Interval is [chain.Genesis.Interval], and Overlap is [dag.Params.Overlap].
+	// Interval is the least time between two blocks, [chain.Genesis.Interval]. Overlap is [dag.Params.Overlap].
 	Interval time.Duration
 	Overlap  int
 	// MaxTxBytes is the size of the largest transaction. The default is 256 KiB.
@@ -57,19 +57,20 @@ type Genesis struct {
 	Founders []Validator `json:",omitzero"`
 }
 
-// Chain checks g, and returns the genesis for a [chain.Verifier]. It covers every field, so nodes
-// that differ in one never connect.
+// Chain checks g, and returns the genesis of the underlying chain, as a [chain.Verifier] needs it. The result depends
+// on every field of g, so nodes that differ in any field never connect.
 func (g Genesis) Chain() (chain.Genesis, error) {
 	o, err := g.resolve()
 	return o.chain, err
 }
 
-// An origin is a Genesis that is checked, in the forms that a node needs.
+// An origin is a Genesis that has been checked, and converted into the forms that a node needs.
 type origin struct {
 	version Version
 	chain   chain.Genesis
 	request *abci.RequestInitChain
-	// validators may be empty. founders are seated for the first block.
+	// validators are those of InitChain's request, and may be empty. founders are the validators that order the first
+	// block.
 	validators, founders validatorSet
 	params               cmt.ConsensusParams
 	appHash              []byte
@@ -175,7 +176,8 @@ func newOrigin(g Genesis) (o origin, err error) {
 	return o, err
 }
 
-// takeUpVersion2 applies the rules of later blocks to the first. An exported genesis may have any validators that those had.
+// takeUpVersion2 applies Version2's rules for seats and settings to the first block too. An exported genesis may list
+// any validators that a running chain had, including some that can have no seat.
 func (o *origin) takeUpVersion2() (err error) {
 	if len(o.founders.byAddress()) < len(o.founders) {
 		return errors.New("two validators have the same key")

@@ -115,8 +115,8 @@ func TestGoldenResults(t *testing.T) {
 }
 
 func TestGoldenEnvelopes(t *testing.T) {
-	parcel := contents{txs: [][]byte{[]byte("a"), []byte("bc")}, attempt: 3, gas: 0x100}
-	require.Equal(t, unhex(t, "02 00000003 0000000000000100 00000002 00000001 61 00000002 6263"), Version2.seal(parcel))
+	batch := contents{txs: [][]byte{[]byte("a"), []byte("bc")}, attempt: 3, gas: 0x100}
+	require.Equal(t, unhex(t, "02 00000003 0000000000000100 00000002 00000001 61 00000002 6263"), Version2.seal(batch))
 	s := new(state)
 	hash := s.State()
 	require.Equal(t, unhex(t, "01", hash.String()), Version2.tick(s))

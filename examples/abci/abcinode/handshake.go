@@ -11,8 +11,9 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/hidden"
 )
 
-// Last is the handshake. It finds the state of the application's height, and brings the application up to
-// the node's own blocks. Other nodes supply what this one lacks for that, so it may wait for them.
+// Last performs the handshake, which is ABCI's name for the start of a node. It finds the state that belongs to the
+// application's height, and brings the application up to the blocks that the node has stored. If that takes records or
+// blocks that this node lacks, it waits for other nodes to supply them.
 func (x executor) Last(ctx context.Context) (chain.Height, chain.Result, error) {
 	if err := x.shakeHands(ctx); err != nil {
 		return 0, chain.Result{}, err
@@ -33,7 +34,7 @@ func (x executor) Last(ctx context.Context) (chain.Height, chain.Result, error) 
 	return height, result, nil
 }
 
-// reached returns zeros while the application waits for a snapshot.
+// reached returns the application's height and result. They are zero while the application waits for a snapshot.
 func (x executor) reached() (chain.Height, chain.Result) {
 	s := x.state()
 	if s == nil {
@@ -48,12 +49,12 @@ func (x executor) shakeHands(ctx context.Context) error {
 		return x.restoration.ruin
 	}
 	var info *abci.ResponseInfo
-	err := x.inTurn(ctx, func() (err error) {
+	err := x.withAppLock(ctx, func() (err error) {
 		info, err = x.askInfo()
 		if err != nil {
 			return err
 		}
-		return x.checkUnspent(info.LastBlockHeight)
+		return x.checkNotExecuted(info.LastBlockHeight)
 	})
 	if err != nil {
 		return err
@@ -67,15 +68,16 @@ func (x executor) shakeHands(ctx context.Context) error {
 		x.config.Logger.Info("the application is empty, and waits for a snapshot")
 		return x.findTrusted(ctx)
 	case height == 0:
-		return x.inTurn(ctx, x.initChain)
+		return x.withAppLock(ctx, x.initChain)
 	case x.origin.chainHeight(height) == 0:
 		return fmt.Errorf("the application is at height %d, before the first block of this chain: reset it", height)
 	}
 	return x.resume(ctx, x.origin.chainHeight(height), info.LastBlockAppHash)
 }
 
-// wantsSnapshot reports whether an empty application is to wait for one. It need not if the node's own blocks lead to
-// those of the others. It must not if the node is the only founder of a new chain, since nobody else could make the first.
+// wantsSnapshot reports whether an empty application should wait for a snapshot. That is not needed if the node's own
+// blocks reach from the first to those of other nodes. It would be wrong if the node is the only validator of a new
+// chain, since nobody else could make the first block.
 func (x executor) wantsSnapshot(ctx context.Context) bool {
 	if x.config.StateSync == nil {
 		return false
@@ -87,11 +89,11 @@ func (x executor) wantsSnapshot(ctx context.Context) bool {
 	return len(founders) > 1 || !founders.has(x.address) || x.config.StateSync.TrustHeight > 0
 }
 
-func (n *Node) inTurn(ctx context.Context, calls func() error) error {
-	if err := n.turn.take(ctx); err != nil {
+func (n *Node) withAppLock(ctx context.Context, calls func() error) error {
+	if err := n.appLock.take(ctx); err != nil {
 		return err
 	}
-	defer n.turn.yield()
+	defer n.appLock.release()
 	return calls()
 }
 
@@ -99,7 +101,7 @@ func (x executor) askInfo() (*abci.ResponseInfo, error) {
 	return call(x.calls, "Info", x.config.Application.Info, infoRequest())
 }
 
-// beginAt publishes a state that no block of this run has led to.
+// beginAt publishes a state that comes from the handshake, and not from a block of this run.
 func (x executor) beginAt(s *state) {
 	x.begun.Store(uint64(s.Height))
 	x.mempool.reset(s)
@@ -122,7 +124,8 @@ func (x executor) initChain() error {
 	return nil
 }
 
-// resume asks other nodes unless the journal agrees with the application. Where the two differ, either may be the one that is right.
+// resume publishes the state of the application's height. It takes the state from the journal if that agrees with the
+// application. Otherwise either of the two may be wrong, so it finds out what the validators have signed.
 func (x executor) resume(ctx context.Context, height chain.Height, appHash []byte) error {
 	own, err := x.journal.state(height)
 	if err != nil {
@@ -163,7 +166,7 @@ func (x executor) resume(ctx context.Context, height chain.Height, appHash []byt
 	return nil
 }
 
-// remember journals a state that another node has sent.
+// remember writes a state that another node has sent into the journal.
 func (x executor) remember(s *state) error {
 	record, err := s.complete()
 	if err != nil {

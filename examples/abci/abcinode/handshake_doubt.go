@@ -14,18 +14,23 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/hidden"
 )
 
-// An application may write a block into its working state in FinalizeBlock, as those of the Cosmos SDK do. If it outlives a crash
-// of its node before Commit, it then executes that block on top of itself. Info does not show that, and a Commit would spoil its database.
-// So the journal notes which block is open, and a result that is in doubt is compared with the signed header before Commit.
+// An application may write a block into its working state during FinalizeBlock, as the Cosmos SDK does. Suppose that
+// its node crashes before Commit, and the application keeps running. After the restart, it executes the same block on
+// top of the first execution. Info does not reveal that, and a Commit would corrupt the application's database.
+//
+// So the journal notes which block is open, meaning begun and not committed. If a result is in doubt, the node compares
+// it with the signed header before Commit.
 
 const adviceToRestart = "if the application has kept running since the node stopped in that block, restart the application and then the node"
 
-// doubtTime is how long a block waits for a header that may not be signed without this node.
+// doubtTime is how long a doubtful block waits for its signed header. The wait must end, because the other validators
+// may need this node's signature to complete that header.
 const doubtTime = 2 * time.Second
 
-// checkUnspent stops at an application of the Cosmos SDK that has the open block in its working state, also where no header can tell.
-// Its staking module files each block under its height, and a query for a range of keys reads the working state.
-func (x executor) checkUnspent(committed int64) error {
+// checkNotExecuted returns an error if a Cosmos SDK application already has the open block in its working state. This
+// works even if no header is signed yet. The SDK's staking module stores an entry for each block under its height, and
+// a query for a range of keys reads the working state.
+func (x executor) checkNotExecuted(committed int64) error {
 	const historyPrefix = 0x50
 	open := x.journal.interrupted
 	if open != x.origin.chainHeight(committed)+1 || !bytes.Contains(x.origin.request.AppStateBytes, []byte(`"historical_entries"`)) {
@@ -40,7 +45,8 @@ func (x executor) checkUnspent(committed int64) error {
 	return err
 }
 
-// openBlock comes before the application sees a block. It calls InitChain if that was put off for a snapshot.
+// openBlock notes that the application is about to see a block. If InitChain was put off in the hope of a snapshot, it
+// calls InitChain first.
 func (x executor) openBlock(height chain.Height) error {
 	if x.state() != nil {
 		return x.journal.begin(height)
@@ -55,7 +61,7 @@ func (x executor) openBlock(height chain.Height) error {
 	return x.journal.begin(height)
 }
 
-// closeBlock follows its Commit.
+// closeBlock notes that the application has committed a block, and prunes the journal from time to time.
 func (x executor) closeBlock(height chain.Height) error {
 	x.journal.interrupted = 0
 	if err := x.journal.begin(0); err != nil || height%eraHeights != 0 {
@@ -65,8 +71,8 @@ func (x executor) closeBlock(height chain.Height) error {
 	return x.journal.prune(min(first-1, height))
 }
 
-// vouch returns an error if the application must not commit the block that has led to a state.
-func (x executor) vouch(s *state) error {
+// checkResult returns an error if the application must not commit the block that has led to a state.
+func (x executor) checkResult(s *state) error {
 	if err := x.checkTrusted(s); err != nil {
 		return err
 	}
@@ -78,7 +84,8 @@ func (x executor) vouch(s *state) error {
 	if earlier != nil && earlier.State() == s.State() {
 		return nil
 	}
-	// One that follows another result is of a history that the application was mended to leave.
+	// An earlier result that builds on a different state is no reason for doubt. It belongs to a history that the
+	// application has left since it was fixed.
 	if !interrupted && (earlier == nil || earlier.previous != s.previous) {
 		return nil
 	}
@@ -89,13 +96,15 @@ func (x executor) vouch(s *state) error {
 		return x.life.Err()
 	case err == nil && signed.State == s.State():
 	case err == nil:
-		return fmt.Errorf("%w: the result, with the app hash %X, is not the one that they signed, and was not committed: %s, or else mend it",
+		return fmt.Errorf("%w: the result, with the app hash %X, is not the one that they signed, and was not committed: %s, or else fix the application",
 			chain.ErrDiverged, s.AppHash, adviceToRestart)
-	case !interrupted || x.config.SignAgain == shown: // It has been rolled back, or the operator answers for it.
+	case !interrupted || x.config.SignAgain == shown: // The application was rolled back, or the operator allows it.
 	case earlier != nil:
 		return fmt.Errorf("%w: the result, with the app hash %X, is not the earlier one, with %X, and was not committed: %s; "+
-			"if it has been mended instead, start the node once with SignAgain = %d", chain.ErrDiverged, s.AppHash, earlier.AppHash, adviceToRestart, shown)
-	default: // To stop would halt a chain after each upgrade and each power cut, with nothing to compare at the next start either.
+			"if it has been fixed instead, start the node once with SignAgain = %d", chain.ErrDiverged, s.AppHash, earlier.AppHash, adviceToRestart, shown)
+	default:
+		// Stopping here would halt a chain after each upgrade and each power cut, and the next start would have nothing
+		// to compare the result with either.
 		x.config.Logger.Warn("the last run stopped in this block, and nothing confirms its result: "+
 			"it may be false unless the application has been restarted too", "height", shown)
 	}

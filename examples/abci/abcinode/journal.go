@@ -19,11 +19,13 @@ import (
 	"github.com/odontoceti-bft/odontoceti/wal"
 )
 
-// A journal has the record of each block that the node keeps. Each is durable before its Commit, so the journal has the
-// height that Info gives, wherever a crash falls. A height may be written again, and heights may be missing.
+// A journal stores a record for each block that the node keeps. The record is the encoding of the block's [state]. It
+// is durable before the block's Commit, so after any crash the journal has the height that Info reports. A height may
+// be written again, and heights may be missing.
 //
-// Records differ little, so each is stored as a patch to an earlier one, its base. An era of heights has bases
-// of its own, and so is pruned without regard to any other. The keys and values of the database are these:
+// Consecutive records differ little, so each is stored as a patch to an earlier record, which is called its base. The
+// heights are divided into eras. Each era has bases of its own, so it can be pruned without regard to the others. These
+// are the keys and values of the database:
 //
 //	'e', era u64, 'b', hash of a record   the record
 //	'e', era u64, 'r', height u64         the hash of its base, and its patch
@@ -33,7 +35,8 @@ import (
 type journal struct {
 	db atomic.Pointer[leveldb.DB]
 
-	// base is what the last record was patched from, and patched is the size of all its patches.
+	// base is the record that the last one was stored as a patch to. patched is the total size of the patches to that
+	// base.
 	base     []byte
 	baseHash crypto.Digest
 	baseEra  era
@@ -88,8 +91,9 @@ func (j *journal) open(dir string) error {
 
 func (j *journal) Close() error { return j.db.Swap(nil).Close() }
 
-// importLog takes over the write-ahead log that was the journal of the second release. Its segments are
-// removed oldest first, so that what a crash leaves of them is a log with the same last word on each height.
+// importLog converts the journal of the second release, which was a write-ahead log. It removes the log's segments
+// oldest first. So if a crash interrupts it, the remaining segments still have the newest record of each height in
+// them.
 func (j *journal) importLog(dir string) error {
 	files, err := os.ReadDir(dir)
 	var segments []string
@@ -132,7 +136,7 @@ func (j *journal) putAll(log *wal.Log) error {
 	return j.db.Load().Write(&batch, &opt.WriteOptions{Sync: true})
 }
 
-// put returns once the record is durable.
+// put writes the record of a height, and returns once it is durable.
 func (j *journal) put(height chain.Height, record []byte) error {
 	var batch leveldb.Batch
 	j.add(&batch, height, record)
@@ -142,7 +146,8 @@ func (j *journal) put(height chain.Height, record []byte) error {
 	return nil
 }
 
-// add begins a new base once the patches have cost twice as much as that does.
+// add puts a record into a write. The record becomes the new base once the patches to the old base have taken twice its
+// size.
 func (j *journal) add(batch *leveldb.Batch, height chain.Height, record []byte) {
 	patch := makePatch(j.base, record)
 	j.patched += len(patch)
@@ -191,7 +196,7 @@ func (j *journal) get(height chain.Height) ([]byte, error) {
 	return record, nil
 }
 
-// state returns that of a height, or nil.
+// state returns the state after a height, or nil if the journal has no record of it.
 func (j *journal) state(height chain.Height) (*state, error) {
 	record, err := j.get(height)
 	if record == nil {
@@ -219,8 +224,9 @@ func (j *journal) prune(height chain.Height) error {
 	return nil
 }
 
-// begin notes that the application has got a block which it has not committed, or with 0 that it has none.
-// That matters only if the application outlives the node. Their machine has not crashed then, so it needs no sync.
+// begin notes that the application has been given a block and has not committed it. A height of 0 means that there is
+// no such block. The note matters only if the application outlives the node. In that case their machine has not
+// crashed, so the note needs no sync.
 func (j *journal) begin(height chain.Height) error {
 	if err := j.db.Load().Put([]byte(openBlockKey), binary.BigEndian.AppendUint64(nil, uint64(height)), nil); err != nil {
 		return fmt.Errorf("writing the journal: %w", err)

@@ -6,8 +6,8 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/codec"
 )
 
-// A patch makes a record of a base. It is a list of steps, each of two varints and some bytes: how many
-// bytes are those of the base at the same place, how many then differ, and those.
+// A patch turns a base into a record. It is a list of steps. Each step has the number of bytes to copy from the same
+// place in the base, the number of new bytes that follow, and those new bytes. Both numbers are varints.
 
 // leastKept is the shortest run of equal bytes that is worth a step.
 const leastKept = 4

@@ -15,26 +15,31 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain"
 )
 
-// An application judges a transaction against its check state: the last block's state, and the effects of all that CheckTx has
-// passed since. So an account's second transaction is valid only after its first, there and in a block. The mempool sees to both.
-// The rest is the work of the chain's pool: room, priority, and getting a transaction to a validator whatever fails.
+// An application judges a transaction against its check state, which is the state after the last block plus the
+// effects of all the transactions that CheckTx has passed since. So an account's second transaction is valid only after
+// its first, both in the check state and in a block. The mempool's job is to keep that order. The chain's pool does the
+// rest: it limits the room, ranks by priority, and gets each transaction to a validator whatever fails.
 //
-//	          CheckTx              its line is free                 a block has it
-//	client ────────────▶ waiting ───────────────────▶ in a parcel ─────────────────▶ ended
+//	          CheckTx              its queue is free               a block has it
+//	client ────────────▶ waiting ───────────────────▶ in a batch ─────────────────▶ ended
 //	                        ▲                              │
 //	                        └── the block left it out ─────┘
 //
-// A line is the transactions of one account, in the order in which they were checked. Commit resets the check state, so a line is
-// checked again before anything is added to it or taken from it. Only one parcel of a line is under way, and the chain orders a parcel
-// as a whole. So nothing can overtake, not by a full block, a second route, or a faulty validator's copy of the parcel.
+// Each account has a queue, with its transactions in the order in which they were checked. Commit resets the check
+// state, so a queue is checked again before anything is added to it or sent from it. Transactions leave a queue in
+// batches. Only one batch of a queue is under way at a time, and the chain orders a batch as a whole. So no transaction
+// can overtake another, even if a block is full, a batch takes two routes, or a faulty validator copies a batch.
 //
-// The mempool only keeps the books. It calls nothing, and the node holds the turn while it changes the check state.
+// The mempool only keeps the books, and never calls the application or the chain. The node makes those calls, and holds
+// the application lock while it changes the check state.
 
 const (
-	// maxWaiting is CometBFT's default size of a mempool. All that wait may be checked again between two blocks.
+	// maxWaiting limits the transactions that wait in queues, since all of them may be rechecked between two blocks. It
+	// is CometBFT's default size of a mempool.
 	maxWaiting = 5000
-	// maxLine is for the line of all transactions whose account is not known, which need not wait.
-	maxLine = 20_000
+	// maxQueue limits one queue. It matters for the shared queue of transactions whose account is not known, since
+	// those need not wait and so escape maxWaiting.
+	maxQueue = 20_000
 	// defaultMempoolBytes is that of [chain.Config.PoolBytes].
 	defaultMempoolBytes = 8 << 20
 )
@@ -58,11 +63,12 @@ type mempool struct {
 	mu sync.Mutex
 	// state is the one after the last Commit.
 	state *state
-	// lines are by account. That is "" if it is not known.
-	lines map[string]*line
-	// entries has several for one hash only with Version1, where each submission is a transaction of its own.
+	// queues has the queue of each account. The key "" stands for all accounts that are not known.
+	queues map[string]*queue
+	// entries has the entries by their hash. Only Version1 can have several for one hash, since it counts each
+	// submission as a transaction of its own.
 	entries map[txHash][]*entry
-	// all and waiting measure the entries, and those of them that are in no parcel.
+	// all and waiting measure the entries, and those of them that are in no batch.
 	all, waiting load
 	arrivals     uint64
 
@@ -70,7 +76,8 @@ type mempool struct {
 	strays strays
 	// recent are the transactions that need not be sent again. It stays empty with Version1.
 	recent recent
-	// fresh is set until the application's first Commit of this run. Before that the Cosmos SDK has no true check state.
+	// fresh is set until the application's first Commit of this run. Before that, the Cosmos SDK's check state is not
+	// reliable.
 	fresh bool
 	// draining is set once the node has been asked to stop.
 	draining bool
@@ -83,14 +90,14 @@ func (l *load) add(e *entry, sign int) {
 	l.bytes += sign * len(e.tx)
 }
 
-type line struct {
+type queue struct {
 	account string
 	entries []*entry
-	// sent counts those that are in a parcel.
+	// sent is the number of entries that are in a batch.
 	sent int
-	// checked is the state against which the check state has them all.
+	// checked is the state after which all the entries were last checked.
 	checked *state
-	// suspect is set if one may have been executed without its parcel. Nothing is sent before restUntil.
+	// suspect is set if an entry may have been executed as a copy, outside its batch. Nothing is sent before restUntil.
 	suspect   bool
 	restUntil time.Time
 }
@@ -101,17 +108,18 @@ type entry struct {
 	// arrival numbers the entries, and since is when this one came.
 	arrival uint64
 	since   time.Time
-	line    *line
-	// parcel is nil while it waits.
-	parcel *parcel
-	// setbacks counts how often it was turned down, by ProcessProposal or by all sources.
+	queue   *queue
+	// batch is nil while it waits.
+	batch *batch
+	// setbacks counts how often ProcessProposal, or all the sources, have turned the transaction down.
 	setbacks int
-	// escaped is set once it has been in a parcel.
+	// escaped is set once the entry has been in a batch. From then on, the node cannot be sure that it is never
+	// executed.
 	escaped bool
-	// refusal is set if a recheck has failed while it was in a parcel, which may yet get into a block.
+	// refusal is set if a recheck has failed while it was in a batch, which may yet get into a block.
 	refusal error
-	// failure is the result of a copy in another parcel. It counts only if it has used the transaction up,
-	// since a faulty validator can make any transaction fail by putting it before its turn.
+	// failure is the result of a copy of the transaction that has failed in another batch. It becomes the outcome only
+	// if the copy has used the transaction up. A faulty validator can make any copy fail, by ordering it too early.
 	failure *outcome
 
 	// outcome is set before done is closed.
@@ -139,13 +147,13 @@ func newMempool(o origin, maxBytes int) *mempool {
 	return &mempool{
 		origin:   o,
 		maxBytes: cmp.Or(maxBytes, defaultMempoolBytes),
-		lines:    make(map[string]*line),
+		queues:   make(map[string]*queue),
 		entries:  make(map[txHash][]*entry),
 		fresh:    true,
 	}
 }
 
-// reset follows a handshake.
+// reset sets the state that a handshake has found.
 func (m *mempool) reset(s *state) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -154,12 +162,12 @@ func (m *mempool) reset(s *state) {
 	m.fresh = true
 }
 
-// vet returns an error unless there is a place for a transaction. If the check state has the
-// transaction already, it also returns what CheckTx said then.
+// vet returns an error if the mempool cannot take a transaction. If the transaction is a stray, vet returns the
+// response that CheckTx gave earlier, and CheckTx must not be called again.
 func (m *mempool) vet(c *checked) (*abci.ResponseCheckTx, error) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	l := m.lines[c.account]
+	l := m.queues[c.account]
 	waits := c.bundled || l != nil && m.ordered(l)
 	earlier := m.strays.responses[c.hash]
 	switch {
@@ -167,11 +175,11 @@ func (m *mempool) vet(c *checked) (*abci.ResponseCheckTx, error) {
 		return nil, consensus.ErrStopped
 	case m.origin.version == Version2 && (len(m.entries[c.hash]) > 0 || m.recent.has(c.hash)):
 		return nil, errDuplicate
-	case l != nil && len(l.entries) >= maxLine:
+	case l != nil && len(l.entries) >= maxQueue:
 		return nil, errFull
 	case waits && (m.waiting.count >= maxWaiting || m.waiting.bytes >= m.maxBytes):
 		return nil, errFull
-	case l != nil && !m.ordered(l) && len(m.outbox.parcels) > 0 && m.all.bytes >= 2*m.maxBytes: // It must join the outbox.
+	case l != nil && !m.ordered(l) && len(m.outbox.batches) > 0 && m.all.bytes >= 2*m.maxBytes: // It must join the outbox.
 		return nil, errFull
 	case earlier != nil:
 		return earlier, nil
@@ -181,7 +189,8 @@ func (m *mempool) vet(c *checked) (*abci.ResponseCheckTx, error) {
 	return nil, nil
 }
 
-// trusted reports whether the check state is that of the last block and the entries alone, so that its refusals are true.
+// trusted reports whether CheckTx's refusals can be believed. That is so if the check state consists of just the last
+// block and the entries.
 func (m *mempool) trusted() bool {
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -195,18 +204,19 @@ func (m *mempool) stray(c checked) {
 	m.strays.add(c)
 }
 
-// add makes an entry of a transaction whose line has been checked. If that need not wait, it also returns its parcel, which the caller sends.
-func (m *mempool) add(now time.Time, c checked) (*entry, *parcel) {
+// add makes an entry for a transaction whose queue has been checked. If the entry need not wait, add also returns its
+// batch, which the caller must send.
+func (m *mempool) add(now time.Time, c checked) (*entry, *batch) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.strays.remove(c)
-	l := m.lines[c.account]
+	l := m.queues[c.account]
 	if l == nil {
-		l = &line{account: c.account, checked: m.state}
-		m.lines[c.account] = l
+		l = &queue{account: c.account, checked: m.state}
+		m.queues[c.account] = l
 	}
 	m.arrivals++
-	e := &entry{checked: c, arrival: m.arrivals, since: now, line: l, done: make(chan struct{})}
+	e := &entry{checked: c, arrival: m.arrivals, since: now, queue: l, done: make(chan struct{})}
 	l.entries = append(l.entries, e)
 	m.entries[e.hash] = append(m.entries[e.hash], e)
 	m.all.add(e, 1)
@@ -215,21 +225,22 @@ func (m *mempool) add(now time.Time, c checked) (*entry, *parcel) {
 		return e, nil
 	}
 	p := m.pack(now, []*entry{e})
-	if m.gather(now, p) {
+	if m.holdBack(now, p) {
 		return e, nil
 	}
 	return e, p
 }
 
-// ordered reports whether a line sends one parcel at a time. Without a known account that is needed only where blocks
-// may have no room for all, since the chain otherwise keeps the order in which it was given them.
-func (m *mempool) ordered(l *line) bool { return l.account != "" || m.origin.limits(m.state.params) }
+// ordered reports whether a queue sends only one batch at a time. The shared queue of unknown accounts must do so only
+// if blocks may be too small for all its transactions. Otherwise the chain keeps them in the order of submission.
+func (m *mempool) ordered(l *queue) bool { return l.account != "" || m.origin.limits(m.state.params) }
 
-// unchecked returns the entries of an account that the check state lacks, and takes it that the caller checks them now.
+// unchecked returns the entries of an account that the check state lacks. It marks them as checked, so the caller must
+// recheck them at once.
 func (m *mempool) unchecked(account string) (list []*entry) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	l := m.lines[account]
+	l := m.queues[account]
 	if l == nil || l.checked == m.state {
 		return nil
 	}
@@ -238,15 +249,15 @@ func (m *mempool) unchecked(account string) (list []*entry) {
 	return slices.DeleteFunc(slices.Clone(l.entries), func(e *entry) bool { return e.refusal != nil })
 }
 
-// refuse takes the entries of one line that a recheck has failed, with the reasons.
+// refuse handles the entries of one queue that have failed a recheck, given with the reasons.
 func (m *mempool) refuse(refusals map[*entry]error) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	var touched lines
+	var touched queues
 	for e, refusal := range refusals {
 		switch {
 		case e.ended():
-		case e.parcel != nil && e.failure == nil:
+		case e.batch != nil && e.failure == nil:
 			e.refusal = refusal
 		default:
 			m.drop(e, refusal, &touched)
@@ -256,7 +267,7 @@ func (m *mempool) refuse(refusals map[*entry]error) {
 }
 
 // drop ends an entry that is not sent again.
-func (m *mempool) drop(e *entry, reason error, touched *lines) {
+func (m *mempool) drop(e *entry, reason error, touched *queues) {
 	switch {
 	case e.failure != nil:
 		m.recent.add(e.hash)
@@ -268,18 +279,19 @@ func (m *mempool) drop(e *entry, reason error, touched *lines) {
 	}
 }
 
-// abandon is drop for an entry that the check state may still have.
-func (m *mempool) abandon(e *entry, reason error, touched *lines) {
-	if e.line.checked == m.state && e.refusal == nil {
+// abandon is like drop, for an entry that the check state may still include. Such an entry becomes a stray.
+func (m *mempool) abandon(e *entry, reason error, touched *queues) {
+	if e.queue.checked == m.state && e.refusal == nil {
 		m.strays.add(e.checked)
 	}
 	m.drop(e, reason, touched)
 }
 
-// lines are those that have entries which have ended. A block may end thousands in one line, so [mempool.tidy] removes them all at once.
-type lines map[*line]bool
+// queues is a set of queues in which entries have ended. A block may end thousands of entries in one queue, so
+// [mempool.tidy] removes them all in one pass.
+type queues map[*queue]bool
 
-func (m *mempool) end(e *entry, o outcome, touched *lines) {
+func (m *mempool) end(e *entry, o outcome, touched *queues) {
 	m.unpack(e)
 	m.waiting.add(e, -1)
 	m.all.add(e, -1)
@@ -290,28 +302,28 @@ func (m *mempool) end(e *entry, o outcome, touched *lines) {
 	e.outcome = o
 	close(e.done)
 	if *touched == nil {
-		*touched = make(lines)
+		*touched = make(queues)
 	}
-	(*touched)[e.line] = true
+	(*touched)[e.queue] = true
 }
 
 func (e *entry) ended() bool { return e.outcome.result != nil || e.outcome.err != nil }
 
-func (m *mempool) tidy(touched lines) {
+func (m *mempool) tidy(touched queues) {
 	for l := range touched {
 		l.entries = slices.DeleteFunc(l.entries, (*entry).ended)
 		if len(l.entries) == 0 {
-			delete(m.lines, l.account)
+			delete(m.queues, l.account)
 		}
 	}
 }
 
-// oldest returns up to limit transactions in the order in which they came, and the measure of all.
+// oldest returns up to limit transactions in the order of their arrival, and the number and size of all transactions.
 func (m *mempool) oldest(limit int) (txs [][]byte, all load) {
 	var list []*entry
 	m.mu.Lock()
 	all = m.all
-	for _, l := range m.lines {
+	for _, l := range m.queues {
 		list = append(list, l.entries[:min(max(limit, 0), len(l.entries))]...)
 	}
 	m.mu.Unlock()

@@ -11,37 +11,40 @@ import (
 	"github.com/odontoceti-bft/odontoceti/crypto"
 )
 
-// A landing is what a block has done with a transaction that was ordered.
-type landing struct {
+// A txReport tells what a block has done with one transaction that was ordered.
+type txReport struct {
 	hash txHash
-	// parcel is the id of its envelope with Version2. byPeer is set if this node is a validator, and another has proposed it.
-	parcel crypto.Digest
+	// batch is the id of the transaction's envelope, with Version2. byPeer is set if this node is a validator, and a
+	// different validator has proposed the transaction.
+	batch  crypto.Digest
 	byPeer bool
-	// result is nil if it was left out. rejected is set if ProcessProposal has refused to add just this one, and alone if the block has no other.
+	// result is nil if the transaction was left out. rejected is set if ProcessProposal has rejected it when it was
+	// added by itself, and alone is set if the block has no other transaction.
 	result          *abci.ExecTxResult
 	rejected, alone bool
 }
 
-// landings takes the screen of the deliveries, and the results of the transactions that it has kept.
-func (n *Node) landings(block *chain.Block, deliveries []delivery, s *screen, results []*abci.ExecTxResult) iter.Seq[landing] {
+// txReports yields a report for each transaction of the deliveries. The results are those of the transactions that the
+// filter has kept.
+func (n *Node) txReports(block *chain.Block, deliveries []delivery, s *proposalFilter, results []*abci.ExecTxResult) iter.Seq[txReport] {
 	validates := slices.ContainsFunc(block.Validators, func(v chain.Validator) bool { return v.Key == n.key })
 	empty := len(results) == 0
-	return func(yield func(landing) bool) {
-		screened := 0
+	return func(yield func(txReport) bool) {
+		index := 0 // among the transactions that the filter has seen
 		for _, d := range deliveries {
-			l := landing{byPeer: validates && block.Validators[d.Proposer].Key != n.key, alone: empty}
+			l := txReport{byPeer: validates && block.Validators[d.Proposer].Key != n.key, alone: empty}
 			if n.origin.version == Version2 {
-				l.parcel = chain.TransactionHash(d.Data)
+				l.batch = chain.TransactionHash(d.Data)
 			}
 			for _, tx := range d.txs {
 				l.hash = hashOf(tx)
 				l.result = nil
 				if !d.crowdedOut {
-					if s.kept[screened] == 1 {
+					if s.kept[index] == 1 {
 						l.result, results = results[0], results[1:]
 					}
-					l.rejected = s.rejected[screened]
-					screened++
+					l.rejected = s.rejected[index]
+					index++
 				}
 				if !yield(l) {
 					return
@@ -51,38 +54,38 @@ func (n *Node) landings(block *chain.Block, deliveries []delivery, s *screen, re
 	}
 }
 
-// committed follows a Commit, which has reset the check state.
-func (m *mempool) committed(now time.Time, landings iter.Seq[landing], s *state) {
+// committed updates the entries after a block's Commit, which has reset the check state.
+func (m *mempool) committed(now time.Time, txReports iter.Seq[txReport], s *state) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.state = s
 	m.strays = strays{}
 	m.fresh = false
-	var touched lines
-	for l := range landings {
+	var touched queues
+	for l := range txReports {
 		if m.origin.version == Version2 && l.result != nil && l.result.IsOK() {
 			m.recent.add(l.hash)
 		}
 		if e := m.sentTwin(l.hash); e != nil {
-			m.land(now, e, l, &touched)
+			m.applyReport(now, e, l, &touched)
 		}
 	}
 	m.tidy(touched)
 }
 
-// sentTwin returns an entry that has a hash, or nil. One that is in a parcel comes first.
+// sentTwin returns an entry with the given hash, or nil. It prefers an entry that is in a batch.
 func (m *mempool) sentTwin(hash txHash) *entry {
 	twins := m.entries[hash]
 	if len(twins) == 0 {
 		return nil
 	}
-	return twins[max(slices.IndexFunc(twins, func(e *entry) bool { return e.parcel != nil }), 0)]
+	return twins[max(slices.IndexFunc(twins, func(e *entry) bool { return e.batch != nil }), 0)]
 }
 
-func (m *mempool) land(now time.Time, e *entry, l landing, touched *lines) {
-	own := e.parcel != nil && e.parcel.id == l.parcel
+func (m *mempool) applyReport(now time.Time, e *entry, l txReport, touched *queues) {
+	own := e.batch != nil && e.batch.id == l.batch
 	if m.origin.version == Version1 { // Its envelopes are all alike.
-		own = l.result != nil || e.parcel != nil && !l.byPeer
+		own = l.result != nil || e.batch != nil && !l.byPeer
 	}
 	executed := outcome{height: m.state.Height, result: l.result}
 	switch {
@@ -95,12 +98,13 @@ func (m *mempool) land(now time.Time, e *entry, l landing, touched *lines) {
 		m.end(e, *e.failure, touched)
 	case e.failure == nil:
 		e.failure = &executed
-		e.line.suspect = true
+		e.queue.suspect = true
 	}
 }
 
-// leaveOut has an entry sent again, unless ProcessProposal seems to object to the transaction itself, and not to the block's size.
-func (m *mempool) leaveOut(now time.Time, e *entry, l landing, touched *lines) {
+// leaveOut handles an entry that its block has left out. The entry is sent again, unless ProcessProposal seems to
+// object to the transaction itself, and not just to the size of the block.
+func (m *mempool) leaveOut(now time.Time, e *entry, l txReport, touched *queues) {
 	if l.rejected {
 		e.setbacks++
 	}

@@ -11,7 +11,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain"
 )
 
-// leftOutOnce returns a mempool whose only parcel has been in a block without room, some time after it came.
+// leftOutOnce returns a mempool whose only batch has been in a block without room, some time after it came.
 func leftOutOnce(t *testing.T, after time.Duration) (*mempool, *entry) {
 	l := newTimeline(t)
 	m := newMempool(l.origin, 0)
@@ -19,7 +19,7 @@ func leftOutOnce(t *testing.T, after time.Duration) (*mempool, *entry) {
 	tx := []byte("tx")
 	e, p := m.add(l.time, checked{submission: submission{tx: tx}, hash: hashOf(tx), response: new(abci.ResponseCheckTx)})
 	l.block(after, true)
-	m.committed(l.time, slices.Values([]landing{{hash: e.hash, parcel: p.id}}), l.state)
+	m.committed(l.time, slices.Values([]txReport{{hash: e.hash, batch: p.id}}), l.state)
 	return m, e
 }
 

@@ -5,24 +5,25 @@ import (
 	"time"
 )
 
-// A block costs an application much even if it is small, and the chain cuts one whenever its interval allows. If validators
-// sent transactions between any two blocks, a busy application would get small blocks faster than it can execute them.
-// So after each block a validator gathers parcels for a while, and begins anew if another block comes meanwhile.
-// Blocks then grow with the load, and clients get the application between them.
+// Even a small block costs an application much time, and the chain makes a block whenever its interval allows. If
+// validators sent transactions between every two blocks, a busy application would get small blocks faster than it can
+// execute them. So after each block a validator pauses, and holds its batches back in an outbox. The pause begins again
+// if another block comes meanwhile. Blocks then grow with the load, and the application has time for clients between
+// them.
 
 const (
-	// A gathering is gatheringFactor times as long as the block before it has taken, up to longestGathering.
-	// So it also outlasts that block on a validator that is somewhat slower.
-	gatheringFactor  = 2
-	longestGathering = time.Second
-	// longestHold lets a validator send although other validators' blocks leave it no pause.
+	// The pause is pauseFactor times as long as the block before it took to execute, up to longestPause. The factor
+	// makes the pause outlast that block even on a validator that is somewhat slower.
+	pauseFactor  = 2
+	longestPause = time.Second
+	// longestHold is when a batch is sent anyway, if other validators' blocks keep renewing the pause.
 	longestHold = 3 * time.Second
 )
 
-// An outbox has the parcels that a validator of Version2 is gathering, oldest first.
+// An outbox has the batches that a validator of Version2 is holding back, oldest first.
 type outbox struct {
-	parcels []*parcel
-	// opens is when they go, unless a block is being executed then.
+	batches []*batch
+	// opens is when the batches are sent, unless a block is being executed at that time.
 	opens     time.Time
 	executing bool
 }
@@ -36,49 +37,50 @@ func (m *mempool) beginBlock() {
 	m.outbox.executing = true
 }
 
-// endBlock follows one that has taken some time. That is 0 on a node that does not gather.
+// endBlock starts the pause after a block that took the given time to execute. A node that never pauses passes 0.
 func (m *mempool) endBlock(now time.Time, took time.Duration) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	o := &m.outbox
 	o.executing = false
-	o.opens = now.Add(min(gatheringFactor*took, longestGathering))
-	if len(o.parcels) > 0 && now.Sub(o.parcels[0].packedAt) >= longestHold {
+	o.opens = now.Add(min(pauseFactor*took, longestPause))
+	if len(o.batches) > 0 && now.Sub(o.batches[0].packedAt) >= longestHold {
 		o.opens = now
 	}
 }
 
-// gather puts a parcel into the outbox, and reports whether it has. One that might find the chain's pool
-// full goes at once, so that its client hears of that, unless it would overtake another of its line.
-func (m *mempool) gather(now time.Time, p *parcel) bool {
+// holdBack puts a batch into the outbox if it has to wait, and reports whether it did. A batch that might find the
+// chain's pool full is not held back, so that its client hears of the error, unless it would overtake an earlier batch
+// of its queue.
+func (m *mempool) holdBack(now time.Time, p *batch) bool {
 	o := &m.outbox
-	roomy := m.all.bytes < m.maxBytes/2 && len(o.parcels) < maxWaiting
-	overtakes := len(o.parcels) > 0 && !m.ordered(p.line())
+	roomy := m.all.bytes < m.maxBytes/2 && len(o.batches) < maxWaiting
+	overtakes := len(o.batches) > 0 && !m.ordered(p.queue())
 	if overtakes || roomy && o.closed(now) {
-		o.parcels = append(o.parcels, p)
+		o.batches = append(o.batches, p)
 		return true
 	}
 	return false
 }
 
-// gathered returns the parcels that are to go now. They stay in the outbox until [mempool.posted], so
-// that later ones queue behind them. If there are none, it returns when to ask again, or the zero time.
-func (m *mempool) gathered(now time.Time) ([]*parcel, time.Time) {
+// outgoing returns the batches that are to be sent now. They stay in the outbox until [mempool.posted], so that later
+// batches queue up behind them. If there are none, it returns the time at which to ask again, or the zero time.
+func (m *mempool) outgoing(now time.Time) ([]*batch, time.Time) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	o := &m.outbox
 	switch {
-	case len(o.parcels) == 0 || o.executing:
+	case len(o.batches) == 0 || o.executing:
 		return nil, time.Time{}
 	case o.closed(now):
 		return nil, o.opens
 	}
-	return o.parcels, now
+	return o.batches, now
 }
 
-// posted removes the first parcels, which have been sent.
+// posted removes the first batches, which have been sent.
 func (m *mempool) posted(count int) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.outbox.parcels = slices.Clone(m.outbox.parcels[count:])
+	m.outbox.batches = slices.Clone(m.outbox.batches[count:])
 }

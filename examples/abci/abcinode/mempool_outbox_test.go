@@ -8,7 +8,7 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-func TestParcelsAreGatheredUntilBlocksPause(t *testing.T) {
+func TestBatchesAreHeldBackUntilBlocksPause(t *testing.T) {
 	const took = 50 * time.Millisecond
 	l := newTimeline(t)
 	m := newMempool(l.origin, 0)
@@ -17,8 +17,8 @@ func TestParcelsAreGatheredUntilBlocksPause(t *testing.T) {
 	block := func() {
 		m.beginBlock()
 		now = now.Add(took)
-		parcels, _ := m.gathered(now.Add(time.Hour))
-		require.Empty(t, parcels, "nothing goes during a block")
+		batches, _ := m.outgoing(now.Add(time.Hour))
+		require.Empty(t, batches, "nothing goes during a block")
 		m.endBlock(now, took)
 	}
 	goesAtOnce := func(tx string) bool {
@@ -26,8 +26,8 @@ func TestParcelsAreGatheredUntilBlocksPause(t *testing.T) {
 		return p != nil
 	}
 	due := func() int {
-		parcels, _ := m.gathered(now)
-		return len(parcels)
+		batches, _ := m.outgoing(now)
+		return len(batches)
 	}
 	require.True(t, goesAtOnce("on an idle chain"))
 

@@ -2,9 +2,12 @@ package abcinode
 
 import abci "github.com/cometbft/cometbft/abci/types"
 
-// strays are the transactions that the check state has and the mempool has not, as when a submission has failed after CheckTx.
-// ABCI cannot take a check back, so they stay until the next Commit. Meanwhile each can be submitted again without
-// CheckTx, which would refuse its sequence number. Nothing else of its account is taken or sent, since it may depend on the stray.
+// strays are the transactions that the application's check state includes, but the mempool does not hold. A transaction
+// becomes a stray if its submission fails after CheckTx. ABCI cannot take a check back, so it remains one until the
+// next Commit.
+//
+// Meanwhile a stray can be submitted again without CheckTx, which would refuse its sequence number. No other
+// transaction of its account is taken or sent, since that transaction may depend on the stray.
 type strays struct {
 	responses map[txHash]*abci.ResponseCheckTx
 	// accounts counts them by account.
@@ -29,10 +32,11 @@ func (s *strays) remove(c checked) {
 	}
 }
 
-// spoil is false for the transactions whose account is not known, or any client could hold up all the others.
+// spoil reports whether an account has a stray. It is false for the unknown account, or any client could hold up all
+// the others.
 func (s *strays) spoil(account string) bool { return account != "" && s.accounts[account] > 0 }
 
-func (s *strays) full() bool { return len(s.responses) >= maxLine }
+func (s *strays) full() bool { return len(s.responses) >= maxQueue }
 
 // recentCount is CometBFT's default size of its cache.
 const recentCount = 10_000

@@ -256,15 +256,15 @@ func TestAValidatorThatCopiesTransactionsOutOfTurnSpoilsNone(t *testing.T) {
 	}
 }
 
-// Anyone may send a parcel, and its transactions are taken before the chain's pool is asked for room.
-func TestParcelsFromOutsideCannotOutgrowTheMempool(t *testing.T) {
+// Anyone may send a batch, and its transactions are taken before the chain's pool is asked for room.
+func TestBatchesFromOutsideCannotOutgrowTheMempool(t *testing.T) {
 	const room, size = 100_000, 10_000
 	w := newBankWorld(t, abcinode.Version2, 2, 0, -1)
 	w.Adjust = func(c *abcinode.Config) { c.MempoolBytes = room }
 	source := w.start(0, careless{new(bank)}).Source() // No block is made without the other.
 	var err error
 	for i := 0; i < 100 && err == nil; i++ {
-		err = source.Submit(w.ctx, abcinode.Parcel(fmt.Appendf(make([]byte, size), "a%d", i), fmt.Appendf(make([]byte, size), "b%d", i)))
+		err = source.Submit(w.ctx, abcinode.Batch(fmt.Appendf(make([]byte, size), "a%d", i), fmt.Appendf(make([]byte, size), "b%d", i)))
 	}
 	require.ErrorIs(t, err, consensus.ErrQueueFull)
 }
@@ -307,7 +307,7 @@ func TestAFaultyValidatorCannotStartTheChainEarly(t *testing.T) {
 			early.CompareAndSwap(false, time.Now().Before(w.Genesis.Time))
 		}
 	})
-	require.NoError(t, w.Members[0].Order(w.ctx, abcinode.Parcel(payment{account: "a"}.encode())))
+	require.NoError(t, w.Members[0].Order(w.ctx, abcinode.Batch(payment{account: "a"}.encode())))
 	w.awaitThat(func() bool { return banks[0].view().sequences["a"] == 1 })
 	require.False(t, early.Load())
 }

@@ -28,9 +28,9 @@ const stopGrace = 10 * time.Second
 // hangUpGrace lets a node stop without an error if one signal has stopped both it and its application.
 const hangUpGrace = 250 * time.Millisecond
 
-// A Node is one validator or follower with its application. Its methods are safe for concurrent use. Those
-// that call the application wait until it has been replayed, and after [Node.Run] return an error
-// that wraps [consensus.ErrStopped].
+// A Node is one validator or follower, together with its application. Its methods are safe for concurrent use. The
+// methods that call the application wait until the node has replayed its stored blocks. Once [Node.Run] has returned,
+// they fail with an error that wraps [consensus.ErrStopped].
 type Node struct {
 	config  Config
 	origin  origin
@@ -45,35 +45,37 @@ type Node struct {
 	rpc         *rpc.Server
 	archiveOpen chan struct{}
 
-	peers       *switchboard
+	peers       *peerRouter
 	restoration restoration
 	listing     listing
 
-	// turn is held for each call of the application. checks and queries limit the clients that wait for it, and so stand before a block.
-	turn            turn
+	// appLock is the application lock, which is held for each call of the application. checks and queries limit how
+	// many clients may wait for it, since a block has to wait behind them.
+	appLock         fairLock
 	checks, queries *semaphore.Weighted
-	// isSDK is nil until the application has been asked. The turn guards it.
+	// isSDK is nil until the application has been asked. The application lock guards it.
 	isSDK *bool
 	view  atomic.Pointer[view]
 	// begun is the height of the last block that the application has been shown.
 	begun atomic.Uint64
 
 	mempool *mempool
-	// mail wakes deliverMail, and wants wakes pace. lastAsked is the source that pace has last asked for a block.
-	mail, wants lifecycle.Signal
-	lastAsked   int
+	// sendable wakes sendWaiting, and wants wakes pace. lastAsked is the source that pace has last asked for a block.
+	sendable, wants lifecycle.Signal
+	lastAsked       int
 	// ready is closed once the application has the blocks that were stored.
 	ready chan struct{}
 
 	// life ends when the node stops, with an error that is an ErrStopped.
 	life *lifecycle.Life
-	// calls is the context of the application's calls. It outlasts life, since an application that
-	// is left between FinalizeBlock and Commit must be restarted.
+	// calls is the context of the application's calls. It ends later than life, so that a block can finish. An
+	// application that is left between FinalizeBlock and Commit would have to be restarted.
 	calls context.Context
 	abort context.CancelFunc
 }
 
-// A view is the state after the last Commit, which is nil before the handshake, and while the application waits for a snapshot.
+// A view is the state after the last Commit. The state is nil before the handshake, and while the application waits for
+// a snapshot.
 type view struct {
 	*state
 	since time.Time
@@ -83,7 +85,7 @@ type view struct {
 	stale chan struct{}
 }
 
-// New checks config. It opens nothing.
+// New checks config and returns a node. It opens no file or connection: [Node.Run] does that.
 func New(config Config) (*Node, error) {
 	if err := config.resolve(); err != nil {
 		return nil, fmt.Errorf("abcinode: bad config: %w", err)
@@ -97,15 +99,15 @@ func New(config Config) (*Node, error) {
 		return nil, fmt.Errorf("abcinode: bad config: %w", err)
 	}
 	n := &Node{
-		config:  config,
-		origin:  origin,
-		turn:    make(turn, 1),
-		checks:  semaphore.NewWeighted(checksAtOnce),
-		queries: semaphore.NewWeighted(1),
-		mail:    lifecycle.NewSignal(),
-		wants:   lifecycle.NewSignal(),
-		ready:   make(chan struct{}),
-		peers:   newSwitchboard(),
+		config:   config,
+		origin:   origin,
+		appLock:  make(fairLock, 1),
+		checks:   semaphore.NewWeighted(checksAtOnce),
+		queries:  semaphore.NewWeighted(1),
+		sendable: lifecycle.NewSignal(),
+		wants:    lifecycle.NewSignal(),
+		ready:    make(chan struct{}),
+		peers:    newPeerRouter(),
 
 		archiveOpen: make(chan struct{}),
 	}
@@ -124,7 +126,7 @@ func New(config Config) (*Node, error) {
 		Logger:       config.Logger,
 	}
 	if n.origin.version == Version2 {
-		c.Application = weigher{executor{n}}
+		c.Application = gasExecutor{executor{n}}
 	}
 	if config.Signer != nil {
 		n.key, err = crypto.PublicKeyOf(config.Signer)
@@ -145,8 +147,9 @@ func New(config Config) (*Node, error) {
 	return n, nil
 }
 
-// Run is [chain.Node.Run]. When ctx is done, it takes up to five seconds to pass on the transactions that it has accepted. It finishes
-// the block that the application has begun, and makes no call of it after it has returned. A node runs once.
+// Run runs the node until ctx is done or the node fails, like [chain.Node.Run]. When ctx is done, the node takes up to
+// five seconds to pass on the transactions that it has accepted. It lets the application finish the block that it has
+// begun, and does not call the application after Run has returned. A node can run only once.
 func (n *Node) Run(ctx context.Context) error {
 	if !n.life.Start() {
 		return errors.New("abcinode: Run was called twice; restart with New")
@@ -156,7 +159,7 @@ func (n *Node) Run(ctx context.Context) error {
 	tasks.Go(n.endCalls)
 	tasks.Go(n.open)
 	tasks.Go(n.pace)
-	tasks.Go(n.deliverMail)
+	tasks.Go(n.sendWaiting)
 	tasks.Go(n.watchSocket)
 	tasks.Go(n.answerPeers)
 	err := n.runChain()
@@ -168,7 +171,7 @@ func (n *Node) Run(ctx context.Context) error {
 	return err
 }
 
-// open lets clients in once the replay is over, so that a restart never takes them back in time.
+// open lets clients in once the replay is over, so that a client never sees an older state after a restart.
 func (n *Node) open() {
 	ctx := n.life.Context()
 	// This returns once the chain has shaken hands, and so knows the height of its store.
@@ -188,7 +191,7 @@ func (n *Node) open() {
 	close(n.ready)
 }
 
-// watchSocket stops the node when its application hangs up, although an idle chain would make no call that fails.
+// watchSocket stops the node when its application hangs up. On an idle chain, no call would notice that.
 func (n *Node) watchSocket() {
 	s, remote := n.config.Application.(watched)
 	if !remote {
@@ -208,7 +211,7 @@ func (n *Node) endCalls() {
 	defer n.abort()
 	timer := time.AfterFunc(stopGrace, n.abort)
 	defer timer.Stop()
-	n.turn <- struct{}{} // the turn is never yielded, so there is no further call
+	n.appLock <- struct{}{} // The lock is never released, so there is no further call.
 }
 
 func (n *Node) runChain() (err error) {
@@ -250,20 +253,21 @@ func (n *Node) isReady() bool {
 	}
 }
 
-// serve runs calls of the application in one turn between two blocks. It first takes some places of a queue, unless that is nil.
-func (n *Node) serve(ctx context.Context, queue *semaphore.Weighted, places int, calls func(*state) error) error {
+// serve runs a client's calls of the application between two blocks, under the application lock. Unless limit is nil,
+// it first takes some places of that semaphore.
+func (n *Node) serve(ctx context.Context, limit *semaphore.Weighted, places int, calls func(*state) error) error {
 	if err := n.life.Wait(ctx, n.ready); err != nil {
 		return err
 	}
-	if queue != nil {
-		if err := queue.Acquire(ctx, int64(places)); err != nil {
+	if limit != nil {
+		if err := limit.Acquire(ctx, int64(places)); err != nil {
 			return err
 		}
-		defer queue.Release(int64(places))
+		defer limit.Release(int64(places))
 	}
 	select {
-	case n.turn <- struct{}{}:
-		defer n.turn.yield()
+	case n.appLock <- struct{}{}:
+		defer n.appLock.release()
 	case <-ctx.Done():
 		return ctx.Err()
 	case <-n.life.Done():
@@ -274,7 +278,7 @@ func (n *Node) serve(ctx context.Context, queue *semaphore.Weighted, places int,
 	return n.failIfBroken(calls(n.state()))
 }
 
-// failIfBroken returns what a client is told of an error.
+// failIfBroken stops the node if an error shows that the application is broken. It returns the error for the client.
 func (n *Node) failIfBroken(err error) error {
 	if isBroken(err) {
 		n.life.Fail(err)

@@ -25,7 +25,8 @@ func maxBlockBytes(params cmt.ConsensusParams) int {
 	return int(params.Block.MaxBytes)
 }
 
-// updateParams refuses what CometBFT does, and what no node here could honor. update may be nil.
+// updateParams applies an update, which may be nil. It refuses the parameters that CometBFT refuses, and also those
+// that enable vote extensions.
 func updateParams(params cmt.ConsensusParams, update *cmtproto.ConsensusParams) (cmt.ConsensusParams, error) {
 	params = params.Update(update)
 	if err := params.ValidateBasic(); err != nil {

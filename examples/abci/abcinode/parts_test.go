@@ -100,7 +100,7 @@ func TestAFaultyValidatorsGarbageNeverReachesTheKVStore(t *testing.T) {
 			chain.Transaction{Data: []byte{envelopeTick}})
 	}
 	app := &judge{Application: kvstore.NewInMemoryApplication(), t: t, seen: make(map[string][][]byte)}
-	s := newScreen(app, frame{request: abci.RequestFinalizeBlock{Height: 3, Hash: []byte("hash")}}, firstOrigin().deliveries(*DefaultParams(), block), 3)
+	s := newProposalFilter(app, frame{request: abci.RequestFinalizeBlock{Height: 3, Hash: []byte("hash")}}, firstOrigin().deliveries(*DefaultParams(), block), 3)
 	require.NoError(t, s.run(t.Context()))
 	require.Equal(t, want, s.accepted.request.Txs)
 	require.LessOrEqual(t, app.calls, 2+2*maxTrials+1+1)
@@ -128,6 +128,6 @@ func TestAnApplicationThatAcceptsNothingIsAnError(t *testing.T) {
 	for status, reason := range map[abci.ResponseProcessProposal_ProposalStatus]string{
 		abci.ResponseProcessProposal_REJECT: "even without transactions", abci.ResponseProcessProposal_UNKNOWN: "UNKNOWN",
 	} {
-		require.ErrorContains(t, newScreen(naysayer{status: status}, frame{}, nil, 0).run(t.Context()), reason)
+		require.ErrorContains(t, newProposalFilter(naysayer{status: status}, frame{}, nil, 0).run(t.Context()), reason)
 	}
 }

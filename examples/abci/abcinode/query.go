@@ -78,14 +78,15 @@ func ask[Request, Response any](
 	return response, err
 }
 
-// Status is a snapshot of a node.
+// Status describes a node at one moment.
 type Status struct {
 	chain.Status
-	// Committed is of the application's last block. The validators agree with it once Signed has its height.
+	// Committed describes the last block that the application has committed. The validators have agreed with it once
+	// Signed has reached its height.
 	Committed Commitment
 }
 
-// Status returns a snapshot, which the caller must not modify. It waits for nothing.
+// Status returns the node's current status, which the caller must not modify. It never waits.
 func (n *Node) Status() Status {
 	status := Status{Status: n.chain.Status()}
 	if s := n.state(); s != nil {

@@ -13,8 +13,9 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/hidden"
 )
 
-// A record is served as part 0 of a snapshot whose id is recordTag and the height. So whatever
-// carries snapshots carries records too, as [chain.Handler] and [chain.HTTP] do.
+// Nodes serve each other the records of their journals. A record is served as part 0 of a snapshot whose id is
+// recordTag followed by the height. So anything that carries snapshots also carries records, as [chain.Handler] and
+// [chain.HTTP] do.
 const recordTag = "odontoceti abci record: "
 
 // errFalse marks an answer that contradicts what is signed or trusted.
@@ -35,7 +36,8 @@ func (s source) SnapshotPart(ctx context.Context, id crypto.Digest, part uint32)
 	return s.node.chain.SnapshotPart(ctx, id, part)
 }
 
-// serveRecord tells a record that is gone from one that may yet come.
+// serveRecord returns the record of a height for another node. Its errors distinguish a record that was pruned from one
+// that may yet come.
 func (n *Node) serveRecord(height chain.Height) ([]byte, error) {
 	reached := n.state()
 	record, err := n.journal.get(height)
@@ -71,7 +73,7 @@ func fetchRecord(ctx context.Context, from chain.Source, height chain.Height) (*
 	return decodeRecord(record, height)
 }
 
-// decodeRecord is for one from another node.
+// decodeRecord decodes a record that another node has sent, and checks its height.
 func decodeRecord(record []byte, height chain.Height) (*state, error) {
 	s, err := decodeState(record)
 	if err != nil {
@@ -90,8 +92,9 @@ func checkSigned(s *state, header chain.Header) error {
 	return nil
 }
 
-// fetchHeader verifies that of a height from a trusted one, or from the genesis if that is zero or above the height.
-// A feed may end on the way, so it asks again for as long as it gets further.
+// fetchHeader fetches the header of a height, and verifies it starting from a trusted header. It starts from the
+// genesis if the trusted header is zero or above the height. A feed may end early, so it asks again for as long as it
+// makes progress.
 func (o origin) fetchHeader(ctx context.Context, from chain.Source, trusted chain.Header, height chain.Height) (chain.Header, error) {
 	if trusted.Height > height {
 		trusted = chain.Header{}
@@ -106,7 +109,8 @@ func (o origin) fetchHeader(ctx context.Context, from chain.Source, trusted chai
 	return trusted, nil
 }
 
-// readHeaders returns the last header that it has verified, and unless that is of the height why it is the last.
+// readHeaders reads one feed, and returns the last header that it has verified. If that is below the height, the error
+// tells why.
 func (o origin) readHeaders(ctx context.Context, from chain.Source, last chain.Header, height chain.Height) (chain.Header, error) {
 	verifier, err := chain.NewVerifier(o.chain, last)
 	if err != nil {

@@ -14,20 +14,23 @@ import (
 )
 
 const (
-	// askInterval is the pause after a supplier has failed, and waitReport that between two lines of the log on a wait.
+	// askInterval is the pause before a supplier is asked again. waitReport is how often the node logs that it is still
+	// waiting.
 	askInterval = 500 * time.Millisecond
 	waitReport  = 10 * time.Second
-	// denials is how often in a row a supplier must say that it has no answer. A source may stand for one node after another.
+	// denials is how many times in a row a supplier must say that it has no answer before the node believes it. Once is
+	// not enough, because different peers may stand behind one source.
 	denials = 3
 )
 
 var errNoSupplier = fmt.Errorf("the node has no source and no other validator to ask: %w", consensus.ErrTrimmed)
 
-// An inquiry puts one question to all suppliers at once, so that a slow or false one holds up no other.
+// An inquiry puts one question to all suppliers at once, so that a slow or faulty one delays no other. A supplier is
+// any node that can be asked: a configured source, or another validator.
 type inquiry[Answer any] struct {
-	// waiting is the line of the log while no answer has come.
+	// waiting is the message that is logged while no answer has come.
 	waiting string
-	// ask checks the answer too.
+	// ask asks one supplier, and verifies the answer.
 	ask func(context.Context, chain.Source) (Answer, error)
 }
 
@@ -40,7 +43,8 @@ func (q inquiry[Answer]) run(ctx context.Context, n *Node) (answer Answer, err e
 	return answer, err
 }
 
-// among returns the first answer. It asks again and again, until ctx ends or no supplier is left that may yet have one.
+// among returns the first valid answer of the given suppliers. It keeps asking until ctx ends, or until all of them
+// have denied that they have one.
 func (q inquiry[Answer]) among(ctx context.Context, n *Node, suppliers []chain.Source) (none Answer, _ error) {
 	if len(suppliers) == 0 {
 		return none, errNoSupplier
@@ -68,7 +72,7 @@ func (q inquiry[Answer]) among(ctx context.Context, n *Node, suppliers []chain.S
 		})
 	}
 
-	failure := errors.New("no supplier has answered")
+	failure := errors.New("no other node has answered")
 	denied := make([]int, len(suppliers))
 	report := time.NewTimer(2 * askInterval)
 	defer report.Stop()
@@ -90,5 +94,5 @@ func (q inquiry[Answer]) among(ctx context.Context, n *Node, suppliers []chain.S
 			return none, ctx.Err()
 		}
 	}
-	return none, fmt.Errorf("none of %d suppliers has it, and the last has said: %w", len(suppliers), failure)
+	return none, fmt.Errorf("none of the %d nodes that were asked has it, and the last has said: %w", len(suppliers), failure)
 }

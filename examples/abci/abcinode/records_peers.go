@@ -21,9 +21,10 @@ import (
 	"github.com/odontoceti-bft/odontoceti/transport"
 )
 
-// A validator needs no sources, so it also asks the other validators for what a handshake needs. It does so on the chain's
-// side channel, with kinds of messages that package chain does not use, and that the second release ignores.
-// Each has the id of a request, u64, after its kind.
+// A validator need not have any sources, so it also asks the other validators for the records and blocks that a
+// handshake needs. It does so on the chain's side channel, which is the connection between validators that lasts across
+// epochs. It uses kinds of messages that package chain does not use, and that the second release ignores. After its
+// kind, each message has the id of a request, as a u64.
 const (
 	// kindRecordRequest has a height.
 	kindRecordRequest codec.Kind = 240 + iota
@@ -44,9 +45,9 @@ const (
 	answerPatience = 5 * time.Second
 )
 
-// A switchboard carries those requests and their answers.
-type switchboard struct {
-	// requests has at most one of each peer, which is then in asking.
+// A peerRouter queues other validators' requests, and matches their answers to this node's own requests.
+type peerRouter struct {
+	// requests has at most one request of each peer. asking is the set of the peers that have one there.
 	requests chan peerRequest
 
 	mu     sync.Mutex
@@ -65,8 +66,8 @@ type peerRequest struct {
 	message []byte
 }
 
-func newSwitchboard() *switchboard {
-	return &switchboard{
+func newPeerRouter() *peerRouter {
+	return &peerRouter{
 		requests: make(chan peerRequest, chainValidators),
 		asking:   make(map[crypto.PublicKey]bool),
 		calls:    make(map[peerCall]chan []byte),
@@ -82,13 +83,13 @@ func (n *Node) openChannel(number uint64, peers []transport.Peer) (consensus.Tra
 	return n.peers.connect(end), nil
 }
 
-// A sideChannel passes on the messages that are the chain's own.
+// A sideChannel is the side channel as package chain sees it, without the messages of the peerRouter.
 type sideChannel struct {
 	*transport.Endpoint
-	board *switchboard
+	router *peerRouter
 }
 
-func (b *switchboard) connect(end *transport.Endpoint) sideChannel {
+func (b *peerRouter) connect(end *transport.Endpoint) sideChannel {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	b.end = end
@@ -96,21 +97,21 @@ func (b *switchboard) connect(end *transport.Endpoint) sideChannel {
 }
 
 func (c sideChannel) Close() error {
-	c.board.connect(nil)
+	c.router.connect(nil)
 	return c.Endpoint.Close()
 }
 
 func (c sideChannel) Receive(ctx context.Context) (from crypto.PublicKey, message []byte, err error) {
 	for {
 		from, message, err = c.Endpoint.Receive(ctx)
-		if err != nil || !c.board.take(from, message) {
+		if err != nil || !c.router.take(from, message) {
 			return from, message, err
 		}
 	}
 }
 
-// take reports whether a message is the switchboard's. It drops one for which there is no place.
-func (b *switchboard) take(from crypto.PublicKey, message []byte) bool {
+// take reports whether a message is meant for the router. It drops such a message if there is no room for it.
+func (b *peerRouter) take(from crypto.PublicKey, message []byte) bool {
 	const largestRequest = 64
 	r, kind := codec.Open(message)
 	if kind < kindRecordRequest || kind > kindRefusal {
@@ -132,14 +133,14 @@ func (b *switchboard) take(from crypto.PublicKey, message []byte) bool {
 	return true
 }
 
-// send is called with the lock.
-func (b *switchboard) send(to crypto.PublicKey, message []byte) {
+// send requires b.mu.
+func (b *peerRouter) send(to crypto.PublicKey, message []byte) {
 	if b.end != nil {
 		b.end.Send(to, message)
 	}
 }
 
-// answerPeers serves one request at a time, at a pace.
+// answerPeers serves other validators' requests one at a time, and no faster than answerRate.
 func (n *Node) answerPeers() {
 	b := n.peers
 	for {
@@ -204,7 +205,8 @@ func (n *Node) suppliers() []chain.Source {
 	return suppliers
 }
 
-// withSuppliers is for the handshake, after which the chain first opens the side channel. So this opens it for a while, if the node is a validator.
+// withSuppliers calls do with the node's suppliers. It is for the handshake, during which the chain has not yet opened
+// the side channel. So on a validator it opens that channel itself, for the duration of the call.
 func (n *Node) withSuppliers(do func([]chain.Source) error) error {
 	validators := n.origin.chain.Validators
 	if _, last := hidden.Of(n.chain).Stored(); last.Height > 0 {
@@ -235,14 +237,14 @@ func (n *Node) withSuppliers(do func([]chain.Source) error) error {
 	return errors.Join(do(n.suppliers()), side.Close())
 }
 
-// A peer is another validator as a source of records, and of feeds that end early.
+// A peer is another validator in the role of a supplier. It serves records, and feeds that may end early.
 type peer struct {
-	board *switchboard
-	key   crypto.PublicKey
+	router *peerRouter
+	key    crypto.PublicKey
 }
 
 func (p peer) ask(ctx context.Context, kind codec.Kind, question []byte) ([]byte, error) {
-	b := p.board
+	b := p.router
 	call := peerCall{p.key, rand.Uint64()}
 	answers := make(chan []byte, 1)
 	w := codec.Begin(kind, 8+len(question))

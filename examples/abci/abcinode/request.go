@@ -18,7 +18,7 @@ const (
 	blockPartBytes = 64 << 10
 )
 
-// A frame is a block in ABCI's terms, all but its transactions and its hash.
+// A frame is a block in ABCI's terms, without its transactions and its hash.
 type frame struct {
 	request      abci.RequestFinalizeBlock
 	participants validatorSet
@@ -50,7 +50,8 @@ func (o origin) frame(before *state, block *chain.Block) frame {
 	return f
 }
 
-// misbehavior dates evidence at the block that reports it, since it names a round and no height. That block has the same seats.
+// misbehavior converts a block's evidence. The evidence names a round and no height, so it is dated at the block that
+// reports it, which has the same seated validators.
 func misbehavior(validators validatorSet, block *chain.Block, request *abci.RequestFinalizeBlock) (list []abci.Misbehavior) {
 	for _, evidence := range block.Evidence {
 		accused := Validator{Key: block.Validators[evidence.First.Author].Key}.member()
@@ -69,7 +70,7 @@ func misbehavior(validators validatorSet, block *chain.Block, request *abci.Requ
 	return list
 }
 
-// header leaves out the hashes of the block's own content.
+// header returns a block's header in CometBFT's form, without the hashes of the block's own content.
 func (o origin) header(before *state, request *abci.RequestFinalizeBlock) *cmt.Header {
 	return &cmt.Header{
 		Version:            cmtversion.Consensus{Block: blockProtocol, App: before.params.Version.App},
@@ -89,12 +90,12 @@ func (o origin) header(before *state, request *abci.RequestFinalizeBlock) *cmt.H
 // A proposal is a frame with some of the transactions that were ordered.
 type proposal struct {
 	request *abci.RequestFinalizeBlock
-	// block is nil with Version1. Its last commit is empty, since no validator signs what CometBFT's would.
+	// block is nil with Version1. Its last commit is empty, since no validator here signs CometBFT's votes.
 	block *cmt.Block
 }
 
-// fill returns the proposal of the transactions for which kept is 1. Applications find a state that they
-// have computed early by the hash, so each choice has its own.
+// fill returns the proposal that has the transactions for which kept is 1. Each choice of transactions gets a different
+// hash, because an application that executes proposals early looks its results up by that hash.
 func (f frame) fill(txs [][]byte, kept []byte) proposal {
 	p := proposal{request: new(f.request)}
 	p.request.Txs = make([][]byte, 0, len(txs))

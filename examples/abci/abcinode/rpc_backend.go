@@ -13,8 +13,8 @@ import (
 	"github.com/odontoceti-bft/odontoceti/examples/abci/internal/rpc"
 )
 
-// currentWithin is by how many blocks a node may trail the newest that it has heard of, and not be
-// catching up. Blocks are so frequent that a sound node often trails by a few.
+// currentWithin is how many blocks a node may be behind the newest that it has heard of, before its status says that it
+// is catching up. Blocks are so frequent that a healthy node is often a few behind.
 const currentWithin = 20
 
 // An rpcBackend is a node as the RPC server's backend, which keeps these methods out of its API.
@@ -61,8 +61,8 @@ func (b rpcBackend) SubmitWait(ctx context.Context, tx cmt.Tx) (rpc.Outcome, err
 	return outcome, b.toCometError(tx, receipt.Check, err)
 }
 
-// toCometError returns CometBFT's words for a refusal, since clients match on them. That CheckTx
-// has refused a transaction is no error there.
+// toCometError translates a refusal into CometBFT's wording, because clients match on it. In CometBFT's RPC, a refusal
+// by CheckTx is a response with a code, and not an error.
 func (b rpcBackend) toCometError(tx cmt.Tx, check *abci.ResponseCheckTx, err error) error {
 	switch {
 	case errors.Is(err, errDuplicate):

@@ -12,8 +12,8 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain"
 )
 
-// CheckTx tells neither who has signed a transaction nor what it pays, and its gas is one node's word.
-// For the Cosmos SDK, a node reads all three from the bytes.
+// CheckTx tells neither who has signed a transaction nor what it pays, and other nodes cannot verify the gas that it
+// reports. So for a Cosmos SDK application, a node reads all three from the transaction's bytes.
 
 // sdkTraits only arrange the node's own mempool, so nodes need not agree on them.
 type sdkTraits struct {
@@ -33,8 +33,8 @@ const (
 	coinAmount           = 2
 )
 
-// readSDK returns a transaction's traits, and whether it looks like one of the SDK. It reads a field
-// that is repeated as the SDK does, or anyone could pass for another account, or for one that pays more.
+// readSDK returns a transaction's traits, and whether it looks like a transaction of the SDK. It treats a repeated
+// field exactly as the SDK does. Otherwise a transaction could pose as another account's, or as one that pays more.
 func readSDK(tx []byte) (traits sdkTraits, ok bool) {
 	auth := lastOf(tx, rawAuthInfo)
 	for signer := range fieldsOf(auth, authSigners) {
@@ -48,8 +48,9 @@ func readSDK(tx []byte) (traits sdkTraits, ok bool) {
 	return traits, false
 }
 
-// declaredGas returns the gas limit of a transaction of the SDK, and 0 for any other. Blocks of Version2 depend on it, so it never changes.
-// Protobuf lets a field be repeated, which must not hide the limit. So any message counts, and the highest limit.
+// declaredGas returns the gas limit of an SDK transaction, and 0 for any other. The blocks of Version2 depend on this
+// function, so it must never change. Protobuf lets a field be repeated, and a repetition must not hide the limit. So
+// any one message is enough to make it an SDK transaction, and the highest limit counts.
 func declaredGas(tx []byte) (gas uint64) {
 	for typeURL := range fieldsOf(tx, rawBody, bodyMessages, messageType) {
 		if !bytes.HasPrefix(typeURL.bytes, []byte("/")) {
@@ -63,7 +64,8 @@ func declaredGas(tx []byte) (gas uint64) {
 	return gas
 }
 
-// gasPrice is the SDK's default priority, the least of a fee's amounts for one unit of gas, but in millionths.
+// gasPrice returns the SDK's default priority, but in millionths. That is the fee for one unit of gas, in whichever of
+// the fee's coins gives the smallest number.
 func gasPrice(fee []byte, limit uint64) (least chain.Priority) {
 	const mostDigits = 80 // An amount has at most 256 bits.
 	gas := new(big.Int).SetUint64(max(limit, 1))
@@ -147,7 +149,7 @@ func readField(message []byte) (number protowire.Number, f field, size int) {
 	return number, f, size
 }
 
-// describe returns a transaction's traits, and whether it is one of an SDK application. The caller holds the turn.
+// describe returns a transaction's traits, and whether it is one of an SDK application. The caller holds the application lock.
 //
 // Anyone can make another application's transaction look like one of the SDK. So at the first that does, the node asks the application.
 func (n *Node) describe(tx []byte) (traits sdkTraits, isSDK bool, err error) {
@@ -160,7 +162,7 @@ func (n *Node) describe(tx []byte) (traits sdkTraits, isSDK bool, err error) {
 		n.isSDK = new(response.GetCodespace() == "sdk")
 	}
 	isSDK = ok && *n.isSDK
-	if !isSDK || n.origin.version == Version1 { // That has neither parcels nor priorities.
+	if !isSDK || n.origin.version == Version1 { // That has neither batches nor priorities.
 		traits = sdkTraits{}
 	}
 	return traits, isSDK, nil

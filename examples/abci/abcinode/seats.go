@@ -12,12 +12,12 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/keyclass"
 )
 
-// Any account can register a validator, and CometBFT takes sets with which no committee could start here. So the
-// application's validators are one thing, and those that have seats in the chain's committee are another. One without
-// a seat stays in all that the application is told, as a validator that never signs.
+// Any account can register a validator, and CometBFT accepts validator sets from which no committee could be made here.
+// So the node distinguishes the application's validators from those that have a seat, which means a place in the
+// chain's committee. A validator without a seat remains in all that the application is told, as one that never signs.
 
-// powerDelay is how long a change of powers alone waits after the last change of seats, on a chain of Version2.
-// Each change pauses ordering for a few round trips, and delegations may come in every block.
+// powerDelay is the least time from one change of seats to the next, if the next changes only powers. It applies to
+// Version2. Each change pauses ordering for a few round trips, and delegations may come in every block.
 const powerDelay = 2 * time.Minute
 
 var errNoSeats = fmt.Errorf("%w: none has an Ed25519 key that can sign", chain.ErrBadValidators)
@@ -39,8 +39,8 @@ func (o origin) reseat(before, s *state) error {
 	return nil
 }
 
-// incumbents returns the seated validators that come before any newcomer. One that is absent does not, since it may
-// be no more than another form of the newcomer's key, which someone has registered to keep that out.
+// incumbents returns the seated validators that take precedence over any newcomer. An absent validator does not. Its
+// key may be just another form of the newcomer's key, which someone has registered in order to keep the newcomer out.
 func (s *state) incumbents() validatorSet {
 	if s.seated.sameKeys(s.next) { // There is no newcomer.
 		return s.seated
@@ -67,8 +67,8 @@ func (o origin) seat(members, incumbents validatorSet) (validatorSet, error) {
 	return seated, nil
 }
 
-// A seating gives one seat to each secret key. Anyone can derive other forms of a validator's
-// public key, and must not take its seat with one. So those who are seated already come first.
+// A seating gives at most one seat to each private key. Anyone can derive other forms of a validator's public key, and
+// must not be able to take its seat with one of them. So the validators that are already seated come first.
 type seating struct {
 	staying map[string]member
 	// taken is nil until a newcomer needs it, since it takes milliseconds to make.
@@ -118,8 +118,8 @@ func classOf(m member) (class keyclass.Class, err error) {
 	return keyclass.Of(key)
 }
 
-// toChain needs a set that is seated. It gives each validator its key as its address. Nodes must
-// agree on addresses, and ABCI carries none, so each resolves the key for itself.
+// toChain converts a set of seated validators. It gives each validator its key as its address. Nodes must agree on the
+// addresses in a committee, and ABCI carries none, so each node looks the real address up for itself.
 func (s validatorSet) toChain() (list []chain.Validator) {
 	for _, v := range s.toPublic() {
 		list = append(list, chain.Validator{Key: v.Key, Stake: dag.Stake(v.Power), Addr: v.Key.String()})

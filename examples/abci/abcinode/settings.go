@@ -23,7 +23,7 @@ func (o origin) leastShare() int { return 2 * (o.chain.Params.MaxTransactionByte
 
 func (o origin) mostSeats() int { return min(chainValidators, chainBlockBytes/o.leastShare()) }
 
-// settings returns those of the chain for some consensus parameters and seats.
+// settings returns the chain's settings for the given consensus parameters and seated validators.
 func (o origin) settings(params cmt.ConsensusParams, seated validatorSet) chain.Settings {
 	room := min(len(seated), chainSharers) * o.leastShare()
 	s := chain.Settings{Params: o.chain.Params, Interval: o.chain.Interval}
@@ -38,11 +38,12 @@ func (o origin) settings(params cmt.ConsensusParams, seated validatorSet) chain.
 	return s
 }
 
-// result returns what the chain is told of the block of a state.
+// result returns what the chain is told about the block that has led to a state.
 func (o origin) result(s *state) chain.Result {
 	result := chain.Result{State: s.State(), Validators: s.seated.toChain()}
 	settings := o.settings(s.params, s.seated)
-	// Nodes of the second release know no settings. They have stopped by the time that a chain of theirs needs more room.
+	// Nodes of the second release cannot read settings, so a chain of Version1 sends them only if it needs larger
+	// blocks. Such nodes would have stopped at that point in any case.
 	if o.version == Version2 || settings.MaxBlockBytes > o.chain.MaxBlockBytes {
 		result.Settings = &settings
 	}

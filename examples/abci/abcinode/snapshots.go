@@ -15,7 +15,8 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/hidden"
 )
 
-// A snapshotter is an [Application] with the four snapshot calls, as each [abci.Application] is, and the [Socket] of [Dial].
+// A snapshotter is an [Application] that also has the four snapshot calls. Every [abci.Application] is one, and so is
+// the [Socket] that [Dial] returns.
 type snapshotter interface {
 	ListSnapshots(context.Context, *abci.RequestListSnapshots) (*abci.ResponseListSnapshots, error)
 	LoadSnapshotChunk(context.Context, *abci.RequestLoadSnapshotChunk) (*abci.ResponseLoadSnapshotChunk, error)
@@ -23,13 +24,14 @@ type snapshotter interface {
 	ApplySnapshotChunk(context.Context, *abci.RequestApplySnapshotChunk) (*abci.ResponseApplySnapshotChunk, error)
 }
 
-// A listing is what ListSnapshots has done so far in this run. Only [executor.Snapshots] uses it.
+// A listing tells whether ListSnapshots has worked so far in this run. Only [executor.Snapshots] uses it.
 type listing uint8
 
 const (
 	neverListed listing = iota
 	listed
-	// unlisted is an application whose first call has failed. It does not expect the call, and gets no other.
+	// unlisted means that the first call has failed. The application evidently does not expect the call, and gets no
+	// other.
 	unlisted
 )
 
@@ -42,14 +44,15 @@ func (c *Config) snapshots() chain.SnapshotConfig {
 	return config
 }
 
-// Snapshots lists the newest whose blocks are signed and journaled. A failure stops nothing, since the call changes nothing.
+// Snapshots lists the application's newest snapshots whose blocks are signed and in the journal. A failure does not
+// stop the node, since the call changes nothing.
 func (x executor) Snapshots(ctx context.Context) ([]chain.Snapshot, error) {
 	app, serves := x.config.Application.(snapshotter)
 	if !serves || !x.isReady() || x.listing == unlisted {
 		return nil, nil
 	}
 	var response *abci.ResponseListSnapshots
-	err := x.inTurn(ctx, func() (err error) {
+	err := x.withAppLock(ctx, func() (err error) {
 		response, err = call(x.calls, "ListSnapshots", app.ListSnapshots, &abci.RequestListSnapshots{})
 		return err
 	})
@@ -104,10 +107,10 @@ func (o origin) decodeSnapshot(s chain.Snapshot) (_ *abci.Snapshot, record []byt
 	return snapshot, record, r.Finish("metadata")
 }
 
-// SnapshotPiece takes a turn of its own, so a block waits for at most one chunk.
+// SnapshotPiece takes the application lock for each chunk separately, so that a block waits for at most one chunk.
 func (x executor) SnapshotPiece(ctx context.Context, s chain.Snapshot, index int) (chunk []byte, err error) {
 	request := &abci.RequestLoadSnapshotChunk{Height: uint64(x.origin.appHeight(s.Height)), Format: s.Encoding, Chunk: uint32(index)}
-	err = x.inTurn(ctx, func() error {
+	err = x.withAppLock(ctx, func() error {
 		response, err := call(x.calls, "LoadSnapshotChunk", x.config.Application.(snapshotter).LoadSnapshotChunk, request)
 		chunk = response.GetChunk()
 		return err

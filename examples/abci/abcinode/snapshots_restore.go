@@ -13,14 +13,15 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain"
 )
 
-// chunks are those of a snapshot, in order. They are on the disk, and can be read again.
+// chunks yields the chunks of a snapshot in order. They are on the disk, so they can be read more than once.
 type chunks = iter.Seq2[[]byte, error]
 
 // A restoration is what state sync has done in this run. Only the goroutine that applies blocks uses it.
 type restoration struct {
 	// trusted is zero unless [StateSync.TrustHash] has led to a header.
 	trusted chain.Header
-	// begun is set once the application has accepted an offer, and ruin once it must be reset.
+	// begun is set once the application has accepted an offer. ruin is set once the application must be reset by the
+	// operator.
 	begun bool
 	ruin  error
 }
@@ -28,7 +29,8 @@ type restoration struct {
 const (
 	// mostTries is how often the application gets one chunk, and one offer. The bytes are the same each time.
 	mostTries = 4
-	// chunkSender stands for all suppliers of a snapshot. They send the same bytes, so to reject one is to reject the snapshot.
+	// chunkSender is the name that the application is given for all suppliers of a snapshot. They send the same bytes,
+	// so rejecting one sender means rejecting the snapshot.
 	chunkSender = "suppliers"
 )
 
@@ -38,7 +40,8 @@ var (
 	errRetrySnapshot = errors.New("the application wants the snapshot again")
 )
 
-// Restore shows the application nothing until the record fits the signed header, which so gives OfferSnapshot its app hash.
+// Restore gives the application a snapshot. It first checks the snapshot's record against the signed header, so that
+// the app hash in OfferSnapshot is one that the validators have signed.
 func (x executor) Restore(ctx context.Context, s chain.Snapshot, header chain.Header, pieces chunks) error {
 	if x.state() != nil {
 		return errors.New("the application is not empty")
@@ -61,7 +64,7 @@ func (x executor) Restore(ctx context.Context, s chain.Snapshot, header chain.He
 		x.life.Fail(err)
 		return err
 	}
-	err = x.inTurn(ctx, func() error {
+	err = x.withAppLock(ctx, func() error {
 		return x.restore(&abci.RequestOfferSnapshot{Snapshot: snapshot, AppHash: signed.AppHash}, pieces)
 	})
 	if err != nil && !errors.Is(err, errRejected) {

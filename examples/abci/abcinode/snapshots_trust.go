@@ -14,8 +14,9 @@ import (
 	"github.com/odontoceti-bft/odontoceti/crypto"
 )
 
-// The keys of validators who have left can sign any history, also one whose records repeat the trusted hash. But a
-// block's hash covers its validators, and theirs are current keys. So a header that they have signed is one to start from.
+// Validators that have left can sign any history with their old keys, even one whose records repeat the trusted hash.
+// But the hash of a block covers the block's validators, and for a recent block their keys are still in honest hands.
+// So the node looks for a header that those validators have signed, and trusts that.
 
 // findTrusted turns [StateSync.TrustHash] into a header, if it is set.
 func (x executor) findTrusted(ctx context.Context) (err error) {
@@ -35,8 +36,8 @@ func (x executor) findTrusted(ctx context.Context) (err error) {
 	return nil
 }
 
-// fetchTrusted returns the header of the block with a hash, or of one shortly before it. The seats may
-// trail the validators by powerDelay, so it follows the blocks' hashes back until the two agree.
+// fetchTrusted returns the header of the block with the given hash, or of a block shortly before it. The seats may lag
+// behind the application's validators by powerDelay, so it follows the blocks' hashes backwards until the two agree.
 func (o origin) fetchTrusted(ctx context.Context, from chain.Source, height chain.Height, hash []byte) (none chain.Header, _ error) {
 	s, err := fetchRecord(ctx, from, height)
 	if err != nil {
@@ -62,7 +63,7 @@ func (o origin) fetchTrusted(ctx context.Context, from chain.Source, height chai
 	return o.fetchSignedBy(ctx, from, s, o.founders)
 }
 
-// blockHash makes that of a state's block anew.
+// blockHash recomputes the hash of the block that has led to s.
 func (o origin) blockHash(before, s *state) []byte {
 	request := abci.RequestFinalizeBlock{Height: o.appHeight(s.Height), Time: s.time, NextValidatorsHash: before.laterHash, ProposerAddress: s.proposer}
 	block := cmt.Block{Header: *o.header(before, &request), LastCommit: new(cmt.Commit)}
@@ -70,7 +71,7 @@ func (o origin) blockHash(before, s *state) []byte {
 	return block.Hash()
 }
 
-// fetchSignedBy returns the header of a state if some validators have signed it.
+// fetchSignedBy returns the header of a state, provided that the given validators have signed it.
 func (o origin) fetchSignedBy(ctx context.Context, from chain.Source, s *state, signers validatorSet) (none chain.Header, _ error) {
 	before, err := o.fetchHeader(ctx, from, chain.Header{}, s.Height-1)
 	if err != nil {
@@ -88,7 +89,7 @@ func (o origin) fetchSignedBy(ctx context.Context, from chain.Source, s *state, 
 	return header, checkSigned(s, header)
 }
 
-// checkDescent returns an error unless a snapshot's header is of one history with the trusted one, if there is any.
+// checkDescent returns an error if there is a trusted header, and the snapshot's header is not on the same history.
 func (x executor) checkDescent(ctx context.Context, header chain.Header) error {
 	trusted := x.restoration.trusted
 	if trusted.Height == 0 {
@@ -106,7 +107,8 @@ func (x executor) checkDescent(ctx context.Context, header chain.Header) error {
 	return err
 }
 
-// fetchStateHash goes forward by signatures, and back by the hash that each record has of the state before.
+// fetchStateHash returns the state hash of a height, starting from a known header. It goes forward by the validators'
+// signatures, and backward by the hash of the previous state that each record has.
 func (o origin) fetchStateHash(ctx context.Context, from chain.Source, known chain.Header, height chain.Height) (crypto.Digest, error) {
 	for known.Height > height {
 		s, err := fetchRecord(ctx, from, known.Height)
@@ -122,7 +124,8 @@ func (o origin) fetchStateHash(ctx context.Context, from chain.Source, known cha
 	return header.State, err
 }
 
-// checkTrusted is for a node that gets the trusted block itself, after an earlier snapshot or none.
+// checkTrusted compares the trusted hash with that of a block which the node has executed itself. That happens if the
+// snapshot was older than the trusted block, or if there was no snapshot.
 func (x executor) checkTrusted(s *state) error {
 	trust := x.config.StateSync
 	if trust == nil || trust.TrustHeight != x.origin.appHeight(s.Height) || bytes.Equal(s.id.Hash, trust.TrustHash) {

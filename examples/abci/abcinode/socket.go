@@ -26,13 +26,14 @@ type socket struct {
 	consensus, mempool, query link
 	fate
 
-	// snapshot is nil until it is needed. It has a fate of its own, since a server hangs up after any error, and
-	// an application need not expect its calls. So it alone is dialed again. snapshotMu is held for each of its calls.
+	// snapshot is the connection for snapshots, and nil until it is needed. An application need not expect these calls,
+	// and a server hangs up after any error. So this connection fails independently of the others, and is the only one
+	// that is dialed again. snapshotMu is held for each of its calls.
 	snapshot   *link
 	snapshotMu sync.Mutex
 }
 
-// A fate is shared by links that fail together. alive ends, with the cause, when any does.
+// A fate is shared by connections that fail together. When any of them fails, alive ends with the cause.
 type fate struct {
 	alive context.Context
 	fail  context.CancelCauseFunc

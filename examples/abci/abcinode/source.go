@@ -7,8 +7,9 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain"
 )
 
-// Source returns the node as followers and light clients see it, for [Config.Sources] or [chain.Handler].
-// There transactions are in envelopes, as docs/formats.md specifies. It takes any transaction after a zero byte, through [Node.Submit].
+// Source returns the node as followers and light clients see it, for [Config.Sources] or [chain.Handler]. Its blocks
+// hold the application's transactions in envelopes, which FORMAT.md in the directory above describes. To submit a
+// transaction to the source, put a zero byte before it. It then goes through [Node.Submit].
 func (n *Node) Source() chain.Source { return source{n} }
 
 type source struct{ node *Node }

@@ -13,15 +13,16 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/codec"
 )
 
-// A Commitment is what the state hash in a block's header stands for.
+// A Commitment has the hashes that the validators sign for a block. The state hash in the block's header is made of
+// them.
 type Commitment struct {
 	// Height counts from 1, whatever [Genesis.InitialHeight] is.
 	Height  chain.Height
 	AppHash []byte
 	// ResultsHash is CometBFT's Merkle root of the code, data and gas of the block's transactions.
 	ResultsHash crypto.Digest
-	// RecordHash is that of the block's record in the journal, which also has the votes, the validators,
-	// the consensus parameters, and the state hash before.
+	// RecordHash is the hash of the block's record in the journal. The record also has the votes, the validators, the
+	// consensus parameters, and the state hash of the block before.
 	RecordHash crypto.Digest
 }
 
@@ -31,8 +32,8 @@ func (c Commitment) State() crypto.Digest {
 	return crypto.Hash("odontoceti abci state", slices.Concat(c.ResultsHash[:], c.RecordHash[:], c.AppHash))
 }
 
-// A state is what a node must remember of a block, and the application does not. All nodes have
-// the same, and it is immutable once complete. Its encoding is called its record.
+// A state is what a node must remember about a block, because the application does not. It is the same on all nodes,
+// and is immutable once it is complete. Its encoding is called the block's record.
 type state struct {
 	Commitment
 	previous crypto.Digest
@@ -40,12 +41,12 @@ type state struct {
 	votes abci.CommitInfo
 	// next are the validators of the next block, and later those of the one after it.
 	next, later validatorSet
-	// seated are those of next that order the next block.
+	// seated are the validators of next that have a seat, and so order the next block.
 	seated validatorSet
 	params cmt.ConsensusParams
 
-	// These are zero with Version1. id and time are the block's, and seatedAt is when the seats last changed.
-	// away has, for each vote, how long its validator has not taken part, up to absenceGrace.
+	// The remaining fields of the record are zero with Version1. id and time are the block's, and seatedAt is when the
+	// seats last changed. away tells, for each vote, how long its validator has not taken part, up to absenceGrace.
 	id             cmt.BlockID
 	time, seatedAt time.Time
 	away           []time.Duration

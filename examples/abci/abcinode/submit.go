@@ -12,7 +12,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain"
 )
 
-// A Receipt tells how far a transaction has come, also beside an error.
+// A Receipt tells how far a transaction has come. It is filled in that far even if an error is returned with it.
 type Receipt struct {
 	// Check is nil if CheckTx was not called.
 	Check *abci.ResponseCheckTx
@@ -25,17 +25,22 @@ type Receipt struct {
 // A submission is a transaction as it reaches the node.
 type submission struct {
 	tx []byte
-	// forwarded is set if it comes from a follower, which then sends it again if a block leaves it out.
+	// forwarded is set if the transaction comes from a follower. If a block leaves it out, the follower sends it again,
+	// and this node does not.
 	forwarded bool
-	// bundled is set if it comes with others. It is then taken before the chain's pool is asked for room.
+	// bundled is set if the transaction arrives in a batch with others. The mempool then takes it without first asking
+	// the chain's pool for room.
 	bundled bool
-	// attempt is that of the envelope in which it is sent next.
+	// attempt goes into the next envelope in which the transaction is sent.
 	attempt uint32
 }
 
-// Submit has the application check tx, and then is [chain.Node.Submit], with the same errors. If the application refuses
-// it, the error wraps [consensus.ErrInvalidTransaction]. With [Version2] so does that of a transaction which the node
-// holds, or which a recent block has executed with code 0. After any other error the same bytes may be submitted again.
+// Submit has the application check tx, and then passes it on like [chain.Node.Submit], with the same errors. If the
+// application refuses tx, the error wraps [consensus.ErrInvalidTransaction]. With [Version2], it also does if the node
+// already holds tx, or if a recent block has executed tx with code 0. After any other error, the same bytes may be
+// submitted again.
+//
+// An account may submit its next transaction to the same node as soon as Submit has returned.
 //
 // An account may submit its next transaction as soon as Submit has returned, to the same node.
 func (n *Node) Submit(ctx context.Context, tx []byte) (receipt Receipt, err error) {
@@ -43,9 +48,10 @@ func (n *Node) Submit(ctx context.Context, tx []byte) (receipt Receipt, err erro
 	return receipt, err
 }
 
-// SubmitWait is [Node.Submit], and then waits for the block that executes tx to be committed and signed.
-// If it gives up after tx was taken, the error wraps [consensus.ErrOutcomeUnknown]. If ProcessProposal will not have tx,
-// it wraps [consensus.ErrInvalidTransaction]. If the node drops tx, as after a failed recheck, it wraps [chain.ErrDropped].
+// SubmitWait is like [Node.Submit], but then waits until the block that executes tx is committed and signed. If it
+// gives up after tx was taken, the error wraps [consensus.ErrOutcomeUnknown]. If ProcessProposal rejects tx, the error
+// wraps [consensus.ErrInvalidTransaction]. If the node drops tx, as after a failed recheck, the error wraps
+// [chain.ErrDropped].
 func (n *Node) SubmitWait(ctx context.Context, tx []byte) (receipt Receipt, err error) {
 	e, err := n.submit(ctx, submission{tx: tx}, &receipt)
 	if err != nil {
@@ -64,7 +70,7 @@ func (n *Node) SubmitWait(ctx context.Context, tx []byte) (receipt Receipt, err 
 }
 
 func (n *Node) submit(ctx context.Context, s submission, receipt *Receipt) (e *entry, err error) {
-	var p *parcel
+	var p *batch
 	err = n.admit(ctx, 1, func(after *state) error {
 		c, err := n.check(after, s)
 		receipt.Check = c.response
@@ -77,7 +83,7 @@ func (n *Node) submit(ctx context.Context, s submission, receipt *Receipt) (e *e
 		return nil, err
 	}
 	if p == nil {
-		n.mail.Raise()
+		n.sendable.Raise()
 		return e, nil
 	}
 	if err := n.chain.Submit(ctx, p.envelope); err != nil {
@@ -88,10 +94,11 @@ func (n *Node) submit(ctx context.Context, s submission, receipt *Receipt) (e *e
 	return e, nil
 }
 
-// submitEnvelope takes what a follower passes on. That may be anyone, so each transaction is checked and prepared anew.
+// submitEnvelope takes an envelope that a follower passes on. Anyone can pose as a follower, so each transaction is
+// checked and prepared again.
 func (n *Node) submitEnvelope(ctx context.Context, envelope []byte) error {
 	version := n.origin.version
-	if len(envelope) > 0 && envelope[0] == envelopeTx { // A light client need not make a parcel.
+	if len(envelope) > 0 && envelope[0] == envelopeTx { // A light client need not make a batch.
 		version = Version1
 	}
 	c, err := version.open(envelope)
@@ -102,9 +109,10 @@ func (n *Node) submitEnvelope(ctx context.Context, envelope []byte) error {
 		n.wantBlock(n.view.Load())
 		return nil
 	case len(c.txs) > 1:
-		return n.submitParcel(ctx, c)
+		return n.submitBatch(ctx, c)
 	}
-	// Nobody else would send a light client's again. With Version1 a copy would be executed, so a follower's must not be.
+	// A follower retries its own transactions, and with Version1 a second retry by this node would be executed twice. A
+	// light client does not retry, so this node does that for it.
 	forwarded := version == n.origin.version
 	_, err = n.submit(ctx, submission{tx: c.txs[0], forwarded: forwarded, attempt: c.attempt}, new(Receipt))
 	if errors.Is(err, errDuplicate) {
@@ -113,14 +121,14 @@ func (n *Node) submitEnvelope(ctx context.Context, envelope []byte) error {
 	return err
 }
 
-// submitParcel takes the transactions of a follower's parcel. It fails only if it takes none, since the follower
-// may be sending again what is partly done.
-func (n *Node) submitParcel(ctx context.Context, parcel contents) error {
-	defer n.mail.Raise()
-	return n.admit(ctx, len(parcel.txs), func(after *state) (failure error) {
+// submitBatch takes the transactions of a follower's batch. It fails only if it takes none of them, since the follower
+// may be repeating a batch that was partly executed.
+func (n *Node) submitBatch(ctx context.Context, batch contents) error {
+	defer n.sendable.Raise()
+	return n.admit(ctx, len(batch.txs), func(after *state) (failure error) {
 		taken := false
-		for _, tx := range parcel.txs {
-			c, err := n.check(after, submission{tx: tx, forwarded: true, bundled: true, attempt: parcel.attempt})
+		for _, tx := range batch.txs {
+			c, err := n.check(after, submission{tx: tx, forwarded: true, bundled: true, attempt: batch.attempt})
 			switch {
 			case isBroken(err):
 				return err
@@ -160,13 +168,15 @@ func (n *Node) unconfirmed(limit int) (txs [][]byte, count, bytes int) {
 }
 
 const (
-	// checksAtOnce is how many transactions may wait for the turn, and so stand before a block.
-	checksAtOnce = maxParcelTxs
+	// checksAtOnce is how many transactions may wait for the application lock. A block may have to wait behind all of
+	// them.
+	checksAtOnce = maxBatchTxs
 	// settleTime is how long a client waits for a block that may change the answer.
 	settleTime = 5 * time.Second
 )
 
-// admit runs the checks of count transactions in one turn. If the next block may change their answer, it runs them again after that.
+// admit runs the checks of count transactions under the application lock. If they fail in a way that the next block may
+// cure, it asks for that block and runs them once more.
 func (n *Node) admit(ctx context.Context, count int, checks func(*state) error) error {
 	for settled := false; ; {
 		var v *view

@@ -5,15 +5,18 @@ import (
 	"time"
 )
 
-// A chain makes a block only when something was ordered. If a block is needed and no transaction comes, a validator orders a tick.
+// A chain makes a block only when something has been ordered. If a block is needed and no transaction comes, a
+// validator orders a tick, which is an envelope without transactions.
 
 const (
-	// wantedPause is the least time from a block to one that a client or a follower asks for, since anyone can.
+	// wantedPause is the least time between a block and a next one that a client or a follower asks for. It limits the
+	// cost of such requests, which anyone can make.
 	wantedPause = 200 * time.Millisecond
-	// understudyPause is how long the other validators leave a tick to the one that is drawn for it. Two ticks may make two blocks.
-	understudyPause = 500 * time.Millisecond
-	// tickRetry is how often a validator tries a tick. It has no Core during a replay and between epochs,
-	// and nothing tells when it gets one.
+	// For each block, one validator is drawn to order the tick, because two ticks may make two blocks. backupPause is
+	// how long the other validators wait for it.
+	backupPause = 500 * time.Millisecond
+	// tickRetry is how often a validator tries again to submit a tick. It has no Core during a replay and between
+	// epochs, and it is not notified when it gets one.
 	tickRetry = 50 * time.Millisecond
 	// askAgain is how often a follower asks its sources for a block, and how long it waits for each.
 	askAgain = time.Second
@@ -25,7 +28,7 @@ func (n *Node) wantBlock(v *view) {
 	n.wants.Raise()
 }
 
-// pace causes the blocks that are due.
+// pace runs for the life of the node, and causes a block whenever one is due.
 func (n *Node) pace() {
 	if n.life.Wait(n.life.Context(), n.ready) != nil {
 		return
@@ -67,7 +70,7 @@ func (n *Node) blockDue(v *view) (due time.Time, needed bool) {
 	}
 	var turn time.Duration
 	if v.seated.draw(v.Height+1).address != string(n.address) {
-		turn = understudyPause
+		turn = backupPause
 	}
 	if v.wanted.Load() {
 		consider(wantedPause)
@@ -97,7 +100,8 @@ func (n *Node) tick(v *view) time.Duration {
 	return maxAge // The chain's pool sees to it.
 }
 
-// askSources does not go through the chain's pool, since a source makes a tick of its own, which the pool would not know again.
+// askSources asks the sources for a block. It bypasses the chain's pool. A source makes a tick of its own, so the pool
+// would never see this one in a block.
 func (n *Node) askSources(tick []byte) {
 	for range n.config.Sources {
 		n.lastAsked = (n.lastAsked + 1) % len(n.config.Sources)

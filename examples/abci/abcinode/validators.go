@@ -137,7 +137,7 @@ func (s validatorSet) allEd25519() bool {
 	return !slices.ContainsFunc(s, func(m member) bool { return m.key.Type() != ed25519.KeyType })
 }
 
-// toPublic needs a set that is [validatorSet.allEd25519].
+// toPublic converts a set, which must have only Ed25519 keys.
 func (s validatorSet) toPublic() (list []Validator) {
 	for _, m := range s {
 		key, _ := m.ed25519()

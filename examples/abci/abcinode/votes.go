@@ -11,14 +11,15 @@ import (
 	"github.com/odontoceti-bft/odontoceti/crypto"
 )
 
-// Nobody votes on a block here, and no one validator proposes it. Applications need both, to reward and to jail.
+// Nobody votes on a chain block here, and no single validator proposes it. But applications need votes and a proposer,
+// in order to reward and to jail. This file derives both from which validators took part in the block.
 
-// absenceGrace is how long a validator of Version2 may take no part before it counts as absent. It is about the
-// time of one of CometBFT's blocks. Ours may be so short that a far validator has nothing in many of them.
+// absenceGrace is how long a validator of Version2 may take no part before it counts as absent. It is about the time of
+// one of CometBFT's blocks. Blocks here can be so frequent that a distant validator has nothing in many of them.
 const absenceGrace = 5 * time.Second
 
-// settlingTime is how long an epoch must have had blocks before absence from them counts. The first ones
-// have only the validators that were quickest, and any account can begin an epoch with each block.
+// settlingTime is how old an epoch must be before absence from its blocks counts. An epoch's first blocks have only the
+// validators that were quickest, and any account can start a new epoch in every block.
 const settlingTime = time.Second
 
 // participantsOf returns those of a set that took part in a block.
@@ -67,8 +68,8 @@ func (o origin) countVotes(before, s *state, participants validatorSet) {
 	}
 }
 
-// draw picks a validator to stand for the many proposers of a block. Applications reward it, so the
-// odds follow power, and the block's content has no say.
+// draw picks one validator to stand for the many proposers of a block. Applications reward the proposer, so the odds
+// are in proportion to power, and the content of the block cannot influence them.
 func (s validatorSet) draw(height chain.Height) member {
 	seed := crypto.Hash("odontoceti abci proposer", binary.BigEndian.AppendUint64(nil, uint64(height)))
 	lot := int64(binary.BigEndian.Uint64(seed[:]) % uint64(s.power()))

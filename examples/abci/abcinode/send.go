@@ -10,11 +10,13 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/lifecycle"
 )
 
-// sendersAtOnce is how many lines may be giving parcels to the chain. On a follower each waits for a source.
+// sendersAtOnce is how many queues may be submitting batches to the chain at the same time. On a follower, each
+// submission waits for a source to answer.
 const sendersAtOnce = 256
 
-// deliverMail sends the transactions that had to wait, whenever a block may have freed their lines.
-func (n *Node) deliverMail() {
+// sendWaiting runs for the life of the node. It sends the transactions that had to wait, whenever a block may have
+// freed their queues.
+func (n *Node) sendWaiting() {
 	var senders errgroup.Group
 	senders.SetLimit(sendersAtOnce)
 	defer senders.Wait() //nolint:errcheck // They return none.
@@ -22,16 +24,16 @@ func (n *Node) deliverMail() {
 	defer timer.Stop()
 	for !n.life.Ended() {
 		v := n.view.Load()
-		for _, parcels := range n.collectMail(v) {
+		for _, batches := range n.collectBatches(v) {
 			senders.Go(func() error {
-				n.send(parcels)
+				n.send(batches)
 				return nil
 			})
 		}
 		select {
 		case <-n.emptyOutbox():
 		case <-v.stale:
-		case <-n.mail:
+		case <-n.sendable:
 		case <-timer.C:
 			n.traceOverdue()
 		case <-n.life.Done():
@@ -39,12 +41,13 @@ func (n *Node) deliverMail() {
 	}
 }
 
-// emptyOutbox sends what has been gathered, if that is due. It returns a channel that tells when to call it again, or nil.
+// emptyOutbox sends the batches that were held back, if their time has come. It returns a channel that tells when to
+// call it again, or nil.
 func (n *Node) emptyOutbox() <-chan time.Time {
-	parcels, again := n.mempool.gathered(time.Now())
-	if len(parcels) > 0 {
-		n.send(parcels)
-		n.mempool.posted(len(parcels))
+	batches, again := n.mempool.outgoing(time.Now())
+	if len(batches) > 0 {
+		n.send(batches)
+		n.mempool.posted(len(batches))
 	}
 	if again.IsZero() {
 		return nil
@@ -52,8 +55,8 @@ func (n *Node) emptyOutbox() <-chan time.Time {
 	return time.After(time.Until(again))
 }
 
-// collectMail checks the lines that are due, and returns the parcels of each that has any.
-func (n *Node) collectMail(v *view) (mail [][]*parcel) {
+// collectBatches rechecks the queues that are due, and returns the batches to send, grouped by queue.
+func (n *Node) collectBatches(v *view) (byQueue [][]*batch) {
 	accounts, blocked := n.mempool.due(time.Now())
 	if blocked {
 		n.wantBlock(v)
@@ -66,25 +69,26 @@ func (n *Node) collectMail(v *view) (mail [][]*parcel) {
 			if err := n.recheck(after, account); err != nil {
 				return err
 			}
-			if parcels := n.mempool.next(time.Now(), account); len(parcels) > 0 {
-				mail = append(mail, parcels)
+			if batches := n.mempool.next(time.Now(), account); len(batches) > 0 {
+				byQueue = append(byQueue, batches)
 			}
 		}
 		return nil
 	})
-	return mail
+	return byQueue
 }
 
-// send gives the chain some parcels. After an error it keeps back the rest of that line, which would overtake.
-func (n *Node) send(parcels []*parcel) {
-	failed := make(map[*line]bool)
-	for _, p := range parcels {
+// send submits some batches to the chain. After an error it keeps back the later batches of the same queue, since they
+// would overtake the failed one.
+func (n *Node) send(batches []*batch) {
+	failed := make(map[*queue]bool)
+	for _, p := range batches {
 		err := errKeptBack
-		if !failed[p.line()] {
+		if !failed[p.queue()] {
 			err = n.chain.Submit(n.life.Context(), p.envelope)
 		}
 		if err != nil {
-			failed[p.line()] = true
+			failed[p.queue()] = true
 		}
 		n.mempool.sent(time.Now(), p, err)
 	}
@@ -92,7 +96,8 @@ func (n *Node) send(parcels []*parcel) {
 
 var errKeptBack = errors.New("the chain has not taken the one before it")
 
-// traceOverdue finds the parcels that the chain's pool no longer has, and that no block has brought back.
+// traceOverdue asks the chain about each batch that has been under way for long. That finds the batches which have left
+// the chain's pool without reaching a block.
 func (n *Node) traceOverdue() {
 	for _, p := range n.mempool.overdue(time.Now()) {
 		receipt, err := n.chain.Lookup(n.life.Context(), p.id)
@@ -103,10 +108,12 @@ func (n *Node) traceOverdue() {
 	}
 }
 
-// drainTime is how long a node that is asked to stop goes on for the sake of accepted transactions.
+// drainTime is how long a node that is asked to stop keeps running, in order to pass on the transactions that it has
+// accepted.
 const drainTime = 5 * time.Second
 
-// drainAndStop waits until the chain's pool has them all, since that stores its own for the next run.
+// drainAndStop stops the node once the chain's pool has taken all accepted transactions. The pool stores its
+// transactions for the next run, and the mempool does not.
 func (n *Node) drainAndStop() {
 	const pollTime = 10 * time.Millisecond
 	defer n.life.Stop()

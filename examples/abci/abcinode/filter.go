@@ -9,14 +9,14 @@ import (
 	abci "github.com/cometbft/cometbft/abci/types"
 )
 
-// maxTrials is how many calls of ProcessProposal one validator's transactions may cost in a block.
-// It finds one bad transaction among 32,768.
+// maxTrials is how many calls of ProcessProposal one validator's transactions may cost in a block. That is enough to
+// find one bad transaction among 32,768.
 const maxTrials = 32
 
-// A screen finds the part of a block that ProcessProposal accepts. An application may assume that
-// FinalizeBlock gets nothing else, and a block that is already ordered cannot be voted down.
-// ProcessProposal is deterministic, so all nodes find the same part.
-type screen struct {
+// A proposalFilter finds the part of a block that ProcessProposal accepts. An application may assume that FinalizeBlock
+// gets only accepted blocks, but a block that is already ordered cannot be voted down. ProcessProposal is
+// deterministic, so all nodes find the same part.
+type proposalFilter struct {
 	app   Application
 	frame frame
 	// txs are those of the deliveries that are not crowded out.
@@ -25,15 +25,16 @@ type screen struct {
 	groups [][]int
 	// kept is 1 for each transaction that is in the proposal.
 	kept []byte
-	// rejected marks those that were tried singly. The trials may run out before that.
+	// rejected marks the transactions that were rejected when tried singly. Others may be left out because the trials
+	// ran out.
 	rejected []bool
 	trials   int
 	// accepted is the proposal of the last call, unless that was rejected.
 	accepted *proposal
 }
 
-func newScreen(app Application, f frame, deliveries []delivery, validators int) *screen {
-	s := &screen{app: app, frame: f, txs: make([][]byte, 0, len(deliveries)), groups: make([][]int, validators)}
+func newProposalFilter(app Application, f frame, deliveries []delivery, validators int) *proposalFilter {
+	s := &proposalFilter{app: app, frame: f, txs: make([][]byte, 0, len(deliveries)), groups: make([][]int, validators)}
 	for _, d := range deliveries {
 		if d.crowdedOut {
 			continue
@@ -48,9 +49,10 @@ func newScreen(app Application, f frame, deliveries []delivery, validators int) 
 	return s
 }
 
-// run sets the accepted proposal. The last call is for that one, as under CometBFT: each call
-// of the Cosmos SDK's throws away what it has executed optimistically, but not its memory of having done so.
-func (s *screen) run(ctx context.Context) error {
+// run finds the accepted proposal. Its last call of ProcessProposal is always for that proposal, as under CometBFT. The
+// Cosmos SDK depends on this: each call discards the result of its optimistic execution, but the SDK still believes
+// that it has one.
+func (s *proposalFilter) run(ctx context.Context) error {
 	if accepted, err := s.try(ctx); accepted || err != nil {
 		return err
 	}
@@ -83,7 +85,7 @@ func (s *screen) run(ctx context.Context) error {
 }
 
 // add keeps the transactions if the proposal is accepted with them, and otherwise tries each half.
-func (s *screen) add(ctx context.Context, indexes []int) error {
+func (s *proposalFilter) add(ctx context.Context, indexes []int) error {
 	if len(indexes) == 0 || s.trials == 0 {
 		return nil
 	}
@@ -103,13 +105,13 @@ func (s *screen) add(ctx context.Context, indexes []int) error {
 	return s.add(ctx, indexes[len(indexes)/2:])
 }
 
-func (s *screen) mark(indexes []int, kept byte) {
+func (s *proposalFilter) mark(indexes []int, kept byte) {
 	for _, i := range indexes {
 		s.kept[i] = kept
 	}
 }
 
-func (s *screen) try(ctx context.Context) (accepted bool, err error) {
+func (s *proposalFilter) try(ctx context.Context) (accepted bool, err error) {
 	s.accepted = nil
 	tried := s.frame.fill(s.txs, s.kept)
 	p := tried.request

@@ -12,14 +12,16 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain"
 )
 
-// A scout is the application of a follower that runs for a while beside the node, on a directory of its own. It gets
-// the blocks that the node has dropped or skipped, or a snapshot, as any follower does. The node's own directory is not touched.
-type scout struct {
+// A backfiller gives the application the blocks that the node has pruned or skipped, or a snapshot in their place. To
+// get them, it runs a temporary follower beside the node, and acts as that follower's application. The follower has a
+// directory of its own, so the node's blocks are not touched.
+type backfiller struct {
 	executor
 	follower *chain.Node
-	// last is the height from which the node can go on. To go further would make it skip blocks of its own.
+	// last is the height from which the node can go on by itself. The backfiller stops there, or the node would have to
+	// skip some of its own blocks.
 	last chain.Height
-	// restores is set once the application has got a snapshot, so that the handshake is out of date.
+	// restores is set once the application has been offered a snapshot. The handshake must then be repeated.
 	restores bool
 }
 
@@ -31,12 +33,12 @@ func (x executor) catchUp(ctx context.Context, suppliers []chain.Source, first, 
 			return fmt.Errorf("%s: give the node a source that keeps them, or give the application a later state, or none and state sync (%w)", lack, err)
 		}
 	}
-	dir := filepath.Join(x.config.Dir, "scout")
+	dir := filepath.Join(x.config.Dir, "backfill")
 	if err := os.RemoveAll(dir); err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, os.RemoveAll(dir)) }()
-	s := &scout{executor: x, last: last}
+	s := &backfiller{executor: x, last: last}
 	s.follower, err = chain.New(chain.Config{
 		Genesis:     x.origin.chain,
 		Application: s,
@@ -52,7 +54,7 @@ func (x executor) catchUp(ctx context.Context, suppliers []chain.Source, first, 
 	return s.run(ctx, lack)
 }
 
-// isGone reports whether all suppliers soon say that they have dropped a block.
+// isGone reports whether all suppliers say, within a few seconds, that they have pruned a block.
 func (x executor) isGone(ctx context.Context, height chain.Height) bool {
 	const patience = 2 * denials * askInterval
 	ctx, cancel := context.WithTimeout(ctx, patience)
@@ -65,7 +67,7 @@ func (x executor) isGone(ctx context.Context, height chain.Height) bool {
 
 func (x executor) findBlock(ctx context.Context, suppliers []chain.Source, height chain.Height, lack string) error {
 	_, err := inquiry[struct{}]{
-		waiting: lack + ", and waits for a supplier",
+		waiting: lack + ", and waits for a node that has them",
 		ask: func(ctx context.Context, from chain.Source) (struct{}, error) {
 			feed, err := from.Feed(ctx, chain.Query{Trusted: height - 1, From: height, Count: 1})
 			if err == nil {
@@ -77,7 +79,7 @@ func (x executor) findBlock(ctx context.Context, suppliers []chain.Source, heigh
 	return err
 }
 
-func (s *scout) run(ctx context.Context, lack string) error {
+func (s *backfiller) run(ctx context.Context, lack string) error {
 	running, cancel := context.WithCancel(ctx)
 	defer cancel()
 	stopped := make(chan error, 1)
@@ -99,7 +101,7 @@ func (s *scout) run(ctx context.Context, lack string) error {
 	return <-stopped
 }
 
-func (s *scout) Last(ctx context.Context) (chain.Height, chain.Result, error) {
+func (s *backfiller) Last(ctx context.Context) (chain.Height, chain.Result, error) {
 	if s.restores {
 		if err := s.shakeHands(ctx); err != nil {
 			return 0, chain.Result{}, err
@@ -109,7 +111,7 @@ func (s *scout) Last(ctx context.Context) (chain.Height, chain.Result, error) {
 	return height, result, nil
 }
 
-func (s *scout) Apply(ctx context.Context, block *chain.Block) (chain.Result, error) {
+func (s *backfiller) Apply(ctx context.Context, block *chain.Block) (chain.Result, error) {
 	if block.Height > s.last {
 		<-ctx.Done()
 		return chain.Result{}, ctx.Err()
@@ -118,7 +120,7 @@ func (s *scout) Apply(ctx context.Context, block *chain.Block) (chain.Result, er
 	return s.executor.Apply(ctx, block)
 }
 
-func (s *scout) Restore(ctx context.Context, snapshot chain.Snapshot, header chain.Header, pieces chunks) error {
+func (s *backfiller) Restore(ctx context.Context, snapshot chain.Snapshot, header chain.Header, pieces chunks) error {
 	s.restores = true
 	return s.executor.Restore(ctx, snapshot, header, pieces)
 }
