@@ -15,7 +15,9 @@ type Claim struct {
 	HeardAt time.Time // zero if there was none
 	Index   wire.Index
 	Round   dag.Round // of its own last block
-	Release wire.Release
+	// Accepted is the round up to which it needs no block of this validator.
+	Accepted dag.Round
+	Release  wire.Release
 }
 
 // A Lag says how far behind this validator is. All parts of the engine use this one measure.
@@ -37,7 +39,7 @@ const (
 
 // HearStatus notes a peer's status.
 func (c *Conduct) HearStatus(now time.Time, from dag.Author, m wire.Status) {
-	c.members[from].claim = Claim{HeardAt: now, Index: m.Index, Round: m.Round, Release: m.Badge.Release()}
+	c.members[from].claim = Claim{HeardAt: now, Index: m.Index, Round: m.Round, Accepted: m.Accepted, Release: m.Badge.Release()}
 	c.mostClaimed.Index = max(c.mostClaimed.Index, m.Index)
 	c.mostClaimed.Round = max(c.mostClaimed.Round, m.Round)
 }

@@ -92,8 +92,11 @@ type offerReason struct {
 type progress struct {
 	index wire.Index
 	round dag.Round // of the peer's own blocks
+	// own is the round up to which this validator's blocks are in the DAG. A peer can be ahead even in that, if it
+	// has the parents of a detached block. It may never reference them, so nothing else would bring them here.
+	own dag.Round
 }
 
 func (p progress) covers(claim progress) bool {
-	return p.index >= claim.index && p.round >= claim.round
+	return p.index >= claim.index && p.round >= claim.round && p.own >= claim.own
 }

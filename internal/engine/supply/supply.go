@@ -57,7 +57,7 @@ func (s *Supply) HearStatus(now time.Time, from dag.Author) {
 	if claim.Round > 0 {
 		l.sentUpTo = max(l.sentUpTo, claim.Round-1) // the last block may be just behind the status
 	}
-	claimed := progress{index: claim.Index, round: claim.Round}
+	claimed := progress{index: claim.Index, round: claim.Round, own: min(claim.Accepted, s.Witness.Newest(s.Self).Round)}
 	withdrawn := !claimed.covers(l.claim.progress)
 	if s.claimIsMet(l) || withdrawn {
 		l.claim = claimReason{progress: claimed, retry: retry{at: now.Add(s.Settings.RecoveryTime())}}
@@ -69,7 +69,7 @@ func (s *Supply) HearStatus(now time.Time, from dag.Author) {
 }
 
 func (s *Supply) claimIsMet(l *lane) bool {
-	return progress{index: s.lastIndex(), round: s.Accepted(l.peer)}.covers(l.claim.progress)
+	return progress{index: s.lastIndex(), round: s.Accepted(l.peer), own: s.Accepted(s.Self)}.covers(l.claim.progress)
 }
 
 // Accepted returns the round up to which this validator needs no more blocks of author a. The author's latest block
