@@ -184,6 +184,7 @@ func (e *Engine) Check() error {
 		e.gate.Check(e.log.next, e.sequencer.Last().Index),
 		e.pace.Window.Check(),
 		e.conduct.Check(),
+		e.rebuilder.Check(),
 		e.supply.Check(),
 		e.certifier.Check(e.gate.Committed()),
 	)

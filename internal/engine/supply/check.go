@@ -4,6 +4,9 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+
+	"github.com/odontoceti-bft/odontoceti/internal/engine/tuning"
+	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
 // Check returns the first invariant of this package that does not hold, or nil. It is meant to run
@@ -55,6 +58,24 @@ func (s *Supply) checkHeld(l *lane, n *node) error {
 	}
 	if missing != n.missing {
 		return fmt.Errorf("block %v lacks %d parents, and is counted as lacking %d", n.ref, missing, n.missing)
+	}
+	return nil
+}
+
+// Check returns the first bound on the waiting short blocks that does not hold, or nil.
+func (r *Rebuilder) Check() error {
+	waiting := 0
+	for a, q := range r.queues {
+		switch {
+		case len(q.blocks) == 0 && q.bytes != 0:
+			return fmt.Errorf("peer %d has no short block waiting, but is counted as %d bytes", a, q.bytes)
+		case len(q.blocks) > tuning.MostWaitingShort || len(q.blocks) > 0 && q.bytes > r.halfLane():
+			return fmt.Errorf("peer %d has %d short blocks waiting, of %d bytes", a, len(q.blocks), q.bytes)
+		}
+		waiting += len(q.blocks)
+	}
+	if len(r.blocked) > waiting || len(r.detoured) > waiting*wire.MaxFetch {
+		return errors.New("the names of parents are kept that no short block waits for")
 	}
 	return nil
 }

@@ -107,7 +107,11 @@ func (r *Rebuilder) See(now time.Time, from dag.Author, ref dag.Ref) {
 			s.brought = append(s.brought, brought{ref: ref, took: now.Sub(s.askedAt)})
 		}
 	}
-	r.wake(place)
+	// The name is of no use if its author has since signed far higher rounds. To try the waiting blocks anyway would
+	// let a peer cause that work again and again.
+	if guessable := r.guesses.fill(new(place)); guessable {
+		r.wake(place)
+	}
 }
 
 // Added notes that a block has entered the DAG, where it can be guessed even if its author has since signed far higher rounds.
