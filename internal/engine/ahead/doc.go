@@ -27,7 +27,8 @@
 //  4. The faulty can keep the honest validators from building on the same quorum. But every honest block soon
 //     reaches all who are not behind. So after RetryInterval, the Voter completes its quorum with blocks that an
 //     honest peer merely has. It may then choose a faulty block that only one honest peer has. A validator that
-//     needs that block finds it by asking each peer in turn: see around.go in package supply.
+//     needs that block finds it by asking each peer in turn: see around.go in package supply. Once the Voter's
+//     own validator has caught up, it gets the block from a peer that has accepted the vote, and serves it too.
 //  5. The Voter skips only rounds that have a quorum, and votes in every round from the floor on. So honest leaders
 //     are committed directly again, and they anchor the slots that the skipped votes left undecided.
 //  6. The validator keeps its latest detached blocks, also across a restart, and sends them again if they are lost.

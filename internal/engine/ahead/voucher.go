@@ -65,7 +65,7 @@ func (v *Voucher) Advance(now time.Time, end wire.Position) (made bool) {
 		if peer.kept != nil || peer.next > signed {
 			continue
 		}
-		tips := v.tips(max(peer.next, v.floor()), signed)
+		tips := v.tips(v.firstRound(peer.next), signed)
 		tips.Accepted = v.accepted(a)
 		peer.kept = &tips
 		peer.end = end
@@ -91,9 +91,22 @@ func (v *Voucher) Release(durable wire.Position) []Send {
 // floor returns the lowest round that is worth a vote. That is the round to which this validator would skip itself,
 // but no further below the top of its DAG than one message of tips can cover.
 func (v *Voucher) floor() dag.Round {
+	return max(min(v.Sequencer.Cursor().Round, v.Graph.Frontier()), v.nearTop())
+}
+
+func (v *Voucher) nearTop() dag.Round {
 	frontier := v.Graph.Frontier()
-	nearTop := frontier - min(frontier, v.Graph.Laps(tuning.FilledRounds))
-	return max(min(v.Sequencer.Cursor().Round, frontier), nearTop)
+	return frontier - min(frontier, v.Graph.Laps(tuning.FilledRounds))
+}
+
+// firstRound returns the lowest round for which a peer gets tips, if it wants them from some round on. That may be
+// below the floor. A vote that was shown to this validator alone can put its cursor ahead of the others', and the
+// peer then goes by their floor, but may still need these tips to hear a weak quorum.
+func (v *Voucher) firstRound(wanted dag.Round) dag.Round {
+	if wanted < v.nearTop() {
+		return v.floor()
+	}
+	return wanted
 }
 
 // accepted returns, by strand, the round up to which no block of a peer is needed.

@@ -13,12 +13,13 @@ import (
 // A peer that is behind cannot supply the parents of its own blocks. Nearly always an honest peer has built on them
 // too, and they come through that peer's lane. But a parent may be a block that some honest peer merely has, and
 // nothing shows which peer that is. So a validator that has long lacked a quorum asks around for such parents, one
-// peer after another.
+// peer after another. Each validator begins with the peer after itself, so that together they soon reach any peer.
 
-// around records which peer was last asked for the missing parents of one lane's blocks, and when.
+// around records which peer was last asked for the missing parents of one lane's blocks, when, and for which.
 type around struct {
 	askedAt time.Time
 	asked   dag.Author
+	refs    []dag.Ref
 }
 
 func (s *Supply) askAround(wake *alarm.Alarm) {
@@ -34,9 +35,27 @@ func (s *Supply) askAround(wake *alarm.Alarm) {
 		l := &s.lanes[peer]
 		if s.now.Sub(l.around.askedAt) >= pause {
 			l.around.askedAt = s.now
+			s.surveySuppliers(l)
 			s.askNextFor(l)
 		}
 		wake.Set(l.around.askedAt.Add(pause))
+	}
+}
+
+// surveySuppliers surveys the peers that have sent a block that was asked around for, if that block lacks parents
+// in turn. Such a peer has the block's whole history. To ask around again for each of its rounds would take too long.
+func (s *Supply) surveySuppliers(l *lane) {
+	var suppliers []*lane
+	for _, ref := range l.around.refs {
+		if n := s.pending.find(ref); n != nil && !n.complete() {
+			suppliers = append(suppliers, n.holders...)
+		}
+	}
+	l.around.refs = nil
+	for _, supplier := range suppliers {
+		if supplier.state() == resting {
+			s.startSurvey(supplier, wire.WithVotes)
+		}
 	}
 }
 
@@ -60,6 +79,7 @@ func (s *Supply) askNextFor(l *lane) {
 	if len(refs) == 0 {
 		return
 	}
+	l.around.refs = refs
 	for range s.lanes {
 		l.around.asked = (l.around.asked + 1) % dag.Author(len(s.lanes))
 		if to := l.around.asked; to != s.Self && to != l.peer {

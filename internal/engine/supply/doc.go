@@ -15,7 +15,7 @@
 // A lane asks in one of two ways. If little is missing, it fetches blocks by name. Otherwise it makes a survey: the
 // peer lists the names of the blocks in its log since this validator's last commit, and the lane reads those that
 // the DAG lacks, parents first. A lane also makes a survey if its peer claims a commit or a round, or offers a
-// block, that does not arrive by itself.
+// block, that does not arrive by itself, or if the peer has accepted an own block that is still detached.
 //
 // A [Rebuilder] stands in front of the lanes, and turns short blocks back into whole ones. A [Sender] sends own
 // blocks, and [Detours] asks a near peer for blocks that are slow to arrive. None of them adds to the DAG or sends

@@ -45,7 +45,7 @@ func New(config Config) *Supply {
 		lastID:  config.FirstID,
 	}
 	for a := range s.lanes {
-		s.lanes[a] = lane{peer: dag.Author(a), askBytes: tuning.FirstAskBytes}
+		s.lanes[a] = lane{peer: dag.Author(a), askBytes: tuning.FirstAskBytes, around: around{asked: config.Self}}
 	}
 	return s
 }
