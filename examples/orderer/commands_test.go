@@ -11,6 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/internal/wire"
 	"github.com/odontoceti-bft/odontoceti/wal"
 )
 
@@ -26,6 +27,12 @@ func tree(t *testing.T, dir string) map[string]string {
 		return err
 	}))
 	return files
+}
+
+func TestVersionPrintsTheReleaseThatPeersAreTold(t *testing.T) {
+	out, err := orderer(t, "version")
+	require.NoError(t, err)
+	require.Regexp(t, fmt.Sprintf(`^release %d, build .* with go`, wire.ThisRelease), out)
 }
 
 func TestInitLaysOutACluster(t *testing.T) {

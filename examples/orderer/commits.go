@@ -7,6 +7,7 @@ import (
 	"net/http"
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/internal/health"
 )
 
 const (
@@ -34,9 +35,15 @@ type feed struct {
 }
 
 func (s *server) getCommits(w http.ResponseWriter, r *http.Request) error {
-	query, err := parseCommitsQuery(r.URL.RawQuery, s.core.Status().Committed)
+	query, err := parseCommitsQuery(r.URL.RawQuery)
 	if err != nil {
 		return problemf(http.StatusBadRequest, "%v", err)
+	}
+	if query.afterLatest {
+		query.after, err = latestKnown(s.core.Status())
+		if err != nil {
+			return err
+		}
 	}
 	ctx, cancel := s.untilStopping(r.Context())
 	defer cancel()
@@ -70,6 +77,16 @@ func (s *server) getCommits(w http.ResponseWriter, r *http.Request) error {
 	return err
 }
 
+// latestKnown returns the newest commit that the committee is known to have made. A validator
+// that is not healthy may know only a commit that the others have long since trimmed, so it
+// refuses. A healthy one is often a few commits behind, which is no reason to refuse.
+func latestKnown(status consensus.Status) (consensus.Index, error) {
+	if !health.Good(status.State) {
+		return 0, askAnother(status)
+	}
+	return max(status.Committed, status.Ordered), nil
+}
+
 // awaitWanted returns when there is a commit to send, or when the reader has waited as long
 // as it asked to. Nothing is written meanwhile, so a failure still gets its status.
 func (f *feed) awaitWanted(ctx context.Context) error {
@@ -81,7 +98,7 @@ func (f *feed) awaitWanted(ctx context.Context) error {
 	for commit, err := range f.server.core.Commits(ctx, f.position) {
 		switch {
 		case errors.Is(err, context.DeadlineExceeded):
-			return nil
+			return f.checkProspect()
 		case f.server.stopping.Err() != nil:
 			return stoppingProblem()
 		case err != nil:
@@ -92,6 +109,15 @@ func (f *feed) awaitWanted(ctx context.Context) error {
 		f.position = commit.Index
 	}
 	return nil
+}
+
+// checkProspect ends a wait that was in vain. It refuses if the validator has nothing new and no
+// prospect of more, since an empty answer would keep the reader asking here for ever.
+func (f *feed) checkProspect() error {
+	if f.query.after < f.server.core.Status().Committed {
+		return nil
+	}
+	return f.server.accepting()
 }
 
 // send writes the answer, and returns nil if it is whole.

@@ -60,7 +60,7 @@ func frozenHistory(t *testing.T) (c *cluster, all, full []line) {
 	return c, all, full
 }
 
-func TestAReaderSkipsLimitsAndStartsFromTheLatest(t *testing.T) {
+func TestAReaderSkipsAndLimits(t *testing.T) {
 	t.Parallel()
 	c, all, full := frozenHistory(t)
 	newest := all[len(all)-1].Index
@@ -75,18 +75,12 @@ func TestAReaderSkipsLimitsAndStartsFromTheLatest(t *testing.T) {
 		"skip_empty=true&limit=2":             full[:2],
 		"skip_empty=true&limit=3&follow=true": full[:3],
 		"skip_empty=true&limit=1&wait=5m":     full[:1],
-		"after=latest":                        nil,
-		"after=latest&wait=10ms":              nil,
-		"after=latest&skip_empty=true":        {progress(newest)},
 		"after=999999&skip_empty=true":        {progress(999999)},
 		fmt.Sprint("skip_empty=true&wait=10ms&after=", full[len(full)-1].Index): {progress(newest)},
 	} {
 		require.Equal(t, want, c.page(query), query)
 	}
 
-	a := c.get(0, "/v1/commits?after=latest&skip_empty=true")
-	require.Equal(t, fmt.Sprintf(`{"index":%d,"transactions":[]}`+"\n", newest), a.body)
-	require.Equal(t, fmt.Sprint(newest), a.header.Get("Orderer-After-Index"))
 	require.Equal(t, fmt.Sprint(newest), c.get(0, "/v1/commits?limit=1").header.Get("Orderer-Last-Index"))
 
 	// In HTTP/1.0 a limited answer ends cleanly, and not with the reset that marks a cut.
@@ -100,6 +94,39 @@ func TestAReaderSkipsLimitsAndStartsFromTheLatest(t *testing.T) {
 		paged = append(paged, c.page("skip_empty=true&limit=1&after=", after)...)
 	}
 	require.Equal(t, append(full, progress(newest)), paged)
+}
+
+func TestAReaderStartsFromTheLatest(t *testing.T) {
+	t.Parallel()
+	c, _ := startAlone(t, func(*limits) {})
+	c.commit(0, "old")
+	var status status
+	eventually(t, "the validator is idle", func() bool {
+		status = c.status(0)
+		return status.State == consensus.StateIdle && status.Committed == status.Ordered
+	})
+	require.Empty(t, c.page("after=latest"))
+	require.Empty(t, c.page("after=latest&wait=10ms"))
+	a := c.get(0, "/v1/commits?after=latest&skip_empty=true")
+	require.Equal(t, fmt.Sprintf(`{"index":%d,"transactions":[]}`+"\n", status.Committed), a.body)
+	require.Equal(t, fmt.Sprint(status.Committed), a.header.Get("Orderer-After-Index"))
+
+	behind, err := latestKnown(consensus.Status{State: consensus.StateOrdering, Committed: 5, Ordered: 9})
+	require.NoError(t, err)
+	require.EqualValues(t, 9, behind)
+}
+
+func TestAValidatorThatCannotOrderSendsReadersOfNewCommitsAway(t *testing.T) {
+	t.Parallel()
+	c, all, _ := frozenHistory(t)
+	newest := all[len(all)-1].Index
+	for _, query := range []string{"after=latest", "after=latest&follow=true", fmt.Sprint("wait=10ms&after=", newest)} {
+		requireProblem(t, c.get(0, "/v1/commits?"+query), http.StatusServiceUnavailable, "starting")
+	}
+
+	// It still gives what it has.
+	require.Empty(t, c.page("after=", newest))
+	require.Equal(t, http.StatusOK, c.get(0, "/v1/commits/latest/raw").code)
 }
 
 func TestALongPollEndsWithTheNextTransaction(t *testing.T) {
@@ -137,10 +164,10 @@ func TestAFollowerThatSkipsLearnsHowFarItHasGot(t *testing.T) {
 }
 
 func TestOnlyAReaderThatAsksGetsHeartbeats(t *testing.T) {
-	plain, err := parseCommitsQuery("after=3&follow=true", 0)
+	plain, err := parseCommitsQuery("after=3&follow=true")
 	require.NoError(t, err)
 	require.Zero(t, plain.heartbeat)
-	skipping, err := parseCommitsQuery("skip_empty=true&follow=true", 0)
+	skipping, err := parseCommitsQuery("skip_empty=true&follow=true")
 	require.NoError(t, err)
 	require.Equal(t, usualHeartbeat, skipping.heartbeat)
 }

@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"maps"
 	"math"
 	"path/filepath"
 	"strings"
@@ -65,18 +66,40 @@ func loadConfig(file string) (*config, error) {
 	if c.minRoundInterval >= c.leaderTimeout {
 		t.fail("min_round_interval", fmt.Errorf("%v is not below leader_timeout, %v", c.minRoundInterval, c.leaderTimeout))
 	}
-	agreed := t.child("committee")
-	params := readParams(agreed)
-	var members []dag.Member
-	members, c.peers = readValidators(agreed)
-	if err := t.err(); err != nil {
+	c.committee, c.peers, err = readCommittee(t)
+	if err != nil {
 		return nil, fmt.Errorf("%s: %w", file, err)
 	}
-	c.committee, err = dag.NewCommittee(members, params)
-	if err != nil {
-		return nil, c.blame(faultyKey(members, params), err)
-	}
 	return c, nil
+}
+
+// loadCommittee reads only the [committee] of a file, so the local settings may be absent.
+func loadCommittee(file string) (*dag.Committee, error) {
+	t, err := readTable(file)
+	if err != nil {
+		return nil, err
+	}
+	maps.DeleteFunc(t.values, func(key string, _ any) bool { return key != "committee" })
+	committee, _, err := readCommittee(t)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", file, err)
+	}
+	return committee, nil
+}
+
+// readCommittee is the last step in reading a file. It also reports the errors of the earlier steps.
+func readCommittee(file *table) (*dag.Committee, []transport.Peer, error) {
+	agreed := file.child("committee")
+	params := readParams(agreed)
+	members, peers := readValidators(agreed)
+	if err := file.err(); err != nil {
+		return nil, nil, err
+	}
+	committee, err := dag.NewCommittee(members, params)
+	if err != nil {
+		return nil, nil, fmt.Errorf("%s: %w", faultyKey(members, params), err)
+	}
+	return committee, peers, nil
 }
 
 func readParams(t *table) dag.Params {

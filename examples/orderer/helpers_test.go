@@ -124,7 +124,7 @@ func (c *cluster) start(i int, limits limits) (stop func()) {
 	ctx, cancel := context.WithCancel(context.Background())
 	config := c.config(i)
 	done := make(chan error, 1)
-	go func() { done <- runNode(ctx, config, nil, limits, slog.New(slog.DiscardHandler)) }()
+	go func() { done <- runNode(ctx, config, checkpoint{}, limits, slog.New(slog.DiscardHandler)) }()
 	stop = sync.OnceFunc(func() {
 		c.client.CloseIdleConnections()
 		cancel()

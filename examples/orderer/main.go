@@ -28,6 +28,8 @@ const usage = `usage: orderer COMMAND [flags]
   run      run one validator
   load     measure a running cluster
   inspect  check the data directory of a stopped validator
+  verify   check a commit against its certificate, and print it
+  version  print the release of this program
 
 "orderer COMMAND -h" lists a command's flags.
 `
@@ -58,6 +60,10 @@ func dispatch(ctx context.Context, args []string, stdout, stderr io.Writer) erro
 		return loadCommand(ctx, flags, args, stdout)
 	case "inspect":
 		return inspectCommand(ctx, flags, args, stdout)
+	case "verify":
+		return verifyCommand(flags, args, stdout)
+	case "version":
+		return versionCommand(flags, args, stdout)
 	case "help", "-h", "-help", "--help":
 		fmt.Fprint(stdout, usage)
 		return nil

@@ -246,6 +246,9 @@ func TestAStrandedNodeResumesFromACheckpoint(t *testing.T) {
 	eventually(t, "node 5 is stranded", func() bool { return c.status(5).State == consensus.StateStranded })
 	requireProblem(t, c.get(5, "/healthz"), http.StatusServiceUnavailable, "stranded")
 	requireProblem(t, c.post(5, "hopeless"), http.StatusServiceUnavailable, "stranded")
+	for _, path := range []string{"/v1/commits?after=latest", "/v1/commits?wait=10ms", "/v1/commits/latest/checkpoint"} {
+		requireProblem(t, c.get(5, path), http.StatusServiceUnavailable, "stranded")
+	}
 	stop()
 
 	checkpoint := c.get(0, "/v1/commits/latest/checkpoint")
@@ -256,9 +259,21 @@ func TestAStrandedNodeResumesFromACheckpoint(t *testing.T) {
 	require.ErrorContains(t, err, file+" is not a checkpoint")
 
 	require.NoError(t, os.WriteFile(file, []byte(checkpoint.body), 0o600))
-	c.launch(5, "-checkpoint", file)
+	node := c.launch(5, "-checkpoint", file)
 	c.awaitCode(5, "/healthz", http.StatusOK)
 	index := c.commit(5, "back")
 	eventually(t, "node 0 has it too", func() bool { return c.status(0).Committed >= index })
 	require.Equal(t, c.history(0, index-1)[0], c.history(5, index-1)[0])
+
+	skipped, _, err := consensus.Checkpoint(checkpoint.body).Verify(c.config(5).committee)
+	require.NoError(t, err)
+	eventually(t, "node 5 has run for a while", func() bool { return c.commit(5, "more") > index+20 })
+	node.kill()
+	require.Contains(t, node.stderr.String(), fmt.Sprintf(`"skipping ahead to the checkpoint" from=0 to=%d`, skipped))
+	require.Contains(t, node.stderr.String(), fmt.Sprintf(`later starts do not need it" committed=%d`, skipped))
+
+	node = c.launch(5, "-checkpoint", file)
+	c.awaitCode(5, "/healthz", http.StatusOK)
+	node.kill()
+	require.Contains(t, node.stderr.String(), "ignoring the checkpoint")
 }

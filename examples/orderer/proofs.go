@@ -52,13 +52,22 @@ func (s *server) aboutCommit(answer func(context.Context, http.ResponseWriter, c
 
 func (s *server) parseIndex(name string) (consensus.Index, error) {
 	if name == latest {
-		return s.core.Status().Committed, nil
+		return latestOwn(s.core.Status())
 	}
 	n, err := strconv.ParseUint(name, 10, 64)
 	if err != nil {
 		return 0, problemf(http.StatusBadRequest, "%.80q is neither a commit index nor latest", name)
 	}
 	return consensus.Index(n), nil
+}
+
+// latestOwn returns this validator's newest commit, in any state. A committee that has no quorum
+// must still give a checkpoint, because the validator that needs it may complete the quorum.
+func latestOwn(status consensus.Status) (consensus.Index, error) {
+	if status.Committed == 0 && status.Ordered > 0 {
+		return 0, askAnother(status) // 404 would deny that there are commits
+	}
+	return status.Committed, nil
 }
 
 // awaitCommit returns nil once this validator has made the commit.
@@ -90,10 +99,14 @@ func (s *server) awaitCommit(ctx context.Context, index consensus.Index) error {
 // touch with the committee. Otherwise 503 sends the client to another validator.
 func missingCommit(status consensus.Status, index consensus.Index) error {
 	if index <= max(status.Committed, status.Ordered) || !health.Good(status.State) {
-		return problemf(http.StatusServiceUnavailable,
-			"this validator has come only to commit %d, and its state is %s: ask another", status.Committed, status.State)
+		return askAnother(status)
 	}
 	return noSuchCommit(status)
+}
+
+func askAnother(status consensus.Status) error {
+	return problemf(http.StatusServiceUnavailable,
+		"this validator has come only to commit %d, and its state is %s: ask another", status.Committed, status.State)
 }
 
 func noSuchCommit(status consensus.Status) error {

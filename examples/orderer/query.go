@@ -14,7 +14,7 @@ import (
 )
 
 const (
-	// latest stands for the index of this validator's newest commit, in a path or a query.
+	// latest stands for the index of the newest commit, in a path or a query.
 	latest = "latest"
 	// usualHeartbeat is well below the idle timeouts of common proxies.
 	usualHeartbeat = 10 * time.Second
@@ -25,7 +25,9 @@ const (
 
 // A commitsQuery is what a reader asks of /v1/commits.
 type commitsQuery struct {
-	after             consensus.Index
+	after consensus.Index
+	// afterLatest is true if the reader leaves it to the validator to choose after.
+	afterLatest       bool
 	follow, skipEmpty bool
 	// limit is the most commits to send. Those that are skipped do not count.
 	limit uint64
@@ -36,7 +38,7 @@ type commitsQuery struct {
 }
 
 // parseCommitsQuery is strict, since a misspelt "after" would replay everything.
-func parseCommitsQuery(raw string, newest consensus.Index) (commitsQuery, error) {
+func parseCommitsQuery(raw string) (commitsQuery, error) {
 	q := commitsQuery{limit: math.MaxUint64}
 	values, err := url.ParseQuery(raw)
 	if err != nil {
@@ -46,7 +48,7 @@ func parseCommitsQuery(raw string, newest consensus.Index) (commitsQuery, error)
 		if len(values[name]) > 1 {
 			return q, fmt.Errorf("the parameter %.80q is repeated", name)
 		}
-		if err := q.set(name, values.Get(name), newest); err != nil {
+		if err := q.set(name, values.Get(name)); err != nil {
 			return q, err
 		}
 	}
@@ -59,10 +61,13 @@ func parseCommitsQuery(raw string, newest consensus.Index) (commitsQuery, error)
 	return q, nil
 }
 
-func (q *commitsQuery) set(name, value string, newest consensus.Index) (err error) {
+func (q *commitsQuery) set(name, value string) (err error) {
 	switch name {
 	case "after":
-		q.after, err = parseAfter(value, newest)
+		q.afterLatest = value == latest
+		if !q.afterLatest {
+			q.after, err = parseAfter(value)
+		}
 	case "follow":
 		q.follow, err = parseSwitch(value)
 	case "skip_empty":
@@ -82,10 +87,7 @@ func (q *commitsQuery) set(name, value string, newest consensus.Index) (err erro
 	return nil
 }
 
-func parseAfter(value string, newest consensus.Index) (consensus.Index, error) {
-	if value == latest {
-		return newest, nil
-	}
+func parseAfter(value string) (consensus.Index, error) {
 	n, err := strconv.ParseUint(value, 10, 64)
 	if err != nil {
 		return 0, errors.New("not a commit index, 0 or latest")

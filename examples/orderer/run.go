@@ -13,7 +13,6 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/odontoceti-bft/odontoceti/consensus"
 	"github.com/odontoceti-bft/odontoceti/internal/command"
 )
 
@@ -34,23 +33,23 @@ func runCommand(ctx context.Context, flags *flag.FlagSet, args []string, stderr 
 	if err != nil {
 		return err
 	}
-	var checkpoint consensus.Checkpoint
+	var start checkpoint
 	if *checkpointFile != "" {
-		checkpoint, err = readCheckpoint(*checkpointFile, c.committee)
+		start, err = readCheckpoint(*checkpointFile, c.committee)
 		if err != nil {
 			return fmt.Errorf("-checkpoint: %w", err)
 		}
 	}
-	return runNode(ctx, c, checkpoint, defaultLimits(), slog.New(slog.NewTextHandler(stderr, nil)))
+	return runNode(ctx, c, start, defaultLimits(), slog.New(slog.NewTextHandler(stderr, nil)))
 }
 
 // runNode runs a validator and its HTTP server until ctx is done or either fails.
-func runNode(ctx context.Context, c *config, checkpoint consensus.Checkpoint, limits limits, logger *slog.Logger) (err error) {
+func runNode(ctx context.Context, c *config, start checkpoint, limits limits, logger *slog.Logger) (err error) {
 	access, err := c.access()
 	if err != nil {
 		return err
 	}
-	v, err := openValidator(c, checkpoint, logger)
+	v, err := openValidator(c, start.data, logger)
 	if err != nil {
 		return err
 	}
@@ -68,6 +67,12 @@ func runNode(ctx context.Context, c *config, checkpoint consensus.Checkpoint, li
 	server := newServer(stopping, v, access, limits, logger)
 	ordering, stopOrdering := context.WithCancel(context.WithoutCancel(ctx))
 	defer stopOrdering()
+	if skips := start.announce(v.core, logger); skips {
+		group.Go(func() error {
+			start.confirm(stopping, v.core, logger)
+			return nil
+		})
+	}
 	group.Go(func() error { return v.core.Run(ordering) })
 	group.Go(func() error { return server.serve(listener) })
 	group.Go(func() error {

@@ -33,23 +33,27 @@ func newStream(w http.ResponseWriter, timeout time.Duration) *stream {
 	return s
 }
 
-// writeCommit encodes piece by piece, so that a large commit is not held a second time
-// for each client.
 func (s *stream) writeCommit(commit consensus.Commit) error {
 	s.started = true
-	fmt.Fprintf(s.buffer, `{"index":%d,"digest":"%s","transactions":[`, commit.Index, commit.Digest)
+	return writeCommitLine(s.buffer, commit)
+}
+
+// writeCommitLine encodes piece by piece, so that a large commit is not held a second time
+// for each client.
+func writeCommitLine(out *bufio.Writer, commit consensus.Commit) error {
+	fmt.Fprintf(out, `{"index":%d,"digest":"%s","transactions":[`, commit.Index, commit.Digest)
 	separator := ""
 	for tx := range commit.Transactions() {
-		piece := append(s.buffer.AvailableBuffer(), separator...)
+		piece := append(out.AvailableBuffer(), separator...)
 		piece = append(piece, '"')
 		piece = base64.StdEncoding.AppendEncode(piece, tx)
 		piece = append(piece, '"')
-		if _, err := s.buffer.Write(piece); err != nil {
+		if _, err := out.Write(piece); err != nil {
 			return err
 		}
 		separator = ","
 	}
-	_, err := s.buffer.WriteString("]}\n")
+	_, err := out.WriteString("]}\n")
 	return err
 }
 

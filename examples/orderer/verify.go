@@ -1,109 +1,81 @@
 package main
 
 import (
-	"context"
+	"bufio"
 	"encoding/json"
-	"errors"
+	"flag"
 	"fmt"
 	"io"
-	"math"
-	"net/http"
-	"strconv"
-	"time"
+	"os"
 
 	"github.com/odontoceti-bft/odontoceti/consensus"
+	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/command"
 )
 
-// commitPatience is how long reading back waits for each commit.
-const commitPatience = 30 * time.Second
-
-// receipts sums up what a load was promised.
-type receipts struct {
-	count       int
-	first, last consensus.Index
-	// source gave the last, and so has all, unless it is a proxy before several validators.
-	source target
-}
-
-func (s *receipts) add(from target, r receipt) {
-	s.count++
-	if s.count == 1 || r.Index < s.first {
-		s.first = r.Index
+// verifyCommand prints a commit only if a certificate proves it. It trusts the committee's file
+// and nothing else, so the other two files may come from anyone.
+func verifyCommand(flags *flag.FlagSet, args []string, stdout io.Writer) error {
+	committeeFile := flags.String("committee", "", "a `file` with the [committee] that you trust, such as a validator's config")
+	certificateFile := flags.String("certificate", "", "the `file` with the answer of /v1/commits/N/certificate")
+	commitFile := flags.String("commit", "", "the `file` with the answer of /v1/commits/N/raw")
+	index := flags.Uint64("index", 0, "fail unless the commit has this `index` (default: any)")
+	if err := command.ParseFlags(flags, args, "committee", "certificate", "commit"); err != nil {
+		return err
 	}
-	if r.Index > s.last {
-		s.last = r.Index
-		s.source = from
-	}
-}
-
-// verify reads back the commits that the receipts name.
-func (s receipts) verify(ctx context.Context, stdout io.Writer) error {
-	last, transactions, err := s.source.readHistory(ctx, s.first-1, s.last)
-	switch {
-	case err != nil:
-		return fmt.Errorf("-verify: %w", err)
-	case last < s.last:
-		return fmt.Errorf("-verify: the history is cut short: it ends with commit %d, but a receipt names %d", last, s.last)
-	case transactions < s.count:
-		return fmt.Errorf("-verify: commits %d to %d have %d transactions, but %d were acknowledged",
-			s.first, last, transactions, s.count)
-	}
-	_, err = fmt.Fprintf(stdout, "\nRead back commits %d to %d, whole, with %d transactions.\n", s.first, last, transactions)
-	return err
-}
-
-// readHistory counts the transactions after an index. It fails on a gap or a cut. Behind a
-// proxy, the validator that answers may lack the commits up to needed, so it waits for them.
-func (t target) readHistory(ctx context.Context, after, needed consensus.Index) (last consensus.Index, transactions int, err error) {
-	h := history{target: t, last: after}
-	promised, err := h.readOn(ctx, "", math.MaxUint64)
-	if err == nil && promised && h.last < needed {
-		_, err = h.readOn(ctx, "&follow=true", needed)
-	}
-	return h.last, h.transactions, err
-}
-
-// A history is how much of a target's commits has been read.
-type history struct {
-	target       target
-	last         consensus.Index
-	transactions int
-}
-
-// readOn reads one answer, until it ends or has given the commit until. It reports whether
-// the answer said where it would end, as that of an older server does not.
-func (h *history) readOn(ctx context.Context, options string, until consensus.Index) (promised bool, err error) {
-	ctx, cancel := context.WithCancelCause(ctx)
-	defer cancel(nil)
-	stall := time.AfterFunc(commitPatience, func() { cancel(fmt.Errorf("no commit came for %v", commitPatience)) })
-	defer stall.Stop()
-	address := h.target.base.JoinPath("v1", "commits")
-	address.RawQuery = fmt.Sprint("after=", h.last, options)
-	response, err := h.target.call(ctx, http.MethodGet, address, h.target.readToken, nil)
+	committee, err := loadCommittee(*committeeFile)
 	if err != nil {
-		return false, err
+		return fmt.Errorf("-committee: %w", err)
 	}
-	defer func() { _ = response.Body.Close() }()
-	end, err := strconv.ParseUint(response.Header.Get(lastIndexHeader), 10, 64)
-	promised = err == nil
-	lines := json.NewDecoder(response.Body)
-	for ; h.last < until; h.last++ {
-		var commit struct {
-			Index        consensus.Index
-			Transactions []json.RawMessage
-		}
-		switch err := lines.Decode(&commit); {
-		case errors.Is(err, io.EOF) && uint64(h.last) >= end:
-			return promised, nil
-		case errors.Is(err, io.EOF):
-			return false, fmt.Errorf("%s is cut short: it ends with commit %d, not %d", address, h.last, end)
-		case err != nil:
-			return false, fmt.Errorf("%s is cut short after commit %d: %w", address, h.last, err)
-		case commit.Index != h.last+1:
-			return false, fmt.Errorf("%s has commit %d after %d", address, commit.Index, h.last)
-		}
-		h.transactions += len(commit.Transactions)
-		stall.Reset(commitPatience)
+	proven, err := readCertified(*certificateFile, committee)
+	if err != nil {
+		return fmt.Errorf("-certificate: %w", err)
 	}
-	return promised, nil
+	commit, err := readRawCommit(*commitFile, committee)
+	if err != nil {
+		return fmt.Errorf("-commit: %w", err)
+	}
+	if commit.Index != proven.Index || commit.Digest != proven.Digest {
+		return fmt.Errorf("the commit is not proven: it is commit %d with the digest %v, but the certificate is for commit %d with the digest %v",
+			commit.Index, commit.Digest, proven.Index, proven.Digest)
+	}
+	if given(flags, "index") && commit.Index != consensus.Index(*index) {
+		return fmt.Errorf("the files prove commit %d, and not commit %d", commit.Index, *index)
+	}
+	out := bufio.NewWriter(stdout)
+	if err := writeCommitLine(out, commit); err != nil {
+		return err
+	}
+	return out.Flush()
+}
+
+// readCertified returns the index and the digest that the signatures prove. It ignores those
+// that the server has written beside them.
+func readCertified(file string, committee *dag.Committee) (proven certified, err error) {
+	data, err := os.ReadFile(file)
+	if err != nil {
+		return proven, err
+	}
+	var answer struct{ Certificate consensus.Certificate }
+	if err := json.Unmarshal(data, &answer); err != nil || len(answer.Certificate) == 0 {
+		return proven, fmt.Errorf("%s is not JSON with a certificate: save the answer of /v1/commits/N/certificate with curl -f -o", file)
+	}
+	proven.Certificate = answer.Certificate
+	proven.Index, proven.Digest, err = answer.Certificate.Verify(committee)
+	if err != nil {
+		return certified{}, fmt.Errorf("%s proves nothing for the committee with the fingerprint %v: %w", file, committee.Fingerprint(), err)
+	}
+	return proven, nil
+}
+
+func readRawCommit(file string, committee *dag.Committee) (consensus.Commit, error) {
+	data, err := os.ReadFile(file)
+	if err != nil {
+		return consensus.Commit{}, err
+	}
+	commit, err := consensus.ParseCommit(committee, data)
+	if err != nil {
+		return commit, fmt.Errorf("%s is not a whole answer of /v1/commits/N/raw from this committee: %w", file, err)
+	}
+	return commit, nil
 }
