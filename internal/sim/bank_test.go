@@ -114,7 +114,7 @@ func TestFreshFullBlocksThatAreShownToOneValidatorKeepWithinTheBound(t *testing.
 }
 
 // Blocks as large as an honest validator's cost nothing, so under load the faulty can still show one validator
-// two of those each. docs/reliability.md has the formula.
+// two of those each. consensus/README.md has the formula.
 func TestOrdinaryBlocksThatAreShownToOneValidatorKeepWithinTheFormula(t *testing.T) {
 	t.Parallel()
 	testsize.OnlyLong(t)

@@ -1,5 +1,5 @@
 // Package wire encodes what validators send and store: messages, log records,
-// certificates and checkpoints. docs/formats.md specifies the bytes.
+// certificates and checkpoints. FORMAT.md in this directory specifies the bytes.
 //
 // Every value has one encoding. Decoders trust nothing: they allocate only in
 // proportion to the bytes that they were given.

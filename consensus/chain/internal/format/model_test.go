@@ -9,7 +9,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/dag"
 )
 
-// A model is a chain of the second format as docs/formats.md specifies it, with no care for speed.
+// A model is a chain of the second format as consensus/chain/FORMAT.md specifies it, with no care for speed.
 type model struct {
 	validators, window int
 	maxWeight          format.Weight
