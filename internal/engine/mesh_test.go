@@ -1,6 +1,7 @@
 package engine_test
 
 import (
+	"slices"
 	"testing"
 	"time"
 
@@ -215,4 +216,59 @@ func TestAVoterGetsTheHiddenParentOfItsVoteThoughAllItsPeersAreIdle(t *testing.T
 		m.run(idle)
 		m.requireOrdered(voterSeat)
 	}
+}
+
+// Without pipelining, rounds 2 and 3 of two strands have no slots, so the cursor passes them before anything is
+// built on them. Round 2 has a quorum only at validator 1, whose tips make a voter skip it.
+func TestPeersGetTheQuorumOfARoundThatAVoterHasSkipped(t *testing.T) {
+	cast := dagtest.Equal(6, dag.Params{Schedule: dag.RoundRobin, Unpipelined: true, Overlap: 2})
+	const late dag.Author = 5
+	punctual := []dag.Author{1, 2, 3, 4}
+	m := newMesh(t, cast, faultySeat)
+	m.loses = func(message wire.Message) bool {
+		_, isStatus := message.(wire.Status)
+		return !isStatus
+	}
+	m.run(2 * time.Second)
+
+	faulty := func(r dag.Round, parents []dag.Ref) *dag.Block {
+		draft := dagtest.Draft(faultySeat, parents)
+		draft.Round = r
+		return cast.Sign(draft)
+	}
+	showPunctual := func(blocks ...*dag.Block) {
+		for _, a := range punctual {
+			m.show(a, blocks...)
+		}
+		m.run(time.Second)
+	}
+	first := []*dag.Block{faulty(1, cast.Genesis())}
+	showPunctual(first...)
+	first = append(first, m.madeIn(1, punctual...)...)
+	third := faulty(3, dagtest.Refs(first))
+	showPunctual(append(first, third)...)
+	showPunctual(m.madeIn(3, punctual...)...)
+	showPunctual(m.madeIn(2, punctual...)...)
+
+	m.loses = func(message wire.Message) bool {
+		_, isTips := message.(wire.Tips)
+		return isTips || isNotStatusOrTips(message)
+	}
+	m.run(2 * time.Second)
+
+	m.show(1, faulty(2, cast.Genesis()))
+	m.nodes[late].Receive(m.clock, faultySeat, wire.Tips{Floor: 3, Accepted: []dag.Round{0, 0}})
+	m.run(100 * time.Millisecond)
+	m.loses = isNotStatusOrTips
+	m.run(time.Second)
+	require.NotContains(t, m.nodes[late].made, dag.Round(2))
+
+	m.show(late, slices.Concat(first, m.madeIn(2, punctual...), m.madeIn(3, punctual...), []*dag.Block{third})...)
+	for _, a := range punctual {
+		m.show(a, m.madeIn(3, late)...)
+	}
+	m.run(time.Minute) // in which all surveys end
+	m.loses = nil
+	m.run(time.Minute)
+	m.requireOrdered(2)
 }
