@@ -130,26 +130,32 @@ func (c *committee) awaitProgress(some ...*member) {
 	}
 }
 
-// leaveBehind kills a member, and returns once the others have gone on for twice the depth.
-func (c *committee) leaveBehind(m, witness *member) {
+// leaveBehind kills a member, and returns once the others have gone on for some rounds.
+func (c *committee) leaveBehind(m, witness *member, rounds dag.Round) {
 	c.kill(m)
-	goal := ask[dag.Round](witness, "Round", struct{}{}) + 2*c.params.Depth
+	goal := ask[dag.Round](witness, "Round", struct{}{}) + rounds
 	for ask[dag.Round](witness, "Round", struct{}{}) < goal {
 		c.awaitProgress(witness)
 	}
 }
 
-// catchUp has a member miss so much that it must read the logs of its peers.
+// catchUp has a member miss so much that it must read the logs of its peers. Their transports may have queued
+// all the blocks of a short outage, so the outage is repeated at twice the length until that is not enough.
 func (c *committee) catchUp(m, witness *member) {
-	c.leaveBehind(m, witness)
-	c.start(m)
-	c.awaitProgress(c.members...)
-	require.Positive(c.t, ask[int64](m, "ReadRequests", struct{}{}), "validator %d has not had to catch up", m.author)
+	for rounds := 2 * c.params.Depth; rounds <= 32*c.params.Depth; rounds *= 2 {
+		c.leaveBehind(m, witness, rounds)
+		c.start(m)
+		c.awaitProgress(c.members...)
+		if ask[int64](m, "ReadRequests", struct{}{}) > 0 {
+			return
+		}
+	}
+	c.t.Fatalf("validator %d has never had to catch up", m.author)
 }
 
-// skipAhead has a member miss as much, and then start from a checkpoint that another has made.
+// skipAhead has a member miss more rounds than the depth, and then start from a checkpoint that another has made.
 func (c *committee) skipAhead(m, maker *member) {
-	c.leaveBehind(m, maker)
+	c.leaveBehind(m, maker, 2*c.params.Depth)
 	m.skipped = c.clients.newest(maker)
 	m.checkpointFile = filepath.Join(c.t.TempDir(), "checkpoint")
 	require.NoError(c.t, os.WriteFile(m.checkpointFile, ask[[]byte](maker, "Checkpoint", m.skipped), 0o600))
