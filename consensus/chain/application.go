@@ -9,7 +9,7 @@ import (
 )
 
 // An Application executes the blocks of a chain, and keeps its state. The node calls both methods from one goroutine,
-// and stops at any error.
+// and stops at any error, except for one from Last after a [Snapshotter.Restore].
 //
 // An Application may also be a [Describer], an [Admitter] or a [Snapshotter]. The node finds that out from its type,
 // so declare something like "var _ chain.Describer = app" to catch a misspelt method.
@@ -49,13 +49,16 @@ type Result struct {
 	// block's own starts a new epoch, after this block or as soon as [Genesis.EpochLength] allows. Until then the set
 	// is pending, and a later set replaces it. Naming the epoch's own set cancels the change.
 	//
-	// A bad set stops every node with [ErrBadValidators], so call [Genesis.CheckValidators] first. Ordering pauses
+	// It is harmless to name the newest set again in every block. But Block.Validators may be older than that set, so
+	// returning them cancels a pending change.
+	//
+	// A bad set stops every validator with [ErrBadValidators], so call [Genesis.CheckValidators] first. Ordering pauses
 	// until more than four fifths of the new stake runs, so start new validators beforehand as followers. Keep those
 	// that leave running until the new ones have the last block of the old epoch.
 	Validators []Validator
 	// Settings are those of the blocks after this one, or nil for no change. Settings that differ from the block's
 	// own start a new epoch at once, with the newest validators that the application has named. Bad settings stop
-	// every node with [ErrBadSettings], so call [Genesis.CheckSettings] first.
+	// every validator with [ErrBadSettings], so call [Genesis.CheckSettings] first.
 	Settings *Settings `json:",omitzero"`
 	// Outcomes has one entry for each of the block's transactions, in their order, and each goes into that
 	// transaction's [Receipt]. If Outcomes is empty, every transaction gets the zero Outcome. With [Format2] the
@@ -67,7 +70,7 @@ type Result struct {
 type Outcome struct {
 	// Code is by convention 0 for success, and otherwise names what failed. The node gives it no meaning.
 	Code uint32 `json:"code"`
-	// Data is anything else for the client, in at most 1,024 bytes. More than that stops the node.
+	// Data is anything else for the client, in at most 1,024 bytes. More than that stops the node. JSON has it in base64.
 	Data []byte `json:"data,omitempty"`
 }
 

@@ -37,7 +37,8 @@ type Genesis struct {
 	// choose [Format2]. The fields below need Format2.
 	Format Format `json:",omitzero"`
 	// MaxBlockWeight limits the sum of [Traits.Weight] in a block. Each validator can count on an equal share, and
-	// what it does not use goes to the others. The default is no limit, and the largest limit is 2⁵⁰.
+	// what it does not use goes to the others. A transaction that outweighs a whole block is refused. The default is no
+	// limit, and weights are then ignored. The largest limit is 2⁵⁰.
 	MaxBlockWeight Weight `json:",omitzero"`
 	// Window is the number of recent blocks that the nodes search for a transaction. If one of them has the same
 	// bytes, the copy is left out. The default is 600. It is from 16 to 100,000, and Window times Interval must be at

@@ -17,7 +17,8 @@ import (
 // HTTP is [NewHTTPClient], for callers that need only a [Source].
 func HTTP(url string, client *http.Client) Source { return NewHTTPClient(url, client) }
 
-// NewHTTPClient returns the client of a [Handler] at a URL such as "http://host:8080".
+// NewHTTPClient returns the client of a [Handler] at a URL such as "http://host:8080". If the Handler is mounted below
+// a path, the URL must have that path too, as in "http://host:8080/chain".
 //
 // If client is nil, the HTTPClient gets connections of its own, so keep it rather than make one for each call. It
 // then has the settings of [http.DefaultTransport], which include the proxies of the environment. It follows no

@@ -29,7 +29,8 @@ func (r *HTTPClient) Prove(ctx context.Context, hash crypto.Digest) (Proof, erro
 	case http.StatusNotImplemented:
 		return nil, clientError(errors.ErrUnsupported, answer.complaint())
 	case http.StatusNotFound, http.StatusMethodNotAllowed:
-		return nil, clientError(errors.ErrUnsupported, fmt.Errorf("the server has no route for proofs, and may run an earlier release: %w", answer.complaint()))
+		const why = "there is no route for proofs, so the URL's path may be wrong, or the server may run an earlier release"
+		return nil, clientError(errors.ErrUnsupported, fmt.Errorf("%s: %w", why, answer.complaint()))
 	default:
 		return nil, clientError(refusalOf(answer.status), answer.complaint())
 	}

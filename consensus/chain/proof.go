@@ -29,7 +29,7 @@ type Prover interface {
 	// Prove returns the proof of the transaction whose [TransactionHash] is hash, for the block that [Tracker.Lookup]
 	// names. It does not wait for a block. An error may wrap one of these:
 	//   - [ErrNoProof] if the fate is not [FateApplied];
-	//   - [errors.ErrUnsupported] if the block has [Format1], or if a server makes no proofs;
+	//   - [errors.ErrUnsupported] if the block has [Format1], if a server makes no proofs, or if its URL is wrong;
 	//   - consensus.ErrQueueFull if the node was busy with other proofs.
 	Prove(ctx context.Context, hash crypto.Digest) (Proof, error)
 }
@@ -72,7 +72,7 @@ func (p Proof) Verify(header Header, hash crypto.Digest) (Receipt, error) {
 //
 // The error is nil if and only if the fate is [FateApplied]. An error proves nothing, since a source may deny a
 // transaction that it has. It may wrap those of [Prover.Prove], or consensus.ErrTrimmed if the source has released
-// the header. A source may also stall, so give ctx a deadline.
+// the header or has skipped it by a snapshot. A source may also stall, so give ctx a deadline.
 func (v *Verifier) Receipt(ctx context.Context, source Source, tx []byte) (Receipt, error) {
 	hash := TransactionHash(tx)
 	proof, err := awaitProof(ctx, source, hash)

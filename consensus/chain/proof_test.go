@@ -374,8 +374,8 @@ func TestTheRouteOfProofs(t *testing.T) {
 	}
 
 	for why, server := range map[string]http.Handler{
-		"may run an earlier release": http.NotFoundHandler(),
-		"makes no proofs":            Handler(accepting()),
+		"path may be wrong, or the server may run an earlier release": http.NotFoundHandler(),
+		"makes no proofs": Handler(accepting()),
 	} {
 		client, _ := throughRecorder(server)
 		_, err := new(Verifier).Receipt(t.Context(), client, []byte("c"))

@@ -37,7 +37,7 @@ type Snapshot struct {
 // the same state into the same bytes, so take snapshots at the same heights on all nodes.
 //
 // A node gives up the transactions that may be in the blocks which it skips. So let clients use a new node only once
-// [Status.Signed] has reached [Status.Known].
+// it has caught up, as [Status.Known] describes.
 type Snapshotter interface {
 	// Snapshots lists the snapshots that are complete. It is called once a second, and the newest eight are served.
 	// Keep each for longer than a download takes. The node offers a snapshot only while it has the header and all
@@ -69,7 +69,8 @@ type SnapshotConfig struct {
 	// node still serves its own snapshots.
 	EveryBlock bool
 	// MaxBytes is the size of the largest snapshot that the node fetches. The node keeps a download on its [Disk], so
-	// this is also the most that a lying source can fill there. The default is 16 GiB.
+	// this is also the most that a lying source can fill there. The last headers of the epochs on the way to the
+	// snapshot count too. The default is 16 GiB.
 	MaxBytes uint64
 	// Rate is the most bytes a second that the node serves to all others together. Keep it to about a tenth of the
 	// uplink. It is at least 16 KiB, and the default is 16 MiB.

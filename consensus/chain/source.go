@@ -16,7 +16,7 @@ import (
 type Source interface {
 	// Feed returns the stream of blocks and signed headers that answers a query, as plain bytes for a [Verifier]. The
 	// caller closes it. Reading waits for blocks that are yet to be signed, and fails once ctx is done. If the source
-	// has pruned the first block, the error wraps consensus.ErrTrimmed.
+	// has pruned or skipped the first block, the error wraps consensus.ErrTrimmed.
 	Feed(ctx context.Context, query Query) (io.ReadCloser, error)
 
 	// Submit accepts a transaction for the chain, and does not keep tx. To turn a transaction away, return an error

@@ -17,7 +17,8 @@ type Status struct {
 	// First is the height of the oldest block that [Node.Feed] can send, or 0 if there is none.
 	First Height
 	// Known is the highest signed height that the node has heard of. The node is behind while Known is above the
-	// height of Signed.
+	// height of Signed. But the two are also equal on a node that has just started, or that reaches nobody. To be sure
+	// that a node has caught up, get the newest header from another node with [Verifier.Header], and [Node.Await] it.
 	Known Height
 	// LastFeedError is why reading from a source or a peer last failed, or nil. If the node stays behind, it tells
 	// why: for instance, that the sources have pruned the next block, so that the node needs a snapshot. It becomes

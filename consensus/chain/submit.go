@@ -30,8 +30,9 @@ import (
 // the chain stands still.
 //
 // An error may wrap one of these:
-//   - [consensus.ErrInvalidTransaction] if tx is too large, or is refused by [Config.Check], by the application or by
-//     every source;
+//   - [consensus.ErrInvalidTransaction] if tx is empty, too large or too heavy, if its [Sequence] is used or belongs
+//     to another waiting transaction that it cannot replace, or if it is refused by [Config.Check], by the application
+//     or by every source;
 //   - [consensus.ErrQueueFull] if there is no room for tx. With Format1 and an application that is neither a
 //     [Describer] nor an [Admitter], Submit first waits for room until ctx is done;
 //   - [ErrRefused] if no source would deal with the node;

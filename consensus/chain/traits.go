@@ -13,7 +13,8 @@ type Weight uint64
 // A Sequence numbers the transactions of one sender, without gaps. Many chains call it a nonce.
 type Sequence uint64
 
-// A Priority ranks the transactions that wait for a block. The highest goes first.
+// A Priority ranks the transactions that wait in one node's pool. The highest goes first. The priorities of different
+// validators are never compared, since each validator has an equal share of a block.
 type Priority int64
 
 // Traits are what a node needs to know of a transaction to give it a place in a block.

@@ -52,7 +52,7 @@ func (tx transaction) weight() chain.Weight {
 // leastFee is one coin for each unit of weight.
 func (tx transaction) leastFee() coins { return coins(tx.weight()) }
 
-// priority is the fee for each unit of weight, since weight is what a block runs out of.
+// priority is the fee for each unit of weight, since weight is what a block runs out of. The division rounds down.
 func (tx transaction) priority() chain.Priority {
 	rate := tx.fee / coins(tx.weight())
 	return chain.Priority(min(rate, math.MaxInt64))

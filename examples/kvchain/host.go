@@ -69,12 +69,17 @@ func (h *host) open(o origin) (err error) {
 	if err != nil {
 		return err
 	}
-	h.config.Genesis = o.genesis
-	h.config.Application = h.app
-	h.config.Snapshots.MaxBytes = maxStateBytes
-	h.config.Check = func(tx []byte) error { return check(o.genesis.Params.Chain, tx) }
+	configure(&h.config, o.genesis, h.app)
 	h.node, err = chain.New(h.config)
 	return err
+}
+
+// configure sets what validators and followers have in common.
+func configure(config *chain.Config, genesis chain.Genesis, app *application) {
+	config.Genesis = genesis
+	config.Application = app
+	config.Check = func(tx []byte) error { return checkTransaction(genesis.Params.Chain, tx) }
+	config.Snapshots.MaxBytes = maxStateBytes
 }
 
 // run runs the open node in the background, and calls fail if the node stops with an error.

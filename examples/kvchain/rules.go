@@ -36,7 +36,7 @@ func (c code) String() string {
 }
 
 // apply returns the state after the next block. It cannot fail: a faulty validator may
-// propose anything that passes [check], and that must not halt the chain.
+// propose anything that passes [checkTransaction], and that must not halt the chain.
 func (s state) apply(genesis chain.Genesis, block *chain.Block) state {
 	s.Height = block.Height
 	s.Accounts = maps.Clone(s.Accounts)

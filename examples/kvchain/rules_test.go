@@ -14,7 +14,7 @@ import (
 func applied(t *testing.T, s state, txs ...[]byte) state {
 	accounts := maps.Clone(s.Accounts)
 	for _, data := range txs {
-		require.NoError(t, check(testChain, data))
+		require.NoError(t, checkTransaction(testChain, data))
 		tx := parseChecked(data)
 		require.Equal(t, accounts[tx.from].Nonce, tx.nonce)
 		accounts[tx.from] = account{Nonce: tx.nonce + 1}

@@ -26,7 +26,7 @@ type state struct {
 	// They are stored because the node asks for that block's whole result after a restart.
 	Height chain.Height
 	Codes  []code
-	// Admin is the key that may change the Roster.
+	// Roster is the newest set of validators, and Admin is the key that may change it.
 	Admin  crypto.PublicKey
 	Roster roster
 	// The balances never sum to more than 64 bits, so no credit can overflow.

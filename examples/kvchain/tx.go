@@ -44,9 +44,9 @@ func change(next roster, fee coins) transaction {
 	return transaction{kind: kindChange, roster: next, fee: fee}
 }
 
-// check is every node's Config.Check. It must verify the signature, or anybody could use up another
+// checkTransaction is every node's Config.Check. It must verify the signature, or anybody could use up another
 // sender's nonces. It must not look at the state, because validators run it at different heights.
-func check(chainName string, data []byte) error {
+func checkTransaction(chainName string, data []byte) error {
 	tx, ok := parse(data)
 	if !ok {
 		return errors.New("it is not a well-formed transfer or change of validators")
@@ -89,7 +89,7 @@ func (tx transaction) append(out []byte) []byte {
 	return binary.BigEndian.AppendUint64(out, uint64(tx.amount))
 }
 
-// parseChecked reads a transaction that has passed [check]. A node shows no others to its application.
+// parseChecked reads a transaction that has passed [checkTransaction]. A node shows no others to its application.
 func parseChecked(data []byte) transaction {
 	tx, _ := parse(data)
 	return tx

@@ -9,19 +9,19 @@ import (
 
 func TestCheckRefusesAnyDamageAndAnotherChain(t *testing.T) {
 	for _, tx := range [][]byte{transferTx(t, "alice", 0, "bob", 1, 1), changeTx(t, "admin", 0, rosterOf(1))} {
-		require.NoError(t, check(testChain, tx))
-		require.ErrorContains(t, check("other", tx), `for chain "other"`)
-		require.Error(t, check(testChain, append(slices.Clone(tx), 0)))
+		require.NoError(t, checkTransaction(testChain, tx))
+		require.ErrorContains(t, checkTransaction("other", tx), `for chain "other"`)
+		require.Error(t, checkTransaction(testChain, append(slices.Clone(tx), 0)))
 		for i := range tx {
 			damaged := slices.Clone(tx)
 			damaged[i] ^= 0x80
-			require.Error(t, check(testChain, damaged), "byte %d", i)
-			require.Error(t, check(testChain, tx[:i]), "%d bytes", i)
+			require.Error(t, checkTransaction(testChain, damaged), "byte %d", i)
+			require.Error(t, checkTransaction(testChain, tx[:i]), "%d bytes", i)
 		}
 	}
 }
 
 func TestCheckDemandsACoinForEachUnitOfWeight(t *testing.T) {
-	require.ErrorContains(t, check(testChain, transferTx(t, "alice", 0, "bob", 1, 0)), "at least 1")
-	require.ErrorContains(t, check(testChain, signed(t, "admin", 0, change(six(), 9))), "at least 10")
+	require.ErrorContains(t, checkTransaction(testChain, transferTx(t, "alice", 0, "bob", 1, 0)), "at least 1")
+	require.ErrorContains(t, checkTransaction(testChain, signed(t, "admin", 0, change(six(), 9))), "at least 10")
 }

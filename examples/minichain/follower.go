@@ -15,14 +15,16 @@ import (
 func serve(ctx context.Context, running *sync.WaitGroup, node *chain.Node) string {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	check(err)
-	server := &http.Server{Handler: chain.Handler(node), ReadHeaderTimeout: 10 * time.Second}
+	mux := http.NewServeMux() // Routes of your own go on this mux too.
+	mux.Handle("/chain/", http.StripPrefix("/chain", chain.Handler(node)))
+	server := &http.Server{Handler: mux, ReadHeaderTimeout: 10 * time.Second}
 	running.Go(func() {
 		if err := server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
 			check(err)
 		}
 	})
 	context.AfterFunc(ctx, func() { check(server.Close()) })
-	return "http://" + listener.Addr().String()
+	return "http://" + listener.Addr().String() + "/chain"
 }
 
 // follow runs a follower of the node at url until ctx is done. A follower needs no key and no port.
@@ -36,4 +38,17 @@ func follow(ctx context.Context, running *sync.WaitGroup, app *counter, dir, url
 	check(err)
 	running.Go(func() { check(node.Run(ctx)) })
 	return node
+}
+
+// catchUp returns once a node has the newest block that the source at url has now. It fails if that source is down.
+func catchUp(ctx context.Context, node *chain.Node, genesis chain.Genesis, url string) error {
+	verifier, err := chain.NewVerifier(genesis, chain.Header{})
+	if err != nil {
+		return err
+	}
+	newest, err := verifier.Header(ctx, chain.NewHTTPClient(url, nil), 0) // Height 0 asks for the newest header.
+	if err != nil {
+		return err
+	}
+	return node.Await(ctx, newest.Height)
 }

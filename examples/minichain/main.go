@@ -78,7 +78,7 @@ func main() {
 	url := serve(ctx, &running, nodes[0])
 	app := &counter{genesis: genesis}
 	follower := follow(ctx, &running, app, filepath.Join(dir, "follower"), url)
-	check(follower.Await(ctx, height))
+	check(catchUp(ctx, follower, genesis, url))
 	tx := []byte(`{"add":3}`)
 	height, err = follower.SubmitWait(ctx, tx)
 	check(err)

@@ -1,13 +1,18 @@
 package main
 
 import (
+	"context"
+	"net/http"
+	"net/http/httptest"
 	"os"
 	"path/filepath"
+	"sync"
 	"testing"
 
 	"github.com/stretchr/testify/require"
 
 	"github.com/odontoceti-bft/odontoceti/consensus/chain"
+	"github.com/odontoceti-bft/odontoceti/dag"
 )
 
 // The heights are left open. On a busy machine a node may send a transaction twice, and the copy can cause an empty block.
@@ -39,4 +44,24 @@ func TestBadCommandsDoNotStopTheChain(t *testing.T) {
 	result, err := new(counter).Apply(t.Context(), block)
 	require.NoError(t, err)
 	require.Equal(t, chain.Result{State: hash(7)}, result)
+}
+
+func TestANodeWhoseSourceIsDownHasNotCaughtUp(t *testing.T) {
+	down := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		w.WriteHeader(http.StatusBadGateway)
+	}))
+	defer down.Close()
+	m := newMachine()
+	require.NoError(t, m.listener.Close())
+	genesis := chain.Genesis{Validators: []chain.Validator{m.public}, Params: dag.Params{Chain: "test"}, Format: chain.Format2}
+
+	var running sync.WaitGroup
+	defer running.Wait()
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	follower := follow(ctx, &running, &counter{genesis: genesis}, t.TempDir(), down.URL)
+	require.NoError(t, follower.Await(ctx, 0))
+	status := follower.Status()
+	require.Equal(t, status.Known, status.Signed.Height, "the status alone looks as if it had caught up")
+	require.ErrorContains(t, catchUp(ctx, follower, genesis, down.URL), "answered 502")
 }
