@@ -61,7 +61,7 @@ func TestAClientRebuildsTheFingerprintFromTheStatus(t *testing.T) {
 			require.NoError(t, err)
 			require.Equal(t, s.Fingerprint, committee.Fingerprint())
 
-			// A client in another language follows docs/formats.md.
+			// A client in another language follows dag/FORMAT.md.
 			require.True(t, got.Pipelined)
 			encoded, err := binary.Append(append([]byte{1, byte(len(got.Chain))}, got.Chain...), binary.BigEndian, []uint64{
 				got.Epoch, got.Quorum, got.Weak, got.Schedule, got.Period, got.Leaders, 1,
