@@ -41,8 +41,6 @@ type submission struct {
 // submitted again.
 //
 // An account may submit its next transaction to the same node as soon as Submit has returned.
-//
-// An account may submit its next transaction as soon as Submit has returned, to the same node.
 func (n *Node) Submit(ctx context.Context, tx []byte) (receipt Receipt, err error) {
 	_, err = n.submit(ctx, submission{tx: tx}, &receipt)
 	return receipt, err
