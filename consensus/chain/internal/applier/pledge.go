@@ -17,7 +17,7 @@ import (
 //  1. The validator signs only a header that it has pledged, which means written to its disk.
 //  2. It stops rather than accept a header other than the one that it has pledged for that height.
 //  3. After a snapshot has skipped its last pledge, it pledges only descendants of that pledge or of a strong header
-// above it.
+//     above it.
 
 // Pledge lets the validator sign all the headers that lack signatures. It needs [State.MayPledge].
 type Pledge struct{}

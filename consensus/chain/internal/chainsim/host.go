@@ -89,6 +89,7 @@ func (h *host) start() {
 			Admits:    w.config.Payments,
 			Snapshots: w.joinSettings(),
 			Random:    random,
+			Switches:  w.config.Switches,
 		}),
 		feeds: make(map[follow.FeedID]*sourceFeed),
 	}

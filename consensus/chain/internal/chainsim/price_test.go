@@ -69,7 +69,7 @@ func (w *World) price(t *testing.T, l load) float64 {
 // stalled returns the time in which a submission could become overdue, because no block came for half of the patience.
 // The other half can go by in the epochs before and after that pause.
 func (w *World) stalled(until time.Duration) (total time.Duration) {
-	patience := tuning.Patience + w.rules.Interval
+	patience := tuning.OverdueAfter + w.rules.Interval
 	for height := format.Height(2); height <= w.Height() && w.oracle.signedAt[height-1] < until; height++ {
 		if pause := w.oracle.signedAt[height] - w.oracle.signedAt[height-1]; pause > patience/2 {
 			total += pause + patience

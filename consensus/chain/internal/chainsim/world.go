@@ -17,6 +17,7 @@ import (
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/dag"
 )
@@ -45,6 +46,8 @@ type Config struct {
 	Snapshots Snapshots
 	// Patience is how long anything that is due may take while the world is calm.
 	Patience time.Duration
+	// Switches turns policies off on every host that starts.
+	Switches tuning.Switches
 }
 
 // A World is the hosts of one chain, and the network between them. All are down at first.

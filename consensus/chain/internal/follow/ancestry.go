@@ -14,7 +14,7 @@ type ancestry struct {
 	reached format.HeaderRef
 }
 
-// Traced returns a header on top of which an abstaining validator may signature, or zero.
+// Traced returns a header on top of which an abstaining validator may sign, or zero.
 func (f *Follower) Traced() format.HeaderRef { return f.forkChecker.ancestry.reached }
 
 // beginAt forgets what was traced from any other pledge.

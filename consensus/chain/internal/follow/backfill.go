@@ -46,7 +46,7 @@ func heldSize(entry *format.Entry) int {
 // fill reads on, and gives each peer that has finished its range the next.
 func (f *Follower) fill(now time.Time, p *Progress, wake *alarm.Alarm) {
 	b := &f.backfill
-	if p.Snapshot || f.epochSearch.newest.Height <= p.Signed.Height {
+	if p.Snapshot || f.epochSearch.newest.Height <= p.Signed.Height || !f.switches.Uses(tuning.Backfill) {
 		f.endBackfill()
 		return
 	}

@@ -74,7 +74,7 @@ func (f *Follower) epochSearchInterval(p *Progress) time.Duration {
 // askForEndings asks the next validators of the newest epoch, until one of them must be honest and up.
 func (f *Follower) askForEndings(now time.Time, p *Progress) {
 	l := &f.epochSearch
-	if p.Snapshot || l.newest.Height < f.reader.trusted.Height {
+	if p.Snapshot || l.newest.Height < f.reader.trusted.Height || !f.switches.Uses(tuning.EpochSearch) {
 		return
 	}
 	validators := l.newest.Epoch.Validators

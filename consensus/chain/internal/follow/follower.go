@@ -35,6 +35,7 @@ type Config struct {
 	Sources int
 	Trusted format.Trusted
 	Mesh    *mesh.Mesh
+	tuning.Switches
 }
 
 // Progress is how far the node has come.
@@ -80,9 +81,10 @@ type Complaint struct {
 
 // A Follower reads one feed at a time, beside its polls.
 type Follower struct {
-	self    crypto.PublicKey
-	sources int
-	reader  reader
+	self     crypto.PublicKey
+	sources  int
+	reader   reader
+	switches tuning.Switches
 
 	// polls are those under way. The next is sent at pollAt, and polled counts all so far.
 	polls  []*poll
@@ -130,6 +132,7 @@ func New(config Config) *Follower {
 	return &Follower{
 		self:     config.Self,
 		sources:  config.Sources,
+		switches: config.Switches,
 		heardAt:  make([]time.Time, config.Sources),
 		reader:   reader{mesh: config.Mesh, trusted: config.Trusted, ofSources: make(map[FeedID]*reading)},
 		shown:    make(map[Supplier]format.Height),

@@ -17,7 +17,7 @@ func (f *Follower) review(now time.Time, p *Progress) bool {
 	}
 	f.deadline = time.Time{}
 	f.late = p.Signed.Height < f.goal
-	if f.late && f.turn != nil {
+	if f.late && f.turn != nil && f.switches.Uses(tuning.FeedDeadlines) {
 		f.rotation.cut = true
 		f.endTurn()
 		f.giveCoreATurn(now, p)
@@ -74,7 +74,7 @@ func (f *Follower) needsFeed(p *Progress) bool {
 // Core's pace. So the Core is measured against a feed again and again, and to keep the turn that peer must be as fast
 // as an honest one.
 func (f *Follower) giveCoreATurn(now time.Time, p *Progress) {
-	if p.Validating && p.Taken != f.taken && p.Taken >= p.Signed.Commit {
+	if p.Validating && p.Taken != f.taken && p.Taken >= p.Signed.Commit && f.switches.Uses(tuning.CoreFirst) {
 		f.coreUntil = now.Add(tuning.CoreTurns * f.rotation.length)
 	}
 	f.taken = p.Taken

@@ -241,7 +241,7 @@ func (j *Joiner) askForParts(now time.Time, wake *alarm.Alarm) {
 		part, _ := j.missingPart()
 		send(a.sponsor, part)
 	}
-	for j.hasManifest() && len(a.requests) <= tuning.Helpers {
+	for j.hasManifest() && len(a.requests) <= tuning.Helpers && j.config.Uses(tuning.SharedDownload) {
 		part, free := j.missingPart()
 		helper := j.idleHelper(now)
 		// Nor can the sponsor, since one helper is asked for its part too.

@@ -44,6 +44,7 @@ type Config struct {
 	Trusted  format.Height
 	Mesh     *mesh.Mesh
 	Follower *follow.Follower
+	tuning.Switches
 }
 
 // Progress is how far the node has come.

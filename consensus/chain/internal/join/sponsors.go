@@ -172,7 +172,7 @@ func (j *Joiner) challenge(now time.Time, candidates []candidate) {
 		return waits(b) && b.rotation == j.sponsorOrder.rotation && !now.Before(b.sponsor.restUntil) && j.dwarfs(a.offer, b.offer)
 	}
 	switch {
-	case now.After(a.due) && slices.ContainsFunc(candidates, waits):
+	case now.After(a.due) && slices.ContainsFunc(candidates, waits) && j.config.Uses(tuning.SponsorPace):
 		j.sponsorOrder.tooFast = true
 		j.failAttempt(now, fmt.Errorf("it takes more than %v for each MiB, and another supplier waits", j.sponsorOrder.partTime))
 	case slices.ContainsFunc(candidates, undercuts):
@@ -188,7 +188,7 @@ func (j *Joiner) dwarfs(large, small format.SnapshotOffer) bool {
 	if large == j.stage.Offer {
 		cost += j.stage.fetched
 	}
-	return tuning.SizeSlack*cost < large.Bytes()
+	return tuning.SizeSlack*cost < large.Bytes() && j.config.Uses(tuning.SmallFirst)
 }
 
 // choose finds none while those whose turn it is are resting.

@@ -86,7 +86,7 @@ func (m *Machine) Committed(commit format.Commit, measured consensus.Index) {
 	switch {
 	case commit.Index >= d.backlog:
 		m.pool.Resume()
-	case d.block != nil && commit.Index >= d.nextLot:
+	case d.block != nil && commit.Index >= d.nextLot && m.config.Uses(tuning.HoldingBack):
 		m.pool.Hold()
 		d.nextLot = d.backlog
 	}

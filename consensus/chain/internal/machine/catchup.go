@@ -112,7 +112,7 @@ func (m *Machine) Inspected(now time.Time, status consensus.Status, evidence []d
 		m.endDownload()
 	case r.download != nil:
 		m.considerSkipping(now, status)
-	case r.overdue(now, status, signed.Commit):
+	case r.overdue(now, status, signed.Commit) && m.config.Uses(tuning.Checkpoints):
 		m.beginDownload(now)
 	}
 }

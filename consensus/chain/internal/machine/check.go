@@ -42,7 +42,7 @@ func (m *Machine) checkEarlyCore() error {
 	return nil
 }
 
-// checkSignatures holds that the node signatures only for its own results, in order, and keeps few of the others' signatures.
+// checkSignatures holds that the node signs only its own results, in order, and keeps few of the others' signatures.
 func (m *Machine) checkSignatures() error {
 	s := m.state
 	for i, signature := range m.headerSigner.sent {

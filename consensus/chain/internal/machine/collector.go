@@ -22,7 +22,7 @@ type collector struct {
 	changed bool
 }
 
-// A heightSignatures is the signatures for one height.
+// heightSignatures are the signatures for one height.
 type heightSignatures struct {
 	byKey map[crypto.PublicKey]*receivedSignature
 	// news is set if any has come since the last attempt to make the header strong.

@@ -14,7 +14,7 @@ func (m *Machine) countSignatures() (applier.Command, error) {
 	return m.storeFirstHeader()
 }
 
-// strengthen takes the signatures for a weak header from the signatures, or from a feed.
+// strengthen takes the signatures for a weak header from the collector, or from a feed.
 func (m *Machine) strengthen() applier.Command {
 	s := m.state
 	e := s.Signed.Epoch

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 )
 
 // A validator that is behind runs an early Core. This is the Core of the newest epoch that signed headers prove, whose
@@ -38,7 +39,7 @@ func (m *Machine) planEarlyCore(now time.Time) {
 
 // epochAhead returns the newest epoch that is proved, or nil unless that is after the node's own.
 func (m *Machine) epochAhead() *format.Epoch {
-	if !m.started || m.state.Snapshot {
+	if !m.started || m.state.Snapshot || !m.config.Uses(tuning.EarlyCores) {
 		return nil
 	}
 	newest := m.follower.NewestEpoch()

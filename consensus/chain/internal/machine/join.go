@@ -23,7 +23,13 @@ type joining struct {
 }
 
 func newJoining(config Config, network *mesh.Mesh, follower *follow.Follower) joining {
-	return joining{Joiner: join.New(join.Config{Settings: config.Snapshots, Trusted: config.Trusted.Height, Mesh: network, Follower: follower})}
+	return joining{Joiner: join.New(join.Config{
+		Settings: config.Snapshots,
+		Trusted:  config.Trusted.Height,
+		Mesh:     network,
+		Follower: follower,
+		Switches: config.Switches,
+	})}
 }
 
 // A ServeSnapshot is a [Job] for the shelf. It is answered by [Machine.SnapshotServed].

@@ -58,6 +58,8 @@ type Config struct {
 	Snapshots join.Settings
 	// Random makes every draw. It must differ from that of the node's other runs.
 	Random *rand.Rand
+	// Switches is zero except in the simulator.
+	tuning.Switches
 }
 
 // A Machine is one run of one node. It is not safe for concurrent use.
@@ -104,15 +106,22 @@ type Machine struct {
 func New(config Config) *Machine {
 	network := mesh.New(config.Random)
 	transactions := pool.New(pool.Config{
-		Rules:   config.Rules,
-		Self:    config.Self,
-		Mesh:    network,
-		Sources: config.Sources,
-		Bytes:   config.PoolBytes,
-		Admits:  config.Admits,
-		Random:  config.Random,
+		Rules:    config.Rules,
+		Self:     config.Self,
+		Mesh:     network,
+		Sources:  config.Sources,
+		Bytes:    config.PoolBytes,
+		Admits:   config.Admits,
+		Random:   config.Random,
+		Switches: config.Switches,
 	})
-	follower := follow.New(follow.Config{Self: config.Self, Sources: config.Sources, Trusted: config.Trusted, Mesh: network})
+	follower := follow.New(follow.Config{
+		Self:     config.Self,
+		Sources:  config.Sources,
+		Trusted:  config.Trusted,
+		Mesh:     network,
+		Switches: config.Switches,
+	})
 	return &Machine{
 		config:    config,
 		planned:   []Task{Apply{applier.Recover{}}},

@@ -7,6 +7,7 @@ import (
 
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/pool"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/alarm"
 )
@@ -47,7 +48,7 @@ func (m *Machine) propose(now time.Time, wake *alarm.Alarm) {
 	if m.yields(now, wake) {
 		return
 	}
-	d.keepTime(now, wake)
+	d.keepTime(now, m.config.Switches, wake)
 	if d.busy {
 		return
 	}
@@ -56,7 +57,7 @@ func (m *Machine) propose(now time.Time, wake *alarm.Alarm) {
 	if !d.doubt.keepsOrder() {
 		txs = m.pool.NextProposals(now, wake)
 	}
-	if wasEmpty && len(txs) > 0 {
+	if wasEmpty && len(txs) > 0 && m.config.Uses(tuning.Summonses) {
 		m.summon()
 	}
 	if len(txs) == 0 && len(d.envelopes) == 0 {

@@ -20,8 +20,8 @@ type ticker struct {
 }
 
 // keepTime sends a tick when one is needed, but not before the next block's earliest time.
-func (d *validatorRole) keepTime(now time.Time, wake *alarm.Alarm) {
-	if !d.needsTick(now) {
+func (d *validatorRole) keepTime(now time.Time, switches tuning.Switches, wake *alarm.Alarm) {
+	if !d.needsTick(now, switches) {
 		d.tickAt = time.Time{}
 		return
 	}
@@ -47,11 +47,13 @@ func (d *validatorRole) keepTime(now time.Time, wake *alarm.Alarm) {
 // needsTick reports whether a block waits for its time or for witnesses, or a doubt waits for its round. Ticks end
 // those waits on a chain that has no other traffic, and one tick at a time is enough. A summons gets repeated ticks,
 // unless they would pile up in front of the Core.
-func (d *validatorRole) needsTick(now time.Time) bool {
+func (d *validatorRole) needsTick(now time.Time, switches tuning.Switches) bool {
 	switch {
 	case d.trimmed || d.doubt.drains():
 		return false
-	case d.block != nil: // No commit is read while a block waits for the application, so it would tick on for transactions that have come.
+	case d.block != nil && switches.Uses(tuning.NoBusyTicks):
+		// No commit is read while a block waits for the application. So the validator would go on ticking for
+		// transactions that are already committed.
 		return false
 	case d.ticking:
 		return d.summonses.open(now) && !d.busy

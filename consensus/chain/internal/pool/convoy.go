@@ -90,25 +90,29 @@ func (c *convoy) oldest() (convoyItem, bool) {
 	return convoyItem{}, false
 }
 
-// dropDeparted removes the items at the front that are no longer current. Entries that have reached a block in their
-// order buy time for the rest, at the rate of a slow link. So a long queue is not mistaken for a loss, and a trickle
-// does not hide a loss.
-func (c *convoy) dropDeparted(now time.Time) {
-	var came time.Duration
+// dropDeparted removes the items at the front that are no longer current. It returns how long a slow link would have
+// taken for those of them that have reached a block.
+func (c *convoy) dropDeparted() (earned time.Duration) {
 	for len(c.items) > 0 && !c.items[0].current() {
 		if s := c.items[0]; s.Height > 0 {
-			came += time.Duration(s.cost) * tuning.ExcusePerByte
+			earned += time.Duration(s.cost) * tuning.ExcusePerByte
 		}
 		c.items = c.items[1:]
 	}
-	if came > 0 {
+	return earned
+}
+
+// excuse gives the rest of a convoy the time that its first entries have earned. So a long queue is not mistaken for
+// a loss, and a trickle does not hide a loss.
+func (c *convoy) excuse(now time.Time, earned time.Duration) {
+	if earned > 0 {
 		ahead := max(c.excusedUntil.Sub(now), 0)
-		c.excusedUntil = now.Add(max(ahead, min(ahead+came, tuning.LongestExcuse)))
+		c.excusedUntil = now.Add(max(ahead, min(ahead+earned, tuning.LongestExcuse)))
 	}
 }
 
 // patience returns how long an entry may take to get into a block.
-func (p *Pool) patience() time.Duration { return tuning.Patience + p.rules.Interval }
+func (p *Pool) patience() time.Duration { return tuning.OverdueAfter + p.rules.Interval }
 
 // firstConvoy returns the convoy of the entries that clients or the Core have sent by a route as a first attempt, or
 // nil.
@@ -210,8 +214,13 @@ func (p *Pool) Watch(now time.Time, progress ChainProgress, wake *alarm.Alarm) {
 	}
 	for i := 0; i < len(p.resending.convoys); i++ { // The loop may add convoys.
 		c := p.resending.convoys[i]
-		c.dropDeparted(now)
+		if earned := c.dropDeparted(); p.config.Uses(tuning.ProgressGrace) {
+			c.excuse(now, earned)
+		}
 		if len(c.items) == 0 || (!progress.CaughtUp && !c.nothingSent()) {
+			continue
+		}
+		if !c.mustNotCopy && !p.config.Uses(tuning.Resending) {
 			continue
 		}
 		if due := p.due(c); now.Before(due) {
@@ -250,9 +259,9 @@ func (p *Pool) due(c *convoy) time.Time {
 		return since.Add(tuning.InquiryTime)
 	case c.mustNotCopy && c.attempt > 0:
 		return p.resending.handedOverAt.Add(tuning.HandOverTimeout)
-	case c.mustNotCopy:
+	case c.mustNotCopy && p.config.Uses(tuning.LeftoverGrace):
 		wait += tuning.LeftoverDelay
-	case c.attempt >= firstWideAttempt: // An honest route has them, so the chain itself is held up.
+	case c.attempt >= firstWideAttempt && p.config.Uses(tuning.WideResending): // An honest route has them, so the chain itself is held up.
 		wait <<= 2 * (c.attempt - 1)
 	}
 	crowdedUntil := p.resending.crowdedUntil

@@ -5,6 +5,7 @@ import (
 
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/applier"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 	"github.com/odontoceti-bft/odontoceti/dag"
 )
 
@@ -31,7 +32,7 @@ func (p *Pool) Delivered(now time.Time, block *applier.Applied) {
 	if isNew && p.mayHaveOverflowed(usages) {
 		p.Abandon(now)
 	}
-	if p.crowded(usages, came) {
+	if p.crowded(usages, came) && p.config.Uses(tuning.CrowdGrace) {
 		p.resending.crowdedUntil = now.Add(p.patience())
 	}
 	p.beginLot(block.Weights)
@@ -142,7 +143,7 @@ func (p *Pool) LeftOut(now time.Time, draft *format.Draft) {
 		}
 	}
 	p.placeChanged(now)
-	if c := p.firstConvoy(route{core: true}); c != nil && hasFresh {
+	if c := p.firstConvoy(route{core: true}); c != nil && hasFresh && p.config.Uses(tuning.CrowdGrace) {
 		c.excusedUntil = now.Add(p.patience())
 	}
 }

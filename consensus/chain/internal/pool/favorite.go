@@ -121,7 +121,7 @@ func (p *Pool) chooseFavorite(now time.Time) {
 		}
 		r.standings[v.Key] = s
 	}
-	if !starved {
+	if !starved || !p.config.Uses(tuning.Favorites) {
 		return
 	}
 	slices.SortStableFunc(waiting, func(a, b format.Validator) int {

@@ -26,6 +26,7 @@ type Forwarder struct {
 	order []int
 	// underWay has the transactions that are being forwarded. Refusing them a second time breaks a circle of followers.
 	underWay map[crypto.Digest]bool
+	switches tuning.Switches
 }
 
 // NewForwarder returns the Forwarder to a number of sources. It begins with a random one, so that followers spread their load.
@@ -106,7 +107,7 @@ func (w *Forwarding) portion(left time.Duration) time.Duration {
 
 // Answered takes the result of the Submit of the source that was asked.
 func (f *Forwarder) Answered(now time.Time, w *Forwarding, answer error) {
-	if now.Sub(w.askedAt) >= w.allowance {
+	if now.Sub(w.askedAt) >= w.allowance && f.switches.Uses(tuning.SlowSources) {
 		f.demote(w.Source())
 	}
 	w.lastAnswer = answer

@@ -54,7 +54,7 @@ func (p *Pool) leftoversConvoy(now time.Time, first *Entry) *convoy {
 	}
 	c := &convoy{routes: []route{to}, usesPeers: true, mustNotCopy: !p.dropsCopies()}
 	c.transfers = []*transfer{newTransfer(now, to, nil)}
-	c.transfers[0].mustInquire = c.mustNotCopy && !to.isSource()
+	c.transfers[0].mustInquire = c.mustNotCopy && !to.isSource() && p.config.Uses(tuning.Inquiries)
 	p.resending.convoys = append(p.resending.convoys, c)
 	return c
 }

@@ -44,6 +44,7 @@ import (
 
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/mesh"
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 	"github.com/odontoceti-bft/odontoceti/crypto"
 )
 
@@ -61,6 +62,7 @@ type Config struct {
 	// Admits is set if the application judges transactions against its state.
 	Admits bool
 	Random *rand.Rand
+	tuning.Switches
 }
 
 // A Pool has the transactions that a node has accepted, and that no block has.
@@ -107,6 +109,8 @@ type Output struct {
 
 // New returns an empty Pool. Its first event must be [Pool.Restore].
 func New(config Config) *Pool {
+	forwarder := NewForwarder(config.Sources, config.Random)
+	forwarder.switches = config.Switches
 	return &Pool{
 		config:     config,
 		rules:      config.Rules,
@@ -114,7 +118,7 @@ func New(config Config) *Pool {
 		entries:    registry{byID: make(map[crypto.Digest]copies)},
 		own:        newSection(),
 		precedence: precedence{standings: make(map[crypto.PublicKey]standing)},
-		forwarder:  NewForwarder(config.Sources, config.Random),
+		forwarder:  forwarder,
 	}
 }
 

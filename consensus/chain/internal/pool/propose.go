@@ -108,7 +108,7 @@ func (p *Pool) nextSection() (next *section, served uint64) {
 		switch {
 		case best == nil || (hasRelayed && peer.proposedCost+best.cost() > part):
 			peer.idle = true
-		case p.epoch.Has(peer.key):
+		case p.epoch.Has(peer.key) && p.config.Uses(tuning.RelayShares):
 			consider(peer.section, tuning.RelayDiscount*uint64(len(p.epoch.Validators)))
 		default:
 			consider(peer.section, 1)
@@ -146,7 +146,7 @@ func (p *Pool) load(e *Entry) uint64 {
 // others in the block that it gets to.
 func (p *Pool) takeFromLot(now time.Time, e *Entry, wake *alarm.Alarm) bool {
 	h := &p.proposing
-	if p.rules.Format == format.Format1 {
+	if p.rules.Format == format.Format1 || !p.config.Uses(tuning.Lots) {
 		return true
 	}
 	piledUp := h.weight >= tuning.LotsUnderWay*int64(h.lotSize)
@@ -156,7 +156,7 @@ func (p *Pool) takeFromLot(now time.Time, e *Entry, wake *alarm.Alarm) bool {
 	case !piledUp && fits:
 	case !piledUp && (h.weight == 0 || !now.Before(due)):
 		h.refill()
-	case e.priority > h.worst && h.ahead+e.charge <= h.lotSize/2:
+	case e.priority > h.worst && h.ahead+e.charge <= h.lotSize/2 && p.config.Uses(tuning.Overtaking):
 		h.ahead += e.charge
 		return true
 	case piledUp:
@@ -191,6 +191,9 @@ func (h *proposing) refill() {
 // noteLeftOut is called when a block has left out an entry. An entry that outweighs a share is likely to be left out
 // many more times. So it stops taking a whole lot, or nothing else would be proposed meanwhile.
 func (p *Pool) noteLeftOut(e *Entry) {
+	if !p.config.Uses(tuning.HeavyTransactions) {
+		return
+	}
 	e.stuck = e.charge < e.weight
 	if share := p.epoch.WeightShare(); e.charge > share {
 		e.charge = max(share/tuning.HeavyParts, 1)

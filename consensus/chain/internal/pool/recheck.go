@@ -31,6 +31,9 @@ func (p *Pool) planRechecks() {
 		return
 	}
 	r.left = min(p.entries.count, max(r.left, tuning.RechecksPerBlock))
+	if !p.config.Uses(tuning.UrgentRechecks) {
+		return
+	}
 	for t := range p.sections() {
 		r.urgent = r.urgent || (p.config.Admits && p.validates && t.best.first() != nil)
 	}

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 	"github.com/odontoceti-bft/odontoceti/crypto"
 	"github.com/odontoceti-bft/odontoceti/dag"
 )
@@ -52,7 +53,7 @@ func (p *Pool) chooseRoutes(c *convoy) []route {
 }
 
 func (p *Pool) routesBeside(c *convoy, excluded []route) (routes []route) {
-	wide := c.attempt >= firstWideAttempt
+	wide := c.attempt >= firstWideAttempt && p.config.Uses(tuning.WideResending)
 	budget := p.epoch.Committee.Budget()
 	var stake dag.Stake
 	for c.usesPeers && stake <= budget.Byzantine+budget.Crash && (wide || len(routes) == 0) {

@@ -9,13 +9,14 @@ const (
 	// LeastPoolBytes catches a setting that was meant as a count or in megabytes. MostPoolBytes keeps sums within 32 bits.
 	LeastPoolBytes = 1 << 10
 	MostPoolBytes  = 1 << 30
-	// One sender may have one of PoolParts parts of it, and so may all early transactions together.
+	// One sender may fill 1/PoolParts of the pool, and so may all early transactions together.
 	PoolParts = 4
 	// RelayedBytes is what a validator holds for another whose blocks do not get in. It is a few batches.
 	RelayedBytes = 4 * BatchBytes
 	// GapTime is how long early transactions wait while their sender stands still. It outlasts a client's retries.
 	GapTime = time.Minute
-	// EarlyPerSender limits one sender's early transactions, since each that comes before them has them all looked at again.
+	// EarlyPerSender limits one sender's early transactions, since all of them are looked at again whenever a
+	// transaction with a lower number arrives.
 	EarlyPerSender = 1024
 	// RememberedDrops is for how many dropped transactions the reason is kept. It is about a full pool of small ones.
 	RememberedDrops = 50_000
@@ -28,9 +29,9 @@ const (
 
 // What a validator proposes.
 const (
-	// A lot begins without a block after LotPercent of the interval. Blocks come a little later than the interval
-	// allows, and two lots in one block would not fit. No more than LotsUnderWay pile up while the chain stands still.
-	// That is twice as many as are under way across continents.
+	// If no block comes within LotPercent of the interval, a new lot begins anyway. This is over 100 because blocks
+	// come a little later than the interval allows, and two lots would not fit into one block. At most LotsUnderWay
+	// lots pile up while the chain stands still, which is twice as many as are under way across continents.
 	LotPercent   = 150
 	LotsUnderWay = 8
 	// A transaction that outweighs a share, and waits for a first pick, counts against a lot as one of HeavyParts parts of a share.
@@ -42,9 +43,11 @@ const (
 
 // Taking turns while epochs are short.
 const (
-	// An epoch that lasts ShortEpoch has had time for all validators. It is more than one takes in which they yield in vain.
+	// An epoch that lasts ShortEpoch has had time for all validators. This is longer than an epoch in which they wait
+	// for a favorite in vain.
 	ShortEpoch = 5 * time.Second
-	// The others yield once a validator has missed MissedEpochs. Any that is busy misses one at each change.
+	// An epoch has a favorite once some validator has missed MissedEpochs. Any busy validator misses one epoch at each
+	// change.
 	MissedEpochs = 2
 	// LongestYield lets a new Core commit a transaction from across continents, also if it first waits for a validator that is down.
 	LongestYield = 2 * time.Second
@@ -57,20 +60,22 @@ const (
 	HangTime        = 900 * time.Millisecond
 	HangTimePerByte = 10 * time.Microsecond
 
-	// Patience is how long a transaction may take beyond the interval before it is overdue. That is about twice what
+	// OverdueAfter is how long a transaction may take beyond the interval before it is overdue. That is about twice what
 	// it takes across continents through a follower, and twice that with one more trip is within 5 s.
-	Patience = 1500 * time.Millisecond
-	// Each byte that comes in its order puts off what is overdue by ExcusePerByte, which is 100 kB/s, up to LongestExcuse.
+	OverdueAfter = 1500 * time.Millisecond
+	// Each byte that reaches a block in its order gives the rest of its convoy ExcusePerByte more time, up to
+	// LongestExcuse. That is the rate of a link of 100 kB/s.
 	ExcusePerByte = 10 * time.Microsecond
 	LongestExcuse = time.Second
-	// LongestCrowd is for how long full blocks put off what is overdue. It is longer than a full queue takes to empty on a slow link.
+	// LongestCrowd is the longest that full blocks keep a transaction from being overdue. It is longer than a full
+	// queue takes to empty on a slow link.
 	LongestCrowd = 30 * time.Second
 	// Attempts is how often a transaction is sent before it is given up. The waits grow, and take about ten minutes in all.
 	Attempts = 6
 	// ResendTime is how long it should take to send a source all that is overdue, with up to ResendsAtOnce calls at a time.
 	ResendTime    = 500 * time.Millisecond
 	ResendsAtOnce = 64
-	// BatchBytes is about the most that a peer is sent at once. It crosses a slow link within the patience.
+	// BatchBytes is about the most that a peer is sent at once. It crosses a slow link before it is overdue.
 	BatchBytes = 256 << 10
 	// RouteRest is the pause after a route has not taken something. A validator takes no leftovers until it has entered the epoch.
 	RouteRest = 125 * time.Millisecond
@@ -84,7 +89,7 @@ const (
 	// HandOverTimeout is how long a validator waits for leftovers that a route may have taken. It is long, since giving
 	// them to another could order them twice.
 	HandOverTimeout = 30 * time.Second
-	// RememberedHandOvers is how many of a peer's requests are known again if they are repeated.
-	// An honest one has no more under way than it has peers, of which the largest committee has so many.
+	// RememberedHandOvers is how many of a peer's requests are recognized if they are repeated. An honest peer has no
+	// more requests under way than the largest committee has validators.
 	RememberedHandOvers = 1024
 )

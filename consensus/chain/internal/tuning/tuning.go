@@ -1,5 +1,6 @@
-// Package tuning names each duration and size that a node of a chain chooses for itself, and gives
-// its reason. Nodes may differ in them. Those on which all must agree are in format/limits.go.
+// Package tuning names each duration and size that a node of a chain chooses for itself, and gives its reason. It also
+// lists the chain's policies. Nodes may differ in all of these. The values on which all nodes must agree are in
+// format/limits.go.
 package tuning
 
 import "time"
@@ -23,8 +24,8 @@ const (
 	SignatureRepeat = 500 * time.Millisecond
 	// SignerRetry spares a signer that has failed, and lets one that is mended soon be of use.
 	SignerRetry = 500 * time.Millisecond
-	// SigningAfterDivergence is how long a node that has diverged goes on signing. Should all nodes differ, its
-	// signatures are what tells the others, so they are repeated twice.
+	// SigningAfterDivergence is how long a node that has diverged goes on sending its signatures. If all nodes differ,
+	// only those signatures tell the others, so they are repeated twice.
 	SigningAfterDivergence = 2 * SignatureRepeat
 
 	// PartBytes is the most of a body in one record, and so what a stuck reader of a feed holds.
@@ -53,7 +54,7 @@ const (
 	// KeptDepths is how many depths of rounds its log keeps before the last signed block. A
 	// checkpoint needs one, and the other is for a peer whose last signed block is older.
 	KeptDepths = 2
-	// ProposalBytes is about the most that it is handed at once. The machine takes a step for each batch.
+	// ProposalBytes is about the most that the Core is given at once. The machine takes a step for each such batch.
 	ProposalBytes = 256 << 10
 )
 
@@ -105,8 +106,9 @@ const (
 	// link each would otherwise be answered twice. A share of a link that is busy varies by about so much.
 	BulkPatience = 3
 
-	// PeerRequests of one peer may wait. An honest one has a poll, a query for the ends of
-	// epochs, a feed, a strong feed, receipts, a checkpoint, leftovers, a catalog, and the header or a part of a snapshot under way at most.
+	// PeerRequests is how many requests of one peer may wait. An honest peer has at most one of each of these under
+	// way: a poll, a query for the ends of epochs, a feed, a strong feed, receipts, a checkpoint, leftovers, a catalog,
+	// and the header or a part of a snapshot.
 	PeerRequests = 9
 	// After each answer a peer waits PeerRest, and PeerRestPerByte for the request and the
 	// answer. That holds it to 100 requests and 32 MiB a second.
@@ -129,8 +131,8 @@ const (
 	// changing. They grow to LongestFeedTurn while they bring none, since one must last for the largest block.
 	LongFeedTurn    = 8 * time.Second
 	LongestFeedTurn = time.Hour
-	// CoreTurns is how many turns' time a Core has to itself after a feed has not got ahead of it. Such feeds so
-	// take a small part of a slow link, and a faulty peer's feed delays the next by a few turns only.
+	// CoreTurns is for how many turns the feeds pause after one has not got ahead of the Core. Useless feeds then take
+	// only a small part of a slow link, and a faulty peer's feed delays the next by only a few turns.
 	CoreTurns = 4
 	// ForkCheckTurn is how long one supplier's strong headers are read, before the next one's are compared with the node's.
 	// Each turn costs the last headers of PeerEpochs, and a fork that is found some seconds later does no more harm.
@@ -143,8 +145,9 @@ const (
 	// PathBytes is the most that is held of the ends of epochs on the way to a snapshot. It is
 	// enough for 200,000 epochs of six validators.
 	PathBytes = 128 << 20
-	// A backfill reads from BackfillPeers peers at once, about RangeBytes from each. More would use more uplinks, but each
-	// may hold a block that is not whole. A range fits into one reply, and takes several round trips on a narrow link.
+	// A backfill reads from BackfillPeers peers at once, a range of about RangeBytes from each. More peers would add
+	// uplinks, but each may leave the node holding a block that is not whole. A range fits into one reply, and takes
+	// several round trips on a narrow link.
 	BackfillPeers = 4
 	RangeBytes    = ReplyBytes / 2
 	// RangePatience is how long the node waits for each ReplyBytes of its next block from a range, before it gives a feed a turn.
