@@ -21,7 +21,7 @@ import (
 
 func TestBlocksAreFewFullAndAlike(t *testing.T) {
 	for _, n := range []int{1, 6} {
-		for _, overlap := range []int{1, 4} {
+		for _, overlap := range testsize.Pick([]int{1}, []int{1, 4}) {
 			synctest.Test(t, func(t *testing.T) {
 				g := genesisOf(n)
 				g.Params.Overlap = overlap

@@ -14,6 +14,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/chaintest"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/store"
+	"github.com/odontoceti-bft/odontoceti/internal/testsize"
 )
 
 // inFormat2 reports whether a test runs under [TestAgainInFormat2], which gives each of its worlds that format.
@@ -21,7 +22,7 @@ func inFormat2(t testing.TB) bool { return strings.HasPrefix(t.Name(), "TestAgai
 
 // These tests hold in both formats. In the second, the application also returns outcomes.
 func TestAgainInFormat2(t *testing.T) {
-	for _, test := range []func(*testing.T){
+	for i, test := range []func(*testing.T){
 		TestACrashAtEveryStep,
 		TestRandomCrashesAndLossUnderLoad,
 		TestAnApplicationThatLostItsStateIsReplayed,
@@ -43,7 +44,10 @@ func TestAgainInFormat2(t *testing.T) {
 	} {
 		name := runtime.FuncForPC(reflect.ValueOf(test).Pointer()).Name()
 		_, name, _ = strings.Cut(name, ".Test")
-		t.Run(name, test)
+		t.Run(name, func(t *testing.T) {
+			testsize.Sample(t, i%2 == 0)
+			test(t)
+		})
 	}
 }
 

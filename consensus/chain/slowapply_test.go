@@ -112,6 +112,7 @@ func TestACoreThatCatchesUpDuringAnApplyIsNotRestarted(t *testing.T) {
 // Until the feed is level, the honest refuse each request for a checkpoint, since they have trimmed
 // that commit. Only validator 4 lets its turns run out.
 func TestAMutePeerDoesNotEarnEverLongerTurnsForACheckpoint(t *testing.T) {
+	testsize.OnlyLong(t)
 	synctest.Test(t, func(t *testing.T) {
 		g := genesisOf(6)
 		g.Params.Depth = 8

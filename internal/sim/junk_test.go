@@ -8,6 +8,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/odontoceti-bft/odontoceti/dag"
+	"github.com/odontoceti-bft/odontoceti/internal/testsize"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
@@ -105,6 +106,7 @@ func TestAnOfferDelaysNothingThatIsNeeded(t *testing.T) {
 // More junk lies before it in the logs.
 func TestTheLastHonestValidatorGetsTimeForAnOffer(t *testing.T) {
 	t.Parallel()
+	testsize.OnlyLong(t)
 	s := beset(6, lastSpy(func(s *spy) {
 		s.at(8*time.Second, func() {
 			s.park(s.targets()[1:], History{240, 256 << 10}, func([]*dag.Block) {
@@ -193,6 +195,7 @@ func TestACatchUpSkipsWhatExpiredUnlinked(t *testing.T) {
 // They are their authors' latest, and too old to be on their way.
 func TestOldFullBlocksOfManyMembersAreOfferedFirst(t *testing.T) {
 	t.Parallel()
+	testsize.OnlyLong(t)
 	s := beset(16, Strategy{"old-and-full", func(n *node, _ *attack) {
 		s := newSpy(n)
 		s.mute(nil)

@@ -42,6 +42,7 @@ func TestNarrowUplinksCarryAModerateLoad(t *testing.T) {
 
 func TestOverloadKeepsGoodputAndPasses(t *testing.T) {
 	t.Parallel()
+	testsize.OnlyLong(t)
 	s := narrow(20*megabit, 0.2)
 	s.Load.Warmup = 2 * time.Second
 	s.Load.Until = 6 * time.Second

@@ -52,11 +52,12 @@ func TestTheFaultyCostLittleMoreThanIfMute(t *testing.T) {
 			testsize.Sample(t, len(c.stakes) == 6)
 			t.Parallel()
 			mute := mustRun(t, continents(c.stakes, Mute(), c.faulty...)).Latency
-			for _, strategy := range Slowdowns() {
+			for i, strategy := range Slowdowns() {
 				if strategy.Name == Mute().Name {
 					continue
 				}
 				t.Run(strategy.Name, func(t *testing.T) {
+					testsize.Sample(t, i%3 == 0)
 					got := mustRun(t, continents(c.stakes, strategy, c.faulty...)).Latency
 					median := got.Milliseconds(0.5) / mute.Milliseconds(0.5)
 					p90 := got.Milliseconds(0.9) / mute.Milliseconds(0.9)
@@ -129,7 +130,7 @@ func TestLightValidatorsInAdjacentSeatsDoNotPauseCommits(t *testing.T) {
 	}{{21, 10, 15 * time.Second}, {51, 20, 8 * time.Second}} {
 		for _, strategy := range []Strategy{Straddle(), StraddleInTurn()} {
 			t.Run(fmt.Sprintf("%s/%d", strategy.Name, c.n), func(t *testing.T) {
-				testsize.Sample(t, c.n == 21)
+				testsize.Sample(t, c.n == 21 && strategy.Name == Straddle().Name)
 				t.Parallel()
 				s := lightSeats(c.n, c.light, strategy)
 				s.Load.Until = c.until
@@ -157,6 +158,7 @@ func splittingInTurn() Scenario {
 
 func TestLeadersThatSplitTheirVotesInTurnDoNotPauseCommits(t *testing.T) {
 	t.Parallel()
+	testsize.OnlyLong(t)
 	s := splittingInTurn()
 	s.MaxGap = 2 * time.Second
 	mustRun(t, s)
@@ -174,6 +176,7 @@ func TestTheRecoveredLeadAgainWithinAMinute(t *testing.T) {
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
+			testsize.Sample(t, name == "restarted")
 			t.Parallel()
 			s := continents(dagtest.Stakes(6), Behave())
 			s.Network.Delay = between(50*ms, 55*ms)

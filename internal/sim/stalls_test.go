@@ -27,7 +27,7 @@ func TestNoStallPausesCommits(t *testing.T) {
 	light := History{Depth: 1}
 	deep := History{Depth: 150}
 	heavy := History{Depth: 12, Bytes: 1 << 20}
-	for _, c := range []struct {
+	for i, c := range []struct {
 		history  string
 		strategy Strategy
 		seconds  time.Duration
@@ -42,7 +42,7 @@ func TestNoStallPausesCommits(t *testing.T) {
 	} {
 		for _, n := range []int{6, 11} {
 			t.Run(fmt.Sprintf("%s/%s/%d", c.strategy.Name, c.history, n), func(t *testing.T) {
-				testsize.Sample(t, n == 6)
+				testsize.Sample(t, n == 6 && i%2 == 0)
 				t.Parallel()
 				result := mustRun(t, beset(n, c.strategy, c.seconds*time.Second))
 				t.Logf("longest gap %v, median %.0f ms, bytes ratio %.2f",
@@ -63,10 +63,10 @@ func TestStuffedLogsDoNotOutlastTheirAuthor(t *testing.T) {
 
 func TestNobodyIsHeldBack(t *testing.T) {
 	t.Parallel()
-	for _, strategy := range []Strategy{HoldBackLate(), HoldBackTrickle(), HoldBackJunk(), HoldBackClaims(0), HoldBackClaims(tick)} {
+	for i, strategy := range []Strategy{HoldBackLate(), HoldBackTrickle(), HoldBackJunk(), HoldBackClaims(0), HoldBackClaims(tick)} {
 		for _, n := range []int{6, 11} {
 			t.Run(fmt.Sprintf("%s/%d", strategy.Name, n), func(t *testing.T) {
-				testsize.Sample(t, n == 6)
+				testsize.Sample(t, n == 6 && i < 2)
 				t.Parallel()
 				s := beset(n, strategy, 47*time.Second)
 				s.Network.Delay = between(60*ms, 80*ms)

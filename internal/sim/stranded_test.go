@@ -8,6 +8,7 @@ import (
 
 	"github.com/odontoceti-bft/odontoceti/dag"
 	"github.com/odontoceti-bft/odontoceti/internal/engine"
+	"github.com/odontoceti-bft/odontoceti/internal/testsize"
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
@@ -33,6 +34,7 @@ func dripping(blocks int, pause time.Duration) Strategy {
 
 func TestAPeerThatSuppliesALittleDoesNotHideThatAValidatorIsStranded(t *testing.T) {
 	t.Parallel()
+	testsize.OnlyLong(t)
 	const back = 20 * time.Second
 	timeToKnow := func(strategy Strategy) time.Duration {
 		s := beset(6, strategy, back+8*time.Second)

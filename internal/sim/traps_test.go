@@ -305,8 +305,9 @@ func TestATwinThatAnHonestBlockNeedsIsAccepted(t *testing.T) {
 
 func TestCatchingUpOutrunsLiars(t *testing.T) {
 	t.Parallel()
+	testsize.OnlyLong(t)
 	const outage = 20 * time.Second
-	for seed := range testsize.Pick[uint64](1, 3) {
+	for seed := range uint64(3) {
 		s := lasting(11, seed, outage+outage/4)
 		s.Load.Size = 250
 		s.Params.Depth = 20

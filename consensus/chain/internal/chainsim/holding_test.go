@@ -87,6 +87,7 @@ func dripBlocks(w *World, interval time.Duration) Fault {
 // The chain has idled between its blocks, so a Core that gets a few of them seems to gain on it fast.
 // Whether the Core ever finds itself stranded makes no difference.
 func TestADripOfTrueOldBlocks(t *testing.T) {
+	testsize.OnlyLong(t)
 	rejoin := func(hidesStranded bool, fault func(*World) Fault) time.Duration {
 		config := sixOf(6, 1)
 		config.Genesis.Params.Depth = 8

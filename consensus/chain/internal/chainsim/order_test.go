@@ -10,6 +10,7 @@ import (
 
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/chaintest"
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
+	"github.com/odontoceti-bft/odontoceti/internal/testsize"
 )
 
 // An entrance is where a client gives its stream to the chain.
@@ -72,6 +73,7 @@ func TestAStreamStaysInOrder(t *testing.T) {
 				for _, epochs := range []bool{false, true} {
 					t.Run(describe(f, delay, e.name, "epochs", epochs), func(t *testing.T) {
 						onlyIfFull(t, epochs && (f == format.Format1 || delay == near))
+						testsize.Sample(t, delay == near && e.hops == 1)
 						w := running(t, inARow(f, delay, 1+*firstSeed))
 						s := w.OrderedStream(e.host, series(Payment{}, "", streamLength(e, delay)))
 						w.rotate(200*time.Millisecond+5*delay, func() bool { return epochs && !s.Done() })
@@ -112,6 +114,7 @@ func TestASendersStreamStaysInOrderThroughEverything(t *testing.T) {
 		for _, e := range entrances {
 			t.Run(describe(format.Format2, delay, e.name), func(t *testing.T) {
 				onlyIfFull(t, delay == near)
+				testsize.Sample(t, e.hops == 1)
 				config := inARow(format.Format2, delay, 1+*firstSeed)
 				config.Genesis.Params.Overlap = 4
 				config.Sources[6] = []int{2, 3, 4}

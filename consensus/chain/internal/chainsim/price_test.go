@@ -101,6 +101,7 @@ func TestThePriceOfShortEpochs(t *testing.T) {
 		for _, delay := range delays {
 			t.Run(describe(f, delay), func(t *testing.T) {
 				onlyIfFull(t, delay == far)
+				testsize.Sample(t, f == format.Format2)
 				const lasts = 10 * time.Second
 				config := scene(f, delay, 3)
 				config.Sources[8] = []int{7}
@@ -161,6 +162,7 @@ func TestThePriceOfTenTimesTheBytes(t *testing.T) {
 			for _, to := range overloaded {
 				t.Run(describe(f, delay, to.name), func(t *testing.T) {
 					onlyIfFull(t, delay == far && len(to.hosts) == 3)
+					testsize.Sample(t, f == format.Format2)
 					const size = 1000
 					config := scene(f, delay, 3)
 					config.Genesis.Params.MaxTransactionBytes = size
@@ -178,6 +180,7 @@ func TestThePriceOfTenTimesTheBytes(t *testing.T) {
 func TestThePriceOfANarrowLink(t *testing.T) {
 	for _, f := range formats {
 		t.Run(describe(f, near), func(t *testing.T) {
+			testsize.Sample(t, f == format.Format2)
 			config := scene(f, near, 1)
 			config.Uplink = 2_500_000
 			config.Genesis.Params.MaxTransactionBytes = 10_000
