@@ -3,6 +3,7 @@ package chain
 import (
 	"context"
 	"fmt"
+	"io"
 	"log/slog"
 	"strings"
 	"sync/atomic"
@@ -47,17 +48,21 @@ func (l *logWatch) Write(line []byte) (int, error) {
 }
 
 // The Core of validator 5 is cut off until a checkpoint has come, and catches up during the Apply that is under way then.
+// That Apply lingers for various times. If the Core is still far behind at its end, a restart is right, and the Core
+// may report the blocks that it skips. The node must keep track of their transactions even so.
 func TestACoreThatCatchesUpDuringAnApplyIsNotRestarted(t *testing.T) {
-	for _, linger := range testsize.Pick([]time.Duration{90}, []time.Duration{10, 50, 90, 170, 500}) {
+	for _, linger := range testsize.Pick([]time.Duration{10, 500}, []time.Duration{10, 50, 90, 170, 500}) {
 		synctest.Test(t, func(t *testing.T) {
 			g := genesisOf(6)
 			g.Params.Depth = 8
 			w := newWorld(t, g)
 			w.delay = 20 * time.Millisecond
 			h := w.host(5)
+			lost := &logWatch{text: "gave up transactions"}
+			skipped := &logWatch{text: "skipping to a checkpoint"}
 			givenUp := &logWatch{text: "gave up"}
-			h.config.Logger = slog.New(slog.NewTextHandler(givenUp, nil))
-			var cut, held atomic.Bool
+			h.config.Logger = slog.New(slog.NewTextHandler(io.MultiWriter(lost, skipped, givenUp), nil))
+			var cut, held, caughtUp atomic.Bool
 			h.application = slowApplication{h.ledger, func() {
 				if !held.Load() {
 					return
@@ -69,6 +74,8 @@ func TestACoreThatCatchesUpDuringAnApplyIsNotRestarted(t *testing.T) {
 					time.Sleep(time.Millisecond)
 				}
 				time.Sleep(linger * time.Millisecond)
+				caughtUp.Store(h.Status().Core.Committed >= h.view.Load().Signed.Commit)
+				skipped.count.Store(0) // The checkpoint may have come between two calls, before this one.
 				held.Store(false)
 			}}
 			w.start(upTo(6)...)
@@ -104,7 +111,12 @@ func TestACoreThatCatchesUpDuringAnApplyIsNotRestarted(t *testing.T) {
 			for i := range payments {
 				require.Equal(t, 1, w.host(0).ledger.counts()[fmt.Sprint("pay ", i)], "after %d ms", linger)
 			}
-			require.Zero(t, givenUp.count.Load(), "after %d ms", linger)
+			require.Zero(t, lost.count.Load(), "after %d ms", linger)
+			require.True(t, caughtUp.Load() || linger < 500, "the longest Apply must outlast the catch-up")
+			if caughtUp.Load() || skipped.count.Load() == 0 {
+				require.Zero(t, skipped.count.Load(), "after %d ms", linger)
+				require.Zero(t, givenUp.count.Load(), "after %d ms", linger)
+			}
 		})
 	}
 }
