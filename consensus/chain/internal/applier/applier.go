@@ -30,7 +30,7 @@ type Application interface {
 
 // Config is what an Applier is made from.
 type Config struct {
-	// Rules are those of the genesis.
+	// Rules are the rules of the genesis.
 	Rules       *format.Rules
 	Store       *store.Store
 	Application Application
@@ -61,7 +61,7 @@ type Applier struct {
 	rules atomic.Pointer[format.Rules]
 	// pledges are the validator's above the last signed header, and the one before them.
 	pledges []store.Pledge
-	// result is that of the last block that the application has.
+	// result is the result of the application's last block.
 	result format.Result
 	// replayed is the epoch of the last block that was replayed. An epoch is too costly to make for each.
 	replayed *format.Epoch
@@ -103,9 +103,9 @@ type Command interface {
 // An Outcome is what a command has led to.
 type Outcome struct {
 	State *State
-	// Block is the one that [Extend] or [Build] has applied. After [Recover] it is the last unsigned one. Otherwise it is nil.
+	// Block is the block that [Extend] or [Build] has applied. After [Recover] it is the last unsigned one. Otherwise it is nil.
 	Block *Applied
-	// Verdicts are those of a [Recheck], in the order of its transactions.
+	// Verdicts are the results of a [Recheck], in the order of its transactions.
 	Verdicts []Verdict
 	// Pool is set by [Recover]. It is what the last run has saved of its transactions.
 	Pool [][]byte

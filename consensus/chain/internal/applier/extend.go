@@ -13,11 +13,11 @@ import (
 // The bytes of its transactions are the application's by now, which may have changed them.
 type Applied struct {
 	*format.Block
-	// IDs are those of its transactions.
+	// IDs are the IDs of the block's transactions.
 	IDs []crypto.Digest
 	// Weights has, by author, what each one's transactions weigh. It is nil in the first format.
 	Weights []format.Weight
-	// Accounts are those of the senders of its transactions, after the block.
+	// Accounts has the senders of the block's transactions, as they are after the block.
 	Accounts []Account
 }
 
@@ -173,7 +173,7 @@ func (a *Applier) apply(ctx context.Context, e *format.Epoch, pending format.Cha
 	return own, receipts, err
 }
 
-// lastReceipts returns those that the application's last result gives the transactions of its block.
+// lastReceipts returns the receipts that the application's last result gives the transactions of its block.
 func (a *Applier) lastReceipts(ids []crypto.Digest) (format.Receipts, error) {
 	receipts, err := format.NewReceipts(ids, a.result.Outcomes)
 	if err != nil {

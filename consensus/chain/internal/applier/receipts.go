@@ -62,7 +62,7 @@ func (a *Applier) restorePlainReceipts() error {
 	return a.Store.SyncReceipts()
 }
 
-// missingPlainReceipts returns those blocks, the newest first.
+// missingPlainReceipts returns the last blocks whose plain receipts a crash has taken, the newest first.
 func (a *Applier) missingPlainReceipts() (missing []store.Record, err error) {
 	s := &a.state
 	if s.Snapshot {

@@ -37,7 +37,7 @@ type State struct {
 // An Unsigned is a block that is applied, with the header that the application's result gives it.
 type Unsigned struct {
 	Header *format.Header
-	// Digest is that of Header.
+	// Digest is the digest of Header.
 	Digest crypto.Digest
 	// FromStore marks a result from the store. It may be that of an application that has been mended since.
 	FromStore bool

@@ -12,7 +12,7 @@ import (
 // nothing is missing.
 type MissingReceipts struct {
 	Height format.Height
-	// Digest is that of the block's header, by which its receipts are recognized.
+	// Digest is the digest of the block's header, by which its receipts are recognized.
 	Digest crypto.Digest
 }
 

@@ -21,7 +21,7 @@ type backfill struct {
 	// blocks are verified, and wait for the node to get there. They hold size bytes.
 	blocks map[format.Height]*format.Entry
 	size   int
-	// blockSize is that of the last block that came, from which the next are guessed. It is 0 at first.
+	// blockSize is the size of the last block that came, from which the next sizes are guessed. It is 0 at first.
 	blockSize int
 	// chosen counts the peers that were chosen in rotation.
 	chosen uint64
@@ -138,7 +138,7 @@ func (f *Follower) addRanges(now time.Time, p *Progress, proven []Supplier) {
 	}
 }
 
-// choosePeer returns one that has shown a height, and has no range.
+// choosePeer returns a peer that has shown a height, and has no range.
 func (f *Follower) choosePeer(p *Progress, height format.Height, proven []Supplier) (peer Supplier, found bool) {
 	b := &f.backfill
 	fits := func(peer Supplier) bool {
@@ -159,7 +159,7 @@ func (f *Follower) choosePeer(p *Progress, height format.Height, proven []Suppli
 	return Supplier{}, false
 }
 
-// rangeOf returns the one that is yet to bring a block, or nil.
+// rangeOf returns the range that has yet to bring a block, or nil.
 func (b *backfill) rangeOf(height format.Height) *blockRange {
 	for _, s := range b.ranges {
 		if s.next <= height && height <= s.last {

@@ -18,7 +18,7 @@ import (
 type epochSearch struct {
 	// newest is the first place that the node knows of in the newest epoch that headers have proved.
 	newest format.Place
-	// queries are those under way. The next are sent at askAt, and asked counts all so far.
+	// queries has the queries that are under way. The next are sent at askAt, and asked counts all so far.
 	queries []*poll
 	askAt   time.Time
 	asked   uint64

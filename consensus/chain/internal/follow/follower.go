@@ -86,7 +86,7 @@ type Follower struct {
 	reader   reader
 	switches tuning.Switches
 
-	// polls are those under way. The next is sent at pollAt, and polled counts all so far.
+	// polls has the polls that are under way. The next is sent at pollAt, and polled counts all so far.
 	polls  []*poll
 	pollAt time.Time
 	polled uint64

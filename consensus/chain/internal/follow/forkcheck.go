@@ -25,7 +25,7 @@ type forkChecker struct {
 	check   *format.ForkCheck
 	turnAt  time.Time
 	turns   uint64
-	// query is that of the reading.
+	// query is what the reading has asked for.
 	query format.Query
 	// held is a header that has come before the node has the one of its height, or nil.
 	held *format.Header

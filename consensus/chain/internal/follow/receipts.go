@@ -111,7 +111,7 @@ func (f *Follower) beginReceiptsTurn(now time.Time, p *Progress, oldest format.H
 	f.reader.askForMore(now, c.reading)
 }
 
-// readReceipts takes those that have come, and ends the turn if it is over.
+// readReceipts takes the receipts that have come, and ends the turn if it is over.
 func (f *Follower) readReceipts(now time.Time, oldest format.Height, wake *alarm.Alarm) {
 	c := &f.receiptFetch
 	r := c.reading

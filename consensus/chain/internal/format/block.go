@@ -21,7 +21,7 @@ type Head struct {
 	Epoch    uint64
 	Time     dag.Time
 	Previous crypto.Digest
-	// Origin is that of the epoch. So one true header proves the ends of all epochs before it.
+	// Origin is the epoch's [Epoch.Origin]. So one true header proves the ends of all epochs before it.
 	Origin crypto.Digest
 	// Commit is the last that went into the block, and Convicted are those against whom the
 	// epoch has had evidence. With them, a node can make the next block from a header alone.
@@ -33,7 +33,7 @@ type Head struct {
 	// Parent is the digest of the header before, or the genesis id. Through it, one true header proves the
 	// states and the receipts of all earlier blocks. It is zero in the first format.
 	Parent crypto.Digest
-	// Debts are those after the block, by ascending author. The first format has none.
+	// Debts are the proposers' debts after the block, by ascending author. The first format has none.
 	Debts []WeightDebt
 }
 
@@ -100,10 +100,10 @@ func (e *Epoch) Block(h Head, b Body) (*Block, error) {
 type Place struct {
 	Height Height
 	Hash   crypto.Digest
-	// Digest is that of the block's header, or the genesis id. It is zero if only the block is known.
+	// Digest is the digest of the block's header, or the genesis id. It is zero if only the block is known.
 	Digest crypto.Digest
 	Time   dag.Time
-	// Epoch is that of the next block. Commit, Convicted and Debts belong to it, and so are zero at its start.
+	// Epoch is the epoch of the next block. Commit, Convicted and Debts belong to it, and so are zero at its start.
 	Epoch     *Epoch
 	Commit    consensus.Index
 	Convicted []dag.Author
@@ -125,7 +125,7 @@ func (p Place) Precedes(h Head) bool {
 	return h.Height == p.Height+1 && h.Previous == p.Hash && h.Epoch == p.Epoch.Number
 }
 
-// IDs returns those of the block's transactions.
+// IDs returns the IDs of the block's transactions.
 func (b *Block) IDs() []crypto.Digest {
 	ids := make([]crypto.Digest, len(b.Transactions))
 	for i, tx := range b.Transactions {

@@ -14,7 +14,7 @@ import (
 type Commit struct {
 	Index consensus.Index
 	Time  dag.Time
-	// Round is that of its leader.
+	// Round is the round of the commit's leader.
 	Round dag.Round
 	// Proposals has one item for each of the DAG's blocks that it delivers.
 	Proposals []Proposal
@@ -24,7 +24,7 @@ type Commit struct {
 type Proposal struct {
 	Author    dag.Author
 	Envelopes iter.Seq[[]byte]
-	// ids are those of its transactions, or nil if [Commit.Identify] has not found them.
+	// ids are the IDs of the proposal's transactions, or nil if [Commit.Identify] has not found them.
 	ids []crypto.Digest
 }
 

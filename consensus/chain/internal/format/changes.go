@@ -11,7 +11,7 @@ import (
 // They ascend by key. One that leaves has a key alone, since no validator has a stake of 0.
 type Changes []Validator
 
-// changesTo returns those that lead to some validators, or nil if the epoch has just these.
+// changesTo returns the changes that lead to some validators, or nil if the epoch has just these.
 func (e *Epoch) changesTo(validators []Validator) Changes {
 	unmatched := byKey(e.Validators)
 	var changes []Validator
@@ -51,7 +51,7 @@ func byKey(validators []Validator) map[crypto.PublicKey]Validator {
 	return set
 }
 
-// ChangesOf returns those that a header of e has, whether they are pending or take effect.
+// ChangesOf returns the changes that a header of e has, whether they are pending or take effect.
 func (e *Epoch) ChangesOf(h *Header) Changes {
 	if h.Next == nil {
 		return h.Pending

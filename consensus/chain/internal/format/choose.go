@@ -21,9 +21,9 @@ type Choice struct {
 	IDs          []crypto.Digest
 	// Weights has, by author, the weight that each was charged.
 	Weights []Weight
-	// Senders are those of all the candidates that had a chance, each once.
+	// Senders has the senders of all the candidates that had a chance, each once.
 	Senders []string
-	// Debts are those after the block.
+	// Debts are the proposers' debts after the block.
 	Debts []WeightDebt
 }
 

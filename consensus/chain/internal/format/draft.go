@@ -35,7 +35,7 @@ type Candidate struct {
 	id crypto.Digest
 }
 
-// ID returns that of the transaction.
+// ID returns the transaction's ID.
 func (c *Candidate) ID() crypto.Digest {
 	if c.id == (crypto.Digest{}) {
 		c.id = ID(c.Data)

@@ -13,7 +13,7 @@ import (
 type Entry struct {
 	*Header
 	Body Body
-	// IDs are those of the transactions of a feed's body, if checking that has found them.
+	// IDs are the IDs of the transactions in a feed's body, if checking the body has found them.
 	IDs []crypto.Digest
 	// List takes the place of Body in a feed of receipts.
 	List Receipts

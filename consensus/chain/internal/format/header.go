@@ -144,11 +144,11 @@ func (e *Epoch) Strong(h *Header) bool {
 // A Weak is a header of the second format that is signed and stored, and is above the newest strong one.
 type Weak struct {
 	Header *Header
-	// Digest is that of Header.
+	// Digest is the digest of Header.
 	Digest crypto.Digest
 }
 
-// StakeOf returns that of the authors of some signatures.
+// StakeOf returns the stake of the authors of some signatures.
 func (e *Epoch) StakeOf(signatures []Signature) (stake dag.Stake) {
 	for _, s := range signatures {
 		stake += e.Committee.Stake(s.Author)

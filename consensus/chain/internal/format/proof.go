@@ -10,7 +10,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/codec"
 )
 
-// KindProof is that of a [Proof]. The kinds up to 211 are set aside for its like.
+// KindProof is the kind of a [Proof]. The kinds up to 211 are set aside for other proofs.
 const KindProof codec.Kind = 208
 
 const (

@@ -21,7 +21,7 @@ type Receipt struct {
 	Outcome
 }
 
-// Receipts are those of a block, in its order, encoded one after another:
+// Receipts are the receipts of one block, in its order, encoded one after another:
 //
 //	id [32] | code u32 | length u32 | data
 type Receipts []byte
@@ -63,7 +63,7 @@ func (list Receipts) All() iter.Seq2[Receipt, Receipts] {
 	}
 }
 
-// IDs returns those of the receipts.
+// IDs returns the IDs of the receipts' transactions.
 func (list Receipts) IDs() []crypto.Digest {
 	var ids []crypto.Digest
 	for receipt := range list.All() {
@@ -74,13 +74,13 @@ func (list Receipts) IDs() []crypto.Digest {
 
 // A Summary is what a header of the second format says of its block's receipts.
 type Summary struct {
-	// Root is that of the Merkle tree of RFC 6962, whose leaves are the encoded receipts.
+	// Root is the root of the Merkle tree of RFC 6962, whose leaves are the encoded receipts.
 	Root crypto.Digest
 	// Count is the number of receipts, and Size is the length of all their encodings.
 	Count, Size uint32
 }
 
-// Summary returns that of the list. Size also counts malformed bytes at the end, so no such list has the summary of a good one.
+// Summary returns the summary of the list. Size also counts malformed bytes at the end, so no such list has the summary of a good one.
 func (list Receipts) Summary() Summary {
 	var t tree
 	for _, encoded := range list.All() {

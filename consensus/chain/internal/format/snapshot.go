@@ -61,7 +61,7 @@ func (s Snapshot) Check() error {
 // A Manifest fixes every byte of a snapshot. Nobody signs it, so only the restored state shows whether it is true.
 type Manifest struct {
 	Snapshot
-	// Sizes are those of the pieces, and Hashes those of the parts after the manifest's own.
+	// Sizes are the sizes of the pieces, and Hashes are the hashes of the parts after the manifest's own.
 	Sizes  []uint32
 	Hashes []crypto.Digest
 }

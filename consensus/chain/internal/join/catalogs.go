@@ -27,7 +27,7 @@ type supplier struct {
 	rotation uint64
 	// lied is set once it has sent or offered something false. It then holds up no block.
 	lied bool
-	// restUntil follows a failure.
+	// restUntil is the end of the pause after a failure.
 	restUntil time.Time
 	// patience is how long it has for an answer in an attempt, and took is how long its last one took.
 	patience, took time.Duration
@@ -159,7 +159,7 @@ func (v *catalogs) count(next format.Height) {
 	}
 }
 
-// offeringStake returns that of the peers in an epoch which offer any snapshot that fits.
+// offeringStake returns the stake of the peers in an epoch which offer any snapshot that fits.
 func (j *Joiner) offeringStake(e *format.Epoch) (stake dag.Stake) {
 	for _, s := range j.catalogs.suppliers {
 		key, isPeer := s.Peer()

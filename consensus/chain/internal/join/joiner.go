@@ -64,7 +64,7 @@ type Progress struct {
 
 // A Report is what a node's status shows of the joiner.
 type Report struct {
-	// Height is that of the staged snapshot, or 0. Fetched of its Bytes have come.
+	// Height is the height of the staged snapshot, or 0. Bytes is its size, and Fetched is how much of it has come.
 	Height         format.Height
 	Bytes, Fetched uint64
 	// Err is why a snapshot last failed or could not be used, or nil.

@@ -17,7 +17,7 @@ type stage struct {
 	store.Staged
 	// fetched is the size of the parts that have come.
 	fetched uint64
-	// sponsor is that of the attempt that has made the snapshot whole in this run, or nil.
+	// sponsor is the sponsor of the attempt that has made the snapshot whole in this run, or nil.
 	sponsor *supplier
 
 	batch     store.Batch

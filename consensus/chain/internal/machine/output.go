@@ -116,7 +116,7 @@ func (RemoveLogs) isTask()       {}
 // A TaskResult is what a task has led to.
 type TaskResult struct {
 	Err error
-	// Outcome is that of an [Apply].
+	// Outcome is set after an [Apply].
 	Outcome applier.Outcome
 	// Stopped and Started are the last status of the old Core and the first of the new, after a [RestartCore].
 	Stopped, Started consensus.Status

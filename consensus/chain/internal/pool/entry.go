@@ -8,7 +8,7 @@ import (
 // An Entry is one accepted transaction. On a chain that does not drop copies, equal bytes are as many entries as were submitted.
 type Entry struct {
 	ID crypto.Digest
-	// Height is that of its block, and Err is why it was dropped. Both are zero until it has ended.
+	// Height is the height of the entry's block, and Err is why it was dropped. Both are zero until the entry has ended.
 	// They stay so if it turns out to be in a block that the pool has not seen.
 	Height format.Height
 	Err    error
@@ -39,7 +39,7 @@ type Entry struct {
 	// weight is what a block is charged for it, whereas traits have the application's own figure.
 	// charge is what it takes of a lot. That is its weight, unless it waits for a first pick.
 	weight, charge format.Weight
-	// stamp is the one with which it was last proposed. doubted is set if a Core that has stopped may have put it in a block.
+	// stamp is the stamp of its last proposal. doubted is set if a Core that has stopped may have put it in a DAG block.
 	stamp   format.Stamp
 	doubted bool
 	// stuck is set if the entry outweighs a share and was left out twice. To be left out once may only mean that the

@@ -83,7 +83,7 @@ func (f *Forwarder) Begin(w *Forwarding) error {
 // Done reports whether a source has taken the transaction, or all have been tried.
 func (w *Forwarding) Done() bool { return w.taken || w.failed == len(w.sources) }
 
-// Source returns the one to ask next, or the one that has taken the transaction.
+// Source returns the source to ask next, or the source that has taken the transaction.
 func (w *Forwarding) Source() int { return w.sources[w.failed] }
 
 // Ask notes that the source is asked, and returns how long to wait for it.

@@ -50,7 +50,7 @@ import (
 
 // Config is what a Pool is made from.
 type Config struct {
-	// Rules are those of the genesis.
+	// Rules are the rules of the genesis.
 	Rules *format.Rules
 	// Self is the node's key, or zero.
 	Self crypto.PublicKey
@@ -74,11 +74,11 @@ type Pool struct {
 	epoch     *format.Epoch
 	rules     *format.Rules
 	validates bool
-	// height is that of the last block that the pool has been told of.
+	// height is the height of the last block that the pool has been told of.
 	height format.Height
 
 	entries registry
-	// own has the transactions of the node's clients, and peers have those that peers have passed on.
+	// own has the transactions of the node's clients, and peers has a section for each peer that has passed some on.
 	own   *section
 	peers []*peerSection
 	// stalled has the sender queues that lack a sequence number, ordered by their deadlines. dirty has the sender

@@ -21,7 +21,7 @@ type senderQueue struct {
 	section *section
 	// next is the number that the application expects.
 	next format.Sequence
-	// entries ascend by number, and cost so much together.
+	// entries ascend by sequence number, and cost is their total cost.
 	entries []*Entry
 	cost    int
 	// forwardings counts the sender's entries that are being forwarded. The queue is kept for them, so that it learns
@@ -53,7 +53,7 @@ func (q *senderQueue) find(sequence format.Sequence) (index int, found bool) {
 	})
 }
 
-// at returns nil for an index outside the queue.
+// at returns the entry at an index, or nil if the index is outside the queue.
 func (q *senderQueue) at(index int) *Entry {
 	if index < 0 || index >= len(q.entries) {
 		return nil
@@ -76,7 +76,7 @@ func (q *senderQueue) follows(e, before *Entry) bool {
 	return !before.early && e.traits.Sequence == before.traits.Sequence+1
 }
 
-// remove takes out an entry, which may have been only forwarding.
+// remove takes an entry out of the queue. An entry that is still forwarding is only counted there.
 func (q *senderQueue) remove(e *Entry) {
 	index, found := q.find(e.traits.Sequence)
 	if !found || q.entries[index] != e {

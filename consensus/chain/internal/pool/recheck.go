@@ -20,7 +20,7 @@ type rechecks struct {
 	// left is how many entries are still to be visited before the next block. The rotation goes on at cursor, or if that is nil at the oldest.
 	left   int
 	cursor *Entry
-	// asked are those that the application is judging.
+	// asked has the entries that the application is judging.
 	asked []*Entry
 }
 

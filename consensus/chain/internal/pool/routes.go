@@ -39,7 +39,7 @@ func (p *Pool) firstSource() route {
 	return route{source: p.forwarder.order[0]}
 }
 
-// chooseRoutes returns those of a convoy that follows an overdue one. Up to the first wide attempt it leaves out
+// chooseRoutes returns the routes of a convoy that follows an overdue one. Up to the first wide attempt it leaves out
 // the routes that were tried, since the chain may only be slow and each of them would then add a copy.
 func (p *Pool) chooseRoutes(c *convoy) []route {
 	if c.attempt > firstWideAttempt {
@@ -82,7 +82,7 @@ func (p *Pool) drawPeer(excluded []route) (to route, found bool) {
 	return to, found
 }
 
-// avoidRoute has later entries take another route.
+// avoidRoute makes later entries take another route.
 func (p *Pool) avoidRoute(r route) {
 	p.resending.sourcesTurn = !r.isSource() && !r.core
 	if r.isSource() && p.config.Sources > 0 {

@@ -17,7 +17,7 @@ import (
 // A save is a record for the pool itself, and then one for each run of entries, oldest first:
 //
 //	epoch u64 | height u64 | round of a doubt u64 | source in use u32 | list of: peer's key [32] | list of adopted requests u64
-//	entries to the end: peer's key [32] or zeros | mark u8 | escaped flag | priority i64 | weight u64 | sender | sequence u64 | next u64 | data
+//	entries to the end: peer's key [32] or zeros | state u8 | sent out flag | priority i64 | weight u64 | sender | sequence u64 | next u64 | data
 
 // A savedState is the state of an entry in a save.
 type savedState uint8

@@ -68,7 +68,7 @@ func (p *Pool) changed(now time.Time, e *Entry) {
 	}
 }
 
-// setPriority takes the entry out of the ranking that is ordered by that, until it is placed again.
+// setPriority takes the entry out of the ranking that is ordered by priority, until it is placed again.
 func (p *Pool) setPriority(now time.Time, e *Entry, priority format.Priority) {
 	if priority != e.priority {
 		e.section.best.set(e, false)

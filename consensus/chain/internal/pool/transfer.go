@@ -18,7 +18,7 @@ type transfer struct {
 	began time.Time
 	// pending has the items that were not sent yet. again has those that the route did not take, which go first.
 	pending, again []convoyItem
-	// restUntil follows a failure.
+	// restUntil is the end of the pause after a failure.
 	restUntil time.Time
 
 	// mustInquire is set until the peer has granted an empty request. This finds a peer that is down before it is sent
@@ -48,10 +48,10 @@ func newTransfer(now time.Time, to route, pending []convoyItem) *transfer {
 	return &transfer{route: to, began: now, pending: pending}
 }
 
-// busy reports whether the route may be yet to get some entry.
+// busy reports whether the route may still be due to get some entry.
 func (t *transfer) busy() bool { return len(t.pending)+len(t.again)+len(t.batch)+t.submissions > 0 }
 
-// peek returns the next item to be sent that is still taken.
+// peek returns the next item to be sent that is still current.
 func (t *transfer) peek() (convoyItem, bool) {
 	for _, items := range []*[]convoyItem{&t.again, &t.pending} {
 		for ; len(*items) > 0; *items = (*items)[1:] {
@@ -143,7 +143,8 @@ func (p *Pool) notTaken(now time.Time, c *convoy, t *transfer, items []convoyIte
 	}
 }
 
-// sendSubmissions sends one at a time, which keeps their order, if that is quick enough for all that are overdue. Otherwise it sends more at once.
+// sendSubmissions sends one entry at a time, which keeps their order. If that would take too long for all the entries
+// that are overdue, it sends several at once.
 func (p *Pool) sendSubmissions(now time.Time, c *convoy, t *transfer, progress ChainProgress) {
 	width := 1
 	if c.attempt > 0 {
@@ -162,7 +163,7 @@ func (p *Pool) sendSubmissions(now time.Time, c *convoy, t *transfer, progress C
 	}
 }
 
-// Forwarded takes the result of a source's Submit for a submission.
+// Forwarded takes the result of a source's Submit for a [Submission].
 func (p *Pool) Forwarded(now time.Time, submission *Submission, answer error) {
 	c, t := submission.convoy, submission.transfer
 	t.submissions--

@@ -5,7 +5,7 @@ type Usage struct {
 	Transactions int
 	// WaitingBytes are of the clients' transactions that no Core of this node has, and LimitBytes is the most that may wait.
 	WaitingBytes, LimitBytes int
-	// EarlyBytes are those of the waiting that lack an earlier sequence number.
+	// EarlyBytes counts the waiting transactions that lack an earlier sequence number.
 	EarlyBytes int
 	// AdoptedBytes wait too, but came from peers. OrderingBytes are with the Core, wherever they came from.
 	AdoptedBytes, OrderingBytes int

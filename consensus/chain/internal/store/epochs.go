@@ -33,7 +33,7 @@ func (s *Store) endingAfter(height format.Height) (*format.Header, error) {
 	if ended == 0 {
 		return nil, nil
 	}
-	// The epoch searches of all peers keep asking, and nearly always have the last one. That needs no search.
+	// All peers keep asking for new epochs, and nearly always have the last ending. That case needs no search.
 	first, err := s.ending(ended - 1)
 	if err != nil || first.Height <= height {
 		return nil, err
@@ -97,7 +97,7 @@ func (s *Store) Endings(first, end uint64) ([]*format.Header, error) {
 	return headers, nil
 }
 
-// Validators returns those of an epoch, up to number [Store.Ended].
+// Validators returns the validators of an epoch, up to number [Store.Ended].
 func (s *Store) Validators(number uint64) ([]format.Validator, error) {
 	if number == 0 {
 		return s.rules.Validators, nil

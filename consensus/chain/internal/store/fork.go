@@ -16,7 +16,7 @@ func (s *Store) PutFork(f *format.Fork) error {
 	return s.withLog("fork", func(l *log) error { return saveSealed(l, parts) })
 }
 
-// Fork returns the one that was put, or nil.
+// Fork returns the fork that was stored, or nil.
 func (s *Store) Fork() (*format.Fork, error) {
 	var parts [][]byte
 	err := s.withLog("fork", func(l *log) (err error) {

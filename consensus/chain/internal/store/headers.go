@@ -56,7 +56,7 @@ type Contents struct {
 	lastAt Position
 }
 
-// Height returns that of the last header, or 0.
+// Height returns the height of the last header, or 0.
 func (c Contents) Height() format.Height {
 	if c.Last.Header == nil {
 		return 0
@@ -64,7 +64,7 @@ func (c Contents) Height() format.Height {
 	return c.Last.Height
 }
 
-// StrongHeight returns that of the newest strong header, or 0.
+// StrongHeight returns the height of the newest strong header, or 0.
 func (c Contents) StrongHeight() format.Height {
 	if c.Strong == nil {
 		return 0
@@ -145,7 +145,7 @@ func (s *Store) PutHeader(to Contents, r Record) (Contents, error) {
 	return Contents{Last: r, First: max(to.First, r.unbroken), Strong: to.Strong, lastAt: at}, nil
 }
 
-// Record returns that of a height, from 1 to the last of the contents.
+// Record returns the record of a height, from 1 to the last of the contents.
 func (s *Store) Record(in Contents, height format.Height) (Record, error) {
 	back := Position(in.Height() - height)
 	if back == 0 {

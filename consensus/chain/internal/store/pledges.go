@@ -37,7 +37,7 @@ func (s *Store) pledgeAt(at Position) (Pledge, error) {
 	return p, s.votes.damaged(at, r.Finish("record"))
 }
 
-// Pledges returns those above a height, and the one before them, ascending.
+// Pledges returns the pledges above a height, and the pledge before them, ascending.
 func (s *Store) Pledges(above format.Height) ([]Pledge, error) {
 	var pledges []Pledge
 	for at := s.votes.end(); at > s.votes.start(); at-- {

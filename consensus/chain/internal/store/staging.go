@@ -341,7 +341,7 @@ func (s *Staging) Staged() (Staged, error) {
 	return staged, s.log.damaged(s.parts[0], err)
 }
 
-// Header returns that of the snapshot, or nil.
+// Header returns the snapshot's header, or nil.
 func (s *Staging) Header() *format.Header { return s.header }
 
 // Endings yields the ends of the epochs on the way to the snapshot's header.
