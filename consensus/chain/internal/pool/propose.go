@@ -27,6 +27,8 @@ type proposing struct {
 	// added to ahead, and is deducted from the next lot.
 	worst format.Priority
 	ahead format.Weight
+	// deducted is the weight that the present lot has lost in that way.
+	deducted format.Weight
 
 	// clock is the value of served in the section that was served last.
 	clock uint64
@@ -183,14 +185,24 @@ func (h *proposing) resetLots(size format.Weight) {
 }
 
 func (h *proposing) refill() {
-	h.lot = h.lotSize - min(h.lotSize/2, h.ahead)
+	h.deducted = min(h.lotSize/2, h.ahead)
+	h.lot = h.lotSize - h.deducted
 	h.ahead = 0
 	h.fresh = true
+}
+
+// refund gives the present lot back up to some of the weight that was deducted from it. It is called when the last
+// block has left out an entry. Whatever overtook that entry has used room in that block, and needs none in the next.
+func (h *proposing) refund(weight format.Weight) {
+	weight = min(weight, h.deducted)
+	h.deducted -= weight
+	h.lot += weight
 }
 
 // noteLeftOut is called when a block has left out an entry. An entry that outweighs a share is likely to be left out
 // many more times. So it stops taking a whole lot, or nothing else would be proposed meanwhile.
 func (p *Pool) noteLeftOut(e *Entry) {
+	p.proposing.refund(e.charge)
 	if !p.config.Uses(tuning.HeavyTransactions) {
 		return
 	}
