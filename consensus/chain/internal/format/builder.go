@@ -2,6 +2,7 @@ package format
 
 import (
 	"bytes"
+	"encoding/binary"
 	"iter"
 	"slices"
 
@@ -175,16 +176,22 @@ func (b *Builder) takeTransaction(proposer dag.Author, envelope []byte, id crypt
 	b.candidates = append(b.candidates, Candidate{Transaction: Transaction{Proposer: proposer, Data: tx}, Label: label, id: id})
 }
 
+// takeEvidence verifies only evidence that would convict a further validator. A faulty validator can fill its blocks
+// with copies of evidence against itself, and verifying those would take longer than the committee takes to order them.
 func (b *Builder) takeEvidence(content []byte) {
-	evidence, err := dag.ParseEquivocation(b.last.Epoch.Committee, content)
-	if err != nil {
+	if len(content) != evidenceBytes {
 		return
 	}
-	at, known := slices.BinarySearch(b.convicted, evidence.First.Author)
+	const accusedAt = 2 // The author of the first header follows the version and the kind.
+	accused := dag.Author(binary.BigEndian.Uint16(content[accusedAt:]))
+	at, known := slices.BinarySearch(b.convicted, accused)
 	if known {
 		return
 	}
-	b.convicted = slices.Insert(b.convicted, at, evidence.First.Author)
+	if _, err := dag.ParseEquivocation(b.last.Epoch.Committee, content); err != nil {
+		return
+	}
+	b.convicted = slices.Insert(b.convicted, at, accused)
 	b.evidence = append(b.evidence, bytes.Clone(content))
 }
 
