@@ -17,7 +17,7 @@ import (
 //  1. The validator signs only a header that it has pledged, which means written to its disk.
 //  2. It stops rather than accept a header other than the one that it has pledged for that height.
 //  3. After a snapshot has skipped its last pledge, it pledges only descendants of that pledge or of a strong header
-//     above it.
+//     above it. A pledge that ends the epoch has no descendant in that epoch.
 
 // Pledge lets the validator sign all the headers that lack signatures. It needs [State.MayPledge].
 type Pledge struct{}
@@ -32,7 +32,7 @@ func (Pledge) run(_ context.Context, a *Applier, _ *Outcome) error {
 }
 
 func pledgeOf(h *format.Header, digest crypto.Digest) store.Pledge {
-	return store.Pledge{Epoch: h.Epoch, HeaderRef: format.HeaderRef{Height: h.Height, Digest: digest}}
+	return store.Pledge{Epoch: h.Epoch, HeaderRef: format.HeaderRef{Height: h.Height, Digest: digest}, EndsEpoch: h.Next != nil}
 }
 
 func (a *Applier) putPledges(pledges ...store.Pledge) error {

@@ -34,7 +34,10 @@ func (l *ancestry) take(p *Progress, h *format.Header) error {
 	}
 	// The validator will pledge all its weak headers, and none may be below the strong one that it relies on.
 	reliable := h.Height <= p.FullySigned && e.Strong(h)
-	if !reliable && h.ParentRef() != l.reached {
+	// A header that names the epoch's last one as its parent, and stays in the epoch, conflicts with it.
+	atEnd := p.PledgeEndsEpoch && l.reached == l.pledge
+	descends := h.ParentRef() == l.reached && !atEnd
+	if !reliable && !descends {
 		return nil
 	}
 	if err := e.Verify(h); err != nil {

@@ -57,6 +57,8 @@ type Progress struct {
 	Weak        []format.Weak
 	// SkippedPledge is the validator's last pledge while it abstains after a snapshot, and is otherwise zero.
 	SkippedPledge format.HeaderRef
+	// PledgeEndsEpoch is set if that pledge is for the last header of the epoch.
+	PledgeEndsEpoch bool
 	// Validating is set while a Core runs. Taken is then the last commit that was taken from it.
 	Validating bool
 	Taken      consensus.Index

@@ -43,6 +43,7 @@ const (
 	KindStrongRequest
 	KindPledgeRecord
 	KindQuorumRecord
+	KindEndingPledgeRecord
 )
 
 // The kinds from 240 on are never used here. The bridge to ABCI has its own messages on the side channel.

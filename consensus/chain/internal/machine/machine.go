@@ -204,6 +204,7 @@ func (m *Machine) follow(now time.Time, wake *alarm.Alarm) {
 	progress.Weak = m.state.Weak
 	if m.state.Abstains() {
 		progress.SkippedPledge = m.state.LastPledge.HeaderRef
+		progress.PledgeEndsEpoch = m.state.LastPledge.EndsEpoch
 	}
 	if m.role != nil {
 		progress.Validating = true

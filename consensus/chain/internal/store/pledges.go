@@ -11,13 +11,22 @@ import (
 type Pledge struct {
 	Epoch uint64
 	format.HeaderRef
+	// EndsEpoch is set if the header is the last of its epoch.
+	EndsEpoch bool
+}
+
+func (p Pledge) kind() codec.Kind {
+	if p.EndsEpoch {
+		return format.KindEndingPledgeRecord
+	}
+	return format.KindPledgeRecord
 }
 
 // PutPledges returns once some pledges of rising heights are durable. They replace all from the first one's height on.
 func (s *Store) PutPledges(pledges []Pledge) error {
 	records := make([][]byte, len(pledges))
 	for i, p := range pledges {
-		w := codec.Begin(format.KindPledgeRecord, 0)
+		w := codec.Begin(p.kind(), 0)
 		w.U64(p.Epoch)
 		w.U64(uint64(p.Height))
 		w.Digest(p.Digest)
@@ -32,8 +41,11 @@ func (s *Store) pledgeAt(at Position) (Pledge, error) {
 	if err != nil {
 		return Pledge{}, err
 	}
-	r := codec.OpenAs(format.KindPledgeRecord, data)
-	p := Pledge{Epoch: r.U64(), HeaderRef: format.HeaderRef{Height: format.Height(r.U64()), Digest: r.Digest()}}
+	_, kind := codec.Open(data)
+	p := Pledge{EndsEpoch: kind == format.KindEndingPledgeRecord}
+	r := codec.OpenAs(p.kind(), data)
+	p.Epoch = r.U64()
+	p.HeaderRef = format.HeaderRef{Height: format.Height(r.U64()), Digest: r.Digest()}
 	return p, s.votes.damaged(at, r.Finish("record"))
 }
 
