@@ -340,7 +340,18 @@ func TestASnapshotOfAnotherHistoryGetsNoVotes(t *testing.T) {
 		require.NoError(t, a.host(5).disk.Remove("epoch-0")) // Its blocks there would stop the Cores of the others.
 		copyDisk(t, a.host(5), b.host(5))
 		b.host(5).ledger.restore(b.host(0).ledger, top)
+		// Until it has taken the snapshot it shows its old header, which would prove the fork to a peer and stop that one.
+		b.setFilter(func(channel uint64, from, _ crypto.PublicKey, msg []byte) []byte {
+			_, err := mesh.DecodeReply(msg)
+			isReply := err == nil
+			if channel == mesh.Channel && (from == keyOf(4) || from == keyOf(5) && isReply) {
+				return nil
+			}
+			return msg
+		})
 		b.start(5)
+		b.reach(top, 5)
+		b.silence(4)
 		b.reach(b.grow(0, 2), 5)
 		time.Sleep(30 * time.Second)
 		require.Equal(t, top+2, b.host(5).Status().Signed.Height)
