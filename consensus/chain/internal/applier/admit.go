@@ -9,13 +9,13 @@ import (
 	"github.com/odontoceti-bft/odontoceti/crypto"
 )
 
-// A Describer is chain.Describer, in the types of package format. A panic of Describe is its error.
+// A Describer is chain.Describer, in the types of package format. A panic in Describe must be returned as an error.
 type Describer interface {
 	Describe(tx []byte) (format.Traits, error)
 	NextSequence(ctx context.Context, sender string) (format.Sequence, error)
 }
 
-// An Admitter is chain.Admitter, in the types of package format. A panic is its error.
+// An Admitter is chain.Admitter, in the types of package format. A panic in Admit must be returned as an error.
 type Admitter interface {
 	Admit(ctx context.Context, tx []byte) (format.Priority, error)
 }
@@ -24,33 +24,33 @@ type Admitter interface {
 // give up waiting.
 type turnLock chan struct{}
 
-func (g turnLock) acquire(ctx context.Context) error {
+func (l turnLock) acquire(ctx context.Context) error {
 	select {
-	case g <- struct{}{}:
+	case l <- struct{}{}:
 		return nil
 	default:
 	}
 	select {
-	case g <- struct{}{}:
+	case l <- struct{}{}:
 		return nil
 	case <-ctx.Done():
 		return context.Cause(ctx)
 	}
 }
 
-func (g turnLock) release() { <-g }
+func (l turnLock) release() { <-l }
 
-// judges reports whether the application has any optional method.
+// judges reports whether the application is a Describer or an Admitter, and so has a say in admitting transactions.
 func (a *Applier) judges() bool { return a.Describer != nil || a.Admitter != nil }
 
 // A Verdict is what the application's present state says of a transaction.
 type Verdict struct {
-	// Repeat is set if the window has it. All else is then zero.
+	// Repeat is set if the window already has the transaction. The other fields are then zero.
 	Repeat bool
 	// Refusal is nil if the transaction may wait for a block.
 	Refusal  error
 	Priority format.Priority
-	// Next is the number that its sender's next transaction must have.
+	// Next is the sequence number that the sender's next transaction must have.
 	Next format.Sequence
 }
 
@@ -142,7 +142,8 @@ func (a *Applier) describe(tx []byte) (format.Traits, error) {
 
 func (a *Applier) nextSequence(ctx context.Context, sender string) (format.Sequence, error) {
 	if a.Describer == nil {
-		return 0, nil // The pool of an earlier run has named the sender.
+		// The sender is from the saved pool of an earlier run, whose application was a Describer.
+		return 0, nil
 	}
 	next, err := a.Describer.NextSequence(ctx, sender)
 	if err != nil {
@@ -166,7 +167,8 @@ func (l ledger) NextSequence(sender string) (format.Sequence, error) {
 	return l.applier.nextSequence(l.ctx, sender)
 }
 
-// Recheck judges again some transactions that wait. They have no verdicts yet.
+// Recheck judges again some transactions that wait in the pool. Their Verdict fields are not filled in, and the results
+// are returned in [Outcome.Verdicts].
 type Recheck struct{ Transactions []Admission }
 
 func (c Recheck) run(ctx context.Context, a *Applier, out *Outcome) error {
@@ -185,5 +187,7 @@ func (c Recheck) run(ctx context.Context, a *Applier, out *Outcome) error {
 		}
 		out.Verdicts = append(out.Verdicts, verdict)
 	}
-	return ctx.Err() // A refusal may be due to that, and must then drop nothing.
+	// The application may have refused a transaction only because ctx has ended, and such a refusal must not drop the
+	// transaction.
+	return ctx.Err()
 }

@@ -34,12 +34,12 @@ type Config struct {
 	Rules       *format.Rules
 	Store       *store.Store
 	Application Application
-	// Describer and Admitter are nil unless the application is one.
+	// Describer and Admitter are nil unless the application implements these interfaces.
 	Describer Describer
 	Admitter  Admitter
 	// Restorer is nil unless the application is a Snapshotter.
 	Restorer Restorer
-	// EveryBlock and Once are those of chain.SnapshotConfig.
+	// EveryBlock and Once are the fields of chain.SnapshotConfig with the same names.
 	EveryBlock, Once bool
 	// Opened is told what the store has, before the first call of the application. It may be nil.
 	Opened func(State)
@@ -57,21 +57,25 @@ type Config struct {
 type Applier struct {
 	Config
 	state State
-	// rules are those of the state's epoch, for admissions too.
+	// rules are the rules of the state's epoch. The pointer is atomic because [Applier.Admit] reads it too.
 	rules atomic.Pointer[format.Rules]
-	// pledges are the validator's above the last signed header, and the one before them.
+	// pledges are the validator's pledges above the last signed header, and perhaps the pledge before them.
 	pledges []store.Pledge
 	// result is the result of the application's last block.
 	result format.Result
-	// replayed is the epoch of the last block that was replayed. An epoch is too costly to make for each.
+	// replayed caches the epoch of the last block that was read from the store, since making an epoch for each block
+	// would be too slow.
 	replayed *format.Epoch
 
-	// unsynced counts the blocks whose receipts may not be durable. Unless all are plain, it is at least tuning.PlainBlocks.
+	// unsynced counts the blocks whose receipts may not be durable. Receipts that are not plain (see receipts.go) raise
+	// it to tuning.PlainBlocks, which forces a sync.
 	unsynced int
 
-	// lock is held for each use of the optional methods, for Apply if there are any, and for each change of the window.
+	// lock is held for each call of the Describer or the Admitter, for Apply if the application is either of them, and
+	// for each change of the window.
 	lock turnLock
-	// window is that after the application's last block. It is nil in the first format, and until any replay is over.
+	// window is the window after the application's last block. It is nil in the first format, and until any replay is
+	// over.
 	window *format.Window
 	// restoring is set, under the lock, from when the application gets a snapshot until its state is known to be true.
 	restoring bool
@@ -89,7 +93,8 @@ func New(config Config) *Applier {
 	return a
 }
 
-// Close follows the last command, and the end of Life. It returns once no admission uses the application, and none will.
+// Close must be called after the last command, and after Life has ended. It returns once no call of [Applier.Admit]
+// uses the application, and no later call will.
 func (a *Applier) Close() {
 	_ = a.lock.acquire(context.Background()) // That context never ends.
 	a.lock.release()
@@ -103,18 +108,19 @@ type Command interface {
 // An Outcome is what a command has led to.
 type Outcome struct {
 	State *State
-	// Block is the block that [Extend] or [Build] has applied. After [Recover] it is the last unsigned one. Otherwise it is nil.
+	// Block is the block that [Extend] or [Build] has applied. After [Recover] it is the last unsigned block. Otherwise
+	// it is nil.
 	Block *Applied
 	// Verdicts are the results of a [Recheck], in the order of its transactions.
 	Verdicts []Verdict
-	// Pool is set by [Recover]. It is what the last run has saved of its transactions.
+	// Pool is set by [Recover]. It has the records in which the last run has saved its pool.
 	Pool [][]byte
 	// Staged is set by [Recover] too. It is what the last run has fetched of a snapshot.
 	Staged store.Staged
 	// Refusal is why a [Restore] has not led to the signed state, or nil.
 	Refusal error
-	// Recent is set by the commands that bring a node into an epoch without having been in those before.
-	// It has the last of those epochs, oldest first.
+	// Recent is set by the commands that bring a node into an epoch without passing through the epochs before it. It
+	// has the validators of the last few of those epochs, oldest first.
 	Recent []Membership
 }
 

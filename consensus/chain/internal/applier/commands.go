@@ -10,7 +10,7 @@ import (
 // StoreHeader stores the signed header of the first unsigned block.
 type StoreHeader struct {
 	Header *format.Header
-	// Beyond is the place after it.
+	// Beyond is the place after the header.
 	Beyond format.Place
 }
 
@@ -39,13 +39,14 @@ func (a *Applier) putHeader(h *format.Header, body store.Extent, beyond format.P
 	return nil
 }
 
-// Trim drops the blocks up to a height. Whoever starts from a snapshot of that height needs the receipts of a window before it, so those stay.
+// Trim drops the blocks up to a height. The receipts of the window at that height stay, since a node that starts from a
+// snapshot of that height needs them.
 type Trim struct{ Height format.Height }
 
 func (c Trim) run(_ context.Context, a *Applier, _ *Outcome) (err error) {
 	a.state.Contents, err = a.Store.Trim(a.state.Contents, c.Height)
 	rules := a.state.Signed.Epoch.Rules
-	if err != nil || c.Height < rules.Since { // The window may have been longer then.
+	if err != nil || c.Height < rules.Since { // The window may have been longer before the settings changed.
 		return err
 	}
 	return a.Store.TrimReceipts(rules.WindowStart(c.Height) - 1)
@@ -58,21 +59,23 @@ func (c KeepFork) run(_ context.Context, a *Applier, _ *Outcome) error {
 	return &format.ForkError{Fork: c.Fork, Unkept: a.Store.PutFork(c.Fork)}
 }
 
-// DropUnsigned drops the unsigned blocks, and takes the application's state for a snapshot.
+// DropUnsigned drops the unsigned blocks. From then on, the application's state is treated as a snapshot that waits for
+// its signed header.
 type DropUnsigned struct{}
 
-func (DropUnsigned) run(_ context.Context, a *Applier, _ *Outcome) error { //nolint:unparam // It is a Command.
+func (DropUnsigned) run(_ context.Context, a *Applier, _ *Outcome) error { //nolint:unparam // Command requires the error. //nolint:unparam
 	a.state.Unsigned = nil
 	a.state.Snapshot = true
 	a.state.MissingReceipts = MissingReceipts{}
 	return nil
 }
 
-// Skip takes a signed entry on the way to the application's snapshot. The one of the
-// snapshot's own height ends [State.Snapshot], if it confirms the application's state.
+// Skip takes a signed entry while the application is ahead of the store with a snapshot. An entry below the snapshot's
+// height only has its endings stored. The entry of the snapshot's own height ends [State.Snapshot], if it confirms the
+// application's state.
 type Skip struct {
 	Entry *format.Entry
-	// Path has ends of epochs that lead to the entry.
+	// Path has the endings of the epochs that lead up to the entry.
 	Path []*format.Header
 }
 

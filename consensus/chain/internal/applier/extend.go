@@ -9,19 +9,19 @@ import (
 	"github.com/odontoceti-bft/odontoceti/crypto"
 )
 
-// An Applied is a block that the application has got, with what the pool needs to know of it.
-// The bytes of its transactions are the application's by now, which may have changed them.
+// An Applied is a block that the application has executed, with what the pool needs to know of it. The bytes of the
+// block's transactions belong to the application, which may have changed them.
 type Applied struct {
 	*format.Block
 	// IDs are the IDs of the block's transactions.
 	IDs []crypto.Digest
-	// Weights has, by author, what each one's transactions weigh. It is nil in the first format.
+	// Weights has, by author, the weight of each proposer's transactions. It is nil in the first format.
 	Weights []format.Weight
 	// Accounts has the senders of the block's transactions, as they are after the block.
 	Accounts []Account
 }
 
-// An Account is a sender, and the number that its next transaction must have.
+// An Account is a sender, and the sequence number that the sender's next transaction must have.
 type Account struct {
 	Sender string
 	Next   format.Sequence
@@ -35,7 +35,8 @@ func (c Extend) run(ctx context.Context, a *Applier, out *Outcome) (err error) {
 	return err
 }
 
-// Build finishes the draft of the block after [State.Top], and then is [Extend]. It needs a state that has no [MissingReceipts].
+// Build finishes the draft of the block after [State.Top], and then stores and applies the block as [Extend] does. It
+// needs a state that has no [MissingReceipts].
 type Build struct{ Draft *format.Draft }
 
 func (c Build) run(ctx context.Context, a *Applier, out *Outcome) error {
@@ -64,7 +65,8 @@ func (a *Applier) choose(ctx context.Context, draft *format.Draft) (format.Choic
 	return draft.Choose(a.state.Top(), a.window, ledger{ctx, a})
 }
 
-// extend takes the choice that led to the block, or nil if that was made elsewhere.
+// extend stores and applies a block. choice is what this node has chosen for the block, or nil if the block came
+// ready-made.
 func (a *Applier) extend(ctx context.Context, entry *format.Entry, choice *format.Choice) (*Applied, error) {
 	head := entry.Head
 	top := a.state.Top()
@@ -90,13 +92,15 @@ func (a *Applier) extend(ctx context.Context, entry *format.Entry, choice *forma
 	if err := a.keepPledges(own, digest); err != nil {
 		return nil, err
 	}
-	// Earlier states share the slice, but none of them reaches beyond its present end.
+	// Earlier states share the slice, but none of them reaches beyond its present end, so appending does not change
+	// them.
 	a.state.Unsigned = append(a.state.Unsigned, Unsigned{Header: own, Digest: digest, body: body})
 	return applied, nil
 }
 
-// applyNew applies a block, stores its receipts, and moves the window. To an admission that is one
-// step, so a transaction that is repeated meanwhile is either new to all three or known to all.
+// applyNew applies a block, stores its receipts, and moves the window. [Applier.Admit] sees this as one step, so a
+// transaction that is submitted again meanwhile is either new to the application, the receipts and the window, or known
+// to all three.
 func (a *Applier) applyNew(ctx context.Context, after format.Place, block *format.Block, ids []crypto.Digest, choice *format.Choice) (*Applied, *format.Header, error) {
 	if a.judges() {
 		if err := a.lock.acquire(ctx); err != nil {
@@ -134,7 +138,8 @@ func (a *Applier) report(ctx context.Context, block *format.Block, choice *forma
 	return applied, nil
 }
 
-// reconstruct returns what the choice of a block's transactions would have told, but for the transactions themselves. The ids may be nil.
+// reconstruct returns the Choice that would have led to a ready-made block, without its Transactions and Debts. If ids
+// is nil, it computes them.
 func (a *Applier) reconstruct(block *format.Block, ids []crypto.Digest) *format.Choice {
 	if ids == nil {
 		ids = block.IDs()
@@ -143,7 +148,7 @@ func (a *Applier) reconstruct(block *format.Block, ids []crypto.Digest) *format.
 	weights := make([]format.Weight, len(block.Validators))
 	listed := make(map[string]bool)
 	for _, tx := range block.Transactions {
-		traits, _ := a.describe(tx.Data) // Without traits it has no sender, and the least weight.
+		traits, _ := a.describe(tx.Data) // A transaction without traits has no sender and the least weight.
 		weights[tx.Proposer] += a.rules.Load().Weigh(traits.Weight)
 		if traits.Sender != "" && !listed[traits.Sender] {
 			listed[traits.Sender] = true
@@ -156,8 +161,8 @@ func (a *Applier) reconstruct(block *format.Block, ids []crypto.Digest) *format.
 	return choice
 }
 
-// apply returns the header, still unsigned, and the receipts that the application's result gives a block of e.
-// It takes the changes of validators that were pending before the block.
+// apply executes a block of e, and returns the unsigned header and the receipts that follow from the application's
+// result. pending are the changes of validators that were pending before the block.
 func (a *Applier) apply(ctx context.Context, e *format.Epoch, pending format.Changes, block *format.Block, ids []crypto.Digest) (*format.Header, format.Receipts, error) {
 	result, err := a.Application.Apply(ctx, block)
 	if err != nil {

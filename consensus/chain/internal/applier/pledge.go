@@ -46,7 +46,7 @@ func (a *Applier) putPledges(pledges ...store.Pledge) error {
 	return nil
 }
 
-// loadPledges reads those that matter beyond the last signed header, and compares that with them.
+// loadPledges reads the pledges that still matter, and checks the last signed header against them.
 func (a *Applier) loadPledges() (err error) {
 	s := &a.state
 	a.pledges, err = a.Store.Pledges(s.Signed.Height)
@@ -60,7 +60,7 @@ func (a *Applier) loadPledges() (err error) {
 	return a.keepPledges(s.Contents.Last.Header, s.Signed.Digest)
 }
 
-// keepPledges is called for each header before it becomes part of the state. It is rule 2.
+// keepPledges enforces rule 2. It is called for each header before the header becomes part of the state.
 func (a *Applier) keepPledges(h *format.Header, digest crypto.Digest) error {
 	i := slices.IndexFunc(a.pledges, func(p store.Pledge) bool { return p.Height == h.Height })
 	switch {
@@ -77,13 +77,13 @@ func (a *Applier) keepPledges(h *format.Header, digest crypto.Digest) error {
 		"Otherwise the chain may have forked, and it must not sign again", format.ErrDiverged, h.Height+a.HeightOffset)
 }
 
-// forgetPledges drops from memory those that the signed headers have passed.
+// forgetPledges drops from memory the pledges at or below the last signed header.
 func (a *Applier) forgetPledges() {
 	a.pledges = slices.DeleteFunc(a.pledges, func(p store.Pledge) bool { return p.Height <= a.state.Signed.Height })
 }
 
-// MayPledge reports whether a validator has headers to pledge, and is free to. It takes a header
-// that is known to descend as rule 3 asks, or zero.
+// MayPledge reports whether the validator has headers to pledge, and rule 3 allows it to pledge them. traced is a
+// header that is known to have the ancestor that rule 3 asks for, or zero.
 func (s *State) MayPledge(traced format.HeaderRef) bool {
 	lacksSignatures := len(s.Weak) > 0 || len(s.Unsigned) > 0
 	own, digest := s.Collected(traced.Height)
@@ -92,7 +92,8 @@ func (s *State) MayPledge(traced format.HeaderRef) bool {
 		!s.Snapshot && !s.Replaying() && s.Applied > s.LastPledge.Height && free
 }
 
-// Abstains reports whether a validator's own headers do not show that they descend as rule 3 asks.
+// Abstains reports whether a snapshot has skipped the validator's last pledge, and the headers that the validator has
+// do not show the ancestry that rule 3 asks for.
 func (s *State) Abstains() bool {
 	last := s.LastPledge
 	skipped := last.Height > 0 && last.Height < s.Contents.Resumed()

@@ -9,8 +9,9 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 )
 
-// Receipts are plain if their chain has the first format, and the application has given no outcomes. Those follow from
-// the block alone. So they are synced only now and then, and a start makes again those that a crash has taken.
+// A block's receipts are called plain if the block has the first format, and the application has given no outcomes.
+// Plain receipts follow from the block alone. So they are synced only now and then, and the next start computes again
+// any that a crash has lost.
 
 func (a *Applier) putReceipts(h *format.Header, receipts format.Receipts) error {
 	a.state.Untidy = true
@@ -21,7 +22,8 @@ func (a *Applier) putReceipts(h *format.Header, receipts format.Receipts) error 
 	return a.Store.PutReceipts(h, receipts)
 }
 
-// Tidy does the work on receipts that no client and no peer waits for. It follows each block.
+// Tidy syncs receipts and maintains their index, which is work that no client and no peer waits for. It follows each
+// block.
 type Tidy struct{}
 
 func (Tidy) run(_ context.Context, a *Applier, _ *Outcome) error { return a.tidy() }
@@ -40,7 +42,8 @@ func (a *Applier) tidy() error {
 	return a.Store.TendIndex()
 }
 
-// restorePlainReceipts stores those that are missing just before the application's last block.
+// restorePlainReceipts computes and stores the plain receipts that are missing just before the application's last
+// block.
 func (a *Applier) restorePlainReceipts() error {
 	missing, err := a.missingPlainReceipts()
 	if err != nil || len(missing) == 0 {
@@ -62,7 +65,7 @@ func (a *Applier) restorePlainReceipts() error {
 	return a.Store.SyncReceipts()
 }
 
-// missingPlainReceipts returns the last blocks whose plain receipts a crash has taken, the newest first.
+// missingPlainReceipts returns the last blocks whose plain receipts were lost in a crash, the newest first.
 func (a *Applier) missingPlainReceipts() (missing []store.Record, err error) {
 	s := &a.state
 	if s.Snapshot {
@@ -80,7 +83,7 @@ func (a *Applier) missingPlainReceipts() (missing []store.Record, err error) {
 		if err != nil {
 			return nil, err
 		}
-		if r.Format != format.Format1 { // Its receipts were synced, and with them all before.
+		if r.Format != format.Format1 { // This block's receipts were synced, and with them all earlier receipts.
 			return missing, nil
 		}
 		stored, _, err := a.Store.Receipts(height)

@@ -76,7 +76,8 @@ func (a *Applier) placeResult() error {
 	return a.checkApplication()
 }
 
-// reportLastUnsigned returns nil if no block is unsigned. The last run may have stopped after applying the block, and before telling its pool.
+// reportLastUnsigned returns the last unsigned block for the pool, or nil if no block is unsigned. The last run may
+// have stopped after applying that block, and before telling its pool.
 func (a *Applier) reportLastUnsigned(ctx context.Context) (*Applied, error) {
 	if len(a.state.Unsigned) == 0 {
 		return nil, nil
@@ -131,7 +132,7 @@ func (a *Applier) checkApplication() error {
 	}
 	r, err := a.Store.Record(s.Contents, s.Applied)
 	if errors.Is(err, consensus.ErrTrimmed) {
-		return nil // The next block's result will tell.
+		return nil // The header is gone, so the next block's result must reveal any divergence.
 	}
 	if err != nil {
 		return err
@@ -145,7 +146,7 @@ func (a *Applier) checkApplication() error {
 	return a.restoreReceipts(r)
 }
 
-// restoreReceipts stores those of the application's last block, which is signed, if a crash has taken them.
+// restoreReceipts stores the receipts of the application's last block, which is signed, if they were lost in a crash.
 // It also checks any outcomes that the application has for that block, so that a restart hides no divergence.
 func (a *Applier) restoreReceipts(r store.Record) error {
 	stored, err := a.hasReceipts(r.Header)
@@ -192,8 +193,8 @@ func (a *Applier) storedBlock(head format.Head, extent store.Extent) (_ *format.
 	return a.replayed.Block(head, body)
 }
 
-// loadUnsigned reads from the store the results of the blocks that were applied but not signed. An application
-// that is further still has been restored from a snapshot.
+// loadUnsigned reads from the store the results of the blocks that were applied but not signed. If the application is
+// ahead even of those blocks, it has been restored from a snapshot.
 func (a *Applier) loadUnsigned() error {
 	s := &a.state
 	blocks, err := a.Store.Unsigned(s.Contents, s.Signed)
@@ -231,7 +232,7 @@ func (a *Applier) loadUnsigned() error {
 	return nil
 }
 
-// storedHeader returns the header that a block had when the next was stored, or nil if that is not known.
+// storedHeader returns the header that block b had when the next block was stored, or nil if that header is not known.
 func (a *Applier) storedHeader(b, next store.Unsigned) (*format.Header, error) {
 	if b.Format == format.Format1 {
 		return &format.Header{Head: b.Head, State: next.Before}, nil
@@ -269,7 +270,8 @@ func (a *Applier) lastHeader(b store.Unsigned, pending format.Changes) (*format.
 	return own, nil
 }
 
-// Replay applies the next signed block that the application lacks. Unsigned ones are made or fetched anew.
+// Replay applies the next signed block that the application lacks. Unsigned blocks are never replayed: the node makes
+// or fetches them again.
 type Replay struct{}
 
 func (Replay) run(ctx context.Context, a *Applier, _ *Outcome) error {
@@ -312,7 +314,8 @@ func (a *Applier) pendingBefore(h *format.Header) (format.Changes, error) {
 	}
 	before, err := a.Store.Record(a.state.Contents, h.Height-1)
 	if errors.Is(err, consensus.ErrTrimmed) {
-		// With the block's own changes in their place, the application can still contradict it, though not by saying nothing.
+		// The previous header is trimmed, so the block's own changes stand in for the pending changes. An application
+		// that names other validators is still found out, but an application that wrongly names none is not.
 		return a.replayed.ChangesOf(h), nil
 	}
 	if err != nil {

@@ -17,30 +17,33 @@ import (
 // A snapshot may be false, and only the application can find that out, by restoring it. So the node writes a
 // [store.Risk] to its disk before the application gets a snapshot. While that record stands, even after a crash, the
 // node accepts only two states of the application: the state that the snapshot's header names, and the state from
-// before. Any other state is spoiled, and the node applies nothing until it has restored a true snapshot.
+// before. With any other state the application is [Spoiled], and the node applies nothing until it has restored a true
+// snapshot.
 //
 // An application that can be restored only once has no such way back, so no risk is recorded for it. The node stops
 // instead. Its next run checks whatever state it finds against the signed header of that height, as after any start.
 
-// A Restorer is the part of chain.Snapshotter that restores, in the types of package format. A panic is its error.
+// A Restorer is the part of chain.Snapshotter that restores, in the types of package format. A panic in Restore must be
+// returned as an error.
 type Restorer interface {
 	Restore(ctx context.Context, snapshot format.Snapshot, signed *format.Entry, pieces iter.Seq2[[]byte, error]) error
 }
 
-// A Restoration is what a snapshot has made of the application. Unless it is zero, [State.Snapshot] is set too.
+// A Restoration says what restoring a snapshot has done to the application. Whenever it is not zero, [State.Snapshot]
+// is set too.
 type Restoration uint8
 
 const (
-	// Restored is an application that has the staged snapshot's true state. [FinishRestore] is to follow.
+	// Restored means that the application has the staged snapshot's true state. [FinishRestore] must follow.
 	Restored Restoration = iota + 1
-	// Spoiled is an application whose state is false, or older than the stored blocks. [State.Applied] is then the
-	// lowest height of a snapshot that can mend it.
+	// Spoiled means that the application's state is false, or older than the stored blocks. [State.Applied] is then the
+	// lowest height of a snapshot that can mend the application.
 	Spoiled
 )
 
 var errRestoring = fmt.Errorf("%w: the application is being restored from a snapshot", consensus.ErrQueueFull)
 
-// Stage stores more of a snapshot.
+// Stage stores more of the snapshot that is being fetched.
 type Stage struct{ Batch store.Batch }
 
 func (c Stage) run(_ context.Context, a *Applier, _ *Outcome) error { return a.staging.Put(c.Batch) }
@@ -50,8 +53,8 @@ type Unstage struct{}
 
 func (Unstage) run(_ context.Context, a *Applier, _ *Outcome) error { return a.staging.Discard() }
 
-// Restore gives the application the staged snapshot, which is whole and above [State.Applied].
-// If that does not lead to the signed state, [Outcome.Refusal] says why, and the snapshot is removed.
+// Restore gives the application the staged snapshot, which must be complete and above [State.Applied]. If that does not
+// lead to the signed state, [Outcome.Refusal] says why, and the snapshot is removed.
 type Restore struct{ Manifest *format.Manifest }
 
 func (c Restore) run(ctx context.Context, a *Applier, out *Outcome) error {
@@ -103,7 +106,8 @@ func (c Restore) run(ctx context.Context, a *Applier, out *Outcome) error {
 	return a.staging.SetRisk(store.Risk{})
 }
 
-// offerSnapshot tells the application's refusal apart from a failure of the disk, which the application may have passed on or swallowed.
+// offerSnapshot gives the application the staged snapshot. It returns the application's refusal separately from a
+// failure of the disk, since the application may have passed on or swallowed that failure.
 func (a *Applier) offerSnapshot(ctx context.Context, m *format.Manifest, signed *format.Entry) (refusal, failure error) {
 	refusal = a.Restorer.Restore(ctx, m.Snapshot, signed, func(yield func([]byte, error) bool) {
 		for piece, err := range a.staging.Pieces(m) {
@@ -128,7 +132,8 @@ func confirmRestored(height format.Height, result format.Result, signed *format.
 		return fmt.Errorf("it has brought the application to height %d", height)
 	}
 	if err := format.ConfirmSnapshot(result, signed); err != nil {
-		return errors.New(err.Error()) // It is not this node that has diverged.
+		// The error must not wrap format.ErrDiverged, since the fault is the snapshot's and not this node's.
+		return errors.New(err.Error())
 	}
 	return nil
 }
@@ -165,7 +170,8 @@ func (a *Applier) putStagedEndings() error {
 	return a.Store.PutEndings(endings...)
 }
 
-// stagedEntry needs the ends of the epochs before the staged header to be in the store.
+// stagedEntry verifies the header of the staged snapshot, and returns it as an entry. The endings of the epochs before
+// that header must be in the store.
 func (a *Applier) stagedEntry() (*format.Entry, error) {
 	h := a.staging.Header()
 	signers, err := a.Store.Epoch(h.Epoch)
@@ -179,8 +185,9 @@ func (a *Applier) stagedEntry() (*format.Entry, error) {
 	return &format.Entry{Header: h, Signers: signers, Beyond: beyond}, err
 }
 
-// FinishRestore stores the header of the snapshot that is [Restored], and removes the snapshot. It does so by [Skip], which keeps
-// the rules of pledges. A conflict with a pledge stops the node, since the header is signed, whoever has sent it.
+// FinishRestore stores the header of the snapshot that is [Restored], and removes the snapshot. It stores the header by
+// [Skip], which keeps the rules of pledges. A conflict with a pledge stops the node, since the header is properly
+// signed no matter who has sent it.
 type FinishRestore struct{}
 
 func (FinishRestore) run(ctx context.Context, a *Applier, out *Outcome) error {
@@ -244,7 +251,8 @@ func (a *Applier) placeOrSpoil(ctx context.Context) error {
 	return nil
 }
 
-// judgeAtRisk sets the state's Restoration, unless the application is in step with the store.
+// judgeAtRisk examines the application after a restart that has found a [store.Risk]. It sets the state's Restoration,
+// unless the application is in step with the store.
 func (a *Applier) judgeAtRisk(ctx context.Context) error {
 	s := &a.state
 	var broken error
@@ -263,7 +271,7 @@ func (a *Applier) judgeAtRisk(ctx context.Context) error {
 	case restored, s.Applied == before.Height && a.result.State == before.State:
 	case s.Applied >= before.Height || !a.canCheckState():
 		a.spoil()
-	default: // The crash may have taken its last blocks.
+	default: // The application may have lost its last blocks in the crash.
 		err = a.checkApplication()
 		if errors.Is(err, format.ErrDiverged) || errors.Is(err, consensus.ErrTrimmed) {
 			a.spoil()

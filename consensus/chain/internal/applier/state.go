@@ -11,24 +11,27 @@ import (
 
 // A State is how far the store and the application have come. It is immutable.
 type State struct {
-	// Signed is the place after the last stored header, which is that of Contents.
+	// Signed is the place after the last stored header, which is Contents.Last.
 	Signed   format.Place
 	Contents store.Contents
 	// Applied is the application's height.
 	Applied format.Height
 	// Unsigned are the blocks after Signed that are applied.
 	Unsigned []Unsigned
-	// Weak are the last headers up to Signed that are yet to become strong. Endings are those that ended the last epochs.
+	// Weak are the last headers up to Signed that have yet to become strong. Endings are the last headers of the most
+	// recent epochs.
 	Weak    []format.Weak
 	Endings []*format.Header
-	// LastPledge is the validator's newest, or zero. Pledged is the height up to which its pledges are for this state's headers.
+	// LastPledge is the validator's newest pledge, or zero. Pledged is the height up to which the validator's pledges
+	// are known to be for the headers of this state.
 	LastPledge store.Pledge
 	Pledged    format.Height
-	// Snapshot is set while the application is ahead of all that is stored, and waits for its header.
+	// Snapshot is set while the application is ahead of all that is stored, and the node waits for the signed header of
+	// the application's height.
 	Snapshot bool
-	// Restoration is zero unless that is the work of a snapshot that the node has fetched.
+	// Restoration is zero unless Snapshot is set because the node has restored, or must restore, a fetched snapshot.
 	Restoration Restoration
-	// MissingReceipts is what is missing of the window.
+	// MissingReceipts says which receipts the window still lacks.
 	MissingReceipts MissingReceipts
 	// Untidy is set while there is work for [Tidy].
 	Untidy bool
@@ -39,7 +42,8 @@ type Unsigned struct {
 	Header *format.Header
 	// Digest is the digest of Header.
 	Digest crypto.Digest
-	// FromStore marks a result from the store. It may be that of an application that has been mended since.
+	// FromStore is set if the result was read from the store at the start. Such a result may be wrong, if it is from a
+	// faulty version of the application that has been mended since.
 	FromStore bool
 
 	body store.Extent
@@ -48,7 +52,8 @@ type Unsigned struct {
 // Replaying reports whether the application lacks blocks that are signed and stored.
 func (s *State) Replaying() bool { return s.Applied < s.Signed.Height }
 
-// Reached returns the application's height, or while that is [Spoiled] the one up to which the node has had the blocks.
+// Reached returns the application's height. While the application is [Spoiled], it returns the height up to which the
+// node has had the blocks.
 func (s *State) Reached() format.Height {
 	if s.Restoration == Spoiled {
 		return s.Applied - 1
@@ -63,7 +68,8 @@ func (s *State) Current() bool {
 
 // FirstReceipt returns the lowest height whose stored receipts are known to be of this chain. It needs [State.Current].
 //
-// What the node had before a snapshot may be of another side of a fork. Only the window has been compared with the snapshot's header.
+// The receipts that the node had before a snapshot may be from another side of a fork. Only those of the window have
+// been compared with the snapshot's header.
 func (s *State) FirstReceipt() format.Height {
 	rules := s.Signed.Epoch.Rules
 	if rules.Format == format.Format1 {
@@ -72,7 +78,8 @@ func (s *State) FirstReceipt() format.Height {
 	return min(s.Contents.Resumed()+1, rules.WindowStart(s.Applied))
 }
 
-// Top returns the place after the last applied block. It is in the epoch of Signed, even if that block ends it.
+// Top returns the place after the last applied block. The place is in the epoch of Signed, even if that block ends the
+// epoch.
 func (s *State) Top() format.Place {
 	if len(s.Unsigned) == 0 {
 		return s.Signed
@@ -81,11 +88,12 @@ func (s *State) Top() format.Place {
 	return s.Signed.Epoch.Within(last.Header, last.Digest)
 }
 
-// FullySigned returns the height up to which headers need no more signatures. Above it come first the weak headers, and
-// then the unsigned ones.
+// FullySigned returns the height up to which headers need no more signatures. Above that height come first the weak
+// headers, and then the unsigned headers.
 func (s *State) FullySigned() format.Height { return s.Signed.Height - format.Height(len(s.Weak)) }
 
-// Collected returns the header of a height and its digest if it lacks signatures, and otherwise nil.
+// Collected returns the header of a height and its digest, if the node is still collecting signatures for that header.
+// Otherwise it returns nil.
 func (s *State) Collected(height format.Height) (*format.Header, crypto.Digest) {
 	switch {
 	case height <= s.FullySigned() || height > s.Signed.Height+format.Height(len(s.Unsigned)):

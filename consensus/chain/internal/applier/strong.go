@@ -9,7 +9,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 )
 
-// noteSigned follows the storing of a header of an epoch.
+// noteSigned updates the state's endings and its weak and strong headers, after a header of e has been stored.
 func (a *Applier) noteSigned(e *format.Epoch, h *format.Header) (err error) {
 	s := &a.state
 	if h.Next != nil {
@@ -25,13 +25,15 @@ func (a *Applier) noteSigned(e *format.Epoch, h *format.Header) (err error) {
 	return err
 }
 
-// appendRecent adds an item to a list that keeps only the newest. Earlier states share the list, and see no change.
+// appendRecent adds an item to a list that keeps only its newest most items. Earlier states share the list, and see no
+// change.
 func appendRecent[T any](list []T, item T, most int) []T {
 	kept := list[max(len(list)+1-most, 0):]
 	return append(slices.Clip(kept), item)
 }
 
-// loadRecent finds what the state tells of the last headers and epochs, for a node that has not come by them one by one.
+// loadRecent fills in the state's endings and weak headers and [Outcome.Recent] from the store. A node needs that after
+// a start or a snapshot, when it has not passed through the last headers one by one.
 func (a *Applier) loadRecent(out *Outcome) (err error) {
 	s := &a.state
 	e := s.Signed.Epoch
@@ -58,7 +60,7 @@ func (a *Applier) loadRecent(out *Outcome) (err error) {
 	return nil
 }
 
-// Strengthen stores the signatures of a quorum for the height of one of [State.Weak].
+// Strengthen makes one of [State.Weak] strong. Header is the header of that height with the signatures of a quorum.
 type Strengthen struct{ Header *format.Header }
 
 func (c Strengthen) run(_ context.Context, a *Applier, _ *Outcome) (err error) {

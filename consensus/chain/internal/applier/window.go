@@ -31,7 +31,7 @@ func (a *Applier) loadWindow(ctx context.Context) error {
 	return a.fillWindow(MissingReceipts{Height: top.Height, Digest: top.Digest})
 }
 
-// fillWindow reads stored receipts into the window, from a block downwards. Each header names the one before, so
+// fillWindow reads stored receipts into the window, from a block downwards. Each header names the header before it, so
 // receipts that are left over from a different result are never used.
 func (a *Applier) fillWindow(next MissingReceipts) error {
 	for next.Height >= a.windowStart() {
@@ -50,7 +50,8 @@ func (a *Applier) fillWindow(next MissingReceipts) error {
 	return nil
 }
 
-// advanceWindow adds the block that was just applied. The lock is already held if the application judges.
+// advanceWindow adds the block that was just applied to the window. If [Applier.judges] is true, the caller holds the
+// lock.
 func (a *Applier) advanceWindow(ctx context.Context, ids []crypto.Digest) error {
 	if a.window == nil {
 		return nil
@@ -66,7 +67,8 @@ func (a *Applier) advanceWindow(ctx context.Context, ids []crypto.Digest) error 
 	return nil
 }
 
-// amendWindow follows a signed header, after which the settings may be others.
+// amendWindow is called after a signed header is stored. It switches the window to any new settings that the header has
+// brought.
 func (a *Applier) amendWindow(ctx context.Context) error {
 	rules := a.state.Signed.Epoch.Rules
 	if rules == a.rules.Load() {
@@ -96,8 +98,9 @@ func (a *Applier) reviewMissingReceipts() {
 
 func (a *Applier) windowStart() format.Height { return a.rules.Load().WindowStart(a.state.Applied) }
 
-// StoreReceipts stores the receipts that other nodes have sent. Each list is the one that its header covers.
-// Only those count that descend from the state's [MissingReceipts] and are still in the window.
+// StoreReceipts stores the receipts that other nodes have sent. Each entry's list must have been verified against its
+// header. Entries are used only as long as they lead down from the state's [MissingReceipts] without a gap, and are
+// still in the window.
 type StoreReceipts struct{ Entries []*format.Entry }
 
 func (c StoreReceipts) run(ctx context.Context, a *Applier, _ *Outcome) error {

@@ -5,17 +5,18 @@ import (
 	"strconv"
 )
 
-// An addrForm is how much an address looks like one of TCP.
+// An addrForm says how closely an address resembles a TCP address. A higher value is a stricter form.
 type addrForm uint8
 
 const (
 	anyAddr addrForm = iota
-	// withPort is all that transport.TCP needs to open.
+	// withPort is an address that has a port, which is all that transport.TCP needs in order to open.
 	withPort
 	withHostAndPortNumber
 )
 
-// formOf looks nothing up, since all nodes must come to the same answer.
+// formOf returns the strictest form that an address has. It resolves no names, since all nodes must come to the same
+// answer.
 func formOf(addr string) addrForm {
 	host, port, err := net.SplitHostPort(addr)
 	if err != nil || port == "" {

@@ -9,14 +9,16 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/codec"
 )
 
-// An Amendment is settings other than those of the genesis, encoded. Once they have changed, the last header of
-// every epoch has those of the next, so each epoch follows from one header.
+// An Amendment is the encoding of settings that have replaced those of the genesis. Once a chain's settings have
+// changed, the last header of every epoch carries the settings of the next epoch, so that one header is enough to start
+// an epoch.
 //
-// A header treats it as opaque bytes. So a node can verify one of a later release, and then knows that it is too old.
+// A header treats its amendment as opaque bytes. A node can therefore verify a header whose amendment comes from a
+// later release, and then knows that its own software is too old.
 type Amendment []byte
 
-// amendmentVersion is the only one that this release knows. A release that adds a setting or a value
-// must use the next for the amendments that need it.
+// amendmentVersion is the only version of amendments that this release knows. A release that adds a setting or a value
+// must use the next version for the amendments that need the addition.
 const amendmentVersion = 1
 
 func (r *Rules) encodeAmendment() Amendment {

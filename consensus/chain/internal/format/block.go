@@ -10,7 +10,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/codec"
 )
 
-// A Height mirrors chain.Height.
+// A Height is the number of a chain block. It mirrors chain.Height.
 type Height uint64
 
 // A Head is the part of a block that is in its header. [WriteHead] encodes it, for the hash,
@@ -21,10 +21,11 @@ type Head struct {
 	Epoch    uint64
 	Time     dag.Time
 	Previous crypto.Digest
-	// Origin is the epoch's [Epoch.Origin]. So one true header proves the ends of all epochs before it.
+	// Origin is the [Epoch.Origin] of the block's epoch. Through it, one true header proves the endings of all earlier
+	// epochs.
 	Origin crypto.Digest
-	// Commit is the last that went into the block, and Convicted are those against whom the
-	// epoch has had evidence. With them, a node can make the next block from a header alone.
+	// Commit is the last commit that went into the block, and Convicted lists the validators against whom the epoch has
+	// had evidence. With these two, a node can make the next block from a header alone.
 	Commit    consensus.Index
 	Convicted []dag.Author
 	// Size and Content are the length and the digest of the body.
@@ -33,7 +34,7 @@ type Head struct {
 	// Parent is the digest of the header before, or the genesis id. Through it, one true header proves the
 	// states and the receipts of all earlier blocks. It is zero in the first format.
 	Parent crypto.Digest
-	// Debts are the proposers' debts after the block, by ascending author. The first format has none.
+	// Debts are the proposers' debts of weight after the block, by ascending author. The first format has no debts.
 	Debts []WeightDebt
 }
 
@@ -64,7 +65,7 @@ type Transaction struct {
 	Data     []byte
 }
 
-// Block decodes a block of e. The transactions are slices of b.
+// Block decodes the block of e that has the head h and the body b. The block's transactions are slices of b.
 func (e *Epoch) Block(h Head, b Body) (*Block, error) {
 	r := codec.NewReader(b)
 	member := func() dag.Author {
@@ -103,7 +104,8 @@ type Place struct {
 	// Digest is the digest of the block's header, or the genesis id. It is zero if only the block is known.
 	Digest crypto.Digest
 	Time   dag.Time
-	// Epoch is the epoch of the next block. Commit, Convicted and Debts belong to it, and so are zero at its start.
+	// Epoch is the epoch of the next block. Commit, Convicted and Debts refer to that epoch, and so are zero at its
+	// start.
 	Epoch     *Epoch
 	Commit    consensus.Index
 	Convicted []dag.Author
@@ -117,7 +119,7 @@ func (e *Epoch) After(h Head) Place {
 	return Place{Height: h.Height, Hash: h.Hash(), Time: h.Time, Epoch: e, Commit: h.Commit, Convicted: h.Convicted, Debts: h.Debts}
 }
 
-// Precedes reports whether h is of the next block.
+// Precedes reports whether h is the head of the block that comes right after p.
 func (p Place) Precedes(h Head) bool {
 	if h.Format == Format2 && p.Digest != (crypto.Digest{}) && h.Parent != p.Digest {
 		return false

@@ -8,7 +8,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/codec"
 )
 
-// A Body is what a block has beside its head, encoded.
+// A Body is the encoding of a block's participants, evidence and transactions.
 type Body []byte
 
 // NewBody encodes a body.
@@ -25,7 +25,7 @@ func NewBody(participants []dag.Author, evidence [][]byte, txs []Transaction) Bo
 	return Body(w)
 }
 
-// beginBody writes all that comes before the list of transactions, and leaves room for a list whose items have some size.
+// beginBody writes all that comes before the list of transactions, and reserves size bytes for the items of that list.
 func beginBody(participants []dag.Author, evidence [][]byte, size int) codec.Writer {
 	size += 3*lengthBytes + authorBytes*len(participants) + (lengthBytes+evidenceBytes)*len(evidence)
 	w := make(codec.Writer, 0, size)
@@ -48,8 +48,9 @@ func outlineDigest(participants []dag.Author, evidence [][]byte, txs []Transacti
 	return crypto.Hash("odontoceti chain outline", w)
 }
 
-// Check returns an error unless b is the body that h names. In the second format it also returns the IDs of the transactions.
-// It gives up there at more than most of them, so that a false body costs no more time than the true one.
+// Check returns an error unless b is the body that h names. In the second format it also returns the IDs of the
+// transactions, and refuses a body with more than most transactions before hashing them, so that a false body costs no
+// more time than the true one.
 func (h Head) Check(b Body, most uint32) (ids []crypto.Digest, err error) {
 	var content crypto.Digest
 	if h.Format == Format1 {
@@ -63,7 +64,7 @@ func (h Head) Check(b Body, most uint32) (ids []crypto.Digest, err error) {
 	return ids, nil
 }
 
-// outline returns the [outlineDigest] of a body that nobody has vouched for, and its IDs.
+// outline returns the [outlineDigest] of a body that is not yet verified, and the IDs of its transactions.
 func (b Body) outline(most uint32) (crypto.Digest, []crypto.Digest, error) {
 	r := codec.NewReader(b)
 	author := func() dag.Author { return dag.Author(r.U16()) }

@@ -17,11 +17,11 @@ type Commit struct {
 	Time  dag.Time
 	// Round is the round of the commit's leader.
 	Round dag.Round
-	// Proposals has one item for each of the DAG's blocks that it delivers.
+	// Proposals has one item for each DAG block that the commit delivers.
 	Proposals []Proposal
 }
 
-// A Proposal is one validator's part of a commit. Each envelope has passed [Epoch.CheckEnvelope].
+// A Proposal is the envelopes of one DAG block in a commit. Each envelope has passed [Epoch.CheckEnvelope].
 type Proposal struct {
 	Author    dag.Author
 	Envelopes iter.Seq[[]byte]
@@ -29,8 +29,8 @@ type Proposal struct {
 	ids []crypto.Digest
 }
 
-// Identify finds the IDs of the commit's transactions, which [Draft.Choose] needs and otherwise finds by itself.
-// Any goroutine can do this, while the block before is being stored.
+// Identify computes the IDs of the commit's transactions in advance, which spares [Draft.Choose] that work. Any
+// goroutine can call it, for example while the previous block is being stored.
 func (c Commit) Identify(rules *Rules) {
 	for i := 0; rules.Format == Format2 && i < len(c.Proposals); i++ {
 		p := &c.Proposals[i]
@@ -48,7 +48,7 @@ func (c Commit) Identify(rules *Rules) {
 	}
 }
 
-// nextID removes the first of the ids, and returns it. It returns zero if there is none.
+// nextID removes the first of the proposal's ids, and returns it. It returns zero if there are no ids.
 func (p *Proposal) nextID() (id crypto.Digest) {
 	if len(p.ids) > 0 {
 		id = p.ids[0]
@@ -67,25 +67,27 @@ func (p Proposal) Has(kind byte) bool {
 	return false
 }
 
-// A Builder cuts an epoch's commits into blocks. It depends on nothing but a place and the commits
-// after it, so all validators cut alike, wherever they start.
+// A Builder cuts an epoch's commits into blocks. It depends on nothing but a place and the commits after that place, so
+// all validators cut the same blocks, wherever they start.
 type Builder struct {
 	// last is the place after the last block.
 	last Place
 
-	// The rest is the block that is being made.
+	// The remaining fields describe the block that is being made.
 	commits    int
 	convicted  []dag.Author
 	evidence   [][]byte
 	candidates []Candidate
-	// expected is about how many there will be. A slice that grows by itself takes five times the memory on the way.
+	// expected is an estimate of how many candidates the block will have. A slice that grows by append alone would
+	// allocate five times its final size on the way.
 	expected int
-	// spent is how much of its share each validator has used, and overflowed marks those that have proposed more.
+	// spent is how much of its share each validator has used, and overflowed marks the validators that have proposed
+	// more than their share.
 	spent      []int
 	overflowed []bool
-	// active marks the authors of the commits' blocks.
+	// active marks the authors of the DAG blocks that the commits have delivered.
 	active []bool
-	// witnesses marks those that have had anything ordered since the block began to wait.
+	// witnesses marks the validators that have had anything ordered since [Builder.Waiting] became true.
 	witnesses []bool
 }
 
@@ -102,12 +104,13 @@ func NewBuilder(last Place) *Builder {
 	}
 }
 
-// Waiting reports whether there is cause for a block.
+// Waiting reports whether there is a reason to make a block: a transaction, evidence, or very many commits.
 func (b *Builder) Waiting() bool {
 	return len(b.candidates) > 0 || len(b.evidence) > 0 || b.commits >= maxCommits
 }
 
-// Needs returns the height up to which blocks have, or will have, all the transactions that the builder has taken.
+// Needs returns the height of a block by which all the transactions that the builder has taken are in blocks or drafts.
+// That is the next block if the builder has candidates, and otherwise the last block.
 func (b *Builder) Needs() Height {
 	if len(b.candidates) > 0 {
 		return b.last.Height + 1
@@ -137,14 +140,15 @@ func (b *Builder) takeProposal(proposal Proposal) {
 	b.active[proposal.Author] = true
 	first := len(b.candidates)
 	spentBefore := b.spent[proposal.Author]
-	const besideEnvelopes = 64 << 10 // is about the most that a block of the DAG has
+	const besideEnvelopes = 64 << 10 // This is about the most that a DAG block has apart from its envelopes.
 	size := besideEnvelopes
 	for envelope := range proposal.Envelopes {
 		size += lengthBytes + len(envelope)
 		b.take(&proposal, envelope)
 	}
 	if kept := b.spent[proposal.Author] - spentBefore; kept < size/3 {
-		// Copies let go of a block of the DAG that is mostly something else.
+		// The candidates are slices of the DAG block, and would keep all of it in memory. They are only a small part of
+		// it, so they are copied.
 		for i := first; i < len(b.candidates); i++ {
 			b.candidates[i].Data = bytes.Clone(b.candidates[i].Data)
 		}
@@ -161,7 +165,8 @@ func (b *Builder) take(proposal *Proposal, envelope []byte) {
 	}
 }
 
-// takeTransaction drops what is beyond the proposer's share. An honest validator's pool stays within that.
+// takeTransaction makes a transaction a candidate, unless it exceeds its proposer's share. An honest validator's pool
+// stays within the share.
 func (b *Builder) takeTransaction(proposer dag.Author, envelope []byte, id crypto.Digest) {
 	label, tx := b.last.Epoch.Rules.open(envelope)
 	spent := b.spent[proposer] + Cost(len(tx))
@@ -197,7 +202,8 @@ func (b *Builder) takeEvidence(content []byte) {
 
 // witnessed reports whether an honest validator is among the witnesses, which are the validators that have had a
 // transaction or a tick ordered since the block began to wait. An honest validator's MaxTimeLag makes the commits' time
-// recent. A faulty validator alone could have a block dated back to when the committee was last busy.
+// recent. Without this rule, a faulty validator alone could cause a block whose time is when the committee was last
+// busy.
 func (b *Builder) witnessed() bool {
 	committee := b.last.Epoch.Committee
 	var stake dag.Stake
@@ -209,7 +215,7 @@ func (b *Builder) witnessed() bool {
 	return stake > committee.Budget().Byzantine
 }
 
-// cut ends the block with a commit, and begins the next.
+// cut returns the draft of the block that ends with a commit, and resets the builder for the next block.
 func (b *Builder) cut(commit Commit) *Draft {
 	e := b.last.Epoch
 	d := &Draft{

@@ -7,11 +7,12 @@ import (
 	"github.com/odontoceti-bft/odontoceti/crypto"
 )
 
-// Changes are how the application's newest validators differ from those of the epoch, while they wait for its end.
-// They ascend by key. One that leaves has a key alone, since no validator has a stake of 0.
+// Changes say how the validators that the application has named last differ from the validators of the epoch. They wait
+// for the end of the epoch, and ascend by key. A validator that leaves is listed with its key alone, which is
+// unambiguous since no validator has a stake of 0.
 type Changes []Validator
 
-// changesTo returns the changes that lead to some validators, or nil if the epoch has just these.
+// changesTo returns the changes that turn the validators of e into the given validators, or nil if they are the same.
 func (e *Epoch) changesTo(validators []Validator) Changes {
 	unmatched := byKey(e.Validators)
 	var changes []Validator
@@ -27,7 +28,7 @@ func (e *Epoch) changesTo(validators []Validator) Changes {
 	return Sorted(changes)
 }
 
-// Changed returns the validators that some changes lead to, ordered by key.
+// Changed returns the validators of e with the changes applied, ordered by key.
 func (e *Epoch) Changed(changes Changes) []Validator {
 	if len(changes) == 0 {
 		return e.Validators
@@ -51,7 +52,8 @@ func byKey(validators []Validator) map[crypto.PublicKey]Validator {
 	return set
 }
 
-// ChangesOf returns the changes that a header of e has, whether they are pending or take effect.
+// ChangesOf returns the changes of validators in a header of e, whether they are still pending or take effect with that
+// header.
 func (e *Epoch) ChangesOf(h *Header) Changes {
 	if h.Next == nil {
 		return h.Pending

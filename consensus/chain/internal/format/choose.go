@@ -8,9 +8,10 @@ import (
 	"github.com/odontoceti-bft/odontoceti/dag"
 )
 
-// A Ledger is what [Draft.Choose] needs to know of the application, as that is after the block before.
+// A Ledger tells [Draft.Choose] what it needs to know of the application's state after the previous block.
 type Ledger interface {
-	// Describe returns a transaction's traits, and whether it has any. One that has none is in no block.
+	// Describe returns a transaction's traits, or false if the application cannot describe the transaction. Such a
+	// transaction is left out of every block.
 	Describe(tx []byte) (Traits, bool)
 	NextSequence(sender string) (Sequence, error)
 }
@@ -19,15 +20,15 @@ type Ledger interface {
 type Choice struct {
 	Transactions []Transaction
 	IDs          []crypto.Digest
-	// Weights has, by author, the weight that each was charged.
+	// Weights has, by author, the weight that each proposer was charged.
 	Weights []Weight
-	// Senders has the senders of all the candidates that had a chance, each once.
+	// Senders lists once each the senders of the candidates that had a chance to be picked, whether or not they were.
 	Senders []string
 	// Debts are the proposers' debts after the block.
 	Debts []WeightDebt
 }
 
-// A WeightDebt is weight that a proposer has had ahead of its shares.
+// A WeightDebt is weight that a proposer has used in advance of its shares of later blocks.
 type WeightDebt struct {
 	Author dag.Author
 	Weight Weight
@@ -35,15 +36,17 @@ type WeightDebt struct {
 
 // Choose picks the transactions of a block of the second format from its candidates.
 //
-// A candidate is left out if it is in the window or already in the block, if it is not its sender's next, or if it does not fit.
-// Being left out changes nothing, so the same bytes can come again. That is why a faulty proposer does no harm by copying
-// another's transaction too early, or to the end of a queue that is too long.
+// A candidate is left out if it is in the window or already in the block, if it does not have its sender's next
+// sequence number, or if it does not fit. Being left out changes nothing, so the same bytes can be proposed again. A
+// faulty proposer therefore does no harm by copying another's transaction, whether it proposes the copy too early or
+// behind more transactions than fit.
 //
-// Each proposer's candidates queue in its own order. The next to be picked is the one that leaves its proposer with the
-// least weight in the block, so each gets an equal share before any gets more.
+// Each proposer has a queue of its own candidates. The next candidate to be picked is the one that leaves its proposer
+// with the least weight in the block, so each proposer gets an equal share before any gets more.
 //
-// A transaction that outweighs a share could so wait for ever. Therefore one proposer in each block has the first pick, whatever
-// that weighs. What it so takes beyond its share is a debt, which comes off its shares of the next blocks.
+// By that rule alone, a transaction that outweighs a share could wait for ever. Therefore one proposer in each block
+// has the first pick, whatever the transaction weighs. The weight that it takes beyond its share in this way is a debt,
+// which comes off its shares of the next blocks.
 func (d *Draft) Choose(after Place, window *Window, ledger Ledger) (Choice, error) {
 	c := newChooser(d, after.Debts)
 	if err := c.enqueue(d, window, ledger); err != nil {
@@ -82,32 +85,34 @@ func (d *Draft) Choose(after Place, window *Window, ledger Ledger) (Choice, erro
 	return c.choice, nil
 }
 
-// firstPick returns who has it at a height. The steps are the golden ratio of the committee. So each gets it about once in
-// as many blocks as there are validators, also one that proposes only in every second or third block.
+// firstPick returns the proposer that has the first pick at a height. From one height to the next, the turn moves on by
+// the golden ratio of the committee's size. Each validator thus gets the first pick about once in as many blocks as
+// there are validators, even if it proposes only in every second or third block.
 func firstPick(height Height, validators int) dag.Author {
-	const goldenRatio = 0x9e3779b97f4a7c15 // of 2⁶⁴
+	const goldenRatio = 0x9e3779b97f4a7c15 // This is 2⁶⁴ divided by the golden ratio.
 	author, _ := bits.Mul64(uint64(height)*goldenRatio, uint64(validators))
 	return dag.Author(author)
 }
 
-// A contender is a transaction that may get into the block. All its copies share one.
+// A contender is a transaction that may get into the block. All copies of a transaction share one contender.
 type contender struct {
 	// Candidate is the copy that was ordered first. The block names its proposer, so copying earns no fee.
 	*Candidate
 	weight   Weight
 	sequence Sequence
-	// sender is nil if it has none.
+	// sender is nil if the transaction has no sender.
 	sender *sender
 	picked bool
 }
 
 type sender struct {
 	next Sequence
-	// early has, by number, the copies that have left their queues to wait for the number before.
+	// early has, by sequence number, the copies that have left their queues to wait for the sender's previous
+	// transaction.
 	early map[Sequence][]copyOf
 }
 
-// A copyOf is a contender as one proposer has it.
+// A copyOf is a contender together with the queue of one validator that has proposed it.
 type copyOf struct {
 	*contender
 	queue *queue
@@ -115,7 +120,7 @@ type copyOf struct {
 
 type chooser struct {
 	choice Choice
-	// room is the weight that the block can still take, and share is each proposer's.
+	// room is the weight that the block can still take, and share is the weight that each proposer can count on.
 	room, share Weight
 	// demand is the weight of all contenders. It stops growing once it exceeds the room.
 	demand  Weight
@@ -143,7 +148,7 @@ func newChooser(d *Draft, debts []WeightDebt) *chooser {
 	return c
 }
 
-// enqueue puts into their queues the candidates that have a chance.
+// enqueue puts each candidate into its proposer's queue, unless it is in the window, is stale, or has no chance.
 func (c *chooser) enqueue(d *Draft, window *Window, ledger Ledger) error {
 	rules := d.after.Epoch.Rules
 	contenders := make([]contender, len(d.Candidates))
@@ -172,7 +177,8 @@ func (c *chooser) enqueue(d *Draft, window *Window, ledger Ledger) error {
 	return nil
 }
 
-// describe makes t the contender of a candidate, and reports whether it has a chance.
+// describe fills in t as the contender of a candidate, and reports whether the candidate has a chance. It has none if
+// the application cannot describe it, or if it outweighs a whole block.
 func (c *chooser) describe(t *contender, candidate *Candidate, rules *Rules, ledger Ledger) (_ bool, err error) {
 	traits, described := ledger.Describe(candidate.Data)
 	*t = contender{Candidate: candidate, weight: rules.Weigh(traits.Weight), sequence: traits.Sequence}
@@ -190,7 +196,8 @@ func (c *chooser) describe(t *contender, candidate *Candidate, rules *Rules, led
 	return true, err
 }
 
-// pick deals with the first contender of a queue, if it has one.
+// pick removes the first contender of a queue, if there is one. The contender is put into the block, set aside until
+// its sender's previous transaction is there, or dropped.
 func (c *chooser) pick(q *queue) {
 	t := q.first()
 	switch {
@@ -215,7 +222,8 @@ func (s *sender) wait(t copyOf) {
 	s.early[t.sequence] = append(s.early[t.sequence], t)
 }
 
-// take puts a contender into the block, and returns to their queues those that have waited for it.
+// take puts a contender into the block. The copies of its sender's next transaction, which have waited for it, return
+// to their queues.
 func (c *chooser) take(q *queue, t *contender) {
 	t.picked = true
 	q.spent += t.weight
@@ -237,7 +245,8 @@ func (c *chooser) take(q *queue, t *contender) {
 func (c *chooser) schedule(q *queue) {
 	t := q.first()
 	if t != nil {
-		// The others share what a debtor forgoes. If its debt counted only once, it would get a part of that too.
+		// The other proposers divide among them the weight that a debtor gives up. If the debt counted only once, and
+		// not once for each proposer, the debtor would get a part of that weight too.
 		q.finish = q.debt*Weight(len(c.queues)) + q.spent + t.weight
 	}
 	switch {

@@ -15,7 +15,8 @@ func FindFork(chain *Rules, a, b History) (*Fork, error) {
 	if fork == nil {
 		return nil, err
 	}
-	// Two strong headers blame more stake. If a source fails to show them, the proof that there is must do.
+	// Two strong headers prove more stake to be faulty. If a source fails to show them, the fork that was already found
+	// serves as the proof.
 	strong, _ := findStrongFork(chain, a, b)
 	return cmp.Or(strong, fork), nil
 }
@@ -25,15 +26,15 @@ func findStrongFork(chain *Rules, a, b History) (*Fork, error) {
 	if p == nil {
 		return nil, err
 	}
-	audit := NewForkCheck(chain, p.common.Header, []*Header{p.lower.Header})
+	check := NewForkCheck(chain, p.common.Header, []*Header{p.lower.Header})
 	if p.tipsConflict() {
-		return audit.Take(p.higher.Header)
+		return check.Take(p.higher.Header)
 	}
 	for entry, err := range p.ascend(uint64(p.higher.Height-p.lower.Height) + 1) {
 		if err != nil || entry.Ref() == p.lower.Ref() {
 			return nil, err
 		}
-		if fork, err := audit.Take(entry.Header); fork != nil || err != nil {
+		if fork, err := check.Take(entry.Header); fork != nil || err != nil {
 			return fork, err
 		}
 	}
@@ -58,11 +59,12 @@ func findSignedFork(chain *Rules, a, b History) (*Fork, error) {
 	return fork, nil
 }
 
-// A parting is the first epoch that two histories do not both end alike, and in which their newest headers differ.
+// A parting is the first epoch that two histories do not end with the same header, and in which their newest headers
+// differ.
 type parting struct {
-	// common is the last ending that they share. It has no header for the genesis.
+	// common is the last ending that the two histories share. It has no header if they share only the genesis.
 	common Entry
-	// lower and higher are the newest header of each in that epoch. longer is the history of the higher.
+	// lower and higher are the two histories' newest headers in that epoch. longer is the history that higher is from.
 	lower, higher *Entry
 	longer        History
 }
@@ -72,12 +74,12 @@ func (p *parting) tipsConflict() bool {
 	return p.lower.Next != nil || p.lower.Height == p.higher.Height
 }
 
-// ascend yields some headers of the longer history, from the height of the lower one on.
+// ascend yields count headers of the longer history, starting at the height of the lower header.
 func (p *parting) ascend(count uint64) iter.Seq2[*Entry, error] {
 	return p.longer(p.common.Beyond, Query{Trusted: p.common.Beyond.Height, From: p.lower.Height, Count: count, HeadersOnly: true})
 }
 
-// rival returns the header of the longer history that is to be compared with the lower one.
+// rival returns the header of the longer history that is to be compared with the lower header.
 func (p *parting) rival() (*Entry, error) {
 	if p.tipsConflict() {
 		return p.higher, nil

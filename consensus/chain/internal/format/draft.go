@@ -8,15 +8,18 @@ import (
 )
 
 // A Draft is what a [Builder] knows of a block.
-//
+// In the first format a draft is the whole block. In the second format, which candidates the block keeps depends on the
+// earlier blocks and on the application's state after them. The draft is therefore finished just before it is applied:
+// see [Draft.Choose].
 // In the first format that is all of it. In the second, which of its candidates the block has depends on
 // the blocks before and on the application's state after them. So it is finished just before it is applied: see [Draft.Choose].
 type Draft struct {
-	// Head lacks the links to what comes before, and all that depends on the body.
+	// Head lacks the hashes of the previous block and header, and all that depends on the body.
 	Head
-	// Candidates are the transactions of its commits, in their order.
+	// Candidates are the transactions of the block's commits, in the order of delivery.
 	Candidates []Candidate
-	// Overflowed marks, by author, those who proposed more than their share. The excess is not among the candidates.
+	// Overflowed marks, by author, the validators that proposed more than their share. The excess is not among the
+	// candidates.
 	Overflowed []bool
 	// Entry is the finished block in the first format, and nil in the second. It has no result yet.
 	Entry *Entry
@@ -27,7 +30,7 @@ type Draft struct {
 	evidence     [][]byte
 }
 
-// A Candidate is a transaction that was ordered.
+// A Candidate is a transaction that was ordered, and that its block may still leave out.
 type Candidate struct {
 	Transaction
 	Label
@@ -51,7 +54,7 @@ func (d *Draft) takeAll() *Entry {
 	return d.entry(d.after, Choice{Transactions: txs})
 }
 
-// Finish returns the block of a choice, which follows a place. It has no result yet.
+// Finish returns the block that has the chosen transactions and follows the given place. The block has no result yet.
 func (d *Draft) Finish(after Place, choice Choice) (*Entry, error) {
 	if after.Height != d.after.Height || after.Commit != d.after.Commit {
 		return nil, fmt.Errorf("block %d does not follow block %d here: more validators are faulty than is tolerated", d.Height, after.Height)

@@ -24,9 +24,9 @@ const (
 	priorityBytes = 8
 )
 
-// A Stamp is the low bits of a height. In the second format a proposer puts one before each transaction,
-// to say that no block up to that height has it. A transaction whose stamp is older than the window is left
-// out. So one that an honest validator proposed is not applied again, however late its block is delivered.
+// A Stamp is the low bits of a height. In the second format a proposer puts a stamp before each transaction, to say
+// that no block up to that height has the transaction. A transaction whose stamp is older than the window is left out.
+// So a transaction that an honest validator has proposed is not applied twice, however late its DAG block is delivered.
 type Stamp uint32
 
 // StampOf returns the stamp of a height.
@@ -45,7 +45,7 @@ type Label struct {
 	Priority Priority
 }
 
-// AppendEnvelope appends that of a transaction to buffer. The first format has no label.
+// AppendEnvelope appends the envelope of a transaction to buffer. In the first format the label is left out.
 func (r *Rules) AppendEnvelope(buffer []byte, label Label, tx string) []byte {
 	if r.Format == Format1 {
 		return AppendTransaction(buffer, tx)
@@ -57,7 +57,7 @@ func (r *Rules) AppendEnvelope(buffer []byte, label Label, tx string) []byte {
 	return append(w, tx...)
 }
 
-// prefixBytes returns how many come before a transaction in its envelope.
+// prefixBytes returns how many bytes come before a transaction in its envelope.
 func (r *Rules) prefixBytes() int {
 	if r.Format == Format1 {
 		return envelopeBytes
@@ -65,7 +65,7 @@ func (r *Rules) prefixBytes() int {
 	return envelopeBytes + stampBytes + priorityBytes
 }
 
-// open returns the parts of a transaction's envelope, which is at least as long as its prefix.
+// open returns the label and the transaction in an envelope. The envelope must have at least [Rules.prefixBytes] bytes.
 func (r *Rules) open(envelope []byte) (label Label, tx []byte) {
 	if r.Format == Format2 {
 		label.Stamp = Stamp(binary.BigEndian.Uint32(envelope[envelopeBytes:]))
@@ -88,8 +88,8 @@ func Accusation(evidence dag.Equivocation) []byte {
 	return append([]byte{EnvelopeEvidence}, evidence.Bytes()...)
 }
 
-// CheckEnvelope is the Check of an epoch's Core, which never calls it with nothing.
-// The application's check may be nil.
+// CheckEnvelope is the Check function of an epoch's Core, which never passes an empty envelope. check is the
+// application's check of a transaction, and may be nil.
 func (e *Epoch) CheckEnvelope(envelope []byte, check func([]byte) error) error {
 	kind := envelope[0]
 	content := envelope[envelopeBytes:]

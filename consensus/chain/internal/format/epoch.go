@@ -17,7 +17,7 @@ type Validator struct {
 	Addr  string
 }
 
-// An Epoch is one set of validators, and of settings. It is immutable.
+// An Epoch has the validators and the settings of one epoch. It is immutable.
 type Epoch struct {
 	Rules  *Rules
 	Number uint64
@@ -27,7 +27,7 @@ type Epoch struct {
 	// Origin is the digest of the header that ended the epoch before, or the genesis id. It is
 	// zero if the epoch is known only from a trusted header.
 	Origin crypto.Digest
-	// Began is the time of that header, or 0.
+	// Began is the time of the header that ended the epoch before, or 0.
 	Began dag.Time
 
 	keys batchKeys
@@ -61,7 +61,8 @@ func (e *Epoch) enroll(given []Validator) error {
 	return e.checkRoom()
 }
 
-// checkRoom holds that Genesis.MaxBlockBytes is exceeded only for a large committee, and that a block still fits its format.
+// checkRoom returns an error unless a block has room for the least share of every validator. A block may outgrow
+// Genesis.MaxBlockBytes only for the validators beyond mostSharers, and may never exceed maxBlockBytes.
 func (e *Epoch) checkRoom() error {
 	r := e.Rules
 	size := len(e.Validators)
@@ -84,8 +85,8 @@ func (e *Epoch) BlockBytes() int {
 	return max(e.Rules.MaxBlockBytes, len(e.Validators)*e.Rules.leastShare())
 }
 
-// Threshold returns the stake that signs a header. Any two such sets have an honest validator in
-// common, so applications that disagree halt the chain and do not fork it. It is at most a quorum.
+// Threshold returns the stake that must sign a header. Any two sets of signers with that stake have an honest validator
+// in common, so applications that disagree halt the chain and do not fork it. The threshold is at most a quorum.
 func (e *Epoch) Threshold() dag.Stake {
 	byzantine := e.Committee.Budget().Byzantine
 	return byzantine + (e.Committee.TotalStake()-byzantine)/2 + 1
@@ -109,7 +110,8 @@ func Sorted(validators []Validator) []Validator {
 	})
 }
 
-// committeeOf orders the validators by key. An error numbers them as they were given.
+// committeeOf returns the committee of some validators, ordered by key. An error refers to the validators by their
+// positions in the given order, which is the order that the user knows.
 func committeeOf(validators []Validator, params dag.Params) (*dag.Committee, error) {
 	committee, err := dag.NewCommittee(members(Sorted(validators)), params)
 	if err != nil {

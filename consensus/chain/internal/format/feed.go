@@ -8,8 +8,8 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/codec"
 )
 
-// An Entry is an item of a feed, or a block that a [Builder] has made. The former may lack a body,
-// and the latter lacks a result and signatures.
+// An Entry is an item of a feed, or a block that a [Builder] has made. An item of a feed may lack a body, and a
+// Builder's block lacks a result and signatures.
 type Entry struct {
 	*Header
 	Body Body
@@ -17,7 +17,7 @@ type Entry struct {
 	IDs []crypto.Digest
 	// List takes the place of Body in a feed of receipts.
 	List Receipts
-	// Signers is the epoch of a signed header, and Beyond is the place after it.
+	// Signers is the epoch whose validators have signed the header, and Beyond is the place after the header.
 	Signers *Epoch
 	Beyond  Place
 }
@@ -27,7 +27,7 @@ type Entry struct {
 //	flag: a body follows | length u32 | header | body, of the size that the header gives
 const prefixBytes = 1 + lengthBytes
 
-// Frame returns an item of a feed up to its body.
+// Frame returns the prefix and the header of an item of a feed. The caller appends any body.
 func Frame(h *Header, withBody bool) []byte {
 	header := h.Encode()
 	w := make(codec.Writer, 0, prefixBytes+len(header))
@@ -36,8 +36,8 @@ func Frame(h *Header, withBody bool) []byte {
 	return w
 }
 
-// A FeedParser verifies a feed, field by field. It asks for no body until it has verified the header
-// that gives its size, so it never holds more than a header that is not signed, and one block.
+// A FeedParser verifies a feed, field by field. It asks for no body until it has verified the header that gives the
+// body's size, so it never holds more than one unverified header and one block.
 type FeedParser struct {
 	// at is the place after the last whole entry.
 	at Place
@@ -78,8 +78,8 @@ func (p *FeedParser) Need() int { return p.need }
 // BetweenItems reports whether the feed may end here.
 func (p *FeedParser) BetweenItems() bool { return p.field == prefixField }
 
-// Take reads the next field, which it keeps. It returns the entry that the field completes, or nil.
-// After an error the parser must not be used.
+// Take reads the next field, and keeps the slice. It returns the entry that the field completes, or nil. After an error
+// the parser must not be used.
 func (p *FeedParser) Take(field []byte) (*Entry, error) {
 	switch p.field {
 	case prefixField:

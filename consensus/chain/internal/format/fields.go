@@ -37,7 +37,8 @@ const (
 	KindPageRecord
 )
 
-// These are [KindFeedRequest] for a feed of receipts and for a strong feed, and the records of the logs of votes and of quorums.
+// The first two of these kinds take the place of [KindFeedRequest] for a feed of receipts and for a strong feed. The
+// others are the kinds of the records in the logs "votes", which has the pledges, and "quorums".
 const (
 	KindReceiptsRequest codec.Kind = 184 + iota
 	KindStrongRequest
@@ -62,7 +63,7 @@ func readAmendment(r *codec.Reader) Amendment {
 	return bytes.Clone(data)
 }
 
-// WriteSignatures writes a list of them.
+// WriteSignatures writes a list of signatures with their authors.
 func WriteSignatures(w *codec.Writer, signatures []Signature) {
 	codec.WriteList(w, signatures, func(s Signature) {
 		w.U16(uint16(s.Author))

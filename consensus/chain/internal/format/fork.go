@@ -13,7 +13,7 @@ import (
 type Fork struct {
 	// Origin is the header that ended the epoch before, without signatures. It is nil in epoch 0.
 	Origin *Header
-	// First is not above Second.
+	// First and Second are the two headers. The height of First is at most that of Second.
 	First, Second *Header
 	// Links are the ancestors of Second that are above First, ascending and without signatures. There are none if First ends the epoch.
 	Links []*Header
@@ -69,7 +69,8 @@ func (f *Fork) Verify(chain *Rules) (Blame, error) {
 	return blame, nil
 }
 
-// checkBare leaves no part of a proof unverified.
+// checkBare refuses signatures on the origin and the links. Nothing verifies those, and no part of a proof may go
+// unverified.
 func (f *Fork) checkBare() error {
 	isSigned := func(h *Header) bool { return h != nil && len(h.Signatures) > 0 }
 	if isSigned(f.Origin) || slices.ContainsFunc(f.Links, isSigned) {
@@ -78,7 +79,7 @@ func (f *Fork) checkBare() error {
 	return nil
 }
 
-// epochAfter returns the epoch that follows a header, or the first if that is nil.
+// epochAfter returns the epoch that follows an ending, or epoch 0 if origin is nil.
 func epochAfter(chain *Rules, origin *Header) (*Epoch, error) {
 	if origin == nil {
 		return chain.First, nil
@@ -157,7 +158,7 @@ func DecodeFork(proof []byte) (*Fork, error) {
 // A ForkError stops a node that has found a fork.
 type ForkError struct {
 	Fork *Fork
-	// Unkept is why the node could not store it, or nil.
+	// Unkept is the error that kept the node from storing the proof of the fork, or nil.
 	Unkept error
 }
 

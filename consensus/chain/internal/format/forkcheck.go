@@ -6,89 +6,91 @@ import (
 	"slices"
 )
 
-// A ForkCheck compares another node's headers with the strong headers of a known history. If the two part, it finds a
-// [Fork] of two strong headers.
+// A ForkCheck compares another node's headers with the strong headers of a known history. If the two histories diverge,
+// it finds a [Fork] of two strong headers.
 //
 // It verifies only the headers that differ from the known ones, so it costs next to nothing while all is well.
 type ForkCheck struct {
 	chain *Rules
 	// origin is the header before the oldest epoch that is compared, or nil for the genesis.
 	origin *Header
-	// known has the last header of each epoch from there on, and then any strong header of the newest. Those of the first format prove nothing.
+	// known has the last header of each epoch after origin, and then any strong header of the newest epoch. Headers of
+	// the first format prove nothing, and are ignored.
 	known []*Header
 
-	// parted is the epoch in which the other's headers have parted from the known ones, or nil.
+	// parted is the epoch in which the other node's headers have diverged from the known headers, or nil.
 	parted *Epoch
-	// links are the other's headers since then, which take linkBytes.
+	// links are the other node's headers since the histories diverged, and linkBytes is their encoded size.
 	links     []*Header
 	linkBytes int
 }
 
-// NewForkCheck takes the values of the fields with the same names.
+// NewForkCheck returns a ForkCheck for a known history. origin is the ending before the oldest epoch to compare, or nil
+// for the genesis. known has the ending of each epoch after origin, and then any strong header of the newest epoch.
 func NewForkCheck(chain *Rules, origin *Header, known []*Header) *ForkCheck {
 	return &ForkCheck{chain: chain, origin: origin, known: known}
 }
 
-// Parted reports whether the other has shown a signed header that conflicts with a known one.
-func (a *ForkCheck) Parted() bool { return a.parted != nil }
+// Parted reports whether the other node has shown a signed header that conflicts with a known header.
+func (c *ForkCheck) Parted() bool { return c.parted != nil }
 
-// Take reads the other's next header. They ascend. For a fork to be found they must include the last
-// of each epoch, and all from the height of the last known header up to a strong one.
-func (a *ForkCheck) Take(other *Header) (*Fork, error) {
-	i := slices.IndexFunc(a.known, func(h *Header) bool { return h.Epoch == other.Epoch && h.Format == Format2 })
-	if i < 0 || !a.conflicts(a.known[i], other) {
+// Take reads the other node's next header. The headers must ascend. For a fork to be found, they must include the last
+// header of each epoch, and every header from the height of the last known header up to a strong header.
+func (c *ForkCheck) Take(other *Header) (*Fork, error) {
+	i := slices.IndexFunc(c.known, func(h *Header) bool { return h.Epoch == other.Epoch && h.Format == Format2 })
+	if i < 0 || !c.conflicts(c.known[i], other) {
 		return nil, nil
 	}
-	own := a.known[i]
-	origin := a.origin
+	own := c.known[i]
+	origin := c.origin
 	if i > 0 {
-		origin = a.known[i-1]
+		origin = c.known[i-1]
 	}
-	if a.parted == nil {
-		e, err := epochAfter(a.chain, origin)
+	if c.parted == nil {
+		e, err := epochAfter(c.chain, origin)
 		if err != nil {
 			return nil, err
 		}
-		a.parted = e
+		c.parted = e
 	}
-	if err := a.parted.Verify(other); err != nil {
+	if err := c.parted.Verify(other); err != nil {
 		return nil, err
 	}
-	if !a.parted.Strong(other) {
-		return nil, a.keepLink(own, other)
+	if !c.parted.Strong(other) {
+		return nil, c.keepLink(own, other)
 	}
-	return a.prove(origin, own, other)
+	return c.prove(origin, own, other)
 }
 
 // conflicts reports whether two headers of one epoch are known not to be in one chain.
-func (a *ForkCheck) conflicts(own, other *Header) bool {
+func (c *ForkCheck) conflicts(own, other *Header) bool {
 	switch {
 	case other.Height < own.Height:
 		return other.Next != nil
 	case other.Height == own.Height:
 		return other.Digest() != own.Digest()
 	}
-	return own.Next != nil || a.Parted()
+	return own.Next != nil || c.Parted()
 }
 
-func (a *ForkCheck) keepLink(own, other *Header) error {
+func (c *ForkCheck) keepLink(own, other *Header) error {
 	if own.Next != nil || other.Height == own.Height {
 		return nil
 	}
 	link := other.SignedBy(nil)
-	a.links = append(a.links, link)
-	a.linkBytes += lengthBytes + len(link.Encode())
+	c.links = append(c.links, link)
+	c.linkBytes += lengthBytes + len(link.Encode())
 	const besideLinks = 4 * maxHeaderBytes
-	if a.linkBytes > MaxForkBytes-besideLinks {
+	if c.linkBytes > MaxForkBytes-besideLinks {
 		return errors.New("it is on a fork, but has too many headers before a strong one for a proof")
 	}
 	return nil
 }
 
-func (a *ForkCheck) prove(origin, own, other *Header) (*Fork, error) {
+func (c *ForkCheck) prove(origin, own, other *Header) (*Fork, error) {
 	f := NewFork(origin, own, other)
-	f.Links = a.links
-	if _, err := f.Verify(a.chain); err != nil {
+	f.Links = c.links
+	if _, err := f.Verify(c.chain); err != nil {
 		return nil, fmt.Errorf("it is on a fork, but its headers make no proof: %w", err)
 	}
 	return f, nil
@@ -96,7 +98,7 @@ func (a *ForkCheck) prove(origin, own, other *Header) (*Fork, error) {
 
 // A HeaderParser splits a feed that has only headers. It verifies nothing.
 type HeaderParser struct {
-	// size is that of the header that comes next, or 0 before a prefix.
+	// size is the length of the header that comes next, or 0 if a prefix comes next.
 	size int
 }
 
@@ -111,7 +113,7 @@ func (p *HeaderParser) Need() int {
 // BetweenItems reports whether the feed may end here.
 func (p *HeaderParser) BetweenItems() bool { return p.size == 0 }
 
-// Take is [FeedParser.Take]. An entry has only a header.
+// Take works like [FeedParser.Take], but its entries have only a header.
 func (p *HeaderParser) Take(field []byte) (*Entry, error) {
 	if p.BetweenItems() {
 		withBody, size, err := readPrefix(field)

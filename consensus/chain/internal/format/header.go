@@ -15,7 +15,7 @@ import (
 type Header struct {
 	Head
 	State crypto.Digest
-	// Receipts is zero in the first format, whose headers say nothing of them.
+	// Receipts is zero in the first format, whose headers do not cover receipts.
 	Receipts Summary
 	// Next is nil unless the block ends its epoch.
 	Next []Validator
@@ -27,7 +27,7 @@ type Header struct {
 	Signatures []Signature
 }
 
-// A Signature is one validator's, of the [Epoch.Statement] of a header.
+// A Signature is one validator's signature of the [Epoch.Statement] of a header.
 type Signature struct {
 	Author dag.Author
 	crypto.Signature
@@ -57,7 +57,8 @@ func (h *Header) writeResult(w *codec.Writer) {
 	}
 }
 
-// Digest returns the name of the header. Through the block's hash it covers the genesis.
+// Digest returns the hash that names the header. It leaves out the signatures, and covers the genesis through the
+// block's hash.
 func (h *Header) Digest() crypto.Digest {
 	var w codec.Writer
 	w.Digest(h.Hash())
@@ -125,10 +126,11 @@ func openHeader(data []byte) (*codec.Reader, codec.Kind) {
 	return codec.OpenAs(KindHeader, data), KindHeader
 }
 
-// Needs returns the stake that must sign a header of e for that to count.
+// Needs returns the stake that must sign a header of e before the header counts as signed.
 //
-// The last header of an epoch of the second format must be strong. So no node has anything left
-// to sign or to collect for an epoch that is over, and a strong client never gets stuck at one.
+// In the second format, the last header of an epoch must be strong. So no node has anything left to sign or to collect
+// for an epoch that is over, and a client that accepts only strong headers can always follow the chain into the next
+// epoch.
 func (e *Epoch) Needs(h *Header) dag.Stake {
 	if h.Format == Format2 && h.Next != nil {
 		return e.Committee.Quorum()
@@ -163,13 +165,13 @@ func (h *Header) SignedBy(signatures []Signature) *Header {
 	return &signed
 }
 
-// HasSigner reports whether an author is among those of the signatures.
+// HasSigner reports whether the header has a signature by an author.
 func (h *Header) HasSigner(author dag.Author) bool {
 	_, found := slices.BinarySearchFunc(h.Signatures, author, func(s Signature, author dag.Author) int { return cmp.Compare(s.Author, author) })
 	return found
 }
 
-// Verify returns an error unless enough of e have signed h.
+// Verify returns an error unless h belongs to e, and validators of e with enough stake have signed it.
 func (e *Epoch) Verify(h *Header) error {
 	if h.Epoch != e.Number {
 		return fmt.Errorf("header %d is of epoch %d, and the validators that are known are those of epoch %d", h.Height, h.Epoch, e.Number)
@@ -209,7 +211,7 @@ func (e *Epoch) Beyond(h *Header) (Place, error) {
 	return Place{Height: h.Height, Hash: h.Hash(), Digest: next.Origin, Time: h.Time, Epoch: next}, nil
 }
 
-// Within returns the place after a header of e that has a digest, as if that did not end e.
+// Within returns the place after a header of e, given the header's digest. The place is in e even if the header ends e.
 func (e *Epoch) Within(h *Header, digest crypto.Digest) Place {
 	place := e.After(h.Head)
 	place.Digest = digest

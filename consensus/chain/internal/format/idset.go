@@ -8,13 +8,14 @@ import (
 	"github.com/odontoceti-bft/odontoceti/crypto"
 )
 
-// A shortID is half of an [ID]. That saves memory, and still nobody can find a transaction that has another's, or that has zero.
+// A shortID is the first half of an [ID], which saves memory. It is still too long for anybody to find a transaction
+// that has the shortID of a given transaction, or a shortID of zero.
 type shortID [16]byte
 
 func shorten(id crypto.Digest) shortID { return shortID(id[:]) }
 
-// An idSet is a hash table with linear probing. With millions of ids, what costs time is waiting for memory. A map
-// waits several times for each id, and this waits once.
+// An idSet is a hash table with linear probing. With millions of ids, most of the time goes into cache misses. A Go map
+// has several misses for each id, and an idSet has one.
 type idSet struct {
 	// seed keeps anyone from making ids that crowd together. It has no effect on what the set answers.
 	seed maphash.Seed
@@ -24,7 +25,7 @@ type idSet struct {
 
 const shardBits = 6
 
-// A shard has a power of two of slots, of which the zero ones are free.
+// A shard is one part of an idSet. The number of its slots is a power of two, and a slot that holds zero is free.
 type shard struct {
 	slots []shortID
 	count int
@@ -51,7 +52,7 @@ func (s *idSet) find(id shortID) (_ *shard, slot int, found bool) {
 
 func (in *shard) wrap(slot int) int { return slot & (len(in.slots) - 1) }
 
-// each calls use for each id in turn. It first touches the slots of several, so that the processor waits for all of those at once.
+// each calls use for each id in turn. It first reads the slots of several ids, so that their cache misses overlap.
 func (s *idSet) each(ids []shortID, use func(id shortID)) {
 	const atOnce = 32
 	for some := range slices.Chunk(ids, atOnce) {

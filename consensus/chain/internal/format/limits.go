@@ -2,8 +2,8 @@ package format
 
 import "time"
 
-// These are the sizes and durations that all nodes of a chain share, so none of them may change.
-// Package tuning has those that each node may choose for itself.
+// These are the sizes and durations that all nodes of a chain share, so none of them may change. Package tuning has the
+// constants on which nodes need not agree.
 const (
 	// defaultInterval makes ten blocks a second, each of which costs two or three syncs and a signature.
 	defaultInterval = 100 * time.Millisecond
@@ -13,8 +13,9 @@ const (
 
 	// defaultBlockBytes holds two of the largest transactions from each of 127 validators.
 	defaultBlockBytes = 64 << 20
-	// mostSharers is the most validators for whom Genesis.MaxBlockBytes must have room. Further ones make blocks
-	// larger, so that a chain can grow although its genesis is fixed. The defaults of a chain and of ABCI allow for so many.
+	// mostSharers is the most validators for whose shares Genesis.MaxBlockBytes must have room. Further validators make
+	// blocks larger, so that a committee can grow although the genesis is fixed. The defaults of a chain and of the
+	// ABCI bridge have room for this many.
 	mostSharers = 100
 	// maxBlockBytes keeps the size of a body within an int of 32 bits.
 	maxBlockBytes = 1 << 30
@@ -32,20 +33,24 @@ const (
 	// minWindow exceeds the blocks that go by while a transaction is being ordered. maxWindow leaves room for 100 transactions in a block.
 	minWindow = 16
 	maxWindow = 100_000
-	// minWindowTime outlasts ordering across continents. With less, a far validator's stamps would always be stale.
+	// minWindowTime is the least time that a window may span. It is longer than ordering takes across continents. With
+	// a shorter window, the stamps of a distant validator would always be stale.
 	minWindowTime = 1500 * time.Millisecond
-	// windowTransactions is how many the blocks of a window have room for together. Every node keeps their hashes in memory.
-	// The least charge of [Rules.Weigh] is rounded down, so with a small Genesis.MaxBlockWeight there may be nearly twice as many.
+	// windowTransactions is how many transactions the blocks of a window have room for together. Every node keeps their
+	// hashes in memory. The least charge of [Rules.Weigh] is rounded down, so with a small Genesis.MaxBlockWeight there
+	// may be nearly twice as many.
 	windowTransactions = 10_000_000
 	// maxBlockWeight keeps the sum of the weights of thousands of blocks within 64 bits.
 	maxBlockWeight = 1 << 50
 	// MaxOutcomeBytes keeps the size of a block's receipts within an int of 32 bits.
 	MaxOutcomeBytes = 1 << 10
-	// maxReceiptsBytes is more than that size can be. The conversion does not compile unless it fits.
+	// maxReceiptsBytes is an upper bound on the size of a block's receipts. The conversion compiles only if the bound
+	// fits an int32.
 	maxReceiptsBytes = uint32(int32(2 * windowTransactions / minWindow * (leastReceiptBytes + MaxOutcomeBytes)))
 
-	// defaultEpochLength makes the start of an epoch a small part of it. Ordering then pauses for up to a second, and a new
-	// Core may shun a far validator for five. With one minute, that would raise such a validator's mean latency by over a fifth.
+	// defaultEpochLength is long enough that the start of an epoch is a small part of the epoch. At the start, ordering
+	// pauses for up to a second, and the new Core may shun a distant validator for five seconds. With epochs of one
+	// minute, that would raise such a validator's mean latency by over a fifth.
 	defaultEpochLength = 2 * time.Minute
 	// maxEpochLength keeps sums of times far from overflow.
 	maxEpochLength = 365 * 24 * time.Hour
@@ -58,8 +63,8 @@ const (
 	maxHeaderBytes = 512 << 10
 	// MaxForkBytes limits the proof of a fork. It has room for three of the largest headers, and for tens of thousands of usual links.
 	MaxForkBytes = 16 << 20
-	// bodySlack is the most that a body has beyond Epoch.BlockBytes: three counts, and each
-	// member as a participant and with evidence.
+	// bodySlack is the most by which a body can exceed [Epoch.BlockBytes]: the lengths of its three lists, and for each
+	// validator one entry as a participant and one piece of evidence.
 	bodySlack = 3*lengthBytes + maxValidators*(authorBytes+lengthBytes+evidenceBytes)
 )
 

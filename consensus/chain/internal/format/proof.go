@@ -23,8 +23,8 @@ const (
 	MaxProofBytes = proofFixedBytes + MaxOutcomeBytes + levels*digestBytes
 )
 
-// A Proof shows that a block has a receipt. It leaves out what the reader has: the transaction's id, and
-// the header with the number of receipts. So it has no field that could be changed without effect.
+// A Proof shows that a block has a receipt. It leaves out what its reader already has, namely the transaction's id and
+// the header with the number of receipts. So no field of a proof can be changed without effect.
 type Proof struct {
 	Height Height
 	Index  uint32
@@ -66,12 +66,12 @@ func DecodeProof(data []byte) (*Proof, error) {
 	return p, nil
 }
 
-// The tree of RFC 6962 is the complete binary tree over the bits of a leaf's index, less the subtrees that have no leaf.
-// So at each level a leaf has at most one sibling subtree, which has the leaves whose indexes first differ from its own in that bit.
-// That is on the left if the leaf's bit is set.
+// The tree of RFC 6962 is the complete binary tree over the bits of a leaf's index, less the subtrees that have no
+// leaf. So at each level a leaf has at most one sibling subtree, which has the leaves whose indexes first differ from
+// the leaf's index in that level's bit. The sibling is on the left if that bit is set in the leaf's index.
 
-// Check returns an error unless the proof leads from a transaction's id to the root of a tree of so many receipts. The number
-// must be as trusted as the root: only with it does a path belong to one index.
+// Check returns an error unless the proof leads from a transaction's id to the root of a tree of count receipts. The
+// count must be as trusted as the root, since a path belongs to one index only if the count is fixed.
 func (p *Proof) Check(id, root crypto.Digest, count uint32) error {
 	if p.Index >= count {
 		return fmt.Errorf("it is for index %d, and the block has %d transactions", p.Index, count)

@@ -37,7 +37,7 @@ func (q Query) checkReceipts() error {
 	return nil
 }
 
-// A FeedCursor is how far a feed has come. Its query is what remains.
+// A FeedCursor says how far a feed has come. Its Query asks for the rest of the feed.
 type FeedCursor struct {
 	Query
 	// Part is 0 before the header of From, and then counts the parts of its body or its receipts from 1.
@@ -45,7 +45,8 @@ type FeedCursor struct {
 	Done bool
 }
 
-// Begin fixes the first height, for a source whose newest block is known.
+// Begin checks the query, and sets its first height if that was left open. newest is the height of the source's newest
+// block.
 func (c *FeedCursor) Begin(newest Height) error {
 	if err := c.Check(); err != nil {
 		return err

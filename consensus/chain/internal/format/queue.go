@@ -5,16 +5,19 @@ import (
 	"slices"
 )
 
-// A queue is one proposer's contenders. Those that are returned have waited for their sender, and go first.
+// A queue holds one proposer's contenders. The contenders in returned have waited for an earlier transaction of their
+// sender, and go before the rest.
 type queue struct {
 	returned, rest []*contender
-	// priorities are those that the proposer has given the rest, until it is sorted.
+	// priorities are the priorities that the proposer has given the contenders in rest. They are valid until the queue
+	// is sorted.
 	priorities []Priority
-	// spent is what it has in the block, and debt is what it owes from earlier ones.
+	// spent is the weight that the proposer has in the block, and debt is the weight that it owes from earlier blocks.
 	spent, debt Weight
 	// rank breaks ties. It counts from the proposer that has the first pick.
 	rank int
-	// finish is what it will have had with its first contender, and turn is its index in the heap, or -1.
+	// finish orders the queues: it is the weight that the proposer will have used with its first contender, plus a
+	// charge for its debt. turn is the queue's index in the heap, or -1.
 	finish Weight
 	turn   int
 }
@@ -29,9 +32,9 @@ func (q *queue) first() *contender {
 	return nil
 }
 
-// sort is for a block that has no room for all. The highest priority goes first, though the proposer may have had
-// it last. But contenders that outweigh a share go to the end, since they would hold up the rest. If the
-// proposer has the first pick, the best of those goes to the front instead.
+// sort orders the queue for a block that has no room for all contenders. The highest priority goes first, even if it
+// was proposed last. But contenders that outweigh a share go to the end, since they would hold up the rest. If the
+// proposer has the first pick, the heavy contender with the highest priority goes to the front instead.
 func (q *queue) sort(share Weight, hasFirstPick bool) {
 	order := make([]int, len(q.rest))
 	for i := range order {

@@ -28,7 +28,7 @@ type Receipts []byte
 
 const leastReceiptBytes = len(crypto.Digest{}) + 4 + lengthBytes
 
-// NewReceipts encodes the receipts of a block. Without outcomes, each transaction gets the zero one.
+// NewReceipts encodes the receipts of a block. If outcomes is empty, each transaction gets the zero Outcome.
 func NewReceipts(ids []crypto.Digest, outcomes []Outcome) (Receipts, error) {
 	if len(outcomes) > 0 && len(outcomes) != len(ids) {
 		return nil, fmt.Errorf("it has %d outcomes for %d transactions", len(outcomes), len(ids))
@@ -49,7 +49,8 @@ func NewReceipts(ids []crypto.Digest, outcomes []Outcome) (Receipts, error) {
 	return Receipts(w), nil
 }
 
-// All yields each receipt with its encoding, of which its data is a slice. It ends early at one that is malformed.
+// All yields each receipt with its encoding. The receipt's data is a slice of that encoding. All ends early at a
+// malformed receipt.
 func (list Receipts) All() iter.Seq2[Receipt, Receipts] {
 	return func(yield func(Receipt, Receipts) bool) {
 		r := codec.NewReader(list)
@@ -80,7 +81,8 @@ type Summary struct {
 	Count, Size uint32
 }
 
-// Summary returns the summary of the list. Size also counts malformed bytes at the end, so no such list has the summary of a good one.
+// Summary returns the summary of the list. Its Size also counts any malformed bytes at the end, so a list with such
+// bytes never has the summary of a well-formed list.
 func (list Receipts) Summary() Summary {
 	var t tree
 	for _, encoded := range list.All() {

@@ -6,22 +6,23 @@ import (
 	"github.com/odontoceti-bft/odontoceti/crypto"
 )
 
-// A HeaderRef names one header. Whoever knows a true one needs no signature to recognize that header, and all before it.
+// A HeaderRef names one header. Whoever knows a true HeaderRef needs no signature to recognize that header and, in the
+// second format, all headers before it.
 type HeaderRef struct {
 	Height Height
 	Digest crypto.Digest
 }
 
-// Ref returns the link to h.
+// Ref returns the HeaderRef that names h.
 func (h *Header) Ref() HeaderRef { return HeaderRef{Height: h.Height, Digest: h.Digest()} }
 
-// ParentRef returns the link to the header before one of the second format.
+// ParentRef returns the HeaderRef of the header before h, which must be of the second format.
 func (h *Header) ParentRef() HeaderRef { return HeaderRef{Height: h.Height - 1, Digest: h.Parent} }
 
 // A ReceiptsParser verifies a feed of receipts, field by field. Its items descend, and have receipts in place of a body.
 // It asks for no receipts until it has recognized the header that gives their size.
 type ReceiptsParser struct {
-	// next is the header of the item that is being read, which is header once that has come.
+	// next names the header of the item that is being read, and header is that header once it has arrived.
 	next   HeaderRef
 	header *Header
 	field  feedField
@@ -39,7 +40,7 @@ func (p *ReceiptsParser) Need() int { return p.need }
 // BetweenItems reports whether the feed may end here.
 func (p *ReceiptsParser) BetweenItems() bool { return p.field == prefixField }
 
-// Take is [FeedParser.Take]. An entry has only a header and receipts.
+// Take works like [FeedParser.Take], but its entries have only a header and receipts.
 func (p *ReceiptsParser) Take(field []byte) (*Entry, error) {
 	switch p.field {
 	case prefixField:

@@ -30,7 +30,8 @@ func (e *Epoch) Conclude(h Head, pending Changes, r Result, receipts Receipts) (
 	return concluded, nil
 }
 
-// succeed notes in a header what comes after e. New settings end the epoch at once, and new validators once it is old enough.
+// succeed sets the fields of a header that say what comes after e: Next and Amendment, or else Pending. New settings
+// end the epoch at once. New validators end it once it has lasted for EpochLength, or at once in the first format.
 func (e *Epoch) succeed(h *Header, pending Changes, r Result) error {
 	newest := e.Changed(pending)
 	unchecked := r.Validators != nil && !slices.Equal(Sorted(r.Validators), newest)
@@ -73,8 +74,9 @@ func (e *Epoch) CheckSuccessor(rules *Rules, validators []Validator) error {
 	return err
 }
 
-// onlyRestaked reports whether some validators are those of e with other stakes, which no committee could refuse.
-// That is the usual change, and it spares the checks of the keys, which take milliseconds in a large committee.
+// onlyRestaked reports whether the given validators differ from those of e only in their stakes, and in a way that is
+// always valid. That is the usual change, and recognizing it spares the checks of the keys, which take milliseconds in
+// a large committee.
 func (e *Epoch) onlyRestaked(validators []Validator) bool {
 	if len(validators) != len(e.Validators) || e.Rules.Params.Budget != nil {
 		return false

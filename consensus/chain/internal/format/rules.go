@@ -16,21 +16,24 @@ type Genesis struct {
 	Settings
 }
 
-// Rules are a Genesis that is checked, with its defaults filled in, and with the settings of some epochs. They are immutable.
+// Rules are a checked Genesis with its defaults filled in. If the chain's settings have changed, the Rules have the
+// settings of a later epoch in place of the first settings. Rules are immutable.
 type Rules struct {
 	Genesis
 	// ID is the digest of the genesis, and so names the chain.
 	ID crypto.Digest
 	// First is epoch 0, which has the rules of the genesis.
 	First *Epoch
-	// form is the least of the first validators' addresses. No later address may have less.
+	// form is the least strict form among the addresses in the genesis. Every later address must have at least this
+	// form.
 	form addrForm
 
-	// Since is the last block that had other settings, or 0.
+	// Since is the height of the last block that had earlier settings, or 0.
 	Since Height
-	// floor is the oldest block that a window can have. Nodes have not kept what was before the window when the settings changed.
+	// floor is the oldest block that a window can have. A window that was made longer cannot reach further back, since
+	// nodes have not kept what was outside the window when the settings changed.
 	floor Height
-	// amendment encodes the settings and those two heights. It is nil for the genesis.
+	// amendment encodes the settings, Since and floor. It is nil for the genesis.
 	amendment Amendment
 }
 
@@ -63,7 +66,8 @@ func NewRules(g Genesis) (*Rules, error) {
 // Amended reports whether the settings have ever changed.
 func (r *Rules) Amended() bool { return r.amendment != nil }
 
-// structName returns the type of package chain from which users know the settings, for errors.
+// structName returns the name of the struct of package chain in which the user has given these settings, for use in
+// error messages.
 func (r *Rules) structName() string {
 	if r.Amended() {
 		return "Settings"
@@ -114,5 +118,6 @@ func Cost(size int) int { return size + transactionOverhead }
 // MaxCost returns the cost of the largest transaction.
 func (r *Rules) MaxCost() int { return Cost(r.Params.MaxTransactionBytes) }
 
-// leastShare holds two of the largest transactions: one that a validator proposes, and one from its run before.
+// leastShare returns the smallest share that a validator may have. It holds two of the largest transactions: one that
+// the validator proposes, and one that it may have proposed before a restart.
 func (r *Rules) leastShare() int { return 2 * r.MaxCost() }

@@ -30,7 +30,8 @@ type Settings struct {
 	EpochLength    time.Duration
 }
 
-// resolve checks all but the Params, and fills in the defaults. An error names each field as one of a struct of package chain.
+// resolve checks all settings but the Params, and fills in the defaults. An error names the field as part of
+// structName, which is a struct of package chain.
 func (s *Settings) resolve(structName string) error {
 	s.Interval = cmp.Or(s.Interval, defaultInterval)
 	s.MaxBlockBytes = cmp.Or(s.MaxBlockBytes, defaultBlockBytes)
@@ -69,8 +70,9 @@ func (s *Settings) resolveFormat2(structName string) error {
 // ErrFormatReverts is the cause of one kind of [ErrBadSettings].
 var ErrFormatReverts = errors.New("Settings.Format must stay Format2: a chain cannot go back to Format1")
 
-// Amend returns the rules that new settings give the blocks after a height, or r itself if they are the same.
-// Some defaults depend on the validators of those blocks. An error is an [ErrBadSettings] or an [ErrBadValidators].
+// Amend returns the rules that new settings give the blocks after a height, or r itself if the settings have not
+// changed. Some defaults depend on the validators of those blocks. An error is an [ErrBadSettings] or an
+// [ErrBadValidators].
 func (r *Rules) Amend(s Settings, validators []Validator, last Height) (*Rules, error) {
 	if err := r.resolveSuccessor(&s, validators); err != nil {
 		if _, fault := committeeOf(validators, dag.Params{}); fault != nil {

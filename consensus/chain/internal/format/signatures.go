@@ -8,14 +8,15 @@ import (
 	"github.com/odontoceti-bft/odontoceti/dag"
 )
 
-// batchKeys are an epoch's keys in the form that a batch needs. Many epochs check no header, so they are made at the first use.
+// batchKeys are an epoch's keys in the form that a crypto.Batch needs. In many epochs a node checks no header, so the
+// keys are prepared at their first use.
 type batchKeys struct {
 	once      sync.Once
 	verifiers []*crypto.Verifier
 }
 
-// BadSigners yields the authors of those signatures of a header that are not good. It first checks them
-// all together, which takes about half the time, and one by one only if that fails.
+// BadSigners yields the authors of the invalid signatures of a header. It first checks all signatures together, which
+// takes about half the time, and checks them one by one only if that fails.
 func (e *Epoch) BadSigners(header crypto.Digest, signatures []Signature) iter.Seq[dag.Author] {
 	return func(yield func(dag.Author) bool) {
 		statement := e.Statement(header)
@@ -46,7 +47,9 @@ func (e *Epoch) makeKeys() {
 	for _, v := range e.Validators {
 		verifier, err := crypto.NewVerifier(v.Key)
 		if err != nil {
-			return // The committee has accepted each key. Were it otherwise, the rest would be checked one by one.
+			// This does not happen, since the committee has accepted each key. If it did, the signatures of the
+			// remaining keys would be checked one by one.
+			return
 		}
 		e.keys.verifiers = append(e.keys.verifiers, verifier)
 	}

@@ -8,12 +8,14 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/codec"
 )
 
-// A snapshot travels as its manifest, and then its pieces joined end to end. Each of the two is cut into parts,
-// which are numbered through from 0. So whatever pieces the application makes, a part fills one reply, and is checked by itself.
+// A snapshot travels as its manifest, followed by its pieces joined end to end. The manifest and the joined pieces are
+// each cut into parts, which are numbered from 0 in one sequence. So whatever pieces the application makes, a part
+// fills one reply and can be checked by itself.
 
 // These are the limits of a snapshot.
 const (
-	// SnapshotPartBytes is the size of each part, but for the last of the manifest and the last of all.
+	// SnapshotPartBytes is the size of a part. Only the manifest's last part and the snapshot's last part may be
+	// smaller.
 	SnapshotPartBytes = 1 << 20
 	// MaxPieceBytes and MaxMetadataBytes have room for what CometBFT carries.
 	MaxPieceBytes    = 16 << 20
@@ -66,7 +68,7 @@ type Manifest struct {
 	Hashes []crypto.Digest
 }
 
-// HashPart returns what a manifest has for a part.
+// HashPart returns the hash that a manifest lists for a part.
 func HashPart(part []byte) crypto.Digest { return crypto.Hash("odontoceti snapshot part", part) }
 
 func (m *Manifest) bytes() (total uint64) {
@@ -129,16 +131,16 @@ type SnapshotOffer struct {
 
 func countParts(bytes uint64) int { return int((bytes + SnapshotPartBytes - 1) / SnapshotPartBytes) }
 
-// Bytes returns the size of all its parts.
+// Bytes returns the size of all the snapshot's parts together.
 func (o SnapshotOffer) Bytes() uint64 { return uint64(o.ManifestBytes) + o.PieceBytes }
 
 // ManifestParts returns how many parts the manifest has.
 func (o SnapshotOffer) ManifestParts() int { return countParts(uint64(o.ManifestBytes)) }
 
-// Parts returns how many there are in all.
+// Parts returns how many parts the snapshot has, including those of the manifest.
 func (o SnapshotOffer) Parts() int { return o.ManifestParts() + countParts(o.PieceBytes) }
 
-// PartBytes returns the size of a part below [SnapshotOffer.Parts].
+// PartBytes returns the size of the part with a number, which must be below [SnapshotOffer.Parts].
 func (o SnapshotOffer) PartBytes(part int) int {
 	whole := uint64(o.ManifestBytes)
 	if first := o.ManifestParts(); part >= first {
@@ -168,7 +170,7 @@ func WriteOffer(w *codec.Writer, o SnapshotOffer) {
 	w.U64(o.PieceBytes)
 }
 
-// ReadOffer reads what [WriteOffer] wrote, and fails for one that is beyond a limit.
+// ReadOffer reads what [WriteOffer] wrote. It makes the reader fail if the offer exceeds a limit.
 func ReadOffer(r *codec.Reader) SnapshotOffer {
 	o := SnapshotOffer{Height: Height(r.U64()), ID: r.Digest(), ManifestBytes: r.U32(), PieceBytes: r.U64()}
 	r.Fail(o.check())
@@ -177,7 +179,7 @@ func ReadOffer(r *codec.Reader) SnapshotOffer {
 
 // A Catalog is what a node says that it can supply.
 type Catalog struct {
-	// It keeps the blocks from First to Last.
+	// The node keeps the blocks from First to Last.
 	First, Last Height
 	Offers      []SnapshotOffer
 }

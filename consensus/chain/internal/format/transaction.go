@@ -13,7 +13,7 @@ type (
 	Weight uint64
 	// A Sequence numbers the transactions of one sender.
 	Sequence uint64
-	// A Priority ranks the transactions that wait. It is no part of any block of the chain.
+	// A Priority ranks the transactions that wait for a block. It is not recorded in any chain block.
 	Priority int64
 )
 
@@ -24,7 +24,7 @@ type Traits struct {
 	Sequence Sequence
 }
 
-// ID returns the name of a transaction. It is plain SHA-256, which every wallet can compute.
+// ID returns the hash that names a transaction. It is plain SHA-256, which every wallet can compute.
 func ID(tx []byte) crypto.Digest { return sha256.Sum256(tx) }
 
 // BlockWeight returns what the transactions of a block may weigh together.
@@ -35,8 +35,8 @@ func (r *Rules) BlockWeight() Weight {
 	return r.MaxBlockWeight
 }
 
-// Weigh returns what a block is charged for a transaction that the application gives a weight.
-// The least charge limits the number of transactions in a block, and so in the window.
+// Weigh returns what a block is charged for a transaction, given the weight that the application reports. There is a
+// least charge, which limits the number of transactions in a block, and so in the window.
 func (r *Rules) Weigh(weight Weight) Weight {
 	if r.MaxBlockWeight == 0 {
 		return 1
@@ -44,7 +44,7 @@ func (r *Rules) Weigh(weight Weight) Weight {
 	return max(weight, r.MaxBlockWeight/r.blockTransactions(), 1)
 }
 
-// CheckWeight returns an error if no block has room for a transaction that the application gives a weight.
+// CheckWeight returns an error if no block has room for a transaction, given the weight that the application reports.
 func (r *Rules) CheckWeight(weight Weight) error {
 	if r.Weigh(weight) > r.BlockWeight() {
 		return fmt.Errorf("it weighs %d, more than %s.MaxBlockWeight (%d)", weight, r.structName(), r.BlockWeight())

@@ -25,7 +25,7 @@ func (t Trusted) NextEpoch() uint64 {
 	return t.Epoch
 }
 
-// Admits returns an error if a signed header, after which the validators are those of next, is on a fork from t.
+// Admits returns an error if the signed header h is on a fork from t. next is the epoch of the block after h.
 func (t Trusted) Admits(h *Header, next *Epoch) error {
 	if t.Height > 0 && t.contradicts(h, next) {
 		return fmt.Errorf("header %d is on a fork from Config.Trusted", h.Height)

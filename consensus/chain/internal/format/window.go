@@ -9,7 +9,8 @@ import (
 // A Window has the transactions of the last Genesis.Window blocks, which no block may repeat.
 type Window struct {
 	rules *Rules
-	// top is the newest height, and blocks has what is known of those that end with it.
+	// top is the height of the window's newest block, and blocks has the ids of each of the window's blocks that is
+	// known so far.
 	top    Height
 	blocks map[Height][]shortID
 	all    idSet
@@ -25,14 +26,14 @@ func (r *Rules) WindowStart(top Height) Height {
 	return max(top+1-min(top, Height(r.Window)), r.floor)
 }
 
-// Amend takes up the rules of the next block, which may have a shorter window.
+// Amend switches to the rules of the next block, which may have a shorter window.
 func (w *Window) Amend(next *Rules) {
 	oldest := w.rules.WindowStart(w.top)
 	w.rules = next
 	w.forgetFrom(oldest)
 }
 
-// forgetFrom drops the blocks that have left the window, of which none is below a height.
+// forgetFrom drops the blocks that have left the window. oldest is the lowest height that may still be held.
 func (w *Window) forgetFrom(oldest Height) {
 	for height := oldest; height < w.rules.WindowStart(w.top); height++ {
 		w.all.each(w.blocks[height], w.all.remove)
@@ -43,7 +44,7 @@ func (w *Window) forgetFrom(oldest Height) {
 // Has reports whether a block of the window has a transaction.
 func (w *Window) Has(id crypto.Digest) bool { return w.all.has(shorten(id)) }
 
-// repeats marks those of some candidates that the window has.
+// repeats reports for each candidate whether the window already has it.
 func (w *Window) repeats(candidates []Candidate) []bool {
 	ids := make([]shortID, len(candidates))
 	for i := range candidates {

@@ -1,8 +1,8 @@
 package store
 
-// This file writes receipts. The log of receipts has each block as it was put: its receipts in
-// small chunks, and then a closing with its header. The index leads from an id to its chunks, and
-// from a height to its closings. It is a log-structured merge tree with one log for each level:
+// This file writes receipts. The log of receipts has each block as it was put: its receipts in small records, called
+// chunks, and then a record with its header, called the closing. The index leads from a transaction's id to its chunks,
+// and from a height to its closings. The index is a log-structured merge tree with one log for each level:
 //
 //	receipts   chunk chunk closing closing chunk closing ...... chunk closing chunk closing
 //	           \___________________________/\__________/\_____/\_____/\_____/\____________/
@@ -10,12 +10,12 @@ package store
 //	index-0                                               run    run    run         |
 //	memory                                                                         tail
 //
-// The tail has the entries of the newest records, unsorted, and a start rebuilds it from them.
-// When it is full it is sorted, and becomes a run of level 0. When a level has enough runs, they
-// are merged into one of the next level, a few pages at a time.
+// The tail has the entries of the newest records, unsorted, and is rebuilt from those records at each start. When the
+// tail is full it is sorted, and becomes a run of level 0. When a level has enough runs, they are merged into one run
+// of the next level, a few pages at a time.
 //
-// Nothing is ever changed or taken out of a run. So an entry may lead to a block that was cut short,
-// replaced or trimmed, and a reader checks each against the newest closing of its height.
+// Nothing is ever changed or taken out of a run. So an entry may lead to a block that was cut short, replaced or
+// trimmed, and a reader checks each entry against the newest closing of its height.
 //
 // These rules make any crash harmless:
 //   - A block counts once its closing is there, and a run once its last page is.
@@ -62,13 +62,14 @@ type archive struct {
 
 	sizes sizes
 	index index
-	// highest is the greatest height that was ever put, and lowest is the least that readers are shown.
+	// highest is the greatest height that was ever put, and lowest is the least height that readers are shown.
 	highest, lowest format.Height
-	// needed is the first record that no trim has given up.
+	// needed is the position of the first record that no trim has given up.
 	needed Position
-	// neededUntil is a height below which no trim can give up that record, so that such a trim reads nothing.
+	// neededUntil is a height below which no trim can give up the record at needed. Such a trim returns without reading
+	// the log.
 	neededUntil format.Height
-	// untended counts the records that have come since the index was tended.
+	// untended counts the records that were added since the last call of [archive.tend].
 	untended Position
 	unsynced bool
 	// buffer saves an allocation for each record.
@@ -159,8 +160,8 @@ func (a *archive) write(batch []receiptRecord) error {
 	return a.log.write(records...)
 }
 
-// enter gives the index the next records of the log. It tends the index if that is overdue, so
-// the tail is bounded whatever is put, and so is the work that is left for one call of tend.
+// enter gives the index the next records of the log, and tends the index if that is overdue. So however much is put,
+// the tail is bounded, and so is the work that is left for one call of tend.
 func (a *archive) enter(records ...receiptRecord) error {
 	for _, s := range records {
 		a.index.tail.add(s)
@@ -183,7 +184,8 @@ func (a *archive) sync() error {
 	return nil
 }
 
-// tend does the work that the untended records have caused.
+// tend maintains the index: it turns a full tail into a run, and advances the merges in proportion to the untended
+// records.
 func (a *archive) tend() error {
 	if a.untended == 0 {
 		return nil
@@ -200,14 +202,16 @@ func (a *archive) tend() error {
 		return err
 	}
 	a.untended = 0
-	// A reader whom the trim overtakes must find a newer view.
+	// The new view is published before pages are freed, so that a reader who meets a freed page can retry with a newer
+	// view.
 	a.publish()
 	return a.index.free(a.sizes.trimPages)
 }
 
 // trim gives up the records that were written before any height above the given one.
 func (a *archive) trim(height format.Height) error {
-	// Runs keep their trimmed entries for long. Readers start above those, which may be millions for one id.
+	// Runs keep the entries of trimmed blocks for a long time, and one id may have millions of them. Readers therefore
+	// start above the trimmed heights.
 	if height >= a.lowest {
 		a.lowest = height + 1
 		a.publish()
@@ -233,6 +237,7 @@ func (a *archive) trim(height format.Height) error {
 	start := a.log.start()
 	a.index.drop(start)
 	a.publish()
-	// A record has less than a page of entries, so a large trim frees its share of the index at once.
+	// A record has less than a page of entries, so freeing a page for each trimmed record lets a large trim free its
+	// share of the index at once.
 	return a.index.free(start - before)
 }

@@ -10,7 +10,8 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/codec"
 )
 
-// An Extent is the records of one body. It is empty if the body was skipped for a snapshot.
+// An Extent is a range of records in a log, such as the records of one body. A block that was skipped for a snapshot
+// has an empty extent.
 type Extent struct{ Start, End Position }
 
 // Empty reports whether there is no body.
@@ -31,13 +32,14 @@ type part struct {
 	data    []byte
 }
 
-// A record is marked as a later part, or as the first. To the latter mark the format of its head is added.
+// Each record of a body is marked as a later part or as the first part. The mark of a first part is firstPart plus the
+// format of its head.
 const (
 	laterPart = 0
 	firstPart = 1
 )
 
-// encode reuses a buffer.
+// encode returns the part's record, which it writes over buffer.
 func (p part) encode(buffer []byte) []byte {
 	w := append(codec.Writer(buffer[:0]), codec.Begin(format.KindPartRecord, 0)...)
 	if p.opening == nil {
@@ -103,14 +105,14 @@ func (s *Store) Body(h format.Head, e Extent) (format.Body, error) {
 	return b, s.bodies.damaged(e.Start, err)
 }
 
-// An Unsigned is a block whose whole body is stored, but no header.
+// An Unsigned is a block whose whole body is stored, but whose header is not.
 type Unsigned struct {
 	Opening
 	Extent
 }
 
-// Unsigned returns the blocks that follow the last header, which is at a place. One that a crash
-// cut short does not count.
+// Unsigned returns the stored blocks that follow the last header. signed is the place after that header. A block whose
+// body a crash has cut short does not count.
 func (s *Store) Unsigned(in Contents, signed format.Place) ([]Unsigned, error) {
 	var blocks []Unsigned
 	var current Unsigned
@@ -134,8 +136,8 @@ func (s *Store) Unsigned(in Contents, signed format.Place) ([]Unsigned, error) {
 	return blocks, nil
 }
 
-// attach adds a block to those that follow a place, if it follows the place or one of them. A
-// block that was stored again so replaces the first, and all after that.
+// attach adds b to the list of blocks that follow the place signed, if b follows that place or one of the blocks. A
+// block that was stored again thus replaces the earlier block of its height, and all blocks after that one.
 func attach(signed format.Place, blocks []Unsigned, b Unsigned) []Unsigned {
 	if b.Height <= signed.Height || b.Height-signed.Height-1 > format.Height(len(blocks)) {
 		return blocks

@@ -14,13 +14,13 @@ import (
 // A key is what the index is searched by.
 type key struct{ high, low uint64 }
 
-// idKey returns the first 16 bytes of an id. Eight would not do: anybody can find two transactions whose ids
-// share those, and repeat one of them. A search for the other would then read every repetition.
+// idKey returns the first 16 bytes of an id. Eight bytes would not do: anybody can find two transactions whose ids
+// share eight bytes, and repeat one of the two. A search for the other would then read every repetition.
 func idKey(id *crypto.Digest) key {
 	return key{high: binary.BigEndian.Uint64(id[:8]), low: binary.BigEndian.Uint64(id[8:16])}
 }
 
-// heightKey returns the key of a height's closings. Nobody can find a transaction whose id has it.
+// heightKey returns the key of a height's closings. Nobody can find a transaction whose id has the same key.
 func heightKey(height format.Height) key {
 	// This is 2^64 divided by the golden ratio. Its multiples spread as evenly as ids do.
 	const spread = 0x9e3779b97f4a7c15
@@ -43,8 +43,9 @@ func compareEntries(a, b entry) int {
 	return cmp.Or(cmp.Compare(a.low, b.low), cmp.Compare(a.height, b.height), cmp.Compare(a.at, b.at))
 }
 
-// sorted returns a copy of the entries, in order and without repetitions, in a buffer if that has room. It first
-// deals them into buckets by the start of their keys, which leaves little to compare unless those were chosen.
+// sorted returns a copy of the entries, in order and without repetitions. It reuses buffer if that has room. It first
+// deals the entries into buckets by the start of their keys, which leaves little to compare unless an attacker has
+// chosen the keys.
 func sorted(entries, buffer []entry) []entry {
 	width := bits.Len(uint(len(entries)))
 	shift := 64 - width
@@ -76,7 +77,7 @@ func sorted(entries, buffer []entry) []entry {
 
 // A span describes the records for which a run or the tail has the entries.
 type span struct {
-	// end is the position after the last of them. They start where the span before ends.
+	// end is the position after the last of the records. They start where the previous span ends.
 	end Position
 	// lowest and highest bound their heights.
 	lowest, highest format.Height
@@ -87,10 +88,10 @@ func (s span) join(later span) span {
 	return span{end: later.end, lowest: min(s.lowest, later.lowest), highest: max(s.highest, later.highest)}
 }
 
-// meets reports whether any of the records may have a height from one to another.
+// meets reports whether any of the records may have a height in the range from from to to, inclusive.
 func (s span) meets(from, to format.Height) bool { return s.lowest <= to && from <= s.highest }
 
-// A tail has the entries that are in no run yet. They are only ever appended, so a copy of a tail stays good.
+// A tail has the entries that are in no run yet. Entries are only ever appended, so a copy of a tail stays valid.
 type tail struct {
 	span
 	start   Position

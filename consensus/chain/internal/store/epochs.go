@@ -6,7 +6,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 )
 
-// An ending is the last header of an epoch. That of epoch n is at position n+1 of the log of epochs.
+// An ending is the last header of an epoch. The ending of epoch n is at position n+1 of the log of epochs.
 
 // Ended returns how many epochs have their ending stored.
 func (s *Store) Ended() uint64 { return uint64(max(s.epochs.end(), 1) - 1) }
@@ -49,8 +49,8 @@ func (s *Store) endingAfter(height format.Height) (*format.Header, error) {
 	return first, err
 }
 
-// PutEndings stores those of some rising headers that end the next epochs. An interrupted run may
-// have stored some already, and then they must agree.
+// PutEndings takes headers of rising heights, and stores those among them that end the next epochs. A header of an
+// epoch whose ending is already stored, perhaps by an interrupted run, must agree with that ending.
 func (s *Store) PutEndings(headers ...*format.Header) error {
 	var records [][]byte
 	ended := s.Ended()
@@ -97,7 +97,7 @@ func (s *Store) Endings(first, end uint64) ([]*format.Header, error) {
 	return headers, nil
 }
 
-// Validators returns the validators of an epoch, up to number [Store.Ended].
+// Validators returns the validators of an epoch, whose number must be at most [Store.Ended].
 func (s *Store) Validators(number uint64) ([]format.Validator, error) {
 	if number == 0 {
 		return s.rules.Validators, nil
@@ -109,7 +109,7 @@ func (s *Store) Validators(number uint64) ([]format.Validator, error) {
 	return h.Next, nil
 }
 
-// Epoch returns an epoch, up to number [Store.Ended].
+// Epoch returns an epoch, whose number must be at most [Store.Ended].
 func (s *Store) Epoch(number uint64) (*format.Epoch, error) {
 	if number == 0 {
 		return s.rules.First, nil

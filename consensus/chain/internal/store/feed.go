@@ -9,11 +9,12 @@ import (
 )
 
 var (
-	// ErrFeedEnded is not io.EOF, which the error of a storage may wrap.
+	// ErrFeedEnded marks the end of a feed. It differs from io.EOF because the error of a storage may wrap io.EOF.
 	ErrFeedEnded = errors.New("the feed has ended")
 
 	errBadCursor = errors.New("the block has no such part")
-	// errNoReceipts is not a consensus.ErrTrimmed, since the node has not dropped them.
+	// errNoReceipts is for receipts that no signed header covers. It is not a consensus.ErrTrimmed, since the node has
+	// not dropped them.
 	errNoReceipts = errors.New("there are no signed receipts")
 	errFormat1    = fmt.Errorf("%w on a chain of Format1", errNoReceipts)
 )
@@ -68,7 +69,8 @@ func (s *Store) nextHeader(in Contents, c *format.FeedCursor) ([]byte, error) {
 	return format.Frame(h, false), nil
 }
 
-// header also finds an ending whose block is trimmed.
+// header returns the header of a height with all the signatures that the store has. It finds an ending even if the
+// ending's block is trimmed.
 func (s *Store) header(in Contents, height format.Height) (*format.Header, error) {
 	r, err := s.Record(in, height)
 	if err == nil {
@@ -120,7 +122,8 @@ func (s *Store) nextOfBlock(in Contents, c *format.FeedCursor) ([]byte, error) {
 	return piece, nil
 }
 
-// nextOfReceipts never returns nil without an error, since a feed of receipts waits for nothing.
+// nextOfReceipts is [Store.Next] for a feed of receipts. It never returns nil without an error, since such a feed waits
+// for nothing.
 func (s *Store) nextOfReceipts(in Contents, c *format.FeedCursor) ([]byte, error) {
 	if in.Height() > 0 && in.Last.Format == format.Format1 {
 		return nil, errFormat1
@@ -145,7 +148,7 @@ func (s *Store) Pieces(in Contents, c *format.FeedCursor, size int) ([]byte, err
 	for len(pieces) < size && !c.Done {
 		piece, err := s.Next(in, c)
 		if c.Receipts && len(pieces) > 0 && errors.Is(err, consensus.ErrTrimmed) {
-			break // The newer ones are of use without the rest, which another node may have.
+			break // The newer receipts are useful without the older receipts, which another node may have.
 		}
 		if err != nil {
 			return nil, err

@@ -8,7 +8,8 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 )
 
-// The log of the fork has the proof of one, in parts that are sealed as the records of the pool are.
+// The log "fork" has the proof of a fork, if the node has found one. The proof is stored in parts, followed by a seal
+// as described in pool.go.
 
 // PutFork returns once a proof is durable.
 func (s *Store) PutFork(f *format.Fork) error {

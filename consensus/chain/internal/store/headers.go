@@ -13,7 +13,8 @@ import (
 type Record struct {
 	*format.Header
 	Extent
-	// Entered is the epoch in which the node was before this header, whose log a crash may have left.
+	// Entered is the epoch in which the node was before this header. After a crash, the log of that epoch's Core may
+	// still be on the disk.
 	Entered uint64
 	// unbroken is the height from which all bodies up to this one were stored.
 	unbroken format.Height
@@ -45,10 +46,11 @@ func (s *Store) recordAt(at Position) (Record, error) {
 	return record, s.headers.damaged(at, r.Finish("record"))
 }
 
-// Contents are the signed blocks that a store has. The zero value is none.
+// Contents describe the signed blocks that a store has. The zero value means that it has none.
 type Contents struct {
 	Last Record
-	// First is the lowest height from which all bodies are there. It may be one above the last.
+	// First is the lowest height from which the store has all bodies. It is one above the height of Last if the store
+	// has no body of Last.
 	First format.Height
 	// Strong is the newest header that is known to be strong, with the signatures of a quorum, or nil.
 	Strong *format.Header
@@ -72,7 +74,7 @@ func (c Contents) StrongHeight() format.Height {
 	return c.Strong.Height
 }
 
-// Newest returns the last height of a feed for now.
+// Newest returns the greatest height that a feed for q can have at present.
 func (c Contents) Newest(q format.Query) format.Height {
 	if q.Strong {
 		return c.StrongHeight()
@@ -80,7 +82,8 @@ func (c Contents) Newest(q format.Query) format.Height {
 	return c.Height()
 }
 
-// Resumed returns the height of the last snapshot from which the node went on, or 0. It has had every header since.
+// Resumed returns the height of the last snapshot from which the node went on, or 0. The node has had every header
+// since.
 func (c Contents) Resumed() format.Height { return max(c.Last.unbroken, 1) - 1 }
 
 // Contents finds what the store has.
@@ -172,7 +175,7 @@ func Trimmed(height format.Height) error {
 	return fmt.Errorf("block %d: %w", height, consensus.ErrTrimmed)
 }
 
-// Trim drops the blocks up to a height, but keeps its header. The storage may keep more.
+// Trim drops the blocks up to a height, but keeps the header of that height. The storage may keep more.
 func (s *Store) Trim(in Contents, height format.Height) (Contents, error) {
 	height = min(height, in.Height())
 	if height == 0 || height < in.First {

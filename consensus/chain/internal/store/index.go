@@ -12,7 +12,7 @@ type index struct {
 	disk  Disk
 	sizes sizes
 	tail  tail
-	// levels are those whose logs are open. The higher a level, the older are its records.
+	// levels are the levels whose logs are open. The higher a level is, the older are its records.
 	levels     []*level
 	pageWriter pageWriter
 	// sorted saves an allocation for each flush.
@@ -21,8 +21,8 @@ type index struct {
 
 // open finds the runs of a log of receipts with the given bounds, and leaves the tail empty after them.
 func (x *index) open(start, end Position) error {
-	// A disk cannot list its logs, and to open one creates it. But a level has no
-	// log until the one below has pages, and level 0 none until a tail has been full.
+	// A disk cannot list its logs, and opening a log creates it. So the loop relies on two facts: a level has no log
+	// until the level below has pages, and level 0 has no log until a tail has been full.
 	for more := end >= x.sizes.runRecords; more; {
 		l, err := x.openLevel()
 		if err != nil {
@@ -56,7 +56,7 @@ func (x *index) openLevel() (*level, error) {
 	return l, l.log.open(x.disk)
 }
 
-// level returns a level, which may be the first that has no log yet.
+// level returns the level with a number, and creates it if it is the first level that has no log yet.
 func (x *index) level(number int) (*level, error) {
 	if number < len(x.levels) {
 		return x.levels[number], nil
@@ -108,7 +108,7 @@ func (x *index) flush() error {
 	return nil
 }
 
-// merge advances the merge of each level by so many pages.
+// merge advances the merge of each level by at most the given number of pages.
 func (x *index) merge(pages Position) error {
 	for number := range len(x.levels) {
 		if err := x.beginMerge(number); err != nil {
@@ -123,7 +123,7 @@ func (x *index) merge(pages Position) error {
 	return nil
 }
 
-// merging returns the level above a level if runs are being merged into it, or else nil.
+// merging returns the next level up if runs of the numbered level are being merged into it, and otherwise nil.
 func (x *index) merging(number int) *level {
 	if number+1 == len(x.levels) || x.levels[number+1].partial == nil {
 		return nil
@@ -149,7 +149,8 @@ func (x *index) beginMerge(number int) error {
 	return nil
 }
 
-// advance writes pages of a merge. Its partial run says which runs are read and how far, so it goes on after a restart.
+// advance writes more pages of a merge. The partial run says which runs are being read and how far, so the merge can go
+// on after a restart.
 func (x *index) advance(from, to *level, pages Position) (err error) {
 	d := to.partial
 	if d.source == nil {
@@ -159,7 +160,8 @@ func (x *index) advance(from, to *level, pages Position) (err error) {
 		}
 	}
 	if d.source.ended() {
-		// What was left was in runs that have been dropped. A page cannot be empty, so the others wait for the next merge.
+		// The remaining entries were all in runs that have been dropped. The partial run cannot get a last page, since
+		// a page cannot be empty. So it is abandoned, and the runs that are left wait for the next merge.
 		to.partial = nil
 		return nil
 	}
@@ -187,7 +189,8 @@ func (x *index) drop(start Position) {
 	}
 }
 
-// free trims at most so many pages of each level. A view without the runs that were given up must be published first.
+// free trims at most the given number of pages from each level. A view without the runs that were given up must be
+// published first.
 func (x *index) free(pages Position) error {
 	for _, l := range x.levels {
 		if err := l.free(pages); err != nil {

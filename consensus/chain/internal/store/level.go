@@ -10,7 +10,7 @@ import (
 // A level is a log of runs.
 type level struct {
 	log *log
-	// runs are those that are whole and still needed, the oldest first.
+	// runs are the level's runs that are complete and still needed, the oldest first.
 	runs []run
 	// partial is nil unless the log ends with a run that is being written.
 	partial *partialRun
@@ -27,7 +27,8 @@ type partialRun struct {
 	source *stream
 }
 
-// load finds the runs that have entries of records from a position on. It reads the last page of each, from the newest.
+// load finds the runs that have entries of records from a position on. It reads only the last page of each run,
+// starting with the newest run.
 func (l *level) load(from Position) error {
 	start := l.log.start()
 	end := l.log.end()
@@ -56,7 +57,7 @@ func (l *level) load(from Position) error {
 	return nil
 }
 
-// successor returns the least entry that is above the last of a page.
+// successor returns the least possible entry above the last entry of a page.
 func successor(entries []entry) entry {
 	e := entries[len(entries)-1]
 	e.at++
@@ -69,7 +70,8 @@ func (l *level) begin(s span) {
 	l.partial = &partialRun{run: run{span: s, log: l.log, pages: Extent{Start: end, End: end}}}
 }
 
-// extend writes at most so many pages of the partial run. Its source must have entries. If that ends, the partial run becomes a durable run.
+// extend writes at most the given number of pages of the partial run, whose source must have entries. If the source
+// ends, the partial run is synced and becomes a run.
 func (l *level) extend(pages Position, b *pageWriter) error {
 	d := l.partial
 	for pages > 0 && !d.source.ended() {
@@ -105,14 +107,14 @@ func (l *level) upTo(end Position) []run {
 	return l.runs[:count]
 }
 
-// forget gives up those runs, and reports whether there were any.
+// forget gives up the runs that [level.upTo] returns, and reports whether there were any.
 func (l *level) forget(end Position) bool {
 	count := len(l.upTo(end))
 	l.runs = l.runs[count:]
 	return count > 0
 }
 
-// free trims at most so many of the pages that are no longer needed.
+// free trims the pages that are no longer needed, but at most the given number.
 func (l *level) free(pages Position) error {
 	needed := l.log.end()
 	if l.partial != nil {
@@ -135,7 +137,8 @@ type pageWriter struct {
 	buffer codec.Writer
 }
 
-// addPages adds at most so many pages to a partial run, and at most a batch. The records are good until the next call.
+// addPages adds at most the given number of pages to a partial run, and at most one batch. It returns the pages'
+// records, which are valid until the next call.
 func (b *pageWriter) addPages(d *partialRun, pages Position) ([][]byte, error) {
 	var records [][]byte
 	b.buffer = b.buffer[:0]

@@ -40,7 +40,7 @@ func (l *log) close() error {
 	return l.failed("closing", closer.Close())
 }
 
-// failed says which log an error of the storage is from. It returns nil for nil.
+// failed adds the name of the log to an error of the storage. It returns nil if err is nil.
 func (l *log) failed(doing string, err error) error {
 	if err != nil {
 		return fmt.Errorf("%s the log of %s: %w", doing, l.name, err)
@@ -48,7 +48,7 @@ func (l *log) failed(doing string, err error) error {
 	return nil
 }
 
-// damaged says which record an error is about. It returns nil for nil.
+// damaged adds to an error the record that it is about. It returns nil if err is nil.
 func (l *log) damaged(at Position, err error) error {
 	if err != nil {
 		return fmt.Errorf("record %d in the log of %s is unusable: %w", at, l.name, err)
@@ -119,7 +119,8 @@ func (l *log) read(at Position) ([]byte, error) {
 	return nil, l.damaged(at, errors.New("it is missing"))
 }
 
-// search returns the first number from low and below high for which a rising predicate holds, or high.
+// search returns the first number from low up to before high for which a predicate holds, or high if there is none.
+// Once the predicate holds for a number, it must hold for all greater numbers.
 func search[T ~uint64](low, high T, holds func(T) (bool, error)) (T, error) {
 	for low < high {
 		middle := low + (high-low)/2

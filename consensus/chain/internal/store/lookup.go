@@ -20,7 +20,7 @@ type view struct {
 	runs   []run
 }
 
-// entries yields those of a key from one height to another, in order. An error is the last thing yielded.
+// entries yields in order the entries of a key within a range of heights, inclusive. Nothing is yielded after an error.
 func (v *view) entries(k key, from, to format.Height) iter.Seq2[entry, error] {
 	return func(yield func(entry, error) bool) {
 		s, err := v.seek(k, max(from, v.lowest), to)
@@ -40,7 +40,8 @@ func (v *view) entries(k key, from, to format.Height) iter.Seq2[entry, error] {
 	}
 }
 
-// seek returns a stream that starts with those entries. It reads no run whose heights are all others.
+// seek returns a stream that starts with the entries of a key within a range of heights. It reads no run whose heights
+// are all outside that range.
 func (v *view) seek(k key, from, to format.Height) (*stream, error) {
 	var recent []entry
 	if v.tail.meets(from, to) {
@@ -55,14 +56,15 @@ func (v *view) seek(k key, from, to format.Height) (*stream, error) {
 	return newStream(recent, runs, entry{key: k, height: from})
 }
 
-// A reader looks up receipts by one view. It takes a trimmed record of receipts for one that
-// was never there, and returns consensus.ErrTrimmed only if the view is out of date.
+// A reader looks up receipts through one view. It treats a trimmed record of receipts as if it had never been there,
+// and returns consensus.ErrTrimmed only if the view is out of date.
 type reader struct {
 	*view
 	log *log
 }
 
-// A placed is a block's header, and where its chunks are. The zero value is no block.
+// A placed is a block's header, together with the positions of the block's chunks. The zero value means that there is
+// no block.
 type placed struct {
 	header *format.Header
 	chunks Extent
@@ -94,7 +96,7 @@ func (r reader) newest(height format.Height) (placed, error) {
 	return placed{header: s.header, chunks: Extent{Start: at - Position(s.chunks), End: at}}, nil
 }
 
-// chunk reads one of a block. It has no receipts if it is trimmed.
+// chunk reads one chunk of the block of a height. If the chunk is trimmed, the result has no receipts.
 func (r reader) chunk(height format.Height, at Position) (receiptRecord, error) {
 	s, err := readReceiptRecord(r.log, at)
 	switch {
@@ -138,7 +140,7 @@ func (r reader) find(id crypto.Digest, from format.Height) (*Found, error) {
 			return nil, err
 		}
 		if e.at < b.chunks.Start || e.at >= b.chunks.End {
-			continue // the entry is of a block that was cut short, replaced or trimmed
+			continue // The entry belongs to a block that was cut short, replaced or trimmed.
 		}
 		s, err := r.chunk(e.height, e.at)
 		if err != nil {

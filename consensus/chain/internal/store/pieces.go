@@ -30,7 +30,8 @@ func (s *Store) receiptsPiece(height format.Height, number uint32) (piece []byte
 	return piece, last, err
 }
 
-// piece returns nil if the block's chunks are trimmed.
+// piece does the work of [Store.receiptsPiece] for a block that was found. It returns nil if the block's chunks are
+// trimmed.
 func (r reader) piece(b placed, number Position) (piece []byte, last bool, err error) {
 	if number == 0 {
 		if !b.chunks.Empty() && b.chunks.Start < r.log.start() {

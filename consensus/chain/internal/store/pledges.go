@@ -22,7 +22,8 @@ func (p Pledge) kind() codec.Kind {
 	return format.KindPledgeRecord
 }
 
-// PutPledges returns once some pledges of rising heights are durable. They replace all from the first one's height on.
+// PutPledges returns once some pledges of rising heights are durable. They replace all earlier pledges from the height
+// of pledges[0] on.
 func (s *Store) PutPledges(pledges []Pledge) error {
 	records := make([][]byte, len(pledges))
 	for i, p := range pledges {
@@ -69,8 +70,9 @@ func (s *Store) Pledges(above format.Height) ([]Pledge, error) {
 	return pledges, nil
 }
 
-// trimPledges drops those below a height, but never the last. Heights fall where pledges were replaced, so
-// the search may find any of several places. Before each there is a lower pledge, which has replaced all higher ones.
+// trimPledges drops the pledges below a height, but never the last pledge. Heights fall in the log where pledges were
+// replaced, so the search may end at any of several positions. Each of those is safe, because the record just before it
+// is a lower pledge, which has replaced all earlier pledges of greater heights.
 func (s *Store) trimPledges(height format.Height) error {
 	first, err := search(s.votes.start(), max(s.votes.end(), 1)-1, func(at Position) (bool, error) {
 		p, err := s.pledgeAt(at)

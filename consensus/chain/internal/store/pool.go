@@ -7,8 +7,9 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/codec"
 )
 
-// The log of the pool carries a node's transactions over an orderly restart. Each save is some records of package pool,
-// and then a seal that counts them. Only a seal at the very end of the log counts, so a save that was cut short does not.
+// The log of the pool carries a node's transactions over an orderly restart. Each save writes some records of package
+// pool, and then a seal, which is a record with their number. Only a seal at the very end of the log is valid, so a
+// save that was cut short is ignored.
 
 // withLog opens a log that is seldom needed, for one use.
 func (s *Store) withLog(name string, use func(*log) error) error {
@@ -38,7 +39,8 @@ func saveSealed(l *log, records [][]byte) error {
 	return l.trim(start)
 }
 
-// TakePool returns what the last run has saved, and forgets it. Otherwise a crash would bring back transactions that are in blocks by then.
+// TakePool returns the records that the last run has saved, and removes them from the log. If they stayed, a later
+// crash would bring back transactions that are in blocks by then.
 func (s *Store) TakePool() (records [][]byte, err error) {
 	err = s.withLog("pool", func(l *log) error {
 		records, err = readSealed(l)

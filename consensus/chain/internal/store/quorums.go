@@ -9,12 +9,13 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/codec"
 )
 
-// A header is stored as soon as it counts, which mostly is before a quorum has signed it. The log of quorums
+// A header is stored as soon as it counts as signed, which usually is before a quorum has signed it. The log of quorums
 // has the further signatures of each header that has become strong, by rising height and perhaps with gaps.
 //
-// It is synced only before a trim. A header stays strong whoever forgets that, and the peers' signatures or a feed soon prove it again.
+// This log is synced only before a trim. A header is strong whether or not a node remembers it, and after a crash the
+// peers' signatures or a feed soon prove it again.
 
-// An addition is a record of that log.
+// An addition is a record of the log of quorums. It has the signatures that make the stored header of a height strong.
 type addition struct {
 	height     format.Height
 	signatures []format.Signature
@@ -30,8 +31,8 @@ func (s *Store) additionAt(at Position) (addition, error) {
 	return a, s.quorums.damaged(at, r.Finish("record"))
 }
 
-// PutStrong takes a header that is stored, once with the signatures that it has there and once with those of a quorum.
-// It must be above [Contents.Strong].
+// PutStrong records that a stored header has become strong. stored is the header as it is in the log of headers, and
+// strong is the same header with the signatures of a quorum. The header must be above [Contents.Strong].
 func (s *Store) PutStrong(to Contents, stored, strong *format.Header) (Contents, error) {
 	further := slices.DeleteFunc(slices.Clone(strong.Signatures), func(s format.Signature) bool { return stored.HasSigner(s.Author) })
 	w := codec.Begin(format.KindQuorumRecord, 0)
@@ -44,7 +45,8 @@ func (s *Store) PutStrong(to Contents, stored, strong *format.Header) (Contents,
 	return to, nil
 }
 
-// findStrong returns the newest header of the log of quorums, or nil if there is none or it is trimmed.
+// findStrong returns the newest header that has a record in the log of quorums, or nil if there is none or that header
+// is trimmed.
 func (s *Store) findStrong(in Contents) (*format.Header, error) {
 	end := s.quorums.end()
 	if end == s.quorums.start() {
@@ -86,7 +88,8 @@ func (s *Store) strongest(in Contents, h *format.Header) (*format.Header, error)
 	return a.addTo(h), err
 }
 
-// firstAddition returns the lowest that is not below a height, and its position. It is zero if there is none.
+// firstAddition returns the first addition at or above a height, and its position. If there is none, it returns a zero
+// addition and the end of the log.
 func (s *Store) firstAddition(height format.Height) (first addition, at Position, err error) {
 	end := s.quorums.end()
 	reaches := func(at Position) (bool, error) {
@@ -106,7 +109,8 @@ func (s *Store) firstAddition(height format.Height) (first addition, at Position
 	if found, err := reaches(end - 1); !found {
 		return addition{}, end, err
 	}
-	// Each record is at least one higher than the one before. Without gaps this is the very place.
+	// Each record is at least one height above the record before it, which bounds the position from below. If the log
+	// has no gaps, the bound is the position itself.
 	start = max(start, end-1-min(end-1, Position(first.height-height)))
 	if found, err := reaches(start); found || err != nil {
 		return first, start, err
@@ -115,7 +119,8 @@ func (s *Store) firstAddition(height format.Height) (first addition, at Position
 	return first, at, err
 }
 
-// keepStrongAbove precedes a trim up to a height, so that no crash leaves only headers of which none is known to be strong.
+// keepStrongAbove is called before a trim up to a height. It syncs the log of quorums if necessary, so that after a
+// crash the store still knows one of its remaining headers to be strong.
 func (s *Store) keepStrongAbove(in Contents, height format.Height) error {
 	if s.durablyStrong > height || s.durablyStrong == in.StrongHeight() {
 		return nil

@@ -12,11 +12,13 @@ import (
 
 // A receiptRecord is a record of the log of receipts: a chunk of a block's receipts, or the closing that follows its chunks.
 type receiptRecord struct {
-	// highest is the greatest height of this record and all before it. Unlike heights it never falls, so a trim can bisect.
+	// highest is the greatest height of this record and all records before it. Unlike height it never falls along the
+	// log, so a trim can use binary search.
 	highest format.Height
 	height  format.Height
 
-	// list has the receipts of a chunk, at least one, and first is the place in the block at which they start.
+	// list has the receipts of a chunk, of which there is at least one. first is the index in the block of the first of
+	// them.
 	list  format.Receipts
 	first uint32
 
@@ -27,8 +29,8 @@ type receiptRecord struct {
 
 var errMalformedReceipt = errors.New("a receipt is malformed")
 
-// encodings yields those of the receipts in a list, and ends early at one that is malformed.
-// It is several times quicker than [format.Receipts.All], because it decodes only their lengths.
+// encodings yields the encoding of each receipt in a list, and ends early at a malformed receipt. It is several times
+// quicker than [format.Receipts.All], because it decodes only the lengths.
 func encodings(list format.Receipts) iter.Seq[format.Receipts] {
 	// A receipt starts with an id, a code, and the length of its data.
 	const lengthAt, dataAt = 32 + 4, 32 + 4 + 4
@@ -43,7 +45,7 @@ func encodings(list format.Receipts) iter.Seq[format.Receipts] {
 	}
 }
 
-// cut returns the records of a block. Their lists are slices of the block's.
+// cut divides a block's receipts into chunks, and returns those followed by the closing. The chunks are slices of list.
 func cut(h *format.Header, list format.Receipts, chunkBytes int) ([]receiptRecord, error) {
 	records := make([]receiptRecord, 0, len(list)/chunkBytes+2)
 	var place uint32

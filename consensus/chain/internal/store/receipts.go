@@ -8,7 +8,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/crypto"
 )
 
-// A Found is a receipt, and where its transaction is.
+// A Found is a transaction's outcome, with the height of its block and its index in that block.
 type Found struct {
 	Height format.Height
 	Index  int
@@ -33,7 +33,8 @@ func (s *Store) TendIndex() error { return s.receipts.tend() }
 // found again after a restart, or after receipts are put for such a height.
 func (s *Store) TrimReceipts(height format.Height) error { return s.receipts.trim(height) }
 
-// Receipts returns the last that were stored for a height, with their header. That is nil unless all of them are there.
+// Receipts returns the receipts that were stored last for a height, with their header. The header is nil unless the
+// store has all of those receipts.
 func (s *Store) Receipts(height format.Height) (header *format.Header, list format.Receipts, err error) {
 	err = s.receipts.consult(func(r reader) error {
 		header, list, err = r.block(height)

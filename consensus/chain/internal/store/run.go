@@ -12,7 +12,8 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/codec"
 )
 
-// A page is a record of a level's log. Each describes its whole run, so a start needs only the last.
+// A page is a record of a level's log. Each page describes its whole run, so a start needs to read only the last page
+// of a run.
 type page struct {
 	span
 	// number counts the pages of the run before this one.
@@ -43,7 +44,7 @@ func (p page) write(w *codec.Writer) {
 	*w = data
 }
 
-// decodePage puts the entries into a buffer, if that has room.
+// decodePage decodes a page. It puts the entries into buffer, if that has room.
 func decodePage(data []byte, buffer []entry) (page, error) {
 	r := codec.OpenAs(format.KindPageRecord, data)
 	p := page{

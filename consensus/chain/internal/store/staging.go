@@ -12,8 +12,9 @@ import (
 
 // A Staging keeps the one snapshot that a node is fetching. Only the store's writer uses it.
 //
-// A name that was removed is never opened again, so each snapshot gets a log with the next number. The last record of
-// the log "snapshots" has that number. It is durable before the older log is removed, and a start removes that again.
+// A log's name is never opened again once the log was removed, so each snapshot gets a log with the next number. The
+// last record of the log "snapshots" has the present number. That record is durable before the older log is removed,
+// and each start repeats the removal in case a crash has prevented it.
 type Staging struct {
 	disk Disk
 	// trusted is the hash of Config.Trusted, by which the staged headers were admitted.
@@ -25,7 +26,7 @@ type Staging struct {
 	log    *log
 	offer  format.SnapshotOffer
 	header *format.Header
-	// headerAt is the position of header. parts has that of each part, or 0 if it is missing.
+	// headerAt is the position of header. parts has the position of each part, or 0 if the part is missing.
 	headerAt Position
 	parts    []Position
 }
@@ -38,7 +39,7 @@ type stagingStatus struct {
 	risk Risk
 }
 
-// A Risk says that the application was given a snapshot, and that its state has not been found true since.
+// A Risk says that the application was given a snapshot, and that the application's state has not been verified since.
 type Risk struct {
 	Taken bool
 	// Height and State are what the application had before.
@@ -65,7 +66,8 @@ func decodeStagingStatus(data []byte) (stagingStatus, error) {
 
 func snapshotLog(number uint64) string { return fmt.Sprint("snapshot-", number) }
 
-// OpenStaging opens the store's staging, which [Store.Close] closes. It discards what was fetched under another trusted header.
+// OpenStaging opens the store's staging, which [Store.Close] closes. It discards a snapshot that was fetched while
+// Config.Trusted named another header.
 func (s *Store) OpenStaging(trusted crypto.Digest) (*Staging, error) {
 	s.staging = &Staging{disk: s.disk, trusted: trusted, control: &log{name: "snapshots"}}
 	return s.staging, s.staging.open()
@@ -110,7 +112,8 @@ func (s *Staging) openLog() error {
 	return s.log.open(s.disk)
 }
 
-// load finds what the log has. It finds no header if that is of no use.
+// load reads the offer, the headers and the parts in the log. It leaves s.header nil if the log is of no use, because
+// it lacks the snapshot's header or was written under another trusted header.
 func (s *Staging) load() error {
 	if s.log.end() == 0 {
 		return nil
@@ -221,7 +224,7 @@ func (s *Staging) removeOlder() error {
 	return nil
 }
 
-// renew goes on to the next number, and removes the log of the last.
+// renew moves on to the next number, and removes the log of the previous number.
 func (s *Staging) renew(used bool) error {
 	s.setOffer(format.SnapshotOffer{})
 	if err := s.closeLog(); err != nil {
@@ -236,7 +239,7 @@ func (s *Staging) renew(used bool) error {
 // Discard removes what is staged.
 func (s *Staging) Discard() error { return s.renew(false) }
 
-// Risk returns the last that was set.
+// Risk returns the risk that was set last.
 func (s *Staging) Risk() Risk { return s.status.risk }
 
 // SetRisk returns once a risk is durable.
@@ -246,17 +249,18 @@ func (s *Staging) SetRisk(risk Risk) error {
 	return s.setStatus(status)
 }
 
-// A SnapshotPart is one that has been checked.
+// A SnapshotPart is a part of a snapshot that has been checked.
 type SnapshotPart struct {
 	Number int
 	Data   []byte
 }
 
-// A Batch is more of a snapshot.
+// A Batch is newly fetched data of a snapshot, which is stored with one sync.
 type Batch struct {
 	// Offer, unless it is zero, begins a snapshot in the place of any other.
 	Offer format.SnapshotOffer
-	// Headers are ends of epochs, and at last that of the snapshot. Parts follow only that one.
+	// Headers are the endings of epochs, and finally the snapshot's own header. Parts may come only with or after that
+	// header.
 	Headers []*format.Header
 	Parts   []SnapshotPart
 }
@@ -313,7 +317,7 @@ type Staged struct {
 	Has []bool
 }
 
-// Staged returns what there is.
+// Staged returns how much of a snapshot is stored.
 func (s *Staging) Staged() (Staged, error) {
 	staged := Staged{Offer: s.offer, Header: s.header}
 	for _, at := range s.parts {
@@ -356,7 +360,7 @@ func (s *Staging) Endings() iter.Seq2[*format.Header, error] {
 	}
 }
 
-// Pieces yields those of a snapshot that is whole. It holds one piece and one part.
+// Pieces yields the pieces of a snapshot that is completely staged. It holds only one piece and one part in memory.
 func (s *Staging) Pieces(m *format.Manifest) iter.Seq2[[]byte, error] {
 	return func(yield func([]byte, error) bool) {
 		unread := s.parts[s.offer.ManifestParts():]

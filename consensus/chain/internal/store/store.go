@@ -43,7 +43,7 @@ func RemoveEpochLogs(disk Disk, first, last uint64) error {
 type Store struct {
 	rules *format.Rules
 	disk  Disk
-	// epochs names the genesis, and then has the last header of each epoch. It is never trimmed.
+	// epochs has the id of the genesis, and then the last header of each epoch. It is never trimmed.
 	epochs *log
 	// headers has the signed headers by rising height, with a gap wherever a snapshot was restored.
 	headers *log
@@ -53,7 +53,7 @@ type Store struct {
 	durablyStrong format.Height
 	// bodies has each block that was about to be applied, in parts.
 	bodies *log
-	// partBuffer is where the writer encodes each of those.
+	// partBuffer is where the writer encodes each part of a body.
 	partBuffer []byte
 	// receipts has what became of each transaction, and an index of that.
 	receipts *archive

@@ -7,7 +7,7 @@ import (
 
 // A scan reads one run in order, and holds one page of it.
 type scan struct {
-	// entries are the rest of that page. There are none only at the end of the run.
+	// entries are the rest of the present page. The slice is empty only at the end of the run.
 	entries []entry
 	log     *log
 	unread  Extent
@@ -15,7 +15,7 @@ type scan struct {
 	buffer []entry
 }
 
-// fill reads any next page in the place of one that is used up.
+// fill replaces the page that is used up with the next page, if there is one.
 func (s *scan) fill() error {
 	if s.unread.Empty() {
 		return nil
@@ -30,19 +30,21 @@ func (s *scan) fill() error {
 // A stream reads the entries of several scans in one order.
 type stream struct {
 	scans []*scan
-	// tree is a tournament. Its second half has the head of each scan, and place i has the lesser
-	// of places 2i and 2i+1. So place 1 has the least, and place 0 is not used.
+	// tree is a tournament tree. Its second half has the head of each scan, and element i has the lesser of elements 2i
+	// and 2i+1. So element 1 has the least head, and element 0 is not used.
 	tree []head
 }
 
 // A head stands for the next entry of a scan.
 type head struct {
-	// high is the start of the entry's key, which decides nearly every comparison. At the end of the scan it is the greatest.
+	// high is the start of the entry's key, which decides nearly every comparison. It is math.MaxUint64 at the end of
+	// the scan.
 	high uint64
 	scan int
 }
 
-// newStream returns the stream of some sorted entries, and of those in the runs that are not below a target.
+// newStream returns a stream that merges some sorted entries with those entries of the runs that are not below a
+// target.
 func newStream(entries []entry, runs []run, target entry) (*stream, error) {
 	s := &stream{scans: []*scan{{entries: entries}}}
 	for _, r := range runs {
