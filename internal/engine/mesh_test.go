@@ -33,6 +33,18 @@ type meshNode struct {
 	log   *journal.Journal
 	made  map[dag.Round]*dag.Block
 	acked int
+	// wake is when the engine wants its next step. It gets none before, so that a missing alarm shows.
+	wake time.Time
+}
+
+func (n *meshNode) Receive(now time.Time, from dag.Author, message wire.Message) {
+	n.wake = now
+	n.Engine.Receive(now, from, message)
+}
+
+func (n *meshNode) Submit(txs [][]byte) {
+	n.wake = time.Time{}
+	n.Engine.Submit(txs)
 }
 
 type letter struct {
@@ -48,33 +60,42 @@ func newMesh(t *testing.T, cast dagtest.Cast, faulty dag.Author) *mesh {
 		if a == faulty {
 			continue
 		}
-		config := engine.Defaults()
-		config.Committee, config.Self, config.Nonce = cast.Committee, a, 1<<60
-		m.nodes[a] = &meshNode{
-			Engine: engine.New(config),
-			log:    journal.New(cast.Committee, new(wal.Memory), 1<<20),
-			made:   make(map[dag.Round]*dag.Block),
-		}
-		require.NoError(t, m.nodes[a].Start(m.clock, nil))
+		m.nodes[a] = &meshNode{log: journal.New(cast.Committee, new(wal.Memory), 1<<20), made: make(map[dag.Round]*dag.Block)}
+		m.start(a)
 	}
 	return m
 }
 
-func (m *mesh) run(d time.Duration) {
+// start gives a node a new engine, which recovers from the node's log.
+func (m *mesh) start(a dag.Author) {
+	config := engine.Defaults()
+	config.Committee, config.Self, config.Nonce = m.cast.Committee, a, wire.Nonce(m.clock.UnixNano())<<8
+	n := m.nodes[a]
+	n.Engine, n.wake = engine.New(config), m.clock
+	require.NoError(m.t, n.log.Recover(n.Engine))
+	require.NoError(m.t, n.Start(m.clock, nil))
+}
+
+func (m *mesh) read(l letter) wire.Message {
 	decoder := wire.Decoder{Committee: m.cast.Committee, Verified: func(dag.Header) bool { return true }}
+	message, err := decoder.Decode(l.from, l.data)
+	require.NoError(m.t, err)
+	return message
+}
+
+func (m *mesh) run(d time.Duration) {
 	for range d / meshTick {
 		m.clock = m.clock.Add(meshTick)
 		arriving := m.flying
 		m.flying = nil
 		for _, l := range arriving {
-			message, err := decoder.Decode(l.from, l.data)
-			require.NoError(m.t, err)
+			message := m.read(l)
 			if m.nodes[l.to] != nil && (m.loses == nil || !m.loses(message)) {
 				m.nodes[l.to].Receive(m.clock, l.from, message)
 			}
 		}
 		for a := range dag.Author(len(m.nodes)) {
-			if m.nodes[a] != nil {
+			if m.nodes[a] != nil && !m.clock.Before(m.nodes[a].wake) {
 				m.step(a)
 			}
 		}
@@ -100,7 +121,13 @@ func (m *mesh) step(a dag.Author) {
 	}
 	n.acked += len(out.Acks)
 	draft := out.Draft
-	n.Durable(m.clock, end)
+	n.wake = out.Wake.At()
+	if out.Sync || draft != nil {
+		n.wake = m.clock
+	}
+	if out.Sync {
+		n.Durable(m.clock, end)
+	}
 	if draft != nil {
 		n.made[draft.Round] = m.cast.Sign(*draft)
 		n.BlockSigned(m.clock, n.made[draft.Round], nil)

@@ -149,7 +149,9 @@ func (s *Supply) endSurvey(l *lane) {
 		r.at = pace.Later(r.at, s.now.Add(s.Settings.SurveyPause(r.tries)))
 		r.tries = min(r.tries+1, tuning.MostSurveyTries)
 	}
-	if l.waiting.has(l.head.ref) {
+	// A peer's commit may rest on a vote that is a twin here. No further survey would get that vote in.
+	claimNeedsTwin := !s.claimIsMet(l) && l.waiting.waitsForTwins()
+	if l.waiting.has(l.head.ref) || claimNeedsTwin {
 		s.noteStuckLane()
 	}
 }
