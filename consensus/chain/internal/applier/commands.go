@@ -63,7 +63,7 @@ func (c KeepFork) run(_ context.Context, a *Applier, _ *Outcome) error {
 // its signed header.
 type DropUnsigned struct{}
 
-func (DropUnsigned) run(_ context.Context, a *Applier, _ *Outcome) error { //nolint:unparam // Command requires the error. //nolint:unparam
+func (DropUnsigned) run(_ context.Context, a *Applier, _ *Outcome) error { //nolint:unparam // Command requires the error.
 	a.state.Unsigned = nil
 	a.state.Snapshot = true
 	a.state.MissingReceipts = MissingReceipts{}

@@ -72,7 +72,7 @@ func (a *Applier) keepPledges(h *format.Header, digest crypto.Digest) error {
 	case h.Height == a.SignAgain:
 		return a.putPledges(pledgeOf(h, digest))
 	}
-	return fmt.Errorf("%w at height %d: this validator has already voted for another header of that height. "+
+	return fmt.Errorf("%w at height %d: this validator has already signed another header of that height. "+
 		"If its application has been mended since, start it with Config.SignAgain = %[2]d. "+
 		"Otherwise the chain may have forked, and it must not sign again", format.ErrDiverged, h.Height+a.HeightOffset)
 }

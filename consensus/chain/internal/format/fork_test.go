@@ -58,15 +58,15 @@ func sampleFork(t testing.TB) (*format.Rules, *format.Fork) {
 	right.add(stateOf(2), 1, 2, 3, 5)
 	right.add(format.Result{Validators: chaintest.Validators(0, 1, 2, 3, 4, 6)}, 1, 2, 3, 5)
 	right.add(stateOf(3), 0, 1, 2, 3, 5)
-	audit := format.NewForkCheck(left.rules, nil, left.headers)
+	check := format.NewForkCheck(left.rules, nil, left.headers)
 	for _, h := range right.headers {
-		fork, err := audit.Take(h)
+		fork, err := check.Take(h)
 		require.NoError(t, err)
 		if fork != nil {
 			return left.rules, fork
 		}
 	}
-	require.Fail(t, "the audit has found no fork")
+	require.Fail(t, "the check has found no fork")
 	return nil, nil
 }
 
@@ -206,7 +206,7 @@ func FuzzAmendment(f *testing.F) {
 	})
 }
 
-// An audit finds no fork in any feed but one that the validators have signed, and each header has one encoding.
+// A ForkCheck finds no fork in any feed but one that the validators have signed, and each header has one encoding.
 func FuzzAudit(f *testing.F) {
 	h := newHistory(f)
 	h.add(stateOf(1), 0, 1, 2, 3, 4)
@@ -217,7 +217,7 @@ func FuzzAudit(f *testing.F) {
 	}
 	f.Add(feed)
 	f.Fuzz(func(t *testing.T, data []byte) {
-		audit := format.NewForkCheck(h.rules, nil, h.headers[:2])
+		check := format.NewForkCheck(h.rules, nil, h.headers[:2])
 		var parser format.HeaderParser
 		for len(data) >= parser.Need() {
 			field := data[:parser.Need()]
@@ -229,7 +229,7 @@ func FuzzAudit(f *testing.F) {
 			if entry != nil {
 				require.Equal(t, field, entry.Encode())
 				h.at.Epoch.Changed(entry.Pending)
-				fork, _ := audit.Take(entry.Header)
+				fork, _ := check.Take(entry.Header)
 				require.Nil(t, fork)
 			}
 		}

@@ -10,27 +10,28 @@ import (
 	"github.com/odontoceti-bft/odontoceti/dag"
 )
 
-// building is how far a Core's commits have been cut into blocks. Commits are read one at a time, and none is read
+// building tracks how far a Core's commits have been cut into blocks. Commits are read one at a time, and none is read
 // while a block waits for the applier. So if the application is slow, the commits stay in the Core's log.
 type building struct {
 	builder *format.Builder
-	// from is the height after which the builder began, and taken is the last commit that it has had.
+	// from is the height after which the builder began, and taken is the last commit that the builder was given.
 	from  format.Height
 	taken consensus.Index
-	// reading is set while a commit is asked for, and trimmed if the Core does not have it.
+	// reading is set while a [CommitRequest] is unanswered. trimmed is set if the Core's log lacks the next commit.
 	reading, trimmed bool
 
-	// block is made and waits for the applier, or is nil. round is that of its last commit.
+	// block is the draft that waits for the applier, or nil. round is the round of the last commit that was taken.
 	block *format.Draft
 	round dag.Round
 
-	// backlog is the last commit that the Core had made when the applier took the last block. measure is set while that
-	// has to be found out again. While the builder is behind backlog, the pool holds its transactions back, and
-	// releases them once for each backlog that is worked off. The next release is at the commit nextLot.
+	// backlog is the last commit that the Core had made when the applier took the last block, and measure is set while
+	// the Core has to be asked for that again. While the builder is behind backlog, the pool holds its transactions
+	// back, and lets them go once for each backlog that is worked off. It next lets them go at the commit nextLot.
 	backlog, nextLot consensus.Index
 	measure          bool
 
-	// milestones are commits that ended a block, at least a depth of rounds apart.
+	// milestones are commits that ended a block, at least Params.Depth rounds apart. The Core's log is released up to
+	// one of them at a time.
 	milestones []milestone
 }
 
@@ -61,50 +62,52 @@ func (m *Machine) CommitsTrimmed() {
 	if m.role.running() {
 		m.role.reading = false
 		m.role.trimmed = true
-		m.role.ticking = false // The tick may be in one of those commits.
+		m.role.ticking = false // The node's tick may be in one of the trimmed commits.
 		m.pool.Resume()
 	}
 }
 
-// Committed answers a [CommitRequest] with the commit, and with what it asked to be measured.
+// Committed answers a [CommitRequest] with the commit. If the request had Measure set, measured is the index of the
+// Core's last commit.
 func (m *Machine) Committed(commit format.Commit, measured consensus.Index) {
-	d := m.role
-	if !d.running() {
+	role := m.role
+	if !role.running() {
 		return
 	}
-	d.reading = false
-	d.taken = commit.Index
-	if d.measure {
-		d.measure = false
-		d.backlog = measured
+	role.reading = false
+	role.taken = commit.Index
+	if role.measure {
+		role.measure = false
+		role.backlog = measured
 	}
-	d.noteTick(commit)
-	d.summonses.noteCommit(commit)
-	d.block = d.builder.Add(commit)
-	d.round = commit.Round
+	role.noteTick(commit)
+	role.summonses.noteCommit(commit)
+	role.block = role.builder.Add(commit)
+	role.round = commit.Round
 
 	switch {
-	case commit.Index >= d.backlog:
+	case commit.Index >= role.backlog:
 		m.pool.Resume()
-	case d.block != nil && commit.Index >= d.nextLot && m.config.Uses(tuning.HoldingBack):
+	case role.block != nil && commit.Index >= role.nextLot && m.config.Uses(tuning.HoldingBack):
 		m.pool.Hold()
-		d.nextLot = d.backlog
+		role.nextLot = role.backlog
 	}
 }
 
-// takeBuilt returns the command that applies the block that the builder has made, unless a feed was first.
+// takeBuilt returns the command that applies the builder's draft. It returns nil if no draft can be applied yet, or if
+// a feed has already brought the block.
 func (m *Machine) takeBuilt(now time.Time) applier.Command {
-	d := m.role
-	if !d.running() || d.block == nil || !m.state.Extensible() {
+	role := m.role
+	if !role.running() || role.block == nil || !m.state.Extensible() {
 		return nil
 	}
-	block := d.block
+	block := role.block
 	if block.Height > m.state.Applied && (!m.state.Current() || m.skipsHeaders()) {
 		return nil
 	}
-	d.block = nil
-	d.measure = true
-	m.releaseCommits(milestone{index: block.Commit, round: d.round})
+	role.block = nil
+	role.measure = true
+	m.releaseCommits(milestone{index: block.Commit, round: role.round})
 	if block.Height <= m.state.Applied {
 		m.pool.LeftOut(now, block)
 		return nil
@@ -114,13 +117,13 @@ func (m *Machine) takeBuilt(now time.Time) applier.Command {
 
 // releaseCommits lets the Core trim its log, except for what a peer's checkpoint may need.
 func (m *Machine) releaseCommits(latest milestone) {
-	d := m.role
-	depth := d.epoch.Committee.Params().Depth
-	if len(d.milestones) == 0 || latest.round >= d.milestones[len(d.milestones)-1].round+depth {
-		d.milestones = append(d.milestones, latest)
+	role := m.role
+	depth := role.epoch.Committee.Params().Depth
+	if len(role.milestones) == 0 || latest.round >= role.milestones[len(role.milestones)-1].round+depth {
+		role.milestones = append(role.milestones, latest)
 	}
-	for len(d.milestones) > tuning.KeptDepths && d.milestones[tuning.KeptDepths].index <= m.state.Signed.Commit {
-		m.out.Core.Release = d.milestones[0].index
-		d.milestones = d.milestones[1:]
+	for len(role.milestones) > tuning.KeptDepths && role.milestones[tuning.KeptDepths].index <= m.state.Signed.Commit {
+		m.out.Core.Release = role.milestones[0].index
+		role.milestones = role.milestones[1:]
 	}
 }

@@ -18,36 +18,37 @@ import (
 // deadline, the node asks for a checkpoint, whatever else the Core has received. So no peer can put off the decision by
 // sending the Core a little at a time. If the Core knows that it is stranded, that only saves the wait.
 type catchUp struct {
-	// The Core is to reach goal by deadline, unless that is zero. It had catchUpTime for that.
+	// The Core must reach the commit goal by deadline, unless deadline is zero. catchUpTime is how long it is given for
+	// a goal.
 	goal        consensus.Index
 	deadline    time.Time
 	catchUpTime time.Duration
 
-	// download is nil unless a peer has the turn, which lasts for turnLength.
+	// download is nil unless a peer is being asked for a checkpoint. Each peer's turn lasts for turnLength.
 	download   *download
 	turnLength time.Duration
 	lottery    mesh.Lottery
 
-	// skipping is the place of the checkpoint, while the Core is being restarted.
+	// skipping is the place that the checkpoint leads to. It is used while the Core is being restarted.
 	skipping format.Place
 }
 
 // watchCore asks for the Core's status when that is due, and goes on with any download.
 func (m *Machine) watchCore(now time.Time, wake *alarm.Alarm) {
-	d := m.role
-	if dl := d.catchUp.download; dl != nil && !dl.complete {
+	role := m.role
+	if dl := role.catchUp.download; dl != nil && !dl.complete {
 		m.continueDownload(now, wake)
 	}
-	if alarm.Reached(now, d.inspectAt) {
-		d.inspectAt = time.Time{}
+	if alarm.Reached(now, role.inspectAt) {
+		role.inspectAt = time.Time{}
 		m.out.Core.Inspect = true
 	}
-	wake.Set(d.inspectAt)
+	wake.Set(role.inspectAt)
 }
 
 func (m *Machine) continueDownload(now time.Time, wake *alarm.Alarm) {
-	d := m.role
-	r := &d.catchUp
+	role := m.role
+	r := &role.catchUp
 	dl := r.download
 	err := dl.advance(now, m.mesh)
 	switch {
@@ -57,12 +58,12 @@ func (m *Machine) continueDownload(now time.Time, wake *alarm.Alarm) {
 		r.shortenTurn()
 	case dl.complete:
 		r.shortenTurn()
-		d.inspectSoon(now)
+		role.inspectSoon(now)
 	case alarm.Reached(now, dl.deadline):
 		m.note(slog.LevelDebug, "got no checkpoint in time", "peer", dl.peer, "time", r.turnLength)
 		m.endDownload()
 		r.turnLength = min(2*r.turnLength, tuning.LongestCheckpointTurn)
-		d.inspectSoon(now)
+		role.inspectSoon(now)
 	default:
 		wake.Set(dl.deadline)
 	}
@@ -72,15 +73,15 @@ func (m *Machine) continueDownload(now time.Time, wake *alarm.Alarm) {
 // which the faulty validators alone cannot bring about.
 func (r *catchUp) shortenTurn() { r.turnLength = max(r.turnLength/2, tuning.CheckpointTurn) }
 
-// hasCheckpoint reports whether one has come, and it is yet to be decided whether to skip to it.
-func (d *validatorRole) hasCheckpoint() bool {
-	return d.running() && d.catchUp.download != nil && d.catchUp.download.complete
+// hasCheckpoint reports whether a checkpoint has arrived, and the node has yet to decide whether to skip to it.
+func (r *validatorRole) hasCheckpoint() bool {
+	return r.running() && r.catchUp.download != nil && r.catchUp.download.complete
 }
 
-// inspectSoon brings the next inspection forward, unless one is under way.
-func (d *validatorRole) inspectSoon(now time.Time) {
-	if !d.inspectAt.IsZero() {
-		d.inspectAt = now
+// inspectSoon brings the next inspection of the Core forward, unless an inspection is under way.
+func (r *validatorRole) inspectSoon(now time.Time) {
+	if !r.inspectAt.IsZero() {
+		r.inspectAt = now
 	}
 }
 
@@ -94,15 +95,15 @@ func (m *Machine) endDownload() {
 
 // Inspected answers [CoreActions.Inspect] with the Core's status and evidence.
 func (m *Machine) Inspected(now time.Time, status consensus.Status, evidence []dag.Equivocation) {
-	d := m.role
-	if !d.running() {
+	role := m.role
+	if !role.running() {
 		return
 	}
-	d.inspectAt = now.Add(tuning.InspectInterval)
-	d.doubt.noteDrained(status)
+	role.inspectAt = now.Add(tuning.InspectInterval)
+	role.doubt.noteDrained(status)
 	m.accuse(evidence)
 
-	r := &d.catchUp
+	r := &role.catchUp
 	signed := m.state.Signed
 	switch {
 	case status.Committed >= signed.Commit:
@@ -121,14 +122,16 @@ func newCatchUp() catchUp {
 	return catchUp{catchUpTime: tuning.CatchUpTime, turnLength: tuning.CheckpointTurn}
 }
 
-// overdue reports whether a Core that is behind a signed commit needs a checkpoint. It sets the next goal when one is reached.
+// overdue reports whether a Core that is behind the commit of the last signed block needs a checkpoint. It sets the
+// next goal whenever the Core has reached its goal.
 func (r *catchUp) overdue(now time.Time, status consensus.Status, signed consensus.Index) bool {
 	if r.deadline.IsZero() || status.Committed >= r.goal {
 		r.goal = signed
 		r.deadline = now.Add(r.catchUpTime)
 	}
 	if status.State == consensus.StateStuckDisk {
-		return false // Stopping such a Core would hang the node, which can still follow the feed.
+		// Stopping a Core whose disk is stuck would hang the node, which can otherwise still follow the feed.
+		return false
 	}
 	return status.State == consensus.StateStranded || alarm.Reached(now, r.deadline)
 }
@@ -144,12 +147,12 @@ func (m *Machine) beginDownload(now time.Time) {
 
 // considerSkipping restarts the Core once its checkpoint has come, unless the Core is only slow.
 //
-// A Core that has come above the checkpoint's horizon lacks less than a depth of rounds, which every honest peer
-// keeps. A restart would throw away what it is downloading, and hold up the transactions in its blocks.
-// The Core may come that far during a task, so the decision waits until the restart can begin at once.
+// A Core that has come above the checkpoint's horizon lacks fewer than Params.Depth rounds, and every honest peer keeps
+// that many. A restart would throw away what the Core is downloading, and hold up the transactions in its DAG blocks.
+// The Core may come that far while a task is under way, so the decision waits until the restart can begin at once.
 func (m *Machine) considerSkipping(now time.Time, status consensus.Status) {
-	d := m.role
-	r := &d.catchUp
+	role := m.role
+	r := &role.catchUp
 	dl := r.download
 	if !dl.complete || m.task != nil || len(m.planned) > 0 {
 		return
@@ -161,16 +164,17 @@ func (m *Machine) considerSkipping(now time.Time, status consensus.Status) {
 	if status.Highest > dl.horizon && status.State != consensus.StateStranded {
 		return
 	}
-	m.note(slog.LevelInfo, "skipping to a checkpoint", "epoch", d.epoch.Number, "from", status.Committed, "to", dl.at.Commit)
+	m.note(slog.LevelInfo, "skipping to a checkpoint", "epoch", role.epoch.Number, "from", status.Committed, "to", dl.at.Commit)
 	r.skipping = dl.at
-	if d.doubt != nil { // If the node stops before the restart, its next run goes on from the old Core's log.
-		m.savedDoubt = d.doubt.round
+	if role.doubt != nil { // If the node stops before the restart, its next run goes on from the old Core's log.
+		m.savedDoubt = role.doubt.round
 	}
-	d.run = nil
+	role.run = nil
 	m.planned = append(m.planned, RestartCore{dl.bytes})
 }
 
-// restarted goes on with the Core that has started from a checkpoint.
+// restarted continues with the Core that has started from a checkpoint, and decides what becomes of the transactions
+// that the old Core had.
 func (m *Machine) restarted(now time.Time, result TaskResult) {
 	at := m.role.catchUp.skipping
 	m.role.begin(now, at)
@@ -179,13 +183,20 @@ func (m *Machine) restarted(now time.Time, result TaskResult) {
 	started := result.Started
 	skipped := started.First == 0 || started.First > at.Commit
 	switch {
-	case m.role.epoch.Rules.Format == format.Format2: // A copy does no harm.
+	// The chain leaves out copies of a transaction, so proposing everything again does no harm.
+	case m.role.epoch.Rules.Format == format.Format2:
 		m.pool.RequeueProposed(now)
-	case !skipped: // The Core had got there by itself. It proposes its expired blocks again, but has lost its queue.
+	// The Core had reached the checkpoint by itself. It proposes the transactions of its expired DAG blocks again, but
+	// has lost its queue, and the pool cannot tell which transactions are which.
+	case !skipped:
 		m.pool.Abandon(now)
-	case started.GivenUp == 0 && !m.pool.InDoubt(): // All that was in its blocks is delivered before the checkpoint, and so is applied.
+	// Every transaction in the old Core's DAG blocks was delivered before the checkpoint, and so is applied. The
+	// transactions that remain were only in its queue.
+	case started.GivenUp == 0 && !m.pool.InDoubt():
 		m.pool.RequeueProposed(now)
-	default: // Only the new Core knows of a block that was being synced.
+	// The old Core may have been syncing a DAG block when it stopped. Only the new Core's status shows the round of
+	// such a block.
+	default:
 		m.beginDoubt(max(result.Stopped.Round, started.Round))
 	}
 }

@@ -13,19 +13,20 @@ import (
 )
 
 // A collector keeps each peer's latest signature for the headers that are soon to be signed, or to become strong. It
-// verifies a signature only when it is about to use it, so a peer can waste one verification for each height.
+// verifies a signature only when it is about to use it, and ignores a peer at a height after a forgery. So a faulty
+// peer can waste only one verification for each height.
 type collector struct {
-	// It keeps the heights above fullySigned, up to tuning.SignatureHeights above signed.
+	// The collector keeps the heights above fullySigned, up to tuning.SignatureHeights above signed.
 	fullySigned, signed format.Height
 	heights             map[format.Height]*heightSignatures
-	// changed is set if judging an unsigned header could come out otherwise than the last time.
+	// changed is set if [collector.judge] could give another answer than it did the last time.
 	changed bool
 }
 
 // heightSignatures are the signatures for one height.
 type heightSignatures struct {
 	byKey map[crypto.PublicKey]*receivedSignature
-	// news is set if any has come since the last attempt to make the header strong.
+	// news is set if a signature has arrived since the last attempt to make the header strong.
 	news bool
 }
 
@@ -34,82 +35,83 @@ type receivedSignature struct {
 	checked, forged bool
 }
 
-func (t *collector) keeps(height format.Height) bool {
-	return t.fullySigned < height && height <= t.signed+tuning.SignatureHeights
+func (c *collector) keeps(height format.Height) bool {
+	return c.fullySigned < height && height <= c.signed+tuning.SignatureHeights
 }
 
-func (t *collector) add(from crypto.PublicKey, signature mesh.HeaderSignature) {
-	if !t.keeps(signature.Height) {
+func (c *collector) add(from crypto.PublicKey, signature mesh.HeaderSignature) {
+	if !c.keeps(signature.Height) {
 		return
 	}
-	p := t.heights[signature.Height]
-	if p == nil {
-		p = &heightSignatures{byKey: make(map[crypto.PublicKey]*receivedSignature)}
-		t.heights[signature.Height] = p
+	atHeight := c.heights[signature.Height]
+	if atHeight == nil {
+		atHeight = &heightSignatures{byKey: make(map[crypto.PublicKey]*receivedSignature)}
+		c.heights[signature.Height] = atHeight
 	}
-	old := p.byKey[from]
+	old := atHeight.byKey[from]
 	if old == nil || (!old.forged && old.HeaderSignature != signature) {
-		p.byKey[from] = &receivedSignature{HeaderSignature: signature}
-		p.news = true
-		t.changed = true
+		atHeight.byKey[from] = &receivedSignature{HeaderSignature: signature}
+		atHeight.news = true
+		c.changed = true
 	}
 }
 
-// received returns a validator's signature for a height, or nil if it has sent none or a forged one.
-func (t *collector) received(height format.Height, key crypto.PublicKey) *receivedSignature {
-	p := t.heights[height]
-	if p == nil || p.byKey[key] == nil || p.byKey[key].forged {
+// received returns a validator's signature for a height, or nil if the validator has sent none or a forged one.
+func (c *collector) received(height format.Height, key crypto.PublicKey) *receivedSignature {
+	atHeight := c.heights[height]
+	if atHeight == nil || atHeight.byKey[key] == nil || atHeight.byKey[key].forged {
 		return nil
 	}
-	return p.byKey[key]
+	return atHeight.byKey[key]
 }
 
 // takeNews reports whether a signature has come for a height since the last call.
-func (t *collector) takeNews(height format.Height) bool {
-	p := t.heights[height]
-	if p == nil || !p.news {
+func (c *collector) takeNews(height format.Height) bool {
+	atHeight := c.heights[height]
+	if atHeight == nil || !atHeight.news {
 		return false
 	}
-	p.news = false
+	atHeight.news = false
 	return true
 }
 
-// forget drops the signatures for headers that need no more. It is called whenever the applier's state changes.
-func (t *collector) forget(s *applier.State) {
-	t.fullySigned = s.FullySigned()
-	t.signed = s.Signed.Height
-	t.changed = true
-	maps.DeleteFunc(t.heights, func(height format.Height, _ *heightSignatures) bool { return !t.keeps(height) })
+// forget drops the signatures for headers that need no more signatures. It is called whenever the applier's state
+// changes.
+func (c *collector) forget(s *applier.State) {
+	c.fullySigned = s.FullySigned()
+	c.signed = s.Signed.Height
+	c.changed = true
+	maps.DeleteFunc(c.heights, func(height format.Height, _ *heightSignatures) bool { return !c.keeps(height) })
 }
 
-// judge returns the node's own header of a block with signatures, once it has enough of them. It returns an error once
-// the header can never have enough.
-func (t *collector) judge(e *format.Epoch, own applier.Unsigned) (*format.Header, error) {
+// judge returns the node's own header of a block with its signatures, once there are enough of them, and nil until
+// then. It returns an error once the header can never get enough.
+func (c *collector) judge(e *format.Epoch, own applier.Unsigned) (*format.Header, error) {
 	var others dag.Stake
 	for _, v := range e.Validators {
-		if b := t.received(own.Header.Height, v.Key); b != nil && b.Header != own.Digest {
+		if received := c.received(own.Header.Height, v.Key); received != nil && received.Header != own.Digest {
 			others += v.Stake
 		}
 	}
-	if others > e.Committee.TotalStake()-e.Threshold() { // That is more than can be faulty.
-		return nil, t.explain(e, own, others)
+	if others > e.Committee.TotalStake()-e.Threshold() { // More stake than can be faulty has signed other headers.
+		return nil, c.explain(e, own, others)
 	}
-	return t.collect(e, own.Header, own.Digest, e.Needs(own.Header)), nil
+	return c.collect(e, own.Header, own.Digest, e.Needs(own.Header)), nil
 }
 
-// explain returns the ErrDiverged for a block of which some stake has signed another header.
-func (t *collector) explain(e *format.Epoch, own applier.Unsigned, others dag.Stake) error {
+// explain returns the ErrDiverged for a block of which the stake others has signed other headers than this node's.
+func (c *collector) explain(e *format.Epoch, own applier.Unsigned, others dag.Stake) error {
 	h := own.Header
 	states := make(map[crypto.Digest]dag.Stake)
 	var commonest crypto.Digest
 	for _, v := range e.Validators {
-		b := t.received(h.Height, v.Key)
-		if b == nil || b.Header == own.Digest {
+		received := c.received(h.Height, v.Key)
+		if received == nil || received.Header == own.Digest {
 			continue
 		}
-		states[b.State] += v.Stake
-		if states[b.State] > states[commonest] {
-			commonest = b.State
+		states[received.State] += v.Stake
+		if states[received.State] > states[commonest] {
+			commonest = received.State
 		}
 	}
 	total := e.Committee.TotalStake()
@@ -121,19 +123,19 @@ func (t *collector) explain(e *format.Epoch, own applier.Unsigned, others dag.St
 		format.ErrDiverged, h.Height, h.State, others, total, commonest)
 }
 
-// collect returns a header with enough further signatures to hold the needed stake, or nil if too few are valid. It
-// verifies no more signatures than it needs.
-func (t *collector) collect(e *format.Epoch, h *format.Header, digest crypto.Digest, needed dag.Stake) *format.Header {
+// collect returns h with enough further signatures to reach the needed stake, or nil if too few are valid. It verifies
+// no more signatures than it needs.
+func (c *collector) collect(e *format.Epoch, h *format.Header, digest crypto.Digest, needed dag.Stake) *format.Header {
 	for {
-		signatures := t.choose(e, h, digest, needed)
+		signatures := c.choose(e, h, digest, needed)
 		if signatures == nil {
 			return nil
 		}
-		byKey := t.heights[h.Height].byKey
+		byKey := c.heights[h.Height].byKey
 		var unchecked []format.Signature
 		for _, s := range signatures {
-			if b := byKey[e.Validators[s.Author].Key]; !b.checked {
-				b.checked = true
+			if received := byKey[e.Validators[s.Author].Key]; !received.checked {
+				received.checked = true
 				unchecked = append(unchecked, s)
 			}
 		}
@@ -148,16 +150,17 @@ func (t *collector) collect(e *format.Epoch, h *format.Header, digest crypto.Dig
 	}
 }
 
-// choose returns just enough signatures beside those of h that are not known to be forged, or nil if there are too few.
-func (t *collector) choose(e *format.Epoch, h *format.Header, digest crypto.Digest, needed dag.Stake) []format.Signature {
+// choose returns just enough further signatures for h to reach the needed stake, or nil if there are too few. It leaves
+// out signatures that are known to be forged.
+func (c *collector) choose(e *format.Epoch, h *format.Header, digest crypto.Digest, needed dag.Stake) []format.Signature {
 	var signatures []format.Signature
 	stake := e.StakeOf(h.Signatures)
 	for i, v := range e.Validators {
-		b := t.received(h.Height, v.Key)
-		if b == nil || b.Header != digest || h.HasSigner(dag.Author(i)) {
+		received := c.received(h.Height, v.Key)
+		if received == nil || received.Header != digest || h.HasSigner(dag.Author(i)) {
 			continue
 		}
-		signatures = append(signatures, format.Signature{Author: dag.Author(i), Signature: b.Signature})
+		signatures = append(signatures, format.Signature{Author: dag.Author(i), Signature: received.Signature})
 		stake += v.Stake
 		if stake >= needed {
 			return signatures

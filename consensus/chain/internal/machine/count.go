@@ -6,7 +6,8 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/applier"
 )
 
-// countSignatures returns the command that stores signatures which have become enough, or nil. The lowest height goes first.
+// countSignatures returns the command that stores a header which has got enough signatures to be signed or strong, or
+// nil. The lowest height goes first.
 func (m *Machine) countSignatures() (applier.Command, error) {
 	if command := m.strengthen(); command != nil {
 		return command, nil
@@ -14,7 +15,8 @@ func (m *Machine) countSignatures() (applier.Command, error) {
 	return m.storeFirstHeader()
 }
 
-// strengthen takes the signatures for a weak header from the collector, or from a feed.
+// strengthen returns the command that makes a weak header strong, or nil. The signatures come from the collector, or
+// from a feed.
 func (m *Machine) strengthen() applier.Command {
 	s := m.state
 	e := s.Signed.Epoch
@@ -32,7 +34,8 @@ func (m *Machine) strengthen() applier.Command {
 	return nil
 }
 
-// storeFirstHeader returns the command for the first unsigned block, if that has enough signatures.
+// storeFirstHeader returns the command that stores the header of the first unsigned block, if that header has enough
+// signatures.
 func (m *Machine) storeFirstHeader() (applier.Command, error) {
 	unsigned := m.state.Unsigned
 	if len(unsigned) == 0 || !m.collector.changed {
@@ -42,8 +45,9 @@ func (m *Machine) storeFirstHeader() (applier.Command, error) {
 	e := m.state.Signed.Epoch
 	signed, err := m.collector.judge(e, unsigned[0])
 	if signed == nil && unsigned[0].FromStore {
-		// Signatures that contradict a stored result prove nothing about the application as it is now. A signed header
-		// will tell, or else the signatures for the application's own result, which the last unsigned block always has.
+		// Signatures that contradict a result from the store prove nothing about the application as it is now, which
+		// may have been mended. Only a signed header can show that it has diverged, or else the signatures for a result
+		// that it has given in this run. The last unsigned block always has such a result.
 		own := slices.IndexFunc(unsigned, func(u applier.Unsigned) bool { return !u.FromStore })
 		_, err = m.collector.judge(e, unsigned[own])
 	}

@@ -13,8 +13,8 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
-// A download gets the checkpoint of the commit at a place from one peer, piece by piece. Its deadline
-// is for the whole, so a peer that sends pieces slowly costs what one that sends none does.
+// A download gets the checkpoint of the commit at a place from one peer, piece by piece. The deadline is for the whole
+// checkpoint, so a peer that sends pieces slowly costs no more time than a peer that sends none.
 type download struct {
 	peer     crypto.PublicKey
 	at       format.Place
@@ -22,7 +22,7 @@ type download struct {
 
 	call  *mesh.Call
 	bytes consensus.Checkpoint
-	// complete is set once the bytes are verified, and horizon is then the checkpoint's.
+	// complete is set once the bytes are verified. horizon is then the horizon of the checkpoint.
 	complete bool
 	horizon  dag.Round
 }

@@ -13,14 +13,15 @@ import (
 //
 // Until then the early Core is given nothing to order, and its commits stay in its log. So the pool and the builder
 // know nothing of it, and the node's work in its own epoch goes on unchanged. That work matters even though the epoch
-// has a signed end. A faulty validator may be the only one to have the headers before the end, and then the others need
-// this node's signatures.
+// has a signed ending. A faulty validator may be the only one to have the signed headers before the ending, and then
+// the other validators need this node's signatures.
 //
 // Nothing is stored of an early Core but its log, which is the ordinary log of its epoch. The log is removed only once
 // the node is beyond that epoch. So whichever Core runs on it later, even after a crash, knows what the early Core has
 // signed.
 
-// planEarlyCore starts or stops the early Core, if another is due. It is called while no task is planned.
+// planEarlyCore plans the tasks that stop the early Core or start a new one, if the newest proved epoch has changed. It
+// is called while no task is planned.
 func (m *Machine) planEarlyCore(now time.Time) {
 	newest := m.epochAhead()
 	if newest == m.ahead {
@@ -37,7 +38,7 @@ func (m *Machine) planEarlyCore(now time.Time) {
 	m.connect(now)
 }
 
-// epochAhead returns the newest epoch that is proved, or nil unless that is after the node's own.
+// epochAhead returns the newest epoch that signed headers prove, or nil unless that epoch is after the node's own.
 func (m *Machine) epochAhead() *format.Epoch {
 	if !m.started || m.state.Snapshot || !m.config.Uses(tuning.EarlyCores) {
 		return nil
@@ -60,7 +61,7 @@ func (m *Machine) planCore(e *format.Epoch) {
 		m.planned = append(m.planned, PromoteEarlyCore{})
 		return
 	}
-	if m.runsEarlyCore() && m.ahead.Number == e.Number { // two Cores must never share a log
+	if m.runsEarlyCore() && m.ahead.Number == e.Number { // Two Cores must never share a log.
 		m.ahead = nil
 		m.planned = append(m.planned, StopEarlyCore{})
 	}

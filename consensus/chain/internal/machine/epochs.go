@@ -10,7 +10,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/crypto"
 )
 
-// followState plans what a new state of the applier calls for, beside further commands.
+// followState plans the tasks, other than the applier's commands, that a new state of the applier calls for.
 func (m *Machine) followState(now time.Time, before *applier.State) {
 	s := m.state
 	switch {
@@ -22,7 +22,7 @@ func (m *Machine) followState(now time.Time, before *applier.State) {
 		}
 		m.enter(now)
 	case s.Snapshot && !before.Snapshot:
-		// The blocks up to the snapshot are never seen, so nobody knows which transactions they have.
+		// The node never sees the blocks up to the snapshot, so it cannot know which transactions they have.
 		m.endRole()
 		m.pool.Skipped(now, s.Applied)
 	case before.Snapshot && !s.Snapshot:
@@ -36,10 +36,10 @@ func (m *Machine) followState(now time.Time, before *applier.State) {
 	}
 }
 
-// enter takes up the node's part in the epoch after the last header, and retires the one before.
+// enter takes up the node's part in the epoch after the last header, and ends its part in the epoch before.
 //
-// An epoch's last header is durable before its Core and its log go. Whoever lags can then get the
-// epoch's blocks from a feed, and no restart signs in that epoch again.
+// An epoch's last header is durable before its Core is stopped and its log is removed. A peer that lags can then get
+// the epoch's blocks from a feed, and this node never signs in that epoch again, even after a restart.
 func (m *Machine) enter(now time.Time) {
 	s := m.state
 	e := s.Signed.Epoch
@@ -84,7 +84,8 @@ func opensMesh(task Task) bool {
 	return opens
 }
 
-// connect opens the mesh to the validators of the current epoch, of those just before, and of the newest.
+// connect opens the mesh to the validators of the current epoch, of the few epochs before it, and of the newest proved
+// epoch.
 func (m *Machine) connect(now time.Time) {
 	self := m.config.Self
 	if self == (crypto.PublicKey{}) {
@@ -95,7 +96,7 @@ func (m *Machine) connect(now time.Time) {
 	}
 	m.peerList.Enter(now, m.state.Signed.Epoch)
 	if !m.peerList.Lists(self) && m.config.Sources > 0 {
-		// The peers would only turn it away.
+		// No peer lists this node, so the peers would only turn it away. It reads from its sources instead.
 		changed := m.mesh.Close()
 		if changed {
 			m.planned = append(m.planned, CloseMesh{})

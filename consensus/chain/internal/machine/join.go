@@ -12,13 +12,14 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/alarm"
 )
 
-// joining is the joiner, and how its work goes with that on blocks.
+// joining has the joiner, which fetches snapshots, and the state that coordinates the joiner with the work on blocks.
 type joining struct {
 	*join.Joiner
-	// holds is set while blocks wait for a snapshot, and staged if the last command has stored some of one.
+	// holds is set while no block is applied because a snapshot is expected. staged is set if the last command has
+	// stored a part of a snapshot.
 	holds, staged bool
 	// givenUpAt is the height of the last header that the node has stopped waiting for, although it had applied that
-	// block.
+	// block. See [Machine.skipsHeaders].
 	givenUpAt format.Height
 }
 
@@ -32,7 +33,8 @@ func newJoining(config Config, network *mesh.Mesh, follower *follow.Follower) jo
 	})}
 }
 
-// A ServeSnapshot is a [Job] for the shelf. It is answered by [Machine.SnapshotServed].
+// A ServeSnapshot is a [Job] that reads a catalog or a part of a snapshot from package shelf, for a peer. It is
+// answered by [Machine.SnapshotServed].
 type ServeSnapshot struct {
 	request mesh.Request
 	Query   format.SnapshotQuery
@@ -53,7 +55,8 @@ func (m *Machine) SourceAnswered(id join.RequestID, content []byte, err error) {
 // Joining returns what a node's status shows of the snapshot that it fetches.
 func (m *Machine) Joining() join.Report { return m.joining.Report() }
 
-// join comes before the follower's part of a step, which carries out what it asks of feeds.
+// join advances the joiner. In each step it must come before [Machine.follow], since the follower carries out the
+// joiner's requests for feeds.
 func (m *Machine) join(now time.Time, wake *alarm.Alarm) {
 	if m.restoring() {
 		return
@@ -78,10 +81,12 @@ func (m *Machine) join(now time.Time, wake *alarm.Alarm) {
 	m.joining.holds = holds
 }
 
-// skipsHeaders reports whether the node wants the header of its last applied block, rather than the next header. A Core
-// may bring blocks whose headers nobody keeps any more. The application's own state is then the nearest snapshot.
+// skipsHeaders reports whether the node wants the header of its last applied block, rather than the header after its
+// last signed one. A Core may deliver blocks whose headers no other node keeps any more. The node then treats the
+// application's own state as a snapshot.
 //
-// The node goes on ordering and signing until it has that header, since so far only a faulty validator may have it.
+// The node goes on ordering and signing until it has the header that it wants, since so far only a faulty validator may
+// have that header.
 func (m *Machine) skipsHeaders() bool {
 	return len(m.state.Unsigned) > 0 && m.joining.givenUpAt == m.state.Signed.Height+1
 }
@@ -94,7 +99,8 @@ func (m *Machine) flushJoiner() {
 	}
 }
 
-// restoring reports whether the application has a snapshot in hand, or has restored one whose header is yet to be stored.
+// restoring reports whether the application is restoring a snapshot, or has restored a snapshot whose header is yet to
+// be stored.
 func (m *Machine) restoring() bool {
 	task, _ := m.task.(Apply)
 	_, restores := task.Command.(applier.Restore)
@@ -110,7 +116,8 @@ func (m *Machine) appliesBlock() bool {
 	return true
 }
 
-// snapshotCommand returns the applier's next command for a snapshot, or nil. If only is set, no other may come instead.
+// snapshotCommand returns the applier's next command for a snapshot, or nil. If only is set, the applier must get no
+// other command, even if this command is nil.
 func (m *Machine) snapshotCommand(now time.Time, wake *alarm.Alarm) (command applier.Command, only bool) {
 	if m.state.Restoration == applier.Restored {
 		return applier.FinishRestore{}, true
@@ -123,7 +130,8 @@ func (m *Machine) snapshotCommand(now time.Time, wake *alarm.Alarm) (command app
 		wake.Set(now)
 	}
 	holds := m.state.Restoration == applier.Spoiled || m.joining.holds
-	if m.joining.staged && !holds { // Blocks take turns with a download, which they may yet make needless.
+	// Applying blocks takes turns with storing the snapshot, since the blocks may yet make the snapshot needless.
+	if m.joining.staged && !holds {
 		m.joining.staged = false
 		wake.Set(now)
 		return nil, false
@@ -147,7 +155,8 @@ func (m *Machine) noteSnapshot(now time.Time, command applier.Command, outcome a
 			m.joining.Restored(now, outcome.Refusal)
 			return
 		}
-		m.pool.Skipped(now, m.state.Applied) // If the application was spoiled, the pool has heard of a lower height.
+		// If the application was spoiled, the pool has so far been told only of a lower height.
+		m.pool.Skipped(now, m.state.Applied)
 	case applier.FinishRestore:
 		m.joining.Restored(now, nil)
 		m.joining.holds = false

@@ -46,17 +46,17 @@ type Config struct {
 	Rules *format.Rules
 	// Self is the node's key. It is zero if the node has no signer, and so no network.
 	Self crypto.PublicKey
-	// Sources is how many the node has.
+	// Sources is the number of the node's sources.
 	Sources      int
 	Trusted      format.Trusted
 	RetainBlocks uint64
-	// PoolBytes and Admits are those of pool.Config.
+	// PoolBytes and Admits are passed on as Bytes and Admits of pool.Config.
 	PoolBytes int
 	Admits    bool
 	// Describes is set if the application is a Describer.
 	Describes bool
 	Snapshots join.Settings
-	// Random makes every draw. It must differ from that of the node's other runs.
+	// Random is the source of all random choices. Its seed must differ from the seeds of the node's other runs.
 	Random *rand.Rand
 	// Switches is zero except in the simulator.
 	tuning.Switches
@@ -69,7 +69,7 @@ type Machine struct {
 
 	// state is the applier's latest state, or nil until the applier has recovered.
 	state *applier.State
-	// task is the task that is under way, or nil. planned has the tasks that must follow it.
+	// task is the task that is under way, or nil. planned has the tasks that must follow it, in order.
 	task    Task
 	planned []Task
 	// delivery is the entry of a feed that is being dealt with, or nil.
@@ -81,9 +81,10 @@ type Machine struct {
 	// started is set once the replay is over, and the node takes part in the chain.
 	started  bool
 	peerList mesh.PeerList
-	// role is nil unless the node is a validator of the epoch, and has no snapshot to confirm.
+	// role is nil unless the node is a validator of the epoch, and is not waiting for the header of a snapshot.
 	role *validatorRole
-	// ahead is the newest epoch that the node has acted on without having entered it, or nil.
+	// ahead is the newest proved epoch after the node's own, or nil. The mesh is open to its validators, and the early
+	// Core runs in it if the node is one of them.
 	ahead *format.Epoch
 
 	mesh         *mesh.Mesh
@@ -92,12 +93,12 @@ type Machine struct {
 	joining      joining
 	headerSigner headerSigner
 	collector    collector
-	// savedDoubt is the round of the last Core's doubt, until the next Core starts.
+	// savedDoubt keeps the round of the last Core's [doubt] until the next Core starts.
 	savedDoubt dag.Round
 	// checkpoints are the checkpoints that peers are reading.
 	checkpoints []*servedCheckpoint
 
-	// failure stops the node at stopAt. Until then it only signatures and answers.
+	// failure is the error that stops the node at stopAt. Until then the node only signs headers and answers requests.
 	failure error
 	stopAt  time.Time
 }
@@ -140,7 +141,7 @@ func (m *Machine) Advance(now time.Time) (Output, error) {
 	if connected && m.failure == nil {
 		m.join(now, &wake)
 	}
-	// A node that has diverged may yet learn that it is only too old.
+	// A node that has diverged keeps following, since it may yet learn that the cause is a release that is too old.
 	if connected && (m.failure == nil || errors.Is(m.failure, format.ErrDiverged)) {
 		m.follow(now, &wake)
 	}
@@ -185,13 +186,13 @@ func (m *Machine) Receive(now time.Time, from crypto.PublicKey, msg []byte) {
 // SourceRead answers a [follow.Read] with its bytes, which the machine keeps.
 func (m *Machine) SourceRead(feed follow.FeedID, data []byte) { m.follower.SourceRead(feed, data) }
 
-// SourceEnded answers a [follow.Read] that has failed, or with a nil error one that found no further byte.
+// SourceEnded answers a [follow.Read] that has failed. A nil error means that the read has reached the end of the feed.
 func (m *Machine) SourceEnded(feed follow.FeedID, err error) { m.follower.SourceEnded(feed, err) }
 
 // Following returns what a node's status shows of its feeds.
 func (m *Machine) Following() follow.Report { return m.follower.Report() }
 
-// Failure returns why the node has to stop, or nil. [Machine.Advance] may not have returned that yet.
+// Failure returns why the node has to stop, or nil. [Machine.Advance] may not have returned that error yet.
 func (m *Machine) Failure() error { return m.failure }
 
 func (m *Machine) follow(now time.Time, wake *alarm.Alarm) {
@@ -224,7 +225,7 @@ func (m *Machine) follow(now time.Time, wake *alarm.Alarm) {
 	}
 }
 
-// fail stops the node. A node that has diverged first goes on sending its signatures for a moment, so that the others
+// fail stops the node. A node that has diverged first goes on sending its signatures for a moment, so that its peers
 // learn of the difference.
 func (m *Machine) fail(now time.Time, err error) {
 	if m.failure != nil {
@@ -237,6 +238,6 @@ func (m *Machine) fail(now time.Time, err error) {
 	}
 }
 
-func (m *Machine) note(caughtUp slog.Level, message string, args ...any) {
-	m.out.Notes = append(m.out.Notes, Note{Level: caughtUp, Message: message, Args: args})
+func (m *Machine) note(level slog.Level, message string, args ...any) {
+	m.out.Notes = append(m.out.Notes, Note{Level: level, Message: message, Args: args})
 }

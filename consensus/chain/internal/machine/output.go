@@ -16,33 +16,34 @@ import (
 
 // Output is what the driver must do after a step. The zero value of a field asks for nothing.
 type Output struct {
-	// State is to be shown to the node's users from now on.
+	// State is the applier's new state, which the node's users must be shown from now on.
 	State *applier.State
-	// Pool is for the clients that wait, and for the sources.
+	// Pool has what the clients that wait must be told, and the transactions to submit to sources.
 	Pool pool.Output
 
-	// Sends are for the mesh.
+	// Sends are the messages to send over the mesh.
 	Sends []mesh.Send
-	// Task is answered by [Machine.Done]. No other follows until then.
+	// Task is answered by [Machine.Done]. No other task follows until then.
 	Task Task
-	// Sign is answered by [Machine.Signed]. No other follows until then.
+	// Sign is a statement for the signer to sign. It is answered by [Machine.Signed], and no other statement follows
+	// until then.
 	Sign *crypto.Digest
-	// Jobs may run beside each other and beside the task. There is one at a time for each peer.
+	// Jobs may run concurrently with each other and with the task. Each peer has at most one job at a time.
 	Jobs []Job
-	// Feeds are the reads of sources.
+	// Feeds says which feeds to read from the sources.
 	Feeds follow.Actions
-	// Snapshots are the questions to sources about those.
+	// Snapshots says what to ask the sources about snapshots.
 	Snapshots join.Actions
 	Core      CoreActions
 
 	// Notes are for the log.
 	Notes []Note
-	// Wake is when to call [Machine.Advance] again at the latest.
+	// Wake is the latest time at which to call [Machine.Advance] again.
 	Wake time.Time
 }
 
-// CoreActions are for the Core that runs. Each has at most one under way. Those that are
-// under way when the Core is stopped or restarted are not answered afterwards.
+// CoreActions are for the Core that is running. At most one action of each kind is under way. An action that is under
+// way when the Core is stopped or restarted must not be answered afterwards.
 type CoreActions struct {
 	// Read is answered by [Machine.Committed] or [Machine.CommitsTrimmed].
 	Read *CommitRequest
@@ -50,22 +51,22 @@ type CoreActions struct {
 	Propose *ProposalBatch
 	// Inspect is answered by [Machine.Inspected].
 	Inspect bool
-	// Release is for the Core's method of that name, and is not answered.
+	// Release is to be passed to the Core's method Release. It is not answered.
 	Release consensus.Index
 }
 
-// A CommitRequest asks for one commit, and waits for it if need be.
+// A CommitRequest asks for the commit that follows After, and waits for that commit if need be.
 type CommitRequest struct {
 	After consensus.Index
-	// Measure also asks for the last commit that the Core has made before any waiting.
+	// Measure also asks for the index of the Core's last commit, as it is before the request begins to wait.
 	Measure bool
 }
 
 // A ProposalBatch is what the Core is to order.
 type ProposalBatch struct {
-	// Envelopes are the chain's own: ticks and evidence.
+	// Envelopes are ticks and evidence, which are already in their envelopes.
 	Envelopes [][]byte
-	// Transactions each need an envelope.
+	// Transactions are the pool's transactions. The driver puts each into an envelope.
 	Transactions []pool.Proposal
 }
 
@@ -76,27 +77,28 @@ type Note struct {
 	Args    []any
 }
 
-// A Task is slow work that must not run beside other such work. It is one of the types below.
+// A Task is slow work that must not run concurrently with another Task. It is one of the types below.
 type Task interface{ isTask() }
 
 type (
-	// Apply is for the applier.
+	// Apply has the applier carry out a command.
 	Apply struct{ Command applier.Command }
-	// OpenMesh closes the mesh's channel if that is open, and opens it to some peers.
+	// OpenMesh closes the mesh's channel if it is open, and then opens it to the given peers.
 	OpenMesh struct{ Peers []format.Validator }
 	// CloseMesh closes the mesh's channel.
 	CloseMesh struct{}
 	// StartCore opens the log and the channel of an epoch, and runs its Core.
 	StartCore struct{ Epoch *format.Epoch }
-	// RestartCore stops the Core, and runs another on the same log and channel, from a checkpoint.
+	// RestartCore stops the Core, and starts a new Core from a checkpoint, on the same log and channel.
 	RestartCore struct{ Checkpoint consensus.Checkpoint }
 	// StopCore stops the Core, and closes its log and its channel.
 	StopCore struct{}
-	// StartEarlyCore is StartCore for a second Core, which gets no actions.
+	// StartEarlyCore is like StartCore, but starts the early Core, which gets no [CoreActions].
 	StartEarlyCore struct{ Epoch *format.Epoch }
-	// StopEarlyCore is StopCore for that one.
+	// StopEarlyCore is like StopCore, but stops the early Core.
 	StopEarlyCore struct{}
-	// PromoteEarlyCore makes the early Core the one that gets the actions, while there is no other.
+	// PromoteEarlyCore makes the early Core the Core that gets the [CoreActions]. No other Core is running at that
+	// time.
 	PromoteEarlyCore struct{}
 	// RemoveLogs deletes any logs of the Cores of the epochs from First to Last.
 	RemoveLogs struct{ First, Last uint64 }
@@ -118,6 +120,7 @@ type TaskResult struct {
 	Err error
 	// Outcome is set after an [Apply].
 	Outcome applier.Outcome
-	// Stopped and Started are the last status of the old Core and the first of the new, after a [RestartCore].
+	// Stopped and Started are set after a [RestartCore]. They are the last status of the old Core and the first status
+	// of the new Core.
 	Stopped, Started consensus.Status
 }

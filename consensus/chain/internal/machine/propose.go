@@ -12,9 +12,10 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/alarm"
 )
 
-// proposing is what a Core has been given to order, beside the pool's transactions.
+// proposing tracks what a Core has been given to order, apart from the pool's transactions.
 type proposing struct {
-	// busy is set while a batch is under way, and envelopes wait for the next.
+	// busy is set while a [ProposalBatch] is under way. envelopes are the ticks and the evidence that wait for the next
+	// batch.
 	busy      bool
 	envelopes [][]byte
 
@@ -28,7 +29,7 @@ type Refusal struct {
 	Err         error
 }
 
-// Proposed answers a [ProposalBatch], once the Core has queued all of it that it does not refuse.
+// Proposed answers a [ProposalBatch], once the Core has queued or refused everything in the batch.
 func (m *Machine) Proposed(now time.Time, refusals []Refusal) {
 	if !m.role.running() {
 		return
@@ -41,34 +42,35 @@ func (m *Machine) Proposed(now time.Time, refusals []Refusal) {
 }
 
 func (m *Machine) propose(now time.Time, wake *alarm.Alarm) {
-	d := m.role
+	role := m.role
 	if m.pool.AsksForTurn() {
 		m.broadcastSummons()
 	}
 	if m.yields(now, wake) {
 		return
 	}
-	d.keepTime(now, m.config.Switches, wake)
-	if d.busy {
+	role.keepTime(now, m.config.Switches, wake)
+	if role.busy {
 		return
 	}
 	wasEmpty := !m.pool.HasProposed()
 	var txs []pool.Proposal
-	if !d.doubt.keepsOrder() {
+	if !role.doubt.keepsOrder() {
 		txs = m.pool.NextProposals(now, wake)
 	}
 	if wasEmpty && len(txs) > 0 && m.config.Uses(tuning.Summonses) {
 		m.summon()
 	}
-	if len(txs) == 0 && len(d.envelopes) == 0 {
+	if len(txs) == 0 && len(role.envelopes) == 0 {
 		return
 	}
-	m.out.Core.Propose = &ProposalBatch{Envelopes: d.envelopes, Transactions: txs}
-	d.envelopes = nil
-	d.busy = true
+	m.out.Core.Propose = &ProposalBatch{Envelopes: role.envelopes, Transactions: txs}
+	role.envelopes = nil
+	role.busy = true
 }
 
-// yields reports whether the validator proposes nothing for now, so that a peer that has missed epochs gets into this one.
+// yields reports whether the validator proposes nothing for now, so that the epoch's favorite can get a transaction in
+// first.
 func (m *Machine) yields(now time.Time, wake *alarm.Alarm) bool {
 	favorite, until := m.pool.YieldsTo()
 	if !now.Before(until) || slices.Contains(m.role.summonses.heard, favorite) {
@@ -78,16 +80,16 @@ func (m *Machine) yields(now time.Time, wake *alarm.Alarm) bool {
 	return true
 }
 
-// accuse proposes the evidence that no block has had.
+// accuse proposes the evidence against each validator that has not yet been accused or convicted in this epoch.
 func (m *Machine) accuse(evidence []dag.Equivocation) {
-	d := m.role
+	role := m.role
 	for _, a := range m.state.Signed.Convicted {
-		d.accused[a] = true
+		role.accused[a] = true
 	}
 	for _, proof := range evidence {
-		if !d.accused[proof.First.Author] {
-			d.accused[proof.First.Author] = true
-			d.envelopes = append(d.envelopes, format.Accusation(proof))
+		if !role.accused[proof.First.Author] {
+			role.accused[proof.First.Author] = true
+			role.envelopes = append(role.envelopes, format.Accusation(proof))
 		}
 	}
 }

@@ -7,7 +7,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 )
 
-// takeFetchedReceipts returns the command that stores the receipts which have come for the window, or nil.
+// takeFetchedReceipts returns the command that stores the receipts which were fetched for the window, or nil.
 func (m *Machine) takeFetchedReceipts() applier.Command {
 	entries := m.follower.FetchedReceipts(format.HeaderRef(m.state.MissingReceipts))
 	if len(entries) == 0 {
@@ -16,7 +16,8 @@ func (m *Machine) takeFetchedReceipts() applier.Command {
 	return applier.StoreReceipts{Entries: entries}
 }
 
-// noteMissingReceipts logs when the window begins to lack receipts, and when it is whole again. The state before may be nil.
+// noteMissingReceipts logs when the window begins to lack receipts, and when it is whole again. before is the previous
+// state, and may be nil.
 func (m *Machine) noteMissingReceipts(before *applier.State) {
 	lacked := before != nil && before.MissingReceipts.Height > 0
 	lacks := m.state.MissingReceipts.Height > 0

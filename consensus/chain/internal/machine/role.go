@@ -21,15 +21,16 @@ type validatorRole struct {
 	*run
 }
 
-// A run is what is known of one Core. A checkpoint ends it, and begins another in the same epoch.
+// A run is the machine's state for one run of a Core. A skip to a checkpoint ends the run, and begins another in the
+// same epoch.
 type run struct {
 	building
 	proposing
 	ticker
 	summonses summonses
-	// doubt is nil unless transactions wait for the fate of the blocks of the run before.
+	// doubt is nil unless some transactions wait to see whether the previous run's DAG blocks are delivered.
 	doubt *doubt
-	// inspectAt is when the Core is next inspected. It is zero while that is under way.
+	// inspectAt is when the Core is next inspected. It is zero while an inspection is under way.
 	inspectAt time.Time
 }
 
@@ -39,11 +40,11 @@ func newRole(e *format.Epoch, self crypto.PublicKey) *validatorRole {
 }
 
 // running reports whether there is a Core that takes actions. The receiver may be nil.
-func (d *validatorRole) running() bool { return d != nil && d.run != nil }
+func (r *validatorRole) running() bool { return r != nil && r.run != nil }
 
 // begin starts to make the blocks after a place, from the commits of a Core that has just started.
-func (d *validatorRole) begin(now time.Time, from format.Place) {
-	d.run = &run{
+func (r *validatorRole) begin(now time.Time, from format.Place) {
+	r.run = &run{
 		building:  newBuilding(from),
 		proposing: proposing{accused: make(map[dag.Author]bool)},
 		summonses: summonses{deadlines: make(map[dag.Author]time.Time)},

@@ -17,20 +17,22 @@ import (
 type Job interface{ isJob() }
 
 type (
-	// ServeFeed is answered by [Machine.FeedServed], with the result of its Read.
+	// ServeFeed reads a part of a feed for a peer. It is answered by [Machine.FeedServed], with the result of
+	// [ServeFeed.Read].
 	ServeFeed struct {
 		request  mesh.Request
 		contents store.Contents
 		cursor   format.FeedCursor
 	}
-	// MakeCheckpoint asks the Core of an epoch for a checkpoint, for at most tuning.AnswerTimeout. It is
-	// answered by [Machine.CheckpointMade], also if that Core has stopped.
+	// MakeCheckpoint asks the running Core for the checkpoint of a commit, and waits for at most tuning.AnswerTimeout.
+	// It is answered by [Machine.CheckpointMade], even if that Core has stopped.
 	MakeCheckpoint struct {
 		request mesh.Request
 		Commit  consensus.Index
 	}
-	// CheckTransactions has transactions that a peer passes on. If all are valid, each that the application admits is given
-	// to [Machine.Adopt]. It is answered by [Machine.TransactionsChecked].
+	// CheckTransactions has the driver check the transactions that a peer passes on. If all are valid, the driver gives
+	// each transaction that the application admits to [Machine.Adopt]. The job is answered by
+	// [Machine.TransactionsChecked].
 	CheckTransactions struct {
 		request      mesh.Request
 		Transactions []string

@@ -11,24 +11,25 @@ import (
 )
 
 // A servedCheckpoint is the checkpoint that one peer is reading piece by piece. It is kept between the pieces, since a
-// second checkpoint of the same commit may have other signatures.
+// second checkpoint of the same commit may have different signatures.
 type servedCheckpoint struct {
-	// request is the peer's last.
+	// request is the peer's latest request, and asked is the body of that request.
 	request mesh.Request
 	asked   mesh.CheckpointRequest
-	// The checkpoint is nil until it is made, which begins at makeAt. It is then kept until expiry.
+	// checkpoint is nil until the Core has made it, which the Core is asked to do at makeAt. The checkpoint is then
+	// kept until expiry.
 	checkpoint consensus.Checkpoint
 	makeAt     time.Time
 	expiry     time.Time
 }
 
 func (m *Machine) serveCheckpoint(now time.Time, request mesh.Request, asked mesh.CheckpointRequest) {
-	for _, l := range m.checkpoints {
-		same := l.request.Peer == request.Peer && l.asked.Epoch == asked.Epoch && l.asked.Commit == asked.Commit
-		if same && l.checkpoint != nil {
-			l.request = request
-			l.asked = asked
-			m.sendCheckpointPiece(now, l)
+	for _, served := range m.checkpoints {
+		same := served.request.Peer == request.Peer && served.asked.Epoch == asked.Epoch && served.asked.Commit == asked.Commit
+		if same && served.checkpoint != nil {
+			served.request = request
+			served.asked = asked
+			m.sendCheckpointPiece(now, served)
 			return
 		}
 	}
@@ -36,42 +37,42 @@ func (m *Machine) serveCheckpoint(now time.Time, request mesh.Request, asked mes
 		m.mesh.Refuse(now, request, errNoCommit)
 		return
 	}
-	m.checkpoints = slices.DeleteFunc(m.checkpoints, func(l *servedCheckpoint) bool { return l.request.Peer == request.Peer })
+	m.checkpoints = slices.DeleteFunc(m.checkpoints, func(served *servedCheckpoint) bool { return served.request.Peer == request.Peer })
 	m.checkpoints = append(m.checkpoints, &servedCheckpoint{request: request, asked: asked, makeAt: now.Add(tuning.CheckpointDelay)})
 }
 
 func (m *Machine) mayServeCheckpoint(request mesh.Request, asked mesh.CheckpointRequest) bool {
-	d := m.role
-	return d.running() && d.epoch.Number == asked.Epoch && d.epoch.Has(request.Peer) && asked.Commit > 0 && asked.Commit <= m.state.Signed.Commit
+	role := m.role
+	return role.running() && role.epoch.Number == asked.Epoch && role.epoch.Has(request.Peer) && asked.Commit > 0 && asked.Commit <= m.state.Signed.Commit
 }
 
-// tendCheckpoints begins to make the checkpoints that have waited, and drops those that nobody reads.
+// tendCheckpoints begins to make the checkpoints whose delay is over, and drops the checkpoints that nobody reads.
 func (m *Machine) tendCheckpoints(now time.Time, wake *alarm.Alarm) {
-	for _, l := range m.checkpoints {
-		if alarm.Reached(now, l.makeAt) {
-			l.makeAt = time.Time{}
-			m.makeCheckpoint(now, l)
+	for _, served := range m.checkpoints {
+		if alarm.Reached(now, served.makeAt) {
+			served.makeAt = time.Time{}
+			m.makeCheckpoint(now, served)
 		}
 	}
-	m.checkpoints = slices.DeleteFunc(m.checkpoints, func(l *servedCheckpoint) bool { return alarm.Reached(now, l.expiry) })
-	for _, l := range m.checkpoints {
-		wake.Set(l.makeAt)
-		wake.Set(l.expiry)
+	m.checkpoints = slices.DeleteFunc(m.checkpoints, func(served *servedCheckpoint) bool { return alarm.Reached(now, served.expiry) })
+	for _, served := range m.checkpoints {
+		wake.Set(served.makeAt)
+		wake.Set(served.expiry)
 	}
 }
 
-func (m *Machine) makeCheckpoint(now time.Time, l *servedCheckpoint) {
-	if !m.mayServeCheckpoint(l.request, l.asked) {
-		m.mesh.Refuse(now, l.request, errNoCommit)
-		l.expiry = now
+func (m *Machine) makeCheckpoint(now time.Time, served *servedCheckpoint) {
+	if !m.mayServeCheckpoint(served.request, served.asked) {
+		m.mesh.Refuse(now, served.request, errNoCommit)
+		served.expiry = now
 		return
 	}
-	m.out.Jobs = append(m.out.Jobs, MakeCheckpoint{request: l.request, Commit: l.asked.Commit})
+	m.out.Jobs = append(m.out.Jobs, MakeCheckpoint{request: served.request, Commit: served.asked.Commit})
 }
 
 // CheckpointMade answers a [MakeCheckpoint].
 func (m *Machine) CheckpointMade(now time.Time, job MakeCheckpoint, checkpoint consensus.Checkpoint, err error) {
-	i := slices.IndexFunc(m.checkpoints, func(l *servedCheckpoint) bool { return l.request == job.request })
+	i := slices.IndexFunc(m.checkpoints, func(served *servedCheckpoint) bool { return served.request == job.request })
 	switch {
 	case i < 0: // The peer was dropped from the mesh meanwhile, and has come back with another request.
 	case err != nil:
@@ -83,8 +84,8 @@ func (m *Machine) CheckpointMade(now time.Time, job MakeCheckpoint, checkpoint c
 	}
 }
 
-func (m *Machine) sendCheckpointPiece(now time.Time, l *servedCheckpoint) {
-	rest := l.checkpoint[min(uint64(l.asked.Offset), uint64(len(l.checkpoint))):]
-	m.mesh.Grant(now, l.request, rest[:min(len(rest), tuning.ReplyBytes)])
-	l.expiry = now.Add(tuning.CheckpointKept)
+func (m *Machine) sendCheckpointPiece(now time.Time, served *servedCheckpoint) {
+	rest := served.checkpoint[min(uint64(served.asked.Offset), uint64(len(served.checkpoint))):]
+	m.mesh.Grant(now, served.request, rest[:min(len(rest), tuning.ReplyBytes)])
+	served.expiry = now.Add(tuning.CheckpointKept)
 }

@@ -19,30 +19,33 @@ import (
 // it proposes a lone transaction, and they tick in each round until they see the transaction. Whichever round delivers
 // it, their ticks are in that round or the next.
 //
-// A peer is granted one summons, and then one more for each commit that has a transaction from it. So a faulty peer
-// cannot keep the chain busy by summonses alone. With transactions it could do that anyway.
+// A peer is granted one summons, and then one more for each commit that has a transaction from that peer. So a faulty
+// peer cannot keep the chain busy by summonses alone. It could do so with transactions in any case.
 //
 // A summons also tells the pool who is waiting, so that validators can take turns while epochs are short.
 type summonses struct {
-	// deadlines has the peers whose transaction has not come since their summons, and until when each is ticked for.
+	// deadlines has each peer that has sent a summons and had no transaction committed since, with the time until which
+	// this validator ticks for the peer.
 	deadlines map[dag.Author]time.Time
-	// latest is the latest of those, or zero.
+	// latest is the latest of the deadlines, or zero.
 	latest time.Time
-	// heard has, ascending, the validators of which a commit has had a transaction or a tick.
+	// heard lists, in ascending order, the validators that have had a transaction or a tick committed in this run.
 	heard []dag.Author
 }
 
-// summon asks the peers for ticks. It is called when a Core that had no transaction gets one, so a busy validator sends
-// no summons.
+// summon asks the peers for ticks. It is called only when a Core that had no transaction gets one, so a busy validator
+// sends no summons.
 func (m *Machine) summon() {
-	d := m.role
-	committee := d.epoch.Committee
-	if committee.Stake(d.self) <= committee.Budget().Byzantine { // Otherwise it is witness enough.
+	role := m.role
+	committee := role.epoch.Committee
+	// A validator with more stake than may be faulty is enough of a witness by itself.
+	if committee.Stake(role.self) <= committee.Budget().Byzantine {
 		m.broadcastSummons()
 	}
 }
 
-// broadcastSummons sends none while the node is several epochs behind, since its peers would yield to it in vain.
+// broadcastSummons sends a summons to all peers, unless the node is several epochs behind. Its peers would then yield
+// to it in vain.
 func (m *Machine) broadcastSummons() {
 	e := m.role.epoch
 	if m.ahead == nil || m.ahead.Number <= e.Number+1 {
@@ -64,10 +67,10 @@ func (m *Machine) takeSummons(now time.Time, from crypto.PublicKey) {
 	}
 }
 
-// open reports whether any peer is to be ticked for.
+// open reports whether this validator must still tick for the summons of any peer.
 func (s *summonses) open(now time.Time) bool { return now.Before(s.latest) }
 
-// noteCommit ends the summonses of those who have a transaction in a commit.
+// noteCommit ends the summonses of the peers that have a transaction in a commit, and updates heard.
 func (s *summonses) noteCommit(commit format.Commit) {
 	before := len(s.deadlines)
 	for _, proposal := range commit.Proposals {

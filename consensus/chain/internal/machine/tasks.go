@@ -10,14 +10,15 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/alarm"
 )
 
-// Release takes the height up to which the application needs no block again.
+// Release notes that the application will not need the blocks up to a height again.
 func (m *Machine) Release(height format.Height) {
 	m.trimDue = m.trimDue || height != m.released
 	m.released = height
 }
 
 // unneeded returns the height up to which blocks may be dropped. A validator keeps its newest strong header and all
-// later ones. A peer that abstains after a snapshot must read those before it can help to make any other header strong.
+// later headers, because a peer that abstains after a snapshot must read them before it can help to make any other
+// header strong.
 func (m *Machine) unneeded() format.Height {
 	signed := m.state.Signed
 	height := min(m.released, signed.Height-min(signed.Height, format.Height(m.config.RetainBlocks)))
@@ -80,7 +81,7 @@ func (m *Machine) applied(now time.Time, command applier.Command, outcome applie
 	m.noteAbstention(before)
 }
 
-// beginTask chooses the next task, while none is under way.
+// beginTask chooses the next task. It is called while no task is under way.
 func (m *Machine) beginTask(now time.Time, wake *alarm.Alarm) {
 	if len(m.planned) == 0 {
 		m.planEarlyCore(now)
@@ -106,8 +107,8 @@ func (m *Machine) beginTask(now time.Time, wake *alarm.Alarm) {
 	}
 }
 
-// nextCommand returns what the applier is to do next, or nil. A block is taken from whichever has it
-// first, the own Core or a feed. Headers come before blocks, since users wait for those.
+// nextCommand returns what the applier is to do next, or nil. A block is taken from whichever has it first, the node's
+// own Core or a feed. Headers are stored before further blocks are applied, since users wait for headers.
 func (m *Machine) nextCommand(now time.Time, wake *alarm.Alarm) (applier.Command, error) {
 	if m.state.Replaying() {
 		return applier.Replay{}, nil
@@ -118,7 +119,8 @@ func (m *Machine) nextCommand(now time.Time, wake *alarm.Alarm) (applier.Command
 	if command, only := m.snapshotCommand(now, wake); only {
 		return command, nil
 	}
-	// The header of a block from a feed is stored first, since it may need no signature.
+	// While a feed's entry is being dealt with, nothing is pledged. The entry's header is stored first, and may then
+	// need no signature from this validator.
 	if m.delivery == nil && m.role != nil && m.state.MayPledge(m.follower.Traced()) {
 		return applier.Pledge{}, nil
 	}
@@ -176,7 +178,8 @@ func (m *Machine) commandForEntry(d *follow.Delivery) (applier.Command, error) {
 	case err == nil:
 		return applier.StoreHeader{Header: d.Header, Beyond: d.Beyond}, nil
 	case s.Unsigned[0].FromStore:
-		// The application may have been restored since, so only the header of its own height can tell.
+		// The result is from the store, and the application may have been restored since. Only the header of the
+		// application's own height can tell whether it has diverged.
 		return applier.DropUnsigned{}, nil
 	}
 	return nil, err

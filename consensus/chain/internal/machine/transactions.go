@@ -10,15 +10,16 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/alarm"
 )
 
-// Pool returns the owner of the node's transactions. Once the machine has shown a state, the driver calls the
-// pool's methods for clients and for the answers of sources. Each of those that changes anything is an event.
+// Pool returns the owner of the node's transactions. Once the machine has put out its first state, the driver calls the
+// pool's methods for clients and for the answers of sources. Each such call that changes anything is an event, and so
+// is followed by [Machine.Advance].
 func (m *Machine) Pool() *pool.Pool { return m.pool }
 
 // Proposing reports whether a [ProposalBatch] is under way. A [pool.Pool.Add] then needs no Advance, since the step
 // that answers the batch takes the transaction along.
 func (m *Machine) Proposing() bool { return m.role.running() && m.role.busy }
 
-// Save returns the records of the transactions that wait, for the store. It ends the run.
+// Save returns the records of the transactions that wait, for the store. The Machine must not be used afterwards.
 func (m *Machine) Save(now time.Time) [][]byte {
 	if m.role.running() && m.role.doubt != nil {
 		return m.pool.Save(now, m.role.doubt.round)
@@ -34,7 +35,8 @@ func (m *Machine) restorePool(now time.Time, outcome applier.Outcome) {
 	}
 }
 
-// watchTransactions drops those that have waited too long, and sends another way those that are overdue.
+// watchTransactions drops the transactions that have waited too long for an earlier sequence number, and sends overdue
+// transactions over other routes.
 func (m *Machine) watchTransactions(now time.Time, wake *alarm.Alarm) {
 	m.pool.Expire(now, wake)
 	m.pool.Watch(now, pool.ChainProgress{CaughtUp: m.caughtUp(), HeardAt: m.follower.HeardAt()}, wake)
@@ -67,7 +69,8 @@ func (m *Machine) flushPool() {
 	}
 }
 
-// recheck returns the pool's next command of a kind, or nil, unless the application cannot judge now.
+// recheck returns the command that next gives, or nil while the application's state is not current enough to judge
+// transactions.
 func (m *Machine) recheck(next func() applier.Command) applier.Command {
 	if !m.state.Current() {
 		return nil

@@ -12,7 +12,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 )
 
-// ErrFull is the refusal of a transaction that is no better than the worst in a pool that has no room.
+// ErrFull refuses a transaction when the pool has no room, and has no transaction of a lower priority to evict.
 var ErrFull = fmt.Errorf("%w: the node holds Config.PoolBytes of transactions, none of a lower priority", consensus.ErrQueueFull)
 
 var (
@@ -28,7 +28,7 @@ var (
 
 // Add accepts a client's transaction, or returns the reason why it does not. If [Entry.Forwarding] holds, the client
 // must take the transaction to a source, and then call [Pool.Taken] or [Pool.Withdraw]. For a repeated submission, Add
-// returns the entry of the first one, or nil if a block already has the transaction.
+// returns the entry of the first submission, or nil if a block already has the transaction.
 func (p *Pool) Add(now time.Time, a applier.Admission) (*Entry, error) {
 	if a.Repeat {
 		return nil, nil
@@ -57,7 +57,8 @@ func (p *Pool) Add(now time.Time, a applier.Admission) (*Entry, error) {
 	return e, nil
 }
 
-// original returns the entry of a section that an admission repeats, or nil. Without a sender, equal bytes are a repeat only if the chain drops copies.
+// original returns the entry of a section that an admission repeats, or nil. If the transaction has no sender, equal
+// bytes count as a repeat only if the chain drops copies.
 func (p *Pool) original(t *section, a applier.Admission) *Entry {
 	if !p.dropsCopies() && a.Sender == "" {
 		return nil
@@ -95,7 +96,8 @@ func (p *Pool) register(e *Entry) {
 	p.account(e, 1)
 }
 
-// rival returns the entry that has the same sender and number, or nil, and an error unless e may replace it.
+// rival returns the entry that has the same sender and sequence number as e, or nil. It also returns an error if e may
+// not replace that entry.
 func rival(e *Entry) (*Entry, error) {
 	if e.queue == nil {
 		return nil, nil
@@ -114,8 +116,8 @@ func rival(e *Entry) (*Entry, error) {
 	return old, nil
 }
 
-// makeRoom returns an error unless a client's entry may be inserted. It evicts only what is worse, and only while
-// a limit is reached. So each limit is exceeded by at most one transaction.
+// makeRoom returns an error unless a client's entry may be inserted. It evicts only entries that are worse, and only
+// while a limit is reached. So each limit is exceeded by at most one transaction.
 func (p *Pool) makeRoom(now time.Time, e *Entry) error {
 	old, err := rival(e)
 	if err != nil || (old != nil && old.cost() >= e.cost()) {
@@ -145,10 +147,12 @@ func (p *Pool) makeRoom(now time.Time, e *Entry) error {
 	return nil
 }
 
-// part is the most of the pool that one sender may have, and also the most that all early entries may have.
+// part returns how many of the pool's bytes one sender may have. All early entries together have the same limit.
 func (p *Pool) part() int { return p.config.Bytes / tuning.PoolParts }
 
-// checkRoomForEarly evicts nothing. An early entry may never be applied, and so never pay for what it would displace.
+// checkRoomForEarly returns an error unless there is room for an early entry, which is an entry behind a missing
+// sequence number. It evicts nothing, because an early entry may never be applied, and so may never pay for what it
+// would displace.
 func (p *Pool) checkRoomForEarly(e *Entry) error {
 	switch {
 	case e.queue.cost >= p.part():
@@ -159,7 +163,8 @@ func (p *Pool) checkRoomForEarly(e *Entry) error {
 	return nil
 }
 
-// makeRoomInQueue lets an entry that fills a gap displace the end of its own queue, which is of no use without it.
+// makeRoomInQueue keeps a sender within its part of the pool. An entry that fills a gap may displace the sender's last
+// entries, which are of no use while the gap is open.
 func (p *Pool) makeRoomInQueue(now time.Time, e *Entry) error {
 	for e.queue.cost >= p.part() {
 		last := e.queue.last()
@@ -171,9 +176,10 @@ func (p *Pool) makeRoomInQueue(now time.Time, e *Entry) error {
 	return nil
 }
 
-// victim returns the entry that must make room for one with the given effective priority, or nil.
+// victim returns the entry to evict in favor of an entry with the given effective priority, or nil.
 func (p *Pool) victim(effectivePriority format.Priority) *Entry {
-	// Entries become early when one before them is dropped, and so can exceed their part.
+	// Entries become early when an entry before them is dropped, so the early entries can exceed their part of the
+	// pool. They are then evicted first.
 	if p.own.earlyCost > p.part()+p.rules.MaxCost() {
 		for stall := p.stalled.Front(); stall != nil; stall = stall.Next() {
 			if q := stall.Value.(*senderQueue); q.section == p.own {
@@ -187,7 +193,8 @@ func (p *Pool) victim(effectivePriority format.Priority) *Entry {
 	return nil
 }
 
-// evict drops an entry that is the last of its queue. That changes only the one before, so a long queue costs no more than a short one.
+// evict drops an entry that is the last of its sender's queue. Only the entry before it needs to be placed again, so a
+// long queue costs no more than a short queue.
 func (p *Pool) evict(now time.Time, e *Entry) {
 	q := e.queue
 	p.drop(e, errEvicted)
@@ -198,8 +205,8 @@ func (p *Pool) evict(now time.Time, e *Entry) {
 	}
 }
 
-// insert gives a new entry its first place and state. If the sender already has an entry with the same sequence number,
-// insert drops the worse of the two.
+// insert gives a new entry its first state, and puts it into its sender's queue and the rankings. If the sender already
+// has an entry with the same sequence number, insert drops the worse of the two.
 func (p *Pool) insert(now time.Time, e *Entry, s state) {
 	old, err := rival(e)
 	switch {

@@ -18,7 +18,8 @@ type peerSection struct {
 	key crypto.PublicKey
 	*section
 	// requests are the peer's last requests whose transactions were adopted, so that a repeated request is not adopted
-	// twice. once is set if any of them was of the first format, in which case they must survive a restart.
+	// twice. once is set if any of them came while the chain had Format1, which would apply the transactions twice. The
+	// requests must then survive a restart.
 	requests []mesh.RequestID
 	once     bool
 	// adopted is the cost of all that the peer has passed on since it was last a validator, plus what still waited here
@@ -45,7 +46,7 @@ func (p *Pool) sectionOf(key crypto.PublicKey) *peerSection {
 	return peer
 }
 
-// MaxBatchCost returns the most that one request may pass on.
+// MaxBatchCost returns the greatest cost of the transactions that one request may pass on.
 func (p *Pool) MaxBatchCost() int { return max(tuning.ReplyBytes, p.rules.MaxCost()) }
 
 // HasAdopted reports whether the transactions of a request have been adopted.
@@ -57,7 +58,7 @@ func (p *Pool) HasAdopted(from crypto.PublicKey, id mesh.RequestID) bool {
 // MayAdopt reports whether the node takes some transactions from a peer now.
 //
 // A peer that has left the committee has no stake to lose. So it may pass on only what its pool could have held: a full
-// pool of the default size, as much again for what it had adopted, and what its Core can have at a time.
+// pool of the default size, as much again for what it had adopted from others, and what its Core can have at a time.
 func (p *Pool) MayAdopt(from crypto.PublicKey, txs []string) bool {
 	peer := p.findPeer(from)
 	switch {
@@ -76,9 +77,9 @@ func (p *Pool) MayAdopt(from crypto.PublicKey, txs []string) bool {
 	return total <= 2*tuning.PoolBytes+int64(p.rules.MaxBlockBytes/2)
 }
 
-// Outdated reports whether a request was so long on its way, or its sender so far behind, that a block
-// before the window may have its transactions. The application may be one block further than the pool.
-// A request of the first format does not tell its age, so one that is overtaken by the switch to the second is outdated.
+// Outdated reports whether a request was so long on its way, or its sender is so far behind, that a block before the
+// window may have its transactions. The application may be one block further than the pool. A request of the first
+// format does not tell its age, so it is outdated if the chain has switched to the second format meanwhile.
 func (p *Pool) Outdated(request mesh.SubmitRequest) bool {
 	if !request.Stamped {
 		return p.dropsCopies() && p.config.Rules.Format == format.Format1
@@ -102,7 +103,8 @@ func (p *Pool) Adopt(now time.Time, from crypto.PublicKey, a applier.Admission) 
 	p.insert(now, e, queued)
 }
 
-// Adopted notes that all of a request's transactions have been dealt with.
+// Adopted notes that all of a request's transactions have been dealt with, so that a repeat of the request is not
+// adopted again.
 func (p *Pool) Adopted(from crypto.PublicKey, id mesh.RequestID, txs []string) {
 	peer := p.sectionOf(from)
 	peer.requests = append(peer.requests, id)
@@ -118,8 +120,8 @@ func (p *Pool) Adopted(from crypto.PublicKey, id mesh.RequestID, txs []string) {
 	}
 }
 
-// reviewPeers is called at the start of an epoch. The epoch's validators get a new allowance for the time when they
-// next leave. An empty section is forgotten once its owner is no longer a peer.
+// reviewPeers is called at the start of an epoch. The epoch's validators get a new allowance for the leftovers that
+// they may hand over when they next leave. An empty section is forgotten once its owner is no longer a peer.
 func (p *Pool) reviewPeers() {
 	for _, peer := range p.peers {
 		if p.epoch.Has(peer.key) {

@@ -5,14 +5,14 @@ import (
 	"fmt"
 )
 
-// Check returns an error if the pool's accounts or rankings are wrong, or if an entry could be forgotten.
-// It takes time in proportion to the pool, so only tests call it.
+// Check returns an error if the pool's totals or rankings are wrong, or if an entry could be forgotten. It takes time
+// in proportion to the size of the pool, so only tests call it.
 func (p *Pool) Check() error {
 	switch {
 	case p.proposing.cost > p.proposalLimit():
 		return fmt.Errorf("the Core has transactions that cost %d, more than %d", p.proposing.cost, p.proposalLimit())
 	case len(p.dirty) > 0:
-		return errors.New("a line is not settled")
+		return errors.New("the entries of a queue are not placed")
 	}
 	if err := p.checkAccounts(); err != nil {
 		return err
@@ -31,7 +31,7 @@ func (p *Pool) Check() error {
 	return nil
 }
 
-// totals are the accounts of a section.
+// totals are the counts and costs that a section keeps of its entries.
 type totals struct{ queued, waitingCost, proposedCost, earlyCost, senderQueues int }
 
 func (p *Pool) checkAccounts() error {
@@ -44,7 +44,7 @@ func (p *Pool) checkAccounts() error {
 	for e := range p.entries.all() {
 		t := counted[e.section]
 		if t == nil {
-			return fmt.Errorf("the tray of entry %d is gone", e.number)
+			return fmt.Errorf("the section of entry %d is gone", e.number)
 		}
 		count++
 		t.add(e)
@@ -61,7 +61,7 @@ func (p *Pool) checkAccounts() error {
 	}
 	for t := range p.sections() {
 		if booked := (totals{t.queued, t.waitingCost, t.proposedCost, t.earlyCost, len(t.senderQueues)}); booked != *counted[t] {
-			return fmt.Errorf("a tray has %+v, and %+v is on the books", *counted[t], booked)
+			return fmt.Errorf("a section has %+v, and %+v is on the books", *counted[t], booked)
 		}
 	}
 	if count != p.entries.count || elsewhere != p.entries.elsewhere || doubted != p.proposing.doubted {
@@ -100,7 +100,7 @@ func (p *Pool) checkEntry(e *Entry, inConvoy bool) error {
 	if q := e.queue; q != nil {
 		index, found := q.find(e.traits.Sequence)
 		if !found || q.entries[index] != e || e.section.senderQueues[q.sender] != q {
-			return errors.New("it is not in its line")
+			return errors.New("it is not in its queue")
 		}
 		before = q.at(index - 1)
 		last = q.last() == e

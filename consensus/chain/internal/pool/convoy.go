@@ -13,14 +13,14 @@ import (
 // resending watches the entries that are on their way into a block, and sends them another way if they do not arrive.
 type resending struct {
 	convoys []*convoy
-	// crowdedUntil is shortly after the last block that had little room. Until then, a missing entry may just be
-	// waiting for room, and is not overdue.
+	// crowdedUntil is shortly after the last block that had little room. Until then, an entry that no block has had may
+	// just be waiting for room, and is not overdue.
 	crowdedUntil time.Time
-	// handedOverAt is the last time that an entry which must not be copied arrived in a block, or that the node gave up
-	// the route which has such entries.
+	// handedOverAt is the last time at which an entry that must not be copied arrived in a block, or at which the node
+	// gave up the route that has such entries.
 	handedOverAt time.Time
 	lottery      mesh.Lottery
-	// sourcesTurn is set if the next leftovers go to a source, because a peer had the last.
+	// sourcesTurn is set if the next leftovers go to a source, because the last route to fail was a peer.
 	sourcesTurn bool
 }
 
@@ -30,14 +30,14 @@ type resending struct {
 // The first attempt takes one route. The second takes one other route, and the third takes so many that one of them
 // must be honest. So a route that drops transactions delays them by at most twice [Pool.patience].
 type convoy struct {
-	// attempt counts from 0.
+	// attempt is the number of this attempt, counted from 0.
 	attempt int
-	// routes are those of this attempt, and tried are those of the attempts before.
+	// routes are the routes of this attempt, and tried are the routes of the earlier attempts.
 	routes, tried []route
 	// usesPeers is set if the entries were accepted by a validator, which can turn to the other validators.
 	usesPeers bool
-	// mustNotCopy is set for leftovers on a chain that applies every copy. They are never sent over a second route from
-	// here, but go back into the queue.
+	// mustNotCopy is set for leftovers on a chain that applies every copy. If they are overdue, the convoy does not
+	// send them over a second route, but puts them back into the queue.
 	mustNotCopy bool
 
 	// items are ordered oldest first. An item whose entry has left the convoy is removed when it gets to the front, or
@@ -46,7 +46,7 @@ type convoy struct {
 	compactAt int
 	// transfers send the entries, one for each route. There are none if the clients or the Core did the sending.
 	transfers []*transfer
-	// The convoy is not overdue before excusedUntil, which moves on with each sign that the routes work and are only
+	// The convoy is not overdue before excusedUntil, which is put off with each sign that the routes work and are only
 	// busy.
 	excusedUntil time.Time
 }
@@ -63,7 +63,7 @@ func (s convoyItem) current() bool { return s.trip == s.Entry.trip }
 
 func (e *Entry) leaveConvoy() { e.trip++ }
 
-// add takes an entry out of any other convoy.
+// add puts an entry into the convoy, which takes it out of any other convoy.
 func (c *convoy) add(now time.Time, e *Entry) convoyItem {
 	if len(c.items) >= c.compactAt {
 		c.items = c.currentItems()
@@ -75,7 +75,7 @@ func (c *convoy) add(now time.Time, e *Entry) convoyItem {
 	return s
 }
 
-// currentItems returns a copy, since transfers may share the slice.
+// currentItems returns the items that are current. It makes a copy, since transfers may share the convoy's slice.
 func (c *convoy) currentItems() []convoyItem {
 	return slices.DeleteFunc(slices.Clone(c.items), func(s convoyItem) bool { return !s.current() })
 }
@@ -90,8 +90,8 @@ func (c *convoy) oldest() (convoyItem, bool) {
 	return convoyItem{}, false
 }
 
-// dropDeparted removes the items at the front that are no longer current. It returns how long a slow link would have
-// taken for those of them that have reached a block.
+// dropDeparted removes the items at the front that are no longer current. It returns the time that those which have
+// reached a block would have taken over a slow link.
 func (c *convoy) dropDeparted() (earned time.Duration) {
 	for len(c.items) > 0 && !c.items[0].current() {
 		if s := c.items[0]; s.Height > 0 {
@@ -102,8 +102,8 @@ func (c *convoy) dropDeparted() (earned time.Duration) {
 	return earned
 }
 
-// excuse gives the rest of a convoy the time that its first entries have earned. So a long queue is not mistaken for
-// a loss, and a trickle does not hide a loss.
+// excuse postpones the time at which a convoy is overdue, by the time that its first entries have earned by reaching a
+// block. So a long queue is not mistaken for a loss, and a route that lets only a trickle through cannot hide a loss.
 func (c *convoy) excuse(now time.Time, earned time.Duration) {
 	if earned > 0 {
 		ahead := max(c.excusedUntil.Sub(now), 0)
@@ -114,8 +114,8 @@ func (c *convoy) excuse(now time.Time, earned time.Duration) {
 // patience returns how long an entry may take to get into a block.
 func (p *Pool) patience() time.Duration { return tuning.OverdueAfter + p.rules.Interval }
 
-// firstConvoy returns the convoy of the entries that clients or the Core have sent by a route as a first attempt, or
-// nil.
+// firstConvoy returns the convoy of the entries that have taken a route on their first attempt, through their clients
+// or the Core. It returns nil if there is no such convoy.
 func (p *Pool) firstConvoy(by route) *convoy {
 	for _, c := range p.resending.convoys {
 		if c.attempt == 0 && len(c.transfers) == 0 && c.routes[0] == by {
@@ -125,7 +125,7 @@ func (p *Pool) firstConvoy(by route) *convoy {
 	return nil
 }
 
-// join puts an entry into the [Pool.firstConvoy] of a route.
+// join puts an entry into the [Pool.firstConvoy] of a route, and creates that convoy if necessary.
 func (p *Pool) join(now time.Time, e *Entry, by route) {
 	c := p.firstConvoy(by)
 	if c == nil {
@@ -165,7 +165,8 @@ func (p *Pool) wouldOvertake(by route, before uint64) bool {
 	})
 }
 
-// resendingUntil returns until when a client should wait for overdue entries to get to a route before its own, or the zero time.
+// resendingUntil returns the time until which a client should hold its transaction back, so that overdue entries get to
+// a route first. It returns the zero time if the client need not wait.
 func (p *Pool) resendingUntil(now time.Time, to route) time.Time {
 	for _, c := range p.resending.convoys {
 		for _, t := range c.transfers {
@@ -177,27 +178,27 @@ func (p *Pool) resendingUntil(now time.Time, to route) time.Time {
 	return time.Time{}
 }
 
-// An Overdue tells of entries that have not come, and are sent another way.
+// An Overdue reports entries that no block has had in time, and that are being sent over other routes.
 type Overdue struct {
 	Count int
-	// Routes names those that had them.
+	// Routes names the routes that the entries had taken.
 	Routes string
 }
 
 // A ChainProgress is what the node knows of how far the chain has come.
 type ChainProgress struct {
-	// CaughtUp is set if the node has applied all the blocks that it knows of. Otherwise a missing entry may be in one
-	// of the rest.
+	// CaughtUp is set if the node has applied all the blocks that it knows of. Otherwise an entry that seems lost may
+	// be in a block that is not yet applied.
 	CaughtUp bool
-	// HeardAt has, for each source, when that last told it the chain's height.
+	// HeardAt has, for each source, the time at which the source last told the node the chain's height.
 	HeardAt []time.Time
 }
 
 // mayCopyTo reports whether a source may be sent a copy of an entry.
 //
-// A node that is cut off believes that it has caught up. If the window has passed meanwhile, the source cannot tell the
-// copy from a new transaction, and unlike a peer it gets no stamp that tells the copy's age. So the node must have
-// heard lately from that very source, unless the entry's sequence number prevents a replay.
+// A node that is cut off from the network believes that it has caught up. If the window has passed meanwhile, the
+// source cannot tell the copy from a new transaction, and unlike a peer it gets no stamp that tells the copy's age. So
+// the node must have heard lately from that very source, unless the entry's sequence number prevents a replay.
 func (p *Pool) mayCopyTo(now time.Time, progress ChainProgress, source int, e *Entry) bool {
 	needsWindow := p.dropsCopies() && e.queue == nil
 	return progress.CaughtUp && (!needsWindow || now.Sub(progress.HeardAt[source]) < p.halfWindow())
@@ -245,7 +246,8 @@ func (p *Pool) Watch(now time.Time, progress ChainProgress, wake *alarm.Alarm) {
 	p.placeChanged(now)
 }
 
-// nothingSent reports whether no route can have any of the entries, so that they may take another in their order.
+// nothingSent reports whether no route can have any of the convoy's entries. They may then take another route without
+// being copied or reordered.
 func (c *convoy) nothingSent() bool {
 	return c.mustNotCopy && len(c.transfers) > 0 && c.transfers[0].holdsBack(c.items[0].Entry)
 }
@@ -261,14 +263,17 @@ func (p *Pool) due(c *convoy) time.Time {
 		return p.resending.handedOverAt.Add(tuning.HandOverTimeout)
 	case c.mustNotCopy && p.config.Uses(tuning.LeftoverGrace):
 		wait += tuning.LeftoverDelay
-	case c.attempt >= firstWideAttempt && p.config.Uses(tuning.WideResending): // An honest route has them, so the chain itself is held up.
+	// An honest route has the entries, so the chain itself must be held up, and the node backs off.
+	case c.attempt >= firstWideAttempt && p.config.Uses(tuning.WideResending):
 		wait <<= 2 * (c.attempt - 1)
 	}
 	crowdedUntil := p.resending.crowdedUntil
 	switch {
-	case c.attempt == 0 && c.routes[0].core: // The validator has a share of its own.
+	// The validator has a share of its own in every block, however crowded.
+	case c.attempt == 0 && c.routes[0].core:
 		crowdedUntil = time.Time{}
-	case crowdedUntil.Sub(since) > tuning.LongestCrowd: // It may have been dropped all the same.
+	// Although blocks are still crowded, the entry may have been dropped.
+	case crowdedUntil.Sub(since) > tuning.LongestCrowd:
 		crowdedUntil = since.Add(tuning.LongestCrowd)
 	}
 	return slices.MaxFunc([]time.Time{since.Add(wait), c.excusedUntil, crowdedUntil}, time.Time.Compare)
@@ -290,7 +295,8 @@ func (p *Pool) sendOn(now time.Time, c *convoy) {
 	next := &convoy{attempt: min(c.attempt+1, tuning.Attempts-1), tried: slices.Concat(c.tried, c.routes), usesPeers: c.usesPeers}
 	for _, s := range items {
 		switch {
-		case s.state == away && p.validates: // The node has joined since, and is its own best route.
+		// The node has become a validator since, and its own Core is the best route.
+		case s.state == away && p.validates:
 			p.requeue(now, s.Entry)
 		case s.state == away && c.attempt == next.attempt:
 			p.drop(s.Entry, errNeverCame)

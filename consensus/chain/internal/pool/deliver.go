@@ -9,7 +9,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/dag"
 )
 
-// Delivered ends the entries that are in a block. It also learns from the block the senders' next sequence numbers, and
+// Delivered ends the entries that a block has. It also learns from the block the senders' next sequence numbers, and
 // how much room blocks have.
 func (p *Pool) Delivered(now time.Time, block *applier.Applied) {
 	isNew := block.Height > p.height // After a restart, the last blocks may be applied again.
@@ -46,7 +46,7 @@ type usage struct {
 	weight format.Weight
 }
 
-// endDelivered returns the usage of the entries that have come.
+// endDelivered ends the entries that a block has, and returns how much of the block they take.
 func (p *Pool) endDelivered(now time.Time, block *applier.Applied) (came usage) {
 	self, member := p.epoch.Committee.Author(p.config.Self)
 	for i, id := range block.IDs {
@@ -55,8 +55,8 @@ func (p *Pool) endDelivered(now time.Time, block *applier.Applied) (came usage) 
 			continue
 		}
 		for e := range p.entries.withID(id) {
-			// On a chain that applies every copy, each copy in a block ends one entry. A proposed entry ends only by a
-			// copy that this validator proposed, and an entry that is elsewhere ends by any copy.
+			// On a chain that applies every copy, each copy in a block ends one entry. A proposed entry is ended only
+			// by a copy that this validator proposed, and an entry that is forwarding or away is ended by any copy.
 			settlesAll := p.dropsCopies() || e.queue != nil
 			if !settlesAll && (e.state == queued || (e.state == proposed && !own)) {
 				continue
@@ -88,8 +88,9 @@ func (p *Pool) usages(block *applier.Applied) []usage {
 	return usages
 }
 
-// mayHaveOverflowed reports whether several crashes have filled the validator's share of a block, on a chain that
-// applies each copy. Some of its transactions may then have been dropped, and it cannot safely propose them again.
+// mayHaveOverflowed reports whether the validator's share of a block was full, on a chain that applies every copy. That
+// happens only if several crashes have left transactions behind in its DAG blocks. Some of its transactions may then
+// have been dropped, and it cannot safely propose them again.
 func (p *Pool) mayHaveOverflowed(usages []usage) bool {
 	self, member := p.epoch.Committee.Author(p.config.Self)
 	if !member || p.dropsCopies() {
@@ -101,7 +102,7 @@ func (p *Pool) mayHaveOverflowed(usages []usage) bool {
 
 // crowded reports whether a block had little room for more. Faulty validators can fill a block by themselves without
 // taking anyone's share, so a full block proves nothing. The block counts as crowded only if an honest proposer must
-// have been busy, or if this node's own entries were enough to keep a proposer busy.
+// have been busy, or if this node's own entries, whose usage is came, were enough to keep a proposer busy.
 func (p *Pool) crowded(usages []usage, came usage) bool {
 	var total format.Weight
 	for _, u := range usages {
@@ -148,9 +149,9 @@ func (p *Pool) LeftOut(now time.Time, draft *format.Draft) {
 	}
 }
 
-// requeueOnward takes back an entry and the later entries of its sender. The later ones will be left out too, because
-// they are now ordered before it. If each of them were proposed again only after it was left out, a sender that keeps
-// submitting would never get back in order.
+// requeueOnward takes back an entry and the later entries of its sender. The later entries will be left out too,
+// because they are now ordered before it. If each of them were proposed again only after it was left out, a sender that
+// keeps submitting would never get back in order.
 func (p *Pool) requeueOnward(now time.Time, e *Entry) {
 	if e.queue == nil {
 		p.requeue(now, e)

@@ -5,11 +5,12 @@ import (
 	"github.com/odontoceti-bft/odontoceti/crypto"
 )
 
-// An Entry is one accepted transaction. On a chain that does not drop copies, equal bytes are as many entries as were submitted.
+// An Entry is one accepted transaction. On a chain that applies every copy, each submission of the same bytes gets an
+// entry of its own, unless the transaction has a sender.
 type Entry struct {
 	ID crypto.Digest
-	// Height is the height of the entry's block, and Err is why it was dropped. Both are zero until the entry has ended.
-	// They stay so if it turns out to be in a block that the pool has not seen.
+	// Height is the height of the entry's block, and Err is why the entry was dropped. Both are zero until the entry
+	// has ended. Both stay zero if the entry turns out to be in a block that the pool has not seen.
 	Height format.Height
 	Err    error
 	// SentOut is set once a Core or another node may have the transaction. It can then get into a block even if it is
@@ -20,9 +21,10 @@ type Entry struct {
 	traits   format.Traits
 	priority format.Priority
 	state    state
-	// number counts the entries as they came.
+	// number numbers the entries in the order of their arrival.
 	number uint64
-	// older and younger are its neighbors among all entries, and olderCopy and youngerCopy among those with its id.
+	// older and younger are the entry's neighbors among all entries. olderCopy and youngerCopy are its neighbors among
+	// the entries with the same id.
 	older, younger         *Entry
 	olderCopy, youngerCopy *Entry
 
@@ -33,25 +35,28 @@ type Entry struct {
 	// effectivePriority is the lowest priority among the entry and those before it in its sender's queue, since it
 	// cannot be applied without them.
 	effectivePriority format.Priority
-	// places are its indexes in the section's rankings, counted from 1. They are 0 where it is not ranked.
+	// places are the entry's indexes in its section's rankings, counted from 1. A place is 0 if the entry is not in
+	// that ranking.
 	places [rankings]int32
 
-	// weight is what a block is charged for it, whereas traits have the application's own figure.
-	// charge is what it takes of a lot. That is its weight, unless it waits for a first pick.
+	// weight is what a block is charged for the entry, whereas traits has the application's own figure. charge is what
+	// the entry takes of a lot. The charge equals the weight, unless the entry outweighs a share and waits for its
+	// proposer to get the first pick in a block (see [format.Draft.Choose]).
 	weight, charge format.Weight
-	// stamp is the stamp of its last proposal. doubted is set if a Core that has stopped may have put it in a DAG block.
+	// stamp is the stamp of the entry's last proposal. doubted is set if a Core that has stopped may have put the entry
+	// in a DAG block.
 	stamp   format.Stamp
 	doubted bool
-	// stuck is set if the entry outweighs a share and was left out twice. To be left out once may only mean that the
+	// stuck is set if the entry outweighs a share and was left out twice. Being left out once may only mean that the
 	// sender's earlier entries filled the block.
 	stuck bool
-	// missedRecheck is set if its turn came while it was forwarding.
+	// missedRecheck is set if the entry's turn for a recheck came while it was forwarding.
 	missedRecheck bool
 
-	// trip changes whenever it joins or leaves a convoy.
+	// trip changes whenever the entry joins or leaves a convoy, which invalidates its earlier [convoyItem].
 	trip uint32
 	// mustNotCopy is set while the entry is away, if the chain would apply a second copy too. handOvers counts the
-	// nodes that may have taken it.
+	// nodes that may have taken the entry.
 	mustNotCopy bool
 	handOvers   uint8
 }
@@ -70,7 +75,7 @@ const (
 // Ended reports whether the entry has left the pool.
 func (e *Entry) Ended() bool { return e.state == ended }
 
-// Forwarding reports whether its client has to take the entry to a source.
+// Forwarding reports whether the entry's client has to take the transaction to a source.
 func (e *Entry) Forwarding() bool { return e.state == forwarding }
 
 func (e *Entry) cost() int { return format.Cost(len(e.data)) }
@@ -81,11 +86,12 @@ func (e *Entry) weigh(rules *format.Rules) {
 	e.stuck = false
 }
 
-// holdsUpQueue reports whether the sender's next entry must stay queued. Behind an entry that is stuck, all the
-// sender's entries would be left out and proposed again and again, until the stuck one gets a first pick.
+// holdsUpQueue reports whether the sender's next entry must stay queued. If the entries behind a stuck entry were
+// proposed, they would be left out and proposed again and again, until the stuck entry gets a first pick.
 func (e *Entry) holdsUpQueue() bool { return e.state == queued || (e.state == proposed && e.stuck) }
 
-// setState keeps the accounts of the entry's section. Unless the entry ends, it must then be placed again.
+// setState changes an entry's state, and keeps the totals of its section right. Unless the entry ends, the caller must
+// then place it again.
 func (p *Pool) setState(e *Entry, s state) {
 	p.account(e, -1)
 	e.state = s
@@ -98,7 +104,7 @@ func (p *Pool) setState(e *Entry, s state) {
 	}
 }
 
-// account adds an entry to the totals that its state is part of, or with a sign of -1 takes it out.
+// account adds an entry to the totals that belong to its state, or takes it out of them if sign is -1.
 func (p *Pool) account(e *Entry, sign int) {
 	t := e.section
 	cost := sign * e.cost()

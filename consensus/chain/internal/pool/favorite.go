@@ -17,34 +17,38 @@ import (
 // after an epoch's last block is lost. Every epoch begins alike. So if epochs have only a block or two, the same few
 // validators are always first, and the others never get a transaction in.
 //
-// Therefore the validators keep a waiting list. Once one of them has missed some epochs, the validator that was served
-// longest ago is the next epoch's favorite. The others yield to it: they propose nothing, not even a tick, until a
-// commit has a transaction of the favorite. Only those next on the list, who would fit into the same block, propose
-// along with it. If the favorite misses that epoch too, it has the next epoch alone. Faulty validators cannot end that
-// epoch by themselves, since a block needs an honest witness.
+// Therefore the validators keep a waiting list. Once one of them has missed some epochs, the waiting validator that has
+// gone longest without a transaction in a block is the next epoch's favorite. The others yield to it: they propose
+// nothing, not even a tick, until a commit has a transaction of the favorite. Only the validators next on the list, who
+// would fit into the same block, propose along with it. If the favorite misses that epoch too, it has the next epoch
+// alone. Faulty validators cannot end that epoch by themselves, since a block needs an honest witness.
 //
 // No transaction leaves its validator, so none can be lost, copied or overtaken. An honest favorite may have no
 // transaction left, because a copy got in through another validator or the transaction was dropped. It then ticks for
-// those who summon it, which ends their wait too. A favorite that proposes nothing at all costs the others
+// the peers that summon it, which ends their wait too. A favorite that proposes nothing at all costs the others
 // tuning.LongestYield, and goes to the end of the list.
 type precedence struct {
-	// standings has those of the epoch's validators that have summoned, or were served.
+	// standings has the standing of each validator of the epoch that has sent a summons or had a transaction in a
+	// block.
 	standings map[crypto.PublicKey]standing
-	// began is when the node entered the epoch. mustAsk is set if the one before was short, until the node has asked for a turn.
+	// began is when the node entered the epoch. mustAsk is set if the previous epoch was short, until the node has
+	// asked for a turn.
 	began   time.Time
 	mustAsk bool
 
-	// favorite is zero if the epoch has none. alone is set if nobody goes along, and yields if this node does not.
+	// favorite is zero if the epoch has no favorite. alone is set if no validator may propose along with the favorite,
+	// and yields is set if this node may not.
 	favorite      crypto.PublicKey
 	alone, yields bool
 }
 
 // A standing is a validator's place in the waiting list.
 type standing struct {
-	// served is the last block that had a transaction of it, or after which it lost its place. All nodes know that, so they agree on the waiting list.
+	// served is the height of the last block that had a transaction of the validator, or after which the validator lost
+	// its place. All nodes know that height, so they agree on the waiting list.
 	served format.Height
-	// summoned is set if the validator has sent a summons in this epoch, and was not served since. missed counts the
-	// epochs that have ended while it was set.
+	// summoned is set if the validator has sent a summons in this epoch, and has had no transaction in a block since.
+	// missed counts the epochs that have ended while summoned was set.
 	summoned bool
 	missed   int
 }
@@ -60,7 +64,8 @@ func (p *Pool) Summoned(by crypto.PublicKey) {
 	}
 }
 
-// AsksForTurn reports whether the node is to summon its peers now, though it may propose nothing. That is so at most once in an epoch.
+// AsksForTurn reports whether the node must summon its peers now to get on the waiting list, even if it is yielding. It
+// reports true at most once in an epoch.
 func (p *Pool) AsksForTurn() bool {
 	if !p.precedence.mustAsk {
 		return false
@@ -75,8 +80,8 @@ func (p *Pool) AsksForTurn() bool {
 	return false
 }
 
-// YieldsTo returns the validator whose transaction or tick a commit must have before this one proposes anything, and until
-// when that holds at most. The time is zero if it yields to nobody.
+// YieldsTo returns the validator whose transaction or tick must be committed before this validator proposes anything,
+// and the time at which this validator stops waiting for that. The time is zero if it yields to nobody.
 func (p *Pool) YieldsTo() (favorite dag.Author, until time.Time) {
 	r := &p.precedence
 	if !r.yields || !r.standings[r.favorite].waits() {
@@ -95,7 +100,7 @@ func (p *Pool) noteServed(block *format.Block, usages []usage) {
 	}
 }
 
-// chooseFavorite follows the start of an epoch.
+// chooseFavorite updates the waiting list at the start of an epoch, and chooses the epoch's favorite if it needs one.
 func (p *Pool) chooseFavorite(now time.Time) {
 	last := p.precedence
 	lasted := now.Sub(last.began)
@@ -132,7 +137,8 @@ func (p *Pool) chooseFavorite(now time.Time) {
 	r.yields = !p.goesAlong(waiting)
 }
 
-// goesAlong reports whether the node is the favorite, or is so near the front of the waiting list that those ahead of it make no block.
+// goesAlong reports whether the node may propose without yielding. It may if it is the favorite, or if the validators
+// ahead of it on the waiting list have too little stake to witness a block by themselves.
 func (p *Pool) goesAlong(waiting []format.Validator) bool {
 	var ahead dag.Stake
 	for _, v := range waiting {

@@ -21,15 +21,20 @@ func (p *Pool) Forwarder() *Forwarder { return p.forwarder }
 // sooner if it sees [Output.Moved].
 //
 // Transactions stay in order because they take one route. So a transaction may take another route only once all earlier
-// ones are in blocks or are overdue. This is not needed if the chain orders the transaction by its sequence number.
+// transactions are in blocks or are overdue. This rule is not needed if the chain orders the transaction by its
+// sequence number.
 func (p *Pool) Turn(now time.Time, e *Entry, source int, began time.Time) (time.Time, error) {
-	if e.state == ended { // A source that was slow to answer has got it into a block. Another would only add a copy.
+	// A source that was slow to answer has got the transaction into a block. Giving it to another source would only add
+	// a copy.
+	if e.state == ended {
 		return time.Time{}, errOrdered
 	}
 	if p.dropsCopies() && e.queue != nil {
 		return time.Time{}, nil
 	}
-	if p.dropsCopies() && now.Sub(began) >= p.halfWindow() { // A block may have it by now, and the window may pass before the node hears.
+	// A block may have the transaction by now, and may leave the window before this node hears of it. Another copy
+	// could then be applied a second time.
+	if p.dropsCopies() && now.Sub(began) >= p.halfWindow() {
 		return time.Time{}, errTooLong
 	}
 	to := route{source: source}
@@ -59,7 +64,8 @@ func (p *Pool) keepsEarlier(later *Entry) bool {
 
 // Taken notes that a source has accepted an entry that was forwarding.
 func (p *Pool) Taken(now time.Time, e *Entry, source int) {
-	if e.state != forwarding { // A block was quicker than the answer.
+	// The entry has ended, because a block had the transaction before the source's answer arrived.
+	if e.state != forwarding {
 		return
 	}
 	e.SentOut = true
@@ -68,7 +74,8 @@ func (p *Pool) Taken(now time.Time, e *Entry, source int) {
 		p.placeChanged(now)
 		return
 	}
-	if e.missedRecheck { // There may be no further block.
+	// Rechecks are normally planned after a block, but there may be no further block.
+	if e.missedRecheck {
 		p.planRechecks()
 	}
 	if p.validates && p.dropsCopies() {

@@ -18,18 +18,20 @@ var (
 	errUnderWay  = fmt.Errorf("%w: the same transaction is being forwarded", consensus.ErrQueueFull)
 )
 
-// A Forwarder gives the transactions of a node that is not a validator to its sources. All of them go to one source, so
-// that they stay in order. That source goes to the end of the list when another takes a transaction that it did not
-// take, when it is slow to answer, or when a transaction that it took is overdue.
+// A Forwarder gives the transactions of a node that is not a validator to its sources. All transactions go to one
+// source, so that they stay in order. That source goes to the end of the list when another source takes a transaction
+// that it did not take, when it is slow to answer, or when a transaction that it took is overdue.
 type Forwarder struct {
-	// order has the sources, the one to ask first at the front.
+	// order lists the sources in the order in which they are asked.
 	order []int
-	// underWay has the transactions that are being forwarded. Refusing them a second time breaks a circle of followers.
+	// underWay has the transactions that are being forwarded. They are refused if they come again, so that a
+	// transaction cannot circle among followers that are each other's sources.
 	underWay map[crypto.Digest]bool
 	switches tuning.Switches
 }
 
-// NewForwarder returns the Forwarder to a number of sources. It begins with a random one, so that followers spread their load.
+// NewForwarder returns a Forwarder for the given number of sources. Their first order is random, so that followers
+// spread their load.
 func NewForwarder(sources int, random *rand.Rand) *Forwarder {
 	return &Forwarder{order: random.Perm(sources), underWay: make(map[crypto.Digest]bool)}
 }
@@ -40,22 +42,23 @@ func (f *Forwarder) demote(source int) {
 	f.order = append(f.order, source)
 }
 
-// resume makes a source the first to be asked, if there is such a one.
+// resume makes a source the first to be asked. It does nothing if there is no such source.
 func (f *Forwarder) resume(source int) {
 	if i := slices.Index(f.order, source); i >= 0 {
 		f.order = slices.Concat(f.order[i:], f.order[:i])
 	}
 }
 
-// A Forwarding is one transaction's way from source to source. The driver calls [Forwarder.Begin], then [Forwarding.Source],
-// [Forwarding.Ask] and [Forwarder.Answered] for each source, and at last [Forwarder.End].
+// A Forwarding tracks one transaction as it is offered to one source after another. The driver calls [Forwarder.Begin],
+// then [Forwarding.Source], [Forwarding.Ask] and [Forwarder.Answered] for each source, and finally [Forwarder.End].
 type Forwarding struct {
 	id crypto.Digest
-	// deadline is the client's, or zero.
+	// deadline is the client's deadline, or zero.
 	deadline time.Time
-	// allowance is how long a source may take before it loses its place.
+	// allowance is how long a source may take to answer before it is moved to the end of the list.
 	allowance time.Duration
-	// sources are in the order in which they are asked. Of those, failed have not taken the transaction, and the next was asked at askedAt.
+	// sources are in the order in which they are asked. failed counts the sources that have not taken the transaction,
+	// and the source after those was asked at askedAt.
 	sources []int
 	failed  int
 	askedAt time.Time
@@ -70,7 +73,7 @@ func NewForwarding(id crypto.Digest, size int, deadline time.Time) *Forwarding {
 	return &Forwarding{id: id, deadline: deadline, allowance: min(allowance, tuning.AnswerTimeout)}
 }
 
-// Begin fixes the order of the sources, of which there must be one.
+// Begin fixes the order of the sources for one transaction. The node must have at least one source.
 func (f *Forwarder) Begin(w *Forwarding) error {
 	if f.underWay[w.id] {
 		return errUnderWay
@@ -86,7 +89,7 @@ func (w *Forwarding) Done() bool { return w.taken || w.failed == len(w.sources) 
 // Source returns the source to ask next, or the source that has taken the transaction.
 func (w *Forwarding) Source() int { return w.sources[w.failed] }
 
-// Ask notes that the source is asked, and returns how long to wait for it.
+// Ask notes that the source is being asked, and returns how long to wait for its answer.
 func (w *Forwarding) Ask(now time.Time) (timeout time.Duration) {
 	w.askedAt = now
 	if w.deadline.IsZero() || w.failed == len(w.sources)-1 {
@@ -95,9 +98,9 @@ func (w *Forwarding) Ask(now time.Time) (timeout time.Duration) {
 	return min(tuning.AnswerTimeout, w.portion(w.deadline.Sub(now)))
 }
 
-// portion returns how much of the remaining time a source gets when other sources come after it. It gets at least its
-// allowance if that fits, so a source that times out is also demoted. No source gets less than tuning.HangTime, because
-// two sources may take the transaction if the first is given up too soon.
+// portion returns how much of the remaining time a source gets when other sources come after it. The source gets at
+// least its allowance if there is that much time, so a source that times out is also demoted. No source gets less than
+// tuning.HangTime, because two sources may take the transaction if the first is given up too soon.
 func (w *Forwarding) portion(left time.Duration) time.Duration {
 	if w.allowance < left {
 		return max(left/2, w.allowance)
@@ -105,7 +108,7 @@ func (w *Forwarding) portion(left time.Duration) time.Duration {
 	return max(left/2, tuning.HangTime)
 }
 
-// Answered takes the result of the Submit of the source that was asked.
+// Answered takes what Submit has returned at the source that was asked.
 func (f *Forwarder) Answered(now time.Time, w *Forwarding, answer error) {
 	if now.Sub(w.askedAt) >= w.allowance && f.switches.Uses(tuning.SlowSources) {
 		f.demote(w.Source())
@@ -135,8 +138,8 @@ func mayHaveTaken(answer error) bool {
 			func(verdict error) bool { return errors.Is(answer, verdict) })
 }
 
-// End returns what to tell the client. If that has stopped waiting, gaveUp says why.
-// A transaction is invalid only if all sources say so.
+// End returns what to tell the client. If the client has stopped waiting, gaveUp says why. A transaction is reported as
+// invalid only if all sources say so.
 func (f *Forwarder) End(w *Forwarding, gaveUp error) error {
 	delete(f.underWay, w.id)
 	if w.taken {

@@ -9,11 +9,12 @@ import (
 // Leftovers are the entries that a validator still had queued when it left the committee. It hands them over to a
 // validator that stays, or to a source.
 //
-// The node has promised that each of them gets into exactly one block. So on a chain that applies every copy, it is
-// careful with an entry that a route may have taken. It sends that entry over another route only after nothing has
-// arrived for so long that the first route must have failed. Entries that were never sent need not wait for that.
+// The node has promised that each leftover gets into exactly one block. So on a chain that applies every copy, it is
+// careful with an entry that a route may have taken. It sends that entry over another route only after none of the
+// route's entries has reached a block for so long that the route must have failed. Entries that were never sent need
+// not wait for that.
 
-// sendLeftovers puts the queued entries of a node that is no validator on their way.
+// sendLeftovers begins to hand over the queued entries, if the node is not a validator.
 func (p *Pool) sendLeftovers(now time.Time) {
 	if p.validates {
 		return
@@ -59,7 +60,8 @@ func (p *Pool) leftoversConvoy(now time.Time, first *Entry) *convoy {
 	return c
 }
 
-// leftoversRoute takes peers and sources in turn. A peer's silence may mean that no validator lists this node any more.
+// leftoversRoute chooses the route for leftovers, and turns to a source after a peer has failed. A peer's silence may
+// mean that no validator lists this node as a peer any more.
 func (p *Pool) leftoversRoute() (to route, found bool) {
 	if !p.resending.sourcesTurn || p.config.Sources == 0 {
 		to, found = p.drawPeer(nil)
@@ -86,7 +88,8 @@ func (p *Pool) takeBack(now time.Time, c *convoy) {
 	}
 }
 
-// takeBackUnsent ends the sending of a convoy whose entries must not be copied. It goes on to wait for those that were sent.
+// takeBackUnsent stops the sending of a convoy whose entries must not be copied, and queues its unsent entries again.
+// The convoy goes on waiting for the entries that were sent.
 func (p *Pool) takeBackUnsent(now time.Time, c *convoy) {
 	if c.attempt > 0 {
 		return
@@ -109,7 +112,8 @@ func (p *Pool) requeueUnsent(now time.Time, c *convoy) {
 // back from other routes.
 func (p *Pool) bringBack(now time.Time) {
 	for _, c := range p.resending.convoys {
-		if c.mustNotCopy { // What was sent is not overdue, so the rest still waits for that.
+		// The entries that were sent are not overdue, so the requeued entries still wait for them.
+		if c.mustNotCopy {
 			p.requeueUnsent(now, c)
 		}
 	}

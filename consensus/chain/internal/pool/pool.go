@@ -55,9 +55,9 @@ type Config struct {
 	// Self is the node's key, or zero.
 	Self crypto.PublicKey
 	Mesh *mesh.Mesh
-	// Sources is how many the node has.
+	// Sources is the number of the node's sources.
 	Sources int
-	// Bytes limits the cost of the clients' transactions that wait.
+	// Bytes limits the total cost of the clients' transactions that wait.
 	Bytes int
 	// Admits is set if the application judges transactions against its state.
 	Admits bool
@@ -65,7 +65,7 @@ type Config struct {
 	tuning.Switches
 }
 
-// A Pool has the transactions that a node has accepted, and that no block has.
+// A Pool has the transactions that a node has accepted, and has not yet seen in a block.
 type Pool struct {
 	config Config
 
@@ -95,15 +95,15 @@ type Pool struct {
 	out        Output
 }
 
-// Output is what has happened in a step. The zero value is nothing.
+// Output is what has happened in a step. The zero value means that nothing has.
 type Output struct {
 	// Ended are the entries that have left the pool.
 	Ended []*Entry
 	// Moved is set if a client that waits for room, or for its turn at a source, should look again.
 	Moved bool
-	// Submissions are for the sources. Each is answered by [Pool.Forwarded].
+	// Submissions are the transactions to submit to sources. Each is answered by [Pool.Forwarded].
 	Submissions []*Submission
-	// Overdue is for the log.
+	// Overdue reports the entries that were overdue, for the log.
 	Overdue []Overdue
 }
 
@@ -122,17 +122,17 @@ func New(config Config) *Pool {
 	}
 }
 
-// Flush ends a step.
+// Flush returns and clears the output of a step.
 func (p *Pool) Flush() Output {
 	out := p.out
 	p.out = Output{}
 	return out
 }
 
-// dropsCopies reports whether the chain applies equal bytes once, so that a copy does no harm.
+// dropsCopies reports whether the chain applies equal bytes only once, so that it is safe to send a transaction again.
 func (p *Pool) dropsCopies() bool { return p.rules.Format == format.Format2 }
 
-// sections yields the own section, and then those of the peers.
+// sections yields the section of the node's own clients, and then the sections of the peers.
 func (p *Pool) sections() iter.Seq[*section] {
 	return func(yield func(*section) bool) {
 		more := yield(p.own)
@@ -169,10 +169,10 @@ func (p *Pool) setEpoch(e *format.Epoch) {
 	p.validates = e.Has(p.config.Self)
 }
 
-// Waiting returns the oldest entry that has an id, or nil.
+// Waiting returns the oldest entry with an id, or nil.
 func (p *Pool) Waiting(id crypto.Digest) *Entry { return p.entries.byID[id].first }
 
-// Dropped returns why a transaction was dropped, or "" if that has not happened lately.
+// Dropped returns why a transaction was dropped, or "" if it was not dropped lately.
 func (p *Pool) Dropped(id crypto.Digest) string { return p.dropped.reasons[id] }
 
 // remove takes an entry out of the pool. The queues must then be put in order by [Pool.placeChanged].
@@ -187,18 +187,18 @@ func (p *Pool) remove(e *Entry) {
 		e.queue.remove(e)
 		p.touch(e.queue)
 	}
-	e.data = "" // A convoy or a client may hold on to the entry.
+	e.data = "" // A convoy or a client may hold on to the entry, and must not keep its bytes in memory.
 	e.queue = nil
 	p.out.Ended = append(p.out.Ended, e)
 	p.out.Moved = true
 }
 
-// drop ends an entry that is in no block.
+// drop ends an entry that the pool has not seen in a block, and records the reason.
 func (p *Pool) drop(e *Entry, reason error) {
 	e.Err = reason
 	p.dropped.add(e.ID, reason)
 	p.remove(e)
 }
 
-// ErrLostTrack is why a transaction is given up that may or may not be in a block.
+// ErrLostTrack is the reason for giving up a transaction that may or may not be in a block.
 var ErrLostTrack = errors.New("the node has lost track of it")

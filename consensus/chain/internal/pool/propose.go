@@ -10,29 +10,31 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/alarm"
 )
 
-// proposing is the account of what the Core has been given.
+// proposing keeps track of what the Core has been given.
 type proposing struct {
-	// cost and weight are the cost and the charges of the entries that are proposed, and doubted counts those in doubt.
+	// cost and weight are the total cost and the total charge of the proposed entries. doubted counts the entries in
+	// doubt.
 	cost    int
 	weight  int64
 	doubted int
 
-	// A block leaves out what exceeds its weight limit, and that has to be proposed again. So the Core gets one lot of
-	// transactions for each block, of about the weight that the block will have room for. lot is the weight that is
-	// left of the present lot. The lot is fresh until its first entry is proposed, which happens at lotAt.
+	// A block leaves out the transactions that exceed its weight limit, and they have to be proposed again. So the Core
+	// gets one lot of transactions for each block. lotSize is about the weight that the block will have room for, and
+	// lot is the weight that is left of the present lot. The lot is fresh until its first entry is proposed, which
+	// happens at lotAt.
 	lot, lotSize format.Weight
 	fresh        bool
 	lotAt        time.Time
-	// An entry with a higher priority than the worst of the present lot does not wait for the next lot. Its weight is
-	// added to ahead, and is deducted from the next lot.
+	// worst is the lowest priority in the present lot. An entry with a higher priority does not wait for the next lot.
+	// Its weight is added to ahead, which is deducted from the next lot.
 	worst format.Priority
 	ahead format.Weight
-	// deducted is the weight that the present lot has lost in that way.
+	// deducted is the weight that was deducted from the present lot in that way.
 	deducted format.Weight
 
 	// clock is the value of served in the section that was served last.
 	clock uint64
-	// held is set while blocks wait to be applied, since more of them would only wait longer.
+	// held is set while blocks wait to be applied, since further proposals would only make more blocks wait.
 	held bool
 }
 
@@ -40,10 +42,11 @@ type proposing struct {
 // The other half is for what the node had proposed before a restart.
 func (p *Pool) proposalLimit() int { return p.epoch.Share() / 2 }
 
-// A Proposal is a transaction for the Core, and the label for its envelope.
+// A Proposal is a transaction for the Core, with the label for its envelope.
 type Proposal struct {
 	Data string
-	// Label has the effective priority, so that no transaction sorts ahead of an earlier one of its sender.
+	// Label has the entry's effective priority, so that no transaction sorts ahead of an earlier transaction of its
+	// sender.
 	Label format.Label
 }
 
@@ -69,7 +72,9 @@ func (p *Pool) NextProposals(now time.Time, wake *alarm.Alarm) (txs []Proposal) 
 		e.SentOut = true
 		doubted := p.hasCopyInDoubt(e)
 		p.advance(now, e, proposed)
-		if doubted { // A block could not tell which of the two it has. So this one waits for the end of the doubt, as if it were lost.
+		// If a block had these bytes, the pool could not tell whether they are this entry or its copy in doubt. So this
+		// entry is not given to the Core, and waits for the end of the doubt as if it had been lost.
+		if doubted {
 			p.doubt(e)
 			continue
 		}
@@ -84,9 +89,9 @@ func (p *Pool) NextProposals(now time.Time, wake *alarm.Alarm) (txs []Proposal) 
 // value of served.
 //
 // It picks the section that will have been served least, so a long section does not delay the others. What a current
-// validator has passed on counts many times over, or a faulty validator could take the others' shares that way. What
-// peers send may be junk, so all of them together get half of the proposal limit, in equal parts. A client's
-// transaction then finds room at once.
+// validator has passed on counts many times over, since otherwise a faulty validator could use the other validators'
+// shares by passing transactions on to them. What peers send may be junk, so all peers together get half of the
+// proposal limit, in equal parts. A client's transaction then finds room at once.
 func (p *Pool) nextSection() (next *section, served uint64) {
 	served = math.MaxUint64
 	consider := func(t *section, factor uint64) {
@@ -119,7 +124,8 @@ func (p *Pool) nextSection() (next *section, served uint64) {
 	return next, served
 }
 
-// peersPart returns what each peer may have in the Core, unless it has a single transaction there and the others none.
+// peersPart returns the cost that each peer's transactions may have in the Core. A single transaction may exceed that
+// cost, if the Core has no other transaction from a peer.
 func (p *Pool) peersPart() int {
 	active := 0
 	for _, peer := range p.peers {
@@ -144,8 +150,8 @@ func (p *Pool) load(e *Entry) uint64 {
 // that outweighs a share takes whatever is left of a lot.
 //
 // Across continents several blocks must be under way at once. So if no block comes for a while, a new lot begins
-// anyway. Once too many lots have piled up, only an entry with a higher priority is still proposed. It overtakes the
-// others in the block that it gets to.
+// anyway. Once too many lots have piled up, an entry is proposed only if it has a higher priority than the worst of the
+// present lot. It overtakes the other entries in the block that it gets to.
 func (p *Pool) takeFromLot(now time.Time, e *Entry, wake *alarm.Alarm) bool {
 	h := &p.proposing
 	if p.rules.Format == format.Format1 || !p.config.Uses(tuning.Lots) {
@@ -177,7 +183,8 @@ func (p *Pool) takeFromLot(now time.Time, e *Entry, wake *alarm.Alarm) bool {
 	return true
 }
 
-// resetLots forgets what earlier blocks have told of the room in the next.
+// resetLots starts again with lots of the given size, and forgets what earlier blocks have shown of the room in the
+// next block.
 func (h *proposing) resetLots(size format.Weight) {
 	h.lotSize = size
 	h.ahead = 0
@@ -200,7 +207,8 @@ func (h *proposing) refund(weight format.Weight) {
 }
 
 // noteLeftOut is called when a block has left out an entry. An entry that outweighs a share is likely to be left out
-// many more times. So it stops taking a whole lot, or nothing else would be proposed meanwhile.
+// many more times. So its charge is lowered, since it would otherwise take every lot and nothing else would be
+// proposed.
 func (p *Pool) noteLeftOut(e *Entry) {
 	p.proposing.refund(e.charge)
 	if !p.config.Uses(tuning.HeavyTransactions) {
@@ -235,7 +243,8 @@ func (p *Pool) beginLot(weights []format.Weight) {
 // HasProposed reports whether the Core has any transaction that no block has had.
 func (p *Pool) HasProposed() bool { return p.proposing.cost > 0 }
 
-// Hold lets as many transactions be proposed to the Core as are queued now, and no more until the next Hold or [Pool.Resume].
+// Hold limits proposals to the number of transactions that are queued now, until the next call of Hold or
+// [Pool.Resume].
 func (p *Pool) Hold() {
 	p.proposing.held = true
 	for t := range p.sections() {

@@ -19,34 +19,35 @@ import (
 type senderQueue struct {
 	sender  string
 	section *section
-	// next is the number that the application expects.
+	// next is the sequence number that the application expects next.
 	next format.Sequence
 	// entries ascend by sequence number, and cost is their total cost.
 	entries []*Entry
 	cost    int
-	// forwardings counts the sender's entries that are being forwarded. The queue is kept for them, so that it learns
-	// of the blocks that come meanwhile.
+	// forwardings counts the sender's entries that are being forwarded. The queue is kept for them even if it is empty,
+	// so that next follows the blocks that come meanwhile.
 	forwardings int
 
-	// While any entry is early, stall is the queue's element in the pool's list, and the early are dropped at deadline.
+	// While any entry is early, stall is the queue's element in Pool.stalled, and the early entries are dropped at
+	// deadline.
 	stall    *list.Element
 	deadline time.Time
-	// dirty is set while the queue is in the pool's list of that name.
+	// dirty is set while the queue is in Pool.dirty.
 	dirty bool
 }
 
 // queueOf returns the queue of a sender, and creates it if the section has none. The pool may be a block behind the
 // application, so an existing queue keeps its own next number.
-func (t *section) queueOf(sender string, next format.Sequence) *senderQueue {
-	q := t.senderQueues[sender]
+func (s *section) queueOf(sender string, next format.Sequence) *senderQueue {
+	q := s.senderQueues[sender]
 	if q == nil {
-		q = &senderQueue{sender: sender, section: t, next: next}
-		t.senderQueues[sender] = q
+		q = &senderQueue{sender: sender, section: s, next: next}
+		s.senderQueues[sender] = q
 	}
 	return q
 }
 
-// find returns where a number is, or would be.
+// find returns the index at which the entry with a sequence number is, or would be inserted.
 func (q *senderQueue) find(sequence format.Sequence) (index int, found bool) {
 	return slices.BinarySearchFunc(q.entries, sequence, func(e *Entry, sequence format.Sequence) int {
 		return cmp.Compare(e.traits.Sequence, sequence)
@@ -63,12 +64,12 @@ func (q *senderQueue) at(index int) *Entry {
 
 func (q *senderQueue) last() *Entry { return q.at(len(q.entries) - 1) }
 
-// early returns how many of the entries are early. They are always the last ones.
+// early returns how many of the entries are early. The early entries are always the last in the queue.
 func (q *senderQueue) early() int {
 	return len(q.entries) - sort.Search(len(q.entries), func(i int) bool { return q.entries[i].early })
 }
 
-// follows reports whether no number is missing before an entry, given the entry before it or nil.
+// follows reports whether no sequence number is missing before e. before is the entry before e in the queue, or nil.
 func (q *senderQueue) follows(e, before *Entry) bool {
 	if before == nil {
 		return e.traits.Sequence <= q.next
@@ -76,7 +77,8 @@ func (q *senderQueue) follows(e, before *Entry) bool {
 	return !before.early && e.traits.Sequence == before.traits.Sequence+1
 }
 
-// remove takes an entry out of the queue. An entry that is still forwarding is only counted there.
+// remove takes an entry out of the queue. An entry that is still forwarding is not among the entries, and is only
+// counted in forwardings.
 func (q *senderQueue) remove(e *Entry) {
 	index, found := q.find(e.traits.Sequence)
 	if !found || q.entries[index] != e {
@@ -88,11 +90,13 @@ func (q *senderQueue) remove(e *Entry) {
 		q.entries = slices.Delete(q.entries, index, index+1)
 		return
 	}
-	q.entries[0] = nil // Blocks take from the front, so that must not move the rest.
+	// Blocks take entries from the front, so removing the first entry must not move the rest.
+	q.entries[0] = nil
 	q.entries = q.entries[1:]
 }
 
-// touch notes that a queue's entries need to be placed again. A block may change a long queue many times, so that is put off.
+// touch notes that a queue's entries need to be placed again. A block may change a long queue many times, so the
+// placing is put off until [Pool.placeChanged].
 func (p *Pool) touch(q *senderQueue) {
 	if !q.dirty {
 		q.dirty = true
@@ -100,7 +104,7 @@ func (p *Pool) touch(q *senderQueue) {
 	}
 }
 
-// placeChanged places the entries of the queues that have changed. Each event of the pool ends with it.
+// placeChanged places the entries of the queues that have changed. Each event of the pool ends by calling it.
 func (p *Pool) placeChanged(now time.Time) {
 	for _, q := range p.dirty {
 		q.dirty = false
@@ -110,7 +114,8 @@ func (p *Pool) placeChanged(now time.Time) {
 	p.dirty = p.dirty[:0]
 }
 
-// placeRange places the entries of a queue from one index and below another. The others must be in place.
+// placeRange places the entries of a queue with the indexes from from up to before to. The other entries must be in
+// place already. It also updates the queue's deadline, and deletes the queue if it is no longer needed.
 func (p *Pool) placeRange(now time.Time, q *senderQueue, from, to int) {
 	for i := max(from, 0); i < min(to, len(q.entries)); i++ {
 		p.place(now, q.entries[i], q.at(i-1), i == len(q.entries)-1)
@@ -130,7 +135,8 @@ func (p *Pool) placeRange(now time.Time, q *senderQueue, from, to int) {
 	}
 }
 
-// setNext takes the number that the application now expects, and drops the entries whose numbers others have used.
+// setNext takes the sequence number that the application now expects, and drops the entries whose numbers other
+// transactions have used.
 func (p *Pool) setNext(now time.Time, q *senderQueue, next format.Sequence) {
 	if next == q.next {
 		return
@@ -140,7 +146,7 @@ func (p *Pool) setNext(now time.Time, q *senderQueue, next format.Sequence) {
 	for len(q.entries) > 0 && q.entries[0].traits.Sequence < next {
 		p.drop(q.entries[0], errSequenceUsed)
 	}
-	if q.stall != nil { // The sender is getting on, so the gap may yet close.
+	if q.stall != nil { // The sender is making progress, so the gap may yet close.
 		q.deadline = now.Add(tuning.GapTime)
 		p.stalled.MoveToBack(q.stall)
 	}
@@ -148,7 +154,7 @@ func (p *Pool) setNext(now time.Time, q *senderQueue, next format.Sequence) {
 
 var errSequenceUsed = errors.New("another transaction has used its sequence number")
 
-// Expire drops the early entries of the senders that have stood still for too long.
+// Expire drops the early entries of the senders that have made no progress for too long.
 func (p *Pool) Expire(now time.Time, wake *alarm.Alarm) {
 	for p.stalled.Len() > 0 {
 		q := p.stalled.Front().Value.(*senderQueue)

@@ -8,20 +8,20 @@ import (
 type order uint8
 
 const (
-	// bestFirst is by priority, and then by age. Among equals it so keeps the order of submission.
+	// bestFirst puts the highest priority first. Entries of equal priority stay in the order of their submission.
 	bestFirst order = iota
-	// worstFirst is by effective priority, and then the youngest.
+	// worstFirst puts the lowest effective priority first, and among equals the youngest entry.
 	worstFirst
 	rankings
 )
 
-// A ranking is a heap of entries, each of which knows its place in it.
+// A ranking is a heap of entries. Each entry knows its own place in the heap.
 type ranking struct {
 	order   order
 	entries []*Entry
 }
 
-// first returns nil if the ranking is empty.
+// first returns the top entry, or nil if the ranking is empty.
 func (r *ranking) first() *Entry {
 	if len(r.entries) == 0 {
 		return nil
@@ -29,7 +29,7 @@ func (r *ranking) first() *Entry {
 	return r.entries[0]
 }
 
-// set puts an entry where it now belongs, or takes it out unless it is to be ranked.
+// set puts an entry where it now belongs in the ranking, or takes it out if ranked is false.
 func (r *ranking) set(e *Entry, ranked bool) {
 	index := int(e.places[r.order]) - 1
 	switch {

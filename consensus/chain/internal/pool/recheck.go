@@ -12,7 +12,7 @@ import (
 // rechecks has the application judge some of the waiting entries again after each block. To judge all of them would
 // take too long in a large pool. So the best entries come first, and the others follow in rotation.
 type rechecks struct {
-	// urgent is set until the best have been judged. Nothing goes to the Core meanwhile.
+	// urgent is set until the best entries have been judged. Nothing goes to the Core meanwhile.
 	urgent bool
 	// unseen is the height of the first block that the node has skipped, until all entries have been looked up in the
 	// window. Otherwise it is 0.
@@ -24,7 +24,7 @@ type rechecks struct {
 	asked []*Entry
 }
 
-// planRechecks follows a change of the application's state.
+// planRechecks plans the rechecks that a change of the application's state calls for.
 func (p *Pool) planRechecks() {
 	r := &p.rechecks
 	if !p.config.Admits && !p.dropsCopies() {
@@ -39,7 +39,7 @@ func (p *Pool) planRechecks() {
 	}
 }
 
-// UrgentRecheck returns the command for which proposing waits, or nil.
+// UrgentRecheck returns the next recheck that must be done before anything more is proposed, or nil.
 func (p *Pool) UrgentRecheck() applier.Command {
 	r := &p.rechecks
 	if r.unseen > 0 {
@@ -52,7 +52,7 @@ func (p *Pool) UrgentRecheck() applier.Command {
 		return nil
 	}
 	for t := range p.sections() {
-		// The start of a heap has the best, and others that are good.
+		// The start of a heap has the best entry, and other entries that rank high.
 		room := tuning.RecheckBatch - len(r.asked)
 		r.asked = append(r.asked, t.best.entries[:min(room, len(t.best.entries))]...)
 	}
@@ -86,7 +86,7 @@ func (r *rechecks) command() applier.Command {
 	return applier.Recheck{Transactions: txs}
 }
 
-// Rechecked takes the verdicts of the last command.
+// Rechecked takes the verdicts of the last command that [Pool.Recheck] or [Pool.UrgentRecheck] has returned.
 func (p *Pool) Rechecked(now time.Time, verdicts []applier.Verdict) {
 	r := &p.rechecks
 	for i, e := range r.asked {

@@ -9,16 +9,17 @@ import (
 	"github.com/odontoceti-bft/odontoceti/crypto"
 )
 
-// A registry has all entries, in the order in which they came, and by id.
+// A registry has all entries, both in the order of their arrival and by id.
 type registry struct {
 	oldest, youngest *Entry
 	byID             map[crypto.Digest]copies
-	// added counts all that ever came, and count those that are there. elsewhere counts those that are forwarding or away.
+	// added counts all entries that were ever added, and count is the number of entries that the registry has now.
+	// elsewhere counts the entries that are forwarding or away.
 	added            uint64
 	count, elsewhere int
 }
 
-// copies are the entries that have one id.
+// copies has the oldest and the youngest of the entries with one id, which are linked as a list.
 type copies struct{ first, last *Entry }
 
 func (r *registry) add(e *Entry) {
@@ -81,7 +82,7 @@ func (r *registry) removeCopy(e *Entry) {
 	r.byID[e.ID] = t
 }
 
-// all yields the entries, oldest first. The loop may remove the one that it has.
+// all yields the entries, oldest first. The loop may remove the entry that it was just given.
 func (r *registry) all() iter.Seq[*Entry] {
 	return func(yield func(*Entry) bool) {
 		for e := r.oldest; e != nil; {
@@ -94,7 +95,7 @@ func (r *registry) all() iter.Seq[*Entry] {
 	}
 }
 
-// withID is all, for the entries that have an id.
+// withID is like [registry.all], but yields only the entries with the given id.
 func (r *registry) withID(id crypto.Digest) iter.Seq[*Entry] {
 	return func(yield func(*Entry) bool) {
 		for e := r.byID[id].first; e != nil; {
@@ -110,7 +111,8 @@ func (r *registry) withID(id crypto.Digest) iter.Seq[*Entry] {
 // dropped remembers why the last transactions were dropped.
 type dropped struct {
 	reasons map[crypto.Digest]string
-	// ids are those of the reasons, oldest first. One that was dropped twice is forgotten early.
+	// ids are the keys of reasons, oldest first. A transaction that was dropped twice is listed twice, and is forgotten
+	// when its first listing expires.
 	ids []crypto.Digest
 }
 

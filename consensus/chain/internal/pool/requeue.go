@@ -16,7 +16,7 @@ func (p *Pool) requeue(now time.Time, e *Entry) {
 	}
 }
 
-// RequeueProposed queues again what was proposed to a Core that can no longer get it into a block.
+// RequeueProposed queues all proposed entries again, because their Core can no longer get them into a block.
 func (p *Pool) RequeueProposed(now time.Time) {
 	for e := range p.entries.all() {
 		if e.state == proposed {
@@ -50,7 +50,7 @@ func (p *Pool) hasCopyInDoubt(e *Entry) bool {
 	return p.InDoubt() && p.entries.byID[e.ID].first.doubted
 }
 
-// RequeueInDoubt is [Pool.RequeueProposed] for what is in doubt.
+// RequeueInDoubt is like [Pool.RequeueProposed], but only for the entries in doubt.
 func (p *Pool) RequeueInDoubt(now time.Time) {
 	for e := range p.entries.all() {
 		if e.doubted {
@@ -60,7 +60,7 @@ func (p *Pool) RequeueInDoubt(now time.Time) {
 	p.placeChanged(now)
 }
 
-// Abandon gives up what was proposed to the Core, since its fate is unknown.
+// Abandon gives up all proposed entries, because the node cannot find out whether a block will have them.
 func (p *Pool) Abandon(now time.Time) {
 	for e := range p.entries.all() {
 		if e.state == proposed {

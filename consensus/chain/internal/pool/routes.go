@@ -28,10 +28,11 @@ func (r route) String() string {
 	return "peer " + r.peer.String()
 }
 
-// firstWideAttempt is the first that takes so many routes that one must be honest.
+// firstWideAttempt is the number of a convoy's first attempt that takes so many routes that one of them must be honest.
 const firstWideAttempt = 2
 
-// firstSource returns the route that clients' transactions take now. Without sources, it stands for any that others have taken.
+// firstSource returns the route that clients' transactions take now. If the node has no sources, the result is a
+// placeholder for whichever route the entries have taken.
 func (p *Pool) firstSource() route {
 	if p.config.Sources == 0 {
 		return route{}
@@ -39,8 +40,8 @@ func (p *Pool) firstSource() route {
 	return route{source: p.forwarder.order[0]}
 }
 
-// chooseRoutes returns the routes of a convoy that follows an overdue one. Up to the first wide attempt it leaves out
-// the routes that were tried, since the chain may only be slow and each of them would then add a copy.
+// chooseRoutes returns the routes of a convoy that follows an overdue convoy. Up to [firstWideAttempt] it leaves out
+// the routes that were tried, since the chain may only be slow and each of those routes would then add a copy.
 func (p *Pool) chooseRoutes(c *convoy) []route {
 	if c.attempt > firstWideAttempt {
 		c.tried = nil

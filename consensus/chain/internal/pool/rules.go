@@ -7,7 +7,8 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/format"
 )
 
-// checkFit returns an error unless a block of the epoch can have a transaction. The applier may have admitted it under other rules.
+// checkFit returns an error unless a transaction fits into a block of the present epoch. The applier may have admitted
+// the transaction under other rules.
 func (p *Pool) checkFit(data string, weight format.Weight) error {
 	if limit := p.rules.Params.MaxTransactionBytes; len(data) > limit {
 		return fmt.Errorf("it does not fit the chain's settings: it has %d bytes, and MaxTransactionBytes is %d", len(data), limit)
@@ -33,7 +34,8 @@ func (p *Pool) followRules(now time.Time) {
 		case err != nil:
 			p.drop(e, err)
 		case e.mustNotCopy && p.dropsCopies():
-			// The pool has seen all the blocks of the first format, and a copy in a later one does no harm.
+			// The pool has seen all the blocks of the first format, and later blocks leave out copies. So the entry can
+			// safely be sent again.
 			p.requeue(now, e)
 		case e.state == queued:
 			p.watch(now, e)

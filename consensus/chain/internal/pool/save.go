@@ -14,12 +14,12 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/codec"
 )
 
-// A save is a record for the pool itself, and then one for each run of entries, oldest first:
+// A saved pool is one record about the pool itself, followed by records that each have many entries, oldest first:
 //
 //	epoch u64 | height u64 | round of a doubt u64 | source in use u32 | list of: peer's key [32] | list of adopted requests u64
 //	entries to the end: peer's key [32] or zeros | state u8 | sent out flag | priority i64 | weight u64 | sender | sequence u64 | next u64 | data
 
-// A savedState is the state of an entry in a save.
+// A savedState is the state of an entry in a saved pool.
 type savedState uint8
 
 const (
@@ -55,7 +55,7 @@ func (p *Pool) Save(now time.Time, doubt dag.Round) [][]byte {
 	}
 	var runs []codec.Writer
 	for e := range p.entries.all() {
-		if e.state == forwarding { // Its client has not been told that it is accepted.
+		if e.state == forwarding { // The entry's client has not been told that it is accepted.
 			continue
 		}
 		if len(runs) == 0 || len(runs[len(runs)-1]) >= tuning.PartBytes {
@@ -63,7 +63,8 @@ func (p *Pool) Save(now time.Time, doubt dag.Round) [][]byte {
 		}
 		writeEntry(&runs[len(runs)-1], origins[e.section], e)
 	}
-	// A leaver that has missed the answer repeats its request, and may do so to the next run.
+	// A validator that has left repeats its request if it has missed the answer, and the repeat may reach the next run
+	// of this node.
 	leavers := slices.DeleteFunc(slices.Clone(p.peers), func(peer *peerSection) bool { return !peer.once })
 	if len(runs) == 0 && len(leavers) == 0 {
 		return nil
@@ -197,7 +198,7 @@ func (p *Pool) restoreEntry(now time.Time, r *codec.Reader) {
 	}
 }
 
-// awaitHandedOver waits for an entry that must not be copied, and that some route has had from the last run.
+// awaitHandedOver waits for an entry that must not be copied, and that the last run has already sent over some route.
 func (p *Pool) awaitHandedOver(now time.Time, e *Entry) {
 	if e.state != away {
 		return

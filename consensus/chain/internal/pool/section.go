@@ -14,11 +14,11 @@ type section struct {
 	best, worst  ranking
 	senderQueues map[string]*senderQueue
 
-	// queued counts the entries in that state. waitingCost is for those and for the ones that are away.
+	// queued counts the entries in the state queued. waitingCost is the cost of the entries that are queued or away.
 	queued                               int
 	waitingCost, proposedCost, earlyCost int
 
-	// quota is how many of the queued may be proposed to the Core while the pool is held.
+	// quota is how many of the queued entries may be proposed to the Core while the pool is held.
 	quota int
 	// served measures how much the Core has taken from the section, and decides whose turn it is. An idle section is
 	// moved up to the pool's clock when it has entries again, so it cannot save up turns.
@@ -30,7 +30,8 @@ func newSection() *section {
 	return &section{best: ranking{order: bestFirst}, worst: ranking{order: worstFirst}, senderQueues: make(map[string]*senderQueue)}
 }
 
-// place puts an entry into the rankings in which it belongs. before is the one before it in its queue, or nil.
+// place puts an entry into the rankings in which it belongs. before is the previous entry in its sender's queue, or
+// nil, and last is set if the entry is the last in that queue.
 func (p *Pool) place(now time.Time, e, before *Entry, last bool) {
 	early := e.queue != nil && !e.queue.follows(e, before)
 	e.effectivePriority = e.priority
@@ -48,7 +49,7 @@ func (p *Pool) place(now time.Time, e, before *Entry, last bool) {
 	e.section.best.set(e, itsTurn && e.state == queued)
 }
 
-// advance takes a queued entry whose turn it is to another state, and so gives the turn to the next of its queue.
+// advance moves a queued entry whose turn it is to another state, which gives the turn to the next entry of its sender.
 func (p *Pool) advance(now time.Time, e *Entry, s state) {
 	p.setState(e, s)
 	if e.queue == nil {
@@ -68,7 +69,7 @@ func (p *Pool) changed(now time.Time, e *Entry) {
 	}
 }
 
-// setPriority takes the entry out of the ranking that is ordered by priority, until it is placed again.
+// setPriority changes an entry's priority. The entry stays out of the ranking best until it is placed again.
 func (p *Pool) setPriority(now time.Time, e *Entry, priority format.Priority) {
 	if priority != e.priority {
 		e.section.best.set(e, false)

@@ -27,7 +27,8 @@ func (p *Pool) Skipped(now time.Time, height format.Height) {
 	p.RequeueProposed(now)
 }
 
-// reviewUnseen gives up looking for entries in a block that the window no longer has.
+// reviewUnseen stops looking for entries in the skipped blocks once the first of those blocks has left the window. It
+// then gives up the entries that those blocks may have.
 func (p *Pool) reviewUnseen(now time.Time) {
 	if unseen := p.rechecks.unseen; unseen > 0 && unseen < p.rules.WindowStart(p.height) {
 		for e := range p.entries.all() {
@@ -46,7 +47,7 @@ func (p *Pool) giveUpSentOut(now time.Time) {
 	p.placeChanged(now)
 }
 
-// seen returns the height up to which no block has any entry.
+// seen returns the height up to which the pool knows that no block has any of its entries.
 func (p *Pool) seen() format.Height {
 	if p.rechecks.unseen > 0 {
 		return p.rechecks.unseen - 1

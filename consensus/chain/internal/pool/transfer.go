@@ -16,7 +16,7 @@ import (
 type transfer struct {
 	route route
 	began time.Time
-	// pending has the items that were not sent yet. again has those that the route did not take, which go first.
+	// pending has the items that were not sent yet. again has the items that the route did not take, which go first.
 	pending, again []convoyItem
 	// restUntil is the end of the pause after a failure.
 	restUntil time.Time
@@ -24,7 +24,7 @@ type transfer struct {
 	// mustInquire is set until the peer has granted an empty request. This finds a peer that is down before it is sent
 	// a batch, after which the node would have to assume that the peer has the batch.
 	mustInquire bool
-	// call is nil unless a peer owes the answer for batch.
+	// call is the request that has sent batch to a peer. It is nil unless the peer owes an answer.
 	call  *mesh.Call
 	batch []convoyItem
 
@@ -48,7 +48,7 @@ func newTransfer(now time.Time, to route, pending []convoyItem) *transfer {
 	return &transfer{route: to, began: now, pending: pending}
 }
 
-// busy reports whether the route may still be due to get some entry.
+// busy reports whether any entry may still have to be sent over the route, or waits for the route's answer.
 func (t *transfer) busy() bool { return len(t.pending)+len(t.again)+len(t.batch)+t.submissions > 0 }
 
 // peek returns the next item to be sent that is still current.
@@ -63,7 +63,7 @@ func (t *transfer) peek() (convoyItem, bool) {
 	return convoyItem{}, false
 }
 
-// next is peek, and removes the item.
+// next is like peek, but also removes the item.
 func (t *transfer) next() (convoyItem, bool) {
 	s, found := t.peek()
 	switch {
@@ -128,7 +128,8 @@ func (p *Pool) takeReply(now time.Time, c *convoy, t *transfer) {
 	p.notTaken(now, c, t, batch)
 }
 
-// notTaken has some entries sent again after a rest, or queues them if their convoy has given up the route.
+// notTaken handles entries that a route did not take. They are sent again after a pause, or queued if their convoy has
+// given up the route.
 func (p *Pool) notTaken(now time.Time, c *convoy, t *transfer, items []convoyItem) {
 	t.restUntil = now.Add(tuning.RouteRest)
 	for _, s := range items {
@@ -163,7 +164,7 @@ func (p *Pool) sendSubmissions(now time.Time, c *convoy, t *transfer, progress C
 	}
 }
 
-// Forwarded takes the result of a source's Submit for a [Submission].
+// Forwarded takes what a source's Submit has returned for a [Submission].
 func (p *Pool) Forwarded(now time.Time, submission *Submission, answer error) {
 	c, t := submission.convoy, submission.transfer
 	t.submissions--
@@ -173,7 +174,8 @@ func (p *Pool) Forwarded(now time.Time, submission *Submission, answer error) {
 	case answer == nil:
 	case c.mustNotCopy && mayHaveTaken(answer):
 		p.takeBackUnsent(now, c)
-	case errors.Is(answer, consensus.ErrInvalidTransaction): // It would hold up the rest, and another route may take it later.
+	// Sending the entry again would hold up the rest. It stays in the convoy, and another route may take it later.
+	case errors.Is(answer, consensus.ErrInvalidTransaction):
 	default:
 		p.notTaken(now, c, t, []convoyItem{submission.item})
 	}

@@ -1,19 +1,21 @@
 package pool
 
-// Usage is what a pool holds. Bytes are counted as its limit counts them.
+// Usage is what a pool holds. Bytes are counted as the pool's limit counts them, with an overhead for each transaction.
 type Usage struct {
 	Transactions int
-	// WaitingBytes are of the clients' transactions that no Core of this node has, and LimitBytes is the most that may wait.
+	// WaitingBytes counts the clients' transactions that this node's Core does not have, and LimitBytes is the most
+	// that may wait.
 	WaitingBytes, LimitBytes int
 	// EarlyBytes counts the waiting transactions that lack an earlier sequence number.
 	EarlyBytes int
-	// AdoptedBytes wait too, but came from peers. OrderingBytes are with the Core, wherever they came from.
+	// AdoptedBytes counts the waiting transactions that came from peers. OrderingBytes counts the transactions that the
+	// Core has, wherever they came from.
 	AdoptedBytes, OrderingBytes int
-	// Added counts all the transactions that have ever entered.
+	// Added counts all the transactions that have ever entered the pool.
 	Added uint64
 }
 
-// Usage does not walk the entries, so it is cheap however many there are.
+// Usage returns what the pool holds. It does not walk the entries, so it is cheap however many there are.
 func (p *Pool) Usage() Usage {
 	u := Usage{
 		Transactions:  p.entries.count,
