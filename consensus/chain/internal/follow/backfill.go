@@ -12,21 +12,22 @@ import (
 )
 
 // A backfill reads the blocks of past epochs from several peers at once, a range of heights from each. No Core serves
-// those blocks any more, and one peer's uplink may have little to spare beside its load.
+// those blocks any more, and a single peer may have little bandwidth to spare.
 //
-// A backfill only saves time, so it never gives up a peer for being slow. Whenever the next block is long in coming, an
-// ordinary turn of a feed fetches that block.
+// A backfill only saves time, so it never gives up on a peer for being slow. Whenever the next block is long in coming,
+// an ordinary turn of a feed fetches that block.
 type backfill struct {
 	ranges []*blockRange
-	// blocks are verified, and wait for the node to get there. They hold size bytes.
+	// blocks has the verified blocks that wait for the node to reach their heights. They take size bytes of memory.
 	blocks map[format.Height]*format.Entry
 	size   int
-	// blockSize is the size of the last block that came, from which the next sizes are guessed. It is 0 at first.
+	// blockSize is the size of the last block that came, from which the sizes of the next blocks are guessed. It is 0
+	// at first.
 	blockSize int
-	// chosen counts the peers that were chosen in rotation.
+	// chosen counts the steps of the rotation by which peers are chosen.
 	chosen uint64
 
-	// height is the node's.
+	// height is the height of the node's last signed header.
 	height format.Height
 }
 
@@ -34,16 +35,16 @@ type backfill struct {
 type blockRange struct {
 	*reading
 	next, last format.Height
-	// neededAt is when the node first waited for a block of it, or zero.
+	// neededAt is when the node first waited for a block of the range, or zero.
 	neededAt time.Time
 }
 
-// heldSize returns about what an entry takes in memory.
+// heldSize returns about how many bytes an entry takes in memory.
 func heldSize(entry *format.Entry) int {
 	return len(entry.Body) + len(entry.IDs)*len(crypto.Digest{}) + tuning.HeaderBytesPerValidator*len(entry.Signers.Validators)
 }
 
-// fill reads on, and gives each peer that has finished its range the next.
+// fill advances the backfill. It reads what has come, and gives a new range to each peer that has finished its range.
 func (f *Follower) fill(now time.Time, p *Progress, wake *alarm.Alarm) {
 	b := &f.backfill
 	if p.Snapshot || f.epochSearch.newest.Height <= p.Signed.Height || !f.switches.Uses(tuning.Backfill) {
@@ -57,7 +58,7 @@ func (f *Follower) fill(now time.Time, p *Progress, wake *alarm.Alarm) {
 		if s.next > s.last {
 			proven = append(proven, s.supplier)
 		} else if s.ended {
-			delete(f.shown, s.supplier) // until it is polled again
+			delete(f.shown, s.supplier) // The peer gets no range until it is polled again.
 			f.complain(now, s.supplier, s.err)
 		}
 	}
@@ -94,7 +95,8 @@ func (b *backfill) moveTo(height format.Height) {
 	})
 }
 
-// readRange takes the blocks that have come. Once enough wait, it takes only one that the node needs at once.
+// readRange takes the blocks of a range that have come. Once enough blocks wait in memory, it takes only the block that
+// the node needs next.
 func (f *Follower) readRange(now time.Time, p *Progress, s *blockRange, wake *alarm.Alarm) {
 	b := &f.backfill
 	for range tuning.EntriesPerStep {
@@ -105,12 +107,13 @@ func (f *Follower) readRange(now time.Time, p *Progress, s *blockRange, wake *al
 		if entry == nil {
 			return
 		}
-		if entry.Height != s.next || entry.Body == nil { // It ends an epoch on the way, or the peer is faulty.
+		// The entry is the ending of an epoch before the range, or the peer is faulty.
+		if entry.Height != s.next || entry.Body == nil {
 			continue
 		}
 		s.next++
 		b.blockSize = heldSize(entry)
-		if entry.Height > p.Signed.Height { // No other range has that height.
+		if entry.Height > p.Signed.Height { // No other range has this height, so no block is replaced.
 			b.blocks[entry.Height] = entry
 			b.size += b.blockSize
 		}
@@ -118,7 +121,8 @@ func (f *Follower) readRange(now time.Time, p *Progress, s *blockRange, wake *al
 	wake.Set(now)
 }
 
-// addRanges begins as many as there is room for. Peers that have just finished one go on, and others fill up in rotation.
+// addRanges begins as many ranges as there is room for. The peers in proven, which have just finished a range, get one
+// first. Other peers are chosen in rotation.
 func (f *Follower) addRanges(now time.Time, p *Progress, proven []Supplier) {
 	b := &f.backfill
 	for len(b.ranges) < tuning.BackfillPeers && b.size < tuning.BackfillBytes {
@@ -138,7 +142,7 @@ func (f *Follower) addRanges(now time.Time, p *Progress, proven []Supplier) {
 	}
 }
 
-// choosePeer returns a peer that has shown a height, and has no range.
+// choosePeer returns a peer that has shown a header of at least the given height, and is not already sending a range.
 func (f *Follower) choosePeer(p *Progress, height format.Height, proven []Supplier) (peer Supplier, found bool) {
 	b := &f.backfill
 	fits := func(peer Supplier) bool {
@@ -159,7 +163,7 @@ func (f *Follower) choosePeer(p *Progress, height format.Height, proven []Suppli
 	return Supplier{}, false
 }
 
-// rangeOf returns the range that has yet to bring a block, or nil.
+// rangeOf returns the range that has yet to bring the block of a height, or nil.
 func (b *backfill) rangeOf(height format.Height) *blockRange {
 	for _, s := range b.ranges {
 		if s.next <= height && height <= s.last {
@@ -169,7 +173,7 @@ func (b *backfill) rangeOf(height format.Height) *blockRange {
 	return nil
 }
 
-// covers reports whether a block has come, or is in a range.
+// covers reports whether the block of a height has come, or is expected from a range.
 func (b *backfill) covers(height format.Height) bool {
 	return b.blocks[height] != nil || b.rangeOf(height) != nil
 }
@@ -181,7 +185,8 @@ func (b *backfill) firstMissing(from format.Height) format.Height {
 	return from
 }
 
-// lastOfRange returns where one that begins at first ends, which is at most at limit.
+// lastOfRange returns the last height of a new range that begins at first. The range has at least one block. It grows
+// to about tuning.RangeBytes, but not beyond limit, and not into blocks that are already covered.
 func (b *backfill) lastOfRange(first, limit format.Height) format.Height {
 	last := first
 	for size := 2 * b.blockSize; 0 < size && size <= tuning.RangeBytes && last < limit && !b.covers(last+1); size += b.blockSize {
@@ -190,21 +195,22 @@ func (b *backfill) lastOfRange(first, limit format.Height) format.Height {
 	return last
 }
 
-// after returns the block that follows a place, if it has come. It returns no block of a fork that was signed with old
-// keys.
+// after returns the block that follows a place, if it has come. It never returns a block of a fork that was signed with
+// the keys of former validators.
 func (b *backfill) after(place format.Place) *format.Entry {
 	entry := b.blocks[place.Height+1]
 	if entry == nil || !place.Precedes(entry.Head) {
 		return nil
 	}
 	if entry.Signers.Committee.Fingerprint() != place.Epoch.Committee.Fingerprint() {
-		return nil // a forged ending has given the epoch's number to other validators
+		return nil // A forged ending has given the epoch's number to other validators.
 	}
 	return entry
 }
 
-// provides reports whether the next block has come, or may be expected soon. The time is for the whole range, so
-// a peer gains nothing by sending it block by block. A large block has longer, by the size in its signed header.
+// provides reports whether the node's next block has come, or may be expected soon. The time limit is for the whole
+// range, so a peer gains nothing by sending the range slowly, block by block. A large block gets more time, according
+// to the size in its signed header.
 func (b *backfill) provides(now time.Time, p *Progress) bool {
 	s := b.rangeOf(p.Signed.Height + 1)
 	if s == nil {
@@ -217,7 +223,7 @@ func (b *backfill) provides(now time.Time, p *Progress) bool {
 	return now.Sub(s.neededAt) < time.Duration(replies)*tuning.RangePatience
 }
 
-// gap returns how many blocks the node lacks before the first that waits, or 0 if none waits.
+// gap returns how many blocks the node lacks before the first block that waits in the backfill, or 0 if no block waits.
 func (b *backfill) gap() uint64 {
 	if len(b.blocks) == 0 {
 		return 0

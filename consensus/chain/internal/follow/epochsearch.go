@@ -13,46 +13,47 @@ import (
 
 // An epochSearch finds the newest epoch, whose quorum may be waiting for this node.
 //
-// The ordinary polls find it too, but each mute peer delays them. So the search asks more stake at once than may be
-// faulty. It asks only for the last headers of epochs, so nearly every answer is empty.
+// The ordinary polls find that epoch too, but each peer that does not answer delays them. So the search asks more stake
+// at once than may be faulty. It asks only for the endings of epochs, so nearly every answer is empty.
 type epochSearch struct {
 	// newest is the first place that the node knows of in the newest epoch that headers have proved.
 	newest format.Place
-	// queries has the queries that are under way. The next are sent at askAt, and asked counts all so far.
+	// queries has the queries that are under way. The next queries are sent at askAt. asked counts the validators whose
+	// turn has come so far.
 	queries []*poll
 	askAt   time.Time
 	asked   uint64
 }
 
-// endingsOnly is for a block that never comes, so its feed has only the ends of the epochs on the way.
+// endingsOnly asks for a block that never comes, so its feed has only the endings of the epochs on the way.
 var endingsOnly = format.Query{From: math.MaxUint64, HeadersOnly: true}
 
-// NewestEpoch returns the newest that signed headers have proved. It is at least the node's own.
+// NewestEpoch returns the newest epoch that signed headers have proved. That is the node's own epoch or a later one.
 func (f *Follower) NewestEpoch() *format.Epoch { return f.epochSearch.newest.Epoch }
 
-// prove notes the place after a verified header. A header below the trusted one proves nothing, since it may be on a
-// fork that was signed with old keys.
+// prove notes the place after a verified header. A header below the trusted header proves nothing, since it may be on a
+// fork that was signed with the keys of former validators.
 func (f *Follower) prove(place format.Place) {
-	l := &f.epochSearch
-	if place.Height >= f.reader.trusted.Height && place.Epoch.Number > l.newest.Epoch.Number {
-		l.newest = place
+	search := &f.epochSearch
+	if place.Height >= f.reader.trusted.Height && place.Epoch.Number > search.newest.Epoch.Number {
+		search.newest = place
 	}
 }
 
 // searchForEpoch sends the queries that are due, and reads the answers.
 func (f *Follower) searchForEpoch(now time.Time, p *Progress, wake *alarm.Alarm) {
-	l := &f.epochSearch
-	if l.newest.Epoch == nil || l.newest.Epoch.Number <= p.Signed.Epoch.Number {
-		l.newest = p.Signed
+	search := &f.epochSearch
+	if search.newest.Epoch == nil || search.newest.Epoch.Number <= p.Signed.Epoch.Number {
+		search.newest = p.Signed
 	}
-	if !now.Before(l.askAt) {
-		l.askAt = now.Add(f.epochSearchInterval(p))
+	if !now.Before(search.askAt) {
+		search.askAt = now.Add(f.epochSearchInterval(p))
 		f.askForEndings(now, p)
 	}
-	wake.Set(l.askAt)
-	for _, q := range l.queries {
-		// Each answer has the same headers, so one that is far behind another is not worth verifying.
-		if q.position().Epoch.Number+tuning.EntriesPerStep < l.newest.Epoch.Number {
+	wake.Set(search.askAt)
+	for _, q := range search.queries {
+		// All answers have the same headers, so an answer that is far behind another is not worth verifying.
+		if q.position().Epoch.Number+tuning.EntriesPerStep < search.newest.Epoch.Number {
 			q.end(nil)
 		}
 		f.readPoll(now, q, wake)
@@ -60,10 +61,11 @@ func (f *Follower) searchForEpoch(now time.Time, p *Progress, wake *alarm.Alarm)
 			f.reader.close(q.reading)
 		}
 	}
-	l.queries = slices.DeleteFunc(l.queries, func(q *poll) bool { return q.ended })
+	search.queries = slices.DeleteFunc(search.queries, func(q *poll) bool { return q.ended })
 }
 
-// epochSearchInterval is shorter for a node that is behind, which does not see for itself that an epoch ends.
+// epochSearchInterval returns the time between searches. It is shorter for a node that is behind, which does not see
+// for itself that an epoch ends.
 func (f *Follower) epochSearchInterval(p *Progress) time.Duration {
 	if max(f.report.Known, f.epochSearch.newest.Height) > p.Signed.Height {
 		return tuning.EpochSearchInterval
@@ -71,34 +73,35 @@ func (f *Follower) epochSearchInterval(p *Progress) time.Duration {
 	return tuning.HeaderPollInterval
 }
 
-// askForEndings asks the next validators of the newest epoch, until one of them must be honest and up.
+// askForEndings asks the next validators of the newest epoch in turn, until so many are asked that one of them must be
+// honest and running.
 func (f *Follower) askForEndings(now time.Time, p *Progress) {
-	l := &f.epochSearch
-	if p.Snapshot || l.newest.Height < f.reader.trusted.Height || !f.switches.Uses(tuning.EpochSearch) {
+	search := &f.epochSearch
+	if p.Snapshot || search.newest.Height < f.reader.trusted.Height || !f.switches.Uses(tuning.EpochSearch) {
 		return
 	}
-	validators := l.newest.Epoch.Validators
-	budget := l.newest.Epoch.Committee.Budget()
+	validators := search.newest.Epoch.Validators
+	budget := search.newest.Epoch.Committee.Budget()
 	var stake dag.Stake
 	for range validators {
 		if stake > budget.Byzantine+budget.Crash {
 			return
 		}
-		v := validators[l.asked%uint64(len(validators))]
-		l.asked++
-		owesAnswer := slices.ContainsFunc(l.queries, func(q *poll) bool { return q.supplier == peerSupplier(v.Key) })
+		v := validators[search.asked%uint64(len(validators))]
+		search.asked++
+		owesAnswer := slices.ContainsFunc(search.queries, func(q *poll) bool { return q.supplier == peerSupplier(v.Key) })
 		if f.reader.mesh.IsPeer(v.Key) && !owesAnswer {
 			stake += v.Stake
-			l.queries = append(l.queries, f.newPoll(now, peerSupplier(v.Key), l.newest, endingsOnly))
+			search.queries = append(search.queries, f.newPoll(now, peerSupplier(v.Key), search.newest, endingsOnly))
 		}
 	}
 }
 
-// forgetProofs is called when the node has got its snapshot's header. What was proved from the place before the
-// snapshot may be on a fork that was signed with old keys.
+// forgetProofs is called when the node has got its snapshot's header. Whatever was proved from the place before the
+// snapshot may be on a fork that was signed with the keys of former validators.
 func (f *Follower) forgetProofs() {
-	for _, pr := range slices.Concat(f.polls, f.epochSearch.queries) {
-		f.reader.close(pr.reading)
+	for _, asking := range slices.Concat(f.polls, f.epochSearch.queries) {
+		f.reader.close(asking.reading)
 	}
 	f.polls = nil
 	f.epochSearch = epochSearch{}

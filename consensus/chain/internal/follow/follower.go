@@ -1,10 +1,11 @@
 // Package follow gets the blocks and headers that a node lacks from other nodes, and chooses whom to ask.
 //
-// A supplier is a source or a peer. The node polls the suppliers in turn for their newest header, which cannot be
-// forged. If the node does not soon reach a height that it was shown, it reads a feed for a limited time, called a
-// turn. The turn goes to the supplier that is ahead and has waited longest. So whatever the others send or withhold, an
-// honest supplier gets a whole turn in each rotation, and keeps it once the node has caught up. A validator's own Core
-// competes with the feed, and gets a turn of its own if the feed was not faster.
+// A supplier is a source or a peer. The node polls the suppliers one after another for their newest header, which
+// cannot be forged. If the node does not soon reach a height that it was shown, it reads one supplier's feed for a
+// limited time, called a turn. The turn goes to the supplier that is ahead and has waited longest. So whatever the
+// other suppliers send or withhold, an honest supplier gets a whole turn in each rotation, and keeps its turn once the
+// node has caught up. A validator's own Core competes with the feed, and gets a turn of its own if the feed was not
+// faster.
 //
 // Four other jobs run beside that feed:
 //
@@ -45,21 +46,23 @@ type Progress struct {
 	Applied format.Height
 	// Snapshot is set while the application is ahead of all that is stored, and waits for its header.
 	Snapshot bool
-	// SkipsHeaders is set while the node has given up on the headers below Applied, and wants that one.
+	// SkipsHeaders is set while the node has given up on the headers below Applied, and wants the header of Applied
+	// itself.
 	SkipsHeaders bool
 	// MissingReceipts is the newest block of the window whose receipts the node does not have, or zero.
 	MissingReceipts format.HeaderRef
-	// Strong is the newest strong header, or nil. Endings are the last headers of the last epochs. Weak has all the
-	// headers above FullySigned.
+	// Strong is the newest strong header, or nil. Endings are the endings of the most recent epochs. The headers up to
+	// FullySigned need no more signatures, and Weak has all the stored headers above that height.
 	Strong      *format.Header
 	Endings     []*format.Header
 	FullySigned format.Height
 	Weak        []format.Weak
 	// SkippedPledge is the validator's last pledge while it abstains after a snapshot, and is otherwise zero.
 	SkippedPledge format.HeaderRef
-	// PledgeEndsEpoch is set if that pledge is for the last header of the epoch.
+	// PledgeEndsEpoch is set if SkippedPledge is for the last header of the epoch.
 	PledgeEndsEpoch bool
-	// Validating is set while a Core runs. Taken is then the last commit that was taken from it.
+	// Validating is set while the node is a validator of its epoch. Taken is then the last commit that was read from
+	// its Core.
 	Validating bool
 	Taken      consensus.Index
 }
@@ -81,22 +84,25 @@ type Complaint struct {
 	Err      error
 }
 
-// A Follower reads one feed at a time, beside its polls.
+// A Follower gets what a node lacks from its suppliers. It reads one main feed at a time, while its polls and its four
+// other jobs go on.
 type Follower struct {
 	self     crypto.PublicKey
 	sources  int
 	reader   reader
 	switches tuning.Switches
 
-	// polls has the polls that are under way. The next is sent at pollAt, and polled counts all so far.
+	// polls has the polls that are under way. The next poll is sent at pollAt, and polled counts all polls so far.
 	polls  []*poll
 	pollAt time.Time
 	polled uint64
-	// shown has the newest height of each supplier that is ahead, and newestEpoch is the highest epoch that any has shown.
+	// shown has the newest height of each supplier that is ahead, and newestEpoch is the highest epoch that any
+	// supplier has shown.
 	shown       map[Supplier]format.Height
 	newestEpoch uint64
-	// reached has, while that is ahead, the place at which the last poll of a supplier ended. The next
-	// goes on from there, or each would verify again all the epochs that the node lacks.
+	// reached has the place at which the last poll of each supplier ended, as long as that place is ahead of the node.
+	// The next poll goes on from there, since each poll would otherwise verify again all the epochs that the node
+	// lacks.
 	reached map[Supplier]format.Place
 
 	epochSearch  epochSearch
@@ -106,19 +112,21 @@ type Follower struct {
 	// snapshot is Progress.Snapshot of the last step.
 	snapshot bool
 
-	// turn is nil unless a feed is being read.
+	// turn is nil unless a supplier's feed is being read.
 	turn     *turn
 	rotation rotation
-	// coreUntil is the end of the Core's own turn, or zero. taken is Progress.Taken when a feed's turn was last cut.
+	// coreUntil is the end of the Core's own turn, or zero. taken is what Progress.Taken was when a feed's turn was
+	// last cut short.
 	coreUntil time.Time
 	taken     consensus.Index
 
-	// While deadline is not zero, the node must reach goal by then. If it fails, late is set until it has caught up.
+	// Unless deadline is zero, the node must reach the height goal by then. late is set if it has missed the last
+	// deadline, until it has caught up.
 	deadline time.Time
 	goal     format.Height
 	late     bool
 
-	// heardAt has, for each source, when it last answered a poll.
+	// heardAt has, for each source, the time at which it last answered a poll.
 	heardAt []time.Time
 
 	report Report
@@ -143,7 +151,7 @@ func New(config Config) *Follower {
 	}
 }
 
-// SourceRead takes the bytes that a [Read] asked for, and keeps them.
+// SourceRead takes the bytes that a [Read] asked for, and keeps the slice.
 func (f *Follower) SourceRead(feed FeedID, data []byte) {
 	if r := f.reader.ofSources[feed]; r != nil {
 		r.asked = false
@@ -151,7 +159,7 @@ func (f *Follower) SourceRead(feed FeedID, data []byte) {
 	}
 }
 
-// SourceEnded tells that a [Read] has failed, or with a nil error that the feed had no further byte.
+// SourceEnded reports that a [Read] has failed. A nil error means that the Read has reached the end of the feed.
 func (f *Follower) SourceEnded(feed FeedID, err error) {
 	r := f.reader.ofSources[feed]
 	if r == nil {
@@ -163,7 +171,7 @@ func (f *Follower) SourceEnded(feed FeedID, err error) {
 	}
 }
 
-// Advance reads on, and changes to another supplier if that is due.
+// Advance reads what has come, and changes to another supplier if that is due.
 func (f *Follower) Advance(now time.Time, p *Progress, wake *alarm.Alarm) {
 	if f.snapshot && !p.Snapshot {
 		f.forgetProofs()
@@ -200,7 +208,8 @@ func (f *Follower) Flush() (Actions, *Complaint) {
 	return actions, complaint
 }
 
-// HeardAt returns when each source last told the node its height, or the zero time. The [Report] has the highest.
+// HeardAt returns when each source last told the node its height, or the zero time for a source that never has. The
+// highest of the heights is in the [Report].
 func (f *Follower) HeardAt() []time.Time { return f.heardAt }
 
 // Outdated returns an error once a signed header has had settings that this release does not know.
@@ -230,7 +239,7 @@ func (f *Follower) forgetFailure(now time.Time, p *Progress) {
 	}
 }
 
-// Suppliers returns the sources, and the other validators of an epoch if the mesh reaches them.
+// Suppliers returns the node's sources, and those validators of an epoch that are peers in the mesh.
 func (f *Follower) Suppliers(e *format.Epoch) []Supplier {
 	var list []Supplier
 	for i := range f.sources {

@@ -13,29 +13,32 @@ import (
 
 // A forkChecker reads the strong headers of one supplier after another, from the node's newest strong header on.
 //
-// This has two purposes. The feed's later headers bring the signatures that make the node's own headers strong. A
-// validator mostly collects those from its peers, but any other node has no other way to get them. And every header of
-// the feed must be in the node's own history, or there is a fork.
+// This has two purposes. First, the feed's later headers bring the signatures that make the node's own headers strong.
+// A validator mostly collects those signatures from its peers, but a follower has no other way to get them. Second,
+// every header of the feed must be in the node's own history, or there is a fork.
 //
 // A fork may also keep both sides from becoming strong. So while headers stay weak, a turn first asks for the
 // supplier's header of the node's own height.
 type forkChecker struct {
-	// reading is nil from the end of a feed until the next turn, which begins at turnAt at the latest. turns counts all so far.
+	// reading is nil from the end of a feed until the next turn, which begins at turnAt at the latest. turns counts all
+	// turns so far.
 	reading *reading
 	check   *format.ForkCheck
 	turnAt  time.Time
 	turns   uint64
 	// query is what the reading has asked for.
 	query format.Query
-	// held is a header that has come before the node has the one of its height, or nil.
+	// held is a header from the feed that waits until the node has its own header of that height, or nil.
 	held *format.Header
 
-	// Unless deadline is zero, the header of goal is to be strong by then, or the turn is cut short. It had patience for that.
+	// Unless deadline is zero, the header of height goal must be strong by then, or the turn is cut short. patience is
+	// the time that was allowed for that.
 	goal     format.Height
 	deadline time.Time
 	patience time.Duration
 
-	// strong is verified, and fork is found. Each waits for the node to take it, or is nil.
+	// strong is a verified strong header, and fork is a fork that was found. Each is nil unless it waits for the node
+	// to take it.
 	strong *format.Header
 	fork   *format.Fork
 
@@ -44,7 +47,8 @@ type forkChecker struct {
 
 var errOldFork = errors.New("it is on a fork, which was signed by validators that have left since")
 
-// Strengthened returns a header that a quorum of the node's epoch has signed, for a height above fullySigned and up to signed, or nil.
+// Strengthened returns a header that a quorum of the node's epoch has signed, with a height above fullySigned and up to
+// signed. It returns nil if no such header has come.
 func (f *Follower) Strengthened(fullySigned, signed format.Height) *format.Header {
 	if h := f.forkChecker.strong; h != nil && fullySigned < h.Height && h.Height <= signed {
 		return h
@@ -55,61 +59,61 @@ func (f *Follower) Strengthened(fullySigned, signed format.Height) *format.Heade
 // Fork returns a fork that a supplier's headers have proved, or nil.
 func (f *Follower) Fork() *format.Fork { return f.forkChecker.fork }
 
-// checkForks reads on, and changes to the next supplier if that is due.
+// checkForks advances the forkChecker. It reads what has come, and changes to the next supplier if that is due.
 func (f *Follower) checkForks(now time.Time, p *Progress, wake *alarm.Alarm) {
-	a := &f.forkChecker
-	a.ancestry.beginAt(p.SkippedPledge)
-	if p.Snapshot || p.Signed.Epoch.Rules.Format == format.Format1 || a.fork != nil {
+	c := &f.forkChecker
+	c.ancestry.beginAt(p.SkippedPledge)
+	if p.Snapshot || p.Signed.Epoch.Rules.Format == format.Format1 || c.fork != nil {
 		f.endForkCheckTurn()
 		return
 	}
-	a.strong = f.Strengthened(p.FullySigned, p.Signed.Height)
-	overdue := a.review(now, p)
-	parted := a.reading != nil && a.check.Parted()
-	if (overdue && !parted) || !now.Before(a.turnAt) {
+	c.strong = f.Strengthened(p.FullySigned, p.Signed.Height)
+	overdue := c.review(now, p)
+	parted := c.reading != nil && c.check.Parted()
+	if (overdue && !parted) || !now.Before(c.turnAt) {
 		f.beginNextForkCheckTurn(now, p, overdue)
 	}
-	if a.reading != nil {
+	if c.reading != nil {
 		f.readStrong(now, p, wake)
 	}
-	wake.Set(a.turnAt)
-	wake.Set(a.deadline)
+	wake.Set(c.turnAt)
+	wake.Set(c.deadline)
 }
 
-// review keeps a deadline while any header is weak, and reports whether the deadline was missed. The time doubles with
-// each miss, since the link may be slow, or so few validators may be signing that no supplier can help.
-func (a *forkChecker) review(now time.Time, p *Progress) (overdue bool) {
+// review keeps a deadline while any header is weak, and reports whether the deadline was missed. The time allowed
+// doubles with each miss, since the link may be slow, or so few validators may be signing that no supplier can help.
+func (c *forkChecker) review(now time.Time, p *Progress) (overdue bool) {
 	switch {
 	case p.FullySigned == p.Signed.Height:
-		a.deadline = time.Time{}
+		c.deadline = time.Time{}
 		return false
-	case a.deadline.IsZero() || (p.Strong != nil && p.Strong.Height >= a.goal):
-		a.patience = tuning.FeedTurn
-		a.goal = p.Signed.Height
-	case now.Before(a.deadline):
+	case c.deadline.IsZero() || (p.Strong != nil && p.Strong.Height >= c.goal):
+		c.patience = tuning.FeedTurn
+		c.goal = p.Signed.Height
+	case now.Before(c.deadline):
 		return false
 	default:
-		a.patience = min(2*a.patience, tuning.ForkCheckTurn)
+		c.patience = min(2*c.patience, tuning.ForkCheckTurn)
 		overdue = true
 	}
-	a.deadline = now.Add(a.patience)
+	c.deadline = now.Add(c.patience)
 	return overdue
 }
 
 func (f *Follower) beginNextForkCheckTurn(now time.Time, p *Progress, overdue bool) {
-	a := &f.forkChecker
+	c := &f.forkChecker
 	f.endForkCheckTurn()
-	a.turnAt = now.Add(tuning.ForkCheckTurn)
+	c.turnAt = now.Add(tuning.ForkCheckTurn)
 	suppliers := f.Suppliers(p.Signed.Epoch)
 	if len(suppliers) == 0 {
 		return
 	}
-	// Each validator begins elsewhere, so that not all ask the same peer at once.
+	// Each validator begins with a different supplier, so that they do not all ask the same peer at once.
 	own, _ := p.Signed.Epoch.Committee.Author(f.self)
-	s := suppliers[(uint64(own)+a.turns)%uint64(len(suppliers))]
-	a.turns++
+	s := suppliers[(uint64(own)+c.turns)%uint64(len(suppliers))]
+	c.turns++
 	switch {
-	case overdue && a.ancestry.wanted():
+	case overdue && c.ancestry.wanted():
 		f.ask(p, s, format.Query{Count: 1, Strong: true})
 	case overdue:
 		f.ask(p, s, format.Query{From: p.Signed.Height, Count: 1})
@@ -118,22 +122,24 @@ func (f *Follower) beginNextForkCheckTurn(now time.Time, p *Progress, overdue bo
 	}
 }
 
-// followUp returns what a supplier is asked in the same turn, once it has answered the last query in full.
-func (a *forkChecker) followUp(p *Progress, s Supplier, parted bool) (q format.Query, more bool) {
+// followUp returns the next query for a supplier within the same turn, once the supplier has answered the last query in
+// full. more is false if there is nothing more to ask.
+func (c *forkChecker) followUp(p *Progress, s Supplier, parted bool) (q format.Query, more bool) {
 	switch {
-	case a.query.Count == 0:
+	case c.query.Count == 0:
 		return q, false
-	case parted: // Its next strong header completes the proof.
+	case parted: // The supplier's next strong header completes the proof of the fork.
 		q = strongQuery(p, s)
 		q.Count = 0
 		return q, true
-	case a.query.From == 0:
-		return format.Query{From: a.ancestry.reached.Height + 1}, a.ancestry.wanted()
+	case c.query.From == 0:
+		return format.Query{From: c.ancestry.reached.Height + 1}, c.ancestry.wanted()
 	}
-	return strongQuery(p, s), !a.query.Strong
+	return strongQuery(p, s), !c.query.Strong
 }
 
-// strongQuery asks for the headers that the node is to compare or to make strong. A follower's source goes on beyond those.
+// strongQuery returns the query for the headers that the node is to compare or to make strong. If a follower asks a
+// source, the feed stays open for later headers.
 func strongQuery(p *Progress, s Supplier) format.Query {
 	q := format.Query{From: p.FullySigned + 1, Strong: true}
 	if p.Strong != nil && p.Strong.Height == p.FullySigned {
@@ -145,7 +151,8 @@ func strongQuery(p *Progress, s Supplier) format.Query {
 	return q
 }
 
-// ask opens a feed of some headers, which begins with the ends of the last epochs.
+// ask opens a feed of the headers that q names. The feed begins with the endings of the most recent epochs, so that
+// those are compared too.
 func (f *Follower) ask(p *Progress, s Supplier, q format.Query) {
 	q.HeadersOnly = true
 	known := slices.Clone(p.Endings)
@@ -164,81 +171,82 @@ func (f *Follower) ask(p *Progress, s Supplier, q format.Query) {
 }
 
 func (f *Follower) endForkCheckTurn() {
-	a := &f.forkChecker
-	if a.reading != nil {
-		f.reader.close(a.reading)
+	c := &f.forkChecker
+	if c.reading != nil {
+		f.reader.close(c.reading)
 	}
-	a.reading = nil
-	a.check = nil
-	a.held = nil
+	c.reading = nil
+	c.check = nil
+	c.held = nil
 }
 
-// readStrong reads up to the next header that the node needs, or that it is not ready for.
+// readStrong reads the feed up to the next header that makes a weak header strong, or that is above the node's height.
 func (f *Follower) readStrong(now time.Time, p *Progress, wake *alarm.Alarm) {
-	a := &f.forkChecker
-	r := a.reading
-	for read := 0; a.strong == nil && !r.ended; read++ {
+	c := &f.forkChecker
+	r := c.reading
+	for read := 0; c.strong == nil && !r.ended; read++ {
 		if read == tuning.EntriesPerStep {
 			wake.Set(now)
 			return
 		}
-		if a.held == nil {
+		if c.held == nil {
 			f.compareNext(now, p)
 		}
 		switch {
-		case a.held == nil && !r.ended:
+		case c.held == nil && !r.ended:
 			return
-		case a.held == nil:
-		case a.check.Parted():
-			a.held = nil
-		case a.held.Height > p.Signed.Height:
+		case c.held == nil:
+		case c.check.Parted():
+			c.held = nil
+		case c.held.Height > p.Signed.Height:
 			return
 		default:
-			a.useHeld(p)
+			c.useHeld(p)
 		}
 	}
 	if !r.ended {
 		return
 	}
-	parted := a.check.Parted()
-	if parted || !r.supplier.isPeer() { // That a peer is down or behind is not worth telling.
+	parted := c.check.Parted()
+	if parted || !r.supplier.isPeer() { // A peer that is down or behind is not worth a complaint.
 		f.complain(now, r.supplier, r.err)
 	}
 	f.endForkCheckTurn()
-	if r.err != nil || a.fork != nil {
+	if r.err != nil || c.fork != nil {
 		return
 	}
-	if next, more := a.followUp(p, r.supplier, parted); more {
+	if next, more := c.followUp(p, r.supplier, parted); more {
 		f.ask(p, r.supplier, next)
 		wake.Set(now)
 	}
 }
 
-// compareNext holds the feed's next header, if that has come and proves no fork.
+// compareNext compares the feed's next header with the known headers, if it has come. Unless the header proves a fork,
+// it becomes the held header.
 func (f *Follower) compareNext(now time.Time, p *Progress) {
-	a := &f.forkChecker
-	entry := f.reader.next(now, a.reading)
+	c := &f.forkChecker
+	entry := f.reader.next(now, c.reading)
 	if entry == nil {
 		return
 	}
-	fork, err := a.check.Take(entry.Header)
+	fork, err := c.check.Take(entry.Header)
 	switch {
 	case err != nil:
-		a.reading.end(err)
+		c.reading.end(err)
 	case fork == nil:
-		a.held = entry.Header
+		c.held = entry.Header
 	case stillMatters(fork, p.Signed.Epoch):
-		a.fork = fork
-		a.reading.end(nil)
+		c.fork = fork
+		c.reading.end(nil)
 	default:
-		a.reading.end(errOldFork)
+		c.reading.end(errOldFork)
 	}
 }
 
-// stillMatters reports whether more stake has signed both sides of a fork than may be faulty in the node's epoch.
-// Otherwise whoever had bought the keys of former validators could stop every node.
+// stillMatters reports whether the validators that have signed both sides of a fork hold more stake in the node's epoch
+// than may be faulty. Without this condition, whoever had bought the keys of former validators could stop every node.
 func stillMatters(fork *format.Fork, e *format.Epoch) bool {
-	blame, _ := fork.Verify(e.Rules) // The check has verified it.
+	blame, _ := fork.Verify(e.Rules) // The ForkCheck has already verified the fork.
 	var stake dag.Stake
 	for _, v := range blame.Signers {
 		if author, member := e.Committee.Author(v.Key); member {
@@ -248,12 +256,13 @@ func stillMatters(fork *format.Fork, e *format.Epoch) bool {
 	return stake > e.Committee.Budget().Byzantine
 }
 
-// useHeld verifies the header if it makes a weak one strong, or contradicts it.
-func (a *forkChecker) useHeld(p *Progress) {
-	h := a.held
-	a.held = nil
-	if err := a.ancestry.take(p, h); err != nil {
-		a.reading.end(err)
+// useHeld compares the held header with the node's own. It verifies the held header only if that would make a weak
+// header strong, or contradicts a weak header.
+func (c *forkChecker) useHeld(p *Progress) {
+	h := c.held
+	c.held = nil
+	if err := c.ancestry.take(p, h); err != nil {
+		c.reading.end(err)
 		return
 	}
 	if h.Height <= p.FullySigned {
@@ -266,17 +275,17 @@ func (a *forkChecker) useHeld(p *Progress) {
 		return
 	}
 	if err := e.Verify(h); err != nil {
-		a.reading.end(err)
+		c.reading.end(err)
 		return
 	}
 	if same {
-		a.strong = h
+		c.strong = h
 		return
 	}
 	var origin *format.Header
 	if len(p.Endings) > 0 {
 		origin = p.Endings[len(p.Endings)-1]
 	}
-	a.fork = format.NewFork(origin, own.Header, h)
-	a.reading.end(nil)
+	c.fork = format.NewFork(origin, own.Header, h)
+	c.reading.end(nil)
 }

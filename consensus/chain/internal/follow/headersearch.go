@@ -9,23 +9,25 @@ import (
 	"github.com/odontoceti-bft/odontoceti/crypto"
 )
 
-// This file is what only package join needs of a follower.
+// This file has the parts of a follower that only package join needs.
 
-// Peer returns the key of a peer, or false for a source.
+// Peer returns the supplier's key and true if the supplier is a peer, and false if it is a source.
 func (s Supplier) Peer() (crypto.PublicKey, bool) { return s.peer, s.isPeer() }
 
-// Source returns the index of a source.
+// Source returns the index of a supplier that is a source.
 func (s Supplier) Source() int { return s.source }
 
 var errNoHeader = errors.New("its feed ends before that header")
 
-// A HeaderSearch reads the ends of the epochs up to one header, and that header, beside the follower's own feeds.
+// A HeaderSearch reads one header, and the endings of the epochs that lead up to it. It runs independently of the
+// follower's own feeds.
 type HeaderSearch struct {
 	reader  *reader
 	reading *reading
 }
 
-// SearchHeader begins a search for the header of a height, which is verified from a place on.
+// SearchHeader begins to ask a supplier for the header of a height. The header is verified starting from the place
+// from.
 func (f *Follower) SearchHeader(s Supplier, from format.Place, height format.Height) *HeaderSearch {
 	q := format.Query{From: height, Count: 1, HeadersOnly: true}
 	return &HeaderSearch{reader: &f.reader, reading: f.reader.open(s, from, q)}
@@ -40,11 +42,11 @@ func (s *HeaderSearch) Next(now time.Time) (*format.Entry, error) {
 	return entry, nil
 }
 
-// Close ends the seek.
+// Close ends the search.
 func (s *HeaderSearch) Close() { s.reader.close(s.reading) }
 
-// Restart is called after a time in which the node took no block. Turns have grown meanwhile, and a faulty supplier
-// must not get such a long turn.
+// Restart returns to short turns, and polls at once. It is called after a time in which the node took no block. Turns
+// have grown meanwhile, and a faulty supplier must not get such a long turn.
 func (f *Follower) Restart() {
 	if f.turn != nil {
 		f.endTurn()

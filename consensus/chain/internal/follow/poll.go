@@ -12,11 +12,12 @@ import (
 
 var errNoAnswer = fmt.Errorf("it has not shown its newest header within %v", tuning.AnswerTimeout)
 
-// A poll asks one supplier for its newest header, or for the ends of epochs. Polls do not wait for each other.
+// A poll asks one supplier for its newest header, or for the endings of epochs. Polls do not wait for each other.
 type poll struct {
 	*reading
 	deadline time.Time
-	// from is where its feed starts, and shown is the place after the last header that it has had, or zero.
+	// from is where the poll's feed starts, and shown is the place after the last header that the feed has brought, or
+	// zero.
 	from, shown format.Place
 }
 
@@ -25,14 +26,14 @@ func (f *Follower) newPoll(now time.Time, s Supplier, from format.Place, q forma
 }
 
 // position returns the place up to which the poll's feed is verified.
-func (pr *poll) position() format.Place {
-	if pr.shown.Height == 0 {
-		return pr.from
+func (p *poll) position() format.Place {
+	if p.shown.Height == 0 {
+		return p.from
 	}
-	return pr.shown
+	return p.shown
 }
 
-// sendPoll polls the next supplier, and reports whether that was due.
+// sendPoll polls the next supplier if a poll is due, and reports whether one was due.
 func (f *Follower) sendPoll(now time.Time, p *Progress) bool {
 	if now.Before(f.pollAt) {
 		return false
@@ -52,50 +53,50 @@ func (f *Follower) sendPoll(now time.Time, p *Progress) bool {
 	return true
 }
 
-// readPolls reports whether any poll has ended.
+// readPolls reads the answers to the polls, and reports whether any poll has ended.
 func (f *Follower) readPolls(now time.Time, p *Progress, wake *alarm.Alarm) bool {
 	before := len(f.polls)
-	for _, pr := range f.polls {
-		f.readPoll(now, pr, wake)
-		if pr.ended {
-			f.reader.close(pr.reading)
-			f.hear(now, p, pr)
+	for _, asking := range f.polls {
+		f.readPoll(now, asking, wake)
+		if asking.ended {
+			f.reader.close(asking.reading)
+			f.hear(now, p, asking)
 		}
 	}
-	f.polls = slices.DeleteFunc(f.polls, func(pr *poll) bool { return pr.ended })
+	f.polls = slices.DeleteFunc(f.polls, func(asking *poll) bool { return asking.ended })
 	return len(f.polls) < before
 }
 
-func (f *Follower) readPoll(now time.Time, pr *poll, wake *alarm.Alarm) {
-	if alarm.Reached(now, pr.deadline) {
-		pr.end(errNoAnswer)
+func (f *Follower) readPoll(now time.Time, asking *poll, wake *alarm.Alarm) {
+	if alarm.Reached(now, asking.deadline) {
+		asking.end(errNoAnswer)
 		return
 	}
 	for range tuning.EntriesPerStep {
-		entry := f.reader.next(now, pr.reading)
+		entry := f.reader.next(now, asking.reading)
 		if entry == nil {
-			wake.Set(pr.deadline)
+			wake.Set(asking.deadline)
 			return
 		}
-		pr.shown = entry.Beyond
+		asking.shown = entry.Beyond
 		f.prove(entry.Beyond)
 	}
 	wake.Set(now)
 }
 
-// hear takes what a poll has found. Even one that has failed may have shown some headers.
-func (f *Follower) hear(now time.Time, p *Progress, pr *poll) {
-	s := pr.supplier
-	place := pr.shown
-	if pr.err == nil {
-		place = pr.position()
+// hear takes what a poll has found. Even a poll that has failed may have shown some headers.
+func (f *Follower) hear(now time.Time, p *Progress, asking *poll) {
+	s := asking.supplier
+	place := asking.shown
+	if asking.err == nil {
+		place = asking.position()
 	}
-	if pr.err == nil && !s.isPeer() {
+	if asking.err == nil && !s.isPeer() {
 		f.heardAt[s.source] = now
 	}
 	f.reached[s] = place
-	if !s.isPeer() { // That a peer is down is the Core's to tell.
-		f.complain(now, s, pr.err)
+	if !s.isPeer() { // The Core already reports a peer that is down.
+		f.complain(now, s, asking.err)
 	}
 	if place.Height > p.Signed.Height {
 		f.shown[s] = place.Height
@@ -103,9 +104,9 @@ func (f *Follower) hear(now time.Time, p *Progress, pr *poll) {
 		f.report.Known = max(f.report.Known, place.Height)
 		return
 	}
-	// A source's feed stays open, so a node that has caught up has the next block at once.
+	// A source's feed stays open, so a follower that has caught up gets each new block at once.
 	idle := len(f.shown) == 0 && f.turn == nil && !p.Validating
-	if idle && pr.err == nil && !s.isPeer() {
+	if idle && asking.err == nil && !s.isPeer() {
 		f.beginTurn(p, []Supplier{s})
 	}
 }

@@ -13,12 +13,12 @@ import (
 
 // A Supplier is a source or a peer.
 type Supplier struct {
-	// source is an index of the node's sources, or -1 for peer.
+	// source is an index into the node's sources, or -1 if the supplier is a peer.
 	source int
 	peer   crypto.PublicKey
 }
 
-// nobody stands in a complaint that there is no supplier.
+// nobody takes the place of the supplier in a complaint that the node has no supplier.
 var nobody = Supplier{source: -1}
 
 func peerSupplier(key crypto.PublicKey) Supplier { return Supplier{source: -1, peer: key} }
@@ -46,8 +46,8 @@ func setOf(suppliers []Supplier) map[Supplier]bool {
 // A FeedID names a feed from a source, for as long as the node runs.
 type FeedID uint64
 
-// A Read asks the driver for the next bytes of a source's feed. The first Read of a feed opens it.
-// The driver answers with [Follower.SourceRead] once it has all of them, or with [Follower.SourceEnded].
+// A Read asks the driver for the next Size bytes of a source's feed. The first Read of a feed opens it. The driver
+// answers with [Follower.SourceRead] once it has all the bytes, or with [Follower.SourceEnded].
 type Read struct {
 	Feed   FeedID
 	Source int
@@ -58,7 +58,7 @@ type Read struct {
 // Actions are what the driver must do with the feeds of sources.
 type Actions struct {
 	Reads []Read
-	// Closes are the feeds that are no longer read. A Read that is under way needs no answer.
+	// Closes are the feeds that are no longer read. A Read of such a feed that is under way needs no answer.
 	Closes []FeedID
 }
 
@@ -77,20 +77,22 @@ type reading struct {
 	id       FeedID
 	supplier Supplier
 	parser   parser
-	// cursor is the query. A peer moves it on with each reply.
+	// cursor holds the feed's query. If the supplier is a peer, each reply moves the cursor on.
 	cursor format.FeedCursor
-	// pastTrusted is set if the feed is verified from the trusted header or a later one, and so is no fork by old keys.
+	// pastTrusted is set if the feed is verified from the trusted header or a later header, and so cannot be a fork
+	// that was signed with the keys of former validators.
 	pastTrusted bool
 
-	// field is what has come of the parser's next field, and piece is what has come beyond that.
+	// field has the bytes of the parser's next field that have come so far, and piece has the rest of a peer's last
+	// reply.
 	field, piece []byte
-	// asked is set while a source owes bytes, and call while a peer does.
+	// asked is set while a source owes bytes, and call is set while a peer owes a reply.
 	asked bool
 	call  *mesh.Call
 	// drained is set once the supplier has nothing after piece.
 	drained bool
 
-	// ended is set once no entry will follow, and err then says why, unless the feed was whole.
+	// ended is set once no entry will follow. err then says why, and is nil if the feed was complete.
 	ended bool
 	err   error
 }
@@ -150,7 +152,9 @@ func (rd *reader) next(now time.Time, r *reading) *format.Entry {
 			return nil
 		}
 		entry, err := r.parser.Take(field)
-		if entry != nil && entry.Signers != nil { // Other parsers' entries are compared with headers that were admitted.
+		// Only a FeedParser's entries are checked against the trusted header. The entries of the other parsers are
+		// compared with headers that have passed this check.
+		if entry != nil && entry.Signers != nil {
 			err = rd.trusted.Admits(entry.Header, entry.Beyond.Epoch)
 		}
 		if errors.Is(err, format.ErrOutdated) && r.pastTrusted {
@@ -169,7 +173,7 @@ func (rd *reader) next(now time.Time, r *reading) *format.Entry {
 func (r *reading) nextField() (field []byte, whole bool) {
 	need := r.parser.Need()
 	if len(r.piece) > 0 {
-		// The copy lets go of the reply, while the application may keep a body.
+		// The bytes are copied because the application may keep a body, which must not keep the whole reply in memory.
 		size := min(len(r.piece), need-len(r.field))
 		r.field = slices.Grow(r.field, need-len(r.field))
 		r.field = append(r.field, r.piece[:size]...)
@@ -199,7 +203,7 @@ func (rd *reader) askForMore(now time.Time, r *reading) {
 	}
 }
 
-// takeReply takes a peer's answer. Unlike a source's, its feed ends at its newest block.
+// takeReply takes a peer's answer. Unlike a source's feed, a peer's feed ends at the peer's newest block.
 func (r *reading) takeReply() {
 	content, err := r.call.Result()
 	r.call = nil
@@ -212,7 +216,8 @@ func (r *reading) takeReply() {
 		r.end(err)
 		return
 	}
-	// A peer moves the cursor, but does not get to make the node's repeats more frequent.
+	// A peer moves the cursor, but must not change the kind of feed. By setting HeadersOnly it could make the node
+	// repeat its requests more often.
 	reply.Next.HeadersOnly = r.cursor.HeadersOnly
 	reply.Next.Receipts = r.cursor.Receipts
 	reply.Next.Strong = r.cursor.Strong

@@ -19,18 +19,20 @@ var (
 
 // A receiptFetch reads the receipts that the node lacks of its window, from the newest block down.
 //
-// The suppliers take turns, as they do for blocks. Each goes on where the last has stopped, so a faulty supplier costs
-// one turn in each rotation.
+// The suppliers take turns, as they do for blocks. Each supplier goes on where the previous one has stopped, so a
+// faulty supplier costs one turn in each rotation.
 type receiptFetch struct {
-	// fetched are verified, and wait to be stored. The first is the one that the node lacks, and next is the one below the last.
+	// fetched has the verified receipts that wait to be stored, by descending height. It begins with the newest block
+	// whose receipts the node lacks. next names the block below the last of them.
 	fetched []*format.Entry
 	next    format.HeaderRef
-	// size is about what fetched takes in memory.
+	// size is about how many bytes fetched takes in memory.
 	size int
-	// count is how many were ever fetched, by which the rotation tells that turns are long enough.
+	// count is the number of blocks whose receipts were ever fetched. By it the rotation sees whether turns make
+	// progress.
 	count format.Height
 
-	// reading is nil between turns. The turn, or the pause before the next, lasts until deadline.
+	// reading is nil between turns. The present turn, or the pause before the next turn, lasts until deadline.
 	reading  *reading
 	deadline time.Time
 	rotation rotation
@@ -38,7 +40,8 @@ type receiptFetch struct {
 	began format.Height
 }
 
-// FetchedReceipts returns the receipts that have come, from those that a node lacks down. They are kept until its [Progress] has passed them.
+// FetchedReceipts returns the receipts that have come, from the block missing downwards. The follower keeps them until
+// a [Progress] shows that they are stored.
 func (f *Follower) FetchedReceipts(missing format.HeaderRef) []*format.Entry {
 	if !f.receiptFetch.begins(missing) {
 		return nil
@@ -46,7 +49,7 @@ func (f *Follower) FetchedReceipts(missing format.HeaderRef) []*format.Entry {
 	return slices.Clone(f.receiptFetch.fetched)
 }
 
-// begins reports whether a header is the first that waits, or else the next to be fetched.
+// begins reports whether missing is the first block in fetched, or the next block to be fetched if fetched is empty.
 func (c *receiptFetch) begins(missing format.HeaderRef) bool {
 	if len(c.fetched) == 0 {
 		return c.next == missing
@@ -58,7 +61,7 @@ func fetchedSize(entry *format.Entry) int {
 	return len(entry.List) + tuning.HeaderBytesPerValidator*(1+len(entry.Next))
 }
 
-// dropAbove forgets the receipts that the node has stored.
+// dropAbove forgets the receipts above a height, which the node has stored.
 func (c *receiptFetch) dropAbove(height format.Height) {
 	c.fetched = slices.DeleteFunc(c.fetched, func(entry *format.Entry) bool {
 		if entry.Height > height {
@@ -68,7 +71,7 @@ func (c *receiptFetch) dropAbove(height format.Height) {
 	})
 }
 
-// fetchReceipts reads on, and changes to another supplier if that is due.
+// fetchReceipts reads the receipts that have come, and changes to another supplier if that is due.
 func (f *Follower) fetchReceipts(now time.Time, p *Progress, wake *alarm.Alarm) {
 	c := &f.receiptFetch
 	c.dropAbove(p.MissingReceipts.Height)
@@ -89,7 +92,7 @@ func (f *Follower) fetchReceipts(now time.Time, p *Progress, wake *alarm.Alarm) 
 	}
 }
 
-// wants reports whether there are receipts to fetch, and room for them.
+// wants reports whether there are more receipts to fetch down to the height oldest, and room for them in memory.
 func (c *receiptFetch) wants(oldest format.Height) bool {
 	return c.next.Height >= oldest && c.size < tuning.ReceiptFetchBytes
 }
@@ -136,7 +139,7 @@ func (f *Follower) readReceipts(now time.Time, oldest format.Height, wake *alarm
 		f.complain(now, r.supplier, c.failure(cmp.Or(r.err, errEndsEarly)))
 		f.endReceiptsTurn(now.Add(tuning.ReceiptFetchRetry))
 	case alarm.Reached(now, c.deadline):
-		// A turn that was only too short for all of them is no failure.
+		// A turn that has brought some receipts, and was only too short for all of them, is not a failure.
 		if c.next.Height == c.began {
 			f.complain(now, r.supplier, c.failure(fmt.Errorf("they have not come within %v", c.rotation.length)))
 		}
@@ -145,7 +148,7 @@ func (f *Follower) readReceipts(now time.Time, oldest format.Height, wake *alarm
 	}
 }
 
-// endReceiptsTurn ends any turn, and sets the earliest time of the next.
+// endReceiptsTurn ends the turn, if there is one, and sets the earliest time of the next turn.
 func (f *Follower) endReceiptsTurn(next time.Time) {
 	c := &f.receiptFetch
 	if c.reading != nil {

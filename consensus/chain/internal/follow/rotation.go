@@ -14,10 +14,10 @@ import (
 // already had a turn in the present one.
 //
 // All turns of one rotation have the same length, and nothing that a supplier sends makes its turn longer. An honest
-// supplier may need longer, so turns grow after a rotation in which a turn was too short.
+// supplier may need more time, so turns grow after a rotation in which a turn was too short.
 type rotation struct {
 	length time.Duration
-	// last has the number of each supplier's last turn, and count is the number of the last of all.
+	// last has the number of each supplier's last turn, and count is the number of turns so far.
 	last  map[Supplier]uint64
 	count uint64
 
@@ -32,7 +32,7 @@ func newRotation() rotation {
 	return rotation{length: tuning.FeedTurn, last: make(map[Supplier]uint64)}
 }
 
-// next gives the turn to one of the candidates, for a node that is at a height.
+// next gives the turn to one of the candidates. height is the node's height, by which the rotation sees progress.
 func (r *rotation) next(candidates []Supplier, height format.Height) Supplier {
 	s := slices.MinFunc(candidates, func(a, b Supplier) int { return cmp.Compare(r.last[a], r.last[b]) })
 	if r.last[s] > r.countBefore {

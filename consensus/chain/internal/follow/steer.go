@@ -10,7 +10,8 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/alarm"
 )
 
-// review ends the turn if the deadline has come before the goal. It reports whether the deadline has come.
+// review ends the turn if the deadline has come before the node has reached its goal. It reports whether the deadline
+// has come.
 func (f *Follower) review(now time.Time, p *Progress) bool {
 	if !alarm.Reached(now, f.deadline) {
 		return false
@@ -25,7 +26,7 @@ func (f *Follower) review(now time.Time, p *Progress) bool {
 	return true
 }
 
-// steer begins a turn if the node needs a feed and has none, and keeps a deadline while it is behind.
+// steer begins a turn if the node needs a feed and has none, and keeps a deadline while the node is behind.
 func (f *Follower) steer(now time.Time, p *Progress) {
 	ahead := f.ahead(p)
 	if len(ahead) == 0 {
@@ -48,7 +49,8 @@ func (f *Follower) steer(now time.Time, p *Progress) {
 	}
 }
 
-// ahead returns the suppliers that have shown more than the node has, and forgets what is outdated.
+// ahead returns the suppliers that have shown a greater height than the node has. It also forgets the heights that the
+// node has reached, and the suppliers that are gone.
 func (f *Follower) ahead(p *Progress) []Supplier {
 	suppliers := f.Suppliers(p.Signed.Epoch)
 	listed := setOf(suppliers)
@@ -59,8 +61,9 @@ func (f *Follower) ahead(p *Progress) []Supplier {
 	return slices.DeleteFunc(suppliers, func(s Supplier) bool { return f.shown[s] == 0 })
 }
 
-// needsFeed is called while the node is behind. A validator can catch up through its Core. So it needs a feed only if
-// its epoch is over, or if it is late and its Core does not have the turn.
+// needsFeed reports whether a node that is behind needs a feed. A validator can catch up through its Core. So it needs
+// a feed only if its epoch is over, or if it is late and either its Core does not have the turn or it lacks signed
+// headers.
 func (f *Follower) needsFeed(p *Progress) bool {
 	if !p.Validating || f.newestEpoch > p.Signed.Epoch.Number {
 		return true
@@ -71,8 +74,8 @@ func (f *Follower) needsFeed(p *Progress) bool {
 // giveCoreATurn pauses the feeds, if the Core has made progress and the last feed did not get ahead of it.
 //
 // On a slow link a feed starves the Core, and only brings the same transactions. But one faulty peer may be setting the
-// Core's pace. So the Core is measured against a feed again and again, and to keep the turn that peer must be as fast
-// as an honest one.
+// Core's pace. So the Core is measured against a feed again and again, and keeps its turn only if that peer is as fast
+// as an honest supplier.
 func (f *Follower) giveCoreATurn(now time.Time, p *Progress) {
 	if p.Validating && p.Taken != f.taken && p.Taken >= p.Signed.Commit && f.switches.Uses(tuning.CoreFirst) {
 		f.coreUntil = now.Add(tuning.CoreTurns * f.rotation.length)

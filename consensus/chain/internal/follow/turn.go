@@ -8,28 +8,29 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/alarm"
 )
 
-// A Delivery is a signed entry for the node to take.
+// A Delivery is a signed entry that is ready for the node.
 type Delivery struct {
 	*format.Entry
-	// Path has the ends of the epochs on the way to a snapshot. They are held back until they have
-	// led there, up to tuning.PathBytes, since they may be a fork by old keys.
+	// Path has the endings of the epochs on the way to a snapshot. They are held back until they have led to the
+	// snapshot's header, or until they take tuning.PathBytes, since they may be a fork that was signed with the keys of
+	// former validators.
 	Path []*format.Header
 }
 
 // A turn is the reading of one supplier's feed.
 type turn struct {
 	*reading
-	// began is the node's height at the start.
+	// began is the node's height at the start of the turn.
 	began format.Height
 	// endless is set if the query has no count.
 	endless bool
-	// snapshot is the height whose header the feed is to lead to, or 0.
+	// snapshot is the height of the snapshot whose header the feed must lead to, or 0.
 	snapshot  format.Height
 	path      []*format.Header
 	pathBytes int
 
-	// delivery is set from when an entry is read until the node has dealt with it, which it has
-	// begun to if taken is set. Nothing more is read meanwhile.
+	// delivery is set from when an entry is read until the node has dealt with it, and nothing more is read meanwhile.
+	// taken is set once [Follower.Take] has returned that entry.
 	delivery *Delivery
 	taken    bool
 }
@@ -82,7 +83,7 @@ func (f *Follower) readTurn(now time.Time, p *Progress, wake *alarm.Alarm) bool 
 		return false
 	}
 	if t.err != nil || p.Signed.Height == t.began {
-		delete(f.shown, t.supplier) // until it is polled again
+		delete(f.shown, t.supplier) // The supplier gets no turn until it is polled again.
 	}
 	f.complain(now, t.supplier, t.err)
 	f.endTurn()
@@ -90,7 +91,7 @@ func (f *Follower) readTurn(now time.Time, p *Progress, wake *alarm.Alarm) bool 
 }
 
 // overtaken reports whether the node has used up what has come of a peer's feed, and has got further in another way.
-// The next reply would bring only blocks that it has.
+// The next reply would then bring only blocks that the node already has.
 func (t *turn) overtaken(p *Progress) bool {
 	return t.supplier.isPeer() && len(t.piece) == 0 && t.call == nil && t.cursor.From <= p.Signed.Height
 }
@@ -111,7 +112,8 @@ func (f *Follower) readDelivery(now time.Time, t *turn, wake *alarm.Alarm) {
 	wake.Set(now)
 }
 
-// holdBack reports whether an entry is only on the way to a snapshot, and then keeps it if it ends an epoch.
+// holdBack reports whether an entry is only on the way to a snapshot, and is not to be delivered yet. Such an entry is
+// added to the path if it ends an epoch.
 func (t *turn) holdBack(entry *format.Entry) bool {
 	if entry.Height >= t.snapshot {
 		return false
@@ -124,7 +126,8 @@ func (t *turn) holdBack(entry *format.Entry) bool {
 	return t.pathBytes < tuning.PathBytes
 }
 
-// Take returns the next entry for a node that is at a place, or nil. The node calls [Follower.Resume] when it has dealt with it.
+// Take returns the next entry for a node that is at a place, or nil. The node calls [Follower.Resume] when it has dealt
+// with the entry.
 func (f *Follower) Take(signed format.Place) *Delivery {
 	if entry := f.backfill.after(signed); entry != nil {
 		return &Delivery{Entry: entry}
@@ -143,7 +146,7 @@ func (f *Follower) Resume() {
 	if t == nil || !t.taken {
 		return
 	}
-	// A follower whose key has joined leaves the rest of an endless feed to its Core.
+	// A follower that has become a validator stops reading an endless feed, and gets further blocks from its Core.
 	if t.endless && t.delivery.Beyond.Epoch.Has(f.self) {
 		t.end(nil)
 	}

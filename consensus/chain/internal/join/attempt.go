@@ -16,27 +16,29 @@ import (
 // errFalse marks an answer that no honest supplier gives.
 var errFalse = errors.New("its answer is false")
 
-// An attempt fetches one snapshot. What is already staged of that is not fetched again.
+// An attempt fetches one snapshot. Parts of the snapshot that are already staged are not fetched again.
 type attempt struct {
 	offer   format.SnapshotOffer
 	sponsor *supplier
-	// The attempt is too slow once due has passed. Each part and each header that comes moves due by a fixed time.
+	// The attempt is too slow once due has passed. Each part and each header that comes puts due off by a fixed time.
 	due time.Time
 
-	// search is nil unless the sponsor owes the header. Its next entry is due at searchBy, and pathBytes have come so far.
+	// search is nil unless the sponsor owes the snapshot's header. The search's next entry is due at searchBy, and
+	// pathBytes is the size of the headers that have come so far.
 	search    *follow.HeaderSearch
 	searchBy  time.Time
 	pathBytes uint64
-	// manifest is the start of one that is yet to be checked.
+	// manifest has the parts of the manifest that have come. They can be checked only once the manifest is complete.
 	manifest []byte
 
 	requests []partRequest
-	// liars are the suppliers that have sent something false, and are not asked again. No part below next is missing.
+	// liars are the suppliers that have sent something false, and are not asked again. No part with a number below next
+	// is missing.
 	liars []*supplier
 	next  int
 }
 
-// A partRequest is a request for a part.
+// A partRequest is a request for a part, together with the supplier that was asked.
 type partRequest struct {
 	*request
 	to *supplier
@@ -76,7 +78,7 @@ func (j *Joiner) failAttempt(now time.Time, err error) {
 	j.endAttempt()
 }
 
-// noteFailure takes the failure of the sponsor or a helper.
+// noteFailure records a failure of the sponsor or of a helper, and makes that supplier rest.
 func (j *Joiner) noteFailure(now time.Time, s *supplier, err error) {
 	j.complain(s, j.attempt.offer, err)
 	s.restUntil = now.Add(tuning.SupplierRest)
@@ -112,7 +114,7 @@ func (j *Joiner) pursue(now time.Time, wake *alarm.Alarm) {
 	}
 }
 
-// readHeaders stages the ends of the epochs on the way, and then the snapshot's header.
+// readHeaders stages the endings of the epochs on the way to the snapshot, and then the snapshot's header.
 func (j *Joiner) readHeaders(now time.Time, wake *alarm.Alarm) error {
 	a := j.attempt
 	for read := 0; a.search != nil && j.stage.hasRoom(); read++ {
@@ -145,7 +147,8 @@ func (j *Joiner) takeHeader(now time.Time, entry *format.Entry) error {
 	if entry.Height != a.offer.Height && !onTheWay {
 		return fmt.Errorf("%w: it has sent header %d", errFalse, entry.Height)
 	}
-	if a.pathBytes == 0 { // Only now does the attempt take the place of what another has staged.
+	// The attempt replaces what an earlier attempt has staged only now that its first header is verified.
+	if a.pathBytes == 0 {
 		j.stage.begin(a.offer)
 	}
 	size := len(entry.Encode())
@@ -224,7 +227,8 @@ func (j *Joiner) takeManifest(part []byte) error {
 	return nil
 }
 
-// askForParts keeps the sponsor busy, and the fastest of the others. One that has never been asked counts as the fastest.
+// askForParts keeps the sponsor busy, and also the fastest helpers, which are the other suppliers with the same offer.
+// A supplier that has never been asked counts as the fastest.
 func (j *Joiner) askForParts(now time.Time, wake *alarm.Alarm) {
 	a := j.attempt
 	send := func(to *supplier, part int) {
@@ -237,14 +241,15 @@ func (j *Joiner) askForParts(now time.Time, wake *alarm.Alarm) {
 	case !j.hasManifest() && !a.employs(a.sponsor):
 		send(a.sponsor, len(a.manifest)/format.SnapshotPartBytes)
 	case !a.employs(a.sponsor):
-		// If all that are missing are on their way, the sponsor is asked too. So no helper can hold up the last.
+		// If every missing part has been asked for, the sponsor is asked for one of them too. So no helper can hold up
+		// the last parts.
 		part, _ := j.missingPart()
 		send(a.sponsor, part)
 	}
 	for j.hasManifest() && len(a.requests) <= tuning.Helpers && j.config.Uses(tuning.SharedDownload) {
 		part, free := j.missingPart()
 		helper := j.idleHelper(now)
-		// Nor can the sponsor, since one helper is asked for its part too.
+		// The sponsor cannot hold up the last part either, since one helper is also asked for the sponsor's part.
 		onlySponsor := !slices.ContainsFunc(a.requests, func(e partRequest) bool { return e.to != a.sponsor && int(e.query.Part) == part })
 		if helper == nil || (!free && !onlySponsor) {
 			return
@@ -257,8 +262,8 @@ func (a *attempt) employs(s *supplier) bool {
 	return slices.ContainsFunc(a.requests, func(e partRequest) bool { return e.to == s })
 }
 
-// missingPart returns the first missing part that nobody has been asked for. If there is none, it returns the first
-// missing part.
+// missingPart returns the first missing part that nobody has been asked for, and true. If there is no such part, it
+// returns the first missing part, and false.
 func (j *Joiner) missingPart() (part int, free bool) {
 	a := j.attempt
 	has := j.stage.Has

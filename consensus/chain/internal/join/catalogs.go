@@ -16,20 +16,22 @@ import (
 type supplier struct {
 	follow.Supplier
 
-	// catalog is its last answer, or nil if that has failed. inquiry is the request for the next, which is otherwise sent at askAt.
+	// catalog is the supplier's last catalog, or nil if the last request has failed. inquiry is the request for the
+	// next catalog. If inquiry is nil, that request is sent at askAt.
 	catalog *format.Catalog
 	inquiry *request
 	askAt   time.Time
 	// heard is set once the supplier has answered since the node began to ask, even if it knows nothing of snapshots.
 	heard bool
 
-	// rotation is the first in which it may sponsor again.
+	// rotation is the number of the first rotation in which the supplier may be a sponsor again.
 	rotation uint64
-	// lied is set once it has sent or offered something false. It then holds up no block.
+	// lied is set once the supplier has sent or offered something false. The node then no longer holds blocks back for
+	// its offers.
 	lied bool
 	// restUntil is the end of the pause after a failure.
 	restUntil time.Time
-	// patience is how long it has for an answer in an attempt, and took is how long its last one took.
+	// patience is how long the supplier has for an answer in an attempt, and took is how long its last answer took.
 	patience, took time.Duration
 }
 
@@ -39,34 +41,35 @@ func (s *supplier) offers(offer format.SnapshotOffer) bool {
 
 // catalogs keeps the catalogs of all suppliers fresh, while the node may need a snapshot.
 type catalogs struct {
-	// suppliers are the node's sources, and the validators that the mesh reached at listedAt. They are kept when the
-	// node stops asking.
+	// suppliers are the node's sources, and the validators that were its peers at listedAt. They are kept when the node
+	// stops asking for catalogs.
 	suppliers []*supplier
 	listedAt  time.Time
 
 	open bool
-	// beganAt is when there was a first sign that the network works, or zero.
+	// beganAt is when the node saw the first sign that the network works, or zero.
 	beganAt time.Time
-	// complete is set once all have answered, or have had the time for that. It stays set.
+	// complete is set once all suppliers have answered, or have had the time to answer. It stays set.
 	complete bool
-	// These sum up the catalogs. trimmers say that they have trimmed the node's next block, and keepers that they have
-	// it. A supplier that has given no catalog may have the block, and so counts as a keeper.
+	// These fields sum up the catalogs. trimmers counts the suppliers that say that they have trimmed the node's next
+	// block, and keepers counts those that say that they have it. A supplier that has given no catalog may have the
+	// block, and so counts as a keeper.
 	hasOffers bool
 	trimmers  int
 	keepers   int
-	// honestPeerOffers is set if more stake offers a snapshot that fits than may be faulty.
+	// honestPeerOffers is set if the peers that offer a usable snapshot hold more stake than may be faulty.
 	honestPeerOffers bool
 }
 
 // ask takes the catalogs that have come, and asks for those that are due.
 func (j *Joiner) ask(now time.Time, p *Progress, wake *alarm.Alarm) {
-	v := &j.catalogs
-	if !v.open || now.Sub(v.listedAt) >= tuning.CatalogInterval {
+	all := &j.catalogs
+	if !all.open || now.Sub(all.listedAt) >= tuning.CatalogInterval {
 		j.listSuppliers(now, p)
 	}
-	v.open = true
+	all.open = true
 	heard := 0
-	for _, s := range v.suppliers {
+	for _, s := range all.suppliers {
 		if j.asker.ended(now, s.inquiry, wake) {
 			j.takeCatalog(now, s)
 		}
@@ -80,25 +83,25 @@ func (j *Joiner) ask(now time.Time, p *Progress, wake *alarm.Alarm) {
 			heard++
 		}
 	}
-	v.count(p.Next)
-	v.honestPeerOffers = j.offeringStake(p.Signed.Epoch) > p.Signed.Epoch.Committee.Budget().Byzantine
-	if v.beganAt.IsZero() && (heard > 0 || p.Drafted || p.Known > p.Applied) {
-		v.beganAt = now
+	all.count(p.Next)
+	all.honestPeerOffers = j.offeringStake(p.Signed.Epoch) > p.Signed.Epoch.Committee.Budget().Byzantine
+	if all.beganAt.IsZero() && (heard > 0 || p.Drafted || p.Known > p.Applied) {
+		all.beganAt = now
 	}
-	if v.complete || v.beganAt.IsZero() {
+	if all.complete || all.beganAt.IsZero() {
 		return
 	}
-	end := v.beganAt.Add(tuning.CatalogTime)
-	v.complete = heard == len(v.suppliers) || !now.Before(end)
-	if !v.complete {
+	end := all.beganAt.Add(tuning.CatalogTime)
+	all.complete = heard == len(all.suppliers) || !now.Before(end)
+	if !all.complete {
 		wake.Set(end)
 	}
 }
 
 func (j *Joiner) listSuppliers(now time.Time, p *Progress) {
-	v := &j.catalogs
-	known := make(map[follow.Supplier]*supplier, len(v.suppliers))
-	for _, s := range v.suppliers {
+	all := &j.catalogs
+	known := make(map[follow.Supplier]*supplier, len(all.suppliers))
+	for _, s := range all.suppliers {
 		known[s.Supplier] = s
 	}
 	var listed []*supplier
@@ -110,13 +113,13 @@ func (j *Joiner) listSuppliers(now time.Time, p *Progress) {
 		delete(known, name)
 		listed = append(listed, s)
 	}
-	for _, s := range v.suppliers {
+	for _, s := range all.suppliers {
 		if known[s.Supplier] != nil {
 			j.forgetCatalog(s)
 		}
 	}
-	v.suppliers = listed
-	v.listedAt = now
+	all.suppliers = listed
+	all.listedAt = now
 }
 
 func (j *Joiner) takeCatalog(now time.Time, s *supplier) {
@@ -129,7 +132,7 @@ func (j *Joiner) takeCatalog(now time.Time, s *supplier) {
 		return
 	}
 	catalog, err := format.DecodeCatalog(r.content)
-	if r.err != nil || err != nil { // That a supplier is down or faulty is the follower's to tell.
+	if r.err != nil || err != nil { // Package follow already reports a supplier that is down or faulty.
 		s.askAt = now.Add(tuning.CatalogRetry)
 		return
 	}
@@ -142,7 +145,7 @@ func (j *Joiner) takeCatalog(now time.Time, s *supplier) {
 	}
 }
 
-// count sorts the suppliers by what they say of a block.
+// count updates hasOffers, trimmers and keepers. next is the height of the block that the node needs.
 func (v *catalogs) count(next format.Height) {
 	v.hasOffers = false
 	v.trimmers = 0
@@ -159,7 +162,7 @@ func (v *catalogs) count(next format.Height) {
 	}
 }
 
-// offeringStake returns the stake of the peers in an epoch which offer any snapshot that fits.
+// offeringStake returns the stake that the peers which offer any usable snapshot hold in an epoch.
 func (j *Joiner) offeringStake(e *format.Epoch) (stake dag.Stake) {
 	for _, s := range j.catalogs.suppliers {
 		key, isPeer := s.Peer()

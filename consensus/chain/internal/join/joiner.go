@@ -1,10 +1,10 @@
 // Package join decides when a node restores itself from a snapshot, and fetches the snapshot.
 //
 // A node that is new, or cannot get its next block, asks all suppliers (its sources and peers) for their catalogs of
-// snapshots. One supplier that offers a snapshot then becomes the sponsor of an attempt. The sponsor must deliver the
-// signed header, the manifest, and then parts at a certain pace. Other suppliers with the same snapshot help with the
-// parts. Whatever the helpers do, an attempt is at least as fast as its sponsor alone. The suppliers become sponsors in
-// rotation, so one honest supplier is enough.
+// snapshots. One supplier that offers a snapshot then becomes the sponsor of an attempt to fetch it. The sponsor must
+// deliver the signed header, the manifest, and then parts at a certain pace. Other suppliers with the same snapshot,
+// called helpers, send parts too. Whatever the helpers do, an attempt is at least as fast as its sponsor alone. The
+// suppliers become sponsors in rotation, so one honest supplier is enough.
 //
 //	need.go      whether a snapshot is wanted, and whether blocks wait for it
 //	catalogs.go  the suppliers, and their catalogs
@@ -28,7 +28,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/alarm"
 )
 
-// Settings are those of chain.SnapshotConfig.
+// Settings are the fields of chain.SnapshotConfig that a Joiner needs.
 type Settings struct {
 	// Restores is set if the application can restore a snapshot.
 	Restores   bool
@@ -40,7 +40,8 @@ type Settings struct {
 // Config is what a Joiner is made from.
 type Config struct {
 	Settings
-	// Trusted is the height of Config.Trusted. A header below that may be of a fork by old keys.
+	// Trusted is the height of chain.Config.Trusted. A header below that height may be on a fork that was signed with
+	// the keys of former validators.
 	Trusted  format.Height
 	Mesh     *mesh.Mesh
 	Follower *follow.Follower
@@ -51,14 +52,17 @@ type Config struct {
 type Progress struct {
 	// Signed is the place after the last stored header.
 	Signed format.Place
-	// Applied is the application's height. If that is spoiled, it is the height that it had before.
+	// Applied is the application's height. Spoiled is set if the application's state is unusable (see
+	// [applier.Spoiled]), and Applied is then the height that the application had before.
 	Applied format.Height
 	Spoiled bool
-	// Next is the first block that a supplier must keep to be of use. On a validator, its own Core may have brought later ones.
+	// Next is the first block that a supplier must keep in order to be of use. A validator's own Core may already have
+	// brought later blocks.
 	Next format.Height
 	// Known is the highest signed height that the node has heard of.
 	Known format.Height
-	// Busy is set while the applier works on a block, and Drafted while the node's own Core has the next.
+	// Busy is set while the applier works on a block. Drafted is set while the node has a draft of the next block from
+	// its own Core.
 	Busy, Drafted bool
 }
 
@@ -78,7 +82,7 @@ type Note struct {
 	Args    []any
 }
 
-// A Joiner is the search for a snapshot, in one run of a node.
+// A Joiner looks for a snapshot and fetches it, during one run of a node.
 type Joiner struct {
 	config       Config
 	asker        asker

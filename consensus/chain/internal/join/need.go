@@ -9,31 +9,32 @@ import (
 	"github.com/odontoceti-bft/odontoceti/dag"
 )
 
-// A need is why a node wants a snapshot.
+// A need says whether and why a node wants a snapshot.
 //
 // A supplier may lie about whether it keeps a block or has trimmed it, so neither claim decides anything. A node counts
 // as stranded only by what it measures itself: it has waited for blocks so long that each supplier that may keep them
 // has had a turn.
 type need struct {
-	// isNew is set from a start at height 0 until the node has applied a block and fetches no snapshot, or has restored one.
+	// isNew is set if the run began at height 0. It is cleared once the node has restored a snapshot, or has applied a
+	// block and is not fetching a snapshot.
 	isNew bool
-	// proven is the highest signed height that an attempt has reached, and known is that of Progress.
+	// proven is the height of the highest signed header that an attempt has verified, and known is Progress.Known.
 	proven, known format.Height
 
 	spoiled bool
 
-	// lag is how much longer the node has waited for blocks than the chain took to make the blocks that came. With a
-	// supplier that lets it grow, the node would never catch up. stalled and stranded are set when lag passes their
-	// limits.
+	// lag is how much longer the node has waited for blocks than the chain took to make the blocks that came. If lag
+	// keeps growing, the node never catches up. Once lag passes a first limit, stalled is set and the node asks for
+	// catalogs. Once it passes a second limit, stranded is set and the node wants a snapshot.
 	lag               time.Duration
 	stalled, stranded bool
-	// measuredAt is the time of the last step. signedTime and busy are those of its Progress.
+	// measuredAt is the time of the last step. signedTime and busy are Signed.Time and Busy of that step's Progress.
 	measuredAt time.Time
 	signedTime dag.Time
 	busy       bool
 }
 
-// needsCatalogs reports whether the node is to know what the suppliers have.
+// needsCatalogs reports whether the node should ask its suppliers for their catalogs.
 func (n *need) needsCatalogs() bool { return n.wants() || n.stalled }
 
 func (n *need) wants() bool { return n.isNew || n.spoiled || n.stranded }
@@ -45,10 +46,10 @@ func (j *Joiner) measureNeed(now time.Time, p *Progress) {
 	if p.Applied > 0 && j.attempt == nil && !j.stage.whole() {
 		n.isNew = false
 	}
-	if p.Applied > 0 && !j.catalogs.open { // The run has not begun at height 0.
+	if p.Applied > 0 && !j.catalogs.open { // The run did not begin at height 0.
 		n.isNew = false
 	}
-	if j.config.Once && p.Signed.Height > 0 { // Its own blocks are replayed.
+	if j.config.Once && p.Signed.Height > 0 { // The node has stored blocks of its own, which it replays instead.
 		n.isNew = false
 	}
 	if j.config.EveryBlock {
@@ -56,14 +57,15 @@ func (j *Joiner) measureNeed(now time.Time, p *Progress) {
 	}
 	n.measureLag(now, p)
 
-	v := &j.catalogs
-	if v.trimmers == 0 && j.attempt == nil {
-		// The network may be down. Once it is up again, the keepers get their whole time.
+	all := &j.catalogs
+	if all.trimmers == 0 && j.attempt == nil {
+		// No supplier says that it has trimmed the block, so the network may just be down. The lag is capped, so that
+		// the suppliers get their whole time once the network is up again.
 		n.lag = min(n.lag, tuning.StallTime)
 	}
-	n.lag = min(n.lag, strandTime(len(v.suppliers), len(v.suppliers)))
-	limit := strandTime(v.keepers, len(v.suppliers))
-	// Each ends well below where it begins, so that a few blocks do not call off a download.
+	n.lag = min(n.lag, strandTime(len(all.suppliers), len(all.suppliers)))
+	limit := strandTime(all.keepers, len(all.suppliers))
+	// Each flag is cleared only well below the lag at which it is set, so that a few blocks do not call off a download.
 	n.stalled = n.lag >= tuning.StallTime || (n.stalled && n.lag > 0)
 	n.stranded = n.lag >= limit || (n.stranded && n.lag > limit/2)
 }
@@ -82,7 +84,8 @@ func (n *need) measureLag(now time.Time, p *Progress) {
 	n.busy = p.Busy
 }
 
-// strandTime is the lag by which the follower has polled all suppliers, and has given each keeper a turn.
+// strandTime returns the lag at which a node counts as stranded. By then the follower has polled all suppliers, and has
+// given a turn to each supplier that may keep the next block.
 func strandTime(keepers, suppliers int) time.Duration {
 	least := 2 * tuning.StallTime
 	if keepers == 0 {
@@ -94,31 +97,34 @@ func strandTime(keepers, suppliers int) time.Duration {
 // Stranded reports whether the node has given up on its next header.
 func (j *Joiner) Stranded() bool { return j.need.stranded }
 
-// WaitAgain gives the suppliers their whole time, once the node needs something else of them.
+// WaitAgain resets the lag. It is called when the node begins to need something else from its suppliers, which then get
+// their whole time again.
 func (j *Joiner) WaitAgain() {
 	j.need.lag = 0
 	j.need.stranded = false
 }
 
-// HoldsBlocks reports whether the application is to get no block now. Some applications can restore a snapshot only
-// while they have had no block.
+// HoldsBlocks reports whether the application must get no block now, because a snapshot is expected. Some applications
+// can restore a snapshot only as long as they have had no block.
 func (j *Joiner) HoldsBlocks(now time.Time) bool {
 	n := &j.need
-	v := &j.catalogs
+	all := &j.catalogs
 	switch {
 	case n.spoiled:
 		return true
 	case !n.isNew || j.applied > 0:
 		return false
-	case !v.complete:
+	case !all.complete:
 		return true
 	}
-	if max(n.proven, n.known) == 0 && now.Sub(v.beganAt) >= tuning.FirstHoldTime { // The chain may be as new as the node.
+	if max(n.proven, n.known) == 0 && now.Sub(all.beganAt) >= tuning.FirstHoldTime { // The chain may be as new as the node.
 		return false
 	}
-	waited := now.Sub(v.beganAt) - tuning.HoldTime
+	waited := now.Sub(all.beganAt) - tuning.HoldTime
 	switch {
-	case j.config.Once && waited <= 0: // Block 1 would end its one chance, and a supplier may be about to make an offer.
+	// Applying block 1 would end the application's only chance to restore a snapshot, and a supplier may be about to
+	// offer one.
+	case j.config.Once && waited <= 0:
 		return true
 	case !j.config.Once && waited > 0 && format.Height(waited/tuning.HoldPerBlock) >= n.proven:
 		return false
@@ -127,5 +133,5 @@ func (j *Joiner) HoldsBlocks(now time.Time) bool {
 		_, found := j.bestOffer(now, s, nil)
 		return found && !s.lied
 	}
-	return j.stage.whole() || (j.attempt != nil && !j.attempt.sponsor.lied) || slices.ContainsFunc(v.suppliers, promises)
+	return j.stage.whole() || (j.attempt != nil && !j.attempt.sponsor.lied) || slices.ContainsFunc(all.suppliers, promises)
 }

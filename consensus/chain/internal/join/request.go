@@ -33,7 +33,7 @@ type request struct {
 	sentAt   time.Time
 	deadline time.Time
 
-	// call is nil for a source, whose answer is in the other fields.
+	// call is nil if the supplier is a source. The other fields hold the answer once the request has ended.
 	call    *mesh.Call
 	id      RequestID
 	done    bool
@@ -41,14 +41,14 @@ type request struct {
 	err     error
 }
 
-// A lateness is the error of a supplier that has not answered within some time.
+// A lateness is the error of a supplier that has not answered within that duration.
 type lateness time.Duration
 
 func (l lateness) Error() string {
 	return fmt.Sprintf("it has not answered within %v", time.Duration(l))
 }
 
-// An asker sends requests.
+// An asker sends requests to peers through the mesh, and to sources through [Actions].
 type asker struct {
 	mesh      *mesh.Mesh
 	lastID    RequestID
@@ -70,7 +70,8 @@ func (a *asker) send(now time.Time, to follow.Supplier, q format.SnapshotQuery, 
 	return r
 }
 
-// SourceAnswered answers a [Read]. It keeps the content. The error of a source without snapshots wraps [errors.ErrUnsupported].
+// SourceAnswered answers a [Read], and keeps the slice content. The error of a source that serves no snapshots must
+// wrap [errors.ErrUnsupported].
 func (j *Joiner) SourceAnswered(id RequestID, content []byte, err error) {
 	if r := j.asker.ofSources[id]; r != nil {
 		r.done = true
@@ -98,7 +99,7 @@ func (a *asker) ended(now time.Time, r *request, wake *alarm.Alarm) bool {
 	return true
 }
 
-// cancel takes nil too.
+// cancel withdraws a request, which may be nil or done.
 func (a *asker) cancel(r *request) {
 	switch {
 	case r == nil || r.done:

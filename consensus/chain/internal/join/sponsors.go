@@ -16,18 +16,20 @@ import (
 // A sponsorOrder lets each supplier sponsor one attempt in each rotation, however many snapshots it offers. A supplier
 // that has lied sits out the next rotation too.
 //
-// Within a rotation small snapshots come first. So if a true snapshot is on offer, a false one that claims to be huge
-// costs about as much time as the true one.
+// Within a rotation, small snapshots come first. So if a true snapshot is on offer, a false snapshot that claims to be
+// huge costs only about as much time as the true one.
 type sponsorOrder struct {
 	rotation uint64
-	// partTime is the pace that is asked of all attempts of a rotation. tooFast is set once one has been cut for missing it.
+	// partTime is the time for each part that is asked of all attempts of a rotation. tooFast is set once an attempt
+	// has been ended for missing that pace, and makes the next rotation's pace slower.
 	partTime time.Duration
 	tooFast  bool
-	// refusedAt has the offers that the application has refused, for as long as anybody makes them.
+	// refusedAt says when the application refused each offer. An offer is remembered for as long as any supplier makes
+	// it.
 	refusedAt map[format.SnapshotOffer]time.Time
 }
 
-// A candidate is the offer that a supplier would sponsor, and the rotation in which it may.
+// A candidate is the offer that a supplier would sponsor, and the first rotation in which it may do so.
 type candidate struct {
 	sponsor  *supplier
 	offer    format.SnapshotOffer
@@ -51,14 +53,14 @@ func (j *Joiner) fits(offer format.SnapshotOffer) bool {
 }
 
 // worthTheRisk reports whether a supplier's offers count. A false snapshot may spoil the application, and only a true
-// one mends that. So a node that can do without a snapshot believes its peers only if an honest peer must have one.
-// Otherwise one faulty validator could take a second validator out of the quorum for good.
+// snapshot mends that. So a node that can do without a snapshot believes its peers only if an honest peer must have a
+// snapshot. Otherwise one faulty validator could take a second validator out of the quorum for good.
 func (j *Joiner) worthTheRisk(s *supplier) bool {
 	_, isPeer := s.Peer()
 	return !isPeer || j.catalogs.honestPeerOffers || j.need.stranded || j.need.spoiled
 }
 
-// openOffers yields those of a supplier's that the node could take now.
+// openOffers yields the offers of a supplier that the node could take now.
 func (j *Joiner) openOffers(now time.Time, s *supplier) iter.Seq[format.SnapshotOffer] {
 	return func(yield func(format.SnapshotOffer) bool) {
 		if s.catalog == nil || !j.worthTheRisk(s) {
@@ -74,9 +76,9 @@ func (j *Joiner) openOffers(now time.Time, s *supplier) iter.Seq[format.Snapshot
 	}
 }
 
-// outvoted marks the offers that fewer suppliers make than some other offer, if the application can be restored only
-// once. Honest suppliers cut a state into the same bytes. So liars can ruin the application only if they are as many as
-// the largest group of honest suppliers that share a snapshot.
+// outvoted marks the offers that fewer suppliers make than some other offer. It does so only if the application can be
+// restored only once. Honest suppliers cut a state into the same bytes. So liars can ruin the application only if they
+// are as many as the largest group of honest suppliers that share a snapshot.
 func (j *Joiner) outvoted(now time.Time) map[format.SnapshotOffer]bool {
 	if !j.config.Once {
 		return nil
@@ -134,7 +136,7 @@ func (j *Joiner) candidates(now time.Time) (candidates []candidate) {
 	return candidates
 }
 
-// review ends an attempt that has to give way, and begins one if there is none.
+// review ends an attempt that has to give way, and begins a new attempt if there is none.
 func (j *Joiner) review(now time.Time, p *Progress, wake *alarm.Alarm) {
 	candidates := j.candidates(now)
 	if j.attempt != nil {
@@ -143,7 +145,8 @@ func (j *Joiner) review(now time.Time, p *Progress, wake *alarm.Alarm) {
 	if j.attempt != nil || len(candidates) == 0 || !j.catalogs.complete || j.stage.whole() {
 		return
 	}
-	if j.applied > 0 && !j.need.spoiled && !j.need.stranded { // A new node that has turned to the blocks stays with them.
+	// A new node that has begun to apply blocks starts no further attempt.
+	if j.applied > 0 && !j.need.spoiled && !j.need.stranded {
 		return
 	}
 	next, found := j.choose(now, candidates)
@@ -163,10 +166,11 @@ func (j *Joiner) review(now time.Time, p *Progress, wake *alarm.Alarm) {
 	j.pursue(now, wake)
 }
 
-// challenge ends the attempt if it must give way to one that waits. While none waits, the attempt may take any time.
+// challenge ends the attempt if it must give way to a candidate that waits. While no candidate waits, the attempt may
+// take any time.
 func (j *Joiner) challenge(now time.Time, candidates []candidate) {
 	a := j.attempt
-	// One that makes the same offer is a helper, once there are parts to help with.
+	// A candidate with the same offer does not wait once the manifest has come, since it can then help with the parts.
 	waits := func(b candidate) bool { return b.sponsor != a.sponsor && (b.offer != a.offer || !j.hasManifest()) }
 	undercuts := func(b candidate) bool {
 		return waits(b) && b.rotation == j.sponsorOrder.rotation && !now.Before(b.sponsor.restUntil) && j.dwarfs(a.offer, b.offer)
@@ -180,9 +184,9 @@ func (j *Joiner) challenge(now time.Time, candidates []candidate) {
 	}
 }
 
-// dwarfs reports whether one offer is so much larger than another that it has to wait. Whatever is staged of the large
-// one would be lost, so that counts against the small one. A liar's small offer therefore cannot undo a download that
-// is half done.
+// dwarfs reports whether the offer large is so much larger than the offer small that it has to wait. Whatever is staged
+// of the large snapshot would be lost, so those bytes are added to the cost of the small one. A liar's small offer
+// therefore cannot undo a download that is half done.
 func (j *Joiner) dwarfs(large, small format.SnapshotOffer) bool {
 	cost := small.Bytes()
 	if large == j.stage.Offer {
@@ -191,7 +195,9 @@ func (j *Joiner) dwarfs(large, small format.SnapshotOffer) bool {
 	return tuning.SizeSlack*cost < large.Bytes() && j.config.Uses(tuning.SmallFirst)
 }
 
-// choose finds none while those whose turn it is are resting.
+// choose picks the next sponsor among the candidates of the earliest rotation. It finds none while all of those are
+// resting. Among the offers that no other dwarfs, it prefers the staged offer, then the offer that most suppliers make,
+// and then the newest.
 func (j *Joiner) choose(now time.Time, candidates []candidate) (_ candidate, found bool) {
 	first := slices.MinFunc(candidates, func(a, b candidate) int { return cmp.Compare(a.rotation, b.rotation) }).rotation
 	candidates = slices.DeleteFunc(candidates, func(b candidate) bool { return b.rotation > first || now.Before(b.sponsor.restUntil) })
@@ -212,7 +218,8 @@ func (j *Joiner) choose(now time.Time, candidates []candidate) (_ candidate, fou
 // spendTurn makes a supplier wait for the next rotation.
 func (r *sponsorOrder) spendTurn(s *supplier) { s.rotation = max(s.rotation, r.rotation+1) }
 
-// markLiar makes a liar wait for all others, wherever in the rotation it has had its turn.
+// markLiar makes a liar sit out the next rotation, so that it waits for all other suppliers no matter when it has had
+// its turn in this rotation.
 func (r *sponsorOrder) markLiar(s *supplier) {
 	s.rotation = r.rotation + 2
 	s.lied = true

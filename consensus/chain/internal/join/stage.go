@@ -12,12 +12,13 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 )
 
-// A stage is what the store's staging will have once the batch is written.
+// A stage is the joiner's record of the staged snapshot. It has what the store's staging will have once batch is
+// written.
 type stage struct {
 	store.Staged
 	// fetched is the size of the parts that have come.
 	fetched uint64
-	// sponsor is the sponsor of the attempt that has made the snapshot whole in this run, or nil.
+	// sponsor is the sponsor of the attempt that has completed the snapshot in this run, or nil.
 	sponsor *supplier
 
 	batch     store.Batch
@@ -43,7 +44,7 @@ func (s *stage) addHeader(h *format.Header, size int) {
 func (s *stage) addManifest(m *format.Manifest, encoded []byte) {
 	s.Manifest = m
 	for number, part := range slices.Collect(slices.Chunk(encoded, format.SnapshotPartBytes)) {
-		if !s.Has[number] { // A crash may have left some of them.
+		if !s.Has[number] { // An earlier run may have staged some of the manifest's parts before it crashed.
 			s.addPart(number, part)
 		}
 	}
@@ -66,7 +67,8 @@ func (j *Joiner) Resume(staged store.Staged) {
 	}
 }
 
-// Command returns what the applier is to do next for a snapshot, or nil. The application is at a height, as in [Progress].
+// Command returns what the applier is to do next for a snapshot, or nil. applied is the application's height, as in
+// [Progress].
 func (j *Joiner) Command(applied format.Height) applier.Command {
 	s := &j.stage
 	j.applied = applied
@@ -91,7 +93,8 @@ func (j *Joiner) Command(applied format.Height) applier.Command {
 	return nil
 }
 
-// Restored takes the refusal that an [applier.Restore] has led to, or nil. Either way the snapshot is used up.
+// Restored takes the outcome of an [applier.Restore]: the application's refusal, or nil if the snapshot was restored.
+// Either way the staged snapshot is used up.
 func (j *Joiner) Restored(now time.Time, refusal error) {
 	offer := j.stage.Offer
 	sponsor := j.stage.sponsor

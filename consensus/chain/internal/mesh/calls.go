@@ -14,8 +14,8 @@ import (
 // ErrRefused marks the answer of a peer that will not do what it was asked.
 var ErrRefused = errors.New("the peer has refused")
 
-// A Call is a request to a peer, which is repeated ever more rarely until it is answered or
-// cancelled. It has no deadline of its own: that belongs to the whole job of which it is a part.
+// A Call is a request to a peer, which is repeated at growing intervals until it is answered or cancelled. A Call has
+// no deadline of its own, since the deadline belongs to the whole job of which the call is a part.
 type Call struct {
 	to  crypto.PublicKey
 	id  RequestID
@@ -38,7 +38,7 @@ func (c *Call) Done() bool { return c.done }
 // Result returns the answer, or an [ErrRefused].
 func (c *Call) Result() ([]byte, error) { return c.content, c.err }
 
-// Call sends a request.
+// Call sends a request to a peer, and returns the Call that will have the answer.
 func (m *Mesh) Call(now time.Time, to crypto.PublicKey, body Body) *Call {
 	id := RequestID(m.random.Uint64())
 	c := &Call{to: to, id: id, msg: EncodeRequest(id, body), bulk: body.movesBulk(), sentAt: now, wait: tuning.FirstRepeat}
@@ -51,7 +51,8 @@ func (m *Mesh) Call(now time.Time, to crypto.PublicKey, body Body) *Call {
 	return c
 }
 
-// bulkTime is kept for each peer, so that a slow one does not put off the repeats to others.
+// bulkTime returns how long a peer took for its last bulk call. The time is kept for each peer, so that a slow peer
+// does not delay the repeats to other peers.
 func (m *Mesh) bulkTime(to crypto.PublicKey) time.Duration {
 	if peer := m.peerStates[to]; peer != nil {
 		return peer.bulkTime
@@ -59,7 +60,7 @@ func (m *Mesh) bulkTime(to crypto.PublicKey) time.Duration {
 	return 0
 }
 
-// Cancel ends the repeats of a call, which may be nil or done.
+// Cancel stops the repeats of a call. The call may be nil or done.
 func (m *Mesh) Cancel(c *Call) {
 	m.calls = slices.DeleteFunc(m.calls, func(other *Call) bool { return other == c })
 }

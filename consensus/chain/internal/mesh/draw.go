@@ -9,8 +9,8 @@ import (
 )
 
 // A Lottery picks whom to ask, when any validator would do. It picks by stake, and picks each validator once before it
-// picks any again. So faulty validators are seldom picked first, however many keys they have. The zero value has picked
-// nobody.
+// picks any again. So faulty validators are seldom picked first, however many keys they have. The zero value is ready
+// to use.
 type Lottery struct{ picked []crypto.PublicKey }
 
 // Draw picks a peer among the validators of e that are not excluded, if there is one.
@@ -33,7 +33,7 @@ func (m *Mesh) drawByStake(e *format.Epoch, excluded []crypto.PublicKey) (key cr
 		if !m.IsPeer(v.Key) || slices.Contains(excluded, v.Key) {
 			continue
 		}
-		// Each replaces the choice so far in proportion to its part of the stake so far.
+		// Each validator replaces the choice so far with a probability equal to its part of the stake so far.
 		total += v.Stake
 		if m.random.Uint64N(uint64(total)) < uint64(v.Stake) {
 			key = v.Key

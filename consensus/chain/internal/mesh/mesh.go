@@ -1,6 +1,6 @@
-// Package mesh carries what validators say to each other beside their Cores: signatures of headers, summonses for
-// ticks, and requests for what they lack. Unlike a Core's channel, the mesh outlasts epochs. So a validator that has
-// missed some epochs still finds those of its peers that remain.
+// Package mesh is the side channel, which carries what validators say to each other outside their Cores: signatures of
+// headers, summonses for ticks, and requests for what they lack. Unlike a Core's channel, the mesh outlasts epochs. So
+// a validator that has missed some epochs can still reach those of its peers that remain validators.
 //
 // The package decides who the peers are, when a request is repeated, and when a peer gets its next answer. It knows
 // nothing of what is asked for, and does no I/O: messages come in through [Mesh.Receive], and go out through
@@ -35,7 +35,8 @@ type Mesh struct {
 
 	open  bool
 	peers []format.Validator
-	// peerStates has each peer, and waiting has those whose requests wait, in the order in which they came.
+	// peerStates has the state of each peer. waiting lists the peers that have requests waiting, in the order in which
+	// they began to wait.
 	peerStates map[crypto.PublicKey]*peerState
 	waiting    []*peerState
 
@@ -43,10 +44,11 @@ type Mesh struct {
 	sends []Send
 }
 
-// New returns a Mesh that draws the ids of its requests from random. They must differ from those of an earlier run.
+// New returns a Mesh that draws the ids of its requests from random. The ids must differ from those of an earlier run,
+// so that an old reply is not taken for the answer to a new request.
 func New(random *rand.Rand) *Mesh { return &Mesh{random: random} }
 
-// Open sets the peers, and reports whether they are other than before. What is known of those that stay is kept.
+// Open sets the peers, and reports whether they have changed. The mesh keeps its state for the peers that stay.
 func (m *Mesh) Open(peers []format.Validator) (changed bool) {
 	if m.open && slices.Equal(m.peers, peers) {
 		return false
@@ -74,11 +76,12 @@ func (m *Mesh) setPeers(peers []format.Validator) {
 	m.waiting = slices.DeleteFunc(m.waiting, func(g *peerState) bool { return !m.IsPeer(g.key) })
 }
 
-// IsPeer reports whether the mesh reaches a key.
+// IsPeer reports whether a key is that of one of the mesh's peers.
 func (m *Mesh) IsPeer(key crypto.PublicKey) bool { return m.peerStates[key] != nil }
 
-// Receive takes a message. It returns an announcement, or nil. It keeps a request for [Mesh.NextRequest],
-// and a reply for its [Call]. It drops what is malformed or from a stranger, as if it were lost.
+// Receive takes a message, and returns it if it is an announcement. Otherwise it returns nil, and keeps a request for
+// [Mesh.NextRequest] or a reply for its [Call]. A message that is malformed or not from a peer is dropped, as if it
+// were lost.
 func (m *Mesh) Receive(now time.Time, from crypto.PublicKey, msg []byte) Announcement {
 	if !m.IsPeer(from) {
 		return nil
@@ -119,9 +122,9 @@ func (m *Mesh) send(to crypto.PublicKey, msg []byte) {
 // Flush ends a step. It returns what is to be sent, and sets the alarm for the next repeat or answer.
 func (m *Mesh) Flush(now time.Time, wake *alarm.Alarm) []Send {
 	m.repeatCalls(now, wake)
-	for _, g := range m.waiting {
-		if !g.busy {
-			wake.Set(g.restUntil)
+	for _, peer := range m.waiting {
+		if !peer.busy {
+			wake.Set(peer.restUntil)
 		}
 	}
 	sends := m.sends

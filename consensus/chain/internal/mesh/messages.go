@@ -23,7 +23,7 @@ func (Summons) Encode() []byte { return codec.Begin(format.KindSummons, 0) }
 type HeaderSignature struct {
 	Height format.Height
 	Header crypto.Digest
-	// State only explains a difference.
+	// State is the state hash in the header. It serves only to explain a divergence in an error message.
 	State     crypto.Digest
 	Signature crypto.Signature
 }
@@ -42,10 +42,10 @@ func (v HeaderSignature) Encode() []byte {
 func DecodeHeaderSignature(msg []byte) (HeaderSignature, error) {
 	r := codec.OpenAs(format.KindHeaderSignature, msg)
 	v := HeaderSignature{Height: format.Height(r.U64()), Header: r.Digest(), State: r.Digest(), Signature: r.Signature()}
-	return v, r.Finish("vote")
+	return v, r.Finish("signature of a header")
 }
 
-// A RequestID ties a reply to its request. A repeat of a request has the same.
+// A RequestID ties a reply to its request. A repeated request has the same id as the original.
 type RequestID uint64
 
 // A Body is what a request asks for: a [FeedRequest], a [CheckpointRequest], a [SnapshotRequest] or a [SubmitRequest].
@@ -59,7 +59,7 @@ type Body interface {
 // A FeedRequest asks for the next pieces of a feed. The reply is a [FeedReply].
 type FeedRequest struct{ Cursor format.FeedCursor }
 
-// kind tells whether the feed is one of receipts or a strong one, since the encoding of a cursor does not.
+// kind tells whether the feed is a feed of receipts or a strong feed, since the encoding of a cursor leaves that out.
 func (f FeedRequest) kind() codec.Kind {
 	switch {
 	case f.Cursor.Receipts:
@@ -89,7 +89,8 @@ func (c CheckpointRequest) write(w *codec.Writer) {
 	w.U32(c.Offset)
 }
 
-// A SubmitRequest passes on the transactions of a validator that has left, or whose blocks do not get in. The reply is empty.
+// A SubmitRequest passes on the transactions of a validator that has left the committee, or whose DAG blocks are not
+// being committed. The reply is empty.
 type SubmitRequest struct {
 	Transactions []string
 	// Stamped is set in the second format. No block up to Stamp has any of the transactions.
@@ -121,8 +122,8 @@ func EncodeRequest(id RequestID, body Body) []byte {
 	return w
 }
 
-// DecodeRequest decodes what [EncodeRequest] returned. It fails for transactions that cost more than
-// maxCost together. With an error it still returns the id, if it could read that.
+// DecodeRequest decodes what [EncodeRequest] returned. It fails if the request's transactions cost more than maxCost
+// together. Even with an error it returns the id, if that was readable.
 func DecodeRequest(msg []byte, maxCost int) (RequestID, Body, error) {
 	r, kind := codec.Open(msg)
 	id := RequestID(r.U64())
@@ -162,7 +163,7 @@ func readTransactions(r *codec.Reader, room int) []string {
 	return txs
 }
 
-// A Reply answers a request. If it is not granted, its content says why.
+// A Reply answers a request. If the request is not granted, Content says why.
 type Reply struct {
 	ID      RequestID
 	Granted bool
@@ -189,11 +190,11 @@ func DecodeReply(msg []byte) (Reply, error) {
 type FeedReply struct {
 	// Next is what to ask for next. Its fields Receipts and Strong are not sent.
 	Next format.FeedCursor
-	// Pieces are empty if the peer has no more.
+	// Pieces is the next bytes of the feed. It is empty if the peer has no more.
 	Pieces []byte
 }
 
-// Encode returns the content.
+// Encode returns the content of the reply.
 func (f FeedReply) Encode() []byte {
 	var w codec.Writer
 	writeCursor(&w, f.Next)

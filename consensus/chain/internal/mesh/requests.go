@@ -12,17 +12,17 @@ import (
 // A peerState is what the mesh keeps for one peer. The peer gets one answer at a time, and must wait a little after
 // each. Every peer has its own queue and pace, so none can crowd out another.
 type peerState struct {
-	// bulkTime is how long the last call to it took that moved bulk.
+	// bulkTime is how long the peer took to answer the last call whose request or reply may have been large.
 	bulkTime time.Duration
 
 	key      crypto.PublicKey
 	requests [][]byte
-	// busy is set from NextRequest until the answer.
+	// busy is set from when [Mesh.NextRequest] returns one of the peer's requests until that request is answered.
 	busy      bool
 	restUntil time.Time
 }
 
-// A Request is what a peer has asked, and is owed one call of [Mesh.Grant] or [Mesh.Refuse].
+// A Request is what a peer has asked. Each Request must be answered by one call of [Mesh.Grant] or [Mesh.Refuse].
 type Request struct {
 	Peer crypto.PublicKey
 	ID   RequestID
@@ -31,34 +31,34 @@ type Request struct {
 }
 
 func (m *Mesh) takeRequest(from crypto.PublicKey, msg []byte) {
-	g := m.peerStates[from]
-	if len(g.requests) == tuning.PeerRequests {
+	peer := m.peerStates[from]
+	if len(peer.requests) == tuning.PeerRequests {
 		return
 	}
-	if len(g.requests) == 0 {
-		m.waiting = append(m.waiting, g)
+	if len(peer.requests) == 0 {
+		m.waiting = append(m.waiting, peer)
 	}
-	g.requests = append(g.requests, msg)
+	peer.requests = append(peer.requests, msg)
 }
 
-// NextRequest returns a request that may be answered now, if there is one. It refuses by itself those
-// that are malformed, and those with transactions that cost more than maxCost.
+// NextRequest returns a request that may be answered now, if there is one. It refuses by itself the requests that are
+// malformed, or whose transactions cost more than maxCost.
 func (m *Mesh) NextRequest(now time.Time, maxCost int) (Request, bool) {
 	for {
-		i := slices.IndexFunc(m.waiting, func(g *peerState) bool { return !g.busy && !now.Before(g.restUntil) })
+		i := slices.IndexFunc(m.waiting, func(peer *peerState) bool { return !peer.busy && !now.Before(peer.restUntil) })
 		if i < 0 {
 			return Request{}, false
 		}
-		g := m.waiting[i]
-		msg := g.requests[0]
-		g.requests = slices.Delete(g.requests, 0, 1)
-		if len(g.requests) == 0 {
+		peer := m.waiting[i]
+		msg := peer.requests[0]
+		peer.requests = slices.Delete(peer.requests, 0, 1)
+		if len(peer.requests) == 0 {
 			m.waiting = slices.Delete(m.waiting, i, i+1)
 		}
-		g.busy = true
+		peer.busy = true
 
 		id, body, err := DecodeRequest(msg, maxCost)
-		request := Request{Peer: g.key, ID: id, Body: body, size: len(msg)}
+		request := Request{Peer: peer.key, ID: id, Body: body, size: len(msg)}
 		if err == nil {
 			return request, true
 		}
@@ -78,12 +78,12 @@ func (m *Mesh) Refuse(now time.Time, request Request, reason error) {
 }
 
 func (m *Mesh) answer(now time.Time, request Request, reply Reply) {
-	g := m.peerStates[request.Peer]
-	if g == nil {
+	peer := m.peerStates[request.Peer]
+	if peer == nil {
 		return
 	}
 	msg := reply.Encode()
-	m.send(g.key, msg)
-	g.busy = false
-	g.restUntil = now.Add(tuning.PeerRest + tuning.PeerRestPerByte*time.Duration(request.size+len(msg)))
+	m.send(peer.key, msg)
+	peer.busy = false
+	peer.restUntil = now.Add(tuning.PeerRest + tuning.PeerRestPerByte*time.Duration(request.size+len(msg)))
 }

@@ -5,7 +5,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/codec"
 )
 
-// A SnapshotRequest asks for a catalog, or for a part of a snapshot. The reply is that.
+// A SnapshotRequest asks for a catalog, or for a part of a snapshot. The reply is the encoded catalog or the part.
 type SnapshotRequest struct{ Query format.SnapshotQuery }
 
 func (SnapshotRequest) kind() codec.Kind  { return format.KindSnapshotRequest }

@@ -4,13 +4,13 @@ import "time"
 
 const buckets = 13
 
-// bounds returns the upper bound of each bucket. One of them is the default interval between blocks.
+// bounds returns the upper bound of each bucket. One of the bounds is the default interval between blocks.
 func bounds() [buckets]time.Duration {
 	const ms = time.Millisecond
 	return [...]time.Duration{ms, 2500 * time.Microsecond, 5 * ms, 10 * ms, 25 * ms, 50 * ms, 100 * ms, 250 * ms, 500 * ms, 1000 * ms, 2500 * ms, 5000 * ms, 10000 * ms}
 }
 
-// A Histogram counts durations. The zero value has none.
+// A Histogram counts durations. The zero value is empty.
 type Histogram struct {
 	Count uint64
 	Sum   time.Duration

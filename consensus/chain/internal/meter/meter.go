@@ -1,4 +1,4 @@
-// Package meter counts what a node does, for package chainmetrics. No decision depends on it.
+// Package meter counts what a node does, for package chainmetrics. No decision of the node depends on it.
 package meter
 
 import (
@@ -13,11 +13,12 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/corestats"
 )
 
-// Readings are the numbers of a node at one moment. Counters start at 0 with each node, and never fall.
+// Readings are a node's measurements at one moment. Counters start at 0 with each run of a node, and never fall.
 type Readings struct {
 	// Running is set from the opening of the store until the node stops.
 	Running bool
-	// Epoch is the number of the one that orders the next block, and Validator is set if that has the node's key.
+	// Epoch is the number of the epoch that orders the next block, and Validator is set if the node is one of its
+	// validators.
 	Epoch     uint64
 	Validator bool
 
@@ -28,29 +29,33 @@ type Readings struct {
 	ApplyWait time.Duration
 }
 
-// Counts are what the node tells a Meter of.
+// Counts are the totals of the events that the node reports to its Meter.
 type Counts struct {
 	Apply Histogram
-	// Transactions and Evidence count what the applied blocks had.
+	// Transactions and Evidence count the transactions and the pieces of evidence in the applied blocks.
 	Transactions, Evidence uint64
-	// Dropped counts the entries that left the pool without a block, and Overdue those that were sent another way.
+	// Dropped counts the entries that were dropped from the pool, and Overdue counts the entries that were sent over
+	// another route.
 	Dropped, Overdue uint64
 	// Sources are in the order of the node's configuration.
 	Sources []Source
 }
 
-// A Source has the numbers of one of the node's sources.
+// A Source has the measurements of one of the node's sources.
 type Source struct {
-	// Feeds counts the feeds that were asked for, and FailedFeeds those that the source ended with an error.
+	// Feeds counts the feeds that were asked for, and FailedFeeds counts those that the source ended with an error.
 	Feeds, FailedFeeds uint64
 	FeedBytes          uint64
-	// These count its answers to transactions. It has refused one that it found invalid or had no room for.
+	// These count the source's answers to submitted transactions. A transaction counts as refused if the source found
+	// it invalid or had no room for it.
 	Taken, Refused, Failed uint64
-	// Silence is the time since it last gave a valid answer about its height, or else since the node was made.
+	// Silence is the time since the source last gave a valid answer about its height, or since the node was made if it
+	// has given none.
 	Silence time.Duration
 }
 
-// A Meter is safe for concurrent use, and calls nothing while it holds its lock.
+// A Meter collects the counts of one node. It is safe for concurrent use, and never calls back into the node while it
+// holds its lock.
 type Meter struct {
 	Cores corestats.Succession
 
@@ -62,7 +67,7 @@ type Meter struct {
 	applying time.Time
 }
 
-// New returns the Meter of a node that has so many sources.
+// New returns the Meter of a node with the given number of sources.
 func New(sources int) *Meter {
 	return &Meter{made: time.Now(), counts: Counts{Sources: make([]Source, sources)}}
 }
@@ -73,7 +78,8 @@ func (m *Meter) locked(do func()) {
 	do()
 }
 
-// Read returns the readings that the meter itself has. heardAt says when each source last told its height.
+// Read returns the readings that the meter itself keeps, and leaves the others zero. heardAt says when each source last
+// reported its height.
 func (m *Meter) Read(heardAt []time.Time) Readings {
 	r := Readings{Core: m.Cores.Snapshot()}
 	m.locked(func() {
@@ -92,7 +98,7 @@ func (m *Meter) Read(heardAt []time.Time) Readings {
 // ApplyBegins is called before the application gets a block.
 func (m *Meter) ApplyBegins() { m.locked(func() { m.applying = time.Now() }) }
 
-// ApplyEnded is called after that, even if the application has failed.
+// ApplyEnded is called when the application has returned from a block, even if it has failed.
 func (m *Meter) ApplyEnded(block *format.Block) {
 	m.locked(func() {
 		m.counts.Apply.add(time.Since(m.applying))
@@ -122,7 +128,7 @@ func (m *Meter) Pooled(out *pool.Output) {
 // FeedAsked counts a call of a source's Feed.
 func (m *Meter) FeedAsked(source int) { m.locked(func() { m.counts.Sources[source].Feeds++ }) }
 
-// FeedFailed counts an error of that call, or of reading the feed.
+// FeedFailed counts an error from a source's Feed, or from reading the feed.
 func (m *Meter) FeedFailed(source int) { m.locked(func() { m.counts.Sources[source].FailedFeeds++ }) }
 
 // FeedRead counts bytes from a source.

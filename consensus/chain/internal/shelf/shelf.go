@@ -21,7 +21,8 @@ import (
 	"github.com/odontoceti-bft/odontoceti/consensus/chain/internal/tuning"
 )
 
-// An Application is the part of chain.Snapshotter that serves, in the types of package format. A panic is its error.
+// An Application is the part of chain.Snapshotter that serves snapshots, in the types of package format. A panic in a
+// method must be returned as an error.
 type Application interface {
 	Snapshots(ctx context.Context) ([]format.Snapshot, error)
 	SnapshotPiece(ctx context.Context, snapshot format.Snapshot, index int) ([]byte, error)
@@ -30,31 +31,33 @@ type Application interface {
 // ErrNotOffered is the answer to a query for a part that is not on the shelf.
 var ErrNotOffered = fmt.Errorf("that part of a snapshot is not on offer: %w", consensus.ErrTrimmed)
 
-// A Shelf is the snapshots of one run of a node. Its methods take turns, but [Shelf.Catalog] may be called
-// beside any, and [Shelf.Rest] beside [Shelf.Tend].
+// A Shelf has the snapshots that one run of a node offers. Its methods must not be called concurrently, except that
+// [Shelf.Catalog] may run beside any method, and [Shelf.Rest] beside [Shelf.Tend].
 type Shelf struct {
 	application Application
-	// rate is in bytes a second. The next part is due at restUntil.
+	// rate is the most bytes a second that the shelf serves. The next part may be served at restUntil.
 	rate      int
 	restUntil time.Time
 
-	// snapshots are the newest of the application's last list, newest first. The next list is due at listAt.
+	// snapshots are the newest snapshots that the application last listed, newest first. The application is next asked
+	// for its list at listAt.
 	snapshots []*listedSnapshot
 	listAt    time.Time
-	// offers are those of the snapshots that are ready.
+	// offers has the offer of each snapshot that is ready.
 	offers atomic.Pointer[[]format.SnapshotOffer]
-	// cache has the pieces that were last used, the newest last.
+	// cache has the most recently used pieces, with the most recent last.
 	cache []cached
 }
 
-// New returns an empty Shelf. It does not call the application unless it is tended.
+// New returns an empty Shelf. The Shelf does not call the application until [Shelf.Tend] is called.
 func New(application Application, rate int) *Shelf {
 	s := &Shelf{application: application, rate: rate}
 	s.publish()
 	return s
 }
 
-// Catalog returns what a node can supply. A snapshot is of use only with its header and the blocks after it.
+// Catalog returns what a node with the given contents can supply. It lists a snapshot only if the store has the
+// snapshot's header and the blocks after it, without which the snapshot is of no use.
 func (s *Shelf) Catalog(in store.Contents) format.Catalog {
 	c := format.Catalog{First: in.First, Last: in.Height()}
 	for _, offer := range *s.offers.Load() {
@@ -75,8 +78,8 @@ func (s *Shelf) publish() {
 	s.offers.Store(&offers)
 }
 
-// Tend asks the application for its list if that is due, and reads one more piece for a manifest. It returns how long
-// to rest until the next call. An error is the application's, and is only for the log.
+// Tend asks the application for its list of snapshots if that is due, and reads one more piece for a manifest. It
+// returns how long to rest until the next call. An error comes from the application, and only needs to be logged.
 func (s *Shelf) Tend(ctx context.Context, now time.Time) (rest time.Duration, err error) {
 	defer s.publish()
 	s.cache = slices.DeleteFunc(s.cache, func(c cached) bool { return now.Sub(c.usedAt) > tuning.CacheTime })
@@ -126,7 +129,8 @@ func same(a, b format.Snapshot) bool {
 	return a.Height == b.Height && a.Format == b.Format && a.Pieces == b.Pieces && bytes.Equal(a.Metadata, b.Metadata)
 }
 
-// nextUnready returns the snapshot to work on, or nil. One that is begun comes first, or frequent snapshots would keep any from being finished.
+// nextUnready returns the snapshot whose manifest is to be worked on, or nil. A manifest that is already begun comes
+// first, since frequent snapshots could otherwise keep any manifest from being finished.
 func (s *Shelf) nextUnready(now time.Time) (next *listedSnapshot) {
 	for _, v := range s.snapshots {
 		begun := len(v.manifest.Sizes) > 0
@@ -140,7 +144,8 @@ func (s *Shelf) nextUnready(now time.Time) (next *listedSnapshot) {
 // Rest returns how long to wait before the next call of [Shelf.Part].
 func (s *Shelf) Rest(now time.Time) time.Duration { return max(s.restUntil.Sub(now), 0) }
 
-// Part answers a query for a part. An error other than [ErrNotOffered] is the application's, and takes the snapshot off the shelf.
+// Part answers a query for a part. Any error other than [ErrNotOffered] comes from the application, and takes the
+// snapshot off the shelf.
 func (s *Shelf) Part(ctx context.Context, now time.Time, q format.SnapshotQuery) ([]byte, error) {
 	i := slices.IndexFunc(s.snapshots, func(v *listedSnapshot) bool { return v.ready() && v.offer.ID == q.ID })
 	if i < 0 || uint64(q.Part) >= uint64(s.snapshots[i].offer.Parts()) {
@@ -157,7 +162,7 @@ func (s *Shelf) Part(ctx context.Context, now time.Time, q format.SnapshotQuery)
 	return part, err
 }
 
-// A cached is a piece of a snapshot.
+// A cached is a piece of a snapshot that is kept in memory, since consecutive parts are often cut from the same piece.
 type cached struct {
 	snapshot *listedSnapshot
 	index    int
@@ -165,7 +170,7 @@ type cached struct {
 	usedAt   time.Time
 }
 
-// makeRoom drops the oldest of the cache, until a piece of some size fits in.
+// makeRoom drops the least recently used pieces from the cache, until a piece of the given size fits in.
 func (s *Shelf) makeRoom(size int) {
 	for _, c := range s.cache {
 		size += len(c.data)
@@ -176,8 +181,8 @@ func (s *Shelf) makeRoom(size int) {
 	}
 }
 
-// piece returns a piece from the cache or the application. Reading counts against the rate too, since a client that
-// skips about would otherwise make the node read many times what it sends.
+// piece returns a piece from the cache or from the application. Reading from the application counts against the rate
+// too, since a client that asks for scattered parts would otherwise make the node read many times as much as it sends.
 func (s *Shelf) piece(ctx context.Context, now time.Time, v *listedSnapshot, index int) ([]byte, error) {
 	var data []byte
 	i := slices.IndexFunc(s.cache, func(c cached) bool { return c.snapshot == v && c.index == index })

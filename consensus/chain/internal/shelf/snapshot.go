@@ -15,24 +15,24 @@ import (
 var errChanged = errors.New("its pieces have changed")
 
 // A listedSnapshot is one snapshot that the application has listed. It is ready once all its pieces have been read, and
-// its manifest is whole.
+// its manifest is complete.
 type listedSnapshot struct {
 	manifest format.Manifest
 	// ends has, for each piece that was read, how many bytes there are up to its end.
 	ends []uint64
-	// unhashed is the start of the next part.
+	// unhashed has the bytes that were read but do not yet fill a part.
 	unhashed []byte
-	// retryAt is when the next try begins, after a failure.
+	// retryAt is when the snapshot is read again after a failure.
 	retryAt time.Time
 
-	// encoded is the manifest, and is nil until the snapshot is ready.
+	// encoded is the encoded manifest. It is nil until the snapshot is ready.
 	encoded []byte
 	offer   format.SnapshotOffer
 }
 
 func (v *listedSnapshot) ready() bool { return v.encoded != nil }
 
-// fail forgets all that was read, and returns the error for the log.
+// fail forgets all that was read of the snapshot, and returns the error to be logged.
 func (v *listedSnapshot) fail(now time.Time, err error) error {
 	*v = listedSnapshot{manifest: format.Manifest{Snapshot: v.manifest.Snapshot}, retryAt: now.Add(tuning.ListRetry)}
 	return fmt.Errorf("the snapshot of height %d: %w", v.manifest.Height, err)
