@@ -13,7 +13,7 @@ var errTruncated = errors.New("it is cut short")
 // A Reader consumes fields. After its first failure every read returns the zero value, so a
 // decoder reads all its fields and checks once, with [Reader.Finish].
 type Reader struct {
-	rest []byte // nil after a failure
+	rest []byte // rest has the unread bytes. It is nil after a failure.
 	err  error
 }
 
@@ -59,7 +59,8 @@ func (r *Reader) Err() error { return r.err }
 // Len returns the number of bytes that are left.
 func (r *Reader) Len() int { return len(r.rest) }
 
-// Finish returns an error that names what was being read, if the Reader has failed or bytes are left.
+// Finish returns an error if the Reader has failed or bytes are left. what names the thing that was being read, for the
+// error's text.
 func (r *Reader) Finish(what string) error {
 	if len(r.rest) > 0 {
 		r.Fail(fmt.Errorf("it has %d bytes too many", len(r.rest)))
@@ -144,7 +145,8 @@ func (r *Reader) Flag() bool {
 	return v == 1
 }
 
-// Bytes reads what [Writer.Bytes] wrote, as [Reader.Raw] does. It returns nil for an empty string.
+// Bytes reads what [Writer.Bytes] wrote. As with [Reader.Raw], the result is part of the Reader's data. It is nil for
+// an empty string.
 func (r *Reader) Bytes() []byte {
 	size := r.Count(1)
 	if size == 0 {
@@ -169,8 +171,8 @@ func (r *Reader) Signature() (s crypto.Signature) {
 	return s
 }
 
-// Count reads the length of a list whose items take at least itemBytes each, which must be
-// positive. It fails unless that many can follow, so the caller may allocate for them.
+// Count reads the length of a list whose items take at least itemBytes bytes each. itemBytes must be positive. Count
+// fails unless enough bytes are left for that many items, so the caller may allocate memory for them.
 func (r *Reader) Count(itemBytes int) int {
 	count := r.U32()
 	if uint64(count) > uint64(len(r.rest)/itemBytes) {
@@ -180,8 +182,8 @@ func (r *Reader) Count(itemBytes int) int {
 	return int(count)
 }
 
-// ReadList reads what [WriteList] wrote, calling read for each item. See [Reader.Count] for
-// itemBytes. It stops at the first failure. It returns nil then, and for an empty list.
+// ReadList reads what [WriteList] wrote, calling read for each item. See [Reader.Count] for itemBytes. It stops at the
+// first failure, and then returns nil. It also returns nil for an empty list.
 func ReadList[T any](r *Reader, itemBytes int, read func() T) []T {
 	count := r.Count(itemBytes)
 	if count == 0 {

@@ -1,6 +1,6 @@
-// Package codec writes and reads the fields from which the project's binary formats are made.
-// Numbers are big-endian, and a list or a byte string starts with its length in four bytes.
-// The FORMAT.md files beside its users specify the formats themselves.
+// Package codec writes and reads the fields from which the project's binary formats are made. Numbers are big-endian,
+// and a list or a byte string starts with its length in four bytes. The formats themselves are specified in the
+// FORMAT.md files beside the packages that use this one.
 //
 // Every value has one encoding. A [Reader] trusts nothing: it never panics, and allocates only in
 // proportion to the bytes that it was given.

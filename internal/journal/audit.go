@@ -9,15 +9,14 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
-// An Audit is what a reading of the whole log found.
+// An Audit is what a reading of the whole log has found.
 type Audit struct {
 	Self dag.Author
-	// First and Last bound the commits that a cursor can read. First is 0 if there
-	// is none.
+	// First and Last are the first and the last commit that a cursor can read. First is 0 if a cursor can read none.
 	First, Last          wire.Index
 	Blocks, Transactions uint64
 	Bytes                uint64
-	// Engine is recovered from the log, and not started.
+	// Engine is an engine that was recovered from the log, but not started.
 	Engine *engine.Engine
 }
 
@@ -47,11 +46,11 @@ func (j *Journal) Audit() (Audit, error) {
 type auditor struct {
 	Audit
 	journal *reader
-	// previous is the commit that the next must follow, if known.
+	// previous is the commit that the next commit must follow, or nil if that is not known.
 	previous *wire.Commit
-	// state is the schedule's in the last commit, if its run is in the log.
+	// state is the schedule's state in the last commit, if the start of that commit's run is still in the log.
 	state []byte
-	// marked is set from the first mark on, before which no cursor can start.
+	// marked is set from the first mark on. A cursor cannot start before that mark.
 	marked bool
 }
 
@@ -59,7 +58,7 @@ func (a *auditor) visit(at wire.Position, e engine.Entry) (bool, error) {
 	a.Bytes += uint64(e.Size())
 	record, err := a.journal.decode(at, e)
 	if errors.Is(err, ErrTrimmed) {
-		return true, nil // the start of its run is gone, and nothing needs it any more
+		return true, nil // The start of the record's run is trimmed, so nothing needs the record any more.
 	}
 	switch r := record.(type) {
 	case wire.Block:

@@ -29,24 +29,23 @@ type Storage interface {
 	Trim(before uint64) error
 }
 
-// A Journal is a Storage with its newest records in memory, decoded. It is safe
-// for concurrent use.
+// A Journal wraps a Storage, and keeps its newest records decoded in memory. It is safe for concurrent use.
 type Journal struct {
 	committee  *dag.Committee
 	storage    Storage
 	cacheBytes int
 
-	// writing is a lock held across Append and Trim. It is a channel so that virtual time passes while
-	// one waits for a slow storage.
+	// writing is a lock that is held across the storage's Append and Trim. It is a channel and not a mutex, so that a
+	// test's virtual time passes while a goroutine waits for a slow storage.
 	writing chan struct{}
 
-	// firstCommit is the result of First while the storage starts at firstFrom.
+	// firstCommit caches the result of First, and is valid as long as the storage starts at firstFrom.
 	firstFrom   wire.Position
 	firstCommit wire.Index
 
 	mu sync.Mutex
-	// recent holds the records from base on: all that are not yet written, and of
-	// the written ones as many as fit in cacheBytes.
+	// recent holds the records from position base on: all that are not yet written, and as many of the written records
+	// as fit in cacheBytes.
 	recent                 []engine.Entry
 	base, written          wire.Position
 	recentBytes, unwritten int
@@ -61,7 +60,7 @@ func New(c *dag.Committee, storage Storage, cacheBytes int) *Journal {
 	}
 }
 
-// weight estimates the memory of an entry, with its decoded form.
+// weight estimates how much memory an entry takes, including its decoded form.
 func weight(e engine.Entry) int {
 	switch r := e.Record.(type) {
 	case wire.Block:
@@ -78,8 +77,8 @@ func weight(e engine.Entry) int {
 
 func blockWeight(size, parents int) int { return size + 48*parents + 384 }
 
-// CacheBytes returns how much memory the newest records of a validator of c should have, which spares
-// the storage most reads. In a large committee that is the blocks of the rounds that a commit takes.
+// CacheBytes returns how much memory a validator of c should give its newest records, so that few reads reach the
+// storage. In a large committee that is enough for the blocks of all the rounds that a commit takes.
 func CacheBytes(c *dag.Committee) int {
 	const least, most, laps = 16 << 20, 256 << 20, 5
 	n := int64(c.Size())
@@ -137,7 +136,7 @@ func (j *Journal) Write() (wire.Position, error) {
 	j.unwritten -= size
 	for j.recentBytes > j.cacheBytes && j.base < j.written {
 		j.recentBytes -= weight(j.recent[0])
-		j.recent[0] = engine.Entry{} // so that the collector may take it
+		j.recent[0] = engine.Entry{} // This lets the garbage collector free the entry.
 		j.recent = j.recent[1:]
 		j.base++
 	}
@@ -161,7 +160,8 @@ func (j *Journal) first() wire.Position {
 	return wire.Position(first)
 }
 
-// cached returns the entry at position if it is in memory, and where memory starts.
+// cached returns the entry at a position, or a zero entry if it is not in memory. It also returns the first position
+// that is in memory.
 func (j *Journal) cached(position wire.Position) (e engine.Entry, base wire.Position) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
@@ -171,7 +171,7 @@ func (j *Journal) cached(position wire.Position) (e engine.Entry, base wire.Posi
 	return e, j.base
 }
 
-// A visitor sees one entry of the log, and reports whether it wants the next.
+// A visitor is given one entry of the log, and reports whether it wants the next entry.
 type visitor func(at wire.Position, e engine.Entry) (more bool, err error)
 
 // scan visits the entries from position from up to end, until visit returns false
@@ -228,7 +228,7 @@ func damaged(at wire.Position, err error) error {
 	return fmt.Errorf("record %d of the log is unusable: %w", at, err)
 }
 
-// entry returns the entry at one position, as scan would.
+// entry returns the entry at one position. As with scan, a block that is read from the storage is not decoded.
 func (j *Journal) entry(at wire.Position) (found engine.Entry, err error) {
 	if at+1 == 0 {
 		return found, damaged(at, errors.New("it is beyond the end of the log"))

@@ -16,7 +16,7 @@ type mark struct {
 	at wire.Position
 }
 
-// floor returns the first record that a reader starting at m may be sent to.
+// floor returns the position of the oldest record that m refers to, or that of m itself.
 func (m mark) floor() wire.Position {
 	floor := m.at
 	if m.Index > 0 {
@@ -31,7 +31,7 @@ func (m mark) floor() wire.Position {
 	return floor
 }
 
-// lastMark returns the last mark before end, and checks whose it is.
+// lastMark returns the last mark before end, and checks that the mark belongs to this committee.
 func (j *Journal) lastMark(end wire.Position) (mark, error) {
 	first := j.first()
 	for at := end; at > first; at-- {
@@ -49,9 +49,9 @@ func (j *Journal) lastMark(end wire.Position) (mark, error) {
 	return mark{}, errors.New("the log has records but no mark to start from")
 }
 
-// search returns the last mark before end that is early, or ErrTrimmed. All early
-// marks come before all others. Searching the log itself needs no index, which
-// would grow with it.
+// search returns the last mark before end for which early holds, or ErrTrimmed. The marks for which early holds must
+// come before all other marks. It is a binary search in the log itself, which needs no index that would grow with the
+// log.
 func (j *Journal) search(end wire.Position, early func(*wire.Mark) bool) (mark, error) {
 	var best mark
 	for low := j.first(); low < end; {
@@ -65,7 +65,7 @@ func (j *Journal) search(end wire.Position, early func(*wire.Mark) bool) (mark, 
 		})
 		switch {
 		case errors.Is(err, ErrTrimmed):
-			low = j.first() // a trim overtook the search
+			low = j.first() // A trim has overtaken the search.
 		case err != nil:
 			return mark{}, err
 		case found.Mark != nil && early(found.Mark):
@@ -86,9 +86,8 @@ func (j *Journal) markUpTo(end wire.Position, index wire.Index) (mark, error) {
 	return j.search(end, func(m *wire.Mark) bool { return m.Index <= index })
 }
 
-// Trim drops the records that only commits up to released need. It keeps the last
-// retain bytes for lagging peers, and what a restart needs. The log is durable up
-// to end.
+// Trim drops the records that only the commits up to released need. It keeps the last retain bytes for lagging peers,
+// and what a restart needs. The log must be durable up to end.
 func (j *Journal) Trim(end wire.Position, released wire.Index, retain uint64) error {
 	if end == 0 {
 		return nil
@@ -107,7 +106,7 @@ func (j *Journal) Trim(end wire.Position, released wire.Index, retain uint64) er
 	}
 	switch {
 	case errors.Is(err, ErrTrimmed):
-		return nil // no mark is early enough
+		return nil // No mark is early enough.
 	case err != nil:
 		return err
 	case floor <= j.first():
@@ -121,8 +120,9 @@ func (j *Journal) Trim(end wire.Position, released wire.Index, retain uint64) er
 	return nil
 }
 
-// runFloor returns the first record that those from a position on need: the start of the run of the
-// first that is packed, or else that position. A mark at end, or an earlier one, ends the run.
+// runFloor returns the position of the oldest record that is needed to decode the records from a position on. That is
+// the start of the run of the first packed record among them, or else the position itself. The search stops at the
+// first mark, which starts a new run, or at end.
 func (j *Journal) runFloor(from, end wire.Position) (floor wire.Position, err error) {
 	floor = from
 	err = j.scan(from, end, func(at wire.Position, e engine.Entry) (bool, error) {
@@ -136,15 +136,16 @@ func (j *Journal) runFloor(from, end wire.Position) (floor wire.Position, err er
 	return floor, err
 }
 
-// First returns the commit from which a cursor can read on, unless the log has since skipped to a
-// checkpoint. The log is durable up to end. It is not called beside itself or Trim.
+// First returns the commit from which a cursor can read on, unless the log has since skipped to a checkpoint. The log
+// must be durable up to end. First must not be called concurrently with itself or with Trim.
 func (j *Journal) First(end wire.Position) (wire.Index, error) {
 	from := j.first()
 	if from == j.firstFrom {
 		return max(j.firstCommit, 1), nil
 	}
 	var first wire.Index
-	// A storage may keep more than it was asked to, and so the end of a run without its start.
+	// A storage may keep more than it was asked to, and so may have the end of a run without its start. Such records
+	// cannot be decoded, and count as trimmed.
 	whole := from
 	trimmed := func(at wire.Position) bool { return at < whole }
 	err := j.scan(from, end, func(at wire.Position, e engine.Entry) (bool, error) {

@@ -7,8 +7,8 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
-// walk visits the blocks from the request's bookmark on, until visit declines one. It keeps next
-// just after the last block that visit took, and returns what follows that.
+// walk visits the blocks from the request's bookmark on, until visit declines a block. It sets next to just after the
+// last block that visit took, and returns the [wire.Sequel] that says what follows there.
 func (j *Journal) walk(request wire.ListRequest, end wire.Position, next *wire.Bookmark, visit visitor) (wire.Sequel, error) {
 	sequel := wire.LogEnds
 	visitIfBlock := func(at wire.Position, e engine.Entry) (bool, error) {
@@ -44,8 +44,8 @@ func (j *Journal) walk(request wire.ListRequest, end wire.Position, next *wire.B
 	return sequel, err
 }
 
-// locate returns where the listing goes on. The bookmark is the peer's word, so
-// one that names no mark is ignored.
+// locate returns the mark and the position at which a listing goes on. The bookmark comes from a peer and is not
+// trusted, so it is ignored unless it names a mark.
 func (j *Journal) locate(request wire.ListRequest, end wire.Position) (m mark, next wire.Position, err error) {
 	if from := request.From; from.Next != 0 && from.Mark < end && from.Next <= end {
 		e, err := j.entry(from.Mark)
@@ -60,7 +60,7 @@ func (j *Journal) locate(request wire.ListRequest, end wire.Position) (m mark, n
 	return m, 0, err
 }
 
-// list names the next blocks, but for those that omit names.
+// list sends a [wire.Listing] of the next blocks. It leaves out the blocks for whose positions omit holds.
 func (s Server) list(request wire.ListRequest, omit func(wire.Position) bool, end wire.Position, send func([]byte) bool) (err error) {
 	m := wire.Listing{ID: request.ID}
 	budget := listedParts * s.PartBytes

@@ -11,31 +11,32 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/wire"
 )
 
-// A reader turns stored records back into whole ones. A packed record needs the earlier ones of
-// its run (see [wire.Packer]), so the reader keeps the names of the last few runs that it has met.
-// It is not safe for concurrent use, and each task has its own.
+// A reader turns packed records back into whole records. A packed record needs the earlier records of its run (see
+// [wire.Packer]), so the reader keeps the [wire.Names] of the last few runs that it has met. It is not safe for
+// concurrent use, so each task has its own reader.
 type reader struct {
 	*Journal
 	runs []*run
-	// The last records that it decoded were those from plain up to next, and none was a packed block.
-	// So a scan learns names as it goes, and reads nothing twice.
+	// The reader has last decoded the records from plain up to next, and none of them was a packed block. So they have
+	// no names to learn, and a scan learns the names of a run as it goes, without reading anything twice.
 	plain, next wire.Position
-	// work is about the bytes that it has read and decoded only to learn names.
+	// work is about how many bytes the reader has read and decoded only to learn names.
 	work int
 }
 
-// A run is the names of the packed blocks from start up to next.
+// A run has the names of the packed blocks from start up to next.
 type run struct {
 	start, next wire.Position
 	names       wire.Names
 }
 
-// keptRuns covers the blocks of one commit. In the largest committees a run is about one round.
+// keptRuns is how many runs a reader remembers, which is enough for the blocks of one commit. In the largest committees
+// a run is about one round.
 const keptRuns = 32
 
 func (j *Journal) reader() *reader { return &reader{Journal: j} }
 
-// decode returns the record of an entry, with a block in whole.
+// decode returns the record of an entry. It returns a packed block as a whole block.
 func (r *reader) decode(at wire.Position, e engine.Entry) (wire.Record, error) {
 	if at != r.next {
 		r.plain = at
@@ -98,8 +99,8 @@ func runStart(at, back wire.Position) (wire.Position, error) {
 	return at - back, nil
 }
 
-// learn reads on in a run up to a record, and beyond it to the end of the run or of what is only
-// in the storage. The blocks that come next are usually wanted next.
+// learn reads the names of a run up to the record at upTo. It then reads on to the end of the run, or to the first
+// record that is in memory, since the blocks that come next are usually wanted next.
 func (r *reader) learn(known *run, upTo wire.Position) error {
 	_, cachedFrom := r.cached(upTo)
 	return r.scan(known.next, cachedFrom, func(at wire.Position, e engine.Entry) (bool, error) {
@@ -131,7 +132,8 @@ func (r *reader) record(at wire.Position) (wire.Record, error) {
 	return r.decode(at, e)
 }
 
-// read returns the record at a position that another record says holds an R.
+// read returns the record at a position, where another record says that an R is. It returns an error if the record has
+// another type.
 func read[R wire.Record](r *reader, at wire.Position) (none R, err error) {
 	record, err := r.record(at)
 	if err != nil {
@@ -144,7 +146,7 @@ func read[R wire.Record](r *reader, at wire.Position) (none R, err error) {
 	return typed, nil
 }
 
-// blocks returns those that a commit delivers.
+// blocks returns the blocks that a commit delivers.
 func (r *reader) blocks(c *wire.Commit) ([]*dag.Block, error) {
 	blocks := make([]*dag.Block, len(c.Positions))
 	for i, at := range c.Positions {
@@ -160,7 +162,8 @@ func (r *reader) blocks(c *wire.Commit) ([]*dag.Block, error) {
 	return blocks, nil
 }
 
-// withState returns the commit that is logged at a position, with the schedule's state in whole.
+// withState returns the commit c, which is logged at a position, with the schedule's whole state in place of any change
+// to it.
 func (j *Journal) withState(c *wire.Commit, at wire.Position) (*wire.Commit, error) {
 	if c.Change == nil {
 		return c, nil

@@ -42,7 +42,8 @@ func (j *Journal) Recover(e *engine.Engine) error {
 	})
 }
 
-// chain returns the commits from the horizon up to the one logged at a position. That one has the schedule's state.
+// chain returns the commits from the horizon up to the commit that is logged at last. That commit has the schedule's
+// whole state.
 func (j *Journal) chain(last wire.Position) (chain []*wire.Commit, err error) {
 	r := j.reader()
 	for at := last; ; {

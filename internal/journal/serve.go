@@ -12,17 +12,17 @@ import (
 // PartBytes is the usual size of a message with many blocks. A larger block travels alone.
 const PartBytes = 1 << 20
 
-// listedParts bounds how much of the log one listing reads.
+// listedParts bounds how much of the log one listing reads, as a multiple of PartBytes.
 const listedParts = 32
 
-// A Server carries out an engine's jobs.
+// A Server carries out an engine's jobs, which answer peers' requests from the log.
 type Server struct {
 	Journal   *Journal
 	PartBytes int
 }
 
-// Serve passes the answer to send, until that returns false. An error means that
-// the storage has failed: no request can cause one.
+// Serve passes the messages of a job's answer to send, until send returns false. An error means that the storage has
+// failed: no request can cause an error.
 func (s Server) Serve(job engine.Job, send func([]byte) bool) error {
 	var err error
 	switch {
@@ -39,13 +39,14 @@ func (s Server) Serve(job engine.Job, send func([]byte) bool) error {
 	return err
 }
 
-// mostWork is how much one answer may read to learn names, after which it stops. The blocks of an honest request
-// lie close together, so their runs are the answer itself and at most a mark's spacing at each end.
+// mostWork returns how many bytes one answer may read only to learn names. The answer stops there. The blocks of an
+// honest request lie close together, so their runs cover the answer itself, and at most the distance between two marks
+// at each end.
 func (s Server) mostWork() int {
 	return engine.AnswerBytes + 2*tuning.DefaultMarkBytes*s.Journal.committee.Size()
 }
 
-// answer returns what a job sends of one of its Blocks.
+// answer returns the message that a job sends for one of its Blocks.
 func (s Server) answer(job engine.Job, b *dag.Block) wire.Message {
 	switch {
 	case job.Spell != nil:
@@ -56,8 +57,9 @@ func (s Server) answer(job engine.Job, b *dag.Block) wire.Message {
 	return wire.Block{Block: b}
 }
 
-// blocks passes on the blocks at positions before end. Those may be a peer's word, so any
-// other record is left out, and the answer stops early if they lie in too many runs.
+// blocks passes to send the blocks at the given positions, as far as those are before end. The positions may come from
+// a peer and are not trusted. So any record that is not a block is left out, and the answer stops early if the
+// positions lie in too many runs.
 func (s Server) blocks(positions []wire.Position, end wire.Position, send func(*dag.Block) bool) error {
 	r := s.Journal.reader()
 	budget := engine.AnswerBytes
@@ -85,7 +87,8 @@ func (s Server) blocks(positions []wire.Position, end wire.Position, send func(*
 	return nil
 }
 
-// anyBlock returns the block that a record has, or nil, and the size of whichever it is.
+// anyBlock returns the block in the record at a position, and the block's size. If the record has no block, it returns
+// nil and the record's size.
 func (r *reader) anyBlock(at wire.Position) (b *dag.Block, size int, err error) {
 	e, err := r.entry(at)
 	if err != nil {
@@ -101,8 +104,8 @@ func (r *reader) anyBlock(at wire.Position) (b *dag.Block, size int, err error) 
 	return nil, e.Size(), err
 }
 
-// bundles is like blocks, but packs them into messages of a quarter of a part, so that the
-// peer can verify some while others are on their way.
+// bundles is like blocks, but packs the blocks into messages of a quarter of PartBytes, so that the peer can verify
+// some blocks while others are on their way.
 func (s Server) bundles(job engine.Job, send func([]byte) bool) error {
 	var bundle wire.Bundle
 	var size int

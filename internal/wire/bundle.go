@@ -9,7 +9,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/limits"
 )
 
-// A Bundle is blocks that travel together, so that they can be verified together.
+// A Bundle is a list of blocks that travel together, so that they can be verified together.
 type Bundle struct{ Blocks []*dag.Block }
 
 // Encode implements Message. Every release can read the result.
@@ -17,8 +17,8 @@ func (m Bundle) Encode() []byte {
 	return encodeBundle(kindBundle, m.Blocks, (*dag.Block).Bytes)
 }
 
-// EncodeShort returns the bundle with short blocks, each of which leaves out the digests that those
-// before it have. It needs nothing else to be decoded, and gives the same Bundle.
+// EncodeShort encodes the bundle with short blocks, each of which leaves out the digests that the blocks before it have
+// shown. The result can be decoded by itself, and gives the same Bundle.
 func (m Bundle) EncodeShort(c *dag.Committee) []byte {
 	var names Names
 	return encodeBundle(kindShortBundle, m.Blocks, func(b *dag.Block) []byte {
@@ -44,8 +44,8 @@ func encodeBundle(kind codec.Kind, blocks []*dag.Block, encode func(*dag.Block) 
 	return w.Writer
 }
 
-// IsBulk tells the messages that are costly to decode, so that they can be dropped unread
-// if they were not asked for.
+// IsBulk reports whether a message is costly to decode, so that such a message can be dropped unread if it was not
+// asked for.
 func IsBulk(data []byte) bool { return isKind(data, kindBundle) || isKind(data, kindShortBundle) }
 
 func (d Decoder) bundle(r reader, parse func([]byte) (*dag.Block, error)) (m Bundle) {
@@ -60,7 +60,7 @@ func (d Decoder) bundle(r reader, parse func([]byte) (*dag.Block, error)) (m Bun
 	return m
 }
 
-// wholeBlock parses a copy, which keeps one small block from pinning the whole bundle.
+// wholeBlock parses a copy of a block's bytes, so that one small block does not keep the whole bundle in memory.
 func (d Decoder) wholeBlock(data []byte) (*dag.Block, error) {
 	return dag.ParseBlock(d.Committee, bytes.Clone(data))
 }
@@ -68,8 +68,8 @@ func (d Decoder) wholeBlock(data []byte) (*dag.Block, error) {
 // mostBundleNames bounds the memory for the names of a short bundle.
 const mostBundleNames = 4 * limits.Message
 
-// shortBundle refuses one whose blocks would not have fitted in a plain bundle, so that a small
-// message cannot take much memory.
+// shortBundle decodes a bundle of short blocks. It refuses a bundle whose rebuilt blocks would not have fitted into one
+// message, so that a small message cannot take much memory.
 func (d Decoder) shortBundle(r reader) Bundle {
 	var names Names
 	room := limits.Message

@@ -28,11 +28,11 @@ func SignCommit(c *dag.Committee, signer crypto.Signer, s *Summary) (*SignReply,
 	return &SignReply{Index: s.Index, Digest: digest, Signature: signature}, nil
 }
 
-// A Certificate proves a commit by signatures of weak stake.
+// A Certificate proves a commit by the signatures of more than two fifths of the stake.
 type Certificate struct {
 	Index  Index
 	Digest crypto.Digest
-	// Signatures are by ascending author.
+	// Signatures ascend by author.
 	Signatures []Signature
 }
 
@@ -82,8 +82,7 @@ func VerifyCertificate(c *dag.Committee, data []byte) (Certificate, error) {
 // A Checkpoint is all that a validator needs to resume after a certified commit.
 type Checkpoint struct {
 	Certificate []byte
-	// Chain ends with the certified commit, and starts with the first that
-	// [Summary.Completes] it.
+	// Chain ends with the certified commit. It reaches back to the newest commit for which [Summary.Completes] holds.
 	Chain         []Summary
 	ScheduleState []byte
 }

@@ -19,12 +19,12 @@ type Index uint64
 type Position uint64
 
 const (
-	kindBlock codec.Kind = 1 // a message and a record, encoded by package dag
+	kindBlock codec.Kind = 1 // A block is both a message and a record. Package dag encodes it.
 
 	kindStatus        codec.Kind = 2
 	kindFetch         codec.Kind = 3
-	kindStreamRequest codec.Kind = 4 // retired, and never to be used again
-	kindStreamReply   codec.Kind = 5 // likewise
+	kindStreamRequest codec.Kind = 4 // This kind is retired, and must never be used again.
+	kindStreamReply   codec.Kind = 5 // So is this kind.
 	kindSignRequest   codec.Kind = 6
 	kindSignReply     codec.Kind = 7
 	kindListRequest   codec.Kind = 8
@@ -51,7 +51,7 @@ const (
 	kindFullCommit  codec.Kind = 130
 )
 
-// Encoded sizes of list items.
+// These are the encoded sizes of list items.
 const (
 	digestBytes = 32
 	refBytes    = 8 + 2 + 32
@@ -68,7 +68,7 @@ func (w *writer) position(p Position) { w.U64(uint64(p)) }
 func (w *writer) ref(r dag.Ref) {
 	w.U64(uint64(r.Round))
 	w.U16(uint16(r.Author))
-	w.Raw(r.Digest[:]) // lists of refs are long, and this spares each a copy
+	w.Raw(r.Digest[:]) // Lists of refs are long, and writing the digest from a slice saves a copy for each ref.
 }
 
 func (w *writer) header(h dag.Header) {
@@ -91,7 +91,7 @@ func open(data []byte) (reader, codec.Kind) {
 	return reader{r}, kind
 }
 
-// isKind tells the kind of a message or record without the cost of decoding it.
+// isKind reports whether a message or record is of a kind, without the cost of decoding it.
 func isKind(data []byte, kind codec.Kind) bool {
 	return len(data) > 1 && data[0] == codec.Version && codec.Kind(data[1]) == kind
 }

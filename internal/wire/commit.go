@@ -33,7 +33,7 @@ type Delivery struct {
 
 const (
 	deliveryBytes = refBytes + 8
-	summaryBytes  = 8 + 32 + 2 + 8 + 32 + 4 // without its blocks
+	summaryBytes  = 8 + 32 + 2 + 8 + 32 + 4 // This leaves out the summary's blocks.
 )
 
 // ScheduleDigest returns the digest of a [committer.Schedule.State].
@@ -52,8 +52,8 @@ func (s *Summary) Digest() crypto.Digest {
 // Horizon returns the highest round that no commit after s can deliver.
 func (s *Summary) Horizon(c *dag.Committee) dag.Round { return c.Horizon(s.Leader().Round) }
 
-// Completes reports whether, going back from last, s is as far as one must go to
-// know every delivered block above the horizon.
+// Completes reports whether the commits from s up to last have every delivered block above the horizon of last, so that
+// no earlier commit is needed.
 func (s *Summary) Completes(last *Summary, c *dag.Committee) bool {
 	return s.Index == 1 || s.Leader().Round <= last.Horizon(c)
 }
@@ -82,9 +82,8 @@ func (r reader) summary() Summary {
 // signatureOf returns the signature's place in an encoded block.
 func signatureOf(block []byte) []byte { return block[12:][:len(crypto.Signature{})] }
 
-// EncodeFullCommit returns a commit with its blocks, for a reader without a log.
-// Their signatures are zeroed: an author can make many for one digest, so validators
-// need not hold the same.
+// EncodeFullCommit encodes a commit with its blocks, for a reader that has no log. The blocks' signatures are zeroed:
+// an author can make many signatures for one digest, so validators need not hold the same signature.
 func EncodeFullCommit(s Summary, blocks []*dag.Block) []byte {
 	w := begin(kindFullCommit, 0)
 	w.summary(s)
@@ -96,7 +95,7 @@ func EncodeFullCommit(s Summary, blocks []*dag.Block) []byte {
 	return w.Writer
 }
 
-// DecodeFullCommit returns a commit and the blocks that it names, which keep data.
+// DecodeFullCommit returns a commit and the blocks that it names. The blocks share memory with data.
 func DecodeFullCommit(c *dag.Committee, data []byte) (Summary, []*dag.Block, error) {
 	r := openAs(kindFullCommit, data)
 	s := r.summary()

@@ -16,12 +16,12 @@ type Decoder struct {
 	Committee *dag.Committee
 	// Check, if set, is applied to every transaction.
 	Check func(tx []byte) error
-	// Verified, if set, reports headers whose signatures are known to be good.
+	// Verified, if set, reports whether a header's signature is already known to be good.
 	Verified func(dag.Header) bool
 }
 
-// Decode returns the message in data, which it keeps, or nil for a kind that
-// this release does not know.
+// Decode returns the message in data, or nil for a kind that this release does not know. The message may share memory
+// with data.
 func (d Decoder) Decode(from dag.Author, data []byte) (Message, error) {
 	if len(data) > limits.Message {
 		return nil, fmt.Errorf("the message has %d bytes, more than %d", len(data), limits.Message)
@@ -103,7 +103,7 @@ func (d Decoder) block(data []byte) (*dag.Block, error) {
 	return b, d.checkTransactions(b)
 }
 
-// short checks the signature on arrival, so that only signed blocks wait to be rebuilt.
+// short decodes a short block. It checks the signature at once, so that only signed blocks wait to be rebuilt.
 func (d Decoder) short(r reader, data []byte) *Short {
 	s := r.short(d.Committee, data)
 	if r.Err() == nil {

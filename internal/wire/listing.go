@@ -12,13 +12,13 @@ import (
 // MaxItems is the most blocks that one Listing or ReadRequest may name.
 const MaxItems = 4096
 
-// ItemBytes is about the encoded size of an Item. Its numbers are short, since the names of
-// empty blocks would otherwise add much to a catch-up.
+// ItemBytes is about the encoded size of an Item. An Item's numbers are written as varints, since the names of empty
+// blocks would otherwise add much to the cost of catching up.
 const ItemBytes = 42
 
-// A Bookmark is a place in a peer's log, which it lists in this order: first the blocks
-// that a mark names as open, then those after the mark. Only the peer interprets it. The
-// zero Bookmark lets the peer find the place.
+// A Bookmark is a place in the listing of a peer's log. The peer lists first the blocks that a mark names as open, and
+// then the blocks after that mark. Only the peer interprets a Bookmark. With the zero Bookmark, the peer finds the
+// place to start.
 type Bookmark struct{ Mark, Next Position }
 
 func (w *writer) bookmark(b Bookmark) {
@@ -31,8 +31,8 @@ func (r reader) bookmark() Bookmark { return Bookmark{r.position(), r.position()
 // A RequestID matches a Listing to its request.
 type RequestID uint64
 
-// A ListRequest asks for the names of the blocks that the receiver accepted beyond those that
-// commits up to After delivered. It is answered with one Listing.
+// A ListRequest asks for the names of the blocks that the receiver has accepted, other than those that the commits up
+// to After have delivered. It is answered with one Listing.
 type ListRequest struct {
 	ID    RequestID
 	After Index
@@ -44,13 +44,13 @@ type ListRequest struct {
 type Scope uint8
 
 const (
-	// Lean is the history of the lister's own blocks and commits.
+	// Lean lists only the history of the listing validator's own blocks and of its commits.
 	Lean Scope = iota
-	// WithOffers adds that of its offers.
+	// WithOffers also lists the history of the blocks that the validator offers.
 	WithOffers
-	// WithVotes is all that may have helped it to decide.
+	// WithVotes lists all blocks that may have helped the validator to decide a slot.
 	WithVotes
-	// Scopes is how many there are.
+	// Scopes is the number of scopes.
 	Scopes
 )
 
@@ -72,7 +72,7 @@ func (r reader) listRequest() ListRequest {
 	return m
 }
 
-// An Item is one block of its sender's log.
+// An Item names one block in its sender's log.
 type Item struct {
 	Ref      dag.Ref
 	Position Position
@@ -82,11 +82,11 @@ type Item struct {
 // A Sequel says what follows a Listing.
 type Sequel uint8
 
-// The sequels.
+// These are the sequels.
 const (
-	AskAgain Sequel = 1 + iota // the log has more, from Next on
+	AskAgain Sequel = 1 + iota // The log has more blocks, from Listing.Next on.
 	LogEnds
-	Trimmed // the log no longer has what the request needs
+	Trimmed // The log no longer has what the request needs.
 )
 
 // A Listing names blocks in the order in which its sender accepted them.

@@ -18,24 +18,24 @@ type Encoded []byte
 // Encode implements Message.
 func (m Encoded) Encode() []byte { return m }
 
-// A Block is a message and a record.
+// A Block is a DAG block, which is both a message and a record.
 type Block struct{ *dag.Block }
 
 // Encode returns the block's own bytes.
 func (b Block) Encode() []byte { return b.Bytes() }
 
-// A Nonce tells one status of a validator from its others.
+// A Nonce distinguishes one status of a validator from its other statuses.
 type Nonce uint64
 
-// A Status is a heartbeat, a greeting and an acknowledgement.
+// A Status tells a peer how far its sender has come. It serves as a heartbeat, a greeting and an acknowledgement.
 type Status struct {
 	Fingerprint crypto.Digest
-	// Echo is the receiver's Nonce as last heard, which shows how much of what the
-	// receiver sent had come when the status was made.
+	// Nonce names this status. Echo is the last Nonce that the sender has had from the receiver, which shows the
+	// receiver how much of what it sent had arrived when this status was made.
 	Nonce, Echo Nonce
 	// Ask requests a status in return.
 	Ask bool
-	// Index and Round are the sender's last durable commit and block.
+	// Index is the sender's last durable commit, and Round is the round of its last durable block.
 	Index Index
 	Round dag.Round
 	// Accepted is the round up to which the sender needs no block of the receiver.
@@ -72,7 +72,7 @@ func (r reader) status() Status {
 // MaxFetch is the most blocks that one Fetch may name.
 const MaxFetch = 256
 
-// A Fetch asks for blocks by name. Each is answered with a Block, or not at all.
+// A Fetch asks for blocks by name. Each block is answered with a Block, or not at all.
 type Fetch struct{ Refs []dag.Ref }
 
 // Encode implements Message.

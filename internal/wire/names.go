@@ -8,12 +8,13 @@ import (
 	"github.com/odontoceti-bft/odontoceti/dag"
 )
 
-// Names are the digests that a sequence of short blocks has shown: those of the blocks themselves,
-// and of the parents that they spell. A later block of the sequence leaves those out. The writer and
-// the reader each keep one, and they agree, so the reader never has to guess.
+// Names are the digests that a sequence of short blocks has shown: the digests of the blocks themselves, and of the
+// parents that they spell. To spell a parent is to include its digest. A later block of the sequence leaves those
+// digests out. The writer and the reader each keep their own Names, which always agree, so the reader never has to
+// guess.
 //
-// Each round and author keeps the first digest that was shown, and a twin is always spelled. So the
-// names of a whole sequence serve for any block in it. The zero value is empty.
+// Only the first digest that was shown for a round and author is kept, and a twin is always spelled. So the Names of a
+// whole sequence can rebuild any block in it. The zero value is empty.
 type Names struct{ rounds map[dag.Round][]name }
 
 type name struct {
@@ -21,14 +22,15 @@ type name struct {
 	digest crypto.Digest
 }
 
-// bytes returns the memory that the names take.
+// bytes returns how much memory the names take.
 func (n *Names) bytes(c *dag.Committee) int { return len(n.rounds) * c.Size() * (1 + digestBytes) }
 
-// namedLaps is how many rounds of its strand a block looks back for names. An older parent is always
-// spelled, since a faulty block could otherwise take the memory of a round for each of its parents.
+// namedLaps is how many rounds of its strand a block looks back for names. An older parent is always spelled, since a
+// faulty block could otherwise make the reader allocate the names of a whole round for each of its parents.
 const namedLaps = 3
 
-// A view is the names that one block can use: of its own round, and then of those before it in its strand.
+// A view has the names that one block can use: those of its own round, and then those of the earlier rounds in its
+// strand.
 type view struct {
 	round, overlap dag.Round
 	rows           [namedLaps + 1][]name
@@ -49,7 +51,7 @@ func (n *Names) view(c *dag.Committee, round dag.Round) *view {
 	return v
 }
 
-// name returns the place of a block's name, or nil if it has none.
+// name returns where the view keeps the name for a block's round and author, or nil if the round is outside the view.
 func (v *view) name(ref *dag.Ref) *name {
 	var distance dag.Round
 	for _, row := range v.rows {
@@ -61,7 +63,7 @@ func (v *view) name(ref *dag.Ref) *name {
 	return nil
 }
 
-// show notes a digest, and reports whether the reader could not have known it.
+// show notes a block's digest, and reports whether the reader could not have known it, so that it must be spelled.
 func (v *view) show(ref *dag.Ref) (isNew bool) {
 	place := v.name(ref)
 	switch {
@@ -74,14 +76,14 @@ func (v *view) show(ref *dag.Ref) (isNew bool) {
 	return true
 }
 
-// shorten writes the next block of the sequence, but for its payload.
+// shorten writes the next block of the sequence as a short block, without its payload.
 func (n *Names) shorten(w *writer, c *dag.Committee, b *dag.Block) {
 	v := n.view(c, b.Ref().Round)
 	w.shortHead(c, b, v.show)
 	v.show(new(b.Ref()))
 }
 
-// Learn notes the next block of the sequence.
+// Learn notes the digests that the next block of the sequence shows.
 func (n *Names) Learn(s *Short) {
 	v := n.view(s.committee, s.Ref.Round)
 	for i := range s.Parents {
@@ -92,7 +94,7 @@ func (n *Names) Learn(s *Short) {
 	v.show(&s.Ref)
 }
 
-// Rebuild returns a block of the sequence, once those before it are learned.
+// Rebuild returns the whole block for a short block of the sequence. [Names.Learn] must have had all blocks before it.
 func (n *Names) Rebuild(s *Short) (*dag.Block, error) {
 	v := n.view(s.committee, s.Ref.Round)
 	parents := slices.Clone(s.Parents)

@@ -10,28 +10,29 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/codec"
 )
 
-// A Packer encodes the records of a log, and leaves out of each what its run already has. A run
-// starts at each mark and each restart, and when the last is a few rounds long. A packed record says how
-// far back its run starts, so a reader needs nothing older, and old runs can be trimmed.
+// A Packer encodes the records of a log in runs of consecutive records, and leaves out of each record what its run
+// already has. A new run starts at each mark and each restart, and when the present run is a few rounds long. A packed
+// record says how far back its run starts, so a reader needs nothing older, and old runs can be trimmed.
 //
-// A block becomes a [PackedBlock]. A commit has only a [StateChange], unless it is the first of its run.
+// A block becomes a [PackedBlock]. A commit has a [StateChange] in place of the schedule's state, unless it is the
+// first commit of its run.
 type Packer struct {
 	committee *dag.Committee
 	started   bool
 	start     Position
 	names     Names
-	state     []byte // of the schedule, in the run's last commit
+	state     []byte // state is the schedule's state in the run's last commit.
 }
 
 // NewPacker returns a packer whose first record starts a run.
 func NewPacker(c *dag.Committee) *Packer { return &Packer{committee: c} }
 
-// longestRun is the blocks and commits of four rounds of each strand. A longer run would save little more,
-// and hold back trimming.
+// longestRun returns the most records in a run, which is the blocks and commits of four rounds of each strand. A longer
+// run would save little more, and would hold back trimming.
 func longestRun(c *dag.Committee) Position { return Position(4*2*c.Size()) * Position(c.Overlap()) }
 
-// Pack returns the bytes to store for the next record, which is logged at some position. They come in
-// two parts, so that a packed block's payload is not copied before it is written. Other records have no tail.
+// Pack returns the bytes to store for the next record, which is logged at the given position. The bytes come in two
+// parts, so that a packed block's payload is not copied before it is written. Other records have no tail.
 func (p *Packer) Pack(at Position, record Record) (head, tail []byte) {
 	if _, isMark := record.(*Mark); isMark || !p.started || at-p.start >= longestRun(p.committee) {
 		*p = Packer{committee: p.committee, started: true, start: at}
@@ -56,17 +57,17 @@ func (p *Packer) Pack(at Position, record Record) (head, tail []byte) {
 
 // A PackedBlock is the record of a block that leaves out the [Names] of the packed blocks before it in its run.
 type PackedBlock struct {
-	// Back is how many records before it the run starts.
+	// Back is how many records before this record its run starts.
 	Back Position
 	*Short
 }
 
-// A StateChange turns the schedule's state in the commit before into that of its own commit. The
-// state has seven bytes for each member, and few of them change.
+// A StateChange turns the schedule's state in the previous commit into the state in its own commit. The state has seven
+// bytes for each validator, and few of them change.
 type StateChange struct {
-	// Back is how many records before it the run starts.
+	// Back is how many records before this record its run starts.
 	Back Position
-	// edits are pairs: how many bytes stay as they are, and the value of the next.
+	// edits is a list of pairs: the number of bytes that stay as they are, and the new value of the byte after them.
 	edits []byte
 }
 
@@ -110,7 +111,7 @@ func difference(before, after []byte) []byte {
 	return w
 }
 
-// StateAfter returns the schedule's state in a commit, given that in the commit before it in its run.
+// StateAfter returns the schedule's state in a commit, given the state in the previous commit of its run.
 func (c *Commit) StateAfter(before []byte) ([]byte, error) {
 	if c.Change == nil {
 		return c.ScheduleState, nil

@@ -19,13 +19,13 @@ type Record interface {
 // A Commit is the record of a commit.
 type Commit struct {
 	Summary
-	// Before is where the commit before is logged, or 0.
+	// Before is the position of the previous commit, or 0.
 	Before Position
-	// Positions tells where each block is logged. It is empty if the commit was
-	// taken from a checkpoint, and such a record counts only once a Mark names it.
+	// Positions tells where each block is logged. It is empty if the commit was taken from a checkpoint. The record of
+	// such a commit counts only once a Mark names it.
 	Positions []Position
-	// ScheduleState is the state that Summary.Schedule is the digest of. Of a
-	// checkpoint's commits only the last has it.
+	// ScheduleState is the state whose digest is Summary.Schedule. Among the commits from a checkpoint, only the last
+	// has it.
 	ScheduleState []byte
 	// Change takes the place of ScheduleState in a commit that was decoded from a packed record.
 	Change *StateChange
@@ -68,10 +68,10 @@ func (r reader) commit() *Commit {
 	return c
 }
 
-// A Proposal directly precedes each block with transactions that this log's
-// validator made. It makes the validator answerable for them, and no longer for
-// the expired blocks whose transactions the block carries over. If a crash cut
-// off the block, the proposal counts for nothing.
+// A Proposal directly precedes each block with transactions that this log's validator has made. It records that the
+// validator must get those transactions delivered. Carried has the positions of the expired blocks whose transactions
+// the new block carries over, so the validator need not look after those blocks any more. If a crash has cut off the
+// block, the Proposal is ignored.
 type Proposal struct {
 	Digest  crypto.Digest
 	Carried []Position
@@ -85,8 +85,8 @@ func (p Proposal) Encode() []byte {
 	return w.Writer
 }
 
-// A Detached is the record of an own block that was signed before its parents were in the log. It
-// only keeps the signature and the transactions safe. The block is logged again once it enters the DAG.
+// A Detached is the record of a block of this validator that was signed before its parents were in the log. It only
+// keeps the signature and the transactions safe. The block is logged again once it enters the DAG.
 type Detached struct{ *dag.Block }
 
 // Encode implements Record.
@@ -121,17 +121,18 @@ type Mark struct {
 	// Bytes is the size of all records ever written before this one.
 	Bytes uint64
 
-	// Open lists, ascending, the undelivered blocks above the horizon, and the Detached records
+	// Open lists, ascending, the positions of the undelivered blocks above the horizon, and of the Detached records
 	// that are still needed.
 	Open []Position
-	// Outbox lists, ascending, the own blocks whose transactions are unsettled.
+	// Outbox lists, ascending, this validator's blocks whose transactions are not yet settled.
 	Outbox []Unsettled
-	// Newest has the highest block seen of each author that has any.
+	// Newest has, for each author, the header of the highest block that the validator has seen, if there is one.
 	Newest   []dag.Header
 	Evidence []dag.Equivocation
 }
 
-// Unsettled is an own block, and the commit that delivered it or 0.
+// Unsettled is the position of one of this validator's blocks, and the index of the commit that delivered the block, or
+// 0.
 type Unsettled struct {
 	Position  Position
 	Delivered Index
@@ -171,10 +172,10 @@ func (r reader) mark() *Mark {
 	}
 }
 
-// IsBlock tells the record of a block, packed or not, without the cost of decoding it.
+// IsBlock reports whether a record is a block, packed or not, without the cost of decoding it.
 func IsBlock(data []byte) bool { return isKind(data, kindBlock) || IsPackedBlock(data) }
 
-// IsPackedBlock tells the records that decode to a [PackedBlock].
+// IsPackedBlock reports whether a record decodes to a [PackedBlock].
 func IsPackedBlock(data []byte) bool { return isKind(data, kindPackedBlock) }
 
 // SeatOf returns the round and author of a block, in any form that is sent or logged, without
@@ -189,8 +190,8 @@ func SeatOf(data []byte) (seat dag.Ref, isBlock bool) {
 	return seat, r.Err() == nil && (kind == kindBlock || kind == kindShort || kind == kindPackedBlock)
 }
 
-// DecodeRecord returns the record in data, which it keeps. A block's signature
-// is not verified: that was done before it was logged.
+// DecodeRecord returns the record in data, and may share memory with data. It does not verify a block's signature,
+// since that was done before the block was logged.
 func DecodeRecord(c *dag.Committee, data []byte) (Record, error) {
 	if isKind(data, kindBlock) {
 		b, err := dag.ParseBlock(c, data)

@@ -7,28 +7,28 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/codec"
 )
 
-// An Offence is a way in which a member has cost the others time. 0 is none.
+// An Offence is a way in which a validator has cost the others time. The zero value means no offence.
 type Offence uint8
 
-// The offences. A receiver takes any higher one for an offence too.
+// These are the offences. A receiver also treats any higher value as an offence.
 const (
-	Delays    Offence = 1 + iota // it made rounds wait
-	Splits                       // its slot could not be decided directly
-	Withholds                    // its blocks had to be fetched from others
+	Delays    Offence = 1 + iota // The validator has made rounds wait.
+	Splits                       // The validator's slot could not be decided directly.
+	Withholds                    // The validator's blocks had to be fetched from others.
 )
 
-// A Suspicion is what one validator has itself seen of another.
+// A Suspicion is an offence that one validator has itself seen another commit.
 type Suspicion struct {
 	Author  dag.Author
 	Offence Offence
 }
 
-// A Report tells a peer of members that misbehave, so that all treat them alike. It replaces
-// the sender's last.
+// A Report tells a peer of validators that misbehave, so that all honest validators treat them alike. It replaces the
+// sender's previous Report.
 type Report struct {
 	Suspects []Suspicion
-	// Offers are blocks that the sender will link once a quorum has them, and Holds those of
-	// the receiver's offers that the sender has.
+	// Offers are blocks that the sender will reference once a quorum has them. Holds are those of the receiver's offers
+	// that the sender has.
 	Offers, Holds []dag.Ref
 	Evidence      []dag.Equivocation
 }
@@ -62,7 +62,7 @@ func (d Decoder) report(r reader) Report {
 	return m
 }
 
-// byAuthor checks that a list has members in strictly ascending order.
+// byAuthor checks that the authors of a list are validators of c, in strictly ascending order.
 func byAuthor[T any](r reader, c *dag.Committee, items []T, author func(T) dag.Author) {
 	for i, item := range items {
 		if a := author(item); int(a) >= c.Size() || i > 0 && a <= author(items[i-1]) {
@@ -71,7 +71,7 @@ func byAuthor[T any](r reader, c *dag.Committee, items []T, author func(T) dag.A
 	}
 }
 
-// bySeat checks that refs are by members, and ascend strictly by author and then by strand.
+// bySeat checks that refs are by validators of c, and ascend strictly by author and then by strand.
 func bySeat(r reader, c *dag.Committee, refs []dag.Ref) {
 	seat := func(ref dag.Ref) dag.Round { return dag.Round(ref.Author)*c.Overlap() + ref.Round%c.Overlap() }
 	for i, ref := range refs {

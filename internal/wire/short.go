@@ -11,22 +11,22 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/codec"
 )
 
-// A Short is a block without the digests of the parents that its reader should know already. Those
-// are most of a block in a large committee. The reader fills them in and gets the block's exact
-// bytes back, which the header proves. So a wrong digest is always noticed.
+// A Short is a block without the digests of the parents that its reader should know already. Those digests are most of
+// a block in a large committee. The reader fills them in, and gets back the block's exact bytes, which it checks
+// against the header. So a wrong digest is always noticed.
 //
 // Its fields are
 //
 //	header | time i64 | previous, spelled, late: Members | older parents | digests | payload
 //
-// Previous has the authors of the parents in the previous round. The older ones are a count and,
-// for each, its author and how many rounds before the previous it is. Spelled has the authors
-// of the parents whose digests follow.
+// The set previous has the authors of the parents in the previous round. The older parents are written as a count and,
+// for each parent, its author and how many rounds before the previous round it is. The set spelled has the authors of
+// the parents whose digests are included.
 type Short struct {
 	Header dag.Header
 	Ref    dag.Ref
-	// Parents are in the order of the block. Only those whose author is in Spelled have their digest.
-	// The genesis blocks count as spelled, since their digest is zero.
+	// Parents are in the order of the block. Only the parents whose authors are in Spelled have their digests. The
+	// genesis blocks count as spelled, since their digest is zero.
 	Parents []dag.Ref
 	Spelled Members
 
@@ -40,25 +40,26 @@ type Short struct {
 	rebuilt *dag.Block
 }
 
-// shortPayloadShare, times the committee's size, is the most payload that a short block has. Beyond
-// that the parents are under a twelfth of a block, which is not worth copying and hashing it again.
+// A short block's payload is at most shortPayloadShare times the committee's size. With a larger payload the parents
+// are under a twelfth of the block, and saving them is not worth copying and hashing the block again.
 const shortPayloadShare = 512
 
-// The parts of a block's encoding, which package dag specifies.
+// These are the sizes of the parts of a block's encoding, which package dag specifies.
 const (
-	blockHeadBytes = 2 + 2 + 8 + 64 + 8 // up to the parents
+	blockHeadBytes = 2 + 2 + 8 + 64 + 8 // This is all that comes before the parents.
 	countBytes     = 2
 	authorBytes    = 2
 )
 
-// lateAndPayload returns the end of a block's encoding: its late authors without their count, and its payload.
+// lateAndPayload returns the two fields at the end of a block's encoding: its late list without the count, and its
+// payload.
 func lateAndPayload(b *dag.Block) (late, payload []byte) {
 	rest := b.Bytes()[blockHeadBytes+countBytes+refBytes*len(b.Parents()):]
 	end := countBytes + authorBytes*int(binary.BigEndian.Uint16(rest))
 	return rest[countBytes:end], rest[end:]
 }
 
-// Payload returns the end of a block's encoding, which a short block ends with too.
+// Payload returns the encoded transactions at the end of a block. A short block ends with the same bytes.
 func Payload(b *dag.Block) []byte {
 	_, payload := lateAndPayload(b)
 	return payload
@@ -69,8 +70,8 @@ func HasShortForm(c *dag.Committee, b *dag.Block) bool {
 	return len(Payload(b)) <= shortPayloadShare*c.Size()
 }
 
-// Shorten returns the message with b as a [Short], which spells the parents for which spell holds.
-// If b has no short form, it returns the block's own bytes.
+// Shorten returns the message with b as a [Short], which includes the digests of the parents for which spell holds. If
+// b has no short form, Shorten returns the block's own bytes.
 func Shorten(c *dag.Committee, b *dag.Block, spell func(*dag.Ref) bool) Encoded {
 	if !HasShortForm(c, b) {
 		return b.Bytes()
@@ -81,7 +82,8 @@ func Shorten(c *dag.Committee, b *dag.Block, spell func(*dag.Ref) bool) Encoded 
 	return Encoded(w.Writer)
 }
 
-// ShortSize returns about how long the result of [Shorten] is, if few parents are older or spelled.
+// ShortSize returns about how long the result of [Shorten] is, if few parents are from older rounds or have their
+// digests included.
 func ShortSize(c *dag.Committee, b *dag.Block) int {
 	if !HasShortForm(c, b) {
 		return len(b.Bytes())
@@ -91,13 +93,14 @@ func ShortSize(c *dag.Committee, b *dag.Block) int {
 
 func shortHeadSize(c *dag.Committee) int { return headerBytes + digestBytes + c.Size() }
 
-// An olderParent is some rounds before the previous one.
+// An olderParent is a parent from before the previous round. before is the number of rounds by which it is older than
+// that round.
 type olderParent struct {
 	author dag.Author
 	before dag.Round
 }
 
-// usualOlder is room for a fifth of a large committee.
+// usualOlder is how many older parents to allocate room for. It is about a fifth of a large committee.
 const usualOlder = 48
 
 // shortHead writes all of a short block but its payload.
@@ -143,7 +146,8 @@ func (w *writer) shortHead(c *dag.Committee, b *dag.Block, spell func(*dag.Ref) 
 	}
 }
 
-// short reads to the end of data. It checks neither the signature nor that the block would be valid.
+// short reads a short block, which extends to the end of data. It checks neither the signature nor that the block would
+// be valid.
 func (r reader) short(c *dag.Committee, data []byte) *Short {
 	s := &Short{committee: c, encoded: data, Header: r.header(), time: dag.Time(r.U64())}
 	if int(s.Header.Author) >= c.Size() || s.Header.Round == 0 {
@@ -198,7 +202,7 @@ func (r reader) parents(c *dag.Committee, h dag.Header, previous Members) []dag.
 	return parents
 }
 
-// digests reads those of the spelled parents.
+// digests reads the digests of the spelled parents.
 func (r reader) digests(s *Short) {
 	owed := s.Spelled.Len()
 	for i := range s.Parents {
@@ -221,8 +225,8 @@ func (s *Short) Encode() []byte { return s.encoded }
 // ErrOtherBody means that a short block was rebuilt with a wrong digest, or is not what its header says.
 var ErrOtherBody = errors.New("the rebuilt block is not the one that its header names")
 
-// Rebuild returns the block, given [Short.Parents] with all their digests. Any error but
-// [ErrOtherBody] means that no digests would make it valid. It is not safe for concurrent use.
+// Rebuild returns the whole block, given [Short.Parents] with all their digests filled in. Any error but [ErrOtherBody]
+// means that no digests would make the block valid. Rebuild is not safe for concurrent use.
 func (s *Short) Rebuild(parents []dag.Ref) (*dag.Block, error) {
 	if s.rebuilt != nil && slices.Equal(parents, s.rebuilt.Parents()) {
 		return s.rebuilt, nil

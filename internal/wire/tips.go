@@ -7,7 +7,7 @@ import (
 	"github.com/odontoceti-bft/odontoceti/internal/codec"
 )
 
-// A TipsRequest says that its sender is behind, and asks for [Tips] for a while.
+// A TipsRequest says that its sender is behind, and asks the receiver to keep sending [Tips] for a while.
 type TipsRequest struct {
 	// Round is the lowest round that the sender may still sign.
 	Round dag.Round
@@ -20,16 +20,16 @@ func (m TipsRequest) Encode() []byte {
 	return w.Writer
 }
 
-// Tips name the blocks at the top of the sender's DAG, so that a validator which is behind can
-// build on them without having them. All that they say is durable.
+// Tips name the blocks at the top of the sender's DAG, so that a validator which is behind can build on those blocks
+// without having them. Everything that Tips name is durable in the sender's log.
 type Tips struct {
-	// Floor is the lowest round in which the sender has use for a vote. All below it have a quorum.
+	// Floor is the lowest round in which the sender still needs votes. All lower rounds have a quorum.
 	Floor dag.Round
-	// Time is that of the sender's last commit.
+	// Time is the time of the sender's last commit.
 	Time dag.Time
 	// Accepted has, for each strand, the round up to which the sender needs no block of the receiver.
 	Accepted []dag.Round
-	// Linked are blocks that the sender has built on, and Held others that it has. Both ascend.
+	// Linked are blocks that the sender has built on, and Held are other blocks that it has. Both lists ascend.
 	Linked, Held []dag.Ref
 }
 
@@ -61,7 +61,7 @@ func (d Decoder) tips(r reader) Tips {
 	return m
 }
 
-// ascending checks that refs are by members, and ascend strictly.
+// ascending checks that refs are by validators of c, and ascend strictly.
 func ascending(r reader, c *dag.Committee, refs []dag.Ref) {
 	for i, ref := range refs {
 		if int(ref.Author) >= c.Size() || i > 0 && ref.Compare(refs[i-1]) <= 0 {

@@ -4,7 +4,7 @@ package tuning
 // Each has a scenario in package chainsim that gets clearly worse when it is switched off.
 type Policy uint32
 
-// The policies, by what they decide. docs/policies.md describes each.
+// These are the policies, grouped by what they decide. docs/policies.md describes each of them.
 const (
 	// Package pool: when and where to send a transaction.
 
@@ -21,7 +21,7 @@ const (
 	Lots              // The Core gets only about the weight that the next block has room for.
 	Overtaking        // A transaction with a higher priority does not wait for the next lot.
 	HeavyTransactions // A transaction that needs the first pick holds up only its own sender.
-	RelayShares       // What another validator passes on gets a small part of the share.
+	RelayShares       // Transactions that another validator passes on get only a small part of this validator's share.
 	UrgentRechecks    // After each block, the best transactions are judged again before they are proposed.
 	HoldingBack       // While commits wait for the application, transactions go to the Core in bursts.
 	Favorites         // While epochs are short, the validator that has waited longest goes first.
@@ -34,7 +34,7 @@ const (
 	// Packages machine and follow: catching up.
 
 	FeedDeadlines // A supplier that does not bring the node to a fixed height in time loses its turn.
-	CoreFirst     // Feeds pause after one that was no faster than the Core.
+	CoreFirst     // Feeds pause after a feed that was no faster than the Core.
 	Checkpoints   // A Core that does not reach a signed commit in time is restarted from a checkpoint.
 	EarlyCores    // A validator that is behind orders in the newest epoch.
 	EpochSearch   // Several peers at once are asked for the newest epoch.
@@ -46,7 +46,7 @@ const (
 	SmallFirst     // A snapshot that is much larger than another has to wait.
 	SponsorPace    // A slow download gives way to another supplier.
 
-	// Policies is all of them.
+	// Policies is the set of all policies.
 	Policies Policy = 1<<iota - 1
 )
 

@@ -2,16 +2,20 @@ package tuning
 
 import "time"
 
-// Proofs of transactions. Each costs a pass over its block's receipts, and a client can ask for one in a few bytes.
+// These constants limit the proofs of transactions. Each proof costs a pass over its block's receipts, and a client can
+// ask for one in a few bytes.
 const (
-	// ProofRest is how many times as long as a proof has taken the node makes none. So proofs get a quarter of one core and of the disk.
+	// After each proof, the node makes no other for ProofRest times as long as the proof took. So proofs get at most a
+	// quarter of the time of one processor core and of the disk.
 	ProofRest = 3
-	// ProofRestPutOff is how much of that rest may be put off. A few proofs in a row then wait for nothing.
+	// ProofRestPutOff is how much of that rest may be put off until later, so that a few proofs in a row need not wait.
 	ProofRestPutOff = 100 * time.Millisecond
-	// MaxProofs bounds the requests that wait for their turn in a handler. They have places of their own, so they delay no lookup.
+	// MaxProofs bounds the requests for proofs that wait for their turn in an HTTP handler. They are counted apart from
+	// MaxLookups, so they delay no lookup.
 	MaxProofs = 32
-	// ProofTimeout is the longest that such a request keeps its place. It allows for a block with hundreds of megabytes of receipts.
+	// ProofTimeout is the longest that a request counts as one of the MaxProofs. It allows for a block with hundreds of
+	// megabytes of receipts.
 	ProofTimeout = 10 * time.Second
-	// ProofPatience is [LookupPatience] for a proof.
+	// ProofPatience is like [LookupPatience], but for a proof.
 	ProofPatience = AdmitTimeout + ProofTimeout + AnswerTimeout
 )
