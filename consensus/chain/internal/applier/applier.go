@@ -49,7 +49,8 @@ type Config struct {
 	Trusted format.Trusted
 	// SignAgain is chain.Config.SignAgain.
 	SignAgain format.Height
-	// HeightOffset is added to the heights in the error that asks for SignAgain, since the operator may count from another number than 1.
+	// HeightOffset is added to the heights in the error that asks for SignAgain, since the operator may count from
+	// another number than 1.
 	HeightOffset format.Height
 }
 

@@ -244,7 +244,8 @@ func (a *Applier) storedHeader(b, next store.Unsigned) (*format.Header, error) {
 	return h, nil
 }
 
-// lastHeader returns the header that the application's result gives its last block, and sees that the block's receipts are stored.
+// lastHeader returns the header that the application's result gives its last block, and sees that the block's receipts
+// are stored.
 func (a *Applier) lastHeader(b store.Unsigned, pending format.Changes) (*format.Header, error) {
 	h, receipts, err := a.Store.Receipts(b.Height)
 	if err != nil {

@@ -63,9 +63,9 @@ func (c *core) readCommit() error {
 	return nil
 }
 
-func (c *core) propose(handful *machine.ProposalBatch) error {
-	envelopes := slices.Clone(handful.Envelopes)
-	for _, tx := range handful.Transactions {
+func (c *core) propose(batch *machine.ProposalBatch) error {
+	envelopes := slices.Clone(batch.Envelopes)
+	for _, tx := range batch.Transactions {
 		envelopes = append(envelopes, c.epoch.Rules.AppendEnvelope(nil, tx.Label, tx.Data))
 	}
 	for _, envelope := range envelopes {

@@ -124,8 +124,8 @@ func (p *process) step() {
 	}
 	p.readSources(out.Feeds)
 	p.fetchSnapshots(out.Snapshots)
-	for _, parcel := range out.Pool.Submissions {
-		p.sendParcel(parcel)
+	for _, submission := range out.Pool.Submissions {
+		p.sendSubmission(submission)
 	}
 	p.timer.set(w, out.Wake, p.step)
 }

@@ -77,7 +77,7 @@ func (d drop) isOutdated() bool {
 }
 
 // madeRoom reports whether a limit was reached, and one has come after it that is worth no less. A transaction is worth
-// no more than any before it in its line, and nothing while one of those is missing.
+// no more than any before it in its queue, and nothing while one of those is missing.
 func (d drop) madeRoom() bool {
 	b := &d.host.book
 	limit := d.oracle.world.poolBytes()

@@ -99,9 +99,9 @@ func (o *offer) end(err error) {
 	o.done(err)
 }
 
-func (p *process) sendParcel(parcel *pool.Submission) {
-	p.call(parcel.Source, parcel.Data, tuning.AnswerTimeout, func(answer error) {
-		p.later(0, func(now time.Time) { p.machine.Pool().Forwarded(now, parcel, answer) })
+func (p *process) sendSubmission(submission *pool.Submission) {
+	p.call(submission.Source, submission.Data, tuning.AnswerTimeout, func(answer error) {
+		p.later(0, func(now time.Time) { p.machine.Pool().Forwarded(now, submission, answer) })
 	})
 }
 

@@ -26,8 +26,8 @@ func (o *oracle) measure(h *host, out *machine.Output) {
 	for _, overdue := range out.Pool.Overdue {
 		o.counts.Overdue += overdue.Count
 	}
-	for _, parcel := range out.Pool.Submissions {
-		o.passedOn(h, parcel.Data)
+	for _, submission := range out.Pool.Submissions {
+		o.passedOn(h, submission.Data)
 	}
 	for _, send := range out.Sends {
 		for _, tx := range relayed(Message{Channel: mesh.Channel, Bytes: send.Bytes}) {

@@ -37,7 +37,8 @@ func beginBody(participants []dag.Author, evidence [][]byte, size int) codec.Wri
 // digest is Head.Content in the first format.
 func (b Body) digest() crypto.Digest { return crypto.Hash("odontoceti chain body", b) }
 
-// outlineDigest is Head.Content in the second format. It covers each transaction by its ID, so the bytes are hashed only once.
+// outlineDigest is Head.Content in the second format. It covers each transaction by its ID, so the bytes are hashed
+// only once.
 func outlineDigest(participants []dag.Author, evidence [][]byte, txs []Transaction, ids []crypto.Digest) crypto.Digest {
 	w := beginBody(participants, evidence, len(ids)*(authorBytes+len(crypto.Digest{})))
 	w.U32(uint32(len(ids)))

@@ -6,7 +6,8 @@ import (
 	"iter"
 )
 
-// A History yields the verified entries that answer a query, which is for the headers after a place. It ends at its first error.
+// A History yields the verified entries that answer a query, which is for the headers after a place. It ends at its
+// first error.
 type History func(after Place, q Query) iter.Seq2[*Entry, error]
 
 // FindFork returns the proof that two histories conflict, or nil if the one continues the other.

@@ -8,11 +8,10 @@ import (
 )
 
 // A Draft is what a [Builder] knows of a block.
+//
 // In the first format a draft is the whole block. In the second format, which candidates the block keeps depends on the
 // earlier blocks and on the application's state after them. The draft is therefore finished just before it is applied:
 // see [Draft.Choose].
-// In the first format that is all of it. In the second, which of its candidates the block has depends on
-// the blocks before and on the application's state after them. So it is finished just before it is applied: see [Draft.Choose].
 type Draft struct {
 	// Head lacks the hashes of the previous block and header, and all that depends on the body.
 	Head

@@ -15,7 +15,8 @@ type Fork struct {
 	Origin *Header
 	// First and Second are the two headers. The height of First is at most that of Second.
 	First, Second *Header
-	// Links are the ancestors of Second that are above First, ascending and without signatures. There are none if First ends the epoch.
+	// Links are the ancestors of Second that are above First, ascending and without signatures. There are no links if
+	// First ends the epoch.
 	Links []*Header
 }
 

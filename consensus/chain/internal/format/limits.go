@@ -30,7 +30,8 @@ const (
 
 	// defaultWindow is at least a minute at the default interval, which outlasts a client's retries.
 	defaultWindow = 600
-	// minWindow exceeds the blocks that go by while a transaction is being ordered. maxWindow leaves room for 100 transactions in a block.
+	// minWindow is more than the number of blocks that go by while a transaction is being ordered. maxWindow leaves
+	// room for 100 transactions in a block.
 	minWindow = 16
 	maxWindow = 100_000
 	// minWindowTime is the least time that a window may span. It is longer than ordering takes across continents. With
@@ -61,7 +62,8 @@ const (
 	maxAddrBytes = 255
 	// maxHeaderBytes holds the header of the largest committee, with the longest addresses.
 	maxHeaderBytes = 512 << 10
-	// MaxForkBytes limits the proof of a fork. It has room for three of the largest headers, and for tens of thousands of usual links.
+	// MaxForkBytes limits the proof of a fork. It has room for three of the largest headers, and for tens of thousands
+	// of usual links.
 	MaxForkBytes = 16 << 20
 	// bodySlack is the most by which a body can exceed [Epoch.BlockBytes]: the lengths of its three lists, and for each
 	// validator one entry as a participant and one piece of evidence.

@@ -94,7 +94,8 @@ func (list Receipts) Summary() Summary {
 // A tree computes the root of a Merkle tree of RFC 6962 from its leaves, as they come.
 type tree struct {
 	leaves uint32
-	// peaks are the roots of the complete subtrees so far, the largest first. There is one for each bit that is set in leaves.
+	// peaks are the roots of the complete subtrees so far, the largest first. There is one for each bit that is set in
+	// leaves.
 	peaks []crypto.Digest
 	// buffer saves an allocation for each leaf.
 	buffer []byte

@@ -73,7 +73,7 @@ func (m *Mesh) setPeers(peers []format.Validator) {
 	}
 	m.peers = peers
 	m.peerStates = peerStates
-	m.waiting = slices.DeleteFunc(m.waiting, func(g *peerState) bool { return !m.IsPeer(g.key) })
+	m.waiting = slices.DeleteFunc(m.waiting, func(peer *peerState) bool { return !m.IsPeer(peer.key) })
 }
 
 // IsPeer reports whether a key is that of one of the mesh's peers.

@@ -17,7 +17,8 @@ type rechecks struct {
 	// unseen is the height of the first block that the node has skipped, until all entries have been looked up in the
 	// window. Otherwise it is 0.
 	unseen format.Height
-	// left is how many entries are still to be visited before the next block. The rotation goes on at cursor, or if that is nil at the oldest.
+	// left is how many entries are still to be visited before the next block. The rotation goes on at cursor, or at the
+	// oldest entry if cursor is nil.
 	left   int
 	cursor *Entry
 	// asked has the entries that the application is judging.

@@ -12,9 +12,9 @@ import (
 // ErrUnprovable marks a block of the first format.
 var ErrUnprovable = fmt.Errorf("%w: it has Format1, whose headers do not cover receipts", errors.ErrUnsupported)
 
-// Prove returns the proof of a transaction that [Store.Find] has found in a block. It reads all the block's receipts, but holds
-// only one chunk at a time. Its error is ctx's if that is done, a consensus.ErrTrimmed if the receipts have gone since,
-// or an [ErrUnprovable]. Any other means that the disk has failed or is closed.
+// Prove returns the proof of a transaction that [Store.Find] has found in a block. It reads all the block's receipts,
+// but holds only one chunk at a time. Its error is ctx's if that is done, a consensus.ErrTrimmed if the receipts have
+// gone since, or an [ErrUnprovable]. Any other means that the disk has failed or is closed.
 func (s *Store) Prove(ctx context.Context, id crypto.Digest, height format.Height) (proof *format.Proof, err error) {
 	err = s.receipts.consult(func(r reader) error {
 		proof, err = r.prove(ctx, id, height)

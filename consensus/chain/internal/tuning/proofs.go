@@ -5,8 +5,8 @@ import "time"
 // These constants limit the proofs of transactions. Each proof costs a pass over its block's receipts, and a client can
 // ask for one in a few bytes.
 const (
-	// After each proof, the node makes no other for ProofRest times as long as the proof took. So proofs get at most a
-	// quarter of the time of one processor core and of the disk.
+	// ProofRest is the length of the rest after each proof, as a multiple of the time that the proof took. So proofs
+	// get at most a quarter of the time of one processor core and of the disk.
 	ProofRest = 3
 	// ProofRestPutOff is how much of that rest may be put off until later, so that a few proofs in a row need not wait.
 	ProofRestPutOff = 100 * time.Millisecond

@@ -4,7 +4,8 @@ import "time"
 
 // These constants are for serving snapshots.
 const (
-	// SnapshotRate is the default of SnapshotConfig.Rate. It is an eighth of a gigabit link, and sends 1 GiB in little over a minute.
+	// SnapshotRate is the default of SnapshotConfig.Rate. It is an eighth of a gigabit link, and sends 1 GiB in little
+	// over a minute.
 	SnapshotRate = 16 << 20
 	// LeastSnapshotRate is the lowest SnapshotConfig.Rate. It still sends a part well within LongestPartPatience.
 	LeastSnapshotRate = 16 << 10

@@ -55,8 +55,8 @@ const (
 	// InspectInterval is the time between two looks at the Core's status and evidence. Each look takes the Core's lock,
 	// and nothing that it finds is urgent enough to look more often.
 	InspectInterval = 500 * time.Millisecond
-	// The Core's log keeps KeptDepths times Params.Depth rounds before the last signed block. A checkpoint needs one
-	// depth, and the other is for a peer whose last signed block is older.
+	// KeptDepths times Params.Depth is how many rounds the Core's log keeps before the last signed block. A checkpoint
+	// needs one depth, and the other is for a peer whose last signed block is older.
 	KeptDepths = 2
 	// ProposalBytes is about the most that the Core is given at once. The machine takes a step for each such batch.
 	ProposalBytes = 256 << 10
