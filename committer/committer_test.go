@@ -140,7 +140,7 @@ func TestATourIsFinishedWhateverTheScores(t *testing.T) {
 	require.Equal(t, []dag.Author{3, 3, 0, 0, 1, 1, 2, 2}, tops[13:])
 }
 
-// Here the adversary writes all the testimony, which is more than it really can.
+// Here the adversary writes all the late lists, which is more than it really can.
 func TestGamedScoresCannotPreventTwoHonestTopLeadersInARow(t *testing.T) {
 	for _, stakes := range [][]dag.Stake{dagtest.Stakes(11), {10, 1, 10, 1, 10, 1}, {1, 1, 1, 1, 1, 1, 1, 1, 1, 40}} {
 		for seed := range uint64(30) {

@@ -27,8 +27,8 @@ type reputation struct {
 	tourSince dag.Round // when current.tour took effect
 
 	// Both sums are halved in each period, so that old late lists count for less.
-	testimony weight   // of all the late lists
-	lateness  []weight // by author, of the lists that name the author
+	total    weight   // of all the late lists
+	lateness []weight // by author, of the lists that name the author
 	// heard has, for each author, how many of its blocks were counted in this period. It stops at one for each
 	// round, so an author gains no weight from twins or from blocks that it has held back.
 	heard []uint16
@@ -110,7 +110,7 @@ func (p *reputation) hear(block *dag.Vertex) {
 	hi, lo := bits.Mul64(uint64(p.committee.Stake(block.Author)), wholeStake)
 	share, _ := bits.Div64(hi, lo, uint64(p.committee.TotalStake()))
 	w := weight(share) + 1 // so that the lightest author counts too
-	p.testimony += w
+	p.total += w
 	for _, a := range block.Late {
 		p.lateness[a] += w
 	}
@@ -153,7 +153,7 @@ func (p *reputation) tourFinished() bool {
 
 // fade halves the weight of the late lists so far, and lets every author be heard again.
 func (p *reputation) fade() {
-	p.testimony /= 2
+	p.total /= 2
 	for a := range p.lateness {
 		p.lateness[a] /= 2
 	}
@@ -167,7 +167,7 @@ func (p *reputation) punctual() []dag.Author {
 	slices.SortStableFunc(ranked, func(a, b dag.Author) int { return cmp.Compare(p.lateness[a], p.lateness[b]) })
 	var stake dag.Stake
 	for i, a := range ranked {
-		oftenLate := p.lateness[a] > p.testimony/4
+		oftenLate := p.lateness[a] > p.total/4
 		if oftenLate && stake > p.committee.TotalStake()/2 {
 			ranked = ranked[:i]
 			break
@@ -185,7 +185,7 @@ func (p *reputation) lists() [4]*[]dag.Author {
 
 // The state is encoded, big-endian, as
 //
-//	since u64 | tourSince u64 | testimony u32 | by author: lists u8, lateness u32, heard u16
+//	since u64 | tourSince u64 | total u32 | by author: lists u8, lateness u32, heard u16
 const (
 	stateHead   = 8 + 8 + 4
 	stateAuthor = 1 + 4 + 2
@@ -196,7 +196,7 @@ func (p *reputation) encode() []byte {
 	out := make([]byte, 0, stateHead+stateAuthor*len(p.lateness))
 	out = be.AppendUint64(out, uint64(p.since))
 	out = be.AppendUint64(out, uint64(p.tourSince))
-	out = be.AppendUint32(out, uint32(p.testimony))
+	out = be.AppendUint32(out, uint32(p.total))
 	for a, w := range p.lateness {
 		out = append(out, 0) // the bits of the lists are set below
 		out = be.AppendUint32(out, uint32(w))
@@ -222,7 +222,7 @@ func (p *reputation) decode(state []byte) bool {
 		period:    p.period,
 		since:     dag.Round(be.Uint64(state)),
 		tourSince: dag.Round(be.Uint64(state[8:])),
-		testimony: weight(be.Uint32(state[16:])),
+		total:     weight(be.Uint32(state[16:])),
 		lateness:  make([]weight, size),
 		heard:     make([]uint16, size),
 	}

@@ -84,6 +84,6 @@ func TestTipsBeginAtTheRoundThatIsAskedForEvenBelowTheFloor(t *testing.T) {
 	}
 	first := tipsFrom(1)
 	require.EqualValues(t, 8, first.Floor)
-	require.ElementsMatch(t, rounds[7], first.Linked[:5], "a request from far below gets nothing below the floor")
-	require.ElementsMatch(t, rounds[6], tipsFrom(7).Linked[:5])
+	require.ElementsMatch(t, rounds[7], first.BuiltOn[:5], "a request from far below gets nothing below the floor")
+	require.ElementsMatch(t, rounds[6], tipsFrom(7).BuiltOn[:5])
 }

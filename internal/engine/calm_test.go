@@ -304,7 +304,7 @@ func (s *storm) vouch(to []dag.Author, blocks []*dag.Block) {
 		tips.Floor = s.highest() + 1
 	}
 	if s.chance(0.3) {
-		tips.Linked, tips.Held = tips.Held, nil
+		tips.BuiltOn, tips.Held = tips.Held, nil
 	}
 	for _, a := range to {
 		s.nodes[a].Receive(s.clock, s.faulty, tips)

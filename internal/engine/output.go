@@ -87,9 +87,9 @@ type Job struct {
 	Blocks, Read []wire.Position
 	// Short is set if the blocks may be sent as short blocks, without the digests of their parents.
 	Short bool
-	// Spell, if set, asks for the digests of some parents of the block in Blocks. The block itself is then not
+	// Digests, if set, asks for the digests of some parents of the block in Blocks. The block itself is then not
 	// sent.
-	Spell *wire.SpellRequest
+	Digests *wire.DigestRequest
 	// List asks for a page of the names of the blocks in the log. The page leaves out the blocks for which Omit
 	// returns true, if Omit is set. Any goroutine may call Omit.
 	List *wire.ListRequest

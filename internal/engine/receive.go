@@ -26,10 +26,10 @@ func (e *Engine) Receive(now time.Time, from dag.Author, message wire.Message) {
 		e.receiveBlock(from, m.Block)
 	case *wire.Short:
 		e.receiveShort(from, m)
-	case wire.SpellRequest:
-		e.receiveSpellRequest(from, m)
-	case wire.Spelling:
-		e.rebuilder.HearSpelling(from, m)
+	case wire.DigestRequest:
+		e.receiveDigestRequest(from, m)
+	case wire.DigestAnswer:
+		e.rebuilder.HearDigests(from, m)
 	case wire.Bundle:
 		for _, b := range m.Blocks {
 			e.receiveBlock(from, b)
@@ -161,8 +161,8 @@ func (e *Engine) receiveFetch(from dag.Author, m wire.Fetch) {
 	e.serve(Job{To: from, Blocks: positions, Short: detour && e.conduct.SendsShort(from)})
 }
 
-func (e *Engine) receiveSpellRequest(from dag.Author, m wire.SpellRequest) {
-	e.serve(Job{To: from, Blocks: e.appendServable(nil, m.Block), Spell: &m})
+func (e *Engine) receiveDigestRequest(from dag.Author, m wire.DigestRequest) {
+	e.serve(Job{To: from, Blocks: e.appendServable(nil, m.Block), Digests: &m})
 }
 
 // appendServable appends a block's position in the log, if the block is logged and may be sent to peers.

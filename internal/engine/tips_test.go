@@ -46,7 +46,7 @@ func (s *straggler) refs(r dag.Round) []dag.Ref { return dagtest.Refs(s.blocks[r
 // tell has some peers send the tips for round r.
 func (s *straggler) tell(r dag.Round, peers ...dag.Author) {
 	for _, a := range peers {
-		s.hear(a, wire.Tips{Floor: r, Accepted: []dag.Round{0}, Linked: s.refs(r - 1)})
+		s.hear(a, wire.Tips{Floor: r, Accepted: []dag.Round{0}, BuiltOn: s.refs(r - 1)})
 	}
 }
 
@@ -76,7 +76,7 @@ func TestAValidatorThatIsBehindSignsOnTheTipsOfWeakStake(t *testing.T) {
 func TestOnePeerCanNeitherAddAParentNorHaveRoundsSkipped(t *testing.T) {
 	s := newStraggler(t)
 	invented := []dag.Ref{{Round: 29, Author: 0}, {Round: 29, Author: 5}}
-	s.hear(5, wire.Tips{Floor: 1000, Accepted: []dag.Round{1000}, Linked: invented})
+	s.hear(5, wire.Tips{Floor: 1000, Accepted: []dag.Round{1000}, BuiltOn: invented})
 	s.tell(30, 1, 2)
 	require.Equal(t, []dag.Round{30}, s.rounds())
 	require.Equal(t, append([]dag.Ref{{}}, s.refs(29)...), s.last().Parents())
@@ -86,7 +86,7 @@ func TestBlocksThatPeersMerelyHoldAreLinkedOnlyWhenStuck(t *testing.T) {
 	s := newStraggler(t)
 	s.tell(30, 1, 2, 3)
 	for a := range dag.Author(3) {
-		s.hear(a+1, wire.Tips{Accepted: []dag.Round{0}, Linked: s.refs(30)[:3], Held: s.refs(30)[3:]})
+		s.hear(a+1, wire.Tips{Accepted: []dag.Round{0}, BuiltOn: s.refs(30)[:3], Held: s.refs(30)[3:]})
 	}
 	require.Len(t, s.made, 1)
 	s.wait(s.settings.StuckAfter())
@@ -211,7 +211,7 @@ func TestTipsLeaveOnlyWhenVotesAreLackingAndOnceTheyAreDurable(t *testing.T) {
 	h.Durable(h.clock, h.log.next)
 	h.wait(0)
 	tips := h.sent[slices.IndexFunc(h.sent, func(s sent) bool { _, ok := s.message.(wire.Tips); return ok })]
-	require.Equal(t, sent{5, wire.Tips{Floor: 1, Accepted: []dag.Round{1}, Linked: first, Held: []dag.Ref{late.Ref()}}}, tips)
+	require.Equal(t, sent{5, wire.Tips{Floor: 1, Accepted: []dag.Round{1}, BuiltOn: first, Held: []dag.Ref{late.Ref()}}}, tips)
 }
 
 func TestAnIdleValidatorSendsTipsIfItsLastRoundHasNoQuorum(t *testing.T) {

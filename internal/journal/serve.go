@@ -49,8 +49,8 @@ func (s Server) mostWork() int {
 // answer returns the message that a job sends for one of its Blocks.
 func (s Server) answer(job engine.Job, b *dag.Block) wire.Message {
 	switch {
-	case job.Spell != nil:
-		return job.Spell.Spell(b)
+	case job.Digests != nil:
+		return job.Digests.Answer(b)
 	case job.Short:
 		return wire.Shorten(s.Journal.committee, b, func(*dag.Ref) bool { return false })
 	}

@@ -94,7 +94,7 @@ func (n *node) falseTips(r dag.Round) wire.Tips {
 	const farAhead = 1 << 20
 	tips := wire.Tips{Floor: r + farAhead, Time: 1 << 62, Accepted: slices.Repeat([]dag.Round{r + farAhead}, int(n.cast.Overlap()))}
 	for a := range dag.Author(n.cast.Size()) {
-		tips.Linked = append(tips.Linked, dag.Ref{Round: n.cast.PreviousRound(r), Author: a})
+		tips.BuiltOn = append(tips.BuiltOn, dag.Ref{Round: n.cast.PreviousRound(r), Author: a})
 	}
 	return tips
 }

@@ -95,7 +95,7 @@ func TestWrongGuessesCountAgainstNobodyHonest(t *testing.T) {
 			requireUnblamed(t, &s)
 			misguessed := 0
 			s.Network.Drop = func(_ time.Duration, _, _ dag.Author, m wire.Message) bool {
-				if request, ok := m.(wire.SpellRequest); ok && request.Authors.Len() > 10 {
+				if request, ok := m.(wire.DigestRequest); ok && request.Authors.Len() > 10 {
 					misguessed++
 				}
 				return false
@@ -120,12 +120,12 @@ func misspell(n *node, a *attack) {
 	a.receive = func(p packet) bool {
 		if p.short != nil {
 			n.postBytes(n.anyone(), spoil(p.bytes))
-			n.post(p.from, wire.SpellRequest{Block: p.short.Ref, Authors: p.short.Spelled})
+			n.post(p.from, wire.DigestRequest{Block: p.short.Ref, Authors: p.short.Spelled})
 		}
 		return true
 	}
 	a.send = func(to dag.Author, p packet) {
-		spelling, isSpelling := p.message.(wire.Spelling)
+		spelling, isSpelling := p.message.(wire.DigestAnswer)
 		switch {
 		case p.short != nil && n.chance(0.5):
 			n.postBytes(to, spoil(p.bytes))

@@ -35,8 +35,8 @@ const (
 	kindTipsRequest   codec.Kind = 13
 	kindTips          codec.Kind = 14
 	kindShort         codec.Kind = 15
-	kindSpellRequest  codec.Kind = 16
-	kindSpelling      codec.Kind = 17
+	kindDigestRequest codec.Kind = 16
+	kindDigestAnswer  codec.Kind = 17
 	kindShortBundle   codec.Kind = 18
 
 	kindCommit       codec.Kind = 64

@@ -40,10 +40,10 @@ func (d Decoder) Decode(from dag.Author, data []byte) (Message, error) {
 		return Block{b}, nil
 	case kindShort:
 		m = d.short(r, data)
-	case kindSpellRequest:
-		m = d.spellRequest(r)
-	case kindSpelling:
-		m = d.spelling(r)
+	case kindDigestRequest:
+		m = d.digestRequest(r)
+	case kindDigestAnswer:
+		m = d.digestAnswer(r)
 	case kindStatus:
 		m = d.status(r)
 	case kindFetch:

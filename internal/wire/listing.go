@@ -44,8 +44,8 @@ type ListRequest struct {
 type Scope uint8
 
 const (
-	// Lean lists only the history of the listing validator's own blocks and of its commits.
-	Lean Scope = iota
+	// BuiltOn lists only the history of the listing validator's own blocks and of its commits.
+	BuiltOn Scope = iota
 	// WithOffers also lists the history of the blocks that the validator offers.
 	WithOffers
 	// WithVotes lists all blocks that may have helped the validator to decide a slot.

@@ -29,17 +29,17 @@ type Tips struct {
 	Time dag.Time
 	// Accepted has, for each strand, the round up to which the sender needs no block of the receiver.
 	Accepted []dag.Round
-	// Linked are blocks that the sender has built on, and Held are other blocks that it has. Both lists ascend.
-	Linked, Held []dag.Ref
+	// BuiltOn are blocks that the sender has built on, and Held are other blocks that it has. Both lists ascend.
+	BuiltOn, Held []dag.Ref
 }
 
 // Encode implements Message.
 func (m Tips) Encode() []byte {
-	w := begin(kindTips, 30+8*len(m.Accepted)+refBytes*(len(m.Linked)+len(m.Held)))
+	w := begin(kindTips, 30+8*len(m.Accepted)+refBytes*(len(m.BuiltOn)+len(m.Held)))
 	w.U64(uint64(m.Floor))
 	w.U64(uint64(m.Time))
 	codec.WriteList(&w.Writer, m.Accepted, func(r dag.Round) { w.U64(uint64(r)) })
-	codec.WriteList(&w.Writer, m.Linked, w.ref)
+	codec.WriteList(&w.Writer, m.BuiltOn, w.ref)
 	codec.WriteList(&w.Writer, m.Held, w.ref)
 	return w.Writer
 }
@@ -49,14 +49,14 @@ func (d Decoder) tips(r reader) Tips {
 		Floor:    r.round(),
 		Time:     dag.Time(r.U64()),
 		Accepted: codec.ReadList(r.Reader, 8, r.round),
-		Linked:   codec.ReadList(r.Reader, refBytes, r.ref),
+		BuiltOn:  codec.ReadList(r.Reader, refBytes, r.ref),
 		Held:     codec.ReadList(r.Reader, refBytes, r.ref),
 	}
 	if strands := int(d.Committee.Overlap()); len(m.Accepted) != strands {
 		r.Fail(fmt.Errorf("it speaks of %d strands, and there are %d", len(m.Accepted), strands))
 	}
-	r.atMost(len(m.Linked)+len(m.Held), MaxItems)
-	ascending(r, d.Committee, m.Linked)
+	r.atMost(len(m.BuiltOn)+len(m.Held), MaxItems)
+	ascending(r, d.Committee, m.BuiltOn)
 	ascending(r, d.Committee, m.Held)
 	return m
 }

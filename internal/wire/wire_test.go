@@ -104,11 +104,11 @@ func (s samples) votingAhead() (map[string]Message, Record) {
 // shortened returns the encodings of short blocks and packed records, which the second release does not know either.
 func (s samples) shortened() (messages, records map[string][]byte) {
 	c := s.cast.Committee
-	request := SpellRequest{Block: s.block.Ref(), Authors: Members{0b10}}
+	request := DigestRequest{Block: s.block.Ref(), Authors: Members{0b10}}
 	messages = map[string][]byte{
 		"short":         Shorten(c, s.block, func(p *dag.Ref) bool { return p.Author == 0 }),
 		"spell-request": request.Encode(),
-		"spelling":      request.Spell(s.block).Encode(),
+		"spelling":      request.Answer(s.block).Encode(),
 		"short-bundle":  Bundle{append(s.cast.Round(s.cast.Genesis())[:1], s.block)}.EncodeShort(c),
 	}
 	packer := NewPacker(c)
@@ -321,7 +321,7 @@ func TestTipsMustFitTheCommittee(t *testing.T) {
 	one := []dag.Round{0}
 	for cause, tips := range map[string]Tips{
 		"2 strands":    {Accepted: []dag.Round{0, 0}},
-		"by no member": {Accepted: one, Linked: []dag.Ref{{Round: 1, Author: 2}}},
+		"by no member": {Accepted: one, BuiltOn: []dag.Ref{{Round: 1, Author: 2}}},
 		"repeated":     {Accepted: one, Held: []dag.Ref{{Round: 1}, {Round: 1}}},
 		"more than":    {Accepted: one, Held: make([]dag.Ref, MaxItems+1)},
 	} {

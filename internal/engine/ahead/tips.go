@@ -32,7 +32,7 @@ func (w *peerTips) hear(m wire.Tips) {
 	for strand, r := range m.Accepted {
 		w.accepted[strand] = max(w.accepted[strand], r)
 	}
-	for _, ref := range m.Linked {
+	for _, ref := range m.BuiltOn {
 		w.tips = append(w.tips, tip{ref: ref, builtOn: true})
 	}
 	for _, ref := range m.Held {

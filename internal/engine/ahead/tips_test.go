@@ -12,7 +12,7 @@ import (
 func TestTipsSayTheSameInAnyOrderAndHoweverOften(t *testing.T) {
 	a, b := dag.Ref{Round: 4, Author: 1}, dag.Ref{Round: 5, Author: 1}
 	earlier := wire.Tips{Floor: 3, Time: 10, Accepted: []dag.Round{2}, Held: []dag.Ref{a}}
-	later := wire.Tips{Floor: 4, Time: 20, Accepted: []dag.Round{3}, Linked: []dag.Ref{a}, Held: []dag.Ref{b}}
+	later := wire.Tips{Floor: 4, Time: 20, Accepted: []dag.Round{3}, BuiltOn: []dag.Ref{a}, Held: []dag.Ref{b}}
 	want := peerTips{floor: 4, time: 20, accepted: []dag.Round{3}, tips: []tip{{a, true}, {b, false}}}
 	for _, messages := range [][]wire.Tips{{earlier, later}, {later, earlier, later, earlier}} {
 		var w peerTips
@@ -28,7 +28,7 @@ func TestAFloodOfTipsLeavesTheLowestThatAreStillOfUse(t *testing.T) {
 	for batch := range dag.Round(4) {
 		m := wire.Tips{Accepted: []dag.Round{0}}
 		for r := range dag.Round(wire.MaxItems) {
-			m.Linked = append(m.Linked, dag.Ref{Round: batch*wire.MaxItems + r})
+			m.BuiltOn = append(m.BuiltOn, dag.Ref{Round: batch*wire.MaxItems + r})
 		}
 		w.hear(m)
 		w.keepFrom(100)

@@ -132,16 +132,16 @@ func (v *Voucher) tips(first, last dag.Round) wire.Tips {
 			}
 		}
 	}
-	slices.SortFunc(tips.Linked, dag.Ref.Compare)
+	slices.SortFunc(tips.BuiltOn, dag.Ref.Compare)
 	slices.SortFunc(tips.Held, dag.Ref.Compare)
 	return tips
 }
 
 func (v *Voucher) name(tips *wire.Tips, block *dag.Vertex) {
 	switch {
-	case len(tips.Linked)+len(tips.Held) == wire.MaxItems:
+	case len(tips.BuiltOn)+len(tips.Held) == wire.MaxItems:
 	case v.Conduct.AnswersFor(block):
-		tips.Linked = append(tips.Linked, block.Ref)
+		tips.BuiltOn = append(tips.BuiltOn, block.Ref)
 	case v.Conduct.Affords(block):
 		tips.Held = append(tips.Held, block.Ref)
 	}

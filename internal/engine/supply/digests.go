@@ -44,7 +44,7 @@ func (r *Rebuilder) ask(s *short) {
 			s.asked.Add(parent.Author)
 		}
 	}
-	r.sends.add(s.from, wire.SpellRequest{Block: s.message.Ref, Authors: s.asked})
+	r.sends.add(s.from, wire.DigestRequest{Block: s.message.Ref, Authors: s.asked})
 }
 
 // needsTelling reports whether the sender must be asked for a parent's digest. That is so if the sender has not
@@ -71,9 +71,9 @@ func (r *Rebuilder) detour(now time.Time, s *short) {
 	}
 }
 
-// HearSpelling takes a peer's answer with the digests that it was asked for. The caller then takes all that
+// HearDigests takes a peer's answer with the digests that it was asked for. The caller then takes all that
 // [Rebuilder.Next] returns.
-func (r *Rebuilder) HearSpelling(from dag.Author, m wire.Spelling) {
+func (r *Rebuilder) HearDigests(from dag.Author, m wire.DigestAnswer) {
 	blocks := r.queues[from].blocks
 	i := slices.IndexFunc(blocks, func(s *short) bool { return s.message.Ref == m.Block && slices.Equal(s.asked, m.Authors) })
 	if i < 0 || len(m.Digests) != m.Authors.Len() {

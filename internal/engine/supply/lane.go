@@ -26,7 +26,7 @@ type lane struct {
 	askBytes int      // how much to ask for at once
 	losses   int      // how many requests were lost lately
 	survey   *survey  // nil unless its log is being read
-	listAll  bool     // the last survey had the scope wire.Lean, and brought no commit
+	listAll  bool     // the last survey had the scope wire.BuiltOn, and brought no commit
 	trimmed  trimmed
 
 	twins  twins
@@ -41,7 +41,7 @@ type lane struct {
 //	                         │
 //	                         └──▶ resting
 //
-// A survey whose scope is more than wire.Lean may also be interrupted by fetching.
+// A survey whose scope is more than wire.BuiltOn may also be interrupted by fetching.
 type state uint8
 
 const (

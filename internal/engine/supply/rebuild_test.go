@@ -69,12 +69,12 @@ func (r *rebuilding) wait(d time.Duration) []Send {
 }
 
 // request returns the one request that is made within some time, which is to peer 1 and for some authors.
-func (r *rebuilding) request(within time.Duration, authors ...dag.Author) wire.SpellRequest {
+func (r *rebuilding) request(within time.Duration, authors ...dag.Author) wire.DigestRequest {
 	r.t.Helper()
 	sends := slices.DeleteFunc(r.wait(within), isDetour)
 	require.Len(r.t, sends, 1)
 	require.EqualValues(r.t, 1, sends[0].To)
-	m := sends[0].Message.(wire.SpellRequest)
+	m := sends[0].Message.(wire.DigestRequest)
 	require.Equal(r.t, authors, slices.Collect(m.Authors.All()))
 	return m
 }
@@ -111,7 +111,7 @@ func TestASenderThatDidNotKnowAParentGetsNobodyCharged(t *testing.T) {
 	r.receive(1, early)
 	r.request(r.Settings.Moment(), 5)
 	r.See(r.clock, 1, r.parents[5].Ref())
-	r.HearSpelling(1, r.request(0, 0, 1, 2, 3, 4, 5).Spell(early))
+	r.HearDigests(1, r.request(0, 0, 1, 2, 3, 4, 5).Answer(early))
 	all := r.results()
 	require.Equal(t, early.Ref(), all[0].Block.Ref())
 	require.Empty(t, all[0].Withheld)
@@ -133,10 +133,10 @@ func TestOnlyTheMissingDigestsAreAskedForAndOnlyOnce(t *testing.T) {
 	r.see(r.parents[:4]...)
 	r.receive(1, r.block)
 	request := r.request(r.Settings.Moment(), 4, 5)
-	r.HearSpelling(2, request.Spell(r.block)) // it was not asked
-	r.HearSpelling(1, wire.Spelling{SpellRequest: request})
+	r.HearDigests(2, request.Answer(r.block)) // it was not asked
+	r.HearDigests(1, wire.DigestAnswer{DigestRequest: request})
 	require.Empty(t, r.wait(time.Minute))
-	r.HearSpelling(1, request.Spell(r.block))
+	r.HearDigests(1, request.Answer(r.block))
 	r.requireRebuilt()
 }
 
@@ -145,8 +145,8 @@ func TestAWrongGuessCostsOneMoreRequestAndIsNobodysFault(t *testing.T) {
 	r.see(r.cast.Block(3, r.cast.Genesis(), []byte("twin")))
 	r.see(r.parents[:5]...)
 	r.receive(1, r.block)
-	r.HearSpelling(1, r.request(r.Settings.Moment(), 5).Spell(r.block))
-	r.HearSpelling(1, r.request(0, 0, 1, 2, 3, 4).Spell(r.block))
+	r.HearDigests(1, r.request(r.Settings.Moment(), 5).Answer(r.block))
+	r.HearDigests(1, r.request(0, 0, 1, 2, 3, 4).Answer(r.block))
 	r.requireRebuilt()
 }
 
@@ -154,10 +154,10 @@ func TestFalseDigestsAreTheSendersFaultAndHarmNoOtherBlock(t *testing.T) {
 	r := newRebuilding(t)
 	r.see(r.parents[:5]...)
 	r.receive(1, r.block)
-	lie := r.request(r.Settings.Moment(), 5).Spell(r.block)
+	lie := r.request(r.Settings.Moment(), 5).Answer(r.block)
 	lie.Digests[0][0]++
-	r.HearSpelling(1, lie)
-	r.HearSpelling(1, r.request(0, 0, 1, 2, 3, 4).Spell(r.block))
+	r.HearDigests(1, lie)
+	r.HearDigests(1, r.request(0, 0, 1, 2, 3, 4).Answer(r.block))
 	all := r.results()
 	require.Len(t, all, 1)
 	require.EqualValues(t, 1, all[0].From)

@@ -103,12 +103,12 @@ func (s *Supply) HearOffers(now time.Time, from dag.Author, offers []dag.Ref) {
 func (s *Supply) lacksOffer(l *lane) bool { return slices.ContainsFunc(l.offers.refs, s.Graph.Lacks) }
 
 // Reconsider is called when a validator has turned out to equivocate. It ends the surveys whose scope is more than
-// wire.Lean, since they may have listed twins that nobody needs any more.
+// wire.BuiltOn, since they may have listed twins that nobody needs any more.
 func (s *Supply) Reconsider(now time.Time) {
 	for a := range s.lanes {
 		l := &s.lanes[a]
 		l.offers.refs = nil
-		if l.survey != nil && l.survey.scope != wire.Lean {
+		if l.survey != nil && l.survey.scope != wire.BuiltOn {
 			l.survey.void = true
 			s.wakeBy(l, now)
 		}
@@ -145,7 +145,7 @@ func (s *Supply) work(l *lane) {
 	if l.request != nil {
 		s.checkForLoss(l)
 	}
-	if l.state() == surveying && l.survey.scope != wire.Lean {
+	if l.state() == surveying && l.survey.scope != wire.BuiltOn {
 		// The faulty can make such a survey as long as they like, so it gives way to what the peer's own blocks
 		// lack.
 		deep := s.fetch(l)
@@ -189,12 +189,12 @@ func (s *Supply) findWork(l *lane) {
 }
 
 // scopeAfter returns the scope of the next survey for one reason. The survey lists the peer's whole log only if an
-// earlier one with the scope wire.Lean has brought no commit.
+// earlier one with the scope wire.BuiltOn has brought no commit.
 func (l *lane) scopeAfter(earlier retry) wire.Scope {
 	if l.listAll && earlier.tries > 0 {
 		return wire.WithVotes
 	}
-	return wire.Lean
+	return wire.BuiltOn
 }
 
 // Expects reports whether a peer's log is being read, or an answer that seemed lost may yet come.

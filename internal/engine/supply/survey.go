@@ -16,7 +16,7 @@ import (
 // blocks page by page, parents first. The lane reads the first listed blocks that no other lane is getting. So
 // several lanes share the work of catching up, and each block is downloaded about once.
 //
-// The scope says what the peer lists. With wire.Lean, it lists only the history of its own blocks and commits, so a
+// The scope says what the peer lists. With wire.BuiltOn, it lists only the history of its own blocks and commits, so a
 // faulty validator cannot pad the list. With wire.WithOffers it adds the history of its offers, and with
 // wire.WithVotes it lists everything. These longer lists may have much that the faulty have shown to that peer
 // alone.
@@ -141,7 +141,7 @@ func (s *Supply) HearListing(now time.Time, from dag.Author, m wire.Listing) {
 // endSurvey ends a lane's survey, and puts off the next one. The pause does not apply to a new waiting block or a
 // new claim of the peer.
 func (s *Supply) endSurvey(l *lane) {
-	l.listAll = l.survey.scope == wire.Lean && l.survey.from == s.lastIndex()
+	l.listAll = l.survey.scope == wire.BuiltOn && l.survey.from == s.lastIndex()
 	l.survey = nil
 	l.head.fetches = 0
 	l.offers.refs = nil // an offer that stands is made again
