@@ -32,6 +32,14 @@ func TestGoSnippetsComeFromCodeThatCompiles(t *testing.T) {
 	require.NotZero(t, snippets)
 }
 
+// captures returns the first group of each match of a pattern.
+func captures(pattern, text string) (groups []string) {
+	for _, match := range regexp.MustCompile(pattern).FindAllStringSubmatch(text, -1) {
+		groups = append(groups, match[1])
+	}
+	return groups
+}
+
 // withoutCode removes a page's code blocks, in which a comment looks like a heading.
 func withoutCode(page string) string {
 	return regexp.MustCompile("(?s)```.*?```").ReplaceAllString(page, "")
@@ -41,8 +49,8 @@ func withoutCode(page string) string {
 func anchors(page string) []string {
 	punctuation := regexp.MustCompile(`[^\pL\pN _-]`)
 	var names []string
-	for _, match := range regexp.MustCompile(`(?m)^#+ (.*)$`).FindAllStringSubmatch(withoutCode(page), -1) {
-		words := punctuation.ReplaceAllString(strings.ToLower(match[1]), "")
+	for _, heading := range captures(`(?m)^#+ (.*)$`, withoutCode(page)) {
+		words := punctuation.ReplaceAllString(strings.ToLower(heading), "")
 		names = append(names, strings.ReplaceAll(words, " ", "-"))
 	}
 	return names
