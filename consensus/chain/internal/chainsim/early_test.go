@@ -209,18 +209,24 @@ func TestMutePeersDoNotDelayAnEarlyCore(t *testing.T) {
 	config.Genesis = chaintest.Genesis(size)
 	config.Patience = time.Hour
 	w := newWorld(t, config)
+	down := w.startLaggardInLaterEpoch(t, size, laggard)
+	took := w.await(t, func() bool { return w.hosts[laggard].process.early != nil })
+	require.Less(t, took, tuning.HeaderPollInterval, "%d are down", down)
+}
+
+// startLaggardInLaterEpoch lets the others end an epoch, crashes the first fifth of them, and then starts the laggard,
+// which gets headers but no blocks. It returns how many it has crashed.
+func (w *World) startLaggardInLaterEpoch(t *testing.T, size, laggard int) (down int) {
 	w.up(t, slices.Delete(chaintest.UpTo(size), laggard, laggard+1)...)
 	w.nextEpoch(t)
-	require.NoError(t, w.Run(time.Second))
-	var down int
-	for _, v := range w.rules.First.Validators {
-		if host := w.byKey[v.Key].number; host != laggard && down < size/5 {
+	w.run(t, time.Second)
+	for _, validator := range w.rules.First.Validators {
+		if host := w.byKey[validator.Key].number; host != laggard && down < size/5 {
 			w.Crash(host)
 			down++
 		}
 	}
 	w.withholdBodies()
 	w.Start(laggard)
-	took := w.await(t, func() bool { return w.hosts[laggard].process.early != nil })
-	require.Less(t, took, tuning.HeaderPollInterval, "%d are down", down)
+	return down
 }

@@ -345,18 +345,7 @@ func mutePeersFirst(t *testing.T, v variant) float64 {
 	config := sixOf(size, v.seed)
 	config.Genesis = chaintest.Genesis(size)
 	w := v.takeOver(newWorld(t, config))
-	w.up(t, slices.Delete(chaintest.UpTo(size), laggard, laggard+1)...)
-	w.nextEpoch(t)
-	w.run(t, time.Second)
-	var down int
-	for _, validator := range w.rules.First.Validators {
-		if host := w.byKey[validator.Key].number; host != laggard && down < size/5 {
-			w.Crash(host)
-			down++
-		}
-	}
-	w.withholdBodies()
-	w.Start(laggard)
+	w.startLaggardInLaterEpoch(t, size, laggard)
 	return w.timeUntil(t, func() bool { return w.hosts[laggard].process.early != nil })
 }
 
